@@ -1,0 +1,25 @@
+// Single precision: everything that depends on it. A texel of an array is one texel of a texture.
+
+alias real = f32;
+alias real4 = vec4<f32>;
+alias Source = texture_2d_array<f32>;
+alias Target = texture_storage_2d_array<rgba32float, write>;
+
+// The least exponent of a Maxwellian, which keeps it clear of denormals.
+const EXP_FLOOR: real = -50.0;
+
+fn load(source: Source, layer: i32, column: i32, row: i32) -> real4 {
+    return textureLoad(source, vec2(column, row), layer, 0);
+}
+
+fn store(destination: Target, layer: i32, column: i32, row: i32, texel: real4) {
+    textureStore(destination, vec2(column, row), layer, texel);
+}
+
+fn exponential(x: real) -> real {
+    return exp(x);
+}
+
+fn logarithm(x: real) -> real {
+    return log(x);
+}

@@ -1,0 +1,71 @@
+// Bicubic Hermite interpolation.
+// A texel is (g, ∂ₓg, ∂ᵥg, ∂ₓ∂ᵥg) with slopes per cell. Columns are x, rows are v, and a layer is one field.
+
+struct Cell {
+    index: i32,
+    fraction: real,
+}
+
+// `position` is in cells from the axis' start.
+fn locate(axis: Axis, position: real) -> Cell {
+    if axis.periodic {
+        let cell = floor(position);
+        return Cell(fold(axis, cell), position - cell);
+    }
+    let held = clamp(position, 0.0, real(axis.cells));
+    let cell = min(floor(held), real(axis.cells - 1));
+    return Cell(i32(cell), held - cell);
+}
+
+// The weights of the rise across a cell and of the slopes at its two ends.
+fn basis(t: real) -> vec3<real> {
+    let bubble = t * (t - 1.0);
+    let slopes = bubble * vec2(t - 1.0, t);
+    return vec3(t - slopes.x - slopes.y, slopes);
+}
+
+// The cubic through (value, slope) at each end. It is written in differences, so a constant stays exact.
+fn blend(weights: vec3<real>, first: vec2<real>, second: vec2<real>) -> real {
+    return first.x + (weights.x * (second.x - first.x) + (weights.y * first.y + weights.z * second.y));
+}
+
+// One cell along x: its two nodes and the basis between them.
+struct Span {
+    left: i32,
+    right: i32,
+    weights: vec3<real>,
+}
+
+fn span(axis: Axis, position: real) -> Span {
+    let cell = locate(axis, position);
+    return Span(cell.index, select(cell.index + 1, 0, cell.index + 1 == axis.nodes), basis(cell.fraction));
+}
+
+// The value and the v slope on one row.
+fn along_x(field: Source, layer: i32, x: Span, row: i32) -> vec2<real> {
+    let left = load(field, layer, x.left, row);
+    let right = load(field, layer, x.right, row);
+    return vec2(blend(x.weights, left.xy, right.xy), blend(x.weights, left.zw, right.zw));
+}
+
+struct Stencil {
+    x: Span,
+    row: i32,
+    v_weights: vec3<real>,
+}
+
+// `x` and `v` are in cells from the grid's start.
+fn stencil(grid: Grid, x: real, v: real) -> Stencil {
+    let cell = locate(grid.v, v);
+    return Stencil(span(grid.x, x), cell.index, basis(cell.fraction));
+}
+
+fn interpolate(field: Source, layer: i32, at: Stencil) -> real {
+    return blend(at.v_weights, along_x(field, layer, at.x, at.row), along_x(field, layer, at.x, at.row + 1));
+}
+
+// `f`, or zero more than half a cell beyond the velocity bounds. `v` is in cells.
+fn within_bounds(axis: Axis, v: real, f: real) -> real {
+    let middle = 0.5 * real(axis.cells);
+    return select(0.0, f, abs(v - middle) < middle + 0.5);
+}

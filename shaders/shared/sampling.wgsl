@@ -1,0 +1,43 @@
+// f = F + decay · base∘X up one strip of one column of the sampling grid, handed row by row to the kernel's `put`.
+// The submap is separable on a regular grid. It is interpolated in x once for each of its rows,
+// and every sampling row between two of those is a blend of them.
+
+@group(0) @binding(2) var submap: Source;
+@group(0) @binding(3) var base: Source;
+
+// The value and the v slope of each field on one row of the map grid.
+struct MapRow {
+    dx: vec2<real>,
+    dv: vec2<real>,
+    integral: vec2<real>,
+}
+
+fn map_row(x: Span, row: i32) -> MapRow {
+    return MapRow(along_x(submap, 0, x, row), along_x(submap, 1, x, row), along_x(submap, 2, x, row));
+}
+
+fn map_cell(row: i32) -> Cell {
+    return locate(MAP.v, real(row) * (real(MAP.v.cells) / real(SAMPLE.v.cells)));
+}
+
+fn sample_strip(column: i32, strip: i32) {
+    let x = span(MAP.x, real(column) * (real(MAP.x.cells) / real(SAMPLE.x.cells)));
+    let end = min((strip + 1) * STRIP_ROWS, SAMPLE.v.nodes);
+    var row = strip * STRIP_ROWS;
+    var upper = map_row(x, map_cell(row).index);
+    for (var cell = map_cell(row).index; row < end && cell < MAP.v.cells; cell++) {
+        let lower = upper;
+        upper = map_row(x, cell + 1);
+        for (; row < end && map_cell(row).index <= cell; row++) {
+            let up = basis(map_cell(row).fraction);
+            var f = blend(up, lower.integral, upper.integral);
+            if !IS_FLUID {
+                let streamed = (SAMPLE.v.start + real(row) * SAMPLE.v.step) * params.duration;
+                let foot_x = real(column) + (blend(up, lower.dx, upper.dx) - streamed) * SAMPLE.x.per_step;
+                let foot_v = real(row) + blend(up, lower.dv, upper.dv) * SAMPLE.v.per_step;
+                f += params.decay * within_bounds(SAMPLE.v, foot_v, interpolate(base, 0, stencil(SAMPLE, foot_x, foot_v)));
+            }
+            put(column, row, f);
+        }
+    }
+}

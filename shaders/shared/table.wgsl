@@ -1,0 +1,8 @@
+// f₀ from a file: Hermite texels on the grid TABLE.
+
+@group(0) @binding(4) var table: Source;
+
+fn initial(x: real, v: real) -> real {
+    let v_cells = (v - TABLE.v.start) * TABLE.v.per_step;
+    return within_bounds(TABLE.v, v_cells, interpolate(table, 0, stencil(TABLE, (x - TABLE.x.start) * TABLE.x.per_step, v_cells)));
+}

@@ -1,0 +1,4 @@
+//! Numbers drawn from finished results.
+
+pub mod norms;
+pub mod waves;

@@ -1,0 +1,177 @@
+//! Fits a complex signal by a few waves a·exp((γ − iω)t), and picks the one that carries most of it.
+//!
+//! One wave is not enough: a standing wave is two, and early on weaker roots of the dispersion relation are mixed in.
+
+use std::f64::consts::TAU;
+
+use rustfft::FftPlanner;
+use rustfft::num_complex::Complex64;
+
+use super::norms::interpolate;
+use crate::grid::max_abs;
+
+const MAX_WAVES: usize = 4;
+const MAX_POINTS: usize = 8192;
+
+pub struct Fit {
+    /// |ω| of the strongest wave.
+    pub frequency: f64,
+    /// Its γ; negative for damping.
+    pub growth_rate: f64,
+    /// The root-mean-square misfit of all the waves together, relative to the signal.
+    pub misfit: f64,
+    /// (t, |fit|) over the window.
+    pub curve: Vec<[f64; 2]>,
+}
+
+/// A wave `[amplitude, rate]` in s, which runs from −1 to 1 over the window.
+type Wave = [Complex64; 2];
+
+/// Fits the signal with real and imaginary `parts` from `from` to `to`. `None` if it vanishes there.
+pub fn fit(parts: [&[[f64; 2]]; 2], from: f64, to: f64) -> Option<Fit> {
+    let count = parts[0].iter().filter(|point| (from..=to).contains(&point[0])).count().clamp(8, MAX_POINTS);
+    let s: Vec<f64> = (0..count).map(|index| 2.0 * index as f64 / (count - 1) as f64 - 1.0).collect();
+    let (middle, half) = (0.5 * (from + to), 0.5 * (to - from));
+    let raw: Vec<Complex64> = s
+        .iter()
+        .map(|s| Complex64::new(interpolate(parts[0], middle + half * s), interpolate(parts[1], middle + half * s)))
+        .collect();
+
+    // Dividing by a rough envelope gives all times a like weight.
+    let [early, late] =
+        [&raw[..count / 2], &raw[count / 2..]].map(|half| max_abs(half.iter().map(|value| value.norm())));
+    let (trend, scale) = ((late / early).ln(), (early * late).sqrt());
+    if !trend.is_finite() {
+        return None;
+    }
+    let signal: Vec<Complex64> = raw.iter().zip(&s).map(|(value, s)| value * (-trend * s).exp() / scale).collect();
+    let problem = Problem { s, signal };
+
+    let total = problem.misfit(&[]);
+    let energy = |wave: &Wave| problem.s.iter().map(|&s| value(&[*wave], s).norm_sqr()).sum::<f64>();
+    let mut waves: Vec<Wave> = Vec::new();
+    while waves.len() < MAX_WAVES {
+        let more = problem.refine([waves.clone(), vec![problem.strongest_left(&waves)]].concat());
+        // Waves that mostly cancel each other fit anything, and mean nothing.
+        let is_gain =
+            problem.misfit(&more) < 0.7 * problem.misfit(&waves) && more.iter().map(energy).sum::<f64>() < 2.0 * total;
+        if !is_gain && !waves.is_empty() {
+            break;
+        }
+        waves = more;
+    }
+    let [_, rate] = waves.iter().max_by(|a, b| energy(a).total_cmp(&energy(b)))?;
+    Some(Fit {
+        frequency: rate.im.abs() / half,
+        growth_rate: (rate.re + trend) / half,
+        misfit: (problem.misfit(&waves) / total).sqrt(),
+        curve: problem
+            .s
+            .iter()
+            .map(|&s| [middle + half * s, value(&waves, s).norm() * (trend * s).exp() * scale])
+            .collect(),
+    })
+}
+
+fn value(waves: &[Wave], s: f64) -> Complex64 {
+    waves.iter().map(|[amplitude, rate]| amplitude * (rate * s).exp()).sum()
+}
+
+struct Problem {
+    s: Vec<f64>,
+    signal: Vec<Complex64>,
+}
+
+impl Problem {
+    fn residuals<'a>(&'a self, waves: &'a [Wave]) -> impl Iterator<Item = Complex64> + 'a {
+        self.s.iter().zip(&self.signal).map(|(&s, signal)| signal - value(waves, s))
+    }
+
+    fn misfit(&self, waves: &[Wave]) -> f64 {
+        self.residuals(waves).map(|residual| residual.norm_sqr()).sum()
+    }
+
+    /// The steady wave at the peak of the residual's spectrum.
+    fn strongest_left(&self, waves: &[Wave]) -> Wave {
+        let mut spectrum: Vec<Complex64> = self.residuals(waves).collect();
+        let length = (8 * spectrum.len()).next_power_of_two();
+        spectrum.resize(length, Complex64::ZERO);
+        FftPlanner::new().plan_fft_forward(length).process(&mut spectrum);
+        let peak = (0..length).max_by(|&a, &b| spectrum[a].norm_sqr().total_cmp(&spectrum[b].norm_sqr())).unwrap_or(0);
+        let turns = if 2 * peak < length { peak as f64 } else { peak as f64 - length as f64 } / length as f64;
+        let rate = Complex64::I * (TAU * turns / (self.s[1] - self.s[0]));
+        [spectrum[peak] * rate.exp() / self.s.len() as f64, rate]
+    }
+
+    /// Levenberg–Marquardt on all amplitudes and rates. The model is holomorphic in them, so the equations stay complex.
+    fn refine(&self, mut waves: Vec<Wave>) -> Vec<Wave> {
+        let (unknowns, mut damping) = (2 * waves.len(), 1e-3);
+        for _ in 0..80 {
+            let mut normal = vec![vec![Complex64::ZERO; unknowns + 1]; unknowns];
+            for (&s, residual) in self.s.iter().zip(self.residuals(&waves)) {
+                let slopes =
+                    waves.iter().flat_map(|[amplitude, rate]| [(rate * s).exp(), amplitude * s * (rate * s).exp()]);
+                let row: Vec<Complex64> = slopes.chain([residual]).collect();
+                for (equation, slope) in normal.iter_mut().zip(&row) {
+                    equation.iter_mut().zip(&row).for_each(|(sum, other)| *sum += slope.conj() * other);
+                }
+            }
+            normal.iter_mut().enumerate().for_each(|(index, equation)| equation[index] *= 1.0 + damping);
+            let changes = solve(normal);
+            let moved: Vec<Wave> = waves
+                .iter()
+                .zip(changes.chunks_exact(2))
+                .map(|(wave, change)| [wave[0] + change[0], wave[1] + change[1]])
+                .collect();
+            (waves, damping) = if self.misfit(&moved) < self.misfit(&waves) {
+                (moved, 0.3 * damping)
+            } else {
+                (waves, 10.0 * damping)
+            };
+        }
+        waves
+    }
+}
+
+/// Gauss–Jordan elimination on an augmented matrix. It is Hermitian and positive, so it needs no pivoting.
+fn solve(mut rows: Vec<Vec<Complex64>>) -> Vec<Complex64> {
+    for pivot in 0..rows.len() {
+        let unit: Vec<Complex64> = rows[pivot].iter().map(|entry| entry / rows[pivot][pivot]).collect();
+        for row in &mut rows {
+            let factor = row[pivot];
+            row.iter_mut().zip(&unit).for_each(|(entry, unit)| *entry -= factor * unit);
+        }
+        rows[pivot] = unit;
+    }
+    rows.iter().map(|row| row[row.len() - 1]).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn known_waves_are_found_under_a_weaker_one_and_noise() {
+        let mut random = fastrand::Rng::with_seed(3);
+        for (omega, gamma, backward) in [(1.4, -0.15, 1.0), (1.0, 0.2, 0.0), (0.0, 0.28, 0.0), (0.3, 0.0, 1.0)] {
+            let mut signal = |t: f64| {
+                let wave = |omega: f64| Complex64::new(gamma * t, -omega * t).exp();
+                wave(omega)
+                    + backward * wave(-omega)
+                    + 0.1 * wave(2.5) * (-0.1 * t).exp()
+                    + 1e-4 * (random.f64() - 0.5) * wave(0.0)
+            };
+            let points: Vec<(f64, Complex64)> =
+                (0..400).map(|step| 0.1 * f64::from(step)).map(|t| (t, signal(t))).collect();
+            let [real, imaginary] =
+                [0, 1].map(|part| points.iter().map(|(t, value)| [*t, [value.re, value.im][part]]).collect::<Vec<_>>());
+            let found = fit([&real, &imaginary], 5.0, 35.0).unwrap();
+            assert!(
+                (found.frequency - omega).abs() < 1e-4 && (found.growth_rate - gamma).abs() < 1e-4,
+                "{omega}: {} {}",
+                found.frequency,
+                found.growth_rate
+            );
+        }
+    }
+}

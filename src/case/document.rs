@@ -1,0 +1,155 @@
+//! A case's TOML together with where each value came from, so that an error can point at the place.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use toml::de::{DeTable, DeValue};
+use toml::{Table, Value};
+
+use crate::error::{Error, Result};
+
+#[derive(Debug, Clone)]
+pub struct Document {
+    pub name: String,
+    /// Where relative file names start.
+    pub folder: PathBuf,
+    pub table: Table,
+    /// Each overridden path, and the flag that set it.
+    pub overridden: Vec<(String, String)>,
+    file: String,
+    text: String,
+}
+
+/// Which part of an entry an error points at.
+pub enum Place<'a> {
+    Key,
+    Value,
+    /// A range of bytes in this formula.
+    Within(&'a str, Range<usize>),
+}
+
+impl Document {
+    pub fn parse(name: &str, file: &str, text: &str, folder: &Path) -> Result<Self> {
+        let table = text.parse::<Table>().map_err(|error| {
+            let span = error.span().unwrap_or(0..0);
+            let line = text[..boundary(text, span.start)].lines().count().max(1);
+            let fix = syntax_fix(text.lines().nth(line - 1).unwrap_or(""));
+            Error::Input(format!("this is not valid TOML: {}{fix}\n{}", error.message(), excerpt(file, text, span)))
+        })?;
+        let (name, file, text) = (name.to_owned(), file.to_owned(), text.to_owned());
+        Ok(Self { name, folder: folder.to_owned(), table, overridden: Vec::new(), file, text })
+    }
+
+    /// The flag that last set `path` or something that holds it.
+    pub fn origin(&self, path: &str) -> Option<&str> {
+        let covers =
+            |changed: &str| path.strip_prefix(changed).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
+        self.overridden.iter().rev().find(|(changed, _)| covers(changed)).map(|(_, origin)| origin.as_str())
+    }
+
+    pub fn error(&self, path: &str, place: Place, message: &str) -> Error {
+        let pointer = match (self.origin(path), self.spans(path), place) {
+            (Some(origin), _, Place::Within(formula, span)) => {
+                format!("  --> {origin}\n{}", underline("", formula, span))
+            }
+            (Some(origin), ..) => format!("  --> {origin}"),
+            (None, None, _) => format!("  --> {}", self.file),
+            (None, Some([key, _]), Place::Key) => excerpt(&self.file, &self.text, key),
+            (None, Some([_, value]), Place::Value) => excerpt(&self.file, &self.text, value),
+            (None, Some([_, value]), Place::Within(formula, span)) => {
+                // With escapes the formula's bytes are not the file's, and the whole value is marked.
+                let start =
+                    self.text.get(value.clone()).and_then(|quoted| quoted.find(formula)).map(|at| value.start + at);
+                excerpt(&self.file, &self.text, start.map_or(value, |start| start + span.start..start + span.end))
+            }
+        };
+        Error::Input(format!("{message}\n{pointer}"))
+    }
+
+    /// The bytes of the key and of the value at a dotted path.
+    fn spans(&self, path: &str) -> Option<[Range<usize>; 2]> {
+        let root = DeValue::Table(DeTable::parse(&self.text).ok()?.into_inner());
+        let (mut node, mut spans) = (&root, None);
+        for part in path.split('.') {
+            let (key, value) = match node {
+                DeValue::Table(table) => {
+                    table.iter().find(|(key, _)| key.get_ref() == part).map(|(key, value)| (key.span(), value))?
+                }
+                DeValue::Array(array) => array.get(part.parse::<usize>().ok()?).map(|value| (value.span(), value))?,
+                _ => return None,
+            };
+            (node, spans) = (value.get_ref(), Some([key, value.span()]));
+        }
+        spans
+    }
+}
+
+/// Sets the value at a dotted path, making tables on the way. Returns false if a plain value is in the way.
+pub fn insert(table: &mut Table, path: &str, value: Value) -> bool {
+    let Some((first, rest)) = path.split_once('.') else {
+        table.insert(path.to_owned(), value);
+        return true;
+    };
+    match (table.entry(first).or_insert_with(|| Table::new().into()), rest.split_once('.')) {
+        (Value::Table(inner), _) => insert(inner, rest, value),
+        (Value::Array(items), Some((index, rest))) => {
+            let item = index.parse().ok().and_then(|index: usize| items.get_mut(index));
+            item.and_then(Value::as_table_mut).is_some_and(|inner| insert(inner, rest, value))
+        }
+        _ => false,
+    }
+}
+
+/// The fix for the commonest ways in which a typed line fails to be TOML.
+fn syntax_fix(line: &str) -> String {
+    let line = line.split('#').next().unwrap_or(line);
+    let (key, value) = line.split_once('=').map_or(("", ""), |(key, value)| (key.trim(), value.trim()));
+    let is_decimal_comma = value.replacen(',', ".", 1).parse::<f64>().is_ok() && value.contains(',');
+    if line.contains(['“', '”', '‘', '’']) {
+        "; use straight quotes (\")".to_owned()
+    } else if line.contains(['−', '–']) {
+        "; outside quotes, type the minus sign as `-`".to_owned()
+    } else if line.contains(['\u{a0}', '\u{200b}', '\u{202f}', '\u{feff}']) {
+        "; the line holds an invisible character or a no-break space: type it again".to_owned()
+    } else if is_decimal_comma {
+        format!("; decimals take a point: {key} = {}", value.replace(',', "."))
+    } else if value.starts_with('"') && value.contains('\\') {
+        "; put a path with backslashes in single quotes".to_owned()
+    } else if value.starts_with('[') && !value.contains('"') && value.contains(char::is_alphabetic) {
+        "; a formula goes in quotes, as in [0, \"2*pi\"]".to_owned()
+    } else if !value.is_empty()
+        && value.len() < 100
+        && !value.starts_with(['"', '\'', '[', '{'])
+        && value.parse::<Value>().is_err()
+    {
+        format!("; words and formulas go in quotes: {key} = \"{value}\"")
+    } else {
+        String::new()
+    }
+}
+
+/// The last character boundary at or before `at`.
+fn boundary(text: &str, at: usize) -> usize {
+    (0..=at.min(text.len())).rev().find(|&at| text.is_char_boundary(at)).unwrap_or(0)
+}
+
+fn excerpt(file: &str, text: &str, span: Range<usize>) -> String {
+    let start = boundary(text, span.start);
+    let line_start = text[..start].rfind('\n').map_or(0, |newline| newline + 1);
+    let line = text[line_start..].lines().next().unwrap_or("");
+    let number = text[..start].matches('\n').count() + 1;
+    let column = text[line_start..start].chars().count() + 1;
+    let marked = underline(&number.to_string(), line, start - line_start..span.end.saturating_sub(line_start));
+    format!("  --> {file}:{number}:{column}\n{marked}")
+}
+
+/// `line` with carets under `span`, cut to the part around it.
+fn underline(margin: &str, line: &str, span: Range<usize>) -> String {
+    const CONTEXT: usize = 80;
+    let [start, end] = [span.start, span.end].map(|at| line[..boundary(line, at)].chars().count());
+    let skipped = start.saturating_sub(CONTEXT);
+    let shown: String =
+        line.chars().skip(skipped).take(2 * CONTEXT).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    let carets = "^".repeat(end.saturating_sub(start).clamp(1, CONTEXT));
+    format!("{margin:>4} | {shown}\n     | {}{carets}", " ".repeat(start - skipped))
+}

@@ -1,0 +1,159 @@
+//! Typed reading of one place in a case's TOML. Every refusal points at that place.
+
+use toml::Value;
+
+use super::document::{Document, Place};
+use crate::error::{Error, Result};
+use crate::formula::{Formula, FormulaError, Parameters, Variable};
+use crate::text::{short, suggest};
+
+/// A dotted path in the document, and the value there if there is one.
+#[derive(Clone)]
+pub struct Entry<'a> {
+    pub document: &'a Document,
+    pub path: String,
+    pub value: Option<&'a Value>,
+}
+
+impl<'a> Entry<'a> {
+    pub fn top(document: &'a Document, key: &str) -> Self {
+        Self { document, path: key.to_owned(), value: document.table.get(key) }
+    }
+
+    pub fn get(&self, key: &str) -> Self {
+        Self {
+            document: self.document,
+            path: format!("{}.{key}", self.path),
+            value: self.value.and_then(|table| table.get(key)),
+        }
+    }
+
+    pub fn item(&self, index: usize) -> Self {
+        Self { value: self.value.and_then(|array| array.get(index)), ..self.get(&index.to_string()) }
+    }
+
+    pub fn exists(&self) -> bool {
+        self.value.is_some()
+    }
+
+    pub fn is_overridden(&self) -> bool {
+        self.document.origin(&self.path).is_some()
+    }
+
+    /// This entry if it exists, else `fallback` if that does.
+    pub fn or(self, fallback: Self) -> Self {
+        if self.exists() || !fallback.exists() { self } else { fallback }
+    }
+
+    /// Reads the entry with `read`, if it exists.
+    pub fn optional<T>(&self, read: impl FnOnce(&Self) -> Result<T>) -> Result<Option<T>> {
+        self.exists().then(|| read(self)).transpose()
+    }
+
+    /// An error of the form "`path` predicate".
+    pub fn error(&self, predicate: impl AsRef<str>) -> Error {
+        self.document.error(&self.path, Place::Value, &format!("`{}` {}", self.path, predicate.as_ref()))
+    }
+
+    fn expected(&self, what: &str) -> Error {
+        self.error(if self.exists() { format!("must be {what}") } else { format!("is missing: it must be {what}") })
+    }
+
+    /// The keys of a section, which may be absent.
+    pub fn keys(&self) -> Result<Vec<&'a str>> {
+        match self.value {
+            None => Ok(Vec::new()),
+            Some(Value::Table(table)) => Ok(table.keys().map(String::as_str).collect()),
+            Some(_) => Err(self.expected(&format!("a section, written [{}]", self.path))),
+        }
+    }
+
+    /// This section, if it has no key outside `known`.
+    pub fn section(self, known: &[&str]) -> Result<Self> {
+        match self.keys()?.into_iter().find(|key| !known.contains(key)) {
+            Some(key) => Err(self.get(key).unknown(key, known)),
+            None => Ok(self),
+        }
+    }
+
+    pub fn unknown(&self, key: &str, known: &[&str]) -> Error {
+        let advice =
+            super::schema::home_of(key).map_or_else(|| suggest(key, known), |home| format!("it belongs {home}"));
+        self.document.error(&self.path, Place::Key, &format!("unknown key `{}`: {advice}", self.path.escape_debug()))
+    }
+
+    pub fn text(&self) -> Result<&'a str> {
+        self.value.and_then(Value::as_str).ok_or_else(|| self.expected("text in quotes"))
+    }
+
+    /// The meaning of one word out of `choices`, in any case.
+    pub fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Result<T> {
+        let names: Vec<&str> = choices.iter().map(|(name, _)| *name).collect();
+        let word = self.text().map_err(|_| self.expected(&format!("one of {}", names.join(", "))))?;
+        let found = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(word.trim()));
+        found
+            .map(|&(_, meaning)| meaning)
+            .ok_or_else(|| self.error(format!("cannot be {word:?}: {}", suggest(word, names))))
+    }
+
+    pub fn switch(&self) -> Result<bool> {
+        match self.value {
+            Some(Value::Boolean(on)) => Ok(*on),
+            _ => self.choice(&[("true", true), ("false", false)]),
+        }
+    }
+
+    pub fn formula(&self, variables: &[Variable], parameters: &Parameters) -> Result<Formula> {
+        let text = match self.value {
+            Some(Value::String(text)) => text.clone(),
+            Some(Value::Integer(number)) => number.to_string(),
+            Some(Value::Float(number)) if number.is_finite() => format!("{number:e}"),
+            _ => return Err(self.expected("a finite number, or a formula in quotes")),
+        };
+        Formula::parse(&text, variables, parameters).map_err(|FormulaError { message, span }| {
+            self.document.error(&self.path, Place::Within(&text, span), &format!("in `{}`: {message}", self.path))
+        })
+    }
+
+    pub fn number(&self, parameters: &Parameters) -> Result<f64> {
+        Ok(self.formula(&[], parameters)?.at(0.0, 0.0, 0.0))
+    }
+
+    pub fn positive(&self, parameters: &Parameters) -> Result<f64> {
+        match self.number(parameters)? {
+            number if number >= 1e-100 => Ok(number),
+            number => Err(self.error(format!("must be positive, not {}", short(number)))),
+        }
+    }
+
+    pub fn positive_or_infinite(&self, parameters: &Parameters) -> Result<f64> {
+        match self.value {
+            Some(Value::Float(f64::INFINITY)) => Ok(f64::INFINITY),
+            Some(Value::String(word))
+                if ["inf", "+inf", "infinity", "np.inf", "∞"].contains(&word.trim().to_lowercase().as_str()) =>
+            {
+                Ok(f64::INFINITY)
+            }
+            _ => self.positive(parameters),
+        }
+    }
+
+    /// `[low, high]`, within the range that f32 kernels can square.
+    pub fn interval(&self, parameters: &Parameters) -> Result<[f64; 2]> {
+        if self.value.and_then(Value::as_array).is_none_or(|items| items.len() != 2) {
+            return Err(self.expected("a pair of bounds, such as [0, \"2*pi\"]"));
+        }
+        let [low, high] = [self.item(0).number(parameters)?, self.item(1).number(parameters)?];
+        if high <= low {
+            Err(self.error(format!(
+                "must go from a lower to a higher bound, not from {} to {}",
+                short(low),
+                short(high)
+            )))
+        } else if high - low < 1e-9 || low.abs().max(high.abs()) > 1e9 {
+            Err(self.error("must be wider than 1e-9 and lie within ±1e9: lengths are in Debye lengths and speeds in thermal speeds"))
+        } else {
+            Ok([low, high])
+        }
+    }
+}

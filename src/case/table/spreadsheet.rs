@@ -1,0 +1,123 @@
+//! CSV with columns x, v and f, as spreadsheets save it in any locale.
+
+use crate::error::{Error, Result, refuse};
+use crate::grid::{Points, Samples, Window};
+use crate::text::{decode, short};
+
+const DELIMITERS: [u8; 5] = *b";\t,| ";
+/// Titles and notes may take this many lines before the header.
+const MAX_PREAMBLE: usize = 100;
+
+pub fn read(bytes: &[u8]) -> Result<Samples> {
+    let text = decode(bytes);
+    let Some((header_line, delimiter, columns, width)) = find_header(&text) else {
+        refuse!("no header row with the columns x, v and f was found (the file is not .npy or NetCDF either)");
+    };
+    let body = text.splitn(header_line + 2, '\n').nth(header_line + 1).unwrap_or("");
+    let mut points = Vec::new();
+    for record in reader(body, delimiter).records() {
+        let record = record.map_err(|cause| Error::Input(cause.to_string()))?;
+        let cells = cells(&record, delimiter);
+        if cells.iter().all(|cell| cell.is_empty()) || cells[0].starts_with('#') {
+            continue;
+        }
+        // The reader's position is before any blank lines that it skipped.
+        let line = || {
+            let start = record.position().map_or(0, |position| position.byte() as usize);
+            let blank = body.as_bytes()[start..].iter().take_while(|&&byte| byte == b'\n').count();
+            header_line + 2 + blank + body.as_bytes()[..start].iter().filter(|&&byte| byte == b'\n').count()
+        };
+        if cells.iter().skip(width).any(|cell| !cell.is_empty()) {
+            refuse!(
+                "line {} has more cells than the header: with decimal commas, separate the columns by semicolons",
+                line()
+            );
+        }
+        let mut point = [0.0; 3];
+        for ((value, column), name) in point.iter_mut().zip(columns).zip(["x", "v", "f"]) {
+            let cell = cells.get(column).copied().unwrap_or("");
+            match cell.replace(',', ".").replace('−', "-").replace(['d', 'D'], "e").parse::<f64>() {
+                Ok(number) if number.is_finite() => *value = number,
+                _ => refuse!(
+                    "line {}: {name} is {:?}, which is not a finite number",
+                    line(),
+                    cell.chars().take(40).collect::<String>()
+                ),
+            }
+        }
+        points.push(point);
+    }
+    arrange(&points)
+}
+
+fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
+    csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes())
+}
+
+fn cells(record: &csv::StringRecord, delimiter: u8) -> Vec<&str> {
+    record
+        .iter()
+        .map(|cell| cell.trim().trim_matches('"'))
+        .filter(|cell| delimiter != b' ' || !cell.is_empty())
+        .collect()
+}
+
+/// The header's line index, the delimiter, the columns of x, v and f, and the number of columns.
+fn find_header(text: &str) -> Option<(usize, u8, [usize; 3], usize)> {
+    let lines = text.lines().take(MAX_PREAMBLE).enumerate();
+    // The last match wins, since a title such as "f by x and v" can pass for a header too.
+    lines
+        .filter_map(|(index, line)| {
+            DELIMITERS.into_iter().find_map(|delimiter| {
+                let record = reader(line.trim_start_matches('#'), delimiter).records().next()?.ok()?;
+                let cells = cells(&record, delimiter);
+                // A unit may follow the name: "v (m/s)".
+                let is_called = |cell: &str, name: &str| {
+                    cell.split(['(', '[']).next().is_some_and(|word| word.trim().eq_ignore_ascii_case(name))
+                };
+                let column = |name| cells.iter().position(|cell| is_called(cell, name));
+                Some((index, delimiter, [column("x")?, column("v")?, column("f")?], cells.len()))
+            })
+        })
+        .last()
+}
+
+/// Puts rows given in any order onto their grid.
+fn arrange(points: &[[f64; 3]]) -> Result<Samples> {
+    let window = Window { x: coordinates(points, 0, "x")?, v: coordinates(points, 1, "v")? };
+    if window.len() > 2 * points.len() {
+        refuse!(
+            "its {} rows do not fill a grid of {} x values by {} v values",
+            points.len(),
+            window.x.count,
+            window.v.count
+        );
+    }
+    let mut values = vec![f64::NAN; window.len()];
+    for &[x, v, f] in points {
+        let index = |axis: Points, value: f64| ((value - axis.first) / axis.step).round() as usize;
+        let slot = &mut values[index(window.v, v) * window.x.count + index(window.x, x)];
+        if !slot.is_nan() && *slot != f {
+            refuse!("two rows give different f at x = {}, v = {}: remove one", short(x), short(v));
+        }
+        *slot = f;
+    }
+    if let Some(at) = values.iter().position(|value| value.is_nan()) {
+        refuse!(
+            "the row for x = {}, v = {} is missing",
+            short(window.x.at(at % window.x.count)),
+            short(window.v.at(at / window.x.count))
+        );
+    }
+    Ok(Samples { window, values })
+}
+
+fn coordinates(points: &[[f64; 3]], column: usize, name: &str) -> Result<Points> {
+    let mut values: Vec<f64> = points.iter().map(|point| point[column]).collect();
+    values.sort_by(f64::total_cmp);
+    let range = values.last().zip(values.first()).map_or(0.0, |(last, first)| last - first);
+    values.dedup_by(|later, earlier| *later - *earlier <= 1e-6 * range);
+    Points::through(&values).ok_or_else(|| {
+        Error::Input(format!("its {} distinct values of {name} are not an equally spaced grid", values.len()))
+    })
+}

@@ -1,0 +1,244 @@
+//! `bench`: the time of each kernel, of a step and of the pullback, on the main job's problem.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use clap::Args;
+use serde::Serialize;
+
+use super::console::{describe, print, print_table};
+use super::options::{CaseOptions, DeviceOptions};
+use crate::case::Override;
+use crate::engine::device::Backend;
+use crate::engine::ledger::KernelTotals;
+use crate::engine::{Precision, STRIP_ROWS, Submap};
+use crate::error::{Error, Result};
+use crate::grid::{Window, extremes};
+use crate::simulation::Simulation;
+
+/// Steps taken before any is timed, by which time the wave has grown and remaps come at their usual rate.
+const WARM_UP_STEPS: usize = 100;
+const TIMED_STEPS: usize = 40;
+const DEPTHS: [usize; 4] = [1, 4, 16, 64];
+
+/// Time each kernel, a whole step and the pullback on the bump-on-tail case
+#[derive(Args)]
+#[command(after_help = "Examples:\n  cmm-gpu bench\n  cmm-gpu bench --device software --json")]
+pub struct Bench {
+    /// Print the results as JSON
+    #[arg(long)]
+    json: bool,
+    /// The map grid
+    #[arg(long, value_name = "N|NXxNV", default_value = "256")]
+    grid: String,
+    /// The sampling grid
+    #[arg(long, value_name = "N|NXxNV", default_value = "1024")]
+    sample: String,
+    /// The precision of the kernels
+    #[arg(long, value_enum, default_value = "f32")]
+    precision: Precision,
+    #[command(flatten)]
+    device: DeviceOptions,
+}
+
+#[derive(Serialize)]
+struct Report {
+    device: String,
+    precision: Precision,
+    grid: [usize; 2],
+    sample: [usize; 2],
+    clock: &'static str,
+    copy_bytes_per_second: f64,
+    kernels: Vec<Timing>,
+    step: Timing,
+    /// Of a step without a remap.
+    dispatches_per_step: usize,
+    readbacks_per_step: usize,
+    pullback: Vec<Depth>,
+    viewer_coarse_seconds: f64,
+    viewer_sharp_seconds: f64,
+}
+
+/// The means of one call.
+#[derive(Serialize)]
+struct Timing {
+    name: &'static str,
+    seconds: f64,
+    points_per_second: f64,
+    bytes: f64,
+    bandwidth_share: f64,
+}
+
+#[derive(Serialize)]
+struct Depth {
+    submaps: usize,
+    seconds: f64,
+    nanoseconds_per_point_and_submap: f64,
+}
+
+impl Bench {
+    pub fn execute(self) -> Result<()> {
+        let mut backend = Backend::open(&self.device.device(), self.precision)?;
+        backend.chain_budget = self.device.chain_budget();
+        let report = self.measure(&backend)?;
+        if self.json {
+            return print(serde_json::to_string_pretty(&report).map_err(|cause| Error::Failed(cause.to_string()))?);
+        }
+        let Report { grid, sample, clock, dispatches_per_step, readbacks_per_step, .. } = report;
+        print(describe(&backend))?;
+        print(format!(
+            "grid {grid:?}, sample {sample:?}; copy bandwidth {:.1} GB/s; kernels timed by {clock}\n",
+            report.copy_bytes_per_second / 1e9
+        ))?;
+        let mut rows = vec![["kernel", "ms a call", "Mpoints/s", "MB moved", "% of copy bandwidth"].map(str::to_owned)];
+        rows.extend(report.kernels.iter().chain([&report.step]).map(
+            |Timing { name, seconds, points_per_second, bytes, bandwidth_share }| {
+                let (milliseconds, rate, megabytes, percent) =
+                    (seconds * 1e3, points_per_second / 1e6, bytes / 1e6, bandwidth_share * 100.0);
+                [
+                    (*name).to_owned(),
+                    format!("{milliseconds:.3}"),
+                    format!("{rate:.1}"),
+                    format!("{megabytes:.2}"),
+                    format!("{percent:.1}"),
+                ]
+            },
+        ));
+        print_table(&rows)?;
+        print(format!("\ndispatches a step: {dispatches_per_step}; readbacks a step: {readbacks_per_step}\n"))?;
+        let mut rows = vec![["chain depth", "ms a pullback", "ns a point and submap"].map(str::to_owned)];
+        rows.extend(report.pullback.iter().map(|depth| {
+            [
+                depth.submaps.to_string(),
+                format!("{:.1}", depth.seconds * 1e3),
+                format!("{:.2}", depth.nanoseconds_per_point_and_submap),
+            ]
+        }));
+        print_table(&rows)?;
+        print(format!(
+            "\nviewer at 1000 x 600: coarse pass {:.2} ms, sharp pass {:.1} ms",
+            report.viewer_coarse_seconds * 1e3,
+            report.viewer_sharp_seconds * 1e3
+        ))
+    }
+
+    fn start(&self, backend: &Backend, kn: &str) -> Result<Simulation> {
+        let options = CaseOptions {
+            case: Some("bump_on_tail".into()),
+            grid: Some(self.grid.clone()),
+            sample: Some(self.sample.clone()),
+            ..Default::default()
+        };
+        Simulation::on(options.load(&[], &[Override::set("kn", kn), Override::set("dt", "0.16")])?, backend.clone())
+    }
+
+    fn measure(&self, backend: &Backend) -> Result<Report> {
+        let (ledger, bandwidth) = (&backend.ledger, backend.copy_bandwidth()?);
+        let mut simulation = self.start(backend, "100")?;
+        let (grid, sample) = (simulation.case.numerics.grid, simulation.case.numerics.sample);
+        (0..WARM_UP_STEPS).try_for_each(|_| simulation.step().map(drop))?;
+
+        let start = Instant::now();
+        let mut steps = Vec::new();
+        for _ in 0..TIMED_STEPS {
+            ledger.restart(false);
+            simulation.step()?;
+            steps.push(ledger.restart(false));
+        }
+        let step_seconds = start.elapsed().as_secs_f64() / TIMED_STEPS as f64;
+
+        ledger.restart(true);
+        (0..TIMED_STEPS).try_for_each(|_| simulation.step().map(drop))?;
+        let nodes = simulation.case.species[0].sample.snapshot_nodes();
+        simulation.sample_index(0, &nodes)?;
+        let kernels = ledger.restart(true).kernels;
+        // The two kernels that the main job does not use.
+        let mut fluid = self.start(backend, "1e-4")?;
+        fluid.step()?;
+        let mut paper = Simulation::on(simulation.case.clone().with("full_chain", true)?, backend.clone())?;
+        paper.step()?;
+        let kernels: std::collections::BTreeMap<_, _> =
+            ledger.restart(false).kernels.into_iter().chain(kernels).collect();
+
+        let bytes = |name: &str, totals: &KernelTotals| {
+            totals.points as f64
+                * self.precision.bytes() as f64
+                * reals_moved(name, (grid[0] * grid[1]) as f64 / nodes.len() as f64)
+        };
+        let timing = |name, seconds: f64, points: f64, bytes: f64| Timing {
+            name,
+            seconds,
+            points_per_second: points / seconds,
+            bytes,
+            bandwidth_share: bytes / seconds / bandwidth,
+        };
+        let per_call = |(name, totals): (&&'static str, &KernelTotals)| {
+            let calls = totals.calls as f64;
+            timing(*name, totals.seconds / calls, totals.points as f64 / calls, bytes(name, totals) / calls)
+        };
+        let step_bytes =
+            steps.iter().flat_map(|step| &step.kernels).map(|(name, totals)| bytes(name, totals)).sum::<f64>()
+                / TIMED_STEPS as f64;
+        let (pullback, [viewer_coarse_seconds, viewer_sharp_seconds]) =
+            time_pullbacks(backend, &mut simulation, &nodes)?;
+        Ok(Report {
+            device: backend.name.clone(),
+            precision: self.precision,
+            grid,
+            sample,
+            clock: if backend.has_timestamps() { "timestamp queries" } else { "the host's clock" },
+            copy_bytes_per_second: bandwidth,
+            kernels: kernels.iter().map(per_call).collect(),
+            step: timing("whole step", step_seconds, nodes.len() as f64, step_bytes),
+            dispatches_per_step: steps
+                .iter()
+                .map(|step| step.kernels.values().map(|totals| totals.calls).sum())
+                .min()
+                .unwrap_or(0),
+            readbacks_per_step: steps.iter().map(|step| step.readbacks).min().unwrap_or(0),
+            pullback,
+            viewer_coarse_seconds,
+            viewer_sharp_seconds,
+        })
+    }
+}
+
+/// The reals that a kernel must read and write for each point, if every texel that it touches crosses the bus once.
+/// `map_share` is the number of map nodes for each sampling node.
+fn reals_moved(kernel: &str, map_share: f64) -> f64 {
+    const SUBMAP: f64 = 12.0;
+    let partials = 8.0 / STRIP_ROWS as f64;
+    match kernel {
+        "advect" | "differentiate" => SUBMAP + 4.0,
+        "transport" | "differentiate_base" | "reduce" => 8.0,
+        "indicators" => SUBMAP,
+        "sample" => 4.0 + SUBMAP * map_share + partials,
+        "resample" => 8.0 + SUBMAP * map_share,
+        "moments" => 4.0 + partials,
+        _ => SUBMAP * map_share,
+    }
+}
+
+/// The pullback of `nodes` against depth, then the viewer's two passes through the run's own chain.
+fn time_pullbacks(backend: &Backend, simulation: &mut Simulation, nodes: &Window) -> Result<(Vec<Depth>, [f64; 2])> {
+    let links = simulation.solver.chains()?[0].links();
+    let mut sampler = backend.sampler(&crate::cmm::start::layouts(&simulation.case)[0])?;
+    // The first of the calls also loads the submaps.
+    let mut time = |chain: &[Submap], window: &Window| {
+        let mut once = |_| {
+            let start = Instant::now();
+            sampler.pullback(chain, window).map(|_| start.elapsed().as_secs_f64())
+        };
+        Ok(extremes((0..3).map(&mut once).collect::<Result<Vec<f64>>>()?)[0])
+    };
+    let view = |coarseness: usize| {
+        Window::new([10.0, 1.0], [20.0, 12.0], [1000_usize, 600].map(|pixels| pixels.div_ceil(coarseness)))
+    };
+    let viewer = [time(&links, &view(crate::run::view::COARSENESS)?)?, time(&links, &view(1)?)?];
+    let distinct = |submap: &Submap| Submap { values: Arc::new((*submap.values).clone()), ..*submap };
+    let depth = |submaps: usize| {
+        let seconds = time(&links.iter().cycle().take(submaps).map(distinct).collect::<Vec<_>>(), nodes)?;
+        Ok(Depth { submaps, seconds, nanoseconds_per_point_and_submap: 1e9 * seconds / (submaps * nodes.len()) as f64 })
+    };
+    Ok((DEPTHS.into_iter().map(depth).collect::<Result<_>>()?, viewer))
+}

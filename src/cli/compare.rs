@@ -1,0 +1,170 @@
+//! `compare`: several runs against the first.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::console::{note, print, print_table};
+use super::options::DeviceOptions;
+use crate::analysis::norms::{differences, interpolate};
+use crate::case::Method;
+use crate::engine::Origin;
+use crate::error::{Result, refuse};
+use crate::grid::{Samples, Window, max_abs};
+use crate::output::figures::{drift, spread};
+use crate::output::files;
+use crate::output::plot::{Chart, Heatmap, Picture, Series, Shading, draw_charts};
+use crate::output::snapshot::occupied_part;
+use crate::output::tables::{Columns, write_table};
+use crate::run::stored::Run;
+use crate::text::short;
+
+/// The most times that the pictures show.
+const MAX_TIMES: usize = 4;
+
+/// Overlay runs of one problem, and give the error norms of each against the first
+#[derive(Args)]
+#[command(after_help = "Example:\n  cmm-gpu compare runs/spectral runs/landau --out runs/comparison")]
+pub struct Compare {
+    /// The runs' folders; the first is the reference
+    #[arg(value_name = "RUN", num_args = 2..=8, required = true, value_hint = clap::ValueHint::DirPath)]
+    runs: Vec<PathBuf>,
+    /// The folder for the plots and errors.csv [default: a fresh runs/compare[-N]]
+    #[arg(short, long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// The species, if there are several [default: the first]
+    #[arg(long, value_name = "NAME")]
+    species: Option<String>,
+    #[command(flatten)]
+    device: DeviceOptions,
+}
+
+struct Entry {
+    label: String,
+    run: Run,
+    species: usize,
+    table: Columns,
+}
+
+impl Compare {
+    pub fn execute(self) -> Result<()> {
+        let mut entries = self.runs.iter().map(|path| self.entry(path)).collect::<Result<Vec<_>>>()?;
+        let domain = |entry: &Entry| [entry.run.case.x.start, entry.run.case.x.length];
+        if let Some(other) =
+            entries.iter().find(|entry| differences(&domain(entry), &domain(&entries[0]))[2] > 1e-6 * domain(entry)[1])
+        {
+            refuse!(
+                "{} and {} have different domains in x, so they cannot be compared point by point",
+                entries[0].label,
+                other.label
+            );
+        }
+        let out =
+            self.out.map_or_else(|| files::fresh_folder("compare"), |out| files::create_folder(&out).map(|()| out))?;
+        let is_common = |t: &f64| entries.iter().all(|entry| entry.run.snapshot_at(Some(*t)).is_ok());
+        let times: Vec<f64> = entries[0].run.times().iter().copied().filter(is_common).collect();
+        if times.len() == 1 {
+            note("warning: the runs share no snapshot after t = 0: give them the same --snapshot-every to compare f");
+        }
+        let first_shown = usize::from(times.len() > 1);
+        let shown: Vec<usize> =
+            spread(times.len() - first_shown, MAX_TIMES).into_iter().map(|index| index + first_shown).collect();
+
+        let mut rows = vec![["run", "t", "f_l1", "f_l2", "f_linf", "e_pot_linf"].map(str::to_owned).to_vec()];
+        let (mut profiles, mut panels) = (Vec::new(), Vec::new());
+        for (index, &t) in times.iter().enumerate() {
+            let reference = entries[0].run.read_snapshot(entries[0].run.snapshot_at(Some(t))?, entries[0].species)?;
+            let fields =
+                entries.iter_mut().map(|entry| entry.sample(t, &reference.window)).collect::<Result<Vec<_>>>()?;
+            for (entry, field) in entries.iter().zip(&fields).skip(1) {
+                let norms = differences(&field.values, &reference.values).into_iter().chain([e_pot_error(
+                    &entries[0],
+                    entry,
+                    t,
+                )]);
+                rows.push(
+                    [entry.label.clone(), short(t)]
+                        .into_iter()
+                        .chain(norms.map(|norm| format!("{norm:.3e}")))
+                        .collect(),
+                );
+            }
+            if shown.contains(&index) {
+                let (chart, row) = pictures(&entries, &fields, t);
+                profiles.push(chart);
+                panels.extend(row);
+            }
+        }
+        draw_charts(&energy_charts(&entries), 2).save(&out.join("energies.png"))?;
+        draw_charts(&profiles, 2).save(&out.join("profiles.png"))?;
+        Picture::sheet(&panels, entries.len()).save(&out.join("phase_space.png"))?;
+        write_table(&out.join("errors.csv"), &rows)?;
+        print_table(&rows)?;
+        print(format!("differences are from {}; plots and errors.csv are in {}", entries[0].label, out.display()))
+    }
+
+    fn entry(&self, path: &Path) -> Result<Entry> {
+        let run = self.device.open_run(path)?;
+        let (species, table) =
+            (run.case.species_index(self.species.as_deref())?, Columns::read(&run.folder.diagnostics())?);
+        let is_unique = self.runs.iter().filter(|other| other.file_name() == path.file_name()).count() == 1;
+        let label = path.file_name().filter(|_| is_unique).unwrap_or(path.as_os_str()).to_string_lossy().into_owned();
+        Ok(Entry { label, run, species, table })
+    }
+}
+
+impl Entry {
+    /// f on `window`: from the snapshot if that is its grid, else through the chain, else by interpolation.
+    fn sample(&mut self, t: f64, window: &Window) -> Result<Samples> {
+        let snapshot = self.run.snapshot_at(Some(t))?;
+        let own = self.run.read_snapshot(snapshot, self.species)?;
+        let grid = self.run.case.species[self.species].sample.with_cells([own.window.x.count, own.window.v.count]);
+        if own.window == *window {
+            Ok(own)
+        } else if self.run.case.numerics.method == Method::Cmm {
+            self.run.sample_in(self.run.precision_for(self.species, window), snapshot, self.species, window)
+        } else {
+            Ok(Samples { window: *window, values: Origin::periodic_table(grid, own.values.into_iter()).sample(window) })
+        }
+    }
+}
+
+/// The greatest difference in e_pot up to `t`. The run with more steps is interpolated to the other's times.
+fn e_pot_error(a: &Entry, b: &Entry, t: f64) -> f64 {
+    let mut series = [a, b].map(|entry| entry.table.series("e_pot"));
+    series.sort_by_key(|series| series.partition_point(|point| point[0] <= t));
+    max_abs(series[0].iter().filter(|point| point[0] <= t).map(|point| point[1] - interpolate(&series[1], point[0])))
+}
+
+fn overlay(entries: &[Entry], points: impl Fn(usize) -> Vec<[f64; 2]>) -> Vec<Series> {
+    entries
+        .iter()
+        .enumerate()
+        .map(|(index, entry)| Series::line(&entry.label, points(index)).dashed_if(index % 2 == 1))
+        .collect()
+}
+
+fn energy_charts(entries: &[Entry]) -> [Chart; 4] {
+    let column = |name: &str| overlay(entries, |index| entries[index].table.series(name));
+    let change = |name: &str| overlay(entries, |index| drift(&entries[index].table, name));
+    [
+        Chart::new("Electric energy", "t", "e_pot", column("e_pot")).log_y(),
+        Chart::new("Kinetic energy", "t", "e_kin", column("e_kin")),
+        Chart::new("Change of total energy", "t", "relative change", change("e_tot")).log_y(),
+        Chart::new("Change of mass", "t", "relative change", change("mass")).log_y(),
+    ]
+}
+
+/// The velocity profiles at x = L/2, and each run's phase space in the colours of the first.
+fn pictures(entries: &[Entry], fields: &[Samples], t: f64) -> (Chart, Vec<Picture>) {
+    let first = Heatmap::new("", "f", Shading::F, occupied_part(&fields[0]), None);
+    let (edges, Window { x, v }) = ([first.samples.window.x.edges(), first.samples.window.v.edges()], fields[0].window);
+    let rows = || (0..v.count).filter(|&j| (edges[1][0]..edges[1][1]).contains(&v.at(j)));
+    let profiles = overlay(entries, |index| rows().map(|j| [v.at(j), fields[index].at(x.count / 2, j)]).collect());
+    let panel = |(entry, field): (&Entry, &Samples)| {
+        Heatmap::new(&format!("{}, t = {}", entry.label, short(t)), "f", Shading::F, field.clone(), Some(first.range))
+            .draw_within([480, 300], edges)
+    };
+    let title = format!("x = {}, t = {}", short(x.at(x.count / 2)), short(t));
+    (Chart::new(&title, "v", "f", profiles), entries.iter().zip(fields).map(panel).collect())
+}

@@ -1,0 +1,133 @@
+//! What the user sees in the terminal: results on stdout; progress, warnings and errors on stderr.
+
+use std::io::{ErrorKind, IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+
+use crate::engine::device::Backend;
+use crate::error::{Error, Result};
+use crate::run::driver::Observer;
+use crate::simulation::Simulation;
+
+/// Without a terminal, progress is a line this often.
+const LOG_INTERVAL: Duration = Duration::from_secs(15);
+const BAR_STEPS: f64 = 1e6;
+
+/// A reader that has gone away, as `head` does, is no failure.
+pub fn print(text: impl std::fmt::Display) -> Result<()> {
+    match writeln!(std::io::stdout(), "{text}") {
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::Failed(format!("cannot write to standard output: {cause}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// A closed stderr must not end a run.
+pub fn note(text: impl std::fmt::Display) {
+    let _ = writeln!(std::io::stderr(), "{text}");
+}
+
+/// Prints rows with their columns aligned.
+pub fn print_table<Row: AsRef<[String]>>(rows: &[Row]) -> Result<()> {
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| row.as_ref().get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0)
+    };
+    let widths: Vec<usize> = (0..rows.first().map_or(0, |row| row.as_ref().len())).map(width).collect();
+    let line = |row: &Row| {
+        row.as_ref().iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}  ")).collect::<String>()
+    };
+    rows.iter().try_for_each(|row| print(line(row).trim_end()))
+}
+
+pub fn describe(backend: &Backend) -> String {
+    let reason = backend.reason.map(|reason| format!(", because {reason}")).unwrap_or_default();
+    format!("device: {} in {}{reason}", backend.name, backend.precision.name())
+}
+
+/// The flag that SIGINT and SIGTERM set from now on. A second signal ends the process at once.
+pub fn stop_on_signals() -> &'static AtomicBool {
+    static STOP: AtomicBool = AtomicBool::new(false);
+    // If the handler cannot be set, a signal is a kill, and runs survive those too.
+    let _ = ctrlc::set_handler(|| {
+        if STOP.swap(true, Ordering::Relaxed) {
+            std::process::exit(130);
+        }
+    });
+    &STOP
+}
+
+/// Shows a run's progress and warnings.
+pub struct Console {
+    is_quiet: bool,
+    bar: ProgressBar,
+    warnings_shown: usize,
+    /// When this sitting began, and at what simulated time.
+    start: (Instant, f64),
+    last_logged: Instant,
+}
+
+impl Console {
+    pub fn new(is_quiet: bool) -> Self {
+        Self {
+            is_quiet,
+            bar: ProgressBar::hidden(),
+            warnings_shown: 0,
+            start: (Instant::now(), 0.0),
+            last_logged: Instant::now(),
+        }
+    }
+
+    fn show_warnings(&mut self, simulation: &Simulation) {
+        for message in simulation.warnings().skip(self.warnings_shown) {
+            self.warn(message);
+            self.warnings_shown += 1;
+        }
+    }
+}
+
+impl Observer for Console {
+    fn started(&mut self, simulation: &Simulation) {
+        self.start = (Instant::now(), simulation.diagnostics().t);
+        if !self.is_quiet {
+            note(describe(&simulation.backend));
+            let style =
+                ProgressStyle::with_template("{wide_bar} {msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
+            self.bar =
+                ProgressBar::new(BAR_STEPS as u64).with_style(style).with_finish(indicatif::ProgressFinish::AndClear);
+        }
+        self.show_warnings(simulation);
+    }
+
+    fn stepped(&mut self, simulation: &Simulation) {
+        self.show_warnings(simulation);
+        let is_terminal = std::io::stderr().is_terminal();
+        if self.is_quiet || !is_terminal && self.last_logged.elapsed() < LOG_INTERVAL {
+            return;
+        }
+        let (now, end) = (simulation.diagnostics(), simulation.case.t_end());
+        let left =
+            Duration::try_from_secs_f64(self.start.0.elapsed().as_secs_f64() * (end - now.t) / (now.t - self.start.1))
+                .unwrap_or_default();
+        let message = format!(
+            "t = {:.2} of {}, {} submaps, {} left",
+            now.t,
+            crate::text::short(end),
+            now.submaps,
+            HumanDuration(left)
+        );
+        if is_terminal {
+            self.bar.set_position((BAR_STEPS * now.t / end) as u64);
+            self.bar.set_message(message);
+        } else {
+            note(message);
+            self.last_logged = Instant::now();
+        }
+    }
+
+    fn warn(&mut self, message: &str) {
+        self.bar.suspend(|| note(format!("warning: {message}")));
+    }
+}

@@ -1,0 +1,179 @@
+//! `converge`: errors and orders against a finer run of the same case.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+
+use super::console::{describe, note, print, print_table};
+use super::options::{CaseOptions, DeviceOptions};
+use crate::analysis::norms::differences;
+use crate::case::{Case, Method, Override};
+use crate::error::{Result, refuse};
+use crate::grid::{Samples, Window};
+use crate::output::files;
+use crate::output::plot::{Chart, Series, draw_charts};
+use crate::output::tables::write_table;
+use crate::simulation::Simulation;
+
+/// Errors are taken at this many points a side. It is prime, so they fall all over the cells of every grid.
+const PROBE_POINTS: usize = 509;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Refined {
+    Time,
+    Space,
+}
+
+/// Measure the order of convergence of f, against a finer run
+///
+/// Unless flags say otherwise, the runs are in f64, without remapping, and end at t = 1 or at the case's end if that is sooner.
+#[derive(Args)]
+#[command(after_help = "Examples:
+  cmm-gpu converge --case landau --kn 0.1 --in time --scheme dirk
+  cmm-gpu converge --case landau --kn 0.1 --in space --levels 32,64,128")]
+pub struct Converge {
+    /// What to refine
+    #[arg(long = "in", value_enum)]
+    refined: Refined,
+    /// The numbers of steps, or the sides of the map grid, ascending
+    #[arg(long, value_name = "N,N,...", value_delimiter = ',', default_value = "32,64,128", value_parser = clap::value_parser!(u32).range(1..=1 << 20))]
+    levels: Vec<u32>,
+    /// The level that errors are measured from [default: four times the last in time, twice in space]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1 << 22))]
+    reference: Option<u32>,
+    /// The folder for the plot and the table [default: a fresh runs/converge[-N]]
+    #[arg(short, long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Show only the result
+    #[arg(long, short)]
+    quiet: bool,
+    #[command(flatten)]
+    case: CaseOptions,
+    #[command(flatten)]
+    device: DeviceOptions,
+}
+
+impl Converge {
+    pub fn execute(self) -> Result<()> {
+        let last = self.levels.last().copied().unwrap_or(1);
+        let reference = self.reference.unwrap_or(last * if self.refined == Refined::Time { 4 } else { 2 });
+        let all: Vec<u32> = self.levels.iter().copied().chain([reference]).collect();
+        if self.levels.len() < 2 || !all.is_sorted_by(|a, b| a < b) {
+            refuse!("--levels needs two or more ascending numbers, all below --reference");
+        }
+        let mut cases = all.iter().map(|&level| self.case_at(level)).collect::<Result<Vec<_>>>()?;
+        let domain = cases[0].species[0].map;
+        let axes = [domain.x, domain.v];
+        let probe = Window::new(
+            axes.map(|axis| axis.start + 0.5 * axis.length),
+            axes.map(|axis| axis.length),
+            [PROBE_POINTS; 2],
+        )?;
+        self.out.iter().try_for_each(|out| files::create_folder(out))?;
+
+        let (finest, scheme) = self.solve(cases.remove(self.levels.len()), reference, &probe)?;
+        let (title, mut results) = (format!("{}, {scheme}", cases[0].name()), Vec::new());
+        for (case, &level) in cases.into_iter().zip(&self.levels) {
+            let step = if self.refined == Refined::Time { case.t_end() } else { domain.v.length } / f64::from(level);
+            results.push((level, step, differences(&self.solve(case, level, &probe)?.0.values, &finest.values)));
+        }
+        self.report(&title, &results)
+    }
+
+    fn case_at(&self, level: u32) -> Result<Case> {
+        let set = |key: &str, value: String| Override::flag("converge:", key, &value);
+        let plain = self.case.load(&[], &[])?;
+        let mut defaults = vec![
+            set("numerics.t_end", plain.t_end().min(1.0).to_string()),
+            set("numerics.precision", "f64".into()),
+            set("numerics.remap_tol", "inf".into()),
+        ];
+        let mut last = vec![set("numerics.snapshot_every", "inf".into())];
+        let t_end = self.case.load(&defaults, &last)?.t_end();
+        let is_spectral = plain.numerics.method == Method::Spectral;
+        match self.refined {
+            Refined::Time if is_spectral => {
+                refuse!("the spectral method chooses its own time step: refine it --in space")
+            }
+            Refined::Time if self.case.dt.is_some() || self.case.cfl.is_some() => {
+                refuse!("--in time sets the step itself: give --levels instead")
+            }
+            Refined::Space if self.case.grid.is_some() || self.case.sample.is_some() => {
+                refuse!("--in space sets the grids itself: give --levels instead")
+            }
+            Refined::Time => {
+                // Interpolation in v adds an error of order Δt·Δv² that would hide the scheme's own.
+                let [nx, nv] = plain.numerics.grid;
+                let fine = format!("{nx}x{}", nv.max(2048));
+                defaults.extend(
+                    self.case
+                        .grid
+                        .is_none()
+                        .then(|| ["numerics.grid", "numerics.sample"].map(|key| set(key, fine.clone())))
+                        .into_iter()
+                        .flatten(),
+                );
+                last.push(set("numerics.dt", (t_end / f64::from(level)).to_string()));
+            }
+            Refined::Space => {
+                // One step for all levels, so that its error cancels.
+                let dt = if self.case.dt.is_some() { plain.numerics.dt } else { plain.numerics.dt.min(t_end / 32.0) };
+                let sample = if is_spectral { level } else { 2 * level };
+                last.extend([
+                    set("numerics.dt", dt.to_string()),
+                    set("numerics.grid", level.to_string()),
+                    set("numerics.sample", sample.to_string()),
+                ]);
+            }
+        }
+        self.case.load(&defaults, &last)
+    }
+
+    fn solve(&self, case: Case, level: u32, probe: &Window) -> Result<(Samples, &'static str)> {
+        let mut simulation = Simulation::new(case, &self.device.device())?;
+        if !self.quiet {
+            note(format!("level {level}, {}", describe(&simulation.backend)));
+        }
+        while !simulation.is_finished() {
+            simulation.step()?;
+        }
+        simulation.warnings().for_each(|message| note(format!("warning: at level {level}, {message}")));
+        Ok((simulation.sample(None, probe)?, simulation.solver.scheme()))
+    }
+
+    /// `results` has each level with its step and its three errors.
+    fn report(&self, title: &str, results: &[(u32, f64, [f64; 3])]) -> Result<()> {
+        let (step_name, symbol) = if self.refined == Refined::Time { ("dt", "Δt") } else { ("dv", "Δv") };
+        let mut rows = vec![
+            ["n", step_name, "l1", "l2", "linf", "order_l1", "order_l2", "order_linf"].map(str::to_owned).to_vec(),
+        ];
+        for (index, (level, step, errors)) in results.iter().enumerate() {
+            let order = |norm: usize| {
+                let (_, coarser_step, coarser) = &results[index.checked_sub(1)?];
+                Some((coarser[norm] / errors[norm]).ln() / (coarser_step / step).ln()).filter(|order| order.is_finite())
+            };
+            let orders = [0, 1, 2].map(|norm| order(norm).map(|order| format!("{order:.2}")).unwrap_or_default());
+            rows.push(
+                [level.to_string(), crate::text::short(*step)]
+                    .into_iter()
+                    .chain(errors.map(|error| format!("{error:.3e}")))
+                    .chain(orders)
+                    .collect(),
+            );
+        }
+        let curve = |(norm, name)| {
+            Series::line(name, results.iter().map(|(_, step, errors)| [*step, errors[norm]]).collect()).marked()
+        };
+        let mut series: Vec<Series> = ["L¹", "L²", "L∞"].into_iter().enumerate().map(curve).collect();
+        let (_, first_step, first) = results[0];
+        let guide = results.iter().map(|(_, step, _)| [*step, 3.0 * first[2] * (step / first_step).powi(3)]).collect();
+        series.push(Series::line(&format!("{symbol}³"), guide).dashed_if(true));
+
+        let out = self.out.clone().map_or_else(|| files::fresh_folder("converge"), Ok)?;
+        draw_charts(&[Chart::new(title, symbol, "error of f", series).log_log()], 1)
+            .save(&out.join("convergence.png"))?;
+        write_table(&out.join("convergence.csv"), &rows)?;
+        print_table(&rows)?;
+        print(format!("convergence.png and convergence.csv are in {}", out.display()))
+    }
+}

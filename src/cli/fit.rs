@@ -1,0 +1,100 @@
+//! `fit`: the frequency and the growth rate of a Fourier mode of E.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::console::{note, print};
+use super::options::{extension, number};
+use crate::analysis::waves;
+use crate::error::{Result, refuse};
+use crate::output::files;
+use crate::output::folder::Folder;
+use crate::output::plot::{Chart, Series, draw_charts};
+use crate::output::tables::Columns;
+use crate::run::stored::read_case;
+use crate::simulation::diagnostics::MODES;
+use crate::text::short;
+
+const MIN_ROWS: usize = 16;
+const POOR_MISFIT: f64 = 0.05;
+
+/// Fit a frequency and a growth rate to a Fourier mode of E, and plot the fit
+#[derive(Args)]
+#[command(after_help = "Example:\n  cmm-gpu fit runs/linear_landau --from 5 --to 35")]
+pub struct Fit {
+    /// A run's folder
+    #[arg(value_hint = clap::ValueHint::DirPath)]
+    run: PathBuf,
+    /// The mode, in wavelengths across the domain
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=MODES as i64))]
+    mode: u8,
+    /// The start of the window [default: a fifth of the way to its end]
+    #[arg(long, value_name = "T", value_parser = number, allow_negative_numbers = true)]
+    from: Option<f64>,
+    /// The end of the window [default: the end of the run]
+    #[arg(long, value_name = "T", value_parser = number, allow_negative_numbers = true)]
+    to: Option<f64>,
+    /// The plot [default: RUN/fit_mode<M>.png]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Fit {
+    pub fn execute(self) -> Result<()> {
+        let (folder, mode) = (Folder(self.run), self.mode);
+        let (case, _) = read_case(&folder)?;
+        let table = Columns::read(&folder.modes())?;
+        let [real, imaginary] = ["re", "im"].map(|part| table.series(&format!("e{mode}_{part}")));
+        let end = real.last().map_or(0.0, |point| point[0]);
+        let to = self.to.unwrap_or(end);
+        let from = self.from.unwrap_or(0.2 * to);
+        let output = self.output.unwrap_or_else(|| folder.0.join(format!("fit_mode{mode}.png")));
+        if from < 0.0 || to > end || real.iter().filter(|point| (from..=to).contains(&point[0])).count() < MIN_ROWS {
+            refuse!(
+                "the window {} to {} must hold {MIN_ROWS} steps and lie within the run, 0 to {}: change --from and --to",
+                short(from),
+                short(to),
+                short(end)
+            );
+        } else if extension(&output) != "png" {
+            refuse!("the plot is a PNG: end the name of {} in .png", output.display());
+        }
+        let Some(fit) = waves::fit([&real, &imaginary], from, to) else {
+            refuse!(
+                "mode {mode} of E is zero in this window{}",
+                if case.has_field { "" } else { ": the Boltzmann equation has no field" }
+            );
+        };
+        files::check_writable(&output)?;
+
+        let waves::Fit { frequency, growth_rate, misfit, curve } = fit;
+        let measured = real.iter().zip(&imaginary).map(|(re, im)| [re[0], re[1].hypot(im[1])]).collect();
+        let series = vec![
+            Series::line("run", measured),
+            Series::line(&format!("fit: ω = {frequency:.5}, γ = {growth_rate:.5}"), curve).dashed_if(true),
+        ];
+        draw_charts(&[Chart::new(&format!("{}: mode {mode} of E", case.name()), "t", "amplitude", series).log_y()], 1)
+            .save(&output)?;
+        if misfit > POOR_MISFIT {
+            note(format!(
+                "warning: the fit misses by {:.0} %, so the mode is not a few linear waves here: choose --from and --to from the plot",
+                100.0 * misfit
+            ));
+        }
+        if self.json {
+            return print(
+                serde_json::json!({ "mode": mode, "from": from, "to": to, "frequency": frequency, "growth_rate": growth_rate, "misfit": misfit }),
+            );
+        }
+        print(format!(
+            "mode {mode}, t = {} to {}: frequency {frequency:.6}, growth rate {growth_rate:.6}, misfit {misfit:.1e}",
+            short(from),
+            short(to)
+        ))?;
+        print(format!("wrote {}", output.display()))
+    }
+}

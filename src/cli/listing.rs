@@ -1,0 +1,24 @@
+//! `cases` and `devices`.
+
+use super::console::{print, print_table};
+use crate::case::builtin;
+use crate::engine::device;
+use crate::error::{Result, refuse};
+use crate::text::suggest;
+
+pub fn cases(name: Option<&str>) -> Result<()> {
+    let Some(name) = name else {
+        return print_table(
+            &builtin::titles().map(|(name, title)| [name.to_owned(), title.to_owned()]).collect::<Vec<_>>(),
+        );
+    };
+    match builtin::find(name) {
+        Some(text) => print(text.trim_end()),
+        None => refuse!("there is no built-in case `{name}`: {}", suggest(name, builtin::names())),
+    }
+}
+
+pub fn devices() -> Result<()> {
+    let header = ["--device", "what it is", "precisions", "limits"].map(str::to_owned);
+    print_table(&[vec![header], device::list()].concat())
+}

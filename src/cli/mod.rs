@@ -1,0 +1,97 @@
+//! The command line: one file for each command.
+
+mod bench;
+mod compare;
+mod console;
+mod converge;
+mod fit;
+mod listing;
+mod movie;
+mod options;
+mod run;
+mod sweep;
+mod view;
+mod zoom;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::error::{Error, Result};
+
+const EXAMPLES: &str = "\
+Examples:
+  cmm-gpu --case bump_on_tail --grid 256 --sample 1024     run a built-in case
+  cmm-gpu --case landau --kn inf --set alpha=0.01          change it on the way
+  cmm-gpu cases landau > mine.toml                         start a case of your own
+  cmm-gpu view runs/bump_on_tail                           explore a run with the mouse
+  cmm-gpu zoom runs/bump_on_tail --center 12,2 --size 0.2,0.1 -o zoom.png
+
+Exit codes: 0 done, 1 the run failed, 2 bad input, 130 interrupted.";
+
+/// Solves the 1D+1V Vlasov–Poisson and Boltzmann equations with BGK collisions by characteristic mapping
+#[derive(Parser)]
+#[command(name = "cmm-gpu", version, after_help = EXAMPLES)]
+#[command(args_conflicts_with_subcommands = true, subcommand_negates_reqs = true, arg_required_else_help = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    run: run::Start,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// List the built-in cases, or print one as TOML to edit
+    Cases {
+        name: Option<String>,
+    },
+    /// List the devices, their precisions and their limits
+    Devices,
+    Resume(run::Resume),
+    Zoom(zoom::Zoom),
+    View(view::Viewer),
+    Movie(movie::Movie),
+    Fit(fit::Fit),
+    Compare(compare::Compare),
+    Converge(converge::Converge),
+    Sweep(sweep::Sweep),
+    Bench(bench::Bench),
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  source <(cmm-gpu completions bash)")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
+
+/// The whole program.
+pub fn main() -> ExitCode {
+    let Err(error) = execute(Cli::parse()) else { return ExitCode::SUCCESS };
+    console::note(if matches!(error, Error::Interrupted(_)) { error.to_string() } else { format!("error: {error}") });
+    ExitCode::from(error.exit_code())
+}
+
+fn execute(cli: Cli) -> Result<()> {
+    // With this thread in the pool, a kernel starts at once and no thread sleeps waiting for it.
+    let pool = rayon::ThreadPoolBuilder::new().use_current_thread().build_global();
+    pool.map_err(|cause| Error::Failed(format!("cannot start threads: {cause}; RAYON_NUM_THREADS=1 needs none")))?;
+    match cli.command {
+        None => cli.run.execute(),
+        Some(Command::Cases { name }) => listing::cases(name.as_deref()),
+        Some(Command::Devices) => listing::devices(),
+        Some(Command::Resume(command)) => command.execute(),
+        Some(Command::Zoom(command)) => command.execute(),
+        Some(Command::View(command)) => command.execute(),
+        Some(Command::Movie(command)) => command.execute(),
+        Some(Command::Fit(command)) => command.execute(),
+        Some(Command::Compare(command)) => command.execute(),
+        Some(Command::Converge(command)) => command.execute(),
+        Some(Command::Sweep(command)) => command.execute(),
+        Some(Command::Bench(command)) => command.execute(),
+        Some(Command::Completions { shell }) => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "cmm-gpu", &mut script);
+            console::print(String::from_utf8_lossy(&script).trim_end())
+        }
+    }
+}

@@ -1,0 +1,232 @@
+//! The groups of flags that several commands share.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::console::{Console, stop_on_signals};
+use crate::case::{Case, Override, parse_size};
+use crate::engine::Precision;
+use crate::engine::device::{DEFAULT_CHAIN_BUDGET_MIB, Device};
+use crate::error::Result;
+use crate::formula::{Formula, Parameters};
+use crate::output::plot::Shading;
+use crate::run::driver::Driver;
+use crate::run::stored::Run;
+use crate::run::view::View;
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Case")]
+pub struct CaseOptions {
+    /// A built-in case (see `cmm-gpu cases`) or a TOML file
+    #[arg(long, value_name = "NAME|FILE", required = true, value_hint = clap::ValueHint::FilePath)]
+    pub case: Option<PathBuf>,
+    /// The map grid
+    #[arg(long, value_name = "N|NXxNV", allow_negative_numbers = true)]
+    pub grid: Option<String>,
+    /// The sampling grid, of the moments and the snapshots
+    #[arg(long, value_name = "N|NXxNV", allow_negative_numbers = true)]
+    pub sample: Option<String>,
+    /// The Knudsen number, or collision time; inf turns collisions off
+    #[arg(long, value_name = "X|inf", allow_negative_numbers = true)]
+    pub kn: Option<String>,
+    /// The time step; steps shrink evenly to land on snapshots and the end
+    #[arg(long, value_name = "X", conflicts_with = "cfl", allow_negative_numbers = true)]
+    pub dt: Option<String>,
+    /// The time step, as a multiple of the map grid's Δx
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    pub cfl: Option<String>,
+    /// The time to stop at
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    pub t_end: Option<String>,
+    /// The time between snapshots; the start and the end are always written
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    pub snapshot_every: Option<String>,
+    /// The integrator; auto is adams, or dirk where collisions are stiff
+    #[arg(long, value_parser = ["auto", "exp", "dirk", "adams"])]
+    pub scheme: Option<String>,
+    /// spectral is the pseudo-spectral reference, on the sampling grid
+    #[arg(long, value_parser = ["cmm", "spectral"])]
+    pub method: Option<String>,
+    /// Remap when |det ∇X − 1| passes this; inf turns remapping off [default: 1e-4]
+    #[arg(long, value_name = "X|inf", allow_negative_numbers = true)]
+    pub remap_tol: Option<String>,
+    /// Take the moments through the whole chain at every step, as the paper does
+    #[arg(long)]
+    pub full_chain: bool,
+    /// The precision of the kernels [default: f32]
+    #[arg(long, value_parser = ["f32", "f64"])]
+    pub precision: Option<String>,
+    /// Set any case key (numerics.dt) or parameter (alpha); may be repeated
+    #[arg(long, value_name = "KEY=VALUE", value_parser = assignment)]
+    pub set: Vec<(String, String)>,
+}
+
+impl CaseOptions {
+    /// The case with `defaults`, then the user's flags, then `last` applied.
+    pub fn load(&self, defaults: &[Override], last: &[Override]) -> Result<Case> {
+        let full_chain = self.full_chain.then(|| "true".to_owned());
+        let flags = [
+            ("--grid", "numerics.grid", &self.grid),
+            ("--sample", "numerics.sample", &self.sample),
+            ("--kn", "kn", &self.kn),
+            ("--dt", "numerics.dt", &self.dt),
+            ("--cfl", "numerics.cfl", &self.cfl),
+            ("--t-end", "numerics.t_end", &self.t_end),
+            ("--snapshot-every", "numerics.snapshot_every", &self.snapshot_every),
+            ("--scheme", "numerics.scheme", &self.scheme),
+            ("--method", "numerics.method", &self.method),
+            ("--remap-tol", "numerics.remap_tol", &self.remap_tol),
+            ("--full-chain", "numerics.full_chain", &full_chain),
+            ("--precision", "numerics.precision", &self.precision),
+        ];
+        let flags = flags.into_iter().filter_map(|(flag, key, value)| Some(Override::flag(flag, key, value.as_ref()?)));
+        let typed: Vec<Override> = flags.chain(self.set.iter().map(|(key, value)| Override::set(key, value))).collect();
+        Case::load_with(self.case.as_deref().unwrap_or(Path::new("")), &[defaults, &typed, last].concat())
+    }
+}
+
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Device")]
+pub struct DeviceOptions {
+    /// auto, gpu, software (WGSL on lavapipe or WARP), cpu, or a number or name from `cmm-gpu devices` [default: auto]
+    #[arg(long, value_parser = |text: &str| text.parse::<Device>())]
+    pub device: Option<Device>,
+    /// Device memory for submaps; a longer chain goes through it in batches
+    #[arg(long, value_name = "MIB", default_value_t = DEFAULT_CHAIN_BUDGET_MIB as u32, value_parser = clap::value_parser!(u32).range(1..=1 << 20))]
+    chain_memory: u32,
+}
+
+impl DeviceOptions {
+    pub fn device(&self) -> Device {
+        self.device.clone().unwrap_or_default()
+    }
+
+    pub fn chain_budget(&self) -> usize {
+        (self.chain_memory as usize) << 20
+    }
+
+    pub fn open_run(&self, folder: &Path) -> Result<Run> {
+        let mut run = Run::open(folder, &self.device())?;
+        run.chain_budget = self.chain_budget();
+        Ok(run)
+    }
+}
+
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Running")]
+pub struct RunOptions {
+    /// The longest wall time between checkpoints
+    #[arg(long, value_name = "SECONDS", default_value = "120", value_parser = positive)]
+    checkpoint_every: f64,
+    /// Show only warnings and errors
+    #[arg(long, short)]
+    pub quiet: bool,
+    #[command(flatten)]
+    pub device: DeviceOptions,
+}
+
+impl RunOptions {
+    /// Hands `work` a driver that reports to the terminal and stops on signals.
+    pub fn drive<T>(&self, work: impl FnOnce(&mut Driver) -> T) -> T {
+        let (chain_budget, observer) = (self.device.chain_budget(), &mut Console::new(self.quiet));
+        work(&mut Driver { chain_budget, checkpoint_seconds: self.checkpoint_every, stop: stop_on_signals(), observer })
+    }
+}
+
+#[derive(Args, Clone)]
+pub struct ViewOptions {
+    /// A run's folder
+    #[arg(value_hint = clap::ValueHint::DirPath)]
+    pub run: PathBuf,
+    /// The middle of the window [default: the middle of the distribution]
+    #[arg(long, value_name = "X,V", value_parser = pair, allow_hyphen_values = true)]
+    pub center: Option<[f64; 2]>,
+    /// The window's width in x and height in v [default: all of the distribution]
+    #[arg(long, value_name = "W,H", value_parser = pair, allow_hyphen_values = true)]
+    pub size: Option<[f64; 2]>,
+    /// The points in x and v; a picture adds margins for its axes
+    #[arg(long, value_name = "N|NXxNV", value_parser = |text: &str| parse_size(text).ok_or("give a whole number, or a pair such as 800x400"))]
+    pub pixels: Option<[usize; 2]>,
+    /// A snapshot time [default: the last]
+    #[arg(long, value_name = "T", value_parser = number, allow_negative_numbers = true)]
+    pub time: Option<f64>,
+    /// The species, if there are several [default: the first]
+    #[arg(long, value_name = "NAME")]
+    species: Option<String>,
+    /// What the colours show
+    #[arg(long, value_enum, default_value = "f")]
+    show: Shading,
+    /// The ends of the colour bar [default: fitted to the picture]
+    #[arg(long, value_name = "LOW,HIGH", value_parser = ascending_pair, allow_hyphen_values = true)]
+    range: Option<[f64; 2]>,
+    /// [default: the run's, or f64 when pixels are too fine for f32]
+    #[arg(long, value_enum)]
+    pub precision: Option<Precision>,
+    #[command(flatten)]
+    pub device: DeviceOptions,
+}
+
+impl ViewOptions {
+    /// The run, the view of all of it, and the view that was asked for.
+    pub fn open(&self, default_pixels: [usize; 2]) -> Result<(Run, View, View)> {
+        let mut run = self.device.open_run(&self.run)?;
+        run.precision = self.precision;
+        run.check_zoomable()?;
+        let (snapshot, species) = (run.snapshot_at(self.time)?, run.case.species_index(self.species.as_deref())?);
+        let overview = View {
+            shading: self.show,
+            range: self.range,
+            ..run.overview(snapshot, species, self.pixels.unwrap_or(default_pixels))?
+        };
+        let view = View {
+            center: self.center.unwrap_or(overview.center),
+            size: self.size.unwrap_or(overview.size),
+            ..overview
+        };
+        view.window()?;
+        Ok((run, overview, view))
+    }
+}
+
+/// A number, or a formula such as `2*pi`.
+pub fn number(text: &str) -> Result<f64, String> {
+    Formula::constant(text, &Parameters::new()).map_err(|error| error.message)
+}
+
+pub fn positive(text: &str) -> Result<f64, String> {
+    number(text).and_then(|value| if value > 0.0 { Ok(value) } else { Err("it must be positive".to_owned()) })
+}
+
+pub fn pair(text: &str) -> Result<[f64; 2], String> {
+    match split_list(text)[..] {
+        [first, second] => Ok([number(first)?, number(second)?]),
+        _ => Err("give two numbers with a comma between them, such as 12.5,-2".to_owned()),
+    }
+}
+
+fn ascending_pair(text: &str) -> Result<[f64; 2], String> {
+    pair(text).and_then(
+        |[low, high]| if low < high { Ok([low, high]) } else { Err("the first number must be the lower".to_owned()) },
+    )
+}
+
+pub fn assignment(text: &str) -> Result<(String, String), String> {
+    let (key, value) = text.split_once('=').ok_or("write it as KEY=VALUE, such as alpha=0.01")?;
+    Ok((key.trim().to_owned(), value.trim().to_owned()))
+}
+
+/// Splits at the commas that are outside all brackets.
+pub fn split_list(text: &str) -> Vec<&str> {
+    let mut depth = 0;
+    let is_separator = |c: char| {
+        depth += i32::from("([".contains(c)) - i32::from(")]".contains(c));
+        c == ',' && depth == 0
+    };
+    text.split(is_separator).map(str::trim).collect()
+}
+
+/// The lower-case extension of `path`.
+pub fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}

@@ -1,0 +1,80 @@
+//! Running a case, and `resume`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::console::print;
+use super::options::{CaseOptions, RunOptions};
+use crate::error::Result;
+use crate::output::folder::Folder;
+use crate::output::summary::Summary;
+use crate::text::short;
+
+#[derive(Args)]
+pub struct Start {
+    #[command(flatten)]
+    case: CaseOptions,
+    /// The run's folder [default: a fresh runs/<case>[-N]]
+    #[arg(long, value_name = "DIR", help_heading = "Running", value_hint = clap::ValueHint::DirPath)]
+    out: Option<PathBuf>,
+    /// Replace the run that --out holds; other files there are kept
+    #[arg(long, help_heading = "Running")]
+    overwrite: bool,
+    #[command(flatten)]
+    options: RunOptions,
+}
+
+impl Start {
+    pub fn execute(self) -> Result<()> {
+        let case = self.case.load(&[], &[])?;
+        let is_closed = case.x.periodic;
+        let default_folder =
+            self.overwrite.then(|| PathBuf::from("runs").join(crate::output::files::plain_name(case.name())));
+        let (device, out) = (self.options.device.device(), self.out.or(default_folder));
+        let (folder, summary) =
+            self.options.drive(|driver| driver.start(case, &device, out.as_deref(), self.overwrite))?;
+        report(&self.options, &folder, &summary, is_closed)
+    }
+}
+
+/// Continue a run from its last checkpoint, or extend a finished one
+#[derive(Args)]
+#[command(after_help = "Examples:\n  cmm-gpu resume runs/landau\n  cmm-gpu resume runs/landau --t-end 60 --device cpu")]
+pub struct Resume {
+    /// A run's folder; it goes on with the device it had, unless --device is given
+    #[arg(value_hint = clap::ValueHint::DirPath)]
+    run: PathBuf,
+    /// A new time to stop at
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    t_end: Option<String>,
+    #[command(flatten)]
+    options: RunOptions,
+}
+
+impl Resume {
+    pub fn execute(self) -> Result<()> {
+        let folder = Folder(self.run);
+        let summary = self
+            .options
+            .drive(|driver| driver.resume(&folder, self.t_end.as_deref(), self.options.device.device.as_ref()))?;
+        report(&self.options, &folder, &summary, crate::Case::load(folder.case())?.x.periodic)
+    }
+}
+
+fn report(options: &RunOptions, folder: &Folder, summary: &Summary, is_closed: bool) -> Result<()> {
+    if options.quiet {
+        return Ok(());
+    }
+    let Summary { case, t, steps, scheme, submaps, wall_seconds, mass_drift, energy_drift, warnings, .. } = summary;
+    print(format!(
+        "{case} reached t = {} in {wall_seconds:.1} s: {steps} {scheme} steps, {submaps} submaps",
+        short(*t)
+    ))?;
+    let what = if is_closed { "relative drift" } else { "relative change, with flow through the ends" };
+    print(format!("{what}: mass {mass_drift:.1e}, energy {energy_drift:.1e}"))?;
+    if !warnings.is_empty() {
+        print(format!("warnings: {} (above, and in summary.json)", warnings.len()))?;
+    }
+    print(format!("plots, diagnostics.csv and snapshots/ are in {}", folder.0.display()))
+}

@@ -1,0 +1,225 @@
+//! `sweep`: a run for each combination of some values, with one table and one plot.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::console::{note, print, print_table};
+use super::options::{CaseOptions, RunOptions, assignment, split_list};
+use crate::case::{Case, Override};
+use crate::error::{Error, Result, refuse};
+use crate::grid::max_abs;
+use crate::output::files::{self, plain_name};
+use crate::output::folder::Folder;
+use crate::output::plot::{Chart, Series, draw_charts};
+use crate::output::store::is_same_problem;
+use crate::output::summary::{Status, Summary};
+use crate::output::tables::{Columns, write_table};
+use crate::run::stored::read_case;
+
+const MAX_RUNS: usize = 10_000;
+
+/// Run every combination of some values; run it again to finish what is left
+#[derive(Args)]
+#[command(after_help = "Examples:
+  cmm-gpu sweep --case landau --vary kn=0.1,1,10 --vary alpha=0.1,0.5
+  cmm-gpu sweep --case landau --vary kn=0.1,1,10,inf --shard 1/2")]
+pub struct Sweep {
+    /// A case key or parameter and its values; may be repeated
+    #[arg(long, value_name = "KEY=A,B,C", required = true, value_parser = assignment)]
+    vary: Vec<(String, String)>,
+    /// Do only every Nth run, from the Ith; I may count from 0 or from 1
+    #[arg(long, value_name = "I/N", value_parser = shard, default_value = "1/1")]
+    shard: [usize; 2],
+    /// The sweep's folder [default: runs/<case>-sweep]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Do this shard's runs again, even if they are finished
+    #[arg(long)]
+    overwrite: bool,
+    #[command(flatten)]
+    case: CaseOptions,
+    #[command(flatten)]
+    options: RunOptions,
+}
+
+/// One combination.
+struct Member {
+    values: Vec<String>,
+    label: String,
+    name: String,
+}
+
+impl Sweep {
+    pub fn execute(self) -> Result<()> {
+        let members = self.members()?;
+        let names =
+            members.iter().map(|member| Ok(self.case_of(member)?.name().to_owned())).collect::<Result<Vec<_>>>()?;
+        let out =
+            self.out.clone().unwrap_or_else(|| Path::new("runs").join(plain_name(&format!("{}-sweep", names[0]))));
+        files::create_folder(&out)?;
+        let [index, count] = self.shard;
+        let mut failures = 0;
+        for member in members.iter().skip((index + count - 1) % count).step_by(count) {
+            let refusal = refusal_path(&out, member);
+            files::remove(&refusal)?;
+            match self.run(member, &Folder(out.join(&member.name))) {
+                Ok(()) => {}
+                Err(Error::Interrupted(_)) => {
+                    return Err(Error::Interrupted("interrupted: the same command continues the sweep".to_owned()));
+                }
+                Err(error) => {
+                    note(format!("error: {}: {error}", member.label));
+                    files::write(&refusal, format!("{error}\n").as_bytes())?;
+                    failures += 1;
+                }
+            }
+        }
+        self.report(&members, &out, &names[0])?;
+        if failures == 0 {
+            Ok(())
+        } else {
+            Err(Error::Failed(format!("{failures} of the runs failed: sweep.csv says why")))
+        }
+    }
+
+    fn members(&self) -> Result<Vec<Member>> {
+        let mut combinations = vec![Vec::new()];
+        for (position, (key, list)) in self.vary.iter().enumerate() {
+            let values = split_list(list);
+            if self.vary[..position].iter().any(|(earlier, _)| earlier == key) {
+                refuse!("`{key}` is varied twice: give all its values in one --vary");
+            } else if values
+                .iter()
+                .enumerate()
+                .any(|(index, value)| value.is_empty() || values[..index].contains(value))
+            {
+                refuse!("--vary {key}={list} has an empty or a repeated value");
+            } else if combinations.len() * values.len() > MAX_RUNS {
+                refuse!("a sweep may have {MAX_RUNS} runs: shorten the --vary lists");
+            }
+            combinations = combinations
+                .iter()
+                .flat_map(|earlier| {
+                    values.iter().map(move |value| [earlier.clone(), vec![(*value).to_owned()]].concat())
+                })
+                .collect();
+        }
+        let member = |values: Vec<String>| {
+            let settings: Vec<String> =
+                self.vary.iter().zip(&values).map(|((key, _), value)| format!("{key}={value}")).collect();
+            let (typed, plain) = (settings.join("_"), plain_name(&settings.join("_")));
+            // Names that had to be changed could collide, and a checksum keeps them apart.
+            let name =
+                if plain == typed { plain } else { format!("{plain}-{:08x}", crc32fast::hash(typed.as_bytes())) };
+            Member { values, label: settings.join(", "), name }
+        };
+        Ok(combinations.into_iter().map(member).collect())
+    }
+
+    fn case_of(&self, member: &Member) -> Result<Case> {
+        let change = |((key, _), value): (&(String, String), &String)| Override {
+            origin: format!("--vary {key}={value}"),
+            ..Override::set(key, value)
+        };
+        self.case.load(&[], &self.vary.iter().zip(&member.values).map(change).collect::<Vec<_>>())
+    }
+
+    fn run(&self, member: &Member, folder: &Folder) -> Result<()> {
+        let (case, device) = (self.case_of(member)?, &self.options.device);
+        let announce = |what: &str| {
+            if !self.options.quiet {
+                note(format!("{}: {what}", member.label))
+            }
+        };
+        if self.overwrite || !folder.holds_run() {
+            announce("starting");
+            return self.options.drive(|driver| driver.start(case, &device.device(), Some(&folder.0), true)).map(drop);
+        }
+        let (earlier, text) = read_case(folder)?;
+        if !is_same_problem(&text, &case.to_toml()) || earlier.numerics.snapshot_every != case.numerics.snapshot_every {
+            refuse!("{} holds a run with other settings: add --overwrite, or choose another --out", folder.0.display());
+        }
+        if Summary::read(folder).is_some_and(|summary| summary.status == Status::Finished && summary.t == case.t_end())
+        {
+            announce("already finished");
+            return Ok(());
+        }
+        announce("resuming");
+        self.options
+            .drive(|driver| driver.resume(folder, Some(&case.t_end().to_string()), device.device.as_ref()))
+            .map(drop)
+    }
+
+    /// Writes the table and the plot from what all shards have left on disk so far.
+    fn report(&self, members: &[Member], out: &Path, title: &str) -> Result<()> {
+        // Shards take turns, so the last to finish sees every result. Without locks the files are still whole.
+        let turn = File::create(out.join(".sweep.lock")).map_err(|cause| Error::writing(out, cause))?;
+        let _ = turn.lock();
+        let columns = [
+            "status",
+            "t",
+            "e_pot_end",
+            "e_pot_max",
+            "mass_drift",
+            "energy_drift",
+            "warnings",
+            "wall_seconds",
+            "folder",
+            "error",
+        ];
+        let mut rows =
+            vec![self.vary.iter().map(|(key, _)| key.clone()).chain(columns.map(str::to_owned)).collect::<Vec<_>>()];
+        let (mut electric, mut kinetic) = (Vec::new(), Vec::new());
+        for member in members {
+            let folder = Folder(out.join(&member.name));
+            let error = std::fs::read_to_string(refusal_path(out, member))
+                .ok()
+                .map(|text| text.lines().next().unwrap_or_default().to_owned());
+            let mut cells = vec![if error.is_some() { "failed" } else { "pending" }.to_owned()];
+            if let (Some(summary), Ok(table), None) =
+                (Summary::read(&folder), Columns::read(&folder.diagnostics()), &error)
+            {
+                let e_pot = table.get("e_pot");
+                let numbers = [
+                    e_pot.last().copied().unwrap_or(0.0),
+                    max_abs(e_pot.iter().copied()),
+                    summary.mass_drift,
+                    summary.energy_drift,
+                ];
+                cells = vec![format!("{:?}", summary.status).to_lowercase(), summary.t.to_string()];
+                cells.extend(numbers.map(|number| format!("{number:.6e}")));
+                cells.extend([summary.warnings.len().to_string(), format!("{:.2}", summary.wall_seconds)]);
+                electric.push(Series::line(&member.label, table.series("e_pot")));
+                kinetic.push(Series::line("", table.series("e_kin")));
+            }
+            cells.resize(columns.len() - 2, String::new());
+            rows.push([member.values.clone(), cells, vec![member.name.clone(), error.unwrap_or_default()]].concat());
+        }
+        write_table(&out.join("sweep.csv"), &rows)?;
+        let charts = [
+            Chart::new(&format!("{title}: electric energy"), "t", "e_pot", electric).log_y(),
+            Chart::new("Kinetic energy", "t", "e_kin", kinetic),
+        ];
+        draw_charts(&charts, 2).save(&out.join("sweep.png"))?;
+        if self.options.quiet {
+            return Ok(());
+        }
+        print_table(&rows.iter().map(|row| &row[..row.len() - 2]).collect::<Vec<_>>())?;
+        print(format!("sweep.csv, sweep.png and the runs are in {}", out.display()))
+    }
+}
+
+/// Where a member's last error is kept, for the table that any shard may write.
+fn refusal_path(out: &Path, member: &Member) -> PathBuf {
+    out.join(format!("{}.error", member.name))
+}
+
+fn shard(text: &str) -> Result<[usize; 2], String> {
+    let numbers =
+        text.split_once('/').and_then(|(index, count)| Some([index.trim().parse().ok()?, count.trim().parse().ok()?]));
+    numbers
+        .filter(|&[index, count]| (1..=MAX_RUNS).contains(&count) && index <= count)
+        .ok_or_else(|| "write it as I/N with I at most N, such as 2/8".to_owned())
+}

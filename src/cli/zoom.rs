@@ -1,0 +1,99 @@
+//! `zoom`: a window of a stored run, or a nested series of them.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::console::print;
+use super::options::{ViewOptions, extension, positive};
+use crate::engine::limits::check_window_fits;
+use crate::error::{Result, refuse};
+use crate::output::files;
+use crate::output::netcdf::Dataset;
+use crate::output::plot::{Picture, Shading};
+use crate::run::stored::Run;
+use crate::run::view::View;
+
+const MAX_LEVELS: u8 = 32;
+
+/// Evaluate any window of a run through its whole chain, to PNG or NetCDF
+#[derive(Args)]
+#[command(after_help = "Examples:
+  cmm-gpu zoom runs/bump_on_tail --center 12.05,2.07 --size 0.2,0.1 -o zoom.png
+  cmm-gpu zoom runs/bump_on_tail --center 12.05,2.07 --size 0.01,0.005 --levels 6 -o series.png
+  cmm-gpu zoom runs/bump_on_tail --time 20 --pixels 2048 -o fine.nc")]
+pub struct Zoom {
+    /// A .png or .nc file
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+    /// Draw K nested frames, from the whole distribution down to --size, each marking the next
+    #[arg(long, value_name = "K", value_parser = clap::value_parser!(u8).range(1..=MAX_LEVELS.into()))]
+    levels: Option<u8>,
+    /// Draw nested frames of these heights in v, with the shape of --size [default shape: 2,1]
+    #[arg(long, value_name = "H,H,...", value_delimiter = ',', value_parser = positive, conflicts_with = "levels")]
+    heights: Vec<f64>,
+    #[command(flatten)]
+    view: ViewOptions,
+}
+
+impl Zoom {
+    pub fn execute(self) -> Result<()> {
+        let (kind, count) = (extension(&self.output), self.levels.map_or(self.heights.len().max(1), usize::from));
+        if kind != "png" && kind != "nc" {
+            refuse!("cannot tell the format of {}: end its name in .png or .nc", self.output.display());
+        } else if count > MAX_LEVELS.into() {
+            refuse!("--heights takes up to {MAX_LEVELS} values");
+        } else if self.levels.is_some_and(|levels| levels > 1) && self.view.size.is_none() {
+            refuse!("--levels needs --size, the size of the last frame");
+        }
+        let (mut run, overview, inner) = self.view.open(if count > 1 { [512, 320] } else { [1024, 640] })?;
+        let views = self.series(&overview, &inner);
+        check_window_fits(
+            views.iter().map(|view| Ok(view.window()?.len())).sum::<Result<usize>>()?
+                / if kind == "nc" { count } else { 1 },
+        )?;
+        if kind == "nc" && inner.shading != Shading::F {
+            refuse!("--show sets the colours of a picture, and a .nc file always holds f: leave it out");
+        }
+        files::check_writable(&self.output)?;
+        if kind == "nc" {
+            // The file that was named holds the last frame, and numbered ones the others.
+            let stem = self.output.with_extension("").into_os_string().to_string_lossy().into_owned();
+            let path = |level: usize| {
+                if level + 1 == count { self.output.clone() } else { format!("{stem}-{}.nc", level + 1).into() }
+            };
+            views.iter().enumerate().try_for_each(|(level, view)| write_netcdf(&mut run, view, &path(level)))?;
+        } else {
+            let mut frames = Vec::new();
+            for (level, view) in views.iter().enumerate() {
+                let mut heatmap = run.heatmap(view)?;
+                heatmap.mark = views.get(level + 1).map(View::window).transpose()?;
+                frames.push(heatmap.draw(view.pixels));
+            }
+            Picture::sheet(&frames, if count % 3 == 0 || count > 8 { 3 } else { 2 }).save(&self.output)?;
+        }
+        let precision = run.precision_for(inner.species, &views[count - 1].window()?);
+        print(format!("wrote {} in {}", self.output.display(), precision.name()))
+    }
+
+    fn series(&self, overview: &View, inner: &View) -> Vec<View> {
+        let aspect = self.view.size.map_or(2.0, |[width, height]| width / height);
+        match self.levels {
+            Some(levels) if levels > 1 => {
+                (0..levels).map(|level| overview.towards(inner, f64::from(level) / f64::from(levels - 1))).collect()
+            }
+            _ if self.heights.is_empty() => vec![*inner],
+            _ => self.heights.iter().map(|&height| View { size: [aspect * height, height], ..*inner }).collect(),
+        }
+    }
+}
+
+fn write_netcdf(run: &mut Run, view: &View, path: &Path) -> Result<()> {
+    let samples = run.heatmap(view)?.samples;
+    let name = run.case.species[view.species].name.as_ref().map(|name| format!(", {name}")).unwrap_or_default();
+    let mut dataset = Dataset::new(&format!("{}{name}", run.case.name()), run.times()[view.snapshot]);
+    let dimensions =
+        [dataset.coordinate("x", "position", samples.window.x), dataset.coordinate("v", "velocity", samples.window.v)];
+    dataset.distribution("f", dimensions, &samples, run.precision_for(view.species, &samples.window));
+    files::write(path, &dataset.finish()?)
+}

@@ -1,0 +1,193 @@
+//! Every integrator as a table of weights. Along one backward characteristic each stage is
+//!
+//! f(tₖ) = survival · fⁿ∘X + Σⱼ weightⱼ · Mⱼ∘Xⱼ + implicit · M[f(tₖ)],
+//!
+//! with weights that sum to one and depend only on z = Δt/τ and the stage times.
+
+use crate::lagrange;
+
+/// Which Maxwellian a weight multiplies.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Source {
+    /// That of tⁿ⁻ᵏ.
+    History(usize),
+    /// That of an earlier stage of this step.
+    Stage(usize),
+}
+
+#[derive(Debug, Clone)]
+pub struct Stage {
+    /// The stage's time, as a fraction of the step.
+    pub fraction: f64,
+    pub survival: f64,
+    pub terms: Vec<(Source, f64)>,
+    pub implicit: f64,
+}
+
+impl Stage {
+    /// 1 − implicit, summed from the other weights so that it does not cancel when z is large.
+    pub fn explicit_share(&self) -> f64 {
+        self.survival + self.terms.iter().map(|(_, weight)| weight).sum::<f64>()
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Plan {
+    /// The last one is at the end of the step.
+    pub stages: Vec<Stage>,
+    /// What the submap is finally advanced by. It has no implicit term.
+    pub update: Stage,
+    /// Whether the update repeats the last stage, and so has its moments.
+    pub ends_on_last_stage: bool,
+}
+
+impl Plan {
+    fn ending_on(stages: Vec<Stage>) -> Self {
+        let mut update = stages[stages.len() - 1].clone();
+        update.terms.push((Source::Stage(stages.len() - 1), std::mem::take(&mut update.implicit)));
+        Self { stages, update, ends_on_last_stage: true }
+    }
+
+    /// The paper's Algorithm 1: three L-stable stages of third order. With R = (I + z·a)⁻¹, the weights are R·1 and I − R.
+    pub fn dirk(z: f64) -> Self {
+        const GAMMA: f64 = 0.435_866_521_508_459;
+        const DELTA: f64 = 1.5 * GAMMA * GAMMA - 5.0 * GAMMA + 1.25;
+        let tableau: [&[f64]; 3] = [&[], &[0.5 * (1.0 - GAMMA)], &[1.0 - DELTA - GAMMA, DELTA]];
+        let diagonal = 1.0 / (1.0 + z * GAMMA);
+        let mut resolvent = [[0.0; 3]; 3];
+        let stage = |(k, row): (usize, &[f64])| {
+            resolvent[k][k] = diagonal;
+            for j in 0..k {
+                resolvent[k][j] = -z * diagonal * (j..k).map(|i| row[i] * resolvent[i][j]).sum::<f64>();
+            }
+            Stage {
+                fraction: [GAMMA, 0.5 * (1.0 + GAMMA), 1.0][k],
+                survival: resolvent[k].iter().sum(),
+                terms: (0..k).map(|j| (Source::Stage(j), -resolvent[k][j])).collect(),
+                implicit: z * GAMMA * diagonal,
+            }
+        };
+        Self::ending_on(tableau.into_iter().enumerate().map(stage).collect())
+    }
+
+    /// One stage that integrates the Duhamel term exactly, for M a polynomial through tⁿ⁺¹ and earlier levels.
+    /// `ages` are those levels' distances back from tⁿ⁺¹, in steps.
+    pub fn adams(z: f64, ages: &[f64]) -> Self {
+        let nodes: Vec<f64> = [0.0].iter().chain(ages).copied().collect();
+        let weights = lagrange::quadrature(&nodes, &decay_moments(z));
+        let terms = weights[1..].iter().enumerate().map(|(k, &weight)| (Source::History(k), weight)).collect();
+        Self::ending_on(vec![Stage { fraction: 1.0, survival: (-z).exp(), terms, implicit: weights[0] }])
+    }
+
+    /// Backward Euler: of first order, but with no negative weight.
+    pub fn euler(z: f64) -> Self {
+        Self::ending_on(vec![Stage {
+            fraction: 1.0,
+            survival: 1.0 / (1.0 + z),
+            terms: Vec::new(),
+            implicit: z / (1.0 + z),
+        }])
+    }
+
+    /// The paper's Algorithm 2: exponential midpoint rules predict f at t₁, t₂ and t₃, and Simpson's rule in s = exp(t/τ) corrects.
+    /// The stage times come from `stiffest`, so that a collisionless species keeps step with a colliding one.
+    pub fn exp(z: f64, stiffest: f64) -> Self {
+        // t₂ is the midpoint in s: 1 + ln((1 + e⁻ᶻ)/2)/z steps, which tends to ½ + z/8.
+        let midpoint =
+            if stiffest < 1e-6 { 0.5 + stiffest / 8.0 } else { 1.0 + (0.5 * (-stiffest).exp_m1()).ln_1p() / stiffest };
+        let relax = |from: &Stage, fraction: f64, towards: Source| {
+            let exponent = -z * (fraction - from.fraction);
+            let kept = from.terms.iter().map(|&(source, weight)| (source, weight * exponent.exp()));
+            let terms = kept.chain([(towards, -exponent.exp_m1())]).collect();
+            Stage { fraction, survival: from.survival * exponent.exp(), terms, implicit: 0.0 }
+        };
+        let mut stages = Vec::new();
+        let mut from = (Stage { fraction: 0.0, survival: 1.0, terms: Vec::new(), implicit: 0.0 }, Source::History(0));
+        for fraction in [0.5, midpoint, 1.0] {
+            stages.push(relax(&from.0, 0.5 * (from.0.fraction + fraction), from.1));
+            let full = relax(&from.0, fraction, Source::Stage(stages.len() - 1));
+            stages.push(full.clone());
+            from = (full, Source::Stage(stages.len() - 1));
+        }
+        let simpson = [(Source::History(0), 1.0 / 6.0), (Source::Stage(3), 2.0 / 3.0), (Source::Stage(5), 1.0 / 6.0)];
+        let terms = simpson.map(|(source, weight)| (source, -(-z).exp_m1() * weight)).to_vec();
+        Self {
+            stages,
+            update: Stage { fraction: 1.0, survival: (-z).exp(), terms, implicit: 0.0 },
+            ends_on_last_stage: false,
+        }
+    }
+}
+
+/// ∫₀¹ z·exp(−z·s)·sᵖ ds for p = 0 to 3: by series where the recurrence would cancel.
+fn decay_moments(z: f64) -> [f64; 4] {
+    let mut moments = [-(-z).exp_m1(); 4];
+    for p in 1..4 {
+        moments[p] = if z < 2.0 {
+            let terms = (0..30).scan(z, |term, n| {
+                Some(std::mem::replace(term, *term * -z / f64::from(n + 1)) / (f64::from(n) + p as f64 + 1.0))
+            });
+            terms.sum()
+        } else {
+            p as f64 / z * moments[p - 1] - (-z).exp()
+        };
+    }
+    moments
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const AGES: [f64; 3] = [1.0, 2.0, 3.0];
+
+    fn plans(z: f64) -> [Plan; 4] {
+        [Plan::dirk(z), Plan::adams(z, &AGES), Plan::exp(z, z), Plan::euler(z)]
+    }
+
+    #[test]
+    fn weights_sum_to_one_from_no_collisions_to_the_fluid_limit() {
+        for z in [0.0, 1e-14, 1e-7, 1e-3, 0.5, 1.99, 2.01, 40.0, 1e3, 1e11] {
+            for plan in plans(z) {
+                for stage in plan.stages.iter().chain([&plan.update]) {
+                    assert!((stage.explicit_share() + stage.implicit - 1.0).abs() < 1e-13, "z = {z}: {stage:?}");
+                    assert!(
+                        stage.explicit_share() > 0.0 && (0.0..=1.0).contains(&stage.fraction),
+                        "z = {z}: {stage:?}"
+                    );
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn adams_is_adams_moulton_for_small_z_and_bdf3_for_large() {
+        let weights = |z: f64| {
+            let stage = Plan::adams(z, &AGES).stages.remove(0);
+            (stage.terms.iter().map(|term| term.1).collect::<Vec<_>>(), stage.explicit_share())
+        };
+        let ((gentle, _), (stiff, share)) = (weights(1e-9), weights(1e11));
+        for (k, (moulton, bdf)) in [(19.0, 18.0), (-5.0, -9.0), (1.0, 2.0)].into_iter().enumerate() {
+            assert!((gentle[k] / 1e-9 - moulton / 24.0).abs() < 1e-8 && (stiff[k] / share - bdf / 11.0).abs() < 1e-8);
+        }
+    }
+
+    #[test]
+    fn one_step_of_a_relaxation_has_the_expected_order() {
+        // f′ = cos t − f with f(0) = 2 has the solution (cos t + sin t)/2 + 1.5·exp(−t).
+        let errors = |h: f64| {
+            plans(h).map(|plan| {
+                let time = |source| match source {
+                    Source::History(k) => -(k as f64) * h,
+                    Source::Stage(k) => plan.stages[k].fraction * h,
+                };
+                let f = 2.0 * plan.update.survival
+                    + plan.update.terms.iter().map(|&(source, weight)| weight * time(source).cos()).sum::<f64>();
+                (f - 0.5 * (h.cos() + h.sin()) - 1.5 * (-h).exp()).abs()
+            })
+        };
+        for ((coarse, fine), local_order) in errors(0.08).into_iter().zip(errors(0.04)).zip([4.0, 5.0, 5.0, 2.0]) {
+            assert!((coarse / fine).log2() > local_order - 0.2, "{coarse} to {fine}");
+        }
+    }
+}

@@ -1,0 +1,202 @@
+//! Choosing a device, and making engines on it.
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use super::gpu::{self, Adapter, AdapterKind, Context};
+use super::ledger::Ledger;
+use super::{Engine, Layout, Precision, Sampler, cpu};
+use crate::error::{Error, Result, refuse};
+
+/// Device memory for submaps held ready, unless the user gives another budget.
+pub const DEFAULT_CHAIN_BUDGET_MIB: usize = 192;
+
+/// Where to compute. It parses from, and prints as, the values of `--device`.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Device {
+    /// The best hardware GPU, or else the native CPU engine.
+    #[default]
+    Auto,
+    /// The best hardware GPU.
+    Gpu,
+    /// WGSL on a software adapter: lavapipe or WARP.
+    Software,
+    /// The native CPU engine, which needs no driver.
+    Cpu,
+    /// An adapter by its number in `cmm-gpu devices`.
+    Index(usize),
+    /// The first adapter whose name contains this, in any case.
+    Name(String),
+}
+
+impl FromStr for Device {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        Ok(match text.trim().to_lowercase().as_str() {
+            "" => refuse!("the device is empty: give auto, gpu, software, cpu, a number or a name"),
+            "auto" => Self::Auto,
+            "gpu" => Self::Gpu,
+            "software" => Self::Software,
+            "cpu" => Self::Cpu,
+            other => other.parse().map_or_else(|_| Self::Name(text.trim().to_owned()), Self::Index),
+        })
+    }
+}
+
+impl fmt::Display for Device {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Auto => formatter.write_str("auto"),
+            Self::Gpu => formatter.write_str("gpu"),
+            Self::Software => formatter.write_str("software"),
+            Self::Cpu => formatter.write_str("cpu"),
+            Self::Index(index) => write!(formatter, "{index}"),
+            Self::Name(name) => formatter.write_str(name),
+        }
+    }
+}
+
+/// An opened device.
+#[derive(Clone)]
+pub struct Backend {
+    pub precision: Precision,
+    pub name: String,
+    /// Why `auto` chose it.
+    pub reason: Option<&'static str>,
+    /// Bytes for submaps held ready for pullback.
+    pub chain_budget: usize,
+    pub ledger: Arc<Ledger>,
+    pub(super) gpu: Option<Arc<Context>>,
+}
+
+impl Backend {
+    pub fn open(device: &Device, precision: Precision) -> Result<Self> {
+        let ledger = Arc::<Ledger>::default();
+        let cpu = |reason| Self {
+            precision,
+            name: cpu::description(),
+            reason,
+            chain_budget: DEFAULT_CHAIN_BUDGET_MIB << 20,
+            ledger: ledger.clone(),
+            gpu: None,
+        };
+        if *device == Device::Cpu {
+            return Ok(cpu(None));
+        }
+        let adapters = gpu::adapters();
+        let wanted_name = std::env::var("WGPU_ADAPTER_NAME").ok().filter(|name| !name.is_empty());
+        let candidates = candidates(&adapters, device, wanted_name.as_deref())?;
+        let capable = candidates.iter().find(|adapter| precision == Precision::F32 || adapter.has_f64);
+        let is_auto = *device == Device::Auto;
+        let Some(adapter) = capable else {
+            return match (candidates.first(), is_auto) {
+                (None, true) => Ok(cpu(Some("no hardware GPU was found"))),
+                (Some(_), true) => Ok(cpu(Some("the GPU has no f64"))),
+                (Some(adapter), false) => {
+                    refuse!("{} has no f64 in shaders: use --device cpu for --precision f64", adapter.name)
+                }
+                (None, false) => Err(no_match(&adapters, device)),
+            };
+        };
+        let reason = is_auto.then_some(if wanted_name.is_some() {
+            "WGPU_ADAPTER_NAME names it"
+        } else {
+            "it is the best hardware GPU"
+        });
+        match Context::open(adapter, precision, ledger.clone()) {
+            Ok(context) => Ok(Self { name: adapter.name.clone(), reason, gpu: Some(Arc::new(context)), ..cpu(None) }),
+            Err(_) if is_auto => Ok(cpu(Some("the GPU could not be opened; --device gpu shows why"))),
+            Err(error) => Err(error),
+        }
+    }
+
+    pub fn engine(&self, layout: &Layout) -> Result<Box<dyn Engine>> {
+        Ok(match (&self.gpu, self.precision) {
+            (None, Precision::F32) => Box::new(cpu::CpuEngine::<f32>::new(layout, self)),
+            (None, Precision::F64) => Box::new(cpu::CpuEngine::<f64>::new(layout, self)),
+            (Some(context), Precision::F32) => {
+                Box::new(gpu::GpuEngine::<f32>::new(context, layout, self.chain_budget)?)
+            }
+            (Some(context), Precision::F64) => {
+                Box::new(gpu::GpuEngine::<f64>::new(context, layout, self.chain_budget)?)
+            }
+        })
+    }
+
+    /// Only the pullback, for a stored run.
+    pub fn sampler(&self, layout: &Layout) -> Result<Box<dyn Sampler>> {
+        Ok(match (&self.gpu, self.precision) {
+            (None, Precision::F32) => Box::new(cpu::Pullback::<f32>::new(layout, self)),
+            (None, Precision::F64) => Box::new(cpu::Pullback::<f64>::new(layout, self)),
+            (Some(context), Precision::F32) => Box::new(gpu::Pullback::<f32>::new(context, layout, self.chain_budget)?),
+            (Some(context), Precision::F64) => Box::new(gpu::Pullback::<f64>::new(context, layout, self.chain_budget)?),
+        })
+    }
+
+    /// Bytes read plus bytes written each second in a large copy within the device's memory.
+    pub fn copy_bandwidth(&self) -> Result<f64> {
+        const BYTES: usize = 64 << 20;
+        const REPEATS: usize = 8;
+        let seconds = match &self.gpu {
+            Some(context) => context.time_copies(BYTES, REPEATS)?,
+            None => cpu::time_copies(BYTES, REPEATS),
+        };
+        Ok((2 * BYTES * REPEATS) as f64 / seconds)
+    }
+
+    pub fn is_gpu(&self) -> bool {
+        self.gpu.is_some()
+    }
+
+    pub fn has_timestamps(&self) -> bool {
+        self.gpu.as_ref().is_some_and(|context| context.has_timestamps())
+    }
+}
+
+/// The adapters that `device` allows, best first.
+fn candidates<'a>(adapters: &'a [Adapter], device: &Device, wanted_name: Option<&str>) -> Result<Vec<&'a Adapter>> {
+    let is_named = |adapter: &Adapter, part: &str| adapter.name.to_lowercase().contains(&part.to_lowercase());
+    let is_wanted = |adapter: &Adapter| wanted_name.is_none_or(|part| is_named(adapter, part));
+    if let (Some(name), Device::Auto | Device::Gpu | Device::Software) = (wanted_name, device)
+        && !adapters.iter().any(is_wanted)
+    {
+        refuse!("no adapter matches WGPU_ADAPTER_NAME={name}: `cmm-gpu devices` lists them");
+    }
+    let is_allowed = |&(index, adapter): &(usize, &Adapter)| match device {
+        Device::Auto if wanted_name.is_some() => is_wanted(adapter),
+        Device::Auto | Device::Gpu => adapter.kind != AdapterKind::Software && is_wanted(adapter),
+        Device::Software => adapter.kind == AdapterKind::Software && is_wanted(adapter),
+        Device::Index(wanted) => index == *wanted,
+        Device::Name(part) => is_named(adapter, part),
+        Device::Cpu => false,
+    };
+    Ok(adapters.iter().enumerate().filter(is_allowed).map(|(_, adapter)| adapter).collect())
+}
+
+fn no_match(adapters: &[Adapter], device: &Device) -> Error {
+    Error::Input(match device {
+        Device::Gpu => "no hardware GPU was found: check its driver, or use --device cpu".to_owned(),
+        Device::Software => {
+            "no software adapter was found: install one (Debian and Ubuntu: mesa-vulkan-drivers and libvulkan1), or use --device cpu".to_owned()
+        }
+        _ => {
+            let listed: String = adapters.iter().enumerate().map(|(index, adapter)| format!(", {index} for {}", adapter.name)).collect();
+            format!("there is no device `{device}`: the choices are auto, gpu, software, cpu{listed}")
+        }
+    })
+}
+
+/// A line for each device: how to ask for it, what it is, its precisions and its limits.
+pub fn list() -> Vec<[String; 4]> {
+    let describe = |(index, adapter): (usize, &Adapter)| {
+        let precisions = if adapter.has_f64 { "f32, f64" } else { "f32" };
+        let limits = format!("textures to {} a side, {} layers", adapter.max_side, adapter.max_layers);
+        [index.to_string(), format!("{}, {}", adapter.name, adapter.kind.name()), precisions.to_owned(), limits]
+    };
+    let memory = format!("{} of memory free", crate::text::bytes(super::limits::available_memory()));
+    let native = ["cpu".to_owned(), cpu::description(), "f32, f64".to_owned(), memory];
+    gpu::adapters().iter().enumerate().map(describe).chain([native]).collect()
+}

@@ -1,0 +1,123 @@
+//! Nodal values on the host, in the precision of the engine that made them.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Precision {
+    F32,
+    F64,
+}
+
+impl Precision {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::F32 => "f32",
+            Self::F64 => "f64",
+        }
+    }
+
+    pub fn bytes(self) -> usize {
+        match self {
+            Self::F32 => 4,
+            Self::F64 => 8,
+        }
+    }
+
+    pub fn epsilon(self) -> f64 {
+        match self {
+            Self::F32 => f32::EPSILON.into(),
+            Self::F64 => f64::EPSILON,
+        }
+    }
+}
+
+/// Values indexed as `[v node][plane][x node]`.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Values {
+    F32(Vec<f32>),
+    F64(Vec<f64>),
+}
+
+impl Values {
+    pub fn new(precision: Precision, values: Vec<f64>) -> Self {
+        match precision {
+            Precision::F32 => Self::F32(values.into_iter().map(|value| value as f32).collect()),
+            Precision::F64 => Self::F64(values),
+        }
+    }
+
+    pub fn zeros(precision: Precision, count: usize) -> Self {
+        match precision {
+            Precision::F32 => Self::F32(vec![0.0; count]),
+            Precision::F64 => Self::F64(vec![0.0; count]),
+        }
+    }
+
+    pub fn from_bytes(precision: Precision, bytes: &[u8]) -> Self {
+        match precision {
+            Precision::F32 => Self::F32(bytemuck::pod_collect_to_vec(bytes)),
+            Precision::F64 => Self::F64(bytemuck::pod_collect_to_vec(bytes)),
+        }
+    }
+
+    pub fn precision(&self) -> Precision {
+        match self {
+            Self::F32(_) => Precision::F32,
+            Self::F64(_) => Precision::F64,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.as_bytes().len() / self.precision().bytes()
+    }
+
+    pub fn as_bytes(&self) -> &[u8] {
+        match self {
+            Self::F32(values) => bytemuck::cast_slice(values),
+            Self::F64(values) => bytemuck::cast_slice(values),
+        }
+    }
+}
+
+/// f32 or f64.
+pub trait Real: bytemuck::Pod + Default + Send + Sync + std::fmt::Debug {
+    const PRECISION: Precision;
+
+    fn of(value: f64) -> Self;
+
+    fn to_f64(self) -> f64;
+
+    fn pack(values: Vec<Self>) -> Values;
+
+    fn unpack(values: &Values) -> Vec<Self> {
+        match values {
+            Values::F32(values) => values.iter().map(|&value| Self::of(value.into())).collect(),
+            Values::F64(values) => values.iter().map(|&value| Self::of(value)).collect(),
+        }
+    }
+}
+
+macro_rules! impl_real {
+    ($type:ty, $variant:ident) => {
+        impl Real for $type {
+            const PRECISION: Precision = Precision::$variant;
+
+            #[inline(always)]
+            fn of(value: f64) -> Self {
+                value as Self
+            }
+
+            #[inline(always)]
+            fn to_f64(self) -> f64 {
+                self.into()
+            }
+
+            fn pack(values: Vec<Self>) -> Values {
+                Values::$variant(values)
+            }
+        }
+    };
+}
+impl_real!(f32, F32);
+impl_real!(f64, F64);

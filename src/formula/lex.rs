@@ -1,0 +1,73 @@
+//! Cuts a formula into tokens, taking the spellings of NumPy, Fortran and word processors.
+
+use std::ops::Range;
+
+use super::FormulaError;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Token<'a> {
+    Number(f64),
+    Name(&'a str),
+    Symbol(&'static str),
+    End,
+}
+
+/// Each spelling and the symbol it stands for, longest first.
+#[rustfmt::skip]
+const SYMBOLS: [(&str, &str); 26] = [
+    ("**", "^"), ("<=", "<="), (">=", ">="), ("==", "=="), ("!=", "!="), ("≤", "<="), ("≥", ">="), ("≠", "!="),
+    ("+", "+"), ("-", "-"), ("−", "-"), ("–", "-"), ("*", "*"), ("×", "*"), ("·", "*"), ("⋅", "*"), ("/", "/"), ("÷", "/"),
+    ("^", "^"), ("<", "<"), (">", ">"), ("(", "("), (")", ")"), (",", ","), ("²", "²"), ("³", "³"),
+];
+
+pub fn tokens(text: &str) -> Result<Vec<(Token<'_>, Range<usize>)>, FormulaError> {
+    let mut tokens = Vec::new();
+    let mut at = 0;
+    while let Some(first) = text[at..].chars().next() {
+        let rest = &text[at..];
+        let fault = |length: usize, message: String| FormulaError { message, span: at..at + length };
+        let (token, length) = if first.is_whitespace() {
+            at += first.len_utf8();
+            continue;
+        } else if let Some((spelling, symbol)) = SYMBOLS.iter().find(|(spelling, _)| rest.starts_with(spelling)) {
+            (Token::Symbol(symbol), spelling.len())
+        } else if first.is_ascii_digit() || first == '.' {
+            let digits = &rest[..number_length(rest)];
+            match digits.replace(['d', 'D'], "e").replace('−', "-").parse::<f64>() {
+                Ok(number) if number.is_finite() => (Token::Number(number), digits.len()),
+                _ => return Err(fault(digits.len(), format!("`{digits}` is not a finite number"))),
+            }
+        } else if first.is_alphabetic() || first == '_' {
+            let module = ["np.", "numpy.", "math.", "jnp."].iter().find(|module| rest.starts_with(**module));
+            let name = &rest[module.map_or(0, |module| module.len())..];
+            let name = &name[..name.find(|c| !is_name_character(c)).unwrap_or(name.len())];
+            (Token::Name(if name == "π" { "pi" } else { name }), module.map_or(0, |module| module.len()) + name.len())
+        } else {
+            let fix = match first {
+                '=' => ": compare with `==`",
+                '[' | ']' | '{' | '}' => ": group with `(` and `)`",
+                '&' => ": for \"and\", multiply the comparisons, as in `(x > 1) * (x < 2)`",
+                '|' => ": write `abs(a)`, or `max(a, b)` for \"or\"",
+                '√' => ": write `sqrt(a)`",
+                _ => "",
+            };
+            return Err(fault(first.len_utf8(), format!("{first:?} has no meaning in a formula{fix}")));
+        };
+        tokens.push((token, at..at + length));
+        at += length;
+    }
+    tokens.push((Token::End, text.len()..text.len()));
+    Ok(tokens)
+}
+
+pub fn is_name_character(c: char) -> bool {
+    c.is_alphabetic() || c.is_ascii_digit() || c == '_'
+}
+
+fn number_length(text: &str) -> usize {
+    let mantissa = text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len());
+    let Some(exponent) = text[mantissa..].strip_prefix(['e', 'E', 'd', 'D']) else { return mantissa };
+    let unsigned = exponent.strip_prefix(['+', '-', '−']).unwrap_or(exponent);
+    let after = unsigned.trim_start_matches(|c: char| c.is_ascii_digit());
+    if after.len() == unsigned.len() { mantissa } else { text.len() - after.len() }
+}

@@ -1,0 +1,71 @@
+//! The operations of a formula, each with its f64 meaning beside its WGSL text.
+
+/// Declares an enum of operations from rows of `Name: Rust expression, WGSL template`.
+macro_rules! operations {
+    ($kind:ident($($operand:ident),+), $each:ident; $($name:ident: $value:expr, $wgsl:literal;)+) => {
+        operations!(@declare $kind, ($($operand: f64),+), ($($operand: &[f64]),+), ($($operand),+), $each; $($name: $value, $wgsl;)+);
+    };
+    (@declare $kind:ident, ($($one:tt)+), ($($many:tt)+), $operands:tt, $each:ident; $($name:ident: $value:expr, $wgsl:literal;)+) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        pub enum $kind { $($name),+ }
+
+        impl $kind {
+            pub fn apply(self, $($one)+) -> f64 {
+                match self { $(Self::$name => $value),+ }
+            }
+
+            /// One loop for each operation, so that the simple ones vectorise.
+            #[allow(unused_parens)]
+            pub fn apply_all(self, $($many)+) -> Vec<f64> {
+                match self { $(Self::$name => $each($operands, |$operands| $value)),+ }
+            }
+
+            /// The WGSL expression, with `$a` and `$b` for the operands.
+            pub fn wgsl(self) -> &'static str {
+                match self { $(Self::$name => $wgsl),+ }
+            }
+        }
+    };
+}
+
+operations! { Unary(a), each;
+    Negate: -a, "-$a";
+    Abs: a.abs(), "abs($a)";
+    Sqrt: a.sqrt(), "sqrt($a)";
+    Exp: a.exp(), "exponential($a)";
+    Log: a.ln(), "logarithm($a)";
+    Sin: a.sin(), "sine($a)";
+    Cos: a.cos(), "cosine($a)";
+    Tan: a.tan(), "sine($a) / cosine($a)";
+    Sinh: a.sinh(), "hyperbolic_sine($a)";
+    Cosh: a.cosh(), "0.5 * (exponential($a) + exponential(-$a))";
+    Tanh: a.tanh(), "hyperbolic_tangent($a)";
+}
+
+operations! { Binary(a, b), each_pair;
+    Add: a + b, "$a + $b";
+    Subtract: a - b, "$a - $b";
+    Multiply: a * b, "$a * $b";
+    Divide: a / b, "$a / $b";
+    Power: a.powf(b), "power($a, $b)";
+    Min: if a < b || a.is_nan() { a } else { b }, "min($a, $b)";
+    Max: if a > b || a.is_nan() { a } else { b }, "max($a, $b)";
+    Less: f64::from(a < b), "truth($a < $b)";
+    LessOrEqual: f64::from(a <= b), "truth($a <= $b)";
+    Greater: f64::from(a > b), "truth($a > $b)";
+    GreaterOrEqual: f64::from(a >= b), "truth($a >= $b)";
+    Equal: f64::from(a == b), "truth($a == $b)";
+    NotEqual: f64::from(a != b), "truth($a != $b)";
+}
+
+fn each(a: &[f64], operation: impl Fn(f64) -> f64) -> Vec<f64> {
+    a.iter().map(|&a| operation(a)).collect()
+}
+
+fn each_pair(operands: (&[f64], &[f64]), operation: impl Fn((f64, f64)) -> f64) -> Vec<f64> {
+    match operands {
+        (&[a], b) => each(b, |b| operation((a, b))),
+        (a, &[b]) => each(a, |a| operation((a, b))),
+        (a, b) => a.iter().zip(b).map(|(&a, &b)| operation((a, b))).collect(),
+    }
+}

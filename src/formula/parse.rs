@@ -1,0 +1,270 @@
+//! Recursive descent over the tokens. From loosest to tightest: comparison, `+ -`, `* /`, sign, `^`.
+
+use std::ops::Range;
+
+use super::lex::{Token, is_name_character, tokens};
+use super::{Binary, Formula, FormulaError, Node, Parameters, Unary, Variable};
+use crate::text::suggest;
+
+const MAX_LENGTH: usize = 4096;
+const MAX_NESTING: usize = 64;
+
+#[derive(Clone, Copy)]
+enum Function {
+    Unary(Unary),
+    Binary(Binary),
+    If,
+    Maxwellian,
+}
+
+#[rustfmt::skip]
+const FUNCTIONS: [(&str, Function); 17] = [
+    ("exp", Function::Unary(Unary::Exp)), ("log", Function::Unary(Unary::Log)), ("ln", Function::Unary(Unary::Log)),
+    ("sin", Function::Unary(Unary::Sin)), ("cos", Function::Unary(Unary::Cos)), ("tan", Function::Unary(Unary::Tan)),
+    ("sinh", Function::Unary(Unary::Sinh)), ("cosh", Function::Unary(Unary::Cosh)), ("tanh", Function::Unary(Unary::Tanh)),
+    ("sqrt", Function::Unary(Unary::Sqrt)), ("abs", Function::Unary(Unary::Abs)),
+    ("min", Function::Binary(Binary::Min)), ("max", Function::Binary(Binary::Max)), ("pow", Function::Binary(Binary::Power)),
+    ("if", Function::If), ("where", Function::If), ("maxwellian", Function::Maxwellian),
+];
+
+const VARIABLES: [(&str, Variable); 3] = [("x", Variable::X), ("v", Variable::V), ("t", Variable::T)];
+
+#[rustfmt::skip]
+const COMPARISONS: [(&str, Binary); 6] = [
+    ("<", Binary::Less), ("<=", Binary::LessOrEqual), (">", Binary::Greater), (">=", Binary::GreaterOrEqual),
+    ("==", Binary::Equal), ("!=", Binary::NotEqual),
+];
+
+/// Whether `name` cannot be a parameter, because formulas would read it as something else.
+pub fn is_reserved(name: &str) -> bool {
+    let is_name = name.starts_with(|c: char| !c.is_ascii_digit()) && name.chars().all(is_name_character);
+    !is_name || ["x", "v", "t", "pi", "π", "inf"].contains(&name) || FUNCTIONS.iter().any(|(known, _)| *known == name)
+}
+
+pub fn parse(text: &str, variables: &[Variable], parameters: &Parameters) -> Result<Formula, FormulaError> {
+    if text.len() > MAX_LENGTH {
+        let message = format!(
+            "a formula may be {MAX_LENGTH} bytes long, and this one has {}: for tabulated data use `initial.file`",
+            text.len()
+        );
+        return Err(FormulaError { message, span: 0..0 });
+    }
+    let formula = Formula { nodes: Vec::new() };
+    let mut parser = Parser { text, tokens: tokens(text)?, next: 0, depth: 0, variables, parameters, formula };
+    parser.comparison()?;
+    match parser.peek() {
+        Token::End => Ok(parser.formula),
+        Token::Symbol(",") => Err(parser.fault_here("unexpected `,`: decimals take a point, as in 0.5")),
+        _ => Err(parser.fault_here("this `)` closes nothing")),
+    }
+}
+
+struct Parser<'a> {
+    text: &'a str,
+    tokens: Vec<(Token<'a>, Range<usize>)>,
+    next: usize,
+    depth: usize,
+    variables: &'a [Variable],
+    parameters: &'a Parameters,
+    formula: Formula,
+}
+
+/// The index of the node that holds what was just parsed.
+type Parsed = Result<usize, FormulaError>;
+
+impl<'a> Parser<'a> {
+    fn peek(&self) -> Token<'a> {
+        self.tokens[self.next].0
+    }
+
+    fn take(&mut self, symbol: &str) -> bool {
+        let found = matches!(self.peek(), Token::Symbol(next) if next == symbol);
+        self.next += usize::from(found);
+        found
+    }
+
+    fn take_any<T: Copy>(&mut self, symbols: &[(&str, T)]) -> Option<T> {
+        symbols.iter().find(|(symbol, _)| self.take(symbol)).map(|&(_, meaning)| meaning)
+    }
+
+    fn fault_here(&self, message: impl Into<String>) -> FormulaError {
+        FormulaError { message: message.into(), span: self.tokens[self.next].1.clone() }
+    }
+
+    /// A fault in everything from token `first` to the last one taken.
+    fn fault_since(&self, first: usize, message: impl Into<String>) -> FormulaError {
+        FormulaError { message: message.into(), span: self.tokens[first].1.start..self.tokens[self.next - 1].1.end }
+    }
+
+    fn push(&mut self, first: usize, node: Node) -> Parsed {
+        let index = self.formula.push(node);
+        match self.formula.number(index) {
+            Some(number) if !number.is_finite() => {
+                Err(self.fault_since(first, format!("this comes to {number}, not a finite number")))
+            }
+            _ => Ok(index),
+        }
+    }
+
+    fn comparison(&mut self) -> Parsed {
+        let first = self.next;
+        let left = self.sum()?;
+        let Some(operation) = self.take_any(&COMPARISONS) else { return Ok(left) };
+        let right = self.sum()?;
+        if self.take_any(&COMPARISONS).is_some() {
+            return Err(self.fault_since(first, "comparisons do not chain: for a < x < b write `(a < x) * (x < b)`"));
+        }
+        self.push(first, Node::Binary(operation, left, right))
+    }
+
+    fn sum(&mut self) -> Parsed {
+        self.chain(&[("+", Binary::Add), ("-", Binary::Subtract)], Self::product)
+    }
+
+    fn product(&mut self) -> Parsed {
+        self.chain(&[("*", Binary::Multiply), ("/", Binary::Divide)], Self::signed)
+    }
+
+    fn chain(&mut self, operations: &[(&str, Binary)], operand: fn(&mut Self) -> Parsed) -> Parsed {
+        let first = self.next;
+        let mut left = operand(self)?;
+        while let Some(operation) = self.take_any(operations) {
+            let right = operand(self)?;
+            left = self.push(first, Node::Binary(operation, left, right))?;
+        }
+        Ok(left)
+    }
+
+    /// Every recursion passes through here, so this is where its depth is bounded.
+    fn signed(&mut self) -> Parsed {
+        if self.depth > MAX_NESTING {
+            return Err(
+                self.fault_here(format!("a formula may nest {MAX_NESTING} deep: move parts of it into [parameters]"))
+            );
+        }
+        self.depth += 1;
+        let first = self.next;
+        let value = if self.take("-") {
+            let operand = self.signed()?;
+            self.push(first, Node::Unary(Unary::Negate, operand))?
+        } else if self.take("+") {
+            self.signed()?
+        } else {
+            self.power()?
+        };
+        self.depth -= 1;
+        Ok(value)
+    }
+
+    fn power(&mut self) -> Parsed {
+        let first = self.next;
+        let mut value = self.atom()?;
+        if let Some(exponent) = self.take_any(&[("²", 2.0), ("³", 3.0)]) {
+            let exponent = self.formula.push(Node::Number(exponent));
+            value = self.push(first, Node::Binary(Binary::Power, value, exponent))?;
+        } else if self.take("^") {
+            let exponent = self.signed()?;
+            value = self.push(first, Node::Binary(Binary::Power, value, exponent))?;
+        }
+        match self.peek() {
+            Token::Number(_) | Token::Name(_) | Token::Symbol("(" | "²" | "³") => {
+                let [before, after] = [self.next - 1, self.next].map(|token| &self.text[self.tokens[token].1.clone()]);
+                Err(self.fault_here(format!("an operator is missing: for a product write `{before}*{after}`")))
+            }
+            _ => Ok(value),
+        }
+    }
+
+    fn atom(&mut self) -> Parsed {
+        let first = self.next;
+        match self.peek() {
+            Token::Number(number) => {
+                self.next += 1;
+                self.push(first, Node::Number(number))
+            }
+            Token::Name(name) => {
+                self.next += 1;
+                match FUNCTIONS.iter().find(|(known, _)| *known == name) {
+                    Some(&(_, function)) => self.call(first, name, function),
+                    None => self.name(first, name),
+                }
+            }
+            Token::Symbol("(") => {
+                self.next += 1;
+                let inside = self.comparison()?;
+                self.close(first)?;
+                Ok(inside)
+            }
+            Token::Symbol(symbol) => {
+                Err(self.fault_here(format!("expected a number, a name or `(` before `{symbol}`")))
+            }
+            Token::End => Err(self.fault_here("the formula ends where a number or a name should follow")),
+        }
+    }
+
+    fn close(&mut self, opening: usize) -> Result<(), FormulaError> {
+        if self.peek() == Token::Symbol(",") {
+            return Err(self.fault_here("unexpected `,`: decimals take a point, as in 0.5"));
+        }
+        let unclosed =
+            FormulaError { message: "this `(` is never closed".to_owned(), span: self.tokens[opening].1.clone() };
+        if self.take(")") { Ok(()) } else { Err(unclosed) }
+    }
+
+    fn name(&mut self, first: usize, name: &str) -> Parsed {
+        let allowed = || VARIABLES.iter().filter(|(_, variable)| self.variables.contains(variable));
+        let node = if let Some(&(_, variable)) = allowed().find(|(known, _)| *known == name) {
+            Node::Variable(variable)
+        } else if let Some(&value) = self.parameters.get(name) {
+            Node::Number(value)
+        } else if name == "pi" {
+            Node::Number(std::f64::consts::PI)
+        } else {
+            let message = if self.peek() == Token::Symbol("(") {
+                format!("unknown function `{name}`: {}", suggest(name, FUNCTIONS.map(|(known, _)| known)))
+            } else if VARIABLES.iter().any(|(known, _)| *known == name) {
+                format!("this formula cannot depend on `{name}`")
+            } else if name == "e" {
+                "unknown name `e`: for e^a write `exp(a)`".to_owned()
+            } else {
+                let known =
+                    self.parameters.keys().map(String::as_str).chain(allowed().map(|(known, _)| *known)).chain(["pi"]);
+                format!("unknown name `{name}`: define it under [parameters], or {}", suggest(name, known))
+            };
+            return Err(self.fault_since(first, message));
+        };
+        self.push(first, node)
+    }
+
+    fn call(&mut self, first: usize, name: &str, function: Function) -> Parsed {
+        if !self.take("(") {
+            return Err(self.fault_since(first, format!("`{name}` is a function: write `{name}(...)`")));
+        }
+        let mut arguments = vec![self.comparison()?];
+        while self.take(",") {
+            arguments.push(self.comparison()?);
+        }
+        self.close(first + 1)?;
+        let usage = match (function, arguments.as_slice()) {
+            (Function::Unary(operation), &[a]) => return self.push(first, Node::Unary(operation, a)),
+            (Function::Binary(operation), &[a, b]) => return self.push(first, Node::Binary(operation, a, b)),
+            (Function::If, &[condition, yes, no]) => return self.push(first, Node::If(condition, yes, no)),
+            (Function::Maxwellian, &[rho, u, temperature]) => return self.maxwellian(first, [rho, u, temperature]),
+            (Function::Unary(_), _) => "a",
+            (Function::Binary(_), _) => "a, b",
+            (Function::If, _) => "condition, a, b",
+            (Function::Maxwellian, _) => "rho, u, T",
+        };
+        Err(self.fault_since(first, format!("wrong number of arguments: write `{name}({usage})`")))
+    }
+
+    fn maxwellian(&mut self, first: usize, moments: [usize; 3]) -> Parsed {
+        if !self.variables.contains(&Variable::V) {
+            return Err(self.fault_since(first, "`maxwellian` is a function of v, and this formula cannot depend on v"));
+        }
+        if self.formula.number(moments[2]).is_some_and(|temperature| temperature <= 0.0) {
+            return Err(self.fault_since(first, "the temperature of a Maxwellian must be positive"));
+        }
+        Ok(self.formula.push_maxwellian(moments))
+    }
+}

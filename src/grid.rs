@@ -1,0 +1,240 @@
+//! Uniform grids and windows of phase space. Arrays over them have a row for each v, with x contiguous.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Result, refuse};
+
+/// An interval cut into equal cells. A periodic axis has no node at its far end.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Axis {
+    pub start: f64,
+    pub length: f64,
+    pub cells: usize,
+    pub periodic: bool,
+}
+
+impl Axis {
+    pub fn step(&self) -> f64 {
+        self.length / self.cells as f64
+    }
+
+    pub fn end(&self) -> f64 {
+        self.start + self.length
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.cells + usize::from(!self.periodic)
+    }
+
+    pub fn node(&self, index: usize) -> f64 {
+        self.start + index as f64 * self.step()
+    }
+
+    /// The node that stands for `index`: wrapped if periodic, else held at the nearer end.
+    #[inline(always)]
+    pub fn fold(&self, index: isize) -> usize {
+        let cells = self.cells as isize;
+        if (0..cells).contains(&index) {
+            index as usize
+        } else if self.periodic {
+            index.rem_euclid(cells) as usize
+        } else {
+            index.clamp(0, cells) as usize
+        }
+    }
+
+    /// How far `coordinate` is from the start, less any whole periods.
+    pub fn offset(&self, coordinate: f64) -> f64 {
+        if self.periodic { (coordinate - self.start).rem_euclid(self.length) } else { coordinate - self.start }
+    }
+
+    /// The offset within the axis that stands for `offset`: wrapped if periodic, else held at the nearer end.
+    pub fn hold(&self, offset: f64) -> f64 {
+        if self.periodic && !(0.0..self.length).contains(&offset) {
+            offset.rem_euclid(self.length)
+        } else {
+            offset.clamp(0.0, self.length)
+        }
+    }
+
+    /// The trapezoidal rule over values at the nodes.
+    pub fn integrate(&self, value_at: impl Fn(usize) -> f64) -> f64 {
+        let ends = if self.periodic { 0.0 } else { 0.5 * (value_at(0) + value_at(self.cells)) };
+        ((0..self.nodes()).map(value_at).sum::<f64>() - ends) * self.step()
+    }
+
+    pub fn with_cells(self, cells: usize) -> Self {
+        Self { cells, ..self }
+    }
+
+    fn points(&self, count: usize) -> Points {
+        Points { first: self.start, step: self.step(), count }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Grid {
+    pub x: Axis,
+    pub v: Axis,
+}
+
+impl Grid {
+    pub fn nodes(&self) -> usize {
+        self.x.nodes() * self.v.nodes()
+    }
+
+    pub fn with_cells(self, [nx, nv]: [usize; 2]) -> Self {
+        Self { x: self.x.with_cells(nx), v: self.v.with_cells(nv) }
+    }
+
+    pub fn cells(&self) -> [usize; 2] {
+        [self.x.cells, self.v.cells]
+    }
+
+    pub fn all_nodes(&self) -> Window {
+        Window { x: self.x.points(self.x.nodes()), v: self.v.points(self.v.nodes()) }
+    }
+
+    /// The nodes that snapshots hold: the lower corner of every cell.
+    pub fn snapshot_nodes(&self) -> Window {
+        Window { x: self.x.points(self.x.cells), v: self.v.points(self.v.cells) }
+    }
+}
+
+/// Equally spaced coordinates.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Points {
+    pub first: f64,
+    pub step: f64,
+    pub count: usize,
+}
+
+impl Points {
+    /// The points that `values` are, if they ascend in equal steps to within a twentieth of one.
+    pub fn through(values: &[f64]) -> Option<Self> {
+        let [first, .., last] = *values else { return None };
+        let points = Self { first, step: (last - first) / (values.len() - 1) as f64, count: values.len() };
+        let is_near = |(index, value): (usize, &f64)| (value - points.at(index)).abs() < 0.05 * points.step;
+        (points.step.is_finite() && values.iter().enumerate().all(is_near)).then_some(points)
+    }
+
+    pub fn at(&self, index: usize) -> f64 {
+        self.first + index as f64 * self.step
+    }
+
+    pub fn to_vec(self) -> Vec<f64> {
+        (0..self.count).map(|index| self.at(index)).collect()
+    }
+
+    /// The outer edges of the pixels centred on the points.
+    pub fn edges(&self) -> [f64; 2] {
+        [self.first - 0.5 * self.step, self.first + (self.count as f64 - 0.5) * self.step]
+    }
+
+    pub fn part(&self, first: usize, count: usize) -> Self {
+        Self { first: self.at(first), step: self.step, count }
+    }
+}
+
+/// A rectangle of equally spaced points in phase space.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Window {
+    pub(crate) x: Points,
+    pub(crate) v: Points,
+}
+
+impl Window {
+    const MAX_SIDE: usize = 16_384;
+
+    /// The pixel centres of a rectangle. Each argument is an `[x, v]` pair.
+    ///
+    /// # Errors
+    /// If the rectangle is empty or not finite, has more than 16,384 pixels a side, or has pixels too small for f64.
+    pub fn new(center: [f64; 2], size: [f64; 2], pixels: [usize; 2]) -> Result<Self> {
+        let side = |axis: usize| {
+            let (center, size, count) = (center[axis], size[axis], pixels[axis]);
+            if !(center.abs() < 1e30 && size > 0.0 && size < 1e30) {
+                refuse!("a window needs a finite centre and a positive size, not centre {center} and size {size}");
+            }
+            if !(1..=Self::MAX_SIDE).contains(&count) {
+                refuse!("a window has 1 to {} pixels a side, not {count}", Self::MAX_SIDE);
+            }
+            let step = size / count as f64;
+            let finest = 4.0 * f64::EPSILON * center.abs().max(1e-30);
+            if step < finest {
+                refuse!(
+                    "pixels of {step:.1e} are finer than f64 resolves at {center}: use a size above {:.1e}",
+                    1.1 * finest * count as f64
+                );
+            }
+            Ok(Points { first: center - 0.5 * size + 0.5 * step, step, count })
+        };
+        Ok(Self { x: side(0)?, v: side(1)? })
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.x.count * self.v.count
+    }
+}
+
+/// The distribution function at the points of a [`Window`].
+#[derive(Debug, Clone, PartialEq)]
+pub struct Samples {
+    pub(crate) window: Window,
+    pub(crate) values: Vec<f64>,
+}
+
+impl Samples {
+    /// The x coordinates, ascending.
+    pub fn x(&self) -> Vec<f64> {
+        self.window.x.to_vec()
+    }
+
+    /// The v coordinates, ascending.
+    pub fn v(&self) -> Vec<f64> {
+        self.window.v.to_vec()
+    }
+
+    /// f at the `i`th x and the `j`th v.
+    ///
+    /// # Panics
+    /// If an index is outside the window.
+    pub fn at(&self, i: usize, j: usize) -> f64 {
+        self.values[j * self.window.x.count..][..self.window.x.count][i]
+    }
+
+    pub(crate) fn rows(&self) -> std::slice::ChunksExact<'_, f64> {
+        self.values.chunks_exact(self.window.x.count)
+    }
+}
+
+/// The least and the greatest of `values`.
+pub fn extremes(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
+    values.into_iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| {
+        [if value < low { value } else { low }, if value > high { value } else { high }]
+    })
+}
+
+/// The greatest magnitude among `values`; zero if there are none.
+pub fn max_abs(values: impl IntoIterator<Item = f64>) -> f64 {
+    values.into_iter().fold(0.0, |most, value| if value.abs() > most { value.abs() } else { most })
+}
+
+/// Swaps the two indices of an array whose rows have `width` entries.
+pub fn transpose<T: Copy + Default>(values: &[T], width: usize) -> Vec<T> {
+    let mut swapped = vec![T::default(); values.len()];
+    transpose_into(values, width, &mut swapped);
+    swapped
+}
+
+pub fn transpose_into<T: Copy>(values: &[T], width: usize, swapped: &mut [T]) {
+    const BLOCK: usize = 8;
+    let height = values.len() / width;
+    for (block, rows) in values.chunks(BLOCK * width).enumerate() {
+        for (column, target) in swapped.chunks_exact_mut(height).enumerate() {
+            for (slot, row) in target[block * BLOCK..].iter_mut().zip(rows.chunks_exact(width)) {
+                *slot = row[column];
+            }
+        }
+    }
+}

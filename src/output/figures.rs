@@ -1,0 +1,79 @@
+//! The plots that end a run: its energies and its moments.
+
+use super::folder::Folder;
+use super::plot::{Chart, Series, draw_charts};
+use super::snapshot::{PRIMITIVES, read_variables};
+use super::tables::Columns;
+use crate::case::Case;
+use crate::error::Result;
+use crate::text::short;
+
+/// The most snapshots that one plot of the moments shows.
+const MAX_CURVES: usize = 6;
+
+pub fn write(folder: &Folder, case: &Case, snapshots: usize) -> Result<()> {
+    let table = Columns::read(&folder.diagnostics())?;
+    let curve = |name: &str| Series::line(name, table.series(name));
+    let mut energies = vec![curve("e_kin"), curve("e_pot"), curve("e_tot")];
+    energies.extend(case.drive.is_some().then(|| curve("work")));
+    let conservation = if case.x.periodic { "Conservation errors" } else { "Changes, with flow through the ends" };
+    let mut charts = vec![
+        Chart::new(&format!("{}: energies", case.name()), "t", "energy", energies),
+        Chart::new("Electric energy", "t", "e_pot", vec![Series::line("", table.series("e_pot"))]).log_y(),
+        Chart::new(
+            conservation,
+            "t",
+            "relative change",
+            ["mass", "e_tot", "l2"].map(|name| Series::line(name, drift(&table, name))).into(),
+        )
+        .log_y(),
+        Chart::new("Entropy", "t", "−∬ f ln f", vec![Series::line("", table.series("entropy"))]),
+    ];
+    // Collisions change the L² norm, so it is no error with them.
+    if case.species.iter().any(|species| species.collides()) {
+        charts[2].series.pop();
+    }
+    if !case.has_field {
+        charts[1] = Chart::new("Momentum", "t", "momentum", vec![Series::line("", table.series("momentum"))]);
+    }
+    draw_charts(&charts, 2).save(&folder.energy_plot())?;
+    write_moments(folder, case, snapshots)
+}
+
+/// The relative change of a column since the start. The energy's leaves out the drive's work.
+pub fn drift(table: &Columns, name: &str) -> Vec<[f64; 2]> {
+    let (values, work) = (table.series(name), if name == "e_tot" { table.get("work") } else { &[] });
+    let change = |(row, &[t, value]): (usize, &[f64; 2])| {
+        [t, ((value - work.get(row).unwrap_or(&0.0)) / values[0][1] - 1.0).abs()]
+    };
+    values.iter().enumerate().map(change).collect()
+}
+
+/// At most `most` of `0..count`, evenly spread and with both ends.
+pub fn spread(count: usize, most: usize) -> Vec<usize> {
+    let shown = count.min(most);
+    (0..shown).map(|index| index * (count - 1) / (shown - 1).max(1)).collect()
+}
+
+fn write_moments(folder: &Folder, case: &Case, snapshots: usize) -> Result<()> {
+    let mut charts = Vec::new();
+    for species in &case.species {
+        for (name, long_name) in PRIMITIVES {
+            let title = format!("{}: {long_name}", species.name.as_deref().unwrap_or(case.name()));
+            charts.push(Chart::new(&title, "x", &species.label(name), Vec::new()));
+        }
+    }
+    charts.extend(case.has_field.then(|| Chart::new("Electric field", "x", "e_field", Vec::new())));
+    // A snapshot that the user has since removed just has no curve.
+    for index in spread(snapshots, MAX_CURVES).into_iter().filter(|&index| folder.snapshot(index).exists()) {
+        let names: Vec<&str> =
+            ["t", "x"].into_iter().chain(charts.iter().map(|chart| chart.y_label.as_str())).collect();
+        let variables = read_variables(folder, index, &names)?;
+        let label = format!("t = {}", variables[0].first().map_or(String::new(), |&t| short(t)));
+        for (number, (chart, values)) in charts.iter_mut().zip(&variables[2..]).enumerate() {
+            let points = variables[1].iter().zip(values).map(|(&x, &value)| [x, value]).collect();
+            chart.series.push(Series::line(if number == 0 { &label } else { "" }, points));
+        }
+    }
+    draw_charts(&charts, if charts.len() == 4 { 2 } else { 3 }).save(&folder.moments_plot())
+}

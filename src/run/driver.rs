@@ -1,0 +1,184 @@
+//! Takes a run from its start, or from its last checkpoint, to its end.
+
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+use super::recorder::{Recorder, summarise};
+use super::stored::read_case;
+use crate::case::{Case, Override};
+use crate::engine::device::Device;
+use crate::error::{Error, Result, refuse};
+use crate::output::files;
+use crate::output::folder::Folder;
+use crate::output::store::{Checkpoint, Store, Written};
+use crate::output::summary::Summary;
+use crate::output::tables::StepTables;
+use crate::simulation::Simulation;
+use crate::text::short;
+
+/// What a run needs besides its case.
+pub struct Driver<'a> {
+    pub chain_budget: usize,
+    pub checkpoint_seconds: f64,
+    /// Set from outside to stop after the current step.
+    pub stop: &'a AtomicBool,
+    pub observer: &'a mut dyn Observer,
+}
+
+pub trait Observer {
+    fn started(&mut self, simulation: &Simulation);
+    fn stepped(&mut self, simulation: &Simulation);
+    fn warn(&mut self, message: &str);
+}
+
+impl Driver<'_> {
+    /// Runs `case` in `out`, or in a fresh folder. Nothing on disk changes until the case is known to be runnable.
+    pub fn start(
+        &mut self,
+        case: Case,
+        device: &Device,
+        out: Option<&Path>,
+        may_overwrite: bool,
+    ) -> Result<(Folder, Summary)> {
+        let started = Instant::now();
+        let folder = out.map(|path| Folder(path.to_owned()));
+        folder.iter().try_for_each(|folder| folder.check_free(&case.species, may_overwrite))?;
+        let simulation = self.simulation(case, device)?;
+        let case = &simulation.case;
+        let folder = folder.map_or_else(|| files::fresh_folder(case.name()).map(Folder), Ok)?;
+        let _lock = folder.claim(&case.species, may_overwrite)?;
+        summarise(&simulation, device).write(&folder)?;
+        for (name, bytes) in case.species.iter().filter_map(|species| species.initial.source_file(species)) {
+            files::write(&folder.0.join(name), bytes)?;
+        }
+        files::write(&folder.case(), case.to_toml().as_bytes())?;
+        let recorder = Recorder::open(
+            &folder,
+            &simulation,
+            Store::new(&folder, case, case.to_toml()),
+            Written::default(),
+            started,
+        )?;
+        let summary = self.drive(&folder, simulation, recorder, device)?;
+        Ok((folder, summary))
+    }
+
+    /// Goes on from the last good checkpoint, by default on the device that the run asked for before.
+    pub fn resume(&mut self, folder: &Folder, t_end: Option<&str>, device: Option<&Device>) -> Result<Summary> {
+        let started = Instant::now();
+        let (_, stored_text) = read_case(folder)?;
+        let _lock = folder.lock()?;
+        let new_end = t_end.map(|t_end| Override::flag("--t-end", "numerics.t_end", t_end));
+        let case = Case::load_with(&folder.case(), new_end.as_slice())?;
+        let earlier_device = Summary::read(folder).and_then(|summary| summary.device_request.parse().ok());
+        let device = device.cloned().or(earlier_device).unwrap_or_default();
+
+        let mut store = Store::new(folder, &case, stored_text);
+        let checkpoint = self.last_good_checkpoint(folder, &mut store)?;
+        let mut simulation = self.simulation(case, &device)?;
+        let mut written = Written::default();
+        if let Some((checkpoint, is_latest)) = checkpoint {
+            let (t, end) = (checkpoint.progress.accounts.latest.t, simulation.case.t_end());
+            if t > end || t == end && !checkpoint.progress.interval.is_at_stop() {
+                refuse!("the run has already reached t = {}: give a later --t-end than {}", short(t), short(end));
+            }
+            store.continue_from(&checkpoint.chains);
+            simulation.solver.restore(checkpoint.solver, checkpoint.chains)?;
+            (simulation.progress, written) = (checkpoint.progress, checkpoint.written);
+            // Otherwise the next checkpoint would push the bad one over the good one.
+            let [latest, _] = folder.checkpoints();
+            if !is_latest && latest.exists() {
+                std::fs::rename(&latest, folder.rejected_checkpoint())
+                    .map_err(|cause| Error::writing(&latest, cause))?;
+            }
+        }
+        folder.create_subfolders()?;
+        summarise(&simulation, &device).write(folder)?;
+        if new_end.is_some() {
+            files::write(&folder.case(), simulation.case.to_toml().as_bytes())?;
+        }
+        let recorder = Recorder::open(folder, &simulation, store, written, started)?;
+        self.drive(folder, simulation, recorder, &device)
+    }
+
+    fn simulation(&self, case: Case, device: &Device) -> Result<Simulation> {
+        let mut backend = Simulation::backend_for(&case, device)?;
+        backend.chain_budget = self.chain_budget;
+        Simulation::on(case, backend)
+    }
+
+    /// The checkpoint and whether it is the latest; `None` if the run was stopped before its first.
+    fn last_good_checkpoint(&mut self, folder: &Folder, store: &mut Store) -> Result<Option<(Checkpoint, bool)>> {
+        let mut faults: Vec<String> = Vec::new();
+        for (age, path) in folder.checkpoints().iter().enumerate().filter(|(_, path)| path.exists()) {
+            let read = store.read_checkpoint(path).and_then(|checkpoint| {
+                checkpoint
+                    .written
+                    .tables
+                    .iter()
+                    .zip(StepTables::paths(folder))
+                    .try_for_each(|(mark, path)| mark.check(&path))?;
+                Ok(checkpoint)
+            });
+            match read {
+                Ok(checkpoint) => {
+                    let t = short(checkpoint.progress.accounts.latest.t);
+                    faults.iter().for_each(|fault| {
+                        self.observer.warn(&format!("{fault}; going on from the checkpoint at t = {t}"))
+                    });
+                    return Ok(Some((checkpoint, age == 0)));
+                }
+                Err(fault) => faults.push(fault.to_string()),
+            }
+        }
+        faults.dedup();
+        if faults.is_empty() && !folder.snapshot(1).exists() {
+            return Ok(None);
+        }
+        faults.push(format!(
+            "{} has no usable checkpoint: to start again, run its case.toml with --case",
+            folder.0.display()
+        ));
+        Err(Error::Input(faults.join("\n")))
+    }
+
+    fn drive(
+        &mut self,
+        folder: &Folder,
+        mut simulation: Simulation,
+        mut recorder: Recorder,
+        device: &Device,
+    ) -> Result<Summary> {
+        self.observer.started(&simulation);
+        let outcome = self.advance(&mut simulation, &mut recorder);
+        // These two leave the simulation whole. After the others only the last checkpoint can be trusted.
+        let outcome = match outcome {
+            Err(Error::BlowUp(_) | Error::Interrupted(_)) => recorder.checkpoint(&mut simulation).and(outcome),
+            _ => outcome,
+        };
+        recorder.close(&simulation, device, outcome).map_err(|error| match error {
+            Error::BlowUp(_) => error.advise(format!(
+                "the last good state, at t = {}, is kept in {}",
+                short(simulation.diagnostics().t),
+                folder.0.display()
+            )),
+            _ => error.advise(format!("the run can be continued with: {}", folder.resume_command())),
+        })
+    }
+
+    fn advance(&mut self, simulation: &mut Simulation, recorder: &mut Recorder) -> Result<()> {
+        if recorder.is_empty() {
+            recorder.record(simulation, self.checkpoint_seconds)?;
+        }
+        while !simulation.is_finished() {
+            if self.stop.load(Ordering::Relaxed) {
+                return Err(Error::Interrupted(format!("interrupted at t = {}", short(simulation.diagnostics().t))));
+            }
+            simulation.step()?;
+            recorder.record(simulation, self.checkpoint_seconds)?;
+            self.observer.stepped(simulation);
+        }
+        Ok(())
+    }
+}

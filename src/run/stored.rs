@@ -1,0 +1,187 @@
+//! A run read back from its folder, and sampled through its stored chain.
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::path::Path;
+
+use crate::case::{Case, Method};
+use crate::cmm::start::layouts_for;
+use crate::engine::device::{Backend, DEFAULT_CHAIN_BUDGET_MIB, Device};
+use crate::engine::limits::check_window_fits;
+use crate::engine::{Precision, Sampler};
+use crate::error::{Error, Result, refuse};
+use crate::grid::{Samples, Window, max_abs};
+use crate::output::folder::Folder;
+use crate::output::store::Store;
+use crate::output::{netcdf, snapshot};
+use crate::simulation::finite_samples;
+use crate::solver::Chain;
+use crate::text::{decode, short};
+
+/// f64 takes over when a pixel is fewer than this many steps of f32 wide.
+const F32_STEPS_PER_PIXEL: f64 = 128.0;
+
+/// A run's folder, opened for reading. It may still be running.
+pub struct Run {
+    pub(crate) folder: Folder,
+    pub(crate) case: Case,
+    pub(crate) chain_budget: usize,
+    /// Overrides the choice of precision by pixel size.
+    pub(crate) precision: Option<Precision>,
+    times: Vec<f64>,
+    device: Device,
+    store: Store,
+    /// The snapshot that was sampled last.
+    loaded: Option<(usize, Vec<Chain>)>,
+    /// By species, and by whether it is in f64.
+    samplers: HashMap<(usize, bool), Box<dyn Sampler>>,
+}
+
+/// The case of the run in `folder`, and its text.
+pub fn read_case(folder: &Folder) -> Result<(Case, String)> {
+    if !folder.case().is_file() {
+        refuse!("{} is not a run's folder: it has no case.toml", folder.0.display());
+    }
+    let case = Case::load(folder.case())?;
+    Ok((case, decode(&std::fs::read(folder.case()).map_err(|cause| Error::reading(&folder.case(), cause))?)))
+}
+
+impl Run {
+    /// Opens the run in `folder`, to be sampled on `device`.
+    ///
+    /// # Errors
+    /// If the folder holds no run with a snapshot.
+    pub fn open(folder: impl AsRef<Path>, device: &Device) -> Result<Self> {
+        let folder = Folder(folder.as_ref().to_owned());
+        let (case, text) = read_case(&folder)?;
+        let time =
+            |index| Ok(snapshot::read_variables(&folder, index, &["t"])?.concat().first().copied().unwrap_or(0.0));
+        let times: Vec<f64> =
+            (0..).take_while(|&index| folder.snapshot(index).exists()).map(time).collect::<Result<_>>()?;
+        if times.is_empty() {
+            refuse!("{} has no snapshot yet: continue it with `{}`", folder.0.display(), folder.resume_command());
+        }
+        let (store, chain_budget) = (Store::new(&folder, &case, text), DEFAULT_CHAIN_BUDGET_MIB << 20);
+        Ok(Self {
+            folder,
+            case,
+            chain_budget,
+            precision: None,
+            times,
+            device: device.clone(),
+            store,
+            loaded: None,
+            samplers: HashMap::new(),
+        })
+    }
+
+    /// The times of the snapshots, ascending.
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    /// f at a snapshot time, through the whole chain. `species` is a name, or `None` for the first or only one.
+    /// It is computed in f64 when the pixels are too fine for f32.
+    ///
+    /// # Errors
+    /// If there is no such time or species, a stored file is damaged, or the device fails.
+    pub fn sample(&mut self, t: f64, species: Option<&str>, window: &Window) -> Result<Samples> {
+        let (snapshot, species) = (self.snapshot_at(Some(t))?, self.case.species_index(species)?);
+        self.sample_in(self.precision_for(species, window), snapshot, species, window)
+    }
+
+    /// The index of the snapshot at `t`; the last one if no time is given.
+    pub(crate) fn snapshot_at(&self, t: Option<f64>) -> Result<usize> {
+        let Some(t) = t else { return Ok(self.times.len() - 1) };
+        let distance = |index: &usize| (self.times[*index] - t).abs();
+        let nearest = (0..self.times.len()).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(0);
+        // Times are printed to six digits, and what was printed should be found.
+        if distance(&nearest) <= 6e-6 * self.times[nearest] {
+            return Ok(nearest);
+        }
+        const SHOWN: usize = 20;
+        let first = nearest.saturating_sub(SHOWN / 2);
+        let listed: Vec<String> = self.times.iter().skip(first).take(SHOWN).map(|&t| short(t)).collect();
+        refuse!(
+            "there is no snapshot at t = {t}: the {} are {}",
+            if listed.len() < self.times.len() { "nearest" } else { "times" },
+            listed.join(", ")
+        )
+    }
+
+    pub(crate) fn precision_for(&self, species: usize, window: &Window) -> Precision {
+        let domain = &self.case.species[species].map;
+        let is_fine = [(window.x, domain.x), (window.v, domain.v)].iter().any(|(points, axis)| {
+            let magnitude = max_abs([axis.start, axis.end(), axis.length].into_iter().chain(points.edges()));
+            points.step < F32_STEPS_PER_PIXEL * Precision::F32.epsilon() * magnitude
+        });
+        self.precision.unwrap_or(if is_fine { Precision::F64 } else { self.case.numerics.precision })
+    }
+
+    pub(crate) fn check_zoomable(&self) -> Result<()> {
+        if self.case.numerics.method == Method::Spectral {
+            refuse!(
+                "{} was run with --method spectral, which stores no maps to zoom through: its f is in snapshots/",
+                self.folder.0.display()
+            );
+        }
+        Ok(())
+    }
+
+    pub(crate) fn sample_in(
+        &mut self,
+        precision: Precision,
+        snapshot: usize,
+        species: usize,
+        window: &Window,
+    ) -> Result<Samples> {
+        let (sampler, chain) = self.prepare(precision, snapshot, species, window)?;
+        finite_samples(window, sampler.pullback(&if snapshot == 0 { Vec::new() } else { chain.links() }, window)?)
+    }
+
+    /// f₀, without unloading the chain of `snapshot`.
+    pub(crate) fn sample_initial(
+        &mut self,
+        precision: Precision,
+        snapshot: usize,
+        species: usize,
+        window: &Window,
+    ) -> Result<Samples> {
+        finite_samples(window, self.prepare(precision, snapshot, species, window)?.0.pullback(&[], window)?)
+    }
+
+    fn prepare(
+        &mut self,
+        precision: Precision,
+        snapshot: usize,
+        species: usize,
+        window: &Window,
+    ) -> Result<(&mut dyn Sampler, &Chain)> {
+        self.check_zoomable()?;
+        check_window_fits(window.len())?;
+        let chains = match self.loaded.take() {
+            Some((index, chains)) if index == snapshot => chains,
+            // The earlier chains live until these are read, so the submaps they share are not read again.
+            _earlier => self.store.read_snapshot(snapshot)?,
+        };
+        let chains = &self.loaded.insert((snapshot, chains)).1;
+        let sampler = match self.samplers.entry((species, precision == Precision::F64)) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(slot) => {
+                let mut backend = Backend::open(&self.device, precision)?;
+                backend.chain_budget = self.chain_budget;
+                let layouts = layouts_for(&self.case, &chains.iter().map(|chain| chain.is_fluid).collect::<Vec<_>>());
+                slot.insert(backend.sampler(&layouts[species])?)
+            }
+        };
+        Ok((sampler.as_mut(), &chains[species]))
+    }
+
+    /// f as the snapshot's file holds it.
+    pub(crate) fn read_snapshot(&self, snapshot: usize, species: usize) -> Result<Samples> {
+        let path = self.folder.snapshot(snapshot);
+        let bytes = std::fs::read(&path).map_err(|cause| Error::reading(&path, cause))?;
+        netcdf::read_distribution(&bytes, self.case.species[species].name.as_deref())
+            .map_err(|cause| Error::reading(&path, cause))
+    }
+}

@@ -1,0 +1,116 @@
+//! One picture of a stored run. `zoom`, `movie` and the viewer all draw through this.
+
+use clap::ValueEnum;
+
+use super::stored::Run;
+use crate::error::Result;
+use crate::grid::{Samples, Window};
+use crate::output::plot::{Heatmap, Shading};
+use crate::output::snapshot::{caption, occupied_part};
+use crate::text::shell_word;
+
+/// A window is sampled in bands of about this many points, between which the work can be called off.
+const BAND_POINTS: usize = 1 << 18;
+/// The pixels of the viewer's first pass are this many times as wide as those of its second.
+pub const COARSENESS: usize = 6;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct View {
+    pub snapshot: usize,
+    pub species: usize,
+    pub center: [f64; 2],
+    pub size: [f64; 2],
+    pub pixels: [usize; 2],
+    pub shading: Shading,
+    /// The ends of the colour bar; `None` fits them to the picture.
+    pub range: Option<[f64; 2]>,
+}
+
+impl View {
+    pub fn window(&self) -> Result<Window> {
+        Window::new(self.center, self.size, self.pixels)
+    }
+
+    /// The view a `share` of the way from `self` to `inner`, zooming at a steady rate about a fixed point.
+    pub fn towards(&self, inner: &Self, share: f64) -> Self {
+        let size = [0, 1].map(|axis| self.size[axis] * (inner.size[axis] / self.size[axis]).powf(share));
+        let center = [0, 1].map(|axis| {
+            let shrinkage = self.size[axis] - inner.size[axis];
+            let left = if shrinkage.abs() > 1e-9 * self.size[axis] {
+                (size[axis] - inner.size[axis]) / shrinkage
+            } else {
+                1.0 - share
+            };
+            inner.center[axis] + left * (self.center[axis] - inner.center[axis])
+        });
+        if share == 1.0 { *inner } else { Self { center, size, ..*inner } }
+    }
+
+    /// The options of `zoom` that draw this view of `run`.
+    pub fn zoom_options(&self, run_case: &crate::Case, times: &[f64]) -> String {
+        let Self { center: [x, v], size: [width, height], pixels: [nx, nv], .. } = self;
+        let shading = self.shading.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default();
+        let mut options = format!(
+            "--center={x},{v} --size={width},{height} --pixels={nx}x{nv} --time={} --show={shading}",
+            times[self.snapshot]
+        );
+        options.extend(self.range.map(|[low, high]| format!(" --range={low},{high}")));
+        options.extend(
+            run_case.species[self.species].name.as_ref().map(|name| format!(" --species={}", shell_word(name))),
+        );
+        options
+    }
+}
+
+impl Run {
+    /// All of x, and the velocities at which f shows at the start or at `snapshot`.
+    pub(crate) fn overview(&mut self, snapshot: usize, species: usize, pixels: [usize; 2]) -> Result<View> {
+        let domain = self.case.species[species].sample;
+        let probe = domain.with_cells([32, domain.v.cells.min(512)]).snapshot_nodes();
+        let mut edges = Vec::new();
+        for snapshot in [0, snapshot] {
+            edges.extend(
+                occupied_part(&self.sample_in(self.precision_for(species, &probe), snapshot, species, &probe)?)
+                    .window
+                    .v
+                    .edges(),
+            );
+        }
+        let [low, high] = crate::grid::extremes(edges);
+        let (center, size) =
+            ([domain.x.start + 0.5 * domain.x.length, 0.5 * (low + high)], [domain.x.length, high - low]);
+        Ok(View { snapshot, species, center, size, pixels, shading: Shading::F, range: None })
+    }
+
+    pub(crate) fn heatmap(&mut self, view: &View) -> Result<Heatmap> {
+        self.heatmap_unless(view, 1, &|| false).map(|heatmap| heatmap.expect("nothing calls it off"))
+    }
+
+    /// The view with pixels `coarseness` times as wide; `None` if it was called off.
+    pub(crate) fn heatmap_unless(
+        &mut self,
+        view: &View,
+        coarseness: usize,
+        is_called_off: &dyn Fn() -> bool,
+    ) -> Result<Option<Heatmap>> {
+        let precision = self.precision_for(view.species, &view.window()?);
+        let window = View { pixels: view.pixels.map(|count| count.div_ceil(coarseness)), ..*view }.window()?;
+        crate::engine::limits::check_window_fits(window.len())?;
+        let (mut values, band_rows) = (Vec::with_capacity(window.len()), BAND_POINTS / window.x.count);
+        for first in (0..window.v.count).step_by(band_rows) {
+            if is_called_off() {
+                return Ok(None);
+            }
+            let band = Window { v: window.v.part(first, band_rows.min(window.v.count - first)), ..window };
+            let mut f = self.sample_in(precision, view.snapshot, view.species, &band)?.values;
+            if view.shading == Shading::Delta {
+                let initial = self.sample_initial(precision, view.snapshot, view.species, &band)?.values;
+                f.iter_mut().zip(initial).for_each(|(value, initial)| *value -= initial);
+            }
+            values.extend(f);
+        }
+        let species = &self.case.species[view.species];
+        let title = caption(&self.case, self.times()[view.snapshot]);
+        Ok(Some(Heatmap::new(&title, &species.label("f"), view.shading, Samples { window, values }, view.range)))
+    }
+}

@@ -1,0 +1,49 @@
+//! A thread that writes files, in order, while the stepping goes on.
+
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::thread::JoinHandle;
+
+use crate::error::{Error, Result};
+
+/// Jobs that may wait. The bound keeps a slow disk from filling the memory.
+const BACKLOG: usize = 2;
+
+type Job<S> = Box<dyn FnOnce(&mut S) -> Result<()> + Send>;
+
+/// It stops at the first job that fails, so nothing is ever written past a gap.
+pub struct Worker<S> {
+    running: Option<(SyncSender<Job<S>>, JoinHandle<Result<()>>)>,
+}
+
+impl<S: Send + 'static> Worker<S> {
+    pub fn start(mut state: S) -> Result<Self> {
+        let (sender, jobs) = sync_channel::<Job<S>>(BACKLOG);
+        let thread = std::thread::Builder::new().spawn(move || jobs.into_iter().try_for_each(|job| job(&mut state)));
+        Ok(Self {
+            running: Some((sender, thread.map_err(|cause| Error::Failed(format!("cannot start a thread: {cause}")))?)),
+        })
+    }
+
+    pub fn send(&mut self, job: impl FnOnce(&mut S) -> Result<()> + Send + 'static) -> Result<()> {
+        match &self.running {
+            Some((sender, _)) if sender.send(Box::new(job)).is_ok() => Ok(()),
+            _ => self.finish().and(Err(stopped())),
+        }
+    }
+
+    /// Returns the error of a job that has failed, without waiting for any.
+    pub fn check(&mut self) -> Result<()> {
+        if self.running.as_ref().is_some_and(|(_, thread)| thread.is_finished()) { self.finish() } else { Ok(()) }
+    }
+
+    /// Waits for all jobs.
+    pub fn finish(&mut self) -> Result<()> {
+        let Some((sender, thread)) = self.running.take() else { return Ok(()) };
+        drop(sender);
+        thread.join().unwrap_or_else(|_| Err(stopped()))
+    }
+}
+
+fn stopped() -> Error {
+    Error::Failed("the thread that writes the files has stopped".to_owned())
+}

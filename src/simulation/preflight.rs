@@ -1,0 +1,149 @@
+//! Checks on the initial state and the drive, before any work starts.
+
+use super::guards::{Kind, Warnings, cold_beam_advice, coldest_width};
+use crate::case::initial::Initial;
+use crate::case::{Case, Method, Species};
+use crate::engine::Origin;
+use crate::error::{Result, refuse};
+use crate::grid::{Axis, Points, Samples, Window, extremes, max_abs, transpose};
+use crate::solver::Moments;
+use crate::text::short;
+
+/// Kernels square f in f32, and take anything below 1e-22 of a Maxwellian's peak as that.
+const PEAK_RANGE: std::ops::Range<f64> = 1e-12..1e12;
+
+pub fn check(case: &Case, warnings: &mut Warnings) -> Result<()> {
+    for species in &case.species {
+        check_species(case, species, warnings)?;
+    }
+    let Some(drive) = &case.drive else { return Ok(()) };
+    const TIMES: u32 = 200;
+    let ends = Axis { periodic: false, ..case.x.with_cells(case.x.cells.min(256)) };
+    let (mut strongest, mut mismatch) = (0.0, 0.0);
+    for t in (0..=TIMES).map(|index| case.t_end() * f64::from(index) / f64::from(TIMES)) {
+        let values = drive.along_x(&ends, t);
+        if let Some(i) = values.iter().position(|value| !value.is_finite()) {
+            refuse!(
+                "`drive.e_field` is {} at x = {}, t = {}: it must be finite up to t_end",
+                values[i],
+                short(ends.node(i)),
+                short(t)
+            );
+        }
+        mismatch = max_abs([mismatch, values[0] - values[ends.cells]]);
+        strongest = max_abs(values.into_iter().chain([strongest]));
+    }
+    if mismatch > 1e-3 * strongest {
+        warnings.raise(Kind::NotPeriodic, "drive", || {
+            "`drive.e_field` differs between the two ends of the periodic domain: make `domain.x` a whole number of its wavelengths".to_owned()
+        });
+    }
+    Ok(())
+}
+
+fn check_species(case: &Case, species: &Species, warnings: &mut Warnings) -> Result<()> {
+    let (origin, grid, key) = (species.initial.origin(), species.sample, species.key("initial"));
+    // With the node at the far end of x, to compare it with the first.
+    let window = Window { x: grid.all_nodes().x.part(0, grid.x.cells + 1), ..grid.all_nodes() };
+    let samples = Samples { window, values: origin.sample(&window) };
+    let place = |at: usize| {
+        format!("x = {}, v = {}", short(window.x.at(at % window.x.count)), short(window.v.at(at / window.x.count)))
+    };
+    if let Some(at) = samples.values.iter().position(|value| !value.is_finite()) {
+        refuse!("`{key}` gives f = {} at {}: it must be finite on the whole domain", samples.values[at], place(at));
+    }
+    let [least, peak] = extremes(samples.values.iter().copied());
+    // A snapshot may undershoot a little, and should still start a run.
+    let tolerated = if matches!(species.initial, Initial::Table(_)) { 0.02 } else { 1e-9 };
+    if least < -tolerated * peak {
+        let at = samples.values.iter().position(|&value| value == least).unwrap_or(0);
+        refuse!(
+            "`{key}` gives a negative f, {} at {}: lower the perturbation, or write max(0, ...)",
+            short(least),
+            place(at)
+        );
+    } else if least < -1e-4 * peak {
+        warnings.raise(Kind::Negative, &key, || {
+            format!("`{key}.file` has negative values, down to {}: they are used as they are", short(least))
+        });
+    }
+    check_resolution(species, &origin, warnings)?;
+    if peak == 0.0 {
+        refuse!("`{key}` gives f = 0 everywhere: check that it lies within `{}`", species.key("domain.v"));
+    } else if !PEAK_RANGE.contains(&peak) {
+        refuse!(
+            "`{key}` gives a peak f of {}: check that it lies within `{}`, and scale it to a density near 1",
+            short(peak),
+            species.key("domain.v")
+        );
+    }
+    if grid.x.periodic && max_abs(samples.rows().map(|row| row[0] - row[grid.x.cells])) > 1e-3 * (peak - least) {
+        warnings.raise(Kind::NotPeriodic, &key, || {
+            format!("`{key}` is not periodic, so the run starts with a jump at the ends: make `domain.x` a whole number of wavelengths")
+        });
+    }
+    let width = coldest_width(&Moments::of(&samples));
+    let v = if case.numerics.method == Method::Cmm { species.map.v } else { grid.v };
+    if case.t_end() > 1e-3 * species.kn && width < 0.75 * v.step() {
+        refuse!("{}", cold_beam_advice(case, species, width));
+    }
+    Ok(())
+}
+
+/// Looks at f₀ along a few lines far more finely than the sampling grid does.
+fn check_resolution(species: &Species, origin: &Origin, warnings: &mut Warnings) -> Result<()> {
+    const LINES: usize = 16;
+    let (grid, key) = (species.sample, species.key("initial"));
+    let refinement = |axis: Axis| (1_usize << 14).div_ceil(axis.cells).max(8);
+    let finely = |axis: Axis| Points {
+        first: axis.start,
+        step: axis.step() / refinement(axis) as f64,
+        count: axis.cells * refinement(axis),
+    };
+    // An irrational offset keeps the lines off the nodes and the symmetries of f₀.
+    let across = |axis: Axis| Points {
+        first: axis.start + 0.618 * axis.length / LINES as f64,
+        step: axis.length / LINES as f64,
+        count: LINES,
+    };
+    let along_v = transpose(&origin.sample(&Window { x: across(grid.x), v: finely(grid.v) }), LINES);
+    let along_x = origin.sample(&Window { x: finely(grid.x), v: across(grid.v) });
+
+    // The greatest change of f₀ over one cell at its steepest slope, as a share of its peak.
+    let steepness = |lines: &[f64], axis: Axis| {
+        let rises =
+            lines.chunks_exact(lines.len() / LINES).flat_map(|line| line.windows(2).map(|pair| pair[1] - pair[0]));
+        max_abs(rises) * refinement(axis) as f64 / max_abs(lines.iter().copied())
+    };
+    let (in_v, in_x) = (steepness(&along_v, grid.v), steepness(&along_x, grid.x));
+    let advice = format!(
+        "raise --sample to about {}x{}, or narrow `{}`",
+        grid.x.cells,
+        ((3.0 * in_v).clamp(2.0, 1e4) as usize * grid.v.cells).next_power_of_two(),
+        species.key("domain.v")
+    );
+    let (true_mass, seen_mass) = (
+        along_v.iter().sum::<f64>(),
+        along_v.iter().step_by(refinement(grid.v)).sum::<f64>() * refinement(grid.v) as f64,
+    );
+    if in_v > 0.5 && (seen_mass / true_mass - 1.0).abs() > 0.2 {
+        refuse!(
+            "`{key}` has a beam narrower than the sampling grid resolves, which sees {:.0} % of its mass: {advice}",
+            100.0 * seen_mass / true_mass
+        );
+    } else if in_v > 0.5 {
+        warnings.raise(Kind::Unresolved, &key, || {
+            format!("`{key}` has a beam or an edge in v that is narrower than the sampling grid resolves: {advice}")
+        });
+    }
+    // A true jump in x stays as steep under any refinement, and is handled as a jump.
+    let has_jump = along_x.windows(3).any(|three| {
+        (three[1] - three[0]).abs() > 8.0 * (three[2] - three[1]).abs() + 0.01 * max_abs(three.iter().copied())
+    });
+    if in_x > 0.5 && !has_jump {
+        warnings.raise(Kind::Unresolved, &key, || {
+            format!("`{key}` varies in x faster than the sampling grid resolves: raise --grid and --sample")
+        });
+    }
+    Ok(())
+}

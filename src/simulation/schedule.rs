@@ -1,0 +1,70 @@
+//! When steps end and snapshots fall.
+
+use serde::{Deserialize, Serialize};
+
+use crate::case::Numerics;
+
+/// Equal steps from one stop to the next.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Interval {
+    from: f64,
+    to: f64,
+    steps: u64,
+    done: u64,
+}
+
+impl Interval {
+    /// This interval with one more step done, or the next interval with its first.
+    pub fn advanced(self, numerics: &Numerics) -> Self {
+        let t = self.time();
+        let stop = next_stop(t, numerics);
+        let current = if stop == self.to && self.done < self.steps {
+            self
+        } else {
+            Self { from: t, to: stop, steps: ((stop - t) / numerics.dt * (1.0 - 1e-9)).ceil().max(1.0) as u64, done: 0 }
+        };
+        Self { done: current.done + 1, ..current }
+    }
+
+    pub fn time(&self) -> f64 {
+        if self.is_at_stop() {
+            self.to
+        } else {
+            self.from + (self.to - self.from) * self.done as f64 / self.steps as f64
+        }
+    }
+
+    /// Whether this is a snapshot time. The start and the end are.
+    pub fn is_at_stop(&self) -> bool {
+        self.done == self.steps
+    }
+}
+
+fn next_stop(t: f64, numerics: &Numerics) -> f64 {
+    let every = numerics.snapshot_every;
+    let snapshot = tidy(((t / every + 1e-9).floor() + 1.0) * every);
+    if snapshot < numerics.t_end * (1.0 - 1e-9) { snapshot } else { numerics.t_end }
+}
+
+/// `t` to fourteen digits, so that 3 × 0.1 is 0.3.
+pub fn tidy(t: f64) -> f64 {
+    format!("{t:.13e}").parse().unwrap_or(t)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Case;
+
+    #[test]
+    fn steps_shrink_evenly_to_land_on_snapshots_and_the_end() {
+        let numerics =
+            Numerics { t_end: 0.35, snapshot_every: 0.1, dt: 0.04, ..Case::load("landau").unwrap().numerics };
+        let states = std::iter::successors(Some(Interval::default()), |now| {
+            (now.time() < 0.35).then(|| now.advanced(&numerics))
+        });
+        let stops: Vec<(usize, f64)> =
+            states.enumerate().filter(|(_, now)| now.is_at_stop()).map(|(step, now)| (step, now.time())).collect();
+        assert_eq!(stops, [(0, 0.0), (3, 0.1), (6, 0.2), (9, 0.3), (11, 0.35)]);
+    }
+}

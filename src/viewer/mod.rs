@@ -1,0 +1,223 @@
+//! The desktop window. It is drawn in software, so it needs no graphics driver.
+
+mod painter;
+mod scene;
+
+use std::num::NonZeroU32;
+use std::rc::Rc;
+use std::sync::mpsc::{self, Sender};
+
+use painter::{Reply, Request};
+use scene::Scene;
+use winit::application::ApplicationHandler;
+use winit::dpi::PhysicalSize;
+use winit::event::{ElementState, MouseButton, MouseScrollDelta, WindowEvent};
+use winit::event_loop::{ActiveEventLoop, EventLoop};
+use winit::keyboard::{Key, NamedKey};
+use winit::window::{Window, WindowId};
+
+use crate::case::Case;
+use crate::error::{Error, Result};
+use crate::output::plot::Picture;
+use crate::run::stored::Run;
+use crate::run::view::View;
+use crate::text::shell_word;
+
+/// The magnification of one notch of the wheel.
+const NOTCH: f64 = 1.25;
+const PIXELS_PER_NOTCH: f64 = 40.0;
+
+type Surface = softbuffer::Surface<Rc<Window>, Rc<Window>>;
+
+/// Shows `view` until the window is closed. `on_save` gets the options of the `zoom` that redraws each saved view.
+pub fn show(mut run: Run, overview: View, view: View, on_save: &dyn Fn(&str)) -> Result<()> {
+    let events = open_display().map_err(|cause| {
+        Error::Input(format!(
+            "there is no display to open a window on ({cause}): `cmm-gpu zoom` draws any view to a file"
+        ))
+    })?;
+    let homes = (0..run.case.species.len())
+        .map(|species| run.overview(overview.snapshot, species, view.pixels))
+        .collect::<Result<_>>()?;
+    let scene = Scene { view, homes, snapshots: run.times().len(), shown: None, pointer: None, message: String::new() };
+    let (requests, inbox) = mpsc::channel();
+    let (case, times, proxy) = (run.case.clone(), run.times().to_vec(), events.create_proxy());
+    // The painter needs threads of its own: this one is in the global pool, and is busy with events.
+    let pool = rayon::ThreadPoolBuilder::new().build().map_err(failure)?;
+    pool.spawn(move || painter::serve(run, &inbox, |reply| drop(proxy.send_event(reply))));
+    let mut app = App {
+        scene,
+        case,
+        times,
+        requests,
+        on_save,
+        requested: None,
+        surface: None,
+        plot: None,
+        is_dragging: false,
+        saves_due: 0,
+        is_closing: false,
+        outcome: Ok(()),
+    };
+    events.run_app(&mut app).map_err(failure)?;
+    app.outcome
+}
+
+fn open_display() -> Result<EventLoop<Reply>, &'static str> {
+    let is_set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());
+    if cfg!(all(unix, not(target_os = "macos"))) && !is_set("DISPLAY") && !is_set("WAYLAND_DISPLAY") {
+        return Err("neither DISPLAY nor WAYLAND_DISPLAY is set");
+    }
+    // winit panics, rather than failing, when a library that it loads is missing.
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(|_| {}));
+    let built = std::panic::catch_unwind(|| EventLoop::with_user_event().build());
+    std::panic::set_hook(report);
+    built
+        .map_err(|_| "a library is missing; on Debian and Ubuntu install libxkbcommon-x11-0")?
+        .map_err(|_| "it cannot be reached, or libX11, libXcursor or libXi is missing")
+}
+
+fn failure(cause: impl std::fmt::Display) -> Error {
+    Error::Failed(format!("the window failed: {cause}; `cmm-gpu zoom` draws any view to a file"))
+}
+
+struct App<'a> {
+    scene: Scene,
+    case: Case,
+    times: Vec<f64>,
+    requests: Sender<Request>,
+    on_save: &'a dyn Fn(&str),
+    /// The view that the painter was last asked for.
+    requested: Option<View>,
+    surface: Option<Surface>,
+    /// The plot as last drawn, kept while only the footer changes.
+    plot: Option<Picture>,
+    is_dragging: bool,
+    saves_due: usize,
+    is_closing: bool,
+    outcome: Result<()>,
+}
+
+impl App<'_> {
+    fn open_window(&self, events: &ActiveEventLoop) -> Result<Surface> {
+        let size = |pixels| {
+            let [width, height] = Scene::window_size(pixels);
+            PhysicalSize::new(width as u32, height as u32)
+        };
+        let attributes = Window::default_attributes()
+            .with_title("cmm-gpu")
+            .with_inner_size(size(self.scene.view.pixels))
+            .with_min_inner_size(size([64, 64]));
+        let window = Rc::new(events.create_window(attributes).map_err(failure)?);
+        Surface::new(&softbuffer::Context::new(window.clone()).map_err(failure)?, window).map_err(failure)
+    }
+
+    fn press(&mut self, key: &Key) {
+        let scene = &mut self.scene;
+        match (key, key.to_text().unwrap_or_default().to_lowercase().as_str()) {
+            (Key::Named(NamedKey::ArrowLeft), _) => scene.step_time(-1),
+            (Key::Named(NamedKey::ArrowRight), _) => scene.step_time(1),
+            (Key::Named(NamedKey::Tab), _) => scene.next_species(),
+            (Key::Named(NamedKey::Escape), _) | (_, "q") => self.is_closing = true,
+            (_, "m") => scene.next_shading(),
+            (_, "c") => scene.hold_colours(),
+            (_, "a") => scene.view.range = None,
+            (_, "r") => scene.reset(),
+            (_, "+" | "=") => scene.zoom(2.0, None),
+            (_, "-") => scene.zoom(0.5, None),
+            (_, "s") => self.saves_due += usize::from(self.requests.send(Request::Save(scene.view)).is_ok()),
+            _ => {}
+        }
+    }
+
+    /// Asks for the current view if it is new, and for a redraw.
+    fn refresh(&mut self) {
+        if self.requested.replace(self.scene.view) != Some(self.scene.view) {
+            self.plot = None;
+            let _ = self.requests.send(Request::Draw(self.scene.view));
+        }
+        self.surface.iter().for_each(|surface| surface.window().request_redraw());
+    }
+
+    fn present(&mut self) -> Result<()> {
+        let Some(surface) = &mut self.surface else { return Ok(()) };
+        let PhysicalSize { width, height } = surface.window().inner_size();
+        let (Some(columns), Some(rows)) = (NonZeroU32::new(width), NonZeroU32::new(height)) else { return Ok(()) };
+        self.plot = self.plot.take().or_else(|| self.scene.draw_plot());
+        let mut picture = Picture::blank([width as usize, height as usize]);
+        self.plot.iter().for_each(|plot| picture.paste(plot, [0, 0]));
+        let footer = self.scene.draw_footer(picture.width);
+        picture.paste(&footer, [0, picture.height.saturating_sub(footer.height)]);
+
+        surface.window().set_title(&format!(
+            "cmm-gpu: {}{}",
+            self.case.name(),
+            if self.scene.is_settled() { "" } else { " (drawing)" }
+        ));
+        surface.resize(columns, rows).map_err(failure)?;
+        let mut buffer = surface.buffer_mut().map_err(failure)?;
+        buffer
+            .iter_mut()
+            .zip(&picture.pixels)
+            .for_each(|(slot, &[red, green, blue])| *slot = u32::from_be_bytes([0, red, green, blue]));
+        buffer.present().map_err(failure)
+    }
+}
+
+impl ApplicationHandler<Reply> for App<'_> {
+    fn resumed(&mut self, events: &ActiveEventLoop) {
+        self.outcome = self.open_window(events).map(|surface| self.surface = Some(surface));
+        self.refresh();
+    }
+
+    fn user_event(&mut self, _: &ActiveEventLoop, reply: Reply) {
+        match reply {
+            Reply::Drawn(view, heatmap, is_sharp) => {
+                (self.scene.shown, self.plot) = (Some((view, heatmap, is_sharp)), None)
+            }
+            Reply::Saved(view, path) => {
+                let path = path.to_string_lossy();
+                (self.on_save)(&format!("{} -o {}", view.zoom_options(&self.case, &self.times), shell_word(&path)));
+                self.scene.message = format!("saved {path}; the terminal has the command that redraws it");
+                self.saves_due = self.saves_due.saturating_sub(1);
+            }
+            Reply::Failed(message) => (self.scene.message, self.saves_due) = (message, 0),
+        }
+        self.refresh();
+    }
+
+    fn window_event(&mut self, _: &ActiveEventLoop, _: WindowId, event: WindowEvent) {
+        match event {
+            WindowEvent::RedrawRequested => return self.outcome = self.present(),
+            WindowEvent::CloseRequested | WindowEvent::Destroyed => return self.is_closing = true,
+            WindowEvent::Resized(size) => self.scene.resize([size.width as usize, size.height as usize]),
+            WindowEvent::KeyboardInput { event, is_synthetic: false, .. } if event.state == ElementState::Pressed => {
+                self.press(&event.logical_key)
+            }
+            WindowEvent::MouseInput { state, button: MouseButton::Left, .. } => {
+                self.is_dragging = state == ElementState::Pressed
+            }
+            WindowEvent::CursorMoved { position, .. } => {
+                if let Some(from) = self.scene.pointer.replace([position.x, position.y]).filter(|_| self.is_dragging) {
+                    self.scene.drag(from, [position.x, position.y]);
+                }
+            }
+            WindowEvent::MouseWheel { delta, .. } => {
+                let notches = match delta {
+                    MouseScrollDelta::LineDelta(_, lines) => lines.into(),
+                    MouseScrollDelta::PixelDelta(pixels) => pixels.y / PIXELS_PER_NOTCH,
+                };
+                self.scene.zoom(NOTCH.powf(notches), self.scene.pointer);
+            }
+            _ => return,
+        }
+        self.refresh();
+    }
+
+    fn about_to_wait(&mut self, events: &ActiveEventLoop) {
+        if self.outcome.is_err() || self.is_closing && self.saves_due == 0 {
+            events.exit();
+        }
+    }
+}
