@@ -3,8 +3,7 @@
 // where Y_j is the backward flow to the end of leg j, and Y the one to the end of `foot_leg`.
 // An invocation is a node of the map grid. It writes (dₓ, d_v, F, 0), with X = (x − v·duration + dₓ, v + d_v).
 
-@group(0) @binding(3) var submap: Source;
-@group(0) @binding(4) var values: Target;
+@group(0) @binding(4) var submap: Source;
 
 @compute @workgroup_size(32, 2)
 fn advect(@builtin(global_invocation_id) id: vec3<u32>) {
@@ -36,5 +35,5 @@ fn advect(@builtin(global_invocation_id) id: vec3<u32>) {
     let dx = foot.shift.x - foot.shift.y * params.duration + interpolate(submap, 0, at);
     let dv = foot.shift.y + interpolate(submap, 1, at);
     sum += params.survival * within_bounds(MAP.v, v, interpolate(submap, 2, at));
-    store(values, 0, column, row, real4(dx, dv, sum, 0.0));
+    store(0, column, row, real4(dx, dv, sum, 0.0));
 }

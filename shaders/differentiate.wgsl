@@ -1,9 +1,8 @@
 // Hermite slopes from nodal values by sixth-order differences, on the grid DIFFERENTIATED.
-// Component k of `values` becomes layer first_layer + k of `hermite`, for k below PLANES.
-// An invocation walks MARCH_ROWS rows up one column with the last seven in registers, so a node costs ten loads, not 49.
+// Component k of `values` becomes layer first_layer + k of `destination`, for k below PLANES.
+// An invocation takes four rows of one column, which share their loads: a node costs 18, not 49.
 
-@group(0) @binding(1) var values: Source;
-@group(0) @binding(2) var hermite: Target;
+@group(0) @binding(2) var values: Source;
 
 // The slope per cell at the middle of seven values.
 fn slope(g: array<real4, 7>) -> real4 {
@@ -35,25 +34,36 @@ fn read_row(column: i32, row: i32) -> Row {
     return Row(g[3], unlimited, select(unlimited, monotone(unlimited, g[3] - g[2], g[4] - g[3]), IS_LIMITED));
 }
 
+// Stores the row in the middle of seven.
+fn write_row(column: i32, row: i32, r: array<Row, 7>) {
+    if row >= params.end_row {
+        return;
+    }
+    let v_slope = slope(array(r[0].value, r[1].value, r[2].value, r[3].value, r[4].value, r[5].value, r[6].value));
+    let twist = slope(array(r[0].slope, r[1].slope, r[2].slope, r[3].slope, r[4].slope, r[5].slope, r[6].slope));
+    let own = r[3];
+    store(params.first_layer, column, row, real4(own.value.x, own.kept_slope.x, v_slope.x, twist.x));
+    if PLANES > 1 {
+        store(params.first_layer + 1, column, row, real4(own.value.y, own.kept_slope.y, v_slope.y, twist.y));
+        store(params.first_layer + 2, column, row, real4(own.value.z, own.kept_slope.z, v_slope.z, twist.z));
+    }
+}
+
 @compute @workgroup_size(64)
 fn differentiate(@builtin(global_invocation_id) id: vec3<u32>) {
+    const_assert DIFFERENTIATED_ROWS == 4;
     let column = i32(id.x);
-    let first = params.first_row + i32(id.y) * MARCH_ROWS;
+    let row = params.first_row + i32(id.y) * DIFFERENTIATED_ROWS;
     if column >= DIFFERENTIATED.x.nodes {
         return;
     }
-    var r = array<Row, 7>();
-    for (var row = first - 2 * STENCIL_REACH; row < min(first + MARCH_ROWS, params.end_row); row++) {
-        r = array(r[1], r[2], r[3], r[4], r[5], r[6], read_row(column, row + STENCIL_REACH));
-        if row >= first {
-            let v_slope = slope(array(r[0].value, r[1].value, r[2].value, r[3].value, r[4].value, r[5].value, r[6].value));
-            let twist = slope(array(r[0].slope, r[1].slope, r[2].slope, r[3].slope, r[4].slope, r[5].slope, r[6].slope));
-            let own = r[3];
-            store(hermite, params.first_layer, column, row, real4(own.value.x, own.kept_slope.x, v_slope.x, twist.x));
-            if PLANES > 1 {
-                store(hermite, params.first_layer + 1, column, row, real4(own.value.y, own.kept_slope.y, v_slope.y, twist.y));
-                store(hermite, params.first_layer + 2, column, row, real4(own.value.z, own.kept_slope.z, v_slope.z, twist.z));
-            }
-        }
-    }
+    let r = array(
+        read_row(column, row - 3), read_row(column, row - 2), read_row(column, row - 1), read_row(column, row),
+        read_row(column, row + 1), read_row(column, row + 2), read_row(column, row + 3), read_row(column, row + 4),
+        read_row(column, row + 5), read_row(column, row + 6),
+    );
+    write_row(column, row, array(r[0], r[1], r[2], r[3], r[4], r[5], r[6]));
+    write_row(column, row + 1, array(r[1], r[2], r[3], r[4], r[5], r[6], r[7]));
+    write_row(column, row + 2, array(r[2], r[3], r[4], r[5], r[6], r[7], r[8]));
+    write_row(column, row + 3, array(r[3], r[4], r[5], r[6], r[7], r[8], r[9]));
 }

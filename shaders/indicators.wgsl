@@ -1,8 +1,7 @@
 // The two signs that a submap needs remapping: |det ∇X − 1|, and F's fourth differences over 384.
-// An invocation takes their maxima over MARCH_ROWS rows of one column, and writes them to row id.y of `maxima`.
+// An invocation takes their maxima over MARCH_ROWS rows of one column, and writes them to row id.y.
 
-@group(0) @binding(1) var submap: Source;
-@group(0) @binding(2) var maxima: Target;
+@group(0) @binding(2) var submap: Source;
 
 fn integral_at(column: i32, row: i32) -> real {
     return load(submap, 2, fold_near(MAP.x, column), row).x;
@@ -33,5 +32,5 @@ fn indicators(@builtin(global_invocation_id) id: vec3<u32>) {
         worst = max(worst, vec2(abs(determinant_error), max(abs(along_v), select(0.0, abs(along_x), is_clear)) * (1.0 / 384.0)));
         f = real4(f.yzw, above);
     }
-    store(maxima, 0, column, i32(id.y), real4(worst, 0.0, 0.0));
+    store(0, column, i32(id.y), real4(worst, 0.0, 0.0));
 }

@@ -3,9 +3,8 @@
 // The first pass starts at the window, and the last adds weight · f₀, which the host writes in as `initial`.
 // An invocation is a point. Between passes it is the texel (x, v, f, ticket), with x measured from the domain's start.
 
-@group(0) @binding(1) var submaps: Source;
-@group(0) @binding(2) var points_in: Source;
-@group(0) @binding(3) var points_out: Target;
+@group(0) @binding(2) var submaps: Source;
+@group(0) @binding(3) var points_in: Source;
 
 fn wrapped(x: real) -> real {
     return select(x, x - floor(x * (1.0 / MAP.x.length)) * MAP.x.length, MAP.x.periodic);
@@ -43,5 +42,5 @@ fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
         let held_v = clamp(v, MAP.v.start, MAP.v.start + MAP.v.length);
         f += weight * within_bounds(MAP.v, (v - MAP.v.start) * MAP.v.per_step, initial(held_x, held_v));
     }
-    store(points_out, 0, column, row, real4(x, v, f, params.ticket));
+    store(0, column, row, real4(x, v, f, params.ticket));
 }

@@ -4,9 +4,9 @@
 //     k = 2      the first strip and the end of the strips above band_floor, then the same for core_floor
 //     k = 3      the two remap indicators of the map grid's column i, 0, and the ticket
 
-@group(0) @binding(1) var partials: Source;
-@group(0) @binding(2) var maxima: Source;
-@group(0) @binding(3) var<storage, read_write> totals: array<real4>;
+@group(0) @binding(2) var partials: Source;
+@group(0) @binding(3) var maxima: Source;
+@group(0) @binding(1) var<storage, read_write> totals: array<real4>;
 
 // `range`, as (first, end), grown to hold `strip` if that `is_above` its floor.
 fn grown(range: vec2<real>, strip: i32, is_above: bool) -> vec2<real> {

@@ -3,8 +3,7 @@
 // Each term is shifted in x by limited fluxes between nodes, so that shocks neither ring nor move at a wrong speed.
 // The Maxwellian's table holds nodal (a, u, β, 0). An invocation is a node of the map grid, and writes (0, 0, F, 0).
 
-@group(0) @binding(3) var submap: Source;
-@group(0) @binding(4) var values: Target;
+@group(0) @binding(4) var submap: Source;
 
 // How many times the upstream difference a face may exceed its cell by.
 const STEEPEST: real = 2.0;
@@ -107,5 +106,5 @@ fn transport(@builtin(global_invocation_id) id: vec3<u32>) {
         f_at(near.nodes[3], cell.index, up), f_at(near.nodes[4], cell.index, up), f_at(near.nodes[5], cell.index, up),
     );
     sum += params.survival * or_inflow(foot, row, within_bounds(MAP.v, v, shifted(g, near.theta)));
-    store(values, 0, column, row, real4(0.0, 0.0, sum, 0.0));
+    store(0, column, row, real4(0.0, 0.0, sum, 0.0));
 }

@@ -1,10 +1,10 @@
 // Backward characteristics, and the 1D tables along them.
-// `tables` has a column for each x node of the sampling grid and six rows for each leg: the acceleration at the leg's
+// `tables` has a column for each x node of the map grid and six rows for each leg: the acceleration at the leg's
 // start, middle and end, then its Maxwellian. A texel holds the coefficients of a cubic across the cell.
 // `inflow` has a texel for each row of the map grid: f₀ at the left and the right end.
 
-@group(0) @binding(1) var tables: Source;
-@group(0) @binding(2) var inflow: Source;
+@group(0) @binding(2) var tables: Source;
+@group(0) @binding(3) var inflow: Source;
 
 // A characteristic from a node, as what is left of its displacement after free streaming.
 struct Trace {
@@ -28,7 +28,7 @@ fn position(trace: Trace) -> vec2<real> {
 }
 
 fn table_cell(x: real) -> Cell {
-    return locate(SAMPLE.x, x * SAMPLE.x.per_step);
+    return locate(MAP.x, x * MAP.x.per_step);
 }
 
 fn cubic(table: i32, cell: Cell) -> real {

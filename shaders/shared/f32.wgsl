@@ -2,17 +2,20 @@
 
 alias real = f32;
 alias real4 = vec4<f32>;
-alias Source = texture_2d_array<f32>;
-alias Target = texture_storage_2d_array<rgba32float, write>;
+// A storage texture has no mip levels to look up, which doubles the speed of a software adapter.
+alias Source = texture_storage_2d_array<rgba32float, read>;
 
 // The least exponent of a Maxwellian, which keeps it clear of denormals.
 const EXP_FLOOR: real = -50.0;
 
 fn load(source: Source, layer: i32, column: i32, row: i32) -> real4 {
-    return textureLoad(source, vec2(column, row), layer, 0);
+    return textureLoad(source, vec2(column, row), layer);
 }
 
-fn store(destination: Target, layer: i32, column: i32, row: i32, texel: real4) {
+// Every kernel writes one array.
+@group(0) @binding(1) var destination: texture_storage_2d_array<rgba32float, write>;
+
+fn store(layer: i32, column: i32, row: i32, texel: real4) {
     textureStore(destination, vec2(column, row), layer, texel);
 }
 

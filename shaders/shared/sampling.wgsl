@@ -20,12 +20,16 @@ fn map_cell(row: i32) -> Cell {
     return locate(MAP.v, real(row) * (real(MAP.v.cells) / real(SAMPLE.v.cells)));
 }
 
-fn sample_strip(column: i32, strip: i32) {
+// It goes `margin` rows past each end of the strip.
+// Every invocation of a workgroup must call this, even one past the last column.
+fn sample_strip(column: i32, strip: i32, margin: i32) {
     let x = span(MAP.x, real(column) * (real(MAP.x.cells) / real(SAMPLE.x.cells)));
-    let end = min((strip + 1) * STRIP_ROWS, SAMPLE.v.nodes);
-    var row = strip * STRIP_ROWS;
+    let end = min((strip + 1) * STRIP_ROWS + margin, SAMPLE.v.nodes);
+    var row = max(strip * STRIP_ROWS - margin, 0);
     var upper = map_row(x, map_cell(row).index);
     for (var cell = map_cell(row).index; row < end && cell < MAP.v.cells; cell++) {
+        // This shares no data. It keeps the workgroup on the same rows, so that a software adapter reads them in order.
+        workgroupBarrier();
         let lower = upper;
         upper = map_row(x, cell + 1);
         for (; row < end && map_cell(row).index <= cell; row++) {

@@ -1,8 +1,6 @@
 // One invocation's sums over the rows of a strip, with c = v − drift.
-// `partials` has a column for each x node and a row for each strip.
+// The partial sums have a column for each x node and a row for each strip.
 // Layer 0 is Σ(f, f·c, f·c², f²). Layer 1 is (−Σ f·ln f, least f, greatest f, greatest |f| on the velocity bounds).
-
-@group(0) @binding(1) var partials: Target;
 
 var<private> sums: real4;
 var<private> entropy: real;
@@ -20,6 +18,6 @@ fn put(column: i32, row: i32, f: real) {
 }
 
 fn store_tally(column: i32, strip: i32) {
-    store(partials, 0, column, strip, sums);
-    store(partials, 1, column, strip, real4(entropy, least, greatest, edge));
+    store(0, column, strip, sums);
+    store(1, column, strip, real4(entropy, least, greatest, edge));
 }

@@ -35,8 +35,8 @@ pub struct Converge {
     /// What to refine
     #[arg(long = "in", value_enum)]
     refined: Refined,
-    /// The numbers of steps, or the sides of the map grid, ascending
-    #[arg(long, value_name = "N,N,...", value_delimiter = ',', default_value = "32,64,128", value_parser = clap::value_parser!(u32).range(1..=1 << 20))]
+    /// The numbers of steps, or the sides of the map grid, ascending [default: 16,32,64 in time, 32,64,128,256 in space]
+    #[arg(long, value_name = "N,N,...", value_delimiter = ',',  value_parser = clap::value_parser!(u32).range(1..=1 << 20))]
     levels: Vec<u32>,
     /// The level that errors are measured from [default: four times the last in time, twice in space]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1 << 22))]
@@ -54,7 +54,10 @@ pub struct Converge {
 }
 
 impl Converge {
-    pub fn execute(self) -> Result<()> {
+    pub fn execute(mut self) -> Result<()> {
+        if self.levels.is_empty() {
+            self.levels = if self.refined == Refined::Time { vec![16, 32, 64] } else { vec![32, 64, 128, 256] };
+        }
         let last = self.levels.last().copied().unwrap_or(1);
         let reference = self.reference.unwrap_or(last * if self.refined == Refined::Time { 4 } else { 2 });
         let all: Vec<u32> = self.levels.iter().copied().chain([reference]).collect();
@@ -102,9 +105,9 @@ impl Converge {
                 refuse!("--in space sets the grids itself: give --levels instead")
             }
             Refined::Time => {
-                // Interpolation in v adds an error of order Δt·Δv² that would hide the scheme's own.
+                // Interpolation adds an error of order Δt·Δx² that would hide the scheme's own on a coarse grid.
                 let [nx, nv] = plain.numerics.grid;
-                let fine = format!("{nx}x{}", nv.max(2048));
+                let fine = format!("{}x{}", nx.max(512), nv.max(1024));
                 defaults.extend(
                     self.case
                         .grid

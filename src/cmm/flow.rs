@@ -141,7 +141,7 @@ impl Flow {
         }
         stops.sort_by(|a, b| b.0.total_cmp(&a.0));
 
-        let (nodes, rows) = (self.layout.sample.x.nodes(), self.map_rows(strips, 3));
+        let (nodes, rows) = (self.layout.map.x.nodes(), self.map_rows(strips, 3));
         let advection = &mut self.advection;
         advection.legs.clear();
         advection.tables.resize(stops.len() * TABLES_PER_LEG * nodes, [0.0; 4]);

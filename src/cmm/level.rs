@@ -21,12 +21,13 @@ pub struct Level {
     /// For each species; `None` if it does not collide.
     pub equilibria: Vec<Option<Equilibrium>>,
     pub field: Vec<f64>,
+    /// On the map grid.
     pub field_cubics: Cubics,
     /// The wavenumber of the strongest density wave.
     pub wavenumber: f64,
 }
 
-/// A Maxwellian at each x node.
+/// A Maxwellian at each x node of the map grid.
 pub struct Equilibrium {
     /// (ρ, u, T), with ρ ≥ 0 and T > 0.
     states: Vec<[f64; 3]>,
@@ -36,7 +37,8 @@ pub struct Equilibrium {
 
 impl Equilibrium {
     pub fn new(moments: &Moments, layout: &Layout) -> Self {
-        let (x, v) = (&layout.sample.x, &layout.map.v);
+        let (x, v) = (&layout.map.x, &layout.map.v);
+        let moments = Moments(moments.0.each_ref().map(|values| resample(&layout.sample.x, values, x)));
         let (thin, [_, mean_u, mean_temperature]) =
             (VACUUM * max_abs(moments.density().iter().copied()), moments.mean());
         let (coldest, hottest) = ((NARROWEST * v.step()).powi(2), v.length.powi(2));
@@ -57,8 +59,11 @@ impl Equilibrium {
         Self { states, tables }
     }
 
-    pub fn moments(&self) -> Moments {
-        let moment = |of: fn(&[f64; 3]) -> f64| self.states.iter().map(of).collect();
+    /// Its moments as F holds them, interpolated to the sampling grid.
+
+    pub fn moments_in_submap(&self, layout: &Layout) -> Moments {
+        let (fine, coarse) = (&layout.sample.x, &layout.map.x);
+        let moment = |of: fn(&[f64; 3]) -> f64| resample(coarse, &self.states.iter().map(of).collect::<Vec<_>>(), fine);
         Moments([
             moment(|[rho, ..]| *rho),
             moment(|[rho, u, _]| rho * u),
@@ -92,4 +97,17 @@ pub fn cubics(axis: &Axis, values: &[f64], stays_positive: bool) -> Cubics {
         [value, slope, 3.0 * rise - 2.0 * slope - next_slope, slope + next_slope - 2.0 * rise]
     };
     nodes.windows(2).map(cubic).collect()
+}
+
+/// Values at the nodes of `from`, interpolated to those of `to`.
+pub fn resample(from: &Axis, values: &[f64], to: &Axis) -> Vec<f64> {
+    if from.cells.is_multiple_of(to.cells) {
+        return values.iter().step_by(from.cells / to.cells).copied().collect();
+    }
+    let (cubics, ratio) = (cubics(from, values, false), from.cells as f64 / to.cells as f64);
+    let at = |position: f64| {
+        let cell = (position as usize).min(from.cells - 1);
+        cubics[cell].iter().rev().fold(0.0, |sum, coefficient| sum * (position - cell as f64) + coefficient)
+    };
+    (0..to.nodes()).map(|node| at(node as f64 * ratio)).collect()
 }

@@ -12,7 +12,7 @@ use std::ops::Range;
 use flow::{Combination, Finding, Flow};
 use force::{FIELD_LEVELS, Force};
 pub use level::VACUUM;
-use level::{Equilibrium, Level, cubics};
+use level::{Equilibrium, Level, cubics, resample};
 use schemes::{Plan, Source, Stage};
 
 use crate::case::{Case, Scheme};
@@ -35,7 +35,9 @@ pub struct Cmm {
 
 /// What the species share.
 struct Coupling {
+    /// The x axes of the moments and of the map.
     x: Axis,
+    map_x: Axis,
     charges: Vec<f64>,
     has_field: bool,
     drive: Option<Formula>,
@@ -67,8 +69,14 @@ impl Cmm {
             .map(|(species, layout)| Flow::start(species, layout, &case.numerics, backend));
         let (flows, findings): (Vec<_>, Vec<_>) = started.collect::<Result<Vec<_>>>()?.into_iter().unzip();
         let charges = case.species.iter().map(|species| species.charge).collect();
-        let coupling =
-            Coupling { x, charges, has_field: case.has_field, drive: case.drive.clone(), poisson: Poisson::new(x) };
+        let coupling = Coupling {
+            x,
+            map_x: flows[0].layout.map.x,
+            charges,
+            has_field: case.has_field,
+            drive: case.drive.clone(),
+            poisson: Poisson::new(x),
+        };
         let level = coupling.level(0.0, moments_of(&findings), &flows);
         let observation = coupling.observe(&level, findings.iter().map(|finding| finding.profile.bulk), &flows);
         Ok(Self { flows, coupling, scheme, history: vec![level], observation })
@@ -89,7 +97,7 @@ impl Cmm {
             .coupling
             .drive
             .iter()
-            .flat_map(|drive| [0.0, 0.5, 1.0].map(|part| drive.along_x(&self.coupling.x, now.t + part * dt)));
+            .flat_map(|drive| [0.0, 0.5, 1.0].map(|part| drive.along_x(&self.coupling.map_x, now.t + part * dt)));
         let field = max_abs(now.field.iter().copied()) + max_abs(drives.flatten());
         let strips = self
             .flows
@@ -106,8 +114,15 @@ impl Cmm {
         let (mut stages, mut findings) = (Vec::new(), Vec::new());
         for _ in 0..passes {
             let guides = std::mem::take(&mut stages);
-            let force = self.coupling.force(&self.history, &guides, step);
+
             for index in 0..step.plans[0].stages.len() {
+                // Stiff stages hand their field's error straight to the Maxwellian, so they use the latest field there is.
+                let known = if guides.is_empty() && self.flows.iter().any(|flow| flow.layout.is_fluid) {
+                    &stages
+                } else {
+                    &guides
+                };
+                let force = self.coupling.force(&self.history, known, step);
                 let levels = Levels { history: &self.history, stages: &stages };
                 let flows = self.flows.iter_mut().enumerate();
                 findings = flows
@@ -266,15 +281,17 @@ impl<'a> Levels<'a> {
         combination.terms.push((step.to, stage.implicit, &guess));
         flow.advect(&combination, Some(force), strips)?;
         let mut finding = flow.measure(strips, self.drift(species))?;
-        finding.profile.moments =
-            Moments::combine(&[(scale, &finding.profile.moments), (-scale * stage.implicit, &guess.moments())]);
+        finding.profile.moments = Moments::combine(&[
+            (scale, &finding.profile.moments),
+            (-scale * stage.implicit, &guess.moments_in_submap(&flow.layout)),
+        ]);
         Ok(finding)
     }
 }
 
 impl Coupling {
     fn force<'a>(&'a self, history: &'a [Level], stages: &'a [Level], step: &Step) -> Force<'a> {
-        Force::new(history, stages, step.to - step.from, self.drive.as_ref(), self.x)
+        Force::new(history, stages, step.to - step.from, self.drive.as_ref(), self.map_x)
     }
 
     fn level(&self, t: f64, moments: Vec<Moments>, flows: &[Flow]) -> Level {
@@ -283,7 +300,14 @@ impl Coupling {
         let equilibrium =
             |(flow, moments): (&Flow, _)| flow.kn.is_finite().then(|| Equilibrium::new(moments, &flow.layout));
         let equilibria = flows.iter().zip(&moments).map(equilibrium).collect();
-        Level { t, moments, equilibria, field_cubics: cubics(&self.x, &field, false), field, wavenumber }
+        Level {
+            t,
+            moments,
+            equilibria,
+            field_cubics: cubics(&self.map_x, &resample(&self.x, &field, &self.map_x), false),
+            field,
+            wavenumber,
+        }
     }
 
     fn observe(&self, level: &Level, bulks: impl Iterator<Item = crate::solver::Bulk>, flows: &[Flow]) -> Observation {

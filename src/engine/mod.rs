@@ -32,6 +32,8 @@ pub const MAX_LEGS: usize = 5;
 pub const TABLES_PER_LEG: usize = 6;
 /// Sixth-order differences reach this many nodes to each side.
 pub const STENCIL_REACH: usize = 3;
+/// The filter on a new base reaches this many rows to each side.
+const FILTER_REACH: usize = 4;
 
 /// The operations of a step. Each works on a trial submap, which replaces the current one only on `accept`.
 pub trait Engine: Sampler {
@@ -43,7 +45,7 @@ pub trait Engine: Sampler {
 
     fn accept(&mut self);
 
-    /// Resamples f through the current submap as the new base.
+    /// Resamples f through the current submap as the new base, less what is at the scale of the grid in v.
     fn rebase(&mut self, duration: f64, decay: f64) -> Result<()>;
 
     fn store(&mut self, array: Array, values: &Values) -> Result<()>;
@@ -66,7 +68,7 @@ pub enum Array {
 #[derive(Debug, Clone)]
 pub struct Layout {
     pub map: Grid,
-    /// The grid of the base, of the moments and of the 1D tables.
+    /// The grid of the base and of the moments.
     pub sample: Grid,
     /// Whether F is the whole of f, and moves by limited fluxes.
     pub is_fluid: bool,
@@ -141,7 +143,7 @@ pub struct Advection {
     pub survival: f64,
     /// The current submap's duration.
     pub duration: f64,
-    /// [`TABLES_PER_LEG`] rows for each leg, with the coefficients of a cubic for each x node of the sampling grid.
+    /// [`TABLES_PER_LEG`] rows for each leg, with the coefficients of a cubic for each x node of the map grid.
     /// A Maxwellian a·exp(−β(v − u)²) is the rows a, u and β; in a fluid layout, one row of nodal (a, u, β, 0).
     pub tables: Vec<[f64; 4]>,
     /// The rows of the map grid that are needed.

@@ -85,7 +85,9 @@ impl Warnings {
             if edge > EDGE_LIMIT {
                 self.raise(Kind::VelocityBounds, &f, || {
                     let key = species.key("domain.v");
-                    format!("{f} reaches the velocity bounds at t = {} ({edge:.1e} of its peak), and what crosses them is lost: widen `{key}`", short(t))
+// Unresolved filaments make a Fourier series ring all the way to the bounds.
+let or = if case.numerics.method == Method::Spectral && t > 0.0 { ", or raise --sample" } else { "" };
+                    format!("{f} reaches the velocity bounds at t = {} ({edge:.1e} of its peak), and what crosses them is lost: widen `{key}`{or}", short(t))
                 });
             }
             if !species.collides() {
@@ -149,11 +151,13 @@ pub fn check_sane(case: &Case, accounts: &Accounts) -> Result<()> {
     Err(Error::BlowUp(format!("the solution blew up at t = {} ({cause}): {REMEDIES}", short(now.t))))
 }
 
-/// The least thermal speed where the density is not slight.
+/// The least thermal speed where the density is not slight. It must hold over several nodes, as a shock's undershoot does not.
 pub fn coldest_width(moments: &Moments) -> f64 {
     let dense = 1e-2 * max_abs(moments.density().iter().copied());
     let states = (0..moments.density().len()).map(|i| moments.primitive(i));
-    extremes(states.filter(|[rho, ..]| *rho > dense).map(|[.., temperature]| temperature))[0].max(0.0).sqrt()
+    let temperatures: Vec<f64> = states.filter(|[rho, ..]| *rho > dense).map(|[.., temperature]| temperature).collect();
+    let warmest = temperatures.windows(temperatures.len().clamp(1, 5)).map(|near| extremes(near.iter().copied())[1]);
+    extremes(warmest)[0].max(0.0).sqrt()
 }
 
 pub fn cold_beam_advice(case: &Case, species: &Species, width: f64) -> String {

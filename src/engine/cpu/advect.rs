@@ -1,12 +1,9 @@
 //! Map advection and the collision integral: the twin of `shaders/advect.wgsl`.
 
-use super::characteristics::{Stage, Trace, maxwellian};
+use super::characteristics::{GROUP, Stage, Trace, maxwellian};
 use super::hermite::within_bounds;
 use super::lanes::Lanes;
-use crate::engine::TABLES_PER_LEG;
-
-/// Vectors traced side by side: each leg is a chain of dependent lookups, which the processor overlaps between them.
-const GROUP: usize = 4;
+use crate::engine::{SUBMAP_PLANES, TABLES_PER_LEG};
 
 /// Writes one row's dₓ, d_v and F.
 #[inline(always)]
@@ -23,30 +20,61 @@ pub fn advect<V: Lanes>(zero: V, stage: &Stage<V::Real>, row: usize, values: &mu
             *trace = Trace::new(layout, zero.counting_from(start + k * V::LEN), row);
         }
         for (index, leg) in advection.legs.iter().enumerate() {
-            for trace in &mut traces[..count] {
-                stage.step_back(trace, index);
+            stage.step_back(&mut traces[..count], index);
+            if leg.weight != 0.0 {
+                add_maxwellian(stage, index, row, &traces[..count], &mut sums);
             }
-            for (k, (trace, sum)) in traces[..count].iter().zip(&mut sums).enumerate() {
-                if leg.weight != 0.0 {
-                    let (cell, table) = (stage.cell(trace.x()), index * TABLES_PER_LEG + 3);
-                    let (amplitude, u, beta) =
-                        (stage.cubic(table, cell), stage.cubic(table + 1, cell), stage.cubic(table + 2, cell));
-                    *sum = *sum + stage.or_inflow(trace, row, maxwellian(amplitude, u, beta, trace.v())) * leg.weight;
+            if index != advection.foot_leg {
+                continue;
+            }
+            let (mut feet, mut survivals) = ([submap.stencil(zero, zero); GROUP], [zero; GROUP]);
+            for (k, trace) in traces[..count].iter().enumerate() {
+                let x = zero.counting_from(start + k * V::LEN) + trace.travel() * (1.0 / layout.map.x.step());
+                let v = trace.shift_v * (1.0 / layout.map.v.step()) + row as f64;
+                (feet[k], survivals[k]) =
+                    (submap.stencil(x, v), within_bounds(&layout.map.v, v, zero + advection.survival));
+            }
+            let mut carried = [[zero; GROUP]; SUBMAP_PLANES];
+            for (plane, carried) in carried.iter_mut().enumerate() {
+                for (value, foot) in carried.iter_mut().zip(&feet[..count]) {
+                    // The next row's feet are one row up.
+                    V::prefetch(submap.line(plane, 2), &foot.index);
+                    *value = submap.interpolate(plane, foot);
                 }
-                if index == advection.foot_leg {
-                    let column = start + k * V::LEN;
-                    let x = zero.counting_from(column) + trace.travel() * (1.0 / layout.map.x.step());
-                    let v = trace.shift_v * (1.0 / layout.map.v.step()) + row as f64;
-                    let foot = submap.stencil(x, v);
-                    (trace.shift_x - trace.shift_v * advection.duration + submap.interpolate(0, &foot))
-                        .store(&mut x_residuals[column..]);
-                    (trace.shift_v + submap.interpolate(1, &foot)).store(&mut v_residuals[column..]);
-                    *sum = *sum + within_bounds(&layout.map.v, v, submap.interpolate(2, &foot)) * advection.survival;
-                }
+            }
+            for (k, trace) in traces[..count].iter().enumerate() {
+                let column = start + k * V::LEN;
+                (trace.shift_x - trace.shift_v * advection.duration + carried[0][k]).store(&mut x_residuals[column..]);
+                (trace.shift_v + carried[1][k]).store(&mut v_residuals[column..]);
+                sums[k] = carried[2][k].mul_add(survivals[k], sums[k]);
             }
         }
         for (k, sum) in sums[..count].iter().enumerate() {
             sum.store(&mut integrals[start + k * V::LEN..]);
         }
+    }
+}
+
+/// Adds the weighted Maxwellian at the end of leg `leg`. Short loops let the processor overlap the vectors' long chains.
+#[inline(always)]
+fn add_maxwellian<V: Lanes>(
+    stage: &Stage<V::Real>,
+    leg: usize,
+    row: usize,
+    traces: &[Trace<V>],
+    sums: &mut [V; GROUP],
+) {
+    let (mut cells, mut shapes) = ([stage.cell(sums[0].splat(0.0)); GROUP], [*sums; 3]);
+    for (cell, trace) in cells.iter_mut().zip(traces) {
+        *cell = stage.cell(trace.x());
+    }
+    for (part, shape) in shapes.iter_mut().enumerate() {
+        for (value, &cell) in shape.iter_mut().zip(&cells[..traces.len()]) {
+            *value = stage.cubic(leg * TABLES_PER_LEG + 3 + part, cell);
+        }
+    }
+    for (k, (sum, trace)) in sums.iter_mut().zip(traces).enumerate() {
+        let equilibrium = maxwellian(shapes[0][k], shapes[1][k], shapes[2][k], trace.v());
+        *sum = *sum + stage.or_inflow(trace, row, equilibrium) * stage.advection.legs[leg].weight;
     }
 }

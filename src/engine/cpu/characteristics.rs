@@ -4,6 +4,9 @@ use super::hermite::{Hermite, locate};
 use super::lanes::Lanes;
 use crate::engine::{Advection, Layout, TABLES_PER_LEG};
 
+/// The most vectors that are traced side by side.
+pub const GROUP: usize = 8;
+
 /// What the advection kernels read.
 pub struct Stage<'a, T> {
     pub layout: &'a Layout,
@@ -54,24 +57,37 @@ impl<V: Lanes> Trace<V> {
 }
 
 impl<T> Stage<'_, T> {
-    /// One fourth-order Runge–Kutta–Nyström step of x″ = a(x, t), back along leg `leg`.
+    /// One fourth-order Runge–Kutta–Nyström step of x″ = a(x, t), back along leg `leg`, for up to [`GROUP`] traces.
+    /// Each lookup waits on the one before, so it is done for all the traces before the next.
     #[inline(always)]
-    pub fn step_back<V: Lanes<Real = T>>(&self, trace: &mut Trace<V>, leg: usize) {
-        let h = self.advection.legs[leg].span;
+    pub fn step_back<V: Lanes<Real = T>>(&self, traces: &mut [Trace<V>], leg: usize) {
+        let (h, zero) = (self.advection.legs[leg].span, traces[0].x_node.splat(0.0));
         if self.layout.has_force && h != 0.0 {
-            let (x, v, table) = (trace.x(), trace.v(), leg * TABLES_PER_LEG);
-            let first = self.cubic(table, self.cell(x));
-            let middle = self.cubic(table + 1, self.cell(x - v * (0.5 * h) + first * (0.125 * h * h)));
-            let last = self.cubic(table + 2, self.cell(x - v * h + middle * (0.5 * h * h)));
-            trace.shift_x = trace.shift_x - trace.shift_v * h + (first + middle * 2.0) * (h * h / 6.0);
-            trace.shift_v = trace.shift_v - (first + middle * 4.0 + last) * (h / 6.0);
+            let (mut slopes, mut cells) = ([[zero; GROUP]; 4], [self.cell(zero); GROUP]);
+            for (lookup, [time, curvature]) in
+                [[0.0, 0.0], [0.5 * h, 0.125 * h * h], [h, 0.5 * h * h]].into_iter().enumerate()
+            {
+                for ((trace, before), cell) in traces.iter().zip(slopes[lookup]).zip(&mut cells) {
+                    *cell = self.cell(before.mul_add(zero + curvature, trace.x() - trace.v() * time));
+                }
+                for (slope, &cell) in slopes[lookup + 1].iter_mut().zip(&cells[..traces.len()]) {
+                    *slope = self.cubic(leg * TABLES_PER_LEG + lookup, cell);
+                }
+            }
+            for (k, trace) in traces.iter_mut().enumerate() {
+                let (first, middle, last) = (slopes[1][k], slopes[2][k], slopes[3][k]);
+                trace.shift_x = trace.shift_x - trace.shift_v * h + (first + middle * 2.0) * (h * h / 6.0);
+                trace.shift_v = trace.shift_v - (first + middle * 4.0 + last) * (h / 6.0);
+            }
         }
-        trace.elapsed += h;
+        for trace in traces {
+            trace.elapsed += h;
+        }
     }
 
     #[inline(always)]
     pub fn cell<V: Lanes>(&self, x: V) -> (V::Index, V) {
-        let axis = &self.layout.sample.x;
+        let axis = &self.layout.map.x;
         let (cell, fraction) = locate(axis, x * (1.0 / axis.step()));
         (V::index(cell, x.splat(0.0), 0), fraction)
     }
@@ -84,8 +100,8 @@ impl<T> Stage<'_, T> {
 
     #[inline(always)]
     pub fn texel<V: Lanes<Real = T>>(&self, table: usize, node: V::Index, any: V) -> [V; 4] {
-        let nodes = self.layout.sample.x.nodes();
-        any.gather(&self.tables[table * nodes..][..nodes], node, 0, 0)
+        let nodes = self.layout.map.x.nodes();
+        any.gather(&self.tables[table * nodes..], node)
     }
 
     /// `inside`, or what flows in where the characteristic has left through an inflow boundary.

@@ -2,20 +2,18 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
+use super::ROWS_PER_TASK;
 use super::hermite::Hermite;
 use super::lanes::{CpuReal, with_lanes};
+use super::share::share;
 use crate::engine::STENCIL_REACH as REACH;
 use crate::grid::Grid;
-
-const ROWS_PER_TASK: usize = 16;
 
 /// Fills `rows` of `hermite`. If `is_limited`, x slopes are cut back so that the cubic does not overshoot.
 pub fn differentiate<T: CpuReal>(values: &[T], hermite: &mut Hermite<T>, rows: Range<usize>, is_limited: bool) {
     let (grid, planes, stride) = (hermite.grid, hermite.planes, hermite.stride());
-    let tasks = hermite.texels[rows.start * stride..rows.end * stride].par_chunks_mut(ROWS_PER_TASK * stride);
-    tasks.enumerate().for_each(|(task, texels)| {
+    let tasks = hermite.texels[rows.start * stride..rows.end * stride].chunks_mut(ROWS_PER_TASK * stride);
+    share(tasks.enumerate(), |(task, texels)| {
         let first_row = rows.start + task * ROWS_PER_TASK;
         with_lanes!(T, _zero => differentiate_rows(values, &grid, planes, first_row, is_limited, texels));
     });

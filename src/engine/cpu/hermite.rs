@@ -1,21 +1,22 @@
 //! Bicubic Hermite interpolation: the twin of `shaders/shared/hermite.wgsl`.
 
 use super::lanes::Lanes;
+use super::pages::Pages;
 use crate::engine::values::Real;
 use crate::grid::{Axis, Grid};
 
 /// Texels (g, ∂ₓg, ∂ᵥg, ∂ₓ∂ᵥg) with slopes per cell, indexed as `[v node][plane][x node]`.
 /// A periodic row repeats its first texel at the end, so that every cell has a right neighbour.
-#[derive(Debug, Clone)]
+#[derive(Debug)]
 pub struct Hermite<T> {
     pub grid: Grid,
     pub planes: usize,
-    pub texels: Vec<[T; 4]>,
+    pub texels: Pages<[T; 4]>,
 }
 
 impl<T: Real> Hermite<T> {
     pub fn zeros(grid: Grid, planes: usize) -> Self {
-        Self { grid, planes, texels: bytemuck::zeroed_vec((grid.x.cells + 1) * planes * grid.v.nodes()) }
+        Self { grid, planes, texels: Pages::zeroed((grid.x.cells + 1) * planes * grid.v.nodes()) }
     }
 
     #[inline(always)]
@@ -34,40 +35,39 @@ impl<T: Real> Hermite<T> {
         self.texels.chunks_exact(self.width()).flat_map(|line| &line[..self.grid.x.nodes()])
     }
 
-    /// The value and the v slope of `plane`, interpolated in x along the v node that `index` is on, or `rows_up` above it.
+    /// The texels from the start of `plane` on row `row`, which indices into row 0 of plane 0 then apply to.
     #[inline(always)]
-    pub fn along_x<V: Lanes<Real = T>>(
-        &self,
-        plane: usize,
-        index: V::Index,
-        rows_up: [usize; 2],
-        x: &Basis<V>,
-    ) -> [V; 2] {
-        let [row, last_row] = rows_up;
-        let (offset, reach) =
-            (row * self.stride() + plane * self.width(), (last_row + 1) * self.stride() - self.width() + 1);
-        let left = x.rise.gather(&self.texels, index, offset, reach);
-        let right = x.rise.gather(&self.texels, index, offset + 1, reach);
+    pub fn line(&self, plane: usize, row: usize) -> &[[T; 4]] {
+        &self.texels[row * self.stride() + plane * self.width()..]
+    }
+
+    /// The value and the v slope of `plane`, interpolated in x on the row `rows_up` above that of `index`.
+    #[inline(always)]
+    pub fn along_x<V: Lanes<Real = T>>(&self, plane: usize, index: V::Index, rows_up: usize, x: &Basis<V>) -> [V; 2] {
+        let [left, right] = x.rise.gather_pair(self.line(plane, rows_up), index);
         [x.blend([left[0], left[1]], [right[0], right[1]]), x.blend([left[2], left[3]], [right[2], right[3]])]
     }
 
     #[inline(always)]
     pub fn interpolate<V: Lanes<Real = T>>(&self, plane: usize, at: &Stencil<V>) -> V {
-        at.v.blend(self.along_x(plane, at.index, [0, 1], &at.x), self.along_x(plane, at.index, [1, 1], &at.x))
+        let (x, v) = (Basis::new(at.across), Basis::new(at.up));
+        v.blend(self.along_x(plane, at.index, 0, &x), self.along_x(plane, at.index, 1, &x))
     }
 
     /// `x` and `v` are in cells from the grid's start.
     #[inline(always)]
     pub fn stencil<V: Lanes<Real = T>>(&self, x: V, v: V) -> Stencil<V> {
         let ((column, across), (row, up)) = (locate(&self.grid.x, x), locate(&self.grid.v, v));
-        Stencil { index: V::index(column, row, self.stride()), x: Basis::new(across), v: Basis::new(up) }
+        Stencil { index: V::index(column, row, self.stride()), across, up }
     }
 }
 
+/// The texel at the lower left of a point, and the point's fractions of that cell.
+#[derive(Clone, Copy)]
 pub struct Stencil<V: Lanes> {
-    index: V::Index,
-    x: Basis<V>,
-    v: Basis<V>,
+    pub index: V::Index,
+    across: V,
+    up: V,
 }
 
 /// The cubic Hermite basis at a fraction t of a cell.

@@ -6,8 +6,9 @@
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x4, f32x16, f64x4, f64x8, u32x16, u64x8};
+use fearless_simd::{f32x16, f64x8, u32x16, u64x8};
 
+use super::picks::{Picks, four_texels, one_pair, prefetch, two_pairs, two_texels};
 use crate::engine::values::Real;
 
 pub trait CpuReal: Real + PartialOrd + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> {
@@ -17,10 +18,24 @@ pub trait CpuReal: Real + PartialOrd + Add<Output = Self> + Sub<Output = Self> +
 }
 
 /// Runs `$body` with `$zero` bound to zero lanes of `$real` in the best instruction set of this processor.
+/// On x86 that is AVX-512, AVX2 or SSE2: each one more is another copy of every kernel to compile.
 macro_rules! with_lanes {
-    ($real:ty, $zero:ident => $body:expr) => {
-        fearless_simd::dispatch!(fearless_simd::Level::new(), simd => {
-            let $zero = <$real as $crate::engine::cpu::lanes::CpuReal>::zero_lanes(simd);
+    ($real:ty, $zero:ident => $body:expr) => {{
+        let level = fearless_simd::Level::new();
+        #[cfg(target_arch = "x86_64")]
+        let result = match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
+            (Some(simd), ..) => with_lanes!(@on simd, $real, $zero => $body),
+//DEV            (_, Some(simd), _) => with_lanes!(@on simd, $real, $zero => $body),
+//DEV            (.., Some(simd)) => with_lanes!(@on simd, $real, $zero => $body),
+            _ => unreachable!("every x86-64 processor has SSE2"),
+        };
+        #[cfg(not(target_arch = "x86_64"))]
+        let result = fearless_simd::dispatch!(level, simd => with_lanes!(@on simd, $real, $zero => $body));
+        result
+    }};
+    (@on $simd:ident, $real:ty, $zero:ident => $body:expr) => {
+        fearless_simd::Simd::vectorize($simd, #[inline(always)] || {
+            let $zero = <$real as $crate::engine::cpu::lanes::CpuReal>::zero_lanes($simd);
             $body
         })
     };
@@ -60,9 +75,13 @@ pub trait Lanes: Copy + Neg<Output = Self>
     fn split_exponent(self) -> (Self, Self);
     /// `row * stride + column`, for lanes that hold whole numbers below 2²².
     fn index(column: Self, row: Self, stride: usize) -> Self::Index;
-    /// The four components of `texels[index + offset]`: the twin of the shaders' `load`.
-    /// Every index is first held to leave `reach` texels after it, so that gathers with a common reach share their addresses.
-    fn gather(self, texels: &[[Self::Real; 4]], index: Self::Index, offset: usize, reach: usize) -> [Self; 4];
+    /// The four components of `texels[index]`: the twin of the shaders' `load`.
+    /// An index past the end, as a NaN gives, reads the last texel.
+    fn gather(self, texels: &[[Self::Real; 4]], index: Self::Index) -> [Self; 4];
+    /// The same for `texels[index]` and the texel after it, at little more than the cost of one.
+    fn gather_pair(self, texels: &[[Self::Real; 4]], index: Self::Index) -> [[Self; 4]; 2];
+    /// Starts `texels[index]` on its way to the cache, for lanes whose texels lie mostly side by side.
+    fn prefetch(texels: &[[Self::Real; 4]], index: &Self::Index);
 
     #[inline(always)]
     fn clamp(self, low: f64, high: f64) -> Self {
@@ -126,7 +145,7 @@ macro_rules! impl_operators {
 }
 
 macro_rules! impl_lanes {
-    ($lanes:ident($vector:ident, $real:ty, $bits:ident, $word:ty), $len:literal, $terms:literal, $floor:literal, $quarter:ident) => {
+    ($lanes:ident($vector:ident, $real:ty, $bits:ident, $word:ty), $len:literal, $terms:literal, $floor:literal, $of_texels:ident, $of_pairs:ident) => {
         #[derive(Clone, Copy)]
         pub struct $lanes<S: Simd>($vector<S>);
 
@@ -149,6 +168,29 @@ macro_rules! impl_lanes {
             /// Adding this to a whole number leaves that number in the low bits of the sum.
             const SHIFTER: $real = ((1 as $word) << Self::MANTISSA_BITS) as $real;
             const EXPONENT_BIAS: $real = (<$real>::MAX_EXP - 1) as $real;
+
+            /// From vectors of whole texels to a vector for each component.
+            #[inline(always)]
+            fn transpose([a, b, c, d]: [$vector<S>; 4]) -> [Self; 4] {
+                let ((even_low, odd_low), (even_high, odd_high)) = (a.deinterleave(b), c.deinterleave(d));
+                let ((first, third), (second, fourth)) = (even_low.deinterleave(even_high), odd_low.deinterleave(odd_high));
+                [Self(first), Self(second), Self(third), Self(fourth)]
+            }
+
+            /// The texels, and `extra` more, if the lanes want them in a row. Most short shifts of grid nodes do.
+            #[inline(always)]
+            fn run(self, texels: &[[$real; 4]], index: $bits<S>, extra: usize) -> Option<&[[$real; 4]]> {
+                const STEPS: [$word; 16] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
+                let is_run = index.simd_eq($bits::from_slice(self.0.simd, &STEPS[..$len]) + index[0]).all_true();
+                if is_run { texels.get(index[0] as usize..index[0] as usize + $len + extra) } else { None }
+            }
+
+            #[inline(always)]
+            fn load_texels(self, texels: &[[$real; 4]]) -> [Self; 4] {
+                let reals = texels.as_flattened();
+                let (a, b) = (self.load(reals), self.load(&reals[$len..]));
+                Self::transpose([a.0, b.0, self.load(&reals[2 * $len..]).0, self.load(&reals[3 * $len..]).0])
+            }
 
             #[inline(always)]
             fn whole(self) -> $bits<S> { (self.0 + Self::SHIFTER).to_bits() & ((1 << 22) - 1) }
@@ -212,38 +254,42 @@ macro_rules! impl_lanes {
             fn index(column: Self, row: Self, stride: usize) -> $bits<S> { row.whole() * stride as $word + column.whole() }
 
             #[inline(always)]
-            fn gather(self, texels: &[[$real; 4]], index: $bits<S>, offset: usize, reach: usize) -> [Self; 4] {
-                assert!(offset <= reach && reach < texels.len());
-                let index = index.min((texels.len() - 1 - reach) as $word).to_array();
-                let mut picked = [&texels[0]; $len];
-                for (texel, index) in picked.iter_mut().zip(index) {
-                    // SAFETY: index ≤ len − 1 − reach by the `min`, and offset ≤ reach by the assertion.
-                    *texel = unsafe { texels.get_unchecked(index as usize + offset) };
+            fn gather(self, texels: &[[$real; 4]], index: $bits<S>) -> [Self; 4] {
+                if let Some(run) = self.run(texels, index, 0) {
+                    return self.load_texels(run);
                 }
-                let (simd, picked) = (self.0.simd, &picked[..]);
-                let (a, b) = ($quarter(simd, picked), $quarter(simd, &picked[$len / 4..]));
-                let (c, d) = ($quarter(simd, &picked[$len / 2..]), $quarter(simd, &picked[3 * $len / 4..]));
-                let ((even_low, odd_low), (even_high, odd_high)) = (a.deinterleave(b), c.deinterleave(d));
-                let ((first, third), (second, fourth)) = (even_low.deinterleave(even_high), odd_low.deinterleave(odd_high));
-                [Self(first), Self(second), Self(third), Self(fourth)]
+                let (simd, picks) = (self.0.simd, Picks::<$real, _, _>::new(texels, index));
+                let (a, b) = ($of_texels(simd, &picks, 0), $of_texels(simd, &picks, $len / 4));
+                Self::transpose([a, b, $of_texels(simd, &picks, $len / 2), $of_texels(simd, &picks, 3 * $len / 4)])
+            }
+
+            #[inline(always)]
+            fn gather_pair(self, texels: &[[$real; 4]], index: $bits<S>) -> [[Self; 4]; 2] {
+                if let Some(run) = self.run(texels, index, 1) {
+                    return [self.load_texels(run), self.load_texels(&run[1..])];
+                }
+                let (simd, picks) = (self.0.simd, Picks::<$real, _, _>::new(texels, index));
+                let (mut even, mut odd) = ([self.0; 4], [self.0; 4]);
+                for quarter in 0..4 {
+                    let first = quarter * $len / 4;
+                    (even[quarter], odd[quarter]) = $of_pairs(simd, &picks, first).deinterleave($of_pairs(simd, &picks, first + $len / 8));
+                }
+                let ([c0, c2, c4, c6], [c1, c3, c5, c7]) = (Self::transpose(even), Self::transpose(odd));
+                [[c0, c1, c2, c3], [c4, c5, c6, c7]]
+            }
+
+            #[inline(always)]
+            fn prefetch(texels: &[[$real; 4]], index: &$bits<S>) {
+                for lane in [0, $len / 4, $len / 2, 3 * $len / 4, $len - 1] {
+                    prefetch(texels.as_ptr().wrapping_add(index[lane] as usize));
+                }
             }
         }
     };
 }
 
-impl_lanes!(Singles(f32x16, f32, u32x16, u32), 16, 7, -50.0, four_texels);
-impl_lanes!(Doubles(f64x8, f64, u64x8, u64), 8, 13, -300.0, two_texels);
-
-#[inline(always)]
-fn four_texels<S: Simd>(simd: S, texels: &[&[f32; 4]]) -> f32x16<S> {
-    let low = f32x4::load_array_ref(simd, texels[0]).combine(f32x4::load_array_ref(simd, texels[1]));
-    low.combine(f32x4::load_array_ref(simd, texels[2]).combine(f32x4::load_array_ref(simd, texels[3])))
-}
-
-#[inline(always)]
-fn two_texels<S: Simd>(simd: S, texels: &[&[f64; 4]]) -> f64x8<S> {
-    f64x4::load_array_ref(simd, texels[0]).combine(f64x4::load_array_ref(simd, texels[1]))
-}
+impl_lanes!(Singles(f32x16, f32, u32x16, u32), 16, 7, -50.0, four_texels, two_pairs);
+impl_lanes!(Doubles(f64x8, f64, u64x8, u64), 8, 13, -300.0, two_texels, one_pair);
 
 /// The least length at or above `count` that whole lanes of either precision fill.
 pub fn padded(count: usize) -> usize {

@@ -8,8 +8,12 @@ mod indicators;
 mod lanes;
 mod moments;
 mod origin;
+mod pages;
+mod picks;
 mod pullback;
+mod resample;
 mod sample;
+mod share;
 mod transport;
 
 use std::sync::Arc;
@@ -23,7 +27,8 @@ use moments::Tally;
 pub use origin::{hermite_through, sample_origin};
 pub use pullback::Pullback;
 use rayon::prelude::*;
-use sample::{Composition, Resampled};
+use sample::Composition;
+use share::share;
 
 use super::device::Backend;
 use super::ledger::Ledger;
@@ -32,6 +37,9 @@ use super::{
 };
 use crate::error::Result;
 use crate::grid::Window;
+
+/// The rows of the map grid that a thread takes at a time.
+const ROWS_PER_TASK: usize = 8;
 
 pub struct CpuEngine<T> {
     layout: Layout,
@@ -66,8 +74,7 @@ impl<T: CpuReal> CpuEngine<T> {
     fn tally(&mut self, sampling: &Sampling) {
         let (layout, grid) = (&self.layout, &self.layout.sample);
         let (rows, width) = (layout.strip_rows(&sampling.strips), grid.x.nodes());
-        let strips =
-            self.partials.par_chunks_mut(moments::partial_len(grid)).zip(sampling.strips.clone()).with_max_len(1);
+        let strips = self.partials.chunks_mut(moments::partial_len(grid)).zip(sampling.strips.clone());
         let Some(chain) = sampling.full_chain else {
             let composition = Composition {
                 layout,
@@ -77,7 +84,7 @@ impl<T: CpuReal> CpuEngine<T> {
                 decay: sampling.decay,
             };
             return self.ledger.time("sample", rows.len() * width, || {
-                strips.for_each(|(partial, strip)| {
+                share(strips, |(partial, strip)| {
                     with_lanes!(T, zero => {
                         let mut tally = Tally::new(zero, grid, sampling.drift);
                         composition.sample(zero, layout.strip_rows(&(strip..strip + 1)), &mut tally);
@@ -91,7 +98,7 @@ impl<T: CpuReal> CpuEngine<T> {
         let mut f = vec![0.0; window.len()];
         self.chain.fill(Some((&self.trial, sampling.duration, sampling.decay)), chain, &window, &mut f);
         self.ledger.time("moments", f.len(), || {
-            strips.zip(f.par_chunks(STRIP_ROWS * padded(width))).for_each(|((partial, strip), f)| {
+            share(strips.zip(f.chunks(STRIP_ROWS * padded(width))), |((partial, strip), f)| {
                 let f: Vec<T> = f.iter().map(|&value| T::of(value)).collect();
                 with_lanes!(T, zero => {
                     let mut tally = Tally::new(zero, grid, sampling.drift);
@@ -114,20 +121,21 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
             .for_each(|(slot, &value)| *slot = T::of(value));
         let stage = Stage { layout, advection, tables: &self.tables, submap: &self.current };
         let rows = advection.padded_rows(&layout.map);
-        let lines = self
-            .map_values
-            .par_chunks_mut(SUBMAP_PLANES * width)
-            .skip(rows.start)
-            .zip(rows.clone())
-            .with_min_len(4)
-            .with_max_len(16);
-        if layout.is_fluid {
-            let transport = |(values, row)| with_lanes!(T, zero => transport::transport(zero, &stage, row, values));
-            self.ledger.time("transport", rows.len() * width, || lines.for_each(transport));
-        } else {
-            let advect = |(values, row)| with_lanes!(T, zero => advect::advect(zero, &stage, row, values));
-            self.ledger.time("advect", rows.len() * width, || lines.for_each(advect));
-        }
+        let stride = SUBMAP_PLANES * width;
+        let tasks = self.map_values[rows.start * stride..rows.end * stride]
+            .chunks_mut(ROWS_PER_TASK * stride)
+            .zip(rows.clone().step_by(ROWS_PER_TASK));
+        self.ledger.time(if layout.is_fluid { "transport" } else { "advect" }, rows.len() * width, || {
+            share(tasks, |(values, first)| {
+                for (row, values) in (first..).zip(values.chunks_exact_mut(stride)) {
+                    if layout.is_fluid {
+                        with_lanes!(T, zero => transport::transport(zero, &stage, row, values));
+                    } else {
+                        with_lanes!(T, zero => advect::advect(zero, &stage, row, values));
+                    }
+                }
+            });
+        });
         self.ledger.time("differentiate", advection.rows.len() * width, || {
             differentiate(&self.map_values, &mut self.trial, advection.rows.clone(), layout.is_fluid);
         });
@@ -138,7 +146,7 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
         self.tally(sampling);
         let (layout, rows) = (&self.layout, &sampling.indicator_rows);
         let [determinant_error, roughness] = self.ledger.time("indicators", rows.len() * layout.map.x.nodes(), || {
-            indicators::indicators(&self.trial, sampling.duration, rows.clone())
+            indicators::indicators(&self.trial, &self.map_values, sampling.duration, rows.clone())
         });
         let total = self.ledger.time(
             "reduce",
@@ -156,10 +164,9 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
         let (layout, grid) = (&self.layout, self.layout.sample);
         let composition = Composition { layout, submap: &self.current, base: &self.base, duration, decay };
         self.ledger.time("resample", grid.nodes(), || {
-            self.base_values.par_chunks_mut(STRIP_ROWS * grid.x.nodes()).enumerate().for_each(|(strip, values)| {
+            share(self.base_values.chunks_mut(STRIP_ROWS * grid.x.nodes()).enumerate(), |(strip, values)| {
                 let rows = layout.strip_rows(&(strip..strip + 1));
-                let mut sink = Resampled { first_row: rows.start, width: grid.x.nodes(), values };
-                with_lanes!(T, zero => composition.sample(zero, rows, &mut sink));
+                with_lanes!(T, zero => resample::resample(zero, &composition, rows, values));
             });
         });
         self.ledger.time("differentiate_base", grid.nodes(), || {

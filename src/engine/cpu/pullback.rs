@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::characteristics::GROUP;
 use super::differentiate::differentiate;
 use super::hermite::{Hermite, within_bounds};
 use super::lanes::{CpuReal, Lanes, padded, with_lanes};
@@ -41,7 +42,12 @@ impl<T: CpuReal> Pullback<T> {
     pub fn new(layout: &Layout, backend: &Backend) -> Self {
         let slots =
             Slots::new((backend.chain_budget / (layout.map.nodes() * SUBMAP_PLANES * size_of::<[T; 4]>())).min(1024));
-        Self { layout: layout.clone(), ledger: backend.ledger.clone(), ready: vec![None; slots.capacity()], slots }
+        Self {
+            layout: layout.clone(),
+            ledger: backend.ledger.clone(),
+            ready: (0..slots.capacity()).map(|_| None).collect(),
+            slots,
+        }
     }
 
     /// Fills `values` with f through `head`, if there is one, and then through `chain` from its end.
@@ -126,21 +132,33 @@ impl<T: CpuReal> Tile<T> {
     #[inline(always)]
     fn pull_back<V: Lanes<Real = T>>(&mut self, zero: V, links: &[Link<T>], mut weight: f64) {
         for &(submap, duration, decay) in links {
-            let grid = &submap.grid;
-            for ((xs, vs), fs) in self
-                .x
-                .chunks_exact_mut(V::LEN)
-                .zip(self.v.chunks_exact_mut(V::LEN))
-                .zip(self.f.chunks_exact_mut(V::LEN))
-            {
-                let (x, v) = (zero.load(xs), zero.load(vs));
-                let row = (v - grid.v.start) * (1.0 / grid.v.step());
-                let at = submap.stencil(x * (1.0 / grid.x.step()), row);
-                let foot = x + (submap.interpolate(0, &at) - v * duration);
-                let periods = if grid.x.periodic { (foot * (1.0 / grid.x.length)).floor() } else { zero };
-                (foot - periods * grid.x.length).store(xs);
-                (v + submap.interpolate(1, &at)).store(vs);
-                (zero.load(fs) + within_bounds(&grid.v, row, submap.interpolate(2, &at)) * weight).store(fs);
+            let (grid, size) = (submap.grid, GROUP * V::LEN);
+            let [per_x, per_v, per_length] = [grid.x.step(), grid.v.step(), grid.x.length].map(f64::recip);
+            for ((xs, vs), fs) in self.x.chunks_mut(size).zip(self.v.chunks_mut(size)).zip(self.f.chunks_mut(size)) {
+                // Short loops over a group let the processor overlap the vectors' long chains.
+                let (count, mut stencils, mut weights) =
+                    (xs.len() / V::LEN, [submap.stencil(zero, zero); GROUP], [zero; GROUP]);
+                for k in 0..count {
+                    let row = (zero.load(&vs[k * V::LEN..]) - grid.v.start) * per_v;
+                    (stencils[k], weights[k]) = (
+                        submap.stencil(zero.load(&xs[k * V::LEN..]) * per_x, row),
+                        within_bounds(&grid.v, row, zero + weight),
+                    );
+                }
+                let mut fields = [[zero; GROUP]; SUBMAP_PLANES];
+                for (plane, field) in fields.iter_mut().enumerate() {
+                    for (value, stencil) in field.iter_mut().zip(&stencils[..count]) {
+                        *value = submap.interpolate(plane, stencil);
+                    }
+                }
+                for k in 0..count {
+                    let (xs, vs, fs) = (&mut xs[k * V::LEN..], &mut vs[k * V::LEN..], &mut fs[k * V::LEN..]);
+                    let foot = zero.load(xs) + (fields[0][k] - zero.load(vs) * duration);
+                    let periods = if grid.x.periodic { (foot * per_length).floor() } else { zero };
+                    (foot - periods * grid.x.length).store(xs);
+                    (zero.load(vs) + fields[1][k]).store(vs);
+                    fields[2][k].mul_add(weights[k], zero.load(fs)).store(fs);
+                }
             }
             weight *= decay;
         }

@@ -5,8 +5,9 @@
 
 use std::ops::Range;
 
-use super::hermite::{Basis, Hermite, locate, within_bounds};
+use super::hermite::{Basis, Hermite, Stencil, locate, within_bounds};
 use super::lanes::{Lanes, padded};
+use crate::engine::values::Real;
 use crate::engine::{Layout, SUBMAP_PLANES};
 
 pub struct Composition<'a, T> {
@@ -25,39 +26,73 @@ pub trait RowSink<V: Lanes> {
 /// The value and the v slope of each plane, for each vector of sampling columns.
 type MapRow<V> = Vec<[[V; 2]; SUBMAP_PLANES]>;
 
-impl<T: crate::engine::values::Real> Composition<'_, T> {
+/// The two rows of the map that the current sampling row lies between.
+struct Between<V> {
+    lower: MapRow<V>,
+    upper: MapRow<V>,
+    upper_row: Option<usize>,
+}
+
+/// Where a vector of nodes reads the base, what weight that has, and the part of f known so far.
+#[derive(Clone, Copy)]
+struct Foot<V: Lanes> {
+    stencil: Stencil<V>,
+    decay: V,
+    f: V,
+}
+
+impl<T: Real> Composition<'_, T> {
+    /// The feet wander across the base's rows, which defeats the processor's own prefetching.
+    /// So they are found one row ahead, and their texels fetched while the row before is worked on.
     #[inline(always)]
     pub fn sample<V: Lanes<Real = T>>(&self, zero: V, rows: Range<usize>, sink: &mut impl RowSink<V>) {
-        let (map, sample) = (&self.layout.map, &self.layout.sample);
-        let mut lower: MapRow<V> = vec![[[zero; 2]; SUBMAP_PLANES]; sample.x.nodes().div_ceil(V::LEN)];
-        let mut upper = lower.clone();
-        let mut feet = vec![(zero, zero, zero); lower.len()];
-        let mut upper_row = None;
-        for row in rows {
-            let position = (row * map.v.cells) as f64 / sample.v.cells as f64;
-            let cell = (position as usize).min(map.v.cells - 1);
-            // One new row of the map is needed on entering the next cell, and two after a jump.
-            for map_row in upper_row.map_or(cell, |held: usize| (held + 1).max(cell))..cell + 2 {
-                std::mem::swap(&mut lower, &mut upper);
-                self.interpolate_row(zero, map_row, &mut upper);
-                upper_row = Some(map_row);
+        let vectors = self.layout.sample.x.nodes().div_ceil(V::LEN);
+        let mut between =
+            Between { lower: vec![[[zero; 2]; SUBMAP_PLANES]; vectors], upper: Vec::new(), upper_row: None };
+        between.upper = between.lower.clone();
+        let mut feet = vec![Foot { stencil: self.base.stencil(zero, zero), decay: zero, f: zero }; vectors];
+        let mut next_feet = feet.clone();
+        self.find_feet(zero, rows.start, &mut between, &mut next_feet);
+        for row in rows.clone() {
+            std::mem::swap(&mut feet, &mut next_feet);
+            if row + 1 < rows.end {
+                self.find_feet(zero, row + 1, &mut between, &mut next_feet);
             }
-            let up = Basis::new(zero + (position - cell as f64));
-            let streamed = sample.v.node(row) * self.duration / sample.x.step();
-            let streamed = if sample.x.periodic { streamed % sample.x.cells as f64 } else { streamed };
-            for (k, ((lower, upper), foot)) in lower.iter().zip(&upper).zip(&mut feet).enumerate() {
-                let x = up.blend(lower[0], upper[0]) * (1.0 / sample.x.step())
-                    + (zero.counting_from(k * V::LEN) - streamed);
-                let v = up.blend(lower[1], upper[1]) * (1.0 / sample.v.step()) + row as f64;
-                *foot = (x, v, up.blend(lower[2], upper[2]));
-            }
-            for (k, &(x, v, mut f)) in feet.iter().enumerate() {
-                if self.decay != 0.0 {
-                    f = f + within_bounds(&sample.v, v, self.base.interpolate(0, &self.base.stencil(x, v)))
-                        * self.decay;
+            if self.decay != 0.0 {
+                for (foot, next) in feet.iter_mut().zip(&next_feet) {
+                    V::prefetch(self.base.line(0, 1), &next.stencil.index);
+                    foot.f = self.base.interpolate(0, &foot.stencil).mul_add(foot.decay, foot.f);
                 }
-                sink.put(row, k * V::LEN, f);
             }
+            for (k, foot) in feet.iter().enumerate() {
+                sink.put(row, k * V::LEN, foot.f);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn find_feet<V: Lanes<Real = T>>(&self, zero: V, row: usize, between: &mut Between<V>, feet: &mut [Foot<V>]) {
+        let (map, sample, base) = (self.layout.map, self.layout.sample, self.base);
+        let position = (row * map.v.cells) as f64 / sample.v.cells as f64;
+        let cell = (position as usize).min(map.v.cells - 1);
+        // One new row of the map is needed on entering the next cell, and two after a jump.
+        for map_row in between.upper_row.map_or(cell, |held| (held + 1).max(cell))..cell + 2 {
+            std::mem::swap(&mut between.lower, &mut between.upper);
+            self.interpolate_row(zero, map_row, &mut between.upper);
+            between.upper_row = Some(map_row);
+        }
+        let up = Basis::new(zero + (position - cell as f64));
+        let streamed = sample.v.node(row) * self.duration / sample.x.step();
+        let streamed = if sample.x.periodic { streamed % sample.x.cells as f64 } else { streamed };
+        let (per_x, per_v, decay) = (zero + 1.0 / sample.x.step(), zero + 1.0 / sample.v.step(), zero + self.decay);
+        for (k, ((lower, upper), foot)) in between.lower.iter().zip(&between.upper).zip(feet).enumerate() {
+            let x = up.blend(lower[0], upper[0]).mul_add(per_x, zero.counting_from(k * V::LEN) - streamed);
+            let v = up.blend(lower[1], upper[1]).mul_add(per_v, zero + row as f64);
+            *foot = Foot {
+                stencil: base.stencil(x, v),
+                decay: within_bounds(&sample.v, v, decay),
+                f: up.blend(lower[2], upper[2]),
+            };
         }
     }
 
@@ -69,23 +104,9 @@ impl<T: crate::engine::values::Real> Composition<'_, T> {
             let (column, across) = locate(axis, zero.counting_from(k * V::LEN) * ratio);
             let (index, basis) = (V::index(column, zero + row as f64, self.submap.stride()), Basis::new(across));
             for (plane, slot) in planes.iter_mut().enumerate() {
-                *slot = self.submap.along_x(plane, index, [0, 0], &basis);
+                *slot = self.submap.along_x(plane, index, 0, &basis);
             }
         }
-    }
-}
-
-/// Keeps the rows as they come: the twin of `shaders/resample.wgsl`.
-pub struct Resampled<'a, T> {
-    pub first_row: usize,
-    pub width: usize,
-    pub values: &'a mut [T],
-}
-
-impl<V: Lanes> RowSink<V> for Resampled<'_, V::Real> {
-    #[inline(always)]
-    fn put(&mut self, row: usize, column: usize, f: V) {
-        f.store(&mut self.values[(row - self.first_row) * self.width..][column..self.width]);
     }
 }
 

@@ -17,7 +17,7 @@ pub fn transport<V: Lanes>(zero: V, stage: &Stage<V::Real>, row: usize, values: 
         let mut trace = Trace::new(layout, column, row);
         let mut sum = zero;
         for (index, leg) in advection.legs.iter().enumerate() {
-            stage.step_back(&mut trace, index);
+            stage.step_back(std::slice::from_mut(&mut trace), index);
             let cells = -trace.travel() * (1.0 / axis.step());
             let (whole, downstream) = (cells.abs().floor(), cells.if_below(zero, zero - 1.0, zero + 1.0));
             let fraction = cells.abs() - whole;
@@ -36,11 +36,11 @@ pub fn transport<V: Lanes>(zero: V, stage: &Stage<V::Real>, row: usize, values: 
             if index == advection.foot_leg {
                 let v = trace.shift_v * (1.0 / layout.map.v.step()) + row as f64;
                 let (lower, up) = locate(&layout.map.v, v);
-                let (basis, plane, stride) = (Basis::new(up), 2 * submap.width(), submap.stride());
+                let basis = Basis::new(up);
                 for (g, &node) in g.iter_mut().zip(&columns) {
-                    let at = V::index(node, lower, stride);
-                    let below = zero.gather(&submap.texels, at, plane, plane + stride);
-                    let above = zero.gather(&submap.texels, at, plane + stride, plane + stride);
+                    let at = V::index(node, lower, submap.stride());
+                    let below = zero.gather(submap.line(2, 0), at);
+                    let above = zero.gather(submap.line(2, 1), at);
                     *g = basis.blend([below[0], below[2]], [above[0], above[2]]);
                 }
                 let carried = within_bounds(&layout.map.v, v, shifted(&g, fraction));

@@ -16,7 +16,7 @@ pub use context::Context;
 use kernel::Kernel;
 use params::Params;
 pub use pullback::Pullback;
-use shader::{MARCH_ROWS, Shader};
+use shader::{DIFFERENTIATED_ROWS, MARCH_ROWS, Shader};
 use texels::Texels;
 
 use super::values::Real;
@@ -62,7 +62,7 @@ impl<T: Real> GpuEngine<T> {
         let submaps = [Texels::on(context, map, SUBMAP_PLANES)?, Texels::on(context, map, SUBMAP_PLANES)?];
         let (base, base_values, map_values) =
             (Texels::on(context, sample, 1)?, Texels::on(context, sample, 1)?, Texels::on(context, map, 1)?);
-        let tables = Texels::new(context, [sample.x.nodes(), MAX_LEGS * TABLES_PER_LEG], 1)?;
+        let tables = Texels::new(context, [map.x.nodes(), MAX_LEGS * TABLES_PER_LEG], 1)?;
         let partials = Texels::new(context, [sample.x.nodes(), layout.strips()], 2)?;
         let maxima = Texels::new(context, [map.x.nodes(), map.v.nodes().div_ceil(MARCH_ROWS)], 1)?;
         let inflow = Texels::new(context, [1, map.v.nodes()], 1)?;
@@ -75,13 +75,14 @@ impl<T: Real> GpuEngine<T> {
         let totals = context.buffer(total_bytes, wgpu::BufferUsages::STORAGE | wgpu::BufferUsages::COPY_SRC);
         let chain = Pullback::with_heads(context, layout, chain_budget, &submaps)?;
 
+        // Each set is the array that is written, then those that are read.
         let build = |shader, sets: &[&[&Texels<T>]]| {
             let results = (shader == Shader::Reduce).then(|| totals.as_entire_binding());
             let sets = sets.iter().map(|set| {
                 [uniform.as_entire_binding()]
                     .into_iter()
-                    .chain(set.iter().map(|array| array.binding()))
                     .chain(results.clone())
+                    .chain(set.iter().map(|array| array.binding()))
                     .collect()
             });
             Kernel::new(context, (shader, layout, T::PRECISION), sets)
@@ -89,13 +90,13 @@ impl<T: Real> GpuEngine<T> {
         let ([a, b], [p, q]) = (&submaps, &chain.points);
         let advect = if layout.is_fluid { Shader::Transport } else { Shader::Advect };
         let kernels = Kernels {
-            advect: build(advect, &[&[&tables, &inflow, a, &map_values], &[&tables, &inflow, b, &map_values]])?,
-            differentiate: build(Shader::Differentiate, &[&[&map_values, a], &[&map_values, b]])?,
-            differentiate_base: build(Shader::DifferentiateBase, &[&[&base_values, &base]])?,
+            advect: build(advect, &[&[&map_values, &tables, &inflow, a], &[&map_values, &tables, &inflow, b]])?,
+            differentiate: build(Shader::Differentiate, &[&[a, &map_values], &[b, &map_values]])?,
+            differentiate_base: build(Shader::DifferentiateBase, &[&[&base, &base_values]])?,
             sample: build(Shader::Sample, &[&[&partials, a, &base], &[&partials, b, &base]])?,
             resample: build(Shader::Resample, &[&[&base_values, a, &base], &[&base_values, b, &base]])?,
             moments: build(Shader::Moments, &[&[&partials, p], &[&partials, q]])?,
-            indicators: build(Shader::Indicators, &[&[a, &maxima], &[b, &maxima]])?,
+            indicators: build(Shader::Indicators, &[&[&maxima, a], &[&maxima, b]])?,
             reduce: build(Shader::Reduce, &[&[&partials, &maxima]])?,
         };
         let (context, layout) = (context.clone(), layout.clone());
@@ -161,7 +162,7 @@ impl<T: Real> Engine for GpuEngine<T> {
         let columns = self.layout.map.x.nodes();
         let dispatches = [
             self.kernels.advect.over(self.current, [columns, advection.padded_rows(&self.layout.map).len()], 1),
-            self.kernels.differentiate.over(self.trial(), [columns, advection.rows.len()], MARCH_ROWS),
+            self.kernels.differentiate.over(self.trial(), [columns, advection.rows.len()], DIFFERENTIATED_ROWS),
         ];
         self.context.run((&self.uniform, &params), &dispatches, |_| {})
     }
@@ -210,7 +211,7 @@ impl<T: Real> Engine for GpuEngine<T> {
         let params = Params { duration: T::of(duration), decay: T::of(decay), ..Params::for_rows(&(0..size[1])) };
         let dispatches = [
             self.kernels.resample.over(self.current, size, STRIP_ROWS),
-            self.kernels.differentiate_base.over(0, size, MARCH_ROWS),
+            self.kernels.differentiate_base.over(0, size, DIFFERENTIATED_ROWS),
         ];
         self.context.run((&self.uniform, &params), &dispatches, |_| {})
     }
@@ -222,7 +223,7 @@ impl<T: Real> Engine for GpuEngine<T> {
             Array::Base => (&self.base_values, &self.kernels.differentiate_base, 0),
         };
         texels.upload_values(&self.context, values, planes)?;
-        let dispatch = kernel.over(group, [grid.x.nodes(), grid.v.nodes()], MARCH_ROWS);
+        let dispatch = kernel.over(group, [grid.x.nodes(), grid.v.nodes()], DIFFERENTIATED_ROWS);
         self.context.run((&self.uniform, &Params::<T>::for_rows(&(0..grid.v.nodes()))), &[dispatch], |_| {})
     }
 

@@ -7,7 +7,7 @@ use bytemuck::Zeroable;
 use super::context::{Context, check_ticket};
 use super::kernel::Kernel;
 use super::params::{MAX_LINKS, Params};
-use super::shader::{MARCH_ROWS, Shader};
+use super::shader::{DIFFERENTIATED_ROWS, Shader};
 use super::texels::{TRANSFER_BYTES, Texels};
 use crate::engine::slots::Slots;
 use crate::engine::values::Real;
@@ -63,11 +63,11 @@ impl<T: Real> Pullback<T> {
         let uniform = Params::<T>::buffer(context);
         let sets =
             [&ready].into_iter().chain(heads).flat_map(|source| [(source, 0), (source, 1)]).map(|(source, target)| {
-                let arrays = [source, &points[1 - target], &points[target]].into_iter().chain(&table);
+                let arrays = [&points[target], source, &points[1 - target]].into_iter().chain(&table);
                 [uniform.as_entire_binding()].into_iter().chain(arrays.map(Texels::binding)).collect()
             });
         let pullback = Kernel::new(context, (Shader::Pullback, layout, T::PRECISION), sets)?;
-        let set = vec![uniform.as_entire_binding(), values.binding(), ready.binding()];
+        let set = vec![uniform.as_entire_binding(), ready.binding(), values.binding()];
         let differentiate = Kernel::new(context, (Shader::Differentiate, layout, T::PRECISION), [set])?;
         let staging = context.staging(TRANSFER_BYTES);
         Ok(Self {
@@ -130,7 +130,8 @@ impl<T: Real> Pullback<T> {
                     first_layer: (SUBMAP_PLANES * slot) as i32,
                     ..Params::for_rows(&(0..self.map.v.nodes()))
                 };
-                let dispatch = self.differentiate.over(0, [self.map.x.nodes(), self.map.v.nodes()], MARCH_ROWS);
+                let dispatch =
+                    self.differentiate.over(0, [self.map.x.nodes(), self.map.v.nodes()], DIFFERENTIATED_ROWS);
                 self.context.run((&self.uniform, &params), &[dispatch], |_| {})?;
             }
             links.push([submap.duration, submap.decay, (SUBMAP_PLANES * slot) as f64, 0.0]);

@@ -1,10 +1,14 @@
 //! Puts a kernel's WGSL together: its precision, the run's constants, the shared parts and its own file.
 
 use super::params::MAX_LINKS;
-use crate::engine::{Layout, MAX_LEGS, Origin, Precision, STENCIL_REACH, STRIP_ROWS, SUBMAP_PLANES, TABLES_PER_LEG};
+use crate::engine::{
+    FILTER_REACH, Layout, MAX_LEGS, Origin, Precision, STENCIL_REACH, STRIP_ROWS, SUBMAP_PLANES, TABLES_PER_LEG,
+};
 use crate::grid::{Axis, Grid};
 
-/// The rows that one invocation of `differentiate` or `indicators` walks through.
+/// The rows that one invocation of `differentiate` takes.
+pub const DIFFERENTIATED_ROWS: usize = 4;
+/// The rows that one invocation of `indicators` walks through.
 pub const MARCH_ROWS: usize = 16;
 
 macro_rules! wgsl {
@@ -78,7 +82,10 @@ impl Shader {
             ("MAX_LINKS", MAX_LINKS.to_string()),
             ("TABLES_PER_LEG", TABLES_PER_LEG.to_string()),
             ("STENCIL_REACH", STENCIL_REACH.to_string()),
+            ("FILTER_REACH", FILTER_REACH.to_string()),
             ("STRIP_ROWS", STRIP_ROWS.to_string()),
+            ("STRIP_COLUMNS", strip_columns(layout.sample.x.nodes()).to_string()),
+            ("DIFFERENTIATED_ROWS", DIFFERENTIATED_ROWS.to_string()),
             ("MARCH_ROWS", MARCH_ROWS.to_string()),
         ];
         let constants = constants.map(|(name, value)| format!("const {name} = {value};\n")).concat();
@@ -91,8 +98,15 @@ impl Shader {
             }
             _ => String::new(),
         };
-        [header, &constants, self.parts().1, &initial].concat()
+        let body =
+            std::fs::read_to_string(format!("/tmp/sh/{}.wgsl", self.name())).unwrap_or(self.parts().1.to_owned()); //DEV
+        [header, &constants, &body, &initial].concat()
     }
+}
+
+/// The width of a workgroup of `sample`: up to the 256 that every device allows, and sharing the columns evenly.
+fn strip_columns(columns: usize) -> usize {
+    columns.div_ceil(columns.div_ceil(256)).next_multiple_of(32)
 }
 
 fn grid(grid: &Grid) -> String {

@@ -70,7 +70,7 @@ impl Scale {
     }
 }
 
-fn widest(ticks: &[(f64, String)]) -> f64 {
+pub fn widest(ticks: &[(f64, String)]) -> f64 {
     ticks.iter().map(|(_, label)| text_width(label, TICK_SIZE)).fold(0.0, f64::max)
 }
 
@@ -97,7 +97,8 @@ impl Frame {
         let spacing = (widest(&self.x.ticks(6)) + 24.0).clamp(64.0, 104.0);
         let (x_ticks, x_offset) = self.x.fitted_ticks((self.size[0] / spacing) as usize, 90.0);
         let (y_ticks, y_offset) = self.y.fitted_ticks((self.size[1] / 44.0) as usize, left - 36.0);
-        for (value, label) in x_ticks {
+        let y_label_place = (left - widest(&y_ticks) - 28.0).max(14.0);
+for (value, label) in x_ticks {
             let x = self.pixel([value, 0.0])[0].round().clamp(left - 1.0, right);
             if has_grid {
                 picture.fill([x, top], [x + 1.0, bottom], GRID);
@@ -120,7 +121,7 @@ impl Frame {
         picture.text(&with_offset(x_label, &x_offset), [middle[0], bottom + 41.0], (LABEL_SIZE, wide), Align::Centre);
         picture.text(
             &with_offset(y_label, &y_offset),
-            [16.0, middle[1]],
+            [y_label_place, middle[1]],
             (LABEL_SIZE, picture.height as f64),
             Align::Upright,
         );

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::axes::{Frame, LABEL_SIZE, Scale, TICK_SIZE, with_offset};
+use super::axes::{Frame, LABEL_SIZE, Scale, TICK_SIZE, widest, with_offset};
 use super::picture::{Align, Colour, INK, Picture};
 use crate::grid::{Points, Samples, Window, extremes, max_abs};
 
@@ -120,12 +120,13 @@ impl Heatmap {
         }
         picture.outline([near, top], [far, bottom], 1.0, INK);
         let (ticks, offset) = scale.fitted_ticks((height / 44.0) as usize, 66.0);
-        for (value, label) in ticks {
+        let at = [(far + widest(&ticks) + 28.0).min(picture.width as f64 - 14.0), top + 0.5 * height];
+for (value, label) in ticks {
             let y = (bottom - scale.fraction(value) * height).round();
             picture.fill([far, y], [far + 5.0, y + 1.0], INK);
             picture.text(&label, [far + 8.0, y], (TICK_SIZE, f64::MAX), Align::Left);
         }
-        let at = [picture.width as f64 - 16.0, top + 0.5 * height];
+        
         picture.text(&with_offset(&self.quantity, &offset), at, (LABEL_SIZE, picture.height as f64), Align::Upright);
     }
 }

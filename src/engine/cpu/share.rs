@@ -1,0 +1,65 @@
+//! Shares rows among threads so that each keeps the same velocities from kernel to kernel.
+//!
+//! Rows then stay in one core's cache. Plain work stealing hands them around, and where cores share no cache
+//! that makes two threads no faster than one.
+
+use std::cell::Cell;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use rayon::prelude::*;
+
+/// How long an idle thread stays awake. Waking one can take longer than a kernel does, above all in a virtual machine.
+const LINGER: Duration = Duration::from_millis(2);
+
+/// Runs `work` on every task. A thread does its own stretch of `tasks` first, then helps the others from their far ends.
+pub fn share<Task: Send>(tasks: impl Iterator<Item = Task>, work: impl Fn(Task) + Sync) {
+    let tasks: Vec<Mutex<Option<Task>>> = tasks.map(|task| Mutex::new(Some(task))).collect();
+    let threads = rayon::current_num_threads().min(tasks.len());
+    let stretch = |thread: usize| {
+        let thread = thread % threads;
+        let indices = thread * tasks.len() / threads..(thread + 1) * tasks.len() / threads;
+        // Neighbours work towards each other, so the rows that change hands are the same each time.
+        indices
+            .clone()
+            .map(move |index| if thread.is_multiple_of(2) { index } else { indices.start + indices.end - 1 - index })
+    };
+    let take = |index: usize| tasks[index].lock().unwrap_or_else(PoisonError::into_inner).take();
+    let busy = AtomicUsize::new(0);
+    keep_threads_awake();
+    (0..threads).into_par_iter().with_max_len(1).for_each(|_| {
+        let own = rayon::current_thread_index().unwrap_or(0);
+        busy.fetch_add(1, Relaxed);
+        stretch(own).filter_map(take).for_each(&work);
+        (1..threads).for_each(|other| stretch(own + other).rev().map_while(take).for_each(&work));
+        busy.fetch_sub(1, Relaxed);
+        let done = Instant::now();
+        while busy.load(Relaxed) > 0 && done.elapsed() < LINGER {
+            std::thread::yield_now();
+        }
+    });
+}
+
+/// Has the pool's other threads look for work, rather than sleep, until none has come for [`LINGER`].
+fn keep_threads_awake() {
+    thread_local! {
+        static IS_LINGERING: Cell<bool> = const { Cell::new(false) };
+    }
+    let caller = rayon::current_thread_index();
+    rayon::spawn_broadcast(move |context| {
+        if Some(context.index()) == caller || IS_LINGERING.replace(true) {
+            return;
+        }
+        let mut last_work = Instant::now();
+        while last_work.elapsed() < LINGER {
+            match rayon::yield_now() {
+                Some(rayon::Yield::Executed) => last_work = Instant::now(),
+                _ => std::thread::yield_now(),
+            }
+        }
+        IS_LINGERING.set(false);
+    });
+    // The caller's own copy of that job would otherwise pile up in its queue.
+    rayon::yield_local();
+}
