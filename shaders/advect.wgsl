@@ -30,10 +30,10 @@ fn advect(@builtin(global_invocation_id) id: vec3<u32>) {
             foot = trace;
         }
     }
-    let v = real(row) + foot.shift.y * MAP.v.per_step;
-    let at = stencil(MAP, real(column) + travel(foot) * MAP.x.per_step, v);
+    let v = foot.shift.y * MAP.v.per_step;
+    let at = stencil(MAP, real(column) + travel(foot) * MAP.x.per_step, row, v);
     let dx = foot.shift.x - foot.shift.y * params.duration + interpolate(submap, 0, at);
     let dv = foot.shift.y + interpolate(submap, 1, at);
-    sum += params.survival * within_bounds(MAP.v, v, interpolate(submap, 2, at));
+    sum += params.survival * within_bounds(MAP.v, real(row) + v, interpolate(submap, 2, at));
     store(0, column, row, real4(dx, dv, sum, 0.0));
 }

@@ -31,7 +31,7 @@ fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
         let link = params.links[index];
         let layer = i32(link.z);
         let v_cells = (v - MAP.v.start) * MAP.v.per_step;
-        let at = stencil(MAP, x * MAP.x.per_step, v_cells);
+        let at = stencil(MAP, x * MAP.x.per_step, 0, v_cells);
         f += weight * within_bounds(MAP.v, v_cells, interpolate(submaps, layer + 2, at));
         x = wrapped(x + (interpolate(submaps, layer, at) - v * link.x));
         v += interpolate(submaps, layer + 1, at);

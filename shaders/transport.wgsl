@@ -98,13 +98,13 @@ fn transport(@builtin(global_invocation_id) id: vec3<u32>) {
         }
     }
     let near = upstream(column, foot);
-    let v = real(row) + foot.shift.y * MAP.v.per_step;
-    let cell = locate(MAP.v, v);
+    let v = foot.shift.y * MAP.v.per_step;
+    let cell = locate(MAP.v, real(row), v);
     let up = basis(cell.fraction);
     let g = array(
         f_at(near.nodes[0], cell.index, up), f_at(near.nodes[1], cell.index, up), f_at(near.nodes[2], cell.index, up),
         f_at(near.nodes[3], cell.index, up), f_at(near.nodes[4], cell.index, up), f_at(near.nodes[5], cell.index, up),
     );
-    sum += params.survival * or_inflow(foot, row, within_bounds(MAP.v, v, shifted(g, near.theta)));
+    sum += params.survival * or_inflow(foot, row, within_bounds(MAP.v, real(row) + v, shifted(g, near.theta)));
     store(0, column, row, real4(0.0, 0.0, sum, 0.0));
 }

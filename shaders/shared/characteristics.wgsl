@@ -28,7 +28,7 @@ fn position(trace: Trace) -> vec2<real> {
 }
 
 fn table_cell(x: real) -> Cell {
-    return locate(MAP.x, x * MAP.x.per_step);
+    return locate(MAP.x, 0.0, x * MAP.x.per_step);
 }
 
 fn cubic(table: i32, cell: Cell) -> real {

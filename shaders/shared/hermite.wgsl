@@ -6,15 +6,15 @@ struct Cell {
     fraction: real,
 }
 
-// `position` is in cells from the axis' start.
-fn locate(axis: Axis, position: real) -> Cell {
+// The cell `offset` cells from the node `node`. They are given apart, since a small offset would be lost in their sum.
+fn locate(axis: Axis, node: real, offset: real) -> Cell {
+    let cell = node + floor(offset);
+    let fraction = offset - floor(offset);
     if axis.periodic {
-        let cell = floor(position);
-        return Cell(fold(axis, cell), position - cell);
+        return Cell(fold(axis, cell), fraction);
     }
-    let held = clamp(position, 0.0, real(axis.cells));
-    let cell = min(floor(held), real(axis.cells - 1));
-    return Cell(i32(cell), held - cell);
+    let held = clamp(cell, 0.0, real(axis.cells - 1));
+    return Cell(i32(held), clamp(fraction + (cell - held), 0.0, 1.0));
 }
 
 // The weights of the rise across a cell and of the slopes at its two ends.
@@ -37,7 +37,7 @@ struct Span {
 }
 
 fn span(axis: Axis, position: real) -> Span {
-    let cell = locate(axis, position);
+    let cell = locate(axis, 0.0, position);
     return Span(cell.index, select(cell.index + 1, 0, cell.index + 1 == axis.nodes), basis(cell.fraction));
 }
 
@@ -54,9 +54,9 @@ struct Stencil {
     v_weights: vec3<real>,
 }
 
-// `x` and `v` are in cells from the grid's start.
-fn stencil(grid: Grid, x: real, v: real) -> Stencil {
-    let cell = locate(grid.v, v);
+// The point is `x` cells from the grid's start, and `v` cells above the row `row`.
+fn stencil(grid: Grid, x: real, row: i32, v: real) -> Stencil {
+    let cell = locate(grid.v, real(row), v);
     return Stencil(span(grid.x, x), cell.index, basis(cell.fraction));
 }
 

@@ -17,7 +17,7 @@ fn map_row(x: Span, row: i32) -> MapRow {
 }
 
 fn map_cell(row: i32) -> Cell {
-    return locate(MAP.v, real(row) * (real(MAP.v.cells) / real(SAMPLE.v.cells)));
+    return locate(MAP.v, 0.0, real(row) * (real(MAP.v.cells) / real(SAMPLE.v.cells)));
 }
 
 // It goes `margin` rows past each end of the strip.
@@ -38,8 +38,9 @@ fn sample_strip(column: i32, strip: i32, margin: i32) {
             if !IS_FLUID {
                 let streamed = (SAMPLE.v.start + real(row) * SAMPLE.v.step) * params.duration;
                 let foot_x = real(column) + (blend(up, lower.dx, upper.dx) - streamed) * SAMPLE.x.per_step;
-                let foot_v = real(row) + blend(up, lower.dv, upper.dv) * SAMPLE.v.per_step;
-                f += params.decay * within_bounds(SAMPLE.v, foot_v, interpolate(base, 0, stencil(SAMPLE, foot_x, foot_v)));
+                let foot_v = blend(up, lower.dv, upper.dv) * SAMPLE.v.per_step;
+                let carried = interpolate(base, 0, stencil(SAMPLE, foot_x, row, foot_v));
+                f += params.decay * within_bounds(SAMPLE.v, real(row) + foot_v, carried);
             }
             put(column, row, f);
         }

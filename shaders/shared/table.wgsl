@@ -4,5 +4,6 @@
 
 fn initial(x: real, v: real) -> real {
     let v_cells = (v - TABLE.v.start) * TABLE.v.per_step;
-    return within_bounds(TABLE.v, v_cells, interpolate(table, 0, stencil(TABLE, (x - TABLE.x.start) * TABLE.x.per_step, v_cells)));
+    let at = stencil(TABLE, (x - TABLE.x.start) * TABLE.x.per_step, 0, v_cells);
+    return within_bounds(TABLE.v, v_cells, interpolate(table, 0, at));
 }

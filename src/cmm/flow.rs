@@ -164,9 +164,21 @@ impl Flow {
             advection.legs.push(Leg { span: t - stop, weight });
             t = stop;
         }
-        (advection.survival, advection.duration, advection.rows) = (combination.survival, self.state.duration, rows);
+        // What rounding takes from the survival would be lost from the mass at every step, so a Maxwellian makes it up.
+        let survival = if self.precision == Precision::F32 {
+            f64::from(combination.survival as f32)
+        } else {
+            combination.survival
+        };
+        advection
+            .legs
+            .iter_mut()
+            .find(|leg| leg.weight != 0.0)
+            .into_iter()
+            .for_each(|leg| leg.weight += combination.survival - survival);
+        (advection.survival, advection.duration, advection.rows) = (survival, self.state.duration, rows);
         let elapsed = if self.layout.is_fluid { 0.0 } else { combination.to - combination.from };
-        self.trial = (self.state.duration + elapsed, self.state.decay * combination.survival);
+        self.trial = (self.state.duration + elapsed, self.state.decay * survival);
         self.engine.advect(advection)
     }
 

@@ -24,7 +24,7 @@ pub fn layouts_for(case: &Case, is_fluid: &[bool]) -> Vec<Layout> {
 }
 
 /// Whether collisions leave nothing finer than the map grid but shocks: f forgets its past within a step,
-/// or within a small part of a cell, or within a few cells of a jump in the initial state.
+/// or within half a cell, or within a few cells of a jump in the initial state.
 fn is_fluid(species: &Species, dt: f64) -> bool {
     if !species.collides() {
         return false;
@@ -32,7 +32,7 @@ fn is_fluid(species: &Species, dt: f64) -> bool {
     let window = Grid { v: species.sample.v, ..species.map }.all_nodes();
     let moments = Moments::of(&Samples { window, values: species.initial.origin().sample(&window) });
     let free_path_in_cells = species.kn * moments.mean()[2].max(0.0).sqrt() / species.map.x.step();
-    let threshold = if jump_nodes(&moments, &species.map).is_empty() { 0.125 } else { 4.0 };
+    let threshold = if jump_nodes(&moments, &species.map).is_empty() { 0.45 } else { 4.0 };
     dt > species.kn * (1.0 + 1e-9) || free_path_in_cells < threshold
 }
 

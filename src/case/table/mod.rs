@@ -25,21 +25,25 @@ pub struct Table {
 }
 
 impl Table {
-    /// Reads a file of any of the three kinds, told apart by content. Its points must cover `domain`.
     pub fn read(path: &Path, species: Option<&str>, domain: Grid) -> Result<Self> {
-        let source = read_limited(path, MAX_FILE_BYTES)?;
+        Self::parse(read_limited(path, MAX_FILE_BYTES)?, species, domain)
+            .map_err(|cause| Error::Input(format!("{}: {cause}", path.display())))
+    }
+
+    /// Reads a file of any of the three kinds, told apart by content. Its points must cover `domain`.
+    pub fn parse(source: Vec<u8>, species: Option<&str>, domain: Grid) -> Result<Self> {
         let (samples, extension) = if source.starts_with(b"\x93NUMPY") {
-            (read_npy(&source, domain), "npy")
+            (read_npy(&source, domain)?, "npy")
         } else if source.starts_with(b"CDF") && source.get(3).is_some_and(|version| *version < 8) {
-            (netcdf::read_distribution(&source, species), "nc")
+            (netcdf::read_distribution(&source, species)?, "nc")
         } else if source.starts_with(b"\x89HDF") || source.starts_with(b"PK\x03\x04") {
-            refuse!("{} is NetCDF-4, HDF5, .npz or .xlsx: save it as classic NetCDF, .npy or CSV", path.display());
+            refuse!(
+                "it is NetCDF-4, HDF5, .npz or .xlsx: save it as classic NetCDF (format=\"NETCDF3_64BIT\"), .npy or CSV"
+            );
         } else {
-            (spreadsheet::read(&source), "csv")
+            (spreadsheet::read(&source)?, "csv")
         };
-        let (grid, values) = samples
-            .and_then(|samples| fit(&samples, domain))
-            .map_err(|cause| Error::Input(format!("{}: {cause}", path.display())))?;
+        let (grid, values) = fit(&samples, domain)?;
         Ok(Self { grid, values, source, extension })
     }
 }

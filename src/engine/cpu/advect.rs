@@ -27,12 +27,14 @@ pub fn advect<V: Lanes>(zero: V, stage: &Stage<V::Real>, row: usize, values: &mu
             if index != advection.foot_leg {
                 continue;
             }
-            let (mut feet, mut survivals) = ([submap.stencil(zero, zero); GROUP], [zero; GROUP]);
+            let (mut feet, mut survivals) = ([submap.stencil(zero, 0, zero); GROUP], [zero; GROUP]);
             for (k, trace) in traces[..count].iter().enumerate() {
                 let x = zero.counting_from(start + k * V::LEN) + trace.travel() * (1.0 / layout.map.x.step());
-                let v = trace.shift_v * (1.0 / layout.map.v.step()) + row as f64;
-                (feet[k], survivals[k]) =
-                    (submap.stencil(x, v), within_bounds(&layout.map.v, v, zero + advection.survival));
+                let v = trace.shift_v * (1.0 / layout.map.v.step());
+                (feet[k], survivals[k]) = (
+                    submap.stencil(x, row, v),
+                    within_bounds(&layout.map.v, v + row as f64, zero + advection.survival),
+                );
             }
             let mut carried = [[zero; GROUP]; SUBMAP_PLANES];
             for (plane, carried) in carried.iter_mut().enumerate() {

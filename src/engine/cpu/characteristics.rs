@@ -88,7 +88,7 @@ impl<T> Stage<'_, T> {
     #[inline(always)]
     pub fn cell<V: Lanes>(&self, x: V) -> (V::Index, V) {
         let axis = &self.layout.map.x;
-        let (cell, fraction) = locate(axis, x * (1.0 / axis.step()));
+        let (cell, fraction) = locate(axis, 0.0, x * (1.0 / axis.step()));
         (V::index(cell, x.splat(0.0), 0), fraction)
     }
 

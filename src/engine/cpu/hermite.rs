@@ -54,10 +54,10 @@ impl<T: Real> Hermite<T> {
         v.blend(self.along_x(plane, at.index, 0, &x), self.along_x(plane, at.index, 1, &x))
     }
 
-    /// `x` and `v` are in cells from the grid's start.
+    /// The point is `x` cells from the grid's start, and `v` cells above the row `row`.
     #[inline(always)]
-    pub fn stencil<V: Lanes<Real = T>>(&self, x: V, v: V) -> Stencil<V> {
-        let ((column, across), (row, up)) = (locate(&self.grid.x, x), locate(&self.grid.v, v));
+    pub fn stencil<V: Lanes<Real = T>>(&self, x: V, row: usize, v: V) -> Stencil<V> {
+        let ((column, across), (row, up)) = (locate(&self.grid.x, 0.0, x), locate(&self.grid.v, row as f64, v));
         Stencil { index: V::index(column, row, self.stride()), across, up }
     }
 }
@@ -101,17 +101,17 @@ pub fn fold<V: Lanes>(axis: &Axis, node: V) -> V {
     if axis.periodic { node - ((node + 0.5) * (1.0 / cells)).floor() * cells } else { node.clamp(0.0, cells) }
 }
 
-/// The cell that holds `position`, which is in cells from the start, and the fraction of it.
+/// The cell `offset` cells from the node `node`, and the fraction of it.
+/// They are given apart, since a small offset would be lost in their sum.
 #[inline(always)]
-pub fn locate<V: Lanes>(axis: &Axis, position: V) -> (V, V) {
+pub fn locate<V: Lanes>(axis: &Axis, node: f64, offset: V) -> (V, V) {
+    let whole = offset.floor();
+    let (cell, fraction) = (if node == 0.0 { whole } else { whole + node }, offset - whole);
     if axis.periodic {
-        let cell = position.floor();
-        (fold(axis, cell), position - cell)
-    } else {
-        let held = position.clamp(0.0, axis.cells as f64);
-        let cell = held.floor().min(held.splat(axis.cells as f64 - 1.0));
-        (cell, held - cell)
+        return (fold(axis, cell), fraction);
     }
+    let held = cell.clamp(0.0, axis.cells as f64 - 1.0);
+    (held, (fraction + (cell - held)).clamp(0.0, 1.0))
 }
 
 /// `f`, or zero more than half a cell beyond the velocity bounds. `v` is in cells.

@@ -25,8 +25,8 @@ macro_rules! with_lanes {
         #[cfg(target_arch = "x86_64")]
         let result = match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
             (Some(simd), ..) => with_lanes!(@on simd, $real, $zero => $body),
-//DEV            (_, Some(simd), _) => with_lanes!(@on simd, $real, $zero => $body),
-//DEV            (.., Some(simd)) => with_lanes!(@on simd, $real, $zero => $body),
+            (_, Some(simd), _) => with_lanes!(@on simd, $real, $zero => $body),
+            (.., Some(simd)) => with_lanes!(@on simd, $real, $zero => $body),
             _ => unreachable!("every x86-64 processor has SSE2"),
         };
         #[cfg(not(target_arch = "x86_64"))]

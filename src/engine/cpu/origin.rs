@@ -44,6 +44,6 @@ fn interpolate_table<V: Lanes<Real = f64>>(zero: V, table: &Hermite<f64>, x: &[f
     for start in (0..values.len()).step_by(V::LEN) {
         let column = (zero.load(&x[start..]) - grid.x.start) * (1.0 / grid.x.step());
         let row = (zero.load(&v[start..]) - grid.v.start) * (1.0 / grid.v.step());
-        within_bounds(&grid.v, row, table.interpolate(0, &table.stencil(column, row))).store(&mut values[start..]);
+        within_bounds(&grid.v, row, table.interpolate(0, &table.stencil(column, 0, row))).store(&mut values[start..]);
     }
 }

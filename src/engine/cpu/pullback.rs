@@ -137,11 +137,11 @@ impl<T: CpuReal> Tile<T> {
             for ((xs, vs), fs) in self.x.chunks_mut(size).zip(self.v.chunks_mut(size)).zip(self.f.chunks_mut(size)) {
                 // Short loops over a group let the processor overlap the vectors' long chains.
                 let (count, mut stencils, mut weights) =
-                    (xs.len() / V::LEN, [submap.stencil(zero, zero); GROUP], [zero; GROUP]);
+                    (xs.len() / V::LEN, [submap.stencil(zero, 0, zero); GROUP], [zero; GROUP]);
                 for k in 0..count {
                     let row = (zero.load(&vs[k * V::LEN..]) - grid.v.start) * per_v;
                     (stencils[k], weights[k]) = (
-                        submap.stencil(zero.load(&xs[k * V::LEN..]) * per_x, row),
+                        submap.stencil(zero.load(&xs[k * V::LEN..]) * per_x, 0, row),
                         within_bounds(&grid.v, row, zero + weight),
                     );
                 }

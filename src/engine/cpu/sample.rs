@@ -50,7 +50,7 @@ impl<T: Real> Composition<'_, T> {
         let mut between =
             Between { lower: vec![[[zero; 2]; SUBMAP_PLANES]; vectors], upper: Vec::new(), upper_row: None };
         between.upper = between.lower.clone();
-        let mut feet = vec![Foot { stencil: self.base.stencil(zero, zero), decay: zero, f: zero }; vectors];
+        let mut feet = vec![Foot { stencil: self.base.stencil(zero, 0, zero), decay: zero, f: zero }; vectors];
         let mut next_feet = feet.clone();
         self.find_feet(zero, rows.start, &mut between, &mut next_feet);
         for row in rows.clone() {
@@ -87,10 +87,10 @@ impl<T: Real> Composition<'_, T> {
         let (per_x, per_v, decay) = (zero + 1.0 / sample.x.step(), zero + 1.0 / sample.v.step(), zero + self.decay);
         for (k, ((lower, upper), foot)) in between.lower.iter().zip(&between.upper).zip(feet).enumerate() {
             let x = up.blend(lower[0], upper[0]).mul_add(per_x, zero.counting_from(k * V::LEN) - streamed);
-            let v = up.blend(lower[1], upper[1]).mul_add(per_v, zero + row as f64);
+            let v = up.blend(lower[1], upper[1]) * per_v;
             *foot = Foot {
-                stencil: base.stencil(x, v),
-                decay: within_bounds(&sample.v, v, decay),
+                stencil: base.stencil(x, row, v),
+                decay: within_bounds(&sample.v, v + row as f64, decay),
                 f: up.blend(lower[2], upper[2]),
             };
         }
@@ -101,7 +101,7 @@ impl<T: Real> Composition<'_, T> {
         let axis = &self.layout.map.x;
         let ratio = axis.cells as f64 / self.layout.sample.x.cells as f64;
         for (k, planes) in planes.iter_mut().enumerate() {
-            let (column, across) = locate(axis, zero.counting_from(k * V::LEN) * ratio);
+            let (column, across) = locate(axis, 0.0, zero.counting_from(k * V::LEN) * ratio);
             let (index, basis) = (V::index(column, zero + row as f64, self.submap.stride()), Basis::new(across));
             for (plane, slot) in planes.iter_mut().enumerate() {
                 *slot = self.submap.along_x(plane, index, 0, &basis);

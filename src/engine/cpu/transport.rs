@@ -34,8 +34,8 @@ pub fn transport<V: Lanes>(zero: V, stage: &Stage<V::Real>, row: usize, values: 
                 sum = sum + stage.or_inflow(&trace, row, shifted(&g, fraction)) * leg.weight;
             }
             if index == advection.foot_leg {
-                let v = trace.shift_v * (1.0 / layout.map.v.step()) + row as f64;
-                let (lower, up) = locate(&layout.map.v, v);
+                let v = trace.shift_v * (1.0 / layout.map.v.step());
+                let (lower, up) = locate(&layout.map.v, row as f64, v);
                 let basis = Basis::new(up);
                 for (g, &node) in g.iter_mut().zip(&columns) {
                     let at = V::index(node, lower, submap.stride());
@@ -43,7 +43,7 @@ pub fn transport<V: Lanes>(zero: V, stage: &Stage<V::Real>, row: usize, values: 
                     let above = zero.gather(submap.line(2, 1), at);
                     *g = basis.blend([below[0], below[2]], [above[0], above[2]]);
                 }
-                let carried = within_bounds(&layout.map.v, v, shifted(&g, fraction));
+                let carried = within_bounds(&layout.map.v, v + row as f64, shifted(&g, fraction));
                 sum = sum + stage.or_inflow(&trace, row, carried) * advection.survival;
             }
         }

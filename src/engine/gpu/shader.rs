@@ -98,9 +98,7 @@ impl Shader {
             }
             _ => String::new(),
         };
-        let body =
-            std::fs::read_to_string(format!("/tmp/sh/{}.wgsl", self.name())).unwrap_or(self.parts().1.to_owned()); //DEV
-        [header, &constants, &body, &initial].concat()
+        [header, &constants, self.parts().1, &initial].concat()
     }
 }
 

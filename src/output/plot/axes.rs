@@ -98,7 +98,7 @@ impl Frame {
         let (x_ticks, x_offset) = self.x.fitted_ticks((self.size[0] / spacing) as usize, 90.0);
         let (y_ticks, y_offset) = self.y.fitted_ticks((self.size[1] / 44.0) as usize, left - 36.0);
         let y_label_place = (left - widest(&y_ticks) - 28.0).max(14.0);
-for (value, label) in x_ticks {
+        for (value, label) in x_ticks {
             let x = self.pixel([value, 0.0])[0].round().clamp(left - 1.0, right);
             if has_grid {
                 picture.fill([x, top], [x + 1.0, bottom], GRID);

@@ -121,12 +121,12 @@ impl Heatmap {
         picture.outline([near, top], [far, bottom], 1.0, INK);
         let (ticks, offset) = scale.fitted_ticks((height / 44.0) as usize, 66.0);
         let at = [(far + widest(&ticks) + 28.0).min(picture.width as f64 - 14.0), top + 0.5 * height];
-for (value, label) in ticks {
+        for (value, label) in ticks {
             let y = (bottom - scale.fraction(value) * height).round();
             picture.fill([far, y], [far + 5.0, y + 1.0], INK);
             picture.text(&label, [far + 8.0, y], (TICK_SIZE, f64::MAX), Align::Left);
         }
-        
+
         picture.text(&with_offset(&self.quantity, &offset), at, (LABEL_SIZE, picture.height as f64), Align::Upright);
     }
 }

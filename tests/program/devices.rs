@@ -1,0 +1,132 @@
+//! Choosing devices, their limits, and their faults.
+
+use crate::support::*;
+
+#[test]
+fn devices_lists_what_can_be_asked_for() {
+    let lab = Lab::new();
+    let listing = lab.ok("devices").stdout;
+    assert!(listing.lines().any(|line| line.starts_with("0 ")) && listing.contains("native CPU engine"), "{listing}");
+    lab.run("run", &format!("{SMALL} --device 0"));
+    let name = lab.summary("run")["device"].as_str().unwrap().to_owned();
+    finish(lab.command(SMALL).env("WGPU_ADAPTER_NAME", &name)).expect(0, &[&name, "because WGPU_ADAPTER_NAME"]);
+    finish(lab.command(SMALL).env("WGPU_ADAPTER_NAME", "abacus")).expect(2, &["WGPU_ADAPTER_NAME=abacus"]);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn without_a_driver_auto_says_why_it_takes_the_cpu() {
+    let lab = Lab::new();
+    for setup in ["export VK_ICD_FILENAMES=/nowhere VK_DRIVER_FILES=/nowhere", "export WGPU_BACKEND=metal"] {
+        let outcome = lab.under(setup, SMALL).expect(0, &["native CPU engine", "because no hardware GPU"]);
+        assert_eq!(outcome.stderr.lines().count(), 1);
+        lab.under(setup, &format!("{SMALL} --device software")).expect(2, &["mesa-vulkan-drivers", "--device cpu"]);
+    }
+}
+
+#[test]
+fn a_grid_too_large_is_refused_with_one_that_fits() {
+    let lab = Lab::new();
+    for device in devices() {
+        for size in ["--sample 1000000", "--grid 1e18", "--sample 64x99999"] {
+            lab.fails(&format!("--case landau {size} --device {device}"), 2, &["the largest that fits is --grid"]);
+        }
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn under_a_memory_cap_the_grid_that_is_offered_runs() {
+    let lab = Lab::new();
+    for (kibibytes, options) in [(700_000, "--device cpu"), (1_800_000, "--device software")] {
+        let (cap, line) = (
+            format!("export RAYON_NUM_THREADS=2 LP_NUM_THREADS=2; ulimit -v {kibibytes}"),
+            format!("--case landau --t-end 0.2 --snapshot-every 0.05 {options}"),
+        );
+        let refusal = lab.under(&cap, &format!("{line} --sample 8192")).expect(2, &["of memory"]).stderr;
+        lab.under(&cap, &format!("{line} {}", refusal.split("fits is").nth(1).unwrap().trim())).expect(0, &[]);
+    }
+    lab.under("ulimit -v 700000", "zoom runs/landau --pixels 16000 -o zoom.nc --device cpu")
+        .expect(2, &["largest square"]);
+}
+
+#[test]
+fn sample_4096_runs_in_wgsl() {
+    let lab = Lab::new();
+    lab.run(
+        "run",
+        &format!(
+            "--case landau --grid 64x128 --sample 4096 --dt 0.1 --t-end 0.1 --remap-tol 1e-9 --device {}",
+            adapter()
+        ),
+    );
+    let expected = &column(&data("landau_kn1.csv"), "e_pot")[..2];
+    assert_below(max_difference(&lab.column("run/diagnostics.csv", "e_pot"), expected), 1e-4, "e_pot");
+    assert_eq!(lab.figure("run", "submaps"), 2.0);
+}
+
+#[test]
+fn thousands_of_submaps_go_through_a_small_budget() {
+    let lab = Lab::new();
+    let deep = "--case linear_landau --set alpha=0.1 --grid 32 --sample 32x64 --dt 0.002 --t-end 4 --remap-tol 1e-20";
+    lab.run("deep", &format!("{deep} --chain-memory 1 --device {}", adapter()));
+    assert!(lab.figure("deep", "submaps") > 2000.0);
+    lab.run(
+        "shallow",
+        &deep
+            .replace("--remap-tol 1e-20", "--remap-tol 1e-4")
+            .replace("--dt 0.002", "--dt 0.05")
+            .replace("32x64", "32x256"),
+    );
+    for (run, device) in [("shallow", "cpu"), ("deep", "cpu"), ("deep", &adapter())] {
+        lab.ok(&format!(
+            "zoom {run} --center 6,0 --size 12,6 --pixels 24 --chain-memory 1 -o {run}-{device}.nc --device {device}"
+        ));
+        assert_below(
+            max_difference(&lab.variable(&format!("{run}-{device}.nc"), "f"), &lab.variable("shallow-cpu.nc", "f")),
+            2e-3,
+            run,
+        );
+    }
+    assert_below(
+        max_difference(&lab.variable(&format!("deep-{}.nc", adapter()), "f"), &lab.variable("deep-cpu.nc", "f")),
+        5e-5,
+        "twins",
+    );
+}
+
+#[test]
+fn a_device_that_fails_in_mid_run_leaves_it_resumable() {
+    let lab = Lab::new();
+    let line = format!("{SMALL} --device {}", adapter());
+    lab.run("whole", &line);
+    // The counts land in the first snapshot, in plain steps and in remaps.
+    for (fault, cause) in [
+        ("lose:7", "device"),
+        ("lose:60", "lost"),
+        ("lose:61", "lost"),
+        ("lose:150", "lost"),
+        ("memory:100", "out of memory"),
+    ] {
+        finish(lab.command(&format!("{line} --out run --overwrite")).env("CMM_GPU_FAULT", fault))
+            .expect(1, &[cause, "cmm-gpu resume run"]);
+        lab.ok("resume run");
+        lab.assert_identical("whole", "run");
+    }
+}
+
+#[test]
+fn the_benchmark_counts_one_readback_a_step() {
+    let lab = Lab::new();
+    for (device, readbacks) in devices().into_iter().zip([0, 1]) {
+        let report: serde_json::Value =
+            serde_json::from_str(&lab.ok(&format!("bench --grid 64 --sample 128 --json --device {device}")).stdout)
+                .unwrap();
+        assert_eq!([&report["readbacks_per_step"], &report["dispatches_per_step"]], [readbacks, 7]);
+        let kernels = report["kernels"].as_array().unwrap();
+        assert!(
+            kernels.len() == 10 && kernels.iter().all(|kernel| kernel["bytes"].as_f64().unwrap() > 0.0),
+            "{report}"
+        );
+    }
+}

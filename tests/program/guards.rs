@@ -1,0 +1,100 @@
+//! A wrong answer never passes for a right one.
+
+use crate::support::*;
+
+const BASE: &str = "--case landau --device cpu --snapshot-every inf";
+
+#[test]
+fn doubtful_runs_get_a_warning_that_names_the_setting() {
+    let lab = Lab::new();
+    let small = "--grid 32x64 --sample 64x128";
+    #[rustfmt::skip]
+    let doubts = [
+        ("--t-end 0.1 --set domain.v=[-4,4] --set initial.f=maxwellian(.5,3,1)+maxwellian(.5,-3,1)", "velocity_bounds", "at t = 0 ", "domain.v"),
+        ("--t-end 5 --kn inf --set domain.v=[-6,6] --set drive.e_field=0.5", "velocity_bounds", "at t = 2", "domain.v"),
+        ("--t-end 0.1 --kn inf --set initial.f=maxwellian(1,0,0.02)", "unresolved", "narrower", "--sample"),
+        ("--t-end 0.1 --kn inf --set initial.f=(1+cos(15*x))*maxwellian(1,0,1)", "unresolved", "in x", "--sample"),
+        ("--t-end 1 --set initial.f=max(0,cos(k*x))^4*maxwellian(5.33,0,1)", "vacuum", "vacuum", "--kn inf"),
+        ("--t-end 0.1 --kn 1e-6 --set initial.f=maxwellian(1,0,0.1)", "cold_beam", "cold beam", "--grid 32x128"),
+        ("--t-end 0.1 --set initial.f=(1+0.1*cos(0.7*x))*maxwellian(1,0,1)", "not_periodic", "not periodic", "domain.x"),
+        ("--t-end 0.1 --set drive.e_field=0.01*x", "not_periodic", "drive.e_field", "domain.x"),
+        ("--t-end 0.1 --set initial.f=maxwellian(4,0,1)", "background", "density is 4", "rescale"),
+        ("--t-end 2 --dt 0.8", "time_step", "plasma frequency", "--dt"),
+        ("--t-end 3 --kn inf --set domain.v=[-2,2]", "mass_drift", "mass has drifted", "domain.v"),
+        ("--t-end 3 --kn inf --set domain.v=[-2,2]", "energy_drift", "energy has drifted", "--dt"),
+    ];
+    for (options, kind, cause, setting) in doubts {
+        let stderr = lab.run("run", &format!("{BASE} {small} {options} --quiet")).stderr;
+        let summary = lab.summary("run");
+        let warning = summary["warnings"].as_array().unwrap().iter().find(|warning| warning["kind"] == kind);
+        let message =
+            warning.unwrap_or_else(|| panic!("no {kind} for {options}: {stderr}"))["message"].as_str().unwrap();
+        assert!(
+            message.contains(cause) && message.contains(setting) && stderr.contains(message),
+            "{options}: {message}"
+        );
+    }
+    assert_eq!(lab.run("run", &format!("{BASE} {small} --t-end 3 --quiet")).stderr, "");
+}
+
+#[test]
+fn hopeless_initial_states_are_refused_before_any_file_is_made() {
+    let lab = Lab::new();
+    #[rustfmt::skip]
+    let refusals: [(&str, &[&str]); 10] = [
+        ("--set alpha=1.5", &["negative", "x = "]),
+        ("--set initial.f=sqrt(v)", &["NaN", "v = -12.5"]),
+        ("--set initial.f=1/v^2", &["inf", "v = 0"]),
+        ("--set initial.f=0", &["0 everywhere"]),
+        ("--set initial.f=maxwellian(1,30,1)", &["domain.v"]),
+        ("--kn inf --grid 64 --sample 64 --set initial.f=maxwellian(1,0,1e-4)", &["narrower", "--sample"]),
+        ("--kn inf --grid 64 --sample 64 --set initial.f=maxwellian(1,0.2,1e-4)", &["narrower", "--sample"]),
+        ("--kn 1e-6 --grid 64 --sample 64x4096 --set initial.f=maxwellian(1,2,1e-3)", &["cold beam", "--grid 64x2048"]),
+        ("--set initial.rho=1 --set initial.temperature=cos(x)", &["initial.temperature", "positive"]),
+        ("--set drive.e_field=sqrt(3-t)", &["drive.e_field", "finite"]),
+    ];
+    for (options, phrases) in refusals {
+        lab.fails(&format!("{BASE} {options}"), 2, phrases);
+    }
+    assert!(!lab.path("runs").exists());
+}
+
+#[test]
+fn a_denser_plasma_rings_faster_and_reports_its_background() {
+    let lab = Lab::new();
+    // Four times the density with twice the wavenumber is the same wave at twice the speed.
+    lab.run("run", "--case linear_landau --set k=1 --set initial.f=(1+alpha*cos(x))*maxwellian(4,0,1) --grid 32x96 --sample 32x256 --dt 0.05 --t-end 15");
+    assert_near(lab.figure("run", "background"), 4.0, 1e-6);
+    assert_near(lab.fit("run", 4.0, 15.0)[0], 2.0 * 1.415_662, 1e-3);
+}
+
+#[test]
+fn gas_expands_into_a_vacuum_and_keeps_its_mass() {
+    let lab = Lab::new();
+    for (device, kn) in devices().iter().flat_map(|device| [(device, 1e-5), (device, 0.1)]) {
+        let slab = "--set domain.boundary=periodic --set initial.rho=abs(x-0.5)<0.1 --set initial.temperature=1";
+        lab.run("run", &format!("--case sod --kn {kn} --grid 128 --sample 128 --t-end 0.06 {slab} --device {device}"));
+        assert_below(lab.figure("run", "mass_drift"), 1e-3, "mass");
+        assert_below(lab.figure("run", "energy_drift"), 1e-2, "energy");
+    }
+}
+
+#[test]
+fn a_blow_up_exits_with_1_and_keeps_the_last_good_state() {
+    let lab = Lab::new();
+    for device in devices() {
+        // The second is not finite at one time only, which the check before the run cannot see.
+        for (drive, cause) in [("if(t>1.02,400,0)", "mass"), ("if(abs(t-1.1)<1e-3,log(-t),0)", "")] {
+            let line = format!(
+                "{} --set drive.e_field={drive} --device {device} --out run --overwrite",
+                SMALL.replace("--t-end 2", "--t-end 7")
+            );
+            lab.fails(&line, 1, &["blew up at t = 1.1", cause, "last good state, at t = 1"]);
+            assert_eq!((lab.summary("run")["status"].as_str(), lab.figure("run", "t")), (Some("failed"), 1.0));
+            assert!(
+                !lab.text("run/diagnostics.csv").contains("NaN") && lab.column("run/diagnostics.csv", "t").len() == 11
+            );
+            lab.ok("zoom run --time 1 --pixels 16 -o zoom.nc --device cpu");
+        }
+    }
+}

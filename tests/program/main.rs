@@ -1,0 +1,16 @@
+//! Tests of the program as its users run it.
+
+mod analysis;
+mod bad_input;
+mod devices;
+mod guards;
+mod outputs;
+mod plasma;
+mod restart;
+mod shocks;
+mod support;
+mod sweep;
+mod users_files;
+#[cfg(all(target_os = "linux", feature = "viewer"))]
+mod viewer;
+mod zoom;

@@ -1,0 +1,212 @@
+//! A run is never lost: signals, kills, damage, full disks and rival processes.
+
+use crate::support::*;
+
+const LONG: &str = "--case landau --grid 32x64 --sample 64x128 --dt 0.1 --t-end 40 --snapshot-every 8";
+
+fn rows(lab: &Lab, run: &str) -> usize {
+    std::fs::read(lab.path(run).join("diagnostics.csv")).map_or(0, |bytes| bytes.split(|&byte| byte == b'\n').count())
+}
+
+#[test]
+fn an_extended_run_equals_an_unbroken_one() {
+    let lab = Lab::new();
+    let small = "--grid 16x64 --sample 32x128 --dt 0.1 --snapshot-every 1";
+    let cases = [
+        "landau",
+        "landau --kn 1e-4",
+        "landau --full-chain --scheme exp",
+        "ion_acoustic --kn 5 --set drive.e_field=1e-3*sin(x/2-t)",
+    ];
+    let mut variants: Vec<String> =
+        devices().iter().flat_map(|device| cases.map(|case| format!("{case} --device {device}"))).collect();
+    variants.extend(["landau --method spectral".to_owned(), "landau --precision f64".to_owned()]);
+    variants.extend(cfg!(target_os = "linux").then(|| format!("landau --precision f64 --device {}", adapter())));
+    for variant in variants {
+        lab.run("whole", &format!("--case {variant} {small} --t-end 2"));
+        lab.run("halves", &format!("--case {variant} {small} --t-end 1"));
+        lab.ok("resume halves --t-end 2");
+        lab.assert_identical("whole", "halves");
+        assert_eq!(lab.text("whole/case.toml"), lab.text("halves/case.toml"));
+    }
+    lab.fails("resume halves --t-end 1.5", 2, &["already reached t = 2"]);
+    lab.ok("resume halves");
+    lab.assert_identical("whole", "halves");
+}
+
+#[test]
+fn kills_at_any_moment_lose_and_double_nothing() {
+    let (lab, mut random) = (Lab::new(), fastrand::Rng::with_seed(8));
+    for device in devices() {
+        lab.run("whole", &format!("{LONG} --device {device}"));
+        // With a checkpoint at every step, most kills land in the middle of a write.
+        let mut line = format!("{LONG} --device {device} --out {device} --checkpoint-every 1e-9");
+        for kill in 0..8 {
+            let (mut child, target) =
+                (lab.spawn(&line), rows(&lab, &device) + if kill == 0 { 1 } else { random.usize(5..30) });
+            wait_until(|| rows(&lab, &device) >= target || child.try_wait().unwrap().is_some());
+            child.kill().unwrap();
+            child.wait().unwrap();
+            line = format!("resume {device} --checkpoint-every {}", ["1e-9", "100"][kill % 2]);
+        }
+        assert_eq!(lab.summary(&device)["status"], "running");
+        lab.ok(&format!("resume {device}"));
+        lab.assert_identical("whole", &device);
+        let zoom = |run: &str| lab.ok(&format!("zoom {run} --time 16 --pixels 32 --device cpu -o {run}.nc"));
+        assert!(
+            [zoom("whole"), zoom(&device)].iter().all(|outcome| outcome.code == Some(0))
+                && lab.read("whole.nc") == lab.read(&format!("{device}.nc"))
+        );
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn signals_checkpoint_at_once_and_a_second_writer_is_refused() {
+    let lab = Lab::new();
+    let endless =
+        format!("{} --device cpu", LONG.replace("--t-end 40 --snapshot-every 8", "--t-end 9000 --snapshot-every 40"));
+    let mut line = format!("{endless} --out run");
+    for signal in ["-INT", "-TERM"] {
+        let (mut child, target) = (lab.spawn(&line), rows(&lab, "run") + 20);
+        wait_until(|| rows(&lab, "run") >= target);
+        lab.fails("resume run", 2, &["another process"]);
+        lab.fails(&format!("{endless} --out run --overwrite"), 2, &["another process"]);
+        assert!(std::process::Command::new("kill").args([signal, &child.id().to_string()]).status().unwrap().success());
+        assert_eq!(
+            (child.wait().unwrap().code(), lab.summary("run")["status"].as_str()),
+            (Some(130), Some("interrupted"))
+        );
+        line = "resume run".to_owned();
+    }
+    let t = lab.figure("run", "t");
+    lab.fails(&format!("resume run --t-end {}", t - 0.05), 2, &["already reached"]);
+    let end = 40.0 * (t / 40.0 + 1.0).floor();
+    lab.ok(&format!("resume run --t-end {end}"));
+    lab.run("whole", &endless.replace("9000", &end.to_string()));
+    lab.assert_identical("whole", "run");
+}
+
+#[test]
+fn a_run_moves_between_devices() {
+    let lab = Lab::new();
+    lab.run("run", "--case landau --grid 64x128 --sample 64x256 --t-end 1");
+    lab.ok(&format!("resume run --t-end 2 --device {}", adapter()));
+    assert!(!lab.summary("run")["device"].as_str().unwrap().contains("native"));
+    lab.ok("resume run --t-end 3 --device cpu");
+    assert_below(lab.e_pot_error("run", &data("landau_kn1.csv")), 1e-4, "e_pot");
+}
+
+#[test]
+fn damage_is_named_and_the_checkpoint_before_is_used() {
+    let lab = Lab::new();
+    lab.run("whole", SMALL);
+    type Damage = fn(&mut Vec<u8>);
+    let damages: [(Damage, &str); 4] = [
+        (|bytes| bytes.truncate(bytes.len() / 2), "truncated"),
+        (|bytes| bytes.clear(), "truncated"),
+        (|bytes| bytes[5000] ^= 1, "corrupt"),
+        (|bytes| bytes[8] = 99, "newer"),
+    ];
+    for (damage, name) in damages {
+        let spoil = |file: &str| {
+            let mut bytes = lab.read(file);
+            damage(&mut bytes);
+            lab.write(file, bytes);
+        };
+        lab.run("run", SMALL);
+        spoil("run/checkpoint.cmm");
+        lab.fails("resume run", 0, &["checkpoint.cmm", name, "t = 1"]);
+        lab.assert_identical("whole", "run");
+        spoil("run/chain/submap-0-000000.cmm");
+        lab.fails("zoom run -o zoom.png --device cpu", 2, &["submap-0-000000.cmm", name]);
+        lab.fails("resume run --t-end 3", 2, &[name, "no usable checkpoint"]);
+        lab.assert_identical("whole", "run");
+    }
+    lab.write("whole/case.toml", lab.text("whole/case.toml").replace("alpha = 0.5", "alpha = 0.4"));
+    lab.fails("resume whole --t-end 3", 2, &["case.toml has been edited"]);
+    lab.fails("zoom whole -o zoom.png --device cpu", 2, &["case.toml has been edited"]);
+}
+
+#[test]
+fn a_file_that_cannot_be_written_leaves_the_run_resumable() {
+    let lab = Lab::new();
+    lab.run("whole", SMALL);
+    for blocked in ["snapshots/0002.nc.partial", "checkpoint.cmm.partial", "chain/snapshot-0002.cmm.partial"] {
+        lab.run("run", &SMALL.replace("--t-end 2", "--t-end 1"));
+        std::fs::create_dir(lab.path("run").join(blocked)).unwrap();
+        lab.fails("resume run --t-end 2", 1, &["cannot write", "cmm-gpu resume run"]);
+        std::fs::remove_dir(lab.path("run").join(blocked)).unwrap();
+        lab.ok("resume run");
+        lab.assert_identical("whole", "run");
+    }
+    lab.write("file", "");
+    lab.fails(&format!("{SMALL} --out file/run"), 2, &["cannot create"]);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_disk_that_fills_in_mid_row_leaves_the_run_resumable() {
+    let lab = Lab::new();
+    let many_rows = "--case landau --grid 16x64 --sample 16x64 --dt 0.01 --t-end 20 --snapshot-every 4 --device cpu";
+    lab.run("whole", many_rows);
+    for (kibibytes, run) in [(200, "late"), (4, "early")] {
+        lab.under(&format!("trap '' XFSZ; ulimit -f {kibibytes}"), &format!("{many_rows} --out {run}"))
+            .expect(1, &["cannot write", "resume"]);
+        lab.ok(&format!("resume {run}"));
+        lab.assert_identical("whole", run);
+    }
+}
+
+#[test]
+fn overwrite_removes_only_what_a_run_wrote() {
+    let lab = Lab::new();
+    lab.run("run", SMALL);
+    let own = ["run/notes.txt", "run/snapshots/mine.nc", "run/f_mine_0001.png", "run/f_1.png", "run/chain/0001.cmm"];
+    own.iter().for_each(|file| lab.write(file, "mine"));
+    lab.fails(&format!("{SMALL} --out run"), 2, &["--overwrite"]);
+    lab.fails(&format!("{SMALL} --set alpha=2 --out run --overwrite"), 2, &["negative"]);
+    assert!(lab.path("run/snapshots/0002.nc").exists());
+    lab.run("run", "--case run/case.toml --t-end 0.1");
+    assert!(own.iter().all(|file| lab.text(file) == "mine"));
+    assert!(
+        ["snapshots/0002.nc", "f_0002.png", "chain/submap-0-000003.cmm"]
+            .iter()
+            .all(|file| !lab.path("run").join(file).exists())
+    );
+
+    lab.write("thesis/energy.png", "mine");
+    lab.fails(&format!("{SMALL} --out thesis --overwrite"), 2, &["not a run's folder"]);
+    assert_eq!(lab.text("thesis/energy.png"), "mine");
+}
+
+#[test]
+fn a_run_stored_in_format_1_opens_zooms_and_resumes() {
+    let lab = Lab::new();
+    for folder in ["", "chain/", "snapshots/"] {
+        for file in std::fs::read_dir(data("format-1").join(folder))
+            .unwrap()
+            .map(Result::unwrap)
+            .filter(|file| file.path().is_file())
+        {
+            lab.write(
+                &format!("run/{folder}{}", file.file_name().to_str().unwrap()),
+                std::fs::read(file.path()).unwrap(),
+            );
+        }
+    }
+    for time in 0..3 {
+        lab.ok(&format!(
+            "zoom run --time {time} --center 2*pi-pi/16,-pi/16 --size 4*pi,8*pi --pixels 32x64 -o zoom.nc --device cpu"
+        ));
+        assert_below(
+            max_difference(&lab.variable("zoom.nc", "f"), &lab.variable(&format!("run/snapshots/{time:04}.nc"), "f")),
+            2e-6,
+            "f",
+        );
+    }
+    let before = lab.text("run/diagnostics.csv");
+    assert!(!lab.ok("resume run --t-end 3").stderr.contains("going on from"));
+    assert!(lab.text("run/diagnostics.csv").starts_with(&before) && lab.figure("run", "steps") == 30.0);
+    assert_below(lab.e_pot_error("run", &data("landau_kn1.csv")), 1e-2, "e_pot");
+}

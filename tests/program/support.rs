@@ -1,0 +1,230 @@
+//! Running the program in a scratch folder, and reading what it writes.
+
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+pub const PROGRAM: &str = env!("CARGO_BIN_EXE_cmm-gpu");
+/// A run that takes a moment, and still remaps.
+pub const SMALL: &str = "--case landau --grid 32x64 --sample 64x128 --dt 0.1 --t-end 2 --snapshot-every 1";
+
+/// The adapter for WGSL. A machine with no software adapter names another in `CMM_GPU_TEST_DEVICE`.
+pub fn adapter() -> String {
+    std::env::var("CMM_GPU_TEST_DEVICE").unwrap_or("software".to_owned())
+}
+
+pub fn devices() -> [String; 2] {
+    ["cpu".to_owned(), adapter()]
+}
+
+pub fn data(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(name)
+}
+
+/// A working folder for one test. It is kept if the test fails.
+pub struct Lab(PathBuf);
+
+pub struct Outcome {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Lab {
+    pub fn new() -> Self {
+        let path =
+            Path::new(env!("CARGO_TARGET_TMPDIR")).join(std::thread::current().name().unwrap().replace("::", "-"));
+        let _ = std::fs::remove_dir_all(&path);
+        std::fs::create_dir_all(&path).unwrap();
+        Self(path)
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.join(name)
+    }
+
+    /// `line` is split at spaces.
+    pub fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(PROGRAM);
+        command.args(line.split_whitespace()).current_dir(&self.0);
+        command
+    }
+
+    /// The program run by a shell, after `setup`.
+    #[cfg(target_os = "linux")]
+    pub fn under(&self, setup: &str, line: &str) -> Outcome {
+        finish(Command::new("bash").args(["-c", &format!("{setup}; exec \"$0\" {line}"), PROGRAM]).current_dir(&self.0))
+    }
+
+    pub fn spawn(&self, line: &str) -> Child {
+        self.command(line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap()
+    }
+
+    #[track_caller]
+    pub fn ok(&self, line: &str) -> Outcome {
+        finish(&mut self.command(line)).expect(0, &[])
+    }
+
+    #[track_caller]
+    pub fn fails(&self, line: &str, code: i32, phrases: &[&str]) -> Outcome {
+        finish(&mut self.command(line)).expect(code, phrases)
+    }
+
+    /// Runs a case into `out`, replacing what is there.
+    #[track_caller]
+    pub fn run(&self, out: &str, line: &str) -> Outcome {
+        let device = if line.contains("--device") { "" } else { "--device cpu" };
+        self.ok(&format!("{line} {device} --out {out} --overwrite"))
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap_or_else(|cause| panic!("{name}: {cause}"))
+    }
+
+    pub fn text(&self, name: &str) -> String {
+        String::from_utf8(self.read(name)).unwrap()
+    }
+
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), bytes).unwrap();
+    }
+
+    pub fn summary(&self, run: &str) -> serde_json::Value {
+        serde_json::from_slice(&self.read(&format!("{run}/summary.json"))).unwrap()
+    }
+
+    pub fn figure(&self, run: &str, key: &str) -> f64 {
+        self.summary(run)[key].as_f64().unwrap()
+    }
+
+    pub fn column(&self, file: &str, name: &str) -> Vec<f64> {
+        column(&self.path(file), name)
+    }
+
+    pub fn variable(&self, file: &str, name: &str) -> Vec<f64> {
+        netcdf_reader::NcFile::from_bytes(&self.read(file))
+            .unwrap()
+            .read_variable_as_f64(name)
+            .unwrap()
+            .into_iter()
+            .collect()
+    }
+
+    /// The greatest difference of a run's e_pot from a table's, by cubic interpolation to the table's times.
+    pub fn e_pot_error(&self, run: &str, table: &Path) -> f64 {
+        let [times, values] = ["t", "e_pot"].map(|name| self.column(&format!("{run}/diagnostics.csv"), name));
+        let at = |t: f64| {
+            let first = times.partition_point(|&time| time < t).saturating_sub(2).min(times.len() - 4);
+            let weight = |j: usize| {
+                (first..first + 4).filter(|&k| k != j).map(|k| (t - times[k]) / (times[j] - times[k])).product::<f64>()
+            };
+            (first..first + 4).map(|j| weight(j) * values[j]).sum::<f64>()
+        };
+        let rows =
+            column(table, "t").into_iter().zip(column(table, "e_pot")).filter(|(t, _)| t <= times.last().unwrap());
+        let (found, expected): (Vec<f64>, Vec<f64>) = rows.map(|(t, e_pot)| (at(t), e_pot)).unzip();
+        max_difference(&found, &expected)
+    }
+
+    /// The greatest difference of a NetCDF file's f from a table of x, v and f at some of its points.
+    pub fn f_error(&self, file: &str, table: &Path) -> f64 {
+        let [x, v, f] = ["x", "v", "f"].map(|name| self.variable(file, name));
+        let index = |axis: &[f64], at: f64| axis.iter().position(|node| (node - at).abs() < 1e-6).unwrap();
+        let points = column(table, "x").into_iter().zip(column(table, "v"));
+        max_difference(
+            &points.map(|(a, b)| f[index(&x, a) * v.len() + index(&v, b)]).collect::<Vec<_>>(),
+            &column(table, "f"),
+        )
+    }
+
+    /// The frequency and the growth rate of mode 1.
+    pub fn fit(&self, run: &str, from: f64, to: f64) -> [f64; 2] {
+        let result: serde_json::Value =
+            serde_json::from_str(&self.ok(&format!("fit {run} --from {from} --to {to} --json")).stdout).unwrap();
+        ["frequency", "growth_rate"].map(|key| result[key].as_f64().unwrap())
+    }
+
+    pub fn picture(&self, name: &str) -> image::RgbImage {
+        image::open(self.path(name)).unwrap().into_rgb8()
+    }
+
+    /// Asserts that two runs have the same tables and snapshots, byte for byte.
+    #[track_caller]
+    pub fn assert_identical(&self, first: &str, second: &str) {
+        let snapshots = |run: &str| std::fs::read_dir(self.path(run).join("snapshots")).unwrap().count();
+        assert_eq!(snapshots(first), snapshots(second));
+        let files = (0..snapshots(first)).map(|index| format!("snapshots/{index:04}.nc"));
+        for file in files.chain(["diagnostics.csv", "modes.csv"].map(str::to_owned)) {
+            assert!(self.read(&format!("{first}/{file}")) == self.read(&format!("{second}/{file}")), "{file} differs");
+        }
+    }
+}
+
+impl Drop for Lab {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            let _ = std::fs::remove_dir_all(&self.0);
+        }
+    }
+}
+
+impl Outcome {
+    /// Asserts the exit code, and that stderr has each of `phrases` and no panic.
+    #[track_caller]
+    pub fn expect(self, code: i32, phrases: &[&str]) -> Self {
+        let has_phrases =
+            phrases.iter().all(|phrase| self.stderr.contains(phrase)) && !self.stderr.contains("panicked");
+        assert!(
+            self.code == Some(code) && has_phrases,
+            "wanted {code} and {phrases:?}, got {:?}:\n{}",
+            self.code,
+            self.stderr
+        );
+        self
+    }
+}
+
+pub fn finish(command: &mut Command) -> Outcome {
+    let output = command.output().unwrap();
+    let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+    Outcome { code: output.status.code(), stdout, stderr }
+}
+
+/// A column of numbers, without its empty cells.
+pub fn column(path: &Path, name: &str) -> Vec<f64> {
+    let mut table = csv::Reader::from_path(path).unwrap();
+    let index = table.headers().unwrap().iter().position(|header| header == name).unwrap();
+    table
+        .records()
+        .map(|row| row.unwrap()[index].to_owned())
+        .filter(|cell| !cell.is_empty())
+        .map(|cell| cell.parse().unwrap())
+        .collect()
+}
+
+#[track_caller]
+pub fn max_difference(a: &[f64], b: &[f64]) -> f64 {
+    assert!(!a.is_empty() && a.len() == b.len() && a.iter().chain(b).all(|value| value.is_finite()));
+    a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
+}
+
+#[track_caller]
+pub fn assert_below(value: f64, bound: f64, what: &str) {
+    assert!(value <= bound, "{what}: {value:e} is above {bound:e}");
+}
+
+#[track_caller]
+pub fn assert_near(value: f64, expected: f64, share: f64) {
+    assert!((value / expected - 1.0).abs() <= share, "{value} is not within {share} of {expected}");
+}
+
+/// Waits for something that another process will do. The limit only keeps a broken test from hanging.
+#[track_caller]
+pub fn wait_until(mut condition: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !condition() {
+        assert!(start.elapsed() < Duration::from_secs(120), "gave up waiting");
+        std::thread::sleep(Duration::from_millis(1));
+    }
+}

@@ -1,0 +1,127 @@
+//! Files as people's editors, spreadsheets and scripts save them.
+
+use std::f64::consts::{PI, TAU};
+
+use crate::support::*;
+
+const QUICK: &str = "--grid 32x64 --sample 64x128 --t-end 1";
+
+fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(to_bytes).collect()
+}
+
+#[test]
+fn a_case_means_the_same_however_it_is_saved_or_spelt() {
+    let lab = Lab::new();
+    let plain = lab.ok("cases landau").stdout.replace("kn = 1", "kn = inf").replace("grid = 128", "grid = 32");
+    lab.write("case.toml", &plain);
+    lab.run("plain", "--case case.toml --sample 64x128 --t-end 1");
+    let marked = format!("\u{feff}{}", plain.replace('\n', "\r\n"));
+    let spelt = plain
+        .replace("kn = inf", "kn = \"inf\"")
+        .replace("grid = 32", "grid = 32.0")
+        .replace("dt = 0.05", "dt = '5d-2'");
+    let spelt =
+        spelt.replace("\"-4*pi\"", "\"−4*π\"").replace("cos(", "np.cos(").replace("alpha = 0.5", "alpha = '2**-1'");
+    let forms = [
+        marked.clone().into_bytes(),
+        utf16(&marked, u16::to_le_bytes),
+        utf16(&marked, u16::to_be_bytes),
+        utf16(&plain, u16::to_le_bytes),
+        [b"# d\xe9j\xe0 vu \x96 1252\n", plain.as_bytes()].concat(),
+        spelt.into_bytes(),
+    ];
+    for form in forms {
+        lab.write("case.toml", form);
+        lab.run("run", "--case case.toml --sample 64x128 --t-end 1");
+        lab.assert_identical("plain", "run");
+    }
+}
+
+/// The Landau case's f₀ on 32 × 128 nodes, with x slowest. The phase and the drift would show a flip or a transposition.
+fn nodes() -> impl Iterator<Item = [f64; 3]> {
+    (0..32 * 128).map(|node| {
+        let (x, v) = (f64::from(node / 128) * PI / 8.0, f64::from(node % 128) * PI / 16.0 - 4.0 * PI);
+        [x, v, (1.0 + 0.5 * (0.5 * x + 1.0).cos()) * (-0.5 * (v - 1.0).powi(2)).exp() / TAU.sqrt()]
+    })
+}
+
+fn npy(kind: &str, is_fortran: bool, to_bytes: fn(f64) -> Vec<u8>) -> Vec<u8> {
+    let header = format!(
+        "{:117}\n",
+        format!(
+            "{{'descr': '{kind}', 'fortran_order': {}, 'shape': (32, 128), }}",
+            if is_fortran { "True" } else { "False" }
+        )
+    );
+    let f: Vec<f64> = nodes().map(|node| node[2]).collect();
+    let values = (0..f.len()).flat_map(|at| to_bytes(f[if is_fortran { at % 32 * 128 + at / 32 } else { at }]));
+    b"\x93NUMPY\x01\x00\x76\x00".iter().copied().chain(header.bytes()).chain(values).collect()
+}
+
+#[test]
+fn an_initial_file_of_any_kind_gives_the_run_of_its_formula() {
+    let lab = Lab::new();
+    lab.run("formula", &format!("--case landau {QUICK} --set initial.f=(1+0.5*cos(k*x+1))*maxwellian(1,1,1)"));
+    let german: Vec<String> = nodes().map(|[x, v, f]| format!("{f:E};{v:.4};{x:.4};").replace('.', ",")).collect();
+    let german = format!(
+        "Verteilung f über x und v;;;\r\n;;;\r\nF;V (m/s);X;\r\n{}\r\n;;;\r\n\r\n",
+        german.into_iter().rev().collect::<Vec<_>>().join("\r\n")
+    );
+    let rows = |row: fn([f64; 3]) -> String| nodes().map(row).collect::<String>();
+    let files = [
+        ("own.nc", lab.read("formula/snapshots/0000.nc")),
+        ("c.npy", npy("<f8", false, |f| f.to_le_bytes().into())),
+        ("fortran.npy", npy("<f4", true, |f| (f as f32).to_le_bytes().into())),
+        ("big_endian.npy", npy(">f8", false, |f| f.to_be_bytes().into())),
+        ("plain.csv", format!("x,v,f\n{}", rows(|[x, v, f]| format!("{x},{v},{f:e}\n"))).into_bytes()),
+        (
+            "savetxt.csv",
+            format!("# x v f\n{}", rows(|[x, v, f]| format!("{x:.18e}  {v:.18e} {f:.18e}\n"))).into_bytes(),
+        ),
+        ("german.csv", utf16(&format!("\u{feff}{german}"), u16::to_le_bytes)),
+    ];
+    for ((name, bytes), device) in files.into_iter().zip(devices().into_iter().cycle()) {
+        lab.write(name, bytes);
+        lab.run("run", &format!("--case landau {QUICK} --set initial.file={name} --device {device}"));
+        let [found, expected] = ["run", "formula"].map(|run| lab.variable(&format!("{run}/snapshots/0001.nc"), "f"));
+        assert_below(max_difference(&found, &expected), 3e-5, name);
+        // The folder keeps a copy, so the run needs the original no more.
+        std::fs::remove_file(lab.path(name)).unwrap();
+        lab.run("again", &format!("--case run/case.toml --device {device}"));
+        lab.assert_identical("run", "again");
+    }
+}
+
+#[test]
+fn a_faulty_initial_file_is_refused_with_its_fault() {
+    let lab = Lab::new();
+    let rows: Vec<String> = nodes().map(|[x, v, f]| format!("{x},{v},{f:e}\n")).collect();
+    let with_row = |row: &str| format!("x,v,f\n{}{row}{}", rows[..9].concat(), rows[10..].concat()).into_bytes();
+    let array = npy("<f8", false, |f| f.to_le_bytes().into());
+    let faults: [(Vec<u8>, &[&str]); 8] = [
+        (with_row(""), &["is missing"]),
+        (with_row("\n0,1,n/a\n"), &["line 12", "\"n/a\""]),
+        (with_row("0,0,1,5,0,25\n"), &["line 11", "semicolons"]),
+        (with_row("0.1,0.1,0\n"), &["equally spaced"]),
+        (rows.concat().into_bytes(), &["no header"]),
+        (format!("x,v,f\n{}", rows[..2048].concat()).into_bytes(), &["domain.x"]),
+        (array[..9000].to_vec(), &["damaged"]),
+        (npy("<i8", false, |f| f.to_le_bytes().into()), &["float32 or float64"]),
+    ];
+    for (bytes, phrases) in faults {
+        lab.write("f0", bytes);
+        lab.fails("--case landau --set initial.file=f0", 2, phrases);
+    }
+}
+
+#[test]
+fn users_text_stays_text() {
+    let lab = Lab::new();
+    // Parameters named as WGSL's own words, and a name that would climb out of runs/.
+    let case =
+        lab.ok("cases landau").stdout.replace("alpha", "fn").replace("kn = 1", "kn = 1\nname = \"../../é\\n<b>\"");
+    lab.write("case.toml", case);
+    lab.ok(&format!("--case case.toml {QUICK} --device {}", adapter()));
+    assert_eq!(lab.summary("runs/_.._é__b_")["case"], "../../é\n<b>");
+}
