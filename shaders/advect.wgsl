@@ -5,6 +5,12 @@
 
 @group(0) @binding(4) var submap: Source;
 
+fn equilibrium(table: i32, column: i32, trace: Trace) -> real {
+    let at = position(trace);
+    let cell = table_cell(at.x);
+    return maxwellian(cubic(table, cell), cubic(table + 1, cell), cubic(table + 2, cell), at.y);
+}
+
 @compute @workgroup_size(32, 2)
 fn advect(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
@@ -12,28 +18,12 @@ fn advect(@builtin(global_invocation_id) id: vec3<u32>) {
     if column >= MAP.x.nodes || row >= MAP.v.nodes {
         return;
     }
-    var trace = start_trace(column, row);
-    var foot = trace;
-    var sum: real = 0.0;
-    for (var leg = 0; leg < params.leg_count; leg++) {
-        if params.legs[leg].x != 0.0 {
-            trace = step_back(trace, leg);
-        }
-        if params.legs[leg].y != 0.0 {
-            let at = position(trace);
-            let cell = table_cell(at.x);
-            let table = leg * TABLES_PER_LEG + 3;
-            let equilibrium = maxwellian(cubic(table, cell), cubic(table + 1, cell), cubic(table + 2, cell), at.y);
-            sum += params.legs[leg].y * or_inflow(trace, row, equilibrium);
-        }
-        if leg == params.foot_leg {
-            foot = trace;
-        }
-    }
+    let walk = follow_legs(column, row);
+    let foot = walk.foot;
     let v = foot.shift.y * MAP.v.per_step;
     let at = stencil(MAP, real(column) + travel(foot) * MAP.x.per_step, row, v);
     let dx = foot.shift.x - foot.shift.y * params.duration + interpolate(submap, 0, at);
     let dv = foot.shift.y + interpolate(submap, 1, at);
-    sum += params.survival * within_bounds(MAP.v, real(row) + v, interpolate(submap, 2, at));
+    let sum = walk.sum + params.survival * within_bounds(MAP.v, real(row) + v, interpolate(submap, 2, at));
     store(0, column, row, real4(dx, dv, sum, 0.0));
 }

@@ -64,6 +64,17 @@ fn maxwellian_at(table: i32, column: i32, v: real) -> real {
     return maxwellian(m.x, m.y, m.z, v);
 }
 
+fn equilibrium(table: i32, column: i32, trace: Trace) -> real {
+    let near = upstream(column, trace);
+    let v = position(trace).y;
+    let g = array(
+        maxwellian_at(table, near.nodes[0], v), maxwellian_at(table, near.nodes[1], v),
+        maxwellian_at(table, near.nodes[2], v), maxwellian_at(table, near.nodes[3], v),
+        maxwellian_at(table, near.nodes[4], v), maxwellian_at(table, near.nodes[5], v),
+    );
+    return shifted(g, near.theta);
+}
+
 fn f_at(column: i32, row: i32, weights: vec3<real>) -> real {
     return blend(weights, load(submap, 2, column, row).xz, load(submap, 2, column, row + 1).xz);
 }
@@ -75,28 +86,8 @@ fn transport(@builtin(global_invocation_id) id: vec3<u32>) {
     if column >= MAP.x.nodes || row >= MAP.v.nodes {
         return;
     }
-    var trace = start_trace(column, row);
-    var foot = trace;
-    var sum: real = 0.0;
-    for (var leg = 0; leg < params.leg_count; leg++) {
-        if params.legs[leg].x != 0.0 {
-            trace = step_back(trace, leg);
-        }
-        if params.legs[leg].y != 0.0 {
-            let near = upstream(column, trace);
-            let table = leg * TABLES_PER_LEG + 3;
-            let v = position(trace).y;
-            let g = array(
-                maxwellian_at(table, near.nodes[0], v), maxwellian_at(table, near.nodes[1], v),
-                maxwellian_at(table, near.nodes[2], v), maxwellian_at(table, near.nodes[3], v),
-                maxwellian_at(table, near.nodes[4], v), maxwellian_at(table, near.nodes[5], v),
-            );
-            sum += params.legs[leg].y * or_inflow(trace, row, shifted(g, near.theta));
-        }
-        if leg == params.foot_leg {
-            foot = trace;
-        }
-    }
+    let walk = follow_legs(column, row);
+    let foot = walk.foot;
     let near = upstream(column, foot);
     let v = foot.shift.y * MAP.v.per_step;
     let cell = locate(MAP.v, real(row), v);
@@ -105,6 +96,6 @@ fn transport(@builtin(global_invocation_id) id: vec3<u32>) {
         f_at(near.nodes[0], cell.index, up), f_at(near.nodes[1], cell.index, up), f_at(near.nodes[2], cell.index, up),
         f_at(near.nodes[3], cell.index, up), f_at(near.nodes[4], cell.index, up), f_at(near.nodes[5], cell.index, up),
     );
-    sum += params.survival * or_inflow(foot, row, within_bounds(MAP.v, real(row) + v, shifted(g, near.theta)));
+    let sum = walk.sum + params.survival * or_inflow(foot, row, within_bounds(MAP.v, real(row) + v, shifted(g, near.theta)));
     store(0, column, row, real4(0.0, 0.0, sum, 0.0));
 }

@@ -8,7 +8,7 @@ pub trait Solver: Send {
     fn observation(&self) -> &Observation;
 
     /// Advances to time `to`, if `approve` accepts the state there. If not, nothing has changed.
-    fn step(&mut self, to: f64, approve: &dyn Fn(&Observation) -> Result<()>) -> Result<()>;
+    fn step(&mut self, to: f64, is_snapshot: bool, approve: &dyn Fn(&Observation) -> Result<()>) -> Result<()>;
 
     fn sample(&mut self, species: usize, window: &Window) -> Result<Vec<f64>>;
 

@@ -69,3 +69,35 @@ fn or_inflow(trace: Trace, row: i32, inside: real) -> real {
     let is_from_right = at.y < -0.25 * MAP.v.step && at.x >= MAP.x.length - margin;
     return select(select(inside, ends.y, is_from_right), ends.x, is_from_left);
 }
+
+// A characteristic on its way: where it is, where it reads the submap, and Σ weight · M so far.
+struct Walk {
+    trace: Trace,
+    foot: Trace,
+    sum: real,
+}
+
+// The kernel supplies `equilibrium`, the Maxwellian of table `table` on the characteristic.
+fn follow_leg(column: i32, row: i32, before: Walk, leg: i32) -> Walk {
+    var walk = before;
+    if params.legs[leg].x != 0.0 {
+        walk.trace = step_back(walk.trace, leg);
+    }
+    if params.legs[leg].y != 0.0 {
+        let inside = equilibrium(leg * TABLES_PER_LEG + 3, column, walk.trace);
+        walk.sum += params.legs[leg].y * or_inflow(walk.trace, row, inside);
+    }
+    if leg == params.foot_leg {
+        walk.foot = walk.trace;
+    }
+    return walk;
+}
+
+// Unused legs are all zero. Written out, the legs cost a software adapter a third less than in a loop.
+fn follow_legs(column: i32, row: i32) -> Walk {
+    const_assert MAX_LEGS == 5;
+    let start = start_trace(column, row);
+    let first = follow_leg(column, row, Walk(start, start, 0.0), 0);
+    let third = follow_leg(column, row, follow_leg(column, row, first, 1), 2);
+    return follow_leg(column, row, follow_leg(column, row, third, 3), 4);
+}

@@ -35,7 +35,6 @@ struct Params {
     carried: real,
     // Comes back in the results, to show that the work was done.
     ticket: real,
-    leg_count: i32,
     foot_leg: i32,
     link_count: i32,
     first_layer: i32,
@@ -47,7 +46,8 @@ struct Params {
     tile_height: i32,
     is_first_pass: i32,
     is_last_pass: i32,
-    padding: vec4<i32>,
+    // WGSL rounds the size up to a whole real4, and Rust has to be told.
+    padding: i32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;

@@ -32,8 +32,8 @@ impl Document {
     pub fn parse(name: &str, file: &str, text: &str, folder: &Path) -> Result<Self> {
         let table = text.parse::<Table>().map_err(|error| {
             let span = error.span().unwrap_or(0..0);
-            let line = text[..boundary(text, span.start)].lines().count().max(1);
-            let fix = syntax_fix(text.lines().nth(line - 1).unwrap_or(""));
+            let line = text[..boundary(text, span.start)].matches('\n').count();
+            let fix = syntax_fix(text.lines().nth(line).unwrap_or(""));
             Error::Input(format!("this is not valid TOML: {}{fix}\n{}", error.message(), excerpt(file, text, span)))
         })?;
         let (name, file, text) = (name.to_owned(), file.to_owned(), text.to_owned());

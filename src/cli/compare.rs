@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::console::{note, print, print_table};
-use super::options::DeviceOptions;
+use super::options::{DeviceOptions, number};
 use crate::analysis::norms::{differences, interpolate};
 use crate::case::Method;
 use crate::engine::Origin;
@@ -32,6 +32,9 @@ pub struct Compare {
     /// The folder for the plots and errors.csv [default: a fresh runs/compare[-N]]
     #[arg(short, long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// The snapshot times to draw [default: up to four that the runs share]
+    #[arg(long, value_name = "T,T,...", value_delimiter = ',', value_parser = number)]
+    times: Vec<f64>,
     /// The species, if there are several [default: the first]
     #[arg(long, value_name = "NAME")]
     species: Option<String>,
@@ -59,6 +62,9 @@ impl Compare {
                 other.label
             );
         }
+        entries
+            .iter()
+            .try_for_each(|entry| self.times.iter().try_for_each(|&t| entry.run.snapshot_at(Some(t)).map(drop)))?;
         let out =
             self.out.map_or_else(|| files::fresh_folder("compare"), |out| files::create_folder(&out).map(|()| out))?;
         let is_common = |t: &f64| entries.iter().all(|entry| entry.run.snapshot_at(Some(*t)).is_ok());
@@ -66,14 +72,19 @@ impl Compare {
         if times.len() == 1 {
             note("warning: the runs share no snapshot after t = 0: give them the same --snapshot-every to compare f");
         }
-        let first_shown = usize::from(times.len() > 1);
-        let shown: Vec<usize> =
-            spread(times.len() - first_shown, MAX_TIMES).into_iter().map(|index| index + first_shown).collect();
+        let later = &times[usize::from(times.len() > 1)..];
+        let shown = if self.times.is_empty() {
+            spread(later.len(), MAX_TIMES).into_iter().map(|index| later[index]).collect()
+        } else {
+            self.times
+        };
+        let shown = shown.into_iter().map(|t| entries[0].run.snapshot_at(Some(t))).collect::<Result<Vec<_>>>()?;
 
         let mut rows = vec![["run", "t", "f_l1", "f_l2", "f_linf", "e_pot_linf"].map(str::to_owned).to_vec()];
         let (mut profiles, mut panels) = (Vec::new(), Vec::new());
-        for (index, &t) in times.iter().enumerate() {
-            let reference = entries[0].run.read_snapshot(entries[0].run.snapshot_at(Some(t))?, entries[0].species)?;
+        for &t in &times {
+            let index = entries[0].run.snapshot_at(Some(t))?;
+            let reference = entries[0].run.read_snapshot(index, entries[0].species)?;
             let fields =
                 entries.iter_mut().map(|entry| entry.sample(t, &reference.window)).collect::<Result<Vec<_>>>()?;
             for (entry, field) in entries.iter().zip(&fields).skip(1) {

@@ -5,15 +5,12 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::force::Force;
 use super::level::Equilibrium;
+use super::path::Path;
 use super::start::initial_values;
 use crate::case::{Numerics, Species};
 use crate::engine::device::Backend;
-use crate::engine::{
-    Advection, Array, Engine, Layout, Leg, Precision, STRIP_ROWS, SUBMAP_PLANES, Sampling, Submap, TABLES_PER_LEG,
-    Values,
-};
+use crate::engine::{Advection, Array, Engine, Layout, Precision, STRIP_ROWS, SUBMAP_PLANES, Sampling, Submap, Values};
 use crate::error::Result;
 use crate::grid::max_abs;
 use crate::solver::{Bulk, Chain, Moments, Profile};
@@ -23,7 +20,7 @@ const CORE: f64 = 1e-4;
 /// F may have this much interpolation error for each unit of `remap_tol`, as a share of the peak of f.
 const ROUGHNESS_PER_TOLERANCE: f64 = 1.0 / 6.0;
 /// Free streaming winds a wave up in v. This is how far, in radians a cell, whatever the wave's amplitude.
-const MAX_WINDING: f64 = 0.8;
+const MAX_WINDING: f64 = 0.4;
 
 pub struct Flow {
     pub layout: Layout,
@@ -52,14 +49,6 @@ pub struct State {
     /// The strips in which f is above round-off, and those in which it is above [`CORE`].
     pub strips_above: [Range<usize>; 2],
     pub bulk: Bulk,
-}
-
-/// f at the time `to`, as weights on the current f and on Maxwellians at given times.
-pub struct Combination<'a> {
-    pub from: f64,
-    pub to: f64,
-    pub survival: f64,
-    pub terms: Vec<(f64, f64, &'a Equilibrium)>,
 }
 
 /// What a measurement of the trial submap found.
@@ -100,8 +89,9 @@ impl Flow {
             trial: (0.0, decay),
             layout,
         };
-        let standstill = Combination { from: 0.0, to: 0.0, survival: 1.0, terms: Vec::new() };
-        flow.advect(&standstill, None, &all)?;
+        let mut standstill = Path { from: 0.0, to: 0.0, survival: 1.0, stops: Vec::new() };
+        standstill.ensure_stop(0.0, None);
+        flow.advect(&standstill, &all)?;
         let finding = flow.measure(&all, flow.layout.map.v.node(flow.layout.map.v.cells / 2))?;
         (flow.state.strips_above, flow.state.bulk) = (finding.strips_above.clone(), finding.profile.bulk);
         Ok((flow, finding))
@@ -131,55 +121,13 @@ impl Flow {
             ..((rows.end * map_cells).div_ceil(cells) + margin).min(map_cells + 1)
     }
 
-    /// Makes `combination` the trial submap, on `strips`.
-    pub fn advect(&mut self, combination: &Combination, force: Option<&Force>, strips: &Range<usize>) -> Result<()> {
-        // The characteristic stops at each Maxwellian's time and at the current one, latest first.
-        let mut stops: Vec<_> =
-            combination.terms.iter().map(|&(t, weight, equilibrium)| (t, weight, Some(equilibrium))).collect();
-        if stops.iter().all(|stop| stop.0 != combination.from) {
-            stops.push((combination.from, 0.0, None));
-        }
-        stops.sort_by(|a, b| b.0.total_cmp(&a.0));
-
-        let (nodes, rows) = (self.layout.map.x.nodes(), self.map_rows(strips, 3));
-        let advection = &mut self.advection;
-        advection.legs.clear();
-        advection.tables.resize(stops.len() * TABLES_PER_LEG * nodes, [0.0; 4]);
-        let mut t = combination.to;
-        for (&(stop, weight, equilibrium), tables) in
-            stops.iter().zip(advection.tables.chunks_exact_mut(TABLES_PER_LEG * nodes))
-        {
-            let (accelerations, maxwellian) = tables.split_at_mut(3 * nodes);
-            if let Some(force) = force.filter(|_| self.layout.has_force && stop != t) {
-                for (table, time) in accelerations.chunks_exact_mut(nodes).zip([t, 0.5 * (t + stop), stop]) {
-                    force.write(time, self.mobility, table);
-                }
-            }
-            if let Some(Equilibrium { tables, .. }) = equilibrium {
-                maxwellian[..tables.len()].copy_from_slice(tables);
-            }
-            if stop == combination.from {
-                advection.foot_leg = advection.legs.len();
-            }
-            advection.legs.push(Leg { span: t - stop, weight });
-            t = stop;
-        }
-        // What rounding takes from the survival would be lost from the mass at every step, so a Maxwellian makes it up.
-        let survival = if self.precision == Precision::F32 {
-            f64::from(combination.survival as f32)
-        } else {
-            combination.survival
-        };
-        advection
-            .legs
-            .iter_mut()
-            .find(|leg| leg.weight != 0.0)
-            .into_iter()
-            .for_each(|leg| leg.weight += combination.survival - survival);
-        (advection.survival, advection.duration, advection.rows) = (survival, self.state.duration, rows);
-        let elapsed = if self.layout.is_fluid { 0.0 } else { combination.to - combination.from };
-        self.trial = (self.state.duration + elapsed, self.state.decay * survival);
-        self.engine.advect(advection)
+    /// Makes f along `path` the trial submap, on `strips`.
+    pub fn advect(&mut self, path: &Path, strips: &Range<usize>) -> Result<()> {
+        path.write(&mut self.advection, self.layout.map.x.nodes(), self.mobility, self.precision);
+        (self.advection.duration, self.advection.rows) = (self.state.duration, self.map_rows(strips, 3));
+        let elapsed = if self.layout.is_fluid { 0.0 } else { path.to - path.from };
+        self.trial = (self.state.duration + elapsed, self.state.decay * self.advection.survival);
+        self.engine.advect(&self.advection)
     }
 
     /// Measures the trial submap on `strips`, with moments taken about the velocity `drift`.
@@ -225,22 +173,26 @@ impl Flow {
         })
     }
 
-    /// Makes the trial submap the current one, and seals it if the grid can no longer hold it.
-    pub fn accept(&mut self, finding: &Finding, wavenumber: f64) -> Result<()> {
+    /// Whether the grid can no longer hold the trial submap, when `wavenumber` is that of the strongest wave.
+    pub fn needs_remap(&self, finding: &Finding, wavenumber: f64) -> bool {
+        let is_identity = !self.layout.has_force && self.kn.is_infinite();
+        let winding = self.state.wavenumber.max(wavenumber) * self.trial.0 * self.layout.map.v.step();
+        let is_rough = finding.roughness > ROUGHNESS_PER_TOLERANCE * self.remap_tol * finding.profile.bulk.f_max;
+        let is_due = finding.determinant_error > self.remap_tol || is_rough || winding > MAX_WINDING && !is_identity;
+        is_due && self.remap_tol.is_finite() && !self.layout.is_fluid
+    }
+
+    /// Makes the trial submap the current one.
+    pub fn accept(&mut self, finding: &Finding, wavenumber: f64) {
         self.engine.accept();
         let state = &mut self.state;
         (state.duration, state.decay) = self.trial;
         (state.strips_above, state.bulk) = (finding.strips_above.clone(), finding.profile.bulk);
         state.wavenumber = state.wavenumber.max(wavenumber);
-
-        let is_identity = !self.layout.has_force && self.kn.is_infinite();
-        let is_wound_up = !is_identity && state.wavenumber * state.duration * self.layout.map.v.step() > MAX_WINDING;
-        let is_rough = finding.roughness > ROUGHNESS_PER_TOLERANCE * self.remap_tol * state.bulk.f_max;
-        let is_due = finding.determinant_error > self.remap_tol || is_rough || is_wound_up;
-        if is_due && self.remap_tol.is_finite() && !self.layout.is_fluid { self.remap() } else { Ok(()) }
     }
 
-    fn remap(&mut self) -> Result<()> {
+    /// Seals the current submap, and starts the next from the identity.
+    pub fn remap(&mut self) -> Result<()> {
         let head = self.head()?;
         if !self.is_full_chain {
             self.engine.rebase(head.duration, head.decay)?;

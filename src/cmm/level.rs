@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use crate::engine::{Layout, STENCIL_REACH};
-use crate::grid::{Axis, max_abs};
+use crate::grid::{Axis, extremes, max_abs};
 use crate::solver::Moments;
 
 /// Below this share of the peak density, u and T are mostly noise.
@@ -29,7 +29,7 @@ pub struct Level {
 
 /// A Maxwellian at each x node of the map grid.
 pub struct Equilibrium {
-    /// (ρ, u, T), with ρ ≥ 0 and T > 0.
+    /// (ρ, u, T), with T > 0.
     states: Vec<[f64; 3]>,
     /// The rows that [`crate::engine::Advection::tables`] takes.
     pub tables: Vec<[f64; 4]>,
@@ -39,8 +39,9 @@ impl Equilibrium {
     pub fn new(moments: &Moments, layout: &Layout) -> Self {
         let (x, v) = (&layout.map.x, &layout.map.v);
         let moments = Moments(moments.0.each_ref().map(|values| resample(&layout.sample.x, values, x)));
-        let (thin, [_, mean_u, mean_temperature]) =
-            (VACUUM * max_abs(moments.density().iter().copied()), moments.mean());
+        // Beside a jump into vacuum, interpolation leaves ripples of either sign that are far above round-off.
+        let [least, greatest] = extremes(moments.density().iter().copied());
+        let (thin, [_, mean_u, mean_temperature]) = ((VACUUM * greatest).max(-4.0 * least), moments.mean());
         let (coldest, hottest) = ((NARROWEST * v.step()).powi(2), v.length.powi(2));
         let state = |i: usize| {
             // Near vacuum, gas of the mean state is mixed in to find u and T, though not ρ.
@@ -48,7 +49,8 @@ impl Equilibrium {
             let (filler, mixed) = ((thin - rho).max(0.0), rho.max(thin).max(f64::MIN_POSITIVE));
             let u = ((moments.0[1][i] + filler * mean_u) / mixed).clamp(v.start, v.end());
             let temperature = (moments.0[2][i] + filler * (mean_temperature + mean_u * mean_u)) / mixed - u * u;
-            [rho.max(0.0), u, temperature.clamp(coldest, hottest)]
+            // Ripples cancel in the mass only if they keep their sign. Limited fluxes make none to speak of.
+            [if layout.is_fluid { rho.max(0.0) } else { rho }, u, temperature.clamp(coldest, hottest)]
         };
         let states: Vec<[f64; 3]> = (0..x.nodes()).map(state).collect();
         let shapes =
@@ -60,7 +62,6 @@ impl Equilibrium {
     }
 
     /// Its moments as F holds them, interpolated to the sampling grid.
-
     pub fn moments_in_submap(&self, layout: &Layout) -> Moments {
         let (fine, coarse) = (&layout.sample.x, &layout.map.x);
         let moment = |of: fn(&[f64; 3]) -> f64| resample(coarse, &self.states.iter().map(of).collect::<Vec<_>>(), fine);
@@ -79,7 +80,7 @@ impl Equilibrium {
             .states
             .iter()
             .flat_map(|[_, u, temperature]| [-1.0, 1.0].map(|side| u + side * (variances * temperature).sqrt()));
-        crate::grid::extremes(ends)
+        extremes(ends)
     }
 }
 
@@ -89,7 +90,7 @@ pub fn cubics(axis: &Axis, values: &[f64], stays_positive: bool) -> Cubics {
     let padded: Vec<f64> = (-reach..=axis.nodes() as isize + reach).map(|index| values[axis.fold(index)]).collect();
     let node = |g: &[f64]| {
         let slope = 0.75 * (g[4] - g[2]) - 0.15 * (g[5] - g[1]) + (g[6] - g[0]) / 60.0;
-        [g[3], if stays_positive { slope.min(3.0 * g[3]).max(-3.0 * g[3]) } else { slope }]
+        [g[3], if stays_positive { slope.min(3.0 * g[3].abs()).max(-3.0 * g[3].abs()) } else { slope }]
     };
     let nodes: Vec<[f64; 2]> = padded.windows(7).map(node).collect();
     let cubic = |pair: &[[f64; 2]]| {

@@ -1,138 +1,105 @@
 //! The characteristic mapping method: the time step, written once above the engines.
 
+mod coupling;
 mod flow;
 mod force;
 mod level;
+mod path;
 mod saving;
 mod schemes;
 pub mod start;
+mod step;
 
-use std::ops::Range;
-
-use flow::{Combination, Finding, Flow};
-use force::{FIELD_LEVELS, Force};
+use coupling::Coupling;
+use flow::{Finding, Flow};
+use force::FIELD_LEVELS;
+use level::Level;
 pub use level::VACUUM;
-use level::{Equilibrium, Level, cubics, resample};
-use schemes::{Plan, Source, Stage};
+use schemes::Plan;
+use step::{Levels, Step, adams_plan};
 
 use crate::case::{Case, Scheme};
 use crate::engine::device::Backend;
 use crate::error::Result;
-use crate::formula::Formula;
-use crate::grid::{Axis, Window, max_abs};
-use crate::lagrange;
-use crate::poisson::Poisson;
-use crate::solver::{Chain, Moments, Observation, Profile, Saved, Solver, charge_density};
+use crate::grid::{Window, max_abs};
+use crate::solver::{Chain, Moments, Observation, Saved, Solver};
 
 pub struct Cmm {
     flows: Vec<Flow>,
     coupling: Coupling,
     scheme: Scheme,
+    /// Whether any species is in the fluid regime.
+    is_stiff: bool,
+    /// Whether the last step left its update to the next.
+    has_debt: bool,
     /// The last few time levels, newest first.
     history: Vec<Level>,
     observation: Observation,
 }
 
-/// What the species share.
-struct Coupling {
-    /// The x axes of the moments and of the map.
-    x: Axis,
-    map_x: Axis,
-    charges: Vec<f64>,
-    has_field: bool,
-    drive: Option<Formula>,
-    poisson: Poisson,
-}
-
-/// What is fixed during one step.
-struct Step {
-    from: f64,
-    to: f64,
-    /// For each species.
-    plans: Vec<Plan>,
-    strips: Vec<Range<usize>>,
-}
-
 impl Cmm {
     pub fn new(case: &Case, backend: &Backend) -> Result<Self> {
         let layouts = start::layouts(case);
-        let x = layouts[0].sample.x;
-        let scheme = case.numerics.scheme.unwrap_or(if layouts.iter().any(|layout| layout.is_fluid) {
-            Scheme::Dirk
-        } else {
-            Scheme::Adams
-        });
+        let (coupling, is_stiff) = (Coupling::new(case, &layouts[0]), layouts.iter().any(|layout| layout.is_fluid));
+        let scheme = case.numerics.scheme.unwrap_or(if is_stiff { Scheme::Dirk } else { Scheme::Adams });
         let started = case
             .species
             .iter()
             .zip(layouts)
             .map(|(species, layout)| Flow::start(species, layout, &case.numerics, backend));
         let (flows, findings): (Vec<_>, Vec<_>) = started.collect::<Result<Vec<_>>>()?.into_iter().unzip();
-        let charges = case.species.iter().map(|species| species.charge).collect();
-        let coupling = Coupling {
-            x,
-            map_x: flows[0].layout.map.x,
-            charges,
-            has_field: case.has_field,
-            drive: case.drive.clone(),
-            poisson: Poisson::new(x),
-        };
         let level = coupling.level(0.0, moments_of(&findings), &flows);
         let observation = coupling.observe(&level, findings.iter().map(|finding| finding.profile.bulk), &flows);
-        Ok(Self { flows, coupling, scheme, history: vec![level], observation })
+        Ok(Self { flows, coupling, scheme, is_stiff, has_debt: false, history: vec![level], observation })
     }
 
+    /// A cautious step is of first order, and keeps the density and the temperature positive.
     fn plan(&self, to: f64, is_cautious: bool) -> Step {
-        let now = &self.history[0];
-        let dt = to - now.t;
+        let (now, dt) = (&self.history[0], to - self.history[0].t);
+        let is_adams = self.scheme == Scheme::Adams && self.history.len() >= FIELD_LEVELS;
         let stiffest = max_abs(self.flows.iter().map(|flow| dt / flow.kn));
-        let ages: Vec<f64> = self.history.iter().take(3).map(|level| (to - level.t) / dt).collect();
         let plan = |flow: &Flow| match self.scheme {
             _ if is_cautious => Plan::euler(dt / flow.kn),
-            Scheme::Adams if self.history.len() == FIELD_LEVELS => Plan::adams(dt / flow.kn, &ages),
+            _ if is_adams => adams_plan(&self.history, to, flow.kn),
             Scheme::Adams | Scheme::Dirk => Plan::dirk(dt / flow.kn),
             Scheme::Exp => Plan::exp(dt / flow.kn, stiffest),
         };
-        let drives = self
-            .coupling
-            .drive
-            .iter()
-            .flat_map(|drive| [0.0, 0.5, 1.0].map(|part| drive.along_x(&self.coupling.map_x, now.t + part * dt)));
-        let field = max_abs(now.field.iter().copied()) + max_abs(drives.flatten());
+        let field = self.coupling.strongest_field(now, dt);
         let strips = self
             .flows
             .iter()
             .zip(&now.equilibria)
             .map(|(flow, equilibrium)| flow.active_strips(dt, field, equilibrium.as_ref()));
-        Step { from: now.t, to, plans: self.flows.iter().map(plan).collect(), strips: strips.collect() }
+        Step {
+            from: now.t,
+            to,
+            plans: self.flows.iter().map(plan).collect(),
+            strips: strips.collect(),
+            may_defer: is_adams && !self.is_stiff,
+            has_debt: is_adams && self.has_debt,
+        }
     }
 
     /// All the stages of a step, and what was found at the last.
     fn stages(&mut self, step: &Step) -> Result<(Vec<Level>, Vec<Finding>)> {
         // While history is short the field is poorly extrapolated, and a second pass takes it from the first.
         let passes = if self.coupling.has_field && self.history.len() < FIELD_LEVELS { 2 } else { 1 };
+        let (coupling, history) = (&self.coupling, &self.history);
         let (mut stages, mut findings) = (Vec::new(), Vec::new());
         for _ in 0..passes {
             let guides = std::mem::take(&mut stages);
-
-            for index in 0..step.plans[0].stages.len() {
+            for (index, stage) in step.plans[0].stages.iter().enumerate() {
                 // Stiff stages hand their field's error straight to the Maxwellian, so they use the latest field there is.
-                let known = if guides.is_empty() && self.flows.iter().any(|flow| flow.layout.is_fluid) {
-                    &stages
-                } else {
-                    &guides
+                let force = coupling.force(
+                    history,
+                    if guides.is_empty() && self.is_stiff { &stages } else { &guides },
+                    step.to - step.from,
+                );
+                let find = |(species, flow)| {
+                    Levels { coupling, history, stages: &stages, species }.stage(flow, index, step, &force)
                 };
-                let force = self.coupling.force(&self.history, known, step);
-                let levels = Levels { history: &self.history, stages: &stages };
-                let flows = self.flows.iter_mut().enumerate();
-                findings = flows
-                    .map(|(species, flow)| levels.stage(flow, species, index, step, &force))
-                    .collect::<Result<_>>()?;
-                stages.push(self.coupling.level(
-                    step.time(&step.plans[0].stages[index]),
-                    moments_of(&findings),
-                    &self.flows,
-                ));
+                findings = self.flows.iter_mut().enumerate().map(find).collect::<Result<_>>()?;
+                stages.push(coupling.level(step.time(stage), moments_of(&findings), &self.flows));
             }
         }
         Ok((stages, findings))
@@ -145,17 +112,13 @@ impl Cmm {
         mut stages: Vec<Level>,
         mut findings: Vec<Finding>,
     ) -> Result<(Level, Vec<Finding>)> {
-        let levels = Levels { history: &self.history, stages: &stages };
-        let force = self.coupling.force(&self.history, &stages, step);
+        let force = self.coupling.force(&self.history, &stages, step.to - step.from);
         let mut is_remeasured = false;
         for (species, (flow, plan)) in self.flows.iter_mut().zip(&step.plans).enumerate() {
-            flow.advect(
-                &levels.combination(species, &plan.update, step, 1.0),
-                Some(&force),
-                &(0..flow.layout.strips()),
-            )?;
+            let levels = Levels { coupling: &self.coupling, history: &self.history, stages: &stages, species };
+            levels.update(flow, step, &force)?;
             if flow.layout.is_fluid || !plan.ends_on_last_stage {
-                findings[species] = flow.measure(&step.strips[species], levels.drift(species))?;
+                findings[species] = flow.measure(&step.strips[species], levels.drift())?;
                 is_remeasured = true;
             }
         }
@@ -179,7 +142,7 @@ impl Solver for Cmm {
         &self.observation
     }
 
-    fn step(&mut self, to: f64, approve: &dyn Fn(&Observation) -> Result<()>) -> Result<()> {
+    fn step(&mut self, to: f64, is_snapshot: bool, approve: &dyn Fn(&Observation) -> Result<()>) -> Result<()> {
         // Levels much closer together than this step would extrapolate badly over it.
         if self.history.get(1).is_some_and(|before| to - self.history[0].t > 2.5 * (self.history[0].t - before.t)) {
             self.history.truncate(1);
@@ -190,17 +153,28 @@ impl Solver for Cmm {
             step = self.plan(to, true);
             (stages, findings) = self.stages(&step)?;
         }
-        let (level, findings) = self.update(&step, stages, findings)?;
+        // What is stored, as a snapshot or a sealed submap, is always corrected first.
+        let wavenumber = stages[stages.len() - 1].wavenumber;
+        let remaps: Vec<bool> =
+            self.flows.iter().zip(&findings).map(|(flow, finding)| flow.needs_remap(finding, wavenumber)).collect();
+        let defers = step.may_defer && !is_snapshot && !remaps.contains(&true);
+        let (level, findings) =
+            if defers { (stages.remove(0), findings) } else { self.update(&step, stages, findings)? };
         let observation =
             self.coupling.observe(&level, findings.iter().map(|finding| finding.profile.bulk), &self.flows);
         approve(&observation)?;
 
-        for (flow, finding) in self.flows.iter_mut().zip(&findings) {
-            flow.accept(finding, level.wavenumber)?;
+        for ((flow, finding), remaps) in self.flows.iter_mut().zip(&findings).zip(remaps) {
+            flow.accept(finding, wavenumber);
+            if remaps {
+                flow.remap()?;
+            }
         }
+        self.has_debt = defers;
         self.observation = Observation { submaps: self.flows.iter().map(Flow::submaps).sum(), ..observation };
         self.history.insert(0, level);
-        self.history.truncate(FIELD_LEVELS);
+        // One more than the field needs, to rebuild what the last step extrapolated.
+        self.history.truncate(FIELD_LEVELS + 1);
         Ok(())
     }
 
@@ -224,102 +198,6 @@ impl Solver for Cmm {
 
     fn scheme(&self) -> &'static str {
         self.scheme.name()
-    }
-}
-
-impl Step {
-    fn time(&self, stage: &Stage) -> f64 {
-        if stage.fraction == 1.0 { self.to } else { self.from + stage.fraction * (self.to - self.from) }
-    }
-}
-
-/// The levels that a stage can draw on.
-struct Levels<'a> {
-    history: &'a [Level],
-    stages: &'a [Level],
-}
-
-impl<'a> Levels<'a> {
-    fn drift(&self, species: usize) -> f64 {
-        self.history[0].moments[species].mean()[1]
-    }
-
-    /// The explicit terms of `stage`, times `scale`.
-    fn combination(&self, species: usize, stage: &Stage, step: &Step, scale: f64) -> Combination<'a> {
-        let term = |&(source, weight): &(Source, f64)| {
-            let level = match source {
-                Source::History(age) => &self.history[age],
-                Source::Stage(index) => &self.stages[index],
-            };
-            Some((level.t, scale * weight, level.equilibria[species].as_ref().filter(|_| weight != 0.0)?))
-        };
-        Combination {
-            from: step.from,
-            to: step.time(stage),
-            survival: scale * stage.survival,
-            terms: stage.terms.iter().filter_map(term).collect(),
-        }
-    }
-
-    /// One species at one stage. The implicit term has the moments of the others, so those follow without it.
-    fn stage(&self, flow: &mut Flow, species: usize, index: usize, step: &Step, force: &Force) -> Result<Finding> {
-        let (plan, strips) = (&step.plans[species], &step.strips[species]);
-        let (stage, is_last) = (&plan.stages[index], index + 1 == plan.stages.len());
-        let scale = 1.0 / stage.explicit_share();
-        if !is_last || stage.implicit == 0.0 || flow.layout.is_fluid {
-            flow.advect(&self.combination(species, stage, step, scale), Some(force), strips)?;
-            return flow.measure(strips, self.drift(species));
-        }
-        // The last stage also gives the step's diagnostics, which need all of f. So an extrapolated Maxwellian
-        // stands in for the implicit one, and its moments are taken out again.
-        let times: Vec<f64> = self.history.iter().take(3).map(|level| level.t).collect();
-        let past = lagrange::weights_at(&times, step.to)
-            .into_iter()
-            .zip(self.history.iter().map(|level| &level.moments[species]));
-        let guess = Equilibrium::new(&Moments::combine(&past.collect::<Vec<_>>()), &flow.layout);
-        let mut combination = self.combination(species, stage, step, 1.0);
-        combination.terms.push((step.to, stage.implicit, &guess));
-        flow.advect(&combination, Some(force), strips)?;
-        let mut finding = flow.measure(strips, self.drift(species))?;
-        finding.profile.moments = Moments::combine(&[
-            (scale, &finding.profile.moments),
-            (-scale * stage.implicit, &guess.moments_in_submap(&flow.layout)),
-        ]);
-        Ok(finding)
-    }
-}
-
-impl Coupling {
-    fn force<'a>(&'a self, history: &'a [Level], stages: &'a [Level], step: &Step) -> Force<'a> {
-        Force::new(history, stages, step.to - step.from, self.drive.as_ref(), self.map_x)
-    }
-
-    fn level(&self, t: f64, moments: Vec<Moments>, flows: &[Flow]) -> Level {
-        let (field, wavenumber) = self.poisson.solve(&charge_density(self.charges.iter().copied().zip(&moments)));
-        let field = if self.has_field { field } else { vec![0.0; self.x.nodes()] };
-        let equilibrium =
-            |(flow, moments): (&Flow, _)| flow.kn.is_finite().then(|| Equilibrium::new(moments, &flow.layout));
-        let equilibria = flows.iter().zip(&moments).map(equilibrium).collect();
-        Level {
-            t,
-            moments,
-            equilibria,
-            field_cubics: cubics(&self.map_x, &resample(&self.x, &field, &self.map_x), false),
-            field,
-            wavenumber,
-        }
-    }
-
-    fn observe(&self, level: &Level, bulks: impl Iterator<Item = crate::solver::Bulk>, flows: &[Flow]) -> Observation {
-        let species =
-            level.moments.iter().zip(bulks).map(|(moments, bulk)| Profile { moments: moments.clone(), bulk }).collect();
-        Observation {
-            t: level.t,
-            x: self.x,
-            species,
-            field: level.field.clone(),
-            submaps: flows.iter().map(Flow::submaps).sum(),
-        }
     }
 }
 

@@ -11,6 +11,7 @@ use crate::solver::{Chain, Moments, Saved, mismatch};
 #[derive(Serialize, Deserialize)]
 struct Scalars {
     times: Vec<f64>,
+    has_debt: bool,
     species: Vec<State>,
 }
 
@@ -22,12 +23,16 @@ impl Cmm {
             self.history.iter().flat_map(|level| &level.moments).map(|moments| Values::F64(moments.0.concat())),
         );
         let times = self.history.iter().map(|level| level.t).collect();
-        let scalars = Scalars { times, species: self.flows.iter().map(|flow| flow.state.clone()).collect() };
+        let scalars = Scalars {
+            times,
+            has_debt: self.has_debt,
+            species: self.flows.iter().map(|flow| flow.state.clone()).collect(),
+        };
         Ok(Saved { scalars: serde_json::json!(scalars), arrays })
     }
 
     pub(super) fn restore_state(&mut self, saved: Saved, chains: Vec<Chain>) -> Result<()> {
-        let Scalars { times, species } = serde_json::from_value(saved.scalars).map_err(|_| mismatch())?;
+        let Scalars { times, has_debt, species } = serde_json::from_value(saved.scalars).map_err(|_| mismatch())?;
         let (count, nodes) = (self.flows.len(), self.coupling.x.nodes());
         if times.is_empty()
             || species.len() != count
@@ -53,6 +58,7 @@ impl Cmm {
             Ok(self.coupling.level(t, arrays.iter().map(moments).collect::<Result<_>>()?, &self.flows))
         };
         self.history = times.into_iter().zip(levels.chunks_exact(count)).map(level).collect::<Result<_>>()?;
+        self.has_debt = has_debt;
         self.observation =
             self.coupling.observe(&self.history[0], self.flows.iter().map(|flow| flow.state.bulk), &self.flows);
         Ok(())

@@ -56,10 +56,8 @@ impl Plan {
         let diagonal = 1.0 / (1.0 + z * GAMMA);
         let mut resolvent = [[0.0; 3]; 3];
         let stage = |(k, row): (usize, &[f64])| {
+            resolvent[k] = [0, 1, 2].map(|j| -z * diagonal * (j..k).map(|i| row[i] * resolvent[i][j]).sum::<f64>());
             resolvent[k][k] = diagonal;
-            for j in 0..k {
-                resolvent[k][j] = -z * diagonal * (j..k).map(|i| row[i] * resolvent[i][j]).sum::<f64>();
-            }
             Stage {
                 fraction: [GAMMA, 0.5 * (1.0 + GAMMA), 1.0][k],
                 survival: resolvent[k].iter().sum(),

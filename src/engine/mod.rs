@@ -26,7 +26,7 @@ use crate::grid::{Grid, Window};
 pub const STRIP_ROWS: usize = 32;
 /// A submap holds dₓ, d_v and F.
 pub const SUBMAP_PLANES: usize = 3;
-/// The exponential scheme has the most: four of some length, and one of none.
+/// Adams has the most: one to each of its four Maxwellians, and one that corrects the step before.
 pub const MAX_LEGS: usize = 5;
 /// For each leg: the acceleration at its start, middle and end, then its Maxwellian.
 pub const TABLES_PER_LEG: usize = 6;
@@ -127,7 +127,7 @@ pub struct Submap {
     pub values: Arc<Values>,
 }
 
-/// One stretch of a backward characteristic, and the weight of the Maxwellian at its end.
+/// One stretch of a characteristic, backward if `span` is positive, and the weight of the Maxwellian at its end.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Leg {
     pub span: f64,
@@ -138,7 +138,7 @@ pub struct Leg {
 #[derive(Debug, Clone, Default)]
 pub struct Advection {
     pub legs: Vec<Leg>,
-    /// The leg that ends at the current submap's time. Later legs reach earlier Maxwellians.
+    /// The leg at whose end the current submap is read. Later legs reach earlier Maxwellians.
     pub foot_leg: usize,
     pub survival: f64,
     /// The current submap's duration.

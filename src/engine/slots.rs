@@ -11,7 +11,7 @@ pub struct Slots {
 
 impl Slots {
     pub fn new(capacity: usize) -> Self {
-        Self { holders: vec![Weak::new(); capacity.max(1)] }
+        Self { holders: std::iter::repeat_with(Weak::new).take(capacity.max(1)).collect() }
     }
 
     pub fn capacity(&self) -> usize {

@@ -89,7 +89,7 @@ impl Folder {
                 self.0.display()
             ))
         };
-        let file = File::options().create(true).append(true).open(&path).map_err(unwritable)?;
+        let file = File::options().create(true).write(true).truncate(false).open(&path).map_err(unwritable)?;
         match file.try_lock() {
             Err(TryLockError::WouldBlock) => {
                 refuse!("another process is writing to {}: wait for it, or choose another --out", self.0.display())

@@ -1,13 +1,10 @@
 //! One picture of a stored run. `zoom`, `movie` and the viewer all draw through this.
 
-use clap::ValueEnum;
-
 use super::stored::Run;
 use crate::error::Result;
 use crate::grid::{Samples, Window};
 use crate::output::plot::{Heatmap, Shading};
 use crate::output::snapshot::{caption, occupied_part};
-use crate::text::shell_word;
 
 /// A window is sampled in bands of about this many points, between which the work can be called off.
 const BAND_POINTS: usize = 1 << 18;
@@ -44,21 +41,6 @@ impl View {
             inner.center[axis] + left * (self.center[axis] - inner.center[axis])
         });
         if share == 1.0 { *inner } else { Self { center, size, ..*inner } }
-    }
-
-    /// The options of `zoom` that draw this view of `run`.
-    pub fn zoom_options(&self, run_case: &crate::Case, times: &[f64]) -> String {
-        let Self { center: [x, v], size: [width, height], pixels: [nx, nv], .. } = self;
-        let shading = self.shading.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default();
-        let mut options = format!(
-            "--center={x},{v} --size={width},{height} --pixels={nx}x{nv} --time={} --show={shading}",
-            times[self.snapshot]
-        );
-        options.extend(self.range.map(|[low, high]| format!(" --range={low},{high}")));
-        options.extend(
-            run_case.species[self.species].name.as_ref().map(|name| format!(" --species={}", shell_word(name))),
-        );
-        options
     }
 }
 

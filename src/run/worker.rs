@@ -9,10 +9,11 @@ use crate::error::{Error, Result};
 const BACKLOG: usize = 2;
 
 type Job<S> = Box<dyn FnOnce(&mut S) -> Result<()> + Send>;
+type Thread = JoinHandle<Result<()>>;
 
 /// It stops at the first job that fails, so nothing is ever written past a gap.
 pub struct Worker<S> {
-    running: Option<(SyncSender<Job<S>>, JoinHandle<Result<()>>)>,
+    running: Option<(SyncSender<Job<S>>, Thread)>,
 }
 
 impl<S: Send + 'static> Worker<S> {

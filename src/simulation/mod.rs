@@ -96,7 +96,7 @@ impl Simulation {
         if !self.is_finished() {
             let (case, progress) = (&self.case, &mut self.progress);
             let interval = progress.interval.advanced(&case.numerics);
-            self.solver.step(interval.time(), &|observation| {
+            self.solver.step(interval.time(), interval.is_at_stop(), &|observation| {
                 guards::check_sane(case, &progress.accounts.after(case, observation))
             })?;
             progress.accounts = progress.accounts.after(case, self.solver.observation());

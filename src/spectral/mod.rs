@@ -132,7 +132,7 @@ impl Solver for Spectral {
         &self.observation
     }
 
-    fn step(&mut self, to: f64, approve: &dyn Fn(&Observation) -> Result<()>) -> Result<()> {
+    fn step(&mut self, to: f64, _is_snapshot: bool, approve: &dyn Fn(&Observation) -> Result<()>) -> Result<()> {
         let (from, substeps) = (self.observation.t, self.substeps(to));
         if substeps > MAX_SUBSTEPS {
             return Err(Error::BlowUp(

@@ -7,6 +7,7 @@ use std::num::NonZeroU32;
 use std::rc::Rc;
 use std::sync::mpsc::{self, Sender};
 
+use clap::ValueEnum;
 use painter::{Reply, Request};
 use scene::Scene;
 use winit::application::ApplicationHandler;
@@ -178,7 +179,7 @@ impl ApplicationHandler<Reply> for App<'_> {
             }
             Reply::Saved(view, path) => {
                 let path = path.to_string_lossy();
-                (self.on_save)(&format!("{} -o {}", view.zoom_options(&self.case, &self.times), shell_word(&path)));
+                (self.on_save)(&format!("{} -o {}", zoom_options(&view, &self.case, &self.times), shell_word(&path)));
                 self.scene.message = format!("saved {path}; the terminal has the command that redraws it");
                 self.saves_due = self.saves_due.saturating_sub(1);
             }
@@ -220,4 +221,17 @@ impl ApplicationHandler<Reply> for App<'_> {
             events.exit();
         }
     }
+}
+
+/// The options of `zoom` that draw `view`, to the last bit.
+fn zoom_options(view: &View, case: &Case, times: &[f64]) -> String {
+    let View { center: [x, v], size: [width, height], pixels: [nx, nv], .. } = view;
+    let shading = view.shading.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default();
+    let mut options = format!(
+        "--center={x},{v} --size={width},{height} --pixels={nx}x{nv} --time={} --show={shading}",
+        times[view.snapshot]
+    );
+    options.extend(view.range.map(|[low, high]| format!(" --range={low},{high}")));
+    options.extend(case.species[view.species].name.as_ref().map(|name| format!(" --species={}", shell_word(name))));
+    options
 }

@@ -24,6 +24,30 @@ fn without_a_driver_auto_says_why_it_takes_the_cpu() {
     }
 }
 
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+#[test]
+fn narrower_vectors_give_the_same_results() {
+    let lab = Lab::new();
+    let narrower =
+        [("CMM_GPU_SIMD=avx2", "cpu"), ("CMM_GPU_SIMD=sse2", "cpu"), ("LP_NATIVE_VECTOR_WIDTH=128", "software")];
+    for options in ["--kn 1", "--kn 1e-4", "--precision f64"] {
+        lab.run("widest", &format!("{SMALL} {options}"));
+        for (setting, device) in narrower {
+            let outcome = lab.under(
+                &format!("export {setting}"),
+                &format!("{SMALL} {options} --device {device} --out run --overwrite"),
+            );
+            outcome.expect(0, if setting.ends_with("sse2") { &["SSE2"] } else { &[] });
+            let [found, expected] = ["run", "widest"].map(|run| lab.variable(&format!("{run}/snapshots/0002.nc"), "f"));
+            assert_below(
+                max_difference(&found, &expected),
+                if options.ends_with("f64") { 1e-12 } else { 2e-5 },
+                setting,
+            );
+        }
+    }
+}
+
 #[test]
 fn a_grid_too_large_is_refused_with_one_that_fits() {
     let lab = Lab::new();
@@ -122,7 +146,7 @@ fn the_benchmark_counts_one_readback_a_step() {
         let report: serde_json::Value =
             serde_json::from_str(&lab.ok(&format!("bench --grid 64 --sample 128 --json --device {device}")).stdout)
                 .unwrap();
-        assert_eq!([&report["readbacks_per_step"], &report["dispatches_per_step"]], [readbacks, 7]);
+        assert_eq!([&report["readbacks_per_step"], &report["dispatches_per_step"]], [readbacks, 5]);
         let kernels = report["kernels"].as_array().unwrap();
         assert!(
             kernels.len() == 10 && kernels.iter().all(|kernel| kernel["bytes"].as_f64().unwrap() > 0.0),

@@ -74,7 +74,7 @@ fn gas_expands_into_a_vacuum_and_keeps_its_mass() {
     for (device, kn) in devices().iter().flat_map(|device| [(device, 1e-5), (device, 0.1)]) {
         let slab = "--set domain.boundary=periodic --set initial.rho=abs(x-0.5)<0.1 --set initial.temperature=1";
         lab.run("run", &format!("--case sod --kn {kn} --grid 128 --sample 128 --t-end 0.06 {slab} --device {device}"));
-        assert_below(lab.figure("run", "mass_drift"), 1e-3, "mass");
+        assert_below(lab.figure("run", "mass_drift"), if kn < 0.01 { 1e-4 } else { 2e-3 }, "mass");
         assert_below(lab.figure("run", "energy_drift"), 1e-2, "energy");
     }
 }

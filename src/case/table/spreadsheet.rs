@@ -18,7 +18,11 @@ pub fn read(bytes: &[u8]) -> Result<Samples> {
     for record in reader(body, delimiter).records() {
         let record = record.map_err(|cause| Error::Input(cause.to_string()))?;
         let cells = cells(&record, delimiter);
-        if cells.iter().all(|cell| cell.is_empty()) || cells[0].starts_with('#') {
+        let is_units = points.is_empty()
+            && !cells.iter().any(|cell| {
+                cell.starts_with(|c: char| c.is_ascii_digit()) && !cell.contains('/') || cell.parse::<f64>().is_ok()
+            });
+        if is_units || cells.iter().all(|cell| cell.is_empty()) || cells[0].starts_with('#') {
             continue;
         }
         // The reader's position is before any blank lines that it skipped.

@@ -4,9 +4,10 @@
 //! They must be `#[inline(always)]` and free of closures, or they lose that instruction set.
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
+use std::sync::LazyLock;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x16, f64x8, u32x16, u64x8};
+use fearless_simd::{Level, f32x16, f64x8, u32x16, u64x8};
 
 use super::picks::{Picks, four_texels, one_pair, prefetch, two_pairs, two_texels};
 use crate::engine::values::Real;
@@ -17,11 +18,27 @@ pub trait CpuReal: Real + PartialOrd + Add<Output = Self> + Sub<Output = Self> +
     fn zero_lanes<S: Simd>(simd: S) -> Self::Lanes<S>;
 }
 
-/// Runs `$body` with `$zero` bound to zero lanes of `$real` in the best instruction set of this processor.
+/// The best instruction set of this processor. On x86, `CMM_GPU_SIMD=avx2` or `sse2` asks for a narrower one.
+pub fn level() -> Level {
+    static LEVEL: LazyLock<Level> = LazyLock::new(|| {
+        let best = Level::new();
+        let narrower = match std::env::var("CMM_GPU_SIMD").as_deref() {
+            #[cfg(target_arch = "x86_64")]
+            Ok("avx2") => best.as_avx2().map(Level::Avx2),
+            #[cfg(target_arch = "x86_64")]
+            Ok("sse2") => best.as_sse2().map(Level::Sse2),
+            _ => None,
+        };
+        narrower.unwrap_or(best)
+    });
+    *LEVEL
+}
+
+/// Runs `$body` with `$zero` bound to zero lanes of `$real` in the instruction set of [`level`].
 /// On x86 that is AVX-512, AVX2 or SSE2: each one more is another copy of every kernel to compile.
 macro_rules! with_lanes {
     ($real:ty, $zero:ident => $body:expr) => {{
-        let level = fearless_simd::Level::new();
+        let level = $crate::engine::cpu::lanes::level();
         #[cfg(target_arch = "x86_64")]
         let result = match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
             (Some(simd), ..) => with_lanes!(@on simd, $real, $zero => $body),

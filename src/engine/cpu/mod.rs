@@ -199,7 +199,7 @@ impl<T: CpuReal> Sampler for CpuEngine<T> {
 }
 
 pub fn description() -> String {
-    let level = format!("{:?}", fearless_simd::Level::new());
+    let level = format!("{:?}", lanes::level());
     let instructions = level.split('(').next().unwrap_or_default().to_uppercase();
     format!("native CPU engine ({} threads, {instructions})", rayon::current_num_threads())
 }

@@ -153,7 +153,7 @@ impl<T: Real> Engine for GpuEngine<T> {
         };
         let params = Params {
             legs: std::array::from_fn(leg),
-            leg_count: advection.legs.len() as i32,
+
             foot_leg: advection.foot_leg as i32,
             survival: T::of(advection.survival),
             duration: T::of(advection.duration),

@@ -28,10 +28,10 @@ params! {
     links: [[T; 4]; MAX_LINKS],
     duration: T, decay: T, survival: T, drift: T, band_floor: T, core_floor: T,
     x_first: T, x_step: T, v_first: T, v_step: T, carried: T, ticket: T,
-    leg_count: i32, foot_leg: i32, link_count: i32, first_layer: i32,
+     foot_leg: i32, link_count: i32, first_layer: i32,
     first_row: i32, end_row: i32, first_strip: i32, end_strip: i32,
     tile_width: i32, tile_height: i32, is_first_pass: i32, is_last_pass: i32,
-    padding: [i32; 4],
+    padding: [i32; 5],
 }
 
 impl<T: Pod> Params<T> {

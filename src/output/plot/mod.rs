@@ -6,5 +6,7 @@ mod heatmap;
 mod picture;
 
 pub use chart::{Chart, Series, draw_charts};
-pub use heatmap::{Heatmap, MARGINS, Shading};
+#[cfg(feature = "viewer")]
+pub use heatmap::MARGINS;
+pub use heatmap::{Heatmap, Shading};
 pub use picture::Picture;

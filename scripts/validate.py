@@ -1,0 +1,119 @@
+#!/usr/bin/env python3
+"""Prints the errors of docs/validation.md for one device: `validate.py cpu`. Needs cmm-gpu on the PATH, SciPy and xarray."""
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from scipy.interpolate import CubicSpline
+from scipy.optimize import brentq
+
+DEVICE = sys.argv[1]
+DATA = Path(__file__).parent.parent / "tests" / "data"
+OUT = Path("runs/validate")
+
+
+def call(line, device=DEVICE):
+    words = ["cmm-gpu", *line.split(), *(["--device", device] if device else [])]
+    return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def run(case, name="run", device=DEVICE):
+    call(f"--case {case} --out {OUT / name} --overwrite --quiet", device)
+    return OUT / name
+
+
+def table(path):
+    return np.genfromtxt(path, delimiter=",", names=True)
+
+
+def report(what, **figures):
+    print(what, *(f"{name} {value:.5g}" for name, value in figures.items()), sep="  ", flush=True)
+
+
+def e_pot_error(folder, reference):
+    own, other = table(folder / "diagnostics.csv"), table(reference)
+    return abs(CubicSpline(own["t"], own["e_pot"])(other["t"]) - other["e_pot"]).max()
+
+
+def f_error(file, reference):
+    rows = table(DATA / reference)
+    f = xr.load_dataset(file).f.sel(x=xr.DataArray(rows["x"]), v=xr.DataArray(rows["v"]), method="nearest")
+    return abs(f.values - rows["f"]).max()
+
+
+def drifts(folder):
+    summary = json.loads((folder / "summary.json").read_text())
+    return {name: summary[f"{name}_drift"] for name in ("mass", "energy")}
+
+
+def fit(folder, start, end):
+    found = json.loads(call(f"fit {folder} --from {start} --to {end} --json", device=None))
+    return {name: found[name] for name in ("frequency", "growth_rate")}
+
+
+def sod_density(speed):
+    """The exact density of Sod's problem for gamma = 3, at x/t = speed."""
+    p = brentq(lambda p: np.sqrt(3) * (np.cbrt(p) - 1) + (p - 0.1) * np.sqrt(4 / (p + 0.05)), 0.1, 1)
+    contact, shock = np.sqrt(3) * (1 - np.cbrt(p)), np.sqrt(0.8 * (20 * p + 1))
+    fan = np.clip(0.5 - speed / np.sqrt(12), np.cbrt(p), 1)
+    return np.select([speed < contact, speed < shock], [fan, 0.125 * (10 * p + 0.5) / (5 * p + 1)], 0.125)
+
+
+def tables():
+    for case, size, numbers, snapshot in [
+        ("landau", "", ["inf", "10", "1", "0.1"], 1),
+        ("bump_on_tail", "--grid 256 --sample 1024", ["100", "1000"], 2),
+    ]:
+        for kn in numbers:
+            folder, stem = run(f"{case} --kn {kn} {size}"), f"{case}_kn{kn}"
+            f = f_error(folder / f"snapshots/{snapshot:04}.nc", f"{stem}_f_t{10 * snapshot}.csv")
+            report(stem, e_pot=e_pot_error(folder, DATA / f"{stem}.csv"), f=f, **drifts(folder))
+    for scheme in ["auto", "exp", "adams"]:
+        folder = run(f"landau --kn 1e-4 --grid 256 --dt 0.1 --scheme {scheme}")
+        report(f"fluid limit, {scheme}", e_pot=e_pot_error(folder, DATA / "landau_fluid_limit.csv"), **drifts(folder))
+    rarefied = table(DATA / "sod_kn0.01.csv")
+    for kn, exact in [("0.01", rarefied["rho"]), ("1e-5", sod_density((rarefied["x"] - 0.5) / 0.12))]:
+        rho = xr.load_dataset(run(f"sod --kn {kn}") / "snapshots/0003.nc").rho
+        error = abs(np.interp(rarefied["x"], rho.x, rho) - exact).mean()
+        report(f"sod, Kn = {kn}", mean=error, least=rho.min().item(), greatest=rho.max().item())
+
+
+def zooms():
+    folder = run("landau --kn inf --grid 256")
+    fine = run("landau --kn inf --grid 512 --sample 2048 --dt 0.025 --remap-tol 1e-5 --snapshot-every inf", "fine", "cpu")
+
+    def zoom(source, centre):
+        call(f"zoom {source} --center {centre} --size 0.4,0.2 --pixels 32 -o {OUT}/zoom.nc")
+        return OUT / "zoom.nc"
+
+    for name, source in [("zoom", folder), ("zoom of the fine run", fine)]:
+        report(name, f=f_error(zoom(source, "3,2"), "landau_kninf_zoom_t30.csv"))
+    centres = [f"{x},{v}" for x in (0.5, 5, 9.5) for v in (-3, -2.2, -1, 0, 1.4, 2.6)]
+    pairs = ([xr.load_dataset(zoom(source, centre)).f for source in (folder, fine)] for centre in centres)
+    report("18 other windows", f=max(abs(own - other).max().item() for own, other in pairs))
+
+
+def waves():
+    for kn in ["inf", "10", "1"]:
+        report(f"small Landau, Kn = {kn}", **fit(run(f"landau --set alpha=0.001 --kn {kn} --t-end 40"), 12, 40))
+    report("two_stream", **fit(run("two_stream --set alpha=1e-5 --t-end 26"), 12, 26))
+    report("bump_on_tail", **fit(run("bump_on_tail --kn inf --set alpha=1e-5 --t-end 35"), 15, 35))
+    report("ion_acoustic", **fit(run("ion_acoustic"), 100, 500))
+    for case, start in [("plasma_echo", 0), ("keen", 990)]:
+        modes = table(run(case) / "modes.csv")
+        amplitude = np.hypot(modes["e1_re"], modes["e1_im"]) * (modes["t"] >= start)
+        report(f"{case}, peak after t = {start}", t=modes["t"][amplitude.argmax()], amplitude=amplitude.max())
+    report("keen", **fit(OUT / "run", 800, 1000))
+    driven = "landau --set alpha=0 --kn 50 --t-end 20 --set drive.e_field=0.1*sin(k*x-1.4*t)"
+    folder, spectral = run(driven), run(f"{driven} --method spectral --sample 96x512", "spectral", "cpu")
+    rows = table(folder / "diagnostics.csv")
+    balance = abs(rows["e_tot"] - rows["work"] - rows["e_tot"][0]).max()
+    report("driven", e_pot=e_pot_error(folder, spectral / "diagnostics.csv"), balance=balance, work=rows["work"][-1])
+
+
+tables()
+zooms()
+waves()
