@@ -48,6 +48,7 @@ struct Params {
     is_last_pass: i32,
     // WGSL rounds the size up to a whole real4, and Rust has to be told.
     padding: i32,
+    tail: vec4<i32>,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;

@@ -103,7 +103,8 @@ impl Problem {
         [spectrum[peak] * rate.exp() / self.s.len() as f64, rate]
     }
 
-    /// Levenberg–Marquardt on all amplitudes and rates. The model is holomorphic in them, so the equations stay complex.
+    /// Levenberg–Marquardt on all amplitudes and rates. The model is holomorphic in them,
+    /// so the equations stay complex.
     fn refine(&self, mut waves: Vec<Wave>) -> Vec<Wave> {
         let (unknowns, mut damping) = (2 * waves.len(), 1e-3);
         for _ in 0..80 {

@@ -152,7 +152,7 @@ impl Bench {
         let nodes = simulation.case.species[0].sample.snapshot_nodes();
         simulation.sample_index(0, &nodes)?;
         let kernels = ledger.restart(true).kernels;
-        // The two kernels that the main job does not use.
+        // `transport` and `moments`, which the main job does not use.
         let mut fluid = self.start(backend, "1e-4")?;
         fluid.step()?;
         let mut paper = Simulation::on(simulation.case.clone().with("full_chain", true)?, backend.clone())?;

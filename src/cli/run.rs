@@ -7,6 +7,7 @@ use clap::Args;
 use super::console::print;
 use super::options::{CaseOptions, RunOptions};
 use crate::error::Result;
+use crate::output::files::plain_name;
 use crate::output::folder::Folder;
 use crate::output::summary::Summary;
 use crate::text::short;
@@ -29,8 +30,7 @@ impl Start {
     pub fn execute(self) -> Result<()> {
         let case = self.case.load(&[], &[])?;
         let is_closed = case.x.periodic;
-        let default_folder =
-            self.overwrite.then(|| PathBuf::from("runs").join(crate::output::files::plain_name(case.name())));
+        let default_folder = self.overwrite.then(|| PathBuf::from("runs").join(plain_name(case.name())));
         let (device, out) = (self.options.device.device(), self.out.or(default_folder));
         let (folder, summary) =
             self.options.drive(|driver| driver.start(case, &device, out.as_deref(), self.overwrite))?;

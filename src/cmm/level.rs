@@ -84,7 +84,8 @@ impl Equilibrium {
     }
 }
 
-/// Hermite cubics through nodal values, with sixth-order slopes. If `stays_positive`, slopes are cut so that the cubics do.
+/// Hermite cubics through nodal values, with sixth-order slopes. If `stays_positive`,
+/// slopes are cut so that the cubics do.
 pub fn cubics(axis: &Axis, values: &[f64], stays_positive: bool) -> Cubics {
     let reach = STENCIL_REACH as isize;
     let padded: Vec<f64> = (-reach..=axis.nodes() as isize + reach).map(|index| values[axis.fold(index)]).collect();

@@ -89,7 +89,8 @@ impl Cmm {
         for _ in 0..passes {
             let guides = std::mem::take(&mut stages);
             for (index, stage) in step.plans[0].stages.iter().enumerate() {
-                // Stiff stages hand their field's error straight to the Maxwellian, so they use the latest field there is.
+                // Stiff stages hand their field's error straight to the Maxwellian,
+                // so they use the latest field there is.
                 let force = coupling.force(
                     history,
                     if guides.is_empty() && self.is_stiff { &stages } else { &guides },

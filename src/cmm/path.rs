@@ -61,7 +61,8 @@ impl<'a> Path<'a> {
     }
 }
 
-/// Rounds to f32, largest first, handing each error on to the next. A sum that missed 1 would move the mass at every step.
+/// Rounds to f32, largest first, handing each error on to the next.
+/// A sum that missed 1 would move the mass at every step.
 fn round_keeping_sum(mut weights: Vec<&mut f64>) {
     weights.sort_by(|a, b| b.abs().total_cmp(&a.abs()));
     let mut owed = 0.0;

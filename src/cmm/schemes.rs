@@ -48,7 +48,8 @@ impl Plan {
         Self { stages, update, ends_on_last_stage: true }
     }
 
-    /// The paper's Algorithm 1: three L-stable stages of third order. With R = (I + z·a)⁻¹, the weights are R·1 and I − R.
+    /// The paper's Algorithm 1: three L-stable stages of third order. With R = (I + z·a)⁻¹,
+    /// the weights are R·1 and I − R.
     pub fn dirk(z: f64) -> Self {
         const GAMMA: f64 = 0.435_866_521_508_459;
         const DELTA: f64 = 1.5 * GAMMA * GAMMA - 5.0 * GAMMA + 1.25;
@@ -87,7 +88,8 @@ impl Plan {
         }])
     }
 
-    /// The paper's Algorithm 2: exponential midpoint rules predict f at t₁, t₂ and t₃, and Simpson's rule in s = exp(t/τ) corrects.
+    /// The paper's Algorithm 2: exponential midpoint rules predict f at t₁, t₂ and t₃,
+    /// and Simpson's rule in s = exp(t/τ) corrects.
     /// The stage times come from `stiffest`, so that a collisionless species keeps step with a colliding one.
     pub fn exp(z: f64, stiffest: f64) -> Self {
         // t₂ is the midpoint in s: 1 + ln((1 + e⁻ᶻ)/2)/z steps, which tends to ½ + z/8.

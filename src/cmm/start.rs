@@ -11,7 +11,8 @@ pub fn layouts(case: &Case) -> Vec<Layout> {
 }
 
 pub fn layouts_for(case: &Case, is_fluid: &[bool]) -> Vec<Layout> {
-    // Fluxes are between the nodes of the map grid, so the moments are taken there too. All species share the field's grid.
+    // Fluxes are between the nodes of the map grid, so the moments are taken there too.
+    // All species share the field's grid.
     let x_cells = if is_fluid.contains(&true) { case.numerics.grid[0] } else { case.x.cells };
     let layout = |(species, &is_fluid): (&Species, &bool)| {
         let (map, origin) = (species.map, species.initial.origin());
@@ -36,7 +37,8 @@ fn is_fluid(species: &Species, dt: f64) -> bool {
     dt > species.kn * (1.0 + 1e-9) || free_path_in_cells < threshold
 }
 
-/// f₀ at the nodes of `grid`. Beside a jump in x it is the mean over the node's cell, which puts the jump in its true place.
+/// f₀ at the nodes of `grid`. Beside a jump in x it is the mean over the node's cell,
+/// which puts the jump in its true place.
 pub fn initial_values(origin: &Origin, grid: &Grid) -> Vec<f64> {
     const SUBCELLS: usize = 64;
     let window = grid.all_nodes();

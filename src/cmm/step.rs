@@ -147,7 +147,8 @@ struct Debt<'a> {
 }
 
 impl Debt<'_> {
-    /// Corrects that step within `path`, which saves a pass over the grid. The characteristic goes back over the step under
+    /// Corrects that step within `path`, which saves a pass over the grid.
+    /// The characteristic goes back over the step under
     /// the true force, and forward again under the extrapolated one. The true Maxwellian replaces the guess.
     fn settled_in<'a>(&'a self, mut path: Path<'a>, force: &'a Force) -> Path<'a> {
         let (now, weight) = (path.from, path.survival * self.implicit);

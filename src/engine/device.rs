@@ -147,10 +147,6 @@ impl Backend {
         Ok((2 * BYTES * REPEATS) as f64 / seconds)
     }
 
-    pub fn is_gpu(&self) -> bool {
-        self.gpu.is_some()
-    }
-
     pub fn has_timestamps(&self) -> bool {
         self.gpu.as_ref().is_some_and(|context| context.has_timestamps())
     }

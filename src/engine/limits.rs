@@ -20,7 +20,8 @@ impl Backend {
     pub fn check_fits(&self, sizes: Sizes) -> Result<()> {
         let memory = available_memory();
         let Some(obstacle) = self.obstacle(sizes, memory) else { return Ok(()) };
-        // Cap the sides of both grids, and lower the cap until they fit.
+        // Cap the sides of both grids, and lower the cap until they fit, with room for free memory to vary between runs.
+        let memory = (0.9 * memory - 70e6).max(0.6 * memory);
         let capped = |cap: usize| Sizes {
             grid: sizes.grid.map(|n| n.min(cap)),
             sample: sizes.sample.map(|n| n.min(cap)),
@@ -58,7 +59,7 @@ impl Backend {
         let real = self.precision.bytes() as f64;
         // Snapshots pass through f64 arrays, the NetCDF encoder and the writer's queue.
         let output = (24.0 + 4.0 * real) * nodes(sample);
-        let (per_sample, per_map, fixed) = match (is_spectral, self.is_gpu()) {
+        let (per_sample, per_map, fixed) = match (is_spectral, self.gpu.is_some()) {
             (true, _) => (112.0, 0.0, 0.0),
             (false, true) => (10.0 * real, 56.0 * real, self.chain_budget as f64 + 32e6 * real),
             (false, false) => {

@@ -24,7 +24,8 @@ pub fn layouts() -> [Layout; 4] {
     })
 }
 
-/// The software adapter, which must be there, and the CPU engine. Only Vulkan has f64, so elsewhere f64 is the CPU's alone.
+/// The software adapter, which must be there, and the CPU engine. Only Vulkan has f64,
+/// so elsewhere f64 is the CPU's alone.
 fn backends(precision: Precision) -> [Backend; 2] {
     let has_shaders = precision == Precision::F32 || cfg!(target_os = "linux");
     [if has_shaders { adapter() } else { Device::Cpu }, Device::Cpu]

@@ -31,7 +31,7 @@ pub struct Run {
     times: Vec<f64>,
     device: Device,
     store: Store,
-    /// The snapshot that was sampled last.
+    /// The chains of the snapshot that was sampled last. Snapshot 0 is f₀ itself, and does not displace them.
     loaded: Option<(usize, Vec<Chain>)>,
     /// By species, and by whether it is in f64.
     samplers: HashMap<(usize, bool), Box<dyn Sampler>>,
@@ -135,36 +135,13 @@ impl Run {
         species: usize,
         window: &Window,
     ) -> Result<Samples> {
-        let (sampler, chain) = self.prepare(precision, snapshot, species, window)?;
-        finite_samples(window, sampler.pullback(&if snapshot == 0 { Vec::new() } else { chain.links() }, window)?)
-    }
-
-    /// f₀, without unloading the chain of `snapshot`.
-    pub(crate) fn sample_initial(
-        &mut self,
-        precision: Precision,
-        snapshot: usize,
-        species: usize,
-        window: &Window,
-    ) -> Result<Samples> {
-        finite_samples(window, self.prepare(precision, snapshot, species, window)?.0.pullback(&[], window)?)
-    }
-
-    fn prepare(
-        &mut self,
-        precision: Precision,
-        snapshot: usize,
-        species: usize,
-        window: &Window,
-    ) -> Result<(&mut dyn Sampler, &Chain)> {
         self.check_zoomable()?;
         check_window_fits(window.len())?;
-        let chains = match self.loaded.take() {
-            Some((index, chains)) if index == snapshot => chains,
-            // The earlier chains live until these are read, so the submaps they share are not read again.
-            _earlier => self.store.read_snapshot(snapshot)?,
-        };
-        let chains = &self.loaded.insert((snapshot, chains)).1;
+        if self.loaded.as_ref().is_none_or(|(index, _)| snapshot != 0 && *index != snapshot) {
+            // The earlier chains live until these are read, so the submaps that they share are not read again.
+            self.loaded = Some((snapshot, self.store.read_snapshot(snapshot)?));
+        }
+        let chains = self.loaded.as_ref().map_or(&[][..], |(_, chains)| chains);
         let sampler = match self.samplers.entry((species, precision == Precision::F64)) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(slot) => {
@@ -174,7 +151,8 @@ impl Run {
                 slot.insert(backend.sampler(&layouts[species])?)
             }
         };
-        Ok((sampler.as_mut(), &chains[species]))
+        let links = if snapshot == 0 { Vec::new() } else { chains[species].links() };
+        finite_samples(window, sampler.pullback(&links, window)?)
     }
 
     /// f as the snapshot's file holds it.

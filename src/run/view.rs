@@ -1,8 +1,9 @@
 //! One picture of a stored run. `zoom`, `movie` and the viewer all draw through this.
 
 use super::stored::Run;
+use crate::engine::limits::check_window_fits;
 use crate::error::Result;
-use crate::grid::{Samples, Window};
+use crate::grid::{Samples, Window, extremes};
 use crate::output::plot::{Heatmap, Shading};
 use crate::output::snapshot::{caption, occupied_part};
 
@@ -58,7 +59,7 @@ impl Run {
                     .edges(),
             );
         }
-        let [low, high] = crate::grid::extremes(edges);
+        let [low, high] = extremes(edges);
         let (center, size) =
             ([domain.x.start + 0.5 * domain.x.length, 0.5 * (low + high)], [domain.x.length, high - low]);
         Ok(View { snapshot, species, center, size, pixels, shading: Shading::F, range: None })
@@ -77,7 +78,7 @@ impl Run {
     ) -> Result<Option<Heatmap>> {
         let precision = self.precision_for(view.species, &view.window()?);
         let window = View { pixels: view.pixels.map(|count| count.div_ceil(coarseness)), ..*view }.window()?;
-        crate::engine::limits::check_window_fits(window.len())?;
+        check_window_fits(window.len())?;
         let (mut values, band_rows) = (Vec::with_capacity(window.len()), BAND_POINTS / window.x.count);
         for first in (0..window.v.count).step_by(band_rows) {
             if is_called_off() {
@@ -86,7 +87,7 @@ impl Run {
             let band = Window { v: window.v.part(first, band_rows.min(window.v.count - first)), ..window };
             let mut f = self.sample_in(precision, view.snapshot, view.species, &band)?.values;
             if view.shading == Shading::Delta {
-                let initial = self.sample_initial(precision, view.snapshot, view.species, &band)?.values;
+                let initial = self.sample_in(precision, 0, view.species, &band)?.values;
                 f.iter_mut().zip(initial).for_each(|(value, initial)| *value -= initial);
             }
             values.extend(f);

@@ -151,7 +151,8 @@ pub fn check_sane(case: &Case, accounts: &Accounts) -> Result<()> {
     Err(Error::BlowUp(format!("the solution blew up at t = {} ({cause}): {REMEDIES}", short(now.t))))
 }
 
-/// The least thermal speed where the density is not slight. It must hold over several nodes, as a shock's undershoot does not.
+/// The least thermal speed where the density is not slight. It must hold over several nodes,
+/// as a shock's undershoot does not.
 pub fn coldest_width(moments: &Moments) -> f64 {
     let dense = 1e-2 * max_abs(moments.density().iter().copied());
     let states = (0..moments.density().len()).map(|i| moments.primitive(i));

@@ -136,10 +136,15 @@ fn check_resolution(species: &Species, origin: &Origin, warnings: &mut Warnings)
             format!("`{key}` has a beam or an edge in v that is narrower than the sampling grid resolves: {advice}")
         });
     }
-    // A true jump in x stays as steep under any refinement, and is handled as a jump.
-    let has_jump = along_x.windows(3).any(|three| {
-        (three[1] - three[0]).abs() > 8.0 * (three[2] - three[1]).abs() + 0.01 * max_abs(three.iter().copied())
-    });
+    // A true jump in x is as large over one fine step as over four, and is handled as a jump.
+    let rise_over = |steps: usize| {
+        max_abs(
+            along_x
+                .chunks_exact(along_x.len() / LINES)
+                .flat_map(|line| line.windows(steps + 1).map(|run| run[steps] - run[0])),
+        )
+    };
+    let has_jump = rise_over(1) > 0.8 * rise_over(4);
     if in_x > 0.5 && !has_jump {
         warnings.raise(Kind::Unresolved, &key, || {
             format!("`{key}` varies in x faster than the sampling grid resolves: raise --grid and --sample")

@@ -38,7 +38,8 @@ fn a_case_means_the_same_however_it_is_saved_or_spelt() {
     }
 }
 
-/// The Landau case's f₀ on 32 × 128 nodes, with x slowest. The phase and the drift would show a flip or a transposition.
+/// The Landau case's f₀ on 32 × 128 nodes, with x slowest.
+/// The phase and the drift would show a flip or a transposition.
 fn nodes() -> impl Iterator<Item = [f64; 3]> {
     (0..32 * 128).map(|node| {
         let (x, v) = (f64::from(node / 128) * PI / 8.0, f64::from(node % 128) * PI / 16.0 - 4.0 * PI);

@@ -57,7 +57,8 @@ pub fn advect<V: Lanes>(zero: V, stage: &Stage<V::Real>, row: usize, values: &mu
     }
 }
 
-/// Adds the weighted Maxwellian at the end of leg `leg`. Short loops let the processor overlap the vectors' long chains.
+/// Adds the weighted Maxwellian at the end of leg `leg`.
+/// Short loops let the processor overlap the vectors' long chains.
 #[inline(always)]
 fn add_maxwellian<V: Lanes>(
     stage: &Stage<V::Real>,

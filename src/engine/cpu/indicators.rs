@@ -7,8 +7,10 @@ use super::hermite::Hermite;
 use super::lanes::{CpuReal, with_lanes};
 use super::share::share;
 use crate::engine::SUBMAP_PLANES;
+use crate::grid::max_abs;
 
-/// The greatest |det ∇X − 1| and the greatest |fourth difference of F|/384 on `rows`, which keep two nodes from the bounds.
+/// The greatest |det ∇X − 1| and the greatest |fourth difference of F|/384 on `rows`,
+/// which keep two nodes from the bounds.
 /// `values` are the nodal values of `submap`.
 pub fn indicators<T: CpuReal>(submap: &Hermite<T>, values: &[T], duration: f64, rows: Range<usize>) -> [f64; 2] {
     let mut found = vec![[0.0; 2]; rows.len()];
@@ -18,7 +20,7 @@ pub fn indicators<T: CpuReal>(submap: &Hermite<T>, values: &[T], duration: f64, 
                 with_lanes!(T, _zero => [determinant_error(submap, duration, row), roughness(submap, values, row)]);
         }
     });
-    [0, 1].map(|which| crate::grid::max_abs(found.iter().map(|pair| pair[which])))
+    [0, 1].map(|which| max_abs(found.iter().map(|pair| pair[which])))
 }
 
 #[inline(always)]
@@ -60,17 +62,18 @@ fn fourth_difference<T: CpuReal>(g: &[T]) -> T {
     g[0] + g[4] - (g[1] + g[3]) * T::of(4.0) + g[2] * T::of(6.0)
 }
 
-/// The greatest magnitude so far, to f32's precision. Magnitudes order as their bits do, and a maximum of integers vectorises.
+/// The greatest magnitude so far. Magnitudes order as their bits do,
+/// and a maximum of integers vectorises.
 #[derive(Default)]
-struct Largest(u32);
+struct Largest(u64);
 
 impl Largest {
     #[inline(always)]
     fn add<T: CpuReal>(&mut self, value: T) {
-        self.0 = self.0.max((value.to_f64() as f32).abs().to_bits());
+        self.0 = self.0.max(value.to_f64().abs().to_bits());
     }
 
     fn get(&self) -> f64 {
-        f32::from_bits(self.0).into()
+        f64::from_bits(self.0)
     }
 }

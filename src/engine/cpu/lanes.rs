@@ -6,10 +6,8 @@
 use std::ops::{Add, Div, Mul, Neg, Sub};
 use std::sync::LazyLock;
 
-use fearless_simd::prelude::*;
-use fearless_simd::{Level, f32x16, f64x8, u32x16, u64x8};
+use fearless_simd::{Level, Simd};
 
-use super::picks::{Picks, four_texels, one_pair, prefetch, two_pairs, two_texels};
 use crate::engine::values::Real;
 
 pub trait CpuReal: Real + PartialOrd + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> {
@@ -68,7 +66,8 @@ pub trait Lanes: Copy + Neg<Output = Self>
     type Real: CpuReal;
     type Index: Copy;
     const LEN: usize;
-    /// The terms that the series of `exp` needs in this precision, and the least exponent that stays clear of denormals.
+    /// The terms that the series of `exp` needs in this precision,
+    /// and the least exponent that stays clear of denormals.
     const EXP_TERMS: usize;
     const EXP_FLOOR: f64;
 
@@ -144,169 +143,6 @@ const INVERSE_FACTORIALS: [f64; 14] = {
     }
     table
 };
-
-macro_rules! impl_operators {
-    ($lanes:ident, $real:ty; $($operator:ident $method:ident),+) => {$(
-        impl<S: Simd> $operator for $lanes<S> {
-            type Output = Self;
-            #[inline(always)]
-            fn $method(self, other: Self) -> Self { Self(self.0.$method(other.0)) }
-        }
-
-        impl<S: Simd> $operator<f64> for $lanes<S> {
-            type Output = Self;
-            #[inline(always)]
-            fn $method(self, other: f64) -> Self { Self(self.0.$method(other as $real)) }
-        }
-    )+};
-}
-
-macro_rules! impl_lanes {
-    ($lanes:ident($vector:ident, $real:ty, $bits:ident, $word:ty), $len:literal, $terms:literal, $floor:literal, $of_texels:ident, $of_pairs:ident) => {
-        #[derive(Clone, Copy)]
-        pub struct $lanes<S: Simd>($vector<S>);
-
-        impl_operators!($lanes, $real; Add add, Sub sub, Mul mul, Div div);
-
-        impl<S: Simd> Neg for $lanes<S> {
-            type Output = Self;
-            #[inline(always)]
-            fn neg(self) -> Self { Self(-self.0) }
-        }
-
-        impl CpuReal for $real {
-            type Lanes<S: Simd> = $lanes<S>;
-            #[inline(always)]
-            fn zero_lanes<S: Simd>(simd: S) -> $lanes<S> { $lanes($vector::splat(simd, 0.0)) }
-        }
-
-        impl<S: Simd> $lanes<S> {
-            const MANTISSA_BITS: u32 = <$real>::MANTISSA_DIGITS - 1;
-            /// Adding this to a whole number leaves that number in the low bits of the sum.
-            const SHIFTER: $real = ((1 as $word) << Self::MANTISSA_BITS) as $real;
-            const EXPONENT_BIAS: $real = (<$real>::MAX_EXP - 1) as $real;
-
-            /// From vectors of whole texels to a vector for each component.
-            #[inline(always)]
-            fn transpose([a, b, c, d]: [$vector<S>; 4]) -> [Self; 4] {
-                let ((even_low, odd_low), (even_high, odd_high)) = (a.deinterleave(b), c.deinterleave(d));
-                let ((first, third), (second, fourth)) = (even_low.deinterleave(even_high), odd_low.deinterleave(odd_high));
-                [Self(first), Self(second), Self(third), Self(fourth)]
-            }
-
-            /// The texels, and `extra` more, if the lanes want them in a row. Most short shifts of grid nodes do.
-            #[inline(always)]
-            fn run(self, texels: &[[$real; 4]], index: $bits<S>, extra: usize) -> Option<&[[$real; 4]]> {
-                const STEPS: [$word; 16] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
-                let is_run = index.simd_eq($bits::from_slice(self.0.simd, &STEPS[..$len]) + index[0]).all_true();
-                if is_run { texels.get(index[0] as usize..index[0] as usize + $len + extra) } else { None }
-            }
-
-            #[inline(always)]
-            fn load_texels(self, texels: &[[$real; 4]]) -> [Self; 4] {
-                let reals = texels.as_flattened();
-                let (a, b) = (self.load(reals), self.load(&reals[$len..]));
-                Self::transpose([a.0, b.0, self.load(&reals[2 * $len..]).0, self.load(&reals[3 * $len..]).0])
-            }
-
-            #[inline(always)]
-            fn whole(self) -> $bits<S> { (self.0 + Self::SHIFTER).to_bits() & ((1 << 22) - 1) }
-        }
-
-        impl<S: Simd> Lanes for $lanes<S> {
-            type Real = $real;
-            type Index = $bits<S>;
-            const LEN: usize = $len;
-            const EXP_TERMS: usize = $terms;
-            const EXP_FLOOR: f64 = $floor;
-
-            #[inline(always)]
-            fn splat(self, value: f64) -> Self { Self($vector::splat(self.0.simd, value as $real)) }
-
-            #[inline(always)]
-            fn counting_from(self, first: usize) -> Self {
-                const STEPS: [$real; 16] = [0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.];
-                Self(self.load(&STEPS).0 + first as i32 as $real)
-            }
-
-            #[inline(always)]
-            fn load(self, values: &[$real]) -> Self { Self($vector::from_slice(self.0.simd, &values[..$len])) }
-
-            #[inline(always)]
-            fn store(self, values: &mut [$real]) {
-                match values.get_mut(..$len) {
-                    Some(room) => self.0.store_slice(room),
-                    None => values.copy_from_slice(&self.0.to_array()[..values.len()]),
-                }
-            }
-
-            #[inline(always)]
-            fn mul_add(self, factor: Self, addend: Self) -> Self { Self(self.0.mul_add(factor.0, addend.0)) }
-            #[inline(always)]
-            fn floor(self) -> Self { Self(self.0.floor()) }
-            #[inline(always)]
-            fn abs(self) -> Self { Self(self.0.abs()) }
-            #[inline(always)]
-            fn min(self, other: Self) -> Self { Self(self.0.min(other.0)) }
-            #[inline(always)]
-            fn max(self, other: Self) -> Self { Self(self.0.max(other.0)) }
-            #[inline(always)]
-            fn if_below(self, bound: Self, yes: Self, no: Self) -> Self { Self(self.0.simd_lt(bound.0).select(yes.0, no.0)) }
-
-            #[inline(always)]
-            fn two_to_the(self) -> Self {
-                Self($vector::from_bits((self.0 + (Self::SHIFTER + Self::EXPONENT_BIAS)).to_bits() << Self::MANTISSA_BITS))
-            }
-
-            #[inline(always)]
-            fn split_exponent(self) -> (Self, Self) {
-                let root_half = (std::f64::consts::FRAC_1_SQRT_2 as $real).to_bits();
-                let bits = self.0.to_bits() + (<$real>::to_bits(1.0) - root_half);
-                let mantissa = $vector::from_bits((bits & ((1 << Self::MANTISSA_BITS) - 1)) + root_half);
-                let biased = $vector::from_bits((bits >> Self::MANTISSA_BITS) | Self::SHIFTER.to_bits());
-                (Self(mantissa), Self(biased - (Self::SHIFTER + Self::EXPONENT_BIAS)))
-            }
-
-            #[inline(always)]
-            fn index(column: Self, row: Self, stride: usize) -> $bits<S> { row.whole() * stride as $word + column.whole() }
-
-            #[inline(always)]
-            fn gather(self, texels: &[[$real; 4]], index: $bits<S>) -> [Self; 4] {
-                if let Some(run) = self.run(texels, index, 0) {
-                    return self.load_texels(run);
-                }
-                let (simd, picks) = (self.0.simd, Picks::<$real, _, _>::new(texels, index));
-                let (a, b) = ($of_texels(simd, &picks, 0), $of_texels(simd, &picks, $len / 4));
-                Self::transpose([a, b, $of_texels(simd, &picks, $len / 2), $of_texels(simd, &picks, 3 * $len / 4)])
-            }
-
-            #[inline(always)]
-            fn gather_pair(self, texels: &[[$real; 4]], index: $bits<S>) -> [[Self; 4]; 2] {
-                if let Some(run) = self.run(texels, index, 1) {
-                    return [self.load_texels(run), self.load_texels(&run[1..])];
-                }
-                let (simd, picks) = (self.0.simd, Picks::<$real, _, _>::new(texels, index));
-                let (mut even, mut odd) = ([self.0; 4], [self.0; 4]);
-                for quarter in 0..4 {
-                    let first = quarter * $len / 4;
-                    (even[quarter], odd[quarter]) = $of_pairs(simd, &picks, first).deinterleave($of_pairs(simd, &picks, first + $len / 8));
-                }
-                let ([c0, c2, c4, c6], [c1, c3, c5, c7]) = (Self::transpose(even), Self::transpose(odd));
-                [[c0, c1, c2, c3], [c4, c5, c6, c7]]
-            }
-
-            #[inline(always)]
-            fn prefetch(texels: &[[$real; 4]], index: &$bits<S>) {
-                for lane in [0, $len / 4, $len / 2, 3 * $len / 4, $len - 1] {
-                    prefetch(texels.as_ptr().wrapping_add(index[lane] as usize));
-                }
-            }
-        }
-    };
-}
-
-impl_lanes!(Singles(f32x16, f32, u32x16, u32), 16, 7, -50.0, four_texels, two_pairs);
-impl_lanes!(Doubles(f64x8, f64, u64x8, u64), 8, 13, -300.0, two_texels, one_pair);
 
 /// The least length at or above `count` that whole lanes of either precision fill.
 pub fn padded(count: usize) -> usize {

@@ -15,6 +15,7 @@ mod resample;
 mod sample;
 mod share;
 mod transport;
+mod vectors;
 
 use std::sync::Arc;
 use std::time::Instant;

@@ -13,7 +13,8 @@ use rayon::prelude::*;
 /// How long an idle thread stays awake. Waking one can take longer than a kernel does, above all in a virtual machine.
 const LINGER: Duration = Duration::from_millis(2);
 
-/// Runs `work` on every task. A thread does its own stretch of `tasks` first, then helps the others from their far ends.
+/// Runs `work` on every task. A thread does its own stretch of `tasks` first,
+/// then helps the others from their far ends.
 pub fn share<Task: Send>(tasks: impl Iterator<Item = Task>, work: impl Fn(Task) + Sync) {
     let tasks: Vec<Mutex<Option<Task>>> = tasks.map(|task| Mutex::new(Some(task))).collect();
     let threads = rayon::current_num_threads().min(tasks.len());

@@ -31,7 +31,7 @@ params! {
      foot_leg: i32, link_count: i32, first_layer: i32,
     first_row: i32, end_row: i32, first_strip: i32, end_strip: i32,
     tile_width: i32, tile_height: i32, is_first_pass: i32, is_last_pass: i32,
-    padding: [i32; 5],
+    padding: i32, tail: [i32; 4],
 }
 
 impl<T: Pod> Params<T> {
