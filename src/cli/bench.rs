@@ -1,5 +1,6 @@
 //! `bench`: the time of each kernel, of a step and of the pullback, on the main job's problem.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -147,18 +148,23 @@ impl Bench {
         }
         let step_seconds = start.elapsed().as_secs_f64() / TIMED_STEPS as f64;
 
-        ledger.restart(true);
-        (0..TIMED_STEPS).try_for_each(|_| simulation.step().map(drop))?;
+        // Each measurement follows an untimed call, since a driver may compile a kernel when it is first used.
         let nodes = simulation.case.species[0].sample.snapshot_nodes();
-        simulation.sample_index(0, &nodes)?;
-        let kernels = ledger.restart(true).kernels;
-        // `transport` and `moments`, which the main job does not use.
-        let mut fluid = self.start(backend, "1e-4")?;
-        fluid.step()?;
-        let mut paper = Simulation::on(simulation.case.clone().with("full_chain", true)?, backend.clone())?;
-        paper.step()?;
-        let kernels: std::collections::BTreeMap<_, _> =
-            ledger.restart(false).kernels.into_iter().chain(kernels).collect();
+        let mut kernels = BTreeMap::new();
+        let mut time = |work: &mut dyn FnMut() -> Result<()>, repeats: usize| {
+            work()?;
+            ledger.restart(true);
+            (0..repeats).try_for_each(|_| work())?;
+            kernels.extend(ledger.restart(false).kernels);
+            Ok(())
+        };
+        // `transport` and `moments` are not in the main job. Its own figures come last, and replace those of the shared kernels.
+        let paper = Simulation::on(simulation.case.clone().with("full_chain", true)?, backend.clone())?;
+        for mut other in [self.start(backend, "1e-4")?, paper] {
+            time(&mut || other.step().map(drop), 1)?;
+        }
+        time(&mut || simulation.sample_index(0, &nodes).map(drop), 2)?;
+        time(&mut || simulation.step().map(drop), TIMED_STEPS)?;
 
         let bytes = |name: &str, totals: &KernelTotals| {
             totals.points as f64
