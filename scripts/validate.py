@@ -108,7 +108,7 @@ def waves():
         report(f"{case}, peak after t = {start}", t=modes["t"][amplitude.argmax()], amplitude=amplitude.max())
     report("keen", **fit(OUT / "run", 800, 1000))
     driven = "landau --set alpha=0 --kn 50 --t-end 20 --set drive.e_field=0.1*sin(k*x-1.1*t)"
-    folder, spectral = run(driven), run(f"{driven} --method spectral --sample 128x512", "spectral", "cpu")
+    folder, spectral = run(driven), run(f"{driven} --method spectral --sample 128x1024", "spectral", "cpu")
     rows = table(folder / "diagnostics.csv")
     balance = abs(rows["e_tot"] - rows["work"] - rows["e_tot"][0]).max()
     report("driven", e_pot=e_pot_error(folder, spectral / "diagnostics.csv"), balance=balance, work=rows["work"][-1])
