@@ -82,7 +82,6 @@ impl<'a> Levels<'a> {
         // The last stage also gives the step's diagnostics, which need all of f. So an extrapolated Maxwellian
         // stands in for the implicit one, and its moments are taken out again.
         let guess = (stage.implicit != 0.0).then(|| self.guess(self.history, step.to, flow));
-
         let mut path = self.path(stage, step, force, 1.0);
         if let Some(guess) = &guess {
             path.stops.insert(0, Stop { t: step.to, force: None, weight: stage.implicit, equilibrium: Some(guess) });
@@ -148,8 +147,8 @@ struct Debt<'a> {
 
 impl Debt<'_> {
     /// Corrects that step within `path`, which saves a pass over the grid.
-    /// The characteristic goes back over the step under
-    /// the true force, and forward again under the extrapolated one. The true Maxwellian replaces the guess.
+    /// The characteristic goes back over the step under the true force, and forward under the extrapolated one.
+    /// The true Maxwellian replaces the guess.
     fn settled_in<'a>(&'a self, mut path: Path<'a>, force: &'a Force) -> Path<'a> {
         let (now, weight) = (path.from, path.survival * self.implicit);
         path.stops.iter_mut().filter(|stop| stop.t == now).for_each(|stop| stop.weight += weight);
