@@ -122,6 +122,7 @@ impl<'a> Entry<'a> {
     pub fn positive(&self, parameters: &Parameters) -> Result<f64> {
         match self.number(parameters)? {
             number if number >= 1e-100 => Ok(number),
+            number if number > 0.0 => Err(self.error("must be at least 1e-100")),
             number => Err(self.error(format!("must be positive, not {}", short(number)))),
         }
     }

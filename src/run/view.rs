@@ -10,7 +10,7 @@ use crate::output::snapshot::{caption, occupied_part};
 /// A window is sampled in bands of about this many points, between which the work can be called off.
 const BAND_POINTS: usize = 1 << 18;
 /// The pixels of the viewer's first pass are this many times as wide as those of its second.
-pub const COARSENESS: usize = 6;
+pub const COARSENESS: usize = 8;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct View {

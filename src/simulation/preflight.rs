@@ -109,12 +109,18 @@ fn check_resolution(species: &Species, origin: &Origin, warnings: &mut Warnings)
     let along_v = transpose(&origin.sample(&Window { x: across(grid.x), v: finely(grid.v) }), LINES);
     let along_x = origin.sample(&Window { x: finely(grid.x), v: across(grid.v) });
 
-    // The greatest change of f₀ over one cell at its steepest slope, as a share of its peak.
-    let steepness = |lines: &[f64], axis: Axis| {
-        let rises =
-            lines.chunks_exact(lines.len() / LINES).flat_map(|line| line.windows(2).map(|pair| pair[1] - pair[0]));
-        max_abs(rises) * refinement(axis) as f64 / max_abs(lines.iter().copied())
+    let rise_over = |lines: &[f64], steps: usize| {
+        max_abs(
+            lines
+                .chunks_exact(lines.len() / LINES)
+                .flat_map(|line| line.windows(steps + 1).map(|run| run[steps] - run[0])),
+        )
     };
+    // The greatest change of f₀ over one cell at its steepest slope, as a share of its peak.
+    let steepness =
+        |lines: &[f64], axis: Axis| rise_over(lines, 1) * refinement(axis) as f64 / max_abs(lines.iter().copied());
+    // A true jump is as large over one fine step as over four. One in x is handled as a jump.
+    let has_jump = |lines: &[f64]| rise_over(lines, 1) > 0.8 * rise_over(lines, 4);
     let (in_v, in_x) = (steepness(&along_v, grid.v), steepness(&along_x, grid.x));
     let advice = format!(
         "raise --sample to about {}x{}, or narrow `{}`",
@@ -131,21 +137,16 @@ fn check_resolution(species: &Species, origin: &Origin, warnings: &mut Warnings)
             "`{key}` has a beam narrower than the sampling grid resolves, which sees {:.0} % of its mass: {advice}",
             100.0 * seen_mass / true_mass
         );
+    } else if in_v > 0.5 && has_jump(&along_v) {
+        warnings.raise(Kind::Unresolved, &key, || {
+            format!("`{key}` has a jump in v, which the moments place only to within a cell: raise --sample in v, or smooth it with tanh")
+        });
     } else if in_v > 0.5 {
         warnings.raise(Kind::Unresolved, &key, || {
-            format!("`{key}` has a beam or an edge in v that is narrower than the sampling grid resolves: {advice}")
+            format!("`{key}` has a beam narrower than the sampling grid resolves: {advice}")
         });
     }
-    // A true jump in x is as large over one fine step as over four, and is handled as a jump.
-    let rise_over = |steps: usize| {
-        max_abs(
-            along_x
-                .chunks_exact(along_x.len() / LINES)
-                .flat_map(|line| line.windows(steps + 1).map(|run| run[steps] - run[0])),
-        )
-    };
-    let has_jump = rise_over(1) > 0.8 * rise_over(4);
-    if in_x > 0.5 && !has_jump {
+    if in_x > 0.5 && !has_jump(&along_x) {
         warnings.raise(Kind::Unresolved, &key, || {
             format!("`{key}` varies in x faster than the sampling grid resolves: raise --grid and --sample")
         });
