@@ -8,7 +8,12 @@ use crate::analysis::norms::differences;
 use crate::formula::tests::{parse, random_formula};
 use crate::grid::Axis;
 
-const PRECISIONS: [(Precision, f64); 2] = [(Precision::F32, 2e-5), (Precision::F64, 1e-12)];
+/// The precisions that shaders have here, each with how closely twins must agree. Only Vulkan has f64.
+const PRECISIONS: &[(Precision, f64)] = if cfg!(target_os = "linux") {
+    &[(Precision::F32, 2e-5), (Precision::F64, 1e-12)]
+} else {
+    &[(Precision::F32, 2e-5)]
+};
 
 /// Periodic with a force, the same as a fluid, and both again with inflow. No size is a multiple of any tile.
 pub fn layouts() -> [Layout; 4] {
@@ -24,12 +29,9 @@ pub fn layouts() -> [Layout; 4] {
     })
 }
 
-/// The software adapter, which must be there, and the CPU engine. Only Vulkan has f64,
-/// so elsewhere f64 is the CPU's alone.
+/// The software adapter, which must be there, and the CPU engine.
 fn backends(precision: Precision) -> [Backend; 2] {
-    let has_shaders = precision == Precision::F32 || cfg!(target_os = "linux");
-    [if has_shaders { adapter() } else { Device::Cpu }, Device::Cpu]
-        .map(|device| Backend::open(&device, precision).unwrap())
+    [adapter(), Device::Cpu].map(|device| Backend::open(&device, precision).unwrap())
 }
 
 fn adapter() -> Device {
@@ -100,7 +102,7 @@ fn chain(map: &Grid, length: u32) -> Vec<Submap> {
 
 /// Asserts that `work` gives the same numbers in WGSL and on the CPU, for every layout and precision.
 fn assert_twins(work: impl Fn(&mut dyn Engine, &Layout) -> Vec<f64>) {
-    for (precision, tolerance) in PRECISIONS {
+    for &(precision, tolerance) in PRECISIONS {
         let backends = backends(precision);
         for (index, layout) in layouts().iter().enumerate() {
             let [shader, twin] = backends.each_ref().map(|backend| work(loaded(backend, layout).as_mut(), layout));
@@ -185,7 +187,8 @@ fn pullback_through_known_maps_is_their_exact_composition() {
         }
         f + weight * (1.0 + 0.5 * x.sin()) * (-0.5 * (v - 0.5).powi(2)).exp() / TAU.sqrt()
     };
-    for backend in backends(Precision::F64) {
+    for device in [Device::Cpu].into_iter().chain(cfg!(target_os = "linux").then(adapter)) {
+        let backend = Backend::open(&device, Precision::F64).unwrap();
         let found = backend.sampler(&layout).unwrap().pullback(&links, &window).unwrap();
         assert!(differences(&found, &(0..window.len()).map(exact).collect::<Vec<_>>())[2] < 2e-7);
     }
@@ -209,7 +212,7 @@ fn random_formulas_agree_between_wgsl_and_the_host() {
     let mut random = fastrand::Rng::with_seed(5);
     let unit = Axis { start: 0.0, length: 1.0, cells: 8, periodic: false };
     let (grid, window) = (Grid { x: unit, v: unit }, Window::new([0.5; 2], [1.0; 2], [8, 8]).unwrap());
-    for (precision, tolerance) in PRECISIONS {
+    for &(precision, tolerance) in PRECISIONS {
         let [mut backend, _] = backends(precision);
         backend.chain_budget = 0;
         for _ in 0..16 {
