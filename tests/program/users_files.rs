@@ -76,6 +76,7 @@ fn an_initial_file_of_any_kind_gives_the_run_of_its_formula() {
         ("fortran.npy", npy("<f4", true, |f| (f as f32).to_le_bytes().into())),
         ("big_endian.npy", npy(">f8", false, |f| f.to_be_bytes().into())),
         ("plain.csv", format!("x,v,f\n{}", rows(|[x, v, f]| format!("{x},{v},{f:e}\n"))).into_bytes()),
+        ("units.csv", format!("x,v,f\nm,m/s,1/m3\n{}", rows(|[x, v, f]| format!("{x},{v},{f:e}\n"))).into_bytes()),
         (
             "savetxt.csv",
             format!("# x v f\n{}", rows(|[x, v, f]| format!("{x:.18e}  {v:.18e} {f:.18e}\n"))).into_bytes(),

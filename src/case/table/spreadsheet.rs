@@ -18,10 +18,7 @@ pub fn read(bytes: &[u8]) -> Result<Samples> {
     for record in reader(body, delimiter).records() {
         let record = record.map_err(|cause| Error::Input(cause.to_string()))?;
         let cells = cells(&record, delimiter);
-        let is_units = points.is_empty()
-            && !cells.iter().any(|cell| {
-                cell.starts_with(|c: char| c.is_ascii_digit()) && !cell.contains('/') || cell.parse::<f64>().is_ok()
-            });
+        let is_units = points.is_empty() && cells.iter().all(|cell| number(cell).is_none());
         if is_units || cells.iter().all(|cell| cell.is_empty()) || cells[0].starts_with('#') {
             continue;
         }
@@ -40,8 +37,8 @@ pub fn read(bytes: &[u8]) -> Result<Samples> {
         let mut point = [0.0; 3];
         for ((value, column), name) in point.iter_mut().zip(columns).zip(["x", "v", "f"]) {
             let cell = cells.get(column).copied().unwrap_or("");
-            match cell.replace(',', ".").replace('−', "-").replace(['d', 'D'], "e").parse::<f64>() {
-                Ok(number) if number.is_finite() => *value = number,
+            match number(cell) {
+                Some(number) if number.is_finite() => *value = number,
                 _ => refuse!(
                     "line {}: {name} is {:?}, which is not a finite number",
                     line(),
@@ -52,6 +49,11 @@ pub fn read(bytes: &[u8]) -> Result<Samples> {
         points.push(point);
     }
     arrange(&points)
+}
+
+/// A cell's value, with a decimal comma, a Unicode minus or a Fortran exponent.
+fn number(cell: &str) -> Option<f64> {
+    cell.replace(',', ".").replace('−', "-").replace(['d', 'D'], "e").parse().ok()
 }
 
 fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
