@@ -36,7 +36,7 @@ pub struct Converge {
     #[arg(long = "in", value_enum)]
     refined: Refined,
     /// The numbers of steps, or the sides of the map grid, ascending [default: 16,32,64 in time, 32,64,128,256 in space]
-    #[arg(long, value_name = "N,N,...", value_delimiter = ',',  value_parser = clap::value_parser!(u32).range(1..=1 << 20))]
+    #[arg(long, value_name = "N,N,...", value_delimiter = ',', value_parser = clap::value_parser!(u32).range(1..=1 << 20))]
     levels: Vec<u32>,
     /// The level that errors are measured from [default: four times the last in time, twice in space]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1 << 22))]

@@ -85,9 +85,14 @@ impl Warnings {
             if edge > EDGE_LIMIT {
                 self.raise(Kind::VelocityBounds, &f, || {
                     let key = species.key("domain.v");
-// Unresolved filaments make a Fourier series ring all the way to the bounds.
-let or = if case.numerics.method == Method::Spectral && t > 0.0 { ", or raise --sample" } else { "" };
-                    format!("{f} reaches the velocity bounds at t = {} ({edge:.1e} of its peak), and what crosses them is lost: widen `{key}`{or}", short(t))
+                    // Unresolved filaments make a Fourier series ring all the way to the bounds.
+                    let may_ring = case.numerics.method == Method::Spectral && t > 0.0;
+                    let or = if may_ring { ", or raise --sample" } else { "" };
+                    format!(
+                        "{f} reaches the velocity bounds at t = {} ({edge:.1e} of its peak), and what crosses them \
+                         is lost: widen `{key}`{or}",
+                        short(t)
+                    )
                 });
             }
             if !species.collides() {
