@@ -172,6 +172,12 @@ impl Window {
         Ok(Self { x: side(0)?, v: side(1)? })
     }
 
+    /// The same points, moved by `steps` of their spacing in x and in v.
+    pub(crate) fn shifted(&self, steps: [f64; 2]) -> Self {
+        let moved = |points: Points, steps: f64| Points { first: points.first + steps * points.step, ..points };
+        Self { x: moved(self.x, steps[0]), v: moved(self.v, steps[1]) }
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.x.count * self.v.count
     }
@@ -208,16 +214,19 @@ impl Samples {
     }
 }
 
-/// The least and the greatest of `values`.
+/// The least and the greatest of `values`; NaN if any is.
 pub fn extremes(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
     values.into_iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| {
-        [if value < low { value } else { low }, if value > high { value } else { high }]
+        [
+            if value < low || value.is_nan() { value } else { low },
+            if value > high || value.is_nan() { value } else { high },
+        ]
     })
 }
 
-/// The greatest magnitude among `values`; zero if there are none.
+/// The greatest magnitude among `values`; zero if there are none, and NaN if any is.
 pub fn max_abs(values: impl IntoIterator<Item = f64>) -> f64 {
-    values.into_iter().fold(0.0, |most, value| if value.abs() > most { value.abs() } else { most })
+    values.into_iter().fold(0.0, |most, value| if value.abs() > most || value.is_nan() { value.abs() } else { most })
 }
 
 /// Swaps the two indices of an array whose rows have `width` entries.
@@ -235,6 +244,18 @@ pub fn transpose_into<T: Copy>(values: &[T], width: usize, swapped: &mut [T]) {
             for (slot, row) in target[block * BLOCK..].iter_mut().zip(rows.chunks_exact(width)) {
                 *slot = row[column];
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_nan_anywhere_shows_in_the_extremes() {
+        for values in [[f64::NAN, 1.0, -2.0], [1.0, f64::NAN, -2.0], [1.0, -2.0, f64::NAN]] {
+            assert!(max_abs(values).is_nan() && extremes(values).iter().all(|end| end.is_nan()));
         }
     }
 }

@@ -23,6 +23,7 @@
 #![warn(clippy::undocumented_unsafe_blocks)]
 
 mod analysis;
+mod arrays;
 mod case;
 mod cli;
 mod cmm;
@@ -33,6 +34,7 @@ mod grid;
 mod lagrange;
 mod output;
 mod poisson;
+mod random;
 mod run;
 mod simulation;
 mod solver;

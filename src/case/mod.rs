@@ -124,6 +124,11 @@ impl Case {
         self.document.table.get("name").and_then(toml::Value::as_str).unwrap_or(&self.document.name)
     }
 
+    /// The name in a run's folder, and the bytes, of each file that an f₀ came from.
+    pub(crate) fn initial_files(&self) -> impl Iterator<Item = (String, &[u8])> {
+        self.species.iter().filter_map(|species| species.initial.source_file(species))
+    }
+
     pub(crate) fn has_force(&self) -> bool {
         self.has_field || self.drive.is_some()
     }
@@ -165,6 +170,11 @@ pub struct Override {
 impl Override {
     pub fn set(key: &str, value: &str) -> Self {
         Self { key: key.trim().to_owned(), value: value.trim().to_owned(), origin: format!("--set {key}={value}") }
+    }
+
+    /// The flags that were given, out of rows of a flag, its key and its value.
+    pub fn flags(rows: &[(&str, &str, &Option<String>)]) -> Vec<Self> {
+        rows.iter().filter_map(|(flag, key, value)| Some(Self::flag(flag, key, value.as_ref()?))).collect()
     }
 
     pub fn flag(flag: &str, key: &str, value: &str) -> Self {

@@ -53,6 +53,7 @@ pub fn read(document: Document) -> Result<Case> {
     let boundary = domain.get("boundary");
     let periodic = boundary.optional(|entry| entry.choice(&[("periodic", true), ("inflow", false)]))?.unwrap_or(true);
     let [low, high] = domain.get("x").interval(&parameters)?;
+    let parameters = Parameters { period: Some(high - low), ..parameters };
     let numerics = Numerics::read(&settings, &parameters, high - low, has_field)?;
     let x = Axis { start: low, length: high - low, cells: numerics.sample[0], periodic };
     let drive = drive.optional(|section| section.get("e_field").formula(&[Variable::X, Variable::T], &parameters))?;
@@ -94,7 +95,7 @@ fn read_parameters(section: &Entry) -> Result<Parameters> {
             .get(name)
             .error(format!("cannot be a parameter, as it is a reserved word or not a plain name: {advice}")));
     }
-    let mut parameters = Parameters::new();
+    let mut parameters = Parameters::default();
     while !pending.is_empty() {
         let before = pending.len();
         pending.retain(|name| {
@@ -103,12 +104,12 @@ fn read_parameters(section: &Entry) -> Result<Parameters> {
                 Some(toml::Value::Integer(number)) => Some(*number as f64),
                 other => other.and_then(toml::Value::as_float).filter(|number| number.is_finite()),
             }
-            .map(|value| parameters.insert((*name).to_owned(), value))
+            .map(|value| parameters.values.insert((*name).to_owned(), value))
             .is_none()
         });
         if pending.len() == before {
             // With stand-ins for the rest, a parameter that still fails has a fault of its own.
-            parameters.extend(pending.iter().map(|name| ((*name).to_owned(), 0.7)));
+            parameters.values.extend(pending.iter().map(|name| ((*name).to_owned(), 0.7)));
             pending.iter().try_for_each(|name| section.get(name).number(&parameters).map(drop))?;
             return Err(section
                 .get(pending[0])
@@ -199,7 +200,7 @@ impl SpeciesReader<'_> {
             }
             (false, false, true) => {
                 let profile = |entry: &Entry| entry.formula(&[Variable::X], self.parameters);
-                let drift = if u.exists() { profile(&u)? } else { Formula::zero() };
+                let drift = if u.exists() { profile(&u)? } else { Formula::of(0.0) };
                 let (density, variance) = (profile(&rho)?, profile(&temperature)?);
                 let probe = domain.x.with_cells(domain.x.cells.min(4096));
                 let mut temperatures =

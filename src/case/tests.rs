@@ -69,9 +69,17 @@ fn damaged_tables_are_read_or_refused_without_a_panic() {
     let snapshot = include_bytes!("../../tests/data/format-1/snapshots/0001.nc");
     let header = "{'descr': '<f8', 'fortran_order': False, 'shape': (8, 8), }     \n";
     let array = [b"\x93NUMPY\x01\x00", &[header.len() as u8, 0][..], header.as_bytes(), &[0; 512]].concat();
-    let rows: String = (0..64).map(|row| format!("{};{};0,5\n", row / 8, row % 8)).collect();
+    let x = |row: i32| f64::from(row / 8) * std::f64::consts::FRAC_PI_2;
+    let rows: String = (0..64).map(|row| format!("{:.4};{};0,5\n", x(row), row % 8)).collect();
+    let python = [
+        &include_bytes!("../../tests/data/initial/xarray.nc")[..],
+        include_bytes!("../../tests/data/initial/numpy.npz"),
+    ];
     let (mut random, domain) = (fastrand::Rng::with_seed(7), Case::load("landau").unwrap().species[0].sample);
-    for original in [snapshot.to_vec(), array, format!("x;v;f\n{rows}").into_bytes()] {
+    for original in
+        [snapshot.to_vec(), array, format!("x;v;f\n{rows}").into_bytes(), python[0].to_vec(), python[1].to_vec()]
+    {
+        table::Table::parse(original.clone(), None, domain).unwrap();
         let refusals = (0..2000).filter(|_| {
             let mut bytes =
                 original[..if random.u8(..8) == 0 { random.usize(1..original.len()) } else { original.len() }].to_vec();
@@ -79,6 +87,6 @@ fn damaged_tables_are_read_or_refused_without_a_panic() {
             bytes[at] = [0, 255, 127, b'9', b',', b'\n', random.u8(..)][random.usize(..7)];
             table::Table::parse(bytes, None, domain).is_err()
         });
-        assert!(refusals.count() > 100);
+        assert!((100..1999).contains(&refusals.count()));
     }
 }

@@ -67,6 +67,8 @@ impl Compare {
             .try_for_each(|entry| self.times.iter().try_for_each(|&t| entry.run.snapshot_at(Some(t)).map(drop)))?;
         let out =
             self.out.map_or_else(|| files::fresh_folder("compare"), |out| files::create_folder(&out).map(|()| out))?;
+        let outputs = ["errors.csv", "energies.png", "profiles.png", "phase_space.png"].map(|name| out.join(name));
+        files::check_replaceable(&outputs, "run,t,f_l1")?;
         let is_common = |t: &f64| entries.iter().all(|entry| entry.run.snapshot_at(Some(*t)).is_ok());
         let times: Vec<f64> = entries[0].run.times().iter().copied().filter(is_common).collect();
         if times.len() == 1 {
@@ -174,7 +176,7 @@ fn pictures(entries: &[Entry], fields: &[Samples], t: f64) -> (Chart, Vec<Pictur
     let profiles = overlay(entries, |index| rows().map(|j| [v.at(j), fields[index].at(x.count / 2, j)]).collect());
     let panel = |(entry, field): (&Entry, &Samples)| {
         Heatmap::new(&format!("{}, t = {}", entry.label, short(t)), "f", Shading::F, field.clone(), Some(first.range))
-            .draw_within([480, 300], edges)
+            .draw_within([480, 300], edges, 1.0)
     };
     let title = format!("x = {}, t = {}", short(x.at(x.count / 2)), short(t));
     (Chart::new(&title, "v", "f", profiles), entries.iter().zip(fields).map(panel).collect())

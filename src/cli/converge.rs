@@ -72,7 +72,10 @@ impl Converge {
             axes.map(|axis| axis.length),
             [PROBE_POINTS; 2],
         )?;
-        self.out.iter().try_for_each(|out| files::create_folder(out))?;
+        if let Some(out) = &self.out {
+            files::create_folder(out)?;
+            files::check_replaceable(&[out.join("convergence.csv"), out.join("convergence.png")], ",order_linf")?;
+        }
 
         let (finest, scheme) = self.solve(cases.remove(self.levels.len()), reference, &probe)?;
         let (title, mut results) = (format!("{}, {scheme}", cases[0].name()), Vec::new());

@@ -80,7 +80,7 @@ impl CaseOptions {
             ("--full-chain", "numerics.full_chain", &full_chain),
             ("--precision", "numerics.precision", &self.precision),
         ];
-        let flags = flags.into_iter().filter_map(|(flag, key, value)| Some(Override::flag(flag, key, value.as_ref()?)));
+        let flags = Override::flags(&flags).into_iter();
         let typed: Vec<Override> = flags.chain(self.set.iter().map(|(key, value)| Override::set(key, value))).collect();
         Case::load_with(self.case.as_deref().unwrap_or(Path::new("")), &[defaults, &typed, last].concat())
     }
@@ -191,7 +191,7 @@ impl ViewOptions {
 
 /// A number, or a formula such as `2*pi`.
 pub fn number(text: &str) -> Result<f64, String> {
-    Formula::constant(text, &Parameters::new()).map_err(|error| error.message)
+    Formula::constant(text, &Parameters::default()).map_err(|error| error.message)
 }
 
 pub fn positive(text: &str) -> Result<f64, String> {

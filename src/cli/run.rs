@@ -6,6 +6,7 @@ use clap::Args;
 
 use super::console::print;
 use super::options::{CaseOptions, RunOptions};
+use crate::case::Override;
 use crate::error::Result;
 use crate::output::files::plain_name;
 use crate::output::folder::Folder;
@@ -48,6 +49,12 @@ pub struct Resume {
     /// A new time to stop at
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     t_end: Option<String>,
+    /// A new time step from here on
+    #[arg(long, value_name = "X", conflicts_with = "cfl", allow_negative_numbers = true)]
+    dt: Option<String>,
+    /// The same, as a multiple of the map grid's Δx
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    cfl: Option<String>,
     #[command(flatten)]
     options: RunOptions,
 }
@@ -55,9 +62,13 @@ pub struct Resume {
 impl Resume {
     pub fn execute(self) -> Result<()> {
         let folder = Folder(self.run);
-        let summary = self
-            .options
-            .drive(|driver| driver.resume(&folder, self.t_end.as_deref(), self.options.device.device.as_ref()))?;
+        let changes = Override::flags(&[
+            ("--t-end", "numerics.t_end", &self.t_end),
+            ("--dt", "numerics.dt", &self.dt),
+            ("--cfl", "numerics.cfl", &self.cfl),
+        ]);
+        let summary =
+            self.options.drive(|driver| driver.resume(&folder, &changes, self.options.device.device.as_ref()))?;
         report(&self.options, &folder, &summary, crate::Case::load(folder.case())?.x.periodic)
     }
 }

@@ -59,15 +59,21 @@ impl Sweep {
         let out =
             self.out.clone().unwrap_or_else(|| Path::new("runs").join(plain_name(&format!("{}-sweep", names[0]))));
         files::create_folder(&out)?;
+        files::check_replaceable(&[out.join("sweep.csv"), out.join("sweep.png")], ",e_pot_end,e_pot_max,")?;
         let [index, count] = self.shard;
+        let own = members.iter().skip((index + count - 1) % count).step_by(count);
+        if self.overwrite {
+            own.clone().try_for_each(|member| files::write(&redo_path(&out, member), b""))?;
+        }
         let mut failures = 0;
-        for member in members.iter().skip((index + count - 1) % count).step_by(count) {
+        for member in own {
             let refusal = refusal_path(&out, member);
             files::remove(&refusal)?;
-            match self.run(member, &Folder(out.join(&member.name))) {
+            match self.run(member, &out) {
                 Ok(()) => {}
                 Err(Error::Interrupted(_)) => {
-                    return Err(Error::Interrupted("interrupted: the same command continues the sweep".to_owned()));
+                    let how = if self.overwrite { " without --overwrite" } else { "" };
+                    return Err(Error::Interrupted(format!("interrupted: the same command{how} continues the sweep")));
                 }
                 Err(error) => {
                     note(format!("error: {}: {error}", member.label));
@@ -126,19 +132,31 @@ impl Sweep {
         self.case.load(&[], &self.vary.iter().zip(&member.values).map(change).collect::<Vec<_>>())
     }
 
-    fn run(&self, member: &Member, folder: &Folder) -> Result<()> {
+    fn run(&self, member: &Member, out: &Path) -> Result<()> {
+        let (folder, redo) = (&Folder(out.join(&member.name)), redo_path(out, member));
         let (case, device) = (self.case_of(member)?, &self.options.device);
         let announce = |what: &str| {
             if !self.options.quiet {
                 note(format!("{}: {what}", member.label))
             }
         };
-        if self.overwrite || !folder.holds_run() {
+        if redo.exists() || !folder.holds_run() {
             announce("starting");
-            return self.options.drive(|driver| driver.start(case, &device.device(), Some(&folder.0), true)).map(drop);
+            let outcome = self.options.drive(|driver| driver.start(case, &device.device(), Some(&folder.0), true));
+            // A run that was refused has replaced nothing.
+            if !matches!(outcome, Err(Error::Input(_))) {
+                files::remove(&redo)?;
+            }
+            return outcome.map(drop);
         }
         let (earlier, text) = read_case(folder)?;
-        if !is_same_problem(&text, &case.to_toml()) || earlier.numerics.snapshot_every != case.numerics.snapshot_every {
+        let schedule = |case: &Case| [case.numerics.dt, case.numerics.snapshot_every];
+        if !earlier.initial_files().eq(case.initial_files()) {
+            refuse!(
+                "{} holds a run of another initial file: add --overwrite, or choose another --out",
+                folder.0.display()
+            );
+        } else if !is_same_problem(&text, &case.to_toml()) || schedule(&earlier) != schedule(&case) {
             refuse!("{} holds a run with other settings: add --overwrite, or choose another --out", folder.0.display());
         }
         if Summary::read(folder).is_some_and(|summary| summary.status == Status::Finished && summary.t == case.t_end())
@@ -147,9 +165,8 @@ impl Sweep {
             return Ok(());
         }
         announce("resuming");
-        self.options
-            .drive(|driver| driver.resume(folder, Some(&case.t_end().to_string()), device.device.as_ref()))
-            .map(drop)
+        let end = Override::flag("--t-end", "numerics.t_end", &case.t_end().to_string());
+        self.options.drive(|driver| driver.resume(folder, &[end], device.device.as_ref())).map(drop)
     }
 
     /// Writes the table and the plot from what all shards have left on disk so far.
@@ -178,8 +195,8 @@ impl Sweep {
                 .ok()
                 .map(|text| text.lines().next().unwrap_or_default().to_owned());
             let mut cells = vec![if error.is_some() { "failed" } else { "pending" }.to_owned()];
-            if let (Some(summary), Ok(table), None) =
-                (Summary::read(&folder), Columns::read(&folder.diagnostics()), &error)
+            if let (Some(summary), Ok(table), None, false) =
+                (Summary::read(&folder), Columns::read(&folder.diagnostics()), &error, redo_path(out, member).exists())
             {
                 let e_pot = table.get("e_pot");
                 let numbers = [
@@ -214,6 +231,11 @@ impl Sweep {
 /// Where a member's last error is kept, for the table that any shard may write.
 fn refusal_path(out: &Path, member: &Member) -> PathBuf {
     out.join(format!("{}.error", member.name))
+}
+
+/// Marks a run that `--overwrite` has yet to replace, so that an interrupted sweep knows the old runs from the new.
+fn redo_path(out: &Path, member: &Member) -> PathBuf {
+    out.join(format!(".{}.redo", member.name))
 }
 
 fn shard(text: &str) -> Result<[usize; 2], String> {

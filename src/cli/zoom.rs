@@ -62,6 +62,7 @@ impl Zoom {
             let path = |level: usize| {
                 if level + 1 == count { self.output.clone() } else { format!("{stem}-{}.nc", level + 1).into() }
             };
+            (0..count - 1).try_for_each(|level| files::check_replaceable(&[path(level)], "cmm-gpu"))?;
             views.iter().enumerate().try_for_each(|(level, view)| write_netcdf(&mut run, view, &path(level)))?;
         } else {
             let mut frames = Vec::new();
@@ -89,7 +90,8 @@ impl Zoom {
 }
 
 fn write_netcdf(run: &mut Run, view: &View, path: &Path) -> Result<()> {
-    let samples = run.heatmap(view)?.samples;
+    let window = view.window()?;
+    let samples = run.sample_in(run.precision_for(view.species, &window), view.snapshot, view.species, &window)?;
     let name = run.case.species[view.species].name.as_ref().map(|name| format!(", {name}")).unwrap_or_default();
     let mut dataset = Dataset::new(&format!("{}{name}", run.case.name()), run.times()[view.snapshot]);
     let dimensions =

@@ -14,11 +14,15 @@ pub enum Token<'a> {
 
 /// Each spelling and the symbol it stands for, longest first.
 #[rustfmt::skip]
-const SYMBOLS: [(&str, &str); 26] = [
+const SYMBOLS: [(&str, &str); 30] = [
     ("**", "^"), ("<=", "<="), (">=", ">="), ("==", "=="), ("!=", "!="), ("≤", "<="), ("≥", ">="), ("≠", "!="),
     ("+", "+"), ("-", "-"), ("−", "-"), ("–", "-"), ("*", "*"), ("×", "*"), ("·", "*"), ("⋅", "*"), ("/", "/"), ("÷", "/"),
     ("^", "^"), ("<", "<"), (">", ">"), ("(", "("), (")", ")"), (",", ","), ("²", "²"), ("³", "³"),
+    ("&", "and"), ("|", "or"), ("~", "not"), ("%", "%"),
 ];
+
+/// What may stand before a name, and is passed over.
+const MODULES: [&str; 7] = ["np.", "numpy.", "math.", "jnp.", "scipy.special.", "sp.special.", "special."];
 
 pub fn tokens(text: &str) -> Result<Vec<(Token<'_>, Range<usize>)>, FormulaError> {
     let mut tokens = Vec::new();
@@ -38,7 +42,7 @@ pub fn tokens(text: &str) -> Result<Vec<(Token<'_>, Range<usize>)>, FormulaError
                 _ => return Err(fault(digits.len(), format!("`{digits}` is not a finite number"))),
             }
         } else if first.is_alphabetic() || first == '_' {
-            let module = ["np.", "numpy.", "math.", "jnp."].iter().find(|module| rest.starts_with(**module));
+            let module = MODULES.iter().find(|module| rest.starts_with(**module));
             let name = &rest[module.map_or(0, |module| module.len())..];
             let name = &name[..name.find(|c| !is_name_character(c)).unwrap_or(name.len())];
             (Token::Name(if name == "π" { "pi" } else { name }), module.map_or(0, |module| module.len()) + name.len())
@@ -46,8 +50,6 @@ pub fn tokens(text: &str) -> Result<Vec<(Token<'_>, Range<usize>)>, FormulaError
             let fix = match first {
                 '=' => ": compare with `==`",
                 '[' | ']' | '{' | '}' => ": group with `(` and `)`",
-                '&' => ": for \"and\", multiply the comparisons, as in `(x > 1) * (x < 2)`",
-                '|' => ": write `abs(a)`, or `max(a, b)` for \"or\"",
                 '√' => ": write `sqrt(a)`",
                 _ => "",
             };

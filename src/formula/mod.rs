@@ -1,27 +1,73 @@
 //! Formulas in x, v and t. One parsed list of operations gives both the CPU value and the WGSL source.
 
+mod functions;
 mod lex;
 mod operation;
 mod parse;
+mod series;
+mod surface;
 #[cfg(test)]
 pub mod tests;
 mod wgsl;
 
 use std::collections::BTreeMap;
+use std::f64::consts::TAU;
 use std::ops::Range;
 
 use operation::{Binary, Unary};
 pub use parse::is_reserved;
+pub use series::INVERSE_FACTORIALS;
+pub use surface::Surface;
 
 use crate::grid::Axis;
+use crate::random;
 
-pub type Parameters = BTreeMap<String, f64>;
+const NOISE_MODES: u64 = 16;
+
+/// What a case gives its formulas besides their variables.
+#[derive(Debug, Clone, Default)]
+pub struct Parameters {
+    pub values: BTreeMap<String, f64>,
+    /// The domain's length in x, over which `noise` repeats.
+    pub period: Option<f64>,
+}
+
+/// Where a formula is evaluated. A slice of one value stands for all points.
+#[derive(Debug, Clone, Copy)]
+pub struct Inputs<'a> {
+    pub x: &'a [f64],
+    pub v: &'a [f64],
+    pub t: f64,
+    /// ρ, u and T.
+    pub gas: [&'a [f64]; 3],
+}
+
+impl<'a> Inputs<'a> {
+    /// For a formula that does not depend on the state of the gas.
+    pub fn at(x: &'a [f64], v: &'a [f64], t: f64) -> Self {
+        Self { x, v, t, gas: [&[0.0]; 3] }
+    }
+
+    fn values(&self, variable: Variable) -> Vec<f64> {
+        match variable {
+            Variable::X => self.x.to_vec(),
+            Variable::V => self.v.to_vec(),
+            Variable::T => vec![self.t],
+            Variable::Rho => self.gas[0].to_vec(),
+            Variable::U => self.gas[1].to_vec(),
+            Variable::Temperature => self.gas[2].to_vec(),
+        }
+    }
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Variable {
     X,
     V,
     T,
+    Rho,
+    U,
+    Temperature,
 }
 
 /// One operation. Its operands are indices of earlier nodes.
@@ -32,6 +78,25 @@ enum Node {
     Unary(Unary, usize),
     Binary(Binary, usize, usize),
     If(usize, usize, usize),
+}
+
+impl Node {
+    fn operands(&self) -> impl Iterator<Item = usize> {
+        let operands = match *self {
+            Self::Number(_) | Self::Variable(_) => [None; 3],
+            Self::Unary(_, a) => [Some(a), None, None],
+            Self::Binary(_, a, b) => [Some(a), Some(b), None],
+            Self::If(condition, yes, no) => [condition, yes, no].map(Some),
+        };
+        operands.into_iter().flatten()
+    }
+}
+
+/// `yes` where `condition` is not zero, else `no`.
+fn choose(condition: &[f64], yes: &[f64], no: &[f64]) -> Vec<f64> {
+    let pick = |values: &[f64], i: usize| values[i.min(values.len() - 1)];
+    let count = condition.len().max(yes.len()).max(no.len());
+    (0..count).map(|i| pick(if pick(condition, i) != 0.0 { yes } else { no }, i)).collect()
 }
 
 /// What is wrong with a formula, and the bytes of it that are at fault.
@@ -57,8 +122,31 @@ impl Formula {
         Ok(Self::parse(text, &[], parameters)?.at(0.0, 0.0, 0.0))
     }
 
-    pub fn zero() -> Self {
-        Self { nodes: vec![Node::Number(0.0)] }
+    pub fn of(number: f64) -> Self {
+        Self { nodes: vec![Node::Number(number)] }
+    }
+
+    /// Its value, if it has no variables.
+    pub fn as_number(&self) -> Option<f64> {
+        self.number(self.nodes.len() - 1)
+    }
+
+    pub fn depends_on(&self, variable: Variable) -> bool {
+        self.nodes.contains(&Node::Variable(variable))
+    }
+
+    pub fn times(&self, factor: f64) -> Self {
+        let mut product = self.clone();
+        let factor = product.push(Node::Number(factor));
+        product.push(Node::Binary(Binary::Multiply, factor - 1, factor));
+        product
+    }
+
+    pub fn plus(&self, other: &Self) -> Self {
+        let mut sum = self.clone();
+        let other = sum.append(other);
+        sum.push(Node::Binary(Binary::Add, self.nodes.len() - 1, other));
+        sum
     }
 
     /// The Maxwellian of three formulas in x.
@@ -71,7 +159,7 @@ impl Formula {
 
     pub fn at(&self, x: f64, v: f64, t: f64) -> f64 {
         let mut value = [0.0];
-        self.evaluate(&[x], &[v], t, &mut value);
+        self.evaluate(&Inputs::at(&[x], &[v], t), &mut value);
         value[0]
     }
 
@@ -79,27 +167,22 @@ impl Formula {
     pub fn along_x(&self, axis: &Axis, t: f64) -> Vec<f64> {
         let x: Vec<f64> = (0..axis.nodes()).map(|i| axis.node(i)).collect();
         let mut values = vec![0.0; x.len()];
-        self.evaluate(&x, &[0.0], t, &mut values);
+        self.evaluate(&Inputs::at(&x, &[0.0], t), &mut values);
         values
     }
 
-    /// Evaluates at the points `(x[i], v[i])`. A slice of one coordinate stands for all points.
+    /// Evaluates at the points `(x[i], v[i])`.
     ///
     /// Each operation runs over the whole batch, and only once if its operands do not vary.
-    pub fn evaluate(&self, x: &[f64], v: &[f64], t: f64, values: &mut [f64]) {
+    pub fn evaluate(&self, inputs: &Inputs, values: &mut [f64]) {
         let mut results: Vec<Vec<f64>> = Vec::with_capacity(self.nodes.len());
         for node in &self.nodes {
             results.push(match *node {
                 Node::Number(number) => vec![number],
-                Node::Variable(Variable::X) => x.to_vec(),
-                Node::Variable(Variable::V) => v.to_vec(),
-                Node::Variable(Variable::T) => vec![t],
+                Node::Variable(variable) => inputs.values(variable),
                 Node::Unary(operation, a) => operation.apply_all(&results[a]),
                 Node::Binary(operation, a, b) => operation.apply_all(&results[a], &results[b]),
-                Node::If(condition, yes, no) => {
-                    let pick = |node: usize, i: usize| results[node][i.min(results[node].len() - 1)];
-                    (0..values.len()).map(|i| pick(if pick(condition, i) != 0.0 { yes } else { no }, i)).collect()
-                }
+                Node::If(condition, yes, no) => choose(&results[condition], &results[yes], &results[no]),
             });
         }
         match results.last().map_or(&[0.0][..], Vec::as_slice) {
@@ -143,9 +226,24 @@ impl Formula {
         self.nodes.len() - 1
     }
 
+    /// Waves with 1 to [`NOISE_MODES`] wavelengths in `period` and random phases, with a root mean square of 1.
+    fn push_noise(&mut self, x: usize, seed: f64, period: f64) -> usize {
+        let mut sum = self.push(Node::Number(0.0));
+        for mode in 1..=NOISE_MODES {
+            let [wavenumber, phase] = [mode as f64 / period, random::uniform(&[(seed + 0.0).to_bits(), mode])]
+                .map(|turns| self.push(Node::Number(TAU * turns)));
+            let angle = self.push(Node::Binary(Binary::Multiply, wavenumber, x));
+            let angle = self.push(Node::Binary(Binary::Add, angle, phase));
+            let wave = self.push(Node::Unary(Unary::Cos, angle));
+            sum = self.push(Node::Binary(Binary::Add, sum, wave));
+        }
+        let amplitude = self.push(Node::Number((2.0 / NOISE_MODES as f64).sqrt()));
+        self.push(Node::Binary(Binary::Multiply, amplitude, sum))
+    }
+
     /// ρ/√(2πT) · exp(−(v − u)²/(2T))
     fn push_maxwellian(&mut self, [rho, u, temperature]: [usize; 3]) -> usize {
-        let two_pi = self.push(Node::Number(std::f64::consts::TAU));
+        let two_pi = self.push(Node::Number(TAU));
         let variance = self.push(Node::Binary(Binary::Multiply, two_pi, temperature));
         let width = self.push(Node::Unary(Unary::Sqrt, variance));
         let amplitude = self.push(Node::Binary(Binary::Divide, rho, width));

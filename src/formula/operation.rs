@@ -1,5 +1,7 @@
 //! The operations of a formula, each with its f64 meaning beside its WGSL text.
 
+use super::series;
+
 /// Declares an enum of operations from rows of `Name: Rust expression, WGSL template`.
 macro_rules! operations {
     ($kind:ident($($operand:ident),+), $each:ident; $($name:ident: $value:expr, $wgsl:literal;)+) => {
@@ -16,7 +18,7 @@ macro_rules! operations {
 
             /// One loop for each operation, so that the simple ones vectorise.
             #[allow(unused_parens)]
-            pub fn apply_all(self, $($many)+) -> Vec<f64> {
+            fn apply_each(self, $($many)+) -> Vec<f64> {
                 match self { $(Self::$name => $each($operands, |$operands| $value)),+ }
             }
 
@@ -40,6 +42,14 @@ operations! { Unary(a), each;
     Sinh: a.sinh(), "hyperbolic_sine($a)";
     Cosh: a.cosh(), "0.5 * (exponential($a) + exponential(-$a))";
     Tanh: a.tanh(), "hyperbolic_tangent($a)";
+    Sech: a.cosh().recip(), "hyperbolic_secant($a)";
+    Atan: a.atan(), "arctangent($a)";
+    Erf: libm::erf(a), "error_function($a).x";
+    Erfc: libm::erfc(a), "error_function($a).y";
+    Gamma: libm::tgamma(a), "gamma_function($a)";
+    Sign: if a == 0.0 { 0.0 } else { a.signum() }, "truth($a > 0.0) - truth($a < 0.0)";
+    Floor: a.floor(), "floor($a)";
+    Not: f64::from(a == 0.0), "truth($a == 0.0)";
 }
 
 operations! { Binary(a, b), each_pair;
@@ -56,6 +66,26 @@ operations! { Binary(a, b), each_pair;
     GreaterOrEqual: f64::from(a >= b), "truth($a >= $b)";
     Equal: f64::from(a == b), "truth($a == $b)";
     NotEqual: f64::from(a != b), "truth($a != $b)";
+    And: f64::from(a != 0.0 && b != 0.0), "truth($a != 0.0 && $b != 0.0)";
+    Or: f64::from(a != 0.0 || b != 0.0), "truth($a != 0.0 || $b != 0.0)";
+    Modulo: a - b * (a / b).floor(), "$a - $b * floor($a / $b)";
+}
+
+impl Unary {
+    pub fn apply_all(self, a: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Exp => series::exp(a),
+            Self::Sin => series::sin(a),
+            Self::Cos => series::cos(a),
+            _ => self.apply_each(a),
+        }
+    }
+}
+
+impl Binary {
+    pub fn apply_all(self, a: &[f64], b: &[f64]) -> Vec<f64> {
+        self.apply_each(a, b)
+    }
 }
 
 fn each(a: &[f64], operation: impl Fn(f64) -> f64) -> Vec<f64> {

@@ -1,7 +1,8 @@
-//! Recursive descent over the tokens. From loosest to tightest: comparison, `+ -`, `* /`, sign, `^`.
+//! Recursive descent over the tokens. From loosest to tightest: `or`, `and`, `not`, comparison, `+ -`, `* / %`, sign, `^`.
 
 use std::ops::Range;
 
+use super::functions::{self, Function};
 use super::lex::{Token, is_name_character, tokens};
 use super::{Binary, Formula, FormulaError, Node, Parameters, Unary, Variable};
 use crate::text::suggest;
@@ -9,25 +10,9 @@ use crate::text::suggest;
 const MAX_LENGTH: usize = 4096;
 const MAX_NESTING: usize = 64;
 
-#[derive(Clone, Copy)]
-enum Function {
-    Unary(Unary),
-    Binary(Binary),
-    If,
-    Maxwellian,
-}
-
-#[rustfmt::skip]
-const FUNCTIONS: [(&str, Function); 17] = [
-    ("exp", Function::Unary(Unary::Exp)), ("log", Function::Unary(Unary::Log)), ("ln", Function::Unary(Unary::Log)),
-    ("sin", Function::Unary(Unary::Sin)), ("cos", Function::Unary(Unary::Cos)), ("tan", Function::Unary(Unary::Tan)),
-    ("sinh", Function::Unary(Unary::Sinh)), ("cosh", Function::Unary(Unary::Cosh)), ("tanh", Function::Unary(Unary::Tanh)),
-    ("sqrt", Function::Unary(Unary::Sqrt)), ("abs", Function::Unary(Unary::Abs)),
-    ("min", Function::Binary(Binary::Min)), ("max", Function::Binary(Binary::Max)), ("pow", Function::Binary(Binary::Power)),
-    ("if", Function::If), ("where", Function::If), ("maxwellian", Function::Maxwellian),
-];
-
 const VARIABLES: [(&str, Variable); 3] = [("x", Variable::X), ("v", Variable::V), ("t", Variable::T)];
+/// A parameter of one of these names hides the variable.
+const GAS: [(&str, Variable); 3] = [("rho", Variable::Rho), ("u", Variable::U), ("temperature", Variable::Temperature)];
 
 #[rustfmt::skip]
 const COMPARISONS: [(&str, Binary); 6] = [
@@ -38,7 +23,7 @@ const COMPARISONS: [(&str, Binary); 6] = [
 /// Whether `name` cannot be a parameter, because formulas would read it as something else.
 pub fn is_reserved(name: &str) -> bool {
     let is_name = name.starts_with(|c: char| !c.is_ascii_digit()) && name.chars().all(is_name_character);
-    !is_name || ["x", "v", "t", "pi", "π", "inf"].contains(&name) || FUNCTIONS.iter().any(|(known, _)| *known == name)
+    !is_name || ["x", "v", "t", "pi", "π", "inf"].contains(&name) || functions::RESERVED.contains(&name)
 }
 
 pub fn parse(text: &str, variables: &[Variable], parameters: &Parameters) -> Result<Formula, FormulaError> {
@@ -51,7 +36,7 @@ pub fn parse(text: &str, variables: &[Variable], parameters: &Parameters) -> Res
     }
     let formula = Formula { nodes: Vec::new() };
     let mut parser = Parser { text, tokens: tokens(text)?, next: 0, depth: 0, variables, parameters, formula };
-    parser.comparison()?;
+    parser.either()?;
     match parser.peek() {
         Token::End => Ok(parser.formula),
         Token::Symbol(",") => Err(parser.fault_here("unexpected `,`: decimals take a point, as in 0.5")),
@@ -78,7 +63,7 @@ impl<'a> Parser<'a> {
     }
 
     fn take(&mut self, symbol: &str) -> bool {
-        let found = matches!(self.peek(), Token::Symbol(next) if next == symbol);
+        let found = matches!(self.peek(), Token::Symbol(next) | Token::Name(next) if next == symbol);
         self.next += usize::from(found);
         found
     }
@@ -106,13 +91,35 @@ impl<'a> Parser<'a> {
         }
     }
 
+    fn either(&mut self) -> Parsed {
+        self.chain(&[("or", Binary::Or)], Self::both)
+    }
+
+    fn both(&mut self) -> Parsed {
+        self.chain(&[("and", Binary::And)], Self::negated)
+    }
+
+    fn negated(&mut self) -> Parsed {
+        let first = self.next;
+        // `~` is left to `signed`, since it binds as a sign does.
+        while self.peek() == Token::Name("not") && !self.parameters.values.contains_key("not") {
+            self.next += 1;
+        }
+        let count = self.next - first;
+        let value = self.comparison()?;
+        (0..count).try_fold(value, |value, _| self.push(first, Node::Unary(Unary::Not, value)))
+    }
+
     fn comparison(&mut self) -> Parsed {
         let first = self.next;
         let left = self.sum()?;
         let Some(operation) = self.take_any(&COMPARISONS) else { return Ok(left) };
         let right = self.sum()?;
         if self.take_any(&COMPARISONS).is_some() {
-            return Err(self.fault_since(first, "comparisons do not chain: for a < x < b write `(a < x) * (x < b)`"));
+            return Err(self.fault_since(
+                first,
+                "comparisons do not chain: for a < x < b write `a < x and x < b`, or `(a < x) * (x < b)`",
+            ));
         }
         self.push(first, Node::Binary(operation, left, right))
     }
@@ -122,7 +129,7 @@ impl<'a> Parser<'a> {
     }
 
     fn product(&mut self) -> Parsed {
-        self.chain(&[("*", Binary::Multiply), ("/", Binary::Divide)], Self::signed)
+        self.chain(&[("*", Binary::Multiply), ("/", Binary::Divide), ("%", Binary::Modulo)], Self::signed)
     }
 
     fn chain(&mut self, operations: &[(&str, Binary)], operand: fn(&mut Self) -> Parsed) -> Parsed {
@@ -147,6 +154,10 @@ impl<'a> Parser<'a> {
         let value = if self.take("-") {
             let operand = self.signed()?;
             self.push(first, Node::Unary(Unary::Negate, operand))?
+        } else if self.peek() == Token::Symbol("not") {
+            self.next += 1;
+            let operand = self.signed()?;
+            self.push(first, Node::Unary(Unary::Not, operand))?
         } else if self.take("+") {
             self.signed()?
         } else {
@@ -167,6 +178,7 @@ impl<'a> Parser<'a> {
             value = self.push(first, Node::Binary(Binary::Power, value, exponent))?;
         }
         match self.peek() {
+            Token::Name("and" | "or") => Ok(value),
             Token::Number(_) | Token::Name(_) | Token::Symbol("(" | "²" | "³") => {
                 let [before, after] = [self.next - 1, self.next].map(|token| &self.text[self.tokens[token].1.clone()]);
                 Err(self.fault_here(format!("an operator is missing: for a product write `{before}*{after}`")))
@@ -184,14 +196,15 @@ impl<'a> Parser<'a> {
             }
             Token::Name(name) => {
                 self.next += 1;
-                match FUNCTIONS.iter().find(|(known, _)| *known == name) {
-                    Some(&(_, function)) => self.call(first, name, function),
+                let is_parameter = self.parameters.values.contains_key(name) && self.peek() != Token::Symbol("(");
+                match functions::find(name).filter(|_| !is_parameter) {
+                    Some(function) => self.call(first, name, function),
                     None => self.name(first, name),
                 }
             }
             Token::Symbol("(") => {
                 self.next += 1;
-                let inside = self.comparison()?;
+                let inside = self.either()?;
                 self.close(first)?;
                 Ok(inside)
             }
@@ -212,23 +225,28 @@ impl<'a> Parser<'a> {
     }
 
     fn name(&mut self, first: usize, name: &str) -> Parsed {
-        let allowed = || VARIABLES.iter().filter(|(_, variable)| self.variables.contains(variable));
-        let node = if let Some(&(_, variable)) = allowed().find(|(known, _)| *known == name) {
-            Node::Variable(variable)
-        } else if let Some(&value) = self.parameters.get(name) {
+        let allowed = || VARIABLES.iter().chain(&GAS).filter(|(_, variable)| self.variables.contains(variable));
+        let node = if let Some(&value) = self.parameters.values.get(name) {
             Node::Number(value)
+        } else if let Some(&(_, variable)) = allowed().find(|(known, _)| *known == name) {
+            Node::Variable(variable)
         } else if name == "pi" {
             Node::Number(std::f64::consts::PI)
         } else {
             let message = if self.peek() == Token::Symbol("(") {
-                format!("unknown function `{name}`: {}", suggest(name, FUNCTIONS.map(|(known, _)| known)))
+                format!("unknown function `{name}`: {}", functions::hint(name))
             } else if VARIABLES.iter().any(|(known, _)| *known == name) {
                 format!("this formula cannot depend on `{name}`")
             } else if name == "e" {
                 "unknown name `e`: for e^a write `exp(a)`".to_owned()
             } else {
-                let known =
-                    self.parameters.keys().map(String::as_str).chain(allowed().map(|(known, _)| *known)).chain(["pi"]);
+                let known = self
+                    .parameters
+                    .values
+                    .keys()
+                    .map(String::as_str)
+                    .chain(allowed().map(|(known, _)| *known))
+                    .chain(["pi"]);
                 format!("unknown name `{name}`: define it under [parameters], or {}", suggest(name, known))
             };
             return Err(self.fault_since(first, message));
@@ -240,9 +258,9 @@ impl<'a> Parser<'a> {
         if !self.take("(") {
             return Err(self.fault_since(first, format!("`{name}` is a function: write `{name}(...)`")));
         }
-        let mut arguments = vec![self.comparison()?];
+        let mut arguments = vec![self.either()?];
         while self.take(",") {
-            arguments.push(self.comparison()?);
+            arguments.push(self.either()?);
         }
         self.close(first + 1)?;
         let usage = match (function, arguments.as_slice()) {
@@ -250,12 +268,35 @@ impl<'a> Parser<'a> {
             (Function::Binary(operation), &[a, b]) => return self.push(first, Node::Binary(operation, a, b)),
             (Function::If, &[condition, yes, no]) => return self.push(first, Node::If(condition, yes, no)),
             (Function::Maxwellian, &[rho, u, temperature]) => return self.maxwellian(first, [rho, u, temperature]),
-            (Function::Unary(_), _) => "a",
+            (Function::Heaviside, &[a]) => {
+                let half = self.formula.push(Node::Number(0.5));
+                return self.heaviside(first, a, half);
+            }
+            (Function::Heaviside, &[a, at_zero]) => return self.heaviside(first, a, at_zero),
+            (Function::Noise, &[x, seed]) => return self.noise(first, x, seed),
+            (Function::Noise, _) => "x, seed",
+            (Function::Unary(_) | Function::Heaviside, _) => "a",
             (Function::Binary(_), _) => "a, b",
             (Function::If, _) => "condition, a, b",
             (Function::Maxwellian, _) => "rho, u, T",
         };
         Err(self.fault_since(first, format!("wrong number of arguments: write `{name}({usage})`")))
+    }
+
+    fn heaviside(&mut self, first: usize, a: usize, at_zero: usize) -> Parsed {
+        let zero = self.formula.push(Node::Number(0.0));
+        let step = self.formula.push(Node::Binary(Binary::Greater, a, zero));
+        self.push(first, Node::If(a, step, at_zero))
+    }
+
+    fn noise(&mut self, first: usize, x: usize, seed: usize) -> Parsed {
+        match (self.formula.number(seed), self.parameters.period) {
+            (Some(seed), Some(period)) => Ok(self.formula.push_noise(x, seed, period)),
+            (None, _) => Err(self.fault_since(first, "the seed of `noise` must be a number, as in `noise(x, 1)`")),
+            (_, None) => {
+                Err(self.fault_since(first, "`noise` repeats over the domain, so it belongs in a formula in x"))
+            }
+        }
     }
 
     fn maxwellian(&mut self, first: usize, moments: [usize; 3]) -> Parsed {

@@ -13,7 +13,7 @@ impl Formula {
                 Node::Number(number) => format!("{:e}", number.clamp(-largest, largest)),
                 Node::Variable(Variable::X) => "x".to_owned(),
                 Node::Variable(Variable::V) => "v".to_owned(),
-                Node::Variable(Variable::T) => "0.0".to_owned(),
+                Node::Variable(_) => "0.0".to_owned(),
                 Node::Unary(operation, a) => operation.wgsl().replace("$a", &format!("n{a}")),
                 Node::Binary(operation, a, b) => {
                     operation.wgsl().replace("$a", &format!("n{a}")).replace("$b", &format!("n{b}"))

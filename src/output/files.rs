@@ -1,10 +1,11 @@
 //! Writing files so that a reader, or a crash, never sees half of one.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, refuse};
 
 pub const PARTIAL_SUFFIX: &str = ".partial";
 
@@ -22,7 +23,7 @@ impl Draft {
         let failed = |cause| Error::writing(path, cause);
         let mut file = BufWriter::new(File::create(&draft.temporary).map_err(failed)?);
         fill(&mut file)?;
-        file.flush().and_then(|()| file.get_ref().sync_all()).map_err(failed)?;
+        file.flush().and_then(|()| sync(file.get_ref())).map_err(failed)?;
         Ok(draft)
     }
 
@@ -33,7 +34,7 @@ impl Draft {
     }
 
     pub fn publish(self) -> Result<()> {
-        fs::rename(&self.temporary, &self.path).map_err(|cause| Error::writing(&self.path, cause))
+        rename(&self.temporary, &self.path)
     }
 }
 
@@ -48,6 +49,65 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     Draft::of(path, &[bytes])?.publish()
 }
 
+/// Puts a file's bytes on the disk itself, where the file system can.
+pub fn sync(file: &File) -> io::Result<()> {
+    forgive_refusal(file.sync_all())
+}
+
+/// Network file systems refuse a full sync, as SMB does on macOS. The bytes are written all the same.
+fn forgive_refusal(synced: io::Result<()>) -> io::Result<()> {
+    const ENOTTY: i32 = 25;
+    const ENOTSUP_ON_MACOS: i32 = 45;
+    const ERROR_INVALID_FUNCTION: i32 = 1;
+    const ERROR_NOT_SUPPORTED: i32 = 50;
+    let codes = if cfg!(windows) { [ERROR_INVALID_FUNCTION, ERROR_NOT_SUPPORTED] } else { [ENOTTY, ENOTSUP_ON_MACOS] };
+    match synced {
+        Err(cause) if matches!(cause.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput) => Ok(()),
+        Err(cause) if cause.raw_os_error().is_some_and(|code| codes.contains(&code)) => Ok(()),
+        other => other,
+    }
+}
+
+pub fn rename(from: &Path, to: &Path) -> Result<()> {
+    patiently(|| fs::rename(from, to)).map_err(|cause| Error::writing(to, cause))
+}
+
+/// Tries again for two seconds. Windows refuses to rename a file while an indexer or a virus scanner has it open.
+fn patiently(mut attempt: impl FnMut() -> io::Result<()>) -> io::Result<()> {
+    const SHARING_OR_LOCK_VIOLATION: [i32; 2] = [32, 33];
+    let may_pass = |cause: &io::Error| {
+        matches!(cause.kind(), ErrorKind::PermissionDenied | ErrorKind::ResourceBusy)
+            || cfg!(windows) && cause.raw_os_error().is_some_and(|code| SHARING_OR_LOCK_VIOLATION.contains(&code))
+    };
+    for doubling in 0..11 {
+        match attempt() {
+            Err(cause) if may_pass(&cause) => std::thread::sleep(Duration::from_millis(1 << doubling)),
+            outcome => return outcome,
+        }
+    }
+    attempt()
+}
+
+/// Whether `signature` stands near the start of the file, as it does in those that this program writes.
+pub fn bears(path: &Path, signature: &str) -> bool {
+    let mut start = Vec::new();
+    File::open(path).and_then(|file| file.take(4096).read_to_end(&mut start)).is_ok()
+        && start.windows(signature.len()).any(|bytes| bytes == signature.as_bytes())
+}
+
+/// Refuses to replace any of `paths`, unless the first bears `signature`, and so an earlier call wrote them.
+pub fn check_replaceable(paths: &[PathBuf], signature: &str) -> Result<()> {
+    match paths.iter().find(|path| path.exists()) {
+        Some(path) if !bears(&paths[0], signature) => {
+            refuse!(
+                "{} was not written by cmm-gpu, and would be replaced: move it, or choose another place",
+                path.display()
+            )
+        }
+        _ => Ok(()),
+    }
+}
+
 /// Makes the renames in `folder` survive a power cut, where the system can.
 pub fn sync_folder(folder: &Path) {
     let _ = File::open(folder).and_then(|folder| folder.sync_all());
@@ -55,7 +115,7 @@ pub fn sync_folder(folder: &Path) {
 
 pub fn remove(path: &Path) -> Result<()> {
     match fs::remove_file(path) {
-        Err(cause) if cause.kind() != io::ErrorKind::NotFound => {
+        Err(cause) if cause.kind() != ErrorKind::NotFound => {
             Err(Error::Failed(format!("cannot remove {}: {cause}", path.display())))
         }
         _ => Ok(()),
@@ -85,7 +145,7 @@ pub fn fresh_folder(name: &str) -> Result<PathBuf> {
         let path = parent.join(if number == 1 { name.clone() } else { format!("{name}-{number}") });
         match fs::create_dir(&path) {
             Ok(()) => return Ok(path),
-            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {}
+            Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {}
             Err(cause) => {
                 return Err(Error::Input(format!(
                     "cannot create {}: {cause}; choose another place with --out",
@@ -102,4 +162,32 @@ pub fn plain_name(text: &str) -> String {
     let plain: String =
         text.chars().take(80).map(|c| if c.is_alphanumeric() || "_-+.=,".contains(c) { c } else { '_' }).collect();
     if plain.trim_matches('.').is_empty() { "run".to_owned() } else { plain.trim_matches('.').to_owned() }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_refused_sync_is_forgiven_and_a_failed_one_is_not() {
+        #[cfg(target_os = "linux")]
+        {
+            let device = File::options().write(true).open("/dev/null").unwrap();
+            assert!(device.sync_all().is_err() && sync(&device).is_ok());
+            assert!(forgive_refusal(Err(io::Error::from_raw_os_error(45))).is_ok());
+        }
+        assert!(forgive_refusal(Err(ErrorKind::StorageFull.into())).is_err());
+    }
+
+    #[test]
+    fn a_rename_is_tried_again_only_if_its_refusal_may_pass() {
+        for (kind, expected) in [(ErrorKind::PermissionDenied, (true, 4)), (ErrorKind::NotFound, (false, 1))] {
+            let mut attempts = 0;
+            let outcome = patiently(|| {
+                attempts += 1;
+                if attempts < 4 { Err(kind.into()) } else { Ok(()) }
+            });
+            assert_eq!((outcome.is_ok(), attempts), expected);
+        }
+    }
 }

@@ -1,10 +1,11 @@
 //! The names in a run's folder, and the lock that keeps it to one writer.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
 use super::files::{self, PARTIAL_SUFFIX};
-use crate::case::Species;
+use crate::case::{Case, Species};
 use crate::error::{Error, Result, refuse};
 use crate::text::shell_word;
 
@@ -76,9 +77,29 @@ impl Folder {
         format!("cmm-gpu resume {}", shell_word(&self.0.to_string_lossy()))
     }
 
-    /// Whether a run has been started here.
+    /// Whether a run has been started here. A user's own folder may hold a case.toml and a summary.json too.
     pub fn holds_run(&self) -> bool {
-        self.case().exists() && (self.0.join(LOCK).exists() || self.summary().exists())
+        let is_signed = files::bears(&self.summary(), "\"device_request\"")
+            || self.checkpoints().iter().chain([&self.heads(0)]).any(|path| files::bears(path, "CMM-GPU"));
+        is_signed && self.case().is_file()
+    }
+
+    /// The indices of the snapshots of which any file is left, ascending.
+    pub fn snapshot_indices(&self) -> Vec<usize> {
+        let index = |path: PathBuf| {
+            let index = path.file_stem()?.to_str()?.rsplit('-').next()?.parse().ok()?;
+            (path == self.snapshot(index) || path == self.heads(index)).then_some(index)
+        };
+        self.entries().filter_map(index).collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
+    fn entries(&self) -> impl Iterator<Item = PathBuf> {
+        let folders = SUBFOLDERS.map(|name| self.0.join(name)).into_iter().chain([self.0.clone()]);
+        folders.flat_map(fs::read_dir).flatten().flatten().map(|entry| entry.path())
+    }
+
+    fn earlier_species(&self) -> Option<Vec<Species>> {
+        Case::load(self.case()).ok().map(|case| case.species)
     }
 
     pub fn lock(&self) -> Result<Lock> {
@@ -101,8 +122,17 @@ impl Folder {
 
     /// Refuses a folder in which a new run would replace something that it must not.
     pub fn check_free(&self, species: &[Species], may_overwrite: bool) -> Result<()> {
-        let (shown, is_ours) = (self.0.display(), self.0.join(LOCK).exists() || self.holds_run());
-        match self.run_files(species).first() {
+        let shown = self.0.display();
+        // A run that was killed as it started has left only its lock and its summary.
+        let is_ours = self.holds_run() || self.0.join(LOCK).exists() && !self.case().exists();
+        let threatened = self.run_files(species);
+        let written = self.earlier_species().map(|earlier| self.run_files(&earlier));
+        if let Some(file) =
+            threatened.iter().find(|file| written.as_ref().is_some_and(|own| is_ours && !own.contains(file)))
+        {
+            refuse!("the run in {shown} did not write {}, and this one would replace it: move it", file.display());
+        }
+        match threatened.first() {
             Some(file) if !is_ours => refuse!(
                 "{shown} is not a run's folder, and a run would replace {}: choose another --out",
                 file.display()
@@ -124,7 +154,7 @@ impl Folder {
         let lock = self.lock()?;
         // Another process may have come and gone since the first check.
         self.check_free(species, may_overwrite)?;
-        let earlier = crate::Case::load(self.case()).map(|case| case.species).unwrap_or_default();
+        let earlier = self.earlier_species().unwrap_or_default();
         // Without its case and checkpoints, a half-removed run cannot be resumed by mistake.
         self.checkpoints().iter().chain([&self.case()]).try_for_each(|path| files::remove(path))?;
         self.run_files(&[species, &earlier].concat()).iter().try_for_each(|path| files::remove(path))?;
@@ -143,9 +173,8 @@ impl Folder {
                 .into_iter()
                 .chain(species.iter().map(move |species| self.phase_space(species, index)))
         };
-        let stale: Vec<usize> = (first..).take_while(|&index| paths(index).any(|path| path.exists())).collect();
-        // Last first, so that a crash here leaves no gap.
-        stale.into_iter().rev().flat_map(paths).try_for_each(|path| files::remove(&path))
+        let stale = self.snapshot_indices().into_iter().filter(|&index| index >= first);
+        stale.flat_map(paths).try_for_each(|path| files::remove(&path))
     }
 
     /// The files here that have the names that a run of `species` writes.
@@ -175,13 +204,6 @@ impl Folder {
             };
             fixed.contains(&path) || numbers.first().is_some_and(is_numbered)
         };
-        let folders = SUBFOLDERS.map(|name| self.0.join(name)).into_iter().chain([self.0.clone()]);
-        folders
-            .flat_map(fs::read_dir)
-            .flatten()
-            .flatten()
-            .map(|entry| entry.path())
-            .filter(|path| is_written(path))
-            .collect()
+        self.entries().filter(|path| is_written(path)).collect()
     }
 }

@@ -67,7 +67,7 @@ fn write_gif(
     let mut encoder = GifEncoder::new_with_speed(file, SAMPLING);
     encoder.set_repeat(Repeat::Infinite)?;
     for frame in frames {
-        let Picture { width, height, pixels } = frame?;
+        let Picture { width, height, pixels, .. } = frame?;
         let opaque = pixels.iter().flat_map(|&[red, green, blue]| [red, green, blue, 255]).collect();
         let buffer =
             image::RgbaImage::from_raw(width as u32, height as u32, opaque).ok_or("a frame has the wrong size")?;

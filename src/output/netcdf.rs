@@ -1,11 +1,10 @@
 //! Snapshots and zooms as classic NetCDF, which needs no C library to write and opens everywhere.
 
-use netcdf_reader::NcFile;
 use netcdf_writer::{DimensionId, NcAttrValue, NcFileBuilder, NcWriteOptions, NcWriteType};
 
 use crate::engine::Precision;
-use crate::error::{Error, Result, refuse};
-use crate::grid::{Points, Samples, Window, transpose};
+use crate::error::{Error, Result};
+use crate::grid::{Points, Samples, transpose};
 
 /// A file being put together. Its first error, if any, comes out of `finish`.
 pub struct Dataset(netcdf_writer::Result<NcFileBuilder>);
@@ -67,42 +66,4 @@ impl Dataset {
         let encoded = self.0.and_then(|file| file.to_vec(NcWriteOptions::default()));
         encoded.map(|(_, bytes)| bytes).map_err(|cause| Error::Failed(format!("cannot encode NetCDF: {cause}")))
     }
-}
-
-/// f from a snapshot or a zoom: `f_<species>` if the file has that, else `f`.
-pub fn read_distribution(bytes: &[u8], species: Option<&str>) -> Result<Samples> {
-    let file = NcFile::from_bytes(bytes).map_err(damaged)?;
-    let suffix = species
-        .map(|name| format!("_{name}"))
-        .filter(|suffix| file.variable(&format!("f{suffix}")).is_ok())
-        .unwrap_or_default();
-    let (f, v) = (format!("f{suffix}"), format!("v{suffix}"));
-    let Ok(variable) = file.variable(&f) else {
-        refuse!("it has no variable `{f}`; a snapshot of several species needs [[species]] of the same names");
-    };
-    let dimensions: Vec<&str> = variable.dimensions().iter().map(|dimension| dimension.name.as_str()).collect();
-    let read = |name: &str| -> Result<Vec<f64>> {
-        // A damaged header can claim any size.
-        let count = file.variable(name).map_err(damaged)?.shape().into_iter().fold(1, u64::saturating_mul);
-        if count > bytes.len() as u64 {
-            return Err(damaged("it is shorter than its header says"));
-        }
-        Ok(file.read_variable_as_f64(name).map_err(damaged)?.into_iter().collect())
-    };
-    let axis = |name: &str| {
-        Points::through(&read(name)?)
-            .ok_or_else(|| Error::Input(format!("its `{name}` does not ascend in equal steps")))
-    };
-    let (window, values) = (Window { x: axis("x")?, v: axis(&v)? }, read(&f)?);
-    match dimensions.as_slice() {
-        ["x", second] if *second == v && values.len() == window.len() => {
-            Ok(Samples { window, values: transpose(&values, window.v.count) })
-        }
-        [first, "x"] if *first == v && values.len() == window.len() => Ok(Samples { window, values }),
-        _ => refuse!("its `{f}` has the dimensions ({}), and must have (x, {v})", dimensions.join(", ")),
-    }
-}
-
-fn damaged(cause: impl std::fmt::Display) -> Error {
-    Error::Input(format!("the NetCDF file is damaged or incomplete: {cause}"))
 }

@@ -6,7 +6,7 @@ use super::files;
 use super::folder::Folder;
 use super::netcdf::Dataset;
 use super::plot::{Heatmap, Shading};
-use crate::case::Case;
+use crate::case::{Case, Species};
 use crate::engine::Precision;
 use crate::error::{Error, Result};
 use crate::grid::{Samples, Window, max_abs};
@@ -48,14 +48,14 @@ pub fn write(
     files::write(&folder.snapshot(index), &dataset.finish()?)?;
 
     for (species, f) in case.species.iter().zip(species) {
-        let heatmap = Heatmap::new(&caption(case, t), &species.label("f"), Shading::F, occupied_part(f), None);
+        let heatmap = Heatmap::new(&caption(case, species, t), &species.label("f"), Shading::F, occupied_part(f), None);
         heatmap.draw([900, 540]).save(&folder.phase_space(species, index))?;
     }
     Ok(())
 }
 
-pub fn caption(case: &Case, t: f64) -> String {
-    format!("{}, t = {}", case.name(), short(t))
+pub fn caption(case: &Case, species: &Species, t: f64) -> String {
+    format!("{}, Kn = {}, t = {}", case.name(), short(species.kn).replace("inf", "∞"), short(t))
 }
 
 /// The rows of `f` in which anything would show, with a margin.

@@ -102,7 +102,7 @@ impl Store {
             .iter()
             .for_each(|folder| files::sync_folder(folder));
         if latest.exists() {
-            std::fs::rename(&latest, &previous).map_err(|cause| Error::writing(&previous, cause))?;
+            files::rename(&latest, &previous)?;
         }
         draft.publish()?;
         files::sync_folder(&self.folder.0);
@@ -211,14 +211,14 @@ fn head_values(chains: &[Chain]) -> Vec<&Values> {
     chains.iter().map(|chain| &*chain.head.values).collect()
 }
 
-/// Whether a run of the case `earlier` can go on as `later`. They may differ in name, end and snapshot times,
+/// Whether a run of the case `earlier` can go on as `later`. They may differ in name, end, step and snapshot times,
 /// and `later` may spell out settings that the release which wrote `earlier` did not have.
 pub fn is_same_problem(earlier: &str, later: &str) -> bool {
     let parse = |text: &str| {
         let mut case = text.parse::<toml::Table>().ok()?;
         case.remove("name");
         let mut numerics = case.remove("numerics")?.as_table()?.clone();
-        numerics.retain(|key, _| !["t_end", "snapshot_every"].contains(&key));
+        numerics.retain(|key, _| !["t_end", "snapshot_every", "dt", "cfl"].contains(&key));
         Some((case, numerics))
     };
     let (Some(earlier), Some(later)) = (parse(earlier), parse(later)) else { return false };

@@ -127,7 +127,7 @@ impl StepTables {
             File::options()
                 .append(true)
                 .open(path)
-                .and_then(|file| file.sync_data())
+                .and_then(|file| files::sync(&file))
                 .map_err(|cause| Error::writing(path, cause))
         };
         Self::paths(folder).iter().try_for_each(sync)

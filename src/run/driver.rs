@@ -49,7 +49,7 @@ impl Driver<'_> {
         let folder = folder.map_or_else(|| files::fresh_folder(case.name()).map(Folder), Ok)?;
         let _lock = folder.claim(&case.species, may_overwrite)?;
         summarise(&simulation, device).write(&folder)?;
-        for (name, bytes) in case.species.iter().filter_map(|species| species.initial.source_file(species)) {
+        for (name, bytes) in case.initial_files() {
             files::write(&folder.0.join(name), bytes)?;
         }
         files::write(&folder.case(), case.to_toml().as_bytes())?;
@@ -65,12 +65,11 @@ impl Driver<'_> {
     }
 
     /// Goes on from the last good checkpoint, by default on the device that the run asked for before.
-    pub fn resume(&mut self, folder: &Folder, t_end: Option<&str>, device: Option<&Device>) -> Result<Summary> {
+    pub fn resume(&mut self, folder: &Folder, changes: &[Override], device: Option<&Device>) -> Result<Summary> {
         let started = Instant::now();
         let (_, stored_text) = read_case(folder)?;
         let _lock = folder.lock()?;
-        let new_end = t_end.map(|t_end| Override::flag("--t-end", "numerics.t_end", t_end));
-        let case = Case::load_with(&folder.case(), new_end.as_slice())?;
+        let case = Case::load_with(&folder.case(), changes)?;
         let earlier_device = Summary::read(folder).and_then(|summary| summary.device_request.parse().ok());
         let device = device.cloned().or(earlier_device).unwrap_or_default();
 
@@ -89,13 +88,12 @@ impl Driver<'_> {
             // Otherwise the next checkpoint would push the bad one over the good one.
             let [latest, _] = folder.checkpoints();
             if !is_latest && latest.exists() {
-                std::fs::rename(&latest, folder.rejected_checkpoint())
-                    .map_err(|cause| Error::writing(&latest, cause))?;
+                files::rename(&latest, &folder.rejected_checkpoint())?;
             }
         }
         folder.create_subfolders()?;
         summarise(&simulation, &device).write(folder)?;
-        if new_end.is_some() {
+        if !changes.is_empty() {
             files::write(&folder.case(), simulation.case.to_toml().as_bytes())?;
         }
         let recorder = Recorder::open(folder, &simulation, store, written, started)?;
@@ -133,7 +131,7 @@ impl Driver<'_> {
             }
         }
         faults.dedup();
-        if faults.is_empty() && !folder.snapshot(1).exists() {
+        if faults.is_empty() && folder.snapshot_indices().iter().all(|&index| index == 0) {
             return Ok(None);
         }
         faults.push(format!(
@@ -159,9 +157,11 @@ impl Driver<'_> {
         };
         recorder.close(&simulation, device, outcome).map_err(|error| match error {
             Error::BlowUp(_) => error.advise(format!(
-                "the last good state, at t = {}, is kept in {}",
+                "the last good state, at t = {}, is kept in {}. To go on from there with a shorter step: {} --dt {}",
                 short(simulation.diagnostics().t),
-                folder.0.display()
+                folder.0.display(),
+                folder.resume_command(),
+                short(0.25 * simulation.case.numerics.dt)
             )),
             _ => error.advise(format!("the run can be continued with: {}", folder.resume_command())),
         })

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::path::Path;
 
+use crate::arrays::{self, Distribution, Placement};
 use crate::case::{Case, Method};
 use crate::cmm::start::layouts_for;
 use crate::engine::device::{Backend, DEFAULT_CHAIN_BUDGET_MIB, Device};
@@ -12,11 +13,11 @@ use crate::engine::{Precision, Sampler};
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Samples, Window, max_abs};
 use crate::output::folder::Folder;
+use crate::output::snapshot;
 use crate::output::store::Store;
-use crate::output::{netcdf, snapshot};
 use crate::simulation::finite_samples;
 use crate::solver::Chain;
-use crate::text::{decode, short};
+use crate::text::{decode, shell_word, short};
 
 /// f64 takes over when a pixel is fewer than this many steps of f32 wide.
 const F32_STEPS_PER_PIXEL: f64 = 128.0;
@@ -29,6 +30,7 @@ pub struct Run {
     /// Overrides the choice of precision by pixel size.
     pub(crate) precision: Option<Precision>,
     times: Vec<f64>,
+    indices: Vec<usize>,
     device: Device,
     store: Store,
     /// The chains of the snapshot that was sampled last. Snapshot 0 is f₀ itself, and does not displace them.
@@ -41,6 +43,13 @@ pub struct Run {
 pub fn read_case(folder: &Folder) -> Result<(Case, String)> {
     if !folder.case().is_file() {
         refuse!("{} is not a run's folder: it has no case.toml", folder.0.display());
+    }
+    if !folder.holds_run() {
+        let case = shell_word(&folder.case().to_string_lossy());
+        refuse!(
+            "{} is not a run's folder: it has a case.toml, but no run's summary or checkpoint. To run that case, use --case {case}",
+            folder.0.display()
+        );
     }
     let case = Case::load(folder.case())?;
     Ok((case, decode(&std::fs::read(folder.case()).map_err(|cause| Error::reading(&folder.case(), cause))?)))
@@ -56,8 +65,13 @@ impl Run {
         let (case, text) = read_case(&folder)?;
         let time =
             |index| Ok(snapshot::read_variables(&folder, index, &["t"])?.concat().first().copied().unwrap_or(0.0));
+        let indices: Vec<usize> = folder
+            .snapshot_indices()
+            .into_iter()
+            .filter(|&index| index == 0 || folder.snapshot(index).exists())
+            .collect();
         let times: Vec<f64> =
-            (0..).take_while(|&index| folder.snapshot(index).exists()).map(time).collect::<Result<_>>()?;
+            indices.iter().map(|&index| if index == 0 { Ok(0.0) } else { time(index) }).collect::<Result<_>>()?;
         if times.is_empty() {
             refuse!("{} has no snapshot yet: continue it with `{}`", folder.0.display(), folder.resume_command());
         }
@@ -68,6 +82,7 @@ impl Run {
             chain_budget,
             precision: None,
             times,
+            indices,
             device: device.clone(),
             store,
             loaded: None,
@@ -139,7 +154,7 @@ impl Run {
         check_window_fits(window.len())?;
         if self.loaded.as_ref().is_none_or(|(index, _)| snapshot != 0 && *index != snapshot) {
             // The earlier chains live until these are read, so the submaps that they share are not read again.
-            self.loaded = Some((snapshot, self.store.read_snapshot(snapshot)?));
+            self.loaded = Some((snapshot, self.store.read_snapshot(self.indices[snapshot])?));
         }
         let chains = self.loaded.as_ref().map_or(&[][..], |(_, chains)| chains);
         let sampler = match self.samplers.entry((species, precision == Precision::F64)) {
@@ -157,9 +172,12 @@ impl Run {
 
     /// f as the snapshot's file holds it.
     pub(crate) fn read_snapshot(&self, snapshot: usize, species: usize) -> Result<Samples> {
-        let path = self.folder.snapshot(snapshot);
+        let path = self.folder.snapshot(self.indices[snapshot]);
         let bytes = std::fs::read(&path).map_err(|cause| Error::reading(&path, cause))?;
-        netcdf::read_distribution(&bytes, self.case.species[species].name.as_deref())
-            .map_err(|cause| Error::reading(&path, cause))
+        match arrays::read_distribution(&bytes, self.case.species[species].name.as_deref()) {
+            Ok(Some(Distribution { placement: Placement::Placed(samples), .. })) => Ok(samples),
+            Ok(_) => Err(Error::reading(&path, "it is not a snapshot")),
+            Err(cause) => Err(Error::reading(&path, cause)),
+        }
     }
 }

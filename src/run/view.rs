@@ -1,9 +1,10 @@
 //! One picture of a stored run. `zoom`, `movie` and the viewer all draw through this.
 
 use super::stored::Run;
+use crate::engine::Precision;
 use crate::engine::limits::check_window_fits;
 use crate::error::Result;
-use crate::grid::{Samples, Window, extremes};
+use crate::grid::{Samples, Window, extremes, max_abs};
 use crate::output::plot::{Heatmap, Shading};
 use crate::output::snapshot::{caption, occupied_part};
 
@@ -11,6 +12,28 @@ use crate::output::snapshot::{caption, occupied_part};
 const BAND_POINTS: usize = 1 << 18;
 /// The pixels of the viewer's first pass are this many times as wide as those of its second.
 pub const COARSENESS: usize = 8;
+
+/// Where f is taken in a pixel, in ninths of its sides. No two share a row or a column, which breaks up moiré.
+const PIXEL_POINTS: [[f64; 2]; 9] = {
+    let mut points = [[0.0; 2]; 9];
+    let mut index = 0;
+    while index < 9 {
+        points[index] = [(((index + 4) % 9) as f64 - 4.0) / 9.0, (((4 * index + 4) % 9) as f64 - 4.0) / 9.0];
+        index += 1;
+    }
+    points
+};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(not(feature = "viewer"), allow(dead_code))]
+pub enum Quality {
+    /// Pixels [`COARSENESS`] times as wide.
+    Coarse,
+    /// f at the middle of each pixel.
+    Points,
+    /// The mean of f over each pixel.
+    Means,
+}
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct View {
@@ -66,34 +89,58 @@ impl Run {
     }
 
     pub(crate) fn heatmap(&mut self, view: &View) -> Result<Heatmap> {
-        self.heatmap_unless(view, 1, &|| false).map(|heatmap| heatmap.expect("nothing calls it off"))
+        self.heatmap_unless(view, Quality::Means, &|| false).map(|heatmap| heatmap.expect("nothing calls it off"))
     }
 
-    /// The view with pixels `coarseness` times as wide; `None` if it was called off.
+    /// `None` if it was called off.
     pub(crate) fn heatmap_unless(
         &mut self,
         view: &View,
-        coarseness: usize,
+        quality: Quality,
         is_called_off: &dyn Fn() -> bool,
     ) -> Result<Option<Heatmap>> {
         let precision = self.precision_for(view.species, &view.window()?);
+        let coarseness = if quality == Quality::Coarse { COARSENESS } else { 1 };
         let window = View { pixels: view.pixels.map(|count| count.div_ceil(coarseness)), ..*view }.window()?;
         check_window_fits(window.len())?;
         let (mut values, band_rows) = (Vec::with_capacity(window.len()), BAND_POINTS / window.x.count);
         for first in (0..window.v.count).step_by(band_rows) {
-            if is_called_off() {
-                return Ok(None);
-            }
             let band = Window { v: window.v.part(first, band_rows.min(window.v.count - first)), ..window };
-            let mut f = self.sample_in(precision, view.snapshot, view.species, &band)?.values;
-            if view.shading == Shading::Delta {
-                let initial = self.sample_in(precision, 0, view.species, &band)?.values;
-                f.iter_mut().zip(initial).for_each(|(value, initial)| *value -= initial);
+            let mut sums = vec![0.0; band.len()];
+            let mut count = 0.0;
+            for offset in PIXEL_POINTS {
+                if is_called_off() {
+                    return Ok(None);
+                }
+                let f = self.shaded(precision, view, &band.shifted(offset))?;
+                sums.iter_mut().zip(&f).for_each(|(sum, f)| *sum += f);
+                count += 1.0;
+                if count == 1.0 && (quality != Quality::Means || is_smooth(&f, window.x.count)) {
+                    break;
+                }
             }
-            values.extend(f);
+            values.extend(sums.into_iter().map(|sum| sum / count));
         }
         let species = &self.case.species[view.species];
-        let title = caption(&self.case, self.times()[view.snapshot]);
+        let title = caption(&self.case, species, self.times()[view.snapshot]);
         Ok(Some(Heatmap::new(&title, &species.label("f"), view.shading, Samples { window, values }, view.range)))
     }
+
+    /// f, or f − f₀ if that is what `view` shows.
+    fn shaded(&mut self, precision: Precision, view: &View, window: &Window) -> Result<Vec<f64>> {
+        let mut f = self.sample_in(precision, view.snapshot, view.species, window)?.values;
+        if view.shading == Shading::Delta {
+            let initial = self.sample_in(precision, 0, view.species, window)?.values;
+            f.iter_mut().zip(initial).for_each(|(value, initial)| *value -= initial);
+        }
+        Ok(f)
+    }
+}
+
+/// Whether f bends so little between pixels that its mean over one would look the same as its middle value.
+fn is_smooth(f: &[f64], width: usize) -> bool {
+    let [least, greatest] = extremes(f.iter().copied());
+    let bend = |apart: usize| max_abs(f.windows(2 * apart + 1).map(|run| run[0] - 2.0 * run[apart] + run[2 * apart]));
+    let along_x = f.chunks_exact(width).flat_map(|row| row.windows(3).map(|run| run[0] - 2.0 * run[1] + run[2]));
+    max_abs(along_x).max(bend(width)) <= 0.05 * (greatest - least)
 }

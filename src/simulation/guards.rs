@@ -31,6 +31,7 @@ pub enum Kind {
     TimeStep,
     MassDrift,
     EnergyDrift,
+    InitialTime,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -60,9 +61,10 @@ impl Warnings {
             (total(|species| species.charge), total(|species| species.charge.powi(2) / species.mass).sqrt());
         if case.has_field && (charge.abs() - 1.0).abs() > 1e-3 && (case.species.len() == 1 || charge.abs() > 1e-3) {
             self.raise(Kind::Background, "initial", || {
+                let expected = if case.species.len() == 1 { 1 } else { 0 };
                 let (density, frequency) = (short(charge), short(frequency));
                 format!(
-                    "the mean charge density is {density}, not 1: an equal and opposite background neutralises it, and the plasma \
+                    "the mean charge density is {density}, not {expected}: an equal and opposite background neutralises it, and the plasma \
                      frequency is {frequency}. If that is not meant, rescale `initial`"
                 )
             });

@@ -12,6 +12,9 @@ use crate::text::short;
 /// Kernels square f in f32, and take anything below 1e-22 of a Maxwellian's peak as that.
 const PEAK_RANGE: std::ops::Range<f64> = 1e-12..1e12;
 
+/// The ends of a periodic domain may differ by this share of a wave's amplitude, as they do when 2π/k is typed to three digits.
+const END_MISMATCH: f64 = 0.02;
+
 pub fn check(case: &Case, warnings: &mut Warnings) -> Result<()> {
     for species in &case.species {
         check_species(case, species, warnings)?;
@@ -33,7 +36,7 @@ pub fn check(case: &Case, warnings: &mut Warnings) -> Result<()> {
         mismatch = max_abs([mismatch, values[0] - values[ends.cells]]);
         strongest = max_abs(values.into_iter().chain([strongest]));
     }
-    if mismatch > 1e-3 * strongest {
+    if mismatch > END_MISMATCH * strongest {
         warnings.raise(Kind::NotPeriodic, "drive", || {
             "`drive.e_field` differs between the two ends of the periodic domain: make `domain.x` a whole number of its wavelengths".to_owned()
         });
@@ -67,6 +70,17 @@ fn check_species(case: &Case, species: &Species, warnings: &mut Warnings) -> Res
             format!("`{key}.file` has negative values, down to {}: they are used as they are", short(least))
         });
     }
+    if let Initial::Table(table) = &species.initial
+        && let Some(time) = table.time.filter(|&time| time != 0.0 && case.drive.is_some())
+    {
+        warnings.raise(Kind::InitialTime, &key, || {
+            let time = short(time);
+            format!(
+                "`{key}.file` is from t = {time}, but t starts again at 0, and so does the drive: \
+                 write `t + {time}` in the drive, or use `cmm-gpu resume` to go on with a run"
+            )
+        });
+    }
     check_resolution(species, &origin, warnings)?;
     if peak == 0.0 {
         refuse!("`{key}` gives f = 0 everywhere: check that it lies within `{}`", species.key("domain.v"));
@@ -77,7 +91,10 @@ fn check_species(case: &Case, species: &Species, warnings: &mut Warnings) -> Res
             species.key("domain.v")
         );
     }
-    if grid.x.periodic && max_abs(samples.rows().map(|row| row[0] - row[grid.x.cells])) > 1e-3 * (peak - least) {
+    let amplitude =
+        max_abs(samples.rows().map(|row| extremes(row.iter().copied())).map(|[low, high]| 0.5 * (high - low)));
+    let mismatch = max_abs(samples.rows().map(|row| row[0] - row[grid.x.cells]));
+    if grid.x.periodic && mismatch > END_MISMATCH * amplitude + 1e-12 * peak {
         warnings.raise(Kind::NotPeriodic, &key, || {
             format!("`{key}` is not periodic, so the run starts with a jump at the ends: make `domain.x` a whole number of wavelengths")
         });

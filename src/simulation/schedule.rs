@@ -18,11 +18,15 @@ impl Interval {
     pub fn advanced(self, numerics: &Numerics) -> Self {
         let t = self.time();
         let stop = next_stop(t, numerics);
-        let current = if stop == self.to && self.done < self.steps {
-            self
-        } else {
-            Self { from: t, to: stop, steps: ((stop - t) / numerics.dt * (1.0 - 1e-9)).ceil().max(1.0) as u64, done: 0 }
+        let from = |from: f64| Self {
+            from,
+            to: stop,
+            steps: ((stop - from) / numerics.dt * (1.0 - 1e-9)).ceil().max(1.0) as u64,
+            done: 0,
         };
+        // `resume` may have changed the end or the step.
+        let is_current = stop == self.to && self.done < self.steps && from(self.from).steps == self.steps;
+        let current = if is_current { self } else { from(t) };
         Self { done: current.done + 1, ..current }
     }
 

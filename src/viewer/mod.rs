@@ -11,7 +11,7 @@ use clap::ValueEnum;
 use painter::{Reply, Request};
 use scene::Scene;
 use winit::application::ApplicationHandler;
-use winit::dpi::PhysicalSize;
+use winit::dpi::{LogicalSize, PhysicalSize};
 use winit::event::{ElementState, MouseButton, MouseScrollDelta, WindowEvent};
 use winit::event_loop::{ActiveEventLoop, EventLoop};
 use winit::keyboard::{Key, NamedKey};
@@ -40,7 +40,15 @@ pub fn show(mut run: Run, overview: View, view: View, on_save: &dyn Fn(&str)) ->
     let homes = (0..run.case.species.len())
         .map(|species| run.overview(overview.snapshot, species, view.pixels))
         .collect::<Result<_>>()?;
-    let scene = Scene { view, homes, snapshots: run.times().len(), shown: None, pointer: None, message: String::new() };
+    let scene = Scene {
+        view,
+        homes,
+        snapshots: run.times().len(),
+        shown: None,
+        pointer: None,
+        message: String::new(),
+        scale: 1.0,
+    };
     let (requests, inbox) = mpsc::channel();
     let (case, times, proxy) = (run.case.clone(), run.times().to_vec(), events.create_proxy());
     // The painter needs threads of its own: this one is in the global pool, and is busy with events.
@@ -104,7 +112,7 @@ impl App<'_> {
     fn open_window(&self, events: &ActiveEventLoop) -> Result<Surface> {
         let size = |pixels| {
             let [width, height] = Scene::window_size(pixels);
-            PhysicalSize::new(width as u32, height as u32)
+            LogicalSize::new(width as u32, height as u32)
         };
         let attributes = Window::default_attributes()
             .with_title("cmm-gpu")
@@ -136,7 +144,7 @@ impl App<'_> {
     fn refresh(&mut self) {
         if self.requested.replace(self.scene.view) != Some(self.scene.view) {
             self.plot = None;
-            let _ = self.requests.send(Request::Draw(self.scene.view));
+            let _ = self.requests.send(Request::Draw(self.scene.view, self.scene.scale));
         }
         self.surface.iter().for_each(|surface| surface.window().request_redraw());
     }
@@ -148,7 +156,7 @@ impl App<'_> {
         self.plot = self.plot.take().or_else(|| self.scene.draw_plot());
         let mut picture = Picture::blank([width as usize, height as usize]);
         self.plot.iter().for_each(|plot| picture.paste(plot, [0, 0]));
-        let footer = self.scene.draw_footer(picture.width);
+        let footer = self.scene.draw_footer((f64::from(width) / self.scene.scale).ceil() as usize);
         picture.paste(&footer, [0, picture.height.saturating_sub(footer.height)]);
 
         surface.window().set_title(&format!(
@@ -169,6 +177,7 @@ impl App<'_> {
 impl ApplicationHandler<Reply> for App<'_> {
     fn resumed(&mut self, events: &ActiveEventLoop) {
         self.outcome = self.open_window(events).map(|surface| self.surface = Some(surface));
+        self.scene.scale = self.surface.as_ref().map_or(1.0, |surface| surface.window().scale_factor());
         self.refresh();
     }
 
@@ -192,7 +201,13 @@ impl ApplicationHandler<Reply> for App<'_> {
         match event {
             WindowEvent::RedrawRequested => return self.outcome = self.present(),
             WindowEvent::CloseRequested | WindowEvent::Destroyed => return self.is_closing = true,
-            WindowEvent::Resized(size) => self.scene.resize([size.width as usize, size.height as usize]),
+            WindowEvent::Resized(size) => {
+                let size = size.to_logical::<u32>(self.scene.scale);
+                self.scene.resize([size.width as usize, size.height as usize]);
+            }
+            WindowEvent::ScaleFactorChanged { scale_factor, .. } => {
+                (self.scene.scale, self.requested) = (scale_factor, None)
+            }
             WindowEvent::KeyboardInput { event, is_synthetic: false, .. } if event.state == ElementState::Pressed => {
                 self.press(&event.logical_key)
             }
@@ -200,6 +215,7 @@ impl ApplicationHandler<Reply> for App<'_> {
                 self.is_dragging = state == ElementState::Pressed
             }
             WindowEvent::CursorMoved { position, .. } => {
+                let position = position.to_logical::<f64>(self.scene.scale);
                 if let Some(from) = self.scene.pointer.replace([position.x, position.y]).filter(|_| self.is_dragging) {
                     self.scene.drag(from, [position.x, position.y]);
                 }
@@ -207,7 +223,7 @@ impl ApplicationHandler<Reply> for App<'_> {
             WindowEvent::MouseWheel { delta, .. } => {
                 let notches = match delta {
                     MouseScrollDelta::LineDelta(_, lines) => lines.into(),
-                    MouseScrollDelta::PixelDelta(pixels) => pixels.y / PIXELS_PER_NOTCH,
+                    MouseScrollDelta::PixelDelta(pixels) => pixels.y / self.scene.scale / PIXELS_PER_NOTCH,
                 };
                 self.scene.zoom(NOTCH.powf(notches), self.scene.pointer);
             }

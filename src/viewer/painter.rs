@@ -8,11 +8,12 @@ use std::sync::mpsc::Receiver;
 use crate::error::Result;
 use crate::output::plot::Heatmap;
 use crate::run::stored::Run;
-use crate::run::view::{COARSENESS, View};
+use crate::run::view::{Quality, View};
 
 #[derive(Clone, Copy)]
 pub enum Request {
-    Draw(View),
+    /// With the display's scale factor.
+    Draw(View, f64),
     Save(View),
 }
 
@@ -28,13 +29,13 @@ pub fn serve(mut run: Run, requests: &Receiver<Request>, reply: impl Fn(Reply)) 
     let queue = RefCell::new(VecDeque::new());
     let is_outdated = || {
         queue.borrow_mut().extend(requests.try_iter());
-        queue.borrow().iter().any(|request| matches!(request, Request::Draw(_)))
+        queue.borrow().iter().any(|request| matches!(request, Request::Draw(..)))
     };
     let next = || queue.borrow_mut().pop_front().or_else(|| requests.recv().ok());
     while let Some(request) = next() {
         let served = match request {
-            Request::Draw(_) if is_outdated() => Ok(()),
-            Request::Draw(view) => draw(&mut run, view, &is_outdated, &reply),
+            Request::Draw(..) if is_outdated() => Ok(()),
+            Request::Draw(view, scale) => draw(&mut run, view, scale, &is_outdated, &reply),
             Request::Save(view) => save(&mut run, &view).map(|path| reply(Reply::Saved(view, path))),
         };
         if let Err(error) = served {
@@ -43,13 +44,14 @@ pub fn serve(mut run: Run, requests: &Receiver<Request>, reply: impl Fn(Reply)) 
     }
 }
 
-fn draw(run: &mut Run, view: View, is_outdated: &dyn Fn() -> bool, reply: &impl Fn(Reply)) -> Result<()> {
-    // The coarse pass always finishes, so that something follows a drag that never pauses.
-    if let Some(coarse) = run.heatmap_unless(&view, COARSENESS, &|| false)? {
-        reply(Reply::Drawn(view, coarse, false));
-    }
-    if let Some(sharp) = run.heatmap_unless(&view, 1, is_outdated)? {
-        reply(Reply::Drawn(view, sharp, true));
+fn draw(run: &mut Run, view: View, scale: f64, is_outdated: &dyn Fn() -> bool, reply: &impl Fn(Reply)) -> Result<()> {
+    let physical = View { pixels: view.pixels.map(|count| (count as f64 * scale).round() as usize), ..view };
+    for quality in [Quality::Coarse, Quality::Points, Quality::Means] {
+        // The coarse pass always finishes, so that something follows a drag that never pauses.
+        let is_called_off = || quality != Quality::Coarse && is_outdated();
+        if let Some(heatmap) = run.heatmap_unless(&physical, quality, &is_called_off)? {
+            reply(Reply::Drawn(view, heatmap, quality == Quality::Means));
+        }
     }
     Ok(())
 }

@@ -18,6 +18,8 @@ pub struct Scene {
     /// In pixels from the window's top left.
     pub pointer: Option<[f64; 2]>,
     pub message: String,
+    /// The display's scale factor. Sizes and places here are in its logical pixels.
+    pub scale: f64,
 }
 
 impl Scene {
@@ -111,11 +113,11 @@ impl Scene {
     /// The latest picture, moved and stretched to the current view.
     pub fn draw_plot(&self) -> Option<Picture> {
         let (Window { x, v }, (_, heatmap, _)) = (self.view.window().ok()?, self.shown.as_ref()?);
-        Some(heatmap.draw_within(self.view.pixels, [x.edges(), v.edges()]))
+        Some(heatmap.draw_within(self.view.pixels, [x.edges(), v.edges()], self.scale))
     }
 
     pub fn draw_footer(&self, width: usize) -> Picture {
-        let mut footer = Picture::blank([width, FOOTER]);
+        let mut footer = Picture::scaled([width, FOOTER], self.scale);
         let status = [self.readout().unwrap_or_default(), self.message.clone()].join("    ");
         footer.caption(&status, 0);
         footer.caption(HELP, 1);

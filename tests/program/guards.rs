@@ -99,3 +99,15 @@ fn a_blow_up_exits_with_1_and_keeps_the_last_good_state() {
         }
     }
 }
+
+#[test]
+fn a_box_typed_to_four_digits_is_periodic_and_two_species_should_cancel() {
+    let lab = Lab::new();
+    let waves = "--set initial.f=(1+0.9*sin(0.3*x))*maxwellian(1,0,1) --set drive.e_field=0.01*sin(0.3*x-t)";
+    for (length, is_doubted) in [("20.94", false), ("20.95", false), ("20", true)] {
+        let stderr = lab.run("run", &format!("{BASE} --t-end 0.1 --set domain.x=[0,{length}] {waves}")).stderr;
+        assert_eq!(stderr.matches("whole number of").count(), 2 * usize::from(is_doubted), "{stderr}");
+    }
+    let stderr = lab.run("run", "--case ion_acoustic --t-end 1 --set species.ion.charge=1.5").stderr;
+    assert!(stderr.contains("is 0.5, not 0"), "{stderr}");
+}

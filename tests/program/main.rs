@@ -3,6 +3,7 @@
 mod analysis;
 mod bad_input;
 mod devices;
+mod folders;
 mod guards;
 mod outputs;
 mod plasma;

@@ -127,3 +127,33 @@ fn users_text_stays_text() {
     lab.ok(&format!("--case case.toml {QUICK} --device {}", adapter()));
     assert_eq!(lab.summary("runs/_.._é__b_")["case"], "../../é\n<b>");
 }
+
+#[test]
+fn files_as_python_saves_them_give_the_run_of_their_formula() {
+    let lab = Lab::new();
+    lab.run("formula", &format!("--case landau {QUICK} --set initial.f=(1+0.5*cos(k*x+1))*maxwellian(1,1,1)"));
+    for name in ["xarray.nc", "data_array.nc", "numpy.npz", "h5py.h5", "matlab.mat"] {
+        lab.write(name, std::fs::read(data("initial").join(name)).unwrap());
+        let line = format!("--case landau {QUICK} --set initial.file={name}");
+        if name.ends_with("mat") {
+            lab.fails(&line, 2, &["MATLAB", "ncwrite", "np.savez"]);
+            continue;
+        }
+        assert!(!lab.run("run", &line).stderr.contains("warning"));
+        let [found, expected] = ["run", "formula"].map(|run| lab.variable(&format!("{run}/snapshots/0001.nc"), "f"));
+        assert_below(max_difference(&found, &expected), 3e-5, name);
+        let stderr = lab.run("run", &format!("{line} --set drive.e_field=0.01*sin(k*x-t)")).stderr;
+        assert_eq!(stderr.contains("t starts again at 0") && stderr.contains("t + 7.5"), name == "xarray.nc");
+    }
+}
+
+#[test]
+fn a_bare_array_the_wrong_way_round_is_called_transposed() {
+    let lab = Lab::new();
+    let mut array = npy("<f8", true, |f| f.to_le_bytes().into());
+    let header =
+        String::from_utf8_lossy(&array[10..128]).replace("True, 'shape': (32, 128)", "False,'shape': (128, 32)");
+    array[10..128].copy_from_slice(header.as_bytes());
+    lab.write("f0.npy", array);
+    lab.fails("--case landau --set initial.file=f0.npy", 2, &["looks transposed", "f.T"]);
+}

@@ -34,7 +34,11 @@ fn option(command: &str, name: &str) -> Vec<f64> {
 }
 
 #[test]
-fn the_window_zooms_pans_and_saves_what_zoom_draws() {
+fn the_window_zooms_pans_and_saves_what_zoom_draws_at_any_scale_factor() {
+    [1, 2].into_iter().for_each(explore);
+}
+
+fn explore(scale: usize) {
     let lab = Lab::new();
     lab.run("run", SMALL);
     let mut server = Running::start(Command::new("Xvfb").args([
@@ -45,12 +49,17 @@ fn the_window_zooms_pans_and_saves_what_zoom_draws() {
         "-noreset",
         "-screen",
         "0",
-        "1000x700x24",
+        "1400x900x24",
     ]));
     let display = format!(":{}", server.next_line());
     let xdotool = |line: &str| finish(Command::new("xdotool").args(line.split(' ')).env("DISPLAY", &display)).stdout;
     let view = "view run --center 6,0 --size 8,4 --pixels 400x200 --device cpu";
-    let mut viewer = Running::start(lab.command(view).env("DISPLAY", &display).env_remove("WAYLAND_DISPLAY"));
+    let mut viewer = Running::start(
+        lab.command(view)
+            .env("WINIT_X11_SCALE_FACTOR", scale.to_string())
+            .env("DISPLAY", &display)
+            .env_remove("WAYLAND_DISPLAY"),
+    );
     let mut window = String::new();
     wait_until(|| {
         window = xdotool("search --onlyvisible --name landau$").trim().to_owned();
@@ -59,13 +68,17 @@ fn the_window_zooms_pans_and_saves_what_zoom_draws() {
     xdotool(&format!("windowfocus --sync {window}"));
 
     // The plot's corner is at (98, 42), so this pointer is on x = 8, v = 1.
-    xdotool(&format!("mousemove --window {window} 398 92 click --repeat 3 --delay 20 4 key s"));
+    xdotool(&format!("mousemove --window {window} {} {} click --repeat 3 --delay 20 4 key s", 398 * scale, 92 * scale));
     let zoomed = viewer.next_line();
     let ([x, v], [width, height]) =
         (option(&zoomed, "--center=").try_into().unwrap(), option(&zoomed, "--size=").try_into().unwrap());
     assert!(width < 5.0 && max_difference(&[x + 0.25 * width, v + 0.25 * height], &[8.0, 1.0]) < 1e-9, "{zoomed}");
 
-    xdotool(&format!("mousedown 1 mousemove --window {window} 298 142 sleep 0.1 mouseup 1 key Left m s"));
+    xdotool(&format!(
+        "mousedown 1 mousemove --window {window} {} {} sleep 0.1 mouseup 1 key Left m s",
+        298 * scale,
+        142 * scale
+    ));
     let panned = viewer.next_line();
     assert_below(max_difference(&option(&panned, "--center="), &[8.0, 1.0]), 1e-9, &panned);
     assert!(panned.contains("--time=1 --show=log"), "{panned}");

@@ -1,13 +1,13 @@
-//! f₀ from a file: a snapshot, a NumPy array or a spreadsheet.
+//! f₀ from a file: an array, with or without coordinates, or a spreadsheet.
 
 mod spreadsheet;
 
 use std::path::Path;
 
 use super::read_limited;
+use crate::arrays::{self, Distribution, Placement};
 use crate::error::{Error, Result, refuse};
-use crate::grid::{Axis, Grid, Points, Samples, Window, transpose};
-use crate::output::netcdf;
+use crate::grid::{Axis, Grid, Points, Samples, Window, max_abs, transpose};
 use crate::text::short;
 
 const MAX_FILE_BYTES: u64 = 256 << 20;
@@ -22,6 +22,8 @@ pub struct Table {
     /// The file as it was, for the copy in the run's folder.
     pub source: Vec<u8>,
     pub extension: &'static str,
+    /// The time that the file gives.
+    pub time: Option<f64>,
 }
 
 impl Table {
@@ -30,45 +32,39 @@ impl Table {
             .map_err(|cause| Error::Input(format!("{}: {cause}", path.display())))
     }
 
-    /// Reads a file of any of the three kinds, told apart by content. Its points must cover `domain`.
+    /// Reads a file of any kind, told by its content. Its points must cover `domain`.
     pub fn parse(source: Vec<u8>, species: Option<&str>, domain: Grid) -> Result<Self> {
-        let (samples, extension) = if source.starts_with(b"\x93NUMPY") {
-            (read_npy(&source, domain)?, "npy")
-        } else if source.starts_with(b"CDF") && source.get(3).is_some_and(|version| *version < 8) {
-            (netcdf::read_distribution(&source, species)?, "nc")
-        } else if source.starts_with(b"\x89HDF") || source.starts_with(b"PK\x03\x04") {
-            refuse!(
-                "it is NetCDF-4, HDF5, .npz or .xlsx: save it as classic NetCDF (format=\"NETCDF3_64BIT\"), .npy or CSV"
-            );
-        } else {
-            (spreadsheet::read(&source)?, "csv")
+        let Distribution { placement, time, extension } = match arrays::read_distribution(&source, species)? {
+            Some(distribution) => distribution,
+            None => {
+                Distribution { placement: Placement::Placed(spreadsheet::read(&source)?), time: None, extension: "csv" }
+            }
+        };
+        let is_labelled = matches!(&placement, Placement::Placed(f) if f.window.x.count != f.window.v.count);
+        let samples = match placement {
+            Placement::Placed(samples) => samples,
+            // At the nodes that a snapshot of that size would have.
+            Placement::Bare(size, values) => {
+                Samples { window: domain.with_cells(size).snapshot_nodes(), values: transpose(&values, size[1]) }
+            }
         };
         let (grid, values) = fit(&samples, domain)?;
-        Ok(Self { grid, values, source, extension })
+        if !is_labelled && looks_transposed(&samples) {
+            refuse!(
+                "the array looks transposed: it fades towards both ends of x, and not of v. \
+                 Its shape must be (Nx, Nv): save f.T, or save it as NetCDF with named dimensions"
+            );
+        }
+        Ok(Self { grid, values, source, extension, time })
     }
 }
 
-/// An array of shape (Nx, Nv), at the nodes that a snapshot of that size would have.
-fn read_npy(bytes: &[u8], domain: Grid) -> Result<Samples> {
-    let damaged = |cause| Error::Input(format!("the .npy file is damaged: {cause}"));
-    let file = npyz::NpyFile::new(bytes).map_err(damaged)?;
-    let &[nx, nv] = file.shape() else {
-        refuse!("the array has shape {:?}, and must have shape (Nx, Nv)", file.shape())
-    };
-    if nx == 0 || nv == 0 || nx.saturating_mul(nv) > bytes.len() as u64 {
-        refuse!("the .npy file is empty or truncated: its header says {nx} × {nv} values");
-    }
-    let (order, kind) = (file.order(), file.dtype().descr());
-    let values: std::io::Result<Vec<f64>> = match file.try_data::<f64>() {
-        Ok(data) => data.collect(),
-        Err(file) => match file.try_data::<f32>() {
-            Ok(data) => data.map(|value| value.map(f64::from)).collect(),
-            Err(_) => refuse!("the array holds {kind}: save it as float32 or float64"),
-        },
-    };
-    let values = values.map_err(damaged)?;
-    let window = domain.with_cells([nx as usize, nv as usize]).snapshot_nodes();
-    Ok(Samples { window, values: if order == npyz::Order::C { transpose(&values, nv as usize) } else { values } })
+/// Whether f is slight at the ends of x and large at the ends of v, which is the wrong way round for a distribution.
+fn looks_transposed(samples: &Samples) -> bool {
+    let Window { x, v } = samples.window;
+    let at_ends_of_x = max_abs(samples.rows().flat_map(|row| [row[0], row[x.count - 1]]));
+    let [low, high] = [0, v.count - 1].map(|j| max_abs((0..x.count).map(|i| samples.at(i, j))));
+    low.min(high) > 0.02 * max_abs(samples.values.iter().copied()) && at_ends_of_x < 0.1 * low.min(high)
 }
 
 /// The grid that the samples lie on, and their values at all of its nodes.

@@ -11,7 +11,9 @@ const MAX_PREAMBLE: usize = 100;
 pub fn read(bytes: &[u8]) -> Result<Samples> {
     let text = decode(bytes);
     let Some((header_line, delimiter, columns, width)) = find_header(&text) else {
-        refuse!("no header row with the columns x, v and f was found (the file is not .npy or NetCDF either)");
+        refuse!(
+            "no header row with the columns x, v and f was found (the file is not NetCDF, HDF5, .npy or .npz either)"
+        );
     };
     let body = text.splitn(header_line + 2, '\n').nth(header_line + 1).unwrap_or("");
     let mut points = Vec::new();

@@ -9,6 +9,7 @@ use std::sync::LazyLock;
 use fearless_simd::{Level, Simd};
 
 use crate::engine::values::Real;
+use crate::formula::INVERSE_FACTORIALS;
 
 pub trait CpuReal: Real + PartialOrd + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> {
     type Lanes<S: Simd>: Lanes<Real = Self>;
@@ -134,16 +135,6 @@ pub trait Lanes: Copy + Neg<Output = Self>
     }
 }
 
-const INVERSE_FACTORIALS: [f64; 14] = {
-    let mut table = [1.0; 14];
-    let mut n = 1;
-    while n < table.len() {
-        table[n] = table[n - 1] / n as f64;
-        n += 1;
-    }
-    table
-};
-
 /// The least length at or above `count` that whole lanes of either precision fill.
 pub fn padded(count: usize) -> usize {
     count.next_multiple_of(16)
@@ -152,16 +143,17 @@ pub fn padded(count: usize) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::grid::max_abs;
 
     fn worst_errors<T: CpuReal>() -> [f64; 2] {
         let (mut worst, mut out) = ([0.0_f64; 2], [T::default()]);
         for step in 0..5000 {
             let x = T::of(-0.009 * f64::from(step)).to_f64();
             with_lanes!(T, zero => zero.splat(x).exp().store(&mut out));
-            worst[0] = worst[0].max((out[0].to_f64() / x.exp() - 1.0).abs());
+            worst[0] = max_abs([worst[0], out[0].to_f64() / x.exp() - 1.0]);
             let y = T::of(7.0 * x.exp()).to_f64();
             with_lanes!(T, zero => zero.splat(y).ln().store(&mut out));
-            worst[1] = worst[1].max((out[0].to_f64() - y.ln()).abs() / y.ln().abs().max(1.0));
+            worst[1] = max_abs([worst[1], (out[0].to_f64() - y.ln()) / y.ln().abs().max(1.0)]);
         }
         worst
     }

@@ -6,6 +6,7 @@ use super::differentiate::differentiate;
 use super::hermite::{Hermite, within_bounds};
 use super::lanes::{Lanes, padded, with_lanes};
 use crate::engine::Origin;
+use crate::formula::Inputs;
 use crate::grid::{Grid, Window};
 
 pub fn hermite_through(grid: Grid, values: &[f64]) -> Hermite<f64> {
@@ -27,7 +28,7 @@ pub fn sample_origin(origin: &Origin, window: &Window) -> Vec<f64> {
 /// f₀ at the points `(x[i], v[i])`. A single `v` stands for all points.
 pub fn evaluate_origin(origin: &Origin, x: &[f64], v: &[f64], values: &mut [f64]) {
     match origin {
-        Origin::Formula(formula) => formula.evaluate(x, v, 0.0, values),
+        Origin::Formula(formula) => formula.evaluate(&Inputs::at(x, v, 0.0), values),
         Origin::Table(table) => {
             let fill = |given: &[f64]| -> Vec<f64> {
                 (0..padded(values.len())).map(|i| given[i.min(given.len() - 1)]).collect()

@@ -116,13 +116,13 @@ impl Frame {
         }
         picture.outline(self.corner, self.far_corner(), 1.0, INK);
         let (middle, wide) =
-            ([0.5 * (left + right), 0.5 * (top + bottom)], self.size[0] + 2.0 * left.min(picture.width as f64 - right));
+            ([0.5 * (left + right), 0.5 * (top + bottom)], self.size[0] + 2.0 * left.min(picture.size()[0] - right));
         picture.text(title, [middle[0], top - 20.0], (LABEL_SIZE, wide), Align::Centre);
         picture.text(&with_offset(x_label, &x_offset), [middle[0], bottom + 41.0], (LABEL_SIZE, wide), Align::Centre);
         picture.text(
             &with_offset(y_label, &y_offset),
             [y_label_place, middle[1]],
-            (LABEL_SIZE, picture.height as f64),
+            (LABEL_SIZE, picture.size()[1]),
             Align::Upright,
         );
     }

@@ -3,14 +3,18 @@
 use rayon::prelude::*;
 
 use super::axes::{Frame, Scale, TICK_SIZE};
-use super::picture::{Align, Colour, PAPER, Picture, text_width};
+use super::picture::{Align, Colour, Picture, text_width};
 use crate::grid::extremes;
 
 const SIZE: [usize; 2] = [680, 440];
 /// A logarithmic axis shows at most this many decades.
 const MAX_DECADES: f64 = 16.0;
 const LEGEND_ROW: f64 = 19.0;
-const MAX_LEGEND_ROWS: usize = 16;
+/// The width of a legend's entry, less its text.
+const LEGEND_KEY: f64 = 48.0;
+const MAX_LEGEND_ROWS: f64 = 5.0;
+const LEFT: f64 = 98.0;
+const PLOT_WIDTH: f64 = 552.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Stroke {
@@ -92,20 +96,24 @@ impl Chart {
 
     fn draw(&self) -> Picture {
         let mut picture = Picture::blank(SIZE);
+        let legend = self.legend();
+        let legend_height = legend.last().map_or(0.0, |entry| entry.at[1] + LEGEND_ROW + 4.0);
         let frame = Frame {
-            corner: [98.0, 42.0],
-            size: [SIZE[0] as f64 - 128.0, SIZE[1] as f64 - 104.0],
+            corner: [LEFT, 42.0],
+            size: [PLOT_WIDTH, SIZE[1] as f64 - 104.0 - legend_height],
             x: self.scale(0),
             y: self.scale(1),
         };
         frame.draw(&mut picture, &self.title, [&self.x_label, &self.y_label], true);
         let place = |[x, y]: [f64; 2]| frame.pixel([x, y.max(frame.y.low)]);
-        let mut inked = Vec::new();
         for (index, series) in self.series.iter().enumerate() {
-            let points: Vec<[f64; 2]> = self.plotted(series).map(place).collect();
-            inked.extend(stroke(&mut picture, &points, series.stroke, self.colour(index)));
+            stroke(&mut picture, &outline(self.plotted(series).map(place)), series.stroke, self.colour(index));
         }
-        self.draw_legend(&mut picture, &frame, &inked);
+        for LegendEntry { index, at } in legend {
+            let (series, x, y) = (&self.series[index], LEFT + at[0], SIZE[1] as f64 - legend_height + at[1] + 8.0);
+            stroke(&mut picture, &[[x, y], [x + 24.0, y]], series.stroke, self.colour(index));
+            picture.text(&series.label, [x + 31.0, y], (TICK_SIZE, PLOT_WIDTH - LEGEND_KEY), Align::Left);
+        }
         picture
     }
 
@@ -119,58 +127,93 @@ impl Chart {
         .as_array()
     }
 
-    /// The legend goes where it hides the least of `inked`.
-    fn draw_legend(&self, picture: &mut Picture, frame: &Frame, inked: &[[f64; 2]]) {
-        let entries: Vec<_> = self.series.iter().enumerate().filter(|(_, series)| !series.label.is_empty()).collect();
-        let entries: Vec<_> = entries.iter().step_by(entries.len().div_ceil(MAX_LEGEND_ROWS).max(1)).collect();
-        let Some(widest) = entries.iter().map(|(_, series)| text_width(&series.label, TICK_SIZE)).reduce(f64::max)
-        else {
-            return;
+    /// The legend runs in rows under the axes, where it can hide no curve. If it is too long, it names only some.
+    fn legend(&self) -> Vec<LegendEntry> {
+        let named: Vec<usize> = (0..self.series.len()).filter(|&index| !self.series[index].label.is_empty()).collect();
+        let every = |stride: usize| -> Vec<LegendEntry> {
+            let mut next = [0.0; 2];
+            let place = |&index: &usize| {
+                let width = LEGEND_KEY + text_width(&self.series[index].label, TICK_SIZE);
+                let at = if next[0] > 0.0 && next[0] + width > PLOT_WIDTH + 30.0 {
+                    [0.0, next[1] + LEGEND_ROW]
+                } else {
+                    next
+                };
+                next = [at[0] + width, at[1]];
+                LegendEntry { index, at }
+            };
+            named.iter().step_by(stride).map(place).collect()
         };
-        let room = widest.min(0.6 * frame.size[0]);
-        let size = [room + 48.0, entries.len() as f64 * LEGEND_ROW + 8.0];
-        let corner = |shares: [f64; 2]| {
-            [0, 1]
-                .map(|axis| (frame.corner[axis] + 8.0 + shares[axis] * (frame.size[axis] - size[axis] - 16.0)).round())
-        };
-        let hidden = |at: &[f64; 2]| {
-            inked
-                .iter()
-                .filter(|point| (0..2).all(|axis| (at[axis]..at[axis] + size[axis]).contains(&point[axis])))
-                .count()
-        };
-        let places = [[1.0, 0.0], [0.0, 0.0], [1.0, 1.0], [0.0, 1.0], [0.5, 0.0], [0.5, 1.0], [1.0, 0.5], [0.0, 0.5]]
-            .map(corner);
-        let [left, top] = places.into_iter().min_by_key(hidden).unwrap_or(frame.corner);
-        picture.fill([left, top], [left + size[0], top + size[1]], PAPER);
-        picture.outline([left, top], [left + size[0], top + size[1]], 1.0, [200; 3]);
-        for (row, (index, series)) in entries.into_iter().enumerate() {
-            let y = top + 4.0 + (row as f64 + 0.5) * LEGEND_ROW;
-            stroke(picture, &[[left + 8.0, y], [left + 32.0, y]], series.stroke, self.colour(*index));
-            picture.text(&series.label, [left + 41.0, y], (TICK_SIZE, room), Align::Left);
-        }
+        let fits = |entries: &Vec<LegendEntry>| entries.iter().all(|entry| entry.at[1] < MAX_LEGEND_ROWS * LEGEND_ROW);
+        (named.len() / 32 + 1..).map(every).find(fits).unwrap_or_default()
     }
 }
 
-/// Draws a line through `points` as evenly spaced dots, and returns where they are.
-fn stroke(picture: &mut Picture, points: &[[f64; 2]], style: Stroke, colour: Colour) -> Vec<[f64; 2]> {
-    const SPACING: f64 = 0.4;
-    let (mut dots, mut travelled) = (Vec::new(), 0.0);
+struct LegendEntry {
+    index: usize,
+    /// From the legend's top left.
+    at: [f64; 2],
+}
+
+/// The points that decide how a line looks: of each run within one column of pixels, its ends and its extremes.
+fn outline(points: impl Iterator<Item = [f64; 2]>) -> Vec<[f64; 2]> {
+    let mut runs: Vec<[[f64; 2]; 4]> = Vec::new();
+    for point in points {
+        match runs.last_mut() {
+            Some([first, low, high, last]) if first[0].floor() == point[0].floor() => {
+                *low = if point[1] < low[1] { point } else { *low };
+                *high = if point[1] > high[1] { point } else { *high };
+                *last = point;
+            }
+            _ => runs.push([point; 4]),
+        }
+    }
+    runs.iter_mut().for_each(|run| run.sort_by(|a, b| a[0].total_cmp(&b[0])));
+    let mut kept = runs.into_flattened();
+    kept.dedup();
+    kept
+}
+
+/// Draws a line through `points` as evenly spaced dots.
+fn stroke(picture: &mut Picture, points: &[[f64; 2]], style: Stroke, colour: Colour) {
+    const SPACING: f64 = 0.5;
+    const DOTS_PER_DASH: u32 = 12;
+    let (mut dots, mut travelled) = (0, 0.0);
     for pair in points.windows(2) {
         let length = (pair[1][0] - pair[0][0]).hypot(pair[1][1] - pair[0][1]);
-        while (dots.len() as f64) * SPACING < travelled + length {
-            let share = (dots.len() as f64 * SPACING - travelled) / length;
-            dots.push([0, 1].map(|axis| pair[0][axis] + share * (pair[1][axis] - pair[0][axis])));
+        while f64::from(dots) * SPACING < travelled + length {
+            let share = (f64::from(dots) * SPACING - travelled) / length;
+            if style != Stroke::Dashed || dots / DOTS_PER_DASH % 2 == 0 {
+                picture.dot([0, 1].map(|axis| pair[0][axis] + share * (pair[1][axis] - pair[0][axis])), 1.1, colour);
+            }
+            dots += 1;
         }
         travelled += length;
     }
-    dots.iter()
-        .enumerate()
-        .filter(|(index, _)| style != Stroke::Dashed || index % 30 < 15)
-        .for_each(|(_, &dot)| picture.dot(dot, 1.0, colour));
-    points
-        .iter()
-        .filter(|_| style == Stroke::Marked || points.len() == 1)
-        .for_each(|&point| picture.dot(point, 4.5, colour));
-    dots
+    if style == Stroke::Marked || points.len() == 1 {
+        points.iter().for_each(|&point| picture.dot(point, 4.5, colour));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_million_noisy_points_shrink_to_a_few_a_column_and_keep_their_extremes() {
+        let mut random = fastrand::Rng::with_seed(9);
+        let noise = (0..1_000_000).map(|step| [f64::from(step) / 2000.0, if step == 777 { 9.0 } else { random.f64() }]);
+        let kept = outline(noise);
+        assert!(kept.len() <= 2000 && kept.contains(&[777.0 / 2000.0, 9.0]));
+    }
+
+    #[test]
+    fn the_legend_leaves_the_curves_whole() {
+        // The curve fills the axes, so a legend within them would break some of its columns.
+        let zigzag = (0..20_000).map(|step| [f64::from(step), f64::from(step % 2)]).collect();
+        let chart = Chart::new("", "x", "y", vec![Series::line("a long name", zigzag)]);
+        let picture = chart.draw();
+        let is_inked = |x: usize, y: usize| picture.pixels[y * picture.width + x][0] < 128;
+        assert!((100..640).all(|x| (62..330).all(|y| is_inked(x, y))));
+    }
 }

@@ -1,7 +1,5 @@
 //! Phase space in colour, with axes and a colour bar.
 
-use std::ops::Range;
-
 use super::axes::{Frame, LABEL_SIZE, Scale, TICK_SIZE, widest, with_offset};
 use super::picture::{Align, Colour, INK, Picture};
 use crate::grid::{Points, Samples, Window, extremes, max_abs};
@@ -33,6 +31,8 @@ pub struct Heatmap {
     pub range: [f64; 2],
     /// A window to outline.
     pub mark: Option<Window>,
+    /// What the two axes show.
+    pub axes: [&'static str; 2],
 }
 
 impl Heatmap {
@@ -43,7 +43,12 @@ impl Heatmap {
             Shading::Delta => format!("{name} − f₀"),
         };
         let range = range.unwrap_or_else(|| natural_range(shading, &samples));
-        Self { title: title.to_owned(), quantity, shading, samples, range, mark: None }
+        Self { title: title.to_owned(), quantity, shading, samples, range, mark: None, axes: ["x", "v"] }
+    }
+
+    /// The same colours, under another name on the bar.
+    pub fn of_quantity(self, quantity: &str, axes: [&'static str; 2]) -> Self {
+        Self { quantity: quantity.to_owned(), axes, ..self }
     }
 
     /// The range that fits the samples, whatever range is in use.
@@ -55,27 +60,31 @@ impl Heatmap {
     /// The picture, with a plotting area of `size` pixels.
     pub fn draw(&self, size: [usize; 2]) -> Picture {
         let Window { x, v } = self.samples.window;
-        self.draw_within(size, [x.edges(), v.edges()])
+        self.draw_within(size, [x.edges(), v.edges()], 1.0)
     }
 
     /// The same, for axes that need not be those of the samples. Where there are no samples it is grey.
-    pub fn draw_within(&self, size: [usize; 2], edges: [[f64; 2]; 2]) -> Picture {
+    pub fn draw_within(&self, size: [usize; 2], edges: [[f64; 2]; 2], scale: f64) -> Picture {
         let [left, top, right, bottom] = MARGINS;
-        let mut picture = Picture::blank([left + size[0] + right, top + size[1] + bottom]);
+        let mut picture = Picture::scaled([left + size[0] + right, top + size[1] + bottom], scale);
         let palette = self.palette();
+        let in_pixels = |units: usize| (units as f64 * scale).round() as usize;
         let (window, per_unit) = (self.samples.window, (SHADES - 1) as f64 / (self.range[1] - self.range[0]));
-        let columns = footprints(window.x, edges[0], size[0]);
-        let mut sums = vec![0.0; window.x.count];
-        for (line, rows) in footprints(window.v, edges[1], size[1]).into_iter().rev().enumerate() {
-            sums.fill(0.0);
-            for row in self.samples.rows().skip(rows.start).take(rows.len()) {
-                sums.iter_mut().zip(row).for_each(|(sum, value)| *sum += value);
+        let columns = footprints(window.x, edges[0], in_pixels(left + size[0]) - in_pixels(left));
+        let lines = footprints(window.v, edges[1], in_pixels(top + size[1]) - in_pixels(top));
+        let mut means = vec![0.0; window.x.count];
+        for (pixels, rows) in
+            picture.pixels.chunks_exact_mut(picture.width).skip(in_pixels(top)).zip(lines.iter().rev())
+        {
+            means.fill(0.0);
+            for (row, weight) in self.samples.rows().skip(rows.first).zip(&rows.weights) {
+                means.iter_mut().zip(row).for_each(|(mean, value)| *mean += weight * value);
             }
-            for (pixel, columns) in picture.pixels[(top + line) * picture.width + left..].iter_mut().zip(&columns) {
-                let count = columns.len() * rows.len();
-                let mean = sums[columns.clone()].iter().sum::<f64>() / count as f64;
+            for (pixel, columns) in pixels[in_pixels(left)..].iter_mut().zip(&columns) {
+                let mean: f64 =
+                    means[columns.first..].iter().zip(&columns.weights).map(|(value, weight)| value * weight).sum();
                 let value = if self.shading == Shading::Log { mean.max(1e-300).log10() } else { mean };
-                *pixel = if count == 0 {
+                *pixel = if columns.weights.is_empty() || rows.weights.is_empty() {
                     [128; 3]
                 } else {
                     palette[(((value - self.range[0]) * per_unit + 0.5) as usize).min(SHADES - 1)]
@@ -95,7 +104,7 @@ impl Heatmap {
             let (low, high) = (within([x.edges()[0], v.edges()[1]]), within([x.edges()[1], v.edges()[0]]));
             picture.outline(low, high, 2.0, [0, 220, 255]);
         }
-        frame.draw(&mut picture, &self.title, ["x", "v"], false);
+        frame.draw(&mut picture, &self.title, self.axes, false);
         self.draw_bar(&mut picture, &frame, &palette);
         picture
     }
@@ -120,14 +129,14 @@ impl Heatmap {
         }
         picture.outline([near, top], [far, bottom], 1.0, INK);
         let (ticks, offset) = scale.fitted_ticks((height / 44.0) as usize, 66.0);
-        let at = [(far + widest(&ticks) + 28.0).min(picture.width as f64 - 14.0), top + 0.5 * height];
+        let at = [(far + widest(&ticks) + 28.0).min(picture.size()[0] - 14.0), top + 0.5 * height];
         for (value, label) in ticks {
             let y = (bottom - scale.fraction(value) * height).round();
             picture.fill([far, y], [far + 5.0, y + 1.0], INK);
             picture.text(&label, [far + 8.0, y], (TICK_SIZE, f64::MAX), Align::Left);
         }
 
-        picture.text(&with_offset(&self.quantity, &offset), at, (LABEL_SIZE, picture.height as f64), Align::Upright);
+        picture.text(&with_offset(&self.quantity, &offset), at, (LABEL_SIZE, picture.size()[1]), Align::Upright);
     }
 }
 
@@ -145,18 +154,23 @@ fn natural_range(shading: Shading, samples: &Samples) -> [f64; 2] {
     if high - low < narrowest { [low - narrowest, high + narrowest] } else { [low, high] }
 }
 
-/// For each of `pixels` between `edges`, the points to average: those inside it, or else the nearest.
-fn footprints(points: Points, edges: [f64; 2], pixels: usize) -> Vec<Range<usize>> {
-    let (first, each) =
-        ((edges[0] - points.edges()[0]) / points.step, (edges[1] - edges[0]) / pixels as f64 / points.step);
+/// The points that a pixel shows the mean of. It has none if it lies outside them.
+struct Footprint {
+    first: usize,
+    weights: Vec<f64>,
+}
+
+/// For each of `pixels` between `edges`, the share of it that each point's cell covers.
+/// A pixel narrower than a cell is taken as one cell wide, which interpolates linearly.
+fn footprints(points: Points, edges: [f64; 2], pixels: usize) -> Vec<Footprint> {
+    let each = (edges[1] - edges[0]) / pixels as f64 / points.step;
+    let (start, count) = ((edges[0] - points.edges()[0]) / points.step, points.count as f64);
     let footprint = |pixel: usize| {
-        let [low, high] = [0.0, 1.0].map(|side| first + (pixel as f64 + side) * each);
-        let [low, high] = if each > 1.0 {
-            [low.round(), high.round()]
-        } else {
-            [0.0, 1.0].map(|side| (0.5 * (low + high)).floor() + side)
-        };
-        (low as usize).min(points.count)..(high as usize).min(points.count)
+        let middle = start + (pixel as f64 + 0.5) * each;
+        let [low, high] = [-0.5, 0.5].map(|side| (middle + side * each.max(1.0)).clamp(0.0, count));
+        let cells = if (0.0..count).contains(&middle) { low as usize..high.ceil() as usize } else { 0..0 };
+        let share = |cell: usize| (high.min(cell as f64 + 1.0) - low.max(cell as f64)) / (high - low);
+        Footprint { first: cells.start, weights: cells.map(share).collect() }
     };
     (0..pixels).map(footprint).collect()
 }

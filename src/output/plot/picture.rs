@@ -23,6 +23,8 @@ pub struct Picture {
     pub height: usize,
     /// From the top left.
     pub pixels: Vec<Colour>,
+    /// Pixels for each unit in which marks are placed: a display's scale factor, and 1 in files.
+    pub scale: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -45,8 +47,18 @@ pub fn text_width(text: &str, size: f64) -> f64 {
 }
 
 impl Picture {
-    pub fn blank([width, height]: [usize; 2]) -> Self {
-        Self { width, height, pixels: vec![PAPER; width * height] }
+    pub fn blank(size: [usize; 2]) -> Self {
+        Self::scaled(size, 1.0)
+    }
+
+    pub fn scaled(size: [usize; 2], scale: f64) -> Self {
+        let [width, height] = size.map(|units| (units as f64 * scale).round() as usize);
+        Self { width, height, pixels: vec![PAPER; width * height], scale }
+    }
+
+    /// The width and the height in the units of marks.
+    pub fn size(&self) -> [f64; 2] {
+        [self.width, self.height].map(|pixels| pixels as f64 / self.scale)
     }
 
     fn backend(&mut self) -> BitMapBackend<'_> {
@@ -65,20 +77,24 @@ impl Picture {
             Align::Right => (HPos::Right, FontTransform::None),
             Align::Upright => (HPos::Center, FontTransform::Rotate270),
         };
-        let style =
-            font(size).transform(turn).color(&RGBColor(INK[0], INK[1], INK[2])).pos(Pos::new(across, VPos::Center));
+        let style = font(size * self.scale)
+            .transform(turn)
+            .color(&RGBColor(INK[0], INK[1], INK[2]))
+            .pos(Pos::new(across, VPos::Center));
         // Drawing into memory fails only on a missing font, and ours is embedded.
-        let _ = self.backend().draw_text(&shown, &style, (x.round() as i32, y.round() as i32));
+        let at = [x, y].map(|units| (units * self.scale).round() as i32);
+        let _ = self.backend().draw_text(&shown, &style, at.into());
     }
 
     /// Writes small text on the `line`th line from the top.
     #[cfg(feature = "viewer")]
     pub fn caption(&mut self, text: &str, line: usize) {
-        self.text(text, [12.0, 12.0 + 22.0 * line as f64], (16.0, self.width as f64 - 24.0), Align::Left);
+        self.text(text, [12.0, 12.0 + 22.0 * line as f64], (16.0, self.size()[0] - 24.0), Align::Left);
     }
 
     /// Fills the pixels from `low` up to `high`, as far as they are in the picture.
     pub fn fill(&mut self, low: [f64; 2], high: [f64; 2], colour: Colour) {
+        let [low, high] = [low, high].map(|corner| corner.map(|units| units * self.scale));
         let [left, right] = [low[0], high[0]].map(|x| (x.round() as usize).min(self.width));
         for row in low[1].round() as usize..(high[1].round() as usize).min(self.height) {
             self.pixels[row * self.width..][left..right.max(left)].fill(colour);
@@ -95,8 +111,8 @@ impl Picture {
 
     /// A disc with a smooth edge. Lines are rows of these, which gives them round joins.
     pub fn dot(&mut self, [x, y]: [f64; 2], radius: f64, colour: Colour) {
-        for row in (y - radius - 1.0) as usize..((y + radius + 2.0) as usize).min(self.height) {
-            for column in (x - radius - 1.0) as usize..((x + radius + 2.0) as usize).min(self.width) {
+        for row in (y - radius) as usize..((y + radius + 1.0) as usize).min(self.height) {
+            for column in (x - radius) as usize..((x + radius + 1.0) as usize).min(self.width) {
                 let distance = ((column as f64 + 0.5 - x).powi(2) + (row as f64 + 0.5 - y).powi(2)).sqrt();
                 let cover = (0.6 * (radius + 0.4 - distance)).clamp(0.0, 1.0);
                 let pixel = &mut self.pixels[row * self.width + column];
@@ -128,7 +144,7 @@ impl Picture {
 
     pub fn save(&self, path: &Path) -> Result<()> {
         let draft = Draft::write(path, |file| {
-            let encoder = PngEncoder::new_with_quality(file, CompressionType::Level(2), FilterType::Up);
+            let encoder = PngEncoder::new_with_quality(file, CompressionType::Level(1), FilterType::Up);
             let written = encoder.write_image(
                 self.pixels.as_flattened(),
                 self.width as u32,

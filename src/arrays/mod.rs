@@ -1,0 +1,150 @@
+//! Named arrays from the files that Python writes: NetCDF, HDF5, `.npz` and `.npy`.
+
+mod hierarchical;
+mod numpy;
+
+use crate::error::{Error, Result, refuse};
+use crate::grid::{Points, Samples, Window, transpose};
+
+/// The most values in one array, which bounds what a small compressed file can unpack to.
+const MAX_VALUES: u64 = 8193 * 8193;
+/// The name given to an array that has none.
+const BARE: &str = "f";
+
+/// Values with the last index fastest.
+struct Array {
+    shape: Vec<usize>,
+    /// The name of each axis, where the file has them.
+    axes: Option<Vec<String>>,
+    values: Vec<f64>,
+}
+
+trait Container {
+    fn names(&self) -> Vec<String>;
+
+    fn read(&mut self, name: &str) -> Result<Array>;
+}
+
+/// f as a file holds it.
+pub struct Distribution {
+    pub placement: Placement,
+    /// The time that the file gives.
+    pub time: Option<f64>,
+    pub extension: &'static str,
+}
+
+pub enum Placement {
+    /// The file gives the coordinates too.
+    Placed(Samples),
+    /// Values of shape (Nx, Nv), with v fastest.
+    Bare([usize; 2], Vec<f64>),
+}
+
+/// Reads `f_<species>` if the file has that, else `f`. `None` if the file is of no kind that is known here.
+pub fn read_distribution(bytes: &[u8], species: Option<&str>) -> Result<Option<Distribution>> {
+    let (mut file, extension): (Box<dyn Container>, _) = if bytes.starts_with(b"MATLAB") {
+        refuse!(
+            "it is a MATLAB file: in MATLAB, save x, v and f with nccreate and ncwrite; \
+             in Python, np.savez(\"f0.npz\", **scipy.io.loadmat(\"f0.mat\", squeeze_me=True))"
+        );
+    } else if bytes.starts_with(b"\x93NUMPY") {
+        (Box::new(numpy::Single(bytes)), "npy")
+    } else if bytes.starts_with(b"PK\x03\x04") {
+        (Box::new(numpy::Archive::open(bytes)?), "npz")
+    } else if bytes.starts_with(b"CDF") && bytes.get(3).is_some_and(|version| *version < 8) {
+        (Box::new(hierarchical::NetCdf::open(bytes, bytes.len() as u64)?), "nc")
+    } else if bytes.starts_with(b"\x89HDF") {
+        hierarchical::open_hdf5(bytes)?
+    } else {
+        return Ok(None);
+    };
+    let names = file.names();
+    let find = |wanted: &[&str]| {
+        let exact = names.iter().find(|name| wanted.contains(&name.as_str()));
+        exact.or_else(|| names.iter().find(|name| wanted.contains(&name.to_lowercase().as_str()))).cloned()
+    };
+    let own = |stem: &str| find(&[&format!("{stem}_{}", species?)]);
+    let only = || names.first().filter(|_| names.len() == 1).cloned();
+    let Some(f) = own("f").or_else(|| find(&["f"])).or_else(only) else {
+        refuse!(
+            "it has no variable `f`, only {}; a snapshot of several species needs [[species]] of the same names",
+            names.iter().take(20).map(|name| name.escape_debug().to_string()).collect::<Vec<_>>().join(", ")
+        );
+    };
+    let velocities = own("f").and_then(|_| own("v")).or_else(|| find(&["v"]));
+    let time = find(&["t", "time"]).and_then(|name| file.read(&name).ok()).filter(|time| time.values.len() == 1);
+    let array = file.read(&f)?.squeezed(&f)?;
+    let placement = match (find(&["x"]), velocities) {
+        (Some(x), Some(v)) => Placement::Placed(array.placed(file.as_mut(), [&f, &x, &v])?),
+        (None, None) => array.bare(&f)?,
+        _ => refuse!("it has coordinates for only one of x and v: save both, as `x` and `v`"),
+    };
+    Ok(Some(Distribution { placement, time: time.map(|time| time.values[0]), extension }))
+}
+
+impl Array {
+    /// The two axes that are left without those of length one, such as a single time.
+    fn squeezed(self, name: &str) -> Result<Self> {
+        let kept: Vec<usize> = (0..self.shape.len()).filter(|&axis| self.shape[axis] != 1).collect();
+        if kept.len() != 2 || self.values.is_empty() {
+            refuse!("its `{name}` has shape {:?}, and must have shape (Nx, Nv): save one time only", self.shape);
+        }
+        Ok(Self {
+            shape: kept.iter().map(|&axis| self.shape[axis]).collect(),
+            axes: self.axes.map(|axes| kept.iter().filter_map(|&axis| axes.get(axis).cloned()).collect()),
+            values: self.values,
+        })
+    }
+
+    fn bare(self, name: &str) -> Result<Placement> {
+        let (first, second) = (self.shape[0], self.shape[1]);
+        Ok(match self.axes.as_deref() {
+            Some([_, last]) if last.eq_ignore_ascii_case("x") => {
+                Placement::Bare([second, first], transpose(&self.values, second))
+            }
+            Some([x, v]) if !x.eq_ignore_ascii_case("x") && !v.to_lowercase().starts_with('v') => {
+                refuse!("its `{name}` has the dimensions ({x}, {v}), and must have (x, v): rename them")
+            }
+            _ => Placement::Bare([first, second], self.values),
+        })
+    }
+
+    /// The order of the axes comes from their names, or else from their lengths. A square array is f(x, v).
+    fn placed(self, file: &mut dyn Container, [name, x_name, v_name]: [&str; 3]) -> Result<Samples> {
+        let (x, v) = (file.read(x_name)?, file.read(v_name)?);
+        let [x_axis, v_axis] = [&x, &v].map(|coordinate| coordinate.axes.as_ref().and_then(|axes| axes.last()));
+        let lengths = [x.values.len(), v.values.len()];
+        let is_x_first = match self.axes.as_deref() {
+            Some([first, second]) if [Some(first), Some(second)] == [x_axis, v_axis] => true,
+            Some([first, second]) if [Some(first), Some(second)] == [v_axis, x_axis] => false,
+            _ => self.shape == lengths,
+        };
+        if self.shape != if is_x_first { lengths } else { [lengths[1], lengths[0]] } {
+            refuse!(
+                "its `{name}` has shape {:?}, but it has {} values of `{x_name}` and {} of `{v_name}`",
+                self.shape,
+                lengths[0],
+                lengths[1]
+            );
+        }
+        let points = |name: &str, values: &[f64]| {
+            Points::through(values).ok_or_else(|| Error::Input(format!("its `{name}` does not ascend in equal steps")))
+        };
+        Ok(Samples {
+            window: Window { x: points(x_name, &x.values)?, v: points(v_name, &v.values)? },
+            values: if is_x_first { transpose(&self.values, lengths[1]) } else { self.values },
+        })
+    }
+}
+
+fn damaged(cause: impl std::fmt::Display) -> Error {
+    Error::Input(format!("the file is damaged or incomplete: {cause}"))
+}
+
+/// Refuses a shape of more than `most` values, since a damaged header can claim any size.
+fn checked_shape(shape: &[u64], most: u64) -> Result<Vec<usize>> {
+    if shape.iter().fold(1, |count: u64, &side| count.saturating_mul(side)) > most {
+        return Err(damaged(format!("it claims an array of shape {shape:?}, which is more than it can hold")));
+    }
+    Ok(shape.iter().map(|&side| side as usize).collect())
+}

@@ -1,0 +1,115 @@
+//! A formula on a grid in x and v. Most are a profile in x times one in v, and are kept so for as long as they can be.
+
+use super::{Binary, Formula, Inputs, Node, Variable};
+
+/// Values with a row for each v.
+#[derive(Debug, Clone)]
+pub enum Surface {
+    /// a(x)·b(v). A factor with one entry is a constant.
+    Product {
+        in_x: Vec<f64>,
+        in_v: Vec<f64>,
+    },
+    Dense(Vec<f64>),
+}
+
+impl Surface {
+    fn of_x(values: Vec<f64>) -> Self {
+        Self::Product { in_x: values, in_v: vec![1.0] }
+    }
+
+    fn of_v(values: Vec<f64>) -> Self {
+        Self::Product { in_x: vec![1.0], in_v: values }
+    }
+
+    /// Its values along `axis`, if it varies along no other.
+    fn only_along(&self, axis: Variable) -> Option<Vec<f64>> {
+        let Self::Product { in_x, in_v } = self else { return None };
+        let (own, other) = if axis == Variable::X { (in_x, in_v) } else { (in_v, in_x) };
+        (other.len() == 1).then(|| Binary::Multiply.apply_all(own, other))
+    }
+
+    pub fn into_dense(self, [nx, nv]: [usize; 2]) -> Vec<f64> {
+        match self {
+            Self::Dense(values) => values,
+            Self::Product { in_x, in_v } => {
+                let (in_x, mut values) = (in_x.repeat(nx / in_x.len()), Vec::with_capacity(nx * nv));
+                in_v.iter().cycle().take(nv).for_each(|factor| values.extend(in_x.iter().map(|value| value * factor)));
+                values
+            }
+        }
+    }
+
+    /// Σⱼ weightⱼ·g(xᵢ, vⱼ) for each of `nx` columns.
+    pub fn sum_over_v(&self, nx: usize, weights: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Product { in_x, in_v } => {
+                let sum: f64 = weights.iter().zip(in_v.iter().cycle()).map(|(weight, value)| weight * value).sum();
+                in_x.iter().cycle().take(nx).map(|value| value * sum).collect()
+            }
+            Self::Dense(values) => {
+                let mut sums = vec![0.0; nx];
+                for (row, weight) in values.chunks_exact(nx).zip(weights) {
+                    sums.iter_mut().zip(row).for_each(|(sum, value)| *sum += weight * value);
+                }
+                sums
+            }
+        }
+    }
+
+    /// `operation` on `operands`, along one axis if they all vary along that one alone.
+    fn apply(operands: &[&Self], size: [usize; 2], operation: impl Fn(&[Vec<f64>]) -> Vec<f64>) -> Self {
+        let along = |axis| operands.iter().map(|operand| operand.only_along(axis)).collect::<Option<Vec<_>>>();
+        if let Some(profiles) = along(Variable::X) {
+            return Self::of_x(operation(&profiles));
+        }
+        if let Some(profiles) = along(Variable::V) {
+            return Self::of_v(operation(&profiles));
+        }
+        Self::Dense(operation(&operands.iter().map(|&operand| operand.clone().into_dense(size)).collect::<Vec<_>>()))
+    }
+}
+
+impl Formula {
+    /// The values at every pair of `inputs.x` and `inputs.v`. ρ, u and T go with x.
+    pub fn tabulate(&self, inputs: &Inputs) -> Surface {
+        let size = [inputs.x.len(), inputs.v.len()];
+        let last_uses = self.last_uses();
+        let mut results: Vec<Surface> = Vec::with_capacity(self.nodes.len());
+        for (index, node) in self.nodes.iter().enumerate() {
+            results.push(match *node {
+                Node::Number(number) => Surface::of_x(vec![number]),
+                Node::Variable(Variable::V) => Surface::of_v(inputs.v.to_vec()),
+                Node::Variable(variable) => Surface::of_x(inputs.values(variable)),
+                Node::Unary(operation, a) => Surface::apply(&[&results[a]], size, |a| operation.apply_all(&a[0])),
+                Node::Binary(operation, a, b) => match (operation, &results[a], &results[b]) {
+                    (
+                        Binary::Multiply | Binary::Divide,
+                        Surface::Product { in_x, in_v },
+                        Surface::Product { in_x: other_x, in_v: other_v },
+                    ) => Surface::Product {
+                        in_x: operation.apply_all(in_x, other_x),
+                        in_v: operation.apply_all(in_v, other_v),
+                    },
+                    (_, a, b) => Surface::apply(&[a, b], size, |pair| operation.apply_all(&pair[0], &pair[1])),
+                },
+                Node::If(condition, yes, no) => {
+                    let operands = [condition, yes, no].map(|operand| &results[operand]);
+                    Surface::apply(&operands, size, |all| super::choose(&all[0], &all[1], &all[2]))
+                }
+            });
+            for spent in node.operands().filter(|&operand| last_uses[operand] == index) {
+                results[spent] = Surface::Dense(Vec::new());
+            }
+        }
+        results.pop().unwrap_or(Surface::of_x(vec![0.0]))
+    }
+
+    fn last_uses(&self) -> Vec<usize> {
+        let mut uses = vec![0; self.nodes.len()];
+        for (index, node) in self.nodes.iter().enumerate() {
+            node.operands().for_each(|operand| uses[operand] = index);
+        }
+        uses
+    }
+}
