@@ -1,8 +1,14 @@
-// Hermite slopes from nodal values by sixth-order differences, on the grid DIFFERENTIATED.
-// Component k of `values` becomes layer first_layer + k of `destination`, for k below PLANES.
+// Hermite slopes from nodal values by sixth-order differences.
+// Component k of layer id.z of `values` is plane 4·id.z + k, and becomes that layer of `destination` after `first_layer`.
 // An invocation takes four rows of one column, which share their loads: a node costs 18, not 49.
 
 @group(0) @binding(2) var values: Source;
+
+// `params.variant`
+const MONOTONE = 1;
+const POSITIVE = 2;
+
+var<private> layer: i32;
 
 // The slope per cell at the middle of seven values.
 fn slope(g: array<real4, 7>) -> real4 {
@@ -14,8 +20,25 @@ fn monotone(unlimited: real4, before: real4, after: real4) -> real4 {
     return max(min(unlimited, 3.0 * max(min(before, after), real4())), 3.0 * min(max(before, after), real4()));
 }
 
-fn value_at(column: i32, row: i32) -> real4 {
-    return load(values, 0, fold_near(DIFFERENTIATED.x, column), fold_near(DIFFERENTIATED.v, row));
+// Past a reflecting end the values are the mirror's, in which dₓ and d_v change sign. Past an absorbing one they go on
+// along a parabola. Past any other they are held.
+fn value_at(column: i32, unheld_row: i32) -> real4 {
+    let grid = own_grid();
+    let row = clamp(unheld_row, 0, grid.v.cells);
+    let edge = fold_near(grid.x, column);
+    let end = select(MAP.x.left, MAP.x.right, column > edge);
+    let value = load(values, layer, edge, row);
+    if (MAP.x.left == REFLECTING || MAP.x.right == REFLECTING) && column != edge && end == REFLECTING {
+        let parity = select(real4(1.0), real4(-1.0, -1.0, 1.0, 1.0), IS_SUBMAP && layer == 0);
+        return parity * load(values, layer, 2 * edge - column, grid.v.cells - row);
+    }
+    if (MAP.x.left == ABSORBING || MAP.x.right == ABSORBING) && column != edge && end == ABSORBING {
+        let inner = load(values, layer, edge + sign(edge - column), row);
+        let bend = (value - inner) - (inner - load(values, layer, edge + 2 * sign(edge - column), row));
+        let steps = real(abs(column - edge));
+        return value + steps * (value - inner) + 0.5 * steps * (steps + 1.0) * bend;
+    }
+    return value;
 }
 
 // What one row gives: the values, their x slopes, and the x slopes as they are stored.
@@ -31,30 +54,47 @@ fn read_row(column: i32, row: i32) -> Row {
         value_at(column + 1, row), value_at(column + 2, row), value_at(column + 3, row),
     );
     let unlimited = slope(g);
-    return Row(g[3], unlimited, select(unlimited, monotone(unlimited, g[3] - g[2], g[4] - g[3]), IS_LIMITED));
+    return Row(g[3], unlimited, select(unlimited, monotone(unlimited, g[3] - g[2], g[4] - g[3]), params.variant == MONOTONE));
+}
+
+// Slopes within these bounds leave no Bézier point of the bicubic negative.
+fn positive(texel: real4) -> real4 {
+    let room = 3.0 * max(texel.x, 0.0);
+    let slopes = texel.yz * min(1.0, room / max(abs(texel.y) + abs(texel.z), 1e-30));
+    let left = 3.0 * max(room - abs(slopes.x) - abs(slopes.y), 0.0);
+    return real4(texel.x, slopes, clamp(texel.w, -left, left));
+}
+
+fn write_plane(component: i32, column: i32, row: i32, texel: real4) {
+    if 4 * layer + component < params.planes {
+        store(params.first_layer + 4 * layer + component, column, row, select(texel, positive(texel), params.variant == POSITIVE));
+    }
 }
 
 // Stores the row in the middle of seven.
 fn write_row(column: i32, row: i32, r: array<Row, 7>) {
-    if row >= params.end_row {
+    if row > params.v_cells {
         return;
     }
     let v_slope = slope(array(r[0].value, r[1].value, r[2].value, r[3].value, r[4].value, r[5].value, r[6].value));
     let twist = slope(array(r[0].slope, r[1].slope, r[2].slope, r[3].slope, r[4].slope, r[5].slope, r[6].slope));
     let own = r[3];
-    store(params.first_layer, column, row, real4(own.value.x, own.kept_slope.x, v_slope.x, twist.x));
-    if PLANES > 1 {
-        store(params.first_layer + 1, column, row, real4(own.value.y, own.kept_slope.y, v_slope.y, twist.y));
-        store(params.first_layer + 2, column, row, real4(own.value.z, own.kept_slope.z, v_slope.z, twist.z));
+    write_plane(0, column, row, real4(own.value.x, own.kept_slope.x, v_slope.x, twist.x));
+    if IS_SUBMAP {
+        write_plane(1, column, row, real4(own.value.y, own.kept_slope.y, v_slope.y, twist.y));
+        write_plane(2, column, row, real4(own.value.z, own.kept_slope.z, v_slope.z, twist.z));
+    }
+    if IS_SUBMAP && SUBMAP_PLANES > 3 {
+        write_plane(3, column, row, real4(own.value.w, own.kept_slope.w, v_slope.w, twist.w));
     }
 }
 
 @compute @workgroup_size(64)
 fn differentiate(@builtin(global_invocation_id) id: vec3<u32>) {
-    const_assert DIFFERENTIATED_ROWS == 4;
     let column = i32(id.x);
-    let row = params.first_row + i32(id.y) * DIFFERENTIATED_ROWS;
-    if column >= DIFFERENTIATED.x.nodes {
+    let row = params.first_row + 4 * i32(id.y);
+    layer = i32(id.z);
+    if column >= own_grid().x.nodes {
         return;
     }
     let r = array(

@@ -1,36 +1,44 @@
 // The two signs that a submap needs remapping: |det ∇X − 1|, and F's fourth differences over 384.
-// An invocation takes their maxima over MARCH_ROWS rows of one column, and writes them to row id.y.
+// An invocation takes their maxima over a strip of one column. It writes them as `moments` writes its least and
+// greatest f, with the first negated, so that `reduce` serves both.
 
-@group(0) @binding(2) var submap: Source;
+@group(0) @binding(2) var current: Source;
 
-fn integral_at(column: i32, row: i32) -> real {
-    return load(submap, 2, fold_near(MAP.x, column), row).x;
+fn plane_at(plane: i32, column: i32, row: i32) -> real4 {
+    return load(current, plane, fold_near(MAP.x, column), row);
+}
+
+fn fourth_difference(column: i32, row: i32, apart: vec2<i32>) -> real {
+    let near = plane_at(PLANE_INTEGRAL, column - apart.x, row - apart.y).x + plane_at(PLANE_INTEGRAL, column + apart.x, row + apart.y).x;
+    let far = plane_at(PLANE_INTEGRAL, column - 2 * apart.x, row - 2 * apart.y).x + plane_at(PLANE_INTEGRAL, column + 2 * apart.x, row + 2 * apart.y).x;
+    return abs(far - 4.0 * near + 6.0 * plane_at(PLANE_INTEGRAL, column, row).x);
 }
 
 @compute @workgroup_size(64)
 fn indicators(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
-    let first = params.first_row + i32(id.y) * MARCH_ROWS;
+    let strip = params.first_row / STRIP_ROWS + i32(id.y);
     if column >= MAP.x.nodes {
         return;
     }
-    // Across an inflow boundary the held values make a kink that F does not have.
-    let is_clear = MAP.x.periodic || (column >= 2 && column <= MAP.x.cells - 2);
+    // Beside an end, and where characteristics come from a wall, the planes have kinks that no remap would mend.
+    let is_clear = MAP.x.left == PERIODIC || (column >= END_MARGIN && column <= MAP.x.cells - END_MARGIN);
     var worst = vec2<real>();
-    // F on the rows from two below to one above.
-    var f = real4(integral_at(column, first - 2), integral_at(column, first - 1), integral_at(column, first), integral_at(column, first + 1));
-    for (var row = first; row < min(first + MARCH_ROWS, params.end_row); row++) {
+    for (var row = max(strip * STRIP_ROWS, params.first_row); row < min((strip + 1) * STRIP_ROWS, params.end_row); row++) {
         let per_step = vec2(MAP.x.per_step, MAP.v.per_step);
-        let dx = load(submap, 0, column, row).yz * per_step;
-        let dv = load(submap, 1, column, row).yz * per_step;
+        let dx = plane_at(PLANE_X, column, row).yz * per_step;
+        let dv = plane_at(PLANE_V, column, row).yz * per_step;
         let determinant_error = dx.x + dv.y + dx.x * dv.y - (dx.y - params.duration) * dv.x;
-
-        let above = integral_at(column, row + 2);
-        let along_v = f.x + above - 4.0 * (f.y + f.w) + 6.0 * f.z;
-        let beside = integral_at(column - 1, row) + integral_at(column + 1, row);
-        let along_x = integral_at(column - 2, row) + integral_at(column + 2, row) - 4.0 * beside + 6.0 * f.z;
-        worst = max(worst, vec2(abs(determinant_error), max(abs(along_v), select(0.0, abs(along_x), is_clear)) * (1.0 / 384.0)));
-        f = real4(f.yzw, above);
+        var roughness: real = 0.0;
+        if HAS_MAXWELLIAN || HAS_GAIN {
+            roughness = max(fourth_difference(column, row, vec2(1, 0)), fourth_difference(column, row, vec2(0, 1)));
+        }
+        var counts = is_clear;
+        if MAP.x.left == ABSORBING || MAP.x.right == ABSORBING {
+            counts &= plane_at(PLANE_EXIT, column, row).x < -real(END_MARGIN) * (MAP.v.step + MAP.x.step / params.duration);
+        }
+        worst = select(worst, max(worst, vec2(abs(determinant_error), roughness * (1.0 / 384.0))), counts);
     }
-    store(0, column, i32(id.y), real4(worst, 0.0, 0.0));
+    store(0, column, strip, real4());
+    store(1, column, strip, real4(0.0, 0.0, -worst.x, worst.y));
 }

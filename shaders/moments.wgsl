@@ -1,16 +1,25 @@
-// The moments of f that the pullback has left in a tile of whole strips, starting at first_strip.
-// An invocation is one strip of one column.
+// Sums of f over a strip of one column, with c = v − drift. The output has a row for each strip.
+// Layer 0 is Σ f·(1, c, c², c³). Layer 1 is (Σ f², −Σ f·ln f, least f, greatest f).
 
-@group(0) @binding(2) var points: Source;
+@group(0) @binding(2) var values: Source;
 
 @compute @workgroup_size(64)
 fn moments(@builtin(global_invocation_id) id: vec3<u32>) {
+    let grid = own_grid();
     let column = i32(id.x);
-    let first = i32(id.y) * STRIP_ROWS;
-    if column < SAMPLE.x.nodes {
-        for (var row = first; row < min(first + STRIP_ROWS, params.tile_height); row++) {
-            put(column, params.first_strip * STRIP_ROWS + row, load(points, 0, column, row).z);
-        }
-        store_tally(column, params.first_strip + i32(id.y));
+    let strip = params.first_row / STRIP_ROWS + i32(id.y);
+    if column >= grid.x.nodes {
+        return;
     }
+    var sums = real4();
+    var rest = real4(0.0, 0.0, 1e30, -1e30);
+    for (var row = strip * STRIP_ROWS; row < min((strip + 1) * STRIP_ROWS, params.end_row); row++) {
+        let f = load(values, 0, column, row).x;
+        // In cells, so that no unit of v overflows.
+        let c = real(row) - params.drift;
+        sums += f * real4(1.0, c, c * c, c * c * c);
+        rest = real4(rest.x + f * f, rest.y - max(f, 0.0) * logarithm(max(f, 1e-30)), min(rest.z, f), max(rest.w, f));
+    }
+    store(0, column, strip, sums);
+    store(1, column, strip, rest);
 }

@@ -1,46 +1,71 @@
 // Pulls a tile of points back through a batch of submaps, newest first:
-//     f ← f + weight · F(x, v),    (x, v) ← X(x, v),    weight ← weight · decay.
-// The first pass starts at the window, and the last adds weight · f₀, which the host writes in as `initial`.
-// An invocation is a point. Between passes it is the texel (x, v, f, ticket), with x measured from the domain's start.
+//     f ← f + weight · F(x, v),    weight ← weight · D(x, v),    (x, v) ← X(x, v).
+// The first pass starts at the window. The last adds weight times the chain's root, or else f₀, which the host writes
+// in as `initial`, and stores (f, 0, 0, 0).
+// An invocation is a point. Between passes it is the texel (x, v, f, weight), with x measured from the domain's start.
 
-@group(0) @binding(2) var submaps: Source;
-@group(0) @binding(3) var points_in: Source;
+@group(0) @binding(3) var submaps: Source;
+@group(0) @binding(4) var points: Source;
+@group(0) @binding(5) var root: Source;
 
-fn wrapped(x: real) -> real {
-    return select(x, x - floor(x * (1.0 / MAP.x.length)) * MAP.x.length, MAP.x.periodic);
+// `params.variant`
+const FIRST_PASS = 0;
+// `params.is_last_pass`
+const ENDS_AT_ROOT = 2;
+
+// The point of the domain that (x, v) stands for. Outside an open end it is left there.
+fn within_domain(x: real, v: real) -> vec2<real> {
+    if MAP.x.left == PERIODIC {
+        return vec2(x - floor(x * (1.0 / MAP.x.length)) * MAP.x.length, v);
+    }
+    let at = image(MAP.x, x * MAP.x.per_step);
+    return vec2(select(x, at.x * MAP.x.step, MAP.x.left == REFLECTING || MAP.x.right == REFLECTING), at.sign * v);
 }
+
+fn has_entered(x: real) -> bool {
+    return HAS_INFLOW && beyond(MAP.x, x * MAP.x.per_step, INFLOW) > ROUNDING;
+}
+
+const ROUNDING: real = 4.0 * EPSILON * real(MAP.x.cells);
 
 @compute @workgroup_size(16, 8)
 fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
-    let row = i32(id.y);
-    if column >= params.tile_width || row >= params.tile_height {
+    let row = params.first_row + i32(id.y);
+    if column >= params.columns || row >= params.end_row {
         return;
     }
-    var x = params.x_first + real(column) * params.x_step;
-    var v = params.v_first + real(row) * params.v_step;
+    var z = within_domain(params.x_first + real(column) * params.x_step, params.v_first + real(row) * params.v_step);
     var f: real = 0.0;
-    if params.is_first_pass == 0 {
-        let point = load(points_in, 0, column, row);
-        x = point.x;
-        v = point.y;
+    var weight = real(beyond(MAP.x, z.x * MAP.x.per_step, ABSORBING) <= ROUNDING);
+    if params.variant != FIRST_PASS {
+        let point = load(points, 0, column, row);
+        z = point.xy;
         f = point.z;
+        weight = point.w;
     }
-    var weight = params.carried;
-    for (var index = 0; index < params.link_count; index++) {
-        let link = params.links[index];
-        let layer = i32(link.z);
-        let v_cells = (v - MAP.v.start) * MAP.v.per_step;
-        let at = stencil(MAP, x * MAP.x.per_step, 0, v_cells);
-        f += weight * within_bounds(MAP.v, v_cells, interpolate(submaps, layer + 2, at));
-        x = wrapped(x + (interpolate(submaps, layer, at) - v * link.x));
-        v += interpolate(submaps, layer + 1, at);
-        weight *= link.y;
+    for (var index = 0; index < params.item_count; index++) {
+        // Without a force, the submaps' own values at an inflow end carry a characteristic on unchanged.
+        if HAS_FORCE && has_entered(z.x) {
+            break;
+        }
+        let link = params.items[index];
+        let v_cells = (z.y - MAP.v.start) * MAP.v.per_step;
+        let submap = submap_at(submaps, i32(link.z), stencil(MAP, z.x * MAP.x.per_step, 0.0, v_cells));
+        f += weight * within_bounds(MAP.v, v_cells, submap.integral);
+        weight = select(weight * (link.y + submap.decay), 0.0, submap.exit > 0.0);
+        z = within_domain(z.x + (submap.shift.x - z.y * link.x), z.y + submap.shift.y);
     }
-    if params.is_last_pass != 0 && weight != 0.0 {
-        let held_x = MAP.x.start + clamp(wrapped(x), 0.0, MAP.x.length);
-        let held_v = clamp(v, MAP.v.start, MAP.v.start + MAP.v.length);
-        f += weight * within_bounds(MAP.v, (v - MAP.v.start) * MAP.v.per_step, initial(held_x, held_v));
+    if params.is_last_pass == 0 {
+        store(0, column, row, real4(z, f, weight));
+        return;
     }
-    store(0, column, row, real4(x, v, f, params.ticket));
+    if weight != 0.0 {
+        var start = initial(MAP.x.start + clamp(z.x, 0.0, MAP.x.length), clamp(z.y, MAP.v.start, MAP.v.start + MAP.v.length));
+        if params.is_last_pass == ENDS_AT_ROOT && !has_entered(z.x) {
+            start = interpolate(root, 0, stencil(SAMPLE, z.x * SAMPLE.x.per_step, 0.0, (z.y - SAMPLE.v.start) * SAMPLE.v.per_step));
+        }
+        f += weight * within_bounds(MAP.v, (z.y - MAP.v.start) * MAP.v.per_step, start);
+    }
+    store(0, column, params.top + row, real4(f, 0.0, 0.0, 0.0));
 }

@@ -1,34 +1,58 @@
-// The nodal values of the next base: (f − δ⁸f/256, 0, 0, 0) on the sampling grid, where δ is the difference in v.
-// The filter keeps the moments, and removes filaments as they reach the grid's scale, before they alias back as echoes.
-// Rows within its reach of the velocity bounds stay as they are. An invocation is one strip of one column.
+// f = F + D·base∘X at the nodes of the sampling grid. An invocation is RESAMPLED_ROWS rows of one column.
+// The submap is separable on a regular grid. It is interpolated in x once for each of its rows,
+// and every sampling row between two of those is a blend of them.
 
-// The first row of the strip, and f on the eight rows before the newest.
-var<private> first_row: i32;
-var<private> older: real4;
-var<private> newer: real4;
+@group(0) @binding(3) var current: Source;
+@group(0) @binding(4) var base: Source;
 
-fn keep(column: i32, row: i32, f: real) {
-    if column < SAMPLE.x.nodes && row >= first_row && row < first_row + STRIP_ROWS {
-        store(0, column, row, real4(f, 0.0, 0.0, 0.0));
-    }
+// The value and the v slope of each plane on one row of the map grid.
+struct MapRow {
+    dx: vec2<real>,
+    dv: vec2<real>,
+    integral: vec2<real>,
+    decay: vec2<real>,
+    exit: vec2<real>,
 }
 
-fn put(column: i32, row: i32, f: real) {
-    const_assert FILTER_REACH == 4;
-    if row < FILTER_REACH || row > SAMPLE.v.cells - FILTER_REACH {
-        keep(column, row, f);
+fn map_row(x: Span, row: i32) -> MapRow {
+    var planes = MapRow(
+        along_x(current, PLANE_X, x, row), along_x(current, PLANE_V, x, row), along_x(current, PLANE_INTEGRAL, x, row),
+        vec2<real>(), vec2<real>(),
+    );
+    if RATE_VARIES {
+        planes.decay = along_x(current, PLANE_DECAY, x, row);
     }
-    if row >= 2 * FILTER_REACH {
-        let middle = newer.x;
-        let pairs = (older.wzyx - middle) + (real4(newer.yzw, f) - middle);
-        keep(column, row - FILTER_REACH, middle + dot(pairs, real4(56.0, -28.0, 8.0, -1.0)) * (1.0 / 256.0));
+    if HAS_ABSORBING {
+        planes.exit = along_x(current, PLANE_EXIT, x, row);
     }
-    older = real4(older.yzw, newer.x);
-    newer = real4(newer.yzw, f);
+    return planes;
 }
 
-@compute @workgroup_size(STRIP_COLUMNS)
+fn map_cell(row: i32) -> Cell {
+    return locate(MAP.v, 0.0, real(row) * (real(MAP.v.cells) / real(SAMPLE.v.cells)));
+}
+
+@compute @workgroup_size(RESAMPLED_COLUMNS)
 fn resample(@builtin(global_invocation_id) id: vec3<u32>, @builtin(workgroup_id) group: vec3<u32>) {
-    first_row = i32(group.y) * STRIP_ROWS;
-    sample_strip(i32(id.x), i32(group.y), FILTER_REACH);
+    let column = i32(id.x);
+    let x = span(MAP.x, real(column) * (real(MAP.x.cells) / real(SAMPLE.x.cells)));
+    var row = params.first_row + i32(group.y) * RESAMPLED_ROWS;
+    let end = min(row + RESAMPLED_ROWS, params.end_row);
+    var upper = map_row(x, map_cell(row).index);
+    for (var cell = map_cell(row).index; row < end && cell < MAP.v.cells; cell++) {
+        keep_in_step();
+        let lower = upper;
+        upper = map_row(x, cell + 1);
+        for (; row < end && map_cell(row).index <= cell; row++) {
+            let up = basis(map_cell(row).fraction);
+            let submap = Submap(
+                vec2(blend(up, lower.dx, upper.dx), blend(up, lower.dv, upper.dv)),
+                blend(up, lower.integral, upper.integral), blend(up, lower.decay, upper.decay), blend(up, lower.exit, upper.exit),
+            );
+            let f = compose(submap, params.duration, params.decay, base, SAMPLE, vec2(column, row));
+            if column < SAMPLE.x.nodes {
+                store(0, column, row, real4(f, 0.0, 0.0, 0.0));
+            }
+        }
+    }
 }

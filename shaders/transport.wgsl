@@ -1,9 +1,8 @@
-// A stage in the fluid regime, where F is the whole of f:
-//     F ← survival · F∘Y + Σ weight_j · M_j∘Y_j.
+// Transport in the fluid regime: g = survival · f∘Y + Σ weight_j · layer_j∘Y_j, with f in layer 0.
 // Each term is shifted in x by limited fluxes between nodes, so that shocks neither ring nor move at a wrong speed.
-// The Maxwellian's table holds nodal (a, u, β, 0). An invocation is a node of the map grid, and writes (0, 0, F, 0).
+// An invocation is a node of the map grid.
 
-@group(0) @binding(4) var submap: Source;
+@group(0) @binding(4) var layers: Source;
 
 // How many times the upstream difference a face may exceed its cell by.
 const STEEPEST: real = 2.0;
@@ -39,63 +38,53 @@ fn shifted(g: array<real, 6>, theta: real) -> real {
     return g[3] - theta * (face(g[1], g[2], g[3], g[4], g[5], theta) - face(g[0], g[1], g[2], g[3], g[4], theta));
 }
 
-// The six nodes around a characteristic, from upstream to downstream, and how far upstream of the fourth it is.
-struct Upstream {
-    nodes: array<i32, 6>,
-    theta: real,
+// The layer at the x node `node`, and `rise` cells above the row `row`.
+fn layer_at(layer: i32, node: real, row: i32, rise: real) -> real {
+    let at = image(MAP.x, node);
+    let column = fold(MAP.x, floor(at.x + 0.5));
+    let seen_row = select(row, MAP.v.cells - row, at.sign < 0.0);
+    if !HAS_FORCE {
+        return load(layers, layer, column, seen_row).x;
+    }
+    let cell = locate(MAP.v, real(seen_row), at.sign * rise);
+    return blend(basis(cell.fraction), load(layers, layer, column, cell.index).xz, load(layers, layer, column, cell.index + 1).xz);
 }
 
-fn upstream(column: i32, trace: Trace) -> Upstream {
-    let cells = -travel(trace) * MAP.x.per_step;
+// A layer on the characteristic, from the six nodes around it. Outside an open end it is `entering` times f there.
+fn carried(layer: i32, entering: real, trace: Trace, row: i32) -> real {
+    let cells = -travel(trace);
     let whole = floor(abs(cells));
-    let down = select(1, -1, cells < 0.0);
-    let node = real(column) - real(down) * whole;
-    // Held values stand in beyond an inflow boundary, so there the node itself must not be folded first.
-    let at = select(i32(node), fold(MAP.x, node), MAP.x.periodic);
-    let nodes = array(
-        fold_near(MAP.x, at - 3 * down), fold_near(MAP.x, at - 2 * down), fold_near(MAP.x, at - down),
-        fold_near(MAP.x, at), fold_near(MAP.x, at + down), fold_near(MAP.x, at + 2 * down),
-    );
-    return Upstream(nodes, abs(cells) - whole);
-}
-
-fn maxwellian_at(table: i32, column: i32, v: real) -> real {
-    let m = load(tables, 0, column, table);
-    return maxwellian(m.x, m.y, m.z, v);
-}
-
-fn equilibrium(table: i32, column: i32, trace: Trace) -> real {
-    let near = upstream(column, trace);
-    let v = position(trace).y;
+    let down = select(real(1.0), real(-1.0), cells < 0.0);
+    let node = trace.node.x - down * whole;
+    let rise = trace.shift.y * MAP.v.per_step;
     let g = array(
-        maxwellian_at(table, near.nodes[0], v), maxwellian_at(table, near.nodes[1], v),
-        maxwellian_at(table, near.nodes[2], v), maxwellian_at(table, near.nodes[3], v),
-        maxwellian_at(table, near.nodes[4], v), maxwellian_at(table, near.nodes[5], v),
+        layer_at(layer, node - 3.0 * down, row, rise), layer_at(layer, node - 2.0 * down, row, rise), layer_at(layer, node - down, row, rise),
+        layer_at(layer, node, row, rise), layer_at(layer, node + down, row, rise), layer_at(layer, node + 2.0 * down, row, rise),
     );
-    return shifted(g, near.theta);
-}
-
-fn f_at(column: i32, row: i32, weights: vec3<real>) -> real {
-    return blend(weights, load(submap, 2, column, row).xz, load(submap, 2, column, row + 1).xz);
+    let inside = within_bounds(MAP.v, real(row) + rise, shifted(g, abs(cells) - whole));
+    if HAS_INFLOW || HAS_ABSORBING {
+        return select(inside, entering * outside(MAP.x, trace.at, velocity(trace)), share_inside(trace, 0.0) < 0.25);
+    }
+    return inside;
 }
 
 @compute @workgroup_size(32, 2)
 fn transport(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
-    let row = max(params.first_row - STENCIL_REACH, 0) + i32(id.y);
-    if column >= MAP.x.nodes || row >= MAP.v.nodes {
+    let row = params.first_row + i32(id.y);
+    if column >= MAP.x.nodes || row >= params.end_row {
         return;
     }
-    let walk = follow_legs(column, row);
-    let foot = walk.foot;
-    let near = upstream(column, foot);
-    let v = foot.shift.y * MAP.v.per_step;
-    let cell = locate(MAP.v, real(row), v);
-    let up = basis(cell.fraction);
-    let g = array(
-        f_at(near.nodes[0], cell.index, up), f_at(near.nodes[1], cell.index, up), f_at(near.nodes[2], cell.index, up),
-        f_at(near.nodes[3], cell.index, up), f_at(near.nodes[4], cell.index, up), f_at(near.nodes[5], cell.index, up),
-    );
-    let sum = walk.sum + params.survival * or_inflow(foot, row, within_bounds(MAP.v, real(row) + v, shifted(g, near.theta)));
-    store(0, column, row, real4(0.0, 0.0, sum, 0.0));
+    var trace = start_trace(real(column), MAP.v.start + real(row) * MAP.v.step);
+    var sum: real = 0.0;
+    for (var leg = 0; leg < params.item_count; leg++) {
+        trace = step_back(trace, leg);
+        if params.items[leg].y != 0.0 {
+            sum += params.items[leg].y * carried(i32(params.items[leg].w), params.outside, trace, row);
+        }
+        if leg == params.foot_leg {
+            sum += params.survival * carried(0, 1.0, trace, row);
+        }
+    }
+    store(0, column, row, real4(sum, 0.0, 0.0, 0.0));
 }

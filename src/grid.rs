@@ -1,19 +1,65 @@
 //! Uniform grids and windows of phase space. Arrays over them have a row for each v, with x contiguous.
 
-use serde::{Deserialize, Serialize};
-
 use crate::error::{Result, refuse};
 
+/// What an end of the domain does to particles.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum End {
+    /// What leaves is lost, and nothing enters.
+    Absorbing,
+    /// v changes sign.
+    Reflecting,
+    /// What leaves is lost, and what enters is the initial state at that end.
+    Inflow,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Boundary {
+    Periodic,
+    /// Plain bounds, such as those of v.
+    Bounded,
+    /// The left end and the right.
+    Walls([End; 2]),
+}
+
+impl Boundary {
+    pub fn ends(self) -> [Option<End>; 2] {
+        if let Self::Walls(ends) = self { ends.map(Some) } else { [None; 2] }
+    }
+
+    pub fn has(self, end: End) -> bool {
+        self.ends().contains(&Some(end))
+    }
+
+    /// Whether particles can cross either end.
+    pub fn is_open(self) -> bool {
+        self.has(End::Absorbing) || self.has(End::Inflow)
+    }
+}
+
 /// An interval cut into equal cells. A periodic axis has no node at its far end.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Axis {
     pub start: f64,
     pub length: f64,
     pub cells: usize,
-    pub periodic: bool,
+    pub boundary: Boundary,
 }
 
 impl Axis {
+    pub fn bounded([low, high]: [f64; 2], cells: usize) -> Self {
+        Self { start: low, length: high - low, cells, boundary: Boundary::Bounded }
+    }
+
+    #[inline(always)]
+    pub fn is_periodic(&self) -> bool {
+        matches!(self.boundary, Boundary::Periodic)
+    }
+
+    pub fn coordinates(&self) -> Vec<f64> {
+        self.points(self.nodes()).to_vec()
+    }
+
     pub fn step(&self) -> f64 {
         self.length / self.cells as f64
     }
@@ -23,7 +69,7 @@ impl Axis {
     }
 
     pub fn nodes(&self) -> usize {
-        self.cells + usize::from(!self.periodic)
+        self.cells + usize::from(!self.is_periodic())
     }
 
     pub fn node(&self, index: usize) -> f64 {
@@ -36,7 +82,7 @@ impl Axis {
         let cells = self.cells as isize;
         if (0..cells).contains(&index) {
             index as usize
-        } else if self.periodic {
+        } else if self.is_periodic() {
             index.rem_euclid(cells) as usize
         } else {
             index.clamp(0, cells) as usize
@@ -45,34 +91,39 @@ impl Axis {
 
     /// How far `coordinate` is from the start, less any whole periods.
     pub fn offset(&self, coordinate: f64) -> f64 {
-        if self.periodic { (coordinate - self.start).rem_euclid(self.length) } else { coordinate - self.start }
+        if self.is_periodic() { (coordinate - self.start).rem_euclid(self.length) } else { coordinate - self.start }
     }
 
     /// The offset within the axis that stands for `offset`: wrapped if periodic, else held at the nearer end.
     pub fn hold(&self, offset: f64) -> f64 {
-        if self.periodic && !(0.0..self.length).contains(&offset) {
+        if self.is_periodic() && !(0.0..self.length).contains(&offset) {
             offset.rem_euclid(self.length)
         } else {
             offset.clamp(0.0, self.length)
         }
     }
 
-    /// The trapezoidal rule over values at the nodes.
+    /// The trapezoidal rule over values at the nodes, with Gregory's correction at any ends.
     pub fn integrate(&self, value_at: impl Fn(usize) -> f64) -> f64 {
-        let ends = if self.periodic { 0.0 } else { 0.5 * (value_at(0) + value_at(self.cells)) };
-        ((0..self.nodes()).map(value_at).sum::<f64>() - ends) * self.step()
+        let excess = |(node, weight): (usize, f64)| weight * (value_at(node) + value_at(self.cells - node));
+        let ends: f64 = if self.is_periodic() {
+            0.0
+        } else {
+            [5.0 / 8.0, -1.0 / 6.0, 1.0 / 24.0].into_iter().enumerate().map(excess).sum()
+        };
+        ((0..self.nodes()).map(&value_at).sum::<f64>() - ends) * self.step()
     }
 
     pub fn with_cells(self, cells: usize) -> Self {
         Self { cells, ..self }
     }
 
-    fn points(&self, count: usize) -> Points {
+    pub fn points(&self, count: usize) -> Points {
         Points { first: self.start, step: self.step(), count }
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Grid {
     pub x: Axis,
     pub v: Axis,

@@ -1,27 +1,48 @@
 //! What a simulation asks of a method, and what the method reports.
 
-use crate::engine::{Submap, Values};
-use crate::error::Result;
-use crate::grid::{Axis, Samples, Window};
+use serde::{Deserialize, Serialize};
+
+use crate::case::Regime;
+use crate::engine::{Chain, Submap, Values};
+use crate::error::{Error, Result};
+use crate::grid::{Axis, Window};
+use crate::physics::Moments;
+use crate::physics::budget::Budget;
+use crate::physics::field::Field;
 
 pub trait Solver: Send {
     fn observation(&self) -> &Observation;
 
-    /// Advances to time `to`, if `approve` accepts the state there. If not, nothing has changed.
-    fn step(&mut self, to: f64, is_snapshot: bool, approve: &dyn Fn(&Observation) -> Result<()>) -> Result<()>;
+    /// Advances to time `to`, if `approve` accepts the state there. If not, the solution has not changed.
+    fn step(&mut self, to: f64, occasion: Occasion, approve: &dyn Fn(&Observation) -> Result<()>) -> Result<()>;
 
+    /// The point values of f.
     fn sample(&mut self, species: usize, window: &Window) -> Result<Vec<f64>>;
 
-    /// Each species' submaps; none for a method that has no maps.
-    fn chains(&mut self) -> Result<Vec<Chain>>;
+    /// At a snapshot, f on its nodes without the filaments that they cannot hold. `None` if that is `sample`'s f.
+    fn smooth(&mut self, _species: usize) -> Result<Option<Vec<f64>>> {
+        Ok(None)
+    }
 
-    /// Everything but the chains that is needed to go on bit for bit.
+    /// Each species' submaps; none for a method that has no maps.
+    fn lineages(&mut self) -> Result<Vec<Lineage>> {
+        Ok(Vec::new())
+    }
+
+    /// Everything but the lineages that is needed to go on bit for bit.
     fn save(&mut self) -> Result<Saved>;
 
-    fn restore(&mut self, saved: Saved, chains: Vec<Chain>) -> Result<()>;
+    fn restore(&mut self, saved: Saved, lineages: Vec<Lineage>) -> Result<()>;
 
     /// The name of the time integrator.
     fn scheme(&self) -> &'static str;
+}
+
+/// What a step ends on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Occasion {
+    Plain,
+    Snapshot,
 }
 
 #[derive(Debug, Clone)]
@@ -30,20 +51,30 @@ pub struct Saved {
     pub arrays: Vec<Values>,
 }
 
-/// The submaps that still count at some time, oldest first.
-#[derive(Debug, Clone)]
-pub struct Chain {
-    /// How many earlier submaps have decayed below round-off and left.
-    pub dropped: usize,
-    pub sealed: Vec<Submap>,
-    /// The submap that is still growing.
-    pub head: Submap,
-    pub is_fluid: bool,
+/// How a species is held, which is chosen at the start and never changes.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Setup {
+    pub regime: Regime,
+    /// See [`crate::engine::Layout::unit`].
+    pub unit: f64,
 }
 
-impl Chain {
-    pub fn links(&self) -> Vec<Submap> {
-        self.sealed.iter().chain([&self.head]).cloned().collect()
+/// The submaps that still count at some time.
+#[derive(Debug, Clone)]
+pub struct Lineage {
+    /// How many earlier submaps have decayed below round-off, or given way to the root.
+    pub dropped: usize,
+    pub sealed: Chain,
+    /// The submap that is still growing.
+    pub head: Submap,
+    pub setup: Setup,
+}
+
+impl Lineage {
+    pub fn chain(&self) -> Chain {
+        let mut chain = self.sealed.clone();
+        chain.submaps.push(self.head.clone());
+        chain
     }
 }
 
@@ -51,22 +82,37 @@ impl Chain {
 #[derive(Debug, Clone)]
 pub struct Observation {
     pub t: f64,
-    /// Where the moments and the field are given.
-    pub x: Axis,
     pub species: Vec<Profile>,
-    /// The charges' own field, without any drive.
-    pub field: Vec<f64>,
+    /// Where the field is given.
+    pub x: Axis,
+    /// The charges' own, without any drive.
+    pub field: Field,
     pub submaps: usize,
+    /// What the last step brought in.
+    pub gained: Budget,
+    pub accuracy: Accuracy,
+}
+
+/// How the last step was taken.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Accuracy {
+    /// Its order in time; zero where the method chooses its own steps.
+    pub order: usize,
+    /// The greatest ν·Δt of a varying rate that was integrated along characteristics.
+    pub stiffness: f64,
 }
 
 #[derive(Debug, Clone)]
 pub struct Profile {
+    /// Where the moments are given.
+    pub x: Axis,
     pub moments: Moments,
     pub bulk: Bulk,
+    pub regime: Regime,
 }
 
 /// What is known of f beyond its moments.
-#[derive(Debug, Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Bulk {
     /// ∬f²
     pub square: f64,
@@ -78,61 +124,7 @@ pub struct Bulk {
     pub f_edge: f64,
 }
 
-/// ∫f dv, ∫f·v dv and ∫f·v² dv at each x.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Moments(pub [Vec<f64>; 3]);
-
-impl Moments {
-    pub fn of(samples: &Samples) -> Self {
-        let Window { x, v } = samples.window;
-        let mut sums = [(); 3].map(|()| vec![0.0; x.count]);
-        for (j, row) in samples.rows().enumerate() {
-            for (power, sums) in (0..).zip(&mut sums) {
-                let weight = v.at(j).powi(power) * v.step;
-                sums.iter_mut().zip(row).for_each(|(sum, f)| *sum += weight * f);
-            }
-        }
-        Self(sums)
-    }
-
-    pub fn density(&self) -> &[f64] {
-        &self.0[0]
-    }
-
-    pub fn momentum(&self) -> &[f64] {
-        &self.0[1]
-    }
-
-    /// (ρ, u, T) at node `i`. Where there is nothing, u and T are zero.
-    pub fn primitive(&self, i: usize) -> [f64; 3] {
-        let [rho, momentum, second] = [self.0[0][i], self.0[1][i], self.0[2][i]];
-        if rho > 1e-100 { [rho, momentum / rho, second / rho - (momentum / rho).powi(2)] } else { [rho, 0.0, 0.0] }
-    }
-
-    /// (ρ, u, T) of the nodes taken together.
-    pub fn mean(&self) -> [f64; 3] {
-        Self(self.0.each_ref().map(|values| vec![values.iter().sum::<f64>() / values.len() as f64])).primitive(0)
-    }
-
-    /// Σ weight · moments
-    pub fn combine(terms: &[(f64, &Self)]) -> Self {
-        Self(std::array::from_fn(|power| {
-            let mut sums = vec![0.0; terms[0].1.0[power].len()];
-            for (weight, moments) in terms {
-                sums.iter_mut().zip(&moments.0[power]).for_each(|(sum, value)| *sum += weight * value);
-            }
-            sums
-        }))
-    }
-}
-
-/// σ = Σ charge · ρ
-pub fn charge_density<'a>(species: impl IntoIterator<Item = (f64, &'a Moments)>) -> Vec<f64> {
-    let [density, ..] = Moments::combine(&species.into_iter().collect::<Vec<_>>()).0;
-    density
-}
-
 /// The error for a checkpoint that is sound in itself but does not fit the case.
-pub fn mismatch() -> crate::Error {
-    crate::Error::Input("the checkpoint does not fit the run's case.toml: undo any edits to that file".to_owned())
+pub fn mismatch() -> Error {
+    Error::Input("the checkpoint does not fit the run's case.toml: undo any edits to that file".to_owned())
 }

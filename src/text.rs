@@ -1,6 +1,23 @@
 //! Text as people type and save it: encodings, near misses, and numbers for messages.
 
+use std::io::Read;
+use std::path::Path;
+
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::error::{Error, Result, refuse};
+
+/// Reads a whole file, unless it has more than `limit` bytes. It may be a pipe.
+pub fn read_limited(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    let unreadable = |cause| Error::reading(path, cause);
+    let file = std::fs::File::open(path).map_err(unreadable)?;
+    let mut bytes = Vec::new();
+    let is_known_too_long = file.metadata().is_ok_and(|metadata| metadata.len() > limit);
+    if is_known_too_long || file.take(limit + 1).read_to_end(&mut bytes).map_err(unreadable)? as u64 > limit {
+        refuse!("{} is larger than the limit of {} for this kind of file", path.display(), self::bytes(limit as f64));
+    }
+    Ok(bytes)
+}
 
 /// Decodes by the byte-order mark; without one as UTF-16, UTF-8 or Windows-1252, whichever fits.
 pub fn decode(bytes: &[u8]) -> String {
@@ -59,4 +76,9 @@ pub fn shell_word(word: &str) -> String {
     } else {
         format!("'{}'", word.replace('\'', r"'\''"))
     }
+}
+
+/// A grid's cells, as `--grid` takes them.
+pub fn size_text([nx, nv]: [usize; 2]) -> String {
+    if nx == nv { nx.to_string() } else { format!("{nx}x{nv}") }
 }

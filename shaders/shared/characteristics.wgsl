@@ -1,103 +1,106 @@
-// Backward characteristics, and the 1D tables along them.
-// `tables` has a column for each x node of the map grid and six rows for each leg: the acceleration at the leg's
-// start, middle and end, then its Maxwellian. A texel holds the coefficients of a cubic across the cell.
-// `inflow` has a texel for each row of the map grid: f₀ at the left and the right end.
+// Backward characteristics of x″ = a(x, t), a leg at a time.
+// `tables` has a column for each x node of the map grid and TABLE_ROWS rows for each slot.
+// A texel holds the coefficients of a cubic across the cell.
 
-@group(0) @binding(2) var tables: Source;
-@group(0) @binding(3) var inflow: Source;
+@group(0) @binding(3) var tables: Source;
 
 // A characteristic from a node, as what is left of its displacement after free streaming.
 struct Trace {
-    // The node, with x measured from the domain's start.
+    // x in cells of the map grid, and v.
     node: vec2<real>,
     elapsed: real,
     shift: vec2<real>,
+    // Where it is now, and the acceleration and the collision rate there.
+    at: Image,
+    cell: Cell,
+    acceleration: real,
+    rate: real,
+    // ∫(ν − params.rate) dt
+    opacity: real,
+    // The greatest distance outside an absorbing end, over the time taken to get there.
+    exit: real,
 }
 
-fn start_trace(column: i32, row: i32) -> Trace {
-    return Trace(vec2(real(column) * MAP.x.step, MAP.v.start + real(row) * MAP.v.step), 0.0, vec2<real>());
+fn start_trace(column: real, v: real) -> Trace {
+    return Trace(vec2(column, v), 0.0, vec2<real>(), Image(column, 1.0), locate(MAP.x, 0.0, column), 0.0, 0.0, 0.0, -1e30);
 }
 
-// How far x has moved from the node.
+// How many cells x has moved from the node.
 fn travel(trace: Trace) -> real {
-    return trace.shift.x - trace.node.y * trace.elapsed;
+    return (trace.shift.x - trace.node.y * trace.elapsed) * MAP.x.per_step;
 }
 
-fn position(trace: Trace) -> vec2<real> {
-    return trace.node + vec2(travel(trace), trace.shift.y);
+fn position(trace: Trace) -> real {
+    return trace.node.x + travel(trace);
 }
 
-fn table_cell(x: real) -> Cell {
-    return locate(MAP.x, 0.0, x * MAP.x.per_step);
+fn velocity(trace: Trace) -> real {
+    return trace.node.y + trace.shift.y;
 }
 
-fn cubic(table: i32, cell: Cell) -> real {
-    let c = load(tables, 0, cell.index, table);
-    return ((c.w * cell.fraction + c.z) * cell.fraction + c.y) * cell.fraction + c.x;
+fn first_table_row(leg: i32) -> i32 {
+    return i32(params.items[leg].z) * TABLE_ROWS;
 }
 
-// One fourth-order Runge–Kutta–Nyström step of x″ = a(x, t), back along leg `leg`.
-fn step_back(trace: Trace, leg: i32) -> Trace {
-    let h = params.legs[leg].x;
-    var shift = trace.shift;
+fn drift(before: Trace, time: real) -> Trace {
+    var trace = before;
+    trace.shift.x -= trace.shift.y * time;
+    trace.elapsed += time;
+    trace.at = image(MAP.x, position(trace));
+    trace.cell = locate(MAP.x, 0.0, trace.at.x);
+    if HAS_ABSORBING {
+        trace.exit = max(trace.exit, beyond(MAP.x, position(trace), ABSORBING) * MAP.x.step / trace.elapsed);
+    }
+    return trace;
+}
+
+// The share of the next `time` before it leaves through an inflow end, beyond which there is no field.
+fn share_in_field(trace: Trace, time: real) -> real {
+    let now = beyond(MAP.x, position(trace), INFLOW);
+    let then = beyond(MAP.x, position(trace) - velocity(trace) * time * MAP.x.per_step, INFLOW);
+    return select(1.0, clamp(-now / max(then - now, 1e-20), 0.0, 1.0), HAS_INFLOW && max(now, then) > 0.0);
+}
+
+fn acceleration(trace: Trace, row: i32) -> real {
     if HAS_FORCE {
-        let at = position(trace);
-        let table = leg * TABLES_PER_LEG;
-        let first = cubic(table, table_cell(at.x));
-        let middle = cubic(table + 1, table_cell(at.x - at.y * (0.5 * h) + first * (0.125 * h * h)));
-        let last = cubic(table + 2, table_cell(at.x - at.y * h + middle * (0.5 * h * h)));
-        shift += vec2((first + 2.0 * middle) * (h * h / 6.0) - shift.y * h, -(first + 4.0 * middle + last) * (h / 6.0));
+        return trace.at.sign * cubic(tables, row, trace.cell);
     }
-    return Trace(trace.node, trace.elapsed + h, shift);
+    return 0.0;
 }
 
-// a·exp(−β(v − u)²)
-fn maxwellian(amplitude: real, u: real, beta: real, v: real) -> real {
-    return amplitude * exponential(max(-beta * (v - u) * (v - u), EXP_FLOOR));
+// Chin's symplectic step of fourth order: kicks of 1/6, 2/3 and 1/6 about two drifts. The opacity has the same weights.
+fn step_back(before: Trace, leg: i32) -> Trace {
+    var trace = before;
+    let h = params.items[leg].x;
+    let first = first_table_row(leg);
+    let kick = h * (1.0 / 6.0) * share_in_field(trace, h);
+    if h != 0.0 {
+        trace.shift.y -= kick * trace.acceleration;
+        trace = drift(trace, 0.5 * h);
+        trace.shift.y -= 4.0 * kick * acceleration(trace, first + ROW_MIDDLE_ACCELERATION);
+        if RATE_VARIES {
+            trace.opacity += h * (1.0 / 6.0) * (trace.rate + 4.0 * cubic(tables, first + ROW_MIDDLE_RATE, trace.cell));
+        }
+        trace = drift(trace, 0.5 * h);
+    }
+    trace.acceleration = acceleration(trace, first + ROW_ACCELERATION);
+    trace.shift.y -= kick * trace.acceleration;
+    trace.rate = params.rate;
+    if RATE_VARIES {
+        trace.rate = cubic(tables, first + ROW_RATE, trace.cell);
+        trace.opacity += h * (trace.rate * (1.0 / 6.0) - params.rate);
+    }
+    return trace;
 }
 
-// `inside`, or what flows in where the characteristic has left through an inflow boundary.
-fn or_inflow(trace: Trace, row: i32, inside: real) -> real {
-    if MAP.x.periodic {
-        return inside;
+// The share of the `time` around this point that is spent within the open ends.
+// The nudge puts a node on an end outside if its particles are coming in, and inside if they are going out.
+fn share_inside(trace: Trace, time: real) -> real {
+    const NUDGE: real = 0.01;
+    if !HAS_INFLOW && !HAS_ABSORBING {
+        return 1.0;
     }
-    let ends = load(inflow, 0, 0, row);
-    let at = position(trace);
-    // The margin puts the boundary node itself outside, whatever the round-off.
-    let margin = 0.01 * MAP.x.step;
-    let is_from_left = at.y > 0.25 * MAP.v.step && at.x < margin;
-    let is_from_right = at.y < -0.25 * MAP.v.step && at.x >= MAP.x.length - margin;
-    return select(select(inside, ends.y, is_from_right), ends.x, is_from_left);
-}
-
-// A characteristic on its way: where it is, where it reads the submap, and Σ weight · M so far.
-struct Walk {
-    trace: Trace,
-    foot: Trace,
-    sum: real,
-}
-
-// The kernel supplies `equilibrium`, the Maxwellian of table `table` on the characteristic.
-fn follow_leg(column: i32, row: i32, before: Walk, leg: i32) -> Walk {
-    var walk = before;
-    if params.legs[leg].x != 0.0 {
-        walk.trace = step_back(walk.trace, leg);
-    }
-    if params.legs[leg].y != 0.0 {
-        let inside = equilibrium(leg * TABLES_PER_LEG + 3, column, walk.trace);
-        walk.sum += params.legs[leg].y * or_inflow(walk.trace, row, inside);
-    }
-    if leg == params.foot_leg {
-        walk.foot = walk.trace;
-    }
-    return walk;
-}
-
-// Unused legs are all zero. Written out, the legs cost a software adapter a third less than in a loop.
-fn follow_legs(column: i32, row: i32) -> Walk {
-    const_assert MAX_LEGS == 5;
-    let start = start_trace(column, row);
-    let first = follow_leg(column, row, Walk(start, start, 0.0), 0);
-    let third = follow_leg(column, row, follow_leg(column, row, first, 1), 2);
-    return follow_leg(column, row, follow_leg(column, row, third, 3), 4);
+    let x = position(trace) - NUDGE * clamp(4.0 * velocity(trace) * MAP.v.per_step, -1.0, 1.0);
+    let distance = max(beyond(MAP.x, x, INFLOW), beyond(MAP.x, x, ABSORBING));
+    return clamp(0.5 - distance / max(abs(velocity(trace)) * time * MAP.x.per_step, NUDGE), 0.0, 1.0);
 }

@@ -2,14 +2,13 @@
 
 alias real = f32;
 alias real4 = vec4<f32>;
-// A storage texture has no mip levels to look up, which doubles the speed of a software adapter.
-alias Source = texture_storage_2d_array<rgba32float, read>;
 
+const EPSILON: real = 1.1920929e-7;
 // The least exponent of a Maxwellian, which keeps it clear of denormals.
 const EXP_FLOOR: real = -50.0;
 
 fn load(source: Source, layer: i32, column: i32, row: i32) -> real4 {
-    return textureLoad(source, vec2(column, row), layer);
+    return fetch(source, vec2(column, row), layer);
 }
 
 // Every kernel writes one array.

@@ -3,9 +3,8 @@
 
 alias real = f64;
 alias real4 = vec4<f64>;
-// A storage texture has no mip levels to look up, which doubles the speed of a software adapter.
-alias Source = texture_storage_2d_array<rgba32uint, read>;
 
+const EPSILON: real = 2.220446049250313e-16;
 // The least exponent of a Maxwellian, which keeps it clear of denormals.
 const EXP_FLOOR: real = -300.0;
 
@@ -19,8 +18,8 @@ fn to_words(value: real) -> vec2<u32> {
 }
 
 fn load(source: Source, layer: i32, column: i32, row: i32) -> real4 {
-    let low = textureLoad(source, vec2(2 * column, row), layer);
-    let high = textureLoad(source, vec2(2 * column + 1, row), layer);
+    let low = fetch(source, vec2(2 * column, row), layer);
+    let high = fetch(source, vec2(2 * column + 1, row), layer);
     return real4(from_words(low.xy), from_words(low.zw), from_words(high.xy), from_words(high.zw));
 }
 

@@ -10,11 +10,12 @@ struct Cell {
 fn locate(axis: Axis, node: real, offset: real) -> Cell {
     let cell = node + floor(offset);
     let fraction = offset - floor(offset);
-    if axis.periodic {
+    if axis.left == PERIODIC {
         return Cell(fold(axis, cell), fraction);
     }
+    // A choice, since fast-math could rearrange any sum here into node + offset.
     let held = clamp(cell, 0.0, real(axis.cells - 1));
-    return Cell(i32(held), clamp(fraction + (cell - held), 0.0, 1.0));
+    return Cell(i32(held), select(fraction, real(cell > held), cell != held));
 }
 
 // The weights of the rise across a cell and of the slopes at its two ends.
@@ -55,8 +56,8 @@ struct Stencil {
 }
 
 // The point is `x` cells from the grid's start, and `v` cells above the row `row`.
-fn stencil(grid: Grid, x: real, row: i32, v: real) -> Stencil {
-    let cell = locate(grid.v, real(row), v);
+fn stencil(grid: Grid, x: real, row: real, v: real) -> Stencil {
+    let cell = locate(grid.v, row, v);
     return Stencil(span(grid.x, x), cell.index, basis(cell.fraction));
 }
 
@@ -68,4 +69,10 @@ fn interpolate(field: Source, layer: i32, at: Stencil) -> real {
 fn within_bounds(axis: Axis, v: real, f: real) -> real {
     let middle = 0.5 * real(axis.cells);
     return select(0.0, f, abs(v - middle) < middle + 0.5);
+}
+
+// The cubic whose coefficients are the texel of `cell` in row `row`.
+fn cubic(table: Source, row: i32, cell: Cell) -> real {
+    let c = load(table, 0, cell.index, row);
+    return ((c.w * cell.fraction + c.z) * cell.fraction + c.y) * cell.fraction + c.x;
 }

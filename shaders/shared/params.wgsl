@@ -1,4 +1,11 @@
-// What every kernel is told. The grids (MAP, SAMPLE) and the switches are constants that the host writes in front.
+// What every kernel is told. The grids (MAP, SAMPLE) and the case's switches are constants that the host writes in front.
+
+// The kinds of end that an axis has.
+const PERIODIC = 0;
+const BOUNDED = 1;
+const REFLECTING = 2;
+const ABSORBING = 3;
+const INFLOW = 4;
 
 struct Axis {
     start: real,
@@ -7,7 +14,8 @@ struct Axis {
     per_step: real,
     cells: i32,
     nodes: i32,
-    periodic: bool,
+    left: i32,
+    right: i32,
 }
 
 struct Grid {
@@ -16,48 +24,59 @@ struct Grid {
 }
 
 struct Params {
-    // (span, weight of the Maxwellian at its end, 0, 0)
-    legs: array<real4, MAX_LEGS>,
-    // (duration, decay, first layer, 0), newest first
-    links: array<real4, MAX_LINKS>,
+    // The legs of a path, as (span, weight, table slot, layer); or submaps, as (duration, decay, first layer, 0).
+    items: array<real4, MAX_ITEMS>,
+    // The submap's.
     duration: real,
     decay: real,
+    // The weight of f at the foot of a path, and the collision rate that its weights allow for.
     survival: real,
+    rate: real,
     drift: real,
     band_floor: real,
     core_floor: real,
-    // The tile's first point and its spacing. x is measured from the domain's start.
+    // The weight of what lies outside an open end, in a layer of the fluid regime.
+    outside: real,
+    // A tile's first point and its spacing. x is measured from the domain's start.
     x_first: real,
     x_step: real,
     v_first: real,
     v_step: real,
-    // The product of the decays of the links already passed.
-    carried: real,
-    // Comes back in the results, to show that the work was done.
-    ticket: real,
+    // Of the grid that the kernel works on, where that is neither MAP nor SAMPLE.
+    x_cells: i32,
+    v_cells: i32,
+    item_count: i32,
     foot_leg: i32,
-    link_count: i32,
     first_layer: i32,
+    planes: i32,
+    columns: i32,
     first_row: i32,
     end_row: i32,
-    first_strip: i32,
-    end_strip: i32,
-    tile_width: i32,
-    tile_height: i32,
-    is_first_pass: i32,
+    // The row of the destination that a tile starts at, or the first column of a band.
+    top: i32,
+    // Each kernel names its own.
+    variant: i32,
     is_last_pass: i32,
     // WGSL rounds the size up to a whole real4, and Rust has to be told.
-    padding: i32,
-    tail: vec4<i32>,
+    padding: vec4<i32>,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
+
+fn with_cells(axis: Axis, cells: i32) -> Axis {
+    let step = axis.length / real(cells);
+    return Axis(axis.start, axis.length, step, 1.0 / step, cells, cells + axis.nodes - axis.cells, axis.left, axis.right);
+}
+
+fn own_grid() -> Grid {
+    return Grid(with_cells(MAP.x, params.x_cells), with_cells(MAP.v, params.v_cells));
+}
 
 // The node that stands for the whole number `node`: wrapped if periodic, else held at the nearer end.
 // It divides in floating point, because integer division is slow on every GPU.
 fn fold(axis: Axis, node: real) -> i32 {
     let cells = real(axis.cells);
-    if axis.periodic {
+    if axis.left == PERIODIC {
         return clamp(i32(node - floor((node + 0.5) * (1.0 / cells)) * cells), 0, axis.cells - 1);
     }
     return i32(clamp(node, 0.0, cells));
@@ -65,8 +84,13 @@ fn fold(axis: Axis, node: real) -> i32 {
 
 // The same for a node at most one period away.
 fn fold_near(axis: Axis, node: i32) -> i32 {
-    if axis.periodic {
+    if axis.left == PERIODIC {
         return node + select(0, axis.cells, node < 0) - select(0, axis.cells, node >= axis.cells);
     }
     return clamp(node, 0, axis.cells);
+}
+
+// a·exp(−β(v − u)²), for `shape` = (a, u, β).
+fn maxwellian(shape: vec3<real>, v: real) -> real {
+    return shape.x * exponential(max(-shape.z * (v - shape.y) * (v - shape.y), EXP_FLOOR));
 }

@@ -4,8 +4,21 @@ macro_rules! embed {
     ($($name:literal),+) => { &[$(($name, include_str!(concat!("../../cases/", $name, ".toml")))),+] };
 }
 
-const CASES: &[(&str, &str)] =
-    embed!("landau", "bump_on_tail", "sod", "linear_landau", "two_stream", "ion_acoustic", "plasma_echo", "keen");
+const CASES: &[(&str, &str)] = embed!(
+    "landau",
+    "bump_on_tail",
+    "sod",
+    "linear_landau",
+    "two_stream",
+    "ion_acoustic",
+    "plasma_echo",
+    "keen",
+    "driven_wave",
+    "wave_packet",
+    "boltzmann_ions",
+    "sheath",
+    "bohm_sheath"
+);
 
 pub fn names() -> impl Iterator<Item = &'static str> {
     CASES.iter().map(|(name, _)| *name)

@@ -1,7 +1,10 @@
 //! A case's TOML together with where each value came from, so that an error can point at the place.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+
+use std::sync::Arc;
 
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
@@ -16,6 +19,8 @@ pub struct Document {
     pub table: Table,
     /// Each overridden path, and the flag that set it.
     pub overridden: Vec<(String, String)>,
+    /// Files that are held in memory, by the name that the case gives them.
+    pub attachments: BTreeMap<String, Arc<[u8]>>,
     file: String,
     text: String,
 }
@@ -37,7 +42,19 @@ impl Document {
             Error::Input(format!("this is not valid TOML: {}{fix}\n{}", error.message(), excerpt(file, text, span)))
         })?;
         let (name, file, text) = (name.to_owned(), file.to_owned(), text.to_owned());
-        Ok(Self { name, folder: folder.to_owned(), table, overridden: Vec::new(), file, text })
+        Ok(Self {
+            name,
+            folder: folder.to_owned(),
+            table,
+            overridden: Vec::new(),
+            attachments: BTreeMap::new(),
+            file,
+            text,
+        })
+    }
+
+    pub fn as_written(&self) -> Table {
+        self.text.parse().unwrap_or_default()
     }
 
     /// The flag that last set `path` or something that holds it.

@@ -1,5 +1,7 @@
 //! Typed reading of one place in a case's TOML. Every refusal points at that place.
 
+use std::ops::RangeInclusive;
+
 use toml::Value;
 
 use super::document::{Document, Place};
@@ -40,6 +42,11 @@ impl<'a> Entry<'a> {
         self.document.origin(&self.path).is_some()
     }
 
+    /// What the file says, whatever has overridden it.
+    pub fn as_written(&self) -> Option<Value> {
+        self.path.split('.').try_fold(Value::Table(self.document.as_written()), |value, key| value.get(key).cloned())
+    }
+
     /// This entry if it exists, else `fallback` if that does.
     pub fn or(self, fallback: Self) -> Self {
         if self.exists() || !fallback.exists() { self } else { fallback }
@@ -77,8 +84,7 @@ impl<'a> Entry<'a> {
     }
 
     pub fn unknown(&self, key: &str, known: &[&str]) -> Error {
-        let advice =
-            super::schema::home_of(key).map_or_else(|| suggest(key, known), |home| format!("it belongs {home}"));
+        let advice = super::keys::home_of(key).map_or_else(|| suggest(key, known), |home| format!("it belongs {home}"));
         self.document.error(&self.path, Place::Key, &format!("unknown key `{}`: {advice}", self.path.escape_debug()))
     }
 
@@ -127,6 +133,18 @@ impl<'a> Entry<'a> {
         }
     }
 
+    pub fn whole(&self, range: RangeInclusive<u64>, parameters: &Parameters) -> Result<u64> {
+        match self.number(parameters)? {
+            number if number.fract() == 0.0 && number >= 0.0 && range.contains(&(number as u64)) => Ok(number as u64),
+            number => Err(self.error(format!(
+                "must be a whole number from {} to {}, not {}",
+                range.start(),
+                range.end(),
+                short(number)
+            ))),
+        }
+    }
+
     pub fn positive_or_infinite(&self, parameters: &Parameters) -> Result<f64> {
         match self.value {
             Some(Value::Float(f64::INFINITY)) => Ok(f64::INFINITY),
@@ -151,8 +169,8 @@ impl<'a> Entry<'a> {
                 short(low),
                 short(high)
             )))
-        } else if high - low < 1e-9 || low.abs().max(high.abs()) > 1e9 {
-            Err(self.error("must be wider than 1e-9 and lie within ±1e9: lengths are in Debye lengths and speeds in thermal speeds"))
+        } else if high - low < 1e-12 || low.abs().max(high.abs()) > 1e9 {
+            Err(self.error("must be wider than 1e-12 and lie within ±1e9: choose units in which it is, such as Debye lengths and thermal speeds"))
         } else {
             Ok([low, high])
         }

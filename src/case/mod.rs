@@ -3,25 +3,35 @@
 pub mod builtin;
 mod document;
 mod entry;
+mod forces;
 pub mod initial;
+mod keys;
+pub mod needs;
 mod numerics;
 mod overrides;
+mod probe;
+mod scales;
 mod schema;
+mod species;
 mod table;
+mod terms;
 #[cfg(test)]
 mod tests;
 
-use std::io::Read;
 use std::path::Path;
 
 use document::Document;
-use initial::Initial;
-pub use numerics::{Method, Numerics, Scheme, parse_size};
+use needs::Needs;
+pub use numerics::{Detail, MIN_CELLS, Method, Numerics, Regime, Scheme, parse_size};
+pub use overrides::Override;
+use scales::Scales;
+pub use species::Species;
 
-use crate::error::{Error, Result, refuse};
-use crate::formula::Formula;
-use crate::grid::{Axis, Grid};
-use crate::text::{self, suggest};
+use crate::error::{Result, refuse};
+use crate::grid::Axis;
+use crate::physics::drive::Drive;
+use crate::physics::field::Electrostatics;
+use crate::text::{self, read_limited, suggest};
 
 const MAX_CASE_BYTES: u64 = 1 << 20;
 
@@ -29,44 +39,16 @@ const MAX_CASE_BYTES: u64 = 1 << 20;
 #[derive(Debug, Clone)]
 pub struct Case {
     document: Document,
-    /// Whether the charges make a field (Vlasov–Poisson) or not (Boltzmann).
-    pub(crate) has_field: bool,
+    /// `None` for the Boltzmann equation.
+    pub(crate) field: Option<Electrostatics>,
+    pub(crate) drive: Option<Drive>,
     /// The domain in x, cut as the sampling grid cuts it.
     pub(crate) x: Axis,
     pub(crate) species: Vec<Species>,
-    pub(crate) drive: Option<Formula>,
+    pub(crate) scales: Scales,
     pub(crate) numerics: Numerics,
-}
-
-#[derive(Debug, Clone)]
-pub struct Species {
-    /// `None` in a case without `[[species]]`.
-    pub name: Option<String>,
-    pub charge: f64,
-    pub mass: f64,
-    /// The collision time τ; infinite without collisions.
-    pub kn: f64,
-    pub map: Grid,
-    pub sample: Grid,
-    pub initial: Initial,
-}
-
-impl Species {
-    pub fn collides(&self) -> bool {
-        self.kn.is_finite()
-    }
-
-    /// `stem`, followed by the name where there is one: for variables, columns and files.
-    pub fn label(&self, stem: &str) -> String {
-        self.name.as_ref().map_or(stem.to_owned(), |name| format!("{stem}_{name}"))
-    }
-
-    /// The case key of one of this species' settings, given its key in a one-species case.
-    pub fn key(&self, plain: &str) -> String {
-        self.name
-            .as_ref()
-            .map_or(plain.to_owned(), |name| format!("species.{name}.{}", plain.trim_start_matches("domain.")))
-    }
+    /// Each setting that was made finer for the user, with the reason.
+    pub(crate) raised: Vec<String>,
 }
 
 impl Case {
@@ -114,9 +96,16 @@ impl Case {
         } else {
             refuse!("`{typed}` is neither a file nor a built-in case: {}", suggest(&typed, builtin::names()));
         };
-        for change in overrides {
-            document.apply(change)?;
-        }
+        overrides.iter().try_for_each(|change| document.apply(change))?;
+        schema::read(document)
+    }
+
+    /// From TOML text whose files, if it names any of `attachments`, are those bytes.
+    #[cfg(feature = "python")]
+    pub(crate) fn from_parts(text: &str, attachments: Vec<(String, Vec<u8>)>, overrides: &[Override]) -> Result<Self> {
+        let mut document = Document::parse("case", "case", text, Path::new(""))?;
+        document.attachments.extend(attachments.into_iter().map(|(name, bytes)| (name, bytes.into())));
+        overrides.iter().try_for_each(|change| document.apply(change))?;
         schema::read(document)
     }
 
@@ -126,11 +115,61 @@ impl Case {
 
     /// The name in a run's folder, and the bytes, of each file that an f₀ came from.
     pub(crate) fn initial_files(&self) -> impl Iterator<Item = (String, &[u8])> {
-        self.species.iter().filter_map(|species| species.initial.source_file(species))
+        self.species.iter().filter_map(|species| species.initial_file())
     }
 
     pub(crate) fn has_force(&self) -> bool {
-        self.has_field || self.drive.is_some()
+        self.field.is_some() || self.drive.is_some()
+    }
+
+    pub(crate) fn needs(&self) -> Needs<'_> {
+        Needs { scales: &self.scales, species: &self.species, has_force: self.has_force(), t_end: self.t_end() }
+    }
+
+    /// Whether the user chose the precision.
+    pub(crate) fn sets_precision(&self) -> bool {
+        self.document
+            .table
+            .get("numerics")
+            .and_then(|section| section.get("precision")?.as_str())
+            .is_some_and(|name| name != "auto")
+    }
+
+    fn cut_grids(&mut self) {
+        let Numerics { grid, sample, .. } = self.numerics;
+        self.x.cells = sample[0];
+        self.species.iter_mut().for_each(|species| species.set_cells(grid, sample));
+    }
+
+    /// The same case with `factors` times as many cells in x and in v, on every grid, and with the same step.
+    pub(crate) fn refined(mut self, factors: [f64; 2]) -> Self {
+        let scaled = |cells: usize, axis: usize| ((cells as f64 * factors[axis]).round() as usize).max(MIN_CELLS);
+        for cells in [&mut self.numerics.grid, &mut self.numerics.sample] {
+            *cells = [0, 1].map(|axis| scaled(cells[axis], axis));
+        }
+        self.species
+            .iter_mut()
+            .flat_map(|species| &mut species.own_cells)
+            .flatten()
+            .for_each(|cells| *cells = scaled(*cells, 1));
+        self.numerics.cfl = None;
+        self.cut_grids();
+        self
+    }
+
+    /// The same case on the grids, with the step and in the precision of `other`.
+    pub(crate) fn resolved_as(self, other: &Self) -> Self {
+        let Numerics { grid, sample, dt, cfl, precision, remap_tol, .. } = other.numerics;
+        let mut case =
+            Self { numerics: Numerics { grid, sample, dt, cfl, precision, remap_tol, ..self.numerics }, ..self };
+        case.species.iter_mut().zip(&other.species).for_each(|(species, other)| species.own_cells = other.own_cells);
+        case.cut_grids();
+        case
+    }
+
+    /// What the run says of the settings that were made finer.
+    pub(crate) fn notice(&self) -> Option<String> {
+        (!self.raised.is_empty()).then(|| format!("chose {}", self.raised.join(", ")))
     }
 
     /// The index of the species called `name`; the first one if no name is given.
@@ -150,46 +189,13 @@ impl Case {
         self.numerics.write(&mut table);
         for (index, species) in self.species.iter().enumerate() {
             let owner = if species.name.is_some() { format!("species.{index}.") } else { String::new() };
-            if let Some((name, _)) = species.initial.source_file(species) {
+            if let Some((name, _)) = species.initial_file() {
                 document::insert(&mut table, &format!("{owner}initial.file"), name.into());
             }
+            for (key, cells) in ["grid_v", "sample_v"].into_iter().zip(species.own_cells) {
+                cells.map(|cells| document::insert(&mut table, &format!("{owner}{key}"), (cells as i64).into()));
+            }
         }
-        table.to_string()
+        self.notice().map(|notice| format!("# cmm-gpu {notice}\n\n")).unwrap_or_default() + &table.to_string()
     }
-}
-
-/// A change to a case from the command line.
-#[derive(Debug, Clone)]
-pub struct Override {
-    pub key: String,
-    pub value: String,
-    /// How the user asked for it, for error messages.
-    pub origin: String,
-}
-
-impl Override {
-    pub fn set(key: &str, value: &str) -> Self {
-        Self { key: key.trim().to_owned(), value: value.trim().to_owned(), origin: format!("--set {key}={value}") }
-    }
-
-    /// The flags that were given, out of rows of a flag, its key and its value.
-    pub fn flags(rows: &[(&str, &str, &Option<String>)]) -> Vec<Self> {
-        rows.iter().filter_map(|(flag, key, value)| Some(Self::flag(flag, key, value.as_ref()?))).collect()
-    }
-
-    pub fn flag(flag: &str, key: &str, value: &str) -> Self {
-        Self { origin: format!("{flag} {value}"), ..Self::set(key, value) }
-    }
-}
-
-/// Reads a whole file, unless it has more than `limit` bytes. It may be a pipe.
-fn read_limited(path: &Path, limit: u64) -> Result<Vec<u8>> {
-    let unreadable = |cause| Error::reading(path, cause);
-    let file = std::fs::File::open(path).map_err(unreadable)?;
-    let mut bytes = Vec::new();
-    let is_known_too_long = file.metadata().is_ok_and(|metadata| metadata.len() > limit);
-    if is_known_too_long || file.take(limit + 1).read_to_end(&mut bytes).map_err(unreadable)? as u64 > limit {
-        refuse!("{} is larger than the limit of {} for this kind of file", path.display(), text::bytes(limit as f64));
-    }
-    Ok(bytes)
 }

@@ -5,17 +5,17 @@ use toml::{Table, Value};
 
 use super::document::insert;
 use super::entry::Entry;
+use super::needs::{Needs, round_cells, round_step};
 use crate::engine::Precision;
 use crate::error::Result;
 use crate::formula::Parameters;
-use crate::text::short;
-
-#[rustfmt::skip]
-pub const NUMERICS_KEYS: &[&str] =
-    &["t_end", "grid", "sample", "dt", "cfl", "snapshot_every", "scheme", "method", "precision", "remap_tol", "full_chain"];
+use crate::grid::max_abs;
+use crate::text::{short, size_text};
 
 /// The difference stencils are seven nodes wide.
-const MIN_CELLS: usize = 8;
+pub const MIN_CELLS: usize = 8;
+/// A default map grid has at least the first number of cells a side, and at most the second.
+const DEFAULT_CELLS: [usize; 2] = [256, 8192];
 const MAX_STEPS: f64 = 1e9;
 const MAX_SNAPSHOTS: f64 = 9998.0;
 
@@ -45,10 +45,46 @@ impl Method {
     }
 }
 
+/// How a species is carried.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Regime {
+    /// By maps.
+    Kinetic,
+    /// On the map grid alone, since collisions leave nothing finer.
+    Fluid,
+}
+
+impl Regime {
+    pub fn name(self) -> &'static str {
+        name_of(&REGIMES, Some(self))
+    }
+}
+
+/// Where a snapshot's f comes from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Detail {
+    /// Point values through the whole chain.
+    Chain,
+    /// The smooth f of the base.
+    Base,
+}
+
+impl Detail {
+    pub fn name(self) -> &'static str {
+        name_of(&DETAILS, Some(self))
+    }
+}
+
+const REGIMES: [(&str, Option<Regime>); 3] =
+    [("auto", None), ("kinetic", Some(Regime::Kinetic)), ("fluid", Some(Regime::Fluid))];
+const DETAILS: [(&str, Option<Detail>); 3] =
+    [("auto", None), ("chain", Some(Detail::Chain)), ("base", Some(Detail::Base))];
 const SCHEMES: [(&str, Option<Scheme>); 4] =
     [("auto", None), ("exp", Some(Scheme::Exp)), ("dirk", Some(Scheme::Dirk)), ("adams", Some(Scheme::Adams))];
 const METHODS: [(&str, Method); 2] = [("cmm", Method::Cmm), ("spectral", Method::Spectral)];
-const PRECISIONS: [(&str, Precision); 2] = [("f32", Precision::F32), ("f64", Precision::F64)];
+const PRECISIONS: [(&str, Option<Precision>); 3] =
+    [("auto", None), ("f32", Some(Precision::F32)), ("f64", Some(Precision::F64))];
 
 fn name_of<T: PartialEq>(choices: &[(&'static str, T)], meaning: T) -> &'static str {
     choices.iter().find(|(_, known)| *known == meaning).map_or("", |(name, _)| name)
@@ -61,6 +97,8 @@ pub struct Numerics {
     pub sample: [usize; 2],
     /// The longest step; steps shrink to land on snapshots.
     pub dt: f64,
+    /// The same in units of Δx, if that is how it was given.
+    pub cfl: Option<f64>,
     /// Infinite if only the start and the end are written.
     pub snapshot_every: f64,
     /// `None` is `auto`.
@@ -69,36 +107,30 @@ pub struct Numerics {
     pub precision: Precision,
     pub remap_tol: f64,
     pub full_chain: bool,
+    /// `None` is `auto`.
+    pub regime: Option<Regime>,
+    pub chain_depth: Option<usize>,
+    pub tol: Option<f64>,
+    pub fields_every: Option<f64>,
+    /// `None` is `auto`.
+    pub snapshot_f: Option<Detail>,
 }
 
-impl Numerics {
-    /// `length` is the domain's length in x, which `cfl` is measured against.
-    pub(super) fn read(section: &Entry, parameters: &Parameters, length: f64, has_field: bool) -> Result<Self> {
-        let positive = |key| section.get(key).optional(|entry| entry.positive(parameters));
+/// Reads the section, and fills in what it leaves out.
+pub struct Reader<'a> {
+    pub section: &'a Entry<'a>,
+    pub parameters: &'a Parameters,
+    pub needs: Needs<'a>,
+    /// Each default that the physics has made finer, with the reason.
+    pub raised: Vec<String>,
+}
+
+impl Reader<'_> {
+    pub fn read(&mut self) -> Result<Numerics> {
+        let (section, parameters, t_end) = (self.section, self.parameters, self.needs.t_end);
         let unbounded = |key| section.get(key).optional(|entry| entry.positive_or_infinite(parameters));
-        let t_end = section.get("t_end").positive(parameters)?;
-
-        let grid = section.get("grid").optional(size)?.unwrap_or([256, 256]);
-        let mut sample = section.get("sample").optional(size)?.unwrap_or(grid.map(|cells| cells.saturating_mul(2)));
-        if section.get("grid").is_overridden() && !section.get("sample").is_overridden() {
-            sample = [sample[0].max(grid[0]), sample[1].max(grid[1])];
-        }
-
-        let dx = length / grid[0] as f64;
-        let (dt, source) = match (positive("dt")?, positive("cfl")?) {
-            (Some(_), Some(_)) => {
-                return Err(section.get("cfl").error("and `numerics.dt` both set the time step: keep one"));
-            }
-            (Some(dt), None) => (dt, "dt"),
-            (None, Some(cfl)) => (cfl * dx, "cfl"),
-            (None, None) => (if has_field { (2.0 * dx).min(0.1) } else { 0.25 * dx }, "t_end"),
-        };
-        if t_end / dt > MAX_STEPS {
-            return Err(section.get(source).error(format!(
-                "asks for {} steps, and the limit is 1e9: raise dt or lower t_end",
-                short(t_end / dt)
-            )));
-        }
+        let [grid, sample] = self.grids()?;
+        let (dt, cfl) = self.step(grid[0])?;
         let snapshot_every = unbounded("snapshot_every")?.unwrap_or(f64::INFINITY);
         if t_end / snapshot_every > MAX_SNAPSHOTS {
             let least = short(1.01 * t_end / MAX_SNAPSHOTS);
@@ -106,38 +138,136 @@ impl Numerics {
                 .get("snapshot_every")
                 .error(format!("asks for 10,000 snapshots or more: make it at least {least}")));
         }
-        Ok(Self {
+        let tol = section.get("tol").optional(|entry| entry.positive(parameters))?;
+        if tol.is_some_and(|tol| !(1e-12..1.0).contains(&tol)) {
+            return Err(section.get("tol").error("is a share of the peak, from 1e-12 to under 1, such as 1e-3"));
+        }
+        let has_depth = section
+            .get("chain_depth")
+            .value
+            .is_some_and(|value| !["all", "inf"].contains(&value.to_string().trim_matches('"')));
+        Ok(Numerics {
             t_end,
             grid,
             sample,
             dt,
+            cfl,
             snapshot_every,
             scheme: section.get("scheme").optional(|entry| entry.choice(&SCHEMES))?.flatten(),
             method: section.get("method").optional(|entry| entry.choice(&METHODS))?.unwrap_or(Method::Cmm),
-            precision: section.get("precision").optional(|entry| entry.choice(&PRECISIONS))?.unwrap_or(Precision::F32),
+            precision: self.precision(dt)?,
             remap_tol: unbounded("remap_tol")?.unwrap_or(1e-4),
             full_chain: section.get("full_chain").optional(Entry::switch)?.unwrap_or(false),
+            regime: section.get("regime").optional(|entry| entry.choice(&REGIMES))?.flatten(),
+            chain_depth: has_depth
+                .then(|| section.get("chain_depth").whole(1..=1 << 30, parameters))
+                .transpose()?
+                .map(|depth| depth as usize),
+            tol,
+            fields_every: unbounded("fields_every")?,
+            snapshot_f: section.get("snapshot_f").optional(|entry| entry.choice(&DETAILS))?.flatten(),
         })
     }
 
+    /// The map grid and the sampling grid.
+    fn grids(&mut self) -> Result<[[usize; 2]; 2]> {
+        let ([least, most], (in_x, reason), [map_in_v, sample_in_v]) =
+            (DEFAULT_CELLS, self.needs.cells_in_x(), self.needs.cells_in_v());
+        let (given_grid, given_sample) = (self.section.get("grid"), self.section.get("sample"));
+        let grid =
+            given_grid.optional(size)?.unwrap_or([in_x, map_in_v].map(|cells| round_cells(cells).clamp(least, most)));
+        if !given_grid.exists() && grid != [least; 2] {
+            let reasons = [reason, "the narrowest beam"]
+                .into_iter()
+                .zip(grid)
+                .filter(|(_, cells)| *cells > least)
+                .map(|(reason, _)| reason);
+            self.raised.push(format!("grid {} for {}", size_text(grid), reasons.collect::<Vec<_>>().join(" and ")));
+        }
+        let plain = grid.map(|cells| cells.saturating_mul(2));
+        let sample =
+            given_sample.optional(size)?.unwrap_or([plain[0], plain[1].max(round_cells(sample_in_v).min(2 * most))]);
+        if !given_sample.exists() && sample != plain {
+            self.raised.push(format!("sample {} for the narrowest beam", size_text(sample)));
+        }
+        let follows_grid = given_grid.is_overridden() && !given_sample.is_overridden();
+        Ok([grid, if follows_grid { [0, 1].map(|axis| sample[axis].max(grid[axis])) } else { sample }])
+    }
+
+    fn step(&mut self, cells: usize) -> Result<(f64, Option<f64>)> {
+        let (section, length) = (self.section, self.needs.species[0].map.x.length);
+        let (dx, positive) =
+            (length / cells as f64, |key| section.get(key).optional(|entry| entry.positive(self.parameters)));
+        let (needed, mut reason) = self.needs.step(dx);
+        let (plain, mut limit, source) = match (positive("dt")?, positive("cfl")?) {
+            (Some(_), Some(_)) => {
+                return Err(section.get("cfl").error("and `numerics.dt` both set the time step: keep one"));
+            }
+            (Some(dt), None) => (dt, f64::INFINITY, "dt"),
+            // The file's cfl was chosen for the file's grid. On a coarser one it is a step that nobody chose.
+            (None, Some(cfl)) if section.get("grid").is_overridden() && !section.get("cfl").is_overridden() => {
+                let written = section.get("grid").as_written();
+                let written = size(&Entry { value: written.as_ref(), ..section.get("grid") })
+                    .map_or(DEFAULT_CELLS[0], |[cells, _]| cells);
+                (cfl * dx, needed.max(cfl * (length / written as f64)), "cfl")
+            }
+            (None, Some(cfl)) => (cfl * dx, f64::INFINITY, "cfl"),
+            (None, None) => (
+                if self.needs.scales.plasma_frequency > 0.0 { (2.0 * dx).min(0.1) } else { 0.25 * dx },
+                needed,
+                "t_end",
+            ),
+        };
+        // A step that follows Krook's term keeps the maps, which is worth a few times as many steps.
+        let for_krook = 0.5 / max_abs(self.needs.scales.species.iter().map(|species| species.exchange_rate));
+        if source == "t_end" && (0.25..1.0).contains(&(for_krook / plain.min(limit))) {
+            (limit, reason) = (for_krook, "the Krook rate");
+        }
+        let dt = if limit < plain { round_step(limit) } else { plain };
+        self.raised.extend((limit < plain).then(|| format!("dt {} for {reason}", short(dt))));
+        if self.needs.t_end / dt > MAX_STEPS {
+            let cause =
+                if limit < plain { format!(", since {reason} needs dt = {}", short(dt)) } else { String::new() };
+            let steps = short(self.needs.t_end / dt);
+            return Err(section
+                .get(source)
+                .error(format!("asks for {steps} steps{cause}, and the limit is 1e9: raise dt or lower t_end")));
+        }
+        Ok((dt, positive("cfl")?.filter(|_| limit >= plain)))
+    }
+
+    fn precision(&mut self, dt: f64) -> Result<Precision> {
+        let given = self.section.get("precision").optional(|entry| entry.choice(&PRECISIONS))?.flatten();
+        if given.is_none() && self.needs.is_lost_in(Precision::F32, dt) {
+            self.raised.push(format!("f64 for a perturbation of {:.0e}", self.needs.scales.perturbation));
+            return Ok(Precision::F64);
+        }
+        Ok(given.unwrap_or(Precision::F32))
+    }
+}
+
+impl Numerics {
     /// Writes every setting into a case's TOML, so that it no longer depends on defaults.
     pub(super) fn write(&self, case: &mut Table) {
         let size =
-            |[nx, nv]: [usize; 2]| if nx == nv { Value::Integer(nx as i64) } else { format!("{nx}x{nv}").into() };
-        let has_cfl = case.get("numerics").is_some_and(|section| section.get("cfl").is_some());
+            |cells @ [nx, nv]: [usize; 2]| if nx == nv { Value::Integer(nx as i64) } else { size_text(cells).into() };
+        if let Some(section) = case.get_mut("numerics").and_then(Value::as_table_mut) {
+            section.remove(if self.cfl.is_some() { "dt" } else { "cfl" });
+        }
         let settings = [
             ("t_end", self.t_end.into()),
             ("grid", size(self.grid)),
             ("sample", size(self.sample)),
-            ("dt", self.dt.into()),
+            self.cfl.map_or(("dt", self.dt.into()), |cfl| ("cfl", cfl.into())),
             ("snapshot_every", self.snapshot_every.into()),
             ("scheme", name_of(&SCHEMES, self.scheme).into()),
             ("method", self.method.name().into()),
             ("precision", self.precision.name().into()),
             ("remap_tol", self.remap_tol.into()),
             ("full_chain", self.full_chain.into()),
+            ("regime", name_of(&REGIMES, self.regime).into()),
         ];
-        for (key, value) in settings.into_iter().filter(|(key, _)| !(has_cfl && *key == "dt")) {
+        for (key, value) in settings {
             insert(case, &format!("numerics.{key}"), value);
         }
     }

@@ -2,18 +2,42 @@
 
 use toml::Value;
 
-use super::Override;
 use super::document::{Document, insert};
-use super::numerics::NUMERICS_KEYS;
-use super::schema::{DOMAIN_KEYS, DRIVE_KEYS, INITIAL_KEYS, SPECIES_KEYS};
+use super::keys;
 use crate::error::{Result, refuse};
 use crate::text::suggest;
+
+/// A change to a case from the command line.
+#[derive(Debug, Clone)]
+pub struct Override {
+    pub key: String,
+    pub value: String,
+    /// How the user asked for it, for error messages.
+    pub origin: String,
+}
+
+impl Override {
+    pub fn set(key: &str, value: &str) -> Self {
+        Self { key: key.trim().to_owned(), value: value.trim().to_owned(), origin: format!("--set {key}={value}") }
+    }
+
+    /// The flags that were given, out of rows of a flag, its key and its value.
+    pub fn flags(rows: &[(&str, &str, &Option<String>)]) -> Vec<Self> {
+        rows.iter().filter_map(|(flag, key, value)| Some(Self::flag(flag, key, value.as_ref()?))).collect()
+    }
+
+    pub fn flag(flag: &str, key: &str, value: &str) -> Self {
+        Self { origin: format!("{flag} {value}"), ..Self::set(key, value) }
+    }
+}
 
 impl Document {
     pub fn apply(&mut self, change: &Override) -> Result<()> {
         let Override { key, value, origin } = change;
         let known = self.settable_keys();
-        let leaf_matches: Vec<_> = known.iter().filter(|(name, _)| name.rsplit('.').next() == Some(key)).collect();
+        let mut leaf_matches: Vec<_> = known.iter().filter(|(name, _)| name.rsplit('.').next() == Some(key)).collect();
+        // `f` is the initial one, and `e_field` the drive.
+        leaf_matches.retain(|(name, _)| !name.ends_with("source.f") && !name.ends_with("t.e_field"));
         let path = match (known.iter().find(|(name, _)| name == key), leaf_matches.as_slice()) {
             (Some((_, path)), _) | (None, [(_, path)]) => path.clone(),
             _ => refuse!(
@@ -44,9 +68,9 @@ impl Document {
 
     /// Each name that `--set` takes, with its path in the document.
     fn settable_keys(&self) -> Vec<(String, String)> {
-        let mut keys = Vec::new();
+        let mut names = Vec::new();
         let mut add = |name: &str, path: &str, leaves: &[&str]| {
-            keys.extend(leaves.iter().map(|leaf| (format!("{name}{leaf}"), format!("{path}{leaf}"))));
+            names.extend(leaves.iter().map(|leaf| (format!("{name}{leaf}"), format!("{path}{leaf}"))));
         };
         let parameters = self.table.get("parameters").and_then(Value::as_table);
         let parameters: Vec<&str> = parameters.into_iter().flat_map(|table| table.keys()).map(String::as_str).collect();
@@ -54,19 +78,24 @@ impl Document {
         add("", "parameters.", &parameters);
         for (section, leaves) in [
             ("parameters.", parameters.as_slice()),
-            ("numerics.", NUMERICS_KEYS),
-            ("domain.", DOMAIN_KEYS),
-            ("initial.", INITIAL_KEYS),
-            ("drive.", DRIVE_KEYS),
+            ("numerics.", keys::NUMERICS),
+            ("domain.", keys::DOMAIN),
+            ("initial.", keys::INITIAL),
+            ("drive.", keys::DRIVE),
+            ("drive.random.", keys::RANDOM_DRIVE),
+            ("field.", keys::FIELD),
+            ("field.left.", keys::END),
+            ("field.right.", keys::END),
+            ("", keys::TERMS),
         ] {
             add(section, section, leaves);
         }
         for (index, species) in self.table.get("species").and_then(Value::as_array).into_iter().flatten().enumerate() {
             let name = species.get("name").and_then(Value::as_str).unwrap_or_default();
-            add(&format!("species.{name}."), &format!("species.{index}."), SPECIES_KEYS);
-            add(&format!("species.{name}.initial."), &format!("species.{index}.initial."), INITIAL_KEYS);
+            add(&format!("species.{name}."), &format!("species.{index}."), &[keys::SPECIES, keys::TERMS].concat());
+            add(&format!("species.{name}.initial."), &format!("species.{index}.initial."), keys::INITIAL);
         }
-        keys
+        names
     }
 
     /// Removes the keys that say the same thing as `path` in another way, so that the override wins.
@@ -78,21 +107,33 @@ impl Document {
             ("initial", "f") => &["rho", "u", "temperature", "file"],
             ("initial", "file") => &["rho", "u", "temperature", "f"],
             ("initial", _) => &["f", "file"],
-            ("", "kn") => {
-                let species = self.table.get_mut("species").and_then(Value::as_array_mut).into_iter().flatten();
-                species.filter_map(Value::as_table_mut).for_each(|species| drop(species.remove("kn")));
-                return;
-            }
-            _ => return,
+            ("left" | "right", _) => keys::END,
+            _ => &[],
         };
-        let mut parts = section.split('.');
-        let top = parts.next().and_then(|part| self.table.get_mut(part));
-        let owner = parts.fold(top, |node, part| match part.parse::<usize>() {
-            Ok(index) => node?.get_mut(index),
-            Err(_) => node?.get_mut(part),
-        });
-        if let Some(table) = owner.and_then(Value::as_table_mut) {
-            table.retain(|key, _| !rivals.contains(&key));
+        self.remove(section, rivals);
+        // A BGK rate replaces its owner's, and one at the top replaces those of all species too.
+        if let Some(owner) =
+            path.strip_suffix("collisions.bgk.rate").or(path.strip_suffix("kn").filter(|_| leaf == "kn"))
+        {
+            let count =
+                self.table.get("species").and_then(Value::as_array).filter(|_| owner.is_empty()).map_or(0, Vec::len);
+            for owner in (0..count).map(|index| format!("species.{index}.")).chain([owner.to_owned()]) {
+                self.remove(&owner, &["kn"]);
+                self.remove(&format!("{owner}collisions"), &["bgk"]);
+            }
         }
+    }
+
+    fn remove(&mut self, section: &str, keys: &[&str]) {
+        let (mut parts, mut table) = (section.split('.').filter(|part| !part.is_empty()), Some(&mut self.table));
+        while let Some(part) = parts.next() {
+            table = match table.and_then(|table| table.get_mut(part)) {
+                Some(Value::Array(items)) => {
+                    parts.next().and_then(|index| items.get_mut(index.parse::<usize>().ok()?)?.as_table_mut())
+                }
+                other => other.and_then(Value::as_table_mut),
+            };
+        }
+        table.into_iter().for_each(|table| table.retain(|key, _| !keys.contains(&key)));
     }
 }

@@ -1,82 +1,102 @@
 //! Turns a case's TOML into a [`Case`], refusing what is unknown or senseless.
 
-use std::path::Path;
-
 use super::document::Document;
 use super::entry::Entry;
-use super::initial::Initial;
-use super::numerics::{Method, NUMERICS_KEYS, Numerics, Scheme};
-use super::table::Table;
-use super::{Case, Species};
+use super::needs::Needs;
+use super::numerics::{self, Method, Regime, Scheme};
+use super::scales::Scales;
+use super::{Case, forces, keys, species};
 use crate::error::Result;
-use crate::formula::{Formula, Parameters, Variable, is_reserved};
-use crate::grid::{Axis, Grid};
-use crate::text::short;
-
-const TOP_KEYS: &[&str] =
-    &["name", "equation", "kn", "parameters", "domain", "initial", "species", "drive", "numerics"];
-pub const DOMAIN_KEYS: &[&str] = &["x", "v", "boundary"];
-pub const INITIAL_KEYS: &[&str] = &["f", "rho", "u", "temperature", "file"];
-pub const DRIVE_KEYS: &[&str] = &["e_field"];
-pub const SPECIES_KEYS: &[&str] = &["name", "charge", "mass", "kn", "v", "initial"];
+use crate::formula::{Formula, Parameters, is_reserved};
+use crate::grid::Axis;
+use crate::physics::collisions::Form;
 
 const MAX_PARAMETERS: usize = 256;
-const MAX_SPECIES: usize = 16;
-
-/// Where a key that was typed in the wrong section belongs.
-pub fn home_of(key: &str) -> Option<&'static str> {
-    let homes = [
-        (&["equation", "kn"][..], "at the top, before the first [section]"),
-        (NUMERICS_KEYS, "under [numerics]"),
-        (DOMAIN_KEYS, "under [domain]"),
-        (INITIAL_KEYS, "under [initial], or in a species as `initial.f`, `initial.rho` and so on"),
-        (DRIVE_KEYS, "under [drive]"),
-        (&["charge", "mass"], "under [[species]]"),
-    ];
-    homes.iter().find(|(keys, _)| keys.contains(&key)).map(|(_, home)| *home)
-}
+/// What is given in x is checked on this many cells, before any grid is chosen.
+const CHECKED_CELLS: usize = 4096;
 
 pub fn read(document: Document) -> Result<Case> {
     let top = |key: &str| Entry::top(&document, key);
-    if let Some(key) = document.table.keys().find(|key| !TOP_KEYS.contains(&key.as_str())) {
-        return Err(top(key).unknown(key, TOP_KEYS));
+    if let Some(key) = document.table.keys().find(|key| !keys::TOP.contains(&key.as_str())) {
+        return Err(top(key).unknown(key, keys::TOP));
     }
     top("name").optional(Entry::text)?;
-    let domain = top("domain").section(DOMAIN_KEYS)?;
-    let drive = top("drive").section(DRIVE_KEYS)?;
-    let settings = top("numerics").section(NUMERICS_KEYS)?;
+    let (domain, settings) = (top("domain").section(keys::DOMAIN)?, top("numerics").section(keys::NUMERICS)?);
     let parameters = read_parameters(&top("parameters"))?;
+    let ([low, high], boundary) = (domain.get("x").interval(&parameters)?, forces::boundary(&domain.get("boundary"))?);
+    let parameters = &Parameters { period: Some(high - low), ..parameters };
 
     let has_field = top("equation")
         .optional(|entry| entry.choice(&[("vlasov_poisson", true), ("boltzmann", false)]))?
         .unwrap_or(true);
-    let boundary = domain.get("boundary");
-    let periodic = boundary.optional(|entry| entry.choice(&[("periodic", true), ("inflow", false)]))?.unwrap_or(true);
-    let [low, high] = domain.get("x").interval(&parameters)?;
-    let parameters = Parameters { period: Some(high - low), ..parameters };
-    let numerics = Numerics::read(&settings, &parameters, high - low, has_field)?;
-    let x = Axis { start: low, length: high - low, cells: numerics.sample[0], periodic };
-    let drive = drive.optional(|section| section.get("e_field").formula(&[Variable::X, Variable::T], &parameters))?;
-    if !periodic && (has_field || drive.is_some()) {
-        return Err(boundary.error("can be \"inflow\" only with equation = \"boltzmann\" and no [drive]: fields are solved on a periodic domain"));
+    if !has_field && top("field").exists() {
+        return Err(
+            top("field").error("has no effect with equation = \"boltzmann\": remove it, or use \"vlasov_poisson\"")
+        );
     }
-    if !periodic && numerics.method == Method::Spectral {
-        return Err(settings
-            .get("method")
-            .error("\"spectral\" needs a periodic domain: use \"cmm\" with inflow boundaries"));
-    }
+    let field = has_field.then(|| forces::field(top("field"), boundary, parameters)).transpose()?;
+    let drive = top("drive").optional(|section| forces::drive(section, parameters))?;
+    let x = Axis { start: low, length: high - low, cells: CHECKED_CELLS, boundary };
+    let species = species::Reader { document: &document, parameters, x }.all()?;
 
-    let reader = SpeciesReader { document: &document, parameters: &parameters, x, numerics: &numerics };
-    let species = reader.all()?;
-    let mut collision_times = species.iter().filter(|species| species.collides()).map(|species| species.kn);
-    if numerics.scheme == Some(Scheme::Exp)
-        && collision_times.next().is_some_and(|first| collision_times.any(|kn| kn != first))
-    {
-        return Err(settings
-            .get("scheme")
-            .error("\"exp\" places its stages by kn, so colliding species must share one: use \"auto\""));
+    let t_end = settings.get("t_end").positive(parameters)?;
+    let scales = Scales::measure(&species, field.as_ref(), drive.as_ref(), t_end);
+    let is_in_si = |(species, scales): (&species::Species, &super::scales::SpeciesScales)| {
+        species.mass < 1e-20 || scales.density > 1e9
+    };
+    if has_field && !top("field").get("epsilon").exists() && species.iter().zip(&scales.species).any(is_in_si) {
+        return Err(top("field").get("epsilon").error(
+            "is missing, and the plasma looks typed in SI units: give epsilon = 8.8541878e-12 under [field], with each species' \
+             charge and mass, or scale the units so that the density is near 1",
+        ));
     }
-    Ok(Case { document, has_field, x, species, drive, numerics })
+    let needs = Needs { scales: &scales, species: &species, has_force: has_field || drive.is_some(), t_end };
+    let mut reader = numerics::Reader { section: &settings, parameters, needs, raised: Vec::new() };
+    let (numerics, raised) = (reader.read()?, reader.raised);
+    let mut case = Case { document, field, drive, x, species, scales, numerics, raised };
+    case.cut_grids();
+    check_method(&case)?;
+    Ok(case)
+}
+
+/// Refuses a term that the chosen method or scheme does not have.
+fn check_method(case: &Case) -> Result<()> {
+    let (numerics, setting) = (&case.numerics, |key: &str| Entry::top(&case.document, "numerics").get(key));
+    let unusual = case.species.iter().find_map(|species| species.collisions.unusual_key());
+    let unusual = unusual.map(|key| {
+        if key == "collisions.bgk" { "a varying rate in [collisions.bgk]".to_owned() } else { format!("[{key}]") }
+    });
+    let (is_spectral, is_exp) = (numerics.method == Method::Spectral, numerics.scheme == Some(Scheme::Exp));
+    let diffuses = case.species.iter().any(|species| species.collisions.has(Form::Diffusion));
+    let mut rates =
+        case.species.iter().filter_map(|species| species.collisions.plain_rate()).filter(|&rate| rate > 0.0);
+    let (key, fault) = match unusual {
+        Some(term) if is_spectral => ("method", format!("\"spectral\" does not have {term}: use \"cmm\"")),
+        Some(term) if is_exp => {
+            ("scheme", format!("\"exp\" is for the paper's collisions, and does not have {term}: use \"auto\""))
+        }
+        _ if is_spectral && !case.x.is_periodic() => {
+            ("method", "\"spectral\" needs a periodic domain: use \"cmm\" with any other `domain.boundary`".to_owned())
+        }
+        _ if is_spectral && numerics.tol.is_some() => {
+            ("tol", "refines only --method cmm: use `cmm-gpu converge` on the spectral method".to_owned())
+        }
+        _ if is_exp && rates.next().is_some_and(|first| rates.any(|rate| rate != first)) => {
+            ("scheme", "\"exp\" places its stages by kn, so colliding species must share one: use \"auto\"".to_owned())
+        }
+        _ if numerics.full_chain && (diffuses || numerics.chain_depth.is_some()) => (
+            "full_chain",
+            "goes back to f₀, which [collisions.dougherty] and `chain_depth` cut the chain off from: leave one out"
+                .to_owned(),
+        ),
+        _ if numerics.regime == Some(Regime::Fluid)
+            && case.species.iter().all(|species| species.collisions.is_empty()) =>
+        {
+            ("regime", "\"fluid\" needs collisions, and no species has any: use \"auto\"".to_owned())
+        }
+        _ => return Ok(()),
+    };
+    Err(setting(key).error(fault))
 }
 
 /// Parameters may use each other in any order: each pass resolves those whose inputs are known.
@@ -117,104 +137,4 @@ fn read_parameters(section: &Entry) -> Result<Parameters> {
         }
     }
     Ok(parameters)
-}
-
-struct SpeciesReader<'a> {
-    document: &'a Document,
-    parameters: &'a Parameters,
-    x: Axis,
-    numerics: &'a Numerics,
-}
-
-impl SpeciesReader<'_> {
-    fn top(&self, key: &str) -> Entry<'_> {
-        Entry::top(self.document, key)
-    }
-
-    fn all(&self) -> Result<Vec<Species>> {
-        let list = self.top("species");
-        let Some(value) = list.value else {
-            return Ok(vec![self.one(None, &self.top("kn"), &self.top("domain").get("v"), self.top("initial"))?]);
-        };
-        let count = value.as_array().map_or(0, Vec::len);
-        if !(1..=MAX_SPECIES).contains(&count) {
-            return Err(list.error(format!("must be 1 to {MAX_SPECIES} sections, each written [[species]]")));
-        }
-        if self.top("initial").exists() {
-            return Err(self
-                .top("initial")
-                .error("cannot stand beside [[species]]: give each species its own `initial.f`"));
-        }
-        let mut all: Vec<Species> = Vec::new();
-        for index in 0..count {
-            let entry = list.item(index).section(SPECIES_KEYS)?;
-            let name = entry.get("name").text()?;
-            let is_plain = name.starts_with(|c: char| c.is_ascii_alphabetic())
-                && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-            if !is_plain || name.len() > 32 {
-                return Err(entry
-                    .get("name")
-                    .error("names files and variables, so it must be a letter and up to 31 letters, digits or `_`"));
-            }
-            if all.iter().filter_map(|species| species.name.as_ref()).any(|earlier| earlier.eq_ignore_ascii_case(name))
-            {
-                return Err(entry.get("name").error("is taken by an earlier species: choose another"));
-            }
-            let (kn, v) = (entry.get("kn").or(self.top("kn")), entry.get("v").or(self.top("domain").get("v")));
-            all.push(Species {
-                charge: entry.get("charge").number(self.parameters)?,
-                mass: entry.get("mass").positive(self.parameters)?,
-                ..self.one(Some(name), &kn, &v, entry.get("initial"))?
-            });
-        }
-        Ok(all)
-    }
-
-    /// A species of unit charge and mass.
-    fn one(&self, name: Option<&str>, kn: &Entry, v: &Entry, initial: Entry) -> Result<Species> {
-        let kn = kn.optional(|entry| entry.positive_or_infinite(self.parameters))?.unwrap_or(f64::INFINITY);
-        let [low, high] = v.interval(self.parameters)?;
-        let v = Axis { start: low, length: high - low, cells: self.numerics.sample[1], periodic: false };
-        let sample = Grid { x: self.x, v };
-        let initial = self.initial(&initial.section(INITIAL_KEYS)?, name, sample)?;
-        Ok(Species {
-            name: name.map(str::to_owned),
-            charge: 1.0,
-            mass: 1.0,
-            kn,
-            map: sample.with_cells(self.numerics.grid),
-            sample,
-            initial,
-        })
-    }
-
-    fn initial(&self, section: &Entry, name: Option<&str>, domain: Grid) -> Result<Initial> {
-        let [f, file, rho, u, temperature] = ["f", "file", "rho", "u", "temperature"].map(|key| section.get(key));
-        match (f.exists(), file.exists(), rho.exists() || u.exists() || temperature.exists()) {
-            (true, false, false) => Ok(Initial::Formula(f.formula(&[Variable::X, Variable::V], self.parameters)?)),
-            (false, true, false) => {
-                // A path on the command line starts where the user is; one in a file starts at that file.
-                let folder = if file.is_overridden() { Path::new("") } else { &self.document.folder };
-                let table = Table::read(&folder.join(file.text()?), name, domain);
-                Ok(Initial::Table(table.map_err(|cause| file.error(format!("cannot be used: {cause}")))?.into()))
-            }
-            (false, false, true) => {
-                let profile = |entry: &Entry| entry.formula(&[Variable::X], self.parameters);
-                let drift = if u.exists() { profile(&u)? } else { Formula::of(0.0) };
-                let (density, variance) = (profile(&rho)?, profile(&temperature)?);
-                let probe = domain.x.with_cells(domain.x.cells.min(4096));
-                let mut temperatures =
-                    (0..probe.nodes()).map(|i| (probe.node(i), variance.at(probe.node(i), 0.0, 0.0)));
-                if let Some((x, value)) = temperatures.find(|(_, value)| *value <= 0.0) {
-                    return Err(temperature.error(format!(
-                        "must be positive everywhere, but is {} at x = {}",
-                        short(value),
-                        short(x)
-                    )));
-                }
-                Ok(Initial::Formula(Formula::maxwellian(&density, &drift, &variance)))
-            }
-            _ => Err(section.error("must give exactly one of: `f`; `rho`, `u` and `temperature`; or `file`")),
-        }
-    }
 }

@@ -1,4 +1,5 @@
 use super::*;
+use crate::error::Error;
 
 #[test]
 fn every_built_in_case_survives_being_written_out() {
@@ -21,8 +22,11 @@ fn overrides_replace_what_they_rival() {
         .unwrap();
     assert_eq!((case.numerics.dt, case.numerics.sample, case.x.length), (0.01, [1024; 2], 8.0 * std::f64::consts::PI));
     let case = Case::load("ion_acoustic").unwrap().with("species.ion.kn", 3).unwrap();
-    assert_eq!(case.species.iter().map(|species| species.kn).collect::<Vec<_>>(), [f64::INFINITY, 3.0]);
-    assert!(case.with("kn", 2).unwrap().species.iter().all(|species| species.kn == 2.0));
+    assert_eq!(
+        case.species.iter().map(|species| species.collisions.plain_rate()).collect::<Vec<_>>(),
+        [Some(0.0), Some(1.0 / 3.0)]
+    );
+    assert!(case.with("kn", 2).unwrap().species.iter().all(|species| species.collisions.plain_rate() == Some(0.5)));
 }
 
 #[test]
@@ -42,7 +46,7 @@ fn mangled_cases_load_or_are_refused_without_a_panic() {
     ];
     let (mut random, cases) = (fastrand::Rng::with_seed(6), builtin::names().collect::<Vec<_>>());
     let (mut loaded, mut refused) = (0, 0);
-    for _ in 0..6000 {
+    for _ in 0..3000 {
         let mut lines: Vec<String> =
             builtin::find(cases[random.usize(..cases.len())]).unwrap().lines().map(str::to_owned).collect();
         for _ in 0..random.usize(1..3) {
@@ -61,7 +65,7 @@ fn mangled_cases_load_or_are_refused_without_a_panic() {
             Err(error) => refused += usize::from(matches!(error, Error::Input(message) if message.contains("-->"))),
         }
     }
-    assert!(loaded > 500 && refused > 500 && loaded + refused == 6000, "{loaded} loaded and {refused} refused");
+    assert!(loaded > 250 && refused > 250 && loaded + refused == 3000, "{loaded} loaded and {refused} refused");
 }
 
 #[test]

@@ -10,9 +10,10 @@ use serde::Serialize;
 use super::console::{describe, print, print_table};
 use super::options::{CaseOptions, DeviceOptions};
 use crate::case::Override;
-use crate::engine::device::Backend;
+use crate::cmm::setup::layout;
+use crate::engine::device::{Backend, Request};
 use crate::engine::ledger::KernelTotals;
-use crate::engine::{Precision, STRIP_ROWS, Submap};
+use crate::engine::{Chain, Precision, Submap};
 use crate::error::{Error, Result};
 use crate::grid::{Window, extremes};
 use crate::simulation::Simulation;
@@ -20,6 +21,8 @@ use crate::simulation::Simulation;
 /// Steps taken before any is timed, by which time the wave has grown and remaps come at their usual rate.
 const WARM_UP_STEPS: usize = 100;
 const TIMED_STEPS: usize = 40;
+/// A clock that is coarser than a kernel reads zero, and rates would be infinite.
+const LEAST_SECONDS: f64 = 1e-7;
 const DEPTHS: [usize; 4] = [1, 4, 16, 64];
 
 /// Time each kernel, a whole step and the pullback on the bump-on-tail case
@@ -52,6 +55,8 @@ struct Report {
     copy_bytes_per_second: f64,
     kernels: Vec<Timing>,
     step: Timing,
+    /// The median of the steps, most of which have no remap.
+    plain_step_seconds: f64,
     /// Of a step without a remap.
     dispatches_per_step: usize,
     readbacks_per_step: usize,
@@ -79,8 +84,9 @@ struct Depth {
 
 impl Bench {
     pub fn execute(self) -> Result<()> {
-        let mut backend = Backend::open(&self.device.device(), self.precision)?;
-        backend.chain_budget = self.device.chain_budget();
+        let backend =
+            Request { chain_budget: self.device.chain_budget(), ..Request::new(&self.device.device(), self.precision) }
+                .open()?;
         let report = self.measure(&backend)?;
         if self.json {
             return print(serde_json::to_string_pretty(&report).map_err(|cause| Error::Failed(cause.to_string()))?);
@@ -98,7 +104,7 @@ impl Bench {
                     (seconds * 1e3, points_per_second / 1e6, bytes / 1e6, bandwidth_share * 100.0);
                 [
                     (*name).to_owned(),
-                    format!("{milliseconds:.3}"),
+                    format!("{:.4}", milliseconds.max(1e-4)),
                     format!("{rate:.1}"),
                     format!("{megabytes:.2}"),
                     format!("{percent:.1}"),
@@ -106,7 +112,10 @@ impl Bench {
             },
         ));
         print_table(&rows)?;
-        print(format!("\ndispatches a step: {dispatches_per_step}; readbacks a step: {readbacks_per_step}\n"))?;
+        print(format!(
+            "\nbetween remaps: {:.3} ms a step; dispatches a step: {dispatches_per_step}; readbacks a step: {readbacks_per_step}\n",
+            1e3 * report.plain_step_seconds
+        ))?;
         let mut rows = vec![["chain depth", "ms a pullback", "ns a point and submap"].map(str::to_owned)];
         rows.extend(report.pullback.iter().map(|depth| {
             [
@@ -140,13 +149,16 @@ impl Bench {
         (0..WARM_UP_STEPS).try_for_each(|_| simulation.step().map(drop))?;
 
         let start = Instant::now();
-        let mut steps = Vec::new();
+        let (mut steps, mut seconds) = (Vec::new(), Vec::new());
         for _ in 0..TIMED_STEPS {
             ledger.restart(false);
+            let start = Instant::now();
             simulation.step()?;
+            seconds.push(start.elapsed().as_secs_f64());
             steps.push(ledger.restart(false));
         }
         let step_seconds = start.elapsed().as_secs_f64() / TIMED_STEPS as f64;
+        seconds.sort_by(f64::total_cmp);
 
         // Each measurement follows an untimed call, since a driver may compile a kernel when it is first used.
         let nodes = simulation.case.species[0].sample.snapshot_nodes();
@@ -158,9 +170,10 @@ impl Bench {
             kernels.extend(ledger.restart(false).kernels);
             Ok(())
         };
-        // `transport` and `moments` are not in the main job. Its own figures come last, and replace those of the shared kernels.
-        let paper = Simulation::on(simulation.case.clone().with("full_chain", true)?, backend.clone())?;
-        for mut other in [self.start(backend, "1e-4")?, paper] {
+        // `transport`, `relax` and `diffuse` are not in the main job. Its own figures come last, and replace those of the shared kernels.
+        let diffusive =
+            Simulation::on(simulation.case.clone().with("collisions.dougherty.rate", 10)?, backend.clone())?;
+        for mut other in [self.start(backend, "1e-4")?, diffusive] {
             time(&mut || other.step().map(drop), 1)?;
         }
         time(&mut || simulation.sample_index(0, &nodes).map(drop), 2)?;
@@ -180,7 +193,12 @@ impl Bench {
         };
         let per_call = |(name, totals): (&&'static str, &KernelTotals)| {
             let calls = totals.calls as f64;
-            timing(*name, totals.seconds / calls, totals.points as f64 / calls, bytes(name, totals) / calls)
+            timing(
+                *name,
+                totals.seconds.max(LEAST_SECONDS) / calls,
+                totals.points as f64 / calls,
+                bytes(name, totals) / calls,
+            )
         };
         let step_bytes =
             steps.iter().flat_map(|step| &step.kernels).map(|(name, totals)| bytes(name, totals)).sum::<f64>()
@@ -196,6 +214,7 @@ impl Bench {
             copy_bytes_per_second: bandwidth,
             kernels: kernels.iter().map(per_call).collect(),
             step: timing("whole step", step_seconds, nodes.len() as f64, step_bytes),
+            plain_step_seconds: seconds[TIMED_STEPS / 2],
             dispatches_per_step: steps
                 .iter()
                 .map(|step| step.kernels.values().map(|totals| totals.calls).sum())
@@ -213,24 +232,25 @@ impl Bench {
 /// `map_share` is the number of map nodes for each sampling node.
 fn reals_moved(kernel: &str, map_share: f64) -> f64 {
     const SUBMAP: f64 = 12.0;
-    let partials = 8.0 / STRIP_ROWS as f64;
     match kernel {
-        "advect" | "differentiate" => SUBMAP + 4.0,
-        "transport" | "differentiate_base" | "reduce" => 8.0,
+        "advect" | "differentiate" => SUBMAP + 3.0,
+        "differentiate_base" | "transport" | "diffuse" => 5.0,
+        "convolve" | "relax" => 3.0,
         "indicators" => SUBMAP,
-        "sample" => 4.0 + SUBMAP * map_share + partials,
-        "resample" => 8.0 + SUBMAP * map_share,
-        "moments" => 4.0 + partials,
+        "sample" => SUBMAP + 5.0,
+        "resample" => 5.0 + SUBMAP * map_share,
+        "moments" | "reduce" => 1.0,
         _ => SUBMAP * map_share,
     }
 }
 
 /// The pullback of `nodes` against depth, then the viewer's two passes through the run's own chain.
 fn time_pullbacks(backend: &Backend, simulation: &mut Simulation, nodes: &Window) -> Result<(Vec<Depth>, [f64; 2])> {
-    let links = simulation.solver.chains()?[0].links();
-    let mut sampler = backend.sampler(&crate::cmm::start::layouts(&simulation.case)[0])?;
+    let lineage = simulation.solver.lineages()?.swap_remove(0);
+    let links = lineage.chain();
+    let mut sampler = backend.sampler(&layout(&simulation.case, &simulation.case.species[0], lineage.setup))?;
     // The first of the calls also loads the submaps.
-    let mut time = |chain: &[Submap], window: &Window| {
+    let mut time = |chain: &Chain, window: &Window| {
         let mut once = |_| {
             let start = Instant::now();
             sampler.pullback(chain, window).map(|_| start.elapsed().as_secs_f64())
@@ -243,7 +263,10 @@ fn time_pullbacks(backend: &Backend, simulation: &mut Simulation, nodes: &Window
     let viewer = [time(&links, &view(crate::run::view::COARSENESS)?)?, time(&links, &view(1)?)?];
     let distinct = |submap: &Submap| Submap { values: Arc::new((*submap.values).clone()), ..*submap };
     let depth = |submaps: usize| {
-        let seconds = time(&links.iter().cycle().take(submaps).map(distinct).collect::<Vec<_>>(), nodes)?;
+        let seconds = time(
+            &Chain { root: None, submaps: links.submaps.iter().cycle().take(submaps).map(distinct).collect() },
+            nodes,
+        )?;
         Ok(Depth { submaps, seconds, nanoseconds_per_point_and_submap: 1e9 * seconds / (submaps * nodes.len()) as f64 })
     };
     Ok((DEPTHS.into_iter().map(depth).collect::<Result<_>>()?, viewer))

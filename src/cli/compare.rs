@@ -8,7 +8,6 @@ use super::console::{note, print, print_table};
 use super::options::{DeviceOptions, number};
 use crate::analysis::norms::{differences, interpolate};
 use crate::case::Method;
-use crate::engine::Origin;
 use crate::error::{Result, refuse};
 use crate::grid::{Samples, Window, max_abs};
 use crate::output::figures::{drift, spread};
@@ -17,6 +16,7 @@ use crate::output::plot::{Chart, Heatmap, Picture, Series, Shading, draw_charts}
 use crate::output::snapshot::occupied_part;
 use crate::output::tables::{Columns, write_table};
 use crate::run::stored::Run;
+use crate::spectral::fourier_interpolant;
 use crate::text::short;
 
 /// The most times that the pictures show.
@@ -86,7 +86,8 @@ impl Compare {
         let (mut profiles, mut panels) = (Vec::new(), Vec::new());
         for &t in &times {
             let index = entries[0].run.snapshot_at(Some(t))?;
-            let reference = entries[0].run.read_snapshot(index, entries[0].species)?;
+            let species = entries[0].species;
+            let reference = entries[0].run.snapshot_f(index, species)?;
             let fields =
                 entries.iter_mut().map(|entry| entry.sample(t, &reference.window)).collect::<Result<Vec<_>>>()?;
             for (entry, field) in entries.iter().zip(&fields).skip(1) {
@@ -130,14 +131,14 @@ impl Entry {
     /// f on `window`: from the snapshot if that is its grid, else through the chain, else by interpolation.
     fn sample(&mut self, t: f64, window: &Window) -> Result<Samples> {
         let snapshot = self.run.snapshot_at(Some(t))?;
-        let own = self.run.read_snapshot(snapshot, self.species)?;
+        let own = self.run.snapshot_f(snapshot, self.species)?;
         let grid = self.run.case.species[self.species].sample.with_cells([own.window.x.count, own.window.v.count]);
         if own.window == *window {
             Ok(own)
         } else if self.run.case.numerics.method == Method::Cmm {
             self.run.sample_in(self.run.precision_for(self.species, window), snapshot, self.species, window)
         } else {
-            Ok(Samples { window: *window, values: Origin::periodic_table(grid, own.values.into_iter()).sample(window) })
+            Ok(Samples { window: *window, values: fourier_interpolant(&grid, &own.values, window) })
         }
     }
 }

@@ -43,7 +43,7 @@ pub fn print_table<Row: AsRef<[String]>>(rows: &[Row]) -> Result<()> {
 }
 
 pub fn describe(backend: &Backend) -> String {
-    let reason = backend.reason.map(|reason| format!(", because {reason}")).unwrap_or_default();
+    let reason = backend.reason.as_ref().map(|reason| format!(", because {reason}")).unwrap_or_default();
     format!("device: {} in {}{reason}", backend.name, backend.precision.name())
 }
 
@@ -93,6 +93,7 @@ impl Observer for Console {
         self.start = (Instant::now(), simulation.diagnostics().t);
         if !self.is_quiet {
             note(describe(&simulation.backend));
+            simulation.case.notice().into_iter().for_each(note);
             let style =
                 ProgressStyle::with_template("{wide_bar} {msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
             self.bar =
@@ -124,6 +125,12 @@ impl Observer for Console {
         } else {
             note(message);
             self.last_logged = Instant::now();
+        }
+    }
+
+    fn tell(&mut self, message: &str) {
+        if !self.is_quiet {
+            note(message);
         }
     }
 

@@ -8,12 +8,15 @@ use super::console::{describe, note, print, print_table};
 use super::options::{CaseOptions, DeviceOptions};
 use crate::analysis::norms::differences;
 use crate::case::{Case, Method, Override};
+use crate::cmm::setup;
+use crate::engine::device::Request;
 use crate::error::{Result, refuse};
 use crate::grid::{Samples, Window};
 use crate::output::files;
 use crate::output::plot::{Chart, Series, draw_charts};
 use crate::output::tables::write_table;
 use crate::simulation::Simulation;
+use crate::solver::Setup;
 
 /// Errors are taken at this many points a side. It is prime, so they fall all over the cells of every grid.
 const PROBE_POINTS: usize = 509;
@@ -65,6 +68,8 @@ impl Converge {
             refuse!("--levels needs two or more ascending numbers, all below --reference");
         }
         let mut cases = all.iter().map(|&level| self.case_at(level)).collect::<Result<Vec<_>>>()?;
+        // Levels in different regimes would be different solvers. The finest decides for all.
+        let setups = setup::choose(&cases[cases.len() - 1]);
         let domain = cases[0].species[0].map;
         let axes = [domain.x, domain.v];
         let probe = Window::new(
@@ -77,11 +82,15 @@ impl Converge {
             files::check_replaceable(&[out.join("convergence.csv"), out.join("convergence.png")], ",order_linf")?;
         }
 
-        let (finest, scheme) = self.solve(cases.remove(self.levels.len()), reference, &probe)?;
+        let (finest, scheme) = self.solve(cases.remove(self.levels.len()), reference, &setups, &probe)?;
         let (title, mut results) = (format!("{}, {scheme}", cases[0].name()), Vec::new());
         for (case, &level) in cases.into_iter().zip(&self.levels) {
             let step = if self.refined == Refined::Time { case.t_end() } else { domain.v.length } / f64::from(level);
-            results.push((level, step, differences(&self.solve(case, level, &probe)?.0.values, &finest.values)));
+            results.push((
+                level,
+                step,
+                differences(&self.solve(case, level, &setups, &probe)?.0.values, &finest.values),
+            ));
         }
         self.report(&title, &results)
     }
@@ -97,6 +106,9 @@ impl Converge {
         let mut last = vec![set("numerics.snapshot_every", "inf".into())];
         let t_end = self.case.load(&defaults, &last)?.t_end();
         let is_spectral = plain.numerics.method == Method::Spectral;
+        if self.case.tol.is_some() {
+            refuse!("converge sets the resolution itself: leave out --tol");
+        }
         match self.refined {
             Refined::Time if is_spectral => {
                 refuse!("the spectral method chooses its own time step: refine it --in space")
@@ -135,8 +147,9 @@ impl Converge {
         self.case.load(&defaults, &last)
     }
 
-    fn solve(&self, case: Case, level: u32, probe: &Window) -> Result<(Samples, &'static str)> {
-        let mut simulation = Simulation::new(case, &self.device.device())?;
+    fn solve(&self, case: Case, level: u32, setups: &[Setup], probe: &Window) -> Result<(Samples, &'static str)> {
+        let request = Request::new(&self.device.device(), case.numerics.precision);
+        let mut simulation = Simulation::open(case, setups, &request)?;
         if !self.quiet {
             note(format!("level {level}, {}", describe(&simulation.backend)));
         }

@@ -7,17 +7,23 @@ use clap::Args;
 use super::console::{note, print};
 use super::options::{extension, number};
 use crate::analysis::waves;
+use crate::case::Case;
 use crate::error::{Result, refuse};
+use crate::grid::max_abs;
 use crate::output::files;
 use crate::output::folder::Folder;
+use crate::output::history;
 use crate::output::plot::{Chart, Series, draw_charts};
 use crate::output::tables::Columns;
 use crate::run::stored::read_case;
-use crate::simulation::diagnostics::MODES;
+use crate::simulation::diagnostics::{MODES, field_modes};
+use crate::simulation::resolution::round_off_field;
 use crate::text::short;
 
 const MIN_ROWS: usize = 16;
 const POOR_MISFIT: f64 = 0.05;
+/// A signal is trusted while it is this many times the field of one rounding.
+const NOISE_MARGIN: f64 = 3.0;
 
 /// Fit a frequency and a growth rate to a Fourier mode of E, and plot the fit
 #[derive(Args)]
@@ -26,9 +32,9 @@ pub struct Fit {
     /// A run's folder
     #[arg(value_hint = clap::ValueHint::DirPath)]
     run: PathBuf,
-    /// The mode, in wavelengths across the domain
-    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=MODES as i64))]
-    mode: u8,
+    /// The mode, in wavelengths across the domain; those past 4 come from fields.nc
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
+    mode: u16,
     /// The start of the window [default: a fifth of the way to its end]
     #[arg(long, value_name = "T", value_parser = number, allow_negative_numbers = true)]
     from: Option<f64>,
@@ -47,8 +53,7 @@ impl Fit {
     pub fn execute(self) -> Result<()> {
         let (folder, mode) = (Folder(self.run), self.mode);
         let (case, _) = read_case(&folder)?;
-        let table = Columns::read(&folder.modes())?;
-        let [real, imaginary] = ["re", "im"].map(|part| table.series(&format!("e{mode}_{part}")));
+        let [real, imaginary] = read_mode(&folder, &case, mode.into())?;
         let end = real.last().map_or(0.0, |point| point[0]);
         let to = self.to.unwrap_or(end);
         let from = self.from.unwrap_or(0.2 * to);
@@ -66,7 +71,7 @@ impl Fit {
         let Some(fit) = waves::fit([&real, &imaginary], from, to) else {
             refuse!(
                 "mode {mode} of E is zero in this window{}",
-                if case.has_field { "" } else { ": the Boltzmann equation has no field" }
+                if case.field.is_some() { "" } else { ": the Boltzmann equation has no field" }
             );
         };
         files::check_writable(&output)?;
@@ -79,6 +84,24 @@ impl Fit {
         ];
         draw_charts(&[Chart::new(&format!("{}: mode {mode} of E", case.name()), "t", "amplitude", series).log_y()], 1)
             .save(&output)?;
+        let floor = round_off_field(&case) / f64::from(mode);
+        let sizes = real
+            .iter()
+            .zip(&imaginary)
+            .filter(|(re, _)| (from..=to).contains(&re[0]))
+            .map(|(re, im)| re[1].hypot(im[1]))
+            .collect::<Vec<_>>();
+        if sizes.chunks(sizes.len().div_ceil(4)).any(|quarter| max_abs(quarter.iter().copied()) < NOISE_MARGIN * floor)
+        {
+            note(format!(
+                "warning: in part of this window the mode is near the round-off floor of about {floor:.0e}: choose --from and --to from the plot, or run with --precision f64"
+            ));
+        }
+        if mode as usize > MODES && case.scales.frequency.max(frequency) * (to - from) > 2.0 * sizes.len() as f64 {
+            note(
+                "warning: the frames of fields.nc may be too far apart for this frequency: run with a smaller --fields-every",
+            );
+        }
         if misfit > POOR_MISFIT {
             note(format!(
                 "warning: the fit misses by {:.0} %, so the mode is not a few linear waves here: choose --from and --to from the plot",
@@ -97,4 +120,24 @@ impl Fit {
         ))?;
         print(format!("wrote {}", output.display()))
     }
+}
+
+/// The real and the imaginary part of a mode against t.
+fn read_mode(folder: &Folder, case: &Case, mode: usize) -> Result<[Vec<[f64; 2]>; 2]> {
+    let cells = case.numerics.grid[0];
+    if mode <= MODES {
+        let table = Columns::read(&folder.modes())?;
+        return Ok(["re", "im"].map(|part| table.series(&format!("e{mode}_{part}"))));
+    } else if 2 * mode >= cells {
+        refuse!("the run's grid of {cells} cells holds modes up to {}: lower --mode", (cells - 1) / 2);
+    } else if !folder.fields().exists() {
+        refuse!("modes past {MODES} come from {}, which is missing: run the case again", folder.fields().display());
+    }
+    let record = history::read(&folder.fields(), "e_field")?;
+    let waves: Vec<[f64; 2]> = record
+        .values
+        .chunks_exact(record.x.len())
+        .filter_map(|row| field_modes(&row[..cells.min(row.len())]).nth(mode - 1))
+        .collect();
+    Ok([0, 1].map(|part| record.times.iter().zip(&waves).map(|(&t, wave)| [t, wave[part]]).collect()))
 }

@@ -1,6 +1,7 @@
 //! The command line: one file for each command.
 
 mod bench;
+mod check;
 mod compare;
 mod console;
 mod converge;
@@ -29,7 +30,7 @@ Examples:
 
 Exit codes: 0 done, 1 the run failed, 2 bad input, 130 interrupted.";
 
-/// Solves the 1D+1V Vlasov–Poisson and Boltzmann equations with BGK collisions by characteristic mapping
+/// Solves the 1D+1V Vlasov–Poisson and Boltzmann equations with collisions by characteristic mapping
 #[derive(Parser)]
 #[command(name = "cmm-gpu", version, args_override_self = true, after_help = EXAMPLES)]
 #[command(args_conflicts_with_subcommands = true, subcommand_negates_reqs = true, arg_required_else_help = true)]
@@ -48,6 +49,7 @@ enum Command {
     },
     /// List the devices, their precisions and their limits
     Devices,
+    Check(check::Check),
     Resume(run::Resume),
     Zoom(zoom::Zoom),
     View(view::Viewer),
@@ -66,9 +68,15 @@ enum Command {
 
 /// The whole program.
 pub fn main() -> ExitCode {
-    let Err(error) = execute(Cli::parse()) else { return ExitCode::SUCCESS };
+    run(std::env::args_os()).into()
+}
+
+/// The program on `arguments`, the first of which is its name. Returns its exit code.
+pub fn run(arguments: impl IntoIterator<Item = std::ffi::OsString>) -> u8 {
+    crate::engine::device::silence_guarded_panics();
+    let Err(error) = execute(Cli::parse_from(arguments)) else { return 0 };
     console::note(if matches!(error, Error::Interrupted(_)) { error.to_string() } else { format!("error: {error}") });
-    ExitCode::from(error.exit_code())
+    error.exit_code()
 }
 
 fn execute(cli: Cli) -> Result<()> {
@@ -79,6 +87,7 @@ fn execute(cli: Cli) -> Result<()> {
         None => cli.run.execute(),
         Some(Command::Cases { name }) => listing::cases(name.as_deref()),
         Some(Command::Devices) => listing::devices(),
+        Some(Command::Check(command)) => command.execute(),
         Some(Command::Resume(command)) => command.execute(),
         Some(Command::Zoom(command)) => command.execute(),
         Some(Command::View(command)) => command.execute(),

@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::formula::{Formula, Parameters};
 use crate::output::plot::Shading;
 use crate::run::driver::Driver;
+use crate::run::recorder::Pictures;
 use crate::run::stored::Run;
 use crate::run::view::View;
 
@@ -24,7 +25,7 @@ pub struct CaseOptions {
     /// The map grid
     #[arg(long, value_name = "N|NXxNV", allow_negative_numbers = true)]
     pub grid: Option<String>,
-    /// The sampling grid, of the moments and the snapshots
+    /// The sampling grid, of the base and the snapshots
     #[arg(long, value_name = "N|NXxNV", allow_negative_numbers = true)]
     pub sample: Option<String>,
     /// The Knudsen number, or collision time; inf turns collisions off
@@ -54,8 +55,17 @@ pub struct CaseOptions {
     /// Take the moments through the whole chain at every step, as the paper does
     #[arg(long)]
     pub full_chain: bool,
-    /// The precision of the kernels [default: f32]
-    #[arg(long, value_parser = ["f32", "f64"])]
+    /// Refine the settings until e_pot is good to this share of its peak (without a field: the mean error of the density)
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    pub tol: Option<String>,
+    /// Keep about this many submaps of a species; older ones give way to a stored base [default: all]
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    pub chain_depth: Option<String>,
+    /// The time between frames of fields.nc [default: about 500 frames]
+    #[arg(long, value_name = "T|inf", allow_negative_numbers = true)]
+    pub fields_every: Option<String>,
+    /// The precision of the kernels; auto is f32, or f64 for a perturbation that f32 would lose
+    #[arg(long, value_parser = ["auto", "f32", "f64"])]
     pub precision: Option<String>,
     /// Set any case key (numerics.dt) or parameter (alpha); may be repeated
     #[arg(long, value_name = "KEY=VALUE", value_parser = assignment)]
@@ -78,6 +88,9 @@ impl CaseOptions {
             ("--method", "numerics.method", &self.method),
             ("--remap-tol", "numerics.remap_tol", &self.remap_tol),
             ("--full-chain", "numerics.full_chain", &full_chain),
+            ("--tol", "numerics.tol", &self.tol),
+            ("--chain-depth", "numerics.chain_depth", &self.chain_depth),
+            ("--fields-every", "numerics.fields_every", &self.fields_every),
             ("--precision", "numerics.precision", &self.precision),
         ];
         let flags = Override::flags(&flags).into_iter();
@@ -119,6 +132,9 @@ pub struct RunOptions {
     /// The longest wall time between checkpoints
     #[arg(long, value_name = "SECONDS", default_value = "120", value_parser = positive)]
     checkpoint_every: f64,
+    /// Write no pictures
+    #[arg(long)]
+    pub no_plots: bool,
     /// Show only warnings and errors
     #[arg(long, short)]
     pub quiet: bool,
@@ -130,7 +146,14 @@ impl RunOptions {
     /// Hands `work` a driver that reports to the terminal and stops on signals.
     pub fn drive<T>(&self, work: impl FnOnce(&mut Driver) -> T) -> T {
         let (chain_budget, observer) = (self.device.chain_budget(), &mut Console::new(self.quiet));
-        work(&mut Driver { chain_budget, checkpoint_seconds: self.checkpoint_every, stop: stop_on_signals(), observer })
+        let pictures = if self.no_plots { Pictures::Skipped } else { Pictures::Drawn };
+        work(&mut Driver {
+            chain_budget,
+            pictures,
+            checkpoint_seconds: self.checkpoint_every,
+            stop: stop_on_signals(),
+            observer,
+        })
     }
 }
 

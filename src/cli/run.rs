@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::console::print;
 use super::options::{CaseOptions, RunOptions};
-use crate::case::Override;
+use crate::case::{Override, Regime};
 use crate::error::Result;
 use crate::output::files::plain_name;
 use crate::output::folder::Folder;
@@ -30,12 +30,11 @@ pub struct Start {
 impl Start {
     pub fn execute(self) -> Result<()> {
         let case = self.case.load(&[], &[])?;
-        let is_closed = case.x.periodic;
         let default_folder = self.overwrite.then(|| PathBuf::from("runs").join(plain_name(case.name())));
         let (device, out) = (self.options.device.device(), self.out.or(default_folder));
         let (folder, summary) =
             self.options.drive(|driver| driver.start(case, &device, out.as_deref(), self.overwrite))?;
-        report(&self.options, &folder, &summary, is_closed)
+        report(&self.options, &folder, &summary)
     }
 }
 
@@ -69,11 +68,11 @@ impl Resume {
         ]);
         let summary =
             self.options.drive(|driver| driver.resume(&folder, &changes, self.options.device.device.as_ref()))?;
-        report(&self.options, &folder, &summary, crate::Case::load(folder.case())?.x.periodic)
+        report(&self.options, &folder, &summary)
     }
 }
 
-fn report(options: &RunOptions, folder: &Folder, summary: &Summary, is_closed: bool) -> Result<()> {
+fn report(options: &RunOptions, folder: &Folder, summary: &Summary) -> Result<()> {
     if options.quiet {
         return Ok(());
     }
@@ -82,10 +81,23 @@ fn report(options: &RunOptions, folder: &Folder, summary: &Summary, is_closed: b
         "{case} reached t = {} in {wall_seconds:.1} s: {steps} {scheme} steps, {submaps} submaps",
         short(*t)
     ))?;
-    let what = if is_closed { "relative drift" } else { "relative change, with flow through the ends" };
-    print(format!("{what}: mass {mass_drift:.1e}, energy {energy_drift:.1e}"))?;
+    if summary.regime != Regime::Kinetic.name() {
+        let who =
+            if summary.fluid_species.is_empty() { "the gas".to_owned() } else { summary.fluid_species.join(", ") };
+        print(format!(
+            "fluid regime: {who}; collisions leave nothing finer than the map grid, and a zoom shows no more"
+        ))?;
+    }
+    print(format!("relative drift: mass {mass_drift:.1e}, energy {energy_drift:.1e}"))?;
+    if let Some((error, seconds)) = summary.error_estimate.zip(summary.search_seconds) {
+        print(format!("error estimate: {error:.1e}, after a search of {seconds:.1} s"))?;
+    }
     if !warnings.is_empty() {
         print(format!("warnings: {} (above, and in summary.json)", warnings.len()))?;
     }
-    print(format!("plots, diagnostics.csv and snapshots/ are in {}", folder.0.display()))
+    print(format!(
+        "{}diagnostics.csv, fields.nc and snapshots/ are in {}",
+        if options.no_plots { "" } else { "plots, " },
+        folder.0.display()
+    ))
 }

@@ -150,6 +150,12 @@ impl Sweep {
             return outcome.map(drop);
         }
         let (earlier, text) = read_case(folder)?;
+        // A search for a tolerance has replaced the resolution that it started from.
+        let case = if case.numerics.tol.is_some() && case.t_end() == earlier.t_end() {
+            case.resolved_as(&earlier)
+        } else {
+            case
+        };
         let schedule = |case: &Case| [case.numerics.dt, case.numerics.snapshot_every];
         if !earlier.initial_files().eq(case.initial_files()) {
             refuse!(
@@ -219,12 +225,18 @@ impl Sweep {
             Chart::new(&format!("{title}: electric energy"), "t", "e_pot", electric).log_y(),
             Chart::new("Kinetic energy", "t", "e_kin", kinetic),
         ];
-        draw_charts(&charts, 2).save(&out.join("sweep.png"))?;
+        if !self.options.no_plots {
+            draw_charts(&charts, 2).save(&out.join("sweep.png"))?;
+        }
         if self.options.quiet {
             return Ok(());
         }
         print_table(&rows.iter().map(|row| &row[..row.len() - 2]).collect::<Vec<_>>())?;
-        print(format!("sweep.csv, sweep.png and the runs are in {}", out.display()))
+        print(format!(
+            "sweep.csv{} and the runs are in {}",
+            if self.options.no_plots { "" } else { ", sweep.png" },
+            out.display()
+        ))
     }
 }
 

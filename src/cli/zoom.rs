@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::console::print;
+use super::console::{note, print};
 use super::options::{ViewOptions, extension, positive};
-use crate::engine::limits::check_window_fits;
 use crate::error::{Result, refuse};
+use crate::memory::check_window_fits;
 use crate::output::files;
 use crate::output::netcdf::Dataset;
 use crate::output::plot::{Picture, Shading};
@@ -56,6 +56,11 @@ impl Zoom {
             refuse!("--show sets the colours of a picture, and a .nc file always holds f: leave it out");
         }
         files::check_writable(&self.output)?;
+        if run.is_pruned(inner.snapshot) {
+            note(
+                "warning: `chain_depth` has taken this time's maps, so the zoom shows no more than its snapshot holds",
+            );
+        }
         if kind == "nc" {
             // The file that was named holds the last frame, and numbered ones the others.
             let stem = self.output.with_extension("").into_os_string().to_string_lossy().into_owned();

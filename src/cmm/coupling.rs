@@ -1,76 +1,164 @@
-//! What the species share: from their moments to the field.
+//! What the species share: from their moments to the field, and to what crosses the bounds of the plasma.
 
-use super::flow::Flow;
-use super::force::Force;
-use super::level::{Equilibrium, Level, cubics, resample};
-use crate::case::Case;
-use crate::engine::Layout;
-use crate::formula::Formula;
-use crate::grid::{Axis, max_abs};
-use crate::poisson::Poisson;
-use crate::solver::{Bulk, Moments, Observation, Profile, charge_density};
+use std::sync::Arc;
+
+use super::level::{Level, Member, Population};
+use super::schemes::Rule;
+use super::setup::layout;
+use super::timeline::Timeline;
+use crate::case::{Case, Regime, Species};
+use crate::engine::Precision;
+use crate::error::{Error, Result};
+use crate::grid::{Axis, End, max_abs};
+use crate::interpolation::resample_waves;
+use crate::physics::budget::{Budget, Channel};
+use crate::physics::field::{Electrostatics, Field};
+use crate::solver::{Profile, Setup};
+use crate::text::short;
+
+/// Past this product of the plasma frequency and the step, a field of sixth order in time is less stable than a cubic.
+const HIGH_ORDER_PHASE: f64 = 0.36;
 
 pub struct Coupling {
-    /// The x axes of the moments and of the map.
-    pub x: Axis,
+    pub members: Vec<Member>,
     map_x: Axis,
-    charges: Vec<f64>,
-    pub has_field: bool,
-    drive: Option<Formula>,
-    poisson: Poisson,
+    electrostatics: Option<Electrostatics>,
+    plasma_frequency: f64,
 }
 
 impl Coupling {
-    pub fn new(case: &Case, layout: &Layout) -> Self {
-        let (x, charges) = (layout.sample.x, case.species.iter().map(|species| species.charge).collect());
-        Self {
-            x,
-            map_x: layout.map.x,
-            charges,
-            has_field: case.has_field,
+    pub fn new(case: &Case, setups: &[Setup], precision: Precision) -> Self {
+        let member = |(index, (species, setup)): (usize, (&Species, &Setup))| Member {
+            index,
+            layout: layout(case, species, *setup),
+            regime: setup.regime,
+            precision,
+            charge: species.charge,
+            mass: species.mass,
+            collisions: species.collisions.clone(),
             drive: case.drive.clone(),
-            poisson: Poisson::new(x),
+            maxwellian_tolerance: (0.01 * precision.epsilon()
+                / (case.scales.species[index].decay_rate() * case.numerics.dt).min(1.0))
+            .clamp(1e-13, 1e-5),
+        };
+        Self {
+            members: case.species.iter().zip(setups).enumerate().map(member).collect(),
+            map_x: case.species[0].map.x,
+            electrostatics: case.field.clone(),
+            plasma_frequency: case.scales.plasma_frequency,
         }
     }
 
-    pub fn force<'a>(&'a self, history: &'a [Level], stages: &'a [Level], dt: f64) -> Force<'a> {
-        Force::new(history, stages, dt, self.drive.as_ref(), self.map_x)
+    pub fn has_fluid(&self) -> bool {
+        self.members.iter().any(|member| member.regime == Regime::Fluid)
     }
 
-    /// About the strongest field in the step of `dt` after `now`.
-    pub fn strongest_field(&self, now: &Level, dt: f64) -> f64 {
-        let drives = self
-            .drive
-            .iter()
-            .flat_map(|drive| [0.0, 0.5, 1.0].map(|part| drive.along_x(&self.map_x, now.t + part * dt)));
-        max_abs(now.field.iter().copied()) + max_abs(drives.flatten())
+    /// Whether characteristics feel anything that has to be extrapolated.
+    pub fn depends_on_history(&self) -> bool {
+        self.electrostatics.is_some()
+            || self.members.iter().any(|member| member.layout.sources.rate_varies || member.layout.sources.has_gain)
     }
 
-    pub fn level(&self, t: f64, moments: Vec<Moments>, flows: &[Flow]) -> Level {
-        let (field, wavenumber) = self.poisson.solve(&charge_density(self.charges.iter().copied().zip(&moments)));
-        let field = if self.has_field { field } else { vec![0.0; self.x.nodes()] };
-        let equilibrium =
-            |(flow, moments): (&Flow, _)| flow.kn.is_finite().then(|| Equilibrium::new(moments, &flow.layout));
-        let equilibria = flows.iter().zip(&moments).map(equilibrium).collect();
-        Level {
-            t,
-            moments,
-            equilibria,
-            field_cubics: cubics(&self.map_x, &resample(&self.x, &field, &self.map_x), false),
-            field,
-            wavenumber,
+    pub fn greatest_plain_rate(&self) -> f64 {
+        max_abs(self.members.iter().filter_map(|member| member.collisions.plain_rate()))
+    }
+
+    pub fn greatest_varying_rate(&self, level: &Level) -> f64 {
+        let varying = self.members.iter().zip(&level.species).filter(|(member, _)| member.layout.sources.rate_varies);
+        max_abs(varying.flat_map(|(_, population)| &population.terms).flat_map(|terms| terms.coefficients.decay_rate()))
+    }
+
+    /// The levels that the field's polynomial goes through. Walls make kinks in time, which a high order amplifies.
+    fn field_levels(&self, rule: &Rule, dt: f64) -> usize {
+        let is_smooth =
+            !self.has_fluid() && !self.map_x.boundary.is_open() && self.plasma_frequency * dt <= HIGH_ORDER_PHASE;
+        if is_smooth && matches!(rule, Rule::Adams { .. }) { 6 } else { 4 }
+    }
+
+    /// The order in time of the field's part in a step.
+    pub fn order(&self, rule: &Rule, dt: f64) -> usize {
+        match rule {
+            Rule::Euler => 1,
+            Rule::Dirk | Rule::Exp { .. } => 3,
+            Rule::Adams { .. } => self.field_levels(rule, dt),
         }
     }
 
-    pub fn observe(&self, level: &Level, bulks: impl Iterator<Item = Bulk>, flows: &[Flow]) -> Observation {
-        let species =
-            level.moments.iter().zip(bulks).map(|(moments, bulk)| Profile { moments: moments.clone(), bulk }).collect();
-        Observation {
-            t: level.t,
-            x: self.x,
-            species,
-            field: level.field.clone(),
-            submaps: flows.iter().map(Flow::submaps).sum(),
+    pub fn timeline<'a>(&'a self, history: &'a [Level], stages: &'a [Level], rule: &Rule, to: f64) -> Timeline<'a> {
+        let dt = to - history[0].t;
+        Timeline::new(history, stages, dt, self.field_levels(rule, dt))
+    }
+
+    pub fn level(&self, t: f64, profiles: Vec<Profile>) -> Result<Level> {
+        if !profiles.iter().all(|profile| profile.moments.0.iter().all(|line| line.iter().sum::<f64>().is_finite())) {
+            return Err(Error::BlowUp(format!(
+                "the solution blew up at t = {} (it is no longer finite): lower --dt, or check the drive",
+                short(t)
+            )));
         }
+        let x =
+            self.map_x.with_cells(profiles.iter().map(|profile| profile.x.cells).fold(self.map_x.cells, usize::max));
+        let density = |(member, profile): (&Member, &Profile)| {
+            (member.charge, resample_waves(&profile.x, profile.moments.density(), &x))
+        };
+        let field = match &self.electrostatics {
+            Some(electrostatics) => {
+                electrostatics.solve(&x, t, &self.members.iter().zip(&profiles).map(density).collect::<Vec<_>>())?
+            }
+            None => Field::zeros(&x),
+        };
+        let population = |(member, profile): (&Member, Profile)| {
+            let terms = (!member.collisions.is_empty())
+                .then(|| member.terms(t, profile.moments.map(|line| member.on_map(&profile.x, line))));
+            Ok(Population { terms: terms.transpose()?.map(Arc::new), profile })
+        };
+        let species: Vec<Population> = self.members.iter().zip(profiles).map(population).collect::<Result<_>>()?;
+        let inflows = self.inflows(&species, &x, &field);
+        Ok(Level { t, species, x, force: resample_waves(&x, &field.e_field, &self.map_x), field, inflows })
+    }
+
+    /// A particle brings its kinetic energy, and its potential energy where it appears.
+    fn inflows(&self, species: &[Population], x: &Axis, field: &Field) -> Budget {
+        let mut budget = Budget::default();
+        for (member, Population { profile, terms }) in self.members.iter().zip(species) {
+            let worth = |number: f64, second: f64, potential: f64| {
+                [member.mass * number, 0.5 * member.mass * second + member.charge * (potential + field.gauge) * number]
+            };
+            for (terms, exchange) in terms
+                .iter()
+                .flat_map(|terms| terms.coefficients.exchanges.iter().map(move |exchange| (terms, exchange)))
+            {
+                let potential = member.on_map(x, &field.potential);
+                let net = |power: usize, i: usize| {
+                    exchange.gain_moments.0[power][i] - exchange.loss[i] * terms.moments.0[power][i]
+                };
+                budget.add(
+                    exchange.channel,
+                    [0, 1].map(|part| self.map_x.integrate(|i| worth(net(0, i), net(2, i), potential[i])[part])),
+                );
+            }
+            for (side, end) in x.boundary.ends().into_iter().enumerate() {
+                if matches!(end, Some(End::Absorbing | End::Inflow)) {
+                    let [_, number, _, second] =
+                        profile.moments.at(side * profile.x.cells).map(|flux| [flux, -flux][side]);
+                    budget.add(Channel::ENDS[side], worth(number, second, field.potential[side * x.cells]));
+                }
+            }
+        }
+        budget
+    }
+
+    /// The work done at each end on its surface charge, ε·E, from one level to the next.
+    pub fn charging_work(&self, start: &Level, end: &Level) -> Budget {
+        let mut budget = Budget::default();
+        for (electrostatics, side) in
+            self.electrostatics.iter().filter(|_| !self.map_x.is_periodic()).flat_map(|model| [(model, 0), (model, 1)])
+        {
+            let [before, after] = [start, end]
+                .map(|level| [&level.field.potential, &level.field.e_field].map(|line| line[side * level.x.cells]));
+            let work = 0.5 * (before[0] + after[0]) * electrostatics.permittivity * (after[1] - before[1]);
+            budget.add(Channel::ENDS[side], [0.0, [work, -work][side]]);
+        }
+        budget
     }
 }

@@ -1,115 +1,127 @@
-//! One time level as the kernels see it: the field and the Maxwellians, as tables along x.
+//! One time level: each species' moments, and the field and the collision terms that follow from them.
 
-use std::f64::consts::TAU;
+use std::sync::Arc;
 
-use crate::engine::{Layout, STENCIL_REACH};
+use crate::case::Regime;
+use crate::engine::{Layout, NARROWEST, Precision};
+use crate::error::Result;
 use crate::grid::{Axis, extremes, max_abs};
-use crate::solver::Moments;
+use crate::interpolation::{Shape, resample, resample_waves};
+use crate::physics::budget::Budget;
+use crate::physics::collisions::{Coefficients, Collisions, Form, Gas};
+use crate::physics::drive::Drive;
+use crate::physics::field::Field;
+use crate::physics::maxwellian::Maxwellian;
+use crate::physics::{Moments, VACUUM};
+use crate::solver::{Accuracy, Observation, Profile};
 
-/// Below this share of the peak density, u and T are mostly noise.
-pub const VACUUM: f64 = 1e-5;
-/// A Maxwellian is at least this many cells wide, or the grid would not hold its moments.
-const NARROWEST: f64 = 0.6;
-
-/// For each node, the coefficients of the cubic in the fraction of the cell that starts there.
-pub type Cubics = Vec<[f64; 4]>;
-
+#[derive(Clone)]
 pub struct Level {
     pub t: f64,
-    /// For each species.
-    pub moments: Vec<Moments>,
-    /// For each species; `None` if it does not collide.
-    pub equilibria: Vec<Option<Equilibrium>>,
-    pub field: Vec<f64>,
-    /// On the map grid.
-    pub field_cubics: Cubics,
-    /// The wavenumber of the strongest density wave.
-    pub wavenumber: f64,
+    pub species: Vec<Population>,
+    /// Where the field is given.
+    pub x: Axis,
+    pub field: Field,
+    /// E on the map grid.
+    pub force: Vec<f64>,
+    /// The rates at which mass and energy are coming in.
+    pub inflows: Budget,
 }
 
-/// A Maxwellian at each x node of the map grid.
-pub struct Equilibrium {
-    /// (ρ, u, T), with T > 0.
-    states: Vec<[f64; 3]>,
-    /// The rows that [`crate::engine::Advection::tables`] takes.
-    pub tables: Vec<[f64; 4]>,
+#[derive(Clone)]
+pub struct Population {
+    pub profile: Profile,
+    /// `None` without collisions or sources.
+    pub terms: Option<Arc<Terms>>,
 }
 
-impl Equilibrium {
-    pub fn new(moments: &Moments, layout: &Layout) -> Self {
-        let (x, v) = (&layout.map.x, &layout.map.v);
-        let moments = Moments(moments.0.each_ref().map(|values| resample(&layout.sample.x, values, x)));
-        // Beside a jump into vacuum, interpolation leaves ripples of either sign that are far above round-off.
-        let [least, greatest] = extremes(moments.density().iter().copied());
-        let (thin, [_, mean_u, mean_temperature]) = ((VACUUM * greatest).max(-4.0 * least), moments.mean());
-        let (coldest, hottest) = ((NARROWEST * v.step()).powi(2), v.length.powi(2));
-        let state = |i: usize| {
-            // Near vacuum, gas of the mean state is mixed in to find u and T, though not ρ.
-            let rho = moments.0[0][i];
-            let (filler, mixed) = ((thin - rho).max(0.0), rho.max(thin).max(f64::MIN_POSITIVE));
-            let u = ((moments.0[1][i] + filler * mean_u) / mixed).clamp(v.start, v.end());
-            let temperature = (moments.0[2][i] + filler * (mean_temperature + mean_u * mean_u)) / mixed - u * u;
-            // Ripples cancel in the mass only if they keep their sign. Limited fluxes make none to speak of.
-            [if layout.is_fluid { rho.max(0.0) } else { rho }, u, temperature.clamp(coldest, hottest)]
+/// The right side of a species' equation, at the x nodes of the map grid.
+pub struct Terms {
+    pub moments: Moments,
+    pub coefficients: Coefficients,
+    /// Empty without BGK collisions.
+    pub maxwellians: Vec<Maxwellian>,
+}
+
+/// What is fixed about one species.
+#[derive(Clone)]
+pub struct Member {
+    pub index: usize,
+    pub layout: Layout,
+    pub regime: Regime,
+    pub precision: Precision,
+    pub charge: f64,
+    pub mass: f64,
+    pub collisions: Collisions,
+    pub drive: Option<Drive>,
+    /// The error in a Maxwellian's moments that would add up to round-off over the whole run.
+    pub maxwellian_tolerance: f64,
+}
+
+impl Member {
+    /// The nodes in v on which collisions conserve.
+    pub fn velocities(&self) -> &Axis {
+        if self.regime == Regime::Fluid { &self.layout.map.v } else { &self.layout.sample.v }
+    }
+
+    /// Values on `from` at the x nodes of the map grid.
+    pub fn on_map(&self, from: &Axis, values: &[f64]) -> Vec<f64> {
+        let to = &self.layout.map.x;
+        if from.cells < to.cells { resample_waves(from, values, to) } else { resample(from, values, to, Shape::Any) }
+    }
+
+    fn gas(&self, moments: &Moments) -> [Vec<f64>; 3] {
+        moments.gas(&self.layout.map.v, (NARROWEST * self.layout.map.v.step()).powi(2))
+    }
+
+    /// `moments` are on the map grid, as in the next.
+    pub fn coefficients(&self, t: f64, moments: &Moments) -> Result<Coefficients> {
+        self.collisions.coefficients(&Gas { grid: &self.layout.map, t, state: &self.gas(moments) })
+    }
+
+    pub fn terms(&self, t: f64, moments: Moments) -> Result<Terms> {
+        let state = self.gas(&moments);
+        let coefficients = self.collisions.coefficients(&Gas { grid: &self.layout.map, t, state: &state })?;
+        // Ripples cancel in the mass only if they keep their sign. Limited fluxes make none to speak of.
+        let least = if self.regime == Regime::Fluid { 0.0 } else { f64::MIN };
+        let fit = |i: usize| {
+            Maxwellian::with_moments(
+                [state[0][i].max(least), state[1][i], state[2][i]],
+                self.velocities(),
+                self.maxwellian_tolerance,
+            )
         };
-        let states: Vec<[f64; 3]> = (0..x.nodes()).map(state).collect();
-        let shapes =
-            states.iter().map(|&[rho, u, temperature]| [rho / (TAU * temperature).sqrt(), u, 0.5 / temperature, 0.0]);
-        let shapes: Vec<[f64; 4]> = shapes.collect();
-        let row = |part: usize| cubics(x, &shapes.iter().map(|shape| shape[part]).collect::<Vec<_>>(), part != 1);
-        let tables = if layout.is_fluid { shapes } else { [row(0), row(1), row(2)].concat() };
-        Self { states, tables }
+        let count = if self.collisions.has(Form::Maxwellian) { state[0].len() } else { 0 };
+        Ok(Terms { maxwellians: (0..count).map(fit).collect(), moments, coefficients })
     }
+}
 
-    /// Its moments as F holds them, interpolated to the sampling grid.
-    pub fn moments_in_submap(&self, layout: &Layout) -> Moments {
-        let (fine, coarse) = (&layout.sample.x, &layout.map.x);
-        let moment = |of: fn(&[f64; 3]) -> f64| resample(coarse, &self.states.iter().map(of).collect::<Vec<_>>(), fine);
-        Moments([
-            moment(|[rho, ..]| *rho),
-            moment(|[rho, u, _]| rho * u),
-            moment(|[rho, u, temperature]| rho * (temperature + u * u)),
-        ])
-    }
-
-    /// The velocities between which it can exceed `floor`.
+impl Terms {
+    /// The velocities between which the Maxwellians can exceed `floor`.
     pub fn reach(&self, floor: f64) -> [f64; 2] {
-        let peak = max_abs(self.states.iter().map(|[rho, _, temperature]| rho * rho / (TAU * temperature))).sqrt();
-        let variances = 2.0 * (peak / floor).ln().max(0.0);
-        let ends = self
-            .states
-            .iter()
-            .flat_map(|[_, u, temperature]| [-1.0, 1.0].map(|side| u + side * (variances * temperature).sqrt()));
-        extremes(ends)
+        let exponent = (max_abs(self.maxwellians.iter().map(|maxwellian| maxwellian.amplitude)) / floor).ln().max(0.0);
+        extremes(
+            self.maxwellians
+                .iter()
+                .flat_map(|at| [-1.0, 1.0].map(|side| at.velocity + side * (exponent / at.coldness).sqrt())),
+        )
     }
 }
 
-/// Hermite cubics through nodal values, with sixth-order slopes. If `stays_positive`,
-/// slopes are cut so that the cubics do.
-pub fn cubics(axis: &Axis, values: &[f64], stays_positive: bool) -> Cubics {
-    let reach = STENCIL_REACH as isize;
-    let padded: Vec<f64> = (-reach..=axis.nodes() as isize + reach).map(|index| values[axis.fold(index)]).collect();
-    let node = |g: &[f64]| {
-        let slope = 0.75 * (g[4] - g[2]) - 0.15 * (g[5] - g[1]) + (g[6] - g[0]) / 60.0;
-        [g[3], if stays_positive { slope.min(3.0 * g[3].abs()).max(-3.0 * g[3].abs()) } else { slope }]
-    };
-    let nodes: Vec<[f64; 2]> = padded.windows(7).map(node).collect();
-    let cubic = |pair: &[[f64; 2]]| {
-        let ([value, slope], rise, next_slope) = (pair[0], pair[1][0] - pair[0][0], pair[1][1]);
-        [value, slope, 3.0 * rise - 2.0 * slope - next_slope, slope + next_slope - 2.0 * rise]
-    };
-    nodes.windows(2).map(cubic).collect()
-}
-
-/// Values at the nodes of `from`, interpolated to those of `to`.
-pub fn resample(from: &Axis, values: &[f64], to: &Axis) -> Vec<f64> {
-    if from.cells.is_multiple_of(to.cells) {
-        return values.iter().step_by(from.cells / to.cells).copied().collect();
+impl Level {
+    pub fn observe(&self, submaps: usize, gained: Budget, accuracy: Accuracy) -> Observation {
+        let species = self.species.iter().map(|population| population.profile.clone()).collect();
+        Observation { t: self.t, species, x: self.x, field: self.field.clone(), submaps, gained, accuracy }
     }
-    let (cubics, ratio) = (cubics(from, values, false), from.cells as f64 / to.cells as f64);
-    let at = |position: f64| {
-        let cell = (position as usize).min(from.cells - 1);
-        cubics[cell].iter().rev().fold(0.0, |sum, coefficient| sum * (position - cell as f64) + coefficient)
-    };
-    (0..to.nodes()).map(|node| at(node as f64 * ratio)).collect()
+
+    /// Whether a fluid species' density or temperature has gone below zero by more than noise.
+    pub fn has_lost_positivity(&self) -> bool {
+        self.species.iter().map(|population| &population.profile).filter(|profile| profile.regime == Regime::Fluid).any(
+            |profile| {
+                let thin = VACUUM * max_abs(profile.moments.density().iter().copied());
+                let mut states = (0..profile.x.nodes()).map(|i| profile.moments.primitive(i));
+                states.any(|[rho, _, temperature]| rho < -thin || rho > thin && temperature <= 0.0)
+            },
+        )
+    }
 }

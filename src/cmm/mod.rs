@@ -2,139 +2,167 @@
 
 mod coupling;
 mod flow;
-mod force;
+mod fluid;
+mod kinetic;
 mod level;
-mod path;
+mod measure;
 mod saving;
 mod schemes;
-pub mod start;
-mod step;
+pub mod setup;
+mod timeline;
 
 use coupling::Coupling;
-use flow::{Finding, Flow};
-use force::FIELD_LEVELS;
+use flow::{Flow, Step};
+use fluid::Fluid;
+use kinetic::Kinetic;
 use level::Level;
-pub use level::VACUUM;
-use schemes::Plan;
-use step::{Levels, Step, adams_plan};
+use schemes::{Rule, Source};
 
-use crate::case::{Case, Scheme};
+use crate::case::{Case, Regime, Scheme};
 use crate::engine::device::Backend;
 use crate::error::Result;
-use crate::grid::{Window, max_abs};
-use crate::solver::{Chain, Moments, Observation, Saved, Solver};
+use crate::grid::Window;
+use crate::physics::budget::Budget;
+use crate::solver::{Accuracy, Lineage, Observation, Occasion, Saved, Setup, Solver};
+
+/// Enough for the legs that a submap lags by, and for the polynomials of the oldest of them.
+const HISTORY: usize = 16;
+/// `adams` needs this many levels. `dirk` takes the steps until there are.
+const ADAMS_START: usize = 4;
 
 pub struct Cmm {
-    flows: Vec<Flow>,
+    flows: Vec<Box<dyn Flow>>,
     coupling: Coupling,
     scheme: Scheme,
-    /// Whether any species is in the fluid regime.
-    is_stiff: bool,
-    /// Whether the last step left its update to the next.
-    has_debt: bool,
     /// The last few time levels, newest first.
     history: Vec<Level>,
     observation: Observation,
 }
 
+/// A step that has been worked out, and not yet taken.
+struct Trial {
+    rule: Rule,
+    stages: Vec<Level>,
+}
+
 impl Cmm {
-    pub fn new(case: &Case, backend: &Backend) -> Result<Self> {
-        let layouts = start::layouts(case);
-        let (coupling, is_stiff) = (Coupling::new(case, &layouts[0]), layouts.iter().any(|layout| layout.is_fluid));
-        let scheme = case.numerics.scheme.unwrap_or(if is_stiff { Scheme::Dirk } else { Scheme::Adams });
-        let started = case
-            .species
-            .iter()
-            .zip(layouts)
-            .map(|(species, layout)| Flow::start(species, layout, &case.numerics, backend));
-        let (flows, findings): (Vec<_>, Vec<_>) = started.collect::<Result<Vec<_>>>()?.into_iter().unzip();
-        let level = coupling.level(0.0, moments_of(&findings), &flows);
-        let observation = coupling.observe(&level, findings.iter().map(|finding| finding.profile.bulk), &flows);
-        Ok(Self { flows, coupling, scheme, is_stiff, has_debt: false, history: vec![level], observation })
+    pub fn new(case: &Case, setups: &[Setup], backend: &Backend) -> Result<Self> {
+        let (scheme, coupling) = (setup::scheme(case, setups)?, Coupling::new(case, setups, backend.precision));
+        let (mut flows, mut profiles) = (Vec::<Box<dyn Flow>>::new(), Vec::new());
+        for (index, setup) in setups.iter().enumerate() {
+            let member = coupling.members[index].clone();
+            let engine = backend.engine(&member.layout)?;
+            let (flow, profile): (Box<dyn Flow>, _) = match setup.regime {
+                Regime::Kinetic => {
+                    Kinetic::start(case, member, engine).map(|(flow, profile)| (Box::new(flow) as _, profile))?
+                }
+                Regime::Fluid => Fluid::start(member, engine).map(|(flow, profile)| (Box::new(flow) as _, profile))?,
+            };
+            flows.push(flow);
+            profiles.push(profile);
+        }
+        let level = coupling.level(0.0, profiles)?;
+        let observation = level.observe(flows.len(), Budget::default(), Accuracy::default());
+        Ok(Self { flows, coupling, scheme, history: vec![level], observation })
     }
 
-    /// A cautious step is of first order, and keeps the density and the temperature positive.
-    fn plan(&self, to: f64, is_cautious: bool) -> Step {
-        let (now, dt) = (&self.history[0], to - self.history[0].t);
-        let is_adams = self.scheme == Scheme::Adams && self.history.len() >= FIELD_LEVELS;
-        let stiffest = max_abs(self.flows.iter().map(|flow| dt / flow.kn));
-        let plan = |flow: &Flow| match self.scheme {
-            _ if is_cautious => Plan::euler(dt / flow.kn),
-            _ if is_adams => adams_plan(&self.history, to, flow.kn),
-            Scheme::Adams | Scheme::Dirk => Plan::dirk(dt / flow.kn),
-            Scheme::Exp => Plan::exp(dt / flow.kn, stiffest),
-        };
-        let field = self.coupling.strongest_field(now, dt);
-        let strips = self
-            .flows
-            .iter()
-            .zip(&now.equilibria)
-            .map(|(flow, equilibrium)| flow.active_strips(dt, field, equilibrium.as_ref()));
-        Step {
-            from: now.t,
-            to,
-            plans: self.flows.iter().map(plan).collect(),
-            strips: strips.collect(),
-            may_defer: is_adams && !self.is_stiff,
-            has_debt: is_adams && self.has_debt,
+    /// The paper's step. Each stage follows characteristics back to find the moments of f, and from those the field and
+    /// the Maxwellians. Once the last is known, the submaps are carried over the step, and remapped if they are worn.
+    fn advance(&mut self, to: f64, occasion: Occasion, approve: &dyn Fn(&Observation) -> Result<()>) -> Result<()> {
+        let mut trial = self.stages(self.rule(to), to)?;
+        if trial.stages.iter().any(Level::has_lost_positivity) {
+            trial = self.stages(Rule::Euler, to)?;
+        }
+        let level = self.update(&trial, to)?;
+        let (gained, accuracy) = (self.gained(&trial, &level), self.accuracy(&trial.rule, &level));
+        approve(&level.observe(self.submaps(), gained, accuracy))?;
+
+        self.history.insert(0, level);
+        self.accept(&trial, occasion)?;
+        self.history.truncate(HISTORY);
+        self.observation = self.history[0].observe(self.submaps(), gained, accuracy);
+        Ok(())
+    }
+
+    fn rule(&self, to: f64) -> Rule {
+        let dt = to - self.history[0].t;
+        match self.scheme {
+            Scheme::Adams if self.history.len() >= ADAMS_START => {
+                Rule::adams(self.history.iter().map(|level| (to - level.t) / dt))
+            }
+            Scheme::Adams | Scheme::Dirk => Rule::Dirk,
+            Scheme::Exp => Rule::Exp { stiffest: dt * self.coupling.greatest_plain_rate() },
         }
     }
 
-    /// All the stages of a step, and what was found at the last.
-    fn stages(&mut self, step: &Step) -> Result<(Vec<Level>, Vec<Finding>)> {
+    fn stages(&mut self, rule: Rule, to: f64) -> Result<Trial> {
+        let (coupling, history, mut stages) = (&self.coupling, &self.history[..], Vec::new());
         // While history is short the field is poorly extrapolated, and a second pass takes it from the first.
-        let passes = if self.coupling.has_field && self.history.len() < FIELD_LEVELS { 2 } else { 1 };
-        let (coupling, history) = (&self.coupling, &self.history);
-        let (mut stages, mut findings) = (Vec::new(), Vec::new());
-        for _ in 0..passes {
+        for _ in 0..if history.len() < ADAMS_START && coupling.depends_on_history() { 2 } else { 1 } {
             let guides = std::mem::take(&mut stages);
-            for (index, stage) in step.plans[0].stages.iter().enumerate() {
-                // Stiff stages hand their field's error straight to the Maxwellian,
-                // so they use the latest field there is.
-                let force = coupling.force(
+            for (index, fraction) in rule.fractions().into_iter().enumerate() {
+                // Stiff stages hand their field's error straight to the Maxwellian, so they use the latest there is.
+                let known = if guides.is_empty() && coupling.has_fluid() { &stages } else { &guides };
+                let step = Step {
+                    to,
+                    rule: &rule,
                     history,
-                    if guides.is_empty() && self.is_stiff { &stages } else { &guides },
-                    step.to - step.from,
-                );
-                let find = |(species, flow)| {
-                    Levels { coupling, history, stages: &stages, species }.stage(flow, index, step, &force)
+                    stages: &stages,
+                    timeline: coupling.timeline(history, known, &rule, to),
                 };
-                findings = self.flows.iter_mut().enumerate().map(find).collect::<Result<_>>()?;
-                stages.push(coupling.level(step.time(stage), moments_of(&findings), &self.flows));
+                let profiles = self.flows.iter_mut().map(|flow| flow.stage(&step, index)).collect::<Result<_>>()?;
+                stages.push(coupling.level(step.time(fraction), profiles)?);
             }
         }
-        Ok((stages, findings))
+        Ok(Trial { rule, stages })
     }
 
-    /// Advances the trial submaps to the end of the step. Returns the level there, and what was found.
-    fn update(
-        &mut self,
-        step: &Step,
-        mut stages: Vec<Level>,
-        mut findings: Vec<Finding>,
-    ) -> Result<(Level, Vec<Finding>)> {
-        let force = self.coupling.force(&self.history, &stages, step.to - step.from);
-        let mut is_remeasured = false;
-        for (species, (flow, plan)) in self.flows.iter_mut().zip(&step.plans).enumerate() {
-            let levels = Levels { coupling: &self.coupling, history: &self.history, stages: &stages, species };
-            levels.update(flow, step, &force)?;
-            if flow.layout.is_fluid || !plan.ends_on_last_stage {
-                findings[species] = flow.measure(&step.strips[species], levels.drift())?;
-                is_remeasured = true;
-            }
+    /// The level at the end of the step.
+    fn update(&mut self, Trial { rule, stages }: &Trial, to: f64) -> Result<Level> {
+        let (history, last) = (&self.history[..], &stages[stages.len() - 1]);
+        let step = Step { to, rule, history, stages, timeline: self.coupling.timeline(history, stages, rule, to) };
+        let updates: Vec<_> = self.flows.iter_mut().map(|flow| flow.update(&step)).collect::<Result<_>>()?;
+        if updates.iter().all(Option::is_none) {
+            return Ok(last.clone());
         }
-        let last = stages.pop().filter(|_| !is_remeasured);
-        Ok((last.unwrap_or_else(|| self.coupling.level(step.to, moments_of(&findings), &self.flows)), findings))
+        self.coupling.level(
+            to,
+            updates
+                .into_iter()
+                .zip(&last.species)
+                .map(|(new, old)| new.unwrap_or_else(|| old.profile.clone()))
+                .collect(),
+        )
     }
 
-    /// Whether a fluid species' density or temperature went below zero by more than noise.
-    fn loses_positivity(&self, level: &Level) -> bool {
-        self.flows.iter().zip(&level.moments).filter(|(flow, _)| flow.layout.is_fluid).any(|(_, moments)| {
-            let thin = VACUUM * max_abs(moments.density().iter().copied());
-            (0..self.coupling.x.nodes())
-                .map(|i| moments.primitive(i))
-                .any(|[rho, _, temperature]| rho < -thin || rho > thin && temperature <= 0.0)
+    /// Has the flows take the step that has just entered the history.
+    fn accept(&mut self, Trial { rule, stages }: &Trial, occasion: Occasion) -> Result<()> {
+        let (to, history) = (self.history[0].t, &self.history[1..]);
+        let step = Step { to, rule, history, stages, timeline: self.coupling.timeline(history, stages, rule, to) };
+        let bulks: Vec<_> =
+            self.flows.iter_mut().map(|flow| flow.accept(&step, &self.history, occasion)).collect::<Result<_>>()?;
+        self.history[0].species.iter_mut().zip(bulks).for_each(|(population, bulk)| population.profile.bulk = bulk);
+        Ok(())
+    }
+
+    /// What the step brought in, by the scheme's own quadrature.
+    fn gained(&self, trial: &Trial, end: &Level) -> Budget {
+        let (start, dt) = (&self.history[0], end.t - self.history[0].t);
+        trial.rule.quadrature().into_iter().fold(self.coupling.charging_work(start, end), |sum, (source, weight)| {
+            match source {
+                Source::History(age) => sum.plus(weight * dt, &self.history[age].inflows),
+                Source::Stage(index) => sum.plus(weight * dt, &trial.stages[index].inflows),
+            }
         })
+    }
+
+    fn accuracy(&self, rule: &Rule, end: &Level) -> Accuracy {
+        let dt = end.t - self.history[0].t;
+        Accuracy { order: self.coupling.order(rule, dt), stiffness: dt * self.coupling.greatest_varying_rate(end) }
+    }
+
+    fn submaps(&self) -> usize {
+        self.flows.iter().map(|flow| flow.submaps()).sum()
     }
 }
 
@@ -143,65 +171,38 @@ impl Solver for Cmm {
         &self.observation
     }
 
-    fn step(&mut self, to: f64, is_snapshot: bool, approve: &dyn Fn(&Observation) -> Result<()>) -> Result<()> {
-        // Levels much closer together than this step would extrapolate badly over it.
-        if self.history.get(1).is_some_and(|before| to - self.history[0].t > 2.5 * (self.history[0].t - before.t)) {
+    fn step(&mut self, to: f64, occasion: Occasion, approve: &dyn Fn(&Observation) -> Result<()>) -> Result<()> {
+        // Levels much closer together than this step, or much further apart, make poor polynomials over it.
+        let (now, dt) = (self.history[0].t, to - self.history[0].t);
+        if self.history.get(1).is_some_and(|before| !(0.2..=2.5).contains(&(dt / (now - before.t)))) {
+            self.flows.iter_mut().try_for_each(|flow| flow.catch_up(&self.history))?;
             self.history.truncate(1);
         }
-        let mut step = self.plan(to, false);
-        let (mut stages, mut findings) = self.stages(&step)?;
-        if stages.iter().any(|stage| self.loses_positivity(stage)) {
-            step = self.plan(to, true);
-            (stages, findings) = self.stages(&step)?;
-        }
-        // What is stored, as a snapshot or a sealed submap, is always corrected first.
-        let wavenumber = stages[stages.len() - 1].wavenumber;
-        let remaps: Vec<bool> =
-            self.flows.iter().zip(&findings).map(|(flow, finding)| flow.needs_remap(finding, wavenumber)).collect();
-        let defers = step.may_defer && !is_snapshot && !remaps.contains(&true);
-        let (level, findings) =
-            if defers { (stages.remove(0), findings) } else { self.update(&step, stages, findings)? };
-        let observation =
-            self.coupling.observe(&level, findings.iter().map(|finding| finding.profile.bulk), &self.flows);
-        approve(&observation)?;
-
-        for ((flow, finding), remaps) in self.flows.iter_mut().zip(&findings).zip(remaps) {
-            flow.accept(finding, wavenumber);
-            if remaps {
-                flow.remap()?;
-            }
-        }
-        self.has_debt = defers;
-        self.observation = Observation { submaps: self.flows.iter().map(Flow::submaps).sum(), ..observation };
-        self.history.insert(0, level);
-        // One more than the field needs, to rebuild what the last step extrapolated.
-        self.history.truncate(FIELD_LEVELS + 1);
-        Ok(())
+        self.flows.iter_mut().try_for_each(|flow| flow.prepare(&self.history[0], dt))?;
+        self.advance(to, occasion, approve)
     }
 
     fn sample(&mut self, species: usize, window: &Window) -> Result<Vec<f64>> {
-        let flow = &mut self.flows[species];
-        let links = if self.observation.t == 0.0 { Vec::new() } else { flow.chain()?.links() };
-        flow.engine.pullback(&links, window)
+        self.flows[species].sample(&self.history, window)
     }
 
-    fn chains(&mut self) -> Result<Vec<Chain>> {
-        self.flows.iter_mut().map(Flow::chain).collect()
+    fn smooth(&mut self, species: usize) -> Result<Option<Vec<f64>>> {
+        if self.observation.t == 0.0 { Ok(None) } else { self.flows[species].smooth() }
+    }
+
+    fn lineages(&mut self) -> Result<Vec<Lineage>> {
+        self.flows.iter_mut().map(|flow| flow.lineage()).collect()
     }
 
     fn save(&mut self) -> Result<Saved> {
         self.save_state()
     }
 
-    fn restore(&mut self, saved: Saved, chains: Vec<Chain>) -> Result<()> {
-        self.restore_state(saved, chains)
+    fn restore(&mut self, saved: Saved, lineages: Vec<Lineage>) -> Result<()> {
+        self.restore_state(saved, lineages)
     }
 
     fn scheme(&self) -> &'static str {
         self.scheme.name()
     }
-}
-
-fn moments_of(findings: &[Finding]) -> Vec<Moments> {
-    findings.iter().map(|finding| finding.profile.moments.clone()).collect()
 }

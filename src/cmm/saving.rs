@@ -1,66 +1,84 @@
-//! The method's part of a checkpoint: each species' base, then the moments of each level, newest first.
+//! The method's part of a checkpoint: each species' own arrays, then the moments of each level, newest first.
 
 use serde::{Deserialize, Serialize};
 
-use super::Cmm;
-use super::flow::State;
-use crate::engine::{Array, Values};
+use super::schemes::Rule;
+use super::{ADAMS_START, Cmm};
+use crate::engine::Values;
 use crate::error::Result;
-use crate::solver::{Chain, Moments, Saved, mismatch};
+use crate::physics::Moments;
+use crate::solver::{Bulk, Lineage, Profile, Saved, mismatch};
 
 #[derive(Serialize, Deserialize)]
 struct Scalars {
     times: Vec<f64>,
-    has_debt: bool,
-    species: Vec<State>,
+    species: Vec<serde_json::Value>,
+    /// How many arrays each species has. Format 1 lacks it: there each has one, and levels lack the third moment.
+    arrays: Option<Vec<usize>>,
+    /// At the first of `times`.
+    #[serde(default)]
+    bulks: Vec<Bulk>,
 }
 
 impl Cmm {
     pub(super) fn save_state(&mut self) -> Result<Saved> {
-        let mut arrays =
-            self.flows.iter_mut().map(|flow| flow.engine.fetch(Array::Base)).collect::<Result<Vec<_>>>()?;
-        arrays.extend(
-            self.history.iter().flat_map(|level| &level.moments).map(|moments| Values::F64(moments.0.concat())),
-        );
-        let times = self.history.iter().map(|level| level.t).collect();
+        let own: Vec<Saved> = self.flows.iter_mut().map(|flow| flow.save()).collect::<Result<_>>()?;
         let scalars = Scalars {
-            times,
-            has_debt: self.has_debt,
-            species: self.flows.iter().map(|flow| flow.state.clone()).collect(),
+            times: self.history.iter().map(|level| level.t).collect(),
+            species: own.iter().map(|saved| saved.scalars.clone()).collect(),
+            arrays: Some(own.iter().map(|saved| saved.arrays.len()).collect()),
+            bulks: self.observation.species.iter().map(|profile| profile.bulk).collect(),
         };
-        Ok(Saved { scalars: serde_json::json!(scalars), arrays })
+        let levels = self
+            .history
+            .iter()
+            .flat_map(|level| &level.species)
+            .map(|population| Values::F64(population.profile.moments.0.concat()));
+        Ok(Saved {
+            scalars: serde_json::json!(scalars),
+            arrays: own.into_iter().flat_map(|saved| saved.arrays).chain(levels).collect(),
+        })
     }
 
-    pub(super) fn restore_state(&mut self, saved: Saved, chains: Vec<Chain>) -> Result<()> {
-        let Scalars { times, has_debt, species } = serde_json::from_value(saved.scalars).map_err(|_| mismatch())?;
-        let (count, nodes) = (self.flows.len(), self.coupling.x.nodes());
+    pub(super) fn restore_state(&mut self, saved: Saved, lineages: Vec<Lineage>) -> Result<()> {
+        let Scalars { times, species, arrays: counts, mut bulks } =
+            serde_json::from_value(saved.scalars).map_err(|_| mismatch())?;
+        let (count, powers) = (self.flows.len(), if counts.is_some() { 4 } else { 3 });
+        let counts = counts.unwrap_or(vec![1; count]);
+        bulks.extend(
+            species[bulks.len().min(species.len())..].iter().filter_map(|state| Bulk::deserialize(&state["bulk"]).ok()),
+        );
+        let (mut arrays, own) = (saved.arrays, counts.iter().sum::<usize>());
         if times.is_empty()
-            || species.len() != count
-            || chains.len() != count
-            || saved.arrays.len() != count * (1 + times.len())
+            || [species.len(), lineages.len(), counts.len(), bulks.len()] != [count; 4]
+            || arrays.len() != own + count * times.len()
         {
             return Err(mismatch());
         }
-        let (bases, levels) = saved.arrays.split_at(count);
-        for (((flow, state), base), chain) in self.flows.iter_mut().zip(species).zip(bases).zip(chains) {
-            if base.len() != flow.layout.sample.nodes() || chain.is_fluid != flow.layout.is_fluid {
-                return Err(mismatch());
-            }
-            flow.restore(state, base, chain)?;
+        let profile = |(index, array): (usize, &Values)| {
+            let (member, mut values, nodes) = (&self.coupling.members[index], array.to_f64(), array.len() / powers);
+            values.resize(4 * nodes, 0.0);
+            let x = member.layout.map.x.with_cells(nodes - usize::from(!member.layout.map.x.is_periodic()));
+            let moments = Moments(std::array::from_fn(|power| values[power * nodes..][..nodes].to_vec()));
+            Profile { x, moments, bulk: bulks[index], regime: member.regime }
+        };
+        if arrays[own..].iter().any(|array| array.len() < 8 * powers) {
+            return Err(mismatch());
         }
-        let moments = |array: &Values| match array {
-            Values::F64(values) if values.len() == 3 * nodes => {
-                Ok(Moments(std::array::from_fn(|power| values[power * nodes..][..nodes].to_vec())))
-            }
-            _ => Err(mismatch()),
+        let level =
+            |(t, arrays): (f64, &[Values])| self.coupling.level(t, arrays.iter().enumerate().map(profile).collect());
+        self.history = times.into_iter().zip(arrays[own..].chunks_exact(count)).map(level).collect::<Result<_>>()?;
+
+        let history = &self.history[..];
+        let timeline = |age: usize| {
+            let rule = if history.len() - age > ADAMS_START { Rule::adams([].into_iter()) } else { Rule::Dirk };
+            self.coupling.timeline(&history[age + 1..], &history[age..=age], &rule, history[age].t)
         };
-        let level = |(t, arrays): (f64, &[Values])| {
-            Ok(self.coupling.level(t, arrays.iter().map(moments).collect::<Result<_>>()?, &self.flows))
-        };
-        self.history = times.into_iter().zip(levels.chunks_exact(count)).map(level).collect::<Result<_>>()?;
-        self.has_debt = has_debt;
-        self.observation =
-            self.coupling.observe(&self.history[0], self.flows.iter().map(|flow| flow.state.bulk), &self.flows);
+        let timelines: Vec<_> = (0..history.len() - 1).map(timeline).collect();
+        for (((flow, scalars), count), lineage) in self.flows.iter_mut().zip(species).zip(counts).zip(lineages) {
+            flow.restore(Saved { scalars, arrays: arrays.drain(..count).collect() }, lineage, history, &timelines)?;
+        }
+        self.observation = self.history[0].observe(self.submaps(), Default::default(), Default::default());
         Ok(())
     }
 }

@@ -41,6 +41,76 @@ pub struct Plan {
     pub ends_on_last_stage: bool,
 }
 
+/// The earlier levels that Adams' Maxwellian goes through.
+const ADAMS_LEVELS: usize = 3;
+/// Weights are taken at no smaller z than this, so that they can be divided by it.
+pub const LEAST_Z: f64 = 1e-30;
+
+/// How one step is taken, by every species.
+#[derive(Debug, Clone, Copy)]
+pub enum Rule {
+    Dirk,
+    /// The stage times come from the greatest z of any species.
+    Exp {
+        stiffest: f64,
+    },
+    /// The earlier levels' distances back from the end of the step, in steps.
+    Adams {
+        ages: [f64; ADAMS_LEVELS],
+    },
+    /// For a step that would otherwise lose positivity.
+    Euler,
+}
+
+impl Rule {
+    pub fn adams(mut ages: impl Iterator<Item = f64>) -> Self {
+        Self::Adams { ages: [(); ADAMS_LEVELS].map(|()| ages.next().unwrap_or(f64::NAN)) }
+    }
+
+    pub fn plan(&self, z: f64) -> Plan {
+        match *self {
+            Self::Dirk => Plan::dirk(z),
+            Self::Exp { stiffest } => Plan::exp(z, stiffest),
+            Self::Adams { ages } => Plan::adams(z, &ages),
+            Self::Euler => Plan::euler(z),
+        }
+    }
+
+    /// The stages' times, as fractions of the step.
+    pub fn fractions(&self) -> Vec<f64> {
+        if let Self::Adams { .. } = self {
+            vec![1.0]
+        } else {
+            self.plan(0.0).stages.iter().map(|stage| stage.fraction).collect()
+        }
+    }
+
+    /// The weights that give the mean over the step of anything that is known at the levels.
+    pub fn quadrature(&self) -> Vec<(Source, f64)> {
+        self.plan(LEAST_Z).update.terms.into_iter().map(|(source, weight)| (source, weight / LEAST_Z)).collect()
+    }
+}
+
+/// Adams' weights of a source S in ∫S·exp(−rate·age) dt over several steps, from `times[0]` back to `times[foot]`.
+/// Each step takes the cubic through the four nearest levels, which may be past the foot.
+pub fn adams_weights(times: &[f64], foot: usize, rate: f64) -> Vec<f64> {
+    let (mut weights, mut known) = (vec![0.0; times.len()], (f64::NAN, [0.0; 4]));
+    for newer in 0..foot {
+        let (dt, first) =
+            (times[newer] - times[newer + 1], newer.saturating_sub(1).min(times.len() - 1 - ADAMS_LEVELS));
+        let (ages, z) = ([0, 1, 2, 3].map(|k| (times[newer] - times[first + k]) / dt), (rate * dt).max(LEAST_Z));
+        if z != known.0 {
+            known = (z, decay_moments(z));
+        }
+        let scale = dt / z * (-rate * (times[0] - times[newer])).exp();
+        weights[first..]
+            .iter_mut()
+            .zip(lagrange::quadrature(&ages, &known.1))
+            .for_each(|(sum, weight)| *sum += scale * weight);
+    }
+    weights
+}
+
 impl Plan {
     fn ending_on(stages: Vec<Stage>) -> Self {
         let mut update = stages[stages.len() - 1].clone();
@@ -50,7 +120,7 @@ impl Plan {
 
     /// The paper's Algorithm 1: three L-stable stages of third order. With R = (I + z·a)⁻¹,
     /// the weights are R·1 and I − R.
-    pub fn dirk(z: f64) -> Self {
+    fn dirk(z: f64) -> Self {
         const GAMMA: f64 = 0.435_866_521_508_459;
         const DELTA: f64 = 1.5 * GAMMA * GAMMA - 5.0 * GAMMA + 1.25;
         let tableau: [&[f64]; 3] = [&[], &[0.5 * (1.0 - GAMMA)], &[1.0 - DELTA - GAMMA, DELTA]];
@@ -71,7 +141,7 @@ impl Plan {
 
     /// One stage that integrates the Duhamel term exactly, for M a polynomial through tⁿ⁺¹ and earlier levels.
     /// `ages` are those levels' distances back from tⁿ⁺¹, in steps.
-    pub fn adams(z: f64, ages: &[f64]) -> Self {
+    fn adams(z: f64, ages: &[f64]) -> Self {
         let nodes: Vec<f64> = [0.0].iter().chain(ages).copied().collect();
         let weights = lagrange::quadrature(&nodes, &decay_moments(z));
         let terms = weights[1..].iter().enumerate().map(|(k, &weight)| (Source::History(k), weight)).collect();
@@ -79,7 +149,7 @@ impl Plan {
     }
 
     /// Backward Euler: of first order, but with no negative weight.
-    pub fn euler(z: f64) -> Self {
+    fn euler(z: f64) -> Self {
         Self::ending_on(vec![Stage {
             fraction: 1.0,
             survival: 1.0 / (1.0 + z),
@@ -90,8 +160,7 @@ impl Plan {
 
     /// The paper's Algorithm 2: exponential midpoint rules predict f at t₁, t₂ and t₃,
     /// and Simpson's rule in s = exp(t/τ) corrects.
-    /// The stage times come from `stiffest`, so that a collisionless species keeps step with a colliding one.
-    pub fn exp(z: f64, stiffest: f64) -> Self {
+    fn exp(z: f64, stiffest: f64) -> Self {
         // t₂ is the midpoint in s: 1 + ln((1 + e⁻ᶻ)/2)/z steps, which tends to ½ + z/8.
         let midpoint =
             if stiffest < 1e-6 { 0.5 + stiffest / 8.0 } else { 1.0 + (0.5 * (-stiffest).exp_m1()).ln_1p() / stiffest };
@@ -127,7 +196,7 @@ fn decay_moments(z: f64) -> [f64; 4] {
             let terms = (0..30).scan(z, |term, n| {
                 Some(std::mem::replace(term, *term * -z / f64::from(n + 1)) / (f64::from(n) + p as f64 + 1.0))
             });
-            terms.sum()
+            terms.take_while(|term: &f64| term.abs() > 1e-18 * z).sum()
         } else {
             p as f64 / z * moments[p - 1] - (-z).exp()
         };
@@ -169,6 +238,19 @@ mod tests {
         let ((gentle, _), (stiff, share)) = (weights(1e-9), weights(1e11));
         for (k, (moulton, bdf)) in [(19.0, 18.0), (-5.0, -9.0), (1.0, 2.0)].into_iter().enumerate() {
             assert!((gentle[k] / 1e-9 - moulton / 24.0).abs() < 1e-8 && (stiff[k] / share - bdf / 11.0).abs() < 1e-8);
+        }
+    }
+
+    #[test]
+    fn adams_weights_over_several_uneven_steps_are_exact_for_a_cubic() {
+        let (times, rate) = ([1.0, 0.9, 0.75, 0.6, 0.5, 0.3], 2.0);
+        // ∫t³·exp(−2(1 − t)) dt
+        let integral = |t: f64| (0.5 * t.powi(3) - 0.75 * t * t + 0.75 * t - 0.375) * (rate * (t - 1.0)).exp();
+        for foot in 1..6 {
+            let levels = &times[..=foot.max(3)];
+            let found: f64 =
+                adams_weights(levels, foot, rate).iter().zip(levels).map(|(weight, t)| weight * t.powi(3)).sum();
+            assert!((found - (integral(1.0) - integral(times[foot]))).abs() < 1e-14);
         }
     }
 

@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
+pub use super::gpu::silence_guarded_panics;
 use super::gpu::{self, Adapter, AdapterKind, Context};
 use super::ledger::Ledger;
 use super::{Engine, Layout, Precision, Sampler, cpu};
@@ -65,58 +66,104 @@ pub struct Backend {
     pub precision: Precision,
     pub name: String,
     /// Why `auto` chose it.
-    pub reason: Option<&'static str>,
+    pub reason: Option<String>,
     /// Bytes for submaps held ready for pullback.
     pub chain_budget: usize,
     pub ledger: Arc<Ledger>,
     pub(super) gpu: Option<Arc<Context>>,
 }
 
-impl Backend {
-    pub fn open(device: &Device, precision: Precision) -> Result<Self> {
-        let ledger = Arc::<Ledger>::default();
-        let cpu = |reason| Self {
+/// What is asked of a device.
+#[derive(Debug, Clone)]
+pub struct Request {
+    pub device: Device,
+    pub precision: Precision,
+    pub chain_budget: usize,
+}
+
+impl Request {
+    pub fn new(device: &Device, precision: Precision) -> Self {
+        Self { device: device.clone(), precision, chain_budget: DEFAULT_CHAIN_BUDGET_MIB << 20 }
+    }
+
+    pub fn open(&self) -> Result<Backend> {
+        self.open_for(Ok)
+    }
+
+    /// Hands `work` the device. With `auto`, each adapter on which it fails gives way to the next, and the last to the
+    /// CPU engine.
+    pub fn open_for<T>(&self, mut work: impl FnMut(Backend) -> Result<T>) -> Result<T> {
+        let Self { device, precision, chain_budget } = self.clone();
+        let cpu = |reason| Backend {
             precision,
             name: cpu::description(),
             reason,
-            chain_budget: DEFAULT_CHAIN_BUDGET_MIB << 20,
-            ledger: ledger.clone(),
+            chain_budget,
+            ledger: Arc::default(),
             gpu: None,
         };
-        if *device == Device::Cpu {
-            return Ok(cpu(None));
+        if device == Device::Cpu {
+            return work(cpu(None));
         }
         let adapters = gpu::adapters();
         let wanted_name = std::env::var("WGPU_ADAPTER_NAME").ok().filter(|name| !name.is_empty());
-        let candidates = candidates(&adapters, device, wanted_name.as_deref())?;
-        let capable = candidates.iter().find(|adapter| precision == Precision::F32 || adapter.has_f64);
-        let is_auto = *device == Device::Auto;
-        let Some(adapter) = capable else {
-            return match (candidates.first(), is_auto) {
-                (None, true) => Ok(cpu(Some("no hardware GPU was found"))),
-                (Some(_), true) => Ok(cpu(Some("the GPU has no f64"))),
-                (Some(adapter), false) => {
+        let candidates = candidates(&adapters, &device, wanted_name.as_deref())?;
+        let is_capable = |adapter: &Adapter| precision == Precision::F32 || adapter.has_f64;
+        let open = |adapter: &Adapter, reason| {
+            let backend = Backend { name: adapter.name.clone(), ..cpu(reason) };
+            Context::open(adapter, precision, backend.ledger.clone())
+                .map(|context| Backend { gpu: Some(Arc::new(context)), ..backend })
+        };
+        if device != Device::Auto {
+            return match (candidates.iter().find(|adapter| is_capable(adapter)), candidates.first()) {
+                (Some(adapter), _) => work(open(adapter, None)?),
+                (None, Some(adapter)) => {
                     refuse!("{} has no f64 in shaders: use --device cpu for --precision f64", adapter.name)
                 }
-                (None, false) => Err(no_match(&adapters, device)),
+                (None, None) => Err(no_match(&adapters, &device)),
             };
-        };
-        let reason = is_auto.then_some(if wanted_name.is_some() {
-            "WGPU_ADAPTER_NAME names it"
-        } else {
-            "it is the best hardware GPU"
-        });
-        match Context::open(adapter, precision, ledger.clone()) {
-            Ok(context) => Ok(Self { name: adapter.name.clone(), reason, gpu: Some(Arc::new(context)), ..cpu(None) }),
-            Err(_) if is_auto => Ok(cpu(Some("the GPU could not be opened; --device gpu shows why"))),
-            Err(error) => Err(error),
         }
+        let mut obstacles: Vec<String> = Vec::new();
+        let reason = |obstacles: &[String], otherwise: &str| {
+            Some(if obstacles.is_empty() { otherwise.to_owned() } else { obstacles.join(", and ") })
+        };
+        for adapter in candidates {
+            if !is_capable(adapter) {
+                obstacles.push(format!("{} has no f64", adapter.name));
+                continue;
+            }
+            let merit =
+                if wanted_name.is_some() { "WGPU_ADAPTER_NAME names it" } else { "it is the best hardware GPU" };
+            match open(adapter, reason(&obstacles, merit)).and_then(&mut work) {
+                Ok(done) => return Ok(done),
+                Err(error) => obstacles.push(format!(
+                    "{} failed ({})",
+                    adapter.name,
+                    error.to_string().lines().next().unwrap_or("")
+                )),
+            }
+        }
+        work(cpu(reason(&obstacles, "no hardware GPU was found")))
     }
 
+    /// Whether there is such an adapter, working or not.
+    pub fn exists(&self) -> bool {
+        candidates(&gpu::adapters(), &self.device, None).is_ok_and(|found| !found.is_empty())
+    }
+
+    /// Whether the device that was asked for can work in f64. `auto` always can.
+    pub fn allows_f64(&self) -> bool {
+        matches!(self.device, Device::Auto | Device::Cpu)
+            || candidates(&gpu::adapters(), &self.device, None)
+                .is_ok_and(|found| found.iter().any(|adapter| adapter.has_f64))
+    }
+}
+
+impl Backend {
     pub fn engine(&self, layout: &Layout) -> Result<Box<dyn Engine>> {
         Ok(match (&self.gpu, self.precision) {
-            (None, Precision::F32) => Box::new(cpu::CpuEngine::<f32>::new(layout, self)),
-            (None, Precision::F64) => Box::new(cpu::CpuEngine::<f64>::new(layout, self)),
+            (None, Precision::F32) => Box::new(cpu::CpuEngine::<f32>::new(layout, &self.ledger, self.chain_budget)),
+            (None, Precision::F64) => Box::new(cpu::CpuEngine::<f64>::new(layout, &self.ledger, self.chain_budget)),
             (Some(context), Precision::F32) => {
                 Box::new(gpu::GpuEngine::<f32>::new(context, layout, self.chain_budget)?)
             }
@@ -129,8 +176,8 @@ impl Backend {
     /// Only the pullback, for a stored run.
     pub fn sampler(&self, layout: &Layout) -> Result<Box<dyn Sampler>> {
         Ok(match (&self.gpu, self.precision) {
-            (None, Precision::F32) => Box::new(cpu::Pullback::<f32>::new(layout, self)),
-            (None, Precision::F64) => Box::new(cpu::Pullback::<f64>::new(layout, self)),
+            (None, Precision::F32) => Box::new(cpu::Pullback::<f32>::new(layout, &self.ledger, self.chain_budget)),
+            (None, Precision::F64) => Box::new(cpu::Pullback::<f64>::new(layout, &self.ledger, self.chain_budget)),
             (Some(context), Precision::F32) => Box::new(gpu::Pullback::<f32>::new(context, layout, self.chain_budget)?),
             (Some(context), Precision::F64) => Box::new(gpu::Pullback::<f64>::new(context, layout, self.chain_budget)?),
         })
@@ -145,6 +192,13 @@ impl Backend {
             None => cpu::time_copies(BYTES, REPEATS),
         };
         Ok((2 * BYTES * REPEATS) as f64 / seconds)
+    }
+
+    /// The driver, and how the shaders are written for it.
+    pub fn driver(&self) -> Option<String> {
+        let dialect =
+            |context: &Context| if context.dialect == gpu::Dialect::Portable { "portable" } else { "lavapipe's" };
+        self.gpu.as_ref().map(|context| format!("{}, with {} shaders", context.driver, dialect(context)))
     }
 
     pub fn has_timestamps(&self) -> bool {
@@ -192,7 +246,7 @@ pub fn list() -> Vec<[String; 4]> {
         let limits = format!("textures to {} a side, {} layers", adapter.max_side, adapter.max_layers);
         [index.to_string(), format!("{}, {}", adapter.name, adapter.kind.name()), precisions.to_owned(), limits]
     };
-    let memory = format!("{} of memory free", crate::text::bytes(super::limits::available_memory()));
+    let memory = format!("{} of memory free", crate::text::bytes(crate::memory::available()));
     let native = ["cpu".to_owned(), cpu::description(), "f32, f64".to_owned(), memory];
     gpu::adapters().iter().enumerate().map(describe).chain([native]).collect()
 }

@@ -15,6 +15,8 @@ pub struct KernelTotals {
 pub struct Totals {
     pub kernels: BTreeMap<&'static str, KernelTotals>,
     pub readbacks: usize,
+    /// The most points × submaps that one submission has held.
+    pub greatest_submission: usize,
     /// Whether a GPU times each kernel, which makes it wait for each.
     pub is_timing: bool,
 }

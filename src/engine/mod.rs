@@ -1,14 +1,18 @@
 //! The batch operations on 2D arrays, done either by WGSL kernels or by their native twins.
 //!
-//! An engine holds one species as f = F + decay · base∘X, where (X, F) is the current submap,
-//! X(x, v) = (x − v·duration + dₓ, v + d_v), and the base is f at the last remap.
+//! An engine owns the arrays of one species. Nothing here knows a time step: `cmm` writes the method with these.
 
+pub mod check;
 mod cpu;
 pub mod device;
+mod filter;
 mod gpu;
+mod layout;
 pub mod ledger;
 pub mod limits;
-mod slots;
+mod origin;
+mod path;
+pub mod slots;
 #[cfg(test)]
 mod tests;
 mod values;
@@ -16,110 +20,97 @@ mod values;
 use std::ops::Range;
 use std::sync::Arc;
 
+pub use filter::{Direction, Filter};
+pub use layout::{Layout, Plane, Sources};
+pub use origin::Origin;
+pub use path::{Leg, MAX_LEGS, Path, Row, Tables};
 pub use values::{Precision, Values};
 
 use crate::error::Result;
-use crate::formula::Formula;
 use crate::grid::{Grid, Window};
 
-/// Rows of the sampling grid are summed, and skipped where f is negligible, in strips of this many.
-pub const STRIP_ROWS: usize = 32;
-/// A submap holds dₓ, d_v and F.
-pub const SUBMAP_PLANES: usize = 3;
-/// Adams has the most: one to each of its four Maxwellians, and one that corrects the step before.
-pub const MAX_LEGS: usize = 5;
-/// For each leg: the acceleration at its start, middle and end, then its Maxwellian.
-pub const TABLES_PER_LEG: usize = 6;
-/// Sixth-order differences reach this many nodes to each side.
-pub const STENCIL_REACH: usize = 3;
-/// The filter on a new base reaches this many rows to each side.
-const FILTER_REACH: usize = 4;
+/// Rows are summed, and skipped where f is negligible, in strips of this many.
+pub const STRIP_ROWS: usize = 8;
+/// A Maxwellian is at least this many cells wide, or the grid would not hold its moments.
+pub const NARROWEST: f64 = 0.6;
+/// The remap indicators keep this many cells from an end, and from what has come from a wall.
+const END_MARGIN: usize = 3;
 
-/// The operations of a step. Each works on a trial submap, which replaces the current one only on `accept`.
+/// Values at the nodes of a grid, in one plane or several.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Nodal(usize);
+
+/// Slots that each hold a bicubic Hermite interpolant of nodal values.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Spline(usize);
+
+/// Each operation is a shader in `shaders/`, with a twin of the same name in `cpu/`. Its header has the formula.
 pub trait Engine: Sampler {
-    /// Carries the current submap through one stage, into the trial submap.
-    fn advect(&mut self, advection: &Advection) -> Result<()>;
+    /// A new array of zeros.
+    fn nodal(&mut self, grid: Grid, planes: usize) -> Result<Nodal>;
 
-    /// Samples f through the trial submap and reduces it over v. This is the only readback of a stage.
-    fn measure(&mut self, sampling: &Sampling) -> Result<Measurement>;
+    fn spline(&mut self, grid: Grid, planes: usize, slots: usize) -> Result<Spline>;
 
-    fn accept(&mut self);
+    fn store(&mut self, values: &Values, into: Nodal) -> Result<()>;
 
-    /// Resamples f through the current submap as the new base, less what is at the scale of the grid in v.
-    fn rebase(&mut self, duration: f64, decay: f64) -> Result<()>;
+    fn fetch(&mut self, from: Nodal) -> Result<Values>;
 
-    fn store(&mut self, array: Array, values: &Values) -> Result<()>;
+    fn differentiate(&mut self, from: Nodal, slopes: Slopes, into: Spline, slot: usize) -> Result<()>;
 
-    fn fetch(&mut self, array: Array) -> Result<Values>;
+    /// The submap that `path` makes of `submap`, on the map grid.
+    fn advect(&mut self, path: &Path, submap: Link, into: Nodal) -> Result<()>;
+
+    fn indicators(&mut self, submap: Link, rows: Range<usize>) -> Result<Distortion>;
+
+    /// f along `path`, through `submap` and into `base`, at the nodes of the base's own grid.
+    fn sample(&mut self, path: &Path, submap: Link, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()>;
+
+    /// f through `submap` and into `base`, on the sampling grid.
+    fn resample(&mut self, submap: Link, base: Spline, into: Nodal) -> Result<()>;
+
+    /// f through `head` and then all of `chain`, on the sampling grid.
+    fn pull_nodes(&mut self, head: Link, chain: &Chain, into: Nodal) -> Result<()>;
+
+    fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, into: Nodal) -> Result<()>;
+
+    /// Sums over v. This is the only readback of a stage.
+    fn moments(&mut self, of: Nodal, summation: &Summation) -> Result<Sums>;
+
+    /// The layers of `path`, with f in the first, shifted along it by limited fluxes.
+    fn transport(&mut self, path: &Path, entering: f64, into: Nodal) -> Result<()>;
+
+    fn relax(&mut self, columns: &[Mixture], from: [Nodal; 2], into: Nodal) -> Result<()>;
+
+    /// Dougherty collisions. `columns` has (ν·Δt, θ) for each x node; those whose Σf is under `floor` are left.
+    fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()>;
 }
 
 pub trait Sampler: Send {
-    /// f at the points of `window`, through `chain` (oldest first) back to f₀.
-    fn pullback(&mut self, chain: &[Submap], window: &Window) -> Result<Vec<f64>>;
+    /// f at the points of `window`, in the case's own units.
+    fn pullback(&mut self, chain: &Chain, window: &Window) -> Result<Vec<f64>>;
 }
 
+/// How the slopes of an interpolant are limited.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Array {
-    CurrentSubmap,
-    Base,
+pub enum Slopes {
+    Free,
+    /// No overshoot in x, for shocks.
+    Monotone,
+    /// No undershoot of zero, for the edge that a wall cuts.
+    Positive,
 }
 
-/// What is fixed for the life of an engine.
-#[derive(Debug, Clone)]
-pub struct Layout {
-    pub map: Grid,
-    /// The grid of the base and of the moments.
-    pub sample: Grid,
-    /// Whether F is the whole of f, and moves by limited fluxes.
-    pub is_fluid: bool,
-    pub has_force: bool,
-    pub origin: Origin,
-    /// For each row of the map grid, f₀ at the left and the right end.
-    pub inflow: Vec<[f64; 2]>,
+/// A submap on the engine: f at its end is F + D·(f at its start)∘X, with X = (x − v·duration + dₓ, v + d_v).
+#[derive(Debug, Clone, Copy)]
+pub struct Link {
+    pub spline: Spline,
+    /// Zero for the identity, whose spline is not read.
+    pub duration: f64,
+    /// The part of D that is uniform.
+    pub decay: f64,
 }
 
-impl Layout {
-    pub fn strips(&self) -> usize {
-        self.sample.v.nodes().div_ceil(STRIP_ROWS)
-    }
-
-    pub fn strip_rows(&self, strips: &Range<usize>) -> Range<usize> {
-        strips.start * STRIP_ROWS..(strips.end * STRIP_ROWS).min(self.sample.v.nodes())
-    }
-
-    /// The grid and the number of planes of `array`.
-    pub fn shape(&self, array: Array) -> (Grid, usize) {
-        match array {
-            Array::CurrentSubmap => (self.map, SUBMAP_PLANES),
-            Array::Base => (self.sample, 1),
-        }
-    }
-}
-
-/// f₀, where every pullback ends.
-#[derive(Debug, Clone)]
-pub enum Origin {
-    Formula(Formula),
-    Table(Arc<cpu::Hermite<f64>>),
-}
-
-impl Origin {
-    pub fn table(grid: Grid, values: &[f64]) -> Self {
-        Self::Table(Arc::new(cpu::hermite_through(grid, values)))
-    }
-
-    /// The interpolant of values at a snapshot's nodes, taken as periodic in v too.
-    pub fn periodic_table(grid: Grid, values: impl Iterator<Item = f64> + Clone) -> Self {
-        Self::table(grid, &values.cycle().take(grid.nodes()).collect::<Vec<_>>())
-    }
-
-    /// f₀ at the points of `window`, on the host and in f64.
-    pub fn sample(&self, window: &Window) -> Vec<f64> {
-        cpu::sample_origin(self, window)
-    }
-}
-
-/// One link of the chain: f at its end is F + decay · (f at its start)∘X.
+/// A submap on the host.
 #[derive(Debug, Clone)]
 pub struct Submap {
     pub duration: f64,
@@ -127,62 +118,49 @@ pub struct Submap {
     pub values: Arc<Values>,
 }
 
-/// One stretch of a characteristic, backward if `span` is positive, and the weight of the Maxwellian at its end.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Leg {
-    pub span: f64,
-    pub weight: f64,
-}
-
-/// One stage of any scheme: F ← survival · F∘X + Σ weight · M∘X, and the map composed with X.
+/// What a pullback goes through.
 #[derive(Debug, Clone, Default)]
-pub struct Advection {
-    pub legs: Vec<Leg>,
-    /// The leg at whose end the current submap is read. Later legs reach earlier Maxwellians.
-    pub foot_leg: usize,
-    pub survival: f64,
-    /// The current submap's duration.
-    pub duration: f64,
-    /// [`TABLES_PER_LEG`] rows for each leg, with the coefficients of a cubic for each x node of the map grid.
-    /// A Maxwellian a·exp(−β(v − u)²) is the rows a, u and β; in a fluid layout, one row of nodal (a, u, β, 0).
-    pub tables: Vec<[f64; 4]>,
-    /// The rows of the map grid that are needed.
-    pub rows: Range<usize>,
+pub struct Chain {
+    /// f on the sampling grid where the chain starts; `None` if it starts at f₀.
+    pub root: Option<Arc<Values>>,
+    /// Oldest first.
+    pub submaps: Vec<Submap>,
 }
 
-impl Advection {
-    /// `rows` with the margin that their slopes need.
-    fn padded_rows(&self, map: &Grid) -> Range<usize> {
-        self.rows.start.saturating_sub(STENCIL_REACH)..(self.rows.end + STENCIL_REACH).min(map.v.nodes())
-    }
+/// One column of `relax`.
+#[derive(Debug, Clone, Copy)]
+pub struct Mixture {
+    /// The weights of the two arrays.
+    pub weights: [f64; 2],
+    /// (a, u, β) of a·exp(−β(v − u)²).
+    pub maxwellian: [f64; 3],
 }
 
 #[derive(Debug, Clone)]
-pub struct Sampling<'a> {
-    /// The trial submap's duration and decay.
-    pub duration: f64,
-    pub decay: f64,
-    /// Moments are taken about this velocity, so that the temperature does not cancel.
-    pub drift: f64,
-    pub strips: Range<usize>,
-    /// The rows of the map grid on which the remap indicators are taken.
-    pub indicator_rows: Range<usize>,
-    /// The two levels of |f| that [`Measurement::strips_above`] reports on.
+pub struct Summation {
+    /// It starts at a whole strip.
+    pub rows: Range<usize>,
+    /// Moments are taken about this row, so that the temperature does not cancel.
+    pub middle: f64,
+    /// The two levels of |f| that [`Sums::strips_above`] reports on.
     pub floors: [f64; 2],
-    /// If given, f goes through these earlier submaps to f₀, and the base is not used.
-    pub full_chain: Option<&'a [Submap]>,
 }
 
 #[derive(Debug, Clone, Default)]
-pub struct Measurement {
-    /// For each x node, sums over v of f, f·c, f·c², f² and −f·ln f, where c = v − drift.
-    pub sums: [Vec<f64>; 5],
+pub struct Sums {
+    /// For each x node, sums over the rows of f, f·c, f·c², f·c³, f² and −f·ln f, where c = row − middle.
+    pub columns: [Vec<f64>; 6],
     pub f_min: f64,
     pub f_max: f64,
     /// The greatest |f| on the velocity bounds.
     pub f_edge: f64,
     /// For each floor, the strips from the first to the last in which |f| passes it.
     pub strips_above: [Range<usize>; 2],
+}
+
+/// The signs that the map grid can no longer hold a submap.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Distortion {
     /// The greatest |det ∇X − 1|.
     pub determinant_error: f64,
     /// The greatest fourth difference of F over 384, which estimates its interpolation error.

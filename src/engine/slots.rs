@@ -1,15 +1,13 @@
-//! Which submaps an engine holds ready for interpolation. A longer chain goes through the slots in batches.
+//! Which of the host's shared values an engine holds a copy of, and where.
 
 use std::sync::{Arc, Weak};
 
-use super::{Submap, Values};
-
-pub struct Slots {
+pub struct Slots<T> {
     /// A `Weak` keeps the address unique without keeping the values alive.
-    holders: Vec<Weak<Values>>,
+    holders: Vec<Weak<T>>,
 }
 
-impl Slots {
+impl<T> Slots<T> {
     pub fn new(capacity: usize) -> Self {
         Self { holders: std::iter::repeat_with(Weak::new).take(capacity.max(1)).collect() }
     }
@@ -18,19 +16,23 @@ impl Slots {
         self.holders.len()
     }
 
-    /// For each submap of a batch that fits: its slot, and whether it has to be loaded there.
-    pub fn assign(&mut self, batch: &[Submap]) -> Vec<(usize, bool)> {
-        let find = |submap: &Submap| self.holders.iter().position(|held| held.as_ptr() == Arc::as_ptr(&submap.values));
-        let held: Vec<Option<usize>> = batch.iter().map(find).collect();
+    /// For each value of a batch that fits: its slot, and whether it has to be loaded there.
+    pub fn assign(&mut self, batch: &[&Arc<T>]) -> Vec<(usize, bool)> {
+        let find =
+            |holders: &[Weak<T>], value: &Arc<T>| holders.iter().position(|held| held.as_ptr() == Arc::as_ptr(value));
+        let held: Vec<Option<usize>> = batch.iter().map(|value| find(&self.holders, value)).collect();
         let mut free: Vec<usize> = (0..self.capacity()).filter(|&slot| !held.contains(&Some(slot))).collect();
-        // Slots whose submaps are gone come first, so memory grows only with the live chain.
+        // Slots whose values are gone come first, so memory grows only with what is alive.
         free.sort_by_key(|&slot| self.holders[slot].strong_count() > 0);
         let mut free = free.into_iter();
-        let mut place = |(submap, held): (&Submap, Option<usize>)| {
-            let slot = held.or_else(|| free.next()).expect("a batch is no longer than the capacity");
-            self.holders[slot] = Arc::downgrade(&submap.values);
-            (slot, held.is_none())
+        let place = |(value, held): (&&Arc<T>, Option<usize>)| {
+            if let Some(slot) = held.or_else(|| find(&self.holders, value)) {
+                return (slot, false);
+            }
+            let slot = free.next().expect("a batch is no longer than the capacity");
+            self.holders[slot] = Arc::downgrade(value);
+            (slot, true)
         };
-        batch.iter().zip(held).map(&mut place).collect()
+        batch.iter().zip(held).map(place).collect()
     }
 }

@@ -1,5 +1,7 @@
 //! Nodal values on the host, in the precision of the engine that made them.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -47,6 +49,10 @@ impl Values {
         }
     }
 
+    pub fn to_f64(&self) -> Vec<f64> {
+        f64::unpack(self)
+    }
+
     pub fn zeros(precision: Precision, count: usize) -> Self {
         match precision {
             Precision::F32 => Self::F32(vec![0.0; count]),
@@ -89,6 +95,15 @@ pub trait Real: bytemuck::Pod + Default + Send + Sync + std::fmt::Debug {
     fn to_f64(self) -> f64;
 
     fn pack(values: Vec<Self>) -> Values;
+
+    /// The values in this precision, without a copy if they are in it already.
+    fn view(values: &Values) -> Cow<'_, [Self]> {
+        if values.precision() == Self::PRECISION {
+            bytemuck::cast_slice(values.as_bytes()).into()
+        } else {
+            Self::unpack(values).into()
+        }
+    }
 
     fn unpack(values: &Values) -> Vec<Self> {
         match values {

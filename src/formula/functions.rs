@@ -83,7 +83,7 @@ pub fn hint(typed: &str) -> String {
     if let Some((_, identity)) = IDENTITIES.iter().find(|(names, _)| names.contains(&typed.as_str())) {
         return format!("write it as `{identity}`");
     }
-    match FUNCTIONS.iter().flat_map(|(names, _)| *names).find(|name| is_slip(&typed, name)) {
+    match FUNCTIONS.iter().flat_map(|(names, _)| *names).find(|name| typed.len() > 2 && is_slip(&typed, name)) {
         Some(name) => format!("did you mean `{name}`?"),
         None => {
             format!("the functions are {}", FUNCTIONS.iter().map(|(names, _)| names[0]).collect::<Vec<_>>().join(", "))

@@ -135,18 +135,35 @@ impl Formula {
         self.nodes.contains(&Node::Variable(variable))
     }
 
+    /// Whether it holds a number that is not zero, and yet would be lost in a sum with 1.
+    pub fn has_tiny_factor(&self) -> bool {
+        self.nodes.iter().any(|node| matches!(node, Node::Number(number) if *number != 0.0 && number.abs() < 1e-14))
+    }
+
+    /// The same with numbers in place of some variables.
+    pub fn with_values(&self, values: &[(Variable, f64)]) -> Self {
+        let given = |node: &Node| values.iter().find(|(variable, _)| *node == Node::Variable(*variable));
+        Self {
+            nodes: self.nodes.iter().map(|node| given(node).map_or(*node, |&(_, value)| Node::Number(value))).collect(),
+        }
+    }
+
+    /// A formula in x and t as one in x and v, so that it can be tabulated.
+    pub fn with_time_as_v(&self) -> Self {
+        Self {
+            nodes: self
+                .nodes
+                .iter()
+                .map(|&node| if node == Node::Variable(Variable::T) { Node::Variable(Variable::V) } else { node })
+                .collect(),
+        }
+    }
+
     pub fn times(&self, factor: f64) -> Self {
         let mut product = self.clone();
         let factor = product.push(Node::Number(factor));
         product.push(Node::Binary(Binary::Multiply, factor - 1, factor));
         product
-    }
-
-    pub fn plus(&self, other: &Self) -> Self {
-        let mut sum = self.clone();
-        let other = sum.append(other);
-        sum.push(Node::Binary(Binary::Add, self.nodes.len() - 1, other));
-        sum
     }
 
     /// The Maxwellian of three formulas in x.

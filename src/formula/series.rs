@@ -68,7 +68,7 @@ fn exponential(x: f64) -> f64 {
 /// sin(x + half_turns·π), by Taylor's series about the nearest zero. π is in three parts, as ln 2 is in two.
 #[inline(always)]
 fn turned_sine(x: f64, half_turns: f64) -> f64 {
-    const PI_PARTS: [f64; 3] = [3.141_592_653_468_251, 1.215_420_101_260_793_2e-10, 4.044_532_497_591_901e-21];
+    const PI_PARTS: [f64; 3] = [2.0 * 1.570_796_326_734_125_6, 1.215_420_101_260_793_2e-10, 4.044_532_497_591_901e-21];
     let rounded = (x * std::f64::consts::FRAC_1_PI + half_turns) + ROUNDER;
     let multiple = (rounded - ROUNDER) - half_turns;
     let r = ((x - multiple * PI_PARTS[0]) - multiple * PI_PARTS[1]) - multiple * PI_PARTS[2];

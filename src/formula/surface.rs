@@ -40,6 +40,16 @@ impl Surface {
         }
     }
 
+    /// The same times a profile in x.
+    pub fn times(self, profile: &[f64]) -> Self {
+        match self {
+            Self::Product { in_x, in_v } => Self::Product { in_x: Binary::Multiply.apply_all(&in_x, profile), in_v },
+            Self::Dense(values) => {
+                Self::Dense(values.iter().zip(profile.iter().cycle()).map(|(value, factor)| value * factor).collect())
+            }
+        }
+    }
+
     /// Σⱼ weightⱼ·g(xᵢ, vⱼ) for each of `nx` columns.
     pub fn sum_over_v(&self, nx: usize, weights: &[f64]) -> Vec<f64> {
         match self {

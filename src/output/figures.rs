@@ -1,9 +1,11 @@
-//! The plots that end a run: its energies and its moments.
+//! The plots that end a run: its energies, its moments and its field.
 
 use super::folder::Folder;
 use super::plot::{Chart, Series, draw_charts};
-use super::snapshot::{PRIMITIVES, read_variables};
+use super::profiles::MOMENTS;
+use super::snapshot::read_variables;
 use super::tables::Columns;
+use super::{dispersion, files, history};
 use crate::case::Case;
 use crate::error::Result;
 use crate::text::short;
@@ -12,16 +14,25 @@ use crate::text::short;
 const MAX_CURVES: usize = 6;
 
 pub fn write(folder: &Folder, case: &Case, snapshots: usize) -> Result<()> {
+    let has_history = files::bears(&folder.fields(), history::SIGNATURE);
+    let (fields, charts) = rayon::join(
+        || if has_history { dispersion::draw(folder, case) } else { Ok(()) },
+        || write_energies(folder, case).and_then(|()| write_moments(folder, case, snapshots)),
+    );
+    charts.and(fields)
+}
+
+fn write_energies(folder: &Folder, case: &Case) -> Result<()> {
     let table = Columns::read(&folder.diagnostics())?;
     let curve = |name: &str| Series::line(name, table.series(name));
     let mut energies = vec![curve("e_kin"), curve("e_pot"), curve("e_tot")];
     energies.extend(case.drive.is_some().then(|| curve("work")));
-    let conservation = if case.x.periodic { "Conservation errors" } else { "Changes, with flow through the ends" };
+
     let mut charts = vec![
         Chart::new(&format!("{}: energies", case.name()), "t", "energy", energies),
         Chart::new("Electric energy", "t", "e_pot", vec![Series::line("", table.series("e_pot"))]).log_y(),
         Chart::new(
-            conservation,
+            "Conservation errors",
             "t",
             "relative change",
             ["mass", "e_tot", "l2"].map(|name| Series::line(name, drift(&table, name))).into(),
@@ -29,22 +40,29 @@ pub fn write(folder: &Folder, case: &Case, snapshots: usize) -> Result<()> {
         .log_y(),
         Chart::new("Entropy", "t", "−∬ f ln f", vec![Series::line("", table.series("entropy"))]),
     ];
-    // Collisions change the L² norm, so it is no error with them.
-    if case.species.iter().any(|species| species.collides()) {
+    // Collisions and open ends change the L² norm, so it is no error with them.
+    if case.x.boundary.is_open() || case.species.iter().any(|species| !species.collisions.is_empty()) {
         charts[2].series.pop();
     }
-    if !case.has_field {
+    if case.field.is_none() {
         charts[1] = Chart::new("Momentum", "t", "momentum", vec![Series::line("", table.series("momentum"))]);
     }
-    draw_charts(&charts, 2).save(&folder.energy_plot())?;
-    write_moments(folder, case, snapshots)
+    draw_charts(&charts, 2).save(&folder.energy_plot())
 }
 
-/// The relative change of a column since the start. The energy's leaves out the drive's work.
+/// The relative change of a column since the start, less what has been brought in.
 pub fn drift(table: &Columns, name: &str) -> Vec<[f64; 2]> {
-    let (values, work) = (table.series(name), if name == "e_tot" { table.get("work") } else { &[] });
+    let (values, stem) = (table.series(name), if name == "e_tot" { "energy" } else { name });
+    let channels = ["source", "krook", "left", "right"].map(|channel| table.get(&format!("{stem}_{channel}")));
+    let gained = |row: usize| {
+        channels
+            .iter()
+            .chain((name == "e_tot").then_some(&table.get("work")))
+            .filter_map(|column| column.get(row))
+            .sum::<f64>()
+    };
     let change = |(row, &[t, value]): (usize, &[f64; 2])| {
-        [t, ((value - work.get(row).unwrap_or(&0.0)) / values[0][1] - 1.0).abs()]
+        [t, ((value - gained(row) - values[0][1]) / values[0][1].max(gained(row).abs())).abs()]
     };
     values.iter().enumerate().map(change).collect()
 }
@@ -58,12 +76,15 @@ pub fn spread(count: usize, most: usize) -> Vec<usize> {
 fn write_moments(folder: &Folder, case: &Case, snapshots: usize) -> Result<()> {
     let mut charts = Vec::new();
     for species in &case.species {
-        for (name, long_name) in PRIMITIVES {
+        for (name, long_name) in &MOMENTS[..3] {
             let title = format!("{}: {long_name}", species.name.as_deref().unwrap_or(case.name()));
             charts.push(Chart::new(&title, "x", &species.label(name), Vec::new()));
         }
     }
-    charts.extend(case.has_field.then(|| Chart::new("Electric field", "x", "e_field", Vec::new())));
+    charts.extend(case.field.is_some().then(|| Chart::new("Electric field", "x", "e_field", Vec::new())));
+    charts.extend(
+        (case.field.is_some() && !case.x.is_periodic()).then(|| Chart::new("Potential", "x", "potential", Vec::new())),
+    );
     // A snapshot that the user has since removed just has no curve.
     for index in spread(snapshots, MAX_CURVES).into_iter().filter(|&index| folder.snapshot(index).exists()) {
         let names: Vec<&str> =

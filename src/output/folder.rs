@@ -60,6 +60,14 @@ impl Folder {
         self.0.join("moments.png")
     }
 
+    pub fn fields(&self) -> PathBuf {
+        self.0.join("fields.nc")
+    }
+
+    pub fn fields_plot(&self) -> PathBuf {
+        self.0.join("fields.png")
+    }
+
     pub fn chain_folder(&self) -> PathBuf {
         self.0.join("chain")
     }
@@ -91,6 +99,15 @@ impl Folder {
             (path == self.snapshot(index) || path == self.heads(index)).then_some(index)
         };
         self.entries().filter_map(index).collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
+    /// The species and the index of each submap's file.
+    pub fn submaps(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.entries().filter_map(|path| {
+            let (species, index) = path.file_stem()?.to_str()?.strip_prefix("submap-")?.split_once('-')?;
+            Some((species.parse().ok()?, index.parse().ok()?))
+                .filter(|&(species, index)| path == self.submap(species, index))
+        })
     }
 
     fn entries(&self) -> impl Iterator<Item = PathBuf> {
@@ -126,7 +143,14 @@ impl Folder {
         // A run that was killed as it started has left only its lock and its summary.
         let is_ours = self.holds_run() || self.0.join(LOCK).exists() && !self.case().exists();
         let threatened = self.run_files(species);
-        let written = self.earlier_species().map(|earlier| self.run_files(&earlier));
+        let mut written = self.earlier_species().map(|earlier| self.run_files(&earlier));
+        // Runs in format 1 wrote no field history.
+        if self.heads(0).exists()
+            && !files::bears(&self.heads(0), "CMM-GPU\n\x02")
+            && !files::bears(&self.fields(), "cmm-gpu ")
+        {
+            written.iter_mut().for_each(|own| own.retain(|file| ![self.fields(), self.fields_plot()].contains(file)));
+        }
         if let Some(file) =
             threatened.iter().find(|file| written.as_ref().is_some_and(|own| is_ours && !own.contains(file)))
         {
@@ -186,10 +210,12 @@ impl Folder {
             self.summary(),
             self.energy_plot(),
             self.moments_plot(),
+            self.fields(),
+            self.fields_plot(),
             self.rejected_checkpoint(),
         ];
         fixed.extend(self.checkpoints());
-        fixed.extend(species.iter().filter_map(|species| Some(self.0.join(species.initial.source_file(species)?.0))));
+        fixed.extend(species.iter().filter_map(|species| Some(self.0.join(species.initial_file()?.0))));
         let is_written = |path: &Path| {
             let Some(name) = path.file_name().and_then(|name| name.to_str()) else { return false };
             let name = name.trim_end_matches(PARTIAL_SUFFIX);

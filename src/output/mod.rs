@@ -1,11 +1,15 @@
 //! A run's files. Nothing here knows a device.
 
+mod columns;
+mod dispersion;
 pub mod figures;
 pub mod files;
 pub mod folder;
+pub mod history;
 pub mod movie;
 pub mod netcdf;
 pub mod plot;
+pub mod profiles;
 mod record;
 pub mod snapshot;
 pub mod store;

@@ -4,19 +4,34 @@ use netcdf_writer::{DimensionId, NcAttrValue, NcFileBuilder, NcWriteOptions, NcW
 
 use crate::engine::Precision;
 use crate::error::{Error, Result};
-use crate::grid::{Points, Samples, transpose};
+use crate::grid::{Points, Samples, max_abs, transpose};
 
 /// A file being put together. Its first error, if any, comes out of `finish`.
 pub struct Dataset(netcdf_writer::Result<NcFileBuilder>);
 
 impl Dataset {
     pub fn new(title: &str, t: f64) -> Self {
-        let mut dataset = Self(Ok(NcFileBuilder::new()));
-        dataset.edit(|file| file.add_attribute("title", NcAttrValue::Chars(title.to_owned())));
-        dataset.edit(|file| {
-            file.add_attribute("source", NcAttrValue::Chars(concat!("cmm-gpu ", env!("CARGO_PKG_VERSION")).to_owned()))
-        });
+        let mut dataset = Self::titled(title);
         dataset.variable("t", "time", &[], &[t]);
+        dataset
+    }
+
+    /// One with t as its unlimited dimension, and `t` as its first record.
+    pub fn growing(title: &str, t: f64) -> (Self, Option<DimensionId>) {
+        let mut dataset = Self::titled(title);
+        let time = dataset.edit(|file| file.add_unlimited_dimension("t"));
+        dataset.variable("t", "time", &[time], &[t]);
+        (dataset, time)
+    }
+
+    pub fn attribute(&mut self, name: &str, text: &str) {
+        self.edit(|file| file.add_attribute(name, NcAttrValue::Chars(text.to_owned())));
+    }
+
+    fn titled(title: &str) -> Self {
+        let mut dataset = Self(Ok(NcFileBuilder::new()));
+        dataset.attribute("source", concat!("cmm-gpu ", env!("CARGO_PKG_VERSION")));
+        dataset.attribute("title", title);
         dataset
     }
 
@@ -53,7 +68,9 @@ impl Dataset {
         precision: Precision,
     ) {
         let (long_name, width) = ("distribution function", samples.window.x.count);
-        match precision {
+        // An f in SI units may be beyond f32, which the engines hold it in scaled.
+        let peak = max_abs(samples.values.iter().copied());
+        match if peak == 0.0 || (1e-25..1e35).contains(&peak) { precision } else { Precision::F64 } {
             Precision::F64 => self.variable(name, long_name, &dimensions, &transpose(&samples.values, width)),
             Precision::F32 => {
                 let values: Vec<f32> = samples.values.iter().map(|&value| value as f32).collect();

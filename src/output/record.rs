@@ -1,5 +1,6 @@
 //! The container of every `.cmm` file: a version, a JSON header, arrays and a checksum. See `docs/formats.md`.
 
+use std::io::Read;
 use std::path::Path;
 
 use serde::de::DeserializeOwned;
@@ -13,7 +14,7 @@ use crate::error::{Error, Result, refuse};
 compile_error!("stored arrays are little-endian, and are read without conversion");
 
 const MAGIC: &[u8; 8] = b"CMM-GPU\n";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 /// The magic, the version, the header's length and the arrays' length.
 const PREFIX_BYTES: usize = 24;
 const CHECKSUM_BYTES: usize = 4;
@@ -71,6 +72,14 @@ pub fn read<T: DeserializeOwned>(path: &Path) -> Result<(T, Vec<Values>)> {
         Ok(Values::from_bytes(precision, own))
     };
     Ok((header.content, header.arrays.into_iter().map(array).collect::<Result<_>>()?))
+}
+
+/// The header alone, unchecked.
+pub fn peek<T: DeserializeOwned>(path: &Path) -> Option<T> {
+    let (mut file, mut prefix) = (std::io::BufReader::new(std::fs::File::open(path).ok()?), [0; PREFIX_BYTES]);
+    file.read_exact(&mut prefix).ok()?;
+    let length = u32::from_le_bytes(bytemuck::pod_read_unaligned(&prefix[12..16]));
+    Some(serde_json::from_reader::<_, Header<T>>(file.take(length.into())).ok()?.content)
 }
 
 pub fn corrupt(path: &Path, cause: impl std::fmt::Display) -> Error {

@@ -6,56 +6,58 @@ use super::files;
 use super::folder::Folder;
 use super::netcdf::Dataset;
 use super::plot::{Heatmap, Shading};
-use crate::case::{Case, Species};
+use super::profiles::{self, Variable};
+use crate::case::{Case, Detail, Species};
 use crate::engine::Precision;
 use crate::error::{Error, Result};
 use crate::grid::{Samples, Window, max_abs};
-use crate::poisson::Poisson;
-use crate::solver::{Moments, charge_density};
+use crate::physics::collisions::Form;
+use crate::solver::Observation;
 use crate::text::short;
 
-/// The variable and the long name of ρ, u and T.
-pub const PRIMITIVES: [(&str, &str); 3] =
-    [("rho", "density"), ("u", "mean velocity"), ("temperature", "temperature (velocity variance)")];
-/// Below this share of the peak density, u and T would be ratios of round-off, and are written as zero.
-const EMPTY: f64 = 1e-9;
-
-/// `species` holds each one's f on the sampling grid. The moments and the field are those of that f.
+/// `species` holds each one's f on the sampling grid. The moments and the field are the solver's own.
 pub fn write(
     folder: &Folder,
     case: &Case,
-    (index, t): (usize, f64),
-    species: &[Samples],
+    (index, observation): (usize, &Observation),
+    species: &[(Samples, Detail)],
     precision: Precision,
 ) -> Result<()> {
-    let mut dataset = Dataset::new(case.name(), t);
-    let x = dataset.coordinate("x", "position", species[0].window.x);
-    let moments: Vec<Moments> = species.iter().map(Moments::of).collect();
-    for ((species, f), moments) in case.species.iter().zip(species).zip(&moments) {
+    let mut dataset = Dataset::new(case.name(), observation.t);
+    let x = dataset.coordinate("x", "position", species[0].0.window.x);
+    for (species, (f, detail)) in case.species.iter().zip(species) {
         let v = dataset.coordinate(&species.label("v"), "velocity", f.window.v);
         dataset.distribution(&species.label("f"), [x, v], f, precision);
-        let empty = EMPTY * max_abs(moments.density().iter().copied());
-        for (part, (name, long_name)) in PRIMITIVES.into_iter().enumerate() {
-            let values = (0..case.x.cells)
-                .map(|i| moments.primitive(i))
-                .map(|state| if part == 0 || state[0] > empty { state[part] } else { 0.0 });
-            dataset.variable(&species.label(name), long_name, &[x], &values.collect::<Vec<_>>());
-        }
+        dataset.attribute(&species.label("snapshot_f"), detail.name());
     }
-    let charge = charge_density(case.species.iter().map(|species| species.charge).zip(&moments));
-    let field = if case.has_field { Poisson::new(case.x).solve(&charge).0 } else { vec![0.0; case.x.cells] };
-    dataset.variable("e_field", "electric field, without the drive", &[x], &field);
-    files::write(&folder.snapshot(index), &dataset.finish()?)?;
+    for Variable { name, long_name, values } in profiles::along(case, observation, &case.x, 4) {
+        dataset.variable(&name, long_name, &[x], &values[..case.x.cells]);
+    }
+    files::write(&folder.snapshot(index), &dataset.finish()?)
+}
 
-    for (species, f) in case.species.iter().zip(species) {
-        let heatmap = Heatmap::new(&caption(case, species, t), &species.label("f"), Shading::F, occupied_part(f), None);
-        heatmap.draw([900, 540]).save(&folder.phase_space(species, index))?;
-    }
-    Ok(())
+pub fn draw(folder: &Folder, case: &Case, (index, t): (usize, f64), species: &Species, f: &Samples) -> Result<()> {
+    let heatmap = Heatmap::new(&caption(case, species, t), &species.label("f"), Shading::F, occupied_part(f), None);
+    heatmap.draw([900, 540]).save(&folder.phase_space(species, index))
 }
 
 pub fn caption(case: &Case, species: &Species, t: f64) -> String {
-    format!("{}, Kn = {}, t = {}", case.name(), short(species.kn).replace("inf", "∞"), short(t))
+    let rate = |form: Form| {
+        species
+            .collisions
+            .0
+            .iter()
+            .find(|model| model.form() == form)
+            .and_then(|model| model.rate())
+            .map(|rate| rate.as_number())
+    };
+    let collisions = match (rate(Form::Maxwellian), rate(Form::Diffusion)) {
+        (Some(Some(rate)), _) => format!("Kn = {}", short(1.0 / rate)),
+        (None, Some(Some(rate))) => format!("ν = {}", short(rate)),
+        (None, None) => "Kn = ∞".to_owned(),
+        _ => "varying Kn".to_owned(),
+    };
+    format!("{}, {collisions}, t = {}", case.name(), short(t))
 }
 
 /// The rows of `f` in which anything would show, with a margin.

@@ -9,12 +9,15 @@ use serde::{Deserialize, Serialize};
 
 use super::files;
 use super::folder::Folder;
+use super::history::Frames;
 use super::record::{self, corrupt};
-use crate::case::Case;
-use crate::engine::{SUBMAP_PLANES, Submap, Values};
-use crate::error::{Error, Result};
+use super::tables::Mark;
+use crate::case::{Case, Regime};
+use crate::cmm::setup::layout;
+use crate::engine::{Chain, Submap, Values};
+use crate::error::{Result, refuse};
 use crate::simulation::Progress;
-use crate::solver::{Chain, Saved};
+use crate::solver::{Lineage, Saved, Setup};
 
 /// The header of a submap's file.
 #[derive(Serialize, Deserialize)]
@@ -25,34 +28,43 @@ struct Link {
     decay: f64,
 }
 
-/// A chain at one time: the sealed submaps `first..head.index` are in their own files, and the head's values follow.
+/// A chain at one time. The sealed submaps `first..head.index` are in their own files. The head's values follow the
+/// header, and then those of any root. Format 1 lacks the last two fields.
 #[derive(Serialize, Deserialize)]
 struct ChainEntry {
     first: usize,
     head: Link,
     is_fluid: bool,
+    unit: Option<f64>,
+    #[serde(default)]
+    has_root: bool,
 }
 
-/// The header of a snapshot's chain file, and the start of a checkpoint's.
+/// The header of a snapshot's chain file, and the start of a checkpoint's. Format 1 lacks the last two fields.
 #[derive(Serialize, Deserialize)]
 struct Heads {
     /// The case as it was run, to notice later edits to case.toml.
     case: String,
     chains: Vec<ChainEntry>,
+    t: Option<f64>,
+    /// The checksums of the initial files.
+    initial: Option<Vec<u32>>,
 }
 
 /// How much of a run's output a checkpoint stands for.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Written {
     pub snapshots: usize,
-    pub tables: [super::tables::Mark; 2],
+    pub tables: [Mark; 2],
+    #[serde(default)]
+    pub frames: Frames,
     pub wall_seconds: f64,
 }
 
 pub struct Checkpoint {
     pub progress: Progress,
     pub written: Written,
-    pub chains: Vec<Chain>,
+    pub lineages: Vec<Lineage>,
     pub solver: Saved,
 }
 
@@ -66,38 +78,53 @@ struct CheckpointHeader {
 
 pub struct Store {
     folder: Folder,
+    case: Case,
     case_text: String,
-    /// For each species, the number of values in a submap.
-    submap_lens: Vec<usize>,
+    checksums: Vec<u32>,
     /// For each species, the index after the last submap that is known to be on disk.
     stored: Vec<usize>,
+    /// For each species, the first submap that the latest checkpoint needs.
+    needed: Vec<usize>,
     /// Submaps that have been read and are still in use, so that engines know them again.
     loaded: HashMap<(usize, usize), (f64, f64, Weak<Values>)>,
+}
+
+/// The time of a snapshot, if its chain file gives it.
+pub fn snapshot_time(folder: &Folder, index: usize) -> Option<f64> {
+    record::peek::<Heads>(&folder.heads(index))?.t
 }
 
 impl Store {
     /// `case_text` is what the folder's case.toml says.
     pub fn new(folder: &Folder, case: &Case, case_text: String) -> Self {
-        let submap_lens: Vec<usize> = case.species.iter().map(|species| SUBMAP_PLANES * species.map.nodes()).collect();
+        let (checksums, zeros) =
+            (case.initial_files().map(|(_, bytes)| crc32fast::hash(bytes)).collect(), vec![0; case.species.len()]);
         Self {
             folder: folder.clone(),
+            case: case.clone(),
             case_text,
-            stored: vec![0; submap_lens.len()],
-            submap_lens,
+            checksums,
+            stored: zeros.clone(),
+            needed: zeros,
             loaded: HashMap::new(),
         }
     }
 
-    pub fn write_snapshot(&mut self, index: usize, chains: &[Chain]) -> Result<()> {
-        let heads = self.write_sealed(chains)?;
-        record::draft(&self.folder.heads(index), &heads, &head_values(chains))?.publish()
+    pub fn write_snapshot(&mut self, (index, t): (usize, f64), lineages: &[Lineage]) -> Result<()> {
+        let heads = self.write_sealed(t, lineages)?;
+        record::draft(&self.folder.heads(index), &heads, &own_arrays(lineages))?.publish()
     }
 
     /// Writes a checkpoint, and keeps the one before it.
-    pub fn write_checkpoint(&mut self, Checkpoint { progress, written, chains, solver }: Checkpoint) -> Result<()> {
-        let header = CheckpointHeader { heads: self.write_sealed(&chains)?, progress, written, solver: solver.scalars };
+    pub fn write_checkpoint(&mut self, Checkpoint { progress, written, lineages, solver }: Checkpoint) -> Result<()> {
+        let header = CheckpointHeader {
+            heads: self.write_sealed(progress.accounts.latest.t, &lineages)?,
+            progress,
+            written,
+            solver: solver.scalars,
+        };
         let [latest, previous] = self.folder.checkpoints();
-        let draft = record::draft(&latest, &header, &[head_values(&chains), solver.arrays.iter().collect()].concat())?;
+        let draft = record::draft(&latest, &header, &[own_arrays(&lineages), solver.arrays.iter().collect()].concat())?;
         [self.folder.chain_folder(), self.folder.snapshot(0).with_file_name("")]
             .iter()
             .for_each(|folder| files::sync_folder(folder));
@@ -106,80 +133,118 @@ impl Store {
         }
         draft.publish()?;
         files::sync_folder(&self.folder.0);
-        Ok(())
+        let needed_before =
+            std::mem::replace(&mut self.needed, lineages.iter().map(|lineage| lineage.dropped).collect());
+        if self.case.numerics.chain_depth.is_some() { self.prune(&needed_before) } else { Ok(()) }
     }
 
-    /// Writes the sealed submaps that are not yet on disk. Those that decayed before anything needed them never are.
-    fn write_sealed(&mut self, chains: &[Chain]) -> Result<Heads> {
-        let mut entries = Vec::new();
-        for (species, chain) in chains.iter().enumerate() {
+    /// Removes each species' submaps before `firsts`, and the chain files of the snapshots that go back further.
+    fn prune(&self, firsts: &[usize]) -> Result<()> {
+        let is_stale = |heads: Heads| heads.chains.iter().zip(firsts).any(|(entry, &first)| entry.first < first);
+        let heads =
+            self.folder.snapshot_indices().into_iter().filter(|&index| index > 0).map(|index| self.folder.heads(index));
+        heads.filter(|path| record::peek(path).is_some_and(is_stale)).try_for_each(|path| files::remove(&path))?;
+        let mut stale =
+            self.folder.submaps().filter(|&(species, index)| firsts.get(species).is_some_and(|&first| index < first));
+        stale.try_for_each(|(species, index)| files::remove(&self.folder.submap(species, index)))
+    }
+
+    /// Writes the sealed submaps that are not yet on disk. Those that were dropped before anything needed them never are.
+    fn write_sealed(&mut self, t: f64, lineages: &[Lineage]) -> Result<Heads> {
+        let mut chains = Vec::new();
+        for (species, Lineage { dropped, sealed, head, setup }) in lineages.iter().enumerate() {
             let link = |index, submap: &Submap| Link { species, index, duration: submap.duration, decay: submap.decay };
-            for (index, submap) in
-                (chain.dropped..).zip(&chain.sealed).filter(|(index, _)| *index >= self.stored[species])
+            for (index, submap) in (*dropped..).zip(&sealed.submaps).filter(|(index, _)| *index >= self.stored[species])
             {
                 record::draft(&self.folder.submap(species, index), &link(index, submap), &[&submap.values])?
                     .publish()?;
             }
-            self.stored[species] = chain.dropped + chain.sealed.len();
-            entries.push(ChainEntry {
-                first: chain.dropped,
-                head: link(self.stored[species], &chain.head),
-                is_fluid: chain.is_fluid,
+            self.stored[species] = dropped + sealed.submaps.len();
+            let (head, is_fluid) = (link(self.stored[species], head), setup.regime == Regime::Fluid);
+            chains.push(ChainEntry {
+                first: *dropped,
+                head,
+                is_fluid,
+                unit: Some(setup.unit),
+                has_root: sealed.root.is_some(),
             });
         }
-        Ok(Heads { case: self.case_text.clone(), chains: entries })
+        Ok(Heads { case: self.case_text.clone(), chains, t: Some(t), initial: Some(self.checksums.clone()) })
     }
 
-    pub fn read_snapshot(&mut self, index: usize) -> Result<Vec<Chain>> {
+    pub fn read_snapshot(&mut self, index: usize) -> Result<Vec<Lineage>> {
         let path = self.folder.heads(index);
-        let (heads, arrays): (Heads, _) = record::read(&path)?;
-        if heads.chains.len() != self.submap_lens.len() {
+        let (heads, mut arrays): (Heads, _) = record::read(&path)?;
+        if heads.chains.len() != self.case.species.len() {
             return Err(corrupt(&path, "it is for other species"));
         }
-        self.read_chains(&path, heads, arrays)
+        self.read_lineages(&path, heads, &mut arrays)
     }
 
     pub fn read_checkpoint(&mut self, path: &Path) -> Result<Checkpoint> {
         let (CheckpointHeader { heads, progress, written, solver }, mut arrays) = record::read(path)?;
-        let solver = Saved { scalars: solver, arrays: arrays.split_off(heads.chains.len().min(arrays.len())) };
-        Ok(Checkpoint { progress, written, chains: self.read_chains(path, heads, arrays)?, solver })
+        let lineages = self.read_lineages(path, heads, &mut arrays)?;
+        Ok(Checkpoint { progress, written, lineages, solver: Saved { scalars: solver, arrays } })
     }
 
-    /// Takes it that the sealed submaps of `chains` are on disk.
-    pub fn continue_from(&mut self, chains: &[Chain]) {
-        self.stored.iter_mut().zip(chains).for_each(|(stored, chain)| *stored = chain.dropped + chain.sealed.len());
+    /// Takes it that the sealed submaps of `lineages` are on disk.
+    pub fn continue_from(&mut self, lineages: &[Lineage]) {
+        for (species, lineage) in lineages.iter().enumerate() {
+            (self.needed[species], self.stored[species]) =
+                (lineage.dropped, lineage.dropped + lineage.sealed.submaps.len());
+        }
     }
 
-    fn read_chains(&mut self, path: &Path, heads: Heads, arrays: Vec<Values>) -> Result<Vec<Chain>> {
+    /// Takes the lineages' own arrays from the front of `arrays`.
+    fn read_lineages(&mut self, path: &Path, heads: Heads, arrays: &mut Vec<Values>) -> Result<Vec<Lineage>> {
+        let count = heads.chains.len() + heads.chains.iter().filter(|entry| entry.has_root).count();
         if !is_same_problem(&heads.case, &self.case_text) {
-            let (case, path) = (self.folder.case(), path.display());
-            return Err(Error::Input(format!(
-                "{} has been edited since {path} was written: undo that, or run it as a new case",
-                case.display()
-            )));
-        } else if arrays.len() != heads.chains.len() {
+            refuse!(
+                "{} has been edited since {} was written: undo that, or run it as a new case",
+                self.folder.case().display(),
+                path.display()
+            );
+        } else if heads.initial.is_some_and(|checksums| checksums != self.checksums) {
+            refuse!(
+                "the initial file in {} has changed since {} was written: put the first one back",
+                self.folder.0.display(),
+                path.display()
+            );
+        } else if arrays.len() < count || heads.chains.len() > self.case.species.len() {
             return Err(corrupt(path, "a submap is missing from it"));
         }
-        let chain = |(species, (entry, values)): (usize, (ChainEntry, Values))| {
-            let head = self.submap(path, species, entry.head.index, (entry.head, vec![values]))?;
-            Ok((entry.first, head, entry.is_fluid))
+        let mut own: Vec<Values> = arrays.drain(..count).collect();
+        let mut roots = own.split_off(heads.chains.len()).into_iter();
+        let lineage = |(species, (entry, values)): (usize, (ChainEntry, Values))| {
+            let setup = Setup {
+                regime: if entry.is_fluid { Regime::Fluid } else { Regime::Kinetic },
+                unit: entry.unit.unwrap_or(1.0),
+            };
+            let layout = layout(&self.case, &self.case.species[species], setup);
+            let (length, end, root) = (
+                layout.planes() * layout.map.nodes(),
+                entry.head.index,
+                entry.has_root.then(|| roots.next()).flatten(),
+            );
+            if root.as_ref().is_some_and(|root| root.len() != layout.sample.nodes()) {
+                return Err(corrupt(path, "its base is for another grid"));
+            }
+            let head = checked_submap(path, (species, end, length), (entry.head, vec![values]))?;
+            let sealed =
+                Chain { root: root.map(Arc::new), submaps: self.read_sealed(species, entry.first..end, length)? };
+            Ok(Lineage { dropped: entry.first, sealed, head, setup })
         };
-        let ends: Vec<usize> = heads.chains.iter().map(|entry| entry.head.index).collect();
-        let parts: Vec<_> = heads.chains.into_iter().zip(arrays).enumerate().map(chain).collect::<Result<_>>()?;
-        let chain = |(species, (dropped, head, is_fluid))| {
-            Ok(Chain { dropped, sealed: self.read_sealed(species, dropped..ends[species])?, head, is_fluid })
-        };
-        parts.into_iter().enumerate().map(chain).collect()
+        heads.chains.into_iter().zip(own).enumerate().map(lineage).collect()
     }
 
-    fn read_sealed(&mut self, species: usize, indices: std::ops::Range<usize>) -> Result<Vec<Submap>> {
+    fn read_sealed(&mut self, species: usize, indices: std::ops::Range<usize>, length: usize) -> Result<Vec<Submap>> {
         let read = |index: usize| {
             let known = self
                 .loaded
                 .get(&(species, index))
                 .and_then(|&(duration, decay, ref values)| Some(Submap { duration, decay, values: values.upgrade()? }));
             let path = self.folder.submap(species, index);
-            known.map_or_else(|| self.submap(&path, species, index, record::read(&path)?), Ok)
+            known.map_or_else(|| checked_submap(&path, (species, index, length), record::read(&path)?), Ok)
         };
         let sealed: Vec<Submap> = indices.clone().into_par_iter().map(read).collect::<Result<_>>()?;
         self.loaded.extend(indices.zip(&sealed).map(|(index, submap)| {
@@ -187,38 +252,38 @@ impl Store {
         }));
         Ok(sealed)
     }
+}
 
-    fn submap(
-        &self,
-        path: &Path,
-        species: usize,
-        index: usize,
-        (link, mut arrays): (Link, Vec<Values>),
-    ) -> Result<Submap> {
-        match arrays.pop() {
-            Some(values)
-                if (link.species, link.index) == (species, index)
-                    && Some(&values.len()) == self.submap_lens.get(species) =>
-            {
-                Ok(Submap { duration: link.duration, decay: link.decay, values: Arc::new(values) })
-            }
-            _ => Err(corrupt(path, "it holds another submap than its name says")),
+/// `expected` has its species, its index and its number of values.
+fn checked_submap(
+    path: &Path,
+    expected: (usize, usize, usize),
+    (link, mut arrays): (Link, Vec<Values>),
+) -> Result<Submap> {
+    match arrays.pop() {
+        Some(values) if (link.species, link.index, values.len()) == expected => {
+            Ok(Submap { duration: link.duration, decay: link.decay, values: Arc::new(values) })
         }
+        _ => Err(corrupt(path, "it holds another submap than its name says")),
     }
 }
 
-fn head_values(chains: &[Chain]) -> Vec<&Values> {
-    chains.iter().map(|chain| &*chain.head.values).collect()
+fn own_arrays(lineages: &[Lineage]) -> Vec<&Values> {
+    lineages
+        .iter()
+        .map(|lineage| &*lineage.head.values)
+        .chain(lineages.iter().filter_map(|lineage| lineage.sealed.root.as_deref()))
+        .collect()
 }
 
-/// Whether a run of the case `earlier` can go on as `later`. They may differ in name, end, step and snapshot times,
+/// Whether a run of the case `earlier` can go on as `later`. They may differ in name, end, step and times of output,
 /// and `later` may spell out settings that the release which wrote `earlier` did not have.
 pub fn is_same_problem(earlier: &str, later: &str) -> bool {
     let parse = |text: &str| {
         let mut case = text.parse::<toml::Table>().ok()?;
         case.remove("name");
         let mut numerics = case.remove("numerics")?.as_table()?.clone();
-        numerics.retain(|key, _| !["t_end", "snapshot_every", "dt", "cfl"].contains(&key));
+        numerics.retain(|key, _| !["t_end", "snapshot_every", "fields_every", "dt", "cfl"].contains(&key));
         Some((case, numerics))
     };
     let (Some(earlier), Some(later)) = (parse(earlier), parse(later)) else { return false };

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::files;
 use super::folder::Folder;
 use crate::error::{Error, Result};
-use crate::simulation::guards::Warning;
+use crate::simulation::warning::Warning;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -41,6 +41,19 @@ pub struct Summary {
     /// The mean charge density, which a uniform background cancels.
     pub background: f64,
     pub warnings: Vec<Warning>,
+    /// `kinetic`, `fluid`, or `mixed` if the species differ.
+    #[serde(default)]
+    pub regime: String,
+    /// The names of the species in the fluid regime.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub fluid_species: Vec<String>,
+    /// With `tol`: see [`crate::simulation::tolerance::Estimate`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error_estimate: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub holds_until: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub search_seconds: Option<f64>,
 }
 
 impl Summary {

@@ -1,17 +1,16 @@
 //! The CSV files that get a row at every step, and tables in general.
 
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::files;
 use super::folder::Folder;
+use super::{columns, files};
 use crate::case::Case;
 use crate::error::{Error, Result, refuse};
-use crate::poisson::Poisson;
-use crate::simulation::diagnostics::{Diagnostics, MODES, field_modes};
+use crate::simulation::diagnostics::{Accounts, MODES, field_modes};
 use crate::simulation::schedule::tidy;
 use crate::solver::Observation;
 
@@ -76,8 +75,8 @@ impl Log {
 /// `diagnostics.csv` and `modes.csv`.
 pub struct StepTables {
     logs: [Log; 2],
-    has_work: bool,
-    poisson: Poisson,
+    /// How many optional columns it has. A table that an earlier release began keeps its own.
+    optional_columns: usize,
 }
 
 impl StepTables {
@@ -85,21 +84,29 @@ impl StepTables {
         [folder.diagnostics(), folder.modes()]
     }
 
-    pub fn open(folder: &Folder, case: &Case, observation: &Observation, marks: [Mark; 2]) -> Result<Self> {
-        let has_work = case.drive.is_some();
-        let header = format!(
-            "t,mass,momentum,e_kin,e_pot,e_tot,l2,entropy,f_min,f_max,submaps{}",
-            if has_work { ",work" } else { "" }
-        );
+    pub fn open(
+        folder: &Folder,
+        case: &Case,
+        (accounts, observation): (&Accounts, &Observation),
+        marks: [Mark; 2],
+    ) -> Result<Self> {
+        const COLUMNS: &str = "t,mass,momentum,e_kin,e_pot,e_tot,l2,entropy,f_min,f_max,submaps";
+        let optional: String =
+            columns::optional(case, accounts, observation).iter().map(|(name, _)| format!(",{name}")).collect();
         let modes: String = (1..=MODES).map(|mode| format!(",e{mode}_re,e{mode}_im")).collect();
         let logs = [
-            Log::open(folder.diagnostics(), marks[0], &header)?,
+            Log::open(folder.diagnostics(), marks[0], &format!("{COLUMNS}{optional}"))?,
             Log::open(folder.modes(), marks[1], &format!("t{modes}"))?,
         ];
-        Ok(Self { logs, has_work, poisson: Poisson::new(observation.x) })
+        let (path, mut header) = (folder.diagnostics(), String::new());
+        File::open(&path)
+            .and_then(|file| BufReader::new(file).read_line(&mut header))
+            .map_err(|cause| Error::reading(&path, cause))?;
+        Ok(Self { logs, optional_columns: header.trim_start_matches(COLUMNS).matches(',').count() })
     }
 
-    pub fn append(&mut self, row: &Diagnostics, field: &[f64]) -> Result<()> {
+    pub fn append(&mut self, case: &Case, accounts: &Accounts, observation: &Observation) -> Result<()> {
+        let row = &accounts.latest;
         let cells = |values: &[f64]| values.iter().map(|value| format!(",{value:e}")).collect::<String>();
         let integrals = cells(&[
             row.mass,
@@ -112,9 +119,17 @@ impl StepTables {
             row.f_min,
             row.f_max,
         ]);
-        let (t, work) = (tidy(row.t), if self.has_work { cells(&[row.work]) } else { String::new() });
-        self.logs[0].append(format!("{t}{integrals},{}{work}", row.submaps))?;
-        self.logs[1].append(format!("{t}{}", cells(field_modes(&self.poisson, field).as_flattened())))
+        let optional: Vec<f64> = columns::optional(case, accounts, observation)
+            .iter()
+            .take(self.optional_columns)
+            .map(|(_, value)| *value)
+            .collect();
+        let (t, modes) = (
+            tidy(row.t),
+            field_modes(&observation.field.e_field[..observation.x.cells]).take(MODES).collect::<Vec<_>>(),
+        );
+        self.logs[0].append(format!("{t}{integrals},{}{}", row.submaps, cells(&optional)))?;
+        self.logs[1].append(format!("{t}{}", cells(modes.as_flattened())))
     }
 
     pub fn marks(&self) -> [Mark; 2] {
@@ -130,7 +145,8 @@ impl StepTables {
                 .and_then(|file| files::sync(&file))
                 .map_err(|cause| Error::writing(path, cause))
         };
-        Self::paths(folder).iter().try_for_each(sync)
+        let fields = Some(folder.fields()).filter(|path| files::bears(path, super::history::SIGNATURE));
+        Self::paths(folder).iter().chain(&fields).try_for_each(sync)
     }
 }
 

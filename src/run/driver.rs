@@ -4,23 +4,27 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-use super::recorder::{Recorder, summarise};
+use super::recorder::{Pictures, Recorder, summarise};
 use super::stored::read_case;
 use crate::case::{Case, Override};
-use crate::engine::device::Device;
+use crate::cmm::setup;
+use crate::engine::device::{Device, Request};
 use crate::error::{Error, Result, refuse};
 use crate::output::files;
 use crate::output::folder::Folder;
 use crate::output::store::{Checkpoint, Store, Written};
 use crate::output::summary::Summary;
 use crate::output::tables::StepTables;
-use crate::simulation::Simulation;
+use crate::simulation::tolerance::Listener;
+use crate::simulation::warning::Kind;
+use crate::simulation::{Simulation, resolution};
 use crate::text::short;
 
 /// What a run needs besides its case.
 pub struct Driver<'a> {
     pub chain_budget: usize,
     pub checkpoint_seconds: f64,
+    pub pictures: Pictures,
     /// Set from outside to stop after the current step.
     pub stop: &'a AtomicBool,
     pub observer: &'a mut dyn Observer,
@@ -30,6 +34,25 @@ pub trait Observer {
     fn started(&mut self, simulation: &Simulation);
     fn stepped(&mut self, simulation: &Simulation);
     fn warn(&mut self, message: &str);
+    /// News that is no warning.
+    fn tell(&mut self, message: &str);
+    /// Called at every step, even of a run that leaves no files.
+    fn poll(&mut self) {}
+}
+
+impl Listener for Driver<'_> {
+    fn stepped(&mut self) -> Result<()> {
+        self.observer.poll();
+        if self.stop.load(Ordering::Relaxed) {
+            Err(Error::Interrupted("interrupted in the search for the tolerance".to_owned()))
+        } else {
+            Ok(())
+        }
+    }
+
+    fn tried(&mut self, settings: &str, error: f64) {
+        self.observer.tell(&format!("{settings}: an error of about {error:.1e}"));
+    }
 }
 
 impl Driver<'_> {
@@ -44,7 +67,12 @@ impl Driver<'_> {
         let started = Instant::now();
         let folder = out.map(|path| Folder(path.to_owned()));
         folder.iter().try_for_each(|folder| folder.check_free(&case.species, may_overwrite))?;
-        let simulation = self.simulation(case, device)?;
+        let request = self.request(&case, device);
+        let simulation = Simulation::start(case, &request, self)?;
+        let started = started
+            + std::time::Duration::from_secs_f64(
+                simulation.progress.estimate.map_or(0.0, |estimate| estimate.search_seconds),
+            );
         let case = &simulation.case;
         let folder = folder.map_or_else(|| files::fresh_folder(case.name()).map(Folder), Ok)?;
         let _lock = folder.claim(&case.species, may_overwrite)?;
@@ -58,7 +86,7 @@ impl Driver<'_> {
             &simulation,
             Store::new(&folder, case, case.to_toml()),
             Written::default(),
-            started,
+            (started, self.pictures),
         )?;
         let summary = self.drive(&folder, simulation, recorder, device)?;
         Ok((folder, summary))
@@ -67,7 +95,7 @@ impl Driver<'_> {
     /// Goes on from the last good checkpoint, by default on the device that the run asked for before.
     pub fn resume(&mut self, folder: &Folder, changes: &[Override], device: Option<&Device>) -> Result<Summary> {
         let started = Instant::now();
-        let (_, stored_text) = read_case(folder)?;
+        let (earlier, stored_text) = read_case(folder)?;
         let _lock = folder.lock()?;
         let case = Case::load_with(&folder.case(), changes)?;
         let earlier_device = Summary::read(folder).and_then(|summary| summary.device_request.parse().ok());
@@ -75,16 +103,30 @@ impl Driver<'_> {
 
         let mut store = Store::new(folder, &case, stored_text);
         let checkpoint = self.last_good_checkpoint(folder, &mut store)?;
-        let mut simulation = self.simulation(case, &device)?;
+        let lineages = checkpoint.as_ref().map(|(checkpoint, _)| &checkpoint.lineages);
+        let setups = lineages
+            .map_or_else(|| setup::choose(&case), |lineages| lineages.iter().map(|lineage| lineage.setup).collect());
+        let request = self.request(&case, &device);
+        let mut simulation = Simulation::open(case, &setups, &request)?;
         let mut written = Written::default();
         if let Some((checkpoint, is_latest)) = checkpoint {
             let (t, end) = (checkpoint.progress.accounts.latest.t, simulation.case.t_end());
             if t > end || t == end && !checkpoint.progress.interval.is_at_stop() {
                 refuse!("the run has already reached t = {}: give a later --t-end than {}", short(t), short(end));
             }
-            store.continue_from(&checkpoint.chains);
-            simulation.solver.restore(checkpoint.solver, checkpoint.chains)?;
+            store.continue_from(&checkpoint.lineages);
+            simulation.solver.restore(checkpoint.solver, checkpoint.lineages)?;
             (simulation.progress, written) = (checkpoint.progress, checkpoint.written);
+            let Simulation { case, progress, .. } = &mut simulation;
+            progress.accounts.migrate(case);
+            resolution::check_settings(case, &mut progress.warnings);
+            if case.numerics.tol.is_some() && (case.t_end() > earlier.t_end() || case.numerics.dt > earlier.numerics.dt)
+            {
+                progress.estimate = None;
+                progress.warnings.raise(Kind::Tolerance, "resume", || {
+        "the settings were chosen for the earlier end and step, so `tol` is no longer vouched for: run case.toml again to have it so".to_owned()
+    });
+            }
             // Otherwise the next checkpoint would push the bad one over the good one.
             let [latest, _] = folder.checkpoints();
             if !is_latest && latest.exists() {
@@ -96,14 +138,12 @@ impl Driver<'_> {
         if !changes.is_empty() {
             files::write(&folder.case(), simulation.case.to_toml().as_bytes())?;
         }
-        let recorder = Recorder::open(folder, &simulation, store, written, started)?;
+        let recorder = Recorder::open(folder, &simulation, store, written, (started, self.pictures))?;
         self.drive(folder, simulation, recorder, &device)
     }
 
-    fn simulation(&self, case: Case, device: &Device) -> Result<Simulation> {
-        let mut backend = Simulation::backend_for(&case, device)?;
-        backend.chain_budget = self.chain_budget;
-        Simulation::on(case, backend)
+    fn request(&self, case: &Case, device: &Device) -> Request {
+        Request { chain_budget: self.chain_budget, ..Request::new(device, case.numerics.precision) }
     }
 
     /// The checkpoint and whether it is the latest; `None` if the run was stopped before its first.
@@ -172,6 +212,7 @@ impl Driver<'_> {
             recorder.record(simulation, self.checkpoint_seconds)?;
         }
         while !simulation.is_finished() {
+            self.observer.poll();
             if self.stop.load(Ordering::Relaxed) {
                 return Err(Error::Interrupted(format!("interrupted at t = {}", short(simulation.diagnostics().t))));
             }

@@ -1,7 +1,7 @@
 //! Runs on disk: making them, going on with them, and reading them.
 
 pub mod driver;
-mod recorder;
+pub mod recorder;
 pub mod stored;
 pub mod view;
 mod worker;

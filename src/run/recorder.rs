@@ -4,21 +4,34 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::worker::Worker;
-use crate::case::Case;
+use crate::case::{Case, Detail, Regime};
 use crate::engine::device::Device;
 use crate::error::{Error, Result};
+use crate::grid::Samples;
 use crate::output::folder::Folder;
+use crate::output::history::History;
 use crate::output::store::{Checkpoint, Store, Written};
 use crate::output::summary::{Status, Summary};
 use crate::output::tables::StepTables;
 use crate::output::{figures, snapshot};
-use crate::simulation::Simulation;
-use crate::solver::Chain;
+use crate::simulation::{Simulation, finite_samples, guards};
+use crate::solver::Lineage;
+
+/// Through a longer chain than this, a snapshot's point values are costly, and in mixed regions they are noise.
+const DEEP_CHAIN: usize = 64;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Pictures {
+    Drawn,
+    Skipped,
+}
 
 pub struct Recorder {
     folder: Folder,
     case: Arc<Case>,
     tables: StepTables,
+    history: Option<History>,
+    pictures: Pictures,
     worker: Worker<Store>,
     snapshots: usize,
     /// The time of earlier sittings, and the start of this one.
@@ -34,13 +47,20 @@ impl Recorder {
         simulation: &Simulation,
         store: Store,
         written: Written,
-        started: Instant,
+        (started, pictures): (Instant, Pictures),
     ) -> Result<Self> {
         folder.remove_snapshots_from(&simulation.case.species, written.snapshots)?;
         Ok(Self {
             folder: folder.clone(),
             case: Arc::new(simulation.case.clone()),
-            tables: StepTables::open(folder, &simulation.case, simulation.solver.observation(), written.tables)?,
+            tables: StepTables::open(
+                folder,
+                &simulation.case,
+                (&simulation.progress.accounts, simulation.solver.observation()),
+                written.tables,
+            )?,
+            history: History::open(folder.fields(), written.frames)?,
+            pictures,
             worker: Worker::start(store)?,
             snapshots: written.snapshots,
             clock: (written.wall_seconds, started),
@@ -55,7 +75,11 @@ impl Recorder {
     /// Writes the current step's rows, and its snapshot and checkpoint if they are due.
     pub fn record(&mut self, simulation: &mut Simulation, checkpoint_seconds: f64) -> Result<()> {
         self.worker.check()?;
-        self.tables.append(&simulation.diagnostics(), &simulation.solver.observation().field)?;
+        let (progress, observation) = (&simulation.progress, simulation.solver.observation());
+        self.tables.append(&self.case, &progress.accounts, observation)?;
+        self.history.iter_mut().try_for_each(|history| {
+            history.record(&self.case, observation, (progress.steps, progress.interval.step()))
+        })?;
         if simulation.progress.interval.is_at_stop() {
             self.snapshot(simulation)
         } else if self.last_checkpoint.0.elapsed().as_secs_f64() >= checkpoint_seconds {
@@ -67,35 +91,60 @@ impl Recorder {
 
     fn snapshot(&mut self, simulation: &mut Simulation) -> Result<()> {
         let (folder, case, precision) = (self.folder.clone(), self.case.clone(), simulation.backend.precision);
-        let (index, t, chains) = (self.snapshots, simulation.diagnostics().t, simulation.solver.chains()?);
-        let species = case
-            .species
-            .iter()
-            .enumerate()
-            .map(|(index, species)| simulation.sample_index(index, &species.sample.snapshot_nodes()));
-        let (species, heads) = (species.collect::<Result<Vec<_>>>()?, chains.clone());
+        let (index, observation, lineages) =
+            (self.snapshots, simulation.solver.observation().clone(), simulation.solver.lineages()?);
+        let (mut species, mut drawn) = (Vec::new(), Vec::new());
+        for (number, own) in case.species.iter().enumerate() {
+            let (nodes, depth) =
+                (own.sample.snapshot_nodes(), lineages.get(number).map_or(0, |lineage| lineage.sealed.submaps.len()));
+            let detail =
+                case.numerics.snapshot_f.unwrap_or(if depth < DEEP_CHAIN { Detail::Chain } else { Detail::Base });
+            let smooth = if detail == Detail::Base || self.pictures == Pictures::Drawn {
+                simulation.solver.smooth(number)?
+            } else {
+                None
+            };
+            let (f, picture) = match (smooth.map(|values| finite_samples(&nodes, values)).transpose()?, detail) {
+                (Some(smooth), Detail::Base) => ((smooth, Detail::Base), None),
+                (smooth, _) => ((simulation.sample_index(number, &nodes)?, Detail::Chain), smooth),
+            };
+            species.push(f);
+            drawn.extend((self.pictures == Pictures::Drawn).then_some(picture));
+        }
+        let heads = lineages.clone();
         self.worker.send(move |store| {
             // The NetCDF file comes second, so that a snapshot which can be seen can be zoomed.
-            store.write_snapshot(index, &heads)?;
-            snapshot::write(&folder, &case, (index, t), &species, precision)
+            store.write_snapshot((index, observation.t), &heads)?;
+            snapshot::write(&folder, &case, (index, &observation), &species, precision)?;
+            let pictures =
+                drawn.iter().zip(&species).map(|(smooth, (f, _)): (&Option<Samples>, _)| smooth.as_ref().unwrap_or(f));
+            case.species
+                .iter()
+                .zip(pictures)
+                .try_for_each(|(own, f)| snapshot::draw(&folder, &case, (index, observation.t), own, f))
         })?;
         self.snapshots += 1;
-        self.checkpoint_with(simulation, chains)
+        self.checkpoint_with(simulation, lineages)
     }
 
     pub fn checkpoint(&mut self, simulation: &mut Simulation) -> Result<()> {
         if self.last_checkpoint.1 == simulation.progress.steps {
             return Ok(());
         }
-        let chains = simulation.solver.chains()?;
-        self.checkpoint_with(simulation, chains)
+        let lineages = simulation.solver.lineages()?;
+        self.checkpoint_with(simulation, lineages)
     }
 
-    fn checkpoint_with(&mut self, simulation: &mut Simulation, chains: Vec<Chain>) -> Result<()> {
-        let written =
-            Written { snapshots: self.snapshots, tables: self.tables.marks(), wall_seconds: self.wall_seconds() };
+    fn checkpoint_with(&mut self, simulation: &mut Simulation, lineages: Vec<Lineage>) -> Result<()> {
+        let frames = self.history.as_ref().map(|history| history.frames).unwrap_or_default();
+        let written = Written {
+            snapshots: self.snapshots,
+            tables: self.tables.marks(),
+            frames,
+            wall_seconds: self.wall_seconds(),
+        };
         let checkpoint =
-            Checkpoint { progress: simulation.progress.clone(), written, chains, solver: simulation.solver.save()? };
+            Checkpoint { progress: simulation.progress.clone(), written, lineages, solver: simulation.solver.save()? };
         let folder = self.folder.clone();
         self.last_checkpoint = (Instant::now(), simulation.progress.steps);
         self.worker.send(move |store| StepTables::sync(&folder).and_then(|()| store.write_checkpoint(checkpoint)))
@@ -108,7 +157,11 @@ impl Recorder {
     /// Waits for the files, and adds the plots and the summary. The first error met is the one returned.
     pub fn close(mut self, simulation: &Simulation, device: &Device, outcome: Result<()>) -> Result<Summary> {
         let outcome = self.worker.finish().and(outcome);
-        let plotted = figures::write(&self.folder, &self.case, self.snapshots);
+        let plotted = if self.pictures == Pictures::Drawn {
+            figures::write(&self.folder, &self.case, self.snapshots)
+        } else {
+            Ok(())
+        };
         let outcome = outcome.and(plotted);
         let status = match outcome {
             Ok(()) => Status::Finished,
@@ -131,11 +184,16 @@ impl Recorder {
 /// The summary of a run that is under way.
 pub fn summarise(simulation: &Simulation, device: &Device) -> Summary {
     let Simulation { case, backend, solver, progress } = simulation;
-    let charges = case
-        .species
-        .iter()
-        .zip(&solver.observation().species)
-        .map(|(species, profile)| species.charge * profile.moments.mean()[0]);
+    let fluids = || {
+        case.species.iter().zip(&solver.observation().species).filter(|(_, profile)| profile.regime == Regime::Fluid)
+    };
+    let regime = match fluids().count() {
+        0 => Regime::Kinetic.name(),
+        count if count == case.species.len() => Regime::Fluid.name(),
+        _ => "mixed",
+    };
+    let has_background =
+        case.x.is_periodic() && case.field.as_ref().is_some_and(|field| field.model.electron_temperature().is_none());
     Summary {
         version: env!("CARGO_PKG_VERSION").to_owned(),
         case: case.name().to_owned(),
@@ -154,7 +212,12 @@ pub fn summarise(simulation: &Simulation, device: &Device) -> Summary {
         mass_drift: progress.accounts.drifts.mass,
         momentum_drift: progress.accounts.drifts.momentum,
         energy_drift: progress.accounts.drifts.energy,
-        background: if case.has_field { charges.sum() } else { 0.0 },
+        background: if has_background { guards::mean_charge(case, solver.observation())[0] } else { 0.0 },
+        regime: regime.to_owned(),
+        fluid_species: fluids().filter_map(|(species, _)| species.name.clone()).collect(),
+        error_estimate: progress.estimate.map(|estimate| estimate.error),
+        holds_until: progress.estimate.map(|estimate| estimate.holds_until),
+        search_seconds: progress.estimate.map(|estimate| estimate.search_seconds),
         warnings: progress.warnings.0.clone(),
     }
 }

@@ -6,17 +6,17 @@ use std::path::Path;
 
 use crate::arrays::{self, Distribution, Placement};
 use crate::case::{Case, Method};
-use crate::cmm::start::layouts_for;
-use crate::engine::device::{Backend, DEFAULT_CHAIN_BUDGET_MIB, Device};
-use crate::engine::limits::check_window_fits;
-use crate::engine::{Precision, Sampler};
+use crate::cmm::setup::layout;
+use crate::engine::device::{DEFAULT_CHAIN_BUDGET_MIB, Device, Request};
+use crate::engine::{Chain, Origin, Precision, Sampler};
 use crate::error::{Error, Result, refuse};
-use crate::grid::{Samples, Window, max_abs};
+use crate::grid::{Axis, Samples, Window, max_abs};
+use crate::memory::check_window_fits;
 use crate::output::folder::Folder;
 use crate::output::snapshot;
-use crate::output::store::Store;
+use crate::output::store::{Store, snapshot_time};
 use crate::simulation::finite_samples;
-use crate::solver::Chain;
+use crate::solver::Lineage;
 use crate::text::{decode, shell_word, short};
 
 /// f64 takes over when a pixel is fewer than this many steps of f32 wide.
@@ -34,7 +34,7 @@ pub struct Run {
     device: Device,
     store: Store,
     /// The chains of the snapshot that was sampled last. Snapshot 0 is f₀ itself, and does not displace them.
-    loaded: Option<(usize, Vec<Chain>)>,
+    loaded: Option<(usize, Vec<Lineage>)>,
     /// By species, and by whether it is in f64.
     samplers: HashMap<(usize, bool), Box<dyn Sampler>>,
 }
@@ -63,15 +63,19 @@ impl Run {
     pub fn open(folder: impl AsRef<Path>, device: &Device) -> Result<Self> {
         let folder = Folder(folder.as_ref().to_owned());
         let (case, text) = read_case(&folder)?;
-        let time =
-            |index| Ok(snapshot::read_variables(&folder, index, &["t"])?.concat().first().copied().unwrap_or(0.0));
-        let indices: Vec<usize> = folder
+        let time = |index| match snapshot_time(&folder, index) {
+            _ if index == 0 => Ok(Some(0.0)),
+            // In format 1 only the NetCDF file has the time.
+            None if folder.snapshot(index).exists() => {
+                Ok(snapshot::read_variables(&folder, index, &["t"])?.concat().first().copied())
+            }
+            known => Ok(known),
+        };
+        let timed = folder
             .snapshot_indices()
             .into_iter()
-            .filter(|&index| index == 0 || folder.snapshot(index).exists())
-            .collect();
-        let times: Vec<f64> =
-            indices.iter().map(|&index| if index == 0 { Ok(0.0) } else { time(index) }).collect::<Result<_>>()?;
+            .filter_map(|index| time(index).transpose().map(|t: Result<f64>| Ok((index, t?))));
+        let (indices, times): (Vec<usize>, Vec<f64>) = timed.collect::<Result<_>>()?;
         if times.is_empty() {
             refuse!("{} has no snapshot yet: continue it with `{}`", folder.0.display(), folder.resume_command());
         }
@@ -143,6 +147,24 @@ impl Run {
         Ok(())
     }
 
+    /// Whether `chain_depth` has taken a snapshot's maps, and left only its f.
+    pub(crate) fn is_pruned(&self, snapshot: usize) -> bool {
+        self.case.numerics.chain_depth.is_some() && !self.folder.heads(self.indices[snapshot]).exists()
+    }
+
+    /// The nodes of a snapshot, and f on them: from its file, or through the chain if that was deleted.
+    pub(crate) fn snapshot_f(&mut self, snapshot: usize, species: usize) -> Result<Samples> {
+        if self.folder.snapshot(self.indices[snapshot]).exists() || self.check_zoomable().is_err() {
+            return self.read_snapshot(snapshot, species);
+        }
+        self.sample_in(
+            self.case.numerics.precision,
+            snapshot,
+            species,
+            &self.case.species[species].sample.snapshot_nodes(),
+        )
+    }
+
     pub(crate) fn sample_in(
         &mut self,
         precision: Precision,
@@ -152,26 +174,31 @@ impl Run {
     ) -> Result<Samples> {
         self.check_zoomable()?;
         check_window_fits(window.len())?;
-        if self.loaded.as_ref().is_none_or(|(index, _)| snapshot != 0 && *index != snapshot) {
+        if self.is_pruned(snapshot) {
+            return finite_samples(
+                window,
+                interpolant(&self.read_snapshot(snapshot, species)?, self.case.x).sample(window),
+            );
+        }
+        if self.loaded.as_ref().is_none_or(|(index, _)| self.times[snapshot] != 0.0 && *index != snapshot) {
             // The earlier chains live until these are read, so the submaps that they share are not read again.
             self.loaded = Some((snapshot, self.store.read_snapshot(self.indices[snapshot])?));
         }
-        let chains = self.loaded.as_ref().map_or(&[][..], |(_, chains)| chains);
+        let Some((_, lineages)) = &self.loaded else { unreachable!("a snapshot was just loaded") };
         let sampler = match self.samplers.entry((species, precision == Precision::F64)) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(slot) => {
-                let mut backend = Backend::open(&self.device, precision)?;
-                backend.chain_budget = self.chain_budget;
-                let layouts = layouts_for(&self.case, &chains.iter().map(|chain| chain.is_fluid).collect::<Vec<_>>());
-                slot.insert(backend.sampler(&layouts[species])?)
+                let layout = layout(&self.case, &self.case.species[species], lineages[species].setup);
+                let request = Request { chain_budget: self.chain_budget, ..Request::new(&self.device, precision) };
+                slot.insert(request.open_for(|backend| backend.sampler(&layout))?)
             }
         };
-        let links = if snapshot == 0 { Vec::new() } else { chains[species].links() };
-        finite_samples(window, sampler.pullback(&links, window)?)
+        let chain = if self.times[snapshot] == 0.0 { Chain::default() } else { lineages[species].chain() };
+        finite_samples(window, sampler.pullback(&chain, window)?)
     }
 
     /// f as the snapshot's file holds it.
-    pub(crate) fn read_snapshot(&self, snapshot: usize, species: usize) -> Result<Samples> {
+    fn read_snapshot(&self, snapshot: usize, species: usize) -> Result<Samples> {
         let path = self.folder.snapshot(self.indices[snapshot]);
         let bytes = std::fs::read(&path).map_err(|cause| Error::reading(&path, cause))?;
         match arrays::read_distribution(&bytes, self.case.species[species].name.as_deref()) {
@@ -180,4 +207,11 @@ impl Run {
             Err(cause) => Err(Error::reading(&path, cause)),
         }
     }
+}
+
+/// The cubics through a snapshot's f, on a domain in `x`.
+fn interpolant(f: &Samples, x: Axis) -> Origin {
+    let (x, v) = (x.with_cells(f.window.x.count), f.window.v);
+    let grid = crate::grid::Grid { x, v: Axis::bounded([v.first, v.at(v.count - 1)], v.count - 1) };
+    Origin::table(grid, &f.rows().flat_map(|row| (0..x.nodes()).map(|i| row[i.min(row.len() - 1)])).collect::<Vec<_>>())
 }

@@ -2,9 +2,9 @@
 
 use super::stored::Run;
 use crate::engine::Precision;
-use crate::engine::limits::check_window_fits;
 use crate::error::Result;
 use crate::grid::{Samples, Window, extremes, max_abs};
+use crate::memory::check_window_fits;
 use crate::output::plot::{Heatmap, Shading};
 use crate::output::snapshot::{caption, occupied_part};
 

@@ -2,10 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::case::Case;
+use crate::case::{Case, Species};
 use crate::grid::{extremes, max_abs};
+use crate::interpolation::spectrum;
 use crate::lagrange;
-use crate::poisson::Poisson;
+use crate::physics::budget::{Budget, Channel};
 use crate::solver::{Observation, Profile};
 
 /// How many Fourier modes of E are reported.
@@ -23,9 +24,9 @@ pub struct Diagnostics {
     pub momentum: f64,
     /// Σ ½m∬v²·f
     pub e_kin: f64,
-    /// ½∫E², without the drive.
+    /// ½ε∫E², without the drive.
     pub e_pot: f64,
-    /// `e_kin + e_pot`
+    /// `e_kin + e_pot`, and the energy of any Boltzmann electrons.
     pub e_tot: f64,
     /// √(Σ ∬f²)
     pub l2: f64,
@@ -37,8 +38,14 @@ pub struct Diagnostics {
     pub f_max: f64,
     /// The length of the chain, with the current submap.
     pub submaps: usize,
-    /// The work that the drive has done, so that `e_tot − work` is conserved.
+    /// The work that the drive has done.
     pub work: f64,
+    /// What sources, sinks and open ends have brought in, so that `mass − mass_in` is conserved.
+    #[serde(default)]
+    pub mass_in: f64,
+    /// The same for energy, so that `e_tot − work − energy_in` is conserved.
+    #[serde(default)]
+    pub energy_in: f64,
 }
 
 /// The greatest changes since t = 0, each relative to its natural scale.
@@ -52,10 +59,12 @@ pub struct Drifts {
 impl Drifts {
     /// The changes from `first` to `now`, with their signs.
     pub fn between(first: &Diagnostics, now: &Diagnostics) -> Self {
+        let mass = first.mass.max(now.mass_in.abs()).max(f64::MIN_POSITIVE);
+        let energy = (first.e_tot + now.work.abs() + now.energy_in.abs()).max(f64::MIN_POSITIVE);
         Self {
-            mass: now.mass / first.mass - 1.0,
-            momentum: (now.momentum - first.momentum) / (2.0 * first.mass * first.e_tot).sqrt(),
-            energy: (now.e_tot - now.work - first.e_tot) / (first.e_tot + now.work.abs()),
+            mass: (now.mass - now.mass_in - first.mass) / mass,
+            momentum: (now.momentum - first.momentum) / ((2.0 * mass).sqrt() * energy.sqrt()),
+            energy: (now.e_tot - now.work - now.energy_in - first.e_tot) / energy,
         }
     }
 }
@@ -66,14 +75,31 @@ pub struct Accounts {
     pub first: Diagnostics,
     pub latest: Diagnostics,
     pub drifts: Drifts,
+    /// What has come in so far. Format 1 lacks it.
+    pub budget: Option<Budget>,
     /// The time and the drive's power at the last few steps, newest first.
     powers: Vec<[f64; 2]>,
 }
 
 impl Accounts {
     pub fn open(case: &Case, observation: &Observation) -> Self {
-        let first = diagnose(case, observation, 0.0);
-        Self { first, latest: first, drifts: Drifts::default(), powers: vec![[0.0, power(case, observation)]] }
+        let first = diagnose(case, observation, 0.0, &Budget::default());
+        Self {
+            first,
+            latest: first,
+            drifts: Drifts::default(),
+            budget: Some(Budget::default()),
+            powers: vec![[0.0, power(case, observation)]],
+        }
+    }
+
+    /// Format 1 kept no budget, so whatever has changed between open ends is taken to have come in through the left.
+    pub fn migrate(&mut self, case: &Case) {
+        if self.budget.is_none() && case.x.boundary.is_open() {
+            let gained = [self.latest.mass - self.first.mass, self.latest.e_tot - self.first.e_tot];
+            self.budget.insert(Budget::default()).add(Channel::Left, gained);
+            ([self.latest.mass_in, self.latest.energy_in], self.drifts) = (gained, Drifts::default());
+        }
     }
 
     /// The accounts one step later. The work is the integral of a cubic through the last powers.
@@ -89,28 +115,31 @@ impl Accounts {
         let weights = lagrange::quadrature(&ages, &[1.0, 0.5, 1.0 / 3.0, 0.25]);
         let work =
             self.latest.work + dt * weights.iter().zip(&powers).map(|(weight, [_, power])| weight * power).sum::<f64>();
-        let latest = diagnose(case, observation, work);
+        let budget = self.budget.unwrap_or_default().plus(1.0, &observation.gained);
+        let latest = diagnose(case, observation, work, &budget);
         let (before, now) = (self.drifts, Drifts::between(&self.first, &latest));
         let drifts = Drifts {
             mass: max_abs([before.mass, now.mass]),
             momentum: max_abs([before.momentum, now.momentum]),
             energy: max_abs([before.energy, now.energy]),
         };
-        Self { first: self.first, latest, drifts, powers }
+        Self { first: self.first, latest, drifts, budget: Some(budget), powers }
     }
 }
 
-fn diagnose(case: &Case, observation: &Observation, work: f64) -> Diagnostics {
-    let Observation { t, x, species: profiles, field, submaps } = observation;
+fn diagnose(case: &Case, observation: &Observation, work: f64, budget: &Budget) -> Diagnostics {
+    let Observation { t, x, species: profiles, field, submaps, .. } = observation;
     let moment = |power: usize| -> f64 {
         case.species
             .iter()
             .zip(profiles)
-            .map(|(species, profile)| species.mass * x.integrate(|i| profile.moments.0[power][i]))
+            .map(|(species, profile)| species.mass * profile.x.integrate(|i| profile.moments.0[power][i]))
             .sum()
     };
     let bulks = || profiles.iter().map(|Profile { bulk, .. }| bulk);
-    let (e_kin, e_pot) = (0.5 * moment(2), 0.5 * x.integrate(|i| field[i] * field[i]));
+    let (permittivity, [mass_in, energy_in]) =
+        (case.field.as_ref().map_or(0.0, |field| field.permittivity), budget.total());
+    let (e_kin, e_pot) = (0.5 * moment(2), 0.5 * permittivity * x.integrate(|i| field.e_field[i].powi(2)));
     let [f_min, f_max] = extremes(bulks().flat_map(|bulk| [bulk.f_min, bulk.f_max]));
     Diagnostics {
         t: *t,
@@ -118,29 +147,30 @@ fn diagnose(case: &Case, observation: &Observation, work: f64) -> Diagnostics {
         momentum: moment(1),
         e_kin,
         e_pot,
-        e_tot: e_kin + e_pot,
+        e_tot: e_kin + e_pot + field.electron_energy,
         l2: bulks().map(|bulk| bulk.square).sum::<f64>().sqrt(),
         entropy: bulks().map(|bulk| bulk.entropy).sum(),
         f_min,
         f_max,
         submaps: *submaps,
         work,
+        mass_in,
+        energy_in,
     }
 }
 
 /// ∫E_drive·J dx
 fn power(case: &Case, observation: &Observation) -> f64 {
-    let Some(drive) = case.drive.as_ref().map(|drive| drive.along_x(&observation.x, observation.t)) else { return 0.0 };
-    let species = case.species.iter().zip(&observation.species);
-    species
-        .map(|(species, profile)| {
-            species.charge * observation.x.integrate(|i| drive[i] * profile.moments.momentum()[i])
-        })
-        .sum()
+    let Some(drive) = &case.drive else { return 0.0 };
+    let power = |(species, profile): (&Species, &Profile)| {
+        let field = drive.along_x(&profile.x, observation.t);
+        species.charge * profile.x.integrate(|i| field[i] * profile.moments.momentum()[i])
+    };
+    case.species.iter().zip(&observation.species).map(power).sum()
 }
 
-/// The real and imaginary parts of Eₘ for m = 1 to [`MODES`], where E = Σ Re[Eₘ·exp(2πi·m·(x − x₀)/L)].
-pub fn field_modes(poisson: &Poisson, field: &[f64]) -> [[f64; 2]; MODES] {
-    let spectrum = poisson.spectrum(field);
-    std::array::from_fn(|index| [2.0 * spectrum[index + 1].re, 2.0 * spectrum[index + 1].im])
+/// The real and imaginary parts of Eₘ for each m from 1, where E = Σ Re[Eₘ·exp(2πi·m·(x − x₀)/L)].
+/// `field` has a value for each cell.
+pub fn field_modes(field: &[f64]) -> impl Iterator<Item = [f64; 2]> + use<> {
+    spectrum(field).into_iter().skip(1).map(|wave| [2.0 * wave.re, 2.0 * wave.im]).chain(std::iter::repeat([0.0; 2]))
 }

@@ -1,108 +1,80 @@
 //! Watches a running solution for signs that it is wrong.
 
-use serde::{Deserialize, Serialize};
-
 use super::diagnostics::{Accounts, Diagnostics, Drifts};
+use super::warning::{Kind, Warnings};
 use crate::case::{Case, Method, Species};
-use crate::cmm::VACUUM;
 use crate::error::{Error, Result};
-use crate::grid::{extremes, max_abs};
-use crate::solver::{Moments, Observation};
+use crate::grid::{End, Grid, extremes, max_abs};
+use crate::physics::{Moments, VACUUM};
+use crate::solver::Observation;
 use crate::text::short;
 
 /// f on the velocity bounds, as a share of its peak.
 const EDGE_LIMIT: f64 = 1e-4;
-/// The plasma frequency times the step.
-const PHASE_LIMIT: f64 = 0.5;
 const MASS_DRIFT_LIMIT: f64 = 1e-3;
 const ENERGY_DRIFT_LIMIT: f64 = 1e-2;
 
-/// `docs/limits.md` explains each.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Kind {
-    VelocityBounds,
-    Unresolved,
-    ColdBeam,
-    Vacuum,
-    Negative,
-    NotPeriodic,
-    Background,
-    TimeStep,
-    MassDrift,
-    EnergyDrift,
-    InitialTime,
+/// The mean charge density, and the mean of its parts' magnitudes.
+pub fn mean_charge(case: &Case, observation: &Observation) -> [f64; 2] {
+    let fixed =
+        case.field.iter().flat_map(|field| &field.fixed_charge).map(|formula| formula.along_x(&case.x, observation.t));
+    let own = case
+        .species
+        .iter()
+        .zip(&observation.species)
+        .map(|(species, profile)| species.charge * profile.moments.mean()[0]);
+    let parts = own.chain(fixed.map(|values| case.x.integrate(|i| values[i]) / case.x.length));
+    parts.fold([0.0; 2], |[net, gross], part| [net + part, gross + part.abs()])
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Warning {
-    pub kind: Kind,
-    /// The key or species that it is about. Each kind is raised once for each.
-    pub subject: String,
-    pub message: String,
+pub fn check_start(warnings: &mut Warnings, case: &Case, observation: &Observation) {
+    let Some(field) =
+        case.field.as_ref().filter(|field| case.x.is_periodic() && field.model.electron_temperature().is_none())
+    else {
+        return;
+    };
+    let ([charge, gross], is_alone) =
+        (mean_charge(case, observation), case.species.len() == 1 && field.fixed_charge.is_none());
+    // A lone species always has a background. It is as expected in scaled units, or wherever the units are given.
+    let is_usual =
+        field.fixed_charge.is_none() && (charge.abs() - 1.0).abs() <= 1e-3 || is_alone && field.permittivity != 1.0;
+    if !is_usual && charge.abs() > 1e-3 * gross {
+        warnings.raise(Kind::Background, "initial", || {
+            format!(
+                "the mean charge density is {}, not {}: an equal and opposite background neutralises it, and the plasma \
+                 frequency is {}. If that is not meant, rescale `initial`",
+                short(charge),
+                u8::from(is_alone),
+                short(case.scales.plasma_frequency)
+            )
+        });
+    }
 }
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Warnings(pub Vec<Warning>);
-
-impl Warnings {
-    pub fn raise(&mut self, kind: Kind, subject: &str, message: impl FnOnce() -> String) {
-        if !self.0.iter().any(|warning| warning.kind == kind && warning.subject == subject) {
-            self.0.push(Warning { kind, subject: subject.to_owned(), message: message() });
-        }
-    }
-
-    pub fn check_start(&mut self, case: &Case, observation: &Observation) {
-        let densities: Vec<f64> = observation.species.iter().map(|profile| profile.moments.mean()[0]).collect();
-        let total = |of: fn(&Species) -> f64| {
-            case.species.iter().zip(&densities).map(|(species, rho)| of(species) * rho).sum::<f64>()
-        };
-        let (charge, frequency) =
-            (total(|species| species.charge), total(|species| species.charge.powi(2) / species.mass).sqrt());
-        if case.has_field && (charge.abs() - 1.0).abs() > 1e-3 && (case.species.len() == 1 || charge.abs() > 1e-3) {
-            self.raise(Kind::Background, "initial", || {
-                let expected = if case.species.len() == 1 { 1 } else { 0 };
-                let (density, frequency) = (short(charge), short(frequency));
+pub fn check_state(warnings: &mut Warnings, case: &Case, observation: &Observation, accounts: &Accounts) {
+    let t = observation.t;
+    for (species, profile) in case.species.iter().zip(&observation.species) {
+        let (f, edge) = (species.label("f"), profile.bulk.f_edge / profile.bulk.f_max);
+        if edge > EDGE_LIMIT {
+            warnings.raise(Kind::VelocityBounds, &f, || {
+                let key = species.key("domain.v");
+                // Unresolved filaments make a Fourier series ring all the way to the bounds.
+                let may_ring = case.numerics.method == Method::Spectral && t > 0.0;
+                let or = if may_ring { ", or raise --sample" } else { "" };
                 format!(
-                    "the mean charge density is {density}, not {expected}: an equal and opposite background neutralises it, and the plasma \
-                     frequency is {frequency}. If that is not meant, rescale `initial`"
-                )
-            });
-        }
-        let dt = case.numerics.dt.min(case.t_end());
-        if case.has_field && case.numerics.method == Method::Cmm && frequency * dt > PHASE_LIMIT {
-            self.raise(Kind::TimeStep, "numerics.dt", || {
-                let (dt, frequency, good) = (short(dt), short(frequency), 0.4 * PHASE_LIMIT / frequency);
-                format!(
-                    "the time step {dt} is too large for the plasma frequency {frequency}: use --dt {good:.1e} or less"
-                )
-            });
-        }
-    }
-
-    pub fn check_state(&mut self, case: &Case, observation: &Observation, accounts: &Accounts) {
-        let t = observation.t;
-        for (species, profile) in case.species.iter().zip(&observation.species) {
-            let (f, edge) = (species.label("f"), profile.bulk.f_edge / profile.bulk.f_max);
-            if edge > EDGE_LIMIT {
-                self.raise(Kind::VelocityBounds, &f, || {
-                    let key = species.key("domain.v");
-                    // Unresolved filaments make a Fourier series ring all the way to the bounds.
-                    let may_ring = case.numerics.method == Method::Spectral && t > 0.0;
-                    let or = if may_ring { ", or raise --sample" } else { "" };
-                    format!(
-                        "{f} reaches the velocity bounds at t = {} ({edge:.1e} of its peak), and what crosses them \
+                    "{f} reaches the velocity bounds at t = {} ({edge:.1e} of its peak), and what crosses them \
                          is lost: widen `{key}`{or}",
-                        short(t)
-                    )
-                });
-            }
-            if !species.collides() {
-                continue;
-            }
-            let [thinnest, densest] = extremes(profile.moments.density().iter().copied());
-            if thinnest < VACUUM * densest {
-                self.raise(Kind::Vacuum, &f, || {
+                    short(t)
+                )
+            });
+        }
+        if !species.collisions.thermalise() || profile.bulk.f_max == 0.0 {
+            continue;
+        }
+        let [thinnest, densest] = extremes(profile.moments.density().iter().copied());
+        // A wall empties the plasma beside it, and that is no fault of the case.
+        if thinnest < VACUUM * densest && !case.x.boundary.has(End::Absorbing) {
+            warnings.raise(Kind::Vacuum, &f, || {
                     format!(
                         "{f} has a vacuum at t = {} with collisions on: below {VACUUM:e} of the peak density, u and T are blended with \
                          their means. To avoid that, add a thin background to `{}` or use --kn inf",
@@ -110,28 +82,22 @@ impl Warnings {
                         species.key("initial")
                     )
                 });
-            }
-            let width = coldest_width(&profile.moments);
-            if width < 0.9 * species.map.v.step() && case.numerics.method == Method::Cmm {
-                self.raise(Kind::ColdBeam, &f, || {
-                    format!("at t = {}, {}", short(t), cold_beam_advice(case, species, width))
-                });
-            }
         }
-        // What flows through open ends is no drift.
-        if !case.x.periodic {
-            return;
+        let width = coldest_width(&profile.moments);
+        if width < 0.9 * thermal_grid(case, species).1.v.step() && case.numerics.method == Method::Cmm {
+            warnings.raise(Kind::ColdBeam, &f, || {
+                format!("at t = {}, {}", short(t), cold_beam_advice(case, species, width))
+            });
         }
-        let Drifts { mass, energy, .. } = accounts.drifts;
-        for (kind, name, drift, limit) in [
-            (Kind::MassDrift, "mass", mass, MASS_DRIFT_LIMIT),
-            (Kind::EnergyDrift, "energy", energy, ENERGY_DRIFT_LIMIT),
-        ] {
-            if drift > limit {
-                self.raise(kind, name, || {
-                    format!("{name} has drifted by more than {limit:e} at t = {}: {REMEDIES}", short(t))
-                });
-            }
+    }
+    let Drifts { mass, energy, .. } = accounts.drifts;
+    for (kind, name, drift, limit) in
+        [(Kind::MassDrift, "mass", mass, MASS_DRIFT_LIMIT), (Kind::EnergyDrift, "energy", energy, ENERGY_DRIFT_LIMIT)]
+    {
+        if drift > limit {
+            warnings.raise(kind, name, || {
+                format!("{name} has drifted by more than {limit:e} at t = {}: {REMEDIES}", short(t))
+            });
         }
     }
 }
@@ -146,11 +112,13 @@ pub fn check_sane(case: &Case, accounts: &Accounts) -> Result<()> {
         .all(|value| value.is_finite())
     {
         "it is no longer finite"
-    } else if max_abs([now.f_min, now.f_max]) > 1e3 * first.f_max {
+    } else if max_abs([now.f_min, now.f_max])
+        > 1e3 * max_abs(case.scales.species.iter().map(|scales| scales.peak).chain([first.f_max]))
+    {
         "f grew a thousandfold"
-    } else if case.x.periodic && accounts.drifts.mass > 0.5 {
+    } else if accounts.drifts.mass > 0.5 {
         "its mass changed by more than half"
-    } else if case.x.periodic && accounts.drifts.energy > 1.0 {
+    } else if accounts.drifts.energy > 1.0 {
         "its energy more than doubled"
     } else {
         return Ok(());
@@ -168,9 +136,13 @@ pub fn coldest_width(moments: &Moments) -> f64 {
     extremes(warmest)[0].max(0.0).sqrt()
 }
 
+/// The grid that must hold a species' Maxwellian, and its flag.
+pub fn thermal_grid(case: &Case, species: &Species) -> (&'static str, Grid) {
+    if case.numerics.method == Method::Cmm { ("--grid", species.map) } else { ("--sample", species.sample) }
+}
+
 pub fn cold_beam_advice(case: &Case, species: &Species, width: f64) -> String {
-    let (flag, grid) =
-        if case.numerics.method == Method::Cmm { ("--grid", species.map) } else { ("--sample", species.sample) };
+    let (flag, grid) = thermal_grid(case, species);
     let cells = ((1.5 * grid.v.length / width).min(1e6) as usize).next_power_of_two();
     format!(
         "collisions relax {} to a cold beam of thermal speed {width:.2e}, narrower than the grid's step of {:.2e} in v: use {flag} {}x{cells}, or narrow `{}`",

@@ -3,22 +3,29 @@
 pub mod diagnostics;
 pub mod guards;
 mod preflight;
+pub mod resolution;
 pub mod schedule;
+pub mod tolerance;
+pub mod warning;
 
 use diagnostics::{Accounts, Diagnostics};
-use guards::Warnings;
+use resolution::Watch;
 use schedule::Interval;
 use serde::{Deserialize, Serialize};
+use tolerance::{Estimate, Listener};
+use warning::{Kind, Warnings};
 
 use crate::case::{Case, Method};
-use crate::cmm::Cmm;
+use crate::cmm::{Cmm, setup};
 use crate::engine::Precision;
-use crate::engine::device::{Backend, Device};
-use crate::engine::limits::{Sizes, check_window_fits};
+use crate::engine::device::{Backend, Device, Request};
+use crate::engine::limits::Sizes;
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Samples, Window};
-use crate::solver::Solver;
+use crate::memory::check_window_fits;
+use crate::solver::{Occasion, Setup, Solver};
 use crate::spectral::Spectral;
+use crate::text::short;
 
 /// A case being solved, one step at a time. It writes no files.
 pub struct Simulation {
@@ -35,56 +42,108 @@ pub struct Progress {
     pub interval: Interval,
     pub accounts: Accounts,
     pub warnings: Warnings,
+    #[serde(default)]
+    watch: Watch,
+    /// Of the run up to the `t_end` that `tol` was met for.
+    pub estimate: Option<Estimate>,
 }
 
 impl Simulation {
-    /// Checks the initial state, and sets it up on `device`.
+    /// Checks the initial state, and sets it up on `device`. If the case has a `tol`, this first searches for settings
+    /// that meet it, which takes a few times as long as the run.
     ///
     /// # Errors
     /// If there is no such device, the grids do not fit it, or the initial state cannot be used.
     pub fn new(case: Case, device: &Device) -> Result<Self> {
-        let backend = Self::backend_for(&case, device)?;
-        Self::on(case, backend)
+        let request = Request::new(device, case.numerics.precision);
+        Self::start(case, &request, &mut ())
     }
 
-    pub(crate) fn backend_for(case: &Case, device: &Device) -> Result<Backend> {
-        match (case.numerics.method, device) {
-            (Method::Cmm, _) => Backend::open(device, case.numerics.precision),
-            (Method::Spectral, _) => {
-                let mut backend = Backend::open(&Device::Cpu, Precision::F64)?;
-                backend.reason = (*device != Device::Cpu).then_some("the spectral method runs only there");
-                Ok(backend)
-            }
+    /// `request` gives the device; the precision is the case's.
+    pub(crate) fn start(mut case: Case, request: &Request, listener: &mut dyn Listener) -> Result<Self> {
+        if case.numerics.precision == Precision::F64 && !case.sets_precision() && !request.allows_f64() {
+            case.numerics.precision = Precision::F32;
+            case.raised.retain(|raised| !raised.starts_with("f64"));
         }
+        let plain = Self::open(case.clone(), &setup::choose(&case), request);
+        let Some(tol) = case.numerics.tol else { return plain };
+        drop(plain?);
+        let (case, estimate) = tolerance::search(case, tol, request, listener)?;
+        let mut simulation = Self::open(case.clone(), &setup::choose(&case), request)?;
+        simulation.progress.estimate = Some(estimate);
+        if estimate.error > tol {
+            simulation.progress.warnings.raise(Kind::Tolerance, "numerics.tol", || {
+                format!(
+                    "the tolerance {tol:e} is out of reach, and the error is about {:.1e}: the result holds to it up to t = {}. \
+                     Lower --t-end, raise --tol, or start from a finer --grid",
+                    estimate.error,
+                    short(estimate.holds_until)
+                )
+            });
+        }
+        Ok(simulation)
+    }
+
+    pub(crate) fn open(case: Case, setups: &[Setup], request: &Request) -> Result<Self> {
+        if case.numerics.method == Method::Spectral {
+            let mut backend = Request::new(&Device::Cpu, Precision::F64).open()?;
+            backend.reason = (request.device != Device::Cpu).then(|| "the spectral method runs only there".to_owned());
+            return Self::assemble(case, setups, backend);
+        }
+        Request { precision: case.numerics.precision, ..request.clone() }
+            .open_for(|backend| Self::assemble(case.clone(), setups, backend))
     }
 
     pub(crate) fn on(case: Case, backend: Backend) -> Result<Self> {
-        let (numerics, is_spectral) = (&case.numerics, case.numerics.method == Method::Spectral);
-        backend.check_fits(Sizes {
-            grid: numerics.grid,
-            sample: numerics.sample,
-            species: case.species.len(),
-            is_spectral,
-        })?;
-        let mut warnings = Warnings::default();
+        let setups = setup::choose(&case);
+        Self::assemble(case, &setups, backend)
+    }
+
+    fn sizes(case: &Case) -> Sizes {
+        let [grid, sample] = [0, 1].map(|which| {
+            let cells = case.species.iter().map(|species| [species.map, species.sample][which].cells());
+            cells.max().unwrap_or_default()
+        });
+        Sizes { grid, sample, species: case.species.len(), is_spectral: case.numerics.method == Method::Spectral }
+    }
+
+    fn fits(case: &Case, request: &Request) -> bool {
+        Request { precision: case.numerics.precision, ..request.clone() }
+            .open_for(|backend| backend.check_fits(Self::sizes(case)))
+            .is_ok()
+    }
+
+    fn assemble(case: Case, setups: &[Setup], backend: Backend) -> Result<Self> {
+        let (sizes, mut warnings) = (Self::sizes(&case), Warnings::default());
+        backend.check_fits(sizes)?;
         preflight::check(&case, &mut warnings)?;
-        let solver: Box<dyn Solver> =
-            if is_spectral { Box::new(Spectral::new(&case)?) } else { Box::new(Cmm::new(&case, &backend)?) };
+        let solver: Result<Box<dyn Solver>> = if sizes.is_spectral {
+            Spectral::new(&case).map(|solver| Box::new(solver) as _)
+        } else {
+            Cmm::new(&case, setups, &backend).map(|solver| Box::new(solver) as _)
+        };
+        // What is wrong at t = 0 is wrong in the case.
+        let solver =
+            solver.map_err(|error| if let Error::BlowUp(cause) = error { Error::Input(cause) } else { error })?;
         let accounts = Accounts::open(&case, solver.observation());
-        if guards::check_sane(&case, &accounts).is_err() || accounts.first.e_tot <= 0.0 {
+        if guards::check_sane(&case, &accounts).is_err() || accounts.first.e_tot <= 0.0 && accounts.first.f_max != 0.0 {
             refuse!(
                 "the initial state has no finite, positive energy in {}: rescale it, or use --precision f64",
                 backend.precision.name()
             );
         }
-        warnings.check_start(&case, solver.observation());
-        warnings.check_state(&case, solver.observation(), &accounts);
-        Ok(Self {
-            case,
-            backend,
-            solver,
-            progress: Progress { steps: 0, interval: Interval::default(), accounts, warnings },
-        })
+        guards::check_start(&mut warnings, &case, solver.observation());
+        resolution::check_settings(&case, &mut warnings);
+        guards::check_state(&mut warnings, &case, solver.observation(), &accounts);
+        let progress = Progress {
+            steps: 0,
+            interval: Interval::default(),
+            accounts,
+            warnings,
+            watch: Watch::default(),
+            estimate: None,
+        };
+        Ok(Self { case, backend, solver, progress })
     }
 
     /// Takes one time step, and returns the diagnostics after it. At the end of the case it does nothing.
@@ -96,12 +155,19 @@ impl Simulation {
         if !self.is_finished() {
             let (case, progress) = (&self.case, &mut self.progress);
             let interval = progress.interval.advanced(&case.numerics);
-            self.solver.step(interval.time(), interval.is_at_stop(), &|observation| {
+            let occasion = if interval.is_at_stop() { Occasion::Snapshot } else { Occasion::Plain };
+            self.solver.step(interval.time(), occasion, &|observation| {
                 guards::check_sane(case, &progress.accounts.after(case, observation))
             })?;
             progress.accounts = progress.accounts.after(case, self.solver.observation());
             (progress.interval, progress.steps) = (interval, progress.steps + 1);
-            progress.warnings.check_state(case, self.solver.observation(), &progress.accounts);
+            guards::check_state(&mut progress.warnings, case, self.solver.observation(), &progress.accounts);
+            progress.watch.check(
+                case,
+                self.solver.observation(),
+                (progress.steps, interval.step()),
+                &mut progress.warnings,
+            );
         }
         Ok(self.diagnostics())
     }

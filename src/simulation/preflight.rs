@@ -1,33 +1,48 @@
 //! Checks on the initial state and the drive, before any work starts.
 
-use super::guards::{Kind, Warnings, cold_beam_advice, coldest_width};
+use super::guards::{cold_beam_advice, coldest_width, thermal_grid};
+use super::warning::{Kind, Warnings};
 use crate::case::initial::Initial;
-use crate::case::{Case, Method, Species};
+use crate::case::{Case, Species};
 use crate::engine::Origin;
 use crate::error::{Result, refuse};
-use crate::grid::{Axis, Points, Samples, Window, extremes, max_abs, transpose};
-use crate::solver::Moments;
+use crate::formula::Formula;
+use crate::grid::{Axis, Boundary, Points, Samples, Window, extremes, max_abs, transpose};
+use crate::physics::Moments;
 use crate::text::short;
 
-/// Kernels square f in f32, and take anything below 1e-22 of a Maxwellian's peak as that.
-const PEAK_RANGE: std::ops::Range<f64> = 1e-12..1e12;
+/// Beyond this, f² is not safe in f64.
+const PEAK_RANGE: std::ops::Range<f64> = 1e-100..1e100;
 
 /// The ends of a periodic domain may differ by this share of a wave's amplitude, as they do when 2π/k is typed to three digits.
 const END_MISMATCH: f64 = 0.02;
 
 pub fn check(case: &Case, warnings: &mut Warnings) -> Result<()> {
-    for species in &case.species {
-        check_species(case, species, warnings)?;
+    for (species, scales) in case.species.iter().zip(&case.scales.species) {
+        check_species(case, species, (scales.peak, scales.bgk_rate + scales.diffusion_rate), warnings)?;
     }
-    let Some(drive) = &case.drive else { return Ok(()) };
+    let field = case.field.iter();
+    let ends = field
+        .clone()
+        .flat_map(|field| field.model.ends())
+        .flatten()
+        .zip(["field.left", "field.right"])
+        .map(|(end, key)| (key, end.formula()));
+    let fixed = field.flat_map(|field| &field.fixed_charge).map(|formula| ("field.fixed_charge", formula));
+    let mut given = case.drive.iter().map(|drive| ("drive.e_field", &drive.formula)).chain(fixed).chain(ends);
+    given.try_for_each(|(key, formula)| check_given(case, key, formula, warnings))
+}
+
+/// A function of x and t that the case gives.
+fn check_given(case: &Case, key: &str, formula: &Formula, warnings: &mut Warnings) -> Result<()> {
     const TIMES: u32 = 200;
-    let ends = Axis { periodic: false, ..case.x.with_cells(case.x.cells.min(256)) };
+    let ends = Axis { boundary: Boundary::Bounded, ..case.x.with_cells(case.x.cells.min(256)) };
     let (mut strongest, mut mismatch) = (0.0, 0.0);
     for t in (0..=TIMES).map(|index| case.t_end() * f64::from(index) / f64::from(TIMES)) {
-        let values = drive.along_x(&ends, t);
+        let values = formula.along_x(&ends, t);
         if let Some(i) = values.iter().position(|value| !value.is_finite()) {
             refuse!(
-                "`drive.e_field` is {} at x = {}, t = {}: it must be finite up to t_end",
+                "`{key}` is {} at x = {}, t = {}: it must be finite up to t_end",
                 values[i],
                 short(ends.node(i)),
                 short(t)
@@ -36,16 +51,21 @@ pub fn check(case: &Case, warnings: &mut Warnings) -> Result<()> {
         mismatch = max_abs([mismatch, values[0] - values[ends.cells]]);
         strongest = max_abs(values.into_iter().chain([strongest]));
     }
-    if mismatch > END_MISMATCH * strongest {
-        warnings.raise(Kind::NotPeriodic, "drive", || {
-            "`drive.e_field` differs between the two ends of the periodic domain: make `domain.x` a whole number of its wavelengths".to_owned()
+    if case.x.is_periodic() && mismatch > END_MISMATCH * strongest {
+        warnings.raise(Kind::NotPeriodic, key.trim_end_matches(".e_field"), || {
+            format!("`{key}` differs between the two ends of the periodic domain: make `domain.x` a whole number of its wavelengths")
         });
     }
     Ok(())
 }
 
-fn check_species(case: &Case, species: &Species, warnings: &mut Warnings) -> Result<()> {
-    let (origin, grid, key) = (species.initial.origin(), species.sample, species.key("initial"));
+/// `filled` is the peak of f once any source has acted, and `rate` that of relaxation to a Maxwellian.
+fn check_species(case: &Case, species: &Species, (filled, rate): (f64, f64), warnings: &mut Warnings) -> Result<()> {
+    let (origin, grid, key) = (
+        species.initial.origin(),
+        species.sample.with_cells([species.sample.x.cells.min(256), species.sample.v.cells]),
+        species.key("initial"),
+    );
     // With the node at the far end of x, to compare it with the first.
     let window = Window { x: grid.all_nodes().x.part(0, grid.x.cells + 1), ..grid.all_nodes() };
     let samples = Samples { window, values: origin.sample(&window) };
@@ -81,10 +101,18 @@ fn check_species(case: &Case, species: &Species, warnings: &mut Warnings) -> Res
             )
         });
     }
+    if peak == 0.0 && filled > 0.0 && !species.collisions.is_empty() {
+        return Ok(());
+    }
     check_resolution(species, &origin, warnings)?;
+    // A tail that is all the bounds hold is a beam outside them.
+    let is_tail = [0, window.v.count - 1].iter().any(|&j| (0..window.x.count).any(|i| samples.at(i, j) == peak));
     if peak == 0.0 {
-        refuse!("`{key}` gives f = 0 everywhere: check that it lies within `{}`", species.key("domain.v"));
-    } else if !PEAK_RANGE.contains(&peak) {
+        refuse!(
+            "`{key}` gives f = 0 everywhere, and nothing fills it: check that it lies within `{}`, or add a [source]",
+            species.key("domain.v")
+        );
+    } else if !PEAK_RANGE.contains(&peak) || peak < 1e-12 && is_tail {
         refuse!(
             "`{key}` gives a peak f of {}: check that it lies within `{}`, and scale it to a density near 1",
             short(peak),
@@ -94,14 +122,13 @@ fn check_species(case: &Case, species: &Species, warnings: &mut Warnings) -> Res
     let amplitude =
         max_abs(samples.rows().map(|row| extremes(row.iter().copied())).map(|[low, high]| 0.5 * (high - low)));
     let mismatch = max_abs(samples.rows().map(|row| row[0] - row[grid.x.cells]));
-    if grid.x.periodic && mismatch > END_MISMATCH * amplitude + 1e-12 * peak {
+    if grid.x.is_periodic() && mismatch > END_MISMATCH * amplitude + 1e-12 * peak {
         warnings.raise(Kind::NotPeriodic, &key, || {
             format!("`{key}` is not periodic, so the run starts with a jump at the ends: make `domain.x` a whole number of wavelengths")
         });
     }
     let width = coldest_width(&Moments::of(&samples));
-    let v = if case.numerics.method == Method::Cmm { species.map.v } else { grid.v };
-    if case.t_end() > 1e-3 * species.kn && width < 0.75 * v.step() {
+    if case.t_end() * rate > 1e-3 && width < 0.75 * thermal_grid(case, species).1.v.step() {
         refuse!("{}", cold_beam_advice(case, species, width));
     }
     Ok(())

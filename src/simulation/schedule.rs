@@ -38,6 +38,10 @@ impl Interval {
         }
     }
 
+    pub fn step(&self) -> f64 {
+        (self.to - self.from) / self.steps.max(1) as f64
+    }
+
     /// Whether this is a snapshot time. The start and the end are.
     pub fn is_at_stop(&self) -> bool {
         self.done == self.steps

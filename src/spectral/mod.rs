@@ -4,18 +4,18 @@
 mod plasma;
 mod transform;
 
-use std::f64::consts::TAU;
 
 use plasma::Plasma;
-use rustfft::FftPlanner;
 use rustfft::num_complex::Complex64;
+pub use transform::fourier_interpolant;
 
-use crate::case::Case;
-use crate::engine::{Origin, Values};
+use crate::case::{Case, Regime};
+use crate::engine::Values;
 use crate::error::{Error, Result, refuse};
-use crate::formula::Formula;
-use crate::grid::{Axis, Window, extremes, max_abs};
-use crate::solver::{Bulk, Chain, Observation, Profile, Saved, Solver, charge_density, mismatch};
+use crate::grid::{Window, extremes, max_abs};
+use crate::physics::drive::Drive;
+use crate::physics::field::{Electrostatics, Field};
+use crate::solver::{Bulk, Lineage, Observation, Occasion, Profile, Saved, Solver, mismatch};
 
 /// Third-order Runge–Kutta is stable on the imaginary axis up to √3.
 const STABLE_PHASE: f64 = 1.55;
@@ -27,25 +27,26 @@ type State = Vec<Vec<Complex64>>;
 pub struct Spectral {
     plasmas: Vec<Plasma>,
     state: State,
-    has_field: bool,
-    drive: Option<Formula>,
-    planner: FftPlanner<f64>,
+    electrostatics: Option<Electrostatics>,
+    drive: Option<Drive>,
     observation: Observation,
 }
 
 impl Spectral {
     pub fn new(case: &Case) -> Result<Self> {
         let (plasmas, state) = case.species.iter().map(Plasma::start).unzip();
-        let observation = Observation { t: 0.0, x: case.x, species: Vec::new(), field: Vec::new(), submaps: 0 };
-        let mut solver = Self {
-            plasmas,
-            state,
-            has_field: case.has_field,
-            drive: case.drive.clone(),
-            planner: FftPlanner::new(),
-            observation,
+        let observation = Observation {
+            t: 0.0,
+            x: case.x,
+            species: Vec::new(),
+            field: Field::default(),
+            submaps: 0,
+            gained: Default::default(),
+            accuracy: Default::default(),
         };
-        solver.observation = solver.observe(&solver.state.clone(), 0.0);
+        let mut solver =
+            Self { plasmas, state, electrostatics: case.field.clone(), drive: case.drive.clone(), observation };
+        solver.observation = solver.observe(&solver.state.clone(), 0.0)?;
         let substeps = solver.substeps(case.t_end());
         if substeps > MAX_SUBSTEPS {
             refuse!(
@@ -59,37 +60,27 @@ impl Spectral {
     fn substeps(&self, to: f64) -> f64 {
         let Observation { t, x, field, .. } = &self.observation;
         let drives = self.drive.iter().flat_map(|drive| [*t, 0.5 * (t + to), to].map(|t| drive.along_x(x, t)));
-        let field = 1.5 * (max_abs(field.iter().copied()) + max_abs(drives.flatten()));
+        let field = 1.5 * (max_abs(field.e_field.iter().copied()) + max_abs(drives.flatten()));
         ((to - t) * max_abs(self.plasmas.iter().map(|plasma| plasma.fastest_rate(field))) / STABLE_PHASE)
             .ceil()
             .max(1.0)
     }
 
-    /// Realises `state`, and returns its field: Êₖ = σ̂ₖ/(ik).
-    fn realise(&mut self, state: &State) -> Vec<f64> {
+    /// Realises `state`, and returns its field.
+    fn realise(&mut self, state: &State, t: f64) -> Result<Field> {
         self.plasmas.iter_mut().zip(state).for_each(|(plasma, coefficients)| plasma.realise(coefficients));
-        let Axis { cells, length, .. } = self.observation.x;
-        let charge = charge_density(self.plasmas.iter().map(|plasma| (plasma.charge, &plasma.moments)));
-        let mut line: Vec<Complex64> = charge.into_iter().map(Complex64::from).collect();
-        self.planner.plan_fft_forward(cells).process(&mut line);
-        for (mode, value) in line.iter_mut().enumerate() {
-            // Twice the real part of the positive modes stands for the negative ones too.
-            let is_kept = self.has_field && (1..=transform::highest_mode(cells)).contains(&mode);
-            *value = if is_kept {
-                *value * 2.0 / (Complex64::I * (TAU * (mode * cells) as f64 / length))
-            } else {
-                Complex64::ZERO
-            };
-        }
-        self.planner.plan_fft_inverse(cells).process(&mut line);
-        line.iter().map(|value| value.re).collect()
+        let (x, densities) =
+            (&self.observation.x, self.plasmas.iter().map(|plasma| (plasma.charge, plasma.moments.density().to_vec())));
+        self.electrostatics
+            .as_ref()
+            .map_or(Ok(Field::zeros(x)), |model| model.solve(x, t, &densities.collect::<Vec<_>>()))
     }
 
     /// One step of Shu and Osher's third-order Runge–Kutta method. `stage` and `rate` are work space.
     fn runge_kutta(&mut self, [state, stage, rate]: &mut [State; 3], t: f64, dt: f64) -> Result<()> {
         stage.clone_from(state);
         for (kept, fraction) in [(0.0, 0.0), (0.75, 1.0), (1.0 / 3.0, 0.5)] {
-            let mut field = self.realise(stage);
+            let mut field = self.realise(stage, t + fraction * dt)?.e_field;
             if let Some(drive) = &self.drive {
                 field
                     .iter_mut()
@@ -109,8 +100,8 @@ impl Spectral {
         Ok(())
     }
 
-    fn observe(&mut self, state: &State, t: f64) -> Observation {
-        let field = self.realise(state);
+    fn observe(&mut self, state: &State, t: f64) -> Result<Observation> {
+        let field = self.realise(state, t)?;
         let profile = |plasma: &Plasma| {
             let (f, area) = (plasma.values(), plasma.grid.x.step() * plasma.grid.v.step());
             let ([f_min, f_max], [nx, nv]) = (extremes(f.clone()), plasma.grid.cells());
@@ -121,9 +112,9 @@ impl Spectral {
                 f_max,
                 f_edge: max_abs(f.clone().take(nx).chain(f.skip(nx * (nv - 1)))),
             };
-            Profile { moments: plasma.moments.clone(), bulk }
+            Profile { x: plasma.grid.x, moments: plasma.moments.clone(), bulk, regime: Regime::Kinetic }
         };
-        Observation { t, x: self.observation.x, species: self.plasmas.iter().map(profile).collect(), field, submaps: 0 }
+        Ok(Observation { t, species: self.plasmas.iter().map(profile).collect(), field, ..self.observation })
     }
 }
 
@@ -132,7 +123,7 @@ impl Solver for Spectral {
         &self.observation
     }
 
-    fn step(&mut self, to: f64, _is_snapshot: bool, approve: &dyn Fn(&Observation) -> Result<()>) -> Result<()> {
+    fn step(&mut self, to: f64, _: Occasion, approve: &dyn Fn(&Observation) -> Result<()>) -> Result<()> {
         let (from, substeps) = (self.observation.t, self.substeps(to));
         if substeps > MAX_SUBSTEPS {
             return Err(Error::BlowUp(
@@ -142,7 +133,7 @@ impl Solver for Spectral {
         let (dt, mut work) = ((to - from) / substeps, [(); 3].map(|()| self.state.clone()));
         (0..substeps as usize).try_for_each(|index| self.runge_kutta(&mut work, from + index as f64 * dt, dt))?;
         let [state, ..] = work;
-        let observation = self.observe(&state, to);
+        let observation = self.observe(&state, to)?;
         approve(&observation)?;
         (self.state, self.observation) = (state, observation);
         Ok(())
@@ -154,11 +145,7 @@ impl Solver for Spectral {
         if *window == plasma.grid.snapshot_nodes() {
             return Ok(plasma.values().collect());
         }
-        Ok(Origin::periodic_table(plasma.grid, plasma.values()).sample(window))
-    }
-
-    fn chains(&mut self) -> Result<Vec<Chain>> {
-        Ok(Vec::new())
+        Ok(fourier_interpolant(&plasma.grid, &plasma.values().collect::<Vec<_>>(), window))
     }
 
     fn save(&mut self) -> Result<Saved> {
@@ -168,7 +155,7 @@ impl Solver for Spectral {
         Ok(Saved { scalars: self.observation.t.into(), arrays: self.state.iter().map(flatten).collect() })
     }
 
-    fn restore(&mut self, saved: Saved, _chains: Vec<Chain>) -> Result<()> {
+    fn restore(&mut self, saved: Saved, _: Vec<Lineage>) -> Result<()> {
         let t = saved.scalars.as_f64().filter(|_| saved.arrays.len() == self.state.len()).ok_or_else(mismatch)?;
         for (coefficients, array) in self.state.iter_mut().zip(saved.arrays) {
             *coefficients = match array {
@@ -178,7 +165,7 @@ impl Solver for Spectral {
                 _ => return Err(mismatch()),
             };
         }
-        self.observation = self.observe(&self.state.clone(), t);
+        self.observation = self.observe(&self.state.clone(), t)?;
         Ok(())
     }
 

@@ -9,7 +9,7 @@ use super::transform::{Transform, highest_mode};
 use crate::case::Species;
 use crate::error::{Error, Result};
 use crate::grid::{Grid, Samples, max_abs};
-use crate::solver::Moments;
+use crate::physics::Moments;
 use crate::text::short;
 
 const ROWS_PER_TASK: usize = 16;
@@ -18,7 +18,7 @@ pub struct Plasma {
     pub grid: Grid,
     pub charge: f64,
     mobility: f64,
-    kn: f64,
+    collision_rate: f64,
     transform: Transform,
     /// The smooth periodic continuation of v, at each node.
     streaming: Vec<f64>,
@@ -45,7 +45,7 @@ impl Plasma {
             grid,
             charge: species.charge,
             mobility: species.charge / species.mass,
-            kn: species.kn,
+            collision_rate: species.collisions.plain_rate().unwrap_or(0.0),
             streaming: (0..grid.v.cells).map(|j| periodic_velocity(&grid, j)).collect(),
             modes: [modes, transform.zeros()],
             nodes,
@@ -58,7 +58,7 @@ impl Plasma {
     /// The largest rate in the right-hand side, under a field of at most `field`.
     pub fn fastest_rate(&self, field: f64) -> f64 {
         let [kx, kv] = [self.grid.x, self.grid.v].map(|axis| TAU * highest_mode(axis.cells) as f64 / axis.length);
-        max_abs(self.streaming.iter().copied()) * kx + (self.mobility * field).abs() * kv + 1.0 / self.kn
+        max_abs(self.streaming.iter().copied()) * kx + (self.mobility * field).abs() * kv + self.collision_rate
     }
 
     /// Brings f and ∂ᵥf to the nodes, and takes the moments.
@@ -93,7 +93,7 @@ impl Plasma {
 
     /// The coefficients of ∂ₜf for the state last realised, which this uses up.
     pub fn rate(&mut self, field: &[f64], t: f64, rate: &mut [Complex64]) -> Result<()> {
-        let (nx, x_modes, frequency) = (self.transform.nx, self.transform.x_modes, 1.0 / self.kn);
+        let (nx, x_modes, frequency) = (self.transform.nx, self.transform.x_modes, self.collision_rate);
         let maxwellians = if frequency > 0.0 { self.maxwellians(t)? } else { Vec::new() };
         let [f_modes, rate_modes] = &mut self.modes;
         let tasks =

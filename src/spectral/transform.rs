@@ -8,7 +8,8 @@ use rayon::prelude::*;
 use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 
-use crate::grid::transpose_into;
+use crate::grid::{Axis, Grid, Points, Window, transpose_into};
+use crate::interpolation::spectrum;
 
 /// Lines that one thread transforms at a time.
 const LINES_PER_TASK: usize = 16;
@@ -93,4 +94,28 @@ impl Transform {
 /// The two-thirds rule: products of modes up to this one do not alias onto them.
 pub fn highest_mode(points: usize) -> usize {
     (points - 1) / 3
+}
+
+/// The Fourier series through `values` at a snapshot's nodes, on `window`. Beyond the bounds of v it is zero.
+pub fn fourier_interpolant(grid: &Grid, values: &[f64], window: &Window) -> Vec<f64> {
+    // Each row of `values` at `points`; the result has a row for each point.
+    let along = |axis: &Axis, points: Points, values: &[f64]| -> Vec<f64> {
+        let spectra: Vec<Vec<Complex64>> = values.chunks_exact(axis.cells).map(spectrum).collect();
+        let at = |point: f64| {
+            let wave = |mode: usize| {
+                Complex64::from_polar(
+                    if mode == 0 { 1.0 } else { 2.0 },
+                    std::f64::consts::TAU * mode as f64 * axis.offset(point) / axis.length,
+                )
+            };
+            let waves: Vec<Complex64> = (0..spectra[0].len()).map(wave).collect();
+            let is_inside = axis.hold(axis.offset(point)) == axis.offset(point);
+            spectra
+                .iter()
+                .map(|row| if is_inside { row.iter().zip(&waves).map(|(a, b)| (a * b).re).sum() } else { 0.0 })
+                .collect::<Vec<f64>>()
+        };
+        points.to_vec().into_par_iter().flat_map_iter(at).collect()
+    };
+    along(&grid.v, window.v, &along(&grid.x, window.x, values))
 }

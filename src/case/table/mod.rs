@@ -4,11 +4,11 @@ mod spreadsheet;
 
 use std::path::Path;
 
-use super::read_limited;
 use crate::arrays::{self, Distribution, Placement};
+use crate::engine::Origin;
 use crate::error::{Error, Result, refuse};
-use crate::grid::{Axis, Grid, Points, Samples, Window, max_abs, transpose};
-use crate::text::short;
+use crate::grid::{Axis, Boundary, Grid, Points, Samples, Window, max_abs, transpose};
+use crate::text::{read_limited, short};
 
 const MAX_FILE_BYTES: u64 = 256 << 20;
 const MIN_POINTS: usize = 4;
@@ -16,9 +16,7 @@ const MAX_POINTS: usize = 8192;
 
 #[derive(Debug)]
 pub struct Table {
-    pub grid: Grid,
-    /// f₀ at every node of `grid`.
-    pub values: Vec<f64>,
+    pub origin: Origin,
     /// The file as it was, for the copy in the run's folder.
     pub source: Vec<u8>,
     pub extension: &'static str,
@@ -55,7 +53,7 @@ impl Table {
                  Its shape must be (Nx, Nv): save f.T, or save it as NetCDF with named dimensions"
             );
         }
-        Ok(Self { grid, values, source, extension, time })
+        Ok(Self { origin: Origin::table(grid, &values), source, extension, time })
     }
 }
 
@@ -86,7 +84,7 @@ fn fit_axis(name: &str, points: Points, domain: Axis) -> Result<Axis> {
     }
     // A tenth of a cell allows for coordinates that were rounded when they were saved.
     let spans_domain = |cells: usize| (cells as f64 * step - domain.length).abs() <= 0.1 * step;
-    if domain.periodic {
+    if domain.is_periodic() {
         // One period, with or without a repeat of its first point.
         if let Some(cells) = [count, count - 1].into_iter().find(|&cells| spans_domain(cells)) {
             return Ok(Axis { start: first, cells, ..domain });
@@ -95,7 +93,12 @@ fn fit_axis(name: &str, points: Points, domain: Axis) -> Result<Axis> {
         || first <= domain.start + 1.1 * step && points.at(count) >= domain.end() - 0.1 * step
     {
         // Beyond its own velocities a table is zero, so it need not fill the domain in v.
-        return Ok(Axis { start: first, length: (count - 1) as f64 * step, cells: count - 1, periodic: false });
+        return Ok(Axis {
+            start: first,
+            length: (count - 1) as f64 * step,
+            cells: count - 1,
+            boundary: Boundary::Bounded,
+        });
     }
     let [from, to, low, high] = [first, points.at(count - 1), domain.start, domain.end()].map(short);
     refuse!(

@@ -1,129 +1,196 @@
 //! Backward characteristics and the 1D tables along them: the twin of `shaders/shared/characteristics.wgsl`.
 
-use super::hermite::{Hermite, locate};
+use super::hermite::{Ruler, cubic};
 use super::lanes::Lanes;
-use crate::engine::{Advection, Layout, TABLES_PER_LEG};
+use super::pages::Pages;
+use super::walls::Image;
+use crate::engine::slots::Slots;
+use crate::engine::values::Real;
+use crate::engine::{Layout, Path, Row, Tables};
+use crate::grid::End;
 
-/// The most vectors that are traced side by side.
-pub const GROUP: usize = 8;
+/// The most vectors that are worked on side by side. Short loops over them let the processor overlap their long chains.
+pub const GROUP: usize = 4;
 
-/// What the advection kernels read.
-pub struct Stage<'a, T> {
-    pub layout: &'a Layout,
-    pub advection: &'a Advection,
-    pub tables: &'a [[T; 4]],
-    pub submap: &'a Hermite<T>,
+/// The tables of recent legs. With a Maxwellian, the first four rows of a slot are interleaved, and read together.
+pub struct TableSlots<T> {
+    slots: Slots<Tables>,
+    texels: Pages<[T; 4]>,
+}
+
+impl<T: Real> TableSlots<T> {
+    pub fn new(layout: &Layout) -> Self {
+        Self {
+            slots: Slots::new(Tables::SLOTS),
+            texels: Pages::zeroed(Tables::SLOTS * Tables::ROWS * layout.map.x.nodes()),
+        }
+    }
+
+    /// Each leg's tables.
+    pub fn load(&mut self, path: &Path, layout: &Layout) -> Vec<&[[T; 4]]> {
+        let (nodes, assigned) = (layout.map.x.nodes(), self.slots.assign(&path.tables()));
+        for (leg, &(slot, _)) in path.legs.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new) {
+            let texels = &mut self.texels[slot * Tables::ROWS * nodes..];
+            for (row, cubics) in &leg.tables.0 {
+                let row = *row as usize;
+                let (first, stride) =
+                    if row < 4 && layout.sources.has_maxwellian { (row, 4) } else { (row * nodes, 1) };
+                texels[first..]
+                    .chunks_mut(stride)
+                    .zip(cubics.iter())
+                    .for_each(|(texel, cubic)| texel[0] = cubic.map(T::of));
+            }
+        }
+        assigned.iter().map(|(slot, _)| &self.texels[slot * Tables::ROWS * nodes..][..Tables::ROWS * nodes]).collect()
+    }
 }
 
 /// A characteristic from a node, as what is left of its displacement after free streaming.
 #[derive(Clone, Copy)]
 pub struct Trace<V> {
-    /// The node, with x measured from the domain's start.
-    pub x_node: V,
-    pub v_node: f64,
-    pub elapsed: f64,
+    /// The node's x, in cells of the map grid.
+    pub column: V,
     pub shift_x: V,
     pub shift_v: V,
+    /// How many cells x has moved from the node.
+    pub travel: V,
+    pub at: Image<V>,
+    cell: (V, V),
+    acceleration: V,
+    pub rate: V,
+    /// ∫(ν − the path's rate) dt
+    pub opacity: V,
+    /// The greatest distance outside an absorbing end, over the time taken to get there.
+    pub exit: V,
+    /// (a, u, β) here.
+    pub maxwellian: [V; 3],
 }
 
-impl<V: Lanes> Trace<V> {
+/// Follows characteristics from one row of nodes.
+pub struct Tracer<'a, V: Lanes> {
+    layout: &'a Layout,
+    path: &'a Path,
+    tables: &'a [&'a [[V::Real; 4]]],
+    pub x: Ruler<V>,
+    pub v: Ruler<V>,
+    row_velocity: f64,
+}
+
+impl<'a, V: Lanes> Tracer<'a, V> {
+    /// `row` is in cells of the map grid.
     #[inline(always)]
-    pub fn new(layout: &Layout, column: V, row: usize) -> Self {
+    pub fn new(zero: V, layout: &'a Layout, path: &'a Path, tables: &'a [&'a [[V::Real; 4]]], row: f64) -> Self {
+        let (x, v) = (Ruler::new(zero, &layout.map.x), Ruler::new(zero, &layout.map.v));
+        Self { layout, path, tables, x, v, row_velocity: layout.map.v.start + row * layout.map.v.step() }
+    }
+
+    #[inline(always)]
+    pub fn start(&self, column: V) -> Trace<V> {
         let zero = column.splat(0.0);
-        Self {
-            x_node: column * layout.map.x.step(),
-            v_node: layout.map.v.node(row),
-            elapsed: 0.0,
+        Trace {
+            column,
             shift_x: zero,
             shift_v: zero,
+            travel: zero,
+            at: Image { x: column, sign: zero + 1.0 },
+            cell: self.x.cell(column),
+            acceleration: zero,
+            rate: zero + self.path.rate,
+            opacity: zero,
+            exit: zero - 1e30,
+            maxwellian: [zero; 3],
         }
     }
 
-    /// How far x has moved from the node.
     #[inline(always)]
-    pub fn travel(&self) -> V {
-        self.shift_x - self.v_node * self.elapsed
+    pub fn velocity(&self, trace: &Trace<V>) -> V {
+        trace.shift_v + self.row_velocity
     }
 
+    /// Free streaming for `time`, which ends `elapsed` from the node.
     #[inline(always)]
-    pub fn x(&self) -> V {
-        self.x_node + self.travel()
+    fn drift(&self, trace: &mut Trace<V>, time: f64, elapsed: f64) {
+        trace.shift_x = trace.shift_v.mul_add(trace.shift_v.splat(-time), trace.shift_x);
+        trace.travel = (trace.shift_x - self.row_velocity * elapsed) * self.x.per_step;
+        let position = trace.column + trace.travel;
+        trace.at = self.x.image(position);
+        trace.cell = self.x.cell(trace.at.x);
+        if self.x.has(End::Absorbing) {
+            trace.exit = trace.exit.max(self.x.beyond(position, End::Absorbing) * self.x.step * (1.0 / elapsed));
+        }
     }
 
+    /// `kick`, times the share of the next `time` before the trace leaves through an inflow end.
     #[inline(always)]
-    pub fn v(&self) -> V {
-        self.shift_v + self.v_node
+    fn within_field(&self, trace: &Trace<V>, time: f64, kick: V) -> V {
+        if !self.x.has(End::Inflow) {
+            return kick;
+        }
+        let position = trace.column + trace.travel;
+        let now = self.x.beyond(position, End::Inflow);
+        let then = self.x.beyond(position - self.velocity(trace) * time * self.x.per_step, End::Inflow);
+        kick.splat(0.0).if_below(
+            now.max(then),
+            kick * (-now / (then - now).max(kick.splat(1e-20))).clamp(0.0, 1.0),
+            kick,
+        )
     }
-}
 
-impl<T> Stage<'_, T> {
-    /// One fourth-order Runge–Kutta–Nyström step of x″ = a(x, t), back along leg `leg`, for up to [`GROUP`] traces.
-    /// Each lookup waits on the one before, so it is done for all the traces before the next.
+    /// Chin's symplectic step back along leg `leg`, which starts `elapsed` from the node, for up to [`GROUP`] traces.
     #[inline(always)]
-    pub fn step_back<V: Lanes<Real = T>>(&self, traces: &mut [Trace<V>], leg: usize) {
-        let (h, zero) = (self.advection.legs[leg].span, traces[0].x_node.splat(0.0));
-        if self.layout.has_force && h != 0.0 {
-            let (mut slopes, mut cells) = ([[zero; GROUP]; 4], [self.cell(zero); GROUP]);
-            for (lookup, [time, curvature]) in
-                [[0.0, 0.0], [0.5 * h, 0.125 * h * h], [h, 0.5 * h * h]].into_iter().enumerate()
-            {
-                for ((trace, before), cell) in traces.iter().zip(slopes[lookup]).zip(&mut cells) {
-                    *cell = self.cell(before.mul_add(zero + curvature, trace.x() - trace.v() * time));
-                }
-                for (slope, &cell) in slopes[lookup + 1].iter_mut().zip(&cells[..traces.len()]) {
-                    *slope = self.cubic(leg * TABLES_PER_LEG + lookup, cell);
-                }
+    pub fn step_back(&self, traces: &mut [Trace<V>], leg: usize, elapsed: f64) {
+        let (h, tables, nodes) = (self.path.legs[leg].span, self.tables[leg], self.layout.map.x.nodes());
+        let (has_force, sources, zero) = (self.layout.has_force, self.layout.sources, self.x.cells.splat(0.0));
+        let mut kicks = [zero + h / 6.0; GROUP];
+        if h != 0.0 {
+            for (trace, kick) in traces.iter_mut().zip(&mut kicks) {
+                *kick = self.within_field(trace, h, *kick);
+                trace.shift_v = trace.acceleration.mul_add(-*kick, trace.shift_v);
+                self.drift(trace, 0.5 * h, elapsed + 0.5 * h);
             }
-            for (k, trace) in traces.iter_mut().enumerate() {
-                let (first, middle, last) = (slopes[1][k], slopes[2][k], slopes[3][k]);
-                trace.shift_x = trace.shift_x - trace.shift_v * h + (first + middle * 2.0) * (h * h / 6.0);
-                trace.shift_v = trace.shift_v - (first + middle * 4.0 + last) * (h / 6.0);
+            for (trace, kick) in traces.iter_mut().zip(&kicks) {
+                if has_force {
+                    let middle = trace.at.sign * cubic(&tables[Row::MiddleAcceleration as usize * nodes..], trace.cell);
+                    trace.shift_v = middle.mul_add(*kick * -4.0, trace.shift_v);
+                }
+                if sources.rate_varies {
+                    let middle = cubic(&tables[Row::MiddleRate as usize * nodes..], trace.cell);
+                    trace.opacity = trace.opacity + (trace.rate + middle * 4.0) * (h / 6.0);
+                }
+                self.drift(trace, 0.5 * h, elapsed + h);
             }
         }
-        for trace in traces {
-            trace.elapsed += h;
+        for (trace, kick) in traces.iter_mut().zip(&kicks) {
+            let (cell, t) = trace.cell;
+            if sources.has_maxwellian {
+                let powers = [zero + 1.0, t, t * t, t * t * t];
+                let [acceleration, a, u, beta] = V::weigh(tables, V::index(cell * 4.0, zero, 0), [0], [powers]);
+                (trace.acceleration, trace.maxwellian) = (trace.at.sign * acceleration, [a, u, beta]);
+            } else if has_force {
+                trace.acceleration = trace.at.sign * cubic(tables, trace.cell);
+            }
+            trace.shift_v = trace.acceleration.mul_add(-*kick, trace.shift_v);
+            if sources.rate_varies {
+                trace.rate = cubic(&tables[Row::Rate as usize * nodes..], trace.cell);
+                trace.opacity = trace.opacity + (trace.rate * (1.0 / 6.0) - self.path.rate) * h;
+            }
         }
     }
 
+    /// The share of the `time` around this point that is spent within the open ends.
     #[inline(always)]
-    pub fn cell<V: Lanes>(&self, x: V) -> (V::Index, V) {
-        let axis = &self.layout.map.x;
-        let (cell, fraction) = locate(axis, 0.0, x * (1.0 / axis.step()));
-        (V::index(cell, x.splat(0.0), 0), fraction)
-    }
-
-    #[inline(always)]
-    pub fn cubic<V: Lanes<Real = T>>(&self, table: usize, (cell, t): (V::Index, V)) -> V {
-        let c = self.texel(table, cell, t);
-        c[3].mul_add(t, c[2]).mul_add(t, c[1]).mul_add(t, c[0])
-    }
-
-    #[inline(always)]
-    pub fn texel<V: Lanes<Real = T>>(&self, table: usize, node: V::Index, any: V) -> [V; 4] {
-        let nodes = self.layout.map.x.nodes();
-        any.gather(&self.tables[table * nodes..], node)
-    }
-
-    /// `inside`, or what flows in where the characteristic has left through an inflow boundary.
-    #[inline(always)]
-    pub fn or_inflow<V: Lanes>(&self, trace: &Trace<V>, row: usize, inside: V) -> V {
-        let axis = &self.layout.map.x;
-        if axis.periodic || trace.v_node.abs() < 0.25 * self.layout.map.v.step() {
-            return inside;
-        }
-        // The margin puts the boundary node itself outside, whatever the round-off.
-        let ([left, right], margin) = (self.layout.inflow[row], 0.01 * axis.step());
-        if trace.v_node > 0.0 {
-            trace.x().if_below(inside.splat(margin), inside.splat(left), inside)
-        } else {
-            trace.x().if_below(inside.splat(axis.length - margin), inside, inside.splat(right))
-        }
+    pub fn share_inside(&self, trace: &Trace<V>, time: f64) -> V {
+        const NUDGE: f64 = 0.01;
+        let v = self.velocity(trace);
+        let x = trace.column + trace.travel - (v * self.v.per_step * 4.0).clamp(-1.0, 1.0) * NUDGE;
+        let distance = self.x.beyond(x, End::Inflow).max(self.x.beyond(x, End::Absorbing));
+        (-distance / (v.abs() * time * self.x.per_step).max(v.splat(NUDGE)) + 0.5).clamp(0.0, 1.0)
     }
 }
 
 /// a·exp(−β(v − u)²)
 #[inline(always)]
-pub fn maxwellian<V: Lanes>(amplitude: V, u: V, beta: V, v: V) -> V {
+pub fn maxwellian<V: Lanes>([amplitude, u, beta]: [V; 3], v: V) -> V {
     let peculiar = v - u;
     amplitude * (-(beta * peculiar * peculiar)).exp()
 }

@@ -1,66 +1,87 @@
 //! Hermite slopes from nodal values by sixth-order differences: the twin of `shaders/differentiate.wgsl`.
 
-use std::ops::Range;
-
-use super::ROWS_PER_TASK;
-use super::hermite::Hermite;
+use super::hermite::{Hermite, depth};
 use super::lanes::{CpuReal, with_lanes};
-use super::share::share;
-use crate::engine::STENCIL_REACH as REACH;
-use crate::grid::Grid;
+use super::share::{ROWS_PER_TASK, share};
+use crate::engine::{Plane, Slopes};
+use crate::grid::{End, Grid};
+use crate::interpolation::{monotone, parabola};
 
-/// Fills `rows` of `hermite`. If `is_limited`, x slopes are cut back so that the cubic does not overshoot.
-pub fn differentiate<T: CpuReal>(values: &[T], hermite: &mut Hermite<T>, rows: Range<usize>, is_limited: bool) {
-    let (grid, planes, stride) = (hermite.grid, hermite.planes, hermite.stride());
-    let tasks = hermite.texels[rows.start * stride..rows.end * stride].chunks_mut(ROWS_PER_TASK * stride);
-    share(tasks.enumerate(), |(task, texels)| {
-        let first_row = rows.start + task * ROWS_PER_TASK;
-        with_lanes!(T, _zero => differentiate_rows(values, &grid, planes, first_row, is_limited, texels));
+/// The differences reach this many nodes to each side.
+const REACH: usize = 3;
+
+pub fn differentiate<T: CpuReal>(values: &[T], slopes: Slopes, hermite: &mut Hermite<T>) {
+    let (nodal, stride) = (Lines { values, grid: hermite.grid, planes: hermite.planes }, hermite.stride());
+    share(hermite.texels.chunks_mut(ROWS_PER_TASK * stride).enumerate(), |(task, texels)| {
+        with_lanes!(T, _zero => nodal.differentiate(task * ROWS_PER_TASK, slopes, texels));
     });
 }
 
-#[inline(always)]
-fn differentiate_rows<T: CpuReal>(
-    values: &[T],
-    grid: &Grid,
+struct Lines<'a, T> {
+    values: &'a [T],
+    grid: Grid,
     planes: usize,
-    first_row: usize,
-    is_limited: bool,
-    texels: &mut [[T; 4]],
-) {
-    let (nodes, width) = (grid.x.nodes(), grid.x.cells + 1);
-    let mut scratch = vec![T::default(); 2 * (width + 2 * REACH)];
-    let (value, v_slope) = scratch.split_at_mut(width + 2 * REACH);
-    for (line, texels) in texels.chunks_exact_mut(width).enumerate() {
-        let (row, plane) = (first_row + line / planes, line % planes);
-        let mut around = [&values[..0]; 7];
-        for (k, neighbour) in around.iter_mut().enumerate() {
-            *neighbour =
-                &values[(grid.v.fold((row + k) as isize - REACH as isize) * planes + plane) * nodes..][..nodes];
+}
+
+impl<T: CpuReal> Lines<'_, T> {
+    #[inline(always)]
+    fn line(&self, plane: usize, row: usize) -> &[T] {
+        &self.values[(row * self.planes + plane) * self.grid.x.nodes()..][..self.grid.x.nodes()]
+    }
+
+    /// The value at a column past an end that is not periodic.
+    fn ghost(&self, plane: usize, column: isize, row: usize) -> T {
+        let (edge, line) = (self.grid.x.fold(column), self.line(plane, row));
+        let steps = column - edge as isize;
+        match self.grid.x.boundary.ends()[usize::from(steps > 0)] {
+            Some(End::Reflecting) => {
+                let parity = if self.planes > 1 && plane <= Plane::V as usize { -1.0 } else { 1.0 };
+                self.line(plane, self.grid.v.cells - row)[edge.wrapping_add_signed(-steps)] * T::of(parity)
+            }
+            Some(End::Absorbing) => {
+                let near = [0, 1, 2].map(|inward| line[edge.wrapping_add_signed(-inward * steps.signum())].to_f64());
+                T::of(parabola(near, steps.abs() as f64))
+            }
+            _ => line[edge],
         }
-        value[REACH..][..nodes].copy_from_slice(around[REACH]);
-        for (i, slot) in v_slope[REACH..][..nodes].iter_mut().enumerate() {
-            *slot = slope(&[
-                around[0][i],
-                around[1][i],
-                around[2][i],
-                around[3][i],
-                around[4][i],
-                around[5][i],
-                around[6][i],
-            ]);
-        }
-        for ghost in (0..REACH).chain(REACH + nodes..value.len()) {
-            let source = REACH + grid.x.fold(ghost as isize - REACH as isize);
-            (value[ghost], v_slope[ghost]) = (value[source], v_slope[source]);
-        }
-        for ((texel, value), v_slope) in texels.iter_mut().zip(value.windows(7)).zip(v_slope.windows(7)) {
-            *texel = [value[REACH], slope(value), v_slope[REACH], slope(v_slope)];
-        }
-        if is_limited {
-            for (texel, value) in texels.iter_mut().zip(value.windows(7)) {
-                texel[1] =
-                    T::of(monotone(texel[1].to_f64(), (value[3] - value[2]).to_f64(), (value[4] - value[3]).to_f64()));
+    }
+
+    #[inline(always)]
+    fn differentiate(&self, first_row: usize, slopes: Slopes, texels: &mut [[T; 4]]) {
+        let (grid, depth) = (&self.grid, depth(self.planes));
+        let (nodes, width) = (grid.x.nodes(), grid.x.cells + 1);
+        let (mut scratch, mut plane_texels) =
+            (vec![T::default(); 2 * (width + 2 * REACH)], vec![[T::default(); 4]; width]);
+        let (value, v_slope) = scratch.split_at_mut(width + 2 * REACH);
+        for (row, row_texels) in (first_row..).zip(texels.chunks_exact_mut(width * depth)) {
+            let rows: [usize; 7] = std::array::from_fn(|k| grid.v.fold((row + k) as isize - REACH as isize));
+            for plane in 0..self.planes {
+                let [a, b, c, own, e, f, g] = rows.map(|row| self.line(plane, row));
+                value[REACH..][..nodes].copy_from_slice(own);
+                let (a, b, c, e, f, g) = (&a[..nodes], &b[..nodes], &c[..nodes], &e[..nodes], &f[..nodes], &g[..nodes]);
+                for (i, slot) in v_slope[REACH..][..nodes].iter_mut().enumerate() {
+                    *slot = slope(&[a[i], b[i], c[i], c[i], e[i], f[i], g[i]]);
+                }
+                for ghost in (0..REACH).chain(REACH + nodes..value.len()) {
+                    let column = ghost as isize - REACH as isize;
+                    (value[ghost], v_slope[ghost]) = if grid.x.is_periodic() {
+                        (value[REACH + grid.x.fold(column)], v_slope[REACH + grid.x.fold(column)])
+                    } else {
+                        let around = rows.map(|row| self.ghost(plane, column, row));
+                        (around[REACH], slope(&around))
+                    };
+                }
+                let line = if depth == 1 { &mut *row_texels } else { &mut plane_texels[..] };
+                for ((texel, value), v_slope) in line.iter_mut().zip(value.windows(7)).zip(v_slope.windows(7)) {
+                    *texel = [value[REACH], slope(value), v_slope[REACH], slope(v_slope)];
+                }
+                limit(line, value, slopes);
+                if depth > 1 {
+                    row_texels
+                        .chunks_exact_mut(depth)
+                        .zip(&plane_texels)
+                        .for_each(|(node, texel)| node[plane] = *texel);
+                }
             }
         }
     }
@@ -72,8 +93,22 @@ fn slope<T: CpuReal>(g: &[T]) -> T {
     (g[4] - g[2]) * T::of(0.75) - (g[5] - g[1]) * T::of(0.15) + (g[6] - g[0]) * T::of(1.0 / 60.0)
 }
 
-/// Hyman's filter: a slope within three times both neighbouring differences keeps the cubic monotone.
 #[inline(always)]
-fn monotone(slope: f64, before: f64, after: f64) -> f64 {
-    slope.min(3.0 * before.min(after).max(0.0)).max(3.0 * before.max(after).min(0.0))
+fn limit<T: CpuReal>(texels: &mut [[T; 4]], values: &[T], slopes: Slopes) {
+    match slopes {
+        Slopes::Free => {}
+        Slopes::Monotone => {
+            for (texel, g) in texels.iter_mut().zip(values.windows(7)) {
+                texel[1] = T::of(monotone(texel[1].to_f64(), (g[3] - g[2]).to_f64(), (g[4] - g[3]).to_f64()));
+            }
+        }
+        Slopes::Positive => {
+            for texel in texels {
+                let [value, x_slope, v_slope, twist] = texel.map(T::to_f64);
+                let (room, steepness) = (3.0 * value.max(0.0), x_slope.abs() + v_slope.abs());
+                let (kept, left) = ((room / steepness.max(1e-30)).min(1.0), 3.0 * (room - steepness).max(0.0));
+                *texel = [value, kept * x_slope, kept * v_slope, twist.min(left).max(-left)].map(T::of);
+            }
+        }
+    }
 }

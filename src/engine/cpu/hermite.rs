@@ -3,10 +3,10 @@
 use super::lanes::Lanes;
 use super::pages::Pages;
 use crate::engine::values::Real;
-use crate::grid::{Axis, Grid};
+use crate::grid::{Axis, Boundary, Grid};
 
-/// Texels (g, ∂ₓg, ∂ᵥg, ∂ₓ∂ᵥg) with slopes per cell, indexed as `[v node][plane][x node]`.
-/// A periodic row repeats its first texel at the end, so that every cell has a right neighbour.
+/// Texels (g, ∂ₓg, ∂ᵥg, ∂ₓ∂ᵥg) with slopes per cell, indexed as `[v node][x node][plane]`.
+/// A periodic row repeats its first node at the end, so that every cell has a right neighbour.
 #[derive(Debug)]
 pub struct Hermite<T> {
     pub grid: Grid,
@@ -14,52 +14,107 @@ pub struct Hermite<T> {
     pub texels: Pages<[T; 4]>,
 }
 
+/// The texels of a node: several planes go in whole fours.
+#[inline(always)]
+pub fn depth(planes: usize) -> usize {
+    if planes == 1 { 1 } else { planes.next_multiple_of(4) }
+}
+
 impl<T: Real> Hermite<T> {
     pub fn zeros(grid: Grid, planes: usize) -> Self {
-        Self { grid, planes, texels: Pages::zeroed((grid.x.cells + 1) * planes * grid.v.nodes()) }
-    }
-
-    #[inline(always)]
-    pub fn width(&self) -> usize {
-        self.grid.x.cells + 1
+        Self { grid, planes, texels: Pages::zeroed((grid.x.cells + 1) * depth(planes) * grid.v.nodes()) }
     }
 
     /// The texels from one v node to the next.
     #[inline(always)]
     pub fn stride(&self) -> usize {
-        self.planes * self.width()
+        (self.grid.x.cells + 1) * depth(self.planes)
     }
 
-    /// The texel of every node once, without the periodic repeats.
+    /// The texels of every node once, without the periodic repeats.
     pub fn node_texels(&self) -> impl Iterator<Item = &[T; 4]> {
-        self.texels.chunks_exact(self.width()).flat_map(|line| &line[..self.grid.x.nodes()])
-    }
-
-    /// The texels from the start of `plane` on row `row`, which indices into row 0 of plane 0 then apply to.
-    #[inline(always)]
-    pub fn line(&self, plane: usize, row: usize) -> &[[T; 4]] {
-        &self.texels[row * self.stride() + plane * self.width()..]
-    }
-
-    /// The value and the v slope of `plane`, interpolated in x on the row `rows_up` above that of `index`.
-    #[inline(always)]
-    pub fn along_x<V: Lanes<Real = T>>(&self, plane: usize, index: V::Index, rows_up: usize, x: &Basis<V>) -> [V; 2] {
-        let [left, right] = x.rise.gather_pair(self.line(plane, rows_up), index);
-        [x.blend([left[0], left[1]], [right[0], right[1]]), x.blend([left[2], left[3]], [right[2], right[3]])]
+        self.texels.chunks_exact(self.stride()).flat_map(|line| &line[..self.grid.x.nodes() * depth(self.planes)])
     }
 
     #[inline(always)]
-    pub fn interpolate<V: Lanes<Real = T>>(&self, plane: usize, at: &Stencil<V>) -> V {
-        let (x, v) = (Basis::new(at.across), Basis::new(at.up));
-        v.blend(self.along_x(plane, at.index, 0, &x), self.along_x(plane, at.index, 1, &x))
+    pub fn reader<V: Lanes<Real = T>>(&self, zero: V) -> Reader<'_, V> {
+        let (x, v) = (Ruler::new(zero, &self.grid.x), Ruler::new(zero, &self.grid.v));
+        Reader { texels: &self.texels, stride: self.stride(), depth: depth(self.planes), x, v }
     }
+}
 
+/// A [`Hermite`] with its constants in lanes.
+#[derive(Clone, Copy)]
+pub struct Reader<'a, V: Lanes> {
+    pub texels: &'a [[V::Real; 4]],
+    pub stride: usize,
+    depth: usize,
+    pub x: Ruler<V>,
+    pub v: Ruler<V>,
+}
+
+/// The planes of a submap, in their order.
+pub type Planes<V> = [V; 5];
+
+impl<V: Lanes> Reader<'_, V> {
     /// The point is `x` cells from the grid's start, and `v` cells above the row `row`.
     #[inline(always)]
-    pub fn stencil<V: Lanes<Real = T>>(&self, x: V, row: usize, v: V) -> Stencil<V> {
-        let ((column, across), (row, up)) = (locate(&self.grid.x, 0.0, x), locate(&self.grid.v, row as f64, v));
-        Stencil { index: V::index(column, row, self.stride()), across, up }
+    pub fn stencil(&self, x: V, row: V, v: V) -> Stencil<V> {
+        let ((column, across), (row, up)) = (self.x.cell(x), self.v.locate(row, v));
+        Stencil { index: self.index(column, row), across, up }
     }
+
+    #[inline(always)]
+    pub fn index(&self, column: V, row: V) -> V::Index {
+        V::index(column * self.depth as f64, row, self.stride)
+    }
+
+    /// The one plane.
+    #[inline(always)]
+    pub fn interpolate(&self, at: &Stencil<V>) -> V {
+        let (x, mut rows) = (Basis::new(at.across), [[at.up; 2]; 2]);
+        for (up, row) in rows.iter_mut().enumerate() {
+            let [left, right] = at.up.gather_pair(&self.texels[up * self.stride..], at.index);
+            *row =
+                [x.blend([left[0], left[1]], [right[0], right[1]]), x.blend([left[2], left[3]], [right[2], right[3]])];
+        }
+        Basis::new(at.up).blend(rows[0], rows[1])
+    }
+
+    /// All of several planes.
+    #[inline(always)]
+    pub fn planes(&self, at: &Stencil<V>) -> Planes<V> {
+        let ([left, right], [lower, upper]) = (Basis::new(at.across).ends(), Basis::new(at.up).ends());
+        let weights = [corner(left, lower), corner(right, lower), corner(left, upper), corner(right, upper)];
+        self.weigh(at.index, [0, self.depth, self.stride, self.stride + self.depth], weights)
+    }
+
+    /// The value and the v slope of each plane, on the row of `index`.
+    #[inline(always)]
+    pub fn along_x(&self, index: V::Index, across: V) -> [Planes<V>; 2] {
+        let ([left, right], zero) = (Basis::new(across).ends(), across.splat(0.0));
+        let mut found = [[zero; 5]; 2];
+        for (found, part) in found.iter_mut().zip([[zero + 1.0, zero], [zero, zero + 1.0]]) {
+            *found = self.weigh(index, [0, self.depth], [corner(left, part), corner(right, part)]);
+        }
+        found
+    }
+
+    #[inline(always)]
+    fn weigh<const N: usize>(&self, index: V::Index, offsets: [usize; N], weights: [[V; 4]; N]) -> Planes<V> {
+        let mut planes = [weights[0][0].splat(0.0); 5];
+        for first in (0..self.depth).step_by(4) {
+            let found = V::weigh(&self.texels[first..], index, offsets, weights);
+            if first == 0 { planes[..4].copy_from_slice(&found) } else { planes[4] = found[0] }
+        }
+        planes
+    }
+}
+
+/// The weights of a texel, from those of a value and a slope in each direction.
+#[inline(always)]
+fn corner<V: Lanes>(x: [V; 2], v: [V; 2]) -> [V; 4] {
+    [x[0] * v[0], x[1] * v[0], x[0] * v[1], x[1] * v[1]]
 }
 
 /// The texel at the lower left of a point, and the point's fractions of that cell.
@@ -92,31 +147,88 @@ impl<V: Lanes> Basis<V> {
         let slopes = self.first_slope.mul_add(first[1], self.second_slope * second[1]);
         first[0] + self.rise.mul_add(second[0] - first[0], slopes)
     }
-}
 
-/// The node that stands for the whole number `node`: wrapped if periodic, else held at the nearer end.
-#[inline(always)]
-pub fn fold<V: Lanes>(axis: &Axis, node: V) -> V {
-    let cells = axis.cells as f64;
-    if axis.periodic { node - ((node + 0.5) * (1.0 / cells)).floor() * cells } else { node.clamp(0.0, cells) }
-}
-
-/// The cell `offset` cells from the node `node`, and the fraction of it.
-/// They are given apart, since a small offset would be lost in their sum.
-#[inline(always)]
-pub fn locate<V: Lanes>(axis: &Axis, node: f64, offset: V) -> (V, V) {
-    let whole = offset.floor();
-    let (cell, fraction) = (if node == 0.0 { whole } else { whole + node }, offset - whole);
-    if axis.periodic {
-        return (fold(axis, cell), fraction);
+    /// The weights of (value, slope) at each end.
+    #[inline(always)]
+    fn ends(&self) -> [[V; 2]; 2] {
+        [[-self.rise + 1.0, self.first_slope], [self.rise, self.second_slope]]
     }
-    let held = cell.clamp(0.0, axis.cells as f64 - 1.0);
-    (held, (fraction + (cell - held)).clamp(0.0, 1.0))
 }
 
-/// `f`, or zero more than half a cell beyond the velocity bounds. `v` is in cells.
+/// An [`Axis`] in lanes.
+#[derive(Clone, Copy)]
+pub struct Ruler<V> {
+    pub boundary: Boundary,
+    pub start: V,
+    pub step: V,
+    pub per_step: V,
+    pub cells: V,
+    pub per_cells: V,
+}
+
+impl<V: Lanes> Ruler<V> {
+    #[inline(always)]
+    pub fn new(zero: V, axis: &Axis) -> Self {
+        let (step, cells) = (axis.step(), axis.cells as f64);
+        Self {
+            boundary: axis.boundary,
+            start: zero.splat(axis.start),
+            step: zero.splat(step),
+            per_step: zero.splat(1.0 / step),
+            cells: zero.splat(cells),
+            per_cells: zero.splat(1.0 / cells),
+        }
+    }
+
+    #[inline(always)]
+    pub fn is_periodic(&self) -> bool {
+        matches!(self.boundary, Boundary::Periodic)
+    }
+
+    /// The node that stands for the whole number `node`: wrapped if periodic, else held at the nearer end.
+    #[inline(always)]
+    pub fn fold(&self, node: V) -> V {
+        if self.is_periodic() {
+            ((node + 0.5) * self.per_cells).floor().mul_add(-self.cells, node)
+        } else {
+            node.max(node.splat(0.0)).min(self.cells)
+        }
+    }
+
+    /// The cell that is `position` cells from the start, and the fraction of it.
+    #[inline(always)]
+    pub fn cell(&self, position: V) -> (V, V) {
+        if self.is_periodic() {
+            return (self.fold(position.floor()), position - position.floor());
+        }
+        self.locate(position.splat(0.0), position)
+    }
+
+    /// The same on a bounded axis, `offset` cells from `node`. They are given apart, since a small offset would be
+    /// lost in their sum.
+    #[inline(always)]
+    pub fn locate(&self, node: V, offset: V) -> (V, V) {
+        let (cell, fraction) = (offset.floor() + node, offset - offset.floor());
+        let held = cell.max(cell.splat(0.0)).min(self.cells - 1.0);
+        (held, (fraction + (cell - held)).clamp(0.0, 1.0))
+    }
+
+    /// `f`, or zero more than half a cell beyond the bounds. `position` is in cells.
+    #[inline(always)]
+    pub fn within_bounds(&self, position: V, f: V) -> V {
+        let half = self.cells * 0.5;
+        (position - half).abs().if_below(half + 0.5, f, f.splat(0.0))
+    }
+
+    #[inline(always)]
+    pub fn in_cells(&self, coordinate: V) -> V {
+        (coordinate - self.start) * self.per_step
+    }
+}
+
+/// The cubic whose coefficients are the texel of a cell, at a fraction of it.
 #[inline(always)]
-pub fn within_bounds<V: Lanes>(axis: &Axis, v: V, f: V) -> V {
-    let half = 0.5 * axis.cells as f64;
-    (v - half).abs().if_below(v.splat(half + 0.5), f, v.splat(0.0))
+pub fn cubic<V: Lanes>(table: &[[V::Real; 4]], (cell, t): (V, V)) -> V {
+    let c = t.gather(table, V::index(cell, t.splat(0.0), 0));
+    c[3].mul_add(t, c[2]).mul_add(t, c[1]).mul_add(t, c[0])
 }

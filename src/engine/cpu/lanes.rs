@@ -82,6 +82,7 @@ pub trait Lanes: Copy + Neg<Output = Self>
     fn mul_add(self, factor: Self, addend: Self) -> Self;
     fn floor(self) -> Self;
     fn abs(self) -> Self;
+    fn sqrt(self) -> Self;
     fn min(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
     /// `yes` where `self < bound`, else `no`.
@@ -97,15 +98,29 @@ pub trait Lanes: Copy + Neg<Output = Self>
     fn gather(self, texels: &[[Self::Real; 4]], index: Self::Index) -> [Self; 4];
     /// The same for `texels[index]` and the texel after it, at little more than the cost of one.
     fn gather_pair(self, texels: &[[Self::Real; 4]], index: Self::Index) -> [[Self; 4]; 2];
+    /// For each of the four texels from `index + offsets[n]` on, the sum over n of its dot product with `weights[n]`.
+    /// A lane's four texels are one vector, so this costs about as much as one `gather_pair`.
+    fn weigh<const N: usize>(texels: &[[Self::Real; 4]], index: Self::Index, offsets: [usize; N], weights: [[Self; 4]; N]) -> [Self; 4];
     /// Starts `texels[index]` on its way to the cache, for lanes whose texels lie mostly side by side.
     fn prefetch(texels: &[[Self::Real; 4]], index: &Self::Index);
+
+    /// Reads as many values as there are, up to `LEN`. The other lanes are zero.
+    #[inline(always)]
+    fn load_some(self, values: &[Self::Real]) -> Self {
+        if values.len() >= Self::LEN {
+            return self.load(values);
+        }
+        let mut filled = [Self::Real::default(); 16];
+        filled[..values.len()].copy_from_slice(values);
+        self.load(&filled)
+    }
 
     #[inline(always)]
     fn clamp(self, low: f64, high: f64) -> Self {
         self.max(self.splat(low)).min(self.splat(high))
     }
 
-    /// eˣ for x ≤ 0.
+    /// eˣ, for x that does not overflow.
     #[inline(always)]
     fn exp(self) -> Self {
         // ln 2 in two parts, of which the first times a whole number is exact.

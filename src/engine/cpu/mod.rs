@@ -1,200 +1,234 @@
 //! The native engine: each shader's twin, over threads and SIMD lanes.
 
-mod advect;
 mod characteristics;
+mod convolve;
 mod differentiate;
+mod diffuse;
+mod duhamel;
 mod hermite;
 mod indicators;
 mod lanes;
 mod moments;
-mod origin;
 mod pages;
 mod picks;
 mod pullback;
+mod relax;
 mod resample;
-mod sample;
 mod share;
+mod submap;
+mod table;
 mod transport;
 mod vectors;
+mod walls;
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
 
-use characteristics::Stage;
-use differentiate::differentiate;
+use characteristics::TableSlots;
+use duhamel::Route;
 pub use hermite::Hermite;
-use lanes::{CpuReal, padded, with_lanes};
-use moments::Tally;
-pub use origin::{hermite_through, sample_origin};
+use lanes::CpuReal;
 pub use pullback::Pullback;
 use rayon::prelude::*;
-use sample::Composition;
-use share::share;
+use resample::Resampling;
+use share::{ROWS_PER_TASK, share};
+use submap::SubmapRow;
+pub use table::{hermite_through, interpolate_table};
+use walls::Inflow;
 
-use super::device::Backend;
 use super::ledger::Ledger;
 use super::{
-    Advection, Array, Engine, Layout, Measurement, STRIP_ROWS, SUBMAP_PLANES, Sampler, Sampling, Submap, Values,
+    Chain, Distortion, Engine, Filter, Layout, Link, Mixture, Nodal, Path, Plane, Sampler, Slopes, Spline, Summation,
+    Sums, Values,
 };
 use crate::error::Result;
-use crate::grid::Window;
+use crate::grid::{Grid, Window};
 
-/// The rows of the map grid that a thread takes at a time.
-const ROWS_PER_TASK: usize = 8;
+const ALL_ROWS: usize = usize::MAX;
 
 pub struct CpuEngine<T> {
     layout: Layout,
     ledger: Arc<Ledger>,
-    current: Hermite<T>,
-    trial: Hermite<T>,
-    base: Hermite<T>,
-    map_values: Vec<T>,
-    base_values: Vec<T>,
-    tables: Vec<[T; 4]>,
-    partials: Vec<T>,
+    nodals: Vec<(Grid, Vec<T>)>,
+    splines: Vec<Vec<Hermite<T>>>,
+    tables: TableSlots<T>,
+    inflow: Inflow<T>,
     chain: Pullback<T>,
 }
 
 impl<T: CpuReal> CpuEngine<T> {
-    pub fn new(layout: &Layout, backend: &Backend) -> Self {
+    pub fn new(layout: &Layout, ledger: &Arc<Ledger>, chain_budget: usize) -> Self {
         Self {
             layout: layout.clone(),
-            ledger: backend.ledger.clone(),
-            current: Hermite::zeros(layout.map, SUBMAP_PLANES),
-            trial: Hermite::zeros(layout.map, SUBMAP_PLANES),
-            base: Hermite::zeros(layout.sample, 1),
-            map_values: bytemuck::zeroed_vec(layout.map.nodes() * SUBMAP_PLANES),
-            base_values: bytemuck::zeroed_vec(layout.sample.nodes()),
-            tables: Vec::new(),
-            partials: bytemuck::zeroed_vec(layout.strips() * moments::partial_len(&layout.sample)),
-            chain: Pullback::new(layout, backend),
+            ledger: ledger.clone(),
+            nodals: Vec::new(),
+            splines: Vec::new(),
+            tables: TableSlots::new(layout),
+            inflow: Inflow::new(layout),
+            chain: Pullback::new(layout, ledger, chain_budget),
         }
     }
 
-    /// Fills `partials` for the strips of `sampling`.
-    fn tally(&mut self, sampling: &Sampling) {
-        let (layout, grid) = (&self.layout, &self.layout.sample);
-        let (rows, width) = (layout.strip_rows(&sampling.strips), grid.x.nodes());
-        let strips = self.partials.chunks_mut(moments::partial_len(grid)).zip(sampling.strips.clone());
-        let Some(chain) = sampling.full_chain else {
-            let composition = Composition {
-                layout,
-                submap: &self.trial,
-                base: &self.base,
-                duration: sampling.duration,
-                decay: sampling.decay,
-            };
-            return self.ledger.time("sample", rows.len() * width, || {
-                share(strips, |(partial, strip)| {
-                    with_lanes!(T, zero => {
-                        let mut tally = Tally::new(zero, grid, sampling.drift);
-                        composition.sample(zero, layout.strip_rows(&(strip..strip + 1)), &mut tally);
-                        tally.finish(partial);
-                    });
-                });
-            });
-        };
-        let nodes = grid.all_nodes();
-        let window = Window { x: nodes.x.part(0, padded(width)), v: nodes.v.part(rows.start, rows.len()) };
-        let mut f = vec![0.0; window.len()];
-        self.chain.fill(Some((&self.trial, sampling.duration, sampling.decay)), chain, &window, &mut f);
-        self.ledger.time("moments", f.len(), || {
-            share(strips.zip(f.chunks(STRIP_ROWS * padded(width))), |((partial, strip), f)| {
-                let f: Vec<T> = f.iter().map(|&value| T::of(value)).collect();
-                with_lanes!(T, zero => {
-                    let mut tally = Tally::new(zero, grid, sampling.drift);
-                    sample::replay(zero, &f, width, strip * STRIP_ROWS, &mut tally);
-                    tally.finish(partial);
-                });
-            });
-        });
+    /// Runs a kernel that writes `rows` of `into`, and may read any other array.
+    fn write(
+        &mut self,
+        name: &'static str,
+        into: Nodal,
+        rows: usize,
+        kernel: impl FnOnce(&mut Self, Grid, &mut [T]),
+    ) -> Result<()> {
+        let (grid, mut values) = (self.nodals[into.0].0, std::mem::take(&mut self.nodals[into.0].1));
+        self.ledger.clone().time(name, grid.x.nodes() * rows.min(grid.v.nodes()), || kernel(self, grid, &mut values));
+        self.nodals[into.0].1 = values;
+        Ok(())
+    }
+
+    /// What follows `path`, and the splines.
+    fn route<'a>(&'a mut self, path: &'a Path) -> (Route<'a, T>, &'a [Vec<Hermite<T>>]) {
+        let (tables, layers) =
+            (self.tables.load(path, &self.layout), path.layers.map_or(&[][..], |layers| &self.splines[layers.0]));
+        (Route { layout: &self.layout, path, tables, layers, inflow: &self.inflow }, &self.splines)
     }
 }
 
 impl<T: CpuReal> Engine for CpuEngine<T> {
-    fn advect(&mut self, advection: &Advection) -> Result<()> {
-        let (layout, width) = (&self.layout, self.layout.map.x.nodes());
-        self.tables.resize(advection.tables.len(), [T::default(); 4]);
-        self.tables
-            .as_flattened_mut()
-            .iter_mut()
-            .zip(advection.tables.as_flattened())
-            .for_each(|(slot, &value)| *slot = T::of(value));
-        let stage = Stage { layout, advection, tables: &self.tables, submap: &self.current };
-        let rows = advection.padded_rows(&layout.map);
-        let stride = SUBMAP_PLANES * width;
-        let tasks = self.map_values[rows.start * stride..rows.end * stride]
-            .chunks_mut(ROWS_PER_TASK * stride)
-            .zip(rows.clone().step_by(ROWS_PER_TASK));
-        self.ledger.time(if layout.is_fluid { "transport" } else { "advect" }, rows.len() * width, || {
-            share(tasks, |(values, first)| {
-                for (row, values) in (first..).zip(values.chunks_exact_mut(stride)) {
-                    if layout.is_fluid {
-                        with_lanes!(T, zero => transport::transport(zero, &stage, row, values));
-                    } else {
-                        with_lanes!(T, zero => advect::advect(zero, &stage, row, values));
-                    }
+    fn nodal(&mut self, grid: Grid, planes: usize) -> Result<Nodal> {
+        self.nodals.push((grid, bytemuck::zeroed_vec(grid.nodes() * planes)));
+        Ok(Nodal(self.nodals.len() - 1))
+    }
+
+    fn spline(&mut self, grid: Grid, planes: usize, slots: usize) -> Result<Spline> {
+        self.splines.push((0..slots).map(|_| Hermite::zeros(grid, planes)).collect());
+        Ok(Spline(self.splines.len() - 1))
+    }
+
+    fn store(&mut self, values: &Values, into: Nodal) -> Result<()> {
+        self.nodals[into.0].1.copy_from_slice(&T::view(values));
+        Ok(())
+    }
+
+    fn fetch(&mut self, from: Nodal) -> Result<Values> {
+        Ok(T::pack(self.nodals[from.0].1.clone()))
+    }
+
+    fn differentiate(&mut self, from: Nodal, slopes: Slopes, into: Spline, slot: usize) -> Result<()> {
+        let ((grid, values), hermite) = (&self.nodals[from.0], &mut self.splines[into.0][slot]);
+        let name = if hermite.planes == 1 { "differentiate_base" } else { "differentiate" };
+        self.ledger.time(name, grid.nodes(), || differentiate::differentiate(values, slopes, hermite));
+        Ok(())
+    }
+
+    fn advect(&mut self, path: &Path, submap: Link, into: Nodal) -> Result<()> {
+        self.write("advect", into, ALL_ROWS, |engine, grid, values| {
+            let ((route, splines), width) = (engine.route(path), grid.x.nodes());
+            let planes = Plane::ALL.into_iter().filter(|&plane| route.layout.has_plane(plane));
+            let stride = route.layout.planes() * width;
+            share(values.chunks_mut(ROWS_PER_TASK * stride).enumerate(), |(task, values)| {
+                let mut found = SubmapRow::new(width);
+                for (row, values) in (task * ROWS_PER_TASK..).zip(values.chunks_exact_mut(stride)) {
+                    route.follow((submap, &splines[submap.spline.0][0]), 1.0, row as f64, &mut found);
+                    values
+                        .chunks_exact_mut(width)
+                        .zip(planes.clone())
+                        .for_each(|(line, plane)| line.copy_from_slice(&found.plane(plane)[..width]));
                 }
             });
-        });
-        self.ledger.time("differentiate", advection.rows.len() * width, || {
-            differentiate(&self.map_values, &mut self.trial, advection.rows.clone(), layout.is_fluid);
-        });
-        Ok(())
+        })
     }
 
-    fn measure(&mut self, sampling: &Sampling) -> Result<Measurement> {
-        self.tally(sampling);
-        let (layout, rows) = (&self.layout, &sampling.indicator_rows);
-        let [determinant_error, roughness] = self.ledger.time("indicators", rows.len() * layout.map.x.nodes(), || {
-            indicators::indicators(&self.trial, &self.map_values, sampling.duration, rows.clone())
-        });
-        let total = self.ledger.time(
-            "reduce",
-            sampling.strips.len() * layout.sample.x.nodes(),
-            || with_lanes!(T, _zero => moments::reduce(&self.partials, &layout.sample, sampling)),
-        );
-        Ok(Measurement { determinant_error, roughness, ..total })
+    fn indicators(&mut self, submap: Link, rows: Range<usize>) -> Result<Distortion> {
+        let (layout, hermite) = (&self.layout, &self.splines[submap.spline.0][0]);
+        Ok(self.ledger.time("indicators", rows.len() * layout.map.x.nodes(), || {
+            indicators::indicators(layout, hermite, submap.duration, rows)
+        }))
     }
 
-    fn accept(&mut self) {
-        std::mem::swap(&mut self.current, &mut self.trial);
-    }
-
-    fn rebase(&mut self, duration: f64, decay: f64) -> Result<()> {
-        let (layout, grid) = (&self.layout, self.layout.sample);
-        let composition = Composition { layout, submap: &self.current, base: &self.base, duration, decay };
-        self.ledger.time("resample", grid.nodes(), || {
-            share(self.base_values.chunks_mut(STRIP_ROWS * grid.x.nodes()).enumerate(), |(strip, values)| {
-                let rows = layout.strip_rows(&(strip..strip + 1));
-                with_lanes!(T, zero => resample::resample(zero, &composition, rows, values));
+    fn sample(&mut self, path: &Path, submap: Link, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {
+        self.write("sample", into, rows.len(), |engine, grid, values| {
+            let ((route, splines), width) = (engine.route(path), grid.x.nodes());
+            let (map, current, base) = (route.layout.map, &splines[submap.spline.0][0], &splines[base.0][0]);
+            let whole =
+                Link { duration: submap.duration + path.duration(), decay: submap.decay * path.survival, ..submap };
+            let tasks = values[rows.start * width..rows.end * width].chunks_mut(ROWS_PER_TASK * width);
+            share(tasks.zip(rows.step_by(ROWS_PER_TASK)), |(values, first)| {
+                let (mut found, spacing) = (SubmapRow::new(width), map.x.cells as f64 / grid.x.cells as f64);
+                for (row, f) in (first..).zip(values.chunks_exact_mut(width)) {
+                    route.follow(
+                        (submap, current),
+                        spacing,
+                        (row * map.v.cells) as f64 / grid.v.cells as f64,
+                        &mut found,
+                    );
+                    found.compose(whole, base, route.inflow, row, f);
+                }
             });
-        });
-        self.ledger.time("differentiate_base", grid.nodes(), || {
-            differentiate(&self.base_values, &mut self.base, 0..grid.v.nodes(), false)
-        });
+        })
+    }
+
+    fn resample(&mut self, submap: Link, base: Spline, into: Nodal) -> Result<()> {
+        const ROWS: usize = 4 * ROWS_PER_TASK;
+        self.write("resample", into, ALL_ROWS, |Self { layout, splines, inflow, .. }, grid, values| {
+            let resampling = Resampling {
+                layout,
+                link: submap,
+                submap: &splines[submap.spline.0][0],
+                base: &splines[base.0][0],
+                inflow,
+            };
+            share(values.chunks_mut(ROWS * grid.x.nodes()).enumerate(), |(task, f)| {
+                resampling.resample(task * ROWS, f)
+            });
+        })
+    }
+
+    fn pull_nodes(&mut self, head: Link, chain: &Chain, into: Nodal) -> Result<()> {
+        let head = (&self.splines[head.spline.0][0], head.duration, head.decay);
+        let f = self.chain.through(Some(head), chain, &self.layout.sample.all_nodes());
+        self.nodals[into.0].1.iter_mut().zip(f).for_each(|(slot, f)| *slot = T::of(f / self.layout.unit));
         Ok(())
     }
 
-    fn store(&mut self, array: Array, values: &Values) -> Result<()> {
-        let (hermite, is_limited) = match array {
-            Array::CurrentSubmap => (&mut self.current, self.layout.is_fluid),
-            Array::Base => (&mut self.base, false),
-        };
-        differentiate(&T::unpack(values), hermite, 0..hermite.grid.v.nodes(), is_limited);
-        Ok(())
+    fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, into: Nodal) -> Result<()> {
+        self.write("convolve", into, ALL_ROWS, |engine, grid, filtered| {
+            let (from, values) = &engine.nodals[from.0];
+            convolve::convolve(values, from, filter, filtered, grid.x.nodes());
+        })
     }
 
-    fn fetch(&mut self, array: Array) -> Result<Values> {
-        let hermite = if array == Array::Base { &self.base } else { &self.current };
-        let mut values = Vec::with_capacity(hermite.grid.nodes() * hermite.planes);
-        hermite.node_texels().for_each(|texel| values.push(texel[0]));
-        Ok(T::pack(values))
+    fn moments(&mut self, of: Nodal, summation: &Summation) -> Result<Sums> {
+        let (grid, values) = &self.nodals[of.0];
+        Ok(self
+            .ledger
+            .time("moments", summation.rows.len() * grid.x.nodes(), || moments::moments(values, grid, summation)))
+    }
+
+    fn transport(&mut self, path: &Path, entering: f64, into: Nodal) -> Result<()> {
+        self.write("transport", into, ALL_ROWS, |engine, grid, values| {
+            let ((route, _), width) = (engine.route(path), grid.x.nodes());
+            share(values.chunks_mut(ROWS_PER_TASK * width).enumerate(), |(task, values)| {
+                (task * ROWS_PER_TASK..)
+                    .zip(values.chunks_exact_mut(width))
+                    .for_each(|(row, g)| route.transport(entering, row, g));
+            });
+        })
+    }
+
+    fn relax(&mut self, columns: &[Mixture], from: [Nodal; 2], into: Nodal) -> Result<()> {
+        self.write("relax", into, ALL_ROWS, |engine, grid, values| {
+            relax::relax(columns, &grid.v, from.map(|from| &engine.nodals[from.0].1[..]), values);
+        })
+    }
+
+    fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()> {
+        self.write("diffuse", into, ALL_ROWS, |engine, _, values| {
+            diffuse::diffuse(columns, floor, &engine.nodals[from.0].1, values)
+        })
     }
 }
 
 impl<T: CpuReal> Sampler for CpuEngine<T> {
-    fn pullback(&mut self, chain: &[Submap], window: &Window) -> Result<Vec<f64>> {
+    fn pullback(&mut self, chain: &Chain, window: &Window) -> Result<Vec<f64>> {
         self.chain.pullback(chain, window)
     }
 }

@@ -1,91 +1,89 @@
-//! Sums over v, strip by strip and then in order: the twin of `shaders/shared/tally.wgsl` and `shaders/reduce.wgsl`.
+//! Sums over v, strip by strip and then in order: the twin of `shaders/moments.wgsl` and `shaders/reduce.wgsl`.
 
 use std::ops::Range;
 
-use super::lanes::{Lanes, padded};
-use super::sample::RowSink;
+use super::lanes::{CpuReal, Lanes, with_lanes};
+use super::share::share;
 use crate::engine::values::Real;
-use crate::engine::{Measurement, Sampling};
-use crate::grid::{Grid, extremes, max_abs};
+use crate::engine::{STRIP_ROWS, Summation, Sums};
+use crate::grid::{Grid, max_abs};
 
-/// The five sums, then the least f, the greatest f and |f| on the velocity bounds.
-const QUANTITIES: usize = 8;
+/// The strips that one task sums. It is fixed, so that the result does not depend on the threads.
+const STRIPS_PER_TASK: usize = 4;
 
-/// The length of one strip's partial sums, which are indexed as `[quantity][x node]`.
-pub fn partial_len(sample: &Grid) -> usize {
-    QUANTITIES * padded(sample.x.nodes())
+/// One task's sums, indexed as `[quantity][x node]`, and the least and the greatest f of each of its strips.
+struct Partial<T> {
+    sums: Vec<T>,
+    extremes: Vec<[f64; 2]>,
 }
 
-pub struct Tally<V> {
-    columns: Vec<[V; QUANTITIES]>,
-    /// v − drift on the first row, and from row to row.
-    peculiar: [f64; 2],
-    last_row: usize,
-}
+pub fn moments<T: CpuReal>(values: &[T], grid: &Grid, summation: &Summation) -> Sums {
+    let (width, rows, task_rows) = (grid.x.nodes(), &summation.rows, STRIPS_PER_TASK * STRIP_ROWS);
+    let tasks =
+        values[rows.start * width..rows.end * width].chunks(task_rows * width).zip(rows.clone().step_by(task_rows));
+    let mut partials: Vec<Partial<T>> =
+        tasks.clone().map(|_| Partial { sums: Vec::new(), extremes: Vec::new() }).collect();
+    share(tasks.zip(&mut partials), |((values, first), partial)| {
+        *partial = with_lanes!(T, zero => sum_strips(zero, values, width, first as f64 - summation.middle));
+    });
 
-impl<V: Lanes> Tally<V> {
-    #[inline(always)]
-    pub fn new(zero: V, sample: &Grid, drift: f64) -> Self {
-        let empty = [zero, zero, zero, zero, zero, zero + 1e30, zero - 1e30, zero];
-        Self {
-            columns: vec![empty; sample.x.nodes().div_ceil(V::LEN)],
-            peculiar: [sample.v.start - drift, sample.v.step()],
-            last_row: sample.v.cells,
-        }
-    }
-
-    #[inline(always)]
-    pub fn finish(&self, partial: &mut [V::Real]) {
-        for (quantity, line) in partial.chunks_exact_mut(partial.len() / QUANTITIES).enumerate() {
-            for (k, column) in self.columns.iter().enumerate() {
-                column[quantity].store(&mut line[k * V::LEN..]);
-            }
-        }
-    }
-}
-
-impl<V: Lanes> RowSink<V> for Tally<V> {
-    #[inline(always)]
-    fn put(&mut self, row: usize, column: usize, f: V) {
-        let [mass, momentum, energy, square, entropy, least, greatest, edge] = &mut self.columns[column / V::LEN];
-        let c = self.peculiar[0] + row as i32 as f64 * self.peculiar[1];
-        *mass = *mass + f;
-        *momentum = f.mul_add(f.splat(c), *momentum);
-        *energy = f.mul_add(f.splat(c * c), *energy);
-        *square = f.mul_add(f, *square);
-        *entropy = *entropy - f.max(f.splat(0.0)) * f.max(f.splat(1e-30)).ln();
-        (*least, *greatest) = (least.min(f), greatest.max(f));
-        if row == 0 || row == self.last_row {
-            *edge = edge.max(f.abs());
-        }
-    }
-}
-
-/// Adds up the partial sums of `sampling.strips`, which `partials` starts with.
-#[inline(always)]
-pub fn reduce<T: Real>(partials: &[T], sample: &Grid, sampling: &Sampling) -> Measurement {
-    let nodes = sample.x.nodes();
-    let mut total = Measurement {
-        sums: std::array::from_fn(|_| vec![0.0; nodes]),
+    let edges =
+        [0, grid.v.cells].into_iter().filter(|row| rows.contains(row)).flat_map(|row| &values[row * width..][..width]);
+    let mut total = Sums {
+        columns: std::array::from_fn(|_| vec![0.0; width]),
         f_min: f64::MAX,
         f_max: f64::MIN,
-        ..Measurement::default()
+        f_edge: max_abs(edges.map(|f| f.to_f64())),
+        ..Sums::default()
     };
-    for (strip, partial) in sampling.strips.clone().zip(partials.chunks_exact(partial_len(sample))) {
-        let line = |quantity: usize| partial[quantity * padded(nodes)..][..nodes].iter().map(|value| value.to_f64());
-        for (quantity, sums) in total.sums.iter_mut().enumerate() {
-            sums.iter_mut().zip(line(quantity)).for_each(|(sum, part)| *sum += part);
+    for partial in &partials {
+        for (sums, parts) in total.columns.iter_mut().zip(partial.sums.chunks_exact(width)) {
+            sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part.to_f64());
         }
-        let (least, greatest) = (extremes(line(5))[0], extremes(line(6))[1]);
+    }
+    for (strip, &[least, greatest]) in
+        (rows.start / STRIP_ROWS..).zip(partials.iter().flat_map(|partial| &partial.extremes))
+    {
         (total.f_min, total.f_max) = (total.f_min.min(least), total.f_max.max(greatest));
-        if strip == 0 || strip + 1 == sampling.strips.end {
-            total.f_edge = total.f_edge.max(max_abs(line(7)));
-        }
-        for (above, floor) in total.strips_above.iter_mut().zip(sampling.floors) {
+        for (above, floor) in total.strips_above.iter_mut().zip(summation.floors) {
             if greatest.max(-least) > floor {
                 *above = Range { start: if above.end == 0 { strip } else { above.start }, end: strip + 1 };
             }
         }
     }
     total
+}
+
+/// `first` is c on the first row.
+#[inline(always)]
+fn sum_strips<V: Lanes>(zero: V, values: &[V::Real], width: usize, first: f64) -> Partial<V::Real> {
+    let mut partial = Partial { sums: vec![V::Real::default(); 6 * width], extremes: Vec::new() };
+    for (strip, values) in values.chunks(STRIP_ROWS * width).enumerate() {
+        let (mut least, mut greatest, rows) = (zero + 1e30, zero - 1e30, values.len() / width);
+        for column in (0..width).step_by(V::LEN) {
+            let (mut sums, mut c, lanes) =
+                ([zero; 6], zero + (first + (strip * STRIP_ROWS) as f64), zero.counting_from(column));
+            for row in 0..rows {
+                let f = zero.load_some(&values[row * width..][column..width]);
+                sums[0] = sums[0] + f;
+                for (sum, factor) in sums[1..].iter_mut().zip([c, c * c, c * c * c, f]) {
+                    *sum = f.mul_add(factor, *sum);
+                }
+                sums[5] = sums[5] - f.max(zero) * f.max(zero + 1e-30).ln();
+                least = lanes.if_below(zero + width as f64, least.min(f), least);
+                greatest = lanes.if_below(zero + width as f64, greatest.max(f), greatest);
+                c = c + 1.0;
+            }
+            for (quantity, sum) in sums.iter().enumerate() {
+                let line = &mut partial.sums[quantity * width..][column..width];
+                (*sum + zero.load_some(line)).store(line);
+            }
+        }
+        let mut lanes = [[V::Real::default(); 16]; 2];
+        least.store(&mut lanes[0]);
+        greatest.store(&mut lanes[1]);
+        let [least, greatest] = lanes.each_ref().map(|lanes| lanes[..V::LEN].iter().map(|f| f.to_f64()));
+        partial.extremes.push([least.fold(f64::MAX, f64::min), greatest.fold(f64::MIN, f64::max)]);
+    }
+    partial
 }

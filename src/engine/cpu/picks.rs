@@ -33,6 +33,47 @@ macro_rules! impl_picks {
 impl_picks!(f32, u32x16, u32);
 impl_picks!(f64, u64x8, u64);
 
+/// The same for runs whose length is known only as the program runs.
+pub struct Blocks<'a, T, Index> {
+    reals: &'a [T],
+    starts: Index,
+    length: usize,
+}
+
+macro_rules! impl_blocks {
+    ($real:ty, $index:ident, $word:ty) => {
+        impl<'a, S: Simd> Blocks<'a, $real, $index<S>> {
+            #[inline(always)]
+            pub fn new(texels: &'a [[$real; 4]], index: $index<S>, length: usize) -> Self {
+                let reals = texels.as_flattened();
+                assert!(reals.len() >= length);
+                let last = ((reals.len() - length) as u64).min(<$word>::MAX.into()) as $word;
+                Self { reals, starts: std::hint::black_box((index << 2).min(last)), length }
+            }
+
+            #[inline(always)]
+            pub fn at(&self, lane: usize) -> &'a [$real] {
+                let start = self.starts[lane] as usize;
+                // SAFETY: `new` held every start to at most len − length.
+                unsafe { self.reals.get_unchecked(start..start + self.length) }
+            }
+        }
+    };
+}
+impl_blocks!(f32, u32x16, u32);
+impl_blocks!(f64, u64x8, u64);
+
+/// Four values, repeated to fill a vector.
+#[inline(always)]
+pub fn repeated_singles<S: Simd>(simd: S, values: &[f32]) -> f32x16<S> {
+    f32x16::block_splat(f32x4::from_slice(simd, values))
+}
+
+#[inline(always)]
+pub fn repeated_doubles<S: Simd>(simd: S, values: &[f64]) -> f64x8<S> {
+    f64x4::from_slice(simd, values).combine(f64x4::from_slice(simd, values))
+}
+
 /// Hints that `address` will be read soon.
 #[inline(always)]
 pub fn prefetch<T>(address: *const T) {

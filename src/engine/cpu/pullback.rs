@@ -6,15 +6,13 @@ use rayon::prelude::*;
 
 use super::characteristics::GROUP;
 use super::differentiate::differentiate;
-use super::hermite::{Hermite, within_bounds};
+use super::hermite::{Hermite, Ruler, depth};
 use super::lanes::{CpuReal, Lanes, padded, with_lanes};
-use super::origin::evaluate_origin;
-use crate::engine::device::Backend;
 use crate::engine::ledger::Ledger;
 use crate::engine::slots::Slots;
-use crate::engine::{Layout, SUBMAP_PLANES, Sampler, Submap};
+use crate::engine::{Chain, Layout, Sampler, Submap, Values};
 use crate::error::Result;
-use crate::grid::{Grid, Window};
+use crate::grid::{End, Grid, Window};
 
 /// Points that go through each submap together, while they and the part of it that they touch stay in cache.
 const TILE_POINTS: usize = 8192;
@@ -22,13 +20,14 @@ const TILE_POINTS: usize = 8192;
 const BAND_POINTS: usize = 1 << 21;
 
 /// A submap ready for interpolation, with its duration and decay.
-pub type Link<'a, T> = (&'a Hermite<T>, f64, f64);
+pub type Ready<'a, T> = (&'a Hermite<T>, f64, f64);
 
 pub struct Pullback<T> {
     layout: Layout,
     ledger: Arc<Ledger>,
-    slots: Slots,
+    slots: Slots<Values>,
     ready: Vec<Option<Hermite<T>>>,
+    root: (Slots<Values>, Option<Hermite<T>>),
 }
 
 /// Points on their way back, with x measured from the domain's start.
@@ -36,88 +35,93 @@ struct Tile<T> {
     x: Vec<T>,
     v: Vec<T>,
     f: Vec<T>,
+    weight: Vec<T>,
 }
 
 impl<T: CpuReal> Pullback<T> {
-    pub fn new(layout: &Layout, backend: &Backend) -> Self {
+    pub fn new(layout: &Layout, ledger: &Arc<Ledger>, budget: usize) -> Self {
         let slots =
-            Slots::new((backend.chain_budget / (layout.map.nodes() * SUBMAP_PLANES * size_of::<[T; 4]>())).min(1024));
-        Self {
-            layout: layout.clone(),
-            ledger: backend.ledger.clone(),
-            ready: (0..slots.capacity()).map(|_| None).collect(),
-            slots,
-        }
+            Slots::new((budget / (layout.map.nodes() * depth(layout.planes()) * size_of::<[T; 4]>())).min(1024));
+        let ready = (0..slots.capacity()).map(|_| None).collect();
+        Self { layout: layout.clone(), ledger: ledger.clone(), ready, slots, root: (Slots::new(1), None) }
     }
 
-    /// Fills `values` with f through `head`, if there is one, and then through `chain` from its end.
-    pub fn fill(&mut self, head: Option<Link<T>>, chain: &[Submap], window: &Window, values: &mut [f64]) {
-        let (map, width) = (self.layout.map, window.x.count);
+    /// f through `head`, if there is one, and then through `chain` from its end.
+    pub fn through(&mut self, head: Option<Ready<T>>, chain: &Chain, window: &Window) -> Vec<f64> {
+        let (width, mut values) = (window.x.count, vec![0.0; window.len()]);
         let tile_rows = (TILE_POINTS / width).min(window.v.count.div_ceil(4 * rayon::current_num_threads())).max(1);
         let band_rows = (BAND_POINTS / width).next_multiple_of(tile_rows);
-        let weight: f64 = chain.iter().map(|submap| submap.decay).chain(head.map(|(.., decay)| decay)).product();
+        if let Some(root) = chain.root.as_ref().filter(|root| self.root.0.assign(&[root])[0].1) {
+            let hermite = self.root.1.get_or_insert_with(|| Hermite::zeros(self.layout.sample, 1));
+            differentiate(&T::view(root), self.layout.base_slopes(), hermite);
+        }
+        let batches: Vec<&[Submap]> =
+            if chain.submaps.is_empty() { vec![&[]] } else { chain.submaps.rchunks(self.slots.capacity()).collect() };
         for (band, values) in values.chunks_mut(band_rows * width).enumerate() {
-            let batches: Vec<&[Submap]> =
-                if chain.is_empty() { vec![&[]] } else { chain.rchunks(self.slots.capacity()).collect() };
             let mut tiles: Vec<Option<Tile<T>>> = values.chunks(tile_rows * width).map(|_| None).collect();
-            let mut carried = 1.0;
             for (pass, batch) in batches.iter().enumerate() {
                 let slots = self.make_ready(batch);
-                let links = batch
-                    .iter()
-                    .zip(slots)
-                    .rev()
-                    .filter_map(|(submap, slot)| Some((self.ready[slot].as_ref()?, submap.duration, submap.decay)));
-                let links: Vec<Link<T>> = head.filter(|_| pass == 0).into_iter().chain(links).collect();
+                let ready = |(submap, slot): (&Submap, usize)| {
+                    Some((self.ready[slot].as_ref()?, submap.duration, submap.decay))
+                };
+                let links: Vec<Ready<T>> = head
+                    .filter(|_| pass == 0)
+                    .into_iter()
+                    .chain(batch.iter().zip(slots).rev().filter_map(ready))
+                    .collect();
+                let (layout, root) = (&self.layout, self.root.1.as_ref().filter(|_| chain.root.is_some()));
                 self.ledger.time("pullback", values.len() * links.len().max(1), || {
-                    tiles.par_iter_mut().zip(values.par_chunks_mut(tile_rows * width)).enumerate().for_each(
-                        |(index, (held, values))| {
-                            let rows = window.v.part(band * band_rows + index * tile_rows, values.len() / width);
-                            let mut tile =
-                                held.take().unwrap_or_else(|| Tile::new(&map, &Window { v: rows, ..*window }));
-                            with_lanes!(T, zero => tile.pull_back(zero, &links, carried));
-                            if pass + 1 == batches.len() {
-                                tile.finish(&self.layout, weight, values)
-                            } else {
-                                *held = Some(tile)
-                            }
-                        },
-                    );
+                    let tasks = tiles.par_iter_mut().zip(values.par_chunks_mut(tile_rows * width)).enumerate();
+                    tasks.for_each(|(index, (held, values))| {
+                        let rows = window.v.part(band * band_rows + index * tile_rows, values.len() / width);
+                        let mut tile =
+                            held.take().unwrap_or_else(|| Tile::new(&layout.map, &Window { v: rows, ..*window }));
+                        with_lanes!(T, zero => tile.pull_back(zero, layout, &links));
+                        if pass + 1 == batches.len() { tile.finish(layout, root, values) } else { *held = Some(tile) }
+                    });
                 });
-                carried *= links.iter().map(|(.., decay)| decay).product::<f64>();
             }
         }
+        values
     }
 
     fn make_ready(&mut self, batch: &[Submap]) -> Vec<usize> {
-        let (map, assigned) = (self.layout.map, self.slots.assign(batch));
-        let mut missing: Vec<_> = batch
-            .iter()
-            .zip(&assigned)
-            .filter(|(_, (_, is_new))| *is_new)
-            .map(|(submap, &(slot, _))| (submap, slot, self.ready[slot].take()))
-            .collect();
-        missing.par_iter_mut().for_each(|(submap, _, hermite)| {
-            let hermite = hermite.get_or_insert_with(|| Hermite::zeros(map, SUBMAP_PLANES));
-            differentiate(&T::unpack(&submap.values), hermite, 0..map.v.nodes(), self.layout.is_fluid);
-        });
-        missing.into_iter().for_each(|(_, slot, hermite)| self.ready[slot] = hermite);
+        let (layout, assigned) =
+            (&self.layout, self.slots.assign(&batch.iter().map(|submap| &submap.values).collect::<Vec<_>>()));
+        for (submap, &(slot, _)) in batch.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new) {
+            let hermite = self.ready[slot].get_or_insert_with(|| Hermite::zeros(layout.map, layout.planes()));
+            self.ledger.time("differentiate", layout.map.nodes(), || {
+                differentiate(&T::view(&submap.values), layout.slopes, hermite)
+            });
+        }
         assigned.into_iter().map(|(slot, _)| slot).collect()
     }
 }
 
 impl<T: CpuReal> Sampler for Pullback<T> {
-    fn pullback(&mut self, chain: &[Submap], window: &Window) -> Result<Vec<f64>> {
-        let mut values = vec![0.0; window.len()];
-        self.fill(None, chain, window, &mut values);
-        Ok(values)
+    fn pullback(&mut self, chain: &Chain, window: &Window) -> Result<Vec<f64>> {
+        Ok(self.through(None, chain, window))
     }
 }
 
+/// How many cells past an end a point on it can be put by round-off.
+fn rounding<T: CpuReal>(map: &Grid) -> f64 {
+    4.0 * T::PRECISION.epsilon() * map.x.cells as f64
+}
+
+/// The point of the domain that (x, v) stands for. Outside an open end it is left there.
+#[inline(always)]
+fn within_domain<V: Lanes>(axis: &Ruler<V>, x: V, v: V) -> (V, V) {
+    if axis.is_periodic() {
+        return ((x * axis.per_step * axis.per_cells).floor().mul_add(-axis.step * axis.cells, x), v);
+    }
+    let at = axis.image(x * axis.per_step);
+    if axis.has(End::Reflecting) { (at.x * axis.step, at.sign * v) } else { (x, v) }
+}
+
 impl<T: CpuReal> Tile<T> {
-    fn new(domain: &Grid, window: &Window) -> Self {
-        let length = padded(window.len());
-        let first = domain.x.offset(window.x.first);
+    fn new(map: &Grid, window: &Window) -> Self {
+        let (length, first) = (padded(window.len()), map.x.offset(window.x.first));
         let mut x = (0..window.x.count)
             .map(|i| T::of(first + i as f64 * window.x.step))
             .collect::<Vec<_>>()
@@ -126,61 +130,106 @@ impl<T: CpuReal> Tile<T> {
         (0..window.v.count).for_each(|j| v.resize(v.len() + window.x.count, T::of(window.v.at(j))));
         x.resize(length, T::default());
         v.resize(length, T::default());
-        Self { x, v, f: vec![T::default(); length] }
+        let mut tile = Self { x, v, f: vec![T::default(); length], weight: vec![T::default(); length] };
+        with_lanes!(T, zero => tile.enter(zero, map));
+        tile
     }
 
     #[inline(always)]
-    fn pull_back<V: Lanes<Real = T>>(&mut self, zero: V, links: &[Link<T>], mut weight: f64) {
-        for &(submap, duration, decay) in links {
-            let (grid, size) = (submap.grid, GROUP * V::LEN);
-            let [per_x, per_v, per_length] = [grid.x.step(), grid.v.step(), grid.x.length].map(f64::recip);
-            for ((xs, vs), fs) in self.x.chunks_mut(size).zip(self.v.chunks_mut(size)).zip(self.f.chunks_mut(size)) {
-                // Short loops over a group let the processor overlap the vectors' long chains.
-                let (count, mut stencils, mut weights) =
-                    (xs.len() / V::LEN, [submap.stencil(zero, 0, zero); GROUP], [zero; GROUP]);
-                for k in 0..count {
-                    let row = (zero.load(&vs[k * V::LEN..]) - grid.v.start) * per_v;
-                    (stencils[k], weights[k]) = (
-                        submap.stencil(zero.load(&xs[k * V::LEN..]) * per_x, 0, row),
-                        within_bounds(&grid.v, row, zero + weight),
-                    );
-                }
-                let mut fields = [[zero; GROUP]; SUBMAP_PLANES];
-                for (plane, field) in fields.iter_mut().enumerate() {
-                    for (value, stencil) in field.iter_mut().zip(&stencils[..count]) {
-                        *value = submap.interpolate(plane, stencil);
-                    }
-                }
-                for k in 0..count {
-                    let (xs, vs, fs) = (&mut xs[k * V::LEN..], &mut vs[k * V::LEN..], &mut fs[k * V::LEN..]);
-                    let foot = zero.load(xs) + (fields[0][k] - zero.load(vs) * duration);
-                    let periods = if grid.x.periodic { (foot * per_length).floor() } else { zero };
-                    (foot - periods * grid.x.length).store(xs);
-                    (zero.load(vs) + fields[1][k]).store(vs);
-                    fields[2][k].mul_add(weights[k], zero.load(fs)).store(fs);
-                }
-            }
-            weight *= decay;
+    fn enter<V: Lanes<Real = T>>(&mut self, zero: V, map: &Grid) {
+        let axis = Ruler::new(zero, &map.x);
+        for at in (0..self.x.len()).step_by(V::LEN) {
+            let (x, v) = within_domain(&axis, zero.load(&self.x[at..]), zero.load(&self.v[at..]));
+            x.store(&mut self.x[at..]);
+            v.store(&mut self.v[at..]);
+            let beyond = axis.beyond(x * axis.per_step, End::Absorbing);
+            (zero + rounding::<T>(map)).if_below(beyond, zero, zero + 1.0).store(&mut self.weight[at..]);
         }
     }
 
-    /// Adds `weight` times f₀ at the points' feet.
-    fn finish(&self, layout: &Layout, weight: f64, values: &mut [f64]) {
-        const CHUNK: usize = 512;
-        let domain = &layout.map;
-        let ([low, high], margin) = ([domain.v.start, domain.v.end()], 0.5 * domain.v.step());
-        for (((values, x), v), f) in
-            values.chunks_mut(CHUNK).zip(self.x.chunks(CHUNK)).zip(self.v.chunks(CHUNK)).zip(self.f.chunks(CHUNK))
-        {
-            if weight != 0.0 {
-                let held_x: Vec<f64> =
-                    x[..values.len()].iter().map(|x| domain.x.start + domain.x.hold(x.to_f64())).collect();
-                let held_v: Vec<f64> = v[..values.len()].iter().map(|v| v.to_f64().clamp(low, high)).collect();
-                evaluate_origin(&layout.origin, &held_x, &held_v, values);
+    #[inline(always)]
+    fn pull_back<V: Lanes<Real = T>>(&mut self, zero: V, layout: &Layout, links: &[Ready<T>]) {
+        let ends_at_inflow = layout.has_force && layout.map.x.boundary.has(End::Inflow);
+        let (rate_varies, rounding) = (layout.sources.rate_varies, zero + rounding::<T>(&layout.map));
+        for &(submap, duration, decay) in links {
+            let (submap, size) = (submap.reader(zero), GROUP * V::LEN);
+            let points = self.x.chunks_mut(size).zip(self.v.chunks_mut(size));
+            for ((xs, vs), (fs, weights)) in points.zip(self.f.chunks_mut(size).zip(self.weight.chunks_mut(size))) {
+                let mut stencils = [submap.stencil(zero, zero, zero); GROUP];
+                for (at, stencil) in (0..xs.len()).step_by(V::LEN).zip(&mut stencils) {
+                    *stencil = submap.stencil(
+                        zero.load(&xs[at..]) * submap.x.per_step,
+                        zero,
+                        submap.v.in_cells(zero.load(&vs[at..])),
+                    );
+                }
+                for (at, stencil) in (0..xs.len()).step_by(V::LEN).zip(&stencils) {
+                    let [dx, dv, integral, fourth, fifth] = submap.planes(stencil);
+                    let before =
+                        [zero.load(&xs[at..]), zero.load(&vs[at..]), zero.load(&fs[at..]), zero.load(&weights[at..])];
+                    let [x, v, f, weight] = before;
+                    let (foot_x, foot_v) = within_domain(&submap.x, x + (dx - v * duration), v + dv);
+                    let (mut kept, exit) =
+                        if rate_varies { (weight * (fourth + decay), fifth) } else { (weight * decay, fourth) };
+                    if submap.x.has(End::Absorbing) {
+                        kept = zero.if_below(exit, zero, kept);
+                    }
+                    let mut after = [
+                        foot_x,
+                        foot_v,
+                        submap.v.within_bounds(submap.v.in_cells(v), integral).mul_add(weight, f),
+                        kept,
+                    ];
+                    if ends_at_inflow {
+                        let beyond = submap.x.beyond(x * submap.x.per_step, End::Inflow);
+                        for (after, before) in after.iter_mut().zip(before) {
+                            *after = rounding.if_below(beyond, before, *after);
+                        }
+                    }
+                    after[0].store(&mut xs[at..][..V::LEN]);
+                    after[1].store(&mut vs[at..][..V::LEN]);
+                    after[2].store(&mut fs[at..][..V::LEN]);
+                    after[3].store(&mut weights[at..][..V::LEN]);
+                }
             }
-            for ((value, v), f) in values.iter_mut().zip(v).zip(f) {
-                let is_inside = weight != 0.0 && v.to_f64() > low - margin && v.to_f64() < high + margin;
-                *value = f.to_f64() + if is_inside { weight * *value } else { 0.0 };
+        }
+    }
+
+    /// Adds the weights times `root` at the points' feet, and leaves no weight but on those that entered from outside.
+    #[inline(always)]
+    fn add_root<V: Lanes<Real = T>>(&mut self, zero: V, map: &Grid, root: &Hermite<T>) {
+        let (root, map_x, map_v) = (root.reader(zero), Ruler::new(zero, &map.x), Ruler::new(zero, &map.v));
+        for at in (0..self.x.len()).step_by(V::LEN) {
+            let (x, v, weight) = (zero.load(&self.x[at..]), zero.load(&self.v[at..]), zero.load(&self.weight[at..]));
+            let left =
+                (zero + rounding::<T>(map)).if_below(map_x.beyond(x * map_x.per_step, End::Inflow), weight, zero);
+            let start = map_v.within_bounds(
+                map_v.in_cells(v),
+                root.interpolate(&root.stencil(x * root.x.per_step, zero, root.v.in_cells(v))),
+            );
+            start.mul_add(weight - left, zero.load(&self.f[at..])).store(&mut self.f[at..]);
+            left.store(&mut self.weight[at..]);
+        }
+    }
+
+    /// Adds the weights times the root, or else f₀, at the points' feet.
+    fn finish(&mut self, layout: &Layout, root: Option<&Hermite<T>>, values: &mut [f64]) {
+        const CHUNK: usize = 512;
+        let map = &layout.map;
+        if let Some(root) = root {
+            with_lanes!(T, zero => self.add_root(zero, map, root));
+        }
+        let ([low, high], margin) = ([map.v.start, map.v.end()], 0.5 * map.v.step());
+        for (values, at) in values.chunks_mut(CHUNK).zip((0..).step_by(CHUNK)) {
+            let [x, v, f, weight] = [&self.x, &self.v, &self.f, &self.weight].map(|all| &all[at..at + values.len()]);
+            if weight.iter().any(|&weight| weight != T::default()) {
+                let held_x: Vec<f64> = x.iter().map(|x| map.x.start + x.to_f64().clamp(0.0, map.x.length)).collect();
+                let held_v: Vec<f64> = v.iter().map(|v| v.to_f64().clamp(low, high)).collect();
+                layout.origin.evaluate(&held_x, &held_v, values);
+            }
+            for (value, ((v, f), weight)) in values.iter_mut().zip(v.iter().zip(f).zip(weight)) {
+                let counts = (weight.to_f64() != 0.0) & (v.to_f64() > low - margin) & (v.to_f64() < high + margin);
+                *value = layout.unit * f.to_f64() + if counts { weight.to_f64() * *value } else { 0.0 };
             }
         }
     }

@@ -1,46 +1,61 @@
-//! The nodal values of the next base, filtered in v: the twin of `shaders/resample.wgsl`.
+//! f on the sampling grid from the base and one submap: the twin of `shaders/resample.wgsl`.
 
-use std::ops::Range;
+use super::hermite::{Basis, Hermite, Planes};
+use super::lanes::{CpuReal, Lanes, with_lanes};
+use super::submap::SubmapRow;
+use super::walls::Inflow;
+use crate::engine::{Layout, Link, Plane};
 
-use super::lanes::{Lanes, padded};
-use super::sample::{Composition, RowSink};
-use crate::engine::FILTER_REACH;
+pub struct Resampling<'a, T> {
+    pub layout: &'a Layout,
+    pub link: Link,
+    pub submap: &'a Hermite<T>,
+    pub base: &'a Hermite<T>,
+    pub inflow: &'a Inflow<T>,
+}
 
-/// Writes f − δ⁸f/256 on `rows`.
-#[inline(always)]
-pub fn resample<V: Lanes>(zero: V, composition: &Composition<V::Real>, rows: Range<usize>, values: &mut [V::Real]) {
-    let grid = &composition.layout.sample;
-    let (width, wider) =
-        (grid.x.nodes(), rows.start.saturating_sub(FILTER_REACH)..(rows.end + FILTER_REACH).min(grid.v.nodes()));
-    let vectors = padded(width) / V::LEN;
-    let mut kept = Kept { first_row: wider.start, vectors, f: vec![zero; wider.len() * vectors] };
-    composition.sample(zero, wider.clone(), &mut kept);
-    for (row, values) in rows.zip(values.chunks_exact_mut(width)) {
-        let is_filtered = (FILTER_REACH..=grid.v.cells - FILTER_REACH).contains(&row);
-        for (at, values) in ((row - wider.start) * vectors..).zip(values.chunks_mut(V::LEN)) {
-            let (middle, mut change) = (kept.f[at], zero);
-            if is_filtered {
-                for (distance, weight) in (1..=FILTER_REACH).zip([56.0, -28.0, 8.0, -1.0]) {
-                    change = change
-                        + ((kept.f[at - distance * vectors] - middle) + (kept.f[at + distance * vectors] - middle))
-                            * weight;
+impl<T: CpuReal> Resampling<'_, T> {
+    /// Fills whole rows, from `first_row` on.
+    pub fn resample(&self, first_row: usize, f: &mut [T]) {
+        with_lanes!(T, zero => self.resample_in(zero, first_row, f));
+    }
+
+    #[inline(always)]
+    fn resample_in<V: Lanes<Real = T>>(&self, zero: V, first_row: usize, f: &mut [T]) {
+        let (layout, submap) = (self.layout, self.submap.reader(zero));
+        let (map, sample, places) = (
+            layout.map,
+            layout.sample,
+            Plane::ALL.map(|plane| layout.has_plane(plane).then(|| layout.index_of(plane))),
+        );
+        let (spacing, mut row_of_submap) =
+            (map.x.cells as f64 / sample.x.cells as f64, SubmapRow::new(sample.x.nodes()));
+        // The value and the v slope of each plane, for each vector of columns, on the map's rows below and above.
+        let mut lower: Vec<[Planes<V>; 2]> = vec![[[zero; 5]; 2]; sample.x.nodes().div_ceil(V::LEN)];
+        let (mut upper, mut next_map_row) = (lower.clone(), 0);
+        for (row, f) in (first_row..).zip(f.chunks_exact_mut(sample.x.nodes())) {
+            let position = (row * map.v.cells) as f64 / sample.v.cells as f64;
+            let cell = (position as usize).min(map.v.cells - 1);
+            // One new row of the map is needed on entering the next cell, and two after a jump.
+            for map_row in next_map_row.max(cell)..cell + 2 {
+                std::mem::swap(&mut lower, &mut upper);
+                for (k, planes) in upper.iter_mut().enumerate() {
+                    let (column, across) = submap.x.cell(zero.counting_from(k * V::LEN) * spacing);
+                    *planes = submap.along_x(submap.index(column, zero + map_row as f64), across);
                 }
             }
-            (middle + change * (1.0 / 256.0)).store(values);
+            next_map_row = cell + 2;
+            let up = Basis::new(zero + (position - cell as f64));
+            for (k, (lower, upper)) in lower.iter().zip(&upper).enumerate() {
+                let mut planes = [zero; 5];
+                for (plane, place) in planes.iter_mut().zip(places) {
+                    if let Some(at) = place {
+                        *plane = up.blend([lower[0][at], lower[1][at]], [upper[0][at], upper[1][at]]);
+                    }
+                }
+                row_of_submap.put(k * V::LEN, planes);
+            }
+            row_of_submap.compose(self.link, self.base, self.inflow, row, f);
         }
-    }
-}
-
-struct Kept<V> {
-    first_row: usize,
-    /// In each row.
-    vectors: usize,
-    f: Vec<V>,
-}
-
-impl<V: Lanes> RowSink<V> for Kept<V> {
-    #[inline(always)]
-    fn put(&mut self, row: usize, column: usize, f: V) {
-        self.f[(row - self.first_row) * self.vectors + column / V::LEN] = f;
     }
 }

@@ -10,6 +10,9 @@ use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
+/// The rows that a thread takes at a time.
+pub const ROWS_PER_TASK: usize = 8;
+
 /// How long an idle thread stays awake. Waking one can take longer than a kernel does, above all in a virtual machine.
 const LINGER: Duration = Duration::from_millis(2);
 

@@ -1,53 +1,70 @@
 //! A stage in the fluid regime, by limited fluxes in x: the twin of `shaders/transport.wgsl`.
 
-use super::characteristics::{Stage, Trace, maxwellian};
-use super::hermite::{Basis, fold, locate, within_bounds};
-use super::lanes::Lanes;
-use crate::engine::TABLES_PER_LEG;
+use super::characteristics::{Trace, Tracer};
+use super::duhamel::Route;
+use super::hermite::Basis;
+use super::lanes::{CpuReal, Lanes, with_lanes};
 
-/// Writes one row's F. The map stays the identity, since nothing is pulled back through it.
-#[inline(always)]
-pub fn transport<V: Lanes>(zero: V, stage: &Stage<V::Real>, row: usize, values: &mut [V::Real]) {
-    let Stage { layout, advection, submap, .. } = *stage;
-    let (axis, nodes) = (&layout.map.x, layout.map.x.nodes());
-    let (residuals, integrals) = values.split_at_mut(2 * nodes);
-    residuals.fill(V::Real::default());
-    for start in (0..nodes).step_by(V::LEN) {
-        let column = zero.counting_from(start);
-        let mut trace = Trace::new(layout, column, row);
-        let mut sum = zero;
-        for (index, leg) in advection.legs.iter().enumerate() {
-            stage.step_back(std::slice::from_mut(&mut trace), index);
-            let cells = -trace.travel() * (1.0 / axis.step());
-            let (whole, downstream) = (cells.abs().floor(), cells.if_below(zero, zero - 1.0, zero + 1.0));
-            let fraction = cells.abs() - whole;
-            let (mut columns, mut g) = ([zero; 6], [zero; 6]);
-            for (k, node) in columns.iter_mut().enumerate() {
-                *node = fold(axis, column - downstream * (whole + (3.0 - k as f64)));
-            }
-            if leg.weight != 0.0 {
-                for (g, &node) in g.iter_mut().zip(&columns) {
-                    let [amplitude, u, beta, _] =
-                        stage.texel(index * TABLES_PER_LEG + 3, V::index(node, zero, 0), zero);
-                    *g = maxwellian(amplitude, u, beta, trace.v());
+impl<T: CpuReal> Route<'_, T> {
+    /// Writes one row of g. Outside an open end the layers are `entering` times f there.
+    pub fn transport(&self, entering: f64, row: usize, g: &mut [T]) {
+        with_lanes!(T, zero => self.transport_in(zero, entering, row, g));
+    }
+
+    #[inline(always)]
+    fn transport_in<V: Lanes<Real = T>>(&self, zero: V, entering: f64, row: usize, g: &mut [T]) {
+        let tracer = Tracer::new(zero, self.layout, self.path, &self.tables, row as f64);
+        for start in (0..g.len()).step_by(V::LEN) {
+            let (mut trace, mut sum, mut elapsed) =
+                ([tracer.start(zero.counting_from(start).min(tracer.x.cells))], zero, 0.0);
+            for (index, leg) in self.path.legs.iter().enumerate() {
+                tracer.step_back(&mut trace, index, elapsed);
+                elapsed += leg.span;
+                let survival = if index == self.path.foot { self.path.survival } else { 0.0 };
+                for (layer, weight, entering) in [(leg.layer, leg.weight, entering), (0, survival, 1.0)] {
+                    if weight != 0.0 {
+                        sum = sum + self.carried(&tracer, layer, entering, &trace[0], row) * weight;
+                    }
                 }
-                sum = sum + stage.or_inflow(&trace, row, shifted(&g, fraction)) * leg.weight;
             }
-            if index == advection.foot_leg {
-                let v = trace.shift_v * (1.0 / layout.map.v.step());
-                let (lower, up) = locate(&layout.map.v, row as f64, v);
-                let basis = Basis::new(up);
-                for (g, &node) in g.iter_mut().zip(&columns) {
-                    let at = V::index(node, lower, submap.stride());
-                    let below = zero.gather(submap.line(2, 0), at);
-                    let above = zero.gather(submap.line(2, 1), at);
-                    *g = basis.blend([below[0], below[2]], [above[0], above[2]]);
-                }
-                let carried = within_bounds(&layout.map.v, v + row as f64, shifted(&g, fraction));
-                sum = sum + stage.or_inflow(&trace, row, carried) * advection.survival;
+            sum.store(&mut g[start..]);
+        }
+    }
+
+    /// A layer on the characteristic, from the six nodes around it.
+    #[inline(always)]
+    fn carried<V: Lanes<Real = T>>(
+        &self,
+        tracer: &Tracer<V>,
+        layer: usize,
+        entering: f64,
+        trace: &Trace<V>,
+        row: usize,
+    ) -> V {
+        let zero = trace.travel.splat(0.0);
+        let (layer, row, rise) =
+            (self.layers[layer].reader(zero), zero + row as f64, trace.shift_v * tracer.v.per_step);
+        let (whole, downstream) = (trace.travel.abs().floor(), zero.if_below(trace.travel, zero - 1.0, zero + 1.0));
+        let mut g = [zero; 6];
+        for (k, g) in g.iter_mut().enumerate() {
+            let at = tracer.x.image(trace.column - downstream * (whole + (3.0 - k as f64)));
+            let (column, seen_row) =
+                (tracer.x.fold((at.x + 0.5).floor()), at.sign.if_below(zero, tracer.v.cells - row, row));
+            let (lower, up) =
+                if self.layout.has_force { tracer.v.locate(seen_row, at.sign * rise) } else { (seen_row, zero) };
+            let below = zero.gather(layer.texels, layer.index(column, lower));
+            *g = below[0];
+            if self.layout.has_force {
+                let above = zero.gather(&layer.texels[layer.stride..], layer.index(column, lower));
+                *g = Basis::new(up).blend([below[0], below[2]], [above[0], above[2]]);
             }
         }
-        sum.store(&mut integrals[start..]);
+        let inside = tracer.v.within_bounds(row + rise, shifted(&g, trace.travel.abs() - whole));
+        if !tracer.x.is_open() {
+            return inside;
+        }
+        let outside = self.inflow.outside(&tracer.x, trace.at, tracer.velocity(trace)) * entering;
+        tracer.share_inside(trace, 0.0).if_below(zero + 0.25, outside, inside)
     }
 }
 

@@ -6,7 +6,9 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, f64x8, u32x16, u64x8};
 
 use super::lanes::{CpuReal, Lanes};
-use super::picks::{Picks, four_texels, one_pair, prefetch, two_pairs, two_texels};
+use super::picks::{
+    Blocks, Picks, four_texels, one_pair, prefetch, repeated_doubles, repeated_singles, two_pairs, two_texels,
+};
 
 macro_rules! impl_operators {
     ($lanes:ident, $real:ty; $($operator:ident $method:ident),+) => {$(
@@ -25,7 +27,7 @@ macro_rules! impl_operators {
 }
 
 macro_rules! impl_lanes {
-    ($lanes:ident($vector:ident, $real:ty, $bits:ident, $word:ty), $len:literal, $terms:literal, $floor:literal, $of_texels:ident, $of_pairs:ident) => {
+    ($lanes:ident($vector:ident, $real:ty, $bits:ident, $word:ty), $len:literal, $terms:literal, $floor:literal, $of_texels:ident, $of_pairs:ident, $repeated:ident) => {
         #[derive(Clone, Copy)]
         pub struct $lanes<S: Simd>($vector<S>);
 
@@ -110,6 +112,8 @@ macro_rules! impl_lanes {
             #[inline(always)]
             fn abs(self) -> Self { Self(self.0.abs()) }
             #[inline(always)]
+            fn sqrt(self) -> Self { Self(self.0.sqrt()) }
+            #[inline(always)]
             fn min(self, other: Self) -> Self { Self(self.0.min(other.0)) }
             #[inline(always)]
             fn max(self, other: Self) -> Self { Self(self.0.max(other.0)) }
@@ -159,6 +163,38 @@ macro_rules! impl_lanes {
             }
 
             #[inline(always)]
+            fn weigh<const N: usize>(texels: &[[$real; 4]], index: $bits<S>, offsets: [usize; N], weights: [[Self; 4]; N]) -> [Self; 4] {
+                let (any, mut by_lane, mut length) = (weights[0][0], [[0.0; 4 * $len]; N], 0);
+                for n in 0..N {
+                    let [a, b, c, d] = weights[n];
+                    let ((even_low, even_high), (odd_low, odd_high)) = (a.0.interleave(c.0), b.0.interleave(d.0));
+                    let ((first, second), (third, fourth)) = (even_low.interleave(odd_low), even_high.interleave(odd_high));
+                    for (quarter, part) in [first, second, third, fourth].into_iter().enumerate() {
+                        part.store_slice(&mut by_lane[n][quarter * $len..][..$len]);
+                    }
+                    length = length.max(4 * offsets[n] + 16);
+                }
+                // A broadcast from memory is free, and one from a register is not.
+                let (by_lane, blocks) = (std::hint::black_box(&by_lane), Blocks::<$real, _>::new(texels, index, length));
+                let mut quarters = [any.0; 4];
+                for (quarter, sums) in quarters.iter_mut().enumerate() {
+                    let mut products = [any.0; 4];
+                    for (part, product) in products.iter_mut().enumerate() {
+                        let (lane, within) = ((4 * quarter + part) * $len / 16, (4 * quarter + part) * $len % 16);
+                        for n in 0..N {
+                            let values = any.load(&blocks.at(lane)[4 * offsets[n] + within..]).0;
+                            let weight = $repeated(any.0.simd, &by_lane[n][4 * lane..][..4]);
+                            *product = if n == 0 { values * weight } else { values.mul_add(weight, *product) };
+                        }
+                    }
+                    let ((a, b), (c, d)) = (products[0].deinterleave(products[1]), products[2].deinterleave(products[3]));
+                    let (even, odd) = (a + b).deinterleave(c + d);
+                    *sums = even + odd;
+                }
+                Self::transpose(quarters)
+            }
+
+            #[inline(always)]
             fn prefetch(texels: &[[$real; 4]], index: &$bits<S>) {
                 for lane in [0, $len / 4, $len / 2, 3 * $len / 4, $len - 1] {
                     prefetch(texels.as_ptr().wrapping_add(index[lane] as usize));
@@ -168,5 +204,5 @@ macro_rules! impl_lanes {
     };
 }
 
-impl_lanes!(Singles(f32x16, f32, u32x16, u32), 16, 7, -50.0, four_texels, two_pairs);
-impl_lanes!(Doubles(f64x8, f64, u64x8, u64), 8, 13, -300.0, two_texels, one_pair);
+impl_lanes!(Singles(f32x16, f32, u32x16, u32), 16, 7, -50.0, four_texels, two_pairs, repeated_singles);
+impl_lanes!(Doubles(f64x8, f64, u64x8, u64), 8, 13, -300.0, two_texels, one_pair, repeated_doubles);

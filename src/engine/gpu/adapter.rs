@@ -20,12 +20,24 @@ impl AdapterKind {
     }
 }
 
+/// How the shaders are written for an adapter.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Dialect {
+    /// Inputs are sampled textures. DX12 puts no barrier between a write and a read of a storage texture, and this
+    /// forces a transition.
+    Portable,
+    /// Inputs are storage textures, which lavapipe reads twice as fast, and its invocations are few and long.
+    Lavapipe,
+}
+
 pub struct Adapter {
     pub name: String,
     pub kind: AdapterKind,
     pub has_f64: bool,
     pub max_side: u32,
     pub max_layers: u32,
+    pub driver: String,
+    pub(super) dialect: Dialect,
     pub(super) handle: wgpu::Adapter,
 }
 
@@ -34,7 +46,10 @@ pub(super) const F64_FEATURES: wgpu::Features = wgpu::Features::SHADER_F64.union
 
 /// The adapters of the backends that `WGPU_BACKEND` allows, best first.
 pub fn adapters() -> Vec<Adapter> {
-    let descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
+    let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
+    // Without a threshold, Windows pages device memory rather than refuse it.
+    descriptor.memory_budget_thresholds.for_resource_creation = Some(95);
+    let is_forced = std::env::var_os("CMM_GPU_SHADERS").is_some_and(|dialect| dialect == "portable");
     let backends = descriptor.backends;
     let describe = |handle: wgpu::Adapter| {
         let (info, limits) = (handle.get_info(), handle.limits());
@@ -50,6 +65,12 @@ pub fn adapters() -> Vec<Adapter> {
             has_f64: handle.features().contains(F64_FEATURES),
             max_side: limits.max_texture_dimension_2d,
             max_layers: limits.max_texture_array_layers,
+            driver: format!("{} {}", info.driver, info.driver_info).trim().to_owned(),
+            dialect: if info.name.starts_with("llvmpipe") && info.backend == wgpu::Backend::Vulkan && !is_forced {
+                Dialect::Lavapipe
+            } else {
+                Dialect::Portable
+            },
             handle,
         }
     };

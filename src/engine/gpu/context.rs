@@ -1,35 +1,75 @@
-//! An open wgpu device: submissions, readbacks and their timing.
+//! An open wgpu device: submissions, and readbacks that vouch for them.
 
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::sync::{Arc, mpsc};
+use std::sync::{Arc, OnceLock, mpsc};
 use std::time::Instant;
 
 use wgpu::BufferUsages;
 
-use super::adapter::{Adapter, F64_FEATURES};
+use super::adapter::{Adapter, Dialect, F64_FEATURES};
 use super::faults::Faults;
-use super::kernel::Dispatch;
-use super::params::Params;
 use crate::engine::Precision;
 use crate::engine::ledger::Ledger;
-use crate::engine::values::Real;
 use crate::error::{Error, Result};
+
+/// Transfers go in pieces of at most this size, since a staging buffer that fails loses the device.
+pub const TRANSFER_BYTES: usize = 4 << 20;
+/// A readback starts with the device's count of submissions, in this much room.
+pub const STAMP_BYTES: usize = 512;
 
 pub struct Context {
     pub(super) device: wgpu::Device,
     pub(super) queue: wgpu::Queue,
     pub(super) faults: Faults,
+    pub(super) ledger: Arc<Ledger>,
+    pub dialect: Dialect,
+    pub driver: String,
     precision: Precision,
-    ledger: Arc<Ledger>,
-    stopwatch: Option<Stopwatch>,
-    tickets: AtomicU32,
+    staging: wgpu::Buffer,
+    stamp: Stamp,
+    /// Made when a kernel is first timed, since some drivers cannot make one.
+    stopwatch: OnceLock<Option<Stopwatch>>,
 }
 
-/// Two timestamps and their way to the host.
+/// `shaders/stamp.wgsl`, and the host's own count.
+struct Stamp {
+    pipeline: wgpu::ComputePipeline,
+    group: wgpu::BindGroup,
+    counter: wgpu::Buffer,
+    submitted: AtomicU32,
+}
+
 struct Stopwatch {
     queries: wgpu::QuerySet,
     resolved: wgpu::Buffer,
-    staging: wgpu::Buffer,
+}
+
+fn buffer(device: &wgpu::Device, bytes: usize, usage: BufferUsages) -> wgpu::Buffer {
+    device.create_buffer(&wgpu::BufferDescriptor { label: None, size: bytes as u64, usage, mapped_at_creation: false })
+}
+
+impl Stamp {
+    fn new(device: &wgpu::Device) -> Self {
+        let module = device.create_shader_module(wgpu::include_wgsl!("../../../shaders/stamp.wgsl"));
+        let (pipeline, counter) =
+            (pipeline(device, "stamp", &module), buffer(device, 4, BufferUsages::STORAGE | BufferUsages::COPY_SRC));
+        let entries = [wgpu::BindGroupEntry { binding: 0, resource: counter.as_entire_binding() }];
+        let layout = pipeline.get_bind_group_layout(0);
+        let group =
+            device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries });
+        Self { pipeline, group, counter, submitted: AtomicU32::new(0) }
+    }
+}
+
+pub fn pipeline(device: &wgpu::Device, name: &str, module: &wgpu::ShaderModule) -> wgpu::ComputePipeline {
+    device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+        label: Some(name),
+        layout: None,
+        module,
+        entry_point: None,
+        compilation_options: Default::default(),
+        cache: None,
+    })
 }
 
 impl Context {
@@ -45,18 +85,22 @@ impl Context {
             Error::Failed(format!("cannot open {}: {cause}; --device cpu needs no driver", adapter.name))
         })?;
         let faults = Faults::watch(&device);
-        let mut context =
-            Self { device, queue, faults, precision, ledger, stopwatch: None, tickets: AtomicU32::new(1) };
-        context.stopwatch = (!timestamps.is_empty()).then(|| Stopwatch {
-            queries: context.device.create_query_set(&wgpu::QuerySetDescriptor {
-                label: None,
-                ty: wgpu::QueryType::Timestamp,
-                count: 2,
-            }),
-            resolved: context.buffer(16, BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC),
-            staging: context.staging(16),
-        });
-        Ok(context)
+        let readable = BufferUsages::MAP_READ | BufferUsages::COPY_DST;
+        let (staging, stamp) =
+            faults.guard(|| Ok((buffer(&device, STAMP_BYTES + TRANSFER_BYTES, readable), Stamp::new(&device))))?;
+        let (dialect, driver) = (adapter.dialect, adapter.driver.clone());
+        Ok(Self {
+            device,
+            queue,
+            faults,
+            dialect,
+            ledger,
+            driver,
+            precision,
+            staging,
+            stamp,
+            stopwatch: OnceLock::new(),
+        })
     }
 
     /// The most cells a side: a texture holds one more node than that, and an f64 texel takes two.
@@ -69,107 +113,114 @@ impl Context {
         self.device.limits().max_buffer_size as f64
     }
 
-    pub fn has_timestamps(&self) -> bool {
-        self.stopwatch.is_some()
+    /// Whether the device gives `bytes` at once. wgpu cannot be asked, so they are taken and given back.
+    pub fn has_room(&self, bytes: f64) -> bool {
+        const PIECE: usize = 64 << 20;
+        let scope = self.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
+        let pieces: Vec<_> =
+            (0..(bytes as usize).div_ceil(PIECE)).map(|_| self.buffer(PIECE, BufferUsages::STORAGE)).collect();
+        let has_room = pollster::block_on(scope.pop()).is_none();
+        drop(pieces);
+        has_room
+            && self.wait().is_ok()
+            && self.faults.planned("room").is_none_or(|mebibytes| bytes < (mebibytes << 20) as f64)
     }
 
-    /// A number that differs from the last few, and is exact in f32.
-    pub(super) fn ticket(&self) -> f64 {
-        f64::from(1 + self.tickets.fetch_add(1, Ordering::Relaxed) % (1 << 20))
+    pub fn has_timestamps(&self) -> bool {
+        self.stopwatch.get().is_some_and(Option::is_some)
     }
 
     pub(super) fn buffer(&self, bytes: usize, usage: BufferUsages) -> wgpu::Buffer {
-        self.device.create_buffer(&wgpu::BufferDescriptor {
-            label: None,
-            size: bytes as u64,
-            usage,
-            mapped_at_creation: false,
-        })
-    }
-
-    pub(super) fn staging(&self, bytes: usize) -> wgpu::Buffer {
-        self.buffer(bytes, BufferUsages::MAP_READ | BufferUsages::COPY_DST)
+        buffer(&self.device, bytes, usage)
     }
 
     /// Submits what `record` encodes, without waiting for it.
     pub(super) fn submit(&self, record: impl FnOnce(&mut wgpu::CommandEncoder)) -> Result<()> {
         self.faults.guard(|| {
-            self.faults.before_submission(&self.device);
             let mut encoder = self.device.create_command_encoder(&Default::default());
             record(&mut encoder);
-            self.queue.submit([encoder.finish()]);
+            let mut pass = encoder.begin_compute_pass(&Default::default());
+            pass.set_pipeline(&self.stamp.pipeline);
+            pass.set_bind_group(0, &self.stamp.group, &[]);
+            pass.dispatch_workgroups(1, 1, 1);
+            drop(pass);
+            encoder.copy_buffer_to_buffer(&self.stamp.counter, 0, &self.staging, 0, 4);
+            self.stamp.submitted.fetch_add(1, Ordering::Relaxed);
+            if self.faults.before_submission(&self.device) {
+                self.queue.submit([encoder.finish()]);
+            }
             Ok(())
         })
-    }
-
-    /// Submits `dispatches` under `params`, followed by what `then` encodes.
-    pub(super) fn run<T: Real>(
-        &self,
-        (uniform, params): (&wgpu::Buffer, &Params<T>),
-        dispatches: &[Dispatch],
-        then: impl FnOnce(&mut wgpu::CommandEncoder),
-    ) -> Result<()> {
-        self.faults.guard(|| {
-            self.queue.write_buffer(uniform, 0, bytemuck::bytes_of(params));
-            if self.ledger.with(|totals| totals.is_timing) {
-                dispatches.iter().try_for_each(|dispatch| self.time(dispatch))?;
-                return self.submit(then);
-            }
-            dispatches.iter().for_each(|dispatch| self.ledger.record(dispatch.kernel.name, dispatch.points, 0.0));
-            self.submit(|encoder| {
-                let mut pass = encoder.begin_compute_pass(&Default::default());
-                dispatches.iter().for_each(|dispatch| dispatch.encode(&mut pass));
-                drop(pass);
-                then(encoder);
-            })
-        })
-    }
-
-    /// Runs one dispatch alone, timed by the device's clock if it has one, else by the host's.
-    fn time(&self, dispatch: &Dispatch) -> Result<()> {
-        self.submit(|_| {})?;
-        self.wait()?;
-        let start = Instant::now();
-        self.submit(|encoder| {
-            let timestamp_writes = self.stopwatch.as_ref().map(|stopwatch| wgpu::ComputePassTimestampWrites {
-                query_set: &stopwatch.queries,
-                beginning_of_pass_write_index: Some(0),
-                end_of_pass_write_index: Some(1),
-            });
-            dispatch.encode(
-                &mut encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes }),
-            );
-            if let Some(Stopwatch { queries, resolved, staging }) = &self.stopwatch {
-                encoder.resolve_query_set(queries, 0..2, resolved, 0);
-                encoder.copy_buffer_to_buffer(resolved, 0, staging, 0, 16);
-            }
-        })?;
-        let seconds = match &self.stopwatch {
-            Some(stopwatch) => {
-                let [begin, end] = self.read(&stopwatch.staging, 16, bytemuck::pod_read_unaligned::<[u64; 2]>)?;
-                end.saturating_sub(begin) as f64 * f64::from(self.queue.get_timestamp_period()) * 1e-9
-            }
-            None => self.wait().map(|()| start.elapsed().as_secs_f64())?,
-        };
-        self.ledger.record(dispatch.kernel.name, dispatch.points, seconds);
-        Ok(())
     }
 
     pub(super) fn wait(&self) -> Result<()> {
         self.faults.guard(|| self.device.poll(wgpu::PollType::wait_indefinitely()).map(drop).map_err(failure))
     }
 
-    /// Waits for the device, and hands the first `bytes` of `staging` to `consume`.
-    pub(super) fn read<R>(&self, staging: &wgpu::Buffer, bytes: usize, consume: impl FnOnce(&[u8]) -> R) -> Result<R> {
+    /// Submits what `record` encodes, which copies `bytes` into the buffer that it is given, after [`STAMP_BYTES`].
+    /// Hands those to `consume`, if every submission so far has run to its end.
+    pub(super) fn read<R>(
+        &self,
+        bytes: usize,
+        record: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::Buffer),
+        consume: impl FnOnce(&[u8]) -> R,
+    ) -> Result<R> {
         self.ledger.with(|totals| totals.readbacks += 1);
+        self.submit(|encoder| record(encoder, &self.staging))?;
         self.faults.guard(|| {
-            let (sender, receiver) = mpsc::channel();
-            staging.map_async(wgpu::MapMode::Read, ..bytes as u64, move |mapped| drop(sender.send(mapped)));
+            let ((sender, receiver), end) = (mpsc::channel(), (STAMP_BYTES + bytes) as u64);
+            self.staging.map_async(wgpu::MapMode::Read, ..end, move |mapped| drop(sender.send(mapped)));
             self.wait()?;
             receiver.try_recv().map_err(failure)?.map_err(failure)?;
-            let result = consume(&staging.get_mapped_range(..bytes as u64).map_err(failure)?);
-            staging.unmap();
-            Ok(result)
+            let view = self.staging.get_mapped_range(..end).map_err(failure)?;
+            let is_vouched = view[..4] == self.stamp.submitted.load(Ordering::Relaxed).to_le_bytes();
+            let result = is_vouched.then(|| consume(&view[STAMP_BYTES..]));
+            drop(view);
+            self.staging.unmap();
+            result.ok_or_else(|| failure("it dropped work without reporting it, perhaps at a time limit"))
+        })
+    }
+
+    /// Seconds for what `encode` dispatches: by the device's clock if that gives a time, else by the host's.
+    pub(super) fn time(&self, encode: impl FnOnce(&mut wgpu::ComputePass)) -> Result<f64> {
+        let stopwatch = self.stopwatch.get_or_init(|| self.new_stopwatch()).as_ref();
+        self.submit(|_| {}).and_then(|()| self.wait())?;
+        let start = Instant::now();
+        self.submit(|encoder| {
+            let timestamp_writes = stopwatch.map(|stopwatch| wgpu::ComputePassTimestampWrites {
+                query_set: &stopwatch.queries,
+                beginning_of_pass_write_index: Some(0),
+                end_of_pass_write_index: Some(1),
+            });
+            encode(&mut encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes }));
+        })?;
+        let by_host = self.wait().map(|()| start.elapsed().as_secs_f64())?;
+        let Some(Stopwatch { queries, resolved }) = stopwatch else { return Ok(by_host) };
+        // Metal gives zeros for timestamps that are resolved in the submission that wrote them.
+        let resolve = |encoder: &mut wgpu::CommandEncoder, staging: &wgpu::Buffer| {
+            encoder.resolve_query_set(queries, 0..2, resolved, 0);
+            encoder.copy_buffer_to_buffer(resolved, 0, staging, STAMP_BYTES as u64, 16);
+        };
+        let [begin, end] = self.read(16, resolve, bytemuck::pod_read_unaligned::<[u64; 2]>)?;
+        Ok(if end > begin {
+            (end - begin) as f64 * f64::from(self.queue.get_timestamp_period()) * 1e-9
+        } else {
+            by_host
+        })
+    }
+
+    fn new_stopwatch(&self) -> Option<Stopwatch> {
+        use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
+        let scopes = [Validation, OutOfMemory, Internal].map(|filter| self.device.push_error_scope(filter));
+        let queries = self.device.create_query_set(&wgpu::QuerySetDescriptor {
+            label: None,
+            ty: wgpu::QueryType::Timestamp,
+            count: 2,
+        });
+        let errors = scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).count();
+        (errors == 0).then(|| Stopwatch {
+            queries,
+            resolved: self.buffer(16, BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC),
         })
     }
 
@@ -190,9 +241,4 @@ impl Context {
 
 fn failure(cause: impl std::fmt::Display) -> Error {
     Error::Failed(format!("the device failed: {cause}"))
-}
-
-/// Some drivers abort work without a word, which shows as results that lack this submission's ticket.
-pub(super) fn check_ticket(is_present: bool) -> Result<()> {
-    if is_present { Ok(()) } else { Err(failure("it dropped work without reporting it, perhaps at a time limit")) }
 }

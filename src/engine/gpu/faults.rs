@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Once, OnceLock};
+use std::sync::{Arc, OnceLock};
 
 use crate::error::{Error, Result};
 
@@ -14,7 +14,7 @@ thread_local! {
 pub struct Faults {
     /// The first fault. The device is not used after it.
     first: Arc<OnceLock<String>>,
-    /// `CMM_GPU_FAULT=lose:N` or `memory:N` provokes a real fault at submission N, to test recovery.
+    /// `CMM_GPU_FAULT=lose:N`, `memory:N` or `drop:N` provokes a real fault at submission N, to test recovery.
     planned: Option<(String, usize)>,
     submissions: AtomicUsize,
 }
@@ -41,15 +41,6 @@ impl Faults {
 
     /// Runs calls into wgpu, and returns the device's fault in place of their result if it has one.
     pub fn guard<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        static SILENCE_GUARDED_PANICS: Once = Once::new();
-        SILENCE_GUARDED_PANICS.call_once(|| {
-            let report = panic::take_hook();
-            panic::set_hook(Box::new(move |info| {
-                if !IS_GUARDED.get() {
-                    report(info)
-                }
-            }));
-        });
         self.check()?;
         let was_guarded = IS_GUARDED.replace(true);
         let outcome = panic::catch_unwind(AssertUnwindSafe(work));
@@ -69,17 +60,53 @@ impl Faults {
         self.first.get().map_or(Ok(()), |fault| Err(Error::Failed(fault.trim().to_owned())))
     }
 
-    pub fn before_submission(&self, device: &wgpu::Device) {
+    /// Provokes the planned fault if it is due. Returns whether the submission is to be made.
+    pub fn before_submission(&self, device: &wgpu::Device) -> bool {
         let count = self.submissions.fetch_add(1, Ordering::Relaxed);
-        match &self.planned {
-            Some((kind, at)) if *at == count && kind == "lose" => device.destroy(),
-            Some((kind, at)) if *at == count && kind == "memory" => {
+        match self.planned.as_ref().filter(|(_, at)| *at == count).map(|(kind, _)| kind.as_str()) {
+            Some("lose") => device.destroy(),
+            Some("drop") => return false,
+            Some("memory") => {
                 let limits = device.limits();
                 let side = limits.max_texture_dimension_2d as usize;
                 let size = [side, side, limits.max_texture_array_layers as usize];
-                drop(device.create_texture(&super::texels::descriptor(size, wgpu::TextureFormat::Rgba32Float)));
+                drop(device.create_texture(&texture_descriptor(size, wgpu::TextureFormat::Rgba32Float)));
             }
             _ => {}
         }
+        true
     }
+
+    /// The number N of `CMM_GPU_FAULT=kind:N`. `shader` spoils every shader, and `room` leaves the device N MiB.
+    pub fn planned(&self, kind: &str) -> Option<usize> {
+        self.planned.as_ref().filter(|(planned, _)| planned == kind).map(|(_, number)| *number)
+    }
+}
+
+pub fn texture_descriptor(
+    [width, height, layers]: [usize; 3],
+    format: wgpu::TextureFormat,
+) -> wgpu::TextureDescriptor<'static> {
+    use wgpu::TextureUsages as Usages;
+    wgpu::TextureDescriptor {
+        label: None,
+        size: wgpu::Extent3d { width: width as u32, height: height as u32, depth_or_array_layers: layers as u32 },
+        mip_level_count: 1,
+        sample_count: 1,
+        dimension: wgpu::TextureDimension::D2,
+        format,
+        usage: Usages::STORAGE_BINDING | Usages::TEXTURE_BINDING | Usages::COPY_SRC | Usages::COPY_DST,
+        view_formats: &[],
+        texture_binding_view_dimension: None,
+    }
+}
+
+/// Keeps the panics that [`Faults::guard`] turns into errors off the terminal. Only a program may set such a hook.
+pub fn silence_guarded_panics() {
+    let report = panic::take_hook();
+    panic::set_hook(Box::new(move |info| {
+        if !IS_GUARDED.get() {
+            report(info)
+        }
+    }));
 }

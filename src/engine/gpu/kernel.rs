@@ -1,83 +1,65 @@
-//! A compiled shader with its bind groups, all made once.
+//! A compiled shader.
 
 use std::borrow::Cow;
 
-use super::context::Context;
-use super::shader::Shader;
+use super::context::{Context, pipeline};
+use super::shader::{Shader, validate};
+use super::texels::Texels;
 use crate::engine::{Layout, Precision};
 use crate::error::{Error, Result};
 
 pub struct Kernel {
-    pub name: &'static str,
-    pipeline: wgpu::ComputePipeline,
-    workgroup: [u32; 3],
-    /// One for each set of arrays that the kernel is used on.
-    groups: Vec<wgpu::BindGroup>,
+    pub pipeline: wgpu::ComputePipeline,
+    pub workgroup: [u32; 3],
+    /// The bindings that the shader uses.
+    bindings: Vec<u32>,
 }
 
-pub struct Dispatch<'a> {
-    pub kernel: &'a Kernel,
-    group: usize,
-    invocations: [usize; 2],
-    /// The work done, for the benchmark.
-    pub points: usize,
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Binding {
+    Texture(wgpu::TextureView),
+    Buffer(wgpu::Buffer),
+}
+
+impl<T> From<&Texels<T>> for Binding {
+    fn from(texels: &Texels<T>) -> Self {
+        Self::Texture(texels.view.clone())
+    }
 }
 
 impl Kernel {
-    /// Each of `sets` lists the shader's bindings in order.
-    pub fn new<'a>(
-        context: &Context,
-        (shader, layout, precision): (Shader, &Layout, Precision),
-        sets: impl IntoIterator<Item = Vec<wgpu::BindingResource<'a>>>,
-    ) -> Result<Self> {
+    pub fn new(context: &Context, shader: Shader, layout: &Layout, precision: Precision) -> Result<Self> {
         let (name, device) = (shader.name(), &context.device);
-        let (module, _) = shader.module(layout, precision).map_err(|cause| {
-            Error::Failed(format!(
-                "the {name} shader cannot be built for this case in {}: use --device cpu\n{cause}",
-                precision.name()
-            ))
-        })?;
+        let spoiler = context.faults.planned("shader").map_or("", |_| "spoilt");
+        let (module, info) =
+            validate(&(shader.source(layout, precision, context.dialect) + spoiler)).map_err(|cause| {
+                Error::Failed(format!(
+                    "the {name} shader cannot be built for this case in {}: use --device cpu\n{cause}",
+                    precision.name()
+                ))
+            })?;
+        let used = module.global_variables.iter().filter(|(handle, _)| !info.get_entry_point(0)[*handle].is_empty());
+        let bindings = used.filter_map(|(_, variable)| Some(variable.binding?.binding)).collect();
         let workgroup = module.entry_points[0].workgroup_size;
         context.faults.guard(|| {
             let source = wgpu::ShaderSource::Naga(Cow::Owned(module));
-            let pipeline = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-                label: Some(name),
-                layout: None,
-                module: &device.create_shader_module(wgpu::ShaderModuleDescriptor { label: Some(name), source }),
-                entry_point: None,
-                compilation_options: Default::default(),
-                cache: None,
-            });
-            let group = |set: Vec<wgpu::BindingResource>| {
-                let entries: Vec<_> =
-                    (0..).zip(set).map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
-                device.create_bind_group(&wgpu::BindGroupDescriptor {
-                    label: Some(name),
-                    layout: &pipeline.get_bind_group_layout(0),
-                    entries: &entries,
-                })
-            };
-            let groups = sets.into_iter().map(group).collect();
-            Ok(Self { name, pipeline, workgroup, groups })
+            let module = device.create_shader_module(wgpu::ShaderModuleDescriptor { label: Some(name), source });
+            Ok(Self { pipeline: pipeline(device, name, &module), workgroup, bindings })
         })
     }
 
-    /// A dispatch on bind group `group` over `columns` × `rows` points, of which an invocation takes `rows_each` rows.
-    pub fn over(&self, group: usize, [columns, rows]: [usize; 2], rows_each: usize) -> Dispatch<'_> {
-        Dispatch { kernel: self, group, invocations: [columns, rows.div_ceil(rows_each)], points: columns * rows }
-    }
-}
-
-impl Dispatch<'_> {
-    /// The same dispatch, counted as `times` as much work.
-    pub fn weighted(self, times: usize) -> Self {
-        Self { points: self.points * times, ..self }
-    }
-
-    pub fn encode(&self, pass: &mut wgpu::ComputePass) {
-        let [across, up] = [0, 1].map(|axis| (self.invocations[axis] as u32).div_ceil(self.kernel.workgroup[axis]));
-        pass.set_pipeline(&self.kernel.pipeline);
-        pass.set_bind_group(0, &self.kernel.groups[self.group], &[]);
-        pass.dispatch_workgroups(across, up, 1);
+    /// Binding 0 is `uniform`, and `arrays` follow.
+    pub fn bind(&self, context: &Context, uniform: wgpu::BufferBinding, arrays: &[Binding]) -> wgpu::BindGroup {
+        let entry = |&binding: &u32| {
+            let resource = match binding.checked_sub(1).map(|index| &arrays[index as usize]) {
+                None => wgpu::BindingResource::Buffer(uniform.clone()),
+                Some(Binding::Texture(view)) => wgpu::BindingResource::TextureView(view),
+                Some(Binding::Buffer(buffer)) => buffer.as_entire_binding(),
+            };
+            wgpu::BindGroupEntry { binding, resource }
+        };
+        let (layout, entries) =
+            (self.pipeline.get_bind_group_layout(0), self.bindings.iter().map(entry).collect::<Vec<_>>());
+        context.device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries })
     }
 }

@@ -7,265 +7,343 @@ mod kernel;
 mod params;
 mod pullback;
 mod shader;
+mod stream;
 mod texels;
 
+use std::ops::Range;
 use std::sync::Arc;
 
-pub use adapter::{Adapter, AdapterKind, adapters};
+pub use adapter::{Adapter, AdapterKind, Dialect, adapters};
 pub use context::Context;
-use kernel::Kernel;
+pub use faults::silence_guarded_panics;
+use kernel::Binding;
 use params::Params;
 pub use pullback::Pullback;
-use shader::{DIFFERENTIATED_ROWS, MARCH_ROWS, Shader};
+use shader::Shader;
 use texels::Texels;
 
+use super::slots::Slots;
 use super::values::Real;
 use super::{
-    Advection, Array, Engine, Layout, MAX_LEGS, Measurement, STRIP_ROWS, SUBMAP_PLANES, Sampler, Sampling, Submap,
-    TABLES_PER_LEG, Values,
+    Chain, Direction, Distortion, Engine, Filter, Layout, Link, Mixture, Nodal, Path, STRIP_ROWS, Sampler, Slopes,
+    Spline, Summation, Sums, Tables, Values,
 };
 use crate::error::Result;
-use crate::grid::{Window, extremes};
+use crate::grid::{Grid, Window, extremes};
 
-pub struct GpuEngine<T> {
-    context: Arc<Context>,
-    layout: Layout,
-    /// Which of `submaps` is the current one; the other is the trial.
-    current: usize,
-    submaps: [Texels<T>; 2],
-    base: Texels<T>,
-    map_values: Texels<T>,
-    base_values: Texels<T>,
-    tables: Texels<T>,
-    host_tables: Vec<[T; 4]>,
-    uniform: wgpu::Buffer,
-    totals: wgpu::Buffer,
-    kernels: Kernels,
-    chain: Pullback<T>,
+/// The work space of `diffuse`, which takes a band of columns at a time.
+const DIFFUSED_BYTES: usize = 32 << 20;
+
+/// A nodal array or a spline, with its grid and its planes.
+struct Array<T> {
+    texels: Texels<T>,
+    grid: Grid,
+    planes: usize,
 }
 
-/// Those that use a submap have a bind group for each of the two, and `moments` one for each array of points.
-struct Kernels {
-    advect: Kernel,
-    differentiate: Kernel,
-    differentiate_base: Kernel,
-    sample: Kernel,
-    resample: Kernel,
-    moments: Kernel,
-    indicators: Kernel,
-    reduce: Kernel,
+pub struct GpuEngine<T> {
+    layout: Layout,
+    nodals: Vec<Array<T>>,
+    splines: Vec<Array<T>>,
+    tables: (Slots<Tables>, Texels<T>),
+    filters: Vec<(Arc<Filter>, Texels<T>)>,
+    inflow: Texels<T>,
+    /// What `relax` and `diffuse` are told of each column.
+    columns: Texels<T>,
+    partials: Texels<T>,
+    totals: Texels<T>,
+    scratch: Option<wgpu::Buffer>,
+    /// It owns the stream.
+    chain: Pullback<T>,
 }
 
 impl<T: Real> GpuEngine<T> {
     pub fn new(context: &Arc<Context>, layout: &Layout, chain_budget: usize) -> Result<Self> {
         let Layout { map, sample, .. } = layout;
-        let submaps = [Texels::on(context, map, SUBMAP_PLANES)?, Texels::on(context, map, SUBMAP_PLANES)?];
-        let (base, base_values, map_values) =
-            (Texels::on(context, sample, 1)?, Texels::on(context, sample, 1)?, Texels::on(context, map, 1)?);
-        let tables = Texels::new(context, [map.x.nodes(), MAX_LEGS * TABLES_PER_LEG], 1)?;
-        let partials = Texels::new(context, [sample.x.nodes(), layout.strips()], 2)?;
-        let maxima = Texels::new(context, [map.x.nodes(), map.v.nodes().div_ceil(MARCH_ROWS)], 1)?;
-        let inflow = Texels::new(context, [1, map.v.nodes()], 1)?;
-        inflow.upload(
-            context,
-            &layout.inflow.iter().map(|&[left, right]| [left, right, 0.0, 0.0].map(T::of)).collect::<Vec<_>>(),
-        )?;
-        let uniform = Params::<T>::buffer(context);
-        let total_bytes = 4 * size_of::<[T; 4]>() * sample.x.nodes().max(map.x.nodes());
-        let totals = context.buffer(total_bytes, wgpu::BufferUsages::STORAGE | wgpu::BufferUsages::COPY_SRC);
-        let chain = Pullback::with_heads(context, layout, chain_budget, &submaps)?;
-
-        // Each set is the array that is written, then those that are read.
-        let build = |shader, sets: &[&[&Texels<T>]]| {
-            let results = (shader == Shader::Reduce).then(|| totals.as_entire_binding());
-            let sets = sets.iter().map(|set| {
-                [uniform.as_entire_binding()]
-                    .into_iter()
-                    .chain(results.clone())
-                    .chain(set.iter().map(|array| array.binding()))
-                    .collect()
-            });
-            Kernel::new(context, (shader, layout, T::PRECISION), sets)
-        };
-        let ([a, b], [p, q]) = (&submaps, &chain.points);
-        let advect = if layout.is_fluid { Shader::Transport } else { Shader::Advect };
-        let kernels = Kernels {
-            advect: build(advect, &[&[&map_values, &tables, &inflow, a], &[&map_values, &tables, &inflow, b]])?,
-            differentiate: build(Shader::Differentiate, &[&[a, &map_values], &[b, &map_values]])?,
-            differentiate_base: build(Shader::DifferentiateBase, &[&[&base, &base_values]])?,
-            sample: build(Shader::Sample, &[&[&partials, a, &base], &[&partials, b, &base]])?,
-            resample: build(Shader::Resample, &[&[&base_values, a, &base], &[&base_values, b, &base]])?,
-            moments: build(Shader::Moments, &[&[&partials, p], &[&partials, q]])?,
-            indicators: build(Shader::Indicators, &[&[&maxima, a], &[&maxima, b]])?,
-            reduce: build(Shader::Reduce, &[&[&partials, &maxima]])?,
-        };
-        let (context, layout) = (context.clone(), layout.clone());
+        let (width, height) = (sample.x.nodes().max(map.x.nodes()), sample.v.nodes().max(map.v.nodes()));
+        let mut chain = Pullback::with_shaders(context, layout, chain_budget, &Shader::all_for(layout))?;
+        let inflow = Texels::new(context, [sample.v.nodes(), 2], 1)?;
+        chain.stream.upload(&narrowed(layout.inflow().concat()), &inflow, 0, 0)?;
         Ok(Self {
-            context,
-            layout,
-            current: 0,
-            submaps,
-            base,
-            map_values,
-            base_values,
-            tables,
-            host_tables: Vec::new(),
-            uniform,
-            totals,
-            kernels,
+            layout: layout.clone(),
+            nodals: Vec::new(),
+            splines: Vec::new(),
+            tables: (
+                Slots::new(Tables::SLOTS),
+                Texels::new(context, [map.x.nodes(), Tables::SLOTS * Tables::ROWS], 1)?,
+            ),
+            filters: Vec::new(),
+            inflow,
+            columns: Texels::new(context, [width, 2], 1)?,
+            partials: Texels::new(context, [width, height.div_ceil(STRIP_ROWS)], 2)?,
+            totals: Texels::new(context, [width, 4], 1)?,
+            scratch: None,
             chain,
         })
     }
 
-    fn trial(&self) -> usize {
-        1 - self.current
+    fn context(&self) -> &Context {
+        &self.chain.stream.context
     }
 
-    /// Fills the partial sums from f pulled back through the whole chain, a tile of strips at a time.
-    fn tally_through(&mut self, chain: &[Submap], sampling: &Sampling, params: Params<T>) -> Result<()> {
-        let (nodes, strips_each) = (self.layout.sample.all_nodes(), self.chain.tile[1] / STRIP_ROWS);
-        for first in sampling.strips.clone().step_by(strips_each) {
-            let rows = self.layout.strip_rows(&(first..sampling.strips.end.min(first + strips_each)));
-            let head = (self.trial(), sampling.duration, sampling.decay);
-            let (points, _) = self.chain.pull_tile(
-                Some(head),
-                chain,
-                &Window { v: nodes.v.part(rows.start, rows.len()), ..nodes },
-            )?;
-            let params = Params { first_strip: first as i32, tile_height: rows.len() as i32, ..params };
-            self.context.run(
-                (&self.uniform, &params),
-                &[self.kernels.moments.over(points, [nodes.x.count, rows.len()], STRIP_ROWS)],
-                |_| {},
-            )?;
+    /// Loads the tables of `path`. Returns its parameters, and the bindings that every kernel which follows it starts with.
+    fn follow(&mut self, path: &Path, into: Nodal) -> Result<(Params<T>, Vec<Binding>)> {
+        let (width, assigned) = (self.layout.map.x.nodes(), self.tables.0.assign(&path.tables()));
+        for (leg, (slot, _)) in path.legs.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new) {
+            let mut texels = vec![
+                [T::default(); 4];
+                leg.tables.0.iter().map(|(row, _)| (*row as usize + 1) * width).max().unwrap_or(0)
+            ];
+            for (row, cubics) in &leg.tables.0 {
+                texels[*row as usize * width..]
+                    .iter_mut()
+                    .zip(cubics.iter())
+                    .for_each(|(texel, cubic)| *texel = cubic.map(T::of));
+            }
+            self.chain.stream.upload(&texels, &self.tables.1, 0, slot * Tables::ROWS)?;
+        }
+        let legs: Vec<_> = path
+            .legs
+            .iter()
+            .zip(assigned)
+            .map(|(leg, (slot, _))| [leg.span, leg.weight, slot as f64, leg.layer as f64])
+            .collect();
+        let (into, layers) =
+            (&self.nodals[into.0], path.layers.map_or(&self.chain.nothing, |layers| &self.splines[layers.0].texels));
+        let params = Params {
+            foot_leg: path.foot as i32,
+            survival: T::of(path.survival),
+            rate: T::of(path.rate),
+            ..Params::on(&into.grid).with_items(&legs)
+        };
+        Ok((params, [&into.texels, &self.inflow, &self.tables.1, layers].map(Into::into).into()))
+    }
+
+    /// Reduces the strips of `partials`. `values` are what they were taken from.
+    fn reduce(&mut self, params: Params<T>, values: Binding) -> Result<Sums> {
+        let (columns, strips) =
+            (params.columns as usize, (params.end_row - params.first_row) as usize / STRIP_ROWS + 1);
+        let arrays = [(&self.totals).into(), (&self.partials).into(), values];
+        self.chain.stream.dispatch(Shader::Reduce, params, &arrays, [columns, 1, 1], [columns * strips, 1])?;
+        let mut rows = Vec::new();
+        self.chain.stream.download(&self.totals, 0, [columns, 4], |_, row| rows.push(row.to_vec()))?;
+        let line = |row: usize, component: usize| rows[row].iter().map(move |texel: &[T; 4]| texel[component].to_f64());
+        let strips_above = |component: usize| {
+            let ([first, _], [_, end]) = (extremes(line(2, component)), extremes(line(2, component + 1)));
+            first.min(end) as usize..end as usize
+        };
+        Ok(Sums {
+            columns: std::array::from_fn(|quantity| line(quantity / 4, quantity % 4).collect()),
+            f_min: extremes(line(1, 2))[0],
+            f_max: extremes(line(1, 3))[1],
+            f_edge: extremes(line(3, 0))[1],
+            strips_above: [0, 2].map(strips_above),
+        })
+    }
+
+    /// Writes the rows of `columns`.
+    fn describe_columns(&mut self, rows: &[Vec<[f64; 4]>]) -> Result<()> {
+        let [width, _] = self.columns.size();
+        let texels = rows.iter().flat_map(|row| row.iter().copied().chain(std::iter::repeat([0.0; 4])).take(width));
+        self.chain.stream.upload(&narrowed(texels), &self.columns, 0, 0)
+    }
+
+    fn filter_texels(&mut self, filter: &Arc<Filter>) -> Result<Binding> {
+        if let Some((_, texels)) = self.filters.iter().find(|(known, _)| Arc::ptr_eq(known, filter)) {
+            return Ok(texels.into());
+        }
+        let texels = Texels::new(self.context(), [1 + filter.taps, filter.firsts.len()], 1)?;
+        let rows = filter.firsts.iter().zip(filter.weights.chunks_exact(filter.taps));
+        let rows = rows
+            .flat_map(|(&first, weights)| [[first as f64, 0.0, 0.0, 0.0]].into_iter().chain(weights.iter().copied()));
+        self.chain.stream.upload(&narrowed(rows), &texels, 0, 0)?;
+        self.filters.push((filter.clone(), texels.clone()));
+        Ok((&texels).into())
+    }
+}
+
+fn narrowed<T: Real>(texels: impl IntoIterator<Item = [f64; 4]>) -> Vec<[T; 4]> {
+    texels.into_iter().map(|texel| texel.map(T::of)).collect()
+}
+
+fn through<T: Real>(submap: Link, params: Params<T>) -> Params<T> {
+    Params {
+        duration: T::of(submap.duration),
+        decay: T::of(submap.decay),
+        variant: (submap.duration != 0.0).into(),
+        ..params
+    }
+}
+
+impl<T> From<&Array<T>> for Binding {
+    fn from(array: &Array<T>) -> Self {
+        (&array.texels).into()
+    }
+}
+
+impl<T: Real> Engine for GpuEngine<T> {
+    fn nodal(&mut self, grid: Grid, planes: usize) -> Result<Nodal> {
+        self.nodals.push(Array { texels: Texels::on(self.context(), &grid, planes.div_ceil(4))?, grid, planes });
+        Ok(Nodal(self.nodals.len() - 1))
+    }
+
+    fn spline(&mut self, grid: Grid, planes: usize, slots: usize) -> Result<Spline> {
+        self.splines.push(Array { texels: Texels::on(self.context(), &grid, planes * slots)?, grid, planes });
+        Ok(Spline(self.splines.len() - 1))
+    }
+
+    fn store(&mut self, values: &Values, into: Nodal) -> Result<()> {
+        self.chain.stream.upload_values(values, &self.nodals[into.0].texels)
+    }
+
+    fn fetch(&mut self, from: Nodal) -> Result<Values> {
+        let Array { texels, grid, planes } = &self.nodals[from.0];
+        let mut values = vec![T::default(); grid.nodes() * planes];
+        for layer in 0..planes.div_ceil(4) {
+            self.chain.stream.download(texels, layer, texels.size(), |row, texels| {
+                for plane in 4 * layer..(4 * layer + 4).min(*planes) {
+                    let line = &mut values[(row * planes + plane) * texels.len()..];
+                    line.iter_mut().zip(texels).for_each(|(value, texel)| *value = texel[plane % 4]);
+                }
+            })?;
+        }
+        Ok(T::pack(values))
+    }
+
+    fn differentiate(&mut self, from: Nodal, slopes: Slopes, into: Spline, slot: usize) -> Result<()> {
+        let Array { texels, grid, planes } = &self.nodals[from.0];
+        self.chain.stream.differentiate(texels, (grid, *planes), slopes, &self.splines[into.0].texels, slot)
+    }
+
+    fn advect(&mut self, path: &Path, submap: Link, into: Nodal) -> Result<()> {
+        let (params, mut arrays) = self.follow(path, into)?;
+        arrays.push((&self.splines[submap.spline.0]).into());
+        self.chain.stream.over_rows(Shader::Advect, through(submap, params), &arrays, 1, path.legs.len() + 1)
+    }
+
+    fn indicators(&mut self, submap: Link, rows: Range<usize>) -> Result<Distortion> {
+        let (params, columns) =
+            (through(submap, Params::on(&self.layout.map).within(&rows)), self.layout.map.x.nodes());
+        let arrays = [(&self.partials).into(), (&self.splines[submap.spline.0]).into()];
+        let strips = rows.end.div_ceil(STRIP_ROWS) - rows.start / STRIP_ROWS;
+        self.chain.stream.dispatch(
+            Shader::Indicators,
+            params,
+            &arrays,
+            [columns, strips, 1],
+            [columns * rows.len(), 1],
+        )?;
+        let found = self.reduce(params, arrays[1].clone())?;
+        Ok(Distortion { determinant_error: (-found.f_min).max(0.0), roughness: found.f_max.max(0.0) })
+    }
+
+    fn sample(&mut self, path: &Path, submap: Link, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {
+        let (params, mut arrays) = self.follow(path, into)?;
+        arrays.extend([submap.spline, base].map(|spline| Binding::from(&self.splines[spline.0])));
+        let params = Params { drift: T::of(path.duration()), ..through(submap, params.within(&rows)) };
+        self.chain.stream.over_rows(Shader::Sample, params, &arrays, 1, path.legs.len() + 1)
+    }
+
+    fn resample(&mut self, submap: Link, base: Spline, into: Nodal) -> Result<()> {
+        let arrays = [
+            (&self.nodals[into.0]).into(),
+            (&self.inflow).into(),
+            (&self.splines[submap.spline.0]).into(),
+            (&self.splines[base.0]).into(),
+        ];
+        let rows_each = self.context().dialect.resampled_rows();
+        self.chain.stream.over_rows(
+            Shader::Resample,
+            through(submap, Params::on(&self.layout.sample)),
+            &arrays,
+            rows_each,
+            1,
+        )
+    }
+
+    fn pull_nodes(&mut self, head: Link, chain: &Chain, into: Nodal) -> Result<()> {
+        self.chain.pull_nodes((head, &self.splines[head.spline.0].texels), chain, &self.nodals[into.0].texels)
+    }
+
+    fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, into: Nodal) -> Result<()> {
+        let weights = self.filter_texels(filter)?;
+        let (from, into) = (&self.nodals[from.0], &self.nodals[into.0]);
+        let [columns, rows] = into.texels.size();
+        let params = Params {
+            variant: filter.direction as i32,
+            item_count: filter.taps as i32,
+            columns: columns as i32,
+            end_row: rows as i32,
+            ..Params::on(&from.grid)
+        };
+        let invocations = match filter.direction {
+            Direction::X => [columns.div_ceil(4), rows, 1],
+            Direction::V => [columns, rows.div_ceil(4), 1],
+        };
+        self.chain.stream.dispatch(
+            Shader::Convolve,
+            params,
+            &[into.into(), from.into(), weights],
+            invocations,
+            [columns * rows, 1],
+        )
+    }
+
+    fn moments(&mut self, of: Nodal, Summation { rows, middle, floors }: &Summation) -> Result<Sums> {
+        let [drift, band_floor, core_floor] = [*middle, floors[0], floors[1]].map(T::of);
+        let params = Params { drift, band_floor, core_floor, ..Params::on(&self.nodals[of.0].grid).within(rows) };
+        let arrays = [(&self.partials).into(), (&self.nodals[of.0]).into()];
+        self.chain.stream.over_rows(Shader::Moments, params, &arrays, STRIP_ROWS, 1)?;
+        self.reduce(params, arrays[1].clone())
+    }
+
+    fn transport(&mut self, path: &Path, entering: f64, into: Nodal) -> Result<()> {
+        let (params, arrays) = self.follow(path, into)?;
+        self.chain.stream.over_rows(
+            Shader::Transport,
+            Params { outside: T::of(entering), ..params },
+            &arrays,
+            1,
+            path.legs.len(),
+        )
+    }
+
+    fn relax(&mut self, columns: &[Mixture], from: [Nodal; 2], into: Nodal) -> Result<()> {
+        let weights = columns.iter().map(|&Mixture { weights: [p, q], .. }| [p, q, 0.0, 0.0]);
+        let maxwellians = columns.iter().map(|&Mixture { maxwellian: [a, u, beta], .. }| [a, u, beta, 0.0]);
+        self.describe_columns(&[weights.collect(), maxwellians.collect()])?;
+        let [into, first, second] = [into, from[0], from[1]].map(|nodal| (&self.nodals[nodal.0]).into());
+        self.chain.stream.over_rows(
+            Shader::Relax,
+            Params::on(&self.layout.map),
+            &[into, (&self.columns).into(), first, second],
+            1,
+            1,
+        )
+    }
+
+    fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()> {
+        self.describe_columns(&[columns.iter().map(|&[time, theta]| [time, theta, 0.0, 0.0]).collect()])?;
+        let (context, grid) = (&self.chain.stream.context, self.nodals[from.0].grid);
+        let width = (DIFFUSED_BYTES / (Texels::<T>::BYTES * grid.v.nodes())).min(columns.len());
+        let scratch = self.scratch.get_or_insert_with(|| context.buffer(DIFFUSED_BYTES, wgpu::BufferUsages::STORAGE));
+        let arrays = [
+            (&self.nodals[into.0]).into(),
+            (&self.columns).into(),
+            (&self.nodals[from.0]).into(),
+            Binding::Buffer(scratch.clone()),
+        ];
+        for first in (0..columns.len()).step_by(width) {
+            let params =
+                Params { band_floor: T::of(floor), top: first as i32, columns: width as i32, ..Params::on(&grid) };
+            self.chain.stream.dispatch(Shader::Diffuse, params, &arrays, [width, 1, 1], [width * grid.v.nodes(), 4])?;
         }
         Ok(())
     }
 }
 
-impl<T: Real> Engine for GpuEngine<T> {
-    fn advect(&mut self, advection: &Advection) -> Result<()> {
-        self.host_tables.clear();
-        self.host_tables.extend(advection.tables.iter().map(|texel| texel.map(T::of)));
-        self.tables.upload(&self.context, &self.host_tables)?;
-        let leg = |index: usize| {
-            advection.legs.get(index).map_or([0.0; 4], |leg| [leg.span, leg.weight, 0.0, 0.0]).map(T::of)
-        };
-        let params = Params {
-            legs: std::array::from_fn(leg),
-
-            foot_leg: advection.foot_leg as i32,
-            survival: T::of(advection.survival),
-            duration: T::of(advection.duration),
-            ..Params::for_rows(&advection.rows)
-        };
-        let columns = self.layout.map.x.nodes();
-        let dispatches = [
-            self.kernels.advect.over(self.current, [columns, advection.padded_rows(&self.layout.map).len()], 1),
-            self.kernels.differentiate.over(self.trial(), [columns, advection.rows.len()], DIFFERENTIATED_ROWS),
-        ];
-        self.context.run((&self.uniform, &params), &dispatches, |_| {})
-    }
-
-    fn measure(&mut self, sampling: &Sampling) -> Result<Measurement> {
-        let ticket = self.context.ticket();
-        let params = Params {
-            duration: T::of(sampling.duration),
-            decay: T::of(sampling.decay),
-            drift: T::of(sampling.drift),
-            band_floor: T::of(sampling.floors[0]),
-            core_floor: T::of(sampling.floors[1]),
-            first_strip: sampling.strips.start as i32,
-            end_strip: sampling.strips.end as i32,
-            ticket: T::of(ticket),
-            ..Params::for_rows(&sampling.indicator_rows)
-        };
-        if let Some(chain) = sampling.full_chain {
-            self.tally_through(chain, sampling, params)?;
-        }
-        let (columns, map_columns) = (self.layout.sample.x.nodes(), self.layout.map.x.nodes());
-        let dispatches = [
-            self.kernels.sample.over(
-                self.trial(),
-                [columns, self.layout.strip_rows(&sampling.strips).len()],
-                STRIP_ROWS,
-            ),
-            self.kernels.indicators.over(self.trial(), [map_columns, sampling.indicator_rows.len()], MARCH_ROWS),
-            self.kernels.reduce.over(0, [columns.max(map_columns), 1], 1).weighted(sampling.strips.len()),
-        ];
-        let (staging, bytes) = (&self.chain.staging, self.totals.size());
-        let dispatches = &dispatches[usize::from(sampling.full_chain.is_some())..];
-        self.context.run((&self.uniform, &params), dispatches, |encoder| {
-            encoder.copy_buffer_to_buffer(&self.totals, 0, staging, 0, bytes)
-        })?;
-        self.context
-            .read(staging, bytes as usize, |bytes| finish_totals::<T>(bytemuck::cast_slice(bytes), columns, ticket))?
-    }
-
-    fn accept(&mut self) {
-        self.current = self.trial();
-    }
-
-    fn rebase(&mut self, duration: f64, decay: f64) -> Result<()> {
-        let size = [self.layout.sample.x.nodes(), self.layout.sample.v.nodes()];
-        let params = Params { duration: T::of(duration), decay: T::of(decay), ..Params::for_rows(&(0..size[1])) };
-        let dispatches = [
-            self.kernels.resample.over(self.current, size, STRIP_ROWS),
-            self.kernels.differentiate_base.over(0, size, DIFFERENTIATED_ROWS),
-        ];
-        self.context.run((&self.uniform, &params), &dispatches, |_| {})
-    }
-
-    fn store(&mut self, array: Array, values: &Values) -> Result<()> {
-        let (grid, planes) = self.layout.shape(array);
-        let (texels, kernel, group) = match array {
-            Array::CurrentSubmap => (&self.map_values, &self.kernels.differentiate, self.current),
-            Array::Base => (&self.base_values, &self.kernels.differentiate_base, 0),
-        };
-        texels.upload_values(&self.context, values, planes)?;
-        let dispatch = kernel.over(group, [grid.x.nodes(), grid.v.nodes()], DIFFERENTIATED_ROWS);
-        self.context.run((&self.uniform, &Params::<T>::for_rows(&(0..grid.v.nodes()))), &[dispatch], |_| {})
-    }
-
-    fn fetch(&mut self, array: Array) -> Result<Values> {
-        let (grid, planes) = self.layout.shape(array);
-        let hermite = if array == Array::Base { &self.base } else { &self.submaps[self.current] };
-        let mut values = vec![T::default(); grid.nodes() * planes];
-        for plane in 0..planes {
-            hermite.download(
-                (&self.context, &self.chain.staging),
-                plane,
-                [grid.x.nodes(), grid.v.nodes()],
-                |row, texels| {
-                    values[(row * planes + plane) * texels.len()..]
-                        .iter_mut()
-                        .zip(texels)
-                        .for_each(|(value, texel)| *value = texel[0]);
-                },
-            )?;
-        }
-        Ok(T::pack(values))
-    }
-}
-
 impl<T: Real> Sampler for GpuEngine<T> {
-    fn pullback(&mut self, chain: &[Submap], window: &Window) -> Result<Vec<f64>> {
+    fn pullback(&mut self, chain: &Chain, window: &Window) -> Result<Vec<f64>> {
         self.chain.pullback(chain, window)
     }
-}
-
-/// Reduces across the columns of what `reduce.wgsl` wrote.
-fn finish_totals<T: Real>(totals: &[[T; 16]], columns: usize, ticket: f64) -> Result<Measurement> {
-    let component = |index: usize| totals.iter().map(move |column| column[index].to_f64());
-    let [least, greatest] = [0, 1].map(|end| move |index: usize| extremes(component(index))[end]);
-    context::check_ticket(component(15).all(|found| found == ticket))?;
-    Ok(Measurement {
-        sums: std::array::from_fn(|index| component(index).take(columns).collect()),
-        f_min: least(5),
-        f_max: greatest(6),
-        f_edge: greatest(7),
-        strips_above: [8, 10].map(|index| least(index).min(greatest(index + 1)) as usize..greatest(index + 1) as usize),
-        determinant_error: greatest(12),
-        roughness: greatest(13),
-    })
 }

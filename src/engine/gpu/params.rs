@@ -2,10 +2,11 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::engine::MAX_LEGS;
+use crate::engine::values::Real;
+use crate::grid::Grid;
 
-/// The most submaps in one pass of the pullback, which bounds the time of a submission.
-pub const MAX_LINKS: usize = 64;
+/// The most legs of a path, or submaps in one pass of the pullback.
+pub const MAX_ITEMS: usize = 16;
 
 /// Declares the struct, and for the layout test the offset of each field.
 macro_rules! params {
@@ -24,22 +25,27 @@ macro_rules! params {
 }
 
 params! {
-    legs: [[T; 4]; MAX_LEGS],
-    links: [[T; 4]; MAX_LINKS],
-    duration: T, decay: T, survival: T, drift: T, band_floor: T, core_floor: T,
-    x_first: T, x_step: T, v_first: T, v_step: T, carried: T, ticket: T,
-     foot_leg: i32, link_count: i32, first_layer: i32,
-    first_row: i32, end_row: i32, first_strip: i32, end_strip: i32,
-    tile_width: i32, tile_height: i32, is_first_pass: i32, is_last_pass: i32,
-    padding: i32, tail: [i32; 4],
+    items: [[T; 4]; MAX_ITEMS],
+    duration: T, decay: T, survival: T, rate: T, drift: T, band_floor: T, core_floor: T, outside: T,
+    x_first: T, x_step: T, v_first: T, v_step: T,
+    x_cells: i32, v_cells: i32, item_count: i32, foot_leg: i32, first_layer: i32, planes: i32,
+    columns: i32, first_row: i32, end_row: i32, top: i32, variant: i32, is_last_pass: i32,
+    padding: [i32; 4],
 }
 
-impl<T: Pod> Params<T> {
-    pub fn for_rows(rows: &std::ops::Range<usize>) -> Self {
-        Self { first_row: rows.start as i32, end_row: rows.end as i32, ..Self::zeroed() }
+impl<T: Real> Params<T> {
+    /// For all the rows of `grid`.
+    pub fn on(grid: &Grid) -> Self {
+        let (x_cells, v_cells) = (grid.x.cells as i32, grid.v.cells as i32);
+        Self { x_cells, v_cells, columns: grid.x.nodes() as i32, end_row: v_cells + 1, ..Self::zeroed() }
     }
 
-    pub fn buffer(context: &super::Context) -> wgpu::Buffer {
-        context.buffer(size_of::<Self>(), wgpu::BufferUsages::UNIFORM | wgpu::BufferUsages::COPY_DST)
+    pub fn within(self, rows: &std::ops::Range<usize>) -> Self {
+        Self { first_row: rows.start as i32, end_row: rows.end as i32, ..self }
+    }
+
+    pub fn with_items(self, items: &[[f64; 4]]) -> Self {
+        let item = |index: usize| items.get(index).copied().unwrap_or_default().map(T::of);
+        Self { items: std::array::from_fn(item), item_count: items.len() as i32, ..self }
     }
 }

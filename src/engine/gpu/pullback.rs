@@ -2,163 +2,206 @@
 
 use std::sync::Arc;
 
-use bytemuck::Zeroable;
-
-use super::context::{Context, check_ticket};
-use super::kernel::Kernel;
-use super::params::{MAX_LINKS, Params};
-use super::shader::{DIFFERENTIATED_ROWS, Shader};
-use super::texels::{TRANSFER_BYTES, Texels};
+use super::context::Context;
+use super::params::{MAX_ITEMS, Params};
+use super::shader::Shader;
+use super::stream::Stream;
+use super::texels::Texels;
 use crate::engine::slots::Slots;
 use crate::engine::values::Real;
-use crate::engine::{Layout, Origin, STRIP_ROWS, SUBMAP_PLANES, Sampler, Submap};
+use crate::engine::{Chain, Layout, Link, Origin, Sampler, Submap, Values};
 use crate::error::Result;
-use crate::grid::{Grid, Window};
+use crate::grid::Window;
 
 const TILE_POINTS: usize = 1 << 20;
 
-/// One of the engine's two submap arrays, as the newest link of a chain: its index, duration and decay.
-pub type Head = (usize, f64, f64);
+/// `params.is_last_pass`
+const ENDS_AT_ORIGIN: i32 = 1;
+const ENDS_AT_ROOT: i32 = 2;
+
+/// A texture of submaps, and the (duration, decay, first layer, 0) of those in it that points go through.
+type Pass<T> = (Texels<T>, Vec<[f64; 4]>);
 
 pub struct Pullback<T> {
-    context: Arc<Context>,
-    map: Grid,
-    slots: Slots,
-    /// Wide enough for a row of the sampling grid, and a whole number of strips high.
-    pub tile: [usize; 2],
-    /// Passes read one and write the other.
-    pub points: [Texels<T>; 2],
-    pub staging: wgpu::Buffer,
-    uniform: wgpu::Buffer,
-    values: Texels<T>,
-    differentiate: Kernel,
-    /// Bind group `2·source + target`, where source 0 is the slots and the others are the heads.
-    pullback: Kernel,
+    pub(super) stream: Stream<T>,
+    layout: Layout,
+    slots: Slots<Values>,
+    /// Each holds the submaps of one pass. They are made as the chain grows into them.
+    shelves: Vec<Texels<T>>,
+    /// Wide enough for a row of the sampling grid. Passes read one and write the other.
+    points: [Texels<T>; 2],
+    nodal: Texels<T>,
+    /// The root's nodal values and its interpolant, once a chain has had one.
+    root: (Slots<Values>, Option<[Texels<T>; 2]>),
+    table: Option<Texels<T>>,
+    /// Stands in for an array that is not read.
+    pub(super) nothing: Texels<T>,
 }
 
 impl<T: Real> Pullback<T> {
     pub fn new(context: &Arc<Context>, layout: &Layout, budget: usize) -> Result<Self> {
-        Self::with_heads(context, layout, budget, &[])
+        Self::with_shaders(context, layout, budget, &Shader::PULLING)
     }
 
-    pub fn with_heads(context: &Arc<Context>, layout: &Layout, budget: usize, heads: &[Texels<T>]) -> Result<Self> {
-        let budget = budget.min(context.max_allocation() as usize);
-        let affordable = budget / (layout.map.nodes() * SUBMAP_PLANES * size_of::<[T; 4]>());
-        let slots = Slots::new(
-            affordable.min(MAX_LINKS).min(context.device.limits().max_texture_array_layers as usize / SUBMAP_PLANES),
-        );
-        let ready = Texels::<T>::on(context, &layout.map, SUBMAP_PLANES * slots.capacity())?;
-        let values = Texels::on(context, &layout.map, 1)?;
+    pub(super) fn with_shaders(
+        context: &Arc<Context>,
+        layout: &Layout,
+        budget: usize,
+        shaders: &[Shader],
+    ) -> Result<Self> {
+        let mut stream = Stream::new(context, layout, shaders)?;
         let width = layout.sample.x.nodes().max(1024);
-        let tile = [width, (TILE_POINTS / width).next_multiple_of(STRIP_ROWS)];
-        let points = [Texels::new(context, tile, 1)?, Texels::new(context, tile, 1)?];
+        let tile = [width, TILE_POINTS / width];
         let table = match &layout.origin {
             Origin::Formula(_) => None,
             Origin::Table(table) => {
-                let texels = Texels::<T>::on(context, &table.grid, 1)?;
-                texels.upload(context, &table.node_texels().map(|texel| texel.map(T::of)).collect::<Vec<_>>())?;
+                let texels = Texels::on(context, &table.grid, 1)?;
+                let scaled: Vec<_> =
+                    table.node_texels().map(|texel| texel.map(|value| T::of(value / layout.unit))).collect();
+                stream.upload(&scaled, &texels, 0, 0)?;
                 Some(texels)
             }
         };
-        let uniform = Params::<T>::buffer(context);
-        let sets =
-            [&ready].into_iter().chain(heads).flat_map(|source| [(source, 0), (source, 1)]).map(|(source, target)| {
-                let arrays = [&points[target], source, &points[1 - target]].into_iter().chain(&table);
-                [uniform.as_entire_binding()].into_iter().chain(arrays.map(Texels::binding)).collect()
-            });
-        let pullback = Kernel::new(context, (Shader::Pullback, layout, T::PRECISION), sets)?;
-        let set = vec![uniform.as_entire_binding(), ready.binding(), values.binding()];
-        let differentiate = Kernel::new(context, (Shader::Differentiate, layout, T::PRECISION), [set])?;
-        let staging = context.staging(TRANSFER_BYTES);
         Ok(Self {
-            context: context.clone(),
-            map: layout.map,
-            slots,
-            tile,
-            points,
-            staging,
-            uniform,
-            values,
-            differentiate,
-            pullback,
+            stream,
+            layout: layout.clone(),
+            slots: Slots::new((budget / (layout.map.nodes() * layout.planes() * Texels::<T>::BYTES)).min(1 << 12)),
+            shelves: Vec::new(),
+            points: [Texels::new(context, tile, 1)?, Texels::new(context, tile, 1)?],
+            nodal: Texels::on(context, &layout.map, layout.planes().div_ceil(4))?,
+            root: (Slots::new(1), None),
+            table,
+            nothing: Texels::new(context, [1, 1], 1)?,
         })
     }
 
-    /// Leaves f for a window no larger than the tile in one of `points`. Returns which, and the ticket it bears.
-    pub fn pull_tile(&mut self, head: Option<Head>, chain: &[Submap], window: &Window) -> Result<(usize, f64)> {
-        let ticket = self.context.ticket();
-        let mut params = Params {
-            x_first: T::of(self.map.x.offset(window.x.first)),
+    /// Writes f on the sampling grid to `into`, through `head` and then `chain`.
+    pub(super) fn pull_nodes(&mut self, head: (Link, &Texels<T>), chain: &Chain, into: &Texels<T>) -> Result<()> {
+        let (nodes, [_, height]) = (self.layout.sample.all_nodes(), self.points[0].size());
+        for top in (0..nodes.v.count).step_by(height) {
+            let tile = Window { v: nodes.v.part(top, height.min(nodes.v.count - top)), ..nodes };
+            self.pull_tile(Some(head), chain, &tile, Some((into, top)))?;
+        }
+        Ok(())
+    }
+
+    /// Leaves f for a window no larger than a tile in `target` from a row on, or else in the array that it returns.
+    fn pull_tile(
+        &mut self,
+        head: Option<(Link, &Texels<T>)>,
+        chain: &Chain,
+        window: &Window,
+        target: Option<(&Texels<T>, usize)>,
+    ) -> Result<Texels<T>> {
+        self.load_root(chain)?;
+        let start = Params::<T> {
+            x_first: T::of(self.layout.map.x.offset(window.x.first)),
             x_step: T::of(window.x.step),
             v_first: T::of(window.v.first),
             v_step: T::of(window.v.step),
-            tile_width: window.x.count as i32,
-            tile_height: window.v.count as i32,
-            ticket: T::of(ticket),
-            ..Params::zeroed()
+            columns: window.x.count as i32,
+            end_row: window.v.count as i32,
+            ..Params::on(&self.layout.map)
         };
-        let mut batches = chain.rchunks(self.slots.capacity());
-        let passes = (batches.len() + usize::from(head.is_some())).max(1);
-        let mut carried = 1.0;
-        for pass in 0..passes {
-            let (source, links) = match head {
-                Some((array, duration, decay)) if pass == 0 => (1 + array, vec![[duration, decay, 0.0, 0.0]]),
-                _ => (0, self.make_ready(batches.next().unwrap_or_default())?),
-            };
-            params.links = std::array::from_fn(|index| links.get(index).copied().unwrap_or_default().map(T::of));
-            (params.link_count, params.carried) = (links.len() as i32, T::of(carried));
-            (params.is_first_pass, params.is_last_pass) = ((pass == 0).into(), (pass + 1 == passes).into());
-            let dispatch = self.pullback.over(2 * source + pass % 2, [window.x.count, window.v.count], 1);
-            self.context.run((&self.uniform, &params), &[dispatch.weighted(links.len().max(1))], |_| {})?;
-            carried *= links.iter().map(|link| link[1]).product::<f64>();
+        let mut passes: Vec<Pass<T>> = head
+            .iter()
+            .map(|(link, texels)| ((*texels).clone(), vec![[link.duration, link.decay, 0.0, 0.0]]))
+            .collect();
+        let (mut batches, mut done) = (chain.submaps.rchunks(self.slots.capacity()), 0);
+        loop {
+            passes.extend(self.make_ready(batches.next().unwrap_or_default())?);
+            if passes.is_empty() {
+                passes.push((self.nothing.clone(), Vec::new()));
+            }
+            let count = passes.len();
+            for (index, (submaps, links)) in passes.drain(..).enumerate() {
+                let is_last = batches.len() == 0 && index + 1 == count;
+                let (into, top) = target.filter(|_| is_last).unwrap_or((&self.points[done % 2], 0));
+                let ending = if chain.root.is_some() { ENDS_AT_ROOT } else { ENDS_AT_ORIGIN };
+                let params = Params {
+                    variant: (done > 0).into(),
+                    is_last_pass: if is_last { ending } else { 0 },
+                    top: top as i32,
+                    ..start
+                };
+                let (root, table) = (
+                    self.root.1.as_ref().map_or(&self.nothing, |[_, root]| root),
+                    self.table.as_ref().unwrap_or(&self.nothing),
+                );
+                let arrays = [into, &self.nothing, &submaps, &self.points[1 - done % 2], root, table].map(Into::into);
+                self.stream.over_rows(Shader::Pullback, params.with_items(&links), &arrays, 1, links.len().max(1))?;
+                done += 1;
+                if is_last {
+                    return Ok(into.clone());
+                }
+            }
         }
-        Ok(((passes - 1) % 2, ticket))
     }
 
-    /// Loads what the slots lack of `batch`, and returns its links, newest first.
-    fn make_ready(&mut self, batch: &[Submap]) -> Result<Vec<[f64; 4]>> {
-        let assigned = self.slots.assign(batch);
-        if assigned.iter().any(|&(_, is_new)| is_new) {
-            // Otherwise the uploads of a long chain would pile up in the queue.
-            self.context.wait()?;
-        }
-        let mut links = Vec::with_capacity(batch.len());
-        for (submap, (slot, is_new)) in batch.iter().zip(assigned).rev() {
-            if is_new {
-                self.values.upload_values(&self.context, &submap.values, SUBMAP_PLANES)?;
-                let params = Params::<T> {
-                    first_layer: (SUBMAP_PLANES * slot) as i32,
-                    ..Params::for_rows(&(0..self.map.v.nodes()))
-                };
-                let dispatch =
-                    self.differentiate.over(0, [self.map.x.nodes(), self.map.v.nodes()], DIFFERENTIATED_ROWS);
-                self.context.run((&self.uniform, &params), &[dispatch], |_| {})?;
+    fn load_root(&mut self, chain: &Chain) -> Result<()> {
+        let Some(root) = chain.root.as_ref().filter(|root| self.root.0.assign(&[root])[0].1) else { return Ok(()) };
+        let (grid, context) = (&self.layout.sample, &self.stream.context);
+        let [nodal, spline] = match &self.root.1 {
+            Some(arrays) => arrays,
+            None => self.root.1.insert([Texels::on(context, grid, 1)?, Texels::on(context, grid, 1)?]),
+        };
+        self.stream.upload_values(root, nodal)?;
+        self.stream.differentiate(nodal, (grid, 1), self.layout.base_slopes(), spline, 0)
+    }
+
+    /// Loads what the slots lack of `batch`, and returns its passes, newest first.
+    fn make_ready(&mut self, batch: &[Submap]) -> Result<Vec<Pass<T>>> {
+        let (map, planes, context) = (self.layout.map, self.layout.planes(), self.stream.context.clone());
+        let shelf_size =
+            MAX_ITEMS.min((context.max_allocation() as usize / (map.nodes() * planes * Texels::<T>::BYTES)).max(1));
+        let assigned = self.slots.assign(&batch.iter().map(|submap| &submap.values).collect::<Vec<_>>());
+        for (loads, (submap, &(slot, _))) in batch.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new).enumerate()
+        {
+            while self.shelves.len() <= slot / shelf_size {
+                let slots = shelf_size.min(self.slots.capacity() - shelf_size * self.shelves.len());
+                self.shelves.push(Texels::on(&context, &map, planes * slots)?);
             }
-            links.push([submap.duration, submap.decay, (SUBMAP_PLANES * slot) as f64, 0.0]);
+            if loads % MAX_ITEMS == 0 {
+                // Otherwise the uploads of a long chain would pile up in the queue.
+                self.stream.flush().and_then(|()| context.wait())?;
+            }
+            self.stream.upload_values(&submap.values, &self.nodal)?;
+            self.stream.differentiate(
+                &self.nodal,
+                (&map, planes),
+                self.layout.slopes,
+                &self.shelves[slot / shelf_size],
+                slot % shelf_size,
+            )?;
         }
-        Ok(links)
+        let links: Vec<(&Submap, usize)> =
+            batch.iter().zip(assigned).rev().map(|(submap, (slot, _))| (submap, slot)).collect();
+        let pass = |run: &[(&Submap, usize)]| {
+            let link = |&(submap, slot): &(&Submap, usize)| {
+                [submap.duration, submap.decay, (slot % shelf_size * planes) as f64, 0.0]
+            };
+            (self.shelves[run[0].1 / shelf_size].clone(), run.iter().map(link).collect())
+        };
+        Ok(links
+            .chunk_by(|a, b| a.1 / shelf_size == b.1 / shelf_size)
+            .flat_map(|run| run.chunks(MAX_ITEMS))
+            .map(pass)
+            .collect())
     }
 }
 
 impl<T: Real> Sampler for Pullback<T> {
-    fn pullback(&mut self, chain: &[Submap], window: &Window) -> Result<Vec<f64>> {
-        let (mut values, [width, height]) = (vec![0.0; window.len()], self.tile);
+    fn pullback(&mut self, chain: &Chain, window: &Window) -> Result<Vec<f64>> {
+        let (mut values, [width, height], unit) = (vec![0.0; window.len()], self.points[0].size(), self.layout.unit);
         for top in (0..window.v.count).step_by(height) {
             for left in (0..window.x.count).step_by(width) {
                 let size = [width.min(window.x.count - left), height.min(window.v.count - top)];
-                let (array, ticket) = self.pull_tile(
-                    None,
-                    chain,
-                    &Window { x: window.x.part(left, size[0]), v: window.v.part(top, size[1]) },
-                )?;
-                let mut has_ticket = true;
-                self.points[array].download((&self.context, &self.staging), 0, size, |row, points| {
-                    for (value, point) in values[(top + row) * window.x.count + left..].iter_mut().zip(points) {
-                        *value = point[2].to_f64();
-                        has_ticket &= point[3].to_f64() == ticket;
-                    }
+                let tile = Window { x: window.x.part(left, size[0]), v: window.v.part(top, size[1]) };
+                let found = self.pull_tile(None, chain, &tile, None)?;
+                self.stream.download(&found, 0, size, |row, points| {
+                    let row = &mut values[(top + row) * window.x.count + left..];
+                    row.iter_mut().zip(points).for_each(|(value, point)| *value = unit * point[0].to_f64());
                 })?;
-                check_ticket(has_ticket)?;
             }
         }
         Ok(values)

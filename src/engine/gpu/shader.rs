@@ -1,48 +1,88 @@
 //! Puts a kernel's WGSL together: its precision, the run's constants, the shared parts and its own file.
 
-use super::params::MAX_LINKS;
-use crate::engine::{
-    FILTER_REACH, Layout, MAX_LEGS, Origin, Precision, STENCIL_REACH, STRIP_ROWS, SUBMAP_PLANES, TABLES_PER_LEG,
-};
-use crate::grid::{Axis, Grid};
-
-/// The rows that one invocation of `differentiate` takes.
-pub const DIFFERENTIATED_ROWS: usize = 4;
-/// The rows that one invocation of `indicators` walks through.
-pub const MARCH_ROWS: usize = 16;
+use super::adapter::Dialect;
+use super::params::MAX_ITEMS;
+use crate::engine::{END_MARGIN, Layout, NARROWEST, Origin, Plane, Precision, Row, STRIP_ROWS, Slopes, Tables};
+use crate::grid::{Axis, Boundary, Grid};
 
 macro_rules! wgsl {
     ($($name:literal),+) => { concat!($(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),+) };
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Shader {
     Advect,
-    Transport,
-    Differentiate,
-    DifferentiateBase,
     Sample,
     Resample,
-    Moments,
+    Convolve,
+    Differentiate,
+    DifferentiateBase,
     Indicators,
+    Moments,
     Reduce,
     Pullback,
+    Transport,
+    Relax,
+    Diffuse,
+}
+
+impl Dialect {
+    /// The rows that one invocation of `resample` takes.
+    pub fn resampled_rows(self) -> usize {
+        match self {
+            Self::Portable => 4,
+            Self::Lavapipe => 32,
+        }
+    }
+
+    /// How inputs are declared and read, and what keeps a workgroup on the same rows.
+    fn preamble(self, precision: Precision) -> String {
+        let (scalar, format) = if precision == Precision::F32 { ("f32", "rgba32float") } else { ("u32", "rgba32uint") };
+        let (source, level, barrier) = match self {
+            Self::Portable => (format!("texture_2d_array<{scalar}>"), ", 0", ""),
+            // The barrier shares no data. It makes lavapipe read the rows in order.
+            Self::Lavapipe => (format!("texture_storage_2d_array<{format}, read>"), "", "workgroupBarrier();"),
+        };
+        format!(
+            "alias Source = {source};\nfn keep_in_step() {{ {barrier} }}\n\
+             fn fetch(source: Source, at: vec2<i32>, layer: i32) -> vec4<{scalar}> {{ return textureLoad(source, at, layer{level}); }}\n"
+        )
+    }
 }
 
 impl Shader {
-    /// The name in profiles, and the text after the constants.
-    fn parts(self) -> (&'static str, &'static str) {
+    /// What a pullback needs, and what each regime needs besides.
+    pub const PULLING: [Self; 3] = [Self::Pullback, Self::Differentiate, Self::DifferentiateBase];
+    const SHARED: [Self; 3] = [Self::Moments, Self::Reduce, Self::Diffuse];
+    const KINETIC: [Self; 5] = [Self::Advect, Self::Sample, Self::Resample, Self::Convolve, Self::Indicators];
+    const FLUID: [Self; 2] = [Self::Transport, Self::Relax];
+
+    pub fn all_for(layout: &Layout) -> Vec<Self> {
+        [
+            &Self::PULLING[..],
+            &Self::SHARED,
+            if layout.slopes == Slopes::Monotone { &Self::FLUID } else { &Self::KINETIC },
+        ]
+        .concat()
+    }
+
+    /// The name in profiles, and the parts after the constants.
+    fn parts(self) -> (&'static str, [&'static str; 2]) {
+        const SUBMAPS: &str = wgsl!("shared/hermite", "shared/walls", "shared/submap");
         match self {
-            Self::Advect => ("advect", wgsl!("shared/hermite", "shared/characteristics", "advect")),
-            Self::Transport => ("transport", wgsl!("shared/hermite", "shared/characteristics", "transport")),
-            Self::Differentiate => ("differentiate", wgsl!("differentiate")),
-            Self::DifferentiateBase => ("differentiate_base", wgsl!("differentiate")),
-            Self::Sample => ("sample", wgsl!("shared/hermite", "shared/sampling", "shared/tally", "sample")),
-            Self::Resample => ("resample", wgsl!("shared/hermite", "shared/sampling", "resample")),
-            Self::Moments => ("moments", wgsl!("shared/tally", "moments")),
-            Self::Indicators => ("indicators", wgsl!("indicators")),
-            Self::Reduce => ("reduce", wgsl!("reduce")),
-            Self::Pullback => ("pullback", wgsl!("shared/hermite", "shared/maths", "pullback")),
+            Self::Advect => ("advect", [SUBMAPS, wgsl!("shared/characteristics", "shared/duhamel", "advect")]),
+            Self::Sample => ("sample", [SUBMAPS, wgsl!("shared/characteristics", "shared/duhamel", "sample")]),
+            Self::Resample => ("resample", [SUBMAPS, wgsl!("resample")]),
+            Self::Convolve => ("convolve", ["", wgsl!("convolve")]),
+            Self::Differentiate => ("differentiate", ["const IS_SUBMAP = true;\n", wgsl!("differentiate")]),
+            Self::DifferentiateBase => ("differentiate_base", ["const IS_SUBMAP = false;\n", wgsl!("differentiate")]),
+            Self::Indicators => ("indicators", ["", wgsl!("indicators")]),
+            Self::Moments => ("moments", ["", wgsl!("moments")]),
+            Self::Reduce => ("reduce", ["", wgsl!("reduce")]),
+            Self::Pullback => ("pullback", [SUBMAPS, wgsl!("shared/maths", "pullback")]),
+            Self::Transport => ("transport", [SUBMAPS, wgsl!("shared/characteristics", "transport")]),
+            Self::Relax => ("relax", ["", wgsl!("relax")]),
+            Self::Diffuse => ("diffuse", ["", wgsl!("diffuse")]),
         }
     }
 
@@ -50,72 +90,77 @@ impl Shader {
         self.parts().0
     }
 
-    /// The validated module.
-    pub fn module(
-        self,
-        layout: &Layout,
-        precision: Precision,
-    ) -> Result<(naga::Module, naga::valid::ModuleInfo), String> {
-        let source = self.source(layout, precision);
-        let module = naga::front::wgsl::parse_str(&source).map_err(|error| error.emit_to_string(&source))?;
-        let mut validator =
-            naga::valid::Validator::new(naga::valid::ValidationFlags::all(), naga::valid::Capabilities::all());
-        let info = validator.validate(&module).map_err(|error| error.emit_to_string(&source))?;
-        Ok((module, info))
-    }
-
-    fn source(self, layout: &Layout, precision: Precision) -> String {
+    pub fn source(self, layout: &Layout, precision: Precision, dialect: Dialect) -> String {
         let (header, largest) = match precision {
             Precision::F32 => (wgsl!("shared/f32", "shared/params"), 1e38),
             Precision::F64 => (concat!("enable wgpu_f64;\n", wgsl!("shared/f64", "shared/params")), f64::MAX),
         };
-        let is_base = self == Self::DifferentiateBase;
+        let (plane, row) = (|plane| layout.index_of(plane).to_string(), |row: Row| (row as usize).to_string());
         let constants = [
             ("MAP", grid(&layout.map)),
             ("SAMPLE", grid(&layout.sample)),
-            ("DIFFERENTIATED", grid(if is_base { &layout.sample } else { &layout.map })),
-            ("PLANES", if is_base { 1 } else { SUBMAP_PLANES }.to_string()),
-            ("IS_LIMITED", (layout.is_fluid && !is_base).to_string()),
-            ("IS_FLUID", layout.is_fluid.to_string()),
             ("HAS_FORCE", layout.has_force.to_string()),
-            ("MAX_LEGS", MAX_LEGS.to_string()),
-            ("MAX_LINKS", MAX_LINKS.to_string()),
-            ("TABLES_PER_LEG", TABLES_PER_LEG.to_string()),
-            ("STENCIL_REACH", STENCIL_REACH.to_string()),
-            ("FILTER_REACH", FILTER_REACH.to_string()),
+            ("HAS_MAXWELLIAN", layout.sources.has_maxwellian.to_string()),
+            ("HAS_GAIN", layout.sources.has_gain.to_string()),
+            ("RATE_VARIES", layout.sources.rate_varies.to_string()),
+            ("SUBMAP_PLANES", layout.planes().to_string()),
+            ("PLANE_X", plane(Plane::X)),
+            ("PLANE_V", plane(Plane::V)),
+            ("PLANE_INTEGRAL", plane(Plane::Integral)),
+            ("PLANE_DECAY", plane(Plane::Decay)),
+            ("PLANE_EXIT", plane(Plane::Exit)),
+            ("TABLE_ROWS", Tables::ROWS.to_string()),
+            ("ROW_ACCELERATION", row(Row::Acceleration)),
+            ("ROW_MAXWELLIAN", row(Row::Amplitude)),
+            ("ROW_MIDDLE_ACCELERATION", row(Row::MiddleAcceleration)),
+            ("ROW_MIDDLE_RATE", row(Row::MiddleRate)),
+            ("ROW_RATE", row(Row::Rate)),
+            ("MAX_ITEMS", MAX_ITEMS.to_string()),
             ("STRIP_ROWS", STRIP_ROWS.to_string()),
-            ("STRIP_COLUMNS", strip_columns(layout.sample.x.nodes()).to_string()),
-            ("DIFFERENTIATED_ROWS", DIFFERENTIATED_ROWS.to_string()),
-            ("MARCH_ROWS", MARCH_ROWS.to_string()),
+            ("END_MARGIN", END_MARGIN.to_string()),
+            ("NARROWEST", format!("{NARROWEST:e}")),
+            ("RESAMPLED_ROWS", dialect.resampled_rows().to_string()),
+            ("RESAMPLED_COLUMNS", even_share(layout.sample.x.nodes()).to_string()),
         ];
         let constants = constants.map(|(name, value)| format!("const {name} = {value};\n")).concat();
         let initial = match (&layout.origin, self) {
             (Origin::Formula(formula), Self::Pullback) => {
-                format!("fn initial(x: real, v: real) -> real {{\n{}}}\n", formula.to_wgsl(largest))
+                format!(
+                    "fn initial(x: real, v: real) -> real {{\n{}}}\n",
+                    formula.times(1.0 / layout.unit).to_wgsl(largest)
+                )
             }
             (Origin::Table(table), Self::Pullback) => {
                 format!("const TABLE = {};\n{}", grid(&table.grid), wgsl!("shared/table"))
             }
             _ => String::new(),
         };
-        [header, &constants, self.parts().1, &initial].concat()
+        [header, &dialect.preamble(precision), &constants, &self.parts().1.concat(), &initial].concat()
     }
 }
 
-/// The width of a workgroup of `sample`: up to the 256 that every device allows, and sharing the columns evenly.
-fn strip_columns(columns: usize) -> usize {
+pub fn validate(source: &str) -> Result<(naga::Module, naga::valid::ModuleInfo), String> {
+    let module = naga::front::wgsl::parse_str(source).map_err(|error| error.emit_to_string(source))?;
+    let mut validator =
+        naga::valid::Validator::new(naga::valid::ValidationFlags::all(), naga::valid::Capabilities::all());
+    let info = validator.validate(&module).map_err(|error| error.emit_to_string(source))?;
+    Ok((module, info))
+}
+
+/// The width of a workgroup: up to the 256 that every device allows, and sharing the columns evenly.
+fn even_share(columns: usize) -> usize {
     columns.div_ceil(columns.div_ceil(256)).next_multiple_of(32)
 }
 
 fn grid(grid: &Grid) -> String {
     let axis = |axis: &Axis| {
-        let Axis { start, length, cells, periodic } = axis;
-        format!(
-            "Axis({start:e}, {length:e}, {:e}, {:e}, {cells}, {}, {periodic})",
-            axis.step(),
-            1.0 / axis.step(),
-            axis.nodes()
-        )
+        let [left, right] = match axis.boundary {
+            Boundary::Walls(ends) => ends.map(|end| format!("{end:?}")),
+            both => [both; 2].map(|boundary| format!("{boundary:?}")),
+        };
+        let (Axis { start, length, cells, .. }, step, ends) =
+            (axis, axis.step(), format!("{left}, {right}").to_uppercase());
+        format!("Axis({start:e}, {length:e}, {step:e}, {:e}, {cells}, {}, {ends})", 1.0 / step, axis.nodes())
     };
     format!("Grid({}, {})", axis(&grid.x), axis(&grid.v))
 }
@@ -126,24 +171,22 @@ mod tests {
 
     use super::super::params::Params;
     use super::*;
-    use crate::engine::tests::layouts;
-
-    #[rustfmt::skip]
-    const SHADERS: [Shader; 10] = [
-        Shader::Advect, Shader::Transport, Shader::Differentiate, Shader::DifferentiateBase, Shader::Sample, Shader::Resample,
-        Shader::Moments, Shader::Indicators, Shader::Reduce, Shader::Pullback,
-    ];
+    use crate::engine::check::layouts;
 
     #[test]
     fn every_shader_translates_for_vulkan_metal_and_dx12() {
-        for (layout, shader) in layouts().iter().flat_map(|layout| SHADERS.map(|shader| (layout, shader))) {
-            for precision in [Precision::F32, Precision::F64] {
-                let (module, info) =
-                    shader.module(layout, precision).unwrap_or_else(|error| panic!("{shader:?}: {error}"));
+        for (layout, shader) in
+            layouts().iter().flat_map(|layout| Shader::all_for(layout).into_iter().map(move |shader| (layout, shader)))
+        {
+            let module = |precision| {
+                validate(&shader.source(layout, precision, Dialect::Portable))
+                    .unwrap_or_else(|error| panic!("{shader:?}: {error}"))
+            };
+            for (module, info) in [Precision::F32, Precision::F64].map(module) {
                 assert!(spv::write_vec(&module, &info, &Default::default(), None).unwrap().len() > 100);
             }
             // Only Vulkan has f64.
-            let (module, info) = shader.module(layout, Precision::F32).unwrap();
+            let (module, info) = module(Precision::F32);
             let options = msl::Options { lang_version: (2, 1), ..Default::default() };
             let (metal, translation) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
             assert!(
@@ -158,6 +201,9 @@ mod tests {
                 direct3d.contains("numthreads") && reflection.entry_point_names.iter().all(Result::is_ok),
                 "{shader:?}"
             );
+            // DX12 orders a read after a write only if the read is not of a storage texture, and FXC refuses the barrier.
+            let storage_textures = direct3d.lines().filter(|line| line.starts_with("RWTexture")).count();
+            assert!(storage_textures == 1 && !direct3d.contains("GroupMemoryBarrier"), "{shader:?}");
         }
     }
 
@@ -168,7 +214,7 @@ mod tests {
             (Precision::F64, Params::<f64>::offsets(), size_of::<Params<f64>>()),
         ];
         for (precision, offsets, size) in sides {
-            let (module, _) = Shader::Advect.module(&layouts()[0], precision).unwrap();
+            let (module, _) = validate(&Shader::Advect.source(&layouts()[0], precision, Dialect::Portable)).unwrap();
             let (_, params) = module.types.iter().find(|(_, kind)| kind.name.as_deref() == Some("Params")).unwrap();
             let naga::TypeInner::Struct { members, span } = &params.inner else { panic!("Params is not a struct") };
             let in_wgsl: Vec<_> =

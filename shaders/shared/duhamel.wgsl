@@ -1,0 +1,67 @@
+// The submap from a point back to the last remap: along a path, and then through the current submap.
+//     X ← X∘Y,    F ← Σ weight_j · S_j∘Y_j + D_path · F∘Y,    D ← D_path · D∘Y,
+// where Y_j is the backward flow to the end of leg j, Y is the one to the end of `foot_leg`, and S = ν·M + G.
+// If the rate varies, each weight gains a factor exp(−opacity), and D_path is what makes the weights of ν sum to one.
+
+@group(0) @binding(4) var gains: Source;
+@group(0) @binding(5) var current: Source;
+
+// `params.variant`
+const FROM_IDENTITY = 0;
+
+fn source(trace: Trace, leg: i32) -> real {
+    let v = trace.at.sign * velocity(trace);
+    var sum: real = 0.0;
+    if HAS_MAXWELLIAN {
+        let row = first_table_row(leg) + ROW_MAXWELLIAN;
+        sum = maxwellian(vec3(cubic(tables, row, trace.cell), cubic(tables, row + 1, trace.cell), cubic(tables, row + 2, trace.cell)), v);
+    }
+    if HAS_GAIN {
+        let cells = (v - MAP.v.start) * MAP.v.per_step;
+        sum += within_bounds(MAP.v, cells, interpolate(gains, i32(params.items[leg].w), stencil(MAP, trace.at.x, 0.0, cells)));
+    }
+    return sum;
+}
+
+// `node` is in cells of the map grid.
+fn follow_path(node: vec2<real>) -> Submap {
+    var trace = start_trace(node.x, MAP.v.start + node.y * MAP.v.step);
+    var foot = trace;
+    var integral: real = 0.0;
+    var collided: real = 0.0;
+    var inside: real = 1.0;
+    for (var leg = 0; leg < params.item_count; leg++) {
+        trace = step_back(trace, leg);
+        if params.items[leg].y != 0.0 {
+            var weight = params.items[leg].y;
+            if RATE_VARIES {
+                weight *= exponential(max(-trace.opacity, EXP_FLOOR));
+            }
+            var gained = source(trace, leg);
+            if HAS_INFLOW || HAS_ABSORBING {
+                inside = min(inside, share_inside(trace, params.items[leg].x));
+                gained = mix(trace.rate * outside(MAP.x, trace.at, velocity(trace)), gained, inside);
+            }
+            integral += weight * gained;
+            collided += weight * trace.rate;
+        }
+        if leg == params.foot_leg {
+            foot = trace;
+        }
+    }
+    let survival = select(params.survival, 1.0 - collided, RATE_VARIES);
+    let path = Submap(foot.shift, integral, survival - params.survival, foot.exit);
+    if params.variant == FROM_IDENTITY {
+        return path;
+    }
+    let rise = fract(node.y) + foot.shift.y * MAP.v.per_step;
+    let older = submap_at(current, 0, stencil_of(MAP, foot.at, floor(node.y), rise));
+    let carried = unabsorbed(foot.exit * MAP.v.per_step) * within_bounds(MAP.v, floor(node.y) + rise, older.integral);
+    let overshoot = max(beyond(MAP.x, position(foot), ABSORBING), 0.0) * MAP.x.step;
+    return Submap(
+        foot.shift + foot.at.sign * older.shift - vec2(foot.shift.y * params.duration, 0.0),
+        integral + survival * carried,
+        path.decay * params.decay + survival * older.decay,
+        max(foot.exit, (older.exit * params.duration + overshoot) / (params.duration + foot.elapsed)),
+    );
+}

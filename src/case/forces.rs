@@ -1,0 +1,126 @@
+//! `domain.boundary`, `[field]` and `[drive]`.
+
+use std::sync::Arc;
+
+use super::entry::Entry;
+use super::keys;
+use crate::error::Result;
+use crate::formula::Variable::{T, X};
+use crate::formula::{Formula, Parameters};
+use crate::grid::{Boundary, End};
+use crate::physics::drive::{Drive, RandomDrive};
+use crate::physics::field::{BoltzmannElectrons, Condition, Electrostatics, Model, Neutralised, Walled};
+
+const MAX_RANDOM_MODES: usize = 256;
+
+pub fn boundary(entry: &Entry) -> Result<Boundary> {
+    let end = |entry: &Entry| {
+        entry.choice(&[
+            ("periodic", None),
+            ("inflow", Some(End::Inflow)),
+            ("absorbing", Some(End::Absorbing)),
+            ("reflecting", Some(End::Reflecting)),
+        ])
+    };
+    let ends = match entry.value.and_then(toml::Value::as_array).map(Vec::len) {
+        None => [entry.optional(end)?.flatten(); 2],
+        Some(2) => [end(&entry.item(0))?, end(&entry.item(1))?],
+        Some(_) => {
+            return Err(entry.error("must be one word for both ends, or a pair such as [\"reflecting\", \"absorbing\"]"));
+        }
+    };
+    match ends {
+        [None, None] => Ok(Boundary::Periodic),
+        [Some(left), Some(right)] => Ok(Boundary::Walls([left, right])),
+        _ => Err(entry.error("cannot be periodic at one end only: make it so at both or at neither")),
+    }
+}
+
+pub fn field(section: Entry, boundary: Boundary, parameters: &Parameters) -> Result<Electrostatics> {
+    let section = section.section(keys::FIELD)?;
+    let positive = |key| section.get(key).optional(|entry| entry.positive(parameters));
+    let (temperature, density, sides) = (
+        positive("electron_temperature")?,
+        positive("electron_density")?,
+        ["left", "right"].map(|side| section.get(side)),
+    );
+    if density.is_some() && temperature.is_none() {
+        return Err(section
+            .get("electron_density")
+            .error("is that of Boltzmann electrons: give `electron_temperature` too, or use `fixed_charge`"));
+    }
+    let ends = match (boundary, sides.iter().find(|side| side.exists())) {
+        (Boundary::Walls([left, right]), _) => {
+            Some([condition(&sides[0], left, parameters)?, condition(&sides[1], right, parameters)?])
+        }
+        (_, Some(side)) => {
+            return Err(side.error("is for an end of a bounded domain, and this one is periodic: set `domain.boundary`"));
+        }
+        (_, None) => None,
+    };
+    let model: Arc<dyn Model> = match (temperature, ends) {
+        (Some(temperature), ends) => {
+            Arc::new(BoltzmannElectrons { temperature, density: density.unwrap_or(1.0), ends })
+        }
+        (None, Some([Condition::Field(_), Condition::Field(_)])) if boundary.is_open() => {
+            let given = sides.iter().find(|side| side.exists()).unwrap_or(&section);
+            return Err(given.error(
+                "leaves E given at both ends, so Gauss's law fixes the net charge, and particles that cross an open end change it: give one end a `potential`",
+            ));
+        }
+        (None, Some(ends)) => Arc::new(Walled(ends)),
+        (None, None) => Arc::new(Neutralised),
+    };
+    let fixed_charge = section.get("fixed_charge").optional(|entry| entry.formula(&[X, T], parameters))?;
+    Ok(Electrostatics { permittivity: positive("epsilon")?.unwrap_or(1.0), fixed_charge, model })
+}
+
+fn condition(side: &Entry, end: End, parameters: &Parameters) -> Result<Condition> {
+    let side = side.clone().section(keys::END)?;
+    let given = |key| side.get(key).optional(|entry| entry.formula(&[T], parameters));
+    match (given("potential")?, given("e_field")?) {
+        (Some(_), Some(_)) => {
+            Err(side.get("e_field").error("and `potential` cannot both be given at one end: keep one"))
+        }
+        (Some(potential), None) => Ok(Condition::Potential(potential)),
+        (None, Some(field)) => Ok(Condition::Field(field)),
+        (None, None) if end == End::Reflecting => Ok(Condition::Field(Formula::of(0.0))),
+        (None, None) => Ok(Condition::Potential(Formula::of(0.0))),
+    }
+}
+
+pub fn drive(section: &Entry, parameters: &Parameters) -> Result<Drive> {
+    let section = section.clone().section(keys::DRIVE)?;
+    let (random, formula) =
+        (section.get("random").optional(|entry| random_drive(entry, parameters))?, section.get("e_field"));
+    let formula =
+        if random.is_some() && !formula.exists() { Formula::of(0.0) } else { formula.formula(&[X, T], parameters)? };
+    Ok(Drive { formula, random })
+}
+
+fn random_drive(section: &Entry, parameters: &Parameters) -> Result<RandomDrive> {
+    let section = section.clone().section(keys::RANDOM_DRIVE)?;
+    let (list, amplitude) = (section.get("modes"), section.get("amplitude"));
+    let items = list
+        .value
+        .and_then(toml::Value::as_array)
+        .map_or(vec![list.clone()], |items| (0..items.len()).map(|index| list.item(index)).collect());
+    if !list.exists() || !(1..=MAX_RANDOM_MODES).contains(&items.len()) {
+        return Err(list.error(format!(
+            "must list 1 to {MAX_RANDOM_MODES} modes, in wavelengths across the domain, such as [1, 2]"
+        )));
+    }
+    let modes: Vec<u32> =
+        items.iter().map(|item| Ok(item.whole(1..=4096, parameters)? as u32)).collect::<Result<_>>()?;
+    if let Some(repeat) = (1..modes.len()).find(|&index| modes[..index].contains(&modes[index])) {
+        return Err(items[repeat].error("repeats an earlier mode: list each once"));
+    } else if amplitude.number(parameters)? < 0.0 {
+        return Err(amplitude.error("is a root mean square, and must not be negative"));
+    }
+    Ok(RandomDrive {
+        modes,
+        amplitude: amplitude.number(parameters)?,
+        correlation_time: section.get("correlation_time").positive(parameters)?,
+        seed: section.get("seed").optional(|entry| entry.whole(0..=1 << 53, parameters))?.unwrap_or(0),
+    })
+}

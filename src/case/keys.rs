@@ -1,0 +1,41 @@
+//! The keys of each section of a case file.
+
+#[rustfmt::skip]
+pub const TOP: &[&str] =
+    &["name", "equation", "kn", "parameters", "domain", "initial", "species", "collisions", "source", "field", "drive", "numerics"];
+pub const DOMAIN: &[&str] = &["x", "v", "boundary"];
+pub const INITIAL: &[&str] = &["f", "rho", "u", "temperature", "file"];
+pub const SPECIES: &[&str] =
+    &["name", "charge", "mass", "kn", "v", "initial", "collisions", "source", "grid_v", "sample_v"];
+pub const COLLISIONS: &[&str] = &["bgk", "dougherty", "krook"];
+pub const DRIVE: &[&str] = &["e_field", "random"];
+pub const RANDOM_DRIVE: &[&str] = &["modes", "amplitude", "correlation_time", "seed"];
+pub const FIELD: &[&str] = &["fixed_charge", "electron_temperature", "electron_density", "epsilon", "left", "right"];
+pub const END: &[&str] = &["potential", "e_field"];
+#[rustfmt::skip]
+pub const NUMERICS: &[&str] = &[
+    "t_end", "grid", "sample", "dt", "cfl", "snapshot_every", "scheme", "method", "precision", "remap_tol", "full_chain",
+    "regime", "chain_depth", "tol", "fields_every", "snapshot_f",
+];
+/// The collision and source terms, from the top or from a species.
+#[rustfmt::skip]
+pub const TERMS: &[&str] =
+    &["collisions.bgk.rate", "collisions.dougherty.rate", "collisions.krook.rate", "collisions.krook.target", "source.f"];
+
+/// Where a key that was typed in the wrong section belongs.
+pub fn home_of(key: &str) -> Option<&'static str> {
+    let homes = [
+        (&["equation", "kn"][..], "at the top, before the first [section]"),
+        (NUMERICS, "under [numerics]"),
+        (DOMAIN, "under [domain]"),
+        (INITIAL, "under [initial], or in a species as `initial.f`, `initial.rho` and so on"),
+        (DRIVE, "under [drive]"),
+        (RANDOM_DRIVE, "under [drive.random]"),
+        (FIELD, "under [field]"),
+        (&["potential"], "under [field], as `left.potential` or `right.potential`"),
+        (COLLISIONS, "under [collisions], as in [collisions.bgk]"),
+        (&["rate", "target"], "under a model such as [collisions.krook]; only that one has a target"),
+        (&["charge", "mass", "grid_v", "sample_v"], "under [[species]]"),
+    ];
+    homes.iter().find(|(keys, _)| keys.contains(&key)).map(|(_, home)| *home)
+}

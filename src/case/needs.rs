@@ -1,0 +1,116 @@
+//! The grid, the step and the precision that a problem's scales ask for. Defaults meet them, and a run that falls far
+//! short of them warns. `docs/limits.md` has the rules.
+
+use super::scales::Scales;
+use crate::engine::Precision;
+use crate::grid::max_abs;
+use crate::physics::collisions::Form;
+
+/// Radians of a wave for each cell of the map grid.
+const PHASE_PER_CELL: f64 = 0.5;
+/// Radians of the fastest wave for each step, and of what is given as a function of t.
+const PHASE_PER_STEP: [f64; 2] = [0.25, 0.35];
+/// Errors of phase add up. Past this many radians in a run, both are cut as a fourth-order method needs.
+const LONG_RUN: f64 = 70.0;
+/// The cells that the fastest signal of a gas crosses in a step.
+const COURANT: f64 = 0.5;
+/// Of the wavenumber in v, for each cell of a grid that holds a Maxwellian. The sampling grid takes half.
+const PHASE_PER_CELL_IN_V: f64 = 0.8;
+/// Below this, a perturbation of one collision time or none is not safe in f32.
+const LEAST_IN_F32: f64 = 1e-5;
+
+/// A bound, and the reason for it.
+pub type Need = (f64, &'static str);
+
+pub struct Needs<'a> {
+    pub scales: &'a Scales,
+    pub species: &'a [super::Species],
+    pub has_force: bool,
+    pub t_end: f64,
+}
+
+impl Needs<'_> {
+    /// With no force and no collisions the map is exact, whatever the grid and the step.
+    fn is_free_streaming(&self) -> bool {
+        !self.has_force && self.species.iter().all(|species| species.collisions.is_empty())
+    }
+
+    fn margin(&self) -> f64 {
+        (LONG_RUN / (self.scales.frequency * self.t_end)).powf(0.25).min(1.0)
+    }
+
+    /// The least number of cells in x.
+    pub fn cells_in_x(&self) -> Need {
+        let length = self.species[0].map.x.length;
+        let for_waves = self.scales.wavenumber * length / (PHASE_PER_CELL * self.margin());
+        let for_sheath = self.scales.sheath_wavenumber * length / PHASE_PER_CELL;
+        if for_sheath > for_waves { (for_sheath, "the Debye length") } else { (for_waves, "the shortest wave") }
+    }
+
+    /// The least numbers of cells in v, of the map grid and of the sampling grid, for species without their own.
+    pub fn cells_in_v(&self) -> [f64; 2] {
+        let shared =
+            || self.species.iter().zip(&self.scales.species).filter(|(species, _)| species.own_cells == [None; 2]);
+        let cells = |(species, scales): (&super::Species, &super::scales::SpeciesScales)| {
+            scales.wavenumber_in_v * species.map.v.length / PHASE_PER_CELL_IN_V
+        };
+        [
+            max_abs(shared().filter(|(species, _)| !species.collisions.is_empty()).map(cells)),
+            2.0 * max_abs(shared().map(cells)),
+        ]
+    }
+
+    /// The longest step on a map grid of spacing `dx`.
+    pub fn step(&self, dx: f64) -> Need {
+        let scales = self.scales;
+        if self.is_free_streaming() {
+            return (f64::INFINITY, "");
+        }
+        let speed = max_abs(scales.species.iter().map(|species| species.signal_speed));
+        let is_collisional = self
+            .species
+            .iter()
+            .any(|species| species.collisions.has(Form::Maxwellian) || species.collisions.has(Form::Diffusion));
+        // A gas steepens into shocks, unless it is all but uniform.
+        let has_fronts =
+            is_collisional && (scales.has_jump || scales.plasma_frequency == 0.0 && scales.perturbation > 0.05);
+        let wave =
+            if scales.frequency > 2.0 * scales.plasma_frequency { "the fastest wave" } else { "the plasma frequency" };
+        let bounds = [
+            (
+                if scales.frequency * self.t_end > 1.0 + 1e-9 {
+                    PHASE_PER_STEP[0] * self.margin().sqrt() / scales.frequency
+                } else {
+                    f64::INFINITY
+                },
+                wave,
+            ),
+            (PHASE_PER_STEP[1] / scales.forcing_frequency, "the fastest change of what is given in t"),
+            (if has_fronts { COURANT * dx / speed } else { f64::INFINITY }, "the fastest signal"),
+        ];
+        bounds.into_iter().fold((f64::INFINITY, ""), |least, bound| if bound.0 < least.0 { bound } else { least })
+    }
+
+    /// The share of the perturbation that round-off may become. Each collision adds its own, up to one in a step.
+    pub fn round_off(&self, precision: Precision, dt: f64) -> f64 {
+        let rate = max_abs(self.scales.species.iter().map(|species| species.decay_rate() + species.diffusion_rate));
+        let noise = precision.epsilon() * (1.0 + self.t_end * rate.min(1.0 / dt)).sqrt();
+        if self.scales.perturbation > 0.0 { noise / self.scales.perturbation } else { 0.0 }
+    }
+
+    pub fn is_lost_in(&self, precision: Precision, dt: f64) -> bool {
+        self.round_off(precision, dt) > Precision::F32.epsilon() / LEAST_IN_F32
+    }
+}
+
+/// The least of 2ⁿ and 3·2ⁿ that is at least `cells`, which FFTs are quick for.
+pub fn round_cells(cells: f64) -> usize {
+    let power = (cells.min(1e9).ceil() as usize).next_power_of_two();
+    if 0.75 * power as f64 >= cells { power / 4 * 3 } else { power }
+}
+
+/// `step` cut down to two digits.
+pub fn round_step(step: f64) -> f64 {
+    let exponent = step.log10().floor() - 1.0;
+    format!("{}e{exponent}", (step / 10_f64.powf(exponent)).floor()).parse().unwrap_or(step)
+}

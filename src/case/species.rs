@@ -1,0 +1,171 @@
+//! The species of a case: `[[species]]`, or the one that the top level describes.
+
+use std::path::Path;
+
+use super::document::Document;
+use super::entry::Entry;
+use super::initial::Initial;
+use super::numerics::MIN_CELLS;
+use super::table::Table;
+use super::{keys, terms};
+use crate::error::Result;
+use crate::formula::{Formula, Parameters, Variable};
+use crate::grid::{Axis, Boundary, End, Grid};
+use crate::physics::collisions::Collisions;
+use crate::text::short;
+
+const MAX_SPECIES: usize = 16;
+
+#[derive(Debug, Clone)]
+pub struct Species {
+    /// `None` in a case without `[[species]]`.
+    pub name: Option<String>,
+    pub charge: f64,
+    pub mass: f64,
+    pub collisions: Collisions,
+    pub map: Grid,
+    pub sample: Grid,
+    /// The cells in v of those two, where the species has numbers of its own.
+    pub own_cells: [Option<usize>; 2],
+    pub initial: Initial,
+}
+
+impl Species {
+    /// `stem`, followed by the name where there is one: for variables, columns and files.
+    pub fn label(&self, stem: &str) -> String {
+        self.name.as_ref().map_or(stem.to_owned(), |name| format!("{stem}_{name}"))
+    }
+
+    /// The case key of one of this species' settings, given its key in a one-species case.
+    pub fn key(&self, plain: &str) -> String {
+        self.name
+            .as_ref()
+            .map_or(plain.to_owned(), |name| format!("species.{name}.{}", plain.trim_start_matches("domain.")))
+    }
+
+    /// The name in a run's folder, and the bytes, of the file that f₀ came from.
+    pub fn initial_file(&self) -> Option<(String, &[u8])> {
+        let Initial::Table(table) = &self.initial else { return None };
+        Some((format!("{}.{}", self.label("initial"), table.extension), &table.source))
+    }
+
+    /// Cuts its domain as the case's map grid and sampling grid are cut.
+    pub(super) fn set_cells(&mut self, grid: [usize; 2], sample: [usize; 2]) {
+        let [own_map, own_sample] = self.own_cells;
+        let in_proportion = own_map.map(|cells| cells.saturating_mul(sample[1]).div_ceil(grid[1]).max(MIN_CELLS));
+        self.map = self.map.with_cells([grid[0], own_map.unwrap_or(grid[1])]);
+        self.sample = self.sample.with_cells([sample[0], own_sample.or(in_proportion).unwrap_or(sample[1])]);
+    }
+}
+
+pub struct Reader<'a> {
+    pub document: &'a Document,
+    pub parameters: &'a Parameters,
+    pub x: Axis,
+}
+
+impl<'a> Reader<'a> {
+    fn top(&self, key: &str) -> Entry<'a> {
+        Entry::top(self.document, key)
+    }
+
+    pub fn all(&self) -> Result<Vec<Species>> {
+        let list = self.top("species");
+        let Some(value) = list.value else { return Ok(vec![self.one(None, &list, self.top("initial"))?]) };
+        let count = value.as_array().map_or(0, Vec::len);
+        if !(1..=MAX_SPECIES).contains(&count) {
+            return Err(list.error(format!("must be 1 to {MAX_SPECIES} sections, each written [[species]]")));
+        }
+        if self.top("initial").exists() {
+            return Err(self
+                .top("initial")
+                .error("cannot stand beside [[species]]: give each species its own `initial.f`"));
+        }
+        let mut all: Vec<Species> = Vec::new();
+        for index in 0..count {
+            let entry = list.item(index).section(keys::SPECIES)?;
+            let name = entry.get("name").text()?;
+            let is_plain = name.starts_with(|c: char| c.is_ascii_alphabetic())
+                && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+            if !is_plain || name.len() > 32 {
+                return Err(entry
+                    .get("name")
+                    .error("names files and variables, so it must be a letter and up to 31 letters, digits or `_`"));
+            }
+            if all.iter().filter_map(|species| species.name.as_ref()).any(|earlier| earlier.eq_ignore_ascii_case(name))
+            {
+                return Err(entry.get("name").error("is taken by an earlier species: choose another"));
+            }
+            let cells = |key| {
+                entry.get(key).optional(|entry| Ok(entry.whole(MIN_CELLS as u64..=1 << 30, self.parameters)? as usize))
+            };
+            all.push(Species {
+                charge: entry.get("charge").number(self.parameters)?,
+                mass: entry.get("mass").positive(self.parameters)?,
+                own_cells: [cells("grid_v")?, cells("sample_v")?],
+                ..self.one(Some(name), &entry, entry.get("initial"))?
+            });
+        }
+        Ok(all)
+    }
+
+    /// A species of unit charge and mass, whose grids are yet to be cut.
+    fn one(&self, name: Option<&str>, own: &Entry<'a>, initial: Entry) -> Result<Species> {
+        let bounds = own.get("v").or(self.top("domain").get("v"));
+        let [low, high] = bounds.interval(self.parameters)?;
+        if self.x.boundary.has(End::Reflecting) && (low + high).abs() > 1e-9 * (high - low) {
+            let most = short(high.max(-low));
+            return Err(bounds.error(format!(
+                "must be symmetric about 0, since a reflecting end turns v into -v: make it [-{most}, {most}]"
+            )));
+        }
+        let domain = Grid {
+            x: self.x,
+            v: Axis { start: low, length: high - low, cells: self.x.cells, boundary: Boundary::Bounded },
+        };
+        let initial = self.initial(&initial.section(keys::INITIAL)?, name, domain)?;
+        let collisions = terms::read(|key| [own.get(key), self.top(key)], &initial.origin(), self.parameters)?;
+        Ok(Species {
+            name: name.map(str::to_owned),
+            charge: 1.0,
+            mass: 1.0,
+            collisions,
+            map: domain,
+            sample: domain,
+            own_cells: [None; 2],
+            initial,
+        })
+    }
+
+    fn initial(&self, section: &Entry, name: Option<&str>, domain: Grid) -> Result<Initial> {
+        let [f, file, rho, u, temperature] = ["f", "file", "rho", "u", "temperature"].map(|key| section.get(key));
+        match (f.exists(), file.exists(), rho.exists() || u.exists() || temperature.exists()) {
+            (true, false, false) => Ok(Initial::Formula(f.formula(&[Variable::X, Variable::V], self.parameters)?)),
+            (false, true, false) => {
+                // A path on the command line starts where the user is; one in a file starts at that file.
+                let folder = if file.is_overridden() { Path::new("") } else { &self.document.folder };
+                let table = match self.document.attachments.get(file.text()?) {
+                    Some(bytes) => Table::parse(bytes.to_vec(), name, domain),
+                    None => Table::read(&folder.join(file.text()?), name, domain),
+                };
+                Ok(Initial::Table(table.map_err(|cause| file.error(format!("cannot be used: {cause}")))?.into()))
+            }
+            (false, false, true) => {
+                let profile = |entry: &Entry| entry.formula(&[Variable::X], self.parameters);
+                let drift = if u.exists() { profile(&u)? } else { Formula::of(0.0) };
+                let (density, variance) = (profile(&rho)?, profile(&temperature)?);
+                if let Some((i, value)) =
+                    variance.along_x(&domain.x, 0.0).into_iter().enumerate().find(|(_, value)| *value <= 0.0)
+                {
+                    return Err(temperature.error(format!(
+                        "must be positive everywhere, but is {} at x = {}",
+                        short(value),
+                        short(domain.x.node(i))
+                    )));
+                }
+                Ok(Initial::Formula(Formula::maxwellian(&density, &drift, &variance)))
+            }
+            _ => Err(section.error("must give exactly one of: `f`; `rho`, `u` and `temperature`; or `file`")),
+        }
+    }
+}

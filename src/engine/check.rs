@@ -1,0 +1,226 @@
+//! Each kernel of a device against its twin on the CPU, on made-up arrays. `cmm-gpu check` and the tests both run it.
+
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use super::device::Backend;
+use super::*;
+use crate::formula::{Formula, Parameters, Variable};
+use crate::grid::{Axis, Boundary, End, max_abs};
+use crate::interpolation::{Shape, cubics};
+use crate::random;
+
+/// Every kind of end, of source and of regime, in several mixtures. No size is a multiple of any tile.
+pub fn layouts() -> Vec<Layout> {
+    use End::{Absorbing, Inflow, Reflecting};
+    let sources = |has_maxwellian, has_gain, rate_varies| Sources { has_maxwellian, has_gain, rate_varies };
+    let kinds = [
+        (Boundary::Periodic, true, sources(true, false, false), Slopes::Free),
+        (Boundary::Walls([Reflecting, Absorbing]), true, sources(true, true, true), Slopes::Free),
+        (Boundary::Walls([Absorbing, Inflow]), true, sources(false, true, false), Slopes::Free),
+        (Boundary::Walls([Reflecting; 2]), true, Sources::default(), Slopes::Free),
+        (Boundary::Walls([Inflow; 2]), false, sources(true, false, false), Slopes::Free),
+        (Boundary::Periodic, false, Sources::default(), Slopes::Monotone),
+        (Boundary::Walls([Inflow, Reflecting]), true, Sources::default(), Slopes::Monotone),
+    ];
+    let text = "(1 + sin(x)/2) * maxwellian(1, 0.5, 1)";
+    let formula = Formula::parse(text, &[Variable::X, Variable::V], &Parameters::default())
+        .map_or(Origin::Formula(Formula::of(0.0)), Origin::Formula);
+    let layout = |(boundary, has_force, sources, slopes)| {
+        let map = Grid { x: Axis { start: -1.0, length: TAU, cells: 27, boundary }, v: Axis::bounded([-5.5, 5.5], 41) };
+        let origin = if has_force { formula.clone() } else { Origin::table(map, &formula.sample(&map.all_nodes())) };
+        Layout {
+            map,
+            sample: map.with_cells([75, 100]),
+            has_force,
+            sources,
+            slopes,
+            origin,
+            unit: if has_force { 1.0 } else { 0.5 },
+        }
+    };
+    kinds.map(layout).into()
+}
+
+fn tabulate(grid: &Grid, planes: usize, value: impl Fn(usize, f64, f64) -> f64) -> Values {
+    let (rows, x) =
+        ((0..grid.v.nodes()).flat_map(|j| (0..planes).map(move |plane| (plane, grid.v.node(j)))), grid.x.coordinates());
+    Values::F64(rows.flat_map(|(plane, v)| x.iter().map(|&x| value(plane, x, v)).collect::<Vec<_>>()).collect())
+}
+
+/// A plane of a made-up submap.
+pub fn wavy(plane: Plane, phase: f64, x: f64, v: f64) -> f64 {
+    match plane {
+        Plane::X => 0.2 * (x + 0.3 * v + phase).sin(),
+        Plane::V => 0.3 * (x - 0.2 * v).cos(),
+        Plane::Integral => (0.2 + 0.1 * (x + phase).cos()) * (-0.5 * v * v).exp(),
+        Plane::Decay => 0.1 * (x + v).sin(),
+        Plane::Exit => 0.4 * (x - v) - 2.9,
+    }
+}
+
+pub fn wavy_chain(layout: &Layout, length: u32) -> Chain {
+    let planes: Vec<Plane> = Plane::ALL.into_iter().filter(|&plane| layout.has_plane(plane)).collect();
+    let submap = |k: u32| Submap {
+        duration: 0.1 * f64::from(k % 4),
+        decay: 0.9,
+        values: Arc::new(tabulate(&layout.map, planes.len(), |plane, x, v| wavy(planes[plane], f64::from(k), x, v))),
+    };
+    Chain { root: None, submaps: (0..length).map(submap).collect() }
+}
+
+/// An engine, with an array of every kind.
+struct Bench<'a> {
+    engine: Box<dyn Engine>,
+    layout: &'a Layout,
+    results: Vec<(&'static str, Vec<f64>)>,
+}
+
+impl Bench<'_> {
+    fn array(&mut self, grid: Grid, planes: usize, values: &Values, slopes: Slopes) -> Result<(Nodal, Spline)> {
+        let (nodal, spline) = (self.engine.nodal(grid, planes)?, self.engine.spline(grid, planes, 2)?);
+        self.engine.store(values, nodal)?;
+        (0..2).try_for_each(|slot| self.engine.differentiate(nodal, slopes, spline, slot))?;
+        Ok((nodal, spline))
+    }
+
+    fn gas(&mut self, grid: Grid) -> Result<(Nodal, Spline)> {
+        let beams = |_, x: f64, v: f64| {
+            (1.0 + 0.5 * x.sin()) * ((-0.5 * v * v).exp() + 0.3 * (-(v - 1.5 - x.cos()).powi(2)).exp()) / 2.5
+        };
+        self.array(grid, 1, &tabulate(&grid, 1, beams), self.layout.base_slopes())
+    }
+
+    fn keep(&mut self, kernel: &'static str, nodal: Nodal) -> Result<()> {
+        self.results.push((kernel, self.engine.fetch(nodal)?.to_f64()));
+        Ok(())
+    }
+
+    /// Three legs with seeded tables. The last goes past the foot.
+    fn path(&mut self) -> Result<Path> {
+        let x = self.layout.map.x;
+        let rows = [
+            Row::Acceleration,
+            Row::Amplitude,
+            Row::Velocity,
+            Row::Coldness,
+            Row::MiddleAcceleration,
+            Row::MiddleRate,
+            Row::Rate,
+        ];
+        let leg = |(index, (span, weight)): (usize, (f64, f64))| {
+            let table = |row: Row| {
+                let is_force = matches!(row, Row::Acceleration | Row::MiddleAcceleration);
+                let [offset, size] = if is_force {
+                    [-0.2, 0.4].map(|value| value * f64::from(self.layout.has_force))
+                } else {
+                    [0.4, 0.4]
+                };
+                let values: Vec<f64> = (0..x.nodes())
+                    .map(|i| offset + size * random::uniform(&[index, row as usize, i].map(|key| key as u64)))
+                    .collect();
+                (row, cubics(&x, &values, Shape::Any))
+            };
+            Leg { span, weight, tables: Arc::new(Tables(rows.map(table).into())), layer: 1 }
+        };
+        let legs = [(0.0, 0.1), (0.23, 0.3), (0.17, -0.1)].into_iter().enumerate().map(leg).collect();
+        Ok(Path { legs, foot: 1, survival: 0.7, rate: 0.6, layers: Some(self.gas(self.layout.map)?.1) })
+    }
+
+    fn kinetic(&mut self) -> Result<()> {
+        let (layout, path, chain) = (self.layout, self.path()?, wavy_chain(self.layout, 2));
+        let (nodal, spline) = self.array(layout.map, layout.planes(), &chain.submaps[1].values, Slopes::Free)?;
+        let (submap, step_grid) = (Link { spline, duration: 0.6, decay: 0.8 }, layout.map.with_cells([19, 33]));
+        let ((fine, base), (small, small_base)) = (self.gas(layout.sample)?, self.gas(step_grid)?);
+        for submap in [submap, Link { duration: 0.0, decay: 1.0, ..submap }] {
+            self.engine.advect(&path, submap, nodal)?;
+            self.keep("advect", nodal)?;
+            self.engine.sample(&path, submap, small_base, 8..29, small)?;
+            self.keep("sample", small)?;
+        }
+        let Distortion { determinant_error, roughness } = self.engine.indicators(submap, 4..37)?;
+        self.results.push(("indicators", vec![determinant_error, 384.0 * roughness]));
+        self.engine.resample(submap, base, fine)?;
+        self.keep("resample", fine)?;
+        let between = self.engine.nodal(Grid { x: layout.sample.x, ..step_grid }, 1)?;
+        self.engine.convolve(
+            fine,
+            &Arc::new(Filter::low_pass(Direction::V, &layout.sample.v, &step_grid.v)),
+            between,
+        )?;
+        self.engine.convolve(
+            between,
+            &Arc::new(Filter::low_pass(Direction::X, &layout.sample.x, &step_grid.x)),
+            small,
+        )?;
+        self.keep("convolve", small)?;
+        self.engine.pull_nodes(submap, &chain, fine)?;
+        self.keep("pullback", fine)
+    }
+
+    fn fluid(&mut self) -> Result<()> {
+        let (map, path) = (self.layout.map, self.path()?);
+        let [first, second, sum] = [self.gas(map)?.0, self.gas(map)?.0, self.gas(map)?.0];
+        self.engine.transport(&path, 0.5, first)?;
+        self.keep("transport", first)?;
+        let mixture = |x: f64| Mixture { weights: [x.cos(), 0.3], maxwellian: [0.4, x.sin(), 0.7] };
+        self.engine.relax(&map.x.coordinates().into_iter().map(mixture).collect::<Vec<_>>(), [first, second], sum)?;
+        self.keep("relax", sum)
+    }
+
+    fn either(&mut self) -> Result<()> {
+        let (map, (f, _), (diffused, _)) = (self.layout.map, self.gas(self.layout.map)?, self.gas(self.layout.map)?);
+        let times: Vec<[f64; 2]> = map.x.coordinates().iter().map(|x| [(2.0 * x - 7.0).exp(), 0.8]).collect();
+        self.engine.diffuse(&times, 0.0, f, diffused)?;
+        self.keep("diffuse", diffused)?;
+        for rows in [0..map.v.nodes(), 8..27] {
+            let sums = self.engine.moments(f, &Summation { rows, middle: 21.3, floors: [1e-3, 0.27] })?;
+            let columns = sums
+                .columns
+                .iter()
+                .zip([1.0, 10.0, 100.0, 1000.0, 1.0, 1.0])
+                .flat_map(|(sums, size)| sums.iter().map(move |sum| sum / size));
+            let strips = sums.strips_above.iter().flat_map(|strips| [strips.start as f64, strips.end as f64]);
+            self.results
+                .push(("moments", columns.chain(strips).chain([sums.f_min, sums.f_max, 1e3 * sums.f_edge]).collect()));
+        }
+        let (window, mut chain) = (Window::new([2.1, 0.5], [7.0, 6.0], [1031, 3])?, wavy_chain(self.layout, 3));
+        for root in [None, Some(Arc::new(tabulate(&self.layout.sample, 1, |_, x, v| wavy(Plane::Integral, 1.0, x, v))))]
+        {
+            chain.root = root;
+            self.results.push(("pullback", self.engine.pullback(&chain, &window)?));
+        }
+        Ok(())
+    }
+}
+
+/// Each kernel's greatest difference between `device` and `twin`, over all layouts. It is NaN if any result is.
+/// `differentiate` and `reduce` feed the others, and are checked with them.
+pub fn compare_kernels(device: &Backend, twin: &Backend) -> Result<Vec<(&'static str, f64)>> {
+    let mut worst: Vec<(&'static str, f64)> = Vec::new();
+    for layout in &layouts() {
+        let run = |backend: &Backend| {
+            let mut bench = Bench { engine: backend.engine(layout)?, layout, results: Vec::new() };
+            if layout.slopes == Slopes::Monotone { bench.fluid() } else { bench.kinetic() }?;
+            bench.either().map(|()| bench.results)
+        };
+        for ((kernel, found), (_, expected)) in run(device)?.into_iter().zip(run(twin)?) {
+            let error = max_abs(found.iter().zip(&expected).map(|(a, b)| (a - b) / b.abs().max(1.0)));
+            // Two kernels that both did nothing would agree.
+            let error = if found.len() == expected.len() && max_abs(expected) > 0.01 { error } else { f64::NAN };
+            match worst.iter_mut().find(|(known, _)| *known == kernel) {
+                Some((_, most)) => *most = max_abs([*most, error]),
+                None => worst.push((kernel, error)),
+            }
+        }
+    }
+    Ok(worst)
+}
+
+/// How closely twins must agree.
+pub fn tolerance(precision: Precision) -> f64 {
+    match precision {
+        Precision::F32 => 2e-5,
+        Precision::F64 => 1e-12,
+    }
+}

@@ -1,0 +1,89 @@
+//! Filters along one axis, as banded matrices.
+
+use crate::grid::Axis;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Direction {
+    X,
+    V,
+}
+
+/// Outputs go in fours that share their inputs.
+#[derive(Debug)]
+pub struct Filter {
+    pub(super) direction: Direction,
+    /// The inputs of each four.
+    pub(super) taps: usize,
+    /// Each four's first input. On a periodic axis it may be negative.
+    pub(super) firsts: Vec<isize>,
+    pub(super) weights: Vec<[f64; 4]>,
+}
+
+/// The low-pass is a Gaussian of this width, in cells of the coarse grid, times a polynomial.
+const WIDTH: f64 = 1.1;
+/// It keeps moments below twice this order.
+const TERMS: usize = 5;
+/// It is cut off at this many widths.
+const REACH: f64 = 6.0;
+
+impl Filter {
+    /// 1 − δ⁸/256 in v. It keeps the moments, and removes filaments as they reach the grid's scale, before they alias
+    /// back as echoes. Rows within its reach of the bounds stay as they are.
+    pub fn dealiasing(v: &Axis) -> Self {
+        const WEIGHTS: [f64; 5] = [186.0, 56.0, -28.0, 8.0, -1.0];
+        Self::new(Direction::V, v, v, 4.0, |row, distance| match WEIGHTS.get(distance.abs() as usize) {
+            Some(weight) if (4..=v.cells - 4).contains(&row) => weight / 256.0,
+            _ => f64::from(distance == 0.0),
+        })
+    }
+
+    /// From `fine` to `coarse`, less the waves that `coarse` cannot hold.
+    pub fn low_pass(direction: Direction, fine: &Axis, coarse: &Axis) -> Self {
+        let width = WIDTH * fine.cells as f64 / coarse.cells as f64;
+        // The inverse transform of `response`: a Gaussian times the Laguerre polynomial L(TERMS − 1, ½).
+        let shape = |distance: f64| {
+            let s = 0.5 * (distance / width).powi(2);
+            let laguerre = (1..TERMS)
+                .map(|n| n as f64)
+                .fold([0.0, 1.0], |[older, old], n| [old, ((2.0 * n - 0.5 - s) * old - (n - 0.5) * older) / n]);
+            if distance.abs() <= REACH * width { laguerre[1] * (-s).exp() } else { 0.0 }
+        };
+        let reach = (REACH * width).ceil();
+        let totals: Vec<f64> = (0..coarse.nodes())
+            .map(|node| (node * fine.cells % coarse.cells) as f64 / coarse.cells as f64)
+            .scan((f64::NAN, 0.0), |last, offset| {
+                if last.0 != offset {
+                    *last = (offset, (-reach as i64..=reach as i64 + 1).map(|k| shape(k as f64 - offset)).sum());
+                }
+                Some(last.1)
+            })
+            .collect();
+        Self::new(direction, fine, coarse, reach, |node, distance| shape(distance) / totals[node])
+    }
+
+    /// What the low-pass leaves of a wave of `phase` radians for each coarse cell.
+    pub fn response(phase: f64) -> f64 {
+        let s = 0.5 * (WIDTH * phase).powi(2);
+        (-s).exp() * (1..TERMS).rev().fold(1.0, |sum, n| 1.0 + sum * s / n as f64)
+    }
+
+    /// `weight` takes an output node and an input's distance from it, in cells of `from`.
+    fn new(direction: Direction, from: &Axis, to: &Axis, reach: f64, weight: impl Fn(usize, f64) -> f64) -> Self {
+        let position = |node: usize| (node * from.cells) as f64 / to.cells as f64;
+        let taps = (position(3) + 2.0 * reach).ceil() as usize + 1;
+        let first = |node: usize| (position(node) - reach).ceil() as isize;
+        let firsts: Vec<isize> = (0..to.nodes())
+            .step_by(4)
+            .map(|node| if from.is_periodic() { first(node) } else { first(node).max(0) })
+            .collect();
+        let four = |group: usize, input: isize| {
+            let exists = |node: usize| node < to.nodes() && (from.is_periodic() || input <= from.cells as isize);
+            [0, 1, 2, 3]
+                .map(|k| 4 * group + k)
+                .map(|node| if exists(node) { weight(node, input as f64 - position(node)) } else { 0.0 })
+        };
+        let inputs =
+            firsts.iter().enumerate().flat_map(|(group, &first)| (first..).take(taps).map(move |input| (group, input)));
+        Self { direction, taps, weights: inputs.map(|(group, input)| four(group, input)).collect(), firsts }
+    }
+}

@@ -1,0 +1,52 @@
+//! f₀, where a pullback ends. On the host it is always in f64.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::cpu::{self, Hermite};
+use crate::formula::{Formula, Inputs, Surface};
+use crate::grid::{Grid, Window};
+
+#[derive(Debug, Clone)]
+pub enum Origin {
+    Formula(Formula),
+    Table(Arc<Hermite<f64>>),
+}
+
+impl Origin {
+    pub fn table(grid: Grid, values: &[f64]) -> Self {
+        Self::Table(Arc::new(cpu::hermite_through(grid, values)))
+    }
+
+    pub fn sample(&self, window: &Window) -> Vec<f64> {
+        /// A formula that is no product takes an array this long for each of its operations.
+        const BAND_POINTS: usize = 1 << 16;
+        let (x, v) = (window.x.to_vec(), window.v.to_vec());
+        let (mut values, rows) = (vec![0.0; window.len()], BAND_POINTS.div_ceil(x.len()));
+        values.par_chunks_mut(rows * x.len()).zip(v.par_chunks(rows)).for_each(|(values, v)| {
+            values.copy_from_slice(&self.tabulate(&Inputs::at(&x, v, 0.0)).into_dense([x.len(), v.len()]));
+        });
+        values
+    }
+
+    pub fn tabulate(&self, inputs: &Inputs) -> Surface {
+        let Inputs { x, v, .. } = *inputs;
+        match self {
+            Self::Formula(formula) => formula.tabulate(inputs),
+            Self::Table(table) => {
+                let mut values = vec![0.0; x.len() * v.len()];
+                values.chunks_mut(x.len()).zip(v).for_each(|(row, &v)| cpu::interpolate_table(table, x, &[v], row));
+                Surface::Dense(values)
+            }
+        }
+    }
+
+    /// f₀ at the points `(x[i], v[i])`.
+    pub(super) fn evaluate(&self, x: &[f64], v: &[f64], values: &mut [f64]) {
+        match self {
+            Self::Formula(formula) => formula.evaluate(&Inputs::at(x, v, 0.0), values),
+            Self::Table(table) => cpu::interpolate_table(table, x, v, values),
+        }
+    }
+}

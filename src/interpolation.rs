@@ -1,0 +1,118 @@
+//! Profiles along one axis: their cubics, their spectra, and their values on other grids.
+
+use std::cell::RefCell;
+
+use rustfft::num_complex::Complex64;
+use rustfft::{FftDirection, FftPlanner};
+
+use crate::grid::{Axis, End};
+
+/// For each node, the coefficients of the cubic in the fraction of the cell that starts there.
+pub type Cubics = Vec<[f64; 4]>;
+
+/// What an interpolant must keep of its values.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Shape {
+    Any,
+    Positive,
+    Monotone,
+}
+
+/// The value at `index`, which may be a few nodes past an end. Past a wall the values go on along a parabola.
+fn extended(axis: &Axis, values: &[f64], index: isize) -> f64 {
+    let edge = axis.fold(index);
+    let steps = index - edge as isize;
+    match axis.boundary.ends()[usize::from(steps > 0)] {
+        Some(End::Absorbing | End::Reflecting) if steps != 0 => parabola(
+            [0, 1, 2].map(|inward| values[edge.wrapping_add_signed(-inward * steps.signum())]),
+            steps.abs() as f64,
+        ),
+        _ => values[edge],
+    }
+}
+
+/// The parabola through a value on an end and the next two inside, `steps` cells outside.
+#[inline(always)]
+pub fn parabola([edge, inner, innermost]: [f64; 3], steps: f64) -> f64 {
+    edge + steps * (edge - inner) + 0.5 * steps * (steps + 1.0) * ((edge - inner) - (inner - innermost))
+}
+
+/// Hyman's filter: a slope within three times both neighbouring differences keeps the cubic monotone.
+#[inline(always)]
+pub fn monotone(slope: f64, before: f64, after: f64) -> f64 {
+    slope.min(3.0 * before.min(after).max(0.0)).max(3.0 * before.max(after).min(0.0))
+}
+
+/// Hermite cubics through nodal values, with sixth-order slopes that are cut to keep `shape`.
+pub fn cubics(axis: &Axis, values: &[f64], shape: Shape) -> Cubics {
+    let count = axis.nodes();
+    let ghost = |index| extended(axis, values, index);
+    let g =
+        [&[-3, -2, -1].map(ghost), &values[..count], &[0, 1, 2, 3].map(|past| ghost(count as isize + past))].concat();
+    let mut slopes: Vec<f64> =
+        g.windows(7).map(|g| 0.75 * (g[4] - g[2]) - 0.15 * (g[5] - g[1]) + (g[6] - g[0]) / 60.0).collect();
+    let near = slopes.iter_mut().zip(g[2..].windows(3));
+    match shape {
+        Shape::Any => {}
+        Shape::Positive => near.for_each(|(slope, g)| *slope = slope.min(3.0 * g[1].abs()).max(-3.0 * g[1].abs())),
+        Shape::Monotone => near.for_each(|(slope, g)| *slope = monotone(*slope, g[1] - g[0], g[2] - g[1])),
+    }
+    let cubic = |(g, slopes): (&[f64], &[f64])| {
+        let rise = g[1] - g[0];
+        [g[0], slopes[0], 3.0 * rise - 2.0 * slopes[0] - slopes[1], slopes[0] + slopes[1] - 2.0 * rise]
+    };
+    g[3..].windows(2).zip(slopes.windows(2)).map(cubic).collect()
+}
+
+/// The cubics of `from` at the nodes of `to`.
+pub fn evaluate(from: &Axis, cubics: &[[f64; 4]], to: &Axis) -> Vec<f64> {
+    let ratio = from.cells as f64 / to.cells as f64;
+    let at = |position: f64| {
+        let cell = (position as usize).min(from.cells - 1);
+        cubics[cell].iter().rev().fold(0.0, |sum, coefficient| sum * (position - cell as f64) + coefficient)
+    };
+    (0..to.nodes()).map(|node| at(node as f64 * ratio)).collect()
+}
+
+/// Values at the nodes of `from`, interpolated by cubics to those of `to`.
+pub fn resample(from: &Axis, values: &[f64], to: &Axis, shape: Shape) -> Vec<f64> {
+    if from.cells.is_multiple_of(to.cells) {
+        return values.iter().step_by(from.cells / to.cells).copied().collect();
+    }
+    evaluate(from, &cubics(from, values, shape), to)
+}
+
+/// The same by Fourier series where the axis is periodic: exact for waves that both grids hold, and free of aliases.
+pub fn resample_waves(from: &Axis, values: &[f64], to: &Axis) -> Vec<f64> {
+    if from.cells == to.cells || !from.is_periodic() {
+        return resample(from, values, to, Shape::Any);
+    }
+    synthesis(&spectrum(&values[..from.cells]), to.cells)
+}
+
+/// The coefficients ĝₘ of g(x) = Σ ĝₘ·exp(2πi·m·(x − x₀)/L), for m from 0 to under half the number of values.
+pub fn spectrum(values: &[f64]) -> Vec<Complex64> {
+    let scale = 1.0 / values.len() as f64;
+    let mut line: Vec<Complex64> = values.iter().map(|value| (value * scale).into()).collect();
+    transform(&mut line, FftDirection::Forward);
+    line.truncate(values.len().div_ceil(2));
+    line
+}
+
+/// The real function with that spectrum, at `count` nodes.
+pub fn synthesis(spectrum: &[Complex64], count: usize) -> Vec<f64> {
+    let mut line: Vec<Complex64> =
+        spectrum.iter().take(count.div_ceil(2)).map(|coefficient| 2.0 * coefficient).collect();
+    line[0] = spectrum[0];
+    line.resize(count, Complex64::ZERO);
+    transform(&mut line, FftDirection::Inverse);
+    line.iter().map(|value| value.re).collect()
+}
+
+/// The unscaled FFT, in place.
+pub fn transform(line: &mut [Complex64], direction: FftDirection) {
+    thread_local! {
+        static PLANNER: RefCell<FftPlanner<f64>> = RefCell::new(FftPlanner::new());
+    }
+    PLANNER.with_borrow_mut(|planner| planner.plan_fft(line.len(), direction)).process(line);
+}

@@ -1,0 +1,39 @@
+//! How much memory the host has free.
+
+use crate::error::{Result, refuse};
+use crate::text::bytes;
+
+/// Refuses a picture or a file of `points` values that memory cannot hold.
+pub fn check_window_fits(points: usize) -> Result<()> {
+    const BYTES_PER_POINT: f64 = 48.0;
+    // Windows below this are too small to be worth asking the system.
+    const SMALL: usize = 1 << 21;
+    let memory = if points < SMALL { f64::INFINITY } else { available() };
+    if points as f64 * BYTES_PER_POINT > memory {
+        refuse!(
+            "{points} pixels need more than the {} of memory that is free: the largest square that fits has {:.0} a side",
+            bytes(memory),
+            (memory / BYTES_PER_POINT).sqrt().floor()
+        );
+    }
+    Ok(())
+}
+
+/// Free memory in bytes, within any container or `ulimit` cap.
+pub fn available() -> f64 {
+    let mut system = sysinfo::System::new();
+    system.refresh_memory();
+    let machine = Some(system.available_memory()).filter(|&free| free > 0);
+    let container = system.cgroup_limits().map(|limits| limits.total_memory.saturating_sub(limits.rss));
+    let caps = [process_headroom("Max address space", "VmSize:"), process_headroom("Max data size", "VmData:")];
+    [machine, container].into_iter().chain(caps).flatten().min().map_or(f64::INFINITY, |free| free as f64)
+}
+
+/// What is left under one of Linux's limits on this process.
+fn process_headroom(limit: &str, usage: &str) -> Option<u64> {
+    let field = |file: &str, name: &str| -> Option<u64> {
+        let text = std::fs::read_to_string(file).ok()?;
+        text.lines().find_map(|line| line.strip_prefix(name))?.split_whitespace().next()?.parse().ok()
+    };
+    Some(field("/proc/self/limits", limit)?.saturating_sub(1024 * field("/proc/self/status", usage)?))
+}

@@ -1,0 +1,32 @@
+//! The columns of `diagnostics.csv` that only some cases have.
+
+use crate::case::Case;
+use crate::physics::budget::Channel;
+use crate::simulation::diagnostics::Accounts;
+use crate::solver::Observation;
+
+/// Each one's name and value.
+pub fn optional(case: &Case, accounts: &Accounts, observation: &Observation) -> Vec<(String, f64)> {
+    let mut columns = Vec::new();
+    columns.extend(case.drive.is_some().then(|| ("work".to_owned(), accounts.latest.work)));
+    let has_electrons = case.field.as_ref().is_some_and(|field| field.model.electron_temperature().is_some());
+    columns.extend(has_electrons.then(|| ("e_electrons".to_owned(), observation.field.electron_energy)));
+
+    let is_used = |channel: &Channel| {
+        case.species.iter().any(|species| species.collisions.channels().any(|used| used == *channel))
+    };
+    let ends = Channel::ENDS.into_iter().filter(|_| !case.x.is_periodic());
+    for channel in [Channel::Source, Channel::Krook].into_iter().filter(is_used).chain(ends.clone()) {
+        let amounts = ["mass", "energy"].into_iter().zip(accounts.budget.unwrap_or_default().of(channel));
+        columns.extend(amounts.map(|(name, amount)| (format!("{name}_{}", channel.name()), amount)));
+    }
+    for (species, profile) in case.species.iter().zip(&observation.species).filter(|_| case.x.boundary.is_open()) {
+        columns.push((species.label("particles"), profile.x.integrate(|i| profile.moments.density()[i])));
+        for (side, end) in ends.clone().enumerate() {
+            let [_, particles, _, third] = profile.moments.at(side * profile.x.cells).map(|flux| [-flux, flux][side]);
+            let fluxes = [("particle", particles), ("energy", 0.5 * species.mass * third)];
+            columns.extend(fluxes.map(|(name, flux)| (species.label(&format!("{name}_flux_{}", end.name())), flux)));
+        }
+    }
+    columns
+}

@@ -1,0 +1,120 @@
+//! `fields.nc`: the field and the moments in (t, x), a record for each frame.
+
+use std::fs::File;
+use std::io::{Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+use netcdf_reader::NcFile;
+use serde::{Deserialize, Serialize};
+
+use super::files;
+use super::netcdf::Dataset;
+use super::profiles::{self, Variable};
+use crate::case::Case;
+use crate::error::{Error, Result};
+use crate::grid::Points;
+use crate::simulation::schedule::tidy;
+use crate::solver::Observation;
+
+/// What the file says of itself, and a user's own fields.nc does not.
+pub const SIGNATURE: &str = "cmm-gpu ";
+const DEFAULT_FRAMES: f64 = 500.0;
+/// Where a classic NetCDF file counts its records.
+const COUNT_OFFSET: u64 = 4;
+
+/// How much of the file is written.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Frames {
+    count: u32,
+    bytes: u64,
+    last_time: f64,
+}
+
+pub struct History {
+    path: PathBuf,
+    /// `None` until the first frame.
+    file: Option<File>,
+    pub frames: Frames,
+}
+
+impl History {
+    /// Goes on from `frames`. A file that was deleted or cut starts again. `None` if the name is taken by a user's file.
+    pub fn open(path: PathBuf, frames: Frames) -> Result<Option<Self>> {
+        let length = std::fs::metadata(&path).map(|file| file.len()).ok();
+        if length.is_some() && !files::bears(&path, SIGNATURE) {
+            return Ok(None);
+        }
+        let mut history = Self { path, file: None, frames: Frames::default() };
+        if frames.count > 0 && length >= Some(frames.bytes) {
+            history.frames = frames;
+            history.edit(|file| file.set_len(frames.bytes))?;
+        }
+        Ok(Some(history))
+    }
+
+    /// Changes the file, and then its count of records, so that a reader never counts one that is not whole.
+    fn edit(&mut self, change: impl FnOnce(&mut File) -> std::io::Result<()>) -> Result<()> {
+        let edit = || {
+            let file = self.file.take().map_or_else(|| File::options().write(true).open(&self.path), Ok)?;
+            let file = self.file.insert(file);
+            change(file)?;
+            file.seek(SeekFrom::Start(COUNT_OFFSET))?;
+            file.write_all(&self.frames.count.to_be_bytes())
+        };
+        edit().map_err(|cause| Error::writing(&self.path, cause))
+    }
+
+    /// Adds the state after `steps` steps, the last of length `dt`, if a frame is due.
+    pub fn record(&mut self, case: &Case, observation: &Observation, (steps, dt): (u64, f64)) -> Result<()> {
+        let (numerics, t, Frames { count, bytes, last_time }) = (&case.numerics, observation.t, self.frames);
+        let is_due = match numerics.fields_every {
+            Some(every) => ((t + 0.5 * dt) / every).floor() > ((last_time + 0.5 * dt) / every).floor(),
+            None => steps.is_multiple_of(
+                (numerics.t_end / numerics.dt.min(numerics.snapshot_every) / DEFAULT_FRAMES).round().max(1.0) as u64,
+            ),
+        };
+        if count > 0 && !is_due && t < numerics.t_end {
+            return Ok(());
+        }
+        let (x, time) = (case.species[0].map.x, tidy(t));
+        let variables = profiles::along(case, observation, &x, 3);
+        if count == 0 {
+            let whole = first_frame(case.name(), time, x.points(x.nodes()), &variables)?;
+            self.frames = Frames { count: 1, bytes: whole.len() as u64, last_time: t };
+            return files::write(&self.path, &whole);
+        }
+        let values = [&time].into_iter().chain(variables.iter().flat_map(|variable| &variable.values));
+        let record = values.map(|value| value.to_be_bytes()).collect::<Vec<_>>().into_flattened();
+        self.frames = Frames { count: count + 1, bytes: bytes + record.len() as u64, last_time: t };
+        self.edit(|file| file.seek(SeekFrom::Start(bytes)).and_then(|_| file.write_all(&record)))
+    }
+}
+
+fn first_frame(title: &str, t: f64, x: Points, variables: &[Variable]) -> Result<Vec<u8>> {
+    let (mut dataset, time) = Dataset::growing(title, t);
+    let x = dataset.coordinate("x", "position", x);
+    variables
+        .iter()
+        .for_each(|Variable { name, long_name, values }| dataset.variable(name, long_name, &[time, x], values));
+    dataset.finish()
+}
+
+/// One variable of the file.
+pub struct Record {
+    pub times: Vec<f64>,
+    pub x: Vec<f64>,
+    /// A row for each time.
+    pub values: Vec<f64>,
+}
+
+pub fn read(path: &Path, name: &str) -> Result<Record> {
+    let damaged = |cause| Error::reading(path, cause);
+    let file = NcFile::open(path).map_err(damaged)?;
+    let variable =
+        |name| Ok::<Vec<f64>, Error>(file.read_variable_as_f64(name).map_err(damaged)?.into_iter().collect());
+    let record = Record { times: variable("t")?, x: variable("x")?, values: variable(name)? };
+    if record.x.len() < 2 || record.values.len() != record.times.len() * record.x.len() {
+        return Err(Error::reading(path, "it is not a run's field history"));
+    }
+    Ok(record)
+}

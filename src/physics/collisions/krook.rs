@@ -1,0 +1,42 @@
+//! Krook relaxation to a given target: rate·(target − f).
+
+use super::{Channel, Coefficients, Form, Gas, Model};
+use crate::engine::Origin;
+use crate::error::Result;
+use crate::formula::Formula;
+
+#[derive(Debug)]
+pub struct Krook {
+    pub rate: Formula,
+    /// In x, v, t and ρ.
+    pub target: Origin,
+}
+
+impl Model for Krook {
+    fn key(&self) -> &'static str {
+        "collisions.krook"
+    }
+
+    fn form(&self) -> Form {
+        Form::Exchange(Channel::Krook)
+    }
+
+    fn rate(&self) -> Option<&Formula> {
+        Some(&self.rate)
+    }
+
+    fn shape(&self) -> Option<&Origin> {
+        Some(&self.target)
+    }
+
+    fn add_to(&self, sum: &mut Coefficients, gas: &Gas) -> Result<()> {
+        let rate = gas.rate(self)?;
+        sum.exchanges.push(gas.exchange(
+            (Channel::Krook, "collisions.krook.target"),
+            &self.target,
+            &rate,
+            rate.clone(),
+        )?);
+        Ok(())
+    }
+}

@@ -1,0 +1,221 @@
+//! Collisions and sources. Every model adds to the coefficients of one equation, which is all that the solver knows:
+//!
+//! ∂ₜf = ν_BGK·(M − f) + Σ (G − ν·f) + ν_D·∂ᵥ((v − u)f + T∂ᵥf).
+
+mod bgk;
+mod dougherty;
+mod krook;
+mod source;
+
+use std::fmt::Debug;
+use std::sync::Arc;
+
+pub use bgk::Bgk;
+pub use dougherty::Dougherty;
+pub use krook::Krook;
+pub use source::Source;
+
+use super::budget::Channel;
+use super::{Moments, weighted_sum};
+use crate::engine::{Origin, Sources};
+use crate::error::{Error, Result};
+use crate::formula::{Formula, Inputs, Surface, Variable};
+use crate::grid::Grid;
+use crate::text::short;
+
+/// Which part of the equation a model adds to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    Maxwellian,
+    Exchange(Channel),
+    Diffusion,
+}
+
+pub trait Model: Debug + Send + Sync {
+    /// Its section of a case file.
+    fn key(&self) -> &'static str;
+
+    fn form(&self) -> Form;
+
+    /// ν, in x, t, ρ, u and T.
+    fn rate(&self) -> Option<&Formula>;
+
+    /// The function of x and v that it puts in.
+    fn shape(&self) -> Option<&Origin> {
+        None
+    }
+
+    fn add_to(&self, sum: &mut Coefficients, gas: &Gas) -> Result<()>;
+}
+
+/// A species at one time, on the nodes of `grid`.
+pub struct Gas<'a> {
+    pub grid: &'a Grid,
+    pub t: f64,
+    /// ρ, u and T.
+    pub state: &'a [Vec<f64>; 3],
+}
+
+#[derive(Debug)]
+pub struct Coefficients {
+    pub bgk: Vec<f64>,
+    pub diffusion: Vec<f64>,
+    pub exchanges: Vec<Exchange>,
+}
+
+/// G − ν·f, a trade with what is outside the plasma.
+#[derive(Debug)]
+pub struct Exchange {
+    pub channel: Channel,
+    pub gain: Surface,
+    pub gain_moments: Moments,
+    pub loss: Vec<f64>,
+}
+
+impl Gas<'_> {
+    fn with_inputs<T>(&self, evaluate: impl FnOnce(&Inputs) -> T) -> T {
+        let rho: Vec<f64> = self.state[0].iter().map(|rho| rho.max(0.0)).collect();
+        let (x, v) = (self.grid.x.coordinates(), self.grid.v.coordinates());
+        evaluate(&Inputs { x: &x, v: &v, t: self.t, gas: [&rho, &self.state[1], &self.state[2]] })
+    }
+
+    fn fault(&self, key: &str, value: f64, node: usize, demand: &str) -> Error {
+        let [x, t, rho, temperature] =
+            [self.grid.x.node(node), self.t, self.state[0][node], self.state[2][node]].map(short);
+        Error::BlowUp(format!(
+            "`{key}` is {} at x = {x}, t = {t}, where rho = {rho} and temperature = {temperature}: it must be {demand}",
+            short(value)
+        ))
+    }
+
+    /// The model's rate along x.
+    fn rate(&self, model: &dyn Model) -> Result<Vec<f64>> {
+        let mut rates =
+            vec![model.rate().map_or(Some(0.0), Formula::as_number).unwrap_or(f64::NAN); self.grid.x.nodes()];
+        if let Some(formula) = model.rate().filter(|formula| formula.as_number().is_none()) {
+            self.with_inputs(|inputs| formula.evaluate(inputs, &mut rates));
+        }
+        match rates.iter().position(|rate| !(0.0..f64::INFINITY).contains(rate)) {
+            Some(node) => {
+                Err(self.fault(&format!("{}.rate", model.key()), rates[node], node, "finite and not negative"))
+            }
+            None => Ok(rates),
+        }
+    }
+
+    /// `shape` times `strength`, against a loss at the rate `loss`.
+    fn exchange(
+        &self,
+        (channel, key): (Channel, &str),
+        shape: &Origin,
+        strength: &[f64],
+        loss: Vec<f64>,
+    ) -> Result<Exchange> {
+        let gain = self.with_inputs(|inputs| shape.tabulate(inputs)).times(strength);
+        let gain_moments = Moments::of_surface(&gain, self.grid.x.nodes(), self.grid.v.points(self.grid.v.nodes()));
+        match gain_moments.density().iter().position(|value| !value.is_finite()) {
+            Some(node) => Err(self.fault(key, gain_moments.density()[node], node, "finite at every v")),
+            None => Ok(Exchange { channel, gain, gain_moments, loss }),
+        }
+    }
+}
+
+impl Coefficients {
+    /// The sum of the exchanges' ν.
+    pub fn exchange_rate(&self) -> Vec<f64> {
+        let losses = self.exchanges.iter().map(|exchange| (1.0, &exchange.loss[..]));
+        weighted_sum([(0.0, &self.bgk[..])].into_iter().chain(losses))
+    }
+
+    /// The rate at which f is forgotten along a characteristic.
+    pub fn decay_rate(&self) -> Vec<f64> {
+        weighted_sum([(1.0, &self.bgk[..]), (1.0, &self.exchange_rate())])
+    }
+
+    pub fn gain_moments(&self) -> Moments {
+        let zeros = Moments::zeros(self.bgk.len());
+        Moments::combine(
+            &[(1.0, &zeros)]
+                .into_iter()
+                .chain(self.exchanges.iter().map(|exchange| (1.0, &exchange.gain_moments)))
+                .collect::<Vec<_>>(),
+        )
+    }
+
+    /// ΣG at every node, times `factor`.
+    pub fn gain(&self, grid: &Grid, factor: f64) -> Vec<f64> {
+        let dense =
+            |exchange: &Exchange| exchange.gain.clone().times(&[factor]).into_dense([grid.x.nodes(), grid.v.nodes()]);
+        let add = |mut sum: Vec<f64>, more: Vec<f64>| {
+            sum.iter_mut().zip(more).for_each(|(sum, value)| *sum += value);
+            sum
+        };
+        self.exchanges.iter().map(dense).reduce(add).unwrap_or_else(|| vec![0.0; grid.nodes()])
+    }
+}
+
+/// One species' models.
+#[derive(Debug, Clone, Default)]
+pub struct Collisions(pub Vec<Arc<dyn Model>>);
+
+impl Collisions {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn has(&self, form: Form) -> bool {
+        self.0.iter().any(|model| model.form() == form)
+    }
+
+    /// Whether any model needs the gas's own Maxwellian.
+    pub fn thermalise(&self) -> bool {
+        self.has(Form::Maxwellian) || self.has(Form::Diffusion)
+    }
+
+    pub fn channels(&self) -> impl Iterator<Item = Channel> {
+        self.0.iter().filter_map(|model| if let Form::Exchange(channel) = model.form() { Some(channel) } else { None })
+    }
+
+    /// The rate of decay along characteristics, if it is the same everywhere and always.
+    pub fn uniform_rate(&self) -> Option<f64> {
+        let rates = self.0.iter().filter(|model| model.form() != Form::Diffusion).filter_map(|model| model.rate());
+        rates.map(Formula::as_number).try_fold(0.0, |sum, rate| Some(sum + rate?))
+    }
+
+    /// 1/Kn, if there is nothing but BGK at a constant rate, as in the paper.
+    pub fn plain_rate(&self) -> Option<f64> {
+        self.uniform_rate().filter(|_| self.0.iter().all(|model| model.form() == Form::Maxwellian))
+    }
+
+    /// The key of a model that is more than the paper's.
+    pub fn unusual_key(&self) -> Option<&'static str> {
+        self.0.iter().find(|&model| Self(vec![model.clone()]).plain_rate().is_none()).map(|model| model.key())
+    }
+
+    /// Whether the exchanges depend on any of `variables`.
+    pub fn exchanges_depend_on(&self, variables: &[Variable]) -> bool {
+        let formulas = self.0.iter().filter(|model| matches!(model.form(), Form::Exchange(_))).flat_map(|model| {
+            model.rate().into_iter().chain(if let Some(Origin::Formula(formula)) = model.shape() {
+                Some(formula)
+            } else {
+                None
+            })
+        });
+        formulas.into_iter().any(|formula| variables.iter().any(|&variable| formula.depends_on(variable)))
+    }
+
+    pub fn sources(&self) -> Sources {
+        Sources {
+            has_maxwellian: self.has(Form::Maxwellian),
+            has_gain: self.channels().next().is_some(),
+            rate_varies: self.uniform_rate().is_none(),
+        }
+    }
+
+    pub fn coefficients(&self, gas: &Gas) -> Result<Coefficients> {
+        let zeros = vec![0.0; gas.grid.x.nodes()];
+        let mut sum = Coefficients { bgk: zeros.clone(), diffusion: zeros, exchanges: Vec::new() };
+        self.0.iter().try_for_each(|model| model.add_to(&mut sum, gas))?;
+        Ok(sum)
+    }
+}

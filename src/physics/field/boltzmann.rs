@@ -1,0 +1,79 @@
+//! Electrons in equilibrium with the potential: −ε·φ″ = σ − n·exp(φ/Tₑ), by Newton's method.
+
+use super::numerov::{Given, Poisson};
+use super::{Charges, Condition, Field, Model};
+use crate::error::{Error, Result};
+use crate::grid::max_abs;
+use crate::text::short;
+
+#[derive(Debug)]
+pub struct BoltzmannElectrons {
+    pub temperature: f64,
+    /// n. On a periodic domain neutrality sets it instead.
+    pub density: f64,
+    /// `None` on a periodic domain.
+    pub ends: Option<[Condition; 2]>,
+}
+
+impl Model for BoltzmannElectrons {
+    fn solve(&self, &Charges { x, t, permittivity, density, .. }: &Charges) -> Result<Field> {
+        const MAX_ITERATIONS: usize = 500;
+        let ends = self.ends.as_ref().map(|[left, right]| Ok([left.at(t)?, right.at(t)?])).transpose()?;
+        let (temperature, charge) = (self.temperature, x.integrate(|i| density[i]));
+        let to_neutralise = match ends {
+            None => Some(charge),
+            Some([Given::Field(left), Given::Field(right)]) => Some(charge - permittivity * (right - left)),
+            Some(_) => None,
+        };
+        if let Some(charge) = to_neutralise.filter(|&charge| charge <= 0.0) {
+            return Err(Error::BlowUp(format!(
+                "Boltzmann electrons can cancel only a positive charge, and at t = {} there is {}: check the signs of the charges and of [field]",
+                short(t),
+                short(charge)
+            )));
+        }
+        let reference = if ends.is_some() { self.density } else { charge / x.length };
+        // It starts from quasi-neutrality, and never from the last step, so that `resume` repeats it exactly.
+        let mut potential: Vec<f64> =
+            density.iter().map(|charge| temperature * (charge / reference).max(1e-2).ln()).collect();
+        let mut change = f64::INFINITY;
+        for _ in 0..MAX_ITERATIONS {
+            let electrons: Vec<f64> =
+                potential.iter().map(|potential| reference * (potential / temperature).exp()).collect();
+            let source: Vec<f64> =
+                density.iter().zip(&electrons).map(|(charge, electrons)| (charge - electrons) / permittivity).collect();
+            let poisson = Poisson { x, ends, potential: &potential, source: &source };
+            if change < 1e-11 * (temperature + max_abs(potential.iter().copied())) {
+                let gauge = if ends.is_some() { 0.0 } else { x.integrate(|i| potential[i]) / x.length };
+                return Ok(Field {
+                    e_field: poisson.e_field(),
+                    electron_energy: x
+                        .integrate(|i| electrons[i] * (potential[i] - temperature) + reference * temperature),
+                    potential: potential.iter().map(|potential| potential - gauge).collect(),
+                    gauge,
+                });
+            }
+            let correction = poisson.correction(
+                &electrons.iter().map(|electrons| electrons / (permittivity * temperature)).collect::<Vec<_>>(),
+            );
+            change = max_abs(correction.iter().copied());
+            // A rise that takes the density past n is damped, or the exponential would overshoot by far.
+            for (potential, correction) in potential.iter_mut().zip(correction) {
+                let free = correction.min((-*potential).max(0.0));
+                *potential += free + temperature * ((correction - free) / temperature).ln_1p();
+            }
+        }
+        Err(Error::BlowUp(format!(
+            "Poisson's equation with Boltzmann electrons has no solution that could be found at t = {}: lower --dt, or check [field]",
+            short(t)
+        )))
+    }
+
+    fn electron_temperature(&self) -> Option<f64> {
+        Some(self.temperature)
+    }
+
+    fn ends(&self) -> Option<&[Condition; 2]> {
+        self.ends.as_ref()
+    }
+}

@@ -1,0 +1,45 @@
+//! Poisson's equation between two ends.
+
+use super::numerov::{Given, Poisson};
+use super::{Charges, Condition, Field, Model};
+use crate::error::{Error, Result};
+use crate::text::short;
+
+/// With E given at both ends, the net charge may miss Gauss's law by this share of the gross, as numerical drift does.
+const IMBALANCE: f64 = 2e-3;
+
+#[derive(Debug)]
+pub struct Walled(pub [Condition; 2]);
+
+impl Model for Walled {
+    fn solve(&self, &Charges { x, t, permittivity, density, gross }: &Charges) -> Result<Field> {
+        let (mut ends, mut excess) = ([self.0[0].at(t)?, self.0[1].at(t)?], None);
+        if let [Given::Field(left), Given::Field(right)] = ends {
+            let (enclosed, needed) = (x.integrate(|i| density[i]), permittivity * (right - left));
+            if (enclosed - needed).abs() > IMBALANCE * gross * x.length {
+                return Err(Error::BlowUp(format!(
+                    "with E given at both ends, Gauss's law needs a net charge of {}, and at t = {} there is {}: \
+                     give one end a `potential` under [field], or neutralise the plasma with `field.fixed_charge`",
+                    short(needed),
+                    short(t),
+                    short(enclosed)
+                )));
+            }
+            (ends[1], excess) = (Given::Potential(0.0), Some((enclosed - needed) / x.length));
+        }
+        let source: Vec<f64> = density.iter().map(|charge| (charge - excess.unwrap_or(0.0)) / permittivity).collect();
+        let zeros = vec![0.0; x.nodes()];
+        let unsolved = Poisson { x, ends: Some(ends), potential: &zeros, source: &source };
+        let mut potential = unsolved.correction(&zeros);
+        let e_field = Poisson { potential: &potential, ..unsolved }.e_field();
+        if excess.is_some() {
+            let mean = x.integrate(|i| potential[i]) / x.length;
+            potential.iter_mut().for_each(|value| *value -= mean);
+        }
+        Ok(Field { e_field, potential, ..Field::default() })
+    }
+
+    fn ends(&self) -> Option<&[Condition; 2]> {
+        Some(&self.0)
+    }
+}

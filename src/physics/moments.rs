@@ -1,0 +1,107 @@
+//! The velocity moments of f along x.
+
+use crate::formula::Surface;
+use crate::grid::{Axis, Points, Samples, extremes};
+
+/// Below this share of the peak density, u and T are mostly noise.
+pub const VACUUM: f64 = 1e-5;
+
+/// ∫f·vᵖ dv at each x, for p from 0 to 3.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Moments(pub [Vec<f64>; 4]);
+
+impl Moments {
+    pub fn zeros(count: usize) -> Self {
+        Self(std::array::from_fn(|_| vec![0.0; count]))
+    }
+
+    pub fn of(samples: &Samples) -> Self {
+        let mut moments = Self::zeros(samples.window.x.count);
+        for (row, v) in samples.rows().zip(samples.window.v.to_vec()) {
+            for (power, sums) in (0..).zip(&mut moments.0) {
+                let weight = v.powi(power) * samples.window.v.step;
+                sums.iter_mut().zip(row).for_each(|(sum, f)| *sum += weight * f);
+            }
+        }
+        moments
+    }
+
+    pub fn of_surface(surface: &Surface, columns: usize, v: Points) -> Self {
+        let weights = |power| v.to_vec().iter().map(|at| at.powi(power) * v.step).collect::<Vec<_>>();
+        Self([0, 1, 2, 3].map(|power| surface.sum_over_v(columns, &weights(power))))
+    }
+
+    /// From the four moments at each of `count` nodes.
+    pub fn from_fn(count: usize, at: impl Fn(usize) -> [f64; 4]) -> Self {
+        let mut moments = Self::zeros(count);
+        (0..count).for_each(|i| moments.0.iter_mut().zip(at(i)).for_each(|(line, value)| line[i] = value));
+        moments
+    }
+
+    pub fn map(&self, change: impl Fn(&[f64]) -> Vec<f64>) -> Self {
+        Self(self.0.each_ref().map(|values| change(values)))
+    }
+
+    pub fn at(&self, i: usize) -> [f64; 4] {
+        self.0.each_ref().map(|values| values[i])
+    }
+
+    pub fn density(&self) -> &[f64] {
+        &self.0[0]
+    }
+
+    pub fn momentum(&self) -> &[f64] {
+        &self.0[1]
+    }
+
+    /// (ρ, u, T) at node `i`. Where there is nothing, u and T are zero.
+    pub fn primitive(&self, i: usize) -> [f64; 3] {
+        let [rho, momentum, second, _] = self.at(i);
+        if rho > 1e-100 { [rho, momentum / rho, second / rho - (momentum / rho).powi(2)] } else { [rho, 0.0, 0.0] }
+    }
+
+    /// ∫f·(v − u)³ dv at node `i`.
+    pub fn skewness(&self, i: usize) -> f64 {
+        let [rho, u, temperature] = self.primitive(i);
+        self.0[3][i] - rho * u * (u * u + 3.0 * temperature)
+    }
+
+    /// (ρ, u, T) of the nodes taken together.
+    pub fn mean(&self) -> [f64; 3] {
+        self.map(|values| vec![values.iter().sum::<f64>() / values.len() as f64]).primitive(0)
+    }
+
+    /// ρ, u and T along x, as collisions see them: T is at least `coldest`, and u is within `v`.
+    pub fn gas(&self, v: &Axis, coldest: f64) -> [Vec<f64>; 3] {
+        // Beside a jump into vacuum, interpolation leaves ripples of either sign that are far above round-off.
+        let [least, greatest] = extremes(self.density().iter().copied());
+        let (thin, [_, mean_u, mean_temperature]) = ((VACUUM * greatest).max(-4.0 * least), self.mean());
+        let state = |i: usize| {
+            // Near vacuum, gas of the mean state is mixed in to find u and T, though not ρ.
+            let [rho, momentum, second, _] = self.at(i);
+            let (filler, mixed) = ((thin - rho).max(0.0), rho.max(thin).max(f64::MIN_POSITIVE));
+            let u = ((momentum + filler * mean_u) / mixed).clamp(v.start, v.end());
+            let temperature = (second + filler * (mean_temperature + mean_u * mean_u)) / mixed - u * u;
+            (u, temperature.clamp(coldest, v.length.powi(2)))
+        };
+        let (u, temperature) = (0..self.density().len()).map(state).unzip();
+        [self.density().to_vec(), u, temperature]
+    }
+
+    /// Σ weight · moments
+    pub fn combine(terms: &[(f64, &Self)]) -> Self {
+        Self(std::array::from_fn(|power| {
+            weighted_sum(terms.iter().map(|(weight, moments)| (*weight, &moments.0[power][..])))
+        }))
+    }
+}
+
+/// Σ weight · profile, of one profile or more.
+pub fn weighted_sum<'a>(terms: impl IntoIterator<Item = (f64, &'a [f64])>) -> Vec<f64> {
+    let mut sums = Vec::new();
+    for (weight, values) in terms {
+        sums.resize(values.len(), 0.0);
+        sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value);
+    }
+    sums
+}
