@@ -12,8 +12,8 @@ const ALONG_X = 0;
 fn convolve(@builtin(global_invocation_id) id: vec3<u32>) {
     let grid = own_grid();
     let is_along_x = params.variant == ALONG_X;
-    let group = i32(select(id.y, id.x, is_along_x));
-    let line = i32(select(id.x, id.y, is_along_x));
+    let group = select(params.first_row / 4 + i32(id.y), i32(id.x), is_along_x);
+    let line = select(i32(id.x), params.first_row + i32(id.y), is_along_x);
     let count = select(params.end_row, params.columns, is_along_x);
     if 4 * group >= count || line >= select(params.columns, params.end_row, is_along_x) {
         return;

@@ -23,10 +23,13 @@ fn within_domain(x: real, v: real) -> vec2<real> {
 }
 
 fn has_entered(x: real) -> bool {
-    return HAS_INFLOW && beyond(MAP.x, x * MAP.x.per_step, INFLOW) > ROUNDING;
+    return HAS_INFLOW && beyond(MAP.x, x * MAP.x.per_step, INFLOW) > rounding();
 }
 
-const ROUNDING: real = 4.0 * EPSILON * real(MAP.x.cells);
+fn rounding() -> real {
+    var epsilon = EPSILON;
+    return 4.0 * epsilon * real(MAP.x.cells);
+}
 
 @compute @workgroup_size(16, 8)
 fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
@@ -37,7 +40,7 @@ fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     var z = within_domain(params.x_first + real(column) * params.x_step, params.v_first + real(row) * params.v_step);
     var f: real = 0.0;
-    var weight = real(beyond(MAP.x, z.x * MAP.x.per_step, ABSORBING) <= ROUNDING);
+    var weight = real(beyond(MAP.x, z.x * MAP.x.per_step, ABSORBING) <= rounding());
     if params.variant != FIRST_PASS {
         let point = load(points, 0, column, row);
         z = point.xy;

@@ -260,6 +260,15 @@ impl Samples {
         self.values[j * self.window.x.count..][..self.window.x.count][i]
     }
 
+    /// From the first row to the last in which |f| reaches `share` of its peak.
+    pub(crate) fn rows_above(&self, share: f64) -> std::ops::Range<usize> {
+        let peaks: Vec<f64> = self.rows().map(|row| max_abs(row.iter().copied())).collect();
+        let floor = share * max_abs(peaks.iter().copied());
+        let is_above = |peak: &f64| *peak >= floor;
+        peaks.iter().position(is_above).unwrap_or(0)
+            ..peaks.iter().rposition(is_above).map_or(peaks.len(), |last| last + 1)
+    }
+
     pub(crate) fn rows(&self) -> std::slice::ChunksExact<'_, f64> {
         self.values.chunks_exact(self.window.x.count)
     }
@@ -267,17 +276,17 @@ impl Samples {
 
 /// The least and the greatest of `values`; NaN if any is.
 pub fn extremes(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
-    values.into_iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| {
-        [
-            if value < low || value.is_nan() { value } else { low },
-            if value > high || value.is_nan() { value } else { high },
-        ]
-    })
+    let fold = |([low, high], has_nan): ([f64; 2], bool), value: f64| {
+        ([low.min(value), high.max(value)], has_nan | value.is_nan())
+    };
+    let (ends, has_nan) = values.into_iter().fold(([f64::INFINITY, f64::NEG_INFINITY], false), fold);
+    if has_nan { [f64::NAN; 2] } else { ends }
 }
 
 /// The greatest magnitude among `values`; zero if there are none, and NaN if any is.
 pub fn max_abs(values: impl IntoIterator<Item = f64>) -> f64 {
-    values.into_iter().fold(0.0, |most, value| if value.abs() > most || value.is_nan() { value.abs() } else { most })
+    // Without a sign, bits are in the order of the numbers, and those of NaN come last.
+    f64::from_bits(values.into_iter().fold(0, |most, value| most.max(value.abs().to_bits())))
 }
 
 /// Swaps the two indices of an array whose rows have `width` entries.

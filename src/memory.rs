@@ -37,3 +37,14 @@ fn process_headroom(limit: &str, usage: &str) -> Option<u64> {
     };
     Some(field("/proc/self/limits", limit)?.saturating_sub(1024 * field("/proc/self/status", usage)?))
 }
+
+/// Has glibc keep freed arrays for the next snapshot. Otherwise it returns each to the system, and pays for every page
+/// again. It changes the whole process, so only the program calls it.
+pub fn keep_freed_arrays() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: `mallopt` takes no pointer, and only sets two thresholds of the allocator, under its lock.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 32 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 128 << 20);
+    }
+}

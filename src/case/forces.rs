@@ -26,7 +26,9 @@ pub fn boundary(entry: &Entry) -> Result<Boundary> {
         None => [entry.optional(end)?.flatten(); 2],
         Some(2) => [end(&entry.item(0))?, end(&entry.item(1))?],
         Some(_) => {
-            return Err(entry.error("must be one word for both ends, or a pair such as [\"reflecting\", \"absorbing\"]"));
+            return Err(
+                entry.error("must be one word for both ends, or a pair such as [\"reflecting\", \"absorbing\"]")
+            );
         }
     };
     match ends {
@@ -54,7 +56,9 @@ pub fn field(section: Entry, boundary: Boundary, parameters: &Parameters) -> Res
             Some([condition(&sides[0], left, parameters)?, condition(&sides[1], right, parameters)?])
         }
         (_, Some(side)) => {
-            return Err(side.error("is for an end of a bounded domain, and this one is periodic: set `domain.boundary`"));
+            return Err(
+                side.error("is for an end of a bounded domain, and this one is periodic: set `domain.boundary`")
+            );
         }
         (_, None) => None,
     };

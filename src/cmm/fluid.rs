@@ -11,7 +11,9 @@ use super::schemes::{LEAST_Z, Stage};
 use super::setup::initial_values;
 use super::timeline::Timeline;
 use crate::engine::slots::Slots;
-use crate::engine::{Chain, Engine, Leg, Mixture, Nodal, Path, Plane, Precision, Slopes, Spline, Submap, Values};
+use crate::engine::{
+    ALL_ROWS, Chain, Engine, Leg, Mixture, Nodal, Path, Plane, Precision, Slopes, Spline, Submap, Values,
+};
 use crate::error::Result;
 use crate::formula::Variable;
 use crate::grid::{Window, max_abs};
@@ -57,7 +59,7 @@ impl Fluid {
 
     fn load(&mut self, f: &Values) -> Result<()> {
         self.engine.store(f, self.f)?;
-        self.engine.differentiate(self.f, Slopes::Free, self.layers, 0)
+        self.engine.differentiate(self.f, ALL_ROWS, Slopes::Free, self.layers, 0)
     }
 
     fn measure(&mut self, f: Nodal, step: &Step) -> Result<Profile> {
@@ -135,7 +137,7 @@ impl Fluid {
                 &terms.moments,
             );
         }
-        self.engine.differentiate(layer, Slopes::Free, self.layers, slot)
+        self.engine.differentiate(layer, ALL_ROWS, Slopes::Free, self.layers, slot)
     }
 
     /// Shifts f and the layers of `stage` into `into`, with the layers' weights times `scales[0]` and f's times `scales[1]`.
@@ -284,7 +286,7 @@ impl Flow for Fluid {
         self.excess[0] = self.excess[LAYERS + 1].clone();
         // A layer's excess depends on the step that measured it, and a resumed run could not repeat that.
         self.slots = Slots::new(LAYERS);
-        self.engine.differentiate(self.f, Slopes::Free, self.layers, 0)?;
+        self.engine.differentiate(self.f, ALL_ROWS, Slopes::Free, self.layers, 0)?;
         Ok(history[0].species[self.member.index].profile.bulk)
     }
 

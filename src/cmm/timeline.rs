@@ -32,9 +32,11 @@ impl<'a> Timeline<'a> {
         Self { levels, count }
     }
 
-    /// One of the same order through `history` alone, over the step that ends at its first.
+    /// One through `history` alone, over the step that ends at its first. It interpolates, so where a high order is safe
+    /// at all, two more are.
     pub fn through<'b>(&self, history: &'b [Level]) -> Timeline<'b> {
-        Timeline::new(history, &[], history[0].t - history[1].t, self.count)
+        let count = if self.count > 4 { self.count + 2 } else { self.count };
+        Timeline::new(history, &[], history[0].t - history[1].t, count)
     }
 
     fn weights(&self, count: usize, t: f64) -> impl Iterator<Item = (f64, &'a Level)> {

@@ -80,7 +80,7 @@ impl Bench<'_> {
     fn array(&mut self, grid: Grid, planes: usize, values: &Values, slopes: Slopes) -> Result<(Nodal, Spline)> {
         let (nodal, spline) = (self.engine.nodal(grid, planes)?, self.engine.spline(grid, planes, 2)?);
         self.engine.store(values, nodal)?;
-        (0..2).try_for_each(|slot| self.engine.differentiate(nodal, slopes, spline, slot))?;
+        (0..2).try_for_each(|slot| self.engine.differentiate(nodal, ALL_ROWS, slopes, spline, slot))?;
         Ok((nodal, spline))
     }
 
@@ -140,17 +140,19 @@ impl Bench<'_> {
         }
         let Distortion { determinant_error, roughness } = self.engine.indicators(submap, 4..37)?;
         self.results.push(("indicators", vec![determinant_error, 384.0 * roughness]));
-        self.engine.resample(submap, base, fine)?;
+        self.engine.resample(submap, base, 16..88, fine)?;
         self.keep("resample", fine)?;
         let between = self.engine.nodal(Grid { x: layout.sample.x, ..step_grid }, 1)?;
         self.engine.convolve(
             fine,
             &Arc::new(Filter::low_pass(Direction::V, &layout.sample.v, &step_grid.v)),
+            8..32,
             between,
         )?;
         self.engine.convolve(
             between,
             &Arc::new(Filter::low_pass(Direction::X, &layout.sample.x, &step_grid.x)),
+            16..34,
             small,
         )?;
         self.keep("convolve", small)?;

@@ -20,13 +20,16 @@ pub struct Filter {
 }
 
 /// The low-pass is a Gaussian of this width, in cells of the coarse grid, times a polynomial.
-const WIDTH: f64 = 1.1;
+const WIDTH: f64 = 1.4;
 /// It keeps moments below twice this order.
 const TERMS: usize = 5;
 /// It is cut off at this many widths.
 const REACH: f64 = 6.0;
 
 impl Filter {
+    /// The cells of the coarse grid by which the low-pass spreads anything.
+    pub const SPREAD: f64 = WIDTH * REACH;
+
     /// 1 − δ⁸/256 in v. It keeps the moments, and removes filaments as they reach the grid's scale, before they alias
     /// back as echoes. Rows within its reach of the bounds stay as they are.
     pub fn dealiasing(v: &Axis) -> Self {

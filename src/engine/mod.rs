@@ -31,6 +31,8 @@ use crate::grid::{Grid, Window};
 
 /// Rows are summed, and skipped where f is negligible, in strips of this many.
 pub const STRIP_ROWS: usize = 8;
+/// A kernel that is given rows leaves the others as they are. They start at a whole strip, and end at one or at the bound.
+pub const ALL_ROWS: Range<usize> = 0..usize::MAX;
 /// A Maxwellian is at least this many cells wide, or the grid would not hold its moments.
 pub const NARROWEST: f64 = 0.6;
 /// The remap indicators keep this many cells from an end, and from what has come from a wall.
@@ -55,7 +57,14 @@ pub trait Engine: Sampler {
 
     fn fetch(&mut self, from: Nodal) -> Result<Values>;
 
-    fn differentiate(&mut self, from: Nodal, slopes: Slopes, into: Spline, slot: usize) -> Result<()>;
+    fn differentiate(
+        &mut self,
+        from: Nodal,
+        rows: Range<usize>,
+        slopes: Slopes,
+        into: Spline,
+        slot: usize,
+    ) -> Result<()>;
 
     /// The submap that `path` makes of `submap`, on the map grid.
     fn advect(&mut self, path: &Path, submap: Link, into: Nodal) -> Result<()>;
@@ -66,12 +75,12 @@ pub trait Engine: Sampler {
     fn sample(&mut self, path: &Path, submap: Link, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()>;
 
     /// f through `submap` and into `base`, on the sampling grid.
-    fn resample(&mut self, submap: Link, base: Spline, into: Nodal) -> Result<()>;
+    fn resample(&mut self, submap: Link, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()>;
 
     /// f through `head` and then all of `chain`, on the sampling grid.
     fn pull_nodes(&mut self, head: Link, chain: &Chain, into: Nodal) -> Result<()>;
 
-    fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, into: Nodal) -> Result<()>;
+    fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, rows: Range<usize>, into: Nodal) -> Result<()>;
 
     /// Sums over v. This is the only readback of a stage.
     fn moments(&mut self, of: Nodal, summation: &Summation) -> Result<Sums>;
@@ -165,4 +174,9 @@ pub struct Distortion {
     pub determinant_error: f64,
     /// The greatest fourth difference of F over 384, which estimates its interpolation error.
     pub roughness: f64,
+}
+
+/// Those of `rows` that `grid` has.
+fn rows_of(grid: &Grid, rows: Range<usize>) -> Range<usize> {
+    rows.start..rows.end.min(grid.v.nodes())
 }

@@ -94,7 +94,7 @@ fn the_low_pass_keeps_mass_momentum_and_energy_and_removes_filaments() {
         let f = |v: f64| (1.0 + (TAU * v / coarse.v.step()).cos()) * (-0.5 * (v - 1.0).powi(2)).exp() / TAU.sqrt();
         let [from, into] = [fine, coarse].map(|grid| engine.nodal(grid, 1).unwrap());
         engine.store(&Values::F64((0..fine.nodes()).map(|node| f(fine.v.node(node / 8))).collect()), from).unwrap();
-        engine.convolve(from, &Arc::new(Filter::low_pass(Direction::V, &fine.v, &coarse.v)), into).unwrap();
+        engine.convolve(from, &Arc::new(Filter::low_pass(Direction::V, &fine.v, &coarse.v)), ALL_ROWS, into).unwrap();
         let found = engine.fetch(into).unwrap().to_f64();
         let moment =
             |power| (0..coarse.v.nodes()).map(|j| found[8 * j] * coarse.v.node(j).powi(power) * coarse.v.step()).sum();

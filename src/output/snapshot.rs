@@ -10,7 +10,7 @@ use super::profiles::{self, Variable};
 use crate::case::{Case, Detail, Species};
 use crate::engine::Precision;
 use crate::error::{Error, Result};
-use crate::grid::{Samples, Window, max_abs};
+use crate::grid::{Samples, Window};
 use crate::physics::collisions::Form;
 use crate::solver::Observation;
 use crate::text::short;
@@ -62,14 +62,10 @@ pub fn caption(case: &Case, species: &Species, t: f64) -> String {
 
 /// The rows of `f` in which anything would show, with a margin.
 pub fn occupied_part(f: &Samples) -> Samples {
-    let peaks: Vec<f64> = f.rows().map(|row| max_abs(row.iter().copied())).collect();
-    let faint = 1e-3 * max_abs(peaks.iter().copied());
-    let (first, last) = (
-        peaks.iter().position(|&peak| peak >= faint).unwrap_or(0),
-        peaks.iter().rposition(|&peak| peak >= faint).unwrap_or(0),
-    );
-    let margin = (last - first) / 10 + 1;
-    let (rows, width) = (first.saturating_sub(margin)..(last + margin + 1).min(peaks.len()), f.window.x.count);
+    let shown = f.rows_above(1e-3);
+    let margin = (shown.len() - 1) / 10 + 1;
+    let (rows, width) =
+        (shown.start.saturating_sub(margin)..(shown.end + margin).min(f.window.v.count), f.window.x.count);
     Samples {
         window: Window { v: f.window.v.part(rows.start, rows.len()), ..f.window },
         values: f.values[rows.start * width..rows.end * width].to_vec(),

@@ -2,6 +2,7 @@
 
 pub mod driver;
 pub mod recorder;
+mod sharpening;
 pub mod stored;
 pub mod view;
 mod worker;

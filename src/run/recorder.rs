@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::sharpening::sharpened;
 use super::worker::Worker;
 use crate::case::{Case, Detail, Regime};
 use crate::engine::device::Device;
@@ -99,13 +100,17 @@ impl Recorder {
                 (own.sample.snapshot_nodes(), lineages.get(number).map_or(0, |lineage| lineage.sealed.submaps.len()));
             let detail =
                 case.numerics.snapshot_f.unwrap_or(if depth < DEEP_CHAIN { Detail::Chain } else { Detail::Base });
-            let smooth = if detail == Detail::Base || self.pictures == Pictures::Drawn {
-                simulation.solver.smooth(number)?
-            } else {
-                None
-            };
-            let (f, picture) = match (smooth.map(|values| finite_samples(&nodes, values)).transpose()?, detail) {
+            let (f, picture) = match (
+                simulation.solver.smooth(number)?.map(|values| finite_samples(&nodes, values)).transpose()?,
+                detail,
+            ) {
                 (Some(smooth), Detail::Base) => ((smooth, Detail::Base), None),
+                (Some(smooth), Detail::Chain) if case.numerics.snapshot_f.is_none() => {
+                    ((sharpened(simulation, number, &smooth)?, Detail::Chain), Some(smooth))
+                }
+                (None, _) if index == 0 => {
+                    ((finite_samples(&nodes, own.initial.origin().sample(&nodes))?, Detail::Chain), None)
+                }
                 (smooth, _) => ((simulation.sample_index(number, &nodes)?, Detail::Chain), smooth),
             };
             species.push(f);

@@ -21,7 +21,7 @@ use crate::engine::Precision;
 use crate::engine::device::{Backend, Device, Request};
 use crate::engine::limits::Sizes;
 use crate::error::{Error, Result, refuse};
-use crate::grid::{Samples, Window};
+use crate::grid::{Samples, Window, max_abs};
 use crate::memory::check_window_fits;
 use crate::solver::{Occasion, Setup, Solver};
 use crate::spectral::Spectral;
@@ -202,7 +202,7 @@ impl Simulation {
 }
 
 pub fn finite_samples(window: &Window, values: Vec<f64>) -> Result<Samples> {
-    if values.iter().all(|value| value.is_finite()) {
+    if max_abs(values.iter().copied()).is_finite() {
         return Ok(Samples { window: *window, values });
     }
     Err(Error::Failed("f is not finite at some points: `initial` is undefined between the nodes, or overflows f32 (try --precision f64)".to_owned()))

@@ -4,7 +4,6 @@
 mod plasma;
 mod transform;
 
-
 use plasma::Plasma;
 use rustfft::num_complex::Complex64;
 pub use transform::fourier_interpolant;

@@ -10,11 +10,10 @@ mod remap;
 mod route;
 mod step_grid;
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use archive::Archive;
-use base::Base;
+use base::{Base, rows_between};
 use diffusion::Diffusion;
 use remap::Wear;
 use route::{Route, Router};
@@ -27,7 +26,7 @@ use super::schemes::Rule;
 use super::setup::initial_values;
 use super::timeline::Timeline;
 use crate::case::Case;
-use crate::engine::{Chain, Engine, Link, Nodal, Path, STRIP_ROWS, Slopes, Spline, Submap, Values};
+use crate::engine::{ALL_ROWS, Chain, Engine, Layout, Link, Nodal, Path, Slopes, Spline, Submap, Values};
 use crate::error::Result;
 use crate::grid::{Window, max_abs};
 use crate::physics::collisions::Form;
@@ -69,6 +68,10 @@ struct State {
     /// Of the base, and of the step grid's copy.
     bulks: [Bulk; 2],
     next_root: usize,
+    /// The base's. Format 1 has all rows in it.
+    band: Option<std::ops::Range<usize>>,
+    /// How far the leading wave has been wound up in v since the base was filtered, in radians a cell.
+    winding: f64,
 }
 
 impl Kinetic {
@@ -95,6 +98,9 @@ impl Kinetic {
             member,
             engine,
         };
+        if !flow.fills_all_rows() {
+            flow.base.band = rows_between(found.extents[0], &flow.member.layout.sample.v);
+        }
         flow.fit_step_grid(&found.profile)?;
         Ok((flow, found.profile))
     }
@@ -106,7 +112,7 @@ impl Kinetic {
     /// Makes `into` the submap that `path` makes of the current one.
     fn advect(&mut self, path: &Path, into: SubmapArrays) -> Result<Link> {
         self.engine.advect(path, self.link(), into.0)?;
-        self.engine.differentiate(into.0, Slopes::Free, into.1, 0)?;
+        self.engine.differentiate(into.0, ALL_ROWS, Slopes::Free, into.1, 0)?;
         Ok(Link {
             spline: into.1,
             duration: self.state.duration + path.duration(),
@@ -131,7 +137,7 @@ impl Kinetic {
         let (link, near) = (self.link(), &step.history[0].species[self.member.index].profile);
         let (f, grid, rows) = match &self.step_grid {
             Some(step_grid) => {
-                let rows = self.active_rows(step, step_grid);
+                let rows = rows_between(self.reach(step, step_grid.grid.v.step()), &step_grid.grid.v);
                 self.engine.sample(&route.path, link, step_grid.base, rows.clone(), step_grid.f)?;
                 (step_grid.f, step_grid.grid, rows)
             }
@@ -147,11 +153,17 @@ impl Kinetic {
         route.correct(&self.member, found.profile)
     }
 
-    /// The rows of the step grid that can hold f above round-off at the end of the step.
-    fn active_rows(&self, step: &Step, step_grid: &StepGrid) -> Range<usize> {
-        let (v, layout, now) = (&step_grid.grid.v, &self.member.layout, &step.history[0].species[self.member.index]);
-        if layout.sources.has_gain || !layout.map.x.is_periodic() || self.diffusion.is_some() {
-            return 0..v.nodes();
+    /// Whether f can appear at any velocity, with no warning from the step before.
+    fn fills_all_rows(&self) -> bool {
+        let layout = &self.member.layout;
+        layout.sources.has_gain || !layout.map.x.is_periodic() || self.diffusion.is_some() || self.step_grid.is_none()
+    }
+
+    /// The velocities between which f can be above round-off at the end of the step, on a grid of spacing `dv`.
+    fn reach(&self, step: &Step, dv: f64) -> [f64; 2] {
+        let (layout, now) = (&self.member.layout, &step.history[0].species[self.member.index]);
+        if self.fills_all_rows() {
+            return [f64::MIN, f64::MAX];
         }
         let floor = 0.25 * self.member.precision.epsilon() * now.profile.bulk.f_max;
         let thermal = now
@@ -160,14 +172,9 @@ impl Kinetic {
             .map(|terms| terms.reach(floor / (step.dt() * max_abs(terms.coefficients.bgk.iter().copied())).min(1.0)));
         let pulls = [step.from(), step.time(0.5), step.to]
             .map(|t| if layout.has_force { step.timeline.acceleration(&self.member, t) } else { Vec::new() });
-        let margin = 2.0 * (step.dt() * max_abs(pulls.into_iter().flatten()) + v.step());
+        let margin = 2.0 * (step.dt() * max_abs(pulls.into_iter().flatten()) + dv);
         let ([low, high], [cold, hot]) = (self.state.extents[0], thermal.unwrap_or(self.state.extents[0]));
-        let row = |velocity: f64| (((velocity - v.start) / v.step()) as usize).min(v.cells);
-        if margin.is_nan() {
-            0..v.nodes()
-        } else {
-            row(low.min(cold) - margin) / STRIP_ROWS * STRIP_ROWS..row(high.max(hot) + margin) + 1
-        }
+        [low.min(cold) - margin, high.max(hot) + margin]
     }
 
     fn head(&mut self, link: Link, values: Nodal) -> Result<Submap> {
@@ -229,13 +236,19 @@ impl Flow for Kinetic {
         self.router.remember(&self.member, step, history);
         (self.state.lag, self.state.extents) = (self.state.lag + 1, self.extents);
         self.state.wear.step(now, self.member.precision);
+        self.state.wear.stretch(
+            &step.timeline.acceleration(&self.member, step.to),
+            step.dt(),
+            self.member.layout.map.x.step(),
+        );
+        self.base.widen(self.extents[0]);
         self.diffusion.iter_mut().for_each(|diffusion| diffusion.accrue(self.member.index, history));
 
         let age = self.state.duration + step.to - history[self.state.lag].t;
         let is_due = self.is_overdue(age, step.dt(), occasion);
         let may_lag =
             matches!(step.rule, Rule::Adams { .. }) && self.step_grid.is_some() && occasion == Occasion::Plain;
-        if may_lag && !is_due && self.state.wear.may_wait(self.state.lag) {
+        if may_lag && !is_due && self.state.wear.may_wait(self.state.lag, self.best_lag()) {
             let rate = self.member.collisions.uniform_rate().unwrap_or(0.0);
             return Ok(self.carried_bulk(now.bulk, (-rate * age).exp()));
         }
@@ -277,10 +290,17 @@ impl Flow for Kinetic {
         if self.step_grid.is_none() {
             return Ok(None);
         }
-        let (f, layout) = (self.base.through(self.link(), self.engine.as_mut())?.to_f64(), &self.member.layout);
-        let rows = f.chunks_exact(layout.sample.x.nodes()).take(layout.sample.v.cells);
-        let mut smooth = rows.map(|row| &row[..layout.sample.x.cells]).collect::<Vec<_>>().concat();
-        smooth.iter_mut().for_each(|f| *f *= layout.unit);
+        let (f, Layout { sample, unit, .. }) =
+            (self.base.through(self.link(), self.engine.as_mut())?.to_f64(), &self.member.layout);
+        let mut smooth = vec![0.0; sample.x.cells * sample.v.cells];
+        for (row, f) in smooth
+            .chunks_exact_mut(sample.x.cells)
+            .zip(f.chunks_exact(sample.x.nodes()))
+            .take(self.base.band.end)
+            .skip(self.base.band.start)
+        {
+            row.iter_mut().zip(f).for_each(|(value, f)| *value = unit * f);
+        }
         Ok(Some(smooth))
     }
 
@@ -302,7 +322,15 @@ impl Flow for Kinetic {
         let mut arrays = vec![self.engine.fetch(self.base.values)?];
         arrays.extend(self.diffusion.iter().map(|diffusion| Values::F64(diffusion.owed.clone())));
         arrays.extend(self.archive.next_root.iter().map(|(_, root)| (**root).clone()));
-        Ok(Saved { scalars: serde_json::json!(State { step_cells, next_root, ..self.state.clone() }), arrays })
+        Ok(Saved {
+            scalars: serde_json::json!(State {
+                step_cells,
+                next_root,
+                band: Some(self.base.band.clone()),
+                ..self.state.clone()
+            }),
+            arrays,
+        })
     }
 
     fn restore(&mut self, saved: Saved, lineage: Lineage, history: &[Level], timelines: &[Timeline]) -> Result<()> {
@@ -314,6 +342,12 @@ impl Flow for Kinetic {
             .filter(|state: &State| state.lag < history.len())
             .ok_or_else(mismatch)?;
         self.base.load(&array(layout.sample.nodes())?, self.engine.as_mut())?;
+        self.base.band = self
+            .state
+            .band
+            .clone()
+            .filter(|band| band.start < band.end && band.end <= layout.sample.v.nodes())
+            .unwrap_or(0..layout.sample.v.nodes());
         if let Some(diffusion) = &mut self.diffusion {
             diffusion.owed = array(layout.map.x.nodes())?.to_f64();
         }
@@ -322,7 +356,7 @@ impl Flow for Kinetic {
         }
         (self.archive.dropped, self.archive.chain) = (lineage.dropped, lineage.sealed);
         self.engine.store(&lineage.head.values, self.submap.0)?;
-        self.engine.differentiate(self.submap.0, Slopes::Free, self.submap.1, 0)?;
+        self.engine.differentiate(self.submap.0, ALL_ROWS, Slopes::Free, self.submap.1, 0)?;
         self.router.recall(&self.member, history, timelines);
         if let (Some(step_grid), Some(cells)) = (&mut self.step_grid, self.state.step_cells) {
             *step_grid = StepGrid::new(cells, &layout, &self.base, self.engine.as_mut())?;

@@ -22,6 +22,12 @@ const _: () = assert!(MAX_LAG + 2 <= MAX_LEGS);
 const ROUGHNESS_PER_TOLERANCE: f64 = 1.0 / 6.0;
 /// Free streaming winds a wave up in v. This is how far, in radians a cell, whatever the wave's amplitude.
 const MAX_WINDING: f64 = 0.4;
+/// The base is filtered each time it has wound up this much more, so that no wave passes the grid's limit unfiltered.
+const FILTERED_WINDING: f64 = 0.15;
+/// Stretched by more e-foldings than this, the copy of the base is finer than the step grid can sum.
+const MAX_STRETCHING: f64 = 1.0;
+/// Each remap blurs the edge that a wall cuts, which does more harm than this many times `remap_tol` in the map.
+const WALL_LENIENCY: f64 = 10.0;
 /// The indicators are taken to grow as this power of a submap's age, to foresee when it will be worn out.
 const GROWTH: f64 = 4.0;
 
@@ -34,6 +40,8 @@ pub struct Wear {
     /// The greatest wavenumber that has led since the last remap, and the greatest size of a wave.
     wavenumber: f64,
     pub amplitude: f64,
+    /// ∫√|∂ₓa| dt at the steepest point: the e-foldings by which the field can have stretched phase space.
+    stretching: f64,
     /// The longest that diffusion lets it last; zero if the base has not been diffused ahead.
     longest: f64,
 }
@@ -46,15 +54,28 @@ impl Wear {
         self.amplitude = self.amplitude.max(amplitude);
     }
 
-    /// Whether the submap, which lags by `lag` steps, can be left for another.
-    pub fn may_wait(&self, lag: usize) -> bool {
+    pub fn stretch(&mut self, acceleration: &[f64], dt: f64, dx: f64) {
+        self.stretching += dt * (max_abs(acceleration.windows(2).map(|pair| pair[1] - pair[0])) / dx).sqrt();
+    }
+
+    /// Whether the submap, which lags by `lag` steps and may by `most`, can be left for another.
+    pub fn may_wait(&self, lag: usize, most: usize) -> bool {
         // What is left of its life is cut into equal parts.
         let left = (self.life + lag).saturating_sub(self.steps);
-        lag < left.div_ceil(left.div_ceil(MAX_LAG).max(1))
+        lag < left.div_ceil(left.div_ceil(most).max(1))
     }
 }
 
 impl Kinetic {
+    /// A step of lag costs a leg at each node of the step grid, and saves an advection of the map grid.
+    pub(super) fn best_lag(&self) -> usize {
+        let ratio = self
+            .step_grid
+            .as_ref()
+            .map_or(0.0, |step_grid| self.member.layout.map.nodes() as f64 / step_grid.grid.nodes() as f64);
+        ((5.0 * ratio.sqrt()) as usize).clamp(2, MAX_LAG)
+    }
+
     fn is_identity(&self) -> bool {
         !self.member.layout.has_force && self.member.collisions.is_empty() && !self.member.layout.has_plane(Plane::Exit)
     }
@@ -64,7 +85,10 @@ impl Kinetic {
         let (map, wear) = (&self.member.layout.map, &self.state.wear);
         let dv = self.step_grid.as_ref().map_or(0.0, |step_grid| step_grid.grid.v.step()).max(map.v.step());
         let is_wound = wear.wavenumber * age * dv > MAX_WINDING && self.remap_tol.is_finite() && !self.is_identity();
-        is_wound || self.diffusion.is_some() && (occasion == Occasion::Snapshot || age > wear.longest - 0.5 * dt)
+        let is_copied = self.step_grid.as_ref().is_some_and(|step_grid| step_grid.grid != self.member.layout.sample);
+        is_wound
+            || is_copied && wear.stretching > MAX_STRETCHING
+            || self.diffusion.is_some() && (occasion == Occasion::Snapshot || age > wear.longest - 0.5 * dt)
     }
 
     /// Whether the map grid can no longer hold the submap, which is up to date.
@@ -79,7 +103,8 @@ impl Kinetic {
             self.state.extents[1].map(|bound| (((bound - v.start) / v.step()) as usize).clamp(4, v.cells - 3));
         let found = self.engine.indicators(self.link(), first..end.max(first))?;
         let roughness = found.roughness * self.member.layout.unit / (ROUGHNESS_PER_TOLERANCE * now.bulk.f_max);
-        let (worn, wear) = (found.determinant_error.max(roughness) / self.remap_tol, &mut self.state.wear);
+        let leniency = if self.member.layout.has_plane(Plane::Exit) { WALL_LENIENCY } else { 1.0 };
+        let (worn, wear) = (found.determinant_error.max(roughness) / (leniency * self.remap_tol), &mut self.state.wear);
         let life = (wear.steps as f64 * worn.powf(-1.0 / GROWTH)).min(4.0 * wear.steps as f64 + 4.0);
         // A submap that would not last an eighth longer is not worth another look.
         let is_worn = worn > 1.0 || life < 1.125 * wear.steps as f64;
@@ -91,9 +116,13 @@ impl Kinetic {
     pub(super) fn remap(&mut self, now: &Level, dt: f64, occasion: Occasion) -> Result<Bulk> {
         let (link, sampled) = (self.link(), &now.species[self.member.index].profile);
         let submap = self.diffusion.is_none().then(|| self.head(link, self.submap.0)).transpose()?;
+        self.state.winding += self.state.wear.wavenumber * link.duration * self.member.layout.sample.v.step();
         let (amplitude, wear) = (self.state.wear.amplitude, Wear { life: self.state.wear.life, ..Wear::default() });
         (self.state.duration, self.state.decay, self.state.wear) = (0.0, 1.0, wear);
-        if self.step_grid.is_some() {
+        if self.step_grid.is_some() && self.state.winding > FILTERED_WINDING {
+            self.state.winding = 0.0;
+            self.base.advance_and_filter(link, self.engine.as_mut())?;
+        } else if self.step_grid.is_some() {
             self.base.advance(link, self.engine.as_mut())?;
         }
         match submap {
@@ -106,8 +135,10 @@ impl Kinetic {
         }
         self.base.interpolate(self.engine.as_mut())?;
         let grid = self.member.layout.sample;
-        let fine =
-            self.member.measure(self.engine.as_mut(), (self.base.values, &grid), 0..grid.v.nodes(), sampled)?.profile;
+        let fine = self
+            .member
+            .measure(self.engine.as_mut(), (self.base.values, &grid), self.base.band.clone(), sampled)?
+            .profile;
         self.review_step_grid(&fine, sampled, amplitude)?;
         Ok(fine.bulk)
     }

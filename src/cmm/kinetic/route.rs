@@ -9,7 +9,7 @@ use super::super::schemes::{LEAST_Z, Rule, Stage, adams_weights};
 use super::super::timeline::{Timeline, maxwellian_cubics};
 use super::remap::MAX_LAG;
 use crate::engine::slots::Slots;
-use crate::engine::{Engine, Leg, MAX_LEGS, Nodal, Path, Slopes, Spline, Tables, Values};
+use crate::engine::{ALL_ROWS, Engine, Leg, MAX_LEGS, Nodal, Path, Slopes, Spline, Tables, Values};
 use crate::error::Result;
 use crate::formula::Variable;
 use crate::grid::extremes;
@@ -92,10 +92,11 @@ impl Router {
     }
 
     pub fn recall(&mut self, member: &Member, history: &[Level], timelines: &[Timeline]) {
-        let leg = |(levels, timeline): (&[Level], &Timeline)| {
+        let leg = |(age, timeline): (usize, &Timeline)| {
+            let (levels, timeline) = (&history[age..], timeline.through(&history[age..]));
             timeline.leg(member, [levels[0].t, levels[1].t], terms_of(member, &levels[1]).as_deref())
         };
-        self.legs = history.windows(2).zip(timelines).take(MAX_LAG).map(leg).collect();
+        self.legs = timelines.iter().enumerate().take(MAX_LAG).map(leg).collect();
     }
 
     /// The path of a stage back to the submap, which lags the start of the step by `lag` more.
@@ -185,7 +186,7 @@ impl Router {
                         ),
                         *values,
                     )?;
-                    engine.differentiate(*values, Slopes::Free, *spline, slot)?;
+                    engine.differentiate(*values, ALL_ROWS, Slopes::Free, *spline, slot)?;
                 }
             }
         }

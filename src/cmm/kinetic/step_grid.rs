@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use super::super::level::Member;
 use super::Kinetic;
-use super::base::Base;
+use super::base::{Base, rows_between};
 use crate::case::Case;
-use crate::engine::{Direction, Engine, Filter, Layout, Nodal, Precision, Slopes, Spline};
+use crate::engine::{ALL_ROWS, Direction, Engine, Filter, Layout, Nodal, Precision, Slopes, Spline};
 use crate::error::Result;
 use crate::grid::{Grid, extremes, max_abs};
 use crate::interpolation::spectrum;
@@ -18,14 +18,12 @@ use crate::physics::collisions::Form;
 use crate::solver::Profile;
 
 const LEAST_CELLS: usize = 32;
+/// A step grid that falls short grows to half the map grid in x, or to this if the map grid has as many.
+const AMPLE_CELLS: usize = 128;
 /// The waves of the initial state and of the drive have at most this many radians a cell.
 const MAX_PHASE: f64 = 0.45;
 /// A Maxwellian is at least this many cells wide, so that its sums are its integrals.
 const THERMAL_CELLS: f64 = 1.3;
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}
 
 pub struct StepGrid {
     pub grid: Grid,
@@ -65,10 +63,7 @@ impl StepGrid {
         }
         let for_waves = if case.scales.has_jump { f64::MAX } else { case.scales.wavenumber * map.x.length / MAX_PHASE };
         let for_gains = if member.layout.sources.has_gain { map.v.cells } else { 0 };
-        let least = [
-            (map.x.cells / knob("KX", 4.0) as usize).max(for_waves as usize),
-            (map.v.cells / knob("KV", 2.0) as usize).max(for_gains),
-        ];
+        let least = [(map.x.cells / 4).max(for_waves as usize), (map.v.cells / 2).max(for_gains)];
         let halved = |axis: usize| {
             let ladder = std::iter::successors(Some(sample.cells()[axis]), |cells| Some(cells.div_ceil(2)));
             ladder.take_while(|&cells| cells >= least[axis].max(LEAST_CELLS)).last().unwrap_or(sample.cells()[axis])
@@ -78,12 +73,18 @@ impl StepGrid {
 
     /// Makes the copy anew.
     pub fn copy(&self, layout: &Layout, base: &Base, engine: &mut dyn Engine) -> Result<()> {
-        let mut from = base.values;
+        let (mut from, [low, high], reach) = (base.values, base.span(), Filter::SPREAD * self.grid.v.step());
+        // A new step grid is zero beyond these rows, and the band never shrinks.
+        let rows = rows_between([low - reach, high + reach], &self.grid.v);
         for (filter, into) in &self.passes {
-            engine.convolve(from, filter, *into)?;
+            engine.convolve(from, filter, rows.clone(), *into)?;
             from = *into;
         }
-        if self.grid == layout.sample { Ok(()) } else { engine.differentiate(from, Slopes::Free, self.base, 0) }
+        if self.grid == layout.sample {
+            Ok(())
+        } else {
+            engine.differentiate(from, ALL_ROWS, Slopes::Free, self.base, 0)
+        }
     }
 }
 
@@ -137,6 +138,7 @@ impl Kinetic {
         step_grid.copy(&self.member.layout, &self.base, self.engine.as_mut())?;
         let found =
             self.member.measure(self.engine.as_mut(), (values, &step_grid.grid), 0..step_grid.grid.v.nodes(), fine)?;
+
         (self.state.bulks, self.state.extents[0]) = ([fine.bulk, found.profile.bulk], found.extents[0]);
         Ok(Some(found.profile))
     }
@@ -145,7 +147,8 @@ impl Kinetic {
     fn refine(&mut self, fine: &Profile, coarse: &Profile, amplitude: f64) -> Result<bool> {
         let (Some(StepGrid { grid, .. }), layout) = (&self.step_grid, &self.member.layout) else { return Ok(false) };
         let floor = round_off(fine, self.member.precision);
-        let allowed = (knob("KT", 1.0) * self.remap_tol * amplitude).max(floor);
+        let allowed = (self.remap_tol * amplitude).max(floor);
+
         let lost = |mode: usize| 1.0 - Filter::response(TAU * mode as f64 / grid.x.cells as f64);
         let beyond = max_abs(waves(fine).map(|(mode, wave)| lost(mode) * wave.norm()));
         let missed = max_abs(waves(fine).zip(waves(coarse)).map(|((_, a), (_, b))| (a - b).norm()));
@@ -157,21 +160,14 @@ impl Kinetic {
         // The copy spreads f by several cells, and would lose what it spread past a bound.
         let is_at_bounds = fine.bulk.f_edge > 0.01 * self.remap_tol * fine.bulk.f_max;
 
-        let needs_x = beyond > allowed && grid.x != layout.sample.x;
         // The base has errors of its own, which no finer step grid than the map's would mend.
-        let is_short = missed > allowed && !needs_x && grid.v.cells < layout.map.v.cells
-            || drift > self.remap_tol.max(1e-5)
+        let is_missed = missed > (0.25 * allowed).max(floor) || drift > self.remap_tol.max(1e-5);
+
+        let needs_x = beyond > 2.0 * allowed && grid.x != layout.sample.x;
+        let is_short = is_missed && grid.v.cells < layout.map.v.cells
+            || drift > (10.0 * self.remap_tol).max(1e-5)
             || is_too_cold
             || is_at_bounds;
-        if knob("KD", 0.0) > 0.0 {
-            eprintln!(
-                "{:?} beyond {:.1e} missed {:.1e} drift {drift:.1e} life {:?}",
-                grid.cells(),
-                beyond / amplitude,
-                missed / amplitude,
-                self.state.wear
-            );
-        }
         let doubled =
             |axis: usize, needs: bool| (grid.cells()[axis] << usize::from(needs)).min(layout.sample.cells()[axis]);
         let cells = [doubled(0, needs_x), doubled(1, is_short)];

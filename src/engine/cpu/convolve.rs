@@ -9,31 +9,42 @@ use crate::grid::Grid;
 /// The rows that are filtered in x side by side.
 const LINES: usize = 16;
 
-/// `values` are on `grid`, and `filtered` has rows of `width`.
-pub fn convolve<T: CpuReal>(values: &[T], grid: &Grid, filter: &Filter, filtered: &mut [T], width: usize) {
+/// `values` are on `grid`, and `filtered` has rows of `width`, from `first_row` on.
+pub fn convolve<T: CpuReal>(
+    values: &[T],
+    grid: &Grid,
+    filter: &Filter,
+    (first_row, filtered): (usize, &mut [T]),
+    width: usize,
+) {
     let weights: Vec<[T; 4]> = filter.weights.iter().map(|four| four.map(T::of)).collect();
     let groups = || filter.firsts.iter().copied().zip(weights.chunks_exact(filter.taps));
     match filter.direction {
-        Direction::V => share(filtered.chunks_mut(4 * width).zip(groups()), |(rows, (first, weights))| {
-            weigh_rows(&values[first as usize * width..], weights, rows, width);
-        }),
+        Direction::V => {
+            share(filtered.chunks_mut(4 * width).zip(groups().skip(first_row / 4)), |(rows, (first, weights))| {
+                weigh_rows(&values[first as usize * width..], weights, rows, width);
+            })
+        }
         Direction::X => {
             let (nodes, ends) =
                 (grid.x.nodes(), filter.firsts[0]..filter.firsts[filter.firsts.len() - 1] + filter.taps as isize);
             let sources: Vec<usize> = ends.clone().map(|node| grid.x.fold(node)).collect();
-            share(filtered.chunks_mut(LINES * width).zip(values.chunks(LINES * nodes)), |(filtered, values)| {
-                let mut turned = vec![T::default(); sources.len() * LINES];
-                for (line, row) in values.chunks_exact(nodes).enumerate() {
-                    turned.chunks_exact_mut(LINES).zip(&sources).for_each(|(slots, &node)| slots[line] = row[node]);
-                }
-                let mut sums = vec![T::default(); width * LINES];
-                for (sums, (first, weights)) in sums.chunks_mut(4 * LINES).zip(groups()) {
-                    weigh_rows(&turned[(first - ends.start) as usize * LINES..], weights, sums, LINES);
-                }
-                for (line, row) in filtered.chunks_exact_mut(width).enumerate() {
-                    row.iter_mut().zip(sums.chunks_exact(LINES)).for_each(|(slot, sums)| *slot = sums[line]);
-                }
-            });
+            share(
+                filtered.chunks_mut(LINES * width).zip(values[first_row * nodes..].chunks(LINES * nodes)),
+                |(filtered, values)| {
+                    let mut turned = vec![T::default(); sources.len() * LINES];
+                    for (line, row) in values.chunks_exact(nodes).enumerate() {
+                        turned.chunks_exact_mut(LINES).zip(&sources).for_each(|(slots, &node)| slots[line] = row[node]);
+                    }
+                    let mut sums = vec![T::default(); width * LINES];
+                    for (sums, (first, weights)) in sums.chunks_mut(4 * LINES).zip(groups()) {
+                        weigh_rows(&turned[(first - ends.start) as usize * LINES..], weights, sums, LINES);
+                    }
+                    for (line, row) in filtered.chunks_exact_mut(width).enumerate() {
+                        row.iter_mut().zip(sums.chunks_exact(LINES)).for_each(|(slot, sums)| *slot = sums[line]);
+                    }
+                },
+            );
         }
     }
 }

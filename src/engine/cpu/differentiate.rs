@@ -1,20 +1,26 @@
 //! Hermite slopes from nodal values by sixth-order differences: the twin of `shaders/differentiate.wgsl`.
 
+use std::ops::Range;
+
 use super::hermite::{Hermite, depth};
 use super::lanes::{CpuReal, with_lanes};
 use super::share::{ROWS_PER_TASK, share};
-use crate::engine::{Plane, Slopes};
+use crate::engine::{Plane, Slopes, rows_of};
 use crate::grid::{End, Grid};
 use crate::interpolation::{monotone, parabola};
 
 /// The differences reach this many nodes to each side.
 const REACH: usize = 3;
 
-pub fn differentiate<T: CpuReal>(values: &[T], slopes: Slopes, hermite: &mut Hermite<T>) {
+pub fn differentiate<T: CpuReal>(values: &[T], rows: Range<usize>, slopes: Slopes, hermite: &mut Hermite<T>) {
     let (nodal, stride) = (Lines { values, grid: hermite.grid, planes: hermite.planes }, hermite.stride());
-    share(hermite.texels.chunks_mut(ROWS_PER_TASK * stride).enumerate(), |(task, texels)| {
-        with_lanes!(T, _zero => nodal.differentiate(task * ROWS_PER_TASK, slopes, texels));
-    });
+    let rows = rows_of(&hermite.grid, rows);
+    share(
+        hermite.texels[rows.start * stride..rows.end * stride].chunks_mut(ROWS_PER_TASK * stride).enumerate(),
+        |(task, texels)| {
+            with_lanes!(T, _zero => nodal.differentiate(rows.start + task * ROWS_PER_TASK, slopes, texels));
+        },
+    );
 }
 
 struct Lines<'a, T> {

@@ -94,7 +94,7 @@ impl<V: Lanes> Reader<'_, V> {
     pub fn along_x(&self, index: V::Index, across: V) -> [Planes<V>; 2] {
         let ([left, right], zero) = (Basis::new(across).ends(), across.splat(0.0));
         let mut found = [[zero; 5]; 2];
-        for (found, part) in found.iter_mut().zip([[zero + 1.0, zero], [zero, zero + 1.0]]) {
+        for (found, &part) in found.iter_mut().zip(&[[zero + 1.0, zero], [zero, zero + 1.0]]) {
             *found = self.weigh(index, [0, self.depth], [corner(left, part), corner(right, part)]);
         }
         found

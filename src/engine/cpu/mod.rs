@@ -39,13 +39,11 @@ use walls::Inflow;
 
 use super::ledger::Ledger;
 use super::{
-    Chain, Distortion, Engine, Filter, Layout, Link, Mixture, Nodal, Path, Plane, Sampler, Slopes, Spline, Summation,
-    Sums, Values,
+    ALL_ROWS, Chain, Distortion, Engine, Filter, Layout, Link, Mixture, Nodal, Path, Plane, Sampler, Slopes, Spline,
+    Summation, Sums, Values, rows_of,
 };
 use crate::error::Result;
 use crate::grid::{Grid, Window};
-
-const ALL_ROWS: usize = usize::MAX;
 
 pub struct CpuEngine<T> {
     layout: Layout,
@@ -70,16 +68,19 @@ impl<T: CpuReal> CpuEngine<T> {
         }
     }
 
-    /// Runs a kernel that writes `rows` of `into`, and may read any other array.
+    /// Hands a kernel `rows` of `into` to write. It may read any other array.
     fn write(
         &mut self,
         name: &'static str,
         into: Nodal,
-        rows: usize,
+        rows: Range<usize>,
         kernel: impl FnOnce(&mut Self, Grid, &mut [T]),
     ) -> Result<()> {
         let (grid, mut values) = (self.nodals[into.0].0, std::mem::take(&mut self.nodals[into.0].1));
-        self.ledger.clone().time(name, grid.x.nodes() * rows.min(grid.v.nodes()), || kernel(self, grid, &mut values));
+        let (rows, stride) = (rows_of(&grid, rows), values.len() / grid.v.nodes());
+        self.ledger.clone().time(name, grid.x.nodes() * rows.len(), || {
+            kernel(self, grid, &mut values[rows.start * stride..rows.end * stride])
+        });
         self.nodals[into.0].1 = values;
         Ok(())
     }
@@ -112,10 +113,19 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
         Ok(T::pack(self.nodals[from.0].1.clone()))
     }
 
-    fn differentiate(&mut self, from: Nodal, slopes: Slopes, into: Spline, slot: usize) -> Result<()> {
+    fn differentiate(
+        &mut self,
+        from: Nodal,
+        rows: Range<usize>,
+        slopes: Slopes,
+        into: Spline,
+        slot: usize,
+    ) -> Result<()> {
         let ((grid, values), hermite) = (&self.nodals[from.0], &mut self.splines[into.0][slot]);
         let name = if hermite.planes == 1 { "differentiate_base" } else { "differentiate" };
-        self.ledger.time(name, grid.nodes(), || differentiate::differentiate(values, slopes, hermite));
+        let rows = rows_of(grid, rows);
+        self.ledger
+            .time(name, grid.x.nodes() * rows.len(), || differentiate::differentiate(values, rows, slopes, hermite));
         Ok(())
     }
 
@@ -145,12 +155,12 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
     }
 
     fn sample(&mut self, path: &Path, submap: Link, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {
-        self.write("sample", into, rows.len(), |engine, grid, values| {
+        self.write("sample", into, rows.clone(), |engine, grid, values| {
             let ((route, splines), width) = (engine.route(path), grid.x.nodes());
             let (map, current, base) = (route.layout.map, &splines[submap.spline.0][0], &splines[base.0][0]);
             let whole =
                 Link { duration: submap.duration + path.duration(), decay: submap.decay * path.survival, ..submap };
-            let tasks = values[rows.start * width..rows.end * width].chunks_mut(ROWS_PER_TASK * width);
+            let tasks = values.chunks_mut(ROWS_PER_TASK * width);
             share(tasks.zip(rows.step_by(ROWS_PER_TASK)), |(values, first)| {
                 let (mut found, spacing) = (SubmapRow::new(width), map.x.cells as f64 / grid.x.cells as f64);
                 for (row, f) in (first..).zip(values.chunks_exact_mut(width)) {
@@ -166,9 +176,9 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
         })
     }
 
-    fn resample(&mut self, submap: Link, base: Spline, into: Nodal) -> Result<()> {
+    fn resample(&mut self, submap: Link, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {
         const ROWS: usize = 4 * ROWS_PER_TASK;
-        self.write("resample", into, ALL_ROWS, |Self { layout, splines, inflow, .. }, grid, values| {
+        self.write("resample", into, rows.clone(), |Self { layout, splines, inflow, .. }, grid, values| {
             let resampling = Resampling {
                 layout,
                 link: submap,
@@ -177,7 +187,7 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
                 inflow,
             };
             share(values.chunks_mut(ROWS * grid.x.nodes()).enumerate(), |(task, f)| {
-                resampling.resample(task * ROWS, f)
+                resampling.resample(rows.start + task * ROWS, f)
             });
         })
     }
@@ -189,10 +199,10 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
         Ok(())
     }
 
-    fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, into: Nodal) -> Result<()> {
-        self.write("convolve", into, ALL_ROWS, |engine, grid, filtered| {
+    fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, rows: Range<usize>, into: Nodal) -> Result<()> {
+        self.write("convolve", into, rows.clone(), |engine, grid, filtered| {
             let (from, values) = &engine.nodals[from.0];
-            convolve::convolve(values, from, filter, filtered, grid.x.nodes());
+            convolve::convolve(values, from, filter, (rows.start, filtered), grid.x.nodes());
         })
     }
 

@@ -66,7 +66,7 @@ fn sum_strips<V: Lanes>(zero: V, values: &[V::Real], width: usize, first: f64) -
             for row in 0..rows {
                 let f = zero.load_some(&values[row * width..][column..width]);
                 sums[0] = sums[0] + f;
-                for (sum, factor) in sums[1..].iter_mut().zip([c, c * c, c * c * c, f]) {
+                for (sum, &factor) in sums[1..].iter_mut().zip(&[c, c * c, c * c * c, f]) {
                     *sum = f.mul_add(factor, *sum);
                 }
                 sums[5] = sums[5] - f.max(zero) * f.max(zero + 1e-30).ln();

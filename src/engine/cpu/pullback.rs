@@ -10,7 +10,7 @@ use super::hermite::{Hermite, Ruler, depth};
 use super::lanes::{CpuReal, Lanes, padded, with_lanes};
 use crate::engine::ledger::Ledger;
 use crate::engine::slots::Slots;
-use crate::engine::{Chain, Layout, Sampler, Submap, Values};
+use crate::engine::{ALL_ROWS, Chain, Layout, Sampler, Submap, Values};
 use crate::error::Result;
 use crate::grid::{End, Grid, Window};
 
@@ -53,7 +53,7 @@ impl<T: CpuReal> Pullback<T> {
         let band_rows = (BAND_POINTS / width).next_multiple_of(tile_rows);
         if let Some(root) = chain.root.as_ref().filter(|root| self.root.0.assign(&[root])[0].1) {
             let hermite = self.root.1.get_or_insert_with(|| Hermite::zeros(self.layout.sample, 1));
-            differentiate(&T::view(root), self.layout.base_slopes(), hermite);
+            differentiate(&T::view(root), ALL_ROWS, self.layout.base_slopes(), hermite);
         }
         let batches: Vec<&[Submap]> =
             if chain.submaps.is_empty() { vec![&[]] } else { chain.submaps.rchunks(self.slots.capacity()).collect() };
@@ -91,7 +91,7 @@ impl<T: CpuReal> Pullback<T> {
         for (submap, &(slot, _)) in batch.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new) {
             let hermite = self.ready[slot].get_or_insert_with(|| Hermite::zeros(layout.map, layout.planes()));
             self.ledger.time("differentiate", layout.map.nodes(), || {
-                differentiate(&T::view(&submap.values), layout.slopes, hermite)
+                differentiate(&T::view(&submap.values), ALL_ROWS, layout.slopes, hermite)
             });
         }
         assigned.into_iter().map(|(slot, _)| slot).collect()
@@ -182,8 +182,8 @@ impl<T: CpuReal> Tile<T> {
                     ];
                     if ends_at_inflow {
                         let beyond = submap.x.beyond(x * submap.x.per_step, End::Inflow);
-                        for (after, before) in after.iter_mut().zip(before) {
-                            *after = rounding.if_below(beyond, before, *after);
+                        for (after, before) in after.iter_mut().zip(&before) {
+                            *after = rounding.if_below(beyond, *before, *after);
                         }
                     }
                     after[0].store(&mut xs[at..][..V::LEN]);

@@ -48,8 +48,8 @@ impl<T: CpuReal> Resampling<'_, T> {
             let up = Basis::new(zero + (position - cell as f64));
             for (k, (lower, upper)) in lower.iter().zip(&upper).enumerate() {
                 let mut planes = [zero; 5];
-                for (plane, place) in planes.iter_mut().zip(places) {
-                    if let Some(at) = place {
+                for (plane, place) in planes.iter_mut().zip(&places) {
+                    if let Some(at) = *place {
                         *plane = up.blend([lower[0][at], lower[1][at]], [upper[0][at], upper[1][at]]);
                     }
                 }

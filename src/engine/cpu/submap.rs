@@ -25,7 +25,8 @@ impl<T: CpuReal> SubmapRow<T> {
 
     #[inline(always)]
     pub fn put<V: Lanes<Real = T>>(&mut self, column: usize, planes: Planes<V>) {
-        for (plane, values) in planes.into_iter().enumerate() {
+        // An iterator that owns the array would keep it in memory, misaligned.
+        for (plane, values) in planes.iter().enumerate() {
             values.store(&mut self.values[plane * padded(self.columns) + column..][..V::LEN]);
         }
     }

@@ -3,12 +3,12 @@
 use super::differentiate::differentiate;
 use super::hermite::Hermite;
 use super::lanes::{Lanes, padded, with_lanes};
-use crate::engine::Slopes;
+use crate::engine::{ALL_ROWS, Slopes};
 use crate::grid::Grid;
 
 pub fn hermite_through(grid: Grid, values: &[f64]) -> Hermite<f64> {
     let mut hermite = Hermite::zeros(grid, 1);
-    differentiate(values, Slopes::Free, &mut hermite);
+    differentiate(values, ALL_ROWS, Slopes::Free, &mut hermite);
     hermite
 }
 

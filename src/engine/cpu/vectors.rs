@@ -169,7 +169,7 @@ macro_rules! impl_lanes {
                     let [a, b, c, d] = weights[n];
                     let ((even_low, even_high), (odd_low, odd_high)) = (a.0.interleave(c.0), b.0.interleave(d.0));
                     let ((first, second), (third, fourth)) = (even_low.interleave(odd_low), even_high.interleave(odd_high));
-                    for (quarter, part) in [first, second, third, fourth].into_iter().enumerate() {
+                    for (quarter, part) in [first, second, third, fourth].iter().enumerate() {
                         part.store_slice(&mut by_lane[n][quarter * $len..][..$len]);
                     }
                     length = length.max(4 * offsets[n] + 16);

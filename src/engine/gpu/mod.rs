@@ -26,7 +26,7 @@ use super::slots::Slots;
 use super::values::Real;
 use super::{
     Chain, Direction, Distortion, Engine, Filter, Layout, Link, Mixture, Nodal, Path, STRIP_ROWS, Sampler, Slopes,
-    Spline, Summation, Sums, Tables, Values,
+    Spline, Summation, Sums, Tables, Values, rows_of,
 };
 use crate::error::Result;
 use crate::grid::{Grid, Window, extremes};
@@ -210,9 +210,16 @@ impl<T: Real> Engine for GpuEngine<T> {
         Ok(T::pack(values))
     }
 
-    fn differentiate(&mut self, from: Nodal, slopes: Slopes, into: Spline, slot: usize) -> Result<()> {
+    fn differentiate(
+        &mut self,
+        from: Nodal,
+        rows: Range<usize>,
+        slopes: Slopes,
+        into: Spline,
+        slot: usize,
+    ) -> Result<()> {
         let Array { texels, grid, planes } = &self.nodals[from.0];
-        self.chain.stream.differentiate(texels, (grid, *planes), slopes, &self.splines[into.0].texels, slot)
+        self.chain.stream.differentiate(texels, (grid, *planes, rows), slopes, &self.splines[into.0].texels, slot)
     }
 
     fn advect(&mut self, path: &Path, submap: Link, into: Nodal) -> Result<()> {
@@ -244,7 +251,7 @@ impl<T: Real> Engine for GpuEngine<T> {
         self.chain.stream.over_rows(Shader::Sample, params, &arrays, 1, path.legs.len() + 1)
     }
 
-    fn resample(&mut self, submap: Link, base: Spline, into: Nodal) -> Result<()> {
+    fn resample(&mut self, submap: Link, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {
         let arrays = [
             (&self.nodals[into.0]).into(),
             (&self.inflow).into(),
@@ -254,7 +261,7 @@ impl<T: Real> Engine for GpuEngine<T> {
         let rows_each = self.context().dialect.resampled_rows();
         self.chain.stream.over_rows(
             Shader::Resample,
-            through(submap, Params::on(&self.layout.sample)),
+            through(submap, Params::on(&self.layout.sample).within(&rows_of(&self.layout.sample, rows))),
             &arrays,
             rows_each,
             1,
@@ -265,27 +272,26 @@ impl<T: Real> Engine for GpuEngine<T> {
         self.chain.pull_nodes((head, &self.splines[head.spline.0].texels), chain, &self.nodals[into.0].texels)
     }
 
-    fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, into: Nodal) -> Result<()> {
+    fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, rows: Range<usize>, into: Nodal) -> Result<()> {
         let weights = self.filter_texels(filter)?;
         let (from, into) = (&self.nodals[from.0], &self.nodals[into.0]);
-        let [columns, rows] = into.texels.size();
+        let (columns, rows) = (into.grid.x.nodes(), rows_of(&into.grid, rows));
         let params = Params {
             variant: filter.direction as i32,
             item_count: filter.taps as i32,
             columns: columns as i32,
-            end_row: rows as i32,
-            ..Params::on(&from.grid)
+            ..Params::on(&from.grid).within(&rows)
         };
         let invocations = match filter.direction {
-            Direction::X => [columns.div_ceil(4), rows, 1],
-            Direction::V => [columns, rows.div_ceil(4), 1],
+            Direction::X => [columns.div_ceil(4), rows.len(), 1],
+            Direction::V => [columns, rows.len().div_ceil(4), 1],
         };
         self.chain.stream.dispatch(
             Shader::Convolve,
             params,
             &[into.into(), from.into(), weights],
             invocations,
-            [columns * rows, 1],
+            [columns * rows.len(), filter.taps.div_ceil(64)],
         )
     }
 

@@ -9,7 +9,7 @@ use super::stream::Stream;
 use super::texels::Texels;
 use crate::engine::slots::Slots;
 use crate::engine::values::Real;
-use crate::engine::{Chain, Layout, Link, Origin, Sampler, Submap, Values};
+use crate::engine::{ALL_ROWS, Chain, Layout, Link, Origin, Sampler, Submap, Values};
 use crate::error::Result;
 use crate::grid::Window;
 
@@ -146,7 +146,7 @@ impl<T: Real> Pullback<T> {
             None => self.root.1.insert([Texels::on(context, grid, 1)?, Texels::on(context, grid, 1)?]),
         };
         self.stream.upload_values(root, nodal)?;
-        self.stream.differentiate(nodal, (grid, 1), self.layout.base_slopes(), spline, 0)
+        self.stream.differentiate(nodal, (grid, 1, ALL_ROWS), self.layout.base_slopes(), spline, 0)
     }
 
     /// Loads what the slots lack of `batch`, and returns its passes, newest first.
@@ -168,7 +168,7 @@ impl<T: Real> Pullback<T> {
             self.stream.upload_values(&submap.values, &self.nodal)?;
             self.stream.differentiate(
                 &self.nodal,
-                (&map, planes),
+                (&map, planes, ALL_ROWS),
                 self.layout.slopes,
                 &self.shelves[slot / shelf_size],
                 slot % shelf_size,

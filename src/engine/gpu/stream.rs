@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::marker::PhantomData;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::context::{Context, STAMP_BYTES, TRANSFER_BYTES};
@@ -10,7 +11,7 @@ use super::params::Params;
 use super::shader::Shader;
 use super::texels::Texels;
 use crate::engine::values::Real;
-use crate::engine::{Layout, Slopes, Values};
+use crate::engine::{Layout, Slopes, Values, rows_of};
 use crate::error::Result;
 use crate::grid::Grid;
 
@@ -233,7 +234,7 @@ impl<T: Real> Stream<T> {
     pub fn differentiate(
         &mut self,
         from: &Texels<T>,
-        (grid, planes): (&Grid, usize),
+        (grid, planes, rows): (&Grid, usize, Range<usize>),
         slopes: Slopes,
         into: &Texels<T>,
         slot: usize,
@@ -243,7 +244,7 @@ impl<T: Real> Stream<T> {
             first_layer: (slot * planes) as i32,
             planes: planes as i32,
             variant: slopes as i32,
-            ..Params::on(grid)
+            ..Params::on(grid).within(&rows_of(grid, rows))
         };
         self.over_rows(shader, params, &[into.into(), from.into()], 4, planes)
     }

@@ -144,7 +144,7 @@ impl Picture {
 
     pub fn save(&self, path: &Path) -> Result<()> {
         let draft = Draft::write(path, |file| {
-            let encoder = PngEncoder::new_with_quality(file, CompressionType::Level(1), FilterType::Up);
+            let encoder = PngEncoder::new_with_quality(file, CompressionType::Fast, FilterType::Up);
             let written = encoder.write_image(
                 self.pixels.as_flattened(),
                 self.width as u32,
