@@ -1,4 +1,4 @@
-//! Solves the 1D+1V Vlasov–Poisson and Boltzmann equations with BGK collisions by the characteristic mapping method.
+//! Solves the 1D+1V Vlasov–Poisson and Boltzmann equations with collisions by the characteristic mapping method.
 //!
 //! Load a [`Case`], step a [`Simulation`] of it, and sample any [`Window`] of phase space, however small:
 //!
@@ -36,6 +36,8 @@ mod lagrange;
 mod memory;
 mod output;
 mod physics;
+#[cfg(feature = "python")]
+mod python;
 mod random;
 mod run;
 mod simulation;

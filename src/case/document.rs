@@ -11,6 +11,9 @@ use toml::{Table, Value};
 
 use crate::error::{Error, Result};
 
+/// Files that are held in memory, by the name that the case gives them.
+pub type Attachments = BTreeMap<String, Arc<[u8]>>;
+
 #[derive(Debug, Clone)]
 pub struct Document {
     pub name: String,
@@ -19,8 +22,7 @@ pub struct Document {
     pub table: Table,
     /// Each overridden path, and the flag that set it.
     pub overridden: Vec<(String, String)>,
-    /// Files that are held in memory, by the name that the case gives them.
-    pub attachments: BTreeMap<String, Arc<[u8]>>,
+    pub attachments: Attachments,
     file: String,
     text: String,
 }

@@ -20,7 +20,7 @@ mod tests;
 
 use std::path::Path;
 
-use document::Document;
+use document::{Attachments, Document};
 use needs::Needs;
 pub use numerics::{Detail, MIN_CELLS, Method, Numerics, Regime, Scheme, parse_size};
 pub use overrides::Override;
@@ -65,7 +65,7 @@ impl Case {
     /// # Errors
     /// If the text is not a valid case.
     pub fn from_toml(text: &str) -> Result<Self> {
-        schema::read(Document::parse("case", "case", text, Path::new(""))?)
+        Self::from_parts(Path::new(""), Some(text), Attachments::new(), &[])
     }
 
     /// The same case with one key (`"numerics.dt"`) or parameter (`"alpha"`) changed, as `--set` does.
@@ -84,8 +84,20 @@ impl Case {
     }
 
     pub(crate) fn load_with(name_or_path: &Path, overrides: &[Override]) -> Result<Self> {
+        Self::from_parts(name_or_path, None, Attachments::new(), overrides)
+    }
+
+    /// From `text` if there is any, else from `name_or_path`.
+    pub(crate) fn from_parts(
+        name_or_path: &Path,
+        text: Option<&str>,
+        attachments: Attachments,
+        overrides: &[Override],
+    ) -> Result<Self> {
         let typed = name_or_path.to_string_lossy();
-        let mut document = if let Some(text) = builtin::find(&typed) {
+        let mut document = if let Some(text) = text {
+            Document::parse("case", "case", text, Path::new(""))?
+        } else if let Some(text) = builtin::find(&typed) {
             Document::parse(&typed, &typed, text, Path::new(""))?
         } else if name_or_path.is_dir() {
             refuse!("{typed} is a folder, not a case: to repeat a run, give its case.toml");
@@ -96,15 +108,7 @@ impl Case {
         } else {
             refuse!("`{typed}` is neither a file nor a built-in case: {}", suggest(&typed, builtin::names()));
         };
-        overrides.iter().try_for_each(|change| document.apply(change))?;
-        schema::read(document)
-    }
-
-    /// From TOML text whose files, if it names any of `attachments`, are those bytes.
-    #[cfg(feature = "python")]
-    pub(crate) fn from_parts(text: &str, attachments: Vec<(String, Vec<u8>)>, overrides: &[Override]) -> Result<Self> {
-        let mut document = Document::parse("case", "case", text, Path::new(""))?;
-        document.attachments.extend(attachments.into_iter().map(|(name, bytes)| (name, bytes.into())));
+        document.attachments = attachments;
         overrides.iter().try_for_each(|change| document.apply(change))?;
         schema::read(document)
     }

@@ -184,7 +184,9 @@ impl Reader<'_> {
                 .map(|(reason, _)| reason);
             self.raised.push(format!("grid {} for {}", size_text(grid), reasons.collect::<Vec<_>>().join(" and ")));
         }
-        let plain = grid.map(|cells| cells.saturating_mul(2));
+        // The edge that a wall cuts is as sharp as the base is fine in v.
+        let plain = [2, if self.needs.scales.sheath_wavenumber > 0.0 { 3 } else { 2 }];
+        let plain = [0, 1].map(|axis| grid[axis].saturating_mul(plain[axis]));
         let sample =
             given_sample.optional(size)?.unwrap_or([plain[0], plain[1].max(round_cells(sample_in_v).min(2 * most))]);
         if !given_sample.exists() && sample != plain {

@@ -8,7 +8,7 @@ use super::console::print;
 use super::options::{CaseOptions, RunOptions};
 use crate::case::{Override, Regime};
 use crate::error::Result;
-use crate::output::files::plain_name;
+use crate::output::files::usual_folder;
 use crate::output::folder::Folder;
 use crate::output::summary::Summary;
 use crate::text::short;
@@ -30,7 +30,7 @@ pub struct Start {
 impl Start {
     pub fn execute(self) -> Result<()> {
         let case = self.case.load(&[], &[])?;
-        let default_folder = self.overwrite.then(|| PathBuf::from("runs").join(plain_name(case.name())));
+        let default_folder = self.overwrite.then(|| usual_folder(case.name()));
         let (device, out) = (self.options.device.device(), self.out.or(default_folder));
         let (folder, summary) =
             self.options.drive(|driver| driver.start(case, &device, out.as_deref(), self.overwrite))?;

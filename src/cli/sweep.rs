@@ -13,10 +13,9 @@ use crate::grid::max_abs;
 use crate::output::files::{self, plain_name};
 use crate::output::folder::Folder;
 use crate::output::plot::{Chart, Series, draw_charts};
-use crate::output::store::is_same_problem;
-use crate::output::summary::{Status, Summary};
+use crate::output::summary::Summary;
 use crate::output::tables::{Columns, write_table};
-use crate::run::stored::read_case;
+use crate::run::member::folder_name;
 
 const MAX_RUNS: usize = 10_000;
 
@@ -115,11 +114,7 @@ impl Sweep {
         let member = |values: Vec<String>| {
             let settings: Vec<String> =
                 self.vary.iter().zip(&values).map(|((key, _), value)| format!("{key}={value}")).collect();
-            let (typed, plain) = (settings.join("_"), plain_name(&settings.join("_")));
-            // Names that had to be changed could collide, and a checksum keeps them apart.
-            let name =
-                if plain == typed { plain } else { format!("{plain}-{:08x}", crc32fast::hash(typed.as_bytes())) };
-            Member { values, label: settings.join(", "), name }
+            Member { values, label: settings.join(", "), name: folder_name(&settings) }
         };
         Ok(combinations.into_iter().map(member).collect())
     }
@@ -135,44 +130,18 @@ impl Sweep {
     fn run(&self, member: &Member, out: &Path) -> Result<()> {
         let (folder, redo) = (&Folder(out.join(&member.name)), redo_path(out, member));
         let (case, device) = (self.case_of(member)?, &self.options.device);
-        let announce = |what: &str| {
-            if !self.options.quiet {
-                note(format!("{}: {what}", member.label))
-            }
-        };
-        if redo.exists() || !folder.holds_run() {
-            announce("starting");
-            let outcome = self.options.drive(|driver| driver.start(case, &device.device(), Some(&folder.0), true));
-            // A run that was refused has replaced nothing.
-            if !matches!(outcome, Err(Error::Input(_))) {
-                files::remove(&redo)?;
-            }
-            return outcome.map(drop);
+        if !redo.exists() {
+            return self.options.drive(|driver| driver.complete(&member.label, case, folder, device.device.as_ref()));
         }
-        let (earlier, text) = read_case(folder)?;
-        // A search for a tolerance has replaced the resolution that it started from.
-        let case = if case.numerics.tol.is_some() && case.t_end() == earlier.t_end() {
-            case.resolved_as(&earlier)
-        } else {
-            case
-        };
-        let schedule = |case: &Case| [case.numerics.dt, case.numerics.snapshot_every];
-        if !earlier.initial_files().eq(case.initial_files()) {
-            refuse!(
-                "{} holds a run of another initial file: add --overwrite, or choose another --out",
-                folder.0.display()
-            );
-        } else if !is_same_problem(&text, &case.to_toml()) || schedule(&earlier) != schedule(&case) {
-            refuse!("{} holds a run with other settings: add --overwrite, or choose another --out", folder.0.display());
+        let outcome = self.options.drive(|driver| {
+            driver.observer.tell(&format!("{}: starting", member.label));
+            driver.start(case, &device.device(), Some(&folder.0), true)
+        });
+        // A run that was refused has replaced nothing.
+        if !matches!(outcome, Err(Error::Input(_))) {
+            files::remove(&redo)?;
         }
-        if Summary::read(folder).is_some_and(|summary| summary.status == Status::Finished && summary.t == case.t_end())
-        {
-            announce("already finished");
-            return Ok(());
-        }
-        announce("resuming");
-        let end = Override::flag("--t-end", "numerics.t_end", &case.t_end().to_string());
-        self.options.drive(|driver| driver.resume(folder, &[end], device.device.as_ref())).map(drop)
+        outcome.map(drop)
     }
 
     /// Writes the table and the plot from what all shards have left on disk so far.

@@ -1,11 +1,29 @@
-//! The columns of `diagnostics.csv` that only some cases have.
+//! The columns of `diagnostics.csv`, each as its name and its value.
 
 use crate::case::Case;
 use crate::physics::budget::Channel;
-use crate::simulation::diagnostics::Accounts;
+use crate::simulation::diagnostics::{Accounts, Diagnostics};
+use crate::simulation::schedule::tidy;
 use crate::solver::Observation;
 
-/// Each one's name and value.
+pub fn common(row: &Diagnostics) -> [(&'static str, f64); 11] {
+    let Diagnostics { t, mass, momentum, e_kin, e_pot, e_tot, l2, entropy, f_min, f_max, submaps, .. } = *row;
+    [
+        ("t", tidy(t)),
+        ("mass", mass),
+        ("momentum", momentum),
+        ("e_kin", e_kin),
+        ("e_pot", e_pot),
+        ("e_tot", e_tot),
+        ("l2", l2),
+        ("entropy", entropy),
+        ("f_min", f_min),
+        ("f_max", f_max),
+        ("submaps", submaps as f64),
+    ]
+}
+
+/// Those that only some cases have, which come last.
 pub fn optional(case: &Case, accounts: &Accounts, observation: &Observation) -> Vec<(String, f64)> {
     let mut columns = Vec::new();
     columns.extend(case.drive.is_some().then(|| ("work".to_owned(), accounts.latest.work)));

@@ -137,6 +137,11 @@ pub fn check_writable(path: &Path) -> Result<()> {
     Draft::of(path, &[]).map(drop).map_err(|error| Error::Input(error.to_string()))
 }
 
+/// `runs/name`
+pub fn usual_folder(name: &str) -> PathBuf {
+    Path::new("runs").join(plain_name(name))
+}
+
 /// Creates the first of `runs/name`, `runs/name-2`, ... that does not exist.
 pub fn fresh_folder(name: &str) -> Result<PathBuf> {
     let (parent, name) = (Path::new("runs"), plain_name(name));

@@ -1,6 +1,6 @@
 //! A run's files. Nothing here knows a device.
 
-mod columns;
+pub mod columns;
 mod dispersion;
 pub mod figures;
 pub mod files;

@@ -11,7 +11,6 @@ use super::{columns, files};
 use crate::case::Case;
 use crate::error::{Error, Result, refuse};
 use crate::simulation::diagnostics::{Accounts, MODES, field_modes};
-use crate::simulation::schedule::tidy;
 use crate::solver::Observation;
 
 /// The length and the checksum of a table so far.
@@ -90,45 +89,31 @@ impl StepTables {
         (accounts, observation): (&Accounts, &Observation),
         marks: [Mark; 2],
     ) -> Result<Self> {
-        const COLUMNS: &str = "t,mass,momentum,e_kin,e_pot,e_tot,l2,entropy,f_min,f_max,submaps";
+        let common = columns::common(&accounts.latest).map(|(name, _)| name).join(",");
         let optional: String =
             columns::optional(case, accounts, observation).iter().map(|(name, _)| format!(",{name}")).collect();
         let modes: String = (1..=MODES).map(|mode| format!(",e{mode}_re,e{mode}_im")).collect();
         let logs = [
-            Log::open(folder.diagnostics(), marks[0], &format!("{COLUMNS}{optional}"))?,
+            Log::open(folder.diagnostics(), marks[0], &format!("{common}{optional}"))?,
             Log::open(folder.modes(), marks[1], &format!("t{modes}"))?,
         ];
         let (path, mut header) = (folder.diagnostics(), String::new());
         File::open(&path)
             .and_then(|file| BufReader::new(file).read_line(&mut header))
             .map_err(|cause| Error::reading(&path, cause))?;
-        Ok(Self { logs, optional_columns: header.trim_start_matches(COLUMNS).matches(',').count() })
+        Ok(Self { logs, optional_columns: header.trim_start_matches(&common).matches(',').count() })
     }
 
     pub fn append(&mut self, case: &Case, accounts: &Accounts, observation: &Observation) -> Result<()> {
-        let row = &accounts.latest;
+        let [t, integrals @ .., submaps] = columns::common(&accounts.latest).map(|(_, value)| value);
         let cells = |values: &[f64]| values.iter().map(|value| format!(",{value:e}")).collect::<String>();
-        let integrals = cells(&[
-            row.mass,
-            row.momentum,
-            row.e_kin,
-            row.e_pot,
-            row.e_tot,
-            row.l2,
-            row.entropy,
-            row.f_min,
-            row.f_max,
-        ]);
         let optional: Vec<f64> = columns::optional(case, accounts, observation)
             .iter()
             .take(self.optional_columns)
             .map(|(_, value)| *value)
             .collect();
-        let (t, modes) = (
-            tidy(row.t),
-            field_modes(&observation.field.e_field[..observation.x.cells]).take(MODES).collect::<Vec<_>>(),
-        );
-        self.logs[0].append(format!("{t}{integrals},{}{}", row.submaps, cells(&optional)))?;
+        let modes: Vec<[f64; 2]> = field_modes(&observation.field.e_field[..observation.x.cells]).take(MODES).collect();
+        self.logs[0].append(format!("{t}{},{submaps}{}", cells(&integrals), cells(&optional)))?;
         self.logs[1].append(format!("{t}{}", cells(modes.as_flattened())))
     }
 

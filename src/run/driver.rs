@@ -36,13 +36,10 @@ pub trait Observer {
     fn warn(&mut self, message: &str);
     /// News that is no warning.
     fn tell(&mut self, message: &str);
-    /// Called at every step, even of a run that leaves no files.
-    fn poll(&mut self) {}
 }
 
 impl Listener for Driver<'_> {
     fn stepped(&mut self) -> Result<()> {
-        self.observer.poll();
         if self.stop.load(Ordering::Relaxed) {
             Err(Error::Interrupted("interrupted in the search for the tolerance".to_owned()))
         } else {
@@ -212,7 +209,6 @@ impl Driver<'_> {
             recorder.record(simulation, self.checkpoint_seconds)?;
         }
         while !simulation.is_finished() {
-            self.observer.poll();
             if self.stop.load(Ordering::Relaxed) {
                 return Err(Error::Interrupted(format!("interrupted at t = {}", short(simulation.diagnostics().t))));
             }

@@ -20,7 +20,7 @@ fn mistakes_in_a_case_file_are_pointed_at() {
         ("dt = 0.05", "dt = 0.05\ncfl = 2", &["keep one"]),
         ("grid = 128", "grid = 128.5", &["case.toml:21:8", "whole number"]),
         ("k = 0.5", "k = −0.5", &["case.toml:9", "minus sign"]),
-        ("\"periodic\"", "\"inflow\"", &["boltzmann"]),
+        ("\"periodic\"", "\"absorb\"", &["did you mean `absorbing`"]),
         ("t_end = 30", "", &["`numerics.t_end` is missing"]),
     ];
     for (right, wrong, phrases) in mistakes {

@@ -124,14 +124,10 @@ fn a_device_that_fails_in_mid_run_leaves_it_resumable() {
     let lab = Lab::new();
     let line = format!("{SMALL} --device {}", adapter());
     lab.run("whole", &line);
-    // The counts land in the first snapshot, in plain steps and in remaps.
-    for (fault, cause) in [
-        ("lose:7", "device"),
-        ("lose:60", "lost"),
-        ("lose:61", "lost"),
-        ("lose:150", "lost"),
-        ("memory:100", "out of memory"),
-    ] {
+    // The counts land in plain steps, in remaps and in snapshots.
+    let losses = [20, 21, 37, 50].map(|count| (format!("lose:{count}"), "device"));
+    let drops = (24..32).map(|count| (format!("drop:{count}"), "dropped work"));
+    for (fault, cause) in losses.into_iter().chain(drops).chain([("memory:40".to_owned(), "out of memory")]) {
         finish(lab.command(&format!("{line} --out run --overwrite")).env("CMM_GPU_FAULT", fault))
             .expect(1, &[cause, "cmm-gpu resume run"]);
         lab.ok("resume run");
@@ -146,11 +142,45 @@ fn the_benchmark_counts_one_readback_a_step() {
         let report: serde_json::Value =
             serde_json::from_str(&lab.ok(&format!("bench --grid 64 --sample 128 --json --device {device}")).stdout)
                 .unwrap();
-        assert_eq!([&report["readbacks_per_step"], &report["dispatches_per_step"]], [readbacks, 5]);
+        assert_eq!([&report["readbacks_per_step"], &report["dispatches_per_step"]], [readbacks, 2 + readbacks]);
         let kernels = report["kernels"].as_array().unwrap();
         assert!(
-            kernels.len() == 10 && kernels.iter().all(|kernel| kernel["bytes"].as_f64().unwrap() > 0.0),
+            kernels.len() >= 12
+                && kernels
+                    .iter()
+                    .all(|kernel| ["bytes", "seconds"].iter().all(|key| kernel[key].as_f64().unwrap() > 0.0)),
             "{report}"
         );
     }
+}
+
+#[test]
+fn auto_passes_over_an_adapter_that_fails_and_says_why() {
+    let lab = Lab::new();
+    lab.run("run", &format!("{SMALL} --device {}", adapter()));
+    let name = lab.summary("run")["device"].as_str().unwrap().to_owned();
+    for (fault, cause) in [("shader:0", "shader cannot be built"), ("room:1", "device memory"), ("lose:0", "lost")] {
+        let faulty = |device: &str| {
+            finish(
+                lab.command(&format!("{SMALL} --device {device}"))
+                    .env("WGPU_ADAPTER_NAME", &name)
+                    .env("CMM_GPU_FAULT", fault),
+            )
+        };
+        faulty("auto").expect(0, &["native CPU engine", &format!("because {name} failed"), cause]);
+        assert!(faulty(&adapter()).code > Some(0));
+    }
+}
+
+#[test]
+fn check_passes_in_the_shaders_that_hardware_gets_and_fails_on_a_device_that_drops_work() {
+    let (lab, line) = (Lab::new(), format!("check --device {}", adapter()));
+    let report = finish(lab.command(&line).env("CMM_GPU_SHADERS", "portable")).expect(0, &[]).stdout;
+    assert!(report.contains("portable shaders") && report.matches(" ok").count() >= 15, "{report}");
+    assert!(
+        finish(lab.command(&line).env("CMM_GPU_FAULT", "drop:3"))
+            .expect(1, &["checks failed"])
+            .stdout
+            .contains("FAILED")
+    );
 }

@@ -5,8 +5,10 @@ mod bad_input;
 mod devices;
 mod folders;
 mod guards;
+mod models;
 mod outputs;
 mod plasma;
+mod resolution;
 mod restart;
 mod shocks;
 mod support;
@@ -14,4 +16,5 @@ mod sweep;
 mod users_files;
 #[cfg(all(target_os = "linux", feature = "viewer"))]
 mod viewer;
+mod walls;
 mod zoom;

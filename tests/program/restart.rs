@@ -2,7 +2,7 @@
 
 use crate::support::*;
 
-const LONG: &str = "--case landau --grid 32x64 --sample 64x128 --dt 0.1 --t-end 40 --snapshot-every 8";
+const LONG: &str = "--case landau --fields-every 1 --grid 32x64 --sample 64x128 --dt 0.1 --t-end 40 --snapshot-every 8";
 
 fn rows(lab: &Lab, run: &str) -> usize {
     std::fs::read(lab.path(run).join("diagnostics.csv")).map_or(0, |bytes| bytes.split(|&byte| byte == b'\n').count())
@@ -17,6 +17,9 @@ fn an_extended_run_equals_an_unbroken_one() {
         "landau --kn 1e-4",
         "landau --full-chain --scheme exp",
         "ion_acoustic --kn 5 --set drive.e_field=1e-3*sin(x/2-t)",
+        "landau --chain-depth 2 --remap-tol 1e-7 --set collisions.bgk.rate=rho --set collisions.krook.rate=0.1 --set source.f=maxwellian(0.1*t,0,1)",
+        "driven_wave --set nu=1e-3 --set drive.random.modes=[1] --set drive.random.amplitude=0.1 --set correlation_time=5",
+        "sheath --kn 20",
     ];
     let mut variants: Vec<String> =
         devices().iter().flat_map(|device| cases.map(|case| format!("{case} --device {device}"))).collect();
@@ -148,7 +151,7 @@ fn a_file_that_cannot_be_written_leaves_the_run_resumable() {
 #[test]
 fn a_disk_that_fills_in_mid_row_leaves_the_run_resumable() {
     let lab = Lab::new();
-    let many_rows = "--case landau --grid 16x64 --sample 16x64 --dt 0.01 --t-end 20 --snapshot-every 4 --device cpu";
+    let many_rows = "--case landau --fields-every inf --grid 16x64 --sample 16x64 --dt 0.01 --t-end 20 --snapshot-every 4 --device cpu";
     lab.run("whole", many_rows);
     for (kibibytes, run) in [(200, "late"), (4, "early")] {
         lab.under(&format!("trap '' XFSZ; ulimit -f {kibibytes}"), &format!("{many_rows} --out {run}"))
@@ -183,18 +186,7 @@ fn overwrite_removes_only_what_a_run_wrote() {
 #[test]
 fn a_run_stored_in_format_1_opens_zooms_and_resumes() {
     let lab = Lab::new();
-    for folder in ["", "chain/", "snapshots/"] {
-        for file in std::fs::read_dir(data("format-1").join(folder))
-            .unwrap()
-            .map(Result::unwrap)
-            .filter(|file| file.path().is_file())
-        {
-            lab.write(
-                &format!("run/{folder}{}", file.file_name().to_str().unwrap()),
-                std::fs::read(file.path()).unwrap(),
-            );
-        }
-    }
+    lab.unpack("format-1");
     for time in 0..3 {
         lab.ok(&format!(
             "zoom run --time {time} --center 2*pi-pi/16,-pi/16 --size 4*pi,8*pi --pixels 32x64 -o zoom.nc --device cpu"
@@ -209,4 +201,36 @@ fn a_run_stored_in_format_1_opens_zooms_and_resumes() {
     assert!(!lab.ok("resume run --t-end 3").stderr.contains("going on from"));
     assert!(lab.text("run/diagnostics.csv").starts_with(&before) && lab.figure("run", "steps") == 30.0);
     assert_below(lab.e_pot_error("run", &data("landau_kn1.csv")), 1e-2, "e_pot");
+}
+
+#[test]
+fn a_gas_stored_in_format_1_goes_on_between_its_open_ends_and_spares_a_users_files() {
+    let lab = Lab::new();
+    lab.unpack("format-1-fluid");
+    lab.write("run/fields.nc", "mine");
+    lab.ok("zoom run --center 0.5-1/128,-10/64 --size 1,20 --pixels 64 -o zoom.nc --device cpu");
+    assert_below(max_difference(&lab.variable("zoom.nc", "f"), &lab.variable("run/snapshots/0001.nc", "f")), 2e-6, "f");
+    assert_eq!(lab.ok("resume run --t-end 0.08 --quiet").stderr, "");
+    lab.run("whole", "--case run/case.toml");
+    let [found, expected] = ["run", "whole"].map(|run| lab.variable(&format!("{run}/snapshots/0002.nc"), "rho"));
+    assert_below(max_difference(&found, &expected), 1e-3, "rho");
+    assert!(lab.text("run/fields.nc") == "mine" && lab.column("run/diagnostics.csv", "t").last() == Some(&0.08));
+    lab.fails("--case sod --out run --overwrite", 2, &["did not write"]);
+}
+
+#[test]
+fn a_run_stored_in_format_2_opens_zooms_and_resumes() {
+    let lab = Lab::new();
+    lab.unpack("format-2");
+    for (species, reach) in [("electron", 7.0), ("ion", 0.8)] {
+        let window = format!("--center 2.5-2.5/16,-{reach}/64 --size 5,2*{reach} --pixels 16x64");
+        lab.ok(&format!("zoom run --species {species} {window} -o zoom.nc --device cpu"));
+        let [found, stored] =
+            [lab.variable("zoom.nc", "f"), lab.variable("run/snapshots/0002.nc", &format!("f_{species}"))];
+        assert_below(max_difference(&found, &stored), 2e-5, species);
+    }
+    assert!(!lab.ok("resume run --t-end 3").stderr.contains("going on from"));
+    lab.run("whole", "--case run/case.toml");
+    assert_below(lab.relative_error("run", &lab.path("whole/diagnostics.csv")), 1e-3, "e_pot");
+    assert_eq!(lab.variable("run/fields.nc", "t").len(), 31);
 }

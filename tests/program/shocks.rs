@@ -31,10 +31,6 @@ fn exact_density(left: State, right: State, speed: f64) -> f64 {
     }
 }
 
-fn mean_difference(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| (a - b).abs()).sum::<f64>() / a.len() as f64
-}
-
 const TUBE: &str = "--case sod --grid 256x64 --sample 512x64 --snapshot-every inf";
 
 #[test]

@@ -21,6 +21,11 @@ pub fn data(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(name)
 }
 
+/// A file of a case whose answer is known.
+pub fn known(name: &str, extension: &str) -> PathBuf {
+    data("cases").join(name).with_extension(extension)
+}
+
 /// A working folder for one test. It is kept if the test fails.
 pub struct Lab(PathBuf);
 
@@ -77,6 +82,49 @@ impl Lab {
         self.ok(&format!("{line} {device} --out {out} --overwrite"))
     }
 
+    /// Runs a case whose answer is known into `run`. It must raise no warning.
+    #[track_caller]
+    pub fn run_known(&self, name: &str, options: &str) -> Outcome {
+        self.write("known.toml", std::fs::read(known(name, "toml")).unwrap());
+        let outcome = self.run("run", &format!("--case known.toml --no-plots {options}"));
+        assert!(!outcome.stderr.contains("warning"), "{name}: {}", outcome.stderr);
+        outcome
+    }
+
+    /// Copies a stored run of tests/data to `run`.
+    pub fn unpack(&self, fixture: &str) {
+        for folder in ["", "chain/", "snapshots/"] {
+            for file in std::fs::read_dir(data(fixture).join(folder))
+                .unwrap()
+                .map(Result::unwrap)
+                .filter(|file| file.path().is_file())
+            {
+                self.write(
+                    &format!("run/{folder}{}", file.file_name().to_str().unwrap()),
+                    std::fs::read(file.path()).unwrap(),
+                );
+            }
+        }
+    }
+
+    /// The message of a run's first warning of this kind.
+    #[track_caller]
+    pub fn warning(&self, run: &str, kind: &str) -> String {
+        let all = &self.summary(run)["warnings"];
+        let found = all.as_array().unwrap().iter().find(|warning| warning["kind"] == kind);
+        found.unwrap_or_else(|| panic!("no {kind} in {all}"))["message"].as_str().unwrap().to_owned()
+    }
+
+    /// A snapshot's variable at `points`.
+    pub fn profile_at(&self, file: &str, name: &str, points: &[f64]) -> Vec<f64> {
+        interpolate(&self.variable(file, "x"), &self.variable(file, name), points)
+    }
+
+    /// [`Self::e_pot_error`] over the table's peak.
+    pub fn relative_error(&self, run: &str, table: &Path) -> f64 {
+        self.e_pot_error(run, table) / column(table, "e_pot").into_iter().fold(0.0, f64::max)
+    }
+
     pub fn read(&self, name: &str) -> Vec<u8> {
         std::fs::read(self.path(name)).unwrap_or_else(|cause| panic!("{name}: {cause}"))
     }
@@ -114,17 +162,10 @@ impl Lab {
     /// The greatest difference of a run's e_pot from a table's, by cubic interpolation to the table's times.
     pub fn e_pot_error(&self, run: &str, table: &Path) -> f64 {
         let [times, values] = ["t", "e_pot"].map(|name| self.column(&format!("{run}/diagnostics.csv"), name));
-        let at = |t: f64| {
-            let first = times.partition_point(|&time| time < t).saturating_sub(2).min(times.len() - 4);
-            let weight = |j: usize| {
-                (first..first + 4).filter(|&k| k != j).map(|k| (t - times[k]) / (times[j] - times[k])).product::<f64>()
-            };
-            (first..first + 4).map(|j| weight(j) * values[j]).sum::<f64>()
-        };
         let rows =
             column(table, "t").into_iter().zip(column(table, "e_pot")).filter(|(t, _)| t <= times.last().unwrap());
-        let (found, expected): (Vec<f64>, Vec<f64>) = rows.map(|(t, e_pot)| (at(t), e_pot)).unzip();
-        max_difference(&found, &expected)
+        let (points, expected): (Vec<f64>, Vec<f64>) = rows.unzip();
+        max_difference(&interpolate(&times, &values, &points), &expected)
     }
 
     /// The greatest difference of a NetCDF file's f from a table of x, v and f at some of its points.
@@ -155,7 +196,7 @@ impl Lab {
         let snapshots = |run: &str| std::fs::read_dir(self.path(run).join("snapshots")).unwrap().count();
         assert_eq!(snapshots(first), snapshots(second));
         let files = (0..snapshots(first)).map(|index| format!("snapshots/{index:04}.nc"));
-        for file in files.chain(["diagnostics.csv", "modes.csv"].map(str::to_owned)) {
+        for file in files.chain(["diagnostics.csv", "modes.csv", "fields.nc"].map(str::to_owned)) {
             assert!(self.read(&format!("{first}/{file}")) == self.read(&format!("{second}/{file}")), "{file} differs");
         }
     }
@@ -210,7 +251,27 @@ pub fn max_difference(a: &[f64], b: &[f64]) -> f64 {
 }
 
 #[track_caller]
+pub fn mean_difference(a: &[f64], b: &[f64]) -> f64 {
+    assert!(max_difference(a, b).is_finite());
+    a.iter().zip(b).map(|(a, b)| (a - b).abs()).sum::<f64>() / a.len() as f64
+}
+
+/// The cubics through `values` at `nodes`, at `points`.
+pub fn interpolate(nodes: &[f64], values: &[f64], points: &[f64]) -> Vec<f64> {
+    let at = |&point: &f64| {
+        let first = nodes.partition_point(|&node| node < point).saturating_sub(2).min(nodes.len() - 4);
+        let weight = |j: usize| {
+            (first..first + 4).filter(|&k| k != j).map(|k| (point - nodes[k]) / (nodes[j] - nodes[k])).product::<f64>()
+        };
+        (first..first + 4).map(|j| weight(j) * values[j]).sum()
+    };
+    points.iter().map(at).collect()
+}
+
+/// With `--nocapture` it shows how near each bound is.
+#[track_caller]
 pub fn assert_below(value: f64, bound: f64, what: &str) {
+    println!("{}: {value:.1e} of {bound:.1e}: {what}", std::panic::Location::caller());
     assert!(value <= bound, "{what}: {value:e} is above {bound:e}");
 }
 

@@ -18,7 +18,7 @@ use crate::physics::collisions::Form;
 use crate::solver::Profile;
 
 const LEAST_CELLS: usize = 32;
-/// A step grid that falls short grows to half the map grid in x, or to this if the map grid has as many.
+/// A step grid that falls short grows to this in x, if the map grid has as many.
 const AMPLE_CELLS: usize = 128;
 /// The waves of the initial state and of the drive have at most this many radians a cell.
 const MAX_PHASE: f64 = 0.45;
@@ -163,7 +163,8 @@ impl Kinetic {
         // The base has errors of its own, which no finer step grid than the map's would mend.
         let is_missed = missed > (0.25 * allowed).max(floor) || drift > self.remap_tol.max(1e-5);
 
-        let needs_x = beyond > 2.0 * allowed && grid.x != layout.sample.x;
+        let needs_x = beyond > 2.0 * allowed && grid.x != layout.sample.x
+            || is_missed && grid.x.cells < layout.map.x.cells.min(AMPLE_CELLS).min(layout.sample.x.cells);
         let is_short = is_missed && grid.v.cells < layout.map.v.cells
             || drift > (10.0 * self.remap_tol).max(1e-5)
             || is_too_cold

@@ -1,0 +1,28 @@
+"""Solves 1D+1V Vlasov–Poisson and Boltzmann equations by the characteristic mapping method.
+
+>>> run = cmm_gpu.run("landau", kn=10, t_end=10)  # doctest: +SKIP
+>>> run.diagnostics["e_pot"].plot()  # doctest: +SKIP
+
+Bad input raises ValueError, a run that fails raises RuntimeError, and a doubt about a result is a ResultWarning.
+"""
+
+from ._case import Case, cases
+from ._job import ResultWarning
+from ._native import __version__
+from ._run import Run, open, resume, run
+from ._simulation import Simulation, State
+from ._sweep import sweep
+
+__all__ = [
+    "Case",
+    "ResultWarning",
+    "Run",
+    "Simulation",
+    "State",
+    "__version__",
+    "cases",
+    "open",
+    "resume",
+    "run",
+    "sweep",
+]

@@ -1,0 +1,125 @@
+"""Results as xarray objects."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.io import netcdf_file
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from . import _native
+
+_LONG_NAMES = {
+    "t": "time",
+    "x": "position",
+    "v": "velocity",
+    "mass_": "mass brought in by",
+    "energy_flux_": "outward flux of kinetic energy at",
+    "particle_flux_": "outward flux of particles at",
+    "energy_": "energy brought in by",
+    "particles_": "number of particles of",
+    "particles": "number of particles",
+    "mass": "mass",
+    "momentum": "momentum",
+    "e_kin": "kinetic energy",
+    "e_pot": "electric energy",
+    "e_tot": "total energy",
+    "e_electrons": "free energy of the Boltzmann electrons",
+    "l2": "L² norm of f",
+    "entropy": "entropy",
+    "f_min": "least f",
+    "f_max": "greatest f",
+    "submaps": "submaps in the chain",
+    "work": "work done by the drive",
+}
+
+Frame = tuple[tuple[float, float], tuple[float, float], tuple[int, int]]
+
+
+def named(name: str, dimensions: str | tuple[str, ...], values: Any) -> xr.Variable:
+    """A coordinate, or a column of diagnostics.csv, with its long name."""
+    stem = next((stem for stem in _LONG_NAMES if stem.endswith("_") and name.startswith(stem)), name)
+    long_name = f"{_LONG_NAMES.get(stem, name)} {name[len(stem) :].replace('_', ', ', 1)}".strip()
+    return xr.Variable(dimensions, values, {"long_name": long_name})
+
+
+def read_diagnostics(folder: Path) -> xr.Dataset:
+    text = (folder / "diagnostics.csv").read_text()
+    # A run that is still going may have left half a row.
+    header, *rows = text[: text.rfind("\n")].splitlines()
+    columns = np.loadtxt(rows, delimiter=",", ndmin=2).T
+    return xr.Dataset({name: named(name, "t", column) for name, column in zip(header.split(","), columns, strict=True)})
+
+
+class _Stack(BackendArray):
+    """One variable of many snapshots. A file is read when its time is asked for."""
+
+    def __init__(self, paths: list[Path], name: str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        self.paths, self.name, self.shape, self.dtype = paths, name, (len(paths), *shape), dtype
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
+
+    def _read(self, key: tuple[int | slice, ...]) -> NDArray[Any]:
+        def part(path: Path) -> NDArray[Any]:
+            with netcdf_file(path) as file:
+                return np.array(file.variables[self.name][key[1:]], self.dtype)
+
+        chosen = self.paths[key[0]]
+        if isinstance(chosen, Path):
+            return part(chosen)
+        return np.stack([part(path) for path in chosen]) if chosen else np.empty(self.shape, self.dtype)[key]
+
+
+def read_snapshots(folder: Path) -> xr.Dataset:
+    paths = sorted((folder / "snapshots").glob("[0-9][0-9][0-9][0-9].nc"))
+    if not paths:
+        raise ValueError(f"{folder} has no snapshot files left: `zoom` still gives f")
+    times, names = [], None
+    for path in paths:
+        with netcdf_file(path) as file:
+            times.append(float(file.variables["t"].data))
+            # A run that an earlier release began has fewer variables in its first snapshots.
+            names = set(file.variables) if names is None else names & set(file.variables)
+    with xr.open_dataset(paths[0], engine="scipy") as first:
+        stacked = xr.Dataset(coords={"t": named("t", "t", times)}, attrs={"title": first.attrs["title"]})
+        stacked = stacked.assign_coords({name: first[name].variable.load() for name in first.dims})
+        for name, variable in first.data_vars.items():
+            if name != "t" and names and name in names:
+                lazy = indexing.LazilyIndexedArray(_Stack(paths, str(name), variable.shape, variable.dtype))
+                stacked[name] = xr.Variable(("t", *variable.dims), lazy, variable.attrs)
+    return stacked
+
+
+def frame(
+    case: _native.Case,
+    species: str | None,
+    center: Sequence[float] | None,
+    size: Sequence[float] | None,
+    pixels: int | Sequence[int],
+) -> Frame:
+    """A window, which is the whole domain as far as it is not given."""
+    domains = case.domains()
+    (left, right, _), (low, high, _) = next((sides for name, sides in domains if name == species), domains[0][1])
+    center = ((left + right) / 2, (low + high) / 2) if center is None else center
+    size = (right - left, high - low) if size is None else size
+    if np.shape(center) != (2,) or np.shape(size) != (2,):
+        raise ValueError(f"center and size are each a pair (x, v), not {center!r} and {size!r}")
+    counts = np.asarray(pixels)
+    if counts.shape not in ((), (2,)) or counts.dtype.kind not in "iu" or (counts < 1).any():
+        raise ValueError(f"pixels is a positive whole number or a pair of them, not {pixels!r}")
+    across, up = np.broadcast_to(counts, 2).tolist()
+    return (float(center[0]), float(center[1])), (float(size[0]), float(size[1])), (across, up)
+
+
+def window(t: float, arrays: list[NDArray[np.float64]]) -> xr.DataArray:
+    x, v, f = arrays
+    coordinates = {"x": named("x", "x", x), "v": named("v", "v", v), "t": named("t", (), t)}
+    attributes = {"long_name": "distribution function"}
+    return xr.DataArray(f.reshape(len(v), len(x)).T, coordinates, ("x", "v"), "f", attributes)

@@ -1,0 +1,144 @@
+"""A run for each combination of some values."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor, Future, as_completed
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from tqdm.auto import tqdm
+
+from . import _arrays, _native
+from ._case import Case, CaseLike, setting_text
+from ._job import Job, ResultWarning
+from ._run import Run
+
+_MOST_RUNS = 10_000
+
+
+class _Outcome(NamedTuple):
+    diagnostics: xr.Dataset
+    warnings: list[str]
+    error: str
+
+
+class _Member(NamedTuple):
+    case: Case
+    folder: Path
+    device: str | None
+    overwrite: bool
+    plots: bool
+    checkpoint_every: float
+
+
+def _solve(member: _Member) -> _Outcome:
+    """It runs on a worker. If that one dies, the next goes on from the checkpoint."""
+    job = Job(plots=member.plots, checkpoint_every=member.checkpoint_every)
+    try:
+        if member.overwrite:
+            _native.start(member.case._native, member.device or "auto", member.folder, True, job)
+        else:
+            _native.complete(member.case._native, member.folder, member.device, job)
+        run = Run(member.folder)
+        return _Outcome(run.diagnostics, [warning["message"] for warning in run.summary["warnings"]], "")
+    except (ValueError, RuntimeError) as error:
+        return _Outcome(xr.Dataset(), job.warnings, str(error))
+
+
+def sweep(
+    case: CaseLike,
+    /,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    executor: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    device: str | int | None = None,
+    overwrite: bool = False,
+    plots: bool = False,
+    progress: bool | None = None,
+    checkpoint_every: float = 120,
+    **settings: Any,
+) -> xr.Dataset:
+    """Run every combination of the values in `vary`, each in a folder of `out` (by default runs/<case>-sweep).
+
+    `executor` is a Dask client or any `concurrent.futures` executor; without one the runs go one after another.
+    Finished runs are skipped, and interrupted ones go on. A run that fails is warned of, and the others go on.
+
+    Returns the diagnostics over the varied keys and t, with each run's `status`, `error` and `folder`.
+    They are NaN at a time that a run did not step to.
+    """
+    base = Case(case, **settings)
+    axes = _axes(vary)
+    root = Path(out or Path("runs", _native.folder_name([f"{base.name}-sweep"]))).absolute()
+    combinations = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    labels = [[f"{key}={setting_text(key, value)}" for key, value in changes.items()] for changes in combinations]
+    options = (None if device is None else str(device), overwrite, plots, checkpoint_every)
+    members = [
+        _Member(Case(base, **changes), root / _native.folder_name(label), *options)
+        for changes, label in zip(combinations, labels, strict=True)
+    ]
+    with tqdm(total=len(members), unit="run", leave=False, disable=None if progress is None else not progress) as bar:
+        outcomes = _solve_all(members, executor, bar)
+    for label, outcome in zip(labels, outcomes, strict=True):
+        for message in [*outcome.warnings, *([f"the run failed: {outcome.error}"] if outcome.error else [])]:
+            warnings.warn(f"{', '.join(label)}: {message}", ResultWarning, stacklevel=2)
+    return _gather(axes, members, outcomes)
+
+
+def _axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    if not isinstance(vary, Mapping) or not vary:
+        raise ValueError("vary must give at least one key and its values, as in {'kn': [1, 10]}")
+    axes = {}
+    for key, values in vary.items():
+        axes[key] = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
+        if not axes[key] or len({setting_text(key, value) for value in axes[key]}) < len(axes[key]):
+            raise ValueError(f"vary[{key!r}] must be a list of different values, not {values!r}")
+    if np.prod([float(len(values)) for values in axes.values()]) > _MOST_RUNS:
+        raise ValueError(f"a sweep may have {_MOST_RUNS} runs: shorten the lists in vary")
+    return axes
+
+
+def _solve_all(members: list[_Member], executor: Any, bar: Any) -> list[_Outcome]:
+    if executor is None:
+        outcomes = []
+        for member in members:
+            outcomes.append(_solve(member))
+            bar.update()
+        return outcomes
+    # Dask would otherwise take a run that it has done before from its memory, whatever is on disk now.
+    pool: Executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+    futures: list[Future[_Outcome]] = [pool.submit(_solve, member) for member in members]
+    try:
+        for _ in as_completed(futures):
+            bar.update()
+    finally:
+        for future in futures:
+            future.cancel()
+    return [_Outcome(xr.Dataset(), [], repr(error)) if (error := one.exception()) else one.result() for one in futures]
+
+
+def _gather(axes: dict[str, list[Any]], members: list[_Member], outcomes: list[_Outcome]) -> xr.Dataset:
+    shape, tables = tuple(len(values) for values in axes.values()), [outcome.diagnostics for outcome in outcomes]
+    times = np.unique(np.concatenate([[], *(table["t"].values for table in tables if "t" in table.coords)]))
+    variables: dict[str, Any] = {}
+    for name in dict.fromkeys(str(name) for table in tables for name in table.data_vars):
+        rows = [table[name].reindex(t=times).values if name in table else np.full(len(times), np.nan) for table in tables]
+        # A parameter may be called `mass` too.
+        variables[f"{name}_total" if name in axes else name] = _arrays.named(name, (*axes, "t"), np.reshape(rows, (*shape, -1)))
+    notes = {
+        "status": ["failed" if outcome.error else "finished" for outcome in outcomes],
+        "error": [outcome.error for outcome in outcomes],
+        "folder": [str(member.folder) for member in members],
+    }
+    variables |= {name: (tuple(axes), np.reshape(texts, shape), {"long_name": name}) for name, texts in notes.items()}
+    coordinates: dict[str, Any] = {"t": _arrays.named("t", "t", times)}
+    for key, values in axes.items():
+        is_numeric = all(isinstance(value, (int, float, np.number)) for value in values)
+        coordinates[key] = values if is_numeric else [setting_text(key, value) for value in values]
+    return xr.Dataset(variables, coordinates)

@@ -1,0 +1,129 @@
+//! Work on threads of its own, while the caller's thread looks after signals and progress without holding the GIL.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
+use std::time::{Duration, Instant};
+
+use pyo3::exceptions::PyKeyboardInterrupt;
+use pyo3::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::engine::device::DEFAULT_CHAIN_BUDGET_MIB;
+use crate::error::{Error, Result};
+use crate::run::driver::{Driver, Observer};
+use crate::run::recorder::Pictures;
+use crate::simulation::Simulation;
+
+const POLL: Duration = Duration::from_millis(50);
+
+/// Rayon's global pool would be dead in a child that `fork` made, and so is never used.
+pub fn pool() -> Result<ThreadPool> {
+    ThreadPoolBuilder::new().build().map_err(|cause| Error::Failed(format!("cannot start threads: {cause}")))
+}
+
+/// The Python side of a run: `cmm_gpu._job.Job`.
+#[derive(FromPyObject)]
+pub struct Job<'py> {
+    plots: bool,
+    checkpoint_every: f64,
+    advance: Bound<'py, PyAny>,
+    warn: Bound<'py, PyAny>,
+    tell: Bound<'py, PyAny>,
+}
+
+enum Event {
+    /// The time, and the time at the end.
+    Advanced(f64, f64),
+    Warned(String),
+    Told(String),
+}
+
+struct Relay {
+    events: Sender<Event>,
+    warnings_sent: usize,
+    last_sent: Instant,
+}
+
+impl Relay {
+    /// The receiver outlives the work, so nothing is lost.
+    fn send(&self, event: Event) {
+        let _ = self.events.send(event);
+    }
+}
+
+impl Observer for Relay {
+    fn started(&mut self, simulation: &Simulation) {
+        simulation.case.notice().into_iter().for_each(|notice| self.tell(&notice));
+        self.stepped(simulation);
+    }
+
+    fn stepped(&mut self, simulation: &Simulation) {
+        for message in simulation.warnings().skip(self.warnings_sent) {
+            self.warn(message);
+            self.warnings_sent += 1;
+        }
+        if self.last_sent.elapsed() > POLL || simulation.is_finished() {
+            self.last_sent = Instant::now();
+            self.send(Event::Advanced(simulation.diagnostics().t, simulation.case.t_end()));
+        }
+    }
+
+    fn warn(&mut self, message: &str) {
+        self.send(Event::Warned(message.to_owned()));
+    }
+
+    fn tell(&mut self, message: &str) {
+        self.send(Event::Told(message.to_owned()));
+    }
+}
+
+impl Job<'_> {
+    /// An exception from a signal handler or a callback stops `work` at a checkpoint, and is then raised.
+    pub fn drive<T: Send>(&self, work: impl FnOnce(&mut Driver) -> Result<T> + Send) -> PyResult<T> {
+        let (py, pool, stop, (events, received)) = (self.advance.py(), pool()?, &AtomicBool::new(false), channel());
+        let (pictures, checkpoint_seconds) =
+            (if self.plots { Pictures::Drawn } else { Pictures::Skipped }, self.checkpoint_every);
+        let (received, mut raised) = (Mutex::new(received), None::<PyErr>);
+        let outcome = std::thread::scope(|scope| {
+            let worker = scope.spawn(move || {
+                let observer = &mut Relay { events, warnings_sent: 0, last_sent: Instant::now() };
+                pool.install(|| {
+                    work(&mut Driver {
+                        chain_budget: DEFAULT_CHAIN_BUDGET_MIB << 20,
+                        checkpoint_seconds,
+                        pictures,
+                        stop,
+                        observer,
+                    })
+                })
+            });
+            loop {
+                let handled = match py.detach(|| {
+                    received.lock().map_or(Err(RecvTimeoutError::Disconnected), |received| received.recv_timeout(POLL))
+                }) {
+                    Err(RecvTimeoutError::Disconnected) => break,
+                    Err(RecvTimeoutError::Timeout) => Ok(()),
+                    Ok(Event::Advanced(t, end)) => self.advance.call1((t, end)).map(drop),
+                    Ok(Event::Warned(message)) => self.warn.call1((message,)).map(drop),
+                    Ok(Event::Told(message)) => self.tell.call1((message,)).map(drop),
+                };
+                if let Err(exception) = handled.and_then(|()| py.check_signals()) {
+                    stop.store(true, Ordering::Relaxed);
+                    raised.get_or_insert(exception);
+                }
+            }
+            worker.join().unwrap_or_else(|_| Err(Error::Failed("the solver's thread has stopped".to_owned())))
+        });
+        match (raised, outcome) {
+            // The run's own message says how to go on.
+            (Some(exception), Err(error @ Error::Interrupted(_)))
+                if exception.is_instance_of::<PyKeyboardInterrupt>(py) =>
+            {
+                Err(error.into())
+            }
+            (Some(exception), _) => Err(exception),
+            (None, outcome) => Ok(outcome?),
+        }
+    }
+}

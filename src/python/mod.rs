@@ -1,0 +1,88 @@
+//! `cmm_gpu._native`: what the Python package in `python/` is built on. Its stubs are in `_native.pyi`.
+
+mod job;
+mod objects;
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use job::Job;
+use objects::{Case, Simulation, Stored};
+use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+
+use crate::case::Override;
+use crate::engine::device::Device;
+use crate::error::Error;
+use crate::output::folder::Folder;
+
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Input(message) => PyValueError::new_err(message),
+            Error::BlowUp(message) | Error::Failed(message) => PyRuntimeError::new_err(message),
+            Error::Interrupted(message) => PyKeyboardInterrupt::new_err(message),
+        }
+    }
+}
+
+/// Each as the keyword that it was given by.
+fn overrides(settings: &[(String, String)]) -> Vec<Override> {
+    settings
+        .iter()
+        .map(|(key, value)| Override { origin: format!("{key}={value}"), ..Override::set(key, value) })
+        .collect()
+}
+
+fn device_of(name: Option<&str>) -> Result<Option<Device>, Error> {
+    name.map(str::parse).transpose()
+}
+
+/// The command, which takes over the process's signals.
+#[pyfunction]
+fn main(py: Python, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| crate::cli::run(arguments))
+}
+
+#[pyfunction]
+fn start(case: &Case, device: &str, out: Option<PathBuf>, overwrite: bool, job: Job) -> PyResult<PathBuf> {
+    let (case, device) = (case.0.clone(), device.parse()?);
+    let out = out.or_else(|| overwrite.then(|| crate::output::files::usual_folder(case.name())));
+    job.drive(|driver| Ok(driver.start(case, &device, out.as_deref(), overwrite)?.0.0))
+}
+
+#[pyfunction]
+fn resume(folder: PathBuf, settings: Vec<(String, String)>, device: Option<&str>, job: Job) -> PyResult<()> {
+    let device = device_of(device)?;
+    job.drive(|driver| driver.resume(&Folder(folder), &overrides(&settings), device.as_ref()).map(drop))
+}
+
+#[pyfunction]
+fn complete(case: &Case, folder: PathBuf, device: Option<&str>, job: Job) -> PyResult<()> {
+    let (case, device) = (case.0.clone(), device_of(device)?);
+    job.drive(|driver| driver.complete("run", case, &Folder(folder), device.as_ref()))
+}
+
+#[pyfunction]
+fn folder_name(settings: Vec<String>) -> String {
+    crate::run::member::folder_name(&settings)
+}
+
+#[pyfunction]
+fn cases() -> Vec<(&'static str, &'static str)> {
+    crate::case::builtin::titles().collect()
+}
+
+#[pymodule]
+fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<Case>()?;
+    module.add_class::<Simulation>()?;
+    module.add_class::<Stored>()?;
+    module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.add_function(wrap_pyfunction!(start, module)?)?;
+    module.add_function(wrap_pyfunction!(resume, module)?)?;
+    module.add_function(wrap_pyfunction!(complete, module)?)?;
+    module.add_function(wrap_pyfunction!(folder_name, module)?)?;
+    module.add_function(wrap_pyfunction!(cases, module)?)
+}
