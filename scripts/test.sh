@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Runs every test. On Debian and Ubuntu it first installs whichever of the tests' tools are missing:
-# a software Vulkan adapter, a virtual display for the viewer, and the NetCDF library's own reader.
-# Arguments go to `cargo test`.
+# a software Vulkan adapter, a virtual display for the viewer, the NetCDF library's own reader, and Python.
+# The Python package is built into target/venv and tested there. With arguments, it runs only `cargo test` on them.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -16,18 +16,9 @@ if [[ $(uname) == Linux ]]; then
     for pair in Xvfb:xvfb xdotool:xdotool ncdump:netcdf-bin; do
         command -v "${pair%:*}" >/dev/null || missing+=("${pair#*:}")
     done
+    python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3 python3-venv)
     [[ -x /bin/kill ]] || missing+=(procps)
-    if ((${#missing[@]})); then
-        if ! command -v apt-get >/dev/null; then
-            echo "Install your system's equivalents of these, then run 'cargo test --release': ${missing[*]}" >&2
-            exit 1
-        fi
-        as_root=()
-        [[ $EUID == 0 ]] || as_root=(sudo)
-        echo "Installing ${missing[*]}" >&2
-        "${as_root[@]}" apt-get update -qq
-        "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
-    fi
+    scripts/install.sh "${missing[@]}"
     # Mesa prints errors that mean nothing here without this.
     export XDG_RUNTIME_DIR=${XDG_RUNTIME_DIR:-${TMPDIR:-/tmp}}
 elif [[ $(uname) == Darwin ]]; then
@@ -36,3 +27,10 @@ elif [[ $(uname) == Darwin ]]; then
 fi
 
 cargo test --release --locked "$@"
+(($#)) && exit
+
+python=$(command -v python3 || command -v python)
+[[ -d target/venv ]] || "$python" -m venv target/venv
+bin=target/venv/$([[ -d target/venv/Scripts ]] && echo Scripts || echo bin)
+"$bin/python" -m pip install --quiet '.[test]'
+"$bin/python" -m pytest --quiet

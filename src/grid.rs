@@ -103,14 +103,19 @@ impl Axis {
         }
     }
 
-    /// The trapezoidal rule over values at the nodes, with Gregory's correction at any ends.
+    /// The trapezoidal rule over values at the nodes, with Gregory's correction at any end but a mirror.
     pub fn integrate(&self, value_at: impl Fn(usize) -> f64) -> f64 {
-        let excess = |(node, weight): (usize, f64)| weight * (value_at(node) + value_at(self.cells - node));
-        let ends: f64 = if self.is_periodic() {
-            0.0
-        } else {
-            [5.0 / 8.0, -1.0 / 6.0, 1.0 / 24.0].into_iter().enumerate().map(excess).sum()
+        let excess = |(side, end): (usize, Option<End>)| -> f64 {
+            let weights: &[f64] =
+                if end == Some(End::Reflecting) { &[0.5] } else { &[5.0 / 8.0, -1.0 / 6.0, 1.0 / 24.0] };
+            weights
+                .iter()
+                .enumerate()
+                .map(|(inward, weight)| weight * value_at([inward, self.cells - inward][side]))
+                .sum()
         };
+        let ends: f64 =
+            if self.is_periodic() { 0.0 } else { self.boundary.ends().into_iter().enumerate().map(excess).sum() };
         ((0..self.nodes()).map(&value_at).sum::<f64>() - ends) * self.step()
     }
 

@@ -80,7 +80,9 @@ class Case:
         plain = dict(strip(case, ""))
         if isinstance(plain.get("species"), (list, tuple)):
             names = (one.get("name") if isinstance(one, Mapping) else "" for one in plain["species"])
-            plain["species"] = [strip(one, f"species.{name}.") for one, name in zip(plain["species"], names, strict=True)]
+            plain["species"] = [
+                strip(one, f"species.{name}.") for one, name in zip(plain["species"], names, strict=True)
+            ]
         return plain
 
     def _load(self) -> None:
@@ -90,7 +92,9 @@ class Case:
         for key, value in self._settings:
             is_f = key == "f" or key.endswith("initial.f")
             if isinstance(value, bytes) or (is_f and _tables.is_table(value)):
-                key = key if isinstance(value, bytes) else key.removesuffix("f").removesuffix("initial.") + "initial.file"
+                key = (
+                    key if isinstance(value, bytes) else key.removesuffix("f").removesuffix("initial.") + "initial.file"
+                )
                 name = f"<{key}, from Python, {len(self._lines)}>"
                 if callable(value):
                     functions[name] = (key, value)

@@ -74,7 +74,9 @@ class Run:
         frame = _arrays.frame(self._stored.case(), species, center, size, pixels)
         t, is_pruned, arrays = self._stored.sample(time, species, frame)
         if is_pruned:
-            message = f"`chain_depth` has taken the maps of t = {t:g}, so the zoom shows no more than its snapshot holds"
+            message = (
+                f"`chain_depth` has taken the maps of t = {t:g}, so the zoom shows no more than its snapshot holds"
+            )
             warnings.warn(message, ResultWarning, stacklevel=2)
         return _arrays.window(t, arrays)
 

@@ -128,9 +128,13 @@ def _gather(axes: dict[str, list[Any]], members: list[_Member], outcomes: list[_
     times = np.unique(np.concatenate([[], *(table["t"].values for table in tables if "t" in table.coords)]))
     variables: dict[str, Any] = {}
     for name in dict.fromkeys(str(name) for table in tables for name in table.data_vars):
-        rows = [table[name].reindex(t=times).values if name in table else np.full(len(times), np.nan) for table in tables]
+        rows = [
+            table[name].reindex(t=times).values if name in table else np.full(len(times), np.nan) for table in tables
+        ]
         # A parameter may be called `mass` too.
-        variables[f"{name}_total" if name in axes else name] = _arrays.named(name, (*axes, "t"), np.reshape(rows, (*shape, -1)))
+        variables[f"{name}_total" if name in axes else name] = _arrays.named(
+            name, (*axes, "t"), np.reshape(rows, (*shape, -1))
+        )
     notes = {
         "status": ["failed" if outcome.error else "finished" for outcome in outcomes],
         "error": [outcome.error for outcome in outcomes],

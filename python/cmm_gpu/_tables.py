@@ -50,7 +50,9 @@ def _archive(**arrays: Any) -> bytes:
     for name, values in arrays.items():
         if np.asarray(values).dtype.kind not in "biuf":
             raise ValueError(f"`initial.f` must have real numbers in {name}, not {np.asarray(values).dtype}")
-    plain: dict[str, Any] = {name: np.ma.filled(np.ma.asarray(values, float), np.nan) for name, values in arrays.items()}
+    plain: dict[str, Any] = {
+        name: np.ma.filled(np.ma.asarray(values, float), np.nan) for name, values in arrays.items()
+    }
     file = io.BytesIO()
     np.savez(file, **plain)
     return file.getvalue()

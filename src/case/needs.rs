@@ -12,6 +12,8 @@ const PHASE_PER_CELL: f64 = 0.5;
 const PHASE_PER_STEP: [f64; 2] = [0.25, 0.35];
 /// Errors of phase add up. Past this many radians in a run, both are cut as a fourth-order method needs.
 const LONG_RUN: f64 = 70.0;
+/// The most that ωt·(ωΔt)³ may be under stiff collisions. The error of e_pot is a thirtieth of it.
+const STIFF_PHASE_ERROR: f64 = 0.06;
 /// The cells that the fastest signal of a gas crosses in a step.
 const COURANT: f64 = 0.5;
 /// Of the wavenumber in v, for each cell of a grid that holds a Maxwellian. The sampling grid takes half.
@@ -39,11 +41,15 @@ impl Needs<'_> {
         (LONG_RUN / (self.scales.frequency * self.t_end)).powf(0.25).min(1.0)
     }
 
+    pub fn cells_for_sheath(&self) -> f64 {
+        self.scales.sheath_wavenumber * self.species[0].map.x.length / PHASE_PER_CELL
+    }
+
     /// The least number of cells in x.
     pub fn cells_in_x(&self) -> Need {
         let length = self.species[0].map.x.length;
         let for_waves = self.scales.wavenumber * length / (PHASE_PER_CELL * self.margin());
-        let for_sheath = self.scales.sheath_wavenumber * length / PHASE_PER_CELL;
+        let for_sheath = self.cells_for_sheath();
         if for_sheath > for_waves { (for_sheath, "the Debye length") } else { (for_waves, "the shortest wave") }
     }
 
@@ -76,15 +82,20 @@ impl Needs<'_> {
             is_collisional && (scales.has_jump || scales.plasma_frequency == 0.0 && scales.perturbation > 0.05);
         let wave =
             if scales.frequency > 2.0 * scales.plasma_frequency { "the fastest wave" } else { "the plasma frequency" };
+        // Collisions that outpace a wave keep it from damping, and leave it to a scheme of third order.
+        let is_stiff = scales
+            .species
+            .iter()
+            .any(|species| species.decay_rate() + 25.0 * species.diffusion_rate > scales.frequency)
+            && !scales.has_jump;
+        let radians = scales.frequency * self.t_end;
+        let phase = (PHASE_PER_STEP[0] * self.margin().sqrt()).min(if is_stiff {
+            (STIFF_PHASE_ERROR / radians).cbrt()
+        } else {
+            1.0
+        });
         let bounds = [
-            (
-                if scales.frequency * self.t_end > 1.0 + 1e-9 {
-                    PHASE_PER_STEP[0] * self.margin().sqrt() / scales.frequency
-                } else {
-                    f64::INFINITY
-                },
-                wave,
-            ),
+            (if radians > 1.0 + 1e-9 { phase / scales.frequency } else { f64::INFINITY }, wave),
             (PHASE_PER_STEP[1] / scales.forcing_frequency, "the fastest change of what is given in t"),
             (if has_fronts { COURANT * dx / speed } else { f64::INFINITY }, "the fastest signal"),
         ];

@@ -16,6 +16,10 @@ use crate::text::{short, size_text};
 pub const MIN_CELLS: usize = 8;
 /// A default map grid has at least the first number of cells a side, and at most the second.
 const DEFAULT_CELLS: [usize; 2] = [256, 8192];
+/// A grid that must be raised at all is made this much finer than it must be.
+const HEADROOM: f64 = 1.2;
+/// So is one beside a wall.
+const GRAZING: f64 = 4.0;
 const MAX_STEPS: f64 = 1e9;
 const MAX_SNAPSHOTS: f64 = 9998.0;
 
@@ -174,8 +178,13 @@ impl Reader<'_> {
         let ([least, most], (in_x, reason), [map_in_v, sample_in_v]) =
             (DEFAULT_CELLS, self.needs.cells_in_x(), self.needs.cells_in_v());
         let (given_grid, given_sample) = (self.section.get("grid"), self.section.get("sample"));
-        let grid =
-            given_grid.optional(size)?.unwrap_or([in_x, map_in_v].map(|cells| round_cells(cells).clamp(least, most)));
+        // Particles that graze a wall are lost a little too soon, unless the map is much finer than the sheath.
+        let for_wall = self.needs.cells_for_sheath() * GRAZING;
+        let reason = if for_wall > in_x { "the sheath" } else { reason };
+        let grid = given_grid.optional(size)?.unwrap_or(
+            [for_wall.max(if in_x > least as f64 { HEADROOM * in_x } else { in_x }), map_in_v]
+                .map(|cells| round_cells(cells).clamp(least, most)),
+        );
         if !given_grid.exists() && grid != [least; 2] {
             let reasons = [reason, "the narrowest beam"]
                 .into_iter()
@@ -184,9 +193,10 @@ impl Reader<'_> {
                 .map(|(reason, _)| reason);
             self.raised.push(format!("grid {} for {}", size_text(grid), reasons.collect::<Vec<_>>().join(" and ")));
         }
-        // The edge that a wall cuts is as sharp as the base is fine in v.
-        let plain = [2, if self.needs.scales.sheath_wavenumber > 0.0 { 3 } else { 2 }];
-        let plain = [0, 1].map(|axis| grid[axis].saturating_mul(plain[axis]));
+        let mut plain = grid.map(|cells| cells.saturating_mul(2));
+        if !given_grid.exists() && for_wall > in_x {
+            plain[0] = grid[0].max(2 * least);
+        }
         let sample =
             given_sample.optional(size)?.unwrap_or([plain[0], plain[1].max(round_cells(sample_in_v).min(2 * most))]);
         if !given_sample.exists() && sample != plain {
@@ -201,6 +211,8 @@ impl Reader<'_> {
         let (dx, positive) =
             (length / cells as f64, |key| section.get(key).optional(|entry| entry.positive(self.parameters)));
         let (needed, mut reason) = self.needs.step(dx);
+        // A grid that was raised for the physics needs no shorter step than the physics does.
+        let usual_dx = if section.get("grid").exists() { dx } else { length / DEFAULT_CELLS[0] as f64 };
         let (plain, mut limit, source) = match (positive("dt")?, positive("cfl")?) {
             (Some(_), Some(_)) => {
                 return Err(section.get("cfl").error("and `numerics.dt` both set the time step: keep one"));
@@ -215,7 +227,7 @@ impl Reader<'_> {
             }
             (None, Some(cfl)) => (cfl * dx, f64::INFINITY, "cfl"),
             (None, None) => (
-                if self.needs.scales.plasma_frequency > 0.0 { (2.0 * dx).min(0.1) } else { 0.25 * dx },
+                if self.needs.scales.plasma_frequency > 0.0 { (2.0 * usual_dx).min(0.1) } else { 0.25 * usual_dx },
                 needed,
                 "t_end",
             ),

@@ -136,8 +136,7 @@ impl SpeciesScales {
                 .iter()
                 .filter(|model| form(model.form()))
                 .filter_map(|model| model.rate())
-                .map(|rate| greatest_rate(rate, portrait, *weight, &domain.v, t_end))
-                .sum()
+                .fold(0.0, |sum, rate| sum + greatest_rate(rate, portrait, *weight, &domain.v, t_end))
         };
         let loss = rates(&portraits[0], |form| matches!(form, Form::Exchange(_)));
         for (model, shape) in models.iter().filter_map(|model| Some((model, model.shape()?))) {

@@ -6,7 +6,8 @@ fn every_built_in_case_survives_being_written_out() {
     for name in builtin::names() {
         let case = Case::load(name).unwrap();
         let again = Case::from_toml(&case.to_toml()).unwrap();
-        assert_eq!((again.name(), &again.numerics, again.to_toml()), (name, &case.numerics, case.to_toml()));
+        assert_eq!((again.name(), &again.numerics, again.notice()), (name, &case.numerics, None));
+        assert!(case.to_toml().ends_with(&again.to_toml()));
     }
 }
 

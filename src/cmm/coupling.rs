@@ -1,5 +1,6 @@
 //! What the species share: from their moments to the field, and to what crosses the bounds of the plasma.
 
+use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use super::level::{Level, Member, Population};
@@ -10,7 +11,7 @@ use crate::case::{Case, Regime, Species};
 use crate::engine::Precision;
 use crate::error::{Error, Result};
 use crate::grid::{Axis, End, max_abs};
-use crate::interpolation::resample_waves;
+use crate::interpolation::{resample_waves, spectrum, synthesis};
 use crate::physics::budget::{Budget, Channel};
 use crate::physics::field::{Electrostatics, Field};
 use crate::solver::{Profile, Setup};
@@ -24,6 +25,7 @@ pub struct Coupling {
     map_x: Axis,
     electrostatics: Option<Electrostatics>,
     plasma_frequency: f64,
+    dt: f64,
 }
 
 impl Coupling {
@@ -37,6 +39,7 @@ impl Coupling {
             mass: species.mass,
             collisions: species.collisions.clone(),
             drive: case.drive.clone(),
+            density: None,
             maxwellian_tolerance: (0.01 * precision.epsilon()
                 / (case.scales.species[index].decay_rate() * case.numerics.dt).min(1.0))
             .clamp(1e-13, 1e-5),
@@ -46,6 +49,7 @@ impl Coupling {
             map_x: case.species[0].map.x,
             electrostatics: case.field.clone(),
             plasma_frequency: case.scales.plasma_frequency,
+            dt: case.numerics.dt.min(case.numerics.snapshot_every),
         }
     }
 
@@ -114,7 +118,37 @@ impl Coupling {
         };
         let species: Vec<Population> = self.members.iter().zip(profiles).map(population).collect::<Result<_>>()?;
         let inflows = self.inflows(&species, &x, &field);
-        Ok(Level { t, species, x, force: resample_waves(&x, &field.e_field, &self.map_x), field, inflows })
+        Ok(Level { t, force: self.force(&species, &x, &field), species, x, field, inflows })
+    }
+
+    /// E on the map grid, less a drag on the current in the waves near that grid's limit.
+    ///
+    /// Interpolation slowly erases from a submap the push that such a wave gave. Half a period later, undoing that push
+    /// feeds the wave, so it would grow. The drag outweighs this, and goes as the eighth power of k·Δx.
+    fn force(&self, species: &[Population], x: &Axis, field: &Field) -> Vec<f64> {
+        const DRAG: f64 = 4e-3;
+        /// The drag is extrapolated in time with the field, which is stable only while its rate times the step is small.
+        const MAX_DRAG_PER_STEP: f64 = 0.012;
+        let Some(electrostatics) = self.electrostatics.as_ref().filter(|_| x.is_periodic() && !self.has_fluid()) else {
+            return resample_waves(x, &field.e_field, &self.map_x);
+        };
+        let (mut waves, profiles) = (spectrum(&field.e_field), || {
+            self.members.iter().zip(species.iter().map(|population| &population.profile))
+        });
+        // ε·ωₚ
+        let conductivity = (electrostatics.permittivity
+            * profiles()
+                .map(|(member, profile)| member.charge.powi(2) * profile.moments.mean()[0] / member.mass)
+                .sum::<f64>())
+        .sqrt();
+        let most = (MAX_DRAG_PER_STEP * electrostatics.permittivity / (conductivity * self.dt)).min(0.3);
+        for (member, profile) in profiles().filter(|_| conductivity > 0.0) {
+            for (mode, (wave, flux)) in waves.iter_mut().zip(spectrum(profile.moments.momentum())).enumerate() {
+                *wave -= flux * member.charge / conductivity
+                    * (DRAG * (TAU * mode as f64 / self.map_x.cells as f64).powi(8)).min(most);
+            }
+        }
+        synthesis(&waves, self.map_x.cells)
     }
 
     /// A particle brings its kinetic energy, and its potential energy where it appears.

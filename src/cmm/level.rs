@@ -56,9 +56,16 @@ pub struct Member {
     pub drive: Option<Drive>,
     /// The error in a Maxwellian's moments that would add up to round-off over the whole run.
     pub maxwellian_tolerance: f64,
+    /// The mean density, where nothing changes it and round-off is not otherwise taken out.
+    pub density: Option<f64>,
 }
 
 impl Member {
+    pub fn begin_with(&mut self, first: &Profile) {
+        let is_closed = first.x.is_periodic() && self.collisions.channels().next().is_none();
+        self.density = (is_closed && self.regime == Regime::Kinetic).then(|| first.moments.mean()[0]);
+    }
+
     /// The nodes in v on which collisions conserve.
     pub fn velocities(&self) -> &Axis {
         if self.regime == Regime::Fluid { &self.layout.map.v } else { &self.layout.sample.v }
@@ -84,9 +91,13 @@ impl Member {
         let coefficients = self.collisions.coefficients(&Gas { grid: &self.layout.map, t, state: &state })?;
         // Ripples cancel in the mass only if they keep their sign. Limited fluxes make none to speak of.
         let least = if self.regime == Regime::Fluid { 0.0 } else { f64::MIN };
+        // The rounding of the weights is the same at every step, and would add up. No larger error is mended, or hidden.
+        let limit = 4.0 * self.precision.epsilon();
+        let mending =
+            self.density.map_or(1.0, |density| (density / moments.mean()[0]).max(1.0 - limit).min(1.0 + limit));
         let fit = |i: usize| {
             Maxwellian::with_moments(
-                [state[0][i].max(least), state[1][i], state[2][i]],
+                [mending * state[0][i].max(least), state[1][i], state[2][i]],
                 self.velocities(),
                 self.maxwellian_tolerance,
             )

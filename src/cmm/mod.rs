@@ -47,7 +47,7 @@ struct Trial {
 
 impl Cmm {
     pub fn new(case: &Case, setups: &[Setup], backend: &Backend) -> Result<Self> {
-        let (scheme, coupling) = (setup::scheme(case, setups)?, Coupling::new(case, setups, backend.precision));
+        let (scheme, mut coupling) = (setup::scheme(case, setups)?, Coupling::new(case, setups, backend.precision));
         let (mut flows, mut profiles) = (Vec::<Box<dyn Flow>>::new(), Vec::new());
         for (index, setup) in setups.iter().enumerate() {
             let member = coupling.members[index].clone();
@@ -58,6 +58,7 @@ impl Cmm {
                 }
                 Regime::Fluid => Fluid::start(member, engine).map(|(flow, profile)| (Box::new(flow) as _, profile))?,
             };
+            coupling.members[index].begin_with(&profile);
             flows.push(flow);
             profiles.push(profile);
         }

@@ -1,6 +1,7 @@
 //! How each species is held on its engine, and its values at t = 0.
 
 use crate::case::{Case, Regime, Scheme, Species};
+use crate::engine::limits::MAX_CELLS;
 use crate::engine::{Layout, Origin, Slopes, Sources};
 use crate::error::{Result, refuse};
 use crate::formula::Inputs;
@@ -32,10 +33,11 @@ fn regime(case: &Case, index: usize) -> Regime {
     } else if let Some(regime) = case.numerics.regime {
         return regime;
     }
-    let moments = initial_moments(&species.initial.origin(), &Grid { v: species.sample.v, ..species.map });
+    // The sizes have not been checked yet.
+    let probe = species.map.with_cells([species.map.x.cells.min(MAX_CELLS), species.sample.v.cells.min(2048)]);
+    let moments = initial_moments(&species.initial.origin(), &probe);
     let free_path = moments.mean()[2].max(0.0).sqrt() / (scales.bgk_rate * species.map.x.step());
-    let is_short =
-        free_path > 0.0 && free_path < FREE_PATHS[usize::from(!jump_nodes(&moments, &species.map).is_empty())];
+    let is_short = free_path > 0.0 && free_path < FREE_PATHS[usize::from(!jump_nodes(&moments, &probe).is_empty())];
     let rates = [scales.decay_rate(), scales.exchange_rate, scales.diffusion_rate];
     if is_short || rates.iter().zip(STIFF).any(|(rate, limit)| rate * dt > limit * (1.0 + 1e-9)) {
         Regime::Fluid

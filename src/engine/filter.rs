@@ -23,20 +23,22 @@ pub struct Filter {
 const WIDTH: f64 = 1.4;
 /// It keeps moments below twice this order.
 const TERMS: usize = 5;
-/// It is cut off at this many widths.
-const REACH: f64 = 6.0;
+/// It is cut off at this many widths. What that leaves of its second moment heats or cools the gas at every collision.
+const REACH: f64 = 7.5;
 
 impl Filter {
     /// The cells of the coarse grid by which the low-pass spreads anything.
     pub const SPREAD: f64 = WIDTH * REACH;
 
-    /// 1 − δ⁸/256 in v. It keeps the moments, and removes filaments as they reach the grid's scale, before they alias
-    /// back as echoes. Rows within its reach of the bounds stay as they are.
+    /// 1 − δ⁸/256 in v. It removes filaments as they reach the grid's scale, before they alias back as echoes.
+    /// It is built from the fourth differences that fit within the bounds, and so keeps the moments there too.
     pub fn dealiasing(v: &Axis) -> Self {
-        const WEIGHTS: [f64; 5] = [186.0, 56.0, -28.0, 8.0, -1.0];
-        Self::new(Direction::V, v, v, 4.0, |row, distance| match WEIGHTS.get(distance.abs() as usize) {
-            Some(weight) if (4..=v.cells - 4).contains(&row) => weight / 256.0,
-            _ => f64::from(distance == 0.0),
+        const DIFFERENCE: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
+        Self::new(Direction::V, v, v, 4.0, |row, distance| {
+            let windows = (0..5).filter(|&own| row >= own && row - own + 4 <= v.cells);
+            let products = windows
+                .filter_map(|own| Some(DIFFERENCE[own] * DIFFERENCE.get(own.checked_add_signed(distance as isize)?)?));
+            f64::from(distance == 0.0) - products.sum::<f64>() / 256.0
         })
     }
 

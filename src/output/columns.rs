@@ -1,6 +1,8 @@
 //! The columns of `diagnostics.csv`, each as its name and its value.
 
-use crate::case::Case;
+use crate::case::{Case, Species};
+use crate::grid::{End, Samples, Window};
+use crate::physics::Moments;
 use crate::physics::budget::Channel;
 use crate::simulation::diagnostics::{Accounts, Diagnostics};
 use crate::simulation::schedule::tidy;
@@ -41,10 +43,27 @@ pub fn optional(case: &Case, accounts: &Accounts, observation: &Observation) -> 
     for (species, profile) in case.species.iter().zip(&observation.species).filter(|_| case.x.boundary.is_open()) {
         columns.push((species.label("particles"), profile.x.integrate(|i| profile.moments.density()[i])));
         for (side, end) in ends.clone().enumerate() {
-            let [_, particles, _, third] = profile.moments.at(side * profile.x.cells).map(|flux| [-flux, flux][side]);
+            let at_wall = if observation.t == 0.0 && case.x.boundary.ends()[side] == Some(End::Absorbing) {
+                first_outflow(species, side)
+            } else {
+                profile.moments.at(side * profile.x.cells)
+            };
+            let [_, particles, _, third] = at_wall.map(|flux| [-flux, flux][side]);
             let fluxes = [("particle", particles), ("energy", 0.5 * species.mass * third)];
             columns.extend(fluxes.map(|(name, flux)| (species.label(&format!("{name}_flux_{}", end.name())), flux)));
         }
     }
     columns
+}
+
+/// The moments of the part of f₀ that is leaving through an end. f₀ itself also fills the part that nothing will feed.
+fn first_outflow(species: &Species, side: usize) -> [f64; 4] {
+    let nodes = species.sample.all_nodes();
+    let window = Window { x: nodes.x.part(side * species.sample.x.cells, 1), ..nodes };
+    let leaving = |(f, v): (f64, f64)| if (v > 0.0) == (side == 1) { f } else { 0.0 };
+    Moments::of(&Samples {
+        window,
+        values: species.initial.origin().sample(&window).into_iter().zip(nodes.v.to_vec()).map(leaving).collect(),
+    })
+    .at(0)
 }

@@ -51,7 +51,7 @@ impl Maxwellian {
     fn fitted(self, v: &Axis) -> Self {
         let (middle, width) = (self.velocity, (0.5 / self.coldness).sqrt());
         let [mut p, mut q, mut r] = [self.amplitude.ln(), 0.0, -0.5];
-        for _ in 0..12 {
+        for iteration in 0..12 {
             let trial = Self {
                 amplitude: (p - 0.25 * q * q / r).exp(),
                 velocity: middle - 0.5 * width * q / r,
@@ -59,7 +59,8 @@ impl Maxwellian {
             };
             let m = trial.sums(v, middle, width);
             let defect = [1.0 - m[0], -m[1], 1.0 - m[2]];
-            if defect.iter().all(|defect| defect.abs() < 1e-13) {
+            // Over many nodes, the round-off of the sums can be above the first bound.
+            if defect.iter().all(|defect| defect.abs() < if iteration < 6 { 1e-13 } else { 1e-10 }) {
                 return trial;
             }
             let [low, mid, high] = [0, 1, 2].map(|first| [m[first], m[first + 1], m[first + 2]]);

@@ -16,7 +16,7 @@ use crate::solver::Observation;
 use crate::text::{short, size_text};
 
 /// A grid and a step may be this many times as coarse as the defaults' rules ask, before the error is about 1 %.
-const SLACK: [f64; 2] = [1.5, 2.0];
+const SLACK: [f64; 2] = [1.3, 2.0];
 /// Waves of more radians a cell than this are damped by the grid more than by the plasma.
 const LIMIT_PHASE: f64 = 1.0;
 /// They may hold this share of the greatest electric energy so far.
@@ -45,7 +45,8 @@ fn finer_grid(case: &Case, cells: f64) -> String {
 pub fn check_settings(case: &Case, warnings: &mut Warnings) {
     let (needs, numerics) = (case.needs(), &case.numerics);
     let (needed, reason) = needs.cells_in_x();
-    if needed > SLACK[0] * cells(case) as f64 {
+    // No grid resolves a jump, and a coarse one only smears it.
+    if needed > SLACK[0] * cells(case) as f64 * if case.scales.has_jump { 4.0 } else { 1.0 } {
         warnings.raise(Kind::Unresolved, "numerics.grid", || {
             format!("the grid in x is too coarse for {reason}: use {}", finer_grid(case, needed))
         });

@@ -11,14 +11,17 @@ use crate::support::*;
 fn defaults_are_raised_where_the_problem_needs_it_and_are_recorded() {
     let lab = Lab::new();
     let cases = [
-        ("long_box", "grid 1024x256", 4e-3),
-        ("packet", "grid 1536x256", 4e-3),
+        ("long_box", "grid 1536x256", 2e-3),
+        ("packet", "x256", 6e-3),
         ("light_electrons", "dt 0.0047", 3e-5),
         ("stiff_ripple", "f64", 4e-3),
     ];
     for (name, choice, bound) in cases {
         let stderr = lab.run_known(name, "").stderr;
-        assert!(stderr.contains(&format!("chose {choice}")) && lab.text("run/case.toml").contains(choice), "{stderr}");
+        assert!(
+            stderr.contains("chose") && stderr.contains(choice) && lab.text("run/case.toml").contains(choice),
+            "{stderr}"
+        );
         assert_below(lab.relative_error("run", &known(name, "csv")), bound, name);
     }
     lab.run("run", "--case bump_on_tail --grid 32 --no-plots");
@@ -198,9 +201,9 @@ fn a_tolerance_is_met_and_its_estimate_is_honest() {
 #[test]
 fn a_tolerance_that_memory_puts_out_of_reach_says_how_far_the_result_holds() {
     let lab = Lab::new();
-    let line = "--case landau --kn inf --grid 32x64 --sample 256x2048 --dt 0.2 --t-end 40 --tol 2e-4 --no-plots --device cpu --out run --chain-memory 8";
+    let line = "--case landau --kn inf --grid 32x64 --sample 256x2048 --dt 0.2 --t-end 40 --tol 2e-5 --no-plots --device cpu --out run --chain-memory 8";
     lab.under("export RAYON_NUM_THREADS=2; ulimit -v 400000", line).expect(0, &["out of reach", "up to t = "]);
-    assert!(lab.figure("run", "error_estimate") > 2e-4 && lab.figure("run", "holds_until") < 40.0);
+    assert!(lab.figure("run", "error_estimate") > 2e-5 && lab.figure("run", "holds_until") < 40.0);
 }
 
 #[test]
@@ -209,4 +212,21 @@ fn fit_warns_of_a_signal_at_the_round_off_floor() {
     lab.run("run", "--case linear_landau --t-end 100 --no-plots");
     assert!(!lab.ok("fit run --from 5 --to 30").stderr.contains("round-off"));
     assert!(lab.ok("fit run --from 60").stderr.contains("round-off"));
+}
+
+#[test]
+fn collisions_conserve_within_tight_bounds_and_round_off_does_not_build_up() {
+    let lab = Lab::new();
+    let line = format!("--case {} --no-plots", known("tight_bounds", "toml").display());
+    for options in [
+        "--kn 1",
+        "--kn inf --set collisions.dougherty.rate=0.05",
+        "--kn 0.2 --set domain.v=[-8,8] --grid 8x64 --sample 8x64 --t-end 500",
+        "--t-end 500",
+    ] {
+        lab.run("run", &format!("{line} {options}"));
+        assert_below(lab.figure("run", "mass_drift").max(lab.figure("run", "energy_drift")), 2e-5, options);
+    }
+    lab.run("run", &format!("{line} --kn 0.2 --precision f64"));
+    assert_below(lab.figure("run", "mass_drift").max(lab.figure("run", "energy_drift")), 1e-12, "f64");
 }

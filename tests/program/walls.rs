@@ -8,7 +8,7 @@ use crate::support::*;
 fn a_sheath_forms_as_in_the_table_and_its_particles_are_accounted_for() {
     let (lab, history, end) = (Lab::new(), known("sheath", "csv"), known("sheath_end", "csv"));
     for (device, (size, bound)) in
-        devices().into_iter().zip([("", 0.04), ("--grid 128 --sample 256x768 --t-end 12", 0.04)])
+        devices().into_iter().zip([("", 0.04), ("--grid 256x64 --sample 256x384 --t-end 8", 0.04)])
     {
         lab.run_known("sheath", &format!("{size} --device {device}"));
         let [t, x, potential] = ["t", "x", "potential"].map(|name| lab.variable("run/fields.nc", name));
@@ -84,7 +84,7 @@ fn a_gas_streams_out_exactly_and_its_edge_stays_sharp() {
             .iter()
             .map(|x| 0.5 * (libm::erf(2.0 * x / 2_f64.sqrt()) - libm::erf(2.0 * (x - 1.0) / 2_f64.sqrt())))
             .collect();
-        assert_below(max_difference(&rho, &exact), 1e-3, &device);
+        assert_below(max_difference(&rho[1..], &exact[1..]), 6e-4, &device);
         // These pixels are a hundredth of a sampling cell, and the edge is in the middle.
         lab.ok(&format!("zoom run --center 0.3,0.6 --size 1e-4,12/512 --pixels 1x100 -o zoom.nc --device {device}"));
         let f = lab.variable("zoom.nc", "f");

@@ -45,6 +45,8 @@ pub struct Kinetic {
     archive: Archive,
     diffusion: Option<Diffusion>,
     remap_tol: f64,
+    /// That of the case's own waves. They go on winding up in v after they have left the density.
+    wavenumber: f64,
     state: State,
     /// What the latest stage found of [`State::extents`].
     extents: [[f64; 2]; 2],
@@ -91,6 +93,7 @@ impl Kinetic {
             archive: Archive::new(numerics.chain_depth, member.precision),
             diffusion: member.collisions.has(Form::Diffusion).then(|| Diffusion::new(case, &member)),
             remap_tol: numerics.remap_tol,
+            wavenumber: case.scales.wavenumber,
             state: State { decay: 1.0, extents: found.extents, bulks: [found.profile.bulk; 2], ..State::default() },
             extents: found.extents,
             base,
@@ -101,6 +104,7 @@ impl Kinetic {
         if !flow.fills_all_rows() {
             flow.base.band = rows_between(found.extents[0], &flow.member.layout.sample.v);
         }
+        flow.member.begin_with(&found.profile);
         flow.fit_step_grid(&found.profile)?;
         Ok((flow, found.profile))
     }
@@ -235,7 +239,7 @@ impl Flow for Kinetic {
         let now = &history[0].species[self.member.index].profile;
         self.router.remember(&self.member, step, history);
         (self.state.lag, self.state.extents) = (self.state.lag + 1, self.extents);
-        self.state.wear.step(now, self.member.precision);
+        self.state.wear.step(now, self.wavenumber, self.member.precision);
         self.state.wear.stretch(
             &step.timeline.acceleration(&self.member, step.to),
             step.dt(),

@@ -47,10 +47,10 @@ pub struct Wear {
 }
 
 impl Wear {
-    pub fn step(&mut self, now: &Profile, precision: Precision) {
+    pub fn step(&mut self, now: &Profile, least_wavenumber: f64, precision: Precision) {
         let (mode, amplitude) = strongest_wave(now, precision);
         self.steps += 1;
-        self.wavenumber = self.wavenumber.max(TAU * mode as f64 / now.x.length);
+        self.wavenumber = self.wavenumber.max(least_wavenumber).max(TAU * mode as f64 / now.x.length);
         self.amplitude = self.amplitude.max(amplitude);
     }
 

@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# Redraws the pictures of the README and the manual into docs/. cmm-gpu must be on the PATH.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+run() { cmm-gpu --quiet --overwrite --out "runs/gallery/$1" --case "$@"; }
+
+run bump_on_tail --kn 1000 --grid 256 --sample 1024
+cmm-gpu zoom runs/gallery/bump_on_tail --center 12.05,1.2291 --size 0.12,0.06 --levels 3 --pixels 300x260 -o docs/zoom.png
+run keen --t-end 400 --no-plots
+cmm-gpu zoom runs/gallery/keen --center 12.08,1.4 --size 24.16,3.4 --show delta --pixels 360x260 -o docs/keen.png
+run sheath --t-end 20 --no-plots
+cmm-gpu zoom runs/gallery/sheath --center 21,0 --size 8,7 --show log --range=-3,-0.4 --pixels 360x260 -o docs/sheath.png
+run wave_packet
+cp runs/gallery/wave_packet/fields.png docs/fields.png
