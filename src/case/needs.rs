@@ -10,8 +10,8 @@ use crate::physics::collisions::Form;
 const PHASE_PER_CELL: f64 = 0.5;
 /// Radians of the fastest wave for each step, and of what is given as a function of t.
 const PHASE_PER_STEP: [f64; 2] = [0.25, 0.35];
-/// Errors of phase add up. Past this many radians in a run, both are cut as a fourth-order method needs.
-const LONG_RUN: f64 = 70.0;
+/// Errors add up. Past this many radians in a run the cell is cut, and past the second the step.
+const LONG_RUN: [f64; 2] = [22.0, 70.0];
 /// The most that ωt·(ωΔt)³ may be under stiff collisions. The error of e_pot is a thirtieth of it.
 const STIFF_PHASE_ERROR: f64 = 0.06;
 /// The cells that the fastest signal of a gas crosses in a step.
@@ -37,8 +37,14 @@ impl Needs<'_> {
         !self.has_force && self.species.iter().all(|species| species.collisions.is_empty())
     }
 
-    fn margin(&self) -> f64 {
-        (LONG_RUN / (self.scales.frequency * self.t_end)).powf(0.25).min(1.0)
+    fn margin(&self, long_run: f64) -> f64 {
+        (long_run / (self.scales.frequency * self.t_end)).powf(0.25).min(1.0)
+    }
+
+    /// Collisions that outpace a wave keep it from damping, and leave it to a scheme of third order.
+    fn is_stiff(&self) -> bool {
+        let Scales { species, frequency, has_jump, .. } = self.scales;
+        !has_jump && species.iter().any(|species| species.decay_rate() + 25.0 * species.diffusion_rate > *frequency)
     }
 
     pub fn cells_for_sheath(&self) -> f64 {
@@ -48,7 +54,10 @@ impl Needs<'_> {
     /// The least number of cells in x.
     pub fn cells_in_x(&self) -> Need {
         let length = self.species[0].map.x.length;
-        let for_waves = self.scales.wavenumber * length / (PHASE_PER_CELL * self.margin());
+        // A wave shorter than the Debye length is gone within a period, unless collisions keep it.
+        let is_fleeting = self.scales.frequency > 2.0 * self.scales.plasma_frequency && !self.is_stiff();
+        let for_waves = self.scales.wavenumber * length
+            / (PHASE_PER_CELL * if is_fleeting { 1.0 } else { self.margin(LONG_RUN[0]) });
         let for_sheath = self.cells_for_sheath();
         if for_sheath > for_waves { (for_sheath, "the Debye length") } else { (for_waves, "the shortest wave") }
     }
@@ -82,14 +91,8 @@ impl Needs<'_> {
             is_collisional && (scales.has_jump || scales.plasma_frequency == 0.0 && scales.perturbation > 0.05);
         let wave =
             if scales.frequency > 2.0 * scales.plasma_frequency { "the fastest wave" } else { "the plasma frequency" };
-        // Collisions that outpace a wave keep it from damping, and leave it to a scheme of third order.
-        let is_stiff = scales
-            .species
-            .iter()
-            .any(|species| species.decay_rate() + 25.0 * species.diffusion_rate > scales.frequency)
-            && !scales.has_jump;
         let radians = scales.frequency * self.t_end;
-        let phase = (PHASE_PER_STEP[0] * self.margin().sqrt()).min(if is_stiff {
+        let phase = (PHASE_PER_STEP[0] * self.margin(LONG_RUN[1]).sqrt()).min(if self.is_stiff() {
             (STIFF_PHASE_ERROR / radians).cbrt()
         } else {
             1.0

@@ -16,9 +16,7 @@ use crate::text::{short, size_text};
 pub const MIN_CELLS: usize = 8;
 /// A default map grid has at least the first number of cells a side, and at most the second.
 const DEFAULT_CELLS: [usize; 2] = [256, 8192];
-/// A grid that must be raised at all is made this much finer than it must be.
-const HEADROOM: f64 = 1.2;
-/// So is one beside a wall.
+/// Beside a wall, a default grid is this much finer than the sheath alone needs.
 const GRAZING: f64 = 4.0;
 const MAX_STEPS: f64 = 1e9;
 const MAX_SNAPSHOTS: f64 = 9998.0;
@@ -181,10 +179,9 @@ impl Reader<'_> {
         // Particles that graze a wall are lost a little too soon, unless the map is much finer than the sheath.
         let for_wall = self.needs.cells_for_sheath() * GRAZING;
         let reason = if for_wall > in_x { "the sheath" } else { reason };
-        let grid = given_grid.optional(size)?.unwrap_or(
-            [for_wall.max(if in_x > least as f64 { HEADROOM * in_x } else { in_x }), map_in_v]
-                .map(|cells| round_cells(cells).clamp(least, most)),
-        );
+        let grid = given_grid
+            .optional(size)?
+            .unwrap_or([for_wall.max(in_x), map_in_v].map(|cells| round_cells(cells).clamp(least, most)));
         if !given_grid.exists() && grid != [least; 2] {
             let reasons = [reason, "the narrowest beam"]
                 .into_iter()

@@ -124,9 +124,11 @@ impl Coupling {
     /// E on the map grid, less a drag on the current in the waves near that grid's limit.
     ///
     /// Interpolation slowly erases from a submap the push that such a wave gave. Half a period later, undoing that push
-    /// feeds the wave, so it would grow. The drag outweighs this, and goes as the eighth power of k·Δx.
+    /// feeds the wave, so it would grow. The drag outweighs this, and goes as the eighth power of k·Δx. Past a cut-off the wave
+    /// exerts no force at all, and phase mixing ends it.
     fn force(&self, species: &[Population], x: &Axis, field: &Field) -> Vec<f64> {
         const DRAG: f64 = 4e-3;
+        const CUT_OFF: f64 = 2.1;
         /// The drag is extrapolated in time with the field, which is stable only while its rate times the step is small.
         const MAX_DRAG_PER_STEP: f64 = 0.012;
         let Some(electrostatics) = self.electrostatics.as_ref().filter(|_| x.is_periodic() && !self.has_fluid()) else {
@@ -135,6 +137,7 @@ impl Coupling {
         let (mut waves, profiles) = (spectrum(&field.e_field), || {
             self.members.iter().zip(species.iter().map(|population| &population.profile))
         });
+        let phase = |mode: usize| TAU * mode as f64 / self.map_x.cells as f64;
         // ε·ωₚ
         let conductivity = (electrostatics.permittivity
             * profiles()
@@ -144,10 +147,10 @@ impl Coupling {
         let most = (MAX_DRAG_PER_STEP * electrostatics.permittivity / (conductivity * self.dt)).min(0.3);
         for (member, profile) in profiles().filter(|_| conductivity > 0.0) {
             for (mode, (wave, flux)) in waves.iter_mut().zip(spectrum(profile.moments.momentum())).enumerate() {
-                *wave -= flux * member.charge / conductivity
-                    * (DRAG * (TAU * mode as f64 / self.map_x.cells as f64).powi(8)).min(most);
+                *wave -= flux * member.charge / conductivity * (DRAG * phase(mode).powi(8)).min(most);
             }
         }
+        waves.iter_mut().enumerate().for_each(|(mode, wave)| *wave *= (-(phase(mode) / CUT_OFF).powi(16)).exp());
         synthesis(&waves, self.map_x.cells)
     }
 

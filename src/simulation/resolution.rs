@@ -16,7 +16,7 @@ use crate::solver::Observation;
 use crate::text::{short, size_text};
 
 /// A grid and a step may be this many times as coarse as the defaults' rules ask, before the error is about 1 %.
-const SLACK: [f64; 2] = [1.3, 2.0];
+const SLACK: [f64; 2] = [1.2, 2.0];
 /// Waves of more radians a cell than this are damped by the grid more than by the plasma.
 const LIMIT_PHASE: f64 = 1.0;
 /// They may hold this share of the greatest electric energy so far.

@@ -16,7 +16,7 @@ fn every_model_matches_its_table_and_closes_its_budgets() {
         ("boltzmann_electrons", "", [5e-5, 1e-3]),
         ("density_ripple", "", [3e-4, 1e-3]),
         ("beam_source", "", [2e-3, 2e-3]),
-        ("absorbing_layer", "--grid 192x64 --sample 192x128 --dt 0.25", [1e-2, 1e-2]),
+        ("absorbing_layer", "--grid 384x48 --sample 384x96 --dt 0.25", [1e-2, 1e-2]),
     ];
     for (name, size, bounds) in cases {
         for ((device, usual), bound) in devices().into_iter().zip(["", "--grid 64x128 --sample 128x512"]).zip(bounds) {

@@ -6,7 +6,7 @@ use crate::support::*;
 fn landau_damping_matches_the_tables_at_every_knudsen_number() {
     let lab = Lab::new();
     for device in devices() {
-        for (kn, bound) in [("inf", 1e-4), ("10", 1e-4), ("1", 1e-4), ("0.1", 3e-3)] {
+        for (kn, bound) in [("inf", 1e-4), ("10", 1e-4), ("1", 1e-4), ("0.1", 5e-4)] {
             lab.run(
                 "run",
                 &format!("--case landau --kn {kn} --grid 128 --sample 128x256 --t-end 10 --device {device}"),
@@ -46,14 +46,14 @@ fn the_main_job_matches_its_tables_and_conserves() {
                     .stderr
                     .contains("warning")
             );
-            assert_below(lab.e_pot_error("run", &data(&format!("bump_on_tail_kn{kn}.csv"))), 3e-3, "e_pot");
+            assert_below(lab.e_pot_error("run", &data(&format!("bump_on_tail_kn{kn}.csv"))), 1.5e-4, "e_pot");
             assert_below(
                 lab.f_error("run/snapshots/0002.nc", &data(&format!("bump_on_tail_kn{kn}_f_t20.csv"))),
-                2e-3,
+                4e-4,
                 "f",
             );
-            assert_below(lab.figure("run", "energy_drift"), 5e-4, "energy");
-            assert_below(lab.figure("run", "mass_drift"), 1e-4, "mass");
+            assert_below(lab.figure("run", "energy_drift"), 1e-4, "energy");
+            assert_below(lab.figure("run", "mass_drift"), 3e-5, "mass");
         }
     }
 }

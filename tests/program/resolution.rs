@@ -12,7 +12,7 @@ fn defaults_are_raised_where_the_problem_needs_it_and_are_recorded() {
     let lab = Lab::new();
     let cases = [
         ("long_box", "grid 1536x256", 2e-3),
-        ("packet", "x256", 6e-3),
+        ("packet", "grid 2048x256", 2e-3),
         ("light_electrons", "dt 0.0047", 3e-5),
         ("stiff_ripple", "f64", 4e-3),
     ];
@@ -52,7 +52,7 @@ fn gases_in_any_units_and_within_any_bounds_are_right() {
 fn settings_that_are_forced_too_coarse_are_warned_of_with_ones_that_would_do() {
     let lab = Lab::new();
     let doubts = [
-        ("long_box", "--grid 256x64 --t-end 30", "unresolved", "--grid 1024x64"),
+        ("long_box", "--grid 256x64", "unresolved", "--grid 1536x64"),
         ("packet", "--grid 256x64 --t-end 40", "unresolved", "--grid 1536x64"),
         ("light_electrons", "--dt 0.015 --t-end 0.1", "time_step", "--dt 0.0047"),
         ("si_tube", "--dt 1e-3", "time_step", "--dt 3.5e-5"),

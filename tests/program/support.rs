@@ -159,13 +159,15 @@ impl Lab {
             .collect()
     }
 
-    /// The greatest difference of a run's e_pot from a table's, by cubic interpolation to the table's times.
+    /// The greatest difference of a run's e_pot from a table's, at the times of whichever has fewer.
     pub fn e_pot_error(&self, run: &str, table: &Path) -> f64 {
         let [times, values] = ["t", "e_pot"].map(|name| self.column(&format!("{run}/diagnostics.csv"), name));
-        let rows =
-            column(table, "t").into_iter().zip(column(table, "e_pot")).filter(|(t, _)| t <= times.last().unwrap());
-        let (points, expected): (Vec<f64>, Vec<f64>) = rows.unzip();
-        max_difference(&interpolate(&times, &values, &points), &expected)
+        let (mut series, end) =
+            ([[times.clone(), values], ["t", "e_pot"].map(|name| column(table, name))], times[times.len() - 1]);
+        series.sort_by_key(|[times, _]| times.partition_point(|&t| t <= end));
+        let [[points, sparse], [nodes, dense]] = series;
+        let count = points.partition_point(|&t| t <= end.min(nodes[nodes.len() - 1]));
+        max_difference(&interpolate(&nodes, &dense, &points[..count]), &sparse[..count])
     }
 
     /// The greatest difference of a NetCDF file's f from a table of x, v and f at some of its points.

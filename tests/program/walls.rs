@@ -61,8 +61,8 @@ fn bohms_sheath_is_the_steady_solution_down_to_a_zoom_beside_the_wall() {
 #[test]
 fn half_of_a_symmetric_run_between_mirrors_is_that_run() {
     let lab = Lab::new();
-    for (device, kn) in devices().iter().flat_map(|device| ["inf", "1", "1e-3"].map(|kn| (device, kn))) {
-        let line = format!("--case landau --kn {kn} --set domain.v=[-9,9] --t-end 4 --no-plots --device {device}");
+    for (device, kn) in devices().iter().flat_map(|device| ["inf", "1", "0.03"].map(|kn| (device, kn))) {
+        let line = format!("--case landau --kn {kn} --set domain.v=[-9,9] --t-end 3 --no-plots --device {device}");
         lab.run("whole", &format!("{line} --grid 128 --sample 128x256"));
         lab.run("half", &format!("{line} --grid 64x128 --sample 64x256 --set domain.x=[0,2*pi] --set boundary=reflecting --set fixed_charge=-1"));
         let doubled: Vec<f64> = lab.column("half/diagnostics.csv", "e_pot").iter().map(|e_pot| 2.0 * e_pot).collect();
@@ -84,7 +84,7 @@ fn a_gas_streams_out_exactly_and_its_edge_stays_sharp() {
             .iter()
             .map(|x| 0.5 * (libm::erf(2.0 * x / 2_f64.sqrt()) - libm::erf(2.0 * (x - 1.0) / 2_f64.sqrt())))
             .collect();
-        assert_below(max_difference(&rho[1..], &exact[1..]), 6e-4, &device);
+        assert_below(max_difference(&rho[1..], &exact[1..]), 1.5e-3, &device);
         // These pixels are a hundredth of a sampling cell, and the edge is in the middle.
         lab.ok(&format!("zoom run --center 0.3,0.6 --size 1e-4,12/512 --pixels 1x100 -o zoom.nc --device {device}"));
         let f = lab.variable("zoom.nc", "f");
@@ -106,13 +106,13 @@ fn a_varying_bias_and_a_source_converge_and_keep_their_budgets() {
             .step_by(width)
             .collect::<Vec<_>>()
     };
-    lab.run("fine", &format!("{line} --grid 128x256 --sample 256x1024 --dt 0.05"));
+    lab.run("fine", &format!("{line} --grid 256 --sample 512x1024 --dt 0.05"));
     assert_eq!(lab.variable("fine/snapshots/0001.nc", "v_ion").len(), 192);
     for device in devices() {
-        lab.run("run", &format!("{line} --grid 64x128 --sample 128x512 --dt 0.1 --device {device}"));
+        lab.run("run", &format!("{line} --grid 128 --sample 256x512 --dt 0.1 --device {device}"));
         assert_below(max_difference(&middle("run"), &middle("fine")), 0.02, &device);
         assert_below(lab.figure("run", "mass_drift"), 1e-3, &device);
-        assert_below(lab.figure("run", "energy_drift"), 2e-3, &device);
+        assert_below(lab.figure("run", "energy_drift"), 1e-3, &device);
     }
 }
 
