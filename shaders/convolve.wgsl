@@ -1,6 +1,7 @@
 // A filter along one axis: out_i = Σ_k weight_ik · in_(first_i + k), with zero beyond a bound.
 // Outputs go in fours that share their inputs. Row g of `filter` is (first, 0, 0, 0) and then `item_count` texels of weights.
-// An invocation is one such four on one line. `own_grid` is the input's, and `columns` the output's nodes in x.
+// An invocation is one such four on four lines, which share their weights. `own_grid` is the input's, and `columns` the
+// output's nodes in x.
 
 @group(0) @binding(2) var values: Source;
 @group(0) @binding(3) var weights: Source;
@@ -8,27 +9,45 @@
 // `params.variant`
 const ALONG_X = 0;
 
-@compute @workgroup_size(64)
+// (column, row) of the node `node` on the line `line`.
+fn place(line: i32, node: i32) -> vec2<i32> {
+    return select(vec2(line, node), vec2(node, line), params.variant == ALONG_X);
+}
+
+fn value_at(line: i32, node: i32) -> real {
+    let at = place(line, node);
+    return load(values, 0, at.x, at.y).x;
+}
+
+fn store_within(line: i32, node: i32, value: real) {
+    let at = place(line, node);
+    if at.x < params.columns && at.y < params.end_row {
+        store(0, at.x, at.y, real4(value, 0.0, 0.0, 0.0));
+    }
+}
+
+@compute @workgroup_size(32)
 fn convolve(@builtin(global_invocation_id) id: vec3<u32>) {
     let grid = own_grid();
-    let is_along_x = params.variant == ALONG_X;
-    let group = select(params.first_row / 4 + i32(id.y), i32(id.x), is_along_x);
-    let line = select(i32(id.x), params.first_row + i32(id.y), is_along_x);
-    let count = select(params.end_row, params.columns, is_along_x);
-    if 4 * group >= count || line >= select(params.columns, params.end_row, is_along_x) {
+    // Its first line and its first output.
+    let corner = place(4 * i32(id.x), params.first_row + 4 * i32(id.y));
+    if 4 * i32(id.x) >= params.columns {
         return;
     }
-    let first = i32(load(weights, 0, 0, group).x);
-    var sums = real4();
+    let lines = min(corner.x + vec4(0, 1, 2, 3), vec4(place(params.columns, params.end_row).x - 1));
+    let first = i32(load(weights, 0, 0, corner.y / 4).x);
+    var sums = array<real4, 4>();
     for (var tap = 0; tap < params.item_count; tap++) {
-        let at = select(vec2(line, min(first + tap, grid.v.cells)), vec2(fold(grid.x, real(first + tap)), line), is_along_x);
-        sums += load(weights, 0, 1 + tap, group) * load(values, 0, at.x, at.y).x;
+        let node = select(min(first + tap, grid.v.cells), fold(grid.x, real(first + tap)), params.variant == ALONG_X);
+        let shares = load(weights, 0, 1 + tap, corner.y / 4);
+        let inputs = real4(value_at(lines.x, node), value_at(lines.y, node), value_at(lines.z, node), value_at(lines.w, node));
+        sums = array(sums[0] + shares.x * inputs, sums[1] + shares.y * inputs, sums[2] + shares.z * inputs, sums[3] + shares.w * inputs);
     }
     for (var k = 0; k < 4; k++) {
-        let at = select(vec2(line, 4 * group + k), vec2(4 * group + k, line), is_along_x);
-        if 4 * group + k < count {
-            store(0, at.x, at.y, real4(sums.x, 0.0, 0.0, 0.0));
-        }
-        sums = sums.yzwx;
+        store_within(corner.x, corner.y + k, sums[0].x);
+        store_within(corner.x + 1, corner.y + k, sums[0].y);
+        store_within(corner.x + 2, corner.y + k, sums[0].z);
+        store_within(corner.x + 3, corner.y + k, sums[0].w);
+        sums = array(sums[1], sums[2], sums[3], sums[0]);
     }
 }

@@ -77,12 +77,13 @@ fn transport(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     var trace = start_trace(real(column), MAP.v.start + real(row) * MAP.v.step);
     var sum: real = 0.0;
-    for (var leg = 0; leg < params.item_count; leg++) {
+    for (var index = 0; index < params.item_count; index++) {
+        let leg = params.items[index];
         trace = step_back(trace, leg);
-        if params.items[leg].y != 0.0 {
-            sum += params.items[leg].y * carried(i32(params.items[leg].w), params.outside, trace, row);
+        if leg.y != 0.0 {
+            sum += leg.y * carried(i32(leg.w), params.outside, trace, row);
         }
-        if leg == params.foot_leg {
+        if index == params.foot_leg {
             sum += params.survival * carried(0, 1.0, trace, row);
         }
     }

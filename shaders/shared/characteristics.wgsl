@@ -38,8 +38,8 @@ fn velocity(trace: Trace) -> real {
     return trace.node.y + trace.shift.y;
 }
 
-fn first_table_row(leg: i32) -> i32 {
-    return i32(params.items[leg].z) * TABLE_ROWS;
+fn first_table_row(leg: real4) -> i32 {
+    return i32(leg.z) * TABLE_ROWS;
 }
 
 fn drift(before: Trace, time: real) -> Trace {
@@ -69,9 +69,9 @@ fn acceleration(trace: Trace, row: i32) -> real {
 }
 
 // Chin's symplectic step of fourth order: kicks of 1/6, 2/3 and 1/6 about two drifts. The opacity has the same weights.
-fn step_back(before: Trace, leg: i32) -> Trace {
+fn step_back(before: Trace, leg: real4) -> Trace {
     var trace = before;
-    let h = params.items[leg].x;
+    let h = leg.x;
     let first = first_table_row(leg);
     let kick = h * (1.0 / 6.0) * share_in_field(trace, h);
     if h != 0.0 {

@@ -9,7 +9,7 @@
 // `params.variant`
 const FROM_IDENTITY = 0;
 
-fn source(trace: Trace, leg: i32) -> real {
+fn source(trace: Trace, leg: real4) -> real {
     let v = trace.at.sign * velocity(trace);
     var sum: real = 0.0;
     if HAS_MAXWELLIAN {
@@ -18,7 +18,7 @@ fn source(trace: Trace, leg: i32) -> real {
     }
     if HAS_GAIN {
         let cells = (v - MAP.v.start) * MAP.v.per_step;
-        sum += within_bounds(MAP.v, cells, interpolate(gains, i32(params.items[leg].w), stencil(MAP, trace.at.x, 0.0, cells)));
+        sum += within_bounds(MAP.v, cells, interpolate(gains, i32(leg.w), stencil(MAP, trace.at.x, 0.0, cells)));
     }
     return sum;
 }
@@ -30,22 +30,23 @@ fn follow_path(node: vec2<real>) -> Submap {
     var integral: real = 0.0;
     var collided: real = 0.0;
     var inside: real = 1.0;
-    for (var leg = 0; leg < params.item_count; leg++) {
+    for (var index = 0; index < params.item_count; index++) {
+        let leg = params.items[index];
         trace = step_back(trace, leg);
-        if params.items[leg].y != 0.0 {
-            var weight = params.items[leg].y;
+        if leg.y != 0.0 {
+            var weight = leg.y;
             if RATE_VARIES {
                 weight *= exponential(max(-trace.opacity, EXP_FLOOR));
             }
             var gained = source(trace, leg);
             if HAS_INFLOW || HAS_ABSORBING {
-                inside = min(inside, share_inside(trace, params.items[leg].x));
+                inside = min(inside, share_inside(trace, leg.x));
                 gained = mix(trace.rate * outside(MAP.x, trace.at, velocity(trace)), gained, inside);
             }
             integral += weight * gained;
             collided += weight * trace.rate;
         }
-        if leg == params.foot_leg {
+        if index == params.foot_leg {
             foot = trace;
         }
     }

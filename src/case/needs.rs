@@ -58,8 +58,11 @@ impl Needs<'_> {
         let is_fleeting = self.scales.frequency > 2.0 * self.scales.plasma_frequency && !self.is_stiff();
         let for_waves = self.scales.wavenumber * length
             / (PHASE_PER_CELL * if is_fleeting { 1.0 } else { self.margin(LONG_RUN[0]) });
-        let for_sheath = self.cells_for_sheath();
-        if for_sheath > for_waves { (for_sheath, "the Debye length") } else { (for_waves, "the shortest wave") }
+        let others = [
+            (self.cells_for_sheath(), "the Debye length"),
+            (self.scales.layer_wavenumber * length / PHASE_PER_CELL, "the thinnest layer of a rate"),
+        ];
+        others.into_iter().fold((for_waves, "the shortest wave"), |most, need| if need.0 > most.0 { need } else { most })
     }
 
     /// The least numbers of cells in v, of the map grid and of the sampling grid, for species without their own.

@@ -40,6 +40,10 @@ impl Document {
         leaf_matches.retain(|(name, _)| !name.ends_with("source.f") && !name.ends_with("t.e_field"));
         let path = match (known.iter().find(|(name, _)| name == key), leaf_matches.as_slice()) {
             (Some((_, path)), _) | (None, [(_, path)]) => path.clone(),
+            (None, [_, _, ..]) => {
+                let names: Vec<String> = leaf_matches.iter().map(|(name, _)| format!("`{name}`")).collect();
+                refuse!("`{key}` could be any of {}: give the whole key\n  --> {origin}", names.join(", "))
+            }
             _ => refuse!(
                 "unknown key or parameter `{key}`: {}\n  --> {origin}",
                 suggest(key, known.iter().map(|(name, _)| name))

@@ -14,6 +14,9 @@ use crate::physics::field::{Condition, Electrostatics};
 /// A sheath is as hard to resolve as a wave of this wavenumber, in Debye lengths.
 const SHEATH_WAVENUMBER: f64 = 3.0;
 
+/// A rate whose variation makes fewer collisions than this in the whole run need not be resolved.
+const LEAST_COLLISIONS: f64 = 1e-3;
+
 #[derive(Debug, Clone, Default)]
 pub struct Scales {
     pub species: Vec<SpeciesScales>,
@@ -22,6 +25,8 @@ pub struct Scales {
     /// That of a sheath, if one can form.
     pub sheath_wavenumber: f64,
     pub has_jump: bool,
+    /// That of the rates which vary in x.
+    pub layer_wavenumber: f64,
     /// How far from uniform the plasma starts or is driven, as a share of its moments.
     pub perturbation: f64,
     pub plasma_frequency: f64,
@@ -44,7 +49,10 @@ pub struct SpeciesScales {
     pub bgk_rate: f64,
     pub exchange_rate: f64,
     pub diffusion_rate: f64,
+    /// Whether a rate, a source or a target jumps in x.
+    pub has_sharp_terms: bool,
     in_x: Content,
+    layer_wavenumber: f64,
     forcing_frequency: f64,
 }
 
@@ -112,6 +120,7 @@ impl Scales {
                 0.0
             },
             has_jump: in_x.has_jump,
+            layer_wavenumber: greatest(|scales| scales.layer_wavenumber),
             perturbation: if x.boundary.has(End::Absorbing) { 1.0 } else { in_x.amplitude.max(driven) },
             plasma_frequency,
             frequency,
@@ -164,20 +173,28 @@ impl SpeciesScales {
                 in_x: scales
                     .in_x
                     .with(Content { amplitude: share.min(1.0) * portrait.in_x.amplitude, ..portrait.in_x }),
-                forcing_frequency: 0.0,
+                ..scales
             };
         }
         let shapes = models
             .iter()
             .filter_map(|model| if let Some(Origin::Formula(formula)) = model.shape() { Some(formula) } else { None });
-        let in_time = shapes
-            .chain(models.iter().filter_map(|model| model.rate()))
-            .filter(|formula| formula.depends_on(Variable::T));
+        let rates = || models.iter().filter_map(|model| model.rate());
         let [rho, u, temperature] = portraits[portraits.len() - 1].1.moments.mean();
         let typical = [(Variable::V, u), (Variable::U, u), (Variable::Rho, rho), (Variable::Temperature, temperature)];
-        let frequency =
-            |formula: &Formula| in_space_and_time(&formula.with_values(&typical), &domain.x, t_end).0[1].wavenumber;
-        Self { forcing_frequency: max_abs(in_time.map(frequency)), ..scales }
+        let content = |formula: &Formula| in_space_and_time(&formula.with_values(&typical), &domain.x, t_end).0;
+        let in_time = shapes.chain(rates()).filter(|formula| formula.depends_on(Variable::T));
+        let layers = rates()
+            .filter(|rate| rate.depends_on(Variable::X))
+            .map(|rate| content(rate)[0])
+            .filter(|layer| layer.amplitude * t_end > LEAST_COLLISIONS)
+            .fold(Content::default(), Content::with);
+        Self {
+            forcing_frequency: max_abs(in_time.map(|formula| content(formula)[1].wavenumber)),
+            has_sharp_terms: layers.has_jump || portraits[1..].iter().any(|(_, portrait)| portrait.in_x.has_jump),
+            layer_wavenumber: layers.wavenumber,
+            ..scales
+        }
     }
 }
 

@@ -38,7 +38,7 @@ pub struct Fluid {
     /// Round-off gives a Maxwellian on the device slightly other moments than it should have, always in the same way.
     /// This is that excess for f, for each layer, and for `next`. It is taken out of what is measured, so it cannot build up.
     excess: [Moments; LAYERS + 2],
-    /// The moments of `g`.
+    /// The moments of `g`, less its excess.
     explicit: Moments,
 }
 
@@ -173,18 +173,13 @@ impl Fluid {
         let entering = f64::from(self.member.collisions.plain_rate().is_some());
         self.engine.transport(&Path { legs, foot, survival, rate: 0.0, layers: Some(self.layers) }, entering, into)?;
 
-        let mut profile = self.measure(into, step)?;
-        self.explicit = profile.moments.clone();
+        let found = self.measure(into, step)?;
         // The weights of f and of the Maxwellians should sum to one, and in f32 they miss it.
         let total = survival + entering * stops.iter().map(|stop| stop.1).sum::<f64>();
         let excesses = stops.iter().map(|&(_, weight, slot)| (-weight, &self.excess[slot]));
-        profile.moments = Moments::combine(
-            &[(1.0 / total, &self.explicit), (-survival, &self.excess[0])]
-                .into_iter()
-                .chain(excesses)
-                .collect::<Vec<_>>(),
-        );
-        Ok(profile)
+        let parts = [(1.0 / total, &found.moments), (-survival, &self.excess[0])].into_iter().chain(excesses);
+        self.explicit = Moments::combine(&parts.collect::<Vec<_>>());
+        Ok(Profile { moments: self.explicit.clone(), ..found })
     }
 
     fn rounded(&self, weight: f64) -> f64 {
@@ -240,11 +235,8 @@ fn round_off(difference: &Moments, moments: &Moments) -> Moments {
     Moments::from_fn(moments.density().len(), |i| {
         let ([rho, _, second, _], [mass, momentum, energy, _]) = (moments.at(i), difference.at(i));
         let limit = 64.0 * Precision::F32.epsilon();
-        if mass.abs() <= limit * rho && energy.abs() <= limit * second {
-            [mass, momentum, energy, 0.0]
-        } else {
-            [0.0; 4]
-        }
+        let sizes = [(mass, rho), (momentum, (rho * second).sqrt()), (energy, second)];
+        if sizes.iter().all(|(error, size)| error.abs() <= limit * size) { [mass, momentum, energy, 0.0] } else { [0.0; 4] }
     })
 }
 

@@ -13,11 +13,12 @@ use crate::text::short;
 /// The most snapshots that one plot of the moments shows.
 const MAX_CURVES: usize = 6;
 
-pub fn write(folder: &Folder, case: &Case, snapshots: usize) -> Result<()> {
+/// The plots against time.
+pub fn write_histories(folder: &Folder, case: &Case) -> Result<()> {
     let has_history = files::bears(&folder.fields(), history::SIGNATURE);
     let (fields, charts) = rayon::join(
         || if has_history { dispersion::draw(folder, case) } else { Ok(()) },
-        || write_energies(folder, case).and_then(|()| write_moments(folder, case, snapshots)),
+        || write_energies(folder, case),
     );
     charts.and(fields)
 }
@@ -73,7 +74,7 @@ pub fn spread(count: usize, most: usize) -> Vec<usize> {
     (0..shown).map(|index| index * (count - 1) / (shown - 1).max(1)).collect()
 }
 
-fn write_moments(folder: &Folder, case: &Case, snapshots: usize) -> Result<()> {
+pub fn write_moments(folder: &Folder, case: &Case, snapshots: usize) -> Result<()> {
     let mut charts = Vec::new();
     for species in &case.species {
         for (name, long_name) in &MOMENTS[..3] {

@@ -94,6 +94,9 @@ impl Recorder {
         let (folder, case, precision) = (self.folder.clone(), self.case.clone(), simulation.backend.precision);
         let (index, observation, lineages) =
             (self.snapshots, simulation.solver.observation().clone(), simulation.solver.lineages()?);
+        // The chain goes first, so that a snapshot which can be seen can be zoomed.
+        let (t, heads) = (observation.t, lineages.clone());
+        self.worker.send(move |store| store.write_snapshot((index, t), &heads))?;
         let (mut species, mut drawn) = (Vec::new(), Vec::new());
         for (number, own) in case.species.iter().enumerate() {
             let (nodes, depth) =
@@ -116,10 +119,7 @@ impl Recorder {
             species.push(f);
             drawn.extend((self.pictures == Pictures::Drawn).then_some(picture));
         }
-        let heads = lineages.clone();
-        self.worker.send(move |store| {
-            // The NetCDF file comes second, so that a snapshot which can be seen can be zoomed.
-            store.write_snapshot((index, observation.t), &heads)?;
+        self.worker.send(move |_| {
             snapshot::write(&folder, &case, (index, &observation), &species, precision)?;
             let pictures =
                 drawn.iter().zip(&species).map(|(smooth, (f, _)): (&Option<Samples>, _)| smooth.as_ref().unwrap_or(f));
@@ -161,13 +161,12 @@ impl Recorder {
 
     /// Waits for the files, and adds the plots and the summary. The first error met is the one returned.
     pub fn close(mut self, simulation: &Simulation, device: &Device, outcome: Result<()>) -> Result<Summary> {
-        let outcome = self.worker.finish().and(outcome);
-        let plotted = if self.pictures == Pictures::Drawn {
-            figures::write(&self.folder, &self.case, self.snapshots)
-        } else {
-            Ok(())
-        };
-        let outcome = outcome.and(plotted);
+        let is_drawn = self.pictures == Pictures::Drawn;
+        // These need no snapshot, and are drawn while the last is being written.
+        let histories = if is_drawn { figures::write_histories(&self.folder, &self.case) } else { Ok(()) };
+        let outcome = self.worker.finish().and(outcome).and(histories);
+        let moments = if is_drawn { figures::write_moments(&self.folder, &self.case, self.snapshots) } else { Ok(()) };
+        let outcome = outcome.and(moments);
         let status = match outcome {
             Ok(()) => Status::Finished,
             Err(Error::Interrupted(_)) => Status::Interrupted,

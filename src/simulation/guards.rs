@@ -12,6 +12,7 @@ use crate::text::short;
 /// f on the velocity bounds, as a share of its peak.
 const EDGE_LIMIT: f64 = 1e-4;
 const MASS_DRIFT_LIMIT: f64 = 1e-3;
+const MOMENTUM_DRIFT_LIMIT: f64 = 1e-2;
 const ENERGY_DRIFT_LIMIT: f64 = 1e-2;
 
 /// The mean charge density, and the mean of its parts' magnitudes.
@@ -90,16 +91,27 @@ pub fn check_state(warnings: &mut Warnings, case: &Case, observation: &Observati
             });
         }
     }
-    let Drifts { mass, energy, .. } = accounts.drifts;
-    for (kind, name, drift, limit) in
-        [(Kind::MassDrift, "mass", mass, MASS_DRIFT_LIMIT), (Kind::EnergyDrift, "energy", energy, ENERGY_DRIFT_LIMIT)]
-    {
+    let Drifts { mass, momentum, energy } = accounts.drifts;
+    let laws = [
+        Some((Kind::MassDrift, "mass", mass, MASS_DRIFT_LIMIT)),
+        conserves_momentum(case).then_some((Kind::MomentumDrift, "momentum", momentum, MOMENTUM_DRIFT_LIMIT)),
+        Some((Kind::EnergyDrift, "energy", energy, ENERGY_DRIFT_LIMIT)),
+    ];
+    for (kind, name, drift, limit) in laws.into_iter().flatten() {
         if drift > limit {
             warnings.raise(kind, name, || {
                 format!("{name} has drifted by more than {limit:e} at t = {}: {REMEDIES}", short(t))
             });
         }
     }
+}
+
+/// Momentum has no budget, so it is watched only where nothing pushes on the plasma from outside.
+fn conserves_momentum(case: &Case) -> bool {
+    case.x.is_periodic()
+        && case.drive.is_none()
+        && case.field.as_ref().is_none_or(|field| field.fixed_charge.is_none())
+        && case.species.iter().all(|species| species.collisions.channels().next().is_none())
 }
 
 const REMEDIES: &str = "lower --dt, raise --grid and --sample, or widen `domain.v`";

@@ -15,6 +15,7 @@ pub enum Kind {
     Background,
     TimeStep,
     MassDrift,
+    MomentumDrift,
     EnergyDrift,
     InitialTime,
     RoundOff,

@@ -65,6 +65,18 @@ fn a_uniform_gas_relaxes_under_dougherty_as_ornstein_and_uhlenbeck_say() {
 }
 
 #[test]
+fn a_drifting_gas_keeps_its_moments_through_a_thousand_steps_of_any_collisions() {
+    let lab = Lab::new();
+    lab.write("case.toml", format!("{UNIFORM}[initial]\nf = 'maxwellian(0.5, -1, 0.25) + maxwellian(0.5, 2, 0.25)'"));
+    for term in ["dougherty.rate=0.7", "dougherty.rate=2*t*rho", "dougherty.rate=1e6", "bgk.rate=100*rho"] {
+        lab.run("run", &format!("--case case.toml --t-end 20 --set collisions.{term} --no-plots"));
+        for law in ["mass", "momentum", "energy"] {
+            assert_below(lab.figure("run", &format!("{law}_drift")), 1e-5, term);
+        }
+    }
+}
+
+#[test]
 fn a_source_fills_an_empty_box_against_a_sink_and_both_are_counted() {
     let lab = Lab::new();
     for (rate, device) in [2.0_f64, 1e4].into_iter().flat_map(|rate| devices().map(|device| (rate, device))) {
@@ -157,7 +169,8 @@ fn a_rate_that_turns_bad_stops_the_run_at_its_place_and_time() {
 fn terms_that_cannot_be_had_are_refused_by_name() {
     let lab = Lab::new();
     #[rustfmt::skip]
-    let refusals: [(&str, &[&str]); 9] = [
+    let refusals: [(&str, &[&str]); 10] = [
+        ("--set rate=1", &["could be any of", "`collisions.dougherty.rate`"]),
         ("--method spectral --set collisions.dougherty.rate=1", &["spectral", "[collisions.dougherty]"]),
         ("--method spectral --set collisions.bgk.rate=rho", &["spectral", "varying rate"]),
         ("--scheme exp --set source.f=1e-3", &["exp", "[source]"]),

@@ -230,3 +230,24 @@ fn collisions_conserve_within_tight_bounds_and_round_off_does_not_build_up() {
     lab.run("run", &format!("{line} --kn 0.2 --precision f64"));
     assert_below(lab.figure("run", "mass_drift").max(lab.figure("run", "energy_drift")), 1e-12, "f64");
 }
+
+#[test]
+fn a_collisional_layer_thinner_than_the_usual_cell_is_resolved() {
+    let lab = Lab::new();
+    let case = "equation = 'boltzmann'\n[domain]\nx = [0, 100]\nv = [-6, 6]\n[initial]\nf = 'maxwellian(1, 0, 1)'\n\
+                [collisions.krook]\nrate = '1e-3*exp(-((x - 50.2)/0.15)^2)'\ntarget = 0\n[numerics]\nt_end = 0.5";
+    lab.write("case.toml", case);
+    assert!(lab.run("run", "--case case.toml --no-plots").stderr.contains("thinnest layer"));
+    // So weak a sink takes t·∫ν dx.
+    let lost = -lab.column("run/diagnostics.csv", "mass_krook").last().unwrap();
+    assert_near(lost, 0.5e-3 * 0.15 * (0.5 * TAU).sqrt(), 1e-3);
+    lab.run("run", "--case case.toml --no-plots --grid 256x32");
+    assert!(lab.warning("run", "unresolved").contains("thinnest layer"));
+}
+
+#[test]
+fn a_rate_with_a_jump_does_not_force_a_remap_at_every_step() {
+    let lab = Lab::new();
+    lab.run("run", "--case linear_landau --t-end 8 --dt 0.1 --set collisions.krook.rate=0.5*(x>8) --no-plots");
+    assert_below(lab.figure("run", "submaps"), 12.0, "submaps");
+}

@@ -15,7 +15,7 @@ use std::sync::Arc;
 use archive::Archive;
 use base::{Base, rows_between};
 use diffusion::Diffusion;
-use remap::Wear;
+use remap::{MAX_LAG, Wear};
 use route::{Route, Router};
 use serde::{Deserialize, Serialize};
 use step_grid::StepGrid;
@@ -26,7 +26,7 @@ use super::schemes::Rule;
 use super::setup::initial_values;
 use super::timeline::Timeline;
 use crate::case::Case;
-use crate::engine::{ALL_ROWS, Chain, Engine, Layout, Link, Nodal, Path, Slopes, Spline, Submap, Values};
+use crate::engine::{ALL_ROWS, Chain, Engine, Link, Nodal, Path, Slopes, Spline, Submap, Values};
 use crate::error::Result;
 use crate::grid::{Window, max_abs};
 use crate::physics::collisions::Form;
@@ -47,6 +47,8 @@ pub struct Kinetic {
     remap_tol: f64,
     /// That of the case's own waves. They go on winding up in v after they have left the density.
     wavenumber: f64,
+    /// The steps for which a submap is kept, however rough its F.
+    least_life: usize,
     state: State,
     /// What the latest stage found of [`State::extents`].
     extents: [[f64; 2]; 2],
@@ -94,6 +96,8 @@ impl Kinetic {
             diffusion: member.collisions.has(Form::Diffusion).then(|| Diffusion::new(case, &member)),
             remap_tol: numerics.remap_tol,
             wavenumber: case.scales.wavenumber,
+            // A jump in a source makes F rough from the first step, and no remap mends that.
+            least_life: if case.scales.species[member.index].has_sharp_terms { MAX_LAG } else { 0 },
             state: State { decay: 1.0, extents: found.extents, bulks: [found.profile.bulk; 2], ..State::default() },
             extents: found.extents,
             base,
@@ -294,17 +298,22 @@ impl Flow for Kinetic {
         if self.step_grid.is_none() {
             return Ok(None);
         }
-        let (f, Layout { sample, unit, .. }) =
-            (self.base.through(self.link(), self.engine.as_mut())?.to_f64(), &self.member.layout);
-        let mut smooth = vec![0.0; sample.x.cells * sample.v.cells];
-        for (row, f) in smooth
-            .chunks_exact_mut(sample.x.cells)
-            .zip(f.chunks_exact(sample.x.nodes()))
-            .take(self.base.band.end)
-            .skip(self.base.band.start)
-        {
-            row.iter_mut().zip(f).for_each(|(value, f)| *value = unit * f);
+        let mut smooth = self.base.through(self.link(), self.engine.as_mut())?.to_f64();
+        let (sample, unit) = (self.member.layout.sample, self.member.layout.unit);
+        let width = sample.x.cells;
+        // A snapshot has no node on the far bounds.
+        for row in 0..sample.v.cells {
+            if !sample.x.is_periodic() {
+                smooth.copy_within(row * sample.x.nodes()..row * sample.x.nodes() + width, row * width);
+            }
+            let values = &mut smooth[row * width..][..width];
+            if !self.base.band.contains(&row) {
+                values.fill(0.0);
+            } else if unit != 1.0 {
+                values.iter_mut().for_each(|f| *f *= unit);
+            }
         }
+        smooth.truncate(width * sample.v.cells);
         Ok(Some(smooth))
     }
 

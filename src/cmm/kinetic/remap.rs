@@ -104,7 +104,9 @@ impl Kinetic {
         let found = self.engine.indicators(self.link(), first..end.max(first))?;
         let roughness = found.roughness * self.member.layout.unit / (ROUGHNESS_PER_TOLERANCE * now.bulk.f_max);
         let leniency = if self.member.layout.has_plane(Plane::Exit) { WALL_LENIENCY } else { 1.0 };
-        let (worn, wear) = (found.determinant_error.max(roughness) / (leniency * self.remap_tol), &mut self.state.wear);
+        let (allowed, wear) = (leniency * self.remap_tol, &mut self.state.wear);
+        let most_roughness = (wear.steps as f64 / self.least_life as f64).powf(GROWTH);
+        let worn = (found.determinant_error / allowed).max((roughness / allowed).min(most_roughness));
         let life = (wear.steps as f64 * worn.powf(-1.0 / GROWTH)).min(4.0 * wear.steps as f64 + 4.0);
         // A submap that would not last an eighth longer is not worth another look.
         let is_worn = worn > 1.0 || life < 1.125 * wear.steps as f64;

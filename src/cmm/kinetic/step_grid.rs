@@ -61,7 +61,8 @@ impl StepGrid {
         {
             return Self::new(sample.cells(), &member.layout, base, engine);
         }
-        let for_waves = if case.scales.has_jump { f64::MAX } else { case.scales.wavenumber * map.x.length / MAX_PHASE };
+        let wavenumber = case.scales.wavenumber.max(case.scales.layer_wavenumber);
+        let for_waves = if case.scales.has_jump { f64::MAX } else { wavenumber * map.x.length / MAX_PHASE };
         let for_gains = if member.layout.sources.has_gain { map.v.cells } else { 0 };
         let least = [(map.x.cells / 4).max(for_waves as usize), (map.v.cells / 2).max(for_gains)];
         let halved = |axis: usize| {

@@ -25,7 +25,7 @@ use texels::Texels;
 use super::slots::Slots;
 use super::values::Real;
 use super::{
-    Chain, Direction, Distortion, Engine, Filter, Layout, Link, Mixture, Nodal, Path, STRIP_ROWS, Sampler, Slopes,
+    Chain, Distortion, Engine, Filter, Layout, Link, Mixture, Nodal, Path, STRIP_ROWS, Sampler, Slopes,
     Spline, Summation, Sums, Tables, Values, rows_of,
 };
 use crate::error::Result;
@@ -282,10 +282,7 @@ impl<T: Real> Engine for GpuEngine<T> {
             columns: columns as i32,
             ..Params::on(&from.grid).within(&rows)
         };
-        let invocations = match filter.direction {
-            Direction::X => [columns.div_ceil(4), rows.len(), 1],
-            Direction::V => [columns, rows.len().div_ceil(4), 1],
-        };
+        let invocations = [columns.div_ceil(4), rows.len().div_ceil(4), 1];
         self.chain.stream.dispatch(
             Shader::Convolve,
             params,

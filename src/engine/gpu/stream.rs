@@ -5,6 +5,8 @@ use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::context::{Context, STAMP_BYTES, TRANSFER_BYTES};
 use super::kernel::{Binding, Kernel};
 use super::params::Params;
@@ -55,7 +57,7 @@ impl<T: Real> Stream<T> {
         let compile = |&shader| Ok((shader, Kernel::new(context, shader, layout, T::PRECISION)?));
         Ok(Self {
             context: context.clone(),
-            kernels: shaders.iter().map(compile).collect::<Result<_>>()?,
+            kernels: shaders.par_iter().map(compile).collect::<Result<_>>()?,
             groups: HashMap::new(),
             uniforms: context.buffer(
                 MAX_DISPATCHES * Self::PARAMS_STRIDE,
