@@ -62,7 +62,9 @@ impl Needs<'_> {
             (self.cells_for_sheath(), "the Debye length"),
             (self.scales.layer_wavenumber * length / PHASE_PER_CELL, "the thinnest layer of a rate"),
         ];
-        others.into_iter().fold((for_waves, "the shortest wave"), |most, need| if need.0 > most.0 { need } else { most })
+        others
+            .into_iter()
+            .fold((for_waves, "the shortest wave"), |most, need| if need.0 > most.0 { need } else { most })
     }
 
     /// The least numbers of cells in v, of the map grid and of the sampling grid, for species without their own.

@@ -236,7 +236,11 @@ fn round_off(difference: &Moments, moments: &Moments) -> Moments {
         let ([rho, _, second, _], [mass, momentum, energy, _]) = (moments.at(i), difference.at(i));
         let limit = 64.0 * Precision::F32.epsilon();
         let sizes = [(mass, rho), (momentum, (rho * second).sqrt()), (energy, second)];
-        if sizes.iter().all(|(error, size)| error.abs() <= limit * size) { [mass, momentum, energy, 0.0] } else { [0.0; 4] }
+        if sizes.iter().all(|(error, size)| error.abs() <= limit * size) {
+            [mass, momentum, energy, 0.0]
+        } else {
+            [0.0; 4]
+        }
     })
 }
 

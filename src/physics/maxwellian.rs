@@ -1,8 +1,12 @@
 //! Maxwellians whose sums over a grid in v, and not only their integrals, have the moments that are asked for.
 
 use std::f64::consts::{PI, TAU};
+use std::ops::Range;
 
 use crate::grid::Axis;
+
+/// exp(−this) is below any round-off.
+const VANISHING: f64 = 45.0;
 
 /// a·exp(−β(v − u)²)
 #[derive(Debug, Clone, Copy)]
@@ -16,29 +20,67 @@ impl Maxwellian {
     /// The one with (ρ, u, T) on the nodes of `v`, to within `tolerance`.
     pub fn with_moments([rho, u, temperature]: [f64; 3], v: &Axis, tolerance: f64) -> Self {
         let analytic = Self { amplitude: 1.0 / (TAU * temperature).sqrt(), velocity: u, coldness: 0.5 / temperature };
-        let unit = if analytic.is_held_by(v, tolerance) { analytic } else { analytic.fitted(v) };
+        let unit = if analytic.is_held_by(v, tolerance) { analytic } else { analytic.fitted(v, tolerance) };
         Self { amplitude: rho * unit.amplitude, ..unit }
+    }
+
+    /// Its moments on the nodes of `v`, to within `tolerance`.
+    pub fn moments(&self, v: &Axis, tolerance: f64) -> [f64; 4] {
+        let [zeroth, first, second, third, _] = if self.is_held_by(v, tolerance) {
+            self.integrals([0.0, 1.0])
+        } else {
+            self.sums(v, [0.0, 1.0], tolerance)
+        };
+        [zeroth, first, second, third]
     }
 
     /// Whether the tails beyond the bounds, and the aliases of the nodes, are both under `tolerance`.
     fn is_held_by(&self, v: &Axis, tolerance: f64) -> bool {
         let to_bound = (self.velocity - v.start).min(v.end() - self.velocity).max(0.0);
-        let exponent = (self.coldness * to_bound * to_bound).min(PI * PI / (self.coldness * v.step() * v.step()));
-        exponent > 45.0 || 4.0 * (1.0 + exponent) * (-exponent).exp() < tolerance
+        is_negligible((self.coldness * to_bound * to_bound).min(self.alias_exponent(v)), tolerance)
     }
 
-    /// Σ M·sᵖ·Δv for p from 0 to 4, with s = (v − `middle`)/`width`.
-    fn sums(&self, v: &Axis, middle: f64, width: f64) -> [f64; 5] {
-        let (step, reach) = (v.step(), (45.0 / self.coldness).sqrt());
-        let nearest = self.velocity.clamp(v.start, v.end());
-        let [first, last] = [-reach, reach].map(|side| (((nearest + side - v.start) / step) as usize).min(v.cells));
+    /// A sum over all nodes, with no bounds, misses the integral by about exp(−this).
+    fn alias_exponent(&self, v: &Axis) -> f64 {
+        PI * PI / (self.coldness * v.step() * v.step())
+    }
+
+    /// ∫M·sᵖ dv for p from 0 to 4, with s = (v − middle)/width.
+    fn integrals(&self, [middle, width]: [f64; 2]) -> [f64; 5] {
+        let (mean, variance) = ((self.velocity - middle) / width, 0.5 / (self.coldness * width * width));
+        let (square, rho) = (mean * mean, self.amplitude * (PI / self.coldness).sqrt());
+        let fourth = square * (square + 6.0 * variance) + 3.0 * variance * variance;
+        [1.0, mean, square + variance, mean * (square + 3.0 * variance), fourth].map(|moment| rho * moment)
+    }
+
+    /// The same as sums over the nodes of `v`. Where the bounds cut off only tails, it is quicker to sum those.
+    fn sums(&self, v: &Axis, frame: [f64; 2], tolerance: f64) -> [f64; 5] {
+        let node = |velocity: f64| ((velocity - v.start) / v.step()) as i64;
+        let around = |centre: f64, exponent: f64| {
+            let reach = (exponent / self.coldness).sqrt();
+            node(centre - reach) - 1..node(centre + reach) + 1
+        };
+        let (nodes, body) = (v.nodes() as i64, around(self.velocity, 4.0 - tolerance.ln()));
+        let tails = [body.start..0, nodes..body.end];
+        let has_short_tails = tails.iter().all(|tail| tail.end - tail.start < (body.end - body.start) / 4);
+        if has_short_tails && is_negligible(self.alias_exponent(v), tolerance) {
+            let (whole, [lower, upper]) = (self.integrals(frame), tails.map(|tail| self.sums_over(v, tail, frame)));
+            return std::array::from_fn(|power| whole[power] - lower[power] - upper[power]);
+        }
+        let body = around(self.velocity.clamp(v.start, v.end()), VANISHING);
+        self.sums_over(v, body.start.max(0)..body.end.min(nodes), frame)
+    }
+
+    /// `nodes` may lie beyond the bounds.
+    fn sums_over(&self, v: &Axis, nodes: Range<i64>, [middle, width]: [f64; 2]) -> [f64; 5] {
+        let (step, first) = (v.step(), v.start + nodes.start as f64 * v.step());
         // From node to node a Gaussian's ratio changes by a constant factor.
-        let peculiar = v.node(first) - self.velocity;
+        let peculiar = first - self.velocity;
         let mut value = step * self.amplitude * (-self.coldness * peculiar * peculiar).exp();
         let (mut ratio, factor) =
             ((-self.coldness * step * (2.0 * peculiar + step)).exp(), (-2.0 * self.coldness * step * step).exp());
-        let (mut sums, mut s) = ([0.0; 5], (v.node(first) - middle) / width);
-        for _ in first..=last {
+        let (mut sums, mut s) = ([0.0; 5], (first - middle) / width);
+        for _ in nodes {
             let terms = [1.0, s, s * s, s * s * s, s * s * s * s];
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += value * term);
             (value, ratio, s) = (value * ratio, ratio * factor, s + step / width);
@@ -48,43 +90,37 @@ impl Maxwellian {
 
     /// Newton's method on exp(p + q·s + r·s²), whose Jacobian is the matrix of its own moments.
     /// Where no Maxwellian on the grid has these moments, as for a gas hotter than a flat one, it keeps the mass alone.
-    fn fitted(self, v: &Axis) -> Self {
-        let (middle, width) = (self.velocity, (0.5 / self.coldness).sqrt());
-        let [mut p, mut q, mut r] = [self.amplitude.ln(), 0.0, -0.5];
-        for iteration in 0..12 {
-            let trial = Self {
-                amplitude: (p - 0.25 * q * q / r).exp(),
-                velocity: middle - 0.5 * width * q / r,
-                coldness: -r / (width * width),
-            };
-            let m = trial.sums(v, middle, width);
+    fn fitted(self, v: &Axis, tolerance: f64) -> Self {
+        let frame @ [middle, width] = [self.velocity, (0.5 / self.coldness).sqrt()];
+        let ([mut p, mut q, mut r], mut trial) = ([self.amplitude.ln(), 0.0, -0.5], self);
+        for _ in 0..12 {
+            let m = trial.sums(v, frame, tolerance);
             let defect = [1.0 - m[0], -m[1], 1.0 - m[2]];
-            // Over many nodes, the round-off of the sums can be above the first bound.
-            if defect.iter().all(|defect| defect.abs() < if iteration < 6 { 1e-13 } else { 1e-10 }) {
-                return trial;
-            }
             let [low, mid, high] = [0, 1, 2].map(|first| [m[first], m[first + 1], m[first + 2]]);
-            let [dp, dq, dr] = [[defect, mid, high], [low, defect, high], [low, mid, defect]]
+            let change @ [dp, dq, dr] = [[defect, mid, high], [low, defect, high], [low, mid, defect]]
                 .map(|rows| determinant(rows) / determinant([low, mid, high]));
             (p, q, r) = (p + dp, q + dq, (r + dr).min(0.25 * r));
             // Further out, the amplitude would overflow f32.
             if !(r < -1e-3 && q * q < -60.0 * r) {
                 break;
             }
+            trial = Self {
+                amplitude: (p - 0.25 * q * q / r).exp(),
+                velocity: middle - 0.5 * width * q / r,
+                coldness: -r / (width * width),
+            };
+            // What a step leaves of the error goes as its square.
+            if change.iter().all(|change| 20.0 * change * change < tolerance) {
+                return trial;
+            }
         }
-        Self { amplitude: self.amplitude / self.sums(v, middle, width)[0], ..self }
+        Self { amplitude: self.amplitude / self.sums(v, frame, tolerance)[0], ..self }
     }
+}
 
-    /// Its moments on the nodes of `v`, to within `tolerance`.
-    pub fn moments(&self, v: &Axis, tolerance: f64) -> [f64; 4] {
-        if self.is_held_by(v, tolerance) {
-            let (rho, u, temperature) =
-                (self.amplitude * (PI / self.coldness).sqrt(), self.velocity, 0.5 / self.coldness);
-            return [rho, rho * u, rho * (u * u + temperature), rho * u * (u * u + 3.0 * temperature)];
-        }
-        let [zeroth, first, second, third, _] = self.sums(v, 0.0, 1.0);
-        [zeroth, first, second, third]
-    }
+/// Whether a tail or an alias of size exp(−`exponent`) changes no moment by `tolerance`.
+fn is_negligible(exponent: f64, tolerance: f64) -> bool {
+    exponent > VANISHING || 4.0 * (1.0 + exponent) * (-exponent).exp() < tolerance
 }
 
 fn determinant([a, b, c]: [[f64; 3]; 3]) -> f64 {
@@ -101,8 +137,9 @@ mod tests {
         for _ in 0..2000 {
             let v = Axis::bounded([-3.0, 3.0], random.usize(16..200));
             let (u, width) = (2.0 * random.f64() - 1.0, 0.6 * v.step() + random.f64());
+            let tolerance = [1e-13, 1e-9, 1e-5][random.usize(..3)];
             let Maxwellian { amplitude, velocity, coldness } =
-                Maxwellian::with_moments([2.0, u, width * width], &v, 1e-13);
+                Maxwellian::with_moments([2.0, u, width * width], &v, tolerance);
             let sum = |power| {
                 v.coordinates()
                     .iter()
@@ -110,7 +147,11 @@ mod tests {
                     .sum::<f64>()
             };
             for (power, expected) in [(0, 2.0), (1, 2.0 * u), (2, 2.0 * (u * u + width * width))] {
-                assert!((sum(power) - expected).abs() < 1e-11, "{} cells, u = {u}, width {width}", v.cells);
+                assert!(
+                    (sum(power) - expected).abs() < 1e-12 + 5.0 * tolerance,
+                    "{} cells, u = {u}, width {width}",
+                    v.cells
+                );
             }
         }
     }

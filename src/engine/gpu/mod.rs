@@ -25,8 +25,8 @@ use texels::Texels;
 use super::slots::Slots;
 use super::values::Real;
 use super::{
-    Chain, Distortion, Engine, Filter, Layout, Link, Mixture, Nodal, Path, STRIP_ROWS, Sampler, Slopes,
-    Spline, Summation, Sums, Tables, Values, rows_of,
+    Chain, Distortion, Engine, Filter, Layout, Link, Mixture, Nodal, Path, STRIP_ROWS, Sampler, Slopes, Spline,
+    Summation, Sums, Tables, Values, rows_of,
 };
 use crate::error::Result;
 use crate::grid::{Grid, Window, extremes};
