@@ -38,13 +38,12 @@ fn process_headroom(limit: &str, usage: &str) -> Option<u64> {
     Some(field("/proc/self/limits", limit)?.saturating_sub(1024 * field("/proc/self/status", usage)?))
 }
 
-/// Has glibc keep freed arrays for the next snapshot. Otherwise it returns each to the system, and pays for every page
-/// again. It changes the whole process, so only the program calls it.
+/// Has glibc keep freed arrays for the next snapshot. It returns each to the system, and pays for every page again,
+/// until it has seen a larger one freed.
 pub fn keep_freed_arrays() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: `mallopt` takes no pointer, and only sets two thresholds of the allocator, under its lock.
-    unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 32 << 20);
-        libc::mallopt(libc::M_TRIM_THRESHOLD, 128 << 20);
-    }
+    /// Just under the largest that it learns from.
+    const BYTES: usize = 31 << 20;
+    let mut block = Vec::<u8>::new();
+    let _ = block.try_reserve_exact(BYTES);
+    std::hint::black_box(block);
 }

@@ -43,8 +43,10 @@ impl Needs<'_> {
 
     /// Collisions that outpace a wave keep it from damping, and leave it to a scheme of third order.
     fn is_stiff(&self) -> bool {
-        let Scales { species, frequency, has_jump, .. } = self.scales;
-        !has_jump && species.iter().any(|species| species.decay_rate() + 25.0 * species.diffusion_rate > *frequency)
+        let Scales { species, frequency, has_jump, perturbation, .. } = self.scales;
+        let has_smooth_waves = *perturbation > 0.0 && !has_jump;
+        has_smooth_waves
+            && species.iter().any(|species| species.decay_rate() + 25.0 * species.diffusion_rate > *frequency)
     }
 
     pub fn cells_for_sheath(&self) -> f64 {

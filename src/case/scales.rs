@@ -107,18 +107,16 @@ impl Scales {
                 .map(|((own, _), square)| square * own.mass / (own.charge * temperature).abs().max(f64::MIN_POSITIVE))
                 .sum()
         });
-        let screening = squared_frequencies()
-            .zip(&species)
-            .map(|(square, scales)| square * 3.0 / scales.signal_speed.powi(2))
-            .filter(|term| term.is_finite());
+        // The lightest species screens a wall. Colder ions have a shorter Debye length, but reach the wall at the sound speed.
+        let lightest = squared_frequencies().zip(&species).max_by(|a, b| a.0.total_cmp(&b.0));
+        let screening = match lightest {
+            Some((square, scales)) if electrons == 0.0 && square > 0.0 => 3.0 * square / scales.signal_speed.powi(2),
+            _ => electrons,
+        };
         let has_sheath = x.boundary.has(End::Absorbing) || x.boundary.is_open() && strength > 0.0;
         Self {
             wavenumber: in_x.wavenumber,
-            sheath_wavenumber: if has_sheath {
-                SHEATH_WAVENUMBER * max_abs(screening.chain([electrons])).sqrt()
-            } else {
-                0.0
-            },
+            sheath_wavenumber: if has_sheath { SHEATH_WAVENUMBER * screening.sqrt() } else { 0.0 },
             has_jump: in_x.has_jump,
             layer_wavenumber: greatest(|scales| scales.layer_wavenumber),
             perturbation: if x.boundary.has(End::Absorbing) { 1.0 } else { in_x.amplitude.max(driven) },

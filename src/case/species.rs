@@ -111,7 +111,8 @@ impl<'a> Reader<'a> {
 
     /// A species of unit charge and mass, whose grids are yet to be cut.
     fn one(&self, name: Option<&str>, own: &Entry<'a>, initial: Entry) -> Result<Species> {
-        let bounds = own.get("v").or(self.top("domain").get("v"));
+        let shared = self.top("domain").get("v");
+        let bounds = if name.is_some() { own.get("v").or(shared) } else { shared };
         let [low, high] = bounds.interval(self.parameters)?;
         if self.x.boundary.has(End::Reflecting) && (low + high).abs() > 1e-9 * (high - low) {
             let most = short(high.max(-low));

@@ -69,15 +69,20 @@ impl Check {
         ))?;
 
         let twin = open(&Device::Cpu, if backend.driver().is_some() { Precision::F32 } else { Precision::F64 })?;
+        let double = open(&device, Precision::F64).ok().filter(|double| double.name == backend.name);
+        let doubles = match (backend.driver(), double) {
+            (Some(_), Some(double)) => Some([double, open(&Device::Cpu, Precision::F64)?]),
+            (Some(_), None) => print("f64: this device has none, so such runs go to the CPU engine").map(|()| None)?,
+            (None, _) => None,
+        };
+        // Most of the time goes in compiling shaders, which each device does on one thread.
+        let in_f64 = doubles.map(|[double, twin]| std::thread::spawn(move || kernels(&double, &twin)));
         let mut results = kernels(&backend, &twin);
         results.extend(RUNS.map(|(name, case, changes)| {
             (format!("run with {name}"), Precision::F32, compare_runs(case, changes, &backend, &twin), RUN_TOLERANCE)
         }));
-        if backend.driver().is_some() {
-            match open(&device, Precision::F64).ok().filter(|double| double.name == backend.name) {
-                Some(double) => results.extend(kernels(&double, &open(&Device::Cpu, Precision::F64)?)),
-                None => print("f64: this device has none, so such runs go to the CPU engine")?,
-            }
+        if let Some(thread) = in_f64 {
+            results.extend(thread.join().map_err(|_| Error::Failed("the check in f64 has stopped".to_owned()))?);
         }
         report(&results, started)
     }

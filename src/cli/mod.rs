@@ -74,7 +74,6 @@ pub fn main() -> ExitCode {
 /// The program on `arguments`, the first of which is its name. Returns its exit code.
 pub fn run(arguments: impl IntoIterator<Item = std::ffi::OsString>) -> u8 {
     crate::engine::device::silence_guarded_panics();
-    crate::memory::keep_freed_arrays();
     let Err(error) = execute(Cli::parse_from(arguments)) else { return 0 };
     console::note(if matches!(error, Error::Interrupted(_)) { error.to_string() } else { format!("error: {error}") });
     error.exit_code()

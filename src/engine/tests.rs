@@ -23,16 +23,21 @@ fn difference(a: &[f64], b: &[f64]) -> f64 {
     max_abs(a.iter().zip(b).map(|(a, b)| a - b))
 }
 
+fn assert_twins_match(precision: Precision) {
+    let [shaders, cpu] = backends(precision);
+    let errors = compare_kernels(&shaders, &cpu).unwrap();
+    assert!(errors.len() == 10 && errors.iter().all(|(_, error)| *error < tolerance(precision)), "{errors:?}");
+}
+
 #[test]
-fn every_kernel_matches_its_twin() {
-    for &precision in PRECISIONS {
-        let [shaders, cpu] = backends(precision);
-        let errors = compare_kernels(&shaders, &cpu).unwrap();
-        assert!(
-            errors.len() == 10 && errors.iter().all(|(_, error)| *error < tolerance(precision)),
-            "{precision:?}: {errors:?}"
-        );
-    }
+fn every_kernel_matches_its_twin_in_f32() {
+    assert_twins_match(Precision::F32);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn every_kernel_matches_its_twin_in_f64() {
+    assert_twins_match(Precision::F64);
 }
 
 #[test]

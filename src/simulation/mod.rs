@@ -22,7 +22,7 @@ use crate::engine::device::{Backend, Device, Request};
 use crate::engine::limits::Sizes;
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Samples, Window, max_abs};
-use crate::memory::check_window_fits;
+use crate::memory::{check_window_fits, keep_freed_arrays};
 use crate::solver::{Occasion, Setup, Solver};
 use crate::spectral::Spectral;
 use crate::text::short;
@@ -116,6 +116,7 @@ impl Simulation {
     fn assemble(case: Case, setups: &[Setup], backend: Backend) -> Result<Self> {
         let (sizes, mut warnings) = (Self::sizes(&case), Warnings::default());
         backend.check_fits(sizes)?;
+        keep_freed_arrays();
         preflight::check(&case, &mut warnings)?;
         let solver: Result<Box<dyn Solver>> = if sizes.is_spectral {
             Spectral::new(&case).map(|solver| Box::new(solver) as _)

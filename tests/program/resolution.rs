@@ -246,8 +246,10 @@ fn a_collisional_layer_thinner_than_the_usual_cell_is_resolved() {
 }
 
 #[test]
-fn a_rate_with_a_jump_does_not_force_a_remap_at_every_step() {
+fn a_kink_that_no_remap_mends_does_not_force_one_at_every_step() {
     let lab = Lab::new();
     lab.run("run", "--case linear_landau --t-end 8 --dt 0.1 --set collisions.krook.rate=0.5*(x>8) --no-plots");
-    assert_below(lab.figure("run", "submaps"), 12.0, "submaps");
+    assert_below(lab.figure("run", "submaps"), 12.0, "a jump in a rate");
+    lab.run("run", "--case bohm_sheath --set domain.x=[0,2] --grid 128 --t-end 1.6 --dt 0.02 --no-plots");
+    assert_below(lab.figure("run", "submaps"), 12.0, "a field at an inflow");
 }

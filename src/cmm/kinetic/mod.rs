@@ -15,7 +15,7 @@ use std::sync::Arc;
 use archive::Archive;
 use base::{Base, rows_between};
 use diffusion::Diffusion;
-use remap::{MAX_LAG, Wear};
+use remap::Wear;
 use route::{Route, Router};
 use serde::{Deserialize, Serialize};
 use step_grid::StepGrid;
@@ -47,7 +47,7 @@ pub struct Kinetic {
     remap_tol: f64,
     /// That of the case's own waves. They go on winding up in v after they have left the density.
     wavenumber: f64,
-    /// The steps for which a submap is kept, however rough its F.
+    /// The steps for which a submap is kept though it looks worn.
     least_life: usize,
     state: State,
     /// What the latest stage found of [`State::extents`].
@@ -96,8 +96,7 @@ impl Kinetic {
             diffusion: member.collisions.has(Form::Diffusion).then(|| Diffusion::new(case, &member)),
             remap_tol: numerics.remap_tol,
             wavenumber: case.scales.wavenumber,
-            // A jump in a source makes F rough from the first step, and no remap mends that.
-            least_life: if case.scales.species[member.index].has_sharp_terms { MAX_LAG } else { 0 },
+            least_life: remap::least_life(case, &member),
             state: State { decay: 1.0, extents: found.extents, bulks: [found.profile.bulk; 2], ..State::default() },
             extents: found.extents,
             base,

@@ -4,13 +4,14 @@ use std::f64::consts::TAU;
 
 use serde::{Deserialize, Serialize};
 
-use super::super::level::Level;
+use super::super::level::{Level, Member};
 use super::Kinetic;
 use super::diffusion::implicitness;
 use super::step_grid::strongest_wave;
+use crate::case::Case;
 use crate::engine::{MAX_LEGS, Plane, Precision};
 use crate::error::Result;
-use crate::grid::max_abs;
+use crate::grid::{End, max_abs};
 use crate::interpolation::{Shape, resample};
 use crate::physics::VACUUM;
 use crate::solver::{Bulk, Occasion, Profile};
@@ -28,6 +29,8 @@ const FILTERED_WINDING: f64 = 0.15;
 const MAX_STRETCHING: f64 = 1.0;
 /// Each remap blurs the edge that a wall cuts, which does more harm than this many times `remap_tol` in the map.
 const WALL_LENIENCY: f64 = 10.0;
+/// The most times `remap_tol` that a young submap may show, if it has a kink.
+const KINK_LENIENCY: f64 = 300.0;
 /// The indicators are taken to grow as this power of a submap's age, to foresee when it will be worn out.
 const GROWTH: f64 = 4.0;
 
@@ -64,6 +67,13 @@ impl Wear {
         let left = (self.life + lag).saturating_sub(self.steps);
         lag < left.div_ceil(left.div_ceil(most).max(1))
     }
+}
+
+/// A jump in a source, or the end of the field at an inflow, puts a kink in every submap from its first step.
+/// The indicators see it at once, and no remap mends it.
+pub fn least_life(case: &Case, member: &Member) -> usize {
+    let ends_field = member.layout.has_force && member.layout.map.x.boundary.has(End::Inflow);
+    if ends_field || case.scales.species[member.index].has_sharp_terms { MAX_LAG } else { 0 }
 }
 
 impl Kinetic {
@@ -105,8 +115,9 @@ impl Kinetic {
         let roughness = found.roughness * self.member.layout.unit / (ROUGHNESS_PER_TOLERANCE * now.bulk.f_max);
         let leniency = if self.member.layout.has_plane(Plane::Exit) { WALL_LENIENCY } else { 1.0 };
         let (allowed, wear) = (leniency * self.remap_tol, &mut self.state.wear);
-        let most_roughness = (wear.steps as f64 / self.least_life as f64).powf(GROWTH);
-        let worn = (found.determinant_error / allowed).max((roughness / allowed).min(most_roughness));
+        let shown = found.determinant_error.max(roughness) / allowed;
+        let by_age = (wear.steps as f64 / self.least_life as f64).powf(GROWTH);
+        let worn = by_age.max(shown / KINK_LENIENCY).min(shown);
         let life = (wear.steps as f64 * worn.powf(-1.0 / GROWTH)).min(4.0 * wear.steps as f64 + 4.0);
         // A submap that would not last an eighth longer is not worth another look.
         let is_worn = worn > 1.0 || life < 1.125 * wear.steps as f64;
