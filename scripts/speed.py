@@ -22,14 +22,15 @@ from scipy.interpolate import CubicSpline
 ROOT, OUT = Path(__file__).parent.parent, Path("runs/speed")
 MAIN = "--case bump_on_tail --grid 256 --sample 1024"
 LEAN = "--case bump_on_tail --kn 1000 --device cpu --no-plots --snapshot-every inf --fields-every inf"
-BEST = "--grid 128x256 --sample 256x2048 --dt 0.14"
+BEST = "--grid 144x128 --sample 256x1024 --dt 0.145"
 KEEN = "--case keen --snapshot-every 10 --device cpu"
+DRIVEN = "--case driven_wave --snapshot-every inf --device cpu"
 # A name, and the arguments of a run. Those that start with `bump` are the grid solver's.
 Runs = dict[str, str]
 
 
 def lean(settings: str) -> str:
-    return f"{LEAN} --set snapshot_f=base {settings}"
+    return f"{LEAN} --set snapshot_f=base --chain-depth 1 --set domain.v=[-8,9] {settings}"
 
 
 def measure(name: str, line: str) -> float:
@@ -65,6 +66,7 @@ def table(count: int) -> None:
         ),
         ({"grid-1000": "bump 256 1536 0.6 1000 50", "best": lean(BEST)}, 1000),
         ({"keen-100": f"{KEEN} --t-end 100", "keen-1000": KEEN}, None),
+        ({"no-diffusion": f"{DRIVEN} --set nu=0", "diffusion": DRIVEN}, None),
     ]
     for runs, kn in groups:
         times = rounds(runs, count)
@@ -73,7 +75,7 @@ def table(count: int) -> None:
                 own / first for own, first in zip(seconds, next(iter(times.values())), strict=True)
             )
             accuracy = f"error {error(name, kn):.1e}" if kn else ""
-            print(f"{name:10} {statistics.median(seconds):6.2f} s  {ratio:5.2f} x  {accuracy}", flush=True)
+            print(f"{name:12} {statistics.median(seconds):6.2f} s  {ratio:5.2f} x  {accuracy}", flush=True)
     for sample in (1024, 4096):
         bench = ["cmm-gpu", "bench", "--device", "cpu", "--json", "--sample", str(sample)]
         step = json.loads(subprocess.check_output(bench))["plain_step_seconds"]
@@ -83,11 +85,11 @@ def table(count: int) -> None:
 def precision(count: int) -> None:
     grids = ["64 384 1", "128 512 0.8", "128 1024 0.7", "256 1536 0.6", "256 2048 0.4", "512 3072 0.25"]
     maps = [
-        "--grid 64 --sample 128x512 --dt 0.25 --remap-tol 1e-3",
-        "--grid 64x128 --sample 128x1024 --dt 0.2 --remap-tol 3e-4",
-        "--grid 128 --sample 256x1536 --dt 0.16",
+        "--grid 48x64 --sample 96x256 --dt 0.25 --remap-tol 3e-3",
+        "--grid 64 --sample 128x512 --dt 0.2 --remap-tol 1e-3",
+        "--grid 96 --sample 192x768 --dt 0.16 --remap-tol 5e-4",
         BEST,
-        "--grid 256 --sample 512x3072 --dt 0.08 --remap-tol 2e-5",
+        "--grid 256 --sample 512x2048 --dt 0.08 --remap-tol 2e-5",
     ]
     families = {
         "grid solver": {f"grid-{n}": f"bump {line} 1000 50" for n, line in enumerate(grids)},
@@ -102,7 +104,7 @@ def precision(count: int) -> None:
     left.set(xlabel="seconds", ylabel="greatest error of e_pot", title="bump_on_tail, Kn = 1000")
     left.legend()
 
-    measure("detail", lean("--grid 256 --sample 1024"))
+    measure("detail", f"{LEAN} --grid 256 --sample 1024")
     zoom = f"cmm-gpu zoom {OUT}/detail --center 12.05,1.23 --size 0.8,0.4 --pixels 500 --device cpu -o {OUT}/zoom.nc"
     subprocess.run(zoom.split(), check=True)
     sharp = xr.load_dataset(OUT / "zoom.nc")["f"]

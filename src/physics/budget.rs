@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::grid::max_abs;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Channel {
     Source,
@@ -26,6 +28,11 @@ pub struct Budget([[f64; 2]; 4]);
 impl Budget {
     pub fn of(&self, channel: Channel) -> [f64; 2] {
         self.0[channel as usize]
+    }
+
+    /// The most mass, and the most energy, that one channel has brought in or taken out.
+    pub fn turnover(&self) -> [f64; 2] {
+        [0, 1].map(|quantity| max_abs(self.0.iter().map(|channel| channel[quantity])))
     }
 
     pub fn total(&self) -> [f64; 2] {

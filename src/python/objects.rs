@@ -16,6 +16,8 @@ use crate::grid::{Samples, Window};
 use crate::output::{columns, profiles};
 
 type Array<'py> = Bound<'py, PyArray1<f64>>;
+/// The start, the end and the cells.
+type Side = (f64, f64, usize);
 /// The centre, the size and the pixels.
 type Frame = ([f64; 2], [f64; 2], [usize; 2]);
 
@@ -54,8 +56,8 @@ impl Case {
         self.0.x.is_periodic()
     }
 
-    /// Each species' name, and (start, end, cells) in x and in v of its sampling grid.
-    fn domains(&self) -> Vec<(Option<String>, [(f64, f64, usize); 2])> {
+    /// Each species' name, and the x and the v of its sampling grid.
+    fn domains(&self) -> Vec<(Option<String>, [Side; 2])> {
         let sides = |species: &crate::case::Species| {
             [species.sample.x, species.sample.v].map(|axis| (axis.start, axis.end(), axis.cells))
         };

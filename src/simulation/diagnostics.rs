@@ -57,10 +57,11 @@ pub struct Drifts {
 }
 
 impl Drifts {
-    /// The changes from `first` to `now`, with their signs.
-    pub fn between(first: &Diagnostics, now: &Diagnostics) -> Self {
-        let mass = first.mass.max(now.mass_in.abs()).max(f64::MIN_POSITIVE);
-        let energy = (first.e_tot + now.work.abs() + now.energy_in.abs()).max(f64::MIN_POSITIVE);
+    /// The changes from `first` to `now`, with their signs. In a steady flow errors grow with what has passed through.
+    fn between(first: &Diagnostics, now: &Diagnostics, budget: &Budget) -> Self {
+        let [mass_passed, energy_passed] = budget.turnover();
+        let mass = first.mass.max(mass_passed).max(f64::MIN_POSITIVE);
+        let energy = (first.e_tot + now.work.abs() + energy_passed).max(f64::MIN_POSITIVE);
         Self {
             mass: (now.mass - now.mass_in - first.mass) / mass,
             momentum: (now.momentum - first.momentum) / ((2.0 * mass).sqrt() * energy.sqrt()),
@@ -117,7 +118,7 @@ impl Accounts {
             self.latest.work + dt * weights.iter().zip(&powers).map(|(weight, [_, power])| weight * power).sum::<f64>();
         let budget = self.budget.unwrap_or_default().plus(1.0, &observation.gained);
         let latest = diagnose(case, observation, work, &budget);
-        let (before, now) = (self.drifts, Drifts::between(&self.first, &latest));
+        let (before, now) = (self.drifts, Drifts::between(&self.first, &latest, &budget));
         let drifts = Drifts {
             mass: max_abs([before.mass, now.mass]),
             momentum: max_abs([before.momentum, now.momentum]),

@@ -18,9 +18,9 @@ use crate::grid::{Axis, max_abs};
 use crate::interpolation::{Shape, resample};
 use crate::text::{short, size_text};
 
-/// The search ends before a run that would have this many times the nodes × steps of the first,
+/// The search ends before a run that would have this many times the nodes × steps of the first.
 const MAX_GROWTH: f64 = 512.0;
-/// unless it has no more than this many: about a minute on two cores.
+/// A run of this many nodes × steps, about a minute on two cores, is tried whatever the first cost.
 const ALWAYS_AFFORDABLE: f64 = 4e9;
 /// ρ is compared at the ends of this many equal parts of the run.
 const PARTS: f64 = 4.0;
@@ -49,8 +49,10 @@ impl Listener for () {}
 struct Trace {
     e_pot: Vec<[f64; 2]>,
     /// The time, and each species' ρ.
-    densities: Vec<(f64, Vec<(Axis, Vec<f64>)>)>,
+    densities: Vec<(f64, Vec<Density>)>,
 }
+
+type Density = (Axis, Vec<f64>);
 
 /// How an error falls when the settings are halved.
 #[derive(Clone, Copy)]
@@ -232,7 +234,7 @@ fn energy_changes(coarse: &Trace, finer: &Trace) -> Vec<[f64; 2]> {
 }
 
 fn density_changes(coarse: &Trace, finer: &Trace) -> Vec<[f64; 2]> {
-    let change = |((x, rho), (finer_x, finer_rho)): (&(Axis, Vec<f64>), &(Axis, Vec<f64>))| {
+    let change = |((x, rho), (finer_x, finer_rho)): (&Density, &Density)| {
         let rho = resample(x, rho, finer_x, Shape::Monotone);
         finer_x.integrate(|i| (rho[i] - finer_rho[i]).abs())
             / finer_x.length

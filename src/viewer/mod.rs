@@ -184,7 +184,7 @@ impl ApplicationHandler<Reply> for App<'_> {
     fn user_event(&mut self, _: &ActiveEventLoop, reply: Reply) {
         match reply {
             Reply::Drawn(view, heatmap, is_sharp) => {
-                (self.scene.shown, self.plot) = (Some((view, heatmap, is_sharp)), None)
+                (self.scene.shown, self.plot) = (Some((view, *heatmap, is_sharp)), None)
             }
             Reply::Saved(view, path) => {
                 let path = path.to_string_lossy();

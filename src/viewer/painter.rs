@@ -19,7 +19,7 @@ pub enum Request {
 
 pub enum Reply {
     /// The view, its picture, and whether that is the sharp one.
-    Drawn(View, Heatmap, bool),
+    Drawn(View, Box<Heatmap>, bool),
     Saved(View, PathBuf),
     Failed(String),
 }
@@ -50,7 +50,7 @@ fn draw(run: &mut Run, view: View, scale: f64, is_outdated: &dyn Fn() -> bool, r
         // The coarse pass always finishes, so that something follows a drag that never pauses.
         let is_called_off = || quality != Quality::Coarse && is_outdated();
         if let Some(heatmap) = run.heatmap_unless(&physical, quality, &is_called_off)? {
-            reply(Reply::Drawn(view, heatmap, quality == Quality::Means));
+            reply(Reply::Drawn(view, Box::new(heatmap), quality == Quality::Means));
         }
     }
     Ok(())

@@ -183,7 +183,7 @@ fn stroke(picture: &mut Picture, points: &[[f64; 2]], style: Stroke, colour: Col
         let length = (pair[1][0] - pair[0][0]).hypot(pair[1][1] - pair[0][1]);
         while f64::from(dots) * SPACING < travelled + length {
             let share = (f64::from(dots) * SPACING - travelled) / length;
-            if style != Stroke::Dashed || dots / DOTS_PER_DASH % 2 == 0 {
+            if style != Stroke::Dashed || (dots / DOTS_PER_DASH).is_multiple_of(2) {
                 picture.dot([0, 1].map(|axis| pair[0][axis] + share * (pair[1][axis] - pair[0][axis])), 1.1, colour);
             }
             dots += 1;
