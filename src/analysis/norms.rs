@@ -5,7 +5,8 @@ use crate::lagrange;
 
 /// The mean absolute, the root-mean-square and the greatest difference.
 pub fn differences(a: &[f64], b: &[f64]) -> [f64; 3] {
-    let (errors, count) = (|| a.iter().zip(b).map(|(a, b)| (a - b).abs()), a.len() as f64);
+    let errors = || a.iter().zip(b).map(|(a, b)| (a - b).abs());
+    let count = a.len() as f64;
     [
         errors().sum::<f64>() / count,
         (errors().map(|error| error * error).sum::<f64>() / count).sqrt(),

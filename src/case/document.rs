@@ -43,7 +43,9 @@ impl Document {
             let fix = syntax_fix(text.lines().nth(line).unwrap_or(""));
             Error::Input(format!("this is not valid TOML: {}{fix}\n{}", error.message(), excerpt(file, text, span)))
         })?;
-        let (name, file, text) = (name.to_owned(), file.to_owned(), text.to_owned());
+        let name = name.to_owned();
+        let file = file.to_owned();
+        let text = text.to_owned();
         Ok(Self {
             name,
             folder: folder.to_owned(),

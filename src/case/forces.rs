@@ -41,11 +41,9 @@ pub fn boundary(entry: &Entry) -> Result<Boundary> {
 pub fn field(section: Entry, boundary: Boundary, parameters: &Parameters) -> Result<Electrostatics> {
     let section = section.section(keys::FIELD)?;
     let positive = |key| section.get(key).optional(|entry| entry.positive(parameters));
-    let (temperature, density, sides) = (
-        positive("electron_temperature")?,
-        positive("electron_density")?,
-        ["left", "right"].map(|side| section.get(side)),
-    );
+    let temperature = positive("electron_temperature")?;
+    let density = positive("electron_density")?;
+    let sides = ["left", "right"].map(|side| section.get(side));
     if density.is_some() && temperature.is_none() {
         return Err(section
             .get("electron_density")
@@ -95,8 +93,8 @@ fn condition(side: &Entry, end: End, parameters: &Parameters) -> Result<Conditio
 
 pub fn drive(section: &Entry, parameters: &Parameters) -> Result<Drive> {
     let section = section.clone().section(keys::DRIVE)?;
-    let (random, formula) =
-        (section.get("random").optional(|entry| random_drive(entry, parameters))?, section.get("e_field"));
+    let random = section.get("random").optional(|entry| random_drive(entry, parameters))?;
+    let formula = section.get("e_field");
     let formula =
         if random.is_some() && !formula.exists() { Formula::of(0.0) } else { formula.formula(&[X, T], parameters)? };
     Ok(Drive { formula, random })

@@ -129,7 +129,9 @@ pub struct Reader<'a> {
 
 impl Reader<'_> {
     pub fn read(&mut self) -> Result<Numerics> {
-        let (section, parameters, t_end) = (self.section, self.parameters, self.needs.t_end);
+        let section = self.section;
+        let parameters = self.parameters;
+        let t_end = self.needs.t_end;
         let unbounded = |key| section.get(key).optional(|entry| entry.positive_or_infinite(parameters));
         let [grid, sample] = self.grids()?;
         let (dt, cfl) = self.step(grid[0])?;
@@ -173,9 +175,11 @@ impl Reader<'_> {
 
     /// The map grid and the sampling grid.
     fn grids(&mut self) -> Result<[[usize; 2]; 2]> {
-        let ([least, most], (in_x, reason), [map_in_v, sample_in_v]) =
-            (DEFAULT_CELLS, self.needs.cells_in_x(), self.needs.cells_in_v());
-        let (given_grid, given_sample) = (self.section.get("grid"), self.section.get("sample"));
+        let [least, most] = DEFAULT_CELLS;
+        let (in_x, reason) = self.needs.cells_in_x();
+        let [map_in_v, sample_in_v] = self.needs.cells_in_v();
+        let given_grid = self.section.get("grid");
+        let given_sample = self.section.get("sample");
         // Particles that graze a wall are lost a little too soon, unless the map is much finer than the sheath.
         let for_wall = self.needs.cells_for_sheath() * GRAZING;
         let reason = if for_wall > in_x { "the sheath" } else { reason };
@@ -204,9 +208,10 @@ impl Reader<'_> {
     }
 
     fn step(&mut self, cells: usize) -> Result<(f64, Option<f64>)> {
-        let (section, length) = (self.section, self.needs.species[0].map.x.length);
-        let (dx, positive) =
-            (length / cells as f64, |key| section.get(key).optional(|entry| entry.positive(self.parameters)));
+        let section = self.section;
+        let length = self.needs.species[0].map.x.length;
+        let dx = length / cells as f64;
+        let positive = |key| section.get(key).optional(|entry| entry.positive(self.parameters));
         let (needed, mut reason) = self.needs.step(dx);
         // A grid that was raised for the physics needs no shorter step than the physics does.
         let usual_dx = if section.get("grid").exists() { dx } else { length / DEFAULT_CELLS[0] as f64 };

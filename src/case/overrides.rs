@@ -129,7 +129,8 @@ impl Document {
     }
 
     fn remove(&mut self, section: &str, keys: &[&str]) {
-        let (mut parts, mut table) = (section.split('.').filter(|part| !part.is_empty()), Some(&mut self.table));
+        let mut parts = section.split('.').filter(|part| !part.is_empty());
+        let mut table = Some(&mut self.table);
         while let Some(part) = parts.next() {
             table = match table.and_then(|table| table.get_mut(part)) {
                 Some(Value::Array(items)) => {

@@ -87,13 +87,16 @@ fn strongest(coordinates: &[f64], values: &[f64], parts: usize) -> Vec<f64> {
 
 /// The content of a formula in x and t, along each. The second's wavenumber is a frequency.
 pub fn in_space_and_time(formula: &Formula, x: &Axis, t_end: f64) -> ([Content; 2], f64) {
-    let (formula, x, t) = (formula.with_time_as_v(), x.with_cells(FINE), Axis::bounded([0.0, t_end], FINE / 2));
+    let formula = formula.with_time_as_v();
+    let x = x.with_cells(FINE);
+    let t = Axis::bounded([0.0, t_end], FINE / 2);
     let table = |x: &[f64], t: &[f64]| formula.tabulate(&Inputs::at(x, t, 0.0)).into_dense([x.len(), t.len()]);
     let (places, times) = (across(&x, 61), across(&t, 509));
     let rough = table(&places, &times);
-    let (places, times) = (strongest(&places, &transpose(&rough, places.len()), 2), strongest(&times, &rough, 4));
-    let (along_x, along_t) =
-        (table(&x.coordinates(), &times), transpose(&table(&places, &t.coordinates()), places.len()));
+    let places = strongest(&places, &transpose(&rough, places.len()), 2);
+    let times = strongest(&times, &rough, 4);
+    let along_x = table(&x.coordinates(), &times);
+    let along_t = transpose(&table(&places, &t.coordinates()), places.len());
     let peak = max_abs(along_x.iter().chain(&along_t).copied().filter(|value| value.is_finite()));
     (
         [
@@ -184,8 +187,9 @@ mod tests {
         let content = |g: fn(f64) -> f64| {
             Content::of(&axis, [&axis.coordinates().into_iter().map(g).collect::<Vec<_>>()[..]], 1e-14)
         };
-        let (wave, fast, step) =
-            (content(|x| 5.0 + (80.0 * x).cos()), content(|x| (2000.0 * x).sin()), content(|x| f64::from(x < 2.0)));
+        let wave = content(|x| 5.0 + (80.0 * x).cos());
+        let fast = content(|x| (2000.0 * x).sin());
+        let step = content(|x| f64::from(x < 2.0));
         assert!((wave.wavenumber - 80.0).abs() < 1e-9 && (wave.amplitude - 1.0).abs() < 1e-9 && !wave.has_jump);
         assert!((fast.wavenumber - 2000.0).abs() < 1e-6 && !fast.has_jump && step.has_jump && step.wavenumber < 12.0);
         assert!((content(|x| x.cos() + 0.0625 * (40.0 * x).cos()).wavenumber - 20.0).abs() < 1e-6);

@@ -58,18 +58,19 @@ pub struct SpeciesScales {
 
 impl Scales {
     pub fn measure(all: &[Species], field: Option<&Electrostatics>, drive: Option<&Drive>, t_end: f64) -> Self {
-        let (x, species) =
-            (all[0].map.x, all.iter().map(|species| SpeciesScales::measure(species, t_end)).collect::<Vec<_>>());
+        let x = all[0].map.x;
+        let species = all.iter().map(|species| SpeciesScales::measure(species, t_end)).collect::<Vec<_>>();
         let greatest = |of: fn(&SpeciesScales) -> f64| max_abs(species.iter().map(of));
         let squared_frequencies = || {
             all.iter().zip(&species).map(|(own, scales)| {
                 field.map_or(0.0, |field| own.charge.powi(2) * scales.density / (own.mass * field.permittivity))
             })
         };
-        let (plasma_frequency, speed) =
-            (squared_frequencies().sum::<f64>().sqrt(), greatest(|scales| scales.signal_speed));
+        let plasma_frequency = squared_frequencies().sum::<f64>().sqrt();
+        let speed = greatest(|scales| scales.signal_speed);
         let mut in_x = species.iter().fold(Content::default(), |sum, scales| sum.with(scales.in_x));
-        let (mut forcing_frequency, mut strength) = (greatest(|scales| scales.forcing_frequency), 0.0);
+        let mut forcing_frequency = greatest(|scales| scales.forcing_frequency);
+        let mut strength = 0.0;
 
         if let Some(fixed) = field.and_then(|field| field.fixed_charge.as_ref()) {
             let ([along_x, along_t], peak) = in_space_and_time(fixed, &x, t_end);
@@ -158,7 +159,8 @@ impl SpeciesScales {
         }
         let densest = max_abs(portraits.iter().map(|(weight, portrait)| weight * portrait.density()));
         for pair @ (weight, portrait) in portraits.iter().filter(|(weight, portrait)| weight * portrait.peak > 0.0) {
-            let ([signal, thermal], share) = (portrait.speeds(), weight * portrait.density() / densest);
+            let [signal, thermal] = portrait.speeds();
+            let share = weight * portrait.density() / densest;
             scales = Self {
                 peak: scales.peak.max(weight * portrait.peak),
                 density: densest,
@@ -203,7 +205,8 @@ fn probe_times(formula: &Formula, t_end: f64) -> impl Iterator<Item = f64> + use
 /// In a gas that is `weight` times `portrait`. Values that are not finite stop the run when it meets them.
 fn greatest_rate(rate: &Formula, portrait: &Portrait, weight: f64, v: &Axis, t_end: f64) -> f64 {
     rate.as_number().unwrap_or_else(|| {
-        let ([rho, u, temperature], x) = (portrait.moments.gas(v, 0.0), portrait.x.coordinates());
+        let [rho, u, temperature] = portrait.moments.gas(v, 0.0);
+        let x = portrait.x.coordinates();
         let (rho, mut values): (Vec<f64>, _) =
             (rho.iter().map(|rho| weight * rho.max(0.0)).collect(), vec![0.0; x.len()]);
         max_abs(probe_times(rate, t_end).map(|t| {
@@ -215,7 +218,8 @@ fn greatest_rate(rate: &Formula, portrait: &Portrait, weight: f64, v: &Axis, t_e
 
 fn strongest_time(shape: &Origin, species: &Species, t_end: f64) -> f64 {
     let Origin::Formula(formula) = shape else { return 0.0 };
-    let (x, v) = (species.map.x.with_cells(31).coordinates(), species.map.v.with_cells(251).coordinates());
+    let x = species.map.x.with_cells(31).coordinates();
+    let v = species.map.v.with_cells(251).coordinates();
     let peak = |t: f64| {
         max_abs(formula.tabulate(&Inputs { gas: [&[1.0]; 3], ..Inputs::at(&x, &v, t) }).into_dense([x.len(), v.len()]))
     };

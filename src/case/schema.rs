@@ -21,9 +21,11 @@ pub fn read(document: Document) -> Result<Case> {
         return Err(top(key).unknown(key, keys::TOP));
     }
     top("name").optional(Entry::text)?;
-    let (domain, settings) = (top("domain").section(keys::DOMAIN)?, top("numerics").section(keys::NUMERICS)?);
+    let domain = top("domain").section(keys::DOMAIN)?;
+    let settings = top("numerics").section(keys::NUMERICS)?;
     let parameters = read_parameters(&top("parameters"))?;
-    let ([low, high], boundary) = (domain.get("x").interval(&parameters)?, forces::boundary(&domain.get("boundary"))?);
+    let [low, high] = domain.get("x").interval(&parameters)?;
+    let boundary = forces::boundary(&domain.get("boundary"))?;
     let parameters = &Parameters { period: Some(high - low), ..parameters };
 
     let has_field = top("equation")
@@ -66,7 +68,8 @@ fn check_method(case: &Case) -> Result<()> {
     let unusual = unusual.map(|key| {
         if key == "collisions.bgk" { "a varying rate in [collisions.bgk]".to_owned() } else { format!("[{key}]") }
     });
-    let (is_spectral, is_exp) = (numerics.method == Method::Spectral, numerics.scheme == Some(Scheme::Exp));
+    let is_spectral = numerics.method == Method::Spectral;
+    let is_exp = numerics.scheme == Some(Scheme::Exp);
     let diffuses = case.species.iter().any(|species| species.collisions.has(Form::Diffusion));
     let mut rates =
         case.species.iter().filter_map(|species| species.collisions.plain_rate()).filter(|&rate| rate > 0.0);

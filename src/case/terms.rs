@@ -14,17 +14,17 @@ use crate::text::short;
 /// A species' models. `owners` gives a key of the species and then of the top level, whose models are its defaults.
 pub fn read<'a>(owners: impl Fn(&str) -> [Entry<'a>; 2], f0: &Origin, parameters: &Parameters) -> Result<Collisions> {
     let [own, top] = owners("collisions").map(|section| section.section(keys::COLLISIONS));
-    let (own, top, [own_source, top_source]) = (own?, top?, owners("source"));
-    let (dougherty, krook, source) = (
-        own.get("dougherty").or(top.get("dougherty")),
-        own.get("krook").or(top.get("krook")),
-        own_source.or(top_source),
-    );
+    let own = own?;
+    let top = top?;
+    let [own_source, top_source] = owners("source");
+    let dougherty = own.get("dougherty").or(top.get("dougherty"));
+    let krook = own.get("krook").or(top.get("krook"));
+    let source = own_source.or(top_source);
     let mut models: Vec<Arc<dyn Model>> = Vec::new();
 
     let [own_kn, top_kn] = owners("kn");
-    let (own_bgk, top_bgk) =
-        (bgk_rate(&own_kn, own.get("bgk"), parameters)?, bgk_rate(&top_kn, top.get("bgk"), parameters)?);
+    let own_bgk = bgk_rate(&own_kn, own.get("bgk"), parameters)?;
+    let top_bgk = bgk_rate(&top_kn, top.get("bgk"), parameters)?;
     if let Some(rate) = own_bgk.or(top_bgk).filter(acts) {
         models.push(Arc::new(Bgk { rate }));
     }

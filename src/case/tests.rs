@@ -45,14 +45,16 @@ fn mangled_cases_load_or_are_refused_without_a_panic() {
         "0", "-1", "1e308", "1e-320", "nan", "inf", "\"\"", "\"x\"", "[]", "[1]", "[[1, 2], 3]", "{}", "{ a = 1 }", "true", "1979-05-27",
         "\"1/0\"", "9223372036854775807", "\"é−π\"", "'''\n(\n'''", "\"\\u0000\"", "[", "\"", "=", "\n", "#", ".", "−", "[[species]]", "\"0x0\"",
     ];
-    let (mut random, cases) = (fastrand::Rng::with_seed(6), builtin::names().collect::<Vec<_>>());
+    let mut random = fastrand::Rng::with_seed(6);
+    let cases = builtin::names().collect::<Vec<_>>();
     let (mut loaded, mut refused) = (0, 0);
     for _ in 0..3000 {
         let mut lines: Vec<String> =
             builtin::find(cases[random.usize(..cases.len())]).unwrap().lines().map(str::to_owned).collect();
         for _ in 0..random.usize(1..3) {
-            let (at, other, piece) =
-                (random.usize(..lines.len()), random.usize(..lines.len()), pieces[random.usize(..pieces.len())]);
+            let at = random.usize(..lines.len());
+            let other = random.usize(..lines.len());
+            let piece = pieces[random.usize(..pieces.len())];
             let cut = random.usize(..=lines[at].chars().count());
             lines[at] = match random.u8(..4) {
                 0 => format!("{}= {piece}", lines[at].split('=').next().unwrap()),
@@ -80,7 +82,8 @@ fn damaged_tables_are_read_or_refused_without_a_panic() {
         &include_bytes!("../../tests/data/initial/xarray.nc")[..],
         include_bytes!("../../tests/data/initial/numpy.npz"),
     ];
-    let (mut random, domain) = (fastrand::Rng::with_seed(7), Case::load("landau").unwrap().species[0].sample);
+    let mut random = fastrand::Rng::with_seed(7);
+    let domain = Case::load("landau").unwrap().species[0].sample;
     for original in
         [snapshot.to_vec(), array, format!("x;v;f\n{rows}").into_bytes(), python[0].to_vec(), python[1].to_vec()]
     {

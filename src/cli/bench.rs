@@ -100,8 +100,10 @@ impl Bench {
         let mut rows = vec![["kernel", "ms a call", "Mpoints/s", "MB moved", "% of copy bandwidth"].map(str::to_owned)];
         rows.extend(report.kernels.iter().chain([&report.step]).map(
             |Timing { name, seconds, points_per_second, bytes, bandwidth_share }| {
-                let (milliseconds, rate, megabytes, percent) =
-                    (seconds * 1e3, points_per_second / 1e6, bytes / 1e6, bandwidth_share * 100.0);
+                let milliseconds = seconds * 1e3;
+                let rate = points_per_second / 1e6;
+                let megabytes = bytes / 1e6;
+                let percent = bandwidth_share * 100.0;
                 [
                     (*name).to_owned(),
                     format!("{:.4}", milliseconds.max(1e-4)),
@@ -145,7 +147,8 @@ impl Bench {
     fn measure(&self, backend: &Backend) -> Result<Report> {
         let (ledger, bandwidth) = (&backend.ledger, backend.copy_bandwidth()?);
         let mut simulation = self.start(backend, "100")?;
-        let (grid, sample) = (simulation.case.numerics.grid, simulation.case.numerics.sample);
+        let grid = simulation.case.numerics.grid;
+        let sample = simulation.case.numerics.sample;
         (0..WARM_UP_STEPS).try_for_each(|_| simulation.step().map(drop))?;
 
         let start = Instant::now();

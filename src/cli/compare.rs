@@ -119,8 +119,8 @@ impl Compare {
 
     fn entry(&self, path: &Path) -> Result<Entry> {
         let run = self.device.open_run(path)?;
-        let (species, table) =
-            (run.case.species_index(self.species.as_deref())?, Columns::read(&run.folder.diagnostics())?);
+        let species = run.case.species_index(self.species.as_deref())?;
+        let table = Columns::read(&run.folder.diagnostics())?;
         let is_unique = self.runs.iter().filter(|other| other.file_name() == path.file_name()).count() == 1;
         let label = path.file_name().filter(|_| is_unique).unwrap_or(path.as_os_str()).to_string_lossy().into_owned();
         Ok(Entry { label, run, species, table })
@@ -172,7 +172,8 @@ fn energy_charts(entries: &[Entry]) -> [Chart; 4] {
 /// The velocity profiles at x = L/2, and each run's phase space in the colours of the first.
 fn pictures(entries: &[Entry], fields: &[Samples], t: f64) -> (Chart, Vec<Picture>) {
     let first = Heatmap::new("", "f", Shading::F, occupied_part(&fields[0]), None);
-    let (edges, Window { x, v }) = ([first.samples.window.x.edges(), first.samples.window.v.edges()], fields[0].window);
+    let edges = [first.samples.window.x.edges(), first.samples.window.v.edges()];
+    let Window { x, v } = fields[0].window;
     let rows = || (0..v.count).filter(|&j| (edges[1][0]..edges[1][1]).contains(&v.at(j)));
     let profiles = overlay(entries, |index| rows().map(|j| [v.at(j), fields[index].at(x.count / 2, j)]).collect());
     let panel = |(entry, field): (&Entry, &Samples)| {

@@ -83,7 +83,8 @@ impl Converge {
         }
 
         let (finest, scheme) = self.solve(cases.remove(self.levels.len()), reference, &setups, &probe)?;
-        let (title, mut results) = (format!("{}, {scheme}", cases[0].name()), Vec::new());
+        let title = format!("{}, {scheme}", cases[0].name());
+        let mut results = Vec::new();
         for (case, &level) in cases.into_iter().zip(&self.levels) {
             let step = if self.refined == Refined::Time { case.t_end() } else { domain.v.length } / f64::from(level);
             results.push((

@@ -145,7 +145,8 @@ pub struct RunOptions {
 impl RunOptions {
     /// Hands `work` a driver that reports to the terminal and stops on signals.
     pub fn drive<T>(&self, work: impl FnOnce(&mut Driver) -> T) -> T {
-        let (chain_budget, observer) = (self.device.chain_budget(), &mut Console::new(self.quiet));
+        let chain_budget = self.device.chain_budget();
+        let observer = &mut Console::new(self.quiet);
         let pictures = if self.no_plots { Pictures::Skipped } else { Pictures::Drawn };
         work(&mut Driver {
             chain_budget,
@@ -196,7 +197,8 @@ impl ViewOptions {
         let mut run = self.device.open_run(&self.run)?;
         run.precision = self.precision;
         run.check_zoomable()?;
-        let (snapshot, species) = (run.snapshot_at(self.time)?, run.case.species_index(self.species.as_deref())?);
+        let snapshot = run.snapshot_at(self.time)?;
+        let species = run.case.species_index(self.species.as_deref())?;
         let overview = View {
             shading: self.show,
             range: self.range,

@@ -31,7 +31,8 @@ impl Start {
     pub fn execute(self) -> Result<()> {
         let case = self.case.load(&[], &[])?;
         let default_folder = self.overwrite.then(|| usual_folder(case.name()));
-        let (device, out) = (self.options.device.device(), self.out.or(default_folder));
+        let device = self.options.device.device();
+        let out = self.out.or(default_folder);
         let (folder, summary) =
             self.options.drive(|driver| driver.start(case, &device, out.as_deref(), self.overwrite))?;
         report(&self.options, &folder, &summary)

@@ -128,7 +128,8 @@ impl Sweep {
     }
 
     fn run(&self, member: &Member, out: &Path) -> Result<()> {
-        let (folder, redo) = (&Folder(out.join(&member.name)), redo_path(out, member));
+        let folder = &Folder(out.join(&member.name));
+        let redo = redo_path(out, member);
         let (case, device) = (self.case_of(member)?, &self.options.device);
         if !redo.exists() {
             return self.options.drive(|driver| driver.complete(&member.label, case, folder, device.device.as_ref()));

@@ -38,7 +38,8 @@ pub struct Zoom {
 
 impl Zoom {
     pub fn execute(self) -> Result<()> {
-        let (kind, count) = (extension(&self.output), self.levels.map_or(self.heights.len().max(1), usize::from));
+        let kind = extension(&self.output);
+        let count = self.levels.map_or(self.heights.len().max(1), usize::from);
         if kind != "png" && kind != "nc" {
             refuse!("cannot tell the format of {}: end its name in .png or .nc", self.output.display());
         } else if count > MAX_LEVELS.into() {
@@ -76,7 +77,7 @@ impl Zoom {
                 heatmap.mark = views.get(level + 1).map(View::window).transpose()?;
                 frames.push(heatmap.draw(view.pixels));
             }
-            Picture::sheet(&frames, if count % 3 == 0 || count > 8 { 3 } else { 2 }).save(&self.output)?;
+            Picture::sheet(&frames, if count.is_multiple_of(3) || count > 8 { 3 } else { 2 }).save(&self.output)?;
         }
         let precision = run.precision_for(inner.species, &views[count - 1].window()?);
         print(format!("wrote {} in {}", self.output.display(), precision.name()))

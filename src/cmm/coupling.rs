@@ -134,9 +134,8 @@ impl Coupling {
         let Some(electrostatics) = self.electrostatics.as_ref().filter(|_| x.is_periodic() && !self.has_fluid()) else {
             return resample_waves(x, &field.e_field, &self.map_x);
         };
-        let (mut waves, profiles) = (spectrum(&field.e_field), || {
-            self.members.iter().zip(species.iter().map(|population| &population.profile))
-        });
+        let mut waves = spectrum(&field.e_field);
+        let profiles = || self.members.iter().zip(species.iter().map(|population| &population.profile));
         let phase = |mode: usize| TAU * mode as f64 / self.map_x.cells as f64;
         // ε·ωₚ
         let conductivity = (electrostatics.permittivity

@@ -44,12 +44,17 @@ pub struct Fluid {
 
 impl Fluid {
     pub fn start(member: Member, mut engine: Box<dyn Engine>) -> Result<(Self, Profile)> {
-        let (map, zeros) = (member.layout.map, Moments::zeros(member.layout.map.x.nodes()));
+        let map = member.layout.map;
+        let zeros = Moments::zeros(member.layout.map.x.nodes());
         let values = initial_values(&member.layout, &map);
         let peak = member.layout.unit * max_abs(values.iter().copied());
         let mut nodal = || engine.nodal(map, 1);
-        let (f, next, g, work) = (nodal()?, nodal()?, nodal()?, [nodal()?, nodal()?]);
-        let (layers, excess) = (engine.spline(map, 1, LAYERS + 1)?, std::array::from_fn(|_| zeros.clone()));
+        let f = nodal()?;
+        let next = nodal()?;
+        let g = nodal()?;
+        let work = [nodal()?, nodal()?];
+        let layers = engine.spline(map, 1, LAYERS + 1)?;
+        let excess = std::array::from_fn(|_| zeros.clone());
         let mut flow =
             Self { member, engine, f, next, g, work, layers, slots: Slots::new(LAYERS), excess, explicit: zeros };
         flow.load(&Values::new(flow.member.precision, values))?;
@@ -63,7 +68,8 @@ impl Fluid {
     }
 
     fn measure(&mut self, f: Nodal, step: &Step) -> Result<Profile> {
-        let (map, near) = (&self.member.layout.map, &step.history[0].species[self.member.index].profile);
+        let map = &self.member.layout.map;
+        let near = &step.history[0].species[self.member.index].profile;
         Ok(self.member.measure(self.engine.as_mut(), (f, map), 0..map.v.nodes(), near)?.profile)
     }
 
@@ -95,7 +101,9 @@ impl Fluid {
         let Some(terms) = terms.filter(|_| self.member.collisions.plain_rate().is_none()) else {
             return self.mix(terms, |_| ([1.0 - implicit, 0.0], implicit), [self.g; 2], into);
         };
-        let (h, coefficients, [gain, relaxed]) = (implicit / LEAST_Z * step.dt(), &terms.coefficients, self.work);
+        let h = implicit / LEAST_Z * step.dt();
+        let coefficients = &terms.coefficients;
+        let [gain, relaxed] = self.work;
         let (kept, layout): (Vec<f64>, _) =
             (coefficients.decay_rate().iter().map(|rate| 1.0 / (1.0 + h * rate)).collect(), &self.member.layout);
         let has_gain = !coefficients.exchanges.is_empty();
@@ -123,7 +131,8 @@ impl Fluid {
 
     /// Makes the layer of `terms` in the slot `slot`. For other collisions than the paper's they must be the latest stage's.
     fn make_layer(&mut self, step: &Step, terms: &Terms, implicit: f64, slot: usize) -> Result<()> {
-        let (layer, is_plain) = (self.work[0], self.member.collisions.plain_rate().is_some());
+        let layer = self.work[0];
+        let is_plain = self.member.collisions.plain_rate().is_some();
         if is_plain {
             self.mix(Some(terms), |_| ([0.0; 2], 1.0), [self.f; 2], layer)?;
         } else {
@@ -131,7 +140,8 @@ impl Fluid {
             self.mix(None, |_| ([1.0, -1.0], 0.0), [self.next, self.g], layer)?;
         }
         if self.member.precision == Precision::F32 {
-            let (found, explicit) = (self.measure(layer, step)?.moments, if is_plain { 0.0 } else { 1.0 });
+            let found = self.measure(layer, step)?.moments;
+            let explicit = if is_plain { 0.0 } else { 1.0 };
             self.excess[slot] = round_off(
                 &Moments::combine(&[(1.0, &found), (-1.0, &terms.moments), (explicit, &self.explicit)]),
                 &terms.moments,
@@ -168,8 +178,8 @@ impl Fluid {
             layer,
         };
         let legs = [stops[0].0].into_iter().chain(stops.iter().map(|stop| stop.0)).zip(&stops).map(leg).collect();
-        let (foot, survival) =
-            (stops.partition_point(|stop| stop.0 > step.from()), self.rounded(scales[1] * stage.survival));
+        let foot = stops.partition_point(|stop| stop.0 > step.from());
+        let survival = self.rounded(scales[1] * stage.survival);
         let entering = f64::from(self.member.collisions.plain_rate().is_some());
         self.engine.transport(&Path { legs, foot, survival, rate: 0.0, layers: Some(self.layers) }, entering, into)?;
 
@@ -191,10 +201,13 @@ impl Fluid {
         const MAX_ITERATIONS: usize = 20;
         let is_nonlinear =
             self.member.collisions.exchanges_depend_on(&[Variable::Rho, Variable::U, Variable::Temperature]);
-        let (count, mut moments, mut earlier) = (explicit.density().len(), explicit.clone(), None::<[Vec<f64>; 2]>);
+        let count = explicit.density().len();
+        let mut moments = explicit.clone();
+        let mut earlier = None::<[Vec<f64>; 2]>;
         for _ in 0..MAX_ITERATIONS {
             let coefficients = self.member.coefficients(t, &moments)?;
-            let (gain, loss) = (coefficients.gain_moments(), coefficients.exchange_rate());
+            let gain = coefficients.gain_moments();
+            let loss = coefficients.exchange_rate();
             let mut next = Moments::from_fn(count, |i| {
                 [0, 1, 2, 3].map(|p| (explicit.0[p][i] + h * gain.0[p][i]) / (1.0 + h * loss[i]))
             });
@@ -233,7 +246,8 @@ fn relax_heat_flux(mut moments: Moments, kept: impl Fn(usize) -> f64) -> Moments
 /// `difference` where it is no more than round-off in `moments`. Anything larger is no bias, and must show as a drift.
 fn round_off(difference: &Moments, moments: &Moments) -> Moments {
     Moments::from_fn(moments.density().len(), |i| {
-        let ([rho, _, second, _], [mass, momentum, energy, _]) = (moments.at(i), difference.at(i));
+        let [rho, _, second, _] = moments.at(i);
+        let [mass, momentum, energy, _] = difference.at(i);
         let limit = 64.0 * Precision::F32.epsilon();
         let sizes = [(mass, rho), (momentum, (rho * second).sqrt()), (energy, second)];
         if sizes.iter().all(|(error, size)| error.abs() <= limit * size) {
@@ -293,7 +307,8 @@ impl Flow for Fluid {
 
     /// One submap, whose F is f and whose decay is zero.
     fn lineage(&mut self) -> Result<Lineage> {
-        let (layout, width) = (&self.member.layout, self.member.layout.map.x.nodes());
+        let layout = &self.member.layout;
+        let width = self.member.layout.map.x.nodes();
         let mut planes = vec![0.0; layout.planes() * layout.map.nodes()];
         for (row, f) in planes
             .chunks_exact_mut(layout.planes() * width)
@@ -315,7 +330,8 @@ impl Flow for Fluid {
     }
 
     fn restore(&mut self, saved: Saved, lineage: Lineage, _: &[Level], _: &[Timeline]) -> Result<()> {
-        let (layout, width) = (&self.member.layout, self.member.layout.map.x.nodes());
+        let layout = &self.member.layout;
+        let width = self.member.layout.map.x.nodes();
         // In format 1 there are scalars, and the array is a base that was never used.
         if saved.scalars.is_null() {
             let excess = saved.arrays.first().filter(|array| array.len() == 4 * width).ok_or_else(mismatch)?.to_f64();

@@ -27,13 +27,16 @@ impl Member {
         rows: Range<usize>,
         near: &Profile,
     ) -> Result<Measurement> {
-        let (Grid { x, v }, unit, is_whole) = (*grid, self.layout.unit, rows.len() == grid.v.nodes());
+        let Grid { x, v } = *grid;
+        let unit = self.layout.unit;
+        let is_whole = rows.len() == grid.v.nodes();
         let middle = ((near.moments.mean()[1] - v.start) / v.step()).clamp(0.0, v.cells as f64).round();
         let floors = [0.25 * self.precision.epsilon(), CORE].map(|share| share * near.bulk.f_max / unit);
         let sums = engine.moments(f, &Summation { rows, middle, floors })?;
 
-        let (dv, drift, [zeroth, first, second, third, square, entropy]) =
-            (v.step(), v.start + middle * v.step(), &sums.columns);
+        let dv = v.step();
+        let drift = v.start + middle * v.step();
+        let [zeroth, first, second, third, square, entropy] = &sums.columns;
         let moments = Moments::from_fn(x.nodes(), |i| {
             let [m0, m1, m2, m3] =
                 [zeroth[i], dv * first[i], dv * dv * second[i], dv * dv * dv * third[i]].map(|sum| unit * dv * sum);

@@ -47,8 +47,10 @@ struct Trial {
 
 impl Cmm {
     pub fn new(case: &Case, setups: &[Setup], backend: &Backend) -> Result<Self> {
-        let (scheme, mut coupling) = (setup::scheme(case, setups)?, Coupling::new(case, setups, backend.precision));
-        let (mut flows, mut profiles) = (Vec::<Box<dyn Flow>>::new(), Vec::new());
+        let scheme = setup::scheme(case, setups)?;
+        let mut coupling = Coupling::new(case, setups, backend.precision);
+        let mut flows = Vec::<Box<dyn Flow>>::new();
+        let mut profiles = Vec::new();
         for (index, setup) in setups.iter().enumerate() {
             let member = coupling.members[index].clone();
             let engine = backend.engine(&member.layout)?;
@@ -75,7 +77,8 @@ impl Cmm {
             trial = self.stages(Rule::Euler, to)?;
         }
         let level = self.update(&trial, to)?;
-        let (gained, accuracy) = (self.gained(&trial, &level), self.accuracy(&trial.rule, &level));
+        let gained = self.gained(&trial, &level);
+        let accuracy = self.accuracy(&trial.rule, &level);
         approve(&level.observe(self.submaps(), gained, accuracy))?;
 
         self.history.insert(0, level);
@@ -97,7 +100,9 @@ impl Cmm {
     }
 
     fn stages(&mut self, rule: Rule, to: f64) -> Result<Trial> {
-        let (coupling, history, mut stages) = (&self.coupling, &self.history[..], Vec::new());
+        let coupling = &self.coupling;
+        let history = &self.history[..];
+        let mut stages = Vec::new();
         // While history is short the field is poorly extrapolated, and a second pass takes it from the first.
         for _ in 0..if history.len() < ADAMS_START && coupling.depends_on_history() { 2 } else { 1 } {
             let guides = std::mem::take(&mut stages);

@@ -43,7 +43,8 @@ impl Cmm {
     pub(super) fn restore_state(&mut self, saved: Saved, lineages: Vec<Lineage>) -> Result<()> {
         let Scalars { times, species, arrays: counts, mut bulks } =
             serde_json::from_value(saved.scalars).map_err(|_| mismatch())?;
-        let (count, powers) = (self.flows.len(), if counts.is_some() { 4 } else { 3 });
+        let count = self.flows.len();
+        let powers = if counts.is_some() { 4 } else { 3 };
         let counts = counts.unwrap_or(vec![1; count]);
         bulks.extend(
             species[bulks.len().min(species.len())..].iter().filter_map(|state| Bulk::deserialize(&state["bulk"]).ok()),
@@ -56,7 +57,9 @@ impl Cmm {
             return Err(mismatch());
         }
         let profile = |(index, array): (usize, &Values)| {
-            let (member, mut values, nodes) = (&self.coupling.members[index], array.to_f64(), array.len() / powers);
+            let member = &self.coupling.members[index];
+            let mut values = array.to_f64();
+            let nodes = array.len() / powers;
             values.resize(4 * nodes, 0.0);
             let x = member.layout.map.x.with_cells(nodes - usize::from(!member.layout.map.x.is_periodic()));
             let moments = Moments(std::array::from_fn(|power| values[power * nodes..][..nodes].to_vec()));

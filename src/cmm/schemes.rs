@@ -94,11 +94,13 @@ impl Rule {
 /// Adams' weights of a source S in ∫S·exp(−rate·age) dt over several steps, from `times[0]` back to `times[foot]`.
 /// Each step takes the cubic through the four nearest levels, which may be past the foot.
 pub fn adams_weights(times: &[f64], foot: usize, rate: f64) -> Vec<f64> {
-    let (mut weights, mut known) = (vec![0.0; times.len()], (f64::NAN, [0.0; 4]));
+    let mut weights = vec![0.0; times.len()];
+    let mut known = (f64::NAN, [0.0; 4]);
     for newer in 0..foot {
-        let (dt, first) =
-            (times[newer] - times[newer + 1], newer.saturating_sub(1).min(times.len() - 1 - ADAMS_LEVELS));
-        let (ages, z) = ([0, 1, 2, 3].map(|k| (times[newer] - times[first + k]) / dt), (rate * dt).max(LEAST_Z));
+        let dt = times[newer] - times[newer + 1];
+        let first = newer.saturating_sub(1).min(times.len() - 1 - ADAMS_LEVELS);
+        let ages = [0, 1, 2, 3].map(|k| (times[newer] - times[first + k]) / dt);
+        let z = (rate * dt).max(LEAST_Z);
         if z != known.0 {
             known = (z, decay_moments(z));
         }

@@ -27,7 +27,9 @@ fn regime(case: &Case, index: usize) -> Regime {
     const FREE_PATHS: [f64; 2] = [0.45, 4.0];
     /// ν·Δt past which BGK collisions are stiff, Krook's target lags, and diffusion leaves no submap longer than a step.
     const STIFF: [f64; 3] = [1.0, 0.5, 0.01];
-    let (species, scales, dt) = (&case.species[index], &case.scales.species[index], case.numerics.dt);
+    let species = &case.species[index];
+    let scales = &case.scales.species[index];
+    let dt = case.numerics.dt;
     if species.collisions.is_empty() {
         return Regime::Kinetic;
     } else if let Some(regime) = case.numerics.regime {

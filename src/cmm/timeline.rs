@@ -49,8 +49,8 @@ impl<'a> Timeline<'a> {
 
     /// (q/m)(E + E_drive) on the map grid.
     pub fn acceleration(&self, member: &Member, t: f64) -> Vec<f64> {
-        let (drive, ratio) =
-            (member.drive.as_ref().map(|drive| drive.along_x(&member.layout.map.x, t)), member.charge / member.mass);
+        let drive = member.drive.as_ref().map(|drive| drive.along_x(&member.layout.map.x, t));
+        let ratio = member.charge / member.mass;
         let own = self.weights(usize::MAX, t).map(|(weight, level)| (ratio * weight, &level.force[..]));
         weighted_sum(own.chain(drive.iter().map(|drive| (ratio, &drive[..]))))
     }
@@ -71,7 +71,9 @@ impl<'a> Timeline<'a> {
     /// The tables of a leg from the time `later` back to `earlier`, where the species has `terms`.
     pub fn leg(&self, member: &Member, [later, earlier]: [f64; 2], terms: Option<&Terms>) -> Arc<Tables> {
         let (layout, x) = (&member.layout, &member.layout.map.x);
-        let (span, middle, mut rows) = (later - earlier, 0.5 * (later + earlier), Vec::new());
+        let span = later - earlier;
+        let middle = 0.5 * (later + earlier);
+        let mut rows = Vec::new();
         // A field is smooth up to any wall.
         let smooth_x = if x.is_periodic() { *x } else { Axis { boundary: Boundary::Walls([End::Absorbing; 2]), ..*x } };
         let pull = (layout.has_force && span != 0.0).then(|| self.acceleration(member, middle));

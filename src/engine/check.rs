@@ -43,8 +43,8 @@ pub fn layouts() -> Vec<Layout> {
 }
 
 fn tabulate(grid: &Grid, planes: usize, value: impl Fn(usize, f64, f64) -> f64) -> Values {
-    let (rows, x) =
-        ((0..grid.v.nodes()).flat_map(|j| (0..planes).map(move |plane| (plane, grid.v.node(j)))), grid.x.coordinates());
+    let rows = (0..grid.v.nodes()).flat_map(|j| (0..planes).map(move |plane| (plane, grid.v.node(j))));
+    let x = grid.x.coordinates();
     Values::F64(rows.flat_map(|(plane, v)| x.iter().map(|&x| value(plane, x, v)).collect::<Vec<_>>()).collect())
 }
 
@@ -78,7 +78,8 @@ struct Bench<'a> {
 
 impl Bench<'_> {
     fn array(&mut self, grid: Grid, planes: usize, values: &Values, slopes: Slopes) -> Result<(Nodal, Spline)> {
-        let (nodal, spline) = (self.engine.nodal(grid, planes)?, self.engine.spline(grid, planes, 2)?);
+        let nodal = self.engine.nodal(grid, planes)?;
+        let spline = self.engine.spline(grid, planes, 2)?;
         self.engine.store(values, nodal)?;
         (0..2).try_for_each(|slot| self.engine.differentiate(nodal, ALL_ROWS, slopes, spline, slot))?;
         Ok((nodal, spline))
@@ -128,10 +129,14 @@ impl Bench<'_> {
     }
 
     fn kinetic(&mut self) -> Result<()> {
-        let (layout, path, chain) = (self.layout, self.path()?, wavy_chain(self.layout, 2));
+        let layout = self.layout;
+        let path = self.path()?;
+        let chain = wavy_chain(self.layout, 2);
         let (nodal, spline) = self.array(layout.map, layout.planes(), &chain.submaps[1].values, Slopes::Free)?;
-        let (submap, step_grid) = (Link { spline, duration: 0.6, decay: 0.8 }, layout.map.with_cells([19, 33]));
-        let ((fine, base), (small, small_base)) = (self.gas(layout.sample)?, self.gas(step_grid)?);
+        let submap = Link { spline, duration: 0.6, decay: 0.8 };
+        let step_grid = layout.map.with_cells([19, 33]);
+        let (fine, base) = self.gas(layout.sample)?;
+        let (small, small_base) = self.gas(step_grid)?;
         for submap in [submap, Link { duration: 0.0, decay: 1.0, ..submap }] {
             self.engine.advect(&path, submap, nodal)?;
             self.keep("advect", nodal)?;
@@ -171,7 +176,9 @@ impl Bench<'_> {
     }
 
     fn either(&mut self) -> Result<()> {
-        let (map, (f, _), (diffused, _)) = (self.layout.map, self.gas(self.layout.map)?, self.gas(self.layout.map)?);
+        let map = self.layout.map;
+        let (f, _) = self.gas(self.layout.map)?;
+        let (diffused, _) = self.gas(self.layout.map)?;
         let times: Vec<[f64; 2]> = map.x.coordinates().iter().map(|x| [(2.0 * x - 7.0).exp(), 0.8]).collect();
         self.engine.diffuse(&times, 0.0, f, diffused)?;
         self.keep("diffuse", diffused)?;
@@ -186,7 +193,8 @@ impl Bench<'_> {
             self.results
                 .push(("moments", columns.chain(strips).chain([sums.f_min, sums.f_max, 1e3 * sums.f_edge]).collect()));
         }
-        let (window, mut chain) = (Window::new([2.1, 0.5], [7.0, 6.0], [1031, 3])?, wavy_chain(self.layout, 3));
+        let window = Window::new([2.1, 0.5], [7.0, 6.0], [1031, 3])?;
+        let mut chain = wavy_chain(self.layout, 3);
         for root in [None, Some(Arc::new(tabulate(&self.layout.sample, 1, |_, x, v| wavy(Plane::Integral, 1.0, x, v))))]
         {
             chain.root = root;

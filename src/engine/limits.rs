@@ -57,7 +57,8 @@ impl Backend {
             let context = self.gpu.as_ref()?;
             let largest_array = 4.0 * self.precision.bytes() as f64 * nodes(sizes.sample).max(3.0 * nodes(sizes.grid));
             if largest_array > context.max_allocation() {
-                let (needed, limit) = (bytes(largest_array), bytes(context.max_allocation()));
+                let needed = bytes(largest_array);
+                let limit = bytes(context.max_allocation());
                 return Some(format!("needs an array of {needed}, and {} allows {limit}", self.name));
             }
             let on_device = sizes.species as f64 * self.array_bytes(sizes);
@@ -68,7 +69,8 @@ impl Backend {
 
     /// One species' arrays, with the submaps that are held ready.
     fn array_bytes(&self, Sizes { grid, sample, .. }: Sizes) -> f64 {
-        let (real, budget) = (self.precision.bytes() as f64, self.chain_budget as f64);
+        let real = self.precision.bytes() as f64;
+        let budget = self.chain_budget as f64;
         let ready = budget.min(64.0 * 16.0 * real * nodes(grid));
         let (per_sample, per_map, fixed) = if self.gpu.is_some() { (16.0, 64.0, 12e6) } else { (8.0, 56.0, 0.0) };
         ready + real * (per_sample * nodes(sample) + per_map * nodes(grid) + fixed)

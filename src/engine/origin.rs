@@ -23,7 +23,8 @@ impl Origin {
         /// A formula that is no product takes an array this long for each of its operations.
         const BAND_POINTS: usize = 1 << 16;
         let (x, v) = (window.x.to_vec(), window.v.to_vec());
-        let (mut values, rows) = (vec![0.0; window.len()], BAND_POINTS.div_ceil(x.len()));
+        let mut values = vec![0.0; window.len()];
+        let rows = BAND_POINTS.div_ceil(x.len());
         values.par_chunks_mut(rows * x.len()).zip(v.par_chunks(rows)).for_each(|(values, v)| {
             values.copy_from_slice(&self.tabulate(&Inputs::at(&x, v, 0.0)).into_dense([x.len(), v.len()]));
         });

@@ -43,9 +43,13 @@ fn every_kernel_matches_its_twin_in_f64() {
 #[test]
 fn pullback_through_known_maps_is_their_exact_composition() {
     let layout = Layout { map: layouts()[0].map.with_cells([96, 160]), ..layouts()[0].clone() };
-    let (window, chain) = (Window::new([2.0, 0.5], [9.0, 4.0], [23, 19]).unwrap(), wavy_chain(&layout, 3));
+    let window = Window::new([2.0, 0.5], [9.0, 4.0], [23, 19]).unwrap();
+    let chain = wavy_chain(&layout, 3);
     let exact = |point: usize| {
-        let (mut x, mut v, mut f, mut weight) = (window.x.at(point % 23), window.v.at(point / 23), 0.0, 1.0);
+        let mut x = window.x.at(point % 23);
+        let mut v = window.v.at(point / 23);
+        let mut f = 0.0;
+        let mut weight = 1.0;
         for phase in [2.0, 1.0, 0.0] {
             f += weight * wavy(Plane::Integral, phase, x, v);
             (x, v, weight) =
@@ -66,7 +70,8 @@ fn pullback_through_known_maps_is_their_exact_composition() {
 
 #[test]
 fn a_chain_gives_the_same_in_batches_as_whole() {
-    let (layout, window) = (&layouts()[0], Window::new([2.0, 0.5], [1.0, 1.0], [9, 9]).unwrap());
+    let layout = &layouts()[0];
+    let window = Window::new([2.0, 0.5], [1.0, 1.0], [9, 9]).unwrap();
     let chain = wavy_chain(layout, 23);
     for mut backend in backends(Precision::F32) {
         let whole = backend.sampler(layout).unwrap().pullback(&chain, &window).unwrap();
@@ -79,8 +84,10 @@ fn a_chain_gives_the_same_in_batches_as_whole() {
 
 #[test]
 fn a_long_chain_that_fits_is_loaded_once_and_no_submission_takes_it_all() {
-    let (layout, window) = (&layouts()[0], Window::new([2.0, 0.5], [1.0, 1.0], [1100, 200]).unwrap());
-    let (chain, [shaders, _]) = (wavy_chain(layout, 96), backends(Precision::F32));
+    let layout = &layouts()[0];
+    let window = Window::new([2.0, 0.5], [1.0, 1.0], [1100, 200]).unwrap();
+    let chain = wavy_chain(layout, 96);
+    let [shaders, _] = backends(Precision::F32);
     let mut sampler = shaders.sampler(layout).unwrap();
     (0..2).for_each(|_| drop(sampler.pullback(&chain, &window).unwrap()));
     let totals = shaders.ledger.restart(false);
@@ -111,7 +118,8 @@ fn the_low_pass_keeps_mass_momentum_and_energy_and_removes_filaments() {
 fn random_formulas_agree_between_wgsl_and_the_host() {
     let mut random = fastrand::Rng::with_seed(5);
     let unit = Axis::bounded([0.0, 1.0], 8);
-    let (grid, window) = (Grid { x: unit, v: unit }, Window::new([0.5; 2], [1.0; 2], [8, 8]).unwrap());
+    let grid = Grid { x: unit, v: unit };
+    let window = Window::new([0.5; 2], [1.0; 2], [8, 8]).unwrap();
     for &precision in PRECISIONS {
         let [backend, _] = backends(precision);
         for _ in 0..16 {
@@ -122,10 +130,8 @@ fn random_formulas_agree_between_wgsl_and_the_host() {
                 origin: Origin::Formula(parse(&text).unwrap()),
                 ..layouts()[0].clone()
             };
-            let (shader, host) = (
-                backend.sampler(&layout).unwrap().pullback(&Chain::default(), &window).unwrap(),
-                layout.origin.sample(&window),
-            );
+            let shader = backend.sampler(&layout).unwrap().pullback(&Chain::default(), &window).unwrap();
+            let host = layout.origin.sample(&window);
             assert!(
                 shader.iter().zip(host).all(|(a, b)| (a - b).abs() < tolerance(precision) * b.abs().max(5.0)),
                 "{precision:?}: {text}"

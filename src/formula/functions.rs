@@ -94,7 +94,9 @@ pub fn hint(typed: &str) -> String {
 /// Whether `typed` is `name`, perhaps with a letter doubled, left out or swapped with the next.
 fn is_slip(typed: &str, name: &str) -> bool {
     let slips = |at: usize| {
-        let (before, letter, after) = (&name[..at], &name[at..=at], &name[at + 1..]);
+        let before = &name[..at];
+        let letter = &name[at..=at];
+        let after = &name[at + 1..];
         let (next, rest) = after.split_at(after.len().min(1));
         [[before, letter, letter, after], [before, "", "", after], [before, next, letter, rest]]
             .map(|parts| parts.concat())

@@ -33,7 +33,8 @@ impl Surface {
         match self {
             Self::Dense(values) => values,
             Self::Product { in_x, in_v } => {
-                let (in_x, mut values) = (in_x.repeat(nx / in_x.len()), Vec::with_capacity(nx * nv));
+                let in_x = in_x.repeat(nx / in_x.len());
+                let mut values = Vec::with_capacity(nx * nv);
                 in_v.iter().cycle().take(nv).for_each(|factor| values.extend(in_x.iter().map(|value| value * factor)));
                 values
             }

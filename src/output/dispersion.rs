@@ -55,14 +55,16 @@ fn evenly_timed(Record { times, x, values }: &Record) -> Samples {
 
 /// |amplitude|² for k > 0, under Hann's window in t.
 fn waves(samples: &Samples, cells: usize) -> Samples {
-    let (Window { x, v: t }, modes) = (samples.window, cells.div_ceil(2) - 1);
+    let Window { x, v: t } = samples.window;
+    let modes = cells.div_ceil(2) - 1;
     let hann = |frame: usize| 1.0 - (TAU * (frame as f64 + 0.5) / t.count as f64).cos();
     let rows: Vec<Complex64> = samples
         .rows()
         .enumerate()
         .flat_map(|(frame, row)| spectrum(&row[..cells]).into_iter().skip(1).map(move |wave| wave * hann(frame)))
         .collect();
-    let (length, mut powers) = ((2 * t.count).next_power_of_two(), Vec::new());
+    let length = (2 * t.count).next_power_of_two();
+    let mut powers = Vec::new();
     for mode in transpose(&rows, modes).chunks_exact(t.count) {
         let mut line = mode.to_vec();
         line.resize(length, Complex64::ZERO);
@@ -74,8 +76,10 @@ fn waves(samples: &Samples, cells: usize) -> Samples {
     let shown = powers.iter().enumerate().filter(|(_, power)| **power > faint);
     let [reach, half] = shown
         .fold([4, 4], |[k, omega], (at, _)| [k.max(at / length + 1), omega.max((at % length).abs_diff(length / 2))]);
-    let (reach, half) = ((reach + reach / 2).min(modes), (half + half / 2).min(length / 2 - 1));
-    let (dk, domega) = (TAU / (cells as f64 * x.step), TAU / (length as f64 * t.step));
+    let reach = (reach + reach / 2).min(modes);
+    let half = (half + half / 2).min(length / 2 - 1);
+    let dk = TAU / (cells as f64 * x.step);
+    let domega = TAU / (length as f64 * t.step);
     let window = Window {
         x: Points { first: dk, step: dk, count: reach },
         v: Points { first: -(half as f64) * domega, step: domega, count: 2 * half + 1 },

@@ -53,7 +53,8 @@ fn write_energies(folder: &Folder, case: &Case) -> Result<()> {
 
 /// The relative change of a column since the start, less what has been brought in.
 pub fn drift(table: &Columns, name: &str) -> Vec<[f64; 2]> {
-    let (values, stem) = (table.series(name), if name == "e_tot" { "energy" } else { name });
+    let values = table.series(name);
+    let stem = if name == "e_tot" { "energy" } else { name };
     let channels = ["source", "krook", "left", "right"].map(|channel| table.get(&format!("{stem}_{channel}")));
     let gained = |row: usize| {
         channels

@@ -219,7 +219,8 @@ impl Folder {
         let is_written = |path: &Path| {
             let Some(name) = path.file_name().and_then(|name| name.to_str()) else { return false };
             let name = name.trim_end_matches(PARTIAL_SUFFIX);
-            let (path, numbers) = (path.with_file_name(name), name.rsplit(['-', '_', '.']).skip(1));
+            let path = path.with_file_name(name);
+            let numbers = name.rsplit(['-', '_', '.']).skip(1);
             let numbers: Vec<usize> = numbers.map_while(|part| part.parse().ok()).collect();
             let is_numbered = |&index: &usize| {
                 let is_plot = species.iter().any(|species| path == self.phase_space(species, index));

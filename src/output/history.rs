@@ -66,7 +66,9 @@ impl History {
 
     /// Adds the state after `steps` steps, the last of length `dt`, if a frame is due.
     pub fn record(&mut self, case: &Case, observation: &Observation, (steps, dt): (u64, f64)) -> Result<()> {
-        let (numerics, t, Frames { count, bytes, last_time }) = (&case.numerics, observation.t, self.frames);
+        let numerics = &case.numerics;
+        let t = observation.t;
+        let Frames { count, bytes, last_time } = self.frames;
         let is_due = match numerics.fields_every {
             Some(every) => ((t + 0.5 * dt) / every).floor() > ((last_time + 0.5 * dt) / every).floor(),
             None => steps.is_multiple_of(

@@ -67,7 +67,8 @@ impl Dataset {
         samples: &Samples,
         precision: Precision,
     ) {
-        let (long_name, width) = ("distribution function", samples.window.x.count);
+        let long_name = "distribution function";
+        let width = samples.window.x.count;
         // An f in SI units may be beyond f32, which the engines hold it in scaled.
         let peak = max_abs(samples.values.iter().copied());
         match if peak == 0.0 || (1e-25..1e35).contains(&peak) { precision } else { Precision::F64 } {

@@ -41,19 +41,19 @@ pub fn draft<T: Serialize>(path: &Path, content: &T, arrays: &[&Values]) -> Resu
 }
 
 pub fn read<T: DeserializeOwned>(path: &Path) -> Result<(T, Vec<Values>)> {
-    let (bytes, shown) = (std::fs::read(path).map_err(|cause| Error::reading(path, cause))?, path.display());
+    let bytes = std::fs::read(path).map_err(|cause| Error::reading(path, cause))?;
+    let shown = path.display();
     if !bytes.starts_with(&MAGIC[..bytes.len().min(MAGIC.len())]) {
         refuse!("{shown} is corrupt: it does not start as a cmm-gpu file does");
     } else if bytes.len() < PREFIX_BYTES + CHECKSUM_BYTES {
         refuse!("{shown} is truncated: it has only {} bytes", bytes.len());
     }
     let word = |at: usize| u32::from_le_bytes(bytemuck::pod_read_unaligned(&bytes[at..at + 4]));
-    let (version, header_bytes, array_bytes) =
-        (word(8), word(12) as usize, u64::from_le_bytes(bytemuck::pod_read_unaligned(&bytes[16..24])));
-    let (expected, end) = (
-        array_bytes.saturating_add((PREFIX_BYTES + header_bytes + CHECKSUM_BYTES) as u64),
-        bytes.len() - CHECKSUM_BYTES,
-    );
+    let version = word(8);
+    let header_bytes = word(12) as usize;
+    let array_bytes = u64::from_le_bytes(bytemuck::pod_read_unaligned(&bytes[16..24]));
+    let expected = array_bytes.saturating_add((PREFIX_BYTES + header_bytes + CHECKSUM_BYTES) as u64);
+    let end = bytes.len() - CHECKSUM_BYTES;
     if version > VERSION {
         refuse!(
             "{shown} is from a newer cmm-gpu (format {version}; this one reads up to {VERSION}): upgrade to open it"
@@ -76,7 +76,8 @@ pub fn read<T: DeserializeOwned>(path: &Path) -> Result<(T, Vec<Values>)> {
 
 /// The header alone, unchecked.
 pub fn peek<T: DeserializeOwned>(path: &Path) -> Option<T> {
-    let (mut file, mut prefix) = (std::io::BufReader::new(std::fs::File::open(path).ok()?), [0; PREFIX_BYTES]);
+    let mut file = std::io::BufReader::new(std::fs::File::open(path).ok()?);
+    let mut prefix = [0; PREFIX_BYTES];
     file.read_exact(&mut prefix).ok()?;
     let length = u32::from_le_bytes(bytemuck::pod_read_unaligned(&prefix[12..16]));
     Some(serde_json::from_reader::<_, Header<T>>(file.take(length.into())).ok()?.content)

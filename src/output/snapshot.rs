@@ -64,8 +64,8 @@ pub fn caption(case: &Case, species: &Species, t: f64) -> String {
 pub fn occupied_part(f: &Samples) -> Samples {
     let shown = f.rows_above(1e-3);
     let margin = (shown.len() - 1) / 10 + 1;
-    let (rows, width) =
-        (shown.start.saturating_sub(margin)..(shown.end + margin).min(f.window.v.count), f.window.x.count);
+    let rows = shown.start.saturating_sub(margin)..(shown.end + margin).min(f.window.v.count);
+    let width = f.window.x.count;
     Samples {
         window: Window { v: f.window.v.part(rows.start, rows.len()), ..f.window },
         values: f.values[rows.start * width..rows.end * width].to_vec(),

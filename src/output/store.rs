@@ -97,8 +97,8 @@ pub fn snapshot_time(folder: &Folder, index: usize) -> Option<f64> {
 impl Store {
     /// `case_text` is what the folder's case.toml says.
     pub fn new(folder: &Folder, case: &Case, case_text: String) -> Self {
-        let (checksums, zeros) =
-            (case.initial_files().map(|(_, bytes)| crc32fast::hash(bytes)).collect(), vec![0; case.species.len()]);
+        let checksums = case.initial_files().map(|(_, bytes)| crc32fast::hash(bytes)).collect();
+        let zeros = vec![0; case.species.len()];
         Self {
             folder: folder.clone(),
             case: case.clone(),
@@ -160,7 +160,8 @@ impl Store {
                     .publish()?;
             }
             self.stored[species] = dropped + sealed.submaps.len();
-            let (head, is_fluid) = (link(self.stored[species], head), setup.regime == Regime::Fluid);
+            let head = link(self.stored[species], head);
+            let is_fluid = setup.regime == Regime::Fluid;
             chains.push(ChainEntry {
                 first: *dropped,
                 head,
@@ -221,11 +222,9 @@ impl Store {
                 unit: entry.unit.unwrap_or(1.0),
             };
             let layout = layout(&self.case, &self.case.species[species], setup);
-            let (length, end, root) = (
-                layout.planes() * layout.map.nodes(),
-                entry.head.index,
-                entry.has_root.then(|| roots.next()).flatten(),
-            );
+            let length = layout.planes() * layout.map.nodes();
+            let end = entry.head.index;
+            let root = entry.has_root.then(|| roots.next()).flatten();
             if root.as_ref().is_some_and(|root| root.len() != layout.sample.nodes()) {
                 return Err(corrupt(path, "its base is for another grid"));
             }

@@ -49,7 +49,10 @@ impl RandomDrive {
         // From the latest knot back.
         let spline =
             [s.powi(3), 1.0 + 3.0 * s * (1.0 + s * (1.0 - s)), 4.0 + 3.0 * s * s * (s - 2.0), (1.0 - s).powi(3)];
-        let (kept, mut weight, mut sums, mut variance) = ((-1.0 / KNOTS).exp(), 0.0, [0.0; 2], 0.0);
+        let kept = (-1.0 / KNOTS).exp();
+        let mut weight = 0.0;
+        let mut sums = [0.0; 2];
+        let mut variance = 0.0;
         for age in 0..MEMORY {
             weight = kept * weight + spline.get(age as usize).unwrap_or(&0.0);
             let noise = normal_pair([self.seed, mode.into(), (knot + 2 - age) as u64]);

@@ -47,8 +47,10 @@ impl Maxwellian {
 
     /// ∫M·sᵖ dv for p from 0 to 4, with s = (v − middle)/width.
     fn integrals(&self, [middle, width]: [f64; 2]) -> [f64; 5] {
-        let (mean, variance) = ((self.velocity - middle) / width, 0.5 / (self.coldness * width * width));
-        let (square, rho) = (mean * mean, self.amplitude * (PI / self.coldness).sqrt());
+        let mean = (self.velocity - middle) / width;
+        let variance = 0.5 / (self.coldness * width * width);
+        let square = mean * mean;
+        let rho = self.amplitude * (PI / self.coldness).sqrt();
         let fourth = square * (square + 6.0 * variance) + 3.0 * variance * variance;
         [1.0, mean, square + variance, mean * (square + 3.0 * variance), fourth].map(|moment| rho * moment)
     }
@@ -60,11 +62,13 @@ impl Maxwellian {
             let reach = (exponent / self.coldness).sqrt();
             node(centre - reach) - 1..node(centre + reach) + 1
         };
-        let (nodes, body) = (v.nodes() as i64, around(self.velocity, 4.0 - tolerance.ln()));
+        let nodes = v.nodes() as i64;
+        let body = around(self.velocity, 4.0 - tolerance.ln());
         let tails = [body.start..0, nodes..body.end];
         let has_short_tails = tails.iter().all(|tail| tail.end - tail.start < (body.end - body.start) / 4);
         if has_short_tails && is_negligible(self.alias_exponent(v), tolerance) {
-            let (whole, [lower, upper]) = (self.integrals(frame), tails.map(|tail| self.sums_over(v, tail, frame)));
+            let whole = self.integrals(frame);
+            let [lower, upper] = tails.map(|tail| self.sums_over(v, tail, frame));
             return std::array::from_fn(|power| whole[power] - lower[power] - upper[power]);
         }
         let body = around(self.velocity.clamp(v.start, v.end()), VANISHING);
@@ -77,8 +81,8 @@ impl Maxwellian {
         // From node to node a Gaussian's ratio changes by a constant factor.
         let peculiar = first - self.velocity;
         let mut value = step * self.amplitude * (-self.coldness * peculiar * peculiar).exp();
-        let (mut ratio, factor) =
-            ((-self.coldness * step * (2.0 * peculiar + step)).exp(), (-2.0 * self.coldness * step * step).exp());
+        let mut ratio = (-self.coldness * step * (2.0 * peculiar + step)).exp();
+        let factor = (-2.0 * self.coldness * step * step).exp();
         let (mut sums, mut s) = ([0.0; 5], (first - middle) / width);
         for _ in nodes {
             let terms = [1.0, s, s * s, s * s * s, s * s * s * s];
@@ -92,7 +96,8 @@ impl Maxwellian {
     /// Where no Maxwellian on the grid has these moments, as for a gas hotter than a flat one, it keeps the mass alone.
     fn fitted(self, v: &Axis, tolerance: f64) -> Self {
         let frame @ [middle, width] = [self.velocity, (0.5 / self.coldness).sqrt()];
-        let ([mut p, mut q, mut r], mut trial) = ([self.amplitude.ln(), 0.0, -0.5], self);
+        let [mut p, mut q, mut r] = [self.amplitude.ln(), 0.0, -0.5];
+        let mut trial = self;
         for _ in 0..12 {
             let m = trial.sums(v, frame, tolerance);
             let defect = [1.0 - m[0], -m[1], 1.0 - m[2]];
@@ -136,7 +141,8 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(11);
         for _ in 0..2000 {
             let v = Axis::bounded([-3.0, 3.0], random.usize(16..200));
-            let (u, width) = (2.0 * random.f64() - 1.0, 0.6 * v.step() + random.f64());
+            let u = 2.0 * random.f64() - 1.0;
+            let width = 0.6 * v.step() + random.f64();
             let tolerance = [1e-13, 1e-9, 1e-5][random.usize(..3)];
             let Maxwellian { amplitude, velocity, coldness } =
                 Maxwellian::with_moments([2.0, u, width * width], &v, tolerance);

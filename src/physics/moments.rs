@@ -75,11 +75,13 @@ impl Moments {
     pub fn gas(&self, v: &Axis, coldest: f64) -> [Vec<f64>; 3] {
         // Beside a jump into vacuum, interpolation leaves ripples of either sign that are far above round-off.
         let [least, greatest] = extremes(self.density().iter().copied());
-        let (thin, [_, mean_u, mean_temperature]) = ((VACUUM * greatest).max(-4.0 * least), self.mean());
+        let thin = (VACUUM * greatest).max(-4.0 * least);
+        let [_, mean_u, mean_temperature] = self.mean();
         let state = |i: usize| {
             // Near vacuum, gas of the mean state is mixed in to find u and T, though not ρ.
             let [rho, momentum, second, _] = self.at(i);
-            let (filler, mixed) = ((thin - rho).max(0.0), rho.max(thin).max(f64::MIN_POSITIVE));
+            let filler = (thin - rho).max(0.0);
+            let mixed = rho.max(thin).max(f64::MIN_POSITIVE);
             let u = ((momentum + filler * mean_u) / mixed).clamp(v.start, v.end());
             let temperature = (second + filler * (mean_temperature + mean_u * mean_u)) / mixed - u * u;
             (u, temperature.clamp(coldest, v.length.powi(2)))

@@ -81,9 +81,12 @@ impl Observer for Relay {
 impl Job<'_> {
     /// An exception from a signal handler or a callback stops `work` at a checkpoint, and is then raised.
     pub fn drive<T: Send>(&self, work: impl FnOnce(&mut Driver) -> Result<T> + Send) -> PyResult<T> {
-        let (py, pool, stop, (events, received)) = (self.advance.py(), pool()?, &AtomicBool::new(false), channel());
-        let (pictures, checkpoint_seconds) =
-            (if self.plots { Pictures::Drawn } else { Pictures::Skipped }, self.checkpoint_every);
+        let py = self.advance.py();
+        let pool = pool()?;
+        let stop = &AtomicBool::new(false);
+        let (events, received) = channel();
+        let pictures = if self.plots { Pictures::Drawn } else { Pictures::Skipped };
+        let checkpoint_seconds = self.checkpoint_every;
         let (received, mut raised) = (Mutex::new(received), None::<PyErr>);
         let outcome = std::thread::scope(|scope| {
             let worker = scope.spawn(move || {

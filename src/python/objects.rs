@@ -84,7 +84,8 @@ pub struct Simulation(Pooled<crate::Simulation>);
 impl Simulation {
     #[new]
     fn new(case: &Case, device: &str, job: Job) -> PyResult<Self> {
-        let (request, case) = (Request::new(&device.parse()?, case.0.numerics.precision), case.0.clone());
+        let request = Request::new(&device.parse()?, case.0.numerics.precision);
+        let case = case.0.clone();
         let simulation = job.drive(|driver| crate::Simulation::start(case, &request, driver))?;
         Ok(Self(Pooled(Mutex::new(simulation), pool()?)))
     }
@@ -96,7 +97,8 @@ impl Simulation {
     /// Whether it is finished, the warnings so far, and the row of diagnostics.csv.
     fn status(&self, py: Python) -> (bool, Vec<String>, Vec<(String, f64)>) {
         self.0.with(py, |simulation| {
-            let (accounts, observation) = (&simulation.progress.accounts, simulation.solver.observation());
+            let accounts = &simulation.progress.accounts;
+            let observation = simulation.solver.observation();
             let common = columns::common(&accounts.latest).map(|(name, value)| (name.to_owned(), value));
             let row = common.into_iter().chain(columns::optional(&simulation.case, accounts, observation)).collect();
             (simulation.is_finished(), simulation.warnings().map(str::to_owned).collect(), row)

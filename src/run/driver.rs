@@ -107,7 +107,8 @@ impl Driver<'_> {
         let mut simulation = Simulation::open(case, &setups, &request)?;
         let mut written = Written::default();
         if let Some((checkpoint, is_latest)) = checkpoint {
-            let (t, end) = (checkpoint.progress.accounts.latest.t, simulation.case.t_end());
+            let t = checkpoint.progress.accounts.latest.t;
+            let end = simulation.case.t_end();
             if t > end || t == end && !checkpoint.progress.interval.is_at_stop() {
                 refuse!("the run has already reached t = {}: give a later --t-end than {}", short(t), short(end));
             }
@@ -120,9 +121,9 @@ impl Driver<'_> {
             if case.numerics.tol.is_some() && (case.t_end() > earlier.t_end() || case.numerics.dt > earlier.numerics.dt)
             {
                 progress.estimate = None;
-                progress.warnings.raise(Kind::Tolerance, "resume", || {
-        "the settings were chosen for the earlier end and step, so `tol` is no longer vouched for: run case.toml again to have it so".to_owned()
-    });
+                let doubt = "the settings were chosen for the earlier end and step, so `tol` is no longer vouched for: \
+                             run case.toml again to have it so";
+                progress.warnings.raise(Kind::Tolerance, "resume", || doubt.to_owned());
             }
             // Otherwise the next checkpoint would push the bad one over the good one.
             let [latest, _] = folder.checkpoints();

@@ -12,7 +12,8 @@ use crate::output::summary::{Status, Summary};
 
 /// The folder's name for `settings`, each written `key=value`.
 pub fn folder_name(settings: &[String]) -> String {
-    let (typed, plain) = (settings.join("_"), plain_name(&settings.join("_")));
+    let typed = settings.join("_");
+    let plain = plain_name(&settings.join("_"));
     // Names that had to be changed could collide, and a checksum keeps them apart.
     if plain == typed { plain } else { format!("{plain}-{:08x}", crc32fast::hash(typed.as_bytes())) }
 }

@@ -76,7 +76,8 @@ impl Recorder {
     /// Writes the current step's rows, and its snapshot and checkpoint if they are due.
     pub fn record(&mut self, simulation: &mut Simulation, checkpoint_seconds: f64) -> Result<()> {
         self.worker.check()?;
-        let (progress, observation) = (&simulation.progress, simulation.solver.observation());
+        let progress = &simulation.progress;
+        let observation = simulation.solver.observation();
         self.tables.append(&self.case, &progress.accounts, observation)?;
         self.history.iter_mut().try_for_each(|history| {
             history.record(&self.case, observation, (progress.steps, progress.interval.step()))
@@ -91,16 +92,19 @@ impl Recorder {
     }
 
     fn snapshot(&mut self, simulation: &mut Simulation) -> Result<()> {
-        let (folder, case, precision) = (self.folder.clone(), self.case.clone(), simulation.backend.precision);
-        let (index, observation, lineages) =
-            (self.snapshots, simulation.solver.observation().clone(), simulation.solver.lineages()?);
+        let folder = self.folder.clone();
+        let case = self.case.clone();
+        let precision = simulation.backend.precision;
+        let index = self.snapshots;
+        let observation = simulation.solver.observation().clone();
+        let lineages = simulation.solver.lineages()?;
         // The chain goes first, so that a snapshot which can be seen can be zoomed.
         let (t, heads) = (observation.t, lineages.clone());
         self.worker.send(move |store| store.write_snapshot((index, t), &heads))?;
         let (mut species, mut drawn) = (Vec::new(), Vec::new());
         for (number, own) in case.species.iter().enumerate() {
-            let (nodes, depth) =
-                (own.sample.snapshot_nodes(), lineages.get(number).map_or(0, |lineage| lineage.sealed.submaps.len()));
+            let nodes = own.sample.snapshot_nodes();
+            let depth = lineages.get(number).map_or(0, |lineage| lineage.sealed.submaps.len());
             let detail =
                 case.numerics.snapshot_f.unwrap_or(if depth < DEEP_CHAIN { Detail::Chain } else { Detail::Base });
             let (f, picture) = match (

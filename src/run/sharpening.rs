@@ -11,10 +11,12 @@ const STRIDE: usize = 8;
 
 /// f through the chain, at the points of `smooth`, which shows where the tails are.
 pub fn sharpened(simulation: &mut Simulation, species: usize, smooth: &Samples) -> Result<Samples> {
-    let (body, window) = (smooth.rows_above(simulation.backend.precision.epsilon()), smooth.window);
+    let body = smooth.rows_above(simulation.backend.precision.epsilon());
+    let window = smooth.window;
     // Each tail is a whole number of strides.
     let tails = [body.start / STRIDE, (window.v.count - body.end) / STRIDE].map(|strides| strides * STRIDE);
-    let (body, mut values) = (tails[0]..window.v.count - tails[1], Vec::with_capacity(window.len()));
+    let body = tails[0]..window.v.count - tails[1];
+    let mut values = Vec::with_capacity(window.len());
     values.extend(tail(simulation, species, &window, 0..body.start)?);
     values.extend(
         simulation.sample_index(species, &Window { v: window.v.part(body.start, body.len()), ..window })?.values,
@@ -25,7 +27,8 @@ pub fn sharpened(simulation: &mut Simulation, species: usize, smooth: &Samples) 
 
 /// Between the rows that are sampled, ln f is linear in v.
 fn tail(simulation: &mut Simulation, species: usize, window: &Window, rows: Range<usize>) -> Result<Vec<f64>> {
-    let (width, mut values) = (window.x.count, Vec::with_capacity(rows.len() * window.x.count));
+    let width = window.x.count;
+    let mut values = Vec::with_capacity(rows.len() * window.x.count);
     if rows.is_empty() {
         return Ok(values);
     }

@@ -79,7 +79,8 @@ impl Run {
         if times.is_empty() {
             refuse!("{} has no snapshot yet: continue it with `{}`", folder.0.display(), folder.resume_command());
         }
-        let (store, chain_budget) = (Store::new(&folder, &case, text), DEFAULT_CHAIN_BUDGET_MIB << 20);
+        let store = Store::new(&folder, &case, text);
+        let chain_budget = DEFAULT_CHAIN_BUDGET_MIB << 20;
         Ok(Self {
             folder,
             case,
@@ -105,7 +106,8 @@ impl Run {
     /// # Errors
     /// If there is no such time or species, a stored file is damaged, or the device fails.
     pub fn sample(&mut self, t: f64, species: Option<&str>, window: &Window) -> Result<Samples> {
-        let (snapshot, species) = (self.snapshot_at(Some(t))?, self.case.species_index(species)?);
+        let snapshot = self.snapshot_at(Some(t))?;
+        let species = self.case.species_index(species)?;
         self.sample_in(self.precision_for(species, window), snapshot, species, window)
     }
 

@@ -83,8 +83,8 @@ impl Run {
             );
         }
         let [low, high] = extremes(edges);
-        let (center, size) =
-            ([domain.x.start + 0.5 * domain.x.length, 0.5 * (low + high)], [domain.x.length, high - low]);
+        let center = [domain.x.start + 0.5 * domain.x.length, 0.5 * (low + high)];
+        let size = [domain.x.length, high - low];
         Ok(View { snapshot, species, center, size, pixels, shading: Shading::F, range: None })
     }
 
@@ -103,7 +103,8 @@ impl Run {
         let coarseness = if quality == Quality::Coarse { COARSENESS } else { 1 };
         let window = View { pixels: view.pixels.map(|count| count.div_ceil(coarseness)), ..*view }.window()?;
         check_window_fits(window.len())?;
-        let (mut values, band_rows) = (Vec::with_capacity(window.len()), BAND_POINTS / window.x.count);
+        let mut values = Vec::with_capacity(window.len());
+        let band_rows = BAND_POINTS / window.x.count;
         for first in (0..window.v.count).step_by(band_rows) {
             let band = Window { v: window.v.part(first, band_rows.min(window.v.count - first)), ..window };
             let mut sums = vec![0.0; band.len()];

@@ -118,7 +118,8 @@ impl Accounts {
             self.latest.work + dt * weights.iter().zip(&powers).map(|(weight, [_, power])| weight * power).sum::<f64>();
         let budget = self.budget.unwrap_or_default().plus(1.0, &observation.gained);
         let latest = diagnose(case, observation, work, &budget);
-        let (before, now) = (self.drifts, Drifts::between(&self.first, &latest, &budget));
+        let before = self.drifts;
+        let now = Drifts::between(&self.first, &latest, &budget);
         let drifts = Drifts {
             mass: max_abs([before.mass, now.mass]),
             momentum: max_abs([before.momentum, now.momentum]),
@@ -138,9 +139,10 @@ fn diagnose(case: &Case, observation: &Observation, work: f64, budget: &Budget) 
             .sum()
     };
     let bulks = || profiles.iter().map(|Profile { bulk, .. }| bulk);
-    let (permittivity, [mass_in, energy_in]) =
-        (case.field.as_ref().map_or(0.0, |field| field.permittivity), budget.total());
-    let (e_kin, e_pot) = (0.5 * moment(2), 0.5 * permittivity * x.integrate(|i| field.e_field[i].powi(2)));
+    let permittivity = case.field.as_ref().map_or(0.0, |field| field.permittivity);
+    let [mass_in, energy_in] = budget.total();
+    let e_kin = 0.5 * moment(2);
+    let e_pot = 0.5 * permittivity * x.integrate(|i| field.e_field[i].powi(2));
     let [f_min, f_max] = extremes(bulks().flat_map(|bulk| [bulk.f_min, bulk.f_max]));
     Diagnostics {
         t: *t,

@@ -34,8 +34,8 @@ pub fn check_start(warnings: &mut Warnings, case: &Case, observation: &Observati
     else {
         return;
     };
-    let ([charge, gross], is_alone) =
-        (mean_charge(case, observation), case.species.len() == 1 && field.fixed_charge.is_none());
+    let [charge, gross] = mean_charge(case, observation);
+    let is_alone = case.species.len() == 1 && field.fixed_charge.is_none();
     // A lone species always has a background. It is as expected in scaled units, or wherever the units are given.
     let is_usual =
         field.fixed_charge.is_none() && (charge.abs() - 1.0).abs() <= 1e-3 || is_alone && field.permittivity != 1.0;
@@ -55,7 +55,8 @@ pub fn check_start(warnings: &mut Warnings, case: &Case, observation: &Observati
 pub fn check_state(warnings: &mut Warnings, case: &Case, observation: &Observation, accounts: &Accounts) {
     let t = observation.t;
     for (species, profile) in case.species.iter().zip(&observation.species) {
-        let (f, edge) = (species.label("f"), profile.bulk.f_edge / profile.bulk.f_max);
+        let f = species.label("f");
+        let edge = profile.bulk.f_edge / profile.bulk.f_max;
         if edge > EDGE_LIMIT {
             warnings.raise(Kind::VelocityBounds, &f, || {
                 let key = species.key("domain.v");
@@ -76,13 +77,13 @@ pub fn check_state(warnings: &mut Warnings, case: &Case, observation: &Observati
         // A wall empties the plasma beside it, and that is no fault of the case.
         if thinnest < VACUUM * densest && !case.x.boundary.has(End::Absorbing) {
             warnings.raise(Kind::Vacuum, &f, || {
-                    format!(
-                        "{f} has a vacuum at t = {} with collisions on: below {VACUUM:e} of the peak density, u and T are blended with \
-                         their means. To avoid that, add a thin background to `{}` or use --kn inf",
-                        short(t),
-                        species.key("initial")
-                    )
-                });
+                format!(
+                    "{f} has a vacuum at t = {} with collisions on: below {VACUUM:e} of the peak density, u and T are \
+                     blended with their means. To avoid that, add a thin background to `{}` or use --kn inf",
+                    short(t),
+                    species.key("initial")
+                )
+            });
         }
         let width = coldest_width(&profile.moments);
         if width < 0.9 * thermal_grid(case, species).1.v.step() && case.numerics.method == Method::Cmm {

@@ -61,11 +61,9 @@ fn check_given(case: &Case, key: &str, formula: &Formula, warnings: &mut Warning
 
 /// `filled` is the peak of f once any source has acted, and `rate` that of relaxation to a Maxwellian.
 fn check_species(case: &Case, species: &Species, (filled, rate): (f64, f64), warnings: &mut Warnings) -> Result<()> {
-    let (origin, grid, key) = (
-        species.initial.origin(),
-        species.sample.with_cells([species.sample.x.cells.min(256), species.sample.v.cells]),
-        species.key("initial"),
-    );
+    let origin = species.initial.origin();
+    let grid = species.sample.with_cells([species.sample.x.cells.min(256), species.sample.v.cells]);
+    let key = species.key("initial");
     // With the node at the far end of x, to compare it with the first.
     let window = Window { x: grid.all_nodes().x.part(0, grid.x.cells + 1), ..grid.all_nodes() };
     let samples = Samples { window, values: origin.sample(&window) };
@@ -165,17 +163,16 @@ fn check_resolution(species: &Species, origin: &Origin, warnings: &mut Warnings)
         |lines: &[f64], axis: Axis| rise_over(lines, 1) * refinement(axis) as f64 / max_abs(lines.iter().copied());
     // A true jump is as large over one fine step as over four. One in x is handled as a jump.
     let has_jump = |lines: &[f64]| rise_over(lines, 1) > 0.8 * rise_over(lines, 4);
-    let (in_v, in_x) = (steepness(&along_v, grid.v), steepness(&along_x, grid.x));
+    let in_v = steepness(&along_v, grid.v);
+    let in_x = steepness(&along_x, grid.x);
     let advice = format!(
         "raise --sample to about {}x{}, or narrow `{}`",
         grid.x.cells,
         ((3.0 * in_v).clamp(2.0, 1e4) as usize * grid.v.cells).next_power_of_two(),
         species.key("domain.v")
     );
-    let (true_mass, seen_mass) = (
-        along_v.iter().sum::<f64>(),
-        along_v.iter().step_by(refinement(grid.v)).sum::<f64>() * refinement(grid.v) as f64,
-    );
+    let true_mass = along_v.iter().sum::<f64>();
+    let seen_mass = along_v.iter().step_by(refinement(grid.v)).sum::<f64>() * refinement(grid.v) as f64;
     if in_v > 0.5 && (seen_mass / true_mass - 1.0).abs() > 0.2 {
         refuse!(
             "`{key}` has a beam narrower than the sampling grid resolves, which sees {:.0} % of its mass: {advice}",

@@ -51,8 +51,8 @@ pub fn check_settings(case: &Case, warnings: &mut Warnings) {
             format!("the grid in x is too coarse for {reason}: use {}", finer_grid(case, needed))
         });
     }
-    let (dt, (longest, reason)) =
-        (numerics.dt.min(numerics.t_end).min(numerics.snapshot_every), needs.step(case.species[0].map.x.step()));
+    let dt = numerics.dt.min(numerics.t_end).min(numerics.snapshot_every);
+    let (longest, reason) = needs.step(case.species[0].map.x.step());
     if numerics.method == Method::Cmm && dt > SLACK[1] * longest {
         warnings.raise(Kind::TimeStep, "numerics.dt", || {
             format!(
@@ -62,8 +62,8 @@ pub fn check_settings(case: &Case, warnings: &mut Warnings) {
             )
         });
     }
-    let (precision, perturbation) =
-        (if numerics.method == Method::Cmm { numerics.precision } else { Precision::F64 }, case.scales.perturbation);
+    let precision = if numerics.method == Method::Cmm { numerics.precision } else { Precision::F64 };
+    let perturbation = case.scales.perturbation;
     if needs.is_lost_in(precision, dt) {
         let fix = if precision == Precision::F32 {
             "use --precision f64, with --device cpu if the GPU lacks it"
@@ -97,7 +97,8 @@ impl Watch {
         // The first few steps from a jump are always redone, and cost nothing that shows.
         if self.first_order_steps as f64 > (0.05 * case.t_end() / case.numerics.dt).max(4.0) {
             warnings.raise(Kind::FirstOrder, "numerics.dt", || {
-                let (count, shorter) = (self.first_order_steps, short(round_step(0.25 * dt)));
+let count = self.first_order_steps;
+let shorter = short(round_step(0.25 * dt));
                 format!("by t = {}, {count} steps were redone at first order to keep the density and the temperature positive: use --dt {shorter}", short(t))
             });
         }

@@ -65,8 +65,10 @@ struct Convergence {
 
 /// Returns the case with settings that meet its `tol`, or with the best that are within reach.
 pub fn search(case: Case, tol: f64, request: &Request, listener: &mut dyn Listener) -> Result<(Case, Estimate)> {
-    let (started, mut case) = (Instant::now(), starting_point(case, tol, request));
-    let (budget, mut earlier) = ((MAX_GROWTH * cost(&case)).max(ALWAYS_AFFORDABLE), f64::INFINITY);
+    let started = Instant::now();
+    let mut case = starting_point(case, tol, request);
+    let budget = (MAX_GROWTH * cost(&case)).max(ALWAYS_AFFORDABLE);
+    let mut earlier = f64::INFINITY;
     loop {
         let convergence = convergence(&case);
         let shares = shares(&case, request, listener)?
@@ -109,7 +111,8 @@ pub fn search(case: Case, tol: f64, request: &Request, listener: &mut dyn Listen
 fn starting_point(case: Case, tol: f64, request: &Request) -> Case {
     let (needs, numerics) = (case.needs(), &case.numerics);
     let least = |axis: usize| numerics.grid[axis].min(numerics.sample[axis]) as f64;
-    let (floor, [map_in_v, sample_in_v]) = (4.0 * MIN_CELLS as f64, needs.cells_in_v());
+    let floor = 4.0 * MIN_CELLS as f64;
+    let [map_in_v, sample_in_v] = needs.cells_in_v();
     let shortfalls = [
         needs.cells_in_x().0.max(floor) / least(0),
         (map_in_v.max(floor) / least(1)).max(sample_in_v / numerics.sample[1] as f64),

@@ -68,8 +68,8 @@ impl Spectral {
     /// Realises `state`, and returns its field.
     fn realise(&mut self, state: &State, t: f64) -> Result<Field> {
         self.plasmas.iter_mut().zip(state).for_each(|(plasma, coefficients)| plasma.realise(coefficients));
-        let (x, densities) =
-            (&self.observation.x, self.plasmas.iter().map(|plasma| (plasma.charge, plasma.moments.density().to_vec())));
+        let x = &self.observation.x;
+        let densities = self.plasmas.iter().map(|plasma| (plasma.charge, plasma.moments.density().to_vec()));
         self.electrostatics
             .as_ref()
             .map_or(Ok(Field::zeros(x)), |model| model.solve(x, t, &densities.collect::<Vec<_>>()))
@@ -102,8 +102,10 @@ impl Spectral {
     fn observe(&mut self, state: &State, t: f64) -> Result<Observation> {
         let field = self.realise(state, t)?;
         let profile = |plasma: &Plasma| {
-            let (f, area) = (plasma.values(), plasma.grid.x.step() * plasma.grid.v.step());
-            let ([f_min, f_max], [nx, nv]) = (extremes(f.clone()), plasma.grid.cells());
+            let f = plasma.values();
+            let area = plasma.grid.x.step() * plasma.grid.v.step();
+            let [f_min, f_max] = extremes(f.clone());
+            let [nx, nv] = plasma.grid.cells();
             let bulk = Bulk {
                 square: area * f.clone().map(|f| f * f).sum::<f64>(),
                 entropy: -area * f.clone().filter(|&f| f > 0.0).map(|f| f * f.ln()).sum::<f64>(),
@@ -129,7 +131,8 @@ impl Solver for Spectral {
                 "the field is too strong for the spectral method to take a stable step: check [drive]".to_owned(),
             ));
         }
-        let (dt, mut work) = ((to - from) / substeps, [(); 3].map(|()| self.state.clone()));
+        let dt = (to - from) / substeps;
+        let mut work = [(); 3].map(|()| self.state.clone());
         (0..substeps as usize).try_for_each(|index| self.runge_kutta(&mut work, from + index as f64 * dt, dt))?;
         let [state, ..] = work;
         let observation = self.observe(&state, to)?;

@@ -63,7 +63,9 @@ impl Plasma {
 
     /// Brings f and ∂ᵥf to the nodes, and takes the moments.
     pub fn realise(&mut self, coefficients: &[Complex64]) {
-        let (nx, nv, x_modes) = (self.transform.nx, self.transform.nv, self.transform.x_modes);
+        let nx = self.transform.nx;
+        let nv = self.transform.nv;
+        let x_modes = self.transform.x_modes;
         let derivative: Vec<Complex64> =
             (0..nv).map(|index| Complex64::I * (TAU * self.transform.v_mode(index) / self.grid.v.length)).collect();
         self.transform.restore_v(coefficients, &vec![Complex64::ONE; nv], &mut self.modes[0]);
@@ -93,7 +95,9 @@ impl Plasma {
 
     /// The coefficients of ∂ₜf for the state last realised, which this uses up.
     pub fn rate(&mut self, field: &[f64], t: f64, rate: &mut [Complex64]) -> Result<()> {
-        let (nx, x_modes, frequency) = (self.transform.nx, self.transform.x_modes, self.collision_rate);
+        let nx = self.transform.nx;
+        let x_modes = self.transform.x_modes;
+        let frequency = self.collision_rate;
         let maxwellians = if frequency > 0.0 { self.maxwellians(t)? } else { Vec::new() };
         let [f_modes, rate_modes] = &mut self.modes;
         let tasks =
@@ -143,7 +147,8 @@ impl Plasma {
 fn periodic_velocity(grid: &Grid, j: usize) -> f64 {
     const INNER: f64 = 0.85;
     let half = 0.5 * grid.v.length;
-    let (middle, offset) = (grid.v.start + half, grid.v.node(j) - grid.v.start - half);
+    let middle = grid.v.start + half;
+    let offset = grid.v.node(j) - grid.v.start - half;
     let s = ((offset.abs() / half - INNER) / (1.0 - INNER)).clamp(0.0, 1.0);
     let [rising, falling] = [s, 1.0 - s].map(|s| (-1.0 / s).exp());
     middle + offset * falling / (rising + falling)

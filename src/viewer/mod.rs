@@ -50,7 +50,9 @@ pub fn show(mut run: Run, overview: View, view: View, on_save: &dyn Fn(&str)) ->
         scale: 1.0,
     };
     let (requests, inbox) = mpsc::channel();
-    let (case, times, proxy) = (run.case.clone(), run.times().to_vec(), events.create_proxy());
+    let case = run.case.clone();
+    let times = run.times().to_vec();
+    let proxy = events.create_proxy();
     // The painter needs threads of its own: this one is in the global pool, and is busy with events.
     let pool = rayon::ThreadPoolBuilder::new().build().map_err(failure)?;
     pool.spawn(move || painter::serve(run, &inbox, |reply| drop(proxy.send_event(reply))));

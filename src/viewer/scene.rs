@@ -63,7 +63,8 @@ impl Scene {
 
     /// Magnifies by `factor`, keeping what is under `pixel` in its place.
     pub fn zoom(&mut self, factor: f64, pixel: Option<[f64; 2]>) {
-        let (offset, view) = (pixel.map_or([0.0; 2], |pixel| self.offset(pixel)), self.view);
+        let offset = pixel.map_or([0.0; 2], |pixel| self.offset(pixel));
+        let view = self.view;
         let size = view.size.map(|size| size / factor);
         self.try_view(View {
             center: [0, 1].map(|axis| view.center[axis] + offset[axis] * (view.size[axis] - size[axis])),
@@ -112,7 +113,8 @@ impl Scene {
 
     /// The latest picture, moved and stretched to the current view.
     pub fn draw_plot(&self) -> Option<Picture> {
-        let (Window { x, v }, (_, heatmap, _)) = (self.view.window().ok()?, self.shown.as_ref()?);
+        let Window { x, v } = self.view.window().ok()?;
+        let (_, heatmap, _) = self.shown.as_ref()?;
         Some(heatmap.draw_within(self.view.pixels, [x.edges(), v.edges()], self.scale))
     }
 
@@ -126,7 +128,8 @@ impl Scene {
 
     /// The coordinates under the pointer, to the digits that a pixel is worth, and the value there.
     fn readout(&self) -> Option<String> {
-        let (offset, view) = (self.offset(self.pointer?.map(|pixel| pixel + 0.5)), &self.view);
+        let offset = self.offset(self.pointer?.map(|pixel| pixel + 0.5));
+        let view = &self.view;
         let point = [0, 1].map(|axis| view.center[axis] + offset[axis] * view.size[axis]);
         let [x, v] = [0, 1].map(|axis| {
             format!("{:.*}", (view.pixels[axis] as f64 / view.size[axis]).log10().ceil().max(0.0) as usize, point[axis])

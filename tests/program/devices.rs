@@ -63,10 +63,8 @@ fn a_grid_too_large_is_refused_with_one_that_fits() {
 fn under_a_memory_cap_the_grid_that_is_offered_runs() {
     let lab = Lab::new();
     for (kibibytes, options) in [(700_000, "--device cpu"), (1_800_000, "--device software")] {
-        let (cap, line) = (
-            format!("export RAYON_NUM_THREADS=2 LP_NUM_THREADS=2; ulimit -v {kibibytes}"),
-            format!("--case landau --t-end 0.2 --snapshot-every 0.05 {options}"),
-        );
+        let cap = format!("export RAYON_NUM_THREADS=2 LP_NUM_THREADS=2; ulimit -v {kibibytes}");
+        let line = format!("--case landau --t-end 0.2 --snapshot-every 0.05 {options}");
         let refusal = lab.under(&cap, &format!("{line} --sample 8192")).expect(2, &["of memory"]).stderr;
         lab.under(&cap, &format!("{line} {}", refusal.split("fits is").nth(1).unwrap().trim())).expect(0, &[]);
     }

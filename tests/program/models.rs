@@ -54,7 +54,8 @@ fn a_uniform_gas_relaxes_under_dougherty_as_ornstein_and_uhlenbeck_say() {
             devices().map(|device| format!("--device {device}")).into_iter().chain(["--precision f64".to_owned()])
         {
             lab.run("run", &format!("--case case.toml {options}"));
-            let (kept, [v, f]) = ((-time).exp(), ["v", "f"].map(|name| lab.variable("run/snapshots/0001.nc", name)));
+            let kept = (-time).exp();
+            let [v, f] = ["v", "f"].map(|name| lab.variable("run/snapshots/0001.nc", name));
             let exact = |v: &f64| {
                 [-1.5, 1.5].map(|drift| 0.5 * maxwellian(*v, 0.5 + drift * kept, 2.5 - 2.25 * kept * kept)).iter().sum()
             };
@@ -85,8 +86,8 @@ fn a_source_fills_an_empty_box_against_a_sink_and_both_are_counted() {
         );
         lab.write("case.toml", [UNIFORM, &terms].concat());
         assert_eq!(lab.run("run", &format!("--case case.toml --device {device} --quiet")).stderr, "");
-        let (filled, [v, f]) =
-            (-3.0 * (-rate).exp_m1(), ["v", "f"].map(|name| lab.variable("run/snapshots/0001.nc", name)));
+        let filled = -3.0 * (-rate).exp_m1();
+        let [v, f] = ["v", "f"].map(|name| lab.variable("run/snapshots/0001.nc", name));
         assert_below(
             max_difference(&f[..v.len()], &v.iter().map(|&v| filled * maxwellian(v, 1.0, 1.0)).collect::<Vec<_>>()),
             2e-5,
@@ -117,9 +118,14 @@ fn models_add_and_give_the_same_by_maps_and_on_the_grid() {
 #[test]
 fn landau_damping_in_si_units_is_the_scaled_one() {
     let lab = Lab::new();
-    let (charge, mass, epsilon, density, speed) = (1.602_176_634e-19_f64, 9.109_383_7e-31, 8.854_187_8e-12, 1e26, 4e6);
+    let charge = 1.602_176_634e-19_f64;
+    let mass = 9.109_383_7e-31;
+    let epsilon = 8.854_187_8e-12;
+    let density = 1e26;
+    let speed = 4e6;
     let frequency = (density * charge * charge / (epsilon * mass)).sqrt();
-    let (debye, field) = (speed / frequency, format!("[field]\nepsilon = {epsilon:e}\n"));
+    let debye = speed / frequency;
+    let field = format!("[field]\nepsilon = {epsilon:e}\n");
     let case = format!(
         "[parameters]\nl = {debye:e}\nw = {frequency:e}\n[domain]\nx = [0, '4*pi*l']\n[numerics]\nt_end = '10/w'\ndt = '0.1/w'\n\
          grid = '64x128'\nsample = '128x512'\n[[species]]\nname = 'e'\ncharge = {:e}\nmass = {mass:e}\nv = [-32e6, 32e6]\n\

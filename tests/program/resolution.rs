@@ -127,7 +127,8 @@ fn every_small_wave_is_right_or_has_warned() {
             [decades(-4.0, 3.0), decades(-3.0, 6.0), decades(-2.0, 3.0), decades(0.0, 4.0)];
         let [k, waves, alpha, span] =
             [decades(-1.3, 0.3), decades(0.0, 1.8).floor(), decades(-10.0, -3.3), decades(0.7, 2.0)];
-        let (rate, debye) = (if draw % 3 == 0 { 0.0 } else { decades(-2.5, 2.0) }, speed / frequency);
+        let rate = if draw % 3 == 0 { 0.0 } else { decades(-2.5, 2.0) };
+        let debye = speed / frequency;
         let forced = match draw % 4 {
             1 => format!("grid = '{}x64'", (waves * decades(0.5, 1.3)).max(8.0).round()),
             2 => format!("dt = {:e}\ngrid = '{}x64'", decades(-0.8, 0.0) / frequency / (1.0 + 2.0 * k), 24.0 * waves),

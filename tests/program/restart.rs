@@ -45,8 +45,8 @@ fn kills_at_any_moment_lose_and_double_nothing() {
         // With a checkpoint at every step, most kills land in the middle of a write.
         let mut line = format!("{LONG} --device {device} --out {device} --checkpoint-every 1e-9");
         for kill in 0..8 {
-            let (mut child, target) =
-                (lab.spawn(&line), rows(&lab, &device) + if kill == 0 { 1 } else { random.usize(5..30) });
+            let mut child = lab.spawn(&line);
+            let target = rows(&lab, &device) + if kill == 0 { 1 } else { random.usize(5..30) };
             wait_until(|| rows(&lab, &device) >= target || child.try_wait().unwrap().is_some());
             child.kill().unwrap();
             child.wait().unwrap();

@@ -19,7 +19,9 @@ fn exact_density(left: State, right: State, speed: f64) -> f64 {
     }
     let contact = left[1] - change(p, left);
     let (side, [rho, u, temperature]) = if speed < contact { (1.0, left) } else { (-1.0, right) };
-    let (ratio, sound, outward) = (p / (rho * temperature), (3.0 * temperature).sqrt(), side * (u - speed));
+    let ratio = p / (rho * temperature);
+    let sound = (3.0 * temperature).sqrt();
+    let outward = side * (u - speed);
     if ratio > 1.0 {
         if outward > sound * ((2.0 * ratio + 1.0) / 3.0).sqrt() {
             rho

@@ -162,8 +162,8 @@ impl Lab {
     /// The greatest difference of a run's e_pot from a table's, at the times of whichever has fewer.
     pub fn e_pot_error(&self, run: &str, table: &Path) -> f64 {
         let [times, values] = ["t", "e_pot"].map(|name| self.column(&format!("{run}/diagnostics.csv"), name));
-        let (mut series, end) =
-            ([[times.clone(), values], ["t", "e_pot"].map(|name| column(table, name))], times[times.len() - 1]);
+        let mut series = [[times.clone(), values], ["t", "e_pot"].map(|name| column(table, name))];
+        let end = times[times.len() - 1];
         series.sort_by_key(|[times, _]| times.partition_point(|&t| t <= end));
         let [[points, sparse], [nodes, dense]] = series;
         let count = points.partition_point(|&t| t <= end.min(nodes[nodes.len() - 1]));

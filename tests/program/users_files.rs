@@ -42,7 +42,8 @@ fn a_case_means_the_same_however_it_is_saved_or_spelt() {
 /// The phase and the drift would show a flip or a transposition.
 fn nodes() -> impl Iterator<Item = [f64; 3]> {
     (0..32 * 128).map(|node| {
-        let (x, v) = (f64::from(node / 128) * PI / 8.0, f64::from(node % 128) * PI / 16.0 - 4.0 * PI);
+        let x = f64::from(node / 128) * PI / 8.0;
+        let v = f64::from(node % 128) * PI / 16.0 - 4.0 * PI;
         [x, v, (1.0 + 0.5 * (0.5 * x + 1.0).cos()) * (-0.5 * (v - 1.0).powi(2)).exp() / TAU.sqrt()]
     })
 }

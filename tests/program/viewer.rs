@@ -70,8 +70,8 @@ fn explore(scale: usize) {
     // The plot's corner is at (98, 42), so this pointer is on x = 8, v = 1.
     xdotool(&format!("mousemove --window {window} {} {} click --repeat 3 --delay 20 4 key s", 398 * scale, 92 * scale));
     let zoomed = viewer.next_line();
-    let ([x, v], [width, height]) =
-        (option(&zoomed, "--center=").try_into().unwrap(), option(&zoomed, "--size=").try_into().unwrap());
+    let [x, v] = option(&zoomed, "--center=").try_into().unwrap();
+    let [width, height] = option(&zoomed, "--size=").try_into().unwrap();
     assert!(width < 5.0 && max_difference(&[x + 0.25 * width, v + 0.25 * height], &[8.0, 1.0]) < 1e-9, "{zoomed}");
 
     xdotool(&format!(

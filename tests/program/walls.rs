@@ -6,7 +6,9 @@ use crate::support::*;
 
 #[test]
 fn a_sheath_forms_as_in_the_table_and_its_particles_are_accounted_for() {
-    let (lab, history, end) = (Lab::new(), known("sheath", "csv"), known("sheath_end", "csv"));
+    let lab = Lab::new();
+    let history = known("sheath", "csv");
+    let end = known("sheath_end", "csv");
     for (device, (size, bound)) in
         devices().into_iter().zip([("", 0.04), ("--grid 256x64 --sample 256x384 --t-end 8", 0.04)])
     {

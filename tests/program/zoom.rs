@@ -123,7 +123,8 @@ fn the_library_gives_what_the_program_stored() -> cmm_gpu::Result<()> {
         simulation.step()?;
     }
     assert_eq!(Some(&simulation.diagnostics().e_pot), lab.column("run/diagnostics.csv", "e_pot").last());
-    let (mut run, window) = (Run::open(lab.path("run"), &Device::Cpu)?, Window::new([3.0, 1.0], [2.0, 1.0], [5, 4])?);
+    let mut run = Run::open(lab.path("run"), &Device::Cpu)?;
+    let window = Window::new([3.0, 1.0], [2.0, 1.0], [5, 4])?;
     assert_eq!(run.times(), [0.0, 1.0, 2.0]);
     assert_eq!(run.sample(2.0, None, &window)?, simulation.sample(None, &window)?);
     Ok(())

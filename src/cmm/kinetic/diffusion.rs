@@ -30,8 +30,8 @@ impl Diffusion {
 
     /// Adds the step that ends at the first of `history`.
     pub fn accrue(&mut self, species: usize, history: &[Level]) {
-        let (dt, pairs) =
-            (history[0].t - history[1].t, rates(&history[0], species).iter().zip(rates(&history[1], species)));
+        let dt = history[0].t - history[1].t;
+        let pairs = rates(&history[0], species).iter().zip(rates(&history[1], species));
         self.owed.iter_mut().zip(pairs).for_each(|(owed, (now, before))| *owed += 0.5 * dt * (now + before));
     }
 

@@ -8,6 +8,7 @@ mod base;
 mod diffusion;
 mod remap;
 mod route;
+mod saving;
 mod step_grid;
 
 use std::sync::Arc;
@@ -30,7 +31,7 @@ use crate::engine::{ALL_ROWS, Chain, Engine, Link, Nodal, Path, Slopes, Spline, 
 use crate::error::Result;
 use crate::grid::{Window, max_abs};
 use crate::physics::collisions::Form;
-use crate::solver::{Bulk, Lineage, Occasion, Profile, Saved, Setup, mismatch};
+use crate::solver::{Bulk, Lineage, Occasion, Profile, Saved, Setup};
 
 pub struct Kinetic {
     member: Member,
@@ -141,7 +142,8 @@ impl Kinetic {
 
     /// The moments of f along `route`.
     fn measure(&mut self, step: &Step, route: Route) -> Result<Profile> {
-        let (link, near) = (self.link(), &step.history[0].species[self.member.index].profile);
+        let link = self.link();
+        let near = &step.history[0].species[self.member.index].profile;
         let (f, grid, rows) = match &self.step_grid {
             Some(step_grid) => {
                 let rows = rows_between(self.reach(step, step_grid.grid.v.step()), &step_grid.grid.v);
@@ -168,7 +170,8 @@ impl Kinetic {
 
     /// The velocities between which f can be above round-off at the end of the step, on a grid of spacing `dv`.
     fn reach(&self, step: &Step, dv: f64) -> [f64; 2] {
-        let (layout, now) = (&self.member.layout, &step.history[0].species[self.member.index]);
+        let layout = &self.member.layout;
+        let now = &step.history[0].species[self.member.index];
         if self.fills_all_rows() {
             return [f64::MIN, f64::MAX];
         }
@@ -180,7 +183,8 @@ impl Kinetic {
         let pulls = [step.from(), step.time(0.5), step.to]
             .map(|t| if layout.has_force { step.timeline.acceleration(&self.member, t) } else { Vec::new() });
         let margin = 2.0 * (step.dt() * max_abs(pulls.into_iter().flatten()) + dv);
-        let ([low, high], [cold, hot]) = (self.state.extents[0], thermal.unwrap_or(self.state.extents[0]));
+        let [low, high] = self.state.extents[0];
+        let [cold, hot] = thermal.unwrap_or(self.state.extents[0]);
         [low.min(cold) - margin, high.max(hot) + margin]
     }
 
@@ -285,8 +289,8 @@ impl Flow for Kinetic {
     fn sample(&mut self, history: &[Level], window: &Window) -> Result<Vec<f64>> {
         let mut lineage = self.lineage()?;
         if self.state.lag > 0 {
-            let (trial, path) =
-                (self.trial()?, self.router.lagged(&self.member, self.engine.as_mut(), history, self.state.lag)?);
+            let trial = self.trial()?;
+            let path = self.router.lagged(&self.member, self.engine.as_mut(), history, self.state.lag)?;
             let link = self.advect(&path, trial)?;
             lineage.head = self.head(link, trial.0)?;
         }
@@ -298,7 +302,8 @@ impl Flow for Kinetic {
             return Ok(None);
         }
         let mut smooth = self.base.through(self.link(), self.engine.as_mut())?.to_f64();
-        let (sample, unit) = (self.member.layout.sample, self.member.layout.unit);
+        let sample = self.member.layout.sample;
+        let unit = self.member.layout.unit;
         let width = sample.x.cells;
         // A snapshot has no node on the far bounds.
         for row in 0..sample.v.cells {
@@ -320,72 +325,18 @@ impl Flow for Kinetic {
         if self.diffusion.as_ref().is_some_and(|_| self.archive.chain.root.is_none() && self.archive.dropped > 0) {
             self.archive.chain.root = Some(Arc::new(self.engine.fetch(self.base.values)?));
         }
-        let (head, setup) = (
-            self.head(self.link(), self.submap.0)?,
-            Setup { regime: self.member.regime, unit: self.member.layout.unit },
-        );
+        let head = self.head(self.link(), self.submap.0)?;
+        let setup = Setup { regime: self.member.regime, unit: self.member.layout.unit };
         Ok(Lineage { dropped: self.archive.dropped, sealed: self.archive.chain.clone(), head, setup })
     }
 
-    /// The base; then what diffusion owes, or else the archive's next root if it has one.
     fn save(&mut self) -> Result<Saved> {
-        let step_cells = self.step_grid.as_ref().map(|step_grid| step_grid.grid.cells());
-        let next_root = self.archive.next_root.as_ref().map_or(0, |(index, _)| *index);
-        let mut arrays = vec![self.engine.fetch(self.base.values)?];
-        arrays.extend(self.diffusion.iter().map(|diffusion| Values::F64(diffusion.owed.clone())));
-        arrays.extend(self.archive.next_root.iter().map(|(_, root)| (**root).clone()));
-        Ok(Saved {
-            scalars: serde_json::json!(State {
-                step_cells,
-                next_root,
-                band: Some(self.base.band.clone()),
-                ..self.state.clone()
-            }),
-            arrays,
-        })
+        self.save_state()
     }
 
     fn restore(&mut self, saved: Saved, lineage: Lineage, history: &[Level], timelines: &[Timeline]) -> Result<()> {
-        let (layout, mut arrays) = (self.member.layout.clone(), saved.arrays.into_iter());
-        let mut array = |length: usize| arrays.next().filter(|array| array.len() == length).ok_or_else(mismatch);
-        let is_format_1 = saved.scalars.get("lag").is_none();
-        self.state = serde_json::from_value(saved.scalars)
-            .ok()
-            .filter(|state: &State| state.lag < history.len())
-            .ok_or_else(mismatch)?;
-        self.base.load(&array(layout.sample.nodes())?, self.engine.as_mut())?;
-        self.base.band = self
-            .state
-            .band
-            .clone()
-            .filter(|band| band.start < band.end && band.end <= layout.sample.v.nodes())
-            .unwrap_or(0..layout.sample.v.nodes());
-        if let Some(diffusion) = &mut self.diffusion {
-            diffusion.owed = array(layout.map.x.nodes())?.to_f64();
-        }
-        if self.state.next_root > 0 {
-            self.archive.next_root = Some((self.state.next_root, Arc::new(array(layout.sample.nodes())?)));
-        }
-        (self.archive.dropped, self.archive.chain) = (lineage.dropped, lineage.sealed);
-        self.engine.store(&lineage.head.values, self.submap.0)?;
-        self.engine.differentiate(self.submap.0, ALL_ROWS, Slopes::Free, self.submap.1, 0)?;
+        self.restore_state(saved, lineage, history)?;
         self.router.recall(&self.member, history, timelines);
-        if let (Some(step_grid), Some(cells)) = (&mut self.step_grid, self.state.step_cells) {
-            *step_grid = StepGrid::new(cells, &layout, &self.base, self.engine.as_mut())?;
-            step_grid.copy(&layout, &self.base, self.engine.as_mut())?;
-        }
-        if is_format_1 {
-            let near = &history[0].species[self.member.index].profile;
-            let found = self.member.measure(
-                self.engine.as_mut(),
-                (self.base.values, &layout.sample),
-                0..layout.sample.v.nodes(),
-                near,
-            )?;
-            (self.state.extents, self.state.bulks) =
-                ([[layout.map.v.start, layout.map.v.end()], found.extents[1]], [found.profile.bulk; 2]);
-            self.fit_step_grid(&found.profile)?;
-        }
         Ok(())
     }
 }

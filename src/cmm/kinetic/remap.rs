@@ -127,10 +127,12 @@ impl Kinetic {
 
     /// Seals the submap, makes f the next base, and starts the next submap from the identity. Returns the base's bulk.
     pub(super) fn remap(&mut self, now: &Level, dt: f64, occasion: Occasion) -> Result<Bulk> {
-        let (link, sampled) = (self.link(), &now.species[self.member.index].profile);
+        let link = self.link();
+        let sampled = &now.species[self.member.index].profile;
         let submap = self.diffusion.is_none().then(|| self.head(link, self.submap.0)).transpose()?;
         self.state.winding += self.state.wear.wavenumber * link.duration * self.member.layout.sample.v.step();
-        let (amplitude, wear) = (self.state.wear.amplitude, Wear { life: self.state.wear.life, ..Wear::default() });
+        let amplitude = self.state.wear.amplitude;
+        let wear = Wear { life: self.state.wear.life, ..Wear::default() };
         (self.state.duration, self.state.decay, self.state.wear) = (0.0, 1.0, wear);
         if self.step_grid.is_some() && self.state.winding > FILTERED_WINDING {
             self.state.winding = 0.0;

@@ -73,7 +73,8 @@ impl Router {
                 Variable::U,
                 Variable::Temperature,
             ]);
-            let (values, layers) = (engine.nodal(map, 1)?, engine.spline(map, 1, if changes { MAX_LEGS } else { 1 })?);
+            let values = engine.nodal(map, 1)?;
+            let layers = engine.spline(map, 1, if changes { MAX_LEGS } else { 1 })?;
             gains = Some(Gains { values, layers, slots: changes.then(|| Slots::new(MAX_LEGS)), is_loaded: false });
         }
         Ok(Self { legs: VecDeque::new(), gains })
@@ -93,7 +94,8 @@ impl Router {
 
     pub fn recall(&mut self, member: &Member, history: &[Level], timelines: &[Timeline]) {
         let leg = |(age, timeline): (usize, &Timeline)| {
-            let (levels, timeline) = (&history[age..], timeline.through(&history[age..]));
+            let levels = &history[age..];
+            let timeline = timeline.through(&history[age..]);
             timeline.leg(member, [levels[0].t, levels[1].t], terms_of(member, &levels[1]).as_deref())
         };
         self.legs = timelines.iter().enumerate().take(MAX_LAG).map(leg).collect();
@@ -108,7 +110,8 @@ impl Router {
         index: usize,
         lag: usize,
     ) -> Result<Route> {
-        let (rate, t) = (reference_rate(member, &step.history[0]), step.time(step.rule.fractions()[index]));
+        let rate = reference_rate(member, &step.history[0]);
+        let t = step.time(step.rule.fractions()[index]);
         let guess = has_sources(member).then(|| step.timeline.guess(member, t)).transpose()?.map(Arc::new);
         let (mut stops, foot, mut survival) = if let Rule::Adams { .. } = step.rule {
             let start = Stop {
@@ -148,7 +151,9 @@ impl Router {
 
     /// The path over the last `lag` steps of `history`, all of which were Adams'.
     pub fn lagged(&mut self, member: &Member, engine: &mut dyn Engine, history: &[Level], lag: usize) -> Result<Path> {
-        let (now, rate, terms) = (&history[0], reference_rate(member, &history[0]), terms_of(member, &history[0]));
+        let now = &history[0];
+        let rate = reference_rate(member, &history[0]);
+        let terms = terms_of(member, &history[0]);
         let tables = Timeline::new(&history[..1], &[], 0.0, 1).leg(member, [now.t; 2], terms.as_deref());
         let stops = adams_stops(
             member,
@@ -236,7 +241,8 @@ fn plan_stops(member: &Member, step: &Step, stage: &Stage, rate: f64, start: Opt
         (step.from(), 0.0, terms_of(member, &step.history[0])),
     ];
     for &(source, weight) in stage.terms.iter().filter(|_| has_sources(member)) {
-        let (t, terms) = (step.level(source).t, terms_of(member, step.level(source)));
+        let t = step.level(source).t;
+        let terms = terms_of(member, step.level(source));
         let is_same = |known: &Option<Arc<Terms>>| known.as_ref().map(Arc::as_ptr) == terms.as_ref().map(Arc::as_ptr);
         match times.iter_mut().find(|(time, _, known)| *time == t && is_same(known)) {
             Some((_, sum, _)) => *sum += weight,
@@ -244,7 +250,8 @@ fn plan_stops(member: &Member, step: &Step, stage: &Stage, rate: f64, start: Opt
         }
     }
     times.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let (foot, mut later) = (times.partition_point(|time| time.0 > step.from()), times[0].0);
+    let foot = times.partition_point(|time| time.0 > step.from());
+    let mut later = times[0].0;
     let stop = |(t, weight, terms): (f64, f64, Option<Arc<Terms>>)| {
         let tables = step.timeline.leg(member, [std::mem::replace(&mut later, t), t], terms.as_deref());
         Stop { t, weight: per_weight * weight, terms, tables }
@@ -263,15 +270,15 @@ impl Route {
         let Some((t, weight, guess)) = self.guess.as_ref().filter(|(_, weight, _)| *weight != 0.0) else {
             return Ok(found);
         };
-        let (map_x, x, unit) = (&member.layout.map.x, &found.x, member.layout.unit);
+        let map_x = &member.layout.map.x;
+        let x = &found.x;
+        let unit = member.layout.unit;
         let at_nodes = |values: &[f64]| resample(map_x, values, x, Shape::Any);
         let mut change = Moments::zeros(x.nodes());
         if member.layout.sources.has_gain && member.collisions.exchanges_depend_on(&[Variable::Rho]) {
             let better = member.coefficients(*t, &found.moments.map(|line| member.on_map(x, line)))?;
-            let (gains, losses) = (
-                [&better, &guess.coefficients].map(|at| at.gain_moments()),
-                [&better, &guess.coefficients].map(|at| at.exchange_rate()),
-            );
+            let gains = [&better, &guess.coefficients].map(|at| at.gain_moments());
+            let losses = [&better, &guess.coefficients].map(|at| at.exchange_rate());
             let net = |i: usize| {
                 [0, 1, 2, 3].map(|p| {
                     gains[0].0[p][i] - gains[1].0[p][i] - (losses[0][i] - losses[1][i]) * guess.moments.0[p][i]
@@ -279,7 +286,8 @@ impl Route {
             };
             change = Moments::from_fn(map_x.nodes(), net).map(at_nodes);
         }
-        let (mut guessed, mut rates) = (Moments::zeros(x.nodes()), vec![0.0; x.nodes()]);
+        let mut guessed = Moments::zeros(x.nodes());
+        let mut rates = vec![0.0; x.nodes()];
         if member.layout.sources.has_maxwellian {
             let [a, u, beta] = maxwellian_cubics(member, guess).map(|cubics| evaluate(map_x, &cubics, x));
             let least_coldness = 0.1 / member.layout.map.v.length.powi(2);

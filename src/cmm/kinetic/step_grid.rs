@@ -37,7 +37,9 @@ pub struct StepGrid {
 
 impl StepGrid {
     pub fn new(cells: [usize; 2], layout: &Layout, base: &Base, engine: &mut dyn Engine) -> Result<Self> {
-        let (fine, grid, mut passes) = (layout.sample, layout.sample.with_cells(cells), Vec::new());
+        let fine = layout.sample;
+        let grid = layout.sample.with_cells(cells);
+        let mut passes = Vec::new();
         if grid.v != fine.v {
             passes.push((
                 Arc::new(Filter::low_pass(Direction::V, &fine.v, &grid.v)),
@@ -74,7 +76,9 @@ impl StepGrid {
 
     /// Makes the copy anew.
     pub fn copy(&self, layout: &Layout, base: &Base, engine: &mut dyn Engine) -> Result<()> {
-        let (mut from, [low, high], reach) = (base.values, base.span(), Filter::SPREAD * self.grid.v.step());
+        let mut from = base.values;
+        let [low, high] = base.span();
+        let reach = Filter::SPREAD * self.grid.v.step();
         // A new step grid is zero beyond these rows, and the band never shrinks.
         let rows = rows_between([low - reach, high + reach], &self.grid.v);
         for (filter, into) in &self.passes {
@@ -153,7 +157,8 @@ impl Kinetic {
         let lost = |mode: usize| 1.0 - Filter::response(TAU * mode as f64 / grid.x.cells as f64);
         let beyond = max_abs(waves(fine).map(|(mode, wave)| lost(mode) * wave.norm()));
         let missed = max_abs(waves(fine).zip(waves(coarse)).map(|((_, a), (_, b))| (a - b).norm()));
-        let ([rho, _, temperature], [coarse_rho, _, coarse_temperature]) = (fine.moments.mean(), coarse.moments.mean());
+        let [rho, _, temperature] = fine.moments.mean();
+        let [coarse_rho, _, coarse_temperature] = coarse.moments.mean();
         let drift = max_abs([coarse_rho / rho - 1.0, coarse_temperature / temperature - 1.0]);
         let [coldest, _] = extremes(fine.moments.gas(&grid.v, 0.0)[2].iter().copied());
         let is_too_cold =

@@ -28,7 +28,8 @@ impl<T: Real> TableSlots<T> {
 
     /// Each leg's tables.
     pub fn load(&mut self, path: &Path, layout: &Layout) -> Vec<&[[T; 4]]> {
-        let (nodes, assigned) = (layout.map.x.nodes(), self.slots.assign(&path.tables()));
+        let nodes = layout.map.x.nodes();
+        let assigned = self.slots.assign(&path.tables());
         for (leg, &(slot, _)) in path.legs.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new) {
             let texels = &mut self.texels[slot * Tables::ROWS * nodes..];
             for (row, cubics) in &leg.tables.0 {
@@ -80,7 +81,8 @@ impl<'a, V: Lanes> Tracer<'a, V> {
     /// `row` is in cells of the map grid.
     #[inline(always)]
     pub fn new(zero: V, layout: &'a Layout, path: &'a Path, tables: &'a [&'a [[V::Real; 4]]], row: f64) -> Self {
-        let (x, v) = (Ruler::new(zero, &layout.map.x), Ruler::new(zero, &layout.map.v));
+        let x = Ruler::new(zero, &layout.map.x);
+        let v = Ruler::new(zero, &layout.map.v);
         Self { layout, path, tables, x, v, row_velocity: layout.map.v.start + row * layout.map.v.step() }
     }
 
@@ -139,8 +141,12 @@ impl<'a, V: Lanes> Tracer<'a, V> {
     /// Chin's symplectic step back along leg `leg`, which starts `elapsed` from the node, for up to [`GROUP`] traces.
     #[inline(always)]
     pub fn step_back(&self, traces: &mut [Trace<V>], leg: usize, elapsed: f64) {
-        let (h, tables, nodes) = (self.path.legs[leg].span, self.tables[leg], self.layout.map.x.nodes());
-        let (has_force, sources, zero) = (self.layout.has_force, self.layout.sources, self.x.cells.splat(0.0));
+        let h = self.path.legs[leg].span;
+        let tables = self.tables[leg];
+        let nodes = self.layout.map.x.nodes();
+        let has_force = self.layout.has_force;
+        let sources = self.layout.sources;
+        let zero = self.x.cells.splat(0.0);
         let mut kicks = [zero + h / 6.0; GROUP];
         if h != 0.0 {
             for (trace, kick) in traces.iter_mut().zip(&mut kicks) {

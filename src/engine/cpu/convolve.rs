@@ -26,8 +26,8 @@ pub fn convolve<T: CpuReal>(
             })
         }
         Direction::X => {
-            let (nodes, ends) =
-                (grid.x.nodes(), filter.firsts[0]..filter.firsts[filter.firsts.len() - 1] + filter.taps as isize);
+            let nodes = grid.x.nodes();
+            let ends = filter.firsts[0]..filter.firsts[filter.firsts.len() - 1] + filter.taps as isize;
             let sources: Vec<usize> = ends.clone().map(|node| grid.x.fold(node)).collect();
             share(
                 filtered.chunks_mut(LINES * width).zip(values[first_row * nodes..].chunks(LINES * nodes)),

@@ -13,7 +13,8 @@ use crate::interpolation::{monotone, parabola};
 const REACH: usize = 3;
 
 pub fn differentiate<T: CpuReal>(values: &[T], rows: Range<usize>, slopes: Slopes, hermite: &mut Hermite<T>) {
-    let (nodal, stride) = (Lines { values, grid: hermite.grid, planes: hermite.planes }, hermite.stride());
+    let nodal = Lines { values, grid: hermite.grid, planes: hermite.planes };
+    let stride = hermite.stride();
     let rows = rows_of(&hermite.grid, rows);
     share(
         hermite.texels[rows.start * stride..rows.end * stride].chunks_mut(ROWS_PER_TASK * stride).enumerate(),
@@ -56,15 +57,20 @@ impl<T: CpuReal> Lines<'_, T> {
     fn differentiate(&self, first_row: usize, slopes: Slopes, texels: &mut [[T; 4]]) {
         let (grid, depth) = (&self.grid, depth(self.planes));
         let (nodes, width) = (grid.x.nodes(), grid.x.cells + 1);
-        let (mut scratch, mut plane_texels) =
-            (vec![T::default(); 2 * (width + 2 * REACH)], vec![[T::default(); 4]; width]);
+        let mut scratch = vec![T::default(); 2 * (width + 2 * REACH)];
+        let mut plane_texels = vec![[T::default(); 4]; width];
         let (value, v_slope) = scratch.split_at_mut(width + 2 * REACH);
         for (row, row_texels) in (first_row..).zip(texels.chunks_exact_mut(width * depth)) {
             let rows: [usize; 7] = std::array::from_fn(|k| grid.v.fold((row + k) as isize - REACH as isize));
             for plane in 0..self.planes {
                 let [a, b, c, own, e, f, g] = rows.map(|row| self.line(plane, row));
                 value[REACH..][..nodes].copy_from_slice(own);
-                let (a, b, c, e, f, g) = (&a[..nodes], &b[..nodes], &c[..nodes], &e[..nodes], &f[..nodes], &g[..nodes]);
+                let a = &a[..nodes];
+                let b = &b[..nodes];
+                let c = &c[..nodes];
+                let e = &e[..nodes];
+                let f = &f[..nodes];
+                let g = &g[..nodes];
                 for (i, slot) in v_slope[REACH..][..nodes].iter_mut().enumerate() {
                     *slot = slope(&[a[i], b[i], c[i], c[i], e[i], f[i], g[i]]);
                 }
@@ -111,8 +117,10 @@ fn limit<T: CpuReal>(texels: &mut [[T; 4]], values: &[T], slopes: Slopes) {
         Slopes::Positive => {
             for texel in texels {
                 let [value, x_slope, v_slope, twist] = texel.map(T::to_f64);
-                let (room, steepness) = (3.0 * value.max(0.0), x_slope.abs() + v_slope.abs());
-                let (kept, left) = ((room / steepness.max(1e-30)).min(1.0), 3.0 * (room - steepness).max(0.0));
+                let room = 3.0 * value.max(0.0);
+                let steepness = x_slope.abs() + v_slope.abs();
+                let kept = (room / steepness.max(1e-30)).min(1.0);
+                let left = 3.0 * (room - steepness).max(0.0);
                 *texel = [value, kept * x_slope, kept * v_slope, twist.min(left).max(-left)].map(T::of);
             }
         }

@@ -31,7 +31,8 @@ fn diffuse_band<V: Lanes>(
     rows: &[&[V::Real]],
     band: &mut [&mut [V::Real]],
 ) {
-    let (mut f, mut nodes) = (vec![zero; rows.len()], vec![[zero; 3]; rows.len()]);
+    let mut f = vec![zero; rows.len()];
+    let mut nodes = vec![[zero; 3]; rows.len()];
     for column in (0..given[0].len()).step_by(V::LEN) {
         for (f, row) in f.iter_mut().zip(rows) {
             *f = zero.load_some(&row[column..]);
@@ -41,8 +42,10 @@ fn diffuse_band<V: Lanes>(
         let time = (zero + floor).if_below(rho, zero.load_some(&given[0][column..]).min(longest), zero);
         eliminate(&f, [rho, u, temperature], time, time * zero.load_some(&given[1][column..]), &mut nodes);
 
-        let (per_width, mut change, mut defect, mut gram) =
-            ((zero + 1.0) / temperature.sqrt(), zero, [zero; 3], [zero; 5]);
+        let per_width = (zero + 1.0) / temperature.sqrt();
+        let mut change = zero;
+        let mut defect = [zero; 3];
+        let mut gram = [zero; 5];
         for (row, [upper, right, shape]) in nodes.iter_mut().enumerate().rev() {
             let (s, mut power) = ((-u + row as f64) * per_width, zero + 1.0);
             change = *right - *upper * change;
@@ -72,7 +75,8 @@ fn diffuse_band<V: Lanes>(
 /// (ρ, u, T) of a column.
 #[inline(always)]
 fn state<V: Lanes>(f: &[V]) -> [V; 3] {
-    let (middle, mut sums) = (0.5 * (f.len() - 1) as f64, [f[0].splat(0.0); 3]);
+    let middle = 0.5 * (f.len() - 1) as f64;
+    let mut sums = [f[0].splat(0.0); 3];
     for (row, &f) in f.iter().enumerate() {
         let c = row as f64 - middle;
         sums = [sums[0] + f, sums[1] + f * c, sums[2] + f * (c * c)];
@@ -86,12 +90,14 @@ fn state<V: Lanes>(f: &[V]) -> [V; 3] {
 #[inline(always)]
 fn eliminate<V: Lanes>(f: &[V], [rho, u, temperature]: [V; 3], time: V, implicit: V, nodes: &mut [[V; 3]]) {
     let (zero, last) = (u.splat(0.0), f.len() - 1);
-    let (shape, peak) =
-        ([zero + 1.0, u, (zero + 0.5) / temperature], rho / (temperature * std::f64::consts::TAU).sqrt());
-    let (mut previous, mut below) = ([zero, zero, maxwellian(shape, zero)], [zero; 3]);
+    let shape = [zero + 1.0, u, (zero + 0.5) / temperature];
+    let peak = rho / (temperature * std::f64::consts::TAU).sqrt();
+    let mut previous = [zero, zero, maxwellian(shape, zero)];
+    let mut below = [zero; 3];
     let mut excess = f[0] - peak * previous[2];
     for (row, node) in nodes.iter_mut().enumerate() {
-        let (c, next_shape) = (-u + row as f64, maxwellian(shape, zero + (row + 1) as f64));
+        let c = -u + row as f64;
+        let next_shape = maxwellian(shape, zero + (row + 1) as f64);
         let next_excess = f[last.min(row + 1)] - peak * next_shape;
         let (down, up) = (temperature + (c + 1.0) * 0.5, temperature - c * 0.5);
         let above = [-implicit * up + 1.0 / 6.0, -implicit * down + 1.0 / 6.0, down * next_excess - up * excess];

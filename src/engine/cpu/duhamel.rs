@@ -32,8 +32,11 @@ impl<T: CpuReal> Route<'_, T> {
         row: f64,
         into: &mut SubmapRow<T>,
     ) {
-        let (layout, path, rate_varies) = (self.layout, self.path, self.layout.sources.rate_varies);
-        let (tracer, current) = (Tracer::new(zero, layout, path, &self.tables, row), current.reader(zero));
+        let layout = self.layout;
+        let path = self.path;
+        let rate_varies = self.layout.sources.rate_varies;
+        let tracer = Tracer::new(zero, layout, path, &self.tables, row);
+        let current = current.reader(zero);
         let per_duration = 1.0 / (link.duration + path.duration());
         for start in (0..into.columns).step_by(GROUP * V::LEN) {
             let count = (into.columns - start).div_ceil(V::LEN).min(GROUP);
@@ -41,8 +44,9 @@ impl<T: CpuReal> Route<'_, T> {
             for (k, trace) in traces.iter_mut().enumerate() {
                 *trace = tracer.start((zero.counting_from(start + k * V::LEN) * spacing).min(tracer.x.cells));
             }
-            let (mut feet, mut sums, mut elapsed) =
-                (traces, [Sums { integral: zero, collided: zero, inside: zero + 1.0 }; GROUP], 0.0);
+            let mut feet = traces;
+            let mut sums = [Sums { integral: zero, collided: zero, inside: zero + 1.0 }; GROUP];
+            let mut elapsed = 0.0;
             for (index, leg) in path.legs.iter().enumerate() {
                 tracer.step_back(&mut traces[..count], index, elapsed);
                 elapsed += leg.span;
@@ -59,8 +63,8 @@ impl<T: CpuReal> Route<'_, T> {
                 let survival = if rate_varies { -sums.collided + 1.0 } else { zero + path.survival };
                 let mut planes = [foot.shift_x, foot.shift_v, sums.integral, survival - path.survival, foot.exit];
                 if link.duration != 0.0 {
-                    let (whole, rise) =
-                        (zero + row.floor(), foot.shift_v.mul_add(tracer.v.per_step, zero + row.fract()));
+                    let whole = zero + row.floor();
+                    let rise = foot.shift_v.mul_add(tracer.v.per_step, zero + row.fract());
                     let [dx, dv, integral, fourth, fifth] = current.planes(&current.stencil_of(foot.at, whole, rise));
                     let (decay, exit) = if rate_varies { (fourth, fifth) } else { (zero, fourth) };
                     let carried = tracer
@@ -83,12 +87,15 @@ impl<T: CpuReal> Route<'_, T> {
 
     #[inline(always)]
     fn add_sources<V: Lanes<Real = T>>(&self, tracer: &Tracer<V>, trace: &Trace<V>, leg: usize, sums: &mut Sums<V>) {
-        let (sources, leg, zero) = (self.layout.sources, &self.path.legs[leg], trace.rate.splat(0.0));
+        let sources = self.layout.sources;
+        let leg = &self.path.legs[leg];
+        let zero = trace.rate.splat(0.0);
         let v = trace.at.sign * tracer.velocity(trace);
         let weight = if sources.rate_varies { (-trace.opacity).exp() * leg.weight } else { zero + leg.weight };
         let mut gained = if sources.has_maxwellian { maxwellian(trace.maxwellian, v) } else { zero };
         if sources.has_gain {
-            let (gain, cells) = (self.layers[leg.layer].reader(zero), tracer.v.in_cells(v));
+            let gain = self.layers[leg.layer].reader(zero);
+            let cells = tracer.v.in_cells(v);
             gained = gained + tracer.v.within_bounds(cells, gain.interpolate(&gain.stencil(trace.at.x, zero, cells)));
         }
         if tracer.x.is_open() {

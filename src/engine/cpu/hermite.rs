@@ -38,7 +38,8 @@ impl<T: Real> Hermite<T> {
 
     #[inline(always)]
     pub fn reader<V: Lanes<Real = T>>(&self, zero: V) -> Reader<'_, V> {
-        let (x, v) = (Ruler::new(zero, &self.grid.x), Ruler::new(zero, &self.grid.v));
+        let x = Ruler::new(zero, &self.grid.x);
+        let v = Ruler::new(zero, &self.grid.v);
         Reader { texels: &self.texels, stride: self.stride(), depth: depth(self.planes), x, v }
     }
 }
@@ -60,7 +61,8 @@ impl<V: Lanes> Reader<'_, V> {
     /// The point is `x` cells from the grid's start, and `v` cells above the row `row`.
     #[inline(always)]
     pub fn stencil(&self, x: V, row: V, v: V) -> Stencil<V> {
-        let ((column, across), (row, up)) = (self.x.cell(x), self.v.locate(row, v));
+        let (column, across) = self.x.cell(x);
+        let (row, up) = self.v.locate(row, v);
         Stencil { index: self.index(column, row), across, up }
     }
 
@@ -84,7 +86,8 @@ impl<V: Lanes> Reader<'_, V> {
     /// All of several planes.
     #[inline(always)]
     pub fn planes(&self, at: &Stencil<V>) -> Planes<V> {
-        let ([left, right], [lower, upper]) = (Basis::new(at.across).ends(), Basis::new(at.up).ends());
+        let [left, right] = Basis::new(at.across).ends();
+        let [lower, upper] = Basis::new(at.up).ends();
         let weights = [corner(left, lower), corner(right, lower), corner(left, upper), corner(right, upper)];
         self.weigh(at.index, [0, self.depth, self.stride, self.stride + self.depth], weights)
     }
@@ -92,7 +95,8 @@ impl<V: Lanes> Reader<'_, V> {
     /// The value and the v slope of each plane, on the row of `index`.
     #[inline(always)]
     pub fn along_x(&self, index: V::Index, across: V) -> [Planes<V>; 2] {
-        let ([left, right], zero) = (Basis::new(across).ends(), across.splat(0.0));
+        let [left, right] = Basis::new(across).ends();
+        let zero = across.splat(0.0);
         let mut found = [[zero; 5]; 2];
         for (found, &part) in found.iter_mut().zip(&[[zero + 1.0, zero], [zero, zero + 1.0]]) {
             *found = self.weigh(index, [0, self.depth], [corner(left, part), corner(right, part)]);

@@ -34,7 +34,10 @@ fn along_row<T: CpuReal>(layout: &Layout, submap: &Hermite<T>, duration: f64, ro
             continue;
         }
         let (dx, dv) = (node[Plane::X as usize], node[Plane::V as usize]);
-        let (xx, xv, vx, vv) = (dx[1] * per_x, dx[2] * per_v - T::of(duration), dv[1] * per_x, dv[2] * per_v);
+        let xx = dx[1] * per_x;
+        let xv = dx[2] * per_v - T::of(duration);
+        let vx = dv[1] * per_x;
+        let vv = dv[2] * per_v;
         worst[0] = larger(worst[0], (xx + vv + xx * vv - xv * vx).to_f64().abs());
         if layout.sources.has_maxwellian || layout.sources.has_gain {
             let along_v = fourth_difference(std::array::from_fn(|k| integral(k, column)));

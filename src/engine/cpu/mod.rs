@@ -76,8 +76,10 @@ impl<T: CpuReal> CpuEngine<T> {
         rows: Range<usize>,
         kernel: impl FnOnce(&mut Self, Grid, &mut [T]),
     ) -> Result<()> {
-        let (grid, mut values) = (self.nodals[into.0].0, std::mem::take(&mut self.nodals[into.0].1));
-        let (rows, stride) = (rows_of(&grid, rows), values.len() / grid.v.nodes());
+        let grid = self.nodals[into.0].0;
+        let mut values = std::mem::take(&mut self.nodals[into.0].1);
+        let rows = rows_of(&grid, rows);
+        let stride = values.len() / grid.v.nodes();
         self.ledger.clone().time(name, grid.x.nodes() * rows.len(), || {
             kernel(self, grid, &mut values[rows.start * stride..rows.end * stride])
         });
@@ -87,8 +89,8 @@ impl<T: CpuReal> CpuEngine<T> {
 
     /// What follows `path`, and the splines.
     fn route<'a>(&'a mut self, path: &'a Path) -> (Route<'a, T>, &'a [Vec<Hermite<T>>]) {
-        let (tables, layers) =
-            (self.tables.load(path, &self.layout), path.layers.map_or(&[][..], |layers| &self.splines[layers.0]));
+        let tables = self.tables.load(path, &self.layout);
+        let layers = path.layers.map_or(&[][..], |layers| &self.splines[layers.0]);
         (Route { layout: &self.layout, path, tables, layers, inflow: &self.inflow }, &self.splines)
     }
 }
@@ -121,7 +123,8 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
         into: Spline,
         slot: usize,
     ) -> Result<()> {
-        let ((grid, values), hermite) = (&self.nodals[from.0], &mut self.splines[into.0][slot]);
+        let (grid, values) = &self.nodals[from.0];
+        let hermite = &mut self.splines[into.0][slot];
         let name = if hermite.planes == 1 { "differentiate_base" } else { "differentiate" };
         let rows = rows_of(grid, rows);
         self.ledger
@@ -148,7 +151,8 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
     }
 
     fn indicators(&mut self, submap: Link, rows: Range<usize>) -> Result<Distortion> {
-        let (layout, hermite) = (&self.layout, &self.splines[submap.spline.0][0]);
+        let layout = &self.layout;
+        let hermite = &self.splines[submap.spline.0][0];
         Ok(self.ledger.time("indicators", rows.len() * layout.map.x.nodes(), || {
             indicators::indicators(layout, hermite, submap.duration, rows)
         }))
@@ -157,12 +161,15 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
     fn sample(&mut self, path: &Path, submap: Link, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {
         self.write("sample", into, rows.clone(), |engine, grid, values| {
             let ((route, splines), width) = (engine.route(path), grid.x.nodes());
-            let (map, current, base) = (route.layout.map, &splines[submap.spline.0][0], &splines[base.0][0]);
+            let map = route.layout.map;
+            let current = &splines[submap.spline.0][0];
+            let base = &splines[base.0][0];
             let whole =
                 Link { duration: submap.duration + path.duration(), decay: submap.decay * path.survival, ..submap };
             let tasks = values.chunks_mut(ROWS_PER_TASK * width);
             share(tasks.zip(rows.step_by(ROWS_PER_TASK)), |(values, first)| {
-                let (mut found, spacing) = (SubmapRow::new(width), map.x.cells as f64 / grid.x.cells as f64);
+                let mut found = SubmapRow::new(width);
+                let spacing = map.x.cells as f64 / grid.x.cells as f64;
                 for (row, f) in (first..).zip(values.chunks_exact_mut(width)) {
                     route.follow(
                         (submap, current),

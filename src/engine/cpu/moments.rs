@@ -18,7 +18,9 @@ struct Partial<T> {
 }
 
 pub fn moments<T: CpuReal>(values: &[T], grid: &Grid, summation: &Summation) -> Sums {
-    let (width, rows, task_rows) = (grid.x.nodes(), &summation.rows, STRIPS_PER_TASK * STRIP_ROWS);
+    let width = grid.x.nodes();
+    let rows = &summation.rows;
+    let task_rows = STRIPS_PER_TASK * STRIP_ROWS;
     let tasks =
         values[rows.start * width..rows.end * width].chunks(task_rows * width).zip(rows.clone().step_by(task_rows));
     let mut partials: Vec<Partial<T>> =
@@ -59,10 +61,13 @@ pub fn moments<T: CpuReal>(values: &[T], grid: &Grid, summation: &Summation) -> 
 fn sum_strips<V: Lanes>(zero: V, values: &[V::Real], width: usize, first: f64) -> Partial<V::Real> {
     let mut partial = Partial { sums: vec![V::Real::default(); 6 * width], extremes: Vec::new() };
     for (strip, values) in values.chunks(STRIP_ROWS * width).enumerate() {
-        let (mut least, mut greatest, rows) = (zero + 1e30, zero - 1e30, values.len() / width);
+        let mut least = zero + 1e30;
+        let mut greatest = zero - 1e30;
+        let rows = values.len() / width;
         for column in (0..width).step_by(V::LEN) {
-            let (mut sums, mut c, lanes) =
-                ([zero; 6], zero + (first + (strip * STRIP_ROWS) as f64), zero.counting_from(column));
+            let mut sums = [zero; 6];
+            let mut c = zero + (first + (strip * STRIP_ROWS) as f64);
+            let lanes = zero.counting_from(column);
             for row in 0..rows {
                 let f = zero.load_some(&values[row * width..][column..width]);
                 sums[0] = sums[0] + f;

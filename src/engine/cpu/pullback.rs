@@ -69,7 +69,8 @@ impl<T: CpuReal> Pullback<T> {
                     .into_iter()
                     .chain(batch.iter().zip(slots).rev().filter_map(ready))
                     .collect();
-                let (layout, root) = (&self.layout, self.root.1.as_ref().filter(|_| chain.root.is_some()));
+                let layout = &self.layout;
+                let root = self.root.1.as_ref().filter(|_| chain.root.is_some());
                 self.ledger.time("pullback", values.len() * links.len().max(1), || {
                     let tasks = tiles.par_iter_mut().zip(values.par_chunks_mut(tile_rows * width)).enumerate();
                     tasks.for_each(|(index, (held, values))| {
@@ -86,8 +87,8 @@ impl<T: CpuReal> Pullback<T> {
     }
 
     fn make_ready(&mut self, batch: &[Submap]) -> Vec<usize> {
-        let (layout, assigned) =
-            (&self.layout, self.slots.assign(&batch.iter().map(|submap| &submap.values).collect::<Vec<_>>()));
+        let layout = &self.layout;
+        let assigned = self.slots.assign(&batch.iter().map(|submap| &submap.values).collect::<Vec<_>>());
         for (submap, &(slot, _)) in batch.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new) {
             let hermite = self.ready[slot].get_or_insert_with(|| Hermite::zeros(layout.map, layout.planes()));
             self.ledger.time("differentiate", layout.map.nodes(), || {
@@ -121,7 +122,8 @@ fn within_domain<V: Lanes>(axis: &Ruler<V>, x: V, v: V) -> (V, V) {
 
 impl<T: CpuReal> Tile<T> {
     fn new(map: &Grid, window: &Window) -> Self {
-        let (length, first) = (padded(window.len()), map.x.offset(window.x.first));
+        let length = padded(window.len());
+        let first = map.x.offset(window.x.first);
         let mut x = (0..window.x.count)
             .map(|i| T::of(first + i as f64 * window.x.step))
             .collect::<Vec<_>>()
@@ -150,7 +152,8 @@ impl<T: CpuReal> Tile<T> {
     #[inline(always)]
     fn pull_back<V: Lanes<Real = T>>(&mut self, zero: V, layout: &Layout, links: &[Ready<T>]) {
         let ends_at_inflow = layout.has_force && layout.map.x.boundary.has(End::Inflow);
-        let (rate_varies, rounding) = (layout.sources.rate_varies, zero + rounding::<T>(&layout.map));
+        let rate_varies = layout.sources.rate_varies;
+        let rounding = zero + rounding::<T>(&layout.map);
         for &(submap, duration, decay) in links {
             let (submap, size) = (submap.reader(zero), GROUP * V::LEN);
             let points = self.x.chunks_mut(size).zip(self.v.chunks_mut(size));
@@ -198,9 +201,13 @@ impl<T: CpuReal> Tile<T> {
     /// Adds the weights times `root` at the points' feet, and leaves no weight but on those that entered from outside.
     #[inline(always)]
     fn add_root<V: Lanes<Real = T>>(&mut self, zero: V, map: &Grid, root: &Hermite<T>) {
-        let (root, map_x, map_v) = (root.reader(zero), Ruler::new(zero, &map.x), Ruler::new(zero, &map.v));
+        let root = root.reader(zero);
+        let map_x = Ruler::new(zero, &map.x);
+        let map_v = Ruler::new(zero, &map.v);
         for at in (0..self.x.len()).step_by(V::LEN) {
-            let (x, v, weight) = (zero.load(&self.x[at..]), zero.load(&self.v[at..]), zero.load(&self.weight[at..]));
+            let x = zero.load(&self.x[at..]);
+            let v = zero.load(&self.v[at..]);
+            let weight = zero.load(&self.weight[at..]);
             let left =
                 (zero + rounding::<T>(map)).if_below(map_x.beyond(x * map_x.per_step, End::Inflow), weight, zero);
             let start = map_v.within_bounds(
@@ -219,7 +226,8 @@ impl<T: CpuReal> Tile<T> {
         if let Some(root) = root {
             with_lanes!(T, zero => self.add_root(zero, map, root));
         }
-        let ([low, high], margin) = ([map.v.start, map.v.end()], 0.5 * map.v.step());
+        let [low, high] = [map.v.start, map.v.end()];
+        let margin = 0.5 * map.v.step();
         for (values, at) in values.chunks_mut(CHUNK).zip((0..).step_by(CHUNK)) {
             let [x, v, f, weight] = [&self.x, &self.v, &self.f, &self.weight].map(|all| &all[at..at + values.len()]);
             if weight.iter().any(|&weight| weight != T::default()) {

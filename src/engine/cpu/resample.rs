@@ -23,13 +23,11 @@ impl<T: CpuReal> Resampling<'_, T> {
     #[inline(always)]
     fn resample_in<V: Lanes<Real = T>>(&self, zero: V, first_row: usize, f: &mut [T]) {
         let (layout, submap) = (self.layout, self.submap.reader(zero));
-        let (map, sample, places) = (
-            layout.map,
-            layout.sample,
-            Plane::ALL.map(|plane| layout.has_plane(plane).then(|| layout.index_of(plane))),
-        );
-        let (spacing, mut row_of_submap) =
-            (map.x.cells as f64 / sample.x.cells as f64, SubmapRow::new(sample.x.nodes()));
+        let map = layout.map;
+        let sample = layout.sample;
+        let places = Plane::ALL.map(|plane| layout.has_plane(plane).then(|| layout.index_of(plane)));
+        let spacing = map.x.cells as f64 / sample.x.cells as f64;
+        let mut row_of_submap = SubmapRow::new(sample.x.nodes());
         // The value and the v slope of each plane, for each vector of columns, on the map's rows below and above.
         let mut lower: Vec<[Planes<V>; 2]> = vec![[[zero; 5]; 2]; sample.x.nodes().div_ceil(V::LEN)];
         let (mut upper, mut next_map_row) = (lower.clone(), 0);

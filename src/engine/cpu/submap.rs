@@ -46,7 +46,9 @@ impl<T: CpuReal> SubmapRow<T> {
         row: usize,
         f: &mut [T],
     ) {
-        let (grid, base, row_lanes) = (base.grid, base.reader(zero), zero + row as f64);
+        let grid = base.grid;
+        let base = base.reader(zero);
+        let row_lanes = zero + row as f64;
         let streamed = grid.v.node(row) * link.duration / grid.x.step();
         let streamed = if grid.x.is_periodic() { streamed % grid.x.cells as f64 } else { streamed };
         let [dx, dv, integral, decay, exit] = Plane::ALL.map(|plane| self.plane(plane));

@@ -24,7 +24,8 @@ pub fn interpolate_table(table: &Hermite<f64>, x: &[f64], v: &[f64], values: &mu
 fn interpolate_in<V: Lanes<Real = f64>>(zero: V, table: &Hermite<f64>, x: &[f64], v: &[f64], values: &mut [f64]) {
     let table = table.reader(zero);
     for start in (0..values.len()).step_by(V::LEN) {
-        let (column, row) = (table.x.in_cells(zero.load(&x[start..])), table.v.in_cells(zero.load(&v[start..])));
+        let column = table.x.in_cells(zero.load(&x[start..]));
+        let row = table.v.in_cells(zero.load(&v[start..]));
         table.v.within_bounds(row, table.interpolate(&table.stencil(column, zero, row))).store(&mut values[start..]);
     }
 }

@@ -15,8 +15,9 @@ impl<T: CpuReal> Route<'_, T> {
     fn transport_in<V: Lanes<Real = T>>(&self, zero: V, entering: f64, row: usize, g: &mut [T]) {
         let tracer = Tracer::new(zero, self.layout, self.path, &self.tables, row as f64);
         for start in (0..g.len()).step_by(V::LEN) {
-            let (mut trace, mut sum, mut elapsed) =
-                ([tracer.start(zero.counting_from(start).min(tracer.x.cells))], zero, 0.0);
+            let mut trace = [tracer.start(zero.counting_from(start).min(tracer.x.cells))];
+            let mut sum = zero;
+            let mut elapsed = 0.0;
             for (index, leg) in self.path.legs.iter().enumerate() {
                 tracer.step_back(&mut trace, index, elapsed);
                 elapsed += leg.span;
@@ -42,14 +43,16 @@ impl<T: CpuReal> Route<'_, T> {
         row: usize,
     ) -> V {
         let zero = trace.travel.splat(0.0);
-        let (layer, row, rise) =
-            (self.layers[layer].reader(zero), zero + row as f64, trace.shift_v * tracer.v.per_step);
-        let (whole, downstream) = (trace.travel.abs().floor(), zero.if_below(trace.travel, zero - 1.0, zero + 1.0));
+        let layer = self.layers[layer].reader(zero);
+        let row = zero + row as f64;
+        let rise = trace.shift_v * tracer.v.per_step;
+        let whole = trace.travel.abs().floor();
+        let downstream = zero.if_below(trace.travel, zero - 1.0, zero + 1.0);
         let mut g = [zero; 6];
         for (k, g) in g.iter_mut().enumerate() {
             let at = tracer.x.image(trace.column - downstream * (whole + (3.0 - k as f64)));
-            let (column, seen_row) =
-                (tracer.x.fold((at.x + 0.5).floor()), at.sign.if_below(zero, tracer.v.cells - row, row));
+            let column = tracer.x.fold((at.x + 0.5).floor());
+            let seen_row = at.sign.if_below(zero, tracer.v.cells - row, row);
             let (lower, up) =
                 if self.layout.has_force { tracer.v.locate(seen_row, at.sign * rise) } else { (seen_row, zero) };
             let below = zero.gather(layer.texels, layer.index(column, lower));

@@ -54,8 +54,10 @@ macro_rules! impl_lanes {
             /// From vectors of whole texels to a vector for each component.
             #[inline(always)]
             fn transpose([a, b, c, d]: [$vector<S>; 4]) -> [Self; 4] {
-                let ((even_low, odd_low), (even_high, odd_high)) = (a.deinterleave(b), c.deinterleave(d));
-                let ((first, third), (second, fourth)) = (even_low.deinterleave(even_high), odd_low.deinterleave(odd_high));
+let (even_low, odd_low) = a.deinterleave(b);
+let (even_high, odd_high) = c.deinterleave(d);
+let (first, third) = even_low.deinterleave(even_high);
+let (second, fourth) = odd_low.deinterleave(odd_high);
                 [Self(first), Self(second), Self(third), Self(fourth)]
             }
 
@@ -143,7 +145,8 @@ macro_rules! impl_lanes {
                     return self.load_texels(run);
                 }
                 let (simd, picks) = (self.0.simd, Picks::<$real, _, _>::new(texels, index));
-                let (a, b) = ($of_texels(simd, &picks, 0), $of_texels(simd, &picks, $len / 4));
+let a = $of_texels(simd, &picks, 0);
+let b = $of_texels(simd, &picks, $len / 4);
                 Self::transpose([a, b, $of_texels(simd, &picks, $len / 2), $of_texels(simd, &picks, 3 * $len / 4)])
             }
 
@@ -158,17 +161,22 @@ macro_rules! impl_lanes {
                     let first = quarter * $len / 4;
                     (even[quarter], odd[quarter]) = $of_pairs(simd, &picks, first).deinterleave($of_pairs(simd, &picks, first + $len / 8));
                 }
-                let ([c0, c2, c4, c6], [c1, c3, c5, c7]) = (Self::transpose(even), Self::transpose(odd));
+let [c0, c2, c4, c6] = Self::transpose(even);
+let [c1, c3, c5, c7] = Self::transpose(odd);
                 [[c0, c1, c2, c3], [c4, c5, c6, c7]]
             }
 
             #[inline(always)]
             fn weigh<const N: usize>(texels: &[[$real; 4]], index: $bits<S>, offsets: [usize; N], weights: [[Self; 4]; N]) -> [Self; 4] {
-                let (any, mut by_lane, mut length) = (weights[0][0], [[0.0; 4 * $len]; N], 0);
+let any = weights[0][0];
+let mut by_lane = [[0.0; 4 * $len]; N];
+let mut length = 0;
                 for n in 0..N {
                     let [a, b, c, d] = weights[n];
-                    let ((even_low, even_high), (odd_low, odd_high)) = (a.0.interleave(c.0), b.0.interleave(d.0));
-                    let ((first, second), (third, fourth)) = (even_low.interleave(odd_low), even_high.interleave(odd_high));
+let (even_low, even_high) = a.0.interleave(c.0);
+let (odd_low, odd_high) = b.0.interleave(d.0);
+let (first, second) = even_low.interleave(odd_low);
+let (third, fourth) = even_high.interleave(odd_high);
                     for (quarter, part) in [first, second, third, fourth].iter().enumerate() {
                         part.store_slice(&mut by_lane[n][quarter * $len..][..$len]);
                     }
@@ -180,14 +188,16 @@ macro_rules! impl_lanes {
                 for (quarter, sums) in quarters.iter_mut().enumerate() {
                     let mut products = [any.0; 4];
                     for (part, product) in products.iter_mut().enumerate() {
-                        let (lane, within) = ((4 * quarter + part) * $len / 16, (4 * quarter + part) * $len % 16);
+let lane = (4 * quarter + part) * $len / 16;
+let within = (4 * quarter + part) * $len % 16;
                         for n in 0..N {
                             let values = any.load(&blocks.at(lane)[4 * offsets[n] + within..]).0;
                             let weight = $repeated(any.0.simd, &by_lane[n][4 * lane..][..4]);
                             *product = if n == 0 { values * weight } else { values.mul_add(weight, *product) };
                         }
                     }
-                    let ((a, b), (c, d)) = (products[0].deinterleave(products[1]), products[2].deinterleave(products[3]));
+let (a, b) = products[0].deinterleave(products[1]);
+let (c, d) = products[2].deinterleave(products[3]);
                     let (even, odd) = (a + b).deinterleave(c + d);
                     *sums = even + odd;
                 }

@@ -51,8 +51,8 @@ fn buffer(device: &wgpu::Device, bytes: usize, usage: BufferUsages) -> wgpu::Buf
 impl Stamp {
     fn new(device: &wgpu::Device) -> Self {
         let module = device.create_shader_module(wgpu::include_wgsl!("../../../shaders/stamp.wgsl"));
-        let (pipeline, counter) =
-            (pipeline(device, "stamp", &module), buffer(device, 4, BufferUsages::STORAGE | BufferUsages::COPY_SRC));
+        let pipeline = pipeline(device, "stamp", &module);
+        let counter = buffer(device, 4, BufferUsages::STORAGE | BufferUsages::COPY_SRC);
         let entries = [wgpu::BindGroupEntry { binding: 0, resource: counter.as_entire_binding() }];
         let layout = pipeline.get_bind_group_layout(0);
         let group =
@@ -168,7 +168,8 @@ impl Context {
         self.ledger.with(|totals| totals.readbacks += 1);
         self.submit(|encoder| record(encoder, &self.staging))?;
         self.faults.guard(|| {
-            let ((sender, receiver), end) = (mpsc::channel(), (STAMP_BYTES + bytes) as u64);
+            let (sender, receiver) = mpsc::channel();
+            let end = (STAMP_BYTES + bytes) as u64;
             self.staging.map_async(wgpu::MapMode::Read, ..end, move |mapped| drop(sender.send(mapped)));
             self.wait()?;
             receiver.try_recv().map_err(failure)?.map_err(failure)?;

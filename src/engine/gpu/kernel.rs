@@ -58,8 +58,8 @@ impl Kernel {
             };
             wgpu::BindGroupEntry { binding, resource }
         };
-        let (layout, entries) =
-            (self.pipeline.get_bind_group_layout(0), self.bindings.iter().map(entry).collect::<Vec<_>>());
+        let layout = self.pipeline.get_bind_group_layout(0);
+        let entries = self.bindings.iter().map(entry).collect::<Vec<_>>();
         context.device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries })
     }
 }

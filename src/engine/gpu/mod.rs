@@ -60,7 +60,8 @@ pub struct GpuEngine<T> {
 impl<T: Real> GpuEngine<T> {
     pub fn new(context: &Arc<Context>, layout: &Layout, chain_budget: usize) -> Result<Self> {
         let Layout { map, sample, .. } = layout;
-        let (width, height) = (sample.x.nodes().max(map.x.nodes()), sample.v.nodes().max(map.v.nodes()));
+        let width = sample.x.nodes().max(map.x.nodes());
+        let height = sample.v.nodes().max(map.v.nodes());
         let mut chain = Pullback::with_shaders(context, layout, chain_budget, &Shader::all_for(layout))?;
         let inflow = Texels::new(context, [sample.v.nodes(), 2], 1)?;
         chain.stream.upload(&narrowed(layout.inflow().concat()), &inflow, 0, 0)?;
@@ -88,7 +89,8 @@ impl<T: Real> GpuEngine<T> {
 
     /// Loads the tables of `path`. Returns its parameters, and the bindings that every kernel which follows it starts with.
     fn follow(&mut self, path: &Path, into: Nodal) -> Result<(Params<T>, Vec<Binding>)> {
-        let (width, assigned) = (self.layout.map.x.nodes(), self.tables.0.assign(&path.tables()));
+        let width = self.layout.map.x.nodes();
+        let assigned = self.tables.0.assign(&path.tables());
         for (leg, (slot, _)) in path.legs.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new) {
             let mut texels = vec![
                 [T::default(); 4];
@@ -108,8 +110,8 @@ impl<T: Real> GpuEngine<T> {
             .zip(assigned)
             .map(|(leg, (slot, _))| [leg.span, leg.weight, slot as f64, leg.layer as f64])
             .collect();
-        let (into, layers) =
-            (&self.nodals[into.0], path.layers.map_or(&self.chain.nothing, |layers| &self.splines[layers.0].texels));
+        let into = &self.nodals[into.0];
+        let layers = path.layers.map_or(&self.chain.nothing, |layers| &self.splines[layers.0].texels);
         let params = Params {
             foot_leg: path.foot as i32,
             survival: T::of(path.survival),
@@ -121,15 +123,16 @@ impl<T: Real> GpuEngine<T> {
 
     /// Reduces the strips of `partials`. `values` are what they were taken from.
     fn reduce(&mut self, params: Params<T>, values: Binding) -> Result<Sums> {
-        let (columns, strips) =
-            (params.columns as usize, (params.end_row - params.first_row) as usize / STRIP_ROWS + 1);
+        let columns = params.columns as usize;
+        let strips = (params.end_row - params.first_row) as usize / STRIP_ROWS + 1;
         let arrays = [(&self.totals).into(), (&self.partials).into(), values];
         self.chain.stream.dispatch(Shader::Reduce, params, &arrays, [columns, 1, 1], [columns * strips, 1])?;
         let mut rows = Vec::new();
         self.chain.stream.download(&self.totals, 0, [columns, 4], |_, row| rows.push(row.to_vec()))?;
         let line = |row: usize, component: usize| rows[row].iter().map(move |texel: &[T; 4]| texel[component].to_f64());
         let strips_above = |component: usize| {
-            let ([first, _], [_, end]) = (extremes(line(2, component)), extremes(line(2, component + 1)));
+            let [first, _] = extremes(line(2, component));
+            let [_, end] = extremes(line(2, component + 1));
             first.min(end) as usize..end as usize
         };
         Ok(Sums {
@@ -229,8 +232,8 @@ impl<T: Real> Engine for GpuEngine<T> {
     }
 
     fn indicators(&mut self, submap: Link, rows: Range<usize>) -> Result<Distortion> {
-        let (params, columns) =
-            (through(submap, Params::on(&self.layout.map).within(&rows)), self.layout.map.x.nodes());
+        let params = through(submap, Params::on(&self.layout.map).within(&rows));
+        let columns = self.layout.map.x.nodes();
         let arrays = [(&self.partials).into(), (&self.splines[submap.spline.0]).into()];
         let strips = rows.end.div_ceil(STRIP_ROWS) - rows.start / STRIP_ROWS;
         self.chain.stream.dispatch(
@@ -327,7 +330,8 @@ impl<T: Real> Engine for GpuEngine<T> {
 
     fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()> {
         self.describe_columns(&[columns.iter().map(|&[time, theta]| [time, theta, 0.0, 0.0]).collect()])?;
-        let (context, grid) = (&self.chain.stream.context, self.nodals[from.0].grid);
+        let context = &self.chain.stream.context;
+        let grid = self.nodals[from.0].grid;
         let width = (DIFFUSED_BYTES / (Texels::<T>::BYTES * grid.v.nodes())).min(columns.len());
         let scratch = self.scratch.get_or_insert_with(|| context.buffer(DIFFUSED_BYTES, wgpu::BufferUsages::STORAGE));
         let arrays = [

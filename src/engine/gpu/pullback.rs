@@ -77,7 +77,8 @@ impl<T: Real> Pullback<T> {
 
     /// Writes f on the sampling grid to `into`, through `head` and then `chain`.
     pub(super) fn pull_nodes(&mut self, head: (Link, &Texels<T>), chain: &Chain, into: &Texels<T>) -> Result<()> {
-        let (nodes, [_, height]) = (self.layout.sample.all_nodes(), self.points[0].size());
+        let nodes = self.layout.sample.all_nodes();
+        let [_, height] = self.points[0].size();
         for top in (0..nodes.v.count).step_by(height) {
             let tile = Window { v: nodes.v.part(top, height.min(nodes.v.count - top)), ..nodes };
             self.pull_tile(Some(head), chain, &tile, Some((into, top)))?;
@@ -107,7 +108,8 @@ impl<T: Real> Pullback<T> {
             .iter()
             .map(|(link, texels)| ((*texels).clone(), vec![[link.duration, link.decay, 0.0, 0.0]]))
             .collect();
-        let (mut batches, mut done) = (chain.submaps.rchunks(self.slots.capacity()), 0);
+        let mut batches = chain.submaps.rchunks(self.slots.capacity());
+        let mut done = 0;
         loop {
             passes.extend(self.make_ready(batches.next().unwrap_or_default())?);
             if passes.is_empty() {
@@ -124,10 +126,8 @@ impl<T: Real> Pullback<T> {
                     top: top as i32,
                     ..start
                 };
-                let (root, table) = (
-                    self.root.1.as_ref().map_or(&self.nothing, |[_, root]| root),
-                    self.table.as_ref().unwrap_or(&self.nothing),
-                );
+                let root = self.root.1.as_ref().map_or(&self.nothing, |[_, root]| root);
+                let table = self.table.as_ref().unwrap_or(&self.nothing);
                 let arrays = [into, &self.nothing, &submaps, &self.points[1 - done % 2], root, table].map(Into::into);
                 self.stream.over_rows(Shader::Pullback, params.with_items(&links), &arrays, 1, links.len().max(1))?;
                 done += 1;
@@ -151,7 +151,9 @@ impl<T: Real> Pullback<T> {
 
     /// Loads what the slots lack of `batch`, and returns its passes, newest first.
     fn make_ready(&mut self, batch: &[Submap]) -> Result<Vec<Pass<T>>> {
-        let (map, planes, context) = (self.layout.map, self.layout.planes(), self.stream.context.clone());
+        let map = self.layout.map;
+        let planes = self.layout.planes();
+        let context = self.stream.context.clone();
         let shelf_size =
             MAX_ITEMS.min((context.max_allocation() as usize / (map.nodes() * planes * Texels::<T>::BYTES)).max(1));
         let assigned = self.slots.assign(&batch.iter().map(|submap| &submap.values).collect::<Vec<_>>());
@@ -192,7 +194,9 @@ impl<T: Real> Pullback<T> {
 
 impl<T: Real> Sampler for Pullback<T> {
     fn pullback(&mut self, chain: &Chain, window: &Window) -> Result<Vec<f64>> {
-        let (mut values, [width, height], unit) = (vec![0.0; window.len()], self.points[0].size(), self.layout.unit);
+        let mut values = vec![0.0; window.len()];
+        let [width, height] = self.points[0].size();
+        let unit = self.layout.unit;
         for top in (0..window.v.count).step_by(height) {
             for left in (0..window.x.count).step_by(width) {
                 let size = [width.min(window.x.count - left), height.min(window.v.count - top)];

@@ -95,7 +95,8 @@ impl Shader {
             Precision::F32 => (wgsl!("shared/f32", "shared/params"), 1e38),
             Precision::F64 => (concat!("enable wgpu_f64;\n", wgsl!("shared/f64", "shared/params")), f64::MAX),
         };
-        let (plane, row) = (|plane| layout.index_of(plane).to_string(), |row: Row| (row as usize).to_string());
+        let plane = |plane| layout.index_of(plane).to_string();
+        let row = |row: Row| (row as usize).to_string();
         let constants = [
             ("MAP", grid(&layout.map)),
             ("SAMPLE", grid(&layout.sample)),
@@ -158,8 +159,9 @@ fn grid(grid: &Grid) -> String {
             Boundary::Walls(ends) => ends.map(|end| format!("{end:?}")),
             both => [both; 2].map(|boundary| format!("{boundary:?}")),
         };
-        let (Axis { start, length, cells, .. }, step, ends) =
-            (axis, axis.step(), format!("{left}, {right}").to_uppercase());
+        let Axis { start, length, cells, .. } = axis;
+        let step = axis.step();
+        let ends = format!("{left}, {right}").to_uppercase();
         format!("Axis({start:e}, {length:e}, {step:e}, {:e}, {cells}, {}, {ends})", 1.0 / step, axis.nodes())
     };
     format!("Grid({}, {})", axis(&grid.x), axis(&grid.v))

@@ -80,11 +80,10 @@ impl<T: Real> Stream<T> {
         rows_each: usize,
         depth: usize,
     ) -> Result<()> {
-        let (columns, rows) = (params.columns as usize, params.first_row as usize..params.end_row as usize);
-        let (most, layers) = (
-            (MAX_WORK / (columns * depth * rows_each)).max(1) * rows_each,
-            (params.planes as usize).div_ceil(4).max(1),
-        );
+        let columns = params.columns as usize;
+        let rows = params.first_row as usize..params.end_row as usize;
+        let most = (MAX_WORK / (columns * depth * rows_each)).max(1) * rows_each;
+        let layers = (params.planes as usize).div_ceil(4).max(1);
         for first in rows.clone().step_by(most) {
             let part = first..rows.end.min(first + most);
             let invocations = [columns, part.len().div_ceil(rows_each), layers];
@@ -104,7 +103,9 @@ impl<T: Real> Stream<T> {
         if self.waiting.len() == MAX_DISPATCHES || self.work + points * depth > MAX_WORK {
             self.flush()?;
         }
-        let (kernel, place, context) = (&self.kernels[&shader], self.waiting.len(), &self.context);
+        let kernel = &self.kernels[&shader];
+        let place = self.waiting.len();
+        let context = &self.context;
         let uniform = wgpu::BufferBinding {
             buffer: &self.uniforms,
             offset: (place * Self::PARAMS_STRIDE) as u64,
@@ -217,7 +218,8 @@ impl<T: Real> Stream<T> {
             rows_per_image: None,
         };
         for first in (0..height).step_by(TRANSFER_BYTES / row_bytes) {
-            let (rows, waiting) = ((height - first).min(TRANSFER_BYTES / row_bytes), self.take_waiting()?);
+            let rows = (height - first).min(TRANSFER_BYTES / row_bytes);
+            let waiting = self.take_waiting()?;
             let copy = |encoder: &mut wgpu::CommandEncoder, buffer: &wgpu::Buffer| {
                 encode(&waiting, &mut encoder.begin_compute_pass(&Default::default()));
                 let target = wgpu::TexelCopyBufferInfo { buffer, layout };

@@ -40,7 +40,8 @@ impl Scale {
     }
 
     fn label(&self, value: f64, step: f64) -> String {
-        let (largest, last_place) = (self.low.abs().max(self.high.abs()), (step.log10() + 1e-9).floor());
+        let largest = self.low.abs().max(self.high.abs());
+        let last_place = (step.log10() + 1e-9).floor();
         if self.is_log {
             let raised =
                 |c: char| c.to_digit(10).and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize)).unwrap_or('⁻');
@@ -115,8 +116,8 @@ impl Frame {
             picture.text(&label, [left - 9.0, y], (TICK_SIZE, f64::MAX), Align::Right);
         }
         picture.outline(self.corner, self.far_corner(), 1.0, INK);
-        let (middle, wide) =
-            ([0.5 * (left + right), 0.5 * (top + bottom)], self.size[0] + 2.0 * left.min(picture.size()[0] - right));
+        let middle = [0.5 * (left + right), 0.5 * (top + bottom)];
+        let wide = self.size[0] + 2.0 * left.min(picture.size()[0] - right);
         picture.text(title, [middle[0], top - 20.0], (LABEL_SIZE, wide), Align::Centre);
         picture.text(&with_offset(x_label, &x_offset), [middle[0], bottom + 41.0], (LABEL_SIZE, wide), Align::Centre);
         picture.text(

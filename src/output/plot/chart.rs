@@ -110,7 +110,9 @@ impl Chart {
             stroke(&mut picture, &outline(self.plotted(series).map(place)), series.stroke, self.colour(index));
         }
         for LegendEntry { index, at } in legend {
-            let (series, x, y) = (&self.series[index], LEFT + at[0], SIZE[1] as f64 - legend_height + at[1] + 8.0);
+            let series = &self.series[index];
+            let x = LEFT + at[0];
+            let y = SIZE[1] as f64 - legend_height + at[1] + 8.0;
             stroke(&mut picture, &[[x, y], [x + 24.0, y]], series.stroke, self.colour(index));
             picture.text(&series.label, [x + 31.0, y], (TICK_SIZE, PLOT_WIDTH - LEGEND_KEY), Align::Left);
         }

@@ -69,7 +69,8 @@ impl Heatmap {
         let mut picture = Picture::scaled([left + size[0] + right, top + size[1] + bottom], scale);
         let palette = self.palette();
         let in_pixels = |units: usize| (units as f64 * scale).round() as usize;
-        let (window, per_unit) = (self.samples.window, (SHADES - 1) as f64 / (self.range[1] - self.range[0]));
+        let window = self.samples.window;
+        let per_unit = (SHADES - 1) as f64 / (self.range[1] - self.range[0]);
         let columns = footprints(window.x, edges[0], in_pixels(left + size[0]) - in_pixels(left));
         let lines = footprints(window.v, edges[1], in_pixels(top + size[1]) - in_pixels(top));
         let mut means = vec![0.0; window.x.count];
@@ -101,7 +102,8 @@ impl Heatmap {
             let within = |point: [f64; 2]| {
                 [0, 1].map(|axis| frame.pixel(point)[axis].clamp(frame.corner[axis], frame.far_corner()[axis]))
             };
-            let (low, high) = (within([x.edges()[0], v.edges()[1]]), within([x.edges()[1], v.edges()[0]]));
+            let low = within([x.edges()[0], v.edges()[1]]);
+            let high = within([x.edges()[1], v.edges()[0]]);
             picture.outline(low, high, 2.0, [0, 220, 255]);
         }
         frame.draw(&mut picture, &self.title, self.axes, false);
@@ -118,8 +120,12 @@ impl Heatmap {
     }
 
     fn draw_bar(&self, picture: &mut Picture, frame: &Frame, palette: &[Colour]) {
-        let ([right, bottom], top, height) = (frame.far_corner(), frame.corner[1], frame.size[1]);
-        let (near, far, scale) = (right + 16.0, right + 34.0, Scale::linear(self.range));
+        let [right, bottom] = frame.far_corner();
+        let top = frame.corner[1];
+        let height = frame.size[1];
+        let near = right + 16.0;
+        let far = right + 34.0;
+        let scale = Scale::linear(self.range);
         for row in 0..height as usize {
             picture.fill(
                 [near, bottom - row as f64 - 1.0],
@@ -164,7 +170,8 @@ struct Footprint {
 /// A pixel narrower than a cell is taken as one cell wide, which interpolates linearly.
 fn footprints(points: Points, edges: [f64; 2], pixels: usize) -> Vec<Footprint> {
     let each = (edges[1] - edges[0]) / pixels as f64 / points.step;
-    let (start, count) = ((edges[0] - points.edges()[0]) / points.step, points.count as f64);
+    let start = (edges[0] - points.edges()[0]) / points.step;
+    let count = points.count as f64;
     let footprint = |pixel: usize| {
         let middle = start + (pixel as f64 + 0.5) * each;
         let [low, high] = [-0.5, 0.5].map(|side| (middle + side * each.max(1.0)).clamp(0.0, count));

@@ -133,7 +133,8 @@ impl Picture {
 
     /// Panels of one size, set in rows of `columns`.
     pub fn sheet(panels: &[Self], columns: usize) -> Self {
-        let (columns, (width, height)) = (columns.min(panels.len()), (panels[0].width, panels[0].height));
+        let columns = columns.min(panels.len());
+        let (width, height) = (panels[0].width, panels[0].height);
         let mut sheet = Self::blank([width * columns, height * panels.len().div_ceil(columns)]);
         panels
             .iter()

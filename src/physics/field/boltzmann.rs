@@ -19,7 +19,8 @@ impl Model for BoltzmannElectrons {
     fn solve(&self, &Charges { x, t, permittivity, density, .. }: &Charges) -> Result<Field> {
         const MAX_ITERATIONS: usize = 500;
         let ends = self.ends.as_ref().map(|[left, right]| Ok([left.at(t)?, right.at(t)?])).transpose()?;
-        let (temperature, charge) = (self.temperature, x.integrate(|i| density[i]));
+        let temperature = self.temperature;
+        let charge = x.integrate(|i| density[i]);
         let to_neutralise = match ends {
             None => Some(charge),
             Some([Given::Field(left), Given::Field(right)]) => Some(charge - permittivity * (right - left)),

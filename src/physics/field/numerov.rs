@@ -60,10 +60,8 @@ impl Poisson<'_> {
             (Some((_, Given::Potential(given))), _) => [0.0, 1.0, 0.0, given - self.potential[node]],
             (Some((end, Given::Field(given))), neighbours) => {
                 // The two nodes further in are taken to change as the first does.
-                let (inner, residual) = (
-                    area * stiffness[neighbours[1 - end]] * 83.0 / 360.0 - 1.0,
-                    self.inward_slope(end) + [1.0, -1.0][end] * step * given,
-                );
+                let inner = area * stiffness[neighbours[1 - end]] * 83.0 / 360.0 - 1.0;
+                let residual = self.inward_slope(end) + [1.0, -1.0][end] * step * given;
                 let diagonal = 1.0 + area * stiffness[node] * 97.0 / 360.0;
                 if end == 0 { [0.0, diagonal, inner, residual] } else { [inner, diagonal, 0.0, residual] }
             }

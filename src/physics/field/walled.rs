@@ -13,9 +13,11 @@ pub struct Walled(pub [Condition; 2]);
 
 impl Model for Walled {
     fn solve(&self, &Charges { x, t, permittivity, density, gross }: &Charges) -> Result<Field> {
-        let (mut ends, mut excess) = ([self.0[0].at(t)?, self.0[1].at(t)?], None);
+        let mut ends = [self.0[0].at(t)?, self.0[1].at(t)?];
+        let mut excess = None;
         if let [Given::Field(left), Given::Field(right)] = ends {
-            let (enclosed, needed) = (x.integrate(|i| density[i]), permittivity * (right - left));
+            let enclosed = x.integrate(|i| density[i]);
+            let needed = permittivity * (right - left);
             if (enclosed - needed).abs() > IMBALANCE * gross * x.length {
                 return Err(Error::BlowUp(format!(
                     "with E given at both ends, Gauss's law needs a net charge of {}, and at t = {} there is {}: \
