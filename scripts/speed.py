@@ -8,6 +8,7 @@ It needs cmm-gpu on the PATH, a C compiler for x86-64 with OpenMP, SciPy, xarray
 """
 
 import json
+import shutil
 import statistics
 import subprocess
 import sys
@@ -22,7 +23,7 @@ from scipy.interpolate import CubicSpline
 ROOT, OUT = Path(__file__).parent.parent, Path("runs/speed")
 MAIN = "--case bump_on_tail --grid 256 --sample 1024"
 LEAN = "--case bump_on_tail --kn 1000 --device cpu --no-plots --snapshot-every inf --fields-every inf"
-BEST = "--grid 144x128 --sample 256x1024 --dt 0.145"
+BEST = "--grid 192x128 --sample 256x1024 --dt 0.15"
 KEEN = "--case keen --snapshot-every 10 --device cpu"
 DRIVEN = "--case driven_wave --snapshot-every inf --device cpu"
 # A name, and the arguments of a run. Those that start with `bump` are the grid solver's.
@@ -35,13 +36,14 @@ def lean(settings: str) -> str:
 
 def measure(name: str, line: str) -> float:
     """Wall seconds. Either program's table of e_pot is left in the folder `name`."""
-    (OUT / name).mkdir(parents=True, exist_ok=True)
+    shutil.rmtree(OUT / name, ignore_errors=True)
+    (OUT / name).mkdir()
     start = time.perf_counter()
     if line.startswith("bump"):
         with (OUT / name / "diagnostics.csv").open("w") as table:
             subprocess.run([OUT / "grid_solver", *line.split()], stdout=table, check=True)
     else:
-        subprocess.run(["cmm-gpu", *line.split(), "--quiet", "--overwrite", "--out", OUT / name], check=True)
+        subprocess.run(["cmm-gpu", *line.split(), "--quiet", "--out", OUT / name], check=True)
     return time.perf_counter() - start
 
 
@@ -83,13 +85,12 @@ def table(count: int) -> None:
 
 
 def precision(count: int) -> None:
-    grids = ["64 384 1", "128 512 0.8", "128 1024 0.7", "256 1536 0.6", "256 2048 0.4", "512 3072 0.25"]
+    grids = ["64 384 1", "128 512 0.8", "128 1024 0.7", "256 1536 0.6"]
     maps = [
         "--grid 48x64 --sample 96x256 --dt 0.25 --remap-tol 3e-3",
         "--grid 64 --sample 128x512 --dt 0.2 --remap-tol 1e-3",
         "--grid 96 --sample 192x768 --dt 0.16 --remap-tol 5e-4",
         BEST,
-        "--grid 256 --sample 512x2048 --dt 0.08 --remap-tol 2e-5",
     ]
     families = {
         "grid solver": {f"grid-{n}": f"bump {line} 1000 50" for n, line in enumerate(grids)},

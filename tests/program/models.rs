@@ -142,7 +142,7 @@ fn landau_damping_in_si_units_is_the_scaled_one() {
         let unit = density * mass * speed * speed * debye;
         let found: Vec<f64> = lab.column("run/diagnostics.csv", "e_pot").iter().map(|e_pot| e_pot / unit).collect();
         assert_below(max_difference(&found, &expected) / expected[0], 1e-4, &device);
-        lab.ok(&format!("zoom run --time 0 --center 0,0 --size 1e-12,1 --pixels 1 -o zoom.nc --device cpu"));
+        lab.ok("zoom run --time 0 --center 0,0 --size 1e-12,1 --pixels 1 -o zoom.nc --device cpu");
         assert_near(lab.variable("zoom.nc", "f")[0], 1.01 * density / (speed * TAU.sqrt()), 1e-6);
     }
 }

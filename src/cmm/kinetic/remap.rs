@@ -119,10 +119,9 @@ impl Kinetic {
         let by_age = (wear.steps as f64 / self.least_life as f64).powf(GROWTH);
         let worn = by_age.max(shown / KINK_LENIENCY).min(shown);
         let life = (wear.steps as f64 * worn.powf(-1.0 / GROWTH)).min(4.0 * wear.steps as f64 + 4.0);
+        wear.life = life.ceil() as usize;
         // A submap that would not last an eighth longer is not worth another look.
-        let is_worn = worn > 1.0 || life < 1.125 * wear.steps as f64;
-        wear.life = if is_worn { life.round() as usize } else { life.ceil() as usize };
-        Ok(is_worn)
+        Ok(worn > 1.0 || wear.life <= wear.steps + wear.steps / 8)
     }
 
     /// Seals the submap, makes f the next base, and starts the next submap from the identity. Returns the base's bulk.
