@@ -20,6 +20,8 @@ use crate::solver::Profile;
 const LEAST_CELLS: usize = 32;
 /// A step grid that falls short grows to this in x, if the map grid has as many.
 const AMPLE_CELLS: usize = 128;
+/// The round-off of the copy falls as the root of its nodes. A smaller perturbation than this starts with ample cells.
+const FAINT: f64 = 3e-3;
 /// The waves of the initial state and of the drive have at most this many radians a cell.
 const MAX_PHASE: f64 = 0.45;
 /// A Maxwellian is at least this many cells wide, so that its sums are its integrals.
@@ -66,7 +68,11 @@ impl StepGrid {
         let wavenumber = case.scales.wavenumber.max(case.scales.layer_wavenumber);
         let for_waves = if case.scales.has_jump { f64::MAX } else { wavenumber * map.x.length / MAX_PHASE };
         let for_gains = if member.layout.sources.has_gain { map.v.cells } else { 0 };
-        let least = [(map.x.cells / 4).max(for_waves as usize), (map.v.cells / 2).max(for_gains)];
+        let usual = if case.scales.perturbation < FAINT { [AMPLE_CELLS; 2] } else { [AMPLE_CELLS / 2, AMPLE_CELLS] };
+        let least = [
+            (map.x.cells / 4).max(usual[0].min(map.x.cells)).max(for_waves as usize),
+            (map.v.cells / 2).max(usual[1].min(map.v.cells)).max(for_gains),
+        ];
         let halved = |axis: usize| {
             let ladder = std::iter::successors(Some(sample.cells()[axis]), |cells| Some(cells.div_ceil(2)));
             ladder.take_while(|&cells| cells >= least[axis].max(LEAST_CELLS)).last().unwrap_or(sample.cells()[axis])
