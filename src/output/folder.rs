@@ -142,8 +142,8 @@ impl Folder {
         let shown = self.0.display();
         // A run that was killed as it started has left only its lock and its summary.
         let is_ours = self.holds_run() || self.0.join(LOCK).exists() && !self.case().exists();
-        let threatened = self.run_files(species);
-        let mut written = self.earlier_species().map(|earlier| self.run_files(&earlier));
+        let threatened = self.run_files(species, self.entries());
+        let mut written = self.earlier_species().map(|earlier| self.run_files(&earlier, threatened.iter().cloned()));
         // Runs in format 1 wrote no field history.
         if self.heads(0).exists()
             && !files::bears(&self.heads(0), "CMM-GPU\n\x02")
@@ -181,7 +181,9 @@ impl Folder {
         let earlier = self.earlier_species().unwrap_or_default();
         // Without its case and checkpoints, a half-removed run cannot be resumed by mistake.
         self.checkpoints().iter().chain([&self.case()]).try_for_each(|path| files::remove(path))?;
-        self.run_files(&[species, &earlier].concat()).iter().try_for_each(|path| files::remove(path))?;
+        self.run_files(&[species, &earlier].concat(), self.entries())
+            .iter()
+            .try_for_each(|path| files::remove(path))?;
         self.create_subfolders()?;
         Ok(lock)
     }
@@ -201,8 +203,8 @@ impl Folder {
         stale.flat_map(paths).try_for_each(|path| files::remove(&path))
     }
 
-    /// The files here that have the names that a run of `species` writes.
-    fn run_files(&self, species: &[Species]) -> Vec<PathBuf> {
+    /// Those of `paths` that a run of `species` writes.
+    fn run_files(&self, species: &[Species], paths: impl Iterator<Item = PathBuf>) -> Vec<PathBuf> {
         let mut fixed = vec![
             self.case(),
             self.diagnostics(),
@@ -231,6 +233,6 @@ impl Folder {
             };
             fixed.contains(&path) || numbers.first().is_some_and(is_numbered)
         };
-        self.entries().filter(|path| is_written(path)).collect()
+        paths.filter(|path| is_written(path)).collect()
     }
 }

@@ -153,11 +153,7 @@ mod tests {
                     .sum::<f64>()
             };
             for (power, expected) in [(0, 2.0), (1, 2.0 * u), (2, 2.0 * (u * u + width * width))] {
-                assert!(
-                    (sum(power) - expected).abs() < 1e-12 + 5.0 * tolerance,
-                    "{} cells, u = {u}, width {width}",
-                    v.cells
-                );
+                assert!((sum(power) - expected).abs() < 1e-11 + tolerance, "{} cells, u = {u}, width {width}", v.cells);
             }
         }
     }

@@ -7,19 +7,19 @@ use crate::support::*;
 #[test]
 fn every_model_matches_its_table_and_closes_its_budgets() {
     let lab = Lab::new();
-    // The shaders get a coarser grid, which lavapipe has the time for.
-    let cases = [
-        ("dougherty_weak", "", [5e-5, 1e-3]),
-        ("dougherty_strong", "", [1e-4, 2e-3]),
-        ("dougherty_driven", "", [1e-3, 5e-3]),
-        ("coulomb_rate", "", [5e-5, 1e-3]),
-        ("boltzmann_electrons", "", [5e-5, 1e-3]),
-        ("density_ripple", "", [3e-4, 1e-3]),
-        ("beam_source", "", [2e-3, 2e-3]),
-        ("absorbing_layer", "--grid 384x48 --sample 384x96 --dt 0.25", [1e-2, 1e-2]),
+    // The second bound is for the shaders, on a grid that lavapipe has the time for. Field models are the host's alone.
+    let cases: [(&str, &str, &[f64]); 8] = [
+        ("dougherty_weak", "", &[1e-5, 1e-3]),
+        ("dougherty_strong", "", &[1e-4, 2e-3]),
+        ("dougherty_driven", "", &[1e-3]),
+        ("coulomb_rate", "", &[2e-5, 1e-3]),
+        ("boltzmann_electrons", "", &[5e-5]),
+        ("density_ripple", "", &[3e-4]),
+        ("beam_source", "", &[3e-4, 2e-3]),
+        ("absorbing_layer", "--grid 384x48 --sample 384x96 --dt 0.25", &[1e-2]),
     ];
     for (name, size, bounds) in cases {
-        for ((device, usual), bound) in devices().into_iter().zip(["", "--grid 64x128 --sample 128x512"]).zip(bounds) {
+        for ((device, usual), &bound) in devices().into_iter().zip(["", "--grid 64x128 --sample 128x512"]).zip(bounds) {
             lab.run_known(name, &format!("{} --device {device}", if size.is_empty() { usual } else { size }));
             assert_below(lab.relative_error("run", &known(name, "csv")), bound, name);
             assert_below(lab.figure("run", "mass_drift").max(lab.figure("run", "energy_drift")), 1e-4, name);
@@ -110,7 +110,7 @@ fn models_add_and_give_the_same_by_maps_and_on_the_grid() {
     for device in devices() {
         lab.run("run", &format!("{line} --grid 64x128 --sample 128x256 --device {device}"));
         assert_eq!([&lab.summary("run")["regime"], &lab.summary("fluid")["regime"]], ["kinetic", "fluid"]);
-        assert_below(lab.relative_error("run", &lab.path("fluid/diagnostics.csv")), 2e-4, &device);
+        assert_below(lab.relative_error("run", &lab.path("fluid/diagnostics.csv")), 2e-5, &device);
         assert_below(lab.figure("run", "mass_drift").max(lab.figure("run", "energy_drift")), 1e-4, &device);
     }
 }

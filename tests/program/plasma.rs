@@ -53,7 +53,7 @@ fn the_main_job_matches_its_tables_and_conserves() {
                 "f",
             );
             assert_below(lab.figure("run", "energy_drift"), 1e-4, "energy");
-            assert_below(lab.figure("run", "mass_drift"), 3e-5, "mass");
+            assert_below(lab.figure("run", "mass_drift"), 1e-5, "mass");
         }
     }
 }

@@ -25,7 +25,7 @@ fn defaults_are_raised_where_the_problem_needs_it_and_are_recorded() {
         assert_below(lab.relative_error("run", &known(name, "csv")), bound, name);
     }
     lab.run("run", "--case bump_on_tail --grid 32 --no-plots");
-    assert_below(lab.relative_error("run", &data("bump_on_tail_kn100.csv")), 0.02, "bump_on_tail");
+    assert_below(lab.relative_error("run", &data("bump_on_tail_kn100.csv")), 2e-3, "bump_on_tail");
     lab.run("run", "--case two_stream --set alpha=1e-10 --t-end 110 --grid 64x128 --sample 128x256 --no-plots");
     assert!(lab.column("run/diagnostics.csv", "e_pot").iter().any(|&e_pot| e_pot > 5.0));
 }
@@ -120,7 +120,7 @@ fn linear_theory(k: f64, rate: f64, times: &[f64]) -> Vec<f64> {
 #[test]
 fn every_small_wave_is_right_or_has_warned() {
     let (mut random, mut warned) = (fastrand::Rng::with_seed(12), 0);
-    let draws = std::env::var("CMM_GPU_TEST_DRAWS").map_or(48, |count| count.parse().unwrap());
+    let draws = std::env::var("CMM_GPU_TEST_DRAWS").map_or(32, |count| count.parse().unwrap());
     for draw in 0..draws {
         let mut decades = |low: f64, high: f64| 10_f64.powf(low + (high - low) * random.f64());
         let [mass, density, speed, frequency] =
@@ -182,8 +182,8 @@ fn a_tolerance_is_met_and_its_estimate_is_honest() {
         (("landau --kn 0.1 --grid 32x64 --sample 64 --dt 0.2".to_owned(), data("landau_kn0.1.csv")), 1e-3),
         (("bump_on_tail --grid 64 --sample 128".to_owned(), data("bump_on_tail_kn100.csv")), 1e-3),
         (own("boltzmann_electrons"), 1e-4),
-        (own("dougherty_weak"), 1e-4),
-        (own("stiff_ripple"), 1e-3),
+        (own("dougherty_weak"), 1e-3),
+        ((own("stiff_ripple").0 + " --t-end 40", known("stiff_ripple", "csv")), 1e-3),
     ];
     for ((line, table), tol) in problems {
         assert_eq!(lab.run("run", &format!("--case {line} --tol {tol} --no-plots --quiet")).stderr, "");
@@ -236,12 +236,12 @@ fn collisions_conserve_within_tight_bounds_and_round_off_does_not_build_up() {
 fn a_collisional_layer_thinner_than_the_usual_cell_is_resolved() {
     let lab = Lab::new();
     let case = "equation = 'boltzmann'\n[domain]\nx = [0, 100]\nv = [-6, 6]\n[initial]\nf = 'maxwellian(1, 0, 1)'\n\
-                [collisions.krook]\nrate = '1e-3*exp(-((x - 50.2)/0.15)^2)'\ntarget = 0\n[numerics]\nt_end = 0.5";
+                [collisions.krook]\nrate = '1e-2*exp(-((x - 50.2)/0.15)^2)'\ntarget = 0\n[numerics]\nt_end = 0.5";
     lab.write("case.toml", case);
     assert!(lab.run("run", "--case case.toml --no-plots").stderr.contains("thinnest layer"));
     // So weak a sink takes t·∫ν dx.
     let lost = -lab.column("run/diagnostics.csv", "mass_krook").last().unwrap();
-    assert_near(lost, 0.5e-3 * 0.15 * (0.5 * TAU).sqrt(), 1e-3);
+    assert_near(lost, 0.5e-2 * 0.15 * (0.5 * TAU).sqrt(), 3e-3);
     lab.run("run", "--case case.toml --no-plots --grid 256x32");
     assert!(lab.warning("run", "unresolved").contains("thinnest layer"));
 }

@@ -47,7 +47,7 @@ fn bohms_sheath_is_the_steady_solution_down_to_a_zoom_beside_the_wall() {
         lab.run_known("bohm_sheath", &format!("--grid 128 --sample 256 --t-end 30 --device {device}"));
         assert_below(
             max_difference(&lab.profile_at("run/snapshots/0001.nc", "potential", &x), &potential),
-            2e-4,
+            2e-5,
             &device,
         );
         lab.ok(&format!("zoom run --center 19.7,3 --size 0.5,1.5 --pixels 16x64 -o zoom.nc --device {device}"));
@@ -56,7 +56,7 @@ fn bohms_sheath_is_the_steady_solution_down_to_a_zoom_beside_the_wall() {
         let exact = interpolate(&x, &potential, &across)
             .into_iter()
             .flat_map(|phi| up.iter().map(move |v| entering((v * v + 2.0 * phi).max(0.0).sqrt())));
-        assert_below(max_difference(&f, &exact.collect::<Vec<_>>()) / entering(2.0), 1e-3, &device);
+        assert_below(max_difference(&f, &exact.collect::<Vec<_>>()) / entering(2.0), 1e-4, &device);
     }
 }
 
@@ -68,7 +68,7 @@ fn half_of_a_symmetric_run_between_mirrors_is_that_run() {
         lab.run("whole", &format!("{line} --grid 128 --sample 128x256"));
         lab.run("half", &format!("{line} --grid 64x128 --sample 64x256 --set domain.x=[0,2*pi] --set boundary=reflecting --set fixed_charge=-1"));
         let doubled: Vec<f64> = lab.column("half/diagnostics.csv", "e_pot").iter().map(|e_pot| 2.0 * e_pot).collect();
-        assert_below(max_difference(&doubled, &lab.column("whole/diagnostics.csv", "e_pot")), 1e-4, kn);
+        assert_below(max_difference(&doubled, &lab.column("whole/diagnostics.csv", "e_pot")), 2e-5, kn);
     }
 }
 
