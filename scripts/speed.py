@@ -23,7 +23,7 @@ from scipy.interpolate import CubicSpline
 ROOT, OUT = Path(__file__).parent.parent, Path("runs/speed")
 MAIN = "--case bump_on_tail --grid 256 --sample 1024"
 LEAN = "--case bump_on_tail --kn 1000 --device cpu --no-plots --snapshot-every inf --fields-every inf"
-BEST = "--grid 192x128 --sample 256x1024 --dt 0.15"
+BEST = "--grid 160x128 --sample 256x1024 --dt 0.15 --remap-tol 4e-5"
 KEEN = "--case keen --snapshot-every 10 --device cpu"
 DRIVEN = "--case driven_wave --snapshot-every inf --device cpu"
 # A name, and the arguments of a run. Those that start with `bump` are the grid solver's.
@@ -78,10 +78,14 @@ def table(count: int) -> None:
             )
             accuracy = f"error {error(name, kn):.1e}" if kn else ""
             print(f"{name:12} {statistics.median(seconds):6.2f} s  {ratio:5.2f} x  {accuracy}", flush=True)
-    for sample in (1024, 4096):
-        bench = ["cmm-gpu", "bench", "--device", "cpu", "--json", "--sample", str(sample)]
-        step = json.loads(subprocess.check_output(bench))["plain_step_seconds"]
-        print(f"a step at sample {sample}: {1e3 * step:.3f} ms")
+    steps = [[plain_step(sample) for sample in (1024, 4096)] for _ in range(count)]
+    for sample, seconds in zip((1024, 4096), zip(*steps, strict=True), strict=True):
+        print(f"a step at sample {sample}: {1e3 * statistics.median(seconds):.3f} ms")
+
+
+def plain_step(sample: int) -> float:
+    bench = ["cmm-gpu", "bench", "--device", "cpu", "--json", "--sample", str(sample)]
+    return json.loads(subprocess.check_output(bench))["plain_step_seconds"]
 
 
 def precision(count: int) -> None:

@@ -9,14 +9,14 @@ fn every_model_matches_its_table_and_closes_its_budgets() {
     let lab = Lab::new();
     // The second bound is for the shaders, on a grid that lavapipe has the time for. Field models are the host's alone.
     let cases: [(&str, &str, &[f64]); 8] = [
-        ("dougherty_weak", "", &[5e-5, 1e-3]),
-        ("dougherty_strong", "", &[1e-4, 2e-3]),
+        ("dougherty_weak", "", &[5e-5, 2e-5]),
+        ("dougherty_strong", "", &[1e-4, 1e-4]),
         ("dougherty_driven", "", &[1e-3]),
-        ("coulomb_rate", "", &[5e-5, 1e-3]),
+        ("coulomb_rate", "", &[5e-5, 2e-5]),
         ("boltzmann_electrons", "", &[5e-5]),
         ("density_ripple", "", &[3e-4]),
-        ("beam_source", "", &[2e-3, 2e-3]),
-        ("absorbing_layer", "--grid 384x48 --sample 384x96 --dt 0.25", &[1e-2]),
+        ("beam_source", "", &[3e-4, 3e-4]),
+        ("absorbing_layer", "--grid 384x48 --sample 384x96 --dt 0.25", &[1e-3]),
     ];
     for (name, size, bounds) in cases {
         for ((device, usual), &bound) in devices().into_iter().zip(["", "--grid 64x128 --sample 128x512"]).zip(bounds) {
