@@ -182,3 +182,8 @@ fn check_passes_in_the_shaders_that_hardware_gets_and_fails_on_a_device_that_dro
             .contains("FAILED")
     );
 }
+
+#[test]
+fn check_passes_where_there_is_no_gpu() {
+    assert!(Lab::new().ok("check --device cpu").stdout.contains("all 15 checks passed"));
+}
