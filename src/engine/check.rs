@@ -219,17 +219,7 @@ pub fn compare_kernels(device: &Backend, twin: &Backend) -> Result<Vec<(&'static
             bench.either().map(|()| bench.results)
         };
         for ((kernel, found), (_, expected)) in run(device)?.into_iter().zip(run(twin)?) {
-            let mut errors: Vec<f64> =
-                found.iter().zip(&expected).map(|(a, b)| (a - b).abs() / b.abs().max(1.0)).collect();
-            // f jumps at a wall, and a point within round-off of one may fall on either side in another precision.
-            if kernel == "pullback"
-                && device.precision != twin.precision
-                && errors.iter().all(|error| error.is_finite())
-            {
-                errors.sort_by(f64::total_cmp);
-                errors.pop();
-            }
-            let error = max_abs(errors);
+            let error = max_abs(found.iter().zip(&expected).map(|(a, b)| (a - b) / b.abs().max(1.0)));
             // Two kernels that both did nothing would agree.
             let error = if found.len() == expected.len() && max_abs(expected) > 0.01 { error } else { f64::NAN };
             match worst.iter_mut().find(|(known, _)| *known == kernel) {
