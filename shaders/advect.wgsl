@@ -5,7 +5,7 @@
 fn advect(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
     let row = params.first_row + i32(id.y);
-    if column >= MAP.x.nodes || row >= params.end_row {
+    if column >= MAP_X.nodes || row >= params.end_row {
         return;
     }
     let submap = follow_path(vec2(real(column), real(row)));

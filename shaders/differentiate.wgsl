@@ -26,13 +26,13 @@ fn value_at(column: i32, unheld_row: i32) -> real4 {
     let grid = own_grid();
     let row = clamp(unheld_row, 0, grid.v.cells);
     let edge = fold_near(grid.x, column);
-    let end = select(MAP.x.left, MAP.x.right, column > edge);
+    let end = select(MAP_X.left, MAP_X.right, column > edge);
     let value = load(values, layer, edge, row);
-    if (MAP.x.left == REFLECTING || MAP.x.right == REFLECTING) && column != edge && end == REFLECTING {
+    if (MAP_X.left == REFLECTING || MAP_X.right == REFLECTING) && column != edge && end == REFLECTING {
         let parity = select(real4(1.0), real4(-1.0, -1.0, 1.0, 1.0), IS_SUBMAP && layer == 0);
         return parity * load(values, layer, 2 * edge - column, grid.v.cells - row);
     }
-    if (MAP.x.left == ABSORBING || MAP.x.right == ABSORBING) && column != edge && end == ABSORBING {
+    if (MAP_X.left == ABSORBING || MAP_X.right == ABSORBING) && column != edge && end == ABSORBING {
         let inner = load(values, layer, edge + sign(edge - column), row);
         let bend = (value - inner) - (inner - load(values, layer, edge + 2 * sign(edge - column), row));
         let steps = real(abs(column - edge));

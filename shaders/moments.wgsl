@@ -1,7 +1,10 @@
 // Sums of f over a strip of one column, with c = v − drift. The output has a row for each strip.
-// Layer 0 is Σ f·(1, c, c², c³). Layer 1 is (Σ f², −Σ f·ln f, least f, greatest f).
+// Layer 0 is Σ f·(1, c, c², c³). Layer 1 is (Σ f², −Σ f·ln f, least f, greatest f), if it is asked for.
 
 @group(0) @binding(2) var values: Source;
+
+// `params.variant`
+const MOMENTS_ONLY = 0;
 
 @compute @workgroup_size(64)
 fn moments(@builtin(global_invocation_id) id: vec3<u32>) {
@@ -18,7 +21,9 @@ fn moments(@builtin(global_invocation_id) id: vec3<u32>) {
         // In cells, so that no unit of v overflows.
         let c = real(row) - params.drift;
         sums += f * real4(1.0, c, c * c, c * c * c);
-        rest = real4(rest.x + f * f, rest.y - max(f, 0.0) * logarithm(max(f, 1e-30)), min(rest.z, f), max(rest.w, f));
+        if params.variant != MOMENTS_ONLY {
+            rest = real4(rest.x + f * f, rest.y - max(f, 0.0) * logarithm(max(f, 1e-30)), min(rest.z, f), max(rest.w, f));
+        }
     }
     store(0, column, strip, sums);
     store(1, column, strip, rest);

@@ -15,20 +15,20 @@ const ENDS_AT_ROOT = 2;
 
 // The point of the domain that (x, v) stands for. Outside an open end it is left there.
 fn within_domain(x: real, v: real) -> vec2<real> {
-    if MAP.x.left == PERIODIC {
-        return vec2(x - floor(x * (1.0 / MAP.x.length)) * MAP.x.length, v);
+    if MAP_X.left == PERIODIC {
+        return vec2(x - floor(x * (1.0 / MAP_X.length)) * MAP_X.length, v);
     }
-    let at = image(MAP.x, x * MAP.x.per_step);
-    return vec2(select(x, at.x * MAP.x.step, MAP.x.left == REFLECTING || MAP.x.right == REFLECTING), at.sign * v);
+    let at = image(MAP_X, x * MAP_X.per_step);
+    return vec2(select(x, at.x * MAP_X.step, MAP_X.left == REFLECTING || MAP_X.right == REFLECTING), at.sign * v);
 }
 
 fn has_entered(x: real) -> bool {
-    return HAS_INFLOW && beyond(MAP.x, x * MAP.x.per_step, INFLOW) > rounding();
+    return HAS_INFLOW && beyond(MAP_X, x * MAP_X.per_step, INFLOW) > rounding();
 }
 
 fn rounding() -> real {
     var epsilon = EPSILON;
-    return 4.0 * epsilon * real(MAP.x.cells);
+    return 4.0 * epsilon * real(MAP_X.cells);
 }
 
 @compute @workgroup_size(16, 8)
@@ -40,7 +40,7 @@ fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     var z = within_domain(params.x_first + real(column) * params.x_step, params.v_first + real(row) * params.v_step);
     var f: real = 0.0;
-    var weight = real(beyond(MAP.x, z.x * MAP.x.per_step, ABSORBING) <= rounding());
+    var weight = real(beyond(MAP_X, z.x * MAP_X.per_step, ABSORBING) <= rounding());
     if params.variant != FIRST_PASS {
         let point = load(points, 0, column, row);
         z = point.xy;
@@ -53,9 +53,9 @@ fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
             break;
         }
         let link = params.items[index];
-        let v_cells = (z.y - MAP.v.start) * MAP.v.per_step;
-        let submap = submap_at(submaps, i32(link.z), stencil(MAP, z.x * MAP.x.per_step, 0.0, v_cells));
-        f += weight * within_bounds(MAP.v, v_cells, submap.integral);
+        let v_cells = (z.y - map_v().start) * map_v().per_step;
+        let submap = submap_at(submaps, i32(link.z), stencil(map_grid(), z.x * MAP_X.per_step, 0.0, v_cells));
+        f += weight * within_bounds(map_v(), v_cells, submap.integral);
         weight = select(weight * (link.y + submap.decay), 0.0, submap.exit > 0.0);
         z = within_domain(z.x + (submap.shift.x - z.y * link.x), z.y + submap.shift.y);
     }
@@ -64,11 +64,11 @@ fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
         return;
     }
     if weight != 0.0 {
-        var start = initial(MAP.x.start + clamp(z.x, 0.0, MAP.x.length), clamp(z.y, MAP.v.start, MAP.v.start + MAP.v.length));
+        var start = initial(MAP_X.start + clamp(z.x, 0.0, MAP_X.length), clamp(z.y, map_v().start, map_v().start + map_v().length));
         if params.is_last_pass == ENDS_AT_ROOT && !has_entered(z.x) {
-            start = interpolate(root, 0, stencil(SAMPLE, z.x * SAMPLE.x.per_step, 0.0, (z.y - SAMPLE.v.start) * SAMPLE.v.per_step));
+            start = interpolate(root, 0, stencil(base_grid(), z.x * BASE_X.per_step, 0.0, (z.y - base_v().start) * base_v().per_step));
         }
-        f += weight * within_bounds(MAP.v, (z.y - MAP.v.start) * MAP.v.per_step, start);
+        f += weight * within_bounds(map_v(), (z.y - map_v().start) * map_v().per_step, start);
     }
     store(0, column, params.top + row, real4(f, 0.0, 0.0, 0.0));
 }

@@ -9,10 +9,10 @@
 fn relax(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
     let row = params.first_row + i32(id.y);
-    if column >= MAP.x.nodes {
+    if column >= MAP_X.nodes {
         return;
     }
     let kept = dot(load(columns, 0, column, 0).xy, vec2(load(first, 0, column, row).x, load(second, 0, column, row).x));
-    let f = kept + maxwellian(load(columns, 0, column, 1).xyz, MAP.v.start + real(row) * MAP.v.step);
+    let f = kept + maxwellian(load(columns, 0, column, 1).xyz, map_v().start + real(row) * map_v().step);
     store(0, column, row, real4(f, 0.0, 0.0, 0.0));
 }

@@ -1,4 +1,4 @@
-// f = F + D·base∘X at the nodes of the sampling grid. An invocation is RESAMPLED_ROWS rows of one column.
+// f = F + D·base∘X at the nodes of the base's grid. An invocation is RESAMPLED_ROWS rows of one column.
 // The submap is separable on a regular grid. It is interpolated in x once for each of its rows,
 // and every sampling row between two of those is a blend of them.
 
@@ -29,17 +29,17 @@ fn map_row(x: Span, row: i32) -> MapRow {
 }
 
 fn map_cell(row: i32) -> Cell {
-    return locate(MAP.v, 0.0, real(row) * (real(MAP.v.cells) / real(SAMPLE.v.cells)));
+    return locate(map_v(), 0.0, real(row) * (real(map_v().cells) / real(base_v().cells)));
 }
 
 @compute @workgroup_size(RESAMPLED_COLUMNS)
 fn resample(@builtin(global_invocation_id) id: vec3<u32>, @builtin(workgroup_id) group: vec3<u32>) {
     let column = i32(id.x);
-    let x = span(MAP.x, real(column) * (real(MAP.x.cells) / real(SAMPLE.x.cells)));
+    let x = span(MAP_X, real(column) * (real(MAP_X.cells) / real(BASE_X.cells)));
     var row = params.first_row + i32(group.y) * RESAMPLED_ROWS;
     let end = min(row + RESAMPLED_ROWS, params.end_row);
     var upper = map_row(x, map_cell(row).index);
-    for (var cell = map_cell(row).index; row < end && cell < MAP.v.cells; cell++) {
+    for (var cell = map_cell(row).index; row < end && cell < map_v().cells; cell++) {
         keep_in_step();
         let lower = upper;
         upper = map_row(x, cell + 1);
@@ -49,8 +49,8 @@ fn resample(@builtin(global_invocation_id) id: vec3<u32>, @builtin(workgroup_id)
                 vec2(blend(up, lower.dx, upper.dx), blend(up, lower.dv, upper.dv)),
                 blend(up, lower.integral, upper.integral), blend(up, lower.decay, upper.decay), blend(up, lower.exit, upper.exit),
             );
-            let f = compose(submap, params.duration, params.decay, base, SAMPLE, vec2(column, row));
-            if column < SAMPLE.x.nodes {
+            let f = compose(submap, params.duration, params.decay, base, base_grid(), vec2(column, row));
+            if column < BASE_X.nodes {
                 store(0, column, row, real4(f, 0.0, 0.0, 0.0));
             }
         }

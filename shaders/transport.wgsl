@@ -40,13 +40,13 @@ fn shifted(g: array<real, 6>, theta: real) -> real {
 
 // The layer at the x node `node`, and `rise` cells above the row `row`.
 fn layer_at(layer: i32, node: real, row: i32, rise: real) -> real {
-    let at = image(MAP.x, node);
-    let column = fold(MAP.x, floor(at.x + 0.5));
-    let seen_row = select(row, MAP.v.cells - row, at.sign < 0.0);
+    let at = image(MAP_X, node);
+    let column = fold(MAP_X, floor(at.x + 0.5));
+    let seen_row = select(row, map_v().cells - row, at.sign < 0.0);
     if !HAS_FORCE {
         return load(layers, layer, column, seen_row).x;
     }
-    let cell = locate(MAP.v, real(seen_row), at.sign * rise);
+    let cell = locate(map_v(), real(seen_row), at.sign * rise);
     return blend(basis(cell.fraction), load(layers, layer, column, cell.index).xz, load(layers, layer, column, cell.index + 1).xz);
 }
 
@@ -56,14 +56,14 @@ fn carried(layer: i32, entering: real, trace: Trace, row: i32) -> real {
     let whole = floor(abs(cells));
     let down = select(real(1.0), real(-1.0), cells < 0.0);
     let node = trace.node.x - down * whole;
-    let rise = trace.shift.y * MAP.v.per_step;
+    let rise = trace.shift.y * map_v().per_step;
     let g = array(
         layer_at(layer, node - 3.0 * down, row, rise), layer_at(layer, node - 2.0 * down, row, rise), layer_at(layer, node - down, row, rise),
         layer_at(layer, node, row, rise), layer_at(layer, node + down, row, rise), layer_at(layer, node + 2.0 * down, row, rise),
     );
-    let inside = within_bounds(MAP.v, real(row) + rise, shifted(g, abs(cells) - whole));
+    let inside = within_bounds(map_v(), real(row) + rise, shifted(g, abs(cells) - whole));
     if HAS_INFLOW || HAS_ABSORBING {
-        return select(inside, entering * outside(MAP.x, trace.at, velocity(trace)), share_inside(trace, 0.0) < 0.25);
+        return select(inside, entering * outside(MAP_X, trace.at, velocity(trace)), share_inside(trace, 0.0) < 0.25);
     }
     return inside;
 }
@@ -72,10 +72,10 @@ fn carried(layer: i32, entering: real, trace: Trace, row: i32) -> real {
 fn transport(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
     let row = params.first_row + i32(id.y);
-    if column >= MAP.x.nodes || row >= params.end_row {
+    if column >= MAP_X.nodes || row >= params.end_row {
         return;
     }
-    var trace = start_trace(real(column), MAP.v.start + real(row) * MAP.v.step);
+    var trace = start_trace(real(column), map_v().start + real(row) * map_v().step);
     var sum: real = 0.0;
     for (var index = 0; index < params.item_count; index++) {
         let leg = params.items[index];

@@ -64,6 +64,12 @@ pub fn cubics(axis: &Axis, values: &[f64], shape: Shape) -> Cubics {
     g[3..].windows(2).zip(slopes.windows(2)).map(cubic).collect()
 }
 
+/// ∂g/∂x at the nodes.
+pub fn derivative(axis: &Axis, values: &[f64]) -> Vec<f64> {
+    let per_step = 1.0 / axis.step();
+    cubics(axis, values, Shape::Any).iter().map(|cubic| cubic[1] * per_step).collect()
+}
+
 /// The cubics of `from` at the nodes of `to`.
 pub fn evaluate(from: &Axis, cubics: &[[f64; 4]], to: &Axis) -> Vec<f64> {
     let ratio = from.cells as f64 / to.cells as f64;

@@ -40,6 +40,7 @@ mod physics;
 mod python;
 mod random;
 mod run;
+mod schedule;
 mod simulation;
 mod solver;
 mod spectral;

@@ -5,26 +5,27 @@ use serde::{Deserialize, Serialize};
 use crate::case::Regime;
 use crate::engine::{Chain, Submap, Values};
 use crate::error::{Error, Result};
-use crate::grid::{Axis, Window};
+use crate::grid::{Axis, Samples, Window};
 use crate::physics::Moments;
 use crate::physics::budget::Budget;
 use crate::physics::field::Field;
+use crate::schedule::Interval;
 
 pub trait Solver: Send {
     fn observation(&self) -> &Observation;
 
-    /// Advances to time `to`, if `approve` accepts the state there. If not, the solution has not changed.
-    fn step(&mut self, to: f64, occasion: Occasion, approve: &dyn Fn(&Observation) -> Result<()>) -> Result<()>;
+    /// Advances to the time of `to`, if `approve` accepts the state there. If not, the solution has not changed.
+    fn step(&mut self, to: Interval, approve: Approval) -> Result<()>;
 
     /// The point values of f.
     fn sample(&mut self, species: usize, window: &Window) -> Result<Vec<f64>>;
 
-    /// At a snapshot, f on its nodes without the filaments that they cannot hold. `None` if that is `sample`'s f.
-    fn smooth(&mut self, _species: usize) -> Result<Option<Vec<f64>>> {
+    /// At a snapshot, f at all the nodes of the base, which lack the finest filaments. `None` if that is `sample`'s f.
+    fn smooth(&mut self, _species: usize) -> Result<Option<Samples>> {
         Ok(None)
     }
 
-    /// Each species' submaps; none for a method that has no maps.
+    /// Each species' submaps, as `save` needs them: at a snapshot they reach the present. A method without maps has none.
     fn lineages(&mut self) -> Result<Vec<Lineage>> {
         Ok(Vec::new())
     }
@@ -38,14 +39,10 @@ pub trait Solver: Send {
     fn scheme(&self) -> &'static str;
 }
 
-/// What a step ends on.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Occasion {
-    Plain,
-    Snapshot,
-}
+/// Accepts a state, or refuses it.
+pub type Approval<'a> = &'a dyn Fn(&Observation) -> Result<()>;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Saved {
     pub scalars: serde_json::Value,
     pub arrays: Vec<Values>,
@@ -65,15 +62,15 @@ pub struct Lineage {
     /// How many earlier submaps have decayed below round-off, or given way to the root.
     pub dropped: usize,
     pub sealed: Chain,
-    /// The submap that is still growing.
-    pub head: Submap,
+    /// The submap that is still growing, unless it is the identity.
+    pub head: Option<Submap>,
     pub setup: Setup,
 }
 
 impl Lineage {
     pub fn chain(&self) -> Chain {
         let mut chain = self.sealed.clone();
-        chain.submaps.push(self.head.clone());
+        chain.submaps.extend(self.head.clone());
         chain
     }
 }

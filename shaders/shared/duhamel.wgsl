@@ -17,15 +17,15 @@ fn source(trace: Trace, leg: real4) -> real {
         sum = maxwellian(vec3(cubic(tables, row, trace.cell), cubic(tables, row + 1, trace.cell), cubic(tables, row + 2, trace.cell)), v);
     }
     if HAS_GAIN {
-        let cells = (v - MAP.v.start) * MAP.v.per_step;
-        sum += within_bounds(MAP.v, cells, interpolate(gains, i32(leg.w), stencil(MAP, trace.at.x, 0.0, cells)));
+        let cells = (v - map_v().start) * map_v().per_step;
+        sum += within_bounds(map_v(), cells, interpolate(gains, i32(leg.w), stencil(map_grid(), trace.at.x, 0.0, cells)));
     }
     return sum;
 }
 
 // `node` is in cells of the map grid.
 fn follow_path(node: vec2<real>) -> Submap {
-    var trace = start_trace(node.x, MAP.v.start + node.y * MAP.v.step);
+    var trace = start_trace(node.x, map_v().start + node.y * map_v().step);
     var foot = trace;
     var integral: real = 0.0;
     var collided: real = 0.0;
@@ -41,7 +41,7 @@ fn follow_path(node: vec2<real>) -> Submap {
             var gained = source(trace, leg);
             if HAS_INFLOW || HAS_ABSORBING {
                 inside = min(inside, share_inside(trace, leg.x));
-                gained = mix(trace.rate * outside(MAP.x, trace.at, velocity(trace)), gained, inside);
+                gained = mix(trace.rate * outside(MAP_X, trace.at, velocity(trace)), gained, inside);
             }
             integral += weight * gained;
             collided += weight * trace.rate;
@@ -55,10 +55,10 @@ fn follow_path(node: vec2<real>) -> Submap {
     if params.variant == FROM_IDENTITY {
         return path;
     }
-    let rise = fract(node.y) + foot.shift.y * MAP.v.per_step;
-    let older = submap_at(current, 0, stencil_of(MAP, foot.at, floor(node.y), rise));
-    let carried = unabsorbed(foot.exit * MAP.v.per_step) * within_bounds(MAP.v, floor(node.y) + rise, older.integral);
-    let overshoot = max(beyond(MAP.x, position(foot), ABSORBING), 0.0) * MAP.x.step;
+    let rise = fract(node.y) + foot.shift.y * map_v().per_step;
+    let older = submap_at(current, 0, stencil_of(map_grid(), foot.at, floor(node.y), rise));
+    let carried = unabsorbed(foot.exit * map_v().per_step) * within_bounds(map_v(), floor(node.y) + rise, older.integral);
+    let overshoot = max(beyond(MAP_X, position(foot), ABSORBING), 0.0) * MAP_X.step;
     return Submap(
         foot.shift + foot.at.sign * older.shift - vec2(foot.shift.y * params.duration, 0.0),
         integral + survival * carried,

@@ -1,4 +1,5 @@
-// What every kernel is told. The grids (MAP, SAMPLE) and the case's switches are constants that the host writes in front.
+// What every kernel is told. The axes in x and the case's switches are constants that the host writes in front.
+// The axes in v are parameters, so that species share their pipelines.
 
 // The kinds of end that an axis has.
 const PERIODIC = 0;
@@ -24,7 +25,8 @@ struct Grid {
 }
 
 struct Params {
-    // The legs of a path, as (span, weight, table slot, layer); or submaps, as (duration, decay, first layer, 0).
+    // The legs of a path, as (span, weight, table slot, layer); submaps, as (duration, decay, first layer, 0);
+    // or kicks, as (the drift before it, its uniform survival, 0, 0).
     items: array<real4, MAX_ITEMS>,
     // The submap's.
     duration: real,
@@ -37,12 +39,24 @@ struct Params {
     core_floor: real,
     // The weight of what lies outside an open end, in a layer of the fluid regime.
     outside: real,
+    // Of a drift: the cells in x that it moves the first row by, and each next row more.
+    first_shift: real,
+    shift_per_row: real,
     // A tile's first point and its spacing. x is measured from the domain's start.
     x_first: real,
     x_step: real,
     v_first: real,
     v_step: real,
-    // Of the grid that the kernel works on, where that is neither MAP nor SAMPLE.
+    // The species' axes in v: `map_v` and `base_v`.
+    v_start: real,
+    v_length: real,
+    map_step: real,
+    map_per_step: real,
+    base_step: real,
+    base_per_step: real,
+    map_cells: i32,
+    base_cells: i32,
+    // Of the grid that the kernel works on, where that is neither the map's nor the base's.
     x_cells: i32,
     v_cells: i32,
     item_count: i32,
@@ -57,8 +71,10 @@ struct Params {
     // Each kernel names its own.
     variant: i32,
     is_last_pass: i32,
+    // How many products G is a sum of, or DENSE.
+    products: i32,
     // WGSL rounds the size up to a whole real4, and Rust has to be told.
-    padding: vec4<i32>,
+    padding: i32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -68,8 +84,16 @@ fn with_cells(axis: Axis, cells: i32) -> Axis {
     return Axis(axis.start, axis.length, step, 1.0 / step, cells, cells + axis.nodes - axis.cells, axis.left, axis.right);
 }
 
+fn map_grid() -> Grid {
+    return Grid(MAP_X, map_v());
+}
+
+fn base_grid() -> Grid {
+    return Grid(BASE_X, base_v());
+}
+
 fn own_grid() -> Grid {
-    return Grid(with_cells(MAP.x, params.x_cells), with_cells(MAP.v, params.v_cells));
+    return Grid(with_cells(MAP_X, params.x_cells), with_cells(map_v(), params.v_cells));
 }
 
 // The node that stands for the whole number `node`: wrapped if periodic, else held at the nearer end.

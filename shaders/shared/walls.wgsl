@@ -1,10 +1,10 @@
 // The ends of a bounded domain. A characteristic goes straight on past a reflecting end, into the mirror image.
-// x is in cells of `axis`. `inflow` has a row for each end: the cubics of what enters, along the sampling grid's v.
+// x is in cells of `axis`. `inflow` has a row for each end: the cubics of what enters, along the base's grid's v.
 
 @group(0) @binding(2) var inflow: Source;
 
-const HAS_ABSORBING = MAP.x.left == ABSORBING || MAP.x.right == ABSORBING;
-const HAS_INFLOW = MAP.x.left == INFLOW || MAP.x.right == INFLOW;
+const HAS_ABSORBING = MAP_X.left == ABSORBING || MAP_X.right == ABSORBING;
+const HAS_INFLOW = MAP_X.left == INFLOW || MAP_X.right == INFLOW;
 const NO_END: real = -1e9;
 
 // A point of the domain, and −1 if it is seen in a mirror, which reverses v.
@@ -36,9 +36,9 @@ fn beyond(axis: Axis, x: real, end: i32) -> real {
 
 // f outside the end that `at` is nearer to.
 fn outside(axis: Axis, at: Image, v: real) -> real {
-    let cells = (at.sign * v - SAMPLE.v.start) * SAMPLE.v.per_step;
+    let cells = (at.sign * v - base_v().start) * base_v().per_step;
     let end = i32(2.0 * at.x > real(axis.cells));
-    return within_bounds(SAMPLE.v, cells, cubic(inflow, end, locate(SAMPLE.v, 0.0, cells)));
+    return within_bounds(base_v(), cells, cubic(inflow, end, locate(base_v(), 0.0, cells)));
 }
 
 // The stencil of a point `v` cells above the row `row`, in the mirror if `at` is.

@@ -22,7 +22,7 @@ use std::path::Path;
 
 use document::{Attachments, Document};
 use needs::Needs;
-pub use numerics::{Detail, MIN_CELLS, Method, Numerics, Regime, Scheme, parse_size};
+pub use numerics::{Detail, MIN_CELLS, Method, Numerics, Regime, Scheme, Splitting, parse_size};
 pub use overrides::Override;
 use scales::Scales;
 pub use species::Species;
@@ -126,6 +126,11 @@ impl Case {
         self.field.is_some() || self.drive.is_some()
     }
 
+    /// Whether its species in the kinetic regime do.
+    pub(crate) fn steps_in_windows(&self) -> bool {
+        self.numerics.allows_windows(&self.x)
+    }
+
     pub(crate) fn needs(&self) -> Needs<'_> {
         Needs { scales: &self.scales, species: &self.species, has_force: self.has_force(), t_end: self.t_end() }
     }
@@ -140,15 +145,14 @@ impl Case {
     }
 
     fn cut_grids(&mut self) {
-        let Numerics { grid, sample, .. } = self.numerics;
-        self.x.cells = sample[0];
-        self.species.iter_mut().for_each(|species| species.set_cells(grid, sample));
+        self.x.cells = self.numerics.sample[0];
+        self.species.iter_mut().for_each(|species| species.set_cells(&self.numerics));
     }
 
     /// The same case with `factors` times as many cells in x and in v, on every grid, and with the same step.
     pub(crate) fn refined(mut self, factors: [f64; 2]) -> Self {
         let scaled = |cells: usize, axis: usize| ((cells as f64 * factors[axis]).round() as usize).max(MIN_CELLS);
-        for cells in [&mut self.numerics.grid, &mut self.numerics.sample] {
+        for cells in [&mut self.numerics.grid, &mut self.numerics.sample, &mut self.numerics.base] {
             *cells = [0, 1].map(|axis| scaled(cells[axis], axis));
         }
         self.species
@@ -163,9 +167,9 @@ impl Case {
 
     /// The same case on the grids, with the step and in the precision of `other`.
     pub(crate) fn resolved_as(self, other: &Self) -> Self {
-        let Numerics { grid, sample, dt, cfl, precision, remap_tol, .. } = other.numerics;
+        let Numerics { grid, sample, base, dt, cfl, precision, remap_tol, .. } = other.numerics;
         let mut case =
-            Self { numerics: Numerics { grid, sample, dt, cfl, precision, remap_tol, ..self.numerics }, ..self };
+            Self { numerics: Numerics { grid, sample, base, dt, cfl, precision, remap_tol, ..self.numerics }, ..self };
         case.species.iter_mut().zip(&other.species).for_each(|(species, other)| species.own_cells = other.own_cells);
         case.cut_grids();
         case

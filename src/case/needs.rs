@@ -18,6 +18,9 @@ const STIFF_PHASE_ERROR: f64 = 0.06;
 const COURANT: f64 = 0.5;
 /// Of the wavenumber in v, for each cell of a grid that holds a Maxwellian. The sampling grid takes half.
 const PHASE_PER_CELL_IN_V: f64 = 0.8;
+/// The same of a filament in the base, until it has decayed by the second number of e-foldings.
+const PHASE_PER_CELL_OF_FILAMENTS: f64 = 0.75;
+const FILAMENT_DECAY: f64 = 1.0;
 /// Below this, a perturbation of one collision time or none is not safe in f32.
 const LEAST_IN_F32: f64 = 1e-5;
 
@@ -80,6 +83,18 @@ impl Needs<'_> {
             max_abs(shared().filter(|(species, _)| !species.collisions.is_empty()).map(cells)),
             2.0 * max_abs(shared().map(cells)),
         ]
+    }
+
+    /// The cells in v that hold the filaments of a wave for as long as they last, which collisions may cut short.
+    pub fn cells_for_filaments(&self) -> f64 {
+        let k = self.scales.wavenumber;
+        let cells = |(species, scales): (&super::Species, &super::scales::SpeciesScales)| {
+            // They decay as exp(−νt), or under diffusion as exp(−ν·T·k²t³/3).
+            let relaxed = FILAMENT_DECAY / species.collisions.uniform_rate().unwrap_or(0.0);
+            let diffused = (3.0 * FILAMENT_DECAY / (scales.diffusion_rate * (scales.thermal_speed * k).powi(2))).cbrt();
+            k * self.t_end.min(relaxed).min(diffused) * species.map.v.length / PHASE_PER_CELL_OF_FILAMENTS
+        };
+        max_abs(self.species.iter().zip(&self.scales.species).map(cells))
     }
 
     /// The longest step on a map grid of spacing `dx`.

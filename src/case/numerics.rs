@@ -9,13 +9,15 @@ use super::needs::{Needs, round_cells, round_step};
 use crate::engine::Precision;
 use crate::error::Result;
 use crate::formula::Parameters;
-use crate::grid::max_abs;
+use crate::grid::{Axis, max_abs};
 use crate::text::{short, size_text};
 
 /// The difference stencils are seven nodes wide.
 pub const MIN_CELLS: usize = 8;
 /// A default map grid has at least the first number of cells a side, and at most the second.
 const DEFAULT_CELLS: [usize; 2] = [256, 8192];
+/// The most cells in v that a default base has for the sake of filaments.
+const FILAMENT_CELLS: usize = 2048;
 /// Beside a wall, a default grid is this much finer than the sheath alone needs.
 const GRAZING: f64 = 4.0;
 const MAX_STEPS: f64 = 1e9;
@@ -24,6 +26,7 @@ const MAX_SNAPSHOTS: f64 = 9998.0;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Scheme {
+    Split,
     Exp,
     Dirk,
     Adams,
@@ -33,6 +36,13 @@ impl Scheme {
     pub fn name(self) -> &'static str {
         name_of(&SCHEMES, Some(self))
     }
+}
+
+/// The order of the drifts and kicks in a step of the `split` scheme.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Splitting {
+    Chin,
+    BlanesMoan,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -82,8 +92,10 @@ const REGIMES: [(&str, Option<Regime>); 3] =
     [("auto", None), ("kinetic", Some(Regime::Kinetic)), ("fluid", Some(Regime::Fluid))];
 const DETAILS: [(&str, Option<Detail>); 3] =
     [("auto", None), ("chain", Some(Detail::Chain)), ("base", Some(Detail::Base))];
-const SCHEMES: [(&str, Option<Scheme>); 4] =
-    [("auto", None), ("exp", Some(Scheme::Exp)), ("dirk", Some(Scheme::Dirk)), ("adams", Some(Scheme::Adams))];
+const SCHEMES: [(&str, Option<Scheme>); 5] =
+    [("auto", None), ("split", Some(Scheme::Split)), ("exp", Some(Scheme::Exp)), ("dirk", Some(Scheme::Dirk)), ("adams", Some(Scheme::Adams))];
+const SPLITTINGS: [(&str, Option<Splitting>); 3] =
+    [("auto", None), ("chin", Some(Splitting::Chin)), ("blanes_moan", Some(Splitting::BlanesMoan))];
 const METHODS: [(&str, Method); 2] = [("cmm", Method::Cmm), ("spectral", Method::Spectral)];
 const PRECISIONS: [(&str, Option<Precision>); 3] =
     [("auto", None), ("f32", Some(Precision::F32)), ("f64", Some(Precision::F64))];
@@ -97,6 +109,7 @@ pub struct Numerics {
     pub t_end: f64,
     pub grid: [usize; 2],
     pub sample: [usize; 2],
+    pub base: [usize; 2],
     /// The longest step; steps shrink to land on snapshots.
     pub dt: f64,
     /// The same in units of Δx, if that is how it was given.
@@ -105,6 +118,8 @@ pub struct Numerics {
     pub snapshot_every: f64,
     /// `None` is `auto`.
     pub scheme: Option<Scheme>,
+    /// `None` is `auto`.
+    pub splitting: Option<Splitting>,
     pub method: Method,
     pub precision: Precision,
     pub remap_tol: f64,
@@ -150,14 +165,16 @@ impl Reader<'_> {
             .get("chain_depth")
             .value
             .is_some_and(|value| !["all", "inf"].contains(&value.to_string().trim_matches('"')));
-        Ok(Numerics {
+        let mut numerics = Numerics {
             t_end,
             grid,
             sample,
+            base: sample,
             dt,
             cfl,
             snapshot_every,
             scheme: section.get("scheme").optional(|entry| entry.choice(&SCHEMES))?.flatten(),
+            splitting: section.get("splitting").optional(|entry| entry.choice(&SPLITTINGS))?.flatten(),
             method: section.get("method").optional(|entry| entry.choice(&METHODS))?.unwrap_or(Method::Cmm),
             precision: self.precision(dt)?,
             remap_tol: unbounded("remap_tol")?.unwrap_or(1e-4),
@@ -170,7 +187,26 @@ impl Reader<'_> {
             tol,
             fields_every: unbounded("fields_every")?,
             snapshot_f: section.get("snapshot_f").optional(|entry| entry.choice(&DETAILS))?.flatten(),
-        })
+        };
+        numerics.base = self.base(&numerics)?;
+        Ok(numerics)
+    }
+
+    /// The sampling grid, if that is given. Else filaments lie in v, so windows take fewer cells in x and more in v.
+    fn base(&self, numerics: &Numerics) -> Result<[usize; 2]> {
+        let [base, sample, grid] = ["base", "sample", "grid"].map(|key| self.section.get(key));
+        let at_least_grid = |cells: [usize; 2]| [0, 1].map(|axis| cells[axis].max(numerics.grid[axis]));
+        match base.optional(size)? {
+            Some(cells) if base.is_overridden() => Ok(cells),
+            Some(_) if sample.is_overridden() => Ok(numerics.sample),
+            Some(cells) => Ok(if grid.is_overridden() { at_least_grid(cells) } else { cells }),
+            None if sample.exists() || !numerics.allows_windows(&self.needs.species[0].map.x) => Ok(numerics.sample),
+            None => {
+                let in_x = if self.needs.scales.has_jump { numerics.sample[0] } else { numerics.grid[0] };
+                let in_v = round_cells(self.needs.cells_for_filaments()).min(FILAMENT_CELLS);
+                Ok([in_x, in_v.max(numerics.sample[1])])
+            }
+        }
     }
 
     /// The map grid and the sampling grid.
@@ -263,12 +299,19 @@ impl Reader<'_> {
 }
 
 impl Numerics {
+    /// Whether species in the kinetic regime step in windows, on a domain along `x`.
+    pub(super) fn allows_windows(&self, x: &Axis) -> bool {
+        let is_asked = matches!(self.scheme, None | Some(Scheme::Split));
+        is_asked && self.method == Method::Cmm && x.is_periodic() && !self.full_chain
+    }
+
     /// Writes every setting into a case's TOML, so that it no longer depends on defaults.
     pub(super) fn write(&self, case: &mut Table) {
         let size =
             |cells @ [nx, nv]: [usize; 2]| if nx == nv { Value::Integer(nx as i64) } else { size_text(cells).into() };
         if let Some(section) = case.get_mut("numerics").and_then(Value::as_table_mut) {
             section.remove(if self.cfl.is_some() { "dt" } else { "cfl" });
+            section.remove("base");
         }
         let settings = [
             ("t_end", self.t_end.into()),
@@ -283,7 +326,7 @@ impl Numerics {
             ("full_chain", self.full_chain.into()),
             ("regime", name_of(&REGIMES, self.regime).into()),
         ];
-        for (key, value) in settings {
+        for (key, value) in settings.into_iter().chain((self.base != self.sample).then(|| ("base", size(self.base)))) {
             insert(case, &format!("numerics.{key}"), value);
         }
     }

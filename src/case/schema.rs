@@ -3,12 +3,13 @@
 use super::document::Document;
 use super::entry::Entry;
 use super::needs::Needs;
-use super::numerics::{self, Method, Regime, Scheme};
+use super::numerics::{self, Method, Regime, Scheme, Splitting};
 use super::scales::Scales;
 use super::{Case, forces, keys, species};
 use crate::error::Result;
 use crate::formula::{Formula, Parameters, is_reserved};
 use crate::grid::Axis;
+use crate::physics::budget::Channel;
 use crate::physics::collisions::Form;
 
 const MAX_PARAMETERS: usize = 256;
@@ -71,6 +72,7 @@ fn check_method(case: &Case) -> Result<()> {
     let is_spectral = numerics.method == Method::Spectral;
     let is_exp = numerics.scheme == Some(Scheme::Exp);
     let diffuses = case.species.iter().any(|species| species.collisions.has(Form::Diffusion));
+    let has_source = case.species.iter().any(|species| species.collisions.has(Form::Exchange(Channel::Source)));
     let mut rates =
         case.species.iter().filter_map(|species| species.collisions.plain_rate()).filter(|&rate| rate > 0.0);
     let (key, fault) = match unusual {
@@ -86,6 +88,12 @@ fn check_method(case: &Case) -> Result<()> {
         }
         _ if is_exp && rates.next().is_some_and(|first| rates.any(|rate| rate != first)) => {
             ("scheme", "\"exp\" places its stages by kn, so colliding species must share one: use \"auto\"".to_owned())
+        }
+        _ if !is_spectral && numerics.scheme == Some(Scheme::Split) && !case.steps_in_windows() => {
+            ("scheme", "\"split\" needs a periodic domain, and no `full_chain`: use \"auto\"".to_owned())
+        }
+        _ if numerics.splitting == Some(Splitting::BlanesMoan) && has_source => {
+            ("splitting", "\"blanes_moan\" runs backward in time, which [source] cannot: use \"auto\"".to_owned())
         }
         _ if numerics.full_chain && (diffuses || numerics.chain_depth.is_some()) => (
             "full_chain",

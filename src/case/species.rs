@@ -5,7 +5,7 @@ use std::path::Path;
 use super::document::Document;
 use super::entry::Entry;
 use super::initial::Initial;
-use super::numerics::MIN_CELLS;
+use super::numerics::{MIN_CELLS, Numerics};
 use super::table::Table;
 use super::{keys, terms};
 use crate::error::Result;
@@ -24,8 +24,10 @@ pub struct Species {
     pub mass: f64,
     pub collisions: Collisions,
     pub map: Grid,
+    /// That of snapshots.
     pub sample: Grid,
-    /// The cells in v of those two, where the species has numbers of its own.
+    pub base: Grid,
+    /// The cells in v of the first two, where the species has numbers of its own.
     pub own_cells: [Option<usize>; 2],
     pub initial: Initial,
 }
@@ -49,12 +51,14 @@ impl Species {
         Some((format!("{}.{}", self.label("initial"), table.extension), &table.source))
     }
 
-    /// Cuts its domain as the case's map grid and sampling grid are cut.
-    pub(super) fn set_cells(&mut self, grid: [usize; 2], sample: [usize; 2]) {
+    /// Cuts its domain as the case's grids are cut.
+    pub(super) fn set_cells(&mut self, &Numerics { grid, sample, base, .. }: &Numerics) {
         let [own_map, own_sample] = self.own_cells;
         let in_proportion = own_map.map(|cells| cells.saturating_mul(sample[1]).div_ceil(grid[1]).max(MIN_CELLS));
         self.map = self.map.with_cells([grid[0], own_map.unwrap_or(grid[1])]);
         self.sample = self.sample.with_cells([sample[0], own_sample.or(in_proportion).unwrap_or(sample[1])]);
+        let in_v = self.sample.v.cells.saturating_mul(base[1]).div_ceil(sample[1]).max(MIN_CELLS);
+        self.base = self.base.with_cells([base[0], in_v]);
     }
 }
 
@@ -133,6 +137,7 @@ impl<'a> Reader<'a> {
             collisions,
             map: domain,
             sample: domain,
+            base: domain,
             own_cells: [None; 2],
             initial,
         })

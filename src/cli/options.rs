@@ -25,7 +25,7 @@ pub struct CaseOptions {
     /// The map grid
     #[arg(long, value_name = "N|NXxNV", allow_negative_numbers = true)]
     pub grid: Option<String>,
-    /// The sampling grid, of the base and the snapshots
+    /// The sampling grid, of the snapshots and, unless numerics.base is set, of the base
     #[arg(long, value_name = "N|NXxNV", allow_negative_numbers = true)]
     pub sample: Option<String>,
     /// The Knudsen number, or collision time; inf turns collisions off
@@ -43,13 +43,13 @@ pub struct CaseOptions {
     /// The time between snapshots; the start and the end are always written
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     pub snapshot_every: Option<String>,
-    /// The integrator; auto is adams, or dirk where collisions are stiff
-    #[arg(long, value_parser = ["auto", "exp", "dirk", "adams"])]
+    /// The integrator; auto is split, or adams between walls, or dirk where collisions are stiff
+    #[arg(long, value_parser = ["auto", "split", "exp", "dirk", "adams"])]
     pub scheme: Option<String>,
     /// spectral is the pseudo-spectral reference, on the sampling grid
     #[arg(long, value_parser = ["cmm", "spectral"])]
     pub method: Option<String>,
-    /// Remap when |det ∇X − 1| passes this; inf turns remapping off [default: 1e-4]
+    /// The error that one submap may have; inf turns remapping off [default: 1e-4]
     #[arg(long, value_name = "X|inf", allow_negative_numbers = true)]
     pub remap_tol: Option<String>,
     /// Take the moments through the whole chain at every step, as the paper does

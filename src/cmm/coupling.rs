@@ -1,75 +1,57 @@
 //! What the species share: from their moments to the field, and to what crosses the bounds of the plasma.
 
-use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use super::level::{Level, Member, Population};
+use super::level::{Level, SpeciesLevel, Terms};
+use super::measure::check_finite;
 use super::schemes::Rule;
-use super::setup::layout;
+use super::spec::Spec;
 use super::timeline::Timeline;
-use crate::case::{Case, Regime, Species};
-use crate::engine::Precision;
-use crate::error::{Error, Result};
+use crate::case::{Case, Regime};
+use crate::error::Result;
 use crate::grid::{Axis, End, max_abs};
-use crate::interpolation::{resample_waves, spectrum, synthesis};
+use crate::interpolation::resample_waves;
 use crate::physics::budget::{Budget, Channel};
 use crate::physics::field::{Electrostatics, Field};
-use crate::solver::{Profile, Setup};
-use crate::text::short;
+use crate::solver::Profile;
 
 /// Past this product of the plasma frequency and the step, a field of sixth order in time is less stable than a cubic.
 const HIGH_ORDER_PHASE: f64 = 0.36;
 
 pub struct Coupling {
-    pub members: Vec<Member>,
+    pub specs: Vec<Spec>,
     map_x: Axis,
     electrostatics: Option<Electrostatics>,
     plasma_frequency: f64,
-    dt: f64,
 }
 
 impl Coupling {
-    pub fn new(case: &Case, setups: &[Setup], precision: Precision) -> Self {
-        let member = |(index, (species, setup)): (usize, (&Species, &Setup))| Member {
-            index,
-            layout: layout(case, species, *setup),
-            regime: setup.regime,
-            precision,
-            charge: species.charge,
-            mass: species.mass,
-            collisions: species.collisions.clone(),
-            drive: case.drive.clone(),
-            density: None,
-            maxwellian_tolerance: (0.01 * precision.epsilon()
-                / (case.scales.species[index].decay_rate() * case.numerics.dt).min(1.0))
-            .clamp(1e-13, 1e-5),
-        };
+    pub fn new(case: &Case, specs: Vec<Spec>) -> Self {
         Self {
-            members: case.species.iter().zip(setups).enumerate().map(member).collect(),
+            specs,
             map_x: case.species[0].map.x,
             electrostatics: case.field.clone(),
             plasma_frequency: case.scales.plasma_frequency,
-            dt: case.numerics.dt.min(case.numerics.snapshot_every),
         }
     }
 
     pub fn has_fluid(&self) -> bool {
-        self.members.iter().any(|member| member.regime == Regime::Fluid)
+        self.specs.iter().any(|spec| spec.regime == Regime::Fluid)
     }
 
     /// Whether characteristics feel anything that has to be extrapolated.
     pub fn depends_on_history(&self) -> bool {
         self.electrostatics.is_some()
-            || self.members.iter().any(|member| member.layout.sources.rate_varies || member.layout.sources.has_gain)
+            || self.specs.iter().any(|spec| spec.layout.sources.rate_varies || spec.layout.sources.has_gain)
     }
 
     pub fn greatest_plain_rate(&self) -> f64 {
-        max_abs(self.members.iter().filter_map(|member| member.collisions.plain_rate()))
+        max_abs(self.specs.iter().filter_map(|spec| spec.collisions.plain_rate()))
     }
 
     pub fn greatest_varying_rate(&self, level: &Level) -> f64 {
-        let varying = self.members.iter().zip(&level.species).filter(|(member, _)| member.layout.sources.rate_varies);
-        max_abs(varying.flat_map(|(_, population)| &population.terms).flat_map(|terms| terms.coefficients.decay_rate()))
+        let varying = self.specs.iter().zip(&level.species).filter(|(spec, _)| spec.layout.sources.rate_varies);
+        max_abs(varying.flat_map(|(_, own)| &own.terms).flat_map(|terms| terms.coefficients.decay_rate()))
     }
 
     /// The levels that the field's polynomial goes through. Walls make kinks in time, which a high order amplifies.
@@ -94,77 +76,38 @@ impl Coupling {
     }
 
     pub fn level(&self, t: f64, profiles: Vec<Profile>) -> Result<Level> {
-        if !profiles.iter().all(|profile| profile.moments.0.iter().all(|line| line.iter().sum::<f64>().is_finite())) {
-            return Err(Error::BlowUp(format!(
-                "the solution blew up at t = {} (it is no longer finite): lower --dt, or check the drive",
-                short(t)
-            )));
-        }
+        check_finite(t, profiles.iter().flat_map(|profile| &profile.moments.0))?;
         let x =
             self.map_x.with_cells(profiles.iter().map(|profile| profile.x.cells).fold(self.map_x.cells, usize::max));
-        let density = |(member, profile): (&Member, &Profile)| {
-            (member.charge, resample_waves(&profile.x, profile.moments.density(), &x))
+        let density = |(spec, profile): (&Spec, &Profile)| {
+            (spec.charge, resample_waves(&profile.x, profile.moments.density(), &x))
         };
         let field = match &self.electrostatics {
             Some(electrostatics) => {
-                electrostatics.solve(&x, t, &self.members.iter().zip(&profiles).map(density).collect::<Vec<_>>())?
+                electrostatics.solve(&x, t, &self.specs.iter().zip(&profiles).map(density).collect::<Vec<_>>(), None)?
             }
             None => Field::zeros(&x),
         };
-        let population = |(member, profile): (&Member, Profile)| {
-            let terms = (!member.collisions.is_empty())
-                .then(|| member.terms(t, profile.moments.map(|line| member.on_map(&profile.x, line))));
-            Ok(Population { terms: terms.transpose()?.map(Arc::new), profile })
+        let own = |(spec, profile): (&Spec, Profile)| {
+            let terms = (!spec.collisions.is_empty())
+                .then(|| Terms::new(spec, t, profile.moments.map(|line| spec.on_map(&profile.x, line))));
+            Ok(SpeciesLevel { terms: terms.transpose()?.map(Arc::new), profile })
         };
-        let species: Vec<Population> = self.members.iter().zip(profiles).map(population).collect::<Result<_>>()?;
+        let species: Vec<SpeciesLevel> = self.specs.iter().zip(profiles).map(own).collect::<Result<_>>()?;
         let inflows = self.inflows(&species, &x, &field);
-        Ok(Level { t, force: self.force(&species, &x, &field), species, x, field, inflows })
-    }
-
-    /// E on the map grid, less a drag on the current in the waves near that grid's limit.
-    ///
-    /// Interpolation slowly erases from a submap the push that such a wave gave. Half a period later, undoing that push
-    /// feeds the wave, so it would grow. The drag outweighs this, and goes as the eighth power of k·Δx. Past a cut-off the wave
-    /// exerts no force at all, and phase mixing ends it.
-    fn force(&self, species: &[Population], x: &Axis, field: &Field) -> Vec<f64> {
-        const DRAG: f64 = 4e-3;
-        const CUT_OFF: f64 = 2.1;
-        /// The drag is extrapolated in time with the field, which is stable only while its rate times the step is small.
-        const MAX_DRAG_PER_STEP: f64 = 0.012;
-        let Some(electrostatics) = self.electrostatics.as_ref().filter(|_| x.is_periodic() && !self.has_fluid()) else {
-            return resample_waves(x, &field.e_field, &self.map_x);
-        };
-        let mut waves = spectrum(&field.e_field);
-        let profiles = || self.members.iter().zip(species.iter().map(|population| &population.profile));
-        let phase = |mode: usize| TAU * mode as f64 / self.map_x.cells as f64;
-        // ε·ωₚ
-        let conductivity = (electrostatics.permittivity
-            * profiles()
-                .map(|(member, profile)| member.charge.powi(2) * profile.moments.mean()[0] / member.mass)
-                .sum::<f64>())
-        .sqrt();
-        let most = (MAX_DRAG_PER_STEP * electrostatics.permittivity / (conductivity * self.dt)).min(0.3);
-        for (member, profile) in profiles().filter(|_| conductivity > 0.0) {
-            for (mode, (wave, flux)) in waves.iter_mut().zip(spectrum(profile.moments.momentum())).enumerate() {
-                *wave -= flux * member.charge / conductivity * (DRAG * phase(mode).powi(8)).min(most);
-            }
-        }
-        waves.iter_mut().enumerate().for_each(|(mode, wave)| *wave *= (-(phase(mode) / CUT_OFF).powi(16)).exp());
-        synthesis(&waves, self.map_x.cells)
+        Ok(Level { t, force: resample_waves(&x, &field.e_field, &self.map_x), species, x, field, inflows })
     }
 
     /// A particle brings its kinetic energy, and its potential energy where it appears.
-    fn inflows(&self, species: &[Population], x: &Axis, field: &Field) -> Budget {
+    fn inflows(&self, species: &[SpeciesLevel], x: &Axis, field: &Field) -> Budget {
         let mut budget = Budget::default();
-        for (member, Population { profile, terms }) in self.members.iter().zip(species) {
-            let worth = |number: f64, second: f64, potential: f64| {
-                [member.mass * number, 0.5 * member.mass * second + member.charge * (potential + field.gauge) * number]
-            };
+        for (spec, SpeciesLevel { profile, terms }) in self.specs.iter().zip(species) {
+            let worth = |number: f64, second: f64, potential: f64| spec.worth(number, second, potential + field.gauge);
             for (terms, exchange) in terms
                 .iter()
                 .flat_map(|terms| terms.coefficients.exchanges.iter().map(move |exchange| (terms, exchange)))
             {
-                let potential = member.on_map(x, &field.potential);
+                let potential = spec.on_map(x, &field.potential);
                 let net = |power: usize, i: usize| {
                     exchange.gain_moments.0[power][i] - exchange.loss[i] * terms.moments.0[power][i]
                 };

@@ -1,11 +1,19 @@
-//! What the step asks of one species, in either regime.
+//! What a staged step asks of one species, in either regime.
 
 use super::level::Level;
 use super::schemes::{Rule, Source};
 use super::timeline::Timeline;
+use crate::engine::Chain;
 use crate::error::Result;
-use crate::grid::Window;
-use crate::solver::{Bulk, Lineage, Occasion, Profile, Saved};
+use crate::grid::{Samples, Window};
+use crate::solver::{Bulk, Lineage, Profile, Saved};
+
+/// What a step ends on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Occasion {
+    Plain,
+    Snapshot,
+}
 
 /// A step, as far as it is known.
 pub struct Step<'a> {
@@ -54,20 +62,15 @@ pub trait Flow: Send {
     /// Takes the step, whose end is the first of `history`. Returns the best that is known of f there.
     fn accept(&mut self, step: &Step, history: &[Level], occasion: Occasion) -> Result<Bulk>;
 
-    /// Does whatever it has put off, after which it needs only the first of `history`.
-    fn catch_up(&mut self, _history: &[Level]) -> Result<()> {
-        Ok(())
-    }
-
     /// The sealed submaps and the current one.
     fn submaps(&self) -> usize {
         1
     }
 
-    fn sample(&mut self, history: &[Level], window: &Window) -> Result<Vec<f64>>;
+    fn pullback(&mut self, chain: &Chain, window: &Window) -> Result<Vec<f64>>;
 
     /// See [`crate::solver::Solver::smooth`].
-    fn smooth(&mut self) -> Result<Option<Vec<f64>>> {
+    fn smooth(&mut self) -> Result<Option<Samples>> {
         Ok(None)
     }
 

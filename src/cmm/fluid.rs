@@ -5,8 +5,9 @@
 
 use std::sync::Arc;
 
-use super::flow::{Flow, Step};
-use super::level::{Level, Member, Terms};
+use super::flow::{Flow, Occasion, Step};
+use super::level::{Level, Terms};
+use super::spec::Spec;
 use super::schemes::{LEAST_Z, Stage};
 use super::setup::initial_values;
 use super::timeline::Timeline;
@@ -19,13 +20,13 @@ use crate::formula::Variable;
 use crate::grid::{Window, max_abs};
 use crate::physics::collisions::Form;
 use crate::physics::{Moments, VACUUM};
-use crate::solver::{Bulk, Lineage, Occasion, Profile, Saved, Setup, mismatch};
+use crate::solver::{Bulk, Lineage, Profile, Saved, mismatch};
 
 /// The most layers in a stage, besides f.
 const LAYERS: usize = 4;
 
 pub struct Fluid {
-    member: Member,
+    spec: Spec,
     engine: Box<dyn Engine>,
     f: Nodal,
     /// f at the end of the step on trial.
@@ -43,11 +44,11 @@ pub struct Fluid {
 }
 
 impl Fluid {
-    pub fn start(member: Member, mut engine: Box<dyn Engine>) -> Result<(Self, Profile)> {
-        let map = member.layout.map;
-        let zeros = Moments::zeros(member.layout.map.x.nodes());
-        let values = initial_values(&member.layout, &map);
-        let peak = member.layout.unit * max_abs(values.iter().copied());
+    pub fn start(spec: Spec, mut engine: Box<dyn Engine>) -> Result<(Self, Profile)> {
+        let map = spec.layout.map;
+        let zeros = Moments::zeros(spec.layout.map.x.nodes());
+        let values = initial_values(&spec.layout, &map);
+        let peak = spec.layout.unit * max_abs(values.iter().copied());
         let mut nodal = || engine.nodal(map, 1);
         let f = nodal()?;
         let next = nodal()?;
@@ -56,9 +57,9 @@ impl Fluid {
         let layers = engine.spline(map, 1, LAYERS + 1)?;
         let excess = std::array::from_fn(|_| zeros.clone());
         let mut flow =
-            Self { member, engine, f, next, g, work, layers, slots: Slots::new(LAYERS), excess, explicit: zeros };
-        flow.load(&Values::new(flow.member.precision, values))?;
-        let profile = flow.member.measure_first(flow.engine.as_mut(), (f, &map), peak)?.profile;
+            Self { spec, engine, f, next, g, work, layers, slots: Slots::new(LAYERS), excess, explicit: zeros };
+        flow.load(&Values::new(flow.spec.precision, values))?;
+        let profile = flow.spec.measure_first(flow.engine.as_mut(), (f, &map), peak)?.profile;
         Ok((flow, profile))
     }
 
@@ -68,14 +69,14 @@ impl Fluid {
     }
 
     fn measure(&mut self, f: Nodal, step: &Step) -> Result<Profile> {
-        let map = &self.member.layout.map;
-        let near = &step.history[0].species[self.member.index].profile;
-        Ok(self.member.measure(self.engine.as_mut(), (f, map), 0..map.v.nodes(), near)?.profile)
+        let map = &self.spec.layout.map;
+        let near = &step.history[0].species[self.spec.index].profile;
+        Ok(self.spec.measure(self.engine.as_mut(), (f, map), near.into())?.profile)
     }
 
     /// The stages' weights. Those of other collisions than the paper's are the plain Runge–Kutta ones, times [`LEAST_Z`].
     fn plan(&self, step: &Step) -> super::schemes::Plan {
-        step.rule.plan(self.member.collisions.plain_rate().map_or(LEAST_Z, |rate| rate * step.dt()))
+        step.rule.plan(self.spec.collisions.plain_rate().map_or(LEAST_Z, |rate| rate * step.dt()))
     }
 
     /// weights·`from` + `share`·M, for each column's (weights, share).
@@ -87,31 +88,31 @@ impl Fluid {
         into: Nodal,
     ) -> Result<()> {
         let mixture = |i: usize| {
-            let ((weights, share), unit) = (column(i), self.member.layout.unit);
+            let ((weights, share), unit) = (column(i), self.spec.layout.unit);
             let maxwellian = terms
                 .and_then(|terms| terms.maxwellians.get(i))
                 .map(|at| [share * at.amplitude / unit, at.velocity, at.coldness]);
             Mixture { weights, maxwellian: maxwellian.unwrap_or_default() }
         };
-        self.engine.relax(&(0..self.member.layout.map.x.nodes()).map(mixture).collect::<Vec<_>>(), from, into)
+        self.engine.relax(&(0..self.spec.layout.map.x.nodes()).map(mixture).collect::<Vec<_>>(), from, into)
     }
 
     /// Solves f = g + h·Q(f) for the latest stage, whose implicit weight is `implicit`.
     fn relax(&mut self, step: &Step, terms: Option<&Terms>, implicit: f64, into: Nodal) -> Result<()> {
-        let Some(terms) = terms.filter(|_| self.member.collisions.plain_rate().is_none()) else {
+        let Some(terms) = terms.filter(|_| self.spec.collisions.plain_rate().is_none()) else {
             return self.mix(terms, |_| ([1.0 - implicit, 0.0], implicit), [self.g; 2], into);
         };
         let h = implicit / LEAST_Z * step.dt();
         let coefficients = &terms.coefficients;
         let [gain, relaxed] = self.work;
         let (kept, layout): (Vec<f64>, _) =
-            (coefficients.decay_rate().iter().map(|rate| 1.0 / (1.0 + h * rate)).collect(), &self.member.layout);
+            (coefficients.decay_rate().iter().map(|rate| 1.0 / (1.0 + h * rate)).collect(), &self.spec.layout);
         let has_gain = !coefficients.exchanges.is_empty();
         if has_gain {
             self.engine
-                .store(&Values::new(self.member.precision, coefficients.gain(&layout.map, h / layout.unit)), gain)?;
+                .store(&Values::new(self.spec.precision, coefficients.gain(&layout.map, &[h / layout.unit])), gain)?;
         }
-        let diffuses = self.member.collisions.has(Form::Diffusion);
+        let diffuses = self.spec.collisions.has(Form::Diffusion);
         let column = |i: usize| ([kept[i], kept[i] * f64::from(has_gain)], kept[i] * h * coefficients.bgk[i]);
         self.mix(
             Some(terms),
@@ -123,7 +124,7 @@ impl Fluid {
             let columns: Vec<[f64; 2]> =
                 coefficients.diffusion.iter().zip(&kept).map(|(rate, kept)| [h * rate * kept, 1.0]).collect();
             let floor = VACUUM * max_abs(terms.moments.density().iter().copied())
-                / (self.member.layout.unit * self.member.layout.map.v.step());
+                / (self.spec.layout.unit * self.spec.layout.map.v.step());
             self.engine.diffuse(&columns, floor, relaxed, into)?;
         }
         Ok(())
@@ -132,14 +133,14 @@ impl Fluid {
     /// Makes the layer of `terms` in the slot `slot`. For other collisions than the paper's they must be the latest stage's.
     fn make_layer(&mut self, step: &Step, terms: &Terms, implicit: f64, slot: usize) -> Result<()> {
         let layer = self.work[0];
-        let is_plain = self.member.collisions.plain_rate().is_some();
+        let is_plain = self.spec.collisions.plain_rate().is_some();
         if is_plain {
             self.mix(Some(terms), |_| ([0.0; 2], 1.0), [self.f; 2], layer)?;
         } else {
             self.relax(step, Some(terms), implicit, self.next)?;
             self.mix(None, |_| ([1.0, -1.0], 0.0), [self.next, self.g], layer)?;
         }
-        if self.member.precision == Precision::F32 {
+        if self.spec.precision == Precision::F32 {
             let found = self.measure(layer, step)?.moments;
             let explicit = if is_plain { 0.0 } else { 1.0 };
             self.excess[slot] = round_off(
@@ -152,7 +153,7 @@ impl Fluid {
 
     /// Shifts f and the layers of `stage` into `into`, with the layers' weights times `scales[0]` and f's times `scales[1]`.
     fn transport(&mut self, step: &Step, stage: &Stage, scales: [f64; 2], into: Nodal) -> Result<Profile> {
-        let species = self.member.index;
+        let species = self.spec.index;
         let sources = stage
             .terms
             .iter()
@@ -174,13 +175,13 @@ impl Fluid {
         let leg = |(later, &(t, weight, layer)): (f64, &(f64, f64, usize))| Leg {
             span: later - t,
             weight,
-            tables: step.timeline.leg(&self.member, [later, t], None),
+            tables: step.timeline.leg(&self.spec, [later, t], None),
             layer,
         };
         let legs = [stops[0].0].into_iter().chain(stops.iter().map(|stop| stop.0)).zip(&stops).map(leg).collect();
         let foot = stops.partition_point(|stop| stop.0 > step.from());
         let survival = self.rounded(scales[1] * stage.survival);
-        let entering = f64::from(self.member.collisions.plain_rate().is_some());
+        let entering = f64::from(self.spec.collisions.plain_rate().is_some());
         self.engine.transport(&Path { legs, foot, survival, rate: 0.0, layers: Some(self.layers) }, entering, into)?;
 
         let found = self.measure(into, step)?;
@@ -193,19 +194,19 @@ impl Fluid {
     }
 
     fn rounded(&self, weight: f64) -> f64 {
-        if self.member.precision == Precision::F32 { f64::from(weight as f32) } else { weight }
+        if self.spec.precision == Precision::F32 { f64::from(weight as f32) } else { weight }
     }
 
     /// The moments m that solve m = `explicit` + h·Σ(G − ν·m). BGK and Dougherty collisions change none but the third.
     fn implicit_moments(&self, t: f64, h: f64, explicit: &Moments) -> Result<Moments> {
         const MAX_ITERATIONS: usize = 20;
         let is_nonlinear =
-            self.member.collisions.exchanges_depend_on(&[Variable::Rho, Variable::U, Variable::Temperature]);
+            self.spec.collisions.exchanges_depend_on(&[Variable::Rho, Variable::U, Variable::Temperature]);
         let count = explicit.density().len();
         let mut moments = explicit.clone();
         let mut earlier = None::<[Vec<f64>; 2]>;
         for _ in 0..MAX_ITERATIONS {
-            let coefficients = self.member.coefficients(t, &moments)?;
+            let coefficients = self.spec.coefficients(&self.spec.layout.map.x, t, &moments)?;
             let gain = coefficients.gain_moments();
             let loss = coefficients.exchange_rate();
             let mut next = Moments::from_fn(count, |i| {
@@ -221,7 +222,7 @@ impl Fluid {
                 let kept = |i: usize| {
                     1.0 / (1.0 + h * (coefficients.bgk[i] + 3.0 * coefficients.diffusion[i]) / (1.0 + h * loss[i]))
                 };
-                return Ok(relax_heat_flux(next, kept));
+                return Ok(next.with_heat_flux(kept));
             }
             // A stiff target that goes as ρ would converge slowly, and the secant finds it at once.
             for (i, [rho, changed]) in
@@ -236,11 +237,6 @@ impl Fluid {
         }
         Ok(moments)
     }
-}
-
-fn relax_heat_flux(mut moments: Moments, kept: impl Fn(usize) -> f64) -> Moments {
-    (0..moments.density().len()).for_each(|i| moments.0[3][i] -= (1.0 - kept(i)) * moments.skewness(i));
-    moments
 }
 
 /// `difference` where it is no more than round-off in `moments`. Anything larger is no bias, and must show as a drift.
@@ -261,10 +257,10 @@ fn round_off(difference: &Moments, moments: &Moments) -> Moments {
 impl Flow for Fluid {
     fn stage(&mut self, step: &Step, index: usize) -> Result<Profile> {
         let stage = self.plan(step).stages.swap_remove(index);
-        if self.member.collisions.plain_rate().is_some() {
+        if self.spec.collisions.plain_rate().is_some() {
             // The implicit term has the moments of the others, so those follow without it.
             let profile = self.transport(step, &stage, [1.0 / stage.explicit_share(); 2], self.g)?;
-            return Ok(Profile { moments: relax_heat_flux(profile.moments, |_| stage.explicit_share()), ..profile });
+            return Ok(Profile { moments: profile.moments.with_heat_flux(|_| stage.explicit_share()), ..profile });
         }
         let profile = self.transport(step, &stage, [1.0 / stage.implicit, 1.0], self.g)?;
         let moments =
@@ -274,7 +270,7 @@ impl Flow for Fluid {
 
     fn update(&mut self, step: &Step) -> Result<Option<Profile>> {
         let plan = self.plan(step);
-        let last = &step.stages[step.stages.len() - 1].species[self.member.index];
+        let last = &step.stages[step.stages.len() - 1].species[self.spec.index];
         let exact = if plan.ends_on_last_stage {
             self.relax(step, last.terms.as_deref(), plan.stages[plan.stages.len() - 1].implicit, self.next)?;
             last.profile.moments.clone()
@@ -282,7 +278,7 @@ impl Flow for Fluid {
             self.transport(step, &plan.update, [1.0; 2], self.next)?.moments
         };
         let found = self.measure(self.next, step)?;
-        if self.member.precision == Precision::F32 {
+        if self.spec.precision == Precision::F32 {
             self.excess[LAYERS + 1] = round_off(&Moments::combine(&[(1.0, &found.moments), (-1.0, &exact)]), &exact);
         }
         Ok(Some(Profile {
@@ -297,18 +293,17 @@ impl Flow for Fluid {
         // A layer's excess depends on the step that measured it, and a resumed run could not repeat that.
         self.slots = Slots::new(LAYERS);
         self.engine.differentiate(self.f, ALL_ROWS, Slopes::Free, self.layers, 0)?;
-        Ok(history[0].species[self.member.index].profile.bulk)
+        Ok(history[0].species[self.spec.index].profile.bulk)
     }
 
-    fn sample(&mut self, history: &[Level], window: &Window) -> Result<Vec<f64>> {
-        let chain = if history[0].t == 0.0 { Chain::default() } else { self.lineage()?.chain() };
-        self.engine.pullback(&chain, window)
+    fn pullback(&mut self, chain: &Chain, window: &Window) -> Result<Vec<f64>> {
+        self.engine.pullback(chain, window)
     }
 
     /// One submap, whose F is f and whose decay is zero.
     fn lineage(&mut self) -> Result<Lineage> {
-        let layout = &self.member.layout;
-        let width = self.member.layout.map.x.nodes();
+        let layout = &self.spec.layout;
+        let width = self.spec.layout.map.x.nodes();
         let mut planes = vec![0.0; layout.planes() * layout.map.nodes()];
         for (row, f) in planes
             .chunks_exact_mut(layout.planes() * width)
@@ -316,13 +311,8 @@ impl Flow for Fluid {
         {
             row[layout.index_of(Plane::Integral) * width..][..width].copy_from_slice(f);
         }
-        let head = Submap { duration: 0.0, decay: 0.0, values: Arc::new(Values::new(self.member.precision, planes)) };
-        Ok(Lineage {
-            dropped: 0,
-            sealed: Chain::default(),
-            head,
-            setup: Setup { regime: self.member.regime, unit: layout.unit },
-        })
+        let head = Submap { duration: 0.0, decay: 0.0, values: Arc::new(Values::new(self.spec.precision, planes)) };
+        Ok(Lineage { dropped: 0, sealed: Chain::default(), head: Some(head), setup: self.spec.setup() })
     }
 
     fn save(&mut self) -> Result<Saved> {
@@ -330,14 +320,14 @@ impl Flow for Fluid {
     }
 
     fn restore(&mut self, saved: Saved, lineage: Lineage, _: &[Level], _: &[Timeline]) -> Result<()> {
-        let layout = &self.member.layout;
-        let width = self.member.layout.map.x.nodes();
+        let layout = &self.spec.layout;
+        let width = self.spec.layout.map.x.nodes();
         // In format 1 there are scalars, and the array is a base that was never used.
         if saved.scalars.is_null() {
             let excess = saved.arrays.first().filter(|array| array.len() == 4 * width).ok_or_else(mismatch)?.to_f64();
             self.excess[0] = Moments(std::array::from_fn(|power| excess[power * width..][..width].to_vec()));
         }
-        let planes = lineage.head.values.to_f64();
+        let planes = lineage.head.ok_or_else(mismatch)?.values.to_f64();
         let f = planes
             .chunks_exact(width)
             .skip(layout.index_of(Plane::Integral))
@@ -345,6 +335,6 @@ impl Flow for Fluid {
             .flatten()
             .copied()
             .collect();
-        self.load(&Values::new(self.member.precision, f))
+        self.load(&Values::new(self.spec.precision, f))
     }
 }

@@ -2,79 +2,118 @@
 
 use std::ops::Range;
 
-use super::level::Member;
-use crate::engine::{Engine, Nodal, STRIP_ROWS, Summation};
-use crate::error::Result;
+use serde::{Deserialize, Serialize};
+
+use super::spec::Spec;
+use crate::engine::{Engine, Nodal, STRIP_ROWS, Scope, Summation};
+use crate::error::{Error, Result};
 use crate::grid::Grid;
 use crate::physics::Moments;
 use crate::solver::{Bulk, Profile};
+use crate::text::short;
 
-/// Remap indicators are taken where f is at least this share of its peak.
+/// A submap's wear is taken where f is at least this share of its peak.
 const CORE: f64 = 1e-4;
+
+/// A state that f is not far from, which a measurement takes its scales from.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Near {
+    velocity: f64,
+    f_max: f64,
+}
+
+impl From<&Profile> for Near {
+    fn from(profile: &Profile) -> Self {
+        Self { velocity: profile.moments.mean()[1], f_max: profile.bulk.f_max }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Wanted {
+    /// The moments, and f on the bounds. The rest of a measurement means nothing.
+    Moments,
+    Everything,
+}
+
+/// A measurement that an engine has been asked for.
+pub struct Pending {
+    grid: Grid,
+    summation: Summation,
+}
 
 pub struct Measurement {
     pub profile: Profile,
-    /// The velocities between which f is above round-off, and those between which it is above [`CORE`].
-    pub extents: [[f64; 2]; 2],
+    /// The velocities between which f is above round-off.
+    pub occupied: [f64; 2],
+    /// Those between which it is above [`CORE`].
+    pub core: [f64; 2],
 }
 
-impl Member {
-    /// Measures `rows` of `f`, which is on `grid`. `near` is a state of the species that it is not far from.
-    pub fn measure(
+impl Spec {
+    /// Starts to measure `rows` of `f`, which is on `grid`.
+    pub fn request(
         &self,
         engine: &mut dyn Engine,
         (f, grid): (Nodal, &Grid),
         rows: Range<usize>,
-        near: &Profile,
-    ) -> Result<Measurement> {
-        let Grid { x, v } = *grid;
-        let unit = self.layout.unit;
-        let is_whole = rows.len() == grid.v.nodes();
-        let middle = ((near.moments.mean()[1] - v.start) / v.step()).clamp(0.0, v.cells as f64).round();
-        let floors = [0.25 * self.precision.epsilon(), CORE].map(|share| share * near.bulk.f_max / unit);
-        let sums = engine.moments(f, &Summation { rows, middle, floors })?;
+        near: Near,
+        wanted: Wanted,
+    ) -> Result<Pending> {
+        let middle = ((near.velocity - grid.v.start) / grid.v.step()).clamp(0.0, grid.v.cells as f64).round();
+        let floors = [0.25 * self.precision.epsilon(), CORE].map(|share| share * near.f_max / self.layout.unit);
+        let scope = if wanted == Wanted::Moments { Scope::Moments } else { Scope::Everything { floors } };
+        let summation = Summation { rows, middle, scope };
+        engine.moments(f, &summation)?;
+        Ok(Pending { grid: *grid, summation })
+    }
 
+    pub fn collect(&self, engine: &mut dyn Engine, Pending { grid, summation }: Pending) -> Result<Measurement> {
+        let (Grid { x, v }, unit, sums) = (grid, self.layout.unit, engine.sums()?);
         let dv = v.step();
-        let drift = v.start + middle * v.step();
+        let drift = v.start + summation.middle * dv;
         let [zeroth, first, second, third, square, entropy] = &sums.columns;
         let moments = Moments::from_fn(x.nodes(), |i| {
-            let [m0, m1, m2, m3] =
-                [zeroth[i], dv * first[i], dv * dv * second[i], dv * dv * dv * third[i]].map(|sum| unit * dv * sum);
-            [
-                m0,
-                m1 + drift * m0,
-                m2 + drift * (2.0 * m1 + drift * m0),
-                m3 + drift * (3.0 * m2 + drift * (3.0 * m1 + drift * m0)),
-            ]
+            let about_drift = [zeroth[i], dv * first[i], dv * dv * second[i], dv * dv * dv * third[i]];
+            Moments::pushed(about_drift.map(|sum| unit * dv * sum), drift)
         });
-        let bulk = Bulk {
-            square: unit * unit * dv * x.integrate(|i| square[i]).abs(),
-            entropy: unit * dv * x.integrate(|i| entropy[i] - unit.ln() * zeroth[i]),
-            f_min: unit * if is_whole { sums.f_min } else { sums.f_min.min(0.0) },
-            f_max: unit * sums.f_max,
-            f_edge: unit * sums.f_edge,
+        let f_edge = unit * sums.f_edge;
+        let bulk = match summation.scope {
+            Scope::Moments => Bulk { f_edge, ..Bulk::default() },
+            Scope::Everything { .. } => Bulk {
+                square: unit * unit * dv * x.integrate(|i| square[i]).abs(),
+                entropy: unit * dv * x.integrate(|i| entropy[i] - unit.ln() * zeroth[i]),
+                f_min: unit * if summation.rows.len() == v.nodes() { sums.f_min } else { sums.f_min.min(0.0) },
+                f_max: unit * sums.f_max,
+                f_edge,
+            },
         };
         let extent =
             |strips: Range<usize>| [strips.start, strips.end].map(|strip| v.node((strip * STRIP_ROWS).min(v.cells)));
-        Ok(Measurement {
-            profile: Profile { x, moments, bulk, regime: self.regime },
-            extents: sums.strips_above.map(extent),
-        })
+        let [occupied, core] = sums.strips_above.map(extent);
+        Ok(Measurement { profile: Profile { x, moments, bulk, regime: self.regime }, occupied, core })
     }
 
-    /// The same for all the rows of values that nothing is known of yet but their peak.
-    pub fn measure_first(&self, engine: &mut dyn Engine, (f, grid): (Nodal, &Grid), f_max: f64) -> Result<Measurement> {
-        let rough = Profile {
-            x: grid.x,
-            moments: Moments::zeros(1),
-            bulk: Bulk { f_max, ..Bulk::default() },
-            regime: self.regime,
-        };
-        let first = self.measure(engine, (f, grid), 0..grid.v.nodes(), &rough)?;
-        if first.profile.moments.mean()[1].abs() < grid.v.step() {
-            Ok(first)
-        } else {
-            self.measure(engine, (f, grid), 0..grid.v.nodes(), &first.profile)
-        }
+    /// Measures all of `f` at once.
+    pub fn measure(&self, engine: &mut dyn Engine, (f, grid): (Nodal, &Grid), near: Near) -> Result<Measurement> {
+        let pending = self.request(engine, (f, grid), 0..grid.v.nodes(), near, Wanted::Everything)?;
+        self.collect(engine, pending)
     }
+
+    /// The same for values that nothing is known of yet but their peak.
+    pub fn measure_first(&self, engine: &mut dyn Engine, (f, grid): (Nodal, &Grid), f_max: f64) -> Result<Measurement> {
+        let first = self.measure(engine, (f, grid), Near { velocity: 0.0, f_max })?;
+        let near = Near::from(&first.profile);
+        if near.velocity.abs() < grid.v.step() { Ok(first) } else { self.measure(engine, (f, grid), near) }
+    }
+}
+
+/// Refuses profiles of the time `t` that are not finite.
+pub fn check_finite<'a>(t: f64, lines: impl IntoIterator<Item = &'a Vec<f64>>) -> Result<()> {
+    if lines.into_iter().all(|line| line.iter().sum::<f64>().is_finite()) {
+        return Ok(());
+    }
+    Err(Error::BlowUp(format!(
+        "the solution blew up at t = {} (it is no longer finite): lower --dt, or check the drive",
+        short(t)
+    )))
 }

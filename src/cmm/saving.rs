@@ -1,9 +1,9 @@
-//! The method's part of a checkpoint: each species' own arrays, then the moments of each level, newest first.
+//! A staged scheme's part of a checkpoint: each species' own arrays, then the moments of each level, newest first.
 
 use serde::{Deserialize, Serialize};
 
 use super::schemes::Rule;
-use super::{ADAMS_START, Cmm};
+use super::staged::{CUBIC_LEVELS, Staged};
 use crate::engine::Values;
 use crate::error::Result;
 use crate::physics::Moments;
@@ -20,9 +20,9 @@ struct Scalars {
     bulks: Vec<Bulk>,
 }
 
-impl Cmm {
+impl Staged {
     pub(super) fn save_state(&mut self) -> Result<Saved> {
-        let own: Vec<Saved> = self.flows.iter_mut().map(|flow| flow.save()).collect::<Result<_>>()?;
+        let own: Vec<Saved> = self.flows.iter_mut().map(|flow| flow.as_mut().map_or(Ok(Saved::default()), |flow| flow.save())).collect::<Result<_>>()?;
         let scalars = Scalars {
             times: self.history.iter().map(|level| level.t).collect(),
             species: own.iter().map(|saved| saved.scalars.clone()).collect(),
@@ -33,7 +33,7 @@ impl Cmm {
             .history
             .iter()
             .flat_map(|level| &level.species)
-            .map(|population| Values::F64(population.profile.moments.0.concat()));
+            .map(|own| Values::F64(own.profile.moments.0.concat()));
         Ok(Saved {
             scalars: serde_json::json!(scalars),
             arrays: own.into_iter().flat_map(|saved| saved.arrays).chain(levels).collect(),
@@ -57,13 +57,13 @@ impl Cmm {
             return Err(mismatch());
         }
         let profile = |(index, array): (usize, &Values)| {
-            let member = &self.coupling.members[index];
+            let spec = &self.coupling.specs[index];
             let mut values = array.to_f64();
             let nodes = array.len() / powers;
             values.resize(4 * nodes, 0.0);
-            let x = member.layout.map.x.with_cells(nodes - usize::from(!member.layout.map.x.is_periodic()));
+            let x = spec.layout.map.x.with_cells(nodes - usize::from(!spec.layout.map.x.is_periodic()));
             let moments = Moments(std::array::from_fn(|power| values[power * nodes..][..nodes].to_vec()));
-            Profile { x, moments, bulk: bulks[index], regime: member.regime }
+            Profile { x, moments, bulk: bulks[index], regime: spec.regime }
         };
         if arrays[own..].iter().any(|array| array.len() < 8 * powers) {
             return Err(mismatch());
@@ -74,12 +74,13 @@ impl Cmm {
 
         let history = &self.history[..];
         let timeline = |age: usize| {
-            let rule = if history.len() - age > ADAMS_START { Rule::adams([].into_iter()) } else { Rule::Dirk };
+            let rule = if history.len() - age > CUBIC_LEVELS { Rule::adams([].into_iter()) } else { Rule::Dirk };
             self.coupling.timeline(&history[age + 1..], &history[age..=age], &rule, history[age].t)
         };
         let timelines: Vec<_> = (0..history.len() - 1).map(timeline).collect();
         for (((flow, scalars), count), lineage) in self.flows.iter_mut().zip(species).zip(counts).zip(lineages) {
-            flow.restore(Saved { scalars, arrays: arrays.drain(..count).collect() }, lineage, history, &timelines)?;
+            let saved = Saved { scalars, arrays: arrays.drain(..count).collect() };
+            flow.as_mut().map_or(Ok(()), |flow| flow.restore(saved, lineage, history, &timelines))?;
         }
         self.observation = self.history[0].observe(self.submaps(), Default::default(), Default::default());
         Ok(())

@@ -42,7 +42,7 @@ pub struct Plan {
 }
 
 /// The earlier levels that Adams' Maxwellian goes through.
-const ADAMS_LEVELS: usize = 3;
+pub const ADAMS_LEVELS: usize = 3;
 /// Weights are taken at no smaller z than this, so that they can be divided by it.
 pub const LEAST_Z: f64 = 1e-30;
 
@@ -91,26 +91,12 @@ impl Rule {
     }
 }
 
-/// Adams' weights of a source S in ∫S·exp(−rate·age) dt over several steps, from `times[0]` back to `times[foot]`.
-/// Each step takes the cubic through the four nearest levels, which may be past the foot.
-pub fn adams_weights(times: &[f64], foot: usize, rate: f64) -> Vec<f64> {
-    let mut weights = vec![0.0; times.len()];
-    let mut known = (f64::NAN, [0.0; 4]);
-    for newer in 0..foot {
-        let dt = times[newer] - times[newer + 1];
-        let first = newer.saturating_sub(1).min(times.len() - 1 - ADAMS_LEVELS);
-        let ages = [0, 1, 2, 3].map(|k| (times[newer] - times[first + k]) / dt);
-        let z = (rate * dt).max(LEAST_Z);
-        if z != known.0 {
-            known = (z, decay_moments(z));
-        }
-        let scale = dt / z * (-rate * (times[0] - times[newer])).exp();
-        weights[first..]
-            .iter_mut()
-            .zip(lagrange::quadrature(&ages, &known.1))
-            .for_each(|(sum, weight)| *sum += scale * weight);
-    }
-    weights
+/// Adams' weights of a source S in ∫S·exp(−rate·age) dt from `times[0]` back to `times[1]`, for S a cubic through `times`.
+pub fn adams_weights(times: &[f64], rate: f64) -> Vec<f64> {
+    let dt = times[0] - times[1];
+    let ages: Vec<f64> = times.iter().map(|time| (times[0] - time) / dt).collect();
+    let z = (rate * dt).max(LEAST_Z);
+    lagrange::quadrature(&ages, &decay_moments(z)).into_iter().map(|weight| weight * dt / z).collect()
 }
 
 impl Plan {
@@ -244,16 +230,12 @@ mod tests {
     }
 
     #[test]
-    fn adams_weights_over_several_uneven_steps_are_exact_for_a_cubic() {
-        let (times, rate) = ([1.0, 0.9, 0.75, 0.6, 0.5, 0.3], 2.0);
+    fn adams_weights_over_uneven_steps_are_exact_for_a_cubic() {
+        let (times, rate) = ([1.0, 0.9, 0.75, 0.5], 2.0);
         // ∫t³·exp(−2(1 − t)) dt
         let integral = |t: f64| (0.5 * t.powi(3) - 0.75 * t * t + 0.75 * t - 0.375) * (rate * (t - 1.0)).exp();
-        for foot in 1..6 {
-            let levels = &times[..=foot.max(3)];
-            let found: f64 =
-                adams_weights(levels, foot, rate).iter().zip(levels).map(|(weight, t)| weight * t.powi(3)).sum();
-            assert!((found - (integral(1.0) - integral(times[foot]))).abs() < 1e-14);
-        }
+        let found: f64 = adams_weights(&times, rate).iter().zip(times).map(|(weight, t)| weight * t.powi(3)).sum();
+        assert!((found - (integral(1.0) - integral(times[1]))).abs() < 1e-14);
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use crate::case::{Case, Regime, Scheme, Species};
 use crate::engine::limits::MAX_CELLS;
-use crate::engine::{Layout, Origin, Slopes, Sources};
+use crate::engine::{Layout, Origin, Sources, Stepping};
 use crate::error::{Result, refuse};
 use crate::formula::Inputs;
 use crate::grid::{Grid, Points, Window, max_abs};
@@ -36,7 +36,7 @@ fn regime(case: &Case, index: usize) -> Regime {
         return regime;
     }
     // The sizes have not been checked yet.
-    let probe = species.map.with_cells([species.map.x.cells.min(MAX_CELLS), species.sample.v.cells.min(2048)]);
+    let probe = species.map.with_cells([species.map.x.cells.min(MAX_CELLS), species.base.v.cells.min(2048)]);
     let moments = initial_moments(&species.initial.origin(), &probe);
     let free_path = moments.mean()[2].max(0.0).sqrt() / (scales.bgk_rate * species.map.x.step());
     let is_short = free_path > 0.0 && free_path < FREE_PATHS[usize::from(!jump_nodes(&moments, &probe).is_empty())];
@@ -48,9 +48,19 @@ fn regime(case: &Case, index: usize) -> Regime {
     }
 }
 
+/// With no species in the kinetic regime, there is nothing for windows to do.
 pub fn scheme(case: &Case, setups: &[Setup]) -> Result<Scheme> {
+    if case.steps_in_windows() && setups.iter().any(|setup| setup.regime == Regime::Kinetic) {
+        return Ok(Scheme::Split);
+    }
+    staged_scheme(case, setups)
+}
+
+/// That of the species which do not step in windows.
+pub fn staged_scheme(case: &Case, setups: &[Setup]) -> Result<Scheme> {
     let fluids = || case.species.iter().zip(setups).filter(|(_, setup)| setup.regime == Regime::Fluid);
-    let scheme = case.numerics.scheme.unwrap_or(if fluids().next().is_some() { Scheme::Dirk } else { Scheme::Adams });
+    let usual = if fluids().next().is_some() { Scheme::Dirk } else { Scheme::Adams };
+    let scheme = case.numerics.scheme.filter(|&scheme| scheme != Scheme::Split).unwrap_or(usual);
     if let Some(key) =
         fluids().find_map(|(species, _)| species.collisions.unusual_key()).filter(|_| scheme != Scheme::Dirk)
     {
@@ -60,17 +70,18 @@ pub fn scheme(case: &Case, setups: &[Setup]) -> Result<Scheme> {
 }
 
 pub fn layout(case: &Case, species: &Species, Setup { regime, unit }: Setup) -> Layout {
-    let (sources, slopes) = match regime {
-        Regime::Kinetic => (species.collisions.sources(), Slopes::Free),
-        Regime::Fluid => (Sources::default(), Slopes::Monotone),
+    let (sources, stepping) = match regime {
+        Regime::Kinetic if case.steps_in_windows() => (species.collisions.sources(), Stepping::Shifts),
+        Regime::Kinetic => (species.collisions.sources(), Stepping::Paths),
+        Regime::Fluid => (Sources::default(), Stepping::Fluxes),
     };
     let has_force = case.has_force() && species.charge != 0.0;
     Layout {
         map: species.map,
-        sample: species.sample,
+        base: species.base,
         has_force,
         sources,
-        slopes,
+        stepping,
         origin: species.initial.origin(),
         unit,
     }

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::level::{Level, Member, Terms};
+use super::level::{Level, Terms};
+use super::spec::Spec;
 use crate::engine::{Row, Tables};
 use crate::error::Result;
 use crate::grid::{Axis, Boundary, End};
@@ -48,35 +49,35 @@ impl<'a> Timeline<'a> {
     }
 
     /// (q/m)(E + E_drive) on the map grid.
-    pub fn acceleration(&self, member: &Member, t: f64) -> Vec<f64> {
-        let drive = member.drive.as_ref().map(|drive| drive.along_x(&member.layout.map.x, t));
-        let ratio = member.charge / member.mass;
+    pub fn acceleration(&self, spec: &Spec, t: f64) -> Vec<f64> {
+        let drive = spec.drive.as_ref().map(|drive| drive.along_x(&spec.layout.map.x, t));
+        let ratio = spec.charge / spec.mass;
         let own = self.weights(usize::MAX, t).map(|(weight, level)| (ratio * weight, &level.force[..]));
         weighted_sum(own.chain(drive.iter().map(|drive| (ratio, &drive[..]))))
     }
 
-    fn terms(&self, member: &Member, count: usize, t: f64) -> Vec<(f64, &'a Terms)> {
+    fn terms(&self, spec: &Spec, count: usize, t: f64) -> Vec<(f64, &'a Terms)> {
         self.weights(count, t)
-            .filter_map(|(weight, level)| Some((weight, &**level.species[member.index].terms.as_ref()?)))
+            .filter_map(|(weight, level)| Some((weight, &**level.species[spec.index].terms.as_ref()?)))
             .collect()
     }
 
     /// The terms at `t` from extrapolated moments.
-    pub fn guess(&self, member: &Member, t: f64) -> Result<Terms> {
+    pub fn guess(&self, spec: &Spec, t: f64) -> Result<Terms> {
         let known: Vec<_> =
-            self.terms(member, GUESS_LEVELS, t).into_iter().map(|(weight, terms)| (weight, &terms.moments)).collect();
-        member.terms(t, Moments::combine(&known))
+            self.terms(spec, GUESS_LEVELS, t).into_iter().map(|(weight, terms)| (weight, &terms.moments)).collect();
+        Terms::new(spec, t, Moments::combine(&known))
     }
 
     /// The tables of a leg from the time `later` back to `earlier`, where the species has `terms`.
-    pub fn leg(&self, member: &Member, [later, earlier]: [f64; 2], terms: Option<&Terms>) -> Arc<Tables> {
-        let (layout, x) = (&member.layout, &member.layout.map.x);
+    pub fn leg(&self, spec: &Spec, [later, earlier]: [f64; 2], terms: Option<&Terms>) -> Arc<Tables> {
+        let (layout, x) = (&spec.layout, &spec.layout.map.x);
         let span = later - earlier;
         let middle = 0.5 * (later + earlier);
         let mut rows = Vec::new();
         // A field is smooth up to any wall.
         let smooth_x = if x.is_periodic() { *x } else { Axis { boundary: Boundary::Walls([End::Absorbing; 2]), ..*x } };
-        let pull = (layout.has_force && span != 0.0).then(|| self.acceleration(member, middle));
+        let pull = (layout.has_force && span != 0.0).then(|| self.acceleration(spec, middle));
         // Chin's step has its middle (h²/24)·a from the true one.
         let displaced = |axis: &Axis, values: &[f64]| -> Cubics {
             let here = cubics(axis, values, Shape::Any);
@@ -89,18 +90,18 @@ impl<'a> Timeline<'a> {
             )
         };
         if layout.has_force {
-            rows.push((Row::Acceleration, cubics(&smooth_x, &self.acceleration(member, earlier), Shape::Any)));
+            rows.push((Row::Acceleration, cubics(&smooth_x, &self.acceleration(spec, earlier), Shape::Any)));
             rows.extend(pull.as_ref().map(|pull| (Row::MiddleAcceleration, displaced(&smooth_x, pull))));
         }
         if let Some(terms) = terms.filter(|_| layout.sources.has_maxwellian) {
             rows.extend(
-                [Row::Amplitude, Row::Velocity, Row::Coldness].into_iter().zip(maxwellian_cubics(member, terms)),
+                [Row::Amplitude, Row::Velocity, Row::Coldness].into_iter().zip(maxwellian_cubics(spec, terms)),
             );
         }
         if let Some(terms) = terms.filter(|_| layout.sources.rate_varies) {
             rows.push((Row::Rate, cubics(x, &terms.coefficients.decay_rate(), Shape::Any)));
             let known: Vec<_> = self
-                .terms(member, 4, middle)
+                .terms(spec, 4, middle)
                 .iter()
                 .map(|(weight, terms)| (*weight, terms.coefficients.decay_rate()))
                 .collect();
@@ -114,15 +115,15 @@ impl<'a> Timeline<'a> {
 }
 
 /// a, u and β of ν_BGK·M, in the engine's unit of f.
-pub fn maxwellian_cubics(member: &Member, terms: &Terms) -> [Cubics; 3] {
-    let (x, maxwellians) = (&member.layout.map.x, terms.maxwellians.iter());
+pub fn maxwellian_cubics(spec: &Spec, terms: &Terms) -> [Cubics; 3] {
+    let (x, maxwellians) = (&spec.layout.map.x, terms.maxwellians.iter());
     let amplitude: Vec<f64> = maxwellians
         .clone()
         .zip(&terms.coefficients.bgk)
-        .map(|(at, rate)| rate * at.amplitude / member.layout.unit)
+        .map(|(at, rate)| rate * at.amplitude / spec.layout.unit)
         .collect();
     let (velocity, coldness): (Vec<f64>, Vec<f64>) = maxwellians.map(|at| (at.velocity, at.coldness)).unzip();
     // A rate that varies is interpolated freely, and ν·M must be as ν is, or a gas at rest would not stay so.
-    let shape = if member.layout.sources.rate_varies { Shape::Any } else { Shape::Positive };
+    let shape = if spec.layout.sources.rate_varies { Shape::Any } else { Shape::Positive };
     [cubics(x, &amplitude, shape), cubics(x, &velocity, Shape::Any), cubics(x, &coldness, Shape::Positive)]
 }

@@ -15,26 +15,29 @@ pub fn layouts() -> Vec<Layout> {
     use End::{Absorbing, Inflow, Reflecting};
     let sources = |has_maxwellian, has_gain, rate_varies| Sources { has_maxwellian, has_gain, rate_varies };
     let kinds = [
-        (Boundary::Periodic, true, sources(true, false, false), Slopes::Free),
-        (Boundary::Walls([Reflecting, Absorbing]), true, sources(true, true, true), Slopes::Free),
-        (Boundary::Walls([Absorbing, Inflow]), true, sources(false, true, false), Slopes::Free),
-        (Boundary::Walls([Reflecting; 2]), true, Sources::default(), Slopes::Free),
-        (Boundary::Walls([Inflow; 2]), false, sources(true, false, false), Slopes::Free),
-        (Boundary::Periodic, false, Sources::default(), Slopes::Monotone),
-        (Boundary::Walls([Inflow, Reflecting]), true, Sources::default(), Slopes::Monotone),
+        (Boundary::Periodic, true, sources(true, false, false), Stepping::Shifts),
+        (Boundary::Periodic, true, sources(true, true, true), Stepping::Shifts),
+        (Boundary::Periodic, true, Sources::default(), Stepping::Shifts),
+        (Boundary::Periodic, true, sources(true, false, false), Stepping::Paths),
+        (Boundary::Walls([Reflecting, Absorbing]), true, sources(true, true, true), Stepping::Paths),
+        (Boundary::Walls([Absorbing, Inflow]), true, sources(false, true, false), Stepping::Paths),
+        (Boundary::Walls([Reflecting; 2]), true, Sources::default(), Stepping::Paths),
+        (Boundary::Walls([Inflow; 2]), false, sources(true, false, false), Stepping::Paths),
+        (Boundary::Periodic, false, Sources::default(), Stepping::Fluxes),
+        (Boundary::Walls([Inflow, Reflecting]), true, Sources::default(), Stepping::Fluxes),
     ];
     let text = "(1 + sin(x)/2) * maxwellian(1, 0.5, 1)";
     let formula = Formula::parse(text, &[Variable::X, Variable::V], &Parameters::default())
         .map_or(Origin::Formula(Formula::of(0.0)), Origin::Formula);
-    let layout = |(boundary, has_force, sources, slopes)| {
+    let layout = |(boundary, has_force, sources, stepping)| {
         let map = Grid { x: Axis { start: -1.0, length: TAU, cells: 27, boundary }, v: Axis::bounded([-5.5, 5.5], 41) };
         let origin = if has_force { formula.clone() } else { Origin::table(map, &formula.sample(&map.all_nodes())) };
         Layout {
             map,
-            sample: map.with_cells([75, 100]),
+            base: map.with_cells([75, 100]),
             has_force,
             sources,
-            slopes,
+            stepping,
             origin,
             unit: if has_force { 1.0 } else { 0.5 },
         }
@@ -128,42 +131,84 @@ impl Bench<'_> {
         Ok(Path { legs, foot: 1, survival: 0.7, rate: 0.6, layers: Some(self.gas(self.layout.map)?.1) })
     }
 
-    fn kinetic(&mut self) -> Result<()> {
+    /// A kick along `x` with seeded profiles. Its pushes reach over several cells of any step grid.
+    fn kick(&self, x: Axis, seed: usize, gain: Gain) -> Kick {
+        let Sources { has_maxwellian, has_gain, rate_varies } = self.layout.sources;
+        let is_used = [true, has_maxwellian, has_maxwellian, has_maxwellian, has_maxwellian, has_gain, has_gain, has_gain];
+        let column = |index: usize| {
+            let phase = TAU * random::uniform(&[seed, index].map(|key| key as u64));
+            let [offset, size] = if index == Column::Push as usize { [0.1, 0.7] } else { [0.4, 0.2] };
+            x.coordinates().iter().filter(|_| is_used[index]).map(|x| offset + size * (x + phase).sin()).collect()
+        };
+        let survival = if rate_varies { 1.0 } else { 0.9 };
+        Kick { x, drift: 0.17 - 0.1 * seed as f64, survival, columns: std::array::from_fn(column), gain }
+    }
+
+    fn shifts(&mut self) -> Result<()> {
+        let map = self.layout.map;
+        let submaps = [self.engine.nodal(map, self.layout.planes())?, self.engine.nodal(map, self.layout.planes())?];
+        let profile = |u: f64| {
+            let values: Vec<f64> = map.v.coordinates().iter().map(|v| (-0.3 * (v - u).powi(2)).exp()).collect();
+            cubics(&map.v, &values, Shape::Any)
+        };
+        let products = if self.layout.sources.has_gain { vec![profile(1.0), profile(-0.5)] } else { Vec::new() };
+        // The first is narrower than a vector and its stencil.
+        for (cells, gain) in [([19, 33], Gain::Products(products)), ([75, 50], Gain::Dense(Values::F64(Vec::new())))] {
+            let grid = map.with_cells(cells);
+            let ((f, _), (shifted, _)) = (self.gas(grid)?, self.gas(grid)?);
+            let layers = Some(self.gas(Grid { v: map.v, ..grid })?.1);
+            let kicks: Vec<Kick> = (0..4).map(|seed| self.kick(grid.x, seed, gain.clone())).collect();
+            for time in [0.013, -1.7] {
+                self.engine.drift(time, f, shifted)?;
+                self.keep("drift", shifted)?;
+            }
+            self.engine.kick(Kicks { kicks: &kicks[..1], layers }, f, shifted)?;
+            self.keep("kick", shifted)?;
+            let identity = Traced { values: None, duration: 0.0, decay: 1.0 };
+            self.engine.trace(Kicks { kicks: &kicks[2..], layers }, identity, submaps[0])?;
+            let later = Traced { values: Some(submaps[0]), duration: 0.4, decay: 0.8 };
+            self.engine.trace(Kicks { kicks: &kicks[..2], layers }, later, submaps[1])?;
+            self.keep("trace", submaps[1])?;
+        }
+        Ok(())
+    }
+
+    fn paths(&mut self) -> Result<()> {
         let layout = self.layout;
         let path = self.path()?;
         let chain = wavy_chain(self.layout, 2);
         let (nodal, spline) = self.array(layout.map, layout.planes(), &chain.submaps[1].values, Slopes::Free)?;
         let submap = Link { spline, duration: 0.6, decay: 0.8 };
         let step_grid = layout.map.with_cells([19, 33]);
-        let (fine, base) = self.gas(layout.sample)?;
+        let (fine, base) = self.gas(layout.base)?;
         let (small, small_base) = self.gas(step_grid)?;
         for submap in [submap, Link { duration: 0.0, decay: 1.0, ..submap }] {
             self.engine.advect(&path, submap, nodal)?;
             self.keep("advect", nodal)?;
-            self.engine.sample(&path, submap, small_base, 8..29, small)?;
+            self.engine.sample(&path, submap, small_base, small)?;
             self.keep("sample", small)?;
         }
         let Distortion { determinant_error, roughness } = self.engine.indicators(submap, 4..37)?;
         self.results.push(("indicators", vec![determinant_error, 384.0 * roughness]));
         self.engine.resample(submap, base, 16..88, fine)?;
         self.keep("resample", fine)?;
-        let between = self.engine.nodal(Grid { x: layout.sample.x, ..step_grid }, 1)?;
+        let between = self.engine.nodal(Grid { x: layout.base.x, ..step_grid }, 1)?;
         self.engine.convolve(
             fine,
-            &Arc::new(Filter::low_pass(Direction::V, &layout.sample.v, &step_grid.v)),
+            &Arc::new(Filter::low_pass(Direction::V, &layout.base.v, &step_grid.v)),
             8..32,
             between,
         )?;
         self.engine.convolve(
             between,
-            &Arc::new(Filter::low_pass(Direction::X, &layout.sample.x, &step_grid.x)),
+            &Arc::new(Filter::low_pass(Direction::X, &layout.base.x, &step_grid.x)),
             16..34,
             small,
         )?;
         self.keep("convolve", small)?;
         self.engine.pull_nodes(submap, &chain, fine)?;
         // Round-off decides whether a node on a far mirror is its own image. A real f is the same either way, and this is not.
-        let (width, f) = (layout.sample.x.nodes(), self.engine.fetch(fine)?.to_f64());
+        let (width, f) = (layout.base.x.nodes(), self.engine.fetch(fine)?.to_f64());
         let kept = width - usize::from(layout.map.x.boundary.has(End::Reflecting));
         self.results.push(("pullback", f.chunks_exact(width).flat_map(|row| &row[..kept]).copied().collect()));
         Ok(())
@@ -187,7 +232,11 @@ impl Bench<'_> {
         self.engine.diffuse(&times, 0.0, f, diffused)?;
         self.keep("diffuse", diffused)?;
         for rows in [0..map.v.nodes(), 8..27] {
-            let sums = self.engine.moments(f, &Summation { rows, middle: 21.3, floors: [1e-3, 0.27] })?;
+            let summation = Summation { rows, middle: 21.3, scope: Scope::Moments };
+            self.engine.moments(f, &summation)?;
+            self.results.push(("moments", self.engine.sums()?.columns[..2].concat()));
+            self.engine.moments(f, &Summation { scope: Scope::Everything { floors: [1e-3, 0.27] }, ..summation })?;
+            let sums = self.engine.sums()?;
             let columns = sums
                 .columns
                 .iter()
@@ -199,7 +248,7 @@ impl Bench<'_> {
         }
         let window = Window::new([2.1, 0.5], [7.0, 6.0], [1031, 3])?;
         let mut chain = wavy_chain(self.layout, 3);
-        for root in [None, Some(Arc::new(tabulate(&self.layout.sample, 1, |_, x, v| wavy(Plane::Integral, 1.0, x, v))))]
+        for root in [None, Some(Arc::new(tabulate(&self.layout.base, 1, |_, x, v| wavy(Plane::Integral, 1.0, x, v))))]
         {
             chain.root = root;
             self.results.push(("pullback", self.engine.pullback(&chain, &window)?));
@@ -215,8 +264,13 @@ pub fn compare_kernels(device: &Backend, twin: &Backend) -> Result<Vec<(&'static
     for layout in &layouts() {
         let run = |backend: &Backend| {
             let mut bench = Bench { engine: backend.engine(layout)?, layout, results: Vec::new() };
-            if layout.slopes == Slopes::Monotone { bench.fluid() } else { bench.kinetic() }?;
-            bench.either().map(|()| bench.results)
+            match layout.stepping {
+                // They have all their other kernels in common with the next.
+                Stepping::Shifts => bench.shifts(),
+                Stepping::Paths => bench.paths().and_then(|()| bench.either()),
+                Stepping::Fluxes => bench.fluid().and_then(|()| bench.either()),
+            }
+            .map(|()| bench.results)
         };
         for ((kernel, found), (_, expected)) in run(device)?.into_iter().zip(run(twin)?) {
             let error = max_abs(found.iter().zip(&expected).map(|(a, b)| (a - b) / b.abs().max(1.0)));

@@ -42,10 +42,15 @@ impl Filter {
         })
     }
 
+    /// It changes nothing.
+    pub fn copy(v: &Axis) -> Self {
+        Self::new(Direction::V, v, v, 0.0, |_, distance| f64::from(distance == 0.0))
+    }
+
     /// From `fine` to `coarse`, less the waves that `coarse` cannot hold.
     pub fn low_pass(direction: Direction, fine: &Axis, coarse: &Axis) -> Self {
         let width = WIDTH * fine.cells as f64 / coarse.cells as f64;
-        // The inverse transform of `response`: a Gaussian times the Laguerre polynomial L(TERMS − 1, ½).
+        // A Gaussian times the Laguerre polynomial L(TERMS − 1, ½).
         let shape = |distance: f64| {
             let s = 0.5 * (distance / width).powi(2);
             let laguerre = (1..TERMS)
@@ -64,12 +69,6 @@ impl Filter {
             })
             .collect();
         Self::new(direction, fine, coarse, reach, |node, distance| shape(distance) / totals[node])
-    }
-
-    /// What the low-pass leaves of a wave of `phase` radians for each coarse cell.
-    pub fn response(phase: f64) -> f64 {
-        let s = 0.5 * (WIDTH * phase).powi(2);
-        (-s).exp() * (1..TERMS).rev().fold(1.0, |sum, n| 1.0 + sum * s / n as f64)
     }
 
     /// `weight` takes an output node and an input's distance from it, in cells of `from`.

@@ -7,15 +7,24 @@ use crate::interpolation::{Cubics, Shape, cubics};
 #[derive(Debug, Clone)]
 pub struct Layout {
     pub map: Grid,
-    /// The grid of the base and of snapshots.
-    pub sample: Grid,
+    pub base: Grid,
     pub has_force: bool,
     pub sources: Sources,
-    /// Of the submaps.
-    pub slopes: Slopes,
+    pub stepping: Stepping,
     pub origin: Origin,
     /// Arrays hold f over this power of two, which keeps any system of units within f32.
     pub unit: f64,
+}
+
+/// How f is carried over a step, which decides the kernels that are needed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Stepping {
+    /// By the drifts and kicks of a splitting.
+    Shifts,
+    /// Along the paths of a staged scheme.
+    Paths,
+    /// By limited fluxes, in the fluid regime.
+    Fluxes,
 }
 
 /// Which terms the kernels integrate along a characteristic: ∂ₜf = ν_BGK·M + G − ν·f.
@@ -64,14 +73,19 @@ impl Layout {
         self.index_of(Plane::Exit) + usize::from(self.has_plane(Plane::Exit))
     }
 
+    /// Of a submap.
+    pub fn slopes(&self) -> Slopes {
+        if self.stepping == Stepping::Fluxes { Slopes::Monotone } else { Slopes::Free }
+    }
+
     /// Of a base.
     pub fn base_slopes(&self) -> Slopes {
         if self.has_plane(Plane::Exit) { Slopes::Positive } else { Slopes::Free }
     }
 
-    /// f outside the left end and the right, along the sampling grid's v.
+    /// f outside the left end and the right, along the base's v.
     pub(super) fn inflow(&self) -> [Cubics; 2] {
-        let Grid { x, v } = self.sample;
+        let Grid { x, v } = self.base;
         let outside = |(end, at): (Option<End>, f64)| {
             let window = Window { x: Points { first: at, step: x.step(), count: 1 }, v: v.points(v.nodes()) };
             let f = if end == Some(End::Inflow) { self.origin.sample(&window) } else { vec![0.0; v.nodes()] };

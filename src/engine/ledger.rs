@@ -14,7 +14,9 @@ pub struct KernelTotals {
 #[derive(Debug, Clone, Default)]
 pub struct Totals {
     pub kernels: BTreeMap<&'static str, KernelTotals>,
+    pub submissions: usize,
     pub readbacks: usize,
+    pub pipelines: usize,
     /// The most points × submaps that one submission has held.
     pub greatest_submission: usize,
     /// Whether a GPU times each kernel, which makes it wait for each.

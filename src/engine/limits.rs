@@ -9,11 +9,12 @@ use crate::text::{bytes, size_text};
 pub const MAX_CELLS: usize = 16_384;
 const MAX_MAP_NODES: f64 = 1.3e8;
 
-/// The sizes of a run: `[nx, nv]` of the map grid and of the sampling grid.
+/// The sizes of a run: `[nx, nv]` of the map grid, of the sampling grid and of the base.
 #[derive(Debug, Clone, Copy)]
 pub struct Sizes {
     pub grid: [usize; 2],
     pub sample: [usize; 2],
+    pub base: [usize; 2],
     pub species: usize,
     pub is_spectral: bool,
 }
@@ -27,6 +28,8 @@ impl Backend {
         let capped = |cap: usize| Sizes {
             grid: sizes.grid.map(|n| n.min(cap)),
             sample: sizes.sample.map(|n| n.min(cap)),
+            // It follows a sampling grid that is given on the command line.
+            base: sizes.sample.map(|n| n.min(cap)),
             ..sizes
         };
         let largest = (1..=MAX_CELLS / 32)
@@ -41,13 +44,14 @@ impl Backend {
                 size_text(fitting.sample)
             )
         });
-        refuse!("grid {} with sample {} {obstacle}; {advice}", size_text(sizes.grid), size_text(sizes.sample))
+        let base = if sizes.base == sizes.sample { String::new() } else { format!(" and base {}", size_text(sizes.base)) };
+        refuse!("grid {} with sample {}{base} {obstacle}; {advice}", size_text(sizes.grid), size_text(sizes.sample))
     }
 
     fn obstacle(&self, sizes: Sizes, memory: f64) -> Option<String> {
         let side_limit = self.gpu.as_ref().map_or(MAX_CELLS, |context| context.max_cells().min(MAX_CELLS));
         let needed = self.bytes_needed(sizes);
-        if sizes.grid.iter().chain(&sizes.sample).any(|&cells| cells > side_limit) {
+        if sizes.grid.iter().chain(&sizes.sample).chain(&sizes.base).any(|&cells| cells > side_limit) {
             Some(format!("is past the limit of {side_limit} cells a side on {}", self.name))
         } else if needed > memory {
             Some(format!("needs about {} of memory, and {} is free", bytes(needed), bytes(memory)))
@@ -55,7 +59,7 @@ impl Backend {
             Some(format!("is past the limit of {MAX_MAP_NODES:e} nodes in a map"))
         } else {
             let context = self.gpu.as_ref()?;
-            let largest_array = 4.0 * self.precision.bytes() as f64 * nodes(sizes.sample).max(3.0 * nodes(sizes.grid));
+            let largest_array = 4.0 * self.precision.bytes() as f64 * nodes(sizes.base).max(3.0 * nodes(sizes.grid));
             if largest_array > context.max_allocation() {
                 let needed = bytes(largest_array);
                 let limit = bytes(context.max_allocation());
@@ -68,19 +72,20 @@ impl Backend {
     }
 
     /// One species' arrays, with the submaps that are held ready.
-    fn array_bytes(&self, Sizes { grid, sample, .. }: Sizes) -> f64 {
+    fn array_bytes(&self, Sizes { grid, base, .. }: Sizes) -> f64 {
         let real = self.precision.bytes() as f64;
         let budget = self.chain_budget as f64;
         let ready = budget.min(64.0 * 16.0 * real * nodes(grid));
-        let (per_sample, per_map, fixed) = if self.gpu.is_some() { (16.0, 64.0, 12e6) } else { (8.0, 56.0, 0.0) };
-        ready + real * (per_sample * nodes(sample) + per_map * nodes(grid) + fixed)
+        // The step grid can grow as large as the base.
+        let (per_base, per_map, fixed) = if self.gpu.is_some() { (26.0, 64.0, 12e6) } else { (10.0, 56.0, 0.0) };
+        ready + real * (per_base * nodes(base) + per_map * nodes(grid) + fixed)
     }
 
     /// Peak memory but for the stored submaps. A GPU's arrays count too, since many GPUs share the host's memory.
     fn bytes_needed(&self, sizes: Sizes) -> f64 {
         let real = self.precision.bytes() as f64;
         // Snapshots pass through f64 arrays, the NetCDF encoder and the writer's queue.
-        let output = (28.0 + 6.0 * real) * nodes(sizes.sample);
+        let output = (28.0 + 6.0 * real) * nodes(sizes.sample).max(nodes(sizes.base));
         let arrays = if sizes.is_spectral { 112.0 * nodes(sizes.sample) } else { self.array_bytes(sizes) };
         32e6 + if self.gpu.is_some() { 20e6 * real } else { 0.0 } + sizes.species as f64 * (output + arrays)
     }

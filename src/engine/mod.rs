@@ -7,6 +7,7 @@ mod cpu;
 pub mod device;
 mod filter;
 mod gpu;
+mod kick;
 mod layout;
 pub mod ledger;
 pub mod limits;
@@ -21,7 +22,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use filter::{Direction, Filter};
-pub use layout::{Layout, Plane, Sources};
+pub use kick::{Column, Gain, Kick, Kicks, Traced};
+pub use layout::{Layout, Plane, Sources, Stepping};
 pub use origin::Origin;
 pub use path::{Leg, MAX_LEGS, Path, Row, Tables};
 pub use values::{Precision, Values};
@@ -35,6 +37,8 @@ pub const STRIP_ROWS: usize = 8;
 pub const ALL_ROWS: Range<usize> = 0..usize::MAX;
 /// A Maxwellian is at least this many cells wide, or the grid would not hold its moments.
 pub const NARROWEST: f64 = 0.6;
+/// A kick writes zero for less than this, since differences of such tails would be denormal, which is slow.
+const NEGLIGIBLE: f64 = 1e-30;
 /// The remap indicators keep this many cells from an end, and from what has come from a wall.
 const END_MARGIN: usize = 3;
 
@@ -53,6 +57,9 @@ pub trait Engine: Sampler {
 
     fn spline(&mut self, grid: Grid, planes: usize, slots: usize) -> Result<Spline>;
 
+    /// Gives back the memory of arrays that will not be used again.
+    fn release(&mut self, nodals: &[Nodal], splines: &[Spline]);
+
     fn store(&mut self, values: &Values, into: Nodal) -> Result<()>;
 
     fn fetch(&mut self, from: Nodal) -> Result<Values>;
@@ -66,24 +73,36 @@ pub trait Engine: Sampler {
         slot: usize,
     ) -> Result<()>;
 
+    /// Free streaming for `time`, on a periodic domain.
+    fn drift(&mut self, time: f64, from: Nodal, into: Nodal) -> Result<()>;
+
+    /// The one kick of `kick`.
+    fn kick(&mut self, kick: Kicks, from: Nodal, into: Nodal) -> Result<()>;
+
+    /// The submap that goes on from `later` back through at most [`Kick::BATCH`] kicks, on the map grid.
+    fn trace(&mut self, kicks: Kicks, later: Traced, into: Nodal) -> Result<()>;
+
     /// The submap that `path` makes of `submap`, on the map grid.
     fn advect(&mut self, path: &Path, submap: Link, into: Nodal) -> Result<()>;
 
     fn indicators(&mut self, submap: Link, rows: Range<usize>) -> Result<Distortion>;
 
     /// f along `path`, through `submap` and into `base`, at the nodes of the base's own grid.
-    fn sample(&mut self, path: &Path, submap: Link, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()>;
+    fn sample(&mut self, path: &Path, submap: Link, base: Spline, into: Nodal) -> Result<()>;
 
-    /// f through `submap` and into `base`, on the sampling grid.
+    /// f through `submap` and into `base`, on the base's grid.
     fn resample(&mut self, submap: Link, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()>;
 
-    /// f through `head` and then all of `chain`, on the sampling grid.
+    /// f through `head` and then all of `chain`, on the base's grid.
     fn pull_nodes(&mut self, head: Link, chain: &Chain, into: Nodal) -> Result<()>;
 
     fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, rows: Range<usize>, into: Nodal) -> Result<()>;
 
-    /// Sums over v. This is the only readback of a stage.
-    fn moments(&mut self, of: Nodal, summation: &Summation) -> Result<Sums>;
+    /// Asks for sums over v, without waiting for them.
+    fn moments(&mut self, of: Nodal, summation: &Summation) -> Result<()>;
+
+    /// Those that were last asked for. One readback brings what all the engines of a device have been asked.
+    fn sums(&mut self) -> Result<Sums>;
 
     /// The layers of `path`, with f in the first, shifted along it by limited fluxes.
     fn transport(&mut self, path: &Path, entering: f64, into: Nodal) -> Result<()>;
@@ -130,7 +149,7 @@ pub struct Submap {
 /// What a pullback goes through.
 #[derive(Debug, Clone, Default)]
 pub struct Chain {
-    /// f on the sampling grid where the chain starts; `None` if it starts at f₀.
+    /// f on the base's grid where the chain starts; `None` if it starts at f₀.
     pub root: Option<Arc<Values>>,
     /// Oldest first.
     pub submaps: Vec<Submap>,
@@ -151,8 +170,15 @@ pub struct Summation {
     pub rows: Range<usize>,
     /// Moments are taken about this row, so that the temperature does not cancel.
     pub middle: f64,
-    /// The two levels of |f| that [`Sums::strips_above`] reports on.
-    pub floors: [f64; 2],
+    pub scope: Scope,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum Scope {
+    /// The first four sums, and f on the bounds.
+    Moments,
+    /// All, with the two levels of |f| that [`Sums::strips_above`] reports on.
+    Everything { floors: [f64; 2] },
 }
 
 #[derive(Debug, Clone, Default)]

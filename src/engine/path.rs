@@ -6,7 +6,7 @@ use super::Spline;
 use crate::interpolation::Cubics;
 
 /// The most legs of a path.
-pub const MAX_LEGS: usize = 12;
+pub const MAX_LEGS: usize = 8;
 
 /// The tables of a leg. All but the middle two are for its earlier end.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -26,7 +26,7 @@ fn difference(a: &[f64], b: &[f64]) -> f64 {
 fn assert_twins_match(precision: Precision) {
     let [shaders, cpu] = backends(precision);
     let errors = compare_kernels(&shaders, &cpu).unwrap();
-    assert!(errors.len() == 10 && errors.iter().all(|(_, error)| *error < tolerance(precision)), "{errors:?}");
+    assert!(errors.len() == 13 && errors.iter().all(|(_, error)| *error < tolerance(precision)), "{errors:?}");
 }
 
 #[test]
@@ -126,7 +126,7 @@ fn random_formulas_agree_between_wgsl_and_the_host() {
             let text = [(); 4].map(|()| random_formula(&mut random, 3)).join(" + ");
             let layout = Layout {
                 map: grid,
-                sample: grid,
+                base: grid,
                 origin: Origin::Formula(parse(&text).unwrap()),
                 ..layouts()[0].clone()
             };

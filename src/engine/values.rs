@@ -53,13 +53,6 @@ impl Values {
         f64::unpack(self)
     }
 
-    pub fn zeros(precision: Precision, count: usize) -> Self {
-        match precision {
-            Precision::F32 => Self::F32(vec![0.0; count]),
-            Precision::F64 => Self::F64(vec![0.0; count]),
-        }
-    }
-
     pub fn from_bytes(precision: Precision, bytes: &[u8]) -> Self {
         match precision {
             Precision::F32 => Self::F32(bytemuck::pod_collect_to_vec(bytes)),

@@ -5,7 +5,7 @@ use crate::grid::{End, Samples, Window};
 use crate::physics::Moments;
 use crate::physics::budget::Channel;
 use crate::simulation::diagnostics::{Accounts, Diagnostics};
-use crate::simulation::schedule::tidy;
+use crate::schedule::tidy;
 use crate::solver::Observation;
 
 pub fn common(row: &Diagnostics) -> [(&'static str, f64); 11] {

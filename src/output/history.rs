@@ -13,7 +13,7 @@ use super::profiles::{self, Variable};
 use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::grid::Points;
-use crate::simulation::schedule::tidy;
+use crate::schedule::tidy;
 use crate::solver::Observation;
 
 /// What the file says of itself, and a user's own fields.nc does not.

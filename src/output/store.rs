@@ -153,14 +153,17 @@ impl Store {
     fn write_sealed(&mut self, t: f64, lineages: &[Lineage]) -> Result<Heads> {
         let mut chains = Vec::new();
         for (species, Lineage { dropped, sealed, head, setup }) in lineages.iter().enumerate() {
-            let link = |index, submap: &Submap| Link { species, index, duration: submap.duration, decay: submap.decay };
+            let link = |index, submap: Option<&Submap>| {
+                let (duration, decay) = submap.map_or((0.0, 1.0), |submap| (submap.duration, submap.decay));
+                Link { species, index, duration, decay }
+            };
             for (index, submap) in (*dropped..).zip(&sealed.submaps).filter(|(index, _)| *index >= self.stored[species])
             {
-                record::draft(&self.folder.submap(species, index), &link(index, submap), &[&submap.values])?
+                record::draft(&self.folder.submap(species, index), &link(index, Some(submap)), &[&submap.values])?
                     .publish()?;
             }
             self.stored[species] = dropped + sealed.submaps.len();
-            let head = link(self.stored[species], head);
+            let head = link(self.stored[species], head.as_ref());
             let is_fluid = setup.regime == Regime::Fluid;
             chains.push(ChainEntry {
                 first: *dropped,
@@ -225,10 +228,12 @@ impl Store {
             let length = layout.planes() * layout.map.nodes();
             let end = entry.head.index;
             let root = entry.has_root.then(|| roots.next()).flatten();
-            if root.as_ref().is_some_and(|root| root.len() != layout.sample.nodes()) {
+            if root.as_ref().is_some_and(|root| root.len() != layout.base.nodes()) {
                 return Err(corrupt(path, "its base is for another grid"));
             }
-            let head = checked_submap(path, (species, end, length), (entry.head, vec![values]))?;
+            let head = (values.len() > 0)
+                .then(|| checked_submap(path, (species, end, length), (entry.head, vec![values])))
+                .transpose()?;
             let sealed =
                 Chain { root: root.map(Arc::new), submaps: self.read_sealed(species, entry.first..end, length)? };
             Ok(Lineage { dropped: entry.first, sealed, head, setup })
@@ -268,9 +273,10 @@ fn checked_submap(
 }
 
 fn own_arrays(lineages: &[Lineage]) -> Vec<&Values> {
+    static IDENTITY: Values = Values::F32(Vec::new());
     lineages
         .iter()
-        .map(|lineage| &*lineage.head.values)
+        .map(|lineage| lineage.head.as_ref().map_or(&IDENTITY, |head| &head.values))
         .chain(lineages.iter().filter_map(|lineage| lineage.sealed.root.as_deref()))
         .collect()
 }

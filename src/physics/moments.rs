@@ -27,8 +27,12 @@ impl Moments {
     }
 
     pub fn of_surface(surface: &Surface, columns: usize, v: Points) -> Self {
-        let weights = |power| v.to_vec().iter().map(|at| at.powi(power) * v.step).collect::<Vec<_>>();
-        Self([0, 1, 2, 3].map(|power| surface.sum_over_v(columns, &weights(power))))
+        let mut weights = vec![v.step; v.count];
+        Self(std::array::from_fn(|_| {
+            let sums = surface.sum_over_v(columns, &weights);
+            weights.iter_mut().enumerate().for_each(|(j, weight)| *weight *= v.at(j));
+            sums
+        }))
     }
 
     /// From the four moments at each of `count` nodes.
@@ -36,6 +40,11 @@ impl Moments {
         let mut moments = Self::zeros(count);
         (0..count).for_each(|i| moments.0.iter_mut().zip(at(i)).for_each(|(line, value)| line[i] = value));
         moments
+    }
+
+    /// The four moments at a node, once every velocity there has grown by `push`.
+    pub fn pushed([m0, m1, m2, m3]: [f64; 4], push: f64) -> [f64; 4] {
+        [m0, m1 + push * m0, m2 + push * (2.0 * m1 + push * m0), m3 + push * (3.0 * m2 + push * (3.0 * m1 + push * m0))]
     }
 
     pub fn map(&self, change: impl Fn(&[f64]) -> Vec<f64>) -> Self {
@@ -64,6 +73,12 @@ impl Moments {
     pub fn skewness(&self, i: usize) -> f64 {
         let [rho, u, temperature] = self.primitive(i);
         self.0[3][i] - rho * u * (u * u + 3.0 * temperature)
+    }
+
+    /// The same with the share `kept` of each node's skewness, as collisions leave it.
+    pub fn with_heat_flux(mut self, kept: impl Fn(usize) -> f64) -> Self {
+        (0..self.density().len()).for_each(|i| self.0[3][i] -= (1.0 - kept(i)) * self.skewness(i));
+        self
     }
 
     /// (ρ, u, T) of the nodes taken together.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::sharpening::sharpened;
+use super::sharpening::{at_snapshot_nodes, sharpened};
 use super::worker::Worker;
 use crate::case::{Case, Detail, Regime};
 use crate::engine::device::Device;
@@ -108,10 +108,10 @@ impl Recorder {
             let detail =
                 case.numerics.snapshot_f.unwrap_or(if depth < DEEP_CHAIN { Detail::Chain } else { Detail::Base });
             let (f, picture) = match (
-                simulation.solver.smooth(number)?.map(|values| finite_samples(&nodes, values)).transpose()?,
+                simulation.solver.smooth(number)?.map(|f| finite_samples(&f.window, f.values)).transpose()?,
                 detail,
             ) {
-                (Some(smooth), Detail::Base) => ((smooth, Detail::Base), None),
+                (Some(smooth), Detail::Base) => ((at_snapshot_nodes(&smooth, own), Detail::Base), Some(smooth)),
                 (Some(smooth), Detail::Chain) if case.numerics.snapshot_f.is_none() => {
                     ((sharpened(simulation, number, &smooth)?, Detail::Chain), Some(smooth))
                 }

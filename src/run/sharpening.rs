@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::case::Species;
+use crate::engine::Origin;
 use crate::error::Result;
 use crate::grid::{Points, Samples, Window};
 use crate::simulation::Simulation;
@@ -9,10 +11,22 @@ use crate::simulation::Simulation;
 /// In the tails, one row in this many goes through the chain. It is a power of two.
 const STRIDE: usize = 8;
 
-/// f through the chain, at the points of `smooth`, which shows where the tails are.
+/// `smooth`, which is at all the nodes of the base, at those of a snapshot.
+pub fn at_snapshot_nodes(smooth: &Samples, species: &Species) -> Samples {
+    let window = species.sample.snapshot_nodes();
+    let values = if species.base == species.sample {
+        smooth.rows().take(window.v.count).map(|row| &row[..window.x.count]).collect::<Vec<_>>().concat()
+    } else {
+        Origin::table(species.base, &smooth.values).sample(&window)
+    };
+    Samples { window, values }
+}
+
+/// f through the chain, at the nodes of a snapshot. `smooth` shows where the tails are.
 pub fn sharpened(simulation: &mut Simulation, species: usize, smooth: &Samples) -> Result<Samples> {
-    let body = smooth.rows_above(simulation.backend.precision.epsilon());
-    let window = smooth.window;
+    let window = simulation.case.species[species].sample.snapshot_nodes();
+    let (body, rows_each) = (smooth.rows_above(simulation.backend.precision.epsilon()), smooth.window.v.step / window.v.step);
+    let body = (body.start as f64 * rows_each) as usize..((body.end as f64 * rows_each).ceil() as usize).min(window.v.count);
     // Each tail is a whole number of strides.
     let tails = [body.start / STRIDE, (window.v.count - body.end) / STRIDE].map(|strides| strides * STRIDE);
     let body = tails[0]..window.v.count - tails[1];

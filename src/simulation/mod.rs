@@ -4,26 +4,27 @@ pub mod diagnostics;
 pub mod guards;
 mod preflight;
 pub mod resolution;
-pub mod schedule;
 pub mod tolerance;
 pub mod warning;
 
+use std::cell::Cell;
+
 use diagnostics::{Accounts, Diagnostics};
 use resolution::Watch;
-use schedule::Interval;
 use serde::{Deserialize, Serialize};
 use tolerance::{Estimate, Listener};
 use warning::{Kind, Warnings};
 
 use crate::case::{Case, Method};
-use crate::cmm::{Cmm, setup};
+use crate::cmm::{self, setup};
 use crate::engine::Precision;
 use crate::engine::device::{Backend, Device, Request};
 use crate::engine::limits::Sizes;
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Samples, Window, max_abs};
 use crate::memory::{check_window_fits, keep_freed_arrays};
-use crate::solver::{Occasion, Setup, Solver};
+use crate::schedule::Interval;
+use crate::solver::{Setup, Solver};
 use crate::spectral::Spectral;
 use crate::text::short;
 
@@ -100,11 +101,11 @@ impl Simulation {
     }
 
     fn sizes(case: &Case) -> Sizes {
-        let [grid, sample] = [0, 1].map(|which| {
-            let cells = case.species.iter().map(|species| [species.map, species.sample][which].cells());
+        let [grid, sample, base] = [0, 1, 2].map(|which| {
+            let cells = case.species.iter().map(|species| [species.map, species.sample, species.base][which].cells());
             cells.max().unwrap_or_default()
         });
-        Sizes { grid, sample, species: case.species.len(), is_spectral: case.numerics.method == Method::Spectral }
+        Sizes { grid, sample, base, species: case.species.len(), is_spectral: case.numerics.method == Method::Spectral }
     }
 
     fn fits(case: &Case, request: &Request) -> bool {
@@ -121,7 +122,7 @@ impl Simulation {
         let solver: Result<Box<dyn Solver>> = if sizes.is_spectral {
             Spectral::new(&case).map(|solver| Box::new(solver) as _)
         } else {
-            Cmm::new(&case, setups, &backend).map(|solver| Box::new(solver) as _)
+            cmm::start(&case, setups, &backend)
         };
         // What is wrong at t = 0 is wrong in the case.
         let solver =
@@ -156,11 +157,14 @@ impl Simulation {
         if !self.is_finished() {
             let (case, progress) = (&self.case, &mut self.progress);
             let interval = progress.interval.advanced(&case.numerics);
-            let occasion = if interval.is_at_stop() { Occasion::Snapshot } else { Occasion::Plain };
-            self.solver.step(interval.time(), occasion, &|observation| {
-                guards::check_sane(case, &progress.accounts.after(case, observation))
+            let approved = Cell::new(None);
+            self.solver.step(interval, &|observation| {
+                let accounts = progress.accounts.after(case, observation);
+                guards::check_sane(case, &accounts).map(|()| approved.set(Some(accounts)))
             })?;
-            progress.accounts = progress.accounts.after(case, self.solver.observation());
+            if let Some(accounts) = approved.take() {
+                progress.accounts = accounts;
+            }
             (progress.interval, progress.steps) = (interval, progress.steps + 1);
             guards::check_state(&mut progress.warnings, case, self.solver.observation(), &progress.accounts);
             progress.watch.check(

@@ -62,7 +62,7 @@ fn check_given(case: &Case, key: &str, formula: &Formula, warnings: &mut Warning
 /// `filled` is the peak of f once any source has acted, and `rate` that of relaxation to a Maxwellian.
 fn check_species(case: &Case, species: &Species, (filled, rate): (f64, f64), warnings: &mut Warnings) -> Result<()> {
     let origin = species.initial.origin();
-    let grid = species.sample.with_cells([species.sample.x.cells.min(256), species.sample.v.cells]);
+    let grid = species.base.with_cells([species.base.x.cells.min(256), species.base.v.cells]);
     let key = species.key("initial");
     // With the node at the far end of x, to compare it with the first.
     let window = Window { x: grid.all_nodes().x.part(0, grid.x.cells + 1), ..grid.all_nodes() };
@@ -135,7 +135,7 @@ fn check_species(case: &Case, species: &Species, (filled, rate): (f64, f64), war
 /// Looks at f₀ along a few lines far more finely than the sampling grid does.
 fn check_resolution(species: &Species, origin: &Origin, warnings: &mut Warnings) -> Result<()> {
     const LINES: usize = 16;
-    let (grid, key) = (species.sample, species.key("initial"));
+    let (grid, key) = (species.base, species.key("initial"));
     let refinement = |axis: Axis| (1_usize << 14).div_ceil(axis.cells).max(8);
     let finely = |axis: Axis| Points {
         first: axis.start,

@@ -31,14 +31,14 @@ const STRIDE: u64 = 8;
 /// The cells in x that hold waves.
 fn cells(case: &Case) -> usize {
     let numerics = &case.numerics;
-    if numerics.method == Method::Spectral { 4 * numerics.sample[0] } else { numerics.grid[0].min(numerics.sample[0]) }
+    if numerics.method == Method::Spectral { 4 * numerics.sample[0] } else { numerics.grid[0].min(numerics.base[0]) }
 }
 
 /// The flags that give `cells` in x.
 fn finer_grid(case: &Case, cells: f64) -> String {
     let (cells, numerics) = (round_cells(cells), &case.numerics);
     let [grid, sample] =
-        [(numerics.grid, cells), (numerics.sample, 2 * cells)].map(|([nx, nv], least)| size_text([nx.max(least), nv]));
+        [(numerics.grid, cells), (numerics.base, 2 * cells)].map(|([nx, nv], least)| size_text([nx.max(least), nv]));
     format!("--grid {grid} --sample {sample}")
 }
 

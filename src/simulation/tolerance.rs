@@ -110,12 +110,12 @@ pub fn search(case: Case, tol: f64, request: &Request, listener: &mut dyn Listen
 /// The case's own settings, made fine enough that a run twice as coarse still sees the problem.
 fn starting_point(case: Case, tol: f64, request: &Request) -> Case {
     let (needs, numerics) = (case.needs(), &case.numerics);
-    let least = |axis: usize| numerics.grid[axis].min(numerics.sample[axis]) as f64;
+    let least = |axis: usize| numerics.grid[axis].min(numerics.base[axis]) as f64;
     let floor = 4.0 * MIN_CELLS as f64;
     let [map_in_v, sample_in_v] = needs.cells_in_v();
     let shortfalls = [
         needs.cells_in_x().0.max(floor) / least(0),
-        (map_in_v.max(floor) / least(1)).max(sample_in_v / numerics.sample[1] as f64),
+        (map_in_v.max(floor) / least(1)).max(sample_in_v / numerics.base[1] as f64),
     ];
     let mut case = case.refined(shortfalls.map(|shortfall| shortfall.log2().ceil().exp2().clamp(1.0, 1024.0)));
     let longest = case.needs().step(case.species[0].map.x.step()).0.min(case.t_end() / 16.0);
@@ -143,7 +143,7 @@ fn convergence(case: &Case) -> Convergence {
 }
 
 fn cost(case: &Case) -> f64 {
-    case.species.iter().map(|species| (species.map.nodes() + species.sample.nodes() / 8) as f64).sum::<f64>()
+    case.species.iter().map(|species| (species.map.nodes() + species.base.nodes() / 8) as f64).sum::<f64>()
         * case.t_end()
         / case.numerics.dt
 }

@@ -14,7 +14,8 @@ use crate::error::{Error, Result, refuse};
 use crate::grid::{Window, extremes, max_abs};
 use crate::physics::drive::Drive;
 use crate::physics::field::{Electrostatics, Field};
-use crate::solver::{Bulk, Lineage, Observation, Occasion, Profile, Saved, Solver, mismatch};
+use crate::schedule::Interval;
+use crate::solver::{Approval, Bulk, Lineage, Observation, Profile, Saved, Solver, mismatch};
 
 /// Third-order Runge–Kutta is stable on the imaginary axis up to √3.
 const STABLE_PHASE: f64 = 1.55;
@@ -72,7 +73,7 @@ impl Spectral {
         let densities = self.plasmas.iter().map(|plasma| (plasma.charge, plasma.moments.density().to_vec()));
         self.electrostatics
             .as_ref()
-            .map_or(Ok(Field::zeros(x)), |model| model.solve(x, t, &densities.collect::<Vec<_>>()))
+            .map_or(Ok(Field::zeros(x)), |model| model.solve(x, t, &densities.collect::<Vec<_>>(), None))
     }
 
     /// One step of Shu and Osher's third-order Runge–Kutta method. `stage` and `rate` are work space.
@@ -124,7 +125,8 @@ impl Solver for Spectral {
         &self.observation
     }
 
-    fn step(&mut self, to: f64, _: Occasion, approve: &dyn Fn(&Observation) -> Result<()>) -> Result<()> {
+    fn step(&mut self, to: Interval, approve: Approval) -> Result<()> {
+        let to = to.time();
         let (from, substeps) = (self.observation.t, self.substeps(to));
         if substeps > MAX_SUBSTEPS {
             return Err(Error::BlowUp(

@@ -1,115 +1,89 @@
-//! A species in the kinetic regime: f = F + D·base∘X, where (X, F, D) is the submap since the last remap.
-//!
-//! The submap lags the solution by a few steps. A stage follows the nodes of a small step grid back over those, and the
-//! submap is advected over all of them at once, under fields that are by then final.
+//! A species in the kinetic regime, under a staged scheme: f = F + D·base∘X, where (X, F, D) is the submap since the
+//! last remap. Each stage samples that on the base's grid, and each step advects the submap once.
 
-mod archive;
-mod base;
-mod diffusion;
 mod remap;
 mod route;
 mod saving;
-mod step_grid;
 
 use std::sync::Arc;
 
-use archive::Archive;
-use base::{Base, rows_between};
-use diffusion::Diffusion;
-use remap::Wear;
 use route::{Route, Router};
 use serde::{Deserialize, Serialize};
-use step_grid::StepGrid;
 
-use super::flow::{Flow, Step};
-use super::level::{Level, Member};
+use super::archive::Archive;
+use super::base::Base;
+use super::diffusion::Diffusion;
+use super::flow::{Flow, Occasion, Step};
+use super::level::Level;
 use super::schemes::Rule;
-use super::setup::initial_values;
+use super::spec::Spec;
 use super::timeline::Timeline;
+use super::wear::Winding;
 use crate::case::Case;
-use crate::engine::{ALL_ROWS, Chain, Engine, Link, Nodal, Path, Slopes, Spline, Submap, Values};
+use crate::engine::{ALL_ROWS, Chain, Engine, Link, Nodal, Path, Slopes, Spline, Submap};
 use crate::error::Result;
-use crate::grid::{Window, max_abs};
-use crate::physics::collisions::Form;
-use crate::solver::{Bulk, Lineage, Occasion, Profile, Saved, Setup};
+use crate::grid::{Samples, Window};
+use crate::solver::{Bulk, Lineage, Profile, Saved};
 
 pub struct Kinetic {
-    member: Member,
+    spec: Spec,
     engine: Box<dyn Engine>,
     submap: SubmapArrays,
-    /// For a submap that is only looked at.
+    /// For the submap of a stage, if the moments are taken through the whole chain, as in the paper.
     trial: Option<SubmapArrays>,
     base: Base,
-    /// `None` if the moments are taken through the whole chain, as in the paper.
-    step_grid: Option<StepGrid>,
     router: Router,
     archive: Archive,
     diffusion: Option<Diffusion>,
     remap_tol: f64,
-    /// That of the case's own waves. They go on winding up in v after they have left the density.
+    /// That of the case's own waves.
     wavenumber: f64,
     /// The steps for which a submap is kept though it looks worn.
     least_life: usize,
     state: State,
-    /// What the latest stage found of [`State::extents`].
-    extents: [[f64; 2]; 2],
+    /// The core of f at the latest stage.
+    core: [f64; 2],
 }
 
 #[derive(Clone, Copy)]
 struct SubmapArrays(Nodal, Spline);
 
-/// The scalars that go into a checkpoint. Format 1 has the first two.
+/// The scalars that go into a checkpoint. Formats 1 and 2 have the first two.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 struct State {
     duration: f64,
     decay: f64,
-    /// The steps that the submap lags by.
-    lag: usize,
-    wear: Wear,
-    step_cells: Option<[usize; 2]>,
-    /// See [`super::measure::Measurement::extents`].
-    extents: [[f64; 2]; 2],
-    /// Of the base, and of the step grid's copy.
-    bulks: [Bulk; 2],
+    steps: usize,
+    /// The most steps that diffusion allows the submap; zero if the base has not been diffused ahead.
+    longest: usize,
     next_root: usize,
-    /// The base's. Format 1 has all rows in it.
-    band: Option<std::ops::Range<usize>>,
-    /// How far the leading wave has been wound up in v since the base was filtered, in radians a cell.
-    winding: f64,
+    waves: Winding,
 }
 
 impl Kinetic {
-    pub fn start(case: &Case, member: Member, mut engine: Box<dyn Engine>) -> Result<(Self, Profile)> {
-        let (layout, numerics) = (&member.layout, &case.numerics);
-        let values = initial_values(layout, &layout.sample);
-        let peak = layout.unit * max_abs(values.iter().copied());
-        let mut base = Base::new(layout, engine.as_mut())?;
-        base.load(&Values::new(member.precision, values), engine.as_mut())?;
-        let found = member.measure_first(engine.as_mut(), (base.values, &layout.sample), peak)?;
-        let step_grid =
-            (!numerics.full_chain).then(|| StepGrid::first(case, &member, &base, engine.as_mut())).transpose()?;
-        let mut flow = Self {
-            submap: SubmapArrays::new(&member, engine.as_mut())?,
-            trial: None,
-            router: Router::new(&member, engine.as_mut())?,
-            archive: Archive::new(numerics.chain_depth, member.precision),
-            diffusion: member.collisions.has(Form::Diffusion).then(|| Diffusion::new(case, &member)),
+    pub fn start(case: &Case, mut spec: Spec, mut engine: Box<dyn Engine>) -> Result<(Self, Profile)> {
+        let numerics = &case.numerics;
+        let (base, found) = Base::first(&spec, engine.as_mut())?;
+        base.interpolate(engine.as_mut())?;
+        spec.begin_with(&found.profile);
+        let mut state = State { decay: 1.0, ..State::default() };
+        state.waves.renew(case.scales.wavenumber);
+        let flow = Self {
+            submap: SubmapArrays::new(&spec, engine.as_mut())?,
+            trial: numerics.full_chain.then(|| SubmapArrays::new(&spec, engine.as_mut())).transpose()?,
+            router: Router::new(&spec, engine.as_mut())?,
+            archive: Archive::new(numerics.chain_depth, spec.precision),
+            diffusion: Diffusion::new(case, &spec, spec.layout.map.x.nodes()),
             remap_tol: numerics.remap_tol,
             wavenumber: case.scales.wavenumber,
-            least_life: remap::least_life(case, &member),
-            state: State { decay: 1.0, extents: found.extents, bulks: [found.profile.bulk; 2], ..State::default() },
-            extents: found.extents,
+            least_life: remap::least_life(case, &spec),
+            core: found.core,
+            state,
             base,
-            step_grid,
-            member,
+            spec,
             engine,
         };
-        if !flow.fills_all_rows() {
-            flow.base.band = rows_between(found.extents[0], &flow.member.layout.sample.v);
-        }
-        flow.member.begin_with(&found.profile);
-        flow.fit_step_grid(&found.profile)?;
         Ok((flow, found.profile))
     }
 
@@ -128,100 +102,38 @@ impl Kinetic {
         })
     }
 
-    fn trial(&mut self) -> Result<SubmapArrays> {
-        let arrays = self.trial.map_or_else(|| SubmapArrays::new(&self.member, self.engine.as_mut()), Ok)?;
-        Ok(*self.trial.insert(arrays))
-    }
-
-    /// Carries the current submap along `path`, up to the present.
+    /// Carries the current submap along `path`, over one step.
     fn advance(&mut self, path: &Path) -> Result<()> {
         let Link { duration, decay, .. } = self.advect(path, self.submap)?;
-        (self.state.duration, self.state.decay, self.state.lag) = (duration, decay, 0);
+        (self.state.duration, self.state.decay, self.state.steps) = (duration, decay, self.state.steps + 1);
         Ok(())
     }
 
     /// The moments of f along `route`.
     fn measure(&mut self, step: &Step, route: Route) -> Result<Profile> {
-        let link = self.link();
-        let near = &step.history[0].species[self.member.index].profile;
-        let (f, grid, rows) = match &self.step_grid {
-            Some(step_grid) => {
-                let rows = rows_between(self.reach(step, step_grid.grid.v.step()), &step_grid.grid.v);
-                self.engine.sample(&route.path, link, step_grid.base, rows.clone(), step_grid.f)?;
-                (step_grid.f, step_grid.grid, rows)
-            }
-            None => {
-                let (trial, grid) = (self.trial()?, self.member.layout.sample);
-                let head = self.advect(&route.path, trial)?;
-                self.engine.pull_nodes(head, &self.archive.chain, self.base.spare)?;
-                (self.base.spare, grid, 0..grid.v.nodes())
-            }
-        };
-        let found = self.member.measure(self.engine.as_mut(), (f, &grid), rows, near)?;
-        self.extents = found.extents;
-        route.correct(&self.member, found.profile)
-    }
-
-    /// Whether f can appear at any velocity, with no warning from the step before.
-    fn fills_all_rows(&self) -> bool {
-        let layout = &self.member.layout;
-        layout.sources.has_gain || !layout.map.x.is_periodic() || self.diffusion.is_some() || self.step_grid.is_none()
-    }
-
-    /// The velocities between which f can be above round-off at the end of the step, on a grid of spacing `dv`.
-    fn reach(&self, step: &Step, dv: f64) -> [f64; 2] {
-        let layout = &self.member.layout;
-        let now = &step.history[0].species[self.member.index];
-        if self.fills_all_rows() {
-            return [f64::MIN, f64::MAX];
-        }
-        let floor = 0.25 * self.member.precision.epsilon() * now.profile.bulk.f_max;
-        let thermal = now
-            .terms
-            .as_ref()
-            .map(|terms| terms.reach(floor / (step.dt() * max_abs(terms.coefficients.bgk.iter().copied())).min(1.0)));
-        let pulls = [step.from(), step.time(0.5), step.to]
-            .map(|t| if layout.has_force { step.timeline.acceleration(&self.member, t) } else { Vec::new() });
-        let margin = 2.0 * (step.dt() * max_abs(pulls.into_iter().flatten()) + dv);
-        let [low, high] = self.state.extents[0];
-        let [cold, hot] = thermal.unwrap_or(self.state.extents[0]);
-        [low.min(cold) - margin, high.max(hot) + margin]
-    }
-
-    fn head(&mut self, link: Link, values: Nodal) -> Result<Submap> {
-        let layout = &self.member.layout;
-        let values = if link.duration == 0.0 {
-            Values::zeros(self.member.precision, layout.planes() * layout.map.nodes())
+        if let Some(trial) = self.trial {
+            let head = self.advect(&route.path, trial)?;
+            self.engine.pull_nodes(head, &self.archive.chain, self.base.spare)?;
         } else {
-            self.engine.fetch(values)?
-        };
-        Ok(Submap { duration: link.duration, decay: link.decay, values: Arc::new(values) })
+            self.engine.sample(&route.path, self.link(), self.base.spline, self.base.spare)?;
+        }
+        let near = &step.history[0].species[self.spec.index].profile;
+        let found = self.spec.measure(self.engine.as_mut(), (self.base.spare, &self.base.grid), near.into())?;
+        self.core = found.core;
+        route.correct(&self.spec, found.profile)
     }
 
-    /// l2 and the entropy are the base's, plus the change that the step grid has seen since. What only the base holds
-    /// decays with the submap. Without collisions or sources they are constant.
-    fn carried_bulk(&self, sampled: Bulk, decay: f64) -> Bulk {
-        let ([fine, coarse], layout) = (self.state.bulks, &self.member.layout);
-        if self.step_grid.as_ref().is_none_or(|step_grid| step_grid.grid == layout.sample) {
-            return sampled;
-        }
-        let f_edge = fine.f_edge.max(sampled.f_edge - coarse.f_edge);
-        if !layout.sources.has_maxwellian && !layout.sources.has_gain {
-            return Bulk { f_edge, ..fine };
-        }
-        Bulk {
-            square: (sampled.square + decay * decay * (fine.square - coarse.square)).abs(),
-            entropy: sampled.entropy + decay * decay * (fine.entropy - coarse.entropy),
-            f_min: decay * fine.f_min,
-            f_max: sampled.f_max + decay * (fine.f_max - coarse.f_max),
-            f_edge,
-        }
+    /// The current submap, unless it is the identity.
+    fn head(&mut self) -> Result<Option<Submap>> {
+        let State { duration, decay, .. } = self.state;
+        let values = (duration != 0.0).then(|| self.engine.fetch(self.submap.0)).transpose()?;
+        Ok(values.map(|values| Submap { duration, decay, values: Arc::new(values) }))
     }
 }
 
 impl SubmapArrays {
-    fn new(member: &Member, engine: &mut dyn Engine) -> Result<Self> {
-        let (map, planes) = (member.layout.map, member.layout.planes());
+    fn new(spec: &Spec, engine: &mut dyn Engine) -> Result<Self> {
+        let (map, planes) = (spec.layout.map, spec.layout.planes());
         Ok(Self(engine.nodal(map, planes)?, engine.spline(map, planes, 1)?))
     }
 }
@@ -232,102 +144,49 @@ impl Flow for Kinetic {
     }
 
     fn stage(&mut self, step: &Step, index: usize) -> Result<Profile> {
-        let route = self.router.stage(&self.member, self.engine.as_mut(), step, index, self.state.lag)?;
+        let route = self.router.stage(&self.spec, self.engine.as_mut(), step, index)?;
         self.measure(step, route)
     }
 
     fn update(&mut self, step: &Step) -> Result<Option<Profile>> {
         let Rule::Exp { .. } = step.rule else { return Ok(None) };
-        let path = self.router.update(&self.member, self.engine.as_mut(), step)?;
+        let path = self.router.update(&self.spec, self.engine.as_mut(), step)?;
         self.measure(step, Route::exact(path)).map(Some)
     }
 
     fn accept(&mut self, step: &Step, history: &[Level], occasion: Occasion) -> Result<Bulk> {
-        let now = &history[0].species[self.member.index].profile;
-        self.router.remember(&self.member, step, history);
-        (self.state.lag, self.state.extents) = (self.state.lag + 1, self.extents);
-        self.state.wear.step(now, self.wavenumber, self.member.precision);
-        self.state.wear.stretch(
-            &step.timeline.acceleration(&self.member, step.to),
-            step.dt(),
-            self.member.layout.map.x.step(),
-        );
-        self.base.widen(self.extents[0]);
-        self.diffusion.iter_mut().for_each(|diffusion| diffusion.accrue(self.member.index, history));
-
-        let age = self.state.duration + step.to - history[self.state.lag].t;
-        let is_due = self.is_overdue(age, step.dt(), occasion);
-        let may_lag =
-            matches!(step.rule, Rule::Adams { .. }) && self.step_grid.is_some() && occasion == Occasion::Plain;
-        if may_lag && !is_due && self.state.wear.may_wait(self.state.lag, self.best_lag()) {
-            let rate = self.member.collisions.uniform_rate().unwrap_or(0.0);
-            return Ok(self.carried_bulk(now.bulk, (-rate * age).exp()));
-        }
+        self.router.remember(&self.spec, step, history);
         let path = match step.rule {
-            Rule::Adams { .. } => self.router.lagged(&self.member, self.engine.as_mut(), history, self.state.lag)?,
-            _ => self.router.update(&self.member, self.engine.as_mut(), step)?,
+            Rule::Adams { .. } => self.router.finished(&self.spec, self.engine.as_mut(), history)?,
+            _ => self.router.update(&self.spec, self.engine.as_mut(), step)?,
         };
         self.advance(&path)?;
-        if self.is_worn(now)? || is_due {
-            return self.remap(&history[0], step.dt(), occasion);
-        }
-        Ok(self.carried_bulk(now.bulk, self.state.decay))
-    }
-
-    fn catch_up(&mut self, history: &[Level]) -> Result<()> {
-        if self.state.lag > 0 {
-            let path = self.router.lagged(&self.member, self.engine.as_mut(), history, self.state.lag)?;
-            self.advance(&path)?;
-        }
-        Ok(())
+        self.remap_if_due(history, occasion)
     }
 
     fn submaps(&self) -> usize {
         self.archive.chain.submaps.len() + 1
     }
 
-    fn sample(&mut self, history: &[Level], window: &Window) -> Result<Vec<f64>> {
-        let mut lineage = self.lineage()?;
-        if self.state.lag > 0 {
-            let trial = self.trial()?;
-            let path = self.router.lagged(&self.member, self.engine.as_mut(), history, self.state.lag)?;
-            let link = self.advect(&path, trial)?;
-            lineage.head = self.head(link, trial.0)?;
-        }
-        self.engine.pullback(&if history[0].t == 0.0 { Chain::default() } else { lineage.chain() }, window)
+    fn pullback(&mut self, chain: &Chain, window: &Window) -> Result<Vec<f64>> {
+        self.engine.pullback(chain, window)
     }
 
-    fn smooth(&mut self) -> Result<Option<Vec<f64>>> {
-        if self.step_grid.is_none() {
+    fn smooth(&mut self) -> Result<Option<Samples>> {
+        if self.trial.is_some() {
             return Ok(None);
         }
-        let mut smooth = self.base.through(self.link(), self.engine.as_mut())?.to_f64();
-        let sample = self.member.layout.sample;
-        let unit = self.member.layout.unit;
-        let width = sample.x.cells;
-        // A snapshot has no node on the far bounds.
-        for row in 0..sample.v.cells {
-            if !sample.x.is_periodic() {
-                smooth.copy_within(row * sample.x.nodes()..row * sample.x.nodes() + width, row * width);
-            }
-            let values = &mut smooth[row * width..][..width];
-            if !self.base.band.contains(&row) {
-                values.fill(0.0);
-            } else if unit != 1.0 {
-                values.iter_mut().for_each(|f| *f *= unit);
-            }
+        let mut values = self.base.values;
+        if self.state.duration != 0.0 {
+            values = self.base.spare;
+            self.engine.resample(self.link(), self.base.spline, ALL_ROWS, values)?;
         }
-        smooth.truncate(width * sample.v.cells);
-        Ok(Some(smooth))
+        self.base.samples(values, self.spec.layout.unit, self.engine.as_mut()).map(Some)
     }
 
     fn lineage(&mut self) -> Result<Lineage> {
-        if self.diffusion.as_ref().is_some_and(|_| self.archive.chain.root.is_none() && self.archive.dropped > 0) {
-            self.archive.chain.root = Some(Arc::new(self.engine.fetch(self.base.values)?));
-        }
-        let head = self.head(self.link(), self.submap.0)?;
-        let setup = Setup { regime: self.member.regime, unit: self.member.layout.unit };
-        Ok(Lineage { dropped: self.archive.dropped, sealed: self.archive.chain.clone(), head, setup })
+        let sealed = self.archive.lineage(self.spec.setup(), || self.engine.fetch(self.base.values))?;
+        Ok(Lineage { head: self.head()?, ..sealed })
     }
 
     fn save(&mut self) -> Result<Saved> {
@@ -335,8 +194,6 @@ impl Flow for Kinetic {
     }
 
     fn restore(&mut self, saved: Saved, lineage: Lineage, history: &[Level], timelines: &[Timeline]) -> Result<()> {
-        self.restore_state(saved, lineage, history)?;
-        self.router.recall(&self.member, history, timelines);
-        Ok(())
+        self.restore_state(saved, lineage, history, timelines)
     }
 }

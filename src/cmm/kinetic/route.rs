@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::super::flow::Step;
-use super::super::level::{Level, Member, Terms};
-use super::super::schemes::{LEAST_Z, Rule, Stage, adams_weights};
+use super::super::level::{Level, Terms};
+use super::super::spec::Spec;
+use super::super::schemes::{ADAMS_LEVELS, LEAST_Z, Rule, Stage, adams_weights};
 use super::super::timeline::{Timeline, maxwellian_cubics};
-use super::remap::MAX_LAG;
 use crate::engine::slots::Slots;
 use crate::engine::{ALL_ROWS, Engine, Leg, MAX_LEGS, Nodal, Path, Slopes, Spline, Tables, Values};
 use crate::error::Result;
@@ -49,25 +49,25 @@ struct Gains {
     is_loaded: bool,
 }
 
-fn terms_of(member: &Member, level: &Level) -> Option<Arc<Terms>> {
-    level.species[member.index].terms.clone()
+fn terms_of(spec: &Spec, level: &Level) -> Option<Arc<Terms>> {
+    level.species[spec.index].terms.clone()
 }
 
 /// The uniform rate that the weights allow for exactly. The kernels integrate what is left of a rate that varies.
-fn reference_rate(member: &Member, level: &Level) -> f64 {
+fn reference_rate(spec: &Spec, level: &Level) -> f64 {
     let midrange = |terms: Arc<Terms>| 0.5 * extremes(terms.coefficients.decay_rate()).iter().sum::<f64>();
-    member.collisions.uniform_rate().or_else(|| terms_of(member, level).map(midrange)).unwrap_or(0.0)
+    spec.collisions.uniform_rate().or_else(|| terms_of(spec, level).map(midrange)).unwrap_or(0.0)
 }
 
-fn has_sources(member: &Member) -> bool {
-    member.layout.sources.has_maxwellian || member.layout.sources.has_gain
+fn has_sources(spec: &Spec) -> bool {
+    spec.layout.sources.has_maxwellian || spec.layout.sources.has_gain
 }
 
 impl Router {
-    pub fn new(member: &Member, engine: &mut dyn Engine) -> Result<Self> {
-        let (map, mut gains) = (member.layout.map, None);
-        if member.layout.sources.has_gain {
-            let changes = member.collisions.exchanges_depend_on(&[
+    pub fn new(spec: &Spec, engine: &mut dyn Engine) -> Result<Self> {
+        let (map, mut gains) = (spec.layout.map, None);
+        if spec.layout.sources.has_gain {
+            let changes = spec.collisions.exchanges_depend_on(&[
                 Variable::T,
                 Variable::Rho,
                 Variable::U,
@@ -81,94 +81,92 @@ impl Router {
     }
 
     /// Keeps the final tables of the step that ends at the first of `history`.
-    pub fn remember(&mut self, member: &Member, step: &Step, history: &[Level]) {
+    pub fn remember(&mut self, spec: &Spec, step: &Step, history: &[Level]) {
         // A checkpoint has no stages, so the tables must come from the levels alone.
         let timeline = step.timeline.through(history);
         self.legs.push_front(timeline.leg(
-            member,
+            spec,
             [history[0].t, history[1].t],
-            terms_of(member, &history[1]).as_deref(),
+            terms_of(spec, &history[1]).as_deref(),
         ));
-        self.legs.truncate(MAX_LAG);
+        self.legs.truncate(ADAMS_LEVELS);
     }
 
-    pub fn recall(&mut self, member: &Member, history: &[Level], timelines: &[Timeline]) {
+    pub fn recall(&mut self, spec: &Spec, history: &[Level], timelines: &[Timeline]) {
         let leg = |(age, timeline): (usize, &Timeline)| {
             let levels = &history[age..];
             let timeline = timeline.through(&history[age..]);
-            timeline.leg(member, [levels[0].t, levels[1].t], terms_of(member, &levels[1]).as_deref())
+            timeline.leg(spec, [levels[0].t, levels[1].t], terms_of(spec, &levels[1]).as_deref())
         };
-        self.legs = timelines.iter().enumerate().take(MAX_LAG).map(leg).collect();
+        self.legs = timelines.iter().enumerate().take(ADAMS_LEVELS).map(leg).collect();
     }
 
-    /// The path of a stage back to the submap, which lags the start of the step by `lag` more.
+    /// The path of a stage back to the start of its step.
     pub fn stage(
         &mut self,
-        member: &Member,
+        spec: &Spec,
         engine: &mut dyn Engine,
         step: &Step,
         index: usize,
-        lag: usize,
     ) -> Result<Route> {
-        let rate = reference_rate(member, &step.history[0]);
+        let rate = reference_rate(spec, &step.history[0]);
         let t = step.time(step.rule.fractions()[index]);
-        let guess = has_sources(member).then(|| step.timeline.guess(member, t)).transpose()?.map(Arc::new);
+        let guess = has_sources(spec).then(|| step.timeline.guess(spec, t)).transpose()?.map(Arc::new);
         let (mut stops, foot, mut survival) = if let Rule::Adams { .. } = step.rule {
             let start = Stop {
                 t,
                 weight: 0.0,
-                tables: step.timeline.leg(member, [t, t], guess.as_deref()),
+                tables: step.timeline.leg(spec, [t, t], guess.as_deref()),
                 terms: guess.clone(),
             };
-            let first_leg = step.timeline.leg(member, [t, step.from()], terms_of(member, &step.history[0]).as_deref());
+            let first_leg = step.timeline.leg(spec, [t, step.from()], terms_of(spec, &step.history[0]).as_deref());
             let stops =
-                adams_stops(member, start, step.history, [&first_leg].into_iter().chain(&self.legs), lag + 1, rate);
-            (stops, lag + 1, (-rate * (t - step.history[lag].t)).exp())
+                adams_stops(spec, start, step.history, [&first_leg].into_iter().chain(&self.legs), rate);
+            (stops, 1, (-rate * step.dt()).exp())
         } else {
             let stage = step.rule.plan((rate * step.dt()).max(LEAST_Z)).stages.swap_remove(index);
-            let (stops, foot) = plan_stops(member, step, &stage, rate, guess.clone());
+            let (stops, foot) = plan_stops(spec, step, &stage, rate, guess.clone());
             (stops, foot, stage.survival)
         };
         // A stiff guess would drown the rest. The implicit term has the moments of the others, so those follow without it.
-        if rate * stops[0].weight > 0.5 && member.collisions.plain_rate().is_some() {
+        if rate * stops[0].weight > 0.5 && spec.collisions.plain_rate().is_some() {
             stops[0].weight = 0.0;
             let total = survival + rate * stops.iter().map(|stop| stop.weight).sum::<f64>();
             stops.iter_mut().for_each(|stop| stop.weight /= total);
             survival /= total;
         }
         let guess = guess.map(|terms| (t, stops[0].weight, terms));
-        Ok(Route { path: self.path(member, engine, stops, foot, [survival, rate])?, guess })
+        Ok(Route { path: self.path(spec, engine, stops, foot, [survival, rate])?, guess })
     }
 
     /// The path over a whole step of a one-step scheme.
-    pub fn update(&mut self, member: &Member, engine: &mut dyn Engine, step: &Step) -> Result<Path> {
-        let rate = reference_rate(member, &step.history[0]);
+    pub fn update(&mut self, spec: &Spec, engine: &mut dyn Engine, step: &Step) -> Result<Path> {
+        let rate = reference_rate(spec, &step.history[0]);
         let stage = step.rule.plan((rate * step.dt()).max(LEAST_Z)).update;
         let (stops, foot) =
-            plan_stops(member, step, &stage, rate, terms_of(member, &step.stages[step.stages.len() - 1]));
-        self.path(member, engine, stops, foot, [stage.survival, rate])
+            plan_stops(spec, step, &stage, rate, terms_of(spec, &step.stages[step.stages.len() - 1]));
+        self.path(spec, engine, stops, foot, [stage.survival, rate])
     }
 
-    /// The path over the last `lag` steps of `history`, all of which were Adams'.
-    pub fn lagged(&mut self, member: &Member, engine: &mut dyn Engine, history: &[Level], lag: usize) -> Result<Path> {
+    /// The path over the last step of `history`, which was Adams'.
+    pub fn finished(&mut self, spec: &Spec, engine: &mut dyn Engine, history: &[Level]) -> Result<Path> {
         let now = &history[0];
-        let rate = reference_rate(member, &history[0]);
-        let terms = terms_of(member, &history[0]);
-        let tables = Timeline::new(&history[..1], &[], 0.0, 1).leg(member, [now.t; 2], terms.as_deref());
+        let rate = reference_rate(spec, &history[0]);
+        let terms = terms_of(spec, &history[0]);
+        let tables = Timeline::new(&history[..1], &[], 0.0, 1).leg(spec, [now.t; 2], terms.as_deref());
         let stops = adams_stops(
-            member,
+            spec,
             Stop { t: now.t, weight: 0.0, terms, tables },
             &history[1..],
             self.legs.iter(),
-            lag,
             rate,
         );
-        self.path(member, engine, stops, lag, [(-rate * (now.t - history[lag].t)).exp(), rate])
+        self.path(spec, engine, stops, 1, [(-rate * (now.t - history[1].t)).exp(), rate])
     }
 
     fn path(
         &mut self,
-        member: &Member,
+        spec: &Spec,
         engine: &mut dyn Engine,
         stops: Vec<Stop>,
         foot: usize,
@@ -186,8 +184,8 @@ impl Router {
                 if is_new {
                     engine.store(
                         &Values::new(
-                            member.precision,
-                            terms.coefficients.gain(&member.layout.map, 1.0 / member.layout.unit),
+                            spec.precision,
+                            terms.coefficients.gain(&spec.layout.map, &[1.0 / spec.layout.unit]),
                         ),
                         *values,
                     )?;
@@ -204,45 +202,44 @@ impl Router {
         };
         let legs = stops.iter().zip(laters).zip(layers).map(leg).collect();
         // Where the rate varies, all of the decay is in the submap's own plane.
-        let survival = if member.layout.sources.rate_varies { 1.0 } else { survival };
+        let survival = if spec.layout.sources.rate_varies { 1.0 } else { survival };
         Ok(Path { legs, foot, survival, rate, layers: self.gains.as_ref().map(|gains| gains.layers) })
     }
 }
 
-/// From `start` back through `earlier` to the `foot`th stop, and further if a cubic needs it.
+/// From `start` back to the first of `earlier`, and further if the sources' cubic needs it.
 fn adams_stops<'a>(
-    member: &Member,
+    spec: &Spec,
     start: Stop,
     earlier: &[Level],
     legs: impl Iterator<Item = &'a Arc<Tables>>,
-    foot: usize,
     rate: f64,
 ) -> Vec<Stop> {
     let stop = |(level, tables): (&Level, &Arc<Tables>)| Stop {
         t: level.t,
         weight: 0.0,
-        terms: terms_of(member, level),
+        terms: terms_of(spec, level),
         tables: tables.clone(),
     };
-    let count = if has_sources(member) { foot.max(3) } else { foot };
+    let count = if has_sources(spec) { ADAMS_LEVELS } else { 1 };
     let mut stops: Vec<Stop> = [start].into_iter().chain(earlier.iter().zip(legs).take(count).map(stop)).collect();
-    if has_sources(member) {
-        let weights = adams_weights(&stops.iter().map(|stop| stop.t).collect::<Vec<_>>(), foot, rate);
+    if has_sources(spec) {
+        let weights = adams_weights(&stops.iter().map(|stop| stop.t).collect::<Vec<_>>(), rate);
         stops.iter_mut().zip(weights).for_each(|(stop, weight)| stop.weight = weight);
     }
     stops
 }
 
 /// The stops of `stage`, which starts with the terms `start`, and the index of the one at the start of the step.
-fn plan_stops(member: &Member, step: &Step, stage: &Stage, rate: f64, start: Option<Arc<Terms>>) -> (Vec<Stop>, usize) {
-    let per_weight = f64::from(has_sources(member)) * step.dt() / (rate * step.dt()).max(LEAST_Z);
+fn plan_stops(spec: &Spec, step: &Step, stage: &Stage, rate: f64, start: Option<Arc<Terms>>) -> (Vec<Stop>, usize) {
+    let per_weight = f64::from(has_sources(spec)) * step.dt() / (rate * step.dt()).max(LEAST_Z);
     let mut times = vec![
         (step.time(stage.fraction), stage.implicit, start),
-        (step.from(), 0.0, terms_of(member, &step.history[0])),
+        (step.from(), 0.0, terms_of(spec, &step.history[0])),
     ];
-    for &(source, weight) in stage.terms.iter().filter(|_| has_sources(member)) {
+    for &(source, weight) in stage.terms.iter().filter(|_| has_sources(spec)) {
         let t = step.level(source).t;
-        let terms = terms_of(member, step.level(source));
+        let terms = terms_of(spec, step.level(source));
         let is_same = |known: &Option<Arc<Terms>>| known.as_ref().map(Arc::as_ptr) == terms.as_ref().map(Arc::as_ptr);
         match times.iter_mut().find(|(time, _, known)| *time == t && is_same(known)) {
             Some((_, sum, _)) => *sum += weight,
@@ -253,7 +250,7 @@ fn plan_stops(member: &Member, step: &Step, stage: &Stage, rate: f64, start: Opt
     let foot = times.partition_point(|time| time.0 > step.from());
     let mut later = times[0].0;
     let stop = |(t, weight, terms): (f64, f64, Option<Arc<Terms>>)| {
-        let tables = step.timeline.leg(member, [std::mem::replace(&mut later, t), t], terms.as_deref());
+        let tables = step.timeline.leg(spec, [std::mem::replace(&mut later, t), t], terms.as_deref());
         Stop { t, weight: per_weight * weight, terms, tables }
     };
     (times.into_iter().map(stop).collect(), foot)
@@ -266,17 +263,17 @@ impl Route {
 
     /// Puts the true sources in place of the guess, in the moments that were `found` along the path.
     /// The true Maxwellian has the moments of f itself, so this needs no iteration.
-    pub fn correct(&self, member: &Member, mut found: Profile) -> Result<Profile> {
+    pub fn correct(&self, spec: &Spec, mut found: Profile) -> Result<Profile> {
         let Some((t, weight, guess)) = self.guess.as_ref().filter(|(_, weight, _)| *weight != 0.0) else {
             return Ok(found);
         };
-        let map_x = &member.layout.map.x;
+        let map_x = &spec.layout.map.x;
         let x = &found.x;
-        let unit = member.layout.unit;
+        let unit = spec.layout.unit;
         let at_nodes = |values: &[f64]| resample(map_x, values, x, Shape::Any);
         let mut change = Moments::zeros(x.nodes());
-        if member.layout.sources.has_gain && member.collisions.exchanges_depend_on(&[Variable::Rho]) {
-            let better = member.coefficients(*t, &found.moments.map(|line| member.on_map(x, line)))?;
+        if spec.layout.sources.has_gain && spec.collisions.exchanges_depend_on(&[Variable::Rho]) {
+            let better = spec.coefficients(map_x, *t, &found.moments.map(|line| spec.on_map(x, line)))?;
             let gains = [&better, &guess.coefficients].map(|at| at.gain_moments());
             let losses = [&better, &guess.coefficients].map(|at| at.exchange_rate());
             let net = |i: usize| {
@@ -288,13 +285,13 @@ impl Route {
         }
         let mut guessed = Moments::zeros(x.nodes());
         let mut rates = vec![0.0; x.nodes()];
-        if member.layout.sources.has_maxwellian {
-            let [a, u, beta] = maxwellian_cubics(member, guess).map(|cubics| evaluate(map_x, &cubics, x));
-            let least_coldness = 0.1 / member.layout.map.v.length.powi(2);
+        if spec.layout.sources.has_maxwellian {
+            let [a, u, beta] = maxwellian_cubics(spec, guess).map(|cubics| evaluate(map_x, &cubics, x));
+            let least_coldness = 0.1 / spec.layout.map.v.length.powi(2);
             let maxwellian =
                 |i: usize| Maxwellian { amplitude: unit * a[i], velocity: u[i], coldness: beta[i].max(least_coldness) };
             guessed = Moments::from_fn(x.nodes(), |i| {
-                maxwellian(i).moments(member.velocities(), member.maxwellian_tolerance)
+                maxwellian(i).moments(spec.velocities(), spec.maxwellian_tolerance)
             });
             rates = at_nodes(&guess.coefficients.bgk);
         }

@@ -85,6 +85,8 @@ pub trait Lanes: Copy + Neg<Output = Self>
     fn sqrt(self) -> Self;
     fn min(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
+    /// The least of the lanes.
+    fn least(self) -> f64;
     /// `yes` where `self < bound`, else `no`.
     fn if_below(self, bound: Self, yes: Self, no: Self) -> Self;
     /// 2 to the power of whole numbers.

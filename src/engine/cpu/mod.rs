@@ -4,9 +4,13 @@ mod characteristics;
 mod convolve;
 mod differentiate;
 mod diffuse;
+mod drift;
 mod duhamel;
+mod gain;
 mod hermite;
 mod indicators;
+mod kick;
+mod lagrange;
 mod lanes;
 mod moments;
 mod pages;
@@ -17,6 +21,7 @@ mod resample;
 mod share;
 mod submap;
 mod table;
+mod trace;
 mod transport;
 mod vectors;
 mod walls;
@@ -27,6 +32,7 @@ use std::time::Instant;
 
 use characteristics::TableSlots;
 use duhamel::Route;
+use gain::GainTables;
 pub use hermite::Hermite;
 use lanes::CpuReal;
 pub use pullback::Pullback;
@@ -39,8 +45,8 @@ use walls::Inflow;
 
 use super::ledger::Ledger;
 use super::{
-    ALL_ROWS, Chain, Distortion, Engine, Filter, Layout, Link, Mixture, Nodal, Path, Plane, Sampler, Slopes, Spline,
-    Summation, Sums, Values, rows_of,
+    ALL_ROWS, Chain, Distortion, Engine, Filter, Kicks, Layout, Link, Mixture, Nodal, Path, Plane, Sampler, Slopes, Spline,
+    Summation, Sums, Traced, Values, rows_of,
 };
 use crate::error::Result;
 use crate::grid::{Grid, Window};
@@ -53,6 +59,7 @@ pub struct CpuEngine<T> {
     tables: TableSlots<T>,
     inflow: Inflow<T>,
     chain: Pullback<T>,
+    sums: Sums,
 }
 
 impl<T: CpuReal> CpuEngine<T> {
@@ -65,6 +72,7 @@ impl<T: CpuReal> CpuEngine<T> {
             tables: TableSlots::new(layout),
             inflow: Inflow::new(layout),
             chain: Pullback::new(layout, ledger, chain_budget),
+            sums: Sums::default(),
         }
     }
 
@@ -106,6 +114,11 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
         Ok(Spline(self.splines.len() - 1))
     }
 
+    fn release(&mut self, nodals: &[Nodal], splines: &[Spline]) {
+        nodals.iter().for_each(|nodal| self.nodals[nodal.0].1 = Vec::new());
+        splines.iter().for_each(|spline| self.splines[spline.0] = Vec::new());
+    }
+
     fn store(&mut self, values: &Values, into: Nodal) -> Result<()> {
         self.nodals[into.0].1.copy_from_slice(&T::view(values));
         Ok(())
@@ -130,6 +143,27 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
         self.ledger
             .time(name, grid.x.nodes() * rows.len(), || differentiate::differentiate(values, rows, slopes, hermite));
         Ok(())
+    }
+
+    fn drift(&mut self, time: f64, from: Nodal, into: Nodal) -> Result<()> {
+        self.write("drift", into, ALL_ROWS, |engine, grid, values| {
+            drift::drift(time, &grid, &engine.nodals[from.0].1, values)
+        })
+    }
+
+    fn kick(&mut self, Kicks { kicks, layers }: Kicks, from: Nodal, into: Nodal) -> Result<()> {
+        self.write("kick", into, ALL_ROWS, |engine, grid, values| {
+            let gain = GainTables::new(&kicks[0], layers.map(|layers| &engine.splines[layers.0][0]));
+            kick::kick(&engine.layout, (&kicks[0], gain), &grid, &engine.nodals[from.0].1, values)
+        })
+    }
+
+    fn trace(&mut self, Kicks { kicks, layers }: Kicks, later: Traced, into: Nodal) -> Result<()> {
+        self.write("trace", into, ALL_ROWS, |engine, _, values| {
+            let layers = layers.map_or(&[][..], |layers| &engine.splines[layers.0]);
+            let so_far = later.values.map(|values| &engine.nodals[values.0].1[..]);
+            trace::trace(&engine.layout, (kicks, layers), (later, so_far), values)
+        })
     }
 
     fn advect(&mut self, path: &Path, submap: Link, into: Nodal) -> Result<()> {
@@ -158,8 +192,8 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
         }))
     }
 
-    fn sample(&mut self, path: &Path, submap: Link, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {
-        self.write("sample", into, rows.clone(), |engine, grid, values| {
+    fn sample(&mut self, path: &Path, submap: Link, base: Spline, into: Nodal) -> Result<()> {
+        self.write("sample", into, ALL_ROWS, |engine, grid, values| {
             let ((route, splines), width) = (engine.route(path), grid.x.nodes());
             let map = route.layout.map;
             let current = &splines[submap.spline.0][0];
@@ -167,7 +201,7 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
             let whole =
                 Link { duration: submap.duration + path.duration(), decay: submap.decay * path.survival, ..submap };
             let tasks = values.chunks_mut(ROWS_PER_TASK * width);
-            share(tasks.zip(rows.step_by(ROWS_PER_TASK)), |(values, first)| {
+            share(tasks.zip((0..).step_by(ROWS_PER_TASK)), |(values, first)| {
                 let mut found = SubmapRow::new(width);
                 let spacing = map.x.cells as f64 / grid.x.cells as f64;
                 for (row, f) in (first..).zip(values.chunks_exact_mut(width)) {
@@ -201,7 +235,7 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
 
     fn pull_nodes(&mut self, head: Link, chain: &Chain, into: Nodal) -> Result<()> {
         let head = (&self.splines[head.spline.0][0], head.duration, head.decay);
-        let f = self.chain.through(Some(head), chain, &self.layout.sample.all_nodes());
+        let f = self.chain.through(Some(head), chain, &self.layout.base.all_nodes());
         self.nodals[into.0].1.iter_mut().zip(f).for_each(|(slot, f)| *slot = T::of(f / self.layout.unit));
         Ok(())
     }
@@ -213,11 +247,15 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
         })
     }
 
-    fn moments(&mut self, of: Nodal, summation: &Summation) -> Result<Sums> {
+    fn moments(&mut self, of: Nodal, summation: &Summation) -> Result<()> {
         let (grid, values) = &self.nodals[of.0];
-        Ok(self
-            .ledger
-            .time("moments", summation.rows.len() * grid.x.nodes(), || moments::moments(values, grid, summation)))
+        let points = summation.rows.len() * grid.x.nodes();
+        self.sums = self.ledger.time("moments", points, || moments::moments(values, grid, summation));
+        Ok(())
+    }
+
+    fn sums(&mut self) -> Result<Sums> {
+        Ok(std::mem::take(&mut self.sums))
     }
 
     fn transport(&mut self, path: &Path, entering: f64, into: Nodal) -> Result<()> {

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::lanes::{CpuReal, Lanes, with_lanes};
-use super::share::share;
+use super::share::share_unless_small;
 use crate::engine::values::Real;
-use crate::engine::{STRIP_ROWS, Summation, Sums};
+use crate::engine::{STRIP_ROWS, Scope, Summation, Sums};
 use crate::grid::{Grid, max_abs};
 
 /// The strips that one task sums. It is fixed, so that the result does not depend on the threads.
@@ -25,8 +25,12 @@ pub fn moments<T: CpuReal>(values: &[T], grid: &Grid, summation: &Summation) -> 
         values[rows.start * width..rows.end * width].chunks(task_rows * width).zip(rows.clone().step_by(task_rows));
     let mut partials: Vec<Partial<T>> =
         tasks.clone().map(|_| Partial { sums: Vec::new(), extremes: Vec::new() }).collect();
-    share(tasks.zip(&mut partials), |((values, first), partial)| {
-        *partial = with_lanes!(T, zero => sum_strips(zero, values, width, first as f64 - summation.middle));
+    share_unless_small(rows.len() * width, tasks.zip(&mut partials), |((values, first), partial)| {
+        let first = first as f64 - summation.middle;
+        *partial = match summation.scope {
+            Scope::Moments => with_lanes!(T, zero => sum_moments(zero, values, width, first)),
+            Scope::Everything { .. } => with_lanes!(T, zero => sum_strips(zero, values, width, first)),
+        };
     });
 
     let edges =
@@ -43,11 +47,12 @@ pub fn moments<T: CpuReal>(values: &[T], grid: &Grid, summation: &Summation) -> 
             sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part.to_f64());
         }
     }
+    let Scope::Everything { floors } = summation.scope else { return total };
     for (strip, &[least, greatest]) in
         (rows.start / STRIP_ROWS..).zip(partials.iter().flat_map(|partial| &partial.extremes))
     {
         (total.f_min, total.f_max) = (total.f_min.min(least), total.f_max.max(greatest));
-        for (above, floor) in total.strips_above.iter_mut().zip(summation.floors) {
+        for (above, floor) in total.strips_above.iter_mut().zip(floors) {
             if greatest.max(-least) > floor {
                 *above = Range { start: if above.end == 0 { strip } else { above.start }, end: strip + 1 };
             }
@@ -56,7 +61,30 @@ pub fn moments<T: CpuReal>(values: &[T], grid: &Grid, summation: &Summation) -> 
     total
 }
 
-/// `first` is c on the first row.
+/// `first` is c on the first row, as in the next.
+#[inline(always)]
+fn sum_moments<V: Lanes>(zero: V, values: &[V::Real], width: usize, first: f64) -> Partial<V::Real> {
+    let mut partial = Partial { sums: vec![V::Real::default(); 4 * width], extremes: Vec::new() };
+    for column in (0..width).step_by(V::LEN) {
+        let mut totals = [zero; 4];
+        let mut c = zero + first;
+        for strip in values.chunks(STRIP_ROWS * width) {
+            let mut sums = [zero; 4];
+            for row in strip.chunks(width) {
+                let f = zero.load_some(&row[column..]);
+                let square = c * c;
+                sums = [sums[0] + f, f.mul_add(c, sums[1]), f.mul_add(square, sums[2]), f.mul_add(square * c, sums[3])];
+                c = c + 1.0;
+            }
+            totals = [totals[0] + sums[0], totals[1] + sums[1], totals[2] + sums[2], totals[3] + sums[3]];
+        }
+        for (total, line) in totals.iter().zip(partial.sums.chunks_exact_mut(width)) {
+            total.store(&mut line[column..]);
+        }
+    }
+    partial
+}
+
 #[inline(always)]
 fn sum_strips<V: Lanes>(zero: V, values: &[V::Real], width: usize, first: f64) -> Partial<V::Real> {
     let mut partial = Partial { sums: vec![V::Real::default(); 6 * width], extremes: Vec::new() };

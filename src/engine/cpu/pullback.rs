@@ -52,7 +52,7 @@ impl<T: CpuReal> Pullback<T> {
         let tile_rows = (TILE_POINTS / width).min(window.v.count.div_ceil(4 * rayon::current_num_threads())).max(1);
         let band_rows = (BAND_POINTS / width).next_multiple_of(tile_rows);
         if let Some(root) = chain.root.as_ref().filter(|root| self.root.0.assign(&[root])[0].1) {
-            let hermite = self.root.1.get_or_insert_with(|| Hermite::zeros(self.layout.sample, 1));
+            let hermite = self.root.1.get_or_insert_with(|| Hermite::zeros(self.layout.base, 1));
             differentiate(&T::view(root), ALL_ROWS, self.layout.base_slopes(), hermite);
         }
         let batches: Vec<&[Submap]> =
@@ -92,7 +92,7 @@ impl<T: CpuReal> Pullback<T> {
         for (submap, &(slot, _)) in batch.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new) {
             let hermite = self.ready[slot].get_or_insert_with(|| Hermite::zeros(layout.map, layout.planes()));
             self.ledger.time("differentiate", layout.map.nodes(), || {
-                differentiate(&T::view(&submap.values), ALL_ROWS, layout.slopes, hermite)
+                differentiate(&T::view(&submap.values), ALL_ROWS, layout.slopes(), hermite)
             });
         }
         assigned.into_iter().map(|(slot, _)| slot).collect()

@@ -1,4 +1,4 @@
-//! f on the sampling grid from the base and one submap: the twin of `shaders/resample.wgsl`.
+//! f on the base's grid from the base and one submap: the twin of `shaders/resample.wgsl`.
 
 use super::hermite::{Basis, Hermite, Planes};
 use super::lanes::{CpuReal, Lanes, with_lanes};
@@ -24,15 +24,15 @@ impl<T: CpuReal> Resampling<'_, T> {
     fn resample_in<V: Lanes<Real = T>>(&self, zero: V, first_row: usize, f: &mut [T]) {
         let (layout, submap) = (self.layout, self.submap.reader(zero));
         let map = layout.map;
-        let sample = layout.sample;
+        let base = layout.base;
         let places = Plane::ALL.map(|plane| layout.has_plane(plane).then(|| layout.index_of(plane)));
-        let spacing = map.x.cells as f64 / sample.x.cells as f64;
-        let mut row_of_submap = SubmapRow::new(sample.x.nodes());
+        let spacing = map.x.cells as f64 / base.x.cells as f64;
+        let mut row_of_submap = SubmapRow::new(base.x.nodes());
         // The value and the v slope of each plane, for each vector of columns, on the map's rows below and above.
-        let mut lower: Vec<[Planes<V>; 2]> = vec![[[zero; 5]; 2]; sample.x.nodes().div_ceil(V::LEN)];
+        let mut lower: Vec<[Planes<V>; 2]> = vec![[[zero; 5]; 2]; base.x.nodes().div_ceil(V::LEN)];
         let (mut upper, mut next_map_row) = (lower.clone(), 0);
-        for (row, f) in (first_row..).zip(f.chunks_exact_mut(sample.x.nodes())) {
-            let position = (row * map.v.cells) as f64 / sample.v.cells as f64;
+        for (row, f) in (first_row..).zip(f.chunks_exact_mut(base.x.nodes())) {
+            let position = (row * map.v.cells) as f64 / base.v.cells as f64;
             let cell = (position as usize).min(map.v.cells - 1);
             // One new row of the map is needed on entering the next cell, and two after a jump.
             for map_row in next_map_row.max(cell)..cell + 2 {

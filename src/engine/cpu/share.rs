@@ -45,6 +45,12 @@ pub fn share<Task: Send>(tasks: impl Iterator<Item = Task>, work: impl Fn(Task) 
     });
 }
 
+/// The same for a light kernel on `points` points. On fewer than this, it is over before another thread could help.
+pub fn share_unless_small<Task: Send>(points: usize, tasks: impl Iterator<Item = Task>, work: impl Fn(Task) + Sync) {
+    const SMALL: usize = 50_000;
+    if points < SMALL { tasks.for_each(work) } else { share(tasks, work) }
+}
+
 /// Has the pool's other threads look for work, rather than sleep, until none has come for [`LINGER`].
 fn keep_threads_awake() {
     thread_local! {

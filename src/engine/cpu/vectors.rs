@@ -120,6 +120,8 @@ let (second, fourth) = odd_low.deinterleave(odd_high);
             #[inline(always)]
             fn max(self, other: Self) -> Self { Self(self.0.max(other.0)) }
             #[inline(always)]
+            fn least(self) -> f64 { self.0.reduce_min().into() }
+            #[inline(always)]
             fn if_below(self, bound: Self, yes: Self, no: Self) -> Self { Self(self.0.simd_lt(bound.0).select(yes.0, no.0)) }
 
             #[inline(always)]

@@ -67,7 +67,7 @@ impl<V: Lanes> Reader<'_, V> {
     }
 }
 
-/// The cubics of what enters at the left end, and then at the right, along the sampling grid's v.
+/// The cubics of what enters at the left end, and then at the right, along the base's v.
 pub struct Inflow<T> {
     v: Axis,
     cubics: Vec<[T; 4]>,
@@ -76,7 +76,7 @@ pub struct Inflow<T> {
 impl<T: Real> Inflow<T> {
     pub fn new(layout: &Layout) -> Self {
         Self {
-            v: layout.sample.v,
+            v: layout.base.v,
             cubics: layout.inflow().concat().into_iter().map(|cubic| cubic.map(T::of)).collect(),
         }
     }

@@ -1,13 +1,16 @@
 //! An open wgpu device: submissions, and readbacks that vouch for them.
 
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::sync::{Arc, OnceLock, mpsc};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
 use std::time::Instant;
 
 use wgpu::BufferUsages;
 
 use super::adapter::{Adapter, Dialect, F64_FEATURES};
+use super::batch::{Batch, MAX_DISPATCHES, PARAMS_STRIDE};
 use super::faults::Faults;
+use super::kernel::Kernel;
 use crate::engine::Precision;
 use crate::engine::ledger::Ledger;
 use crate::error::{Error, Result};
@@ -25,6 +28,11 @@ pub struct Context {
     pub dialect: Dialect,
     pub driver: String,
     precision: Precision,
+    /// The parameters of each dispatch of a submission.
+    pub(super) uniforms: wgpu::Buffer,
+    batch: Mutex<Batch>,
+    /// By the text of the shader.
+    kernels: Mutex<HashMap<String, Arc<Kernel>>>,
     staging: wgpu::Buffer,
     stamp: Stamp,
     /// Made when a kernel is first timed, since some drivers cannot make one.
@@ -52,7 +60,7 @@ impl Stamp {
     fn new(device: &wgpu::Device) -> Self {
         let module = device.create_shader_module(wgpu::include_wgsl!("../../../shaders/stamp.wgsl"));
         let pipeline = pipeline(device, "stamp", &module);
-        let counter = buffer(device, 4, BufferUsages::STORAGE | BufferUsages::COPY_SRC);
+        let counter = buffer(device, 8, BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST);
         let entries = [wgpu::BindGroupEntry { binding: 0, resource: counter.as_entire_binding() }];
         let layout = pipeline.get_bind_group_layout(0);
         let group =
@@ -86,8 +94,11 @@ impl Context {
         })?;
         let faults = Faults::watch(&device);
         let readable = BufferUsages::MAP_READ | BufferUsages::COPY_DST;
-        let (staging, stamp) =
-            faults.guard(|| Ok((buffer(&device, STAMP_BYTES + TRANSFER_BYTES, readable), Stamp::new(&device))))?;
+        let (staging, uniforms, stamp) = faults.guard(|| {
+            let uniforms =
+                buffer(&device, MAX_DISPATCHES * PARAMS_STRIDE, BufferUsages::UNIFORM | BufferUsages::COPY_DST);
+            Ok((buffer(&device, STAMP_BYTES + TRANSFER_BYTES, readable), uniforms, Stamp::new(&device)))
+        })?;
         let (dialect, driver) = (adapter.dialect, adapter.driver.clone());
         Ok(Self {
             device,
@@ -97,6 +108,9 @@ impl Context {
             ledger,
             driver,
             precision,
+            uniforms,
+            batch: Mutex::default(),
+            kernels: Mutex::default(),
             staging,
             stamp,
             stopwatch: OnceLock::new(),
@@ -134,18 +148,41 @@ impl Context {
         buffer(&self.device, bytes, usage)
     }
 
-    /// Submits what `record` encodes, without waiting for it.
-    pub(super) fn submit(&self, record: impl FnOnce(&mut wgpu::CommandEncoder)) -> Result<()> {
+    pub(super) fn batch(&self) -> MutexGuard<'_, Batch> {
+        self.batch.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn kernels(&self) -> MutexGuard<'_, HashMap<String, Arc<Kernel>>> {
+        self.kernels.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Submits the uploads so far and `work`, without waiting for them.
+    pub(super) fn submit(&self, work: impl FnOnce(&mut wgpu::ComputePass)) -> Result<()> {
+        self.submit_with(None, work, |_| {})
+    }
+
+    /// One compute pass that ends in the stamp, and then one run of copies that ends in the stamp's.
+    fn submit_with(
+        &self,
+        timestamp_writes: Option<wgpu::ComputePassTimestampWrites>,
+        work: impl FnOnce(&mut wgpu::ComputePass),
+        copy: impl FnOnce(&mut wgpu::CommandEncoder),
+    ) -> Result<()> {
+        self.ledger.with(|totals| totals.submissions += 1);
         self.faults.guard(|| {
+            let number = self.stamp.submitted.fetch_add(1, Ordering::Relaxed).wrapping_add(1);
+            if self.faults.planned("upload").is_none_or(|lost| lost != number as usize) {
+                self.queue.write_buffer(&self.stamp.counter, 4, &number.to_le_bytes());
+            }
             let mut encoder = self.device.create_command_encoder(&Default::default());
-            record(&mut encoder);
-            let mut pass = encoder.begin_compute_pass(&Default::default());
+            let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
+            work(&mut pass);
             pass.set_pipeline(&self.stamp.pipeline);
             pass.set_bind_group(0, &self.stamp.group, &[]);
             pass.dispatch_workgroups(1, 1, 1);
             drop(pass);
+            copy(&mut encoder);
             encoder.copy_buffer_to_buffer(&self.stamp.counter, 0, &self.staging, 0, 4);
-            self.stamp.submitted.fetch_add(1, Ordering::Relaxed);
             if self.faults.before_submission(&self.device) {
                 self.queue.submit([encoder.finish()]);
             }
@@ -157,16 +194,17 @@ impl Context {
         self.faults.guard(|| self.device.poll(wgpu::PollType::wait_indefinitely()).map(drop).map_err(failure))
     }
 
-    /// Submits what `record` encodes, which copies `bytes` into the buffer that it is given, after [`STAMP_BYTES`].
+    /// Submits `work` and then `copy`, which puts `bytes` into the buffer that it is given, after [`STAMP_BYTES`].
     /// Hands those to `consume`, if every submission so far has run to its end.
     pub(super) fn read<R>(
         &self,
         bytes: usize,
-        record: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::Buffer),
+        work: impl FnOnce(&mut wgpu::ComputePass),
+        copy: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::Buffer),
         consume: impl FnOnce(&[u8]) -> R,
     ) -> Result<R> {
         self.ledger.with(|totals| totals.readbacks += 1);
-        self.submit(|encoder| record(encoder, &self.staging))?;
+        self.submit_with(None, work, |encoder| copy(encoder, &self.staging))?;
         self.faults.guard(|| {
             let (sender, receiver) = mpsc::channel();
             let end = (STAMP_BYTES + bytes) as u64;
@@ -187,14 +225,12 @@ impl Context {
         let stopwatch = self.stopwatch.get_or_init(|| self.new_stopwatch()).as_ref();
         self.submit(|_| {}).and_then(|()| self.wait())?;
         let start = Instant::now();
-        self.submit(|encoder| {
-            let timestamp_writes = stopwatch.map(|stopwatch| wgpu::ComputePassTimestampWrites {
-                query_set: &stopwatch.queries,
-                beginning_of_pass_write_index: Some(0),
-                end_of_pass_write_index: Some(1),
-            });
-            encode(&mut encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes }));
-        })?;
+        let timestamp_writes = stopwatch.map(|stopwatch| wgpu::ComputePassTimestampWrites {
+            query_set: &stopwatch.queries,
+            beginning_of_pass_write_index: Some(0),
+            end_of_pass_write_index: Some(1),
+        });
+        self.submit_with(timestamp_writes, encode, |_| {})?;
         let by_host = self.wait().map(|()| start.elapsed().as_secs_f64())?;
         let Some(Stopwatch { queries, resolved }) = stopwatch else { return Ok(by_host) };
         // Metal gives zeros for timestamps that are resolved in the submission that wrote them.
@@ -202,7 +238,7 @@ impl Context {
             encoder.resolve_query_set(queries, 0..2, resolved, 0);
             encoder.copy_buffer_to_buffer(resolved, 0, staging, STAMP_BYTES as u64, 16);
         };
-        let [begin, end] = self.read(16, resolve, bytemuck::pod_read_unaligned::<[u64; 2]>)?;
+        let [begin, end] = self.read(16, |_| {}, resolve, bytemuck::pod_read_unaligned::<[u64; 2]>)?;
         Ok(if end > begin {
             (end - begin) as f64 * f64::from(self.queue.get_timestamp_period()) * 1e-9
         } else {
@@ -230,7 +266,7 @@ impl Context {
         let [source, target] = [BufferUsages::COPY_SRC, BufferUsages::COPY_DST].map(|usage| self.buffer(bytes, usage));
         let copy = |count: usize| {
             let start = Instant::now();
-            self.submit(|encoder| {
+            self.submit_with(None, |_| {}, |encoder| {
                 (0..count).for_each(|_| encoder.copy_buffer_to_buffer(&source, 0, &target, 0, bytes as u64))
             })?;
             self.wait().map(|()| start.elapsed().as_secs_f64())

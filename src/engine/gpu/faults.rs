@@ -77,7 +77,8 @@ impl Faults {
         true
     }
 
-    /// The number N of `CMM_GPU_FAULT=kind:N`. `shader` spoils every shader, and `room` leaves the device N MiB.
+    /// The number N of `CMM_GPU_FAULT=kind:N`. `shader` spoils every shader, `room` leaves the device N MiB,
+    /// and `upload` loses what is uploaded for the stamp of submission N.
     pub fn planned(&self, kind: &str) -> Option<usize> {
         self.planned.as_ref().filter(|(planned, _)| planned == kind).map(|(_, number)| *number)
     }

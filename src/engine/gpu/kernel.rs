@@ -1,6 +1,7 @@
 //! A compiled shader.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::context::{Context, pipeline};
 use super::shader::{Shader, validate};
@@ -28,11 +29,23 @@ impl<T> From<&Texels<T>> for Binding {
 }
 
 impl Kernel {
-    pub fn new(context: &Context, shader: Shader, layout: &Layout, precision: Precision) -> Result<Self> {
+    /// Species whose shader has the same text share its pipeline.
+    pub fn shared(context: &Context, shader: Shader, layout: &Layout, precision: Precision) -> Result<Arc<Self>> {
+        let source = shader.source(layout, precision, context.dialect);
+        if let Some(known) = context.kernels().get(&source) {
+            return Ok(known.clone());
+        }
+        let kernel = Arc::new(Self::new(context, shader, &source, precision)?);
+        context.ledger.with(|totals| totals.pipelines += 1);
+        context.kernels().insert(source, kernel.clone());
+        Ok(kernel)
+    }
+
+    fn new(context: &Context, shader: Shader, source: &str, precision: Precision) -> Result<Self> {
         let (name, device) = (shader.name(), &context.device);
         let spoiler = context.faults.planned("shader").map_or("", |_| "spoilt");
         let (module, info) =
-            validate(&(shader.source(layout, precision, context.dialect) + spoiler)).map_err(|cause| {
+            validate(&[source, spoiler].concat()).map_err(|cause| {
                 Error::Failed(format!(
                     "the {name} shader cannot be built for this case in {}: use --device cpu\n{cause}",
                     precision.name()

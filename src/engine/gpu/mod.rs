@@ -1,12 +1,14 @@
 //! The WGSL engine. This module is the only one that knows wgpu.
 
 mod adapter;
+mod batch;
 mod context;
 mod faults;
 mod kernel;
 mod params;
 mod pullback;
 mod shader;
+mod shifts;
 mod stream;
 mod texels;
 
@@ -14,21 +16,22 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use adapter::{Adapter, AdapterKind, Dialect, adapters};
+use batch::Ticket;
 pub use context::Context;
 pub use faults::silence_guarded_panics;
 use kernel::Binding;
 use params::Params;
 pub use pullback::Pullback;
 use shader::Shader;
-use texels::Texels;
+use texels::{Corner, Texels};
 
 use super::slots::Slots;
 use super::values::Real;
 use super::{
-    Chain, Distortion, Engine, Filter, Layout, Link, Mixture, Nodal, Path, STRIP_ROWS, Sampler, Slopes, Spline,
-    Summation, Sums, Tables, Values, rows_of,
+    Chain, Distortion, Engine, Filter, Gain, Kick, Kicks, Layout, Link, Mixture, Nodal, Path, STRIP_ROWS, Sampler, Scope, Slopes, Spline,
+    Summation, Sums, Tables, Traced, Values, rows_of,
 };
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::grid::{Grid, Window, extremes};
 
 /// The work space of `diffuse`, which takes a band of columns at a time.
@@ -48,10 +51,14 @@ pub struct GpuEngine<T> {
     tables: (Slots<Tables>, Texels<T>),
     filters: Vec<(Arc<Filter>, Texels<T>)>,
     inflow: Texels<T>,
-    /// What `relax` and `diffuse` are told of each column.
-    columns: Texels<T>,
+    /// What `kick` and `relax` are told of each column, and what `diffuse` is.
+    columns: [Texels<T>; 2],
+    /// Of the gains of kicks.
+    profiles: Texels<T>,
     partials: Texels<T>,
     totals: Texels<T>,
+    /// The sums that were last asked for.
+    pending: Option<(Corner, Ticket)>,
     scratch: Option<wgpu::Buffer>,
     /// It owns the stream.
     chain: Pullback<T>,
@@ -59,11 +66,11 @@ pub struct GpuEngine<T> {
 
 impl<T: Real> GpuEngine<T> {
     pub fn new(context: &Arc<Context>, layout: &Layout, chain_budget: usize) -> Result<Self> {
-        let Layout { map, sample, .. } = layout;
-        let width = sample.x.nodes().max(map.x.nodes());
-        let height = sample.v.nodes().max(map.v.nodes());
+        let Layout { map, base, .. } = layout;
+        let width = base.x.nodes().max(map.x.nodes());
+        let height = base.v.nodes().max(map.v.nodes());
         let mut chain = Pullback::with_shaders(context, layout, chain_budget, &Shader::all_for(layout))?;
-        let inflow = Texels::new(context, [sample.v.nodes(), 2], 1)?;
+        let inflow = Texels::new(context, [base.v.nodes(), 2], 1)?;
         chain.stream.upload(&narrowed(layout.inflow().concat()), &inflow, 0, 0)?;
         Ok(Self {
             layout: layout.clone(),
@@ -71,13 +78,15 @@ impl<T: Real> GpuEngine<T> {
             splines: Vec::new(),
             tables: (
                 Slots::new(Tables::SLOTS),
-                Texels::new(context, [map.x.nodes(), Tables::SLOTS * Tables::ROWS], 1)?,
+                Texels::new(context, [width, Tables::SLOTS.max(Kick::BATCH) * Tables::ROWS], 1)?,
             ),
             filters: Vec::new(),
             inflow,
-            columns: Texels::new(context, [width, 2], 1)?,
+            columns: [Texels::new(context, [width, 2], 1)?, Texels::new(context, [width, 1], 1)?],
+            profiles: Texels::new(context, [map.v.nodes(), Kick::BATCH * Gain::MAX_PRODUCTS], 1)?,
             partials: Texels::new(context, [width, height.div_ceil(STRIP_ROWS)], 2)?,
             totals: Texels::new(context, [width, 4], 1)?,
+            pending: None,
             scratch: None,
             chain,
         })
@@ -102,7 +111,7 @@ impl<T: Real> GpuEngine<T> {
                     .zip(cubics.iter())
                     .for_each(|(texel, cubic)| *texel = cubic.map(T::of));
             }
-            self.chain.stream.upload(&texels, &self.tables.1, 0, slot * Tables::ROWS)?;
+            self.chain.stream.upload_corner(&texels, width, &self.tables.1, 0, slot * Tables::ROWS)?;
         }
         let legs: Vec<_> = path
             .legs
@@ -122,13 +131,25 @@ impl<T: Real> GpuEngine<T> {
     }
 
     /// Reduces the strips of `partials`. `values` are what they were taken from.
-    fn reduce(&mut self, params: Params<T>, values: Binding) -> Result<Sums> {
+    fn reduce(&mut self, params: Params<T>, values: Binding) -> Result<()> {
         let columns = params.columns as usize;
         let strips = (params.end_row - params.first_row) as usize / STRIP_ROWS + 1;
         let arrays = [(&self.totals).into(), (&self.partials).into(), values];
         self.chain.stream.dispatch(Shader::Reduce, params, &arrays, [columns, 1, 1], [columns * strips, 1])?;
-        let mut rows = Vec::new();
-        self.chain.stream.download(&self.totals, 0, [columns, 4], |_, row| rows.push(row.to_vec()))?;
+        let corner = self.totals.corner(0, 0, [columns, 4]);
+        let ticket = self.context().batch().request(self.context(), corner.clone())?;
+        self.pending = Some((corner, ticket));
+        Ok(())
+    }
+
+    /// What `reduce` has left.
+    fn reduced(&mut self) -> Result<Sums> {
+        let lost = || Error::Failed("the device failed: its sums did not come".to_owned());
+        let (corner, ticket) = self.pending.take().ok_or_else(lost)?;
+        if ticket.get().is_none() {
+            self.context().batch().deliver(self.context())?;
+        }
+        let rows: Vec<_> = corner.rows::<T>(ticket.get().ok_or_else(lost)?).collect();
         let line = |row: usize, component: usize| rows[row].iter().map(move |texel: &[T; 4]| texel[component].to_f64());
         let strips_above = |component: usize| {
             let [first, _] = extremes(line(2, component));
@@ -142,13 +163,6 @@ impl<T: Real> GpuEngine<T> {
             f_edge: extremes(line(3, 0))[1],
             strips_above: [0, 2].map(strips_above),
         })
-    }
-
-    /// Writes the rows of `columns`.
-    fn describe_columns(&mut self, rows: &[Vec<[f64; 4]>]) -> Result<()> {
-        let [width, _] = self.columns.size();
-        let texels = rows.iter().flat_map(|row| row.iter().copied().chain(std::iter::repeat([0.0; 4])).take(width));
-        self.chain.stream.upload(&narrowed(texels), &self.columns, 0, 0)
     }
 
     fn filter_texels(&mut self, filter: &Arc<Filter>) -> Result<Binding> {
@@ -195,6 +209,13 @@ impl<T: Real> Engine for GpuEngine<T> {
         Ok(Spline(self.splines.len() - 1))
     }
 
+    fn release(&mut self, nodals: &[Nodal], splines: &[Spline]) {
+        nodals.iter().for_each(|nodal| self.nodals[nodal.0].texels = self.chain.nothing.clone());
+        splines.iter().for_each(|spline| self.splines[spline.0].texels = self.chain.nothing.clone());
+        self.filters.retain(|(filter, _)| Arc::strong_count(filter) > 1);
+        self.chain.stream.forget_bindings();
+    }
+
     fn store(&mut self, values: &Values, into: Nodal) -> Result<()> {
         self.chain.stream.upload_values(values, &self.nodals[into.0].texels)
     }
@@ -225,6 +246,18 @@ impl<T: Real> Engine for GpuEngine<T> {
         self.chain.stream.differentiate(texels, (grid, *planes, rows), slopes, &self.splines[into.0].texels, slot)
     }
 
+    fn drift(&mut self, time: f64, from: Nodal, into: Nodal) -> Result<()> {
+        self.dispatch_drift(time, from, into)
+    }
+
+    fn kick(&mut self, kick: Kicks, from: Nodal, into: Nodal) -> Result<()> {
+        self.dispatch_kick(kick, from, into)
+    }
+
+    fn trace(&mut self, kicks: Kicks, later: Traced, into: Nodal) -> Result<()> {
+        self.dispatch_trace(kicks, later, into)
+    }
+
     fn advect(&mut self, path: &Path, submap: Link, into: Nodal) -> Result<()> {
         let (params, mut arrays) = self.follow(path, into)?;
         arrays.push((&self.splines[submap.spline.0]).into());
@@ -243,14 +276,15 @@ impl<T: Real> Engine for GpuEngine<T> {
             [columns, strips, 1],
             [columns * rows.len(), 1],
         )?;
-        let found = self.reduce(params, arrays[1].clone())?;
+        self.reduce(params, arrays[1].clone())?;
+        let found = self.reduced()?;
         Ok(Distortion { determinant_error: (-found.f_min).max(0.0), roughness: found.f_max.max(0.0) })
     }
 
-    fn sample(&mut self, path: &Path, submap: Link, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {
+    fn sample(&mut self, path: &Path, submap: Link, base: Spline, into: Nodal) -> Result<()> {
         let (params, mut arrays) = self.follow(path, into)?;
         arrays.extend([submap.spline, base].map(|spline| Binding::from(&self.splines[spline.0])));
-        let params = Params { drift: T::of(path.duration()), ..through(submap, params.within(&rows)) };
+        let params = Params { drift: T::of(path.duration()), ..through(submap, params) };
         self.chain.stream.over_rows(Shader::Sample, params, &arrays, 1, path.legs.len() + 1)
     }
 
@@ -264,7 +298,7 @@ impl<T: Real> Engine for GpuEngine<T> {
         let rows_each = self.context().dialect.resampled_rows();
         self.chain.stream.over_rows(
             Shader::Resample,
-            through(submap, Params::on(&self.layout.sample).within(&rows_of(&self.layout.sample, rows))),
+            through(submap, Params::on(&self.layout.base).within(&rows_of(&self.layout.base, rows))),
             &arrays,
             rows_each,
             1,
@@ -295,12 +329,23 @@ impl<T: Real> Engine for GpuEngine<T> {
         )
     }
 
-    fn moments(&mut self, of: Nodal, Summation { rows, middle, floors }: &Summation) -> Result<Sums> {
-        let [drift, band_floor, core_floor] = [*middle, floors[0], floors[1]].map(T::of);
-        let params = Params { drift, band_floor, core_floor, ..Params::on(&self.nodals[of.0].grid).within(rows) };
+    fn moments(&mut self, of: Nodal, Summation { rows, middle, scope }: &Summation) -> Result<()> {
+        let floors = if let Scope::Everything { floors } = scope { Some(*floors) } else { None };
+        let [band_floor, core_floor] = floors.unwrap_or_default().map(T::of);
+        let params = Params {
+            drift: T::of(*middle),
+            band_floor,
+            core_floor,
+            variant: floors.is_some().into(),
+            ..Params::on(&self.nodals[of.0].grid).within(rows)
+        };
         let arrays = [(&self.partials).into(), (&self.nodals[of.0]).into()];
         self.chain.stream.over_rows(Shader::Moments, params, &arrays, STRIP_ROWS, 1)?;
         self.reduce(params, arrays[1].clone())
+    }
+
+    fn sums(&mut self) -> Result<Sums> {
+        self.reduced()
     }
 
     fn transport(&mut self, path: &Path, entering: f64, into: Nodal) -> Result<()> {
@@ -317,26 +362,28 @@ impl<T: Real> Engine for GpuEngine<T> {
     fn relax(&mut self, columns: &[Mixture], from: [Nodal; 2], into: Nodal) -> Result<()> {
         let weights = columns.iter().map(|&Mixture { weights: [p, q], .. }| [p, q, 0.0, 0.0]);
         let maxwellians = columns.iter().map(|&Mixture { maxwellian: [a, u, beta], .. }| [a, u, beta, 0.0]);
-        self.describe_columns(&[weights.collect(), maxwellians.collect()])?;
+        let texels = narrowed(weights.chain(maxwellians));
+        self.chain.stream.upload_corner(&texels, columns.len(), &self.columns[0], 0, 0)?;
         let [into, first, second] = [into, from[0], from[1]].map(|nodal| (&self.nodals[nodal.0]).into());
         self.chain.stream.over_rows(
             Shader::Relax,
             Params::on(&self.layout.map),
-            &[into, (&self.columns).into(), first, second],
+            &[into, (&self.columns[0]).into(), first, second],
             1,
             1,
         )
     }
 
     fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()> {
-        self.describe_columns(&[columns.iter().map(|&[time, theta]| [time, theta, 0.0, 0.0]).collect()])?;
+        let texels = narrowed(columns.iter().map(|&[time, theta]| [time, theta, 0.0, 0.0]));
+        self.chain.stream.upload_corner(&texels, columns.len(), &self.columns[1], 0, 0)?;
         let context = &self.chain.stream.context;
         let grid = self.nodals[from.0].grid;
         let width = (DIFFUSED_BYTES / (Texels::<T>::BYTES * grid.v.nodes())).min(columns.len());
         let scratch = self.scratch.get_or_insert_with(|| context.buffer(DIFFUSED_BYTES, wgpu::BufferUsages::STORAGE));
         let arrays = [
             (&self.nodals[into.0]).into(),
-            (&self.columns).into(),
+            (&self.columns[1]).into(),
             (&self.nodals[from.0]).into(),
             Binding::Buffer(scratch.clone()),
         ];

@@ -3,10 +3,11 @@
 use bytemuck::{Pod, Zeroable};
 
 use crate::engine::values::Real;
-use crate::grid::Grid;
+use crate::engine::Kick;
+use crate::grid::{Axis, Grid};
 
-/// The most legs of a path, or submaps in one pass of the pullback.
-pub const MAX_ITEMS: usize = 16;
+/// The most legs of a path, kicks in one pass of a trace, or submaps in one pass of the pullback.
+pub const MAX_ITEMS: usize = Kick::BATCH;
 
 /// Declares the struct, and for the layout test the offset of each field.
 macro_rules! params {
@@ -27,10 +28,11 @@ macro_rules! params {
 params! {
     items: [[T; 4]; MAX_ITEMS],
     duration: T, decay: T, survival: T, rate: T, drift: T, band_floor: T, core_floor: T, outside: T,
-    x_first: T, x_step: T, v_first: T, v_step: T,
+    first_shift: T, shift_per_row: T, x_first: T, x_step: T, v_first: T, v_step: T,
+    v_start: T, v_length: T, map_step: T, map_per_step: T, base_step: T, base_per_step: T, map_cells: i32, base_cells: i32,
     x_cells: i32, v_cells: i32, item_count: i32, foot_leg: i32, first_layer: i32, planes: i32,
     columns: i32, first_row: i32, end_row: i32, top: i32, variant: i32, is_last_pass: i32,
-    padding: [i32; 4],
+    products: i32, padding: i32,
 }
 
 impl<T: Real> Params<T> {
@@ -38,6 +40,21 @@ impl<T: Real> Params<T> {
     pub fn on(grid: &Grid) -> Self {
         let (x_cells, v_cells) = (grid.x.cells as i32, grid.v.cells as i32);
         Self { x_cells, v_cells, columns: grid.x.nodes() as i32, end_row: v_cells + 1, ..Self::zeroed() }
+    }
+
+    /// For a species whose map and base have these axes in v.
+    pub fn of_species(self, [map, base]: &[Axis; 2]) -> Self {
+        Self {
+            v_start: T::of(map.start),
+            v_length: T::of(map.length),
+            map_step: T::of(map.step()),
+            map_per_step: T::of(1.0 / map.step()),
+            base_step: T::of(base.step()),
+            base_per_step: T::of(1.0 / base.step()),
+            map_cells: map.cells as i32,
+            base_cells: base.cells as i32,
+            ..self
+        }
     }
 
     pub fn within(self, rows: &std::ops::Range<usize>) -> Self {

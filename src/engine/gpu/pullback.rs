@@ -28,7 +28,7 @@ pub struct Pullback<T> {
     slots: Slots<Values>,
     /// Each holds the submaps of one pass. They are made as the chain grows into them.
     shelves: Vec<Texels<T>>,
-    /// Wide enough for a row of the sampling grid. Passes read one and write the other.
+    /// Wide enough for a row of the base. Passes read one and write the other.
     points: [Texels<T>; 2],
     nodal: Texels<T>,
     /// The root's nodal values and its interpolant, once a chain has had one.
@@ -50,7 +50,7 @@ impl<T: Real> Pullback<T> {
         shaders: &[Shader],
     ) -> Result<Self> {
         let mut stream = Stream::new(context, layout, shaders)?;
-        let width = layout.sample.x.nodes().max(1024);
+        let width = layout.base.x.nodes().max(1024);
         let tile = [width, TILE_POINTS / width];
         let table = match &layout.origin {
             Origin::Formula(_) => None,
@@ -75,9 +75,9 @@ impl<T: Real> Pullback<T> {
         })
     }
 
-    /// Writes f on the sampling grid to `into`, through `head` and then `chain`.
+    /// Writes f on the base's grid to `into`, through `head` and then `chain`.
     pub(super) fn pull_nodes(&mut self, head: (Link, &Texels<T>), chain: &Chain, into: &Texels<T>) -> Result<()> {
-        let nodes = self.layout.sample.all_nodes();
+        let nodes = self.layout.base.all_nodes();
         let [_, height] = self.points[0].size();
         for top in (0..nodes.v.count).step_by(height) {
             let tile = Window { v: nodes.v.part(top, height.min(nodes.v.count - top)), ..nodes };
@@ -140,7 +140,7 @@ impl<T: Real> Pullback<T> {
 
     fn load_root(&mut self, chain: &Chain) -> Result<()> {
         let Some(root) = chain.root.as_ref().filter(|root| self.root.0.assign(&[root])[0].1) else { return Ok(()) };
-        let (grid, context) = (&self.layout.sample, &self.stream.context);
+        let (grid, context) = (&self.layout.base, &self.stream.context);
         let [nodal, spline] = match &self.root.1 {
             Some(arrays) => arrays,
             None => self.root.1.insert([Texels::on(context, grid, 1)?, Texels::on(context, grid, 1)?]),
@@ -165,13 +165,13 @@ impl<T: Real> Pullback<T> {
             }
             if loads % MAX_ITEMS == 0 {
                 // Otherwise the uploads of a long chain would pile up in the queue.
-                self.stream.flush().and_then(|()| context.wait())?;
+                self.stream.finish()?;
             }
             self.stream.upload_values(&submap.values, &self.nodal)?;
             self.stream.differentiate(
                 &self.nodal,
                 (&map, planes, ALL_ROWS),
-                self.layout.slopes,
+                self.layout.slopes(),
                 &self.shelves[slot / shelf_size],
                 slot % shelf_size,
             )?;

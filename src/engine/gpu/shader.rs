@@ -2,7 +2,7 @@
 
 use super::adapter::Dialect;
 use super::params::MAX_ITEMS;
-use crate::engine::{END_MARGIN, Layout, NARROWEST, Origin, Plane, Precision, Row, STRIP_ROWS, Slopes, Tables};
+use crate::engine::{END_MARGIN, Gain, Kick, Layout, NARROWEST, NEGLIGIBLE, Origin, Plane, Precision, Row, STRIP_ROWS, Stepping, Tables};
 use crate::grid::{Axis, Boundary, Grid};
 
 macro_rules! wgsl {
@@ -11,6 +11,9 @@ macro_rules! wgsl {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Shader {
+    Drift,
+    Kick,
+    Trace,
     Advect,
     Sample,
     Resample,
@@ -35,6 +38,14 @@ impl Dialect {
         }
     }
 
+    /// The nodes that one invocation of `drift` or `kick` takes.
+    pub fn shifted_nodes(self) -> usize {
+        match self {
+            Self::Portable => 4,
+            Self::Lavapipe => 32,
+        }
+    }
+
     /// How inputs are declared and read, and what keeps a workgroup on the same rows.
     fn preamble(self, precision: Precision) -> String {
         let (scalar, format) = if precision == Precision::F32 { ("f32", "rgba32float") } else { ("u32", "rgba32uint") };
@@ -51,25 +62,26 @@ impl Dialect {
 }
 
 impl Shader {
-    /// What a pullback needs, and what each regime needs besides.
+    /// What a pullback needs.
     pub const PULLING: [Self; 3] = [Self::Pullback, Self::Differentiate, Self::DifferentiateBase];
-    const SHARED: [Self; 3] = [Self::Moments, Self::Reduce, Self::Diffuse];
-    const KINETIC: [Self; 5] = [Self::Advect, Self::Sample, Self::Resample, Self::Convolve, Self::Indicators];
-    const FLUID: [Self; 2] = [Self::Transport, Self::Relax];
 
     pub fn all_for(layout: &Layout) -> Vec<Self> {
-        [
-            &Self::PULLING[..],
-            &Self::SHARED,
-            if layout.slopes == Slopes::Monotone { &Self::FLUID } else { &Self::KINETIC },
-        ]
-        .concat()
+        let stepping: &[Self] = match layout.stepping {
+            Stepping::Shifts => &[Self::Drift, Self::Kick, Self::Trace, Self::Resample, Self::Convolve, Self::Indicators],
+            Stepping::Paths => &[Self::Advect, Self::Sample, Self::Resample, Self::Convolve, Self::Indicators],
+            Stepping::Fluxes => &[Self::Transport, Self::Relax],
+        };
+        [&Self::PULLING[..], &[Self::Moments, Self::Reduce, Self::Diffuse], stepping].concat()
     }
 
     /// The name in profiles, and the parts after the constants.
     fn parts(self) -> (&'static str, [&'static str; 2]) {
         const SUBMAPS: &str = wgsl!("shared/hermite", "shared/walls", "shared/submap");
+        const GAINS: &str = wgsl!("shared/hermite", "shared/gain");
         match self {
+            Self::Drift => ("drift", ["", wgsl!("shared/lagrange", "drift")]),
+            Self::Kick => ("kick", [GAINS, wgsl!("shared/lagrange", "kick")]),
+            Self::Trace => ("trace", [GAINS, wgsl!("trace")]),
             Self::Advect => ("advect", [SUBMAPS, wgsl!("shared/characteristics", "shared/duhamel", "advect")]),
             Self::Sample => ("sample", [SUBMAPS, wgsl!("shared/characteristics", "shared/duhamel", "sample")]),
             Self::Resample => ("resample", [SUBMAPS, wgsl!("resample")]),
@@ -98,8 +110,8 @@ impl Shader {
         let plane = |plane| layout.index_of(plane).to_string();
         let row = |row: Row| (row as usize).to_string();
         let constants = [
-            ("MAP", grid(&layout.map)),
-            ("SAMPLE", grid(&layout.sample)),
+            ("MAP_X", axis(&layout.map.x)),
+            ("BASE_X", axis(&layout.base.x)),
             ("HAS_FORCE", layout.has_force.to_string()),
             ("HAS_MAXWELLIAN", layout.sources.has_maxwellian.to_string()),
             ("HAS_GAIN", layout.sources.has_gain.to_string()),
@@ -116,14 +128,26 @@ impl Shader {
             ("ROW_MIDDLE_ACCELERATION", row(Row::MiddleAcceleration)),
             ("ROW_MIDDLE_RATE", row(Row::MiddleRate)),
             ("ROW_RATE", row(Row::Rate)),
+            ("KICK_ROWS", Kick::rows(layout.sources).to_string()),
+            ("MAX_PRODUCTS", Gain::MAX_PRODUCTS.to_string()),
+            ("NEGLIGIBLE", format!("{NEGLIGIBLE:e}")),
+            ("SHIFTED_NODES", dialect.shifted_nodes().to_string()),
             ("MAX_ITEMS", MAX_ITEMS.to_string()),
             ("STRIP_ROWS", STRIP_ROWS.to_string()),
             ("END_MARGIN", END_MARGIN.to_string()),
             ("NARROWEST", format!("{NARROWEST:e}")),
             ("RESAMPLED_ROWS", dialect.resampled_rows().to_string()),
-            ("RESAMPLED_COLUMNS", even_share(layout.sample.x.nodes()).to_string()),
+            ("RESAMPLED_COLUMNS", even_share(layout.base.x.nodes()).to_string()),
         ];
         let constants = constants.map(|(name, value)| format!("const {name} = {value};\n")).concat();
+        let velocities = [("map", layout.map.v), ("base", layout.base.v)].map(|(name, v)| {
+            let given = format!(
+                "Axis(params.v_start, params.v_length, params.{name}_step, params.{name}_per_step, params.{name}_cells, \
+                 params.{name}_cells + 1, BOUNDED, BOUNDED)"
+            );
+            // A pullback holds its species' f₀, so it is not shared, and may as well have constants.
+            format!("fn {name}_v() -> Axis {{ return {}; }}\n", if self == Self::Pullback { axis(&v) } else { given })
+        });
         let initial = match (&layout.origin, self) {
             (Origin::Formula(formula), Self::Pullback) => {
                 format!(
@@ -132,11 +156,12 @@ impl Shader {
                 )
             }
             (Origin::Table(table), Self::Pullback) => {
-                format!("const TABLE = {};\n{}", grid(&table.grid), wgsl!("shared/table"))
+                let Grid { x, v } = &table.grid;
+                format!("const TABLE = Grid({}, {});\n{}", axis(x), axis(v), wgsl!("shared/table"))
             }
             _ => String::new(),
         };
-        [header, &dialect.preamble(precision), &constants, &self.parts().1.concat(), &initial].concat()
+        [header, &dialect.preamble(precision), &constants, &velocities.concat(), &self.parts().1.concat(), &initial].concat()
     }
 }
 
@@ -153,18 +178,15 @@ fn even_share(columns: usize) -> usize {
     columns.div_ceil(columns.div_ceil(256)).next_multiple_of(32)
 }
 
-fn grid(grid: &Grid) -> String {
-    let axis = |axis: &Axis| {
-        let [left, right] = match axis.boundary {
-            Boundary::Walls(ends) => ends.map(|end| format!("{end:?}")),
-            both => [both; 2].map(|boundary| format!("{boundary:?}")),
-        };
-        let Axis { start, length, cells, .. } = axis;
-        let step = axis.step();
-        let ends = format!("{left}, {right}").to_uppercase();
-        format!("Axis({start:e}, {length:e}, {step:e}, {:e}, {cells}, {}, {ends})", 1.0 / step, axis.nodes())
+fn axis(axis: &Axis) -> String {
+    let [left, right] = match axis.boundary {
+        Boundary::Walls(ends) => ends.map(|end| format!("{end:?}")),
+        both => [both; 2].map(|boundary| format!("{boundary:?}")),
     };
-    format!("Grid({}, {})", axis(&grid.x), axis(&grid.v))
+    let Axis { start, length, cells, .. } = axis;
+    let step = axis.step();
+    let ends = format!("{left}, {right}").to_uppercase();
+    format!("Axis({start:e}, {length:e}, {step:e}, {:e}, {cells}, {}, {ends})", 1.0 / step, axis.nodes())
 }
 
 #[cfg(test)]
@@ -216,7 +238,7 @@ mod tests {
             (Precision::F64, Params::<f64>::offsets(), size_of::<Params<f64>>()),
         ];
         for (precision, offsets, size) in sides {
-            let (module, _) = validate(&Shader::Advect.source(&layouts()[0], precision, Dialect::Portable)).unwrap();
+            let (module, _) = validate(&Shader::Drift.source(&layouts()[0], precision, Dialect::Portable)).unwrap();
             let (_, params) = module.types.iter().find(|(_, kind)| kind.name.as_deref() == Some("Params")).unwrap();
             let naga::TypeInner::Struct { members, span } = &params.inner else { panic!("Params is not a struct") };
             let in_wgsl: Vec<_> =

@@ -1,4 +1,4 @@
-//! One engine's dispatches and transfers, in order. Dispatches wait here, and go in one submission.
+//! One engine's dispatches and transfers, in order.
 
 use std::collections::HashMap;
 use std::marker::PhantomData;
@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::context::{Context, STAMP_BYTES, TRANSFER_BYTES};
+use super::batch::{Dispatch, MAX_WORK, PARAMS_STRIDE};
+use super::context::{Context, TRANSFER_BYTES};
 use super::kernel::{Binding, Kernel};
 use super::params::Params;
 use super::shader::Shader;
@@ -15,57 +16,29 @@ use super::texels::Texels;
 use crate::engine::values::Real;
 use crate::engine::{Layout, Slopes, Values, rows_of};
 use crate::error::Result;
-use crate::grid::Grid;
+use crate::grid::{Axis, Grid};
 
-/// The most dispatches in a submission.
-const MAX_DISPATCHES: usize = 16;
-/// The most work in a submission, as points × the submaps or legs that each goes through.
-/// Windows resets a GPU after two seconds, and even lavapipe does this much in under half of one.
-const MAX_WORK: usize = 1 << 24;
+const _: () = assert!(size_of::<Params<f64>>() <= PARAMS_STRIDE);
 
 pub struct Stream<T> {
     pub context: Arc<Context>,
-    kernels: HashMap<Shader, Kernel>,
+    kernels: HashMap<Shader, Arc<Kernel>>,
     /// Made once for each kernel, place in a submission and set of arrays.
     groups: HashMap<(Shader, usize, Vec<Binding>), wgpu::BindGroup>,
-    uniforms: wgpu::Buffer,
-    waiting: Vec<Dispatch>,
-    params: Vec<u8>,
-    work: usize,
+    /// Of the map and of the base.
+    velocities: [Axis; 2],
     real: PhantomData<T>,
 }
 
-struct Dispatch {
-    pipeline: wgpu::ComputePipeline,
-    group: wgpu::BindGroup,
-    workgroups: [u32; 3],
-}
-
-fn encode(dispatches: &[Dispatch], pass: &mut wgpu::ComputePass) {
-    for Dispatch { pipeline, group, workgroups: [across, up, deep] } in dispatches {
-        pass.set_pipeline(pipeline);
-        pass.set_bind_group(0, group, &[]);
-        pass.dispatch_workgroups(*across, *up, *deep);
-    }
-}
-
 impl<T: Real> Stream<T> {
-    const PARAMS_STRIDE: usize = size_of::<Params<T>>().next_multiple_of(256);
-
     /// Compiles `shaders` at once, so that one which a driver refuses shows before any work.
     pub fn new(context: &Arc<Context>, layout: &Layout, shaders: &[Shader]) -> Result<Self> {
-        let compile = |&shader| Ok((shader, Kernel::new(context, shader, layout, T::PRECISION)?));
+        let compile = |&shader| Ok((shader, Kernel::shared(context, shader, layout, T::PRECISION)?));
         Ok(Self {
             context: context.clone(),
             kernels: shaders.par_iter().map(compile).collect::<Result<_>>()?,
             groups: HashMap::new(),
-            uniforms: context.buffer(
-                MAX_DISPATCHES * Self::PARAMS_STRIDE,
-                wgpu::BufferUsages::UNIFORM | wgpu::BufferUsages::COPY_DST,
-            ),
-            waiting: Vec::new(),
-            params: Vec::new(),
-            work: 0,
+            velocities: [layout.map.v, layout.base.v],
             real: PhantomData,
         })
     }
@@ -100,15 +73,12 @@ impl<T: Real> Stream<T> {
         invocations: [usize; 3],
         [points, depth]: [usize; 2],
     ) -> Result<()> {
-        if self.waiting.len() == MAX_DISPATCHES || self.work + points * depth > MAX_WORK {
-            self.flush()?;
-        }
-        let kernel = &self.kernels[&shader];
-        let place = self.waiting.len();
-        let context = &self.context;
+        let (kernel, context) = (&self.kernels[&shader], &*self.context);
+        let mut batch = context.batch();
+        let place = batch.reserve(context, points * depth)?;
         let uniform = wgpu::BufferBinding {
-            buffer: &self.uniforms,
-            offset: (place * Self::PARAMS_STRIDE) as u64,
+            buffer: &context.uniforms,
+            offset: (place * PARAMS_STRIDE) as u64,
             size: wgpu::BufferSize::new(size_of::<Params<T>>() as u64),
         };
         let group = context.faults.guard(|| {
@@ -119,49 +89,44 @@ impl<T: Real> Stream<T> {
                 .clone())
         })?;
         let workgroups = [0, 1, 2].map(|axis| (invocations[axis] as u32).div_ceil(kernel.workgroup[axis]));
-        self.waiting.push(Dispatch { pipeline: kernel.pipeline.clone(), group, workgroups });
-        self.params.resize(place * Self::PARAMS_STRIDE, 0);
-        self.params.extend(bytemuck::bytes_of(&params));
-        self.work += points * depth;
-        let mut seconds = 0.0;
-        if self.context.ledger.with(|totals| totals.is_timing) {
-            let waiting = self.take_waiting()?;
-            seconds = self.context.time(|pass| encode(&waiting, pass))?;
-        }
-        self.context.ledger.record(
-            shader.name(),
-            if shader == Shader::Pullback { points * depth } else { points },
-            seconds,
-        );
+        let dispatch = Dispatch { pipeline: kernel.pipeline.clone(), group, workgroups, arrays: arrays.to_vec() };
+        batch.push(dispatch, bytemuck::bytes_of(&params.of_species(&self.velocities)));
+        let seconds = if context.ledger.with(|totals| totals.is_timing) { batch.time(context)? } else { 0.0 };
+        context.ledger.record(shader.name(), if shader == Shader::Pullback { points * depth } else { points }, seconds);
         Ok(())
     }
 
-    /// Empties the queue, and sends its parameters on their way.
-    fn take_waiting(&mut self) -> Result<Vec<Dispatch>> {
-        if !self.waiting.is_empty() {
-            self.context.faults.guard(|| {
-                self.context.queue.write_buffer(&self.uniforms, 0, &self.params);
-                Ok(())
-            })?;
-        }
-        self.context.ledger.with(|totals| totals.greatest_submission = totals.greatest_submission.max(self.work));
-        self.work = 0;
-        Ok(std::mem::take(&mut self.waiting))
+    /// A bind group keeps its arrays alive.
+    pub fn forget_bindings(&mut self) {
+        self.groups.clear();
     }
 
-    pub fn flush(&mut self) -> Result<()> {
-        let waiting = self.take_waiting()?;
-        if waiting.is_empty() {
-            return Ok(());
-        }
-        self.context.submit(|encoder| encode(&waiting, &mut encoder.begin_compute_pass(&Default::default())))
+    /// Runs what waits, and waits for it.
+    pub fn finish(&self) -> Result<()> {
+        self.context.batch().flush(&self.context)?;
+        self.context.wait()
     }
 
     /// Writes whole rows of a layer, from `first_row` on.
     pub fn upload(&mut self, texels: &[[T; 4]], into: &Texels<T>, layer: usize, first_row: usize) -> Result<()> {
-        // An upload arrives at the start of the next submission, so what is waiting must go before it.
-        self.flush()?;
-        let (context, [width, _]) = (&self.context, into.size());
+        self.upload_corner(texels, into.size()[0], into, layer, first_row)
+    }
+
+    /// The same for the first `width` texels of each row.
+    pub fn upload_corner(
+        &mut self,
+        texels: &[[T; 4]],
+        width: usize,
+        into: &Texels<T>,
+        layer: usize,
+        first_row: usize,
+    ) -> Result<()> {
+        let context = &*self.context;
+        let mut batch = context.batch();
+        // An upload arrives at the start of the next submission, so whatever waits to use the array must go before it.
+        if batch.uses(&into.into()) {
+            batch.flush(context)?;
+        }
         let rows_each = (TRANSFER_BYTES / (width * Texels::<T>::BYTES)).max(1);
         let layout = wgpu::TexelCopyBufferLayout {
             offset: 0,
@@ -211,24 +176,11 @@ impl<T: Real> Stream<T> {
         [width, height]: [usize; 2],
         mut consume: impl FnMut(usize, &[[T; 4]]),
     ) -> Result<()> {
-        let row_bytes = (width * Texels::<T>::BYTES).next_multiple_of(wgpu::COPY_BYTES_PER_ROW_ALIGNMENT as usize);
-        let layout = wgpu::TexelCopyBufferLayout {
-            offset: STAMP_BYTES as u64,
-            bytes_per_row: Some(row_bytes as u32),
-            rows_per_image: None,
-        };
-        for first in (0..height).step_by(TRANSFER_BYTES / row_bytes) {
-            let rows = (height - first).min(TRANSFER_BYTES / row_bytes);
-            let waiting = self.take_waiting()?;
-            let copy = |encoder: &mut wgpu::CommandEncoder, buffer: &wgpu::Buffer| {
-                encode(&waiting, &mut encoder.begin_compute_pass(&Default::default()));
-                let target = wgpu::TexelCopyBufferInfo { buffer, layout };
-                encoder.copy_texture_to_buffer(from.at(layer, first), target, Texels::<T>::extent(width, rows));
-            };
-            self.context.read(rows * row_bytes, copy, |bytes| {
-                for (row, bytes) in (first..).zip(bytes.chunks_exact(row_bytes)) {
-                    consume(row, bytemuck::cast_slice(&bytes[..width * Texels::<T>::BYTES]));
-                }
+        let rows_each = TRANSFER_BYTES / from.corner(layer, 0, [width, 1]).bytes();
+        for first in (0..height).step_by(rows_each) {
+            let corner = [from.corner(layer, first, [width, rows_each.min(height - first)])];
+            self.context.batch().read(&self.context, &corner, |_, bytes| {
+                (first..).zip(corner[0].rows(bytes)).for_each(|(row, texels)| consume(row, &texels));
             })?;
         }
         Ok(())

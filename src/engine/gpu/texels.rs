@@ -1,5 +1,6 @@
 //! A layered 2D array of four-component texels on the device.
 
+use std::borrow::Cow;
 use std::marker::PhantomData;
 
 use super::context::Context;
@@ -49,7 +50,52 @@ impl<T: Real> Texels<T> {
         }
     }
 
+    /// `[width, height]` texels of a layer, from the start of the row `first_row`.
+    pub fn corner(&self, layer: usize, first_row: usize, [width, height]: [usize; 2]) -> Corner {
+        let origin = self.at(layer, first_row).origin;
+        Corner { texture: self.texture.clone(), origin, extent: Self::extent(width, height) }
+    }
+
     pub fn extent(width: usize, rows: usize) -> wgpu::Extent3d {
         wgpu::Extent3d { width: (width * Self::BYTES / 16) as u32, height: rows as u32, depth_or_array_layers: 1 }
+    }
+}
+
+/// A rectangle of an array, to be read back.
+#[derive(Clone)]
+pub struct Corner {
+    texture: wgpu::Texture,
+    origin: wgpu::Origin3d,
+    extent: wgpu::Extent3d,
+}
+
+impl Corner {
+    /// DX12 wants a copy to start at a multiple of this, and its rows at multiples of half of it.
+    const ALIGNMENT: usize = 512;
+
+    pub fn row_bytes(&self) -> usize {
+        (16 * self.extent.width as usize).next_multiple_of(Self::ALIGNMENT)
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.row_bytes() * self.extent.height as usize
+    }
+
+    pub fn copy(&self, encoder: &mut wgpu::CommandEncoder, buffer: &wgpu::Buffer, offset: usize) {
+        let layout = wgpu::TexelCopyBufferLayout {
+            offset: offset as u64,
+            bytes_per_row: Some(self.row_bytes() as u32),
+            rows_per_image: None,
+        };
+        let source = wgpu::TexelCopyTextureInfo { origin: self.origin, ..self.texture.as_image_copy() };
+        encoder.copy_texture_to_buffer(source, wgpu::TexelCopyBufferInfo { buffer, layout }, self.extent);
+    }
+
+    /// The rows in the `bytes` that it was read back as.
+    pub fn rows<'a, T: Real>(&self, bytes: &'a [u8]) -> impl Iterator<Item = Cow<'a, [[T; 4]]>> {
+        bytes.chunks_exact(self.row_bytes()).map(|row| {
+            let row = &row[..16 * self.extent.width as usize];
+            bytemuck::try_cast_slice(row).map_or_else(|_| bytemuck::pod_collect_to_vec(row).into(), Cow::Borrowed)
+        })
     }
 }

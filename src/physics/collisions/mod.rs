@@ -142,16 +142,21 @@ impl Coefficients {
         )
     }
 
-    /// ΣG at every node, times `factor`.
-    pub fn gain(&self, grid: &Grid, factor: f64) -> Vec<f64> {
+    /// ΣG at every node, times `factors`: one, or one for each x.
+    pub fn gain(&self, grid: &Grid, factors: &[f64]) -> Vec<f64> {
         let dense =
-            |exchange: &Exchange| exchange.gain.clone().times(&[factor]).into_dense([grid.x.nodes(), grid.v.nodes()]);
+            |exchange: &Exchange| exchange.gain.clone().times(factors).into_dense([grid.x.nodes(), grid.v.nodes()]);
         let add = |mut sum: Vec<f64>, more: Vec<f64>| {
             sum.iter_mut().zip(more).for_each(|(sum, value)| *sum += value);
             sum
         };
         self.exchanges.iter().map(dense).reduce(add).unwrap_or_else(|| vec![0.0; grid.nodes()])
     }
+}
+
+fn depends_on(model: &dyn Model, variables: &[Variable]) -> bool {
+    let shape = if let Some(Origin::Formula(formula)) = model.shape() { Some(formula) } else { None };
+    model.rate().into_iter().chain(shape).any(|formula| variables.iter().any(|&variable| formula.depends_on(variable)))
 }
 
 /// One species' models.
@@ -192,16 +197,14 @@ impl Collisions {
         self.0.iter().find(|&model| Self(vec![model.clone()]).plain_rate().is_none()).map(|model| model.key())
     }
 
-    /// Whether the exchanges depend on any of `variables`.
+    /// Whether any model depends on any of `variables`.
+    pub fn depend_on(&self, variables: &[Variable]) -> bool {
+        self.0.iter().any(|model| depends_on(model.as_ref(), variables))
+    }
+
+    /// The same of the exchanges alone.
     pub fn exchanges_depend_on(&self, variables: &[Variable]) -> bool {
-        let formulas = self.0.iter().filter(|model| matches!(model.form(), Form::Exchange(_))).flat_map(|model| {
-            model.rate().into_iter().chain(if let Some(Origin::Formula(formula)) = model.shape() {
-                Some(formula)
-            } else {
-                None
-            })
-        });
-        formulas.into_iter().any(|formula| variables.iter().any(|&variable| formula.depends_on(variable)))
+        self.0.iter().any(|model| matches!(model.form(), Form::Exchange(_)) && depends_on(model.as_ref(), variables))
     }
 
     pub fn sources(&self) -> Sources {

@@ -16,7 +16,7 @@ pub struct BoltzmannElectrons {
 }
 
 impl Model for BoltzmannElectrons {
-    fn solve(&self, &Charges { x, t, permittivity, density, .. }: &Charges) -> Result<Field> {
+    fn solve(&self, &Charges { x, t, permittivity, density, earlier, .. }: &Charges) -> Result<Field> {
         const MAX_ITERATIONS: usize = 500;
         let ends = self.ends.as_ref().map(|[left, right]| Ok([left.at(t)?, right.at(t)?])).transpose()?;
         let temperature = self.temperature;
@@ -34,9 +34,11 @@ impl Model for BoltzmannElectrons {
             )));
         }
         let reference = if ends.is_some() { self.density } else { charge / x.length };
-        // It starts from quasi-neutrality, and never from the last step, so that `resume` repeats it exactly.
-        let mut potential: Vec<f64> =
-            density.iter().map(|charge| temperature * (charge / reference).max(1e-2).ln()).collect();
+        let mut potential: Vec<f64> = match earlier {
+            Some(field) => field.potential.iter().map(|potential| potential + field.gauge).collect(),
+            // Quasi-neutrality
+            None => density.iter().map(|charge| temperature * (charge / reference).max(1e-2).ln()).collect(),
+        };
         let mut change = f64::INFINITY;
         for _ in 0..MAX_ITERATIONS {
             let electrons: Vec<f64> =

@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 pub use boltzmann::BoltzmannElectrons;
 pub use periodic::Neutralised;
+use serde::{Deserialize, Serialize};
 pub use walled::Walled;
 
 use super::weighted_sum;
@@ -19,7 +20,7 @@ use crate::grid::Axis;
 use crate::text::short;
 
 /// The field at the nodes of an axis.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Field {
     pub e_field: Vec<f64>,
     pub potential: Vec<f64>,
@@ -44,6 +45,8 @@ pub struct Charges<'a> {
     pub density: &'a [f64],
     /// The mean of Σ|q|ρ, which an imbalance is measured against.
     pub gross: f64,
+    /// The field a moment ago, on the same nodes, for a model that iterates.
+    pub earlier: Option<&'a Field>,
 }
 
 pub trait Model: Debug + Send + Sync {
@@ -93,7 +96,7 @@ pub struct Electrostatics {
 
 impl Electrostatics {
     /// `species` has each one's charge, and its density at the nodes of `x`.
-    pub fn solve(&self, x: &Axis, t: f64, species: &[(f64, Vec<f64>)]) -> Result<Field> {
+    pub fn solve(&self, x: &Axis, t: f64, species: &[(f64, Vec<f64>)], earlier: Option<&Field>) -> Result<Field> {
         let fixed = self.fixed_charge.as_ref().map(|formula| formula.along_x(x, t));
         let parts = || {
             species.iter().map(|(charge, rho)| (*charge, &rho[..])).chain(fixed.iter().map(|fixed| (1.0, &fixed[..])))
@@ -101,7 +104,8 @@ impl Electrostatics {
         let gross =
             parts().map(|(charge, rho)| charge.abs() * rho.iter().map(|rho| rho.abs()).sum::<f64>()).sum::<f64>()
                 / x.nodes() as f64;
-        self.model.solve(&Charges { x, t, permittivity: self.permittivity, density: &weighted_sum(parts()), gross })
+        let earlier = earlier.filter(|field| field.potential.len() == x.nodes());
+        self.model.solve(&Charges { x, t, permittivity: self.permittivity, density: &weighted_sum(parts()), gross, earlier })
     }
 }
 
@@ -114,7 +118,7 @@ mod tests {
 
     fn error(model: &dyn Model, x: &Axis, density: impl Fn(f64) -> f64, exact: impl Fn(f64) -> [f64; 2]) -> f64 {
         let density: Vec<f64> = x.coordinates().into_iter().map(density).collect();
-        let field = model.solve(&Charges { x, t: 0.0, permittivity: 2.0, density: &density, gross: 1.0 }).unwrap();
+        let field = model.solve(&Charges { x, t: 0.0, permittivity: 2.0, density: &density, gross: 1.0, earlier: None }).unwrap();
         max_abs(
             (0..x.nodes())
                 .flat_map(|i| [field.potential[i] - exact(x.node(i))[0], field.e_field[i] - exact(x.node(i))[1]]),

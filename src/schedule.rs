@@ -38,6 +38,11 @@ impl Interval {
         }
     }
 
+    /// This time, and the later ones up to the stop.
+    pub fn coming(self) -> impl ExactSizeIterator<Item = f64> {
+        (self.done as usize..self.steps as usize + 1).map(move |done| Self { done: done as u64, ..self }.time())
+    }
+
     pub fn step(&self) -> f64 {
         (self.to - self.from) / self.steps.max(1) as f64
     }

@@ -1,0 +1,78 @@
+//! The sealed submaps, for as long as they count.
+
+use std::sync::Arc;
+
+use crate::engine::{Chain, Precision, Submap, Values};
+use crate::error::Result;
+use crate::solver::{Lineage, Setup};
+
+pub struct Archive {
+    /// How many submaps came before those of `chain`.
+    pub dropped: usize,
+    pub chain: Chain,
+    /// The base that the chain will start from when it is next cut, and the index of the submap that follows it.
+    pub next_root: Option<(usize, Arc<Values>)>,
+    awaits_root: bool,
+    depth: Option<usize>,
+    precision: Precision,
+}
+
+impl Archive {
+    pub fn new(depth: Option<usize>, precision: Precision) -> Self {
+        Self { dropped: 0, chain: Chain::default(), next_root: None, awaits_root: false, depth, precision }
+    }
+
+    fn drop_before(&mut self, index: usize) {
+        self.chain.submaps.drain(..index - self.dropped);
+        self.dropped = index;
+        self.next_root.take_if(|(next, _)| *next <= index);
+    }
+
+    /// How many submaps count once one with `decay` is added. A submap's weight is the product of the later decays.
+    fn counting(&self, decay: f64) -> usize {
+        let decays = [decay].into_iter().chain(self.chain.submaps.iter().rev().map(|submap| submap.decay));
+        let weights = decays.scan(1.0, |weight, decay| Some(std::mem::replace(weight, *weight * decay)));
+        weights.take_while(|weight: &f64| weight.abs() > 0.5 * self.precision.epsilon()).count()
+    }
+
+    /// The length that sealing a submap with `decay` would leave the chain with.
+    pub fn length_after(&self, decay: f64) -> usize {
+        let (counting, end) = (self.counting(decay), self.dropped + self.chain.submaps.len() + 1);
+        if self.depth.is_none_or(|depth| counting < depth) {
+            return counting;
+        }
+        self.next_root.as_ref().map(|(index, _)| end - index).filter(|&length| length < counting).unwrap_or(0)
+    }
+
+    /// `base` gives f at the end of `submap`, if that is needed.
+    pub fn seal(&mut self, submap: Submap, mut base: impl FnMut() -> Result<Values>) -> Result<()> {
+        let counting = self.counting(submap.decay);
+        self.chain.submaps.push(submap);
+        let end = self.dropped + self.chain.submaps.len();
+        self.drop_before(end - counting);
+
+        let Some(depth) = self.depth else { return Ok(()) };
+        if self.chain.submaps.len() >= depth {
+            let (index, root) = self.next_root.take().map_or_else(|| base().map(|base| (end, Arc::new(base))), Ok)?;
+            self.drop_before(index);
+            self.chain.root = Some(root);
+        }
+        if self.next_root.is_none() && depth > 1 && self.chain.submaps.len() >= depth / 2 {
+            self.next_root = Some((end, Arc::new(base()?)));
+        }
+        Ok(())
+    }
+
+    /// Forgets everything, since the base now holds what no map can.
+    pub fn restart(&mut self) {
+        (self.dropped, self.chain, self.awaits_root) = (self.dropped + 1, Chain::default(), true);
+    }
+
+    /// `base` gives the root of a chain that was restarted.
+    pub fn lineage(&mut self, setup: Setup, base: impl FnOnce() -> Result<Values>) -> Result<Lineage> {
+        if self.awaits_root {
+            (self.chain.root, self.awaits_root) = (Some(Arc::new(base()?)), false);
+        }
+        Ok(Lineage { dropped: self.dropped, sealed: self.chain.clone(), head: None, setup })
+    }
+}

@@ -1,0 +1,102 @@
+//! The base: f at the last remap, on a grid that is finer than the map's.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::measure::Measurement;
+use super::setup::initial_values;
+use super::spec::Spec;
+use super::wear::Winding;
+use crate::engine::{ALL_ROWS, Engine, Filter, Link, Nodal, STRIP_ROWS, Slopes, Spline, Values};
+use crate::error::Result;
+use crate::grid::{Axis, Grid, Samples, max_abs};
+
+pub struct Base {
+    pub grid: Grid,
+    pub values: Nodal,
+    pub spline: Spline,
+    /// Work space of the same size.
+    pub spare: Nodal,
+    /// The rows that a remap works on. The others are zero in every array, and cost nothing.
+    pub band: Range<usize>,
+    pub dealiasing: Arc<Filter>,
+    slopes: Slopes,
+}
+
+/// The whole strips of `v` that cover `velocities`.
+pub fn rows_between([low, high]: [f64; 2], v: &Axis) -> Range<usize> {
+    let row = |velocity: f64| (((velocity - v.start) / v.step()) as usize).min(v.cells) / STRIP_ROWS * STRIP_ROWS;
+    if low <= high { row(low)..(row(high) + STRIP_ROWS).min(v.nodes()) } else { 0..v.nodes() }
+}
+
+impl Base {
+    /// f₀ in all rows, and what it measures. The spline is yet to be made.
+    pub fn first(spec: &Spec, engine: &mut dyn Engine) -> Result<(Self, Measurement)> {
+        let (layout, grid) = (&spec.layout, spec.layout.base);
+        let base = Self {
+            grid,
+            values: engine.nodal(grid, 1)?,
+            spline: engine.spline(grid, 1, 1)?,
+            spare: engine.nodal(grid, 1)?,
+            band: 0..grid.v.nodes(),
+            dealiasing: Arc::new(Filter::dealiasing(&grid.v)),
+            slopes: layout.base_slopes(),
+        };
+        let values = initial_values(layout, &grid);
+        let peak = layout.unit * max_abs(values.iter().copied());
+        engine.store(&Values::new(spec.precision, values), base.values)?;
+        let found = spec.measure_first(engine, (base.values, &grid), peak)?;
+        Ok((base, found))
+    }
+
+    /// Makes it `values`, which are zero beyond `band`.
+    pub fn load(&mut self, values: &Values, band: Range<usize>, engine: &mut dyn Engine) -> Result<()> {
+        self.band = band;
+        engine.store(values, self.values)?;
+        engine.differentiate(self.values, ALL_ROWS, self.slopes, self.spline, 0)
+    }
+
+    /// Gives up the rows beyond `velocities`, before anything but the values has been written.
+    pub fn narrow(&mut self, velocities: [f64; 2], engine: &mut dyn Engine) -> Result<()> {
+        self.band = rows_between(velocities, &self.grid.v);
+        let narrowed = engine.nodal(self.grid, 1)?;
+        engine.convolve(self.values, &Arc::new(Filter::copy(&self.grid.v)), self.band.clone(), narrowed)?;
+        engine.release(&[std::mem::replace(&mut self.values, narrowed)], &[]);
+        Ok(())
+    }
+
+    pub fn widen(&mut self, velocities: [f64; 2]) {
+        let rows = rows_between(velocities, &self.grid.v);
+        self.band = self.band.start.min(rows.start)..self.band.end.max(rows.end);
+    }
+
+    /// The velocities at the edges of the band.
+    pub fn span(&self) -> [f64; 2] {
+        [self.band.start, self.band.end].map(|row| self.grid.v.node(row))
+    }
+
+    /// Brings the spline up to date with the values.
+    pub fn interpolate(&self, engine: &mut dyn Engine) -> Result<()> {
+        let rows = self.band.start.saturating_sub(STRIP_ROWS)..self.band.end + STRIP_ROWS;
+        engine.differentiate(self.values, rows, self.slopes, self.spline, 0)
+    }
+
+    /// Writes f at the end of `submap`. If `winding` asks for it, that is less what is at the scale of the grid in v,
+    /// but not beside an absorbing wall, where the cut-off would ring.
+    pub fn through(&self, submap: Link, winding: &mut Winding, into: Nodal, engine: &mut dyn Engine) -> Result<()> {
+        if !winding.needs_filter_after(submap.duration, &self.grid.v) || self.slopes != Slopes::Free {
+            return engine.resample(submap, self.spline, self.band.clone(), into);
+        }
+        engine.resample(submap, self.spline, self.band.clone(), self.spare)?;
+        engine.convolve(self.spare, &self.dealiasing, self.band.clone(), into)
+    }
+
+    /// `values`, which are on its grid, in the case's own units.
+    pub fn samples(&self, values: Nodal, unit: f64, engine: &mut dyn Engine) -> Result<Samples> {
+        let mut values = engine.fetch(values)?.to_f64();
+        if unit != 1.0 {
+            values.iter_mut().for_each(|f| *f *= unit);
+        }
+        Ok(Samples { window: self.grid.all_nodes(), values })
+    }
+}

@@ -1,0 +1,43 @@
+//! l2, the entropy and the extremes of f within a window. The base has them only at its ends.
+
+use super::carried::{Carried, Legs};
+use crate::solver::{Bulk, Observation};
+
+fn between(first: Bulk, last: Bulk, share: f64) -> Bulk {
+    let at = |of: fn(&Bulk) -> f64| of(&first) + share * (of(&last) - of(&first));
+    Bulk {
+        square: at(|bulk| bulk.square),
+        entropy: at(|bulk| bulk.entropy),
+        f_min: at(|bulk| bulk.f_min),
+        f_max: at(|bulk| bulk.f_max),
+        f_edge: at(|bulk| bulk.f_edge),
+    }
+}
+
+/// Gives a species' rows the bulk of the base, which ends as `last`. Without collisions that changes only by the base's
+/// own errors, and is taken to do so evenly. With them, the rows add how the step grid strays from an even change.
+///
+/// The step grid was measured `early` steps of collisions before each row.
+pub fn fill_in(rows: &mut [Observation], own: &Carried, legs: &Legs, last: Bulk, early: f64) {
+    let (index, count) = (own.spec.index, rows.len());
+    let [coarse_first, coarse_last] = legs.ends.each_ref().map(|end| end.profile.bulk);
+    for row in 0..count - 1 {
+        let share = (row + 1) as f64 / count as f64;
+        let (fine, coarse) = (between(own.start.bulk, last, share), between(coarse_first, coarse_last, share));
+        let seen = rows[row].species[index].bulk;
+        let f_edge = own.start.bulk.f_edge.max(seen.f_edge - coarse_first.f_edge);
+        let seen = between(seen, rows[row + 1].species[index].bulk, early);
+        rows[row].species[index].bulk = if own.spec.collisions.is_empty() {
+            Bulk { f_edge, ..fine }
+        } else {
+            Bulk {
+                square: (fine.square + seen.square - coarse.square).abs(),
+                entropy: fine.entropy + seen.entropy - coarse.entropy,
+                f_min: fine.f_min,
+                f_max: fine.f_max + seen.f_max - coarse.f_max,
+                f_edge,
+            }
+        };
+    }
+    rows[count - 1].species[index].bulk = last;
+}

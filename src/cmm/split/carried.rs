@@ -1,0 +1,272 @@
+//! A species in windows: its base at the window's start, its step grid, and its chain.
+//!
+//! Nothing but `seal` changes the start, so a window can be taken again and again.
+//! A species that diffuses has no chain: its step grid is the base's own, and becomes the next base.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::super::archive::Archive;
+use super::super::base::Base;
+use super::super::diffusion::Diffusion;
+use super::super::measure::{Measurement, Near, Pending, Wanted};
+use super::super::spec::Spec;
+use super::super::wear::{Winding, wear};
+use super::step_grid::StepGrid;
+use crate::case::Case;
+use crate::engine::device::Backend;
+use crate::engine::{ALL_ROWS, Chain, Engine, Kick, Link, Nodal, Slopes, Spline, Submap, Traced, Values};
+use crate::error::Result;
+use crate::grid::{Samples, Window, extremes, max_abs};
+use crate::solver::{Bulk, Lineage, Profile, Saved, Setup, mismatch};
+
+pub struct Carried {
+    pub spec: Spec,
+    pub engine: Box<dyn Engine>,
+    pub step_grid: StepGrid,
+    pub diffusion: Option<Diffusion>,
+    pub start: Start,
+    base: Base,
+    /// The base at the window's end.
+    next: Nodal,
+    /// A trace goes from one to the other, and ends in the first.
+    submaps: [Nodal; 2],
+    spline: Spline,
+    archive: Archive,
+    /// That of the case's own waves.
+    wavenumber: f64,
+}
+
+/// What is known of a base.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Start {
+    pub bulk: Bulk,
+    near: Near,
+    winding: Winding,
+}
+
+/// What a window's steps leave of a species.
+pub struct Legs {
+    /// Oldest first. Without a chain there are none.
+    pub kicks: Vec<Kick>,
+    pub duration: f64,
+    /// The step grid's, at the two ends.
+    pub ends: [Measurement; 2],
+}
+
+/// The base at a window's end.
+pub struct Remapped {
+    pub profile: Profile,
+    submap: Option<Link>,
+    winding: Winding,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Scalars {
+    start: Start,
+    band: Range<usize>,
+    next_root: Option<usize>,
+}
+
+impl Carried {
+    pub fn new(case: &Case, index: usize, setup: Setup, backend: &Backend, cells: [usize; 2]) -> Result<(Self, Profile)> {
+        let mut spec = Spec::new(case, index, setup, backend.precision);
+        let mut engine = backend.engine(&spec.layout)?;
+        let (mut base, found) = Base::first(&spec, engine.as_mut())?;
+        let diffusion = Diffusion::new(case, &spec, base.grid.x.nodes());
+        if diffusion.is_none() {
+            base.narrow(found.occupied, engine.as_mut())?;
+            base.interpolate(engine.as_mut())?;
+        }
+        spec.begin_with(&found.profile);
+        let (map, planes) = (spec.layout.map, spec.layout.planes());
+        let species = Self {
+            step_grid: StepGrid::new(cells, &spec.layout, engine.as_mut())?,
+            start: Start::new(&spec, &found.profile, Winding::default(), case.scales.wavenumber),
+            next: engine.nodal(base.grid, 1)?,
+            submaps: [engine.nodal(map, planes)?, engine.nodal(map, planes)?],
+            spline: engine.spline(map, planes, 1)?,
+            archive: Archive::new(case.numerics.chain_depth, spec.precision),
+            wavenumber: case.scales.wavenumber,
+            diffusion,
+            base,
+            spec,
+            engine,
+        };
+        Ok((species, found.profile))
+    }
+
+    /// The longest window whose waves the map grid and the base can hold to `tolerance`.
+    pub fn longest(&self, tolerance: f64) -> f64 {
+        let layout = &self.spec.layout;
+        extremes([layout.map.v, layout.base.v].map(|v| self.start.winding.longest(&v, tolerance)))[0]
+    }
+
+    /// Starts a window, on a step grid of `cells`.
+    pub fn begin(&mut self, cells: [usize; 2]) -> Result<()> {
+        if cells != self.step_grid.grid.cells() {
+            let finer = StepGrid::new(cells, &self.spec.layout, self.engine.as_mut())?;
+            std::mem::replace(&mut self.step_grid, finer).release(self.engine.as_mut());
+        }
+        self.diffusion.iter_mut().for_each(|diffusion| diffusion.owed.fill(0.0));
+        self.step_grid.copy(&self.base, self.engine.as_mut())
+    }
+
+    pub fn drift(&mut self, time: f64) -> Result<()> {
+        let [from, into] = self.step_grid.turn();
+        self.engine.drift(time, from, into)
+    }
+
+    pub fn kick(&mut self, kick: &Kick) -> Result<()> {
+        let kick = self.step_grid.load(std::slice::from_ref(kick), self.engine.as_mut())?;
+        let [from, into] = self.step_grid.turn();
+        self.engine.kick(kick, from, into)
+    }
+
+    /// Starts to measure the step grid.
+    pub fn request(&mut self, wanted: Wanted) -> Result<Pending> {
+        let StepGrid { f, grid, .. } = &self.step_grid;
+        self.spec.request(self.engine.as_mut(), (*f, grid), 0..grid.v.nodes(), self.start.near, wanted)
+    }
+
+    /// The submap of `legs`, if the species has a chain.
+    pub fn trace(&mut self, legs: &Legs) -> Result<Option<Link>> {
+        let mut traced = Traced { values: None, duration: 0.0, decay: 1.0 };
+        for batch in legs.kicks.rchunks(Kick::BATCH) {
+            let kicks = self.step_grid.load(batch, self.engine.as_mut())?;
+            self.submaps.reverse();
+            self.engine.trace(kicks, traced, self.submaps[0])?;
+            traced = batch.iter().rev().fold(Traced { values: Some(self.submaps[0]), ..traced }, Traced::past);
+        }
+        let Some(values) = traced.values else { return Ok(None) };
+        self.engine.differentiate(values, ALL_ROWS, Slopes::Free, self.spline, 0)?;
+        Ok(Some(Link { spline: self.spline, duration: legs.duration, decay: traced.decay }))
+    }
+
+    pub fn wear(&mut self, legs: &Legs, submap: Option<Link>) -> Result<f64> {
+        let core = extremes(legs.ends.iter().flat_map(|end| end.core));
+        let f_max = max_abs([self.start.bulk.f_max, legs.ends[1].profile.bulk.f_max]);
+        submap.map_or(Ok(0.0), |submap| wear(&self.spec, self.engine.as_mut(), submap, core, f_max))
+    }
+
+    /// Makes the base of the window's end.
+    pub fn remap(&mut self, legs: &Legs, submap: Option<Link>) -> Result<Remapped> {
+        let (engine, end) = (self.engine.as_mut(), &legs.ends[1]);
+        let mut winding = self.start.winding;
+        if let Some(submap) = submap {
+            self.base.widen(end.occupied);
+            self.base.through(submap, &mut winding, self.next, engine)?;
+        } else {
+            let is_due = winding.needs_filter_after(legs.duration, &self.base.grid.v);
+            let filter = if is_due { &self.base.dealiasing } else { self.step_grid.copying() };
+            engine.convolve(self.step_grid.f, filter, ALL_ROWS, self.next)?;
+        }
+        let (next, rows) = ((self.next, &self.base.grid), self.base.band.clone());
+        let pending = self.spec.request(engine, next, rows, (&end.profile).into(), Wanted::Everything)?;
+        Ok(Remapped { profile: self.spec.collect(engine, pending)?.profile, submap, winding })
+    }
+
+    /// Makes the window's end the next one's start.
+    pub fn seal(&mut self, Remapped { profile, submap, winding }: &Remapped) -> Result<()> {
+        std::mem::swap(&mut self.base.values, &mut self.next);
+        self.start = Start::new(&self.spec, profile, *winding, self.wavenumber);
+        let Some(submap) = submap else {
+            self.archive.restart();
+            return Ok(());
+        };
+        let submap = self.fetch(*submap)?;
+        self.archive.seal(submap, || self.engine.fetch(self.base.values))?;
+        self.base.interpolate(self.engine.as_mut())
+    }
+
+    fn fetch(&mut self, Link { duration, decay, .. }: Link) -> Result<Submap> {
+        Ok(Submap { duration, decay, values: Arc::new(self.engine.fetch(self.submaps[0])?) })
+    }
+
+    /// The sealed submaps and the current one.
+    pub fn submaps(&self) -> usize {
+        self.archive.chain.submaps.len() + 1
+    }
+
+    /// The same once `base` is sealed.
+    pub fn submaps_after(&self, base: &Remapped) -> usize {
+        base.submap.map_or(0, |submap| self.archive.length_after(submap.decay)) + 1
+    }
+
+    /// At the window's start.
+    pub fn lineage(&mut self) -> Result<Lineage> {
+        self.archive.lineage(self.spec.setup(), || self.engine.fetch(self.base.values))
+    }
+
+    /// f at the window's start, or else after `legs`, which are the steps that were last taken.
+    pub fn sample(&mut self, legs: Option<&Legs>, window: &Window) -> Result<Vec<f64>> {
+        let mut chain = self.lineage()?.sealed;
+        match legs.map(|legs| self.trace(legs)).transpose()? {
+            Some(Some(submap)) => chain.submaps.push(self.fetch(submap)?),
+            Some(None) => chain = Chain { root: Some(Arc::new(self.engine.fetch(self.step_grid.f)?)), ..chain },
+            None => {}
+        }
+        self.engine.pullback(&chain, window)
+    }
+
+    pub fn smooth(&mut self) -> Result<Samples> {
+        self.base.samples(self.base.values, self.spec.layout.unit, self.engine.as_mut())
+    }
+
+    /// The base, unless that is the chain's root; then the archive's next root, if it has one.
+    pub fn save(&mut self) -> Result<Saved> {
+        let (next_root, root) = self.archive.next_root.clone().unzip();
+        let base = self.diffusion.is_none().then(|| self.engine.fetch(self.base.values)).transpose()?;
+        Ok(Saved {
+            scalars: serde_json::json!(Scalars { start: self.start, band: self.base.band.clone(), next_root }),
+            arrays: base.into_iter().chain(root.map(Arc::unwrap_or_clone)).collect(),
+        })
+    }
+
+    /// Takes its own from the front of `arrays`. Returns the base's profile.
+    pub fn restore(
+        &mut self,
+        scalars: serde_json::Value,
+        arrays: &mut impl Iterator<Item = Values>,
+        lineage: Lineage,
+    ) -> Result<Profile> {
+        let Scalars { start, band, next_root } = serde_json::from_value(scalars).map_err(|_| mismatch())?;
+        let grid = self.base.grid;
+        let mut array = || arrays.next().filter(|array| array.len() == grid.nodes()).map(Arc::new).ok_or_else(mismatch);
+        let base = if self.diffusion.is_none() { Some(array()?) } else { lineage.sealed.root.clone() };
+        if band.is_empty() || band.end > grid.v.nodes() {
+            return Err(mismatch());
+        }
+        base.iter().try_for_each(|base| self.base.load(base, band.clone(), self.engine.as_mut()))?;
+        self.archive.next_root = next_root.map(|index| array().map(|root| (index, root))).transpose()?;
+        (self.start, self.archive.dropped, self.archive.chain) = (start, lineage.dropped, lineage.sealed);
+        Ok(self.spec.measure(self.engine.as_mut(), (self.base.values, &grid), start.near)?.profile)
+    }
+
+    /// Goes on from a staged scheme, which has left `f` on the base's grid at the end of `lineage`. Returns its profile.
+    pub fn adopt(&mut self, f: Samples, lineage: Lineage) -> Result<Profile> {
+        let (grid, unit, peak) = (self.base.grid, self.spec.layout.unit, max_abs(f.values.iter().copied()));
+        let values = Values::new(self.spec.precision, f.values.iter().map(|f| f / unit).collect());
+        self.base.load(&values, 0..grid.v.nodes(), self.engine.as_mut())?;
+        let profile = self.spec.measure_first(self.engine.as_mut(), (self.base.values, &grid), peak)?.profile;
+        self.start = Start::new(&self.spec, &profile, Winding::default(), self.wavenumber);
+        (self.archive.dropped, self.archive.chain) = (lineage.dropped, lineage.sealed);
+        match lineage.head.filter(|head| head.duration != 0.0) {
+            _ if self.diffusion.is_some() => self.archive.restart(),
+            Some(head) => self.archive.seal(head, || Ok(values.clone()))?,
+            None => {}
+        }
+        Ok(profile)
+    }
+}
+
+impl Start {
+    /// `wavenumber` is that of the case's own waves.
+    fn new(spec: &Spec, profile: &Profile, mut winding: Winding, wavenumber: f64) -> Self {
+        winding.renew(wavenumber);
+        winding.watch(spec, profile);
+        Self { bulk: profile.bulk, near: profile.into(), winding }
+    }
+}

@@ -1,0 +1,55 @@
+//! A window's check. The base and the step grid are two discretisations of it, so their moments differ by an error.
+
+use rustfft::num_complex::Complex64;
+
+use crate::engine::Precision;
+use crate::grid::max_abs;
+use crate::interpolation::spectrum;
+use crate::solver::Profile;
+
+/// An error in a wave changes the energy of the field in proportion to that wave. One in a wave that is not there
+/// counts as if the wave had this share of the strongest.
+const LEAST_WEIGHT: f64 = 0.03;
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Defect {
+    /// In the waves of the first three moments, each as a field would show it, over their greatest size so far.
+    pub waves: f64,
+    /// In the means of those moments.
+    pub means: f64,
+    /// The size of the waves.
+    pub size: f64,
+}
+
+impl Defect {
+    /// `peak` is the greatest size that the waves have had.
+    pub fn new(fine: &Profile, coarse: &Profile, peak: f64, precision: Precision) -> Self {
+        let [fine, coarse] = [fine, coarse].map(|profile| [0, 1, 2].map(|power| spectrum(&profile.moments.0[power])));
+        let [rho, second] = [0, 2].map(|power| max_abs([fine[power][0].re, coarse[power][0].re]));
+        if rho == 0.0 || second == 0.0 {
+            return Self::default();
+        }
+        let speed = (second / rho).sqrt();
+        let (mut means, mut square, mut product, mut error_square) = (0.0, 0.0, 0.0, 0.0);
+        for ((fine, coarse), scale) in fine.iter().zip(&coarse).zip([1.0, speed, speed * speed]) {
+            let pairs = fine.iter().zip(coarse.iter().chain(std::iter::repeat(&Complex64::ZERO)));
+            for (mode, (wave, copy)) in pairs.enumerate() {
+                let difference = (wave - copy).norm_sqr().sqrt() / scale;
+                let error = difference - difference.min(precision.epsilon() * rho);
+                if mode == 0 {
+                    means = max_abs([means, error / rho]);
+                } else {
+                    let [size, error] = [wave.norm_sqr().sqrt() / scale, error].map(|value| value / mode as f64);
+                    (square, product, error_square) = (square + size * size, product + size * error, error_square + error * error);
+                }
+            }
+        }
+        let size = square.sqrt();
+        let peak = max_abs([peak, size, precision.epsilon() * rho]);
+        Self { waves: (product / peak + LEAST_WEIGHT * error_square.sqrt()) / peak, means, size }
+    }
+
+    pub fn error(&self) -> f64 {
+        max_abs([self.waves, self.means])
+    }
+}

@@ -1,0 +1,275 @@
+//! Stepping in windows. A window is the life of one submap: a splitting moves a small copy of f through its steps,
+//! the submap is traced once through the recorded kicks, the base goes through the submap, and the two are compared.
+//!
+//! A window is worked out whole before its first row is given, so one that fails leaves no trace.
+
+mod bulks;
+mod carried;
+mod control;
+mod defect;
+mod forces;
+mod relaxation;
+mod saving;
+mod splitting;
+mod step_grid;
+mod stepper;
+mod stiff;
+
+use carried::{Carried, Legs, Remapped};
+use control::{Control, Finding, Plan, Verdict};
+use defect::Defect;
+use forces::Forces;
+use splitting::Weights;
+use stepper::Stepper;
+use stiff::Stiff;
+
+use super::staged::Staged;
+use crate::case::{Case, Regime, Scheme};
+use crate::engine::Link;
+use crate::engine::device::Backend;
+use crate::error::{Error, Result};
+use crate::grid::{Samples, Window, extremes, max_abs};
+use crate::interpolation::resample_waves;
+use crate::schedule::Interval;
+use crate::solver::{Approval, Lineage, Observation, Profile, Saved, Setup, Solver};
+
+pub struct Split {
+    case: Case,
+    backend: Backend,
+    /// Those in the kinetic regime.
+    species: Vec<Carried>,
+    stiff: Option<Stiff>,
+    weights: &'static Weights,
+    control: Control,
+    /// The time and the forces at the window's start.
+    start: (f64, Forces),
+    open: Option<Open>,
+    observation: Observation,
+}
+
+/// A window that has passed, and whose rows are being given one by one.
+struct Open {
+    /// Where its steps end.
+    times: Vec<f64>,
+    given: usize,
+    /// `None` while the engines' arrays hold something else. Taking the window again gives the same.
+    outcome: Option<Outcome>,
+}
+
+struct Steps {
+    rows: Vec<Observation>,
+    forces: Forces,
+    legs: Vec<Legs>,
+}
+
+struct Outcome {
+    rows: Vec<Observation>,
+    forces: Forces,
+    bases: Vec<Remapped>,
+}
+
+impl Split {
+    pub fn new(case: &Case, setups: &[Setup], backend: &Backend) -> Result<Self> {
+        let control = Control::new(case, setups);
+        let (mut species, mut profiles) = (Vec::new(), vec![None; setups.len()]);
+        let kinetic = (0..setups.len()).filter(|&index| setups[index].regime == Regime::Kinetic);
+        for (index, &cells) in kinetic.zip(&control.memory.cells) {
+            let (own, profile) = Carried::new(case, index, setups[index], backend, cells)?;
+            species.push(own);
+            profiles[index] = Some(profile);
+        }
+        let has_fluids = species.len() < setups.len();
+        let stiff = has_fluids.then(|| Stiff::new(Staged::beside(case, setups, backend, profiles.clone())?)).transpose()?;
+        let mut forces = Forces::new(case);
+        let observation = observe(0.0, &species, profiles.into_iter().flatten().collect(), stiff.as_ref(), &mut forces)?;
+        let (case, backend, weights) = (case.clone(), backend.clone(), Weights::choose(case));
+        Ok(Self { case, backend, species, stiff, weights, control, start: (0.0, forces), open: None, observation })
+    }
+
+    /// Finds the next window, which ends no later than the stop of `ahead`.
+    fn open_window(&mut self, ahead: Interval) -> Result<Open> {
+        let dt = ahead.step();
+        let [longest, _] = extremes(self.species.iter().map(|own| own.longest(self.control.tolerance)));
+        let mut plan = self.control.plan((longest / dt) as usize, ahead.coming().len());
+        loop {
+            let times: Vec<f64> = ahead.coming().take(plan.steps).collect();
+            let steps = match self.advance(&times, &plan.cells) {
+                // The steps before a blow-up are good, and the next window will meet it first.
+                Err((taken @ 1.., Error::BlowUp(_))) => {
+                    plan = Plan { steps: taken, ..plan };
+                    continue;
+                }
+                steps => steps.map_err(|(_, error)| error)?,
+            };
+            let submaps = self.trace(&steps)?;
+            let wear = self.wear(&steps, &submaps)?;
+            if let Verdict::Redo(shorter) = self.control.judge(&plan, dt, Finding::Wear(wear)) {
+                plan = shorter;
+                continue;
+            }
+            let bases = self.remap(&steps, submaps)?;
+            let defects = self.check(&steps, &bases);
+            match self.control.judge(&plan, dt, Finding::Defects(&defects)) {
+                Verdict::Redo(finer) => plan = finer,
+                Verdict::Keep => {
+                    self.control.kept(&plan, &defects);
+                    return Ok(Open { times, given: 0, outcome: Some(self.conclude(steps, bases)) });
+                }
+            }
+        }
+    }
+
+    /// Steps from the window's start to each of `times`. An error comes with the number of steps that were taken.
+    fn advance(&mut self, times: &[f64], cells: &[[usize; 2]]) -> Result<Steps, (usize, Error)> {
+        let mut begin = || {
+            self.stiff.iter_mut().try_for_each(Stiff::rewind)?;
+            self.species.iter_mut().zip(cells).try_for_each(|(own, &cells)| own.begin(cells))
+        };
+        begin().map_err(|error| (0, error))?;
+        let mut stepper = Stepper::new(&mut self.species, self.stiff.as_mut(), self.weights, self.start.1.clone());
+        let legs = stepper.advance(self.start.0, times).map_err(|error| (stepper.rows.len(), error))?;
+        Ok(Steps { rows: stepper.rows, forces: stepper.forces, legs })
+    }
+
+    fn trace(&mut self, steps: &Steps) -> Result<Vec<Option<Link>>> {
+        self.species.iter_mut().zip(&steps.legs).map(|(own, legs)| own.trace(legs)).collect()
+    }
+
+    fn wear(&mut self, steps: &Steps, submaps: &[Option<Link>]) -> Result<f64> {
+        let each = self.species.iter_mut().zip(&steps.legs).zip(submaps);
+        Ok(max_abs(each.map(|((own, legs), submap)| own.wear(legs, *submap)).collect::<Result<Vec<_>>>()?))
+    }
+
+    fn remap(&mut self, steps: &Steps, submaps: Vec<Option<Link>>) -> Result<Vec<Remapped>> {
+        let each = self.species.iter_mut().zip(&steps.legs).zip(submaps);
+        each.map(|((own, legs), submap)| own.remap(legs, submap)).collect()
+    }
+
+    fn check(&self, steps: &Steps, bases: &[Remapped]) -> Vec<Defect> {
+        let defect = |((legs, base), &peak): ((&Legs, &Remapped), _)| {
+            Defect::new(&base.profile, &legs.ends[1].profile, peak, self.backend.precision)
+        };
+        steps.legs.iter().zip(bases).zip(&self.control.memory.peaks).map(defect).collect()
+    }
+
+    fn conclude(&self, Steps { mut rows, forces, legs }: Steps, bases: Vec<Remapped>) -> Outcome {
+        let last = rows.len() - 1;
+        for ((own, legs), base) in self.species.iter().zip(&legs).zip(&bases) {
+            bulks::fill_in(&mut rows, own, legs, base.profile.bulk, self.weights.end);
+            rows[..last].iter_mut().for_each(|row| row.submaps += own.submaps());
+            rows[last].submaps += own.submaps_after(base);
+        }
+        Outcome { rows, forces, bases }
+    }
+
+    /// The steps to `times` of a window that has passed.
+    fn retake(&mut self, times: &[f64]) -> Result<Steps> {
+        self.advance(times, &self.control.memory.cells.clone()).map_err(|(_, error)| error)
+    }
+
+    /// Takes the outcome out of `open`, or works it out again.
+    fn outcome(&mut self, open: &mut Open) -> Result<Outcome> {
+        if let Some(outcome) = open.outcome.take() {
+            return Ok(outcome);
+        }
+        let steps = self.retake(&open.times)?;
+        let submaps = self.trace(&steps)?;
+        let bases = self.remap(&steps, submaps)?;
+        Ok(self.conclude(steps, bases))
+    }
+
+    /// Makes the end of a window the start of the next.
+    fn seal(&mut self, Outcome { rows, forces, bases }: Outcome) -> Result<()> {
+        self.start = (rows[rows.len() - 1].t, forces);
+        self.stiff.iter_mut().try_for_each(Stiff::seal)?;
+        self.species.iter_mut().zip(&bases).try_for_each(|(own, base)| own.seal(base))
+    }
+
+    /// The window whose next row is at the time of `to`. `resume` may have changed the steps of one that is open,
+    /// and then that ends where it is.
+    fn window_to(&mut self, to: Interval) -> Result<Open> {
+        if let Some(mut open) = self.open.take() {
+            let rest = &open.times[open.given..];
+            if to.coming().take(rest.len()).eq(rest.iter().copied()) {
+                return Ok(open);
+            } else if open.given > 0 {
+                open.times.truncate(open.given);
+                let outcome = self.outcome(&mut Open { outcome: None, ..open })?;
+                self.seal(outcome)?;
+            }
+        }
+        self.open_window(to)
+    }
+}
+
+/// The state of the bases, which have `profiles`.
+fn observe(t: f64, species: &[Carried], profiles: Vec<Profile>, stiff: Option<&Stiff>, forces: &mut Forces) -> Result<Observation> {
+    super::measure::check_finite(t, profiles.iter().flat_map(|profile| &profile.moments.0))?;
+    let (x, submaps) = (profiles[0].x, species.iter().map(Carried::submaps).sum());
+    let (field, gained, accuracy) = Default::default();
+    let mut observation = Observation { t, species: profiles, x, field, submaps, gained, accuracy };
+    stiff.iter().for_each(|stiff| stiff.add_to(&mut observation));
+    let density = |profile: &Profile| resample_waves(&profile.x, profile.moments.density(), &x);
+    forces.solve(&x, t, &observation.species.iter().map(density).collect::<Vec<_>>())?;
+    Ok(Observation { field: forces.field.clone(), ..observation })
+}
+
+impl Solver for Split {
+    fn observation(&self) -> &Observation {
+        &self.observation
+    }
+
+    fn step(&mut self, to: Interval, approve: Approval) -> Result<()> {
+        let mut open = self.window_to(to)?;
+        let outcome = self.outcome(&mut open)?;
+        let approval = approve(&outcome.rows[open.given]);
+        if approval.is_ok() {
+            self.observation.clone_from(&outcome.rows[open.given]);
+            open.given += 1;
+        }
+        if open.given == open.times.len() {
+            return self.seal(outcome);
+        }
+        self.open = Some(Open { outcome: Some(outcome), ..open });
+        approval
+    }
+
+    /// Within a window, that is taken again as far as the present.
+    fn sample(&mut self, species: usize, window: &Window) -> Result<Vec<f64>> {
+        let mut times = Vec::new();
+        if let Some(open) = &mut self.open {
+            (times, open.outcome) = (open.times[..open.given].to_vec(), None);
+        }
+        self.stiff.iter_mut().try_for_each(Stiff::rewind)?;
+        let steps = (!times.is_empty()).then(|| self.retake(&times)).transpose()?;
+        match self.species.iter().position(|own| own.spec.index == species) {
+            Some(at) => self.species[at].sample(steps.as_ref().map(|steps| &steps.legs[at]), window),
+            None => self.stiff.as_mut().map_or(Ok(Vec::new()), |stiff| stiff.solver.sample(species, window)),
+        }
+    }
+
+    fn smooth(&mut self, species: usize) -> Result<Option<Samples>> {
+        let own = self.species.iter_mut().find(|own| own.spec.index == species);
+        own.filter(|_| self.observation.t > 0.0).map(Carried::smooth).transpose()
+    }
+
+    fn lineages(&mut self) -> Result<Vec<Lineage>> {
+        let mut lineages = self.species.iter_mut().map(Carried::lineage).collect::<Result<Vec<_>>>()?;
+        if let Some(stiff) = &self.stiff {
+            stiff.fluids().for_each(|index| lineages.insert(index, stiff.start.2[index].clone()));
+        }
+        Ok(lineages)
+    }
+
+    fn save(&mut self) -> Result<Saved> {
+        self.save_state()
+    }
+
+    fn restore(&mut self, saved: Saved, lineages: Vec<Lineage>) -> Result<()> {
+        self.restore_state(saved, lineages)
+    }
+
+    fn scheme(&self) -> &'static str {
+        Scheme::Split.name()
+    }
+}

@@ -1,0 +1,98 @@
+//! A checkpoint within a window has the window's start, and the times of its steps. Those are taken again on `resume`.
+
+use serde::{Deserialize, Serialize};
+
+use super::super::staged::Staged;
+use super::control::Memory;
+use super::{Open, Split, observe};
+use crate::error::Result;
+use crate::physics::field::Field;
+use crate::solver::{Lineage, Profile, Saved, Solver, mismatch};
+
+#[derive(Serialize, Deserialize)]
+struct Scalars {
+    start: f64,
+    field: Field,
+    /// Where the steps of the open window end, and how many of them have been given.
+    window: Vec<f64>,
+    given: usize,
+    control: Memory,
+    /// Their arrays come first, and then the fluids'.
+    species: Vec<serde_json::Value>,
+    fluids: Option<serde_json::Value>,
+}
+
+impl Split {
+    pub(super) fn save_state(&mut self) -> Result<Saved> {
+        let own: Vec<Saved> = self.species.iter_mut().map(|own| own.save()).collect::<Result<_>>()?;
+        let (species, mut arrays): (_, Vec<_>) = own.into_iter().map(|saved| (saved.scalars, saved.arrays)).unzip();
+        let fluids = self.stiff.as_ref().map(|stiff| &stiff.start.1);
+        arrays.extend(fluids.map(|saved| saved.arrays.clone()));
+        let (window, given) = self.open.as_ref().map(|open| (open.times.clone(), open.given)).unwrap_or_default();
+        let scalars = Scalars {
+            start: self.start.0,
+            field: self.start.1.field.clone(),
+            window,
+            given,
+            control: self.control.memory.clone(),
+            species,
+            fluids: fluids.map(|saved| saved.scalars.clone()),
+        };
+        Ok(Saved { scalars: serde_json::json!(scalars), arrays: arrays.into_iter().flatten().collect() })
+    }
+
+    pub(super) fn restore_state(&mut self, saved: Saved, lineages: Vec<Lineage>) -> Result<()> {
+        if saved.scalars.get("control").is_none() {
+            return self.take_over(saved, lineages);
+        }
+        let Scalars { start, field, window, given, control, species, fluids } =
+            serde_json::from_value(saved.scalars).map_err(|_| mismatch())?;
+        if [species.len(), lineages.len()] != [self.species.len(), self.case.species.len()]
+            || !self.control.fits(&control)
+            || fluids.is_some() != self.stiff.is_some()
+            || given >= window.len().max(1)
+        {
+            return Err(mismatch());
+        }
+        let mut arrays = saved.arrays.into_iter();
+        let each = self.species.iter_mut().zip(species);
+        let profiles = each
+            .map(|(own, scalars)| own.restore(scalars, &mut arrays, lineages[own.spec.index].clone()))
+            .collect::<Result<_>>()?;
+        self.begin_at(start, profiles, Saved { scalars: fluids.unwrap_or_default(), arrays: arrays.collect() }, lineages)?;
+        (self.start.1.field, self.control.memory) = (field, control);
+        if given > 0 {
+            let mut open = Open { times: window, given, outcome: None };
+            let outcome = self.outcome(&mut open)?;
+            self.observation.clone_from(&outcome.rows[given - 1]);
+            self.open = Some(Open { outcome: Some(outcome), ..open });
+        }
+        Ok(())
+    }
+
+    /// Goes on from a checkpoint of format 1 or 2, which a staged scheme wrote. Its last submap is sealed as it is.
+    fn take_over(&mut self, saved: Saved, lineages: Vec<Lineage>) -> Result<()> {
+        let setups: Vec<_> = lineages.iter().map(|lineage| lineage.setup).collect();
+        let mut staged = Staged::new(&self.case, &setups, &self.backend)?;
+        staged.restore(saved.clone(), lineages.clone())?;
+        let (t, caught_up) = (staged.observation().t, staged.lineages()?);
+        let mut profiles = Vec::new();
+        for own in &mut self.species {
+            // At t = 0 there is nothing to take.
+            let Some(f) = staged.smooth(own.spec.index)? else { return Ok(()) };
+            profiles.push(own.adopt(f, caught_up[own.spec.index].clone())?);
+        }
+        self.begin_at(t, profiles, saved, lineages)
+    }
+
+    /// The bases have been restored, and have `profiles`.
+    fn begin_at(&mut self, t: f64, profiles: Vec<Profile>, fluids: Saved, lineages: Vec<Lineage>) -> Result<()> {
+        if let Some(stiff) = &mut self.stiff {
+            stiff.solver.restore(fluids, lineages)?;
+            stiff.seal()?;
+        }
+        self.start.0 = t;
+        self.observation = observe(t, &self.species, profiles, self.stiff.as_ref(), &mut self.start.1)?;
+        Ok(())
+    }
+}

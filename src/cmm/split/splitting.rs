@@ -1,0 +1,80 @@
+//! A splitting is a table of weights: a step is kick, drift, kick, …, kick, and it reads the same backward.
+
+use crate::case::{Case, Splitting};
+use crate::grid::max_abs;
+use crate::physics::budget::Channel;
+use crate::physics::collisions::Form;
+
+/// As shares of the step.
+pub struct Weights {
+    /// Of the kick at each end.
+    pub end: f64,
+    /// The drift and the kick of each stage between those.
+    pub stages: &'static [[f64; 2]],
+    /// Their kicks take the force at x + this·Δt²·a.
+    pub gradient: f64,
+}
+
+/// Of fourth order without collisions, and it never runs backward. With collisions its error goes as (νΔt)².
+const CHIN: Weights = Weights { end: 1.0 / 6.0, stages: &[[0.5, 2.0 / 3.0]], gradient: 1.0 / 24.0 };
+
+/// Their SRKN₆ᵇ: three times the work, for a far smaller error.
+const BLANES_MOAN: Weights = {
+    const A: [f64; 2] = [0.245_298_957_184_271, 0.604_872_665_711_08];
+    const B: [f64; 3] = [0.082_984_406_417_405_2, 0.396_309_801_498_368, -0.039_056_304_922_348_6];
+    const INNER: [f64; 2] = [0.5 - A[0] - A[1], 1.0 - 2.0 * (B[0] + B[1] + B[2])];
+    Weights { end: B[0], stages: &[[A[0], B[1]], [A[1], B[2]], INNER, [INNER[0], B[2]], [A[1], B[1]]], gradient: 0.0 }
+};
+
+/// Chin's error in e_pot over its peak is about the first times (ωΔt)⁴, and the second times (νΔt)².
+/// They are fitted to `bump_on_tail` and `landau`.
+const CHIN_ERRORS: [f64; 2] = [1e-3, 4e-3];
+
+impl Weights {
+    /// Chin's, unless its error would be more than a tenth of a window's.
+    pub fn choose(case: &Case) -> &'static Self {
+        let (scales, numerics) = (&case.scales, &case.numerics);
+        let dt = numerics.dt.min(numerics.snapshot_every);
+        let rate = max_abs(scales.species.iter().map(|scales| scales.bgk_rate).filter(|rate| rate * dt <= 1.0 + 1e-9));
+        let error = CHIN_ERRORS[0] * (scales.frequency * dt).powi(4) + CHIN_ERRORS[1] * (rate * dt).powi(2);
+        let has_source = case.species.iter().any(|species| species.collisions.has(Form::Exchange(Channel::Source)));
+        match numerics.splitting {
+            Some(Splitting::BlanesMoan) => &BLANES_MOAN,
+            None if error > 0.1 * numerics.remap_tol.min(1e-4) && !has_source => &BLANES_MOAN,
+            _ => &CHIN,
+        }
+    }
+
+    /// The drift before the kick at the end.
+    pub fn last_drift(&self) -> f64 {
+        self.stages[0][0]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The error in the energy of a pendulum, x″ = −sin x, at t = 2.
+    fn error(weights: &Weights, steps: u32) -> f64 {
+        let (dt, mut x, mut v) = (2.0 / f64::from(steps), 1.0_f64, 0.0);
+        for _ in 0..steps {
+            v -= weights.end * dt * x.sin();
+            for [drift, kick] in weights.stages {
+                x += drift * dt * v;
+                v -= kick * dt * (x - weights.gradient * dt * dt * x.sin()).sin();
+            }
+            x += weights.last_drift() * dt * v;
+            v -= weights.end * dt * x.sin();
+        }
+        (0.5 * v * v - x.cos() + 1.0_f64.cos()).abs()
+    }
+
+    #[test]
+    fn both_are_of_fourth_order() {
+        for weights in [&CHIN, &BLANES_MOAN] {
+            let order = (error(weights, 16) / error(weights, 32)).log2();
+            assert!((order - 4.0).abs() < 0.1, "{order}");
+        }
+    }
+}

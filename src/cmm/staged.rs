@@ -1,0 +1,256 @@
+//! The schemes that take a step in stages, each of which follows characteristics back under an extrapolated field.
+
+use super::coupling::Coupling;
+use super::flow::{Flow, Occasion, Step};
+use super::fluid::Fluid;
+use super::kinetic::Kinetic;
+use super::level::Level;
+use super::schemes::{Rule, Source};
+use super::setup;
+use super::spec::Spec;
+use crate::case::{Case, Regime, Scheme};
+use crate::engine::device::Backend;
+use crate::engine::{Chain, Stepping};
+use crate::error::Result;
+use crate::grid::{Samples, Window};
+use crate::lagrange;
+use crate::physics::Moments;
+use crate::physics::budget::Budget;
+use crate::physics::collisions::Collisions;
+use crate::schedule::Interval;
+use crate::solver::{Accuracy, Approval, Lineage, Observation, Profile, Saved, Setup, Solver};
+
+/// Enough for the legs that Adams' rule reaches back over, and for the polynomial of the oldest of them.
+const HISTORY: usize = 11;
+/// A cubic in t needs this many levels. `dirk` takes the steps of `adams` until there are.
+pub const CUBIC_LEVELS: usize = 4;
+
+pub struct Staged {
+    /// `None` for a species that steps in windows.
+    pub(super) flows: Vec<Option<Box<dyn Flow>>>,
+    /// The profiles of those species at the end of the step that is being taken.
+    given: Vec<Option<Profile>>,
+    pub(super) coupling: Coupling,
+    scheme: Scheme,
+    /// The last few time levels, newest first.
+    pub(super) history: Vec<Level>,
+    pub(super) observation: Observation,
+}
+
+/// A step that has been worked out, and not yet taken.
+struct Trial {
+    rule: Rule,
+    stages: Vec<Level>,
+}
+
+impl Staged {
+    pub fn new(case: &Case, setups: &[Setup], backend: &Backend) -> Result<Self> {
+        Self::beside(case, setups, backend, vec![None; setups.len()])
+    }
+
+    /// It carries only the species that are not `given`, and feels the charge of the others.
+    pub fn beside(case: &Case, setups: &[Setup], backend: &Backend, given: Vec<Option<Profile>>) -> Result<Self> {
+        let scheme = setup::staged_scheme(case, setups)?;
+        let (mut specs, mut flows, mut profiles) = (Vec::new(), Vec::<Option<Box<dyn Flow>>>::new(), Vec::new());
+        for (index, (setup, given)) in setups.iter().zip(&given).enumerate() {
+            let mut spec = Spec::new(case, index, *setup, backend.precision);
+            let (flow, profile) = match (given, setup.regime) {
+                (Some(profile), _) => {
+                    spec.collisions = Collisions::default();
+                    (None, profile.clone())
+                }
+                (None, Regime::Kinetic) => {
+                    spec.layout.stepping = Stepping::Paths;
+                    let (flow, profile) = Kinetic::start(case, spec.clone(), backend.engine(&spec.layout)?)?;
+                    (Some(Box::new(flow) as _), profile)
+                }
+                (None, Regime::Fluid) => {
+                    let (flow, profile) = Fluid::start(spec.clone(), backend.engine(&spec.layout)?)?;
+                    (Some(Box::new(flow) as _), profile)
+                }
+            };
+            spec.begin_with(&profile);
+            specs.push(spec);
+            flows.push(flow);
+            profiles.push(profile);
+        }
+        let coupling = Coupling::new(case, specs);
+        let level = coupling.level(0.0, profiles)?;
+        let observation = level.observe(flows.iter().flatten().count(), Budget::default(), Accuracy::default());
+        Ok(Self { flows, given, coupling, scheme, history: vec![level], observation })
+    }
+
+    /// Takes a step at whose end the species that it does not carry are as `given`.
+    pub fn step_beside(&mut self, to: f64, given: Vec<Option<Profile>>) -> Result<()> {
+        self.given = given;
+        self.step_to(to, Occasion::Plain, &|_| Ok(()))
+    }
+
+    fn step_to(&mut self, to: f64, occasion: Occasion, approve: Approval) -> Result<()> {
+        // Levels much closer together than this step, or much further apart, make poor polynomials over it.
+        let (now, dt) = (self.history[0].t, to - self.history[0].t);
+        if self.history.get(1).is_some_and(|before| !(0.2..=2.5).contains(&(dt / (now - before.t)))) {
+            self.history.truncate(1);
+        }
+        self.flows.iter_mut().flatten().try_for_each(|flow| flow.prepare(&self.history[0], dt))?;
+        self.advance(to, occasion, approve)
+    }
+
+    /// The paper's step. Each stage follows characteristics back to find the moments of f, and from those the field and
+    /// the Maxwellians. Once the last is known, the submaps are carried over the step, and remapped if they are worn.
+    fn advance(&mut self, to: f64, occasion: Occasion, approve: Approval) -> Result<()> {
+        let mut trial = self.stages(self.rule(to), to)?;
+        if trial.stages.iter().any(Level::has_lost_positivity) {
+            trial = self.stages(Rule::Euler, to)?;
+        }
+        let level = self.update(&trial, to)?;
+        let gained = self.gained(&trial, &level);
+        let accuracy = self.accuracy(&trial.rule, &level);
+        approve(&level.observe(self.submaps(), gained, accuracy))?;
+
+        self.history.insert(0, level);
+        self.accept(&trial, occasion)?;
+        self.history.truncate(HISTORY);
+        self.observation = self.history[0].observe(self.submaps(), gained, accuracy);
+        Ok(())
+    }
+
+    fn rule(&self, to: f64) -> Rule {
+        let dt = to - self.history[0].t;
+        match self.scheme {
+            Scheme::Adams if self.history.len() >= CUBIC_LEVELS => {
+                Rule::adams(self.history.iter().map(|level| (to - level.t) / dt))
+            }
+            Scheme::Adams | Scheme::Dirk | Scheme::Split => Rule::Dirk,
+            Scheme::Exp => Rule::Exp { stiffest: dt * self.coupling.greatest_plain_rate() },
+        }
+    }
+
+    fn stages(&mut self, rule: Rule, to: f64) -> Result<Trial> {
+        let coupling = &self.coupling;
+        let history = &self.history[..];
+        let mut stages = Vec::new();
+        // While history is short the field is poorly extrapolated, and a second pass takes it from the first.
+        for _ in 0..if history.len() < CUBIC_LEVELS && coupling.depends_on_history() { 2 } else { 1 } {
+            let guides = std::mem::take(&mut stages);
+            for (index, fraction) in rule.fractions().into_iter().enumerate() {
+                // Stiff stages hand their field's error straight to the Maxwellian, so they use the latest there is.
+                let known = if guides.is_empty() && coupling.has_fluid() { &stages } else { &guides };
+                let step = Step {
+                    to,
+                    rule: &rule,
+                    history,
+                    stages: &stages,
+                    timeline: coupling.timeline(history, known, &rule, to),
+                };
+                let mut profiles = Vec::new();
+                for ((flow, given), spec) in self.flows.iter_mut().zip(&self.given).zip(&coupling.specs) {
+                    profiles.extend(flow.as_mut().map(|flow| flow.stage(&step, index)).transpose()?);
+                    profiles.extend(given.as_ref().map(|end| interpolated(spec, &step, end, step.time(fraction))));
+                }
+                stages.push(coupling.level(step.time(fraction), profiles)?);
+            }
+        }
+        Ok(Trial { rule, stages })
+    }
+
+    /// The level at the end of the step.
+    fn update(&mut self, Trial { rule, stages }: &Trial, to: f64) -> Result<Level> {
+        let (history, last) = (&self.history[..], &stages[stages.len() - 1]);
+        let step = Step { to, rule, history, stages, timeline: self.coupling.timeline(history, stages, rule, to) };
+        let updates: Vec<_> = self.flows.iter_mut().map(|flow| flow.as_mut().map_or(Ok(None), |flow| flow.update(&step))).collect::<Result<_>>()?;
+        if updates.iter().all(Option::is_none) {
+            return Ok(last.clone());
+        }
+        self.coupling.level(
+            to,
+            updates
+                .into_iter()
+                .zip(&last.species)
+                .map(|(new, old)| new.unwrap_or_else(|| old.profile.clone()))
+                .collect(),
+        )
+    }
+
+    /// Has the flows take the step that has just entered the history.
+    fn accept(&mut self, Trial { rule, stages }: &Trial, occasion: Occasion) -> Result<()> {
+        let (to, history) = (self.history[0].t, &self.history[1..]);
+        let step = Step { to, rule, history, stages, timeline: self.coupling.timeline(history, stages, rule, to) };
+        let accept = |flow: &mut Box<dyn Flow>| flow.accept(&step, &self.history, occasion);
+        let bulks: Vec<_> = self.flows.iter_mut().map(|flow| flow.as_mut().map(accept).transpose()).collect::<Result<_>>()?;
+        for (own, bulk) in self.history[0].species.iter_mut().zip(bulks) {
+            own.profile.bulk = bulk.unwrap_or(own.profile.bulk);
+        }
+        Ok(())
+    }
+
+    /// What the step brought in, by the scheme's own quadrature.
+    fn gained(&self, trial: &Trial, end: &Level) -> Budget {
+        let (start, dt) = (&self.history[0], end.t - self.history[0].t);
+        trial.rule.quadrature().into_iter().fold(self.coupling.charging_work(start, end), |sum, (source, weight)| {
+            match source {
+                Source::History(age) => sum.plus(weight * dt, &self.history[age].inflows),
+                Source::Stage(index) => sum.plus(weight * dt, &trial.stages[index].inflows),
+            }
+        })
+    }
+
+    fn accuracy(&self, rule: &Rule, end: &Level) -> Accuracy {
+        let dt = end.t - self.history[0].t;
+        Accuracy { order: self.coupling.order(rule, dt), stiffness: dt * self.coupling.greatest_varying_rate(end) }
+    }
+
+    pub(super) fn submaps(&self) -> usize {
+        self.flows.iter().flatten().map(|flow| flow.submaps()).sum()
+    }
+}
+
+/// The profile at `t` of a species that is `end` at the end of `step`, by a cubic through that and its last levels.
+fn interpolated(spec: &Spec, step: &Step, end: &Profile, t: f64) -> Profile {
+    let earlier = step.history.iter().map(|level| (level.t, &level.species[spec.index].profile));
+    let on_map = |(t, profile): (f64, &Profile)| (t, profile.moments.map(|line| spec.on_map(&profile.x, line)));
+    let (times, known): (Vec<f64>, Vec<Moments>) =
+        [(step.to, end)].into_iter().chain(earlier).take(CUBIC_LEVELS).map(on_map).unzip();
+    let terms: Vec<_> = lagrange::weights_at(&times, t).into_iter().zip(&known).collect();
+    Profile { x: spec.layout.map.x, moments: Moments::combine(&terms), ..*end }
+}
+
+impl Solver for Staged {
+    fn observation(&self) -> &Observation {
+        &self.observation
+    }
+
+    fn step(&mut self, to: Interval, approve: Approval) -> Result<()> {
+        self.step_to(to.time(), if to.is_at_stop() { Occasion::Snapshot } else { Occasion::Plain }, approve)
+    }
+
+    fn sample(&mut self, species: usize, window: &Window) -> Result<Vec<f64>> {
+        let Some(flow) = &mut self.flows[species] else { return Ok(Vec::new()) };
+        let chain = if self.observation.t == 0.0 { Chain::default() } else { flow.lineage()?.chain() };
+        flow.pullback(&chain, window)
+    }
+
+    fn smooth(&mut self, species: usize) -> Result<Option<Samples>> {
+        self.flows[species].as_mut().filter(|_| self.observation.t > 0.0).map_or(Ok(None), |flow| flow.smooth())
+    }
+
+    fn lineages(&mut self) -> Result<Vec<Lineage>> {
+        let lineage = |(flow, spec): (&mut Option<Box<dyn Flow>>, &Spec)| match flow {
+            Some(flow) => flow.lineage(),
+            None => Ok(Lineage { dropped: 0, sealed: Chain::default(), head: None, setup: spec.setup() }),
+        };
+        self.flows.iter_mut().zip(&self.coupling.specs).map(lineage).collect()
+    }
+
+    fn save(&mut self) -> Result<Saved> {
+        self.save_state()
+    }
+
+    fn restore(&mut self, saved: Saved, lineages: Vec<Lineage>) -> Result<()> {
+        self.restore_state(saved, lineages)
+    }
+
+    fn scheme(&self) -> &'static str {
+        self.scheme.name()
+    }
+}

@@ -1,0 +1,72 @@
+//! Free streaming on a periodic step grid: the twin of `shaders/drift.wgsl`.
+
+use super::lagrange::{REACH, TAPS, shifted, weights};
+use super::lanes::{CpuReal, Lanes, with_lanes};
+use super::share::share_unless_small;
+use crate::engine::values::Real;
+use crate::grid::Grid;
+
+/// Their weights are found side by side, in lanes.
+const ROWS: usize = 16;
+
+pub fn drift<T: CpuReal>(time: f64, grid: &Grid, from: &[T], into: &mut [T]) {
+    let size = ROWS * grid.x.cells;
+    share_unless_small(from.len(), from.chunks(size).zip(into.chunks_mut(size)).enumerate(), |(task, (from, into))| {
+        with_lanes!(T, zero => drift_rows(zero, time, grid, task * ROWS, from, into));
+    });
+}
+
+#[inline(always)]
+fn drift_rows<V: Lanes>(zero: V, time: f64, grid: &Grid, first_row: usize, from: &[V::Real], into: &mut [V::Real]) {
+    let width = grid.x.cells;
+    let per_velocity = -time / grid.x.step();
+    let (first_shift, shift_per_row) = (grid.v.node(first_row) * per_velocity, grid.v.step() * per_velocity);
+    let (mut starts, mut fractions) = ([0; ROWS], [V::Real::default(); ROWS]);
+    for row in 0..ROWS {
+        let shift = first_shift + row as f64 * shift_per_row;
+        let whole = (shift + 0.5).floor();
+        starts[row] = grid.x.fold(whole as isize - REACH as isize);
+        fractions[row] = V::Real::of(shift - whole);
+    }
+    let mut by_tap = [[V::Real::default(); ROWS]; TAPS];
+    for row in (0..ROWS).step_by(V::LEN) {
+        for (weight, line) in weights(zero.load(&fractions[row..])).iter().zip(&mut by_tap) {
+            weight.store(&mut line[row..]);
+        }
+    }
+    for (row, (from, into)) in from.chunks_exact(width).zip(into.chunks_exact_mut(width)).enumerate() {
+        let mut row_weights = [zero; TAPS];
+        for tap in 0..TAPS {
+            row_weights[tap] = zero.splat(by_tap[tap][row].to_f64());
+        }
+        // The nodes around the seam of the ring, in order. All others are read where they are.
+        let mut seam = [V::Real::default(); 2 * (16 + TAPS)];
+        let reach = V::LEN + TAPS - 1;
+        if width >= reach {
+            seam[..reach].copy_from_slice(&from[width - reach..]);
+            seam[reach..2 * reach].copy_from_slice(&from[..reach]);
+        }
+        let mut first = starts[row];
+        for column in (0..width).step_by(V::LEN) {
+            let line = if first + reach <= width {
+                &from[first..first + reach]
+            } else if width >= reach {
+                &seam[first + reach - width..][..reach]
+            } else {
+                for (k, value) in seam[..reach].iter_mut().enumerate() {
+                    *value = from[(first + k) % width];
+                }
+                &seam[..reach]
+            };
+            let mut nodes = [zero; TAPS];
+            for tap in 0..TAPS {
+                nodes[tap] = zero.load(&line[tap..]);
+            }
+            shifted(&row_weights, &nodes).store(&mut into[column..]);
+            first += V::LEN;
+            while first >= width {
+                first -= width;
+            }
+        }
+    }
+}

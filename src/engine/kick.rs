@@ -1,0 +1,98 @@
+//! One kick of a splitting, as profiles along the step grid's x. With zero beyond the velocity bounds, it makes
+//!
+//! f(v) ← (1 − loss)·f(v − push) + a·exp(−β(v − u)²) + G(v − lag).
+
+use super::{Nodal, Sources, Spline, Values};
+use crate::grid::Axis;
+use crate::interpolation::{Cubics, Shape, cubics};
+
+#[derive(Debug, Clone)]
+pub struct Kick {
+    pub x: Axis,
+    /// The time of the drift that came before it.
+    pub drift: f64,
+    /// 1 − loss where that is the same everywhere and always, and else 1.
+    pub survival: f64,
+    /// By [`Column`]. Those that the species has no use for are empty.
+    pub columns: [Vec<f64>; 8],
+    pub gain: Gain,
+}
+
+/// What a kick has for each x node. The kernels read them in fours, in this order.
+#[derive(Debug, Clone, Copy)]
+pub enum Column {
+    Push,
+    Amplitude,
+    Velocity,
+    Coldness,
+    Loss,
+    Lag,
+    /// Of the first product in G. That of the second follows.
+    Strength,
+}
+
+/// G
+#[derive(Debug, Clone)]
+pub enum Gain {
+    /// Σ strength(x)·profile(v), with these cubics along the map grid's v.
+    Products(Vec<Cubics>),
+    /// At the step grid's x and the map grid's v. The kernels read it from a spline, which the caller fills.
+    Dense(Values),
+}
+
+impl Gain {
+    pub const MAX_PRODUCTS: usize = 2;
+}
+
+impl Kick {
+    /// The most kicks that a trace takes at a time.
+    pub const BATCH: usize = 16;
+
+    /// A kick without collisions, after a drift of `drift`.
+    pub fn push(x: Axis, drift: f64, pushes: Vec<f64>) -> Self {
+        let mut columns: [Vec<f64>; 8] = Default::default();
+        columns[Column::Push as usize] = pushes;
+        Self { x, drift, survival: 1.0, columns, gain: Gain::Products(Vec::new()) }
+    }
+
+    /// How many columns, from the first on, a species with `sources` can have a use for.
+    pub(super) fn rows(sources: Sources) -> usize {
+        if sources.has_gain || sources.rate_varies { 8 } else { 1 + 3 * usize::from(sources.has_maxwellian) }
+    }
+
+    /// The cubics through the first `rows` columns, each with its index.
+    pub(super) fn cubics(&self, rows: usize) -> impl Iterator<Item = (usize, Cubics)> {
+        let used = self.columns[..rows].iter().enumerate().filter(|(_, values)| !values.is_empty());
+        used.map(|(row, values)| {
+            let shape = if row == Column::Coldness as usize { Shape::Positive } else { Shape::Any };
+            (row, cubics(&self.x, values, shape))
+        })
+    }
+
+    pub(super) fn profiles(&self) -> &[Cubics] {
+        if let Gain::Products(profiles) = &self.gain { profiles } else { &[] }
+    }
+}
+
+/// How far back a trace has come.
+#[derive(Debug, Clone, Copy)]
+pub struct Traced {
+    /// The submap so far; `None` for the identity.
+    pub values: Option<Nodal>,
+    pub duration: f64,
+    pub decay: f64,
+}
+
+impl Traced {
+    /// One kick further, and the drift before it.
+    pub fn past(self, kick: &Kick) -> Self {
+        Self { duration: self.duration + kick.drift, decay: self.decay * kick.survival, ..self }
+    }
+}
+
+/// Kicks, oldest first, and the spline whose slots hold any dense G of theirs, in the same order.
+#[derive(Clone, Copy)]
+pub struct Kicks<'a> {
+    pub kicks: &'a [Kick],
+    pub layers: Option<Spline>,
+}
