@@ -1,5 +1,7 @@
 //! Uniform grids and windows of phase space. Arrays over them have a row for each v, with x contiguous.
 
+use fearless_simd::{Level, dispatch};
+
 use crate::error::{Result, refuse};
 
 /// What an end of the domain does to particles.
@@ -267,9 +269,9 @@ impl Samples {
 
     /// From the first row to the last in which |f| reaches `share` of its peak.
     pub(crate) fn rows_above(&self, share: f64) -> std::ops::Range<usize> {
-        let peaks: Vec<f64> = self.rows().map(|row| max_abs(row.iter().copied())).collect();
+        let peaks: Vec<f64> = self.rows().map(peak).collect();
         let floor = share * max_abs(peaks.iter().copied());
-        let is_above = |peak: &f64| *peak >= floor;
+        let is_above = |own: &f64| *own >= floor;
         peaks.iter().position(is_above).unwrap_or(0)
             ..peaks.iter().rposition(is_above).map_or(peaks.len(), |last| last + 1)
     }
@@ -289,25 +291,42 @@ pub fn extremes(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
 }
 
 /// The greatest magnitude among `values`; zero if there are none, and NaN if any is.
+#[inline(always)]
 pub fn max_abs(values: impl IntoIterator<Item = f64>) -> f64 {
     // Without a sign, bits are in the order of the numbers, and those of NaN come last.
     f64::from_bits(values.into_iter().fold(0, |most, value| most.max(value.abs().to_bits())))
 }
 
+/// [`max_abs`] of many values, with the processor's widest vectors.
+pub fn peak(values: &[f64]) -> f64 {
+    dispatch!(Level::new(), _ => max_abs(values.iter().copied()))
+}
+
+/// [`extremes`] likewise, of values that are not NaN.
+pub fn span(values: &[f64]) -> [f64; 2] {
+    // Negative numbers are in the reverse order of their bits.
+    let ordered = |bits: i64| bits ^ ((bits >> 63) & i64::MAX);
+    let keys = values.iter().map(|value| ordered(value.to_bits() as i64));
+    let ends =
+        dispatch!(Level::new(), _ => keys.fold([i64::MAX, i64::MIN], |[low, high], key| [low.min(key), high.max(key)]));
+    ends.map(|key| f64::from_bits(ordered(key) as u64))
+}
+
 /// Swaps the two indices of an array whose rows have `width` entries.
 pub fn transpose<T: Copy + Default>(values: &[T], width: usize) -> Vec<T> {
     let mut swapped = vec![T::default(); values.len()];
-    transpose_into(values, width, &mut swapped);
+    transpose_into(values, width, &mut swapped, |value| value);
     swapped
 }
 
-pub fn transpose_into<T: Copy>(values: &[T], width: usize, swapped: &mut [T]) {
+/// The same, with a `change` of each value.
+pub fn transpose_into<T: Copy, U>(values: &[T], width: usize, swapped: &mut [U], change: impl Fn(T) -> U) {
     const BLOCK: usize = 8;
     let height = values.len() / width;
     for (block, rows) in values.chunks(BLOCK * width).enumerate() {
         for (column, target) in swapped.chunks_exact_mut(height).enumerate() {
             for (slot, row) in target[block * BLOCK..].iter_mut().zip(rows.chunks_exact(width)) {
-                *slot = row[column];
+                *slot = change(row[column]);
             }
         }
     }
@@ -316,6 +335,11 @@ pub fn transpose_into<T: Copy>(values: &[T], width: usize, swapped: &mut [T]) {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_span_has_either_sign() {
+        assert_eq!([span(&[-1.0, -3.0, -2.0]), span(&[0.5, -0.25, 4.0])], [[-3.0, -1.0], [-0.25, 4.0]]);
+    }
 
     #[test]
     fn a_nan_anywhere_shows_in_the_extremes() {

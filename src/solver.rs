@@ -17,8 +17,8 @@ pub trait Solver: Send {
     /// Advances to the time of `to`, if `approve` accepts the state there. If not, the solution has not changed.
     fn step(&mut self, to: Interval, approve: Approval) -> Result<()>;
 
-    /// The point values of f.
-    fn sample(&mut self, species: usize, window: &Window) -> Result<Vec<f64>>;
+    /// The point values of f, window after window.
+    fn sample(&mut self, species: usize, windows: &[Window]) -> Result<Vec<f64>>;
 
     /// At a snapshot, f at all the nodes of the base, which lack the finest filaments. `None` if that is `sample`'s f.
     fn smooth(&mut self, _species: usize) -> Result<Option<Samples>> {

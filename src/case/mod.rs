@@ -87,6 +87,16 @@ impl Case {
         Self::from_parts(name_or_path, None, Attachments::new(), overrides)
     }
 
+    /// The case.toml of a run. Before format 3 it names no base, which was the sampling grid.
+    pub(crate) fn load_stored(path: &Path, overrides: &[Override]) -> Result<Self> {
+        let mut case = Self::load_with(path, overrides)?;
+        if case.document.table.get("numerics").and_then(|section| section.get("base")).is_none() {
+            case.numerics.base = case.numerics.sample;
+            case.cut_grids();
+        }
+        Ok(case)
+    }
+
     /// From `text` if there is any, else from `name_or_path`.
     pub(crate) fn from_parts(
         name_or_path: &Path,
@@ -124,11 +134,6 @@ impl Case {
 
     pub(crate) fn has_force(&self) -> bool {
         self.field.is_some() || self.drive.is_some()
-    }
-
-    /// Whether its species in the kinetic regime do.
-    pub(crate) fn steps_in_windows(&self) -> bool {
-        self.numerics.allows_windows(&self.x)
     }
 
     pub(crate) fn needs(&self) -> Needs<'_> {

@@ -14,13 +14,15 @@ const PHASE_PER_STEP: [f64; 2] = [0.25, 0.35];
 const LONG_RUN: [f64; 2] = [22.0, 70.0];
 /// The most that ωt·(ωΔt)³ may be under stiff collisions. The error of e_pot is a thirtieth of it.
 const STIFF_PHASE_ERROR: f64 = 0.06;
+/// The ν·Δt at which Chin's splitting errs by 1e-6 of the peak of e_pot.
+const WEAK_COLLISIONS: f64 = 0.016;
 /// The cells that the fastest signal of a gas crosses in a step.
 const COURANT: f64 = 0.5;
 /// Of the wavenumber in v, for each cell of a grid that holds a Maxwellian. The sampling grid takes half.
 const PHASE_PER_CELL_IN_V: f64 = 0.8;
-/// The same of a filament in the base, until it has decayed by the second number of e-foldings.
-const PHASE_PER_CELL_OF_FILAMENTS: f64 = 0.75;
-const FILAMENT_DECAY: f64 = 1.0;
+/// Radians of a wave, or of its filaments, for each cell of the base. That leaves room for their harmonics.
+/// With diffusion the base is moved by nine-point shifts, and not by cubics, and the second will do in v.
+const PHASE_PER_CELL_OF_BASE: [f64; 2] = [0.3, 0.8];
 /// Below this, a perturbation of one collision time or none is not safe in f32.
 const LEAST_IN_F32: f64 = 1e-5;
 
@@ -50,6 +52,14 @@ impl Needs<'_> {
         let has_smooth_waves = *perturbation > 0.0 && !has_jump;
         has_smooth_waves
             && species.iter().any(|species| species.decay_rate() + 25.0 * species.diffusion_rate > *frequency)
+    }
+
+    /// Whether collisions are slow enough beside a step of `dt` to add little to the error of a splitting.
+    pub fn has_weak_collisions(&self, dt: f64) -> bool {
+        self.scales
+            .species
+            .iter()
+            .all(|species| (species.decay_rate() + 25.0 * species.diffusion_rate) * dt <= WEAK_COLLISIONS)
     }
 
     pub fn cells_for_sheath(&self) -> f64 {
@@ -85,16 +95,19 @@ impl Needs<'_> {
         ]
     }
 
-    /// The cells in v that hold the filaments of a wave for as long as they last, which collisions may cut short.
-    pub fn cells_for_filaments(&self) -> f64 {
+    /// The cells of a base: in x for the waves, and in v for their filaments, for as long as collisions let those last.
+    pub fn cells_of_base(&self) -> [f64; 2] {
         let k = self.scales.wavenumber;
         let cells = |(species, scales): (&super::Species, &super::scales::SpeciesScales)| {
             // They decay as exp(−νt), or under diffusion as exp(−ν·T·k²t³/3).
-            let relaxed = FILAMENT_DECAY / species.collisions.uniform_rate().unwrap_or(0.0);
-            let diffused = (3.0 * FILAMENT_DECAY / (scales.diffusion_rate * (scales.thermal_speed * k).powi(2))).cbrt();
-            k * self.t_end.min(relaxed).min(diffused) * species.map.v.length / PHASE_PER_CELL_OF_FILAMENTS
+            let relaxed = 1.0 / species.collisions.uniform_rate().unwrap_or(0.0);
+            let diffused = (3.0 / (scales.diffusion_rate * (scales.thermal_speed * k).powi(2))).cbrt();
+            let phase = PHASE_PER_CELL_OF_BASE[usize::from(species.collisions.has(Form::Diffusion))];
+            k * self.t_end.min(relaxed).min(diffused) * species.map.v.length / phase
         };
-        max_abs(self.species.iter().zip(&self.scales.species).map(cells))
+        let shortest = if self.scales.has_jump { f64::INFINITY } else { k.max(self.scales.layer_wavenumber) };
+        let in_x = shortest * self.species[0].map.x.length / PHASE_PER_CELL_OF_BASE[0];
+        [in_x, max_abs(self.species.iter().zip(&self.scales.species).map(cells))]
     }
 
     /// The longest step on a map grid of spacing `dx`.

@@ -9,7 +9,7 @@ use super::needs::{Needs, round_cells, round_step};
 use crate::engine::Precision;
 use crate::error::Result;
 use crate::formula::Parameters;
-use crate::grid::{Axis, max_abs};
+use crate::grid::max_abs;
 use crate::text::{short, size_text};
 
 /// The difference stencils are seven nodes wide.
@@ -17,7 +17,7 @@ pub const MIN_CELLS: usize = 8;
 /// A default map grid has at least the first number of cells a side, and at most the second.
 const DEFAULT_CELLS: [usize; 2] = [256, 8192];
 /// The most cells in v that a default base has for the sake of filaments.
-const FILAMENT_CELLS: usize = 2048;
+const FILAMENT_CELLS: usize = 1536;
 /// Beside a wall, a default grid is this much finer than the sheath alone needs.
 const GRAZING: f64 = 4.0;
 const MAX_STEPS: f64 = 1e9;
@@ -92,8 +92,13 @@ const REGIMES: [(&str, Option<Regime>); 3] =
     [("auto", None), ("kinetic", Some(Regime::Kinetic)), ("fluid", Some(Regime::Fluid))];
 const DETAILS: [(&str, Option<Detail>); 3] =
     [("auto", None), ("chain", Some(Detail::Chain)), ("base", Some(Detail::Base))];
-const SCHEMES: [(&str, Option<Scheme>); 5] =
-    [("auto", None), ("split", Some(Scheme::Split)), ("exp", Some(Scheme::Exp)), ("dirk", Some(Scheme::Dirk)), ("adams", Some(Scheme::Adams))];
+const SCHEMES: [(&str, Option<Scheme>); 5] = [
+    ("auto", None),
+    ("split", Some(Scheme::Split)),
+    ("exp", Some(Scheme::Exp)),
+    ("dirk", Some(Scheme::Dirk)),
+    ("adams", Some(Scheme::Adams)),
+];
 const SPLITTINGS: [(&str, Option<Splitting>); 3] =
     [("auto", None), ("chin", Some(Splitting::Chin)), ("blanes_moan", Some(Splitting::BlanesMoan))];
 const METHODS: [(&str, Method); 2] = [("cmm", Method::Cmm), ("spectral", Method::Spectral)];
@@ -118,6 +123,8 @@ pub struct Numerics {
     pub snapshot_every: f64,
     /// `None` is `auto`.
     pub scheme: Option<Scheme>,
+    /// Whether species in the kinetic regime step in windows.
+    pub in_windows: bool,
     /// `None` is `auto`.
     pub splitting: Option<Splitting>,
     pub method: Method,
@@ -148,8 +155,16 @@ impl Reader<'_> {
         let parameters = self.parameters;
         let t_end = self.needs.t_end;
         let unbounded = |key| section.get(key).optional(|entry| entry.positive_or_infinite(parameters));
+        let scheme = section.get("scheme").optional(|entry| entry.choice(&SCHEMES))?.flatten();
+        let method = section.get("method").optional(|entry| entry.choice(&METHODS))?.unwrap_or(Method::Cmm);
+        let full_chain = section.get("full_chain").optional(Entry::switch)?.unwrap_or(false);
+        let in_windows = matches!(scheme, None | Some(Scheme::Split))
+            && method == Method::Cmm
+            && self.needs.species[0].map.x.is_periodic()
+            && !full_chain;
         let [grid, sample] = self.grids()?;
-        let (dt, cfl) = self.step(grid[0])?;
+        let base = self.base([grid, sample], in_windows)?;
+        let (dt, cfl) = self.step(grid[0], in_windows)?;
         let snapshot_every = unbounded("snapshot_every")?.unwrap_or(f64::INFINITY);
         if t_end / snapshot_every > MAX_SNAPSHOTS {
             let least = short(1.01 * t_end / MAX_SNAPSHOTS);
@@ -165,20 +180,21 @@ impl Reader<'_> {
             .get("chain_depth")
             .value
             .is_some_and(|value| !["all", "inf"].contains(&value.to_string().trim_matches('"')));
-        let mut numerics = Numerics {
+        Ok(Numerics {
             t_end,
             grid,
             sample,
-            base: sample,
+            base,
             dt,
             cfl,
             snapshot_every,
-            scheme: section.get("scheme").optional(|entry| entry.choice(&SCHEMES))?.flatten(),
+            scheme,
+            in_windows,
             splitting: section.get("splitting").optional(|entry| entry.choice(&SPLITTINGS))?.flatten(),
-            method: section.get("method").optional(|entry| entry.choice(&METHODS))?.unwrap_or(Method::Cmm),
+            method,
             precision: self.precision(dt)?,
             remap_tol: unbounded("remap_tol")?.unwrap_or(1e-4),
-            full_chain: section.get("full_chain").optional(Entry::switch)?.unwrap_or(false),
+            full_chain,
             regime: section.get("regime").optional(|entry| entry.choice(&REGIMES))?.flatten(),
             chain_depth: has_depth
                 .then(|| section.get("chain_depth").whole(1..=1 << 30, parameters))
@@ -187,26 +203,23 @@ impl Reader<'_> {
             tol,
             fields_every: unbounded("fields_every")?,
             snapshot_f: section.get("snapshot_f").optional(|entry| entry.choice(&DETAILS))?.flatten(),
-        };
-        numerics.base = self.base(&numerics)?;
-        Ok(numerics)
+        })
     }
 
-    /// The sampling grid, if that is given. Else filaments lie in v, so windows take fewer cells in x and more in v.
-    fn base(&self, numerics: &Numerics) -> Result<[usize; 2]> {
-        let [base, sample, grid] = ["base", "sample", "grid"].map(|key| self.section.get(key));
-        let at_least_grid = |cells: [usize; 2]| [0, 1].map(|axis| cells[axis].max(numerics.grid[axis]));
-        match base.optional(size)? {
-            Some(cells) if base.is_overridden() => Ok(cells),
-            Some(_) if sample.is_overridden() => Ok(numerics.sample),
-            Some(cells) => Ok(if grid.is_overridden() { at_least_grid(cells) } else { cells }),
-            None if sample.exists() || !numerics.allows_windows(&self.needs.species[0].map.x) => Ok(numerics.sample),
-            None => {
-                let in_x = if self.needs.scales.has_jump { numerics.sample[0] } else { numerics.grid[0] };
-                let in_v = round_cells(self.needs.cells_for_filaments()).min(FILAMENT_CELLS);
-                Ok([in_x, in_v.max(numerics.sample[1])])
-            }
-        }
+    /// Filaments lie in v, so windows take fewer cells than the sampling grid has in x, and more in v.
+    fn base(&self, [grid, sample]: [[usize; 2]; 2], in_windows: bool) -> Result<[usize; 2]> {
+        // A file's base was chosen for the file's grids.
+        let is_outdated = !self.section.get("base").is_overridden()
+            && ["grid", "sample"].iter().any(|key| self.section.get(key).is_overridden());
+        let [in_x, in_v] = self.needs.cells_of_base().map(round_cells);
+        Ok(match self.section.get("base").optional(size)? {
+            Some(cells) if !is_outdated => cells,
+            _ if !in_windows => sample,
+            _ => [
+                in_x.max(grid[0]).max(sample[0] / 2).min(sample[0]),
+                in_v.min(FILAMENT_CELLS).min(4 * sample[1]).max(sample[1]),
+            ],
+        })
     }
 
     /// The map grid and the sampling grid.
@@ -243,7 +256,7 @@ impl Reader<'_> {
         Ok([grid, if follows_grid { [0, 1].map(|axis| sample[axis].max(grid[axis])) } else { sample }])
     }
 
-    fn step(&mut self, cells: usize) -> Result<(f64, Option<f64>)> {
+    fn step(&mut self, cells: usize, in_windows: bool) -> Result<(f64, Option<f64>)> {
         let section = self.section;
         let length = self.needs.species[0].map.x.length;
         let dx = length / cells as f64;
@@ -264,11 +277,13 @@ impl Reader<'_> {
                 (cfl * dx, needed.max(cfl * (length / written as f64)), "cfl")
             }
             (None, Some(cfl)) => (cfl * dx, f64::INFINITY, "cfl"),
-            (None, None) => (
-                if self.needs.scales.plasma_frequency > 0.0 { (2.0 * usual_dx).min(0.1) } else { 0.25 * usual_dx },
-                needed,
-                "t_end",
-            ),
+            (None, None) if self.needs.scales.plasma_frequency > 0.0 => {
+                let usual = (2.0 * usual_dx).min(0.1);
+                // A splitting extrapolates no field, and is still the more accurate at twice the step.
+                let is_longer = in_windows && self.needs.has_weak_collisions(2.0 * usual);
+                (if is_longer { round_step((2.0 * usual).min(needed)).max(usual) } else { usual }, needed, "t_end")
+            }
+            (None, None) => (0.25 * usual_dx, needed, "t_end"),
         };
         // A step that follows Krook's term keeps the maps, which is worth a few times as many steps.
         let for_krook = 0.5 / max_abs(self.needs.scales.species.iter().map(|species| species.exchange_rate));
@@ -299,24 +314,18 @@ impl Reader<'_> {
 }
 
 impl Numerics {
-    /// Whether species in the kinetic regime step in windows, on a domain along `x`.
-    pub(super) fn allows_windows(&self, x: &Axis) -> bool {
-        let is_asked = matches!(self.scheme, None | Some(Scheme::Split));
-        is_asked && self.method == Method::Cmm && x.is_periodic() && !self.full_chain
-    }
-
     /// Writes every setting into a case's TOML, so that it no longer depends on defaults.
     pub(super) fn write(&self, case: &mut Table) {
         let size =
             |cells @ [nx, nv]: [usize; 2]| if nx == nv { Value::Integer(nx as i64) } else { size_text(cells).into() };
         if let Some(section) = case.get_mut("numerics").and_then(Value::as_table_mut) {
             section.remove(if self.cfl.is_some() { "dt" } else { "cfl" });
-            section.remove("base");
         }
         let settings = [
             ("t_end", self.t_end.into()),
             ("grid", size(self.grid)),
             ("sample", size(self.sample)),
+            ("base", size(self.base)),
             self.cfl.map_or(("dt", self.dt.into()), |cfl| ("cfl", cfl.into())),
             ("snapshot_every", self.snapshot_every.into()),
             ("scheme", name_of(&SCHEMES, self.scheme).into()),
@@ -326,7 +335,7 @@ impl Numerics {
             ("full_chain", self.full_chain.into()),
             ("regime", name_of(&REGIMES, self.regime).into()),
         ];
-        for (key, value) in settings.into_iter().chain((self.base != self.sample).then(|| ("base", size(self.base)))) {
+        for (key, value) in settings {
             insert(case, &format!("numerics.{key}"), value);
         }
     }

@@ -89,7 +89,7 @@ fn check_method(case: &Case) -> Result<()> {
         _ if is_exp && rates.next().is_some_and(|first| rates.any(|rate| rate != first)) => {
             ("scheme", "\"exp\" places its stages by kn, so colliding species must share one: use \"auto\"".to_owned())
         }
-        _ if !is_spectral && numerics.scheme == Some(Scheme::Split) && !case.steps_in_windows() => {
+        _ if !is_spectral && numerics.scheme == Some(Scheme::Split) && !case.numerics.in_windows => {
             ("scheme", "\"split\" needs a periodic domain, and no `full_chain`: use \"auto\"".to_owned())
         }
         _ if numerics.splitting == Some(Splitting::BlanesMoan) && has_source => {

@@ -256,7 +256,7 @@ fn time_pullbacks(backend: &Backend, simulation: &mut Simulation, nodes: &Window
     let mut time = |chain: &Chain, window: &Window| {
         let mut once = |_| {
             let start = Instant::now();
-            sampler.pullback(chain, window).map(|_| start.elapsed().as_secs_f64())
+            sampler.pullback(chain, &[*window]).map(|_| start.elapsed().as_secs_f64())
         };
         Ok(extremes((0..3).map(&mut once).collect::<Result<Vec<f64>>>()?)[0])
     };

@@ -25,7 +25,7 @@ pub struct CaseOptions {
     /// The map grid
     #[arg(long, value_name = "N|NXxNV", allow_negative_numbers = true)]
     pub grid: Option<String>,
-    /// The sampling grid, of the snapshots and, unless numerics.base is set, of the base
+    /// The sampling grid, of the snapshots; the base is at least as fine in v
     #[arg(long, value_name = "N|NXxNV", allow_negative_numbers = true)]
     pub sample: Option<String>,
     /// The Knudsen number, or collision time; inf turns collisions off

@@ -6,10 +6,9 @@ use std::sync::Arc;
 use super::measure::Measurement;
 use super::setup::initial_values;
 use super::spec::Spec;
-use super::wear::Winding;
-use crate::engine::{ALL_ROWS, Engine, Filter, Link, Nodal, STRIP_ROWS, Slopes, Spline, Values};
+use crate::engine::{ALL_ROWS, Direction, Engine, Filter, Link, Nodal, STRIP_ROWS, Slopes, Spline, Values};
 use crate::error::Result;
-use crate::grid::{Axis, Grid, Samples, max_abs};
+use crate::grid::{Axis, Grid, Samples, peak};
 
 pub struct Base {
     pub grid: Grid,
@@ -19,7 +18,8 @@ pub struct Base {
     pub spare: Nodal,
     /// The rows that a remap works on. The others are zero in every array, and cost nothing.
     pub band: Range<usize>,
-    pub dealiasing: Arc<Filter>,
+    /// In x if that is periodic, and then in v. Beside an absorbing wall there is none, since the cut-off would ring.
+    dealiasing: Vec<Arc<Filter>>,
     slopes: Slopes,
 }
 
@@ -33,17 +33,22 @@ impl Base {
     /// f₀ in all rows, and what it measures. The spline is yet to be made.
     pub fn first(spec: &Spec, engine: &mut dyn Engine) -> Result<(Self, Measurement)> {
         let (layout, grid) = (&spec.layout, spec.layout.base);
+        let axes = [
+            (Direction::X, grid.x, grid.x.is_periodic()),
+            (Direction::V, grid.v, layout.base_slopes() == Slopes::Free),
+        ];
+        let filters = axes.into_iter().filter(|(.., is_filtered)| *is_filtered);
         let base = Self {
             grid,
             values: engine.nodal(grid, 1)?,
             spline: engine.spline(grid, 1, 1)?,
             spare: engine.nodal(grid, 1)?,
             band: 0..grid.v.nodes(),
-            dealiasing: Arc::new(Filter::dealiasing(&grid.v)),
+            dealiasing: filters.map(|(direction, axis, _)| Arc::new(Filter::dealiasing(direction, &axis))).collect(),
             slopes: layout.base_slopes(),
         };
         let values = initial_values(layout, &grid);
-        let peak = layout.unit * max_abs(values.iter().copied());
+        let peak = layout.unit * peak(&values);
         engine.store(&Values::new(spec.precision, values), base.values)?;
         let found = spec.measure_first(engine, (base.values, &grid), peak)?;
         Ok((base, found))
@@ -81,14 +86,20 @@ impl Base {
         engine.differentiate(self.values, rows, self.slopes, self.spline, 0)
     }
 
-    /// Writes f at the end of `submap`. If `winding` asks for it, that is less what is at the scale of the grid in v,
-    /// but not beside an absorbing wall, where the cut-off would ring.
-    pub fn through(&self, submap: Link, winding: &mut Winding, into: Nodal, engine: &mut dyn Engine) -> Result<()> {
-        if !winding.needs_filter_after(submap.duration, &self.grid.v) || self.slopes != Slopes::Free {
-            return engine.resample(submap, self.spline, self.band.clone(), into);
+    /// Writes f at the end of `submap`, less what is at the scale of the grid.
+    pub fn through(&self, submap: Link, into: Nodal, engine: &mut dyn Engine) -> Result<()> {
+        let mut arrays = if self.dealiasing.len().is_multiple_of(2) { [into, self.spare] } else { [self.spare, into] };
+        engine.resample(submap, self.spline, self.band.clone(), arrays[0])?;
+        for filter in &self.dealiasing {
+            engine.convolve(arrays[0], filter, self.band.clone(), arrays[1])?;
+            arrays.reverse();
         }
-        engine.resample(submap, self.spline, self.band.clone(), self.spare)?;
-        engine.convolve(self.spare, &self.dealiasing, self.band.clone(), into)
+        Ok(())
+    }
+
+    /// Writes `f`, which is on its grid, less what is at the scale of that in v.
+    pub fn dealias(&self, f: Nodal, into: Nodal, engine: &mut dyn Engine) -> Result<()> {
+        self.dealiasing.last().map_or(Ok(()), |in_v| engine.convolve(f, in_v, self.band.clone(), into))
     }
 
     /// `values`, which are on its grid, in the case's own units.

@@ -67,7 +67,7 @@ pub trait Flow: Send {
         1
     }
 
-    fn pullback(&mut self, chain: &Chain, window: &Window) -> Result<Vec<f64>>;
+    fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>>;
 
     /// See [`crate::solver::Solver::smooth`].
     fn smooth(&mut self) -> Result<Option<Samples>> {

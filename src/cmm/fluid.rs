@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use super::flow::{Flow, Occasion, Step};
 use super::level::{Level, Terms};
-use super::spec::Spec;
 use super::schemes::{LEAST_Z, Stage};
 use super::setup::initial_values;
+use super::spec::Spec;
 use super::timeline::Timeline;
 use crate::engine::slots::Slots;
 use crate::engine::{
@@ -71,7 +71,7 @@ impl Fluid {
     fn measure(&mut self, f: Nodal, step: &Step) -> Result<Profile> {
         let map = &self.spec.layout.map;
         let near = &step.history[0].species[self.spec.index].profile;
-        Ok(self.spec.measure(self.engine.as_mut(), (f, map), near.into())?.profile)
+        Ok(self.spec.measure(self.engine.as_mut(), (f, map), ALL_ROWS, near.into())?.profile)
     }
 
     /// The stages' weights. Those of other collisions than the paper's are the plain Runge–Kutta ones, times [`LEAST_Z`].
@@ -296,8 +296,8 @@ impl Flow for Fluid {
         Ok(history[0].species[self.spec.index].profile.bulk)
     }
 
-    fn pullback(&mut self, chain: &Chain, window: &Window) -> Result<Vec<f64>> {
-        self.engine.pullback(chain, window)
+    fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>> {
+        self.engine.pullback(chain, windows)
     }
 
     /// One submap, whose F is f and whose decay is zero.

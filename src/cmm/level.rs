@@ -58,12 +58,10 @@ impl Level {
 
     /// Whether a fluid species' density or temperature has gone below zero by more than noise.
     pub fn has_lost_positivity(&self) -> bool {
-        self.species.iter().map(|own| &own.profile).filter(|profile| profile.regime == Regime::Fluid).any(
-            |profile| {
-                let thin = VACUUM * max_abs(profile.moments.density().iter().copied());
-                let mut states = (0..profile.x.nodes()).map(|i| profile.moments.primitive(i));
-                states.any(|[rho, _, temperature]| rho < -thin || rho > thin && temperature <= 0.0)
-            },
-        )
+        self.species.iter().map(|own| &own.profile).filter(|profile| profile.regime == Regime::Fluid).any(|profile| {
+            let thin = VACUUM * max_abs(profile.moments.density().iter().copied());
+            let mut states = (0..profile.x.nodes()).map(|i| profile.moments.primitive(i));
+            states.any(|[rho, _, temperature]| rho < -thin || rho > thin && temperature <= 0.0)
+        })
     }
 }

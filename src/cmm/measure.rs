@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::spec::Spec;
-use crate::engine::{Engine, Nodal, STRIP_ROWS, Scope, Summation};
+use crate::engine::{ALL_ROWS, Engine, Nodal, STRIP_ROWS, Scope, Summation};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
 use crate::physics::Moments;
@@ -35,10 +35,9 @@ pub enum Wanted {
     Everything,
 }
 
-/// A measurement that an engine has been asked for.
-pub struct Pending {
+pub struct Request {
     grid: Grid,
-    summation: Summation,
+    pub summation: Summation,
 }
 
 pub struct Measurement {
@@ -50,24 +49,16 @@ pub struct Measurement {
 }
 
 impl Spec {
-    /// Starts to measure `rows` of `f`, which is on `grid`.
-    pub fn request(
-        &self,
-        engine: &mut dyn Engine,
-        (f, grid): (Nodal, &Grid),
-        rows: Range<usize>,
-        near: Near,
-        wanted: Wanted,
-    ) -> Result<Pending> {
+    /// What an engine is to be asked, to measure `rows` of f on `grid`.
+    pub fn request(&self, grid: &Grid, rows: Range<usize>, near: Near, wanted: Wanted) -> Request {
         let middle = ((near.velocity - grid.v.start) / grid.v.step()).clamp(0.0, grid.v.cells as f64).round();
         let floors = [0.25 * self.precision.epsilon(), CORE].map(|share| share * near.f_max / self.layout.unit);
         let scope = if wanted == Wanted::Moments { Scope::Moments } else { Scope::Everything { floors } };
-        let summation = Summation { rows, middle, scope };
-        engine.moments(f, &summation)?;
-        Ok(Pending { grid: *grid, summation })
+        Request { grid: *grid, summation: Summation { rows, middle, scope } }
     }
 
-    pub fn collect(&self, engine: &mut dyn Engine, Pending { grid, summation }: Pending) -> Result<Measurement> {
+    /// Waits for what `engine` has been asked.
+    pub fn collect(&self, engine: &mut dyn Engine, Request { grid, summation }: Request) -> Result<Measurement> {
         let (Grid { x, v }, unit, sums) = (grid, self.layout.unit, engine.sums()?);
         let dv = v.step();
         let drift = v.start + summation.middle * dv;
@@ -93,17 +84,24 @@ impl Spec {
         Ok(Measurement { profile: Profile { x, moments, bulk, regime: self.regime }, occupied, core })
     }
 
-    /// Measures all of `f` at once.
-    pub fn measure(&self, engine: &mut dyn Engine, (f, grid): (Nodal, &Grid), near: Near) -> Result<Measurement> {
-        let pending = self.request(engine, (f, grid), 0..grid.v.nodes(), near, Wanted::Everything)?;
-        self.collect(engine, pending)
+    /// Measures everything in `rows` of `f`, which is on `grid`.
+    pub fn measure(
+        &self,
+        engine: &mut dyn Engine,
+        (f, grid): (Nodal, &Grid),
+        rows: Range<usize>,
+        near: Near,
+    ) -> Result<Measurement> {
+        let request = self.request(grid, rows.start..rows.end.min(grid.v.nodes()), near, Wanted::Everything);
+        engine.moments(f, &request.summation)?;
+        self.collect(engine, request)
     }
 
-    /// The same for values that nothing is known of yet but their peak.
+    /// The same for all the rows of values that nothing is known of yet but their peak.
     pub fn measure_first(&self, engine: &mut dyn Engine, (f, grid): (Nodal, &Grid), f_max: f64) -> Result<Measurement> {
-        let first = self.measure(engine, (f, grid), Near { velocity: 0.0, f_max })?;
+        let first = self.measure(engine, (f, grid), ALL_ROWS, Near { velocity: 0.0, f_max })?;
         let near = Near::from(&first.profile);
-        if near.velocity.abs() < grid.v.step() { Ok(first) } else { self.measure(engine, (f, grid), near) }
+        if near.velocity.abs() < grid.v.step() { Ok(first) } else { self.measure(engine, (f, grid), ALL_ROWS, near) }
     }
 }
 

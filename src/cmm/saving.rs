@@ -22,18 +22,19 @@ struct Scalars {
 
 impl Staged {
     pub(super) fn save_state(&mut self) -> Result<Saved> {
-        let own: Vec<Saved> = self.flows.iter_mut().map(|flow| flow.as_mut().map_or(Ok(Saved::default()), |flow| flow.save())).collect::<Result<_>>()?;
+        let own: Vec<Saved> = self
+            .flows
+            .iter_mut()
+            .map(|flow| flow.as_mut().map_or(Ok(Saved::default()), |flow| flow.save()))
+            .collect::<Result<_>>()?;
         let scalars = Scalars {
             times: self.history.iter().map(|level| level.t).collect(),
             species: own.iter().map(|saved| saved.scalars.clone()).collect(),
             arrays: Some(own.iter().map(|saved| saved.arrays.len()).collect()),
             bulks: self.observation.species.iter().map(|profile| profile.bulk).collect(),
         };
-        let levels = self
-            .history
-            .iter()
-            .flat_map(|level| &level.species)
-            .map(|own| Values::F64(own.profile.moments.0.concat()));
+        let levels =
+            self.history.iter().flat_map(|level| &level.species).map(|own| Values::F64(own.profile.moments.0.concat()));
         Ok(Saved {
             scalars: serde_json::json!(scalars),
             arrays: own.into_iter().flat_map(|saved| saved.arrays).chain(levels).collect(),

@@ -50,7 +50,7 @@ fn regime(case: &Case, index: usize) -> Regime {
 
 /// With no species in the kinetic regime, there is nothing for windows to do.
 pub fn scheme(case: &Case, setups: &[Setup]) -> Result<Scheme> {
-    if case.steps_in_windows() && setups.iter().any(|setup| setup.regime == Regime::Kinetic) {
+    if case.numerics.in_windows && setups.iter().any(|setup| setup.regime == Regime::Kinetic) {
         return Ok(Scheme::Split);
     }
     staged_scheme(case, setups)
@@ -71,7 +71,7 @@ pub fn staged_scheme(case: &Case, setups: &[Setup]) -> Result<Scheme> {
 
 pub fn layout(case: &Case, species: &Species, Setup { regime, unit }: Setup) -> Layout {
     let (sources, stepping) = match regime {
-        Regime::Kinetic if case.steps_in_windows() => (species.collisions.sources(), Stepping::Shifts),
+        Regime::Kinetic if case.numerics.in_windows => (species.collisions.sources(), Stepping::Shifts),
         Regime::Kinetic => (species.collisions.sources(), Stepping::Paths),
         Regime::Fluid => (Sources::default(), Stepping::Fluxes),
     };
@@ -113,7 +113,8 @@ pub fn initial_values(layout: &Layout, grid: &Grid) -> Vec<f64> {
         }
         values[node..].iter_mut().step_by(window.x.count).zip(means).for_each(|(value, mean)| *value = mean);
     }
-    values.iter_mut().for_each(|f| *f /= layout.unit);
+    let per_unit = 1.0 / layout.unit;
+    values.iter_mut().for_each(|f| *f *= per_unit);
     values
 }
 

@@ -158,7 +158,11 @@ impl Staged {
     fn update(&mut self, Trial { rule, stages }: &Trial, to: f64) -> Result<Level> {
         let (history, last) = (&self.history[..], &stages[stages.len() - 1]);
         let step = Step { to, rule, history, stages, timeline: self.coupling.timeline(history, stages, rule, to) };
-        let updates: Vec<_> = self.flows.iter_mut().map(|flow| flow.as_mut().map_or(Ok(None), |flow| flow.update(&step))).collect::<Result<_>>()?;
+        let updates: Vec<_> = self
+            .flows
+            .iter_mut()
+            .map(|flow| flow.as_mut().map_or(Ok(None), |flow| flow.update(&step)))
+            .collect::<Result<_>>()?;
         if updates.iter().all(Option::is_none) {
             return Ok(last.clone());
         }
@@ -177,7 +181,8 @@ impl Staged {
         let (to, history) = (self.history[0].t, &self.history[1..]);
         let step = Step { to, rule, history, stages, timeline: self.coupling.timeline(history, stages, rule, to) };
         let accept = |flow: &mut Box<dyn Flow>| flow.accept(&step, &self.history, occasion);
-        let bulks: Vec<_> = self.flows.iter_mut().map(|flow| flow.as_mut().map(accept).transpose()).collect::<Result<_>>()?;
+        let bulks: Vec<_> =
+            self.flows.iter_mut().map(|flow| flow.as_mut().map(accept).transpose()).collect::<Result<_>>()?;
         for (own, bulk) in self.history[0].species.iter_mut().zip(bulks) {
             own.profile.bulk = bulk.unwrap_or(own.profile.bulk);
         }
@@ -224,10 +229,10 @@ impl Solver for Staged {
         self.step_to(to.time(), if to.is_at_stop() { Occasion::Snapshot } else { Occasion::Plain }, approve)
     }
 
-    fn sample(&mut self, species: usize, window: &Window) -> Result<Vec<f64>> {
+    fn sample(&mut self, species: usize, windows: &[Window]) -> Result<Vec<f64>> {
         let Some(flow) = &mut self.flows[species] else { return Ok(Vec::new()) };
         let chain = if self.observation.t == 0.0 { Chain::default() } else { flow.lineage()?.chain() };
-        flow.pullback(&chain, window)
+        flow.pullback(&chain, windows)
     }
 
     fn smooth(&mut self, species: usize) -> Result<Option<Samples>> {

@@ -94,9 +94,7 @@ impl<'a> Timeline<'a> {
             rows.extend(pull.as_ref().map(|pull| (Row::MiddleAcceleration, displaced(&smooth_x, pull))));
         }
         if let Some(terms) = terms.filter(|_| layout.sources.has_maxwellian) {
-            rows.extend(
-                [Row::Amplitude, Row::Velocity, Row::Coldness].into_iter().zip(maxwellian_cubics(spec, terms)),
-            );
+            rows.extend([Row::Amplitude, Row::Velocity, Row::Coldness].into_iter().zip(maxwellian_cubics(spec, terms)));
         }
         if let Some(terms) = terms.filter(|_| layout.sources.rate_varies) {
             rows.push((Row::Rate, cubics(x, &terms.coefficients.decay_rate(), Shape::Any)));

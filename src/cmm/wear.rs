@@ -5,28 +5,33 @@ use std::f64::consts::TAU;
 use serde::{Deserialize, Serialize};
 
 use super::spec::Spec;
+use crate::case::Case;
 use crate::engine::{Engine, Link};
 use crate::error::Result;
-use crate::grid::{Axis, max_abs};
+use crate::grid::Axis;
 use crate::interpolation::spectrum;
 use crate::solver::Profile;
 
 /// F may have this much interpolation error for each unit of `remap_tol`, as a share of the peak of f.
 const ROUGHNESS_PER_TOLERANCE: f64 = 1.0 / 6.0;
-/// The base is filtered each time it has wound up by this many radians a cell, so that no wave passes the grid's limit
-/// unfiltered.
-const FILTERED_WINDING: f64 = 0.15;
 /// An error that no remap mends is borne up to this many times `remap_tol`.
 pub const MOST_BORNE: f64 = 300.0;
 
-/// The error of `submap` at the velocities of `core`, in the measure of `remap_tol`.
-pub fn wear(spec: &Spec, engine: &mut dyn Engine, submap: Link, core: [f64; 2], f_max: f64) -> Result<f64> {
+/// The errors of a submap, in the measure of `remap_tol`.
+pub struct Wear {
+    /// |det ∇X − 1|
+    pub determinant: f64,
+    pub roughness: f64,
+}
+
+/// Those of `submap`, at the velocities of `core`.
+pub fn wear(spec: &Spec, engine: &mut dyn Engine, submap: Link, core: [f64; 2], f_max: f64) -> Result<Wear> {
     // Slopes are spoilt within a stencil of the velocity bounds.
     let v = &spec.layout.map.v;
     let [first, end] = core.map(|bound| (((bound - v.start) / v.step()) as usize).clamp(4, v.cells - 3));
     let found = engine.indicators(submap, first..end.max(first))?;
     let roughness = found.roughness * spec.layout.unit / (ROUGHNESS_PER_TOLERANCE * f_max).max(f64::MIN_POSITIVE);
-    Ok(max_abs([found.determinant_error, roughness]))
+    Ok(Wear { determinant: found.determinant_error, roughness })
 }
 
 /// Free streaming winds a wave of wavenumber k up in v, as exp(−ikvt). It does so whatever the wave's amplitude,
@@ -35,36 +40,25 @@ pub fn wear(spec: &Spec, engine: &mut dyn Engine, submap: Link, core: [f64; 2], 
 pub struct Winding {
     /// The greatest that has led, in the case or in the density.
     wavenumber: f64,
-    /// The radians a cell since the base was filtered.
-    unfiltered: f64,
 }
 
 impl Winding {
-    /// Starts a submap, in a case whose own waves have `wavenumber`.
-    pub fn renew(&mut self, wavenumber: f64) {
-        self.wavenumber = wavenumber;
+    /// Of the case's own waves.
+    pub fn new(case: &Case) -> Self {
+        Self { wavenumber: case.scales.wavenumber }
     }
 
-    /// Takes note of the wave whose field is the strongest. Round-off counts as mode 1.
-    pub fn watch(&mut self, spec: &Spec, now: &Profile) {
+    /// With the wave of `now` whose field is the strongest. Round-off counts as mode 1.
+    pub fn with(self, spec: &Spec, now: &Profile) -> Self {
         let waves = spectrum(&now.moments.density()[..now.x.cells]);
         let sizes = (1..waves.len()).map(|mode| (mode, waves[mode].norm_sqr() / (mode * mode) as f64));
         let round_off = (1, (spec.precision.epsilon() * waves[0].re).powi(2));
         let (mode, _) = sizes.fold(round_off, |most, next| if next.1 > most.1 { next } else { most });
-        self.wavenumber = self.wavenumber.max(TAU * mode as f64 / now.x.length);
+        Self { wavenumber: self.wavenumber.max(TAU * mode as f64 / now.x.length) }
     }
 
     /// The time after which cubics along `v` miss the wave by `tolerance` of itself: θ⁴/384, at θ radians a cell.
     pub fn longest(&self, v: &Axis, tolerance: f64) -> f64 {
         (384.0 * tolerance).powf(0.25) / (self.wavenumber * v.step())
-    }
-
-    pub fn needs_filter_after(&mut self, duration: f64, v: &Axis) -> bool {
-        self.unfiltered += self.wavenumber * duration * v.step();
-        let is_due = self.unfiltered > FILTERED_WINDING;
-        if is_due {
-            self.unfiltered = 0.0;
-        }
-        is_due
     }
 }

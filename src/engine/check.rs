@@ -134,7 +134,8 @@ impl Bench<'_> {
     /// A kick along `x` with seeded profiles. Its pushes reach over several cells of any step grid.
     fn kick(&self, x: Axis, seed: usize, gain: Gain) -> Kick {
         let Sources { has_maxwellian, has_gain, rate_varies } = self.layout.sources;
-        let is_used = [true, has_maxwellian, has_maxwellian, has_maxwellian, has_maxwellian, has_gain, has_gain, has_gain];
+        let is_used =
+            [true, has_maxwellian, has_maxwellian, has_maxwellian, has_maxwellian, has_gain, has_gain, has_gain];
         let column = |index: usize| {
             let phase = TAU * random::uniform(&[seed, index].map(|key| key as u64));
             let [offset, size] = if index == Column::Push as usize { [0.1, 0.7] } else { [0.4, 0.2] };
@@ -164,6 +165,10 @@ impl Bench<'_> {
             }
             self.engine.kick(Kicks { kicks: &kicks[..1], layers }, f, shifted)?;
             self.keep("kick", shifted)?;
+            let summation = Summation { rows: 0..grid.v.nodes(), middle: 16.0, scope: Scope::Moments };
+            let staged = self.engine.stage(Kicks { kicks: &kicks[1..2], layers }, 0.3, &summation, [f, shifted])?;
+            self.results.push(("moments", self.engine.sums()?.columns[0].clone()));
+            self.keep("drift", staged)?;
             let identity = Traced { values: None, duration: 0.0, decay: 1.0 };
             self.engine.trace(Kicks { kicks: &kicks[2..], layers }, identity, submaps[0])?;
             let later = Traced { values: Some(submaps[0]), duration: 0.4, decay: 0.8 };
@@ -248,10 +253,9 @@ impl Bench<'_> {
         }
         let window = Window::new([2.1, 0.5], [7.0, 6.0], [1031, 3])?;
         let mut chain = wavy_chain(self.layout, 3);
-        for root in [None, Some(Arc::new(tabulate(&self.layout.base, 1, |_, x, v| wavy(Plane::Integral, 1.0, x, v))))]
-        {
+        for root in [None, Some(Arc::new(tabulate(&self.layout.base, 1, |_, x, v| wavy(Plane::Integral, 1.0, x, v))))] {
             chain.root = root;
-            self.results.push(("pullback", self.engine.pullback(&chain, &window)?));
+            self.results.push(("pullback", self.engine.pullback(&chain, &[window])?));
         }
         Ok(())
     }

@@ -30,15 +30,18 @@ impl Filter {
     /// The cells of the coarse grid by which the low-pass spreads anything.
     pub const SPREAD: f64 = WIDTH * REACH;
 
-    /// 1 − δ⁸/256 in v. It removes filaments as they reach the grid's scale, before they alias back as echoes.
-    /// It is built from the fourth differences that fit within the bounds, and so keeps the moments there too.
-    pub fn dealiasing(v: &Axis) -> Self {
-        const DIFFERENCE: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
-        Self::new(Direction::V, v, v, 4.0, |row, distance| {
-            let windows = (0..5).filter(|&own| row >= own && row - own + 4 <= v.cells);
-            let products = windows
+    /// 1 − δ¹⁶/4⁸. It removes filaments as they reach the grid's scale, before they alias back into the moments,
+    /// and harms longer waves far less than a cubic does.
+    /// It is built from the eighth differences that fit within any bounds, and so keeps the moments there too.
+    pub fn dealiasing(direction: Direction, axis: &Axis) -> Self {
+        const DIFFERENCE: [f64; 9] = [1.0, -8.0, 28.0, -56.0, 70.0, -56.0, 28.0, -8.0, 1.0];
+        const REACH: usize = DIFFERENCE.len() - 1;
+        Self::new(direction, axis, axis, REACH as f64, |node, distance| {
+            let fits = |&own: &usize| axis.is_periodic() || node >= own && node - own + REACH <= axis.cells;
+            let products = (0..=REACH)
+                .filter(fits)
                 .filter_map(|own| Some(DIFFERENCE[own] * DIFFERENCE.get(own.checked_add_signed(distance as isize)?)?));
-            f64::from(distance == 0.0) - products.sum::<f64>() / 256.0
+            f64::from(distance == 0.0) - products.sum::<f64>() / 65536.0
         })
     }
 
@@ -59,20 +62,27 @@ impl Filter {
             if distance.abs() <= REACH * width { laguerre[1] * (-s).exp() } else { 0.0 }
         };
         let reach = (REACH * width).ceil();
-        let totals: Vec<f64> = (0..coarse.nodes())
-            .map(|node| (node * fine.cells % coarse.cells) as f64 / coarse.cells as f64)
-            .scan((f64::NAN, 0.0), |last, offset| {
-                if last.0 != offset {
-                    *last = (offset, (-reach as i64..=reach as i64 + 1).map(|k| shape(k as f64 - offset)).sum());
-                }
-                Some(last.1)
-            })
-            .collect();
-        Self::new(direction, fine, coarse, reach, |node, distance| shape(distance) / totals[node])
+        // Where the grids nest, every node has the same weights.
+        let mut known = (f64::NAN, Vec::new());
+        Self::new(direction, fine, coarse, reach, |_, distance| {
+            let offset = distance.ceil() - distance;
+            if (offset - known.0).abs() > 1e-9 || known.1.is_empty() {
+                let weights: Vec<f64> = (-reach as i64..=reach as i64 + 1).map(|k| shape(k as f64 - offset)).collect();
+                let total: f64 = weights.iter().sum();
+                known = (offset, weights.iter().map(|weight| weight / total).collect());
+            }
+            known.1.get((distance.ceil() + reach) as isize as usize).copied().unwrap_or(0.0)
+        })
     }
 
     /// `weight` takes an output node and an input's distance from it, in cells of `from`.
-    fn new(direction: Direction, from: &Axis, to: &Axis, reach: f64, weight: impl Fn(usize, f64) -> f64) -> Self {
+    fn new(
+        direction: Direction,
+        from: &Axis,
+        to: &Axis,
+        reach: f64,
+        mut weight: impl FnMut(usize, f64) -> f64,
+    ) -> Self {
         let position = |node: usize| (node * from.cells) as f64 / to.cells as f64;
         let taps = (position(3) + 2.0 * reach).ceil() as usize + 1;
         let first = |node: usize| (position(node) - reach).ceil() as isize;
@@ -80,14 +90,13 @@ impl Filter {
             .step_by(4)
             .map(|node| if from.is_periodic() { first(node) } else { first(node).max(0) })
             .collect();
-        let four = |group: usize, input: isize| {
-            let exists = |node: usize| node < to.nodes() && (from.is_periodic() || input <= from.cells as isize);
-            [0, 1, 2, 3]
-                .map(|k| 4 * group + k)
-                .map(|node| if exists(node) { weight(node, input as f64 - position(node)) } else { 0.0 })
-        };
-        let inputs =
-            firsts.iter().enumerate().flat_map(|(group, &first)| (first..).take(taps).map(move |input| (group, input)));
-        Self { direction, taps, weights: inputs.map(|(group, input)| four(group, input)).collect(), firsts }
+        let mut weights = vec![[0.0; 4]; firsts.len() * taps];
+        for node in 0..to.nodes() {
+            let inputs = (firsts[node / 4]..).take_while(|&input| from.is_periodic() || input <= from.cells as isize);
+            for (four, input) in weights[node / 4 * taps..][..taps].iter_mut().zip(inputs) {
+                four[node % 4] = weight(node, input as f64 - position(node));
+            }
+        }
+        Self { direction, taps, firsts, weights }
     }
 }

@@ -19,7 +19,7 @@ pub struct Totals {
     pub pipelines: usize,
     /// The most points × submaps that one submission has held.
     pub greatest_submission: usize,
-    /// Whether a GPU times each kernel, which makes it wait for each.
+    /// Whether each kernel is timed by itself, which makes a GPU wait for each, and the CPU run them apart.
     pub is_timing: bool,
 }
 

@@ -44,7 +44,8 @@ impl Backend {
                 size_text(fitting.sample)
             )
         });
-        let base = if sizes.base == sizes.sample { String::new() } else { format!(" and base {}", size_text(sizes.base)) };
+        let base =
+            if sizes.base == sizes.sample { String::new() } else { format!(" and base {}", size_text(sizes.base)) };
         refuse!("grid {} with sample {}{base} {obstacle}; {advice}", size_text(sizes.grid), size_text(sizes.sample))
     }
 

@@ -79,6 +79,11 @@ pub trait Engine: Sampler {
     /// The one kick of `kick`.
     fn kick(&mut self, kick: Kicks, from: Nodal, into: Nodal) -> Result<()>;
 
+    /// `kick`, `drift` and `moments` of all rows, with f in the first of `arrays`. Returns the one that it is left in.
+    fn stage(&mut self, kick: Kicks, time: f64, summation: &Summation, arrays: [Nodal; 2]) -> Result<Nodal> {
+        stage_by_kernels(self, kick, time, summation, arrays)
+    }
+
     /// The submap that goes on from `later` back through at most [`Kick::BATCH`] kicks, on the map grid.
     fn trace(&mut self, kicks: Kicks, later: Traced, into: Nodal) -> Result<()>;
 
@@ -114,8 +119,8 @@ pub trait Engine: Sampler {
 }
 
 pub trait Sampler: Send {
-    /// f at the points of `window`, in the case's own units.
-    fn pullback(&mut self, chain: &Chain, window: &Window) -> Result<Vec<f64>>;
+    /// f at the points of `windows`, one after another, in the case's own units.
+    fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>>;
 }
 
 /// How the slopes of an interpolant are limited.
@@ -200,6 +205,18 @@ pub struct Distortion {
     pub determinant_error: f64,
     /// The greatest fourth difference of F over 384, which estimates its interpolation error.
     pub roughness: f64,
+}
+
+fn stage_by_kernels<E: Engine + ?Sized>(
+    engine: &mut E,
+    kick: Kicks,
+    time: f64,
+    summation: &Summation,
+    [f, spare]: [Nodal; 2],
+) -> Result<Nodal> {
+    engine.kick(kick, f, spare)?;
+    engine.drift(time, spare, f)?;
+    engine.moments(f, summation).map(|()| f)
 }
 
 /// Those of `rows` that `grid` has.

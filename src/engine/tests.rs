@@ -59,7 +59,7 @@ fn pullback_through_known_maps_is_their_exact_composition() {
     };
     for &precision in PRECISIONS {
         for backend in backends(precision) {
-            let found = backend.sampler(&layout).unwrap().pullback(&chain, &window).unwrap();
+            let found = backend.sampler(&layout).unwrap().pullback(&chain, &[window]).unwrap();
             assert!(
                 difference(&found, &(0..window.len()).map(exact).collect::<Vec<_>>())
                     < 2e-7 + 10.0 * precision.epsilon()
@@ -74,11 +74,11 @@ fn a_chain_gives_the_same_in_batches_as_whole() {
     let window = Window::new([2.0, 0.5], [1.0, 1.0], [9, 9]).unwrap();
     let chain = wavy_chain(layout, 23);
     for mut backend in backends(Precision::F32) {
-        let whole = backend.sampler(layout).unwrap().pullback(&chain, &window).unwrap();
+        let whole = backend.sampler(layout).unwrap().pullback(&chain, &[window]).unwrap();
         backend.chain_budget = 5 * layout.map.nodes() * 48;
         let mut sampler = backend.sampler(layout).unwrap();
         // The second time, the slots hold the wrong end of the chain.
-        (0..2).for_each(|_| assert!(difference(&sampler.pullback(&chain, &window).unwrap(), &whole) < 1e-6));
+        (0..2).for_each(|_| assert!(difference(&sampler.pullback(&chain, &[window]).unwrap(), &whole) < 1e-6));
     }
 }
 
@@ -89,7 +89,7 @@ fn a_long_chain_that_fits_is_loaded_once_and_no_submission_takes_it_all() {
     let chain = wavy_chain(layout, 96);
     let [shaders, _] = backends(Precision::F32);
     let mut sampler = shaders.sampler(layout).unwrap();
-    (0..2).for_each(|_| drop(sampler.pullback(&chain, &window).unwrap()));
+    (0..2).for_each(|_| drop(sampler.pullback(&chain, &[window]).unwrap()));
     let totals = shaders.ledger.restart(false);
     assert_eq!(totals.kernels["differentiate"].calls, 96);
     assert!((1 << 22..=1 << 24).contains(&totals.greatest_submission) && !shaders.has_timestamps());
@@ -130,7 +130,7 @@ fn random_formulas_agree_between_wgsl_and_the_host() {
                 origin: Origin::Formula(parse(&text).unwrap()),
                 ..layouts()[0].clone()
             };
-            let shader = backend.sampler(&layout).unwrap().pullback(&Chain::default(), &window).unwrap();
+            let shader = backend.sampler(&layout).unwrap().pullback(&Chain::default(), &[window]).unwrap();
             let host = layout.origin.sample(&window);
             assert!(
                 shader.iter().zip(host).all(|(a, b)| (a - b).abs() < tolerance(precision) * b.abs().max(5.0)),

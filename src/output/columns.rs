@@ -4,8 +4,8 @@ use crate::case::{Case, Species};
 use crate::grid::{End, Samples, Window};
 use crate::physics::Moments;
 use crate::physics::budget::Channel;
-use crate::simulation::diagnostics::{Accounts, Diagnostics};
 use crate::schedule::tidy;
+use crate::simulation::diagnostics::{Accounts, Diagnostics};
 use crate::solver::Observation;
 
 pub fn common(row: &Diagnostics) -> [(&'static str, f64); 11] {

@@ -4,7 +4,7 @@ use netcdf_writer::{DimensionId, NcAttrValue, NcFileBuilder, NcWriteOptions, NcW
 
 use crate::engine::Precision;
 use crate::error::{Error, Result};
-use crate::grid::{Points, Samples, max_abs, transpose};
+use crate::grid::{Points, Samples, peak, transpose, transpose_into};
 
 /// A file being put together. Its first error, if any, comes out of `finish`.
 pub struct Dataset(netcdf_writer::Result<NcFileBuilder>);
@@ -70,12 +70,13 @@ impl Dataset {
         let long_name = "distribution function";
         let width = samples.window.x.count;
         // An f in SI units may be beyond f32, which the engines hold it in scaled.
-        let peak = max_abs(samples.values.iter().copied());
+        let peak = peak(&samples.values);
         match if peak == 0.0 || (1e-25..1e35).contains(&peak) { precision } else { Precision::F64 } {
             Precision::F64 => self.variable(name, long_name, &dimensions, &transpose(&samples.values, width)),
             Precision::F32 => {
-                let values: Vec<f32> = samples.values.iter().map(|&value| value as f32).collect();
-                self.variable(name, long_name, &dimensions, &transpose(&values, width));
+                let mut values = vec![0.0; samples.values.len()];
+                transpose_into(&samples.values, width, &mut values, |value| value as f32);
+                self.variable(name, long_name, &dimensions, &values);
             }
         }
     }

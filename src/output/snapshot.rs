@@ -1,5 +1,7 @@
 //! A snapshot's NetCDF file and its phase-space pictures.
 
+use std::sync::Arc;
+
 use netcdf_reader::NcFile;
 
 use super::files;
@@ -20,7 +22,7 @@ pub fn write(
     folder: &Folder,
     case: &Case,
     (index, observation): (usize, &Observation),
-    species: &[(Samples, Detail)],
+    species: &[(Arc<Samples>, Detail)],
     precision: Precision,
 ) -> Result<()> {
     let mut dataset = Dataset::new(case.name(), observation.t);

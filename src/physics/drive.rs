@@ -1,5 +1,7 @@
 //! An electric field that is imposed from outside: a formula, and modes that wander at random.
 
+use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
 use crate::formula::Formula;
@@ -50,17 +52,37 @@ impl RandomDrive {
         let spline =
             [s.powi(3), 1.0 + 3.0 * s * (1.0 + s * (1.0 - s)), 4.0 + 3.0 * s * s * (s - 2.0), (1.0 - s).powi(3)];
         let kept = (-1.0 / KNOTS).exp();
-        let mut weight = 0.0;
-        let mut sums = [0.0; 2];
-        let mut variance = 0.0;
-        for age in 0..MEMORY {
-            weight = kept * weight + spline.get(age as usize).unwrap_or(&0.0);
-            let noise = normal_pair([self.seed, mode.into(), (knot + 2 - age) as u64]);
-            (sums, variance) = ([0, 1].map(|part| sums[part] + weight * noise[part]), variance + weight * weight);
+        let (mut weight, mut sums, mut variance) = (0.0, [0.0; 2], 0.0);
+        for (share, (noise, square)) in spline.into_iter().zip(self.noise(mode, knot)) {
+            weight = kept * weight + share;
+            (sums, variance) =
+                ([0, 1].map(|part| sums[part] + weight * noise[part]), variance + weight * weight * square);
         }
         sums.map(|sum| self.amplitude * sum / variance.sqrt())
     }
+
+    /// The noise of the four knots around `knot`, latest first, and its variance. The last has all the earlier noise too.
+    /// Many steps fall between two knots, so each mode's last answer is kept.
+    fn noise(&self, mode: u32, knot: i64) -> Noise {
+        thread_local! {
+            static LAST: RefCell<BTreeMap<u32, ((u64, i64), Noise)>> = const { RefCell::new(BTreeMap::new()) };
+        }
+        let key = (self.seed, knot);
+        if let Some((_, known)) = LAST.with_borrow(|last| last.get(&mode).copied()).filter(|(of, _)| *of == key) {
+            return known;
+        }
+        let draw = |age: i64| normal_pair([self.seed, mode.into(), (knot + 2 - age) as u64]);
+        let mut noise = [0, 1, 2, 3].map(|age| (draw(age), 1.0));
+        for age in 4..MEMORY {
+            let (weight, drawn, (sums, variance)) = (((3 - age) as f64 / KNOTS).exp(), draw(age), noise[3]);
+            noise[3] = ([0, 1].map(|part| sums[part] + weight * drawn[part]), variance + weight * weight);
+        }
+        LAST.with_borrow_mut(|last| last.insert(mode, (key, noise)));
+        noise
+    }
 }
+
+type Noise = [([f64; 2], f64); 4];
 
 #[cfg(test)]
 mod tests {

@@ -94,7 +94,7 @@ impl Driver<'_> {
         let started = Instant::now();
         let (earlier, stored_text) = read_case(folder)?;
         let _lock = folder.lock()?;
-        let case = Case::load_with(&folder.case(), changes)?;
+        let case = Case::load_stored(&folder.case(), changes)?;
         let earlier_device = Summary::read(folder).and_then(|summary| summary.device_request.parse().ok());
         let device = device.cloned().or(earlier_device).unwrap_or_default();
 

@@ -101,39 +101,43 @@ impl Recorder {
         // The chain goes first, so that a snapshot which can be seen can be zoomed.
         let (t, heads) = (observation.t, lineages.clone());
         self.worker.send(move |store| store.write_snapshot((index, t), &heads))?;
-        let (mut species, mut drawn) = (Vec::new(), Vec::new());
+        let mut species = Vec::new();
         for (number, own) in case.species.iter().enumerate() {
             let nodes = own.sample.snapshot_nodes();
             let depth = lineages.get(number).map_or(0, |lineage| lineage.sealed.submaps.len());
             let detail =
                 case.numerics.snapshot_f.unwrap_or(if depth < DEEP_CHAIN { Detail::Chain } else { Detail::Base });
-            let (f, picture) = match (
-                simulation.solver.smooth(number)?.map(|f| finite_samples(&f.window, f.values)).transpose()?,
-                detail,
-            ) {
-                (Some(smooth), Detail::Base) => ((at_snapshot_nodes(&smooth, own), Detail::Base), Some(smooth)),
+            let smooth = simulation.solver.smooth(number)?.map(|f| finite_samples(&f.window, f.values).map(Arc::new));
+            let smooth = smooth.transpose()?;
+            // It is drawn while the points go through the chain.
+            smooth.iter().try_for_each(|f| self.draw(number, t, f.clone()))?;
+            let (f, detail) = match (&smooth, detail) {
+                (Some(smooth), Detail::Base) => (at_snapshot_nodes(smooth, own), Detail::Base),
                 (Some(smooth), Detail::Chain) if case.numerics.snapshot_f.is_none() => {
-                    ((sharpened(simulation, number, &smooth)?, Detail::Chain), Some(smooth))
+                    (sharpened(simulation, number, smooth)?, Detail::Chain)
                 }
                 (None, _) if index == 0 => {
-                    ((finite_samples(&nodes, own.initial.origin().sample(&nodes))?, Detail::Chain), None)
+                    (finite_samples(&nodes, own.initial.origin().sample(&nodes))?, Detail::Chain)
                 }
-                (smooth, _) => ((simulation.sample_index(number, &nodes)?, Detail::Chain), smooth),
+                _ => (simulation.sample_index(number, &nodes)?, Detail::Chain),
             };
-            species.push(f);
-            drawn.extend((self.pictures == Pictures::Drawn).then_some(picture));
+            species.push((Arc::new(f), detail));
+            if smooth.is_none() {
+                self.draw(number, t, species[number].0.clone())?;
+            }
         }
-        self.worker.send(move |_| {
-            snapshot::write(&folder, &case, (index, &observation), &species, precision)?;
-            let pictures =
-                drawn.iter().zip(&species).map(|(smooth, (f, _)): (&Option<Samples>, _)| smooth.as_ref().unwrap_or(f));
-            case.species
-                .iter()
-                .zip(pictures)
-                .try_for_each(|(own, f)| snapshot::draw(&folder, &case, (index, observation.t), own, f))
-        })?;
+        self.worker.send(move |_| snapshot::write(&folder, &case, (index, &observation), &species, precision))?;
         self.snapshots += 1;
         self.checkpoint_with(simulation, lineages)
+    }
+
+    /// A species' picture for the snapshot that is being taken.
+    fn draw(&mut self, species: usize, t: f64, f: Arc<Samples>) -> Result<()> {
+        if self.pictures == Pictures::Skipped {
+            return Ok(());
+        }
+        let (folder, case, index) = (self.folder.clone(), self.case.clone(), self.snapshots);
+        self.worker.send(move |_| snapshot::draw(&folder, &case, (index, t), &case.species[species], &f))
     }
 
     pub fn checkpoint(&mut self, simulation: &mut Simulation) -> Result<()> {

@@ -6,7 +6,7 @@ use crate::case::Species;
 use crate::engine::Origin;
 use crate::error::Result;
 use crate::grid::{Points, Samples, Window};
-use crate::simulation::Simulation;
+use crate::simulation::{Simulation, finite_samples};
 
 /// In the tails, one row in this many goes through the chain. It is a power of two.
 const STRIDE: usize = 8;
@@ -25,31 +25,35 @@ pub fn at_snapshot_nodes(smooth: &Samples, species: &Species) -> Samples {
 /// f through the chain, at the nodes of a snapshot. `smooth` shows where the tails are.
 pub fn sharpened(simulation: &mut Simulation, species: usize, smooth: &Samples) -> Result<Samples> {
     let window = simulation.case.species[species].sample.snapshot_nodes();
-    let (body, rows_each) = (smooth.rows_above(simulation.backend.precision.epsilon()), smooth.window.v.step / window.v.step);
-    let body = (body.start as f64 * rows_each) as usize..((body.end as f64 * rows_each).ceil() as usize).min(window.v.count);
+    let (body, rows_each) =
+        (smooth.rows_above(simulation.backend.precision.epsilon()), smooth.window.v.step / window.v.step);
+    let body =
+        (body.start as f64 * rows_each) as usize..((body.end as f64 * rows_each).ceil() as usize).min(window.v.count);
     // Each tail is a whole number of strides.
     let tails = [body.start / STRIDE, (window.v.count - body.end) / STRIDE].map(|strides| strides * STRIDE);
     let body = tails[0]..window.v.count - tails[1];
+    let sparse = |rows: Range<usize>| {
+        let count = if rows.is_empty() { 0 } else { rows.len() / STRIDE + 1 };
+        Window { v: Points { first: window.v.at(rows.start), step: STRIDE as f64 * window.v.step, count }, ..window }
+    };
+    let parts = [
+        sparse(0..body.start),
+        Window { v: window.v.part(body.start, body.len()), ..window },
+        sparse(body.end..window.v.count),
+    ];
+    let found = simulation.solver.sample(species, &parts)?;
+    let (lower, rest) = found.split_at(parts[0].len());
+    let (middle, upper) = rest.split_at(parts[1].len());
     let mut values = Vec::with_capacity(window.len());
-    values.extend(tail(simulation, species, &window, 0..body.start)?);
-    values.extend(
-        simulation.sample_index(species, &Window { v: window.v.part(body.start, body.len()), ..window })?.values,
-    );
-    values.extend(tail(simulation, species, &window, body.end..window.v.count)?);
-    Ok(Samples { window, values })
+    fill_tail(lower, window.x.count, &mut values);
+    values.extend(middle);
+    fill_tail(upper, window.x.count, &mut values);
+    finite_samples(&window, values)
 }
 
-/// Between the rows that are sampled, ln f is linear in v.
-fn tail(simulation: &mut Simulation, species: usize, window: &Window, rows: Range<usize>) -> Result<Vec<f64>> {
-    let width = window.x.count;
-    let mut values = Vec::with_capacity(rows.len() * window.x.count);
-    if rows.is_empty() {
-        return Ok(values);
-    }
-    let v =
-        Points { first: window.v.at(rows.start), step: STRIDE as f64 * window.v.step, count: rows.len() / STRIDE + 1 };
-    let sparse = simulation.sample_index(species, &Window { v, ..*window })?;
-    for (lower, upper) in sparse.rows().zip(sparse.rows().skip(1)) {
+/// Adds the rows from the first of `sparse` up to its last. Between them, ln f is linear in v.
+fn fill_tail(sparse: &[f64], width: usize, values: &mut Vec<f64>) {
+    for (lower, upper) in sparse.chunks_exact(width).zip(sparse.chunks_exact(width).skip(1)) {
         let root = |ratio: f64| (0..STRIDE.ilog2()).fold(ratio, |ratio, _| ratio.sqrt());
         let factors: Vec<f64> = lower
             .iter()
@@ -58,9 +62,9 @@ fn tail(simulation: &mut Simulation, species: usize, window: &Window, rows: Rang
             .collect();
         values.extend_from_slice(lower);
         for _ in 1..STRIDE {
-            values.extend_from_within(values.len() - width..);
-            values.iter_mut().rev().zip(factors.iter().rev()).for_each(|(value, factor)| *value *= factor);
+            let row = values.len();
+            values.extend_from_within(row - width..);
+            values[row..].iter_mut().zip(&factors).for_each(|(value, factor)| *value *= factor);
         }
     }
-    Ok(values)
 }

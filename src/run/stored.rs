@@ -51,7 +51,7 @@ pub fn read_case(folder: &Folder) -> Result<(Case, String)> {
             folder.0.display()
         );
     }
-    let case = Case::load(folder.case())?;
+    let case = Case::load_stored(&folder.case(), &[])?;
     Ok((case, decode(&std::fs::read(folder.case()).map_err(|cause| Error::reading(&folder.case(), cause))?)))
 }
 
@@ -196,7 +196,7 @@ impl Run {
             }
         };
         let chain = if self.times[snapshot] == 0.0 { Chain::default() } else { lineages[species].chain() };
-        finite_samples(window, sampler.pullback(&chain, window)?)
+        finite_samples(window, sampler.pullback(&chain, &[*window])?)
     }
 
     /// f as the snapshot's file holds it.

@@ -6,7 +6,7 @@ use std::thread::JoinHandle;
 use crate::error::{Error, Result};
 
 /// Jobs that may wait. The bound keeps a slow disk from filling the memory.
-const BACKLOG: usize = 3;
+const BACKLOG: usize = 4;
 
 type Job<S> = Box<dyn FnOnce(&mut S) -> Result<()> + Send>;
 type Thread = JoinHandle<Result<()>>;

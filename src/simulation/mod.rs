@@ -21,7 +21,7 @@ use crate::engine::Precision;
 use crate::engine::device::{Backend, Device, Request};
 use crate::engine::limits::Sizes;
 use crate::error::{Error, Result, refuse};
-use crate::grid::{Samples, Window, max_abs};
+use crate::grid::{Samples, Window, peak};
 use crate::memory::{check_window_fits, keep_freed_arrays};
 use crate::schedule::Interval;
 use crate::solver::{Setup, Solver};
@@ -202,12 +202,12 @@ impl Simulation {
     }
 
     pub(crate) fn sample_index(&mut self, species: usize, window: &Window) -> Result<Samples> {
-        finite_samples(window, self.solver.sample(species, window)?)
+        finite_samples(window, self.solver.sample(species, &[*window])?)
     }
 }
 
 pub fn finite_samples(window: &Window, values: Vec<f64>) -> Result<Samples> {
-    if max_abs(values.iter().copied()).is_finite() {
+    if peak(&values).is_finite() {
         return Ok(Samples { window: *window, values });
     }
     Err(Error::Failed("f is not finite at some points: `initial` is undefined between the nodes, or overflows f32 (try --precision f64)".to_owned()))

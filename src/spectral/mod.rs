@@ -143,13 +143,14 @@ impl Solver for Spectral {
         Ok(())
     }
 
-    fn sample(&mut self, species: usize, window: &Window) -> Result<Vec<f64>> {
+    fn sample(&mut self, species: usize, windows: &[Window]) -> Result<Vec<f64>> {
         let plasma = &mut self.plasmas[species];
         plasma.realise(&self.state[species]);
-        if *window == plasma.grid.snapshot_nodes() {
-            return Ok(plasma.values().collect());
-        }
-        Ok(fourier_interpolant(&plasma.grid, &plasma.values().collect::<Vec<_>>(), window))
+        let (grid, values): (_, Vec<f64>) = (plasma.grid, plasma.values().collect());
+        let at = |window: &Window| {
+            if *window == grid.snapshot_nodes() { values.clone() } else { fourier_interpolant(&grid, &values, window) }
+        };
+        Ok(windows.iter().flat_map(at).collect())
     }
 
     fn save(&mut self) -> Result<Saved> {

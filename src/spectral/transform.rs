@@ -64,12 +64,12 @@ impl Transform {
             }
             self.inverse_v.process(lines);
         });
-        transpose_into(&self.mixed, self.nv, modes);
+        transpose_into(&self.mixed, self.nv, modes, |value| value);
     }
 
     /// From x modes at each v to coefficients, with the upper third in v cut.
     pub fn transform_v(&self, modes: &[Complex64], coefficients: &mut [Complex64]) {
-        transpose_into(modes, self.x_modes, coefficients);
+        transpose_into(modes, self.x_modes, coefficients, |value| value);
         let highest = highest_mode(self.nv);
         coefficients.par_chunks_mut(LINES_PER_TASK * self.nv).for_each(|lines| {
             self.forward_v.process(lines);

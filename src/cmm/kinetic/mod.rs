@@ -36,8 +36,8 @@ pub struct Kinetic {
     archive: Archive,
     diffusion: Option<Diffusion>,
     remap_tol: f64,
-    /// That of the case's own waves.
-    wavenumber: f64,
+    /// Of the case's own waves.
+    own_waves: Winding,
     /// The steps for which a submap is kept though it looks worn.
     least_life: usize,
     state: State,
@@ -67,8 +67,6 @@ impl Kinetic {
         let (base, found) = Base::first(&spec, engine.as_mut())?;
         base.interpolate(engine.as_mut())?;
         spec.begin_with(&found.profile);
-        let mut state = State { decay: 1.0, ..State::default() };
-        state.waves.renew(case.scales.wavenumber);
         let flow = Self {
             submap: SubmapArrays::new(&spec, engine.as_mut())?,
             trial: numerics.full_chain.then(|| SubmapArrays::new(&spec, engine.as_mut())).transpose()?,
@@ -76,10 +74,10 @@ impl Kinetic {
             archive: Archive::new(numerics.chain_depth, spec.precision),
             diffusion: Diffusion::new(case, &spec, spec.layout.map.x.nodes()),
             remap_tol: numerics.remap_tol,
-            wavenumber: case.scales.wavenumber,
+            own_waves: Winding::new(case),
             least_life: remap::least_life(case, &spec),
             core: found.core,
-            state,
+            state: State { decay: 1.0, waves: Winding::new(case), ..State::default() },
             base,
             spec,
             engine,
@@ -118,7 +116,8 @@ impl Kinetic {
             self.engine.sample(&route.path, self.link(), self.base.spline, self.base.spare)?;
         }
         let near = &step.history[0].species[self.spec.index].profile;
-        let found = self.spec.measure(self.engine.as_mut(), (self.base.spare, &self.base.grid), near.into())?;
+        let found =
+            self.spec.measure(self.engine.as_mut(), (self.base.spare, &self.base.grid), ALL_ROWS, near.into())?;
         self.core = found.core;
         route.correct(&self.spec, found.profile)
     }
@@ -168,8 +167,8 @@ impl Flow for Kinetic {
         self.archive.chain.submaps.len() + 1
     }
 
-    fn pullback(&mut self, chain: &Chain, window: &Window) -> Result<Vec<f64>> {
-        self.engine.pullback(chain, window)
+    fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>> {
+        self.engine.pullback(chain, windows)
     }
 
     fn smooth(&mut self) -> Result<Option<Samples>> {

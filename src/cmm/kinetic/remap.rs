@@ -3,10 +3,10 @@
 use super::super::flow::Occasion;
 use super::super::level::Level;
 use super::super::spec::Spec;
-use super::super::wear::{MOST_BORNE, wear};
+use super::super::wear::{MOST_BORNE, Wear, wear};
 use super::Kinetic;
 use crate::case::Case;
-use crate::engine::Plane;
+use crate::engine::{ALL_ROWS, Plane};
 use crate::error::Result;
 use crate::grid::End;
 use crate::solver::{Bulk, Profile};
@@ -32,7 +32,7 @@ impl Kinetic {
     pub(super) fn remap_if_due(&mut self, history: &[Level], occasion: Occasion) -> Result<Bulk> {
         let (species, dt) = (self.spec.index, history[0].t - history[1].t);
         let now = &history[0].species[species].profile;
-        self.state.waves.watch(&self.spec, now);
+        self.state.waves = self.state.waves.with(&self.spec, now);
         let mut must_diffuse = false;
         if let Some(diffusion) = &mut self.diffusion {
             history[..2].iter().for_each(|level| diffusion.accrue(diffusion_rates(level, species), 0.5 * dt));
@@ -50,8 +50,9 @@ impl Kinetic {
         }
         let allowed = self.remap_tol * if layout.has_plane(Plane::Exit) { WALL_LENIENCY } else { 1.0 };
         let borne = if self.state.steps < self.least_life { MOST_BORNE } else { 1.0 };
-        Ok(link.duration > self.state.waves.longest(&layout.map.v, self.remap_tol)
-            || wear(&self.spec, self.engine.as_mut(), link, self.core, now.bulk.f_max)? > borne * allowed)
+        let is_wound = link.duration > self.state.waves.longest(&layout.map.v, self.remap_tol);
+        let Wear { determinant, roughness } = wear(&self.spec, self.engine.as_mut(), link, self.core, now.bulk.f_max)?;
+        Ok(is_wound || determinant.max(roughness) > borne * allowed)
     }
 
     /// Seals the submap, makes f the next base, and starts the next submap from the identity. Returns the base's bulk.
@@ -60,10 +61,10 @@ impl Kinetic {
         let sampled = &now.species[self.spec.index].profile;
         let submap = if self.diffusion.is_none() { self.head()? } else { None };
         if self.trial.is_none() {
-            self.base.through(link, &mut self.state.waves, self.base.values, self.engine.as_mut())?;
+            self.base.through(link, self.base.values, self.engine.as_mut())?;
         }
         (self.state.duration, self.state.decay, self.state.steps) = (0.0, 1.0, 0);
-        self.state.waves.renew(self.wavenumber);
+        self.state.waves = self.own_waves;
         match submap {
             Some(submap) => self.archive.seal(submap, || self.engine.fetch(self.base.values))?,
             // A snapshot must show diffusion up to its own time, and no further.
@@ -73,7 +74,11 @@ impl Kinetic {
             return Ok(sampled.bulk);
         }
         self.base.interpolate(self.engine.as_mut())?;
-        Ok(self.spec.measure(self.engine.as_mut(), (self.base.values, &self.base.grid), sampled.into())?.profile.bulk)
+        Ok(self
+            .spec
+            .measure(self.engine.as_mut(), (self.base.values, &self.base.grid), ALL_ROWS, sampled.into())?
+            .profile
+            .bulk)
     }
 
     /// Diffuses the base for what is owed, and for half of a submap that is expected to last `steps` steps of `dt`.

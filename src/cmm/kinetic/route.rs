@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::super::flow::Step;
 use super::super::level::{Level, Terms};
-use super::super::spec::Spec;
 use super::super::schemes::{ADAMS_LEVELS, LEAST_Z, Rule, Stage, adams_weights};
+use super::super::spec::Spec;
 use super::super::timeline::{Timeline, maxwellian_cubics};
 use crate::engine::slots::Slots;
 use crate::engine::{ALL_ROWS, Engine, Leg, MAX_LEGS, Nodal, Path, Slopes, Spline, Tables, Values};
@@ -67,12 +67,8 @@ impl Router {
     pub fn new(spec: &Spec, engine: &mut dyn Engine) -> Result<Self> {
         let (map, mut gains) = (spec.layout.map, None);
         if spec.layout.sources.has_gain {
-            let changes = spec.collisions.exchanges_depend_on(&[
-                Variable::T,
-                Variable::Rho,
-                Variable::U,
-                Variable::Temperature,
-            ]);
+            let changes =
+                spec.collisions.exchanges_depend_on(&[Variable::T, Variable::Rho, Variable::U, Variable::Temperature]);
             let values = engine.nodal(map, 1)?;
             let layers = engine.spline(map, 1, if changes { MAX_LEGS } else { 1 })?;
             gains = Some(Gains { values, layers, slots: changes.then(|| Slots::new(MAX_LEGS)), is_loaded: false });
@@ -84,11 +80,7 @@ impl Router {
     pub fn remember(&mut self, spec: &Spec, step: &Step, history: &[Level]) {
         // A checkpoint has no stages, so the tables must come from the levels alone.
         let timeline = step.timeline.through(history);
-        self.legs.push_front(timeline.leg(
-            spec,
-            [history[0].t, history[1].t],
-            terms_of(spec, &history[1]).as_deref(),
-        ));
+        self.legs.push_front(timeline.leg(spec, [history[0].t, history[1].t], terms_of(spec, &history[1]).as_deref()));
         self.legs.truncate(ADAMS_LEVELS);
     }
 
@@ -102,13 +94,7 @@ impl Router {
     }
 
     /// The path of a stage back to the start of its step.
-    pub fn stage(
-        &mut self,
-        spec: &Spec,
-        engine: &mut dyn Engine,
-        step: &Step,
-        index: usize,
-    ) -> Result<Route> {
+    pub fn stage(&mut self, spec: &Spec, engine: &mut dyn Engine, step: &Step, index: usize) -> Result<Route> {
         let rate = reference_rate(spec, &step.history[0]);
         let t = step.time(step.rule.fractions()[index]);
         let guess = has_sources(spec).then(|| step.timeline.guess(spec, t)).transpose()?.map(Arc::new);
@@ -120,8 +106,7 @@ impl Router {
                 terms: guess.clone(),
             };
             let first_leg = step.timeline.leg(spec, [t, step.from()], terms_of(spec, &step.history[0]).as_deref());
-            let stops =
-                adams_stops(spec, start, step.history, [&first_leg].into_iter().chain(&self.legs), rate);
+            let stops = adams_stops(spec, start, step.history, [&first_leg].into_iter().chain(&self.legs), rate);
             (stops, 1, (-rate * step.dt()).exp())
         } else {
             let stage = step.rule.plan((rate * step.dt()).max(LEAST_Z)).stages.swap_remove(index);
@@ -143,8 +128,7 @@ impl Router {
     pub fn update(&mut self, spec: &Spec, engine: &mut dyn Engine, step: &Step) -> Result<Path> {
         let rate = reference_rate(spec, &step.history[0]);
         let stage = step.rule.plan((rate * step.dt()).max(LEAST_Z)).update;
-        let (stops, foot) =
-            plan_stops(spec, step, &stage, rate, terms_of(spec, &step.stages[step.stages.len() - 1]));
+        let (stops, foot) = plan_stops(spec, step, &stage, rate, terms_of(spec, &step.stages[step.stages.len() - 1]));
         self.path(spec, engine, stops, foot, [stage.survival, rate])
     }
 
@@ -154,13 +138,8 @@ impl Router {
         let rate = reference_rate(spec, &history[0]);
         let terms = terms_of(spec, &history[0]);
         let tables = Timeline::new(&history[..1], &[], 0.0, 1).leg(spec, [now.t; 2], terms.as_deref());
-        let stops = adams_stops(
-            spec,
-            Stop { t: now.t, weight: 0.0, terms, tables },
-            &history[1..],
-            self.legs.iter(),
-            rate,
-        );
+        let stops =
+            adams_stops(spec, Stop { t: now.t, weight: 0.0, terms, tables }, &history[1..], self.legs.iter(), rate);
         self.path(spec, engine, stops, 1, [(-rate * (now.t - history[1].t)).exp(), rate])
     }
 
@@ -233,10 +212,8 @@ fn adams_stops<'a>(
 /// The stops of `stage`, which starts with the terms `start`, and the index of the one at the start of the step.
 fn plan_stops(spec: &Spec, step: &Step, stage: &Stage, rate: f64, start: Option<Arc<Terms>>) -> (Vec<Stop>, usize) {
     let per_weight = f64::from(has_sources(spec)) * step.dt() / (rate * step.dt()).max(LEAST_Z);
-    let mut times = vec![
-        (step.time(stage.fraction), stage.implicit, start),
-        (step.from(), 0.0, terms_of(spec, &step.history[0])),
-    ];
+    let mut times =
+        vec![(step.time(stage.fraction), stage.implicit, start), (step.from(), 0.0, terms_of(spec, &step.history[0]))];
     for &(source, weight) in stage.terms.iter().filter(|_| has_sources(spec)) {
         let t = step.level(source).t;
         let terms = terms_of(spec, step.level(source));
@@ -290,9 +267,8 @@ impl Route {
             let least_coldness = 0.1 / spec.layout.map.v.length.powi(2);
             let maxwellian =
                 |i: usize| Maxwellian { amplitude: unit * a[i], velocity: u[i], coldness: beta[i].max(least_coldness) };
-            guessed = Moments::from_fn(x.nodes(), |i| {
-                maxwellian(i).moments(spec.velocities(), spec.maxwellian_tolerance)
-            });
+            guessed =
+                Moments::from_fn(x.nodes(), |i| maxwellian(i).moments(spec.velocities(), spec.maxwellian_tolerance));
             rates = at_nodes(&guess.coefficients.bgk);
         }
         for (power, line) in found.moments.0.iter_mut().enumerate().take(3) {

@@ -11,9 +11,9 @@ use serde::{Deserialize, Serialize};
 use super::super::archive::Archive;
 use super::super::base::Base;
 use super::super::diffusion::Diffusion;
-use super::super::measure::{Measurement, Near, Pending, Wanted};
+use super::super::measure::{Measurement, Near, Request, Wanted};
 use super::super::spec::Spec;
-use super::super::wear::{Winding, wear};
+use super::super::wear::{Wear, Winding, wear};
 use super::step_grid::StepGrid;
 use crate::case::Case;
 use crate::engine::device::Backend;
@@ -21,6 +21,10 @@ use crate::engine::{ALL_ROWS, Chain, Engine, Kick, Link, Nodal, Slopes, Spline, 
 use crate::error::Result;
 use crate::grid::{Samples, Window, extremes, max_abs};
 use crate::solver::{Bulk, Lineage, Profile, Saved, Setup, mismatch};
+
+/// A traced submap is exact at its nodes, and its determinant shows the error of its slopes. Between the nodes that
+/// misplaces a point by under a tenth as many cells.
+const DETERMINANT_PER_TOLERANCE: f64 = 10.0;
 
 pub struct Carried {
     pub spec: Spec,
@@ -35,8 +39,8 @@ pub struct Carried {
     submaps: [Nodal; 2],
     spline: Spline,
     archive: Archive,
-    /// That of the case's own waves.
-    wavenumber: f64,
+    /// Of the case's own waves.
+    own_waves: Winding,
 }
 
 /// What is known of a base.
@@ -60,7 +64,6 @@ pub struct Legs {
 pub struct Remapped {
     pub profile: Profile,
     submap: Option<Link>,
-    winding: Winding,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -71,7 +74,13 @@ struct Scalars {
 }
 
 impl Carried {
-    pub fn new(case: &Case, index: usize, setup: Setup, backend: &Backend, cells: [usize; 2]) -> Result<(Self, Profile)> {
+    pub fn new(
+        case: &Case,
+        index: usize,
+        setup: Setup,
+        backend: &Backend,
+        cells: [usize; 2],
+    ) -> Result<(Self, Profile)> {
         let mut spec = Spec::new(case, index, setup, backend.precision);
         let mut engine = backend.engine(&spec.layout)?;
         let (mut base, found) = Base::first(&spec, engine.as_mut())?;
@@ -84,12 +93,12 @@ impl Carried {
         let (map, planes) = (spec.layout.map, spec.layout.planes());
         let species = Self {
             step_grid: StepGrid::new(cells, &spec.layout, engine.as_mut())?,
-            start: Start::new(&spec, &found.profile, Winding::default(), case.scales.wavenumber),
+            start: Start::new(&spec, &found.profile, Winding::new(case)),
             next: engine.nodal(base.grid, 1)?,
             submaps: [engine.nodal(map, planes)?, engine.nodal(map, planes)?],
             spline: engine.spline(map, planes, 1)?,
             archive: Archive::new(case.numerics.chain_depth, spec.precision),
-            wavenumber: case.scales.wavenumber,
+            own_waves: Winding::new(case),
             diffusion,
             base,
             spec,
@@ -114,21 +123,15 @@ impl Carried {
         self.step_grid.copy(&self.base, self.engine.as_mut())
     }
 
-    pub fn drift(&mut self, time: f64) -> Result<()> {
-        let [from, into] = self.step_grid.turn();
-        self.engine.drift(time, from, into)
+    /// What is to be asked, to measure the step grid.
+    pub fn request(&self, wanted: Wanted) -> Request {
+        let grid = &self.step_grid.grid;
+        self.spec.request(grid, 0..grid.v.nodes(), self.start.near, wanted)
     }
 
-    pub fn kick(&mut self, kick: &Kick) -> Result<()> {
-        let kick = self.step_grid.load(std::slice::from_ref(kick), self.engine.as_mut())?;
-        let [from, into] = self.step_grid.turn();
-        self.engine.kick(kick, from, into)
-    }
-
-    /// Starts to measure the step grid.
-    pub fn request(&mut self, wanted: Wanted) -> Result<Pending> {
-        let StepGrid { f, grid, .. } = &self.step_grid;
-        self.spec.request(self.engine.as_mut(), (*f, grid), 0..grid.v.nodes(), self.start.near, wanted)
+    /// Without collisions, the base alone gives the bulk.
+    pub fn wanted_for_row(&self) -> Wanted {
+        if self.spec.collisions.is_empty() { Wanted::Moments } else { Wanted::Everything }
     }
 
     /// The submap of `legs`, if the species has a chain.
@@ -148,30 +151,29 @@ impl Carried {
     pub fn wear(&mut self, legs: &Legs, submap: Option<Link>) -> Result<f64> {
         let core = extremes(legs.ends.iter().flat_map(|end| end.core));
         let f_max = max_abs([self.start.bulk.f_max, legs.ends[1].profile.bulk.f_max]);
-        submap.map_or(Ok(0.0), |submap| wear(&self.spec, self.engine.as_mut(), submap, core, f_max))
+        let Some(submap) = submap else { return Ok(0.0) };
+        let Wear { determinant, roughness } = wear(&self.spec, self.engine.as_mut(), submap, core, f_max)?;
+        Ok(max_abs([determinant / DETERMINANT_PER_TOLERANCE, roughness]))
     }
 
     /// Makes the base of the window's end.
     pub fn remap(&mut self, legs: &Legs, submap: Option<Link>) -> Result<Remapped> {
         let (engine, end) = (self.engine.as_mut(), &legs.ends[1]);
-        let mut winding = self.start.winding;
-        if let Some(submap) = submap {
-            self.base.widen(end.occupied);
-            self.base.through(submap, &mut winding, self.next, engine)?;
-        } else {
-            let is_due = winding.needs_filter_after(legs.duration, &self.base.grid.v);
-            let filter = if is_due { &self.base.dealiasing } else { self.step_grid.copying() };
-            engine.convolve(self.step_grid.f, filter, ALL_ROWS, self.next)?;
+        match submap {
+            Some(submap) => {
+                self.base.widen(end.occupied);
+                self.base.through(submap, self.next, engine)?;
+            }
+            None => self.base.dealias(self.step_grid.f, self.next, engine)?,
         }
         let (next, rows) = ((self.next, &self.base.grid), self.base.band.clone());
-        let pending = self.spec.request(engine, next, rows, (&end.profile).into(), Wanted::Everything)?;
-        Ok(Remapped { profile: self.spec.collect(engine, pending)?.profile, submap, winding })
+        Ok(Remapped { profile: self.spec.measure(engine, next, rows, (&end.profile).into())?.profile, submap })
     }
 
     /// Makes the window's end the next one's start.
-    pub fn seal(&mut self, Remapped { profile, submap, winding }: &Remapped) -> Result<()> {
+    pub fn seal(&mut self, Remapped { profile, submap }: &Remapped) -> Result<()> {
         std::mem::swap(&mut self.base.values, &mut self.next);
-        self.start = Start::new(&self.spec, profile, *winding, self.wavenumber);
+        self.start = Start::new(&self.spec, profile, self.own_waves);
         let Some(submap) = submap else {
             self.archive.restart();
             return Ok(());
@@ -201,14 +203,14 @@ impl Carried {
     }
 
     /// f at the window's start, or else after `legs`, which are the steps that were last taken.
-    pub fn sample(&mut self, legs: Option<&Legs>, window: &Window) -> Result<Vec<f64>> {
+    pub fn sample(&mut self, legs: Option<&Legs>, windows: &[Window]) -> Result<Vec<f64>> {
         let mut chain = self.lineage()?.sealed;
         match legs.map(|legs| self.trace(legs)).transpose()? {
             Some(Some(submap)) => chain.submaps.push(self.fetch(submap)?),
             Some(None) => chain = Chain { root: Some(Arc::new(self.engine.fetch(self.step_grid.f)?)), ..chain },
             None => {}
         }
-        self.engine.pullback(&chain, window)
+        self.engine.pullback(&chain, windows)
     }
 
     pub fn smooth(&mut self) -> Result<Samples> {
@@ -242,7 +244,7 @@ impl Carried {
         base.iter().try_for_each(|base| self.base.load(base, band.clone(), self.engine.as_mut()))?;
         self.archive.next_root = next_root.map(|index| array().map(|root| (index, root))).transpose()?;
         (self.start, self.archive.dropped, self.archive.chain) = (start, lineage.dropped, lineage.sealed);
-        Ok(self.spec.measure(self.engine.as_mut(), (self.base.values, &grid), start.near)?.profile)
+        Ok(self.spec.measure(self.engine.as_mut(), (self.base.values, &grid), ALL_ROWS, start.near)?.profile)
     }
 
     /// Goes on from a staged scheme, which has left `f` on the base's grid at the end of `lineage`. Returns its profile.
@@ -251,7 +253,7 @@ impl Carried {
         let values = Values::new(self.spec.precision, f.values.iter().map(|f| f / unit).collect());
         self.base.load(&values, 0..grid.v.nodes(), self.engine.as_mut())?;
         let profile = self.spec.measure_first(self.engine.as_mut(), (self.base.values, &grid), peak)?.profile;
-        self.start = Start::new(&self.spec, &profile, Winding::default(), self.wavenumber);
+        self.start = Start::new(&self.spec, &profile, self.own_waves);
         (self.archive.dropped, self.archive.chain) = (lineage.dropped, lineage.sealed);
         match lineage.head.filter(|head| head.duration != 0.0) {
             _ if self.diffusion.is_some() => self.archive.restart(),
@@ -263,10 +265,7 @@ impl Carried {
 }
 
 impl Start {
-    /// `wavenumber` is that of the case's own waves.
-    fn new(spec: &Spec, profile: &Profile, mut winding: Winding, wavenumber: f64) -> Self {
-        winding.renew(wavenumber);
-        winding.watch(spec, profile);
-        Self { bulk: profile.bulk, near: profile.into(), winding }
+    fn new(spec: &Spec, profile: &Profile, own_waves: Winding) -> Self {
+        Self { bulk: profile.bulk, near: profile.into(), winding: own_waves.with(spec, profile) }
     }
 }

@@ -13,7 +13,7 @@ use crate::physics::collisions::Form;
 use crate::solver::Setup;
 
 /// The steps of the first window, and the most of any, whose legs and rows are all held in memory.
-const STEPS: [usize; 2] = [16, 256];
+const STEPS: [usize; 2] = [64, 256];
 /// A window grows until its errors are this share of what is allowed, if they go as this power of its length.
 const AIM: f64 = 0.5;
 const ORDER: f64 = 6.0;
@@ -83,8 +83,8 @@ pub struct Control {
     failure: Option<Failure>,
     /// The wear and the defect of the window on trial, over `remap_tol`.
     errors: [f64; 2],
-    /// Whether that window is shorter than the first that was tried.
-    is_shortened: bool,
+    /// The steps of the last try that was too long, and its error over what is allowed.
+    too_long: Option<[f64; 2]>,
 }
 
 impl Control {
@@ -92,7 +92,8 @@ impl Control {
         let carried = || case.species.iter().zip(setups).filter(|(_, setup)| setup.regime == Regime::Kinetic);
         let (scales, tolerance) = (&case.scales, case.numerics.remap_tol);
         // Without remaps the base is never looked at again, and with diffusion there is no other grid.
-        let is_whole = |species: &crate::case::Species| tolerance.is_infinite() || species.collisions.has(Form::Diffusion);
+        let is_whole =
+            |species: &crate::case::Species| tolerance.is_infinite() || species.collisions.has(Form::Diffusion);
         let ladder = |base: usize, least: usize| {
             let halves = std::iter::successors(Some(base), |cells| Some(cells.div_ceil(2)));
             halves.take_while(|&cells| cells >= least).last().unwrap_or(base)
@@ -113,20 +114,22 @@ impl Control {
         let bases: Vec<Grid> = carried().map(|(species, _)| species.base).collect();
         let steps = STEPS[usize::from(tolerance.is_infinite())] as f64;
         let memory = Memory { steps, cells: cells.collect(), borne: [1.0; 2], peaks: vec![0.0; bases.len()] };
-        Self { memory, tolerance, bases, failure: None, errors: [0.0; 2], is_shortened: false }
+        Self { memory, tolerance, bases, failure: None, errors: [0.0; 2], too_long: None }
     }
 
     /// Whether `memory` can be of this case.
     pub fn fits(&self, memory: &Memory) -> bool {
         let is_within = |(cells, base): (&[usize; 2], &Grid)| {
-            cells[0] == memory.cells[0][0] && cells.iter().zip(base.cells()).all(|(cells, most)| (4..=most).contains(cells))
+            cells[0] == memory.cells[0][0]
+                && cells.iter().zip(base.cells()).all(|(cells, most)| (4..=most).contains(cells))
         };
-        [memory.cells.len(), memory.peaks.len()] == [self.bases.len(); 2] && memory.cells.iter().zip(&self.bases).all(is_within)
+        [memory.cells.len(), memory.peaks.len()] == [self.bases.len(); 2]
+            && memory.cells.iter().zip(&self.bases).all(is_within)
     }
 
     /// The first plan for a window of at most `most` steps, with `left` to go to the next stop in equal windows.
     pub fn plan(&mut self, most: usize, left: usize) -> Plan {
-        (self.failure, self.is_shortened) = (None, false);
+        (self.failure, self.too_long) = (None, None);
         let steps = (self.memory.steps as usize).min(most).max(1);
         Plan { steps: left.div_ceil(left.div_ceil(steps)), cells: self.memory.cells.clone() }
     }
@@ -139,8 +142,8 @@ impl Control {
         };
         let error = if error.is_nan() { f64::MAX } else { error } / self.tolerance;
         self.errors[kind] = error;
-        if std::env::var_os("TRACE").is_some() { eprintln!("{} {plan:?} {error:.2} borne {:.1?} {}", ["wear", "  defect"][kind], self.memory.borne, if let Finding::Defects(d) = finding { format!("{:.1e} {:.1e}", d[0].waves, d[0].means) } else { String::new() }); }
-        let stubborn = self.failure.as_ref().is_some_and(|failure| failure.kind == kind && error > failure.error / PROGRESS);
+        let stubborn =
+            self.failure.as_ref().is_some_and(|failure| failure.kind == kind && error > failure.error / PROGRESS);
         if !stubborn {
             if error <= self.memory.borne[kind] {
                 self.failure.take_if(|failure| failure.kind == kind);
@@ -154,11 +157,14 @@ impl Control {
         let can_be_borne = failure.error / AIM <= MOST_BORNE;
         if let Some(&remedy) = untried.or(remedies.first().filter(|_| !can_be_borne)) {
             failure.tried.push(remedy);
+            if remedy == Remedy::Shorter {
+                self.too_long = Some([plan.steps as f64, error / self.memory.borne[kind]]);
+            }
             return Verdict::Redo(self.remedied(plan, remedy));
         }
         match self.failure.take().filter(|failure| can_be_borne && failure.plan != *plan) {
             Some(failure) => {
-                self.memory.borne[kind] = failure.error / AIM;
+                (self.memory.borne[kind], self.too_long) = (failure.error / AIM, None);
                 Verdict::Redo(failure.plan)
             }
             None => Verdict::Keep,
@@ -175,13 +181,17 @@ impl Control {
         let in_v = (grid.v != base.v).then_some(Remedy::FinerInV(worst));
         // A wave has k·Δx radians a cell in x, and winds up to k·t·Δv in v.
         let is_wound = plan.steps as f64 * dt * grid.v.step() > grid.x.step();
-        let [first, second] = if is_wound || defects[worst].means > defects[worst].waves { [in_v, in_x] } else { [in_x, in_v] };
+        let [first, second] =
+            if is_wound || defects[worst].means > defects[worst].waves { [in_v, in_x] } else { [in_x, in_v] };
         // Twice the nodes double the cost of the steps, and half the window doubles that of the remaps.
         let is_finer_cheaper = plan.steps * grid.nodes() < REMAP_COST * base.nodes();
-        if is_finer_cheaper { [first, second, shorter] } else { [shorter, first, second] }.into_iter().flatten().collect()
+        if is_finer_cheaper { [first, second, shorter] } else { [shorter, first, second] }
+            .into_iter()
+            .flatten()
+            .collect()
     }
 
-    fn remedied(&mut self, plan: &Plan, remedy: Remedy) -> Plan {
+    fn remedied(&self, plan: &Plan, remedy: Remedy) -> Plan {
         let mut plan = plan.clone();
         let mut double = |species: usize, axis: usize| {
             plan.cells[species][axis] = (2 * plan.cells[species][axis]).min(self.bases[species].cells()[axis]);
@@ -189,7 +199,7 @@ impl Control {
         match remedy {
             Remedy::FinerInX => (0..self.bases.len()).for_each(|species| double(species, 0)),
             Remedy::FinerInV(species) => double(species, 1),
-            Remedy::Shorter => (plan.steps, self.is_shortened) = (plan.steps.div_ceil(2), true),
+            Remedy::Shorter => plan.steps = plan.steps.div_ceil(2),
         }
         plan
     }
@@ -198,10 +208,16 @@ impl Control {
     pub fn kept(&mut self, plan: &Plan, defects: &[Defect]) {
         let memory = &mut self.memory;
         let used = max_abs([0, 1].map(|kind| self.errors[kind] / memory.borne[kind]));
-        let grown = plan.steps as f64 * (AIM / used).powf(1.0 / ORDER).clamp(1.0, 2.0);
-        // A window that a stop has cut short says nothing against longer ones.
-        let grown = if used < AIM { grown.max(plan.steps as f64 + 1.0) } else { grown };
-        memory.steps = if self.is_shortened { grown } else { grown.max(memory.steps) }.min(STEPS[1] as f64);
+        let (steps, room) = (plan.steps as f64, (AIM / used).max(1.0));
+        let next = match self.too_long {
+            // Two lengths have been tried, so the power is known.
+            Some([longer, excess]) => {
+                steps * (longer / steps).powf((room.ln() / (excess / used).ln()).max(0.0).min(1.0))
+            }
+            // A window that a stop has cut short says nothing against longer ones.
+            None => (steps * room.powf(1.0 / ORDER).min(2.0)).ceil().max(memory.steps),
+        };
+        memory.steps = next.min(STEPS[1] as f64);
         memory.cells.clone_from(&plan.cells);
         for (borne, error) in memory.borne.iter_mut().zip(self.errors) {
             *borne = borne.min((error / (AIM * AIM)).max(AIM * *borne)).max(1.0);

@@ -9,7 +9,7 @@ use crate::solver::Profile;
 
 /// An error in a wave changes the energy of the field in proportion to that wave. One in a wave that is not there
 /// counts as if the wave had this share of the strongest.
-const LEAST_WEIGHT: f64 = 0.03;
+const LEAST_WEIGHT: f64 = 0.2;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Defect {
@@ -40,7 +40,8 @@ impl Defect {
                     means = max_abs([means, error / rho]);
                 } else {
                     let [size, error] = [wave.norm_sqr().sqrt() / scale, error].map(|value| value / mode as f64);
-                    (square, product, error_square) = (square + size * size, product + size * error, error_square + error * error);
+                    (square, product, error_square) =
+                        (square + size * size, product + size * error, error_square + error * error);
                 }
             }
         }

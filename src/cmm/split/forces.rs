@@ -58,7 +58,8 @@ impl Forces {
         };
         let felt: Vec<f64> = driven(&self.field_of(x, t, densities.iter().zip(ratios()).map(moved))?);
         let slopes = derivative(x, &felt);
-        let there = |ratio: f64| (0..x.cells).map(|i| ratio * (felt[i] + reach * ratio * total[i] * slopes[i])).collect();
+        let there =
+            |ratio: f64| (0..x.cells).map(|i| ratio * (felt[i] + reach * ratio * total[i] * slopes[i])).collect();
         Ok(ratios().map(there).collect())
     }
 }

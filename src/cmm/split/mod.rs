@@ -11,6 +11,7 @@ mod forces;
 mod relaxation;
 mod saving;
 mod splitting;
+mod stage;
 mod step_grid;
 mod stepper;
 mod stiff;
@@ -79,9 +80,11 @@ impl Split {
             profiles[index] = Some(profile);
         }
         let has_fluids = species.len() < setups.len();
-        let stiff = has_fluids.then(|| Stiff::new(Staged::beside(case, setups, backend, profiles.clone())?)).transpose()?;
+        let stiff =
+            has_fluids.then(|| Stiff::new(Staged::beside(case, setups, backend, profiles.clone())?)).transpose()?;
         let mut forces = Forces::new(case);
-        let observation = observe(0.0, &species, profiles.into_iter().flatten().collect(), stiff.as_ref(), &mut forces)?;
+        let observation =
+            observe(0.0, &species, profiles.into_iter().flatten().collect(), stiff.as_ref(), &mut forces)?;
         let (case, backend, weights) = (case.clone(), backend.clone(), Weights::choose(case));
         Ok(Self { case, backend, species, stiff, weights, control, start: (0.0, forces), open: None, observation })
     }
@@ -203,7 +206,13 @@ impl Split {
 }
 
 /// The state of the bases, which have `profiles`.
-fn observe(t: f64, species: &[Carried], profiles: Vec<Profile>, stiff: Option<&Stiff>, forces: &mut Forces) -> Result<Observation> {
+fn observe(
+    t: f64,
+    species: &[Carried],
+    profiles: Vec<Profile>,
+    stiff: Option<&Stiff>,
+    forces: &mut Forces,
+) -> Result<Observation> {
     super::measure::check_finite(t, profiles.iter().flat_map(|profile| &profile.moments.0))?;
     let (x, submaps) = (profiles[0].x, species.iter().map(Carried::submaps).sum());
     let (field, gained, accuracy) = Default::default();
@@ -235,7 +244,7 @@ impl Solver for Split {
     }
 
     /// Within a window, that is taken again as far as the present.
-    fn sample(&mut self, species: usize, window: &Window) -> Result<Vec<f64>> {
+    fn sample(&mut self, species: usize, windows: &[Window]) -> Result<Vec<f64>> {
         let mut times = Vec::new();
         if let Some(open) = &mut self.open {
             (times, open.outcome) = (open.times[..open.given].to_vec(), None);
@@ -243,8 +252,8 @@ impl Solver for Split {
         self.stiff.iter_mut().try_for_each(Stiff::rewind)?;
         let steps = (!times.is_empty()).then(|| self.retake(&times)).transpose()?;
         match self.species.iter().position(|own| own.spec.index == species) {
-            Some(at) => self.species[at].sample(steps.as_ref().map(|steps| &steps.legs[at]), window),
-            None => self.stiff.as_mut().map_or(Ok(Vec::new()), |stiff| stiff.solver.sample(species, window)),
+            Some(at) => self.species[at].sample(steps.as_ref().map(|steps| &steps.legs[at]), windows),
+            None => self.stiff.as_mut().map_or(Ok(Vec::new()), |stiff| stiff.solver.sample(species, windows)),
         }
     }
 

@@ -91,7 +91,13 @@ impl Relaxation {
     }
 
     /// What each exchange brings in over `h`. The losses share what the moments then lack.
-    pub fn gained(&self, (spec, x, field): (&Spec, &Axis, &Field), moments: &Moments, acceleration: &[f64], h: f64) -> Budget {
+    pub fn gained(
+        &self,
+        (spec, x, field): (&Spec, &Axis, &Field),
+        moments: &Moments,
+        acceleration: &[f64],
+        h: f64,
+    ) -> Budget {
         let mut budget = Budget::default();
         if self.coefficients.exchanges.is_empty() || h == 0.0 {
             return budget;

@@ -59,7 +59,12 @@ impl Split {
         let profiles = each
             .map(|(own, scalars)| own.restore(scalars, &mut arrays, lineages[own.spec.index].clone()))
             .collect::<Result<_>>()?;
-        self.begin_at(start, profiles, Saved { scalars: fluids.unwrap_or_default(), arrays: arrays.collect() }, lineages)?;
+        self.begin_at(
+            start,
+            profiles,
+            Saved { scalars: fluids.unwrap_or_default(), arrays: arrays.collect() },
+            lineages,
+        )?;
         (self.start.1.field, self.control.memory) = (field, control);
         if given > 0 {
             let mut open = Open { times: window, given, outcome: None };

@@ -31,6 +31,8 @@ const BLANES_MOAN: Weights = {
 const CHIN_ERRORS: [f64; 2] = [1e-3, 4e-3];
 
 impl Weights {
+    pub const ORDER: usize = 4;
+
     /// Chin's, unless its error would be more than a tenth of a window's.
     pub fn choose(case: &Case) -> &'static Self {
         let (scales, numerics) = (&case.scales, &case.numerics);

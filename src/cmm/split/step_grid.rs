@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::super::base::{Base, rows_between};
-use crate::engine::{ALL_ROWS, Direction, Engine, Filter, Gain, Kick, Kicks, Layout, Nodal, Slopes, Spline};
+use crate::engine::{ALL_ROWS, Direction, Engine, Filter, Gain, Kick, Kicks, Layout, Nodal, Slopes, Spline, Summation};
 use crate::error::Result;
 use crate::grid::Grid;
 
@@ -57,15 +57,25 @@ impl StepGrid {
         engine.convolve(from, &self.last_pass, ALL_ROWS, self.f)
     }
 
-    /// What takes f to the base's grid, if that is this grid.
-    pub fn copying(&self) -> &Arc<Filter> {
-        &self.last_pass
-    }
-
     /// The array that f is in, and the one that a kernel is to leave it in.
     pub fn turn(&mut self) -> [Nodal; 2] {
         std::mem::swap(&mut self.f, &mut self.spare);
         [self.spare, self.f]
+    }
+
+    pub fn kick(&mut self, kick: &Kick, engine: &mut dyn Engine) -> Result<()> {
+        let kick = self.load(std::slice::from_ref(kick), engine)?;
+        let [from, into] = self.turn();
+        engine.kick(kick, from, into)
+    }
+
+    /// `kick`, and then a drift of `time`. The engine is asked for `summation` of what is left.
+    pub fn stage(&mut self, kick: &Kick, time: f64, summation: &Summation, engine: &mut dyn Engine) -> Result<()> {
+        let kick = self.load(std::slice::from_ref(kick), engine)?;
+        if engine.stage(kick, time, summation, [self.f, self.spare])? != self.f {
+            self.turn();
+        }
+        Ok(())
     }
 
     /// `kicks` as the kernels take them.

@@ -7,7 +7,7 @@ use crate::grid::Axis;
 use crate::interpolation::{derivative, resample_waves};
 use crate::lagrange;
 use crate::physics::weighted_sum;
-use crate::solver::{Lineage, Observation, Saved, Solver};
+use crate::solver::{Lineage, Observation, Profile, Saved, Solver};
 
 pub struct Stiff {
     pub solver: Staged,
@@ -41,6 +41,13 @@ impl Stiff {
         (0..self.solver.flows.len()).filter(|&index| self.solver.flows[index].is_some())
     }
 
+    /// Takes the fluids' step, at whose end the other species have `profiles`.
+    pub fn step(&mut self, to: f64, profiles: &[Profile]) -> Result<()> {
+        let mut given: Vec<_> = profiles.iter().cloned().map(Some).collect();
+        self.fluids().for_each(|index| given.insert(index, None));
+        self.solver.step_beside(to, given)
+    }
+
     /// Puts the fluids into an observation of the other species.
     pub fn add_to(&self, row: &mut Observation) {
         let own = self.solver.observation();
@@ -59,6 +66,10 @@ impl Stiff {
         // One level alone has a slope too: ∂ₜρ = −∂ₓ(ρu).
         let slope = (levels.len() == 1).then(|| derivative(&profiles[0].x, profiles[0].moments.momentum()));
         let terms = lagrange::weights_at(&times, t).into_iter().zip(densities);
-        resample_waves(&profiles[0].x, &weighted_sum(terms.chain(slope.iter().map(|slope| (times[0] - t, &slope[..])))), x)
+        resample_waves(
+            &profiles[0].x,
+            &weighted_sum(terms.chain(slope.iter().map(|slope| (times[0] - t, &slope[..])))),
+            x,
+        )
     }
 }

@@ -170,7 +170,8 @@ impl<'a, V: Lanes> Tracer<'a, V> {
             let (cell, t) = trace.cell;
             if sources.has_maxwellian {
                 let powers = [zero + 1.0, t, t * t, t * t * t];
-                let [acceleration, a, u, beta] = V::weigh(tables, V::index(cell * 4.0, zero, 0), [0], [powers]);
+                let [acceleration, a, u, beta] =
+                    V::weigh(tables, V::index(cell * 4.0, zero, 0), [0], &[V::by_lane(powers)]);
                 (trace.acceleration, trace.maxwellian) = (trace.at.sign * acceleration, [a, u, beta]);
             } else if has_force {
                 trace.acceleration = trace.at.sign * cubic(tables, trace.cell);

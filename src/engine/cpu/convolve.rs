@@ -1,13 +1,15 @@
 //! A filter along one axis: the twin of `shaders/convolve.wgsl`.
 
-use super::lanes::{CpuReal, Lanes, with_lanes};
+use super::lanes::{CpuReal, Lanes, padded, with_lanes};
 use super::share::share;
 use crate::engine::values::Real;
 use crate::engine::{Direction, Filter};
-use crate::grid::Grid;
+use crate::grid::{Axis, Grid};
 
 /// The rows that are filtered in x side by side.
 const LINES: usize = 16;
+/// The vectors of a row that are summed side by side.
+const BLOCK: usize = 4;
 
 /// `values` are on `grid`, and `filtered` has rows of `width`, from `first_row` on.
 pub fn convolve<T: CpuReal>(
@@ -23,6 +25,14 @@ pub fn convolve<T: CpuReal>(
         Direction::V => {
             share(filtered.chunks_mut(4 * width).zip(groups().skip(first_row / 4)), |(rows, (first, weights))| {
                 weigh_rows(&values[first as usize * width..], weights, rows, width);
+            })
+        }
+        // Every node has the same weights, so a row is read where it is.
+        Direction::X if grid.x.is_periodic() && width == grid.x.cells => {
+            let own: Vec<T> = weights[..filter.taps - 3].iter().map(|four| four[0]).collect();
+            let tasks = filtered.chunks_mut(LINES * width).zip(values[first_row * width..].chunks(LINES * width));
+            share(tasks, |(filtered, values)| {
+                with_lanes!(T, zero => weigh_ring(zero, values, (filter.firsts[0], &own), filtered, &grid.x));
             })
         }
         Direction::X => {
@@ -56,24 +66,69 @@ fn weigh_rows<T: CpuReal>(values: &[T], weights: &[[T; 4]], rows: &mut [T], widt
 
 #[inline(always)]
 fn weigh_rows_in<V: Lanes>(zero: V, values: &[V::Real], weights: &[[V::Real; 4]], rows: &mut [V::Real], width: usize) {
-    // Rows a power of two apart share their place in the cache, so only a few are read at a time.
-    const TAPS: usize = 8;
-    let mut totals = vec![[zero; 4]; width.div_ceil(V::LEN)];
-    for (values, weights) in values.chunks(TAPS * width).zip(weights.chunks(TAPS)) {
-        for (total, column) in totals.iter_mut().zip((0..).step_by(V::LEN)) {
-            let mut sums = *total;
-            for (weights, row) in weights.iter().zip(values.chunks(width)) {
-                let value = zero.load_some(&row[column..]);
-                for (sum, weight) in sums.iter_mut().zip(weights) {
-                    *sum = value.mul_add(zero.splat(weight.to_f64()), *sum);
-                }
+    let weights = &weights[..weights.len().min(values.len() / width)];
+    let mut column = 0;
+    while column + BLOCK * V::LEN <= width {
+        weigh_columns::<V, BLOCK>(zero, values, weights, rows, [column, width]);
+        column += BLOCK * V::LEN;
+    }
+    for column in (column..width).step_by(V::LEN) {
+        weigh_columns::<V, 1>(zero, values, weights, rows, [column, width]);
+    }
+}
+
+/// `N` vectors of columns, from `column` on. Only a lone vector may pass the end of the row.
+#[inline(always)]
+fn weigh_columns<V: Lanes, const N: usize>(
+    zero: V,
+    values: &[V::Real],
+    weights: &[[V::Real; 4]],
+    rows: &mut [V::Real],
+    [column, width]: [usize; 2],
+) {
+    let mut sums = [[zero; N]; 4];
+    for (weights, row) in weights.iter().zip(values.chunks_exact(width)) {
+        let row = if N == 1 { &row[column..] } else { &row[column..][..N * V::LEN] };
+        for k in 0..N {
+            let value = zero.load_some(&row[k * V::LEN..]);
+            for (sums, weight) in sums.iter_mut().zip(weights) {
+                sums[k] = value.mul_add(zero.splat(weight.to_f64()), sums[k]);
             }
-            *total = sums;
         }
     }
-    for (k, row) in rows.chunks_exact_mut(width).enumerate() {
-        for (total, row) in totals.iter().zip(row.chunks_mut(V::LEN)) {
-            total[k].store(row);
+    for (sums, row) in sums.iter().zip(rows.chunks_exact_mut(width)) {
+        for (k, sum) in sums.iter().enumerate() {
+            sum.store(&mut row[column + k * V::LEN..]);
+        }
+    }
+}
+
+/// Filters rows along a periodic `x`, with the `weights` of the nodes from `first` cells away on.
+#[inline(always)]
+fn weigh_ring<V: Lanes>(
+    zero: V,
+    values: &[V::Real],
+    (first, weights): (isize, &[V::Real]),
+    filtered: &mut [V::Real],
+    x: &Axis,
+) {
+    let (width, before, block) = (x.cells, first.unsigned_abs(), BLOCK * V::LEN);
+    let mut line = vec![V::Real::default(); padded(width).next_multiple_of(block) + weights.len()];
+    for (row, into) in values.chunks_exact(width).zip(filtered.chunks_exact_mut(width)) {
+        line[before..][..width].copy_from_slice(row);
+        for ghost in (0..before).chain(before + width..width + weights.len()) {
+            line[ghost] = row[x.fold(ghost as isize + first)];
+        }
+        for (line, into) in line.windows(block + weights.len()).step_by(block).zip(into.chunks_mut(block)) {
+            let mut sums = [zero; BLOCK];
+            for (weight, nodes) in weights.iter().zip(line.windows(block)) {
+                for (k, sum) in sums.iter_mut().enumerate() {
+                    *sum = zero.load(&nodes[k * V::LEN..]).mul_add(zero.splat(weight.to_f64()), *sum);
+                }
+            }
+            for (sum, into) in sums.iter().zip(into.chunks_mut(V::LEN)) {
+                sum.store(into);
+            }
         }
     }
 }

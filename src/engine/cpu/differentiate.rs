@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::hermite::{Hermite, depth};
-use super::lanes::{CpuReal, with_lanes};
+use super::lanes::{CpuReal, Lanes, padded, with_lanes};
 use super::share::{ROWS_PER_TASK, share};
 use crate::engine::{Plane, Slopes, rows_of};
 use crate::grid::{End, Grid};
@@ -19,7 +19,7 @@ pub fn differentiate<T: CpuReal>(values: &[T], rows: Range<usize>, slopes: Slope
     share(
         hermite.texels[rows.start * stride..rows.end * stride].chunks_mut(ROWS_PER_TASK * stride).enumerate(),
         |(task, texels)| {
-            with_lanes!(T, _zero => nodal.differentiate(rows.start + task * ROWS_PER_TASK, slopes, texels));
+            with_lanes!(T, zero => nodal.differentiate(zero, rows.start + task * ROWS_PER_TASK, slopes, texels));
         },
     );
 }
@@ -54,12 +54,12 @@ impl<T: CpuReal> Lines<'_, T> {
     }
 
     #[inline(always)]
-    fn differentiate(&self, first_row: usize, slopes: Slopes, texels: &mut [[T; 4]]) {
+    fn differentiate<V: Lanes<Real = T>>(&self, zero: V, first_row: usize, slopes: Slopes, texels: &mut [[T; 4]]) {
         let (grid, depth) = (&self.grid, depth(self.planes));
         let (nodes, width) = (grid.x.nodes(), grid.x.cells + 1);
-        let mut scratch = vec![T::default(); 2 * (width + 2 * REACH)];
-        let mut plane_texels = vec![[T::default(); 4]; width];
-        let (value, v_slope) = scratch.split_at_mut(width + 2 * REACH);
+        let length = padded(width) + 2 * REACH;
+        let mut scratch = vec![T::default(); 2 * length];
+        let (value, v_slope) = scratch.split_at_mut(length);
         for (row, row_texels) in (first_row..).zip(texels.chunks_exact_mut(width * depth)) {
             let rows: [usize; 7] = std::array::from_fn(|k| grid.v.fold((row + k) as isize - REACH as isize));
             for plane in 0..self.planes {
@@ -74,7 +74,7 @@ impl<T: CpuReal> Lines<'_, T> {
                 for (i, slot) in v_slope[REACH..][..nodes].iter_mut().enumerate() {
                     *slot = slope(&[a[i], b[i], c[i], c[i], e[i], f[i], g[i]]);
                 }
-                for ghost in (0..REACH).chain(REACH + nodes..value.len()) {
+                for ghost in (0..REACH).chain(REACH + nodes..width + 2 * REACH) {
                     let column = ghost as isize - REACH as isize;
                     (value[ghost], v_slope[ghost]) = if grid.x.is_periodic() {
                         (value[REACH + grid.x.fold(column)], v_slope[REACH + grid.x.fold(column)])
@@ -83,20 +83,35 @@ impl<T: CpuReal> Lines<'_, T> {
                         (around[REACH], slope(&around))
                     };
                 }
-                let line = if depth == 1 { &mut *row_texels } else { &mut plane_texels[..] };
-                for ((texel, value), v_slope) in line.iter_mut().zip(value.windows(7)).zip(v_slope.windows(7)) {
-                    *texel = [value[REACH], slope(value), v_slope[REACH], slope(v_slope)];
+                let line = &mut row_texels[plane..];
+                for column in (0..width).step_by(V::LEN) {
+                    let [value, v_slope] =
+                        [&value[column..][..V::LEN + 2 * REACH], &v_slope[column..][..V::LEN + 2 * REACH]];
+                    let components = [
+                        zero.load(&value[REACH..]),
+                        slopes_of(zero, value),
+                        zero.load(&v_slope[REACH..]),
+                        slopes_of(zero, v_slope),
+                    ];
+                    if column + V::LEN <= width {
+                        V::scatter(components, &mut line[column * depth..], depth);
+                    } else {
+                        let mut last = [[T::default(); 4]; 16];
+                        V::scatter(components, &mut last, 1);
+                        (column..width).zip(last).for_each(|(column, texel)| line[column * depth] = texel);
+                    }
                 }
-                limit(line, value, slopes);
-                if depth > 1 {
-                    row_texels
-                        .chunks_exact_mut(depth)
-                        .zip(&plane_texels)
-                        .for_each(|(node, texel)| node[plane] = *texel);
-                }
+                limit(line.iter_mut().step_by(depth), value, slopes);
             }
         }
     }
+}
+
+/// [`slope`] for a vector of nodes, which `g` has with [`REACH`] more on either side.
+#[inline(always)]
+fn slopes_of<V: Lanes>(zero: V, g: &[V::Real]) -> V {
+    let near = zero.load(&g[4..]) - zero.load(&g[2..]);
+    near * 0.75 - (zero.load(&g[5..]) - zero.load(&g[1..])) * 0.15 + (zero.load(&g[6..]) - zero.load(g)) * (1.0 / 60.0)
 }
 
 /// The slope per cell at the middle of seven values.
@@ -106,11 +121,11 @@ fn slope<T: CpuReal>(g: &[T]) -> T {
 }
 
 #[inline(always)]
-fn limit<T: CpuReal>(texels: &mut [[T; 4]], values: &[T], slopes: Slopes) {
+fn limit<'a, T: CpuReal>(texels: impl Iterator<Item = &'a mut [T; 4]>, values: &[T], slopes: Slopes) {
     match slopes {
         Slopes::Free => {}
         Slopes::Monotone => {
-            for (texel, g) in texels.iter_mut().zip(values.windows(7)) {
+            for (texel, g) in texels.zip(values.windows(7)) {
                 texel[1] = T::of(monotone(texel[1].to_f64(), (g[3] - g[2]).to_f64(), (g[4] - g[3]).to_f64()));
             }
         }

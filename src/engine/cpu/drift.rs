@@ -1,30 +1,32 @@
 //! Free streaming on a periodic step grid: the twin of `shaders/drift.wgsl`.
 
-use super::lagrange::{REACH, TAPS, shifted, weights};
+use super::lagrange::{REACH, ROWS, TAPS, nearest, shifted, weights};
 use super::lanes::{CpuReal, Lanes, with_lanes};
 use super::share::share_unless_small;
 use crate::engine::values::Real;
 use crate::grid::Grid;
 
-/// Their weights are found side by side, in lanes.
-const ROWS: usize = 16;
-
 pub fn drift<T: CpuReal>(time: f64, grid: &Grid, from: &[T], into: &mut [T]) {
     let size = ROWS * grid.x.cells;
     share_unless_small(from.len(), from.chunks(size).zip(into.chunks_mut(size)).enumerate(), |(task, (from, into))| {
-        with_lanes!(T, zero => drift_rows(zero, time, grid, task * ROWS, from, into));
+        drift_rows(time, grid, task * ROWS, from, into)
     });
 }
 
+/// At most [`ROWS`], from `first_row` on.
+pub fn drift_rows<T: CpuReal>(time: f64, grid: &Grid, first_row: usize, from: &[T], into: &mut [T]) {
+    with_lanes!(T, zero => drift_rows_in(zero, time, grid, first_row, from, into));
+}
+
 #[inline(always)]
-fn drift_rows<V: Lanes>(zero: V, time: f64, grid: &Grid, first_row: usize, from: &[V::Real], into: &mut [V::Real]) {
+fn drift_rows_in<V: Lanes>(zero: V, time: f64, grid: &Grid, first_row: usize, from: &[V::Real], into: &mut [V::Real]) {
     let width = grid.x.cells;
     let per_velocity = -time / grid.x.step();
     let (first_shift, shift_per_row) = (grid.v.node(first_row) * per_velocity, grid.v.step() * per_velocity);
     let (mut starts, mut fractions) = ([0; ROWS], [V::Real::default(); ROWS]);
     for row in 0..ROWS {
         let shift = first_shift + row as f64 * shift_per_row;
-        let whole = (shift + 0.5).floor();
+        let whole = nearest(shift);
         starts[row] = grid.x.fold(whole as isize - REACH as isize);
         fractions[row] = V::Real::of(shift - whole);
     }

@@ -1,41 +1,50 @@
 //! What sources and Krook's term put in during a kick: the twin of `shaders/shared/gain.wgsl`.
 
-use super::hermite::{Hermite, Ruler, cubic};
+use super::cubics::{CubicReader, CubicRows};
+use super::hermite::{Hermite, Ruler};
 use super::lanes::{CpuReal, Lanes};
 use crate::engine::{Gain, Kick};
+use crate::grid::Axis;
 
-pub enum GainTables<'a, T> {
-    Products(Vec<Vec<[T; 4]>>),
-    Dense(&'a Hermite<T>),
+pub struct GainTables<'a, T> {
+    profiles: Vec<CubicRows<T, 1>>,
+    dense: Option<&'a Hermite<T>>,
+}
+
+/// The same, as a kernel's loop holds them.
+#[derive(Clone, Copy)]
+pub struct GainReader<'a, T> {
+    profiles: [Option<CubicReader<'a, T, 1>>; Gain::MAX_PRODUCTS],
+    dense: Option<&'a Hermite<T>>,
 }
 
 impl<'a, T: CpuReal> GainTables<'a, T> {
     /// `layer` is the kick's slot, if it has one.
-    pub fn new(kick: &Kick, layer: Option<&'a Hermite<T>>) -> Self {
-        let narrowed = |cubics: &Vec<[f64; 4]>| cubics.iter().map(|cubic| cubic.map(T::of)).collect();
-        match (&kick.gain, layer) {
-            (Gain::Dense(_), Some(layer)) => Self::Dense(layer),
-            _ => Self::Products(kick.profiles().iter().map(narrowed).collect()),
-        }
+    pub fn new(map_v: &Axis, kick: &Kick, layer: Option<&'a Hermite<T>>) -> Self {
+        let profiles = kick.profiles().iter().map(|cubics| CubicRows::new(map_v, [(0, cubics)].into_iter())).collect();
+        Self { profiles, dense: layer.filter(|_| matches!(kick.gain, Gain::Dense(_))) }
     }
 
-    /// `x` is in cells of the step grid.
+    pub fn reader(&self) -> GainReader<'_, T> {
+        GainReader { profiles: std::array::from_fn(|k| self.profiles.get(k).map(CubicRows::reader)), dense: self.dense }
+    }
+}
+
+impl<T: CpuReal> GainReader<'_, T> {
+    /// `x` is in cells of the step grid, and `v` in those of the map grid.
     #[inline(always)]
     pub fn at<V: Lanes<Real = T>>(&self, map_v: &Ruler<V>, strengths: [V; Gain::MAX_PRODUCTS], x: V, v: V) -> V {
-        let (zero, cells) = (v.splat(0.0), map_v.in_cells(v));
+        let zero = v.splat(0.0);
         let mut sum = zero;
-        match self {
-            Self::Products(profiles) => {
-                let cell = map_v.locate(zero, cells);
-                for (profile, strength) in profiles.iter().zip(&strengths) {
-                    sum = strength.mul_add(cubic(profile, cell), sum);
-                }
-            }
-            Self::Dense(layer) => {
-                let layer = layer.reader(zero);
-                sum = layer.interpolate(&layer.stencil(x, zero, cells));
+        if let Some(layer) = self.dense {
+            let layer = layer.reader(zero);
+            sum = layer.interpolate(&layer.stencil(x, zero, v));
+        }
+        for (profile, strength) in self.profiles.iter().zip(&strengths) {
+            if let Some(profile) = profile {
+                sum = strength.mul_add(profile.along(map_v, v)[0], sum);
             }
         }
-        map_v.within_bounds(cells, sum)
+        map_v.within_bounds(v, sum)
     }
 }

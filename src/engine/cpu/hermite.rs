@@ -86,10 +86,13 @@ impl<V: Lanes> Reader<'_, V> {
     /// All of several planes.
     #[inline(always)]
     pub fn planes(&self, at: &Stencil<V>) -> Planes<V> {
-        let [left, right] = Basis::new(at.across).ends();
-        let [lower, upper] = Basis::new(at.up).ends();
-        let weights = [corner(left, lower), corner(right, lower), corner(left, upper), corner(right, upper)];
-        self.weigh(at.index, [0, self.depth, self.stride, self.stride + self.depth], weights)
+        self.planes_with(at.index, &at.corners())
+    }
+
+    /// The same from a stencil's parts.
+    #[inline(always)]
+    pub fn planes_with(&self, index: V::Index, corners: &[[V; 4]; 4]) -> Planes<V> {
+        self.weigh(index, [0, self.depth, self.stride, self.stride + self.depth], corners)
     }
 
     /// The value and the v slope of each plane, on the row of `index`.
@@ -99,26 +102,28 @@ impl<V: Lanes> Reader<'_, V> {
         let zero = across.splat(0.0);
         let mut found = [[zero; 5]; 2];
         for (found, &part) in found.iter_mut().zip(&[[zero + 1.0, zero], [zero, zero + 1.0]]) {
-            *found = self.weigh(index, [0, self.depth], [corner(left, part), corner(right, part)]);
+            *found = self.weigh(index, [0, self.depth], &[corner(left, part), corner(right, part)]);
         }
         found
     }
 
     #[inline(always)]
-    fn weigh<const N: usize>(&self, index: V::Index, offsets: [usize; N], weights: [[V; 4]; N]) -> Planes<V> {
-        let mut planes = [weights[0][0].splat(0.0); 5];
-        for first in (0..self.depth).step_by(4) {
-            let found = V::weigh(&self.texels[first..], index, offsets, weights);
-            if first == 0 { planes[..4].copy_from_slice(&found) } else { planes[4] = found[0] }
-        }
-        planes
+    fn weigh<const N: usize>(&self, index: V::Index, offsets: [usize; N], weights: &[[V; 4]; N]) -> Planes<V> {
+        let [a, b, c, d] = V::weigh(self.texels, index, offsets, weights);
+        [
+            a,
+            b,
+            c,
+            d,
+            if self.depth > 4 { V::weigh(&self.texels[4..], index, offsets, weights)[0] } else { a.splat(0.0) },
+        ]
     }
 }
 
 /// The weights of a texel, from those of a value and a slope in each direction.
 #[inline(always)]
 fn corner<V: Lanes>(x: [V; 2], v: [V; 2]) -> [V; 4] {
-    [x[0] * v[0], x[1] * v[0], x[0] * v[1], x[1] * v[1]]
+    V::by_lane([x[0] * v[0], x[1] * v[0], x[0] * v[1], x[1] * v[1]])
 }
 
 /// The texel at the lower left of a point, and the point's fractions of that cell.
@@ -127,6 +132,15 @@ pub struct Stencil<V: Lanes> {
     pub index: V::Index,
     across: V,
     up: V,
+}
+
+impl<V: Lanes> Stencil<V> {
+    /// The weights of the cell's four texels.
+    #[inline(always)]
+    pub fn corners(&self) -> [[V; 4]; 4] {
+        let ([left, right], [lower, upper]) = (Basis::new(self.across).ends(), Basis::new(self.up).ends());
+        [corner(left, lower), corner(right, lower), corner(left, upper), corner(right, upper)]
+    }
 }
 
 /// The cubic Hermite basis at a fraction t of a cell.

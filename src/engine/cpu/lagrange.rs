@@ -6,6 +6,16 @@ use super::lanes::Lanes;
 pub const REACH: usize = 4;
 pub const TAPS: usize = 2 * REACH + 1;
 
+/// The rows that a drift or a kick takes at a time. One finds their weights side by side, and the other loads each once.
+pub const ROWS: usize = 16;
+
+/// The nearest whole number. Plain x86-64 has no instruction for that, but a sum that drops the fraction serves.
+#[inline(always)]
+pub fn nearest(shift: f64) -> f64 {
+    const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
+    (shift + ROUNDER) - ROUNDER
+}
+
 /// The weights for a point `r` cells from the nearest node, whose own is left at zero.
 #[inline(always)]
 pub fn weights<V: Lanes>(r: V) -> [V; TAPS] {

@@ -33,6 +33,20 @@ pub fn level() -> Level {
     *LEVEL
 }
 
+/// See [`Lanes::can_permute`].
+pub fn can_permute() -> bool {
+    permutes(level())
+}
+
+#[inline(always)]
+pub fn permutes(level: Level) -> bool {
+    match level {
+        #[cfg(target_arch = "x86_64")]
+        Level::Avx512(_) => true,
+        _ => false,
+    }
+}
+
 /// Runs `$body` with `$zero` bound to zero lanes of `$real` in the instruction set of [`level`].
 /// On x86 that is AVX-512, AVX2 or SSE2: each one more is another copy of every kernel to compile.
 macro_rules! with_lanes {
@@ -67,7 +81,7 @@ pub trait Lanes: Copy + Neg<Output = Self>
     type Real: CpuReal;
     type Index: Copy;
     const LEN: usize;
-    /// The terms that the series of `exp` needs in this precision,
+    /// The last power that the series of `exp` needs in this precision, which is odd,
     /// and the least exponent that stays clear of denormals.
     const EXP_TERMS: usize;
     const EXP_FLOOR: f64;
@@ -87,6 +101,16 @@ pub trait Lanes: Copy + Neg<Output = Self>
     fn max(self, other: Self) -> Self;
     /// The least of the lanes.
     fn least(self) -> f64;
+    /// Whether `pick` is one instruction.
+    fn can_permute(self) -> bool;
+    /// The cell of each lane, for `picks`; the fraction of that cell; and the first lane's cell. They are within ±2²².
+    fn cells(self) -> (Self::Index, Self, i32);
+    /// For `pick`, if each of `cells` is one of the 2·`LEN` from `first` on.
+    fn picks(cells: Self::Index, first: i32) -> Option<Self::Index>;
+    /// For each lane, one of the values of `self` and then `next`.
+    fn pick(self, next: Self, picks: Self::Index) -> Self;
+    /// Writes `LEN` texels, each with one lane of every component, `stride` texels apart.
+    fn scatter(components: [Self; 4], texels: &mut [[Self::Real; 4]], stride: usize);
     /// `yes` where `self < bound`, else `no`.
     fn if_below(self, bound: Self, yes: Self, no: Self) -> Self;
     /// 2 to the power of whole numbers.
@@ -100,9 +124,12 @@ pub trait Lanes: Copy + Neg<Output = Self>
     fn gather(self, texels: &[[Self::Real; 4]], index: Self::Index) -> [Self; 4];
     /// The same for `texels[index]` and the texel after it, at little more than the cost of one.
     fn gather_pair(self, texels: &[[Self::Real; 4]], index: Self::Index) -> [[Self; 4]; 2];
-    /// For each of the four texels from `index + offsets[n]` on, the sum over n of its dot product with `weights[n]`.
+    /// From a vector for each component to the same values as texels, lane after lane.
+    fn by_lane(components: [Self; 4]) -> [Self; 4];
+    /// For each of the four texels from `index + offsets[n]` on, the sum over n of its dot product with `weights[n]`,
+    /// which is `by_lane`.
     /// A lane's four texels are one vector, so this costs about as much as one `gather_pair`.
-    fn weigh<const N: usize>(texels: &[[Self::Real; 4]], index: Self::Index, offsets: [usize; N], weights: [[Self; 4]; N]) -> [Self; 4];
+    fn weigh<const N: usize>(texels: &[[Self::Real; 4]], index: Self::Index, offsets: [usize; N], weights: &[[Self; 4]; N]) -> [Self; 4];
     /// Starts `texels[index]` on its way to the cache, for lanes whose texels lie mostly side by side.
     fn prefetch(texels: &[[Self::Real; 4]], index: &Self::Index);
 
@@ -129,13 +156,16 @@ pub trait Lanes: Copy + Neg<Output = Self>
         const LN_2_HIGH: f64 = 0.693_359_375;
         const LN_2_LOW: f64 = -2.121_944_400_546_905_8e-4;
         let x = self.max(self.splat(Self::EXP_FLOOR));
-        let twos = (x * std::f64::consts::LOG2_E + 0.5).floor();
+        let twos = x.mul_add(self.splat(std::f64::consts::LOG2_E), self.splat(0.5)).floor();
         let rest = twos.mul_add(self.splat(-LN_2_LOW), twos.mul_add(self.splat(-LN_2_HIGH), x));
-        let mut series = self.splat(INVERSE_FACTORIALS[Self::EXP_TERMS]);
-        for term in (0..Self::EXP_TERMS).rev() {
-            series = series.mul_add(rest, self.splat(INVERSE_FACTORIALS[term]));
+        // The terms go in pairs, which halves the chain that each must wait for.
+        let (square, mut series) = (rest * rest, self.splat(0.0));
+        for pair in (1..=Self::EXP_TERMS / 2).rev() {
+            let terms = rest.mul_add(self.splat(INVERSE_FACTORIALS[2 * pair + 1]), self.splat(INVERSE_FACTORIALS[2 * pair]));
+            series = if pair == Self::EXP_TERMS / 2 { terms } else { series.mul_add(square, terms) };
         }
-        series * twos.two_to_the()
+        let scale = twos.two_to_the();
+        series.mul_add(square, rest).mul_add(scale, scale)
     }
 
     /// ln x for positive normal x, as 2·atanh((m − 1)/(m + 1)) + e·ln 2.

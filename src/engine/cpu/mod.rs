@@ -2,6 +2,7 @@
 
 mod characteristics;
 mod convolve;
+mod cubics;
 mod differentiate;
 mod diffuse;
 mod drift;
@@ -19,6 +20,7 @@ mod pullback;
 mod relax;
 mod resample;
 mod share;
+mod stage;
 mod submap;
 mod table;
 mod trace;
@@ -34,19 +36,22 @@ use characteristics::TableSlots;
 use duhamel::Route;
 use gain::GainTables;
 pub use hermite::Hermite;
+use kick::Kicking;
 use lanes::CpuReal;
+use pages::Pages;
 pub use pullback::Pullback;
 use rayon::prelude::*;
 use resample::Resampling;
 use share::{ROWS_PER_TASK, share};
 use submap::SubmapRow;
 pub use table::{hermite_through, interpolate_table};
+use trace::Tracing;
 use walls::Inflow;
 
 use super::ledger::Ledger;
 use super::{
-    ALL_ROWS, Chain, Distortion, Engine, Filter, Kicks, Layout, Link, Mixture, Nodal, Path, Plane, Sampler, Slopes, Spline,
-    Summation, Sums, Traced, Values, rows_of,
+    ALL_ROWS, Chain, Distortion, Engine, Filter, Kicks, Layout, Link, Mixture, Nodal, Path, Plane, Sampler, Slopes,
+    Spline, Summation, Sums, Traced, Values, rows_of, stage_by_kernels,
 };
 use crate::error::Result;
 use crate::grid::{Grid, Window};
@@ -54,7 +59,7 @@ use crate::grid::{Grid, Window};
 pub struct CpuEngine<T> {
     layout: Layout,
     ledger: Arc<Ledger>,
-    nodals: Vec<(Grid, Vec<T>)>,
+    nodals: Vec<(Grid, Pages<T>)>,
     splines: Vec<Vec<Hermite<T>>>,
     tables: TableSlots<T>,
     inflow: Inflow<T>,
@@ -85,7 +90,7 @@ impl<T: CpuReal> CpuEngine<T> {
         kernel: impl FnOnce(&mut Self, Grid, &mut [T]),
     ) -> Result<()> {
         let grid = self.nodals[into.0].0;
-        let mut values = std::mem::take(&mut self.nodals[into.0].1);
+        let mut values = std::mem::replace(&mut self.nodals[into.0].1, Pages::empty());
         let rows = rows_of(&grid, rows);
         let stride = values.len() / grid.v.nodes();
         self.ledger.clone().time(name, grid.x.nodes() * rows.len(), || {
@@ -93,6 +98,12 @@ impl<T: CpuReal> CpuEngine<T> {
         });
         self.nodals[into.0].1 = values;
         Ok(())
+    }
+
+    fn kicking(&self, Kicks { kicks, layers }: Kicks, from: Nodal) -> Kicking<'_, T> {
+        let gain = GainTables::new(&self.layout.map.v, &kicks[0], layers.map(|layers| &self.splines[layers.0][0]));
+        let (grid, values) = &self.nodals[from.0];
+        Kicking::new(&self.layout, (&kicks[0], gain), grid, values)
     }
 
     /// What follows `path`, and the splines.
@@ -105,7 +116,7 @@ impl<T: CpuReal> CpuEngine<T> {
 
 impl<T: CpuReal> Engine for CpuEngine<T> {
     fn nodal(&mut self, grid: Grid, planes: usize) -> Result<Nodal> {
-        self.nodals.push((grid, bytemuck::zeroed_vec(grid.nodes() * planes)));
+        self.nodals.push((grid, Pages::zeroed(grid.nodes() * planes)));
         Ok(Nodal(self.nodals.len() - 1))
     }
 
@@ -115,7 +126,7 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
     }
 
     fn release(&mut self, nodals: &[Nodal], splines: &[Spline]) {
-        nodals.iter().for_each(|nodal| self.nodals[nodal.0].1 = Vec::new());
+        nodals.iter().for_each(|nodal| self.nodals[nodal.0].1 = Pages::empty());
         splines.iter().for_each(|spline| self.splines[spline.0] = Vec::new());
     }
 
@@ -125,7 +136,7 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
     }
 
     fn fetch(&mut self, from: Nodal) -> Result<Values> {
-        Ok(T::pack(self.nodals[from.0].1.clone()))
+        Ok(T::pack(self.nodals[from.0].1.to_vec()))
     }
 
     fn differentiate(
@@ -151,18 +162,26 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
         })
     }
 
-    fn kick(&mut self, Kicks { kicks, layers }: Kicks, from: Nodal, into: Nodal) -> Result<()> {
-        self.write("kick", into, ALL_ROWS, |engine, grid, values| {
-            let gain = GainTables::new(&kicks[0], layers.map(|layers| &engine.splines[layers.0][0]));
-            kick::kick(&engine.layout, (&kicks[0], gain), &grid, &engine.nodals[from.0].1, values)
-        })
+    fn kick(&mut self, kick: Kicks, from: Nodal, into: Nodal) -> Result<()> {
+        self.write("kick", into, ALL_ROWS, |engine, _, values| engine.kicking(kick, from).kick(values))
+    }
+
+    fn stage(&mut self, kick: Kicks, time: f64, summation: &Summation, arrays: [Nodal; 2]) -> Result<Nodal> {
+        if self.ledger.with(|totals| totals.is_timing) {
+            return stage_by_kernels(self, kick, time, summation, arrays);
+        }
+        let [from, into] = arrays;
+        self.write("stage", into, ALL_ROWS, |engine, grid, values| {
+            engine.sums = stage::stage(&engine.kicking(kick, from), time, &grid, summation, values);
+        })?;
+        Ok(into)
     }
 
     fn trace(&mut self, Kicks { kicks, layers }: Kicks, later: Traced, into: Nodal) -> Result<()> {
         self.write("trace", into, ALL_ROWS, |engine, _, values| {
             let layers = layers.map_or(&[][..], |layers| &engine.splines[layers.0]);
             let so_far = later.values.map(|values| &engine.nodals[values.0].1[..]);
-            trace::trace(&engine.layout, (kicks, layers), (later, so_far), values)
+            Tracing { layout: &engine.layout, kicks, layers, later, so_far }.trace(values)
         })
     }
 
@@ -235,7 +254,7 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
 
     fn pull_nodes(&mut self, head: Link, chain: &Chain, into: Nodal) -> Result<()> {
         let head = (&self.splines[head.spline.0][0], head.duration, head.decay);
-        let f = self.chain.through(Some(head), chain, &self.layout.base.all_nodes());
+        let f = self.chain.through(Some(head), chain, &[self.layout.base.all_nodes()]);
         self.nodals[into.0].1.iter_mut().zip(f).for_each(|(slot, f)| *slot = T::of(f / self.layout.unit));
         Ok(())
     }
@@ -283,8 +302,8 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
 }
 
 impl<T: CpuReal> Sampler for CpuEngine<T> {
-    fn pullback(&mut self, chain: &Chain, window: &Window) -> Result<Vec<f64>> {
-        self.chain.pullback(chain, window)
+    fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>> {
+        self.chain.pullback(chain, windows)
     }
 }
 

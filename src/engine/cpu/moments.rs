@@ -8,31 +8,41 @@ use crate::engine::values::Real;
 use crate::engine::{STRIP_ROWS, Scope, Summation, Sums};
 use crate::grid::{Grid, max_abs};
 
-/// The strips that one task sums. It is fixed, so that the result does not depend on the threads.
-const STRIPS_PER_TASK: usize = 4;
+/// The rows that one task sums. It is fixed, so that the result does not depend on the threads.
+pub const TASK_ROWS: usize = 4 * STRIP_ROWS;
 
 /// One task's sums, indexed as `[quantity][x node]`, and the least and the greatest f of each of its strips.
-struct Partial<T> {
+#[derive(Default)]
+pub struct Partial<T> {
     sums: Vec<T>,
     extremes: Vec<[f64; 2]>,
 }
 
-pub fn moments<T: CpuReal>(values: &[T], grid: &Grid, summation: &Summation) -> Sums {
-    let width = grid.x.nodes();
-    let rows = &summation.rows;
-    let task_rows = STRIPS_PER_TASK * STRIP_ROWS;
-    let tasks =
-        values[rows.start * width..rows.end * width].chunks(task_rows * width).zip(rows.clone().step_by(task_rows));
-    let mut partials: Vec<Partial<T>> =
-        tasks.clone().map(|_| Partial { sums: Vec::new(), extremes: Vec::new() }).collect();
-    share_unless_small(rows.len() * width, tasks.zip(&mut partials), |((values, first), partial)| {
-        let first = first as f64 - summation.middle;
-        *partial = match summation.scope {
+impl<T: CpuReal> Partial<T> {
+    /// Of the rows in `values`, from `first_row` on.
+    pub fn of(values: &[T], width: usize, first_row: usize, summation: &Summation) -> Self {
+        let first = first_row as f64 - summation.middle;
+        match summation.scope {
             Scope::Moments => with_lanes!(T, zero => sum_moments(zero, values, width, first)),
             Scope::Everything { .. } => with_lanes!(T, zero => sum_strips(zero, values, width, first)),
-        };
-    });
+        }
+    }
+}
 
+pub fn moments<T: CpuReal>(values: &[T], grid: &Grid, summation: &Summation) -> Sums {
+    let (width, rows) = (grid.x.nodes(), &summation.rows);
+    let tasks =
+        values[rows.start * width..rows.end * width].chunks(TASK_ROWS * width).zip(rows.clone().step_by(TASK_ROWS));
+    let mut partials: Vec<Partial<T>> = tasks.clone().map(|_| Partial::default()).collect();
+    share_unless_small(rows.len() * width, tasks.zip(&mut partials), |((values, first), partial)| {
+        *partial = Partial::of(values, width, first, summation);
+    });
+    reduce(&partials, values, grid, summation)
+}
+
+/// `values` are what `partials` were taken from.
+pub fn reduce<T: CpuReal>(partials: &[Partial<T>], values: &[T], grid: &Grid, summation: &Summation) -> Sums {
+    let (width, rows) = (grid.x.nodes(), &summation.rows);
     let edges =
         [0, grid.v.cells].into_iter().filter(|row| rows.contains(row)).flat_map(|row| &values[row * width..][..width]);
     let mut total = Sums {
@@ -42,7 +52,7 @@ pub fn moments<T: CpuReal>(values: &[T], grid: &Grid, summation: &Summation) -> 
         f_edge: max_abs(edges.map(|f| f.to_f64())),
         ..Sums::default()
     };
-    for partial in &partials {
+    for partial in partials {
         for (sums, parts) in total.columns.iter_mut().zip(partial.sums.chunks_exact(width)) {
             sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part.to_f64());
         }

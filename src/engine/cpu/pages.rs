@@ -12,7 +12,7 @@ const CACHE_LINE: usize = 64;
 /// The values before the next cache line.
 #[inline(always)]
 fn padding<T>(values: &[T]) -> usize {
-    values.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<T>()
+    (values.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<T>()).min(values.len())
 }
 
 #[derive(Debug)]
@@ -23,6 +23,10 @@ pub enum Pages<T> {
 }
 
 impl<T: Pod> Pages<T> {
+    pub fn empty() -> Self {
+        Self::Small(Vec::new(), 0)
+    }
+
     pub fn zeroed(count: usize) -> Self {
         let bytes = count * size_of::<T>();
         let is_worthwhile = cfg!(target_os = "linux") && bytes >= HUGE_PAGE;

@@ -19,15 +19,25 @@ const TILE_POINTS: usize = 8192;
 /// Points in flight at once, which bounds the working memory of a large window.
 const BAND_POINTS: usize = 1 << 21;
 
+/// Beside the work of a window with more points than a submap has nodes, it costs little to make the submaps ready
+/// again. So it goes through this many at a time, which then stay in the cache, and need no fresh memory.
+const STREAMED: usize = 3;
+
 /// A submap ready for interpolation, with its duration and decay.
 pub type Ready<'a, T> = (&'a Hermite<T>, f64, f64);
 
 pub struct Pullback<T> {
     layout: Layout,
     ledger: Arc<Ledger>,
+    /// For small windows, which come again and again; and for large ones.
+    shelves: [Shelf<T>; 2],
+    root: (Slots<Values>, Option<Hermite<T>>),
+}
+
+/// Submaps that are ready for interpolation.
+struct Shelf<T> {
     slots: Slots<Values>,
     ready: Vec<Option<Hermite<T>>>,
-    root: (Slots<Values>, Option<Hermite<T>>),
 }
 
 /// Points on their way back, with x measured from the domain's start.
@@ -40,29 +50,33 @@ struct Tile<T> {
 
 impl<T: CpuReal> Pullback<T> {
     pub fn new(layout: &Layout, ledger: &Arc<Ledger>, budget: usize) -> Self {
-        let slots =
-            Slots::new((budget / (layout.map.nodes() * depth(layout.planes()) * size_of::<[T; 4]>())).min(1024));
-        let ready = (0..slots.capacity()).map(|_| None).collect();
-        Self { layout: layout.clone(), ledger: ledger.clone(), ready, slots, root: (Slots::new(1), None) }
+        let capacity = (budget / (layout.map.nodes() * depth(layout.planes()) * size_of::<[T; 4]>())).clamp(1, 1024);
+        let shelves = [capacity, capacity.min(STREAMED)]
+            .map(|count| Shelf { slots: Slots::new(count), ready: (0..count).map(|_| None).collect() });
+        Self { layout: layout.clone(), ledger: ledger.clone(), shelves, root: (Slots::new(1), None) }
     }
 
     /// f through `head`, if there is one, and then through `chain` from its end.
-    pub fn through(&mut self, head: Option<Ready<T>>, chain: &Chain, window: &Window) -> Vec<f64> {
-        let (width, mut values) = (window.x.count, vec![0.0; window.len()]);
-        let tile_rows = (TILE_POINTS / width).min(window.v.count.div_ceil(4 * rayon::current_num_threads())).max(1);
-        let band_rows = (BAND_POINTS / width).next_multiple_of(tile_rows);
+    pub fn through(&mut self, head: Option<Ready<T>>, chain: &Chain, windows: &[Window]) -> Vec<f64> {
+        let mut values = vec![0.0; windows.iter().map(Window::len).sum()];
+        let shelf = usize::from(head.is_none() && values.len() > self.layout.map.nodes());
+        let mut rest = &mut values[..];
+        let with_values = |part: Window| (part, rest.split_off_mut(..part.len()).unwrap_or_default());
+        let mut parts: Vec<(Window, &mut [f64])> = windows.iter().flat_map(tiles_of).map(with_values).collect();
         if let Some(root) = chain.root.as_ref().filter(|root| self.root.0.assign(&[root])[0].1) {
             let hermite = self.root.1.get_or_insert_with(|| Hermite::zeros(self.layout.base, 1));
             differentiate(&T::view(root), ALL_ROWS, self.layout.base_slopes(), hermite);
         }
+        let capacity = self.shelves[shelf].slots.capacity();
         let batches: Vec<&[Submap]> =
-            if chain.submaps.is_empty() { vec![&[]] } else { chain.submaps.rchunks(self.slots.capacity()).collect() };
-        for (band, values) in values.chunks_mut(band_rows * width).enumerate() {
-            let mut tiles: Vec<Option<Tile<T>>> = values.chunks(tile_rows * width).map(|_| None).collect();
+            if chain.submaps.is_empty() { vec![&[]] } else { chain.submaps.rchunks(capacity).collect() };
+        for band in parts.chunks_mut(BAND_POINTS / TILE_POINTS) {
+            let points: usize = band.iter().map(|(part, _)| part.len()).sum();
+            let mut tiles: Vec<Option<Tile<T>>> = band.iter().map(|_| None).collect();
             for (pass, batch) in batches.iter().enumerate() {
-                let slots = self.make_ready(batch);
+                let slots = self.make_ready(shelf, batch);
                 let ready = |(submap, slot): (&Submap, usize)| {
-                    Some((self.ready[slot].as_ref()?, submap.duration, submap.decay))
+                    Some((self.shelves[shelf].ready[slot].as_ref()?, submap.duration, submap.decay))
                 };
                 let links: Vec<Ready<T>> = head
                     .filter(|_| pass == 0)
@@ -71,12 +85,9 @@ impl<T: CpuReal> Pullback<T> {
                     .collect();
                 let layout = &self.layout;
                 let root = self.root.1.as_ref().filter(|_| chain.root.is_some());
-                self.ledger.time("pullback", values.len() * links.len().max(1), || {
-                    let tasks = tiles.par_iter_mut().zip(values.par_chunks_mut(tile_rows * width)).enumerate();
-                    tasks.for_each(|(index, (held, values))| {
-                        let rows = window.v.part(band * band_rows + index * tile_rows, values.len() / width);
-                        let mut tile =
-                            held.take().unwrap_or_else(|| Tile::new(&layout.map, &Window { v: rows, ..*window }));
+                self.ledger.time("pullback", points * links.len().max(1), || {
+                    tiles.par_iter_mut().zip(&mut *band).for_each(|(held, (part, values))| {
+                        let mut tile = held.take().unwrap_or_else(|| Tile::new(&layout.map, part));
                         with_lanes!(T, zero => tile.pull_back(zero, layout, &links));
                         if pass + 1 == batches.len() { tile.finish(layout, root, values) } else { *held = Some(tile) }
                     });
@@ -86,11 +97,11 @@ impl<T: CpuReal> Pullback<T> {
         values
     }
 
-    fn make_ready(&mut self, batch: &[Submap]) -> Vec<usize> {
-        let layout = &self.layout;
-        let assigned = self.slots.assign(&batch.iter().map(|submap| &submap.values).collect::<Vec<_>>());
+    fn make_ready(&mut self, shelf: usize, batch: &[Submap]) -> Vec<usize> {
+        let (layout, Shelf { slots, ready }) = (&self.layout, &mut self.shelves[shelf]);
+        let assigned = slots.assign(&batch.iter().map(|submap| &submap.values).collect::<Vec<_>>());
         for (submap, &(slot, _)) in batch.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new) {
-            let hermite = self.ready[slot].get_or_insert_with(|| Hermite::zeros(layout.map, layout.planes()));
+            let hermite = ready[slot].get_or_insert_with(|| Hermite::zeros(layout.map, layout.planes()));
             self.ledger.time("differentiate", layout.map.nodes(), || {
                 differentiate(&T::view(&submap.values), ALL_ROWS, layout.slopes(), hermite)
             });
@@ -100,9 +111,16 @@ impl<T: CpuReal> Pullback<T> {
 }
 
 impl<T: CpuReal> Sampler for Pullback<T> {
-    fn pullback(&mut self, chain: &Chain, window: &Window) -> Result<Vec<f64>> {
-        Ok(self.through(None, chain, window))
+    fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>> {
+        Ok(self.through(None, chain, windows))
     }
+}
+
+/// Whole rows of `window`, in at least a few parts for each thread.
+fn tiles_of(&window: &Window) -> impl Iterator<Item = Window> + use<> {
+    let count = window.v.count;
+    let rows = (TILE_POINTS / window.x.count).min(count.div_ceil(4 * rayon::current_num_threads())).max(1);
+    (0..count).step_by(rows).map(move |first| Window { v: window.v.part(first, rows.min(count - first)), ..window })
 }
 
 /// How many cells past an end a point on it can be put by round-off.
@@ -154,11 +172,13 @@ impl<T: CpuReal> Tile<T> {
         let ends_at_inflow = layout.has_force && layout.map.x.boundary.has(End::Inflow);
         let rate_varies = layout.sources.rate_varies;
         let rounding = zero + rounding::<T>(&layout.map);
+        // Each phase goes over a whole group before the next, so that the processor can overlap its vectors.
+        let (mut corners, mut found) = ([[[zero; 4]; 4]; GROUP], [[zero; 5]; GROUP]);
         for &(submap, duration, decay) in links {
             let (submap, size) = (submap.reader(zero), GROUP * V::LEN);
+            let mut stencils = [submap.stencil(zero, zero, zero); GROUP];
             let points = self.x.chunks_mut(size).zip(self.v.chunks_mut(size));
             for ((xs, vs), (fs, weights)) in points.zip(self.f.chunks_mut(size).zip(self.weight.chunks_mut(size))) {
-                let mut stencils = [submap.stencil(zero, zero, zero); GROUP];
                 for (at, stencil) in (0..xs.len()).step_by(V::LEN).zip(&mut stencils) {
                     *stencil = submap.stencil(
                         zero.load(&xs[at..]) * submap.x.per_step,
@@ -166,8 +186,16 @@ impl<T: CpuReal> Tile<T> {
                         submap.v.in_cells(zero.load(&vs[at..])),
                     );
                 }
-                for (at, stencil) in (0..xs.len()).step_by(V::LEN).zip(&stencils) {
-                    let [dx, dv, integral, fourth, fifth] = submap.planes(stencil);
+                let count = xs.len() / V::LEN;
+                for (corners, stencil) in corners.iter_mut().zip(&stencils[..count]) {
+                    V::prefetch(submap.texels, &stencil.index);
+                    V::prefetch(&submap.texels[submap.stride..], &stencil.index);
+                    *corners = stencil.corners();
+                }
+                for ((planes, corners), stencil) in found.iter_mut().zip(&corners).zip(&stencils[..count]) {
+                    *planes = submap.planes_with(stencil.index, corners);
+                }
+                for (at, &[dx, dv, integral, fourth, fifth]) in (0..xs.len()).step_by(V::LEN).zip(&found) {
                     let before =
                         [zero.load(&xs[at..]), zero.load(&vs[at..]), zero.load(&fs[at..]), zero.load(&weights[at..])];
                     let [x, v, f, weight] = before;

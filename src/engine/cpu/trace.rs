@@ -1,107 +1,133 @@
 //! The map grid's nodes, back through a batch of kicks: the twin of `shaders/trace.wgsl`.
 
-use super::characteristics::maxwellian;
+use rayon::prelude::*;
+
+use super::cubics::CubicRows;
 use super::gain::GainTables;
-use super::hermite::{Hermite, Ruler, cubic};
+use super::hermite::{Hermite, Ruler};
 use super::lanes::{CpuReal, Lanes, with_lanes};
 use super::share::{ROWS_PER_TASK, share};
-use crate::engine::{Kick, Layout, Traced};
+use crate::engine::{Column, Kick, Layout, Traced};
 
-/// A kick, ready to be read at any x.
-struct Leg<'a, T> {
+/// A kick with `ROWS` columns, ready to be read at any x.
+struct Leg<'a, T, const ROWS: usize> {
     kick: &'a Kick,
-    /// The cubics of the push alone, or else of the first four columns node by node, and then of the last four.
-    cubics: Vec<[T; 4]>,
+    cubics: CubicRows<T, ROWS>,
     gain: GainTables<'a, T>,
 }
 
-impl<'a, T: CpuReal> Leg<'a, T> {
-    fn new(layout: &Layout, kick: &'a Kick, layer: Option<&'a Hermite<T>>) -> Self {
-        let (rows, nodes) = (Kick::rows(layout.sources), kick.x.cells);
-        let mut texels = vec![[T::default(); 4]; rows * nodes];
-        for (row, cubics) in kick.cubics(rows) {
-            let places = texels[row / 4 * 4 * nodes + row % 4..].iter_mut().step_by(rows.min(4));
-            places.zip(cubics).for_each(|(texel, cubic)| *texel = cubic.map(T::of));
+pub struct Tracing<'a, T> {
+    pub layout: &'a Layout,
+    pub kicks: &'a [Kick],
+    pub layers: &'a [Hermite<T>],
+    pub later: Traced,
+    /// The values of the submap so far, unless that is the identity.
+    pub so_far: Option<&'a [T]>,
+}
+
+/// dₓ, d_v, F and D less its uniform part; and the node's x in cells of the step grid.
+type Point<V> = [V; 5];
+
+impl<'a, T: CpuReal> Tracing<'a, T> {
+    pub fn trace(&self, into: &mut [T]) {
+        match Kick::rows(self.layout.sources) {
+            1 => self.trace_with::<1>(into),
+            4 => self.trace_with::<4>(into),
+            _ => self.trace_with::<8>(into),
         }
-        Self { kick, cubics: texels, gain: GainTables::new(kick, layer) }
     }
-}
 
-/// `later` has the values of the submap so far, unless that is the identity.
-pub fn trace<T: CpuReal>(
-    layout: &Layout,
-    (kicks, layers): (&[Kick], &[Hermite<T>]),
-    (traced, later): (Traced, Option<&[T]>),
-    into: &mut [T],
-) {
-    let legs: Vec<Leg<T>> =
-        kicks.iter().enumerate().rev().map(|(slot, kick)| Leg::new(layout, kick, layers.get(slot))).collect();
-    let size = ROWS_PER_TASK * layout.planes() * layout.map.x.cells;
-    share(into.chunks_mut(size).enumerate(), |(task, into)| {
-        let later = later.map(|later| &later[task * size..]);
-        with_lanes!(T, zero => trace_rows(zero, layout, &legs, (traced, later), task * ROWS_PER_TASK, into));
-    });
-}
+    fn trace_with<const ROWS: usize>(&self, into: &mut [T]) {
+        let leg = |(slot, kick): (usize, &'a Kick)| {
+            let given: Vec<_> = kick.cubics(ROWS).collect();
+            let cubics = CubicRows::new(&kick.x, given.iter().map(|(row, cubics)| (*row, cubics)));
+            Leg { kick, cubics, gain: GainTables::new(&self.layout.map.v, kick, self.layers.get(slot)) }
+        };
+        let legs: Vec<Leg<T, ROWS>> = self.kicks.par_iter().enumerate().rev().map(leg).collect();
+        let size = ROWS_PER_TASK * self.layout.planes() * self.layout.map.x.cells;
+        share(into.chunks_mut(size).enumerate(), |(task, into)| {
+            with_lanes!(T, zero => self.trace_rows(zero, &legs, task * ROWS_PER_TASK, into));
+        });
+    }
 
-#[inline(always)]
-fn trace_rows<V: Lanes>(
-    zero: V,
-    layout: &Layout,
-    legs: &[Leg<V::Real>],
-    (traced, later): (Traced, Option<&[V::Real]>),
-    first_row: usize,
-    into: &mut [V::Real],
-) {
-    let (width, planes, sources) = (layout.map.x.cells, layout.planes(), layout.sources);
-    let axis = legs[0].kick.x;
-    let (step_x, map_v) = (Ruler::new(zero, &axis), Ruler::new(zero, &layout.map.v));
-    let spacing = axis.cells as f64 / width as f64;
-    let rows = Kick::rows(sources);
-    // dₓ, d_v, F and D less its uniform part, for each vector of columns.
-    let mut submaps = vec![[zero; 4]; width.div_ceil(V::LEN)];
-    for (row, into) in into.chunks_exact_mut(planes * width).enumerate() {
-        for (k, submap) in submaps.iter_mut().enumerate() {
-            for (plane, value) in submap[..planes].iter_mut().enumerate() {
-                *value = match later {
-                    Some(later) => zero.load_some(&later[(row * planes + plane) * width..][k * V::LEN..width]),
-                    None => zero,
-                };
-            }
-        }
-        let velocity = layout.map.v.node(first_row + row);
-        let Traced { duration: mut elapsed, mut decay, .. } = traced;
-        for Leg { kick, cubics, gain } in legs {
-            let turns = velocity * elapsed / axis.length;
-            let streamed = (turns.floor() - turns) * axis.cells as f64;
-            for (k, [dx, dv, integral, varying]) in submaps.iter_mut().enumerate() {
-                let node = zero.counting_from(k * V::LEN).mul_add(zero + spacing, zero + streamed);
-                let x = dx.mul_add(step_x.per_step, node);
-                let (cell, t) = step_x.cell(x);
-                if rows == 1 {
-                    *dv = *dv - cubic(cubics, (cell, t));
-                } else {
-                    let (index, powers) = (V::index(cell * 4.0, zero, 0), [[zero + 1.0, t, t * t, t * t * t]]);
-                    let [push, a, u, beta] = V::weigh(cubics, index, [0], powers);
-                    let (v, survival) = (*dv + velocity, *varying + decay);
-                    let mut gained = if sources.has_maxwellian { maxwellian([a, u, beta], v) } else { zero };
-                    if rows > 4 {
-                        let [loss, lag, first, second] = V::weigh(&cubics[4 * axis.cells..], index, [0], powers);
-                        if sources.has_gain {
-                            gained = gained + gain.at(&map_v, [first, second], x, v - lag);
-                        }
-                        if sources.rate_varies {
-                            *varying = *varying - survival * loss;
-                        }
-                    }
-                    (*integral, *dv) = (survival.mul_add(gained, *integral), *dv - push);
+    #[inline(always)]
+    fn trace_rows<V: Lanes<Real = T>, const ROWS: usize>(
+        &self,
+        zero: V,
+        legs: &[Leg<T, ROWS>],
+        first_row: usize,
+        into: &mut [T],
+    ) {
+        let (width, planes) = (self.layout.map.x.cells, self.layout.planes());
+        let (axis, rows, vectors) = (self.kicks[0].x, into.len() / (planes * width), width.div_ceil(V::LEN));
+        let mut points: Vec<Point<V>> = vec![[zero; 5]; rows * vectors];
+        for (row, points) in (first_row..).zip(points.chunks_exact_mut(vectors)) {
+            for (point, column) in points.iter_mut().zip((0..).step_by(V::LEN)) {
+                point[4] = zero.counting_from(column) * (axis.cells as f64 / width as f64);
+                let Some(so_far) = self.so_far else { continue };
+                for (plane, value) in point[..planes].iter_mut().enumerate() {
+                    *value = zero.load_some(&so_far[(row * planes + plane) * width..][column..width]);
                 }
-                *dx = dv.mul_add(zero - kick.drift, *dx);
             }
-            (elapsed, decay) = (elapsed + kick.drift, decay * kick.survival);
         }
-        for (plane, line) in into.chunks_exact_mut(width).enumerate() {
-            for (submap, part) in submaps.iter().zip(line.chunks_mut(V::LEN)) {
-                submap[plane].store(part);
+        let (mut traced, mut collided) = (self.later, vec![[zero; 2]; vectors]);
+        for leg in legs {
+            self.follow(leg, traced, first_row, &mut points, &mut collided);
+            traced = traced.past(leg.kick);
+        }
+        for (into, points) in into.chunks_exact_mut(planes * width).zip(points.chunks_exact(vectors)) {
+            for (plane, line) in into.chunks_exact_mut(width).enumerate() {
+                for (point, part) in points.iter().zip(line.chunks_mut(V::LEN)) {
+                    point[plane].store(part);
+                }
+            }
+        }
+    }
+
+    /// Takes the `points` of some rows back through one kick, and the drift before it. `collided` is work space.
+    #[inline(always)]
+    fn follow<V: Lanes<Real = T>, const ROWS: usize>(
+        &self,
+        leg: &Leg<T, ROWS>,
+        traced: Traced,
+        first_row: usize,
+        points: &mut [Point<V>],
+        collided: &mut [[V; 2]],
+    ) {
+        let (zero, axis, map, sources) = (points[0][0].splat(0.0), leg.kick.x, self.layout.map, self.layout.sources);
+        let (step_x, map_v) = (Ruler::new(zero, &axis), Ruler::new(zero, &map.v));
+        let (cubics, gain) = (leg.cubics.reader(), leg.gain.reader());
+        let (back, decay) = (zero.splat(-leg.kick.drift), zero.splat(traced.decay));
+        let (dv_each, turns_each) = (map.v.step(), traced.duration / axis.length);
+        for (row, points) in (first_row..).zip(points.chunks_exact_mut(map.x.cells.div_ceil(V::LEN))) {
+            let velocity = map.v.start + row as f64 * dv_each;
+            let turns = velocity * turns_each;
+            let streamed = zero.splat(((turns + 0.5).floor() - turns) * axis.cells as f64);
+            let velocity = zero.splat(velocity);
+            for ([dx, dv, integral, varying, node], collided) in points.iter_mut().zip(&mut *collided) {
+                let x = dx.mul_add(step_x.per_step, *node + streamed);
+                let mut columns = [zero; 8];
+                columns[..ROWS].copy_from_slice(&cubics.around(&step_x, x));
+                let [_, a, u, beta, loss, lag, first, second] = columns;
+                if ROWS > 1 {
+                    let (v, survival) = (*dv + velocity, *varying + decay);
+                    *collided = [survival * a, -(beta * (v - u) * (v - u))];
+                    if ROWS > 4 && sources.has_gain {
+                        *integral =
+                            survival.mul_add(gain.at(&map_v, [first, second], x, map_v.in_cells(v - lag)), *integral);
+                    }
+                    if ROWS > 4 && sources.rate_varies {
+                        *varying = *varying - survival * loss;
+                    }
+                }
+                *dv = *dv - columns[Column::Push as usize];
+                *dx = dv.mul_add(back, *dx);
+            }
+            // A loop of its own is short enough for the processor to overlap several exponentials.
+            if ROWS > 1 && sources.has_maxwellian {
+                for ([_, _, integral, ..], [amplitude, exponent]) in points.iter_mut().zip(&*collided) {
+                    *integral = amplitude.mul_add(exponent.exp(), *integral);
+                }
             }
         }
     }

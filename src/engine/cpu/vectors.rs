@@ -5,7 +5,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, f64x8, u32x16, u64x8};
 
-use super::lanes::{CpuReal, Lanes};
+use super::lanes::{CpuReal, Lanes, permutes};
 use super::picks::{
     Blocks, Picks, four_texels, one_pair, prefetch, repeated_doubles, repeated_singles, two_pairs, two_texels,
 };
@@ -54,10 +54,10 @@ macro_rules! impl_lanes {
             /// From vectors of whole texels to a vector for each component.
             #[inline(always)]
             fn transpose([a, b, c, d]: [$vector<S>; 4]) -> [Self; 4] {
-let (even_low, odd_low) = a.deinterleave(b);
-let (even_high, odd_high) = c.deinterleave(d);
-let (first, third) = even_low.deinterleave(even_high);
-let (second, fourth) = odd_low.deinterleave(odd_high);
+                let (even_low, odd_low) = a.deinterleave(b);
+                let (even_high, odd_high) = c.deinterleave(d);
+                let (first, third) = even_low.deinterleave(even_high);
+                let (second, fourth) = odd_low.deinterleave(odd_high);
                 [Self(first), Self(second), Self(third), Self(fourth)]
             }
 
@@ -122,6 +122,42 @@ let (second, fourth) = odd_low.deinterleave(odd_high);
             #[inline(always)]
             fn least(self) -> f64 { self.0.reduce_min().into() }
             #[inline(always)]
+            fn can_permute(self) -> bool { permutes(self.0.simd.level()) }
+
+            #[inline(always)]
+            fn cells(self) -> ($bits<S>, Self, i32) {
+                let floor = self.0.floor();
+                let cells = (floor + 1.5 * Self::SHIFTER).to_bits();
+                (cells, Self(self.0 - floor), cells.to_array()[0].wrapping_sub((1.5 * Self::SHIFTER).to_bits()) as i32)
+            }
+
+            #[inline(always)]
+            fn picks(cells: $bits<S>, first: i32) -> Option<$bits<S>> {
+                const ONES: $word = <$word>::MAX / 255;
+                let offsets = cells - (1.5 * Self::SHIFTER).to_bits().wrapping_add(first as $word);
+                // The number of each byte of the value that a lane takes.
+                let bytes = offsets * (ONES * size_of::<$real>() as $word) + 0x0706_0504_0302_0100_u64 as $word;
+                if offsets.simd_lt(2 * $len).all_true() { Some(bytes) } else { None }
+            }
+
+            #[inline(always)]
+            fn pick(self, next: Self, picks: $bits<S>) -> Self { Self(self.0.concat_swizzle_dyn(next.0, picks.to_bytes())) }
+
+            #[inline(always)]
+            fn scatter(components: [Self; 4], texels: &mut [[$real; 4]], stride: usize) {
+                let texels = &mut texels[..($len - 1) * stride + 1];
+                for (quarter, Self(part)) in Self::by_lane(components).iter().enumerate() {
+                    if stride == 1 {
+                        part.store_slice(&mut texels.as_flattened_mut()[quarter * $len..][..$len]);
+                        continue;
+                    }
+                    for (k, texel) in part.to_array().as_chunks().0.iter().enumerate() {
+                        texels[(quarter * $len / 4 + k) * stride] = *texel;
+                    }
+                }
+            }
+
+            #[inline(always)]
             fn if_below(self, bound: Self, yes: Self, no: Self) -> Self { Self(self.0.simd_lt(bound.0).select(yes.0, no.0)) }
 
             #[inline(always)]
@@ -147,8 +183,8 @@ let (second, fourth) = odd_low.deinterleave(odd_high);
                     return self.load_texels(run);
                 }
                 let (simd, picks) = (self.0.simd, Picks::<$real, _, _>::new(texels, index));
-let a = $of_texels(simd, &picks, 0);
-let b = $of_texels(simd, &picks, $len / 4);
+                let a = $of_texels(simd, &picks, 0);
+                let b = $of_texels(simd, &picks, $len / 4);
                 Self::transpose([a, b, $of_texels(simd, &picks, $len / 2), $of_texels(simd, &picks, 3 * $len / 4)])
             }
 
@@ -163,43 +199,40 @@ let b = $of_texels(simd, &picks, $len / 4);
                     let first = quarter * $len / 4;
                     (even[quarter], odd[quarter]) = $of_pairs(simd, &picks, first).deinterleave($of_pairs(simd, &picks, first + $len / 8));
                 }
-let [c0, c2, c4, c6] = Self::transpose(even);
-let [c1, c3, c5, c7] = Self::transpose(odd);
+                let [c0, c2, c4, c6] = Self::transpose(even);
+                let [c1, c3, c5, c7] = Self::transpose(odd);
                 [[c0, c1, c2, c3], [c4, c5, c6, c7]]
             }
 
             #[inline(always)]
-            fn weigh<const N: usize>(texels: &[[$real; 4]], index: $bits<S>, offsets: [usize; N], weights: [[Self; 4]; N]) -> [Self; 4] {
-let any = weights[0][0];
-let mut by_lane = [[0.0; 4 * $len]; N];
-let mut length = 0;
-                for n in 0..N {
-                    let [a, b, c, d] = weights[n];
-let (even_low, even_high) = a.0.interleave(c.0);
-let (odd_low, odd_high) = b.0.interleave(d.0);
-let (first, second) = even_low.interleave(odd_low);
-let (third, fourth) = even_high.interleave(odd_high);
-                    for (quarter, part) in [first, second, third, fourth].iter().enumerate() {
-                        part.store_slice(&mut by_lane[n][quarter * $len..][..$len]);
-                    }
-                    length = length.max(4 * offsets[n] + 16);
+            fn by_lane([a, b, c, d]: [Self; 4]) -> [Self; 4] {
+                let ((even_low, even_high), (odd_low, odd_high)) = (a.0.interleave(c.0), b.0.interleave(d.0));
+                let ((first, second), (third, fourth)) = (even_low.interleave(odd_low), even_high.interleave(odd_high));
+                [Self(first), Self(second), Self(third), Self(fourth)]
+            }
+
+            #[inline(always)]
+            fn weigh<const N: usize>(texels: &[[$real; 4]], index: $bits<S>, offsets: [usize; N], weights: &[[Self; 4]; N]) -> [Self; 4] {
+                let (any, mut length) = (weights[0][0], 0);
+                for offset in &offsets {
+                    length = length.max(4 * offset + 16);
                 }
                 // A broadcast from memory is free, and one from a register is not.
-                let (by_lane, blocks) = (std::hint::black_box(&by_lane), Blocks::<$real, _>::new(texels, index, length));
+                let (weights, blocks) = (std::hint::black_box(weights), Blocks::<$real, _>::new(texels, index, length));
                 let mut quarters = [any.0; 4];
                 for (quarter, sums) in quarters.iter_mut().enumerate() {
                     let mut products = [any.0; 4];
                     for (part, product) in products.iter_mut().enumerate() {
-let lane = (4 * quarter + part) * $len / 16;
-let within = (4 * quarter + part) * $len % 16;
+                        let lane = (4 * quarter + part) * $len / 16;
+                        let within = (4 * quarter + part) * $len % 16;
                         for n in 0..N {
                             let values = any.load(&blocks.at(lane)[4 * offsets[n] + within..]).0;
-                            let weight = $repeated(any.0.simd, &by_lane[n][4 * lane..][..4]);
+                            let weight = $repeated(any.0.simd, &weights[n][4 * lane / $len].0.as_slice()[4 * lane % $len..][..4]);
                             *product = if n == 0 { values * weight } else { values.mul_add(weight, *product) };
                         }
                     }
-let (a, b) = products[0].deinterleave(products[1]);
-let (c, d) = products[2].deinterleave(products[3]);
+                    let (a, b) = products[0].deinterleave(products[1]);
+                    let (c, d) = products[2].deinterleave(products[3]);
                     let (even, odd) = (a + b).deinterleave(c + d);
                     *sums = even + odd;
                 }

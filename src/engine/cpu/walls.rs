@@ -75,10 +75,7 @@ pub struct Inflow<T> {
 
 impl<T: Real> Inflow<T> {
     pub fn new(layout: &Layout) -> Self {
-        Self {
-            v: layout.base.v,
-            cubics: layout.inflow().concat().into_iter().map(|cubic| cubic.map(T::of)).collect(),
-        }
+        Self { v: layout.base.v, cubics: layout.inflow().concat().into_iter().map(|cubic| cubic.map(T::of)).collect() }
     }
 
     /// f outside the end of `x` that `at` is nearer to.

@@ -110,8 +110,15 @@ impl Batch {
         let copy = |encoder: &mut wgpu::CommandEncoder, staging: &wgpu::Buffer| {
             corners.iter().zip(starts()).for_each(|(corner, start)| corner.copy(encoder, staging, STAMP_BYTES + start));
         };
-        context.read(corners.iter().map(Corner::bytes).sum(), |pass| encode(&dispatches, pass), copy, |bytes| {
-            starts().enumerate().for_each(|(index, start)| consume(index, &bytes[start..][..corners[index].bytes()]));
-        })
+        context.read(
+            corners.iter().map(Corner::bytes).sum(),
+            |pass| encode(&dispatches, pass),
+            copy,
+            |bytes| {
+                starts()
+                    .enumerate()
+                    .for_each(|(index, start)| consume(index, &bytes[start..][..corners[index].bytes()]));
+            },
+        )
     }
 }

@@ -266,9 +266,11 @@ impl Context {
         let [source, target] = [BufferUsages::COPY_SRC, BufferUsages::COPY_DST].map(|usage| self.buffer(bytes, usage));
         let copy = |count: usize| {
             let start = Instant::now();
-            self.submit_with(None, |_| {}, |encoder| {
-                (0..count).for_each(|_| encoder.copy_buffer_to_buffer(&source, 0, &target, 0, bytes as u64))
-            })?;
+            self.submit_with(
+                None,
+                |_| {},
+                |encoder| (0..count).for_each(|_| encoder.copy_buffer_to_buffer(&source, 0, &target, 0, bytes as u64)),
+            )?;
             self.wait().map(|()| start.elapsed().as_secs_f64())
         };
         // The first copy also commits the memory.

@@ -44,13 +44,12 @@ impl Kernel {
     fn new(context: &Context, shader: Shader, source: &str, precision: Precision) -> Result<Self> {
         let (name, device) = (shader.name(), &context.device);
         let spoiler = context.faults.planned("shader").map_or("", |_| "spoilt");
-        let (module, info) =
-            validate(&[source, spoiler].concat()).map_err(|cause| {
-                Error::Failed(format!(
-                    "the {name} shader cannot be built for this case in {}: use --device cpu\n{cause}",
-                    precision.name()
-                ))
-            })?;
+        let (module, info) = validate(&[source, spoiler].concat()).map_err(|cause| {
+            Error::Failed(format!(
+                "the {name} shader cannot be built for this case in {}: use --device cpu\n{cause}",
+                precision.name()
+            ))
+        })?;
         let used = module.global_variables.iter().filter(|(handle, _)| !info.get_entry_point(0)[*handle].is_empty());
         let bindings = used.filter_map(|(_, variable)| Some(variable.binding?.binding)).collect();
         let workgroup = module.entry_points[0].workgroup_size;

@@ -28,8 +28,8 @@ use texels::{Corner, Texels};
 use super::slots::Slots;
 use super::values::Real;
 use super::{
-    Chain, Distortion, Engine, Filter, Gain, Kick, Kicks, Layout, Link, Mixture, Nodal, Path, STRIP_ROWS, Sampler, Scope, Slopes, Spline,
-    Summation, Sums, Tables, Traced, Values, rows_of,
+    Chain, Distortion, Engine, Filter, Gain, Kick, Kicks, Layout, Link, Mixture, Nodal, Path, STRIP_ROWS, Sampler,
+    Scope, Slopes, Spline, Summation, Sums, Tables, Traced, Values, rows_of,
 };
 use crate::error::{Error, Result};
 use crate::grid::{Grid, Window, extremes};
@@ -397,7 +397,7 @@ impl<T: Real> Engine for GpuEngine<T> {
 }
 
 impl<T: Real> Sampler for GpuEngine<T> {
-    fn pullback(&mut self, chain: &Chain, window: &Window) -> Result<Vec<f64>> {
-        self.chain.pullback(chain, window)
+    fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>> {
+        self.chain.pullback(chain, windows)
     }
 }

@@ -2,8 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::engine::values::Real;
 use crate::engine::Kick;
+use crate::engine::values::Real;
 use crate::grid::{Axis, Grid};
 
 /// The most legs of a path, kicks in one pass of a trace, or submaps in one pass of the pullback.

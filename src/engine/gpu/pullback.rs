@@ -193,8 +193,19 @@ impl<T: Real> Pullback<T> {
 }
 
 impl<T: Real> Sampler for Pullback<T> {
-    fn pullback(&mut self, chain: &Chain, window: &Window) -> Result<Vec<f64>> {
-        let mut values = vec![0.0; window.len()];
+    fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>> {
+        let mut values = vec![0.0; windows.iter().map(Window::len).sum()];
+        let mut first = 0;
+        for window in windows {
+            self.pull_window(chain, window, &mut values[first..])?;
+            first += window.len();
+        }
+        Ok(values)
+    }
+}
+
+impl<T: Real> Pullback<T> {
+    fn pull_window(&mut self, chain: &Chain, window: &Window, values: &mut [f64]) -> Result<()> {
         let [width, height] = self.points[0].size();
         let unit = self.layout.unit;
         for top in (0..window.v.count).step_by(height) {
@@ -208,6 +219,6 @@ impl<T: Real> Sampler for Pullback<T> {
                 })?;
             }
         }
-        Ok(values)
+        Ok(())
     }
 }

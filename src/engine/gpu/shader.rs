@@ -2,7 +2,9 @@
 
 use super::adapter::Dialect;
 use super::params::MAX_ITEMS;
-use crate::engine::{END_MARGIN, Gain, Kick, Layout, NARROWEST, NEGLIGIBLE, Origin, Plane, Precision, Row, STRIP_ROWS, Stepping, Tables};
+use crate::engine::{
+    END_MARGIN, Gain, Kick, Layout, NARROWEST, NEGLIGIBLE, Origin, Plane, Precision, Row, STRIP_ROWS, Stepping, Tables,
+};
 use crate::grid::{Axis, Boundary, Grid};
 
 macro_rules! wgsl {
@@ -67,7 +69,9 @@ impl Shader {
 
     pub fn all_for(layout: &Layout) -> Vec<Self> {
         let stepping: &[Self] = match layout.stepping {
-            Stepping::Shifts => &[Self::Drift, Self::Kick, Self::Trace, Self::Resample, Self::Convolve, Self::Indicators],
+            Stepping::Shifts => {
+                &[Self::Drift, Self::Kick, Self::Trace, Self::Resample, Self::Convolve, Self::Indicators]
+            }
             Stepping::Paths => &[Self::Advect, Self::Sample, Self::Resample, Self::Convolve, Self::Indicators],
             Stepping::Fluxes => &[Self::Transport, Self::Relax],
         };
@@ -161,7 +165,8 @@ impl Shader {
             }
             _ => String::new(),
         };
-        [header, &dialect.preamble(precision), &constants, &velocities.concat(), &self.parts().1.concat(), &initial].concat()
+        [header, &dialect.preamble(precision), &constants, &velocities.concat(), &self.parts().1.concat(), &initial]
+            .concat()
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::axes::{Frame, LABEL_SIZE, Scale, TICK_SIZE, widest, with_offset};
 use super::picture::{Align, Colour, INK, Picture};
-use crate::grid::{Points, Samples, Window, extremes, max_abs};
+use crate::grid::{Points, Samples, Window, max_abs, span};
 
 /// The pixels around the plotting area: left, top, right and bottom.
 pub const MARGINS: [usize; 4] = [98, 42, 138, 62];
@@ -73,7 +73,11 @@ impl Heatmap {
         let per_unit = (SHADES - 1) as f64 / (self.range[1] - self.range[0]);
         let columns = footprints(window.x, edges[0], in_pixels(left + size[0]) - in_pixels(left));
         let lines = footprints(window.v, edges[1], in_pixels(top + size[1]) - in_pixels(top));
-        let mut means = vec![0.0; window.x.count];
+        // Every column takes as many weights, so that the loop over them has no branch to mispredict.
+        let taps = columns.iter().map(|column| column.weights.len()).max().unwrap_or(0).max(1);
+        let filled = |column: &Footprint| column.weights.clone().into_iter().chain(std::iter::repeat(0.0)).take(taps);
+        let weights: Vec<f64> = columns.iter().flat_map(filled).collect();
+        let (mut means, mut shown) = (vec![0.0; window.x.count + taps], vec![0.0; columns.len()]);
         for (pixels, rows) in
             picture.pixels.chunks_exact_mut(picture.width).skip(in_pixels(top)).zip(lines.iter().rev())
         {
@@ -81,14 +85,19 @@ impl Heatmap {
             for (row, weight) in self.samples.rows().skip(rows.first).zip(&rows.weights) {
                 means.iter_mut().zip(row).for_each(|(mean, value)| *mean += weight * value);
             }
-            for (pixel, columns) in pixels[in_pixels(left)..].iter_mut().zip(&columns) {
-                let mean: f64 =
-                    means[columns.first..].iter().zip(&columns.weights).map(|(value, weight)| value * weight).sum();
-                let value = if self.shading == Shading::Log { mean.max(1e-300).log10() } else { mean };
+            match taps {
+                2 => weigh(&means, &columns, (&weights, 2), &mut shown),
+                3 => weigh(&means, &columns, (&weights, 3), &mut shown),
+                _ => weigh(&means, &columns, (&weights, taps), &mut shown),
+            }
+            if self.shading == Shading::Log {
+                shown.iter_mut().for_each(|mean| *mean = mean.max(1e-300).log10());
+            }
+            for ((pixel, columns), value) in pixels[in_pixels(left)..].iter_mut().zip(&columns).zip(&shown) {
                 *pixel = if columns.weights.is_empty() || rows.weights.is_empty() {
                     [128; 3]
                 } else {
-                    palette[(((value - self.range[0]) * per_unit + 0.5) as usize).min(SHADES - 1)]
+                    palette[(((value - self.range[0]) * per_unit + 0.5) as i32).clamp(0, SHADES as i32 - 1) as usize]
                 };
             }
         }
@@ -147,7 +156,7 @@ impl Heatmap {
 }
 
 fn natural_range(shading: Shading, samples: &Samples) -> [f64; 2] {
-    let [least, greatest] = extremes(samples.values.iter().copied());
+    let [least, greatest] = span(&samples.values);
     let [low, high] = match shading {
         Shading::F => [if greatest > 0.0 { least.max(0.0) } else { least }, greatest],
         Shading::Log => {
@@ -164,6 +173,14 @@ fn natural_range(shading: Shading, samples: &Samples) -> [f64; 2] {
 struct Footprint {
     first: usize,
     weights: Vec<f64>,
+}
+
+/// The mean of `values` over each of `columns`, which have `taps` of the `weights` each.
+#[inline(always)]
+fn weigh(values: &[f64], columns: &[Footprint], (weights, taps): (&[f64], usize), means: &mut [f64]) {
+    for ((mean, column), weights) in means.iter_mut().zip(columns).zip(weights.chunks_exact(taps)) {
+        *mean = values[column.first..][..taps].iter().zip(weights).map(|(value, weight)| value * weight).sum();
+    }
 }
 
 /// For each of `pixels` between `edges`, the share of it that each point's cell covers.

@@ -105,7 +105,14 @@ impl Electrostatics {
             parts().map(|(charge, rho)| charge.abs() * rho.iter().map(|rho| rho.abs()).sum::<f64>()).sum::<f64>()
                 / x.nodes() as f64;
         let earlier = earlier.filter(|field| field.potential.len() == x.nodes());
-        self.model.solve(&Charges { x, t, permittivity: self.permittivity, density: &weighted_sum(parts()), gross, earlier })
+        self.model.solve(&Charges {
+            x,
+            t,
+            permittivity: self.permittivity,
+            density: &weighted_sum(parts()),
+            gross,
+            earlier,
+        })
     }
 }
 
@@ -118,7 +125,9 @@ mod tests {
 
     fn error(model: &dyn Model, x: &Axis, density: impl Fn(f64) -> f64, exact: impl Fn(f64) -> [f64; 2]) -> f64 {
         let density: Vec<f64> = x.coordinates().into_iter().map(density).collect();
-        let field = model.solve(&Charges { x, t: 0.0, permittivity: 2.0, density: &density, gross: 1.0, earlier: None }).unwrap();
+        let field = model
+            .solve(&Charges { x, t: 0.0, permittivity: 2.0, density: &density, gross: 1.0, earlier: None })
+            .unwrap();
         max_abs(
             (0..x.nodes())
                 .flat_map(|i| [field.potential[i] - exact(x.node(i))[0], field.e_field[i] - exact(x.node(i))[1]]),

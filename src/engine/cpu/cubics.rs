@@ -1,0 +1,123 @@
+//! Rows of cubics along one axis, read at lanes that mostly lie close together: `cubic` of `shaders/shared/hermite.wgsl`.
+//!
+//! Where the processor can permute a pair of vectors, each coefficient takes two loads for all lanes. Else it gathers.
+
+use super::hermite::{Ruler, cubic};
+use super::lanes::{CpuReal, Lanes, can_permute};
+use super::pages::Pages;
+use crate::grid::Axis;
+use crate::interpolation::Cubics;
+
+/// `ROWS` is 1, or a multiple of 4.
+pub struct CubicRows<T, const ROWS: usize> {
+    /// `[four rows][node][row]`, for gathers.
+    texels: Vec<[T; 4]>,
+    /// `[vector of nodes][row][coefficient][lane]`, with the first nodes again after the last. Empty without permutes.
+    blocks: Pages<T>,
+    nodes: usize,
+}
+
+/// The same, as a kernel's loop holds it.
+#[derive(Clone, Copy)]
+pub struct CubicReader<'a, T, const ROWS: usize> {
+    texels: &'a [[T; 4]],
+    blocks: &'a [T],
+    nodes: usize,
+}
+
+impl<T: CpuReal, const ROWS: usize> CubicRows<T, ROWS> {
+    /// The rows that are not `given` are zero.
+    pub fn new<'a>(axis: &Axis, given: impl Iterator<Item = (usize, &'a Cubics)>) -> Self {
+        let (nodes, lanes) = (axis.nodes(), 64 / size_of::<T>());
+        let block = 4 * ROWS * lanes;
+        let mut texels = vec![[T::default(); 4]; ROWS * nodes];
+        let mut blocks = Pages::zeroed(if can_permute() { (nodes.div_ceil(lanes) + 1) * block } else { 0 });
+        for (row, cubics) in given {
+            let places = texels[row / 4 * 4 * nodes + row % 4..].iter_mut().step_by(ROWS.min(4));
+            places.zip(cubics).for_each(|(texel, cubic)| *texel = cubic.map(T::of));
+            let mut ring = cubics.iter().cycle();
+            for block in blocks.chunks_exact_mut(block) {
+                let coefficients = &mut block[4 * row * lanes..][..4 * lanes];
+                for (lane, cubic) in (0..lanes).zip(&mut ring) {
+                    (0..4).for_each(|power| coefficients[power * lanes + lane] = T::of(cubic[power]));
+                }
+            }
+        }
+        Self { texels, blocks, nodes }
+    }
+
+    #[inline(always)]
+    pub fn reader(&self) -> CubicReader<'_, T, ROWS> {
+        CubicReader { texels: &self.texels, blocks: &self.blocks, nodes: self.nodes }
+    }
+}
+
+impl<T: CpuReal, const ROWS: usize> CubicReader<'_, T, ROWS> {
+    /// Each row at `position` cells from the start of a periodic `axis`. The lanes are expected to ascend.
+    #[inline(always)]
+    pub fn around<V: Lanes<Real = T>>(&self, axis: &Ruler<V>, position: V) -> [V; ROWS] {
+        if position.can_permute() {
+            let (cells, fraction, first) = position.cells();
+            let nodes = self.nodes as i32;
+            let leader = first + if first < 0 { nodes } else { 0 } - if first >= nodes { nodes } else { 0 };
+            if let Some(found) = self.picked(cells, fraction, [first, leader], 0) {
+                return found;
+            }
+        }
+        self.gathered(axis.cell(position))
+    }
+
+    /// The same on a bounded axis, where the lanes are expected on both sides of the first.
+    #[inline(always)]
+    pub fn along<V: Lanes<Real = T>>(&self, axis: &Ruler<V>, position: V) -> [V; ROWS] {
+        if position.can_permute() {
+            let (cells, fraction, first) = position.max(position.splat(0.0)).min(axis.cells).cells();
+            if let Some(found) = self.picked(cells, fraction, [first; 2], V::LEN as i32 / 2) {
+                return found;
+            }
+        }
+        self.gathered(axis.locate(position.splat(0.0), position))
+    }
+
+    /// The first lane's cell is `first`, which stands for `leader`. `None` unless two vectors of nodes hold all `cells`.
+    #[inline(always)]
+    fn picked<V: Lanes<Real = T>>(
+        &self,
+        cells: V::Index,
+        t: V,
+        [first, leader]: [i32; 2],
+        behind: i32,
+    ) -> Option<[V; ROWS]> {
+        let size = 4 * ROWS * V::LEN;
+        let block = (if behind > 0 { (leader - behind).max(0) } else { leader }) as u32 as usize / V::LEN;
+        let blocks = self.blocks.get(block * size..(block + 2) * size)?;
+        let picks = V::picks(cells, first - leader + (block * V::LEN) as i32)?;
+        let mut values = [t; ROWS];
+        for (row, value) in values.iter_mut().enumerate() {
+            for power in [3, 2, 1, 0] {
+                let at = (4 * row + power) * V::LEN;
+                let coefficient = t.load(&blocks[at..]).pick(t.load(&blocks[size + at..]), picks);
+                *value = if power == 3 { coefficient } else { value.mul_add(t, coefficient) };
+            }
+        }
+        Some(values)
+    }
+
+    #[inline(always)]
+    fn gathered<V: Lanes<Real = T>>(&self, (cell, t): (V, V)) -> [V; ROWS] {
+        if ROWS == 1 {
+            return [cubic(self.texels, (cell, t)); ROWS];
+        }
+        let (zero, mut values) = (t.splat(0.0), [t; ROWS]);
+        let (index, powers) = (V::index(cell * 4.0, zero, 0), [V::by_lane([zero + 1.0, t, t * t, t * t * t])]);
+        for first in (0..ROWS).step_by(4) {
+            values[first..first + 4].copy_from_slice(&V::weigh(
+                &self.texels[first * self.nodes..],
+                index,
+                [0],
+                &powers,
+            ));
+        }
+        values
+    }
+}
