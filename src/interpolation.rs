@@ -93,7 +93,13 @@ pub fn resample_waves(from: &Axis, values: &[f64], to: &Axis) -> Vec<f64> {
     if from.cells == to.cells || !from.is_periodic() {
         return resample(from, values, to, Shape::Any);
     }
-    synthesis(&spectrum(&values[..from.cells]), to.cells)
+    let mut waves = spectrum(&values[..from.cells]);
+    // With the shortest wave as a cosine, a finer grid has the same values at the same nodes.
+    if from.cells.is_multiple_of(2) {
+        let alternating: f64 = values[..from.cells].chunks(2).map(|pair| pair[0] - pair[1]).sum();
+        waves.push((0.5 * alternating / from.cells as f64).into());
+    }
+    synthesis(&waves, to.cells)
 }
 
 /// The coefficients ĝₘ of g(x) = Σ ĝₘ·exp(2πi·m·(x − x₀)/L), for m from 0 to under half the number of values.

@@ -16,6 +16,8 @@ const LONG_RUN: [f64; 2] = [22.0, 70.0];
 const STIFF_PHASE_ERROR: f64 = 0.06;
 /// The ν·Δt at which Chin's splitting errs by 1e-6 of the peak of e_pot.
 const WEAK_COLLISIONS: f64 = 0.016;
+/// It errs by 1e-5 at this many times [`PHASE_PER_STEP`].
+const REACH_OF_SPLITTING: f64 = 1.25;
 /// The cells that the fastest signal of a gas crosses in a step.
 const COURANT: f64 = 0.5;
 /// Of the wavenumber in v, for each cell of a grid that holds a Maxwellian. The sampling grid takes half.
@@ -54,12 +56,11 @@ impl Needs<'_> {
             && species.iter().any(|species| species.decay_rate() + 25.0 * species.diffusion_rate > *frequency)
     }
 
-    /// Whether collisions are slow enough beside a step of `dt` to add little to the error of a splitting.
-    pub fn has_weak_collisions(&self, dt: f64) -> bool {
-        self.scales
-            .species
-            .iter()
-            .all(|species| (species.decay_rate() + 25.0 * species.diffusion_rate) * dt <= WEAK_COLLISIONS)
+    /// The longest step of a splitting, which extrapolates no field, unless collisions would add to its error.
+    pub fn step_of_splitting(&self, dx: f64, at_most: f64) -> Option<f64> {
+        let dt = at_most.min(REACH_OF_SPLITTING * self.step(dx).0);
+        let rates = self.scales.species.iter().map(|species| species.decay_rate() + 25.0 * species.diffusion_rate);
+        (max_abs(rates) * dt <= WEAK_COLLISIONS).then_some(dt)
     }
 
     pub fn cells_for_sheath(&self) -> f64 {

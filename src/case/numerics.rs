@@ -279,9 +279,11 @@ impl Reader<'_> {
             (None, Some(cfl)) => (cfl * dx, f64::INFINITY, "cfl"),
             (None, None) if self.needs.scales.plasma_frequency > 0.0 => {
                 let usual = (2.0 * usual_dx).min(0.1);
-                // A splitting extrapolates no field, and is still the more accurate at twice the step.
-                let is_longer = in_windows && self.needs.has_weak_collisions(2.0 * usual);
-                (if is_longer { round_step((2.0 * usual).min(needed)).max(usual) } else { usual }, needed, "t_end")
+                let longer = self.needs.step_of_splitting(dx, 2.0 * usual).map(|dt| if dt < 2.0 * usual { round_step(dt) } else { dt });
+                match longer.filter(|&dt| in_windows && dt > usual) {
+                    Some(dt) => (dt, f64::INFINITY, "t_end"),
+                    None => (usual, needed, "t_end"),
+                }
             }
             (None, None) => (0.25 * usual_dx, needed, "t_end"),
         };

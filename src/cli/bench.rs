@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::console::{describe, print, print_table};
 use super::options::{CaseOptions, DeviceOptions};
-use crate::case::Override;
+use crate::case::{Numerics, Override};
 use crate::cmm::setup::layout;
 use crate::engine::device::{Backend, Request};
 use crate::engine::ledger::KernelTotals;
@@ -18,9 +18,10 @@ use crate::error::{Error, Result};
 use crate::grid::{Window, extremes};
 use crate::simulation::Simulation;
 
-/// Steps taken before any is timed, by which time the wave has grown and remaps come at their usual rate.
-const WARM_UP_STEPS: usize = 100;
-const TIMED_STEPS: usize = 40;
+/// Windows end at multiples of this time. The first stretch warms up, the second times the steps and the third the kernels.
+const STRETCH: f64 = 10.0;
+/// The kernels that a step runs at each of its stages.
+const STAGE_KERNELS: [&str; 4] = ["kick", "drift", "moments", "reduce"];
 /// A clock that is coarser than a kernel reads zero, and rates would be infinite.
 const LEAST_SECONDS: f64 = 1e-7;
 const DEPTHS: [usize; 4] = [1, 4, 16, 64];
@@ -55,9 +56,8 @@ struct Report {
     copy_bytes_per_second: f64,
     kernels: Vec<Timing>,
     step: Timing,
-    /// The median of the steps, most of which have no remap.
+    /// Of a step without its share of the trace and the remap.
     plain_step_seconds: f64,
-    /// Of a step without a remap.
     dispatches_per_step: usize,
     readbacks_per_step: usize,
     pullback: Vec<Depth>,
@@ -115,7 +115,7 @@ impl Bench {
         ));
         print_table(&rows)?;
         print(format!(
-            "\nbetween remaps: {:.3} ms a step; dispatches a step: {dispatches_per_step}; readbacks a step: {readbacks_per_step}\n",
+            "\nwithin a window: {:.3} ms a step; dispatches a step: {dispatches_per_step}; readbacks a step: {readbacks_per_step}\n",
             1e3 * report.plain_step_seconds
         ))?;
         let mut rows = vec![["chain depth", "ms a pullback", "ns a point and submap"].map(str::to_owned)];
@@ -134,37 +134,34 @@ impl Bench {
         ))
     }
 
-    fn start(&self, backend: &Backend, kn: &str) -> Result<Simulation> {
+    /// The main job with `changes`, each as `key=value`.
+    fn start(&self, backend: &Backend, changes: &[&str]) -> Result<Simulation> {
         let options = CaseOptions {
             case: Some("bump_on_tail".into()),
             grid: Some(self.grid.clone()),
             sample: Some(self.sample.clone()),
             ..Default::default()
         };
-        Simulation::on(options.load(&[], &[Override::set("kn", kn), Override::set("dt", "0.16")])?, backend.clone())
+        let stops = Override::set("snapshot_every", &STRETCH.to_string());
+        let changes = changes.iter().filter_map(|change| change.split_once('=')).map(|(key, to)| Override::set(key, to));
+        Simulation::on(options.load(&[], &changes.chain([stops]).collect::<Vec<_>>())?, backend.clone())
     }
 
     fn measure(&self, backend: &Backend) -> Result<Report> {
         let (ledger, bandwidth) = (&backend.ledger, backend.copy_bandwidth()?);
-        let mut simulation = self.start(backend, "100")?;
-        let grid = simulation.case.numerics.grid;
-        let sample = simulation.case.numerics.sample;
-        (0..WARM_UP_STEPS).try_for_each(|_| simulation.step().map(drop))?;
+        let mut simulation = self.start(backend, &["splitting=chin"])?;
+        let Numerics { grid, sample, base, .. } = simulation.case.numerics;
+        let nodes = simulation.case.species[0].sample.snapshot_nodes();
 
+        stretch(&mut simulation)?;
         let start = Instant::now();
-        let (mut steps, mut seconds) = (Vec::new(), Vec::new());
-        for _ in 0..TIMED_STEPS {
-            ledger.restart(false);
-            let start = Instant::now();
-            simulation.step()?;
-            seconds.push(start.elapsed().as_secs_f64());
-            steps.push(ledger.restart(false));
-        }
-        let step_seconds = start.elapsed().as_secs_f64() / TIMED_STEPS as f64;
-        seconds.sort_by(f64::total_cmp);
+        let steps = stretch(&mut simulation)?;
+        let step_seconds = start.elapsed().as_secs_f64() / steps as f64;
+        ledger.restart(true);
+        let steps = stretch(&mut simulation)?;
+        let stepping = ledger.restart(false).kernels;
 
         // Each measurement follows an untimed call, since a driver may compile a kernel when it is first used.
-        let nodes = simulation.case.species[0].sample.snapshot_nodes();
         let mut kernels = BTreeMap::new();
         let mut time = |work: &mut dyn FnMut() -> Result<()>, repeats: usize| {
             work()?;
@@ -173,19 +170,24 @@ impl Bench {
             kernels.extend(ledger.restart(false).kernels);
             Ok(())
         };
-        // `transport`, `relax` and `diffuse` are not in the main job. Its own figures come last, and replace those of the shared kernels.
-        let diffusive =
-            Simulation::on(simulation.case.clone().with("collisions.dougherty.rate", 10)?, backend.clone())?;
-        for mut other in [self.start(backend, "1e-4")?, diffusive] {
+        // These have the kernels that the main job lacks. Its own figures come last, and replace those of the shared ones.
+        for other in [&["kn=1e-4"][..], &["scheme=dirk"], &["scheme=dirk", "collisions.dougherty.rate=0.01"]] {
+            let mut other = self.start(backend, &[other, &["remap_tol=1e-12"]].concat())?;
             time(&mut || other.step().map(drop), 1)?;
         }
         time(&mut || simulation.sample_index(0, &nodes).map(drop), 2)?;
-        time(&mut || simulation.step().map(drop), TIMED_STEPS)?;
+        kernels.extend(stepping.clone());
+
+        // One window that is never redone: what it does at its ends is less than one more for each step.
+        let mut plain = self.start(backend, &["splitting=chin", "grid=32", "sample=64", "dt=0.1", "remap_tol=inf"])?;
+        ledger.restart(false);
+        let plain_steps = stretch(&mut plain)?;
+        let counts = ledger.restart(false);
 
         let bytes = |name: &str, totals: &KernelTotals| {
-            totals.points as f64
-                * self.precision.bytes() as f64
-                * reals_moved(name, (grid[0] * grid[1]) as f64 / nodes.len() as f64)
+            let [map, base] = [grid, base].map(|[x, v]| (x * v) as f64);
+            let map_share = map / if name == "pullback" { nodes.len() as f64 } else { base };
+            totals.points as f64 * self.precision.bytes() as f64 * reals_moved(name, map_share)
         };
         let timing = |name, seconds: f64, points: f64, bytes: f64| Timing {
             name,
@@ -203,9 +205,8 @@ impl Bench {
                 bytes(name, totals) / calls,
             )
         };
-        let step_bytes =
-            steps.iter().flat_map(|step| &step.kernels).map(|(name, totals)| bytes(name, totals)).sum::<f64>()
-                / TIMED_STEPS as f64;
+        let step_bytes = stepping.iter().map(|(name, totals)| bytes(name, totals)).sum::<f64>() / steps as f64;
+        let in_stages = STAGE_KERNELS.iter().filter_map(|name| stepping.get(name));
         let (pullback, [viewer_coarse_seconds, viewer_sharp_seconds]) =
             time_pullbacks(backend, &mut simulation, &nodes)?;
         Ok(Report {
@@ -217,13 +218,9 @@ impl Bench {
             copy_bytes_per_second: bandwidth,
             kernels: kernels.iter().map(per_call).collect(),
             step: timing("whole step", step_seconds, nodes.len() as f64, step_bytes),
-            plain_step_seconds: seconds[TIMED_STEPS / 2],
-            dispatches_per_step: steps
-                .iter()
-                .map(|step| step.kernels.values().map(|totals| totals.calls).sum())
-                .min()
-                .unwrap_or(0),
-            readbacks_per_step: steps.iter().map(|step| step.readbacks).min().unwrap_or(0),
+            plain_step_seconds: in_stages.map(|totals| totals.seconds).sum::<f64>() / steps as f64,
+            dispatches_per_step: counts.kernels.values().map(|totals| totals.calls).sum::<usize>() / plain_steps,
+            readbacks_per_step: counts.readbacks / plain_steps,
             pullback,
             viewer_coarse_seconds,
             viewer_sharp_seconds,
@@ -231,14 +228,25 @@ impl Bench {
     }
 }
 
+/// Steps to the next stop. Returns how many steps that took.
+fn stretch(simulation: &mut Simulation) -> Result<usize> {
+    let (end, mut steps) = (simulation.diagnostics().t + STRETCH * (1.0 - 1e-9), 1);
+    while simulation.step()?.t < end {
+        steps += 1;
+    }
+    Ok(steps)
+}
+
 /// The reals that a kernel must read and write for each point, if every texel that it touches crosses the bus once.
-/// `map_share` is the number of map nodes for each sampling node.
+/// `map_share` is the number of map nodes for each point.
 fn reals_moved(kernel: &str, map_share: f64) -> f64 {
     const SUBMAP: f64 = 12.0;
     match kernel {
         "advect" | "differentiate" => SUBMAP + 3.0,
         "differentiate_base" | "transport" | "diffuse" => 5.0,
         "convolve" | "relax" => 3.0,
+        "drift" | "kick" => 2.0,
+        "trace" => 6.0,
         "indicators" => SUBMAP,
         "sample" => SUBMAP + 5.0,
         "resample" => 5.0 + SUBMAP * map_share,

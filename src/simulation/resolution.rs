@@ -52,7 +52,9 @@ pub fn check_settings(case: &Case, warnings: &mut Warnings) {
         });
     }
     let dt = numerics.dt.min(numerics.t_end).min(numerics.snapshot_every);
-    let (longest, reason) = needs.step(case.species[0].map.x.step());
+    let dx = case.species[0].map.x.step();
+    let (longest, reason) = needs.step(dx);
+    let longest = needs.step_of_splitting(dx, f64::INFINITY).filter(|_| numerics.in_windows).unwrap_or(longest);
     if numerics.method == Method::Cmm && dt > SLACK[1] * longest {
         warnings.raise(Kind::TimeStep, "numerics.dt", || {
             format!(

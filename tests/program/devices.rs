@@ -124,7 +124,7 @@ fn a_device_that_fails_in_mid_run_leaves_it_resumable() {
     lab.run("whole", &line);
     // The counts land in plain steps, in remaps and in snapshots.
     let losses = [20, 21, 37, 50].map(|count| (format!("lose:{count}"), "device"));
-    let drops = (24..32).map(|count| (format!("drop:{count}"), "dropped work"));
+    let drops = (24..32).map(|count| (format!("{}:{count}", ["drop", "upload"][count % 2]), "dropped work"));
     for (fault, cause) in losses.into_iter().chain(drops).chain([("memory:40".to_owned(), "out of memory")]) {
         finish(lab.command(&format!("{line} --out run --overwrite")).env("CMM_GPU_FAULT", fault))
             .expect(1, &[cause, "cmm-gpu resume run"]);
@@ -134,16 +134,17 @@ fn a_device_that_fails_in_mid_run_leaves_it_resumable() {
 }
 
 #[test]
-fn the_benchmark_counts_one_readback_a_step() {
+fn the_benchmark_times_every_kernel_and_counts_one_readback_a_stage() {
     let lab = Lab::new();
-    for (device, readbacks) in devices().into_iter().zip([0, 1]) {
+    // Chin's splitting has two stages. The CPU engine fuses the kernels of each.
+    for (device, counts) in devices().into_iter().zip([[0, 2], [2, 8]]) {
         let report: serde_json::Value =
             serde_json::from_str(&lab.ok(&format!("bench --grid 64 --sample 128 --json --device {device}")).stdout)
                 .unwrap();
-        assert_eq!([&report["readbacks_per_step"], &report["dispatches_per_step"]], [readbacks, 2 + readbacks]);
+        assert_eq!([&report["readbacks_per_step"], &report["dispatches_per_step"]], counts);
         let kernels = report["kernels"].as_array().unwrap();
         assert!(
-            kernels.len() >= 12
+            kernels.len() >= 15
                 && kernels
                     .iter()
                     .all(|kernel| ["bytes", "seconds"].iter().all(|key| kernel[key].as_f64().unwrap() > 0.0)),
@@ -174,7 +175,7 @@ fn auto_passes_over_an_adapter_that_fails_and_says_why() {
 fn check_passes_in_the_shaders_that_hardware_gets_and_fails_on_a_device_that_drops_work() {
     let (lab, line) = (Lab::new(), format!("check --device {}", adapter()));
     let report = finish(lab.command(&line).env("CMM_GPU_SHADERS", "portable")).expect(0, &[]).stdout;
-    assert!(report.contains("portable shaders") && report.matches(" ok").count() >= 15, "{report}");
+    assert!(report.contains("portable shaders") && report.matches(" ok").count() >= 19, "{report}");
     assert!(
         finish(lab.command(&line).env("CMM_GPU_FAULT", "drop:3"))
             .expect(1, &["checks failed"])
@@ -185,5 +186,5 @@ fn check_passes_in_the_shaders_that_hardware_gets_and_fails_on_a_device_that_dro
 
 #[test]
 fn check_passes_where_there_is_no_gpu() {
-    assert!(Lab::new().ok("check --device cpu").stdout.contains("all 15 checks passed"));
+    assert!(Lab::new().ok("check --device cpu").stdout.contains("all 19 checks passed"));
 }

@@ -17,4 +17,5 @@ mod users_files;
 #[cfg(all(target_os = "linux", feature = "viewer"))]
 mod viewer;
 mod walls;
+mod windows;
 mod zoom;

@@ -68,7 +68,7 @@ fn a_folder_is_fresh_complete_and_repeats_its_run_on_any_number_of_threads() {
     let summary = lab.summary("runs/landau");
     assert_eq!(
         ["precision", "scheme", "status", "version"].map(|key| &summary[key]),
-        ["f32", "adams", "finished", env!("CARGO_PKG_VERSION")]
+        ["f32", "split", "finished", env!("CARGO_PKG_VERSION")]
     );
     assert_eq!(summary["steps"], 20);
 }

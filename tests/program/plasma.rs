@@ -21,7 +21,7 @@ fn landau_damping_matches_the_tables_at_every_knudsen_number() {
 fn the_papers_schemes_and_the_full_chain_match_the_table_too() {
     let lab = Lab::new();
     for device in devices() {
-        for options in ["--scheme exp", "--scheme dirk", "--scheme exp --full-chain"] {
+        for options in ["--scheme exp", "--scheme dirk", "--scheme adams", "--scheme exp --full-chain"] {
             lab.run(
                 "run",
                 &format!(
@@ -37,16 +37,11 @@ fn the_papers_schemes_and_the_full_chain_match_the_table_too() {
 #[test]
 fn the_main_job_matches_its_tables_and_conserves() {
     let lab = Lab::new();
-    for (device, size) in
-        devices().into_iter().zip(["--grid 256 --sample 1024", "--grid 128 --sample 256x512 --dt 0.16 --t-end 20"])
-    {
-        for kn in [100, 1000] {
-            assert!(
-                !lab.run("run", &format!("--case bump_on_tail --kn {kn} {size} --device {device}"))
-                    .stderr
-                    .contains("warning")
-            );
-            assert_below(lab.e_pot_error("run", &data(&format!("bump_on_tail_kn{kn}.csv"))), 1.5e-4, "e_pot");
+    for device in devices() {
+        for (kn, bound) in [(100, 1e-5), (1000, 3e-5)] {
+            let line = format!("--case bump_on_tail --kn {kn} --grid 256 --sample 1024 --device {device}");
+            assert!(!lab.run("run", &line).stderr.contains("warning") && lab.summary("run")["scheme"] == "split");
+            assert_below(lab.e_pot_error("run", &data(&format!("bump_on_tail_kn{kn}.csv"))), bound, "e_pot");
             assert_below(
                 lab.f_error("run/snapshots/0002.nc", &data(&format!("bump_on_tail_kn{kn}_f_t20.csv"))),
                 4e-4,

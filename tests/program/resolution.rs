@@ -76,7 +76,7 @@ fn a_wave_that_the_grid_cannot_hold_decays() {
     for cells in [176, 256, 400] {
         lab.run("run", &format!("--case {} --grid {cells}x64 --no-plots", known("long_box", "toml").display()));
         let e_pot = lab.column("run/diagnostics.csv", "e_pot");
-        assert!(e_pot[500..].iter().all(|late| *late < 0.5 * e_pot[0]), "{cells}");
+        assert!(e_pot[5 * e_pot.len() / 6..].iter().all(|late| *late < 0.5 * e_pot[0]), "{cells}");
     }
 }
 

@@ -16,6 +16,7 @@ fn an_extended_run_equals_an_unbroken_one() {
         "landau",
         "landau --kn 1e-4",
         "landau --full-chain --scheme exp",
+        "landau --scheme adams --set collisions.dougherty.rate=0.01",
         "ion_acoustic --kn 5 --set drive.e_field=1e-3*sin(x/2-t)",
         "landau --chain-depth 2 --remap-tol 1e-7 --set collisions.bgk.rate=rho --set collisions.krook.rate=0.1 --set source.f=maxwellian(0.1*t,0,1)",
         "driven_wave --set nu=1e-3 --set drive.random.modes=[1] --set drive.random.amplitude=0.1 --set correlation_time=5",
@@ -230,7 +231,34 @@ fn a_run_stored_in_format_2_opens_zooms_and_resumes() {
         assert_below(max_difference(&found, &stored), 2e-5, species);
     }
     assert!(!lab.ok("resume run --t-end 3").stderr.contains("going on from"));
-    lab.run("whole", "--case run/case.toml");
-    assert_below(lab.relative_error("run", &lab.path("whole/diagnostics.csv")), 1e-3, "e_pot");
+    // At t = 2.1, 2.5 and 3, as the release that stored it goes on.
+    let e_pot = lab.column("run/diagnostics.csv", "e_pot");
+    assert_below(max_difference(&[e_pot[21], e_pot[25], e_pot[30]], &[0.170_025, 0.244_522, 0.322_084]), 1e-3, "e_pot");
     assert_eq!(lab.variable("run/fields.nc", "t").len(), 31);
+}
+
+/// Holds a zoom of `species` at the last snapshot's nodes against that snapshot. v is within ±`reach`.
+fn assert_zooms_as_stored(lab: &Lab, species: &str, reach: f64, [nx, nv]: [usize; 2]) {
+    let window = format!("--center 2*pi-2*pi/{nx},-{reach}/{nv} --size 4*pi,2*{reach} --pixels {nx}x{nv}");
+    lab.ok(&format!("zoom run --time 1 --species {species} {window} -o zoom.nc --device cpu"));
+    let stored = lab.variable("run/snapshots/0001.nc", &format!("f_{species}"));
+    assert_below(max_difference(&lab.variable("zoom.nc", "f"), &stored), 2e-6, species);
+}
+
+#[test]
+fn periodic_runs_stored_in_formats_2_and_3_open_zoom_and_go_on_in_windows() {
+    let checkpoints = ["run/checkpoint.cmm", "run/checkpoint.previous.cmm"];
+    for (fixture, checkpoint) in ["format-2-periodic", "format-3"].into_iter().flat_map(|name| checkpoints.map(|file| (name, file))) {
+        let lab = Lab::new();
+        lab.unpack(fixture);
+        lab.write(checkpoints[0], lab.read(checkpoint));
+        for (species, reach) in [("hot", 8.0), ("gas", 4.0)] {
+            assert_zooms_as_stored(&lab, species, reach, [32, 64]);
+        }
+        assert!(!lab.ok("resume run --t-end 3").stderr.contains("going on from"));
+        assert_eq!(lab.summary("run")["scheme"], "split");
+        lab.run("whole", "--case run/case.toml");
+        assert_eq!(lab.column("run/diagnostics.csv", "t"), lab.column("whole/diagnostics.csv", "t"));
+        assert_below(lab.relative_error("run", &lab.path("whole/diagnostics.csv")), 1e-3, fixture);
+    }
 }

@@ -258,14 +258,14 @@ pub fn mean_difference(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| (a - b).abs()).sum::<f64>() / a.len() as f64
 }
 
-/// The cubics through `values` at `nodes`, at `points`.
+/// The quintics through `values` at `nodes`, at `points`.
 pub fn interpolate(nodes: &[f64], values: &[f64], points: &[f64]) -> Vec<f64> {
     let at = |&point: &f64| {
-        let first = nodes.partition_point(|&node| node < point).saturating_sub(2).min(nodes.len() - 4);
+        let first = nodes.partition_point(|&node| node < point).saturating_sub(3).min(nodes.len() - 6);
         let weight = |j: usize| {
-            (first..first + 4).filter(|&k| k != j).map(|k| (point - nodes[k]) / (nodes[j] - nodes[k])).product::<f64>()
+            (first..first + 6).filter(|&k| k != j).map(|k| (point - nodes[k]) / (nodes[j] - nodes[k])).product::<f64>()
         };
-        (first..first + 4).map(|j| weight(j) * values[j]).sum()
+        (first..first + 6).map(|j| weight(j) * values[j]).sum()
     };
     points.iter().map(at).collect()
 }

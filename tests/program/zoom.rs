@@ -11,7 +11,7 @@ fn a_zoom_far_below_the_grid_matches_traced_characteristics() {
     lab.run("run", "--case landau --kn inf --grid 256 --sample 512 --dt 0.05");
     for device in devices() {
         lab.ok(&format!("zoom run --center 3,2 --size 0.4,0.2 --pixels 32 -o zoom.nc --device {device}"));
-        assert_below(lab.f_error("zoom.nc", &data("landau_kninf_zoom_t30.csv")), 1e-2, &device);
+        assert_below(lab.f_error("zoom.nc", &data("landau_kninf_zoom_t30.csv")), 5e-5, &device);
     }
 }
 
@@ -22,8 +22,9 @@ fn a_zoom_at_any_snapshot_equals_that_snapshot_even_after_submaps_decayed() {
         "run",
         "--case landau --kn 0.3 --grid 32x64 --sample 64 --set domain.v=[-8,8] --dt 0.1 --t-end 12 --snapshot-every 4",
     );
-    let submaps = lab.column("run/diagnostics.csv", "submaps");
-    assert!(submaps.windows(2).any(|pair| pair[1] < pair[0]));
+    let is_submap = |file: &std::fs::DirEntry| file.file_name().to_string_lossy().starts_with("submap");
+    let sealed = std::fs::read_dir(lab.path("run/chain")).unwrap().flatten().filter(is_submap).count();
+    assert!(lab.figure("run", "submaps") <= sealed as f64);
     for index in 0..4 {
         lab.ok(&format!(
             "zoom run --time {} --center 2*pi-pi/32,-1/8 --size 4*pi,16 --pixels 64 -o zoom.nc --device cpu",

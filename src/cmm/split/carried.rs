@@ -90,6 +90,8 @@ impl Carried {
             base.interpolate(engine.as_mut())?;
         }
         spec.begin_with(&found.profile);
+        // A rate that is wrong from the start is the case's fault, and is refused before any step.
+        spec.coefficients(&found.profile.x, 0.0, &found.profile.moments)?;
         let (map, planes) = (spec.layout.map, spec.layout.planes());
         let species = Self {
             step_grid: StepGrid::new(cells, &spec.layout, engine.as_mut())?,

@@ -153,8 +153,11 @@ impl Control {
         }
         let remedies = self.remedies(plan, dt, &finding);
         let Some(failure) = &mut self.failure else { return Verdict::Keep };
+        if failure.error > MOST_BORNE {
+            (failure.plan, failure.error) = (plan.clone(), error);
+        }
         let untried = remedies.iter().find(|remedy| !failure.tried.contains(remedy));
-        let can_be_borne = failure.error / AIM <= MOST_BORNE;
+        let can_be_borne = failure.error <= MOST_BORNE;
         if let Some(&remedy) = untried.or(remedies.first().filter(|_| !can_be_borne)) {
             failure.tried.push(remedy);
             if remedy == Remedy::Shorter {
@@ -162,13 +165,11 @@ impl Control {
             }
             return Verdict::Redo(self.remedied(plan, remedy));
         }
-        match self.failure.take().filter(|failure| can_be_borne && failure.plan != *plan) {
-            Some(failure) => {
-                (self.memory.borne[kind], self.too_long) = (failure.error / AIM, None);
-                Verdict::Redo(failure.plan)
-            }
-            None => Verdict::Keep,
-        }
+        let Some(failure) = self.failure.take().filter(|failure| can_be_borne && !failure.tried.is_empty()) else {
+            return Verdict::Keep;
+        };
+        (self.memory.borne[kind], self.too_long) = (failure.error / AIM, None);
+        if failure.plan == *plan { Verdict::Keep } else { Verdict::Redo(failure.plan) }
     }
 
     /// Those that are possible, most promising first.
@@ -223,5 +224,68 @@ impl Control {
             *borne = borne.min((error / (AIM * AIM)).max(AIM * *borne)).max(1.0);
         }
         memory.peaks.iter_mut().zip(defects).for_each(|(peak, defect)| *peak = peak.max(defect.size));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn control() -> Control {
+        let case = Case::load("landau").unwrap();
+        Control::new(&case, &crate::cmm::setup::choose(&case))
+    }
+
+    /// Finds a window whose defect over the tolerance is `error`. Returns its plan, and the number of tries.
+    fn window(control: &mut Control, error: impl Fn(&Plan) -> f64) -> (Plan, usize) {
+        let mut plan = control.plan(usize::MAX, 1 << 20);
+        for tries in 1..40 {
+            let defects = [Defect { waves: error(&plan) * control.tolerance, ..Default::default() }];
+            match control.judge(&plan, 0.1, Finding::Defects(&defects)) {
+                Verdict::Redo(other) => plan = other,
+                Verdict::Keep => {
+                    control.kept(&plan, &defects);
+                    return (plan, tries);
+                }
+            }
+        }
+        panic!("no window passed")
+    }
+
+    #[test]
+    fn windows_settle_at_the_length_that_the_tolerance_allows() {
+        for longest in [3.0, 20.0, 150.0] {
+            let mut control = control();
+            let error = |plan: &Plan| (plan.steps as f64 / longest).powi(5);
+            let windows: Vec<_> = (0..12).map(|_| window(&mut control, error)).collect();
+            assert!(windows.iter().all(|(plan, _)| error(plan) <= 1.0), "{windows:?}");
+            assert!(windows[8..].iter().all(|(plan, tries)| *tries == 1 && plan.steps as f64 > 0.6 * longest));
+        }
+    }
+
+    #[test]
+    fn an_error_of_the_step_grid_is_mended_in_its_own_direction() {
+        for axis in [0, 1] {
+            let mut control = control();
+            let first = control.memory.cells[0][axis];
+            let (plan, _) = window(&mut control, |plan| if plan.cells[0][axis] > first { 0.1 } else { 50.0 });
+            assert_eq!(plan.cells[0][axis], 2 * first);
+        }
+    }
+
+    #[test]
+    fn an_error_that_nothing_mends_is_borne_only_while_it_lasts() {
+        let mut control = control();
+        let first = control.plan(usize::MAX, 1 << 20);
+        assert_eq!(window(&mut control, |_| 20.0).0, first);
+        assert_eq!(window(&mut control, |_| 20.0).1, 1);
+        (0..10).for_each(|_| drop(window(&mut control, |_| 0.1)));
+        assert!(window(&mut control, |_| 2.0).1 > 1);
+    }
+
+    #[test]
+    fn a_defect_that_is_not_a_number_is_never_borne() {
+        let mut control = control();
+        assert_eq!(window(&mut control, |plan| if plan.steps > 2 { f64::NAN } else { 0.5 }).0.steps, 2);
     }
 }

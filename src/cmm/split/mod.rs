@@ -282,3 +282,34 @@ impl Solver for Split {
         Scheme::Split.name()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::case::Case;
+    use crate::engine::Precision;
+    use crate::engine::device::{Device, Request};
+    use crate::simulation::Simulation;
+
+    #[test]
+    fn a_stage_of_all_species_is_one_submission_and_one_readback_and_they_share_pipelines() {
+        let adapter = std::env::var("CMM_GPU_TEST_DEVICE").map_or(Device::Software, |name| name.parse().unwrap());
+        let totals = |species: usize, steps: usize| {
+            let one = |index| {
+                let reach = 6 + index;
+                format!("[[species]]\nname = 's{index}'\ncharge = -1\nmass = 1\nv = [-{reach}, {reach}]\n")
+                    + "initial.f = '(1 + 0.1*cos(x))*maxwellian(1, 0, 1)'\n"
+            };
+            let text = format!(
+                "[domain]\nx = [0, '2*pi']\n[numerics]\nt_end = {steps}e-2\ndt = 0.01\ngrid = 32\nremap_tol = inf\n{}",
+                (0..species).map(one).collect::<String>()
+            );
+            let backend = Request::new(&adapter, Precision::F32).open().unwrap();
+            let mut simulation = Simulation::on(Case::from_toml(&text).unwrap(), backend.clone()).unwrap();
+            (0..steps).for_each(|_| drop(simulation.step().unwrap()));
+            backend.ledger.restart(false)
+        };
+        let [one, three, longer] = [(1, 10), (3, 10), (3, 30)].map(|(species, steps)| totals(species, steps));
+        assert_eq!([longer.submissions - three.submissions, longer.readbacks - three.readbacks], [40, 40]);
+        assert!(one.pipelines > 0 && one.pipelines == three.pipelines, "{} {}", one.pipelines, three.pipelines);
+    }
+}
