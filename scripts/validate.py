@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, make_interp_spline
 from scipy.optimize import brentq
 
 DEVICE = sys.argv[1]
@@ -41,7 +41,7 @@ def report(what: str, **figures: float) -> None:
 def e_pot_error(folder: Path, reference: Path) -> float:
     own, other = table(folder / "diagnostics.csv"), table(reference)
     sparse, dense = sorted((own, other), key=len)
-    return abs(CubicSpline(dense["t"], dense["e_pot"])(sparse["t"]) - sparse["e_pot"]).max()
+    return abs(make_interp_spline(dense["t"], dense["e_pot"], k=5)(sparse["t"]) - sparse["e_pot"]).max()
 
 
 def f_error(file: Path, reference: str) -> float:

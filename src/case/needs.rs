@@ -97,14 +97,14 @@ impl Needs<'_> {
     }
 
     /// The cells of a base: in x for the waves, and in v for their filaments, for as long as collisions let those last.
-    pub fn cells_of_base(&self) -> [f64; 2] {
+    pub fn cells_of_base(&self, duration: f64) -> [f64; 2] {
         let k = self.scales.wavenumber;
         let cells = |(species, scales): (&super::Species, &super::scales::SpeciesScales)| {
             // They decay as exp(−νt), or under diffusion as exp(−ν·T·k²t³/3).
             let relaxed = 1.0 / species.collisions.uniform_rate().unwrap_or(0.0);
             let diffused = (3.0 / (scales.diffusion_rate * (scales.thermal_speed * k).powi(2))).cbrt();
             let phase = PHASE_PER_CELL_OF_BASE[usize::from(species.collisions.has(Form::Diffusion))];
-            k * self.t_end.min(relaxed).min(diffused) * species.map.v.length / phase
+            k * duration.min(relaxed).min(diffused) * species.map.v.length / phase
         };
         let shortest = if self.scales.has_jump { f64::INFINITY } else { k.max(self.scales.layer_wavenumber) };
         let in_x = shortest * self.species[0].map.x.length / PHASE_PER_CELL_OF_BASE[0];

@@ -211,7 +211,10 @@ impl Reader<'_> {
         // A file's base was chosen for the file's grids.
         let is_outdated = !self.section.get("base").is_overridden()
             && ["grid", "sample"].iter().any(|key| self.section.get(key).is_overridden());
-        let [in_x, in_v] = self.needs.cells_of_base().map(round_cells);
+        // A run that is cut short keeps the base of the file's own length, so that `resume` can finish it.
+        let written = self.section.get("t_end").as_written();
+        let written = Entry { value: written.as_ref(), ..self.section.get("t_end") }.positive(self.parameters);
+        let [in_x, in_v] = self.needs.cells_of_base(self.needs.t_end.max(written.unwrap_or(0.0))).map(round_cells);
         Ok(match self.section.get("base").optional(size)? {
             Some(cells) if !is_outdated => cells,
             _ if !in_windows => sample,
@@ -279,7 +282,10 @@ impl Reader<'_> {
             (None, Some(cfl)) => (cfl * dx, f64::INFINITY, "cfl"),
             (None, None) if self.needs.scales.plasma_frequency > 0.0 => {
                 let usual = (2.0 * usual_dx).min(0.1);
-                let longer = self.needs.step_of_splitting(dx, 2.0 * usual).map(|dt| if dt < 2.0 * usual { round_step(dt) } else { dt });
+                let longer = self
+                    .needs
+                    .step_of_splitting(dx, 2.0 * usual)
+                    .map(|dt| if dt < 2.0 * usual { round_step(dt) } else { dt });
                 match longer.filter(|&dt| in_windows && dt > usual) {
                     Some(dt) => (dt, f64::INFINITY, "t_end"),
                     None => (usual, needed, "t_end"),

@@ -143,7 +143,8 @@ impl Bench {
             ..Default::default()
         };
         let stops = Override::set("snapshot_every", &STRETCH.to_string());
-        let changes = changes.iter().filter_map(|change| change.split_once('=')).map(|(key, to)| Override::set(key, to));
+        let changes =
+            changes.iter().filter_map(|change| change.split_once('=')).map(|(key, to)| Override::set(key, to));
         Simulation::on(options.load(&[], &changes.chain([stops]).collect::<Vec<_>>())?, backend.clone())
     }
 

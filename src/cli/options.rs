@@ -49,7 +49,7 @@ pub struct CaseOptions {
     /// spectral is the pseudo-spectral reference, on the sampling grid
     #[arg(long, value_parser = ["cmm", "spectral"])]
     pub method: Option<String>,
-    /// The error that one submap may have; inf turns remapping off [default: 1e-4]
+    /// The error that one submap may have; inf turns the check off [default: 1e-4]
     #[arg(long, value_name = "X|inf", allow_negative_numbers = true)]
     pub remap_tol: Option<String>,
     /// Take the moments through the whole chain at every step, as the paper does

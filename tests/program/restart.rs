@@ -248,7 +248,9 @@ fn assert_zooms_as_stored(lab: &Lab, species: &str, reach: f64, [nx, nv]: [usize
 #[test]
 fn periodic_runs_stored_in_formats_2_and_3_open_zoom_and_go_on_in_windows() {
     let checkpoints = ["run/checkpoint.cmm", "run/checkpoint.previous.cmm"];
-    for (fixture, checkpoint) in ["format-2-periodic", "format-3"].into_iter().flat_map(|name| checkpoints.map(|file| (name, file))) {
+    for (fixture, checkpoint) in
+        ["format-2-periodic", "format-3"].into_iter().flat_map(|name| checkpoints.map(|file| (name, file)))
+    {
         let lab = Lab::new();
         lab.unpack(fixture);
         lab.write(checkpoints[0], lab.read(checkpoint));

@@ -29,7 +29,8 @@ fn the_races_and_the_default_trapping_wave_meet_their_bounds() {
 #[test]
 fn both_splittings_are_of_fourth_order_in_their_own_field() {
     let lab = Lab::new();
-    let line = "--case landau --kn inf --grid 64x256 --sample 64x256 --t-end 4 --precision f64 --remap-tol inf --no-plots";
+    let line =
+        "--case landau --kn inf --grid 64x256 --sample 64x256 --t-end 4 --precision f64 --remap-tol inf --no-plots";
     for (splitting, dt, bound) in [("chin", 0.2, 1e-5), ("blanes_moan", 0.8, 1e-4)] {
         let [coarse, fine, finest] = [1.0, 0.5, 0.125].map(|share| {
             lab.run("run", &format!("{line} --set splitting={splitting} --dt {}", share * dt));
@@ -58,14 +59,16 @@ fn a_tighter_tolerance_gives_a_smaller_error() {
 fn windows_agree_with_a_staged_scheme_on_a_stiff_neighbour_and_on_a_source_that_is_no_product() {
     let lab = Lab::new();
     lab.write("mixed.toml", MIXED);
-    let source = "landau --grid 64x128 --sample 128x256 --dt 0.05 --t-end 4 --set source.f=maxwellian(0.05,sin(x/2-t),1)";
+    let source =
+        "landau --grid 64x128 --sample 128x256 --dt 0.05 --t-end 4 --set source.f=maxwellian(0.05,sin(x/2-t),1)";
     for (case, snapshot, f) in [("mixed.toml", 1, "f_hot"), (source, 1, "f")] {
         lab.run("staged", &format!("--case {case} --scheme dirk --no-plots"));
         for device in devices() {
             lab.run("run", &format!("--case {case} --device {device} --no-plots"));
             assert_eq!(lab.summary("run")["scheme"], "split");
             assert_below(lab.relative_error("run", &lab.path("staged/diagnostics.csv")), 1e-4, case);
-            let [own, staged] = ["run", "staged"].map(|run| lab.variable(&format!("{run}/snapshots/{snapshot:04}.nc"), f));
+            let [own, staged] =
+                ["run", "staged"].map(|run| lab.variable(&format!("{run}/snapshots/{snapshot:04}.nc"), f));
             assert_below(max_difference(&own, &staged), 1e-4, f);
         }
     }
@@ -115,6 +118,9 @@ fn a_window_that_is_resumed_with_another_step_ends_where_it_is() {
 #[test]
 fn a_sample_inside_a_window_is_of_its_own_time_and_changes_nothing() -> cmm_gpu::Result<()> {
     let window = Window::new([6.0, 0.5], [9.0, 5.0], [24, 20])?;
+    let sample = |simulation: &mut Simulation| {
+        simulation.sample(None, &window).map(|f| (0..24 * 20).map(|n| f.at(n % 24, n / 24)).collect::<Vec<_>>())
+    };
     let diffusing = Case::load("landau")?.with("collisions.dougherty.rate", 0.01)?;
     for case in [Case::load("landau")?, diffusing] {
         let case = case.with("grid", "64x128")?.with("sample", "128x256")?.with("dt", 0.05)?;
@@ -124,11 +130,11 @@ fn a_sample_inside_a_window_is_of_its_own_time_and_changes_nothing() -> cmm_gpu:
             short.step()?;
             assert_eq!(watched.step()?.e_pot, alone.step()?.e_pot);
             if step == 7 {
-                let [found, expected] = [watched.sample(None, &window)?, short.sample(None, &window)?];
-                assert_below(max_difference(&found.values, &expected.values), 1e-6, "f");
+                let [found, expected] = [sample(&mut watched)?, sample(&mut short)?];
+                assert_below(max_difference(&found, &expected), 1e-6, "f");
             }
         }
-        assert_eq!(watched.sample(None, &window)?.values, alone.sample(None, &window)?.values);
+        assert_eq!(sample(&mut watched)?, sample(&mut alone)?);
     }
     Ok(())
 }
@@ -137,13 +143,22 @@ fn a_sample_inside_a_window_is_of_its_own_time_and_changes_nothing() -> cmm_gpu:
 fn the_base_is_finer_in_v_and_outputs_keep_their_nodes() {
     let lab = Lab::new();
     let line = "--case landau --kn inf --grid 32x64 --sample 64x128 --dt 0.1 --t-end 6 --set snapshot_f=base";
-    for (option, base) in [("", "32x256"), ("--set base=48x200", "48x200"), ("--scheme adams", "64x128")] {
+    for (option, base) in [("", "32x512"), ("--set base=48x200", "48x200"), ("--scheme adams", "64x128")] {
         lab.run("run", &format!("{line} {option}"));
         assert!(lab.text("run/case.toml").contains(&format!("base = \"{base}\"")), "{}", lab.text("run/case.toml"));
         assert_eq!(["x", "v"].map(|axis| lab.variable("run/snapshots/0001.nc", axis).len()), [64, 128]);
         assert_eq!(lab.variable("run/fields.nc", "x").len(), 32);
         assert_below(lab.e_pot_error("run", &data("landau_kninf.csv")), 1e-2, option);
     }
+}
+
+#[test]
+fn a_run_that_was_cut_short_has_the_base_of_the_whole() {
+    let (lab, line) = (Lab::new(), "--case landau --kn inf --grid 32x64 --sample 64x256 --dt 0.1 --no-plots");
+    lab.run("whole", line);
+    lab.run("run", &format!("{line} --t-end 10 --fields-every 0.1"));
+    lab.ok("resume run --t-end 30");
+    assert_eq!(lab.text("run/diagnostics.csv"), lab.text("whole/diagnostics.csv"));
 }
 
 #[test]

@@ -305,7 +305,7 @@ mod tests {
             );
             let backend = Request::new(&adapter, Precision::F32).open().unwrap();
             let mut simulation = Simulation::on(Case::from_toml(&text).unwrap(), backend.clone()).unwrap();
-            (0..steps).for_each(|_| drop(simulation.step().unwrap()));
+            (0..steps).try_for_each(|_| simulation.step().map(drop)).unwrap();
             backend.ledger.restart(false)
         };
         let [one, three, longer] = [(1, 10), (3, 10), (3, 30)].map(|(species, steps)| totals(species, steps));
