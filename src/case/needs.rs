@@ -103,8 +103,13 @@ impl Needs<'_> {
             // They decay as exp(−νt), or under diffusion as exp(−ν·T·k²t³/3).
             let relaxed = 1.0 / species.collisions.uniform_rate().unwrap_or(0.0);
             let diffused = (3.0 / (scales.diffusion_rate * (scales.thermal_speed * k).powi(2))).cbrt();
-            let phase = PHASE_PER_CELL_OF_BASE[usize::from(species.collisions.has(Form::Diffusion))];
-            k * duration.min(relaxed).min(diffused) * species.map.v.length / phase
+            // With diffusion every step is on the base, which is then worth fitting to the run's `duration`.
+            let (life, phase) = if species.collisions.has(Form::Diffusion) {
+                (relaxed.min(diffused).min(duration), PHASE_PER_CELL_OF_BASE[1])
+            } else {
+                (relaxed, PHASE_PER_CELL_OF_BASE[0])
+            };
+            (k * life).max(0.0) * species.map.v.length / phase
         };
         let shortest = if self.scales.has_jump { f64::INFINITY } else { k.max(self.scales.layer_wavenumber) };
         let in_x = shortest * self.species[0].map.x.length / PHASE_PER_CELL_OF_BASE[0];

@@ -17,7 +17,7 @@ use crate::simulation::Simulation;
 /// A name, a built-in case and its changes. Together they take every kernel through remaps.
 const RUNS: [(&str, &str, &[&str]); 6] = [
     ("BGK collisions", "bump_on_tail", &["grid=64", "sample=256", "dt=0.15", "t_end=9"]),
-    ("two species", "ion_acoustic", &["grid=32x64", "sample=64x128", "t_end=3"]),
+    ("two species", "ion_acoustic", &["grid=32x64", "sample=64x128", "alpha=0.1", "t_end=3"]),
     ("a shock", "sod", &["grid=64", "sample=64", "kn=1e-5", "t_end=0.06"]),
     (
         "Dougherty collisions",

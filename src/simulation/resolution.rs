@@ -54,8 +54,8 @@ pub fn check_settings(case: &Case, warnings: &mut Warnings) {
     let dt = numerics.dt.min(numerics.t_end).min(numerics.snapshot_every);
     let dx = case.species[0].map.x.step();
     let (longest, reason) = needs.step(dx);
-    let longest = needs.step_of_splitting(dx, f64::INFINITY).filter(|_| numerics.in_windows).unwrap_or(longest);
-    if numerics.method == Method::Cmm && dt > SLACK[1] * longest {
+    let allowed = needs.step_of_splitting(dx, f64::INFINITY).filter(|_| numerics.in_windows).unwrap_or(longest);
+    if numerics.method == Method::Cmm && dt > SLACK[1] * allowed {
         warnings.raise(Kind::TimeStep, "numerics.dt", || {
             format!(
                 "the time step {} is too large for {reason}: use --dt {} or less",

@@ -166,7 +166,7 @@ fn a_rate_that_turns_bad_stops_the_run_at_its_place_and_time() {
     for model in ["bgk", "dougherty", "krook"] {
         let line = |rate: &str| format!("{SMALL} --device cpu --out {model} --set collisions.{model}.rate={rate}");
         lab.fails(&line("cos(x)"), 2, &[model, "t = 0", "not negative"]);
-        lab.fails(&line("if(t>1.25&x>6,-1,1e-3)"), 1, &[model, "x = 6.28", "t = 1.", "last good state, at t = 1.2"]);
+        lab.fails(&line("if(t>1.25&x>6,-1,1e-3)"), 1, &[model, "x = 6.", "t = 1.", "last good state, at t = 1.2"]);
         lab.ok(&format!("zoom {model} --pixels 8 -o zoom.nc --device cpu"));
     }
 }

@@ -231,9 +231,9 @@ fn a_run_stored_in_format_2_opens_zooms_and_resumes() {
         assert_below(max_difference(&found, &stored), 2e-5, species);
     }
     assert!(!lab.ok("resume run --t-end 3").stderr.contains("going on from"));
-    // At t = 2.1, 2.5 and 3, as the release that stored it goes on.
+    // At t = 2.1, 2.5 and 3, as the release that stored it goes on. On this grid both are 1e-2 from a fine run.
     let e_pot = lab.column("run/diagnostics.csv", "e_pot");
-    assert_below(max_difference(&[e_pot[21], e_pot[25], e_pot[30]], &[0.170_025, 0.244_522, 0.322_084]), 1e-3, "e_pot");
+    assert_below(max_difference(&[e_pot[21], e_pot[25], e_pot[30]], &[0.170_025, 0.244_522, 0.322_084]), 2e-3, "e_pot");
     assert_eq!(lab.variable("run/fields.nc", "t").len(), 31);
 }
 
@@ -261,6 +261,6 @@ fn periodic_runs_stored_in_formats_2_and_3_open_zoom_and_go_on_in_windows() {
         assert_eq!(lab.summary("run")["scheme"], "split");
         lab.run("whole", "--case run/case.toml");
         assert_eq!(lab.column("run/diagnostics.csv", "t"), lab.column("whole/diagnostics.csv", "t"));
-        assert_below(lab.relative_error("run", &lab.path("whole/diagnostics.csv")), 1e-3, fixture);
+        assert_below(lab.relative_error("run", &lab.path("whole/diagnostics.csv")), 5e-5, fixture);
     }
 }

@@ -31,7 +31,7 @@ fn both_splittings_are_of_fourth_order_in_their_own_field() {
     let lab = Lab::new();
     let line =
         "--case landau --kn inf --grid 64x256 --sample 64x256 --t-end 4 --precision f64 --remap-tol inf --no-plots";
-    for (splitting, dt, bound) in [("chin", 0.2, 1e-5), ("blanes_moan", 0.8, 1e-4)] {
+    for (splitting, dt, bound) in [("chin", 0.2, 3e-7), ("blanes_moan", 0.4, 3e-7)] {
         let [coarse, fine, finest] = [1.0, 0.5, 0.125].map(|share| {
             lab.run("run", &format!("{line} --set splitting={splitting} --dt {}", share * dt));
             lab.column("run/diagnostics.csv", "e_pot").into_iter().step_by((1.0 / share) as usize).collect::<Vec<_>>()
@@ -45,10 +45,10 @@ fn both_splittings_are_of_fourth_order_in_their_own_field() {
 #[test]
 fn a_tighter_tolerance_gives_a_smaller_error() {
     let lab = Lab::new();
-    let line = "--case landau --kn inf --grid 128x256 --sample 256x1024 --dt 0.05 --no-plots --set splitting=chin";
+    let line = "--case bump_on_tail --grid 128x256 --sample 256x1024 --snapshot-every inf --no-plots";
     let [loose, tight] = [1e-2, 1e-5].map(|tolerance| {
         lab.run("run", &format!("{line} --remap-tol {tolerance}"));
-        let error = lab.relative_error("run", &data("landau_kninf.csv"));
+        let error = lab.relative_error("run", &data("bump_on_tail_kn100.csv"));
         assert_below(error, tolerance, "e_pot");
         error
     });
@@ -66,10 +66,10 @@ fn windows_agree_with_a_staged_scheme_on_a_stiff_neighbour_and_on_a_source_that_
         for device in devices() {
             lab.run("run", &format!("--case {case} --device {device} --no-plots"));
             assert_eq!(lab.summary("run")["scheme"], "split");
-            assert_below(lab.relative_error("run", &lab.path("staged/diagnostics.csv")), 1e-4, case);
+            assert_below(lab.relative_error("run", &lab.path("staged/diagnostics.csv")), 2e-5, case);
             let [own, staged] =
                 ["run", "staged"].map(|run| lab.variable(&format!("{run}/snapshots/{snapshot:04}.nc"), f));
-            assert_below(max_difference(&own, &staged), 1e-4, f);
+            assert_below(max_difference(&own, &staged), 3e-5, f);
         }
     }
 }
@@ -148,7 +148,7 @@ fn the_base_is_finer_in_v_and_outputs_keep_their_nodes() {
         assert!(lab.text("run/case.toml").contains(&format!("base = \"{base}\"")), "{}", lab.text("run/case.toml"));
         assert_eq!(["x", "v"].map(|axis| lab.variable("run/snapshots/0001.nc", axis).len()), [64, 128]);
         assert_eq!(lab.variable("run/fields.nc", "x").len(), 32);
-        assert_below(lab.e_pot_error("run", &data("landau_kninf.csv")), 1e-2, option);
+        assert_below(lab.e_pot_error("run", &data("landau_kninf.csv")), 1e-4, option);
     }
 }
 

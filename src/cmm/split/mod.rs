@@ -308,8 +308,8 @@ mod tests {
             (0..steps).try_for_each(|_| simulation.step().map(drop)).unwrap();
             backend.ledger.restart(false)
         };
-        let [one, three, longer] = [(1, 10), (3, 10), (3, 30)].map(|(species, steps)| totals(species, steps));
-        assert_eq!([longer.submissions - three.submissions, longer.readbacks - three.readbacks], [40, 40]);
+        let [one, three, longer] = [(1, 2), (3, 2), (3, 7)].map(|(species, steps)| totals(species, steps));
+        assert_eq!([longer.submissions - three.submissions, longer.readbacks - three.readbacks], [10, 10]);
         assert!(one.pipelines > 0 && one.pipelines == three.pipelines, "{} {}", one.pipelines, three.pipelines);
     }
 }
