@@ -14,17 +14,19 @@ const PHASE_PER_STEP: [f64; 2] = [0.25, 0.35];
 const LONG_RUN: [f64; 2] = [22.0, 70.0];
 /// The most that ωt·(ωΔt)³ may be under stiff collisions. The error of e_pot is a thirtieth of it.
 const STIFF_PHASE_ERROR: f64 = 0.06;
-/// The ν·Δt at which Chin's splitting errs by 1e-6 of the peak of e_pot.
-const WEAK_COLLISIONS: f64 = 0.016;
+/// The ν·Δt at which Chin's splitting errs by 1e-6 of the peak of e_pot, and that which is allowed of Krook's term
+/// in a layer. That errs by up to 3e-4, if the waves are in it.
+const WEAK_COLLISIONS: [f64; 2] = [0.016, 0.25];
 /// It errs by 1e-5 at this many times [`PHASE_PER_STEP`].
 const REACH_OF_SPLITTING: f64 = 1.25;
 /// The cells that the fastest signal of a gas crosses in a step.
 const COURANT: f64 = 0.5;
 /// Of the wavenumber in v, for each cell of a grid that holds a Maxwellian. The sampling grid takes half.
 const PHASE_PER_CELL_IN_V: f64 = 0.8;
-/// Radians of a wave, or of its filaments, for each cell of the base. That leaves room for their harmonics.
-/// With diffusion the base is moved by nine-point shifts, and not by cubics, and the second will do in v.
-const PHASE_PER_CELL_OF_BASE: [f64; 2] = [0.3, 0.8];
+/// Radians of a wave for each cell of the base. That leaves room for the harmonics that trapping makes.
+const PHASE_PER_CELL_OF_BASE: f64 = 0.1;
+/// The same of its filaments: under cubics, and under the nine-point shifts that move a base with diffusion.
+const FILAMENT_PHASE: [f64; 2] = [0.3, 0.8];
 /// Below this, a perturbation of one collision time or none is not safe in f32.
 const LEAST_IN_F32: f64 = 1e-5;
 
@@ -59,8 +61,12 @@ impl Needs<'_> {
     /// The longest step of a splitting, which extrapolates no field, unless collisions would add to its error.
     pub fn step_of_splitting(&self, dx: f64, at_most: f64) -> Option<f64> {
         let dt = at_most.min(REACH_OF_SPLITTING * self.step(dx).0);
-        let rates = self.scales.species.iter().map(|species| species.decay_rate() + 25.0 * species.diffusion_rate);
-        (max_abs(rates) * dt <= WEAK_COLLISIONS).then_some(dt)
+        let is_weak = |species: &super::scales::SpeciesScales| {
+            let in_layers = if self.scales.layer_wavenumber > 0.0 { species.exchange_rate } else { 0.0 };
+            let rest = species.decay_rate() - in_layers + 25.0 * species.diffusion_rate;
+            rest * dt <= WEAK_COLLISIONS[0] && in_layers * dt <= WEAK_COLLISIONS[1]
+        };
+        self.scales.species.iter().all(is_weak).then_some(dt)
     }
 
     pub fn cells_for_sheath(&self) -> f64 {
@@ -105,14 +111,14 @@ impl Needs<'_> {
             let diffused = (3.0 / (scales.diffusion_rate * (scales.thermal_speed * k).powi(2))).cbrt();
             // With diffusion every step is on the base, which is then worth fitting to the run's `duration`.
             let (life, phase) = if species.collisions.has(Form::Diffusion) {
-                (relaxed.min(diffused).min(duration), PHASE_PER_CELL_OF_BASE[1])
+                (relaxed.min(diffused).min(duration), FILAMENT_PHASE[1])
             } else {
-                (relaxed, PHASE_PER_CELL_OF_BASE[0])
+                (relaxed, FILAMENT_PHASE[0])
             };
             (k * life).max(0.0) * species.map.v.length / phase
         };
         let shortest = if self.scales.has_jump { f64::INFINITY } else { k.max(self.scales.layer_wavenumber) };
-        let in_x = shortest * self.species[0].map.x.length / PHASE_PER_CELL_OF_BASE[0];
+        let in_x = shortest * self.species[0].map.x.length / PHASE_PER_CELL_OF_BASE;
         [in_x, max_abs(self.species.iter().zip(&self.scales.species).map(cells))]
     }
 
