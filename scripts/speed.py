@@ -106,6 +106,8 @@ def precision(count: int) -> None:
         print(label, *(f"{seconds:.2f} s {miss:.1e};" for seconds, miss in points))
         left.loglog(*zip(*points, strict=True), "o-", label=label)
     left.set(xlabel="seconds", ylabel="greatest error of e_pot", title="bump_on_tail, Kn = 1000")
+    left.minorticks_off()
+    left.set_xticks([0.02, 0.05, 0.1], ["0.02", "0.05", "0.1"])
     left.legend()
 
     measure("detail", f"{MAIN} --kn 1000 --device cpu --no-plots --snapshot-every inf")

@@ -8,7 +8,7 @@ use super::console::{describe, note, print, print_table};
 use super::options::{CaseOptions, DeviceOptions};
 use crate::analysis::norms::differences;
 use crate::case::{Case, Method, Override};
-use crate::cmm::setup;
+use crate::cmm::{choose_splitting, setup};
 use crate::engine::device::Request;
 use crate::error::{Result, refuse};
 use crate::grid::{Samples, Window};
@@ -70,6 +70,9 @@ impl Converge {
         let mut cases = all.iter().map(|&level| self.case_at(level)).collect::<Result<Vec<_>>>()?;
         // Levels in different regimes would be different solvers. The finest decides for all.
         let setups = setup::choose(&cases[cases.len() - 1]);
+        // So would different splittings. The coarsest needs the more accurate one first.
+        let splitting = choose_splitting(&cases[0]);
+        cases.iter_mut().for_each(|case| case.numerics.splitting = Some(splitting));
         let domain = cases[0].species[0].map;
         let axes = [domain.x, domain.v];
         let probe = Window::new(

@@ -22,6 +22,7 @@ mod timeline;
 mod wear;
 
 use split::Split;
+pub use split::choose_splitting;
 use staged::Staged;
 
 use crate::case::{Case, Scheme};

@@ -65,7 +65,7 @@ impl RandomDrive {
     /// Many steps fall between two knots, so each mode's last answer is kept.
     fn noise(&self, mode: u32, knot: i64) -> Noise {
         thread_local! {
-            static LAST: RefCell<BTreeMap<u32, ((u64, i64), Noise)>> = const { RefCell::new(BTreeMap::new()) };
+            static LAST: RefCell<BTreeMap<u32, (Knot, Noise)>> = const { RefCell::new(BTreeMap::new()) };
         }
         let key = (self.seed, knot);
         if let Some((_, known)) = LAST.with_borrow(|last| last.get(&mode).copied()).filter(|(of, _)| *of == key) {
@@ -82,6 +82,8 @@ impl RandomDrive {
     }
 }
 
+/// The seed, and the number of a knot.
+type Knot = (u64, i64);
 type Noise = [([f64; 2], f64); 4];
 
 #[cfg(test)]

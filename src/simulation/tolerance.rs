@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::Simulation;
 use crate::analysis::norms::interpolate;
 use crate::case::{Case, MIN_CELLS, Regime};
-use crate::cmm::setup;
+use crate::cmm::{choose_splitting, setup};
 use crate::engine::Precision;
 use crate::engine::device::Request;
 use crate::error::{Error, Result};
@@ -189,6 +189,7 @@ fn shares(case: &Case, request: &Request, listener: &mut dyn Listener) -> Result
     let (setups, mut even) = (setup::choose(case), case.clone());
     let part = case.t_end() / PARTS;
     (even.numerics.snapshot_every, even.numerics.dt) = (part, 0.5 * part / (0.5 * part / case.numerics.dt).ceil());
+    even.numerics.splitting = Some(choose_splitting(case));
     even.numerics.chain_depth = (!case.numerics.full_chain).then_some(1);
     let mut run = |factors| trace(Simulation::open(scaled(&even, factors), &setups, request), listener);
     let coarse = run([0.5; 3])?;

@@ -43,6 +43,14 @@ fn both_splittings_are_of_fourth_order_in_their_own_field() {
 }
 
 #[test]
+fn all_levels_of_a_convergence_study_have_one_splitting() {
+    let lab = Lab::new();
+    // Left to itself, the reference would take Chin's, whose error is far above the others'.
+    lab.ok("converge --case landau --kn 0.1 --in time --grid 128x256 --sample 128x256 --levels 12,24 --reference 256 --device cpu --out study");
+    assert_below(3.5, lab.column("study/convergence.csv", "order_l2")[0], "the order");
+}
+
+#[test]
 fn a_tighter_tolerance_gives_a_smaller_error() {
     let lab = Lab::new();
     let line = "--case bump_on_tail --grid 128x256 --sample 256x1024 --snapshot-every inf --no-plots";

@@ -213,7 +213,8 @@ impl Control {
         let next = match self.too_long {
             // Two lengths have been tried, so the power is known.
             Some([longer, excess]) => {
-                steps * (longer / steps).powf((room.ln() / (excess / used).ln()).max(0.0).min(1.0))
+                let share = room.ln() / (excess / used).ln();
+                if share > 0.0 { steps * (longer / steps).powf(share.min(1.0)) } else { steps }
             }
             // A window that a stop has cut short says nothing against longer ones.
             None => (steps * room.powf(1.0 / ORDER).min(2.0)).ceil().max(memory.steps),

@@ -21,6 +21,7 @@ use control::{Control, Finding, Plan, Verdict};
 use defect::Defect;
 use forces::Forces;
 use splitting::Weights;
+pub use splitting::choose_splitting;
 use stepper::Stepper;
 use stiff::Stiff;
 
@@ -85,7 +86,7 @@ impl Split {
         let mut forces = Forces::new(case);
         let observation =
             observe(0.0, &species, profiles.into_iter().flatten().collect(), stiff.as_ref(), &mut forces)?;
-        let (case, backend, weights) = (case.clone(), backend.clone(), Weights::choose(case));
+        let (case, backend, weights) = (case.clone(), backend.clone(), Weights::of(choose_splitting(case)));
         Ok(Self { case, backend, species, stiff, weights, control, start: (0.0, forces), open: None, observation })
     }
 

@@ -30,20 +30,24 @@ const BLANES_MOAN: Weights = {
 /// They are fitted to `bump_on_tail` and `landau`.
 const CHIN_ERRORS: [f64; 2] = [1e-3, 4e-3];
 
+/// The case's own, or else Chin's, unless its error would be more than a tenth of a window's.
+pub fn choose_splitting(case: &Case) -> Splitting {
+    let (scales, numerics) = (&case.scales, &case.numerics);
+    let dt = numerics.dt.min(numerics.snapshot_every);
+    let rate = max_abs(scales.species.iter().map(|scales| scales.bgk_rate).filter(|rate| rate * dt <= 1.0 + 1e-9));
+    let error = CHIN_ERRORS[0] * (scales.frequency * dt).powi(4) + CHIN_ERRORS[1] * (rate * dt).powi(2);
+    let has_source = case.species.iter().any(|species| species.collisions.has(Form::Exchange(Channel::Source)));
+    let is_chin_enough = error <= 0.1 * numerics.remap_tol.min(1e-4);
+    numerics.splitting.unwrap_or(if is_chin_enough || has_source { Splitting::Chin } else { Splitting::BlanesMoan })
+}
+
 impl Weights {
     pub const ORDER: usize = 4;
 
-    /// Chin's, unless its error would be more than a tenth of a window's.
-    pub fn choose(case: &Case) -> &'static Self {
-        let (scales, numerics) = (&case.scales, &case.numerics);
-        let dt = numerics.dt.min(numerics.snapshot_every);
-        let rate = max_abs(scales.species.iter().map(|scales| scales.bgk_rate).filter(|rate| rate * dt <= 1.0 + 1e-9));
-        let error = CHIN_ERRORS[0] * (scales.frequency * dt).powi(4) + CHIN_ERRORS[1] * (rate * dt).powi(2);
-        let has_source = case.species.iter().any(|species| species.collisions.has(Form::Exchange(Channel::Source)));
-        match numerics.splitting {
-            Some(Splitting::BlanesMoan) => &BLANES_MOAN,
-            None if error > 0.1 * numerics.remap_tol.min(1e-4) && !has_source => &BLANES_MOAN,
-            _ => &CHIN,
+    pub fn of(splitting: Splitting) -> &'static Self {
+        match splitting {
+            Splitting::Chin => &CHIN,
+            Splitting::BlanesMoan => &BLANES_MOAN,
         }
     }
 
