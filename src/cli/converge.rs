@@ -29,7 +29,7 @@ enum Refined {
 
 /// Measure the order of convergence of f, against a finer run
 ///
-/// Unless flags say otherwise, the runs are in f64, without remapping, and end at t = 1 or at the case's end if that is sooner.
+/// Unless flags say otherwise, the runs are in f64, with --remap-tol inf, and end at t = 1 or at the case's end if that is sooner.
 #[derive(Args)]
 #[command(after_help = "Examples:
   cmm-gpu converge --case landau --kn 0.1 --in time --scheme dirk

@@ -32,9 +32,9 @@ pub struct Diagnostics {
     pub l2: f64,
     /// −Σ ∬f·ln f, where f > 0.
     pub entropy: f64,
-    /// The least f on the sampling grid.
+    /// The least f on the grid of the base.
     pub f_min: f64,
-    /// The greatest f on the sampling grid.
+    /// The greatest f on the grid of the base.
     pub f_max: f64,
     /// The length of the chain, with the current submap.
     pub submaps: usize,

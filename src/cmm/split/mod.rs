@@ -301,7 +301,8 @@ mod tests {
                     + "initial.f = '(1 + 0.1*cos(x))*maxwellian(1, 0, 1)'\n"
             };
             let text = format!(
-                "[domain]\nx = [0, '2*pi']\n[numerics]\nt_end = {steps}e-2\ndt = 0.01\ngrid = 32\nremap_tol = inf\n{}",
+                "[domain]\nx = [0, '2*pi']\n[numerics]\nt_end = {steps}e-2\ndt = 0.01\ngrid = 32\n\
+                 splitting = 'chin'\nremap_tol = inf\n{}",
                 (0..species).map(one).collect::<String>()
             );
             let backend = Request::new(&adapter, Precision::F32).open().unwrap();
