@@ -312,6 +312,7 @@ mod tests {
         };
         let [one, three, longer] = [(1, 2), (3, 2), (3, 7)].map(|(species, steps)| totals(species, steps));
         assert_eq!([longer.submissions - three.submissions, longer.readbacks - three.readbacks], [10, 10]);
-        assert!(one.pipelines > 0 && one.pipelines == three.pipelines, "{} {}", one.pipelines, three.pipelines);
+        // Only the pullback, which holds f₀, is a species' own.
+        assert_eq!(three.pipelines, one.pipelines + 2);
     }
 }
