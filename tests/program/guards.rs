@@ -11,7 +11,7 @@ fn doubtful_runs_get_a_warning_that_names_the_setting() {
     #[rustfmt::skip]
     let doubts = [
         ("--t-end 0.1 --set domain.v=[-4,4] --set initial.f=maxwellian(.5,3,1)+maxwellian(.5,-3,1)", "velocity_bounds", "at t = 0 ", "domain.v"),
-        ("--t-end 5 --kn inf --set domain.v=[-6,6] --set drive.e_field=0.5", "velocity_bounds", "at t = 2", "domain.v"),
+        ("--t-end 5 --kn inf --set domain.v=[-6,6] --set drive.e_field=0.4", "velocity_bounds", "at t = 2", "domain.v"),
         ("--t-end 0.1 --kn inf --set initial.f=maxwellian(1,0,0.02)", "unresolved", "narrower", "--sample"),
         ("--t-end 0.1 --kn inf --set initial.f=(abs(v)<2)/4", "unresolved", "jump in v", "--sample"),
         ("--t-end 0.1 --kn inf --set initial.f=(1+cos(15*x))*maxwellian(1,0,1)", "unresolved", "in x", "--sample"),

@@ -151,7 +151,7 @@ fn a_sample_inside_a_window_is_of_its_own_time_and_changes_nothing() -> cmm_gpu:
 fn the_base_is_finer_in_v_and_outputs_keep_their_nodes() {
     let lab = Lab::new();
     let line = "--case landau --kn inf --grid 32x64 --sample 64x128 --dt 0.1 --t-end 6 --set snapshot_f=base";
-    for (option, base) in [("", "32x512"), ("--set base=48x200", "48x200"), ("--scheme adams", "64x128")] {
+    for (option, base) in [("", "64x512"), ("--set base=48x200", "48x200"), ("--scheme adams", "64x128")] {
         lab.run("run", &format!("{line} {option}"));
         assert!(lab.text("run/case.toml").contains(&format!("base = \"{base}\"")), "{}", lab.text("run/case.toml"));
         assert_eq!(["x", "v"].map(|axis| lab.variable("run/snapshots/0001.nc", axis).len()), [64, 128]);
