@@ -30,6 +30,20 @@ impl Interval {
         Self { done: current.done + 1, ..current }
     }
 
+    /// `steps` equal steps across `span`, of which `done` are.
+    pub fn across([from, to]: [f64; 2], steps: u64, done: u64) -> Self {
+        Self { from, to, steps, done }
+    }
+
+    /// The same time, in steps that are each two of these. The last of those began at `since`.
+    pub fn in_pairs(self, since: f64) -> Self {
+        if self.done < 2 {
+            return Self::across([since, self.time()], 1, 1);
+        }
+        let (odd, pairs) = (self.done % 2, (self.steps - self.done % 2) / 2);
+        Self::across([odd, odd + 2 * pairs].map(|done| Self { done, ..self }.time()), pairs, self.done / 2)
+    }
+
     pub fn time(&self) -> f64 {
         if self.is_at_stop() {
             self.to
@@ -79,5 +93,19 @@ mod tests {
         let stops: Vec<(usize, f64)> =
             states.enumerate().filter(|(_, now)| now.is_at_stop()).map(|(step, now)| (step, now.time())).collect();
         assert_eq!(stops, [(0, 0.0), (3, 0.1), (6, 0.2), (9, 0.3), (11, 0.35)]);
+    }
+
+    #[test]
+    fn steps_in_pairs_meet_every_second_step_across_any_stops() {
+        for dt in [0.04, 0.025, 0.1] {
+            let numerics = Numerics { t_end: 0.95, snapshot_every: 0.1, dt, ..Case::load("landau").unwrap().numerics };
+            let (mut now, mut since) = (Interval::default(), 0.0);
+            while now.time() < 0.8 {
+                now = now.advanced(&numerics).advanced(&numerics);
+                let pair = now.in_pairs(since);
+                assert!((pair.time() - now.time()).abs() < 1e-15 && (pair.step() - (now.time() - since)).abs() < 1e-15);
+                since = pair.time();
+            }
+        }
     }
 }

@@ -17,6 +17,11 @@ pub trait Solver: Send {
     /// Advances to the time of `to`, if `approve` accepts the state there. If not, the solution has not changed.
     fn step(&mut self, to: Interval, approve: Approval) -> Result<()>;
 
+    /// The same state by another discretisation, if the last step has made one.
+    fn check(&self) -> Option<&Observation> {
+        None
+    }
+
     /// The point values of f, window after window.
     fn sample(&mut self, species: usize, windows: &[Window]) -> Result<Vec<f64>>;
 

@@ -15,7 +15,7 @@ pub const END: &[&str] = &["potential", "e_field"];
 #[rustfmt::skip]
 pub const NUMERICS: &[&str] = &[
     "t_end", "grid", "sample", "dt", "cfl", "snapshot_every", "scheme", "method", "precision", "remap_tol", "full_chain",
-    "regime", "chain_depth", "tol", "fields_every", "snapshot_f", "base", "splitting",
+    "regime", "chain_depth", "tol", "fields_every", "snapshot_f", "base", "splitting", "estimate",
 ];
 /// The collision and source terms, from the top or from a species.
 #[rustfmt::skip]

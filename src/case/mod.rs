@@ -24,6 +24,7 @@ use document::{Attachments, Document};
 use needs::Needs;
 pub use numerics::{Detail, MIN_CELLS, Method, Numerics, Regime, Scheme, Splitting, parse_size};
 pub use overrides::Override;
+pub use probe::Signal;
 use scales::Scales;
 pub use species::Species;
 
@@ -90,7 +91,7 @@ impl Case {
     /// The case.toml of a run. Before format 3 it names no base, which was the sampling grid.
     pub(crate) fn load_stored(path: &Path, overrides: &[Override]) -> Result<Self> {
         let mut case = Self::load_with(path, overrides)?;
-        if case.document.table.get("numerics").and_then(|section| section.get("base")).is_none() {
+        if case.setting("base").is_none() {
             case.numerics.base = case.numerics.sample;
             case.cut_grids();
         }
@@ -140,13 +141,23 @@ impl Case {
         Needs { scales: &self.scales, species: &self.species, has_force: self.has_force(), t_end: self.t_end() }
     }
 
+    /// What the user gave for a key of `[numerics]`.
+    fn setting(&self, key: &str) -> Option<&toml::Value> {
+        self.document.table.get("numerics")?.get(key)
+    }
+
     /// Whether the user chose the precision.
     pub(crate) fn sets_precision(&self) -> bool {
-        self.document
-            .table
-            .get("numerics")
-            .and_then(|section| section.get("precision")?.as_str())
-            .is_some_and(|name| name != "auto")
+        self.setting("precision").and_then(toml::Value::as_str).is_some_and(|name| name != "auto")
+    }
+
+    pub(crate) fn names_grids(&self) -> bool {
+        ["grid", "sample", "base"].iter().any(|key| self.setting(key).is_some())
+            || self.species.iter().any(|species| species.own_cells != [None; 2])
+    }
+
+    pub(crate) fn names_step(&self) -> bool {
+        ["dt", "cfl"].iter().any(|key| self.setting(key).is_some())
     }
 
     fn cut_grids(&mut self) {
@@ -154,30 +165,45 @@ impl Case {
         self.species.iter_mut().for_each(|species| species.set_cells(&self.numerics));
     }
 
-    /// The same case with `factors` times as many cells in x and in v, on every grid, and with the same step.
-    pub(crate) fn refined(mut self, factors: [f64; 2]) -> Self {
-        let scaled = |cells: usize, axis: usize| ((cells as f64 * factors[axis]).round() as usize).max(MIN_CELLS);
-        for cells in [&mut self.numerics.grid, &mut self.numerics.sample, &mut self.numerics.base] {
-            *cells = [0, 1].map(|axis| scaled(cells[axis], axis));
+    /// The same case with these factors times as many cells in x and in v, on each of its grids. It keeps its step.
+    pub(crate) fn rescaled(mut self, map: [f64; 2], sample: [f64; 2], base: [f64; 2]) -> Self {
+        let scaled = |cells: usize, factor: f64| ((cells as f64 * factor).round() as usize).max(MIN_CELLS);
+        let numerics = &mut self.numerics;
+        for (cells, factors) in [(&mut numerics.grid, map), (&mut numerics.sample, sample), (&mut numerics.base, base)]
+        {
+            *cells = [0, 1].map(|axis| scaled(cells[axis], factors[axis]));
         }
-        self.species
-            .iter_mut()
-            .flat_map(|species| &mut species.own_cells)
-            .flatten()
-            .for_each(|cells| *cells = scaled(*cells, 1));
-        self.numerics.cfl = None;
+        for species in &mut self.species {
+            let [own_map, own_sample] = species.own_cells;
+            species.own_cells =
+                [own_map.map(|cells| scaled(cells, map[1])), own_sample.map(|cells| scaled(cells, sample[1]))];
+        }
+        numerics.cfl = None;
         self.cut_grids();
         self
     }
 
-    /// The same case on the grids, with the step and in the precision of `other`.
-    pub(crate) fn resolved_as(self, other: &Self) -> Self {
-        let Numerics { grid, sample, base, dt, cfl, precision, remap_tol, .. } = other.numerics;
-        let mut case =
-            Self { numerics: Numerics { grid, sample, base, dt, cfl, precision, remap_tol, ..self.numerics }, ..self };
-        case.species.iter_mut().zip(&other.species).for_each(|(species, other)| species.own_cells = other.own_cells);
-        case.cut_grids();
-        case
+    /// The same case with the settings that a search found for `other`, as far as a search of its own could have.
+    pub(crate) fn resolved_as(mut self, other: &Self) -> Self {
+        let (own, found) = (self.numerics.clone(), &other.numerics);
+        if own.tol.is_some() || !self.names_grids() {
+            (self.numerics.grid, self.numerics.base) = (found.grid, found.base);
+            self.species
+                .iter_mut()
+                .zip(&other.species)
+                .for_each(|(species, other)| species.own_cells = other.own_cells);
+        }
+        if own.tol.is_some() || !self.names_step() {
+            self.numerics.dt = found.dt;
+        }
+        if own.tol.is_some() || !self.sets_precision() {
+            self.numerics.precision = found.precision;
+        }
+        if own.tol.is_some() {
+            (self.numerics.sample, self.numerics.remap_tol) = (found.sample, found.remap_tol);
+        }
+        self.cut_grids();
+        self
     }
 
     /// What the run says of the settings that were made finer.

@@ -73,6 +73,12 @@ impl Needs<'_> {
         self.scales.sheath_wavenumber * self.species[0].map.x.length / PHASE_PER_CELL
     }
 
+    /// Whether a sheath turns a species back, and its wall cuts that off in v. The edge takes half as many cells again.
+    pub fn has_cut_off(&self) -> bool {
+        let has_both_signs = [1.0, -1.0].iter().all(|sign| self.species.iter().any(|own| sign * own.charge > 0.0));
+        self.scales.sheath_wavenumber > 0.0 && has_both_signs
+    }
+
     /// The least number of cells in x.
     pub fn cells_in_x(&self) -> Need {
         let length = self.species[0].map.x.length;

@@ -135,6 +135,8 @@ pub struct Numerics {
     pub regime: Option<Regime>,
     pub chain_depth: Option<usize>,
     pub tol: Option<f64>,
+    /// Whether a coarser twin measures the error.
+    pub estimate: bool,
     pub fields_every: Option<f64>,
     /// `None` is `auto`.
     pub snapshot_f: Option<Detail>,
@@ -162,8 +164,12 @@ impl Reader<'_> {
             && method == Method::Cmm
             && self.needs.species[0].map.x.is_periodic()
             && !full_chain;
-        let [grid, sample] = self.grids()?;
-        let base = self.base([grid, sample], in_windows)?;
+        let [mut grid, sample] = self.grids()?;
+        let mut base = self.base([grid, sample], in_windows)?;
+        let are_open = !["grid", "sample", "base"].iter().any(|key| section.get(key).exists());
+        if are_open && self.needs.has_cut_off() {
+            [grid[1], base[1]] = [grid[1], base[1]].map(|cells| cells * 3 / 2);
+        }
         let (dt, cfl) = self.step(grid[0], in_windows)?;
         let snapshot_every = unbounded("snapshot_every")?.unwrap_or(f64::INFINITY);
         if t_end / snapshot_every > MAX_SNAPSHOTS {
@@ -175,6 +181,10 @@ impl Reader<'_> {
         let tol = section.get("tol").optional(|entry| entry.positive(parameters))?;
         if tol.is_some_and(|tol| !(1e-12..1.0).contains(&tol)) {
             return Err(section.get("tol").error("is a share of the peak, from 1e-12 to under 1, such as 1e-3"));
+        }
+        let estimate = section.get("estimate").optional(Entry::switch)?.unwrap_or(true);
+        if tol.is_some() && !estimate {
+            return Err(section.get("estimate").error("is off, and `tol` is met by means of it: leave one out"));
         }
         let has_depth = section
             .get("chain_depth")
@@ -201,6 +211,7 @@ impl Reader<'_> {
                 .transpose()?
                 .map(|depth| depth as usize),
             tol,
+            estimate,
             fields_every: unbounded("fields_every")?,
             snapshot_f: section.get("snapshot_f").optional(|entry| entry.choice(&DETAILS))?.flatten(),
         })

@@ -2,8 +2,10 @@
 
 use std::f64::consts::TAU;
 
+use rayon::prelude::*;
+
 use crate::engine::Origin;
-use crate::formula::{Formula, Inputs, Surface};
+use crate::formula::{Formula, Inputs, Surface, Variable};
 use crate::grid::{Axis, Grid, Points, extremes, max_abs, transpose};
 use crate::interpolation::spectrum;
 use crate::physics::Moments;
@@ -85,34 +87,136 @@ fn strongest(coordinates: &[f64], values: &[f64], parts: usize) -> Vec<f64> {
         .collect()
 }
 
-/// The content of a formula in x and t, along each. The second's wavenumber is a frequency.
-pub fn in_space_and_time(formula: &Formula, x: &Axis, t_end: f64) -> ([Content; 2], f64) {
-    let formula = formula.with_time_as_v();
-    let x = x.with_cells(FINE);
-    let t = Axis::bounded([0.0, t_end], FINE / 2);
-    let table = |x: &[f64], t: &[f64]| formula.tabulate(&Inputs::at(x, t, 0.0)).into_dense([x.len(), t.len()]);
-    let (places, times) = (across(&x, 61), across(&t, 509));
-    let rough = table(&places, &times);
-    let places = strongest(&places, &transpose(&rough, places.len()), 2);
-    let times = strongest(&times, &rough, 4);
-    let along_x = table(&x.coordinates(), &times);
-    let along_t = transpose(&table(&places, &t.coordinates()), places.len());
-    let peak = max_abs(along_x.iter().chain(&along_t).copied().filter(|value| value.is_finite()));
-    (
-        [
-            Content::of(&x, along_x.chunks_exact(x.nodes()), 1e-12 * peak),
-            Content::of(&t, along_t.chunks_exact(t.nodes()), 1e-12 * peak),
-        ],
-        peak,
-    )
+/// What a formula in x and t is like.
+pub struct Survey {
+    pub in_x: Content,
+    /// Its wavenumber is a frequency.
+    pub in_t: Content,
+    pub peak: f64,
+    /// Along x, at the times when it is strongest. There are none if it is uniform.
+    pub profiles: Vec<Vec<f64>>,
+    /// `None` if it is constant in time.
+    pub signal: Option<Signal>,
+}
+
+/// A formula in x and t, at the places where it is strongest.
+#[derive(Debug, Clone)]
+pub struct Signal {
+    /// With t as v.
+    formula: Formula,
+    places: Vec<f64>,
+    /// The greatest integral of its size over the run.
+    pub impulse: f64,
+}
+
+impl Signal {
+    pub const PLACES: usize = 2;
+
+    /// Its values at `times`, place after place.
+    pub fn at(&self, times: &[f64]) -> Vec<f64> {
+        let count = self.places.len();
+        transpose(&self.formula.tabulate(&Inputs::at(&self.places, times, 0.0)).into_dense([count, times.len()]), count)
+    }
+}
+
+impl Survey {
+    pub fn of(given: &Formula, x: &Axis, t_end: f64) -> Self {
+        let formula = given.with_time_as_v();
+        let x = x.with_cells(FINE);
+        let t = Axis::bounded([0.0, t_end], FINE / 2);
+        let table = |x: &[f64], t: &[f64]| formula.tabulate(&Inputs::at(x, t, 0.0)).into_dense([x.len(), t.len()]);
+        let (places, times) = (across(&x, 61), across(&t, 509));
+        let rough = table(&places, &times);
+        let places = strongest(&places, &transpose(&rough, places.len()), Signal::PLACES);
+        let along_x = table(&x.coordinates(), &strongest(&times, &rough, 4));
+        let signal = Signal { formula, places, impulse: 0.0 };
+        let along_t = signal.at(&t.coordinates());
+        let peak = max_abs(along_x.iter().chain(&along_t).copied().filter(|value| value.is_finite()));
+        let impulses = along_t.chunks_exact(t.nodes()).map(|line| t.integrate(|i| line[i].abs()));
+        let impulse = max_abs(impulses.filter(|impulse| impulse.is_finite()));
+        let in_x = Content::of(&x, along_x.chunks_exact(x.nodes()), 1e-12 * peak);
+        Self {
+            in_x,
+            in_t: Content::of(&t, along_t.chunks_exact(t.nodes()), 1e-12 * peak),
+            peak,
+            profiles: profiles(&x, in_x, along_x.chunks_exact(x.nodes())),
+            signal: given.depends_on(Variable::T).then_some(Signal { impulse, ..signal }),
+        }
+    }
+}
+
+/// `lines` with a value for each cell of `x`, unless their `content` is only round-off.
+fn profiles<'a>(x: &Axis, content: Content, lines: impl Iterator<Item = &'a [f64]>) -> Vec<Vec<f64>> {
+    lines.filter(|_| content.amplitude > 0.0).map(|line| line[..x.cells].to_vec()).collect()
+}
+
+/// The wavenumber past which `line`, along `v`, has under a millionth of its mass, however faint its narrowest beam.
+/// It is zero for a line with a kink or a jump, whose spectrum never ends.
+fn bandwidth(v: &Axis, line: &[f64]) -> f64 {
+    let sizes: Vec<f64> = spectrum(&line[..v.cells]).iter().map(|wave| wave.norm_sqr().sqrt()).collect();
+    let last_above = |share: f64| sizes.iter().rposition(|&size| size > share * sizes[0]).unwrap_or(0);
+    if 8 * last_above(1e-10) < 7 * sizes.len() { TAU * last_above(1e-6) as f64 / v.length } else { 0.0 }
+}
+
+/// When a source or a target is strongest, and for how long it would have to stay so to give as much in all.
+pub fn pulse(shape: &Origin, domain: &Grid, t_end: f64) -> [f64; 2] {
+    let formula = match shape {
+        Origin::Formula(formula) if formula.depends_on(Variable::T) => formula,
+        _ => return [0.0, t_end],
+    };
+    let formula = formula.with_values(&[(Variable::Rho, 1.0), (Variable::U, 1.0), (Variable::Temperature, 1.0)]);
+    let (x, v) = (across(&domain.x, 31), domain.v.with_cells(251).coordinates());
+    let peak = |t: f64| match formula.tabulate(&Inputs::at(&x, &v, t)) {
+        Surface::Product { in_x, in_v } => max_abs(in_x) * max_abs(in_v),
+        Surface::Dense(values) => max_abs(values),
+    };
+    let is_product = matches!(formula.tabulate(&Inputs::at(&x, &v, 0.0)), Surface::Product { .. });
+    let times = Axis::bounded([0.0, t_end], if is_product { FINE / 2 } else { FINE / 16 });
+    let peaks: Vec<f64> =
+        times.coordinates().into_par_iter().map(peak).map(|peak| if peak.is_finite() { peak } else { 0.0 }).collect();
+    let (node, most) =
+        peaks.iter().enumerate().fold((0, 0.0), |most, (node, &peak)| if peak > most.1 { (node, peak) } else { most });
+    let mean = peaks.iter().sum::<f64>() / peaks.len() as f64;
+    [times.node(node), if most > 0.0 { t_end * mean / most } else { t_end }]
+}
+
+/// The wavenumbers in v of waves that are wound up too far to show in the moments: the strongest in each octave.
+/// `lines` are along `v`, at several places in x.
+fn windings(v: &Axis, lines: &[f64]) -> Vec<f64> {
+    /// Past this many radians in a thermal speed, a wave's density is under a thousandth of what it can become.
+    const HIDDEN: f64 = 4.0;
+    let lines: Vec<&[f64]> = lines.chunks_exact(v.nodes()).map(|line| &line[..v.cells]).collect();
+    let mean: Vec<f64> =
+        (0..v.cells).map(|j| lines.iter().map(|line| line[j]).sum::<f64>() / lines.len() as f64).collect();
+    let mut sizes = vec![0.0; v.cells / 2];
+    for line in &lines {
+        let waves = spectrum(&line.iter().zip(&mean).map(|(own, mean)| own - mean).collect::<Vec<_>>());
+        sizes.iter_mut().zip(waves).for_each(|(size, wave)| *size = max_abs([*size, wave.norm_sqr().sqrt()]));
+    }
+    let [.., variance] = Moments::of_surface(&Surface::Dense(mean.clone()), 1, v.points(v.cells)).primitive(0);
+    let floor = (1e-2 * max_abs(sizes.iter().copied())).max(1e-14 * max_abs(mean));
+    let first = (HIDDEN / variance.sqrt() * v.length / TAU).max(1.0) as usize;
+    let octaves = std::iter::successors(Some(first), |low| low.checked_mul(2)).take_while(|&low| low < sizes.len());
+    // A wound wave stands above all that is wound half as far. The flank of a beam or of a jump does not.
+    let peak = |low: usize| {
+        let mode = (low..sizes.len().min(2 * low)).max_by(|&a, &b| sizes[a].total_cmp(&sizes[b]))?;
+        (sizes[mode] > floor.max(2.0 * max_abs(sizes[mode / 3..=mode / 2].iter().copied()))).then_some(mode)
+    };
+    octaves.filter_map(peak).map(|mode| TAU * mode as f64 / v.length).collect()
 }
 
 /// What a function of x and v is like.
 pub struct Portrait {
     pub peak: f64,
-    /// Of its moments, each over its natural scale.
+    /// Of its moments, each over its natural scale, and of the densities that its wound waves will come to have.
     pub in_x: Content,
+    /// Those, along x.
+    pub profiles: Vec<Vec<f64>>,
     pub in_v: Content,
+    /// The wavenumbers in v of its wound waves.
+    pub windings: Vec<f64>,
+    /// See [`bandwidth`].
+    pub bandwidth: f64,
     /// Where the moments are given.
     pub x: Axis,
     pub moments: Moments,
@@ -134,27 +238,52 @@ impl Portrait {
         let rows = surface(&places, &v.coordinates()).into_dense([places.len(), v.nodes()]);
         let peak = max_abs(rows.iter().copied().filter(|f| f.is_finite()));
         let in_v = Content::of(&v, transpose(&rows, places.len()).chunks_exact(v.nodes()), 1e-12 * peak);
+        let wound = if is_product {
+            Vec::new()
+        } else {
+            // Evenly spaced places could all see one phase of a wave.
+            let places: Vec<f64> = (1..=8)
+                .map(|n| domain.x.start + domain.x.length * f64::from(n).sqrt().mul_add(0.618, 0.1).fract())
+                .collect();
+            windings(
+                &v,
+                &transpose(&surface(&places, &v.coordinates()).into_dense([places.len(), v.nodes()]), places.len()),
+            )
+        };
 
         // The moments are summed over the velocities that are occupied, or that lie near them.
         let occupied =
             rows.iter().enumerate().filter(|(_, f)| f.abs() > 1e-12 * peak).map(|(at, _)| v.node(at / places.len()));
         let [low, high] = if peak > 0.0 && is_product { extremes(occupied) } else { [v.start, v.end()] };
-        let count = ((high - low) * in_v.wavenumber).clamp(32.0, 4096.0) as usize;
+        let count = ((high - low) * max_abs(wound.iter().copied()).max(in_v.wavenumber)).clamp(32.0, 4096.0) as usize;
         let velocities = Points { first: low, step: (high - low).max(v.step()) / count as f64, count: count + 1 };
         let x = domain.x.with_cells(if is_product {
             FINE
         } else {
             (FINE / 2).min((64 * FINE / count).next_power_of_two().max(512))
         });
-        let moments = Moments::of_surface(&surface(&x.coordinates(), &velocities.to_vec()), x.nodes(), velocities);
+        let values = surface(&x.coordinates(), &velocities.to_vec());
+        let moments = Moments::of_surface(&values, x.nodes(), velocities);
+        let unwound = wound.iter().flat_map(|&wavenumber| {
+            [0.0, 0.25 * TAU].map(|phase| {
+                let weight = |v: f64| velocities.step * (wavenumber * v + phase).cos();
+                values.sum_over_v(x.nodes(), &velocities.to_vec().into_iter().map(weight).collect::<Vec<_>>())
+            })
+        });
         let [mass, second] = [0, 2].map(|power| max_abs(moments.0[power].iter().copied()));
         let scaled: Vec<Vec<f64>> = moments
             .0
             .iter()
+            .cloned()
             .zip([mass, (mass * second).sqrt(), second])
+            .chain(unwound.map(|line| (line, mass)))
             .map(|(line, scale)| line.iter().map(|value| value / scale).collect())
             .collect();
-        Self { peak, in_x: Content::of(&x, scaled.iter().map(Vec::as_slice), 4e-15), in_v, x, moments }
+        let in_x = Content::of(&x, scaled.iter().map(Vec::as_slice), 4e-15);
+        let (profiles, finer) = (profiles(&x, in_x, scaled.iter().map(Vec::as_slice)), v.with_cells(2 * FINE));
+        let lines = places.iter().map(|&x| surface(&[x], &finer.coordinates()).into_dense([1, finer.nodes()]));
+        let bandwidth = max_abs(lines.map(|line| bandwidth(&finer, &line)));
+        Self { peak, in_x, profiles, in_v, windings: wound, bandwidth, x, moments }
     }
 
     pub fn density(&self) -> f64 {

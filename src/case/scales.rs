@@ -1,8 +1,9 @@
 //! The lengths, speeds and rates of a problem, whatever grid and step it is then given.
 
 use std::f64::consts::TAU;
+use std::sync::Arc;
 
-use super::probe::{Content, Portrait, in_space_and_time};
+use super::probe::{Content, Portrait, Signal, Survey, pulse};
 use super::species::Species;
 use crate::engine::Origin;
 use crate::formula::{Formula, Inputs, Variable};
@@ -34,6 +35,26 @@ pub struct Scales {
     pub frequency: f64,
     /// Of whatever is given as a function of t.
     pub forcing_frequency: f64,
+    /// For each function that is given, its profiles in x, far more finely than a run takes them.
+    pub profiles: Arc<[Vec<Vec<f64>>]>,
+    /// Those that depend on t.
+    pub signals: Arc<[Signal]>,
+}
+
+/// The last two of [`Scales`], as they are gathered.
+#[derive(Default)]
+struct Given {
+    profiles: Vec<Vec<Vec<f64>>>,
+    signals: Vec<Signal>,
+}
+
+impl Given {
+    /// Returns the content along x and along t, and the peak.
+    fn add(&mut self, Survey { in_x, in_t, peak, profiles, signal }: Survey) -> ([Content; 2], f64) {
+        self.profiles.push(profiles);
+        self.signals.extend(signal);
+        ([in_x, in_t], peak)
+    }
 }
 
 /// Each is the greatest that the case lets one foresee.
@@ -46,9 +67,15 @@ pub struct SpeciesScales {
     pub thermal_speed: f64,
     /// The inverse width of the narrowest beam, roughly.
     pub wavenumber_in_v: f64,
+    /// The wavenumbers in v of the waves that start wound up.
+    pub windings: Vec<f64>,
+    /// The greatest wavenumber in v of its sources and targets, however faint.
+    pub source_bandwidth: f64,
     pub bgk_rate: f64,
     pub exchange_rate: f64,
     pub diffusion_rate: f64,
+    /// The medians in time of those three.
+    pub usual_rates: [f64; 3],
     /// Whether a rate, a source or a target jumps in x.
     pub has_sharp_terms: bool,
     in_x: Content,
@@ -59,7 +86,8 @@ pub struct SpeciesScales {
 impl Scales {
     pub fn measure(all: &[Species], field: Option<&Electrostatics>, drive: Option<&Drive>, t_end: f64) -> Self {
         let x = all[0].map.x;
-        let species = all.iter().map(|species| SpeciesScales::measure(species, t_end)).collect::<Vec<_>>();
+        let mut given = Given::default();
+        let species = all.iter().map(|species| SpeciesScales::measure(species, t_end, &mut given)).collect::<Vec<_>>();
         let greatest = |of: fn(&SpeciesScales) -> f64| max_abs(species.iter().map(of));
         let squared_frequencies = || {
             all.iter().zip(&species).map(|(own, scales)| {
@@ -73,17 +101,17 @@ impl Scales {
         let mut strength = 0.0;
 
         if let Some(fixed) = field.and_then(|field| field.fixed_charge.as_ref()) {
-            let ([along_x, along_t], peak) = in_space_and_time(fixed, &x, t_end);
+            let ([along_x, along_t], peak) = given.add(Survey::of(fixed, &x, t_end));
             in_x = in_x.with(Content { amplitude: along_x.amplitude / peak.max(f64::MIN_POSITIVE), ..along_x });
             forcing_frequency = forcing_frequency.max(along_t.wavenumber);
         }
         for condition in field.and_then(|field| field.model.ends()).into_iter().flatten() {
-            let ([_, along_t], peak) = in_space_and_time(condition.formula(), &x, t_end);
+            let ([_, along_t], peak) = given.add(Survey::of(condition.formula(), &x, t_end));
             strength += if let Condition::Potential(_) = condition { peak / x.length } else { peak };
             forcing_frequency = forcing_frequency.max(along_t.wavenumber);
         }
         if let Some(Drive { formula, random }) = drive {
-            let ([along_x, along_t], peak) = in_space_and_time(formula, &x, t_end);
+            let ([along_x, along_t], peak) = given.add(Survey::of(formula, &x, t_end));
             let random_wavenumber =
                 max_abs(random.iter().flat_map(|random| &random.modes).map(|&mode| TAU * f64::from(mode) / x.length));
             in_x.wavenumber = max_abs([in_x.wavenumber, along_x.wavenumber, random_wavenumber]);
@@ -125,6 +153,8 @@ impl Scales {
             frequency,
             forcing_frequency,
             species,
+            profiles: given.profiles.into(),
+            signals: given.signals.into(),
         }
     }
 }
@@ -135,25 +165,33 @@ impl SpeciesScales {
         self.bgk_rate + self.exchange_rate
     }
 
-    fn measure(species: &Species, t_end: f64) -> Self {
+    fn measure(species: &Species, t_end: f64, given: &mut Given) -> Self {
         let (domain, models) = (&species.map, &species.collisions.0);
         let mut portraits = vec![(1.0, Portrait::of(&species.initial.origin(), domain, 0.0, 0.0))];
         let mut scales = Self::default();
-        let rates = |(weight, portrait): &(f64, Portrait), form: fn(Form) -> bool| -> f64 {
-            models
-                .iter()
-                .filter(|model| form(model.form()))
-                .filter_map(|model| model.rate())
-                .fold(0.0, |sum, rate| sum + greatest_rate(rate, portrait, *weight, &domain.v, t_end))
+        // The greatest and the median in time, of BGK's, of the exchanges' and of diffusion.
+        let rates = |(weight, portrait): &(f64, Portrait)| {
+            let mut sums = [[0.0; 3]; 2];
+            for (form, rate) in models.iter().filter_map(|model| Some((model.form(), model.rate()?))) {
+                let kind = match form {
+                    Form::Maxwellian => 0,
+                    Form::Exchange(_) => 1,
+                    Form::Diffusion => 2,
+                };
+                let found = rate_in_time(rate, portrait, *weight, &domain.v, t_end);
+                sums.iter_mut().zip(found).for_each(|(sums, rate)| sums[kind] += rate);
+            }
+            sums
         };
-        let loss = rates(&portraits[0], |form| matches!(form, Form::Exchange(_)));
+        let [[_, loss, _], _] = rates(&portraits[0]);
         for (model, shape) in models.iter().filter_map(|model| Some((model, model.shape()?))) {
-            let portrait = Portrait::of(shape, domain, strongest_time(shape, species, t_end), portraits[0].1.density());
+            let [strongest, duration] = pulse(shape, domain, t_end);
+            let portrait = Portrait::of(shape, domain, strongest, portraits[0].1.density());
             // A source builds up until Krook's term or an open end takes away as much as it gives.
             let transit =
                 if domain.x.boundary.is_open() { domain.x.length / portrait.speeds()[0] } else { f64::INFINITY };
             portraits.push((
-                if model.rate().is_some() { (loss * t_end).min(1.0) } else { t_end.min(1.0 / loss).min(transit) },
+                if model.rate().is_some() { (loss * t_end).min(1.0) } else { duration.min(1.0 / loss).min(transit) },
                 portrait,
             ));
         }
@@ -161,15 +199,19 @@ impl SpeciesScales {
         for pair @ (weight, portrait) in portraits.iter().filter(|(weight, portrait)| weight * portrait.peak > 0.0) {
             let [signal, thermal] = portrait.speeds();
             let share = weight * portrait.density() / densest;
+            given.profiles.push(portrait.profiles.clone());
+            scales.windings.extend(&portrait.windings);
+            let [[bgk, exchange, diffusion], usual] = rates(pair);
             scales = Self {
                 peak: scales.peak.max(weight * portrait.peak),
                 density: densest,
                 signal_speed: scales.signal_speed.max(signal),
                 thermal_speed: scales.thermal_speed.max(thermal),
                 wavenumber_in_v: scales.wavenumber_in_v.max(portrait.in_v.wavenumber),
-                bgk_rate: scales.bgk_rate.max(rates(pair, |form| form == Form::Maxwellian)),
-                exchange_rate: scales.exchange_rate.max(rates(pair, |form| matches!(form, Form::Exchange(_)))),
-                diffusion_rate: scales.diffusion_rate.max(rates(pair, |form| form == Form::Diffusion)),
+                bgk_rate: scales.bgk_rate.max(bgk),
+                exchange_rate: scales.exchange_rate.max(exchange),
+                diffusion_rate: scales.diffusion_rate.max(diffusion),
+                usual_rates: [0, 1, 2].map(|kind| scales.usual_rates[kind].max(usual[kind])),
                 in_x: scales
                     .in_x
                     .with(Content { amplitude: share.min(1.0) * portrait.in_x.amplitude, ..portrait.in_x }),
@@ -182,15 +224,25 @@ impl SpeciesScales {
         let rates = || models.iter().filter_map(|model| model.rate());
         let [rho, u, temperature] = portraits[portraits.len() - 1].1.moments.mean();
         let typical = [(Variable::V, u), (Variable::U, u), (Variable::Rho, rho), (Variable::Temperature, temperature)];
-        let content = |formula: &Formula| in_space_and_time(&formula.with_values(&typical), &domain.x, t_end).0;
-        let in_time = shapes.chain(rates()).filter(|formula| formula.depends_on(Variable::T));
-        let layers = rates()
-            .filter(|rate| rate.depends_on(Variable::X))
-            .map(|rate| content(rate)[0])
-            .filter(|layer| layer.amplitude * t_end > LEAST_COLLISIONS)
-            .fold(Content::default(), Content::with);
+        let survey = |formula: &Formula| Survey::of(&formula.with_values(&typical), &domain.x, t_end);
+        let (mut layers, mut forcing_frequency) = (Content::default(), 0.0);
+        // A portrait has a shape's profiles.
+        let shapes = shapes.filter(|shape| shape.depends_on(Variable::T)).map(|shape| Survey {
+            profiles: Vec::new(),
+            in_x: Content::default(),
+            ..survey(shape)
+        });
+        let rates = rates().filter(|rate| rate.depends_on(Variable::X) || rate.depends_on(Variable::T)).map(survey);
+        for mut survey in shapes.chain(rates) {
+            if survey.in_x.amplitude * t_end <= LEAST_COLLISIONS {
+                (survey.in_x, survey.profiles) = Default::default();
+            }
+            let ([in_x, in_t], _) = given.add(survey);
+            (layers, forcing_frequency) = (layers.with(in_x), in_t.wavenumber.max(forcing_frequency));
+        }
         Self {
-            forcing_frequency: max_abs(in_time.map(|formula| content(formula)[1].wavenumber)),
+            forcing_frequency,
+            source_bandwidth: max_abs(portraits[1..].iter().map(|(_, portrait)| portrait.bandwidth)),
             has_sharp_terms: layers.has_jump || portraits[1..].iter().any(|(_, portrait)| portrait.in_x.has_jump),
             layer_wavenumber: layers.wavenumber,
             ..scales
@@ -198,33 +250,21 @@ impl SpeciesScales {
     }
 }
 
-fn probe_times(formula: &Formula, t_end: f64) -> impl Iterator<Item = f64> + use<> {
-    (0..=if formula.depends_on(Variable::T) { 32 } else { 0 }).map(move |part| t_end * f64::from(part) / 32.0)
-}
-
-/// In a gas that is `weight` times `portrait`. Values that are not finite stop the run when it meets them.
-fn greatest_rate(rate: &Formula, portrait: &Portrait, weight: f64, v: &Axis, t_end: f64) -> f64 {
-    rate.as_number().unwrap_or_else(|| {
-        let [rho, u, temperature] = portrait.moments.gas(v, 0.0);
-        let x = portrait.x.coordinates();
-        let (rho, mut values): (Vec<f64>, _) =
-            (rho.iter().map(|rho| weight * rho.max(0.0)).collect(), vec![0.0; x.len()]);
-        max_abs(probe_times(rate, t_end).map(|t| {
-            rate.evaluate(&Inputs { gas: [&rho, &u, &temperature], ..Inputs::at(&x, &[0.0], t) }, &mut values);
-            max_abs(values.iter().copied().filter(|rate| rate.is_finite()))
-        }))
-    })
-}
-
-fn strongest_time(shape: &Origin, species: &Species, t_end: f64) -> f64 {
-    let Origin::Formula(formula) = shape else { return 0.0 };
-    let x = species.map.x.with_cells(31).coordinates();
-    let v = species.map.v.with_cells(251).coordinates();
-    let peak = |t: f64| {
-        max_abs(formula.tabulate(&Inputs { gas: [&[1.0]; 3], ..Inputs::at(&x, &v, t) }).into_dense([x.len(), v.len()]))
+/// The greatest and the median in time of the greatest rate in x, in a gas that is `weight` times `portrait`.
+/// Values that are not finite stop the run when it meets them.
+fn rate_in_time(rate: &Formula, portrait: &Portrait, weight: f64, v: &Axis, t_end: f64) -> [f64; 2] {
+    if let Some(number) = rate.as_number() {
+        return [number; 2];
+    }
+    let [rho, u, temperature] = portrait.moments.gas(v, 0.0);
+    let x = portrait.x.coordinates();
+    let (rho, mut values): (Vec<f64>, _) = (rho.iter().map(|rho| weight * rho.max(0.0)).collect(), vec![0.0; x.len()]);
+    let at = |part: u32| {
+        let inputs = Inputs::at(&x, &[0.0], t_end * f64::from(part) / 32.0);
+        rate.evaluate(&Inputs { gas: [&rho, &u, &temperature], ..inputs }, &mut values);
+        max_abs(values.iter().copied().filter(|rate| rate.is_finite()))
     };
-    probe_times(formula, t_end)
-        .map(|t| (t, peak(t)))
-        .fold((0.0, 0.0), |most, next| if next.1 > most.1 { next } else { most })
-        .0
+    let mut rates: Vec<f64> = (0..=if rate.depends_on(Variable::T) { 32 } else { 0 }).map(at).collect();
+    rates.sort_by(f64::total_cmp);
+    [rates[rates.len() - 1], rates[rates.len() / 2]]
 }

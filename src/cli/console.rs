@@ -90,7 +90,8 @@ impl Console {
 
 impl Observer for Console {
     fn started(&mut self, simulation: &Simulation) {
-        self.start = (Instant::now(), simulation.diagnostics().t);
+        (self.start, self.warnings_shown) = ((Instant::now(), simulation.diagnostics().t), 0);
+        self.bar.finish_and_clear();
         if !self.is_quiet {
             note(describe(&simulation.backend));
             simulation.case.notice().into_iter().for_each(note);
@@ -112,8 +113,9 @@ impl Observer for Console {
         let left =
             Duration::try_from_secs_f64(self.start.0.elapsed().as_secs_f64() * (end - now.t) / (now.t - self.start.1))
                 .unwrap_or_default();
+        let error = simulation.error_estimate().map(|error| format!(", error {error:.0e}")).unwrap_or_default();
         let message = format!(
-            "t = {:.2} of {}, {} submaps, {} left",
+            "t = {:.2} of {}, {} submaps{error}, {} left",
             now.t,
             crate::text::short(end),
             now.submaps,
@@ -130,7 +132,7 @@ impl Observer for Console {
 
     fn tell(&mut self, message: &str) {
         if !self.is_quiet {
-            note(message);
+            self.bar.suspend(|| note(message));
         }
     }
 

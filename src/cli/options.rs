@@ -58,6 +58,9 @@ pub struct CaseOptions {
     /// Refine the settings until e_pot is good to this share of its peak (without a field: the mean error of the density)
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
     pub tol: Option<String>,
+    /// Run no coarse twin, and so give no error estimate and refine no default
+    #[arg(long)]
+    pub no_estimate: bool,
     /// Keep about this many submaps of a species; older ones give way to a stored base [default: all]
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     pub chain_depth: Option<String>,
@@ -76,6 +79,7 @@ impl CaseOptions {
     /// The case with `defaults`, then the user's flags, then `last` applied.
     pub fn load(&self, defaults: &[Override], last: &[Override]) -> Result<Case> {
         let full_chain = self.full_chain.then(|| "true".to_owned());
+        let estimate = self.no_estimate.then(|| "false".to_owned());
         let flags = [
             ("--grid", "numerics.grid", &self.grid),
             ("--sample", "numerics.sample", &self.sample),
@@ -89,6 +93,7 @@ impl CaseOptions {
             ("--remap-tol", "numerics.remap_tol", &self.remap_tol),
             ("--full-chain", "numerics.full_chain", &full_chain),
             ("--tol", "numerics.tol", &self.tol),
+            ("--no-estimate", "numerics.estimate", &estimate),
             ("--chain-depth", "numerics.chain_depth", &self.chain_depth),
             ("--fields-every", "numerics.fields_every", &self.fields_every),
             ("--precision", "numerics.precision", &self.precision),

@@ -90,9 +90,6 @@ fn report(options: &RunOptions, folder: &Folder, summary: &Summary) -> Result<()
         ))?;
     }
     print(format!("relative drift: mass {mass_drift:.1e}, energy {energy_drift:.1e}"))?;
-    if let Some((error, seconds)) = summary.error_estimate.zip(summary.search_seconds) {
-        print(format!("error estimate: {error:.1e}, after a search of {seconds:.1} s"))?;
-    }
     if !warnings.is_empty() {
         print(format!("warnings: {} (above, and in summary.json)", warnings.len()))?;
     }
@@ -100,5 +97,12 @@ fn report(options: &RunOptions, folder: &Folder, summary: &Summary) -> Result<()
         "{}diagnostics.csv, fields.nc and snapshots/ are in {}",
         if options.no_plots { "" } else { "plots, " },
         folder.0.display()
-    ))
+    ))?;
+    let Some((error, until)) = summary.error_estimate.zip(summary.holds_until) else { return Ok(()) };
+    let measure =
+        summary.error_measure.map(|measure| format!(" of the peak of {}", measure.name())).unwrap_or_default();
+    let holds = if until < *t { format!("; it holds until t = {}", short(until)) } else { String::new() };
+    let search = summary.search_seconds.filter(|&seconds| seconds > 0.0);
+    let search = search.map(|seconds| format!(", after a search of {seconds:.1} s")).unwrap_or_default();
+    print(format!("error estimate: {error:.1e}{measure}{search}{holds}"))
 }

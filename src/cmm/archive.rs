@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::engine::{Chain, Precision, Submap, Values};
+use super::spec::Spec;
+use crate::case::Case;
+use crate::engine::{Chain, Submap, Values};
 use crate::error::Result;
 use crate::solver::{Lineage, Setup};
 
@@ -14,12 +16,16 @@ pub struct Archive {
     pub next_root: Option<(usize, Arc<Values>)>,
     awaits_root: bool,
     depth: Option<usize>,
-    precision: Precision,
+    round_off: f64,
+    /// The greatest f that the case foresees.
+    peak: f64,
 }
 
 impl Archive {
-    pub fn new(depth: Option<usize>, precision: Precision) -> Self {
-        Self { dropped: 0, chain: Chain::default(), next_root: None, awaits_root: false, depth, precision }
+    pub fn new(case: &Case, spec: &Spec) -> Self {
+        let round_off = 0.5 * spec.precision.epsilon();
+        let (depth, peak) = (case.numerics.chain_depth, case.scales.species[spec.index].peak);
+        Self { dropped: 0, chain: Chain::default(), next_root: None, awaits_root: false, depth, round_off, peak }
     }
 
     fn drop_before(&mut self, index: usize) {
@@ -28,30 +34,37 @@ impl Archive {
         self.next_root.take_if(|(next, _)| *next <= index);
     }
 
-    /// How many submaps count once one with `decay` is added. A submap's weight is the product of the later decays.
-    fn counting(&self, decay: f64) -> usize {
+    /// How many submaps count once one with `decay` is added, after which f peaks at `f_max`. A submap's weight is the
+    /// product of the later decays. Where nothing has replaced what decayed, a small weight is all that there is.
+    fn counting(&self, decay: f64, f_max: f64) -> usize {
+        let least = self.round_off * (f_max / self.peak).min(1.0);
         let decays = [decay].into_iter().chain(self.chain.submaps.iter().rev().map(|submap| submap.decay));
         let weights = decays.scan(1.0, |weight, decay| Some(std::mem::replace(weight, *weight * decay)));
-        weights.take_while(|weight: &f64| weight.abs() > 0.5 * self.precision.epsilon()).count()
+        weights.take_while(|weight: &f64| weight.abs() > least.max(0.0)).count()
     }
 
     /// The length that sealing a submap with `decay` would leave the chain with.
-    pub fn length_after(&self, decay: f64) -> usize {
-        let (counting, end) = (self.counting(decay), self.dropped + self.chain.submaps.len() + 1);
+    pub fn length_after(&self, decay: f64, f_max: f64) -> usize {
+        let (counting, end) = (self.counting(decay, f_max), self.dropped + self.chain.submaps.len() + 1);
         if self.depth.is_none_or(|depth| counting < depth) {
             return counting;
         }
         self.next_root.as_ref().map(|(index, _)| end - index).filter(|&length| length < counting).unwrap_or(0)
     }
 
-    /// `base` gives f at the end of `submap`, if that is needed.
-    pub fn seal(&mut self, submap: Submap, mut base: impl FnMut() -> Result<Values>) -> Result<()> {
-        let counting = self.counting(submap.decay);
+    /// `base` gives f at the end of `submap`, if that is needed. It peaks at `f_max`.
+    pub fn seal(&mut self, submap: Submap, f_max: f64, mut base: impl FnMut() -> Result<Values>) -> Result<()> {
+        let counting = self.counting(submap.decay, f_max);
         self.chain.submaps.push(submap);
         let end = self.dropped + self.chain.submaps.len();
         self.drop_before(end - counting);
 
         let Some(depth) = self.depth else { return Ok(()) };
+        // That of a run which is never zoomed.
+        if depth == 0 {
+            self.drop_before(end);
+            return Ok(());
+        }
         if self.chain.submaps.len() >= depth {
             let (index, root) = self.next_root.take().map_or_else(|| base().map(|base| (end, Arc::new(base))), Ok)?;
             self.drop_before(index);

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::measure::Measurement;
-use super::setup::initial_values;
+use super::projection::initial_values;
 use super::spec::Spec;
 use crate::engine::{ALL_ROWS, Direction, Engine, Filter, Link, Nodal, STRIP_ROWS, Slopes, Spline, Values};
 use crate::error::Result;

@@ -64,7 +64,7 @@ impl Coupling {
     /// The order in time of the field's part in a step.
     pub fn order(&self, rule: &Rule, dt: f64) -> usize {
         match rule {
-            Rule::Euler => 1,
+            Rule::Euler { .. } => 1,
             Rule::Dirk | Rule::Exp { .. } => 3,
             Rule::Adams { .. } => self.field_levels(rule, dt),
         }
@@ -99,9 +99,9 @@ impl Coupling {
     }
 
     /// A particle brings its kinetic energy, and its potential energy where it appears.
-    fn inflows(&self, species: &[SpeciesLevel], x: &Axis, field: &Field) -> Budget {
-        let mut budget = Budget::default();
-        for (spec, SpeciesLevel { profile, terms }) in self.specs.iter().zip(species) {
+    fn inflows(&self, species: &[SpeciesLevel], x: &Axis, field: &Field) -> Vec<Budget> {
+        let mut budgets = vec![Budget::default(); species.len()];
+        for ((spec, SpeciesLevel { profile, terms }), budget) in self.specs.iter().zip(species).zip(&mut budgets) {
             let worth = |number: f64, second: f64, potential: f64| spec.worth(number, second, potential + field.gauge);
             for (terms, exchange) in terms
                 .iter()
@@ -124,7 +124,7 @@ impl Coupling {
                 }
             }
         }
-        budget
+        budgets
     }
 
     /// The work done at each end on its surface charge, ε·E, from one level to the next.

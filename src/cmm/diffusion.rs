@@ -38,13 +38,13 @@ impl Diffusion {
         (((self.allowance / max_abs(rates.iter().copied())).sqrt() / dt) as usize).max(1)
     }
 
-    /// Diffuses an array of the base's size for what is owed, and for `ahead` more time at `rates`.
+    /// Diffuses `f`, which is of the base's size, for what is owed, and for `ahead` more time at `rates`.
     pub fn apply(
         &mut self,
         (spec, now): (&Spec, &Profile),
         (rates, ahead): (&[f64], f64),
         engine: &mut dyn Engine,
-        [from, into]: [Nodal; 2],
+        [f, spare]: [Nodal; 2],
     ) -> Result<()> {
         let take = |(owed, rate): (&mut f64, &f64)| {
             let taken = (*owed + ahead * rate).max(0.0);
@@ -55,12 +55,36 @@ impl Diffusion {
         let given_on = base.x.with_cells(taken.len() - usize::from(!base.x.is_periodic()));
         let times = resample(&given_on, &taken, &base.x, Shape::Positive);
         let floor = VACUUM * max_abs(now.moments.density().iter().copied()) / (spec.layout.unit * base.v.step());
-        engine.diffuse(&times.iter().map(|&time| [time, implicitness(time)]).collect::<Vec<_>>(), floor, from, into)
+        let [first, second] = [0, 1].map(|pass| times.iter().map(|&time| passes(time)[pass]).collect::<Vec<_>>());
+        engine.diffuse(&first, floor, f, spare)?;
+        engine.diffuse(&second, floor, spare, f)
     }
 }
 
-/// The θ with which the heat flux decays exactly over ν·Δt = `time`: ½ for a short time, and 1 for a long one.
-fn implicitness(time: f64) -> f64 {
+/// The time and the θ of two passes of the θ-method that make up ν·Δt = `time`. One pass of second order would only
+/// flip the finest ripples of a jump. Here backward Euler damps them, and the next θ makes the heat flux decay exactly.
+/// For a short time that is Alexander's L-stable rule of second order.
+fn passes(time: f64) -> [[f64; 2]; 2] {
+    const GAMMA: f64 = 1.0 - std::f64::consts::FRAC_1_SQRT_2;
     let z = 3.0 * time;
-    if z < 1e-3 { 0.5 + z / 12.0 } else { -1.0 / (-z).exp_m1() - 1.0 / z }
+    let exact = || -1.0 / ((GAMMA * z).ln_1p() - z).exp_m1() - 1.0 / ((1.0 - GAMMA) * z);
+    [[GAMMA * time, 1.0], [(1.0 - GAMMA) * time, if z < 1e-4 { GAMMA / (1.0 - GAMMA) } else { exact() }]]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_heat_flux_decays_exactly_and_fine_ripples_die_out() {
+        for time in [1e-7, 1e-3, 0.1, 3.0, 1e3] {
+            // Of the mode that decays at `rate` times ν.
+            let kept = |rate: f64| {
+                let pass = |[time, theta]: [f64; 2]| 1.0 - rate * time / (1.0 + theta * rate * time);
+                passes(time).map(pass).iter().product::<f64>()
+            };
+            assert!((kept(3.0) - (-3.0 * time).exp()).abs() < 1e-12, "{time}");
+            assert!([5.0, 10.0, 100.0, 1e6].iter().all(|z| kept(z / time).abs() < 0.21), "{time}");
+        }
+    }
 }

@@ -7,23 +7,29 @@ use std::sync::Arc;
 
 use super::flow::{Flow, Occasion, Step};
 use super::level::{Level, Terms};
+use super::projection::initial_values;
 use super::schemes::{LEAST_Z, Stage};
-use super::setup::initial_values;
 use super::spec::Spec;
 use super::timeline::Timeline;
+use super::wear::Winding;
+use crate::case::Case;
 use crate::engine::slots::Slots;
 use crate::engine::{
-    ALL_ROWS, Chain, Engine, Leg, Mixture, Nodal, Path, Plane, Precision, Slopes, Spline, Submap, Values,
+    ALL_ROWS, Chain, Direction, Engine, Filter, Leg, Mixture, Nodal, Path, Plane, Precision, Slopes, Spline, Submap,
+    Values,
 };
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formula::Variable;
 use crate::grid::{Window, max_abs};
 use crate::physics::collisions::Form;
 use crate::physics::{Moments, VACUUM};
 use crate::solver::{Bulk, Lineage, Profile, Saved, mismatch};
+use crate::text::short;
 
 /// The most layers in a stage, besides f.
 const LAYERS: usize = 4;
+/// Filaments are filtered as often as a submap with this tolerance would end. That is at every seventh of a radian.
+const FILTER_TOLERANCE: f64 = 1e-6;
 
 pub struct Fluid {
     spec: Spec,
@@ -41,10 +47,12 @@ pub struct Fluid {
     excess: [Moments; LAYERS + 2],
     /// The moments of `g`, less its excess.
     explicit: Moments,
+    /// A rate that is given in x or t may let filaments form. This removes them before they alias, and says how often.
+    dealiasing: Option<(Arc<Filter>, f64)>,
 }
 
 impl Fluid {
-    pub fn start(spec: Spec, mut engine: Box<dyn Engine>) -> Result<(Self, Profile)> {
+    pub fn start(case: &Case, spec: Spec, mut engine: Box<dyn Engine>) -> Result<(Self, Profile)> {
         let map = spec.layout.map;
         let zeros = Moments::zeros(spec.layout.map.x.nodes());
         let values = initial_values(&spec.layout, &map);
@@ -56,8 +64,12 @@ impl Fluid {
         let work = [nodal()?, nodal()?];
         let layers = engine.spline(map, 1, LAYERS + 1)?;
         let excess = std::array::from_fn(|_| zeros.clone());
-        let mut flow =
-            Self { spec, engine, f, next, g, work, layers, slots: Slots::new(LAYERS), excess, explicit: zeros };
+        let mut rates = spec.collisions.0.iter().filter_map(|model| model.rate());
+        let dealiasing = rates.any(|rate| rate.depends_on(Variable::X) || rate.depends_on(Variable::T)).then(|| {
+            (Arc::new(Filter::dealiasing(Direction::V, &map.v)), Winding::new(case).longest(&map.v, FILTER_TOLERANCE))
+        });
+        let slots = Slots::new(LAYERS);
+        let mut flow = Self { spec, engine, f, next, g, work, layers, slots, excess, explicit: zeros, dealiasing };
         flow.load(&Values::new(flow.spec.precision, values))?;
         let profile = flow.spec.measure_first(flow.engine.as_mut(), (f, &map), peak)?.profile;
         Ok((flow, profile))
@@ -199,7 +211,7 @@ impl Fluid {
 
     /// The moments m that solve m = `explicit` + h·Σ(G − ν·m). BGK and Dougherty collisions change none but the third.
     fn implicit_moments(&self, t: f64, h: f64, explicit: &Moments) -> Result<Moments> {
-        const MAX_ITERATIONS: usize = 20;
+        const MAX_ITERATIONS: usize = 200;
         let is_nonlinear =
             self.spec.collisions.exchanges_depend_on(&[Variable::Rho, Variable::U, Variable::Temperature]);
         let count = explicit.density().len();
@@ -235,7 +247,10 @@ impl Fluid {
             }
             (earlier, moments) = (Some([moments.density().to_vec(), change]), next);
         }
-        Ok(moments)
+        Err(Error::BlowUp(format!(
+            "at t = {} the moments that a stiff source or Krook term depends on did not converge: lower --dt",
+            short(t)
+        )))
     }
 }
 
@@ -277,6 +292,12 @@ impl Flow for Fluid {
         } else {
             self.transport(step, &plan.update, [1.0; 2], self.next)?.moments
         };
+        if let Some((filter, period)) = &self.dealiasing
+            && (step.to / period).floor() > (step.from() / period).floor()
+        {
+            self.engine.convolve(self.next, filter, ALL_ROWS, self.work[0])?;
+            std::mem::swap(&mut self.next, &mut self.work[0]);
+        }
         let found = self.measure(self.next, step)?;
         if self.spec.precision == Precision::F32 {
             self.excess[LAYERS + 1] = round_off(&Moments::combine(&[(1.0, &found.moments), (-1.0, &exact)]), &exact);

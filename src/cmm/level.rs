@@ -22,8 +22,8 @@ pub struct Level {
     pub field: Field,
     /// E on the map grid.
     pub force: Vec<f64>,
-    /// The rates at which mass and energy are coming in.
-    pub inflows: Budget,
+    /// The rates at which mass and energy are coming in, for each species.
+    pub inflows: Vec<Budget>,
 }
 
 #[derive(Clone)]
@@ -55,13 +55,15 @@ impl Level {
         let species = self.species.iter().map(|own| own.profile.clone()).collect();
         Observation { t: self.t, species, x: self.x, field: self.field.clone(), submaps, gained, accuracy }
     }
+}
 
-    /// Whether a fluid species' density or temperature has gone below zero by more than noise.
+impl SpeciesLevel {
+    /// Whether a fluid's density or temperature has gone below zero by more than noise.
     pub fn has_lost_positivity(&self) -> bool {
-        self.species.iter().map(|own| &own.profile).filter(|profile| profile.regime == Regime::Fluid).any(|profile| {
-            let thin = VACUUM * max_abs(profile.moments.density().iter().copied());
-            let mut states = (0..profile.x.nodes()).map(|i| profile.moments.primitive(i));
-            states.any(|[rho, _, temperature]| rho < -thin || rho > thin && temperature <= 0.0)
-        })
+        let profile = &self.profile;
+        let thin = VACUUM * max_abs(profile.moments.density().iter().copied());
+        let mut states = (0..profile.x.nodes()).map(|i| profile.moments.primitive(i));
+        profile.regime == Regime::Fluid
+            && states.any(|[rho, _, temperature]| rho < -thin || rho > thin && temperature <= 0.0)
     }
 }

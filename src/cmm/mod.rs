@@ -12,6 +12,7 @@ mod fluid;
 mod kinetic;
 mod level;
 mod measure;
+mod projection;
 mod saving;
 mod schemes;
 pub mod setup;

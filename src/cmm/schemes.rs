@@ -46,8 +46,8 @@ pub const ADAMS_LEVELS: usize = 3;
 /// Weights are taken at no smaller z than this, so that they can be divided by it.
 pub const LEAST_Z: f64 = 1e-30;
 
-/// How one step is taken, by every species.
-#[derive(Debug, Clone, Copy)]
+/// How a species takes one step. All have their stages at the same times.
+#[derive(Debug, Clone)]
 pub enum Rule {
     Dirk,
     /// The stage times come from the greatest z of any species.
@@ -58,8 +58,10 @@ pub enum Rule {
     Adams {
         ages: [f64; ADAMS_LEVELS],
     },
-    /// For a step that would otherwise lose positivity.
-    Euler,
+    /// For a species that would otherwise lose positivity, beside others with stages at these fractions of the step.
+    Euler {
+        fractions: Vec<f64>,
+    },
 }
 
 impl Rule {
@@ -72,7 +74,7 @@ impl Rule {
             Self::Dirk => Plan::dirk(z),
             Self::Exp { stiffest } => Plan::exp(z, stiffest),
             Self::Adams { ages } => Plan::adams(z, &ages),
-            Self::Euler => Plan::euler(z),
+            Self::Euler { ref fractions } => Plan::euler(z, fractions),
         }
     }
 
@@ -136,14 +138,13 @@ impl Plan {
         Self::ending_on(vec![Stage { fraction: 1.0, survival: (-z).exp(), terms, implicit: weights[0] }])
     }
 
-    /// Backward Euler: of first order, but with no negative weight.
-    fn euler(z: f64) -> Self {
-        Self::ending_on(vec![Stage {
-            fraction: 1.0,
-            survival: 1.0 / (1.0 + z),
-            terms: Vec::new(),
-            implicit: z / (1.0 + z),
-        }])
+    /// Backward Euler, from the start to each of `fractions`: of first order, but with no negative weight.
+    fn euler(z: f64, fractions: &[f64]) -> Self {
+        let stage = |&fraction: &f64| {
+            let z = z * fraction;
+            Stage { fraction, survival: 1.0 / (1.0 + z), terms: Vec::new(), implicit: z / (1.0 + z) }
+        };
+        Self::ending_on(fractions.iter().map(stage).collect())
     }
 
     /// The paper's Algorithm 2: exponential midpoint rules predict f at t₁, t₂ and t₃,
@@ -199,7 +200,7 @@ mod tests {
     const AGES: [f64; 3] = [1.0, 2.0, 3.0];
 
     fn plans(z: f64) -> [Plan; 4] {
-        [Plan::dirk(z), Plan::adams(z, &AGES), Plan::exp(z, z), Plan::euler(z)]
+        [Plan::dirk(z), Plan::adams(z, &AGES), Plan::exp(z, z), Plan::euler(z, &[0.4, 1.0])]
     }
 
     #[test]

@@ -39,8 +39,22 @@ pub struct Staged {
 
 /// A step that has been worked out, and not yet taken.
 struct Trial {
-    rule: Rule,
+    /// Each species'.
+    rules: Vec<Rule>,
     stages: Vec<Level>,
+}
+
+impl Trial {
+    /// The rules to take the step again with, if a species has lost positivity. The others keep their own.
+    fn safer_rules(&self) -> Option<Vec<Rule>> {
+        let has_failed = |&species: &usize| {
+            !matches!(self.rules[species], Rule::Euler { .. })
+                && self.stages.iter().any(|stage| stage.species[species].has_lost_positivity())
+        };
+        let (failed, mut rules) = ((0..self.rules.len()).find(has_failed)?, self.rules.clone());
+        rules[failed] = Rule::Euler { fractions: rules[failed].fractions() };
+        Some(rules)
+    }
 }
 
 impl Staged {
@@ -65,7 +79,7 @@ impl Staged {
                     (Some(Box::new(flow) as _), profile)
                 }
                 (None, Regime::Fluid) => {
-                    let (flow, profile) = Fluid::start(spec.clone(), backend.engine(&spec.layout)?)?;
+                    let (flow, profile) = Fluid::start(case, spec.clone(), backend.engine(&spec.layout)?)?;
                     (Some(Box::new(flow) as _), profile)
                 }
             };
@@ -99,13 +113,13 @@ impl Staged {
     /// The paper's step. Each stage follows characteristics back to find the moments of f, and from those the field and
     /// the Maxwellians. Once the last is known, the submaps are carried over the step, and remapped if they are worn.
     fn advance(&mut self, to: f64, occasion: Occasion, approve: Approval) -> Result<()> {
-        let mut trial = self.stages(self.rule(to), to)?;
-        if trial.stages.iter().any(Level::has_lost_positivity) {
-            trial = self.stages(Rule::Euler, to)?;
+        let mut trial = self.stages(vec![self.rule(to); self.flows.len()], to)?;
+        while let Some(safer) = trial.safer_rules() {
+            trial = self.stages(safer, to)?;
         }
         let level = self.update(&trial, to)?;
         let gained = self.gained(&trial, &level);
-        let accuracy = self.accuracy(&trial.rule, &level);
+        let accuracy = self.accuracy(&trial.rules, &level);
         approve(&level.observe(self.submaps(), gained, accuracy))?;
 
         self.history.insert(0, level);
@@ -121,47 +135,51 @@ impl Staged {
             Scheme::Adams if self.history.len() >= CUBIC_LEVELS => {
                 Rule::adams(self.history.iter().map(|level| (to - level.t) / dt))
             }
-            Scheme::Adams | Scheme::Dirk | Scheme::Split => Rule::Dirk,
             Scheme::Exp => Rule::Exp { stiffest: dt * self.coupling.greatest_plain_rate() },
+            _ => Rule::Dirk,
         }
     }
 
-    fn stages(&mut self, rule: Rule, to: f64) -> Result<Trial> {
+    fn stages(&mut self, rules: Vec<Rule>, to: f64) -> Result<Trial> {
         let coupling = &self.coupling;
         let history = &self.history[..];
         let mut stages = Vec::new();
         // While history is short the field is poorly extrapolated, and a second pass takes it from the first.
         for _ in 0..if history.len() < CUBIC_LEVELS && coupling.depends_on_history() { 2 } else { 1 } {
             let guides = std::mem::take(&mut stages);
-            for (index, fraction) in rule.fractions().into_iter().enumerate() {
+            for (index, fraction) in rules[0].fractions().into_iter().enumerate() {
                 // Stiff stages hand their field's error straight to the Maxwellian, so they use the latest there is.
                 let known = if guides.is_empty() && coupling.has_fluid() { &stages } else { &guides };
-                let step = Step {
-                    to,
-                    rule: &rule,
-                    history,
-                    stages: &stages,
-                    timeline: coupling.timeline(history, known, &rule, to),
-                };
-                let mut profiles = Vec::new();
+                let (mut profiles, mut t) = (Vec::new(), to);
                 for ((flow, given), spec) in self.flows.iter_mut().zip(&self.given).zip(&coupling.specs) {
+                    let rule = &rules[spec.index];
+                    let step = Step {
+                        to,
+                        rule,
+                        history,
+                        stages: &stages,
+                        timeline: coupling.timeline(history, known, rule, to),
+                    };
+                    t = step.time(fraction);
                     profiles.extend(flow.as_mut().map(|flow| flow.stage(&step, index)).transpose()?);
-                    profiles.extend(given.as_ref().map(|end| interpolated(spec, &step, end, step.time(fraction))));
+                    profiles.extend(given.as_ref().map(|end| interpolated(spec, &step, end, t)));
                 }
-                stages.push(coupling.level(step.time(fraction), profiles)?);
+                stages.push(coupling.level(t, profiles)?);
             }
         }
-        Ok(Trial { rule, stages })
+        Ok(Trial { rules, stages })
     }
 
     /// The level at the end of the step.
-    fn update(&mut self, Trial { rule, stages }: &Trial, to: f64) -> Result<Level> {
+    fn update(&mut self, Trial { rules, stages }: &Trial, to: f64) -> Result<Level> {
         let (history, last) = (&self.history[..], &stages[stages.len() - 1]);
-        let step = Step { to, rule, history, stages, timeline: self.coupling.timeline(history, stages, rule, to) };
+        let step =
+            |rule| Step { to, rule, history, stages, timeline: self.coupling.timeline(history, stages, rule, to) };
         let updates: Vec<_> = self
             .flows
             .iter_mut()
-            .map(|flow| flow.as_mut().map_or(Ok(None), |flow| flow.update(&step)))
+            .zip(rules)
+            .map(|(flow, rule)| flow.as_mut().map_or(Ok(None), |flow| flow.update(&step(rule))))
             .collect::<Result<_>>()?;
         if updates.iter().all(Option::is_none) {
             return Ok(last.clone());
@@ -177,32 +195,40 @@ impl Staged {
     }
 
     /// Has the flows take the step that has just entered the history.
-    fn accept(&mut self, Trial { rule, stages }: &Trial, occasion: Occasion) -> Result<()> {
+    fn accept(&mut self, Trial { rules, stages }: &Trial, occasion: Occasion) -> Result<()> {
         let (to, history) = (self.history[0].t, &self.history[1..]);
-        let step = Step { to, rule, history, stages, timeline: self.coupling.timeline(history, stages, rule, to) };
-        let accept = |flow: &mut Box<dyn Flow>| flow.accept(&step, &self.history, occasion);
-        let bulks: Vec<_> =
-            self.flows.iter_mut().map(|flow| flow.as_mut().map(accept).transpose()).collect::<Result<_>>()?;
+        let step =
+            |rule| Step { to, rule, history, stages, timeline: self.coupling.timeline(history, stages, rule, to) };
+        let accept = |(flow, rule): (&mut Option<Box<dyn Flow>>, _)| {
+            flow.as_mut().map(|flow| flow.accept(&step(rule), &self.history, occasion)).transpose()
+        };
+        let bulks: Vec<_> = self.flows.iter_mut().zip(rules).map(accept).collect::<Result<_>>()?;
         for (own, bulk) in self.history[0].species.iter_mut().zip(bulks) {
             own.profile.bulk = bulk.unwrap_or(own.profile.bulk);
         }
         Ok(())
     }
 
-    /// What the step brought in, by the scheme's own quadrature.
+    /// What the step brought in, by each species' own quadrature.
     fn gained(&self, trial: &Trial, end: &Level) -> Budget {
         let (start, dt) = (&self.history[0], end.t - self.history[0].t);
-        trial.rule.quadrature().into_iter().fold(self.coupling.charging_work(start, end), |sum, (source, weight)| {
-            match source {
-                Source::History(age) => sum.plus(weight * dt, &self.history[age].inflows),
-                Source::Stage(index) => sum.plus(weight * dt, &trial.stages[index].inflows),
+        let mut sum = self.coupling.charging_work(start, end);
+        for (species, rule) in trial.rules.iter().enumerate() {
+            for (source, weight) in rule.quadrature() {
+                let level = match source {
+                    Source::History(age) => &self.history[age],
+                    Source::Stage(index) => &trial.stages[index],
+                };
+                sum = sum.plus(weight * dt, &level.inflows[species]);
             }
-        })
+        }
+        sum
     }
 
-    fn accuracy(&self, rule: &Rule, end: &Level) -> Accuracy {
+    fn accuracy(&self, rules: &[Rule], end: &Level) -> Accuracy {
         let dt = end.t - self.history[0].t;
-        Accuracy { order: self.coupling.order(rule, dt), stiffness: dt * self.coupling.greatest_varying_rate(end) }
+        let order = rules.iter().map(|rule| self.coupling.order(rule, dt)).min().unwrap_or_default();
+        Accuracy { order, stiffness: dt * self.coupling.greatest_varying_rate(end) }
     }
 
     pub(super) fn submaps(&self) -> usize {

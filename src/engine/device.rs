@@ -173,6 +173,12 @@ impl Backend {
         })
     }
 
+    /// Where a run's coarse twins go. The CPU engine is several times faster than WGSL in software.
+    pub fn for_twins(&self) -> Self {
+        let gpu = self.gpu.clone().filter(|context| context.kind != AdapterKind::Software);
+        Self { gpu, ..self.clone() }
+    }
+
     /// Only the pullback, for a stored run.
     pub fn sampler(&self, layout: &Layout) -> Result<Box<dyn Sampler>> {
         Ok(match (&self.gpu, self.precision) {

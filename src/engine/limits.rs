@@ -17,6 +17,8 @@ pub struct Sizes {
     pub base: [usize; 2],
     pub species: usize,
     pub is_spectral: bool,
+    /// The memory of a coarse twin, as a share of the run's.
+    pub twin: f64,
 }
 
 impl Backend {
@@ -66,7 +68,7 @@ impl Backend {
                 let limit = bytes(context.max_allocation());
                 return Some(format!("needs an array of {needed}, and {} allows {limit}", self.name));
             }
-            let on_device = sizes.species as f64 * self.array_bytes(sizes);
+            let on_device = sizes.species as f64 * (1.0 + sizes.twin) * self.array_bytes(sizes);
             (!context.has_room(on_device))
                 .then(|| format!("needs {} of device memory, which {} does not have free", bytes(on_device), self.name))
         }
@@ -88,7 +90,8 @@ impl Backend {
         // Snapshots pass through f64 arrays, the NetCDF encoder and the writer's queue.
         let output = (28.0 + 6.0 * real) * nodes(sizes.sample).max(nodes(sizes.base));
         let arrays = if sizes.is_spectral { 112.0 * nodes(sizes.sample) } else { self.array_bytes(sizes) };
-        32e6 + if self.gpu.is_some() { 20e6 * real } else { 0.0 } + sizes.species as f64 * (output + arrays)
+        32e6 + if self.gpu.is_some() { 20e6 * real } else { 0.0 }
+            + sizes.species as f64 * (output + (1.0 + sizes.twin) * arrays)
     }
 }
 

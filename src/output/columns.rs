@@ -1,12 +1,12 @@
 //! The columns of `diagnostics.csv`, each as its name and its value.
 
-use crate::case::{Case, Species};
+use crate::case::Species;
 use crate::grid::{End, Samples, Window};
 use crate::physics::Moments;
 use crate::physics::budget::Channel;
 use crate::schedule::tidy;
-use crate::simulation::diagnostics::{Accounts, Diagnostics};
-use crate::solver::Observation;
+use crate::simulation::Simulation;
+use crate::simulation::diagnostics::Diagnostics;
 
 pub fn common(row: &Diagnostics) -> [(&'static str, f64); 11] {
     let Diagnostics { t, mass, momentum, e_kin, e_pot, e_tot, l2, entropy, f_min, f_max, submaps, .. } = *row;
@@ -26,7 +26,9 @@ pub fn common(row: &Diagnostics) -> [(&'static str, f64); 11] {
 }
 
 /// Those that only some cases have, which come last.
-pub fn optional(case: &Case, accounts: &Accounts, observation: &Observation) -> Vec<(String, f64)> {
+pub fn optional(simulation: &Simulation) -> Vec<(String, f64)> {
+    let (case, accounts, observation) =
+        (&simulation.case, &simulation.progress.accounts, simulation.solver.observation());
     let mut columns = Vec::new();
     columns.extend(case.drive.is_some().then(|| ("work".to_owned(), accounts.latest.work)));
     let has_electrons = case.field.as_ref().is_some_and(|field| field.model.electron_temperature().is_some());
@@ -53,6 +55,7 @@ pub fn optional(case: &Case, accounts: &Accounts, observation: &Observation) -> 
             columns.extend(fluxes.map(|(name, flux)| (species.label(&format!("{name}_flux_{}", end.name())), flux)));
         }
     }
+    columns.extend(simulation.error_estimate().map(|error| ("error".to_owned(), error)));
     columns
 }
 

@@ -1,29 +1,30 @@
 //! The plots that end a run: its energies, its moments and its field.
 
 use super::folder::Folder;
-use super::plot::{Chart, Series, draw_charts};
+use super::plot::{Band, Chart, Series, draw_charts};
 use super::profiles::MOMENTS;
 use super::snapshot::read_variables;
 use super::tables::Columns;
 use super::{dispersion, files, history};
 use crate::case::Case;
 use crate::error::Result;
+use crate::simulation::estimate::Measure;
 use crate::text::short;
 
 /// The most snapshots that one plot of the moments shows.
 const MAX_CURVES: usize = 6;
 
-/// The plots against time.
-pub fn write_histories(folder: &Folder, case: &Case) -> Result<()> {
+/// The plots against time. `measure` is that of the error estimate, if there is one.
+pub fn write_histories(folder: &Folder, case: &Case, measure: Option<Measure>) -> Result<()> {
     let has_history = files::bears(&folder.fields(), history::SIGNATURE);
     let (fields, charts) = rayon::join(
         || if has_history { dispersion::draw(folder, case) } else { Ok(()) },
-        || write_energies(folder, case),
+        || write_energies(folder, case, measure),
     );
     charts.and(fields)
 }
 
-fn write_energies(folder: &Folder, case: &Case) -> Result<()> {
+fn write_energies(folder: &Folder, case: &Case, measure: Option<Measure>) -> Result<()> {
     let table = Columns::read(&folder.diagnostics())?;
     let curve = |name: &str| Series::line(name, table.series(name));
     let mut energies = vec![curve("e_kin"), curve("e_pot"), curve("e_tot")];
@@ -33,9 +34,9 @@ fn write_energies(folder: &Folder, case: &Case) -> Result<()> {
         Chart::new(&format!("{}: energies", case.name()), "t", "energy", energies),
         Chart::new("Electric energy", "t", "e_pot", vec![Series::line("", table.series("e_pot"))]).log_y(),
         Chart::new(
-            "Conservation errors",
+            "Errors",
             "t",
-            "relative change",
+            "relative error",
             ["mass", "e_tot", "l2"].map(|name| Series::line(name, drift(&table, name))).into(),
         )
         .log_y(),
@@ -48,7 +49,23 @@ fn write_energies(folder: &Folder, case: &Case) -> Result<()> {
     if case.field.is_none() {
         charts[1] = Chart::new("Momentum", "t", "momentum", vec![Series::line("", table.series("momentum"))]);
     }
+    if let Some(measure) = measure {
+        let errors = table.series("error");
+        charts[2].band = Some(Band::new(
+            &format!("estimate for {}", measure.name()),
+            errors.iter().map(|&[t, error]| [t, 0.0, error]),
+        ));
+        charts[1].band = (measure == Measure::EPot).then(|| Band::new("± the estimated error", error_bars(&table)));
+    }
     draw_charts(&charts, 2).save(&folder.energy_plot())
+}
+
+/// Each time, with e_pot less and plus its error. The table has that as a share of the peak so far.
+fn error_bars(table: &Columns) -> impl Iterator<Item = [f64; 3]> {
+    table.series("e_pot").into_iter().zip(table.get("error")).scan(0.0, |peak: &mut f64, ([t, e_pot], error)| {
+        *peak = peak.max(e_pot);
+        Some([t, e_pot - error * *peak, e_pot + error * *peak])
+    })
 }
 
 /// The relative change of a column since the start, less what has been brought in.

@@ -145,10 +145,7 @@ impl Folder {
         let threatened = self.run_files(species, self.entries());
         let mut written = self.earlier_species().map(|earlier| self.run_files(&earlier, threatened.iter().cloned()));
         // Runs in format 1 wrote no field history.
-        if self.heads(0).exists()
-            && !files::bears(&self.heads(0), "CMM-GPU\n\x02")
-            && !files::bears(&self.fields(), "cmm-gpu ")
-        {
+        if files::bears(&self.heads(0), "CMM-GPU\n\x01") && !files::bears(&self.fields(), "cmm-gpu ") {
             written.iter_mut().for_each(|own| own.retain(|file| ![self.fields(), self.fields_plot()].contains(file)));
         }
         if let Some(file) =
@@ -178,14 +175,18 @@ impl Folder {
         let lock = self.lock()?;
         // Another process may have come and gone since the first check.
         self.check_free(species, may_overwrite)?;
+        self.clear(species).map(|()| lock)
+    }
+
+    /// Removes the files of the run that is here, and any that a run of `species` would write.
+    pub fn clear(&self, species: &[Species]) -> Result<()> {
         let earlier = self.earlier_species().unwrap_or_default();
         // Without its case and checkpoints, a half-removed run cannot be resumed by mistake.
         self.checkpoints().iter().chain([&self.case()]).try_for_each(|path| files::remove(path))?;
         self.run_files(&[species, &earlier].concat(), self.entries())
             .iter()
             .try_for_each(|path| files::remove(path))?;
-        self.create_subfolders()?;
-        Ok(lock)
+        self.create_subfolders()
     }
 
     pub fn create_subfolders(&self) -> Result<()> {

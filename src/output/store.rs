@@ -66,6 +66,8 @@ pub struct Checkpoint {
     pub written: Written,
     pub lineages: Vec<Lineage>,
     pub solver: Saved,
+    /// The error so far, and the twin. Formats 1 to 3 have none.
+    pub gauge: Option<Saved>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -74,6 +76,8 @@ struct CheckpointHeader {
     progress: Progress,
     written: Written,
     solver: serde_json::Value,
+    /// With the number of its arrays, which come last.
+    gauge: Option<(serde_json::Value, usize)>,
 }
 
 pub struct Store {
@@ -116,15 +120,19 @@ impl Store {
     }
 
     /// Writes a checkpoint, and keeps the one before it.
-    pub fn write_checkpoint(&mut self, Checkpoint { progress, written, lineages, solver }: Checkpoint) -> Result<()> {
+    pub fn write_checkpoint(&mut self, checkpoint: Checkpoint) -> Result<()> {
+        let Checkpoint { progress, written, lineages, solver, gauge } = checkpoint;
+        let (gauge, twin) = gauge.map(|Saved { scalars, arrays }| ((scalars, arrays.len()), arrays)).unzip();
         let header = CheckpointHeader {
             heads: self.write_sealed(progress.accounts.latest.t, &lineages)?,
             progress,
             written,
             solver: solver.scalars,
+            gauge,
         };
         let [latest, previous] = self.folder.checkpoints();
-        let draft = record::draft(&latest, &header, &[own_arrays(&lineages), solver.arrays.iter().collect()].concat())?;
+        let arrays = own_arrays(&lineages).into_iter().chain(&solver.arrays).chain(twin.iter().flatten());
+        let draft = record::draft(&latest, &header, &arrays.collect::<Vec<_>>())?;
         [self.folder.chain_folder(), self.folder.snapshot(0).with_file_name("")]
             .iter()
             .for_each(|folder| files::sync_folder(folder));
@@ -186,9 +194,11 @@ impl Store {
     }
 
     pub fn read_checkpoint(&mut self, path: &Path) -> Result<Checkpoint> {
-        let (CheckpointHeader { heads, progress, written, solver }, mut arrays) = record::read(path)?;
+        let (CheckpointHeader { heads, progress, written, solver, gauge }, mut arrays) = record::read(path)?;
         let lineages = self.read_lineages(path, heads, &mut arrays)?;
-        Ok(Checkpoint { progress, written, lineages, solver: Saved { scalars: solver, arrays } })
+        let gauge = gauge
+            .map(|(scalars, count)| Saved { scalars, arrays: arrays.split_off(arrays.len().saturating_sub(count)) });
+        Ok(Checkpoint { progress, written, lineages, solver: Saved { scalars: solver, arrays }, gauge })
     }
 
     /// Takes it that the sealed submaps of `lineages` are on disk.

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::files;
 use super::folder::Folder;
 use crate::error::{Error, Result};
+use crate::simulation::estimate::Measure;
 use crate::simulation::warning::Warning;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -47,11 +48,13 @@ pub struct Summary {
     /// The names of the species in the fluid regime.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub fluid_species: Vec<String>,
-    /// With `tol`: see [`crate::simulation::tolerance::Estimate`].
+    /// With a twin: see [`crate::simulation::estimate::Estimate`].
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error_estimate: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub holds_until: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error_measure: Option<Measure>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub search_seconds: Option<f64>,
 }

@@ -8,10 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use super::folder::Folder;
 use super::{columns, files};
-use crate::case::Case;
 use crate::error::{Error, Result, refuse};
-use crate::simulation::diagnostics::{Accounts, MODES, field_modes};
-use crate::solver::Observation;
+use crate::simulation::Simulation;
+use crate::simulation::diagnostics::{MODES, field_modes};
 
 /// The length and the checksum of a table so far.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -83,15 +82,9 @@ impl StepTables {
         [folder.diagnostics(), folder.modes()]
     }
 
-    pub fn open(
-        folder: &Folder,
-        case: &Case,
-        (accounts, observation): (&Accounts, &Observation),
-        marks: [Mark; 2],
-    ) -> Result<Self> {
-        let common = columns::common(&accounts.latest).map(|(name, _)| name).join(",");
-        let optional: String =
-            columns::optional(case, accounts, observation).iter().map(|(name, _)| format!(",{name}")).collect();
+    pub fn open(folder: &Folder, simulation: &Simulation, marks: [Mark; 2]) -> Result<Self> {
+        let common = columns::common(&simulation.diagnostics()).map(|(name, _)| name).join(",");
+        let optional: String = columns::optional(simulation).iter().map(|(name, _)| format!(",{name}")).collect();
         let modes: String = (1..=MODES).map(|mode| format!(",e{mode}_re,e{mode}_im")).collect();
         let logs = [
             Log::open(folder.diagnostics(), marks[0], &format!("{common}{optional}"))?,
@@ -104,14 +97,12 @@ impl StepTables {
         Ok(Self { logs, optional_columns: header.trim_start_matches(&common).matches(',').count() })
     }
 
-    pub fn append(&mut self, case: &Case, accounts: &Accounts, observation: &Observation) -> Result<()> {
-        let [t, integrals @ .., submaps] = columns::common(&accounts.latest).map(|(_, value)| value);
+    pub fn append(&mut self, simulation: &Simulation) -> Result<()> {
+        let observation = simulation.solver.observation();
+        let [t, integrals @ .., submaps] = columns::common(&simulation.diagnostics()).map(|(_, value)| value);
         let cells = |values: &[f64]| values.iter().map(|value| format!(",{value:e}")).collect::<String>();
-        let optional: Vec<f64> = columns::optional(case, accounts, observation)
-            .iter()
-            .take(self.optional_columns)
-            .map(|(_, value)| *value)
-            .collect();
+        let optional: Vec<f64> =
+            columns::optional(simulation).iter().take(self.optional_columns).map(|(_, value)| *value).collect();
         let modes: Vec<[f64; 2]> = field_modes(&observation.field.e_field[..observation.x.cells]).take(MODES).collect();
         self.logs[0].append(format!("{t}{},{submaps}{}", cells(&integrals), cells(&optional)))?;
         self.logs[1].append(format!("{t}{}", cells(modes.as_flattened())))

@@ -54,6 +54,7 @@ impl Relay {
 
 impl Observer for Relay {
     fn started(&mut self, simulation: &Simulation) {
+        self.warnings_sent = 0;
         simulation.case.notice().into_iter().for_each(|notice| self.tell(&notice));
         self.stepped(simulation);
     }

@@ -86,7 +86,7 @@ impl Simulation {
     fn new(case: &Case, device: &str, job: Job) -> PyResult<Self> {
         let request = Request::new(&device.parse()?, case.0.numerics.precision);
         let case = case.0.clone();
-        let simulation = job.drive(|driver| crate::Simulation::start(case, &request, driver))?;
+        let simulation = job.drive(|driver| crate::Simulation::tried_out(case, &request, driver))?;
         Ok(Self(Pooled(Mutex::new(simulation), pool()?)))
     }
 
@@ -97,10 +97,8 @@ impl Simulation {
     /// Whether it is finished, the warnings so far, and the row of diagnostics.csv.
     fn status(&self, py: Python) -> (bool, Vec<String>, Vec<(String, f64)>) {
         self.0.with(py, |simulation| {
-            let accounts = &simulation.progress.accounts;
-            let observation = simulation.solver.observation();
-            let common = columns::common(&accounts.latest).map(|(name, value)| (name.to_owned(), value));
-            let row = common.into_iter().chain(columns::optional(&simulation.case, accounts, observation)).collect();
+            let common = columns::common(&simulation.diagnostics()).map(|(name, value)| (name.to_owned(), value));
+            let row = common.into_iter().chain(columns::optional(simulation)).collect();
             (simulation.is_finished(), simulation.warnings().map(str::to_owned).collect(), row)
         })
     }

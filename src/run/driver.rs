@@ -7,7 +7,6 @@ use std::time::Instant;
 use super::recorder::{Pictures, Recorder, summarise};
 use super::stored::read_case;
 use crate::case::{Case, Override};
-use crate::cmm::setup;
 use crate::engine::device::{Device, Request};
 use crate::error::{Error, Result, refuse};
 use crate::output::files;
@@ -15,9 +14,8 @@ use crate::output::folder::Folder;
 use crate::output::store::{Checkpoint, Store, Written};
 use crate::output::summary::Summary;
 use crate::output::tables::StepTables;
-use crate::simulation::tolerance::Listener;
-use crate::simulation::warning::Kind;
-use crate::simulation::{Simulation, resolution};
+use crate::simulation::Simulation;
+use crate::simulation::estimate::search::Listener;
 use crate::text::short;
 
 /// What a run needs besides its case.
@@ -31,6 +29,7 @@ pub struct Driver<'a> {
 }
 
 pub trait Observer {
+    /// Also when a run starts again, with finer settings.
     fn started(&mut self, simulation: &Simulation);
     fn stepped(&mut self, simulation: &Simulation);
     fn warn(&mut self, message: &str);
@@ -41,14 +40,14 @@ pub trait Observer {
 impl Listener for Driver<'_> {
     fn stepped(&mut self) -> Result<()> {
         if self.stop.load(Ordering::Relaxed) {
-            Err(Error::Interrupted("interrupted in the search for the tolerance".to_owned()))
+            Err(Error::Interrupted("interrupted in the search for finer settings".to_owned()))
         } else {
             Ok(())
         }
     }
 
-    fn tried(&mut self, settings: &str, error: f64) {
-        self.observer.tell(&format!("{settings}: an error of about {error:.1e}"));
+    fn tell(&mut self, news: &str) {
+        self.observer.tell(news);
     }
 }
 
@@ -65,28 +64,24 @@ impl Driver<'_> {
         let folder = out.map(|path| Folder(path.to_owned()));
         folder.iter().try_for_each(|folder| folder.check_free(&case.species, may_overwrite))?;
         let request = self.request(&case, device);
-        let simulation = Simulation::start(case, &request, self)?;
-        let started = started
-            + std::time::Duration::from_secs_f64(
-                simulation.progress.estimate.map_or(0.0, |estimate| estimate.search_seconds),
-            );
+        let simulation = Simulation::start(case, &request)?;
+        let folder = folder.map_or_else(|| files::fresh_folder(simulation.case.name()).map(Folder), Ok)?;
+        let _lock = folder.claim(&simulation.case.species, may_overwrite)?;
+        let recorder = self.begin(&folder, &simulation, device, started)?;
+        let summary = self.drive(&folder, simulation, recorder, device)?;
+        Ok((folder, summary))
+    }
+
+    /// Writes the first files of a run, in a folder that holds none.
+    fn begin(&self, folder: &Folder, simulation: &Simulation, device: &Device, started: Instant) -> Result<Recorder> {
         let case = &simulation.case;
-        let folder = folder.map_or_else(|| files::fresh_folder(case.name()).map(Folder), Ok)?;
-        let _lock = folder.claim(&case.species, may_overwrite)?;
-        summarise(&simulation, device).write(&folder)?;
+        summarise(simulation, device).write(folder)?;
         for (name, bytes) in case.initial_files() {
             files::write(&folder.0.join(name), bytes)?;
         }
         files::write(&folder.case(), case.to_toml().as_bytes())?;
-        let recorder = Recorder::open(
-            &folder,
-            &simulation,
-            Store::new(&folder, case, case.to_toml()),
-            Written::default(),
-            (started, self.pictures),
-        )?;
-        let summary = self.drive(&folder, simulation, recorder, device)?;
-        Ok((folder, summary))
+        let store = Store::new(folder, case, case.to_toml());
+        Recorder::open(folder, simulation, store, Written::default(), (started, self.pictures))
     }
 
     /// Goes on from the last good checkpoint, by default on the device that the run asked for before.
@@ -100,11 +95,10 @@ impl Driver<'_> {
 
         let mut store = Store::new(folder, &case, stored_text);
         let checkpoint = self.last_good_checkpoint(folder, &mut store)?;
-        let lineages = checkpoint.as_ref().map(|(checkpoint, _)| &checkpoint.lineages);
-        let setups = lineages
-            .map_or_else(|| setup::choose(&case), |lineages| lineages.iter().map(|lineage| lineage.setup).collect());
+        let lineages = checkpoint.as_ref().map(|(checkpoint, _)| &checkpoint.lineages).filter(|all| !all.is_empty());
+        let setups = lineages.map(|lineages| lineages.iter().map(|lineage| lineage.setup).collect());
         let request = self.request(&case, &device);
-        let mut simulation = Simulation::open(case, &setups, &request)?;
+        let mut simulation = Simulation::gauged(case, setups, &request)?;
         let mut written = Written::default();
         if let Some((checkpoint, is_latest)) = checkpoint {
             let t = checkpoint.progress.accounts.latest.t;
@@ -115,16 +109,11 @@ impl Driver<'_> {
             store.continue_from(&checkpoint.lineages);
             simulation.solver.restore(checkpoint.solver, checkpoint.lineages)?;
             (simulation.progress, written) = (checkpoint.progress, checkpoint.written);
-            let Simulation { case, progress, .. } = &mut simulation;
-            progress.accounts.migrate(case);
-            resolution::check_settings(case, &mut progress.warnings);
-            if case.numerics.tol.is_some() && (case.t_end() > earlier.t_end() || case.numerics.dt > earlier.numerics.dt)
-            {
-                progress.estimate = None;
-                let doubt = "the settings were chosen for the earlier end and step, so `tol` is no longer vouched for: \
-                             run case.toml again to have it so";
-                progress.warnings.raise(Kind::Tolerance, "resume", || doubt.to_owned());
+            match simulation.gauge.as_mut().zip(checkpoint.gauge) {
+                Some((gauge, saved)) => gauge.restore(saved)?,
+                None => simulation.gauge = None,
             }
+            simulation.go_on_from(&earlier);
             // Otherwise the next checkpoint would push the bad one over the good one.
             let [latest, _] = folder.checkpoints();
             if !is_latest && latest.exists() {
@@ -186,8 +175,19 @@ impl Driver<'_> {
         mut recorder: Recorder,
         device: &Device,
     ) -> Result<Summary> {
-        self.observer.started(&simulation);
-        let outcome = self.advance(&mut simulation, &mut recorder);
+        let request = self.request(&simulation.case, device);
+        let outcome = loop {
+            self.observer.started(&simulation);
+            let finer = match self.advance(&mut simulation, &mut recorder, &request) {
+                Ok(Some(finer)) => finer,
+                outcome => break outcome.map(drop),
+            };
+            let (spent, started) =
+                (recorder.abandon()? + simulation.progress.search_seconds.unwrap_or(0.0), Instant::now());
+            simulation = simulation.again(finer, &request, spent)?;
+            folder.clear(&simulation.case.species)?;
+            recorder = self.begin(folder, &simulation, device, started)?;
+        };
         // These two leave the simulation whole. After the others only the last checkpoint can be trusted.
         let outcome = match outcome {
             Err(Error::BlowUp(_) | Error::Interrupted(_)) => recorder.checkpoint(&mut simulation).and(outcome),
@@ -205,18 +205,28 @@ impl Driver<'_> {
         })
     }
 
-    fn advance(&mut self, simulation: &mut Simulation, recorder: &mut Recorder) -> Result<()> {
+    /// To the end, or until the run should give way to the finer case that this returns.
+    fn advance(
+        &mut self,
+        simulation: &mut Simulation,
+        recorder: &mut Recorder,
+        request: &Request,
+    ) -> Result<Option<Case>> {
         if recorder.is_empty() {
             recorder.record(simulation, self.checkpoint_seconds)?;
         }
-        while !simulation.is_finished() {
+        let mut finer = simulation.reconsider(request, self);
+        while matches!(finer, Ok(None)) && !simulation.is_finished() {
             if self.stop.load(Ordering::Relaxed) {
                 return Err(Error::Interrupted(format!("interrupted at t = {}", short(simulation.diagnostics().t))));
             }
             simulation.step()?;
-            recorder.record(simulation, self.checkpoint_seconds)?;
-            self.observer.stepped(simulation);
+            finer = simulation.reconsider(request, self);
+            if matches!(finer, Ok(None) | Err(Error::Interrupted(_))) {
+                recorder.record(simulation, self.checkpoint_seconds)?;
+                self.observer.stepped(simulation);
+            }
         }
-        Ok(())
+        finer
     }
 }

@@ -26,12 +26,10 @@ impl Driver<'_> {
             return self.start(case, &device.cloned().unwrap_or_default(), Some(&folder.0), true).map(drop);
         }
         let ((earlier, text), shown) = (read_case(folder)?, folder.0.display());
-        // A search for a tolerance has replaced the resolution that it started from.
-        let case = if case.numerics.tol.is_some() && case.t_end() == earlier.t_end() {
-            case.resolved_as(&earlier)
-        } else {
-            case
-        };
+        // A search has replaced the resolution that it started from.
+        let was_searched = case.numerics.tol.is_some()
+            || Summary::read(folder).is_some_and(|summary| summary.search_seconds.is_some());
+        let case = if was_searched && case.t_end() == earlier.t_end() { case.resolved_as(&earlier) } else { case };
         let schedule = |case: &Case| [case.numerics.dt, case.numerics.snapshot_every];
         if !earlier.initial_files().eq(case.initial_files()) {
             refuse!("{shown} holds a run of another initial file: add --overwrite, or choose another --out");

@@ -15,6 +15,7 @@ use crate::output::store::{Checkpoint, Store, Written};
 use crate::output::summary::{Status, Summary};
 use crate::output::tables::StepTables;
 use crate::output::{figures, snapshot};
+use crate::simulation::estimate::Gauge;
 use crate::simulation::{Simulation, finite_samples, guards};
 use crate::solver::Lineage;
 
@@ -54,12 +55,7 @@ impl Recorder {
         Ok(Self {
             folder: folder.clone(),
             case: Arc::new(simulation.case.clone()),
-            tables: StepTables::open(
-                folder,
-                &simulation.case,
-                (&simulation.progress.accounts, simulation.solver.observation()),
-                written.tables,
-            )?,
+            tables: StepTables::open(folder, simulation, written.tables)?,
             history: History::open(folder.fields(), written.frames)?,
             pictures,
             worker: Worker::start(store)?,
@@ -78,7 +74,7 @@ impl Recorder {
         self.worker.check()?;
         let progress = &simulation.progress;
         let observation = simulation.solver.observation();
-        self.tables.append(&self.case, &progress.accounts, observation)?;
+        self.tables.append(simulation)?;
         self.history.iter_mut().try_for_each(|history| {
             history.record(&self.case, observation, (progress.steps, progress.interval.step()))
         })?;
@@ -156,8 +152,8 @@ impl Recorder {
             frames,
             wall_seconds: self.wall_seconds(),
         };
-        let checkpoint =
-            Checkpoint { progress: simulation.progress.clone(), written, lineages, solver: simulation.solver.save()? };
+        let (solver, gauge) = (simulation.solver.save()?, simulation.gauge.as_mut().map(Gauge::save).transpose()?);
+        let checkpoint = Checkpoint { progress: simulation.progress.clone(), written, lineages, solver, gauge };
         let folder = self.folder.clone();
         self.last_checkpoint = (Instant::now(), simulation.progress.steps);
         self.worker.send(move |store| StepTables::sync(&folder).and_then(|()| store.write_checkpoint(checkpoint)))
@@ -167,11 +163,20 @@ impl Recorder {
         self.clock.0 + self.clock.1.elapsed().as_secs_f64()
     }
 
+    /// Waits for the files of a run that is to start again. Returns the seconds that it took.
+    pub fn abandon(mut self) -> Result<f64> {
+        self.worker.finish().map(|()| self.wall_seconds())
+    }
+
     /// Waits for the files, and adds the plots and the summary. The first error met is the one returned.
     pub fn close(mut self, simulation: &Simulation, device: &Device, outcome: Result<()>) -> Result<Summary> {
         let is_drawn = self.pictures == Pictures::Drawn;
         // These need no snapshot, and are drawn while the last is being written.
-        let histories = if is_drawn { figures::write_histories(&self.folder, &self.case) } else { Ok(()) };
+        let histories = if is_drawn {
+            figures::write_histories(&self.folder, &self.case, simulation.gauge.as_ref().map(Gauge::measure))
+        } else {
+            Ok(())
+        };
         let outcome = self.worker.finish().and(outcome).and(histories);
         let moments = if is_drawn { figures::write_moments(&self.folder, &self.case, self.snapshots) } else { Ok(()) };
         let outcome = outcome.and(moments);
@@ -195,7 +200,8 @@ impl Recorder {
 
 /// The summary of a run that is under way.
 pub fn summarise(simulation: &Simulation, device: &Device) -> Summary {
-    let Simulation { case, backend, solver, progress } = simulation;
+    let Simulation { case, backend, solver, progress, gauge } = simulation;
+    let estimate = simulation.estimate();
     let fluids = || {
         case.species.iter().zip(&solver.observation().species).filter(|(_, profile)| profile.regime == Regime::Fluid)
     };
@@ -227,9 +233,10 @@ pub fn summarise(simulation: &Simulation, device: &Device) -> Summary {
         background: if has_background { guards::mean_charge(case, solver.observation())[0] } else { 0.0 },
         regime: regime.to_owned(),
         fluid_species: fluids().filter_map(|(species, _)| species.name.clone()).collect(),
-        error_estimate: progress.estimate.map(|estimate| estimate.error),
-        holds_until: progress.estimate.map(|estimate| estimate.holds_until),
-        search_seconds: progress.estimate.map(|estimate| estimate.search_seconds),
+        error_estimate: estimate.map(|estimate| estimate.error),
+        holds_until: estimate.map(|estimate| estimate.holds_until),
+        error_measure: gauge.as_ref().map(Gauge::measure),
+        search_seconds: progress.search_seconds,
         warnings: progress.warnings.0.clone(),
     }
 }

@@ -57,16 +57,12 @@ pub struct Drifts {
 }
 
 impl Drifts {
-    /// The changes from `first` to `now`, with their signs. In a steady flow errors grow with what has passed through.
-    fn between(first: &Diagnostics, now: &Diagnostics, budget: &Budget) -> Self {
+    /// What each is a share of. In a steady flow errors grow with what has passed through.
+    fn scales(first: &Diagnostics, now: &Diagnostics, budget: &Budget) -> Self {
         let [mass_passed, energy_passed] = budget.turnover();
         let mass = first.mass.max(mass_passed).max(f64::MIN_POSITIVE);
         let energy = (first.e_tot + now.work.abs() + energy_passed).max(f64::MIN_POSITIVE);
-        Self {
-            mass: (now.mass - now.mass_in - first.mass) / mass,
-            momentum: (now.momentum - first.momentum) / ((2.0 * mass).sqrt() * energy.sqrt()),
-            energy: (now.e_tot - now.work - now.energy_in - first.e_tot) / energy,
-        }
+        Self { mass, momentum: (2.0 * mass).sqrt() * energy.sqrt(), energy }
     }
 }
 
@@ -118,19 +114,24 @@ impl Accounts {
             self.latest.work + dt * weights.iter().zip(&powers).map(|(weight, [_, power])| weight * power).sum::<f64>();
         let budget = self.budget.unwrap_or_default().plus(1.0, &observation.gained);
         let latest = diagnose(case, observation, work, &budget);
-        let before = self.drifts;
-        let now = Drifts::between(&self.first, &latest, &budget);
+        let (first, before) = (&self.first, self.drifts);
+        let was = Drifts::scales(first, &self.latest, &self.budget.unwrap_or_default());
+        let scales = Drifts::scales(first, &latest, &budget);
+        // A change that was large beside a start that was nearly empty is small beside what has come in since.
+        let greatest = |of: fn(&Drifts) -> f64, change: f64| {
+            max_abs([of(&before) * (of(&was) / of(&scales)).min(1.0), change / of(&scales)])
+        };
         let drifts = Drifts {
-            mass: max_abs([before.mass, now.mass]),
-            momentum: max_abs([before.momentum, now.momentum]),
-            energy: max_abs([before.energy, now.energy]),
+            mass: greatest(|drifts| drifts.mass, latest.mass - latest.mass_in - first.mass),
+            momentum: greatest(|drifts| drifts.momentum, latest.momentum - first.momentum),
+            energy: greatest(|drifts| drifts.energy, latest.e_tot - latest.work - latest.energy_in - first.e_tot),
         };
         Self { first: self.first, latest, drifts, budget: Some(budget), powers }
     }
 }
 
 fn diagnose(case: &Case, observation: &Observation, work: f64, budget: &Budget) -> Diagnostics {
-    let Observation { t, x, species: profiles, field, submaps, .. } = observation;
+    let Observation { t, species: profiles, field, submaps, .. } = observation;
     let moment = |power: usize| -> f64 {
         case.species
             .iter()
@@ -139,10 +140,9 @@ fn diagnose(case: &Case, observation: &Observation, work: f64, budget: &Budget) 
             .sum()
     };
     let bulks = || profiles.iter().map(|Profile { bulk, .. }| bulk);
-    let permittivity = case.field.as_ref().map_or(0.0, |field| field.permittivity);
     let [mass_in, energy_in] = budget.total();
     let e_kin = 0.5 * moment(2);
-    let e_pot = 0.5 * permittivity * x.integrate(|i| field.e_field[i].powi(2));
+    let e_pot = electric_energy(case, observation);
     let [f_min, f_max] = extremes(bulks().flat_map(|bulk| [bulk.f_min, bulk.f_max]));
     Diagnostics {
         t: *t,
@@ -160,6 +160,11 @@ fn diagnose(case: &Case, observation: &Observation, work: f64, budget: &Budget) 
         mass_in,
         energy_in,
     }
+}
+
+/// ½ε∫E² dx
+pub fn electric_energy(case: &Case, Observation { x, field, .. }: &Observation) -> f64 {
+    0.5 * case.field.as_ref().map_or(0.0, |field| field.permittivity) * x.integrate(|i| field.e_field[i].powi(2))
 }
 
 /// ∫E_drive·J dx

@@ -92,6 +92,10 @@ pub fn check_state(warnings: &mut Warnings, case: &Case, observation: &Observati
             });
         }
     }
+    // A domain that is filling is judged by all that will have come in.
+    if accounts.latest.mass_in > 0.1 * accounts.first.mass && t < case.t_end() {
+        return;
+    }
     let Drifts { mass, momentum, energy } = accounts.drifts;
     let laws = [
         Some((Kind::MassDrift, "mass", mass, MASS_DRIFT_LIMIT)),
@@ -125,10 +129,12 @@ pub fn check_sane(case: &Case, accounts: &Accounts) -> Result<()> {
         .all(|value| value.is_finite())
     {
         "it is no longer finite"
-    } else if max_abs([now.f_min, now.f_max])
-        > 1e3 * max_abs(case.scales.species.iter().map(|scales| scales.peak).chain([first.f_max]))
+    // What comes in can raise f by any factor over a start that is nearly empty, but only an instability lowers it.
+    } else if -now.f_min
+        > (0.5 * now.f_max)
+            .max(1e3 * max_abs(case.scales.species.iter().map(|scales| scales.peak).chain([first.f_max])))
     {
-        "f grew a thousandfold"
+        "f grew a thousandfold, with both signs"
     } else if accounts.drifts.mass > 0.5 {
         "its mass changed by more than half"
     } else if accounts.drifts.energy > 1.0 {

@@ -1,18 +1,20 @@
-//! A case being solved in memory: the schedule, the diagnostics and the guards around either method.
+//! A case being solved in memory: the schedule, the diagnostics, the guards and the error estimate around either method.
 
 pub mod diagnostics;
+pub mod estimate;
 pub mod guards;
 mod preflight;
 pub mod resolution;
-pub mod tolerance;
 pub mod warning;
 
 use std::cell::Cell;
+use std::time::Instant;
 
 use diagnostics::{Accounts, Diagnostics};
+use estimate::search::{Listener, Search, Verdict};
+use estimate::{Estimate, Gauge};
 use resolution::Watch;
 use serde::{Deserialize, Serialize};
-use tolerance::{Estimate, Listener};
 use warning::{Kind, Warnings};
 
 use crate::case::{Case, Method};
@@ -26,7 +28,6 @@ use crate::memory::{check_window_fits, keep_freed_arrays};
 use crate::schedule::Interval;
 use crate::solver::{Setup, Solver};
 use crate::spectral::Spectral;
-use crate::text::short;
 
 /// A case being solved, one step at a time. It writes no files.
 pub struct Simulation {
@@ -34,6 +35,8 @@ pub struct Simulation {
     pub(crate) backend: Backend,
     pub(crate) solver: Box<dyn Solver>,
     pub(crate) progress: Progress,
+    /// `None` without a twin.
+    pub(crate) gauge: Option<Gauge>,
 }
 
 /// How far a simulation has come: all of its state outside the solver.
@@ -45,46 +48,115 @@ pub struct Progress {
     pub warnings: Warnings,
     #[serde(default)]
     watch: Watch,
-    /// Of the run up to the `t_end` that `tol` was met for.
-    pub estimate: Option<Estimate>,
+    /// In formats 2 and 3, which have no twin: that of the run up to the `t_end` that `tol` was met for.
+    #[serde(rename = "estimate")]
+    pub vouched: Option<Estimate>,
+    /// While the run may yet start again with finer settings.
+    pub search: Option<Search>,
+    /// The time that went into earlier tries. `None` if nothing was refined, and there is no `tol`.
+    pub search_seconds: Option<f64>,
 }
 
 impl Simulation {
-    /// Checks the initial state, and sets it up on `device`. If the case has a `tol`, this first searches for settings
-    /// that meet it, which takes a few times as long as the run.
+    /// Checks the initial state, and sets it up on `device`.
+    ///
+    /// If the case has a `tol`, or is small and leaves its resolution open, it is first tried out, and refined until it
+    /// meets its estimate. That takes at least as long as the run.
     ///
     /// # Errors
     /// If there is no such device, the grids do not fit it, or the initial state cannot be used.
     pub fn new(case: Case, device: &Device) -> Result<Self> {
         let request = Request::new(device, case.numerics.precision);
-        Self::start(case, &request, &mut ())
+        Self::tried_out(case, &request, &mut ())
     }
 
-    /// `request` gives the device; the precision is the case's.
-    pub(crate) fn start(mut case: Case, request: &Request, listener: &mut dyn Listener) -> Result<Self> {
+    /// One that will not ask to start again.
+    pub(crate) fn tried_out(case: Case, request: &Request, listener: &mut dyn Listener) -> Result<Self> {
+        let (mut trial, started) = (Self::start(case, request)?, Instant::now());
+        trial.progress.search.take_if(|search| !search.is_worth_a_trial(&trial.case));
+        while trial.progress.search.is_some() {
+            listener.stepped()?;
+            match trial.step() {
+                Err(Error::BlowUp(_)) => break,
+                other => drop(other?),
+            }
+            if let Some(finer) = trial.reconsider(request, listener)? {
+                trial = trial.again(finer, request, started.elapsed().as_secs_f64())?;
+            }
+        }
+        trial.progress.search = None;
+        let case = trial.case.clone();
+        if trial.progress.steps == 0 { Ok(trial) } else { trial.again(case, request, started.elapsed().as_secs_f64()) }
+    }
+
+    /// `request` gives the device; the precision is the case's. After each step, ask it to `reconsider`.
+    pub(crate) fn start(mut case: Case, request: &Request) -> Result<Self> {
         if case.numerics.precision == Precision::F64 && !case.sets_precision() && !request.allows_f64() {
             case.numerics.precision = Precision::F32;
             case.raised.retain(|raised| !raised.starts_with("f64"));
         }
-        let plain = Self::open(case.clone(), &setup::choose(&case), request);
-        let Some(tol) = case.numerics.tol else { return plain };
-        drop(plain?);
-        let (case, estimate) = tolerance::search(case, tol, request, listener)?;
-        let mut simulation = Self::open(case.clone(), &setup::choose(&case), request)?;
-        simulation.progress.estimate = Some(estimate);
-        if estimate.error > tol {
-            simulation.progress.warnings.raise(Kind::Tolerance, "numerics.tol", || {
-                format!(
-                    "the tolerance {tol:e} is out of reach, and the error is about {:.1e}: the result holds to it up to t = {}. \
-                     Lower --t-end, raise --tol, or start from a finer --grid",
-                    estimate.error,
-                    short(estimate.holds_until)
-                )
-            });
-        }
+        let search = Search::of(&case);
+        let first = case.numerics.clone();
+        let case = search.iter().fold(case, |case, search| search.prepare(case, request));
+        let search_seconds = (first.tol.is_some() || case.numerics != first).then_some(0.0);
+        let mut simulation = Self::gauged(case, None, request)?;
+        (simulation.progress.search, simulation.progress.search_seconds) = (search, search_seconds);
         Ok(simulation)
     }
 
+    /// The finer case that this run should give way to, if there is one.
+    pub(crate) fn reconsider(&mut self, request: &Request, listener: &mut dyn Listener) -> Result<Option<Case>> {
+        let Some((search, gauge)) = self.progress.search.as_mut().zip(self.gauge.as_ref()) else { return Ok(None) };
+        match search.look((&self.case, gauge), (request, &self.backend), listener)? {
+            Verdict::StartAgain(finer) => return Ok(Some(*finer)),
+            Verdict::Settled => self.progress.search = None,
+            Verdict::GoOn => {}
+        }
+        self.conclude();
+        Ok(None)
+    }
+
+    /// Starts again with `case`, once `seconds` have gone into the search.
+    pub(crate) fn again(self, case: Case, request: &Request, seconds: f64) -> Result<Self> {
+        let search = self.progress.search.clone();
+        drop(self);
+        let mut simulation = Self::gauged(case, None, request)?;
+        (simulation.progress.search, simulation.progress.search_seconds) = (search, Some(seconds));
+        Ok(simulation)
+    }
+
+    /// With its twin, if the case has one. Its species are held as `setups` say, or else as suits the case.
+    pub(crate) fn gauged(case: Case, setups: Option<Vec<Setup>>, request: &Request) -> Result<Self> {
+        let setups = setups.unwrap_or_else(|| setup::choose(&case));
+        let simulation = Self::open(case, &setups, request)?;
+        let Self { case, backend, solver, .. } = &simulation;
+        let gauge =
+            case.numerics.estimate.then(|| Gauge::new(case, &setups, &backend.for_twins(), solver.observation()));
+        Ok(Self { gauge: gauge.transpose()?, ..simulation })
+    }
+
+    /// Its progress has been restored from a run of `earlier`, whose end and step may have been others.
+    pub(crate) fn go_on_from(&mut self, earlier: &Case) {
+        let Self { case, progress, gauge, .. } = self;
+        progress.accounts.migrate(case);
+        resolution::check_settings(case, &mut progress.warnings);
+        if [case.t_end(), case.numerics.dt] != [earlier.t_end(), earlier.numerics.dt] {
+            progress.search = None;
+        }
+        if gauge.is_some() {
+            progress.warnings.0.retain(|warning| ![Kind::Tolerance, Kind::Inaccurate].contains(&warning.kind));
+        } else if case.numerics.tol.is_some()
+            && (case.t_end() > earlier.t_end() || case.numerics.dt > earlier.numerics.dt)
+        {
+            progress.vouched = None;
+            let doubt = "the settings were chosen for the earlier end and step, so `tol` is no longer vouched for: \
+                         run case.toml again to have it so";
+            progress.warnings.raise(Kind::Tolerance, "resume", || doubt.to_owned());
+        }
+        self.conclude();
+    }
+
+    /// Without a twin.
     pub(crate) fn open(case: Case, setups: &[Setup], request: &Request) -> Result<Self> {
         if case.numerics.method == Method::Spectral {
             let mut backend = Request::new(&Device::Cpu, Precision::F64).open()?;
@@ -100,30 +172,12 @@ impl Simulation {
         Self::assemble(case, &setups, backend)
     }
 
-    fn sizes(case: &Case) -> Sizes {
-        let [grid, sample, base] = [0, 1, 2].map(|which| {
-            let cells = case.species.iter().map(|species| [species.map, species.sample, species.base][which].cells());
-            cells.max().unwrap_or_default()
-        });
-        Sizes { grid, sample, base, species: case.species.len(), is_spectral: case.numerics.method == Method::Spectral }
-    }
-
-    fn fits(case: &Case, request: &Request) -> bool {
-        Request { precision: case.numerics.precision, ..request.clone() }
-            .open_for(|backend| backend.check_fits(Self::sizes(case)))
-            .is_ok()
-    }
-
     fn assemble(case: Case, setups: &[Setup], backend: Backend) -> Result<Self> {
-        let (sizes, mut warnings) = (Self::sizes(&case), Warnings::default());
-        backend.check_fits(sizes)?;
+        let mut warnings = Warnings::default();
+        backend.check_fits(sizes(&case))?;
         keep_freed_arrays();
         preflight::check(&case, &mut warnings)?;
-        let solver: Result<Box<dyn Solver>> = if sizes.is_spectral {
-            Spectral::new(&case).map(|solver| Box::new(solver) as _)
-        } else {
-            cmm::start(&case, setups, &backend)
-        };
+        let solver = solver_for(&case, setups, &backend);
         // What is wrong at t = 0 is wrong in the case.
         let solver =
             solver.map_err(|error| if let Error::BlowUp(cause) = error { Error::Input(cause) } else { error })?;
@@ -143,9 +197,11 @@ impl Simulation {
             accounts,
             warnings,
             watch: Watch::default(),
-            estimate: None,
+            vouched: None,
+            search: None,
+            search_seconds: None,
         };
-        Ok(Self { case, backend, solver, progress })
+        Ok(Self { case, backend, solver, progress, gauge: None })
     }
 
     /// Takes one time step, and returns the diagnostics after it. At the end of the case it does nothing.
@@ -167,14 +223,30 @@ impl Simulation {
             }
             (progress.interval, progress.steps) = (interval, progress.steps + 1);
             guards::check_state(&mut progress.warnings, case, self.solver.observation(), &progress.accounts);
-            progress.watch.check(
-                case,
-                self.solver.observation(),
-                (progress.steps, interval.step()),
-                &mut progress.warnings,
-            );
+            progress.watch.check(case, self.solver.observation(), interval.step(), &mut progress.warnings);
+            if let Some(gauge) = &mut self.gauge {
+                gauge.follow(case, (progress.steps, interval), self.solver.observation(), self.solver.check())?;
+            }
+            self.conclude();
         }
         Ok(self.diagnostics())
+    }
+
+    /// The error is a share of the peak, which only the end of the run is sure to know.
+    fn conclude(&mut self) {
+        if let Some(gauge) = self.gauge.as_ref().filter(|_| self.is_finished() && self.progress.search.is_none()) {
+            gauge.warn(&self.case, &self.backend, &mut self.progress.warnings);
+        }
+    }
+
+    pub(crate) fn estimate(&self) -> Option<Estimate> {
+        self.gauge.as_ref().map(|gauge| gauge.estimate(&self.case)).or(self.progress.vouched)
+    }
+
+    /// The estimated error so far: the greatest of `e_pot` over its peak, or without a field, the greatest mean error of
+    /// the density over its peak. `None` if the case has `estimate = false`.
+    pub fn error_estimate(&self) -> Option<f64> {
+        self.gauge.as_ref().map(Gauge::error)
     }
 
     /// Whether the case's `t_end` has been reached.
@@ -203,6 +275,23 @@ impl Simulation {
 
     pub(crate) fn sample_index(&mut self, species: usize, window: &Window) -> Result<Samples> {
         finite_samples(window, self.solver.sample(species, &[*window])?)
+    }
+}
+
+fn sizes(case: &Case) -> Sizes {
+    let [grid, sample, base] = [0, 1, 2].map(|which| {
+        let cells = case.species.iter().map(|species| [species.map, species.sample, species.base][which].cells());
+        cells.max().unwrap_or_default()
+    });
+    let (is_spectral, twin) =
+        (case.numerics.method == Method::Spectral, if case.numerics.estimate { 0.25 } else { 0.0 });
+    Sizes { grid, sample, base, species: case.species.len(), is_spectral, twin }
+}
+
+fn solver_for(case: &Case, setups: &[Setup], backend: &Backend) -> Result<Box<dyn Solver>> {
+    match case.numerics.method {
+        Method::Spectral => Ok(Box::new(Spectral::new(case)?)),
+        Method::Cmm => cmm::start(case, setups, backend),
     }
 }
 

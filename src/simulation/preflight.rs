@@ -161,7 +161,7 @@ fn check_resolution(species: &Species, origin: &Origin, warnings: &mut Warnings)
     // The greatest change of f₀ over one cell at its steepest slope, as a share of its peak.
     let steepness =
         |lines: &[f64], axis: Axis| rise_over(lines, 1) * refinement(axis) as f64 / max_abs(lines.iter().copied());
-    // A true jump is as large over one fine step as over four. One in x is handled as a jump.
+    // A true jump is as large over one fine step as over four. The grid is given its true place.
     let has_jump = |lines: &[f64]| rise_over(lines, 1) > 0.8 * rise_over(lines, 4);
     let in_v = steepness(&along_v, grid.v);
     let in_x = steepness(&along_x, grid.x);
@@ -178,11 +178,7 @@ fn check_resolution(species: &Species, origin: &Origin, warnings: &mut Warnings)
             "`{key}` has a beam narrower than the sampling grid resolves, which sees {:.0} % of its mass: {advice}",
             100.0 * seen_mass / true_mass
         );
-    } else if in_v > 0.5 && has_jump(&along_v) {
-        warnings.raise(Kind::Unresolved, &key, || {
-            format!("`{key}` has a jump in v, which the moments place only to within a cell: raise --sample in v, or smooth it with tanh")
-        });
-    } else if in_v > 0.5 {
+    } else if in_v > 0.5 && !has_jump(&along_v) {
         warnings.raise(Kind::Unresolved, &key, || {
             format!("`{key}` has a beam narrower than the sampling grid resolves: {advice}")
         });

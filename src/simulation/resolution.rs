@@ -1,4 +1,4 @@
-//! Whether the grid, the step and the precision can hold the solution: from the case's scales, and then from the run.
+//! Whether the grid, the step and the precision can hold the solution, as far as that shows before the error is measured.
 
 use std::f64::consts::TAU;
 
@@ -9,24 +9,15 @@ use crate::case::initial::Initial;
 use crate::case::needs::{round_cells, round_step};
 use crate::case::{Case, Method, Regime};
 use crate::engine::Precision;
+use crate::engine::limits::MAX_CELLS;
 use crate::formula::Variable;
-use crate::grid::max_abs;
-use crate::interpolation::spectrum;
 use crate::solver::Observation;
 use crate::text::{short, size_text};
 
 /// A grid and a step may be this many times as coarse as the defaults' rules ask, before the error is about 1 %.
 const SLACK: [f64; 2] = [1.2, 2.0];
-/// Waves of more radians a cell than this are damped by the grid more than by the plasma.
-const LIMIT_PHASE: f64 = 1.0;
-/// They may hold this share of the greatest electric energy so far.
-const LIMIT_SHARE: f64 = 5e-3;
-/// Radians a step of the strongest wave.
-const STEP_PHASE: f64 = 0.7;
 /// A varying rate is integrated along characteristics up to this ν·Δt.
 const STIFFNESS: f64 = 2.5;
-/// The spectrum is looked at after every so many steps.
-const STRIDE: u64 = 8;
 
 /// The cells in x that hold waves.
 fn cells(case: &Case) -> usize {
@@ -37,16 +28,18 @@ fn cells(case: &Case) -> usize {
 /// The flags that give `cells` in x.
 fn finer_grid(case: &Case, cells: f64) -> String {
     let (cells, numerics) = (round_cells(cells), &case.numerics);
-    let [grid, sample] =
-        [(numerics.grid, cells), (numerics.base, 2 * cells)].map(|([nx, nv], least)| size_text([nx.max(least), nv]));
+    let [grid, sample] = [(numerics.grid, cells), (numerics.base, 2 * cells)]
+        .map(|([nx, nv], least)| size_text([nx.max(least).min(MAX_CELLS), nv]));
     format!("--grid {grid} --sample {sample}")
 }
 
 pub fn check_settings(case: &Case, warnings: &mut Warnings) {
     let (needs, numerics) = (case.needs(), &case.numerics);
     let (needed, reason) = needs.cells_in_x();
+    // With `tol`, settings are only where the search starts.
+    let are_final = numerics.tol.is_none();
     // No grid resolves a jump, and a coarse one only smears it.
-    if needed > SLACK[0] * cells(case) as f64 * if case.scales.has_jump { 4.0 } else { 1.0 } {
+    if are_final && needed > SLACK[0] * cells(case) as f64 * if case.scales.has_jump { 4.0 } else { 1.0 } {
         warnings.raise(Kind::Unresolved, "numerics.grid", || {
             format!("the grid in x is too coarse for {reason}: use {}", finer_grid(case, needed))
         });
@@ -55,7 +48,7 @@ pub fn check_settings(case: &Case, warnings: &mut Warnings) {
     let dx = case.species[0].map.x.step();
     let (longest, reason) = needs.step(dx);
     let allowed = needs.step_of_splitting(dx, f64::INFINITY).filter(|_| numerics.in_windows).unwrap_or(longest);
-    if numerics.method == Method::Cmm && dt > SLACK[1] * allowed {
+    if are_final && numerics.method == Method::Cmm && dt > SLACK[1] * allowed {
         warnings.raise(Kind::TimeStep, "numerics.dt", || {
             format!(
                 "the time step {} is too large for {reason}: use --dt {} or less",
@@ -64,7 +57,7 @@ pub fn check_settings(case: &Case, warnings: &mut Warnings) {
             )
         });
     }
-    let precision = if numerics.method == Method::Cmm { numerics.precision } else { Precision::F64 };
+    let precision = precision_of(case);
     let perturbation = case.scales.perturbation;
     if needs.is_lost_in(precision, dt) {
         let fix = if precision == Precision::F32 {
@@ -87,20 +80,18 @@ pub fn check_settings(case: &Case, warnings: &mut Warnings) {
 /// What the watch remembers from step to step.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Watch {
-    /// The greatest Σ|Êₘ|² so far.
-    peak: f64,
     first_order_steps: u64,
 }
 
 impl Watch {
-    pub fn check(&mut self, case: &Case, observation: &Observation, (steps, dt): (u64, f64), warnings: &mut Warnings) {
+    pub fn check(&mut self, case: &Case, observation: &Observation, dt: f64, warnings: &mut Warnings) {
         let (t, accuracy) = (observation.t, observation.accuracy);
         self.first_order_steps += u64::from(accuracy.order == 1);
         // The first few steps from a jump are always redone, and cost nothing that shows.
         if self.first_order_steps as f64 > (0.05 * case.t_end() / case.numerics.dt).max(4.0) {
             warnings.raise(Kind::FirstOrder, "numerics.dt", || {
-let count = self.first_order_steps;
-let shorter = short(round_step(0.25 * dt));
+                let count = self.first_order_steps;
+                let shorter = short(round_step(0.25 * dt));
                 format!("by t = {}, {count} steps were redone at first order to keep the density and the temperature positive: use --dt {shorter}", short(t))
             });
         }
@@ -111,71 +102,23 @@ let shorter = short(round_step(0.25 * dt));
                 format!("at t = {} a collision rate has become stiff, which maps follow poorly: use --set regime=fluid, or --dt {shorter}", short(t))
             });
         }
-        if case.field.is_some()
-            && case.numerics.method == Method::Cmm
-            && case.x.is_periodic()
-            && steps.is_multiple_of(STRIDE)
-        {
-            self.check_waves(case, observation, dt, warnings);
-        }
-    }
-
-    fn check_waves(&mut self, case: &Case, observation: &Observation, dt: f64, warnings: &mut Warnings) {
-        let energies: Vec<f64> = spectrum(&observation.field.e_field).iter().map(|wave| wave.norm_sqr()).collect();
-        let (total, t) = (energies.iter().sum::<f64>(), observation.t);
-        self.peak = self.peak.max(total);
-        if total < (30.0 * round_off_field(case)).powi(2) {
-            return;
-        }
-        let first_short = (LIMIT_PHASE * cells(case) as f64 / TAU).ceil() as usize;
-        if energies.iter().skip(first_short).sum::<f64>() > LIMIT_SHARE * self.peak {
-            warnings.raise(Kind::Unresolved, "numerics.grid", || {
-                format!(
-                    "at t = {} the field has waves near the limit of the grid: use {}",
-                    short(t),
-                    finer_grid(case, 3.0 * cells(case) as f64)
-                )
-            });
-        }
-        let mode = (0..energies.len()).max_by(|&a, &b| energies[a].total_cmp(&energies[b])).unwrap_or(0);
-        let speeds = observation
-            .species
-            .iter()
-            .map(|profile| profile.moments.mean())
-            .map(|[_, u, temperature]| u.abs() + (3.0 * temperature.max(0.0)).sqrt());
-        let frequency = plasma_frequency(case, observation).hypot(TAU * mode as f64 / case.x.length * max_abs(speeds));
-        if total > 0.1 * self.peak && frequency * dt > STEP_PHASE {
-            warnings.raise(Kind::TimeStep, "numerics.dt", || {
-                let shorter = short(round_step(0.25 / frequency));
-                format!(
-                    "at t = {} the time step {} is too large for the wave in mode {mode}: use --dt {shorter} or less",
-                    short(t),
-                    short(dt)
-                )
-            });
-        }
     }
 }
 
-fn plasma_frequency(case: &Case, observation: &Observation) -> f64 {
-    let squares = case
-        .species
-        .iter()
-        .zip(&observation.species)
-        .map(|(species, profile)| species.charge.powi(2) * profile.moments.mean()[0] / species.mass);
-    (squares.sum::<f64>() / case.field.as_ref().map_or(f64::INFINITY, |field| field.permittivity)).sqrt()
+/// That of the arrays.
+pub fn precision_of(case: &Case) -> Precision {
+    if case.numerics.method == Method::Cmm { case.numerics.precision } else { Precision::F64 }
 }
 
 /// The field of the longest wave, if its density is off by one rounding.
 pub fn round_off_field(case: &Case) -> f64 {
-    let precision = if case.numerics.method == Method::Cmm { case.numerics.precision } else { Precision::F64 };
     let charge: f64 = case
         .species
         .iter()
         .zip(&case.scales.species)
         .map(|(species, scales)| species.charge.abs() * scales.density)
         .sum();
-    precision.epsilon() * charge * case.x.length
+    precision_of(case).epsilon() * charge * case.x.length
         / TAU
         / case.field.as_ref().map_or(f64::INFINITY, |field| field.permittivity)
 }

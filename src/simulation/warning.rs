@@ -22,6 +22,7 @@ pub enum Kind {
     FirstOrder,
     Regime,
     Tolerance,
+    Inaccurate,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -71,7 +71,7 @@ impl Kinetic {
             submap: SubmapArrays::new(&spec, engine.as_mut())?,
             trial: numerics.full_chain.then(|| SubmapArrays::new(&spec, engine.as_mut())).transpose()?,
             router: Router::new(&spec, engine.as_mut())?,
-            archive: Archive::new(numerics.chain_depth, spec.precision),
+            archive: Archive::new(case, &spec),
             diffusion: Diffusion::new(case, &spec, spec.layout.map.x.nodes()),
             remap_tol: numerics.remap_tol,
             own_waves: Winding::new(case),

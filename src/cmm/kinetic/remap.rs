@@ -45,14 +45,18 @@ impl Kinetic {
     fn is_worn(&mut self, now: &Profile) -> Result<bool> {
         let (layout, link) = (&self.spec.layout, self.link());
         let is_identity = !layout.has_force && self.spec.collisions.is_empty() && !layout.has_plane(Plane::Exit);
-        if self.remap_tol.is_infinite() || is_identity {
+        if self.remap_tol.is_infinite() {
             return Ok(false);
+        }
+        // Even an exact map must end, since only a remap filters the filaments out before they alias on the base.
+        let is_wound = link.duration > self.state.waves.longest(&layout.map.v, self.remap_tol);
+        if is_wound || is_identity {
+            return Ok(is_wound);
         }
         let allowed = self.remap_tol * if layout.has_plane(Plane::Exit) { WALL_LENIENCY } else { 1.0 };
         let borne = if self.state.steps < self.least_life { MOST_BORNE } else { 1.0 };
-        let is_wound = link.duration > self.state.waves.longest(&layout.map.v, self.remap_tol);
         let Wear { determinant, roughness } = wear(&self.spec, self.engine.as_mut(), link, self.core, now.bulk.f_max)?;
-        Ok(is_wound || determinant.max(roughness) > borne * allowed)
+        Ok(determinant.max(roughness) > borne * allowed)
     }
 
     /// Seals the submap, makes f the next base, and starts the next submap from the identity. Returns the base's bulk.
@@ -66,7 +70,7 @@ impl Kinetic {
         (self.state.duration, self.state.decay, self.state.steps) = (0.0, 1.0, 0);
         self.state.waves = self.own_waves;
         match submap {
-            Some(submap) => self.archive.seal(submap, || self.engine.fetch(self.base.values))?,
+            Some(submap) => self.archive.seal(submap, sampled.bulk.f_max, || self.engine.fetch(self.base.values))?,
             // A snapshot must show diffusion up to its own time, and no further.
             None => self.diffuse(now, dt, if occasion == Occasion::Plain { steps } else { 0 })?,
         }
@@ -87,12 +91,11 @@ impl Kinetic {
         let rates = diffusion_rates(now, species);
         self.state.longest = if steps == 0 { 0 } else { diffusion.longest(rates, dt) };
         self.archive.restart();
-        std::mem::swap(&mut self.base.values, &mut self.base.spare);
         diffusion.apply(
             (&self.spec, &now.species[species].profile),
             (rates, 0.5 * dt * steps.min(self.state.longest) as f64),
             self.engine.as_mut(),
-            [self.base.spare, self.base.values],
+            [self.base.values, self.base.spare],
         )
     }
 

@@ -99,7 +99,7 @@ impl Carried {
             next: engine.nodal(base.grid, 1)?,
             submaps: [engine.nodal(map, planes)?, engine.nodal(map, planes)?],
             spline: engine.spline(map, planes, 1)?,
-            archive: Archive::new(case.numerics.chain_depth, spec.precision),
+            archive: Archive::new(case, &spec),
             own_waves: Winding::new(case),
             diffusion,
             base,
@@ -181,7 +181,7 @@ impl Carried {
             return Ok(());
         };
         let submap = self.fetch(*submap)?;
-        self.archive.seal(submap, || self.engine.fetch(self.base.values))?;
+        self.archive.seal(submap, profile.bulk.f_max, || self.engine.fetch(self.base.values))?;
         self.base.interpolate(self.engine.as_mut())
     }
 
@@ -196,7 +196,7 @@ impl Carried {
 
     /// The same once `base` is sealed.
     pub fn submaps_after(&self, base: &Remapped) -> usize {
-        base.submap.map_or(0, |submap| self.archive.length_after(submap.decay)) + 1
+        base.submap.map_or(0, |submap| self.archive.length_after(submap.decay, base.profile.bulk.f_max)) + 1
     }
 
     /// At the window's start.
@@ -259,7 +259,7 @@ impl Carried {
         (self.archive.dropped, self.archive.chain) = (lineage.dropped, lineage.sealed);
         match lineage.head.filter(|head| head.duration != 0.0) {
             _ if self.diffusion.is_some() => self.archive.restart(),
-            Some(head) => self.archive.seal(head, || Ok(values.clone()))?,
+            Some(head) => self.archive.seal(head, peak, || Ok(values.clone()))?,
             None => {}
         }
         Ok(profile)

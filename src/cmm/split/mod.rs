@@ -47,6 +47,8 @@ pub struct Split {
     start: (f64, Forces),
     open: Option<Open>,
     observation: Observation,
+    /// The same as the bases have it, if a window has just ended.
+    of_bases: Option<Observation>,
 }
 
 /// A window that has passed, and whose rows are being given one by one.
@@ -87,7 +89,18 @@ impl Split {
         let observation =
             observe(0.0, &species, profiles.into_iter().flatten().collect(), stiff.as_ref(), &mut forces)?;
         let (case, backend, weights) = (case.clone(), backend.clone(), Weights::of(choose_splitting(case)));
-        Ok(Self { case, backend, species, stiff, weights, control, start: (0.0, forces), open: None, observation })
+        Ok(Self {
+            case,
+            backend,
+            species,
+            stiff,
+            weights,
+            control,
+            start: (0.0, forces),
+            open: None,
+            observation,
+            of_bases: None,
+        })
     }
 
     /// Finds the next window, which ends no later than the stop of `ahead`.
@@ -112,7 +125,7 @@ impl Split {
                 continue;
             }
             let bases = self.remap(&steps, submaps)?;
-            let defects = self.check(&steps, &bases);
+            let defects = self.defects(&steps, &bases);
             match self.control.judge(&plan, dt, Finding::Defects(&defects)) {
                 Verdict::Redo(finer) => plan = finer,
                 Verdict::Keep => {
@@ -149,7 +162,7 @@ impl Split {
         each.map(|((own, legs), submap)| own.remap(legs, submap)).collect()
     }
 
-    fn check(&self, steps: &Steps, bases: &[Remapped]) -> Vec<Defect> {
+    fn defects(&self, steps: &Steps, bases: &[Remapped]) -> Vec<Defect> {
         let defect = |((legs, base), &peak): ((&Legs, &Remapped), _)| {
             Defect::new(&base.profile, &legs.ends[1].profile, peak, self.backend.precision)
         };
@@ -237,11 +250,19 @@ impl Solver for Split {
             self.observation.clone_from(&outcome.rows[open.given]);
             open.given += 1;
         }
+        self.of_bases = None;
         if open.given == open.times.len() {
+            let profiles = outcome.bases.iter().map(|base| base.profile.clone()).collect();
+            let (t, forces) = (self.observation.t, &mut outcome.forces.clone());
+            self.of_bases = Some(observe(t, &self.species, profiles, self.stiff.as_ref(), forces)?);
             return self.seal(outcome);
         }
         self.open = Some(Open { outcome: Some(outcome), ..open });
         approval
+    }
+
+    fn check(&self) -> Option<&Observation> {
+        self.of_bases.as_ref()
     }
 
     /// Within a window, that is taken again as far as the present.

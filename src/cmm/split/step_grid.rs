@@ -57,8 +57,13 @@ impl StepGrid {
         engine.convolve(from, &self.last_pass, ALL_ROWS, self.f)
     }
 
+    /// The array that f is in, and work space.
+    pub fn arrays(&self) -> [Nodal; 2] {
+        [self.f, self.spare]
+    }
+
     /// The array that f is in, and the one that a kernel is to leave it in.
-    pub fn turn(&mut self) -> [Nodal; 2] {
+    fn turn(&mut self) -> [Nodal; 2] {
         std::mem::swap(&mut self.f, &mut self.spare);
         [self.spare, self.f]
     }
@@ -72,7 +77,7 @@ impl StepGrid {
     /// `kick`, and then a drift of `time`. The engine is asked for `summation` of what is left.
     pub fn stage(&mut self, kick: &Kick, time: f64, summation: &Summation, engine: &mut dyn Engine) -> Result<()> {
         let kick = self.load(std::slice::from_ref(kick), engine)?;
-        if engine.stage(kick, time, summation, [self.f, self.spare])? != self.f {
+        if engine.stage(kick, time, summation, self.arrays())? != self.f {
             self.turn();
         }
         Ok(())

@@ -178,6 +178,6 @@ impl Stepping<'_> {
         let rates = &relaxation.coefficients.diffusion;
         self.undiffused = left.div_ceil(left.div_ceil(diffusion.longest(rates, dt)).max(1));
         let ahead = 0.5 * dt * self.undiffused as f64;
-        diffusion.apply((spec, &local.profile), (rates, ahead), engine.as_mut(), step_grid.turn())
+        diffusion.apply((spec, &local.profile), (rates, ahead), engine.as_mut(), step_grid.arrays())
     }
 }

@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use wgpu::BufferUsages;
 
-use super::adapter::{Adapter, Dialect, F64_FEATURES};
+use super::adapter::{Adapter, AdapterKind, Dialect, F64_FEATURES};
 use super::batch::{Batch, MAX_DISPATCHES, PARAMS_STRIDE};
 use super::faults::Faults;
 use super::kernel::Kernel;
@@ -25,6 +25,7 @@ pub struct Context {
     pub(super) queue: wgpu::Queue,
     pub(super) faults: Faults,
     pub(super) ledger: Arc<Ledger>,
+    pub kind: AdapterKind,
     pub dialect: Dialect,
     pub driver: String,
     precision: Precision,
@@ -101,6 +102,7 @@ impl Context {
         })?;
         let (dialect, driver) = (adapter.dialect, adapter.driver.clone());
         Ok(Self {
+            kind: adapter.kind,
             device,
             queue,
             faults,

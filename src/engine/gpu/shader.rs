@@ -73,7 +73,7 @@ impl Shader {
                 &[Self::Drift, Self::Kick, Self::Trace, Self::Resample, Self::Convolve, Self::Indicators]
             }
             Stepping::Paths => &[Self::Advect, Self::Sample, Self::Resample, Self::Convolve, Self::Indicators],
-            Stepping::Fluxes => &[Self::Transport, Self::Relax],
+            Stepping::Fluxes => &[Self::Transport, Self::Relax, Self::Convolve],
         };
         [&Self::PULLING[..], &[Self::Moments, Self::Reduce, Self::Diffuse], stepping].concat()
     }

@@ -15,6 +15,7 @@ const LEGEND_KEY: f64 = 48.0;
 const MAX_LEGEND_ROWS: f64 = 5.0;
 const LEFT: f64 = 98.0;
 const PLOT_WIDTH: f64 = 552.0;
+const SHADE: Colour = [250, 214, 165];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Stroke {
@@ -44,11 +45,25 @@ impl Series {
     }
 }
 
+/// A shaded range behind the curves.
+pub struct Band {
+    label: String,
+    /// Each has x, and the least and the greatest y, in ascending x.
+    ranges: Vec<[f64; 3]>,
+}
+
+impl Band {
+    pub fn new(label: &str, ranges: impl Iterator<Item = [f64; 3]>) -> Self {
+        Self { label: label.to_owned(), ranges: ranges.collect() }
+    }
+}
+
 pub struct Chart {
     title: String,
     x_label: String,
     pub y_label: String,
     pub series: Vec<Series>,
+    pub band: Option<Band>,
     is_log: [bool; 2],
 }
 
@@ -63,6 +78,7 @@ impl Chart {
             x_label: x_label.to_owned(),
             y_label: y_label.to_owned(),
             series,
+            band: None,
             is_log: [false; 2],
         }
     }
@@ -75,15 +91,33 @@ impl Chart {
         Self { is_log: [true; 2], ..self }
     }
 
+    /// `point` in the axes' terms.
+    fn transform(&self, point: [f64; 2]) -> [f64; 2] {
+        [0, 1].map(|axis| if self.is_log[axis] { point[axis].max(0.0).log10() } else { point[axis] })
+    }
+
     /// The points of a series in the axes' terms, without those that they cannot show.
     fn plotted<'a>(&'a self, series: &'a Series) -> impl Iterator<Item = [f64; 2]> + 'a {
-        let transform =
-            |point: &[f64; 2]| [0, 1].map(|axis| if self.is_log[axis] { point[axis].log10() } else { point[axis] });
-        series.points.iter().map(transform).filter(|point| point.iter().all(|value| value.is_finite()))
+        series.points.iter().map(|&point| self.transform(point)).filter(is_finite)
+    }
+
+    /// Shades each column of pixels between the band's edges.
+    fn shade(&self, picture: &mut Picture, place: impl Fn([f64; 2]) -> [f64; 2]) {
+        let edges = |&[x, low, high]: &[f64; 3]| [low, high].map(|y| place(self.transform([x, y])));
+        for pair in self.band.iter().flat_map(|band| band.ranges.windows(2)) {
+            let [from, to] = [&pair[0], &pair[1]].map(edges);
+            for column in from[0][0].round() as usize..to[0][0].round() as usize {
+                let share = ((column as f64 + 0.5 - from[0][0]) / (to[0][0] - from[0][0])).clamp(0.0, 1.0);
+                let [bottom, top] = [0, 1].map(|edge| from[edge][1] + share * (to[edge][1] - from[edge][1]));
+                picture.tint([column as f64, top], [column as f64 + 1.0, bottom], SHADE);
+            }
+        }
     }
 
     fn scale(&self, axis: usize) -> Scale {
-        let [low, high] = extremes(self.series.iter().flat_map(|series| self.plotted(series)).map(|point| point[axis]));
+        let tops = self.band.iter().flat_map(|band| &band.ranges).map(|&[x, _, high]| self.transform([x, high]));
+        let points = self.series.iter().flat_map(|series| self.plotted(series)).chain(tops.filter(is_finite));
+        let [low, high] = extremes(points.map(|point| point[axis]));
         let [low, high] = if low <= high { [low, high] } else { [0.0, 1.0] };
         if self.is_log[axis] {
             let high = (high + 0.02).ceil();
@@ -106,17 +140,29 @@ impl Chart {
         };
         frame.draw(&mut picture, &self.title, [&self.x_label, &self.y_label], true);
         let place = |[x, y]: [f64; 2]| frame.pixel([x, y.max(frame.y.low)]);
+        self.shade(&mut picture, place);
         for (index, series) in self.series.iter().enumerate() {
             stroke(&mut picture, &outline(self.plotted(series).map(place)), series.stroke, self.colour(index));
         }
         for LegendEntry { index, at } in legend {
-            let series = &self.series[index];
             let x = LEFT + at[0];
             let y = SIZE[1] as f64 - legend_height + at[1] + 8.0;
-            stroke(&mut picture, &[[x, y], [x + 24.0, y]], series.stroke, self.colour(index));
-            picture.text(&series.label, [x + 31.0, y], (TICK_SIZE, PLOT_WIDTH - LEGEND_KEY), Align::Left);
+            match self.series.get(index) {
+                Some(series) => stroke(&mut picture, &[[x, y], [x + 24.0, y]], series.stroke, self.colour(index)),
+                None => picture.fill([x, y - 6.0], [x + 24.0, y + 6.0], SHADE),
+            }
+            picture.text(self.label(index), [x + 31.0, y], (TICK_SIZE, PLOT_WIDTH - LEGEND_KEY), Align::Left);
         }
         picture
+    }
+
+    /// That of a series. The band comes after the last.
+    fn label(&self, index: usize) -> &str {
+        self.series
+            .get(index)
+            .map(|series| &series.label)
+            .or(self.band.as_ref().map(|band| &band.label))
+            .map_or("", String::as_str)
     }
 
     fn colour(&self, index: usize) -> Colour {
@@ -131,11 +177,11 @@ impl Chart {
 
     /// The legend runs in rows under the axes, where it can hide no curve. If it is too long, it names only some.
     fn legend(&self) -> Vec<LegendEntry> {
-        let named: Vec<usize> = (0..self.series.len()).filter(|&index| !self.series[index].label.is_empty()).collect();
+        let named: Vec<usize> = (0..=self.series.len()).filter(|&index| !self.label(index).is_empty()).collect();
         let every = |stride: usize| -> Vec<LegendEntry> {
             let mut next = [0.0; 2];
             let place = |&index: &usize| {
-                let width = LEGEND_KEY + text_width(&self.series[index].label, TICK_SIZE);
+                let width = LEGEND_KEY + text_width(self.label(index), TICK_SIZE);
                 let at = if next[0] > 0.0 && next[0] + width > PLOT_WIDTH + 30.0 {
                     [0.0, next[1] + LEGEND_ROW]
                 } else {
@@ -149,6 +195,10 @@ impl Chart {
         let fits = |entries: &Vec<LegendEntry>| entries.iter().all(|entry| entry.at[1] < MAX_LEGEND_ROWS * LEGEND_ROW);
         (named.len() / 32 + 1..).map(every).find(fits).unwrap_or_default()
     }
+}
+
+fn is_finite(point: &[f64; 2]) -> bool {
+    point.iter().all(|value| value.is_finite())
 }
 
 struct LegendEntry {

@@ -5,7 +5,7 @@ mod chart;
 mod heatmap;
 mod picture;
 
-pub use chart::{Chart, Series, draw_charts};
+pub use chart::{Band, Chart, Series, draw_charts};
 #[cfg(feature = "viewer")]
 pub use heatmap::MARGINS;
 pub use heatmap::{Heatmap, Shading};

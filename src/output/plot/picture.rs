@@ -94,10 +94,20 @@ impl Picture {
 
     /// Fills the pixels from `low` up to `high`, as far as they are in the picture.
     pub fn fill(&mut self, low: [f64; 2], high: [f64; 2], colour: Colour) {
+        self.paint(low, high, |pixels| pixels.fill(colour));
+    }
+
+    /// The same with a clear colour, through which the marks that are there still show.
+    pub fn tint(&mut self, low: [f64; 2], high: [f64; 2], colour: Colour) {
+        let through = |pixel: Colour| [0, 1, 2].map(|at| (u16::from(pixel[at]) * u16::from(colour[at]) / 255) as u8);
+        self.paint(low, high, |pixels| pixels.iter_mut().for_each(|pixel| *pixel = through(*pixel)));
+    }
+
+    fn paint(&mut self, low: [f64; 2], high: [f64; 2], change: impl Fn(&mut [Colour])) {
         let [low, high] = [low, high].map(|corner| corner.map(|units| units * self.scale));
         let [left, right] = [low[0], high[0]].map(|x| (x.round() as usize).min(self.width));
         for row in low[1].round() as usize..(high[1].round() as usize).min(self.height) {
-            self.pixels[row * self.width..][left..right.max(left)].fill(colour);
+            change(&mut self.pixels[row * self.width..][left..right.max(left)]);
         }
     }
 

@@ -1,0 +1,161 @@
+//! How far apart two solutions have been. The measure is e_pot over its peak, or without a field, the mean of ρ over its peak.
+
+use serde::{Deserialize, Serialize};
+
+use crate::case::Case;
+use crate::grid::max_abs;
+use crate::interpolation::{Shape, resample};
+use crate::simulation::diagnostics::electric_energy;
+use crate::simulation::resolution::precision_of;
+use crate::solver::{Observation, Profile};
+
+/// A field counts once its charge is this many roundings of the species' own.
+const ROUNDINGS: f64 = 30.0;
+/// The past is kept to within this factor.
+const STAIR: f64 = 1.05;
+
+/// The greatest difference in one quantity so far, and that quantity's peak. A later peak makes the past less grave.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Track {
+    peak: f64,
+    greatest: f64,
+    /// Each has a time, and a difference that was reached only after it.
+    stairs: Vec<[f64; 2]>,
+    last_time: f64,
+    /// When the peak last doubled, and to what.
+    growth: [f64; 2],
+}
+
+impl Track {
+    pub fn raise_peak(&mut self, peak: f64) {
+        self.peak = self.peak.max(peak);
+        if self.peak > 2.0 * self.growth[1] {
+            self.growth = [self.last_time, self.peak];
+        }
+    }
+
+    pub fn add(&mut self, t: f64, difference: f64) {
+        self.greatest = self.greatest.max(if difference.is_finite() { difference } else { f64::MAX });
+        if self.greatest / STAIR > self.stairs.last().map_or(0.0, |stair| stair[1]) {
+            self.stairs.push([self.last_time, self.greatest]);
+        }
+        self.last_time = t;
+    }
+
+    /// The greatest difference up to `t`, over the peak.
+    pub fn until(&self, t: f64) -> f64 {
+        let reached = self.stairs.partition_point(|stair| stair[0] < t);
+        let difference = reached.checked_sub(1).map_or(0.0, |last| self.greatest.min(STAIR * self.stairs[last][1]));
+        if difference == 0.0 { 0.0 } else { (difference / self.peak).min(1.0) }
+    }
+
+    /// The times after which `until` rises.
+    pub fn times(&self) -> impl Iterator<Item = f64> {
+        self.stairs.iter().map(|stair| stair[0])
+    }
+}
+
+/// What an error is a share of.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Measure {
+    EPot,
+    Rho,
+}
+
+impl Measure {
+    pub fn name(self) -> &'static str {
+        if self == Self::EPot { "e_pot" } else { "rho" }
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Distance {
+    pub measure: Measure,
+    e_pot: Track,
+    /// For each species, for as long as they are the measure.
+    densities: Vec<Track>,
+}
+
+impl Distance {
+    pub fn new(case: &Case) -> Self {
+        let is_in_round_off = case.field.is_some() && case.needs().is_lost_in(precision_of(case), case.numerics.dt);
+        let measure = if is_in_round_off { Measure::EPot } else { Measure::Rho };
+        Self { measure, e_pot: Track::default(), densities: vec![Track::default(); case.species.len()] }
+    }
+
+    /// Takes the peaks from a state of the run.
+    pub fn see(&mut self, case: &Case, run: &Observation) {
+        self.e_pot.raise_peak(electric_energy(case, run));
+        if self.measure == Measure::Rho && has_field(case, run) {
+            (self.measure, self.densities) = (Measure::EPot, Vec::new());
+        }
+        for (track, profile) in self.densities.iter_mut().zip(&run.species) {
+            track.raise_peak(max_abs(profile.moments.density().iter().copied()));
+        }
+    }
+
+    /// `other` is of the same time as `run`.
+    pub fn compare(&mut self, case: &Case, run: &Observation, other: &Observation) {
+        self.e_pot.add(run.t, (electric_energy(case, run) - electric_energy(case, other)).abs());
+        for (track, (own, other)) in self.densities.iter_mut().zip(run.species.iter().zip(&other.species)) {
+            track.add(run.t, mean_difference(own, other));
+        }
+    }
+
+    /// The other solution has not reached `t`, so nothing is known past their last comparison.
+    pub fn lose(&mut self, t: f64) {
+        self.densities.iter_mut().chain([&mut self.e_pot]).for_each(|track| track.add(t, f64::MAX));
+    }
+
+    pub fn tracks(&self) -> &[Track] {
+        if self.measure == Measure::EPot { std::slice::from_ref(&self.e_pot) } else { &self.densities }
+    }
+
+    /// When a peak last doubled.
+    pub fn last_growth(&self) -> f64 {
+        max_abs(self.tracks().iter().map(|track| track.growth[0]))
+    }
+
+    pub fn until(&self, t: f64) -> f64 {
+        max_abs(self.tracks().iter().map(|track| track.until(t)))
+    }
+}
+
+/// Whether ε·∂ₓE is more than round-off anywhere.
+fn has_field(case: &Case, now: &Observation) -> bool {
+    let Some(field) = &case.field else { return false };
+    let own = max_abs(now.field.e_field.windows(2).map(|pair| pair[1] - pair[0])) * field.permittivity / now.x.step();
+    let charges = case.species.iter().zip(&now.species);
+    let gross: f64 = charges
+        .map(|(species, profile)| species.charge.abs() * max_abs(profile.moments.density().iter().copied()))
+        .sum();
+    own > ROUNDINGS * precision_of(case).epsilon() * gross
+}
+
+/// Of ρ, at the nodes of the coarser.
+fn mean_difference(first: &Profile, second: &Profile) -> f64 {
+    let (coarse, fine) = if first.x.cells < second.x.cells { (first, second) } else { (second, first) };
+    let rho = resample(&fine.x, fine.moments.density(), &coarse.x, Shape::Any);
+    coarse.x.integrate(|i| (rho[i] - coarse.moments.density()[i]).abs()) / coarse.x.length
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_track_knows_its_past_in_terms_of_its_latest_peak() {
+        let mut track = Track::default();
+        for step in 1..=10_000 {
+            track.add(f64::from(step), f64::from(step));
+        }
+        track.raise_peak(1e6);
+        assert!(track.stairs.len() < 200 && track.until(f64::INFINITY) == 1e-2);
+        assert!(
+            [1.0, 70.0, 9000.0].iter().all(|t| (1.0..=STAIR * STAIR).contains(&(1e6 * track.until(*t) / t + 1e-9)))
+        );
+        track.add(10_001.0, f64::NAN);
+        assert!(track.until(10_000.0) < 0.011 && track.until(10_001.0) == 1.0);
+    }
+}

@@ -1,0 +1,187 @@
+//! A run's error, measured as it goes: from its distance to a coarser twin, from the checks of its windows, and from
+//! what its nodes miss of the case.
+
+mod advice;
+mod distance;
+pub mod search;
+mod twin;
+mod unseen;
+
+pub use distance::Measure;
+use distance::{Distance, Track};
+use serde::{Deserialize, Serialize};
+use twin::{Dimension, Twin};
+use unseen::InTime;
+
+use crate::case::{Case, Regime};
+use crate::engine::device::Backend;
+use crate::error::Result;
+use crate::schedule::Interval;
+use crate::solver::{Observation, Saved, Setup, mismatch};
+
+/// Past this error a run warns, and defaults are refined.
+const ACCURATE: f64 = 1e-2;
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Estimate {
+    /// In the [`Measure`]. From 1 on, nothing is known.
+    pub error: f64,
+    /// The time up to which it is under `tol`, or else [`ACCURATE`].
+    pub holds_until: f64,
+}
+
+/// How an error falls as the resolution is doubled.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Convergence {
+    /// At second order or better, as all that there is can be resolved.
+    Smooth,
+    /// Less surely, as there are always filaments finer than the base.
+    Filamented,
+    /// At first order: with a jump, a shock or an open end.
+    Rough,
+}
+
+impl Convergence {
+    fn of(case: &Case, setups: &[Setup]) -> Self {
+        let fluids = setups.iter().filter(|setup| setup.regime == Regime::Fluid).count();
+        if case.scales.has_jump || fluids > 0 && case.field.is_none() || case.x.boundary.is_open() {
+            Self::Rough
+        } else if fluids < setups.len() {
+            Self::Filamented
+        } else {
+            Self::Smooth
+        }
+    }
+
+    /// The error of a run whose twin is at `distance`. If the twin's error is g times the run's, that is distance/(g − 1).
+    fn error(self, distance: f64) -> f64 {
+        /// A twin that is further off than this has not begun to converge, and the run may be little better.
+        const CONVERGING: f64 = 0.04;
+        let least_gain: f64 = match self {
+            Self::Smooth => 4.0,
+            Self::Filamented => 3.0,
+            Self::Rough => 2.0,
+        };
+        distance * ((distance / CONVERGING).max(1.0) / (least_gain - 1.0)).min(1.0)
+    }
+
+    /// The g that is hoped for, to decide how far to refine.
+    fn gain(self) -> f64 {
+        if self == Self::Rough { 2.0 } else { 11.0 }
+    }
+}
+
+pub struct Gauge {
+    /// `None` once it has blown up.
+    twin: Option<Twin>,
+    setups: Vec<Setup>,
+    convergence: Convergence,
+    unseen_in_space: [f64; 2],
+    tally: Tally,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Tally {
+    t: f64,
+    to_twin: Distance,
+    /// At the end of each window, from the step grids to the bases.
+    in_windows: Distance,
+    unseen_in_time: InTime,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Scalars {
+    tally: Tally,
+    twin: Option<serde_json::Value>,
+}
+
+impl Gauge {
+    /// For a run that starts as `first`. Its twin runs on `backend`.
+    pub fn new(case: &Case, setups: &[Setup], backend: &Backend, first: &Observation) -> Result<Self> {
+        let mut distance = Distance::new(case);
+        distance.see(case, first);
+        let mut tally =
+            Tally { t: 0.0, to_twin: distance.clone(), in_windows: distance, unseen_in_time: InTime::new(case) };
+        let twin = Twin::new(case, setups, backend, &Dimension::ALL)?;
+        match &twin {
+            Some(twin) => tally.to_twin.compare(case, first, twin.observation()),
+            None => tally.to_twin.lose(0.0),
+        }
+        let (convergence, unseen_in_space) = (Convergence::of(case, setups), unseen::in_space(case, setups));
+        Ok(Self { twin, setups: setups.to_vec(), convergence, unseen_in_space, tally })
+    }
+
+    /// After the run's step number `steps`, to `now`. `check` is the same state by another discretisation.
+    pub fn follow(
+        &mut self,
+        case: &Case,
+        (steps, now): (u64, Interval),
+        run: &Observation,
+        check: Option<&Observation>,
+    ) -> Result<()> {
+        let Tally { t, to_twin, in_windows, unseen_in_time } = &mut self.tally;
+        unseen_in_time.add(case, [std::mem::replace(t, run.t), run.t]);
+        to_twin.see(case, run);
+        in_windows.see(case, run);
+        check.into_iter().for_each(|check| in_windows.compare(case, run, check));
+        let Some(twin) = self.twin.take_if(|twin| twin.is_due(steps, now)) else { return Ok(()) };
+        self.twin = twin.follow(steps, now)?;
+        match &self.twin {
+            Some(twin) => to_twin.compare(case, run, twin.observation()),
+            None => to_twin.lose(run.t),
+        }
+        Ok(())
+    }
+
+    /// In x, v and t.
+    fn unseen_until(&self, t: f64) -> [f64; 3] {
+        [self.unseen_in_space[0], self.unseen_in_space[1], self.tally.unseen_in_time.until(t)]
+    }
+
+    /// The greatest error up to `t`, over the peak so far.
+    fn until(&self, t: f64) -> f64 {
+        let measured = self.convergence.error(self.tally.to_twin.until(t)).max(self.tally.in_windows.until(t));
+        self.unseen_until(t).into_iter().fold(measured, f64::max)
+    }
+
+    pub fn error(&self) -> f64 {
+        self.until(f64::INFINITY)
+    }
+
+    pub fn measure(&self) -> Measure {
+        self.tally.to_twin.measure
+    }
+
+    fn holds_until(&self, bound: f64) -> f64 {
+        if self.error() <= bound {
+            return self.tally.t;
+        }
+        let Tally { to_twin, in_windows, unseen_in_time, .. } = &self.tally;
+        let tracks = to_twin.tracks().iter().chain(in_windows.tracks()).chain(unseen_in_time.tracks());
+        tracks.flat_map(Track::times).filter(|&t| self.until(t) <= bound).fold(0.0, f64::max)
+    }
+
+    pub fn estimate(&self, case: &Case) -> Estimate {
+        Estimate { error: self.error(), holds_until: self.holds_until(case.numerics.tol.unwrap_or(ACCURATE)) }
+    }
+
+    pub fn save(&mut self) -> Result<Saved> {
+        let (twin, arrays) =
+            self.twin.as_mut().map(Twin::save).transpose()?.map(|saved| (saved.scalars, saved.arrays)).unzip();
+        Ok(Saved {
+            scalars: serde_json::json!(Scalars { tally: self.tally.clone(), twin }),
+            arrays: arrays.unwrap_or_default(),
+        })
+    }
+
+    pub fn restore(&mut self, Saved { scalars, arrays }: Saved) -> Result<()> {
+        let Scalars { tally, twin } = serde_json::from_value(scalars).map_err(|_| mismatch())?;
+        self.tally = tally;
+        match (&mut self.twin, twin) {
+            (Some(twin), Some(scalars)) => twin.restore(Saved { scalars, arrays }, &self.setups)?,
+            (None, Some(_)) => return Err(mismatch()),
+            (twin, None) => *twin = None,
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,144 @@
+//! A coarser copy of a run, which keeps no chain and writes no files. Its steps end where the run's do.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::case::{Case, MIN_CELLS, Method};
+use crate::cmm::choose_splitting;
+use crate::engine::device::Backend;
+use crate::engine::{Chain, Submap};
+use crate::error::{Error, Result};
+use crate::schedule::Interval;
+use crate::simulation::diagnostics::Accounts;
+use crate::simulation::{guards, solver_for};
+use crate::solver::{Lineage, Observation, Saved, Setup, Solver, mismatch};
+
+/// A direction in which a run is resolved.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Dimension {
+    X,
+    V,
+    T,
+}
+
+impl Dimension {
+    pub const ALL: [Self; 3] = [Self::X, Self::V, Self::T];
+}
+
+pub struct Twin {
+    case: Case,
+    solver: Box<dyn Solver>,
+    accounts: Accounts,
+    /// The run's steps in one of its own.
+    stride: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Scalars {
+    accounts: Accounts,
+    /// Of the map grid and of the base.
+    cells: [[usize; 2]; 2],
+    /// For each species: the duration and the decay of its head, and whether it has a root. Their arrays come first.
+    lineages: Vec<(Option<[f64; 2]>, bool)>,
+    solver: serde_json::Value,
+}
+
+/// `case` at half its resolution in the `halved` directions. A grid that cannot be made coarser is made finer.
+fn coarsened(case: &Case, halved: &[Dimension]) -> Case {
+    let numerics = &case.numerics;
+    let cells = if numerics.method == Method::Spectral { numerics.sample } else { numerics.base };
+    let [x, v, t] = Dimension::ALL.map(|dimension| match dimension {
+        _ if !halved.contains(&dimension) => 1.0,
+        Dimension::X | Dimension::V if 2 * cells[dimension as usize] < 3 * MIN_CELLS => 2.0,
+        _ => 0.5,
+    });
+    let mut twin = case.clone().rescaled([x, v], [x, v], [x, v]);
+    twin.numerics.dt /= t;
+    // A submap's errors are of fourth order, so this keeps the windows about as long.
+    twin.numerics.remap_tol /= (x * v).powi(2);
+    twin.numerics.splitting = Some(choose_splitting(case));
+    (twin.numerics.full_chain, twin.numerics.chain_depth) = (false, Some(0));
+    twin
+}
+
+/// A fault of the twin's own is no fault of the run. One of the device is.
+fn unless_lost<T>(outcome: Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(Error::BlowUp(_) | Error::Input(_)) => Ok(None),
+        other => other.map(Some),
+    }
+}
+
+impl Twin {
+    /// Of a run of `case`. `None` if it cannot start on grids so coarse.
+    pub fn new(case: &Case, setups: &[Setup], backend: &Backend, halved: &[Dimension]) -> Result<Option<Self>> {
+        let (case, stride) = (coarsened(case, halved), if halved.contains(&Dimension::T) { 2 } else { 1 });
+        let solver = unless_lost(solver_for(&case, setups, backend))?;
+        Ok(solver.map(|solver| Self { accounts: Accounts::open(&case, solver.observation()), case, solver, stride }))
+    }
+
+    pub fn observation(&self) -> &Observation {
+        self.solver.observation()
+    }
+
+    /// Whether it takes a step when the run has taken `steps`, and is at `now`.
+    pub fn is_due(&self, steps: u64, now: Interval) -> bool {
+        steps.is_multiple_of(self.stride) || steps == 1 && now.time() >= self.case.t_end()
+    }
+
+    /// Takes the step that is due. `None` if it blows up.
+    pub fn follow(mut self, steps: u64, now: Interval) -> Result<Option<Self>> {
+        let from = self.accounts.latest.t;
+        let outcome = match (self.stride, steps) {
+            (1, _) => self.step(now),
+            // A run of one step has none longer to be held against.
+            (_, 1) => [1, 2].into_iter().try_for_each(|done| self.step(Interval::across([from, now.time()], 2, done))),
+            _ => self.step(now.in_pairs(from)),
+        };
+        Ok(unless_lost(outcome)?.map(|()| self))
+    }
+
+    fn step(&mut self, to: Interval) -> Result<()> {
+        self.solver.step(to, &|_| Ok(()))?;
+        self.accounts = self.accounts.after(&self.case, self.solver.observation());
+        guards::check_sane(&self.case, &self.accounts)
+    }
+
+    fn cells(&self) -> [[usize; 2]; 2] {
+        [self.case.numerics.grid, self.case.numerics.base]
+    }
+
+    pub fn save(&mut self) -> Result<Saved> {
+        let (mut lineages, mut arrays) = (Vec::new(), Vec::new());
+        for Lineage { head, sealed, .. } in self.solver.lineages()? {
+            lineages.push((head.as_ref().map(|head| [head.duration, head.decay]), sealed.root.is_some()));
+            arrays.extend(head.map(|head| head.values).into_iter().chain(sealed.root).map(Arc::unwrap_or_clone));
+        }
+        let solver = self.solver.save()?;
+        arrays.extend(solver.arrays);
+        let scalars =
+            Scalars { accounts: self.accounts.clone(), cells: self.cells(), lineages, solver: solver.scalars };
+        Ok(Saved { scalars: serde_json::json!(scalars), arrays })
+    }
+
+    pub fn restore(&mut self, saved: Saved, setups: &[Setup]) -> Result<()> {
+        let Scalars { accounts, cells, lineages, solver } =
+            serde_json::from_value(saved.scalars).map_err(|_| mismatch())?;
+        if cells != self.cells() {
+            return Err(mismatch());
+        }
+        let mut arrays = saved.arrays.into_iter();
+        let lineage = |((head, has_root), &setup): ((Option<[f64; 2]>, bool), _)| {
+            let mut array = || arrays.next().map(Arc::new).ok_or_else(mismatch);
+            let head =
+                head.map(|[duration, decay]| array().map(|values| Submap { duration, decay, values })).transpose()?;
+            let root = has_root.then(array).transpose()?;
+            Ok(Lineage { dropped: 0, sealed: Chain { root, submaps: Vec::new() }, head, setup })
+        };
+        let lineages = lineages.into_iter().zip(setups).map(lineage).collect::<Result<_>>()?;
+        self.accounts = accounts;
+        self.solver.restore(Saved { scalars: solver, arrays: arrays.collect() }, lineages)
+    }
+}
