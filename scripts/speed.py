@@ -1,14 +1,15 @@
 #!/usr/bin/env python3
 """Times whole processes against scripts/grid_solver.c, as medians of interleaved rounds.
 
-usage: speed.py table|precision [ROUNDS]
+usage: speed.py table|estimate|precision [ROUNDS]
        speed.py against OTHER_BINARY ROUNDS CASE...
 
-`table` prints the times of docs/performance.md, and `precision` draws its plot into runs/speed/precision.png.
+`table` and `estimate` print the times of docs/performance.md, and `precision` draws its plot into runs/speed.
 `against` times cases at their defaults beside another build.
 It needs cmm-gpu on the PATH, a C compiler for x86-64 with OpenMP, SciPy, xarray and matplotlib.
 """
 
+import resource
 import shutil
 import statistics
 import subprocess
@@ -23,7 +24,7 @@ from scipy.interpolate import make_interp_spline
 
 ROOT, OUT = Path(__file__).parent.parent, Path("runs/speed")
 MAIN = "--case bump_on_tail --grid 256 --sample 1024"
-RACE = f"--no-plots --device cpu --case {ROOT}/benches/races"
+RACE = f"--no-plots --no-estimate --device cpu --case {ROOT}/benches/races"
 KEEN = "--case keen --snapshot-every 10 --device cpu"
 DRIVEN = "--case driven_wave --snapshot-every inf --device cpu"
 # A name, and a command. A line that starts with a flag is for cmm-gpu.
@@ -67,18 +68,27 @@ def race(runs: Runs, count: int, reference: str | None = None) -> None:
 
 
 def table(count: int) -> None:
-    main = {"cpu": f"{MAIN} --device cpu", "wgsl": f"{MAIN} --device software"}
+    main = {"cpu": f"{MAIN} --no-estimate --device cpu", "wgsl": f"{MAIN} --no-estimate --device software"}
     race({"grid": "grid_solver bump 1024 1024 0.5 100 50", **main}, count, "bump_on_tail_kn100")
     bump = {"grid-1000": "grid_solver bump 256 1536 0.6 1000 50", "race-1000": f"{RACE}/bump_on_tail.toml"}
     race(bump, count, "bump_on_tail_kn1000")
     trapping = {
         "grid-trapping": "grid_solver trapping 192 1536 0.8 0 150",
         "race-trapping": f"{RACE}/trapping.toml",
-        "trapping": f"--case {ROOT}/tests/data/cases/trapping.toml --device cpu",
+        "trapping": f"--case {ROOT}/tests/data/cases/trapping.toml --no-estimate --device cpu",
     }
     race(trapping, count, "cases/trapping")
     race({"keen-100": f"{KEEN} --t-end 100", "keen-1000": KEEN}, count)
     race({"no-diffusion": f"{DRIVEN} --set nu=0", "diffusion": DRIVEN}, count)
+
+
+def estimate(count: int) -> None:
+    race({"tolerance": "--case landau --kn inf --t-end 60 --tol 1e-4 --device cpu"}, count)
+    # It is the greatest of any child so far, in KiB.
+    print(f"{'its memory':24} {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e6:6.0f} MB")
+    for device in ("cpu", "software"):
+        line = f"{MAIN} --device {device}"
+        race({f"{device}-alone": f"{line} --no-estimate", f"{device}-with-twin": line}, count)
 
 
 def against(other: str, count: int, cases: list[str]) -> None:
@@ -126,8 +136,9 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["against"] and sys.argv[4:]:
         against(sys.argv[2], int(sys.argv[3]), sys.argv[4:])
         sys.exit()
-    if sys.argv[1:2] not in (["table"], ["precision"]):
+    if sys.argv[1:2] not in (["table"], ["estimate"], ["precision"]):
         sys.exit(__doc__)
     flags = ["-O3", "-march=native", "-ffast-math", "-fopenmp"]
     subprocess.run(["cc", *flags, ROOT / "scripts/grid_solver.c", "-lm", "-o", OUT / "grid_solver"], check=True)
-    {"table": table, "precision": precision}[sys.argv[1]](int(sys.argv[2]) if sys.argv[2:] else 5)
+    parts = {"table": table, "estimate": estimate, "precision": precision}
+    parts[sys.argv[1]](int(sys.argv[2]) if sys.argv[2:] else 5)

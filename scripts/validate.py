@@ -1,19 +1,25 @@
 #!/usr/bin/env python3
 """Prints the errors of docs/validation.md for one device: `validate.py cpu [PART...]`.
 
-The parts are tables, zooms, waves, models, walls and tolerances. It needs cmm-gpu on the PATH, SciPy and xarray.
+The parts are tables, zooms, waves, models, faults, walls, tolerances and estimates, which draws
+runs/validate/estimate.png. It needs cmm-gpu on the PATH, SciPy, xarray and matplotlib.
 """
 
 import json
 import subprocess
 import sys
+import tomllib
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline, make_interp_spline
 from scipy.optimize import brentq
+from scipy.special import erf
 
 DEVICE = sys.argv[1]
 DATA = Path(__file__).parent.parent / "tests" / "data"
@@ -50,9 +56,12 @@ def f_error(file: Path, reference: str) -> float:
     return abs(f.values - rows["f"]).max()
 
 
+def figure(folder: Path, key: str) -> float:
+    return json.loads((folder / "summary.json").read_text())[key]
+
+
 def drifts(folder: Path) -> dict[str, float]:
-    summary = json.loads((folder / "summary.json").read_text())
-    return {name: summary[f"{name}_drift"] for name in ("mass", "energy")}
+    return {name: figure(folder, f"{name}_drift") for name in ("mass", "energy")}
 
 
 def fit(folder: Path, start: float, end: float) -> dict[str, float]:
@@ -68,6 +77,13 @@ def sod_density(speed: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.select([speed < contact, speed < shock], [fan, 0.125 * (10 * p + 0.5) / (5 * p + 1)], 0.125)
 
 
+def sod_error(folder: Path, kn: str) -> float:
+    """The mean error of the density, whose peak is 1."""
+    rows, rho = table(DATA / "sod_kn0.01.csv"), xr.load_dataset(folder / "snapshots/0003.nc").rho
+    exact = rows["rho"] if kn == "0.01" else sod_density((rows["x"] - 0.5) / 0.12)
+    return abs(np.interp(rows["x"], rho.x, rho) - exact).mean()
+
+
 def tables() -> None:
     for case, size, numbers, snapshot in [
         ("landau", "", ["inf", "10", "1", "0.1"], 1),
@@ -80,11 +96,10 @@ def tables() -> None:
     for scheme in ["auto", "exp", "adams"]:
         folder = run(f"landau --kn 1e-4 --grid 256 --dt 0.1 --scheme {scheme}")
         report(f"fluid limit, {scheme}", e_pot=e_pot_error(folder, DATA / "landau_fluid_limit.csv"), **drifts(folder))
-    rarefied = table(DATA / "sod_kn0.01.csv")
-    for kn, exact in [("0.01", rarefied["rho"]), ("1e-5", sod_density((rarefied["x"] - 0.5) / 0.12))]:
-        rho = xr.load_dataset(run(f"sod --kn {kn}") / "snapshots/0003.nc").rho
-        error = abs(np.interp(rarefied["x"], rho.x, rho) - exact).mean()
-        report(f"sod, Kn = {kn}", mean=error, least=rho.min().item(), greatest=rho.max().item())
+    for kn in ["0.01", "1e-5"]:
+        folder = run(f"sod --kn {kn}")
+        rho = xr.load_dataset(folder / "snapshots/0003.nc").rho
+        report(f"sod, Kn = {kn}", mean=sod_error(folder, kn), least=rho.min().item(), greatest=rho.max().item())
 
 
 def zooms() -> None:
@@ -146,21 +161,64 @@ def models() -> None:
     report("tight_bounds", **drifts(known("tight_bounds")))
 
 
+def faults() -> None:
+    """Each figure is a share of the exact answer's peak."""
+    rows, exact = table(known("wound_wave") / "diagnostics.csv"), np.pi * (0.01 / 24) ** 2 * (1 - 24.0**-2)
+    peak = CubicSpline(rows["t"], rows["e_pot"])(np.linspace(1.99, 2.01, 201)).max()
+    report("wound_wave", e_pot=abs(peak / exact - 1))
+    rho = xr.load_dataset(known("free_streaming") / "fields.nc").rho
+    report("free_streaming", rho=miss(rho, 1 + np.cos(2 * np.pi * rho.x) * np.exp(-2 * (np.pi * rho.t) ** 2) / 2))
+    rows = table(run("linear_landau --t-end 110 --set collisions.dougherty.rate=0.11*exp(-t^2)") / "diagnostics.csv")
+    report("a rate that is stiff for a moment", echo=rows["e_pot"][rows["t"] > 60].max() / rows["e_pot"].max())
+    folder = run("landau --kn inf --t-end 25 --set collisions.krook.rate=1 --set collisions.krook.target=0")
+    last = xr.load_dataset(folder / "snapshots/0003.nc")
+    report("decay to nothing", sum_of_f=miss(last.f.integrate("v"), xr.full_like(last.rho, np.exp(-25))))
+    f = xr.load_dataset(known("gas_and_beam", "--scheme adams") / "snapshots/0001.nc").f_free
+    report(
+        "gas_and_beam",
+        f=miss(f, (1 + np.cos(f.x / 2 - f.v_free) / 2) * np.exp(-5 * (f.v_free - 1) ** 2) / np.sqrt(0.2 * np.pi)),
+    )
+    report("late_pulse", mass=abs(table(known("late_pulse") / "diagnostics.csv")["mass"][-1] / 2.0001 - 1))
+    errors = []
+    for file in sorted(known("flat_top").glob("snapshots/*.nc"))[1:]:
+        now = xr.load_dataset(file)
+        half, width = 1.5 * np.exp(-now.t), np.sqrt(1.5 * (1 - np.exp(-2 * now.t)))
+        errors.append(miss(now.f, (erf((now.v + half) / width) - erf((now.v - half) / width)) / (4 * half)))
+    report("flat_top", f=np.max(errors))
+
+
+def miss(found: xr.DataArray, exact: xr.DataArray) -> float:
+    return (abs(found - exact).max(skipna=False) / exact.max()).item()
+
+
+def centre_error(folder: Path, reference: Path) -> float:
+    """Of the potential at x = 0, at the worst time."""
+    history, potential = table(reference), xr.load_dataset(folder / "fields.nc").potential
+    centre = CubicSpline(potential.x, potential, axis=1)(0)
+    return abs(CubicSpline(potential.t, centre)(history["t"]) - history["potential"]).max()
+
+
+def steady_error(folder: Path, reference: Path) -> float:
+    """Of the last potential, at the worst place."""
+    steady, found = table(reference), xr.load_dataset(folder / "fields.nc").potential[-1]
+    return abs(found.values - CubicSpline(steady["x"], steady["potential"])(found.x)).max()
+
+
 def walls() -> None:
-    folder, history = known("sheath"), table(DATA / "cases/sheath.csv")
-    centre, rows = xr.load_dataset(folder / "fields.nc").potential[:, 0], table(folder / "diagnostics.csv")
-    report("sheath", potential=abs(CubicSpline(centre.t, centre)(history["t"]) - history["potential"]).max())
+    folder = known("sheath")
+    rows = table(folder / "diagnostics.csv")
+    report("sheath", potential=centre_error(folder, DATA / "cases/sheath.csv"))
     for species in ("electron", "ion"):
         count, flux = rows[f"particles_{species}"], rows[f"particle_flux_right_{species}"]
         budget = abs(count + CubicSpline(rows["t"], flux).antiderivative()(rows["t"]) - count[0]).max() / count[0]
         report(species, rho=mean_error(folder, DATA / "cases/sheath_end.csv", f"rho_{species}"), budget=budget)
     folder, steady = known("bohm_sheath"), table(DATA / "cases/bohm_sheath.csv")
-    exact, found = CubicSpline(steady["x"], steady["potential"]), xr.load_dataset(folder / "fields.nc").potential[-1]
+    exact = CubicSpline(steady["x"], steady["potential"])
     call(f"zoom {folder} --center 19.5,3 --size 1,2 --pixels 256 -o {OUT}/zoom.nc")
     f = xr.load_dataset(OUT / "zoom.nc").f
     entering = np.exp(-((np.sqrt(np.maximum(f.v.values**2 + 2 * exact(f.x)[:, None], 0)) - 2) ** 2) / 0.08)
     zoom = abs(f * np.sqrt(0.08 * np.pi) - entering).max().item()
-    report("bohm_sheath", potential=abs(found - exact(found.x)).max().item(), zoom=zoom)
+    report("bohm_sheath", potential=steady_error(folder, DATA / "cases/bohm_sheath.csv"), zoom=zoom)
 
 
 def tolerances() -> None:
@@ -171,12 +229,77 @@ def tolerances() -> None:
     for case, stem in problems:
         for tol in (1e-3,) if case == "sod" else (1e-3, 1e-4):
             folder = run(f"{case} --tol {tol}")
-            summary = json.loads((folder / "summary.json").read_text())
             true = (mean_error if case == "sod" else relative_error)(folder, DATA / f"{stem}.csv")
-            cost = 1 + summary["search_seconds"] / summary["wall_seconds"]
-            report(f"{stem}, tol {tol:g}", error=true, estimate=summary["error_estimate"], cost=cost)
+            cost = 1 + figure(folder, "search_seconds") / figure(folder, "wall_seconds")
+            report(f"{stem}, tol {tol:g}", error=true, estimate=figure(folder, "error_estimate"), cost=cost)
 
 
-for part in (tables, zooms, waves, models, walls, tolerances):
+def true_error(reference: Path, folder: Path) -> float:
+    """In the estimate's measure. The tables between walls have only the potential, so there it is of that."""
+    rows = table(reference)
+    if "e_pot" in rows.dtype.names:
+        return relative_error(folder, reference)
+    if "potential" in rows.dtype.names:
+        error = centre_error if "t" in rows.dtype.names else steady_error
+        return error(folder, reference) / abs(rows["potential"]).max()
+    return mean_error(folder, reference) / rows["rho"].max()
+
+
+def problems() -> dict[str, Callable[[Path], float]]:
+    """Every case that has a table, with the true error of a run of it."""
+    files = {f"landau --kn {kn}": DATA / f"landau_kn{kn}.csv" for kn in ("inf", "10", "1", "0.1")}
+    files |= {f"bump_on_tail --kn {kn}": DATA / f"bump_on_tail_kn{kn}.csv" for kn in ("100", "1000")}
+    files["landau --kn 1e-6"] = DATA / "landau_fluid_limit.csv"
+    files |= {str(path): path.with_suffix(".csv") for path in sorted(DATA.glob("cases/*.toml"))}
+    tabled = {case: partial(true_error, path) for case, path in files.items() if path.exists()}
+    return tabled | {f"sod --kn {kn}": partial(sod_error, kn=kn) for kn in ("0.01", "1e-5")}
+
+
+# How many times coarser than the defaults, in x, v and t.
+COARSER = {"half": (2, 2, 2), "a quarter": (4, 4, 4), "in x": (4, 1, 1), "in v": (1, 4, 1), "in t": (1, 1, 4)}
+
+
+def coarser(numerics: dict[str, str], factors: tuple[int, int, int]) -> str:
+    def cells(key: str) -> str:
+        sides = str(numerics[key]).split("x")
+        return "x".join(str(max(8, int(side) // n)) for side, n in zip([sides[0], sides[-1]], factors, strict=False))
+
+    step = (
+        f"dt={numerics['dt'] * factors[2]}" if "dt" in numerics else f"cfl={numerics['cfl'] * factors[2] / factors[0]}"
+    )
+    return f"--grid {cells('grid')} --sample {cells('sample')} --set base={cells('base')} --set {step}"
+
+
+def estimates() -> None:
+    pairs: dict[str, list[tuple[float, float]]] = {name: [] for name in ["defaults", *COARSER]}
+    for case, error_of in problems().items():
+        for name, points in pairs.items():
+            if name == "defaults":
+                folder = run(case)
+                numerics = tomllib.loads((folder / "case.toml").read_text())["numerics"]
+            else:
+                try:
+                    folder = run(f"{case} {coarser(numerics, COARSER[name])}")
+                except subprocess.CalledProcessError:
+                    report(f"{Path(case).name}, {name}: refused, or blew up")
+                    continue
+            points.append((min(error_of(folder), 1), figure(folder, "error_estimate")))
+            report(f"{Path(case).name}, {name}", error=points[-1][0], estimate=points[-1][1])
+    errors, estimated = np.concatenate(list(pairs.values())).T
+    ratios = estimated / errors
+    report("estimate over error", runs=len(ratios), least=ratios[errors > 5e-4].min(), median=np.median(ratios))
+
+    picture, axes = plt.subplots(figsize=(6.4, 5), layout="constrained")
+    span = np.array([1e-7, 1.5])
+    axes.fill_between(span, span / 2, 10 * span, color="0.92", label="half to ten times the error")
+    axes.loglog(span, span, color="0.5", linewidth=0.8)
+    for (name, points), marker in zip(pairs.items(), "os^<v>", strict=True):
+        axes.loglog(*zip(*points, strict=True), marker, markersize=4, label=name)
+    axes.set(xlim=span, ylim=span, xlabel="true error, over the peak", ylabel="error_estimate")
+    axes.legend(loc="lower right")
+    picture.savefig(OUT / "estimate.png", dpi=90)
+
+
+for part in (tables, zooms, waves, models, faults, walls, tolerances, estimates):
     if part.__name__ in sys.argv[2:] or not sys.argv[2:]:
         part()

@@ -37,6 +37,7 @@ _LONG_NAMES = {
     "f_max": "greatest f",
     "submaps": "submaps in the chain",
     "work": "work done by the drive",
+    "error": "estimated error so far, over the peak",
 }
 
 Frame = tuple[tuple[float, float], tuple[float, float], tuple[int, int]]

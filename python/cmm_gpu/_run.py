@@ -38,8 +38,18 @@ class Run:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """summary.json: the status, the drifts, the warnings, and any `error_estimate`."""
+        """summary.json: the status, the drifts and the warnings."""
         return dict(json.loads((self.folder / "summary.json").read_text(encoding="utf-8")))
+
+    @property
+    def error_estimate(self) -> float | None:
+        """The estimated error of `e_pot` over its peak, or without a field of the density. None without a twin."""
+        return self.summary.get("error_estimate")
+
+    @property
+    def holds_until(self) -> float | None:
+        """The time up to which that error is under `tol`, or else 1 %."""
+        return self.summary.get("holds_until")
 
     @cached_property
     def diagnostics(self) -> xr.Dataset:

@@ -71,6 +71,11 @@ class Simulation:
         """The current time."""
         return self.state.t
 
+    @property
+    def error_estimate(self) -> float | None:
+        """The estimated error so far, as `Run.error_estimate`."""
+        return self.state.diagnostics.get("error")
+
     def step(self) -> State:
         """Take one time step. At `t_end` it does nothing. After a blow-up the last good state stays."""
         if not self.finished:

@@ -71,7 +71,7 @@ def sweep(
     Finished runs are skipped, and interrupted ones go on. A run that fails is warned of, and the others go on.
 
     Returns the diagnostics over the varied keys and t, with each run's `status`, `error` and `folder`.
-    They are NaN at a time that a run did not step to.
+    They are NaN at a time that a run did not step to. Their column `error` is `error_estimate` here.
     """
     base = Case(case, **settings)
     axes = _axes(vary)
@@ -131,8 +131,9 @@ def _gather(axes: dict[str, list[Any]], members: list[_Member], outcomes: list[_
         rows = [
             table[name].reindex(t=times).values if name in table else np.full(len(times), np.nan) for table in tables
         ]
-        # A parameter may be called `mass` too.
-        variables[f"{name}_total" if name in axes else name] = _arrays.named(
+        # Here `error` is a failed run's message, and a parameter may be called `mass` too.
+        label = "error_estimate" if name == "error" else name
+        variables[f"{label}_total" if label in axes else label] = _arrays.named(
             name, (*axes, "t"), np.reshape(rows, (*shape, -1))
         )
     notes = {

@@ -46,6 +46,17 @@ def test_results_are_labelled_arrays_that_agree_with_each_other(small):
     assert zoom.shape == (5, 3) and abs(float(zoom[2, 1]) - float(point)) < 1e-6
 
 
+def test_a_run_and_a_simulation_have_their_error_estimate(small):
+    run = cmm_gpu.run("landau", **small)
+    table = np.genfromtxt(ROOT / "tests/data/landau_kn1.csv", delimiter=",", names=True)["e_pot"][:21]
+    error = float(abs(run.diagnostics["e_pot"] - table).max(skipna=False)) / table[0]
+    assert error / 2 < run.error_estimate == run.diagnostics["error"][-1] < 1e-3 and run.holds_until == 2
+    simulation = cmm_gpu.Simulation("landau", **small)
+    assert list(simulation)[-1].error == simulation.error_estimate == run.error_estimate
+    plain = cmm_gpu.run("landau", estimate=False, **small)
+    assert (plain.error_estimate, plain.holds_until) == (None, None) and "error" not in plain.diagnostics
+
+
 def test_snapshots_are_read_only_when_they_are_used(small):
     run = cmm_gpu.run("landau", **small)
     f = run.snapshots["f"]

@@ -21,8 +21,9 @@ def test_a_sweep_has_its_keys_as_dimensions_skips_what_is_done_and_survives_a_fa
     assert sum("the run failed" in str(warning.message) for warning in caught) == 2
     assert table["e_pot"].dims == ("kn", "e_field", "t")
     assert table["status"].values.tolist() == [["finished", "failed"]] * 2 and "blew up" in str(table["error"][0, 1])
-    alone = cmm_gpu.run("landau", kn="inf", e_field=0, **small).diagnostics["e_pot"]
-    assert np.array_equal(table["e_pot"].sel(kn=np.inf)[0], alone) and table["e_pot"][:, 1].isnull().all()
+    alone = cmm_gpu.run("landau", kn="inf", e_field=0, **small).diagnostics
+    assert np.array_equal(table["e_pot"].sel(kn=np.inf)[0], alone["e_pot"]) and table["e_pot"][:, 1].isnull().all()
+    assert np.array_equal(table["error_estimate"].sel(kn=np.inf)[0], alone["error"])
 
     finished = Path(table["folder"][0, 0].item(), "summary.json")
     written = finished.stat().st_mtime_ns

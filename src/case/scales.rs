@@ -242,7 +242,7 @@ impl SpeciesScales {
         }
         Self {
             forcing_frequency,
-            source_bandwidth: max_abs(portraits[1..].iter().map(|(_, portrait)| portrait.bandwidth)),
+            source_bandwidth: max_abs(portraits[1..].iter().map(|(_, portrait)| portrait.bandwidth())),
             has_sharp_terms: layers.has_jump || portraits[1..].iter().any(|(_, portrait)| portrait.in_x.has_jump),
             layer_wavenumber: layers.wavenumber,
             ..scales

@@ -161,6 +161,7 @@ impl Sweep {
             "wall_seconds",
             "folder",
             "error",
+            "error_estimate",
         ];
         let mut rows =
             vec![self.vary.iter().map(|(key, _)| key.clone()).chain(columns.map(str::to_owned)).collect::<Vec<_>>()];
@@ -171,6 +172,7 @@ impl Sweep {
                 .ok()
                 .map(|text| text.lines().next().unwrap_or_default().to_owned());
             let mut cells = vec![if error.is_some() { "failed" } else { "pending" }.to_owned()];
+            let mut estimate = String::new();
             if let (Some(summary), Ok(table), None, false) =
                 (Summary::read(&folder), Columns::read(&folder.diagnostics()), &error, redo_path(out, member).exists())
             {
@@ -184,11 +186,14 @@ impl Sweep {
                 cells = vec![format!("{:?}", summary.status).to_lowercase(), summary.t.to_string()];
                 cells.extend(numbers.map(|number| format!("{number:.6e}")));
                 cells.extend([summary.warnings.len().to_string(), format!("{:.2}", summary.wall_seconds)]);
+                estimate.extend(summary.error_estimate.map(|error| format!("{error:.1e}")));
                 electric.push(Series::line(&member.label, table.series("e_pot")));
                 kinetic.push(Series::line("", table.series("e_kin")));
             }
-            cells.resize(columns.len() - 2, String::new());
-            rows.push([member.values.clone(), cells, vec![member.name.clone(), error.unwrap_or_default()]].concat());
+            cells.resize(columns.len() - 3, String::new());
+            rows.push(
+                [member.values.clone(), cells, vec![member.name.clone(), error.unwrap_or_default(), estimate]].concat(),
+            );
         }
         write_table(&out.join("sweep.csv"), &rows)?;
         let charts = [

@@ -217,7 +217,7 @@ impl Fluid {
         let count = explicit.density().len();
         let mut moments = explicit.clone();
         let mut earlier = None::<[Vec<f64>; 2]>;
-        for _ in 0..MAX_ITERATIONS {
+        for iteration in 0..MAX_ITERATIONS {
             let coefficients = self.spec.coefficients(&self.spec.layout.map.x, t, &moments)?;
             let gain = coefficients.gain_moments();
             let loss = coefficients.exchange_rate();
@@ -225,11 +225,11 @@ impl Fluid {
                 [0, 1, 2, 3].map(|p| (explicit.0[p][i] + h * gain.0[p][i]) / (1.0 + h * loss[i]))
             });
             let change: Vec<f64> = next.density().iter().zip(moments.density()).map(|(new, old)| new - old).collect();
-            let moved = max_abs(next.0[2].iter().zip(&moments.0[2]).map(|(new, old)| new - old))
-                / max_abs(next.0[2].iter().copied());
-            if !is_nonlinear
-                || moved < 1e-11 && max_abs(change.iter().copied()) < 1e-11 * max_abs(next.density().iter().copied())
-            {
+            let moved = max_abs(next.0[2].iter().zip(&moments.0[2]).map(|(new, old)| new - old));
+            // Beside a vacuum the last digits can circle for ever.
+            let tolerance = if iteration < MAX_ITERATIONS / 10 { 1e-11 } else { 1e-7 };
+            let is_small = |change: f64, power: usize| change <= tolerance * max_abs(next.0[power].iter().copied());
+            if !is_nonlinear || is_small(moved, 2) && is_small(max_abs(change.iter().copied()), 0) {
                 // The heat flux relaxes at the BGK rate, and at three times Dougherty's.
                 let kept = |i: usize| {
                     1.0 / (1.0 + h * (coefficients.bgk[i] + 3.0 * coefficients.diffusion[i]) / (1.0 + h * loss[i]))

@@ -57,9 +57,15 @@ fn is_missed(origin: &Origin, grid: &Grid) -> bool {
     let step = grid.x.length / COLUMNS as f64;
     let x = Points { first: grid.x.start + 0.618 * step, step, count: COLUMNS }.to_vec();
     let cells = Points { first: -0.5, step: 1.0 / grid.v.cells as f64, count: grid.v.nodes() };
-    let [own, shared] = columns(origin, &x, &grid.v).map(|surface| Moments::of_surface(&surface, COLUMNS, cells));
-    let missed = max_abs((0..2).flat_map(|power| own.0[power].iter().zip(&shared.0[power]).map(|(a, b)| a - b)));
-    missed.is_finite() && missed > NEGLIGIBLE * max_abs(own.density().iter().copied())
+    let [own, shared] = columns(origin, &x, &grid.v);
+    let [found, expected] = [&own, &shared].map(|surface| Moments::of_surface(surface, COLUMNS, cells));
+    let missed = max_abs((0..2).flat_map(|power| found.0[power].iter().zip(&expected.0[power]).map(|(a, b)| a - b)));
+    // Sharing moves a smooth f a little too, and that cancels but for what is near the bounds.
+    let own = own.into_dense([COLUMNS, grid.v.nodes()]);
+    let near_bounds = own.iter().take(2 * REACH * COLUMNS).chain(own.iter().rev().take(2 * REACH * COLUMNS));
+    let allowed =
+        NEGLIGIBLE * max_abs(found.density().iter().copied()) + 1e-3 * cells.step * max_abs(near_bounds.copied());
+    missed.is_finite() && missed > allowed
 }
 
 /// The shared values at `x`, with a row for each node of `v`.

@@ -4,18 +4,18 @@ pub mod diagnostics;
 pub mod estimate;
 pub mod guards;
 mod preflight;
+mod refinement;
 pub mod resolution;
 pub mod warning;
 
 use std::cell::Cell;
-use std::time::Instant;
 
 use diagnostics::{Accounts, Diagnostics};
-use estimate::search::{Listener, Search, Verdict};
+use estimate::search::Search;
 use estimate::{Estimate, Gauge};
 use resolution::Watch;
 use serde::{Deserialize, Serialize};
-use warning::{Kind, Warnings};
+use warning::Warnings;
 
 use crate::case::{Case, Method};
 use crate::cmm::{self, setup};
@@ -68,92 +68,6 @@ impl Simulation {
     pub fn new(case: Case, device: &Device) -> Result<Self> {
         let request = Request::new(device, case.numerics.precision);
         Self::tried_out(case, &request, &mut ())
-    }
-
-    /// One that will not ask to start again.
-    pub(crate) fn tried_out(case: Case, request: &Request, listener: &mut dyn Listener) -> Result<Self> {
-        let (mut trial, started) = (Self::start(case, request)?, Instant::now());
-        trial.progress.search.take_if(|search| !search.is_worth_a_trial(&trial.case));
-        while trial.progress.search.is_some() {
-            listener.stepped()?;
-            match trial.step() {
-                Err(Error::BlowUp(_)) => break,
-                other => drop(other?),
-            }
-            if let Some(finer) = trial.reconsider(request, listener)? {
-                trial = trial.again(finer, request, started.elapsed().as_secs_f64())?;
-            }
-        }
-        trial.progress.search = None;
-        let case = trial.case.clone();
-        if trial.progress.steps == 0 { Ok(trial) } else { trial.again(case, request, started.elapsed().as_secs_f64()) }
-    }
-
-    /// `request` gives the device; the precision is the case's. After each step, ask it to `reconsider`.
-    pub(crate) fn start(mut case: Case, request: &Request) -> Result<Self> {
-        if case.numerics.precision == Precision::F64 && !case.sets_precision() && !request.allows_f64() {
-            case.numerics.precision = Precision::F32;
-            case.raised.retain(|raised| !raised.starts_with("f64"));
-        }
-        let search = Search::of(&case);
-        let first = case.numerics.clone();
-        let case = search.iter().fold(case, |case, search| search.prepare(case, request));
-        let search_seconds = (first.tol.is_some() || case.numerics != first).then_some(0.0);
-        let mut simulation = Self::gauged(case, None, request)?;
-        (simulation.progress.search, simulation.progress.search_seconds) = (search, search_seconds);
-        Ok(simulation)
-    }
-
-    /// The finer case that this run should give way to, if there is one.
-    pub(crate) fn reconsider(&mut self, request: &Request, listener: &mut dyn Listener) -> Result<Option<Case>> {
-        let Some((search, gauge)) = self.progress.search.as_mut().zip(self.gauge.as_ref()) else { return Ok(None) };
-        match search.look((&self.case, gauge), (request, &self.backend), listener)? {
-            Verdict::StartAgain(finer) => return Ok(Some(*finer)),
-            Verdict::Settled => self.progress.search = None,
-            Verdict::GoOn => {}
-        }
-        self.conclude();
-        Ok(None)
-    }
-
-    /// Starts again with `case`, once `seconds` have gone into the search.
-    pub(crate) fn again(self, case: Case, request: &Request, seconds: f64) -> Result<Self> {
-        let search = self.progress.search.clone();
-        drop(self);
-        let mut simulation = Self::gauged(case, None, request)?;
-        (simulation.progress.search, simulation.progress.search_seconds) = (search, Some(seconds));
-        Ok(simulation)
-    }
-
-    /// With its twin, if the case has one. Its species are held as `setups` say, or else as suits the case.
-    pub(crate) fn gauged(case: Case, setups: Option<Vec<Setup>>, request: &Request) -> Result<Self> {
-        let setups = setups.unwrap_or_else(|| setup::choose(&case));
-        let simulation = Self::open(case, &setups, request)?;
-        let Self { case, backend, solver, .. } = &simulation;
-        let gauge =
-            case.numerics.estimate.then(|| Gauge::new(case, &setups, &backend.for_twins(), solver.observation()));
-        Ok(Self { gauge: gauge.transpose()?, ..simulation })
-    }
-
-    /// Its progress has been restored from a run of `earlier`, whose end and step may have been others.
-    pub(crate) fn go_on_from(&mut self, earlier: &Case) {
-        let Self { case, progress, gauge, .. } = self;
-        progress.accounts.migrate(case);
-        resolution::check_settings(case, &mut progress.warnings);
-        if [case.t_end(), case.numerics.dt] != [earlier.t_end(), earlier.numerics.dt] {
-            progress.search = None;
-        }
-        if gauge.is_some() {
-            progress.warnings.0.retain(|warning| ![Kind::Tolerance, Kind::Inaccurate].contains(&warning.kind));
-        } else if case.numerics.tol.is_some()
-            && (case.t_end() > earlier.t_end() || case.numerics.dt > earlier.numerics.dt)
-        {
-            progress.vouched = None;
-            let doubt = "the settings were chosen for the earlier end and step, so `tol` is no longer vouched for: \
-                         run case.toml again to have it so";
-            progress.warnings.raise(Kind::Tolerance, "resume", || doubt.to_owned());
-        }
-        self.conclude();
     }
 
     /// Without a twin.

@@ -4,7 +4,6 @@ use super::guards::{cold_beam_advice, coldest_width, thermal_grid};
 use super::warning::{Kind, Warnings};
 use crate::case::initial::Initial;
 use crate::case::{Case, Species};
-use crate::engine::Origin;
 use crate::error::{Result, refuse};
 use crate::formula::Formula;
 use crate::grid::{Axis, Boundary, Points, Samples, Window, extremes, max_abs, transpose};
@@ -102,7 +101,7 @@ fn check_species(case: &Case, species: &Species, (filled, rate): (f64, f64), war
     if peak == 0.0 && filled > 0.0 && !species.collisions.is_empty() {
         return Ok(());
     }
-    check_resolution(species, &origin, warnings)?;
+    check_resolution(case, species, warnings)?;
     // A tail that is all the bounds hold is a beam outside them.
     let is_tail = [0, window.v.count - 1].iter().any(|&j| (0..window.x.count).any(|i| samples.at(i, j) == peak));
     if peak == 0.0 {
@@ -133,9 +132,9 @@ fn check_species(case: &Case, species: &Species, (filled, rate): (f64, f64), war
 }
 
 /// Looks at f₀ along a few lines far more finely than the sampling grid does.
-fn check_resolution(species: &Species, origin: &Origin, warnings: &mut Warnings) -> Result<()> {
+fn check_resolution(case: &Case, species: &Species, warnings: &mut Warnings) -> Result<()> {
     const LINES: usize = 16;
-    let (grid, key) = (species.base, species.key("initial"));
+    let (origin, grid, key) = (species.initial.origin(), species.base, species.key("initial"));
     let refinement = |axis: Axis| (1_usize << 14).div_ceil(axis.cells).max(8);
     let finely = |axis: Axis| Points {
         first: axis.start,
@@ -178,6 +177,9 @@ fn check_resolution(species: &Species, origin: &Origin, warnings: &mut Warnings)
             "`{key}` has a beam narrower than the sampling grid resolves, which sees {:.0} % of its mass: {advice}",
             100.0 * seen_mass / true_mass
         );
+    } else if !case.names_grids() && case.numerics.estimate {
+        // The grids will be refined if these matter.
+        return Ok(());
     } else if in_v > 0.5 && !has_jump(&along_v) {
         warnings.raise(Kind::Unresolved, &key, || {
             format!("`{key}` has a beam narrower than the sampling grid resolves: {advice}")

@@ -1,39 +1,54 @@
 //! A wrong answer never passes for a right one.
 
+use std::f64::consts::PI;
+
 use crate::support::*;
 
 const BASE: &str = "--case landau --device cpu --snapshot-every inf";
 
 #[test]
-fn doubtful_runs_get_a_warning_that_names_the_setting() {
+fn each_warning_names_its_setting_and_goes_when_that_is_mended() {
     let lab = Lab::new();
-    let small = "--grid 32x64 --sample 64x128";
+    let small = "--set grid=32x64 --set sample=64x128";
+    lab.run("earlier", &format!("{BASE} {small} --t-end 1"));
+    for (name, least) in [("dips", -0.003), ("clipped", 0.0)] {
+        let row = |at: u32| (f64::from(at / 65) * 0.5 * PI, f64::from(at % 65) * 0.25 - 8.0);
+        let line =
+            |(x, v): (f64, f64)| format!("{x},{v},{}\n", maxwellian(v, 0.0, 1.0) + if v == 5.0 { least } else { 0.0 });
+        lab.write(&format!("{name}.csv"), "x,v,f\n".to_owned() + &(0..8 * 65).map(row).map(line).collect::<String>());
+    }
+    // The options, the kind, its cause, the setting that it names, and the settings that mend it.
     #[rustfmt::skip]
     let doubts = [
-        ("--t-end 0.1 --set domain.v=[-4,4] --set initial.f=maxwellian(.5,3,1)+maxwellian(.5,-3,1)", "velocity_bounds", "at t = 0 ", "domain.v"),
-        ("--t-end 5 --kn inf --set domain.v=[-6,6] --set drive.e_field=0.4", "velocity_bounds", "at t = 2", "domain.v"),
-        ("--t-end 0.1 --kn inf --set initial.f=maxwellian(1,0,0.02)", "unresolved", "narrower", "--sample"),
-        ("--t-end 0.1 --kn inf --set initial.f=(abs(v)<2)/4", "unresolved", "jump in v", "--sample"),
-        ("--t-end 0.1 --kn inf --set initial.f=(1+cos(15*x))*maxwellian(1,0,1)", "unresolved", "in x", "--sample"),
-        ("--t-end 1 --set initial.f=max(0,cos(k*x))^4*maxwellian(5.33,0,1)", "vacuum", "vacuum", "--kn inf"),
-        ("--t-end 0.1 --kn 1e-6 --set initial.f=maxwellian(1,0,0.1)", "cold_beam", "cold beam", "--grid 32x128"),
-        ("--t-end 0.1 --set initial.f=(1+0.1*cos(0.7*x))*maxwellian(1,0,1)", "not_periodic", "not periodic", "domain.x"),
-        ("--t-end 0.1 --set drive.e_field=0.01*x", "not_periodic", "drive.e_field", "domain.x"),
-        ("--t-end 0.1 --set initial.f=maxwellian(4,0,1)", "background", "density is 4", "rescale"),
-        ("--t-end 2 --dt 0.8", "time_step", "plasma frequency", "--dt"),
-        ("--t-end 3 --kn inf --set domain.v=[-2,2]", "mass_drift", "mass has drifted", "domain.v"),
-        ("--t-end 3 --kn inf --set domain.v=[-2,2]", "energy_drift", "energy has drifted", "--dt"),
+        ("--t-end 0.1 --set domain.v=[-4,4] --set initial.f=maxwellian(.5,3,1)+maxwellian(.5,-3,1)", "velocity_bounds", "at t = 0 ", "domain.v", "domain.v=[-15,15]"),
+        ("--t-end 5 --kn inf --set domain.v=[-6,6] --set drive.e_field=0.4", "velocity_bounds", "at t = 2", "domain.v", "domain.v=[-9,9]"),
+        ("--t-end 0.1 --kn inf --set initial.f=maxwellian(1,0,0.02)", "unresolved", "narrower", "--sample", "sample=64x1024"),
+        ("--t-end 0.1 --kn inf --set initial.f=(1+cos(15*x))*maxwellian(1,0,1)", "unresolved", "in x", "--sample", "grid=384x64 sample=768x128"),
+        ("--t-end 1 --set initial.f=max(0,cos(k*x))^4*maxwellian(5.33,0,1)", "vacuum", "vacuum", "--kn inf", "kn=inf"),
+        ("--t-end 0.1 --kn 1e-6 --set initial.f=maxwellian(1,0,0.1)", "cold_beam", "cold beam", "--grid 32x128", "grid=32x128"),
+        ("--t-end 0.1 --set initial.f=(1+0.1*cos(0.7*x))*maxwellian(1,0,1)", "not_periodic", "not periodic", "domain.x", "k=0.7"),
+        ("--t-end 0.1 --set drive.e_field=0.01*x", "not_periodic", "drive.e_field", "domain.x", "drive.e_field=0.01*sin(x)"),
+        ("--t-end 0.1 --set initial.f=maxwellian(4,0,1)", "background", "density is 4", "rescale", "initial.f=maxwellian(1,0,1)"),
+        ("--t-end 2 --dt 0.8", "time_step", "plasma frequency", "--dt", "dt=0.18"),
+        ("--t-end 3 --kn inf --set domain.v=[-2,2]", "mass_drift", "mass has drifted", "domain.v", "domain.v=[-8,8]"),
+        ("--t-end 3 --kn inf --set domain.v=[-2,2]", "energy_drift", "energy has drifted", "--dt", "domain.v=[-8,8]"),
+        ("--t-end 3 --kn inf --set domain.v=[-8,1.5]", "momentum_drift", "momentum has drifted", "domain.v", "domain.v=[-8,8]"),
+        ("--t-end 0.1 --set alpha=1e-7 --precision f32", "round_off", "1e-7", "--precision f64", "precision=f64"),
+        ("--t-end 2 --kn 1e-6 --dt 0.1 --set initial.f=maxwellian(1,3*sin(k*x),0.3)", "first_order", "redone", "--dt", "dt=0.004"),
+        ("--t-end 1 --set regime=kinetic --set collisions.bgk.rate=100*t", "regime", "become stiff", "regime=fluid", "regime=fluid"),
+        ("--t-end 0.1 --set initial.file=dips.csv --set domain.v=[-8,8]", "negative", "negative values", "initial.file", "initial.file=clipped.csv"),
+        ("--t-end 0.1 --set initial.file=earlier/snapshots/0001.nc --set drive.e_field=0.01*t", "initial_time", "from t = 1", "resume", "initial.file=earlier/snapshots/0000.nc"),
+        ("--t-end 10 --kn inf --dt 1.2", "inaccurate", "over 1 %", "--dt 0.6", "dt=0.3"),
     ];
-    for (options, kind, cause, setting) in doubts {
-        let stderr = lab.run("run", &format!("{BASE} {small} {options} --quiet")).stderr;
-        let summary = lab.summary("run");
-        let warning = summary["warnings"].as_array().unwrap().iter().find(|warning| warning["kind"] == kind);
-        let message =
-            warning.unwrap_or_else(|| panic!("no {kind} for {options}: {stderr}"))["message"].as_str().unwrap();
+    for (options, kind, cause, setting, cure) in doubts {
+        let line = format!("{BASE} {small} {options} --quiet --no-plots");
+        let (stderr, message) = (lab.run("run", &line).stderr, lab.warning("run", kind));
         assert!(
-            message.contains(cause) && message.contains(setting) && stderr.contains(message),
+            message.contains(cause) && message.contains(setting) && stderr.contains(&message),
             "{options}: {message}"
         );
+        lab.run("run", &format!("{line} --set {}", cure.replace(' ', " --set ")));
+        assert!(!lab.warning_kinds("run").contains(&kind.to_owned()), "{cure}: {}", lab.warning("run", kind));
     }
     assert_eq!(lab.run("run", &format!("{BASE} {small} --t-end 3 --quiet")).stderr, "");
 }
@@ -85,7 +100,7 @@ fn a_blow_up_exits_with_1_and_keeps_the_last_good_state() {
     let lab = Lab::new();
     for device in devices() {
         // The second is not finite at one time only, which the check before the run cannot see.
-        for (drive, cause) in [("if(t>1.02,400,0)", "mass"), ("if(abs(t-1.1)<1e-3,log(-t),0)", "")] {
+        for (drive, cause) in [("if(t>1.02,400,0)", "mass"), ("if(abs(t-1.1)<1e-3,log(-t),0)", "no longer finite")] {
             let line = format!(
                 "{} --set drive.e_field={drive} --device {device} --out run --overwrite",
                 SMALL.replace("--t-end 2", "--t-end 7")

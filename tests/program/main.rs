@@ -3,11 +3,15 @@
 mod analysis;
 mod bad_input;
 mod devices;
+mod estimate;
+mod faults;
 mod folders;
 mod guards;
+mod linear;
 mod models;
 mod outputs;
 mod plasma;
+mod refinement;
 mod resolution;
 mod restart;
 mod shocks;

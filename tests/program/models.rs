@@ -9,20 +9,20 @@ fn every_model_matches_its_table_and_closes_its_budgets() {
     let lab = Lab::new();
     // The second bound is for the shaders, on a grid that lavapipe has the time for. Field models are the host's alone.
     let cases: [(&str, &str, &[f64]); 8] = [
-        ("dougherty_weak", "", &[5e-5, 2e-5]),
+        ("dougherty_weak", "", &[4e-6, 4e-6]),
         ("dougherty_strong", "", &[1e-4, 1e-4]),
-        ("dougherty_driven", "", &[1e-3]),
-        ("coulomb_rate", "", &[5e-5, 2e-5]),
-        ("boltzmann_electrons", "", &[5e-5]),
-        ("density_ripple", "", &[3e-4]),
-        ("beam_source", "", &[3e-4, 3e-4]),
+        ("dougherty_driven", "", &[5e-4]),
+        ("coulomb_rate", "", &[2e-6, 6e-6]),
+        ("boltzmann_electrons", "", &[1.5e-5]),
+        ("density_ripple", "", &[1.5e-5]),
+        ("beam_source", "", &[2e-4, 2e-4]),
         ("absorbing_layer", "--grid 384x48 --sample 384x96 --dt 0.25", &[1e-3]),
     ];
     for (name, size, bounds) in cases {
         for ((device, usual), &bound) in devices().into_iter().zip(["", "--grid 64x128 --sample 128x512"]).zip(bounds) {
             lab.run_known(name, &format!("{} --device {device}", if size.is_empty() { usual } else { size }));
             assert_below(lab.relative_error("run", &known(name, "csv")), bound, name);
-            assert_below(lab.figure("run", "mass_drift").max(lab.figure("run", "energy_drift")), 1e-4, name);
+            assert_below(lab.figure("run", "mass_drift").max(lab.figure("run", "energy_drift")), 1.5e-5, name);
         }
     }
 }
@@ -33,22 +33,20 @@ fn a_gas_that_is_rarefied_in_one_place_and_fluid_in_another_matches_its_table() 
     for device in devices() {
         lab.run_known("mixed_regime", &format!("--grid 256x64 --device {device}"));
         let rho = lab.profile_at("run/snapshots/0001.nc", "rho", &column(&table, "x"));
-        assert_below(mean_difference(&rho, &column(&table, "rho")), 1e-4, &device);
+        assert_below(mean_difference(&rho, &column(&table, "rho")), 5e-5, &device);
     }
 }
 
 const UNIFORM: &str = "equation = 'boltzmann'\n[domain]\nx = [0, 1]\nv = [-9, 9]\n[numerics]\nt_end = 1\ndt = 0.02\ngrid = '8x256'\nsample = '8x256'\n";
-
-fn maxwellian(v: f64, u: f64, variance: f64) -> f64 {
-    (-0.5 * (v - u).powi(2) / variance).exp() / (TAU * variance).sqrt()
-}
 
 #[test]
 fn a_uniform_gas_relaxes_under_dougherty_as_ornstein_and_uhlenbeck_say() {
     let lab = Lab::new();
     let beams = "[initial]\nf = 'maxwellian(0.5, -1, 0.25) + maxwellian(0.5, 2, 0.25)'\n";
     // Each rate with its integral over the run.
-    for (rate, time) in [("0.05", 0.05), ("0.7", 0.7), ("'2*t*rho'", 1.0), ("1e6", 1e6_f64)] {
+    for (rate, time, bound) in
+        [("0.05", 0.05, 3e-4), ("0.7", 0.7, 2e-5), ("'2*t*rho'", 1.0, 5e-6), ("1e6", 1e6_f64, 1e-6)]
+    {
         lab.write("case.toml", format!("{UNIFORM}{beams}[collisions.dougherty]\nrate = {rate}"));
         for options in
             devices().map(|device| format!("--device {device}")).into_iter().chain(["--precision f64".to_owned()])
@@ -59,8 +57,8 @@ fn a_uniform_gas_relaxes_under_dougherty_as_ornstein_and_uhlenbeck_say() {
             let exact = |v: &f64| {
                 [-1.5, 1.5].map(|drift| 0.5 * maxwellian(*v, 0.5 + drift * kept, 2.5 - 2.25 * kept * kept)).iter().sum()
             };
-            assert_below(max_difference(&f[..v.len()], &v.iter().map(exact).collect::<Vec<f64>>()), 3e-4, rate);
-            assert_below(lab.figure("run", "energy_drift").max(lab.figure("run", "momentum_drift")), 2e-5, rate);
+            assert_below(max_difference(&f[..v.len()], &v.iter().map(exact).collect::<Vec<f64>>()), bound, rate);
+            assert_below(lab.figure("run", "energy_drift").max(lab.figure("run", "momentum_drift")), 3e-6, rate);
         }
     }
 }
@@ -72,7 +70,7 @@ fn a_drifting_gas_keeps_its_moments_through_a_thousand_steps_of_any_collisions()
     for term in ["dougherty.rate=0.7", "dougherty.rate=2*t*rho", "dougherty.rate=1e6", "bgk.rate=100*rho"] {
         lab.run("run", &format!("--case case.toml --t-end 20 --set collisions.{term} --no-plots"));
         for law in ["mass", "momentum", "energy"] {
-            assert_below(lab.figure("run", &format!("{law}_drift")), 1e-5, term);
+            assert_below(lab.figure("run", &format!("{law}_drift")), 3e-6, term);
         }
     }
 }
@@ -90,7 +88,7 @@ fn a_source_fills_an_empty_box_against_a_sink_and_both_are_counted() {
         let [v, f] = ["v", "f"].map(|name| lab.variable("run/snapshots/0001.nc", name));
         assert_below(
             max_difference(&f[..v.len()], &v.iter().map(|&v| filled * maxwellian(v, 1.0, 1.0)).collect::<Vec<_>>()),
-            2e-5,
+            2e-6,
             &device,
         );
         let last = |name| *lab.column("run/diagnostics.csv", name).last().unwrap();
@@ -111,7 +109,7 @@ fn models_add_and_give_the_same_by_maps_and_on_the_grid() {
         lab.run("run", &format!("{line} --grid 64x128 --sample 128x256 --device {device}"));
         assert_eq!([&lab.summary("run")["regime"], &lab.summary("fluid")["regime"]], ["kinetic", "fluid"]);
         assert_below(lab.relative_error("run", &lab.path("fluid/diagnostics.csv")), 2e-5, &device);
-        assert_below(lab.figure("run", "mass_drift").max(lab.figure("run", "energy_drift")), 1e-4, &device);
+        assert_below(lab.figure("run", "mass_drift").max(lab.figure("run", "energy_drift")), 5e-6, &device);
     }
 }
 
@@ -141,7 +139,7 @@ fn landau_damping_in_si_units_is_the_scaled_one() {
         assert_eq!(lab.run("run", &format!("--case case.toml --device {device} --quiet")).stderr, "");
         let unit = density * mass * speed * speed * debye;
         let found: Vec<f64> = lab.column("run/diagnostics.csv", "e_pot").iter().map(|e_pot| e_pot / unit).collect();
-        assert_below(max_difference(&found, &expected) / expected[0], 1e-4, &device);
+        assert_below(max_difference(&found, &expected) / expected[0], 4e-5, &device);
         lab.ok("zoom run --time 0 --center 0,0 --size 1e-12,1 --pixels 1 -o zoom.nc --device cpu");
         assert_near(lab.variable("zoom.nc", "f")[0], 1.01 * density / (speed * TAU.sqrt()), 1e-6);
     }

@@ -11,7 +11,7 @@ fn the_first_row_and_snapshot_have_their_exact_values() {
         lab.run("run", &format!("{SMALL} --set initial.f=(1+alpha*cos(k*x))*maxwellian(1,2,1) --device {device}"));
         assert!(
             lab.text("run/diagnostics.csv")
-                .starts_with("t,mass,momentum,e_kin,e_pot,e_tot,l2,entropy,f_min,f_max,submaps\n0,")
+                .starts_with("t,mass,momentum,e_kin,e_pot,e_tot,l2,entropy,f_min,f_max,submaps,error\n0,")
         );
         // The mean of ρ·ln ρ for ρ = 1 + cos(kx)/2.
         let root = 0.75_f64.sqrt();

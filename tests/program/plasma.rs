@@ -6,13 +6,14 @@ use crate::support::*;
 fn landau_damping_matches_the_tables_at_every_knudsen_number() {
     let lab = Lab::new();
     for device in devices() {
-        for (kn, bound) in [("inf", 1e-4), ("10", 1e-4), ("1", 1e-4), ("0.1", 5e-4)] {
+        for (kn, bound, for_f) in [("inf", 1.5e-5, 3e-5), ("10", 3e-6, 1e-5), ("1", 5e-6, 2e-6), ("0.1", 6e-5, 1.2e-5)]
+        {
             lab.run(
                 "run",
                 &format!("--case landau --kn {kn} --grid 128 --sample 128x256 --t-end 10 --device {device}"),
             );
             assert_below(lab.e_pot_error("run", &data(&format!("landau_kn{kn}.csv"))), bound, kn);
-            assert_below(lab.f_error("run/snapshots/0001.nc", &data(&format!("landau_kn{kn}_f_t10.csv"))), 5e-4, kn);
+            assert_below(lab.f_error("run/snapshots/0001.nc", &data(&format!("landau_kn{kn}_f_t10.csv"))), for_f, kn);
         }
     }
 }
@@ -28,7 +29,7 @@ fn the_papers_schemes_and_the_full_chain_match_the_table_too() {
                     "--case landau --grid 64x128 --sample 64x128 --t-end 3 --remap-tol 1e-5 {options} --device {device}"
                 ),
             );
-            assert_below(lab.e_pot_error("run", &data("landau_kn1.csv")), 1e-4, options);
+            assert_below(lab.e_pot_error("run", &data("landau_kn1.csv")), 4e-5, options);
             assert!(lab.figure("run", "submaps") > 2.0);
         }
     }
@@ -38,17 +39,17 @@ fn the_papers_schemes_and_the_full_chain_match_the_table_too() {
 fn the_main_job_matches_its_tables_and_conserves() {
     let lab = Lab::new();
     for device in devices() {
-        for (kn, bound) in [(100, 1e-5), (1000, 3e-5)] {
+        for (kn, bound, for_f) in [(100, 5e-6, 5e-5), (1000, 3e-5, 3e-4)] {
             let line = format!("--case bump_on_tail --kn {kn} --grid 256 --sample 1024 --device {device}");
             assert!(!lab.run("run", &line).stderr.contains("warning") && lab.summary("run")["scheme"] == "split");
             assert_below(lab.e_pot_error("run", &data(&format!("bump_on_tail_kn{kn}.csv"))), bound, "e_pot");
             assert_below(
                 lab.f_error("run/snapshots/0002.nc", &data(&format!("bump_on_tail_kn{kn}_f_t20.csv"))),
-                4e-4,
+                for_f,
                 "f",
             );
-            assert_below(lab.figure("run", "energy_drift"), 1e-4, "energy");
-            assert_below(lab.figure("run", "mass_drift"), 1e-5, "mass");
+            assert_below(lab.figure("run", "energy_drift"), 1e-5, "energy");
+            assert_below(lab.figure("run", "mass_drift"), 3e-6, "mass");
         }
     }
 }
@@ -77,7 +78,7 @@ fn a_typed_case_on_a_shifted_domain_and_odd_grids_is_as_accurate() {
         lab.run("run", &format!("--case moving.toml --device {device}"));
         let halves: Vec<f64> =
             lab.column("run/diagnostics.csv", "e_pot").iter().step_by(2).map(|e_pot| 0.5 * e_pot).collect();
-        assert_below(max_difference(&halves, &column(&data("landau_kn1.csv"), "e_pot")[..61]), 1e-4, &device);
+        assert_below(max_difference(&halves, &column(&data("landau_kn1.csv"), "e_pot")[..61]), 5e-6, &device);
     }
 }
 
@@ -103,7 +104,7 @@ fn instabilities_grow_at_the_rates_of_theory() {
         lab.run("run", &format!("--case two_stream {small}"));
         let [frequency, rate] = lab.fit("run", 12.0, 26.0);
         assert_near(rate, 0.284_510, 0.01);
-        assert_below(frequency, 1e-3, "two_stream");
+        assert_below(frequency, 1e-5, "two_stream");
         lab.run("run", &format!("--case bump_on_tail {small}"));
         let [frequency, rate] = lab.fit("run", 15.0, 32.0);
         assert_near(rate, 0.198_098, 0.01);
@@ -163,11 +164,11 @@ fn a_driven_plasma_matches_the_spectral_method_and_balances_its_work() {
     lab.run("spectral", &format!("{driven} --method spectral --sample 32x128"));
     for device in devices() {
         lab.run("run", &format!("{driven} --grid 64x128 --sample 64x256 --device {device}"));
-        assert_below(lab.e_pot_error("run", &lab.path("spectral/diagnostics.csv")), 1e-4, "e_pot");
+        assert_below(lab.e_pot_error("run", &lab.path("spectral/diagnostics.csv")), 5e-6, "e_pot");
         let [total, work] = ["e_tot", "work"].map(|name| lab.column("run/diagnostics.csv", name));
         assert_below(
             max_difference(&total.iter().map(|energy| energy - total[0]).collect::<Vec<_>>(), &work),
-            1e-4,
+            5e-6,
             "balance",
         );
         assert!(work.iter().any(|&work| work > 0.1));
@@ -209,9 +210,6 @@ fn each_species_relaxes_to_its_own_maxwellian_at_its_own_rate() {
     let common =
         "[domain]\nx = [0, 1]\nv = [-10, 10]\n[numerics]\nt_end = 1\ndt = 0.05\ngrid = '8x128'\nsample = '8x128'\n";
     lab.write("beams.toml", [common, &beams("slow", 2.0, 1.0), &beams("fast", 1e-6, -1.0)].concat());
-    let maxwellian = |v: f64, u: f64, variance: f64| {
-        (-0.5 * (v - u).powi(2) / variance).exp() / (std::f64::consts::TAU * variance).sqrt()
-    };
     for device in devices() {
         lab.run("run", &format!("--case beams.toml --device {device}"));
         for (name, left, u) in [("slow", (-0.5_f64).exp(), 1.0), ("fast", 0.0, -1.0)] {
@@ -230,7 +228,7 @@ fn the_spectral_method_matches_the_tables_and_stops_when_it_loses_positivity() {
     let lab = Lab::new();
     for kn in [1, 10] {
         lab.run("run", &format!("--case landau --kn {kn} --method spectral --sample 64x256 --t-end 5"));
-        assert_below(lab.e_pot_error("run", &data(&format!("landau_kn{kn}.csv"))), 1e-4, "e_pot");
+        assert_below(lab.e_pot_error("run", &data(&format!("landau_kn{kn}.csv"))), 3e-6, "e_pot");
     }
     lab.fails("zoom run -o zoom.png", 2, &["spectral"]);
     lab.fails(

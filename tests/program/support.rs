@@ -115,6 +115,11 @@ impl Lab {
         found.unwrap_or_else(|| panic!("no {kind} in {all}"))["message"].as_str().unwrap().to_owned()
     }
 
+    pub fn warning_kinds(&self, run: &str) -> Vec<String> {
+        let all = self.summary(run)["warnings"].as_array().unwrap().clone();
+        all.iter().map(|warning| warning["kind"].as_str().unwrap().to_owned()).collect()
+    }
+
     /// A snapshot's variable at `points`.
     pub fn profile_at(&self, file: &str, name: &str, points: &[f64]) -> Vec<f64> {
         interpolate(&self.variable(file, "x"), &self.variable(file, name), points)
@@ -268,6 +273,14 @@ pub fn interpolate(nodes: &[f64], values: &[f64], points: &[f64]) -> Vec<f64> {
         (first..first + 6).map(|j| weight(j) * values[j]).sum()
     };
     points.iter().map(at).collect()
+}
+
+pub fn maxwellian(v: f64, u: f64, variance: f64) -> f64 {
+    (-0.5 * (v - u).powi(2) / variance).exp() / (std::f64::consts::TAU * variance).sqrt()
+}
+
+pub fn greatest(values: &[f64]) -> f64 {
+    max_difference(values, &vec![0.0; values.len()])
 }
 
 /// With `--nocapture` it shows how near each bound is.

@@ -12,7 +12,9 @@ fn a_sheath_forms_as_in_the_table_and_its_particles_are_accounted_for() {
     for (device, (size, bound)) in
         devices().into_iter().zip([("", 0.04), ("--grid 256x64 --sample 256x384 --t-end 8", 0.04)])
     {
-        lab.run_known("sheath", &format!("{size} --device {device}"));
+        lab.run("run", &format!("--case {} {size} --device {device} --no-plots", known("sheath", "toml").display()));
+        // The small grid is good to a few percent, and says so.
+        assert_eq!(lab.warning_kinds("run"), ["inaccurate"][..usize::from(!size.is_empty())]);
         let [t, x, potential] = ["t", "x", "potential"].map(|name| lab.variable("run/fields.nc", name));
         let times: Vec<f64> = column(&history, "t").into_iter().filter(|time| time <= t.last().unwrap()).collect();
         let found = interpolate(&t, &potential.into_iter().step_by(x.len()).collect::<Vec<_>>(), &times);

@@ -1,6 +1,6 @@
 //! What a run says at its end, if its error is too large.
 
-use super::search::refined;
+use super::settings::refined;
 use super::{ACCURATE, Convergence, Gauge};
 use crate::case::needs::round_step;
 use crate::case::{Case, Method};

@@ -11,6 +11,8 @@ use crate::solver::{Observation, Profile};
 
 /// A field counts once its charge is this many roundings of the species' own.
 const ROUNDINGS: f64 = 30.0;
+/// The round-off in e_pot is up to that of this many.
+const NOISE: f64 = 8.0;
 /// The past is kept to within this factor.
 const STAIR: f64 = 1.05;
 
@@ -72,6 +74,8 @@ impl Measure {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Distance {
     pub measure: Measure,
+    /// The greatest charge density so far, in roundings of the species' own.
+    roundings: f64,
     e_pot: Track,
     /// For each species, for as long as they are the measure.
     densities: Vec<Track>,
@@ -81,13 +85,14 @@ impl Distance {
     pub fn new(case: &Case) -> Self {
         let is_in_round_off = case.field.is_some() && case.needs().is_lost_in(precision_of(case), case.numerics.dt);
         let measure = if is_in_round_off { Measure::EPot } else { Measure::Rho };
-        Self { measure, e_pot: Track::default(), densities: vec![Track::default(); case.species.len()] }
+        Self { measure, roundings: 0.0, e_pot: Track::default(), densities: vec![Track::default(); case.species.len()] }
     }
 
     /// Takes the peaks from a state of the run.
     pub fn see(&mut self, case: &Case, run: &Observation) {
         self.e_pot.raise_peak(electric_energy(case, run));
-        if self.measure == Measure::Rho && has_field(case, run) {
+        self.roundings = self.roundings.max(charge_in_roundings(case, run));
+        if self.measure == Measure::Rho && self.roundings > ROUNDINGS {
             (self.measure, self.densities) = (Measure::EPot, Vec::new());
         }
         for (track, profile) in self.densities.iter_mut().zip(&run.species) {
@@ -112,6 +117,11 @@ impl Distance {
         if self.measure == Measure::EPot { std::slice::from_ref(&self.e_pot) } else { &self.densities }
     }
 
+    /// How much of it could be round-off.
+    pub fn noise(&self) -> f64 {
+        if self.measure == Measure::EPot { NOISE / self.roundings } else { 0.0 }
+    }
+
     /// When a peak last doubled.
     pub fn last_growth(&self) -> f64 {
         max_abs(self.tracks().iter().map(|track| track.growth[0]))
@@ -122,15 +132,15 @@ impl Distance {
     }
 }
 
-/// Whether ε·∂ₓE is more than round-off anywhere.
-fn has_field(case: &Case, now: &Observation) -> bool {
-    let Some(field) = &case.field else { return false };
+/// The greatest ε·∂ₓE, over one rounding of the species' own charge densities.
+fn charge_in_roundings(case: &Case, now: &Observation) -> f64 {
+    let Some(field) = &case.field else { return 0.0 };
     let own = max_abs(now.field.e_field.windows(2).map(|pair| pair[1] - pair[0])) * field.permittivity / now.x.step();
     let charges = case.species.iter().zip(&now.species);
     let gross: f64 = charges
         .map(|(species, profile)| species.charge.abs() * max_abs(profile.moments.density().iter().copied()))
         .sum();
-    own > ROUNDINGS * precision_of(case).epsilon() * gross
+    if gross > 0.0 { own / (precision_of(case).epsilon() * gross) } else { 0.0 }
 }
 
 /// Of ρ, at the nodes of the coarser.

@@ -3,7 +3,9 @@
 
 mod advice;
 mod distance;
+mod parts;
 pub mod search;
+mod settings;
 mod twin;
 mod unseen;
 
@@ -140,7 +142,10 @@ impl Gauge {
 
     /// The greatest error up to `t`, over the peak so far.
     fn until(&self, t: f64) -> f64 {
-        let measured = self.convergence.error(self.tally.to_twin.until(t)).max(self.tally.in_windows.until(t));
+        let Tally { to_twin, in_windows, .. } = &self.tally;
+        let distance = to_twin.until(t);
+        // A finer run has no less round-off than its twin.
+        let measured = self.convergence.error(distance).max(distance.min(to_twin.noise())).max(in_windows.until(t));
         self.unseen_until(t).into_iter().fold(measured, f64::max)
     }
 
@@ -183,5 +188,33 @@ impl Gauge {
             (twin, None) => *twin = None,
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::cmm::setup;
+    use crate::engine::Precision;
+    use crate::engine::device::{Device, Request};
+    use crate::simulation::Simulation;
+
+    /// A software adapter's twin is on the CPU engine, so no other test has one beside its run on a device.
+    #[test]
+    fn a_twin_that_shares_its_runs_adapter_gives_the_cpu_engines_estimate() {
+        let adapter = std::env::var("CMM_GPU_TEST_DEVICE").map_or(Device::Software, |name| name.parse().unwrap());
+        let settings = [("grid", "32x64"), ("sample", "64x128"), ("dt", "0.2"), ("t_end", "4")];
+        for name in ["landau", "sheath"] {
+            let case = settings.iter().try_fold(Case::load(name).unwrap(), |case, (key, value)| case.with(key, value));
+            let [expected, found] = [&Device::Cpu, &adapter].map(|device| {
+                let backend = Request::new(device, Precision::F32).open().unwrap();
+                let mut run = Simulation::on(case.clone().unwrap(), backend.clone()).unwrap();
+                let gauge = Gauge::new(&run.case, &setup::choose(&run.case), &backend, run.solver.observation());
+                run.gauge = Some(gauge.unwrap());
+                (0..20).try_for_each(|_| run.step().map(drop)).unwrap();
+                run.error_estimate().unwrap()
+            });
+            assert!((found / expected - 1.0).abs() < 0.02, "{name}: {found} for {expected}");
+        }
     }
 }

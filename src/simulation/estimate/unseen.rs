@@ -121,6 +121,6 @@ mod tests {
         let share = |g: fn(f64) -> f64| aliased(&[(0..4096).map(|i| g(f64::from(i) / 4096.0)).collect()], 64);
         assert!(share(|x| (TAU * 20.0 * x).cos()) < 1e-20 && share(|x| (TAU * 80.0 * x).cos()) > 1.0);
         assert!((share(|x| (-((x - 0.5078) / 0.002).powi(2)).exp()) - 1.0).abs() < 1e-3);
-        assert!(share(|x| f64::from(x < 0.37)) < SEEN);
+        assert!(share(|x| f64::from(x < 0.37)) < 3e-3);
     }
 }

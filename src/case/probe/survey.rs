@@ -1,0 +1,88 @@
+//! What is given as a function of t.
+
+use rayon::prelude::*;
+
+use super::{Content, FINE, across, profiles, strongest};
+use crate::engine::Origin;
+use crate::formula::{Formula, Inputs, Surface, Variable};
+use crate::grid::{Axis, Grid, max_abs, transpose};
+
+/// What a formula in x and t is like.
+pub struct Survey {
+    pub in_x: Content,
+    /// Its wavenumber is a frequency.
+    pub in_t: Content,
+    pub peak: f64,
+    /// Along x, at the times when it is strongest. There are none if it is uniform.
+    pub profiles: Vec<Vec<f64>>,
+    /// `None` if it is constant in time.
+    pub signal: Option<Signal>,
+}
+
+/// A formula in x and t, at the places where it is strongest.
+#[derive(Debug, Clone)]
+pub struct Signal {
+    /// With t as v.
+    formula: Formula,
+    places: Vec<f64>,
+    /// The greatest integral of its size over the run.
+    pub impulse: f64,
+}
+
+impl Signal {
+    pub const PLACES: usize = 2;
+
+    /// Its values at `times`, place after place.
+    pub fn at(&self, times: &[f64]) -> Vec<f64> {
+        let count = self.places.len();
+        transpose(&self.formula.tabulate(&Inputs::at(&self.places, times, 0.0)).into_dense([count, times.len()]), count)
+    }
+}
+
+impl Survey {
+    pub fn of(given: &Formula, x: &Axis, t_end: f64) -> Self {
+        let formula = given.with_time_as_v();
+        let x = x.with_cells(FINE);
+        let t = Axis::bounded([0.0, t_end], FINE / 2);
+        let table = |x: &[f64], t: &[f64]| formula.tabulate(&Inputs::at(x, t, 0.0)).into_dense([x.len(), t.len()]);
+        let (places, times) = (across(&x, 61), across(&t, 509));
+        let rough = table(&places, &times);
+        let places = strongest(&places, &transpose(&rough, places.len()), Signal::PLACES);
+        let along_x = table(&x.coordinates(), &strongest(&times, &rough, 4));
+        let signal = Signal { formula, places, impulse: 0.0 };
+        let along_t = signal.at(&t.coordinates());
+        let peak = max_abs(along_x.iter().chain(&along_t).copied().filter(|value| value.is_finite()));
+        let impulses = along_t.chunks_exact(t.nodes()).map(|line| t.integrate(|i| line[i].abs()));
+        let impulse = max_abs(impulses.filter(|impulse| impulse.is_finite()));
+        let in_x = Content::of(&x, along_x.chunks_exact(x.nodes()), 1e-12 * peak);
+        Self {
+            in_x,
+            in_t: Content::of(&t, along_t.chunks_exact(t.nodes()), 1e-12 * peak),
+            peak,
+            profiles: profiles(&x, in_x, along_x.chunks_exact(x.nodes())),
+            signal: given.depends_on(Variable::T).then_some(Signal { impulse, ..signal }),
+        }
+    }
+}
+
+/// When a source or a target is strongest, and for how long it would have to stay so to give as much in all.
+pub fn pulse(shape: &Origin, domain: &Grid, t_end: f64) -> [f64; 2] {
+    let formula = match shape {
+        Origin::Formula(formula) if formula.depends_on(Variable::T) => formula,
+        _ => return [0.0, t_end],
+    };
+    let formula = formula.with_values(&[(Variable::Rho, 1.0), (Variable::U, 1.0), (Variable::Temperature, 1.0)]);
+    let (x, v) = (across(&domain.x, 31), domain.v.with_cells(251).coordinates());
+    let peak = |t: f64| match formula.tabulate(&Inputs::at(&x, &v, t)) {
+        Surface::Product { in_x, in_v } => max_abs(in_x) * max_abs(in_v),
+        Surface::Dense(values) => max_abs(values),
+    };
+    let is_product = matches!(formula.tabulate(&Inputs::at(&x, &v, 0.0)), Surface::Product { .. });
+    let times = Axis::bounded([0.0, t_end], if is_product { FINE / 2 } else { FINE / 16 });
+    let peaks: Vec<f64> =
+        times.coordinates().into_par_iter().map(peak).map(|peak| if peak.is_finite() { peak } else { 0.0 }).collect();
+    let (node, most) =
+        peaks.iter().enumerate().fold((0, 0.0), |most, (node, &peak)| if peak > most.1 { (node, peak) } else { most });
+    let mean = peaks.iter().sum::<f64>() / peaks.len() as f64;
+    [times.node(node), if most > 0.0 { t_end * mean / most } else { t_end }]
+}

@@ -1,0 +1,60 @@
+//! Which of x, v and t an error comes from. The twin is run again, beside others that each have one of those as the run
+//! has it. What that changes is its part of the error.
+
+use super::Gauge;
+use super::distance::Distance;
+use super::search::Listener;
+use super::twin::{Dimension, Twin};
+use crate::case::Case;
+use crate::engine::device::Backend;
+use crate::error::Result;
+use crate::schedule::Interval;
+
+impl Gauge {
+    /// The part of each of `dimensions` in the error of a whole run of `case`.
+    pub(super) fn parts(
+        &self,
+        case: &Case,
+        dimensions: &[Dimension],
+        backend: &Backend,
+        listener: &mut dyn Listener,
+    ) -> Result<Vec<f64>> {
+        let twin = |kept: Option<&Dimension>| {
+            let halved: Vec<Dimension> = Dimension::ALL.into_iter().filter(|other| kept != Some(other)).collect();
+            Twin::new(case, &self.setups, backend, &halved)
+        };
+        let (mut coarse, mut finer) = (twin(None)?, dimensions.iter().map(Some).map(twin).collect::<Result<Vec<_>>>()?);
+        let (mut distances, mut now, mut steps) = (vec![Distance::new(case); finer.len()], Interval::default(), 0);
+        loop {
+            for (distance, finer) in distances.iter_mut().zip(&finer) {
+                if let Some((coarse, finer)) =
+                    coarse.as_ref().filter(|twin| twin.is_due(steps, now)).zip(finer.as_ref())
+                {
+                    distance.see(case, finer.observation());
+                    distance.compare(case, finer.observation(), coarse.observation());
+                }
+            }
+            if now.time() >= case.t_end() || finer.iter().all(Option::is_none) {
+                break;
+            }
+            listener.stepped()?;
+            (now, steps) = (now.advanced(&case.numerics), steps + 1);
+            for slot in finer.iter_mut().chain([&mut coarse]) {
+                if let Some(twin) = slot.take_if(|twin| twin.is_due(steps, now)) {
+                    *slot = twin.follow(steps, now)?;
+                }
+            }
+        }
+        let (are_all_lost, unseen) = (finer.iter().all(Option::is_none), self.unseen_until(f64::INFINITY));
+        let part = |((distance, finer), &dimension): ((&Distance, &Option<Twin>), &Dimension)| {
+            // If the coarsest blew up, the cause is in whichever direction saves it, or else in all.
+            let distance = if coarse.is_some() {
+                distance.until(f64::INFINITY)
+            } else {
+                f64::from(finer.is_some() || are_all_lost)
+            };
+            self.convergence.error(distance).max(unseen[dimension as usize])
+        };
+        Ok(distances.iter().zip(&finer).zip(dimensions).map(part).collect())
+    }
+}

@@ -1,0 +1,91 @@
+//! Finer settings for a case, and what they cost.
+
+use super::ACCURATE;
+use crate::case::{Case, Regime, Splitting};
+use crate::cmm::{choose_splitting, setup};
+use crate::engine::Precision;
+use crate::engine::device::Request;
+use crate::physics::collisions::Form;
+use crate::simulation::sizes;
+use crate::solver::Setup;
+use crate::text::{short, size_text};
+
+/// The round-off of a run has been seen to reach ten times what is foreseen.
+const MOST_ROUND_OFF: f64 = 30.0;
+/// In windows, the map grid is left as it is until the base is this many times finer.
+const BASE_PER_MAP: [f64; 2] = [4.0, 24.0];
+
+pub fn goal(case: &Case) -> f64 {
+    case.numerics.tol.unwrap_or(ACCURATE)
+}
+
+/// `case` with `factors` times the resolution in x, v and t. Its snapshots keep their nodes.
+pub fn refined(case: &Case, setups: &[Setup], [x, v, t]: [f64; 3]) -> Case {
+    let numerics = &case.numerics;
+    // Windows shorten until their maps are good. But sources and fluids are held on the map grid itself.
+    let needs_map = !numerics.in_windows
+        || setups.iter().any(|setup| setup.regime == Regime::Fluid)
+        || case.species.iter().any(|species| species.collisions.channels().next().is_some());
+    let map = [0, 1].map(|axis| {
+        let factor = [x, v][axis];
+        let lag = factor * numerics.base[axis] as f64 / (BASE_PER_MAP[axis] * numerics.grid[axis] as f64);
+        if needs_map { factor } else { lag.log2().ceil().exp2().clamp(1.0, factor) }
+    });
+    let mut case = case.clone().rescaled(map, [1.0; 2], [x, v]);
+    if t > 1.0 {
+        case.numerics.dt = numerics.dt.min(numerics.snapshot_every).min(numerics.t_end) / t;
+    }
+    case.numerics.remap_tol = (numerics.remap_tol / (x * v).powi(2)).max(0.01 * goal(&case)).min(numerics.remap_tol);
+    case
+}
+
+/// The work of a run, in units of about 4 ns on two cores.
+pub fn cost(case: &Case) -> f64 {
+    let per_step = case.species.iter().zip(setup::choose(case)).map(|(species, setup)| {
+        let [map, base] = [species.map, species.base].map(|grid| (grid.x.cells as f64) * (grid.v.cells as f64));
+        let stages = if choose_splitting(case) == Splitting::Chin { 1.0 } else { 3.0 };
+        match setup.regime {
+            Regime::Fluid => 15.0 * map,
+            Regime::Kinetic if !case.numerics.in_windows => 1.5 * (map + base),
+            Regime::Kinetic if species.collisions.has(Form::Diffusion) => stages * base,
+            Regime::Kinetic => stages * map + 0.2 * base,
+        }
+    });
+    per_step.sum::<f64>() * case.t_end() / case.numerics.dt.min(case.numerics.snapshot_every)
+}
+
+pub fn fits(case: &Case, request: &Request) -> bool {
+    let request = Request { precision: case.numerics.precision, ..request.clone() };
+    request.open_for(|backend| backend.check_fits(sizes(case))).is_ok()
+}
+
+/// Runs that differ only in resolution share some of their round-off, so it is foreseen as well as measured.
+pub fn round_off(case: &Case) -> f64 {
+    let numerics = &case.numerics;
+    case.needs().round_off(numerics.precision, numerics.dt).max(10.0 * numerics.precision.epsilon())
+}
+
+pub fn describe(case: &Case) -> String {
+    let numerics = &case.numerics;
+    let [grid, base] = [numerics.grid, numerics.base].map(size_text);
+    format!("grid {grid}, base {base}, dt {}, {}", short(numerics.dt), numerics.precision.name())
+}
+
+/// With the reason for its settings.
+pub fn noted(mut case: Case) -> Case {
+    case.raised = vec![format!("{} for a tolerance of {:e}", describe(&case), goal(&case))];
+    case
+}
+
+/// Whether `error` could be the round-off of f32, and f64 is the solver's to choose.
+pub fn may_need_f64(case: &Case, error: f64) -> bool {
+    let is_open = case.numerics.tol.is_some() || !case.sets_precision();
+    is_open && case.numerics.precision == Precision::F32 && error < MOST_ROUND_OFF * round_off(case)
+}
+
+/// `None` if the device cannot have it so.
+pub fn in_f64(case: &Case, request: &Request) -> Option<Case> {
+    let mut case = case.clone();
+    case.numerics.precision = Precision::F64;
+    Some(case).filter(|case| request.allows_f64() && fits(case, request))
+}
