@@ -8,13 +8,13 @@ runs/validate/estimate.png. It needs cmm-gpu on the PATH, SciPy, xarray and matp
 import json
 import subprocess
 import sys
-import tomllib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import tomllib
 import xarray as xr
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline, make_interp_spline

@@ -77,7 +77,10 @@ impl Check {
             (None, _) => None,
         };
         // Most of the time goes in compiling shaders, which each device does on one thread.
-        let in_f64 = doubles.map(|[double, twin]| std::thread::spawn(move || kernels(&double, &twin)));
+        // The second needs a pool of its own: this thread may be all of the global one, and will wait for it.
+        let pool = rayon::ThreadPoolBuilder::new().build();
+        let pool = pool.map_err(|cause| Error::Failed(format!("cannot start threads: {cause}")))?;
+        let in_f64 = doubles.map(|[double, twin]| std::thread::spawn(move || pool.install(|| kernels(&double, &twin))));
         let mut results = kernels(&backend, &twin);
         results.extend(RUNS.map(|(name, case, changes)| {
             (format!("run with {name}"), Precision::F32, compare_runs(case, changes, &backend, &twin), RUN_TOLERANCE)

@@ -174,7 +174,8 @@ fn auto_passes_over_an_adapter_that_fails_and_says_why() {
 #[test]
 fn check_passes_in_the_shaders_that_hardware_gets_and_fails_on_a_device_that_drops_work() {
     let (lab, line) = (Lab::new(), format!("check --device {}", adapter()));
-    let report = finish(lab.command(&line).env("CMM_GPU_SHADERS", "portable")).expect(0, &[]).stdout;
+    let on_one_core = [("CMM_GPU_SHADERS", "portable"), ("RAYON_NUM_THREADS", "1")];
+    let report = finish(lab.command(&line).envs(on_one_core)).expect(0, &[]).stdout;
     assert!(report.contains("portable shaders") && report.matches(" ok").count() >= 19, "{report}");
     assert!(
         finish(lab.command(&line).env("CMM_GPU_FAULT", "drop:3"))

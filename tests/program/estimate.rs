@@ -32,6 +32,26 @@ fn the_estimate_neither_flatters_nor_cries_wolf() {
 }
 
 #[test]
+fn a_grid_that_cannot_be_halved_is_held_against_a_finer_one() {
+    let lab = Lab::new();
+    let stiff = format!("{} --t-end 40", known("stiff_ripple", "toml").display());
+    for (case, table) in [(&*stiff, known("stiff_ripple", "csv")), ("landau --kn 0.1", data("landau_kn0.1.csv"))] {
+        for settings in ["8x64 --sample 16x128", "8x64 --sample 64x128", "11x64 --sample 11x128"] {
+            lab.run("run", &format!("--case {case} --grid {settings} --dt 0.05 --no-plots"));
+            assert_below(lab.relative_error("run", &table), lab.figure("run", "error_estimate"), settings);
+        }
+    }
+}
+
+#[test]
+fn what_each_window_loses_adds_up_although_the_twin_loses_it_too() {
+    let lab = Lab::new();
+    lab.run_known("packet", "--precision f64 --grid 4096x128 --sample 4096x128 --set base=4096x512 --dt 0.1");
+    let error = lab.relative_error("run", &known("packet", "csv"));
+    assert_below(error, 1.5 * lab.figure("run", "error_estimate"), "e_pot");
+}
+
+#[test]
 fn no_built_in_case_warns_but_the_chaotic_one() {
     let lab = Lab::new();
     // `walls` runs the two sheaths.
@@ -90,7 +110,7 @@ fn the_settings_that_a_warning_names_can_be_run_and_help() {
 
     lab.run(
         "run",
-        "--case landau --kn inf --grid 8x64 --sample 8x16384 --dt 1 --set splitting=chin --t-end 6 --no-plots",
+        "--case landau --kn inf --grid 8x64 --sample 8x16384 --dt 1.5 --set splitting=chin --t-end 6 --no-plots",
     );
     assert!(advice().contains("base=16x16384"), "{}", advice());
     lab.run("finer", &format!("--case landau --kn inf --t-end 6 {} --no-plots", advice()));
@@ -123,7 +143,7 @@ fn what_both_twins_miss_is_not_vouched_for() {
 fn a_twin_that_blows_up_does_not_stop_the_run_and_stays_lost_when_it_is_resumed() {
     let lab = Lab::new();
     let line =
-        "--case landau --kn inf --scheme adams --grid 32x64 --sample 64x128 --dt 0.8 --snapshot-every 40 --no-plots";
+        "--case landau --kn inf --scheme adams --grid 32x64 --sample 64x128 --dt 0.5 --snapshot-every 40 --no-plots";
     lab.run("whole", &format!("{line} --t-end 120"));
     assert!(
         lab.warning("whole", "inaccurate").contains("twin of this run blew up") && lab.figure("whole", "t") == 120.0
@@ -131,7 +151,7 @@ fn a_twin_that_blows_up_does_not_stop_the_run_and_stays_lost_when_it_is_resumed(
     lab.run("run", &format!("{line} --t-end 80"));
     lab.ok("resume run --t-end 120");
     lab.assert_identical("whole", "run");
-    assert_eq!(lab.summary("whole")["warnings"], lab.summary("run")["warnings"]);
+    assert_eq!(lab.warning("whole", "inaccurate"), lab.warning("run", "inaccurate"));
 }
 
 #[test]

@@ -116,7 +116,10 @@ fn a_start_that_is_nearly_empty_may_fill() {
         assert_near(*lab.column("run/diagnostics.csv", "mass").last().unwrap(), 2.0, bound);
     }
     let tube = "--set initial.f=maxwellian(1,0,1)*(x<=0) --set domain.boundary=inflow --set source.f=0 --t-end 1 --grid 256x64 --dt 0.001";
-    lab.run_known("late_pulse", tube);
+    lab.run("run", &format!("--case known.toml --no-plots {tube}"));
+    // ∫min(v, 1)·M dv over v > 0
+    let held = (1.0 - (-0.5_f64).exp()) / TAU.sqrt() + 0.5 * libm::erfc(0.5_f64.sqrt());
+    assert_near(*lab.column("run/diagnostics.csv", "mass").last().unwrap(), held, 0.01);
 }
 
 #[test]

@@ -38,7 +38,7 @@ fn each_warning_names_its_setting_and_goes_when_that_is_mended() {
         ("--t-end 1 --set regime=kinetic --set collisions.bgk.rate=100*t", "regime", "become stiff", "regime=fluid", "regime=fluid"),
         ("--t-end 0.1 --set initial.file=dips.csv --set domain.v=[-8,8]", "negative", "negative values", "initial.file", "initial.file=clipped.csv"),
         ("--t-end 0.1 --set initial.file=earlier/snapshots/0001.nc --set drive.e_field=0.01*t", "initial_time", "from t = 1", "resume", "initial.file=earlier/snapshots/0000.nc"),
-        ("--t-end 10 --kn inf --dt 1.2", "inaccurate", "over 1 %", "--dt 0.6", "dt=0.3"),
+        ("--t-end 10 --kn inf --dt 1.2 --set splitting=chin", "inaccurate", "over 1 %", "--dt 0.6", "dt=0.3"),
     ];
     for (options, kind, cause, setting, cure) in doubts {
         let line = format!("{BASE} {small} {options} --quiet --no-plots");

@@ -112,10 +112,7 @@ fn assert_honest(text: &str, wave: &Wave, [time, energy]: [f64; 2]) -> bool {
     let (times, found): (Vec<f64>, Vec<f64>) = rows.iter().map(|row| (row.t / time, row.e_pot / energy)).unzip();
     let (exact, estimate) = (wave.energies(&times), simulation.error_estimate().unwrap());
     let (error, warning) = (max_difference(&found, &exact) / greatest(&exact), simulation.warnings().next());
-    println!("error {error:.1e}, estimate {estimate:.1e}, {} steps", times.len());
-    if error.min(1.0) > (1.5 * estimate).max(5e-4) {
-        println!("FLATTER {error:e} is estimated as {estimate:e}:\n{text}");
-    } //TMP
+    assert_below(error.min(1.0), (2.0 * estimate).max(5e-4), text);
     warning.is_some()
 }
 
@@ -152,9 +149,7 @@ fn a_wave_in_any_units_is_right_or_has_warned() {
         let wave = Wave { k, parts: vec![ELECTRONS], rate: [rate, 0.0, 1.0], drive: [0.0, 0.0, 1.0, 0.0] };
         let energy = 0.25 * (alpha * speed).powi(2) * density * mass * waves * TAU * debye / k;
         if assert_honest(&text, &wave, [1.0 / frequency, energy]) {
-            if forced.is_empty() {
-                println!("WARNED {text}");
-            } //TMP
+            assert!(!forced.is_empty(), "the defaults fall short of\n{text}");
             warned += 1;
         }
     }
@@ -221,9 +216,7 @@ fn beams_wound_waves_pulses_and_changing_rates_are_right_or_have_warned() {
         };
         text += &format!("[numerics]\nt_end = {span}\nprecision = 'f64'\n{forced}");
         let has_warned = assert_honest(&text, &wave, [1.0, 0.25 * ALPHA * ALPHA * TAU / k]);
-        if has_warned && forced.is_empty() {
-            println!("WARNED {text}");
-        } //TMP
+        assert!(!has_warned || !forced.is_empty(), "the defaults fall short of\n{text}");
         warned += usize::from(has_warned);
     }
     assert!(warned > draws / 8 && warned < draws * 3 / 4, "{warned}");

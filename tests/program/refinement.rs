@@ -5,8 +5,8 @@ use cmm_gpu::{Case, Device, Simulation};
 use crate::support::*;
 
 /// A sound wave steepens into a shock, which nothing in f₀ foretells, and which the first grid smears.
-const STEEPENING: &str = "kn = 1e-6\n[domain]\nx = [0, '16*pi']\nv = [-9, 9]\n[initial]\n\
-    f = '(1 + 0.5*cos(x/2))*maxwellian(1, 0, 1)'\n[numerics]\nt_end = 8\nsnapshot_every = 2\n";
+const STEEPENING: &str = "kn = 1e-6\n[domain]\nx = [0, '16*pi']\nv = [-11, 11]\n[initial]\n\
+    f = '(1 + 0.5*cos(x/2))*maxwellian(1, 0, 1)'\n[numerics]\nt_end = 14\nsnapshot_every = 3.5\n";
 
 #[test]
 fn defaults_that_fail_are_refined_and_the_run_is_as_if_it_had_been_asked_for() {
@@ -24,11 +24,18 @@ fn defaults_that_fail_are_refined_and_the_run_is_as_if_it_had_been_asked_for() {
 }
 
 #[test]
+fn a_step_is_not_refined_for_the_fault_of_a_grid_that_was_asked_for() {
+    let lab = Lab::new();
+    lab.run("run", &format!("--case {} --grid 176x64 --no-plots", known("long_box", "toml").display()));
+    assert!(lab.figure("run", "steps") == 300.0 && lab.warning("run", "inaccurate").contains("--grid 352x"));
+}
+
+#[test]
 fn a_search_goes_on_after_a_kill_and_is_the_same_in_memory_and_in_a_sweep() {
     let lab = Lab::new();
-    let line = "--case landau --kn inf --grid 16x32 --sample 32x64 --dt 0.2 --tol 3e-4 --no-plots --device cpu";
+    let line = "--case landau --kn inf --grid 16x32 --sample 32x64 --dt 0.2 --tol 5e-5 --no-plots --device cpu";
     lab.run("whole", line);
-    assert!(lab.text("whole/case.toml").contains("for a tolerance of 3e-4"));
+    assert!(lab.text("whole/case.toml").contains("for a tolerance of 5e-5"));
 
     let mut child = lab.spawn(&format!("{line} --out run --checkpoint-every 1e-9"));
     wait_until(|| lab.path("run/checkpoint.cmm").exists());
@@ -37,7 +44,7 @@ fn a_search_goes_on_after_a_kill_and_is_the_same_in_memory_and_in_a_sweep() {
     lab.ok("resume run --no-plots");
     lab.assert_identical("whole", "run");
 
-    let settings = [("kn", "inf"), ("grid", "16x32"), ("sample", "32x64"), ("dt", "0.2"), ("tol", "3e-4")];
+    let settings = [("kn", "inf"), ("grid", "16x32"), ("sample", "32x64"), ("dt", "0.2"), ("tol", "5e-5")];
     let case = settings.iter().try_fold(Case::load("landau").unwrap(), |case, (key, value)| case.with(key, value));
     let mut simulation = Simulation::new(case.unwrap(), &Device::Cpu).unwrap();
     while !simulation.is_finished() {
@@ -54,11 +61,11 @@ fn a_search_goes_on_after_a_kill_and_is_the_same_in_memory_and_in_a_sweep() {
 #[test]
 fn a_wave_that_round_off_spoils_is_run_again_in_f64_unless_f32_was_asked_for() {
     let lab = Lab::new();
-    let line = "--case ion_acoustic --set alpha=2e-5 --grid 16x64 --sample 16x256 --t-end 150 --no-plots";
+    let line = "--case ion_acoustic --set alpha=2e-5 --grid 24x64 --sample 24x256 --t-end 150 --no-plots";
     lab.run("run", line);
     assert!(lab.summary("run")["precision"] == "f64" && lab.warning_kinds("run").is_empty());
     lab.run("single", &format!("{line} --precision f32"));
-    assert_eq!(lab.warning_kinds("single"), ["inaccurate"]);
+    assert!(lab.warning("single", "inaccurate").ends_with("--precision f64"));
     let error = lab.relative_error("single", &lab.path("run/diagnostics.csv"));
     assert!(error > 0.01 && error < 2.0 * lab.figure("single", "error_estimate"), "{error}");
 }
@@ -82,6 +89,7 @@ fn a_tolerance_is_met_and_its_estimate_is_honest() {
         (("bump_on_tail --grid 64 --sample 128".to_owned(), data("bump_on_tail_kn100.csv")), 1e-3),
         (own("boltzmann_electrons"), 1e-4),
         (own("dougherty_weak"), 1e-3),
+        ((own("packet").0.replace("32x64", "1024x64") + " --set base=4096x256", known("packet", "csv")), 1e-3),
         ((own("stiff_ripple").0 + " --t-end 40", known("stiff_ripple", "csv")), 1e-3),
     ];
     for ((line, table), tol) in problems {

@@ -246,10 +246,10 @@ fn assert_zooms_as_stored(lab: &Lab, species: &str, reach: f64, [nx, nv]: [usize
 }
 
 #[test]
-fn periodic_runs_stored_in_formats_2_and_3_open_zoom_and_go_on_in_windows() {
+fn periodic_runs_stored_since_format_2_open_zoom_and_go_on_in_windows() {
     let checkpoints = ["run/checkpoint.cmm", "run/checkpoint.previous.cmm"];
     for (fixture, checkpoint) in
-        ["format-2-periodic", "format-3"].into_iter().flat_map(|name| checkpoints.map(|file| (name, file)))
+        ["format-2-periodic", "format-3", "format-4"].into_iter().flat_map(|name| checkpoints.map(|file| (name, file)))
     {
         let lab = Lab::new();
         lab.unpack(fixture);
@@ -262,5 +262,10 @@ fn periodic_runs_stored_in_formats_2_and_3_open_zoom_and_go_on_in_windows() {
         lab.run("whole", "--case run/case.toml");
         assert_eq!(lab.column("run/diagnostics.csv", "t"), lab.column("whole/diagnostics.csv", "t"));
         assert_below(lab.relative_error("run", &lab.path("whole/diagnostics.csv")), 5e-5, fixture);
+        // Only the last has a twin to go on with.
+        match lab.summary("run")["error_estimate"].as_f64() {
+            Some(estimate) => assert_near(estimate, lab.figure("whole", "error_estimate"), 0.05),
+            None => assert_ne!(fixture, "format-4"),
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! What a run says at its end, if its error is too large.
 
-use super::settings::refined;
+use super::settings::{may_be_round_off, refined};
 use super::{ACCURATE, Convergence, Gauge};
 use crate::case::needs::round_step;
 use crate::case::{Case, Method};
@@ -48,9 +48,14 @@ impl Gauge {
         };
         let may_be_chaos = self.convergence == Convergence::Filamented
             && since * case.scales.plasma_frequency > PERIODS * std::f64::consts::TAU;
-        let chaos =
-            ". If finer settings only put that time off, the flow is chaotic, and later times hold only as statistics";
-        format!("{finding}: {}{}", self.remedy(case, backend), if may_be_chaos { chaos } else { "" })
+        let doubt = if may_be_round_off(case, self.error(), self.tally.to_twin.noise()) {
+            ". It may be the round-off of f32, so first try --precision f64"
+        } else if may_be_chaos {
+            ". If finer settings only put that time off, the flow is chaotic, and later times hold only as statistics"
+        } else {
+            ""
+        };
+        format!("{finding}: {}{doubt}", self.remedy(case, backend))
     }
 
     /// Twice the resolution, in as many directions as fit.

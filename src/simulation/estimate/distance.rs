@@ -3,14 +3,17 @@
 use serde::{Deserialize, Serialize};
 
 use crate::case::Case;
+use crate::engine::Precision;
 use crate::grid::max_abs;
 use crate::interpolation::{Shape, resample};
 use crate::simulation::diagnostics::electric_energy;
 use crate::simulation::resolution::precision_of;
 use crate::solver::{Observation, Profile};
 
-/// A field counts once its charge is this many roundings of the species' own.
+/// A field is more than round-off once its charge is this many roundings of the species' own.
 const ROUNDINGS: f64 = 30.0;
+/// In f32 a real field can be smaller than that. Where the case gives waves in x, it counts from this many on.
+const FAINTEST: f64 = 0.1;
 /// The round-off in e_pot is up to that of this many.
 const NOISE: f64 = 8.0;
 /// The past is kept to within this factor.
@@ -77,6 +80,8 @@ pub struct Distance {
     /// The greatest charge density so far, in roundings of the species' own.
     roundings: f64,
     e_pot: Track,
+    /// The sum of the differences in e_pot that were given to `add_up`.
+    carried: f64,
     /// For each species, for as long as they are the measure.
     densities: Vec<Track>,
 }
@@ -85,14 +90,21 @@ impl Distance {
     pub fn new(case: &Case) -> Self {
         let is_in_round_off = case.field.is_some() && case.needs().is_lost_in(precision_of(case), case.numerics.dt);
         let measure = if is_in_round_off { Measure::EPot } else { Measure::Rho };
-        Self { measure, roundings: 0.0, e_pot: Track::default(), densities: vec![Track::default(); case.species.len()] }
+        Self {
+            measure,
+            roundings: 0.0,
+            e_pot: Track::default(),
+            carried: 0.0,
+            densities: vec![Track::default(); case.species.len()],
+        }
     }
 
     /// Takes the peaks from a state of the run.
     pub fn see(&mut self, case: &Case, run: &Observation) {
         self.e_pot.raise_peak(electric_energy(case, run));
         self.roundings = self.roundings.max(charge_in_roundings(case, run));
-        if self.measure == Measure::Rho && self.roundings > ROUNDINGS {
+        let may_hide = precision_of(case) == Precision::F32 && case.scales.wavenumber > 0.0;
+        if self.measure == Measure::Rho && self.roundings > if may_hide { FAINTEST } else { ROUNDINGS } {
             (self.measure, self.densities) = (Measure::EPot, Vec::new());
         }
         for (track, profile) in self.densities.iter_mut().zip(&run.species) {
@@ -106,6 +118,14 @@ impl Distance {
         for (track, (own, other)) in self.densities.iter_mut().zip(run.species.iter().zip(&other.species)) {
             track.add(run.t, mean_difference(own, other));
         }
+    }
+
+    /// The same for solutions that were one at the last comparison. What a wave lost up to then stays lost, so
+    /// differences in e_pot of one sign add up.
+    pub fn add_up(&mut self, case: &Case, run: &Observation, other: &Observation) {
+        self.carried += electric_energy(case, run) - electric_energy(case, other);
+        self.e_pot.add(run.t, self.carried.abs());
+        self.compare(case, run, other);
     }
 
     /// The other solution has not reached `t`, so nothing is known past their last comparison.

@@ -55,9 +55,9 @@ impl Convergence {
         }
     }
 
-    /// The error of a run whose twin is at `distance`. If the twin's error is g times the run's, that is distance/(g − 1).
+    /// The error of the finer of two runs at `distance`. If the other's is g times as large, that is distance/(g − 1).
     fn error(self, distance: f64) -> f64 {
-        /// A twin that is further off than this has not begun to converge, and the run may be little better.
+        /// Runs that are further apart than this have not begun to converge, and the finer may be little better.
         const CONVERGING: f64 = 0.04;
         let least_gain: f64 = match self {
             Self::Smooth => 4.0,
@@ -78,6 +78,7 @@ pub struct Gauge {
     twin: Option<Twin>,
     setups: Vec<Setup>,
     convergence: Convergence,
+    is_twin_finer: bool,
     unseen_in_space: [f64; 2],
     tally: Tally,
 }
@@ -86,7 +87,7 @@ pub struct Gauge {
 struct Tally {
     t: f64,
     to_twin: Distance,
-    /// At the end of each window, from the step grids to the bases.
+    /// At the end of each window, from the step grids to the bases. The twin may have the same step grids, and not see it.
     in_windows: Distance,
     unseen_in_time: InTime,
 }
@@ -110,7 +111,8 @@ impl Gauge {
             None => tally.to_twin.lose(0.0),
         }
         let (convergence, unseen_in_space) = (Convergence::of(case, setups), unseen::in_space(case, setups));
-        Ok(Self { twin, setups: setups.to_vec(), convergence, unseen_in_space, tally })
+        let is_twin_finer = twin::is_finer(case);
+        Ok(Self { twin, setups: setups.to_vec(), convergence, is_twin_finer, unseen_in_space, tally })
     }
 
     /// After the run's step number `steps`, to `now`. `check` is the same state by another discretisation.
@@ -125,7 +127,7 @@ impl Gauge {
         unseen_in_time.add(case, [std::mem::replace(t, run.t), run.t]);
         to_twin.see(case, run);
         in_windows.see(case, run);
-        check.into_iter().for_each(|check| in_windows.compare(case, run, check));
+        check.into_iter().for_each(|check| in_windows.add_up(case, run, check));
         let Some(twin) = self.twin.take_if(|twin| twin.is_due(steps, now)) else { return Ok(()) };
         self.twin = twin.follow(steps, now)?;
         match &self.twin {
@@ -140,12 +142,17 @@ impl Gauge {
         [self.unseen_in_space[0], self.unseen_in_space[1], self.tally.unseen_in_time.until(t)]
     }
 
+    /// The run's error, if its twin is at `distance`. The coarser of the two is that much worse than the other.
+    fn error_at(&self, distance: f64) -> f64 {
+        (self.convergence.error(distance) + if self.is_twin_finer { distance } else { 0.0 }).min(1.0)
+    }
+
     /// The greatest error up to `t`, over the peak so far.
     fn until(&self, t: f64) -> f64 {
         let Tally { to_twin, in_windows, .. } = &self.tally;
         let distance = to_twin.until(t);
         // A finer run has no less round-off than its twin.
-        let measured = self.convergence.error(distance).max(distance.min(to_twin.noise())).max(in_windows.until(t));
+        let measured = self.error_at(distance).max(distance.min(to_twin.noise())).max(in_windows.until(t));
         self.unseen_until(t).into_iter().fold(measured, f64::max)
     }
 

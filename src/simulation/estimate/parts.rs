@@ -11,19 +11,14 @@ use crate::error::Result;
 use crate::schedule::Interval;
 
 impl Gauge {
-    /// The part of each of `dimensions` in the error of a whole run of `case`.
-    pub(super) fn parts(
-        &self,
-        case: &Case,
-        dimensions: &[Dimension],
-        backend: &Backend,
-        listener: &mut dyn Listener,
-    ) -> Result<Vec<f64>> {
+    /// The parts of x, v and t in the error of a whole run of `case`.
+    pub(super) fn parts(&self, case: &Case, backend: &Backend, listener: &mut dyn Listener) -> Result<[f64; 3]> {
         let twin = |kept: Option<&Dimension>| {
             let halved: Vec<Dimension> = Dimension::ALL.into_iter().filter(|other| kept != Some(other)).collect();
             Twin::new(case, &self.setups, backend, &halved)
         };
-        let (mut coarse, mut finer) = (twin(None)?, dimensions.iter().map(Some).map(twin).collect::<Result<Vec<_>>>()?);
+        let (mut coarse, mut finer) =
+            (twin(None)?, Dimension::ALL.iter().map(Some).map(twin).collect::<Result<Vec<_>>>()?);
         let (mut distances, mut now, mut steps) = (vec![Distance::new(case); finer.len()], Interval::default(), 0);
         loop {
             for (distance, finer) in distances.iter_mut().zip(&finer) {
@@ -46,15 +41,14 @@ impl Gauge {
             }
         }
         let (are_all_lost, unseen) = (finer.iter().all(Option::is_none), self.unseen_until(f64::INFINITY));
-        let part = |((distance, finer), &dimension): ((&Distance, &Option<Twin>), &Dimension)| {
+        Ok([0, 1, 2].map(|kept| {
             // If the coarsest blew up, the cause is in whichever direction saves it, or else in all.
             let distance = if coarse.is_some() {
-                distance.until(f64::INFINITY)
+                distances[kept].until(f64::INFINITY)
             } else {
-                f64::from(finer.is_some() || are_all_lost)
+                f64::from(finer[kept].is_some() || are_all_lost)
             };
-            self.convergence.error(distance).max(unseen[dimension as usize])
-        };
-        Ok(distances.iter().zip(&finer).zip(dimensions).map(part).collect())
+            self.error_at(distance).max(unseen[kept])
+        }))
     }
 }

@@ -65,7 +65,7 @@ impl Search {
     /// `None` if the case leaves nothing to refine.
     pub fn of(case: &Case) -> Option<Self> {
         let free = free_dimensions(case);
-        let is_open = !free.is_empty() || may_need_f64(case, goal(case));
+        let is_open = !free.is_empty() || may_need_f64(case, goal(case), 0.0);
         (is_open && case.numerics.estimate && case.numerics.method == Method::Cmm).then(|| Self {
             free,
             first_cost: cost(case),
@@ -129,12 +129,12 @@ impl Search {
             return Ok(if is_over { Verdict::Settled } else { Verdict::GoOn });
         }
         let finding = format!("{}: an error of about {error:.1e} by t = {}", describe(case), short(t));
-        let mut next = may_need_f64(case, error).then(|| in_f64(case, request)).flatten();
+        let mut next = may_need_f64(case, error, gauge.tally.to_twin.noise()).then(|| in_f64(case, request)).flatten();
         if next.is_some() {
             listener.tell(&format!("{finding}, which may be round-off"));
         } else if !self.free.is_empty() && 2.0 * cost(case) <= budget {
             listener.tell(&format!("{finding}; looking for finer settings"));
-            let parts = gauge.parts(case, &self.free, &backend.for_twins(), listener)?;
+            let parts = gauge.parts(case, &backend.for_twins(), listener)?;
             let sum = parts.iter().sum::<f64>();
             if !is_over && sum <= goal(case) {
                 return Ok(Verdict::GoOn);
@@ -149,21 +149,20 @@ impl Search {
         Ok(Verdict::StartAgain(Box::new(noted(next))))
     }
 
-    /// The largest of `parts` is refined again and again, until `goal` is in sight. Whatever they leave of `error` is
-    /// the part of the directions that are fixed, and there is no rung if that is too large itself.
-    fn ladder(&self, mut parts: Vec<f64>, (error, goal): (f64, f64), gain: f64) -> Vec<Rung> {
-        let mut fixed = (error - parts.iter().sum::<f64>()).max(0.0);
-        if self.free.len() == Dimension::ALL.len() {
-            // Then it is that of the windows, and shrinks with the rest.
-            let share = std::mem::take(&mut fixed) / parts.len() as f64;
-            parts.iter_mut().for_each(|part| *part += share);
-        }
+    /// The largest of the `parts` that are free is refined again and again, until `goal` is in sight. There is no rung
+    /// if the others are too large themselves.
+    fn ladder(&self, mut parts: [f64; 3], (error, goal): (f64, f64), gain: f64) -> Vec<Rung> {
+        // What they leave of the error is the windows', whose tolerance is refined with x and with v.
+        let left = (error - parts.iter().sum::<f64>()).max(0.0);
+        parts[..2].iter_mut().for_each(|part| *part += 0.5 * left);
+        let free = || self.free.iter().map(|&dimension| dimension as usize);
+        let fixed = parts.iter().sum::<f64>() - free().map(|index| parts[index]).sum::<f64>();
         let (mut ladder, mut factors) = (Vec::new(), [1.0; 3]);
-        while fixed < goal && parts.iter().sum::<f64>() > AIM * (goal - fixed) {
-            let worst = (0..parts.len()).max_by(|&a, &b| parts[a].total_cmp(&parts[b])).unwrap_or(0);
+        while fixed < goal && free().map(|index| parts[index]).sum::<f64>() > AIM * (goal - fixed) {
+            let worst = free().max_by(|&a, &b| parts[a].total_cmp(&parts[b])).unwrap_or(0);
             parts[worst] /= gain;
-            factors[self.free[worst] as usize] *= 2.0;
-            ladder.push(Rung { factors, error: fixed + parts.iter().sum::<f64>() });
+            factors[worst] *= 2.0;
+            ladder.push(Rung { factors, error: parts.iter().sum() });
         }
         ladder
     }

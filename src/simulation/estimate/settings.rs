@@ -6,14 +6,15 @@ use crate::cmm::{choose_splitting, setup};
 use crate::engine::Precision;
 use crate::engine::device::Request;
 use crate::physics::collisions::Form;
+use crate::simulation::resolution::precision_of;
 use crate::simulation::sizes;
 use crate::solver::Setup;
 use crate::text::{short, size_text};
 
 /// The round-off of a run has been seen to reach ten times what is foreseen.
 const MOST_ROUND_OFF: f64 = 30.0;
-/// In windows, the map grid is left as it is until the base is this many times finer.
-const BASE_PER_MAP: [f64; 2] = [4.0, 24.0];
+/// In windows, the map grid is left as it is in v until the base is this many times finer.
+const BASE_PER_MAP: f64 = 24.0;
 
 pub fn goal(case: &Case) -> f64 {
     case.numerics.tol.unwrap_or(ACCURATE)
@@ -22,16 +23,13 @@ pub fn goal(case: &Case) -> f64 {
 /// `case` with `factors` times the resolution in x, v and t. Its snapshots keep their nodes.
 pub fn refined(case: &Case, setups: &[Setup], [x, v, t]: [f64; 3]) -> Case {
     let numerics = &case.numerics;
-    // Windows shorten until their maps are good. But sources and fluids are held on the map grid itself.
+    // In v, windows shorten until their maps are good. But sources and fluids are held on the map grid itself.
     let needs_map = !numerics.in_windows
         || setups.iter().any(|setup| setup.regime == Regime::Fluid)
         || case.species.iter().any(|species| species.collisions.channels().next().is_some());
-    let map = [0, 1].map(|axis| {
-        let factor = [x, v][axis];
-        let lag = factor * numerics.base[axis] as f64 / (BASE_PER_MAP[axis] * numerics.grid[axis] as f64);
-        if needs_map { factor } else { lag.log2().ceil().exp2().clamp(1.0, factor) }
-    });
-    let mut case = case.clone().rescaled(map, [1.0; 2], [x, v]);
+    let lag = v * numerics.base[1] as f64 / (BASE_PER_MAP * numerics.grid[1] as f64);
+    let map_in_v = if needs_map { v } else { lag.log2().ceil().exp2().clamp(1.0, v) };
+    let mut case = case.clone().rescaled([x, map_in_v], [1.0; 2], [x, v]);
     if t > 1.0 {
         case.numerics.dt = numerics.dt.min(numerics.snapshot_every).min(numerics.t_end) / t;
     }
@@ -77,10 +75,14 @@ pub fn noted(mut case: Case) -> Case {
     case
 }
 
-/// Whether `error` could be the round-off of f32, and f64 is the solver's to choose.
-pub fn may_need_f64(case: &Case, error: f64) -> bool {
-    let is_open = case.numerics.tol.is_some() || !case.sets_precision();
-    is_open && case.numerics.precision == Precision::F32 && error < MOST_ROUND_OFF * round_off(case)
+/// Whether `error` could be the round-off of f32, as it is foreseen or by the `noise` of the field that was found.
+pub fn may_be_round_off(case: &Case, error: f64, noise: f64) -> bool {
+    precision_of(case) == Precision::F32 && error <= noise.max(MOST_ROUND_OFF * round_off(case))
+}
+
+/// The same, if f64 is also the solver's to choose.
+pub fn may_need_f64(case: &Case, error: f64, noise: f64) -> bool {
+    (case.numerics.tol.is_some() || !case.sets_precision()) && may_be_round_off(case, error, noise)
 }
 
 /// `None` if the device cannot have it so.

@@ -45,15 +45,28 @@ struct Scalars {
     solver: serde_json::Value,
 }
 
-/// `case` at half its resolution in the `halved` directions. A grid that cannot be made coarser is made finer.
+/// The share of the run's resolution that its twin has in `dimension`. Grids that cannot all be made coarser are made finer.
+fn share(case: &Case, dimension: Dimension) -> f64 {
+    let is_spectral = case.numerics.method == Method::Spectral;
+    let mut grids = case.species.iter().flat_map(|own| if is_spectral { [own.sample; 2] } else { [own.map, own.base] });
+    let is_least = dimension != Dimension::T && grids.any(|grid| 2 * grid.cells()[dimension as usize] < 3 * MIN_CELLS);
+    let is_uniform = case.x.is_periodic() && case.scales.wavenumber.max(case.scales.layer_wavenumber) == 0.0;
+    match dimension {
+        _ if !is_least => 0.5,
+        Dimension::X if is_uniform => 1.0,
+        _ => 2.0,
+    }
+}
+
+/// Whether the twin is the finer of the two in some direction.
+pub fn is_finer(case: &Case) -> bool {
+    Dimension::ALL.into_iter().any(|dimension| share(case, dimension) > 1.0)
+}
+
+/// `case` at its twin's resolution in the `halved` directions.
 fn coarsened(case: &Case, halved: &[Dimension]) -> Case {
-    let numerics = &case.numerics;
-    let cells = if numerics.method == Method::Spectral { numerics.sample } else { numerics.base };
-    let [x, v, t] = Dimension::ALL.map(|dimension| match dimension {
-        _ if !halved.contains(&dimension) => 1.0,
-        Dimension::X | Dimension::V if 2 * cells[dimension as usize] < 3 * MIN_CELLS => 2.0,
-        _ => 0.5,
-    });
+    let [x, v, t] =
+        Dimension::ALL.map(|dimension| if halved.contains(&dimension) { share(case, dimension) } else { 1.0 });
     let mut twin = case.clone().rescaled([x, v], [x, v], [x, v]);
     twin.numerics.dt /= t;
     // A submap's errors are of fourth order, so this keeps the windows about as long.
