@@ -273,7 +273,8 @@ def coarser(numerics: dict[str, str], factors: tuple[int, int, int]) -> str:
 def estimates() -> None:
     pairs: dict[str, list[tuple[float, float]]] = {name: [] for name in ["defaults", *COARSER]}
     for case, error_of in problems().items():
-        for name, points in pairs.items():
+        # This one takes longer than all the rest.
+        for name, points in list(pairs.items())[: 3 if case.endswith("plates.toml") else None]:
             if name == "defaults":
                 folder = run(case)
                 numerics = tomllib.loads((folder / "case.toml").read_text())["numerics"]

@@ -71,6 +71,29 @@ fn a_wave_that_round_off_spoils_is_run_again_in_f64_unless_f32_was_asked_for() {
 }
 
 #[test]
+fn the_round_off_before_a_late_pulse_is_no_reason_for_f64() {
+    let lab = Lab::new();
+    let pulse = "drive.e_field=0.01*sin(k*x-1.4*t)*exp(-(t-15)^2)";
+    lab.run("run", &format!("--case landau --set alpha=3e-7 --set {pulse} --t-end 20 --no-plots"));
+    assert!(lab.summary("run")["precision"] == "f32" && lab.warning_kinds("run").is_empty());
+}
+
+#[test]
+fn waves_that_cancel_are_judged_by_their_densities() {
+    let lab = Lab::new();
+    let species = |name: &str, charge: i32, reach: i32| {
+        format!(
+            "[[species]]\nname = '{name}'\ncharge = {charge}\nmass = 1\nv = [-{reach}, {reach}]\n\
+             initial.f = '(1 + 0.1*cos(x/2))*maxwellian(1, 0, 1)'\n"
+        )
+    };
+    let rest = "[domain]\nx = [0, '4*pi']\n[numerics]\nt_end = 10\n";
+    lab.write("pairs.toml", species("electron", -1, 8) + &species("positron", 1, 9) + rest);
+    lab.run("run", "--case pairs.toml --no-plots");
+    assert!(lab.summary("run")["error_measure"] == "rho" && lab.warning_kinds("run").is_empty());
+}
+
+#[test]
 fn a_tolerance_that_the_settings_already_meet_takes_one_run() {
     let lab = Lab::new();
     lab.run("plain", "--case landau --t-end 10 --no-plots");

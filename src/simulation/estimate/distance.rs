@@ -14,8 +14,10 @@ use crate::solver::{Observation, Profile};
 const ROUNDINGS: f64 = 30.0;
 /// In f32 a real field can be smaller than that. Where the case gives waves in x, it counts from this many on.
 const FAINTEST: f64 = 0.1;
-/// The round-off in e_pot is up to that of this many.
-const NOISE: f64 = 8.0;
+/// Species whose waves cancel leave a field of their own errors, which is under this share of those waves.
+const CANCELLED: f64 = 1e-6;
+/// The round-off in e_pot is between those of this many. A twin shares some of it, as it starts from the same values.
+const NOISE: [f64; 2] = [0.25, 8.0];
 /// The past is kept to within this factor.
 const STAIR: f64 = 1.05;
 
@@ -103,8 +105,11 @@ impl Distance {
     pub fn see(&mut self, case: &Case, run: &Observation) {
         self.e_pot.raise_peak(electric_energy(case, run));
         self.roundings = self.roundings.max(charge_in_roundings(case, run));
-        let may_hide = precision_of(case) == Precision::F32 && case.scales.wavenumber > 0.0;
-        if self.measure == Measure::Rho && self.roundings > if may_hide { FAINTEST } else { ROUNDINGS } {
+        let least = match precision_of(case) {
+            Precision::F32 if case.scales.wavenumber > 0.0 => FAINTEST,
+            precision => ROUNDINGS.max(CANCELLED * case.scales.perturbation.min(1.0) / precision.epsilon()),
+        };
+        if self.measure == Measure::Rho && self.roundings > least {
             (self.measure, self.densities) = (Measure::EPot, Vec::new());
         }
         for (track, profile) in self.densities.iter_mut().zip(&run.species) {
@@ -137,14 +142,15 @@ impl Distance {
         if self.measure == Measure::EPot { std::slice::from_ref(&self.e_pot) } else { &self.densities }
     }
 
-    /// How much of it could be round-off.
-    pub fn noise(&self) -> f64 {
-        if self.measure == Measure::EPot { NOISE / self.roundings } else { 0.0 }
+    /// The least and the most of an error that could be round-off.
+    pub fn noise(&self) -> [f64; 2] {
+        NOISE.map(|noise| if self.measure == Measure::EPot { (noise / self.roundings).min(1.0) } else { 0.0 })
     }
 
-    /// When a peak last doubled.
-    pub fn last_growth(&self) -> f64 {
-        max_abs(self.tracks().iter().map(|track| track.growth[0]))
+    /// Whether the peak may be still to come: it has doubled since `t`, or is yet to rise out of round-off.
+    pub fn may_grow(&self, t: f64) -> bool {
+        self.tracks().iter().any(|track| track.growth[0] > t)
+            || self.measure == Measure::EPot && self.roundings < ROUNDINGS
     }
 
     pub fn until(&self, t: f64) -> f64 {

@@ -110,7 +110,8 @@ impl Gauge {
             Some(twin) => tally.to_twin.compare(case, first, twin.observation()),
             None => tally.to_twin.lose(0.0),
         }
-        let (convergence, unseen_in_space) = (Convergence::of(case, setups), unseen::in_space(case, setups));
+        let (convergence, unseen_in_space) =
+            (Convergence::of(case, setups), unseen::in_space(case, setups, unseen::WOUND));
         let is_twin_finer = twin::is_finer(case);
         Ok(Self { twin, setups: setups.to_vec(), convergence, is_twin_finer, unseen_in_space, tally })
     }
@@ -150,9 +151,9 @@ impl Gauge {
     /// The greatest error up to `t`, over the peak so far.
     fn until(&self, t: f64) -> f64 {
         let Tally { to_twin, in_windows, .. } = &self.tally;
-        let distance = to_twin.until(t);
+        let (distance, [least, most]) = (to_twin.until(t), to_twin.noise());
         // A finer run has no less round-off than its twin.
-        let measured = self.error_at(distance).max(distance.min(to_twin.noise())).max(in_windows.until(t));
+        let measured = self.error_at(distance).max(distance.clamp(least, most)).max(in_windows.until(t));
         self.unseen_until(t).into_iter().fold(measured, f64::max)
     }
 

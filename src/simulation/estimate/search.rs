@@ -98,7 +98,9 @@ impl Search {
         }
         while self.free.contains(&Dimension::X) {
             let setups = setup::choose(&case);
-            let [x, v] = unseen::in_space(&case, &setups).map(|share| if share > goal(&case) { 2.0 } else { 1.0 });
+            // The twin must hold a wound wave too.
+            let [x, v] = unseen::in_space(&case, &setups, 0.5 * unseen::WOUND)
+                .map(|share| if share > goal(&case) { 2.0 } else { 1.0 });
             if x * v == 1.0 {
                 break;
             }
@@ -125,11 +127,12 @@ impl Search {
         let (is_over, budget) = (t >= case.t_end(), self.budget(case, t));
         self.due = case.t_end();
         // While a wave grows, an error that is a large share of its peak so far may be none of its last.
-        if error <= goal(case) || !is_over && gauge.tally.to_twin.last_growth() > 0.5 * t {
+        if error <= goal(case) || !is_over && gauge.tally.to_twin.may_grow(0.5 * t) {
             return Ok(if is_over { Verdict::Settled } else { Verdict::GoOn });
         }
         let finding = format!("{}: an error of about {error:.1e} by t = {}", describe(case), short(t));
-        let mut next = may_need_f64(case, error, gauge.tally.to_twin.noise()).then(|| in_f64(case, request)).flatten();
+        let mut next =
+            may_need_f64(case, error, gauge.tally.to_twin.noise()[1]).then(|| in_f64(case, request)).flatten();
         if next.is_some() {
             listener.tell(&format!("{finding}, which may be round-off"));
         } else if !self.free.is_empty() && 2.0 * cost(case) <= budget {

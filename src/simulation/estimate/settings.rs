@@ -39,6 +39,9 @@ pub fn refined(case: &Case, setups: &[Setup], [x, v, t]: [f64; 3]) -> Case {
 
 /// The work of a run, in units of about 4 ns on two cores.
 pub fn cost(case: &Case) -> f64 {
+    /// A node of a base counts for at least this, so that a budget bounds the memory of a short run too.
+    const HOLDING: f64 = 600.0;
+    let nodes: f64 = case.species.iter().map(|own| own.base.x.cells as f64 * own.base.v.cells as f64).sum();
     let per_step = case.species.iter().zip(setup::choose(case)).map(|(species, setup)| {
         let [map, base] = [species.map, species.base].map(|grid| (grid.x.cells as f64) * (grid.v.cells as f64));
         let stages = if choose_splitting(case) == Splitting::Chin { 1.0 } else { 3.0 };
@@ -49,7 +52,8 @@ pub fn cost(case: &Case) -> f64 {
             Regime::Kinetic => stages * map + 0.2 * base,
         }
     });
-    per_step.sum::<f64>() * case.t_end() / case.numerics.dt.min(case.numerics.snapshot_every)
+    let steps = case.t_end() / case.numerics.dt.min(case.numerics.snapshot_every);
+    (per_step.sum::<f64>() * steps).max(HOLDING * nodes)
 }
 
 pub fn fits(case: &Case, request: &Request) -> bool {

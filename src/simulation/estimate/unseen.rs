@@ -16,9 +16,11 @@ use crate::solver::Setup;
 const SEEN: f64 = 1e-3;
 /// The fine times in a run, if that is from 16 to 1024 in a step.
 const TIMES: f64 = 32_768.0;
+/// A wave with more radians than this in a cell of v is filtered out.
+pub const WOUND: f64 = 0.5 * PI;
 
-/// The shares of what is given that the grids miss, in x and in v.
-pub fn in_space(case: &Case, setups: &[Setup]) -> [f64; 2] {
+/// The shares of what is given that the grids miss, in x and in v, if they hold up to `phase` radians in a cell of v.
+pub fn in_space(case: &Case, setups: &[Setup], phase: f64) -> [f64; 2] {
     let (numerics, scales) = (&case.numerics, &case.scales);
     let is_spectral = numerics.method == Method::Spectral;
     let on_base = numerics.in_windows && setups.iter().all(|setup| setup.regime == Regime::Kinetic);
@@ -36,7 +38,7 @@ pub fn in_space(case: &Case, setups: &[Setup]) -> [f64; 2] {
         };
         // A wave that is wound up past the grid is lost, and a beam between the nodes of a source is never put in.
         let is_lost =
-            |&winding: &f64| winding * holder.v.step() > 0.5 * PI && winding < 2.0 * scales.wavenumber * case.t_end();
+            |&winding: &f64| winding * holder.v.step() > phase && winding < 2.0 * scales.wavenumber * case.t_end();
         own.windings.iter().any(is_lost) || own.source_bandwidth * species.map.v.step() > TAU
     });
     [if in_x > SEEN { in_x } else { 0.0 }, f64::from(misses_in_v)]
