@@ -48,7 +48,7 @@ impl Gauge {
         };
         let may_be_chaos = self.convergence == Convergence::Filamented
             && since * case.scales.plasma_frequency > PERIODS * std::f64::consts::TAU;
-        let doubt = if may_be_round_off(case, self.error(), self.tally.to_twin.noise()[1]) {
+        let doubt = if may_be_round_off(case, self.error(), self.noise()[1]) {
             ". It may be the round-off of f32, so first try --precision f64"
         } else if may_be_chaos {
             ". If finer settings only put that time off, the flow is chaotic, and later times hold only as statistics"

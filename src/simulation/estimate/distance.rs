@@ -7,7 +7,7 @@ use crate::engine::Precision;
 use crate::grid::max_abs;
 use crate::interpolation::{Shape, resample};
 use crate::simulation::diagnostics::electric_energy;
-use crate::simulation::resolution::precision_of;
+use crate::simulation::resolution::{precision_of, round_off_field};
 use crate::solver::{Observation, Profile};
 
 /// A field is more than round-off once its charge is this many roundings of the species' own.
@@ -126,9 +126,11 @@ impl Distance {
     }
 
     /// The same for solutions that were one at the last comparison. What a wave lost up to then stays lost, so
-    /// differences in e_pot of one sign add up.
+    /// differences in e_pot of one sign add up, as far as they are more than round-off.
     pub fn add_up(&mut self, case: &Case, run: &Observation, other: &Observation) {
-        self.carried += electric_energy(case, run) - electric_energy(case, other);
+        let difference = electric_energy(case, run) - electric_energy(case, other);
+        let round_off = self.noise(rounding_energy(case))[0] * self.e_pot.peak;
+        self.carried += difference - difference.max(-round_off).min(round_off);
         self.e_pot.add(run.t, self.carried.abs());
         self.compare(case, run, other);
     }
@@ -142,9 +144,11 @@ impl Distance {
         if self.measure == Measure::EPot { std::slice::from_ref(&self.e_pot) } else { &self.densities }
     }
 
-    /// The least and the most of an error that could be round-off.
-    pub fn noise(&self) -> [f64; 2] {
-        NOISE.map(|noise| if self.measure == Measure::EPot { (noise / self.roundings).min(1.0) } else { 0.0 })
+    /// The least and the most of an error that could be round-off: in the waves that are there, and in the longest wave
+    /// of the box, where a rounding has `energy`.
+    pub fn noise(&self, energy: f64) -> [f64; 2] {
+        let share = |count: f64| (count / self.roundings + count * count * energy / self.e_pot.peak).min(1.0);
+        if self.measure == Measure::EPot { NOISE.map(share) } else { [0.0; 2] }
     }
 
     /// Whether the peak may be still to come: it has doubled since `t`, or is yet to rise out of round-off.
@@ -156,6 +160,11 @@ impl Distance {
     pub fn until(&self, t: f64) -> f64 {
         max_abs(self.tracks().iter().map(|track| track.until(t)))
     }
+}
+
+/// The e_pot of the longest wave, if its density is off by one rounding.
+pub fn rounding_energy(case: &Case) -> f64 {
+    0.25 * case.field.as_ref().map_or(0.0, |field| field.permittivity) * case.x.length * round_off_field(case).powi(2)
 }
 
 /// The greatest ε·∂ₓE, over one rounding of the species' own charge densities.

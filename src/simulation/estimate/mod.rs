@@ -10,7 +10,7 @@ mod twin;
 mod unseen;
 
 pub use distance::Measure;
-use distance::{Distance, Track};
+use distance::{Distance, Track, rounding_energy};
 use serde::{Deserialize, Serialize};
 use twin::{Dimension, Twin};
 use unseen::InTime;
@@ -80,6 +80,7 @@ pub struct Gauge {
     convergence: Convergence,
     is_twin_finer: bool,
     unseen_in_space: [f64; 2],
+    rounding_energy: f64,
     tally: Tally,
 }
 
@@ -112,8 +113,8 @@ impl Gauge {
         }
         let (convergence, unseen_in_space) =
             (Convergence::of(case, setups), unseen::in_space(case, setups, unseen::WOUND));
-        let is_twin_finer = twin::is_finer(case);
-        Ok(Self { twin, setups: setups.to_vec(), convergence, is_twin_finer, unseen_in_space, tally })
+        let (is_twin_finer, rounding_energy) = (twin::is_finer(case), rounding_energy(case));
+        Ok(Self { twin, setups: setups.to_vec(), convergence, is_twin_finer, unseen_in_space, rounding_energy, tally })
     }
 
     /// After the run's step number `steps`, to `now`. `check` is the same state by another discretisation.
@@ -148,10 +149,14 @@ impl Gauge {
         (self.convergence.error(distance) + if self.is_twin_finer { distance } else { 0.0 }).min(1.0)
     }
 
+    fn noise(&self) -> [f64; 2] {
+        self.tally.to_twin.noise(self.rounding_energy)
+    }
+
     /// The greatest error up to `t`, over the peak so far.
     fn until(&self, t: f64) -> f64 {
         let Tally { to_twin, in_windows, .. } = &self.tally;
-        let (distance, [least, most]) = (to_twin.until(t), to_twin.noise());
+        let (distance, [least, most]) = (to_twin.until(t), self.noise());
         // A finer run has no less round-off than its twin.
         let measured = self.error_at(distance).max(distance.clamp(least, most)).max(in_windows.until(t));
         self.unseen_until(t).into_iter().fold(measured, f64::max)

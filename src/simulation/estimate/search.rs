@@ -131,8 +131,7 @@ impl Search {
             return Ok(if is_over { Verdict::Settled } else { Verdict::GoOn });
         }
         let finding = format!("{}: an error of about {error:.1e} by t = {}", describe(case), short(t));
-        let mut next =
-            may_need_f64(case, error, gauge.tally.to_twin.noise()[1]).then(|| in_f64(case, request)).flatten();
+        let mut next = may_need_f64(case, error, gauge.noise()[1]).then(|| in_f64(case, request)).flatten();
         if next.is_some() {
             listener.tell(&format!("{finding}, which may be round-off"));
         } else if !self.free.is_empty() && 2.0 * cost(case) <= budget {

@@ -79,9 +79,10 @@ pub fn noted(mut case: Case) -> Case {
     case
 }
 
-/// Whether `error` could be the round-off of f32, as it is foreseen or by the `noise` of the field that was found.
+/// Whether `error` could be the round-off of f32 that is foreseen, or the `noise` of the field that was found is too
+/// large by itself.
 pub fn may_be_round_off(case: &Case, error: f64, noise: f64) -> bool {
-    precision_of(case) == Precision::F32 && error <= noise.max(MOST_ROUND_OFF * round_off(case))
+    precision_of(case) == Precision::F32 && (error <= MOST_ROUND_OFF * round_off(case) || noise > goal(case))
 }
 
 /// The same, if f64 is also the solver's to choose.
