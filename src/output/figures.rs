@@ -55,7 +55,7 @@ fn write_energies(folder: &Folder, case: &Case, measure: Option<Measure>) -> Res
             &format!("estimate for {}", measure.name()),
             errors.iter().map(|&[t, error]| [t, 0.0, error]),
         ));
-        charts[1].band = (measure == Measure::EPot).then(|| Band::new("± the estimated error", error_bars(&table)));
+        charts[1].band = (measure != Measure::Rho).then(|| Band::new("± the estimated error", error_bars(&table)));
     }
     draw_charts(&charts, 2).save(&folder.energy_plot())
 }

@@ -1,14 +1,17 @@
 //! How far apart two solutions have been. The measure is e_pot over its peak, or without a field, the mean of ρ over its peak.
+//!
+//! Beside an open end, e_pot is mostly the sheath's. It hardly sees a weak field that is wrong over a long way, so there
+//! the mean difference of the potential is kept too.
 
 use serde::{Deserialize, Serialize};
 
 use crate::case::Case;
 use crate::engine::Precision;
-use crate::grid::max_abs;
+use crate::grid::{Axis, max_abs};
 use crate::interpolation::{Shape, resample};
 use crate::simulation::diagnostics::electric_energy;
 use crate::simulation::resolution::{precision_of, round_off_field};
-use crate::solver::{Observation, Profile};
+use crate::solver::Observation;
 
 /// A field is more than round-off once its charge is this many roundings of the species' own.
 const ROUNDINGS: f64 = 30.0;
@@ -67,21 +70,29 @@ impl Track {
 #[serde(rename_all = "snake_case")]
 pub enum Measure {
     EPot,
+    Potential,
     Rho,
 }
 
 impl Measure {
     pub fn name(self) -> &'static str {
-        if self == Self::EPot { "e_pot" } else { "rho" }
+        match self {
+            Self::EPot => "e_pot",
+            Self::Potential => "the potential",
+            Self::Rho => "rho",
+        }
     }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Distance {
+    /// `Rho` until there is a field, and then `EPot`.
     pub measure: Measure,
     /// The greatest charge density so far, in roundings of the species' own.
     roundings: f64,
     e_pot: Track,
+    /// Where an end is open. Its peak is its greatest range in x.
+    potential: Option<Track>,
     /// The sum of the differences in e_pot that were given to `add_up`.
     carried: f64,
     /// For each species, for as long as they are the measure.
@@ -96,6 +107,7 @@ impl Distance {
             measure,
             roundings: 0.0,
             e_pot: Track::default(),
+            potential: case.x.boundary.is_open().then(Track::default),
             carried: 0.0,
             densities: vec![Track::default(); case.species.len()],
         }
@@ -104,6 +116,11 @@ impl Distance {
     /// Takes the peaks from a state of the run.
     pub fn see(&mut self, case: &Case, run: &Observation) {
         self.e_pot.raise_peak(electric_energy(case, run));
+        if let Some(track) = &mut self.potential {
+            let extreme = |pick| run.field.potential.iter().copied().reduce(pick).unwrap_or(0.0);
+            let [least, greatest] = [f64::min, f64::max].map(extreme);
+            track.raise_peak(greatest - least);
+        }
         self.roundings = self.roundings.max(charge_in_roundings(case, run));
         let least = match precision_of(case) {
             Precision::F32 if case.scales.wavenumber > 0.0 => FAINTEST,
@@ -120,8 +137,11 @@ impl Distance {
     /// `other` is of the same time as `run`.
     pub fn compare(&mut self, case: &Case, run: &Observation, other: &Observation) {
         self.e_pot.add(run.t, (electric_energy(case, run) - electric_energy(case, other)).abs());
+        if let Some(track) = &mut self.potential {
+            track.add(run.t, mean_difference([run, other].map(|own| (&own.x, &own.field.potential[..]))));
+        }
         for (track, (own, other)) in self.densities.iter_mut().zip(run.species.iter().zip(&other.species)) {
-            track.add(run.t, mean_difference(own, other));
+            track.add(run.t, mean_difference([own, other].map(|own| (&own.x, own.moments.density()))));
         }
     }
 
@@ -137,11 +157,17 @@ impl Distance {
 
     /// The other solution has not reached `t`, so nothing is known past their last comparison.
     pub fn lose(&mut self, t: f64) {
-        self.densities.iter_mut().chain([&mut self.e_pot]).for_each(|track| track.add(t, f64::MAX));
+        let tracks = self.densities.iter_mut().chain([&mut self.e_pot]).chain(&mut self.potential);
+        tracks.for_each(|track| track.add(t, f64::MAX));
     }
 
-    pub fn tracks(&self) -> &[Track] {
+    fn tracks(&self) -> &[Track] {
         if self.measure == Measure::EPot { std::slice::from_ref(&self.e_pot) } else { &self.densities }
+    }
+
+    /// The times after which a difference rises.
+    pub fn times(&self) -> impl Iterator<Item = f64> {
+        self.tracks().iter().chain(&self.potential).flat_map(Track::times)
     }
 
     /// The least and the most of an error that could be round-off: in the waves that are there, and in the longest wave
@@ -159,6 +185,10 @@ impl Distance {
 
     pub fn until(&self, t: f64) -> f64 {
         max_abs(self.tracks().iter().map(|track| track.until(t)))
+    }
+
+    pub fn in_potential_until(&self, t: f64) -> f64 {
+        self.potential.as_ref().filter(|_| self.measure == Measure::EPot).map_or(0.0, |track| track.until(t))
     }
 }
 
@@ -178,11 +208,12 @@ fn charge_in_roundings(case: &Case, now: &Observation) -> f64 {
     if gross > 0.0 { own / (precision_of(case).epsilon() * gross) } else { 0.0 }
 }
 
-/// Of ρ, at the nodes of the coarser.
-fn mean_difference(first: &Profile, second: &Profile) -> f64 {
-    let (coarse, fine) = if first.x.cells < second.x.cells { (first, second) } else { (second, first) };
-    let rho = resample(&fine.x, fine.moments.density(), &coarse.x, Shape::Any);
-    coarse.x.integrate(|i| (rho[i] - coarse.moments.density()[i]).abs()) / coarse.x.length
+/// Of two profiles, at the nodes of the coarser.
+fn mean_difference(mut profiles: [(&Axis, &[f64]); 2]) -> f64 {
+    profiles.sort_by_key(|(x, _)| x.cells);
+    let [(x, coarse), (fine_x, fine)] = profiles;
+    let fine = resample(fine_x, fine, x, Shape::Any);
+    x.integrate(|i| (fine[i] - coarse[i]).abs()) / x.length
 }
 
 #[cfg(test)]

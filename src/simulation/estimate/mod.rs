@@ -144,9 +144,15 @@ impl Gauge {
         [self.unseen_in_space[0], self.unseen_in_space[1], self.tally.unseen_in_time.until(t)]
     }
 
-    /// The run's error, if its twin is at `distance`. The coarser of the two is that much worse than the other.
-    fn error_at(&self, distance: f64) -> f64 {
-        (self.convergence.error(distance) + if self.is_twin_finer { distance } else { 0.0 }).min(1.0)
+    /// The run's error up to `t`, if its twin is that far `apart`: in the distance's own measure, and in the potential.
+    /// The coarser of the two is worse than the other by their distance.
+    fn errors_at(&self, apart: &Distance, t: f64) -> [f64; 2] {
+        // The potential's errors are mostly plasma waves, which differ in phase from run to run, and so do not cancel.
+        [(self.convergence, apart.until(t)), (Convergence::Filamented, apart.in_potential_until(t))].map(
+            |(convergence, distance)| {
+                (convergence.error(distance) + if self.is_twin_finer { distance } else { 0.0 }).min(1.0)
+            },
+        )
     }
 
     fn noise(&self) -> [f64; 2] {
@@ -158,8 +164,8 @@ impl Gauge {
         let Tally { to_twin, in_windows, .. } = &self.tally;
         let (distance, [least, most]) = (to_twin.until(t), self.noise());
         // A finer run has no less round-off than its twin.
-        let measured = self.error_at(distance).max(distance.clamp(least, most)).max(in_windows.until(t));
-        self.unseen_until(t).into_iter().fold(measured, f64::max)
+        let floor = distance.clamp(least, most).max(in_windows.until(t));
+        self.errors_at(to_twin, t).into_iter().chain(self.unseen_until(t)).fold(floor, f64::max)
     }
 
     pub fn error(&self) -> f64 {
@@ -167,7 +173,8 @@ impl Gauge {
     }
 
     pub fn measure(&self) -> Measure {
-        self.tally.to_twin.measure
+        let [own, potential] = self.errors_at(&self.tally.to_twin, f64::INFINITY);
+        if potential > own && potential >= self.error() { Measure::Potential } else { self.tally.to_twin.measure }
     }
 
     fn holds_until(&self, bound: f64) -> f64 {
@@ -175,8 +182,8 @@ impl Gauge {
             return self.tally.t;
         }
         let Tally { to_twin, in_windows, unseen_in_time, .. } = &self.tally;
-        let tracks = to_twin.tracks().iter().chain(in_windows.tracks()).chain(unseen_in_time.tracks());
-        tracks.flat_map(Track::times).filter(|&t| self.until(t) <= bound).fold(0.0, f64::max)
+        let missed = unseen_in_time.tracks().flat_map(Track::times);
+        to_twin.times().chain(in_windows.times()).chain(missed).filter(|&t| self.until(t) <= bound).fold(0.0, f64::max)
     }
 
     pub fn estimate(&self, case: &Case) -> Estimate {

@@ -8,6 +8,7 @@ use super::twin::{Dimension, Twin};
 use crate::case::Case;
 use crate::engine::device::Backend;
 use crate::error::Result;
+use crate::grid::max_abs;
 use crate::schedule::Interval;
 
 impl Gauge {
@@ -43,12 +44,12 @@ impl Gauge {
         let (are_all_lost, unseen) = (finer.iter().all(Option::is_none), self.unseen_until(f64::INFINITY));
         Ok([0, 1, 2].map(|kept| {
             // If the coarsest blew up, the cause is in whichever direction saves it, or else in all.
-            let distance = if coarse.is_some() {
-                distances[kept].until(f64::INFINITY)
+            let error = if coarse.is_some() {
+                max_abs(self.errors_at(&distances[kept], f64::INFINITY))
             } else {
                 f64::from(finer[kept].is_some() || are_all_lost)
             };
-            self.error_at(distance).max(unseen[kept])
+            error.max(unseen[kept])
         }))
     }
 }
