@@ -54,8 +54,11 @@ fn what_each_window_loses_adds_up_although_the_twin_loses_it_too() {
 #[test]
 fn between_walls_the_potential_is_measured_as_e_pot_hardly_sees_it() {
     let (lab, table) = (Lab::new(), known("plates", "csv"));
-    lab.run_known("plates", "--grid 2048x96 --sample 2048x192 --dt 0.2 --t-end 90");
-    assert!(lab.summary("run")["error_measure"] == "potential");
+    let settings = "--grid 2048x96 --sample 2048x192 --dt 0.2 --t-end 90 --no-plots";
+    lab.run("run", &format!("--case {} {settings}", known("plates", "toml").display()));
+    assert!(
+        lab.summary("run")["error_measure"] == "potential" && lab.warning("run", "inaccurate").contains("potential")
+    );
     let [t, x, potential] = ["t", "x", "potential"].map(|name| lab.variable("run/fields.nc", name));
     let middle: Vec<f64> = potential.into_iter().skip(x.len() / 2).step_by(x.len()).collect();
     let [times, exact] = ["t", "potential"].map(|name| column(&table, name));
