@@ -117,7 +117,8 @@ def precision(count: int) -> None:
         left.loglog(*zip(*points, strict=True), "o-", label=label)
     left.set(xlabel="seconds", ylabel="greatest error of e_pot", title="bump_on_tail, Kn = 1000")
     left.minorticks_off()
-    left.set_xticks([0.02, 0.05, 0.1], ["0.02", "0.05", "0.1"])
+    left.xaxis.set_major_locator(plt.LogLocator(subs=(1, 2, 5)))
+    left.xaxis.set_major_formatter("{x:g}")
     left.legend()
 
     measure("detail", f"{MAIN} --kn 1000 --device cpu --no-plots --snapshot-every inf")
