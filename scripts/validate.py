@@ -273,8 +273,7 @@ def coarser(numerics: dict[str, str], factors: tuple[int, int, int]) -> str:
 def estimates() -> None:
     pairs: dict[str, list[tuple[float, float]]] = {name: [] for name in ["defaults", *COARSER]}
     for case, error_of in problems().items():
-        # This one takes longer than all the rest.
-        for name, points in list(pairs.items())[: 3 if case.endswith("plates.toml") else None]:
+        for name, points in pairs.items():
             if name == "defaults":
                 folder = run(case)
                 numerics = tomllib.loads((folder / "case.toml").read_text())["numerics"]

@@ -158,7 +158,7 @@ impl Simulation {
     }
 
     /// The estimated error so far: the greatest of `e_pot` over its peak, or without a field, the greatest mean error of
-    /// the density over its peak. With an open end, the mean error of the potential counts too. `None` if the case has
+    /// the density over its peak. With an open end, the error of the potential counts too. `None` if the case has
     /// `estimate = false`.
     pub fn error_estimate(&self) -> Option<f64> {
         self.gauge.as_ref().map(Gauge::error)

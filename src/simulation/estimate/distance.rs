@@ -1,7 +1,7 @@
 //! How far apart two solutions have been. The measure is e_pot over its peak, or without a field, the mean of ρ over its peak.
 //!
 //! Beside an open end, e_pot is mostly the sheath's. It hardly sees a weak field that is wrong over a long way, so there
-//! the mean difference of the potential is kept too.
+//! the greatest difference of the potential is kept too.
 
 use serde::{Deserialize, Serialize};
 
@@ -138,10 +138,12 @@ impl Distance {
     pub fn compare(&mut self, case: &Case, run: &Observation, other: &Observation) {
         self.e_pot.add(run.t, (electric_energy(case, run) - electric_energy(case, other)).abs());
         if let Some(track) = &mut self.potential {
-            track.add(run.t, mean_difference([run, other].map(|own| (&own.x, &own.field.potential[..]))));
+            let (_, gaps) = differences([run, other].map(|own| (&own.x, &own.field.potential[..])));
+            track.add(run.t, max_abs(gaps));
         }
         for (track, (own, other)) in self.densities.iter_mut().zip(run.species.iter().zip(&other.species)) {
-            track.add(run.t, mean_difference([own, other].map(|own| (&own.x, own.moments.density()))));
+            let (x, gaps) = differences([own, other].map(|own| (&own.x, own.moments.density())));
+            track.add(run.t, x.integrate(|i| gaps[i].abs()) / x.length);
         }
     }
 
@@ -209,11 +211,10 @@ fn charge_in_roundings(case: &Case, now: &Observation) -> f64 {
 }
 
 /// Of two profiles, at the nodes of the coarser.
-fn mean_difference(mut profiles: [(&Axis, &[f64]); 2]) -> f64 {
+fn differences<'a>(mut profiles: [(&'a Axis, &[f64]); 2]) -> (&'a Axis, Vec<f64>) {
     profiles.sort_by_key(|(x, _)| x.cells);
     let [(x, coarse), (fine_x, fine)] = profiles;
-    let fine = resample(fine_x, fine, x, Shape::Any);
-    x.integrate(|i| (fine[i] - coarse[i]).abs()) / x.length
+    (x, resample(fine_x, fine, x, Shape::Any).iter().zip(coarse).map(|(a, b)| a - b).collect())
 }
 
 #[cfg(test)]

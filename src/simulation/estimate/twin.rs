@@ -69,8 +69,11 @@ fn coarsened(case: &Case, halved: &[Dimension]) -> Case {
         Dimension::ALL.map(|dimension| if halved.contains(&dimension) { share(case, dimension) } else { 1.0 });
     let mut twin = case.clone().rescaled([x, v], [x, v], [x, v]);
     twin.numerics.dt /= t;
-    // A submap's errors are of fourth order, so this keeps the windows about as long.
-    twin.numerics.remap_tol /= (x * v).powi(2);
+    // A submap's errors are of fourth order, so this keeps the windows about as long. But each remap blurs a wall's
+    // cut-off, so there a twin with fewer of them would be no worse than its run.
+    if !case.x.boundary.is_open() {
+        twin.numerics.remap_tol /= (x * v).powi(2);
+    }
     twin.numerics.splitting = Some(choose_splitting(case));
     (twin.numerics.full_chain, twin.numerics.chain_depth) = (false, Some(0));
     twin
