@@ -1,4 +1,4 @@
-// Free streaming on a periodic step grid: f(x, v) ← f(x − v·h, v).
+// Free streaming on a step grid: f(x, v) ← f(x − v·h, v). Each row is a ring. Between walls the host redoes its seam.
 // An invocation is SHIFTED_NODES neighbours in one row, which share their weights and most of their loads.
 
 @group(0) @binding(2) var values: Source;
@@ -6,16 +6,16 @@
 // Four nodes from `first` on, which is within the domain.
 fn four(first: i32, row: i32) -> real4 {
     let unwrapped = first + vec4(0, 1, 2, 3);
-    let at = select(unwrapped, unwrapped - params.x_cells, unwrapped >= vec4(params.x_cells));
+    let at = select(unwrapped, unwrapped - params.columns, unwrapped >= vec4(params.columns));
     return real4(load(values, 0, at.x, row).x, load(values, 0, at.y, row).x, load(values, 0, at.z, row).x, load(values, 0, at.w, row).x);
 }
 
 fn next(node: i32) -> i32 {
-    return select(node + 4, node + 4 - params.x_cells, node + 4 >= params.x_cells);
+    return select(node + 4, node + 4 - params.columns, node + 4 >= params.columns);
 }
 
 fn store_within(column: i32, row: i32, f: real) {
-    if column < params.x_cells {
+    if column < params.columns {
         store(0, column, row, real4(f, 0.0, 0.0, 0.0));
     }
 }
@@ -24,11 +24,11 @@ fn store_within(column: i32, row: i32, f: real) {
 fn drift(@builtin(global_invocation_id) id: vec3<u32>) {
     let first = SHIFTED_NODES * i32(id.x);
     let row = params.first_row + i32(id.y);
-    if first >= params.x_cells || row >= params.end_row {
+    if first >= params.columns || row >= params.end_row {
         return;
     }
     let at = lagrange(params.first_shift + real(row) * params.shift_per_row);
-    var node = fold(own_grid().x, real(first - 4) + at.whole);
+    var node = fold(Axis(0.0, 1.0, 1.0, 1.0, params.columns, params.columns, PERIODIC, PERIODIC), real(first - 4) + at.whole);
     var low = four(node, row);
     node = next(node);
     var own = four(node, row);

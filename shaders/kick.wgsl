@@ -34,7 +34,7 @@ fn relax_and_store(column: i32, row: i32, first: real4, second: real4, kicked: r
 fn kick(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
     let start = params.first_row + SHIFTED_NODES * i32(id.y);
-    if column >= params.x_cells {
+    if column >= params.columns {
         return;
     }
     let first = load(columns, 0, column, 0);

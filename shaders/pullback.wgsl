@@ -3,6 +3,8 @@
 // The first pass starts at the window. The last adds weight times the chain's root, or else f₀, which the host writes
 // in as `initial`, and stores (f, 0, 0, 0).
 // An invocation is a point. Between passes it is the texel (x, v, f, weight), with x measured from the domain's start.
+// A point that came in through a wall stops there, and has minus its age for x. The last pass stores it as
+// (f, weight, age, v), and the host adds what entered then.
 
 @group(0) @binding(3) var submaps: Source;
 @group(0) @binding(4) var points: Source;
@@ -41,6 +43,7 @@ fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
     var z = within_domain(params.x_first + real(column) * params.x_step, params.v_first + real(row) * params.v_step);
     var f: real = 0.0;
     var weight = real(beyond(MAP_X, z.x * MAP_X.per_step, ABSORBING) <= rounding());
+    z.x = select(z.x, max(z.x, 0.0), ENTRY_PLANES > 0);
     if params.variant != FIRST_PASS {
         let point = load(points, 0, column, row);
         z = point.xy;
@@ -49,18 +52,35 @@ fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     for (var index = 0; index < params.item_count; index++) {
         // Without a force, the submaps' own values at an inflow end carry a characteristic on unchanged.
-        if HAS_FORCE && has_entered(z.x) {
+        if (HAS_FORCE && has_entered(z.x)) || (ENTRY_PLANES > 0 && z.x < 0.0) {
             break;
         }
         let link = params.items[index];
         let v_cells = (z.y - map_v().start) * map_v().per_step;
-        let submap = submap_at(submaps, i32(link.z), stencil(map_grid(), z.x * MAP_X.per_step, 0.0, v_cells));
+        let at = stencil(map_grid(), z.x * MAP_X.per_step, 0.0, v_cells);
+        let layer = i32(link.z);
+        let submap = submap_at(submaps, layer, at);
+        if ENTRY_PLANES > 0 && submap.exit > 0.0 {
+            let speed = sqrt(max(interpolate(submaps, layer + ENTRY_SQUARE, at), 1e-30));
+            let age = clamp(interpolate(submaps, layer + ENTRY_AGE, at), 1e-30, link.x) + link.w;
+            z = vec2(-age, select(-speed, speed, interpolate(submaps, layer + ENTRY_SIDE, at) < 0.0));
+            if ENTRY_DECAY < SUBMAP_PLANES {
+                f += weight * interpolate(submaps, layer + ENTRY_INTEGRAL, at);
+                weight *= interpolate(submaps, layer + ENTRY_DECAY, at);
+            }
+            break;
+        }
         f += weight * within_bounds(map_v(), v_cells, submap.integral);
         weight = select(weight * (link.y + submap.decay), 0.0, submap.exit > 0.0);
         z = within_domain(z.x + (submap.shift.x - z.y * link.x), z.y + submap.shift.y);
+        z.x = select(z.x, max(z.x, 0.0), ENTRY_PLANES > 0);
     }
     if params.is_last_pass == 0 {
         store(0, column, row, real4(z, f, weight));
+        return;
+    }
+    if ENTRY_PLANES > 0 && z.x < 0.0 {
+        store(0, column, params.top + row, real4(f, weight, -z.x, z.y));
         return;
     }
     if weight != 0.0 {

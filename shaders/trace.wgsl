@@ -1,6 +1,7 @@
 // Follows the map grid's nodes back through a batch of kicks, newest first, and through the drift before each:
 //     F ← F + D·(a·exp(−β(v − u)²) + G(v − lag)),    D ← D·(1 − loss),    v ← v − push,    x ← x − v·drift.
-// An invocation is a node. Between batches it is the submap's texel (dₓ, d_v, F, D less its uniform part).
+// An invocation is a node. It holds (dₓ, d_v, F, D less its uniform part), and any other planes in `planes`.
+// Between walls it goes through mirrors, and on past open ends, where the kicks are as at the end.
 // `tables` has KICK_ROWS rows of cubics for each kick, along the x of `own_grid`, which is the step grid's.
 
 @group(0) @binding(2) var later: Source;
@@ -19,36 +20,52 @@ fn trace(@builtin(global_invocation_id) id: vec3<u32>) {
     let axis = own_grid().x;
     let node = vec2(real(column) * (real(axis.cells) / real(MAP_X.cells)), map_v().start + real(row) * map_v().step);
     var submap = real4();
+    planes[PLANE_EXIT] = -1e30;
     if params.variant != FROM_IDENTITY {
         submap = load(later, 0, column, row);
+        submap.w = select(0.0, submap.w, RATE_VARIES);
+        for (var plane = PLANE_EXIT; plane < SUBMAP_PLANES; plane++) {
+            planes[plane] = load(later, plane / 4, column, row)[plane % 4];
+        }
     }
     var elapsed = params.duration;
     var uniform_part = params.decay;
     for (var kick = params.item_count - 1; kick >= 0; kick--) {
         let first = KICK_ROWS * kick;
         let x = node.x + (submap.x - node.y * elapsed) * axis.per_step;
-        let cell = locate(axis, 0.0, x);
-        let v = node.y + submap.y;
+        let at = image(axis, x);
+        let cell = locate(axis, 0.0, at.x);
+        let v = at.sign * (node.y + submap.y);
         var gained: real = 0.0;
         if HAS_MAXWELLIAN {
             gained = maxwellian(vec3(cubic(tables, first + 1, cell), cubic(tables, first + 2, cell), cubic(tables, first + 3, cell)), v);
         }
         if HAS_GAIN {
             let strengths = vec2(cubic(tables, first + 6, cell), cubic(tables, first + 7, cell));
-            gained += gain(kick, strengths, x, v - cubic(tables, first + 5, cell));
-        }
-        let survival = uniform_part + submap.w;
-        submap.z += survival * gained;
-        if RATE_VARIES {
-            submap.w -= survival * cubic(tables, first + 4, cell);
-        }
-        if HAS_FORCE {
-            submap.y -= cubic(tables, first, cell);
+            gained += gain(kick, strengths, at.x, v - cubic(tables, first + 5, cell));
         }
         let item = params.items[kick];
+        let survival = uniform_part + submap.w;
+        submap.z += survival * gained;
+        var lost = survival * (1.0 - item.y);
+        if RATE_VARIES {
+            lost = survival * cubic(tables, first + 4, cell);
+            submap.w -= lost;
+        }
+        var push: real = 0.0;
+        if HAS_FORCE {
+            push = at.sign * cubic(tables, first, cell);
+        }
+        submap.y -= push;
         submap.x -= submap.y * item.x;
+        if HAS_ABSORBING && item.x > 0.0 {
+            approach(axis, Passage(x, node.y + submap.y, push, vec2(submap.z, survival * gained), vec2(survival - lost, -lost)), item, elapsed);
+        }
         elapsed += item.x;
         uniform_part *= item.y;
     }
-    store(0, column, row, submap);
+    store(0, column, row, real4(submap.xyz, select(submap.w, planes[3], HAS_ABSORBING && !RATE_VARIES)));
+    for (var first = 4; first < SUBMAP_PLANES; first += 4) {
+        store(first / 4, column, row, real4(planes[first], planes[first + 1], planes[first + 2], planes[first + 3]));
+    }
 }

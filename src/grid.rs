@@ -35,7 +35,12 @@ impl Boundary {
 
     /// Whether particles can cross either end.
     pub fn is_open(self) -> bool {
-        self.has(End::Absorbing) || self.has(End::Inflow)
+        self.is_open_at(0) || self.is_open_at(1)
+    }
+
+    /// The same of the left end, or of the right.
+    pub fn is_open_at(self, side: usize) -> bool {
+        matches!(self.ends()[side], Some(End::Absorbing | End::Inflow))
     }
 }
 
@@ -105,20 +110,23 @@ impl Axis {
         }
     }
 
-    /// The trapezoidal rule over values at the nodes, with Gregory's correction at any end but a mirror.
+    /// What the weights of the nodes lack of a whole cell, from an end inward: the trapezoidal rule, with Gregory's
+    /// correction at any end but a mirror.
+    pub fn deficits(&self, side: usize) -> &'static [f64] {
+        match self.boundary.ends()[side] {
+            _ if self.is_periodic() => &[],
+            Some(End::Reflecting) => &[0.5],
+            _ => &[5.0 / 8.0, -1.0 / 6.0, 1.0 / 24.0],
+        }
+    }
+
+    /// The integral of values at the nodes, by that rule.
     pub fn integrate(&self, value_at: impl Fn(usize) -> f64) -> f64 {
-        let excess = |(side, end): (usize, Option<End>)| -> f64 {
-            let weights: &[f64] =
-                if end == Some(End::Reflecting) { &[0.5] } else { &[5.0 / 8.0, -1.0 / 6.0, 1.0 / 24.0] };
-            weights
-                .iter()
-                .enumerate()
-                .map(|(inward, weight)| weight * value_at([inward, self.cells - inward][side]))
-                .sum()
+        let excess = |side: usize| -> f64 {
+            let each = self.deficits(side).iter().enumerate();
+            each.map(|(inward, deficit)| deficit * value_at([inward, self.cells - inward][side])).sum()
         };
-        let ends: f64 =
-            if self.is_periodic() { 0.0 } else { self.boundary.ends().into_iter().enumerate().map(excess).sum() };
-        ((0..self.nodes()).map(&value_at).sum::<f64>() - ends) * self.step()
+        ((0..self.nodes()).map(&value_at).sum::<f64>() - (excess(0) + excess(1))) * self.step()
     }
 
     pub fn with_cells(self, cells: usize) -> Self {

@@ -111,6 +111,8 @@ pub struct Profile {
     pub moments: Moments,
     pub bulk: Bulk,
     pub regime: Regime,
+    /// The net fluxes of particles and of v² out through each end, if they are known better than by the moments there.
+    pub outflow: Option<[[f64; 2]; 2]>,
 }
 
 /// What is known of f beyond its moments.

@@ -25,8 +25,8 @@ struct Grid {
 }
 
 struct Params {
-    // The legs of a path, as (span, weight, table slot, layer); submaps, as (duration, decay, first layer, 0);
-    // or kicks, as (the drift before it, its uniform survival, 0, 0).
+    // The legs of a path, as (span, weight, table slot, layer); submaps, as (duration, decay, first layer, the time
+    // from its end to the chain's); or kicks, as (the drift before it, its uniform survival, its first part, 1/its length).
     items: array<real4, MAX_ITEMS>,
     // The submap's.
     duration: real,

@@ -43,7 +43,13 @@ pub fn field(section: Entry, boundary: Boundary, parameters: &Parameters) -> Res
     let positive = |key| section.get(key).optional(|entry| entry.positive(parameters));
     let temperature = positive("electron_temperature")?;
     let density = positive("electron_density")?;
+    let charge = positive("electron_charge")?;
     let sides = ["left", "right"].map(|side| section.get(side));
+    if charge.is_some() && temperature.is_none() {
+        return Err(section
+            .get("electron_charge")
+            .error("is that of Boltzmann electrons: give `electron_temperature` too"));
+    }
     if density.is_some() && temperature.is_none() {
         return Err(section
             .get("electron_density")
@@ -60,11 +66,21 @@ pub fn field(section: Entry, boundary: Boundary, parameters: &Parameters) -> Res
         }
         (_, None) => None,
     };
+    let floating = sides.iter().map(|side| side.get("surface_charge")).find(Entry::exists);
+    let fixes_charge = |ends: &[Condition; 2]| {
+        let leaks = |side: usize| ends[side].formula().is_some() && boundary.is_open_at(side);
+        !ends.iter().any(|end| matches!(end, Condition::Potential(_))) && (leaks(0) || leaks(1))
+    };
     let model: Arc<dyn Model> = match (temperature, ends) {
-        (Some(temperature), ends) => {
-            Arc::new(BoltzmannElectrons { temperature, density: density.unwrap_or(1.0), ends })
+        (Some(_), _) if let Some(floating) = floating => {
+            return Err(floating.error(
+                "needs the electrons' current, and Boltzmann electrons carry none: make them a [[species]], or give this end a `potential`",
+            ));
         }
-        (None, Some([Condition::Field(_), Condition::Field(_)])) if boundary.is_open() => {
+        (Some(temperature), ends) => {
+            Arc::new(BoltzmannElectrons { temperature, density: charge.unwrap_or(1.0) * density.unwrap_or(1.0), ends })
+        }
+        (None, Some(ends)) if fixes_charge(&ends) => {
             let given = sides.iter().find(|side| side.exists()).unwrap_or(&section);
             return Err(given.error(
                 "leaves E given at both ends, so Gauss's law fixes the net charge, and particles that cross an open end change it: give one end a `potential`",
@@ -80,15 +96,13 @@ pub fn field(section: Entry, boundary: Boundary, parameters: &Parameters) -> Res
 fn condition(side: &Entry, end: End, parameters: &Parameters) -> Result<Condition> {
     let side = side.clone().section(keys::END)?;
     let given = |key| side.get(key).optional(|entry| entry.formula(&[T], parameters));
-    match (given("potential")?, given("e_field")?) {
-        (Some(_), Some(_)) => {
-            Err(side.get("e_field").error("and `potential` cannot both be given at one end: keep one"))
-        }
-        (Some(potential), None) => Ok(Condition::Potential(potential)),
-        (None, Some(field)) => Ok(Condition::Field(field)),
-        (None, None) if end == End::Reflecting => Ok(Condition::Field(Formula::of(0.0))),
-        (None, None) => Ok(Condition::Potential(Formula::of(0.0))),
+    if let [first, second, ..] = side.keys()?[..] {
+        return Err(side.get(second).error(format!("and `{first}` cannot both be given at one end: keep one")));
     }
+    let floating = side.get("surface_charge").optional(|entry| entry.number(parameters))?.map(Condition::Floating);
+    let usual = if end == End::Reflecting { Condition::Field } else { Condition::Potential };
+    let condition = given("potential")?.map(Condition::Potential).or(given("e_field")?.map(Condition::Field));
+    Ok(condition.or(floating).unwrap_or(usual(Formula::of(0.0))))
 }
 
 pub fn drive(section: &Entry, parameters: &Parameters) -> Result<Drive> {

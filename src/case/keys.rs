@@ -2,20 +2,22 @@
 
 #[rustfmt::skip]
 pub const TOP: &[&str] =
-    &["name", "equation", "kn", "parameters", "domain", "initial", "species", "collisions", "source", "field", "drive", "numerics"];
+    &["name", "equation", "kn", "parameters", "domain", "initial", "species", "collisions", "source", "entering", "field", "drive", "numerics"];
 pub const DOMAIN: &[&str] = &["x", "v", "boundary"];
 pub const INITIAL: &[&str] = &["f", "rho", "u", "temperature", "file"];
 pub const SPECIES: &[&str] =
-    &["name", "charge", "mass", "kn", "v", "initial", "collisions", "source", "grid_v", "sample_v"];
+    &["name", "charge", "mass", "kn", "v", "initial", "collisions", "source", "entering", "grid_v", "sample_v"];
 pub const COLLISIONS: &[&str] = &["bgk", "dougherty", "krook"];
 pub const DRIVE: &[&str] = &["e_field", "random"];
 pub const RANDOM_DRIVE: &[&str] = &["modes", "amplitude", "correlation_time", "seed"];
-pub const FIELD: &[&str] = &["fixed_charge", "electron_temperature", "electron_density", "epsilon", "left", "right"];
-pub const END: &[&str] = &["potential", "e_field"];
+pub const FIELD: &[&str] =
+    &["fixed_charge", "electron_temperature", "electron_density", "electron_charge", "epsilon", "left", "right"];
+pub const END: &[&str] = &["potential", "e_field", "surface_charge"];
+pub const SIDES: &[&str] = &["left", "right"];
 #[rustfmt::skip]
 pub const NUMERICS: &[&str] = &[
     "t_end", "grid", "sample", "dt", "cfl", "snapshot_every", "scheme", "method", "precision", "remap_tol", "full_chain",
-    "regime", "chain_depth", "tol", "fields_every", "snapshot_f", "base", "splitting", "estimate",
+    "regime", "chain_depth", "tol", "fields_every", "snapshot_f", "base", "splitting", "estimate", "fields_cells",
 ];
 /// The collision and source terms, from the top or from a species.
 #[rustfmt::skip]
@@ -31,8 +33,10 @@ pub fn home_of(key: &str) -> Option<&'static str> {
         (INITIAL, "under [initial], or in a species as `initial.f`, `initial.rho` and so on"),
         (DRIVE, "under [drive]"),
         (RANDOM_DRIVE, "under [drive.random]"),
+        (SIDES, "under [field] or [entering]"),
         (FIELD, "under [field]"),
         (&["potential"], "under [field], as `left.potential` or `right.potential`"),
+        (&["surface_charge"], "under [field], as `left.surface_charge` or `right.surface_charge`"),
         (COLLISIONS, "under [collisions], as in [collisions.bgk]"),
         (&["rate", "target"], "under a model such as [collisions.krook]; only that one has a target"),
         (&["charge", "mass", "grid_v", "sample_v"], "under [[species]]"),

@@ -4,6 +4,7 @@ pub mod builtin;
 mod document;
 mod entry;
 mod forces;
+mod grids;
 pub mod initial;
 mod keys;
 pub mod needs;
@@ -13,16 +14,19 @@ mod probe;
 mod scales;
 mod schema;
 mod species;
+mod species_scales;
 mod table;
 mod terms;
 #[cfg(test)]
 mod tests;
+mod units;
 
 use std::path::Path;
 
 use document::{Attachments, Document};
+pub use grids::{MIN_CELLS, parse_size};
 use needs::Needs;
-pub use numerics::{Detail, MIN_CELLS, Method, Numerics, Regime, Scheme, Splitting, parse_size};
+pub use numerics::{Detail, Method, Numerics, Regime, Scheme, Splitting};
 pub use overrides::Override;
 pub use probe::Signal;
 use scales::Scales;
@@ -89,11 +93,15 @@ impl Case {
     }
 
     /// The case.toml of a run. Before format 3 it names no base, which was the sampling grid.
+    /// Before format 5 it names no `fields_cells`, and a run between walls took a staged scheme, which it keeps.
     pub(crate) fn load_stored(path: &Path, overrides: &[Override]) -> Result<Self> {
         let mut case = Self::load_with(path, overrides)?;
         if case.setting("base").is_none() {
             case.numerics.base = case.numerics.sample;
             case.cut_grids();
+        }
+        if case.setting("fields_cells").is_none() && !case.x.is_periodic() {
+            (case.numerics.in_windows, case.numerics.fields_cells) = (false, None);
         }
         Ok(case)
     }
@@ -135,6 +143,16 @@ impl Case {
 
     pub(crate) fn has_force(&self) -> bool {
         self.field.is_some() || self.drive.is_some()
+    }
+
+    /// Whether it steps in windows between walls, where the step grid is the base, and maps serve only the zoom.
+    pub(crate) fn steps_on_base(&self) -> bool {
+        self.numerics.in_windows && !self.x.is_periodic()
+    }
+
+    /// The nodes of `fields.nc`.
+    pub(crate) fn fields_axis(&self) -> Axis {
+        self.x.with_cells(self.numerics.fields_cells.unwrap_or(self.numerics.grid[0]))
     }
 
     pub(crate) fn needs(&self) -> Needs<'_> {

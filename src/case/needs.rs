@@ -2,6 +2,7 @@
 //! short of them warns. `docs/limits.md` has the rules.
 
 use super::scales::Scales;
+use super::species_scales::SpeciesScales;
 use crate::engine::Precision;
 use crate::grid::max_abs;
 use crate::physics::collisions::Form;
@@ -27,6 +28,12 @@ const PHASE_PER_CELL_IN_V: f64 = 0.8;
 const PHASE_PER_CELL_OF_BASE: f64 = 0.1;
 /// The same of its filaments: under cubics, and under the nine-point shifts that move a base with diffusion.
 const FILAMENT_PHASE: [f64; 2] = [0.3, 0.8];
+/// An open end cuts f off in v. While nothing smooths that edge, a cell of this many thermal speeds is 6e-4 of ρ.
+const EDGE_CELL: f64 = 0.003;
+/// ν·Δt where there is no fluid regime to turn to.
+const STIFFEST: f64 = 0.5;
+/// The steps in which what enters crosses the domain.
+const STEPS_ACROSS: f64 = 64.0;
 /// Below this, a perturbation of one collision time or none is not safe in f32.
 const LEAST_IN_F32: f64 = 1e-5;
 
@@ -43,7 +50,9 @@ pub struct Needs<'a> {
 impl Needs<'_> {
     /// With no force and no collisions the map is exact, whatever the grid and the step.
     fn is_free_streaming(&self) -> bool {
-        !self.has_force && self.species.iter().all(|species| species.collisions.is_empty())
+        !self.has_force
+            && self.scales.needs_windows.is_none()
+            && self.species.iter().all(|species| species.collisions.is_empty())
     }
 
     fn margin(&self, long_run: f64) -> f64 {
@@ -61,7 +70,7 @@ impl Needs<'_> {
     /// The longest step of a splitting, which extrapolates no field, unless collisions would add to its error.
     pub fn step_of_splitting(&self, dx: f64, at_most: f64) -> Option<f64> {
         let dt = at_most.min(REACH_OF_SPLITTING * self.step(dx).0);
-        let is_weak = |species: &super::scales::SpeciesScales| {
+        let is_weak = |species: &SpeciesScales| {
             let in_layers = if self.scales.layer_wavenumber > 0.0 { species.exchange_rate } else { 0.0 };
             let rest = species.decay_rate() - in_layers + 25.0 * species.diffusion_rate;
             rest * dt <= WEAK_COLLISIONS[0] && in_layers * dt <= WEAK_COLLISIONS[1]
@@ -73,33 +82,36 @@ impl Needs<'_> {
         self.scales.sheath_wavenumber * self.species[0].map.x.length / PHASE_PER_CELL
     }
 
-    /// Whether a sheath turns a species back, and its wall cuts that off in v. The edge takes half as many cells again.
-    pub fn has_cut_off(&self) -> bool {
-        let has_both_signs = [1.0, -1.0].iter().all(|sign| self.species.iter().any(|own| sign * own.charge > 0.0));
-        self.scales.sheath_wavenumber > 0.0 && has_both_signs
+    /// The cells in v for the edge that an open end cuts, if the cells in x are `dx` wide. A force smears the edge over
+    /// the rows. Without one, rows move apart until collisions have filled it in, and more than two cells is a step in ρ.
+    pub fn cells_for_edge(&self, dx: f64) -> f64 {
+        let cells = |(species, scales): (&super::Species, &SpeciesScales)| {
+            let life = self.t_end.min(1.0 / scales.usual_rates.iter().sum::<f64>());
+            species.map.v.length / (2.0 * dx / life).max(EDGE_CELL * scales.thermal_speed)
+        };
+        if self.has_force { 0.0 } else { max_abs(self.species.iter().zip(&self.scales.species).map(cells)) }
     }
 
-    /// The least number of cells in x.
-    pub fn cells_in_x(&self) -> Need {
+    /// The least number of cells in x, but for a sheath.
+    pub fn cells_for_waves(&self) -> Need {
         let length = self.species[0].map.x.length;
         // A wave shorter than the Debye length is gone within a period, unless collisions keep it.
         let is_fleeting = self.scales.frequency > 2.0 * self.scales.plasma_frequency && !self.is_stiff();
         let for_waves = self.scales.wavenumber * length
             / (PHASE_PER_CELL * if is_fleeting { 1.0 } else { self.margin(LONG_RUN[0]) });
-        let others = [
-            (self.cells_for_sheath(), "the Debye length"),
-            (self.scales.layer_wavenumber * length / PHASE_PER_CELL, "the thinnest layer of a rate"),
-        ];
-        others
-            .into_iter()
-            .fold((for_waves, "the shortest wave"), |most, need| if need.0 > most.0 { need } else { most })
+        let for_layers = self.scales.layer_wavenumber * length / PHASE_PER_CELL;
+        if for_layers > for_waves {
+            (for_layers, "the thinnest layer of a rate")
+        } else {
+            (for_waves, "the shortest wave")
+        }
     }
 
     /// The least numbers of cells in v, of the map grid and of the sampling grid, for species without their own.
     pub fn cells_in_v(&self) -> [f64; 2] {
         let shared =
             || self.species.iter().zip(&self.scales.species).filter(|(species, _)| species.own_cells == [None; 2]);
-        let cells = |(species, scales): (&super::Species, &super::scales::SpeciesScales)| {
+        let cells = |(species, scales): (&super::Species, &SpeciesScales)| {
             scales.wavenumber_in_v * species.map.v.length / PHASE_PER_CELL_IN_V
         };
         [
@@ -111,7 +123,7 @@ impl Needs<'_> {
     /// The cells of a base: in x for the waves, and in v for their filaments, for as long as collisions let those last.
     pub fn cells_of_base(&self, duration: f64) -> [f64; 2] {
         let k = self.scales.wavenumber;
-        let cells = |(species, scales): (&super::Species, &super::scales::SpeciesScales)| {
+        let cells = |(species, scales): (&super::Species, &SpeciesScales)| {
             // They decay as exp(−νt), or under diffusion as exp(−ν·T·k²t³/3).
             let relaxed = 1.0 / species.collisions.uniform_rate().unwrap_or(0.0);
             let diffused = (3.0 / (scales.diffusion_rate * (scales.thermal_speed * k).powi(2))).cbrt();
@@ -150,7 +162,12 @@ impl Needs<'_> {
         } else {
             1.0
         });
+        let stiffest = max_abs(scales.species.iter().map(SpeciesScales::decay_rate));
+        let entering = self.species.iter().zip(&scales.species).filter(|(own, _)| own.entering != [None, None]);
+        let crossing = self.species[0].map.x.length / max_abs(entering.map(|(_, scales)| scales.signal_speed));
         let bounds = [
+            (if scales.needs_windows.is_some() { STIFFEST / stiffest } else { f64::INFINITY }, "the collision rate"),
+            (crossing / STEPS_ACROSS, "what enters"),
             (if radians > 1.0 + 1e-9 { phase / scales.frequency } else { f64::INFINITY }, wave),
             (PHASE_PER_STEP[1] / scales.forcing_frequency, "the fastest change of what is given in t"),
             (if has_fronts { COURANT * dx / speed } else { f64::INFINITY }, "the fastest signal"),

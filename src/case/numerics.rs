@@ -5,21 +5,14 @@ use toml::{Table, Value};
 
 use super::document::insert;
 use super::entry::Entry;
-use super::needs::{Needs, round_cells, round_step};
+use super::grids::{DEFAULT_CELLS, Grids, size};
+use super::needs::{Needs, round_step};
 use crate::engine::Precision;
 use crate::error::Result;
 use crate::formula::Parameters;
 use crate::grid::max_abs;
 use crate::text::{short, size_text};
 
-/// The difference stencils are seven nodes wide.
-pub const MIN_CELLS: usize = 8;
-/// A default map grid has at least the first number of cells a side, and at most the second.
-const DEFAULT_CELLS: [usize; 2] = [256, 8192];
-/// The most cells in v that a default base has for the sake of filaments.
-const FILAMENT_CELLS: usize = 1536;
-/// Beside a wall, a default grid is this much finer than the sheath alone needs.
-const GRAZING: f64 = 4.0;
 const MAX_STEPS: f64 = 1e9;
 const MAX_SNAPSHOTS: f64 = 9998.0;
 
@@ -115,6 +108,8 @@ pub struct Numerics {
     pub grid: [usize; 2],
     pub sample: [usize; 2],
     pub base: [usize; 2],
+    /// The cells of `fields.nc`, unless they are the map grid's.
+    pub fields_cells: Option<usize>,
     /// The longest step; steps shrink to land on snapshots.
     pub dt: f64,
     /// The same in units of Δx, if that is how it was given.
@@ -160,16 +155,8 @@ impl Reader<'_> {
         let scheme = section.get("scheme").optional(|entry| entry.choice(&SCHEMES))?.flatten();
         let method = section.get("method").optional(|entry| entry.choice(&METHODS))?.unwrap_or(Method::Cmm);
         let full_chain = section.get("full_chain").optional(Entry::switch)?.unwrap_or(false);
-        let in_windows = matches!(scheme, None | Some(Scheme::Split))
-            && method == Method::Cmm
-            && self.needs.species[0].map.x.is_periodic()
-            && !full_chain;
-        let [mut grid, sample] = self.grids()?;
-        let mut base = self.base([grid, sample], in_windows)?;
-        let are_open = !["grid", "sample", "base"].iter().any(|key| section.get(key).exists());
-        if are_open && self.needs.has_cut_off() {
-            [grid[1], base[1]] = [grid[1], base[1]].map(|cells| cells * 3 / 2);
-        }
+        let in_windows = matches!(scheme, None | Some(Scheme::Split)) && method == Method::Cmm && !full_chain;
+        let Grids { grid, sample, base, fields_cells } = self.grids(in_windows)?;
         let (dt, cfl) = self.step(grid[0], in_windows)?;
         let snapshot_every = unbounded("snapshot_every")?.unwrap_or(f64::INFINITY);
         if t_end / snapshot_every > MAX_SNAPSHOTS {
@@ -195,6 +182,7 @@ impl Reader<'_> {
             grid,
             sample,
             base,
+            fields_cells,
             dt,
             cfl,
             snapshot_every,
@@ -215,59 +203,6 @@ impl Reader<'_> {
             fields_every: unbounded("fields_every")?,
             snapshot_f: section.get("snapshot_f").optional(|entry| entry.choice(&DETAILS))?.flatten(),
         })
-    }
-
-    /// Filaments lie in v, so windows take fewer cells than the sampling grid has in x, and more in v.
-    fn base(&self, [grid, sample]: [[usize; 2]; 2], in_windows: bool) -> Result<[usize; 2]> {
-        // A file's base was chosen for the file's grids.
-        let is_outdated = !self.section.get("base").is_overridden()
-            && ["grid", "sample"].iter().any(|key| self.section.get(key).is_overridden());
-        // A run that is cut short keeps the base of the file's own length, so that `resume` can finish it.
-        let written = self.section.get("t_end").as_written();
-        let written = Entry { value: written.as_ref(), ..self.section.get("t_end") }.positive(self.parameters);
-        let [in_x, in_v] = self.needs.cells_of_base(self.needs.t_end.max(written.unwrap_or(0.0))).map(round_cells);
-        Ok(match self.section.get("base").optional(size)? {
-            Some(cells) if !is_outdated => cells,
-            _ if !in_windows => sample,
-            _ => [
-                in_x.max(grid[0]).max(sample[0] / 2).min(sample[0]),
-                in_v.min(FILAMENT_CELLS).min(4 * sample[1]).max(sample[1]),
-            ],
-        })
-    }
-
-    /// The map grid and the sampling grid.
-    fn grids(&mut self) -> Result<[[usize; 2]; 2]> {
-        let [least, most] = DEFAULT_CELLS;
-        let (in_x, reason) = self.needs.cells_in_x();
-        let [map_in_v, sample_in_v] = self.needs.cells_in_v();
-        let given_grid = self.section.get("grid");
-        let given_sample = self.section.get("sample");
-        // Particles that graze a wall are lost a little too soon, unless the map is much finer than the sheath.
-        let for_wall = self.needs.cells_for_sheath() * GRAZING;
-        let reason = if for_wall > in_x { "the sheath" } else { reason };
-        let grid = given_grid
-            .optional(size)?
-            .unwrap_or([for_wall.max(in_x), map_in_v].map(|cells| round_cells(cells).clamp(least, most)));
-        if !given_grid.exists() && grid != [least; 2] {
-            let reasons = [reason, "the narrowest beam"]
-                .into_iter()
-                .zip(grid)
-                .filter(|(_, cells)| *cells > least)
-                .map(|(reason, _)| reason);
-            self.raised.push(format!("grid {} for {}", size_text(grid), reasons.collect::<Vec<_>>().join(" and ")));
-        }
-        let mut plain = grid.map(|cells| cells.saturating_mul(2));
-        if !given_grid.exists() && for_wall > in_x {
-            plain[0] = grid[0].max(2 * least);
-        }
-        let sample =
-            given_sample.optional(size)?.unwrap_or([plain[0], plain[1].max(round_cells(sample_in_v).min(2 * most))]);
-        if !given_sample.exists() && sample != plain {
-            self.raised.push(format!("sample {} for the narrowest beam", size_text(sample)));
-        }
-        let follows_grid = given_grid.is_overridden() && !given_sample.is_overridden();
-        Ok([grid, if follows_grid { [0, 1].map(|axis| sample[axis].max(grid[axis])) } else { sample }])
     }
 
     fn step(&mut self, cells: usize, in_windows: bool) -> Result<(f64, Option<f64>)> {
@@ -354,31 +289,9 @@ impl Numerics {
             ("full_chain", self.full_chain.into()),
             ("regime", name_of(&REGIMES, self.regime).into()),
         ];
-        for (key, value) in settings {
+        let fields_cells = self.fields_cells.map(|cells| ("fields_cells", Value::Integer(cells as i64)));
+        for (key, value) in settings.into_iter().chain(fields_cells) {
             insert(case, &format!("numerics.{key}"), value);
         }
-    }
-}
-
-/// Reads `N` or `NXxNV`. Whole numbers may be written as floats.
-pub fn parse_size(text: &str) -> Option<[usize; 2]> {
-    let whole = |side: &str| {
-        side.trim().parse::<f64>().ok().filter(|n| n.fract() == 0.0 && *n >= 0.0).map(|n| n.min(1e9) as usize)
-    };
-    let (nx, nv) = text.split_once(['x', 'X', '×']).unwrap_or((text, text));
-    Some([whole(nx)?, whole(nv)?])
-}
-
-fn size(entry: &Entry) -> Result<[usize; 2]> {
-    let text = match entry.value {
-        Some(Value::String(text)) => text.clone(),
-        Some(Value::Array(sides)) if sides.len() == 2 => format!("{}x{}", sides[0], sides[1]).replace('"', ""),
-        other => other.map(Value::to_string).unwrap_or_default(),
-    };
-    match parse_size(&text) {
-        Some(size) if size.iter().all(|&cells| cells >= MIN_CELLS) => Ok(size),
-        _ => Err(entry.error(format!(
-            "must be a whole number of at least {MIN_CELLS}, such as 256, or a pair such as \"128x512\""
-        ))),
     }
 }

@@ -36,8 +36,10 @@ impl Document {
         let Override { key, value, origin } = change;
         let known = self.settable_keys();
         let mut leaf_matches: Vec<_> = known.iter().filter(|(name, _)| name.rsplit('.').next() == Some(key)).collect();
-        // `f` is the initial one, and `e_field` the drive.
-        leaf_matches.retain(|(name, _)| !name.ends_with("source.f") && !name.ends_with("t.e_field"));
+        // `f` is the initial one, `e_field` the drive, and `left` and `right` are the field's.
+        let has_no_short_key =
+            |name: &str| name.ends_with("source.f") || name.ends_with("t.e_field") || name.contains("entering.");
+        leaf_matches.retain(|(name, _)| !has_no_short_key(name));
         let path = match (known.iter().find(|(name, _)| name == key), leaf_matches.as_slice()) {
             (Some((_, path)), _) | (None, [(_, path)]) => path.clone(),
             (None, [_, _, ..]) => {
@@ -90,6 +92,7 @@ impl Document {
             ("field.", keys::FIELD),
             ("field.left.", keys::END),
             ("field.right.", keys::END),
+            ("entering.", keys::SIDES),
             ("", keys::TERMS),
         ] {
             add(section, section, leaves);
@@ -98,6 +101,7 @@ impl Document {
             let name = species.get("name").and_then(Value::as_str).unwrap_or_default();
             add(&format!("species.{name}."), &format!("species.{index}."), &[keys::SPECIES, keys::TERMS].concat());
             add(&format!("species.{name}.initial."), &format!("species.{index}.initial."), keys::INITIAL);
+            add(&format!("species.{name}.entering."), &format!("species.{index}.entering."), keys::SIDES);
         }
         names
     }

@@ -5,7 +5,7 @@ use super::entry::Entry;
 use super::needs::Needs;
 use super::numerics::{self, Method, Regime, Scheme, Splitting};
 use super::scales::Scales;
-use super::{Case, forces, keys, species};
+use super::{Case, forces, keys, species, units};
 use crate::error::Result;
 use crate::formula::{Formula, Parameters, is_reserved};
 use crate::grid::Axis;
@@ -27,7 +27,7 @@ pub fn read(document: Document) -> Result<Case> {
     let parameters = read_parameters(&top("parameters"))?;
     let [low, high] = domain.get("x").interval(&parameters)?;
     let boundary = forces::boundary(&domain.get("boundary"))?;
-    let parameters = &Parameters { period: Some(high - low), ..parameters };
+    let parameters = &Parameters { period: Some(high - low), species: species::names(&document), ..parameters };
 
     let has_field = top("equation")
         .optional(|entry| entry.choice(&[("vlasov_poisson", true), ("boltzmann", false)]))?
@@ -44,14 +44,8 @@ pub fn read(document: Document) -> Result<Case> {
 
     let t_end = settings.get("t_end").positive(parameters)?;
     let scales = Scales::measure(&species, field.as_ref(), drive.as_ref(), t_end);
-    let is_in_si = |(species, scales): (&species::Species, &super::scales::SpeciesScales)| {
-        species.mass < 1e-20 || scales.density > 1e9
-    };
-    if has_field && !top("field").get("epsilon").exists() && species.iter().zip(&scales.species).any(is_in_si) {
-        return Err(top("field").get("epsilon").error(
-            "is missing, and the plasma looks typed in SI units: give epsilon = 8.8541878e-12 under [field], with each species' \
-             charge and mass, or scale the units so that the density is near 1",
-        ));
+    if has_field {
+        units::check(&top("field"), &species, &scales, parameters)?;
     }
     let needs = Needs { scales: &scales, species: &species, has_force: has_field || drive.is_some(), t_end };
     let mut reader = numerics::Reader { section: &settings, parameters, needs, raised: Vec::new() };
@@ -75,6 +69,13 @@ fn check_method(case: &Case) -> Result<()> {
     let has_source = case.species.iter().any(|species| species.collisions.has(Form::Exchange(Channel::Source)));
     let mut rates =
         case.species.iter().filter_map(|species| species.collisions.plain_rate()).filter(|&rate| rate > 0.0);
+    let rivals = [
+        ("method", is_spectral),
+        ("full_chain", numerics.full_chain),
+        ("scheme", !numerics.in_windows),
+        ("regime", numerics.regime == Some(Regime::Fluid)),
+    ];
+    let rival_of_windows = rivals.into_iter().find(|(_, is_set)| *is_set).map(|(key, _)| key);
     let (key, fault) = match unusual {
         Some(term) if is_spectral => ("method", format!("\"spectral\" does not have {term}: use \"cmm\"")),
         Some(term) if is_exp => {
@@ -83,6 +84,11 @@ fn check_method(case: &Case) -> Result<()> {
         _ if is_spectral && !case.x.is_periodic() => {
             ("method", "\"spectral\" needs a periodic domain: use \"cmm\" with any other `domain.boundary`".to_owned())
         }
+        _ if let Some(feature) = case.scales.needs_windows
+            && let Some(key) = rival_of_windows =>
+        {
+            (key, format!("leaves the windows, and only they have {feature}: leave it out"))
+        }
         _ if is_spectral && numerics.tol.is_some() => {
             ("tol", "refines only --method cmm: use `cmm-gpu converge` on the spectral method".to_owned())
         }
@@ -90,7 +96,7 @@ fn check_method(case: &Case) -> Result<()> {
             ("scheme", "\"exp\" places its stages by kn, so colliding species must share one: use \"auto\"".to_owned())
         }
         _ if !is_spectral && numerics.scheme == Some(Scheme::Split) && !case.numerics.in_windows => {
-            ("scheme", "\"split\" needs a periodic domain, and no `full_chain`: use \"auto\"".to_owned())
+            ("scheme", "\"split\" does not have `full_chain`: use \"auto\"".to_owned())
         }
         _ if numerics.splitting == Some(Splitting::BlanesMoan) && has_source => {
             ("splitting", "\"blanes_moan\" runs backward in time, which [source] cannot: use \"auto\"".to_owned())

@@ -4,12 +4,14 @@ use std::path::Path;
 
 use super::document::Document;
 use super::entry::Entry;
+use super::grids::MIN_CELLS;
 use super::initial::Initial;
-use super::numerics::{MIN_CELLS, Numerics};
+use super::numerics::Numerics;
 use super::table::Table;
 use super::{keys, terms};
+use crate::engine::Origin;
 use crate::error::Result;
-use crate::formula::{Formula, Parameters, Variable};
+use crate::formula::{Formula, Parameters, Quantity, Variable};
 use crate::grid::{Axis, Boundary, End, Grid};
 use crate::physics::collisions::Collisions;
 use crate::text::short;
@@ -23,6 +25,8 @@ pub struct Species {
     pub charge: f64,
     pub mass: f64,
     pub collisions: Collisions,
+    /// What `[entering]` gives at the left end and at the right.
+    pub entering: [Option<Formula>; 2],
     pub map: Grid,
     /// That of snapshots.
     pub sample: Grid,
@@ -51,6 +55,14 @@ impl Species {
         Some((format!("{}.{}", self.label("initial"), table.extension), &table.source))
     }
 
+    /// f where v points inward at each end, unless that is zero.
+    pub fn inlets(&self) -> [Option<Origin>; 2] {
+        [0, 1].map(|side| match &self.entering[side] {
+            Some(formula) => (formula.as_number() != Some(0.0)).then(|| Origin::Formula(formula.clone())),
+            None => (self.map.x.boundary.ends()[side] == Some(End::Inflow)).then(|| self.initial.origin()),
+        })
+    }
+
     /// Cuts its domain as the case's grids are cut.
     pub(super) fn set_cells(&mut self, &Numerics { grid, sample, base, .. }: &Numerics) {
         let [own_map, own_sample] = self.own_cells;
@@ -60,6 +72,12 @@ impl Species {
         let in_v = self.sample.v.cells.saturating_mul(base[1]).div_ceil(sample[1]).max(MIN_CELLS);
         self.base = self.base.with_cells([base[0], in_v]);
     }
+}
+
+/// The names of the species, as far as they can be read, so that a formula can name one that comes after its own.
+pub fn names(document: &Document) -> Vec<String> {
+    let list = document.table.get("species").and_then(toml::Value::as_array).into_iter().flatten();
+    list.map(|own| own.get("name").and_then(toml::Value::as_str).unwrap_or_default().to_owned()).collect()
 }
 
 pub struct Reader<'a> {
@@ -75,15 +93,17 @@ impl<'a> Reader<'a> {
 
     pub fn all(&self) -> Result<Vec<Species>> {
         let list = self.top("species");
-        let Some(value) = list.value else { return Ok(vec![self.one(None, &list, self.top("initial"))?]) };
+        let Some(value) = list.value else { return Ok(vec![self.one((0, None), &list)?]) };
         let count = value.as_array().map_or(0, Vec::len);
         if !(1..=MAX_SPECIES).contains(&count) {
             return Err(list.error(format!("must be 1 to {MAX_SPECIES} sections, each written [[species]]")));
         }
-        if self.top("initial").exists() {
-            return Err(self
-                .top("initial")
-                .error("cannot stand beside [[species]]: give each species its own `initial.f`"));
+        for (key, own) in [("initial", "`initial.f`"), ("entering", "`entering.left` or `entering.right`")] {
+            if self.top(key).exists() {
+                return Err(self
+                    .top(key)
+                    .error(format!("cannot stand beside [[species]]: give each species its own {own}")));
+            }
         }
         let mut all: Vec<Species> = Vec::new();
         for index in 0..count {
@@ -107,14 +127,16 @@ impl<'a> Reader<'a> {
                 charge: entry.get("charge").number(self.parameters)?,
                 mass: entry.get("mass").positive(self.parameters)?,
                 own_cells: [cells("grid_v")?, cells("sample_v")?],
-                ..self.one(Some(name), &entry, entry.get("initial"))?
+                ..self.one((index, Some(name)), &entry)?
             });
         }
         Ok(all)
     }
 
     /// A species of unit charge and mass, whose grids are yet to be cut.
-    fn one(&self, name: Option<&str>, own: &Entry<'a>, initial: Entry) -> Result<Species> {
+    fn one(&self, (index, name): (usize, Option<&str>), own: &Entry<'a>) -> Result<Species> {
+        let [initial, entering] =
+            ["initial", "entering"].map(|key| if name.is_some() { own.get(key) } else { self.top(key) });
         let shared = self.top("domain").get("v");
         let bounds = if name.is_some() { own.get("v").or(shared) } else { shared };
         let [low, high] = bounds.interval(self.parameters)?;
@@ -135,12 +157,33 @@ impl<'a> Reader<'a> {
             charge: 1.0,
             mass: 1.0,
             collisions,
+            entering: self.entering(&entering.section(keys::SIDES)?, index, domain)?,
             map: domain,
             sample: domain,
             base: domain,
             own_cells: [None; 2],
             initial,
         })
+    }
+
+    fn entering(&self, section: &Entry, species: usize, Grid { x, v }: Grid) -> Result<[Option<Formula>; 2]> {
+        let own_flux = Variable::Own(Quantity::Flux);
+        let read = |side: usize| {
+            section.get(keys::SIDES[side]).optional(|entry| match x.boundary.ends()[side] {
+                None | Some(End::Reflecting) => {
+                    Err(entry
+                        .error("needs an open end: make this one \"absorbing\" or \"inflow\" in `domain.boundary`"))
+                }
+                _ if [v.end(), -v.start][side] <= 0.0 => {
+                    Err(entry.error("is for velocities that point inward, and the bounds in v hold none: widen them"))
+                }
+                _ => {
+                    let formula = entry.formula(&[Variable::V, Variable::T, own_flux], self.parameters)?;
+                    Ok(formula.renamed(own_flux, Variable::Of(Quantity::Flux, species)))
+                }
+            })
+        };
+        Ok([read(0)?, read(1)?])
     }
 
     fn initial(&self, section: &Entry, name: Option<&str>, domain: Grid) -> Result<Initial> {

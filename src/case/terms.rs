@@ -6,10 +6,14 @@ use super::entry::Entry;
 use super::keys;
 use crate::engine::Origin;
 use crate::error::Result;
-use crate::formula::Variable::{Rho, T, Temperature, U, V, X};
-use crate::formula::{Formula, Parameters};
+use crate::formula::Quantity::{Rho, Temperature, U};
+use crate::formula::Variable::{Own, T, V, X};
+use crate::formula::{Formula, Parameters, Variable};
 use crate::physics::collisions::{Bgk, Collisions, Dougherty, Krook, Model, Source};
 use crate::text::short;
+
+/// The variables of a target or a source. A rate has all but the first.
+const VARIABLES: [Variable; 6] = [V, X, T, Own(Rho), Own(U), Own(Temperature)];
 
 /// A species' models. `owners` gives a key of the species and then of the top level, whose models are its defaults.
 pub fn read<'a>(owners: impl Fn(&str) -> [Entry<'a>; 2], f0: &Origin, parameters: &Parameters) -> Result<Collisions> {
@@ -32,12 +36,12 @@ pub fn read<'a>(owners: impl Fn(&str) -> [Entry<'a>; 2], f0: &Origin, parameters
         models.push(Arc::new(Dougherty { rate }));
     }
     let krook = krook.section(&["rate", "target"])?;
-    let target = krook.get("target").optional(|entry| entry.formula(&[X, V, T, Rho], parameters))?;
+    let target = krook.get("target").optional(|entry| entry.formula(&VARIABLES, parameters))?;
     if let Some(rate) = rate(&krook, parameters)?.filter(acts) {
         models.push(Arc::new(Krook { rate, target: target.map_or_else(|| f0.clone(), Origin::Formula) }));
     }
     if let Some(f) =
-        source.section(&["f"])?.optional(|section| section.get("f").formula(&[X, V, T], parameters))?.filter(acts)
+        source.section(&["f"])?.optional(|section| section.get("f").formula(&VARIABLES, parameters))?.filter(acts)
     {
         models.push(Arc::new(Source(Origin::Formula(f))));
     }
@@ -58,7 +62,7 @@ fn bgk_rate(kn: &Entry, section: Entry, parameters: &Parameters) -> Result<Optio
 
 fn rate(section: &Entry, parameters: &Parameters) -> Result<Option<Formula>> {
     section.optional(|section| {
-        let rate = section.get("rate").formula(&[X, T, Rho, U, Temperature], parameters)?;
+        let rate = section.get("rate").formula(&VARIABLES[1..], parameters)?;
         match rate.as_number() {
             Some(number) if number < 0.0 => {
                 Err(section.get("rate").error(format!("must not be negative, and is {}", short(number))))

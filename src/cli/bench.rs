@@ -273,7 +273,7 @@ fn time_pullbacks(backend: &Backend, simulation: &mut Simulation, nodes: &Window
         Window::new([10.0, 1.0], [20.0, 12.0], [1000_usize, 600].map(|pixels| pixels.div_ceil(coarseness)))
     };
     let viewer = [time(&links, &view(crate::run::view::COARSENESS)?)?, time(&links, &view(1)?)?];
-    let distinct = |submap: &Submap| Submap { values: Arc::new((*submap.values).clone()), ..*submap };
+    let distinct = |submap: &Submap| Submap { values: Arc::new((*submap.values).clone()), ..submap.clone() };
     let depth = |submaps: usize| {
         let seconds = time(
             &Chain { root: None, submaps: links.submaps.iter().cycle().take(submaps).map(distinct).collect() },

@@ -99,7 +99,8 @@ impl Base {
 
     /// Writes `f`, which is on its grid, less what is at the scale of that in v.
     pub fn dealias(&self, f: Nodal, into: Nodal, engine: &mut dyn Engine) -> Result<()> {
-        self.dealiasing.last().map_or(Ok(()), |in_v| engine.convolve(f, in_v, self.band.clone(), into))
+        let in_v = self.dealiasing.last().cloned().unwrap_or_else(|| Arc::new(Filter::copy(&self.grid.v)));
+        engine.convolve(f, &in_v, self.band.clone(), into)
     }
 
     /// `values`, which are on its grid, in the case's own units.

@@ -9,7 +9,7 @@ use super::spec::Spec;
 use super::timeline::Timeline;
 use crate::case::{Case, Regime};
 use crate::error::Result;
-use crate::grid::{Axis, End, max_abs};
+use crate::grid::{Axis, max_abs};
 use crate::interpolation::resample_waves;
 use crate::physics::budget::{Budget, Channel};
 use crate::physics::field::{Electrostatics, Field};
@@ -116,28 +116,16 @@ impl Coupling {
                     [0, 1].map(|part| self.map_x.integrate(|i| worth(net(0, i), net(2, i), potential[i])[part])),
                 );
             }
-            for (side, end) in x.boundary.ends().into_iter().enumerate() {
-                if matches!(end, Some(End::Absorbing | End::Inflow)) {
-                    let [_, number, _, second] =
-                        profile.moments.at(side * profile.x.cells).map(|flux| [flux, -flux][side]);
-                    budget.add(Channel::ENDS[side], worth(number, second, field.potential[side * x.cells]));
-                }
+            for side in (0..2).filter(|&side| x.boundary.is_open_at(side)) {
+                let [_, number, _, second] = profile.moments.at(side * profile.x.cells).map(|flux| [flux, -flux][side]);
+                budget.add(Channel::ENDS[side], worth(number, second, field.at_end(side)[0]));
             }
         }
         budgets
     }
 
-    /// The work done at each end on its surface charge, ε·E, from one level to the next.
+    /// See [`Electrostatics::charging_work`].
     pub fn charging_work(&self, start: &Level, end: &Level) -> Budget {
-        let mut budget = Budget::default();
-        for (electrostatics, side) in
-            self.electrostatics.iter().filter(|_| !self.map_x.is_periodic()).flat_map(|model| [(model, 0), (model, 1)])
-        {
-            let [before, after] = [start, end]
-                .map(|level| [&level.field.potential, &level.field.e_field].map(|line| line[side * level.x.cells]));
-            let work = 0.5 * (before[0] + after[0]) * electrostatics.permittivity * (after[1] - before[1]);
-            budget.add(Channel::ENDS[side], [0.0, [work, -work][side]]);
-        }
-        budget
+        self.electrostatics.as_ref().map(|model| model.charging_work([&start.field, &end.field])).unwrap_or_default()
     }
 }

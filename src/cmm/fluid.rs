@@ -212,8 +212,7 @@ impl Fluid {
     /// The moments m that solve m = `explicit` + h·Σ(G − ν·m). BGK and Dougherty collisions change none but the third.
     fn implicit_moments(&self, t: f64, h: f64, explicit: &Moments) -> Result<Moments> {
         const MAX_ITERATIONS: usize = 200;
-        let is_nonlinear =
-            self.spec.collisions.exchanges_depend_on(&[Variable::Rho, Variable::U, Variable::Temperature]);
+        let is_nonlinear = self.spec.collisions.exchanges_depend_on(&Variable::MOMENTS);
         let count = explicit.density().len();
         let mut moments = explicit.clone();
         let mut earlier = None::<[Vec<f64>; 2]>;
@@ -332,7 +331,12 @@ impl Flow for Fluid {
         {
             row[layout.index_of(Plane::Integral) * width..][..width].copy_from_slice(f);
         }
-        let head = Submap { duration: 0.0, decay: 0.0, values: Arc::new(Values::new(self.spec.precision, planes)) };
+        let head = Submap {
+            duration: 0.0,
+            decay: 0.0,
+            values: Arc::new(Values::new(self.spec.precision, planes)),
+            exposure: None,
+        };
         Ok(Lineage { dropped: 0, sealed: Chain::default(), head: Some(head), setup: self.spec.setup() })
     }
 

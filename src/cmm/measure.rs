@@ -81,7 +81,7 @@ impl Spec {
         let extent =
             |strips: Range<usize>| [strips.start, strips.end].map(|strip| v.node((strip * STRIP_ROWS).min(v.cells)));
         let [occupied, core] = sums.strips_above.map(extent);
-        Ok(Measurement { profile: Profile { x, moments, bulk, regime: self.regime }, occupied, core })
+        Ok(Measurement { profile: Profile { x, moments, bulk, regime: self.regime, outflow: None }, occupied, core })
     }
 
     /// Measures everything in `rows` of `f`, which is on `grid`.

@@ -1,7 +1,7 @@
 //! The characteristic mapping method: its time steps, written once above the engines.
 //!
 //! `split` steps in windows. `staged` has the paper's schemes and Adams', which are the plain reference,
-//! and which serve between walls and in the fluid regime.
+//! and which serve in the fluid regime.
 
 mod archive;
 mod base;

@@ -64,7 +64,7 @@ impl Staged {
             values.resize(4 * nodes, 0.0);
             let x = spec.layout.map.x.with_cells(nodes - usize::from(!spec.layout.map.x.is_periodic()));
             let moments = Moments(std::array::from_fn(|power| values[power * nodes..][..nodes].to_vec()));
-            Profile { x, moments, bulk: bulks[index], regime: spec.regime }
+            Profile { x, moments, bulk: bulks[index], regime: spec.regime, outflow: None }
         };
         if arrays[own..].iter().any(|array| array.len() < 8 * powers) {
             return Err(mismatch());

@@ -5,6 +5,7 @@ use crate::case::{Case, Regime, Scheme, Species};
 use crate::engine::limits::MAX_CELLS;
 use crate::engine::{Layout, Sources, Stepping};
 use crate::error::{Result, refuse};
+use crate::grid::{Axis, Boundary, End, Grid};
 use crate::solver::Setup;
 
 /// Kernels square f, and take anything below 1e-22 of a Maxwellian's peak as that. Outside this, f is scaled.
@@ -31,7 +32,7 @@ fn regime(case: &Case, index: usize) -> Regime {
     let species = &case.species[index];
     let scales = &case.scales.species[index];
     let dt = case.numerics.dt;
-    if species.collisions.is_empty() {
+    if species.collisions.is_empty() || case.scales.needs_windows.is_some() {
         return Regime::Kinetic;
     } else if let Some(regime) = case.numerics.regime {
         return regime;
@@ -81,9 +82,18 @@ pub fn layout(case: &Case, species: &Species, Setup { regime, unit }: Setup) -> 
         Regime::Fluid => (Sources::default(), Stepping::Fluxes),
     };
     let has_force = case.has_force() && species.charge != 0.0;
+    // In windows, an inflow is a wall that lets f₀ in.
+    let as_wall = |grid: Grid| match grid.x.boundary {
+        Boundary::Walls(ends) if stepping == Stepping::Shifts => {
+            let ends = ends.map(|end| if end == End::Inflow { End::Absorbing } else { end });
+            Grid { x: Axis { boundary: Boundary::Walls(ends), ..grid.x }, ..grid }
+        }
+        _ => grid,
+    };
     Layout {
-        map: species.map,
-        base: species.base,
+        map: as_wall(species.map),
+        base: as_wall(species.base),
+        inlets: if stepping == Stepping::Shifts { species.inlets() } else { [None, None] },
         has_force,
         sources,
         stepping,

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::grid::{Axis, Grid};
 use crate::interpolation::{Shape, resample, resample_waves};
 use crate::physics::Moments;
-use crate::physics::collisions::{Coefficients, Collisions, Gas};
+use crate::physics::collisions::{Coefficients, Collisions, Gas, State};
 use crate::physics::drive::Drive;
 use crate::physics::maxwellian::Maxwellian;
 use crate::solver::{Profile, Setup};
@@ -22,6 +22,8 @@ pub struct Spec {
     pub mass: f64,
     pub collisions: Collisions,
     pub drive: Option<Drive>,
+    /// The case's key for what enters, for messages.
+    pub entering_key: String,
     /// The error in a Maxwellian's moments that would add up to round-off over the whole run.
     pub maxwellian_tolerance: f64,
     /// The mean density, where nothing changes it and round-off is not otherwise taken out.
@@ -41,6 +43,7 @@ impl Spec {
             mass: species.mass,
             collisions: species.collisions.clone(),
             drive: case.drive.clone(),
+            entering_key: species.key("entering"),
             maxwellian_tolerance: (0.01 * precision.epsilon() / collided).clamp(1e-13, 1e-5),
             density: None,
         }
@@ -66,13 +69,19 @@ impl Spec {
         if from.cells < to.cells { resample_waves(from, values, to) } else { resample(from, values, to, Shape::Any) }
     }
 
-    fn gas(&self, moments: &Moments) -> [Vec<f64>; 3] {
+    pub fn gas(&self, moments: &Moments) -> State {
         moments.gas(&self.layout.map.v, (NARROWEST * self.layout.map.v.step()).powi(2))
     }
 
     /// Of a gas with `moments` along `x`. Gains are given along the map grid's v.
     pub fn coefficients(&self, x: &Axis, t: f64, moments: &Moments) -> Result<Coefficients> {
-        self.collisions.coefficients(&Gas { grid: &Grid { x: *x, ..self.layout.map }, t, state: &self.gas(moments) })
+        self.coefficients_among(x, t, moments, &[])
+    }
+
+    /// The same where a model names a species. `species` has the states of all.
+    pub fn coefficients_among(&self, x: &Axis, t: f64, moments: &Moments, species: &[State]) -> Result<Coefficients> {
+        let grid = &Grid { x: *x, ..self.layout.map };
+        self.collisions.coefficients(&Gas { grid, t, state: &self.gas(moments), species })
     }
 
     pub fn maxwellians(&self, moments: &Moments) -> Vec<Maxwellian> {

@@ -212,8 +212,10 @@ impl Staged {
     /// What the step brought in, by each species' own quadrature.
     fn gained(&self, trial: &Trial, end: &Level) -> Budget {
         let (start, dt) = (&self.history[0], end.t - self.history[0].t);
-        let mut sum = self.coupling.charging_work(start, end);
-        for (species, rule) in trial.rules.iter().enumerate() {
+        // Windows account for the field, and for their own species.
+        let is_alone = self.flows.iter().all(Option::is_some);
+        let mut sum = if is_alone { self.coupling.charging_work(start, end) } else { Budget::default() };
+        for (species, rule) in trial.rules.iter().enumerate().filter(|(species, _)| self.flows[*species].is_some()) {
             for (source, weight) in rule.quadrature() {
                 let level = match source {
                     Source::History(age) => &self.history[age],

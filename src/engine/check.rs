@@ -25,6 +25,9 @@ pub fn layouts() -> Vec<Layout> {
         (Boundary::Walls([Inflow; 2]), false, sources(true, false, false), Stepping::Paths),
         (Boundary::Periodic, false, Sources::default(), Stepping::Fluxes),
         (Boundary::Walls([Inflow, Reflecting]), true, Sources::default(), Stepping::Fluxes),
+        (Boundary::Walls([Reflecting, Absorbing]), true, sources(true, true, true), Stepping::Shifts),
+        (Boundary::Walls([Absorbing; 2]), false, Sources::default(), Stepping::Shifts),
+        (Boundary::Walls([Reflecting; 2]), true, sources(true, false, false), Stepping::Shifts),
     ];
     let text = "(1 + sin(x)/2) * maxwellian(1, 0.5, 1)";
     let formula = Formula::parse(text, &[Variable::X, Variable::V], &Parameters::default())
@@ -32,7 +35,9 @@ pub fn layouts() -> Vec<Layout> {
     let layout = |(boundary, has_force, sources, stepping)| {
         let map = Grid { x: Axis { start: -1.0, length: TAU, cells: 27, boundary }, v: Axis::bounded([-5.5, 5.5], 41) };
         let origin = if has_force { formula.clone() } else { Origin::table(map, &formula.sample(&map.all_nodes())) };
+        let inlet = |end| (end == Some(Absorbing) && stepping == Stepping::Shifts).then(|| origin.clone());
         Layout {
+            inlets: boundary.ends().map(inlet),
             map,
             base: map.with_cells([75, 100]),
             has_force,
@@ -67,7 +72,16 @@ pub fn wavy_chain(layout: &Layout, length: u32) -> Chain {
     let submap = |k: u32| Submap {
         duration: 0.1 * f64::from(k % 4),
         decay: 0.9,
-        values: Arc::new(tabulate(&layout.map, planes.len(), |plane, x, v| wavy(planes[plane], f64::from(k), x, v))),
+        values: Arc::new(tabulate(&layout.map, layout.planes(), |plane, x, v| {
+            // As entry planes, these have both signs.
+            wavy(
+                planes.get(plane).copied().unwrap_or(Plane::X),
+                f64::from(k) + plane.saturating_sub(planes.len()) as f64,
+                x,
+                v,
+            )
+        })),
+        exposure: None,
     };
     Chain { root: None, submaps: (0..length).map(submap).collect() }
 }
@@ -142,7 +156,14 @@ impl Bench<'_> {
             x.coordinates().iter().filter(|_| is_used[index]).map(|x| offset + size * (x + phase).sin()).collect()
         };
         let survival = if rate_varies { 1.0 } else { 0.9 };
-        Kick { x, drift: 0.17 - 0.1 * seed as f64, survival, columns: std::array::from_fn(column), gain }
+        Kick {
+            x,
+            drift: 0.17 - 0.1 * seed as f64,
+            parts: [0.1, 0.15],
+            survival,
+            columns: std::array::from_fn(column),
+            gain,
+        }
     }
 
     fn shifts(&mut self) -> Result<()> {
@@ -166,12 +187,19 @@ impl Bench<'_> {
             self.engine.kick(Kicks { kicks: &kicks[..1], layers }, f, shifted)?;
             self.keep("kick", shifted)?;
             let summation = Summation { rows: 0..grid.v.nodes(), middle: 16.0, scope: Scope::Moments };
-            let staged = self.engine.stage(Kicks { kicks: &kicks[1..2], layers }, 0.3, &summation, [f, shifted])?;
+            let staged = self.engine.stage(
+                Kicks { kicks: &kicks[1..2], layers },
+                Drift { time: 0.3, margins: 11 },
+                &summation,
+                [f, shifted],
+            )?;
             self.results.push(("moments", self.engine.sums()?.columns[0].clone()));
+            let margins = self.engine.margins()?;
+            self.engine.store_margins(&margins, staged)?;
             self.keep("drift", staged)?;
-            let identity = Traced { values: None, duration: 0.0, decay: 1.0 };
-            self.engine.trace(Kicks { kicks: &kicks[2..], layers }, identity, submaps[0])?;
-            let later = Traced { values: Some(submaps[0]), duration: 0.4, decay: 0.8 };
+            let identity = Traced { values: None, duration: 0.0, decay: 1.0, whole: 1.3 };
+            self.engine.trace(Kicks { kicks: &kicks[1..], layers }, identity, submaps[0])?;
+            let later = Traced { values: Some(submaps[0]), duration: 0.4, decay: 0.8, ..identity };
             self.engine.trace(Kicks { kicks: &kicks[..2], layers }, later, submaps[1])?;
             self.keep("trace", submaps[1])?;
         }
@@ -270,7 +298,8 @@ pub fn compare_kernels(device: &Backend, twin: &Backend) -> Result<Vec<(&'static
             let mut bench = Bench { engine: backend.engine(layout)?, layout, results: Vec::new() };
             match layout.stepping {
                 // They have all their other kernels in common with the next.
-                Stepping::Shifts => bench.shifts(),
+                Stepping::Shifts if !layout.has_entry() => bench.shifts(),
+                Stepping::Shifts => bench.shifts().and_then(|()| bench.either()),
                 Stepping::Paths => bench.paths().and_then(|()| bench.either()),
                 Stepping::Fluxes => bench.fluid().and_then(|()| bench.either()),
             }

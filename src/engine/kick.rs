@@ -11,6 +11,8 @@ pub struct Kick {
     pub x: Axis,
     /// The time of the drift that came before it.
     pub drift: f64,
+    /// Its own lengths, before and after the time of its coefficients.
+    pub parts: [f64; 2],
     /// 1 − loss where that is the same everywhere and always, and else 1.
     pub survival: f64,
     /// By [`Column`]. Those that the species has no use for are empty.
@@ -49,10 +51,10 @@ impl Kick {
     pub const BATCH: usize = 16;
 
     /// A kick without collisions, after a drift of `drift`.
-    pub fn push(x: Axis, drift: f64, pushes: Vec<f64>) -> Self {
+    pub fn push(x: Axis, drift: f64, parts: [f64; 2], pushes: Vec<f64>) -> Self {
         let mut columns: [Vec<f64>; 8] = Default::default();
         columns[Column::Push as usize] = pushes;
-        Self { x, drift, survival: 1.0, columns, gain: Gain::Products(Vec::new()) }
+        Self { x, drift, parts, survival: 1.0, columns, gain: Gain::Products(Vec::new()) }
     }
 
     /// How many columns, from the first on, a species with `sources` can have a use for.
@@ -69,6 +71,12 @@ impl Kick {
         })
     }
 
+    /// One over its length, or zero if it has none.
+    pub(super) fn per_length(&self) -> f64 {
+        let length = self.parts[0] + self.parts[1];
+        if length == 0.0 { 0.0 } else { 1.0 / length }
+    }
+
     pub(super) fn profiles(&self) -> &[Cubics] {
         if let Gain::Products(profiles) = &self.gain { profiles } else { &[] }
     }
@@ -81,6 +89,8 @@ pub struct Traced {
     pub values: Option<Nodal>,
     pub duration: f64,
     pub decay: f64,
+    /// The duration that it will end with.
+    pub whole: f64,
 }
 
 impl Traced {

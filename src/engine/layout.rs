@@ -12,6 +12,8 @@ pub struct Layout {
     pub sources: Sources,
     pub stepping: Stepping,
     pub origin: Origin,
+    /// In windows, f where v points inward at the left end and at the right, in v, t and the fluxes.
+    pub inlets: [Option<Origin>; 2],
     /// Arrays hold f over this power of two, which keeps any system of units within f32.
     pub unit: f64,
 }
@@ -54,7 +56,42 @@ impl Plane {
     pub(super) const ALL: [Self; 5] = [Self::X, Self::V, Self::Integral, Self::Decay, Self::Exit];
 }
 
+/// See [`Layout::has_entry`]. These follow the others. They tell of the moment when the characteristic came from a wall. Where it did not,
+/// they go on smoothly, as if from its closest approach.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Entry {
+    /// v² then, which unlike v is smooth where the characteristic grazes the wall.
+    Square,
+    /// The time since then.
+    Age,
+    /// −1 for the left end, and 1 for the right.
+    Side,
+    /// F and D since then. Only with collisions or sources.
+    Integral,
+    Decay,
+}
+
 impl Layout {
+    /// The most planes of a submap, in whole fours.
+    pub(super) const MAX_PLANES: usize = 12;
+
+    /// Whether a particle that came from a wall can have brought anything, or gained it since.
+    pub fn has_entry(&self) -> bool {
+        let can_gain = self.stepping == Stepping::Shifts && self.sources != Sources::default();
+        self.has_plane(Plane::Exit) && (can_gain || self.inlets.iter().any(Option::is_some))
+    }
+
+    /// How many of the [`Entry`] planes a submap has.
+    pub(super) fn entry_planes(&self) -> usize {
+        let last = if self.sources == Sources::default() { Entry::Side } else { Entry::Decay };
+        if self.has_entry() { last as usize + 1 } else { 0 }
+    }
+
+    /// The index of the first of them.
+    pub(super) fn first_entry(&self) -> usize {
+        self.index_of(Plane::Exit) + usize::from(self.has_plane(Plane::Exit))
+    }
+
     #[inline(always)]
     pub fn has_plane(&self, plane: Plane) -> bool {
         match plane {
@@ -70,7 +107,7 @@ impl Layout {
     }
 
     pub fn planes(&self) -> usize {
-        self.index_of(Plane::Exit) + usize::from(self.has_plane(Plane::Exit))
+        self.first_entry() + self.entry_planes()
     }
 
     /// Of a submap.

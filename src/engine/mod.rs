@@ -7,6 +7,7 @@ mod cpu;
 pub mod device;
 mod filter;
 mod gpu;
+mod inlets;
 mod kick;
 mod layout;
 pub mod ledger;
@@ -22,8 +23,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use filter::{Direction, Filter};
+pub use inlets::Exposure;
 pub use kick::{Column, Gain, Kick, Kicks, Traced};
-pub use layout::{Layout, Plane, Sources, Stepping};
+pub use layout::{Entry, Layout, Plane, Sources, Stepping};
 pub use origin::Origin;
 pub use path::{Leg, MAX_LEGS, Path, Row, Tables};
 pub use values::{Precision, Values};
@@ -73,16 +75,25 @@ pub trait Engine: Sampler {
         slot: usize,
     ) -> Result<()>;
 
-    /// Free streaming for `time`, on a periodic domain.
+    /// Free streaming for `time`, with each row as a ring. Between walls, the caller redoes the nodes near the seam.
     fn drift(&mut self, time: f64, from: Nodal, into: Nodal) -> Result<()>;
 
     /// The one kick of `kick`.
     fn kick(&mut self, kick: Kicks, from: Nodal, into: Nodal) -> Result<()>;
 
     /// `kick`, `drift` and `moments` of all rows, with f in the first of `arrays`. Returns the one that it is left in.
-    fn stage(&mut self, kick: Kicks, time: f64, summation: &Summation, arrays: [Nodal; 2]) -> Result<Nodal> {
-        stage_by_kernels(self, kick, time, summation, arrays)
+    fn stage(&mut self, kick: Kicks, drift: Drift, summation: &Summation, arrays: [Nodal; 2]) -> Result<Nodal> {
+        stage_by_kernels(self, kick, drift, summation, arrays)
     }
+
+    /// Asks for the `count` columns that are nearest to the two ends, without waiting for them.
+    fn ask_margins(&mut self, of: Nodal, count: usize) -> Result<()>;
+
+    /// Those that were last asked for, row after row. They come with the sums.
+    fn margins(&mut self) -> Result<Vec<f64>>;
+
+    /// Writes such columns.
+    fn store_margins(&mut self, values: &[f64], into: Nodal) -> Result<()>;
 
     /// The submap that goes on from `later` back through at most [`Kick::BATCH`] kicks, on the map grid.
     fn trace(&mut self, kicks: Kicks, later: Traced, into: Nodal) -> Result<()>;
@@ -123,6 +134,19 @@ pub trait Sampler: Send {
     fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>>;
 }
 
+/// That of a stage.
+#[derive(Debug, Clone, Copy)]
+pub struct Drift {
+    pub time: f64,
+    /// The columns of the kicked f that [`Engine::margins`] is to give. A periodic domain needs none.
+    pub margins: usize,
+}
+
+/// The `count` columns of `nodes` that are nearest to the ends: those on the left, and those on the right.
+pub fn margin_columns(nodes: usize, count: usize) -> [Range<usize>; 2] {
+    [0..count.div_ceil(2), nodes - count / 2..nodes]
+}
+
 /// How the slopes of an interpolant are limited.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Slopes {
@@ -149,6 +173,8 @@ pub struct Submap {
     pub duration: f64,
     pub decay: f64,
     pub values: Arc<Values>,
+    /// With an inlet.
+    pub exposure: Option<Arc<Exposure>>,
 }
 
 /// What a pullback goes through.
@@ -210,11 +236,12 @@ pub struct Distortion {
 fn stage_by_kernels<E: Engine + ?Sized>(
     engine: &mut E,
     kick: Kicks,
-    time: f64,
+    Drift { time, margins }: Drift,
     summation: &Summation,
     [f, spare]: [Nodal; 2],
 ) -> Result<Nodal> {
     engine.kick(kick, f, spare)?;
+    engine.ask_margins(spare, margins)?;
     engine.drift(time, spare, f)?;
     engine.moments(f, summation).map(|()| f)
 }

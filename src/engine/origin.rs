@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::cpu::{self, Hermite};
-use crate::formula::{Formula, Inputs, Surface};
+use crate::formula::{Formula, Inputs, Surface, Variable};
 use crate::grid::{Grid, Window};
 
 #[derive(Debug, Clone)]
@@ -17,6 +17,15 @@ pub enum Origin {
 impl Origin {
     pub fn table(grid: Grid, values: &[f64]) -> Self {
         Self::Table(Arc::new(cpu::hermite_through(grid, values)))
+    }
+
+    /// The same with numbers in place of some variables.
+    pub fn with_values(&self, values: &[(Variable, f64)]) -> Self {
+        self.formula().map_or_else(|| self.clone(), |formula| Self::Formula(formula.with_values(values)))
+    }
+
+    pub fn formula(&self) -> Option<&Formula> {
+        if let Self::Formula(formula) = self { Some(formula) } else { None }
     }
 
     pub fn sample(&self, window: &Window) -> Vec<f64> {
@@ -43,10 +52,11 @@ impl Origin {
         }
     }
 
-    /// f₀ at the points `(x[i], v[i])`.
-    pub(super) fn evaluate(&self, x: &[f64], v: &[f64], values: &mut [f64]) {
+    /// At the points `(x[i], v[i])`. For `weights`, see [`Formula::evaluate_on`].
+    pub fn evaluate(&self, inputs: &Inputs, weights: Option<&[f64]>, values: &mut [f64]) {
+        let Inputs { x, v, .. } = *inputs;
         match self {
-            Self::Formula(formula) => formula.evaluate(&Inputs::at(x, v, 0.0), values),
+            Self::Formula(formula) => formula.evaluate_on(inputs, weights, values),
             Self::Table(table) => cpu::interpolate_table(table, x, v, values),
         }
     }

@@ -9,6 +9,7 @@ pub enum Function {
     If,
     Heaviside,
     Maxwellian,
+    Emission,
     Noise,
 }
 
@@ -41,6 +42,7 @@ const FUNCTIONS: &[(&[&str], Function)] = &[
     (&["if", "where"], Function::If),
     (&["heaviside"], Function::Heaviside),
     (&["maxwellian"], Function::Maxwellian),
+    (&["emission"], Function::Emission),
     (&["noise"], Function::Noise),
 ];
 

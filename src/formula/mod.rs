@@ -30,6 +30,8 @@ pub struct Parameters {
     pub values: BTreeMap<String, f64>,
     /// The domain's length in x, over which `noise` repeats.
     pub period: Option<f64>,
+    /// The names of the species, for `rho_NAME` and its like.
+    pub species: Vec<String>,
 }
 
 /// Where a formula is evaluated. A slice of one value stands for all points.
@@ -38,24 +40,23 @@ pub struct Inputs<'a> {
     pub x: &'a [f64],
     pub v: &'a [f64],
     pub t: f64,
-    /// ρ, u and T.
-    pub gas: [&'a [f64]; 3],
+    /// The other variables, which are zero unless they are here. So may t be, if it differs from point to point.
+    pub given: &'a [(Variable, &'a [f64])],
 }
 
 impl<'a> Inputs<'a> {
     /// For a formula that does not depend on the state of the gas.
     pub fn at(x: &'a [f64], v: &'a [f64], t: f64) -> Self {
-        Self { x, v, t, gas: [&[0.0]; 3] }
+        Self { x, v, t, given: &[] }
     }
 
     fn values(&self, variable: Variable) -> Vec<f64> {
-        match variable {
-            Variable::X => self.x.to_vec(),
-            Variable::V => self.v.to_vec(),
-            Variable::T => vec![self.t],
-            Variable::Rho => self.gas[0].to_vec(),
-            Variable::U => self.gas[1].to_vec(),
-            Variable::Temperature => self.gas[2].to_vec(),
+        match (self.given.iter().find(|(known, _)| *known == variable), variable) {
+            (Some((_, values)), _) => values.to_vec(),
+            (_, Variable::X) => self.x.to_vec(),
+            (_, Variable::V) => self.v.to_vec(),
+            (_, Variable::T) => vec![self.t],
+            _ => vec![0.0],
         }
     }
 }
@@ -65,9 +66,32 @@ pub enum Variable {
     X,
     V,
     T,
+    /// Of the species that the formula belongs to.
+    Own(Quantity),
+    /// Of the species with this index.
+    Of(Quantity, usize),
+}
+
+impl Variable {
+    pub const MOMENTS: [Self; 3] = [Self::Own(Quantity::Rho), Self::Own(Quantity::U), Self::Own(Quantity::Temperature)];
+}
+
+/// What a formula can know of a species.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Quantity {
     Rho,
     U,
     Temperature,
+    /// The particles that strike an end in unit time.
+    Flux,
+}
+
+impl Quantity {
+    pub const MOMENTS: [Self; 3] = [Self::Rho, Self::U, Self::Temperature];
+
+    fn name(self) -> &'static str {
+        ["rho", "u", "temperature", "flux"][self as usize]
+    }
 }
 
 /// One operation. Its operands are indices of earlier nodes.
@@ -135,6 +159,11 @@ impl Formula {
         self.nodes.contains(&Node::Variable(variable))
     }
 
+    /// Whether it names a species.
+    pub fn sees_species(&self) -> bool {
+        self.nodes.iter().any(|node| matches!(node, Node::Variable(Variable::Of(..))))
+    }
+
     /// Whether it holds a number that is not zero, and yet would be lost in a sum with 1.
     pub fn has_tiny_factor(&self) -> bool {
         self.nodes.iter().any(|node| matches!(node, Node::Number(number) if *number != 0.0 && number.abs() < 1e-14))
@@ -148,15 +177,9 @@ impl Formula {
         }
     }
 
-    /// A formula in x and t as one in x and v, so that it can be tabulated.
-    pub fn with_time_as_v(&self) -> Self {
-        Self {
-            nodes: self
-                .nodes
-                .iter()
-                .map(|&node| if node == Node::Variable(Variable::T) { Node::Variable(Variable::V) } else { node })
-                .collect(),
-        }
+    pub fn renamed(&self, from: Variable, to: Variable) -> Self {
+        let renamed = |&node: &Node| if node == Node::Variable(from) { Node::Variable(to) } else { node };
+        Self { nodes: self.nodes.iter().map(renamed).collect() }
     }
 
     pub fn times(&self, factor: f64) -> Self {
@@ -192,12 +215,20 @@ impl Formula {
     ///
     /// Each operation runs over the whole batch, and only once if its operands do not vary.
     pub fn evaluate(&self, inputs: &Inputs, values: &mut [f64]) {
+        self.evaluate_on(inputs, None, values);
+    }
+
+    /// The same. With `weights`, Σ weight·f over the points is a flux, and each `emission` carries exactly its own.
+    pub fn evaluate_on(&self, inputs: &Inputs, weights: Option<&[f64]>, values: &mut [f64]) {
         let mut results: Vec<Vec<f64>> = Vec::with_capacity(self.nodes.len());
         for node in &self.nodes {
             results.push(match *node {
                 Node::Number(number) => vec![number],
                 Node::Variable(variable) => inputs.values(variable),
                 Node::Unary(operation, a) => operation.apply_all(&results[a]),
+                Node::Binary(Binary::Carried, shape, _) if let Some(weights) = weights => {
+                    vec![results[shape].iter().zip(weights).map(|(f, weight)| f * weight).sum()]
+                }
                 Node::Binary(operation, a, b) => operation.apply_all(&results[a], &results[b]),
                 Node::If(condition, yes, no) => choose(&results[condition], &results[yes], &results[no]),
             });
@@ -264,13 +295,27 @@ impl Formula {
         let variance = self.push(Node::Binary(Binary::Multiply, two_pi, temperature));
         let width = self.push(Node::Unary(Unary::Sqrt, variance));
         let amplitude = self.push(Node::Binary(Binary::Divide, rho, width));
+        let shape = self.push_gaussian(u, temperature);
+        self.push(Node::Binary(Binary::Multiply, amplitude, shape))
+    }
+
+    /// exp(−(v − u)²/(2T))
+    fn push_gaussian(&mut self, u: usize, temperature: usize) -> usize {
         let minus_half = self.push(Node::Number(-0.5));
         let rate = self.push(Node::Binary(Binary::Divide, minus_half, temperature));
         let v = self.push(Node::Variable(Variable::V));
         let peculiar = self.push(Node::Binary(Binary::Subtract, v, u));
         let square = self.push(Node::Binary(Binary::Multiply, peculiar, peculiar));
         let exponent = self.push(Node::Binary(Binary::Multiply, rate, square));
-        let shape = self.push(Node::Unary(Unary::Exp, exponent));
+        self.push(Node::Unary(Unary::Exp, exponent))
+    }
+
+    /// flux/T · exp(−v²/(2T))
+    fn push_emission(&mut self, flux: usize, temperature: usize) -> usize {
+        let at_rest = self.push(Node::Number(0.0));
+        let shape = self.push_gaussian(at_rest, temperature);
+        let carried = self.push(Node::Binary(Binary::Carried, shape, temperature));
+        let amplitude = self.push(Node::Binary(Binary::Divide, flux, carried));
         self.push(Node::Binary(Binary::Multiply, amplitude, shape))
     }
 }

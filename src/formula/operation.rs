@@ -68,6 +68,8 @@ operations! { Binary(a, b), each_pair;
     NotEqual: f64::from(a != b), "truth($a != $b)";
     And: f64::from(a != 0.0 && b != 0.0), "truth($a != 0.0 && $b != 0.0)";
     Or: f64::from(a != 0.0 || b != 0.0), "truth($a != 0.0 || $b != 0.0)";
+    // The flux of the half Maxwellian `a`, whose peak is 1 and whose temperature is `b`.
+    Carried: { let _ = a; b }, "$b";
     Modulo: a - b * (a / b).floor(), "$a - $b * floor($a / $b)";
 }
 

@@ -11,8 +11,6 @@ const MAX_LENGTH: usize = 4096;
 const MAX_NESTING: usize = 64;
 
 const VARIABLES: [(&str, Variable); 3] = [("x", Variable::X), ("v", Variable::V), ("t", Variable::T)];
-/// A parameter of one of these names hides the variable.
-const GAS: [(&str, Variable); 3] = [("rho", Variable::Rho), ("u", Variable::U), ("temperature", Variable::Temperature)];
 
 #[rustfmt::skip]
 const COMPARISONS: [(&str, Binary); 6] = [
@@ -224,11 +222,28 @@ impl<'a> Parser<'a> {
         if self.take(")") { Ok(()) } else { Err(unclosed) }
     }
 
+    /// The variables that this formula may use. Where it has a species' own quantity, it has every named species' too.
+    fn allowed(&self) -> Vec<(String, Variable)> {
+        let mut names = Vec::new();
+        for &variable in self.variables {
+            names.extend(
+                VARIABLES.iter().filter(|known| known.1 == variable).map(|known| (known.0.to_owned(), variable)),
+            );
+            if let Variable::Own(quantity) = variable {
+                let of = |(index, name)| (format!("{}_{name}", quantity.name()), Variable::Of(quantity, index));
+                names.push((quantity.name().to_owned(), variable));
+                names.extend(self.parameters.species.iter().enumerate().map(of));
+            }
+        }
+        names
+    }
+
+    /// A parameter hides a variable of its name.
     fn name(&mut self, first: usize, name: &str) -> Parsed {
-        let allowed = || VARIABLES.iter().chain(&GAS).filter(|(_, variable)| self.variables.contains(variable));
+        let allowed = self.allowed();
         let node = if let Some(&value) = self.parameters.values.get(name) {
             Node::Number(value)
-        } else if let Some(&(_, variable)) = allowed().find(|(known, _)| *known == name) {
+        } else if let Some(&(_, variable)) = allowed.iter().find(|(known, _)| known == name) {
             Node::Variable(variable)
         } else if name == "pi" {
             Node::Number(std::f64::consts::PI)
@@ -245,7 +260,7 @@ impl<'a> Parser<'a> {
                     .values
                     .keys()
                     .map(String::as_str)
-                    .chain(allowed().map(|(known, _)| *known))
+                    .chain(allowed.iter().map(|(known, _)| known.as_str()))
                     .chain(["pi"]);
                 format!("unknown name `{name}`: define it under [parameters], or {}", suggest(name, known))
             };
@@ -267,7 +282,14 @@ impl<'a> Parser<'a> {
             (Function::Unary(operation), &[a]) => return self.push(first, Node::Unary(operation, a)),
             (Function::Binary(operation), &[a, b]) => return self.push(first, Node::Binary(operation, a, b)),
             (Function::If, &[condition, yes, no]) => return self.push(first, Node::If(condition, yes, no)),
-            (Function::Maxwellian, &[rho, u, temperature]) => return self.maxwellian(first, [rho, u, temperature]),
+            (Function::Maxwellian, &[rho, u, temperature]) => {
+                self.check_maxwellian(first, name, temperature)?;
+                return Ok(self.formula.push_maxwellian([rho, u, temperature]));
+            }
+            (Function::Emission, &[flux, temperature]) => {
+                self.check_maxwellian(first, name, temperature)?;
+                return Ok(self.formula.push_emission(flux, temperature));
+            }
             (Function::Heaviside, &[a]) => {
                 let half = self.formula.push(Node::Number(0.5));
                 return self.heaviside(first, a, half);
@@ -279,6 +301,7 @@ impl<'a> Parser<'a> {
             (Function::Binary(_), _) => "a, b",
             (Function::If, _) => "condition, a, b",
             (Function::Maxwellian, _) => "rho, u, T",
+            (Function::Emission, _) => "flux, T",
         };
         Err(self.fault_since(first, format!("wrong number of arguments: write `{name}({usage})`")))
     }
@@ -299,13 +322,15 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn maxwellian(&mut self, first: usize, moments: [usize; 3]) -> Parsed {
+    fn check_maxwellian(&self, first: usize, name: &str, temperature: usize) -> Result<(), FormulaError> {
         if !self.variables.contains(&Variable::V) {
-            return Err(self.fault_since(first, "`maxwellian` is a function of v, and this formula cannot depend on v"));
+            return Err(
+                self.fault_since(first, format!("`{name}` is a function of v, and this formula cannot depend on v"))
+            );
         }
-        if self.formula.number(moments[2]).is_some_and(|temperature| temperature <= 0.0) {
+        if self.formula.number(temperature).is_some_and(|temperature| temperature <= 0.0) {
             return Err(self.fault_since(first, "the temperature of a Maxwellian must be positive"));
         }
-        Ok(self.formula.push_maxwellian(moments))
+        Ok(())
     }
 }

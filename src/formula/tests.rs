@@ -2,7 +2,11 @@ use super::*;
 
 pub fn parse(text: &str) -> Result<Formula, FormulaError> {
     let values = [("alpha", 0.5), ("gamma", 3.0), ("rho", 7.0)].map(|(name, value)| (name.to_owned(), value)).into();
-    Formula::parse(text, &[Variable::X, Variable::V, Variable::Rho], &Parameters { values, period: Some(4.0) })
+    Formula::parse(
+        text,
+        &[Variable::X, Variable::V, Variable::MOMENTS[0]],
+        &Parameters { values, period: Some(4.0), species: Vec::new() },
+    )
 }
 
 /// A random formula that is finite, continuous and of moderate size on the unit square.

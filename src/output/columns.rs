@@ -7,6 +7,7 @@ use crate::physics::budget::Channel;
 use crate::schedule::tidy;
 use crate::simulation::Simulation;
 use crate::simulation::diagnostics::Diagnostics;
+use crate::solver::Profile;
 
 pub fn common(row: &Diagnostics) -> [(&'static str, f64); 11] {
     let Diagnostics { t, mass, momentum, e_kin, e_pot, e_tot, l2, entropy, f_min, f_max, submaps, .. } = *row;
@@ -45,18 +46,29 @@ pub fn optional(simulation: &Simulation) -> Vec<(String, f64)> {
     for (species, profile) in case.species.iter().zip(&observation.species).filter(|_| case.x.boundary.is_open()) {
         columns.push((species.label("particles"), profile.x.integrate(|i| profile.moments.density()[i])));
         for (side, end) in ends.clone().enumerate() {
-            let at_wall = if observation.t == 0.0 && case.x.boundary.ends()[side] == Some(End::Absorbing) {
-                first_outflow(species, side)
-            } else {
-                profile.moments.at(side * profile.x.cells)
-            };
-            let [_, particles, _, third] = at_wall.map(|flux| [-flux, flux][side]);
+            let [particles, third] =
+                profile.outflow.map_or_else(|| at_end(species, profile, observation.t, side), |net| net[side]);
             let fluxes = [("particle", particles), ("energy", 0.5 * species.mass * third)];
             columns.extend(fluxes.map(|(name, flux)| (species.label(&format!("{name}_flux_{}", end.name())), flux)));
         }
     }
+    for ((condition, end), collected) in
+        case.field.iter().flat_map(|field| field.ends()).zip(ends).zip(observation.field.collected)
+    {
+        columns.extend(
+            condition.surface_charge(collected).map(|charge| (format!("surface_charge_{}", end.name()), charge)),
+        );
+    }
     columns.extend(simulation.error_estimate().map(|error| ("error".to_owned(), error)));
     columns
+}
+
+/// The outward fluxes of particles and of v², from the moments on an end.
+fn at_end(species: &Species, profile: &Profile, t: f64, side: usize) -> [f64; 2] {
+    let is_first = t == 0.0 && profile.x.boundary.ends()[side] == Some(End::Absorbing);
+    let [_, particles, _, third] =
+        if is_first { first_outflow(species, side) } else { profile.moments.at(side * profile.x.cells) };
+    [particles, third].map(|flux| [-flux, flux][side])
 }
 
 /// The moments of the part of f₀ that is leaving through an end. f₀ itself also fills the part that nothing will feed.

@@ -1,4 +1,4 @@
-//! `fields.png`: the field in (x, t), and its spectrum in (k, ω).
+//! `fields.png`: the field in (x, t), and its spectrum in (k, ω). Between walls, the potential in (x, t) too.
 
 use std::f64::consts::TAU;
 
@@ -27,13 +27,18 @@ pub fn draw(folder: &Folder, case: &Case) -> Result<()> {
         (case.species[0].label("rho"), Shading::F)
     };
     let samples = evenly_timed(&history::read(&folder.fields(), &name)?);
-    let waves = waves(&samples, case.species[0].map.x.cells);
-    let panels = [
+    let waves = waves(&samples, case.fields_axis().cells);
+    let mut panels = vec![
         Heatmap::new(&format!("{}: {name}", case.name()), "", shading, samples, None).of_quantity(&name, ["x", "t"]),
         Heatmap::new("Its waves, exp(i(kx − ωt))", "", Shading::Log, waves, None)
             .of_quantity("log₁₀ amplitude²", ["k", "ω"]),
     ];
-    Picture::sheet(&panels.map(|panel| panel.draw(PANEL)), 2).save(&folder.fields_plot())
+    if case.field.is_some() && !case.x.is_periodic() {
+        let potential = evenly_timed(&history::read(&folder.fields(), "potential")?);
+        panels.insert(0, Heatmap::new("Potential", "", Shading::Delta, potential, None).of_quantity("φ", ["x", "t"]));
+    }
+    Picture::sheet(&panels.iter().map(|panel| panel.draw(PANEL)).collect::<Vec<_>>(), panels.len())
+        .save(&folder.fields_plot())
 }
 
 /// The frames at equally spaced times, which take the place of v.

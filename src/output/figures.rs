@@ -8,6 +8,7 @@ use super::tables::Columns;
 use super::{dispersion, files, history};
 use crate::case::Case;
 use crate::error::Result;
+use crate::physics::budget::Channel;
 use crate::simulation::estimate::Measure;
 use crate::text::short;
 
@@ -57,7 +58,24 @@ fn write_energies(folder: &Folder, case: &Case, measure: Option<Measure>) -> Res
         ));
         charts[1].band = (measure != Measure::Rho).then(|| Band::new("± the estimated error", error_bars(&table)));
     }
+    if case.x.boundary.is_open() {
+        charts.extend(
+            [("particle", "Particles out"), ("energy", "Kinetic energy out")].map(|flux| fluxes(&table, case, flux)),
+        );
+    }
     draw_charts(&charts, 2).save(&folder.energy_plot())
+}
+
+/// Each species' net flux of `quantity` through each open end.
+fn fluxes(table: &Columns, case: &Case, (quantity, title): (&str, &str)) -> Chart {
+    let mut curves = Vec::new();
+    for species in &case.species {
+        for end in (0..2).filter(|&side| case.x.boundary.is_open_at(side)).map(|side| Channel::ENDS[side].name()) {
+            let label = species.name.as_ref().map_or(end.to_owned(), |name| format!("{name}, {end}"));
+            curves.push(Series::line(&label, table.series(&species.label(&format!("{quantity}_flux_{end}")))));
+        }
+    }
+    Chart::new(title, "t", &format!("{quantity} flux"), curves)
 }
 
 /// Each time, with e_pot less and plus its error. The table has that as a share of the peak so far.

@@ -78,7 +78,7 @@ impl History {
         if count > 0 && !is_due && t < numerics.t_end {
             return Ok(());
         }
-        let (x, time) = (case.species[0].map.x, tidy(t));
+        let (x, time) = (case.fields_axis(), tidy(t));
         let variables = profiles::along(case, observation, &x, 3);
         if count == 0 {
             let whole = first_frame(case.name(), time, x.points(x.nodes()), &variables)?;

@@ -14,7 +14,7 @@ use super::record::{self, corrupt};
 use super::tables::Mark;
 use crate::case::{Case, Regime};
 use crate::cmm::setup::layout;
-use crate::engine::{Chain, Submap, Values};
+use crate::engine::{Chain, Exposure, Submap, Values};
 use crate::error::{Result, refuse};
 use crate::simulation::Progress;
 use crate::solver::{Lineage, Saved, Setup};
@@ -26,6 +26,9 @@ struct Link {
     index: usize,
     duration: f64,
     decay: f64,
+    /// With an inlet, from format 5 on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    exposure: Option<Exposure>,
 }
 
 /// A chain at one time. The sealed submaps `first..head.index` are in their own files. The head's values follow the
@@ -80,6 +83,9 @@ struct CheckpointHeader {
     gauge: Option<(serde_json::Value, usize)>,
 }
 
+/// A submap, whose values may be gone.
+type Loaded = (f64, f64, Weak<Values>, Option<Arc<Exposure>>);
+
 pub struct Store {
     folder: Folder,
     case: Case,
@@ -90,7 +96,7 @@ pub struct Store {
     /// For each species, the first submap that the latest checkpoint needs.
     needed: Vec<usize>,
     /// Submaps that have been read and are still in use, so that engines know them again.
-    loaded: HashMap<(usize, usize), (f64, f64, Weak<Values>)>,
+    loaded: HashMap<(usize, usize), Loaded>,
 }
 
 /// The time of a snapshot, if its chain file gives it.
@@ -163,7 +169,13 @@ impl Store {
         for (species, Lineage { dropped, sealed, head, setup }) in lineages.iter().enumerate() {
             let link = |index, submap: Option<&Submap>| {
                 let (duration, decay) = submap.map_or((0.0, 1.0), |submap| (submap.duration, submap.decay));
-                Link { species, index, duration, decay }
+                Link {
+                    species,
+                    index,
+                    duration,
+                    decay,
+                    exposure: submap.and_then(|submap| submap.exposure.as_deref().cloned()),
+                }
             };
             for (index, submap) in (*dropped..).zip(&sealed.submaps).filter(|(index, _)| *index >= self.stored[species])
             {
@@ -253,16 +265,15 @@ impl Store {
 
     fn read_sealed(&mut self, species: usize, indices: std::ops::Range<usize>, length: usize) -> Result<Vec<Submap>> {
         let read = |index: usize| {
-            let known = self
-                .loaded
-                .get(&(species, index))
-                .and_then(|&(duration, decay, ref values)| Some(Submap { duration, decay, values: values.upgrade()? }));
+            let known = self.loaded.get(&(species, index)).and_then(|&(duration, decay, ref values, ref exposure)| {
+                Some(Submap { duration, decay, values: values.upgrade()?, exposure: exposure.clone() })
+            });
             let path = self.folder.submap(species, index);
             known.map_or_else(|| checked_submap(&path, (species, index, length), record::read(&path)?), Ok)
         };
         let sealed: Vec<Submap> = indices.clone().into_par_iter().map(read).collect::<Result<_>>()?;
         self.loaded.extend(indices.zip(&sealed).map(|(index, submap)| {
-            ((species, index), (submap.duration, submap.decay, Arc::downgrade(&submap.values)))
+            ((species, index), (submap.duration, submap.decay, Arc::downgrade(&submap.values), submap.exposure.clone()))
         }));
         Ok(sealed)
     }
@@ -275,9 +286,12 @@ fn checked_submap(
     (link, mut arrays): (Link, Vec<Values>),
 ) -> Result<Submap> {
     match arrays.pop() {
-        Some(values) if (link.species, link.index, values.len()) == expected => {
-            Ok(Submap { duration: link.duration, decay: link.decay, values: Arc::new(values) })
-        }
+        Some(values) if (link.species, link.index, values.len()) == expected => Ok(Submap {
+            duration: link.duration,
+            decay: link.decay,
+            values: Arc::new(values),
+            exposure: link.exposure.map(Arc::new),
+        }),
         _ => Err(corrupt(path, "it holds another submap than its name says")),
     }
 }

@@ -75,7 +75,7 @@ pub fn check_state(warnings: &mut Warnings, case: &Case, observation: &Observati
         }
         let [thinnest, densest] = extremes(profile.moments.density().iter().copied());
         // A wall empties the plasma beside it, and that is no fault of the case.
-        if thinnest < VACUUM * densest && !case.x.boundary.has(End::Absorbing) {
+        if thinnest < VACUUM * densest && !case.x.boundary.has(End::Absorbing) && species.entering == [None, None] {
             warnings.raise(Kind::Vacuum, &f, || {
                 format!(
                     "{f} has a vacuum at t = {} with collisions on: below {VACUUM:e} of the peak density, u and T are \
@@ -124,6 +124,11 @@ const REMEDIES: &str = "lower --dt, raise --grid and --sample, or widen `domain.
 /// Refuses a state that no accuracy could explain.
 pub fn check_sane(case: &Case, accounts: &Accounts) -> Result<()> {
     let (first, now): (&Diagnostics, _) = (&accounts.first, &accounts.latest);
+    // The first steps into a domain that is nearly empty can err by all that it holds so far.
+    let foreseen =
+        case.species.iter().zip(&case.scales.species).map(|(own, scales)| own.mass * scales.density * case.x.length);
+    let held = max_abs([first.mass, now.mass, now.mass_in]) / foreseen.sum::<f64>();
+    let filled = if case.x.boundary.is_open() { (10.0 * held).min(1.0) } else { 1.0 };
     let cause = if ![now.mass, now.momentum, now.e_tot, now.l2, now.entropy, now.f_min, now.f_max, now.work]
         .iter()
         .all(|value| value.is_finite())
@@ -135,9 +140,9 @@ pub fn check_sane(case: &Case, accounts: &Accounts) -> Result<()> {
             .max(1e3 * max_abs(case.scales.species.iter().map(|scales| scales.peak).chain([first.f_max])))
     {
         "f grew a thousandfold, with both signs"
-    } else if accounts.drifts.mass > 0.5 {
+    } else if accounts.drifts.mass * filled > 0.5 {
         "its mass changed by more than half"
-    } else if accounts.drifts.energy > 1.0 {
+    } else if accounts.drifts.energy * filled > 1.0 {
         "its energy more than doubled"
     } else {
         return Ok(());

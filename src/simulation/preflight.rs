@@ -18,15 +18,21 @@ const END_MISMATCH: f64 = 0.02;
 
 pub fn check(case: &Case, warnings: &mut Warnings) -> Result<()> {
     for (species, scales) in case.species.iter().zip(&case.scales.species) {
+        if let Some(side) = scales.misdirected {
+            let [end, sign] = [["left", "positive"], ["right", "negative"]][side];
+            refuse!(
+                "`{}.{end}` lies where v points outward, so nothing would enter: give it a {sign} velocity",
+                species.key("entering")
+            );
+        }
         check_species(case, species, (scales.peak, scales.bgk_rate + scales.diffusion_rate), warnings)?;
     }
     let field = case.field.iter();
     let ends = field
         .clone()
-        .flat_map(|field| field.model.ends())
-        .flatten()
+        .flat_map(|field| field.ends())
         .zip(["field.left", "field.right"])
-        .map(|(end, key)| (key, end.formula()));
+        .filter_map(|(end, key)| Some((key, end.formula()?)));
     let fixed = field.flat_map(|field| &field.fixed_charge).map(|formula| ("field.fixed_charge", formula));
     let mut given = case.drive.iter().map(|drive| ("drive.e_field", &drive.formula)).chain(fixed).chain(ends);
     given.try_for_each(|(key, formula)| check_given(case, key, formula, warnings))
@@ -98,7 +104,7 @@ fn check_species(case: &Case, species: &Species, (filled, rate): (f64, f64), war
             )
         });
     }
-    if peak == 0.0 && filled > 0.0 && !species.collisions.is_empty() {
+    if peak == 0.0 && filled > 0.0 && (!species.collisions.is_empty() || species.inlets().iter().any(Option::is_some)) {
         return Ok(());
     }
     check_resolution(case, species, warnings)?;
@@ -106,7 +112,7 @@ fn check_species(case: &Case, species: &Species, (filled, rate): (f64, f64), war
     let is_tail = [0, window.v.count - 1].iter().any(|&j| (0..window.x.count).any(|i| samples.at(i, j) == peak));
     if peak == 0.0 {
         refuse!(
-            "`{key}` gives f = 0 everywhere, and nothing fills it: check that it lies within `{}`, or add a [source]",
+            "`{key}` gives f = 0 everywhere, and nothing fills it: check that it lies within `{}`, or add a [source] or [entering]",
             species.key("domain.v")
         );
     } else if !PEAK_RANGE.contains(&peak) || peak < 1e-12 && is_tail {

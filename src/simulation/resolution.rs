@@ -22,7 +22,11 @@ const STIFFNESS: f64 = 2.5;
 /// The cells in x that hold waves.
 fn cells(case: &Case) -> usize {
     let numerics = &case.numerics;
-    if numerics.method == Method::Spectral { 4 * numerics.sample[0] } else { numerics.grid[0].min(numerics.base[0]) }
+    match numerics.method {
+        Method::Spectral => 4 * numerics.sample[0],
+        Method::Cmm if case.steps_on_base() => numerics.base[0],
+        Method::Cmm => numerics.grid[0].min(numerics.base[0]),
+    }
 }
 
 /// The flags that give `cells` in x.
@@ -35,7 +39,10 @@ fn finer_grid(case: &Case, cells: f64) -> String {
 
 pub fn check_settings(case: &Case, warnings: &mut Warnings) {
     let (needs, numerics) = (case.needs(), &case.numerics);
-    let (needed, reason) = needs.cells_in_x();
+    // Where the base is stepped, the twin measures what a coarse sheath costs.
+    let for_sheath = if case.steps_on_base() && numerics.estimate { 0.0 } else { needs.cells_for_sheath() };
+    let (needed, reason) =
+        Some(needs.cells_for_waves()).filter(|need| need.0 >= for_sheath).unwrap_or((for_sheath, "the Debye length"));
     // With `tol`, settings are only where the search starts.
     let are_final = numerics.tol.is_none();
     // No grid resolves a jump, and a coarse one only smears it.
@@ -99,7 +106,11 @@ impl Watch {
         {
             warnings.raise(Kind::Regime, "numerics.regime", || {
                 let shorter = short(round_step(0.5 * dt / accuracy.stiffness));
-                format!("at t = {} a collision rate has become stiff, which maps follow poorly: use --set regime=fluid, or --dt {shorter}", short(t))
+                let or = if case.scales.needs_windows.is_none() { "--set regime=fluid, or " } else { "" };
+                format!(
+                    "at t = {} a collision rate has become stiff, which maps follow poorly: use {or}--dt {shorter}",
+                    short(t)
+                )
             });
         }
     }

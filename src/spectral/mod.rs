@@ -114,7 +114,7 @@ impl Spectral {
                 f_max,
                 f_edge: max_abs(f.clone().take(nx).chain(f.skip(nx * (nv - 1)))),
             };
-            Profile { x: plasma.grid.x, moments: plasma.moments.clone(), bulk, regime: Regime::Kinetic }
+            Profile { x: plasma.grid.x, moments: plasma.moments.clone(), bulk, regime: Regime::Kinetic, outflow: None }
         };
         Ok(Observation { t, species: self.plasmas.iter().map(profile).collect(), field, ..self.observation })
     }

@@ -55,18 +55,13 @@ struct Subject {
     shape: Origin,
     domain: Grid,
     t: f64,
-    rho: f64,
     places: Vec<f64>,
 }
 
-fn tabulate(shape: &Origin, [t, rho]: [f64; 2], x: &[f64], v: &[f64]) -> Surface {
-    shape.tabulate(&Inputs { gas: [&[rho], &[0.0], &[0.0]], ..Inputs::at(x, v, t) })
-}
-
 impl Portrait {
-    /// At the time `t`, in a gas of density `rho`.
-    pub fn of(shape: &Origin, domain: &Grid, t: f64, rho: f64) -> Self {
-        let surface = |x: &[f64], v: &[f64]| tabulate(shape, [t, rho], x, v);
+    /// Of a function of x, v and t, at the time `t`.
+    pub fn of(shape: &Origin, domain: &Grid, t: f64) -> Self {
+        let surface = |x: &[f64], v: &[f64]| shape.tabulate(&Inputs::at(x, v, t));
         let (places, v) = (across(&domain.x, 61), domain.v.with_cells(FINE / 2));
         let rough = surface(&places, &across(&v, 251));
         let is_product = matches!(rough, Surface::Product { .. });
@@ -122,25 +117,16 @@ impl Portrait {
         let in_x = Content::of(&x, scaled.iter().map(Vec::as_slice), 4e-15);
         let profiles = profiles(&x, in_x, scaled.iter().map(Vec::as_slice));
         let (shape, domain) = (shape.clone(), *domain);
-        Self {
-            peak,
-            in_x,
-            profiles,
-            in_v,
-            windings: wound,
-            x,
-            moments,
-            subject: Subject { shape, domain, t, rho, places },
-        }
+        Self { peak, in_x, profiles, in_v, windings: wound, x, moments, subject: Subject { shape, domain, t, places } }
     }
 
     /// The wavenumber in v past which it has under a millionth of its mass, however faint its narrowest beam.
     /// It is zero with a kink or a jump, whose spectrum never ends.
     pub fn bandwidth(&self) -> f64 {
-        let Subject { shape, domain, t, rho, places } = &self.subject;
+        let Subject { shape, domain, t, places } = &self.subject;
         let v = domain.v.with_cells(2 * FINE);
         max_abs(places.iter().map(|&x| {
-            let line = tabulate(shape, [*t, *rho], &[x], &v.points(v.cells).to_vec()).into_dense([1, v.cells]);
+            let line = shape.tabulate(&Inputs::at(&[x], &v.points(v.cells).to_vec(), *t)).into_dense([1, v.cells]);
             let sizes: Vec<f64> = spectrum(&line).iter().map(|wave| wave.norm_sqr().sqrt()).collect();
             let last_above = |share: f64| sizes.iter().rposition(|&size| size > share * sizes[0]).unwrap_or(0);
             if 8 * last_above(1e-10) < 7 * sizes.len() { TAU * last_above(1e-6) as f64 / v.length } else { 0.0 }

@@ -41,7 +41,7 @@ impl Signal {
 
 impl Survey {
     pub fn of(given: &Formula, x: &Axis, t_end: f64) -> Self {
-        let formula = given.with_time_as_v();
+        let formula = given.renamed(Variable::T, Variable::V);
         let x = x.with_cells(FINE);
         let t = Axis::bounded([0.0, t_end], FINE / 2);
         let table = |x: &[f64], t: &[f64]| formula.tabulate(&Inputs::at(x, t, 0.0)).into_dense([x.len(), t.len()]);
@@ -71,7 +71,6 @@ pub fn pulse(shape: &Origin, domain: &Grid, t_end: f64) -> [f64; 2] {
         Origin::Formula(formula) if formula.depends_on(Variable::T) => formula,
         _ => return [0.0, t_end],
     };
-    let formula = formula.with_values(&[(Variable::Rho, 1.0), (Variable::U, 1.0), (Variable::Temperature, 1.0)]);
     let (x, v) = (across(&domain.x, 31), domain.v.with_cells(251).coordinates());
     let peak = |t: f64| match formula.tabulate(&Inputs::at(&x, &v, t)) {
         Surface::Product { in_x, in_v } => max_abs(in_x) * max_abs(in_v),

@@ -126,7 +126,7 @@ impl Kinetic {
     fn head(&mut self) -> Result<Option<Submap>> {
         let State { duration, decay, .. } = self.state;
         let values = (duration != 0.0).then(|| self.engine.fetch(self.submap.0)).transpose()?;
-        Ok(values.map(|values| Submap { duration, decay, values: Arc::new(values) }))
+        Ok(values.map(|values| Submap { duration, decay, values: Arc::new(values), exposure: None }))
     }
 }
 

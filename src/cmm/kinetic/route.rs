@@ -67,8 +67,7 @@ impl Router {
     pub fn new(spec: &Spec, engine: &mut dyn Engine) -> Result<Self> {
         let (map, mut gains) = (spec.layout.map, None);
         if spec.layout.sources.has_gain {
-            let changes =
-                spec.collisions.exchanges_depend_on(&[Variable::T, Variable::Rho, Variable::U, Variable::Temperature]);
+            let changes = spec.collisions.exchanges_depend_on(&[&Variable::MOMENTS[..], &[Variable::T]].concat());
             let values = engine.nodal(map, 1)?;
             let layers = engine.spline(map, 1, if changes { MAX_LEGS } else { 1 })?;
             gains = Some(Gains { values, layers, slots: changes.then(|| Slots::new(MAX_LEGS)), is_loaded: false });
@@ -249,7 +248,7 @@ impl Route {
         let unit = spec.layout.unit;
         let at_nodes = |values: &[f64]| resample(map_x, values, x, Shape::Any);
         let mut change = Moments::zeros(x.nodes());
-        if spec.layout.sources.has_gain && spec.collisions.exchanges_depend_on(&[Variable::Rho]) {
+        if spec.layout.sources.has_gain && spec.collisions.exchanges_depend_on(&Variable::MOMENTS) {
             let better = spec.coefficients(map_x, *t, &found.moments.map(|line| spec.on_map(x, line)))?;
             let gains = [&better, &guess.coefficients].map(|at| at.gain_moments());
             let losses = [&better, &guess.coefficients].map(|at| at.exchange_rate());

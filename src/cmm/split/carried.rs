@@ -1,7 +1,6 @@
 //! A species in windows: its base at the window's start, its step grid, and its chain.
 //!
 //! Nothing but `seal` changes the start, so a window can be taken again and again.
-//! A species that diffuses has no chain: its step grid is the base's own, and becomes the next base.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -17,7 +16,7 @@ use super::super::wear::{Wear, Winding, wear};
 use super::step_grid::StepGrid;
 use crate::case::Case;
 use crate::engine::device::Backend;
-use crate::engine::{ALL_ROWS, Chain, Engine, Kick, Link, Nodal, Slopes, Spline, Submap, Traced, Values};
+use crate::engine::{ALL_ROWS, Chain, Engine, Exposure, Kick, Link, Nodal, Slopes, Spline, Submap, Traced, Values};
 use crate::error::Result;
 use crate::grid::{Samples, Window, extremes, max_abs};
 use crate::solver::{Bulk, Lineage, Profile, Saved, Setup, mismatch};
@@ -26,8 +25,19 @@ use crate::solver::{Bulk, Lineage, Profile, Saved, Setup, mismatch};
 /// misplaces a point by under a tenth as many cells.
 const DETERMINANT_PER_TOLERANCE: f64 = 10.0;
 
+/// What the submaps of a species are for. Unless they carry the base, its step grid is the base's own, and becomes the next.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Maps {
+    CarryBase,
+    /// Between walls, where each remap would blur the cut-off.
+    ServeZoom,
+    /// With diffusion, which no map can carry; or between walls, in a run that is never zoomed.
+    None,
+}
+
 pub struct Carried {
     pub spec: Spec,
+    pub maps: Maps,
     pub engine: Box<dyn Engine>,
     pub step_grid: StepGrid,
     pub diffusion: Option<Diffusion>,
@@ -53,9 +63,11 @@ pub struct Start {
 
 /// What a window's steps leave of a species.
 pub struct Legs {
-    /// Oldest first. Without a chain there are none.
+    /// Oldest first. Without maps there is at most the last.
     pub kicks: Vec<Kick>,
     pub duration: f64,
+    /// With an inlet.
+    pub exposure: Option<Arc<Exposure>>,
     /// The step grid's, at the two ends.
     pub ends: [Measurement; 2],
 }
@@ -64,6 +76,7 @@ pub struct Legs {
 pub struct Remapped {
     pub profile: Profile,
     submap: Option<Link>,
+    exposure: Option<Arc<Exposure>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -85,13 +98,16 @@ impl Carried {
         let mut engine = backend.engine(&spec.layout)?;
         let (mut base, found) = Base::first(&spec, engine.as_mut())?;
         let diffusion = Diffusion::new(case, &spec, base.grid.x.nodes());
-        if diffusion.is_none() {
+        let maps = match (&diffusion, case.steps_on_base(), case.numerics.chain_depth) {
+            (Some(_), ..) | (_, true, Some(0)) => Maps::None,
+            (_, true, _) => Maps::ServeZoom,
+            _ => Maps::CarryBase,
+        };
+        if maps == Maps::CarryBase {
             base.narrow(found.occupied, engine.as_mut())?;
             base.interpolate(engine.as_mut())?;
         }
         spec.begin_with(&found.profile);
-        // A rate that is wrong from the start is the case's fault, and is refused before any step.
-        spec.coefficients(&found.profile.x, 0.0, &found.profile.moments)?;
         let (map, planes) = (spec.layout.map, spec.layout.planes());
         let species = Self {
             step_grid: StepGrid::new(cells, &spec.layout, engine.as_mut())?,
@@ -101,6 +117,7 @@ impl Carried {
             spline: engine.spline(map, planes, 1)?,
             archive: Archive::new(case, &spec),
             own_waves: Winding::new(case),
+            maps,
             diffusion,
             base,
             spec,
@@ -131,6 +148,11 @@ impl Carried {
         self.spec.request(grid, 0..grid.v.nodes(), self.start.near, wanted)
     }
 
+    /// Everything of the step grid.
+    pub fn measure(&mut self) -> Result<Measurement> {
+        self.spec.measure(self.engine.as_mut(), (self.step_grid.f, &self.step_grid.grid), ALL_ROWS, self.start.near)
+    }
+
     /// Without collisions, the base alone gives the bulk.
     pub fn wanted_for_row(&self) -> Wanted {
         if self.spec.collisions.is_empty() { Wanted::Moments } else { Wanted::Everything }
@@ -138,8 +160,8 @@ impl Carried {
 
     /// The submap of `legs`, if the species has a chain.
     pub fn trace(&mut self, legs: &Legs) -> Result<Option<Link>> {
-        let mut traced = Traced { values: None, duration: 0.0, decay: 1.0 };
-        for batch in legs.kicks.rchunks(Kick::BATCH) {
+        let mut traced = Traced { values: None, duration: 0.0, decay: 1.0, whole: legs.duration };
+        for batch in legs.kicks.rchunks(Kick::BATCH).filter(|_| self.maps != Maps::None) {
             let kicks = self.step_grid.load(batch, self.engine.as_mut())?;
             self.submaps.reverse();
             self.engine.trace(kicks, traced, self.submaps[0])?;
@@ -161,7 +183,7 @@ impl Carried {
     /// Makes the base of the window's end.
     pub fn remap(&mut self, legs: &Legs, submap: Option<Link>) -> Result<Remapped> {
         let (engine, end) = (self.engine.as_mut(), &legs.ends[1]);
-        match submap {
+        match submap.filter(|_| self.maps == Maps::CarryBase) {
             Some(submap) => {
                 self.base.widen(end.occupied);
                 self.base.through(submap, self.next, engine)?;
@@ -169,24 +191,25 @@ impl Carried {
             None => self.base.dealias(self.step_grid.f, self.next, engine)?,
         }
         let (next, rows) = ((self.next, &self.base.grid), self.base.band.clone());
-        Ok(Remapped { profile: self.spec.measure(engine, next, rows, (&end.profile).into())?.profile, submap })
+        let profile = self.spec.measure(engine, next, rows, (&end.profile).into())?.profile;
+        Ok(Remapped { profile, submap, exposure: legs.exposure.clone() })
     }
 
     /// Makes the window's end the next one's start.
-    pub fn seal(&mut self, Remapped { profile, submap }: &Remapped) -> Result<()> {
+    pub fn seal(&mut self, Remapped { profile, submap, exposure }: &Remapped) -> Result<()> {
         std::mem::swap(&mut self.base.values, &mut self.next);
         self.start = Start::new(&self.spec, profile, self.own_waves);
         let Some(submap) = submap else {
             self.archive.restart();
             return Ok(());
         };
-        let submap = self.fetch(*submap)?;
+        let submap = self.fetch(*submap, exposure.clone())?;
         self.archive.seal(submap, profile.bulk.f_max, || self.engine.fetch(self.base.values))?;
-        self.base.interpolate(self.engine.as_mut())
+        if self.maps == Maps::CarryBase { self.base.interpolate(self.engine.as_mut()) } else { Ok(()) }
     }
 
-    fn fetch(&mut self, Link { duration, decay, .. }: Link) -> Result<Submap> {
-        Ok(Submap { duration, decay, values: Arc::new(self.engine.fetch(self.submaps[0])?) })
+    fn fetch(&mut self, Link { duration, decay, .. }: Link, exposure: Option<Arc<Exposure>>) -> Result<Submap> {
+        Ok(Submap { duration, decay, values: Arc::new(self.engine.fetch(self.submaps[0])?), exposure })
     }
 
     /// The sealed submaps and the current one.
@@ -208,7 +231,7 @@ impl Carried {
     pub fn sample(&mut self, legs: Option<&Legs>, windows: &[Window]) -> Result<Vec<f64>> {
         let mut chain = self.lineage()?.sealed;
         match legs.map(|legs| self.trace(legs)).transpose()? {
-            Some(Some(submap)) => chain.submaps.push(self.fetch(submap)?),
+            Some(Some(submap)) => chain.submaps.push(self.fetch(submap, legs.and_then(|legs| legs.exposure.clone()))?),
             Some(None) => chain = Chain { root: Some(Arc::new(self.engine.fetch(self.step_grid.f)?)), ..chain },
             None => {}
         }
@@ -222,7 +245,7 @@ impl Carried {
     /// The base, unless that is the chain's root; then the archive's next root, if it has one.
     pub fn save(&mut self) -> Result<Saved> {
         let (next_root, root) = self.archive.next_root.clone().unzip();
-        let base = self.diffusion.is_none().then(|| self.engine.fetch(self.base.values)).transpose()?;
+        let base = (self.maps != Maps::None).then(|| self.engine.fetch(self.base.values)).transpose()?;
         Ok(Saved {
             scalars: serde_json::json!(Scalars { start: self.start, band: self.base.band.clone(), next_root }),
             arrays: base.into_iter().chain(root.map(Arc::unwrap_or_clone)).collect(),
@@ -239,7 +262,7 @@ impl Carried {
         let Scalars { start, band, next_root } = serde_json::from_value(scalars).map_err(|_| mismatch())?;
         let grid = self.base.grid;
         let mut array = || arrays.next().filter(|array| array.len() == grid.nodes()).map(Arc::new).ok_or_else(mismatch);
-        let base = if self.diffusion.is_none() { Some(array()?) } else { lineage.sealed.root.clone() };
+        let base = if self.maps != Maps::None { Some(array()?) } else { lineage.sealed.root.clone() };
         if band.is_empty() || band.end > grid.v.nodes() {
             return Err(mismatch());
         }
@@ -258,7 +281,7 @@ impl Carried {
         self.start = Start::new(&self.spec, &profile, self.own_waves);
         (self.archive.dropped, self.archive.chain) = (lineage.dropped, lineage.sealed);
         match lineage.head.filter(|head| head.duration != 0.0) {
-            _ if self.diffusion.is_some() => self.archive.restart(),
+            _ if self.maps == Maps::None => self.archive.restart(),
             Some(head) => self.archive.seal(head, peak, || Ok(values.clone()))?,
             None => {}
         }

@@ -91,9 +91,10 @@ impl Control {
     pub fn new(case: &Case, setups: &[Setup]) -> Self {
         let carried = || case.species.iter().zip(setups).filter(|(_, setup)| setup.regime == Regime::Kinetic);
         let (scales, tolerance) = (&case.scales, case.numerics.remap_tol);
-        // Without remaps the base is never looked at again, and with diffusion there is no other grid.
-        let is_whole =
-            |species: &crate::case::Species| tolerance.is_infinite() || species.collisions.has(Form::Diffusion);
+        // Without remaps the base is never looked at again, and with diffusion or walls there is no other grid.
+        let is_whole = |species: &crate::case::Species| {
+            tolerance.is_infinite() || case.steps_on_base() || species.collisions.has(Form::Diffusion)
+        };
         let ladder = |base: usize, least: usize| {
             let halves = std::iter::successors(Some(base), |cells| Some(cells.div_ceil(2)));
             halves.take_while(|&cells| cells >= least).last().unwrap_or(base)

@@ -1,5 +1,6 @@
 //! Stepping in windows. A window is the life of one submap: a splitting moves a small copy of f through its steps,
 //! the submap is traced once through the recorded kicks, the base goes through the submap, and the two are compared.
+//! Between walls the copy is the base itself, and the submap serves only the zoom.
 //!
 //! A window is worked out whole before its first row is given, so one that fails leaves no trace.
 
@@ -8,6 +9,7 @@ mod carried;
 mod control;
 mod defect;
 mod forces;
+mod margins;
 mod relaxation;
 mod saving;
 mod splitting;
@@ -15,6 +17,7 @@ mod stage;
 mod step_grid;
 mod stepper;
 mod stiff;
+mod walls;
 
 use carried::{Carried, Legs, Remapped};
 use control::{Control, Finding, Plan, Verdict};
@@ -24,6 +27,7 @@ use splitting::Weights;
 pub use splitting::choose_splitting;
 use stepper::Stepper;
 use stiff::Stiff;
+use walls::Strikes;
 
 use super::staged::Staged;
 use crate::case::{Case, Regime, Scheme};
@@ -43,12 +47,20 @@ pub struct Split {
     stiff: Option<Stiff>,
     weights: &'static Weights,
     control: Control,
-    /// The time and the forces at the window's start.
-    start: (f64, Forces),
+    /// At the window's start.
+    start: Moment,
     open: Option<Open>,
     observation: Observation,
     /// The same as the bases have it, if a window has just ended.
     of_bases: Option<Observation>,
+}
+
+/// What the species share at an end of a window.
+#[derive(Clone)]
+struct Moment {
+    t: f64,
+    forces: Forces,
+    strikes: Strikes,
 }
 
 /// A window that has passed, and whose rows are being given one by one.
@@ -62,13 +74,13 @@ struct Open {
 
 struct Steps {
     rows: Vec<Observation>,
-    forces: Forces,
+    end: Moment,
     legs: Vec<Legs>,
 }
 
 struct Outcome {
     rows: Vec<Observation>,
-    forces: Forces,
+    end: Moment,
     bases: Vec<Remapped>,
 }
 
@@ -85,9 +97,15 @@ impl Split {
         let has_fluids = species.len() < setups.len();
         let stiff =
             has_fluids.then(|| Stiff::new(Staged::beside(case, setups, backend, profiles.clone())?)).transpose()?;
-        let mut forces = Forces::new(case);
-        let observation =
-            observe(0.0, &species, profiles.into_iter().flatten().collect(), stiff.as_ref(), &mut forces)?;
+        let (mut forces, strikes) = (Forces::new(case), Strikes::first(&species));
+        let mut profiles: Vec<Profile> = profiles.into_iter().flatten().collect();
+        // What is wrong from the start is the case's fault, and is refused before any step.
+        strikes.add_to(species.iter().map(|own| &own.spec), &mut profiles)?;
+        let states: Vec<_> = species.iter().zip(&profiles).map(|(own, first)| own.spec.gas(&first.moments)).collect();
+        for (own, first) in species.iter().zip(&profiles) {
+            own.spec.coefficients_among(&first.x, 0.0, &first.moments, &states)?;
+        }
+        let observation = observe(0.0, &species, profiles, stiff.as_ref(), &mut forces)?;
         let (case, backend, weights) = (case.clone(), backend.clone(), Weights::of(choose_splitting(case)));
         Ok(Self {
             case,
@@ -96,7 +114,7 @@ impl Split {
             stiff,
             weights,
             control,
-            start: (0.0, forces),
+            start: Moment { t: 0.0, forces, strikes },
             open: None,
             observation,
             of_bases: None,
@@ -143,9 +161,12 @@ impl Split {
             self.species.iter_mut().zip(cells).try_for_each(|(own, &cells)| own.begin(cells))
         };
         begin().map_err(|error| (0, error))?;
-        let mut stepper = Stepper::new(&mut self.species, self.stiff.as_mut(), self.weights, self.start.1.clone());
-        let legs = stepper.advance(self.start.0, times).map_err(|error| (stepper.rows.len(), error))?;
-        Ok(Steps { rows: stepper.rows, forces: stepper.forces, legs })
+        let (Moment { t, forces, strikes }, end) = (&self.start, times[times.len() - 1]);
+        let stepping = (self.weights, (end - t) / times.len() as f64);
+        let mut stepper = Stepper::new(&mut self.species, self.stiff.as_mut(), stepping, (forces.clone(), strikes));
+        let legs = stepper.advance(*t, times).map_err(|error| (stepper.rows.len(), error))?;
+        let strikes = stepper.walls.map_or_else(|| strikes.clone(), |walls| walls.strikes);
+        Ok(Steps { rows: stepper.rows, end: Moment { t: end, forces: stepper.forces, strikes }, legs })
     }
 
     fn trace(&mut self, steps: &Steps) -> Result<Vec<Option<Link>>> {
@@ -163,20 +184,23 @@ impl Split {
     }
 
     fn defects(&self, steps: &Steps, bases: &[Remapped]) -> Vec<Defect> {
+        if self.case.steps_on_base() {
+            return vec![Defect::default(); bases.len()];
+        }
         let defect = |((legs, base), &peak): ((&Legs, &Remapped), _)| {
             Defect::new(&base.profile, &legs.ends[1].profile, peak, self.backend.precision)
         };
         steps.legs.iter().zip(bases).zip(&self.control.memory.peaks).map(defect).collect()
     }
 
-    fn conclude(&self, Steps { mut rows, forces, legs }: Steps, bases: Vec<Remapped>) -> Outcome {
+    fn conclude(&self, Steps { mut rows, end, legs }: Steps, bases: Vec<Remapped>) -> Outcome {
         let last = rows.len() - 1;
         for ((own, legs), base) in self.species.iter().zip(&legs).zip(&bases) {
             bulks::fill_in(&mut rows, own, legs, base.profile.bulk, self.weights.end);
             rows[..last].iter_mut().for_each(|row| row.submaps += own.submaps());
             rows[last].submaps += own.submaps_after(base);
         }
-        Outcome { rows, forces, bases }
+        Outcome { rows, end, bases }
     }
 
     /// The steps to `times` of a window that has passed.
@@ -196,8 +220,8 @@ impl Split {
     }
 
     /// Makes the end of a window the start of the next.
-    fn seal(&mut self, Outcome { rows, forces, bases }: Outcome) -> Result<()> {
-        self.start = (rows[rows.len() - 1].t, forces);
+    fn seal(&mut self, Outcome { end, bases, .. }: Outcome) -> Result<()> {
+        self.start = end;
         self.stiff.iter_mut().try_for_each(Stiff::seal)?;
         self.species.iter_mut().zip(&bases).try_for_each(|(own, base)| own.seal(base))
     }
@@ -252,9 +276,11 @@ impl Solver for Split {
         }
         self.of_bases = None;
         if open.given == open.times.len() {
-            let profiles = outcome.bases.iter().map(|base| base.profile.clone()).collect();
-            let (t, forces) = (self.observation.t, &mut outcome.forces.clone());
-            self.of_bases = Some(observe(t, &self.species, profiles, self.stiff.as_ref(), forces)?);
+            if !self.case.steps_on_base() {
+                let profiles = outcome.bases.iter().map(|base| base.profile.clone()).collect();
+                let (t, forces) = (self.observation.t, &mut outcome.end.forces.clone());
+                self.of_bases = Some(observe(t, &self.species, profiles, self.stiff.as_ref(), forces)?);
+            }
             return self.seal(outcome);
         }
         self.open = Some(Open { outcome: Some(outcome), ..open });

@@ -105,16 +105,15 @@ impl Relaxation {
         let ([m0, m1, m2, _], [n0, n1, n2, _]) = (&moments.0, &self.exchanged(moments, acceleration, h).0);
         for exchange in &self.coefficients.exchanges {
             let (own, all) = (&exchange.gain_moments.0, &self.gains.0);
-            let mut sums = [0.0; 2];
-            for i in 0..x.cells {
+            let gained = |i: usize| {
                 let share = exchange.loss[i] / self.losses[i].max(f64::MIN_POSITIVE);
                 let work = acceleration[i] * h * (m1[i] + n1[i]);
                 let number = h * own[0][i] - share * (h * all[0][i] - (n0[i] - m0[i]));
                 let second = h * own[2][i] - share * (h * all[2][i] - (n2[i] - m2[i] - work));
-                let [mass, energy] = spec.worth(number, second, field.potential[i] + field.gauge);
-                sums = [sums[0] + mass, sums[1] + energy];
-            }
-            budget.add(exchange.channel, sums.map(|sum| sum * x.step()));
+                spec.worth(number, second, field.potential[i] + field.gauge)
+            };
+            let gained: Vec<[f64; 2]> = (0..x.nodes()).map(gained).collect();
+            budget.add(exchange.channel, [0, 1].map(|part| x.integrate(|i| gained[i][part])));
         }
         budget
     }

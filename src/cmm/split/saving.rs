@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::super::staged::Staged;
 use super::control::Memory;
+use super::walls::Strikes;
 use super::{Open, Split, observe};
 use crate::error::Result;
 use crate::physics::field::Field;
@@ -13,6 +14,8 @@ use crate::solver::{Lineage, Profile, Saved, Solver, mismatch};
 struct Scalars {
     start: f64,
     field: Field,
+    /// From format 5 on. Only walls use it.
+    strikes: Option<Strikes>,
     /// Where the steps of the open window end, and how many of them have been given.
     window: Vec<f64>,
     given: usize,
@@ -30,8 +33,9 @@ impl Split {
         arrays.extend(fluids.map(|saved| saved.arrays.clone()));
         let (window, given) = self.open.as_ref().map(|open| (open.times.clone(), open.given)).unwrap_or_default();
         let scalars = Scalars {
-            start: self.start.0,
-            field: self.start.1.field.clone(),
+            start: self.start.t,
+            field: self.start.forces.field.clone(),
+            strikes: Some(self.start.strikes.clone()),
             window,
             given,
             control: self.control.memory.clone(),
@@ -45,11 +49,12 @@ impl Split {
         if saved.scalars.get("control").is_none() {
             return self.take_over(saved, lineages);
         }
-        let Scalars { start, field, window, given, control, species, fluids } =
+        let Scalars { start, field, strikes, window, given, control, species, fluids } =
             serde_json::from_value(saved.scalars).map_err(|_| mismatch())?;
         if [species.len(), lineages.len()] != [self.species.len(), self.case.species.len()]
             || !self.control.fits(&control)
             || fluids.is_some() != self.stiff.is_some()
+            || strikes.as_ref().is_some_and(|strikes| !strikes.fits(&self.species))
             || given >= window.len().max(1)
         {
             return Err(mismatch());
@@ -59,13 +64,15 @@ impl Split {
         let profiles = each
             .map(|(own, scalars)| own.restore(scalars, &mut arrays, lineages[own.spec.index].clone()))
             .collect::<Result<_>>()?;
+        self.start.forces.field.collected = field.collected;
+        strikes.into_iter().for_each(|strikes| self.start.strikes = strikes);
         self.begin_at(
             start,
             profiles,
             Saved { scalars: fluids.unwrap_or_default(), arrays: arrays.collect() },
             lineages,
         )?;
-        (self.start.1.field, self.control.memory) = (field, control);
+        (self.start.forces.field, self.control.memory) = (field, control);
         if given > 0 {
             let mut open = Open { times: window, given, outcome: None };
             let outcome = self.outcome(&mut open)?;
@@ -96,8 +103,8 @@ impl Split {
             stiff.solver.restore(fluids, lineages)?;
             stiff.seal()?;
         }
-        self.start.0 = t;
-        self.observation = observe(t, &self.species, profiles, self.stiff.as_ref(), &mut self.start.1)?;
+        self.start.t = t;
+        self.observation = observe(t, &self.species, profiles, self.stiff.as_ref(), &mut self.start.forces)?;
         Ok(())
     }
 }

@@ -31,7 +31,11 @@ const BLANES_MOAN: Weights = {
 const CHIN_ERRORS: [f64; 2] = [1e-3, 4e-3];
 
 /// The case's own, or else Chin's, unless its error would be more than a tenth of a window's.
+/// Walls cannot run backward, and always take Chin's.
 pub fn choose_splitting(case: &Case) -> Splitting {
+    if !case.x.is_periodic() {
+        return Splitting::Chin;
+    }
     let (scales, numerics) = (&case.scales, &case.numerics);
     let dt = numerics.dt.min(numerics.snapshot_every);
     let rate = max_abs(scales.species.iter().map(|scales| scales.bgk_rate).filter(|rate| rate * dt <= 1.0 + 1e-9));

@@ -6,10 +6,11 @@ use super::relaxation::Relaxation;
 use super::stiff::Stiff;
 use crate::engine::Kick;
 use crate::error::Result;
-use crate::formula::Variable;
+use crate::formula::{Quantity, Variable};
 use crate::grid::Axis;
 use crate::physics::Moments;
 use crate::physics::budget::Budget;
+use crate::physics::collisions::State;
 use crate::physics::field::Field;
 use crate::solver::Profile;
 
@@ -34,18 +35,21 @@ pub struct Local {
 impl Stage {
     /// `species` are those in windows, with their profiles after the drift. The forces and the terms are those of the
     /// state between the two parts of the kick, which makes the kick symmetric.
-    pub fn solve(
+    pub fn solve<'a>(
         &self,
-        species: Vec<(&Spec, Profile)>,
+        species: Vec<(&'a Spec, Profile)>,
         stiff: Option<&Stiff>,
         forces: &mut Forces,
     ) -> Result<Vec<Local>> {
         let (t, x, before) = (self.t, species[0].1.x, self.parts[0]);
         let mut densities = vec![Vec::new(); species.len() + stiff.map_or(0, |stiff| stiff.fluids().count())];
+        let are_coupled = species.iter().any(|(spec, _)| spec.collisions.see_species());
+        let states: Vec<State> =
+            species.iter().filter(|_| are_coupled).map(|(spec, own)| spec.gas(&own.moments)).collect();
         let mut relaxations = Vec::new();
         for (spec, Profile { moments, .. }) in &species {
-            let coefficients = (!spec.collisions.is_empty()).then(|| spec.coefficients(&x, t, moments)).transpose()?;
-            let relaxation = coefficients.map(Relaxation::from);
+            let coefficients = (!spec.collisions.is_empty()).then(|| spec.coefficients_among(&x, t, moments, &states));
+            let relaxation = coefficients.transpose()?.map(Relaxation::from);
             densities[spec.index] = match relaxation.as_ref().filter(|_| spec.layout.sources.has_gain) {
                 Some(relaxation) => relaxation.density_after(moments.density(), before),
                 None => moments.density().to_vec(),
@@ -56,24 +60,30 @@ impl Stage {
             stiff.fluids().for_each(|index| densities[index] = stiff.density(index, &x, t));
         }
         let mut accelerations = forces.accelerations(&x, t, &densities, self.reach)?;
-        let local = |((spec, profile), mut relaxation): ((&Spec, Profile), Option<Relaxation>)| {
-            let acceleration = std::mem::take(&mut accelerations[spec.index]);
-            if let Some(first) = relaxation.as_mut().filter(|_| is_stale(spec, &profile, &densities[spec.index])) {
-                *first = spec.coefficients(&x, t, &first.exchanged(&profile.moments, &acceleration, before))?.into();
-            }
-            Ok(Local { profile, acceleration, relaxation })
+        let local = |((spec, profile), relaxation): ((&'a Spec, Profile), _)| {
+            (spec, Local { profile, acceleration: std::mem::take(&mut accelerations[spec.index]), relaxation })
         };
-        species.into_iter().zip(relaxations).map(local).collect()
+        let mut locals: Vec<(&Spec, Local)> = species.into_iter().zip(relaxations).map(local).collect();
+        let states: Vec<State> =
+            locals.iter().filter(|_| are_coupled).map(|(spec, local)| spec.gas(&local.moments_after(before))).collect();
+        for (spec, Local { profile, acceleration, relaxation }) in &mut locals {
+            if let Some(first) = relaxation.as_mut().filter(|_| is_stale(spec, profile, &densities[spec.index])) {
+                let moments = first.exchanged(&profile.moments, acceleration, before);
+                *first = spec.coefficients_among(&x, t, &moments, &states)?.into();
+            }
+        }
+        Ok(locals.into_iter().map(|(_, local)| local).collect())
     }
 }
 
 /// Whether the terms of `profile` depend on anything that a part of a kick changes. That part leaves `density`.
 fn is_stale(spec: &Spec, profile: &Profile, density: &[f64]) -> bool {
-    let depends_on = |variable| spec.collisions.depend_on(&[variable]);
+    let depends_on = |quantity| spec.collisions.depend_on(&[Variable::Own(quantity)]);
     let has_changed = |(new, old): (&f64, &f64)| (new - old).abs() > spec.precision.epsilon() * old.abs();
-    depends_on(Variable::U)
-        || depends_on(Variable::Temperature) && spec.layout.sources.has_gain
-        || depends_on(Variable::Rho) && density.iter().zip(profile.moments.density()).any(has_changed)
+    spec.collisions.see_species()
+        || depends_on(Quantity::U)
+        || depends_on(Quantity::Temperature) && spec.layout.sources.has_gain
+        || depends_on(Quantity::Rho) && density.iter().zip(profile.moments.density()).any(has_changed)
 }
 
 impl Local {
@@ -81,14 +91,15 @@ impl Local {
         &self.profile.x
     }
 
-    /// Its kick for a time `h`, after a drift of `drift`.
-    pub fn kick(&self, spec: &Spec, drift: f64, h: f64) -> Kick {
-        let mut kick = Kick::push(*self.x(), drift, self.acceleration.iter().map(|a| a * h).collect());
+    /// Its kick of `parts`, after a drift of `drift`.
+    pub fn kick(&self, spec: &Spec, drift: f64, parts: [f64; 2]) -> Kick {
+        let h = parts[0] + parts[1];
+        let mut kick = Kick::push(*self.x(), drift, parts, self.acceleration.iter().map(|a| a * h).collect());
         self.relaxation.iter().for_each(|relaxation| relaxation.add_to(&mut kick, spec, &self.profile.moments, h));
         kick
     }
 
-    /// The moments that such a kick leaves.
+    /// The moments that a kick of length `h` leaves.
     pub fn moments_after(&self, h: f64) -> Moments {
         let Self { profile: Profile { moments, .. }, acceleration, relaxation } = self;
         match relaxation {

@@ -6,7 +6,9 @@
 use std::sync::Arc;
 
 use super::super::base::{Base, rows_between};
-use crate::engine::{ALL_ROWS, Direction, Engine, Filter, Gain, Kick, Kicks, Layout, Nodal, Slopes, Spline, Summation};
+use crate::engine::{
+    ALL_ROWS, Direction, Drift, Engine, Filter, Gain, Kick, Kicks, Layout, Nodal, Slopes, Spline, Summation,
+};
 use crate::error::Result;
 use crate::grid::Grid;
 
@@ -74,10 +76,10 @@ impl StepGrid {
         engine.kick(kick, from, into)
     }
 
-    /// `kick`, and then a drift of `time`. The engine is asked for `summation` of what is left.
-    pub fn stage(&mut self, kick: &Kick, time: f64, summation: &Summation, engine: &mut dyn Engine) -> Result<()> {
+    /// `kick`, and then `drift`. The engine is asked for `summation` of what is left.
+    pub fn stage(&mut self, kick: &Kick, drift: Drift, summation: &Summation, engine: &mut dyn Engine) -> Result<()> {
         let kick = self.load(std::slice::from_ref(kick), engine)?;
-        if engine.stage(kick, time, summation, self.arrays())? != self.f {
+        if engine.stage(kick, drift, summation, self.arrays())? != self.f {
             self.turn();
         }
         Ok(())

@@ -1,13 +1,13 @@
-//! Free streaming on a periodic step grid: the twin of `shaders/drift.wgsl`.
+//! Free streaming on a step grid, with each row as a ring: the twin of `shaders/drift.wgsl`.
 
 use super::lagrange::{REACH, ROWS, TAPS, nearest, shifted, weights};
 use super::lanes::{CpuReal, Lanes, with_lanes};
 use super::share::share_unless_small;
 use crate::engine::values::Real;
-use crate::grid::Grid;
+use crate::grid::{Axis, Boundary, Grid};
 
 pub fn drift<T: CpuReal>(time: f64, grid: &Grid, from: &[T], into: &mut [T]) {
-    let size = ROWS * grid.x.cells;
+    let size = ROWS * grid.x.nodes();
     share_unless_small(from.len(), from.chunks(size).zip(into.chunks_mut(size)).enumerate(), |(task, (from, into))| {
         drift_rows(time, grid, task * ROWS, from, into)
     });
@@ -20,14 +20,15 @@ pub fn drift_rows<T: CpuReal>(time: f64, grid: &Grid, first_row: usize, from: &[
 
 #[inline(always)]
 fn drift_rows_in<V: Lanes>(zero: V, time: f64, grid: &Grid, first_row: usize, from: &[V::Real], into: &mut [V::Real]) {
-    let width = grid.x.cells;
+    let width = grid.x.nodes();
+    let ring = Axis { boundary: Boundary::Periodic, ..grid.x.with_cells(width) };
     let per_velocity = -time / grid.x.step();
     let (first_shift, shift_per_row) = (grid.v.node(first_row) * per_velocity, grid.v.step() * per_velocity);
     let (mut starts, mut fractions) = ([0; ROWS], [V::Real::default(); ROWS]);
     for row in 0..ROWS {
         let shift = first_shift + row as f64 * shift_per_row;
         let whole = nearest(shift);
-        starts[row] = grid.x.fold(whole as isize - REACH as isize);
+        starts[row] = ring.fold(whole as isize - REACH as isize);
         fractions[row] = V::Real::of(shift - whole);
     }
     let mut by_tap = [[V::Real::default(); ROWS]; TAPS];

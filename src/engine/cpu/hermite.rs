@@ -2,6 +2,7 @@
 
 use super::lanes::Lanes;
 use super::pages::Pages;
+use crate::engine::Layout;
 use crate::engine::values::Real;
 use crate::grid::{Axis, Boundary, Grid};
 
@@ -93,6 +94,17 @@ impl<V: Lanes> Reader<'_, V> {
     #[inline(always)]
     pub fn planes_with(&self, index: V::Index, corners: &[[V; 4]; 4]) -> Planes<V> {
         self.weigh(index, [0, self.depth, self.stride, self.stride + self.depth], corners)
+    }
+
+    /// Every plane, however many there are.
+    #[inline(always)]
+    pub fn all_planes(&self, index: V::Index, corners: &[[V; 4]; 4]) -> [V; Layout::MAX_PLANES] {
+        let (offsets, mut planes) =
+            ([0, self.depth, self.stride, self.stride + self.depth], [self.x.cells; Layout::MAX_PLANES]);
+        for first in (0..self.depth).step_by(4) {
+            planes[first..first + 4].copy_from_slice(&V::weigh(&self.texels[first..], index, offsets, corners));
+        }
+        planes
     }
 
     /// The value and the v slope of each plane, on the row of `index`.

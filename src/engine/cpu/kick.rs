@@ -23,9 +23,9 @@ pub struct Kicking<'a, T> {
 impl<'a, T: CpuReal> Kicking<'a, T> {
     pub fn new(layout: &'a Layout, (kick, gain): (&Kick, GainTables<'a, T>), grid: &'a Grid, from: &'a [T]) -> Self {
         let narrowed = |values: &[f64]| {
-            let mut line = Vec::with_capacity(padded(grid.x.cells));
+            let mut line = Vec::with_capacity(padded(grid.x.nodes()));
             line.extend(values.iter().map(|&value| T::of(value)));
-            line.resize(padded(grid.x.cells), line.last().copied().unwrap_or_default());
+            line.resize(padded(grid.x.nodes()), line.last().copied().unwrap_or_default());
             line
         };
         let per_step = -1.0 / grid.v.step();
@@ -41,7 +41,7 @@ impl<'a, T: CpuReal> Kicking<'a, T> {
     }
 
     pub fn kick(&self, into: &mut [T]) {
-        let tasks = into.chunks_mut(ROWS * self.grid.x.cells).enumerate();
+        let tasks = into.chunks_mut(ROWS * self.grid.x.nodes()).enumerate();
         share_unless_small(self.from.len(), tasks, |(task, into)| self.kick_rows(task * ROWS, into));
     }
 
@@ -52,7 +52,7 @@ impl<'a, T: CpuReal> Kicking<'a, T> {
 
     #[inline(always)]
     fn node<V: Lanes<Real = T>>(&self, zero: V, column: usize, row: isize) -> V {
-        match self.from.get((row as usize).wrapping_mul(self.grid.x.cells).wrapping_add(column)..) {
+        match self.from.get((row as usize).wrapping_mul(self.grid.x.nodes()).wrapping_add(column)..) {
             Some(values) if row >= 0 => zero.load_some(values),
             _ => zero,
         }
@@ -60,7 +60,7 @@ impl<'a, T: CpuReal> Kicking<'a, T> {
 
     #[inline(always)]
     fn kick_rows_in<V: Lanes<Real = T>>(&self, zero: V, first_row: usize, into: &mut [T]) {
-        let (width, sources) = (self.grid.x.cells, self.layout.sources);
+        let (width, sources) = (self.grid.x.nodes(), self.layout.sources);
         let map_v = Ruler::new(zero, &self.layout.map.v);
         let (gain, mut velocities, mut on_map) = (self.gain.reader(), [zero; ROWS], [zero; ROWS]);
         let (first_velocity, dv) = (self.grid.v.node(first_row), self.grid.v.step());

@@ -7,6 +7,7 @@ mod differentiate;
 mod diffuse;
 mod drift;
 mod duhamel;
+mod entry;
 mod gain;
 mod hermite;
 mod indicators;
@@ -50,8 +51,8 @@ use walls::Inflow;
 
 use super::ledger::Ledger;
 use super::{
-    ALL_ROWS, Chain, Distortion, Engine, Filter, Kicks, Layout, Link, Mixture, Nodal, Path, Plane, Sampler, Slopes,
-    Spline, Summation, Sums, Traced, Values, rows_of, stage_by_kernels,
+    ALL_ROWS, Chain, Distortion, Drift, Engine, Filter, Kicks, Layout, Link, Mixture, Nodal, Path, Plane, Sampler,
+    Slopes, Spline, Summation, Sums, Traced, Values, margin_columns, rows_of, stage_by_kernels,
 };
 use crate::error::Result;
 use crate::grid::{Grid, Window};
@@ -65,6 +66,7 @@ pub struct CpuEngine<T> {
     inflow: Inflow<T>,
     chain: Pullback<T>,
     sums: Sums,
+    margins: Vec<f64>,
 }
 
 impl<T: CpuReal> CpuEngine<T> {
@@ -78,6 +80,7 @@ impl<T: CpuReal> CpuEngine<T> {
             inflow: Inflow::new(layout),
             chain: Pullback::new(layout, ledger, chain_budget),
             sums: Sums::default(),
+            margins: Vec::new(),
         }
     }
 
@@ -166,15 +169,38 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
         self.write("kick", into, ALL_ROWS, |engine, _, values| engine.kicking(kick, from).kick(values))
     }
 
-    fn stage(&mut self, kick: Kicks, time: f64, summation: &Summation, arrays: [Nodal; 2]) -> Result<Nodal> {
+    fn stage(&mut self, kick: Kicks, drift: Drift, summation: &Summation, arrays: [Nodal; 2]) -> Result<Nodal> {
         if self.ledger.with(|totals| totals.is_timing) {
-            return stage_by_kernels(self, kick, time, summation, arrays);
+            return stage_by_kernels(self, kick, drift, summation, arrays);
         }
         let [from, into] = arrays;
         self.write("stage", into, ALL_ROWS, |engine, grid, values| {
-            engine.sums = stage::stage(&engine.kicking(kick, from), time, &grid, summation, values);
+            (engine.sums, engine.margins) = stage::stage(&engine.kicking(kick, from), drift, &grid, summation, values);
         })?;
         Ok(into)
+    }
+
+    fn ask_margins(&mut self, of: Nodal, count: usize) -> Result<()> {
+        let (grid, values) = &self.nodals[of.0];
+        self.margins.clear();
+        stage::add_margins(values, grid.x.nodes(), count, &mut self.margins);
+        Ok(())
+    }
+
+    fn margins(&mut self) -> Result<Vec<f64>> {
+        Ok(std::mem::take(&mut self.margins))
+    }
+
+    fn store_margins(&mut self, margins: &[f64], into: Nodal) -> Result<()> {
+        let (grid, values) = &mut self.nodals[into.0];
+        let count = margins.len() / grid.v.nodes();
+        for (row, given) in values.chunks_exact_mut(grid.x.nodes()).zip(margins.chunks_exact(count)) {
+            let [left, right] = margin_columns(row.len(), count);
+            for (columns, given) in [(left.clone(), given), (right, &given[left.end..])] {
+                row[columns].iter_mut().zip(given).for_each(|(f, &given)| *f = T::of(given));
+            }
+        }
+        Ok(())
     }
 
     fn trace(&mut self, Kicks { kicks, layers }: Kicks, later: Traced, into: Nodal) -> Result<()> {

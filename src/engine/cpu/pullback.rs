@@ -8,10 +8,12 @@ use super::characteristics::GROUP;
 use super::differentiate::differentiate;
 use super::hermite::{Hermite, Ruler, depth};
 use super::lanes::{CpuReal, Lanes, padded, with_lanes};
+use crate::engine::inlets::{Entered, Inlets};
 use crate::engine::ledger::Ledger;
 use crate::engine::slots::Slots;
-use crate::engine::{ALL_ROWS, Chain, Layout, Sampler, Submap, Values};
+use crate::engine::{ALL_ROWS, Chain, Entry, Layout, Sampler, Submap, Values};
 use crate::error::Result;
+use crate::formula::Inputs;
 use crate::grid::{End, Grid, Window};
 
 /// Points that go through each submap together, while they and the part of it that they touch stay in cache.
@@ -40,8 +42,11 @@ struct Shelf<T> {
     ready: Vec<Option<Hermite<T>>>,
 }
 
-/// Points on their way back, with x measured from the domain's start.
+/// Points on their way back, with x measured from the domain's start. One that came in through a wall stops there,
+/// and has minus its age for x.
 struct Tile<T> {
+    /// The time that they have gone back.
+    elapsed: f64,
     x: Vec<T>,
     v: Vec<T>,
     f: Vec<T>,
@@ -70,6 +75,8 @@ impl<T: CpuReal> Pullback<T> {
         let capacity = self.shelves[shelf].slots.capacity();
         let batches: Vec<&[Submap]> =
             if chain.submaps.is_empty() { vec![&[]] } else { chain.submaps.rchunks(capacity).collect() };
+        let layout = self.layout.clone();
+        let inlets = Inlets::new(&layout, chain);
         for band in parts.chunks_mut(BAND_POINTS / TILE_POINTS) {
             let points: usize = band.iter().map(|(part, _)| part.len()).sum();
             let mut tiles: Vec<Option<Tile<T>>> = band.iter().map(|_| None).collect();
@@ -83,13 +90,17 @@ impl<T: CpuReal> Pullback<T> {
                     .into_iter()
                     .chain(batch.iter().zip(slots).rev().filter_map(ready))
                     .collect();
-                let layout = &self.layout;
+                let layout = &layout;
                 let root = self.root.1.as_ref().filter(|_| chain.root.is_some());
                 self.ledger.time("pullback", points * links.len().max(1), || {
                     tiles.par_iter_mut().zip(&mut *band).for_each(|(held, (part, values))| {
-                        let mut tile = held.take().unwrap_or_else(|| Tile::new(&layout.map, part));
+                        let mut tile = held.take().unwrap_or_else(|| Tile::new(layout, part));
                         with_lanes!(T, zero => tile.pull_back(zero, layout, &links));
-                        if pass + 1 == batches.len() { tile.finish(layout, root, values) } else { *held = Some(tile) }
+                        if pass + 1 == batches.len() {
+                            tile.finish(layout, (root, &inlets), values)
+                        } else {
+                            *held = Some(tile)
+                        }
                     });
                 });
             }
@@ -138,10 +149,24 @@ fn within_domain<V: Lanes>(axis: &Ruler<V>, x: V, v: V) -> (V, V) {
     if axis.has(End::Reflecting) { (at.x * axis.step, at.sign * v) } else { (x, v) }
 }
 
+/// (x, v, f, weight) of points that came in during a submap which has `planes`, and which ends `elapsed` before the chain.
+#[inline(always)]
+fn entered<V: Lanes>(layout: &Layout, planes: &[V], [elapsed, duration]: [f64; 2], [f, weight]: [V; 2]) -> [V; 4] {
+    let (zero, entry) = (f.splat(0.0), &planes[layout.first_entry()..]);
+    let speed = entry[Entry::Square as usize].max(zero + 1e-30).sqrt();
+    let age = entry[Entry::Age as usize].clamp(1e-30, duration) + elapsed;
+    let [integral, decay] = if layout.entry_planes() > Entry::Integral as usize {
+        [entry[Entry::Integral as usize], entry[Entry::Decay as usize]]
+    } else {
+        [zero, zero + 1.0]
+    };
+    [-age, entry[Entry::Side as usize].if_below(zero, speed, -speed), integral.mul_add(weight, f), weight * decay]
+}
+
 impl<T: CpuReal> Tile<T> {
-    fn new(map: &Grid, window: &Window) -> Self {
+    fn new(layout: &Layout, window: &Window) -> Self {
         let length = padded(window.len());
-        let first = map.x.offset(window.x.first);
+        let first = layout.map.x.offset(window.x.first);
         let mut x = (0..window.x.count)
             .map(|i| T::of(first + i as f64 * window.x.step))
             .collect::<Vec<_>>()
@@ -150,17 +175,18 @@ impl<T: CpuReal> Tile<T> {
         (0..window.v.count).for_each(|j| v.resize(v.len() + window.x.count, T::of(window.v.at(j))));
         x.resize(length, T::default());
         v.resize(length, T::default());
-        let mut tile = Self { x, v, f: vec![T::default(); length], weight: vec![T::default(); length] };
-        with_lanes!(T, zero => tile.enter(zero, map));
+        let mut tile = Self { elapsed: 0.0, x, v, f: vec![T::default(); length], weight: vec![T::default(); length] };
+        with_lanes!(T, zero => tile.enter(zero, layout));
         tile
     }
 
     #[inline(always)]
-    fn enter<V: Lanes<Real = T>>(&mut self, zero: V, map: &Grid) {
+    fn enter<V: Lanes<Real = T>>(&mut self, zero: V, layout: &Layout) {
+        let map = &layout.map;
         let axis = Ruler::new(zero, &map.x);
         for at in (0..self.x.len()).step_by(V::LEN) {
             let (x, v) = within_domain(&axis, zero.load(&self.x[at..]), zero.load(&self.v[at..]));
-            x.store(&mut self.x[at..]);
+            (if layout.has_entry() { x.max(zero) } else { x }).store(&mut self.x[at..]);
             v.store(&mut self.v[at..]);
             let beyond = axis.beyond(x * axis.per_step, End::Absorbing);
             (zero + rounding::<T>(map)).if_below(beyond, zero, zero + 1.0).store(&mut self.weight[at..]);
@@ -170,7 +196,7 @@ impl<T: CpuReal> Tile<T> {
     #[inline(always)]
     fn pull_back<V: Lanes<Real = T>>(&mut self, zero: V, layout: &Layout, links: &[Ready<T>]) {
         let ends_at_inflow = layout.has_force && layout.map.x.boundary.has(End::Inflow);
-        let rate_varies = layout.sources.rate_varies;
+        let (rate_varies, has_entry) = (layout.sources.rate_varies, layout.has_entry());
         let rounding = zero + rounding::<T>(&layout.map);
         // Each phase goes over a whole group before the next, so that the processor can overlap its vectors.
         let (mut corners, mut found) = ([[[zero; 4]; 4]; GROUP], [[zero; 5]; GROUP]);
@@ -211,6 +237,19 @@ impl<T: CpuReal> Tile<T> {
                         submap.v.within_bounds(submap.v.in_cells(v), integral).mul_add(weight, f),
                         kept,
                     ];
+                    if has_entry {
+                        after[0] = after[0].max(zero);
+                        if (-exit).least() < 0.0 {
+                            let planes = submap.all_planes(stencils[at / V::LEN].index, &corners[at / V::LEN]);
+                            let entered = entered(layout, &planes, [self.elapsed, duration], [f, weight]);
+                            for (after, entered) in after.iter_mut().zip(&entered) {
+                                *after = zero.if_below(exit, *entered, *after);
+                            }
+                        }
+                        for (after, before) in after.iter_mut().zip(&before) {
+                            *after = x.if_below(zero, *before, *after);
+                        }
+                    }
                     if ends_at_inflow {
                         let beyond = submap.x.beyond(x * submap.x.per_step, End::Inflow);
                         for (after, before) in after.iter_mut().zip(&before) {
@@ -223,6 +262,7 @@ impl<T: CpuReal> Tile<T> {
                     after[3].store(&mut weights[at..][..V::LEN]);
                 }
             }
+            self.elapsed += duration;
         }
     }
 
@@ -248,9 +288,14 @@ impl<T: CpuReal> Tile<T> {
     }
 
     /// Adds the weights times the root, or else f₀, at the points' feet.
-    fn finish(&mut self, layout: &Layout, root: Option<&Hermite<T>>, values: &mut [f64]) {
+    fn finish(&mut self, layout: &Layout, (root, inlets): (Option<&Hermite<T>>, &Inlets), values: &mut [f64]) {
         const CHUNK: usize = 512;
-        let map = &layout.map;
+        let (map, zero) = (&layout.map, T::default());
+        let mut entered = Vec::new();
+        for index in (0..values.len()).filter(|&index| layout.has_entry() && self.x[index] < zero) {
+            let weight = std::mem::take(&mut self.weight[index]).to_f64();
+            entered.push(Entered { index, weight, age: -self.x[index].to_f64(), velocity: self.v[index].to_f64() });
+        }
         if let Some(root) = root {
             with_lanes!(T, zero => self.add_root(zero, map, root));
         }
@@ -261,12 +306,13 @@ impl<T: CpuReal> Tile<T> {
             if weight.iter().any(|&weight| weight != T::default()) {
                 let held_x: Vec<f64> = x.iter().map(|x| map.x.start + x.to_f64().clamp(0.0, map.x.length)).collect();
                 let held_v: Vec<f64> = v.iter().map(|v| v.to_f64().clamp(low, high)).collect();
-                layout.origin.evaluate(&held_x, &held_v, values);
+                layout.origin.evaluate(&Inputs::at(&held_x, &held_v, 0.0), None, values);
             }
             for (value, ((v, f), weight)) in values.iter_mut().zip(v.iter().zip(f).zip(weight)) {
                 let counts = (weight.to_f64() != 0.0) & (v.to_f64() > low - margin) & (v.to_f64() < high + margin);
                 *value = layout.unit * f.to_f64() + if counts { weight.to_f64() * *value } else { 0.0 };
             }
         }
+        inlets.add(&entered, values);
     }
 }

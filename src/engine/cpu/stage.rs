@@ -8,20 +8,39 @@ use super::lanes::CpuReal;
 use super::moments::{Partial, TASK_ROWS, reduce};
 use super::pages::Pages;
 use super::share::share_unless_small;
-use crate::engine::{Summation, Sums};
+use crate::engine::{Drift, Summation, Sums, margin_columns};
 use crate::grid::Grid;
 
-pub fn stage<T: CpuReal>(kick: &Kicking<T>, time: f64, grid: &Grid, summation: &Summation, into: &mut [T]) -> Sums {
-    let width = grid.x.cells;
+/// Returns the sums, and the margins of the kicked f.
+pub fn stage<T: CpuReal>(
+    kick: &Kicking<T>,
+    drift: Drift,
+    grid: &Grid,
+    summation: &Summation,
+    into: &mut [T],
+) -> (Sums, Vec<f64>) {
+    let width = grid.x.nodes();
     let mut partials: Vec<Partial<T>> = into.chunks(TASK_ROWS * width).map(|_| Partial::default()).collect();
-    let tasks = into.chunks_mut(TASK_ROWS * width).zip((0..).step_by(TASK_ROWS)).zip(&mut partials);
-    share_unless_small(3 * grid.nodes(), tasks, |((into, first), partial)| {
+    let mut margins = vec![Vec::new(); partials.len()];
+    let tasks =
+        into.chunks_mut(TASK_ROWS * width).zip((0..).step_by(TASK_ROWS)).zip(partials.iter_mut().zip(&mut margins));
+    share_unless_small(3 * grid.nodes(), tasks, |((into, first), (partial, margins))| {
         let mut kicked = Pages::zeroed(ROWS * width);
         for (into, row) in into.chunks_mut(ROWS * width).zip((first..).step_by(ROWS)) {
             kick.kick_rows(row, &mut kicked[..into.len()]);
-            drift_rows(time, grid, row, &kicked[..into.len()], into);
+            add_margins(&kicked[..into.len()], width, drift.margins, margins);
+            drift_rows(drift.time, grid, row, &kicked[..into.len()], into);
         }
         *partial = Partial::of(into, width, first, summation);
     });
-    reduce(&partials, into, grid, summation)
+    (reduce(&partials, into, grid, summation), margins.concat())
+}
+
+/// Adds to `margins` the `count` values of each row that are nearest to its ends.
+pub fn add_margins<T: CpuReal>(rows: &[T], width: usize, count: usize, margins: &mut Vec<f64>) {
+    for row in rows.chunks_exact(width).filter(|_| count > 0) {
+        for columns in margin_columns(width, count) {
+            margins.extend(row[columns].iter().map(|f| f.to_f64()));
+        }
+    }
 }

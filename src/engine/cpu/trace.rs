@@ -2,12 +2,14 @@
 
 use rayon::prelude::*;
 
+use super::characteristics::maxwellian;
 use super::cubics::CubicRows;
+use super::entry::{Approach, Passage};
 use super::gain::GainTables;
 use super::hermite::{Hermite, Ruler};
 use super::lanes::{CpuReal, Lanes, with_lanes};
 use super::share::{ROWS_PER_TASK, share};
-use crate::engine::{Column, Kick, Layout, Traced};
+use crate::engine::{Column, Kick, Layout, Plane, Traced};
 
 /// A kick with `ROWS` columns, ready to be read at any x.
 struct Leg<'a, T, const ROWS: usize> {
@@ -44,7 +46,7 @@ impl<'a, T: CpuReal> Tracing<'a, T> {
             Leg { kick, cubics, gain: GainTables::new(&self.layout.map.v, kick, self.layers.get(slot)) }
         };
         let legs: Vec<Leg<T, ROWS>> = self.kicks.par_iter().enumerate().rev().map(leg).collect();
-        let size = ROWS_PER_TASK * self.layout.planes() * self.layout.map.x.cells;
+        let size = ROWS_PER_TASK * self.layout.planes() * self.layout.map.x.nodes();
         share(into.chunks_mut(size).enumerate(), |(task, into)| {
             with_lanes!(T, zero => self.trace_rows(zero, &legs, task * ROWS_PER_TASK, into));
         });
@@ -58,27 +60,92 @@ impl<'a, T: CpuReal> Tracing<'a, T> {
         first_row: usize,
         into: &mut [T],
     ) {
-        let (width, planes) = (self.layout.map.x.cells, self.layout.planes());
+        let layout = self.layout;
+        let (width, planes, has_exit) = (layout.map.x.nodes(), layout.planes(), layout.has_plane(Plane::Exit));
         let (axis, rows, vectors) = (self.kicks[0].x, into.len() / (planes * width), width.div_ceil(V::LEN));
         let mut points: Vec<Point<V>> = vec![[zero; 5]; rows * vectors];
-        for (row, points) in (first_row..).zip(points.chunks_exact_mut(vectors)) {
-            for (point, column) in points.iter_mut().zip((0..).step_by(V::LEN)) {
-                point[4] = zero.counting_from(column) * (axis.cells as f64 / width as f64);
-                let Some(so_far) = self.so_far else { continue };
-                for (plane, value) in point[..planes].iter_mut().enumerate() {
-                    *value = zero.load_some(&so_far[(row * planes + plane) * width..][column..width]);
-                }
+        let mut approaches =
+            vec![Approach { exit: zero - 1e30, entry: [zero; 5] }; points.len() * usize::from(has_exit)];
+        let spacing = axis.cells as f64 / layout.map.x.cells as f64;
+        for at in 0..points.len() {
+            let (row, column) = (first_row + at / vectors, at % vectors * V::LEN);
+            points[at][4] = zero.counting_from(column) * spacing;
+            let Some(so_far) = self.so_far else { continue };
+            for plane in 0..planes {
+                *self.plane(plane, at, &mut points, &mut approaches) =
+                    zero.load_some(&so_far[(row * planes + plane) * width..][column..width]);
             }
         }
         let (mut traced, mut collided) = (self.later, vec![[zero; 2]; vectors]);
         for leg in legs {
-            self.follow(leg, traced, first_row, &mut points, &mut collided);
+            if axis.is_periodic() {
+                self.follow(leg, traced, first_row, &mut points, &mut collided);
+            } else {
+                self.follow_between_walls(leg, traced, first_row, &mut points, &mut approaches);
+            }
             traced = traced.past(leg.kick);
         }
-        for (into, points) in into.chunks_exact_mut(planes * width).zip(points.chunks_exact(vectors)) {
-            for (plane, line) in into.chunks_exact_mut(width).enumerate() {
-                for (point, part) in points.iter().zip(line.chunks_mut(V::LEN)) {
-                    point[plane].store(part);
+        for (line, values) in into.chunks_exact_mut(width).enumerate() {
+            for (at, part) in (line / planes * vectors..).zip(values.chunks_mut(V::LEN)) {
+                self.plane(line % planes, at, &mut points, &mut approaches).store(part);
+            }
+        }
+    }
+
+    /// The plane with the index `plane`, of the vector of points `at`.
+    #[inline(always)]
+    fn plane<'p, V>(
+        &self,
+        plane: usize,
+        at: usize,
+        points: &'p mut [Point<V>],
+        approaches: &'p mut [Approach<V>],
+    ) -> &'p mut V {
+        match plane.checked_sub(self.layout.index_of(Plane::Exit)) {
+            None => &mut points[at][plane],
+            Some(0) => &mut approaches[at].exit,
+            Some(past) => &mut approaches[at].entry[past - 1],
+        }
+    }
+
+    /// As the next, through mirrors and on past open ends, where the kicks are as at the end.
+    #[inline(always)]
+    fn follow_between_walls<V: Lanes<Real = T>, const ROWS: usize>(
+        &self,
+        leg: &Leg<T, ROWS>,
+        traced: Traced,
+        first_row: usize,
+        points: &mut [Point<V>],
+        approaches: &mut [Approach<V>],
+    ) {
+        let (zero, layout, sources) = (points[0][0].splat(0.0), self.layout, self.layout.sources);
+        let (step_x, map_v) = (Ruler::new(zero, &leg.kick.x), Ruler::new(zero, &layout.map.v));
+        let (cubics, gain) = (leg.cubics.reader(), leg.gain.reader());
+        let (switches, mut approaches) = ([layout.has_force, layout.has_entry()], approaches.iter_mut());
+        for (row, points) in (first_row..).zip(points.chunks_exact_mut(layout.map.x.nodes().div_ceil(V::LEN))) {
+            let velocity = layout.map.v.node(row);
+            for [dx, dv, integral, varying, node] in points {
+                let x = (*dx - velocity * traced.duration).mul_add(step_x.per_step, *node);
+                let (at, mut columns) = (step_x.image(x), [zero; 8]);
+                columns[..ROWS].copy_from_slice(&cubics.along(&step_x, at.x));
+                let [push, a, u, beta, loss, lag, first, second] = columns;
+                let (v, survival, mut gained) = (at.sign * (*dv + velocity), *varying + traced.decay, zero);
+                if ROWS > 1 && sources.has_maxwellian {
+                    gained = survival * maxwellian([a, u, beta], v);
+                }
+                if ROWS > 4 && sources.has_gain {
+                    gained = survival.mul_add(gain.at(&map_v, [first, second], at.x, map_v.in_cells(v - lag)), gained);
+                }
+                let lost = survival * if sources.rate_varies { loss } else { zero + (1.0 - leg.kick.survival) };
+                if sources.rate_varies {
+                    *varying = *varying - lost;
+                }
+                (*integral, *dv) = (*integral + gained, *dv - at.sign * push);
+                *dx = *dx - *dv * leg.kick.drift;
+                if let Some(approach) = approaches.next().filter(|_| leg.kick.drift > 0.0) {
+                    let (integral, decay) = ([*integral, gained], [survival - lost, -lost]);
+                    let passage = Passage { x, velocity: *dv + velocity, push: at.sign * push, integral, decay };
+                    approach.follow(&step_x, &passage, (leg.kick, traced), switches);
                 }
             }
         }

@@ -1,4 +1,4 @@
-//! The ends of a bounded domain: the twin of `shaders/shared/walls.wgsl`.
+//! The ends of a bounded domain: the twin of `shaders/shared/ends.wgsl` and `walls.wgsl`.
 
 use super::hermite::{Reader, Ruler, Stencil, cubic};
 use super::lanes::Lanes;

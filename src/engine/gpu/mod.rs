@@ -5,6 +5,7 @@ mod batch;
 mod context;
 mod faults;
 mod kernel;
+mod margins;
 mod params;
 mod pullback;
 mod shader;
@@ -59,6 +60,8 @@ pub struct GpuEngine<T> {
     totals: Texels<T>,
     /// The sums that were last asked for.
     pending: Option<(Corner, Ticket)>,
+    /// The margins likewise: for each band of rows, its left part and its right.
+    margins: Vec<[(Corner, Ticket); 2]>,
     scratch: Option<wgpu::Buffer>,
     /// It owns the stream.
     chain: Pullback<T>,
@@ -87,6 +90,7 @@ impl<T: Real> GpuEngine<T> {
             partials: Texels::new(context, [width, height.div_ceil(STRIP_ROWS)], 2)?,
             totals: Texels::new(context, [width, 4], 1)?,
             pending: None,
+            margins: Vec::new(),
             scratch: None,
             chain,
         })
@@ -111,7 +115,7 @@ impl<T: Real> GpuEngine<T> {
                     .zip(cubics.iter())
                     .for_each(|(texel, cubic)| *texel = cubic.map(T::of));
             }
-            self.chain.stream.upload_corner(&texels, width, &self.tables.1, 0, slot * Tables::ROWS)?;
+            self.chain.stream.upload_corner(&texels, width, &self.tables.1, 0, [0, slot * Tables::ROWS])?;
         }
         let legs: Vec<_> = path
             .legs
@@ -136,20 +140,24 @@ impl<T: Real> GpuEngine<T> {
         let strips = (params.end_row - params.first_row) as usize / STRIP_ROWS + 1;
         let arrays = [(&self.totals).into(), (&self.partials).into(), values];
         self.chain.stream.dispatch(Shader::Reduce, params, &arrays, [columns, 1, 1], [columns * strips, 1])?;
-        let corner = self.totals.corner(0, 0, [columns, 4]);
+        let corner = self.totals.corner(0, [0, 0], [columns, 4]);
         let ticket = self.context().batch().request(self.context(), corner.clone())?;
         self.pending = Some((corner, ticket));
         Ok(())
     }
 
-    /// What `reduce` has left.
-    fn reduced(&mut self) -> Result<Sums> {
-        let lost = || Error::Failed("the device failed: its sums did not come".to_owned());
-        let (corner, ticket) = self.pending.take().ok_or_else(lost)?;
+    /// Waits for a readback.
+    fn delivered<'a>(&self, ticket: &'a Ticket) -> Result<&'a [u8]> {
         if ticket.get().is_none() {
             self.context().batch().deliver(self.context())?;
         }
-        let rows: Vec<_> = corner.rows::<T>(ticket.get().ok_or_else(lost)?).collect();
+        Ok(ticket.get().ok_or_else(lost)?)
+    }
+
+    /// What `reduce` has left.
+    fn reduced(&mut self) -> Result<Sums> {
+        let (corner, ticket) = self.pending.take().ok_or_else(lost)?;
+        let rows: Vec<_> = corner.rows::<T>(self.delivered(&ticket)?).collect();
         let line = |row: usize, component: usize| rows[row].iter().map(move |texel: &[T; 4]| texel[component].to_f64());
         let strips_above = |component: usize| {
             let [first, _] = extremes(line(2, component));
@@ -177,6 +185,10 @@ impl<T: Real> GpuEngine<T> {
         self.filters.push((filter.clone(), texels.clone()));
         Ok((&texels).into())
     }
+}
+
+fn lost() -> Error {
+    Error::Failed("the device failed: its sums did not come".to_owned())
 }
 
 fn narrowed<T: Real>(texels: impl IntoIterator<Item = [f64; 4]>) -> Vec<[T; 4]> {
@@ -252,6 +264,18 @@ impl<T: Real> Engine for GpuEngine<T> {
 
     fn kick(&mut self, kick: Kicks, from: Nodal, into: Nodal) -> Result<()> {
         self.dispatch_kick(kick, from, into)
+    }
+
+    fn ask_margins(&mut self, of: Nodal, count: usize) -> Result<()> {
+        self.request_margins(of, count)
+    }
+
+    fn margins(&mut self) -> Result<Vec<f64>> {
+        self.delivered_margins()
+    }
+
+    fn store_margins(&mut self, values: &[f64], into: Nodal) -> Result<()> {
+        self.upload_margins(values, into)
     }
 
     fn trace(&mut self, kicks: Kicks, later: Traced, into: Nodal) -> Result<()> {
@@ -363,7 +387,7 @@ impl<T: Real> Engine for GpuEngine<T> {
         let weights = columns.iter().map(|&Mixture { weights: [p, q], .. }| [p, q, 0.0, 0.0]);
         let maxwellians = columns.iter().map(|&Mixture { maxwellian: [a, u, beta], .. }| [a, u, beta, 0.0]);
         let texels = narrowed(weights.chain(maxwellians));
-        self.chain.stream.upload_corner(&texels, columns.len(), &self.columns[0], 0, 0)?;
+        self.chain.stream.upload_corner(&texels, columns.len(), &self.columns[0], 0, [0, 0])?;
         let [into, first, second] = [into, from[0], from[1]].map(|nodal| (&self.nodals[nodal.0]).into());
         self.chain.stream.over_rows(
             Shader::Relax,
@@ -376,7 +400,7 @@ impl<T: Real> Engine for GpuEngine<T> {
 
     fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()> {
         let texels = narrowed(columns.iter().map(|&[time, theta]| [time, theta, 0.0, 0.0]));
-        self.chain.stream.upload_corner(&texels, columns.len(), &self.columns[1], 0, 0)?;
+        self.chain.stream.upload_corner(&texels, columns.len(), &self.columns[1], 0, [0, 0])?;
         let context = &self.chain.stream.context;
         let grid = self.nodals[from.0].grid;
         let width = (DIFFUSED_BYTES / (Texels::<T>::BYTES * grid.v.nodes())).min(columns.len());

@@ -7,6 +7,7 @@ use super::params::{MAX_ITEMS, Params};
 use super::shader::Shader;
 use super::stream::Stream;
 use super::texels::Texels;
+use crate::engine::inlets::{Entered, Inlets};
 use crate::engine::slots::Slots;
 use crate::engine::values::Real;
 use crate::engine::{ALL_ROWS, Chain, Layout, Link, Origin, Sampler, Submap, Values};
@@ -19,7 +20,7 @@ const TILE_POINTS: usize = 1 << 20;
 const ENDS_AT_ORIGIN: i32 = 1;
 const ENDS_AT_ROOT: i32 = 2;
 
-/// A texture of submaps, and the (duration, decay, first layer, 0) of those in it that points go through.
+/// A texture of submaps, and the (duration, decay, first layer, time from its end to the chain's) of those in it that points go through.
 type Pass<T> = (Texels<T>, Vec<[f64; 4]>);
 
 pub struct Pullback<T> {
@@ -109,14 +110,15 @@ impl<T: Real> Pullback<T> {
             .map(|(link, texels)| ((*texels).clone(), vec![[link.duration, link.decay, 0.0, 0.0]]))
             .collect();
         let mut batches = chain.submaps.rchunks(self.slots.capacity());
-        let mut done = 0;
+        let (mut done, mut elapsed) = (0, 0.0);
         loop {
             passes.extend(self.make_ready(batches.next().unwrap_or_default())?);
             if passes.is_empty() {
                 passes.push((self.nothing.clone(), Vec::new()));
             }
             let count = passes.len();
-            for (index, (submaps, links)) in passes.drain(..).enumerate() {
+            for (index, (submaps, mut links)) in passes.drain(..).enumerate() {
+                links.iter_mut().for_each(|link| (link[3], elapsed) = (elapsed, elapsed + link[0]));
                 let is_last = batches.len() == 0 && index + 1 == count;
                 let (into, top) = target.filter(|_| is_last).unwrap_or((&self.points[done % 2], 0));
                 let ending = if chain.root.is_some() { ENDS_AT_ROOT } else { ENDS_AT_ORIGIN };
@@ -213,10 +215,15 @@ impl<T: Real> Pullback<T> {
                 let size = [width.min(window.x.count - left), height.min(window.v.count - top)];
                 let tile = Window { x: window.x.part(left, size[0]), v: window.v.part(top, size[1]) };
                 let found = self.pull_tile(None, chain, &tile, None)?;
+                let mut entered = Vec::new();
                 self.stream.download(&found, 0, size, |row, points| {
-                    let row = &mut values[(top + row) * window.x.count + left..];
-                    row.iter_mut().zip(points).for_each(|(value, point)| *value = unit * point[0].to_f64());
+                    for (index, point) in ((top + row) * window.x.count + left..).zip(points) {
+                        let [f, weight, age, velocity] = point.map(T::to_f64);
+                        values[index] = unit * f;
+                        entered.extend((weight != 0.0).then_some(Entered { index, weight, age, velocity }));
+                    }
                 })?;
+                Inlets::new(&self.layout, chain).add(&entered, values);
             }
         }
         Ok(())

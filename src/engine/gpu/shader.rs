@@ -3,7 +3,8 @@
 use super::adapter::Dialect;
 use super::params::MAX_ITEMS;
 use crate::engine::{
-    END_MARGIN, Gain, Kick, Layout, NARROWEST, NEGLIGIBLE, Origin, Plane, Precision, Row, STRIP_ROWS, Stepping, Tables,
+    END_MARGIN, Entry, Gain, Kick, Layout, NARROWEST, NEGLIGIBLE, Origin, Plane, Precision, Row, STRIP_ROWS, Stepping,
+    Tables,
 };
 use crate::grid::{Axis, Boundary, Grid};
 
@@ -80,12 +81,12 @@ impl Shader {
 
     /// The name in profiles, and the parts after the constants.
     fn parts(self) -> (&'static str, [&'static str; 2]) {
-        const SUBMAPS: &str = wgsl!("shared/hermite", "shared/walls", "shared/submap");
+        const SUBMAPS: &str = wgsl!("shared/hermite", "shared/ends", "shared/walls", "shared/submap");
         const GAINS: &str = wgsl!("shared/hermite", "shared/gain");
         match self {
             Self::Drift => ("drift", ["", wgsl!("shared/lagrange", "drift")]),
             Self::Kick => ("kick", [GAINS, wgsl!("shared/lagrange", "kick")]),
-            Self::Trace => ("trace", [GAINS, wgsl!("trace")]),
+            Self::Trace => ("trace", [GAINS, wgsl!("shared/ends", "shared/entry", "trace")]),
             Self::Advect => ("advect", [SUBMAPS, wgsl!("shared/characteristics", "shared/duhamel", "advect")]),
             Self::Sample => ("sample", [SUBMAPS, wgsl!("shared/characteristics", "shared/duhamel", "sample")]),
             Self::Resample => ("resample", [SUBMAPS, wgsl!("resample")]),
@@ -112,6 +113,7 @@ impl Shader {
             Precision::F64 => (concat!("enable wgpu_f64;\n", wgsl!("shared/f64", "shared/params")), f64::MAX),
         };
         let plane = |plane| layout.index_of(plane).to_string();
+        let entry = |entry: Entry| (layout.first_entry() + entry as usize).to_string();
         let row = |row: Row| (row as usize).to_string();
         let constants = [
             ("MAP_X", axis(&layout.map.x)),
@@ -126,6 +128,14 @@ impl Shader {
             ("PLANE_INTEGRAL", plane(Plane::Integral)),
             ("PLANE_DECAY", plane(Plane::Decay)),
             ("PLANE_EXIT", plane(Plane::Exit)),
+            ("FIRST_ENTRY", layout.first_entry().to_string()),
+            ("ENTRY_PLANES", layout.entry_planes().to_string()),
+            ("ENTRY_SQUARE", entry(Entry::Square)),
+            ("ENTRY_AGE", entry(Entry::Age)),
+            ("ENTRY_SIDE", entry(Entry::Side)),
+            ("ENTRY_INTEGRAL", entry(Entry::Integral)),
+            ("ENTRY_DECAY", entry(Entry::Decay)),
+            ("MAX_PLANES", Layout::MAX_PLANES.to_string()),
             ("TABLE_ROWS", Tables::ROWS.to_string()),
             ("ROW_ACCELERATION", row(Row::Acceleration)),
             ("ROW_MAXWELLIAN", row(Row::Amplitude)),

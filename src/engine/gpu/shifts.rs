@@ -20,7 +20,7 @@ impl<T: Real> GpuEngine<T> {
             Shader::Drift,
             Params { first_shift, shift_per_row, ..Params::on(&grid) },
             &[into.into(), from.into()],
-            [grid.x.cells.div_ceil(self.context().dialect.shifted_nodes()), grid.v.nodes(), 1],
+            [grid.x.nodes().div_ceil(self.context().dialect.shifted_nodes()), grid.v.nodes(), 1],
             [grid.nodes(), 1],
         )
     }
@@ -28,8 +28,8 @@ impl<T: Real> GpuEngine<T> {
     pub(super) fn dispatch_kick(&mut self, kicks: Kicks, from: Nodal, into: Nodal) -> Result<()> {
         let Kick { x, columns, .. } = &kicks.kicks[0];
         let texel = |four: &[Vec<f64>], i: usize| [0, 1, 2, 3].map(|k| four[k].get(i).copied().unwrap_or(0.0));
-        let texels = narrowed(columns.chunks(4).flat_map(|four| (0..x.cells).map(move |i| texel(four, i))));
-        self.chain.stream.upload_corner(&texels, x.cells, &self.columns[0], 0, 0)?;
+        let texels = narrowed(columns.chunks(4).flat_map(|four| (0..x.nodes()).map(move |i| texel(four, i))));
+        self.chain.stream.upload_corner(&texels, x.nodes(), &self.columns[0], 0, [0, 0])?;
         let (products, gains) = self.load_gains(kicks)?;
         let (from, into) = (&self.nodals[from.0], &self.nodals[into.0]);
         let params = Params { products, v_step: T::of(into.grid.v.step()), ..Params::on(&into.grid) };
@@ -39,22 +39,24 @@ impl<T: Real> GpuEngine<T> {
     }
 
     pub(super) fn dispatch_trace(&mut self, kicks: Kicks, later: Traced, into: Nodal) -> Result<()> {
-        let (rows, width) = (Kick::rows(self.layout.sources), kicks.kicks[0].x.cells);
+        let (rows, width) = (Kick::rows(self.layout.sources), kicks.kicks[0].x.nodes());
         let mut texels = vec![[T::default(); 4]; kicks.kicks.len() * rows * width];
         for (kick, texels) in kicks.kicks.iter().zip(texels.chunks_exact_mut(rows * width)) {
             for (row, cubics) in kick.cubics(rows) {
                 texels[row * width..].iter_mut().zip(cubics).for_each(|(texel, cubic)| *texel = cubic.map(T::of));
             }
         }
-        self.chain.stream.upload_corner(&texels, width, &self.tables.1, 0, 0)?;
+        self.chain.stream.upload_corner(&texels, width, &self.tables.1, 0, [0, 0])?;
         let (products, gains) = self.load_gains(kicks)?;
-        let items: Vec<_> = kicks.kicks.iter().map(|kick| [kick.drift, kick.survival, 0.0, 0.0]).collect();
+        let items: Vec<_> =
+            kicks.kicks.iter().map(|kick| [kick.drift, kick.survival, kick.parts[0], kick.per_length()]).collect();
         let params = Params {
             products,
             duration: T::of(later.duration),
             decay: T::of(later.decay),
             variant: later.values.is_some().into(),
-            x_cells: width as i32,
+            x_cells: kicks.kicks[0].x.cells as i32,
+            drift: T::of(later.whole),
             ..Params::on(&self.layout.map).with_items(&items)
         };
         let so_far = later.values.map_or(&self.chain.nothing, |values| &self.nodals[values.0].texels);

@@ -109,17 +109,17 @@ impl<T: Real> Stream<T> {
 
     /// Writes whole rows of a layer, from `first_row` on.
     pub fn upload(&mut self, texels: &[[T; 4]], into: &Texels<T>, layer: usize, first_row: usize) -> Result<()> {
-        self.upload_corner(texels, into.size()[0], into, layer, first_row)
+        self.upload_corner(texels, into.size()[0], into, layer, [0, first_row])
     }
 
-    /// The same for the first `width` texels of each row.
+    /// The same for `width` texels of each row, from the column `left` on.
     pub fn upload_corner(
         &mut self,
         texels: &[[T; 4]],
         width: usize,
         into: &Texels<T>,
         layer: usize,
-        first_row: usize,
+        [left, first_row]: [usize; 2],
     ) -> Result<()> {
         let context = &*self.context;
         let mut batch = context.batch();
@@ -140,7 +140,7 @@ impl<T: Real> Stream<T> {
                 }
                 let extent = Texels::<T>::extent(width, texels.len() / width);
                 context.queue.write_texture(
-                    into.at(layer, first_row + piece * rows_each),
+                    into.at(layer, [left, first_row + piece * rows_each]),
                     bytemuck::cast_slice(texels),
                     layout,
                     extent,
@@ -176,9 +176,9 @@ impl<T: Real> Stream<T> {
         [width, height]: [usize; 2],
         mut consume: impl FnMut(usize, &[[T; 4]]),
     ) -> Result<()> {
-        let rows_each = TRANSFER_BYTES / from.corner(layer, 0, [width, 1]).bytes();
+        let rows_each = TRANSFER_BYTES / from.corner(layer, [0, 0], [width, 1]).bytes();
         for first in (0..height).step_by(rows_each) {
-            let corner = [from.corner(layer, first, [width, rows_each.min(height - first)])];
+            let corner = [from.corner(layer, [0, first], [width, rows_each.min(height - first)])];
             self.context.batch().read(&self.context, &corner, |_, bytes| {
                 (first..).zip(corner[0].rows(bytes)).for_each(|(row, texels)| consume(row, &texels));
             })?;

@@ -43,16 +43,16 @@ impl<T: Real> Texels<T> {
         [self.texture.width() as usize * 16 / Self::BYTES, self.texture.height() as usize]
     }
 
-    pub fn at(&self, layer: usize, row: usize) -> wgpu::TexelCopyTextureInfo<'_> {
+    pub fn at(&self, layer: usize, [column, row]: [usize; 2]) -> wgpu::TexelCopyTextureInfo<'_> {
         wgpu::TexelCopyTextureInfo {
-            origin: wgpu::Origin3d { x: 0, y: row as u32, z: layer as u32 },
+            origin: wgpu::Origin3d { x: (column * Self::BYTES / 16) as u32, y: row as u32, z: layer as u32 },
             ..self.texture.as_image_copy()
         }
     }
 
-    /// `[width, height]` texels of a layer, from the start of the row `first_row`.
-    pub fn corner(&self, layer: usize, first_row: usize, [width, height]: [usize; 2]) -> Corner {
-        let origin = self.at(layer, first_row).origin;
+    /// `[width, height]` texels of a layer, from the column and the row of `first` on.
+    pub fn corner(&self, layer: usize, first: [usize; 2], [width, height]: [usize; 2]) -> Corner {
+        let origin = self.at(layer, first).origin;
         Corner { texture: self.texture.clone(), origin, extent: Self::extent(width, height) }
     }
 

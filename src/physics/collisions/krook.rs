@@ -8,7 +8,7 @@ use crate::formula::Formula;
 #[derive(Debug)]
 pub struct Krook {
     pub rate: Formula,
-    /// In x, v, t and ρ.
+    /// In x, v, t and the moments.
     pub target: Origin,
 }
 

@@ -19,7 +19,7 @@ use super::budget::Channel;
 use super::{Moments, weighted_sum};
 use crate::engine::{Origin, Sources};
 use crate::error::{Error, Result};
-use crate::formula::{Formula, Inputs, Surface, Variable};
+use crate::formula::{Formula, Inputs, Quantity, Surface, Variable};
 use crate::grid::Grid;
 use crate::text::short;
 
@@ -37,7 +37,7 @@ pub trait Model: Debug + Send + Sync {
 
     fn form(&self) -> Form;
 
-    /// ν, in x, t, ρ, u and T.
+    /// ν, in x, t and the moments.
     fn rate(&self) -> Option<&Formula>;
 
     /// The function of x and v that it puts in.
@@ -52,9 +52,13 @@ pub trait Model: Debug + Send + Sync {
 pub struct Gas<'a> {
     pub grid: &'a Grid,
     pub t: f64,
-    /// ρ, u and T.
-    pub state: &'a [Vec<f64>; 3],
+    pub state: &'a State,
+    /// Those of all the species, if any formula names one.
+    pub species: &'a [State],
 }
+
+/// ρ, u and T along x.
+pub type State = [Vec<f64>; 3];
 
 #[derive(Debug)]
 pub struct Coefficients {
@@ -74,9 +78,15 @@ pub struct Exchange {
 
 impl Gas<'_> {
     fn with_inputs<T>(&self, evaluate: impl FnOnce(&Inputs) -> T) -> T {
-        let rho: Vec<f64> = self.state[0].iter().map(|rho| rho.max(0.0)).collect();
+        let states = || std::iter::once(self.state).chain(self.species);
+        let densities: Vec<Vec<f64>> = states().map(|[rho, ..]| rho.iter().map(|rho| rho.max(0.0)).collect()).collect();
+        let mut given = Vec::new();
+        for (index, ([_, u, temperature], rho)) in states().zip(&densities).enumerate() {
+            let name = |quantity| index.checked_sub(1).map_or(Variable::Own(quantity), |of| Variable::Of(quantity, of));
+            given.extend(Quantity::MOMENTS.map(name).into_iter().zip([rho, u, temperature].map(Vec::as_slice)));
+        }
         let (x, v) = (self.grid.x.coordinates(), self.grid.v.coordinates());
-        evaluate(&Inputs { x: &x, v: &v, t: self.t, gas: [&rho, &self.state[1], &self.state[2]] })
+        evaluate(&Inputs { x: &x, v: &v, t: self.t, given: &given })
     }
 
     fn fault(&self, key: &str, value: f64, node: usize, demand: &str) -> Error {
@@ -154,9 +164,12 @@ impl Coefficients {
     }
 }
 
-fn depends_on(model: &dyn Model, variables: &[Variable]) -> bool {
-    let shape = if let Some(Origin::Formula(formula)) = model.shape() { Some(formula) } else { None };
-    model.rate().into_iter().chain(shape).any(|formula| variables.iter().any(|&variable| formula.depends_on(variable)))
+fn formulas(model: &Arc<dyn Model>) -> impl Iterator<Item = &Formula> {
+    model.rate().into_iter().chain(model.shape().and_then(Origin::formula))
+}
+
+fn depends_on(model: &Arc<dyn Model>, variables: &[Variable]) -> bool {
+    formulas(model).any(|formula| variables.iter().any(|&variable| formula.depends_on(variable)))
 }
 
 /// One species' models.
@@ -199,12 +212,17 @@ impl Collisions {
 
     /// Whether any model depends on any of `variables`.
     pub fn depend_on(&self, variables: &[Variable]) -> bool {
-        self.0.iter().any(|model| depends_on(model.as_ref(), variables))
+        self.0.iter().any(|model| depends_on(model, variables))
     }
 
     /// The same of the exchanges alone.
     pub fn exchanges_depend_on(&self, variables: &[Variable]) -> bool {
-        self.0.iter().any(|model| matches!(model.form(), Form::Exchange(_)) && depends_on(model.as_ref(), variables))
+        self.0.iter().any(|model| matches!(model.form(), Form::Exchange(_)) && depends_on(model, variables))
+    }
+
+    /// Whether any model names a species.
+    pub fn see_species(&self) -> bool {
+        self.0.iter().flat_map(formulas).any(Formula::sees_species)
     }
 
     pub fn sources(&self) -> Sources {

@@ -1,4 +1,4 @@
-//! A source: a given function of x, v and t that is added to ∂ₜf.
+//! A source: a function of x, v, t and the moments that is added to ∂ₜf.
 
 use super::{Channel, Coefficients, Form, Gas, Model};
 use crate::engine::Origin;

@@ -9,16 +9,17 @@ use crate::text::short;
 #[derive(Debug)]
 pub struct BoltzmannElectrons {
     pub temperature: f64,
-    /// n. On a periodic domain neutrality sets it instead.
+    /// n, as a density of charge. On a periodic domain neutrality sets it instead.
     pub density: f64,
     /// `None` on a periodic domain.
     pub ends: Option<[Condition; 2]>,
 }
 
 impl Model for BoltzmannElectrons {
-    fn solve(&self, &Charges { x, t, permittivity, density, earlier, .. }: &Charges) -> Result<Field> {
+    fn solve(&self, charges: &Charges) -> Result<Field> {
         const MAX_ITERATIONS: usize = 500;
-        let ends = self.ends.as_ref().map(|[left, right]| Ok([left.at(t)?, right.at(t)?])).transpose()?;
+        let &Charges { x, t, permittivity, density, earlier, .. } = charges;
+        let ends = self.ends.as_ref().map(|ends| charges.given(ends)).transpose()?;
         let temperature = self.temperature;
         let charge = x.integrate(|i| density[i]);
         let to_neutralise = match ends {
@@ -54,6 +55,7 @@ impl Model for BoltzmannElectrons {
                         .integrate(|i| electrons[i] * (potential[i] - temperature) + reference * temperature),
                     potential: potential.iter().map(|potential| potential - gauge).collect(),
                     gauge,
+                    ..Field::default()
                 });
             }
             let correction = poisson.correction(

@@ -9,10 +9,12 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 pub use boltzmann::BoltzmannElectrons;
+use numerov::Given;
 pub use periodic::Neutralised;
 use serde::{Deserialize, Serialize};
 pub use walled::Walled;
 
+use super::budget::{Budget, Channel};
 use super::weighted_sum;
 use crate::error::{Error, Result};
 use crate::formula::Formula;
@@ -28,11 +30,19 @@ pub struct Field {
     pub electron_energy: f64,
     /// What a charge's energy has besides φ, where the mean of φ was taken out.
     pub gauge: f64,
+    /// The charge that particles have taken out through each end. A floating wall keeps it.
+    #[serde(default)]
+    pub collected: [f64; 2],
 }
 
 impl Field {
     pub fn zeros(x: &Axis) -> Self {
         Self { e_field: vec![0.0; x.nodes()], potential: vec![0.0; x.nodes()], ..Self::default() }
+    }
+
+    /// φ and E at the left end or at the right.
+    pub fn at_end(&self, side: usize) -> [f64; 2] {
+        [&self.potential, &self.e_field].map(|line| line[side * (line.len() - 1)])
     }
 }
 
@@ -45,6 +55,8 @@ pub struct Charges<'a> {
     pub density: &'a [f64],
     /// The mean of Σ|q|ρ, which an imbalance is measured against.
     pub gross: f64,
+    /// See [`Field::collected`].
+    pub collected: [f64; 2],
     /// The field a moment ago, on the same nodes, for a model that iterates.
     pub earlier: Option<&'a Field>,
 }
@@ -62,28 +74,47 @@ pub trait Model: Debug + Send + Sync {
     }
 }
 
-/// What is given at an end of a bounded domain, as a formula in t.
+/// What is given at an end of a bounded domain.
 #[derive(Debug, Clone)]
 pub enum Condition {
+    /// A formula in t, as the next is.
     Potential(Formula),
     Field(Formula),
+    /// A wall that starts with this surface charge, and has no field behind it.
+    Floating(f64),
 }
 
 impl Condition {
-    pub fn formula(&self) -> &Formula {
-        let (Self::Potential(formula) | Self::Field(formula)) = self;
-        formula
+    /// `None` for a floating wall.
+    pub fn formula(&self) -> Option<&Formula> {
+        let (Self::Potential(formula) | Self::Field(formula)) = self else { return None };
+        Some(formula)
     }
 
-    fn at(&self, t: f64) -> Result<numerov::Given> {
-        match (self, self.formula().at(0.0, 0.0, t)) {
-            (_, value) if !value.is_finite() => Err(Error::BlowUp(format!(
-                "what [field] gives at an end is {value} at t = {}: it must be finite",
-                short(t)
-            ))),
-            (Self::Potential(_), value) => Ok(numerov::Given::Potential(value)),
-            (Self::Field(_), value) => Ok(numerov::Given::Field(value)),
-        }
+    /// That of a floating wall which has `collected` so much.
+    pub fn surface_charge(&self, collected: f64) -> Option<f64> {
+        if let Self::Floating(first) = self { Some(first + collected) } else { None }
+    }
+}
+
+impl Charges<'_> {
+    fn given(&self, [left, right]: &[Condition; 2]) -> Result<[Given; 2]> {
+        let at = |side: usize, condition: &Condition| {
+            let given = match condition {
+                Condition::Potential(formula) => Given::Potential(formula.at(0.0, 0.0, self.t)),
+                Condition::Field(formula) => Given::Field(formula.at(0.0, 0.0, self.t)),
+                Condition::Floating(first) => {
+                    Given::Field([1.0, -1.0][side] * (first + self.collected[side]) / self.permittivity)
+                }
+            };
+            let (Given::Potential(value) | Given::Field(value)) = given;
+            if value.is_finite() {
+                return Ok(given);
+            }
+            let t = short(self.t);
+            Err(Error::BlowUp(format!("what [field] gives at an end is {value} at t = {t}: it must be finite")))
+        };
+        Ok([at(0, left)?, at(1, right)?])
     }
 }
 
@@ -96,6 +127,7 @@ pub struct Electrostatics {
 
 impl Electrostatics {
     /// `species` has each one's charge, and its density at the nodes of `x`.
+    /// `earlier` is the field a moment ago, with what the ends have collected up to now.
     pub fn solve(&self, x: &Axis, t: f64, species: &[(f64, Vec<f64>)], earlier: Option<&Field>) -> Result<Field> {
         let fixed = self.fixed_charge.as_ref().map(|formula| formula.along_x(x, t));
         let parts = || {
@@ -104,15 +136,27 @@ impl Electrostatics {
         let gross =
             parts().map(|(charge, rho)| charge.abs() * rho.iter().map(|rho| rho.abs()).sum::<f64>()).sum::<f64>()
                 / x.nodes() as f64;
+        let collected = earlier.map_or([0.0; 2], |field| field.collected);
         let earlier = earlier.filter(|field| field.potential.len() == x.nodes());
-        self.model.solve(&Charges {
-            x,
-            t,
-            permittivity: self.permittivity,
-            density: &weighted_sum(parts()),
-            gross,
-            earlier,
-        })
+        let (permittivity, density) = (self.permittivity, &weighted_sum(parts()));
+        let field = self.model.solve(&Charges { x, t, permittivity, density, gross, collected, earlier })?;
+        Ok(Field { collected, ..field })
+    }
+
+    /// The work done at each end on its surface charge, ε·E, from one field to the next.
+    pub fn charging_work(&self, fields: [&Field; 2]) -> Budget {
+        let mut budget = Budget::default();
+        for (side, _) in self.ends().enumerate() {
+            let [before, after] = fields.map(|field| field.at_end(side));
+            let work = 0.5 * (before[0] + after[0]) * self.permittivity * (after[1] - before[1]);
+            budget.add(Channel::ENDS[side], [0.0, [work, -work][side]]);
+        }
+        budget
+    }
+
+    /// What is given at the left end and at the right, if there are ends.
+    pub fn ends(&self) -> impl Iterator<Item = &Condition> {
+        self.model.ends().into_iter().flatten()
     }
 }
 
@@ -126,7 +170,15 @@ mod tests {
     fn error(model: &dyn Model, x: &Axis, density: impl Fn(f64) -> f64, exact: impl Fn(f64) -> [f64; 2]) -> f64 {
         let density: Vec<f64> = x.coordinates().into_iter().map(density).collect();
         let field = model
-            .solve(&Charges { x, t: 0.0, permittivity: 2.0, density: &density, gross: 1.0, earlier: None })
+            .solve(&Charges {
+                x,
+                t: 0.0,
+                permittivity: 2.0,
+                density: &density,
+                gross: 1.0,
+                collected: [0.0; 2],
+                earlier: None,
+            })
             .unwrap();
         max_abs(
             (0..x.nodes())

@@ -12,8 +12,9 @@ const IMBALANCE: f64 = 2e-3;
 pub struct Walled(pub [Condition; 2]);
 
 impl Model for Walled {
-    fn solve(&self, &Charges { x, t, permittivity, density, gross, .. }: &Charges) -> Result<Field> {
-        let mut ends = [self.0[0].at(t)?, self.0[1].at(t)?];
+    fn solve(&self, charges: &Charges) -> Result<Field> {
+        let &Charges { x, t, permittivity, density, gross, .. } = charges;
+        let mut ends = charges.given(&self.0)?;
         let mut excess = None;
         if let [Given::Field(left), Given::Field(right)] = ends {
             let enclosed = x.integrate(|i| density[i]);

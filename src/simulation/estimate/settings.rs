@@ -49,6 +49,7 @@ pub fn cost(case: &Case) -> f64 {
             Regime::Fluid => 15.0 * map,
             Regime::Kinetic if !case.numerics.in_windows => 1.5 * (map + base),
             Regime::Kinetic if species.collisions.has(Form::Diffusion) => stages * base,
+            Regime::Kinetic if case.steps_on_base() => map + base,
             Regime::Kinetic => stages * map + 0.2 * base,
         }
     });

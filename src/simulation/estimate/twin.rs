@@ -69,9 +69,9 @@ fn coarsened(case: &Case, halved: &[Dimension]) -> Case {
         Dimension::ALL.map(|dimension| if halved.contains(&dimension) { share(case, dimension) } else { 1.0 });
     let mut twin = case.clone().rescaled([x, v], [x, v], [x, v]);
     twin.numerics.dt /= t;
-    // A submap's errors are of fourth order, so this keeps the windows about as long. But each remap blurs a wall's
-    // cut-off, so there a twin with fewer of them would be no worse than its run.
-    if !case.x.boundary.is_open() {
+    // A submap's errors are of fourth order, so this keeps the windows about as long. But in a staged scheme each remap
+    // blurs a wall's cut-off, so there a twin with fewer of them would be no worse than its run.
+    if case.numerics.in_windows || !case.x.boundary.is_open() {
         twin.numerics.remap_tol /= (x * v).powi(2);
     }
     twin.numerics.splitting = Some(choose_splitting(case));
@@ -148,8 +148,9 @@ impl Twin {
         let mut arrays = saved.arrays.into_iter();
         let lineage = |((head, has_root), &setup): ((Option<[f64; 2]>, bool), _)| {
             let mut array = || arrays.next().map(Arc::new).ok_or_else(mismatch);
-            let head =
-                head.map(|[duration, decay]| array().map(|values| Submap { duration, decay, values })).transpose()?;
+            let head = head
+                .map(|[duration, decay]| array().map(|values| Submap { duration, decay, values, exposure: None }))
+                .transpose()?;
             let root = has_root.then(array).transpose()?;
             Ok(Lineage { dropped: 0, sealed: Chain { root, submaps: Vec::new() }, head, setup })
         };

@@ -1,0 +1,33 @@
+// The ends of a bounded domain. A characteristic goes straight on past a reflecting end, into the mirror image.
+// x is in cells of `axis`.
+
+const HAS_ABSORBING = MAP_X.left == ABSORBING || MAP_X.right == ABSORBING;
+const HAS_INFLOW = MAP_X.left == INFLOW || MAP_X.right == INFLOW;
+const NO_END: real = -1e9;
+
+// A point of the domain, and −1 if it is seen in a mirror, which reverses v.
+struct Image {
+    x: real,
+    sign: real,
+}
+
+fn image(axis: Axis, x: real) -> Image {
+    let cells = real(axis.cells);
+    var folded = x;
+    if axis.left == REFLECTING && axis.right == REFLECTING {
+        folded -= 2.0 * cells * floor(x * (0.5 / cells) + 0.5);
+    }
+    if axis.left == REFLECTING && folded < 0.0 {
+        return Image(-folded, -1.0);
+    }
+    if axis.right == REFLECTING && folded > cells {
+        return Image(2.0 * cells - folded, -1.0);
+    }
+    return Image(folded, 1.0);
+}
+
+// How far `x` is outside an end of the kind `end`; negative within the domain.
+fn beyond(axis: Axis, x: real, end: i32) -> real {
+    let at = image(axis, x).x;
+    return max(select(NO_END, -at, axis.left == end), select(NO_END, at - real(axis.cells), axis.right == end));
+}

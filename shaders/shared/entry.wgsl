@@ -1,0 +1,47 @@
+// Where and when a characteristic came from a wall. The exit plane is its greatest distance outside an open end, over
+// the submap's duration, which is `params.drift`. The entry planes are of the moment when it crossed that end.
+// Until it has, they are of its closest approach, which makes them smooth across the edge.
+
+var<private> planes: array<real, MAX_PLANES>;
+
+// A characteristic that has just been taken back through a kick. All is as it is seen through any mirror.
+struct Passage {
+    // In cells.
+    x: real,
+    velocity: real,
+    push: real,
+    // F and D so far, and what the kick added to each.
+    integral: vec2<real>,
+    decay: vec2<real>,
+}
+
+// Takes in the drift before `kick`, which is `elapsed` from the submap's end.
+fn approach(axis: Axis, at: Passage, kick: real4, elapsed: real) {
+    let low = select(real(0.0), -real(axis.cells), MAP_X.left == REFLECTING);
+    let high = real(select(axis.cells, 2 * axis.cells, MAP_X.right == REFLECTING));
+    let foot = at.x - at.velocity * axis.per_step * kick.x;
+    let exit = max(low - foot, foot - high) * axis.step / params.drift;
+    // Without a force, only the end of a path can be its furthest.
+    let earlier = select(-1e30, planes[PLANE_EXIT], HAS_FORCE || planes[PLANE_EXIT] > 0.0);
+    planes[PLANE_EXIT] = max(earlier, exit);
+    if ENTRY_PLANES == 0 || earlier > 0.0 || exit <= earlier {
+        return;
+    }
+    // Back in time from the kick, it moves toward the wall at `speed`, with a constant acceleration.
+    let outward = select(real(-1.0), real(1.0), low - foot < foot - high);
+    let distance = max(select(high - at.x, at.x - low, outward < 0.0) * axis.step, 0.0);
+    let speed = -outward * (at.push * kick.z * kick.w + at.velocity);
+    let acceleration = outward * at.push * kick.w;
+    let square = speed * speed + 2.0 * acceleration * distance;
+    var time = 2.0 * distance / max(speed + sqrt(max(square, 0.0)), 2.0 * distance / params.drift + 1e-30);
+    if -acceleration * time > max(speed, 0.0) {
+        time = max(speed, 0.0) / -acceleration;
+    }
+    // The kick stands for the time up to its first part, and this much more or less of it was spent inside.
+    let excess = (time - kick.z) * kick.w;
+    planes[ENTRY_SQUARE] = square;
+    planes[ENTRY_AGE] = time + elapsed;
+    planes[ENTRY_SIDE] = select(select(outward, 1.0, MAP_X.left == REFLECTING), -1.0, MAP_X.right == REFLECTING);
+    planes[ENTRY_INTEGRAL] = at.integral.x + at.integral.y * excess;
+    planes[ENTRY_DECAY] = at.decay.x + at.decay.y * excess;
+}

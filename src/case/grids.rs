@@ -1,0 +1,131 @@
+//! The grids of `[numerics]`, and the first guess of those that it leaves out.
+
+use toml::Value;
+
+use super::entry::Entry;
+use super::needs::round_cells;
+use super::numerics::Reader;
+use crate::engine::limits::MAX_CELLS;
+use crate::error::Result;
+use crate::text::size_text;
+
+/// The difference stencils are seven nodes wide.
+pub const MIN_CELLS: usize = 8;
+/// A default map grid has at least the first number of cells a side, and at most the second.
+pub const DEFAULT_CELLS: [usize; 2] = [256, 8192];
+/// The most cells in v that a default base has for the sake of filaments.
+const FILAMENT_CELLS: usize = 1536;
+/// In a sheath, as multiples of the cells that it needs: those of outputs and of a staged scheme, which loses particles
+/// that graze the wall; and in windows those of the base, and of the maps.
+const IN_SHEATH: [f64; 3] = [4.0, 1.25, 0.5];
+/// Beside an open end the first guess of a base has at most so many nodes. The error estimate asks for any more.
+const FIRST_NODES: usize = 1 << 21;
+
+pub struct Grids {
+    pub grid: [usize; 2],
+    pub sample: [usize; 2],
+    pub base: [usize; 2],
+    pub fields_cells: Option<usize>,
+}
+
+fn default_cells(needed: f64) -> usize {
+    round_cells(needed).clamp(DEFAULT_CELLS[0], DEFAULT_CELLS[1])
+}
+
+impl Reader<'_> {
+    pub(super) fn grids(&mut self, in_windows: bool) -> Result<Grids> {
+        let (x, section) = (self.needs.species[0].map.x, self.section);
+        let ((for_waves, reason), for_sheath) = (self.needs.cells_for_waves(), self.needs.cells_for_sheath());
+        let in_x = |share: f64| default_cells(for_waves.max(share * for_sheath));
+        let reason = if IN_SHEATH[0] * for_sheath > for_waves { "the sheath" } else { reason };
+        let given = section.get("grid").optional(size)?;
+        let mut grid = given.unwrap_or([in_x(IN_SHEATH[0]), default_cells(self.needs.cells_in_v()[0])]);
+        let sample = self.sample(grid, given.is_none() && IN_SHEATH[0] * for_sheath > for_waves)?;
+        let is_between_walls = in_windows && !x.is_periodic();
+        let cells = section
+            .get("fields_cells")
+            .optional(|entry| entry.whole(MIN_CELLS as u64..=MAX_CELLS as u64, self.parameters))?;
+        let fields_cells = cells.map(|cells| cells as usize).or(is_between_walls.then_some(grid[0].min(MAX_CELLS)));
+
+        // A file's base was chosen for the file's grids.
+        let is_outdated = !section.get("base").is_overridden()
+            && ["grid", "sample"].iter().any(|key| section.get(key).is_overridden());
+        let base = match section.get("base").optional(size)? {
+            Some(cells) if !is_outdated => cells,
+            _ if in_windows && x.is_periodic() => self.base_for_filaments(grid, sample),
+            _ if !in_windows || given.is_some() || section.get("sample").exists() => sample,
+            _ if x.boundary.is_open() => self.base_beside_wall(in_x(IN_SHEATH[1]), sample),
+            _ => self.base_for_filaments(grid, sample),
+        };
+        if given.is_none() && is_between_walls {
+            grid[0] = in_x(IN_SHEATH[2]).min(base[0].max(DEFAULT_CELLS[0]));
+        }
+        if given.is_none() && grid != [DEFAULT_CELLS[0]; 2] {
+            let reasons =
+                [reason, "the narrowest beam"].into_iter().zip(grid).filter(|(_, cells)| *cells > DEFAULT_CELLS[0]);
+            let reasons: Vec<&str> = reasons.map(|(reason, _)| reason).collect();
+            self.raised.insert(0, format!("grid {} for {}", size_text(grid), reasons.join(" and ")));
+        }
+        Ok(Grids { grid, sample, base, fields_cells })
+    }
+
+    /// It is twice as fine as `grid`, unless that `is_for_sheath`.
+    fn sample(&mut self, grid: [usize; 2], is_for_sheath: bool) -> Result<[usize; 2]> {
+        let ([least, most], given) = (DEFAULT_CELLS, self.section.get("sample"));
+        let mut plain = grid.map(|cells| cells.saturating_mul(2));
+        if is_for_sheath {
+            plain[0] = grid[0].max(2 * least);
+        }
+        let for_beams = round_cells(self.needs.cells_in_v()[1]).min(2 * most);
+        let sample = given.optional(size)?.unwrap_or([plain[0], plain[1].max(for_beams)]);
+        if !given.exists() && sample != plain {
+            self.raised.push(format!("sample {} for the narrowest beam", size_text(sample)));
+        }
+        let follows_grid = self.section.get("grid").is_overridden() && !given.is_overridden();
+        Ok(if follows_grid { [0, 1].map(|axis| sample[axis].max(grid[axis])) } else { sample })
+    }
+
+    /// Filaments lie in v, so it has fewer cells than the sampling grid has in x, and more in v.
+    fn base_for_filaments(&self, grid: [usize; 2], sample: [usize; 2]) -> [usize; 2] {
+        // A run that is cut short keeps the base of the file's own length, so that `resume` can finish it.
+        let written = self.section.get("t_end").as_written();
+        let written = Entry { value: written.as_ref(), ..self.section.get("t_end") }.positive(self.parameters);
+        let [in_x, in_v] = self.needs.cells_of_base(self.needs.t_end.max(written.unwrap_or(0.0))).map(round_cells);
+        [
+            in_x.max(grid[0]).max(sample[0] / 2).min(sample[0]),
+            in_v.min(FILAMENT_CELLS).min(4 * sample[1]).max(sample[1]),
+        ]
+    }
+
+    /// Every step is on it, and filaments leave through the ends. It has at least `in_x` cells if it can.
+    fn base_beside_wall(&self, in_x: usize, sample: [usize; 2]) -> [usize; 2] {
+        let in_x = round_cells(self.needs.cells_of_base(0.0)[0]).min(sample[0]).max(in_x);
+        let for_edge = self.needs.cells_for_edge(self.needs.species[0].map.x.length / in_x as f64);
+        let in_v = default_cells(for_edge).max(sample[1]);
+        let for_waves = default_cells(self.needs.cells_for_waves().0);
+        [in_x.min(default_cells((FIRST_NODES / in_v) as f64)).max(for_waves), in_v]
+    }
+}
+
+/// Reads `N` or `NXxNV`. Whole numbers may be written as floats.
+pub fn parse_size(text: &str) -> Option<[usize; 2]> {
+    let whole = |side: &str| {
+        side.trim().parse::<f64>().ok().filter(|n| n.fract() == 0.0 && *n >= 0.0).map(|n| n.min(1e9) as usize)
+    };
+    let (nx, nv) = text.split_once(['x', 'X', '×']).unwrap_or((text, text));
+    Some([whole(nx)?, whole(nv)?])
+}
+
+pub(super) fn size(entry: &Entry) -> Result<[usize; 2]> {
+    let text = match entry.value {
+        Some(Value::String(text)) => text.clone(),
+        Some(Value::Array(sides)) if sides.len() == 2 => format!("{}x{}", sides[0], sides[1]).replace('"', ""),
+        other => other.map(Value::to_string).unwrap_or_default(),
+    };
+    match parse_size(&text) {
+        Some(size) if size.iter().all(|&cells| cells >= MIN_CELLS) => Ok(size),
+        _ => Err(entry.error(format!(
+            "must be a whole number of at least {MIN_CELLS}, such as 256, or a pair such as \"128x512\""
+        ))),
+    }
+}

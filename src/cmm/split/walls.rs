@@ -1,0 +1,211 @@
+//! What crosses the ends in a window. Within one drift every species strikes the walls first, and what enters then
+//! follows from those fluxes. So a wall can give back exactly what it took.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::super::spec::Spec;
+use super::carried::Carried;
+use super::forces::Forces;
+use super::margins::Margins;
+use crate::engine::{Drift, Exposure, Origin};
+use crate::error::{Error, Result};
+use crate::formula::{Inputs, Quantity, Variable};
+use crate::grid::max_abs;
+use crate::physics::budget::{Budget, Channel};
+use crate::physics::field::Field;
+use crate::solver::Profile;
+use crate::text::short;
+
+/// For the left end and the right: a number of particles, and the sum of their v². Either amounts or rates.
+type Tally = [[f64; 2]; 2];
+
+/// The rates at which each species strikes the ends, at one time.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Strikes {
+    t: f64,
+    rates: Vec<Tally>,
+}
+
+pub struct Walls {
+    /// Of each species.
+    margins: Vec<Margins>,
+    /// A drift is made in so many parts of this length, none of which goes more than half way across.
+    pub parts: usize,
+    part: f64,
+    /// The means over the last step.
+    pub strikes: Strikes,
+    /// What has struck in this step, and what has left on balance since the field was last solved.
+    struck: Vec<Tally>,
+    left: Vec<Tally>,
+    fluxes: Vec<(f64, [Vec<f64>; 2])>,
+}
+
+/// What points inward or outward at an end, on the base's nodes in v.
+struct Stream {
+    first_row: usize,
+    f: Vec<f64>,
+    rates: [f64; 2],
+}
+
+impl Stream {
+    /// Of `shape` at `x`, where v has the sign of `direction`. `fluxes` are every species' on that end.
+    fn new(spec: &Spec, shape: &Origin, [x, direction, t]: [f64; 3], fluxes: &[f64]) -> Self {
+        let (all, step) = (spec.layout.base.v.coordinates(), spec.layout.base.v.step());
+        let counts = |v: &f64| v * direction > 1e-9 * step;
+        let (first_row, v): (_, Vec<f64>) =
+            (all.iter().position(counts).unwrap_or(0), all.iter().copied().filter(counts).collect());
+        let weights: Vec<f64> = v.iter().map(|v| v.abs() * step).collect();
+        let given: Vec<_> =
+            fluxes.chunks(1).enumerate().map(|(of, flux)| (Variable::Of(Quantity::Flux, of), flux)).collect();
+        let mut f = vec![0.0; v.len()];
+        if !v.is_empty() {
+            shape.evaluate(&Inputs { x: &[x], v: &v, t, given: &given }, Some(&weights), &mut f);
+        }
+        let rates = [0, 2].map(|power| (0..v.len()).map(|j| weights[j] * v[j].powi(power) * f[j]).sum());
+        Self { first_row, f, rates }
+    }
+
+    /// What enters through `side` at `t`, unless that is nothing.
+    fn entering(spec: &Spec, side: usize, t: f64, fluxes: &[f64]) -> Result<Option<Self>> {
+        let (Some(inlet), x) = (&spec.layout.inlets[side], spec.layout.base.x) else { return Ok(None) };
+        let x = [x.start, x.end()][side];
+        let stream = Self::new(spec, inlet, [x, [1.0, -1.0][side], t], fluxes);
+        // An initial file may undershoot a little.
+        let least = if inlet.formula().is_some() { -1e-9 * max_abs(stream.f.iter().copied()) } else { f64::MIN };
+        let Some(at) = stream.f.iter().position(|&f| !f.is_finite() || f < least) else { return Ok(Some(stream)) };
+        let [f, x, v, t] = [stream.f[at], x, spec.layout.base.v.node(stream.first_row + at), t].map(short);
+        let key = format!("{}.{}", spec.entering_key, Channel::ENDS[side].name());
+        Err(Error::BlowUp(format!(
+            "`{key}` gives f = {f} at x = {x}, v = {v}, t = {t}: it must be finite and not negative"
+        )))
+    }
+}
+
+/// Of the particles of every species. Ripples can leave one that is all but zero below it.
+fn fluxes(rates: &[Tally], side: usize) -> Vec<f64> {
+    rates.iter().map(|rates| rates[side][0].max(0.0)).collect()
+}
+
+impl Strikes {
+    /// At t = 0.
+    pub fn first(species: &[Carried]) -> Self {
+        let rates = |Carried { spec, .. }: &Carried| {
+            let x = spec.layout.base.x;
+            // Just inside, since f₀ may have a jump on the end itself.
+            let at = [(x.start + 1e-9 * x.length, -1.0), (x.end() - 1e-9 * x.length, 1.0)];
+            let of = |side: usize| Stream::new(spec, &spec.layout.origin, [at[side].0, at[side].1, 0.0], &[]).rates;
+            [0, 1].map(|side| if x.boundary.is_open_at(side) { of(side) } else { [0.0; 2] })
+        };
+        Self { t: 0.0, rates: species.iter().map(rates).collect() }
+    }
+
+    pub fn fits(&self, species: &[Carried]) -> bool {
+        self.rates.len() == species.len()
+    }
+
+    /// Gives each of `profiles` its outflow: these rates, less what enters.
+    pub fn add_to<'a>(&self, specs: impl Iterator<Item = &'a Spec>, profiles: &mut [Profile]) -> Result<()> {
+        for ((spec, profile), rates) in
+            specs.zip(profiles).zip(&self.rates).filter(|((_, own), _)| own.x.boundary.is_open())
+        {
+            let net = |side: usize| {
+                let entering = Stream::entering(spec, side, self.t, &fluxes(&self.rates, side))?;
+                Ok::<_, Error>([0, 1].map(|k| rates[side][k] - entering.as_ref().map_or(0.0, |stream| stream.rates[k])))
+            };
+            profile.outflow = Some([net(0)?, net(1)?]);
+        }
+        Ok(())
+    }
+}
+
+impl Walls {
+    /// For drifts of `time`, after a step with `strikes`. `None` on a periodic domain.
+    pub fn new(species: &[Carried], time: f64, strikes: &Strikes) -> Option<Self> {
+        let grids = || species.iter().map(|own| own.step_grid.grid);
+        let x = grids().next().map(|grid| grid.x).filter(|x| !x.is_periodic())?;
+        let speed = max_abs(grids().flat_map(|grid| [grid.v.start, grid.v.end()]));
+        let parts = (2.0 * speed * time / x.length).ceil().max(1.0);
+        let (part, zeros) = (time / parts, vec![Tally::default(); species.len()]);
+        Some(Self {
+            margins: grids().map(|grid| Margins::new(grid, part)).collect(),
+            parts: parts as usize,
+            part,
+            strikes: strikes.clone(),
+            struck: zeros.clone(),
+            left: zeros,
+            fluxes: Vec::new(),
+        })
+    }
+
+    /// What a species' engine is asked to do for one part of a drift.
+    pub fn drift(&self, species: usize) -> Drift {
+        Drift { time: self.part, margins: self.margins[species].read() }
+    }
+
+    /// Finishes the part of a drift that has `later` others after it before the time `end`.
+    pub fn cross(
+        &mut self,
+        (end, later): (f64, usize),
+        species: &mut [(&mut Carried, &mut Profile)],
+        forces: &mut Forces,
+    ) -> Result<()> {
+        let (t, mut drifted, mut rates) = (end - (later as f64 + 0.5) * self.part, Vec::new(), Vec::new());
+        for ((own, _), margins) in species.iter_mut().zip(&self.margins) {
+            let found = margins.drift(&own.engine.margins()?);
+            rates.push(found.struck.map(|amounts| amounts.map(|amount| amount * own.spec.layout.unit / self.part)));
+            drifted.push(found);
+        }
+        let fluxes = [0, 1].map(|side| fluxes(&rates, side));
+        for (index, ((own, profile), drifted)) in species.iter_mut().zip(&mut drifted).enumerate() {
+            let (margins, unit) = (&self.margins[index], own.spec.layout.unit);
+            for side in 0..2 {
+                let entering = Stream::entering(&own.spec, side, t, &fluxes[side])?;
+                entering
+                    .iter()
+                    .for_each(|stream| margins.admit(drifted, side, stream.first_row, &stream.f, 1.0 / unit));
+                let (struck, entered) = (rates[index][side], entering.map_or([0.0; 2], |stream| stream.rates));
+                for k in 0..2 {
+                    self.struck[index][side][k] += self.part * struck[k];
+                    self.left[index][side][k] += self.part * (struck[k] - entered[k]);
+                }
+                forces.field.collected[side] += own.spec.charge * self.part * (struck[0] - entered[0]);
+            }
+            margins.measure(drifted, unit, &mut profile.moments);
+            own.engine.store_margins(&drifted.values, own.step_grid.f)?;
+        }
+        self.fluxes.push((t, fluxes));
+        Ok(())
+    }
+
+    /// What the particles have brought in since the field was `before`. It is now `after`.
+    pub fn gained<'a>(&mut self, specs: impl Iterator<Item = &'a Spec>, [before, after]: [&Field; 2]) -> Budget {
+        let mut budget = Budget::default();
+        for (spec, left) in specs.zip(&mut self.left) {
+            for (side, [number, second]) in std::mem::take(left).into_iter().enumerate() {
+                let potential = 0.5 * (before.at_end(side)[0] + after.at_end(side)[0]);
+                budget.add(Channel::ENDS[side], spec.worth(-number, -second, potential));
+            }
+        }
+        budget
+    }
+
+    /// Ends a step of `dt` at `t`, and returns the rates there. Those of a single drift lack a part of a kick, so they
+    /// are on a line through the means of the last two steps.
+    pub fn end_step(&mut self, t: f64, dt: f64) -> Strikes {
+        let rates =
+            self.struck.iter_mut().map(|struck| std::mem::take(struck).map(|side| side.map(|amount| amount / dt)));
+        let earlier = std::mem::replace(&mut self.strikes, Strikes { t: t - 0.5 * dt, rates: rates.collect() });
+        let reach = 0.5 * dt / (self.strikes.t - earlier.t);
+        let ahead = |(now, was): (&Tally, &Tally)| {
+            [0, 1].map(|side| [0, 1].map(|k| (now[side][k] + reach * (now[side][k] - was[side][k])).max(0.0)))
+        };
+        Strikes { t, rates: self.strikes.rates.iter().zip(&earlier.rates).map(ahead).collect() }
+    }
+
+    /// That of a window which ends at `end`.
+    pub fn exposure(&mut self, end: f64) -> Arc<Exposure> {
+        Arc::new(Exposure { end, fluxes: std::mem::take(&mut self.fluxes) })
+    }
+}

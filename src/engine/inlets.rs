@@ -1,0 +1,89 @@
+//! The end of a pullback for a point that came in through a wall: it takes the value that entered then.
+//! That is in f64 and on the host, for either engine.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Chain, Layout};
+use crate::formula::{Inputs, Quantity, Variable};
+
+/// What struck the ends in the life of a submap.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Exposure {
+    /// The time at which the submap ends.
+    pub end: f64,
+    /// Ascending times, each with the flux of every species on the left end and on the right.
+    pub fluxes: Vec<(f64, [Vec<f64>; 2])>,
+}
+
+/// A point that came in through a wall.
+pub(super) struct Entered {
+    /// Its place among the values that are being found.
+    pub index: usize,
+    pub weight: f64,
+    /// The time from then to the chain's end.
+    pub age: f64,
+    /// As it came in. It is positive at the left end.
+    pub velocity: f64,
+}
+
+/// The inlets of a species over the life of a chain.
+pub(super) struct Inlets<'a> {
+    layout: &'a Layout,
+    end: f64,
+    fluxes: Vec<&'a (f64, [Vec<f64>; 2])>,
+}
+
+impl<'a> Inlets<'a> {
+    pub fn new(layout: &'a Layout, chain: &'a Chain) -> Self {
+        let exposures = || chain.submaps.iter().filter_map(|submap| submap.exposure.as_deref());
+        let end = exposures().next_back().map_or(0.0, |exposure| exposure.end);
+        Self { layout, end, fluxes: exposures().flat_map(|exposure| &exposure.fluxes).collect() }
+    }
+
+    /// Adds to `values` what `points` came in with, in the case's own units.
+    pub fn add(&self, points: &[Entered], values: &mut [f64]) {
+        for (side, inlet) in
+            self.layout.inlets.iter().enumerate().filter_map(|(side, inlet)| Some((side, inlet.as_ref()?)))
+        {
+            let own: Vec<&Entered> = points.iter().filter(|point| (point.velocity < 0.0) == (side == 1)).collect();
+            if own.is_empty() {
+                continue;
+            }
+            let (x, axis) = (self.layout.map.x, self.layout.map.v);
+            let (v, t): (Vec<f64>, Vec<f64>) = own
+                .iter()
+                .map(|point| (point.velocity.clamp(axis.start, axis.end()), (self.end - point.age).max(0.0)))
+                .unzip();
+            let species = 0..self.fluxes.first().map_or(0, |(_, fluxes)| fluxes[side].len());
+            let name = |species: usize| Variable::Of(Quantity::Flux, species);
+            let used =
+                species.filter(|&species| inlet.formula().is_some_and(|formula| formula.depends_on(name(species))));
+            let fluxes: Vec<(usize, Vec<f64>)> =
+                used.map(|species| (species, t.iter().map(|&t| self.flux(side, species, t)).collect())).collect();
+            let given: Vec<_> = fluxes
+                .iter()
+                .map(|(species, flux)| (name(*species), &flux[..]))
+                .chain([(Variable::T, &t[..])])
+                .collect();
+            let mut entered = vec![0.0; v.len()];
+            inlet.evaluate(
+                &Inputs { x: &[[x.start, x.end()][side]], v: &v, t: 0.0, given: &given },
+                None,
+                &mut entered,
+            );
+            for ((point, held), f) in own.iter().zip(v).zip(entered) {
+                if (point.velocity - held).abs() < 0.5 * axis.step() {
+                    values[point.index] += point.weight * f;
+                }
+            }
+        }
+    }
+
+    /// On a line through the two nearest times.
+    fn flux(&self, side: usize, species: usize, t: f64) -> f64 {
+        let after = self.fluxes.partition_point(|(time, _)| *time < t).max(1).min(self.fluxes.len() - 1);
+        let [(t0, first), (t1, second)] =
+            [after.saturating_sub(1), after].map(|at| (self.fluxes[at].0, self.fluxes[at].1[side][species]));
+        if t1 > t0 { (first + (second - first) * (t - t0) / (t1 - t0)).max(0.0) } else { first }
+    }
+}
