@@ -1,4 +1,5 @@
 // Free streaming on a step grid: f(x, v) ← f(x − v·h, v). Each row is a ring. Between walls the host redoes its seam.
+// There the stencil leans upstream, which damps the ripples that a wall sends back.
 // An invocation is SHIFTED_NODES neighbours in one row, which share their weights and most of their loads.
 
 @group(0) @binding(2) var values: Source;
@@ -27,7 +28,8 @@ fn drift(@builtin(global_invocation_id) id: vec3<u32>) {
     if first >= params.columns || row >= params.end_row {
         return;
     }
-    let at = lagrange(params.first_shift + real(row) * params.shift_per_row);
+    let shift = params.first_shift + real(row) * params.shift_per_row;
+    let at = lagrange_around(select(sign(shift) * ceil(abs(shift)), floor(shift + 0.5), MAP_X.left == PERIODIC), shift);
     var node = fold(Axis(0.0, 1.0, 1.0, 1.0, params.columns, params.columns, PERIODIC, PERIODIC), real(first - 4) + at.whole);
     var low = four(node, row);
     node = next(node);

@@ -10,7 +10,11 @@ struct Stencil9 {
 }
 
 fn lagrange(shift: real) -> Stencil9 {
-    let whole = floor(shift + 0.5);
+    return lagrange_around(floor(shift + 0.5), shift);
+}
+
+// The same around any node within a cell of the point.
+fn lagrange_around(whole: real, shift: real) -> Stencil9 {
     let r = shift - whole;
     let k = real4(1.0, 2.0, 3.0, 4.0);
     let pairs = r * r - k * k;

@@ -15,9 +15,10 @@ pub const MIN_CELLS: usize = 8;
 pub const DEFAULT_CELLS: [usize; 2] = [256, 8192];
 /// The most cells in v that a default base has for the sake of filaments.
 const FILAMENT_CELLS: usize = 1536;
-/// In a sheath, as multiples of the cells that it needs: those of outputs and of a staged scheme, which loses particles
-/// that graze the wall; and in windows those of the base, and of the maps.
-const IN_SHEATH: [f64; 3] = [4.0, 1.25, 0.5];
+/// The cells of outputs in a sheath, as a multiple of those that it needs. A staged scheme takes as many.
+const SHOWN_SHEATH: f64 = 4.0;
+/// The same for the first guess in windows: of a map or a base, and of a base that holds the cut-off of electrons.
+const GUESSED_SHEATH: [f64; 2] = [0.5, 1.25];
 /// Beside an open end the first guess of a base has at most so many nodes. The error estimate asks for any more.
 const FIRST_NODES: usize = 1 << 21;
 
@@ -37,10 +38,10 @@ impl Reader<'_> {
         let (x, section) = (self.needs.species[0].map.x, self.section);
         let ((for_waves, reason), for_sheath) = (self.needs.cells_for_waves(), self.needs.cells_for_sheath());
         let in_x = |share: f64| default_cells(for_waves.max(share * for_sheath));
-        let reason = if IN_SHEATH[0] * for_sheath > for_waves { "the sheath" } else { reason };
+        let reason = if SHOWN_SHEATH * for_sheath > for_waves { "the sheath" } else { reason };
         let given = section.get("grid").optional(size)?;
-        let mut grid = given.unwrap_or([in_x(IN_SHEATH[0]), default_cells(self.needs.cells_in_v()[0])]);
-        let sample = self.sample(grid, given.is_none() && IN_SHEATH[0] * for_sheath > for_waves)?;
+        let mut grid = given.unwrap_or([in_x(SHOWN_SHEATH), default_cells(self.needs.cells_in_v()[0])]);
+        let sample = self.sample(grid, given.is_none() && SHOWN_SHEATH * for_sheath > for_waves)?;
         let is_between_walls = in_windows && !x.is_periodic();
         let cells = section
             .get("fields_cells")
@@ -54,11 +55,13 @@ impl Reader<'_> {
             Some(cells) if !is_outdated => cells,
             _ if in_windows && x.is_periodic() => self.base_for_filaments(grid, sample),
             _ if !in_windows || given.is_some() || section.get("sample").exists() => sample,
-            _ if x.boundary.is_open() => self.base_beside_wall(in_x(IN_SHEATH[1]), sample),
+            _ if x.boundary.is_open() => {
+                self.base_beside_wall(in_x(GUESSED_SHEATH[usize::from(self.needs.has_cut_off())]), sample)
+            }
             _ => self.base_for_filaments(grid, sample),
         };
         if given.is_none() && is_between_walls {
-            grid[0] = in_x(IN_SHEATH[2]).min(base[0].max(DEFAULT_CELLS[0]));
+            grid[0] = in_x(GUESSED_SHEATH[0]).min(base[0].max(DEFAULT_CELLS[0]));
         }
         if given.is_none() && grid != [DEFAULT_CELLS[0]; 2] {
             let reasons =

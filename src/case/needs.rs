@@ -82,6 +82,12 @@ impl Needs<'_> {
         self.scales.sheath_wavenumber * self.species[0].map.x.length / PHASE_PER_CELL
     }
 
+    /// Whether a sheath would turn a species back, and its wall cut that off in v.
+    pub fn has_cut_off(&self) -> bool {
+        let has = |sign: f64| self.species.iter().any(|own| sign * own.charge > 0.0);
+        has(1.0) && has(-1.0) || self.scales.fixed_charge > 0.0
+    }
+
     /// The cells in v for the edge that an open end cuts, if the cells in x are `dx` wide. A force smears the edge over
     /// the rows. Without one, rows move apart until collisions have filled it in, and more than two cells is a step in ρ.
     pub fn cells_for_edge(&self, dx: f64) -> f64 {

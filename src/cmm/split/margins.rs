@@ -12,7 +12,7 @@ use crate::interpolation::parabola;
 use crate::lagrange;
 use crate::physics::Moments;
 
-/// The nodes of a stencil on either side of the nearest, as in the kernels.
+/// The nodes of a stencil on either side of its middle, as in the kernels.
 const REACH: usize = 4;
 const TAPS: usize = 2 * REACH + 1;
 
@@ -21,7 +21,7 @@ struct Shift {
     /// The end that it comes from.
     upstream: usize,
     cells: f64,
-    /// The nearest whole number of cells, and the stencil around that.
+    /// The next whole number of cells, and the stencil around that.
     whole: usize,
     weights: [f64; TAPS],
     /// What it makes of an empty row that f = 1 enters.
@@ -47,8 +47,8 @@ impl Shift {
     fn new(grid: &Grid, velocity: f64, time: f64) -> Self {
         let (upstream, cells) = (usize::from(velocity < 0.0), velocity.abs() * time / grid.x.step());
         let nodes: [f64; TAPS] = std::array::from_fn(|tap| tap as f64 - REACH as f64);
-        let found = lagrange::weights_at(&nodes, cells.round() - cells);
-        let (whole, weights) = (cells.round() as usize, std::array::from_fn(|tap| found[tap]));
+        let found = lagrange::weights_at(&nodes, cells.ceil() - cells);
+        let (whole, weights) = (cells.ceil() as usize, std::array::from_fn(|tap| found[tap]));
         let mut shift = Self { upstream, cells, whole, weights, entering: Vec::new() };
         let outside = |node: usize| weights.iter().take(whole + REACH - node).sum();
         let mut entering: Vec<f64> = (0..=whole + REACH).map(outside).collect();
@@ -83,7 +83,10 @@ impl Shift {
 }
 
 impl Margins {
-    /// For a drift of `time`, which takes no row more than half way across.
+    /// The share of the domain that a row may move by. Then no stencil reaches past both ends, on any grid.
+    pub const FURTHEST: f64 = 0.4;
+
+    /// For a drift of `time`.
     pub fn new(grid: Grid, time: f64) -> Self {
         let rows: Vec<Shift> = grid.v.coordinates().into_iter().map(|v| Shift::new(&grid, v, time)).collect();
         Self { grid, reach: rows.iter().map(|shift| shift.whole).max().unwrap_or(0), rows }
@@ -205,7 +208,7 @@ mod tests {
             // So few cells are all margin.
             let ends = [(); 2].map(|()| [End::Absorbing, End::Reflecting][random.usize(..2)]);
             let (cells, least) = [(8, 0.0), (9, 0.0), (12, 0.15), (15, 0.2)][random.usize(..4)];
-            let (grid, time) = (grid(ends, cells), least + (0.5 - least) * random.f64());
+            let (grid, time) = (grid(ends, cells), least + (Margins::FURTHEST - least) * random.f64());
             let (margins, nodes) = (Margins::new(grid, time), grid.x.nodes());
             let count =
                 |f: &[f64]| f.chunks(nodes).map(|row| grid.x.integrate(|i| row[i]) * grid.v.step()).sum::<f64>();

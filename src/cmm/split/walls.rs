@@ -31,7 +31,7 @@ pub struct Strikes {
 pub struct Walls {
     /// Of each species.
     margins: Vec<Margins>,
-    /// A drift is made in so many parts of this length, none of which goes more than half way across.
+    /// A drift is made in so many parts of this length, so that none goes too far.
     pub parts: usize,
     part: f64,
     /// The means over the last step.
@@ -126,7 +126,7 @@ impl Walls {
         let grids = || species.iter().map(|own| own.step_grid.grid);
         let x = grids().next().map(|grid| grid.x).filter(|x| !x.is_periodic())?;
         let speed = max_abs(grids().flat_map(|grid| [grid.v.start, grid.v.end()]));
-        let parts = (2.0 * speed * time / x.length).ceil().max(1.0);
+        let parts = (speed * time / (Margins::FURTHEST * x.length)).ceil().max(1.0);
         let (part, zeros) = (time / parts, vec![Tally::default(); species.len()]);
         Some(Self {
             margins: grids().map(|grid| Margins::new(grid, part)).collect(),

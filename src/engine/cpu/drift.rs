@@ -27,7 +27,7 @@ fn drift_rows_in<V: Lanes>(zero: V, time: f64, grid: &Grid, first_row: usize, fr
     let (mut starts, mut fractions) = ([0; ROWS], [V::Real::default(); ROWS]);
     for row in 0..ROWS {
         let shift = first_shift + row as f64 * shift_per_row;
-        let whole = nearest(shift);
+        let whole = if grid.x.is_periodic() { nearest(shift) } else { shift.abs().ceil().copysign(shift) };
         starts[row] = ring.fold(whole as isize - REACH as isize);
         fractions[row] = V::Real::of(shift - whole);
     }
