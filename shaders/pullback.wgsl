@@ -62,7 +62,7 @@ fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
         let submap = submap_at(submaps, layer, at);
         if ENTRY_PLANES > 0 && submap.exit > 0.0 {
             let speed = sqrt(max(interpolate(submaps, layer + ENTRY_SQUARE, at), 1e-30));
-            let age = clamp(interpolate(submaps, layer + ENTRY_AGE, at), 1e-30, link.x) + link.w;
+            let age = clamp(interpolate(submaps, layer + ENTRY_AGE, at) / select(speed, 1.0, HAS_FORCE), 1e-30, link.x) + link.w;
             z = vec2(-age, select(-speed, speed, interpolate(submaps, layer + ENTRY_SIDE, at) < 0.0));
             if ENTRY_DECAY < SUBMAP_PLANES {
                 f += weight * interpolate(submaps, layer + ENTRY_INTEGRAL, at);

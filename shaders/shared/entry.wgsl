@@ -40,7 +40,7 @@ fn approach(axis: Axis, at: Passage, kick: real4, elapsed: real) {
     // The kick stands for the time up to its first part, and this much more or less of it was spent inside.
     let excess = (time - kick.z) * kick.w;
     planes[ENTRY_SQUARE] = square;
-    planes[ENTRY_AGE] = time + elapsed;
+    planes[ENTRY_AGE] = select(distance + speed * elapsed, time + elapsed, HAS_FORCE);
     planes[ENTRY_SIDE] = select(select(outward, 1.0, MAP_X.left == REFLECTING), -1.0, MAP_X.right == REFLECTING);
     planes[ENTRY_INTEGRAL] = at.integral.x + at.integral.y * excess;
     planes[ENTRY_DECAY] = at.decay.x + at.decay.y * excess;

@@ -17,7 +17,11 @@ const CASES: &[(&str, &str)] = embed!(
     "wave_packet",
     "boltzmann_ions",
     "sheath",
-    "bohm_sheath"
+    "bohm_sheath",
+    "diode",
+    "emitting_wall",
+    "heat_flow",
+    "rf_discharge"
 );
 
 pub fn names() -> impl Iterator<Item = &'static str> {

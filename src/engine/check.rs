@@ -152,7 +152,11 @@ impl Bench<'_> {
             [true, has_maxwellian, has_maxwellian, has_maxwellian, has_maxwellian, has_gain, has_gain, has_gain];
         let column = |index: usize| {
             let phase = TAU * random::uniform(&[seed, index].map(|key| key as u64));
-            let [offset, size] = if index == Column::Push as usize { [0.1, 0.7] } else { [0.4, 0.2] };
+            let [offset, size] = if index == Column::Push as usize {
+                [0.1, 0.7].map(|push| push * f64::from(self.layout.has_force))
+            } else {
+                [0.4, 0.2]
+            };
             x.coordinates().iter().filter(|_| is_used[index]).map(|x| offset + size * (x + phase).sin()).collect()
         };
         let survival = if rate_varies { 1.0 } else { 0.9 };

@@ -62,7 +62,7 @@ impl Plane {
 pub enum Entry {
     /// v² then, which unlike v is smooth where the characteristic grazes the wall.
     Square,
-    /// The time since then.
+    /// The time since then. Without a force, the distance, which cubics hold exactly.
     Age,
     /// −1 for the left end, and 1 for the right.
     Side,
@@ -75,10 +75,14 @@ impl Layout {
     /// The most planes of a submap, in whole fours.
     pub(super) const MAX_PLANES: usize = 12;
 
+    pub fn has_inlet(&self) -> bool {
+        self.inlets.iter().any(Option::is_some)
+    }
+
     /// Whether a particle that came from a wall can have brought anything, or gained it since.
     pub fn has_entry(&self) -> bool {
         let can_gain = self.stepping == Stepping::Shifts && self.sources != Sources::default();
-        self.has_plane(Plane::Exit) && (can_gain || self.inlets.iter().any(Option::is_some))
+        self.has_plane(Plane::Exit) && (can_gain || self.has_inlet())
     }
 
     /// How many of the [`Entry`] planes a submap has.

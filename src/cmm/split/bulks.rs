@@ -1,5 +1,6 @@
 //! l2, the entropy and the extremes of f within a window. The base has them only at its ends.
 
+use super::super::measure::Wanted;
 use super::carried::{Carried, Legs};
 use crate::solver::{Bulk, Observation};
 
@@ -15,7 +16,7 @@ fn between(first: Bulk, last: Bulk, share: f64) -> Bulk {
 }
 
 /// Gives a species' rows the bulk of the base, which ends as `last`. Without collisions that changes only by the base's
-/// own errors, and is taken to do so evenly. With them, the rows add how the step grid strays from an even change.
+/// own errors, and is taken to do so evenly. With them, or an inlet, the rows add how the step grid strays from an even change.
 ///
 /// The step grid was measured `early` steps of collisions before each row.
 pub fn fill_in(rows: &mut [Observation], own: &Carried, legs: &Legs, last: Bulk, early: f64) {
@@ -27,7 +28,7 @@ pub fn fill_in(rows: &mut [Observation], own: &Carried, legs: &Legs, last: Bulk,
         let seen = rows[row].species[index].bulk;
         let f_edge = own.start.bulk.f_edge.max(seen.f_edge - coarse_first.f_edge);
         let seen = between(seen, rows[row + 1].species[index].bulk, early);
-        rows[row].species[index].bulk = if own.spec.collisions.is_empty() {
+        rows[row].species[index].bulk = if own.wanted_for_row() == Wanted::Moments {
             Bulk { f_edge, ..fine }
         } else {
             Bulk {

@@ -153,9 +153,13 @@ impl Carried {
         self.spec.measure(self.engine.as_mut(), (self.step_grid.f, &self.step_grid.grid), ALL_ROWS, self.start.near)
     }
 
-    /// Without collisions, the base alone gives the bulk.
+    /// Without collisions or an inlet, the base alone gives the bulk.
     pub fn wanted_for_row(&self) -> Wanted {
-        if self.spec.collisions.is_empty() { Wanted::Moments } else { Wanted::Everything }
+        if self.spec.collisions.is_empty() && !self.spec.layout.has_inlet() {
+            Wanted::Moments
+        } else {
+            Wanted::Everything
+        }
     }
 
     /// The submap of `legs`, if the species has a chain.

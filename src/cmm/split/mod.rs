@@ -196,7 +196,13 @@ impl Split {
     fn conclude(&self, Steps { mut rows, end, legs }: Steps, bases: Vec<Remapped>) -> Outcome {
         let last = rows.len() - 1;
         for ((own, legs), base) in self.species.iter().zip(&legs).zip(&bases) {
-            bulks::fill_in(&mut rows, own, legs, base.profile.bulk, self.weights.end);
+            bulks::fill_in(
+                &mut rows,
+                own,
+                legs,
+                base.profile.bulk,
+                if own.spec.collisions.is_empty() { 0.0 } else { self.weights.end },
+            );
             rows[..last].iter_mut().for_each(|row| row.submaps += own.submaps());
             rows[last].submaps += own.submaps_after(base);
         }

@@ -81,7 +81,7 @@ impl<'a> Stepper<'a> {
         let lasts = measure(&mut self.species, |_, own| own.request())?;
         let exposure = self.walls.as_mut().map(|walls| walls.exposure(times[times.len() - 1]));
         let legs = |((Stepping { own, kicks, .. }, first), last): ((&mut Stepping, _), _)| {
-            let exposure = exposure.clone().filter(|_| own.spec.layout.inlets.iter().any(Option::is_some));
+            let exposure = exposure.clone().filter(|_| own.spec.layout.has_inlet());
             Legs { kicks: std::mem::take(kicks), duration, exposure, ends: [first, last] }
         };
         Ok(self.species.iter_mut().zip(firsts).zip(lasts).map(legs).collect())

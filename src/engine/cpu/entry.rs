@@ -63,7 +63,8 @@ impl<V: Lanes> Approach<V> {
         let excess = (time - kick.parts[0]) * kick.per_length();
         let mut found = [zero; 5];
         found[Entry::Square as usize] = square;
-        found[Entry::Age as usize] = time + traced.duration;
+        found[Entry::Age as usize] =
+            if has_force { time + traced.duration } else { distance + speed * traced.duration };
         found[Entry::Side as usize] = match axis.boundary {
             Boundary::Walls([End::Reflecting, _]) => zero + 1.0,
             Boundary::Walls([_, End::Reflecting]) => zero - 1.0,

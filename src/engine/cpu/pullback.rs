@@ -154,7 +154,8 @@ fn within_domain<V: Lanes>(axis: &Ruler<V>, x: V, v: V) -> (V, V) {
 fn entered<V: Lanes>(layout: &Layout, planes: &[V], [elapsed, duration]: [f64; 2], [f, weight]: [V; 2]) -> [V; 4] {
     let (zero, entry) = (f.splat(0.0), &planes[layout.first_entry()..]);
     let speed = entry[Entry::Square as usize].max(zero + 1e-30).sqrt();
-    let age = entry[Entry::Age as usize].clamp(1e-30, duration) + elapsed;
+    let age = if layout.has_force { entry[Entry::Age as usize] } else { entry[Entry::Age as usize] / speed };
+    let age = age.clamp(1e-30, duration) + elapsed;
     let [integral, decay] = if layout.entry_planes() > Entry::Integral as usize {
         [entry[Entry::Integral as usize], entry[Entry::Decay as usize]]
     } else {
