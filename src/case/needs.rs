@@ -172,7 +172,7 @@ impl Needs<'_> {
         let entering = self.species.iter().zip(&scales.species).filter(|(own, _)| own.entering != [None, None]);
         let crossing = self.species[0].map.x.length / max_abs(entering.map(|(_, scales)| scales.signal_speed));
         let bounds = [
-            (if scales.needs_windows.is_some() { STIFFEST / stiffest } else { f64::INFINITY }, "the collision rate"),
+            (if scales.is_kinetic { STIFFEST / stiffest } else { f64::INFINITY }, "the collision rate"),
             (crossing / STEPS_ACROSS, "what enters"),
             (if radians > 1.0 + 1e-9 { phase / scales.frequency } else { f64::INFINITY }, wave),
             (PHASE_PER_STEP[1] / scales.forcing_frequency, "the fastest change of what is given in t"),

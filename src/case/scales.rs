@@ -23,8 +23,10 @@ pub struct Scales {
     pub has_jump: bool,
     /// The greatest size of the fixed charge.
     pub fixed_charge: f64,
-    /// What the case has that only windows can solve. Every species is then in the kinetic regime.
+    /// What the case has that only windows can solve.
     pub needs_windows: Option<&'static str>,
+    /// Whether `auto` keeps every species in the kinetic regime: for that, or because a gas enters a vacuum.
+    pub is_kinetic: bool,
     /// That of the rates which vary in x.
     pub layer_wavenumber: f64,
     /// How far from uniform the plasma starts or is driven, as a share of its moments.
@@ -129,6 +131,7 @@ impl Scales {
             has_jump: in_x.has_jump,
             layer_wavenumber: greatest(|scales| scales.layer_wavenumber),
             fixed_charge,
+            is_kinetic: features.iter().any(|(is_used, _)| *is_used) || species.iter().any(|own| own.enters_vacuum),
             needs_windows: features.into_iter().find(|(is_used, _)| *is_used).map(|(_, name)| name),
             perturbation: if has_wall { 1.0 } else { in_x.amplitude.max(driven) },
             plasma_frequency,

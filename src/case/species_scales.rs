@@ -34,6 +34,8 @@ pub struct SpeciesScales {
     pub usual_rates: [f64; 3],
     /// Whether a rate, a source or a target jumps in x.
     pub has_sharp_terms: bool,
+    /// Whether it starts empty, and comes in through an end.
+    pub enters_vacuum: bool,
     /// An end whose `entering` has next to nothing that points inward.
     pub misdirected: Option<usize>,
     pub(super) in_x: Content,
@@ -136,6 +138,7 @@ impl SpeciesScales {
             let [_, u, temperature] = part.typical(&domain.v);
             scales.misdirected =
                 scales.misdirected.or((is_given && [-u, u][side] > 5.0 * temperature.sqrt()).then_some(side));
+            scales.enters_vacuum |= first.portrait.peak == 0.0 && part.portrait.peak > 0.0;
             later.push(part);
         }
         let parts = || std::iter::once(first).chain(&later);

@@ -15,7 +15,7 @@ use crate::grid::max_abs;
 use crate::simulation::Simulation;
 
 /// A name, a built-in case and its changes. Together they take every kernel through remaps.
-const RUNS: [(&str, &str, &[&str]); 6] = [
+const RUNS: [(&str, &str, &[&str]); 7] = [
     ("BGK collisions", "bump_on_tail", &["grid=64", "sample=256", "dt=0.15", "t_end=9"]),
     ("two species", "ion_acoustic", &["grid=32x64", "sample=64x128", "alpha=0.1", "t_end=3"]),
     ("a shock", "sod", &["grid=64", "sample=64", "kn=1e-5", "t_end=0.06"]),
@@ -37,6 +37,7 @@ const RUNS: [(&str, &str, &[&str]); 6] = [
         ],
     ),
     ("a sheath", "bohm_sheath", &["grid=64", "sample=128", "dt=0.1", "t_end=3"]),
+    ("an emitting wall", "emitting_wall", &["grid=32x64", "sample=64x128", "dt=0.2", "t_end=2"]),
 ];
 /// A run's greatest difference in e_pot, e_kin and f, each over its peak. Round-off can move a remap by a step.
 const RUN_TOLERANCE: f64 = 1e-3;

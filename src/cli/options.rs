@@ -43,7 +43,7 @@ pub struct CaseOptions {
     /// The time between snapshots; the start and the end are always written
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     pub snapshot_every: Option<String>,
-    /// The integrator; auto is split, or adams between walls, or dirk where collisions are stiff
+    /// The integrator; auto is split, or dirk where collisions are stiff
     #[arg(long, value_parser = ["auto", "split", "exp", "dirk", "adams"])]
     pub scheme: Option<String>,
     /// spectral is the pseudo-spectral reference, on the sampling grid

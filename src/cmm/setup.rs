@@ -32,10 +32,12 @@ fn regime(case: &Case, index: usize) -> Regime {
     let species = &case.species[index];
     let scales = &case.scales.species[index];
     let dt = case.numerics.dt;
-    if species.collisions.is_empty() || case.scales.needs_windows.is_some() {
+    if species.collisions.is_empty() {
         return Regime::Kinetic;
     } else if let Some(regime) = case.numerics.regime {
         return regime;
+    } else if case.scales.is_kinetic && case.numerics.in_windows {
+        return Regime::Kinetic;
     }
     // The sizes have not been checked yet.
     let probe = species.map.with_cells([species.map.x.cells.min(MAX_CELLS), species.base.v.cells.min(2048)]);

@@ -205,7 +205,10 @@ impl Bench<'_> {
             self.engine.trace(Kicks { kicks: &kicks[1..], layers }, identity, submaps[0])?;
             let later = Traced { values: Some(submaps[0]), duration: 0.4, decay: 0.8, ..identity };
             self.engine.trace(Kicks { kicks: &kicks[..2], layers }, later, submaps[1])?;
-            self.keep("trace", submaps[1])?;
+            // The entry planes hold v², and its root where that all but cancels.
+            let size = if self.layout.has_entry() { map.v.end() } else { 1.0 };
+            self.results
+                .push(("trace", self.engine.fetch(submaps[1])?.to_f64().iter().map(|plane| plane / size).collect()));
         }
         Ok(())
     }

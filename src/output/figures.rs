@@ -47,6 +47,10 @@ fn write_energies(folder: &Folder, case: &Case, measure: Option<Measure>) -> Res
     if case.x.boundary.is_open() || case.species.iter().any(|species| !species.collisions.is_empty()) {
         charts[2].series.pop();
     }
+    // A sheath's field grows out of round-off in the first step, and stays.
+    if case.x.boundary.is_open() {
+        charts[1] = Chart::new("Electric energy", "t", "e_pot", vec![Series::line("", table.series("e_pot"))]);
+    }
     if case.field.is_none() {
         charts[1] = Chart::new("Momentum", "t", "momentum", vec![Series::line("", table.series("momentum"))]);
     }

@@ -53,28 +53,20 @@ fn what_each_window_loses_adds_up_although_the_twin_loses_it_too() {
 
 #[test]
 fn between_walls_the_potential_is_measured_as_e_pot_hardly_sees_it() {
-    let (lab, table) = (Lab::new(), known("plates", "csv"));
-    let settings = "--grid 2048x96 --sample 2048x192 --dt 0.2 --t-end 90 --no-plots";
-    lab.run("run", &format!("--case {} {settings}", known("plates", "toml").display()));
-    assert!(
-        lab.summary("run")["error_measure"] == "potential" && lab.warning("run", "inaccurate").contains("potential")
-    );
-    let [t, x, potential] = ["t", "x", "potential"].map(|name| lab.variable("run/fields.nc", name));
-    let middle: Vec<f64> = potential.into_iter().skip(x.len() / 2).step_by(x.len()).collect();
-    let [times, exact] = ["t", "potential"].map(|name| column(&table, name));
-    // The table is good to 0.04.
-    let bound = 0.04 + 2.0 * lab.figure("run", "error_estimate") * greatest(&exact);
-    assert_below(max_difference(&middle, &interpolate(&times, &exact, &t)), bound, "the potential");
+    let (lab, plates) = (Lab::new(), known("plates", "toml"));
+    lab.run("run", &format!("--case {} --grid 128x64 --sample 256x192 --dt 0.4 --no-plots", plates.display()));
+    let (error, peak) = (lab.potential_error("run", "plates"), greatest(&column(&known("plates", "csv"), "potential")));
+    assert!(error > 0.1 && lab.warning_kinds("run").contains(&"inaccurate".to_owned()), "{error}");
+    assert_below(error / peak, lab.figure("run", "error_estimate"), "the potential");
+    lab.run_known("sheath", "");
+    assert_eq!(lab.summary("run")["error_measure"], "potential");
 }
 
 #[test]
 fn no_built_in_case_warns_but_the_chaotic_one() {
     let lab = Lab::new();
-    // `walls` runs the two sheaths.
     let listing = lab.ok("cases").stdout;
-    for name in
-        listing.lines().filter_map(|line| line.split_whitespace().next()).filter(|name| !name.ends_with("sheath"))
-    {
+    for name in listing.lines().filter_map(|line| line.split_whitespace().next()) {
         lab.run("run", &format!("--case {name} --no-plots"));
         assert!(lab.warning_kinds("run").is_empty() || name == "keen", "{name}");
     }

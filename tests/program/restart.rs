@@ -21,6 +21,10 @@ fn an_extended_run_equals_an_unbroken_one() {
         "landau --chain-depth 2 --remap-tol 1e-7 --set collisions.bgk.rate=rho --set collisions.krook.rate=0.1 --set source.f=maxwellian(0.1*t,0,1)",
         "driven_wave --set nu=1e-3 --set drive.random.modes=[1] --set drive.random.amplitude=0.1 --set correlation_time=5",
         "sheath --kn 20",
+        "sheath --kn 20 --scheme adams",
+        "sheath --set species.ion.kn=0.01",
+        "emitting_wall --set field.right.surface_charge=0.1 --chain-depth 2",
+        "rf_discharge --set species.ion.collisions.dougherty.rate=0.01",
     ];
     let mut variants: Vec<String> =
         devices().iter().flat_map(|device| cases.map(|case| format!("{case} --device {device}"))).collect();
@@ -267,5 +271,27 @@ fn periodic_runs_stored_since_format_2_open_zoom_and_go_on_in_windows() {
             Some(estimate) => assert_near(estimate, lab.figure("whole", "error_estimate"), 0.05),
             None => assert_ne!(fixture, "format-4"),
         }
+    }
+}
+
+#[test]
+fn runs_between_walls_open_zoom_and_go_on_in_the_scheme_that_stored_them() {
+    let checkpoints = ["run/checkpoint.cmm", "run/checkpoint.previous.cmm"];
+    let fixtures = [("format-4-walls", "adams"), ("format-5", "split")];
+    for ((fixture, scheme), checkpoint) in fixtures.into_iter().flat_map(|pair| checkpoints.map(|file| (pair, file))) {
+        let lab = Lab::new();
+        lab.unpack(fixture);
+        lab.write(checkpoints[0], lab.read(checkpoint));
+        for (species, reach) in [("electron", 7.0), ("ion", 0.8)] {
+            let window = format!("--center 2.5-2.5/32,-{reach}/64 --size 5,2*{reach} --pixels 32x64");
+            lab.ok(&format!("zoom run --time 1 --species {species} {window} -o zoom.nc --device cpu"));
+            let stored = lab.variable("run/snapshots/0001.nc", &format!("f_{species}"));
+            assert_below(max_difference(&lab.variable("zoom.nc", "f"), &stored), 2e-5, species);
+        }
+        assert!(!lab.ok("resume run --t-end 3").stderr.contains("going on from"));
+        assert_eq!(lab.summary("run")["scheme"], scheme);
+        lab.run("whole", &format!("--case run/case.toml --scheme {scheme}"));
+        assert_below(lab.relative_error("run", &lab.path("whole/diagnostics.csv")), 1e-5, fixture);
+        assert_near(lab.figure("run", "error_estimate"), lab.figure("whole", "error_estimate"), 0.01);
     }
 }

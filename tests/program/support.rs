@@ -125,6 +125,23 @@ impl Lab {
         interpolate(&self.variable(file, "x"), &self.variable(file, name), points)
     }
 
+    /// The greatest error of a run's potential at x = 0, against the table of a known case.
+    pub fn potential_error(&self, run: &str, name: &str) -> f64 {
+        let [t, x, potential] = ["t", "x", "potential"].map(|name| self.variable(&format!("{run}/fields.nc"), name));
+        let node = x.iter().position(|x| x.abs() < 1e-9).unwrap();
+        let found: Vec<f64> = potential.into_iter().skip(node).step_by(x.len()).collect();
+        let [times, exact] = ["t", "potential"].map(|heading| column(&known(name, "csv"), heading));
+        let count = times.partition_point(|time| time <= t.last().unwrap());
+        max_difference(&interpolate(&t, &found, &times[..count]), &exact[..count])
+    }
+
+    /// A zoom of `run`, as each pixel's x, v and f.
+    pub fn zoomed(&self, run: &str, options: &str) -> Vec<[f64; 3]> {
+        self.ok(&format!("zoom {run} {options} -o zoom.nc"));
+        let [x, v, f] = ["x", "v", "f"].map(|name| self.variable("zoom.nc", name));
+        f.iter().enumerate().map(|(at, &f)| [x[at / v.len()], v[at % v.len()], f]).collect()
+    }
+
     /// [`Self::e_pot_error`] over the table's peak.
     pub fn relative_error(&self, run: &str, table: &Path) -> f64 {
         self.e_pot_error(run, table) / column(table, "e_pot").into_iter().fold(0.0, f64::max)

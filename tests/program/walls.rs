@@ -6,39 +6,107 @@ use crate::support::*;
 
 #[test]
 fn a_sheath_forms_as_in_the_table_and_its_particles_are_accounted_for() {
-    let lab = Lab::new();
-    let history = known("sheath", "csv");
-    let end = known("sheath_end", "csv");
-    for (device, (size, bound)) in
-        devices().into_iter().zip([("", 0.04), ("--grid 256x64 --sample 256x384 --t-end 8", 0.04)])
-    {
-        lab.run("run", &format!("--case {} {size} --device {device} --no-plots", known("sheath", "toml").display()));
-        // The small grid is good to a few percent, and says so.
-        assert_eq!(lab.warning_kinds("run"), ["inaccurate"][..usize::from(!size.is_empty())]);
-        let [t, x, potential] = ["t", "x", "potential"].map(|name| lab.variable("run/fields.nc", name));
-        let times: Vec<f64> = column(&history, "t").into_iter().filter(|time| time <= t.last().unwrap()).collect();
-        let found = interpolate(&t, &potential.into_iter().step_by(x.len()).collect::<Vec<_>>(), &times);
-        assert_below(max_difference(&found, &column(&history, "potential")[..times.len()]), bound, &device);
+    let (lab, end) = (Lab::new(), known("sheath_end", "csv"));
+    for device in devices() {
+        lab.run_known("sheath", &format!("--device {device}"));
+        assert_below(lab.potential_error("run", "sheath"), 0.015, &device);
+        assert_below(lab.figure("run", "mass_drift"), 1e-6, &device);
+        // Outputs keep the nodes that a staged scheme has.
+        assert_eq!(
+            ["fields.nc", "snapshots/0001.nc"].map(|file| lab.variable(&format!("run/{file}"), "x").len()),
+            [769, 768]
+        );
         for species in ["electron", "ion"] {
             let [t, count, flux] =
                 ["t".to_owned(), format!("particles_{species}"), format!("particle_flux_right_{species}")]
                     .map(|name| lab.column("run/diagnostics.csv", &name));
             let lost: f64 = (1..t.len()).map(|row| 0.5 * (t[row] - t[row - 1]) * (flux[row] + flux[row - 1])).sum();
-            assert_below((count[0] - lost - count.last().unwrap()).abs() / count[0], 1e-3, species);
+            assert_below((count[0] - lost - count.last().unwrap()).abs() / count[0], 5e-5, species);
             let name = format!("rho_{species}");
-            assert!(lab.variable("run/fields.nc", &name).iter().all(|&rho| rho > 0.05));
-            if size.is_empty() {
-                assert_below(
-                    mean_difference(
-                        &lab.profile_at("run/snapshots/0001.nc", &name, &column(&end, "x")),
-                        &column(&end, &name),
-                    ),
-                    1.5e-3,
-                    &name,
-                );
-            }
+            let found = lab.profile_at("run/snapshots/0001.nc", &name, &column(&end, "x"));
+            assert_below(mean_difference(&found, &column(&end, &name)), 4e-4, &name);
         }
     }
+}
+
+#[test]
+fn hydrogen_between_plates_has_the_potential_of_the_table() {
+    let lab = Lab::new();
+    lab.run_known("plates", "--set species.ion.sample_v=256 --set species.ion.grid_v=64 --set fields_cells=256");
+    assert_below(lab.potential_error("run", "plates"), 0.05, "the potential");
+}
+
+#[test]
+fn a_sheaths_cut_off_is_sharp_in_a_zoom_and_lies_where_a_finer_run_has_it() {
+    let lab = Lab::new();
+    let edge = |options: &str| {
+        lab.run("run", &format!("--case sheath --set domain.x=[0,10] --t-end 12 --no-plots --no-estimate {options}"));
+        // A pixel is a fiftieth of a cell of the coarser base.
+        let column = lab.zoomed("run", "--center 7,-1.5 --size 1e-3,1 --pixels 1x1000 --device cpu");
+        let first = column.iter().position(|[.., f]| *f != 0.0).unwrap();
+        assert!(first > 0 && column[first][2] > 0.05, "{:?}", column[first]);
+        column[first][1]
+    };
+    let fine = edge("--grid 256 --sample 512x1024 --dt 0.05");
+    for device in devices() {
+        assert_below((edge(&format!("--grid 64x128 --sample 128x256 --device {device}")) - fine).abs(), 5e-3, &device);
+    }
+}
+
+#[test]
+fn a_floating_wall_charges_until_it_draws_no_current() {
+    let lab = Lab::new();
+    for device in devices() {
+        lab.run_known(
+            "floating_wall",
+            &format!("--grid 32x64 --sample 128x192 --dt 0.4 --no-estimate --device {device}"),
+        );
+        let last = |name: &str| *lab.column("run/diagnostics.csv", name).last().unwrap();
+        assert_near(last("particle_flux_right_electron"), last("particle_flux_right_ion"), 2e-3);
+        // So many of the electrons that enter are fast enough to reach it.
+        let [potential, e_field] =
+            ["potential", "e_field"].map(|name| *lab.variable("run/fields.nc", name).last().unwrap());
+        assert_near(potential, (last("particle_flux_right_ion") * TAU.sqrt()).ln(), 0.01);
+        assert_near(e_field, -last("surface_charge_right"), 1e-9);
+    }
+    // Between two such walls no charge is lost.
+    let floating = "--set field.left.surface_charge=0.2 --set field.right.surface_charge=-0.2";
+    lab.run_known("emitting_wall", &format!("{floating} --t-end 5 --grid 128 --no-estimate"));
+    let last = |name: &str| *lab.column("run/diagnostics.csv", name).last().unwrap();
+    let held = last("surface_charge_left") + last("surface_charge_right");
+    assert_near(held, last("particles_electron") - last("particles_ion"), 1e-4);
+}
+
+#[test]
+fn boltzmann_electrons_in_si_units_give_the_sheath_of_scaled_ones() {
+    let lab = Lab::new();
+    lab.run_known("si_sheath", "");
+    let (te, sound, debye) = (0.086_173_3, 2873.04, 2.182_25e-3);
+    let scaled = format!(
+        "--case bohm_sheath --set domain.x=[0,0.03/{debye}] --set domain.v=[-2,10.5] --set initial.f=maxwellian(1,11500/{sound},1) \
+         --set bias=-0.18/{te} --t-end {} --no-plots",
+        2e-5 * sound / debye
+    );
+    lab.run("scaled", &scaled);
+    let [si, scaled] = ["run", "scaled"].map(|run| lab.variable(&format!("{run}/snapshots/0001.nc"), "potential"));
+    assert_below(max_difference(&si.iter().map(|phi| phi / te).collect::<Vec<_>>(), &scaled), 1e-4, "the potential");
+    // Without the charge, the density is one of charge, as it has always been.
+    let without = lab.text("known.toml").replace("electron_charge = \"qe\"", "");
+    lab.write("without.toml", without);
+    lab.fails("--case without.toml", 2, &["field.electron_density", "electron_charge = 1.602177e-19"]);
+    lab.run("charge", "--case without.toml --set electron_density=1e12*qe --no-plots");
+    assert_eq!(lab.variable("charge/snapshots/0001.nc", "potential"), si);
+}
+
+#[test]
+fn stiff_ions_beside_kinetic_electrons_give_what_a_staged_scheme_does() {
+    let lab = Lab::new();
+    let line = "--case sheath --set domain.x=[0,8] --set species.ion.kn=0.01 --t-end 8 --grid 256x64 --sample 256x384 --dt 0.05 --no-plots --no-estimate";
+    lab.run("run", line);
+    lab.run("staged", &format!("{line} --scheme dirk"));
+    assert_eq!([&lab.summary("run")["scheme"], &lab.summary("run")["regime"]], ["split", "mixed"]);
+    assert_below(lab.relative_error("run", &lab.path("staged/diagnostics.csv")), 0.02, "e_pot");
+    assert_below(lab.figure("run", "mass_drift").max(lab.figure("run", "energy_drift")), 1e-3, "the budgets");
 }
 
 #[test]
@@ -115,7 +183,7 @@ fn a_varying_bias_and_a_source_converge_and_keep_their_budgets() {
     for device in devices() {
         lab.run("run", &format!("{line} --grid 128 --sample 256x512 --dt 0.1 --device {device}"));
         assert_below(max_difference(&middle("run"), &middle("fine")), 0.02, &device);
-        assert_below(lab.figure("run", "mass_drift"), 1e-3, &device);
+        assert_below(lab.figure("run", "mass_drift"), 1e-6, &device);
         assert_below(lab.figure("run", "energy_drift"), 1e-3, &device);
     }
 }
@@ -124,8 +192,12 @@ fn a_varying_bias_and_a_source_converge_and_keep_their_budgets() {
 fn ends_that_leave_no_solution_are_refused_with_the_reason() {
     let lab = Lab::new();
     #[rustfmt::skip]
-    let refusals: [(&str, &[&str]); 5] = [
+    let refusals: [(&str, &[&str]); 9] = [
         ("sheath --set field.right.e_field=0", &["both ends", "potential"]),
+        ("bohm_sheath --set field.right.surface_charge=0", &["Boltzmann electrons carry none", "[[species]]"]),
+        ("sheath --set field.right.surface_charge=0 --scheme adams", &["a floating wall", "leave it out"]),
+        ("sheath --set boundary=absorbing --set field.right.surface_charge=0 --set field.left.e_field=0", &["both ends"]),
+        ("sheath --set electron_charge=1", &["electron_temperature"]),
         ("landau --set boundary=reflecting", &["Gauss", "fixed_charge"]),
         ("sheath --set boundary=[periodic,absorbing]", &["one end only"]),
         ("sheath --set species.ion.v=[-1,2]", &["symmetric", "[-2, 2]"]),

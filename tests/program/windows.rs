@@ -172,7 +172,7 @@ fn a_run_that_was_cut_short_has_the_base_of_the_whole() {
 #[test]
 fn what_windows_cannot_do_is_refused() {
     let lab = Lab::new();
-    lab.fails("--case sheath --scheme split", 2, &["periodic", "auto"]);
+    lab.fails("--case landau --scheme split --full-chain", 2, &["full_chain", "auto"]);
     lab.fails("--case landau --scheme split --full-chain", 2, &["full_chain", "auto"]);
     lab.fails("--case landau --set splitting=blanes_moan --set source.f=maxwellian(1,0,1)", 2, &["backward", "auto"]);
     lab.fails("--case landau --set splitting=strang", 2, &["chin", "blanes_moan"]);
