@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
 """Times whole processes against scripts/grid_solver.c, as medians of interleaved rounds.
 
-usage: speed.py table|estimate|precision [ROUNDS]
+usage: speed.py table|estimate|walls|precision [ROUNDS]
        speed.py against OTHER_BINARY ROUNDS CASE...
 
-`table` and `estimate` print the times of docs/performance.md, and `precision` draws its plot into runs/speed.
+`table`, `estimate` and `walls` print the times of docs/performance.md, and `precision` draws its plot into runs/speed.
 `against` times cases at their defaults beside another build.
 It needs cmm-gpu on the PATH, a C compiler for x86-64 with OpenMP, SciPy, xarray and matplotlib.
 """
@@ -91,6 +91,14 @@ def estimate(count: int) -> None:
         race({f"{device}-alone": f"{line} --no-estimate", f"{device}-with-twin": line}, count)
 
 
+def walls(count: int) -> None:
+    names = ["sheath", "emitting_wall", "plates", "rf_gap", "bare_ions", "si_sheath", "fed_walls"]
+    runs = {name: f"--case {ROOT}/tests/data/cases/{name}.toml --device cpu" for name in names}
+    # Next to no work on the ions, which is the most that longer steps for them could save.
+    free_ions = {"plates-few-ions": f"{runs['plates']} --set species.ion.grid_v=32"}
+    race({"grid": "grid_solver bump 1024 1024 0.5 100 50", **runs, **free_ions}, count)
+
+
 def against(other: str, count: int, cases: list[str]) -> None:
     for case in cases:
         name, line = Path(case).stem, f"--case {case} --device cpu"
@@ -137,9 +145,9 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["against"] and sys.argv[4:]:
         against(sys.argv[2], int(sys.argv[3]), sys.argv[4:])
         sys.exit()
-    if sys.argv[1:2] not in (["table"], ["estimate"], ["precision"]):
+    if sys.argv[1:2] not in (["table"], ["estimate"], ["walls"], ["precision"]):
         sys.exit(__doc__)
     flags = ["-O3", "-march=native", "-ffast-math", "-fopenmp"]
     subprocess.run(["cc", *flags, ROOT / "scripts/grid_solver.c", "-lm", "-o", OUT / "grid_solver"], check=True)
-    parts = {"table": table, "estimate": estimate, "precision": precision}
+    parts = {"table": table, "estimate": estimate, "walls": walls, "precision": precision}
     parts[sys.argv[1]](int(sys.argv[2]) if sys.argv[2:] else 5)

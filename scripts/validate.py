@@ -205,13 +205,41 @@ def steady_error(folder: Path, reference: Path) -> float:
 
 
 def walls() -> None:
-    folder = known("sheath")
-    rows = table(folder / "diagnostics.csv")
-    report("sheath", potential=centre_error(folder, DATA / "cases/sheath.csv"))
-    for species in ("electron", "ion"):
-        count, flux = rows[f"particles_{species}"], rows[f"particle_flux_right_{species}"]
-        budget = abs(count + CubicSpline(rows["t"], flux).antiderivative()(rows["t"]) - count[0]).max() / count[0]
-        report(species, rho=mean_error(folder, DATA / "cases/sheath_end.csv", f"rho_{species}"), budget=budget)
+    def measured(name: str, measure: Callable[[Path], dict[str, float]] = lambda _: {}) -> None:
+        folder = known(name)
+        report(name, **measure(folder), estimate=figure(folder, "error_estimate"), **drifts(folder))
+
+    def potentials(name: str, folder: Path) -> dict[str, float]:
+        end = DATA / f"cases/{name}_end.csv"
+        densities = {rho: mean_error(folder, end, rho) for rho in ("rho_electron", "rho_ion")}
+        return {"potential": centre_error(folder, DATA / f"cases/{name}.csv"), **densities}
+
+    def hot_wall(folder: Path) -> dict[str, float]:
+        return {"rho": mean_error(folder, DATA / "cases/hot_wall.csv")}
+
+    def empty_tube(folder: Path) -> dict[str, float]:
+        rho = xr.load_dataset(folder / "fields.nc").rho.sel(t=slice(0.5, None))
+        return {"rho": abs(rho - (1 - erf(rho.x / rho.t / np.sqrt(2))) / 2).max(skipna=False).item()}
+
+    def ionisation(folder: Path) -> dict[str, float]:
+        rho = xr.load_dataset(folder / "fields.nc").rho_electron
+        return {"rho": abs(rho - 1.01 / (1 + 100 * np.exp(-0.505 * rho.t))).max(skipna=False).item()}
+
+    def diode(folder: Path) -> dict[str, float]:
+        charge, volts = 1.602177e-19, 93e3
+        limit = 4 / 9 * 8.854188e-12 * np.sqrt(2 * charge * volts / (39 * 1.660539e-27)) * volts / 0.08**2
+        return {"current": abs(charge * table(folder / "diagnostics.csv")["particle_flux_right_ion"][-1] / limit - 1)}
+
+    def floating_wall(folder: Path) -> dict[str, float]:
+        late = table(folder / "diagnostics.csv")[-250:]
+        return {"current": abs(late["particle_flux_right_electron"] / late["particle_flux_right_ion"] - 1).max()}
+
+    for name in ("sheath", "plates", "emitting_wall"):
+        measured(name, partial(potentials, name))
+    for measure in (hot_wall, empty_tube, ionisation, diode, floating_wall):
+        measured(measure.__name__, measure)
+    for name in ("rf_gap", "bare_ions", "si_sheath", "fed_walls"):
+        measured(name)
     folder, steady = known("bohm_sheath"), table(DATA / "cases/bohm_sheath.csv")
     exact = CubicSpline(steady["x"], steady["potential"])
     call(f"zoom {folder} --center 19.5,3 --size 1,2 --pixels 256 -o {OUT}/zoom.nc")

@@ -40,15 +40,20 @@ pub fn decode(bytes: &[u8]) -> String {
 pub fn suggest<S: AsRef<str>>(typed: &str, known: impl IntoIterator<Item = S>) -> String {
     let known: Vec<String> = known.into_iter().map(|name| name.as_ref().to_owned()).collect();
     let typed: String = typed.to_lowercase().chars().take(64).collect();
+    let allowed = typed.chars().count().div_ceil(3);
+    // The start of a name is near to it. So is a name with more after it, unless that is nearer to another.
     let distance = |name: &str| {
         let name = name.to_lowercase();
         let leaf = name.rsplit('.').next().unwrap_or(&name);
-        let shares_start = typed.len() >= 3 && leaf.len() >= 3 && (leaf.starts_with(&typed) || typed.starts_with(leaf));
         let edits = strsim::osa_distance(&typed, &name).min(strsim::osa_distance(&typed, leaf));
-        if shares_start { edits.min(1) } else { edits }
+        match typed.len().min(leaf.len()) {
+            3.. if leaf.starts_with(&typed) => (edits.min(1), edits),
+            3.. if typed.starts_with(leaf) => (edits.min(allowed), edits),
+            _ => (edits, edits),
+        }
     };
     match known.iter().min_by_key(|name| distance(name)) {
-        Some(name) if distance(name) <= typed.chars().count().div_ceil(3) => format!("did you mean `{name}`?"),
+        Some(name) if distance(name).0 <= allowed => format!("did you mean `{name}`?"),
         Some(_) => format!("the choices are {}", known.join(", ")),
         None => "there are none to choose from".to_owned(),
     }

@@ -92,8 +92,9 @@ impl Needs<'_> {
     /// the rows. Without one, rows move apart until collisions have filled it in, and more than two cells is a step in ρ.
     pub fn cells_for_edge(&self, dx: f64) -> f64 {
         let cells = |(species, scales): (&super::Species, &SpeciesScales)| {
-            let life = self.t_end.min(1.0 / scales.usual_rates.iter().sum::<f64>());
-            species.map.v.length / (2.0 * dx / life).max(EDGE_CELL * scales.thermal_speed)
+            let life = 1.0 / scales.usual_rates.iter().sum::<f64>();
+            let width = (2.0 * dx / life).max(EDGE_CELL * scales.thermal_speed);
+            if width > 0.0 { species.map.v.length / width } else { 0.0 }
         };
         if self.has_force { 0.0 } else { max_abs(self.species.iter().zip(&self.scales.species).map(cells)) }
     }

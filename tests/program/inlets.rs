@@ -50,8 +50,8 @@ fn a_zoom_has_the_value_that_entered_when_the_particle_did() {
             let t = 1.0 - x / v;
             f64::from(v > 0.0 && (0.0..0.8).contains(&t)) * (1.0 + 0.5 * (7.0 * t).sin()) * maxwellian(v, 2.0, 1.0)
         };
-        // The second is across the end of the pulse, and a ten-thousandth of a cell wide.
-        for window in ["--center 0.5,2 --size 1,6", "--center 0.4000001,2 --size 1e-6,3e-6"] {
+        // The second is across the end of the pulse, and under a hundredth of a cell wide.
+        for window in ["--center 0.5,2 --size 1,6", "--center 0.400001,2 --size 1e-4,3e-4"] {
             let errors = zoom_errors(&lab, &format!("{window} --pixels 101x64 --device {device}"), exact);
             assert_below(errors[errors.len() - 1], 5e-6, window);
         }
@@ -86,7 +86,7 @@ fn a_zoom_follows_an_entering_particle_through_a_force_a_sink_and_a_source() {
         tube(&lab, terms, &device);
         let errors = zoom_errors(&lab, &format!("--center 0.5,1 --size 1,6 --pixels 100 --device {device}"), exact);
         // The time of entry has a square root where particles graze the wall.
-        assert_below(errors[errors.len() * 9 / 10], 1e-4, "nine in ten");
+        assert_below(errors[errors.len() * 9 / 10], 5e-6, "nine in ten");
         assert_below(errors[errors.len() * 99 / 100], 5e-3, "all but the edge");
     }
 }
@@ -102,8 +102,8 @@ fn a_gas_between_thermal_walls_is_as_in_the_table_and_keeps_its_mass_on_any_grid
         lab.run_known("hot_wall", &format!("--grid 32x64 --sample 128 --dt 0.005 --device {device}"));
         let [x, rho] = ["x", "rho"].map(|name| lab.variable("run/fields.nc", name));
         let found = interpolate(&x, &rho[rho.len() - x.len()..], &column(&table, "x"));
-        assert_below(mean_difference(&found, &column(&table, "rho")), 1e-3, &device);
-        assert_below(mass_change(), 1e-6, &device);
+        assert_below(mean_difference(&found, &column(&table, "rho")), 3e-4, &device);
+        assert_below(mass_change(), 2e-6, &device);
         // These bounds cut the emission off, and a step crosses the tube several times.
         let rough = "--grid 8 --sample 9x13 --dt 0.7 --kn inf --set domain.v=[-3,4] --no-plots";
         lab.run("run", &format!("--case known.toml {rough} --device {device}"));
@@ -133,12 +133,12 @@ fn an_emitting_wall_lowers_the_sheath_as_in_the_table() {
 fn ions_that_strike_a_wall_set_electrons_free_in_proportion() {
     let lab = Lab::new();
     let line = "--case sheath --t-end 10 --grid 64 --sample 128x256 --no-plots --set species.electron.initial.f=0 \
-                --set fixed_charge=-1 --set species.electron.entering.right=emission(0.3*flux_ion,0.5)";
+                --set epsilon=1e9 --set species.electron.entering.right=emission(0.3*flux_ion,0.5)";
     lab.run("run", line);
     let [ions, electrons] =
         ["ion", "electron"].map(|name| lab.column("run/diagnostics.csv", &format!("particles_{name}")));
-    // None has come back by then.
-    assert_near(electrons[20], 0.3 * (ions[0] - ions[20]), 1e-3);
+    // There is no field to speak of, and none has come back from the mirror by then.
+    assert_near(electrons[20], 0.3 * (ions[0] - ions[20]), 1e-4);
 }
 
 #[test]

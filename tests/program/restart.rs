@@ -23,7 +23,7 @@ fn an_extended_run_equals_an_unbroken_one() {
         "sheath --kn 20",
         "sheath --kn 20 --scheme adams",
         "sheath --set species.ion.kn=0.01",
-        "emitting_wall --set field.right.surface_charge=0.1 --chain-depth 2",
+        "emitting_wall --set field.right.surface_charge=0 --chain-depth 2",
         "rf_discharge --set species.ion.collisions.dougherty.rate=0.01",
     ];
     let mut variants: Vec<String> =

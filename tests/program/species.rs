@@ -30,7 +30,7 @@ fn electrons_ionise_a_gas_along_the_logistic_curve() {
         // The new ions have the neutrals' velocity, in the chain too.
         let exact = |v: f64| 0.01 * maxwellian(v, 0.0, 0.25) + (logistic(16.0) - 0.01) * maxwellian(v, 0.5, 0.25);
         let zoom = lab.zoomed("run", &format!("--species ion --center 5,0 --size 1,4 --pixels 4x64 --device {device}"));
-        assert_below(greatest(&zoom.iter().map(|&[_, v, f]| f - exact(v)).collect::<Vec<_>>()), 3e-4, "a zoom");
+        assert_below(greatest(&zoom.iter().map(|&[_, v, f]| f - exact(v)).collect::<Vec<_>>()), 6e-5, "a zoom");
     }
 }
 
@@ -43,8 +43,8 @@ fn drag_brings_two_gases_to_one_velocity_and_keeps_their_momentum() {
                   collisions.krook.target = 'maxwellian(rho, u_a, temperature)'";
     for device in devices() {
         pair(&lab, [first, second], &device);
-        assert_below(error(&lab, "u_a", |t| 0.8 + 1.2 * (-1.25 * t).exp()), 2e-5, &device);
-        assert_below(error(&lab, "u_b", |t| 0.8 - 0.8 * (-1.25 * t).exp()), 2e-5, &device);
+        assert_below(error(&lab, "u_a", |t| 0.8 + 1.2 * (-1.25 * t).exp()), 6e-6, &device);
+        assert_below(error(&lab, "u_b", |t| 0.8 - 0.8 * (-1.25 * t).exp()), 6e-6, &device);
     }
 }
 
@@ -54,7 +54,7 @@ fn charge_exchange_gives_ions_the_temperature_of_a_gas() {
     let ions = "initial.f = 'maxwellian(1, 0, 2)'\ncollisions.krook.rate = '0.4*rho_b'\n\
                 collisions.krook.target = 'maxwellian(rho, u_b, temperature_b)'";
     pair(&lab, [ions, "initial.f = 'maxwellian(2, 0, 0.5)'"], "cpu");
-    assert_below(error(&lab, "temperature_a", |t| 0.5 + 1.5 * (-0.8 * t).exp()), 2e-5, "T");
+    assert_below(error(&lab, "temperature_a", |t| 0.5 + 1.5 * (-0.8 * t).exp()), 6e-6, "T");
 }
 
 #[test]

@@ -49,7 +49,11 @@ fn a_sheaths_cut_off_is_sharp_in_a_zoom_and_lies_where_a_finer_run_has_it() {
     };
     let fine = edge("--grid 256 --sample 512x1024 --dt 0.05");
     for device in devices() {
-        assert_below((edge(&format!("--grid 64x128 --sample 128x256 --device {device}")) - fine).abs(), 5e-3, &device);
+        assert_below(
+            (edge(&format!("--grid 64x128 --sample 128x256 --device {device}")) - fine).abs(),
+            2.5e-3,
+            &device,
+        );
     }
 }
 
@@ -71,7 +75,7 @@ fn a_floating_wall_charges_until_it_draws_no_current() {
     }
     // Between two such walls no charge is lost.
     let floating = "--set field.left.surface_charge=0.2 --set field.right.surface_charge=-0.2";
-    lab.run_known("emitting_wall", &format!("{floating} --t-end 5 --grid 128 --no-estimate"));
+    lab.run_known("emitting_wall", &format!("{floating} --t-end 5 --no-estimate"));
     let last = |name: &str| *lab.column("run/diagnostics.csv", name).last().unwrap();
     let held = last("surface_charge_left") + last("surface_charge_right");
     assert_near(held, last("particles_electron") - last("particles_ion"), 1e-4);
@@ -106,7 +110,10 @@ fn stiff_ions_beside_kinetic_electrons_give_what_a_staged_scheme_does() {
     lab.run("staged", &format!("{line} --scheme dirk"));
     assert_eq!([&lab.summary("run")["scheme"], &lab.summary("run")["regime"]], ["split", "mixed"]);
     assert_below(lab.relative_error("run", &lab.path("staged/diagnostics.csv")), 0.02, "e_pot");
-    assert_below(lab.figure("run", "mass_drift").max(lab.figure("run", "energy_drift")), 1e-3, "the budgets");
+    // Both are the fluid's own.
+    ["mass_drift", "energy_drift"]
+        .iter()
+        .for_each(|key| assert_near(lab.figure("run", key), lab.figure("staged", key), 0.05));
 }
 
 #[test]
@@ -117,7 +124,7 @@ fn bohms_sheath_is_the_steady_solution_down_to_a_zoom_beside_the_wall() {
         lab.run_known("bohm_sheath", &format!("--grid 128 --sample 256 --t-end 30 --device {device}"));
         assert_below(
             max_difference(&lab.profile_at("run/snapshots/0001.nc", "potential", &x), &potential),
-            2e-5,
+            1e-6,
             &device,
         );
         lab.ok(&format!("zoom run --center 19.7,3 --size 0.5,1.5 --pixels 16x64 -o zoom.nc --device {device}"));
@@ -156,7 +163,7 @@ fn a_gas_streams_out_exactly_and_its_edge_stays_sharp() {
             .iter()
             .map(|x| 0.5 * (libm::erf(2.0 * x / 2_f64.sqrt()) - libm::erf(2.0 * (x - 1.0) / 2_f64.sqrt())))
             .collect();
-        assert_below(max_difference(&rho[1..], &exact[1..]), 1.5e-3, &device);
+        assert_below(max_difference(&rho[1..], &exact[1..]), 4e-4, &device);
         // These pixels are a hundredth of a sampling cell, and the edge is in the middle.
         lab.ok(&format!("zoom run --center 0.3,0.6 --size 1e-4,12/512 --pixels 1x100 -o zoom.nc --device {device}"));
         let f = lab.variable("zoom.nc", "f");
@@ -182,9 +189,9 @@ fn a_varying_bias_and_a_source_converge_and_keep_their_budgets() {
     assert_eq!(lab.variable("fine/snapshots/0001.nc", "v_ion").len(), 192);
     for device in devices() {
         lab.run("run", &format!("{line} --grid 128 --sample 256x512 --dt 0.1 --device {device}"));
-        assert_below(max_difference(&middle("run"), &middle("fine")), 0.02, &device);
+        assert_below(max_difference(&middle("run"), &middle("fine")), 2e-4, &device);
         assert_below(lab.figure("run", "mass_drift"), 1e-6, &device);
-        assert_below(lab.figure("run", "energy_drift"), 1e-3, &device);
+        assert_below(lab.figure("run", "energy_drift"), 1e-4, &device);
     }
 }
 
