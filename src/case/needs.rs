@@ -78,6 +78,18 @@ impl Needs<'_> {
         self.scales.species.iter().all(is_weak).then_some(dt)
     }
 
+    /// Free streaming is exact in any step, and through an open end the step has only to follow the fluxes.
+    pub fn step_of_streaming(&self) -> Option<f64> {
+        let dt = self.crossing_step(|_| true);
+        (self.is_free_streaming() && self.species[0].map.x.boundary.is_open() && dt.is_finite()).then_some(dt)
+    }
+
+    /// The step in which the fastest of the species that `count` takes [`STEPS_ACROSS`] to cross the domain.
+    fn crossing_step(&self, count: impl Fn(&super::Species) -> bool) -> f64 {
+        let speeds = self.species.iter().zip(&self.scales.species).filter(|(own, _)| count(own));
+        self.species[0].map.x.length / (STEPS_ACROSS * max_abs(speeds.map(|(_, scales)| scales.signal_speed)))
+    }
+
     pub fn cells_for_sheath(&self) -> f64 {
         self.scales.sheath_wavenumber * self.species[0].map.x.length / PHASE_PER_CELL
     }
@@ -170,11 +182,9 @@ impl Needs<'_> {
             1.0
         });
         let stiffest = max_abs(scales.species.iter().map(SpeciesScales::decay_rate));
-        let entering = self.species.iter().zip(&scales.species).filter(|(own, _)| own.entering != [None, None]);
-        let crossing = self.species[0].map.x.length / max_abs(entering.map(|(_, scales)| scales.signal_speed));
         let bounds = [
             (if scales.is_kinetic { STIFFEST / stiffest } else { f64::INFINITY }, "the collision rate"),
-            (crossing / STEPS_ACROSS, "what enters"),
+            (self.crossing_step(|own| own.entering != [None, None]), "what enters"),
             (if radians > 1.0 + 1e-9 { phase / scales.frequency } else { f64::INFINITY }, wave),
             (PHASE_PER_STEP[1] / scales.forcing_frequency, "the fastest change of what is given in t"),
             (if has_fronts { COURANT * dx / speed } else { f64::INFINITY }, "the fastest signal"),

@@ -237,6 +237,9 @@ impl Reader<'_> {
                     None => (usual, needed, "t_end"),
                 }
             }
+            (None, None) if in_windows && let Some(dt) = self.needs.step_of_streaming() => {
+                (round_step(dt), f64::INFINITY, "t_end")
+            }
             (None, None) => (0.25 * usual_dx, needed, "t_end"),
         };
         // A step that follows Krook's term keeps the maps, which is worth a few times as many steps.

@@ -23,7 +23,7 @@ fn zoom_errors(lab: &Lab, options: &str, exact: impl Fn(f64, f64) -> f64) -> Vec
 fn an_empty_tube_fills_from_its_reservoir() {
     let lab = Lab::new();
     for device in devices() {
-        lab.run_known("empty_tube", &format!("--t-end 0.5 --dt 0.01 --device {device}"));
+        lab.run_known("empty_tube", &format!("--t-end 0.5 --device {device}"));
         let [x, rho] = ["x", "rho"].map(|name| lab.variable("run/snapshots/0001.nc", name));
         let exact: Vec<f64> = x.iter().map(|x| 0.5 * libm::erfc(x / (0.5 * SQRT_2))).collect();
         assert_below(max_difference(&rho, &exact), 1e-3, &device);
@@ -109,6 +109,10 @@ fn a_gas_between_thermal_walls_is_as_in_the_table_and_keeps_its_mass_on_any_grid
         lab.run("run", &format!("--case known.toml {rough} --device {device}"));
         assert_below(mass_change(), 1e-6, &device);
     }
+    // Ripples run ahead of a cold slab, and strike the wall first.
+    let slab = "--set initial.f=(abs(x-0.5)<0.1)*maxwellian(1,2,0.01) --kn inf --grid 64x256 --t-end 0.4 --no-plots";
+    lab.run("run", &format!("--case known.toml {slab}"));
+    assert_below(mass_change(), 1e-7, "a slab");
     // Without collisions the flux of energy is Γ·(T₂ − T₁), and each wall's half has a density of Γ·√(π/2T).
     lab.run(
         "run",

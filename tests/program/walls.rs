@@ -127,6 +127,7 @@ fn bohms_sheath_is_the_steady_solution_down_to_a_zoom_beside_the_wall() {
             1e-6,
             &device,
         );
+        assert_below(lab.figure("run", "energy_drift"), 2e-4, &device);
         lab.ok(&format!("zoom run --center 19.7,3 --size 0.5,1.5 --pixels 16x64 -o zoom.nc --device {device}"));
         let [across, up, f] = ["x", "v", "f"].map(|name| lab.variable("zoom.nc", name));
         let entering = |v: f64| (-(v - 2.0).powi(2) / 0.08).exp() / (TAU * 0.04).sqrt();

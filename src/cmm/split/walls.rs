@@ -26,6 +26,8 @@ type Tally = [[f64; 2]; 2];
 pub struct Strikes {
     t: f64,
     rates: Vec<Tally>,
+    /// Ripples ahead of a front can strike with less than nothing. That number is taken off the next that do strike.
+    owed: Vec<[f64; 2]>,
 }
 
 pub struct Walls {
@@ -83,11 +85,6 @@ impl Stream {
     }
 }
 
-/// Of the particles of every species. Ripples can leave one that is all but zero below it.
-fn fluxes(rates: &[Tally], side: usize) -> Vec<f64> {
-    rates.iter().map(|rates| rates[side][0].max(0.0)).collect()
-}
-
 impl Strikes {
     /// At t = 0.
     pub fn first(species: &[Carried]) -> Self {
@@ -98,11 +95,11 @@ impl Strikes {
             let of = |side: usize| Stream::new(spec, &spec.layout.origin, [at[side].0, at[side].1, 0.0], &[]).rates;
             [0, 1].map(|side| if x.boundary.is_open_at(side) { of(side) } else { [0.0; 2] })
         };
-        Self { t: 0.0, rates: species.iter().map(rates).collect() }
+        Self { t: 0.0, rates: species.iter().map(rates).collect(), owed: vec![[0.0; 2]; species.len()] }
     }
 
     pub fn fits(&self, species: &[Carried]) -> bool {
-        self.rates.len() == species.len()
+        [self.rates.len(), self.owed.len()] == [species.len(); 2]
     }
 
     /// Gives each of `profiles` its outflow: these rates, less what enters.
@@ -111,7 +108,8 @@ impl Strikes {
             specs.zip(profiles).zip(&self.rates).filter(|((_, own), _)| own.x.boundary.is_open())
         {
             let net = |side: usize| {
-                let entering = Stream::entering(spec, side, self.t, &fluxes(&self.rates, side))?;
+                let fluxes: Vec<f64> = self.rates.iter().map(|rates| rates[side][0].max(0.0)).collect();
+                let entering = Stream::entering(spec, side, self.t, &fluxes)?;
                 Ok::<_, Error>([0, 1].map(|k| rates[side][k] - entering.as_ref().map_or(0.0, |stream| stream.rates[k])))
             };
             profile.outflow = Some([net(0)?, net(1)?]);
@@ -157,7 +155,14 @@ impl Walls {
             rates.push(found.struck.map(|amounts| amounts.map(|amount| amount * own.spec.layout.unit / self.part)));
             drifted.push(found);
         }
-        let fluxes = [0, 1].map(|side| fluxes(&rates, side));
+        let fluxes: [Vec<f64>; 2] = [0, 1].map(|side| {
+            let flux = |(rates, owed): (&Tally, &mut [f64; 2])| {
+                let number = rates[side][0] * self.part - owed[side];
+                owed[side] = (-number).max(0.0);
+                number.max(0.0) / self.part
+            };
+            rates.iter().zip(&mut self.strikes.owed).map(flux).collect()
+        });
         for (index, ((own, profile), drifted)) in species.iter_mut().zip(&mut drifted).enumerate() {
             let (margins, unit) = (&self.margins[index], own.spec.layout.unit);
             for side in 0..2 {
@@ -180,12 +185,14 @@ impl Walls {
     }
 
     /// What the particles have brought in since the field was `before`. It is now `after`.
+    /// They cross in straight drifts, with a v² that is (aΔt)²/12 too large in the mean.
     pub fn gained<'a>(&mut self, specs: impl Iterator<Item = &'a Spec>, [before, after]: [&Field; 2]) -> Budget {
-        let mut budget = Budget::default();
+        let (mut budget, dt) = (Budget::default(), 2.0 * self.part * self.parts as f64);
         for (spec, left) in specs.zip(&mut self.left) {
             for (side, [number, second]) in std::mem::take(left).into_iter().enumerate() {
-                let potential = 0.5 * (before.at_end(side)[0] + after.at_end(side)[0]);
-                budget.add(Channel::ENDS[side], spec.worth(-number, -second, potential));
+                let [potential, e_field] = [0, 1].map(|k| 0.5 * (before.at_end(side)[k] + after.at_end(side)[k]));
+                let excess = (spec.charge / spec.mass * e_field * dt).powi(2) / 12.0;
+                budget.add(Channel::ENDS[side], spec.worth(-number, number * excess - second, potential));
             }
         }
         budget
@@ -196,12 +203,12 @@ impl Walls {
     pub fn end_step(&mut self, t: f64, dt: f64) -> Strikes {
         let rates =
             self.struck.iter_mut().map(|struck| std::mem::take(struck).map(|side| side.map(|amount| amount / dt)));
-        let earlier = std::mem::replace(&mut self.strikes, Strikes { t: t - 0.5 * dt, rates: rates.collect() });
-        let reach = 0.5 * dt / (self.strikes.t - earlier.t);
+        let reach = 0.5 * dt / (t - 0.5 * dt - std::mem::replace(&mut self.strikes.t, t - 0.5 * dt));
+        let earlier = std::mem::replace(&mut self.strikes.rates, rates.collect());
         let ahead = |(now, was): (&Tally, &Tally)| {
             [0, 1].map(|side| [0, 1].map(|k| (now[side][k] + reach * (now[side][k] - was[side][k])).max(0.0)))
         };
-        Strikes { t, rates: self.strikes.rates.iter().zip(&earlier.rates).map(ahead).collect() }
+        Strikes { t, rates: self.strikes.rates.iter().zip(&earlier).map(ahead).collect(), owed: Vec::new() }
     }
 
     /// That of a window which ends at `end`.

@@ -5,7 +5,7 @@ use super::{Charges, Condition, Field, Model};
 use crate::error::{Error, Result};
 use crate::text::short;
 
-/// With E given at both ends, the net charge may miss Gauss's law by this share of the gross, as numerical drift does.
+/// With E given at both ends, the net charge may miss Gauss's law by this share of all the charge, as numerical drift does.
 const IMBALANCE: f64 = 2e-3;
 
 #[derive(Debug)]
@@ -19,7 +19,7 @@ impl Model for Walled {
         if let [Given::Field(left), Given::Field(right)] = ends {
             let enclosed = x.integrate(|i| density[i]);
             let needed = permittivity * (right - left);
-            if (enclosed - needed).abs() > IMBALANCE * gross * x.length {
+            if (enclosed - needed).abs() > IMBALANCE * (gross * x.length + permittivity * (left.abs() + right.abs())) {
                 return Err(Error::BlowUp(format!(
                     "with E given at both ends, Gauss's law needs a net charge of {}, and at t = {} there is {}: \
                      give one end a `potential` under [field], or neutralise the plasma with `field.fixed_charge`",
