@@ -147,12 +147,9 @@ impl Gauge {
     /// The run's error up to `t`, if its twin is that far `apart`: in the distance's own measure, and in the potential.
     /// The coarser of the two is worse than the other by their distance.
     fn errors_at(&self, apart: &Distance, t: f64) -> [f64; 2] {
-        // The potential's errors are mostly plasma waves, which differ in phase from run to run, and so do not cancel.
-        [(self.convergence, apart.until(t)), (Convergence::Filamented, apart.in_potential_until(t))].map(
-            |(convergence, distance)| {
-                (convergence.error(distance) + if self.is_twin_finer { distance } else { 0.0 }).min(1.0)
-            },
-        )
+        [apart.until(t), apart.in_potential_until(t)].map(|distance| {
+            (self.convergence.error(distance) + if self.is_twin_finer { distance } else { 0.0 }).min(1.0)
+        })
     }
 
     fn noise(&self) -> [f64; 2] {
