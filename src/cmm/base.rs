@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::measure::Measurement;
 use super::projection::initial_values;
 use super::spec::Spec;
-use crate::engine::{ALL_ROWS, Direction, Engine, Filter, Link, Nodal, STRIP_ROWS, Slopes, Spline, Values};
+use crate::engine::{ALL_ROWS, Direction, Engine, Filter, Link, Nodal, STRIP_ROWS, Slopes, Spline, Stepping, Values};
 use crate::error::Result;
 use crate::grid::{Axis, Grid, Samples, peak};
 
@@ -18,7 +18,7 @@ pub struct Base {
     pub spare: Nodal,
     /// The rows that a remap works on. The others are zero in every array, and cost nothing.
     pub band: Range<usize>,
-    /// In x if that is periodic, and then in v. Beside an absorbing wall there is none, since the cut-off would ring.
+    /// In x if that is periodic, and then in v. A staged scheme has none beside an absorbing wall, whose cut-off it keeps positive.
     dealiasing: Vec<Arc<Filter>>,
     slopes: Slopes,
 }
@@ -35,7 +35,7 @@ impl Base {
         let (layout, grid) = (&spec.layout, spec.layout.base);
         let axes = [
             (Direction::X, grid.x, grid.x.is_periodic()),
-            (Direction::V, grid.v, layout.base_slopes() == Slopes::Free),
+            (Direction::V, grid.v, layout.stepping == Stepping::Shifts || layout.base_slopes() == Slopes::Free),
         ];
         let filters = axes.into_iter().filter(|(.., is_filtered)| *is_filtered);
         let base = Self {
@@ -99,8 +99,7 @@ impl Base {
 
     /// Writes `f`, which is on its grid, less what is at the scale of that in v.
     pub fn dealias(&self, f: Nodal, into: Nodal, engine: &mut dyn Engine) -> Result<()> {
-        let in_v = self.dealiasing.last().cloned().unwrap_or_else(|| Arc::new(Filter::copy(&self.grid.v)));
-        engine.convolve(f, &in_v, self.band.clone(), into)
+        self.dealiasing.last().map_or(Ok(()), |in_v| engine.convolve(f, in_v, self.band.clone(), into))
     }
 
     /// `values`, which are on its grid, in the case's own units.

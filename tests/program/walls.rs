@@ -173,6 +173,18 @@ fn a_gas_streams_out_exactly_and_its_edge_stays_sharp() {
 }
 
 #[test]
+fn a_wave_that_has_wound_up_between_open_ends_does_not_come_back() {
+    let lab = Lab::new();
+    // The nodes in v would bring it back whole at t = 5.3, when nothing from the ends has reached the middle.
+    let case = "equation = 'boltzmann'\n[domain]\nx = [0, 64]\nv = [-6, 6]\nboundary = 'absorbing'\n[initial]\n\
+                f = '(1 + 0.5*cos(2*pi*x))*maxwellian(1, 0, 1)'\n[numerics]\nt_end = 5.33\ngrid = '512x64'\nsample = '1024x64'\ndt = 0.05";
+    lab.write("case.toml", case);
+    lab.run("run", "--case case.toml --no-plots --no-estimate");
+    let rho = lab.variable("run/snapshots/0001.nc", "rho");
+    assert_below(max_difference(&rho[496..528], &[1.0; 32]), 1e-5, "the echo");
+}
+
+#[test]
 fn a_varying_bias_and_a_source_converge_and_keep_their_budgets() {
     let lab = Lab::new();
     let line = "--case sheath --set domain.x=[0,10] --t-end 10 --snapshot-every inf --no-plots --set field.left.potential=0 --set boundary=absorbing \
