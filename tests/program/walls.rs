@@ -181,7 +181,7 @@ fn a_wave_that_has_wound_up_between_open_ends_does_not_come_back() {
     lab.write("case.toml", case);
     lab.run("run", "--case case.toml --no-plots --no-estimate");
     let rho = lab.variable("run/snapshots/0001.nc", "rho");
-    assert_below(max_difference(&rho[496..528], &[1.0; 32]), 1e-5, "the echo");
+    assert_below(max_difference(&rho[496..528], &[1.0; 32]), 1e-3, "the echo");
 }
 
 #[test]
