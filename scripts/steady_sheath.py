@@ -25,7 +25,7 @@ def ions(psi: Array, widths: Array) -> Array:
 
 
 def electrons(psi: Array, widths: Array) -> Array:
-    """With f = g·exp(−v²/2 − ψ)/√2π, g relaxes along an orbit to (ρ + FEED/RATE)·exp(ψ), and is 0 as it leaves the wall."""
+    """With f = g·exp(−v²/2 − ψ)/√2π, g is 0 at the wall and relaxes along an orbit to (ρ + FEED/RATE)·exp(ψ)."""
     # In s, with an energy of ψ + s², every integrand is smooth.
     s, weights = np.polynomial.legendre.leggauss(4)
     levels = np.concatenate([psi, psi[-1] + np.array([0.03, 0.3, 1, 3, 7, 16])])
