@@ -1,5 +1,7 @@
 //! What a simulation asks of a method, and what the method reports.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use crate::case::Regime;
@@ -9,6 +11,7 @@ use crate::grid::{Axis, Samples, Window};
 use crate::physics::Moments;
 use crate::physics::budget::Budget;
 use crate::physics::field::Field;
+use crate::physics::light::{Trade, Transverse};
 use crate::schedule::Interval;
 
 pub trait Solver: Send {
@@ -30,7 +33,7 @@ pub trait Solver: Send {
         Ok(None)
     }
 
-    /// Each species' submaps, as `save` needs them: at a snapshot they reach the present. A method without maps has none.
+    /// Each stream's submaps, as `save` needs them: at a snapshot they reach the present. A method without maps has none.
     fn lineages(&mut self) -> Result<Vec<Lineage>> {
         Ok(Vec::new())
     }
@@ -93,6 +96,27 @@ pub struct Observation {
     /// What the last step brought in.
     pub gained: Budget,
     pub accuracy: Accuracy,
+    pub light: Option<Radiance>,
+}
+
+/// The share of c past which a particle is too fast for a model without relativity.
+pub const FAST: f64 = 1.0 / 3.0;
+
+/// The light at one time, and the motion in y that goes with it.
+#[derive(Debug, Clone)]
+pub struct Radiance {
+    /// Where its fields are given.
+    pub x: Axis,
+    pub fields: Arc<Transverse>,
+    pub e_transverse: f64,
+    pub e_magnetic: f64,
+    pub e_kin_y: f64,
+    /// ε∫E_y·B_z
+    pub momentum: f64,
+    /// In the last step.
+    pub trade: Trade,
+    /// For each species, the greatest density whose |v_y| is past [`FAST`], over its peak density.
+    pub fast_in_y: Vec<f64>,
 }
 
 /// How the last step was taken.

@@ -31,12 +31,17 @@ _LONG_NAMES = {
     "e_pot": "electric energy",
     "e_tot": "total energy",
     "e_electrons": "free energy of the Boltzmann electrons",
+    "e_transverse": "energy of the electric field in y",
+    "e_magnetic": "magnetic energy",
+    "e_kin_y": "kinetic energy in y",
+    "light_in_": "light that has come in at",
+    "light_out_": "light that has gone out at",
     "l2": "L² norm of f",
     "entropy": "entropy",
     "f_min": "least f",
     "f_max": "greatest f",
     "submaps": "submaps in the chain",
-    "work": "work done by the drive",
+    "work": "work done by the drive and the antenna",
     "error": "estimated error so far, over the peak",
 }
 

@@ -43,7 +43,7 @@ class Run:
 
     @property
     def error_estimate(self) -> float | None:
-        """The estimated error of `e_pot` over its peak, or without a field of the density. None without a twin."""
+        """The estimated error, over the peak, of what `summary["error_measure"]` names. None without a twin."""
         return self.summary.get("error_estimate")
 
     @property

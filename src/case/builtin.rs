@@ -21,7 +21,9 @@ const CASES: &[(&str, &str)] = embed!(
     "diode",
     "emitting_wall",
     "heat_flow",
-    "rf_discharge"
+    "rf_discharge",
+    "raman",
+    "weibel"
 );
 
 pub fn names() -> impl Iterator<Item = &'static str> {

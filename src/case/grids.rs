@@ -13,6 +13,8 @@ use crate::text::size_text;
 pub const MIN_CELLS: usize = 8;
 /// A default map grid has at least the first number of cells a side, and at most the second.
 pub const DEFAULT_CELLS: [usize; 2] = [256, 8192];
+/// It has at least this many for any number of streams.
+const LEAST_IN_STREAMS: usize = 64;
 /// The most cells in v that a default base has for the sake of filaments.
 const FILAMENT_CELLS: usize = 1536;
 /// The cells of outputs in a sheath, as a multiple of those that it needs. A staged scheme takes as many.
@@ -29,18 +31,25 @@ pub struct Grids {
     pub fields_cells: Option<usize>,
 }
 
-fn default_cells(needed: f64) -> usize {
-    round_cells(needed).clamp(DEFAULT_CELLS[0], DEFAULT_CELLS[1])
-}
-
 impl Reader<'_> {
+    /// The least cells a side of a default map grid. The streams of a warm species share its work, as far as they can.
+    fn least_cells(&self) -> usize {
+        let streams = self.needs.species.iter().map(|own| own.in_y.streams).max().unwrap_or(1);
+        (DEFAULT_CELLS[0] / streams.isqrt()).next_power_of_two().max(LEAST_IN_STREAMS)
+    }
+
+    fn default_cells(&self, needed: f64) -> usize {
+        round_cells(needed).clamp(self.least_cells(), DEFAULT_CELLS[1])
+    }
+
     pub(super) fn grids(&mut self, in_windows: bool) -> Result<Grids> {
         let (x, section) = (self.needs.species[0].map.x, self.section);
         let ((for_waves, reason), for_sheath) = (self.needs.cells_for_waves(), self.needs.cells_for_sheath());
-        let in_x = |share: f64| default_cells(for_waves.max(share * for_sheath));
+        let least = self.least_cells();
+        let in_x = |share: f64| round_cells(for_waves.max(share * for_sheath)).clamp(least, DEFAULT_CELLS[1]);
         let reason = if SHOWN_SHEATH * for_sheath > for_waves { "the sheath" } else { reason };
         let given = section.get("grid").optional(size)?;
-        let mut grid = given.unwrap_or([in_x(SHOWN_SHEATH), default_cells(self.needs.cells_in_v()[0])]);
+        let mut grid = given.unwrap_or([in_x(SHOWN_SHEATH), self.default_cells(self.needs.cells_in_v()[0])]);
         let sample = self.sample(grid, given.is_none() && SHOWN_SHEATH * for_sheath > for_waves)?;
         let is_between_walls = in_windows && !x.is_periodic();
         let cells = section
@@ -61,11 +70,10 @@ impl Reader<'_> {
             _ => self.base_for_filaments(grid, sample),
         };
         if given.is_none() && is_between_walls {
-            grid[0] = in_x(GUESSED_SHEATH[0]).min(base[0].max(DEFAULT_CELLS[0]));
+            grid[0] = in_x(GUESSED_SHEATH[0]).min(base[0].max(least));
         }
-        if given.is_none() && grid != [DEFAULT_CELLS[0]; 2] {
-            let reasons =
-                [reason, "the narrowest beam"].into_iter().zip(grid).filter(|(_, cells)| *cells > DEFAULT_CELLS[0]);
+        if given.is_none() && grid != [least; 2] {
+            let reasons = [reason, "the narrowest beam"].into_iter().zip(grid).filter(|(_, cells)| *cells > least);
             let reasons: Vec<&str> = reasons.map(|(reason, _)| reason).collect();
             self.raised.insert(0, format!("grid {} for {}", size_text(grid), reasons.join(" and ")));
         }
@@ -74,7 +82,7 @@ impl Reader<'_> {
 
     /// It is twice as fine as `grid`, unless that `is_for_sheath`.
     fn sample(&mut self, grid: [usize; 2], is_for_sheath: bool) -> Result<[usize; 2]> {
-        let ([least, most], given) = (DEFAULT_CELLS, self.section.get("sample"));
+        let (least, most, given) = (self.least_cells(), DEFAULT_CELLS[1], self.section.get("sample"));
         let mut plain = grid.map(|cells| cells.saturating_mul(2));
         if is_for_sheath {
             plain[0] = grid[0].max(2 * least);
@@ -104,9 +112,9 @@ impl Reader<'_> {
     fn base_beside_wall(&self, in_x: usize, sample: [usize; 2]) -> [usize; 2] {
         let in_x = round_cells(self.needs.cells_of_base(0.0)[0]).min(sample[0]).max(in_x);
         let for_edge = self.needs.cells_for_edge(self.needs.species[0].map.x.length / in_x as f64);
-        let in_v = default_cells(for_edge).max(sample[1]);
-        let for_waves = default_cells(self.needs.cells_for_waves().0);
-        [in_x.min(default_cells((FIRST_NODES / in_v) as f64)).max(for_waves), in_v]
+        let in_v = self.default_cells(for_edge).max(sample[1]);
+        let for_waves = self.default_cells(self.needs.cells_for_waves().0);
+        [in_x.min(self.default_cells((FIRST_NODES / in_v) as f64)).max(for_waves), in_v]
     }
 }
 

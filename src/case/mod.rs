@@ -7,6 +7,8 @@ mod forces;
 mod grids;
 pub mod initial;
 mod keys;
+mod light;
+mod light_scales;
 pub mod needs;
 mod numerics;
 mod overrides;
@@ -15,6 +17,7 @@ mod scales;
 mod schema;
 mod species;
 mod species_scales;
+mod streams;
 mod table;
 mod terms;
 #[cfg(test)]
@@ -31,11 +34,14 @@ pub use overrides::Override;
 pub use probe::Signal;
 use scales::Scales;
 pub use species::Species;
+use streams::MAX_STREAMS;
+pub use streams::Stream;
 
 use crate::error::{Result, refuse};
 use crate::grid::Axis;
 use crate::physics::drive::Drive;
 use crate::physics::field::Electrostatics;
+use crate::physics::light::Light;
 use crate::text::{self, read_limited, suggest};
 
 const MAX_CASE_BYTES: u64 = 1 << 20;
@@ -47,6 +53,8 @@ pub struct Case {
     /// `None` for the Boltzmann equation.
     pub(crate) field: Option<Electrostatics>,
     pub(crate) drive: Option<Drive>,
+    /// `Some` for the Vlasov–Maxwell equations.
+    pub(crate) light: Option<Light>,
     /// The domain in x, cut as the sampling grid cuts it.
     pub(crate) x: Axis,
     pub(crate) species: Vec<Species>,
@@ -141,8 +149,20 @@ impl Case {
         self.species.iter().filter_map(|species| species.initial_file())
     }
 
+    /// Those of each species in turn. One that is not warm in y has one.
+    pub(crate) fn streams(&self) -> Vec<Stream> {
+        let each = self.species.iter().enumerate();
+        let nodes = each.flat_map(|(species, own)| own.in_y.nodes().into_iter().map(move |node| (species, node)));
+        nodes.enumerate().map(|(index, (species, [share, w]))| Stream { index, species, share, w }).collect()
+    }
+
     pub(crate) fn has_force(&self) -> bool {
         self.field.is_some() || self.drive.is_some()
+    }
+
+    /// Whether it has a drive or an antenna.
+    pub(crate) fn does_work(&self) -> bool {
+        self.drive.is_some() || self.light.as_ref().is_some_and(|light| light.antenna.is_some())
     }
 
     /// Whether it steps in windows between walls, where the step grid is the base, and maps serve only the zoom.
@@ -178,6 +198,22 @@ impl Case {
         ["dt", "cfl"].iter().any(|key| self.setting(key).is_some())
     }
 
+    /// Whether the user chose the number of a species' streams.
+    pub(crate) fn names_streams(&self, species: usize) -> bool {
+        self.document.table.get("species").and_then(|list| list.get(species)?.get("streams")).is_some()
+    }
+
+    /// The same case with `factor` times the streams in each warm species that `is_free`, if it can have as many.
+    pub(crate) fn restreamed(self, factor: f64, is_free: impl Fn(&Self, usize) -> bool) -> Self {
+        let mut case = self.clone();
+        for (index, own) in case.species.iter_mut().enumerate() {
+            if own.in_y.is_warm() && is_free(&self, index) {
+                own.in_y.streams = ((own.in_y.streams as f64 * factor).round() as usize).max(2);
+            }
+        }
+        if case.streams().len() <= MAX_STREAMS { case } else { self }
+    }
+
     fn cut_grids(&mut self) {
         self.x.cells = self.numerics.sample[0];
         self.species.iter_mut().for_each(|species| species.set_cells(&self.numerics));
@@ -210,6 +246,12 @@ impl Case {
                 .iter_mut()
                 .zip(&other.species)
                 .for_each(|(species, other)| species.own_cells = other.own_cells);
+        }
+        for (index, other) in other.species.iter().enumerate().take(self.species.len()) {
+            let is_alike = self.species[index].in_y.is_warm() && other.in_y.is_warm();
+            if is_alike && (own.tol.is_some() || !self.names_streams(index)) {
+                self.species[index].in_y.streams = other.in_y.streams;
+            }
         }
         if own.tol.is_some() || !self.names_step() {
             self.numerics.dt = found.dt;
@@ -249,8 +291,9 @@ impl Case {
             if let Some((name, _)) = species.initial_file() {
                 document::insert(&mut table, &format!("{owner}initial.file"), name.into());
             }
-            for (key, cells) in ["grid_v", "sample_v"].into_iter().zip(species.own_cells) {
-                cells.map(|cells| document::insert(&mut table, &format!("{owner}{key}"), (cells as i64).into()));
+            let ([map, sample], streams) = (species.own_cells, species.in_y.is_warm().then_some(species.in_y.streams));
+            for (key, count) in [("grid_v", map), ("sample_v", sample), ("streams", streams)] {
+                count.map(|count| document::insert(&mut table, &format!("{owner}{key}"), (count as i64).into()));
             }
         }
         self.notice().map(|notice| format!("# cmm-gpu {notice}\n\n")).unwrap_or_default() + &table.to_string()

@@ -192,6 +192,11 @@ impl Needs<'_> {
         bounds.into_iter().fold((f64::INFINITY, ""), |least, bound| if bound.0 < least.0 { bound } else { least })
     }
 
+    /// The step whose rows show the fastest light, and whose kicks follow its force. Light itself needs no such step.
+    pub fn step_for_light(&self) -> f64 {
+        PHASE_PER_STEP[1] / self.scales.light.frequency
+    }
+
     /// The share of the perturbation that round-off may become. Each collision adds its own, up to one in a step.
     pub fn round_off(&self, precision: Precision, dt: f64) -> f64 {
         let rate = max_abs(self.scales.species.iter().map(|species| species.decay_rate() + species.diffusion_rate));

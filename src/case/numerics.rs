@@ -247,6 +247,9 @@ impl Reader<'_> {
         if source == "t_end" && (0.25..1.0).contains(&(for_krook / plain.min(limit))) {
             (limit, reason) = (for_krook, "the Krook rate");
         }
+        if source == "t_end" && self.needs.step_for_light() < plain.min(limit) {
+            (limit, reason) = (self.needs.step_for_light(), "the fastest light");
+        }
         let dt = if limit < plain { round_step(limit) } else { plain };
         self.raised.extend((limit < plain).then(|| format!("dt {} for {reason}", short(dt))));
         if self.needs.t_end / dt > MAX_STEPS {

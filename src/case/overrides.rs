@@ -37,8 +37,10 @@ impl Document {
         let known = self.settable_keys();
         let mut leaf_matches: Vec<_> = known.iter().filter(|(name, _)| name.rsplit('.').next() == Some(key)).collect();
         // `f` is the initial one, `e_field` the drive, and `left` and `right` are the field's.
-        let has_no_short_key =
-            |name: &str| name.ends_with("source.f") || name.ends_with("t.e_field") || name.contains("entering.");
+        let has_no_short_key = |name: &str| {
+            ["source.f", "t.e_field", "light.left", "light.right"].iter().any(|end| name.ends_with(end))
+                || name.contains("entering.")
+        };
         leaf_matches.retain(|(name, _)| !has_no_short_key(name));
         let path = match (known.iter().find(|(name, _)| name == key), leaf_matches.as_slice()) {
             (Some((_, path)), _) | (None, [(_, path)]) => path.clone(),
@@ -93,6 +95,7 @@ impl Document {
             ("field.left.", keys::END),
             ("field.right.", keys::END),
             ("entering.", keys::SIDES),
+            ("light.", keys::LIGHT),
             ("", keys::TERMS),
         ] {
             add(section, section, leaves);

@@ -3,12 +3,14 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
+use super::light_scales::LightScales;
 use super::probe::{Content, Signal, Survey};
 use super::species::Species;
 use super::species_scales::SpeciesScales;
 use crate::grid::{End, max_abs};
 use crate::physics::drive::Drive;
 use crate::physics::field::{Condition, Electrostatics};
+use crate::physics::light::Light;
 
 /// A sheath is as hard to resolve as a wave of this wavenumber, in Debye lengths.
 const SHEATH_WAVENUMBER: f64 = 3.0;
@@ -36,6 +38,7 @@ pub struct Scales {
     pub frequency: f64,
     /// Of whatever is given as a function of t.
     pub forcing_frequency: f64,
+    pub light: LightScales,
     /// For each function that is given, its profiles in x, far more finely than a run takes them.
     pub profiles: Arc<[Vec<Vec<f64>>]>,
     /// Those that depend on t.
@@ -59,7 +62,13 @@ impl Given {
 }
 
 impl Scales {
-    pub fn measure(all: &[Species], field: Option<&Electrostatics>, drive: Option<&Drive>, t_end: f64) -> Self {
+    pub fn measure(
+        all: &[Species],
+        field: Option<&Electrostatics>,
+        drive: Option<&Drive>,
+        light: Option<&Light>,
+        t_end: f64,
+    ) -> Self {
         let x = all[0].map.x;
         let (species, mut given) = SpeciesScales::measure_all(all, t_end);
         let greatest = |of: fn(&SpeciesScales) -> f64| max_abs(species.iter().map(of));
@@ -97,10 +106,15 @@ impl Scales {
                 random.as_ref().map_or(0.0, |random| 7.0 / random.correlation_time),
             ]);
         }
+        let of_light = light.map(|light| LightScales::measure(light, &x, [t_end, plasma_frequency], &mut given));
+        let of_light = of_light.unwrap_or_default();
+        in_x.wavenumber = in_x.wavenumber.max(of_light.wavenumber);
+        forcing_frequency = forcing_frequency.max(of_light.forcing_frequency);
         let frequency = plasma_frequency.hypot(in_x.wavenumber * speed).max(1.0 / t_end);
         // A force changes u by about a/ω.
         let kick = |(own, scales): (&Species, &SpeciesScales)| {
-            own.charge * strength / (own.mass * frequency * scales.thermal_speed)
+            let force = strength + own.in_y.mean_square().sqrt() * of_light.strength;
+            own.charge * force / (own.mass * frequency * scales.thermal_speed)
         };
         let driven = max_abs(all.iter().zip(&species).map(kick).filter(|kick| kick.is_finite()));
 
@@ -121,6 +135,7 @@ impl Scales {
             (all.iter().any(|own| own.entering.iter().any(Option::is_some)), "[entering]"),
             (ends().any(|end| matches!(end, Condition::Floating(_))), "a floating wall"),
             (all.iter().any(|own| own.collisions.see_species()), "terms that name a species"),
+            (light.is_some(), "light"),
         ];
         // Only an inflow of the plasma's own kind can leave it as it was.
         let has_wall = x.boundary.has(End::Absorbing) || features[0].0 || features[1].0;
@@ -137,6 +152,7 @@ impl Scales {
             plasma_frequency,
             frequency,
             forcing_frequency,
+            light: of_light,
             species,
             profiles: given.profiles.into(),
             signals: given.signals.into(),

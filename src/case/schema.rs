@@ -2,6 +2,7 @@
 
 use super::document::Document;
 use super::entry::Entry;
+use super::light::{self, Equation, NEEDS_LIGHT};
 use super::needs::Needs;
 use super::numerics::{self, Method, Regime, Scheme, Splitting};
 use super::scales::Scales;
@@ -29,9 +30,11 @@ pub fn read(document: Document) -> Result<Case> {
     let boundary = forces::boundary(&domain.get("boundary"))?;
     let parameters = &Parameters { period: Some(high - low), species: species::names(&document), ..parameters };
 
-    let has_field = top("equation")
-        .optional(|entry| entry.choice(&[("vlasov_poisson", true), ("boltzmann", false)]))?
-        .unwrap_or(true);
+    let equation = light::equation(&top("equation"))?;
+    let has_field = equation != Equation::Boltzmann;
+    if equation != Equation::VlasovMaxwell && top("light").exists() {
+        return Err(top("light").error(NEEDS_LIGHT));
+    }
     if !has_field && top("field").exists() {
         return Err(
             top("field").error("has no effect with equation = \"boltzmann\": remove it, or use \"vlasov_poisson\"")
@@ -39,18 +42,20 @@ pub fn read(document: Document) -> Result<Case> {
     }
     let field = has_field.then(|| forces::field(top("field"), boundary, parameters)).transpose()?;
     let drive = top("drive").optional(|section| forces::drive(section, parameters))?;
+    let beside_light = field.as_ref().filter(|_| equation == Equation::VlasovMaxwell);
+    let light = beside_light.map(|field| light::read(top("light"), field, boundary, parameters)).transpose()?;
     let x = Axis { start: low, length: high - low, cells: CHECKED_CELLS, boundary };
-    let species = species::Reader { document: &document, parameters, x }.all()?;
+    let species = species::Reader { document: &document, parameters, x, equation }.all()?;
 
     let t_end = settings.get("t_end").positive(parameters)?;
-    let scales = Scales::measure(&species, field.as_ref(), drive.as_ref(), t_end);
+    let scales = Scales::measure(&species, field.as_ref(), drive.as_ref(), light.as_ref(), t_end);
     if has_field {
         units::check(&top("field"), &species, &scales, parameters)?;
     }
     let needs = Needs { scales: &scales, species: &species, has_force: has_field || drive.is_some(), t_end };
     let mut reader = numerics::Reader { section: &settings, parameters, needs, raised: Vec::new() };
     let (numerics, raised) = (reader.read()?, reader.raised);
-    let mut case = Case { document, field, drive, x, species, scales, numerics, raised };
+    let mut case = Case { document, field, drive, light, x, species, scales, numerics, raised };
     case.cut_grids();
     check_method(&case)?;
     Ok(case)
@@ -77,6 +82,9 @@ fn check_method(case: &Case) -> Result<()> {
     ];
     let rival_of_windows = rivals.into_iter().find(|(_, is_set)| *is_set).map(|(key, _)| key);
     let (key, fault) = match unusual {
+        _ if is_spectral && case.light.is_some() => {
+            ("method", "\"spectral\" does not have light: use \"cmm\"".to_owned())
+        }
         Some(term) if is_spectral => ("method", format!("\"spectral\" does not have {term}: use \"cmm\"")),
         Some(term) if is_exp => {
             ("scheme", format!("\"exp\" is for the paper's collisions, and does not have {term}: use \"auto\""))
@@ -98,8 +106,9 @@ fn check_method(case: &Case) -> Result<()> {
         _ if !is_spectral && numerics.scheme == Some(Scheme::Split) && !case.numerics.in_windows => {
             ("scheme", "\"split\" does not have `full_chain`: use \"auto\"".to_owned())
         }
-        _ if numerics.splitting == Some(Splitting::BlanesMoan) && has_source => {
-            ("splitting", "\"blanes_moan\" runs backward in time, which [source] cannot: use \"auto\"".to_owned())
+        _ if numerics.splitting == Some(Splitting::BlanesMoan) && (has_source || case.light.is_some()) => {
+            let term = if has_source { "[source]" } else { "[light]" };
+            ("splitting", format!("\"blanes_moan\" runs backward in time, which {term} cannot: use \"auto\""))
         }
         _ if numerics.full_chain && (diffuses || numerics.chain_depth.is_some()) => (
             "full_chain",

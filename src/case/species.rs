@@ -6,7 +6,9 @@ use super::document::Document;
 use super::entry::Entry;
 use super::grids::MIN_CELLS;
 use super::initial::Initial;
+use super::light::Equation;
 use super::numerics::Numerics;
+use super::streams::{MAX_STREAMS, Spread};
 use super::table::Table;
 use super::{keys, terms};
 use crate::engine::Origin;
@@ -16,14 +18,13 @@ use crate::grid::{Axis, Boundary, End, Grid};
 use crate::physics::collisions::Collisions;
 use crate::text::short;
 
-const MAX_SPECIES: usize = 16;
-
 #[derive(Debug, Clone)]
 pub struct Species {
     /// `None` in a case without `[[species]]`.
     pub name: Option<String>,
     pub charge: f64,
     pub mass: f64,
+    pub in_y: Spread,
     pub collisions: Collisions,
     /// What `[entering]` gives at the left end and at the right.
     pub entering: [Option<Formula>; 2],
@@ -84,6 +85,7 @@ pub struct Reader<'a> {
     pub document: &'a Document,
     pub parameters: &'a Parameters,
     pub x: Axis,
+    pub equation: Equation,
 }
 
 impl<'a> Reader<'a> {
@@ -95,8 +97,8 @@ impl<'a> Reader<'a> {
         let list = self.top("species");
         let Some(value) = list.value else { return Ok(vec![self.one((0, None), &list)?]) };
         let count = value.as_array().map_or(0, Vec::len);
-        if !(1..=MAX_SPECIES).contains(&count) {
-            return Err(list.error(format!("must be 1 to {MAX_SPECIES} sections, each written [[species]]")));
+        if !(1..=MAX_STREAMS).contains(&count) {
+            return Err(list.error(format!("must be 1 to {MAX_STREAMS} sections, each written [[species]]")));
         }
         for (key, own) in [("initial", "`initial.f`"), ("entering", "`entering.left` or `entering.right`")] {
             if self.top(key).exists() {
@@ -129,6 +131,12 @@ impl<'a> Reader<'a> {
                 own_cells: [cells("grid_v")?, cells("sample_v")?],
                 ..self.one((index, Some(name)), &entry)?
             });
+            let streams: usize = all.iter().map(|species| species.in_y.streams).sum();
+            if streams > MAX_STREAMS {
+                return Err(entry.get("name").error(format!(
+                    "brings the case to {streams} streams, and the limit is {MAX_STREAMS}: lower `streams` in a species"
+                )));
+            }
         }
         Ok(all)
     }
@@ -151,11 +159,14 @@ impl<'a> Reader<'a> {
             v: Axis { start: low, length: high - low, cells: self.x.cells, boundary: Boundary::Bounded },
         };
         let initial = self.initial(&initial.section(keys::INITIAL)?, name, domain)?;
-        let collisions = terms::read(|key| [own.get(key), self.top(key)], &initial.origin(), self.parameters)?;
+        let in_y = Spread::read(own, self.equation, self.parameters)?;
+        let parameters = &Parameters { whole: in_y.is_warm().then_some(index), ..self.parameters.clone() };
+        let collisions = terms::read(|key| [own.get(key), self.top(key)], &initial.origin(), parameters)?;
         Ok(Species {
             name: name.map(str::to_owned),
             charge: 1.0,
             mass: 1.0,
+            in_y,
             collisions,
             entering: self.entering(&entering.section(keys::SIDES)?, index, domain)?,
             map: domain,

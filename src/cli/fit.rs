@@ -1,8 +1,8 @@
-//! `fit`: the frequency and the growth rate of a Fourier mode of E.
+//! `fit`: the frequency and the growth rate of a Fourier mode of a field.
 
 use std::path::PathBuf;
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 
 use super::console::{note, print};
 use super::options::{extension, number};
@@ -17,6 +17,7 @@ use crate::output::plot::{Chart, Series, draw_charts};
 use crate::output::tables::Columns;
 use crate::run::stored::read_case;
 use crate::simulation::diagnostics::{MODES, field_modes};
+use crate::simulation::estimate::light_of_round_off;
 use crate::simulation::resolution::round_off_field;
 use crate::text::short;
 
@@ -25,7 +26,33 @@ const POOR_MISFIT: f64 = 0.05;
 /// A signal is trusted while it is this many times the field of one rounding.
 const NOISE_MARGIN: f64 = 3.0;
 
-/// Fit a frequency and a growth rate to a Fourier mode of E, and plot the fit
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Field {
+    #[value(name = "e_field")]
+    Longitudinal,
+    #[value(name = "e_y")]
+    Transverse,
+    #[value(name = "b_z")]
+    Magnetic,
+}
+
+impl Field {
+    /// Its variable in fields.nc, the stem of its columns in modes.csv, and its symbol.
+    fn names(self) -> [&'static str; 3] {
+        [["e_field", "e", "E"], ["e_y", "e_y", "E_y"], ["b_z", "b_z", "B_z"]][self as usize]
+    }
+
+    /// Its amplitude in `mode`, if a density is off by one rounding.
+    fn round_off(self, case: &Case, mode: u16) -> f64 {
+        let Some(light) = case.light.as_ref().filter(|_| self != Self::Longitudinal) else {
+            return round_off_field(case) / f64::from(mode);
+        };
+        let e_y = (light_of_round_off(case) / (light.permittivity * case.x.length)).sqrt();
+        if self == Self::Magnetic { e_y / light.speed } else { e_y }
+    }
+}
+
+/// Fit a frequency and a growth rate to a Fourier mode of a field, and plot the fit
 #[derive(Args)]
 #[command(after_help = "Example:\n  cmm-gpu fit runs/linear_landau --from 5 --to 35")]
 pub struct Fit {
@@ -35,13 +62,16 @@ pub struct Fit {
     /// The mode, in wavelengths across the domain; those past 4 come from fields.nc
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
     mode: u16,
+    /// The field; a run with light has all three
+    #[arg(long, value_enum, default_value = "e_field")]
+    field: Field,
     /// The start of the window [default: a fifth of the way to its end]
     #[arg(long, value_name = "T", value_parser = number, allow_negative_numbers = true)]
     from: Option<f64>,
     /// The end of the window [default: the end of the run]
     #[arg(long, value_name = "T", value_parser = number, allow_negative_numbers = true)]
     to: Option<f64>,
-    /// The plot [default: RUN/fit_mode<M>.png]
+    /// The plot [default: RUN/fit_mode<M>.png, or RUN/fit_<FIELD>_mode<M>.png for light]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Print the result as JSON
@@ -53,11 +83,16 @@ impl Fit {
     pub fn execute(self) -> Result<()> {
         let (folder, mode) = (Folder(self.run), self.mode);
         let (case, _) = read_case(&folder)?;
-        let [real, imaginary] = read_mode(&folder, &case, mode.into())?;
+        let [variable, _, symbol] = self.field.names();
+        if self.field != Field::Longitudinal && case.light.is_none() {
+            refuse!("this run has no {variable}, since its equation is not \"vlasov_maxwell\": leave out --field");
+        }
+        let [real, imaginary] = read_mode(&folder, &case, self.field, mode.into())?;
         let end = real.last().map_or(0.0, |point| point[0]);
         let to = self.to.unwrap_or(end);
         let from = self.from.unwrap_or(0.2 * to);
-        let output = self.output.unwrap_or_else(|| folder.0.join(format!("fit_mode{mode}.png")));
+        let stem = if self.field == Field::Longitudinal { "fit".to_owned() } else { format!("fit_{variable}") };
+        let output = self.output.unwrap_or_else(|| folder.0.join(format!("{stem}_mode{mode}.png")));
         if from < 0.0 || to > end || real.iter().filter(|point| (from..=to).contains(&point[0])).count() < MIN_ROWS {
             refuse!(
                 "the window {} to {} must hold {MIN_ROWS} steps and lie within the run, 0 to {}: change --from and --to",
@@ -70,7 +105,7 @@ impl Fit {
         }
         let Some(fit) = waves::fit([&real, &imaginary], from, to) else {
             refuse!(
-                "mode {mode} of E is zero in this window{}",
+                "mode {mode} of {symbol} is zero in this window{}",
                 if case.field.is_some() { "" } else { ": the Boltzmann equation has no field" }
             );
         };
@@ -82,9 +117,12 @@ impl Fit {
             Series::line("run", measured),
             Series::line(&format!("fit: ω = {frequency:.5}, γ = {growth_rate:.5}"), curve).dashed_if(true),
         ];
-        draw_charts(&[Chart::new(&format!("{}: mode {mode} of E", case.name()), "t", "amplitude", series).log_y()], 1)
-            .save(&output)?;
-        let floor = round_off_field(&case) / f64::from(mode);
+        draw_charts(
+            &[Chart::new(&format!("{}: mode {mode} of {symbol}", case.name()), "t", "amplitude", series).log_y()],
+            1,
+        )
+        .save(&output)?;
+        let floor = self.field.round_off(&case, mode);
         let sizes = real
             .iter()
             .zip(&imaginary)
@@ -97,7 +135,8 @@ impl Fit {
                 "warning: in part of this window the mode is near the round-off floor of about {floor:.0e}: choose --from and --to from the plot, or run with --precision f64"
             ));
         }
-        if mode as usize > MODES && case.scales.frequency.max(frequency) * (to - from) > 2.0 * sizes.len() as f64 {
+        let fastest = max_abs([case.scales.frequency, case.scales.light.frequency, frequency]);
+        if mode as usize > MODES && fastest * (to - from) > 2.0 * sizes.len() as f64 {
             note(
                 "warning: the frames of fields.nc may be too far apart for this frequency: run with a smaller --fields-every",
             );
@@ -123,17 +162,17 @@ impl Fit {
 }
 
 /// The real and the imaginary part of a mode against t.
-fn read_mode(folder: &Folder, case: &Case, mode: usize) -> Result<[Vec<[f64; 2]>; 2]> {
-    let cells = case.numerics.grid[0];
+fn read_mode(folder: &Folder, case: &Case, field: Field, mode: usize) -> Result<[Vec<[f64; 2]>; 2]> {
+    let (cells, [variable, stem, _]) = (case.fields_axis().cells, field.names());
     if mode <= MODES {
         let table = Columns::read(&folder.modes())?;
-        return Ok(["re", "im"].map(|part| table.series(&format!("e{mode}_{part}"))));
+        return Ok(["re", "im"].map(|part| table.series(&format!("{stem}{mode}_{part}"))));
     } else if 2 * mode >= cells {
         refuse!("the run's grid of {cells} cells holds modes up to {}: lower --mode", (cells - 1) / 2);
     } else if !folder.fields().exists() {
         refuse!("modes past {MODES} come from {}, which is missing: run the case again", folder.fields().display());
     }
-    let record = history::read(&folder.fields(), "e_field")?;
+    let record = history::read(&folder.fields(), variable)?;
     let waves: Vec<[f64; 2]> = record
         .values
         .chunks_exact(record.x.len())

@@ -53,7 +53,7 @@ impl Terms {
 impl Level {
     pub fn observe(&self, submaps: usize, gained: Budget, accuracy: Accuracy) -> Observation {
         let species = self.species.iter().map(|own| own.profile.clone()).collect();
-        Observation { t: self.t, species, x: self.x, field: self.field.clone(), submaps, gained, accuracy }
+        Observation { t: self.t, species, x: self.x, field: self.field.clone(), submaps, gained, accuracy, light: None }
     }
 }
 

@@ -1,7 +1,7 @@
 //! What is fixed about one species, and the collision terms that follow from its moments.
 
 use super::setup::layout;
-use crate::case::{Case, Regime};
+use crate::case::{Case, Regime, Stream};
 use crate::engine::{Layout, NARROWEST, Precision};
 use crate::error::Result;
 use crate::grid::{Axis, Grid};
@@ -9,12 +9,15 @@ use crate::interpolation::{Shape, resample, resample_waves};
 use crate::physics::Moments;
 use crate::physics::collisions::{Coefficients, Collisions, Gas, State};
 use crate::physics::drive::Drive;
+use crate::physics::field::Field;
 use crate::physics::maxwellian::Maxwellian;
 use crate::solver::{Profile, Setup};
 
 #[derive(Clone)]
 pub struct Spec {
+    /// Of the species. With light, this may be one of its streams, whose share of the charge and the mass it has.
     pub index: usize,
+    pub stream: Stream,
     pub layout: Layout,
     pub regime: Regime,
     pub precision: Precision,
@@ -36,6 +39,7 @@ impl Spec {
         let collided = (case.scales.species[index].decay_rate() * case.numerics.dt).min(1.0);
         Self {
             index,
+            stream: Stream { index, species: index, share: 1.0, w: 0.0 },
             layout: layout(case, species, setup),
             regime: setup.regime,
             precision,
@@ -47,6 +51,11 @@ impl Spec {
             maxwellian_tolerance: (0.01 * precision.epsilon() / collided).clamp(1e-13, 1e-5),
             density: None,
         }
+    }
+
+    pub fn of_stream(case: &Case, stream: Stream, setup: Setup, precision: Precision) -> Self {
+        let whole = Self::new(case, stream.species, setup, precision);
+        Self { stream, charge: stream.share * whole.charge, mass: stream.share * whole.mass, ..whole }
     }
 
     pub fn begin_with(&mut self, first: &Profile) {
@@ -97,6 +106,11 @@ impl Spec {
             Maxwellian::with_moments(state, self.velocities(), self.maxwellian_tolerance)
         };
         (0..rho.len()).map(fit).collect()
+    }
+
+    /// Its v_y² at a node of `field`.
+    pub fn square_in_y(&self, field: &Field, node: usize) -> f64 {
+        field.a_y.get(node).map_or(0.0, |a| (self.stream.w - self.charge / self.mass * a).powi(2))
     }
 
     /// The mass and the energy of `number` particles whose v² sum to `second`, where φ is `potential`.

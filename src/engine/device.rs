@@ -179,6 +179,11 @@ impl Backend {
         Self { gpu, ..self.clone() }
     }
 
+    /// For one of so many engines, which together hold no more submaps ready than one would.
+    pub fn shared_by(&self, engines: usize) -> Self {
+        Self { chain_budget: self.chain_budget / engines, ..self.clone() }
+    }
+
     /// Only the pullback, for a stored run.
     pub fn sampler(&self, layout: &Layout) -> Result<Box<dyn Sampler>> {
         Ok(match (&self.gpu, self.precision) {

@@ -16,6 +16,8 @@ pub struct Sizes {
     pub sample: [usize; 2],
     pub base: [usize; 2],
     pub species: usize,
+    /// Of all species together.
+    pub streams: usize,
     pub is_spectral: bool,
     /// The memory of a coarse twin, as a share of the run's.
     pub twin: f64,
@@ -68,20 +70,22 @@ impl Backend {
                 let limit = bytes(context.max_allocation());
                 return Some(format!("needs an array of {needed}, and {} allows {limit}", self.name));
             }
-            let on_device = sizes.species as f64 * (1.0 + sizes.twin) * self.array_bytes(sizes);
+            let on_device = (1.0 + sizes.twin) * self.array_bytes(sizes);
             (!context.has_room(on_device))
                 .then(|| format!("needs {} of device memory, which {} does not have free", bytes(on_device), self.name))
         }
     }
 
-    /// One species' arrays, with the submaps that are held ready.
-    fn array_bytes(&self, Sizes { grid, base, .. }: Sizes) -> f64 {
+    /// Each stream's arrays, with the submaps that are held ready for each species.
+    fn array_bytes(&self, Sizes { grid, base, species, streams, .. }: Sizes) -> f64 {
         let real = self.precision.bytes() as f64;
         let budget = self.chain_budget as f64;
-        let ready = budget.min(64.0 * 16.0 * real * nodes(grid));
+        let [species, streams] = [species, streams].map(|count| count as f64);
+        let ready = (species * budget).min(streams * 64.0 * 16.0 * real * nodes(grid));
         // The step grid can grow as large as the base.
         let (per_base, per_map, fixed) = if self.gpu.is_some() { (26.0, 64.0, 12e6) } else { (10.0, 56.0, 0.0) };
-        ready + real * (per_base * nodes(base) + per_map * nodes(grid) + fixed)
+        ready
+            + real * (streams * (per_base * nodes(base) + per_map * nodes(grid)) + species.max(streams / 16.0) * fixed)
     }
 
     /// Peak memory but for the stored submaps. A GPU's arrays count too, since many GPUs share the host's memory.
@@ -89,9 +93,9 @@ impl Backend {
         let real = self.precision.bytes() as f64;
         // Snapshots pass through f64 arrays, the NetCDF encoder and the writer's queue.
         let output = (28.0 + 6.0 * real) * nodes(sizes.sample).max(nodes(sizes.base));
-        let arrays = if sizes.is_spectral { 112.0 * nodes(sizes.sample) } else { self.array_bytes(sizes) };
-        32e6 + if self.gpu.is_some() { 20e6 * real } else { 0.0 }
-            + sizes.species as f64 * (output + (1.0 + sizes.twin) * arrays)
+        let species = sizes.species as f64;
+        let arrays = if sizes.is_spectral { species * 112.0 * nodes(sizes.sample) } else { self.array_bytes(sizes) };
+        32e6 + if self.gpu.is_some() { 20e6 * real } else { 0.0 } + species * output + (1.0 + sizes.twin) * arrays
     }
 }
 

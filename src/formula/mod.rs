@@ -32,6 +32,8 @@ pub struct Parameters {
     pub period: Option<f64>,
     /// The names of the species, for `rho_NAME` and its like.
     pub species: Vec<String>,
+    /// For the formulas of a species of several streams, its index. `rho` is then the whole species', as `rho_NAME` is.
+    pub whole: Option<usize>,
 }
 
 /// Where a formula is evaluated. A slice of one value stands for all points.
@@ -153,6 +155,19 @@ impl Formula {
     /// Its value, if it has no variables.
     pub fn as_number(&self) -> Option<f64> {
         self.number(self.nodes.len() - 1)
+    }
+
+    /// Whether it is 0, or a product with 0 in it.
+    pub fn is_zero(&self) -> bool {
+        let mut zeros = Vec::new();
+        for &node in &self.nodes {
+            zeros.push(match node {
+                Node::Binary(Binary::Multiply, a, b) => zeros[a] || zeros[b],
+                Node::Binary(Binary::Divide, a, _) => zeros[a],
+                _ => node == Node::Number(0.0),
+            });
+        }
+        zeros[zeros.len() - 1]
     }
 
     pub fn depends_on(&self, variable: Variable) -> bool {

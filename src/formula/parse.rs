@@ -244,7 +244,10 @@ impl<'a> Parser<'a> {
         let node = if let Some(&value) = self.parameters.values.get(name) {
             Node::Number(value)
         } else if let Some(&(_, variable)) = allowed.iter().find(|(known, _)| known == name) {
-            Node::Variable(variable)
+            Node::Variable(match (variable, self.parameters.whole) {
+                (Variable::Own(quantity), Some(species)) => Variable::Of(quantity, species),
+                _ => variable,
+            })
         } else if name == "pi" {
             Node::Number(std::f64::consts::PI)
         } else {

@@ -5,7 +5,7 @@ pub fn parse(text: &str) -> Result<Formula, FormulaError> {
     Formula::parse(
         text,
         &[Variable::X, Variable::V, Variable::MOMENTS[0]],
-        &Parameters { values, period: Some(4.0), species: Vec::new() },
+        &Parameters { values, period: Some(4.0), ..Parameters::default() },
     )
 }
 

@@ -31,7 +31,10 @@ pub fn optional(simulation: &Simulation) -> Vec<(String, f64)> {
     let (case, accounts, observation) =
         (&simulation.case, &simulation.progress.accounts, simulation.solver.observation());
     let mut columns = Vec::new();
-    columns.extend(case.drive.is_some().then(|| ("work".to_owned(), accounts.latest.work)));
+    let Diagnostics { work, e_transverse, e_magnetic, e_kin_y, .. } = accounts.latest;
+    columns.extend(case.does_work().then(|| ("work".to_owned(), work)));
+    let of_light = [("e_transverse", e_transverse), ("e_magnetic", e_magnetic), ("e_kin_y", e_kin_y)];
+    columns.extend(of_light.into_iter().filter(|_| case.light.is_some()).map(|(name, value)| (name.to_owned(), value)));
     let has_electrons = case.field.as_ref().is_some_and(|field| field.model.electron_temperature().is_some());
     columns.extend(has_electrons.then(|| ("e_electrons".to_owned(), observation.field.electron_energy)));
 
@@ -42,6 +45,10 @@ pub fn optional(simulation: &Simulation) -> Vec<(String, f64)> {
     for channel in [Channel::Source, Channel::Krook].into_iter().filter(is_used).chain(ends.clone()) {
         let amounts = ["mass", "energy"].into_iter().zip(accounts.budget.unwrap_or_default().of(channel));
         columns.extend(amounts.map(|(name, amount)| (format!("{name}_{}", channel.name()), amount)));
+    }
+    for (side, end) in ends.clone().enumerate().filter(|_| case.light.is_some()) {
+        let amounts = [("in", accounts.light.trade.came_in), ("out", accounts.light.trade.went_out)];
+        columns.extend(amounts.map(|(way, amounts)| (format!("light_{way}_{}", end.name()), amounts[side])));
     }
     for (species, profile) in case.species.iter().zip(&observation.species).filter(|_| case.x.boundary.is_open()) {
         columns.push((species.label("particles"), profile.x.integrate(|i| profile.moments.density()[i])));

@@ -1,7 +1,9 @@
 //! `fields.png`: the field in (x, t), and its spectrum in (k, ω). Between walls, the potential in (x, t) too.
+//! With light, a second row has the same of E_y.
 
 use std::f64::consts::TAU;
 
+use rayon::prelude::*;
 use rustfft::FftDirection;
 use rustfft::num_complex::Complex64;
 
@@ -26,18 +28,23 @@ pub fn draw(folder: &Folder, case: &Case) -> Result<()> {
     } else {
         (case.species[0].label("rho"), Shading::F)
     };
-    let samples = evenly_timed(&history::read(&folder.fields(), &name)?);
-    let waves = waves(&samples, case.fields_axis().cells);
-    let mut panels = vec![
-        Heatmap::new(&format!("{}: {name}", case.name()), "", shading, samples, None).of_quantity(&name, ["x", "t"]),
-        Heatmap::new("Its waves, exp(i(kx − ωt))", "", Shading::Log, waves, None)
-            .of_quantity("log₁₀ amplitude²", ["k", "ω"]),
-    ];
-    if case.field.is_some() && !case.x.is_periodic() {
-        let potential = evenly_timed(&history::read(&folder.fields(), "potential")?);
-        panels.insert(0, Heatmap::new("Potential", "", Shading::Delta, potential, None).of_quantity("φ", ["x", "t"]));
+    let read = |name: &str| history::read(&folder.fields(), name).map(|record| evenly_timed(&record));
+    let mut rows = vec![(name.as_str(), shading, ["potential", "Potential", "φ"])];
+    rows.extend(case.light.is_some().then_some(("e_y", Shading::Delta, ["b_z", "Magnetic field", "b_z"])));
+    let mut panels = Vec::new();
+    for &(name, shading, [beside, title, symbol]) in &rows {
+        if case.field.is_some() && !case.x.is_periodic() {
+            panels.push(Heatmap::new(title, "", Shading::Delta, read(beside)?, None).of_quantity(symbol, ["x", "t"]));
+        }
+        let samples = read(name)?;
+        let waves = waves(&samples, case.fields_axis().cells);
+        panels.extend([
+            Heatmap::new(&format!("{}: {name}", case.name()), "", shading, samples, None).of_quantity(name, ["x", "t"]),
+            Heatmap::new("Its waves, exp(i(kx − ωt))", "", Shading::Log, waves, None)
+                .of_quantity("log₁₀ amplitude²", ["k", "ω"]),
+        ]);
     }
-    Picture::sheet(&panels.iter().map(|panel| panel.draw(PANEL)).collect::<Vec<_>>(), panels.len())
+    Picture::sheet(&panels.par_iter().map(|panel| panel.draw(PANEL)).collect::<Vec<_>>(), panels.len() / rows.len())
         .save(&folder.fields_plot())
 }
 

@@ -5,7 +5,7 @@ use super::plot::{Band, Chart, Series, draw_charts};
 use super::profiles::MOMENTS;
 use super::snapshot::read_variables;
 use super::tables::Columns;
-use super::{dispersion, files, history};
+use super::{dispersion, files, history, reflectivity};
 use crate::case::Case;
 use crate::error::Result;
 use crate::physics::budget::Channel;
@@ -29,7 +29,8 @@ fn write_energies(folder: &Folder, case: &Case, measure: Option<Measure>) -> Res
     let table = Columns::read(&folder.diagnostics())?;
     let curve = |name: &str| Series::line(name, table.series(name));
     let mut energies = vec![curve("e_kin"), curve("e_pot"), curve("e_tot")];
-    energies.extend(case.drive.is_some().then(|| curve("work")));
+    energies.extend(case.does_work().then(|| curve("work")));
+    energies.extend(["e_transverse", "e_magnetic", "e_kin_y"].into_iter().filter(|_| case.light.is_some()).map(curve));
 
     let mut charts = vec![
         Chart::new(&format!("{}: energies", case.name()), "t", "energy", energies),
@@ -54,17 +55,31 @@ fn write_energies(folder: &Folder, case: &Case, measure: Option<Measure>) -> Res
     if case.field.is_none() {
         charts[1] = Chart::new("Momentum", "t", "momentum", vec![Series::line("", table.series("momentum"))]);
     }
+    let mut measured = table.series("e_pot");
+    if case.light.is_some() {
+        let parts = ["e_pot", "e_transverse", "e_magnetic"];
+        let sum = |(row, &t): (usize, &f64)| [t, parts.iter().filter_map(|part| table.get(part).get(row)).sum()];
+        measured = table.get("t").iter().enumerate().map(sum).collect();
+        let curves = parts.map(curve).into_iter().chain([Series::line("their sum", measured.clone()).dashed_if(true)]);
+        charts[1] = Chart::new("Field energies", "t", "energy", curves.collect()).log_y();
+    }
     if let Some(measure) = measure {
         let errors = table.series("error");
         charts[2].band = Some(Band::new(
             &format!("estimate for {}", measure.name()),
             errors.iter().map(|&[t, error]| [t, 0.0, error]),
         ));
-        charts[1].band = (measure != Measure::Rho).then(|| Band::new("± the estimated error", error_bars(&table)));
+        charts[1].band =
+            (measure != Measure::Rho).then(|| Band::new("± the estimated error", error_bars(&measured, &table)));
     }
     if case.x.boundary.is_open() {
         charts.extend(
             [("particle", "Particles out"), ("energy", "Kinetic energy out")].map(|flux| fluxes(&table, case, flux)),
+        );
+    }
+    if !case.x.is_periodic() {
+        charts.extend(
+            case.light.iter().flat_map(|light| reflectivity::charts(&table, light, case.scales.light.frequency)),
         );
     }
     draw_charts(&charts, 2).save(&folder.energy_plot())
@@ -82,11 +97,11 @@ fn fluxes(table: &Columns, case: &Case, (quantity, title): (&str, &str)) -> Char
     Chart::new(title, "t", &format!("{quantity} flux"), curves)
 }
 
-/// Each time, with e_pot less and plus its error. The table has that as a share of the peak so far.
-fn error_bars(table: &Columns) -> impl Iterator<Item = [f64; 3]> {
-    table.series("e_pot").into_iter().zip(table.get("error")).scan(0.0, |peak: &mut f64, ([t, e_pot], error)| {
-        *peak = peak.max(e_pot);
-        Some([t, e_pot - error * *peak, e_pot + error * *peak])
+/// Each time of `energy`, with that less and plus its error. The table has that as a share of the peak so far.
+fn error_bars(energy: &[[f64; 2]], table: &Columns) -> impl Iterator<Item = [f64; 3]> {
+    energy.iter().zip(table.get("error")).scan(0.0, |peak: &mut f64, (&[t, energy], error)| {
+        *peak = peak.max(energy);
+        Some([t, energy - error * *peak, energy + error * *peak])
     })
 }
 
@@ -102,8 +117,11 @@ pub fn drift(table: &Columns, name: &str) -> Vec<[f64; 2]> {
             .filter_map(|column| column.get(row))
             .sum::<f64>()
     };
+    let lasers =
+        ["light_in_left", "light_in_right"].map(|column| if name == "e_tot" { table.get(column) } else { &[] });
     let change = |(row, &[t, value]): (usize, &[f64; 2])| {
-        [t, ((value - gained(row) - values[0][1]) / values[0][1].max(gained(row).abs())).abs()]
+        let shone: f64 = lasers.iter().filter_map(|column| column.get(row)).sum();
+        [t, ((value - gained(row) - values[0][1]) / values[0][1].max(gained(row).abs()).max(shone)).abs()]
     };
     values.iter().enumerate().map(change).collect()
 }
@@ -126,6 +144,9 @@ pub fn write_moments(folder: &Folder, case: &Case, snapshots: usize) -> Result<(
     charts.extend(
         (case.field.is_some() && !case.x.is_periodic()).then(|| Chart::new("Potential", "x", "potential", Vec::new())),
     );
+    let light =
+        [("Electric field in y", "e_y"), ("Magnetic field", "b_z")].into_iter().filter(|_| case.light.is_some());
+    charts.extend(light.map(|(title, name)| Chart::new(title, "x", name, Vec::new())));
     // A snapshot that the user has since removed just has no curve.
     for index in spread(snapshots, MAX_CURVES).into_iter().filter(|&index| folder.snapshot(index).exists()) {
         let names: Vec<&str> =

@@ -1,5 +1,6 @@
 //! `fields.nc`: the field and the moments in (t, x), a record for each frame.
 
+use std::f64::consts::TAU;
 use std::fs::File;
 use std::io::{Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
@@ -18,7 +19,9 @@ use crate::solver::Observation;
 
 /// What the file says of itself, and a user's own fields.nc does not.
 pub const SIGNATURE: &str = "cmm-gpu ";
+/// The frames of a run by default, and the most that it has for the sake of light, whose waves need the second in a period.
 const DEFAULT_FRAMES: f64 = 500.0;
+const LIGHT_FRAMES: [f64; 2] = [2000.0, 3.0];
 /// Where a classic NetCDF file counts its records.
 const COUNT_OFFSET: u64 = 4;
 
@@ -71,9 +74,7 @@ impl History {
         let Frames { count, bytes, last_time } = self.frames;
         let is_due = match numerics.fields_every {
             Some(every) => ((t + 0.5 * dt) / every).floor() > ((last_time + 0.5 * dt) / every).floor(),
-            None => steps.is_multiple_of(
-                (numerics.t_end / numerics.dt.min(numerics.snapshot_every) / DEFAULT_FRAMES).round().max(1.0) as u64,
-            ),
+            None => steps.is_multiple_of(default_stride(case)),
         };
         if count > 0 && !is_due && t < numerics.t_end {
             return Ok(());
@@ -90,6 +91,14 @@ impl History {
         self.frames = Frames { count: count + 1, bytes: bytes + record.len() as u64, last_time: t };
         self.edit(|file| file.seek(SeekFrom::Start(bytes)).and_then(|_| file.write_all(&record)))
     }
+}
+
+/// The steps from one frame to the next.
+fn default_stride(case: &Case) -> u64 {
+    let dt = case.numerics.dt.min(case.numerics.snapshot_every);
+    let (steps, period) = (case.t_end() / dt, TAU / (case.scales.light.frequency * dt));
+    let for_light = (period / LIGHT_FRAMES[1]).floor().max((steps / LIGHT_FRAMES[0]).ceil());
+    (steps / DEFAULT_FRAMES).round().min(for_light).max(1.0) as u64
 }
 
 fn first_frame(title: &str, t: f64, x: Points, variables: &[Variable]) -> Result<Vec<u8>> {

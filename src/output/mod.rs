@@ -11,6 +11,7 @@ pub mod netcdf;
 pub mod plot;
 pub mod profiles;
 mod record;
+mod reflectivity;
 pub mod snapshot;
 pub mod store;
 pub mod summary;

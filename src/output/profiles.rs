@@ -21,7 +21,7 @@ pub struct Variable {
     pub values: Vec<f64>,
 }
 
-/// Each species' first `count` moments, then E and φ, at the nodes of `x`.
+/// Each species' first `count` moments, then E, φ and any light, at the nodes of `x`.
 pub fn along(case: &Case, observation: &Observation, x: &Axis, count: usize) -> Vec<Variable> {
     let mut variables = Vec::new();
     for (species, profile) in case.species.iter().zip(&observation.species) {
@@ -41,6 +41,15 @@ pub fn along(case: &Case, observation: &Observation, x: &Axis, count: usize) -> 
         long_name,
         values: onto(&observation.x, values, x),
     }));
+    if let Some(light) = &observation.light {
+        let fields =
+            [("e_y", "electric field in y", &light.fields.e_y), ("b_z", "magnetic field in z", &light.fields.b_z)];
+        variables.extend(fields.map(|(name, long_name, values)| Variable {
+            name: name.to_owned(),
+            long_name,
+            values: onto(&light.x, values, x),
+        }));
+    }
     variables
 }
 

@@ -14,7 +14,7 @@ use crate::error::{Error, Result, refuse};
 compile_error!("stored arrays are little-endian, and are read without conversion");
 
 const MAGIC: &[u8; 8] = b"CMM-GPU\n";
-const VERSION: u32 = 5;
+const VERSION: u32 = 6;
 /// The magic, the version, the header's length and the arrays' length.
 const PREFIX_BYTES: usize = 24;
 const CHECKSUM_BYTES: usize = 4;

@@ -12,7 +12,7 @@ use super::folder::Folder;
 use super::history::Frames;
 use super::record::{self, corrupt};
 use super::tables::Mark;
-use crate::case::{Case, Regime};
+use crate::case::{Case, Regime, Stream};
 use crate::cmm::setup::layout;
 use crate::engine::{Chain, Exposure, Submap, Values};
 use crate::error::{Result, refuse};
@@ -84,11 +84,18 @@ struct CheckpointHeader {
 }
 
 /// A submap, whose values may be gone.
-type Loaded = (f64, f64, Weak<Values>, Option<Arc<Exposure>>);
+struct Loaded {
+    duration: f64,
+    decay: f64,
+    values: Weak<Values>,
+    exposure: Option<Arc<Exposure>>,
+}
 
 pub struct Store {
     folder: Folder,
     case: Case,
+    /// Each has a chain. The files call it a species, which it is unless that is warm in y.
+    streams: Vec<Stream>,
     case_text: String,
     checksums: Vec<u32>,
     /// For each species, the index after the last submap that is known to be on disk.
@@ -108,10 +115,12 @@ impl Store {
     /// `case_text` is what the folder's case.toml says.
     pub fn new(folder: &Folder, case: &Case, case_text: String) -> Self {
         let checksums = case.initial_files().map(|(_, bytes)| crc32fast::hash(bytes)).collect();
-        let zeros = vec![0; case.species.len()];
+        let streams = case.streams();
+        let zeros = vec![0; streams.len()];
         Self {
             folder: folder.clone(),
             case: case.clone(),
+            streams,
             case_text,
             checksums,
             stored: zeros.clone(),
@@ -199,7 +208,7 @@ impl Store {
     pub fn read_snapshot(&mut self, index: usize) -> Result<Vec<Lineage>> {
         let path = self.folder.heads(index);
         let (heads, mut arrays): (Heads, _) = record::read(&path)?;
-        if heads.chains.len() != self.case.species.len() {
+        if heads.chains.len() != self.streams.len() {
             return Err(corrupt(&path, "it is for other species"));
         }
         self.read_lineages(&path, heads, &mut arrays)
@@ -236,7 +245,7 @@ impl Store {
                 self.folder.0.display(),
                 path.display()
             );
-        } else if arrays.len() < count || heads.chains.len() > self.case.species.len() {
+        } else if arrays.len() < count || heads.chains.len() > self.streams.len() {
             return Err(corrupt(path, "a submap is missing from it"));
         }
         let mut own: Vec<Values> = arrays.drain(..count).collect();
@@ -246,7 +255,7 @@ impl Store {
                 regime: if entry.is_fluid { Regime::Fluid } else { Regime::Kinetic },
                 unit: entry.unit.unwrap_or(1.0),
             };
-            let layout = layout(&self.case, &self.case.species[species], setup);
+            let layout = layout(&self.case, &self.case.species[self.streams[species].species], setup);
             let length = layout.planes() * layout.map.nodes();
             let end = entry.head.index;
             let root = entry.has_root.then(|| roots.next()).flatten();
@@ -265,16 +274,22 @@ impl Store {
 
     fn read_sealed(&mut self, species: usize, indices: std::ops::Range<usize>, length: usize) -> Result<Vec<Submap>> {
         let read = |index: usize| {
-            let known = self.loaded.get(&(species, index)).and_then(|&(duration, decay, ref values, ref exposure)| {
-                Some(Submap { duration, decay, values: values.upgrade()?, exposure: exposure.clone() })
-            });
+            let known =
+                self.loaded.get(&(species, index)).and_then(|&Loaded { duration, decay, ref values, ref exposure }| {
+                    Some(Submap { duration, decay, values: values.upgrade()?, exposure: exposure.clone() })
+                });
             let path = self.folder.submap(species, index);
             known.map_or_else(|| checked_submap(&path, (species, index, length), record::read(&path)?), Ok)
         };
         let sealed: Vec<Submap> = indices.clone().into_par_iter().map(read).collect::<Result<_>>()?;
-        self.loaded.extend(indices.zip(&sealed).map(|(index, submap)| {
-            ((species, index), (submap.duration, submap.decay, Arc::downgrade(&submap.values), submap.exposure.clone()))
-        }));
+        self.loaded.extend(indices.zip(&sealed).map(
+            |(index, &Submap { duration, decay, ref values, ref exposure })| {
+                (
+                    (species, index),
+                    Loaded { duration, decay, values: Arc::downgrade(values), exposure: exposure.clone() },
+                )
+            },
+        ));
         Ok(sealed)
     }
 }

@@ -11,6 +11,7 @@ use super::{columns, files};
 use crate::error::{Error, Result, refuse};
 use crate::simulation::Simulation;
 use crate::simulation::diagnostics::{MODES, field_modes};
+use crate::solver::{Observation, Radiance};
 
 /// The length and the checksum of a table so far.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -70,6 +71,15 @@ impl Log {
     }
 }
 
+/// The fields of `modes.csv`: the stem of each one's columns, and its value in each cell.
+fn fields(observation: &Observation) -> impl Iterator<Item = (&'static str, &[f64])> {
+    let light = observation
+        .light
+        .iter()
+        .flat_map(|Radiance { x, fields, .. }| [("e_y", &fields.e_y[..x.cells]), ("b_z", &fields.b_z[..x.cells])]);
+    [("e", &observation.field.e_field[..observation.x.cells])].into_iter().chain(light)
+}
+
 /// `diagnostics.csv` and `modes.csv`.
 pub struct StepTables {
     logs: [Log; 2],
@@ -85,7 +95,8 @@ impl StepTables {
     pub fn open(folder: &Folder, simulation: &Simulation, marks: [Mark; 2]) -> Result<Self> {
         let common = columns::common(&simulation.diagnostics()).map(|(name, _)| name).join(",");
         let optional: String = columns::optional(simulation).iter().map(|(name, _)| format!(",{name}")).collect();
-        let modes: String = (1..=MODES).map(|mode| format!(",e{mode}_re,e{mode}_im")).collect();
+        let of_field = |(stem, _)| (1..=MODES).map(move |mode| format!(",{stem}{mode}_re,{stem}{mode}_im"));
+        let modes: String = fields(simulation.solver.observation()).flat_map(of_field).collect();
         let logs = [
             Log::open(folder.diagnostics(), marks[0], &format!("{common}{optional}"))?,
             Log::open(folder.modes(), marks[1], &format!("t{modes}"))?,
@@ -103,7 +114,7 @@ impl StepTables {
         let cells = |values: &[f64]| values.iter().map(|value| format!(",{value:e}")).collect::<String>();
         let optional: Vec<f64> =
             columns::optional(simulation).iter().take(self.optional_columns).map(|(_, value)| *value).collect();
-        let modes: Vec<[f64; 2]> = field_modes(&observation.field.e_field[..observation.x.cells]).take(MODES).collect();
+        let modes: Vec<[f64; 2]> = fields(observation).flat_map(|(_, field)| field_modes(field).take(MODES)).collect();
         self.logs[0].append(format!("{t}{},{submaps}{}", cells(&integrals), cells(&optional)))?;
         self.logs[1].append(format!("{t}{}", cells(modes.as_flattened())))
     }

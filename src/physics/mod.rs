@@ -4,7 +4,8 @@ pub mod budget;
 pub mod collisions;
 pub mod drive;
 pub mod field;
+pub mod light;
 pub mod maxwellian;
 mod moments;
 
-pub use moments::{Moments, VACUUM, weighted_sum};
+pub use moments::{Moments, VACUUM, sum_of_shares, weighted_sum};

@@ -1,5 +1,6 @@
 //! The velocity moments of f along x.
 
+use crate::error::Result;
 use crate::formula::Surface;
 use crate::grid::{Axis, Points, Samples, extremes};
 
@@ -121,4 +122,18 @@ pub fn weighted_sum<'a>(terms: impl IntoIterator<Item = (f64, &'a [f64])>) -> Ve
         sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value);
     }
     sums
+}
+
+/// Σ share · f over the streams of a species, which are taken one at a time. `None` if there are none.
+pub fn sum_of_shares(streams: impl Iterator<Item = Result<(f64, Vec<f64>)>>) -> Result<Option<Vec<f64>>> {
+    let mut sums: Option<Vec<f64>> = None;
+    for stream in streams {
+        let (share, f) = stream?;
+        match &mut sums {
+            Some(sums) => sums.iter_mut().zip(f).for_each(|(sum, f)| *sum += share * f),
+            None if share == 1.0 => sums = Some(f),
+            None => sums = Some(f.into_iter().map(|f| share * f).collect()),
+        }
+    }
+    Ok(sums)
 }

@@ -97,10 +97,11 @@ impl Recorder {
         // The chain goes first, so that a snapshot which can be seen can be zoomed.
         let (t, heads) = (observation.t, lineages.clone());
         self.worker.send(move |store| store.write_snapshot((index, t), &heads))?;
-        let mut species = Vec::new();
+        let (mut species, streams) = (Vec::new(), case.streams());
         for (number, own) in case.species.iter().enumerate() {
             let nodes = own.sample.snapshot_nodes();
-            let depth = lineages.get(number).map_or(0, |lineage| lineage.sealed.submaps.len());
+            let chains = streams.iter().zip(&lineages).filter(|(stream, _)| stream.species == number);
+            let depth = chains.map(|(_, lineage)| lineage.sealed.submaps.len()).max().unwrap_or(0);
             let detail =
                 case.numerics.snapshot_f.unwrap_or(if depth < DEEP_CHAIN { Detail::Chain } else { Detail::Base });
             let smooth = simulation.solver.smooth(number)?.map(|f| finite_samples(&f.window, f.values).map(Arc::new));

@@ -15,6 +15,7 @@ use crate::memory::check_window_fits;
 use crate::output::folder::Folder;
 use crate::output::snapshot;
 use crate::output::store::{Store, snapshot_time};
+use crate::physics::sum_of_shares;
 use crate::simulation::finite_samples;
 use crate::solver::Lineage;
 use crate::text::{decode, shell_word, short};
@@ -187,16 +188,21 @@ impl Run {
             self.loaded = Some((snapshot, self.store.read_snapshot(self.indices[snapshot])?));
         }
         let Some((_, lineages)) = &self.loaded else { unreachable!("a snapshot was just loaded") };
+        let streams: Vec<_> = self.case.streams().into_iter().filter(|stream| stream.species == species).collect();
         let sampler = match self.samplers.entry((species, precision == Precision::F64)) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(slot) => {
-                let layout = layout(&self.case, &self.case.species[species], lineages[species].setup);
+                let layout = layout(&self.case, &self.case.species[species], lineages[streams[0].index].setup);
                 let request = Request { chain_budget: self.chain_budget, ..Request::new(&self.device, precision) };
                 slot.insert(request.open_for(|backend| backend.sampler(&layout))?)
             }
         };
-        let chain = if self.times[snapshot] == 0.0 { Chain::default() } else { lineages[species].chain() };
-        finite_samples(window, sampler.pullback(&chain, &[*window])?)
+        if self.times[snapshot] == 0.0 {
+            return finite_samples(window, sampler.pullback(&Chain::default(), &[*window])?);
+        }
+        let each =
+            streams.iter().map(|own| Ok((own.share, sampler.pullback(&lineages[own.index].chain(), &[*window])?)));
+        finite_samples(window, sum_of_shares(each)?.unwrap_or_default())
     }
 
     /// f as the snapshot's file holds it.

@@ -7,6 +7,7 @@ use crate::grid::{extremes, max_abs};
 use crate::interpolation::spectrum;
 use crate::lagrange;
 use crate::physics::budget::{Budget, Channel};
+use crate::physics::light::Trade;
 use crate::solver::{Observation, Profile};
 
 /// How many Fourier modes of E are reported.
@@ -26,7 +27,7 @@ pub struct Diagnostics {
     pub e_kin: f64,
     /// ½ε∫E², without the drive.
     pub e_pot: f64,
-    /// `e_kin + e_pot`, and the energy of any Boltzmann electrons.
+    /// `e_kin + e_pot`, with the energy of any Boltzmann electrons and the three of light.
     pub e_tot: f64,
     /// √(Σ ∬f²)
     pub l2: f64,
@@ -38,7 +39,7 @@ pub struct Diagnostics {
     pub f_max: f64,
     /// The length of the chain, with the current submap.
     pub submaps: usize,
-    /// The work that the drive has done.
+    /// The work that the drive and an antenna have done.
     pub work: f64,
     /// What sources, sinks and open ends have brought in, so that `mass − mass_in` is conserved.
     #[serde(default)]
@@ -46,6 +47,18 @@ pub struct Diagnostics {
     /// The same for energy, so that `e_tot − work − energy_in` is conserved.
     #[serde(default)]
     pub energy_in: f64,
+    /// ½ε∫E_y². Without light it is zero, as the next two are.
+    #[serde(default)]
+    pub e_transverse: f64,
+    /// ½εc²∫B_z²
+    #[serde(default)]
+    pub e_magnetic: f64,
+    /// Σ ½m∫ρ·v_y²
+    #[serde(default)]
+    pub e_kin_y: f64,
+    /// ε∫E_y·B_z
+    #[serde(default)]
+    light_momentum: f64,
 }
 
 /// The greatest changes since t = 0, each relative to its natural scale.
@@ -58,12 +71,20 @@ pub struct Drifts {
 
 impl Drifts {
     /// What each is a share of. In a steady flow errors grow with what has passed through.
-    fn scales(first: &Diagnostics, now: &Diagnostics, budget: &Budget) -> Self {
+    fn scales(first: &Diagnostics, now: &Diagnostics, budget: &Budget, light: &Fed) -> Self {
         let [mass_passed, energy_passed] = budget.turnover();
         let mass = first.mass.max(mass_passed).max(f64::MIN_POSITIVE);
-        let energy = (first.e_tot + now.work.abs() + energy_passed).max(f64::MIN_POSITIVE);
+        let energy = (first.e_tot + now.work.abs() + energy_passed.max(light.most)).max(f64::MIN_POSITIVE);
         Self { mass, momentum: (2.0 * mass).sqrt() * energy.sqrt(), energy }
     }
+}
+
+/// What light has traded with the outside so far.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Fed {
+    pub trade: Trade,
+    /// The most that lasers and the antenna have had put in. It may all have gone back since.
+    pub most: f64,
 }
 
 /// The diagnostics so far, as much of them as the next row needs.
@@ -76,6 +97,8 @@ pub struct Accounts {
     pub budget: Option<Budget>,
     /// The time and the drive's power at the last few steps, newest first.
     powers: Vec<[f64; 2]>,
+    #[serde(default)]
+    pub light: Fed,
 }
 
 impl Accounts {
@@ -87,6 +110,7 @@ impl Accounts {
             drifts: Drifts::default(),
             budget: Some(Budget::default()),
             powers: vec![[0.0, power(case, observation)]],
+            light: Fed::default(),
         }
     }
 
@@ -112,21 +136,28 @@ impl Accounts {
         let weights = lagrange::quadrature(&ages, &[1.0, 0.5, 1.0 / 3.0, 0.25]);
         let work =
             self.latest.work + dt * weights.iter().zip(&powers).map(|(weight, [_, power])| weight * power).sum::<f64>();
-        let budget = self.budget.unwrap_or_default().plus(1.0, &observation.gained);
-        let latest = diagnose(case, observation, work, &budget);
+        let mut budget = self.budget.unwrap_or_default().plus(1.0, &observation.gained);
+        let traded = observation.light.as_ref().map(|light| light.trade).unwrap_or_default();
+        (0..2).for_each(|side| budget.add(Channel::ENDS[side], [0.0, traded.came_in[side] - traded.went_out[side]]));
+        let trade = self.light.trade.plus(&traded);
+        let light = Fed { trade, most: self.light.most.max(trade.came_in[0] + trade.came_in[1] + trade.work.abs()) };
+        let latest = diagnose(case, observation, work + traded.work, &budget);
         let (first, before) = (&self.first, self.drifts);
-        let was = Drifts::scales(first, &self.latest, &self.budget.unwrap_or_default());
-        let scales = Drifts::scales(first, &latest, &budget);
+        let was = Drifts::scales(first, &self.latest, &self.budget.unwrap_or_default(), &self.light);
+        let scales = Drifts::scales(first, &latest, &budget, &light);
         // A change that was large beside a start that was nearly empty is small beside what has come in since.
         let greatest = |of: fn(&Drifts) -> f64, change: f64| {
             max_abs([of(&before) * (of(&was) / of(&scales)).min(1.0), change / of(&scales)])
         };
         let drifts = Drifts {
             mass: greatest(|drifts| drifts.mass, latest.mass - latest.mass_in - first.mass),
-            momentum: greatest(|drifts| drifts.momentum, latest.momentum - first.momentum),
+            momentum: greatest(
+                |drifts| drifts.momentum,
+                latest.momentum + latest.light_momentum - (first.momentum + first.light_momentum),
+            ),
             energy: greatest(|drifts| drifts.energy, latest.e_tot - latest.work - latest.energy_in - first.e_tot),
         };
-        Self { first: self.first, latest, drifts, budget: Some(budget), powers }
+        Self { first: self.first, latest, drifts, budget: Some(budget), powers, light }
     }
 }
 
@@ -143,6 +174,9 @@ fn diagnose(case: &Case, observation: &Observation, work: f64, budget: &Budget) 
     let [mass_in, energy_in] = budget.total();
     let e_kin = 0.5 * moment(2);
     let e_pot = electric_energy(case, observation);
+    let [e_transverse, e_magnetic, e_kin_y, light_momentum] = (observation.light.as_ref())
+        .map(|light| [light.e_transverse, light.e_magnetic, light.e_kin_y, light.momentum])
+        .unwrap_or_default();
     let [f_min, f_max] = extremes(bulks().flat_map(|bulk| [bulk.f_min, bulk.f_max]));
     Diagnostics {
         t: *t,
@@ -150,7 +184,7 @@ fn diagnose(case: &Case, observation: &Observation, work: f64, budget: &Budget) 
         momentum: moment(1),
         e_kin,
         e_pot,
-        e_tot: e_kin + e_pot + field.electron_energy,
+        e_tot: e_kin + e_pot + field.electron_energy + e_transverse + e_magnetic + e_kin_y,
         l2: bulks().map(|bulk| bulk.square).sum::<f64>().sqrt(),
         entropy: bulks().map(|bulk| bulk.entropy).sum(),
         f_min,
@@ -159,6 +193,10 @@ fn diagnose(case: &Case, observation: &Observation, work: f64, budget: &Budget) 
         work,
         mass_in,
         energy_in,
+        e_transverse,
+        e_magnetic,
+        e_kin_y,
+        light_momentum,
     }
 }
 

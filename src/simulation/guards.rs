@@ -5,6 +5,7 @@ use super::warning::{Kind, Warnings};
 use crate::case::{Case, Method, Species};
 use crate::error::{Error, Result};
 use crate::grid::{End, Grid, extremes, max_abs};
+use crate::physics::light::Light;
 use crate::physics::{Moments, VACUUM};
 use crate::solver::Observation;
 use crate::text::short;
@@ -37,8 +38,8 @@ pub fn check_start(warnings: &mut Warnings, case: &Case, observation: &Observati
     let [charge, gross] = mean_charge(case, observation);
     let is_alone = case.species.len() == 1 && field.fixed_charge.is_none();
     // A lone species always has a background. It is as expected in scaled units, or wherever the units are given.
-    let is_usual =
-        field.fixed_charge.is_none() && (charge.abs() - 1.0).abs() <= 1e-3 || is_alone && field.permittivity != 1.0;
+    let has_units = field.permittivity != 1.0 || case.light.is_some();
+    let is_usual = field.fixed_charge.is_none() && (charge.abs() - 1.0).abs() <= 1e-3 || is_alone && has_units;
     if !is_usual && charge.abs() > 1e-3 * gross {
         warnings.raise(Kind::Background, "initial", || {
             format!(
@@ -93,7 +94,7 @@ pub fn check_state(warnings: &mut Warnings, case: &Case, observation: &Observati
         }
     }
     // A domain that is filling is judged by all that will have come in.
-    if accounts.latest.mass_in > 0.1 * accounts.first.mass && t < case.t_end() {
+    if (accounts.latest.mass_in > 0.1 * accounts.first.mass || is_lit_up(case, accounts)) && t < case.t_end() {
         return;
     }
     let Drifts { mass, momentum, energy } = accounts.drifts;
@@ -111,10 +112,16 @@ pub fn check_state(warnings: &mut Warnings, case: &Case, observation: &Observati
     }
 }
 
+/// Whether the energy that has been fed in as light is as much as there was at the start, which may be none.
+fn is_lit_up(case: &Case, accounts: &Accounts) -> bool {
+    case.light.as_ref().is_some_and(Light::is_fed) && accounts.light.most >= accounts.first.e_tot
+}
+
 /// Momentum has no budget, so it is watched only where nothing pushes on the plasma from outside.
 fn conserves_momentum(case: &Case) -> bool {
     case.x.is_periodic()
         && case.drive.is_none()
+        && !case.light.as_ref().is_some_and(Light::is_fed)
         && case.field.as_ref().is_none_or(|field| field.fixed_charge.is_none())
         && case.species.iter().all(|species| species.collisions.channels().next().is_none())
 }
@@ -142,7 +149,7 @@ pub fn check_sane(case: &Case, accounts: &Accounts) -> Result<()> {
         "f grew a thousandfold, with both signs"
     } else if accounts.drifts.mass * filled > 0.5 {
         "its mass changed by more than half"
-    } else if accounts.drifts.energy * filled > 1.0 {
+    } else if accounts.drifts.energy * filled > 1.0 && !is_lit_up(case, accounts) {
         "its energy more than doubled"
     } else {
         return Ok(());

@@ -5,6 +5,7 @@ pub mod estimate;
 pub mod guards;
 mod preflight;
 mod refinement;
+mod relativity;
 pub mod resolution;
 pub mod warning;
 
@@ -93,7 +94,7 @@ impl Simulation {
         preflight::check(&case, &mut warnings)?;
         let solver = solver_for(&case, setups, &backend);
         // What is wrong at t = 0 is wrong in the case.
-        let solver =
+        let mut solver =
             solver.map_err(|error| if let Error::BlowUp(cause) = error { Error::Input(cause) } else { error })?;
         let accounts = Accounts::open(&case, solver.observation());
         if guards::check_sane(&case, &accounts).is_err() || accounts.first.e_tot <= 0.0 && accounts.first.f_max != 0.0 {
@@ -105,6 +106,7 @@ impl Simulation {
         guards::check_start(&mut warnings, &case, solver.observation());
         resolution::check_settings(&case, &mut warnings);
         guards::check_state(&mut warnings, &case, solver.observation(), &accounts);
+        relativity::check(&case, solver.as_mut(), None, &mut warnings)?;
         let progress = Progress {
             steps: 0,
             interval: Interval::default(),
@@ -127,7 +129,7 @@ impl Simulation {
         if !self.is_finished() {
             let (case, progress) = (&self.case, &mut self.progress);
             let interval = progress.interval.advanced(&case.numerics);
-            let approved = Cell::new(None);
+            let (approved, before) = (Cell::new(None), progress.accounts.latest.t);
             self.solver.step(interval, &|observation| {
                 let accounts = progress.accounts.after(case, observation);
                 guards::check_sane(case, &accounts).map(|()| approved.set(Some(accounts)))
@@ -138,6 +140,7 @@ impl Simulation {
             (progress.interval, progress.steps) = (interval, progress.steps + 1);
             guards::check_state(&mut progress.warnings, case, self.solver.observation(), &progress.accounts);
             progress.watch.check(case, self.solver.observation(), interval.step(), &mut progress.warnings);
+            relativity::check(case, self.solver.as_mut(), Some(before), &mut progress.warnings)?;
             if let Some(gauge) = &mut self.gauge {
                 gauge.follow(case, (progress.steps, interval), self.solver.observation(), self.solver.check())?;
             }
@@ -158,8 +161,8 @@ impl Simulation {
     }
 
     /// The estimated error so far: the greatest of `e_pot` over its peak, or without a field, the greatest mean error of
-    /// the density over its peak. With an open end, the error of the potential counts too. `None` if the case has
-    /// `estimate = false`.
+    /// the density over its peak. With an open end, the error of the potential counts too, and with light those of
+    /// its energies. `None` if the case has `estimate = false`.
     pub fn error_estimate(&self) -> Option<f64> {
         self.gauge.as_ref().map(Gauge::error)
     }
@@ -200,7 +203,7 @@ fn sizes(case: &Case) -> Sizes {
     });
     let (is_spectral, twin) =
         (case.numerics.method == Method::Spectral, if case.numerics.estimate { 0.25 } else { 0.0 });
-    Sizes { grid, sample, base, species: case.species.len(), is_spectral, twin }
+    Sizes { grid, sample, base, species: case.species.len(), streams: case.streams().len(), is_spectral, twin }
 }
 
 fn solver_for(case: &Case, setups: &[Setup], backend: &Backend) -> Result<Box<dyn Solver>> {

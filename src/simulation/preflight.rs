@@ -8,6 +8,7 @@ use crate::error::{Result, refuse};
 use crate::formula::Formula;
 use crate::grid::{Axis, Boundary, Points, Samples, Window, extremes, max_abs, transpose};
 use crate::physics::Moments;
+use crate::physics::light::Light;
 use crate::text::short;
 
 /// Beyond this, f² is not safe in f64.
@@ -34,7 +35,13 @@ pub fn check(case: &Case, warnings: &mut Warnings) -> Result<()> {
         .zip(["field.left", "field.right"])
         .filter_map(|(end, key)| Some((key, end.formula()?)));
     let fixed = field.flat_map(|field| &field.fixed_charge).map(|formula| ("field.fixed_charge", formula));
-    let mut given = case.drive.iter().map(|drive| ("drive.e_field", &drive.formula)).chain(fixed).chain(ends);
+    let light = case.light.iter().flat_map(|Light { a_y, e_y, antenna, lasers: [left, right], .. }| {
+        let formulas = [Some(a_y), Some(e_y), antenna.as_ref(), left.as_ref(), right.as_ref()];
+        let keys = ["light.a_y", "light.e_y", "light.j_y", "light.left", "light.right"];
+        keys.into_iter().zip(formulas).filter_map(|(key, formula)| Some((key, formula?)))
+    });
+    let drive = case.drive.iter().map(|drive| ("drive.e_field", &drive.formula));
+    let mut given = drive.chain(fixed).chain(ends).chain(light);
     given.try_for_each(|(key, formula)| check_given(case, key, formula, warnings))
 }
 
@@ -104,7 +111,10 @@ fn check_species(case: &Case, species: &Species, (filled, rate): (f64, f64), war
             )
         });
     }
-    if peak == 0.0 && filled > 0.0 && (!species.collisions.is_empty() || species.inlets().iter().any(Option::is_some)) {
+    let is_filled = filled > 0.0 && (!species.collisions.is_empty() || species.inlets().iter().any(Option::is_some));
+    // Light in vacuum is asked for with f = 0, in so many words.
+    let is_vacuum = case.light.is_some() && origin.formula().is_some_and(Formula::is_zero);
+    if peak == 0.0 && (is_filled || is_vacuum) {
         return Ok(());
     }
     check_resolution(case, species, warnings)?;

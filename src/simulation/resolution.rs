@@ -1,6 +1,6 @@
 //! Whether the grid, the step and the precision can hold the solution, as far as that shows before the error is measured.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 
 use serde::{Deserialize, Serialize};
 
@@ -18,6 +18,8 @@ use crate::text::{short, size_text};
 const SLACK: [f64; 2] = [1.2, 2.0];
 /// A varying rate is integrated along characteristics up to this ν·Δt.
 const STIFFNESS: f64 = 2.5;
+/// A plasma that shifts the light's phase by fewer radians than this in the whole run is as good as a vacuum.
+const FELT: f64 = 1e-3;
 
 /// The cells in x that hold waves.
 fn cells(case: &Case) -> usize {
@@ -61,6 +63,17 @@ pub fn check_settings(case: &Case, warnings: &mut Warnings) {
                 "the time step {} is too large for {reason}: use --dt {} or less",
                 short(dt),
                 short(round_step(longest))
+            )
+        });
+    }
+    // Past this, a run and its twin could both take the light's force for a slow one. Light in vacuum has none.
+    let (light, plasma) = (case.scales.light.frequency, case.scales.plasma_frequency);
+    if are_final && light * dt > PI && plasma * plasma * case.t_end() / light > FELT {
+        warnings.raise(Kind::TimeStep, "light", || {
+            let longest = short(round_step(needs.step_for_light()));
+            format!(
+                "the time step {} is too large for the plasma to follow the light: use --dt {longest} or less",
+                short(dt)
             )
         });
     }

@@ -23,6 +23,7 @@ pub enum Kind {
     Regime,
     Tolerance,
     Inaccurate,
+    Relativistic,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -36,6 +36,7 @@ impl Spectral {
     pub fn new(case: &Case) -> Result<Self> {
         let (plasmas, state) = case.species.iter().map(Plasma::start).unzip();
         let observation = Observation {
+            light: None,
             t: 0.0,
             x: case.x,
             species: Vec::new(),
@@ -116,7 +117,13 @@ impl Spectral {
             };
             Profile { x: plasma.grid.x, moments: plasma.moments.clone(), bulk, regime: Regime::Kinetic, outflow: None }
         };
-        Ok(Observation { t, species: self.plasmas.iter().map(profile).collect(), field, ..self.observation })
+        Ok(Observation {
+            t,
+            species: self.plasmas.iter().map(profile).collect(),
+            field,
+            light: None,
+            ..self.observation
+        })
     }
 }
 

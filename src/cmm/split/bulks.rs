@@ -20,7 +20,7 @@ fn between(first: Bulk, last: Bulk, share: f64) -> Bulk {
 ///
 /// The step grid was measured `early` steps of collisions before each row.
 pub fn fill_in(rows: &mut [Observation], own: &Carried, legs: &Legs, last: Bulk, early: f64) {
-    let (index, count) = (own.spec.index, rows.len());
+    let (index, count) = (own.spec.stream.index, rows.len());
     let [coarse_first, coarse_last] = legs.ends.each_ref().map(|end| end.profile.bulk);
     for row in 0..count - 1 {
         let share = (row + 1) as f64 / count as f64;

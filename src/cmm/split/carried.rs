@@ -1,4 +1,4 @@
-//! A species in windows: its base at the window's start, its step grid, and its chain.
+//! A stream in windows, which is a whole species unless that is warm in y: its base at the window's start, its step grid, and its chain.
 //!
 //! Nothing but `seal` changes the start, so a window can be taken again and again.
 
@@ -14,7 +14,7 @@ use super::super::measure::{Measurement, Near, Request, Wanted};
 use super::super::spec::Spec;
 use super::super::wear::{Wear, Winding, wear};
 use super::step_grid::StepGrid;
-use crate::case::Case;
+use crate::case::{Case, Stream};
 use crate::engine::device::Backend;
 use crate::engine::{ALL_ROWS, Chain, Engine, Exposure, Kick, Link, Nodal, Slopes, Spline, Submap, Traced, Values};
 use crate::error::Result;
@@ -89,13 +89,13 @@ struct Scalars {
 impl Carried {
     pub fn new(
         case: &Case,
-        index: usize,
+        stream: Stream,
         setup: Setup,
         backend: &Backend,
         cells: [usize; 2],
     ) -> Result<(Self, Profile)> {
-        let mut spec = Spec::new(case, index, setup, backend.precision);
-        let mut engine = backend.engine(&spec.layout)?;
+        let mut spec = Spec::of_stream(case, stream, setup, backend.precision);
+        let mut engine = backend.shared_by(case.species[stream.species].in_y.streams).engine(&spec.layout)?;
         let (mut base, found) = Base::first(&spec, engine.as_mut())?;
         let diffusion = Diffusion::new(case, &spec, base.grid.x.nodes());
         let maps = match (&diffusion, case.steps_on_base(), case.numerics.chain_depth) {

@@ -22,31 +22,39 @@ pub struct Defect {
 }
 
 impl Defect {
-    /// `peak` is the greatest size that the waves have had.
-    pub fn new(fine: &Profile, coarse: &Profile, peak: f64, precision: Precision) -> Self {
-        let [fine, coarse] = [fine, coarse].map(|profile| [0, 1, 2].map(|power| spectrum(&profile.moments.0[power])));
-        let [rho, second] = [0, 2].map(|power| max_abs([fine[power][0].re, coarse[power][0].re]));
-        if rho == 0.0 || second == 0.0 {
-            return Self::default();
-        }
-        let speed = (second / rho).sqrt();
-        let (mut means, mut square, mut product, mut error_square) = (0.0, 0.0, 0.0, 0.0);
-        for ((fine, coarse), scale) in fine.iter().zip(&coarse).zip([1.0, speed, speed * speed]) {
-            let pairs = fine.iter().zip(coarse.iter().chain(std::iter::repeat(&Complex64::ZERO)));
-            for (mode, (wave, copy)) in pairs.enumerate() {
-                let difference = (wave - copy).norm_sqr().sqrt() / scale;
-                let error = difference - difference.min(precision.epsilon() * rho);
-                if mode == 0 {
-                    means = max_abs([means, error / rho]);
-                } else {
-                    let [size, error] = [wave.norm_sqr().sqrt() / scale, error].map(|value| value / mode as f64);
-                    (square, product, error_square) =
-                        (square + size * size, product + size * error, error_square + error * error);
+    /// `streams` are a species', each with its share, its base's profile and its step grid's. Their waves count one by
+    /// one, since they make a current even where they cancel in the density. `peak` is the greatest size that those have had.
+    pub fn new(streams: &[(f64, [&Profile; 2])], peak: f64, precision: Precision) -> Self {
+        let (mut means, mut square, mut product, mut error_square, mut density) = (0.0, 0.0, 0.0, 0.0, 0.0);
+        for (share, profiles) in streams {
+            let [fine, coarse] = profiles.map(|profile| [0, 1, 2].map(|power| spectrum(&profile.moments.0[power])));
+            let [rho, second] = [0, 2].map(|power| max_abs([fine[power][0].re, coarse[power][0].re]));
+            if rho == 0.0 || second == 0.0 {
+                continue;
+            }
+            let (speed, mut mean) = ((second / rho).sqrt(), 0.0);
+            for ((fine, coarse), scale) in fine.iter().zip(&coarse).zip([1.0, speed, speed * speed]) {
+                let pairs = fine.iter().zip(coarse.iter().chain(std::iter::repeat(&Complex64::ZERO)));
+                for (mode, (wave, copy)) in pairs.enumerate() {
+                    let difference = (wave - copy).norm_sqr().sqrt() / scale;
+                    let error = difference - difference.min(precision.epsilon() * rho);
+                    if mode == 0 {
+                        mean = max_abs([mean, error / rho]);
+                    } else {
+                        let [size, error] = [wave.norm_sqr().sqrt() / scale, error].map(|value| value / mode as f64);
+                        square += share * size * size;
+                        product += share * size * error;
+                        error_square += share * error * error;
+                    }
                 }
             }
+            (means, density) = (means + share * mean, density + share * rho);
+        }
+        if density == 0.0 {
+            return Self::default();
         }
         let size = square.sqrt();
-        let peak = max_abs([peak, size, precision.epsilon() * rho]);
+        let peak = max_abs([peak, size, precision.epsilon() * density]);
         Self { waves: (product / peak + LEAST_WEIGHT * error_square.sqrt()) / peak, means, size }
     }
 

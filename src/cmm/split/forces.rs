@@ -1,41 +1,86 @@
-//! The field, and the acceleration that each species has in it.
+//! The fields, and the acceleration that each stream has in them.
 
 use super::super::measure::check_finite;
-use crate::case::Case;
+use super::radiation::{Plasma, Radiation};
+use crate::case::{Case, Stream};
 use crate::error::Result;
-use crate::grid::Axis;
-use crate::interpolation::derivative;
+use crate::grid::{Axis, max_abs};
+use crate::interpolation::{derivative, resample_waves};
 use crate::physics::budget::Budget;
 use crate::physics::drive::Drive;
 use crate::physics::field::{Electrostatics, Field};
+use crate::physics::light::{Medium, Transverse};
+use crate::physics::weighted_sum;
+use crate::solver::{FAST, Radiance};
 
 /// A window works on a copy, so whatever state this has is redone and saved with the window.
 #[derive(Clone)]
 pub struct Forces {
     electrostatics: Option<Electrostatics>,
     drive: Option<Drive>,
-    /// Of each species.
-    charges: Vec<f64>,
-    masses: Vec<f64>,
-    /// The state: the field as it was last solved, which the next solution starts from.
+    carriers: Vec<Carrier>,
+    /// The state: the field as it was last solved, which the next solution starts from; and any light.
     pub field: Field,
+    pub radiation: Option<Radiation>,
+}
+
+/// A stream, whose charge and mass are its share of its species'.
+#[derive(Clone, Copy)]
+struct Carrier {
+    stream: Stream,
+    charge: f64,
+    mass: f64,
+    /// q/m
+    ratio: f64,
+}
+
+/// E + v_y·B_z, with v_y = w − (q/m)A. It has E, and with light B and A·B.
+struct Lorentz {
+    electric: Vec<f64>,
+    magnetic: Option<[Vec<f64>; 2]>,
+}
+
+impl Lorentz {
+    fn slopes(&self, x: &Axis) -> Self {
+        let magnetic = self.magnetic.as_ref().map(|lines| lines.each_ref().map(|line| derivative(x, line)));
+        Self { electric: derivative(x, &self.electric), magnetic }
+    }
+
+    fn acceleration(&self, &Carrier { ratio, stream, .. }: &Carrier) -> Vec<f64> {
+        let magnetic = self.magnetic.iter().flat_map(|[b, ab]| [(ratio * stream.w, &b[..]), (-ratio * ratio, ab)]);
+        weighted_sum([(ratio, &self.electric[..])].into_iter().chain(magnetic))
+    }
 }
 
 impl Forces {
     pub fn new(case: &Case) -> Self {
-        let (charges, masses) = case.species.iter().map(|species| (species.charge, species.mass)).unzip();
-        Self { electrostatics: case.field.clone(), drive: case.drive.clone(), charges, masses, field: Field::default() }
+        let carrier = |stream: Stream| {
+            let (species, share) = (&case.species[stream.species], stream.share);
+            let ratio = species.charge / species.mass;
+            Carrier { stream, charge: share * species.charge, mass: share * species.mass, ratio }
+        };
+        Self {
+            electrostatics: case.field.clone(),
+            drive: case.drive.clone(),
+            carriers: case.streams().into_iter().map(carrier).collect(),
+            field: Field::default(),
+            radiation: Radiation::new(case),
+        }
     }
 
-    fn field_of(&self, x: &Axis, t: f64, densities: impl Iterator<Item = Vec<f64>>, earlier: &Field) -> Result<Field> {
+    fn field_of(&self, x: &Axis, t: f64, densities: &[Vec<f64>], earlier: &Field) -> Result<Field> {
         let Some(electrostatics) = &self.electrostatics else { return Ok(Field::zeros(x)) };
-        let species: Vec<_> = self.charges.iter().copied().zip(densities).collect();
+        let species: Vec<_> = self.carriers.iter().map(|own| own.charge).zip(densities.iter().cloned()).collect();
         electrostatics.solve(x, t, &species, Some(earlier))
     }
 
-    /// Brings the field up to `densities`, which are every species', along `x`.
+    /// Brings the fields up to `densities`, which are every stream's, along `x`, at an end of a step.
     pub fn solve(&mut self, x: &Axis, t: f64, densities: &[Vec<f64>]) -> Result<()> {
-        self.field = self.field_of(x, t, densities.iter().cloned(), &self.field)?;
+        self.field = self.field_of(x, t, densities, &self.field)?;
+        if let Some(radiation) = &mut self.radiation {
+            radiation.arrive(t, plasma(&self.carriers, radiation, x, densities))?;
+            self.field.a_y = resample_waves(&radiation.x, &radiation.start.fields.a_y, x);
+        }
         Ok(())
     }
 
@@ -44,31 +89,96 @@ impl Forces {
         self.electrostatics.as_ref().map(|model| model.charging_work([before, &self.field])).unwrap_or_default()
     }
 
-    /// Each species' (q/m)(E + E_drive), in the field of `densities`.
+    /// B and A·B along `x`, of `fields`.
+    fn magnetic(&self, x: &Axis, fields: Option<&Transverse>) -> Option<[Vec<f64>; 2]> {
+        let b = resample_waves(&self.radiation.as_ref()?.x, &fields?.b_z, x);
+        let ab = b.iter().zip(&self.field.a_y).map(|(b, a)| a * b).collect();
+        Some([b, ab])
+    }
+
+    /// Each stream's (q/m)(E + E_drive + v_y·B_z), in the fields of `densities`.
     ///
-    /// With a `reach`, that is Chin's force: each species is moved by reach·a, and feels the field of the moved densities
-    /// where it then is.
+    /// With a `reach`, that is Chin's force: each is moved by reach·a, and feels the fields of the moved densities where
+    /// it then is.
     pub fn accelerations(&mut self, x: &Axis, t: f64, densities: &[Vec<f64>], reach: f64) -> Result<Vec<Vec<f64>>> {
-        self.solve(x, t, densities)?;
+        let light = if reach == 0.0 {
+            self.solve(x, t, densities)?;
+            self.radiation.as_ref().map(|radiation| radiation.start.fields.clone())
+        } else {
+            self.solve_midway(x, t, densities)?
+        };
         let drive = self.drive.as_ref().map_or_else(|| vec![0.0; x.nodes()], |drive| drive.along_x(x, t));
         let driven = |field: &Field| field.e_field.iter().zip(&drive).map(|(own, given)| own + given).collect();
-        let total: Vec<f64> = driven(&self.field);
-        check_finite(t, [&total])?;
-        let ratios = || self.charges.iter().zip(&self.masses).map(|(charge, mass)| charge / mass);
+        let force = Lorentz { electric: driven(&self.field), magnetic: self.magnetic(x, light.as_deref()) };
+        check_finite(t, [&force.electric])?;
+        let plain: Vec<Vec<f64>> = self.carriers.iter().map(|own| force.acceleration(own)).collect();
         if reach == 0.0 {
-            return Ok(ratios().map(|ratio| total.iter().map(|field| ratio * field).collect()).collect());
+            return Ok(plain);
         }
         let (mut moved, mut earlier) = (Vec::new(), self.field.clone());
-        for ((rho, ratio), charge) in densities.iter().zip(ratios()).zip(&self.charges) {
-            let flux: Vec<f64> = rho.iter().zip(&total).map(|(rho, field)| rho * reach * ratio * field).collect();
+        for ((rho, acceleration), Carrier { charge, .. }) in densities.iter().zip(&plain).zip(&self.carriers) {
+            let flux: Vec<f64> = rho.iter().zip(acceleration).map(|(rho, a)| rho * reach * a).collect();
             moved.push(rho.iter().zip(derivative(x, &flux)).map(|(rho, divergence)| rho - divergence).collect());
             let [left, right] = earlier.collected;
             earlier.collected = [left - charge * flux[0], right + charge * flux[flux.len() - 1]];
         }
-        let felt: Vec<f64> = driven(&self.field_of(x, t, moved.into_iter(), &earlier)?);
-        let slopes = derivative(x, &felt);
-        let there =
-            |ratio: f64| (0..x.nodes()).map(|i| ratio * (felt[i] + reach * ratio * total[i] * slopes[i])).collect();
-        Ok(ratios().map(there).collect())
+        if let Some((radiation, fields)) = self.radiation.as_mut().zip(light) {
+            radiation.pass(t, plasma(&self.carriers, radiation, x, &moved), fields);
+        }
+        let felt = Lorentz { electric: driven(&self.field_of(x, t, &moved, &earlier)?), ..force };
+        let slopes = felt.slopes(x);
+        let there = |(own, plain): (&Carrier, Vec<f64>)| {
+            let near = felt.acceleration(own).into_iter().zip(slopes.acceleration(own));
+            near.zip(plain).map(|((felt, slope), a)| felt + reach * a * slope).collect()
+        };
+        Ok(self.carriers.iter().zip(plain).map(there).collect())
     }
+
+    /// As `solve`, in the middle of a step. Returns the light that is foreseen there.
+    fn solve_midway(&mut self, x: &Axis, t: f64, densities: &[Vec<f64>]) -> Result<Option<std::sync::Arc<Transverse>>> {
+        self.field = self.field_of(x, t, densities, &self.field)?;
+        let Some(radiation) = &self.radiation else { return Ok(None) };
+        let fields = radiation.foresee(t, plasma(&self.carriers, radiation, x, densities))?;
+        self.field.a_y = resample_waves(&radiation.x, &fields.a_y, x);
+        Ok(Some(fields))
+    }
+
+    /// The light at the end of a step, where the streams have `densities` along `x`.
+    pub fn radiance<'a>(&self, x: &Axis, densities: impl Iterator<Item = &'a [f64]>) -> Option<Radiance> {
+        let Radiation { light, x: own_x, start, trade, .. } = self.radiation.as_ref()?;
+        let streams: Vec<(&Carrier, &[f64])> = self.carriers.iter().zip(densities).collect();
+        let v_y = |own: &Carrier, i: usize| own.stream.w - own.ratio * self.field.a_y[i];
+        let e_kin_y = streams.iter().map(|(own, rho)| 0.5 * own.mass * x.integrate(|i| rho[i] * v_y(own, i).powi(2)));
+        let fast_share = |streams: &[(&Carrier, &[f64])]| {
+            let peak = |least: f64| {
+                let at = |i: usize| {
+                    let counted = streams.iter().filter(|(own, _)| v_y(own, i).abs() >= least);
+                    counted.map(|(own, rho)| own.stream.share * rho[i]).sum::<f64>()
+                };
+                max_abs((0..x.nodes()).map(at))
+            };
+            peak(FAST * light.speed) / peak(0.0).max(f64::MIN_POSITIVE)
+        };
+        let Transverse { e_y, b_z, .. } = &*start.fields;
+        let product = |a: &[f64], b: &[f64]| light.permittivity * own_x.integrate(|i| a[i] * b[i]);
+        Some(Radiance {
+            x: *own_x,
+            fields: start.fields.clone(),
+            e_transverse: 0.5 * product(e_y, e_y),
+            e_magnetic: 0.5 * light.speed.powi(2) * product(b_z, b_z),
+            e_kin_y: e_kin_y.sum(),
+            momentum: product(e_y, b_z),
+            trade: *trade,
+            fast_in_y: streams.chunk_by(|a, b| a.0.stream.species == b.0.stream.species).map(fast_share).collect(),
+        })
+    }
+}
+
+/// Σ qρw/ε and Σ q²ρ/(mε).
+fn plasma<'a>(carriers: &[Carrier], radiation: &Radiation, x: &'a Axis, densities: &[Vec<f64>]) -> Plasma<'a> {
+    let sum = |weight: fn(&Carrier) -> f64| {
+        let weights = carriers.iter().map(|own| own.charge * weight(own) / radiation.light.permittivity);
+        weighted_sum(weights.zip(densities.iter().map(Vec::as_slice)))
+    };
+    (x, Medium { current: sum(|own| own.stream.w), inertia: sum(|own| own.ratio) })
 }

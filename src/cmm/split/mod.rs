@@ -10,6 +10,7 @@ mod control;
 mod defect;
 mod forces;
 mod margins;
+mod radiation;
 mod relaxation;
 mod saving;
 mod splitting;
@@ -17,6 +18,7 @@ mod stage;
 mod step_grid;
 mod stepper;
 mod stiff;
+mod streams;
 mod walls;
 
 use carried::{Carried, Legs, Remapped};
@@ -27,22 +29,26 @@ use splitting::Weights;
 pub use splitting::choose_splitting;
 use stepper::Stepper;
 use stiff::Stiff;
+use streams::{by_species, total};
 use walls::Strikes;
 
 use super::staged::Staged;
-use crate::case::{Case, Regime, Scheme};
+use crate::case::{Case, Regime, Scheme, Stream};
 use crate::engine::Link;
 use crate::engine::device::Backend;
 use crate::error::{Error, Result};
 use crate::grid::{Samples, Window, extremes, max_abs};
 use crate::interpolation::resample_waves;
+use crate::physics::sum_of_shares;
 use crate::schedule::Interval;
 use crate::solver::{Approval, Lineage, Observation, Profile, Saved, Setup, Solver};
 
 pub struct Split {
     case: Case,
     backend: Backend,
-    /// Those in the kinetic regime.
+    /// Those of all species.
+    streams: Vec<Stream>,
+    /// The streams of those in the kinetic regime.
     species: Vec<Carried>,
     stiff: Option<Stiff>,
     weights: &'static Weights,
@@ -86,30 +92,34 @@ struct Outcome {
 
 impl Split {
     pub fn new(case: &Case, setups: &[Setup], backend: &Backend) -> Result<Self> {
-        let control = Control::new(case, setups);
-        let (mut species, mut profiles) = (Vec::new(), vec![None; setups.len()]);
+        let (control, streams) = (Control::new(case, setups), case.streams());
+        let (mut species, mut profiles) = (Vec::new(), vec![None; streams.len()]);
         let kinetic = (0..setups.len()).filter(|&index| setups[index].regime == Regime::Kinetic);
         for (index, &cells) in kinetic.zip(&control.memory.cells) {
-            let (own, profile) = Carried::new(case, index, setups[index], backend, cells)?;
-            species.push(own);
-            profiles[index] = Some(profile);
+            for &stream in streams.iter().filter(|stream| stream.species == index) {
+                let (own, profile) = Carried::new(case, stream, setups[index], backend, cells)?;
+                species.push(own);
+                profiles[stream.index] = Some(profile);
+            }
         }
-        let has_fluids = species.len() < setups.len();
+        let has_fluids = species.len() < streams.len();
         let stiff =
             has_fluids.then(|| Stiff::new(Staged::beside(case, setups, backend, profiles.clone())?)).transpose()?;
         let (mut forces, strikes) = (Forces::new(case), Strikes::first(&species));
         let mut profiles: Vec<Profile> = profiles.into_iter().flatten().collect();
         // What is wrong from the start is the case's fault, and is refused before any step.
         strikes.add_to(species.iter().map(|own| &own.spec), &mut profiles)?;
-        let states: Vec<_> = species.iter().zip(&profiles).map(|(own, first)| own.spec.gas(&first.moments)).collect();
+        let firsts: Vec<_> = species.iter().zip(&profiles).map(|(own, first)| (&own.spec, &first.moments)).collect();
+        let states = streams::states(&firsts);
         for (own, first) in species.iter().zip(&profiles) {
             own.spec.coefficients_among(&first.x, 0.0, &first.moments, &states)?;
         }
-        let observation = observe(0.0, &species, profiles, stiff.as_ref(), &mut forces)?;
+        let observation = streams::summed(&streams, observe(0.0, &species, profiles, stiff.as_ref(), &mut forces)?);
         let (case, backend, weights) = (case.clone(), backend.clone(), Weights::of(choose_splitting(case)));
         Ok(Self {
             case,
             backend,
+            streams,
             species,
             stiff,
             weights,
@@ -158,7 +168,10 @@ impl Split {
     fn advance(&mut self, times: &[f64], cells: &[[usize; 2]]) -> Result<Steps, (usize, Error)> {
         let mut begin = || {
             self.stiff.iter_mut().try_for_each(Stiff::rewind)?;
-            self.species.iter_mut().zip(cells).try_for_each(|(own, &cells)| own.begin(cells))
+            let species = self.species.chunk_by_mut(|a, b| a.spec.index == b.spec.index).zip(cells);
+            species
+                .flat_map(|(streams, &cells)| streams.iter_mut().map(move |own| own.begin(cells)))
+                .collect::<Result<()>>()
         };
         begin().map_err(|error| (0, error))?;
         let (Moment { t, forces, strikes }, end) = (&self.start, times[times.len() - 1]);
@@ -175,7 +188,8 @@ impl Split {
 
     fn wear(&mut self, steps: &Steps, submaps: &[Option<Link>]) -> Result<f64> {
         let each = self.species.iter_mut().zip(&steps.legs).zip(submaps);
-        Ok(max_abs(each.map(|((own, legs), submap)| own.wear(legs, *submap)).collect::<Result<Vec<_>>>()?))
+        let wears = each.map(|((own, legs), submap)| own.wear(legs, *submap)).collect::<Result<Vec<_>>>()?;
+        Ok(max_abs(by_species(streams::of(&self.species), wears).iter().map(|group| total(group, |wear| *wear))))
     }
 
     fn remap(&mut self, steps: &Steps, submaps: Vec<Option<Link>>) -> Result<Vec<Remapped>> {
@@ -183,14 +197,15 @@ impl Split {
         each.map(|((own, legs), submap)| own.remap(legs, submap)).collect()
     }
 
+    /// Of each species.
     fn defects(&self, steps: &Steps, bases: &[Remapped]) -> Vec<Defect> {
+        let peaks = &self.control.memory.peaks;
         if self.case.steps_on_base() {
-            return vec![Defect::default(); bases.len()];
+            return vec![Defect::default(); peaks.len()];
         }
-        let defect = |((legs, base), &peak): ((&Legs, &Remapped), _)| {
-            Defect::new(&base.profile, &legs.ends[1].profile, peak, self.backend.precision)
-        };
-        steps.legs.iter().zip(bases).zip(&self.control.memory.peaks).map(defect).collect()
+        let pairs = bases.iter().zip(&steps.legs).map(|(base, legs)| [&base.profile, &legs.ends[1].profile]);
+        let species = by_species(streams::of(&self.species), pairs);
+        species.iter().zip(peaks).map(|(streams, &peak)| Defect::new(streams, peak, self.backend.precision)).collect()
     }
 
     fn conclude(&self, Steps { mut rows, end, legs }: Steps, bases: Vec<Remapped>) -> Outcome {
@@ -206,7 +221,7 @@ impl Split {
             rows[..last].iter_mut().for_each(|row| row.submaps += own.submaps());
             rows[last].submaps += own.submaps_after(base);
         }
-        Outcome { rows, end, bases }
+        Outcome { rows: rows.into_iter().map(|row| streams::summed(&self.streams, row)).collect(), end, bases }
     }
 
     /// The steps to `times` of a window that has passed.
@@ -249,7 +264,7 @@ impl Split {
     }
 }
 
-/// The state of the bases, which have `profiles`.
+/// The state of the bases, which have `profiles`, stream by stream.
 fn observe(
     t: f64,
     species: &[Carried],
@@ -259,12 +274,14 @@ fn observe(
 ) -> Result<Observation> {
     super::measure::check_finite(t, profiles.iter().flat_map(|profile| &profile.moments.0))?;
     let (x, submaps) = (profiles[0].x, species.iter().map(Carried::submaps).sum());
-    let (field, gained, accuracy) = Default::default();
-    let mut observation = Observation { t, species: profiles, x, field, submaps, gained, accuracy };
+    let (field, gained, accuracy, light) = Default::default();
+    let mut observation = Observation { t, species: profiles, x, field, submaps, gained, accuracy, light };
     stiff.iter().for_each(|stiff| stiff.add_to(&mut observation));
     let density = |profile: &Profile| resample_waves(&profile.x, profile.moments.density(), &x);
-    forces.solve(&x, t, &observation.species.iter().map(density).collect::<Vec<_>>())?;
-    Ok(Observation { field: forces.field.clone(), ..observation })
+    let densities: Vec<Vec<f64>> = observation.species.iter().map(density).collect();
+    forces.solve(&x, t, &densities)?;
+    let light = forces.radiance(&x, densities.iter().map(Vec::as_slice));
+    Ok(Observation { field: forces.field.clone(), light, ..observation })
 }
 
 impl Solver for Split {
@@ -285,7 +302,8 @@ impl Solver for Split {
             if !self.case.steps_on_base() {
                 let profiles = outcome.bases.iter().map(|base| base.profile.clone()).collect();
                 let (t, forces) = (self.observation.t, &mut outcome.end.forces.clone());
-                self.of_bases = Some(observe(t, &self.species, profiles, self.stiff.as_ref(), forces)?);
+                let seen = observe(t, &self.species, profiles, self.stiff.as_ref(), forces)?;
+                self.of_bases = Some(streams::summed(&self.streams, seen));
             }
             return self.seal(outcome);
         }
@@ -305,15 +323,21 @@ impl Solver for Split {
         }
         self.stiff.iter_mut().try_for_each(Stiff::rewind)?;
         let steps = (!times.is_empty()).then(|| self.retake(&times)).transpose()?;
-        match self.species.iter().position(|own| own.spec.index == species) {
-            Some(at) => self.species[at].sample(steps.as_ref().map(|steps| &steps.legs[at]), windows),
-            None => self.stiff.as_mut().map_or(Ok(Vec::new()), |stiff| stiff.solver.sample(species, windows)),
+        let own = self.species.iter_mut().enumerate().filter(|(_, own)| own.spec.index == species);
+        let f = sum_of_shares(own.map(|(at, own)| {
+            Ok((own.spec.stream.share, own.sample(steps.as_ref().map(|steps| &steps.legs[at]), windows)?))
+        }))?;
+        match (f, &mut self.stiff) {
+            (None, Some(stiff)) => stiff.solver.sample(species, windows),
+            (f, _) => Ok(f.unwrap_or_default()),
         }
     }
 
     fn smooth(&mut self, species: usize) -> Result<Option<Samples>> {
-        let own = self.species.iter_mut().find(|own| own.spec.index == species);
-        own.filter(|_| self.observation.t > 0.0).map(Carried::smooth).transpose()
+        let own = self.species.iter_mut().filter(|own| own.spec.index == species && self.observation.t > 0.0);
+        let values = sum_of_shares(own.map(|own| Ok((own.spec.stream.share, own.smooth()?.values))))?;
+        let own = self.species.iter().find(|own| own.spec.index == species);
+        Ok(own.zip(values).map(|(own, values)| Samples { window: own.spec.layout.base.all_nodes(), values }))
     }
 
     fn lineages(&mut self) -> Result<Vec<Lineage>> {

@@ -110,7 +110,7 @@ impl Relaxation {
                 let work = acceleration[i] * h * (m1[i] + n1[i]);
                 let number = h * own[0][i] - share * (h * all[0][i] - (n0[i] - m0[i]));
                 let second = h * own[2][i] - share * (h * all[2][i] - (n2[i] - m2[i] - work));
-                spec.worth(number, second, field.potential[i] + field.gauge)
+                spec.worth(number, second + number * spec.square_in_y(field, i), field.potential[i] + field.gauge)
             };
             let gained: Vec<[f64; 2]> = (0..x.nodes()).map(gained).collect();
             budget.add(exchange.channel, [0, 1].map(|part| x.integrate(|i| gained[i][part])));

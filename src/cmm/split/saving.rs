@@ -5,9 +5,10 @@ use serde::{Deserialize, Serialize};
 use super::super::staged::Staged;
 use super::control::Memory;
 use super::walls::Strikes;
-use super::{Open, Split, observe};
+use super::{Open, Split, observe, streams};
 use crate::error::Result;
 use crate::physics::field::Field;
+use crate::physics::light::Waves;
 use crate::solver::{Lineage, Profile, Saved, Solver, mismatch};
 
 #[derive(Serialize, Deserialize)]
@@ -16,6 +17,9 @@ struct Scalars {
     field: Field,
     /// From format 5 on. Only walls use it.
     strikes: Option<Strikes>,
+    /// With light, from format 6 on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    light: Option<Waves>,
     /// Where the steps of the open window end, and how many of them have been given.
     window: Vec<f64>,
     given: usize,
@@ -36,6 +40,7 @@ impl Split {
             start: self.start.t,
             field: self.start.forces.field.clone(),
             strikes: Some(self.start.strikes.clone()),
+            light: self.start.forces.radiation.as_ref().map(|radiation| radiation.waves.clone()),
             window,
             given,
             control: self.control.memory.clone(),
@@ -49,9 +54,9 @@ impl Split {
         if saved.scalars.get("control").is_none() {
             return self.take_over(saved, lineages);
         }
-        let Scalars { start, field, strikes, window, given, control, species, fluids } =
+        let Scalars { start, field, strikes, light, window, given, control, species, fluids } =
             serde_json::from_value(saved.scalars).map_err(|_| mismatch())?;
-        if [species.len(), lineages.len()] != [self.species.len(), self.case.species.len()]
+        if [species.len(), lineages.len()] != [self.species.len(), self.streams.len()]
             || !self.control.fits(&control)
             || fluids.is_some() != self.stiff.is_some()
             || strikes.as_ref().is_some_and(|strikes| !strikes.fits(&self.species))
@@ -59,10 +64,15 @@ impl Split {
         {
             return Err(mismatch());
         }
+        match (&mut self.start.forces.radiation, light) {
+            (Some(radiation), Some(waves)) if waves.fits(&radiation.x) => radiation.restore(waves),
+            (None, None) => {}
+            _ => return Err(mismatch()),
+        }
         let mut arrays = saved.arrays.into_iter();
         let each = self.species.iter_mut().zip(species);
         let profiles = each
-            .map(|(own, scalars)| own.restore(scalars, &mut arrays, lineages[own.spec.index].clone()))
+            .map(|(own, scalars)| own.restore(scalars, &mut arrays, lineages[own.spec.stream.index].clone()))
             .collect::<Result<_>>()?;
         self.start.forces.field.collected = field.collected;
         strikes.into_iter().for_each(|strikes| self.start.strikes = strikes);
@@ -104,7 +114,8 @@ impl Split {
             stiff.seal()?;
         }
         self.start.t = t;
-        self.observation = observe(t, &self.species, profiles, self.stiff.as_ref(), &mut self.start.forces)?;
+        let seen = observe(t, &self.species, profiles, self.stiff.as_ref(), &mut self.start.forces)?;
+        self.observation = streams::summed(&self.streams, seen);
         Ok(())
     }
 }

@@ -31,9 +31,9 @@ const BLANES_MOAN: Weights = {
 const CHIN_ERRORS: [f64; 2] = [1e-3, 4e-3];
 
 /// The case's own, or else Chin's, unless its error would be more than a tenth of a window's.
-/// Walls cannot run backward, and always take Chin's.
+/// Walls cannot run backward, and light needs the true densities at each stage, so they always take Chin's.
 pub fn choose_splitting(case: &Case) -> Splitting {
-    if !case.x.is_periodic() {
+    if !case.x.is_periodic() || case.light.is_some() {
         return Splitting::Chin;
     }
     let (scales, numerics) = (&case.scales, &case.numerics);

@@ -4,13 +4,13 @@ use super::super::spec::Spec;
 use super::forces::Forces;
 use super::relaxation::Relaxation;
 use super::stiff::Stiff;
+use super::streams;
 use crate::engine::Kick;
 use crate::error::Result;
 use crate::formula::{Quantity, Variable};
 use crate::grid::Axis;
 use crate::physics::Moments;
 use crate::physics::budget::Budget;
-use crate::physics::collisions::State;
 use crate::physics::field::Field;
 use crate::solver::Profile;
 
@@ -44,13 +44,13 @@ impl Stage {
         let (t, x, before) = (self.t, species[0].1.x, self.parts[0]);
         let mut densities = vec![Vec::new(); species.len() + stiff.map_or(0, |stiff| stiff.fluids().count())];
         let are_coupled = species.iter().any(|(spec, _)| spec.collisions.see_species());
-        let states: Vec<State> =
-            species.iter().filter(|_| are_coupled).map(|(spec, own)| spec.gas(&own.moments)).collect();
+        let seen: Vec<_> = species.iter().filter(|_| are_coupled).map(|(spec, own)| (*spec, &own.moments)).collect();
+        let states = streams::states(&seen);
         let mut relaxations = Vec::new();
         for (spec, Profile { moments, .. }) in &species {
             let coefficients = (!spec.collisions.is_empty()).then(|| spec.coefficients_among(&x, t, moments, &states));
             let relaxation = coefficients.transpose()?.map(Relaxation::from);
-            densities[spec.index] = match relaxation.as_ref().filter(|_| spec.layout.sources.has_gain) {
+            densities[spec.stream.index] = match relaxation.as_ref().filter(|_| spec.layout.sources.has_gain) {
                 Some(relaxation) => relaxation.density_after(moments.density(), before),
                 None => moments.density().to_vec(),
             };
@@ -61,13 +61,15 @@ impl Stage {
         }
         let mut accelerations = forces.accelerations(&x, t, &densities, self.reach)?;
         let local = |((spec, profile), relaxation): ((&'a Spec, Profile), _)| {
-            (spec, Local { profile, acceleration: std::mem::take(&mut accelerations[spec.index]), relaxation })
+            (spec, Local { profile, acceleration: std::mem::take(&mut accelerations[spec.stream.index]), relaxation })
         };
         let mut locals: Vec<(&Spec, Local)> = species.into_iter().zip(relaxations).map(local).collect();
-        let states: Vec<State> =
-            locals.iter().filter(|_| are_coupled).map(|(spec, local)| spec.gas(&local.moments_after(before))).collect();
+        let later: Vec<_> =
+            locals.iter().filter(|_| are_coupled).map(|(_, local)| local.moments_after(before)).collect();
+        let states = streams::states(&locals.iter().map(|(spec, _)| *spec).zip(&later).collect::<Vec<_>>());
         for (spec, Local { profile, acceleration, relaxation }) in &mut locals {
-            if let Some(first) = relaxation.as_mut().filter(|_| is_stale(spec, profile, &densities[spec.index])) {
+            if let Some(first) = relaxation.as_mut().filter(|_| is_stale(spec, profile, &densities[spec.stream.index]))
+            {
                 let moments = first.exchanged(&profile.moments, acceleration, before);
                 *first = spec.coefficients_among(&x, t, &moments, &states)?.into();
             }

@@ -21,7 +21,7 @@ pub struct Stepper<'a> {
     weights: &'a Weights,
     pub forces: Forces,
     pub walls: Option<Walls>,
-    /// The bulks of the species in windows are as their step grids had them before the row's part of its kick.
+    /// They have a profile for each stream. The bulks of those in windows are as their step grids had them before the row's part of its kick.
     pub rows: Vec<Observation>,
     /// What has come in since the last row.
     gained: Budget,
@@ -176,7 +176,8 @@ impl<'a> Stepper<'a> {
         // The kick will count its first part again.
         let gained = std::mem::replace(&mut self.gained, Budget::default().plus(-1.0, &closing)).plus(1.0, &closing);
         let (t, x, accuracy) = (stage.t, species[0].x, Accuracy { order: Weights::ORDER, stiffness });
-        let mut row = Observation { t, species, x, field, submaps: 0, gained, accuracy };
+        let light = self.forces.radiance(&x, species.iter().map(|own| own.moments.density()));
+        let mut row = Observation { t, species, x, field, submaps: 0, gained, accuracy, light };
         self.stiff.iter().for_each(|stiff| stiff.add_to(&mut row));
         Ok(row)
     }

@@ -9,6 +9,7 @@ use super::super::spec::Spec;
 use super::carried::Carried;
 use super::forces::Forces;
 use super::margins::Margins;
+use super::streams::{by_species, total};
 use crate::engine::{Drift, Exposure, Origin};
 use crate::error::{Error, Result};
 use crate::formula::{Inputs, Quantity, Variable};
@@ -21,7 +22,7 @@ use crate::text::short;
 /// For the left end and the right: a number of particles, and the sum of their v². Either amounts or rates.
 type Tally = [[f64; 2]; 2];
 
-/// The rates at which each species strikes the ends, at one time.
+/// The rates at which each stream strikes the ends, at one time.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Strikes {
     t: f64,
@@ -45,13 +46,13 @@ pub struct Walls {
 }
 
 /// What points inward or outward at an end, on the base's nodes in v.
-struct Stream {
+struct Beam {
     first_row: usize,
     f: Vec<f64>,
     rates: [f64; 2],
 }
 
-impl Stream {
+impl Beam {
     /// Of `shape` at `x`, where v has the sign of `direction`. `fluxes` are every species' on that end.
     fn new(spec: &Spec, shape: &Origin, [x, direction, t]: [f64; 3], fluxes: &[f64]) -> Self {
         let (all, step) = (spec.layout.base.v.coordinates(), spec.layout.base.v.step());
@@ -73,16 +74,21 @@ impl Stream {
     fn entering(spec: &Spec, side: usize, t: f64, fluxes: &[f64]) -> Result<Option<Self>> {
         let (Some(inlet), x) = (&spec.layout.inlets[side], spec.layout.base.x) else { return Ok(None) };
         let x = [x.start, x.end()][side];
-        let stream = Self::new(spec, inlet, [x, [1.0, -1.0][side], t], fluxes);
+        let beam = Self::new(spec, inlet, [x, [1.0, -1.0][side], t], fluxes);
         // An initial file may undershoot a little.
-        let least = if inlet.formula().is_some() { -1e-9 * max_abs(stream.f.iter().copied()) } else { f64::MIN };
-        let Some(at) = stream.f.iter().position(|&f| !f.is_finite() || f < least) else { return Ok(Some(stream)) };
-        let [f, x, v, t] = [stream.f[at], x, spec.layout.base.v.node(stream.first_row + at), t].map(short);
+        let least = if inlet.formula().is_some() { -1e-9 * max_abs(beam.f.iter().copied()) } else { f64::MIN };
+        let Some(at) = beam.f.iter().position(|&f| !f.is_finite() || f < least) else { return Ok(Some(beam)) };
+        let [f, x, v, t] = [beam.f[at], x, spec.layout.base.v.node(beam.first_row + at), t].map(short);
         let key = format!("{}.{}", spec.entering_key, Channel::ENDS[side].name());
         Err(Error::BlowUp(format!(
             "`{key}` gives f = {f} at x = {x}, v = {v}, t = {t}: it must be finite and not negative"
         )))
     }
+}
+
+/// The flux of each species, from that of each stream.
+fn of_species<'a>(specs: impl Iterator<Item = &'a Spec>, fluxes: impl Iterator<Item = f64>) -> Vec<f64> {
+    by_species(specs.map(|spec| spec.stream), fluxes).iter().map(|group| total(group, |flux| *flux)).collect()
 }
 
 impl Strikes {
@@ -92,7 +98,7 @@ impl Strikes {
             let x = spec.layout.base.x;
             // Just inside, since f₀ may have a jump on the end itself.
             let at = [(x.start + 1e-9 * x.length, -1.0), (x.end() - 1e-9 * x.length, 1.0)];
-            let of = |side: usize| Stream::new(spec, &spec.layout.origin, [at[side].0, at[side].1, 0.0], &[]).rates;
+            let of = |side: usize| Beam::new(spec, &spec.layout.origin, [at[side].0, at[side].1, 0.0], &[]).rates;
             [0, 1].map(|side| if x.boundary.is_open_at(side) { of(side) } else { [0.0; 2] })
         };
         Self { t: 0.0, rates: species.iter().map(rates).collect(), owed: vec![[0.0; 2]; species.len()] }
@@ -104,13 +110,15 @@ impl Strikes {
 
     /// Gives each of `profiles` its outflow: these rates, less what enters.
     pub fn add_to<'a>(&self, specs: impl Iterator<Item = &'a Spec>, profiles: &mut [Profile]) -> Result<()> {
+        let specs: Vec<&Spec> = specs.collect();
+        let fluxes = [0, 1]
+            .map(|side| of_species(specs.iter().copied(), self.rates.iter().map(|rates| rates[side][0].max(0.0))));
         for ((spec, profile), rates) in
-            specs.zip(profiles).zip(&self.rates).filter(|((_, own), _)| own.x.boundary.is_open())
+            specs.iter().zip(profiles).zip(&self.rates).filter(|((_, own), _)| own.x.boundary.is_open())
         {
             let net = |side: usize| {
-                let fluxes: Vec<f64> = self.rates.iter().map(|rates| rates[side][0].max(0.0)).collect();
-                let entering = Stream::entering(spec, side, self.t, &fluxes)?;
-                Ok::<_, Error>([0, 1].map(|k| rates[side][k] - entering.as_ref().map_or(0.0, |stream| stream.rates[k])))
+                let entering = Beam::entering(spec, side, self.t, &fluxes[side])?;
+                Ok::<_, Error>([0, 1].map(|k| rates[side][k] - entering.as_ref().map_or(0.0, |beam| beam.rates[k])))
             };
             profile.outflow = Some([net(0)?, net(1)?]);
         }
@@ -161,16 +169,14 @@ impl Walls {
                 owed[side] = (-number).max(0.0);
                 number.max(0.0) / self.part
             };
-            rates.iter().zip(&mut self.strikes.owed).map(flux).collect()
+            of_species(species.iter().map(|(own, _)| &own.spec), rates.iter().zip(&mut self.strikes.owed).map(flux))
         });
         for (index, ((own, profile), drifted)) in species.iter_mut().zip(&mut drifted).enumerate() {
             let (margins, unit) = (&self.margins[index], own.spec.layout.unit);
             for side in 0..2 {
-                let entering = Stream::entering(&own.spec, side, t, &fluxes[side])?;
-                entering
-                    .iter()
-                    .for_each(|stream| margins.admit(drifted, side, stream.first_row, &stream.f, 1.0 / unit));
-                let (struck, entered) = (rates[index][side], entering.map_or([0.0; 2], |stream| stream.rates));
+                let entering = Beam::entering(&own.spec, side, t, &fluxes[side])?;
+                entering.iter().for_each(|beam| margins.admit(drifted, side, beam.first_row, &beam.f, 1.0 / unit));
+                let (struck, entered) = (rates[index][side], entering.map_or([0.0; 2], |beam| beam.rates));
                 for k in 0..2 {
                     self.struck[index][side][k] += self.part * struck[k];
                     self.left[index][side][k] += self.part * (struck[k] - entered[k]);
@@ -192,7 +198,9 @@ impl Walls {
             for (side, [number, second]) in std::mem::take(left).into_iter().enumerate() {
                 let [potential, e_field] = [0, 1].map(|k| 0.5 * (before.at_end(side)[k] + after.at_end(side)[k]));
                 let excess = (spec.charge / spec.mass * e_field * dt).powi(2) / 12.0;
-                budget.add(Channel::ENDS[side], spec.worth(-number, number * excess - second, potential));
+                let node = side * (after.potential.len() - 1);
+                let in_y = 0.5 * (spec.square_in_y(before, node) + spec.square_in_y(after, node));
+                budget.add(Channel::ENDS[side], spec.worth(-number, number * (excess - in_y) - second, potential));
             }
         }
         budget

@@ -14,7 +14,8 @@ use crate::engine::{ALL_ROWS, Chain, Layout, Link, Origin, Sampler, Submap, Valu
 use crate::error::Result;
 use crate::grid::Window;
 
-const TILE_POINTS: usize = 1 << 20;
+/// The fewest points in a tile, and the most. Between those it takes a sixth as much memory as the submaps may.
+const TILE_POINTS: [usize; 2] = [1 << 16, 1 << 20];
 
 /// `params.is_last_pass`
 const ENDS_AT_ORIGIN: i32 = 1;
@@ -52,7 +53,7 @@ impl<T: Real> Pullback<T> {
     ) -> Result<Self> {
         let mut stream = Stream::new(context, layout, shaders)?;
         let width = layout.base.x.nodes().max(1024);
-        let tile = [width, TILE_POINTS / width];
+        let tile = [width, (budget / (6 * 2 * 16)).clamp(TILE_POINTS[0], TILE_POINTS[1]) / width];
         let table = match &layout.origin {
             Origin::Formula(_) => None,
             Origin::Table(table) => {

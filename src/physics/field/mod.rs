@@ -33,6 +33,9 @@ pub struct Field {
     /// The charge that particles have taken out through each end. A floating wall keeps it.
     #[serde(default)]
     pub collected: [f64; 2],
+    /// With light, its vector potential.
+    #[serde(skip)]
+    pub a_y: Vec<f64>,
 }
 
 impl Field {

@@ -1,10 +1,12 @@
 //! How far apart two solutions have been. The measure is e_pot over its peak, or without a field, the mean of ρ over its peak.
 //!
 //! Beside an open end, e_pot is mostly the sheath's. It hardly sees a weak field that is wrong over a long way, so there
-//! the greatest difference of the potential is kept too.
+//! the greatest difference of the potential is kept too. With light, the measure is that of [`super::lit`].
 
 use serde::{Deserialize, Serialize};
 
+use super::lit::Lit;
+use super::track::Track;
 use crate::case::Case;
 use crate::engine::Precision;
 use crate::grid::{Axis, max_abs};
@@ -21,49 +23,6 @@ const FAINTEST: f64 = 0.1;
 const CANCELLED: f64 = 1e-6;
 /// The round-off in e_pot is between those of this many. A twin shares some of it, as it starts from the same values.
 const NOISE: [f64; 2] = [0.25, 8.0];
-/// The past is kept to within this factor.
-const STAIR: f64 = 1.05;
-
-/// The greatest difference in one quantity so far, and that quantity's peak. A later peak makes the past less grave.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Track {
-    peak: f64,
-    greatest: f64,
-    /// Each has a time, and a difference that was reached only after it.
-    stairs: Vec<[f64; 2]>,
-    last_time: f64,
-    /// When the peak last doubled, and to what.
-    growth: [f64; 2],
-}
-
-impl Track {
-    pub fn raise_peak(&mut self, peak: f64) {
-        self.peak = self.peak.max(peak);
-        if self.peak > 2.0 * self.growth[1] {
-            self.growth = [self.last_time, self.peak];
-        }
-    }
-
-    pub fn add(&mut self, t: f64, difference: f64) {
-        self.greatest = self.greatest.max(if difference.is_finite() { difference } else { f64::MAX });
-        if self.greatest / STAIR > self.stairs.last().map_or(0.0, |stair| stair[1]) {
-            self.stairs.push([self.last_time, self.greatest]);
-        }
-        self.last_time = t;
-    }
-
-    /// The greatest difference up to `t`, over the peak.
-    pub fn until(&self, t: f64) -> f64 {
-        let reached = self.stairs.partition_point(|stair| stair[0] < t);
-        let difference = reached.checked_sub(1).map_or(0.0, |last| self.greatest.min(STAIR * self.stairs[last][1]));
-        if difference == 0.0 { 0.0 } else { (difference / self.peak).min(1.0) }
-    }
-
-    /// The times after which `until` rises.
-    pub fn times(&self) -> impl Iterator<Item = f64> {
-        self.stairs.iter().map(|stair| stair[0])
-    }
-}
 
 /// What an error is a share of.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -72,6 +31,7 @@ pub enum Measure {
     EPot,
     Potential,
     Rho,
+    FieldEnergy,
 }
 
 impl Measure {
@@ -80,13 +40,14 @@ impl Measure {
             Self::EPot => "e_pot",
             Self::Potential => "the potential",
             Self::Rho => "rho",
+            Self::FieldEnergy => "each field energy",
         }
     }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Distance {
-    /// `Rho` until there is a field, and then `EPot`.
+    /// `Rho` until there is a field, and then `EPot`, or with light `FieldEnergy`.
     pub measure: Measure,
     /// The greatest charge density so far, in roundings of the species' own.
     roundings: f64,
@@ -97,12 +58,18 @@ pub struct Distance {
     carried: f64,
     /// For each species, for as long as they are the measure.
     densities: Vec<Track>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    light: Option<Lit>,
+}
+
+fn measure_of_field(case: &Case) -> Measure {
+    if case.light.is_some() { Measure::FieldEnergy } else { Measure::EPot }
 }
 
 impl Distance {
     pub fn new(case: &Case) -> Self {
         let is_in_round_off = case.field.is_some() && case.needs().is_lost_in(precision_of(case), case.numerics.dt);
-        let measure = if is_in_round_off { Measure::EPot } else { Measure::Rho };
+        let measure = if is_in_round_off { measure_of_field(case) } else { Measure::Rho };
         Self {
             measure,
             roundings: 0.0,
@@ -110,6 +77,7 @@ impl Distance {
             potential: case.x.boundary.is_open().then(Track::default),
             carried: 0.0,
             densities: vec![Track::default(); case.species.len()],
+            light: case.light.is_some().then(|| Lit::new(case)),
         }
     }
 
@@ -126,8 +94,10 @@ impl Distance {
             Precision::F32 if case.scales.wavenumber > 0.0 => FAINTEST,
             precision => ROUNDINGS.max(CANCELLED * case.scales.perturbation.min(1.0) / precision.epsilon()),
         };
-        if self.measure == Measure::Rho && self.roundings > least {
-            (self.measure, self.densities) = (Measure::EPot, Vec::new());
+        self.light.iter_mut().for_each(|light| light.see(case, run));
+        let is_lit = self.light.as_ref().is_some_and(|light| light.roundings() > ROUNDINGS);
+        if self.measure == Measure::Rho && (self.roundings > least || is_lit) {
+            (self.measure, self.densities) = (measure_of_field(case), Vec::new());
         }
         for (track, profile) in self.densities.iter_mut().zip(&run.species) {
             track.raise_peak(max_abs(profile.moments.density().iter().copied()));
@@ -137,6 +107,7 @@ impl Distance {
     /// `other` is of the same time as `run`.
     pub fn compare(&mut self, case: &Case, run: &Observation, other: &Observation) {
         self.e_pot.add(run.t, (electric_energy(case, run) - electric_energy(case, other)).abs());
+        self.light.iter_mut().for_each(|light| light.compare(case, run, other));
         if let Some(track) = &mut self.potential {
             let (_, gaps) = differences([run, other].map(|own| (&own.x, &own.field.potential[..])));
             track.add(run.t, max_abs(gaps));
@@ -160,37 +131,50 @@ impl Distance {
     /// The other solution has not reached `t`, so nothing is known past their last comparison.
     pub fn lose(&mut self, t: f64) {
         let tracks = self.densities.iter_mut().chain([&mut self.e_pot]).chain(&mut self.potential);
+        let tracks = tracks.chain(self.light.iter_mut().flat_map(|light| &mut light.tracks));
         tracks.for_each(|track| track.add(t, f64::MAX));
     }
 
-    fn tracks(&self) -> &[Track] {
-        if self.measure == Measure::EPot { std::slice::from_ref(&self.e_pot) } else { &self.densities }
+    /// Whether e_pot is a part of the measure.
+    fn counts_e_pot(&self) -> bool {
+        self.measure != Measure::Rho && self.light.as_ref().is_none_or(|light| light.counts(&self.e_pot))
+    }
+
+    /// Those of the measure.
+    fn tracks(&self) -> impl Iterator<Item = &Track> {
+        let light = self.light.iter().filter(|_| self.measure != Measure::Rho).flat_map(Lit::counting);
+        self.densities.iter().chain(self.counts_e_pot().then_some(&self.e_pot)).chain(light)
     }
 
     /// The times after which a difference rises.
     pub fn times(&self) -> impl Iterator<Item = f64> {
-        self.tracks().iter().chain(&self.potential).flat_map(Track::times)
+        self.tracks().chain(&self.potential).flat_map(Track::times)
     }
 
     /// The least and the most of an error that could be round-off: in the waves that are there, and in the longest wave
     /// of the box, where a rounding has `energy`.
     pub fn noise(&self, energy: f64) -> [f64; 2] {
-        let share = |count: f64| (count / self.roundings + count * count * energy / self.e_pot.peak).min(1.0);
-        if self.measure == Measure::EPot { NOISE.map(share) } else { [0.0; 2] }
+        let share = |count: f64| {
+            let of_e_pot =
+                self.counts_e_pot().then(|| count / self.roundings + count * count * energy / self.e_pot.peak);
+            let of_light =
+                self.light.as_ref().filter(|light| light.is_counted()).map(|light| count / light.roundings());
+            of_e_pot.into_iter().chain(of_light).map(|share| share.min(1.0)).fold(0.0, f64::max)
+        };
+        if self.measure == Measure::Rho { [0.0; 2] } else { NOISE.map(share) }
     }
 
     /// Whether the peak may be still to come: it has doubled since `t`, or is yet to rise out of round-off.
     pub fn may_grow(&self, t: f64) -> bool {
-        self.tracks().iter().any(|track| track.growth[0] > t)
-            || self.measure == Measure::EPot && self.roundings < ROUNDINGS
+        self.tracks().any(|track| track.has_doubled_since(t)) || self.counts_e_pot() && self.roundings < ROUNDINGS
     }
 
     pub fn until(&self, t: f64) -> f64 {
-        max_abs(self.tracks().iter().map(|track| track.until(t)))
+        max_abs(self.tracks().map(|track| track.until(t)))
     }
 
     pub fn in_potential_until(&self, t: f64) -> f64 {
-        self.potential.as_ref().filter(|_| self.measure == Measure::EPot).map_or(0.0, |track| track.until(t))
+        self.potential.as_ref().filter(|_| self.counts_e_pot()).map_or(0.0, |track| track.until(t))
     }
 }
 
@@ -215,24 +199,4 @@ fn differences<'a>(mut profiles: [(&'a Axis, &[f64]); 2]) -> (&'a Axis, Vec<f64>
     profiles.sort_by_key(|(x, _)| x.cells);
     let [(x, coarse), (fine_x, fine)] = profiles;
     (x, resample(fine_x, fine, x, Shape::Any).iter().zip(coarse).map(|(a, b)| a - b).collect())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_track_knows_its_past_in_terms_of_its_latest_peak() {
-        let mut track = Track::default();
-        for step in 1..=10_000 {
-            track.add(f64::from(step), f64::from(step));
-        }
-        track.raise_peak(1e6);
-        assert!(track.stairs.len() < 200 && track.until(f64::INFINITY) == 1e-2);
-        assert!(
-            [1.0, 70.0, 9000.0].iter().all(|t| (1.0..=STAIR * STAIR).contains(&(1e6 * track.until(*t) / t + 1e-9)))
-        );
-        track.add(10_001.0, f64::NAN);
-        assert!(track.until(10_000.0) < 0.011 && track.until(10_001.0) == 1.0);
-    }
 }

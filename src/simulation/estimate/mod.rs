@@ -3,15 +3,19 @@
 
 mod advice;
 mod distance;
+mod lit;
 mod parts;
 pub mod search;
 mod settings;
+mod track;
 mod twin;
 mod unseen;
 
 pub use distance::Measure;
-use distance::{Distance, Track, rounding_energy};
+use distance::{Distance, rounding_energy};
+pub use lit::rounding_energy as light_of_round_off;
 use serde::{Deserialize, Serialize};
+use track::Track;
 use twin::{Dimension, Twin};
 use unseen::InTime;
 

@@ -30,6 +30,7 @@ pub fn refined(case: &Case, setups: &[Setup], [x, v, t]: [f64; 3]) -> Case {
     let lag = v * numerics.base[1] as f64 / (BASE_PER_MAP * numerics.grid[1] as f64);
     let map_in_v = if needs_map { v } else { lag.log2().ceil().exp2().clamp(1.0, v) };
     let mut case = case.clone().rescaled([x, map_in_v], [1.0; 2], [x, v]);
+    case = case.restreamed(v, |case, species| numerics.tol.is_some() || !case.names_streams(species));
     if t > 1.0 {
         case.numerics.dt = numerics.dt.min(numerics.snapshot_every).min(numerics.t_end) / t;
     }
@@ -41,17 +42,19 @@ pub fn refined(case: &Case, setups: &[Setup], [x, v, t]: [f64; 3]) -> Case {
 pub fn cost(case: &Case) -> f64 {
     /// A node of a base counts for at least this, so that a budget bounds the memory of a short run too.
     const HOLDING: f64 = 600.0;
-    let nodes: f64 = case.species.iter().map(|own| own.base.x.cells as f64 * own.base.v.cells as f64).sum();
+    let nodes: f64 =
+        case.species.iter().map(|own| (own.in_y.streams * own.base.x.cells) as f64 * own.base.v.cells as f64).sum();
     let per_step = case.species.iter().zip(setup::choose(case)).map(|(species, setup)| {
         let [map, base] = [species.map, species.base].map(|grid| (grid.x.cells as f64) * (grid.v.cells as f64));
         let stages = if choose_splitting(case) == Splitting::Chin { 1.0 } else { 3.0 };
-        match setup.regime {
+        let per_stream = match setup.regime {
             Regime::Fluid => 15.0 * map,
             Regime::Kinetic if !case.numerics.in_windows => 1.5 * (map + base),
             Regime::Kinetic if species.collisions.has(Form::Diffusion) => stages * base,
             Regime::Kinetic if case.steps_on_base() => map + base,
             Regime::Kinetic => stages * map + 0.2 * base,
-        }
+        };
+        species.in_y.streams as f64 * per_stream
     });
     let steps = case.t_end() / case.numerics.dt.min(case.numerics.snapshot_every);
     (per_step.sum::<f64>() * steps).max(HOLDING * nodes)
@@ -71,7 +74,9 @@ pub fn round_off(case: &Case) -> f64 {
 pub fn describe(case: &Case) -> String {
     let numerics = &case.numerics;
     let [grid, base] = [numerics.grid, numerics.base].map(size_text);
-    format!("grid {grid}, base {base}, dt {}, {}", short(numerics.dt), numerics.precision.name())
+    let is_warm = case.species.iter().any(|own| own.in_y.is_warm());
+    let streams = if is_warm { format!("{} streams, ", case.streams().len()) } else { String::new() };
+    format!("grid {grid}, base {base}, {streams}dt {}, {}", short(numerics.dt), numerics.precision.name())
 }
 
 /// With the reason for its settings.

@@ -14,7 +14,7 @@ use crate::simulation::diagnostics::Accounts;
 use crate::simulation::{guards, solver_for};
 use crate::solver::{Lineage, Observation, Saved, Setup, Solver, mismatch};
 
-/// A direction in which a run is resolved.
+/// A direction in which a run is resolved. The streams of a species that is warm in y go with v.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Dimension {
@@ -40,7 +40,7 @@ struct Scalars {
     accounts: Accounts,
     /// Of the map grid and of the base.
     cells: [[usize; 2]; 2],
-    /// For each species: the duration and the decay of its head, and whether it has a root. Their arrays come first.
+    /// For each stream: the duration and the decay of its head, and whether it has a root. Their arrays come first.
     lineages: Vec<(Option<[f64; 2]>, bool)>,
     solver: serde_json::Value,
 }
@@ -67,7 +67,7 @@ pub fn is_finer(case: &Case) -> bool {
 fn coarsened(case: &Case, halved: &[Dimension]) -> Case {
     let [x, v, t] =
         Dimension::ALL.map(|dimension| if halved.contains(&dimension) { share(case, dimension) } else { 1.0 });
-    let mut twin = case.clone().rescaled([x, v], [x, v], [x, v]);
+    let mut twin = case.clone().rescaled([x, v], [x, v], [x, v]).restreamed(v.min(1.0), |_, _| true);
     twin.numerics.dt /= t;
     // A submap's errors are of fourth order, so this keeps the windows about as long. But in a staged scheme each remap
     // blurs a wall's cut-off, so there a twin with fewer of them would be no worse than its run.
@@ -146,7 +146,8 @@ impl Twin {
             return Err(mismatch());
         }
         let mut arrays = saved.arrays.into_iter();
-        let lineage = |((head, has_root), &setup): ((Option<[f64; 2]>, bool), _)| {
+        let setups = self.case.streams().into_iter().map(|stream| setups[stream.species]);
+        let lineage = |((head, has_root), setup): ((Option<[f64; 2]>, bool), _)| {
             let mut array = || arrays.next().map(Arc::new).ok_or_else(mismatch);
             let head = head
                 .map(|[duration, decay]| array().map(|values| Submap { duration, decay, values, exposure: None }))

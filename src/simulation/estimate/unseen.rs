@@ -6,7 +6,7 @@ use std::f64::consts::{PI, TAU};
 use rustfft::num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
-use super::distance::Track;
+use super::track::Track;
 use crate::case::{Case, Method, Regime, Signal};
 use crate::grid::max_abs;
 use crate::interpolation::spectrum;

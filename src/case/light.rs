@@ -1,0 +1,60 @@
+//! `equation` and `[light]`.
+
+use super::entry::Entry;
+use super::keys;
+use crate::error::Result;
+use crate::formula::Variable::{T, X};
+use crate::formula::{Formula, Parameters, Variable};
+use crate::grid::Boundary;
+use crate::physics::field::Electrostatics;
+use crate::physics::light::Light;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Equation {
+    Boltzmann,
+    VlasovPoisson,
+    VlasovMaxwell,
+}
+
+/// What a refusal says of a key that needs light.
+pub const NEEDS_LIGHT: &str = "has no effect without light: remove it, or use equation = \"vlasov_maxwell\"";
+
+pub fn equation(entry: &Entry) -> Result<Equation> {
+    let choices = [
+        ("vlasov_poisson", Equation::VlasovPoisson),
+        ("vlasov_maxwell", Equation::VlasovMaxwell),
+        ("boltzmann", Equation::Boltzmann),
+    ];
+    Ok(entry.optional(|entry| entry.choice(&choices))?.unwrap_or(Equation::VlasovPoisson))
+}
+
+/// `section` is `[light]`, beside the charges' own `field`.
+pub fn read(section: Entry, field: &Electrostatics, boundary: Boundary, parameters: &Parameters) -> Result<Light> {
+    let section = section.section(keys::LIGHT)?;
+    if field.model.electron_temperature().is_some() {
+        return Err(Entry::top(section.document, "field").get("electron_temperature").error(
+            "makes Boltzmann electrons, which carry no current, so light would not see them: make them a [[species]]",
+        ));
+    } else if !section.get("speed").exists() {
+        return Err(section.get("speed").error("is missing: give the speed of light under [light], in the units of v"));
+    }
+    let given = |key, variables: &[Variable]| -> Result<Option<Formula>> {
+        let formula = section.get(key).optional(|entry| entry.formula(variables, parameters))?;
+        Ok(formula.filter(|formula| formula.as_number() != Some(0.0)))
+    };
+    let laser = |key| match given(key, &[T])? {
+        Some(_) if boundary == Boundary::Periodic => Err(section.get(key).error(
+            "enters through an end, and this domain is periodic: set `domain.boundary`, or use an antenna `light.j_y`",
+        )),
+        laser => Ok(laser),
+    };
+    let first = |key| given(key, &[X]).map(|formula| formula.unwrap_or(Formula::of(0.0)));
+    Ok(Light {
+        speed: section.get("speed").positive(parameters)?,
+        permittivity: field.permittivity,
+        a_y: first("a_y")?,
+        e_y: first("e_y")?,
+        antenna: given("j_y", &[X, T])?,
+        lasers: [laser("left")?, laser("right")?],
+    })
+}

@@ -1,0 +1,87 @@
+//! A species' motion in y. The particles of one w = v_y + (q/m)A are a stream, which obeys the 1D+1V equation.
+
+use super::entry::Entry;
+use super::light::{Equation, NEEDS_LIGHT};
+use crate::error::Result;
+use crate::formula::Parameters;
+
+/// In a case, of all its species together.
+pub const MAX_STREAMS: usize = 256;
+const DEFAULT_STREAMS: usize = 48;
+
+/// A Maxwellian in w.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Spread {
+    pub mean: f64,
+    pub temperature: f64,
+    /// One, if it is cold.
+    pub streams: usize,
+}
+
+/// Each starts as its species' f₀, and the species' f is the sum of their shares.
+#[derive(Debug, Clone, Copy)]
+pub struct Stream {
+    /// Among the streams of all species.
+    pub index: usize,
+    pub species: usize,
+    pub share: f64,
+    pub w: f64,
+}
+
+impl Spread {
+    /// From a `[[species]]`.
+    pub(super) fn read(species: &Entry, equation: Equation, parameters: &Parameters) -> Result<Self> {
+        let entries @ [v_y, warmth, count] = &["v_y", "temperature_y", "streams"].map(|key| species.get(key));
+        if let Some(given) = entries.iter().find(|entry| entry.exists() && equation != Equation::VlasovMaxwell) {
+            return Err(given.error(NEEDS_LIGHT));
+        }
+        let number = |entry: &Entry| entry.optional(|entry| entry.number(parameters)).map(Option::unwrap_or_default);
+        let (mean, temperature) = (number(v_y)?, number(warmth)?);
+        let streams = count.optional(|entry| entry.whole(2..=MAX_STREAMS as u64, parameters))?;
+        if temperature < 0.0 {
+            return Err(warmth.error("is a variance, and must not be negative"));
+        } else if count.exists() && !warmth.exists() {
+            return Err(count.error("is for a species that is warm in y: give `temperature_y` too"));
+        }
+        let streams = if temperature > 0.0 { streams.map_or(DEFAULT_STREAMS, |count| count as usize) } else { 1 };
+        Ok(Self { mean, temperature, streams })
+    }
+
+    pub fn is_warm(&self) -> bool {
+        self.streams > 1
+    }
+
+    /// The mean of w².
+    pub fn mean_square(&self) -> f64 {
+        self.mean * self.mean + self.temperature
+    }
+
+    /// The share and the w of each stream. They are evenly spaced, as trapping has structure at every w, and their
+    /// variance is exact, which is all that linear theory sees. The more there are, the further out they reach.
+    pub(super) fn nodes(&self) -> Vec<[f64; 2]> {
+        let count = self.streams as f64;
+        let reach = 1.3 + (2.0 * count.ln()).sqrt();
+        let places = || (0..self.streams).map(|at| reach * ((2 * at + 1) as f64 - count) / count);
+        let weight = |place: f64| (-0.5 * place * place).exp();
+        let [whole, second] = [0, 2].map(|power| places().map(|place| place.powi(power) * weight(place)).sum::<f64>());
+        let scale = if self.is_warm() { (self.temperature * whole / second).sqrt() } else { 0.0 };
+        places().map(|place| [weight(place) / whole, self.mean + scale * place]).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn streams_have_the_moments_of_their_maxwellian() {
+        for (streams, error_of_kurtosis) in [(2, 2.1), (7, 0.1), (48, 0.02), (256, 2e-3)] {
+            let nodes = Spread { mean: 0.4, temperature: 0.09, streams }.nodes();
+            let moment = |power| nodes.iter().map(|[share, w]| share * ((w - 0.4) / 0.3).powi(power)).sum::<f64>();
+            assert!(
+                [1.0, 0.0, 1.0, 0.0].into_iter().zip(0..).all(|(exact, power)| (moment(power) - exact).abs() < 1e-12)
+            );
+            assert!((moment(4) - 3.0).abs() < error_of_kurtosis, "{streams}: {}", moment(4));
+        }
+    }
+}

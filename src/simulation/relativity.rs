@@ -1,0 +1,56 @@
+//! The model has no relativity. A run with light warns once a real part of a species is too fast for that.
+
+use super::warning::{Kind, Warnings};
+use crate::case::{Case, Species};
+use crate::error::Result;
+use crate::grid::Samples;
+use crate::solver::{FAST, Solver};
+use crate::text::short;
+
+/// A real part is this share of the particles, or the second of their energy, as a thin, fast beam has.
+const REAL: [f64; 2] = [0.01, 0.1];
+/// f itself is looked at so many times in a run.
+const LOOKS: f64 = 16.0;
+
+/// After a step from the time `before`, or at the start.
+pub fn check(case: &Case, solver: &mut dyn Solver, before: Option<f64>, warnings: &mut Warnings) -> Result<()> {
+    let Some(light) = &case.light else { return Ok(()) };
+    let (t, limit) = (solver.observation().t, FAST * light.speed);
+    let look = |t: f64| (LOOKS * t / case.t_end()).floor();
+    for (index, species) in case.species.iter().enumerate() {
+        let warn = |warnings: &mut Warnings, quantity: &str| {
+            let name = species.label(quantity);
+            warnings.raise(Kind::Relativistic, &name, || {
+                format!(
+                    "by t = {}, |{name}| passes a third of the speed of light in a real part of the plasma. The model has \
+                     no relativity, and errs there by 6 % or more: weaken the light, raise `light.speed`, or use a relativistic code",
+                    short(t)
+                )
+            });
+        };
+        if solver.observation().light.as_ref().is_some_and(|light| light.fast_in_y[index] > REAL[0]) {
+            warn(warnings, "v_y");
+        }
+        let v = species.base.v;
+        if before.is_none_or(|before| look(before) < look(t)) && v.end().max(-v.start) > limit {
+            let f = solver.smooth(index)?.unwrap_or_else(|| first(species));
+            if has_fast_part(&f, limit) {
+                warn(warnings, "v");
+            }
+        }
+    }
+    Ok(())
+}
+
+fn first(species: &Species) -> Samples {
+    let window = species.base.all_nodes();
+    Samples { window, values: species.initial.origin().sample(&window) }
+}
+
+fn has_fast_part(f: &Samples, limit: f64) -> bool {
+    let rows: Vec<(f64, f64)> = f.window.v.to_vec().into_iter().zip(f.rows().map(|row| row.iter().sum())).collect();
+    let moment = |power: i32, least: f64| -> f64 {
+        rows.iter().filter(|(v, _)| v.abs() >= least).map(|(v, sum)| v.powi(power) * sum).sum()
+    };
+    [0, 2].into_iter().zip(REAL).any(|(power, share)| moment(power, limit) > share * moment(power, 0.0).abs())
+}
