@@ -113,7 +113,9 @@ impl Scales {
         let frequency = plasma_frequency.hypot(in_x.wavenumber * speed).max(1.0 / t_end);
         // A force changes u by about a/ω.
         let kick = |(own, scales): (&Species, &SpeciesScales)| {
-            let force = strength + own.in_y.mean_square().sqrt() * of_light.strength;
+            // Light's force turns faster than the particles can cross a wave.
+            let followed = (of_light.wavenumber * scales.thermal_speed / of_light.frequency).min(1.0);
+            let force = strength + followed * own.in_y.mean_square().sqrt() * of_light.strength;
             own.charge * force / (own.mass * frequency * scales.thermal_speed)
         };
         let driven = max_abs(all.iter().zip(&species).map(kick).filter(|kick| kick.is_finite()));
@@ -140,9 +142,11 @@ impl Scales {
         // Only an inflow of the plasma's own kind can leave it as it was.
         let has_wall = x.boundary.has(End::Absorbing) || features[0].0 || features[1].0;
         let has_sheath = has_wall || x.boundary.is_open() && strength > 0.0;
+        // A laser's target stands clear of the ends, and its sheaths are thin gas. Other cases keep the nodes of their outputs.
+        let at_wall = if light.is_some() && !in_x.has_jump { greatest(|scales| scales.share_at_ends) } else { 1.0 };
         Self {
             wavenumber: in_x.wavenumber,
-            sheath_wavenumber: if has_sheath { SHEATH_WAVENUMBER * screening.sqrt() } else { 0.0 },
+            sheath_wavenumber: if has_sheath { SHEATH_WAVENUMBER * (at_wall * screening).sqrt() } else { 0.0 },
             has_jump: in_x.has_jump,
             layer_wavenumber: greatest(|scales| scales.layer_wavenumber),
             fixed_charge,

@@ -39,6 +39,8 @@ pub struct SpeciesScales {
     /// An end whose `entering` has next to nothing that points inward.
     pub misdirected: Option<usize>,
     pub(super) in_x: Content,
+    /// The density on an end, over the peak.
+    pub(super) share_at_ends: f64,
     pub(super) layer_wavenumber: f64,
     pub(super) forcing_frequency: f64,
     /// ρ, u and T of its densest part.
@@ -193,7 +195,9 @@ impl SpeciesScales {
         self.density = density;
         let amplitude = (part.density() / density).min(1.0) * portrait.in_x.amplitude;
         self.in_x = self.in_x.with(Content { amplitude, ..portrait.in_x });
+        let rho = portrait.moments.density();
         let greatest = [
+            (&mut self.share_at_ends, (weight * rho[0].max(rho[rho.len() - 1]) / density).min(1.0)),
             (&mut self.peak, weight * portrait.peak),
             (&mut self.signal_speed, signal),
             (&mut self.thermal_speed, thermal),
