@@ -15,6 +15,10 @@ use crate::text::{short, size_text};
 
 const MAX_STEPS: f64 = 1e9;
 const MAX_SNAPSHOTS: f64 = 9998.0;
+/// By default; and with a species that is warm in y, whose charge is the small remainder of its streams' waves.
+const REMAP_TOL: [f64; 2] = [1e-4, 1e-5];
+/// The fewest steps of light in vacuum, which is exact in any. They are for the rows.
+const VACUUM_STEPS: f64 = 100.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -177,6 +181,7 @@ impl Reader<'_> {
             .get("chain_depth")
             .value
             .is_some_and(|value| !["all", "inf"].contains(&value.to_string().trim_matches('"')));
+        let is_warm = self.needs.species.iter().any(|own| own.in_y.is_warm());
         Ok(Numerics {
             t_end,
             grid,
@@ -191,7 +196,7 @@ impl Reader<'_> {
             splitting: section.get("splitting").optional(|entry| entry.choice(&SPLITTINGS))?.flatten(),
             method,
             precision: self.precision(dt)?,
-            remap_tol: unbounded("remap_tol")?.unwrap_or(1e-4),
+            remap_tol: unbounded("remap_tol")?.unwrap_or(REMAP_TOL[usize::from(is_warm)]),
             full_chain,
             regime: section.get("regime").optional(|entry| entry.choice(&REGIMES))?.flatten(),
             chain_depth: has_depth
@@ -239,6 +244,9 @@ impl Reader<'_> {
             }
             (None, None) if in_windows && let Some(dt) = self.needs.step_of_streaming() => {
                 (round_step(dt), f64::INFINITY, "t_end")
+            }
+            (None, None) if self.needs.scales.light.frequency > 0.0 => {
+                (self.needs.t_end / VACUUM_STEPS, needed, "t_end")
             }
             (None, None) => (0.25 * usual_dx, needed, "t_end"),
         };

@@ -109,14 +109,13 @@ impl Scales {
         let of_light = light.map(|light| LightScales::measure(light, &x, [t_end, plasma_frequency], &mut given));
         let of_light = of_light.unwrap_or_default();
         in_x.wavenumber = in_x.wavenumber.max(of_light.wavenumber);
-        forcing_frequency = forcing_frequency.max(of_light.forcing_frequency);
         let frequency = plasma_frequency.hypot(in_x.wavenumber * speed).max(1.0 / t_end);
         // A force changes u by about a/ω.
         let kick = |(own, scales): (&Species, &SpeciesScales)| {
-            // Light's force turns faster than the particles can cross a wave.
-            let followed = (of_light.wavenumber * scales.thermal_speed / of_light.frequency).min(1.0);
-            let force = strength + followed * own.in_y.mean_square().sqrt() * of_light.strength;
-            own.charge * force / (own.mass * frequency * scales.thermal_speed)
+            let coupling = own.charge / own.mass * own.in_y.mean_square().sqrt();
+            // It counts for a quarter, as e_pot goes with its fourth power.
+            let ripple = 0.25 * of_light.ripple(coupling, scales.thermal_speed);
+            max_abs([own.charge * strength / (own.mass * frequency * scales.thermal_speed), ripple])
         };
         let driven = max_abs(all.iter().zip(&species).map(kick).filter(|kick| kick.is_finite()));
 

@@ -22,6 +22,7 @@ mod values;
 use std::ops::Range;
 use std::sync::Arc;
 
+pub use cpu::share::share;
 pub use filter::{Direction, Filter};
 pub use inlets::Exposure;
 pub use kick::{Column, Gain, Kick, Kicks, Traced};
@@ -119,6 +120,11 @@ pub trait Engine: Sampler {
 
     /// Those that were last asked for. One readback brings what all the engines of a device have been asked.
     fn sums(&mut self) -> Result<Sums>;
+
+    /// Whether a stage on `grid` is all done by the thread that asks for it, which leaves the others free.
+    fn stages_on_one_thread(&self, _grid: &Grid) -> bool {
+        false
+    }
 
     /// The layers of `path`, with f in the first, shifted along it by limited fluxes.
     fn transport(&mut self, path: &Path, entering: f64, into: Nodal) -> Result<()>;

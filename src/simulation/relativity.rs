@@ -19,11 +19,11 @@ pub fn check(case: &Case, solver: &mut dyn Solver, before: Option<f64>, warnings
     let look = |t: f64| (LOOKS * t / case.t_end()).floor();
     for (index, species) in case.species.iter().enumerate() {
         let warn = |warnings: &mut Warnings, quantity: &str| {
-            let name = species.label(quantity);
-            warnings.raise(Kind::Relativistic, &name, || {
+            warnings.raise(Kind::Relativistic, &species.label(quantity), || {
+                let name = species.name.as_ref().map_or("the plasma".to_owned(), |name| format!("`{name}`"));
                 format!(
-                    "by t = {}, |{name}| passes a third of the speed of light in a real part of the plasma. The model has \
-                     no relativity, and errs there by 6 % or more: weaken the light, raise `light.speed`, or use a relativistic code",
+                    "by t = {}, |{quantity}| passes a third of the speed of light in a real part of {name}. The model has no \
+                     relativity, and errs there by 6 % or more: lower the speeds, raise `light.speed`, or use a relativistic code",
                     short(t)
                 )
             });

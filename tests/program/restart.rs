@@ -25,6 +25,8 @@ fn an_extended_run_equals_an_unbroken_one() {
         "sheath --set species.ion.kn=0.01",
         "emitting_wall --set field.right.surface_charge=0 --chain-depth 2",
         "rf_discharge --set species.ion.collisions.dougherty.rate=0.01",
+        "weibel --set streams=4 --chain-depth 2",
+        "raman --set boundary=absorbing --set fixed_charge=1 --set light.left=sin(3*t) --set temperature_y=1 --set streams=2",
     ];
     let mut variants: Vec<String> =
         devices().iter().flat_map(|device| cases.map(|case| format!("{case} --device {device}"))).collect();
@@ -270,6 +272,22 @@ fn periodic_runs_stored_since_format_2_open_zoom_and_go_on_in_windows() {
         match lab.summary("run")["error_estimate"].as_f64() {
             Some(estimate) => assert_near(estimate, lab.figure("whole", "error_estimate"), 0.05),
             None => assert_ne!(fixture, "format-4"),
+        }
+    }
+}
+
+#[test]
+fn a_run_with_light_and_streams_stored_in_format_6_opens_zooms_and_resumes() {
+    for checkpoint in ["run/checkpoint.cmm", "run/checkpoint.previous.cmm"] {
+        let lab = Lab::new();
+        lab.unpack("format-6");
+        lab.write("run/checkpoint.cmm", lab.read(checkpoint));
+        assert_zooms_as_stored(&lab, "electron", 8.0, [32, 64]);
+        assert!(!lab.ok("resume run --t-end 3").stderr.contains("going on from"));
+        lab.run("whole", "--case run/case.toml");
+        for name in ["e_pot", "e_transverse", "e_magnetic", "e_kin_y", "work", "light_out_right"] {
+            let [found, expected] = ["run", "whole"].map(|run| lab.column(&format!("{run}/diagnostics.csv"), name));
+            assert_below(max_difference(&found, &expected) / greatest(&expected), 1e-5, name);
         }
     }
 }

@@ -4,6 +4,8 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
+use rustfft::num_complex::Complex64;
+
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_cmm-gpu");
 /// A run that takes a moment, and still remaps.
 pub const SMALL: &str = "--case landau --grid 32x64 --sample 64x128 --dt 0.1 --t-end 2 --snapshot-every 1";
@@ -205,8 +207,14 @@ impl Lab {
 
     /// The frequency and the growth rate of mode 1.
     pub fn fit(&self, run: &str, from: f64, to: f64) -> [f64; 2] {
+        self.fit_of(run, "", from, to)
+    }
+
+    /// The same of the mode and the field that `options` name.
+    pub fn fit_of(&self, run: &str, options: &str, from: f64, to: f64) -> [f64; 2] {
         let result: serde_json::Value =
-            serde_json::from_str(&self.ok(&format!("fit {run} --from {from} --to {to} --json")).stdout).unwrap();
+            serde_json::from_str(&self.ok(&format!("fit {run} {options} --from {from} --to {to} --json")).stdout)
+                .unwrap();
         ["frequency", "growth_rate"].map(|key| result[key].as_f64().unwrap())
     }
 
@@ -320,4 +328,16 @@ pub fn wait_until(mut condition: impl FnMut() -> bool) {
         assert!(start.elapsed() < Duration::from_secs(120), "gave up waiting");
         std::thread::sleep(Duration::from_millis(1));
     }
+}
+
+/// 1 + ζZ(ζ) of a unit Maxwellian, for a growing wave of this phase velocity. It is a sum over v.
+pub fn response(phase_velocity: Complex64) -> Complex64 {
+    let term = |v: f64| 1e-3 * v * maxwellian(v, 0.0, 1.0) / (v - phase_velocity);
+    (-9000..=9000).map(|node| term(1e-3 * f64::from(node))).sum()
+}
+
+/// The root of a dispersion relation, by Newton's method.
+pub fn root_near(frequency: f64, growth_rate: f64, relation: impl Fn(Complex64) -> Complex64) -> Complex64 {
+    let step = |omega: Complex64, _| omega - 1e-7 * relation(omega) / (relation(omega + 1e-7) - relation(omega));
+    (0..20).fold(Complex64::new(frequency, growth_rate), step)
 }

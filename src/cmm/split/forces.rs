@@ -1,5 +1,7 @@
 //! The fields, and the acceleration that each stream has in them.
 
+use std::sync::Arc;
+
 use super::super::measure::check_finite;
 use super::radiation::{Plasma, Radiation};
 use crate::case::{Case, Stream};
@@ -135,7 +137,7 @@ impl Forces {
     }
 
     /// As `solve`, in the middle of a step. Returns the light that is foreseen there.
-    fn solve_midway(&mut self, x: &Axis, t: f64, densities: &[Vec<f64>]) -> Result<Option<std::sync::Arc<Transverse>>> {
+    fn solve_midway(&mut self, x: &Axis, t: f64, densities: &[Vec<f64>]) -> Result<Option<Arc<Transverse>>> {
         self.field = self.field_of(x, t, densities, &self.field)?;
         let Some(radiation) = &self.radiation else { return Ok(None) };
         let fields = radiation.foresee(t, plasma(&self.carriers, radiation, x, densities))?;

@@ -392,4 +392,22 @@ mod tests {
         // Only the pullback, which holds f₀, is a species' own.
         assert_eq!(three.pipelines, one.pipelines + 2);
     }
+
+    #[test]
+    fn the_streams_of_a_species_take_no_more_pipelines_or_submissions_than_one() {
+        let adapter = std::env::var("CMM_GPU_TEST_DEVICE").map_or(Device::Software, |name| name.parse().unwrap());
+        let totals = |streams: &str, t_end: &str| {
+            let settings = [("streams", streams), ("t_end", t_end), ("grid", "32"), ("remap_tol", "inf")];
+            let case =
+                settings.iter().try_fold(Case::load("weibel").unwrap(), |case, (key, value)| case.with(key, value));
+            let backend = Request::new(&adapter, Precision::F32).open().unwrap();
+            let mut simulation = Simulation::on(case.unwrap(), backend.clone()).unwrap();
+            while !simulation.is_finished() {
+                simulation.step().unwrap();
+            }
+            backend.ledger.restart(false)
+        };
+        let [two, many, longer] = [("2", "0.4"), ("20", "0.4"), ("20", "1.4")].map(|(count, end)| totals(count, end));
+        assert_eq!([longer.submissions - many.submissions, many.pipelines], [10, two.pipelines]);
+    }
 }

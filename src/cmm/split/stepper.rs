@@ -9,7 +9,7 @@ use super::splitting::Weights;
 use super::stage::{Local, Stage};
 use super::stiff::Stiff;
 use super::walls::{Strikes, Walls};
-use crate::engine::{Drift, Kick};
+use crate::engine::{Drift, Kick, share};
 use crate::error::Result;
 use crate::grid::max_abs;
 use crate::physics::budget::Budget;
@@ -183,12 +183,22 @@ impl<'a> Stepper<'a> {
     }
 }
 
-/// Every species is asked before any is waited for.
+/// Every stream is asked before any is waited for. Many small ones share the threads, as the rows of a large one do.
 fn measure<'a>(
     species: &mut [Stepping<'a>],
-    ask: impl Fn(usize, &mut Stepping<'a>) -> Result<Request>,
+    ask: impl Fn(usize, &mut Stepping<'a>) -> Result<Request> + Sync,
 ) -> Result<Vec<Measurement>> {
-    let requests: Vec<_> = species.iter_mut().enumerate().map(|(index, own)| ask(index, own)).collect::<Result<_>>()?;
+    let is_small = |Stepping { own, .. }: &Stepping| own.engine.stages_on_one_thread(&own.step_grid.grid);
+    let are_shared = species.len() > 2 && species.iter().all(is_small);
+    let mut requests: Vec<Option<Result<Request>>> = species.iter().map(|_| None).collect();
+    let tasks = species.iter_mut().enumerate().zip(&mut requests);
+    let work = |((index, own), request): ((usize, &mut Stepping<'a>), &mut Option<_>)| *request = Some(ask(index, own));
+    if are_shared {
+        share(tasks, work)
+    } else {
+        tasks.for_each(work)
+    }
+    let requests: Vec<Request> = requests.into_iter().flatten().collect::<Result<_>>()?;
     let collect = |(Stepping { own, .. }, request): (&mut Stepping, _)| own.spec.collect(own.engine.as_mut(), request);
     species.iter_mut().zip(requests).map(collect).collect()
 }

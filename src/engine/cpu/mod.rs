@@ -20,7 +20,7 @@ mod picks;
 mod pullback;
 mod relax;
 mod resample;
-mod share;
+pub(super) mod share;
 mod stage;
 mod submap;
 mod table;
@@ -297,6 +297,10 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
         let points = summation.rows.len() * grid.x.nodes();
         self.sums = self.ledger.time("moments", points, || moments::moments(values, grid, summation));
         Ok(())
+    }
+
+    fn stages_on_one_thread(&self, grid: &Grid) -> bool {
+        stage::takes_one_thread(grid)
     }
 
     fn sums(&mut self) -> Result<Sums> {

@@ -13,6 +13,9 @@ use rayon::prelude::*;
 /// The rows that a thread takes at a time.
 pub const ROWS_PER_TASK: usize = 8;
 
+/// On fewer points, a light kernel is over before another thread could help.
+pub const SMALL: usize = 50_000;
+
 /// How long an idle thread stays awake. Waking one can take longer than a kernel does, above all in a virtual machine.
 const LINGER: Duration = Duration::from_millis(2);
 
@@ -45,9 +48,8 @@ pub fn share<Task: Send>(tasks: impl Iterator<Item = Task>, work: impl Fn(Task) 
     });
 }
 
-/// The same for a light kernel on `points` points. On fewer than this, it is over before another thread could help.
+/// The same for a light kernel on `points` points.
 pub fn share_unless_small<Task: Send>(points: usize, tasks: impl Iterator<Item = Task>, work: impl Fn(Task) + Sync) {
-    const SMALL: usize = 50_000;
     if points < SMALL { tasks.for_each(work) } else { share(tasks, work) }
 }
 

@@ -7,9 +7,16 @@ use super::lagrange::ROWS;
 use super::lanes::CpuReal;
 use super::moments::{Partial, TASK_ROWS, reduce};
 use super::pages::Pages;
-use super::share::share_unless_small;
+use super::share::{SMALL, share_unless_small};
 use crate::engine::{Drift, Summation, Sums, margin_columns};
 use crate::grid::Grid;
+
+/// It is as much work as so many light kernels.
+const PASSES: usize = 3;
+
+pub fn takes_one_thread(grid: &Grid) -> bool {
+    PASSES * grid.nodes() < SMALL
+}
 
 /// Returns the sums, and the margins of the kicked f.
 pub fn stage<T: CpuReal>(
@@ -24,7 +31,7 @@ pub fn stage<T: CpuReal>(
     let mut margins = vec![Vec::new(); partials.len()];
     let tasks =
         into.chunks_mut(TASK_ROWS * width).zip((0..).step_by(TASK_ROWS)).zip(partials.iter_mut().zip(&mut margins));
-    share_unless_small(3 * grid.nodes(), tasks, |((into, first), (partial, margins))| {
+    share_unless_small(PASSES * grid.nodes(), tasks, |((into, first), (partial, margins))| {
         let mut kicked = Pages::zeroed(ROWS * width);
         for (into, row) in into.chunks_mut(ROWS * width).zip((first..).step_by(ROWS)) {
             kick.kick_rows(row, &mut kicked[..into.len()]);

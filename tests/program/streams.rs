@@ -1,0 +1,94 @@
+//! A species that is warm in y, as many streams.
+
+use rustfft::num_complex::Complex64;
+
+use crate::support::*;
+
+#[test]
+fn the_warm_weibel_instability_grows_at_the_rate_of_linear_theory() {
+    let lab = Lab::new();
+    let on_adapter = format!("--device {} --set streams=4 --grid 32x64 --no-estimate", adapter());
+    for (k, anisotropy, options) in [(1.5, 16.0, ""), (1.0, 9.0, on_adapter.as_str())] {
+        let plasma = format!("--set k={k} --set anisotropy={anisotropy}");
+        lab.run("run", &format!("--case weibel {plasma} {options} --t-end 80 --no-plots"));
+        let relation = |omega: Complex64| omega * omega - k * k - 1.0 + anisotropy * response(omega / (0.025 * k));
+        let root = root_near(0.0, 0.05, relation);
+        assert_near(lab.fit_of("run", "--field b_z", 40.0, 80.0)[1], root.im, 0.01);
+        assert!(k != 1.5 || lab.ok("cases weibel").stdout.contains(&format!("{:.4}", root.im)));
+    }
+}
+
+/// Two streams are at ±√T, with equal shares.
+#[test]
+fn a_warm_species_is_the_sum_of_its_streams_in_every_output() {
+    let lab = Lab::new();
+    let top = "equation = 'vlasov_maxwell'\n[domain]\nx = [0, 12]\nv = [-6, 6]\nboundary = 'absorbing'\n\
+               [field]\nfixed_charge = 1\n[light]\nspeed = 20\nleft = '5*sin(2*t)'\n[numerics]\nt_end = 3\ndt = 0.1\n\
+               grid = 32\nsample = 64\nremap_tol = 1e-4\nestimate = false\n";
+    let species = |name: &str, share: f64, in_y: &str, [rho, flux]: [&str; 2]| {
+        format!(
+            "[[species]]\nname = '{name}'\ncharge = -1\nmass = 1\n{in_y}\ninitial.f = 'maxwellian({share}, 0, 1)'\n\
+             collisions.bgk.rate = '0.3*({rho})'\nsource.f = 'maxwellian({share}*0.1*({rho})^2, 1, 1)'\n\
+             entering.left = 'emission({share}*({flux}), 2)'\n"
+        )
+    };
+    let both = ["rho_up + rho_down", "flux_up + flux_down"];
+    lab.write(
+        "warm.toml",
+        top.to_owned() + &species("e", 1.0, "v_y = 1\ntemperature_y = 4\nstreams = 2", ["rho", "flux"]),
+    );
+    lab.write(
+        "pair.toml",
+        top.to_owned() + &species("up", 0.5, "v_y = 3", both) + &species("down", 0.5, "v_y = -1", both),
+    );
+    ["warm", "pair"].iter().for_each(|run| drop(lab.run(run, &format!("--case {run}.toml"))));
+
+    let assert_sum = |stem: &str, bound: f64, read: &dyn Fn(&str, &str) -> Vec<f64>| {
+        let [up, down] = ["up", "down"].map(|name| read("pair", name));
+        let sum: Vec<f64> = up.iter().zip(&down).map(|(up, down)| up + down).collect();
+        assert!(max_difference(&up, &down) > 30.0 * bound * greatest(&sum), "{stem}");
+        assert_below(max_difference(&read("warm", "e"), &sum) / greatest(&sum), bound, stem);
+    };
+    for stem in ["particles", "particle_flux_right"] {
+        assert_sum(stem, 3e-6, &|run, name| lab.column(&format!("{run}/diagnostics.csv"), &format!("{stem}_{name}")));
+    }
+    for (stem, bound) in [("rho", 3e-6), ("f", 2e-3)] {
+        assert_sum(stem, bound, &|run, name| {
+            lab.variable(&format!("{run}/snapshots/0001.nc"), &format!("{stem}_{name}"))
+        });
+    }
+    let zoom = |run: &str, name: &str| {
+        let pixels = lab.zoomed(run, &format!("--species {name} --center 6,1 --size 4,1 --pixels 16 --device cpu"));
+        pixels.iter().map(|pixel| pixel[2]).collect()
+    };
+    assert_sum("a zoom", 2e-4, &zoom);
+    for name in ["e_pot", "e_transverse", "e_kin", "e_kin_y", "energy_source", "energy_left"] {
+        let [warm, pair] = ["warm", "pair"].map(|run| lab.column(&format!("{run}/diagnostics.csv"), name));
+        assert_below(max_difference(&warm, &pair) / greatest(&pair), 2e-5, name);
+    }
+}
+
+#[test]
+fn too_few_streams_show_in_the_estimate() {
+    let lab = Lab::new();
+    let saturating = "--case weibel --set seed=0.05 --t-end 70 --grid 32x64 --no-plots";
+    lab.run("many", &format!("{saturating} --no-estimate"));
+    lab.run("few", &format!("{saturating} --set streams=6"));
+    let [few, many] = ["few", "many"].map(|run| lab.column(&format!("{run}/diagnostics.csv"), "e_magnetic"));
+    let error = max_difference(&few, &many) / greatest(&many);
+    assert!(error > 0.01 && error < lab.figure("few", "error_estimate"), "{error}");
+    assert!(lab.warning("few", "inaccurate").contains("--set species.electron.streams=12"));
+}
+
+#[test]
+fn a_case_holds_256_streams_and_no_more() {
+    let lab = Lab::new();
+    let beam = |n: usize| {
+        format!("[[species]]\nname = 'b{n}'\ncharge = 0\nmass = 1\nv = [-6, 6]\ninitial.f = 'maxwellian(1, 0, 1)'\n")
+    };
+    lab.write("many.toml", lab.ok("cases weibel").stdout + &(0..20).map(beam).collect::<String>());
+    let line = "--case many.toml --grid 16x32 --sample 16x64 --t-end 0.4 --no-plots --set species.electron.streams";
+    lab.run("run", &format!("{line}=236"));
+    assert_near(lab.column("run/diagnostics.csv", "e_kin_y")[2], 0.005 * std::f64::consts::TAU / 1.5, 1e-5);
+    lab.fails(&format!("{line}=237"), 2, &["257 streams", "lower `streams`"]);
+}
