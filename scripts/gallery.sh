@@ -10,5 +10,7 @@ run keen --t-end 400 --no-plots
 cmm-gpu zoom runs/gallery/keen --center 12.08,1.4 --size 24.16,3.4 --show delta --pixels 360x260 -o docs/keen.png
 run sheath --t-end 20 --no-plots
 cmm-gpu zoom runs/gallery/sheath --center 21,0 --size 8,7 --show log --range=-3,-0.4 --pixels 360x260 -o docs/sheath.png
+run raman --no-plots
+cmm-gpu zoom runs/gallery/raman --center 18,3.2 --size 36,6.4 --show log --range=-4.5,-0.4 --pixels 360x260 -o docs/raman.png
 run wave_packet
 cp runs/gallery/wave_packet/fields.png docs/fields.png

@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
 """Times whole processes against scripts/grid_solver.c, as medians of interleaved rounds.
 
-usage: speed.py table|estimate|walls|precision [ROUNDS]
+usage: speed.py table|estimate|walls|light|precision [ROUNDS]
        speed.py against OTHER_BINARY ROUNDS CASE...
 
-`table`, `estimate` and `walls` print the times of docs/performance.md, and `precision` draws its plot into runs/speed.
+`precision` draws the plot of docs/performance.md into runs/speed, and the other four print its times.
 `against` times cases at their defaults beside another build.
 It needs cmm-gpu on the PATH, a C compiler for x86-64 with OpenMP, SciPy, xarray and matplotlib.
 """
@@ -99,6 +99,12 @@ def walls(count: int) -> None:
     race({"grid": "grid_solver bump 1024 1024 0.5 100 50", **runs, **free_ions}, count)
 
 
+def light(count: int) -> None:
+    names = ["raman", "filamentation", "light_layer"]
+    runs = {name: f"--case {ROOT}/tests/data/cases/{name}.toml --device cpu" for name in names}
+    race({"grid": "grid_solver bump 1024 1024 0.5 100 50", **runs, "weibel": "--case weibel --device cpu"}, count)
+
+
 def against(other: str, count: int, cases: list[str]) -> None:
     for case in cases:
         name, line = Path(case).stem, f"--case {case} --device cpu"
@@ -145,9 +151,9 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["against"] and sys.argv[4:]:
         against(sys.argv[2], int(sys.argv[3]), sys.argv[4:])
         sys.exit()
-    if sys.argv[1:2] not in (["table"], ["estimate"], ["walls"], ["precision"]):
+    parts = {part.__name__: part for part in (table, estimate, walls, light, precision)}
+    if not sys.argv[1:] or sys.argv[1] not in parts:
         sys.exit(__doc__)
     flags = ["-O3", "-march=native", "-ffast-math", "-fopenmp"]
     subprocess.run(["cc", *flags, ROOT / "scripts/grid_solver.c", "-lm", "-o", OUT / "grid_solver"], check=True)
-    parts = {"table": table, "estimate": estimate, "walls": walls, "precision": precision}
     parts[sys.argv[1]](int(sys.argv[2]) if sys.argv[2:] else 5)

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Prints the errors of docs/validation.md for one device: `validate.py cpu [PART...]`.
 
-The parts are tables, zooms, waves, models, faults, walls, tolerances and estimates, which draws
+The parts are tables, zooms, waves, models, faults, walls, light, tolerances and estimates, which draws
 runs/validate/estimate.png. It needs cmm-gpu on the PATH, SciPy, xarray and matplotlib.
 """
 
@@ -64,8 +64,8 @@ def drifts(folder: Path) -> dict[str, float]:
     return {name: figure(folder, f"{name}_drift") for name in ("mass", "energy")}
 
 
-def fit(folder: Path, start: float, end: float) -> dict[str, float]:
-    found = json.loads(call(f"fit {folder} --from {start} --to {end} --json", device=None))
+def fit(folder: Path, start: float, end: float, options: str = "") -> dict[str, float]:
+    found = json.loads(call(f"fit {folder} {options} --from {start} --to {end} --json", device=None))
     return {name: found[name] for name in ("frequency", "growth_rate")}
 
 
@@ -249,6 +249,34 @@ def walls() -> None:
     report("bohm_sheath", potential=steady_error(folder, DATA / "cases/bohm_sheath.csv"), zoom=zoom)
 
 
+def light() -> None:
+    def errors(folder: Path, reference: Path) -> dict[str, float]:
+        own, exact = table(folder / "diagnostics.csv"), table(reference)
+        return {
+            name: abs(make_interp_spline(own["t"], own[name], k=5)(exact["t"]) - exact[name]).max() / exact[name].max()
+            for name in ("e_pot", "e_transverse", "e_magnetic")
+        }
+
+    def measured(name: str, folder: Path, **figures: float) -> None:
+        report(name, **figures, estimate=figure(folder, "error_estimate"), **drifts(folder))
+
+    for name in ("raman", "filamentation"):
+        folder = known(name)
+        measured(name, folder, **errors(folder, DATA / f"cases/{name}.csv"))
+    for omega in (0.6, 0.8, 1, 1.3, 2):
+        folder = run(f"{DATA}/cases/light_layer.toml --set w={omega}")
+        rows, span = table(folder / "diagnostics.csv"), [100 - 4 * np.pi / omega, 100]
+        came_in, through = (
+            np.ptp(CubicSpline(rows["t"], rows[f"light_{way}"])(span)) for way in ("in_left", "out_right")
+        )
+        exact = 1 / (1 + (np.cosh(np.pi * np.sqrt(3) / 2) / np.sinh(np.pi * omega)) ** 2)
+        measured(f"light_layer, w = {omega}", folder, exact=exact, error=through / came_in - exact)
+    report("the built-in raman", **fit(run("raman"), 15, 60, "--mode 5"))
+    fine = run("weibel --no-estimate --grid 128 --sample 256 --set streams=128 --dt 0.1", "fine", "cpu")
+    folder = run("weibel")
+    measured("weibel", folder, **fit(folder, 40, 80, "--field b_z"), **errors(folder, fine / "diagnostics.csv"))
+
+
 def tolerances() -> None:
     problems = [(f"landau --kn {kn}", f"landau_kn{kn}") for kn in ("inf", "0.1")]
     problems += [("bump_on_tail", "bump_on_tail_kn100"), ("sod", "sod_kn0.01")]
@@ -328,6 +356,6 @@ def estimates() -> None:
     picture.savefig(OUT / "estimate.png", dpi=90)
 
 
-for part in (tables, zooms, waves, models, faults, walls, tolerances, estimates):
+for part in (tables, zooms, waves, models, faults, walls, light, tolerances, estimates):
     if part.__name__ in sys.argv[2:] or not sys.argv[2:]:
         part()

@@ -1,4 +1,4 @@
-//! Solves the 1D+1V Vlasov–Poisson and Boltzmann equations with collisions by the characteristic mapping method.
+//! Solves the 1D+1V Vlasov–Poisson, Vlasov–Maxwell and Boltzmann equations by the characteristic mapping method.
 //!
 //! Load a [`Case`], step a [`Simulation`] of it, and sample any [`Window`] of phase space, however small:
 //!

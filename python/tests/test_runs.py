@@ -170,3 +170,16 @@ def test_the_example_finds_the_growth_rate_of_theory():
     measured, theory = map(float, re.findall(rb"0\.\d{4}", printed.stdout)[:2])
     assert theory == 0.2845 and abs(measured / theory - 1) < 0.01
     assert Path("runs/beams/example.png").stat().st_size > 50_000
+
+
+def test_light_and_streams_reach_python(tmp_path):
+    settings = {"streams": 4, "grid": "16x32", "sample": "32x64", "t_end": 12, "seed": 0.01, "estimate": False}
+    run = cmm_gpu.run("weibel", out=tmp_path / "run", device="cpu", plots=False, **settings)
+    *_, last = cmm_gpu.Simulation("weibel", device="cpu", **settings)
+    assert last.e_magnetic == run.diagnostics["e_magnetic"][-1]
+    assert run.diagnostics["e_kin_y"].attrs["long_name"] == "kinetic energy in y"
+    b_z = run.fields["b_z"].isel(t=-1)
+    np.testing.assert_array_equal(last["b_z"], b_z)
+    np.testing.assert_allclose(0.5 * (b_z**2).mean() * 2 * np.pi / 1.5, last.e_magnetic, rtol=1e-6)
+    np.testing.assert_allclose(run.zoom(pixels=64), last.zoom(pixels=64), atol=1e-5)
+    np.testing.assert_allclose(run.zoom(pixels=64).integrate("v").mean(), 1, rtol=1e-4)

@@ -55,7 +55,7 @@ pub struct CaseOptions {
     /// Take the moments through the whole chain at every step, as the paper does
     #[arg(long)]
     pub full_chain: bool,
-    /// Refine the settings until e_pot, and with an open end the potential, is good to this share of its peak (without a field: the mean error of the density)
+    /// Refine the settings until e_pot, and with an open end the potential, is good to this share of its peak (with light: each field energy; without a field: the mean error of the density)
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
     pub tol: Option<String>,
     /// Run no coarse twin, and so give no error estimate and refine no default

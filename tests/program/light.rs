@@ -37,7 +37,7 @@ fn raman_scattering_and_filamentation_follow_their_tables() {
         lab.write("known.toml", std::fs::read(known("filamentation", "toml")).unwrap());
         lab.run("run", &format!("--case known.toml --no-plots --device {device}"));
         // This is the round-off of f32 in the seed.
-        assert_below(greatest(&errors(&lab, "filamentation")), 3e-3, "filamentation");
+        assert_below(greatest(&errors(&lab, "filamentation")), 2e-3, "filamentation");
         assert_below(lab.figure("run", "energy_drift"), 1e-6, "its energy");
         assert_eq!(lab.warning_kinds("run"), ["relativistic"; 2]);
     }
@@ -74,7 +74,7 @@ fn a_layer_lets_the_exact_share_of_the_power_through() {
         let exact = 1.0 / (1.0 + ((0.5 * PI * 3_f64.sqrt()).cosh() / (PI * omega).sinh()).powi(2));
         // The layer is warm, and spreads a little.
         assert_below((through / came_in - exact).abs(), 1e-3, "the share");
-        assert_below(((back + through) / came_in - 1.0).abs(), 5e-4, "the rest");
+        assert_below(((back + through) / came_in - 1.0).abs(), 2e-4, "the rest");
     }
 }
 
@@ -95,8 +95,8 @@ fn a_pulse_in_vacuum_leaves_nothing_behind_whatever_the_step() {
     lab.run("run", "--case vacuum.toml --set light.right=exp(-(t-5)^2) --t-end 15");
     let [x, e_y, b_z] = ["x", "e_y", "b_z"].map(|name| lab.variable("run/snapshots/0001.nc", name));
     let exact: Vec<f64> = x.iter().map(|x| (-(x - 10.0).powi(2)).exp()).collect();
-    assert_below(max_difference(&e_y, &exact), 1e-6, "E_y of a laser from the right");
-    assert_below(max_difference(&b_z.iter().map(|b| -b).collect::<Vec<_>>(), &exact), 1e-6, "its B_z");
+    assert_below(max_difference(&e_y, &exact), 1e-8, "E_y of a laser from the right");
+    assert_below(max_difference(&b_z.iter().map(|b| -b).collect::<Vec<_>>(), &exact), 1e-8, "its B_z");
     // The charts of the ends, and the row of E_y.
     assert_eq!([lab.picture("run/energy.png").height(), lab.picture("run/fields.png").height()], [4 * 440, 2 * 504]);
 }
@@ -122,7 +122,7 @@ fn light_has_the_frequency_of_its_branch() {
         lab.run("run", &format!("{plasma} {light} --dt 0.05 --t-end 10 --no-plots --device {device}"));
         let [frequency, growth] = lab.fit_of("run", &format!("--field {field} --mode {mode}"), 0.0, 10.0);
         assert_near(frequency, 2_f64.sqrt().hypot(0.5 * f64::from(mode) * speed), 2e-6);
-        assert_below(growth.abs(), 2e-5, "its growth");
+        assert_below(growth.abs(), 1e-8, "its growth");
     }
 }
 
@@ -146,8 +146,8 @@ fn the_built_in_raman_case_grows_at_the_rate_of_theory() {
 #[test]
 fn the_order_in_time_is_the_splittings() {
     let lab = Lab::new();
-    let between_ends =
-        "--set boundary=inflow --set fixed_charge=1 --set e_y=0 --set a_y=2*exp(-((x-45)/6)^2) --set speed=5";
+    let between_ends = "--set boundary=absorbing --set e_y=0 --set a_y=2*exp(-((x-45)/6)^2) --set speed=5 \
+        --set fixed_charge=exp(-((x-45)/8)^2) --set species.electron.initial.f=maxwellian(exp(-((x-45)/8)^2),0,1)";
     for options in ["", between_ends] {
         let rows = |steps: u32| {
             let settings = "--precision f64 --remap-tol inf --no-estimate --t-end 3 --grid 64 --sample 256x128";
@@ -155,7 +155,7 @@ fn the_order_in_time_is_the_splittings() {
             let snapshot = "run/snapshots/0001.nc";
             ["e_field", "e_y"].map(|name| lab.variable(snapshot, name))
         };
-        let [coarse, middle, fine] = [16, 32, 64].map(rows);
+        let [coarse, middle, fine] = [32, 64, 128].map(rows);
         for field in 0..2 {
             let gain = max_difference(&coarse[field], &middle[field]) / max_difference(&middle[field], &fine[field]);
             assert_below((gain.log2() - 4.0).abs(), 0.3, &format!("the order less 4, {options}"));
@@ -184,14 +184,15 @@ fn energy_is_budgeted_beside_every_other_term() {
         assert_near(last(&lab, "e_tot"), parts, 1e-12);
         // It is held against the energy in y, which is the smallest part.
         let miss = (parts - brought - of_run(&lab, "e_tot")[0]).abs() / greatest(&of_run(&lab, "e_kin_y"));
-        assert_below(miss, 2e-3, &term);
+        assert_below(miss, if term.starts_with(walls) { 1e-3 } else { 2e-4 }, &term);
     }
 }
 
 #[test]
 fn what_is_too_fast_for_the_model_is_warned_of() {
     let lab = Lab::new();
-    let beam = |density: f64| format!("--set f=maxwellian(1,0,0.1)+maxwellian({density},8,0.1)");
+    let beam =
+        |density: f64| format!("--set species.electron.initial.f=maxwellian(1,0,0.1)+maxwellian({density},8,0.1)");
     let speeds = [
         ("--set a=7".to_owned(), Some("|v_y|")),
         ("--set temperature_y=9 --set streams=8".to_owned(), Some("|v_y|")),

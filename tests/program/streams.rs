@@ -43,28 +43,26 @@ fn a_warm_species_is_the_sum_of_its_streams_in_every_output() {
     );
     ["warm", "pair"].iter().for_each(|run| drop(lab.run(run, &format!("--case {run}.toml"))));
 
-    let assert_sum = |stem: &str, bound: f64, read: &dyn Fn(&str, &str) -> Vec<f64>| {
+    let assert_sum = |stem: &str, read: &dyn Fn(&str, &str) -> Vec<f64>| {
         let [up, down] = ["up", "down"].map(|name| read("pair", name));
         let sum: Vec<f64> = up.iter().zip(&down).map(|(up, down)| up + down).collect();
-        assert!(max_difference(&up, &down) > 30.0 * bound * greatest(&sum), "{stem}");
-        assert_below(max_difference(&read("warm", "e"), &sum) / greatest(&sum), bound, stem);
+        assert!(max_difference(&up, &down) > 1e-3 * greatest(&sum), "{stem}");
+        assert_below(max_difference(&read("warm", "e"), &sum) / greatest(&sum), 3e-7, stem);
     };
     for stem in ["particles", "particle_flux_right"] {
-        assert_sum(stem, 3e-6, &|run, name| lab.column(&format!("{run}/diagnostics.csv"), &format!("{stem}_{name}")));
+        assert_sum(stem, &|run, name| lab.column(&format!("{run}/diagnostics.csv"), &format!("{stem}_{name}")));
     }
-    for (stem, bound) in [("rho", 3e-6), ("f", 2e-3)] {
-        assert_sum(stem, bound, &|run, name| {
-            lab.variable(&format!("{run}/snapshots/0001.nc"), &format!("{stem}_{name}"))
-        });
+    for stem in ["rho", "f"] {
+        assert_sum(stem, &|run, name| lab.variable(&format!("{run}/snapshots/0001.nc"), &format!("{stem}_{name}")));
     }
     let zoom = |run: &str, name: &str| {
         let pixels = lab.zoomed(run, &format!("--species {name} --center 6,1 --size 4,1 --pixels 16 --device cpu"));
         pixels.iter().map(|pixel| pixel[2]).collect()
     };
-    assert_sum("a zoom", 2e-4, &zoom);
+    assert_sum("a zoom", &zoom);
     for name in ["e_pot", "e_transverse", "e_kin", "e_kin_y", "energy_source", "energy_left"] {
         let [warm, pair] = ["warm", "pair"].map(|run| lab.column(&format!("{run}/diagnostics.csv"), name));
-        assert_below(max_difference(&warm, &pair) / greatest(&pair), 2e-5, name);
+        assert_below(max_difference(&warm, &pair) / greatest(&pair), 1e-7, name);
     }
 }
 
