@@ -34,8 +34,7 @@ pub struct Grids {
 impl Reader<'_> {
     /// The least cells a side of a default map grid. The streams of a warm species share its work, as far as they can.
     fn least_cells(&self) -> usize {
-        let streams = self.needs.species.iter().map(|own| own.in_y.streams).max().unwrap_or(1);
-        (DEFAULT_CELLS[0] / streams.isqrt()).next_power_of_two().max(LEAST_IN_STREAMS)
+        (DEFAULT_CELLS[0] / self.needs.most_streams().isqrt()).next_power_of_two().max(LEAST_IN_STREAMS)
     }
 
     fn default_cells(&self, needed: f64) -> usize {
@@ -114,7 +113,7 @@ impl Reader<'_> {
         let for_edge = self.needs.cells_for_edge(self.needs.species[0].map.x.length / in_x as f64);
         let in_v = self.default_cells(for_edge).max(sample[1]);
         let for_waves = self.default_cells(self.needs.cells_for_waves().0);
-        [in_x.min(self.default_cells((FIRST_NODES / in_v) as f64)).max(for_waves), in_v]
+        [in_x.min(self.default_cells((FIRST_NODES / (in_v * self.needs.most_streams())) as f64)).max(for_waves), in_v]
     }
 }
 

@@ -8,8 +8,10 @@ use crate::physics::light::Light;
 
 #[derive(Debug, Clone, Default)]
 pub struct LightScales {
-    /// Of the force on the plasma, which has the square of each wave in it.
+    /// Of the force on the plasma, which has the square of each wave in it: from the fields at t = 0 and the antenna.
     pub(super) wavenumber: f64,
+    /// The same of what lasers and the antenna send along a bounded domain. It depends on t_end, so it only guesses grids.
+    pub(super) radiated: f64,
     /// Of the fastest source. It is zero without light.
     pub frequency: f64,
     sources: Vec<Source>,
@@ -57,9 +59,9 @@ impl LightScales {
             sources.push(Source { b_z: peak / (light.permittivity * c * c * wavenumber), wavenumber, frequency });
             finest = finest.max(in_x.wavenumber);
         }
-        let radiated = max_abs(sources[1..].iter().map(|source| source.frequency / c));
+        let radiated = max_abs(sources[1..].iter().filter(|_| !x.is_periodic()).map(|own| 2.0 * own.frequency / c));
         let frequency = max_abs(sources.iter().map(|source| source.frequency)).max(1.0 / t_end);
-        Self { wavenumber: finest.max(2.0 * radiated), frequency, sources }
+        Self { wavenumber: finest, radiated, frequency, sources }
     }
 
     /// The δρ/ρ that its force makes in a stream, whose (q/m)·v_y is `coupling`.

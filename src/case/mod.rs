@@ -27,6 +27,7 @@ mod units;
 use std::path::Path;
 
 use document::{Attachments, Document};
+use entry::Entry;
 pub use grids::{MIN_CELLS, parse_size};
 use needs::Needs;
 pub use numerics::{Detail, Method, Numerics, Regime, Scheme, Splitting};
@@ -34,8 +35,8 @@ pub use overrides::Override;
 pub use probe::Signal;
 use scales::Scales;
 pub use species::Species;
-use streams::MAX_STREAMS;
 pub use streams::Stream;
+use streams::{MAX_STREAMS, Spread};
 
 use crate::error::{Result, refuse};
 use crate::grid::Axis;
@@ -198,18 +199,19 @@ impl Case {
         ["dt", "cfl"].iter().any(|key| self.setting(key).is_some())
     }
 
-    /// Whether the user chose the number of a species' streams.
-    pub(crate) fn names_streams(&self, species: usize) -> bool {
-        self.document.table.get("species").and_then(|list| list.get(species)?.get("streams")).is_some()
+    /// The warm species whose streams are the solver's to count.
+    pub(crate) fn free_streams(&self) -> Vec<usize> {
+        let is_named = |index: usize| Entry::top(&self.document, "species").item(index).get("streams").exists();
+        let is_free = |&index: &usize| self.numerics.tol.is_some() || !is_named(index);
+        (0..self.species.len()).filter(|&index| self.species[index].in_y.is_warm()).filter(is_free).collect()
     }
 
-    /// The same case with `factor` times the streams in each warm species that `is_free`, if it can have as many.
-    pub(crate) fn restreamed(self, factor: f64, is_free: impl Fn(&Self, usize) -> bool) -> Self {
+    /// The same case with `factor` times the streams in each warm species that is `chosen`, if it can have as many.
+    pub(crate) fn restreamed(self, factor: f64, chosen: impl Fn(usize) -> bool) -> Self {
         let mut case = self.clone();
-        for (index, own) in case.species.iter_mut().enumerate() {
-            if own.in_y.is_warm() && is_free(&self, index) {
-                own.in_y.streams = ((own.in_y.streams as f64 * factor).round() as usize).max(2);
-            }
+        for (_, own) in case.species.iter_mut().enumerate().filter(|(index, own)| own.in_y.is_warm() && chosen(*index))
+        {
+            own.in_y.streams = ((own.in_y.streams as f64 * factor).round() as usize).max(2);
         }
         if case.streams().len() <= MAX_STREAMS { case } else { self }
     }
@@ -247,11 +249,9 @@ impl Case {
                 .zip(&other.species)
                 .for_each(|(species, other)| species.own_cells = other.own_cells);
         }
-        for (index, other) in other.species.iter().enumerate().take(self.species.len()) {
-            let is_alike = self.species[index].in_y.is_warm() && other.in_y.is_warm();
-            if is_alike && (own.tol.is_some() || !self.names_streams(index)) {
-                self.species[index].in_y.streams = other.in_y.streams;
-            }
+        for index in self.free_streams() {
+            let found = other.species.get(index).map(|other| other.in_y).filter(Spread::is_warm);
+            found.into_iter().for_each(|found| self.species[index].in_y.streams = found.streams);
         }
         if own.tol.is_some() || !self.names_step() {
             self.numerics.dt = found.dt;

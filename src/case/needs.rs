@@ -55,6 +55,11 @@ impl Needs<'_> {
             && self.species.iter().all(|species| species.collisions.is_empty())
     }
 
+    /// Of any one species. More than one is a species that is warm in y.
+    pub fn most_streams(&self) -> usize {
+        self.species.iter().map(|own| own.in_y.streams).max().unwrap_or(1)
+    }
+
     fn margin(&self, long_run: f64) -> f64 {
         (long_run / (self.scales.frequency * self.t_end)).powf(0.25).min(1.0)
     }
@@ -116,7 +121,7 @@ impl Needs<'_> {
         let length = self.species[0].map.x.length;
         // A wave shorter than the Debye length is gone within a period, unless collisions keep it.
         let is_fleeting = self.scales.frequency > 2.0 * self.scales.plasma_frequency && !self.is_stiff();
-        let for_waves = self.scales.wavenumber * length
+        let for_waves = self.scales.wavenumber.max(self.scales.light.radiated) * length
             / (PHASE_PER_CELL * if is_fleeting { 1.0 } else { self.margin(LONG_RUN[0]) });
         let for_layers = self.scales.layer_wavenumber * length / PHASE_PER_CELL;
         if for_layers > for_waves {
@@ -141,7 +146,7 @@ impl Needs<'_> {
 
     /// The cells of a base: in x for the waves, and in v for their filaments, for as long as collisions let those last.
     pub fn cells_of_base(&self, duration: f64) -> [f64; 2] {
-        let k = self.scales.wavenumber;
+        let k = self.scales.wavenumber.max(self.scales.light.radiated);
         let cells = |(species, scales): (&super::Species, &SpeciesScales)| {
             // They decay as exp(−νt), or under diffusion as exp(−ν·T·k²t³/3).
             let relaxed = 1.0 / species.collisions.uniform_rate().unwrap_or(0.0);

@@ -181,7 +181,6 @@ impl Reader<'_> {
             .get("chain_depth")
             .value
             .is_some_and(|value| !["all", "inf"].contains(&value.to_string().trim_matches('"')));
-        let is_warm = self.needs.species.iter().any(|own| own.in_y.is_warm());
         Ok(Numerics {
             t_end,
             grid,
@@ -196,7 +195,7 @@ impl Reader<'_> {
             splitting: section.get("splitting").optional(|entry| entry.choice(&SPLITTINGS))?.flatten(),
             method,
             precision: self.precision(dt)?,
-            remap_tol: unbounded("remap_tol")?.unwrap_or(REMAP_TOL[usize::from(is_warm)]),
+            remap_tol: unbounded("remap_tol")?.unwrap_or(REMAP_TOL[usize::from(self.needs.most_streams() > 1)]),
             full_chain,
             regime: section.get("regime").optional(|entry| entry.choice(&REGIMES))?.flatten(),
             chain_depth: has_depth

@@ -75,7 +75,7 @@ impl Gauge {
             Some(finer) => {
                 let [grid, sample, base] = [finer.grid, finer.sample, finer.base].map(size_text);
                 let or = if case.numerics.tol.is_none() { ", or --tol 1e-2 to refine only what errs" } else { "" };
-                let more = case.clone().restreamed(2.0, |_, _| true);
+                let more = case.clone().restreamed(2.0, |_| true);
                 let warm = more.species.iter().filter(|own| own.in_y.is_warm());
                 let streams: String =
                     warm.map(|own| format!(" --set {}={}", own.key("streams"), own.in_y.streams)).collect();

@@ -37,6 +37,9 @@ impl Listener for () {}
 pub struct Search {
     /// What it may refine.
     free: Vec<Dimension>,
+    /// The species whose streams it refines with v.
+    #[serde(default)]
+    free_streams: Vec<usize>,
     first_cost: f64,
     /// The error of the run before this one.
     earlier: Option<f64>,
@@ -68,6 +71,7 @@ impl Search {
         let is_open = !free.is_empty() || may_need_f64(case, goal(case), 0.0);
         (is_open && case.numerics.estimate && case.numerics.method == Method::Cmm).then(|| Self {
             free,
+            free_streams: case.free_streams(),
             first_cost: cost(case),
             earlier: None,
             due: EARLY * case.t_end(),
@@ -144,11 +148,32 @@ impl Search {
             let ladder = self.ladder(parts, (error, goal(case)), gauge.convergence.gain());
             // An error that has stopped falling is that of chaos, or of a feature that is far from resolved.
             let has_stalled = self.earlier.replace(sum).is_some_and(|earlier| sum > 0.8 * earlier);
-            next = finer(case, gauge, ladder, (if has_stalled { 0.1 * budget } else { budget }, request));
+            next = self.finer(case, gauge, ladder, (if has_stalled { 0.1 * budget } else { budget }, request));
         }
         let Some(next) = next else { return Ok(Verdict::Settled) };
         self.due = EARLY * case.t_end();
         Ok(Verdict::StartAgain(Box::new(noted(next))))
+    }
+
+    /// The next settings, if they are within `budget`. The defaults are refined only if the goal is too.
+    fn finer(
+        &self,
+        case: &Case,
+        gauge: &Gauge,
+        mut ladder: Vec<Rung>,
+        (budget, request): (f64, &Request),
+    ) -> Option<Case> {
+        let with = |rung: &Rung| {
+            let is_free = |species| self.free_streams.contains(&species);
+            refined(case, &gauge.setups, rung.factors).restreamed(rung.factors[Dimension::V as usize], is_free)
+        };
+        ladder.retain(|rung| cost(&with(rung)) <= budget);
+        if case.numerics.tol.is_none() && ladder.last()?.error > goal(case) {
+            return None;
+        }
+        // The parts of a large error say little of how far there is to go.
+        let near = ladder.iter().filter(|rung| rung.factors.iter().product::<f64>() <= 16.0);
+        near.rev().map(with).find(|next| fits(next, request))
     }
 
     /// The largest of the `parts` that are free is refined again and again, until `goal` is in sight. There is no rung
@@ -174,16 +199,4 @@ impl Search {
 struct Rung {
     factors: [f64; 3],
     error: f64,
-}
-
-/// The next settings, if they are within `budget`. The defaults are refined only if the goal is too.
-fn finer(case: &Case, gauge: &Gauge, mut ladder: Vec<Rung>, (budget, request): (f64, &Request)) -> Option<Case> {
-    let with = |rung: &Rung| refined(case, &gauge.setups, rung.factors);
-    ladder.retain(|rung| cost(&with(rung)) <= budget);
-    if case.numerics.tol.is_none() && ladder.last()?.error > goal(case) {
-        return None;
-    }
-    // The parts of a large error say little of how far there is to go.
-    let near = ladder.iter().filter(|rung| rung.factors.iter().product::<f64>() <= 16.0);
-    near.rev().map(with).find(|next| fits(next, request))
 }

@@ -30,7 +30,6 @@ pub fn refined(case: &Case, setups: &[Setup], [x, v, t]: [f64; 3]) -> Case {
     let lag = v * numerics.base[1] as f64 / (BASE_PER_MAP * numerics.grid[1] as f64);
     let map_in_v = if needs_map { v } else { lag.log2().ceil().exp2().clamp(1.0, v) };
     let mut case = case.clone().rescaled([x, map_in_v], [1.0; 2], [x, v]);
-    case = case.restreamed(v, |case, species| numerics.tol.is_some() || !case.names_streams(species));
     if t > 1.0 {
         case.numerics.dt = numerics.dt.min(numerics.snapshot_every).min(numerics.t_end) / t;
     }
@@ -74,8 +73,8 @@ pub fn round_off(case: &Case) -> f64 {
 pub fn describe(case: &Case) -> String {
     let numerics = &case.numerics;
     let [grid, base] = [numerics.grid, numerics.base].map(size_text);
-    let is_warm = case.species.iter().any(|own| own.in_y.is_warm());
-    let streams = if is_warm { format!("{} streams, ", case.streams().len()) } else { String::new() };
+    let streams =
+        if case.needs().most_streams() > 1 { format!("{} streams, ", case.streams().len()) } else { String::new() };
     format!("grid {grid}, base {base}, {streams}dt {}, {}", short(numerics.dt), numerics.precision.name())
 }
 

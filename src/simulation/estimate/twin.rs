@@ -67,7 +67,7 @@ pub fn is_finer(case: &Case) -> bool {
 fn coarsened(case: &Case, halved: &[Dimension]) -> Case {
     let [x, v, t] =
         Dimension::ALL.map(|dimension| if halved.contains(&dimension) { share(case, dimension) } else { 1.0 });
-    let mut twin = case.clone().rescaled([x, v], [x, v], [x, v]).restreamed(v.min(1.0), |_, _| true);
+    let mut twin = case.clone().rescaled([x, v], [x, v], [x, v]).restreamed(v.min(1.0), |_| true);
     twin.numerics.dt /= t;
     // A submap's errors are of fourth order, so this keeps the windows about as long. But in a staged scheme each remap
     // blurs a wall's cut-off, so there a twin with fewer of them would be no worse than its run.
