@@ -211,7 +211,7 @@ impl Case {
         let mut case = self.clone();
         for (_, own) in case.species.iter_mut().enumerate().filter(|(index, own)| own.in_y.is_warm() && chosen(*index))
         {
-            own.in_y.streams = ((own.in_y.streams as f64 * factor).round() as usize).max(2);
+            own.in_y.streams = (own.in_y.streams as f64 * factor).round() as usize;
         }
         if case.streams().len() <= MAX_STREAMS { case } else { self }
     }

@@ -141,7 +141,7 @@ impl Scales {
         // Only an inflow of the plasma's own kind can leave it as it was.
         let has_wall = x.boundary.has(End::Absorbing) || features[0].0 || features[1].0;
         let has_sheath = has_wall || x.boundary.is_open() && strength > 0.0;
-        // A laser's target stands clear of the ends, and its sheaths are thin gas. Other cases keep the nodes of their outputs.
+        // A laser's target often stands clear of the ends. Without light, outputs keep the nodes of a dense sheath.
         let at_wall = if light.is_some() && !in_x.has_jump { greatest(|scales| scales.share_at_ends) } else { 1.0 };
         Self {
             wavenumber: in_x.wavenumber,

@@ -106,9 +106,11 @@ fn check_method(case: &Case) -> Result<()> {
         _ if !is_spectral && numerics.scheme == Some(Scheme::Split) && !case.numerics.in_windows => {
             ("scheme", "\"split\" does not have `full_chain`: use \"auto\"".to_owned())
         }
-        _ if numerics.splitting == Some(Splitting::BlanesMoan) && (has_source || case.light.is_some()) => {
-            let term = if has_source { "[source]" } else { "[light]" };
-            ("splitting", format!("\"blanes_moan\" runs backward in time, which {term} cannot: use \"auto\""))
+        _ if numerics.splitting == Some(Splitting::BlanesMoan) && has_source => {
+            ("splitting", "\"blanes_moan\" runs backward in time, which [source] cannot: use \"auto\"".to_owned())
+        }
+        _ if numerics.splitting == Some(Splitting::BlanesMoan) && case.light.is_some() => {
+            ("splitting", "\"blanes_moan\" does not have [light]: use \"auto\"".to_owned())
         }
         _ if numerics.full_chain && (diffuses || numerics.chain_depth.is_some()) => (
             "full_chain",

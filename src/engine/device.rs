@@ -179,9 +179,9 @@ impl Backend {
         Self { gpu, ..self.clone() }
     }
 
-    /// For one of so many engines, which together hold no more submaps ready than one would.
+    /// For one of so many engines of a run. Up to four have the whole budget each, and more share what those would take.
     pub fn shared_by(&self, engines: usize) -> Self {
-        Self { chain_budget: self.chain_budget / engines, ..self.clone() }
+        Self { chain_budget: self.chain_budget / engines.div_ceil(4), ..self.clone() }
     }
 
     /// Only the pullback, for a stored run.

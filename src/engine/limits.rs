@@ -76,16 +76,15 @@ impl Backend {
         }
     }
 
-    /// Each stream's arrays, with the submaps that are held ready for each species.
-    fn array_bytes(&self, Sizes { grid, base, species, streams, .. }: Sizes) -> f64 {
+    /// Of all streams, with the submaps that are held ready.
+    fn array_bytes(&self, Sizes { grid, base, streams, .. }: Sizes) -> f64 {
         let real = self.precision.bytes() as f64;
-        let budget = self.chain_budget as f64;
-        let [species, streams] = [species, streams].map(|count| count as f64);
-        let ready = (species * budget).min(streams * 64.0 * 16.0 * real * nodes(grid));
+        let budget = self.shared_by(streams).chain_budget as f64;
+        let ready = budget.min(64.0 * 16.0 * real * nodes(grid));
         // The step grid can grow as large as the base.
-        let (per_base, per_map, fixed) = if self.gpu.is_some() { (26.0, 64.0, 12e6) } else { (10.0, 56.0, 0.0) };
-        ready
-            + real * (streams * (per_base * nodes(base) + per_map * nodes(grid)) + species.max(streams / 16.0) * fixed)
+        let (per_base, per_map, tiles) = if self.gpu.is_some() { (26.0, 64.0, 12e6) } else { (10.0, 56.0, 0.0) };
+        let tiles = tiles / streams.div_ceil(4).min(16) as f64;
+        streams as f64 * (ready + real * (per_base * nodes(base) + per_map * nodes(grid) + tiles))
     }
 
     /// Peak memory but for the stored submaps. A GPU's arrays count too, since many GPUs share the host's memory.

@@ -19,9 +19,10 @@ use crate::solver::Observation;
 
 /// What the file says of itself, and a user's own fields.nc does not.
 pub const SIGNATURE: &str = "cmm-gpu ";
-/// The frames of a run by default, and the most that it has for the sake of light, whose waves need the second in a period.
 const DEFAULT_FRAMES: f64 = 500.0;
-const LIGHT_FRAMES: [f64; 2] = [2000.0, 3.0];
+/// For the spectrum of light, a period has this many frames, as long as the run has no more than the second.
+const FRAMES_PER_PERIOD: f64 = 3.0;
+const MOST_FRAMES: f64 = 2000.0;
 /// Where a classic NetCDF file counts its records.
 const COUNT_OFFSET: u64 = 4;
 
@@ -97,7 +98,7 @@ impl History {
 fn default_stride(case: &Case) -> u64 {
     let dt = case.numerics.dt.min(case.numerics.snapshot_every);
     let (steps, period) = (case.t_end() / dt, TAU / (case.scales.light.frequency * dt));
-    let for_light = (period / LIGHT_FRAMES[1]).floor().max((steps / LIGHT_FRAMES[0]).ceil());
+    let for_light = (period / FRAMES_PER_PERIOD).floor().max((steps / MOST_FRAMES).ceil());
     (steps / DEFAULT_FRAMES).round().min(for_light).max(1.0) as u64
 }
 

@@ -101,13 +101,17 @@ fn check_species(case: &Case, species: &Species, (filled, rate): (f64, f64), war
         });
     }
     if let Initial::Table(table) = &species.initial
-        && let Some(time) = table.time.filter(|&time| time != 0.0 && case.drive.is_some())
+        && let Some(time) = table.time.filter(|&time| time != 0.0 && (case.drive.is_some() || case.light.is_some()))
     {
         warnings.raise(Kind::InitialTime, &key, || {
             let time = short(time);
+            let (what, remedy) = match case.light {
+                Some(_) => ("the light, which the file does not hold", "give it under [light]".to_owned()),
+                None => ("the drive", format!("write `t + {time}` in the drive")),
+            };
             format!(
-                "`{key}.file` is from t = {time}, but t starts again at 0, and so does the drive: \
-                 write `t + {time}` in the drive, or use `cmm-gpu resume` to go on with a run"
+                "`{key}.file` is from t = {time}, but t starts again at 0, and so does {what}: \
+                 {remedy}, or use `cmm-gpu resume` to go on with a run"
             )
         });
     }

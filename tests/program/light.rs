@@ -211,6 +211,14 @@ fn what_is_too_fast_for_the_model_is_warned_of() {
 }
 
 #[test]
+fn a_start_from_a_snapshot_warns_that_its_light_is_not_taken() {
+    let lab = Lab::new();
+    lab.run("first", SMALL_RAMAN);
+    lab.run("run", &format!("{SMALL_RAMAN} --set species.electron.initial.file=first/snapshots/0001.nc"));
+    assert!(lab.warning("run", "initial_time").contains("[light]"));
+}
+
+#[test]
 fn what_cannot_have_light_is_refused_by_name() {
     let lab = Lab::new();
     let refusals: [(&str, &[&str]); 13] = [

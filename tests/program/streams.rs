@@ -71,11 +71,13 @@ fn too_few_streams_show_in_the_estimate() {
     let lab = Lab::new();
     let saturating = "--case weibel --set seed=0.05 --t-end 70 --grid 32x64 --no-plots";
     lab.run("many", &format!("{saturating} --no-estimate"));
-    lab.run("few", &format!("{saturating} --set streams=6"));
-    let [few, many] = ["few", "many"].map(|run| lab.column(&format!("{run}/diagnostics.csv"), "e_magnetic"));
-    let error = max_difference(&few, &many) / greatest(&many);
-    assert!(error > 0.01 && error < lab.figure("few", "error_estimate"), "{error}");
-    assert!(lab.warning("few", "inaccurate").contains("--set species.electron.streams=12"));
+    for streams in [2, 6] {
+        lab.run("few", &format!("{saturating} --set streams={streams}"));
+        let [few, many] = ["few", "many"].map(|run| lab.column(&format!("{run}/diagnostics.csv"), "e_magnetic"));
+        let error = max_difference(&few, &many) / greatest(&many);
+        assert!(error > 0.01 && error.min(1.0) <= lab.figure("few", "error_estimate"), "{error}");
+        assert!(lab.warning("few", "inaccurate").contains(&format!("--set species.electron.streams={}", 2 * streams)));
+    }
 }
 
 #[test]

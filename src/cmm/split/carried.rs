@@ -1,4 +1,5 @@
-//! A stream in windows, which is a whole species unless that is warm in y: its base at the window's start, its step grid, and its chain.
+//! A stream in windows: its base at the window's start, its step grid, and its chain. It is a whole species, unless
+//! that is warm in y.
 //!
 //! Nothing but `seal` changes the start, so a window can be taken again and again.
 
@@ -95,7 +96,7 @@ impl Carried {
         cells: [usize; 2],
     ) -> Result<(Self, Profile)> {
         let mut spec = Spec::of_stream(case, stream, setup, backend.precision);
-        let mut engine = backend.shared_by(case.species[stream.species].in_y.streams).engine(&spec.layout)?;
+        let mut engine = backend.engine(&spec.layout)?;
         let (mut base, found) = Base::first(&spec, engine.as_mut())?;
         let diffusion = Diffusion::new(case, &spec, base.grid.x.nodes());
         let maps = match (&diffusion, case.steps_on_base(), case.numerics.chain_depth) {

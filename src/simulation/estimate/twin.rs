@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::case::{Case, MIN_CELLS, Method};
+use crate::case::{Case, MIN_CELLS, Method, Species};
 use crate::cmm::choose_splitting;
 use crate::engine::device::Backend;
 use crate::engine::{Chain, Submap};
@@ -60,14 +60,23 @@ fn share(case: &Case, dimension: Dimension) -> f64 {
 
 /// Whether the twin is the finer of the two in some direction.
 pub fn is_finer(case: &Case) -> bool {
-    Dimension::ALL.into_iter().any(|dimension| share(case, dimension) > 1.0)
+    Dimension::ALL.into_iter().any(|dimension| share(case, dimension) > 1.0) || case.species.iter().any(has_few_streams)
+}
+
+/// A species needs two streams for its temperature, so with under four its twin has more.
+fn has_few_streams(species: &Species) -> bool {
+    species.in_y.is_warm() && species.in_y.streams < 4
 }
 
 /// `case` at its twin's resolution in the `halved` directions.
 fn coarsened(case: &Case, halved: &[Dimension]) -> Case {
     let [x, v, t] =
         Dimension::ALL.map(|dimension| if halved.contains(&dimension) { share(case, dimension) } else { 1.0 });
-    let mut twin = case.clone().rescaled([x, v], [x, v], [x, v]).restreamed(v.min(1.0), |_| true);
+    let mut twin = case.clone().rescaled([x, v], [x, v], [x, v]);
+    if halved.contains(&Dimension::V) {
+        let has_few = |species: usize| has_few_streams(&case.species[species]);
+        twin = twin.restreamed(0.5, |species| !has_few(species)).restreamed(2.0, has_few);
+    }
     twin.numerics.dt /= t;
     // A submap's errors are of fourth order, so this keeps the windows about as long. But in a staged scheme each remap
     // blurs a wall's cut-off, so there a twin with fewer of them would be no worse than its run.
