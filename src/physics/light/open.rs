@@ -19,8 +19,10 @@ pub struct Open<'a> {
     light: &'a Light,
     dx: f64,
     half_step: f64,
-    /// A drift's whole cells, and the weights for the rest.
+    /// A drift's whole cells, up to as many as clear the domain, and the weights for the rest of a cell.
     shift: (usize, [f64; TAPS]),
+    /// The time of any further cells.
+    lead: f64,
     rays: [Vec<f64>; 2],
     /// For each drift and each ray: its change where it enters, and where it leaves.
     changes: Vec<[[f64; 2]; 2]>,
@@ -92,8 +94,10 @@ impl<'a> Open<'a> {
         let cells = light.speed * half_step / dx;
         let nodes: [f64; TAPS] = std::array::from_fn(|tap| tap as f64);
         let weights = lagrange::weights_at(&nodes, (TAPS / 2) as f64 - cells.fract());
-        let shift = (cells as usize, std::array::from_fn(|tap| weights[tap]));
-        Self { light, dx, half_step, shift, rays, changes: Vec::new() }
+        let whole = (cells as usize).min(x.nodes() + TAPS);
+        let lead = (cells.floor() - whole as f64) * dx / light.speed;
+        let shift = (whole, std::array::from_fn(|tap| weights[tap]));
+        Self { light, dx, half_step, shift, lead, rays, changes: Vec::new() }
     }
 
     /// The rays, and εc∫E_y² dt of each at each end. Within a step E_y is the line that has each drift's mean.
@@ -112,7 +116,8 @@ impl<'a> Open<'a> {
         let (ray, laser, (whole, weights)) = (&self.rays[side], self.light.lasers[side].as_ref(), &self.shift);
         let (length, deepest) = (ray.len() + TAPS - 1, whole + TAPS / 2);
         let depths = (deepest + 1).saturating_sub(length).max(1)..=deepest;
-        let arrivals: Vec<f64> = depths.map(|cells| t + cells as f64 * self.dx / self.light.speed).collect();
+        let arrivals: Vec<f64> =
+            depths.map(|cells| t + self.lead + cells as f64 * self.dx / self.light.speed).collect();
         let mut line: Vec<f64> = entered(laser, t, &arrivals).into_iter().rev().map(|sum| ray[0] - sum).collect();
         line.extend(ray);
         line.extend(&extended(&ray[ray.len() - 5..], TAPS / 2)[TAPS / 2 + 5..]);

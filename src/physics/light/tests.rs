@@ -38,13 +38,21 @@ fn in_vacuum_any_step_is_exact() {
         let (found, _) = run(&light(speed, ["cos(5*x)", "0", "0"]), &RING, ["0", "0"], 0.7, 10);
         let miss = error(&RING, &found.b_z, |x| -5.0 * (5.0 * x).sin() * (35.0 * speed).cos());
         assert!(miss < 1e-7, "c = {speed}: {miss:e}");
-
+    }
+    for speed in [0.3, 40.0, 1e5] {
         let x = Axis::bounded([0.0, 3.0], 128);
         let (found, trade) = run(&light(speed, ["0", "0", "exp(-(t - 6)^2)"]), &x, ["0", "0"], 0.7, 15);
         let miss = error(&x, &found.e_y, |x| (-(4.5 - x / speed).powi(2)).exp());
         assert!(miss < 1e-6, "c = {speed}: {miss:e}");
         assert!((trade.came_in[0] / (speed * (TAU / 4.0).sqrt()) - 1.0).abs() < 1e-6 && trade.went_out[0] < 1e-20);
     }
+}
+
+#[test]
+fn a_drift_of_more_cells_than_can_be_counted_takes_in_the_whole_laser() {
+    let x = Axis::bounded([0.0, 3.0], 16);
+    let (found, _) = run(&light(1e30, ["0", "0", "cos(t)"]), &x, ["0", "0"], 0.5, 2);
+    assert!(error(&x, &found.a_y, |_| -1_f64.sin()) < 1e-10);
 }
 
 /// If the plasma's own steps kicked the light, the modes with ckΔt near a multiple of π would grow without bound.
