@@ -52,6 +52,20 @@ fn what_each_window_loses_adds_up_although_the_twin_loses_it_too() {
 }
 
 #[test]
+fn the_round_off_of_a_weak_seed_grows_with_it_although_the_twin_shares_it() {
+    let lab = Lab::new();
+    for case in ["two_stream --set alpha=2e-5 --t-end 30", "bump_on_tail --set alpha=1e-4 --t-end 60"] {
+        let line = format!("--case {case} --no-plots --device cpu --precision");
+        lab.run("double", &format!("{line} f64"));
+        lab.run("single", &format!("{line} f32"));
+        let error = lab.relative_error("single", &lab.path("double/diagnostics.csv"));
+        let estimate = lab.figure("single", "error_estimate");
+        assert!(error < 1.5 * estimate && estimate < 8e-3, "{case}: {estimate} for {error}");
+        assert_below(lab.figure("double", "error_estimate"), 0.5 * estimate, case);
+    }
+}
+
+#[test]
 fn between_walls_the_potential_is_measured_as_e_pot_hardly_sees_it() {
     let (lab, plates) = (Lab::new(), known("plates", "toml"));
     lab.run("run", &format!("--case {} --grid 128x64 --sample 256x192 --dt 0.4 --no-plots", plates.display()));

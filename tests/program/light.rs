@@ -37,7 +37,8 @@ fn raman_scattering_and_filamentation_follow_their_tables() {
         lab.write("known.toml", std::fs::read(known("filamentation", "toml")).unwrap());
         lab.run("run", &format!("--case known.toml --no-plots --device {device}"));
         // This is the round-off of f32 in the seed.
-        assert_below(greatest(&errors(&lab, "filamentation")), 2e-3, "filamentation");
+        let error = greatest(&errors(&lab, "filamentation"));
+        assert_below(error, lab.figure("run", "error_estimate").min(2e-3), "filamentation");
         assert_below(lab.figure("run", "energy_drift"), 1e-6, "its energy");
         assert_eq!(lab.warning_kinds("run"), ["relativistic"; 2]);
     }

@@ -25,7 +25,7 @@ fn an_extended_run_equals_an_unbroken_one() {
         "sheath --set species.ion.kn=0.01",
         "emitting_wall --set field.right.surface_charge=0 --chain-depth 2",
         "rf_discharge --set species.ion.collisions.dougherty.rate=0.01",
-        "weibel --set streams=4 --chain-depth 2",
+        "weibel --set streams=4 --set a_y=0.01*cos(k*x) --chain-depth 2",
         "raman --set boundary=absorbing --set fixed_charge=1 --set light.left=sin(3*t) --set temperature_y=1 --set streams=2",
     ];
     let mut variants: Vec<String> =

@@ -164,6 +164,13 @@ impl Distance {
         if self.measure == Measure::Rho { [0.0; 2] } else { NOISE.map(share) }
     }
 
+    /// A wave that grows keeps the round-off of its `seed`, which is so many roundings. This is what that adds to a
+    /// rounding of the peak.
+    pub fn grown_noise(&self, seed: f64) -> f64 {
+        let peak = self.light.iter().map(Lit::roundings).fold(self.roundings, f64::max);
+        if self.measure != Measure::Rho && 0.0 < seed && seed < peak { (1.0 / seed - 1.0 / peak).min(1.0) } else { 0.0 }
+    }
+
     /// Whether the peak may be still to come: it has doubled since `t`, or is yet to rise out of round-off.
     pub fn may_grow(&self, t: f64) -> bool {
         self.tracks().any(|track| track.has_doubled_since(t)) || self.counts_e_pot() && self.roundings < ROUNDINGS

@@ -23,6 +23,7 @@ use crate::case::{Case, Regime};
 use crate::engine::device::Backend;
 use crate::error::Result;
 use crate::schedule::Interval;
+use crate::simulation::resolution::precision_of;
 use crate::solver::{Observation, Saved, Setup, mismatch};
 
 /// Past this error a run warns, and defaults are refined.
@@ -85,6 +86,8 @@ pub struct Gauge {
     is_twin_finer: bool,
     unseen_in_space: [f64; 2],
     rounding_energy: f64,
+    /// The case's perturbation, in roundings.
+    seed: f64,
     tally: Tally,
 }
 
@@ -118,7 +121,8 @@ impl Gauge {
         let (convergence, unseen_in_space) =
             (Convergence::of(case, setups), unseen::in_space(case, setups, unseen::WOUND));
         let (is_twin_finer, rounding_energy) = (twin::is_finer(case), rounding_energy(case));
-        Ok(Self { twin, setups: setups.to_vec(), convergence, is_twin_finer, unseen_in_space, rounding_energy, tally })
+        let (setups, seed) = (setups.to_vec(), case.scales.perturbation / precision_of(case).epsilon());
+        Ok(Self { twin, setups, convergence, is_twin_finer, unseen_in_space, rounding_energy, seed, tally })
     }
 
     /// After the run's step number `steps`, to `now`. `check` is the same state by another discretisation.
@@ -157,7 +161,8 @@ impl Gauge {
     }
 
     fn noise(&self) -> [f64; 2] {
-        self.tally.to_twin.noise(self.rounding_energy)
+        let to_twin = &self.tally.to_twin;
+        to_twin.noise(self.rounding_energy).map(|noise| noise.max(to_twin.grown_noise(self.seed)))
     }
 
     /// The greatest error up to `t`, over the peak so far.
