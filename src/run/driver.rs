@@ -1,5 +1,6 @@
 //! Takes a run from its start, or from its last checkpoint, to its end.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
@@ -16,6 +17,7 @@ use crate::output::summary::Summary;
 use crate::output::tables::StepTables;
 use crate::simulation::Simulation;
 use crate::simulation::estimate::search::Listener;
+use crate::solver::{Lineage, Setup};
 use crate::text::short;
 
 /// What a run needs besides its case.
@@ -96,7 +98,7 @@ impl Driver<'_> {
         let mut store = Store::new(folder, &case, stored_text);
         let checkpoint = self.last_good_checkpoint(folder, &mut store)?;
         let lineages = checkpoint.as_ref().map(|(checkpoint, _)| &checkpoint.lineages).filter(|all| !all.is_empty());
-        let setups = lineages.map(|lineages| lineages.iter().map(|lineage| lineage.setup).collect());
+        let setups = lineages.map(|lineages| setups_of_species(&case, lineages));
         let request = self.request(&case, &device);
         let mut simulation = Simulation::gauged(case, setups, &request)?;
         let mut written = Written::default();
@@ -229,4 +231,10 @@ impl Driver<'_> {
         }
         finer
     }
+}
+
+/// Each stream has a lineage, and those of one species share their setup.
+fn setups_of_species(case: &Case, lineages: &[Lineage]) -> Vec<Setup> {
+    let each = case.streams().into_iter().zip(lineages).map(|(stream, lineage)| (stream.species, lineage.setup));
+    each.collect::<BTreeMap<_, _>>().into_values().collect()
 }

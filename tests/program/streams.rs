@@ -67,6 +67,23 @@ fn a_warm_species_is_the_sum_of_its_streams_in_every_output() {
 }
 
 #[test]
+fn a_species_after_a_warm_one_resumes_in_its_own_unit_of_f() {
+    let lab = Lab::new();
+    lab.write(
+        "case.toml",
+        "equation = 'vlasov_maxwell'\n[domain]\nx = [0, '2*pi']\n[field]\nepsilon = 1\n\
+         [light]\nspeed = 10\na_y = '0.1*sin(x)'\n[numerics]\ngrid = '32x64'\ndt = 0.025\nsnapshot_every = 0.5\nt_end = 1\n\
+         [[species]]\nname = 'electron'\ncharge = -1\nmass = 1\nv = [-6, 6]\ntemperature_y = 1\nstreams = 4\n\
+         initial.f = 'maxwellian(1 + 0.05*cos(x), 0, 1)'\n\
+         [[species]]\nname = 'ion'\ncharge = 1e-15\nmass = 1e-13\nv = [-0.6, 0.6]\ninitial.f = 'maxwellian(1e15, 0, 0.01)'\n",
+    );
+    lab.run("whole", "--case case.toml");
+    lab.run("halves", "--case case.toml --t-end 0.5");
+    lab.ok("resume halves --t-end 1");
+    lab.assert_identical("whole", "halves");
+}
+
+#[test]
 fn too_few_streams_show_in_the_estimate() {
     let lab = Lab::new();
     let saturating = "--case weibel --set seed=0.05 --t-end 70 --grid 32x64 --no-plots";
