@@ -152,6 +152,19 @@ pub struct Bulk {
     pub f_edge: f64,
 }
 
+impl Bulk {
+    /// Each quantity is what `combine` makes of that quantity in others.
+    pub fn combined(combine: impl Fn(fn(&Self) -> f64) -> f64) -> Self {
+        Self {
+            square: combine(|bulk| bulk.square),
+            entropy: combine(|bulk| bulk.entropy),
+            f_min: combine(|bulk| bulk.f_min),
+            f_max: combine(|bulk| bulk.f_max),
+            f_edge: combine(|bulk| bulk.f_edge),
+        }
+    }
+}
+
 /// The error for a checkpoint that is sound in itself but does not fit the case.
 pub fn mismatch() -> Error {
     Error::Input("the checkpoint does not fit the run's case.toml: undo any edits to that file".to_owned())

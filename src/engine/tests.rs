@@ -12,10 +12,16 @@ use crate::grid::{Axis, max_abs};
 const PRECISIONS: &[Precision] =
     if cfg!(target_os = "linux") { &[Precision::F32, Precision::F64] } else { &[Precision::F32] };
 
+impl Device {
+    /// The software adapter. A machine without one names another.
+    pub(crate) fn for_tests() -> Self {
+        std::env::var("CMM_GPU_TEST_DEVICE").map_or(Self::Software, |name| name.parse().unwrap())
+    }
+}
+
 /// The software adapter, which must be there, and the CPU engine.
 fn backends(precision: Precision) -> [Backend; 2] {
-    let adapter = std::env::var("CMM_GPU_TEST_DEVICE").map_or(Device::Software, |name| name.parse().unwrap());
-    [adapter, Device::Cpu].map(|device| Request::new(&device, precision).open().unwrap())
+    [Device::for_tests(), Device::Cpu].map(|device| Request::new(&device, precision).open().unwrap())
 }
 
 fn difference(a: &[f64], b: &[f64]) -> f64 {

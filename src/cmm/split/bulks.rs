@@ -5,14 +5,7 @@ use super::carried::{Carried, Legs};
 use crate::solver::{Bulk, Observation};
 
 fn between(first: Bulk, last: Bulk, share: f64) -> Bulk {
-    let at = |of: fn(&Bulk) -> f64| of(&first) + share * (of(&last) - of(&first));
-    Bulk {
-        square: at(|bulk| bulk.square),
-        entropy: at(|bulk| bulk.entropy),
-        f_min: at(|bulk| bulk.f_min),
-        f_max: at(|bulk| bulk.f_max),
-        f_edge: at(|bulk| bulk.f_edge),
-    }
+    Bulk::combined(|of| of(&first) + share * (of(&last) - of(&first)))
 }
 
 /// Gives a species' rows the bulk of the base, which ends as `last`. Without collisions that changes only by the base's

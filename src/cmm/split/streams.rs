@@ -45,13 +45,7 @@ pub fn summed(streams: &[Stream], row: Observation) -> Observation {
             return group.remove(0).1;
         }
         let terms: Vec<_> = group.iter().map(|(share, own)| (*share, &own.moments)).collect();
-        let bulk = Bulk {
-            square: total(&group, |own| own.bulk.square),
-            entropy: total(&group, |own| own.bulk.entropy),
-            f_min: total(&group, |own| own.bulk.f_min),
-            f_max: total(&group, |own| own.bulk.f_max),
-            f_edge: total(&group, |own| own.bulk.f_edge),
-        };
+        let bulk = Bulk::combined(|of| total(&group, |own| of(&own.bulk)));
         let flux = |side: usize, k: usize| total(&group, |own| own.outflow.unwrap_or_default()[side][k]);
         let outflow = group[0].1.outflow.map(|_| [0, 1].map(|side| [0, 1].map(|k| flux(side, k))));
         Profile { moments: Moments::combine(&terms), bulk, outflow, ..group[0].1 }

@@ -5,7 +5,7 @@ use crate::simulation::Simulation;
 
 #[test]
 fn a_stage_of_all_species_is_one_submission_and_one_readback_and_they_share_pipelines() {
-    let adapter = std::env::var("CMM_GPU_TEST_DEVICE").map_or(Device::Software, |name| name.parse().unwrap());
+    let adapter = Device::for_tests();
     let totals = |species: usize, steps: usize| {
         let one = |index| {
             let reach = 6 + index;
@@ -30,7 +30,7 @@ fn a_stage_of_all_species_is_one_submission_and_one_readback_and_they_share_pipe
 
 #[test]
 fn the_streams_of_a_species_take_no_more_pipelines_or_submissions_than_one() {
-    let adapter = std::env::var("CMM_GPU_TEST_DEVICE").map_or(Device::Software, |name| name.parse().unwrap());
+    let adapter = Device::for_tests();
     let totals = |streams: &str, t_end: &str| {
         let settings = [("streams", streams), ("t_end", t_end), ("grid", "32"), ("remap_tol", "inf")];
         let case = settings.iter().try_fold(Case::load("weibel").unwrap(), |case, (key, value)| case.with(key, value));

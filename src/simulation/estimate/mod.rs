@@ -228,7 +228,7 @@ mod tests {
     /// A software adapter's twin is on the CPU engine, so no other test has one beside its run on a device.
     #[test]
     fn a_twin_that_shares_its_runs_adapter_gives_the_cpu_engines_estimate() {
-        let adapter = std::env::var("CMM_GPU_TEST_DEVICE").map_or(Device::Software, |name| name.parse().unwrap());
+        let adapter = Device::for_tests();
         let settings = [("grid", "32x64"), ("sample", "64x128"), ("dt", "0.2"), ("t_end", "4")];
         for name in ["landau", "sheath"] {
             let case = settings.iter().try_fold(Case::load(name).unwrap(), |case, (key, value)| case.with(key, value));
