@@ -1,7 +1,13 @@
 //! Named arrays from the files that Python writes: NetCDF, HDF5, `.npz` and `.npy`.
 
-mod hierarchical;
+mod classic;
+mod hdf5;
+mod names;
+mod number;
 mod numpy;
+mod packing;
+
+use names::Names;
 
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Points, Samples, Window, transpose};
@@ -21,6 +27,14 @@ struct Array {
 
 trait Container {
     fn names(&self) -> Vec<String>;
+
+    /// Why `names` may not be all that it holds.
+    fn obstacle(&self) -> Option<Error> {
+        None
+    }
+
+    /// Of a run's copy, if f is the array `name`.
+    fn extension(&self, name: &str) -> &'static str;
 
     fn read(&mut self, name: &str) -> Result<Array>;
 }
@@ -42,44 +56,45 @@ pub enum Placement {
 
 /// Reads `f_<species>` if the file has that, else `f`. `None` if the file is of no kind that is known here.
 pub fn read_distribution(bytes: &[u8], species: Option<&str>) -> Result<Option<Distribution>> {
-    let (mut file, extension): (Box<dyn Container>, _) = if bytes.starts_with(b"MATLAB") {
+    let Some(mut file) = open(bytes, species)? else { return Ok(None) };
+    let names = Names { all: file.names(), species };
+    let Some(f) = names.distribution()? else {
+        return Err(file.obstacle().unwrap_or_else(|| {
+            Error::Input(format!(
+                "it has no variable `f`, only {}; a snapshot of several species needs [[species]] of the same names",
+                names::listed(&names.all)
+            ))
+        }));
+    };
+    let time = names.beside(f, &["t", "time"]).and_then(|name| file.read(name).ok());
+    let time = time.filter(|time| time.values.len() == 1).map(|time| time.values[0]);
+    let array = file.read(f)?.squeezed(f)?;
+    let mut fits = |name: &str| file.read(name).is_ok_and(|axis| array.shape.contains(&axis.values.len()));
+    let placement = match [names.coordinate(f, "x", &mut fits)?, names.coordinate(f, "v", &mut fits)?] {
+        [Some(x), Some(v)] => Placement::Placed(array.placed(file.as_mut(), [f, x, v])?),
+        [None, None] => array.bare(f)?,
+        _ => refuse!("it has coordinates for only one of x and v: save both, as `x` and `v`"),
+    };
+    Ok(Some(Distribution { placement, time, extension: file.extension(f) }))
+}
+
+fn open<'a>(bytes: &'a [u8], species: Option<&str>) -> Result<Option<Box<dyn Container + 'a>>> {
+    Ok(Some(if bytes.starts_with(b"MATLAB") {
         refuse!(
             "it is a MATLAB file: in MATLAB, save x, v and f with nccreate and ncwrite; \
              in Python, np.savez(\"f0.npz\", **scipy.io.loadmat(\"f0.mat\", squeeze_me=True))"
         );
     } else if bytes.starts_with(b"\x93NUMPY") {
-        (Box::new(numpy::Single(bytes)), "npy")
+        Box::new(numpy::Single(bytes))
     } else if bytes.starts_with(b"PK\x03\x04") {
-        (Box::new(numpy::Archive::open(bytes)?), "npz")
+        Box::new(numpy::Archive::open(bytes)?)
     } else if bytes.starts_with(b"CDF") && bytes.get(3).is_some_and(|version| *version < 8) {
-        (Box::new(hierarchical::NetCdf::open(bytes, bytes.len() as u64)?), "nc")
-    } else if bytes.starts_with(b"\x89HDF") {
-        hierarchical::open_hdf5(bytes)?
+        Box::new(classic::Classic::open(bytes)?)
+    } else if hdf5::is_hdf5(bytes) {
+        Box::new(hdf5::Hdf5::open(bytes, &names::wanted(species))?)
     } else {
         return Ok(None);
-    };
-    let names = file.names();
-    let find = |wanted: &[&str]| {
-        let exact = names.iter().find(|name| wanted.contains(&name.as_str()));
-        exact.or_else(|| names.iter().find(|name| wanted.contains(&name.to_lowercase().as_str()))).cloned()
-    };
-    let own = |stem: &str| find(&[&format!("{stem}_{}", species?)]);
-    let only = || names.first().filter(|_| names.len() == 1).cloned();
-    let Some(f) = own("f").or_else(|| find(&["f"])).or_else(only) else {
-        refuse!(
-            "it has no variable `f`, only {}; a snapshot of several species needs [[species]] of the same names",
-            names.iter().take(20).map(|name| name.escape_debug().to_string()).collect::<Vec<_>>().join(", ")
-        );
-    };
-    let velocities = own("f").and_then(|_| own("v")).or_else(|| find(&["v"]));
-    let time = find(&["t", "time"]).and_then(|name| file.read(&name).ok()).filter(|time| time.values.len() == 1);
-    let array = file.read(&f)?.squeezed(&f)?;
-    let placement = match (find(&["x"]), velocities) {
-        (Some(x), Some(v)) => Placement::Placed(array.placed(file.as_mut(), [&f, &x, &v])?),
-        (None, None) => array.bare(&f)?,
-        _ => refuse!("it has coordinates for only one of x and v: save both, as `x` and `v`"),
-    };
-    Ok(Some(Distribution { placement, time: time.map(|time| time.values[0]), extension }))
+    }))
 }
 
 impl Array {
@@ -98,11 +113,12 @@ impl Array {
 
     fn bare(self, name: &str) -> Result<Placement> {
         let (first, second) = (self.shape[0], self.shape[1]);
+        let is_velocity = |axis: &str| axis.starts_with(['v', 'V']);
         Ok(match self.axes.as_deref() {
-            Some([_, last]) if last.eq_ignore_ascii_case("x") => {
+            Some([v, x]) if x.eq_ignore_ascii_case("x") || x.is_empty() && is_velocity(v) => {
                 Placement::Bare([second, first], transpose(&self.values, second))
             }
-            Some([x, v]) if !x.eq_ignore_ascii_case("x") && !v.to_lowercase().starts_with('v') => {
+            Some([x, v]) if !x.eq_ignore_ascii_case("x") && !is_velocity(v) => {
                 refuse!("its `{name}` has the dimensions ({x}, {v}), and must have (x, v): rename them")
             }
             _ => Placement::Bare([first, second], self.values),
@@ -115,8 +131,8 @@ impl Array {
         let [x_axis, v_axis] = [&x, &v].map(|coordinate| coordinate.axes.as_ref().and_then(|axes| axes.last()));
         let lengths = [x.values.len(), v.values.len()];
         let is_x_first = match self.axes.as_deref() {
-            Some([first, second]) if [Some(first), Some(second)] == [x_axis, v_axis] => true,
-            Some([first, second]) if [Some(first), Some(second)] == [v_axis, x_axis] => false,
+            Some([first, second]) if Some(first) == x_axis || Some(second) == v_axis => true,
+            Some([first, second]) if Some(first) == v_axis || Some(second) == x_axis => false,
             _ => self.shape == lengths,
         };
         if self.shape != if is_x_first { lengths } else { [lengths[1], lengths[0]] } {
