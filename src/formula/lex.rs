@@ -1,5 +1,6 @@
 //! Cuts a formula into tokens, taking the spellings of NumPy, Fortran and word processors.
 
+use std::f64::consts;
 use std::ops::Range;
 
 use super::FormulaError;
@@ -23,6 +24,8 @@ const SYMBOLS: [(&str, &str); 30] = [
 
 /// What may stand before a name, and is passed over.
 const MODULES: [&str; 7] = ["np.", "numpy.", "math.", "jnp.", "scipy.special.", "sp.special.", "special."];
+/// These are constants only after a module, since `e` and `tau` alone are often parameters.
+const CONSTANTS: [(&str, f64); 3] = [("e", consts::E), ("tau", consts::TAU), ("euler_gamma", consts::EULER_GAMMA)];
 
 pub fn tokens(text: &str) -> Result<Vec<(Token<'_>, Range<usize>)>, FormulaError> {
     let mut tokens = Vec::new();
@@ -45,7 +48,11 @@ pub fn tokens(text: &str) -> Result<Vec<(Token<'_>, Range<usize>)>, FormulaError
             let module = MODULES.iter().find(|module| rest.starts_with(**module));
             let name = &rest[module.map_or(0, |module| module.len())..];
             let name = &name[..name.find(|c| !is_name_character(c)).unwrap_or(name.len())];
-            (Token::Name(if name == "π" { "pi" } else { name }), module.map_or(0, |module| module.len()) + name.len())
+            let token = match module.and_then(|_| CONSTANTS.iter().find(|(known, _)| *known == name)) {
+                Some(&(_, value)) => Token::Number(value),
+                None => Token::Name(if name == "π" { "pi" } else { name }),
+            };
+            (token, module.map_or(0, |module| module.len()) + name.len())
         } else {
             let fix = match first {
                 '=' => ": compare with `==`",

@@ -256,7 +256,7 @@ impl<'a> Parser<'a> {
             } else if VARIABLES.iter().any(|(known, _)| *known == name) {
                 format!("this formula cannot depend on `{name}`")
             } else if name == "e" {
-                "unknown name `e`: for e^a write `exp(a)`".to_owned()
+                "unknown name `e`: for e^a write `exp(a)`, and for the number `np.e`".to_owned()
             } else {
                 let known = self
                     .parameters

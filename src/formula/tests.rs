@@ -1,7 +1,9 @@
 use super::*;
 
 pub fn parse(text: &str) -> Result<Formula, FormulaError> {
-    let values = [("alpha", 0.5), ("gamma", 3.0), ("rho", 7.0)].map(|(name, value)| (name.to_owned(), value)).into();
+    let values = [("alpha", 0.5), ("gamma", 3.0), ("rho", 7.0), ("tau", 9.0)]
+        .map(|(name, value)| (name.to_owned(), value))
+        .into();
     Formula::parse(
         text,
         &[Variable::X, Variable::V, Variable::MOMENTS[0]],
@@ -39,6 +41,7 @@ fn formulas_mean_what_a_physicist_expects() {
         ("sech(v)", 1.0 / v.cosh()), ("np.arctan(x)", x.atan()), ("sign(v) + sign(v + 2)", -1.0), ("floor(-x)", -1.0), ("np.mod(v, 1.5)", 1.0),
         ("v % -1.5", -0.5), ("heaviside(v + 2) + heaviside(x) + heaviside(v)", 1.5), ("np.heaviside(v + 2, x)", x), ("np.power(v, 3)", -8.0),
         ("np.maximum(x, v) + np.absolute(v)", 2.3), ("np.logical_and(x, np.logical_not(v))", 0.0),
+        ("np.e**v", v.exp()), ("math.e", 1_f64.exp()), ("math.tau/tau", std::f64::consts::TAU / 9.0),
         ("alpha*max(x, v)", 0.15), ("(x)", x), ("maxwellian(2, -1, 4)", 2.0 / (8.0 * std::f64::consts::PI).sqrt() * (-0.125_f64).exp()),
     ];
     for (text, value) in expected {
