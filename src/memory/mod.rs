@@ -1,5 +1,9 @@
 //! How much memory the host has free.
 
+mod cgroup;
+
+use std::path::Path;
+
 use crate::error::{Result, refuse};
 use crate::text::bytes;
 
@@ -19,14 +23,18 @@ pub fn check_window_fits(points: usize) -> Result<()> {
     Ok(())
 }
 
-/// Free memory in bytes, within any container or `ulimit` cap.
+/// Free memory in bytes, within the limit of any container, batch job or `ulimit`.
 pub fn available() -> f64 {
     let mut system = sysinfo::System::new();
     system.refresh_memory();
     let machine = Some(system.available_memory()).filter(|&free| free > 0);
-    let container = system.cgroup_limits().map(|limits| limits.total_memory.saturating_sub(limits.rss));
     let caps = [process_headroom("Max address space", "VmSize:"), process_headroom("Max data size", "VmData:")];
-    [machine, container].into_iter().chain(caps).flatten().min().map_or(f64::INFINITY, |free| free as f64)
+    [machine, cgroup::headroom(Path::new("/"))]
+        .into_iter()
+        .chain(caps)
+        .flatten()
+        .min()
+        .map_or(f64::INFINITY, |free| free as f64)
 }
 
 /// What is left under one of Linux's limits on this process.
