@@ -23,23 +23,33 @@ const LINGER: Duration = Duration::from_millis(2);
 /// then helps the others from their far ends.
 pub fn share<Task: Send>(tasks: impl Iterator<Item = Task>, work: impl Fn(Task) + Sync) {
     let tasks: Vec<Mutex<Option<Task>>> = tasks.map(|task| Mutex::new(Some(task))).collect();
-    let threads = rayon::current_num_threads().min(tasks.len());
+    let take = |index: usize| tasks[index].lock().unwrap_or_else(PoisonError::into_inner).take();
+    share_indices(tasks.len(), &|index| take(index).map(&work).is_some());
+}
+
+/// `attempt` does the task of an index, or returns false if that is taken.
+/// This is not generic, so that rayon's part is compiled once and not for every kernel.
+fn share_indices(count: usize, attempt: &(dyn Fn(usize) -> bool + Sync)) {
+    let threads = rayon::current_num_threads().min(count);
     let stretch = |thread: usize| {
         let thread = thread % threads;
-        let indices = thread * tasks.len() / threads..(thread + 1) * tasks.len() / threads;
+        let indices = thread * count / threads..(thread + 1) * count / threads;
         // Neighbours work towards each other, so the rows that change hands are the same each time.
         indices
             .clone()
             .map(move |index| if thread.is_multiple_of(2) { index } else { indices.start + indices.end - 1 - index })
     };
-    let take = |index: usize| tasks[index].lock().unwrap_or_else(PoisonError::into_inner).take();
     let busy = AtomicUsize::new(0);
     keep_threads_awake();
     (0..threads).into_par_iter().with_max_len(1).for_each(|_| {
         let own = rayon::current_thread_index().unwrap_or(0);
         busy.fetch_add(1, Relaxed);
-        stretch(own).filter_map(take).for_each(&work);
-        (1..threads).for_each(|other| stretch(own + other).rev().map_while(take).for_each(&work));
+        for index in stretch(own) {
+            attempt(index);
+        }
+        for other in 1..threads {
+            stretch(own + other).rev().all(attempt);
+        }
         busy.fetch_sub(1, Relaxed);
         let done = Instant::now();
         while busy.load(Relaxed) > 0 && done.elapsed() < LINGER {

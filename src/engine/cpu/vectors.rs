@@ -10,18 +10,29 @@ use super::picks::{
     Blocks, Picks, four_texels, one_pair, prefetch, repeated_doubles, repeated_singles, two_pairs, two_texels,
 };
 
+/// A short operation as a function of its own in the lanes' instruction set, which LLVM simplifies once and then inlines.
+/// Forced inline, all its splitting and joining of registers would be simplified again at every use.
+macro_rules! simplified {
+    ($simd:expr, $body:expr) => {
+        $simd.vectorize(
+            #[inline(always)]
+            move || $body,
+        )
+    };
+}
+
 macro_rules! impl_operators {
     ($lanes:ident, $real:ty; $($operator:ident $method:ident),+) => {$(
         impl<S: Simd> $operator for $lanes<S> {
             type Output = Self;
             #[inline(always)]
-            fn $method(self, other: Self) -> Self { Self(self.0.$method(other.0)) }
+            fn $method(self, other: Self) -> Self { simplified!(self.0.simd, Self(self.0.$method(other.0))) }
         }
 
         impl<S: Simd> $operator<f64> for $lanes<S> {
             type Output = Self;
             #[inline(always)]
-            fn $method(self, other: f64) -> Self { Self(self.0.$method(other as $real)) }
+            fn $method(self, other: f64) -> Self { self.$method(self.splat(other)) }
         }
     )+};
 }
@@ -51,13 +62,16 @@ macro_rules! impl_lanes {
             const SHIFTER: $real = ((1 as $word) << Self::MANTISSA_BITS) as $real;
             const EXPONENT_BIAS: $real = (<$real>::MAX_EXP - 1) as $real;
 
+            #[inline(always)]
+            fn deinterleave(a: $vector<S>, b: $vector<S>) -> ($vector<S>, $vector<S>) { simplified!(a.simd, a.deinterleave(b)) }
+
             /// From vectors of whole texels to a vector for each component.
             #[inline(always)]
             fn transpose([a, b, c, d]: [$vector<S>; 4]) -> [Self; 4] {
-                let (even_low, odd_low) = a.deinterleave(b);
-                let (even_high, odd_high) = c.deinterleave(d);
-                let (first, third) = even_low.deinterleave(even_high);
-                let (second, fourth) = odd_low.deinterleave(odd_high);
+                let (even_low, odd_low) = Self::deinterleave(a, b);
+                let (even_high, odd_high) = Self::deinterleave(c, d);
+                let (first, third) = Self::deinterleave(even_low, even_high);
+                let (second, fourth) = Self::deinterleave(odd_low, odd_high);
                 [Self(first), Self(second), Self(third), Self(fourth)]
             }
 
@@ -77,7 +91,7 @@ macro_rules! impl_lanes {
             }
 
             #[inline(always)]
-            fn whole(self) -> $bits<S> { (self.0 + Self::SHIFTER).to_bits() & ((1 << 22) - 1) }
+            fn whole(self) -> $bits<S> { simplified!(self.0.simd, (self.0 + Self::SHIFTER).to_bits() & ((1 << 22) - 1)) }
         }
 
         impl<S: Simd> Lanes for $lanes<S> {
@@ -88,7 +102,7 @@ macro_rules! impl_lanes {
             const EXP_FLOOR: f64 = $floor;
 
             #[inline(always)]
-            fn splat(self, value: f64) -> Self { Self($vector::splat(self.0.simd, value as $real)) }
+            fn splat(self, value: f64) -> Self { let simd = self.0.simd; simplified!(simd, Self($vector::splat(simd, value as $real))) }
 
             #[inline(always)]
             fn counting_from(self, first: usize) -> Self {
@@ -97,7 +111,10 @@ macro_rules! impl_lanes {
             }
 
             #[inline(always)]
-            fn load(self, values: &[$real]) -> Self { Self($vector::from_slice(self.0.simd, &values[..$len])) }
+            fn load(self, values: &[$real]) -> Self {
+                let (simd, values) = (self.0.simd, &values[..$len]);
+                simplified!(simd, Self($vector::from_slice(simd, values)))
+            }
 
             #[inline(always)]
             fn store(self, values: &mut [$real]) {
@@ -108,17 +125,17 @@ macro_rules! impl_lanes {
             }
 
             #[inline(always)]
-            fn mul_add(self, factor: Self, addend: Self) -> Self { Self(self.0.mul_add(factor.0, addend.0)) }
+            fn mul_add(self, factor: Self, addend: Self) -> Self { simplified!(self.0.simd, Self(self.0.mul_add(factor.0, addend.0))) }
             #[inline(always)]
-            fn floor(self) -> Self { Self(self.0.floor()) }
+            fn floor(self) -> Self { simplified!(self.0.simd, Self(self.0.floor())) }
             #[inline(always)]
-            fn abs(self) -> Self { Self(self.0.abs()) }
+            fn abs(self) -> Self { simplified!(self.0.simd, Self(self.0.abs())) }
             #[inline(always)]
-            fn sqrt(self) -> Self { Self(self.0.sqrt()) }
+            fn sqrt(self) -> Self { simplified!(self.0.simd, Self(self.0.sqrt())) }
             #[inline(always)]
-            fn min(self, other: Self) -> Self { Self(self.0.min(other.0)) }
+            fn min(self, other: Self) -> Self { simplified!(self.0.simd, Self(self.0.min(other.0))) }
             #[inline(always)]
-            fn max(self, other: Self) -> Self { Self(self.0.max(other.0)) }
+            fn max(self, other: Self) -> Self { simplified!(self.0.simd, Self(self.0.max(other.0))) }
             #[inline(always)]
             fn least(self) -> f64 { self.0.reduce_min().into() }
             #[inline(always)]
@@ -158,7 +175,7 @@ macro_rules! impl_lanes {
             }
 
             #[inline(always)]
-            fn if_below(self, bound: Self, yes: Self, no: Self) -> Self { Self(self.0.simd_lt(bound.0).select(yes.0, no.0)) }
+            fn if_below(self, bound: Self, yes: Self, no: Self) -> Self { simplified!(self.0.simd, Self(self.0.simd_lt(bound.0).select(yes.0, no.0))) }
 
             #[inline(always)]
             fn two_to_the(self) -> Self {
@@ -197,7 +214,7 @@ macro_rules! impl_lanes {
                 let (mut even, mut odd) = ([self.0; 4], [self.0; 4]);
                 for quarter in 0..4 {
                     let first = quarter * $len / 4;
-                    (even[quarter], odd[quarter]) = $of_pairs(simd, &picks, first).deinterleave($of_pairs(simd, &picks, first + $len / 8));
+                    (even[quarter], odd[quarter]) = Self::deinterleave($of_pairs(simd, &picks, first), $of_pairs(simd, &picks, first + $len / 8));
                 }
                 let [c0, c2, c4, c6] = Self::transpose(even);
                 let [c1, c3, c5, c7] = Self::transpose(odd);
@@ -231,9 +248,9 @@ macro_rules! impl_lanes {
                             *product = if n == 0 { values * weight } else { values.mul_add(weight, *product) };
                         }
                     }
-                    let (a, b) = products[0].deinterleave(products[1]);
-                    let (c, d) = products[2].deinterleave(products[3]);
-                    let (even, odd) = (a + b).deinterleave(c + d);
+                    let (a, b) = Self::deinterleave(products[0], products[1]);
+                    let (c, d) = Self::deinterleave(products[2], products[3]);
+                    let (even, odd) = Self::deinterleave(a + b, c + d);
                     *sums = even + odd;
                 }
                 Self::transpose(quarters)
