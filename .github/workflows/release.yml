@@ -1,9 +1,10 @@
-# Builds a wheel and the program for each system. This workflow has never been run.
+# Builds a wheel and an archive of the program for each system. This workflow has never been run.
 name: Release
 
 on:
   push:
     tags: ["v*"]
+  workflow_dispatch:
 
 permissions:
   contents: read
@@ -13,7 +14,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        os: [ubuntu-22.04, macos-latest, windows-latest]
+        os: [ubuntu-latest, macos-latest, windows-latest]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 60
     defaults:
@@ -24,16 +25,10 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.12"
-      - run: cargo build --release --locked
-      - uses: PyO3/maturin-action@v1
-        with:
-          args: --release --out dist --target-dir target/wheel
-          manylinux: auto
-      - run: pip install dist/*.whl && cmm-gpu --case landau --t-end 1 --device cpu
+      - run: scripts/release.sh
+      # An artifact keeps no file's mode, so the program travels in its archive.
       - uses: actions/upload-artifact@v4
         with:
-          name: cmm-gpu-${{ matrix.os }}
-          path: |
-            dist/*.whl
-            target/release/cmm-gpu
-            target/release/cmm-gpu.exe
+          name: cmm-gpu-${{ runner.os }}
+          path: dist/*
+          if-no-files-found: error
