@@ -210,7 +210,7 @@ pub struct Window {
 }
 
 impl Window {
-    const MAX_SIDE: usize = 16_384;
+    pub(crate) const MAX_SIDE: usize = 16_384;
 
     /// The pixel centres of a rectangle. Each argument is an `[x, v]` pair.
     ///

@@ -87,7 +87,7 @@ impl Lineage {
 #[derive(Debug, Clone)]
 pub struct Observation {
     pub t: f64,
-    pub species: Vec<Profile>,
+    pub species: Vec<MomentProfile>,
     /// Where the field is given.
     pub x: Axis,
     /// The charges' own, without any drive.
@@ -128,20 +128,21 @@ pub struct Accuracy {
     pub stiffness: f64,
 }
 
+/// One species along x, at one time.
 #[derive(Debug, Clone)]
-pub struct Profile {
+pub struct MomentProfile {
     /// Where the moments are given.
     pub x: Axis,
     pub moments: Moments,
-    pub bulk: Bulk,
+    pub casimirs: Casimirs,
     pub regime: Regime,
     /// The net fluxes of particles and of v² out through each end, if they are known better than by the moments there.
     pub outflow: Option<[[f64; 2]; 2]>,
 }
 
-/// What is known of f beyond its moments.
+/// What is known of f beyond its moments: what only collisions, sources and ends change, and its size on the bounds.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Bulk {
+pub struct Casimirs {
     /// ∬f²
     pub square: f64,
     /// −∬f·ln f
@@ -152,15 +153,15 @@ pub struct Bulk {
     pub f_edge: f64,
 }
 
-impl Bulk {
+impl Casimirs {
     /// Each quantity is what `combine` makes of that quantity in others.
     pub fn combined(combine: impl Fn(fn(&Self) -> f64) -> f64) -> Self {
         Self {
-            square: combine(|bulk| bulk.square),
-            entropy: combine(|bulk| bulk.entropy),
-            f_min: combine(|bulk| bulk.f_min),
-            f_max: combine(|bulk| bulk.f_max),
-            f_edge: combine(|bulk| bulk.f_edge),
+            square: combine(|casimirs| casimirs.square),
+            entropy: combine(|casimirs| casimirs.entropy),
+            f_min: combine(|casimirs| casimirs.f_min),
+            f_max: combine(|casimirs| casimirs.f_max),
+            f_edge: combine(|casimirs| casimirs.f_edge),
         }
     }
 }

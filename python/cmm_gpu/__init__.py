@@ -6,15 +6,21 @@
 Bad input raises ValueError, a run that fails raises RuntimeError, and a doubt about a result is a ResultWarning.
 """
 
+from . import _drivers
 from ._case import Case, cases
+from ._display import Fit, Picture
 from ._job import ResultWarning
 from ._native import __version__
 from ._run import Run, open, resume, run
 from ._simulation import Simulation, State
 from ._sweep import sweep
 
+_drivers.silence_mesa()
+
 __all__ = [
     "Case",
+    "Fit",
+    "Picture",
     "ResultWarning",
     "Run",
     "Simulation",

@@ -99,7 +99,9 @@ def read_snapshots(folder: Path) -> xr.Dataset:
         for name, variable in first.data_vars.items():
             if name != "t" and names and name in names:
                 lazy = indexing.LazilyIndexedArray(_Stack(paths, str(name), variable.shape, variable.dtype))
-                stacked[name] = xr.Variable(("t", *variable.dims), lazy, variable.attrs)
+                # As in xarray's own files, a variable is loaded when it is changed, and kept once it is loaded.
+                held = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
+                stacked[name] = xr.Variable(("t", *variable.dims), held, variable.attrs)
     return stacked
 
 
@@ -115,13 +117,27 @@ def frame(
     (left, right, _), (low, high, _) = next((sides for name, sides in domains if name == species), domains[0][1])
     center = ((left + right) / 2, (low + high) / 2) if center is None else center
     size = (right - left, high - low) if size is None else size
-    if np.shape(center) != (2,) or np.shape(size) != (2,):
-        raise ValueError(f"center and size are each a pair (x, v), not {center!r} and {size!r}")
+    return pair("center", center), pair("size", size), pixel_counts(pixels)
+
+
+def pair(name: str, values: Sequence[float]) -> tuple[float, float]:
+    if np.shape(values) != (2,):
+        raise ValueError(f"{name} is a pair of numbers, not {values!r}")
+    return float(values[0]), float(values[1])
+
+
+def pixel_counts(pixels: int | Sequence[int]) -> tuple[int, int]:
     counts = np.asarray(pixels)
     if counts.shape not in ((), (2,)) or counts.dtype.kind not in "iu" or (counts < 1).any():
         raise ValueError(f"pixels is a positive whole number or a pair of them, not {pixels!r}")
     across, up = np.broadcast_to(counts, 2).tolist()
-    return (float(center[0]), float(center[1])), (float(size[0]), float(size[1])), (across, up)
+    return across, up
+
+
+def count(name: str, value: int) -> int:
+    if not isinstance(value, (int, np.integer)) or not 0 < value < 2**16:
+        raise ValueError(f"{name} is a positive whole number, under 65536, not {value!r}")
+    return int(value)
 
 
 def window(t: float, arrays: list[NDArray[np.float64]]) -> xr.DataArray:

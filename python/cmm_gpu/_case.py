@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import tomli_w
 
-from . import _native, _tables
+from . import _display, _native, _tables
 
 CaseLike: TypeAlias = "Case | str | os.PathLike[str] | Mapping[str, Any]"
 
@@ -28,6 +29,8 @@ class Case:
     A function is tabulated on twice the cells of the sampling grid, up to 2048 a side or that grid's own, and is
     interpolated by cubics between them. So a zoom shows no detail of f₀ finer than that, as it does for a formula.
 
+    Its files are read once, when it is made. It holds what they held, and so does a pickle of it.
+
     Raises ValueError if the case is not valid.
     """
 
@@ -35,8 +38,12 @@ class Case:
         self._source: str | os.PathLike[str] = ""
         self._text: str | None = None
         self._settings: list[tuple[str, Any]] = []
+        self._held: dict[str, bytes] = {}
         if isinstance(source, Case):
             self._source, self._text, self._settings = source._source, source._text, list(source._settings)
+            # A file that is named again is read again.
+            named = {Path(value) for value in settings.values() if isinstance(value, (str, os.PathLike))}
+            self._held = {path: data for path, data in source._held.items() if Path(path) not in named}
         elif isinstance(source, Mapping):
             self._text = tomli_w.dumps(_plain(self._without_tables(source), "the case"))
         elif isinstance(source, (str, os.PathLike)):
@@ -58,12 +65,15 @@ class Case:
     def __repr__(self) -> str:
         return f"<cmm_gpu.Case {self.name}>"
 
+    def _repr_html_(self) -> str:
+        return _display.table(f"Case {self.name}", self._native.outline())
+
     def __getstate__(self) -> dict[str, Any]:
         """A function travels as its table, so that a lambda can go to another process."""
-        return {"_source": self._source, "_text": self._text, "_files": self._files, "_lines": self._lines}
+        return {name: getattr(self, name) for name in ("_source", "_text", "_held", "_files", "_lines")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        self.__dict__.update({"_held": {}, **state})
         self._settings = [(key, self._files.get(value, value)) for key, value in self._lines]
         self._load()
 
@@ -119,7 +129,10 @@ class Case:
             return ", from Python, " in value and value not in self._files
 
         lines = [(key.removesuffix("ile"), "1") if is_pending(value) else (key, value) for key, value in self._lines]
-        return _native.Case(self._source, self._text, list(self._files.items()), lines)
+        case = _native.Case(self._source, self._text, list((self._held | self._files).items()), lines)
+        self._text, files = case.parts()
+        self._held = {path: data for path, data in files if path not in self._files}
+        return case
 
 
 def setting_text(key: str, value: Any) -> str:

@@ -5,15 +5,16 @@ from __future__ import annotations
 import json
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from . import _arrays, _native
+from . import _arrays, _display, _native
 from ._case import Case, CaseLike, setting_text
+from ._display import Fit, Picture
 from ._job import Job, ResultWarning
 
 
@@ -27,6 +28,18 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<cmm_gpu.Run {self.folder}, to t = {self.times[-1]:g}>"
+
+    def _repr_html_(self) -> str:
+        summary, case = self.summary, self._stored.case()
+        rows = [("folder", str(self.folder)), *case.outline()]
+        rows.append(("status", f"{summary['status']} at t = {summary['t']:g}, with {len(self.times)} snapshots"))
+        rows.append(("work", f"{summary['steps']} steps in {summary['wall_seconds']:.3g} s, on {summary['device']}"))
+        if self.error_estimate is not None:
+            of = f" of the peak of {summary['error_measure']}" if "error_measure" in summary else ""
+            until = f"; it holds until t = {self.holds_until:g}" if (self.holds_until or 0) < summary["t"] else ""
+            rows.append(("error estimate", f"{self.error_estimate:.1e}{of}{until}"))
+        rows += [("warning", warning["message"]) for warning in summary["warnings"]]
+        return _display.table(f"Run of {case.name()}", rows)
 
     def __reduce__(self) -> tuple[type[Run], tuple[Path, str]]:
         return Run, (self.folder, self._device)
@@ -82,13 +95,66 @@ class Run:
         The defaults are the whole domain, the last snapshot and the first species.
         """
         frame = _arrays.frame(self._stored.case(), species, center, size, pixels)
-        t, is_pruned, arrays = self._stored.sample(time, species, frame)
-        if is_pruned:
-            message = (
-                f"`chain_depth` has taken the maps of t = {t:g}, so the zoom shows no more than its snapshot holds"
-            )
-            warnings.warn(message, ResultWarning, stacklevel=2)
+        t, doubt, arrays = self._stored.sample(time, species, frame)
+        _warn([doubt])
         return _arrays.window(t, arrays)
+
+    def fit(
+        self, mode: int = 1, start: float | None = None, end: float | None = None, *, field: str = "e_field"
+    ) -> Fit:
+        """The frequency and the growth rate of a Fourier mode, as `cmm-gpu fit` finds them. A notebook shows its plot.
+
+        The default is the last four fifths of the run. With light, `field` may be "e_y" or "b_z".
+        """
+        numbers, png, doubts = self._stored.fit(field, _arrays.count("mode", mode), [start, end])
+        _warn(doubts)
+        start, end, frequency, growth_rate, misfit = numbers
+        return Fit(int(mode), start, end, frequency, growth_rate, misfit, Picture(png))
+
+    def plot_f(
+        self,
+        center: Sequence[float] | None = None,
+        size: Sequence[float] | None = None,
+        pixels: int | Sequence[int] | None = None,
+        *,
+        time: float | None = None,
+        species: str | None = None,
+        show: str = "f",
+        range: Sequence[float] | None = None,
+        levels: int = 1,
+    ) -> Picture:
+        """Phase space, as `cmm-gpu zoom` draws it. The default is the whole distribution, at the last snapshot.
+
+        `show` is "f", "log" or "delta", and `range` is the ends of the colour bar.
+        `levels` draws so many nested frames, from the whole distribution down to `size`.
+        """
+        pairs = {"center": center, "size": size, "range": range}
+        zoom: dict[str, Any] = {
+            name: None if pair is None else _arrays.pair(name, pair) for name, pair in pairs.items()
+        }
+        zoom["pixels"] = None if pixels is None else _arrays.pixel_counts(pixels)
+        zoom |= {"time": time, "species": species, "show": show, "levels": _arrays.count("levels", levels)}
+        png, doubt = self._stored.plot_f(zoom)
+        _warn([doubt])
+        return Picture(png)
+
+    def plot_energy(self) -> Picture:
+        """The energies against t, with the error estimate as a band: the picture of energy.png."""
+        return Picture(self._stored.plot_energy())
+
+    def plot_moments(self) -> Picture:
+        """The moments and the field along x, at a few snapshots: the picture of moments.png."""
+        return Picture(self._stored.plot_moments())
+
+    def plot_fields(self) -> Picture:
+        """The field over (x, t), and its spectrum over (k, ω): the picture of fields.png."""
+        return Picture(self._stored.plot_fields())
+
+
+def _warn(doubts: Iterable[str | None]) -> None:
+    """At the line that called a method of Run."""
+    for doubt in filter(None, doubts):
+        warnings.warn(doubt, ResultWarning, stacklevel=3)
 
 
 def run(
@@ -125,6 +191,7 @@ def resume(
     checkpoint_every: float = 120,
 ) -> Run:
     """Continue a run from its last checkpoint, or extend it. It keeps its device, unless one is given."""
+    folder = Path(folder).absolute()
     changes = {"numerics.t_end": t_end, "numerics.dt": dt}
     settings = [(key, setting_text(key, value)) for key, value in changes.items() if value is not None]
     with Job(plots=plots, progress=progress, checkpoint_every=checkpoint_every) as job:

@@ -28,7 +28,7 @@ class _Outcome(NamedTuple):
     error: str
 
 
-class _Member(NamedTuple):
+class _Task(NamedTuple):
     case: Case
     folder: Path
     device: str | None
@@ -37,15 +37,15 @@ class _Member(NamedTuple):
     checkpoint_every: float
 
 
-def _solve(member: _Member) -> _Outcome:
+def _solve(task: _Task) -> _Outcome:
     """It runs on a worker. If that one dies, the next goes on from the checkpoint."""
-    job = Job(plots=member.plots, checkpoint_every=member.checkpoint_every)
+    job = Job(plots=task.plots, checkpoint_every=task.checkpoint_every)
     try:
-        if member.overwrite:
-            _native.start(member.case._native, member.device or "auto", member.folder, True, job)
+        if task.overwrite:
+            _native.start(task.case._native, task.device or "auto", task.folder, True, job)
         else:
-            _native.complete(member.case._native, member.folder, member.device, job)
-        run = Run(member.folder)
+            _native.complete(task.case._native, task.folder, task.device, job)
+        run = Run(task.folder)
         return _Outcome(run.diagnostics, [warning["message"] for warning in run.summary["warnings"]], "")
     except (ValueError, RuntimeError) as error:
         return _Outcome(xr.Dataset(), job.warnings, str(error))
@@ -79,16 +79,16 @@ def sweep(
     combinations = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     labels = [[f"{key}={setting_text(key, value)}" for key, value in changes.items()] for changes in combinations]
     options = (None if device is None else str(device), overwrite, plots, checkpoint_every)
-    members = [
-        _Member(Case(base, **changes), root / _native.folder_name(label), *options)
+    tasks = [
+        _Task(Case(base, **changes), root / _native.folder_name(label), *options)
         for changes, label in zip(combinations, labels, strict=True)
     ]
-    with tqdm(total=len(members), unit="run", leave=False, disable=None if progress is None else not progress) as bar:
-        outcomes = _solve_all(members, executor, bar)
+    with tqdm(total=len(tasks), unit="run", leave=False, disable=None if progress is None else not progress) as bar:
+        outcomes = _solve_all(tasks, executor, bar)
     for label, outcome in zip(labels, outcomes, strict=True):
         for message in [*outcome.warnings, *([f"the run failed: {outcome.error}"] if outcome.error else [])]:
             warnings.warn(f"{', '.join(label)}: {message}", ResultWarning, stacklevel=2)
-    return _gather(axes, members, outcomes)
+    return _gather(axes, tasks, outcomes)
 
 
 def _axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
@@ -104,16 +104,16 @@ def _axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     return axes
 
 
-def _solve_all(members: list[_Member], executor: Any, bar: Any) -> list[_Outcome]:
+def _solve_all(tasks: list[_Task], executor: Any, bar: Any) -> list[_Outcome]:
     if executor is None:
         outcomes = []
-        for member in members:
-            outcomes.append(_solve(member))
+        for task in tasks:
+            outcomes.append(_solve(task))
             bar.update()
         return outcomes
     # Dask would otherwise take a run that it has done before from its memory, whatever is on disk now.
     pool: Executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-    futures: list[Future[_Outcome]] = [pool.submit(_solve, member) for member in members]
+    futures: list[Future[_Outcome]] = [pool.submit(_solve, task) for task in tasks]
     try:
         for _ in as_completed(futures):
             bar.update()
@@ -123,7 +123,7 @@ def _solve_all(members: list[_Member], executor: Any, bar: Any) -> list[_Outcome
     return [_Outcome(xr.Dataset(), [], repr(error)) if (error := one.exception()) else one.result() for one in futures]
 
 
-def _gather(axes: dict[str, list[Any]], members: list[_Member], outcomes: list[_Outcome]) -> xr.Dataset:
+def _gather(axes: dict[str, list[Any]], tasks: list[_Task], outcomes: list[_Outcome]) -> xr.Dataset:
     shape, tables = tuple(len(values) for values in axes.values()), [outcome.diagnostics for outcome in outcomes]
     times = np.unique(np.concatenate([[], *(table["t"].values for table in tables if "t" in table.coords)]))
     variables: dict[str, Any] = {}
@@ -139,7 +139,7 @@ def _gather(axes: dict[str, list[Any]], members: list[_Member], outcomes: list[_
     notes = {
         "status": ["failed" if outcome.error else "finished" for outcome in outcomes],
         "error": [outcome.error for outcome in outcomes],
-        "folder": [str(member.folder) for member in members],
+        "folder": [str(task.folder) for task in tasks],
     }
     variables |= {name: (tuple(axes), np.reshape(texts, shape), {"long_name": name}) for name, texts in notes.items()}
     coordinates: dict[str, Any] = {"t": _arrays.named("t", "t", times)}

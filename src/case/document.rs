@@ -11,8 +11,8 @@ use toml::{Table, Value};
 
 use crate::error::{Error, Result};
 
-/// Files that are held in memory, by the name that the case gives them.
-pub type Attachments = BTreeMap<String, Arc<[u8]>>;
+/// Files that are held in memory, by their path as the case gives it.
+pub type Attachments = BTreeMap<PathBuf, Arc<[u8]>>;
 
 #[derive(Debug, Clone)]
 pub struct Document {
@@ -24,7 +24,7 @@ pub struct Document {
     pub overridden: Vec<(String, String)>,
     pub attachments: Attachments,
     file: String,
-    text: String,
+    pub text: String,
 }
 
 /// Which part of an entry an error points at.

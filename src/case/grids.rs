@@ -1,16 +1,13 @@
 //! The grids of `[numerics]`, and the first guess of those that it leaves out.
 
-use toml::Value;
-
+use super::cells::{MIN_CELLS, size};
 use super::entry::Entry;
-use super::needs::round_cells;
-use super::numerics::Reader;
+use super::needs::{Needs, round_cells};
 use crate::engine::limits::MAX_CELLS;
 use crate::error::Result;
+use crate::formula::Parameters;
 use crate::text::size_text;
 
-/// The difference stencils are seven nodes wide.
-pub const MIN_CELLS: usize = 8;
 /// A default map grid has at least the first number of cells a side, and at most the second.
 pub const DEFAULT_CELLS: [usize; 2] = [256, 8192];
 /// It has at least this many for any number of streams.
@@ -31,7 +28,15 @@ pub struct Grids {
     pub fields_cells: Option<usize>,
 }
 
-impl Reader<'_> {
+pub struct GridReader<'a> {
+    pub section: &'a Entry<'a>,
+    pub parameters: &'a Parameters,
+    pub needs: &'a Needs<'a>,
+    /// Each default that the physics has made finer, with the reason.
+    pub raised: &'a mut Vec<String>,
+}
+
+impl GridReader<'_> {
     /// The least cells a side of a default map grid. The streams of a warm species share its work, as far as they can.
     fn least_cells(&self) -> usize {
         (DEFAULT_CELLS[0] / self.needs.most_streams().isqrt()).next_power_of_two().max(LEAST_IN_STREAMS)
@@ -41,7 +46,7 @@ impl Reader<'_> {
         round_cells(needed).clamp(self.least_cells(), DEFAULT_CELLS[1])
     }
 
-    pub(super) fn grids(&mut self, in_windows: bool) -> Result<Grids> {
+    pub fn read(&mut self, in_windows: bool) -> Result<Grids> {
         let (x, section) = (self.needs.species[0].map.x, self.section);
         let ((for_waves, reason), for_sheath) = (self.needs.cells_for_waves(), self.needs.cells_for_sheath());
         let least = self.least_cells();
@@ -114,28 +119,5 @@ impl Reader<'_> {
         let in_v = self.default_cells(for_edge).max(sample[1]);
         let for_waves = self.default_cells(self.needs.cells_for_waves().0);
         [in_x.min(self.default_cells((FIRST_NODES / (in_v * self.needs.most_streams())) as f64)).max(for_waves), in_v]
-    }
-}
-
-/// Reads `N` or `NXxNV`. Whole numbers may be written as floats.
-pub fn parse_size(text: &str) -> Option<[usize; 2]> {
-    let whole = |side: &str| {
-        side.trim().parse::<f64>().ok().filter(|n| n.fract() == 0.0 && *n >= 0.0).map(|n| n.min(1e9) as usize)
-    };
-    let (nx, nv) = text.split_once(['x', 'X', '×']).unwrap_or((text, text));
-    Some([whole(nx)?, whole(nv)?])
-}
-
-pub(super) fn size(entry: &Entry) -> Result<[usize; 2]> {
-    let text = match entry.value {
-        Some(Value::String(text)) => text.clone(),
-        Some(Value::Array(sides)) if sides.len() == 2 => format!("{}x{}", sides[0], sides[1]).replace('"', ""),
-        other => other.map(Value::to_string).unwrap_or_default(),
-    };
-    match parse_size(&text) {
-        Some(size) if size.iter().all(|&cells| cells >= MIN_CELLS) => Ok(size),
-        _ => Err(entry.error(format!(
-            "must be a whole number of at least {MIN_CELLS}, such as 256, or a pair such as \"128x512\""
-        ))),
     }
 }

@@ -1,5 +1,6 @@
 //! The initial distribution f₀.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::table::Table;
@@ -13,6 +14,12 @@ pub enum Initial {
 }
 
 impl Initial {
+    /// The path and the bytes of the file that it came from.
+    pub fn file(&self) -> Option<(PathBuf, Arc<[u8]>)> {
+        let Self::Table(table) = self else { return None };
+        Some((table.path.clone(), table.source.clone()))
+    }
+
     /// What the engines evaluate at the far end of the chain.
     pub fn origin(&self) -> Origin {
         match self {

@@ -1,7 +1,7 @@
 //! The wavenumbers and the frequencies of the light that a case gives.
 
+use super::given::Given;
 use super::probe::{FINE, Survey};
-use super::scales::Given;
 use crate::formula::Variable;
 use crate::grid::{Axis, max_abs};
 use crate::physics::light::Light;

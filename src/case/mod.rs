@@ -1,9 +1,11 @@
 //! A case: the equation, its initial state and the numerical settings, all checked.
 
 pub mod builtin;
+mod cells;
 mod document;
 mod entry;
 mod forces;
+mod given;
 mod grids;
 pub mod initial;
 mod keys;
@@ -17,6 +19,7 @@ mod scales;
 mod schema;
 mod species;
 mod species_scales;
+mod step;
 mod streams;
 mod table;
 mod terms;
@@ -26,9 +29,9 @@ mod units;
 
 use std::path::Path;
 
+pub use cells::{MIN_CELLS, parse_size};
 use document::{Attachments, Document};
 use entry::Entry;
-pub use grids::{MIN_CELLS, parse_size};
 use needs::Needs;
 pub use numerics::{Detail, Method, Numerics, Regime, Scheme, Splitting};
 pub use overrides::Override;
@@ -115,7 +118,7 @@ impl Case {
         Ok(case)
     }
 
-    /// From `text` if there is any, else from `name_or_path`.
+    /// From `text` if there is any, which `name_or_path` then only names and places.
     pub(crate) fn from_parts(
         name_or_path: &Path,
         text: Option<&str>,
@@ -123,22 +126,27 @@ impl Case {
         overrides: &[Override],
     ) -> Result<Self> {
         let typed = name_or_path.to_string_lossy();
-        let mut document = if let Some(text) = text {
-            Document::parse("case", "case", text, Path::new(""))?
-        } else if let Some(text) = builtin::find(&typed) {
-            Document::parse(&typed, &typed, text, Path::new(""))?
+        let text = if let Some(text) = text.or(builtin::find(&typed)) {
+            text.to_owned()
         } else if name_or_path.is_dir() {
             refuse!("{typed} is a folder, not a case: to repeat a run, give its case.toml");
         } else if name_or_path.exists() {
-            let text = text::decode(&read_limited(name_or_path, MAX_CASE_BYTES)?);
-            let name = name_or_path.file_stem().unwrap_or_default().to_string_lossy();
-            Document::parse(&name, &typed, &text, name_or_path.parent().unwrap_or(Path::new("")))?
+            text::decode(&read_limited(name_or_path, MAX_CASE_BYTES)?)
         } else {
             refuse!("`{typed}` is neither a file nor a built-in case: {}", suggest(&typed, builtin::names()));
         };
-        document.attachments = attachments;
+        let path = if typed.is_empty() { Path::new("case") } else { name_or_path };
+        let (name, folder) = (path.file_stem().unwrap_or_default(), path.parent().unwrap_or(Path::new("")));
+        let mut document = Document::parse(&name.to_string_lossy(), &path.to_string_lossy(), &text, folder)?;
         overrides.iter().try_for_each(|change| document.apply(change))?;
+        document.attachments = attachments;
         schema::read(document)
+    }
+
+    /// The text and the files from which `from_parts` makes it again, on any machine.
+    #[cfg(feature = "python")]
+    pub(crate) fn parts(&self) -> (&str, &Attachments) {
+        (&self.document.text, &self.document.attachments)
     }
 
     pub(crate) fn name(&self) -> &str {
@@ -218,7 +226,8 @@ impl Case {
 
     fn cut_grids(&mut self) {
         self.x.cells = self.numerics.sample[0];
-        self.species.iter_mut().for_each(|species| species.set_cells(&self.numerics));
+        let Numerics { grid, sample, base, .. } = self.numerics;
+        self.species.iter_mut().for_each(|species| species.set_cells([grid, sample, base]));
     }
 
     /// The same case with these factors times as many cells in x and in v, on each of its grids. It keeps its step.

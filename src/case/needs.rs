@@ -2,6 +2,7 @@
 //! short of them warns. `docs/limits.md` has the rules.
 
 use super::scales::Scales;
+use super::species::Species;
 use super::species_scales::SpeciesScales;
 use crate::engine::Precision;
 use crate::grid::max_abs;
@@ -42,7 +43,7 @@ pub type Need = (f64, &'static str);
 
 pub struct Needs<'a> {
     pub scales: &'a Scales,
-    pub species: &'a [super::Species],
+    pub species: &'a [Species],
     pub has_force: bool,
     pub t_end: f64,
 }
@@ -90,7 +91,7 @@ impl Needs<'_> {
     }
 
     /// The step in which the fastest of the species that `count` takes [`STEPS_ACROSS`] to cross the domain.
-    fn crossing_step(&self, count: impl Fn(&super::Species) -> bool) -> f64 {
+    fn crossing_step(&self, count: impl Fn(&Species) -> bool) -> f64 {
         let speeds = self.species.iter().zip(&self.scales.species).filter(|(own, _)| count(own));
         self.species[0].map.x.length / (STEPS_ACROSS * max_abs(speeds.map(|(_, scales)| scales.signal_speed)))
     }
@@ -108,7 +109,7 @@ impl Needs<'_> {
     /// The cells in v for the edge that an open end cuts, if the cells in x are `dx` wide. A force smears the edge over
     /// the rows. Without one, rows move apart until collisions have filled it in, and more than two cells is a step in ρ.
     pub fn cells_for_edge(&self, dx: f64) -> f64 {
-        let cells = |(species, scales): (&super::Species, &SpeciesScales)| {
+        let cells = |(species, scales): (&Species, &SpeciesScales)| {
             let life = 1.0 / scales.usual_rates.iter().sum::<f64>();
             let width = (2.0 * dx / life).max(EDGE_CELL * scales.thermal_speed);
             if width > 0.0 { species.map.v.length / width } else { 0.0 }
@@ -135,7 +136,7 @@ impl Needs<'_> {
     pub fn cells_in_v(&self) -> [f64; 2] {
         let shared =
             || self.species.iter().zip(&self.scales.species).filter(|(species, _)| species.own_cells == [None; 2]);
-        let cells = |(species, scales): (&super::Species, &SpeciesScales)| {
+        let cells = |(species, scales): (&Species, &SpeciesScales)| {
             scales.wavenumber_in_v * species.map.v.length / PHASE_PER_CELL_IN_V
         };
         [
@@ -147,7 +148,7 @@ impl Needs<'_> {
     /// The cells of a base: in x for the waves, and in v for their filaments, for as long as collisions let those last.
     pub fn cells_of_base(&self, duration: f64) -> [f64; 2] {
         let k = self.scales.wavenumber.max(self.scales.light.radiated);
-        let cells = |(species, scales): (&super::Species, &SpeciesScales)| {
+        let cells = |(species, scales): (&Species, &SpeciesScales)| {
             // They decay as exp(−νt), or under diffusion as exp(−ν·T·k²t³/3).
             let relaxed = 1.0 / species.collisions.uniform_rate().unwrap_or(0.0);
             let diffused = (3.0 / (scales.diffusion_rate * (scales.thermal_speed * k).powi(2))).cbrt();

@@ -5,20 +5,17 @@ use toml::{Table, Value};
 
 use super::document::insert;
 use super::entry::Entry;
-use super::grids::{DEFAULT_CELLS, Grids, size};
-use super::needs::{Needs, round_step};
+use super::grids::{GridReader, Grids};
+use super::needs::Needs;
+use super::step::{Step, StepReader};
 use crate::engine::Precision;
 use crate::error::Result;
 use crate::formula::Parameters;
-use crate::grid::max_abs;
 use crate::text::{short, size_text};
 
-const MAX_STEPS: f64 = 1e9;
 const MAX_SNAPSHOTS: f64 = 9998.0;
 /// By default; and with a species that is warm in y, whose charge is the small remainder of its streams' waves.
 const REMAP_TOL: [f64; 2] = [1e-4, 1e-5];
-/// The fewest steps of light in vacuum, which is exact in any. They are for the rows.
-const VACUUM_STEPS: f64 = 100.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -160,8 +157,11 @@ impl Reader<'_> {
         let method = section.get("method").optional(|entry| entry.choice(&METHODS))?.unwrap_or(Method::Cmm);
         let full_chain = section.get("full_chain").optional(Entry::switch)?.unwrap_or(false);
         let in_windows = matches!(scheme, None | Some(Scheme::Split)) && method == Method::Cmm && !full_chain;
-        let Grids { grid, sample, base, fields_cells } = self.grids(in_windows)?;
-        let (dt, cfl) = self.step(grid[0], in_windows)?;
+        let Self { needs, raised, .. } = self;
+        let Grids { grid, sample, base, fields_cells } =
+            GridReader { section, parameters, needs, raised }.read(in_windows)?;
+        let Step { dt, cfl, reason } = StepReader { section, parameters, needs, in_windows }.read(grid[0])?;
+        raised.extend(reason.map(|reason| format!("dt {} for {reason}", short(dt))));
         let snapshot_every = unbounded("snapshot_every")?.unwrap_or(f64::INFINITY);
         if t_end / snapshot_every > MAX_SNAPSHOTS {
             let least = short(1.01 * t_end / MAX_SNAPSHOTS);
@@ -207,67 +207,6 @@ impl Reader<'_> {
             fields_every: unbounded("fields_every")?,
             snapshot_f: section.get("snapshot_f").optional(|entry| entry.choice(&DETAILS))?.flatten(),
         })
-    }
-
-    fn step(&mut self, cells: usize, in_windows: bool) -> Result<(f64, Option<f64>)> {
-        let section = self.section;
-        let length = self.needs.species[0].map.x.length;
-        let dx = length / cells as f64;
-        let positive = |key| section.get(key).optional(|entry| entry.positive(self.parameters));
-        let (needed, mut reason) = self.needs.step(dx);
-        // A grid that was raised for the physics needs no shorter step than the physics does.
-        let usual_dx = if section.get("grid").exists() { dx } else { length / DEFAULT_CELLS[0] as f64 };
-        let (plain, mut limit, source) = match (positive("dt")?, positive("cfl")?) {
-            (Some(_), Some(_)) => {
-                return Err(section.get("cfl").error("and `numerics.dt` both set the time step: keep one"));
-            }
-            (Some(dt), None) => (dt, f64::INFINITY, "dt"),
-            // The file's cfl was chosen for the file's grid. On a coarser one it is a step that nobody chose.
-            (None, Some(cfl)) if section.get("grid").is_overridden() && !section.get("cfl").is_overridden() => {
-                let written = section.get("grid").as_written();
-                let written = size(&Entry { value: written.as_ref(), ..section.get("grid") })
-                    .map_or(DEFAULT_CELLS[0], |[cells, _]| cells);
-                (cfl * dx, needed.max(cfl * (length / written as f64)), "cfl")
-            }
-            (None, Some(cfl)) => (cfl * dx, f64::INFINITY, "cfl"),
-            (None, None) if self.needs.scales.plasma_frequency > 0.0 => {
-                let usual = (2.0 * usual_dx).min(0.1);
-                let longer = self
-                    .needs
-                    .step_of_splitting(dx, 2.0 * usual)
-                    .map(|dt| if dt < 2.0 * usual { round_step(dt) } else { dt });
-                match longer.filter(|&dt| in_windows && dt > usual) {
-                    Some(dt) => (dt, f64::INFINITY, "t_end"),
-                    None => (usual, needed, "t_end"),
-                }
-            }
-            (None, None) if in_windows && let Some(dt) = self.needs.step_of_streaming() => {
-                (round_step(dt), f64::INFINITY, "t_end")
-            }
-            (None, None) if self.needs.scales.light.frequency > 0.0 => {
-                (self.needs.t_end / VACUUM_STEPS, needed, "t_end")
-            }
-            (None, None) => (0.25 * usual_dx, needed, "t_end"),
-        };
-        // A step that follows Krook's term keeps the maps, which is worth a few times as many steps.
-        let for_krook = 0.5 / max_abs(self.needs.scales.species.iter().map(|species| species.exchange_rate));
-        if source == "t_end" && (0.25..1.0).contains(&(for_krook / plain.min(limit))) {
-            (limit, reason) = (for_krook, "the Krook rate");
-        }
-        if source == "t_end" && self.needs.step_for_light() < plain.min(limit) {
-            (limit, reason) = (self.needs.step_for_light(), "the fastest light");
-        }
-        let dt = if limit < plain { round_step(limit) } else { plain };
-        self.raised.extend((limit < plain).then(|| format!("dt {} for {reason}", short(dt))));
-        if self.needs.t_end / dt > MAX_STEPS {
-            let cause =
-                if limit < plain { format!(", since {reason} needs dt = {}", short(dt)) } else { String::new() };
-            let steps = short(self.needs.t_end / dt);
-            return Err(section
-                .get(source)
-                .error(format!("asks for {steps} steps{cause}, and the limit is 1e9: raise dt or lower t_end")));
-        }
-        Ok((dt, positive("cfl")?.filter(|_| limit >= plain)))
     }
 
     fn precision(&mut self, dt: f64) -> Result<Precision> {

@@ -1,5 +1,7 @@
 //! Applies `--set` and the run flags to a case's TOML.
 
+use std::path::Path;
+
 use toml::Value;
 
 use super::document::{Document, insert};
@@ -64,6 +66,10 @@ impl Document {
             Ok(Value::Datetime(_)) | Err(_) => value.as_str().into(),
             Ok(value) => value,
         };
+        // A file that is named again is read again.
+        if let Some(name) = value.as_str() {
+            self.attachments.remove(Path::new(name));
+        }
         self.remove_rivals(&path);
         if !insert(&mut self.table, &path, value) {
             refuse!(

@@ -45,22 +45,6 @@ pub struct Scales {
     pub signals: Arc<[Signal]>,
 }
 
-/// The last two of [`Scales`], as they are gathered.
-#[derive(Default)]
-pub(super) struct Given {
-    pub profiles: Vec<Vec<Vec<f64>>>,
-    signals: Vec<Signal>,
-}
-
-impl Given {
-    /// Returns the content along x and along t, and the peak.
-    pub(super) fn add(&mut self, Survey { in_x, in_t, peak, profiles, signal }: Survey) -> ([Content; 2], f64) {
-        self.profiles.push(profiles);
-        self.signals.extend(signal);
-        ([in_x, in_t], peak)
-    }
-}
-
 impl Scales {
     pub fn measure(
         all: &[Species],

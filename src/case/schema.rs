@@ -17,7 +17,7 @@ const MAX_PARAMETERS: usize = 256;
 /// What is given in x is checked on this many cells, before any grid is chosen.
 const CHECKED_CELLS: usize = 4096;
 
-pub fn read(document: Document) -> Result<Case> {
+pub fn read(mut document: Document) -> Result<Case> {
     let top = |key: &str| Entry::top(&document, key);
     if let Some(key) = document.table.keys().find(|key| !keys::TOP.contains(&key.as_str())) {
         return Err(top(key).unknown(key, keys::TOP));
@@ -55,6 +55,8 @@ pub fn read(document: Document) -> Result<Case> {
     let needs = Needs { scales: &scales, species: &species, has_force: has_field || drive.is_some(), t_end };
     let mut reader = numerics::Reader { section: &settings, parameters, needs, raised: Vec::new() };
     let (numerics, raised) = (reader.read()?, reader.raised);
+    // The case is read again whenever it is changed, and its files may have changed or gone by then.
+    document.attachments = species.iter().filter_map(|species| species.initial.file()).collect();
     let mut case = Case { document, field, drive, light, x, species, scales, numerics, raised };
     case.cut_grids();
     check_method(&case)?;

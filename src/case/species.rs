@@ -2,12 +2,11 @@
 
 use std::path::Path;
 
+use super::cells::MIN_CELLS;
 use super::document::Document;
 use super::entry::Entry;
-use super::grids::MIN_CELLS;
 use super::initial::Initial;
 use super::light::Equation;
-use super::numerics::Numerics;
 use super::streams::{MAX_STREAMS, Spread};
 use super::table::Table;
 use super::{keys, terms};
@@ -15,7 +14,7 @@ use crate::engine::Origin;
 use crate::error::Result;
 use crate::formula::{Formula, Parameters, Quantity, Variable};
 use crate::grid::{Axis, Boundary, End, Grid};
-use crate::physics::collisions::Collisions;
+use crate::physics::collisions::{Collisions, Form};
 use crate::text::short;
 
 #[derive(Debug, Clone)]
@@ -50,6 +49,20 @@ impl Species {
             .map_or(plain.to_owned(), |name| format!("species.{name}.{}", plain.trim_start_matches("domain.")))
     }
 
+    /// Its collisions in a word or two, for captions.
+    pub fn collisionality(&self) -> String {
+        let rate = |form: Form| {
+            let model = self.collisions.0.iter().find(|model| model.form() == form)?;
+            model.rate().map(Formula::as_number)
+        };
+        match (rate(Form::Maxwellian), rate(Form::Diffusion)) {
+            (Some(Some(rate)), _) => format!("Kn = {}", short(1.0 / rate)),
+            (None, Some(Some(rate))) => format!("ν = {}", short(rate)),
+            (None, None) => "Kn = ∞".to_owned(),
+            _ => "varying Kn".to_owned(),
+        }
+    }
+
     /// The name in a run's folder, and the bytes, of the file that f₀ came from.
     pub fn initial_file(&self) -> Option<(String, &[u8])> {
         let Initial::Table(table) = &self.initial else { return None };
@@ -64,8 +77,8 @@ impl Species {
         })
     }
 
-    /// Cuts its domain as the case's grids are cut.
-    pub(super) fn set_cells(&mut self, &Numerics { grid, sample, base, .. }: &Numerics) {
+    /// Cuts its domain as the case's map grid, sampling grid and base are cut.
+    pub(super) fn set_cells(&mut self, [grid, sample, base]: [[usize; 2]; 3]) {
         let [own_map, own_sample] = self.own_cells;
         let in_proportion = own_map.map(|cells| cells.saturating_mul(sample[1]).div_ceil(grid[1]).max(MIN_CELLS));
         self.map = self.map.with_cells([grid[0], own_map.unwrap_or(grid[1])]);
@@ -204,10 +217,8 @@ impl<'a> Reader<'a> {
             (false, true, false) => {
                 // A path on the command line starts where the user is; one in a file starts at that file.
                 let folder = if file.is_overridden() { Path::new("") } else { &self.document.folder };
-                let table = match self.document.attachments.get(file.text()?) {
-                    Some(bytes) => Table::parse(bytes.to_vec(), name, domain),
-                    None => Table::read(&folder.join(file.text()?), name, domain),
-                };
+                let path = folder.join(file.text()?);
+                let table = Table::read(&path, self.document.attachments.get(&path).cloned(), name, domain);
                 Ok(Initial::Table(table.map_err(|cause| file.error(format!("cannot be used: {cause}")))?.into()))
             }
             (false, false, true) => {

@@ -78,22 +78,20 @@ fn damaged_tables_are_read_or_refused_without_a_panic() {
     let array = [b"\x93NUMPY\x01\x00", &[header.len() as u8, 0][..], header.as_bytes(), &[0; 512]].concat();
     let x = |row: i32| f64::from(row / 8) * std::f64::consts::FRAC_PI_2;
     let rows: String = (0..64).map(|row| format!("{:.4};{};0,5\n", x(row), row % 8)).collect();
-    let python = [
-        &include_bytes!("../../tests/data/initial/xarray.nc")[..],
-        include_bytes!("../../tests/data/initial/numpy.npz"),
-    ];
+    let python = ["xarray.nc", "numpy.npz", "group.h5", "scales.h5"].map(|name| {
+        std::fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/initial").join(name)).unwrap()
+    });
     let mut random = fastrand::Rng::with_seed(7);
     let domain = Case::load("landau").unwrap().species[0].sample;
-    for original in
-        [snapshot.to_vec(), array, format!("x;v;f\n{rows}").into_bytes(), python[0].to_vec(), python[1].to_vec()]
-    {
-        table::Table::parse(original.clone(), None, domain).unwrap();
+    let read = |bytes: Vec<u8>| table::Table::read(Path::new("f0"), Some(bytes.into()), None, domain);
+    for original in [snapshot.to_vec(), array, format!("x;v;f\n{rows}").into_bytes()].into_iter().chain(python) {
+        read(original.clone()).unwrap();
         let refusals = (0..2000).filter(|_| {
             let mut bytes =
                 original[..if random.u8(..8) == 0 { random.usize(1..original.len()) } else { original.len() }].to_vec();
             let at = random.usize(..bytes.len().min(900));
             bytes[at] = [0, 255, 127, b'9', b',', b'\n', random.u8(..)][random.usize(..7)];
-            table::Table::parse(bytes, None, domain).is_err()
+            read(bytes).is_err()
         });
         assert!((100..1999).contains(&refusals.count()));
     }

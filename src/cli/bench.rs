@@ -11,7 +11,7 @@ use super::console::{describe, print, print_table};
 use super::options::{CaseOptions, DeviceOptions};
 use crate::case::{Numerics, Override};
 use crate::cmm::setup::layout;
-use crate::engine::device::{Backend, Request};
+use crate::engine::device::Backend;
 use crate::engine::ledger::KernelTotals;
 use crate::engine::{Chain, Precision, Submap};
 use crate::error::{Error, Result};
@@ -84,9 +84,7 @@ struct Depth {
 
 impl Bench {
     pub fn execute(self) -> Result<()> {
-        let backend =
-            Request { chain_budget: self.device.chain_budget(), ..Request::new(&self.device.device(), self.precision) }
-                .open()?;
+        let backend = self.device.request(self.precision).open()?;
         let report = self.measure(&backend)?;
         if self.json {
             return print(serde_json::to_string_pretty(&report).map_err(|cause| Error::Failed(cause.to_string()))?);

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use clap::Args;
 
-use super::console::{print, print_table};
+use super::console::{print, print_table, tell};
 use super::options::DeviceOptions;
 use crate::case::{Case, Override};
 use crate::engine::Precision;
@@ -46,6 +46,8 @@ const RUN_TOLERANCE: f64 = 1e-3;
 #[derive(Args)]
 #[command(after_help = "Examples:\n  cmm-gpu check\n  cmm-gpu check --device software")]
 pub struct Check {
+    #[arg(from_global)]
+    quiet: bool,
     #[command(flatten)]
     device: DeviceOptions,
 }
@@ -53,9 +55,8 @@ pub struct Check {
 impl Check {
     pub fn execute(self) -> Result<()> {
         let started = Instant::now();
-        let open = |device: &Device, precision| {
-            Request { chain_budget: self.device.chain_budget(), ..Request::new(device, precision) }.open()
-        };
+        let open =
+            |device: &Device, precision| Request { device: device.clone(), ..self.device.request(precision) }.open();
         // `auto` would fall back on the CPU engine when a GPU fails, which is just what must show here.
         let device = match self.device.device() {
             Device::Auto if open(&Device::Auto, Precision::F32)?.driver().is_some() => Device::Auto,
@@ -63,9 +64,10 @@ impl Check {
             other => other,
         };
         let backend = open(&device, Precision::F32)?;
-        print(format!("cmm-gpu {} on {} {}", env!("CARGO_PKG_VERSION"), std::env::consts::OS, std::env::consts::ARCH))?;
-        print(format!("device: {}", backend.name))?;
-        print(backend.driver().map_or(
+        let say = |text: String| tell(self.quiet, text);
+        say(format!("cmm-gpu {} on {} {}", env!("CARGO_PKG_VERSION"), std::env::consts::OS, std::env::consts::ARCH))?;
+        say(format!("device: {}", backend.name))?;
+        say(backend.driver().map_or(
             "no GPU is in use, so the CPU engine in f32 is held against itself in f64".to_owned(),
             |driver| format!("driver: {driver}"),
         ))?;
@@ -74,7 +76,9 @@ impl Check {
         let double = open(&device, Precision::F64).ok().filter(|double| double.name == backend.name);
         let doubles = match (backend.driver(), double) {
             (Some(_), Some(double)) => Some([double, open(&Device::Cpu, Precision::F64)?]),
-            (Some(_), None) => print("f64: this device has none, so such runs go to the CPU engine").map(|()| None)?,
+            (Some(_), None) => {
+                say("f64: this device has none, so such runs go to the CPU engine".to_owned()).map(|()| None)?
+            }
             (None, _) => None,
         };
         // Most of the time goes in compiling shaders, which each device does on one thread.
@@ -89,7 +93,7 @@ impl Check {
         if let Some(thread) = in_f64 {
             results.extend(thread.join().map_err(|_| Error::Failed("the check in f64 has stopped".to_owned()))?);
         }
-        report(&results, started)
+        if self.quiet && results.iter().all(passes) { Ok(()) } else { report(&results, started) }
     }
 }
 
@@ -127,8 +131,11 @@ fn compare_runs(case: &str, changes: &[&str], device: &Backend, twin: &Backend) 
     Ok(max_abs(run(device)?.into_iter().zip(run(twin)?).map(difference)))
 }
 
+fn passes((_, _, error, bound): &Outcome) -> bool {
+    error.as_ref().is_ok_and(|error| error <= bound)
+}
+
 fn report(results: &[Outcome], started: Instant) -> Result<()> {
-    let passes = |(_, _, error, bound): &Outcome| error.as_ref().is_ok_and(|error| error <= bound);
     let mut rows = vec![["check", "precision", "difference", "bound", "result"].map(str::to_owned)];
     rows.extend(results.iter().map(|outcome @ (name, precision, error, bound)| {
         let verdict = match error {

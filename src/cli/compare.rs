@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::console::{note, print, print_table};
+use super::console::{note, print_table, tell};
 use super::options::{DeviceOptions, number};
 use crate::analysis::norms::{differences, interpolate};
 use crate::case::Method;
@@ -30,14 +30,19 @@ pub struct Compare {
     #[arg(value_name = "RUN", num_args = 2..=8, required = true, value_hint = clap::ValueHint::DirPath)]
     runs: Vec<PathBuf>,
     /// The folder for the plots and errors.csv [default: a fresh runs/compare[-N]]
-    #[arg(short, long, value_name = "DIR")]
+    #[arg(short, long, alias = "output", value_name = "DIR")]
     out: Option<PathBuf>,
     /// The snapshot times to draw [default: up to four that the runs share]
-    #[arg(long, value_name = "T,T,...", value_delimiter = ',', value_parser = number)]
+    #[arg(long, alias = "time", value_name = "T,T,...", value_delimiter = ',', value_parser = number)]
     times: Vec<f64>,
     /// The species, if there are several [default: the first]
     #[arg(long, value_name = "NAME")]
     species: Option<String>,
+    /// Write no pictures
+    #[arg(long, conflicts_with = "times")]
+    no_plots: bool,
+    #[arg(from_global)]
+    quiet: bool,
     #[command(flatten)]
     device: DeviceOptions,
 }
@@ -65,8 +70,10 @@ impl Compare {
         entries
             .iter()
             .try_for_each(|entry| self.times.iter().try_for_each(|&t| entry.run.snapshot_at(Some(t)).map(drop)))?;
-        let out =
-            self.out.map_or_else(|| files::fresh_folder("compare"), |out| files::create_folder(&out).map(|()| out))?;
+        let out = self.out.map_or_else(
+            || files::fresh_folder(Path::new(""), "compare"),
+            |out| files::create_folder(&out).map(|()| out),
+        )?;
         let outputs = ["errors.csv", "energies.png", "profiles.png", "phase_space.png"].map(|name| out.join(name));
         files::check_replaceable(&outputs, "run,t,f_l1")?;
         let is_common = |t: &f64| entries.iter().all(|entry| entry.run.snapshot_at(Some(*t)).is_ok());
@@ -103,18 +110,21 @@ impl Compare {
                         .collect(),
                 );
             }
-            if shown.contains(&index) {
+            if shown.contains(&index) && !self.no_plots {
                 let (chart, row) = pictures(&entries, &fields, t);
                 profiles.push(chart);
                 panels.extend(row);
             }
         }
-        draw_charts(&energy_charts(&entries), 2).save(&out.join("energies.png"))?;
-        draw_charts(&profiles, 2).save(&out.join("profiles.png"))?;
-        Picture::sheet(&panels, entries.len()).save(&out.join("phase_space.png"))?;
+        if !self.no_plots {
+            draw_charts(&energy_charts(&entries), 2).save(&out.join("energies.png"))?;
+            draw_charts(&profiles, 2).save(&out.join("profiles.png"))?;
+            Picture::sheet(&panels, entries.len()).save(&out.join("phase_space.png"))?;
+        }
         write_table(&out.join("errors.csv"), &rows)?;
         print_table(&rows)?;
-        print(format!("differences are from {}; plots and errors.csv are in {}", entries[0].label, out.display()))
+        let written = if self.no_plots { "errors.csv is" } else { "plots and errors.csv are" };
+        tell(self.quiet, format!("differences are from {}; {written} in {}", entries[0].label, out.display()))
     }
 
     fn entry(&self, path: &Path) -> Result<Entry> {

@@ -1,7 +1,6 @@
 //! What the user sees in the terminal: results on stdout; progress, warnings and errors on stderr.
 
 use std::io::{ErrorKind, IsTerminal, Write};
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
@@ -10,6 +9,7 @@ use crate::engine::device::Backend;
 use crate::error::{Error, Result};
 use crate::run::driver::Observer;
 use crate::simulation::Simulation;
+use crate::text::{short, significant};
 
 /// Without a terminal, progress is a line this often.
 const LOG_INTERVAL: Duration = Duration::from_secs(15);
@@ -23,6 +23,11 @@ pub fn print(text: impl std::fmt::Display) -> Result<()> {
         }
         _ => Ok(()),
     }
+}
+
+/// Prints what `--quiet` leaves out.
+pub fn tell(is_quiet: bool, text: impl std::fmt::Display) -> Result<()> {
+    if is_quiet { Ok(()) } else { print(text) }
 }
 
 /// A closed stderr must not end a run.
@@ -45,18 +50,6 @@ pub fn print_table<Row: AsRef<[String]>>(rows: &[Row]) -> Result<()> {
 pub fn describe(backend: &Backend) -> String {
     let reason = backend.reason.as_ref().map(|reason| format!(", because {reason}")).unwrap_or_default();
     format!("device: {} in {}{reason}", backend.name, backend.precision.name())
-}
-
-/// The flag that SIGINT and SIGTERM set from now on. A second signal ends the process at once.
-pub fn stop_on_signals() -> &'static AtomicBool {
-    static STOP: AtomicBool = AtomicBool::new(false);
-    // If the handler cannot be set, a signal is a kill, and runs survive those too.
-    let _ = ctrlc::set_handler(|| {
-        if STOP.swap(true, Ordering::Relaxed) {
-            std::process::exit(130);
-        }
-    });
-    &STOP
 }
 
 /// Shows a run's progress and warnings.
@@ -88,6 +81,12 @@ impl Console {
     }
 }
 
+fn progress(simulation: &Simulation, left: Duration) -> String {
+    let (now, end) = (simulation.diagnostics(), short(simulation.case.t_end()));
+    let error = simulation.error_estimate().map(|error| format!(", error {error:.0e}")).unwrap_or_default();
+    format!("t = {} of {end}, {} submaps{error}, {} left", significant(now.t, 4), now.submaps, HumanDuration(left))
+}
+
 impl Observer for Console {
     fn started(&mut self, simulation: &Simulation) {
         (self.start, self.warnings_shown) = ((Instant::now(), simulation.diagnostics().t), 0);
@@ -113,14 +112,7 @@ impl Observer for Console {
         let left =
             Duration::try_from_secs_f64(self.start.0.elapsed().as_secs_f64() * (end - now.t) / (now.t - self.start.1))
                 .unwrap_or_default();
-        let error = simulation.error_estimate().map(|error| format!(", error {error:.0e}")).unwrap_or_default();
-        let message = format!(
-            "t = {:.2} of {}, {} submaps{error}, {} left",
-            now.t,
-            crate::text::short(end),
-            now.submaps,
-            HumanDuration(left)
-        );
+        let message = progress(simulation, left);
         if is_terminal {
             self.bar.set_position((BAR_STEPS * now.t / end) as u64);
             self.bar.set_message(message);
@@ -138,5 +130,21 @@ impl Observer for Console {
 
     fn warn(&mut self, message: &str) {
         self.bar.suspend(|| note(format!("warning: {message}")));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Case, Device};
+
+    #[test]
+    fn progress_shows_a_time_in_any_units() {
+        let settings =
+            [("grid", "32x64"), ("sample", "64x128"), ("t_end", "7e-9"), ("dt", "1.1e-9"), ("estimate", "false")];
+        let case = settings.into_iter().try_fold(Case::load("landau").unwrap(), |case, (key, to)| case.with(key, to));
+        let mut simulation = Simulation::new(case.unwrap(), &Device::Cpu).unwrap();
+        simulation.step().unwrap();
+        assert!(progress(&simulation, Duration::ZERO).starts_with("t = 1e-9 of 7e-9, "));
     }
 }

@@ -1,6 +1,6 @@
 //! `converge`: errors and orders against a finer run of the same case.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 
@@ -9,7 +9,6 @@ use super::options::{CaseOptions, DeviceOptions};
 use crate::analysis::norms::differences;
 use crate::case::{Case, Method, Override};
 use crate::cmm::{choose_splitting, setup};
-use crate::engine::device::Request;
 use crate::error::{Result, refuse};
 use crate::grid::{Samples, Window};
 use crate::output::files;
@@ -45,10 +44,15 @@ pub struct Converge {
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1 << 22))]
     reference: Option<u32>,
     /// The folder for the plot and the table [default: a fresh runs/converge[-N]]
-    #[arg(short, long, value_name = "DIR")]
+    #[arg(short, long, alias = "output", value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Show only the result
-    #[arg(long, short)]
+    /// The species, if there are several [default: the first]
+    #[arg(long, value_name = "NAME")]
+    species: Option<String>,
+    /// Write no picture
+    #[arg(long)]
+    no_plots: bool,
+    #[arg(from_global)]
     quiet: bool,
     #[command(flatten)]
     case: CaseOptions,
@@ -73,7 +77,7 @@ impl Converge {
         // So would different splittings. The coarsest needs the more accurate one first.
         let splitting = choose_splitting(&cases[0]);
         cases.iter_mut().for_each(|case| case.numerics.splitting = Some(splitting));
-        let domain = cases[0].species[0].map;
+        let domain = cases[0].species[cases[0].species_index(self.species.as_deref())?].map;
         let axes = [domain.x, domain.v];
         let probe = Window::new(
             axes.map(|axis| axis.start + 0.5 * axis.length),
@@ -152,7 +156,7 @@ impl Converge {
     }
 
     fn solve(&self, case: Case, level: u32, setups: &[Setup], probe: &Window) -> Result<(Samples, &'static str)> {
-        let request = Request::new(&self.device.device(), case.numerics.precision);
+        let request = self.device.request(case.numerics.precision);
         let mut simulation = Simulation::open(case, setups, &request)?;
         if !self.quiet {
             note(format!("level {level}, {}", describe(&simulation.backend)));
@@ -161,7 +165,7 @@ impl Converge {
             simulation.step()?;
         }
         simulation.warnings().for_each(|message| note(format!("warning: at level {level}, {message}")));
-        Ok((simulation.sample(None, probe)?, simulation.solver.scheme()))
+        Ok((simulation.sample(self.species.as_deref(), probe)?, simulation.solver.scheme()))
     }
 
     /// `results` has each level with its step and its three errors.
@@ -192,11 +196,14 @@ impl Converge {
         let guide = results.iter().map(|(_, step, _)| [*step, 3.0 * first[2] * (step / first_step).powi(3)]).collect();
         series.push(Series::line(&format!("{symbol}³"), guide).dashed_if(true));
 
-        let out = self.out.clone().map_or_else(|| files::fresh_folder("converge"), Ok)?;
-        draw_charts(&[Chart::new(title, symbol, "error of f", series).log_log()], 1)
-            .save(&out.join("convergence.png"))?;
+        let out = self.out.clone().map_or_else(|| files::fresh_folder(Path::new(""), "converge"), Ok)?;
+        if !self.no_plots {
+            draw_charts(&[Chart::new(title, symbol, "error of f", series).log_log()], 1)
+                .save(&out.join("convergence.png"))?;
+        }
         write_table(&out.join("convergence.csv"), &rows)?;
         print_table(&rows)?;
-        print(format!("convergence.png and convergence.csv are in {}", out.display()))
+        let written = if self.no_plots { "convergence.csv is" } else { "convergence.png and convergence.csv are" };
+        print(format!("{written} in {}", out.display()))
     }
 }

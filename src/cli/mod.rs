@@ -10,6 +10,7 @@ mod listing;
 mod movie;
 mod options;
 mod run;
+mod signals;
 mod sweep;
 mod view;
 mod zoom;
@@ -102,5 +103,32 @@ fn execute(cli: Cli) -> Result<()> {
             clap_complete::generate(shell, &mut Cli::command(), "cmm-gpu", &mut script);
             console::print(String::from_utf8_lossy(&script).trim_end())
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_flag_has_the_same_spellings_on_every_command() {
+        let mut program = Cli::command();
+        program.build();
+        let commands = program.get_subcommands().filter(|command| command.get_name() != "help").chain([&program]);
+        let mut spellings = std::collections::HashMap::new();
+        for command in commands {
+            assert!(command.get_arguments().any(|flag| flag.get_short() == Some('q')), "{command}");
+            // Only `compare` takes several times.
+            for flag in command.get_arguments().filter(|flag| flag.get_long() != Some("times")) {
+                let mut names: Vec<&str> =
+                    flag.get_long().into_iter().chain(flag.get_all_aliases().unwrap_or_default()).collect();
+                names.sort_unstable();
+                for name in &names {
+                    let own = (flag.get_short(), names.clone());
+                    assert_eq!(spellings.entry(*name).or_insert(own.clone()), &own, "{command}");
+                }
+            }
+        }
+        assert_eq!(spellings["out"], (Some('o'), vec!["out", "output"]));
     }
 }

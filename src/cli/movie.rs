@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::console::print;
+use super::console::tell;
 use super::options::{ViewOptions, pair, positive};
 use crate::error::{Result, refuse};
 use crate::grid::extremes;
@@ -23,7 +23,7 @@ const DEFAULT_DEPTH: f64 = 1000.0;
   cmm-gpu movie runs/bump_on_tail -o frames/%04d.png")]
 pub struct Movie {
     /// A .gif, an animated .png or .apng, or numbered frames such as frames/%04d.png
-    #[arg(short, long, value_name = "FILE")]
+    #[arg(short, long, visible_alias = "out", value_name = "FILE")]
     output: PathBuf,
     /// Dive into this point at one time, down to --size [default size: a thousandth of the whole]
     #[arg(long, value_name = "X,V", value_parser = pair, allow_hyphen_values = true, conflicts_with = "center")]
@@ -34,6 +34,8 @@ pub struct Movie {
     /// Frames a second [default: 15, or fewer for a movie that would last under three seconds]
     #[arg(long, value_name = "X", value_parser = positive)]
     fps: Option<f64>,
+    #[arg(from_global)]
+    quiet: bool,
     #[command(flatten)]
     view: ViewOptions,
 }
@@ -49,16 +51,14 @@ impl Movie {
             let inner =
                 View { center, size: self.view.size.unwrap_or(overview.size.map(|size| size / DEFAULT_DEPTH)), ..view };
             inner.window()?;
-            (0..self.frames)
-                .map(|frame| overview.towards(&inner, f64::from(frame) / f64::from(self.frames - 1)))
-                .collect()
+            overview.down_to(&inner, self.frames.into())
         } else {
             let range = Some(view.range.map_or_else(|| common_range(&mut run, &view), Ok)?);
             (0..=view.snapshot).map(|snapshot| View { snapshot, range, ..view }).collect()
         };
         let fps = self.fps.unwrap_or((views.len() as f64 / 3.0).clamp(1.0, 15.0));
         format.write(&self.output, fps, views.iter().map(|view| Ok(run.heatmap(view)?.draw(view.pixels))))?;
-        print(format!("wrote {} frames to {}", views.len(), self.output.display()))
+        tell(self.quiet, format!("wrote {} frames to {}", views.len(), self.output.display()))
     }
 }
 

@@ -4,17 +4,18 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::console::{Console, stop_on_signals};
+use super::console::Console;
+use super::signals::stop_on_signals;
 use crate::case::{Case, Override, parse_size};
 use crate::engine::Precision;
-use crate::engine::device::{DEFAULT_CHAIN_BUDGET_MIB, Device};
+use crate::engine::device::{DEFAULT_CHAIN_BUDGET_MIB, Device, Request};
 use crate::error::Result;
 use crate::formula::{Formula, Parameters};
 use crate::output::plot::Shading;
 use crate::run::driver::Driver;
 use crate::run::recorder::Pictures;
 use crate::run::stored::Run;
-use crate::run::view::View;
+use crate::run::view::{Framing, View};
 
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Case")]
@@ -124,6 +125,10 @@ impl DeviceOptions {
         (self.chain_memory as usize) << 20
     }
 
+    pub fn request(&self, precision: Precision) -> Request {
+        Request { chain_budget: self.chain_budget(), ..Request::new(&self.device(), precision) }
+    }
+
     pub fn open_run(&self, folder: &Path) -> Result<Run> {
         let mut run = Run::open(folder, &self.device())?;
         run.chain_budget = self.chain_budget();
@@ -140,8 +145,8 @@ pub struct RunOptions {
     /// Write no pictures
     #[arg(long)]
     pub no_plots: bool,
-    /// Show only warnings and errors
-    #[arg(long, short)]
+    /// Show only warnings, errors and the figures that were asked for
+    #[arg(long, short, global = true, help_heading = None::<&str>)]
     pub quiet: bool,
     #[command(flatten)]
     pub device: DeviceOptions,
@@ -154,6 +159,7 @@ impl RunOptions {
         let observer = &mut Console::new(self.quiet);
         let pictures = if self.no_plots { Pictures::Skipped } else { Pictures::Drawn };
         work(&mut Driver {
+            home: Path::new(""),
             chain_budget,
             pictures,
             checkpoint_seconds: self.checkpoint_every,
@@ -201,20 +207,9 @@ impl ViewOptions {
     pub fn open(&self, default_pixels: [usize; 2]) -> Result<(Run, View, View)> {
         let mut run = self.device.open_run(&self.run)?;
         run.precision = self.precision;
-        run.check_zoomable()?;
-        let snapshot = run.snapshot_at(self.time)?;
-        let species = run.case.species_index(self.species.as_deref())?;
-        let overview = View {
-            shading: self.show,
-            range: self.range,
-            ..run.overview(snapshot, species, self.pixels.unwrap_or(default_pixels))?
-        };
-        let view = View {
-            center: self.center.unwrap_or(overview.center),
-            size: self.size.unwrap_or(overview.size),
-            ..overview
-        };
-        view.window()?;
+        let Self { time, center, size, pixels, show: shading, range, .. } = *self;
+        let framing = Framing { time, species: self.species.as_deref(), center, size, pixels, shading, range };
+        let [overview, view] = run.views(&framing, default_pixels)?;
         Ok((run, overview, view))
     }
 }

@@ -18,7 +18,7 @@ pub struct Start {
     #[command(flatten)]
     case: CaseOptions,
     /// The run's folder [default: a fresh runs/<case>[-N]]
-    #[arg(long, value_name = "DIR", help_heading = "Running", value_hint = clap::ValueHint::DirPath)]
+    #[arg(short, long, alias = "output", value_name = "DIR", help_heading = "Running", value_hint = clap::ValueHint::DirPath)]
     out: Option<PathBuf>,
     /// Replace the run that --out holds; other files there are kept
     #[arg(long, help_heading = "Running")]

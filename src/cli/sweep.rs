@@ -15,7 +15,7 @@ use crate::output::folder::Folder;
 use crate::output::plot::{Chart, Series, draw_charts};
 use crate::output::summary::Summary;
 use crate::output::tables::{Columns, write_table};
-use crate::run::member::folder_name;
+use crate::run::sweep::folder_name;
 
 const MAX_RUNS: usize = 10_000;
 
@@ -32,7 +32,7 @@ pub struct Sweep {
     #[arg(long, value_name = "I/N", value_parser = shard, default_value = "1/1")]
     shard: [usize; 2],
     /// The sweep's folder [default: runs/<case>-sweep]
-    #[arg(long, value_name = "DIR")]
+    #[arg(short, long, alias = "output", value_name = "DIR")]
     out: Option<PathBuf>,
     /// Do this shard's runs again, even if they are finished
     #[arg(long)]
@@ -43,8 +43,8 @@ pub struct Sweep {
     options: RunOptions,
 }
 
-/// One combination.
-struct Member {
+/// A value of each varied key, and so one run.
+struct Combination {
     values: Vec<String>,
     label: String,
     name: String,
@@ -52,36 +52,35 @@ struct Member {
 
 impl Sweep {
     pub fn execute(self) -> Result<()> {
-        let members = self.members()?;
-        let names =
-            members.iter().map(|member| Ok(self.case_of(member)?.name().to_owned())).collect::<Result<Vec<_>>>()?;
+        let runs = self.runs()?;
+        let names = runs.iter().map(|run| Ok(self.case_of(run)?.name().to_owned())).collect::<Result<Vec<_>>>()?;
         let out =
             self.out.clone().unwrap_or_else(|| Path::new("runs").join(plain_name(&format!("{}-sweep", names[0]))));
         files::create_folder(&out)?;
         files::check_replaceable(&[out.join("sweep.csv"), out.join("sweep.png")], ",e_pot_end,e_pot_max,")?;
         let [index, count] = self.shard;
-        let own = members.iter().skip((index + count - 1) % count).step_by(count);
+        let own = runs.iter().skip((index + count - 1) % count).step_by(count);
         if self.overwrite {
-            own.clone().try_for_each(|member| files::write(&redo_path(&out, member), b""))?;
+            own.clone().try_for_each(|run| files::write(&redo_path(&out, run), b""))?;
         }
         let mut failures = 0;
-        for member in own {
-            let refusal = refusal_path(&out, member);
+        for run in own {
+            let refusal = refusal_path(&out, run);
             files::remove(&refusal)?;
-            match self.run(member, &out) {
+            match self.complete(run, &out) {
                 Ok(()) => {}
                 Err(Error::Interrupted(_)) => {
                     let how = if self.overwrite { " without --overwrite" } else { "" };
                     return Err(Error::Interrupted(format!("interrupted: the same command{how} continues the sweep")));
                 }
                 Err(error) => {
-                    note(format!("error: {}: {error}", member.label));
+                    note(format!("error: {}: {error}", run.label));
                     files::write(&refusal, format!("{error}\n").as_bytes())?;
                     failures += 1;
                 }
             }
         }
-        self.report(&members, &out, &names[0])?;
+        self.report(&runs, &out, &names[0])?;
         if failures == 0 {
             Ok(())
         } else {
@@ -89,7 +88,7 @@ impl Sweep {
         }
     }
 
-    fn members(&self) -> Result<Vec<Member>> {
+    fn runs(&self) -> Result<Vec<Combination>> {
         let mut combinations = vec![Vec::new()];
         for (position, (key, list)) in self.vary.iter().enumerate() {
             let values = split_list(list);
@@ -111,31 +110,31 @@ impl Sweep {
                 })
                 .collect();
         }
-        let member = |values: Vec<String>| {
+        let run = |values: Vec<String>| {
             let settings: Vec<String> =
                 self.vary.iter().zip(&values).map(|((key, _), value)| format!("{key}={value}")).collect();
-            Member { values, label: settings.join(", "), name: folder_name(&settings) }
+            Combination { values, label: settings.join(", "), name: folder_name(&settings) }
         };
-        Ok(combinations.into_iter().map(member).collect())
+        Ok(combinations.into_iter().map(run).collect())
     }
 
-    fn case_of(&self, member: &Member) -> Result<Case> {
+    fn case_of(&self, run: &Combination) -> Result<Case> {
         let change = |((key, _), value): (&(String, String), &String)| Override {
             origin: format!("--vary {key}={value}"),
             ..Override::set(key, value)
         };
-        self.case.load(&[], &self.vary.iter().zip(&member.values).map(change).collect::<Vec<_>>())
+        self.case.load(&[], &self.vary.iter().zip(&run.values).map(change).collect::<Vec<_>>())
     }
 
-    fn run(&self, member: &Member, out: &Path) -> Result<()> {
-        let folder = &Folder(out.join(&member.name));
-        let redo = redo_path(out, member);
-        let (case, device) = (self.case_of(member)?, &self.options.device);
+    fn complete(&self, run: &Combination, out: &Path) -> Result<()> {
+        let folder = &Folder(out.join(&run.name));
+        let redo = redo_path(out, run);
+        let (case, device) = (self.case_of(run)?, &self.options.device);
         if !redo.exists() {
-            return self.options.drive(|driver| driver.complete(&member.label, case, folder, device.device.as_ref()));
+            return self.options.drive(|driver| driver.complete(&run.label, case, folder, device.device.as_ref()));
         }
         let outcome = self.options.drive(|driver| {
-            driver.observer.tell(&format!("{}: starting", member.label));
+            driver.observer.tell(&format!("{}: starting", run.label));
             driver.start(case, &device.device(), Some(&folder.0), true)
         });
         // A run that was refused has replaced nothing.
@@ -146,7 +145,7 @@ impl Sweep {
     }
 
     /// Writes the table and the plot from what all shards have left on disk so far.
-    fn report(&self, members: &[Member], out: &Path, title: &str) -> Result<()> {
+    fn report(&self, runs: &[Combination], out: &Path, title: &str) -> Result<()> {
         // Shards take turns, so the last to finish sees every result. Without locks the files are still whole.
         let turn = File::create(out.join(".sweep.lock")).map_err(|cause| Error::writing(out, cause))?;
         let _ = turn.lock();
@@ -166,15 +165,15 @@ impl Sweep {
         let mut rows =
             vec![self.vary.iter().map(|(key, _)| key.clone()).chain(columns.map(str::to_owned)).collect::<Vec<_>>()];
         let (mut electric, mut kinetic) = (Vec::new(), Vec::new());
-        for member in members {
-            let folder = Folder(out.join(&member.name));
-            let error = std::fs::read_to_string(refusal_path(out, member))
+        for run in runs {
+            let folder = Folder(out.join(&run.name));
+            let error = std::fs::read_to_string(refusal_path(out, run))
                 .ok()
                 .map(|text| text.lines().next().unwrap_or_default().to_owned());
             let mut cells = vec![if error.is_some() { "failed" } else { "pending" }.to_owned()];
             let mut estimate = String::new();
             if let (Some(summary), Ok(table), None, false) =
-                (Summary::read(&folder), Columns::read(&folder.diagnostics()), &error, redo_path(out, member).exists())
+                (Summary::read(&folder), Columns::read(&folder.diagnostics()), &error, redo_path(out, run).exists())
             {
                 let e_pot = table.get("e_pot");
                 let numbers = [
@@ -187,12 +186,12 @@ impl Sweep {
                 cells.extend(numbers.map(|number| format!("{number:.6e}")));
                 cells.extend([summary.warnings.len().to_string(), format!("{:.2}", summary.wall_seconds)]);
                 estimate.extend(summary.error_estimate.map(|error| format!("{error:.1e}")));
-                electric.push(Series::line(&member.label, table.series("e_pot")));
+                electric.push(Series::line(&run.label, table.series("e_pot")));
                 kinetic.push(Series::line("", table.series("e_kin")));
             }
             cells.resize(columns.len() - 3, String::new());
             rows.push(
-                [member.values.clone(), cells, vec![member.name.clone(), error.unwrap_or_default(), estimate]].concat(),
+                [run.values.clone(), cells, vec![run.name.clone(), error.unwrap_or_default(), estimate]].concat(),
             );
         }
         write_table(&out.join("sweep.csv"), &rows)?;
@@ -215,14 +214,14 @@ impl Sweep {
     }
 }
 
-/// Where a member's last error is kept, for the table that any shard may write.
-fn refusal_path(out: &Path, member: &Member) -> PathBuf {
-    out.join(format!("{}.error", member.name))
+/// Where a run's last error is kept, for the table that any shard may write.
+fn refusal_path(out: &Path, run: &Combination) -> PathBuf {
+    out.join(format!("{}.error", run.name))
 }
 
 /// Marks a run that `--overwrite` has yet to replace, so that an interrupted sweep knows the old runs from the new.
-fn redo_path(out: &Path, member: &Member) -> PathBuf {
-    out.join(format!(".{}.redo", member.name))
+fn redo_path(out: &Path, run: &Combination) -> PathBuf {
+    out.join(format!(".{}.redo", run.name))
 }
 
 fn shard(text: &str) -> Result<[usize; 2], String> {

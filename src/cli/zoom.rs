@@ -4,17 +4,15 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::console::{note, print};
+use super::console::{note, tell};
 use super::options::{ViewOptions, extension, positive};
 use crate::error::{Result, refuse};
 use crate::memory::check_window_fits;
 use crate::output::files;
 use crate::output::netcdf::Dataset;
-use crate::output::plot::{Picture, Shading};
+use crate::output::plot::Shading;
 use crate::run::stored::Run;
-use crate::run::view::View;
-
-const MAX_LEVELS: u8 = 32;
+use crate::run::view::{MAX_LEVELS, View, frame_pixels};
 
 /// Evaluate any window of a run through its whole chain, to PNG or NetCDF
 #[derive(Args)]
@@ -24,7 +22,7 @@ const MAX_LEVELS: u8 = 32;
   cmm-gpu zoom runs/bump_on_tail --time 20 --pixels 2048 -o fine.nc")]
 pub struct Zoom {
     /// A .png or .nc file
-    #[arg(short, long, value_name = "FILE")]
+    #[arg(short, long, visible_alias = "out", value_name = "FILE")]
     output: PathBuf,
     /// Draw K nested frames, from the whole distribution down to --size, each marking the next
     #[arg(long, value_name = "K", value_parser = clap::value_parser!(u8).range(1..=MAX_LEVELS.into()))]
@@ -32,6 +30,8 @@ pub struct Zoom {
     /// Draw nested frames of these heights in v, with the shape of --size [default shape: 2,1]
     #[arg(long, value_name = "H,H,...", value_delimiter = ',', value_parser = positive, conflicts_with = "levels")]
     heights: Vec<f64>,
+    #[arg(from_global)]
+    quiet: bool,
     #[command(flatten)]
     view: ViewOptions,
 }
@@ -47,21 +47,14 @@ impl Zoom {
         } else if self.levels.is_some_and(|levels| levels > 1) && self.view.size.is_none() {
             refuse!("--levels needs --size, the size of the last frame");
         }
-        let (mut run, overview, inner) = self.view.open(if count > 1 { [512, 320] } else { [1024, 640] })?;
+        let (mut run, overview, inner) = self.view.open(frame_pixels(count))?;
         let views = self.series(&overview, &inner);
-        check_window_fits(
-            views.iter().map(|view| Ok(view.window()?.len())).sum::<Result<usize>>()?
-                / if kind == "nc" { count } else { 1 },
-        )?;
+        views.iter().try_for_each(|view| check_window_fits(view.window()?.len()))?;
         if kind == "nc" && inner.shading != Shading::F {
             refuse!("--show sets the colours of a picture, and a .nc file always holds f: leave it out");
         }
         files::check_writable(&self.output)?;
-        if run.is_pruned(inner.snapshot) {
-            note(
-                "warning: `chain_depth` has taken this time's maps, so the zoom shows no more than its snapshot holds",
-            );
-        }
+        run.doubt(inner.snapshot).into_iter().for_each(|doubt| note(format!("warning: {doubt}")));
         if kind == "nc" {
             // The file that was named holds the last frame, and numbered ones the others.
             let stem = self.output.with_extension("").into_os_string().to_string_lossy().into_owned();
@@ -71,27 +64,18 @@ impl Zoom {
             (0..count - 1).try_for_each(|level| files::check_replaceable(&[path(level)], "cmm-gpu"))?;
             views.iter().enumerate().try_for_each(|(level, view)| write_netcdf(&mut run, view, &path(level)))?;
         } else {
-            let mut frames = Vec::new();
-            for (level, view) in views.iter().enumerate() {
-                let mut heatmap = run.heatmap(view)?;
-                heatmap.mark = views.get(level + 1).map(View::window).transpose()?;
-                frames.push(heatmap.draw(view.pixels));
-            }
-            Picture::sheet(&frames, if count.is_multiple_of(3) || count > 8 { 3 } else { 2 }).save(&self.output)?;
+            run.nested(&views)?.save(&self.output)?;
         }
         let precision = run.precision_for(inner.species, &views[count - 1].window()?);
-        print(format!("wrote {} in {}", self.output.display(), precision.name()))
+        tell(self.quiet, format!("wrote {} in {}", self.output.display(), precision.name()))
     }
 
     fn series(&self, overview: &View, inner: &View) -> Vec<View> {
-        let aspect = self.view.size.map_or(2.0, |[width, height]| width / height);
-        match self.levels {
-            Some(levels) if levels > 1 => {
-                (0..levels).map(|level| overview.towards(inner, f64::from(level) / f64::from(levels - 1))).collect()
-            }
-            _ if self.heights.is_empty() => vec![*inner],
-            _ => self.heights.iter().map(|&height| View { size: [aspect * height, height], ..*inner }).collect(),
+        if self.heights.is_empty() {
+            return overview.down_to(inner, self.levels.map_or(1, usize::from));
         }
+        let aspect = self.view.size.map_or(2.0, |[width, height]| width / height);
+        self.heights.iter().map(|&height| View { size: [aspect * height, height], ..*inner }).collect()
     }
 }
 
@@ -103,5 +87,5 @@ fn write_netcdf(run: &mut Run, view: &View, path: &Path) -> Result<()> {
     let dimensions =
         [dataset.coordinate("x", "position", samples.window.x), dataset.coordinate("v", "velocity", samples.window.v)];
     dataset.distribution("f", dimensions, &samples, run.precision_for(view.species, &samples.window));
-    files::write(path, &dataset.finish()?)
+    dataset.save(path).map(drop)
 }

@@ -9,7 +9,7 @@ use crate::grid::max_abs;
 use crate::interpolation::{Shape, resample};
 use crate::physics::VACUUM;
 use crate::physics::collisions::Form;
-use crate::solver::Profile;
+use crate::solver::MomentProfile;
 
 /// The splitting's error is about ν·ω·Δ² for stretches of length Δ. It is held to this many times `remap_tol`.
 const ERROR_PER_TOLERANCE: f64 = 10.0;
@@ -41,7 +41,7 @@ impl Diffusion {
     /// Diffuses `f`, which is of the base's size, for what is owed, and for `ahead` more time at `rates`.
     pub fn apply(
         &mut self,
-        (spec, now): (&Spec, &Profile),
+        (spec, now): (&Spec, &MomentProfile),
         (rates, ahead): (&[f64], f64),
         engine: &mut dyn Engine,
         [f, spare]: [Nodal; 2],

@@ -1,12 +1,12 @@
 //! What a staged step asks of one species, in either regime.
 
-use super::level::Level;
+use super::level::TimeLevel;
 use super::schemes::{Rule, Source};
 use super::timeline::Timeline;
 use crate::engine::Chain;
 use crate::error::Result;
 use crate::grid::{Samples, Window};
-use crate::solver::{Bulk, Lineage, Profile, Saved};
+use crate::solver::{Casimirs, Lineage, MomentProfile, Saved};
 
 /// What a step ends on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,8 +20,8 @@ pub struct Step<'a> {
     pub to: f64,
     pub rule: &'a Rule,
     /// From its start back.
-    pub history: &'a [Level],
-    pub stages: &'a [Level],
+    pub history: &'a [TimeLevel],
+    pub stages: &'a [TimeLevel],
     pub timeline: Timeline<'a>,
 }
 
@@ -38,7 +38,7 @@ impl Step<'_> {
         if fraction == 1.0 { self.to } else { self.from() + fraction * self.dt() }
     }
 
-    pub fn level(&self, source: Source) -> &Level {
+    pub fn level(&self, source: Source) -> &TimeLevel {
         match source {
             Source::History(age) => &self.history[age],
             Source::Stage(index) => &self.stages[index],
@@ -49,18 +49,18 @@ impl Step<'_> {
 /// `stage` and `update` leave the solution as it was. Every `history` is newest first.
 pub trait Flow: Send {
     /// Gets ready for a step of `dt` from `now`.
-    fn prepare(&mut self, _now: &Level, _dt: f64) -> Result<()> {
+    fn prepare(&mut self, _now: &TimeLevel, _dt: f64) -> Result<()> {
         Ok(())
     }
 
     /// The moments of f at a stage.
-    fn stage(&mut self, step: &Step, index: usize) -> Result<Profile>;
+    fn stage(&mut self, step: &Step, index: usize) -> Result<MomentProfile>;
 
     /// The moments at the end of the step, unless they are those of its last stage.
-    fn update(&mut self, step: &Step) -> Result<Option<Profile>>;
+    fn update(&mut self, step: &Step) -> Result<Option<MomentProfile>>;
 
     /// Takes the step, whose end is the first of `history`. Returns the best that is known of f there.
-    fn accept(&mut self, step: &Step, history: &[Level], occasion: Occasion) -> Result<Bulk>;
+    fn accept(&mut self, step: &Step, history: &[TimeLevel], occasion: Occasion) -> Result<Casimirs>;
 
     /// The sealed submaps and the current one.
     fn submaps(&self) -> usize {
@@ -79,5 +79,5 @@ pub trait Flow: Send {
     fn save(&mut self) -> Result<Saved>;
 
     /// `timelines` has the polynomials with which each step of `history` was accepted.
-    fn restore(&mut self, saved: Saved, lineage: Lineage, history: &[Level], timelines: &[Timeline]) -> Result<()>;
+    fn restore(&mut self, saved: Saved, lineage: Lineage, history: &[TimeLevel], timelines: &[Timeline]) -> Result<()>;
 }

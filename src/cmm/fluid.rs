@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::flow::{Flow, Occasion, Step};
-use super::level::{Level, Terms};
+use super::level::{CollisionTerms, TimeLevel};
 use super::projection::initial_values;
 use super::schemes::{LEAST_Z, Stage};
 use super::spec::Spec;
@@ -23,7 +23,7 @@ use crate::formula::Variable;
 use crate::grid::{Window, max_abs};
 use crate::physics::collisions::Form;
 use crate::physics::{Moments, VACUUM};
-use crate::solver::{Bulk, Lineage, Profile, Saved, mismatch};
+use crate::solver::{Casimirs, Lineage, MomentProfile, Saved, mismatch};
 use crate::text::short;
 
 /// The most layers in a stage, besides f.
@@ -41,7 +41,7 @@ pub struct Fluid {
     g: Nodal,
     work: [Nodal; 2],
     layers: Spline,
-    slots: Slots<Terms>,
+    slots: Slots<CollisionTerms>,
     /// Round-off gives a Maxwellian on the device slightly other moments than it should have, always in the same way.
     /// This is that excess for f, for each layer, and for `next`. It is taken out of what is measured, so it cannot build up.
     excess: [Moments; LAYERS + 2],
@@ -52,7 +52,7 @@ pub struct Fluid {
 }
 
 impl Fluid {
-    pub fn start(case: &Case, spec: Spec, mut engine: Box<dyn Engine>) -> Result<(Self, Profile)> {
+    pub fn start(case: &Case, spec: Spec, mut engine: Box<dyn Engine>) -> Result<(Self, MomentProfile)> {
         let map = spec.layout.map;
         let zeros = Moments::zeros(spec.layout.map.x.nodes());
         let values = initial_values(&spec.layout, &map);
@@ -80,7 +80,7 @@ impl Fluid {
         self.engine.differentiate(self.f, ALL_ROWS, Slopes::Free, self.layers, 0)
     }
 
-    fn measure(&mut self, f: Nodal, step: &Step) -> Result<Profile> {
+    fn measure(&mut self, f: Nodal, step: &Step) -> Result<MomentProfile> {
         let map = &self.spec.layout.map;
         let near = &step.history[0].species[self.spec.index].profile;
         Ok(self.spec.measure(self.engine.as_mut(), (f, map), ALL_ROWS, near.into())?.profile)
@@ -94,7 +94,7 @@ impl Fluid {
     /// weights·`from` + `share`·M, for each column's (weights, share).
     fn mix(
         &mut self,
-        terms: Option<&Terms>,
+        terms: Option<&CollisionTerms>,
         column: impl Fn(usize) -> ([f64; 2], f64),
         from: [Nodal; 2],
         into: Nodal,
@@ -110,7 +110,7 @@ impl Fluid {
     }
 
     /// Solves f = g + h·Q(f) for the latest stage, whose implicit weight is `implicit`.
-    fn relax(&mut self, step: &Step, terms: Option<&Terms>, implicit: f64, into: Nodal) -> Result<()> {
+    fn relax(&mut self, step: &Step, terms: Option<&CollisionTerms>, implicit: f64, into: Nodal) -> Result<()> {
         let Some(terms) = terms.filter(|_| self.spec.collisions.plain_rate().is_none()) else {
             return self.mix(terms, |_| ([1.0 - implicit, 0.0], implicit), [self.g; 2], into);
         };
@@ -143,7 +143,7 @@ impl Fluid {
     }
 
     /// Makes the layer of `terms` in the slot `slot`. For other collisions than the paper's they must be the latest stage's.
-    fn make_layer(&mut self, step: &Step, terms: &Terms, implicit: f64, slot: usize) -> Result<()> {
+    fn make_layer(&mut self, step: &Step, terms: &CollisionTerms, implicit: f64, slot: usize) -> Result<()> {
         let layer = self.work[0];
         let is_plain = self.spec.collisions.plain_rate().is_some();
         if is_plain {
@@ -164,14 +164,14 @@ impl Fluid {
     }
 
     /// Shifts f and the layers of `stage` into `into`, with the layers' weights times `scales[0]` and f's times `scales[1]`.
-    fn transport(&mut self, step: &Step, stage: &Stage, scales: [f64; 2], into: Nodal) -> Result<Profile> {
+    fn transport(&mut self, step: &Step, stage: &Stage, scales: [f64; 2], into: Nodal) -> Result<MomentProfile> {
         let species = self.spec.index;
         let sources = stage
             .terms
             .iter()
             .filter(|(_, weight)| *weight != 0.0)
             .map(|&(source, weight)| (step.level(source), weight));
-        let sources: Vec<(f64, &Arc<Terms>, f64)> = sources
+        let sources: Vec<(f64, &Arc<CollisionTerms>, f64)> = sources
             .filter_map(|(level, weight)| Some((level.t, level.species[species].terms.as_ref()?, scales[0] * weight)))
             .collect();
         let mut stops = vec![(step.time(stage.fraction), 0.0, 0), (step.from(), 0.0, 0)];
@@ -202,7 +202,7 @@ impl Fluid {
         let excesses = stops.iter().map(|&(_, weight, slot)| (-weight, &self.excess[slot]));
         let parts = [(1.0 / total, &found.moments), (-survival, &self.excess[0])].into_iter().chain(excesses);
         self.explicit = Moments::combine(&parts.collect::<Vec<_>>());
-        Ok(Profile { moments: self.explicit.clone(), ..found })
+        Ok(MomentProfile { moments: self.explicit.clone(), ..found })
     }
 
     fn rounded(&self, weight: f64) -> f64 {
@@ -269,20 +269,23 @@ fn round_off(difference: &Moments, moments: &Moments) -> Moments {
 }
 
 impl Flow for Fluid {
-    fn stage(&mut self, step: &Step, index: usize) -> Result<Profile> {
+    fn stage(&mut self, step: &Step, index: usize) -> Result<MomentProfile> {
         let stage = self.plan(step).stages.swap_remove(index);
         if self.spec.collisions.plain_rate().is_some() {
             // The implicit term has the moments of the others, so those follow without it.
             let profile = self.transport(step, &stage, [1.0 / stage.explicit_share(); 2], self.g)?;
-            return Ok(Profile { moments: profile.moments.with_heat_flux(|_| stage.explicit_share()), ..profile });
+            return Ok(MomentProfile {
+                moments: profile.moments.with_heat_flux(|_| stage.explicit_share()),
+                ..profile
+            });
         }
         let profile = self.transport(step, &stage, [1.0 / stage.implicit, 1.0], self.g)?;
         let moments =
             self.implicit_moments(step.time(stage.fraction), stage.implicit / LEAST_Z * step.dt(), &profile.moments)?;
-        Ok(Profile { moments, ..profile })
+        Ok(MomentProfile { moments, ..profile })
     }
 
-    fn update(&mut self, step: &Step) -> Result<Option<Profile>> {
+    fn update(&mut self, step: &Step) -> Result<Option<MomentProfile>> {
         let plan = self.plan(step);
         let last = &step.stages[step.stages.len() - 1].species[self.spec.index];
         let exact = if plan.ends_on_last_stage {
@@ -301,19 +304,19 @@ impl Flow for Fluid {
         if self.spec.precision == Precision::F32 {
             self.excess[LAYERS + 1] = round_off(&Moments::combine(&[(1.0, &found.moments), (-1.0, &exact)]), &exact);
         }
-        Ok(Some(Profile {
+        Ok(Some(MomentProfile {
             moments: Moments::combine(&[(1.0, &found.moments), (-1.0, &self.excess[LAYERS + 1])]),
             ..found
         }))
     }
 
-    fn accept(&mut self, _: &Step, history: &[Level], _: Occasion) -> Result<Bulk> {
+    fn accept(&mut self, _: &Step, history: &[TimeLevel], _: Occasion) -> Result<Casimirs> {
         std::mem::swap(&mut self.f, &mut self.next);
         self.excess[0] = self.excess[LAYERS + 1].clone();
         // A layer's excess depends on the step that measured it, and a resumed run could not repeat that.
         self.slots = Slots::new(LAYERS);
         self.engine.differentiate(self.f, ALL_ROWS, Slopes::Free, self.layers, 0)?;
-        Ok(history[0].species[self.spec.index].profile.bulk)
+        Ok(history[0].species[self.spec.index].profile.casimirs)
     }
 
     fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>> {
@@ -344,7 +347,7 @@ impl Flow for Fluid {
         Ok(Saved { scalars: serde_json::Value::Null, arrays: vec![Values::F64(self.excess[0].0.concat())] })
     }
 
-    fn restore(&mut self, saved: Saved, lineage: Lineage, _: &[Level], _: &[Timeline]) -> Result<()> {
+    fn restore(&mut self, saved: Saved, lineage: Lineage, _: &[TimeLevel], _: &[Timeline]) -> Result<()> {
         let layout = &self.spec.layout;
         let width = self.spec.layout.map.x.nodes();
         // In format 1 there are scalars, and the array is a base that was never used.

@@ -11,10 +11,10 @@ use crate::physics::collisions::{Coefficients, Form};
 use crate::physics::field::Field;
 use crate::physics::maxwellian::Maxwellian;
 use crate::physics::{Moments, VACUUM};
-use crate::solver::{Accuracy, Observation, Profile};
+use crate::solver::{Accuracy, MomentProfile, Observation};
 
 #[derive(Clone)]
-pub struct Level {
+pub struct TimeLevel {
     pub t: f64,
     pub species: Vec<SpeciesLevel>,
     /// Where the field is given.
@@ -28,20 +28,20 @@ pub struct Level {
 
 #[derive(Clone)]
 pub struct SpeciesLevel {
-    pub profile: Profile,
+    pub profile: MomentProfile,
     /// `None` without collisions or sources.
-    pub terms: Option<Arc<Terms>>,
+    pub terms: Option<Arc<CollisionTerms>>,
 }
 
 /// The right side of a species' equation, at the x nodes of the map grid.
-pub struct Terms {
+pub struct CollisionTerms {
     pub moments: Moments,
     pub coefficients: Coefficients,
     /// Empty without BGK collisions.
     pub maxwellians: Vec<Maxwellian>,
 }
 
-impl Terms {
+impl CollisionTerms {
     /// `moments` are on the map grid.
     pub fn new(spec: &Spec, t: f64, moments: Moments) -> Result<Self> {
         let coefficients = spec.coefficients(&spec.layout.map.x, t, &moments)?;
@@ -50,7 +50,7 @@ impl Terms {
     }
 }
 
-impl Level {
+impl TimeLevel {
     pub fn observe(&self, submaps: usize, gained: Budget, accuracy: Accuracy) -> Observation {
         let species = self.species.iter().map(|own| own.profile.clone()).collect();
         Observation { t: self.t, species, x: self.x, field: self.field.clone(), submaps, gained, accuracy, light: None }

@@ -9,7 +9,7 @@ use crate::engine::{ALL_ROWS, Engine, Nodal, STRIP_ROWS, Scope, Summation};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
 use crate::physics::Moments;
-use crate::solver::{Bulk, Profile};
+use crate::solver::{Casimirs, MomentProfile};
 use crate::text::short;
 
 /// A submap's wear is taken where f is at least this share of its peak.
@@ -22,9 +22,9 @@ pub struct Near {
     f_max: f64,
 }
 
-impl From<&Profile> for Near {
-    fn from(profile: &Profile) -> Self {
-        Self { velocity: profile.moments.mean()[1], f_max: profile.bulk.f_max }
+impl From<&MomentProfile> for Near {
+    fn from(profile: &MomentProfile) -> Self {
+        Self { velocity: profile.moments.mean()[1], f_max: profile.casimirs.f_max }
     }
 }
 
@@ -41,7 +41,7 @@ pub struct Request {
 }
 
 pub struct Measurement {
-    pub profile: Profile,
+    pub profile: MomentProfile,
     /// The velocities between which f is above round-off.
     pub occupied: [f64; 2],
     /// Those between which it is above [`CORE`].
@@ -68,9 +68,9 @@ impl Spec {
             Moments::pushed(about_drift.map(|sum| unit * dv * sum), drift)
         });
         let f_edge = unit * sums.f_edge;
-        let bulk = match summation.scope {
-            Scope::Moments => Bulk { f_edge, ..Bulk::default() },
-            Scope::Everything { .. } => Bulk {
+        let casimirs = match summation.scope {
+            Scope::Moments => Casimirs { f_edge, ..Casimirs::default() },
+            Scope::Everything { .. } => Casimirs {
                 square: unit * unit * dv * x.integrate(|i| square[i]).abs(),
                 entropy: unit * dv * x.integrate(|i| entropy[i] - unit.ln() * zeroth[i]),
                 f_min: unit * if summation.rows.len() == v.nodes() { sums.f_min } else { sums.f_min.min(0.0) },
@@ -81,7 +81,11 @@ impl Spec {
         let extent =
             |strips: Range<usize>| [strips.start, strips.end].map(|strip| v.node((strip * STRIP_ROWS).min(v.cells)));
         let [occupied, core] = sums.strips_above.map(extent);
-        Ok(Measurement { profile: Profile { x, moments, bulk, regime: self.regime, outflow: None }, occupied, core })
+        Ok(Measurement {
+            profile: MomentProfile { x, moments, casimirs, regime: self.regime, outflow: None },
+            occupied,
+            core,
+        })
     }
 
     /// Measures everything in `rows` of `f`, which is on `grid`.

@@ -2,12 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::extrapolation::CUBIC_LEVELS;
 use super::schemes::Rule;
-use super::staged::{CUBIC_LEVELS, Staged};
+use super::staged::Staged;
 use crate::engine::Values;
 use crate::error::Result;
 use crate::physics::Moments;
-use crate::solver::{Bulk, Lineage, Profile, Saved, mismatch};
+use crate::solver::{Casimirs, Lineage, MomentProfile, Saved, mismatch};
 
 #[derive(Serialize, Deserialize)]
 struct Scalars {
@@ -16,8 +17,8 @@ struct Scalars {
     /// How many arrays each species has. Format 1 lacks it: there each has one, and levels lack the third moment.
     arrays: Option<Vec<usize>>,
     /// At the first of `times`.
-    #[serde(default)]
-    bulks: Vec<Bulk>,
+    #[serde(default, rename = "bulks")]
+    casimirs: Vec<Casimirs>,
 }
 
 impl Staged {
@@ -31,7 +32,7 @@ impl Staged {
             times: self.history.iter().map(|level| level.t).collect(),
             species: own.iter().map(|saved| saved.scalars.clone()).collect(),
             arrays: Some(own.iter().map(|saved| saved.arrays.len()).collect()),
-            bulks: self.observation.species.iter().map(|profile| profile.bulk).collect(),
+            casimirs: self.observation.species.iter().map(|profile| profile.casimirs).collect(),
         };
         let levels =
             self.history.iter().flat_map(|level| &level.species).map(|own| Values::F64(own.profile.moments.0.concat()));
@@ -42,17 +43,19 @@ impl Staged {
     }
 
     pub(super) fn restore_state(&mut self, saved: Saved, lineages: Vec<Lineage>) -> Result<()> {
-        let Scalars { times, species, arrays: counts, mut bulks } =
+        let Scalars { times, species, arrays: counts, mut casimirs } =
             serde_json::from_value(saved.scalars).map_err(|_| mismatch())?;
         let count = self.flows.len();
         let powers = if counts.is_some() { 4 } else { 3 };
         let counts = counts.unwrap_or(vec![1; count]);
-        bulks.extend(
-            species[bulks.len().min(species.len())..].iter().filter_map(|state| Bulk::deserialize(&state["bulk"]).ok()),
+        casimirs.extend(
+            species[casimirs.len().min(species.len())..]
+                .iter()
+                .filter_map(|state| Casimirs::deserialize(&state["bulk"]).ok()),
         );
         let (mut arrays, own) = (saved.arrays, counts.iter().sum::<usize>());
         if times.is_empty()
-            || [species.len(), lineages.len(), counts.len(), bulks.len()] != [count; 4]
+            || [species.len(), lineages.len(), counts.len(), casimirs.len()] != [count; 4]
             || arrays.len() != own + count * times.len()
         {
             return Err(mismatch());
@@ -64,7 +67,7 @@ impl Staged {
             values.resize(4 * nodes, 0.0);
             let x = spec.layout.map.x.with_cells(nodes - usize::from(!spec.layout.map.x.is_periodic()));
             let moments = Moments(std::array::from_fn(|power| values[power * nodes..][..nodes].to_vec()));
-            Profile { x, moments, bulk: bulks[index], regime: spec.regime, outflow: None }
+            MomentProfile { x, moments, casimirs: casimirs[index], regime: spec.regime, outflow: None }
         };
         if arrays[own..].iter().any(|array| array.len() < 8 * powers) {
             return Err(mismatch());
@@ -76,7 +79,7 @@ impl Staged {
         let history = &self.history[..];
         let timeline = |age: usize| {
             let rule = if history.len() - age > CUBIC_LEVELS { Rule::adams([].into_iter()) } else { Rule::Dirk };
-            self.coupling.timeline(&history[age + 1..], &history[age..=age], &rule, history[age].t)
+            self.extrapolation.timeline(&history[age + 1..], &history[age..=age], &rule, history[age].t)
         };
         let timelines: Vec<_> = (0..history.len() - 1).map(timeline).collect();
         for (((flow, scalars), count), lineage) in self.flows.iter_mut().zip(species).zip(counts).zip(lineages) {

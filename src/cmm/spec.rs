@@ -11,7 +11,7 @@ use crate::physics::collisions::{Coefficients, Collisions, Gas, State};
 use crate::physics::drive::Drive;
 use crate::physics::field::Field;
 use crate::physics::maxwellian::Maxwellian;
-use crate::solver::{Profile, Setup};
+use crate::solver::{MomentProfile, Setup};
 
 #[derive(Clone)]
 pub struct Spec {
@@ -58,7 +58,7 @@ impl Spec {
         Self { stream, charge: stream.share * whole.charge, mass: stream.share * whole.mass, ..whole }
     }
 
-    pub fn begin_with(&mut self, first: &Profile) {
+    pub fn begin_with(&mut self, first: &MomentProfile) {
         let is_closed = first.x.is_periodic() && self.collisions.channels().next().is_none();
         self.density = (is_closed && self.regime == Regime::Kinetic).then(|| first.moments.mean()[0]);
     }

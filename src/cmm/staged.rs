@@ -1,10 +1,11 @@
 //! The schemes that take a step in stages, each of which follows characteristics back under an extrapolated field.
 
 use super::coupling::Coupling;
+use super::extrapolation::{CUBIC_LEVELS, Extrapolation};
 use super::flow::{Flow, Occasion, Step};
 use super::fluid::Fluid;
 use super::kinetic::Kinetic;
-use super::level::Level;
+use super::level::TimeLevel;
 use super::schemes::{Rule, Source};
 use super::setup;
 use super::spec::Spec;
@@ -18,22 +19,21 @@ use crate::physics::Moments;
 use crate::physics::budget::Budget;
 use crate::physics::collisions::Collisions;
 use crate::schedule::Interval;
-use crate::solver::{Accuracy, Approval, Lineage, Observation, Profile, Saved, Setup, Solver};
+use crate::solver::{Accuracy, Approval, Lineage, MomentProfile, Observation, Saved, Setup, Solver};
 
 /// Enough for the legs that Adams' rule reaches back over, and for the polynomial of the oldest of them.
 const HISTORY: usize = 11;
-/// A cubic in t needs this many levels. `dirk` takes the steps of `adams` until there are.
-pub const CUBIC_LEVELS: usize = 4;
 
 pub struct Staged {
     /// `None` for a species that steps in windows.
     pub(super) flows: Vec<Option<Box<dyn Flow>>>,
     /// The profiles of those species at the end of the step that is being taken.
-    given: Vec<Option<Profile>>,
+    given: Vec<Option<MomentProfile>>,
     pub(super) coupling: Coupling,
+    pub(super) extrapolation: Extrapolation,
     scheme: Scheme,
     /// The last few time levels, newest first.
-    pub(super) history: Vec<Level>,
+    pub(super) history: Vec<TimeLevel>,
     pub(super) observation: Observation,
 }
 
@@ -41,7 +41,7 @@ pub struct Staged {
 struct Trial {
     /// Each species'.
     rules: Vec<Rule>,
-    stages: Vec<Level>,
+    stages: Vec<TimeLevel>,
 }
 
 impl Trial {
@@ -63,7 +63,7 @@ impl Staged {
     }
 
     /// It carries only the species that are not `given`, and feels the charge of the others.
-    pub fn beside(case: &Case, setups: &[Setup], backend: &Backend, given: Vec<Option<Profile>>) -> Result<Self> {
+    pub fn beside(case: &Case, setups: &[Setup], backend: &Backend, given: Vec<Option<MomentProfile>>) -> Result<Self> {
         let scheme = setup::staged_scheme(case, setups)?;
         let (mut specs, mut flows, mut profiles) = (Vec::new(), Vec::<Option<Box<dyn Flow>>>::new(), Vec::new());
         for (index, (setup, given)) in setups.iter().zip(&given).enumerate() {
@@ -91,11 +91,12 @@ impl Staged {
         let coupling = Coupling::new(case, specs);
         let level = coupling.level(0.0, profiles)?;
         let observation = level.observe(flows.iter().flatten().count(), Budget::default(), Accuracy::default());
-        Ok(Self { flows, given, coupling, scheme, history: vec![level], observation })
+        let extrapolation = Extrapolation::new(case, setups);
+        Ok(Self { flows, given, coupling, extrapolation, scheme, history: vec![level], observation })
     }
 
     /// Takes a step at whose end the species that it does not carry are as `given`.
-    pub fn step_beside(&mut self, to: f64, given: Vec<Option<Profile>>) -> Result<()> {
+    pub fn step_beside(&mut self, to: f64, given: Vec<Option<MomentProfile>>) -> Result<()> {
         self.given = given;
         self.step_to(to, Occasion::Plain, &|_| Ok(()))
     }
@@ -158,7 +159,7 @@ impl Staged {
                         rule,
                         history,
                         stages: &stages,
-                        timeline: coupling.timeline(history, known, rule, to),
+                        timeline: self.extrapolation.timeline(history, known, rule, to),
                     };
                     t = step.time(fraction);
                     profiles.extend(flow.as_mut().map(|flow| flow.stage(&step, index)).transpose()?);
@@ -171,10 +172,10 @@ impl Staged {
     }
 
     /// The level at the end of the step.
-    fn update(&mut self, Trial { rules, stages }: &Trial, to: f64) -> Result<Level> {
+    fn update(&mut self, Trial { rules, stages }: &Trial, to: f64) -> Result<TimeLevel> {
         let (history, last) = (&self.history[..], &stages[stages.len() - 1]);
         let step =
-            |rule| Step { to, rule, history, stages, timeline: self.coupling.timeline(history, stages, rule, to) };
+            |rule| Step { to, rule, history, stages, timeline: self.extrapolation.timeline(history, stages, rule, to) };
         let updates: Vec<_> = self
             .flows
             .iter_mut()
@@ -198,19 +199,19 @@ impl Staged {
     fn accept(&mut self, Trial { rules, stages }: &Trial, occasion: Occasion) -> Result<()> {
         let (to, history) = (self.history[0].t, &self.history[1..]);
         let step =
-            |rule| Step { to, rule, history, stages, timeline: self.coupling.timeline(history, stages, rule, to) };
+            |rule| Step { to, rule, history, stages, timeline: self.extrapolation.timeline(history, stages, rule, to) };
         let accept = |(flow, rule): (&mut Option<Box<dyn Flow>>, _)| {
             flow.as_mut().map(|flow| flow.accept(&step(rule), &self.history, occasion)).transpose()
         };
-        let bulks: Vec<_> = self.flows.iter_mut().zip(rules).map(accept).collect::<Result<_>>()?;
-        for (own, bulk) in self.history[0].species.iter_mut().zip(bulks) {
-            own.profile.bulk = bulk.unwrap_or(own.profile.bulk);
+        let casimirs: Vec<_> = self.flows.iter_mut().zip(rules).map(accept).collect::<Result<_>>()?;
+        for (own, best) in self.history[0].species.iter_mut().zip(casimirs) {
+            own.profile.casimirs = best.unwrap_or(own.profile.casimirs);
         }
         Ok(())
     }
 
     /// What the step brought in, by each species' own quadrature.
-    fn gained(&self, trial: &Trial, end: &Level) -> Budget {
+    fn gained(&self, trial: &Trial, end: &TimeLevel) -> Budget {
         let (start, dt) = (&self.history[0], end.t - self.history[0].t);
         // Windows account for the field, and for their own species.
         let is_alone = self.flows.iter().all(Option::is_some);
@@ -227,9 +228,9 @@ impl Staged {
         sum
     }
 
-    fn accuracy(&self, rules: &[Rule], end: &Level) -> Accuracy {
+    fn accuracy(&self, rules: &[Rule], end: &TimeLevel) -> Accuracy {
         let dt = end.t - self.history[0].t;
-        let order = rules.iter().map(|rule| self.coupling.order(rule, dt)).min().unwrap_or_default();
+        let order = rules.iter().map(|rule| self.extrapolation.order(rule, dt)).min().unwrap_or_default();
         Accuracy { order, stiffness: dt * self.coupling.greatest_varying_rate(end) }
     }
 
@@ -239,13 +240,13 @@ impl Staged {
 }
 
 /// The profile at `t` of a species that is `end` at the end of `step`, by a cubic through that and its last levels.
-fn interpolated(spec: &Spec, step: &Step, end: &Profile, t: f64) -> Profile {
+fn interpolated(spec: &Spec, step: &Step, end: &MomentProfile, t: f64) -> MomentProfile {
     let earlier = step.history.iter().map(|level| (level.t, &level.species[spec.index].profile));
-    let on_map = |(t, profile): (f64, &Profile)| (t, profile.moments.map(|line| spec.on_map(&profile.x, line)));
+    let on_map = |(t, profile): (f64, &MomentProfile)| (t, profile.moments.map(|line| spec.on_map(&profile.x, line)));
     let (times, known): (Vec<f64>, Vec<Moments>) =
         [(step.to, end)].into_iter().chain(earlier).take(CUBIC_LEVELS).map(on_map).unzip();
     let terms: Vec<_> = lagrange::weights_at(&times, t).into_iter().zip(&known).collect();
-    Profile { x: spec.layout.map.x, moments: Moments::combine(&terms), ..*end }
+    MomentProfile { x: spec.layout.map.x, moments: Moments::combine(&terms), ..*end }
 }
 
 impl Solver for Staged {

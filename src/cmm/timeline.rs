@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::level::{Level, Terms};
+use super::level::{CollisionTerms, TimeLevel};
 use super::spec::Spec;
 use crate::engine::{Row, Tables};
 use crate::error::Result;
@@ -15,15 +15,15 @@ use crate::physics::{Moments, weighted_sum};
 const GUESS_LEVELS: usize = 3;
 
 pub struct Timeline<'a> {
-    levels: Vec<&'a Level>,
+    levels: Vec<&'a TimeLevel>,
     count: usize,
 }
 
 impl<'a> Timeline<'a> {
     /// Through `count` levels, once there are that many. `stages` are this step's, if they are known yet: the last then
     /// turns extrapolation into interpolation, and the others stand in for history that is missing.
-    pub fn new(history: &'a [Level], stages: &'a [Level], dt: f64, count: usize) -> Self {
-        let mut levels: Vec<&Level> = Vec::new();
+    pub fn new(history: &'a [TimeLevel], stages: &'a [TimeLevel], dt: f64, count: usize) -> Self {
+        let mut levels: Vec<&TimeLevel> = Vec::new();
         for level in stages.last().into_iter().chain(history).chain(stages) {
             // Levels that nearly coincide would make the polynomial wild.
             if levels.len() < count && levels.iter().all(|taken| (taken.t - level.t).abs() > 0.2 * dt) {
@@ -35,12 +35,12 @@ impl<'a> Timeline<'a> {
 
     /// One through `history` alone, over the step that ends at its first. It interpolates, so where a high order is safe
     /// at all, two more are.
-    pub fn through<'b>(&self, history: &'b [Level]) -> Timeline<'b> {
+    pub fn through<'b>(&self, history: &'b [TimeLevel]) -> Timeline<'b> {
         let count = if self.count > 4 { self.count + 2 } else { self.count };
         Timeline::new(history, &[], history[0].t - history[1].t, count)
     }
 
-    fn weights(&self, count: usize, t: f64) -> impl Iterator<Item = (f64, &'a Level)> {
+    fn weights(&self, count: usize, t: f64) -> impl Iterator<Item = (f64, &'a TimeLevel)> {
         let times: Vec<f64> = self.levels.iter().take(count).map(|level| level.t).collect();
         lagrange::weights_at(&times, t)
             .into_iter()
@@ -56,21 +56,21 @@ impl<'a> Timeline<'a> {
         weighted_sum(own.chain(drive.iter().map(|drive| (ratio, &drive[..]))))
     }
 
-    fn terms(&self, spec: &Spec, count: usize, t: f64) -> Vec<(f64, &'a Terms)> {
+    fn terms(&self, spec: &Spec, count: usize, t: f64) -> Vec<(f64, &'a CollisionTerms)> {
         self.weights(count, t)
             .filter_map(|(weight, level)| Some((weight, &**level.species[spec.index].terms.as_ref()?)))
             .collect()
     }
 
     /// The terms at `t` from extrapolated moments.
-    pub fn guess(&self, spec: &Spec, t: f64) -> Result<Terms> {
+    pub fn guess(&self, spec: &Spec, t: f64) -> Result<CollisionTerms> {
         let known: Vec<_> =
             self.terms(spec, GUESS_LEVELS, t).into_iter().map(|(weight, terms)| (weight, &terms.moments)).collect();
-        Terms::new(spec, t, Moments::combine(&known))
+        CollisionTerms::new(spec, t, Moments::combine(&known))
     }
 
     /// The tables of a leg from the time `later` back to `earlier`, where the species has `terms`.
-    pub fn leg(&self, spec: &Spec, [later, earlier]: [f64; 2], terms: Option<&Terms>) -> Arc<Tables> {
+    pub fn leg(&self, spec: &Spec, [later, earlier]: [f64; 2], terms: Option<&CollisionTerms>) -> Arc<Tables> {
         let (layout, x) = (&spec.layout, &spec.layout.map.x);
         let span = later - earlier;
         let middle = 0.5 * (later + earlier);
@@ -113,7 +113,7 @@ impl<'a> Timeline<'a> {
 }
 
 /// a, u and β of ν_BGK·M, in the engine's unit of f.
-pub fn maxwellian_cubics(spec: &Spec, terms: &Terms) -> [Cubics; 3] {
+pub fn maxwellian_cubics(spec: &Spec, terms: &CollisionTerms) -> [Cubics; 3] {
     let (x, maxwellians) = (&spec.layout.map.x, terms.maxwellians.iter());
     let amplitude: Vec<f64> = maxwellians
         .clone()

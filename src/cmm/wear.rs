@@ -10,7 +10,7 @@ use crate::engine::{Engine, Link};
 use crate::error::Result;
 use crate::grid::Axis;
 use crate::interpolation::spectrum;
-use crate::solver::Profile;
+use crate::solver::MomentProfile;
 
 /// F may have this much interpolation error for each unit of `remap_tol`, as a share of the peak of f.
 const ROUGHNESS_PER_TOLERANCE: f64 = 1.0 / 6.0;
@@ -49,7 +49,7 @@ impl Winding {
     }
 
     /// With the wave of `now` whose field is the strongest. Round-off counts as mode 1.
-    pub fn with(self, spec: &Spec, now: &Profile) -> Self {
+    pub fn with(self, spec: &Spec, now: &MomentProfile) -> Self {
         let waves = spectrum(&now.moments.density()[..now.x.cells]);
         let sizes = (1..waves.len()).map(|mode| (mode, waves[mode].norm_sqr() / (mode * mode) as f64));
         let round_off = (1, (spec.precision.epsilon() * waves[0].re).powi(2));

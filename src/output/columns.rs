@@ -7,7 +7,7 @@ use crate::physics::budget::Channel;
 use crate::schedule::tidy;
 use crate::simulation::Simulation;
 use crate::simulation::diagnostics::Diagnostics;
-use crate::solver::Profile;
+use crate::solver::MomentProfile;
 
 pub fn common(row: &Diagnostics) -> [(&'static str, f64); 11] {
     let Diagnostics { t, mass, momentum, e_kin, e_pot, e_tot, l2, entropy, f_min, f_max, submaps, .. } = *row;
@@ -71,7 +71,7 @@ pub fn optional(simulation: &Simulation) -> Vec<(String, f64)> {
 }
 
 /// The outward fluxes of particles and of v², from the moments on an end.
-fn at_end(species: &Species, profile: &Profile, t: f64, side: usize) -> [f64; 2] {
+fn at_end(species: &Species, profile: &MomentProfile, t: f64, side: usize) -> [f64; 2] {
     let is_first = t == 0.0 && profile.x.boundary.ends()[side] == Some(End::Absorbing);
     let [_, particles, _, third] =
         if is_first { first_outflow(species, side) } else { profile.moments.at(side * profile.x.cells) };

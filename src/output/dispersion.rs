@@ -22,7 +22,7 @@ const MAX_TIMES: usize = 4096;
 const FAINT: f64 = 1e-2;
 
 /// Without a field, it shows the first species' density.
-pub fn draw(folder: &Folder, case: &Case) -> Result<()> {
+pub fn draw(folder: &Folder, case: &Case) -> Result<Picture> {
     let (name, shading) = if case.field.is_some() {
         ("e_field".to_owned(), Shading::Delta)
     } else {
@@ -44,8 +44,7 @@ pub fn draw(folder: &Folder, case: &Case) -> Result<()> {
                 .of_quantity("log₁₀ amplitude²", ["k", "ω"]),
         ]);
     }
-    Picture::sheet(&panels.par_iter().map(|panel| panel.draw(PANEL)).collect::<Vec<_>>(), panels.len() / rows.len())
-        .save(&folder.fields_plot())
+    Ok(Picture::sheet(&panels.par_iter().map(|panel| panel.draw(PANEL)).collect::<Vec<_>>(), panels.len() / rows.len()))
 }
 
 /// The frames at equally spaced times, which take the place of v.

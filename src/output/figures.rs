@@ -1,7 +1,7 @@
 //! The plots that end a run: its energies, its moments and its field.
 
 use super::folder::Folder;
-use super::plot::{Band, Chart, Series, draw_charts};
+use super::plot::{Band, Chart, Picture, Series, draw_charts};
 use super::profiles::MOMENTS;
 use super::snapshot::read_variables;
 use super::tables::Columns;
@@ -19,13 +19,13 @@ const MAX_CURVES: usize = 6;
 pub fn write_histories(folder: &Folder, case: &Case, measure: Option<Measure>) -> Result<()> {
     let has_history = files::bears(&folder.fields(), history::SIGNATURE);
     let (fields, charts) = rayon::join(
-        || if has_history { dispersion::draw(folder, case) } else { Ok(()) },
-        || write_energies(folder, case, measure),
+        || if has_history { dispersion::draw(folder, case)?.save(&folder.fields_plot()) } else { Ok(()) },
+        || energies(folder, case, measure)?.save(&folder.energy_plot()),
     );
     charts.and(fields)
 }
 
-fn write_energies(folder: &Folder, case: &Case, measure: Option<Measure>) -> Result<()> {
+pub fn energies(folder: &Folder, case: &Case, measure: Option<Measure>) -> Result<Picture> {
     let table = Columns::read(&folder.diagnostics())?;
     let curve = |name: &str| Series::line(name, table.series(name));
     let mut energies = vec![curve("e_kin"), curve("e_pot"), curve("e_tot")];
@@ -82,7 +82,7 @@ fn write_energies(folder: &Folder, case: &Case, measure: Option<Measure>) -> Res
             case.light.iter().flat_map(|light| reflectivity::charts(&table, light, case.scales.light.frequency)),
         );
     }
-    draw_charts(&charts, 2).save(&folder.energy_plot())
+    Ok(draw_charts(&charts, 2))
 }
 
 /// Each species' net flux of `quantity` through each open end.
@@ -132,7 +132,8 @@ pub fn spread(count: usize, most: usize) -> Vec<usize> {
     (0..shown).map(|index| index * (count - 1) / (shown - 1).max(1)).collect()
 }
 
-pub fn write_moments(folder: &Folder, case: &Case, snapshots: usize) -> Result<()> {
+/// The moments and the field along x, at a few of the first so many `snapshots`.
+pub fn moments(folder: &Folder, case: &Case, snapshots: usize) -> Result<Picture> {
     let mut charts = Vec::new();
     for species in &case.species {
         for (name, long_name) in &MOMENTS[..3] {
@@ -158,5 +159,5 @@ pub fn write_moments(folder: &Folder, case: &Case, snapshots: usize) -> Result<(
             chart.series.push(Series::line(if number == 0 { &label } else { "" }, points));
         }
     }
-    draw_charts(&charts, if charts.len() == 4 { 2 } else { 3 }).save(&folder.moments_plot())
+    Ok(draw_charts(&charts, if charts.len() == 4 { 2 } else { 3 }))
 }

@@ -142,10 +142,10 @@ pub fn usual_folder(name: &str) -> PathBuf {
     Path::new("runs").join(plain_name(name))
 }
 
-/// Creates the first of `runs/name`, `runs/name-2`, ... that does not exist.
-pub fn fresh_folder(name: &str) -> Result<PathBuf> {
-    let (parent, name) = (Path::new("runs"), plain_name(name));
-    create_folder(parent)?;
+/// Creates the first of `runs/name`, `runs/name-2`, ... that `home` does not have.
+pub fn fresh_folder(home: &Path, name: &str) -> Result<PathBuf> {
+    let (parent, name) = (home.join("runs"), plain_name(name));
+    create_folder(&parent)?;
     for number in 1.. {
         let path = parent.join(if number == 1 { name.clone() } else { format!("{name}-{number}") });
         match fs::create_dir(&path) {

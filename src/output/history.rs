@@ -83,9 +83,9 @@ impl History {
         let (x, time) = (case.fields_axis(), tidy(t));
         let variables = profiles::along(case, observation, &x, 3);
         if count == 0 {
-            let whole = first_frame(case.name(), time, x.points(x.nodes()), &variables)?;
-            self.frames = Frames { count: 1, bytes: whole.len() as u64, last_time: t };
-            return files::write(&self.path, &whole);
+            let bytes = first_frame(case.name(), time, x.points(x.nodes()), &variables).save(&self.path)?;
+            self.frames = Frames { count: 1, bytes, last_time: t };
+            return Ok(());
         }
         let values = [&time].into_iter().chain(variables.iter().flat_map(|variable| &variable.values));
         let record = values.map(|value| value.to_be_bytes()).collect::<Vec<_>>().into_flattened();
@@ -102,13 +102,13 @@ fn default_stride(case: &Case) -> u64 {
     (steps / DEFAULT_FRAMES).round().min(for_light).max(1.0) as u64
 }
 
-fn first_frame(title: &str, t: f64, x: Points, variables: &[Variable]) -> Result<Vec<u8>> {
+fn first_frame(title: &str, t: f64, x: Points, variables: &[Variable]) -> Dataset {
     let (mut dataset, time) = Dataset::growing(title, t);
     let x = dataset.coordinate("x", "position", x);
     variables
         .iter()
         .for_each(|Variable { name, long_name, values }| dataset.variable(name, long_name, &[time, x], values));
-    dataset.finish()
+    dataset
 }
 
 /// One variable of the file.

@@ -1,7 +1,7 @@
 //! A run's files. Nothing here knows a device.
 
 pub mod columns;
-mod dispersion;
+pub mod dispersion;
 pub mod figures;
 pub mod files;
 pub mod folder;

@@ -3,9 +3,6 @@
 use std::error::Error as StdError;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
-
-use image::codecs::gif::{GifEncoder, Repeat};
 
 use super::files::{self, Draft};
 use super::plot::Picture;
@@ -60,25 +57,19 @@ impl Format {
 fn write_gif(
     file: impl Write,
     fps: f64,
-    frames: impl Iterator<Item = Result<Picture>>,
+    mut frames: impl Iterator<Item = Result<Picture>>,
 ) -> Result<(), Box<dyn StdError>> {
     /// The palette is learnt from one pixel in this many.
     const SAMPLING: i32 = 10;
-    let mut encoder = GifEncoder::new_with_speed(file, SAMPLING);
-    encoder.set_repeat(Repeat::Infinite)?;
-    for frame in frames {
-        let Picture { width, height, pixels, .. } = frame?;
-        let opaque = pixels.iter().flat_map(|&[red, green, blue]| [red, green, blue, 255]).collect();
-        let buffer =
-            image::RgbaImage::from_raw(width as u32, height as u32, opaque).ok_or("a frame has the wrong size")?;
-        encoder.encode_frame(image::Frame::from_parts(
-            buffer,
-            0,
-            0,
-            image::Delay::from_saturating_duration(Duration::from_secs_f64(1.0 / fps)),
-        ))?;
+    let first = frames.next().ok_or("there are no frames")??;
+    let (width, height) = (first.width.try_into()?, first.height.try_into()?);
+    let mut encoder = gif::Encoder::new(file, width, height, &[])?;
+    encoder.set_repeat(gif::Repeat::Infinite)?;
+    for picture in [Ok(first)].into_iter().chain(frames) {
+        let frame = gif::Frame::from_rgb_speed(width, height, picture?.pixels.as_flattened(), SAMPLING);
+        encoder.write_frame(&gif::Frame { delay: (100.0 / fps) as u16, ..frame })?;
     }
-    Ok(())
+    Ok(encoder.into_inner().map(drop)?)
 }
 
 fn write_png(
@@ -88,8 +79,7 @@ fn write_png(
 ) -> Result<(), Box<dyn StdError>> {
     let count = frames.len();
     let first = frames.next().ok_or("there are no frames")??;
-    let mut encoder = png::Encoder::new(file, first.width as u32, first.height as u32);
-    encoder.set_color(png::ColorType::Rgb);
+    let mut encoder = first.png_encoder(file);
     encoder.set_animated(count as u32, 0)?;
     encoder.set_frame_delay((1000.0 / fps).round() as u16, 1000)?;
     let mut writer = encoder.write_header()?;

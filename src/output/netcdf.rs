@@ -1,13 +1,30 @@
 //! Snapshots and zooms as classic NetCDF, which needs no C library to write and opens everywhere.
 
+use std::io::{Seek, Write};
+use std::path::Path;
+
 use netcdf_writer::{DimensionId, NcAttrValue, NcFileBuilder, NcWriteOptions, NcWriteType};
 
+use super::files::Draft;
 use crate::engine::Precision;
+use crate::engine::limits::MAX_CELLS;
 use crate::error::{Error, Result};
-use crate::grid::{Points, Samples, peak, transpose, transpose_into};
+use crate::grid::{Points, Samples, Window, peak, transpose, transpose_into};
 
-/// A file being put together. Its first error, if any, comes out of `finish`.
-pub struct Dataset(netcdf_writer::Result<NcFileBuilder>);
+/// The first format's offsets are signed, of 32 bits. This leaves room for the header's names and sizes.
+const MOST_WITH_SHORT_OFFSETS: u64 = (1 << 31) - (1 << 20);
+/// With offsets of 64 bits, the size of one variable still has 32.
+const MOST_IN_VARIABLE: u64 = (1 << 32) - 4;
+
+// A grid or a window with more cells a side is refused before any work, so every f fits, even in f64.
+const _: () = assert!(8 * (MAX_CELLS as u64).pow(2) <= MOST_IN_VARIABLE && Window::MAX_SIDE <= MAX_CELLS);
+
+/// A file being put together. Its first error, if any, comes out when it is saved.
+pub struct Dataset {
+    file: netcdf_writer::Result<NcFileBuilder>,
+    /// Of its values and its attributes' text.
+    bytes: u64,
+}
 
 impl Dataset {
     pub fn new(title: &str, t: f64) -> Self {
@@ -16,7 +33,8 @@ impl Dataset {
         dataset
     }
 
-    /// One with t as its unlimited dimension, and `t` as its first record.
+    /// One with t as its unlimited dimension, and `t` as its first record. Only that record has offsets, so the file
+    /// may grow to any size.
     pub fn growing(title: &str, t: f64) -> (Self, Option<DimensionId>) {
         let mut dataset = Self::titled(title);
         let time = dataset.edit(|file| file.add_unlimited_dimension("t"));
@@ -25,18 +43,19 @@ impl Dataset {
     }
 
     pub fn attribute(&mut self, name: &str, text: &str) {
+        self.bytes += text.len() as u64;
         self.edit(|file| file.add_attribute(name, NcAttrValue::Chars(text.to_owned())));
     }
 
     fn titled(title: &str) -> Self {
-        let mut dataset = Self(Ok(NcFileBuilder::new()));
+        let mut dataset = Self { file: Ok(NcFileBuilder::new()), bytes: 0 };
         dataset.attribute("source", concat!("cmm-gpu ", env!("CARGO_PKG_VERSION")));
         dataset.attribute("title", title);
         dataset
     }
 
     fn edit<T>(&mut self, change: impl FnOnce(&mut NcFileBuilder) -> netcdf_writer::Result<T>) -> Option<T> {
-        change(self.0.as_mut().ok()?).map_err(|error| self.0 = Err(error)).ok()
+        change(self.file.as_mut().ok()?).map_err(|error| self.file = Err(error)).ok()
     }
 
     pub fn coordinate(&mut self, name: &str, long_name: &str, points: Points) -> Option<DimensionId> {
@@ -52,6 +71,7 @@ impl Dataset {
         dimensions: &[Option<DimensionId>],
         values: &[T],
     ) {
+        self.bytes += size_of_val(values) as u64;
         self.edit(|file| {
             let variable = file.add_variable::<T>(name, &dimensions.iter().flatten().copied().collect::<Vec<_>>())?;
             file.add_variable_attribute(variable, "long_name", NcAttrValue::Chars(long_name.to_owned()))?;
@@ -81,8 +101,53 @@ impl Dataset {
         }
     }
 
-    pub fn finish(self) -> Result<Vec<u8>> {
-        let encoded = self.0.and_then(|file| file.to_vec(NcWriteOptions::default()));
-        encoded.map(|(_, bytes)| bytes).map_err(|cause| Error::Failed(format!("cannot encode NetCDF: {cause}")))
+    /// The encoder's own choice would keep short offsets up to 4 GiB, which SciPy takes for negative ones.
+    fn encode(self, into: impl Write) -> netcdf_writer::Result<()> {
+        let is_small = self.bytes <= MOST_WITH_SHORT_OFFSETS;
+        self.file?.write(into, if is_small { NcWriteOptions::classic() } else { NcWriteOptions::offset64() }).map(drop)
+    }
+
+    /// Returns the length of the file.
+    pub fn save(self, path: &Path) -> Result<u64> {
+        let mut length = 0;
+        let draft = Draft::write(path, |file| {
+            self.encode(&mut *file).map_err(|cause| Error::writing(path, cause))?;
+            length = file.stream_position().map_err(|cause| Error::writing(path, cause))?;
+            Ok(())
+        });
+        draft?.publish().map(|()| length)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Read;
+    use std::process::Command;
+
+    use super::*;
+
+    /// The format's version, and what the NetCDF library reads of a variable that follows an f of so many `columns`.
+    fn after_f(columns: usize) -> (u8, String) {
+        let path = std::env::temp_dir().join(format!("cmm-gpu-{}-{columns}.nc", std::process::id()));
+        let mut dataset = Dataset::new("large", 0.0);
+        let [x, v] =
+            [("x", 3), ("v", columns)].map(|(name, count)| dataset.edit(|file| file.add_dimension(name, count as u64)));
+        dataset.variable("f", "f", &[x, v], &vec![0.0_f64; 3 * columns]);
+        dataset.variable("rho", "density", &[x], &[1.5, 2.5, 3.5]);
+        dataset.save(&path).unwrap();
+        let mut magic = [0; 4];
+        std::fs::File::open(&path).unwrap().read_exact(&mut magic).unwrap();
+        let dump = Command::new("ncdump").args(["-v", "rho"]).arg(&path).output();
+        std::fs::remove_file(path).unwrap();
+        (magic[3], String::from_utf8(dump.unwrap().stdout).unwrap())
+    }
+
+    #[test]
+    #[ignore = "it takes 7 GiB of memory, so only .ci/run has it"]
+    fn what_follows_2_gib_of_f_has_an_offset_of_64_bits() {
+        for (columns, version) in [(100, 1), ((1_usize << 31).div_ceil(24), 2)] {
+            let (found, dump) = after_f(columns);
+            assert!(found == version && dump.contains("rho = 1.5, 2.5, 3.5 ;"), "version {found}: {dump}");
+        }
     }
 }

@@ -3,7 +3,7 @@
 use crate::case::{Case, Regime};
 use crate::grid::{Axis, max_abs};
 use crate::interpolation::{Shape, resample, resample_waves};
-use crate::solver::{Observation, Profile};
+use crate::solver::{MomentProfile, Observation};
 
 /// The variable and the long name of each moment.
 pub const MOMENTS: [(&str, &str); 4] = [
@@ -58,7 +58,7 @@ fn onto(from: &Axis, values: &[f64], to: &Axis) -> Vec<f64> {
     if from.cells < to.cells { resample_waves(from, values, to) } else { resample(from, values, to, Shape::Any) }
 }
 
-fn moments(profile: &Profile, x: &Axis) -> [Vec<f64>; 4] {
+fn moments(profile: &MomentProfile, x: &Axis) -> [Vec<f64>; 4] {
     // Across a shock the primitive variables are monotone, and waves would ring.
     let on = if profile.regime == Regime::Fluid { &profile.x } else { x };
     let moments = profile.moments.map(|line| onto(&profile.x, line, on));

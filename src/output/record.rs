@@ -64,7 +64,7 @@ pub fn read<T: DeserializeOwned>(path: &Path) -> Result<(T, Vec<Values>)> {
         refuse!("{shown} is corrupt: its checksum does not match");
     }
     let (header, mut rest) = bytes[PREFIX_BYTES..end].split_at(header_bytes);
-    let header: Header<T> = serde_json::from_slice(header).map_err(|cause| corrupt(path, cause))?;
+    let header: Header<T> = from_json(header).map_err(|cause| corrupt(path, cause))?;
     let array = |(precision, count): (Precision, usize)| {
         let own = rest
             .split_off(..count.saturating_mul(precision.bytes()))
@@ -80,7 +80,14 @@ pub fn peek<T: DeserializeOwned>(path: &Path) -> Option<T> {
     let mut prefix = [0; PREFIX_BYTES];
     file.read_exact(&mut prefix).ok()?;
     let length = u32::from_le_bytes(bytemuck::pod_read_unaligned(&prefix[12..16]));
-    Some(serde_json::from_reader::<_, Header<T>>(file.take(length.into())).ok()?.content)
+    let mut header = Vec::new();
+    file.take(length.into()).read_to_end(&mut header).ok()?;
+    Some(from_json::<Header<T>>(&header).ok()?.content)
+}
+
+/// By way of a `Value`, so that each type's reader is compiled for one source and not for three.
+pub fn from_json<T: DeserializeOwned>(text: &[u8]) -> serde_json::Result<T> {
+    serde_json::from_value(serde_json::from_slice(text)?)
 }
 
 pub fn corrupt(path: &Path, cause: impl std::fmt::Display) -> Error {

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use netcdf_reader::NcFile;
 
-use super::files;
 use super::folder::Folder;
 use super::netcdf::Dataset;
 use super::plot::{Heatmap, Shading};
@@ -13,7 +12,6 @@ use crate::case::{Case, Detail, Species};
 use crate::engine::Precision;
 use crate::error::{Error, Result};
 use crate::grid::{Samples, Window};
-use crate::physics::collisions::Form;
 use crate::solver::Observation;
 use crate::text::short;
 
@@ -35,7 +33,7 @@ pub fn write(
     for Variable { name, long_name, values } in profiles::along(case, observation, &case.x, 4) {
         dataset.variable(&name, long_name, &[x], &values[..case.x.cells]);
     }
-    files::write(&folder.snapshot(index), &dataset.finish()?)
+    dataset.save(&folder.snapshot(index)).map(drop)
 }
 
 pub fn draw(folder: &Folder, case: &Case, (index, t): (usize, f64), species: &Species, f: &Samples) -> Result<()> {
@@ -44,22 +42,7 @@ pub fn draw(folder: &Folder, case: &Case, (index, t): (usize, f64), species: &Sp
 }
 
 pub fn caption(case: &Case, species: &Species, t: f64) -> String {
-    let rate = |form: Form| {
-        species
-            .collisions
-            .0
-            .iter()
-            .find(|model| model.form() == form)
-            .and_then(|model| model.rate())
-            .map(|rate| rate.as_number())
-    };
-    let collisions = match (rate(Form::Maxwellian), rate(Form::Diffusion)) {
-        (Some(Some(rate)), _) => format!("Kn = {}", short(1.0 / rate)),
-        (None, Some(Some(rate))) => format!("ν = {}", short(rate)),
-        (None, None) => "Kn = ∞".to_owned(),
-        _ => "varying Kn".to_owned(),
-    };
-    format!("{}, {collisions}, t = {}", case.name(), short(t))
+    format!("{}, {}, t = {}", case.name(), species.collisionality(), short(t))
 }
 
 /// The rows of `f` in which anything would show, with a margin.

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::files;
 use super::folder::Folder;
+use super::record::from_json;
 use crate::error::{Error, Result};
 use crate::simulation::estimate::Measure;
 use crate::simulation::warning::Warning;
@@ -66,6 +67,6 @@ impl Summary {
     }
 
     pub fn read(folder: &Folder) -> Option<Self> {
-        serde_json::from_slice(&std::fs::read(folder.summary()).ok()?).ok()
+        from_json(&std::fs::read(folder.summary()).ok()?).ok()
     }
 }

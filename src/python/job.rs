@@ -83,7 +83,8 @@ impl Job<'_> {
     /// An exception from a signal handler or a callback stops `work` at a checkpoint, and is then raised.
     pub fn drive<T: Send>(&self, work: impl FnOnce(&mut Driver) -> Result<T> + Send) -> PyResult<T> {
         let py = self.advance.py();
-        let pool = pool()?;
+        // Another thread may change the working folder while this runs.
+        let (pool, home) = (pool()?, &std::env::current_dir().unwrap_or_default());
         let stop = &AtomicBool::new(false);
         let (events, received) = channel();
         let pictures = if self.plots { Pictures::Drawn } else { Pictures::Skipped };
@@ -94,6 +95,7 @@ impl Job<'_> {
                 let observer = &mut Relay { events, warnings_sent: 0, last_sent: Instant::now() };
                 pool.install(|| {
                     work(&mut Driver {
+                        home,
                         chain_budget: DEFAULT_CHAIN_BUDGET_MIB << 20,
                         checkpoint_seconds,
                         pictures,

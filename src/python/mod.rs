@@ -1,17 +1,22 @@
 //! `cmm_gpu._native`: what the Python package in `python/` is built on. Its stubs are in `_native.pyi`.
 
+mod arrays;
+mod case;
 mod job;
-mod objects;
+mod shared;
+mod simulation;
+mod stored;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 
+use case::{Case, overrides};
 use job::Job;
-use objects::{Case, Simulation, Stored};
 use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
+use simulation::Simulation;
+use stored::Stored;
 
-use crate::case::Override;
 use crate::engine::device::Device;
 use crate::error::Error;
 use crate::output::folder::Folder;
@@ -24,14 +29,6 @@ impl From<Error> for PyErr {
             Error::Interrupted(message) => PyKeyboardInterrupt::new_err(message),
         }
     }
-}
-
-/// Each as the keyword that it was given by.
-fn overrides(settings: &[(String, String)]) -> Vec<Override> {
-    settings
-        .iter()
-        .map(|(key, value)| Override { origin: format!("{key}={value}"), ..Override::set(key, value) })
-        .collect()
 }
 
 fn device_of(name: Option<&str>) -> Result<Option<Device>, Error> {
@@ -65,7 +62,7 @@ fn complete(case: &Case, folder: PathBuf, device: Option<&str>, job: Job) -> PyR
 
 #[pyfunction]
 fn folder_name(settings: Vec<String>) -> String {
-    crate::run::member::folder_name(&settings)
+    crate::run::sweep::folder_name(&settings)
 }
 
 #[pyfunction]

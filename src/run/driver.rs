@@ -22,6 +22,8 @@ use crate::text::short;
 
 /// What a run needs besides its case.
 pub struct Driver<'a> {
+    /// Where the path of a new run's folder starts. If it is empty, that is the working folder of each moment.
+    pub home: &'a Path,
     pub chain_budget: usize,
     pub checkpoint_seconds: f64,
     pub pictures: Pictures,
@@ -63,11 +65,11 @@ impl Driver<'_> {
         may_overwrite: bool,
     ) -> Result<(Folder, Summary)> {
         let started = Instant::now();
-        let folder = out.map(|path| Folder(path.to_owned()));
+        let folder = out.map(|path| Folder(self.home.join(path)));
         folder.iter().try_for_each(|folder| folder.check_free(&case.species, may_overwrite))?;
         let request = self.request(&case, device);
         let simulation = Simulation::start(case, &request)?;
-        let folder = folder.map_or_else(|| files::fresh_folder(simulation.case.name()).map(Folder), Ok)?;
+        let folder = folder.map_or_else(|| files::fresh_folder(self.home, simulation.case.name()).map(Folder), Ok)?;
         let _lock = folder.claim(&simulation.case.species, may_overwrite)?;
         let recorder = self.begin(&folder, &simulation, device, started)?;
         let summary = self.drive(&folder, simulation, recorder, device)?;

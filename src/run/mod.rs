@@ -1,9 +1,10 @@
 //! Runs on disk: making them, going on with them, and reading them.
 
 pub mod driver;
-pub mod member;
+pub mod fit;
 pub mod recorder;
 mod sharpening;
 pub mod stored;
+pub mod sweep;
 pub mod view;
 mod worker;

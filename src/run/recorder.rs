@@ -179,8 +179,8 @@ impl Recorder {
             Ok(())
         };
         let outcome = self.worker.finish().and(outcome).and(histories);
-        let moments = if is_drawn { figures::write_moments(&self.folder, &self.case, self.snapshots) } else { Ok(()) };
-        let outcome = outcome.and(moments);
+        let moments = || figures::moments(&self.folder, &self.case, self.snapshots)?.save(&self.folder.moments_plot());
+        let outcome = outcome.and(if is_drawn { moments() } else { Ok(()) });
         let status = match outcome {
             Ok(()) => Status::Finished,
             Err(Error::Interrupted(_)) => Status::Interrupted,

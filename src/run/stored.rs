@@ -80,6 +80,10 @@ impl Run {
         if times.is_empty() {
             refuse!("{} has no snapshot yet: continue it with `{}`", folder.0.display(), folder.resume_command());
         }
+        // Chains are read later, when the working folder may be another.
+        let folder = Folder(
+            std::path::absolute(Path::new(".").join(&folder.0)).map_err(|cause| Error::reading(&folder.0, cause))?,
+        );
         let store = Store::new(&folder, &case, text);
         let chain_budget = DEFAULT_CHAIN_BUDGET_MIB << 20;
         Ok(Self {
@@ -125,7 +129,8 @@ impl Run {
         let first = nearest.saturating_sub(SHOWN / 2);
         let listed: Vec<String> = self.times.iter().skip(first).take(SHOWN).map(|&t| short(t)).collect();
         refuse!(
-            "there is no snapshot at t = {t}: the {} are {}",
+            "there is no snapshot at t = {}: the {} are {}",
+            short(t),
             if listed.len() < self.times.len() { "nearest" } else { "times" },
             listed.join(", ")
         )
@@ -151,8 +156,22 @@ impl Run {
     }
 
     /// Whether `chain_depth` has taken a snapshot's maps, and left only its f.
-    pub(crate) fn is_pruned(&self, snapshot: usize) -> bool {
+    fn is_pruned(&self, snapshot: usize) -> bool {
         self.case.numerics.chain_depth.is_some() && !self.folder.heads(self.indices[snapshot]).exists()
+    }
+
+    /// What a zoom of `snapshot` should warn of.
+    pub(crate) fn doubt(&self, snapshot: usize) -> Option<String> {
+        self.is_pruned(snapshot).then(|| {
+            let t = short(self.times[snapshot]);
+            format!("`chain_depth` has taken the maps of t = {t}, so the zoom shows no more than its snapshot holds")
+        })
+    }
+
+    /// Gives up its devices without a word to them, as the child of a `fork` must: their threads are the parent's.
+    #[cfg(feature = "python")]
+    pub(crate) fn forget_devices(&mut self) {
+        std::mem::forget(std::mem::take(&mut self.samplers));
     }
 
     /// The nodes of a snapshot, and f on them: from its file, or through the chain if that was deleted.

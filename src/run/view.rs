@@ -5,13 +5,16 @@ use crate::engine::Precision;
 use crate::error::Result;
 use crate::grid::{Samples, Window, extremes, max_abs};
 use crate::memory::check_window_fits;
-use crate::output::plot::{Heatmap, Shading};
+use crate::output::plot::{Heatmap, Picture, Shading};
 use crate::output::snapshot::{caption, occupied_part};
 
 /// A window is sampled in bands of about this many points, between which the work can be called off.
 const BAND_POINTS: usize = 1 << 18;
 /// The pixels of the viewer's first pass are this many times as wide as those of its second.
 pub const COARSENESS: usize = 8;
+
+/// The most frames in a nested series.
+pub const MAX_LEVELS: u8 = 32;
 
 /// Where f is taken in a pixel, in ninths of its sides. No two share a row or a column, which breaks up moiré.
 const PIXEL_POINTS: [[f64; 2]; 9] = {
@@ -47,6 +50,22 @@ pub struct View {
     pub range: Option<[f64; 2]>,
 }
 
+/// A view, as far as the user has chosen it.
+pub struct Framing<'a> {
+    pub time: Option<f64>,
+    pub species: Option<&'a str>,
+    pub center: Option<[f64; 2]>,
+    pub size: Option<[f64; 2]>,
+    pub pixels: Option<[usize; 2]>,
+    pub shading: Shading,
+    pub range: Option<[f64; 2]>,
+}
+
+/// The usual pixels of each of so many frames on one sheet.
+pub fn frame_pixels(frames: usize) -> [usize; 2] {
+    if frames > 1 { [512, 320] } else { [1024, 640] }
+}
+
 impl View {
     pub fn window(&self) -> Result<Window> {
         Window::new(self.center, self.size, self.pixels)
@@ -66,9 +85,37 @@ impl View {
         });
         if share == 1.0 { *inner } else { Self { center, size, ..*inner } }
     }
+
+    /// So many views, of which the last is `inner` and, if there are more, the first is `self`.
+    pub fn down_to(&self, inner: &Self, count: usize) -> Vec<Self> {
+        let outer = (0..count - 1).map(|index| self.towards(inner, index as f64 / (count - 1) as f64));
+        outer.chain([*inner]).collect()
+    }
 }
 
 impl Run {
+    /// The view of all of the distribution, and the view that was asked for.
+    pub(crate) fn views(&mut self, framing: &Framing, default_pixels: [usize; 2]) -> Result<[View; 2]> {
+        let &Framing { time, species, center, size, pixels, shading, range } = framing;
+        self.check_zoomable()?;
+        let (snapshot, species) = (self.snapshot_at(time)?, self.case.species_index(species)?);
+        let overview = View { shading, range, ..self.overview(snapshot, species, pixels.unwrap_or(default_pixels))? };
+        let view = View { center: center.unwrap_or(overview.center), size: size.unwrap_or(overview.size), ..overview };
+        view.window().map(|_| [overview, view])
+    }
+
+    /// `views` on one sheet, each with the outline of the next.
+    pub(crate) fn nested(&mut self, views: &[View]) -> Result<Picture> {
+        check_window_fits(views.iter().map(|view| Ok(view.window()?.len())).sum::<Result<usize>>()?)?;
+        let mut frames = Vec::new();
+        for (level, view) in views.iter().enumerate() {
+            let mut heatmap = self.heatmap(view)?;
+            heatmap.mark = views.get(level + 1).map(View::window).transpose()?;
+            frames.push(heatmap.draw(view.pixels));
+        }
+        Ok(Picture::sheet(&frames, if views.len().is_multiple_of(3) || views.len() > 8 { 3 } else { 2 }))
+    }
+
     /// All of x, and the velocities at which f shows at the start or at `snapshot`.
     pub(crate) fn overview(&mut self, snapshot: usize, species: usize, pixels: [usize; 2]) -> Result<View> {
         let domain = self.case.species[species].sample;

@@ -8,7 +8,7 @@ use crate::interpolation::spectrum;
 use crate::lagrange;
 use crate::physics::budget::{Budget, Channel};
 use crate::physics::light::Trade;
-use crate::solver::{Observation, Profile};
+use crate::solver::{MomentProfile, Observation};
 
 /// How many Fourier modes of E are reported.
 pub const MODES: usize = 4;
@@ -170,14 +170,14 @@ fn diagnose(case: &Case, observation: &Observation, work: f64, budget: &Budget) 
             .map(|(species, profile)| species.mass * profile.x.integrate(|i| profile.moments.0[power][i]))
             .sum()
     };
-    let bulks = || profiles.iter().map(|Profile { bulk, .. }| bulk);
+    let casimirs = || profiles.iter().map(|profile| &profile.casimirs);
     let [mass_in, energy_in] = budget.total();
     let e_kin = 0.5 * moment(2);
     let e_pot = electric_energy(case, observation);
     let [e_transverse, e_magnetic, e_kin_y, light_momentum] = (observation.light.as_ref())
         .map(|light| [light.e_transverse, light.e_magnetic, light.e_kin_y, light.momentum])
         .unwrap_or_default();
-    let [f_min, f_max] = extremes(bulks().flat_map(|bulk| [bulk.f_min, bulk.f_max]));
+    let [f_min, f_max] = extremes(casimirs().flat_map(|own| [own.f_min, own.f_max]));
     Diagnostics {
         t: *t,
         mass: moment(0),
@@ -185,8 +185,8 @@ fn diagnose(case: &Case, observation: &Observation, work: f64, budget: &Budget) 
         e_kin,
         e_pot,
         e_tot: e_kin + e_pot + field.electron_energy + e_transverse + e_magnetic + e_kin_y,
-        l2: bulks().map(|bulk| bulk.square).sum::<f64>().sqrt(),
-        entropy: bulks().map(|bulk| bulk.entropy).sum(),
+        l2: casimirs().map(|own| own.square).sum::<f64>().sqrt(),
+        entropy: casimirs().map(|own| own.entropy).sum(),
         f_min,
         f_max,
         submaps: *submaps,
@@ -208,7 +208,7 @@ pub fn electric_energy(case: &Case, Observation { x, field, .. }: &Observation) 
 /// ∫E_drive·J dx
 fn power(case: &Case, observation: &Observation) -> f64 {
     let Some(drive) = &case.drive else { return 0.0 };
-    let power = |(species, profile): (&Species, &Profile)| {
+    let power = |(species, profile): (&Species, &MomentProfile)| {
         let field = drive.along_x(&profile.x, observation.t);
         species.charge * profile.x.integrate(|i| field[i] * profile.moments.momentum()[i])
     };

@@ -57,7 +57,7 @@ pub fn check_state(warnings: &mut Warnings, case: &Case, observation: &Observati
     let t = observation.t;
     for (species, profile) in case.species.iter().zip(&observation.species) {
         let f = species.label("f");
-        let edge = profile.bulk.f_edge / profile.bulk.f_max;
+        let edge = profile.casimirs.f_edge / profile.casimirs.f_max;
         if edge > EDGE_LIMIT {
             warnings.raise(Kind::VelocityBounds, &f, || {
                 let key = species.key("domain.v");
@@ -71,7 +71,7 @@ pub fn check_state(warnings: &mut Warnings, case: &Case, observation: &Observati
                 )
             });
         }
-        if !species.collisions.thermalise() || profile.bulk.f_max == 0.0 {
+        if !species.collisions.thermalise() || profile.casimirs.f_max == 0.0 {
             continue;
         }
         let [thinnest, densest] = extremes(profile.moments.density().iter().copied());

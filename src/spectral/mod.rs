@@ -15,7 +15,7 @@ use crate::grid::{Window, extremes, max_abs};
 use crate::physics::drive::Drive;
 use crate::physics::field::{Electrostatics, Field};
 use crate::schedule::Interval;
-use crate::solver::{Approval, Bulk, Lineage, Observation, Profile, Saved, Solver, mismatch};
+use crate::solver::{Approval, Casimirs, Lineage, MomentProfile, Observation, Saved, Solver, mismatch};
 
 /// Third-order Runge–Kutta is stable on the imaginary axis up to √3.
 const STABLE_PHASE: f64 = 1.55;
@@ -108,14 +108,20 @@ impl Spectral {
             let area = plasma.grid.x.step() * plasma.grid.v.step();
             let [f_min, f_max] = extremes(f.clone());
             let [nx, nv] = plasma.grid.cells();
-            let bulk = Bulk {
+            let casimirs = Casimirs {
                 square: area * f.clone().map(|f| f * f).sum::<f64>(),
                 entropy: -area * f.clone().filter(|&f| f > 0.0).map(|f| f * f.ln()).sum::<f64>(),
                 f_min,
                 f_max,
                 f_edge: max_abs(f.clone().take(nx).chain(f.skip(nx * (nv - 1)))),
             };
-            Profile { x: plasma.grid.x, moments: plasma.moments.clone(), bulk, regime: Regime::Kinetic, outflow: None }
+            MomentProfile {
+                x: plasma.grid.x,
+                moments: plasma.moments.clone(),
+                casimirs,
+                regime: Regime::Kinetic,
+                outflow: None,
+            }
         };
         Ok(Observation {
             t,

@@ -132,7 +132,8 @@ impl Scene {
         let view = &self.view;
         let point = [0, 1].map(|axis| view.center[axis] + offset[axis] * view.size[axis]);
         let [x, v] = [0, 1].map(|axis| {
-            format!("{:.*}", (view.pixels[axis] as f64 / view.size[axis]).log10().ceil().max(0.0) as usize, point[axis])
+            let pixels_from_zero = point[axis].abs() * view.pixels[axis] as f64 / view.size[axis];
+            crate::text::significant(point[axis], pixels_from_zero.log10().ceil() as usize + 1)
         });
         let (shown, heatmap, _) = self.shown.as_ref().filter(|_| offset.iter().all(|share| share.abs() < 0.5))?;
         let index = |points: crate::grid::Points, at: f64| {

@@ -28,7 +28,7 @@ fn space_converges_at_third_order_or_better_and_below_the_papers_error() {
             .zip([4.0e-4, 2.9e-5])
             .for_each(|(&error, paper)| assert_below(error, 1.5 * paper, device));
     }
-    assert!(lab.picture("out/convergence.png").width() > 0);
+    assert!(lab.picture("out/convergence.png").width > 0);
 }
 
 #[test]
@@ -44,9 +44,7 @@ fn compare_finds_a_known_difference_across_grids_and_methods() {
     assert_near(e_pot[0], 0.36 * std::f64::consts::PI, 1e-3);
     assert!(f.len() == 4 && f[3] < 1e-3 && e_pot[3] < 1e-3, "{f:?} {e_pot:?}");
     assert!(
-        ["energies", "profiles", "phase_space"]
-            .iter()
-            .all(|name| lab.picture(&format!("out/{name}.png")).width() > 600)
+        ["energies", "profiles", "phase_space"].iter().all(|name| lab.picture(&format!("out/{name}.png")).width > 600)
     );
     lab.run("d", &format!("{SMALL} --set k=0.4"));
     lab.fails("compare a d", 2, &["different domains"]);

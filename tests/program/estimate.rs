@@ -109,7 +109,7 @@ fn the_estimate_is_in_the_last_line_the_table_and_the_plot() {
     );
 
     let shaded = |run: &str| {
-        lab.picture(&format!("{run}/energy.png")).pixels().filter(|pixel| pixel.0 == [250, 214, 165]).count()
+        lab.picture(&format!("{run}/energy.png")).pixels.iter().filter(|&&pixel| pixel == [250, 214, 165]).count()
     };
     let stdout = lab.run("plain", &format!("{COARSE} --no-estimate")).stdout;
     assert!(shaded("run") > 10_000 && shaded("plain") == 0 && !stdout.contains("estimate"));

@@ -99,7 +99,7 @@ fn a_pulse_in_vacuum_leaves_nothing_behind_whatever_the_step() {
     assert_below(max_difference(&e_y, &exact), 1e-8, "E_y of a laser from the right");
     assert_below(max_difference(&b_z.iter().map(|b| -b).collect::<Vec<_>>(), &exact), 1e-8, "its B_z");
     // The charts of the ends, and the row of E_y.
-    assert_eq!([lab.picture("run/energy.png").height(), lab.picture("run/fields.png").height()], [4 * 440, 2 * 504]);
+    assert_eq!([lab.picture("run/energy.png").height, lab.picture("run/fields.png").height], [4 * 440, 2 * 504]);
 }
 
 #[test]

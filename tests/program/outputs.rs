@@ -62,7 +62,7 @@ fn a_folder_is_fresh_complete_and_repeats_its_run_on_any_number_of_threads() {
     lab.assert_identical("runs/landau", "runs/landau-2");
     for plot in ["f_0000", "f_0002", "energy", "moments", "fields"] {
         let colours: std::collections::HashSet<[u8; 3]> =
-            lab.picture(&format!("runs/landau/{plot}.png")).pixels().map(|pixel| pixel.0).collect();
+            lab.picture(&format!("runs/landau/{plot}.png")).pixels.into_iter().collect();
         assert!(colours.len() > 100, "{plot}");
     }
     let summary = lab.summary("runs/landau");

@@ -45,6 +45,20 @@ fn an_extended_run_equals_an_unbroken_one() {
 }
 
 #[test]
+fn an_extended_run_keeps_its_first_step_and_its_case_file_gives_it_whole() {
+    let lab = Lab::new();
+    // A plasma frequency of 4, so that the step follows the wave and the length of the run.
+    lab.write("case.toml", lab.ok("cases landau").stdout.replace("dt = 0.05", ""));
+    let line = "--case case.toml --set epsilon=0.0625 --grid 32x64 --sample 64x128 --snapshot-every 2 --fields-every 1 --no-plots";
+    lab.run("halves", &format!("{line} --t-end 2"));
+    lab.run("again", "--case halves/case.toml --t-end 40 --no-plots");
+    lab.ok("resume halves --t-end 40 --no-plots");
+    lab.assert_identical("again", "halves");
+    lab.run("whole", &format!("{line} --t-end 40"));
+    assert!(lab.figure("whole", "steps") > lab.figure("halves", "steps"));
+}
+
+#[test]
 fn kills_at_any_moment_lose_and_double_nothing() {
     let (lab, mut random) = (Lab::new(), fastrand::Rng::with_seed(8));
     for device in devices() {
@@ -82,7 +96,7 @@ fn signals_checkpoint_at_once_and_a_second_writer_is_refused() {
         wait_until(|| rows(&lab, "run") >= target);
         lab.fails("resume run", 2, &["another process"]);
         lab.fails(&format!("{endless} --out run --overwrite"), 2, &["another process"]);
-        assert!(std::process::Command::new("kill").args([signal, &child.id().to_string()]).status().unwrap().success());
+        send(signal, &child);
         assert_eq!(
             (child.wait().unwrap().code(), lab.summary("run")["status"].as_str()),
             (Some(130), Some("interrupted"))
@@ -95,6 +109,56 @@ fn signals_checkpoint_at_once_and_a_second_writer_is_refused() {
     lab.ok(&format!("resume run --t-end {end}"));
     lab.run("whole", &endless.replace("9000", &end.to_string()));
     lab.assert_identical("whole", "run");
+}
+
+#[cfg(unix)]
+fn send(signal: &str, child: &std::process::Child) {
+    assert!(std::process::Command::new("kill").args([signal, &child.id().to_string()]).status().unwrap().success());
+}
+
+#[cfg(unix)]
+#[test]
+fn only_a_second_ctrl_c_that_comes_later_quits_without_a_checkpoint() {
+    let lab = Lab::new();
+    let pause = |milliseconds| std::thread::sleep(std::time::Duration::from_millis(milliseconds));
+    let orders = [
+        (["-TERM", "-TERM"], 10, "interrupted"),
+        (["-INT", "-INT"], 10, "interrupted"),
+        (["-TERM", "-TERM"], 1500, "interrupted"),
+        (["-HUP", "-INT"], 1500, "interrupted"),
+        (["-INT", "-INT"], 1500, "running"),
+    ];
+    for (index, ([first, second], apart, status)) in orders.into_iter().enumerate() {
+        let run = index.to_string();
+        let mut child =
+            lab.spawn(&format!("{SMALL} --t-end 1e6 --snapshot-every inf --no-plots --device cpu -o {run}"));
+        wait_until(|| lab.path(&format!("{run}/checkpoint.cmm")).exists());
+        // The run cannot end until its summary has been read from this pipe.
+        let pipe = lab.path(&format!("{run}/summary.json.partial"));
+        assert!(std::process::Command::new("mkfifo").arg(&pipe).status().unwrap().success());
+        send(first, &child);
+        pause(apart);
+        send(second, &child);
+        if status == "interrupted" {
+            pause(100);
+            assert!(child.try_wait().unwrap().is_none(), "{first} and {second} have ended it");
+            assert!(std::fs::read_to_string(pipe).unwrap().contains(status));
+            assert!(lab.path(&format!("{run}/checkpoint.previous.cmm")).exists());
+            assert_eq!(child.wait().unwrap().code(), Some(130));
+        } else {
+            assert_eq!((child.wait().unwrap().code(), lab.summary(&run)["status"].as_str()), (Some(130), Some(status)));
+        }
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn under_nohup_a_run_outlives_its_terminal() {
+    let lab = Lab::new();
+    let hang_up =
+        "trap '' HUP; (until [[ -s run/checkpoint.cmm ]]; do sleep 0.005; done; kill -HUP $$ && touch sent) &";
+    lab.under(&format!("{hang_up} :"), &format!("{LONG} --t-end 400 --no-plots --device cpu -o run")).expect(0, &[]);
+    assert!(lab.path("sent").exists());
 }
 
 #[test]

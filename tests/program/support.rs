@@ -31,6 +31,13 @@ pub fn known(name: &str, extension: &str) -> PathBuf {
 /// A working folder for one test. It is kept if the test fails.
 pub struct Lab(PathBuf);
 
+#[derive(PartialEq)]
+pub struct Picture {
+    pub width: usize,
+    pub height: usize,
+    pub pixels: Vec<[u8; 3]>,
+}
+
 pub struct Outcome {
     pub code: Option<i32>,
     pub stdout: String,
@@ -218,8 +225,21 @@ impl Lab {
         ["frequency", "growth_rate"].map(|key| result[key].as_f64().unwrap())
     }
 
-    pub fn picture(&self, name: &str) -> image::RgbImage {
-        image::open(self.path(name)).unwrap().into_rgb8()
+    pub fn picture(&self, name: &str) -> Picture {
+        self.frames(name).remove(0)
+    }
+
+    /// Of a PNG, which may be animated.
+    pub fn frames(&self, name: &str) -> Vec<Picture> {
+        let mut file = png::Decoder::new(std::io::Cursor::new(self.read(name))).read_info().unwrap();
+        let count = file.info().animation_control.map_or(1, |animation| animation.num_frames);
+        let frame = |_| {
+            let mut bytes = vec![0; file.output_buffer_size().unwrap()];
+            let png::OutputInfo { width, height, color_type, .. } = file.next_frame(&mut bytes).unwrap();
+            assert_eq!(color_type, png::ColorType::Rgb);
+            Picture { width: width as usize, height: height as usize, pixels: bytes.as_chunks().0.to_vec() }
+        };
+        (0..count).map(frame).collect()
     }
 
     /// Asserts that two runs have the same tables and snapshots, byte for byte.

@@ -24,7 +24,7 @@ fn shards_running_at_once_share_the_product_and_one_table() {
     }
     lab.run("alone", &format!("{SMALL} --kn inf --set alpha=0.2"));
     lab.assert_identical("alone", "out/kn=inf_alpha=0.2");
-    assert!(lab.picture("out/sweep.png").width() > 0);
+    assert!(lab.picture("out/sweep.png").width > 0);
 }
 
 #[test]

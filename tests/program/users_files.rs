@@ -133,18 +133,35 @@ fn users_text_stays_text() {
 fn files_as_python_saves_them_give_the_run_of_their_formula() {
     let lab = Lab::new();
     lab.run("formula", &format!("--case landau {QUICK} --set initial.f=(1+0.5*cos(k*x+1))*maxwellian(1,1,1)"));
-    for name in ["xarray.nc", "data_array.nc", "numpy.npz", "h5py.h5", "matlab.mat"] {
+    let in_hdf5 = ["h5py.h5", "scales.h5", "user_block.h5", "group.h5", "beside_virtual.h5"];
+    for name in ["xarray.nc", "data_array.nc", "group.nc", "numpy.npz"].into_iter().chain(in_hdf5) {
         lab.write(name, std::fs::read(data("initial").join(name)).unwrap());
         let line = format!("--case landau {QUICK} --set initial.file={name}");
-        if name.ends_with("mat") {
-            lab.fails(&line, 2, &["MATLAB", "ncwrite", "np.savez"]);
-            continue;
-        }
         assert!(!lab.run("run", &line).stderr.contains("warning"));
         let [found, expected] = ["run", "formula"].map(|run| lab.variable(&format!("{run}/snapshots/0001.nc"), "f"));
         assert_below(max_difference(&found, &expected), 3e-5, name);
         let stderr = lab.run("run", &format!("{line} --set drive.e_field=0.01*sin(k*x-t)")).stderr;
         assert_eq!(stderr.contains("t starts again at 0") && stderr.contains("t + 7.5"), name == "xarray.nc");
+    }
+}
+
+#[test]
+fn a_sound_file_that_cannot_be_used_gets_its_true_cause_and_a_fix() {
+    let lab = Lab::new();
+    let unwritten: &[&str] = &["16 of the 64 values of its `f` were never written", "9.96921e36", "write every value"];
+    let causes: [(&str, &[&str]); 8] = [
+        ("matlab.mat", &["MATLAB", "ncwrite", "np.savez"]),
+        ("lzf.h5", &["compressed with lzf", "gzip"]),
+        ("zstd.h5", &["compressed with zstd", "gzip"]),
+        ("bzip2.h5", &["compressed with bzip2", "gzip"]),
+        ("virtual.h5", &["its `f` is a virtual data set", "copy its values"]),
+        ("link.h5", &["its `x` lies in another file", "copy its values"]),
+        ("unwritten.nc", unwritten),
+        ("unwritten_classic.nc", unwritten),
+    ];
+    for (name, phrases) in causes {
+        lab.write("f0", std::fs::read(data("initial").join(name)).unwrap());
+        assert!(!lab.fails("--case landau --set initial.file=f0", 2, phrases).stderr.contains("damaged"));
     }
 }
 

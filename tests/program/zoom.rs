@@ -1,7 +1,6 @@
 //! `zoom`, `movie`, and sampling through the library.
 
 use cmm_gpu::{Case, Device, Run, Simulation, Window};
-use image::AnimationDecoder;
 
 use crate::support::*;
 
@@ -70,8 +69,12 @@ fn levels_nest_and_mark_the_next() {
     );
     lab.ok(&format!("{zoom} -o z.png"));
     let sheet = lab.picture("z.png");
-    let is_marked = |frame: u32| {
-        sheet.enumerate_pixels().any(|(x, _, pixel)| 3 * x / sheet.width() == frame && pixel.0 == [0, 220, 255])
+    let is_marked = |frame: usize| {
+        sheet
+            .pixels
+            .iter()
+            .enumerate()
+            .any(|(at, &pixel)| 3 * (at % sheet.width) / sheet.width == frame && pixel == [0, 220, 255])
     };
     assert_eq!([0, 1, 2].map(is_marked), [true, true, false]);
 }
@@ -94,16 +97,15 @@ fn movies_hold_the_frames_that_zoom_draws() {
         lab.ok(&format!("movie run {view} -o {output}"));
     }
     lab.ok(&format!("zoom run {view} --time 1 -o still.png"));
-    let frames = |name: &str| match std::io::Cursor::new(lab.read(name)) {
-        file if name.ends_with("gif") => {
-            image::codecs::gif::GifDecoder::new(file).unwrap().into_frames().collect_frames().unwrap()
-        }
-        file => {
-            image::codecs::png::PngDecoder::new(file).unwrap().apng().unwrap().into_frames().collect_frames().unwrap()
-        }
-    };
-    assert_eq!([frames("m.gif").len(), frames("m.png").len()], [3, 3]);
-    assert!(image::DynamicImage::from(frames("m.png").remove(1).into_buffer()).into_rgb8() == lab.picture("still.png"));
+    let (still, gif) = (lab.picture("still.png"), gif::Decoder::new(std::io::Cursor::new(lab.read("m.gif"))).unwrap());
+    let gif: Vec<gif::Frame> = gif.into_iter().map(Result::unwrap).collect();
+    assert_eq!([gif.len(), lab.frames("m.png").len(), gif[1].delay.into()], [3, 3, 100]);
+    assert!(lab.frames("m.png")[1] == still);
+    let palette = gif[1].palette.as_ref().unwrap().as_chunks::<3>().0;
+    let colours: Vec<f64> =
+        gif[1].buffer.iter().flat_map(|&index| palette[usize::from(index)]).map(f64::from).collect();
+    let exact: Vec<f64> = still.pixels.into_iter().flatten().map(f64::from).collect();
+    assert_below(mean_difference(&colours, &exact), 2.0, "the colours of a GIF");
     assert!(
         lab.picture("frames/001.png") == lab.picture("still.png")
             && lab.picture("frames/002.png") != lab.picture("still.png")
@@ -113,6 +115,21 @@ fn movies_hold_the_frames_that_zoom_draws() {
     lab.ok("zoom run --center 3,1 --size 0.1,0.1 --pixels 120x80 --device cpu -o still.png");
     assert!(lab.picture("dive/0003.png") == lab.picture("still.png"));
     lab.fails("movie run -o m.mp4", 2, &["ffmpeg"]);
+}
+
+#[test]
+fn the_library_reads_an_initial_file_once_unless_it_is_named_again() -> cmm_gpu::Result<()> {
+    let lab = Lab::new();
+    let path = lab.path("f0.nc");
+    lab.write("f0.nc", std::fs::read(data("initial/xarray.nc")).unwrap());
+    let case = Case::load("landau")?.with("initial.file", path.display())?;
+    lab.write("f0.nc", "no longer an array");
+    assert!(
+        case.with("kn", 5)?
+            .with("initial.file", path.display())
+            .is_err_and(|error| error.to_string().contains("header"))
+    );
+    Ok(())
 }
 
 #[test]

@@ -2,7 +2,8 @@
 
 mod spreadsheet;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use crate::arrays::{self, Distribution, Placement};
 use crate::engine::Origin;
@@ -17,21 +18,27 @@ const MAX_POINTS: usize = 8192;
 #[derive(Debug)]
 pub struct Table {
     pub origin: Origin,
+    /// As the case gives it, after the case's folder.
+    pub path: PathBuf,
     /// The file as it was, for the copy in the run's folder.
-    pub source: Vec<u8>,
+    pub source: Arc<[u8]>,
     pub extension: &'static str,
     /// The time that the file gives.
     pub time: Option<f64>,
 }
 
 impl Table {
-    pub fn read(path: &Path, species: Option<&str>, domain: Grid) -> Result<Self> {
-        Self::parse(read_limited(path, MAX_FILE_BYTES)?, species, domain)
-            .map_err(|cause| Error::Input(format!("{}: {cause}", path.display())))
+    /// From `path`, unless its bytes are `held`.
+    pub fn read(path: &Path, held: Option<Arc<[u8]>>, species: Option<&str>, domain: Grid) -> Result<Self> {
+        match held {
+            Some(source) => Self::parse(path, source, species, domain),
+            None => Self::parse(path, read_limited(path, MAX_FILE_BYTES)?.into(), species, domain)
+                .map_err(|cause| Error::Input(format!("{}: {cause}", path.display()))),
+        }
     }
 
     /// Reads a file of any kind, told by its content. Its points must cover `domain`.
-    pub fn parse(source: Vec<u8>, species: Option<&str>, domain: Grid) -> Result<Self> {
+    fn parse(path: &Path, source: Arc<[u8]>, species: Option<&str>, domain: Grid) -> Result<Self> {
         let Distribution { placement, time, extension } = match arrays::read_distribution(&source, species)? {
             Some(distribution) => distribution,
             None => {
@@ -53,7 +60,7 @@ impl Table {
                  Its shape must be (Nx, Nv): save f.T, or save it as NetCDF with named dimensions"
             );
         }
-        Ok(Self { origin: Origin::table(grid, &values), source, extension, time })
+        Ok(Self { origin: Origin::table(grid, &values), path: path.to_owned(), source, extension, time })
     }
 }
 

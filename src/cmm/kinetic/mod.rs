@@ -1,29 +1,30 @@
 //! A species in the kinetic regime, under a staged scheme: f = F + D·base∘X, where (X, F, D) is the submap since the
 //! last remap. Each stage samples that on the base's grid, and each step advects the submap once.
 
-mod remap;
+mod lifetime;
 mod route;
-mod saving;
 
 use std::sync::Arc;
 
+use lifetime::{Aged, Lifetime};
 use route::{Route, Router};
 use serde::{Deserialize, Serialize};
 
 use super::archive::Archive;
 use super::base::Base;
 use super::diffusion::Diffusion;
+use super::extrapolation::CUBIC_LEVELS;
 use super::flow::{Flow, Occasion, Step};
-use super::level::Level;
+use super::level::TimeLevel;
 use super::schemes::Rule;
 use super::spec::Spec;
 use super::timeline::Timeline;
 use super::wear::Winding;
 use crate::case::Case;
-use crate::engine::{ALL_ROWS, Chain, Engine, Link, Nodal, Path, Slopes, Spline, Submap};
+use crate::engine::{ALL_ROWS, Chain, Engine, Link, Nodal, Path, Slopes, Spline, Submap, Values};
 use crate::error::Result;
 use crate::grid::{Samples, Window};
-use crate::solver::{Bulk, Lineage, Profile, Saved};
+use crate::solver::{Casimirs, Lineage, MomentProfile, Saved, mismatch};
 
 pub struct Kinetic {
     spec: Spec,
@@ -35,11 +36,9 @@ pub struct Kinetic {
     router: Router,
     archive: Archive,
     diffusion: Option<Diffusion>,
-    remap_tol: f64,
+    lifetime: Lifetime,
     /// Of the case's own waves.
     own_waves: Winding,
-    /// The steps for which a submap is kept though it looks worn.
-    least_life: usize,
     state: State,
     /// The core of f at the latest stage.
     core: [f64; 2],
@@ -62,7 +61,7 @@ struct State {
 }
 
 impl Kinetic {
-    pub fn start(case: &Case, mut spec: Spec, mut engine: Box<dyn Engine>) -> Result<(Self, Profile)> {
+    pub fn start(case: &Case, mut spec: Spec, mut engine: Box<dyn Engine>) -> Result<(Self, MomentProfile)> {
         let numerics = &case.numerics;
         let (base, found) = Base::first(&spec, engine.as_mut())?;
         base.interpolate(engine.as_mut())?;
@@ -73,9 +72,8 @@ impl Kinetic {
             router: Router::new(&spec, engine.as_mut())?,
             archive: Archive::new(case, &spec),
             diffusion: Diffusion::new(case, &spec, spec.layout.map.x.nodes()),
-            remap_tol: numerics.remap_tol,
+            lifetime: Lifetime::new(case, &spec),
             own_waves: Winding::new(case),
-            least_life: remap::least_life(case, &spec),
             core: found.core,
             state: State { decay: 1.0, waves: Winding::new(case), ..State::default() },
             base,
@@ -108,7 +106,7 @@ impl Kinetic {
     }
 
     /// The moments of f along `route`.
-    fn measure(&mut self, step: &Step, route: Route) -> Result<Profile> {
+    fn measure(&mut self, step: &Step, route: Route) -> Result<MomentProfile> {
         if let Some(trial) = self.trial {
             let head = self.advect(&route.path, trial)?;
             self.engine.pull_nodes(head, &self.archive.chain, self.base.spare)?;
@@ -128,6 +126,73 @@ impl Kinetic {
         let values = (duration != 0.0).then(|| self.engine.fetch(self.submap.0)).transpose()?;
         Ok(values.map(|values| Submap { duration, decay, values: Arc::new(values), exposure: None }))
     }
+
+    /// After the step that ends at the first of `history`. Returns the best that is known of f there.
+    fn remap_if_due(&mut self, history: &[TimeLevel], occasion: Occasion) -> Result<Casimirs> {
+        let (species, dt) = (self.spec.index, history[0].t - history[1].t);
+        let now = &history[0].species[species].profile;
+        self.state.waves = self.state.waves.with(&self.spec, now);
+        let mut must_diffuse = false;
+        if let Some(diffusion) = &mut self.diffusion {
+            history[..2].iter().for_each(|level| diffusion.accrue(diffusion_rates(level, species), 0.5 * dt));
+            must_diffuse = occasion == Occasion::Snapshot || self.state.steps >= self.state.longest;
+        }
+        let submap = Aged { link: self.link(), steps: self.state.steps, waves: self.state.waves };
+        let must_remap = must_diffuse
+            || self.lifetime.is_over(&self.spec, self.engine.as_mut(), submap, self.core, now.casimirs.f_max)?;
+        if must_remap { self.remap(&history[0], dt, occasion) } else { Ok(now.casimirs) }
+    }
+
+    /// Seals the submap, makes f the next base, and starts the next submap from the identity. Returns the base's Casimirs.
+    fn remap(&mut self, now: &TimeLevel, dt: f64, occasion: Occasion) -> Result<Casimirs> {
+        let (link, steps) = (self.link(), self.state.steps);
+        let sampled = &now.species[self.spec.index].profile;
+        let submap = if self.diffusion.is_none() { self.head()? } else { None };
+        if self.trial.is_none() {
+            self.base.through(link, self.base.values, self.engine.as_mut())?;
+        }
+        (self.state.duration, self.state.decay, self.state.steps) = (0.0, 1.0, 0);
+        self.state.waves = self.own_waves;
+        match submap {
+            Some(submap) => {
+                self.archive.seal(submap, sampled.casimirs.f_max, || self.engine.fetch(self.base.values))?
+            }
+            // A snapshot must show diffusion up to its own time, and no further.
+            None => self.diffuse(now, dt, if occasion == Occasion::Plain { steps } else { 0 })?,
+        }
+        if self.trial.is_some() {
+            return Ok(sampled.casimirs);
+        }
+        self.base.interpolate(self.engine.as_mut())?;
+        Ok(self
+            .spec
+            .measure(self.engine.as_mut(), (self.base.values, &self.base.grid), ALL_ROWS, sampled.into())?
+            .profile
+            .casimirs)
+    }
+
+    /// Diffuses the base for what is owed, and for half of a submap that is expected to last `steps` steps of `dt`.
+    fn diffuse(&mut self, now: &TimeLevel, dt: f64, steps: usize) -> Result<()> {
+        let (Some(diffusion), species) = (&mut self.diffusion, self.spec.index) else { return Ok(()) };
+        let rates = diffusion_rates(now, species);
+        self.state.longest = if steps == 0 { 0 } else { diffusion.longest(rates, dt) };
+        self.archive.restart();
+        diffusion.apply(
+            (&self.spec, &now.species[species].profile),
+            (rates, 0.5 * dt * steps.min(self.state.longest) as f64),
+            self.engine.as_mut(),
+            [self.base.values, self.base.spare],
+        )
+    }
+
+    /// After a snapshot, and at the start, the half of the diffusion that comes before the submap is still to do.
+    fn diffuse_ahead(&mut self, now: &TimeLevel, dt: f64) -> Result<()> {
+        if self.diffusion.is_none() || self.state.longest != 0 || self.state.duration != 0.0 {
+            return Ok(());
+        }
+        self.diffuse(now, dt, 1)?;
+        self.base.interpolate(self.engine.as_mut())
+    }
 }
 
 impl SubmapArrays {
@@ -138,22 +203,22 @@ impl SubmapArrays {
 }
 
 impl Flow for Kinetic {
-    fn prepare(&mut self, now: &Level, dt: f64) -> Result<()> {
+    fn prepare(&mut self, now: &TimeLevel, dt: f64) -> Result<()> {
         self.diffuse_ahead(now, dt)
     }
 
-    fn stage(&mut self, step: &Step, index: usize) -> Result<Profile> {
+    fn stage(&mut self, step: &Step, index: usize) -> Result<MomentProfile> {
         let route = self.router.stage(&self.spec, self.engine.as_mut(), step, index)?;
         self.measure(step, route)
     }
 
-    fn update(&mut self, step: &Step) -> Result<Option<Profile>> {
+    fn update(&mut self, step: &Step) -> Result<Option<MomentProfile>> {
         let Rule::Exp { .. } = step.rule else { return Ok(None) };
         let path = self.router.update(&self.spec, self.engine.as_mut(), step)?;
         self.measure(step, Route::exact(path)).map(Some)
     }
 
-    fn accept(&mut self, step: &Step, history: &[Level], occasion: Occasion) -> Result<Bulk> {
+    fn accept(&mut self, step: &Step, history: &[TimeLevel], occasion: Occasion) -> Result<Casimirs> {
         self.router.remember(&self.spec, step, history);
         let path = match step.rule {
             Rule::Adams { .. } => self.router.finished(&self.spec, self.engine.as_mut(), history)?,
@@ -188,11 +253,47 @@ impl Flow for Kinetic {
         Ok(Lineage { head: self.head()?, ..sealed })
     }
 
+    /// The base; then what diffusion owes, or else the archive's next root if it has one.
     fn save(&mut self) -> Result<Saved> {
-        self.save_state()
+        let next_root = self.archive.next_root.as_ref().map_or(0, |(index, _)| *index);
+        let mut arrays = vec![self.engine.fetch(self.base.values)?];
+        arrays.extend(self.diffusion.iter().map(|diffusion| Values::F64(diffusion.owed.clone())));
+        arrays.extend(self.archive.next_root.iter().map(|(_, root)| (**root).clone()));
+        Ok(Saved { scalars: serde_json::json!(State { next_root, ..self.state.clone() }), arrays })
     }
 
-    fn restore(&mut self, saved: Saved, lineage: Lineage, history: &[Level], timelines: &[Timeline]) -> Result<()> {
-        self.restore_state(saved, lineage, history, timelines)
+    fn restore(&mut self, saved: Saved, lineage: Lineage, history: &[TimeLevel], timelines: &[Timeline]) -> Result<()> {
+        let (base, map) = (self.base.grid, self.spec.layout.map);
+        let mut arrays = saved.arrays.into_iter();
+        let mut array = |length: usize| arrays.next().filter(|array| array.len() == length).ok_or_else(mismatch);
+        // In format 2 the submap can be this many of Adams' steps behind.
+        let lag = saved.scalars["lag"].as_u64().unwrap_or(0) as usize;
+        if lag > 0 && lag + CUBIC_LEVELS - 1 > history.len() {
+            return Err(mismatch());
+        }
+        self.state = serde_json::from_value(saved.scalars).map_err(|_| mismatch())?;
+        self.base.load(&array(base.nodes())?, 0..base.v.nodes(), self.engine.as_mut())?;
+        if let Some(diffusion) = &mut self.diffusion {
+            diffusion.owed = array(map.x.nodes())?.to_f64();
+        }
+        if self.state.next_root > 0 {
+            self.archive.next_root = Some((self.state.next_root, Arc::new(array(base.nodes())?)));
+        }
+        (self.archive.dropped, self.archive.chain) = (lineage.dropped, lineage.sealed);
+        if let Some(head) = lineage.head {
+            self.engine.store(&head.values, self.submap.0)?;
+            self.engine.differentiate(self.submap.0, ALL_ROWS, Slopes::Free, self.submap.1, 0)?;
+        }
+        for age in (0..lag).rev() {
+            self.router.recall(&self.spec, &history[age..], &timelines[age..]);
+            let path = self.router.finished(&self.spec, self.engine.as_mut(), &history[age..])?;
+            self.advance(&path)?;
+        }
+        self.router.recall(&self.spec, history, timelines);
+        Ok(())
     }
+}
+
+fn diffusion_rates(level: &TimeLevel, species: usize) -> &[f64] {
+    level.species[species].terms.as_ref().map_or(&[], |terms| &terms.coefficients.diffusion)
 }

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::super::flow::Step;
-use super::super::level::{Level, Terms};
+use super::super::level::{CollisionTerms, TimeLevel};
 use super::super::schemes::{ADAMS_LEVELS, LEAST_Z, Rule, Stage, adams_weights};
 use super::super::spec::Spec;
 use super::super::timeline::{Timeline, maxwellian_cubics};
@@ -16,13 +16,13 @@ use crate::grid::extremes;
 use crate::interpolation::{Shape, evaluate, resample};
 use crate::physics::Moments;
 use crate::physics::maxwellian::Maxwellian;
-use crate::solver::Profile;
+use crate::solver::MomentProfile;
 
 /// A time that a path passes, and the weight of the sources there.
 struct Stop {
     t: f64,
     weight: f64,
-    terms: Option<Arc<Terms>>,
+    terms: Option<Arc<CollisionTerms>>,
     /// Of the leg that ends here.
     tables: Arc<Tables>,
 }
@@ -31,7 +31,7 @@ struct Stop {
 pub struct Route {
     pub path: Path,
     /// The time, the weight and the terms of the guess.
-    guess: Option<(f64, f64, Arc<Terms>)>,
+    guess: Option<(f64, f64, Arc<CollisionTerms>)>,
 }
 
 pub struct Router {
@@ -45,17 +45,17 @@ struct Gains {
     values: Nodal,
     layers: Spline,
     /// `None` if G never changes, and the first layer serves all levels once it is loaded.
-    slots: Option<Slots<Terms>>,
+    slots: Option<Slots<CollisionTerms>>,
     is_loaded: bool,
 }
 
-fn terms_of(spec: &Spec, level: &Level) -> Option<Arc<Terms>> {
+fn terms_of(spec: &Spec, level: &TimeLevel) -> Option<Arc<CollisionTerms>> {
     level.species[spec.index].terms.clone()
 }
 
 /// The uniform rate that the weights allow for exactly. The kernels integrate what is left of a rate that varies.
-fn reference_rate(spec: &Spec, level: &Level) -> f64 {
-    let midrange = |terms: Arc<Terms>| 0.5 * extremes(terms.coefficients.decay_rate()).iter().sum::<f64>();
+fn reference_rate(spec: &Spec, level: &TimeLevel) -> f64 {
+    let midrange = |terms: Arc<CollisionTerms>| 0.5 * extremes(terms.coefficients.decay_rate()).iter().sum::<f64>();
     spec.collisions.uniform_rate().or_else(|| terms_of(spec, level).map(midrange)).unwrap_or(0.0)
 }
 
@@ -76,14 +76,14 @@ impl Router {
     }
 
     /// Keeps the final tables of the step that ends at the first of `history`.
-    pub fn remember(&mut self, spec: &Spec, step: &Step, history: &[Level]) {
+    pub fn remember(&mut self, spec: &Spec, step: &Step, history: &[TimeLevel]) {
         // A checkpoint has no stages, so the tables must come from the levels alone.
         let timeline = step.timeline.through(history);
         self.legs.push_front(timeline.leg(spec, [history[0].t, history[1].t], terms_of(spec, &history[1]).as_deref()));
         self.legs.truncate(ADAMS_LEVELS);
     }
 
-    pub fn recall(&mut self, spec: &Spec, history: &[Level], timelines: &[Timeline]) {
+    pub fn recall(&mut self, spec: &Spec, history: &[TimeLevel], timelines: &[Timeline]) {
         let leg = |(age, timeline): (usize, &Timeline)| {
             let levels = &history[age..];
             let timeline = timeline.through(&history[age..]);
@@ -132,7 +132,7 @@ impl Router {
     }
 
     /// The path over the last step of `history`, which was Adams'.
-    pub fn finished(&mut self, spec: &Spec, engine: &mut dyn Engine, history: &[Level]) -> Result<Path> {
+    pub fn finished(&mut self, spec: &Spec, engine: &mut dyn Engine, history: &[TimeLevel]) -> Result<Path> {
         let now = &history[0];
         let rate = reference_rate(spec, &history[0]);
         let terms = terms_of(spec, &history[0]);
@@ -152,7 +152,7 @@ impl Router {
     ) -> Result<Path> {
         let mut layers = vec![0; stops.len()];
         if let Some(Gains { values, layers: spline, slots, is_loaded }) = &mut self.gains {
-            let terms: Vec<&Arc<Terms>> = stops.iter().filter_map(|stop| stop.terms.as_ref()).collect();
+            let terms: Vec<&Arc<CollisionTerms>> = stops.iter().filter_map(|stop| stop.terms.as_ref()).collect();
             let places = match slots {
                 Some(slots) => slots.assign(&terms),
                 None => vec![(0, !std::mem::replace(is_loaded, true))],
@@ -189,11 +189,11 @@ impl Router {
 fn adams_stops<'a>(
     spec: &Spec,
     start: Stop,
-    earlier: &[Level],
+    earlier: &[TimeLevel],
     legs: impl Iterator<Item = &'a Arc<Tables>>,
     rate: f64,
 ) -> Vec<Stop> {
-    let stop = |(level, tables): (&Level, &Arc<Tables>)| Stop {
+    let stop = |(level, tables): (&TimeLevel, &Arc<Tables>)| Stop {
         t: level.t,
         weight: 0.0,
         terms: terms_of(spec, level),
@@ -209,14 +209,21 @@ fn adams_stops<'a>(
 }
 
 /// The stops of `stage`, which starts with the terms `start`, and the index of the one at the start of the step.
-fn plan_stops(spec: &Spec, step: &Step, stage: &Stage, rate: f64, start: Option<Arc<Terms>>) -> (Vec<Stop>, usize) {
+fn plan_stops(
+    spec: &Spec,
+    step: &Step,
+    stage: &Stage,
+    rate: f64,
+    start: Option<Arc<CollisionTerms>>,
+) -> (Vec<Stop>, usize) {
     let per_weight = f64::from(has_sources(spec)) * step.dt() / (rate * step.dt()).max(LEAST_Z);
     let mut times =
         vec![(step.time(stage.fraction), stage.implicit, start), (step.from(), 0.0, terms_of(spec, &step.history[0]))];
     for &(source, weight) in stage.terms.iter().filter(|_| has_sources(spec)) {
         let t = step.level(source).t;
         let terms = terms_of(spec, step.level(source));
-        let is_same = |known: &Option<Arc<Terms>>| known.as_ref().map(Arc::as_ptr) == terms.as_ref().map(Arc::as_ptr);
+        let is_same =
+            |known: &Option<Arc<CollisionTerms>>| known.as_ref().map(Arc::as_ptr) == terms.as_ref().map(Arc::as_ptr);
         match times.iter_mut().find(|(time, _, known)| *time == t && is_same(known)) {
             Some((_, sum, _)) => *sum += weight,
             None => times.push((t, weight, terms)),
@@ -225,7 +232,7 @@ fn plan_stops(spec: &Spec, step: &Step, stage: &Stage, rate: f64, start: Option<
     times.sort_by(|a, b| b.0.total_cmp(&a.0));
     let foot = times.partition_point(|time| time.0 > step.from());
     let mut later = times[0].0;
-    let stop = |(t, weight, terms): (f64, f64, Option<Arc<Terms>>)| {
+    let stop = |(t, weight, terms): (f64, f64, Option<Arc<CollisionTerms>>)| {
         let tables = step.timeline.leg(spec, [std::mem::replace(&mut later, t), t], terms.as_deref());
         Stop { t, weight: per_weight * weight, terms, tables }
     };
@@ -239,7 +246,7 @@ impl Route {
 
     /// Puts the true sources in place of the guess, in the moments that were `found` along the path.
     /// The true Maxwellian has the moments of f itself, so this needs no iteration.
-    pub fn correct(&self, spec: &Spec, mut found: Profile) -> Result<Profile> {
+    pub fn correct(&self, spec: &Spec, mut found: MomentProfile) -> Result<MomentProfile> {
         let Some((t, weight, guess)) = self.guess.as_ref().filter(|(_, weight, _)| *weight != 0.0) else {
             return Ok(found);
         };

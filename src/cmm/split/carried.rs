@@ -20,7 +20,7 @@ use crate::engine::device::Backend;
 use crate::engine::{ALL_ROWS, Chain, Engine, Exposure, Kick, Link, Nodal, Slopes, Spline, Submap, Traced, Values};
 use crate::error::Result;
 use crate::grid::{Samples, Window, extremes, max_abs};
-use crate::solver::{Bulk, Lineage, Profile, Saved, Setup, mismatch};
+use crate::solver::{Casimirs, Lineage, MomentProfile, Saved, Setup, mismatch};
 
 /// A traced submap is exact at its nodes, and its determinant shows the error of its slopes. Between the nodes that
 /// misplaces a point by under a tenth as many cells.
@@ -57,7 +57,8 @@ pub struct Carried {
 /// What is known of a base.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Start {
-    pub bulk: Bulk,
+    #[serde(rename = "bulk")]
+    pub casimirs: Casimirs,
     near: Near,
     winding: Winding,
 }
@@ -75,7 +76,7 @@ pub struct Legs {
 
 /// The base at a window's end.
 pub struct Remapped {
-    pub profile: Profile,
+    pub profile: MomentProfile,
     submap: Option<Link>,
     exposure: Option<Arc<Exposure>>,
 }
@@ -94,7 +95,7 @@ impl Carried {
         setup: Setup,
         backend: &Backend,
         cells: [usize; 2],
-    ) -> Result<(Self, Profile)> {
+    ) -> Result<(Self, MomentProfile)> {
         let mut spec = Spec::of_stream(case, stream, setup, backend.precision);
         let mut engine = backend.engine(&spec.layout)?;
         let (mut base, found) = Base::first(&spec, engine.as_mut())?;
@@ -154,7 +155,7 @@ impl Carried {
         self.spec.measure(self.engine.as_mut(), (self.step_grid.f, &self.step_grid.grid), ALL_ROWS, self.start.near)
     }
 
-    /// Without collisions or an inlet, the base alone gives the bulk.
+    /// Without collisions or an inlet, the base alone gives the Casimirs.
     pub fn wanted_for_row(&self) -> Wanted {
         if self.spec.collisions.is_empty() && !self.spec.layout.has_inlet() {
             Wanted::Moments
@@ -179,7 +180,7 @@ impl Carried {
 
     pub fn wear(&mut self, legs: &Legs, submap: Option<Link>) -> Result<f64> {
         let core = extremes(legs.ends.iter().flat_map(|end| end.core));
-        let f_max = max_abs([self.start.bulk.f_max, legs.ends[1].profile.bulk.f_max]);
+        let f_max = max_abs([self.start.casimirs.f_max, legs.ends[1].profile.casimirs.f_max]);
         let Some(submap) = submap else { return Ok(0.0) };
         let Wear { determinant, roughness } = wear(&self.spec, self.engine.as_mut(), submap, core, f_max)?;
         Ok(max_abs([determinant / DETERMINANT_PER_TOLERANCE, roughness]))
@@ -209,7 +210,7 @@ impl Carried {
             return Ok(());
         };
         let submap = self.fetch(*submap, exposure.clone())?;
-        self.archive.seal(submap, profile.bulk.f_max, || self.engine.fetch(self.base.values))?;
+        self.archive.seal(submap, profile.casimirs.f_max, || self.engine.fetch(self.base.values))?;
         if self.maps == Maps::CarryBase { self.base.interpolate(self.engine.as_mut()) } else { Ok(()) }
     }
 
@@ -224,7 +225,7 @@ impl Carried {
 
     /// The same once `base` is sealed.
     pub fn submaps_after(&self, base: &Remapped) -> usize {
-        base.submap.map_or(0, |submap| self.archive.length_after(submap.decay, base.profile.bulk.f_max)) + 1
+        base.submap.map_or(0, |submap| self.archive.length_after(submap.decay, base.profile.casimirs.f_max)) + 1
     }
 
     /// At the window's start.
@@ -263,7 +264,7 @@ impl Carried {
         scalars: serde_json::Value,
         arrays: &mut impl Iterator<Item = Values>,
         lineage: Lineage,
-    ) -> Result<Profile> {
+    ) -> Result<MomentProfile> {
         let Scalars { start, band, next_root } = serde_json::from_value(scalars).map_err(|_| mismatch())?;
         let grid = self.base.grid;
         let mut array = || arrays.next().filter(|array| array.len() == grid.nodes()).map(Arc::new).ok_or_else(mismatch);
@@ -278,7 +279,7 @@ impl Carried {
     }
 
     /// Goes on from a staged scheme, which has left `f` on the base's grid at the end of `lineage`. Returns its profile.
-    pub fn adopt(&mut self, f: Samples, lineage: Lineage) -> Result<Profile> {
+    pub fn adopt(&mut self, f: Samples, lineage: Lineage) -> Result<MomentProfile> {
         let (grid, unit, peak) = (self.base.grid, self.spec.layout.unit, max_abs(f.values.iter().copied()));
         let values = Values::new(self.spec.precision, f.values.iter().map(|f| f / unit).collect());
         self.base.load(&values, 0..grid.v.nodes(), self.engine.as_mut())?;
@@ -295,7 +296,7 @@ impl Carried {
 }
 
 impl Start {
-    fn new(spec: &Spec, profile: &Profile, own_waves: Winding) -> Self {
-        Self { bulk: profile.bulk, near: profile.into(), winding: own_waves.with(spec, profile) }
+    fn new(spec: &Spec, profile: &MomentProfile, own_waves: Winding) -> Self {
+        Self { casimirs: profile.casimirs, near: profile.into(), winding: own_waves.with(spec, profile) }
     }
 }

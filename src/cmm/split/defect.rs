@@ -5,7 +5,7 @@ use rustfft::num_complex::Complex64;
 use crate::engine::Precision;
 use crate::grid::max_abs;
 use crate::interpolation::spectrum;
-use crate::solver::Profile;
+use crate::solver::MomentProfile;
 
 /// An error in a wave changes the energy of the field in proportion to that wave. One in a wave that is not there
 /// counts as if the wave had this share of the strongest.
@@ -24,7 +24,7 @@ pub struct Defect {
 impl Defect {
     /// `streams` are a species', each with its share, its base's profile and its step grid's. Their waves count one by
     /// one, since they make a current even where they cancel in the density. `peak` is the greatest size that those have had.
-    pub fn new(streams: &[(f64, [&Profile; 2])], peak: f64, precision: Precision) -> Self {
+    pub fn new(streams: &[(f64, [&MomentProfile; 2])], peak: f64, precision: Precision) -> Self {
         let (mut means, mut square, mut product, mut error_square, mut density) = (0.0, 0.0, 0.0, 0.0, 0.0);
         for (share, profiles) in streams {
             let [fine, coarse] = profiles.map(|profile| [0, 1, 2].map(|power| spectrum(&profile.moments.0[power])));

@@ -4,8 +4,8 @@
 //!
 //! A window is worked out whole before its first row is given, so one that fails leaves no trace.
 
-mod bulks;
 mod carried;
+mod casimirs;
 mod control;
 mod defect;
 mod forces;
@@ -43,7 +43,7 @@ use crate::grid::{Samples, Window, extremes, max_abs};
 use crate::interpolation::resample_waves;
 use crate::physics::sum_of_shares;
 use crate::schedule::Interval;
-use crate::solver::{Approval, Lineage, Observation, Profile, Saved, Setup, Solver};
+use crate::solver::{Approval, Lineage, MomentProfile, Observation, Saved, Setup, Solver};
 
 pub struct Split {
     case: Case,
@@ -109,7 +109,7 @@ impl Split {
         let stiff =
             has_fluids.then(|| Stiff::new(Staged::beside(case, setups, backend, profiles.clone())?)).transpose()?;
         let (mut forces, strikes) = (Forces::new(case), Strikes::first(&species));
-        let mut profiles: Vec<Profile> = profiles.into_iter().flatten().collect();
+        let mut profiles: Vec<MomentProfile> = profiles.into_iter().flatten().collect();
         // What is wrong from the start is the case's fault, and is refused before any step.
         strikes.add_to(species.iter().map(|own| &own.spec), &mut profiles)?;
         let firsts: Vec<_> = species.iter().zip(&profiles).map(|(own, first)| (&own.spec, &first.moments)).collect();
@@ -212,11 +212,11 @@ impl Split {
     fn conclude(&self, Steps { mut rows, end, legs }: Steps, bases: Vec<Remapped>) -> Outcome {
         let last = rows.len() - 1;
         for ((own, legs), base) in self.species.iter().zip(&legs).zip(&bases) {
-            bulks::fill_in(
+            casimirs::fill_in(
                 &mut rows,
                 own,
                 legs,
-                base.profile.bulk,
+                base.profile.casimirs,
                 if own.spec.collisions.is_empty() { 0.0 } else { self.weights.end },
             );
             rows[..last].iter_mut().for_each(|row| row.submaps += own.submaps());
@@ -269,7 +269,7 @@ impl Split {
 fn observe(
     t: f64,
     species: &[Carried],
-    profiles: Vec<Profile>,
+    profiles: Vec<MomentProfile>,
     stiff: Option<&Stiff>,
     forces: &mut Forces,
 ) -> Result<Observation> {
@@ -278,7 +278,7 @@ fn observe(
     let (field, gained, accuracy, light) = Default::default();
     let mut observation = Observation { t, species: profiles, x, field, submaps, gained, accuracy, light };
     stiff.iter().for_each(|stiff| stiff.add_to(&mut observation));
-    let density = |profile: &Profile| resample_waves(&profile.x, profile.moments.density(), &x);
+    let density = |profile: &MomentProfile| resample_waves(&profile.x, profile.moments.density(), &x);
     let densities: Vec<Vec<f64>> = observation.species.iter().map(density).collect();
     forces.solve(&x, t, &densities)?;
     let light = forces.radiance(&x, densities.iter().map(Vec::as_slice));

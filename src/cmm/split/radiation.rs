@@ -18,15 +18,15 @@ pub struct Radiation {
     pub x: Axis,
     /// The state, at the start of the step.
     pub waves: Waves,
-    pub start: Level,
-    middle: Option<Level>,
+    pub start: LightLevel,
+    middle: Option<LightLevel>,
     /// In the last step.
     pub trade: Trade,
 }
 
 /// Light and its sources at one time.
 #[derive(Clone, Default)]
-pub struct Level {
+pub struct LightLevel {
     t: f64,
     medium: Medium,
     /// j_y, if there is an antenna.
@@ -41,8 +41,14 @@ impl Radiation {
     pub fn new(case: &Case) -> Option<Self> {
         let (light, x) = (Arc::new(case.light.clone()?), case.species[0].base.x);
         let x = if x.is_periodic() { x } else { Axis { boundary: Boundary::Bounded, ..x } };
-        let mut own =
-            Self { waves: Waves::default(), light, x, start: Level::default(), middle: None, trade: Trade::default() };
+        let mut own = Self {
+            waves: Waves::default(),
+            light,
+            x,
+            start: LightLevel::default(),
+            middle: None,
+            trade: Trade::default(),
+        };
         own.restore(own.light.start(&x));
         Some(own)
     }
@@ -52,16 +58,16 @@ impl Radiation {
         self.waves = waves;
     }
 
-    fn level(&self, t: f64, (x, plasma): Plasma, fields: Arc<Transverse>) -> Level {
+    fn level(&self, t: f64, (x, plasma): Plasma, fields: Arc<Transverse>) -> LightLevel {
         let [current, inertia] = [plasma.current, plasma.inertia].map(|line| resample_waves(x, &line, &self.x));
         let antenna = self.light.antenna.as_ref().map(|antenna| antenna.along_x(&self.x, t)).unwrap_or_default();
         let parts = [(1.0, &current[..]), (1.0 / self.light.permittivity, &antenna)];
         let current = weighted_sum(parts.into_iter().filter(|(_, line)| !line.is_empty()));
-        Level { t, medium: Medium { current, inertia }, antenna, fields }
+        LightLevel { t, medium: Medium { current, inertia }, antenna, fields }
     }
 
     /// The waves at the last of `levels`, which follow the start.
-    fn advanced(&self, levels: &[&Level]) -> Result<(Waves, Arc<Transverse>, Trade)> {
+    fn advanced(&self, levels: &[&LightLevel]) -> Result<(Waves, Arc<Transverse>, Trade)> {
         let media: Vec<&Medium> = [&self.start].iter().chain(levels).map(|level| &level.medium).collect();
         let t = levels[levels.len() - 1].t;
         let (waves, trade) = self.light.advance(&self.x, &self.waves, [self.start.t, t], &media);
@@ -98,7 +104,7 @@ impl Radiation {
     }
 
     /// ∬j_y dA dx, with both as parabolas in t.
-    fn work(&self, levels: [&Level; 3]) -> f64 {
+    fn work(&self, levels: [&LightLevel; 3]) -> f64 {
         let at = |i: usize| {
             let ([j0, j1, j2], [a0, a1, a2]) = (levels.map(|at| at.antenna[i]), levels.map(|at| at.fields.a_y[i]));
             (j0 * (4.0 * a1 - 3.0 * a0 - a2) + 4.0 * j1 * (a2 - a0) + j2 * (3.0 * a2 + a0 - 4.0 * a1)) / 6.0

@@ -9,7 +9,7 @@ use super::{Open, Split, observe, streams};
 use crate::error::Result;
 use crate::physics::field::Field;
 use crate::physics::light::Waves;
-use crate::solver::{Lineage, Profile, Saved, Solver, mismatch};
+use crate::solver::{Lineage, MomentProfile, Saved, Solver, mismatch};
 
 #[derive(Serialize, Deserialize)]
 struct Scalars {
@@ -108,7 +108,7 @@ impl Split {
     }
 
     /// The bases have been restored, and have `profiles`.
-    fn begin_at(&mut self, t: f64, profiles: Vec<Profile>, fluids: Saved, lineages: Vec<Lineage>) -> Result<()> {
+    fn begin_at(&mut self, t: f64, profiles: Vec<MomentProfile>, fluids: Saved, lineages: Vec<Lineage>) -> Result<()> {
         if let Some(stiff) = &mut self.stiff {
             stiff.solver.restore(fluids, lineages)?;
             stiff.seal()?;

@@ -12,7 +12,7 @@ use crate::grid::Axis;
 use crate::physics::Moments;
 use crate::physics::budget::Budget;
 use crate::physics::field::Field;
-use crate::solver::Profile;
+use crate::solver::MomentProfile;
 
 /// A kick of every species, and the drift before it.
 pub struct Stage {
@@ -27,7 +27,7 @@ pub struct Stage {
 /// One species at a stage.
 pub struct Local {
     /// Before the kick.
-    pub profile: Profile,
+    pub profile: MomentProfile,
     acceleration: Vec<f64>,
     pub relaxation: Option<Relaxation>,
 }
@@ -37,7 +37,7 @@ impl Stage {
     /// state between the two parts of the kick, which makes the kick symmetric.
     pub fn solve<'a>(
         &self,
-        species: Vec<(&'a Spec, Profile)>,
+        species: Vec<(&'a Spec, MomentProfile)>,
         stiff: Option<&Stiff>,
         forces: &mut Forces,
     ) -> Result<Vec<Local>> {
@@ -47,7 +47,7 @@ impl Stage {
         let seen: Vec<_> = species.iter().filter(|_| are_coupled).map(|(spec, own)| (*spec, &own.moments)).collect();
         let states = streams::states(&seen);
         let mut relaxations = Vec::new();
-        for (spec, Profile { moments, .. }) in &species {
+        for (spec, MomentProfile { moments, .. }) in &species {
             let coefficients = (!spec.collisions.is_empty()).then(|| spec.coefficients_among(&x, t, moments, &states));
             let relaxation = coefficients.transpose()?.map(Relaxation::from);
             densities[spec.stream.index] = match relaxation.as_ref().filter(|_| spec.layout.sources.has_gain) {
@@ -60,7 +60,7 @@ impl Stage {
             stiff.fluids().for_each(|index| densities[index] = stiff.density(index, &x, t));
         }
         let mut accelerations = forces.accelerations(&x, t, &densities, self.reach)?;
-        let local = |((spec, profile), relaxation): ((&'a Spec, Profile), _)| {
+        let local = |((spec, profile), relaxation): ((&'a Spec, MomentProfile), _)| {
             (spec, Local { profile, acceleration: std::mem::take(&mut accelerations[spec.stream.index]), relaxation })
         };
         let mut locals: Vec<(&Spec, Local)> = species.into_iter().zip(relaxations).map(local).collect();
@@ -79,7 +79,7 @@ impl Stage {
 }
 
 /// Whether the terms of `profile` depend on anything that a part of a kick changes. That part leaves `density`.
-fn is_stale(spec: &Spec, profile: &Profile, density: &[f64]) -> bool {
+fn is_stale(spec: &Spec, profile: &MomentProfile, density: &[f64]) -> bool {
     let depends_on = |quantity| spec.collisions.depend_on(&[Variable::Own(quantity)]);
     let has_changed = |(new, old): (&f64, &f64)| (new - old).abs() > spec.precision.epsilon() * old.abs();
     spec.collisions.see_species()
@@ -103,7 +103,7 @@ impl Local {
 
     /// The moments that a kick of length `h` leaves.
     pub fn moments_after(&self, h: f64) -> Moments {
-        let Self { profile: Profile { moments, .. }, acceleration, relaxation } = self;
+        let Self { profile: MomentProfile { moments, .. }, acceleration, relaxation } = self;
         match relaxation {
             Some(relaxation) => relaxation.relaxed(moments, acceleration, h),
             None => Moments::from_fn(acceleration.len(), |i| Moments::pushed(moments.at(i), acceleration[i] * h)),

@@ -13,7 +13,7 @@ use crate::engine::{Drift, Kick, share};
 use crate::error::Result;
 use crate::grid::max_abs;
 use crate::physics::budget::Budget;
-use crate::solver::{Accuracy, Observation, Profile};
+use crate::solver::{Accuracy, MomentProfile, Observation};
 
 pub struct Stepper<'a> {
     species: Vec<Stepping<'a>>,
@@ -21,7 +21,8 @@ pub struct Stepper<'a> {
     weights: &'a Weights,
     pub forces: Forces,
     pub walls: Option<Walls>,
-    /// They have a profile for each stream. The bulks of those in windows are as their step grids had them before the row's part of its kick.
+    /// They have a profile for each stream. The Casimirs of those in windows are as their step grids had them before
+    /// the row's part of its kick.
     pub rows: Vec<Observation>,
     /// What has come in since the last row.
     gained: Budget,
@@ -88,7 +89,7 @@ impl<'a> Stepper<'a> {
     }
 
     /// Makes the last kicks, and the drift of `stage`.
-    fn drift(&mut self, stage: &Stage, wanted: fn(&Carried) -> Wanted) -> Result<Vec<Profile>> {
+    fn drift(&mut self, stage: &Stage, wanted: fn(&Carried) -> Wanted) -> Result<Vec<MomentProfile>> {
         let Self { species, walls, forces, .. } = self;
         let Some(walls) = walls else {
             let drift = Drift { time: stage.drift, margins: 0 };
@@ -97,8 +98,9 @@ impl<'a> Stepper<'a> {
         };
         let mut profiles = Vec::new();
         for later in (0..walls.parts).rev() {
-            let idle =
-                profiles.first().map(|first: &Profile| Kick::push(first.x, 0.0, [0.0; 2], vec![0.0; first.x.nodes()]));
+            let idle = profiles
+                .first()
+                .map(|first: &MomentProfile| Kick::push(first.x, 0.0, [0.0; 2], vec![0.0; first.x.nodes()]));
             let found = measure(species, |index, own| own.stage(idle.as_ref(), walls.drift(index), Wanted::Moments))?;
             profiles = finite_profiles(stage.t, found)?;
             let mut pairs: Vec<_> = species.iter_mut().map(|species| &mut *species.own).zip(&mut profiles).collect();
@@ -107,13 +109,13 @@ impl<'a> Stepper<'a> {
         // The kernel's own sums had the seam in them.
         for (Stepping { own, .. }, profile) in species.iter_mut().zip(&mut profiles) {
             if wanted(own) == Wanted::Everything {
-                profile.bulk = own.measure()?.profile.bulk;
+                profile.casimirs = own.measure()?.profile.casimirs;
             }
         }
         Ok(profiles)
     }
 
-    fn solve(&mut self, stage: &Stage, profiles: Vec<Profile>) -> Result<Vec<Local>> {
+    fn solve(&mut self, stage: &Stage, profiles: Vec<MomentProfile>) -> Result<Vec<Local>> {
         let specs = || self.species.iter().map(|species| &species.own.spec);
         let before = self.walls.is_some().then(|| self.forces.field.clone());
         let locals = stage.solve(specs().zip(profiles).collect(), self.stiff.as_deref(), &mut self.forces)?;
@@ -164,7 +166,7 @@ impl<'a> Stepper<'a> {
         let (before, field) = (stage.parts[0], self.forces.field.clone());
         let (mut species, mut closing, mut stiffness) = (Vec::new(), Budget::default(), 0.0);
         for (Stepping { own, .. }, local) in self.species.iter().zip(locals) {
-            species.push(Profile { moments: local.moments_after(before), ..local.profile });
+            species.push(MomentProfile { moments: local.moments_after(before), ..local.profile });
             closing = closing.plus(1.0, &local.gained(&own.spec, &field, before));
             if let Some(relaxation) = local.relaxation.as_ref().filter(|_| own.spec.layout.sources.rate_varies) {
                 stiffness = (dt * max_abs(relaxation.coefficients.decay_rate())).max(stiffness);
@@ -203,7 +205,7 @@ fn measure<'a>(
     species.iter_mut().zip(requests).map(collect).collect()
 }
 
-fn finite_profiles(t: f64, found: Vec<Measurement>) -> Result<Vec<Profile>> {
+fn finite_profiles(t: f64, found: Vec<Measurement>) -> Result<Vec<MomentProfile>> {
     check_finite(t, found.iter().flat_map(|found| &found.profile.moments.0))?;
     Ok(found.into_iter().map(|found| found.profile).collect())
 }

@@ -1,13 +1,14 @@
 //! Species in the fluid regime, beside those in windows. In each step the others go first, in the field of the fluids'
 //! extrapolated densities. The fluids then take their own step, and know where the others end.
 
-use super::super::staged::{CUBIC_LEVELS, Staged};
+use super::super::extrapolation::CUBIC_LEVELS;
+use super::super::staged::Staged;
 use crate::error::Result;
 use crate::grid::Axis;
 use crate::interpolation::{derivative, resample_waves};
 use crate::lagrange;
 use crate::physics::weighted_sum;
-use crate::solver::{Lineage, Observation, Profile, Saved, Solver};
+use crate::solver::{Lineage, MomentProfile, Observation, Saved, Solver};
 
 pub struct Stiff {
     pub solver: Staged,
@@ -42,7 +43,7 @@ impl Stiff {
     }
 
     /// Takes the fluids' step, at whose end the other species have `profiles`.
-    pub fn step(&mut self, to: f64, profiles: &[Profile]) -> Result<()> {
+    pub fn step(&mut self, to: f64, profiles: &[MomentProfile]) -> Result<()> {
         let mut given: Vec<_> = profiles.iter().cloned().map(Some).collect();
         self.fluids().for_each(|index| given.insert(index, None));
         self.solver.step_beside(to, given)

@@ -5,7 +5,7 @@ use super::carried::Carried;
 use crate::case::Stream;
 use crate::physics::Moments;
 use crate::physics::collisions::State;
-use crate::solver::{Bulk, Observation, Profile};
+use crate::solver::{Casimirs, MomentProfile, Observation};
 
 /// `items`, each with its stream's share, in a group for each species.
 pub fn by_species<T>(streams: impl Iterator<Item = Stream>, items: impl IntoIterator<Item = T>) -> Vec<Vec<(f64, T)>> {
@@ -40,15 +40,15 @@ pub fn states(streams: &[(&Spec, &Moments)]) -> Vec<State> {
 
 /// `row`, which has a profile for each of `streams`, with one for each species.
 pub fn summed(streams: &[Stream], row: Observation) -> Observation {
-    let profile = |mut group: Vec<(f64, Profile)>| {
+    let profile = |mut group: Vec<(f64, MomentProfile)>| {
         if group.len() == 1 {
             return group.remove(0).1;
         }
         let terms: Vec<_> = group.iter().map(|(share, own)| (*share, &own.moments)).collect();
-        let bulk = Bulk::combined(|of| total(&group, |own| of(&own.bulk)));
+        let casimirs = Casimirs::combined(|of| total(&group, |own| of(&own.casimirs)));
         let flux = |side: usize, k: usize| total(&group, |own| own.outflow.unwrap_or_default()[side][k]);
         let outflow = group[0].1.outflow.map(|_| [0, 1].map(|side| [0, 1].map(|k| flux(side, k))));
-        Profile { moments: Moments::combine(&terms), bulk, outflow, ..group[0].1 }
+        MomentProfile { moments: Moments::combine(&terms), casimirs, outflow, ..group[0].1 }
     };
     Observation { species: by_species(streams.iter().copied(), row.species).into_iter().map(profile).collect(), ..row }
 }

@@ -16,7 +16,7 @@ use crate::formula::{Inputs, Quantity, Variable};
 use crate::grid::max_abs;
 use crate::physics::budget::{Budget, Channel};
 use crate::physics::field::Field;
-use crate::solver::Profile;
+use crate::solver::MomentProfile;
 use crate::text::short;
 
 /// For the left end and the right: a number of particles, and the sum of their v². Either amounts or rates.
@@ -109,7 +109,7 @@ impl Strikes {
     }
 
     /// Gives each of `profiles` its outflow: these rates, less what enters.
-    pub fn add_to<'a>(&self, specs: impl Iterator<Item = &'a Spec>, profiles: &mut [Profile]) -> Result<()> {
+    pub fn add_to<'a>(&self, specs: impl Iterator<Item = &'a Spec>, profiles: &mut [MomentProfile]) -> Result<()> {
         let specs: Vec<&Spec> = specs.collect();
         let fluxes = [0, 1]
             .map(|side| of_species(specs.iter().copied(), self.rates.iter().map(|rates| rates[side][0].max(0.0))));
@@ -154,7 +154,7 @@ impl Walls {
     pub fn cross(
         &mut self,
         (end, later): (f64, usize),
-        species: &mut [(&mut Carried, &mut Profile)],
+        species: &mut [(&mut Carried, &mut MomentProfile)],
         forces: &mut Forces,
     ) -> Result<()> {
         let (t, mut drifted, mut rates) = (end - (later as f64 + 0.5) * self.part, Vec::new(), Vec::new());

@@ -1,10 +1,9 @@
 //! An RGB image, with the few marks that plots are made of.
 
+use std::io::Write;
 use std::path::Path;
 use std::sync::Once;
 
-use image::ImageEncoder;
-use image::codecs::png::{CompressionType, FilterType, PngEncoder};
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
@@ -153,17 +152,22 @@ impl Picture {
         sheet
     }
 
+    pub fn png_encoder<W: Write>(&self, into: W) -> png::Encoder<'static, W> {
+        let mut encoder = png::Encoder::new(into, self.width as u32, self.height as u32);
+        encoder.set_color(png::ColorType::Rgb);
+        encoder
+    }
+
+    pub fn write_png(&self, into: impl Write) -> Result<(), png::EncodingError> {
+        let mut encoder = self.png_encoder(into);
+        encoder.set_compression(png::Compression::Fast);
+        encoder.set_filter(png::Filter::Up);
+        let mut writer = encoder.write_header()?;
+        writer.write_image_data(self.pixels.as_flattened())?;
+        writer.finish()
+    }
+
     pub fn save(&self, path: &Path) -> Result<()> {
-        let draft = Draft::write(path, |file| {
-            let encoder = PngEncoder::new_with_quality(file, CompressionType::Fast, FilterType::Up);
-            let written = encoder.write_image(
-                self.pixels.as_flattened(),
-                self.width as u32,
-                self.height as u32,
-                image::ExtendedColorType::Rgb8,
-            );
-            written.map_err(|cause| Error::writing(path, cause))
-        });
-        draft?.publish()
+        Draft::write(path, |file| self.write_png(file).map_err(|cause| Error::writing(path, cause)))?.publish()
     }
 }

@@ -1,0 +1,15 @@
+//! Windows of f, on their way to and from NumPy.
+
+use numpy::{IntoPyArray, PyArray1};
+use pyo3::prelude::*;
+
+use crate::grid::Samples;
+
+pub type Array<'py> = Bound<'py, PyArray1<f64>>;
+/// The centre, the size and the pixels.
+pub type Frame = ([f64; 2], [f64; 2], [usize; 2]);
+
+/// x, v, and f with a row for each v.
+pub fn arrays(py: Python<'_>, samples: Samples) -> [Array<'_>; 3] {
+    [samples.x(), samples.v(), samples.values].map(|values| values.into_pyarray(py))
+}

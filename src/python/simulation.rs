@@ -1,0 +1,83 @@
+//! A simulation, as Python holds it.
+
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+use rayon::ThreadPool;
+
+use super::arrays::{Array, Frame, arrays};
+use super::case::Case;
+use super::job::{Job, pool};
+use super::shared::{Inherited, Shared, forked};
+use crate::engine::device::Request;
+use crate::error::Result;
+use crate::grid::Window;
+use crate::output::{columns, profiles};
+
+/// Whether it is finished, the warnings so far, and the row of diagnostics.csv.
+type Status = (bool, Vec<String>, Vec<(String, f64)>);
+/// The name, the long name and the values of a moment or a field.
+type Variable<'py> = (String, &'static str, Array<'py>);
+
+/// It keeps its threads, as a step can take less time than starting them.
+struct Stepped {
+    simulation: crate::Simulation,
+    pool: ThreadPool,
+}
+
+impl Inherited for Stepped {
+    fn adopt(&mut self) -> Result<()> {
+        if self.simulation.backend.driver().is_some() {
+            return Err(forked(&format!("this Simulation was on {}", self.simulation.backend.name))
+                .advise("one with device=\"cpu\" does go on in a child"));
+        }
+        std::mem::forget(std::mem::replace(&mut self.pool, pool()?));
+        Ok(())
+    }
+}
+
+#[pyclass(frozen, module = "cmm_gpu._native")]
+pub struct Simulation(Shared<Stepped>);
+
+impl Simulation {
+    fn with<R: Send>(&self, py: Python, work: impl FnOnce(&mut crate::Simulation) -> Result<R> + Send) -> Result<R> {
+        self.0.with(py, |Stepped { simulation, pool }| pool.install(|| work(simulation)))
+    }
+}
+
+#[pymethods]
+impl Simulation {
+    #[new]
+    fn new(case: &Case, device: &str, job: Job) -> PyResult<Self> {
+        let request = Request::new(&device.parse()?, case.0.numerics.precision);
+        let case = case.0.clone();
+        let simulation = job.drive(|driver| crate::Simulation::tried_out(case, &request, driver))?;
+        Ok(Self(Shared::new(Stepped { simulation, pool: pool()? })))
+    }
+
+    fn step(&self, py: Python) -> Result<()> {
+        self.with(py, |simulation| simulation.step().map(drop))
+    }
+
+    fn status(&self, py: Python) -> Result<Status> {
+        self.with(py, |simulation| {
+            let common = columns::common(&simulation.diagnostics()).map(|(name, value)| (name.to_owned(), value));
+            let row = common.into_iter().chain(columns::optional(simulation)).collect();
+            Ok((simulation.is_finished(), simulation.warnings().map(str::to_owned).collect(), row))
+        })
+    }
+
+    /// x, and each moment and field along it.
+    fn profiles<'py>(&self, py: Python<'py>) -> Result<(Array<'py>, Vec<Variable<'py>>)> {
+        let (x, variables) = self.with(py, |simulation| {
+            let x = simulation.case.species[0].map.x;
+            Ok((x.coordinates(), profiles::along(&simulation.case, simulation.solver.observation(), &x, 4)))
+        })?;
+        let variables = variables.into_iter().map(|own| (own.name, own.long_name, own.values.into_pyarray(py)));
+        Ok((x.into_pyarray(py), variables.collect()))
+    }
+
+    fn sample<'py>(&self, py: Python<'py>, species: Option<&str>, frame: Frame) -> Result<[Array<'py>; 3]> {
+        let window = Window::new(frame.0, frame.1, frame.2)?;
+        Ok(arrays(py, self.with(py, |simulation| simulation.sample(species, &window))?))
+    }
+}

@@ -1,0 +1,146 @@
+//! A stored run, as Python holds it: its zooms, its pictures and its fits.
+
+use std::path::PathBuf;
+
+use clap::ValueEnum;
+use pyo3::prelude::*;
+
+use super::arrays::{Array, Frame, arrays};
+use super::case::Case;
+use super::job::pool;
+use super::shared::{Inherited, Shared};
+use crate::Run;
+use crate::error::{Error, Result, refuse};
+use crate::grid::Window;
+use crate::output::plot::Picture;
+use crate::output::summary::Summary;
+use crate::output::{dispersion, figures};
+use crate::run::fit::{Mode, ModeFit};
+use crate::run::view::{Framing, MAX_LEVELS, frame_pixels};
+use crate::text::suggest;
+
+/// The bytes of a PNG file.
+type Png = Vec<u8>;
+
+fn png(picture: Picture) -> Result<Png> {
+    let mut bytes = Vec::new();
+    picture.write_png(&mut bytes).map_err(|cause| Error::Failed(format!("cannot encode the picture: {cause}")))?;
+    Ok(bytes)
+}
+
+/// The value that the command's flag has for the `word` of this `keyword`.
+fn choice<T: ValueEnum>(keyword: &str, word: &str) -> Result<T> {
+    T::from_str(word, false).map_err(|_| {
+        let known = T::value_variants().iter().filter_map(T::to_possible_value).map(|own| own.get_name().to_owned());
+        Error::Input(format!("{keyword} cannot be `{word}`: {}", suggest(word, known)))
+    })
+}
+
+/// The keywords of `Run.plot_f`.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Zoom {
+    center: Option<[f64; 2]>,
+    size: Option<[f64; 2]>,
+    pixels: Option<[usize; 2]>,
+    time: Option<f64>,
+    species: Option<String>,
+    show: String,
+    range: Option<[f64; 2]>,
+    levels: usize,
+}
+
+impl Inherited for Run {
+    fn adopt(&mut self) -> Result<()> {
+        self.forget_devices();
+        Ok(())
+    }
+}
+
+#[pyclass(frozen, module = "cmm_gpu._native")]
+pub struct Stored(Shared<Run>);
+
+impl Stored {
+    /// Its threads end with the call, since a run's results are kept for long.
+    fn with<R: Send>(&self, py: Python, work: impl FnOnce(&mut Run) -> Result<R> + Send) -> Result<R> {
+        self.0.with(py, |run| pool()?.install(|| work(run)))
+    }
+}
+
+#[pymethods]
+impl Stored {
+    #[new]
+    fn new(py: Python, folder: PathBuf, device: &str) -> Result<Self> {
+        let device = device.parse()?;
+        py.detach(|| pool()?.install(|| Run::open(folder, &device).map(|run| Self(Shared::new(run)))))
+    }
+
+    fn case(&self, py: Python) -> Result<Case> {
+        self.0.with(py, |run| Ok(Case(run.case.clone())))
+    }
+
+    fn times(&self, py: Python) -> Result<Vec<f64>> {
+        self.0.with(py, |run| Ok(run.times().to_vec()))
+    }
+
+    /// The snapshot's time, any doubt about it, and f.
+    fn sample<'py>(
+        &self,
+        py: Python<'py>,
+        t: Option<f64>,
+        species: Option<&str>,
+        frame: Frame,
+    ) -> Result<(f64, Option<String>, [Array<'py>; 3])> {
+        let (t, doubt, samples) = self.with(py, |run| {
+            let snapshot = run.snapshot_at(t)?;
+            let t = run.times()[snapshot];
+            Ok((t, run.doubt(snapshot), run.sample(t, species, &Window::new(frame.0, frame.1, frame.2)?)?))
+        })?;
+        Ok((t, doubt, arrays(py, samples)))
+    }
+
+    fn plot_energy(&self, py: Python) -> Result<Png> {
+        self.with(py, |run| {
+            let measure = Summary::read(&run.folder).and_then(|summary| summary.error_measure);
+            png(figures::energies(&run.folder, &run.case, measure)?)
+        })
+    }
+
+    fn plot_moments(&self, py: Python) -> Result<Png> {
+        self.with(py, |run| {
+            let snapshots = run.folder.snapshot_indices().last().map_or(0, |last| last + 1);
+            png(figures::moments(&run.folder, &run.case, snapshots)?)
+        })
+    }
+
+    fn plot_fields(&self, py: Python) -> Result<Png> {
+        self.with(py, |run| png(dispersion::draw(&run.folder, &run.case)?))
+    }
+
+    /// The picture, and any doubt about it.
+    fn plot_f(&self, py: Python, zoom: Zoom) -> Result<(Png, Option<String>)> {
+        let Zoom { center, size, pixels, time, range, levels, .. } = zoom;
+        if !(1..=MAX_LEVELS.into()).contains(&levels) || levels > 1 && size.is_none() {
+            refuse!("levels is from 1 to {MAX_LEVELS}, and more than one needs size, the size of the last frame");
+        } else if range.is_some_and(|[low, high]| !(low < high && (high - low).is_finite())) {
+            refuse!("range is a pair of finite numbers, of which the first is the lower");
+        }
+        let (species, shading) = (zoom.species.as_deref(), choice("show", &zoom.show)?);
+        self.with(py, |run| {
+            let [overview, inner] =
+                run.views(&Framing { time, species, center, size, pixels, shading, range }, frame_pixels(levels))?;
+            Ok((png(run.nested(&overview.down_to(&inner, levels))?)?, run.doubt(inner.snapshot)))
+        })
+    }
+
+    /// The start, the end, the frequency, the growth rate and the misfit; then the picture and the doubts.
+    fn fit(&self, py: Python, field: &str, mode: u16, span: [Option<f64>; 2]) -> Result<([f64; 5], Png, Vec<String>)> {
+        let mode = Mode { field: choice("field", field)?, number: mode };
+        self.with(py, |run| {
+            let fit = mode.fit(&run.folder, &run.case, span)?;
+            let picture = png(fit.picture())?;
+            let ModeFit { span: [from, to], frequency, growth_rate, misfit, doubts, .. } = fit;
+            Ok(([from, to, frequency, growth_rate, misfit], picture, doubts))
+        })
+    }
+}
