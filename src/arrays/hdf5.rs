@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::sync::Arc;
 
 use hdf5_reader::error::Error as Fault;
-use hdf5_reader::group::Group;
 use hdf5_reader::messages::HdfMessage;
 use hdf5_reader::{ByteOrder, Dataset, Datatype, ExternalLinkResolver, Hdf5File, OpenOptions, reference};
 
@@ -41,8 +40,8 @@ pub struct Hdf5 {
     arrays: BTreeMap<String, Result<Dataset>>,
     /// The name of each data set, by its address.
     scales: BTreeMap<u64, String>,
-    /// Why a group could not be listed.
-    obstacle: Option<Error>,
+    /// The groups whose members are not known, each with the reason.
+    unlisted: Vec<(String, Error)>,
 }
 
 /// Makes a link to another file an error, where the reader would pass over it in silence.
@@ -55,44 +54,40 @@ impl ExternalLinkResolver for NoOtherFiles {
 }
 
 impl Hdf5 {
-    /// A group that holds a virtual data set or a link to another file has no list of its members.
-    /// There, only those that are `wanted` are found.
+    /// A link to another file is in no group's list, and a group that holds a virtual data set has no list at all.
+    /// So what is `wanted` is also asked for by name.
     pub fn open(bytes: &[u8], wanted: &[String]) -> Result<Self> {
-        let options = OpenOptions::default().with_external_link_resolver(Arc::new(NoOtherFiles));
-        let file = Hdf5File::from_bytes_with_options(bytes, options).map_err(|fault| explained("it", fault))?;
-        let root = file.root_group().map_err(|fault| explained("it", fault))?;
-        let mut found = Self { file, arrays: BTreeMap::new(), scales: BTreeMap::new(), obstacle: None };
+        let bytes: Arc<[u8]> = bytes.into();
+        let open = |options| {
+            Hdf5File::from_shared_bytes_with_options(bytes.clone(), options).map_err(|fault| explained("it", fault))
+        };
+        let lenient = open(OpenOptions::default())?;
+        let file = open(OpenOptions::default().with_external_link_resolver(Arc::new(NoOtherFiles)))?;
+        let root = lenient.root_group().map_err(|fault| explained("it", fault))?;
+        let mut found = Self { file, arrays: BTreeMap::new(), scales: BTreeMap::new(), unlisted: Vec::new() };
         // Links can make a group its own member.
         let (mut seen, mut waiting) = (HashSet::from([root.address()]), VecDeque::from([(String::new(), root)]));
         for _ in 0..MAX_GROUPS {
             let Some((prefix, group)) = waiting.pop_front() else { break };
-            let fresh = found.list(&prefix, &group, wanted).into_iter().filter(|inner| seen.insert(inner.address()));
-            waiting.extend(fresh.map(|inner| (format!("{prefix}{}/", inner.name()), inner)));
+            match group.members() {
+                Ok((groups, datasets)) => {
+                    datasets.into_iter().for_each(|dataset| found.add(&prefix, dataset));
+                    let fresh = groups.into_iter().filter(|inner| seen.insert(inner.address()));
+                    waiting.extend(fresh.map(|inner| (format!("{prefix}{}/", inner.name()), inner)));
+                }
+                Err(fault) => found.unlisted.push((prefix.clone(), explained("one of its arrays", fault))),
+            }
+            wanted.iter().for_each(|name| found.ask_for(&prefix, name));
         }
         Ok(found)
     }
 
-    /// Takes in the arrays of `group`, and returns its groups.
-    fn list(&mut self, prefix: &str, group: &Group, wanted: &[String]) -> Vec<Group> {
-        match group.members() {
-            Ok((groups, datasets)) => {
-                datasets.into_iter().for_each(|dataset| self.add(prefix, dataset));
-                groups
-            }
-            Err(fault) => {
-                self.obstacle.get_or_insert(explained("one of its arrays", fault));
-                for name in wanted {
-                    match group.dataset(name) {
-                        Ok(dataset) => self.add(prefix, dataset),
-                        Err(Fault::DatasetNotFound(_)) => {}
-                        Err(fault) => {
-                            let path = format!("{prefix}{name}");
-                            self.arrays.insert(path.clone(), Err(explained(&format!("its `{path}`"), fault)));
-                        }
-                    }
-                }
-                Vec::new()
-            }
+    fn ask_for(&mut self, prefix: &str, name: &str) {
+        let path = format!("{prefix}{name}");
+        match self.file.dataset(&path).map_err(root_cause) {
+            Ok(dataset) => self.add(prefix, dataset),
+            Err(Fault::DatasetNotFound(_)) => {}
+            Err(fault) => drop(self.arrays.insert(path.clone(), Err(explained(&format!("its `{path}`"), fault)))),
         }
     }
 
@@ -138,8 +133,9 @@ impl Container for Hdf5 {
         self.arrays.keys().cloned().collect()
     }
 
-    fn obstacle(&self) -> Option<Error> {
-        self.obstacle.clone()
+    fn obstacle(&self, above: Option<&str>) -> Option<Error> {
+        let found = self.unlisted.iter().find(|(group, _)| above.is_none_or(|name| name.starts_with(group)));
+        found.map(|(_, error)| error.clone())
     }
 
     fn extension(&self, name: &str) -> &'static str {

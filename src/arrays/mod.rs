@@ -28,8 +28,8 @@ struct Array {
 trait Container {
     fn names(&self) -> Vec<String>;
 
-    /// Why `names` may not be all that it holds.
-    fn obstacle(&self) -> Option<Error> {
+    /// Why `names` may not be all that it holds: anywhere, or in the groups `above` an array.
+    fn obstacle(&self, _above: Option<&str>) -> Option<Error> {
         None
     }
 
@@ -59,7 +59,7 @@ pub fn read_distribution(bytes: &[u8], species: Option<&str>) -> Result<Option<D
     let Some(mut file) = open(bytes, species)? else { return Ok(None) };
     let names = Names { all: file.names(), species };
     let Some(f) = names.distribution()? else {
-        return Err(file.obstacle().unwrap_or_else(|| {
+        return Err(file.obstacle(None).unwrap_or_else(|| {
             Error::Input(format!(
                 "it has no variable `f`, only {}; a snapshot of several species needs [[species]] of the same names",
                 names::listed(&names.all)
@@ -72,6 +72,7 @@ pub fn read_distribution(bytes: &[u8], species: Option<&str>) -> Result<Option<D
     let mut fits = |name: &str| file.read(name).is_ok_and(|axis| array.shape.contains(&axis.values.len()));
     let placement = match [names.coordinate(f, "x", &mut fits)?, names.coordinate(f, "v", &mut fits)?] {
         [Some(x), Some(v)] => Placement::Placed(array.placed(file.as_mut(), [f, x, v])?),
+        [None, None] if let Some(obstacle) = file.obstacle(Some(f)) => return Err(obstacle),
         [None, None] => array.bare(f)?,
         _ => refuse!("it has coordinates for only one of x and v: save both, as `x` and `v`"),
     };
