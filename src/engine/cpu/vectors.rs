@@ -79,7 +79,8 @@ macro_rules! impl_lanes {
             #[inline(always)]
             fn run(self, texels: &[[$real; 4]], index: $bits<S>, extra: usize) -> Option<&[[$real; 4]]> {
                 const STEPS: [$word; 16] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
-                let is_run = index.simd_eq($bits::from_slice(self.0.simd, &STEPS[..$len]) + index[0]).all_true();
+                let simd = self.0.simd;
+                let is_run = simplified!(simd, index.simd_eq($bits::from_slice(simd, &STEPS[..$len]) + index[0]).all_true());
                 if is_run { texels.get(index[0] as usize..index[0] as usize + $len + extra) } else { None }
             }
 
@@ -102,7 +103,10 @@ macro_rules! impl_lanes {
             const EXP_FLOOR: f64 = $floor;
 
             #[inline(always)]
-            fn splat(self, value: f64) -> Self { let simd = self.0.simd; simplified!(simd, Self($vector::splat(simd, value as $real))) }
+            fn splat(self, value: f64) -> Self {
+                let simd = self.0.simd;
+                simplified!(simd, Self($vector::splat(simd, value as $real)))
+            }
 
             #[inline(always)]
             fn counting_from(self, first: usize) -> Self {
@@ -119,7 +123,7 @@ macro_rules! impl_lanes {
             #[inline(always)]
             fn store(self, values: &mut [$real]) {
                 match values.get_mut(..$len) {
-                    Some(room) => self.0.store_slice(room),
+                    Some(room) => simplified!(self.0.simd, self.0.store_slice(room)),
                     None => values.copy_from_slice(&self.0.to_array()[..values.len()]),
                 }
             }
@@ -179,7 +183,8 @@ macro_rules! impl_lanes {
 
             #[inline(always)]
             fn two_to_the(self) -> Self {
-                Self($vector::from_bits((self.0 + (Self::SHIFTER + Self::EXPONENT_BIAS)).to_bits() << Self::MANTISSA_BITS))
+                let biased = self + f64::from(Self::SHIFTER + Self::EXPONENT_BIAS);
+                simplified!(self.0.simd, Self($vector::from_bits(biased.0.to_bits() << Self::MANTISSA_BITS)))
             }
 
             #[inline(always)]
@@ -192,7 +197,10 @@ macro_rules! impl_lanes {
             }
 
             #[inline(always)]
-            fn index(column: Self, row: Self, stride: usize) -> $bits<S> { row.whole() * stride as $word + column.whole() }
+            fn index(column: Self, row: Self, stride: usize) -> $bits<S> {
+                let (simd, column, row) = (row.0.simd, column.whole(), row.whole());
+                simplified!(simd, row * stride as $word + column)
+            }
 
             #[inline(always)]
             fn gather(self, texels: &[[$real; 4]], index: $bits<S>) -> [Self; 4] {
@@ -245,7 +253,7 @@ macro_rules! impl_lanes {
                         for n in 0..N {
                             let values = any.load(&blocks.at(lane)[4 * offsets[n] + within..]).0;
                             let weight = $repeated(any.0.simd, &weights[n][4 * lane / $len].0.as_slice()[4 * lane % $len..][..4]);
-                            *product = if n == 0 { values * weight } else { values.mul_add(weight, *product) };
+                            *product = if n == 0 { Self(values) * Self(weight) } else { Self(values).mul_add(Self(weight), Self(*product)) }.0;
                         }
                     }
                     let (a, b) = Self::deinterleave(products[0], products[1]);
