@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Redraws the pictures of the README and the manual into docs/. cmm-gpu must be on the PATH.
+# Redraws the pictures of the README and the manual into docs/. The Python package must be installed, with its command on the PATH.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 run() { cmm-gpu --quiet --overwrite --out "runs/gallery/$1" --case "$@"; }
@@ -14,3 +14,9 @@ run raman --no-plots
 cmm-gpu zoom runs/gallery/raman --center 18,3.2 --size 36,6.4 --show log --range=-4.5,-0.4 --pixels 360x260 -o docs/raman.png
 run wave_packet
 cp runs/gallery/wave_packet/fields.png docs/fields.png
+
+rm -rf runs/gallery/tutorial && mkdir runs/gallery/tutorial && cd runs/gallery/tutorial
+../../../scripts/check_docs.py ../../../docs/tutorial.md
+cp runs/beam/fit_mode1.png ../../../docs/tutorial_fit.png
+cp runs/coarse/energy.png ../../../docs/tutorial_energy.png
+cp beam.png ../../../docs/tutorial_zoom.png

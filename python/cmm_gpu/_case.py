@@ -131,7 +131,7 @@ class Case:
         lines = [(key.removesuffix("ile"), "1") if is_pending(value) else (key, value) for key, value in self._lines]
         case = _native.Case(self._source, self._text, list((self._held | self._files).items()), lines)
         self._text, files = case.parts()
-        self._held = {path: data for path, data in files if path not in self._files}
+        self._held = {path: self._held.get(path, data) for path, data in files if path not in self._files}
         return case
 
 

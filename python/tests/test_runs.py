@@ -183,3 +183,11 @@ def test_light_and_streams_reach_python(tmp_path):
     np.testing.assert_allclose(0.5 * (b_z**2).mean() * 2 * np.pi / 1.5, last.e_magnetic, rtol=1e-6)
     np.testing.assert_allclose(run.zoom(pixels=64), last.zoom(pixels=64), atol=1e-5)
     np.testing.assert_allclose(run.zoom(pixels=64).integrate("v").mean(), 1, rtol=1e-4)
+
+
+def test_the_tutorial_runs_and_prints_what_it_quotes():
+    page, path = ROOT / "docs/tutorial.md", os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    command = [sys.executable, ROOT / "scripts/check_docs.py", page]
+    printed = subprocess.run(command, check=True, capture_output=True, env={**os.environ, "PATH": path}).stdout.decode()
+    assert "theory: 0.9935+0.1716j" in printed and Path("beam.png").exists()
+    assert "error estimate: 1.2e-3 of the peak of e_pot" in printed
