@@ -83,6 +83,12 @@ class _Stack(BackendArray):
         return np.stack([part(path) for path in chosen]) if chosen else np.empty(self.shape, self.dtype)[key]
 
 
+def _lazily(stack: _Stack) -> Any:
+    """As xarray holds its own files' variables: each is loaded when it is changed, and kept once it is loaded."""
+    wrappers: Any = indexing  # xarray has no types for two of these
+    return wrappers.MemoryCachedArray(wrappers.CopyOnWriteArray(wrappers.LazilyIndexedArray(stack)))
+
+
 def read_snapshots(folder: Path) -> xr.Dataset:
     paths = sorted((folder / "snapshots").glob("[0-9][0-9][0-9][0-9].nc"))
     if not paths:
@@ -98,10 +104,8 @@ def read_snapshots(folder: Path) -> xr.Dataset:
         stacked = stacked.assign_coords({name: first[name].variable.load() for name in first.dims})
         for name, variable in first.data_vars.items():
             if name != "t" and names and name in names:
-                lazy = indexing.LazilyIndexedArray(_Stack(paths, str(name), variable.shape, variable.dtype))
-                # As in xarray's own files, a variable is loaded when it is changed, and kept once it is loaded.
-                held = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
-                stacked[name] = xr.Variable(("t", *variable.dims), held, variable.attrs)
+                lazy = _lazily(_Stack(paths, str(name), variable.shape, variable.dtype))
+                stacked[name] = xr.Variable(("t", *variable.dims), lazy, variable.attrs)
     return stacked
 
 

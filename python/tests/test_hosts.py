@@ -93,8 +93,8 @@ def test_in_the_child_of_a_fork_things_work_or_name_the_cure(small):
 def test_snapshots_can_be_changed_in_memory(small):
     run = cmm_gpu.run("landau", **small)
     run.snapshots["f"][0] = 0
-    assert run.snapshots["f"].max(["x", "v"]).values.round().tolist() == [0, 1, 0]
-    assert cmm_gpu.open(run.folder).snapshots["f"][0].max() > 0.5
+    changed, stored = run.snapshots["f"], cmm_gpu.open(run.folder).snapshots["f"]
+    assert (changed[0] == 0).all() and changed[1:].equals(stored[1:]) and stored[0].max() > 0.5
 
 
 @pytest.mark.parametrize("runtime_folder", [{}, {"XDG_RUNTIME_DIR": ""}])
