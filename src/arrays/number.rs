@@ -15,7 +15,7 @@ pub enum Number {
 impl Number {
     /// For an array of any other kind.
     pub fn refusal(name: &str) -> Error {
-        Error::Input(format!("its `{name}` does not hold real numbers: save it as float32 or float64"))
+        Error::Input(format!("its `{name}` is of a type that cmm-gpu does not read: save it as float32 or float64"))
     }
 
     /// What the NetCDF library leaves where nothing was written. Bytes have no such value.

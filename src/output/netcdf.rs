@@ -143,7 +143,7 @@ mod tests {
     }
 
     #[test]
-    #[ignore = "it takes 7 GiB of memory, so only .ci/run has it"]
+    #[ignore = "it takes 8 GiB of memory, so only .ci/run has it"]
     fn what_follows_2_gib_of_f_has_an_offset_of_64_bits() {
         for (columns, version) in [(100, 1), ((1_usize << 31).div_ceil(24), 2)] {
             let (found, dump) = after_f(columns);
