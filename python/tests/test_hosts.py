@@ -97,12 +97,12 @@ def test_snapshots_can_be_changed_in_memory(small):
     assert (changed[0] == 0).all() and changed[1:].equals(stored[1:]) and stored[0].max() > 0.5
 
 
-@pytest.mark.parametrize("runtime_folder", [{}, {"XDG_RUNTIME_DIR": ""}])
-def test_the_drivers_print_nothing(runtime_folder):
+@pytest.mark.parametrize("variables", [{}, {"XDG_RUNTIME_DIR": ""}, {"DRI_PRIME": "1"}])
+def test_the_drivers_print_nothing(variables):
     bare = {name: value for name, value in os.environ.items() if name not in ("XDG_RUNTIME_DIR", "NODEVICE_SELECT")}
     code = f"import cmm_gpu; cmm_gpu.Simulation('landau', grid=32, sample=64, device='{ADAPTER}')"
-    package = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, env=bare | runtime_folder)
-    assert (package.stderr, command("devices", env=bare | runtime_folder).stderr) == (b"", "")
+    package = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, env=bare | variables)
+    assert (package.stderr, command("devices", env=bare | variables).stderr) == (b"", "")
 
 
 def test_a_notebook_gets_tables_in_which_text_stays_text(small):
