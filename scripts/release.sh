@@ -8,7 +8,7 @@ target=$(rustc --print host-tuple)
 version=$(sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 name=cmm-gpu-$version-$target
 work=$PWD/target/shipping
-rm -rf dist "$work/$name" "$work/trial"
+rm -rf dist "${work:?}/$name" "$work/trial"
 mkdir -p dist "$work/$name" "$work/trial"
 
 "$(command -v python3 || command -v python)" -m venv "$work/venv"
