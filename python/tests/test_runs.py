@@ -143,7 +143,16 @@ def test_doubts_are_warnings_at_the_callers_line_and_failures_are_runtime_errors
         cmm_gpu.run("landau", e_field="if(t > 1.02, 400, 0)", **{**small, "dt": 0.5})
 
 
+@pytest.fixture
+def ctrl_c_raises():
+    """A shell's background job starts with SIGINT ignored, and Python then leaves it so."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
+
+
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot send a process its own Ctrl-C")
+@pytest.mark.usefixtures("ctrl_c_raises")
 def test_other_threads_run_meanwhile_and_ctrl_c_stops_at_a_checkpoint(small, capsys):
     table = Path("run/diagnostics.csv")
 
