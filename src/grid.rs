@@ -1,4 +1,4 @@
-//! Uniform grids and windows of phase space. Arrays over them have a row for each v, with x contiguous.
+//! Uniform grids and frames of phase space. Arrays over them have a row for each v, with x contiguous.
 
 use fearless_simd::{Level, dispatch};
 
@@ -157,13 +157,13 @@ impl Grid {
         [self.x.cells, self.v.cells]
     }
 
-    pub fn all_nodes(&self) -> Window {
-        Window { x: self.x.points(self.x.nodes()), v: self.v.points(self.v.nodes()) }
+    pub fn all_nodes(&self) -> Frame {
+        Frame { x: self.x.points(self.x.nodes()), v: self.v.points(self.v.nodes()) }
     }
 
     /// The nodes that snapshots hold: the lower corner of every cell.
-    pub fn snapshot_nodes(&self) -> Window {
-        Window { x: self.x.points(self.x.cells), v: self.v.points(self.v.cells) }
+    pub fn snapshot_nodes(&self) -> Frame {
+        Frame { x: self.x.points(self.x.cells), v: self.v.points(self.v.cells) }
     }
 }
 
@@ -202,14 +202,14 @@ impl Points {
     }
 }
 
-/// A rectangle of equally spaced points in phase space.
+/// A rectangle of equally spaced points in phase space: the frame of a zoom.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Window {
+pub struct Frame {
     pub(crate) x: Points,
     pub(crate) v: Points,
 }
 
-impl Window {
+impl Frame {
     pub(crate) const MAX_SIDE: usize = 16_384;
 
     /// The pixel centres of a rectangle. Each argument is an `[x, v]` pair.
@@ -220,10 +220,10 @@ impl Window {
         let side = |axis: usize| {
             let (center, size, count) = (center[axis], size[axis], pixels[axis]);
             if !(center.abs() < 1e30 && size > 0.0 && size < 1e30) {
-                refuse!("a window needs a finite centre and a positive size, not centre {center} and size {size}");
+                refuse!("a frame needs a finite centre and a positive size, not centre {center} and size {size}");
             }
             if !(1..=Self::MAX_SIDE).contains(&count) {
-                refuse!("a window has 1 to {} pixels a side, not {count}", Self::MAX_SIDE);
+                refuse!("a frame has 1 to {} pixels a side, not {count}", Self::MAX_SIDE);
             }
             let step = size / count as f64;
             let finest = 4.0 * f64::EPSILON * center.abs().max(1e-30);
@@ -249,30 +249,30 @@ impl Window {
     }
 }
 
-/// The distribution function at the points of a [`Window`].
+/// The distribution function at the points of a [`Frame`].
 #[derive(Debug, Clone, PartialEq)]
 pub struct Samples {
-    pub(crate) window: Window,
+    pub(crate) frame: Frame,
     pub(crate) values: Vec<f64>,
 }
 
 impl Samples {
     /// The x coordinates, ascending.
     pub fn x(&self) -> Vec<f64> {
-        self.window.x.to_vec()
+        self.frame.x.to_vec()
     }
 
     /// The v coordinates, ascending.
     pub fn v(&self) -> Vec<f64> {
-        self.window.v.to_vec()
+        self.frame.v.to_vec()
     }
 
     /// f at the `i`th x and the `j`th v.
     ///
     /// # Panics
-    /// If an index is outside the window.
+    /// If an index is outside the frame.
     pub fn at(&self, i: usize, j: usize) -> f64 {
-        self.values[j * self.window.x.count..][..self.window.x.count][i]
+        self.values[j * self.frame.x.count..][..self.frame.x.count][i]
     }
 
     /// From the first row to the last in which |f| reaches `share` of its peak.
@@ -285,7 +285,7 @@ impl Samples {
     }
 
     pub(crate) fn rows(&self) -> std::slice::ChunksExact<'_, f64> {
-        self.values.chunks_exact(self.window.x.count)
+        self.values.chunks_exact(self.frame.x.count)
     }
 }
 

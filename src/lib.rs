@@ -54,7 +54,7 @@ pub use case::Case;
 pub use cli::main as cli_main;
 pub use engine::device::Device;
 pub use error::{Error, Result};
-pub use grid::{Samples, Window};
+pub use grid::{Frame as Window, Samples};
 pub use run::stored::Run;
 pub use simulation::Simulation;
 pub use simulation::diagnostics::Diagnostics;

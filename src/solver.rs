@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::case::Regime;
 use crate::engine::{Chain, Submap, Values};
 use crate::error::{Error, Result};
-use crate::grid::{Axis, Samples, Window};
+use crate::grid::{Axis, Frame, Samples};
 use crate::physics::Moments;
 use crate::physics::budget::Budget;
 use crate::physics::field::Field;
@@ -25,8 +25,8 @@ pub trait Solver: Send {
         None
     }
 
-    /// The point values of f, window after window.
-    fn sample(&mut self, species: usize, windows: &[Window]) -> Result<Vec<f64>>;
+    /// The point values of f, frame after frame.
+    fn sample(&mut self, species: usize, frames: &[Frame]) -> Result<Vec<f64>>;
 
     /// At a snapshot, f at all the nodes of the base, which lack the finest filaments. `None` if that is `sample`'s f.
     fn smooth(&mut self, _species: usize) -> Result<Option<Samples>> {

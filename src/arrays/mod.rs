@@ -10,7 +10,7 @@ mod packing;
 use names::Names;
 
 use crate::error::{Error, Result, refuse};
-use crate::grid::{Points, Samples, Window, transpose};
+use crate::grid::{Frame, Points, Samples, transpose};
 
 /// The most values in one array, which bounds what a small compressed file can unpack to.
 const MAX_VALUES: u64 = 8193 * 8193;
@@ -148,7 +148,7 @@ impl Array {
             Points::through(values).ok_or_else(|| Error::Input(format!("its `{name}` does not ascend in equal steps")))
         };
         Ok(Samples {
-            window: Window { x: points(x_name, &x.values)?, v: points(v_name, &v.values)? },
+            frame: Frame { x: points(x_name, &x.values)?, v: points(v_name, &v.values)? },
             values: if is_x_first { transpose(&self.values, lengths[1]) } else { self.values },
         })
     }

@@ -15,7 +15,7 @@ use crate::engine::device::Backend;
 use crate::engine::ledger::KernelTotals;
 use crate::engine::{Chain, Precision, Submap};
 use crate::error::{Error, Result};
-use crate::grid::{Window, extremes};
+use crate::grid::{Frame, extremes};
 use crate::simulation::Simulation;
 
 /// Windows end at multiples of this time. The first stretch warms up, the second times the steps and the third the kernels.
@@ -255,20 +255,20 @@ fn reals_moved(kernel: &str, map_share: f64) -> f64 {
 }
 
 /// The pullback of `nodes` against depth, then the viewer's two passes through the run's own chain.
-fn time_pullbacks(backend: &Backend, simulation: &mut Simulation, nodes: &Window) -> Result<(Vec<Depth>, [f64; 2])> {
+fn time_pullbacks(backend: &Backend, simulation: &mut Simulation, nodes: &Frame) -> Result<(Vec<Depth>, [f64; 2])> {
     let lineage = simulation.solver.lineages()?.swap_remove(0);
     let links = lineage.chain();
     let mut sampler = backend.sampler(&layout(&simulation.case, &simulation.case.species[0], lineage.setup))?;
     // The first of the calls also loads the submaps.
-    let mut time = |chain: &Chain, window: &Window| {
+    let mut time = |chain: &Chain, frame: &Frame| {
         let mut once = |_| {
             let start = Instant::now();
-            sampler.pullback(chain, &[*window]).map(|_| start.elapsed().as_secs_f64())
+            sampler.pullback(chain, &[*frame]).map(|_| start.elapsed().as_secs_f64())
         };
         Ok(extremes((0..3).map(&mut once).collect::<Result<Vec<f64>>>()?)[0])
     };
     let view = |coarseness: usize| {
-        Window::new([10.0, 1.0], [20.0, 12.0], [1000_usize, 600].map(|pixels| pixels.div_ceil(coarseness)))
+        Frame::new([10.0, 1.0], [20.0, 12.0], [1000_usize, 600].map(|pixels| pixels.div_ceil(coarseness)))
     };
     let viewer = [time(&links, &view(crate::run::view::COARSENESS)?)?, time(&links, &view(1)?)?];
     let distinct = |submap: &Submap| Submap { values: Arc::new((*submap.values).clone()), ..submap.clone() };

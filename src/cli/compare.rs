@@ -9,7 +9,7 @@ use super::options::{DeviceOptions, number};
 use crate::analysis::norms::{differences, interpolate};
 use crate::case::Method;
 use crate::error::{Result, refuse};
-use crate::grid::{Samples, Window, max_abs};
+use crate::grid::{Frame, Samples, max_abs};
 use crate::output::figures::{drift, spread};
 use crate::output::files;
 use crate::output::plot::{Chart, Heatmap, Picture, Series, Shading, draw_charts};
@@ -96,7 +96,7 @@ impl Compare {
             let species = entries[0].species;
             let reference = entries[0].run.snapshot_f(index, species)?;
             let fields =
-                entries.iter_mut().map(|entry| entry.sample(t, &reference.window)).collect::<Result<Vec<_>>>()?;
+                entries.iter_mut().map(|entry| entry.sample(t, &reference.frame)).collect::<Result<Vec<_>>>()?;
             for (entry, field) in entries.iter().zip(&fields).skip(1) {
                 let norms = differences(&field.values, &reference.values).into_iter().chain([e_pot_error(
                     &entries[0],
@@ -138,17 +138,17 @@ impl Compare {
 }
 
 impl Entry {
-    /// f on `window`: from the snapshot if that is its grid, else through the chain, else by interpolation.
-    fn sample(&mut self, t: f64, window: &Window) -> Result<Samples> {
+    /// f on `frame`: from the snapshot if that is its grid, else through the chain, else by interpolation.
+    fn sample(&mut self, t: f64, frame: &Frame) -> Result<Samples> {
         let snapshot = self.run.snapshot_at(Some(t))?;
         let own = self.run.snapshot_f(snapshot, self.species)?;
-        let grid = self.run.case.species[self.species].sample.with_cells([own.window.x.count, own.window.v.count]);
-        if own.window == *window {
+        let grid = self.run.case.species[self.species].sample.with_cells([own.frame.x.count, own.frame.v.count]);
+        if own.frame == *frame {
             Ok(own)
         } else if self.run.case.numerics.method == Method::Cmm {
-            self.run.sample_in(self.run.precision_for(self.species, window), snapshot, self.species, window)
+            self.run.sample_in(self.run.precision_for(self.species, frame), snapshot, self.species, frame)
         } else {
-            Ok(Samples { window: *window, values: fourier_interpolant(&grid, &own.values, window) })
+            Ok(Samples { frame: *frame, values: fourier_interpolant(&grid, &own.values, frame) })
         }
     }
 }
@@ -182,8 +182,8 @@ fn energy_charts(entries: &[Entry]) -> [Chart; 4] {
 /// The velocity profiles at x = L/2, and each run's phase space in the colours of the first.
 fn pictures(entries: &[Entry], fields: &[Samples], t: f64) -> (Chart, Vec<Picture>) {
     let first = Heatmap::new("", "f", Shading::F, occupied_part(&fields[0]), None);
-    let edges = [first.samples.window.x.edges(), first.samples.window.v.edges()];
-    let Window { x, v } = fields[0].window;
+    let edges = [first.samples.frame.x.edges(), first.samples.frame.v.edges()];
+    let Frame { x, v } = fields[0].frame;
     let rows = || (0..v.count).filter(|&j| (edges[1][0]..edges[1][1]).contains(&v.at(j)));
     let profiles = overlay(entries, |index| rows().map(|j| [v.at(j), fields[index].at(x.count / 2, j)]).collect());
     let panel = |(entry, field): (&Entry, &Samples)| {

@@ -10,7 +10,7 @@ use crate::analysis::norms::differences;
 use crate::case::{Case, Method, Override};
 use crate::cmm::{choose_splitting, setup};
 use crate::error::{Result, refuse};
-use crate::grid::{Samples, Window};
+use crate::grid::{Frame, Samples};
 use crate::output::files;
 use crate::output::plot::{Chart, Series, draw_charts};
 use crate::output::tables::write_table;
@@ -79,7 +79,7 @@ impl Converge {
         cases.iter_mut().for_each(|case| case.numerics.splitting = Some(splitting));
         let domain = cases[0].species[cases[0].species_index(self.species.as_deref())?].map;
         let axes = [domain.x, domain.v];
-        let probe = Window::new(
+        let probe = Frame::new(
             axes.map(|axis| axis.start + 0.5 * axis.length),
             axes.map(|axis| axis.length),
             [PROBE_POINTS; 2],
@@ -155,7 +155,7 @@ impl Converge {
         self.case.load(&defaults, &last)
     }
 
-    fn solve(&self, case: Case, level: u32, setups: &[Setup], probe: &Window) -> Result<(Samples, &'static str)> {
+    fn solve(&self, case: Case, level: u32, setups: &[Setup], probe: &Frame) -> Result<(Samples, &'static str)> {
         let request = self.device.request(case.numerics.precision);
         let mut simulation = Simulation::open(case, setups, &request)?;
         if !self.quiet {

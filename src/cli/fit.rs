@@ -26,10 +26,10 @@ pub struct Fit {
     /// The field; a run with light has all three
     #[arg(long, value_enum, default_value = "e_field")]
     field: Field,
-    /// The start of the window [default: a fifth of the way to its end]
+    /// The start of the time span [default: a fifth of the way to its end]
     #[arg(long, value_name = "T", value_parser = number, allow_negative_numbers = true)]
     from: Option<f64>,
-    /// The end of the window [default: the end of the run]
+    /// The end of the time span [default: the end of the run]
     #[arg(long, value_name = "T", value_parser = number, allow_negative_numbers = true)]
     to: Option<f64>,
     /// The plot [default: RUN/fit_mode<M>.png, or RUN/fit_<FIELD>_mode<M>.png for light]

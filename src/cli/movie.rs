@@ -50,7 +50,7 @@ impl Movie {
         let views: Vec<View> = if let Some(center) = self.dive {
             let inner =
                 View { center, size: self.view.size.unwrap_or(overview.size.map(|size| size / DEFAULT_DEPTH)), ..view };
-            inner.window()?;
+            inner.frame()?;
             overview.down_to(&inner, self.frames.into())
         } else {
             let range = Some(view.range.map_or_else(|| common_range(&mut run, &view), Ok)?);

@@ -174,10 +174,10 @@ pub struct ViewOptions {
     /// A run's folder
     #[arg(value_hint = clap::ValueHint::DirPath)]
     pub run: PathBuf,
-    /// The middle of the window [default: the middle of the distribution]
+    /// The middle of the frame [default: the middle of the distribution]
     #[arg(long, value_name = "X,V", value_parser = pair, allow_hyphen_values = true)]
     pub center: Option<[f64; 2]>,
-    /// The window's width in x and height in v [default: all of the distribution]
+    /// The frame's width in x and height in v [default: all of the distribution]
     #[arg(long, value_name = "W,H", value_parser = pair, allow_hyphen_values = true)]
     pub size: Option<[f64; 2]>,
     /// The points in x and v; a picture adds margins for its axes

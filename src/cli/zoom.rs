@@ -1,4 +1,4 @@
-//! `zoom`: a window of a stored run, or a nested series of them.
+//! `zoom`: a frame of a stored run, or a nested series of them.
 
 use std::path::{Path, PathBuf};
 
@@ -7,14 +7,14 @@ use clap::Args;
 use super::console::{note, tell};
 use super::options::{ViewOptions, extension, positive};
 use crate::error::{Result, refuse};
-use crate::memory::check_window_fits;
+use crate::memory::check_frame_fits;
 use crate::output::files;
 use crate::output::netcdf::Dataset;
 use crate::output::plot::Shading;
 use crate::run::stored::Run;
 use crate::run::view::{MAX_LEVELS, View, frame_pixels};
 
-/// Evaluate any window of a run through its whole chain, to PNG or NetCDF
+/// Evaluate any frame of a run through its whole chain, to PNG or NetCDF
 #[derive(Args)]
 #[command(after_help = "Examples:
   cmm-gpu zoom runs/bump_on_tail --center 12.05,2.07 --size 0.2,0.1 -o zoom.png
@@ -49,7 +49,7 @@ impl Zoom {
         }
         let (mut run, overview, inner) = self.view.open(frame_pixels(count))?;
         let views = self.series(&overview, &inner);
-        views.iter().try_for_each(|view| check_window_fits(view.window()?.len()))?;
+        views.iter().try_for_each(|view| check_frame_fits(view.frame()?.len()))?;
         if kind == "nc" && inner.shading != Shading::F {
             refuse!("--show sets the colours of a picture, and a .nc file always holds f: leave it out");
         }
@@ -66,7 +66,7 @@ impl Zoom {
         } else {
             run.nested(&views)?.save(&self.output)?;
         }
-        let precision = run.precision_for(inner.species, &views[count - 1].window()?);
+        let precision = run.precision_for(inner.species, &views[count - 1].frame()?);
         tell(self.quiet, format!("wrote {} in {}", self.output.display(), precision.name()))
     }
 
@@ -80,12 +80,12 @@ impl Zoom {
 }
 
 fn write_netcdf(run: &mut Run, view: &View, path: &Path) -> Result<()> {
-    let window = view.window()?;
-    let samples = run.sample_in(run.precision_for(view.species, &window), view.snapshot, view.species, &window)?;
+    let frame = view.frame()?;
+    let samples = run.sample_in(run.precision_for(view.species, &frame), view.snapshot, view.species, &frame)?;
     let name = run.case.species[view.species].name.as_ref().map(|name| format!(", {name}")).unwrap_or_default();
     let mut dataset = Dataset::new(&format!("{}{name}", run.case.name()), run.times()[view.snapshot]);
     let dimensions =
-        [dataset.coordinate("x", "position", samples.window.x), dataset.coordinate("v", "velocity", samples.window.v)];
-    dataset.distribution("f", dimensions, &samples, run.precision_for(view.species, &samples.window));
+        [dataset.coordinate("x", "position", samples.frame.x), dataset.coordinate("v", "velocity", samples.frame.v)];
+    dataset.distribution("f", dimensions, &samples, run.precision_for(view.species, &samples.frame));
     dataset.save(path).map(drop)
 }

@@ -6,7 +6,9 @@ use std::sync::Arc;
 use super::measure::Measurement;
 use super::projection::initial_values;
 use super::spec::Spec;
-use crate::engine::{ALL_ROWS, Direction, Engine, Filter, Link, Nodal, STRIP_ROWS, Slopes, Spline, Stepping, Values};
+use crate::engine::{
+    ALL_ROWS, Arrays, Direction, Filter, Maps, Nodal, ResidentSubmap, STRIP_ROWS, Slopes, Spline, Transport, Values,
+};
 use crate::error::Result;
 use crate::grid::{Axis, Grid, Samples, peak};
 
@@ -31,11 +33,11 @@ pub fn rows_between([low, high]: [f64; 2], v: &Axis) -> Range<usize> {
 
 impl Base {
     /// f₀ in all rows, and what it measures. The spline is yet to be made.
-    pub fn first(spec: &Spec, engine: &mut dyn Engine) -> Result<(Self, Measurement)> {
+    pub fn first(spec: &Spec, engine: &mut dyn Arrays) -> Result<(Self, Measurement)> {
         let (layout, grid) = (&spec.layout, spec.layout.base);
         let axes = [
             (Direction::X, grid.x, grid.x.is_periodic()),
-            (Direction::V, grid.v, layout.stepping == Stepping::Shifts || layout.base_slopes() == Slopes::Free),
+            (Direction::V, grid.v, layout.transport == Transport::Shifts || layout.base_slopes() == Slopes::Free),
         ];
         let filters = axes.into_iter().filter(|(.., is_filtered)| *is_filtered);
         let base = Self {
@@ -55,14 +57,14 @@ impl Base {
     }
 
     /// Makes it `values`, which are zero beyond `band`.
-    pub fn load(&mut self, values: &Values, band: Range<usize>, engine: &mut dyn Engine) -> Result<()> {
+    pub fn load(&mut self, values: &Values, band: Range<usize>, engine: &mut dyn Arrays) -> Result<()> {
         self.band = band;
         engine.store(values, self.values)?;
         engine.differentiate(self.values, ALL_ROWS, self.slopes, self.spline, 0)
     }
 
     /// Gives up the rows beyond `velocities`, before anything but the values has been written.
-    pub fn narrow(&mut self, velocities: [f64; 2], engine: &mut dyn Engine) -> Result<()> {
+    pub fn narrow(&mut self, velocities: [f64; 2], engine: &mut dyn Arrays) -> Result<()> {
         self.band = rows_between(velocities, &self.grid.v);
         let narrowed = engine.nodal(self.grid, 1)?;
         engine.convolve(self.values, &Arc::new(Filter::copy(&self.grid.v)), self.band.clone(), narrowed)?;
@@ -81,13 +83,13 @@ impl Base {
     }
 
     /// Brings the spline up to date with the values.
-    pub fn interpolate(&self, engine: &mut dyn Engine) -> Result<()> {
+    pub fn interpolate(&self, engine: &mut dyn Arrays) -> Result<()> {
         let rows = self.band.start.saturating_sub(STRIP_ROWS)..self.band.end + STRIP_ROWS;
         engine.differentiate(self.values, rows, self.slopes, self.spline, 0)
     }
 
     /// Writes f at the end of `submap`, less what is at the scale of the grid.
-    pub fn through(&self, submap: Link, into: Nodal, engine: &mut dyn Engine) -> Result<()> {
+    pub fn through(&self, submap: ResidentSubmap, into: Nodal, engine: &mut dyn Maps) -> Result<()> {
         let mut arrays = if self.dealiasing.len().is_multiple_of(2) { [into, self.spare] } else { [self.spare, into] };
         engine.resample(submap, self.spline, self.band.clone(), arrays[0])?;
         for filter in &self.dealiasing {
@@ -98,16 +100,16 @@ impl Base {
     }
 
     /// Writes `f`, which is on its grid, less what is at the scale of that in v.
-    pub fn dealias(&self, f: Nodal, into: Nodal, engine: &mut dyn Engine) -> Result<()> {
+    pub fn dealias(&self, f: Nodal, into: Nodal, engine: &mut dyn Arrays) -> Result<()> {
         self.dealiasing.last().map_or(Ok(()), |in_v| engine.convolve(f, in_v, self.band.clone(), into))
     }
 
     /// `values`, which are on its grid, in the case's own units.
-    pub fn samples(&self, values: Nodal, unit: f64, engine: &mut dyn Engine) -> Result<Samples> {
+    pub fn samples(&self, values: Nodal, unit: f64, engine: &mut dyn Arrays) -> Result<Samples> {
         let mut values = engine.fetch(values)?.to_f64();
         if unit != 1.0 {
             values.iter_mut().for_each(|f| *f *= unit);
         }
-        Ok(Samples { window: self.grid.all_nodes(), values })
+        Ok(Samples { frame: self.grid.all_nodes(), values })
     }
 }

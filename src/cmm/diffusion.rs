@@ -3,7 +3,7 @@
 
 use super::spec::Spec;
 use crate::case::Case;
-use crate::engine::{Engine, Nodal};
+use crate::engine::{Arrays, Nodal};
 use crate::error::Result;
 use crate::grid::max_abs;
 use crate::interpolation::{Shape, resample};
@@ -43,7 +43,7 @@ impl Diffusion {
         &mut self,
         (spec, now): (&Spec, &MomentProfile),
         (rates, ahead): (&[f64], f64),
-        engine: &mut dyn Engine,
+        engine: &mut dyn Arrays,
         [f, spare]: [Nodal; 2],
     ) -> Result<()> {
         let take = |(owed, rate): (&mut f64, &f64)| {

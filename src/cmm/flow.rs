@@ -5,7 +5,7 @@ use super::schemes::{Rule, Source};
 use super::timeline::Timeline;
 use crate::engine::Chain;
 use crate::error::Result;
-use crate::grid::{Samples, Window};
+use crate::grid::{Frame, Samples};
 use crate::solver::{Casimirs, Lineage, MomentProfile, Saved};
 
 /// What a step ends on.
@@ -67,7 +67,7 @@ pub trait Flow: Send {
         1
     }
 
-    fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>>;
+    fn pullback(&mut self, chain: &Chain, frames: &[Frame]) -> Result<Vec<f64>>;
 
     /// See [`crate::solver::Solver::smooth`].
     fn smooth(&mut self) -> Result<Option<Samples>> {

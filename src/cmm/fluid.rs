@@ -15,12 +15,12 @@ use super::wear::Winding;
 use crate::case::Case;
 use crate::engine::slots::Slots;
 use crate::engine::{
-    ALL_ROWS, Chain, Direction, Engine, Filter, Leg, Mixture, Nodal, Path, Plane, Precision, Slopes, Spline, Submap,
+    ALL_ROWS, Chain, Direction, Filter, Fluxes, Leg, Mixture, Nodal, Path, Plane, Precision, Slopes, Spline, Submap,
     Values,
 };
 use crate::error::{Error, Result};
 use crate::formula::Variable;
-use crate::grid::{Window, max_abs};
+use crate::grid::{Frame, max_abs};
 use crate::physics::collisions::Form;
 use crate::physics::{Moments, VACUUM};
 use crate::solver::{Casimirs, Lineage, MomentProfile, Saved, mismatch};
@@ -33,7 +33,7 @@ const FILTER_TOLERANCE: f64 = 1e-6;
 
 pub struct Fluid {
     spec: Spec,
-    engine: Box<dyn Engine>,
+    engine: Box<dyn Fluxes>,
     f: Nodal,
     /// f at the end of the step on trial.
     next: Nodal,
@@ -52,7 +52,7 @@ pub struct Fluid {
 }
 
 impl Fluid {
-    pub fn start(case: &Case, spec: Spec, mut engine: Box<dyn Engine>) -> Result<(Self, MomentProfile)> {
+    pub fn start(case: &Case, spec: Spec, mut engine: Box<dyn Fluxes>) -> Result<(Self, MomentProfile)> {
         let map = spec.layout.map;
         let zeros = Moments::zeros(spec.layout.map.x.nodes());
         let values = initial_values(&spec.layout, &map);
@@ -319,8 +319,8 @@ impl Flow for Fluid {
         Ok(history[0].species[self.spec.index].profile.casimirs)
     }
 
-    fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>> {
-        self.engine.pullback(chain, windows)
+    fn pullback(&mut self, chain: &Chain, frames: &[Frame]) -> Result<Vec<f64>> {
+        self.engine.pullback(chain, frames)
     }
 
     /// One submap, whose F is f and whose decay is zero.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::spec::Spec;
-use crate::engine::{ALL_ROWS, Engine, Nodal, STRIP_ROWS, Scope, Summation};
+use crate::engine::{ALL_ROWS, Arrays, Nodal, STRIP_ROWS, Scope, Summation, Sums, Ticket};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
 use crate::physics::Moments;
@@ -58,8 +58,8 @@ impl Spec {
     }
 
     /// Waits for what `engine` has been asked.
-    pub fn collect(&self, engine: &mut dyn Engine, Request { grid, summation }: Request) -> Result<Measurement> {
-        let (Grid { x, v }, unit, sums) = (grid, self.layout.unit, engine.sums()?);
+    pub fn collect(&self, (Request { grid, summation }, sums): (Request, Ticket<Sums>)) -> Result<Measurement> {
+        let (Grid { x, v }, unit, sums) = (grid, self.layout.unit, sums.wait()?);
         let dv = v.step();
         let drift = v.start + summation.middle * dv;
         let [zeroth, first, second, third, square, entropy] = &sums.columns;
@@ -91,18 +91,18 @@ impl Spec {
     /// Measures everything in `rows` of `f`, which is on `grid`.
     pub fn measure(
         &self,
-        engine: &mut dyn Engine,
+        engine: &mut dyn Arrays,
         (f, grid): (Nodal, &Grid),
         rows: Range<usize>,
         near: Near,
     ) -> Result<Measurement> {
         let request = self.request(grid, rows.start..rows.end.min(grid.v.nodes()), near, Wanted::Everything);
-        engine.moments(f, &request.summation)?;
-        self.collect(engine, request)
+        let sums = engine.moments(f, &request.summation)?;
+        self.collect((request, sums))
     }
 
     /// The same for all the rows of values that nothing is known of yet but their peak.
-    pub fn measure_first(&self, engine: &mut dyn Engine, (f, grid): (Nodal, &Grid), f_max: f64) -> Result<Measurement> {
+    pub fn measure_first(&self, engine: &mut dyn Arrays, (f, grid): (Nodal, &Grid), f_max: f64) -> Result<Measurement> {
         let first = self.measure(engine, (f, grid), ALL_ROWS, Near { velocity: 0.0, f_max })?;
         let near = Near::from(&first.profile);
         if near.velocity.abs() < grid.v.step() { Ok(first) } else { self.measure(engine, (f, grid), ALL_ROWS, near) }

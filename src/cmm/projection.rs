@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use crate::engine::{Layout, Origin};
 use crate::formula::{Inputs, Surface};
-use crate::grid::{Axis, Grid, Points, Window, max_abs, transpose};
+use crate::grid::{Axis, Frame, Grid, Points, max_abs, transpose};
 use crate::lagrange;
 use crate::physics::Moments;
 
@@ -90,12 +90,12 @@ pub fn initial_moments(origin: &Origin, grid: &Grid) -> Moments {
 /// which puts the jump in its true place.
 pub fn initial_values(layout: &Layout, grid: &Grid) -> Vec<f64> {
     const SUBCELLS: usize = 64;
-    let (origin, window) = (&layout.origin, grid.all_nodes());
+    let (origin, frame) = (&layout.origin, grid.all_nodes());
     let is_missed = is_missed(origin, grid);
     let at = |x: Points| {
-        if is_missed { shared(origin, &x.to_vec(), &grid.v) } else { origin.sample(&Window { x, ..window }) }
+        if is_missed { shared(origin, &x.to_vec(), &grid.v) } else { origin.sample(&Frame { x, ..frame }) }
     };
-    let mut values = at(window.x);
+    let mut values = at(frame.x);
     let probe = grid.with_cells([grid.x.cells, grid.v.cells.min(512)]);
     for node in jump_nodes(&initial_moments(origin, &probe), grid) {
         let step = grid.x.step() / SUBCELLS as f64;
@@ -103,12 +103,12 @@ pub fn initial_values(layout: &Layout, grid: &Grid) -> Vec<f64> {
             (0..SUBCELLS).map(|part| node as f64 * grid.x.step() + (part as f64 + 0.5 - 0.5 * SUBCELLS as f64) * step);
         let inside: Vec<f64> =
             offsets.filter(|&offset| grid.x.is_periodic() || grid.x.hold(offset) == offset).collect();
-        let mut means = vec![0.0; window.v.count];
+        let mut means = vec![0.0; frame.v.count];
         for &offset in &inside {
             let column = at(Points { first: grid.x.start + grid.x.hold(offset), step, count: 1 });
             means.iter_mut().zip(column).for_each(|(mean, f)| *mean += f / inside.len() as f64);
         }
-        values[node..].iter_mut().step_by(window.x.count).zip(means).for_each(|(value, mean)| *value = mean);
+        values[node..].iter_mut().step_by(frame.x.count).zip(means).for_each(|(value, mean)| *value = mean);
     }
     let per_unit = 1.0 / layout.unit;
     values.iter_mut().for_each(|f| *f *= per_unit);

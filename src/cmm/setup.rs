@@ -3,7 +3,7 @@
 use super::projection::{initial_moments, jump_nodes};
 use crate::case::{Case, Regime, Scheme, Species};
 use crate::engine::limits::MAX_CELLS;
-use crate::engine::{Layout, Sources, Stepping};
+use crate::engine::{Layout, Sources, Transport};
 use crate::error::{Result, refuse};
 use crate::grid::{Axis, Boundary, End, Grid};
 use crate::solver::Setup;
@@ -78,15 +78,15 @@ pub fn staged_scheme(case: &Case, setups: &[Setup]) -> Result<Scheme> {
 }
 
 pub fn layout(case: &Case, species: &Species, Setup { regime, unit }: Setup) -> Layout {
-    let (sources, stepping) = match regime {
-        Regime::Kinetic if case.numerics.in_windows => (species.collisions.sources(), Stepping::Shifts),
-        Regime::Kinetic => (species.collisions.sources(), Stepping::Paths),
-        Regime::Fluid => (Sources::default(), Stepping::Fluxes),
+    let (sources, transport) = match regime {
+        Regime::Kinetic if case.numerics.in_windows => (species.collisions.sources(), Transport::Shifts),
+        Regime::Kinetic => (species.collisions.sources(), Transport::Paths),
+        Regime::Fluid => (Sources::default(), Transport::Fluxes),
     };
     let has_force = case.has_force() && species.charge != 0.0;
     // In windows, an inflow is a wall that lets f₀ in.
     let as_wall = |grid: Grid| match grid.x.boundary {
-        Boundary::Walls(ends) if stepping == Stepping::Shifts => {
+        Boundary::Walls(ends) if transport == Transport::Shifts => {
             let ends = ends.map(|end| if end == End::Inflow { End::Absorbing } else { end });
             Grid { x: Axis { boundary: Boundary::Walls(ends), ..grid.x }, ..grid }
         }
@@ -95,10 +95,10 @@ pub fn layout(case: &Case, species: &Species, Setup { regime, unit }: Setup) -> 
     Layout {
         map: as_wall(species.map),
         base: as_wall(species.base),
-        inlets: if stepping == Stepping::Shifts { species.inlets() } else { [None, None] },
+        inlets: if transport == Transport::Shifts { species.inlets() } else { [None, None] },
         has_force,
         sources,
-        stepping,
+        transport,
         origin: species.initial.origin(),
         unit,
     }

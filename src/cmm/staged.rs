@@ -11,9 +11,9 @@ use super::setup;
 use super::spec::Spec;
 use crate::case::{Case, Regime, Scheme};
 use crate::engine::device::Backend;
-use crate::engine::{Chain, Stepping};
+use crate::engine::{Chain, Transport};
 use crate::error::Result;
-use crate::grid::{Samples, Window};
+use crate::grid::{Frame, Samples};
 use crate::lagrange;
 use crate::physics::Moments;
 use crate::physics::budget::Budget;
@@ -74,12 +74,12 @@ impl Staged {
                     (None, profile.clone())
                 }
                 (None, Regime::Kinetic) => {
-                    spec.layout.stepping = Stepping::Paths;
-                    let (flow, profile) = Kinetic::start(case, spec.clone(), backend.engine(&spec.layout)?)?;
+                    spec.layout.transport = Transport::Paths;
+                    let (flow, profile) = Kinetic::start(case, spec.clone(), backend.paths(&spec.layout)?)?;
                     (Some(Box::new(flow) as _), profile)
                 }
                 (None, Regime::Fluid) => {
-                    let (flow, profile) = Fluid::start(case, spec.clone(), backend.engine(&spec.layout)?)?;
+                    let (flow, profile) = Fluid::start(case, spec.clone(), backend.fluxes(&spec.layout)?)?;
                     (Some(Box::new(flow) as _), profile)
                 }
             };
@@ -258,10 +258,10 @@ impl Solver for Staged {
         self.step_to(to.time(), if to.is_at_stop() { Occasion::Snapshot } else { Occasion::Plain }, approve)
     }
 
-    fn sample(&mut self, species: usize, windows: &[Window]) -> Result<Vec<f64>> {
+    fn sample(&mut self, species: usize, frames: &[Frame]) -> Result<Vec<f64>> {
         let Some(flow) = &mut self.flows[species] else { return Ok(Vec::new()) };
         let chain = if self.observation.t == 0.0 { Chain::default() } else { flow.lineage()?.chain() };
-        flow.pullback(&chain, windows)
+        flow.pullback(&chain, frames)
     }
 
     fn smooth(&mut self, species: usize) -> Result<Option<Samples>> {

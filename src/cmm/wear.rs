@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::spec::Spec;
 use crate::case::Case;
-use crate::engine::{Engine, Link};
+use crate::engine::{Maps, ResidentSubmap};
 use crate::error::Result;
 use crate::grid::Axis;
 use crate::interpolation::spectrum;
@@ -25,7 +25,7 @@ pub struct Wear {
 }
 
 /// Those of `submap`, at the velocities of `core`.
-pub fn wear(spec: &Spec, engine: &mut dyn Engine, submap: Link, core: [f64; 2], f_max: f64) -> Result<Wear> {
+pub fn wear(spec: &Spec, engine: &mut dyn Maps, submap: ResidentSubmap, core: [f64; 2], f_max: f64) -> Result<Wear> {
     // Slopes are spoilt within a stencil of the velocity bounds.
     let v = &spec.layout.map.v;
     let [first, end] = core.map(|bound| (((bound - v.start) / v.step()) as usize).clamp(4, v.cells - 3));

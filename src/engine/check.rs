@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use super::device::Backend;
+use super::device::{Backend, Engine};
 use super::*;
 use crate::formula::{Formula, Parameters, Variable};
 use crate::grid::{Axis, Boundary, End, max_abs};
@@ -15,34 +15,34 @@ pub fn layouts() -> Vec<Layout> {
     use End::{Absorbing, Inflow, Reflecting};
     let sources = |has_maxwellian, has_gain, rate_varies| Sources { has_maxwellian, has_gain, rate_varies };
     let kinds = [
-        (Boundary::Periodic, true, sources(true, false, false), Stepping::Shifts),
-        (Boundary::Periodic, true, sources(true, true, true), Stepping::Shifts),
-        (Boundary::Periodic, true, Sources::default(), Stepping::Shifts),
-        (Boundary::Periodic, true, sources(true, false, false), Stepping::Paths),
-        (Boundary::Walls([Reflecting, Absorbing]), true, sources(true, true, true), Stepping::Paths),
-        (Boundary::Walls([Absorbing, Inflow]), true, sources(false, true, false), Stepping::Paths),
-        (Boundary::Walls([Reflecting; 2]), true, Sources::default(), Stepping::Paths),
-        (Boundary::Walls([Inflow; 2]), false, sources(true, false, false), Stepping::Paths),
-        (Boundary::Periodic, false, Sources::default(), Stepping::Fluxes),
-        (Boundary::Walls([Inflow, Reflecting]), true, Sources::default(), Stepping::Fluxes),
-        (Boundary::Walls([Reflecting, Absorbing]), true, sources(true, true, true), Stepping::Shifts),
-        (Boundary::Walls([Absorbing; 2]), false, Sources::default(), Stepping::Shifts),
-        (Boundary::Walls([Reflecting; 2]), true, sources(true, false, false), Stepping::Shifts),
+        (Boundary::Periodic, true, sources(true, false, false), Transport::Shifts),
+        (Boundary::Periodic, true, sources(true, true, true), Transport::Shifts),
+        (Boundary::Periodic, true, Sources::default(), Transport::Shifts),
+        (Boundary::Periodic, true, sources(true, false, false), Transport::Paths),
+        (Boundary::Walls([Reflecting, Absorbing]), true, sources(true, true, true), Transport::Paths),
+        (Boundary::Walls([Absorbing, Inflow]), true, sources(false, true, false), Transport::Paths),
+        (Boundary::Walls([Reflecting; 2]), true, Sources::default(), Transport::Paths),
+        (Boundary::Walls([Inflow; 2]), false, sources(true, false, false), Transport::Paths),
+        (Boundary::Periodic, false, Sources::default(), Transport::Fluxes),
+        (Boundary::Walls([Inflow, Reflecting]), true, Sources::default(), Transport::Fluxes),
+        (Boundary::Walls([Reflecting, Absorbing]), true, sources(true, true, true), Transport::Shifts),
+        (Boundary::Walls([Absorbing; 2]), false, Sources::default(), Transport::Shifts),
+        (Boundary::Walls([Reflecting; 2]), true, sources(true, false, false), Transport::Shifts),
     ];
     let text = "(1 + sin(x)/2) * maxwellian(1, 0.5, 1)";
     let formula = Formula::parse(text, &[Variable::X, Variable::V], &Parameters::default())
         .map_or(Origin::Formula(Formula::of(0.0)), Origin::Formula);
-    let layout = |(boundary, has_force, sources, stepping)| {
+    let layout = |(boundary, has_force, sources, transport)| {
         let map = Grid { x: Axis { start: -1.0, length: TAU, cells: 27, boundary }, v: Axis::bounded([-5.5, 5.5], 41) };
         let origin = if has_force { formula.clone() } else { Origin::table(map, &formula.sample(&map.all_nodes())) };
-        let inlet = |end| (end == Some(Absorbing) && stepping == Stepping::Shifts).then(|| origin.clone());
+        let inlet = |end| (end == Some(Absorbing) && transport == Transport::Shifts).then(|| origin.clone());
         Layout {
             inlets: boundary.ends().map(inlet),
             map,
             base: map.with_cells([75, 100]),
             has_force,
             sources,
-            stepping,
+            transport,
             origin,
             unit: if has_force { 1.0 } else { 0.5 },
         }
@@ -197,10 +197,10 @@ impl Bench<'_> {
                 &summation,
                 [f, shifted],
             )?;
-            self.results.push(("moments", self.engine.sums()?.columns[0].clone()));
-            let margins = self.engine.margins()?;
-            self.engine.store_margins(&margins, staged)?;
-            self.keep("drift", staged)?;
+            self.results.push(("moments", staged.sums.wait()?.columns[0].clone()));
+            let margins = staged.margins.wait()?;
+            self.engine.store_margins(&margins, staged.f)?;
+            self.keep("drift", staged.f)?;
             let identity = Traced { values: None, duration: 0.0, decay: 1.0, whole: 1.3 };
             self.engine.trace(Kicks { kicks: &kicks[1..], layers }, identity, submaps[0])?;
             let later = Traced { values: Some(submaps[0]), duration: 0.4, decay: 0.8, ..identity };
@@ -218,11 +218,11 @@ impl Bench<'_> {
         let path = self.path()?;
         let chain = wavy_chain(self.layout, 2);
         let (nodal, spline) = self.array(layout.map, layout.planes(), &chain.submaps[1].values, Slopes::Free)?;
-        let submap = Link { spline, duration: 0.6, decay: 0.8 };
+        let submap = ResidentSubmap { spline, duration: 0.6, decay: 0.8 };
         let step_grid = layout.map.with_cells([19, 33]);
         let (fine, base) = self.gas(layout.base)?;
         let (small, small_base) = self.gas(step_grid)?;
-        for submap in [submap, Link { duration: 0.0, decay: 1.0, ..submap }] {
+        for submap in [submap, ResidentSubmap { duration: 0.0, decay: 1.0, ..submap }] {
             self.engine.advect(&path, submap, nodal)?;
             self.keep("advect", nodal)?;
             self.engine.sample(&path, submap, small_base, small)?;
@@ -273,10 +273,12 @@ impl Bench<'_> {
         self.keep("diffuse", diffused)?;
         for rows in [0..map.v.nodes(), 8..27] {
             let summation = Summation { rows, middle: 21.3, scope: Scope::Moments };
-            self.engine.moments(f, &summation)?;
-            self.results.push(("moments", self.engine.sums()?.columns[..2].concat()));
-            self.engine.moments(f, &Summation { scope: Scope::Everything { floors: [1e-3, 0.27] }, ..summation })?;
-            let sums = self.engine.sums()?;
+            let sums = self.engine.moments(f, &summation)?.wait()?;
+            self.results.push(("moments", sums.columns[..2].concat()));
+            let sums = self
+                .engine
+                .moments(f, &Summation { scope: Scope::Everything { floors: [1e-3, 0.27] }, ..summation })?
+                .wait()?;
             let columns = sums
                 .columns
                 .iter()
@@ -286,11 +288,11 @@ impl Bench<'_> {
             self.results
                 .push(("moments", columns.chain(strips).chain([sums.f_min, sums.f_max, 1e3 * sums.f_edge]).collect()));
         }
-        let window = Window::new([2.1, 0.5], [7.0, 6.0], [1031, 3])?;
+        let frame = Frame::new([2.1, 0.5], [7.0, 6.0], [1031, 3])?;
         let mut chain = wavy_chain(self.layout, 3);
         for root in [None, Some(Arc::new(tabulate(&self.layout.base, 1, |_, x, v| wavy(Plane::Integral, 1.0, x, v))))] {
             chain.root = root;
-            self.results.push(("pullback", self.engine.pullback(&chain, &[window])?));
+            self.results.push(("pullback", self.engine.pullback(&chain, &[frame])?));
         }
         Ok(())
     }
@@ -303,12 +305,12 @@ pub fn compare_kernels(device: &Backend, twin: &Backend) -> Result<Vec<(&'static
     for layout in &layouts() {
         let run = |backend: &Backend| {
             let mut bench = Bench { engine: backend.engine(layout)?, layout, results: Vec::new() };
-            match layout.stepping {
+            match layout.transport {
                 // They have all their other kernels in common with the next.
-                Stepping::Shifts if !layout.has_entry() => bench.shifts(),
-                Stepping::Shifts => bench.shifts().and_then(|()| bench.either()),
-                Stepping::Paths => bench.paths().and_then(|()| bench.either()),
-                Stepping::Fluxes => bench.fluid().and_then(|()| bench.either()),
+                Transport::Shifts if !layout.has_entry() => bench.shifts(),
+                Transport::Shifts => bench.shifts().and_then(|()| bench.either()),
+                Transport::Paths => bench.paths().and_then(|()| bench.either()),
+                Transport::Fluxes => bench.fluid().and_then(|()| bench.either()),
             }
             .map(|()| bench.results)
         };

@@ -7,7 +7,7 @@ use std::sync::Arc;
 pub use super::gpu::silence_guarded_panics;
 use super::gpu::{self, Adapter, AdapterKind, Context};
 use super::ledger::Ledger;
-use super::{Engine, Layout, Precision, Sampler, cpu};
+use super::{Fluxes, Layout, Paths, Precision, Sampler, Shifts, cpu};
 use crate::error::{Error, Result, refuse};
 
 /// Device memory for submaps held ready, unless the user gives another budget.
@@ -159,8 +159,25 @@ impl Request {
     }
 }
 
+/// An engine with every part. Callers get only the parts that their layout's kernels are compiled for.
+pub(super) trait Engine: Shifts + Paths + Fluxes {}
+
+impl<E: Shifts + Paths + Fluxes> Engine for E {}
+
 impl Backend {
-    pub fn engine(&self, layout: &Layout) -> Result<Box<dyn Engine>> {
+    pub fn shifts(&self, layout: &Layout) -> Result<Box<dyn Shifts>> {
+        Ok(self.engine(layout)?)
+    }
+
+    pub fn paths(&self, layout: &Layout) -> Result<Box<dyn Paths>> {
+        Ok(self.engine(layout)?)
+    }
+
+    pub fn fluxes(&self, layout: &Layout) -> Result<Box<dyn Fluxes>> {
+        Ok(self.engine(layout)?)
+    }
+
+    pub(super) fn engine(&self, layout: &Layout) -> Result<Box<dyn Engine>> {
         Ok(match (&self.gpu, self.precision) {
             (None, Precision::F32) => Box::new(cpu::CpuEngine::<f32>::new(layout, &self.ledger, self.chain_budget)),
             (None, Precision::F64) => Box::new(cpu::CpuEngine::<f64>::new(layout, &self.ledger, self.chain_budget)),

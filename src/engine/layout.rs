@@ -1,7 +1,7 @@
 //! What is fixed for the life of an engine, and so is compiled into its shaders.
 
 use super::{Origin, Slopes};
-use crate::grid::{End, Grid, Points, Window};
+use crate::grid::{End, Frame, Grid, Points};
 use crate::interpolation::{Cubics, Shape, cubics};
 
 #[derive(Debug, Clone)]
@@ -10,7 +10,7 @@ pub struct Layout {
     pub base: Grid,
     pub has_force: bool,
     pub sources: Sources,
-    pub stepping: Stepping,
+    pub transport: Transport,
     pub origin: Origin,
     /// In windows, f where v points inward at the left end and at the right, in v, t and the fluxes.
     pub inlets: [Option<Origin>; 2],
@@ -20,7 +20,7 @@ pub struct Layout {
 
 /// How f is carried over a step, which decides the kernels that are needed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Stepping {
+pub enum Transport {
     /// By the drifts and kicks of a splitting.
     Shifts,
     /// Along the paths of a staged scheme.
@@ -81,7 +81,7 @@ impl Layout {
 
     /// Whether a particle that came from a wall can have brought anything, or gained it since.
     pub fn has_entry(&self) -> bool {
-        let can_gain = self.stepping == Stepping::Shifts && self.sources != Sources::default();
+        let can_gain = self.transport == Transport::Shifts && self.sources != Sources::default();
         self.has_plane(Plane::Exit) && (can_gain || self.has_inlet())
     }
 
@@ -116,7 +116,7 @@ impl Layout {
 
     /// Of a submap.
     pub fn slopes(&self) -> Slopes {
-        if self.stepping == Stepping::Fluxes { Slopes::Monotone } else { Slopes::Free }
+        if self.transport == Transport::Fluxes { Slopes::Monotone } else { Slopes::Free }
     }
 
     /// Of a base.
@@ -128,8 +128,8 @@ impl Layout {
     pub(super) fn inflow(&self) -> [Cubics; 2] {
         let Grid { x, v } = self.base;
         let outside = |(end, at): (Option<End>, f64)| {
-            let window = Window { x: Points { first: at, step: x.step(), count: 1 }, v: v.points(v.nodes()) };
-            let f = if end == Some(End::Inflow) { self.origin.sample(&window) } else { vec![0.0; v.nodes()] };
+            let frame = Frame { x: Points { first: at, step: x.step(), count: 1 }, v: v.points(v.nodes()) };
+            let f = if end == Some(End::Inflow) { self.origin.sample(&frame) } else { vec![0.0; v.nodes()] };
             cubics(&v, &f.iter().map(|f| f / self.unit).collect::<Vec<_>>(), Shape::Positive)
         };
         let [left, right] = x.boundary.ends();

@@ -26,13 +26,13 @@ pub use cpu::share::share;
 pub use filter::{Direction, Filter};
 pub use inlets::Exposure;
 pub use kick::{Column, Gain, Kick, Kicks, Traced};
-pub use layout::{Entry, Layout, Plane, Sources, Stepping};
+pub use layout::{Entry, Layout, Plane, Sources, Transport};
 pub use origin::Origin;
 pub use path::{Leg, MAX_LEGS, Path, Row, Tables};
 pub use values::{Precision, Values};
 
 use crate::error::Result;
-use crate::grid::{Grid, Window};
+use crate::grid::{Frame, Grid};
 
 /// Rows are summed, and skipped where f is negligible, in strips of this many.
 pub const STRIP_ROWS: usize = 8;
@@ -53,8 +53,9 @@ pub struct Nodal(usize);
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Spline(usize);
 
-/// Each operation is a shader in `shaders/`, with a twin of the same name in `cpu/`. Its header has the formula.
-pub trait Engine: Sampler {
+/// What every engine does: it holds arrays, filters them and sums them. Each kernel, in this trait and in those below,
+/// is a shader in `shaders/` with a mirror of the same name in `cpu/`. The shader's header has the formula.
+pub trait Arrays: Sampler {
     /// A new array of zeros.
     fn nodal(&mut self, grid: Grid, planes: usize) -> Result<Nodal>;
 
@@ -76,76 +77,105 @@ pub trait Engine: Sampler {
         slot: usize,
     ) -> Result<()>;
 
+    fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, rows: Range<usize>, into: Nodal) -> Result<()>;
+
+    /// Dougherty collisions. `columns` has (ν·Δt, θ) for each x node; those whose Σf is under `floor` are left.
+    fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()>;
+
+    /// Asks for sums over v, without waiting for them.
+    fn moments(&mut self, of: Nodal, summation: &Summation) -> Result<Ticket<Sums>>;
+}
+
+/// What is done with a submap, however it was made.
+pub trait Maps: Arrays {
+    fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Distortion>;
+
+    /// f through `submap` and into `base`, on the base's grid.
+    fn resample(&mut self, submap: ResidentSubmap, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()>;
+}
+
+/// The drifts and kicks of a splitting, and the submap that they add up to.
+pub trait Shifts: Maps {
     /// Free streaming for `time`, with each row as a ring. Between walls, the caller redoes the nodes near the seam.
     fn drift(&mut self, time: f64, from: Nodal, into: Nodal) -> Result<()>;
 
-    /// The one kick of `kick`.
+    /// Makes the first of `kick`'s kicks.
     fn kick(&mut self, kick: Kicks, from: Nodal, into: Nodal) -> Result<()>;
 
-    /// `kick`, `drift` and `moments` of all rows, with f in the first of `arrays`. Returns the one that it is left in.
-    fn stage(&mut self, kick: Kicks, drift: Drift, summation: &Summation, arrays: [Nodal; 2]) -> Result<Nodal> {
+    /// `kick`, `drift` and `moments` of all rows, with f in the first of `arrays`.
+    fn stage(&mut self, kick: Kicks, drift: Drift, summation: &Summation, arrays: [Nodal; 2]) -> Result<Shifted> {
         stage_by_kernels(self, kick, drift, summation, arrays)
     }
-
-    /// Asks for the `count` columns that are nearest to the two ends, without waiting for them.
-    fn ask_margins(&mut self, of: Nodal, count: usize) -> Result<()>;
-
-    /// Those that were last asked for, row after row. They come with the sums.
-    fn margins(&mut self) -> Result<Vec<f64>>;
-
-    /// Writes such columns.
-    fn store_margins(&mut self, values: &[f64], into: Nodal) -> Result<()>;
-
-    /// The submap that goes on from `later` back through at most [`Kick::BATCH`] kicks, on the map grid.
-    fn trace(&mut self, kicks: Kicks, later: Traced, into: Nodal) -> Result<()>;
-
-    /// The submap that `path` makes of `submap`, on the map grid.
-    fn advect(&mut self, path: &Path, submap: Link, into: Nodal) -> Result<()>;
-
-    fn indicators(&mut self, submap: Link, rows: Range<usize>) -> Result<Distortion>;
-
-    /// f along `path`, through `submap` and into `base`, at the nodes of the base's own grid.
-    fn sample(&mut self, path: &Path, submap: Link, base: Spline, into: Nodal) -> Result<()>;
-
-    /// f through `submap` and into `base`, on the base's grid.
-    fn resample(&mut self, submap: Link, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()>;
-
-    /// f through `head` and then all of `chain`, on the base's grid.
-    fn pull_nodes(&mut self, head: Link, chain: &Chain, into: Nodal) -> Result<()>;
-
-    fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, rows: Range<usize>, into: Nodal) -> Result<()>;
-
-    /// Asks for sums over v, without waiting for them.
-    fn moments(&mut self, of: Nodal, summation: &Summation) -> Result<()>;
-
-    /// Those that were last asked for. One readback brings what all the engines of a device have been asked.
-    fn sums(&mut self) -> Result<Sums>;
 
     /// Whether a stage on `grid` is all done by the thread that asks for it, which leaves the others free.
     fn stages_on_one_thread(&self, _grid: &Grid) -> bool {
         false
     }
 
+    /// Asks for the `count` columns that are nearest to the two ends, row after row, without waiting for them.
+    fn margins(&mut self, of: Nodal, count: usize) -> Result<Ticket<Vec<f64>>>;
+
+    /// Writes the columns that `margins` reads.
+    fn store_margins(&mut self, values: &[f64], into: Nodal) -> Result<()>;
+
+    /// The submap that goes on from `later` back through at most [`Kick::BATCH`] kicks, on the map grid.
+    fn trace(&mut self, kicks: Kicks, later: Traced, into: Nodal) -> Result<()>;
+}
+
+/// The backward characteristics of the paper's schemes.
+pub trait Paths: Maps {
+    /// The submap that `path` makes of `submap`, on the map grid.
+    fn advect(&mut self, path: &Path, submap: ResidentSubmap, into: Nodal) -> Result<()>;
+
+    /// f along `path`, through `submap` and into `base`, at the nodes of the base's grid.
+    fn sample(&mut self, path: &Path, submap: ResidentSubmap, base: Spline, into: Nodal) -> Result<()>;
+
+    /// f through `head` and then all of `chain`, on the base's grid.
+    fn pull_nodes(&mut self, head: ResidentSubmap, chain: &Chain, into: Nodal) -> Result<()>;
+}
+
+/// The limited fluxes of the fluid regime.
+pub trait Fluxes: Arrays {
     /// The layers of `path`, with f in the first, shifted along it by limited fluxes.
     fn transport(&mut self, path: &Path, entering: f64, into: Nodal) -> Result<()>;
 
     fn relax(&mut self, columns: &[Mixture], from: [Nodal; 2], into: Nodal) -> Result<()>;
-
-    /// Dougherty collisions. `columns` has (ν·Δt, θ) for each x node; those whose Σf is under `floor` are left.
-    fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()>;
 }
 
 pub trait Sampler: Send {
-    /// f at the points of `windows`, one after another, in the case's own units.
-    fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>>;
+    /// f at the points of `frames`, one after another, in the case's units.
+    fn pullback(&mut self, chain: &Chain, frames: &[Frame]) -> Result<Vec<f64>>;
 }
 
-/// That of a stage.
+/// A result that an engine has been asked for. On a GPU, waiting for one ticket brings back all that the device owes,
+/// so ask every engine before you wait for any.
+#[must_use]
+pub struct Ticket<T>(Box<dyn FnOnce() -> Result<T> + Send>);
+
+impl<T: Send + 'static> Ticket<T> {
+    fn ready(value: T) -> Self {
+        Self(Box::new(|| Ok(value)))
+    }
+
+    pub fn wait(self) -> Result<T> {
+        self.0()
+    }
+}
+
+/// The free streaming that follows a stage's kick.
 #[derive(Debug, Clone, Copy)]
 pub struct Drift {
     pub time: f64,
-    /// The columns of the kicked f that [`Engine::margins`] is to give. A periodic domain needs none.
+    /// How many columns of the kicked f are wanted in [`Shifted::margins`]. A periodic domain needs none.
     pub margins: usize,
+}
+
+/// What a stage of a splitting leaves.
+pub struct Shifted {
+    /// The array that f is now in.
+    pub f: Nodal,
+    pub sums: Ticket<Sums>,
+    pub margins: Ticket<Vec<f64>>,
 }
 
 /// The `count` columns of `nodes` that are nearest to the ends: those on the left, and those on the right.
@@ -165,7 +195,7 @@ pub enum Slopes {
 
 /// A submap on the engine: f at its end is F + D·(f at its start)∘X, with X = (x − v·duration + dₓ, v + d_v).
 #[derive(Debug, Clone, Copy)]
-pub struct Link {
+pub struct ResidentSubmap {
     pub spline: Spline,
     /// Zero for the identity, whose spline is not read.
     pub duration: f64,
@@ -239,17 +269,17 @@ pub struct Distortion {
     pub roughness: f64,
 }
 
-fn stage_by_kernels<E: Engine + ?Sized>(
+fn stage_by_kernels<E: Shifts + ?Sized>(
     engine: &mut E,
     kick: Kicks,
     Drift { time, margins }: Drift,
     summation: &Summation,
     [f, spare]: [Nodal; 2],
-) -> Result<Nodal> {
+) -> Result<Shifted> {
     engine.kick(kick, f, spare)?;
-    engine.ask_margins(spare, margins)?;
+    let margins = engine.margins(spare, margins)?;
     engine.drift(time, spare, f)?;
-    engine.moments(f, summation).map(|()| f)
+    Ok(Shifted { f, sums: engine.moments(f, summation)?, margins })
 }
 
 /// Those of `rows` that `grid` has.

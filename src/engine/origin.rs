@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::cpu::{self, Hermite};
 use crate::formula::{Formula, Inputs, Surface, Variable};
-use crate::grid::{Grid, Window};
+use crate::grid::{Frame, Grid};
 
 #[derive(Debug, Clone)]
 pub enum Origin {
@@ -28,11 +28,11 @@ impl Origin {
         if let Self::Formula(formula) = self { Some(formula) } else { None }
     }
 
-    pub fn sample(&self, window: &Window) -> Vec<f64> {
+    pub fn sample(&self, frame: &Frame) -> Vec<f64> {
         /// A formula that is no product takes an array this long for each of its operations.
         const BAND_POINTS: usize = 1 << 16;
-        let (x, v) = (window.x.to_vec(), window.v.to_vec());
-        let mut values = vec![0.0; window.len()];
+        let (x, v) = (frame.x.to_vec(), frame.v.to_vec());
+        let mut values = vec![0.0; frame.len()];
         let rows = BAND_POINTS.div_ceil(x.len());
         values.par_chunks_mut(rows * x.len()).zip(v.par_chunks(rows)).for_each(|(values, v)| {
             values.copy_from_slice(&self.tabulate(&Inputs::at(&x, v, 0.0)).into_dense([x.len(), v.len()]));

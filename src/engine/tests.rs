@@ -49,11 +49,11 @@ fn every_kernel_matches_its_twin_in_f64() {
 #[test]
 fn pullback_through_known_maps_is_their_exact_composition() {
     let layout = Layout { map: layouts()[0].map.with_cells([96, 160]), ..layouts()[0].clone() };
-    let window = Window::new([2.0, 0.5], [9.0, 4.0], [23, 19]).unwrap();
+    let frame = Frame::new([2.0, 0.5], [9.0, 4.0], [23, 19]).unwrap();
     let chain = wavy_chain(&layout, 3);
     let exact = |point: usize| {
-        let mut x = window.x.at(point % 23);
-        let mut v = window.v.at(point / 23);
+        let mut x = frame.x.at(point % 23);
+        let mut v = frame.v.at(point / 23);
         let mut f = 0.0;
         let mut weight = 1.0;
         for phase in [2.0, 1.0, 0.0] {
@@ -65,9 +65,9 @@ fn pullback_through_known_maps_is_their_exact_composition() {
     };
     for &precision in PRECISIONS {
         for backend in backends(precision) {
-            let found = backend.sampler(&layout).unwrap().pullback(&chain, &[window]).unwrap();
+            let found = backend.sampler(&layout).unwrap().pullback(&chain, &[frame]).unwrap();
             assert!(
-                difference(&found, &(0..window.len()).map(exact).collect::<Vec<_>>())
+                difference(&found, &(0..frame.len()).map(exact).collect::<Vec<_>>())
                     < 2e-7 + 10.0 * precision.epsilon()
             );
         }
@@ -77,25 +77,25 @@ fn pullback_through_known_maps_is_their_exact_composition() {
 #[test]
 fn a_chain_gives_the_same_in_batches_as_whole() {
     let layout = &layouts()[0];
-    let window = Window::new([2.0, 0.5], [1.0, 1.0], [9, 9]).unwrap();
+    let frame = Frame::new([2.0, 0.5], [1.0, 1.0], [9, 9]).unwrap();
     let chain = wavy_chain(layout, 23);
     for mut backend in backends(Precision::F32) {
-        let whole = backend.sampler(layout).unwrap().pullback(&chain, &[window]).unwrap();
+        let whole = backend.sampler(layout).unwrap().pullback(&chain, &[frame]).unwrap();
         backend.chain_budget = 5 * layout.map.nodes() * 48;
         let mut sampler = backend.sampler(layout).unwrap();
         // The second time, the slots hold the wrong end of the chain.
-        (0..2).for_each(|_| assert!(difference(&sampler.pullback(&chain, &[window]).unwrap(), &whole) < 1e-6));
+        (0..2).for_each(|_| assert!(difference(&sampler.pullback(&chain, &[frame]).unwrap(), &whole) < 1e-6));
     }
 }
 
 #[test]
 fn a_long_chain_that_fits_is_loaded_once_and_no_submission_takes_it_all() {
     let layout = &layouts()[0];
-    let window = Window::new([2.0, 0.5], [1.0, 1.0], [1100, 200]).unwrap();
+    let frame = Frame::new([2.0, 0.5], [1.0, 1.0], [1100, 200]).unwrap();
     let chain = wavy_chain(layout, 96);
     let [shaders, _] = backends(Precision::F32);
     let mut sampler = shaders.sampler(layout).unwrap();
-    (0..2).for_each(|_| drop(sampler.pullback(&chain, &[window]).unwrap()));
+    (0..2).for_each(|_| drop(sampler.pullback(&chain, &[frame]).unwrap()));
     let totals = shaders.ledger.restart(false);
     assert_eq!(totals.kernels["differentiate"].calls, 96);
     assert!((1 << 22..=1 << 24).contains(&totals.greatest_submission) && !shaders.has_timestamps());
@@ -125,7 +125,7 @@ fn random_formulas_agree_between_wgsl_and_the_host() {
     let mut random = fastrand::Rng::with_seed(5);
     let unit = Axis::bounded([0.0, 1.0], 8);
     let grid = Grid { x: unit, v: unit };
-    let window = Window::new([0.5; 2], [1.0; 2], [8, 8]).unwrap();
+    let frame = Frame::new([0.5; 2], [1.0; 2], [8, 8]).unwrap();
     for &precision in PRECISIONS {
         let [backend, _] = backends(precision);
         for _ in 0..16 {
@@ -136,8 +136,8 @@ fn random_formulas_agree_between_wgsl_and_the_host() {
                 origin: Origin::Formula(parse(&text).unwrap()),
                 ..layouts()[0].clone()
             };
-            let shader = backend.sampler(&layout).unwrap().pullback(&Chain::default(), &[window]).unwrap();
-            let host = layout.origin.sample(&window);
+            let shader = backend.sampler(&layout).unwrap().pullback(&Chain::default(), &[frame]).unwrap();
+            let host = layout.origin.sample(&frame);
             assert!(
                 shader.iter().zip(host).all(|(a, b)| (a - b).abs() < tolerance(precision) * b.abs().max(5.0)),
                 "{precision:?}: {text}"

@@ -8,9 +8,9 @@ use crate::error::{Result, refuse};
 use crate::text::bytes;
 
 /// Refuses a picture or a file of `points` values that memory cannot hold.
-pub fn check_window_fits(points: usize) -> Result<()> {
+pub fn check_frame_fits(points: usize) -> Result<()> {
     const BYTES_PER_POINT: f64 = 48.0;
-    // Windows below this are too small to be worth asking the system.
+    // Frames below this are too small to be worth asking the system.
     const SMALL: usize = 1 << 21;
     let memory = if points < SMALL { f64::INFINITY } else { available() };
     if points as f64 * BYTES_PER_POINT > memory {

@@ -1,7 +1,7 @@
 //! The columns of `diagnostics.csv`, each as its name and its value.
 
 use crate::case::Species;
-use crate::grid::{End, Samples, Window};
+use crate::grid::{End, Frame, Samples};
 use crate::physics::Moments;
 use crate::physics::budget::Channel;
 use crate::schedule::tidy;
@@ -81,11 +81,11 @@ fn at_end(species: &Species, profile: &MomentProfile, t: f64, side: usize) -> [f
 /// The moments of the part of f₀ that is leaving through an end. f₀ itself also fills the part that nothing will feed.
 fn first_outflow(species: &Species, side: usize) -> [f64; 4] {
     let nodes = species.sample.all_nodes();
-    let window = Window { x: nodes.x.part(side * species.sample.x.cells, 1), ..nodes };
+    let frame = Frame { x: nodes.x.part(side * species.sample.x.cells, 1), ..nodes };
     let leaving = |(f, v): (f64, f64)| if (v > 0.0) == (side == 1) { f } else { 0.0 };
     Moments::of(&Samples {
-        window,
-        values: species.initial.origin().sample(&window).into_iter().zip(nodes.v.to_vec()).map(leaving).collect(),
+        frame,
+        values: species.initial.origin().sample(&frame).into_iter().zip(nodes.v.to_vec()).map(leaving).collect(),
     })
     .at(0)
 }

@@ -8,11 +8,11 @@ use rustfft::FftDirection;
 use rustfft::num_complex::Complex64;
 
 use super::folder::Folder;
-use super::history::{self, Record};
+use super::history::{self, FieldHistory};
 use super::plot::{Heatmap, Picture, Shading};
 use crate::case::Case;
 use crate::error::Result;
-use crate::grid::{Points, Samples, Window, max_abs, transpose};
+use crate::grid::{Frame, Points, Samples, max_abs, transpose};
 use crate::interpolation::{spectrum, transform};
 use crate::physics::weighted_sum;
 
@@ -48,7 +48,7 @@ pub fn draw(folder: &Folder, case: &Case) -> Result<Picture> {
 }
 
 /// The frames at equally spaced times, which take the place of v.
-fn evenly_timed(Record { times, x, values }: &Record) -> Samples {
+fn evenly_timed(FieldHistory { times, x, values }: &FieldHistory) -> Samples {
     let (count, last) = (times.len().clamp(2, MAX_TIMES), times.len() - 1);
     let t = Points { first: times[0], step: (times[last] - times[0]).max(1e-30) / (count - 1) as f64, count };
     let row = |frame: usize| &values[frame * x.len()..][..x.len()];
@@ -59,14 +59,14 @@ fn evenly_timed(Record { times, x, values }: &Record) -> Samples {
         weighted_sum([(1.0 - share, row(before)), (share, row(after))])
     };
     Samples {
-        window: Window { x: Points { first: x[0], step: x[1] - x[0], count: x.len() }, v: t },
+        frame: Frame { x: Points { first: x[0], step: x[1] - x[0], count: x.len() }, v: t },
         values: t.to_vec().into_iter().flat_map(at).collect(),
     }
 }
 
 /// |amplitude|² for k > 0, under Hann's window in t.
 fn waves(samples: &Samples, cells: usize) -> Samples {
-    let Window { x, v: t } = samples.window;
+    let Frame { x, v: t } = samples.frame;
     let modes = cells.div_ceil(2) - 1;
     let hann = |frame: usize| 1.0 - (TAU * (frame as f64 + 0.5) / t.count as f64).cos();
     let rows: Vec<Complex64> = samples
@@ -91,12 +91,12 @@ fn waves(samples: &Samples, cells: usize) -> Samples {
     let half = (half + half / 2).min(length / 2 - 1);
     let dk = TAU / (cells as f64 * x.step);
     let domega = TAU / (length as f64 * t.step);
-    let window = Window {
+    let frame = Frame {
         x: Points { first: dk, step: dk, count: reach },
         v: Points { first: -(half as f64) * domega, step: domega, count: 2 * half + 1 },
     };
     Samples {
-        window,
+        frame,
         values: (length / 2 - half..=length / 2 + half)
             .flat_map(|row| powers[row..].iter().step_by(length).take(reach))
             .copied()
@@ -110,17 +110,16 @@ mod tests {
 
     #[test]
     fn a_travelling_wave_shows_at_its_own_wavenumber_and_frequency() {
-        let window = Window {
+        let frame = Frame {
             x: Points { first: 0.0, step: TAU / 32.0, count: 32 },
             v: Points { first: 0.0, step: 0.2, count: 256 },
         };
-        let values =
-            (0..window.len()).map(|at| (3.0 * window.x.at(at % 32) - 1.7 * window.v.at(at / 32)).cos()).collect();
-        let Samples { window, values } = waves(&Samples { window, values }, 32);
+        let values = (0..frame.len()).map(|at| (3.0 * frame.x.at(at % 32) - 1.7 * frame.v.at(at / 32)).cos()).collect();
+        let Samples { frame, values } = waves(&Samples { frame, values }, 32);
         let peak = (0..values.len()).max_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap();
         assert!(
-            (window.x.at(peak % window.x.count) - 3.0).abs() < 1e-9
-                && (window.v.at(peak / window.x.count) - 1.7).abs() < 0.04
+            (frame.x.at(peak % frame.x.count) - 3.0).abs() < 1e-9
+                && (frame.v.at(peak / frame.x.count) - 1.7).abs() < 0.04
         );
         assert!((values[peak] - 1.0).abs() < 0.1);
     }

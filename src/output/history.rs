@@ -1,4 +1,4 @@
-//! `fields.nc`: the field and the moments in (t, x), a record for each frame.
+//! `fields.nc`: the field and the moments in (t, x), a record for each time.
 
 use std::f64::consts::TAU;
 use std::fs::File;
@@ -19,16 +19,16 @@ use crate::solver::Observation;
 
 /// What the file says of itself, and a user's own fields.nc does not.
 pub const SIGNATURE: &str = "cmm-gpu ";
-const DEFAULT_FRAMES: f64 = 500.0;
-/// For the spectrum of light, a period has this many frames, as long as the run has no more than the second.
-const FRAMES_PER_PERIOD: f64 = 3.0;
-const MOST_FRAMES: f64 = 2000.0;
+const DEFAULT_RECORDS: f64 = 500.0;
+/// For the spectrum of light, a period has this many records, as long as the run has no more than the second.
+const RECORDS_PER_PERIOD: f64 = 3.0;
+const MOST_RECORDS: f64 = 2000.0;
 /// Where a classic NetCDF file counts its records.
 const COUNT_OFFSET: u64 = 4;
 
 /// How much of the file is written.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Frames {
+pub struct Records {
     count: u32,
     bytes: u64,
     last_time: f64,
@@ -36,22 +36,22 @@ pub struct Frames {
 
 pub struct History {
     path: PathBuf,
-    /// `None` until the first frame.
+    /// `None` until the first record.
     file: Option<File>,
-    pub frames: Frames,
+    pub records: Records,
 }
 
 impl History {
-    /// Goes on from `frames`. A file that was deleted or cut starts again. `None` if the name is taken by a user's file.
-    pub fn open(path: PathBuf, frames: Frames) -> Result<Option<Self>> {
+    /// Goes on from `records`. A file that was deleted or cut starts again. `None` if the name is taken by a user's file.
+    pub fn open(path: PathBuf, records: Records) -> Result<Option<Self>> {
         let length = std::fs::metadata(&path).map(|file| file.len()).ok();
         if length.is_some() && !files::bears(&path, SIGNATURE) {
             return Ok(None);
         }
-        let mut history = Self { path, file: None, frames: Frames::default() };
-        if frames.count > 0 && length >= Some(frames.bytes) {
-            history.frames = frames;
-            history.edit(|file| file.set_len(frames.bytes))?;
+        let mut history = Self { path, file: None, records: Records::default() };
+        if records.count > 0 && length >= Some(records.bytes) {
+            history.records = records;
+            history.edit(|file| file.set_len(records.bytes))?;
         }
         Ok(Some(history))
     }
@@ -63,16 +63,16 @@ impl History {
             let file = self.file.insert(file);
             change(file)?;
             file.seek(SeekFrom::Start(COUNT_OFFSET))?;
-            file.write_all(&self.frames.count.to_be_bytes())
+            file.write_all(&self.records.count.to_be_bytes())
         };
         edit().map_err(|cause| Error::writing(&self.path, cause))
     }
 
-    /// Adds the state after `steps` steps, the last of length `dt`, if a frame is due.
+    /// Adds the state after `steps` steps, the last of length `dt`, if a record is due.
     pub fn record(&mut self, case: &Case, observation: &Observation, (steps, dt): (u64, f64)) -> Result<()> {
         let numerics = &case.numerics;
         let t = observation.t;
-        let Frames { count, bytes, last_time } = self.frames;
+        let Records { count, bytes, last_time } = self.records;
         let is_due = match numerics.fields_every {
             Some(every) => ((t + 0.5 * dt) / every).floor() > ((last_time + 0.5 * dt) / every).floor(),
             None => steps.is_multiple_of(default_stride(case)),
@@ -83,26 +83,26 @@ impl History {
         let (x, time) = (case.fields_axis(), tidy(t));
         let variables = profiles::along(case, observation, &x, 3);
         if count == 0 {
-            let bytes = first_frame(case.name(), time, x.points(x.nodes()), &variables).save(&self.path)?;
-            self.frames = Frames { count: 1, bytes, last_time: t };
+            let bytes = first_record(case.name(), time, x.points(x.nodes()), &variables).save(&self.path)?;
+            self.records = Records { count: 1, bytes, last_time: t };
             return Ok(());
         }
         let values = [&time].into_iter().chain(variables.iter().flat_map(|variable| &variable.values));
         let record = values.map(|value| value.to_be_bytes()).collect::<Vec<_>>().into_flattened();
-        self.frames = Frames { count: count + 1, bytes: bytes + record.len() as u64, last_time: t };
+        self.records = Records { count: count + 1, bytes: bytes + record.len() as u64, last_time: t };
         self.edit(|file| file.seek(SeekFrom::Start(bytes)).and_then(|_| file.write_all(&record)))
     }
 }
 
-/// The steps from one frame to the next.
+/// The steps from one record to the next.
 fn default_stride(case: &Case) -> u64 {
     let dt = case.numerics.dt.min(case.numerics.snapshot_every);
     let (steps, period) = (case.t_end() / dt, TAU / (case.scales.light.frequency * dt));
-    let for_light = (period / FRAMES_PER_PERIOD).floor().max((steps / MOST_FRAMES).ceil());
-    (steps / DEFAULT_FRAMES).round().min(for_light).max(1.0) as u64
+    let for_light = (period / RECORDS_PER_PERIOD).floor().max((steps / MOST_RECORDS).ceil());
+    (steps / DEFAULT_RECORDS).round().min(for_light).max(1.0) as u64
 }
 
-fn first_frame(title: &str, t: f64, x: Points, variables: &[Variable]) -> Dataset {
+fn first_record(title: &str, t: f64, x: Points, variables: &[Variable]) -> Dataset {
     let (mut dataset, time) = Dataset::growing(title, t);
     let x = dataset.coordinate("x", "position", x);
     variables
@@ -112,19 +112,19 @@ fn first_frame(title: &str, t: f64, x: Points, variables: &[Variable]) -> Datase
 }
 
 /// One variable of the file.
-pub struct Record {
+pub struct FieldHistory {
     pub times: Vec<f64>,
     pub x: Vec<f64>,
     /// A row for each time.
     pub values: Vec<f64>,
 }
 
-pub fn read(path: &Path, name: &str) -> Result<Record> {
+pub fn read(path: &Path, name: &str) -> Result<FieldHistory> {
     let damaged = |cause| Error::reading(path, cause);
     let file = NcFile::open(path).map_err(damaged)?;
     let variable =
         |name| Ok::<Vec<f64>, Error>(file.read_variable_as_f64(name).map_err(damaged)?.into_iter().collect());
-    let record = Record { times: variable("t")?, x: variable("x")?, values: variable(name)? };
+    let record = FieldHistory { times: variable("t")?, x: variable("x")?, values: variable(name)? };
     if record.x.len() < 2 || record.values.len() != record.times.len() * record.x.len() {
         return Err(Error::reading(path, "it is not a run's field history"));
     }

@@ -9,15 +9,15 @@ use super::files::Draft;
 use crate::engine::Precision;
 use crate::engine::limits::MAX_CELLS;
 use crate::error::{Error, Result};
-use crate::grid::{Points, Samples, Window, peak, transpose, transpose_into};
+use crate::grid::{Frame, Points, Samples, peak, transpose, transpose_into};
 
 /// The first format's offsets are signed, of 32 bits. This leaves room for the header's names and sizes.
 const MOST_WITH_SHORT_OFFSETS: u64 = (1 << 31) - (1 << 20);
 /// With offsets of 64 bits, the size of one variable still has 32.
 const MOST_IN_VARIABLE: u64 = (1 << 32) - 4;
 
-// A grid or a window with more cells a side is refused before any work, so every f fits, even in f64.
-const _: () = assert!(8 * (MAX_CELLS as u64).pow(2) <= MOST_IN_VARIABLE && Window::MAX_SIDE <= MAX_CELLS);
+// A grid or a frame with more cells a side is refused before any work, so every f fits, even in f64.
+const _: () = assert!(8 * (MAX_CELLS as u64).pow(2) <= MOST_IN_VARIABLE && Frame::MAX_SIDE <= MAX_CELLS);
 
 /// A file being put together. Its first error, if any, comes out when it is saved.
 pub struct Dataset {
@@ -88,7 +88,7 @@ impl Dataset {
         precision: Precision,
     ) {
         let long_name = "distribution function";
-        let width = samples.window.x.count;
+        let width = samples.frame.x.count;
         // An f in SI units may be beyond f32, which the engines hold it in scaled.
         let peak = peak(&samples.values);
         match if peak == 0.0 || (1e-25..1e35).contains(&peak) { precision } else { Precision::F64 } {

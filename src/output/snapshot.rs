@@ -11,7 +11,7 @@ use super::profiles::{self, Variable};
 use crate::case::{Case, Detail, Species};
 use crate::engine::Precision;
 use crate::error::{Error, Result};
-use crate::grid::{Samples, Window};
+use crate::grid::{Frame, Samples};
 use crate::solver::Observation;
 use crate::text::short;
 
@@ -24,9 +24,9 @@ pub fn write(
     precision: Precision,
 ) -> Result<()> {
     let mut dataset = Dataset::new(case.name(), observation.t);
-    let x = dataset.coordinate("x", "position", species[0].0.window.x);
+    let x = dataset.coordinate("x", "position", species[0].0.frame.x);
     for (species, (f, detail)) in case.species.iter().zip(species) {
-        let v = dataset.coordinate(&species.label("v"), "velocity", f.window.v);
+        let v = dataset.coordinate(&species.label("v"), "velocity", f.frame.v);
         dataset.distribution(&species.label("f"), [x, v], f, precision);
         dataset.attribute(&species.label("snapshot_f"), detail.name());
     }
@@ -49,10 +49,10 @@ pub fn caption(case: &Case, species: &Species, t: f64) -> String {
 pub fn occupied_part(f: &Samples) -> Samples {
     let shown = f.rows_above(1e-3);
     let margin = (shown.len() - 1) / 10 + 1;
-    let rows = shown.start.saturating_sub(margin)..(shown.end + margin).min(f.window.v.count);
-    let width = f.window.x.count;
+    let rows = shown.start.saturating_sub(margin)..(shown.end + margin).min(f.frame.v.count);
+    let width = f.frame.x.count;
     Samples {
-        window: Window { v: f.window.v.part(rows.start, rows.len()), ..f.window },
+        frame: Frame { v: f.frame.v.part(rows.start, rows.len()), ..f.frame },
         values: f.values[rows.start * width..rows.end * width].to_vec(),
     }
 }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::files;
 use super::folder::Folder;
-use super::history::Frames;
+use super::history::Records;
 use super::record::{self, corrupt};
 use super::tables::Mark;
 use crate::case::{Case, Regime, Stream};
@@ -59,8 +59,8 @@ struct Heads {
 pub struct Written {
     pub snapshots: usize,
     pub tables: [Mark; 2],
-    #[serde(default)]
-    pub frames: Frames,
+    #[serde(default, rename = "frames")]
+    pub records: Records,
     pub wall_seconds: f64,
 }
 

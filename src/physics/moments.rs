@@ -17,10 +17,10 @@ impl Moments {
     }
 
     pub fn of(samples: &Samples) -> Self {
-        let mut moments = Self::zeros(samples.window.x.count);
-        for (row, v) in samples.rows().zip(samples.window.v.to_vec()) {
+        let mut moments = Self::zeros(samples.frame.x.count);
+        for (row, v) in samples.rows().zip(samples.frame.v.to_vec()) {
             for (power, sums) in (0..).zip(&mut moments.0) {
-                let weight = v.powi(power) * samples.window.v.step;
+                let weight = v.powi(power) * samples.frame.v.step;
                 sums.iter_mut().zip(row).for_each(|(sum, f)| *sum += weight * f);
             }
         }

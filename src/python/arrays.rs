@@ -7,7 +7,7 @@ use crate::grid::Samples;
 
 pub type Array<'py> = Bound<'py, PyArray1<f64>>;
 /// The centre, the size and the pixels.
-pub type Frame = ([f64; 2], [f64; 2], [usize; 2]);
+pub type FrameArguments = ([f64; 2], [f64; 2], [usize; 2]);
 
 /// x, v, and f with a row for each v.
 pub fn arrays(py: Python<'_>, samples: Samples) -> [Array<'_>; 3] {

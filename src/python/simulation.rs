@@ -4,13 +4,13 @@ use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use rayon::ThreadPool;
 
-use super::arrays::{Array, Frame, arrays};
+use super::arrays::{Array, FrameArguments, arrays};
 use super::case::Case;
 use super::job::{Job, pool};
 use super::shared::{Inherited, Shared, forked};
 use crate::engine::device::Request;
 use crate::error::Result;
-use crate::grid::Window;
+use crate::grid::Frame;
 use crate::output::{columns, profiles};
 
 /// Whether it is finished, the warnings so far, and the row of diagnostics.csv.
@@ -76,8 +76,13 @@ impl Simulation {
         Ok((x.into_pyarray(py), variables.collect()))
     }
 
-    fn sample<'py>(&self, py: Python<'py>, species: Option<&str>, frame: Frame) -> Result<[Array<'py>; 3]> {
-        let window = Window::new(frame.0, frame.1, frame.2)?;
-        Ok(arrays(py, self.with(py, |simulation| simulation.sample(species, &window))?))
+    fn sample<'py>(
+        &self,
+        py: Python<'py>,
+        species: Option<&str>,
+        (center, size, pixels): FrameArguments,
+    ) -> Result<[Array<'py>; 3]> {
+        let frame = Frame::new(center, size, pixels)?;
+        Ok(arrays(py, self.with(py, |simulation| simulation.sample(species, &frame))?))
     }
 }

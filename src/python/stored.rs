@@ -5,13 +5,13 @@ use std::path::PathBuf;
 use clap::ValueEnum;
 use pyo3::prelude::*;
 
-use super::arrays::{Array, Frame, arrays};
+use super::arrays::{Array, FrameArguments, arrays};
 use super::case::Case;
 use super::job::pool;
 use super::shared::{Inherited, Shared};
 use crate::Run;
 use crate::error::{Error, Result, refuse};
-use crate::grid::Window;
+use crate::grid::Frame;
 use crate::output::plot::Picture;
 use crate::output::summary::Summary;
 use crate::output::{dispersion, figures};
@@ -89,12 +89,12 @@ impl Stored {
         py: Python<'py>,
         t: Option<f64>,
         species: Option<&str>,
-        frame: Frame,
+        (center, size, pixels): FrameArguments,
     ) -> Result<(f64, Option<String>, [Array<'py>; 3])> {
         let (t, doubt, samples) = self.with(py, |run| {
             let snapshot = run.snapshot_at(t)?;
             let t = run.times()[snapshot];
-            Ok((t, run.doubt(snapshot), run.sample(t, species, &Window::new(frame.0, frame.1, frame.2)?)?))
+            Ok((t, run.doubt(snapshot), run.sample(t, species, &Frame::new(center, size, pixels)?)?))
         })?;
         Ok((t, doubt, arrays(py, samples)))
     }

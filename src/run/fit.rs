@@ -84,13 +84,13 @@ impl Mode {
         if from < 0.0 || to > end || sizes.len() < MIN_ROWS {
             let [from, to, end] = [from, to, end].map(short);
             refuse!(
-                "the window {from} to {to} must hold {MIN_ROWS} steps and lie within the run, 0 to {end}: change --from and --to"
+                "the time span {from} to {to} must hold {MIN_ROWS} steps and lie within the run, 0 to {end}: change --from and --to"
             );
         }
         let Some(waves::Fit { frequency, growth_rate, misfit, curve }) = waves::fit([&real, &imaginary], from, to)
         else {
             refuse!(
-                "mode {mode} of {symbol} is zero in this window{}",
+                "mode {mode} of {symbol} is zero in this time span{}",
                 if case.field.is_some() { "" } else { ": the Boltzmann equation has no field" }
             );
         };
@@ -107,7 +107,7 @@ impl Mode {
         if sizes.chunks(sizes.len().div_ceil(4)).any(|quarter| max_abs(quarter.iter().copied()) < NOISE_MARGIN * floor)
         {
             doubts.push(format!(
-                "in part of this window the mode is near the round-off floor of about {floor:.0e}: \
+                "in part of this time span the mode is near the round-off floor of about {floor:.0e}: \
                  choose --from and --to from the plot, or run with --precision f64"
             ));
         }

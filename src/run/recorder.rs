@@ -56,7 +56,7 @@ impl Recorder {
             folder: folder.clone(),
             case: Arc::new(simulation.case.clone()),
             tables: StepTables::open(folder, simulation, written.tables)?,
-            history: History::open(folder.fields(), written.frames)?,
+            history: History::open(folder.fields(), written.records)?,
             pictures,
             worker: Worker::start(store)?,
             snapshots: written.snapshots,
@@ -104,7 +104,7 @@ impl Recorder {
             let depth = chains.map(|(_, lineage)| lineage.sealed.submaps.len()).max().unwrap_or(0);
             let detail =
                 case.numerics.snapshot_f.unwrap_or(if depth < DEEP_CHAIN { Detail::Chain } else { Detail::Base });
-            let smooth = simulation.solver.smooth(number)?.map(|f| finite_samples(&f.window, f.values).map(Arc::new));
+            let smooth = simulation.solver.smooth(number)?.map(|f| finite_samples(&f.frame, f.values).map(Arc::new));
             let smooth = smooth.transpose()?;
             // It is drawn while the points go through the chain.
             smooth.iter().try_for_each(|f| self.draw(number, t, f.clone()))?;
@@ -146,11 +146,11 @@ impl Recorder {
     }
 
     fn checkpoint_with(&mut self, simulation: &mut Simulation, lineages: Vec<Lineage>) -> Result<()> {
-        let frames = self.history.as_ref().map(|history| history.frames).unwrap_or_default();
+        let records = self.history.as_ref().map(|history| history.records).unwrap_or_default();
         let written = Written {
             snapshots: self.snapshots,
             tables: self.tables.marks(),
-            frames,
+            records,
             wall_seconds: self.wall_seconds(),
         };
         let (solver, gauge) = (simulation.solver.save()?, simulation.gauge.as_mut().map(Gauge::save).transpose()?);

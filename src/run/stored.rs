@@ -10,8 +10,8 @@ use crate::cmm::setup::layout;
 use crate::engine::device::{DEFAULT_CHAIN_BUDGET_MIB, Device, Request};
 use crate::engine::{Chain, Origin, Precision, Sampler};
 use crate::error::{Error, Result, refuse};
-use crate::grid::{Axis, Samples, Window, max_abs};
-use crate::memory::check_window_fits;
+use crate::grid::{Axis, Frame, Samples, max_abs};
+use crate::memory::check_frame_fits;
 use crate::output::folder::Folder;
 use crate::output::snapshot;
 use crate::output::store::{Store, snapshot_time};
@@ -110,10 +110,10 @@ impl Run {
     ///
     /// # Errors
     /// If there is no such time or species, a stored file is damaged, or the device fails.
-    pub fn sample(&mut self, t: f64, species: Option<&str>, window: &Window) -> Result<Samples> {
+    pub fn sample(&mut self, t: f64, species: Option<&str>, frame: &Frame) -> Result<Samples> {
         let snapshot = self.snapshot_at(Some(t))?;
         let species = self.case.species_index(species)?;
-        self.sample_in(self.precision_for(species, window), snapshot, species, window)
+        self.sample_in(self.precision_for(species, frame), snapshot, species, frame)
     }
 
     /// The index of the snapshot at `t`; the last one if no time is given.
@@ -136,9 +136,9 @@ impl Run {
         )
     }
 
-    pub(crate) fn precision_for(&self, species: usize, window: &Window) -> Precision {
+    pub(crate) fn precision_for(&self, species: usize, frame: &Frame) -> Precision {
         let domain = &self.case.species[species].map;
-        let is_fine = [(window.x, domain.x), (window.v, domain.v)].iter().any(|(points, axis)| {
+        let is_fine = [(frame.x, domain.x), (frame.v, domain.v)].iter().any(|(points, axis)| {
             let magnitude = max_abs([axis.start, axis.end(), axis.length].into_iter().chain(points.edges()));
             points.step < F32_STEPS_PER_PIXEL * Precision::F32.epsilon() * magnitude
         });
@@ -192,14 +192,14 @@ impl Run {
         precision: Precision,
         snapshot: usize,
         species: usize,
-        window: &Window,
+        frame: &Frame,
     ) -> Result<Samples> {
         self.check_zoomable()?;
-        check_window_fits(window.len())?;
+        check_frame_fits(frame.len())?;
         if self.is_pruned(snapshot) {
             return finite_samples(
-                window,
-                interpolant(&self.read_snapshot(snapshot, species)?, self.case.x).sample(window),
+                frame,
+                interpolant(&self.read_snapshot(snapshot, species)?, self.case.x).sample(frame),
             );
         }
         if self.loaded.as_ref().is_none_or(|(index, _)| self.times[snapshot] != 0.0 && *index != snapshot) {
@@ -217,11 +217,11 @@ impl Run {
             }
         };
         if self.times[snapshot] == 0.0 {
-            return finite_samples(window, sampler.pullback(&Chain::default(), &[*window])?);
+            return finite_samples(frame, sampler.pullback(&Chain::default(), &[*frame])?);
         }
         let each =
-            streams.iter().map(|own| Ok((own.share, sampler.pullback(&lineages[own.index].chain(), &[*window])?)));
-        finite_samples(window, sum_of_shares(each)?.unwrap_or_default())
+            streams.iter().map(|own| Ok((own.share, sampler.pullback(&lineages[own.index].chain(), &[*frame])?)));
+        finite_samples(frame, sum_of_shares(each)?.unwrap_or_default())
     }
 
     /// f as the snapshot's file holds it.
@@ -238,7 +238,7 @@ impl Run {
 
 /// The cubics through a snapshot's f, on a domain in `x`.
 fn interpolant(f: &Samples, x: Axis) -> Origin {
-    let (x, v) = (x.with_cells(f.window.x.count), f.window.v);
+    let (x, v) = (x.with_cells(f.frame.x.count), f.frame.v);
     let grid = crate::grid::Grid { x, v: Axis::bounded([v.first, v.at(v.count - 1)], v.count - 1) };
     Origin::table(grid, &f.rows().flat_map(|row| (0..x.nodes()).map(|i| row[i.min(row.len() - 1)])).collect::<Vec<_>>())
 }

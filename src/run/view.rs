@@ -3,12 +3,12 @@
 use super::stored::Run;
 use crate::engine::Precision;
 use crate::error::Result;
-use crate::grid::{Samples, Window, extremes, max_abs};
-use crate::memory::check_window_fits;
+use crate::grid::{Frame, Samples, extremes, max_abs};
+use crate::memory::check_frame_fits;
 use crate::output::plot::{Heatmap, Picture, Shading};
 use crate::output::snapshot::{caption, occupied_part};
 
-/// A window is sampled in bands of about this many points, between which the work can be called off.
+/// A frame is sampled in bands of about this many points, between which the work can be called off.
 const BAND_POINTS: usize = 1 << 18;
 /// The pixels of the viewer's first pass are this many times as wide as those of its second.
 pub const COARSENESS: usize = 8;
@@ -67,8 +67,8 @@ pub fn frame_pixels(frames: usize) -> [usize; 2] {
 }
 
 impl View {
-    pub fn window(&self) -> Result<Window> {
-        Window::new(self.center, self.size, self.pixels)
+    pub fn frame(&self) -> Result<Frame> {
+        Frame::new(self.center, self.size, self.pixels)
     }
 
     /// The view a `share` of the way from `self` to `inner`, zooming at a steady rate about a fixed point.
@@ -101,16 +101,16 @@ impl Run {
         let (snapshot, species) = (self.snapshot_at(time)?, self.case.species_index(species)?);
         let overview = View { shading, range, ..self.overview(snapshot, species, pixels.unwrap_or(default_pixels))? };
         let view = View { center: center.unwrap_or(overview.center), size: size.unwrap_or(overview.size), ..overview };
-        view.window().map(|_| [overview, view])
+        view.frame().map(|_| [overview, view])
     }
 
     /// `views` on one sheet, each with the outline of the next.
     pub(crate) fn nested(&mut self, views: &[View]) -> Result<Picture> {
-        check_window_fits(views.iter().map(|view| Ok(view.window()?.len())).sum::<Result<usize>>()?)?;
+        check_frame_fits(views.iter().map(|view| Ok(view.frame()?.len())).sum::<Result<usize>>()?)?;
         let mut frames = Vec::new();
         for (level, view) in views.iter().enumerate() {
             let mut heatmap = self.heatmap(view)?;
-            heatmap.mark = views.get(level + 1).map(View::window).transpose()?;
+            heatmap.mark = views.get(level + 1).map(View::frame).transpose()?;
             frames.push(heatmap.draw(view.pixels));
         }
         Ok(Picture::sheet(&frames, if views.len().is_multiple_of(3) || views.len() > 8 { 3 } else { 2 }))
@@ -124,7 +124,7 @@ impl Run {
         for snapshot in [0, snapshot] {
             edges.extend(
                 occupied_part(&self.sample_in(self.precision_for(species, &probe), snapshot, species, &probe)?)
-                    .window
+                    .frame
                     .v
                     .edges(),
             );
@@ -146,14 +146,14 @@ impl Run {
         quality: Quality,
         is_called_off: &dyn Fn() -> bool,
     ) -> Result<Option<Heatmap>> {
-        let precision = self.precision_for(view.species, &view.window()?);
+        let precision = self.precision_for(view.species, &view.frame()?);
         let coarseness = if quality == Quality::Coarse { COARSENESS } else { 1 };
-        let window = View { pixels: view.pixels.map(|count| count.div_ceil(coarseness)), ..*view }.window()?;
-        check_window_fits(window.len())?;
-        let mut values = Vec::with_capacity(window.len());
-        let band_rows = BAND_POINTS / window.x.count;
-        for first in (0..window.v.count).step_by(band_rows) {
-            let band = Window { v: window.v.part(first, band_rows.min(window.v.count - first)), ..window };
+        let frame = View { pixels: view.pixels.map(|count| count.div_ceil(coarseness)), ..*view }.frame()?;
+        check_frame_fits(frame.len())?;
+        let mut values = Vec::with_capacity(frame.len());
+        let band_rows = BAND_POINTS / frame.x.count;
+        for first in (0..frame.v.count).step_by(band_rows) {
+            let band = Frame { v: frame.v.part(first, band_rows.min(frame.v.count - first)), ..frame };
             let mut sums = vec![0.0; band.len()];
             let mut count = 0.0;
             for offset in PIXEL_POINTS {
@@ -163,7 +163,7 @@ impl Run {
                 let f = self.shaded(precision, view, &band.shifted(offset))?;
                 sums.iter_mut().zip(&f).for_each(|(sum, f)| *sum += f);
                 count += 1.0;
-                if count == 1.0 && (quality != Quality::Means || is_smooth(&f, window.x.count)) {
+                if count == 1.0 && (quality != Quality::Means || is_smooth(&f, frame.x.count)) {
                     break;
                 }
             }
@@ -171,14 +171,14 @@ impl Run {
         }
         let species = &self.case.species[view.species];
         let title = caption(&self.case, species, self.times()[view.snapshot]);
-        Ok(Some(Heatmap::new(&title, &species.label("f"), view.shading, Samples { window, values }, view.range)))
+        Ok(Some(Heatmap::new(&title, &species.label("f"), view.shading, Samples { frame, values }, view.range)))
     }
 
     /// f, or f − f₀ if that is what `view` shows.
-    fn shaded(&mut self, precision: Precision, view: &View, window: &Window) -> Result<Vec<f64>> {
-        let mut f = self.sample_in(precision, view.snapshot, view.species, window)?.values;
+    fn shaded(&mut self, precision: Precision, view: &View, frame: &Frame) -> Result<Vec<f64>> {
+        let mut f = self.sample_in(precision, view.snapshot, view.species, frame)?.values;
         if view.shading == Shading::Delta {
-            let initial = self.sample_in(precision, 0, view.species, window)?.values;
+            let initial = self.sample_in(precision, 0, view.species, frame)?.values;
             f.iter_mut().zip(initial).for_each(|(value, initial)| *value -= initial);
         }
         Ok(f)

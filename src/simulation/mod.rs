@@ -24,8 +24,8 @@ use crate::engine::Precision;
 use crate::engine::device::{Backend, Device, Request};
 use crate::engine::limits::Sizes;
 use crate::error::{Error, Result, refuse};
-use crate::grid::{Samples, Window, peak};
-use crate::memory::{check_window_fits, keep_freed_arrays};
+use crate::grid::{Frame, Samples, peak};
+use crate::memory::{check_frame_fits, keep_freed_arrays};
 use crate::schedule::Interval;
 use crate::solver::{Setup, Solver};
 use crate::spectral::Spectral;
@@ -185,14 +185,14 @@ impl Simulation {
     /// f at the current time, through the whole chain. `species` is a name, or `None` for the first or only one.
     ///
     /// # Errors
-    /// If there is no such species, the window does not fit in memory, or the device fails.
-    pub fn sample(&mut self, species: Option<&str>, window: &Window) -> Result<Samples> {
-        check_window_fits(window.len())?;
-        self.sample_index(self.case.species_index(species)?, window)
+    /// If there is no such species, the frame does not fit in memory, or the device fails.
+    pub fn sample(&mut self, species: Option<&str>, frame: &Frame) -> Result<Samples> {
+        check_frame_fits(frame.len())?;
+        self.sample_index(self.case.species_index(species)?, frame)
     }
 
-    pub(crate) fn sample_index(&mut self, species: usize, window: &Window) -> Result<Samples> {
-        finite_samples(window, self.solver.sample(species, &[*window])?)
+    pub(crate) fn sample_index(&mut self, species: usize, frame: &Frame) -> Result<Samples> {
+        finite_samples(frame, self.solver.sample(species, &[*frame])?)
     }
 }
 
@@ -213,9 +213,9 @@ fn solver_for(case: &Case, setups: &[Setup], backend: &Backend) -> Result<Box<dy
     }
 }
 
-pub fn finite_samples(window: &Window, values: Vec<f64>) -> Result<Samples> {
+pub fn finite_samples(frame: &Frame, values: Vec<f64>) -> Result<Samples> {
     if peak(&values).is_finite() {
-        return Ok(Samples { window: *window, values });
+        return Ok(Samples { frame: *frame, values });
     }
     Err(Error::Failed("f is not finite at some points: `initial` is undefined between the nodes, or overflows f32 (try --precision f64)".to_owned()))
 }

@@ -6,7 +6,7 @@ use crate::case::initial::Initial;
 use crate::case::{Case, Species};
 use crate::error::{Result, refuse};
 use crate::formula::Formula;
-use crate::grid::{Axis, Boundary, Points, Samples, Window, extremes, max_abs, transpose};
+use crate::grid::{Axis, Boundary, Frame, Points, Samples, extremes, max_abs, transpose};
 use crate::physics::Moments;
 use crate::physics::light::Light;
 use crate::text::short;
@@ -77,10 +77,10 @@ fn check_species(case: &Case, species: &Species, (filled, rate): (f64, f64), war
     let grid = species.base.with_cells([species.base.x.cells.min(256), species.base.v.cells]);
     let key = species.key("initial");
     // With the node at the far end of x, to compare it with the first.
-    let window = Window { x: grid.all_nodes().x.part(0, grid.x.cells + 1), ..grid.all_nodes() };
-    let samples = Samples { window, values: origin.sample(&window) };
+    let frame = Frame { x: grid.all_nodes().x.part(0, grid.x.cells + 1), ..grid.all_nodes() };
+    let samples = Samples { frame, values: origin.sample(&frame) };
     let place = |at: usize| {
-        format!("x = {}, v = {}", short(window.x.at(at % window.x.count)), short(window.v.at(at / window.x.count)))
+        format!("x = {}, v = {}", short(frame.x.at(at % frame.x.count)), short(frame.v.at(at / frame.x.count)))
     };
     if let Some(at) = samples.values.iter().position(|value| !value.is_finite()) {
         refuse!("`{key}` gives f = {} at {}: it must be finite on the whole domain", samples.values[at], place(at));
@@ -123,7 +123,7 @@ fn check_species(case: &Case, species: &Species, (filled, rate): (f64, f64), war
     }
     check_resolution(case, species, warnings)?;
     // A tail that is all the bounds hold is a beam outside them.
-    let is_tail = [0, window.v.count - 1].iter().any(|&j| (0..window.x.count).any(|i| samples.at(i, j) == peak));
+    let is_tail = [0, frame.v.count - 1].iter().any(|&j| (0..frame.x.count).any(|i| samples.at(i, j) == peak));
     if peak == 0.0 {
         refuse!(
             "`{key}` gives f = 0 everywhere, and nothing fills it: check that it lies within `{}`, or add a [source] or [entering]",
@@ -167,8 +167,8 @@ fn check_resolution(case: &Case, species: &Species, warnings: &mut Warnings) -> 
         step: axis.length / LINES as f64,
         count: LINES,
     };
-    let along_v = transpose(&origin.sample(&Window { x: across(grid.x), v: finely(grid.v) }), LINES);
-    let along_x = origin.sample(&Window { x: finely(grid.x), v: across(grid.v) });
+    let along_v = transpose(&origin.sample(&Frame { x: across(grid.x), v: finely(grid.v) }), LINES);
+    let along_x = origin.sample(&Frame { x: finely(grid.x), v: across(grid.v) });
 
     let rise_over = |lines: &[f64], steps: usize| {
         max_abs(

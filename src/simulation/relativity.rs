@@ -43,12 +43,12 @@ pub fn check(case: &Case, solver: &mut dyn Solver, before: Option<f64>, warnings
 }
 
 fn first(species: &Species) -> Samples {
-    let window = species.base.all_nodes();
-    Samples { window, values: species.initial.origin().sample(&window) }
+    let frame = species.base.all_nodes();
+    Samples { frame, values: species.initial.origin().sample(&frame) }
 }
 
 fn has_fast_part(f: &Samples, limit: f64) -> bool {
-    let rows: Vec<(f64, f64)> = f.window.v.to_vec().into_iter().zip(f.rows().map(|row| row.iter().sum())).collect();
+    let rows: Vec<(f64, f64)> = f.frame.v.to_vec().into_iter().zip(f.rows().map(|row| row.iter().sum())).collect();
     let moment = |power: i32, least: f64| -> f64 {
         rows.iter().filter(|(v, _)| v.abs() >= least).map(|(v, sum)| v.powi(power) * sum).sum()
     };

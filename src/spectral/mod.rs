@@ -11,7 +11,7 @@ pub use transform::fourier_interpolant;
 use crate::case::{Case, Regime};
 use crate::engine::Values;
 use crate::error::{Error, Result, refuse};
-use crate::grid::{Window, extremes, max_abs};
+use crate::grid::{Frame, extremes, max_abs};
 use crate::physics::drive::Drive;
 use crate::physics::field::{Electrostatics, Field};
 use crate::schedule::Interval;
@@ -156,14 +156,14 @@ impl Solver for Spectral {
         Ok(())
     }
 
-    fn sample(&mut self, species: usize, windows: &[Window]) -> Result<Vec<f64>> {
+    fn sample(&mut self, species: usize, frames: &[Frame]) -> Result<Vec<f64>> {
         let plasma = &mut self.plasmas[species];
         plasma.realise(&self.state[species]);
         let (grid, values): (_, Vec<f64>) = (plasma.grid, plasma.values().collect());
-        let at = |window: &Window| {
-            if *window == grid.snapshot_nodes() { values.clone() } else { fourier_interpolant(&grid, &values, window) }
+        let at = |frame: &Frame| {
+            if *frame == grid.snapshot_nodes() { values.clone() } else { fourier_interpolant(&grid, &values, frame) }
         };
-        Ok(windows.iter().flat_map(at).collect())
+        Ok(frames.iter().flat_map(at).collect())
     }
 
     fn save(&mut self) -> Result<Saved> {

@@ -81,8 +81,8 @@ impl Plasma {
             }
             self.transform.inverse_x.process(lines);
             let nodes = self.grid.snapshot_nodes();
-            let window = crate::grid::Window { v: nodes.v.part(first, lines.len() / nx), ..nodes };
-            Moments::of(&Samples { window, values: lines.iter().map(|value| value.re).collect() })
+            let frame = crate::grid::Frame { v: nodes.v.part(first, lines.len() / nx), ..nodes };
+            Moments::of(&Samples { frame, values: lines.iter().map(|value| value.re).collect() })
         });
         let blocks: Vec<Moments> = blocks.collect();
         self.moments = Moments::combine(&blocks.iter().map(|block| (1.0, block)).collect::<Vec<_>>());

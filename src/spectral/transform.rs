@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 
-use crate::grid::{Axis, Grid, Points, Window, transpose_into};
+use crate::grid::{Axis, Frame, Grid, Points, transpose_into};
 use crate::interpolation::spectrum;
 
 /// Lines that one thread transforms at a time.
@@ -96,8 +96,8 @@ pub fn highest_mode(points: usize) -> usize {
     (points - 1) / 3
 }
 
-/// The Fourier series through `values` at a snapshot's nodes, on `window`. Beyond the bounds of v it is zero.
-pub fn fourier_interpolant(grid: &Grid, values: &[f64], window: &Window) -> Vec<f64> {
+/// The Fourier series through `values` at a snapshot's nodes, on `frame`. Beyond the bounds of v it is zero.
+pub fn fourier_interpolant(grid: &Grid, values: &[f64], frame: &Frame) -> Vec<f64> {
     // Each row of `values` at `points`; the result has a row for each point.
     let along = |axis: &Axis, points: Points, values: &[f64]| -> Vec<f64> {
         let spectra: Vec<Vec<Complex64>> = values.chunks_exact(axis.cells).map(spectrum).collect();
@@ -117,5 +117,5 @@ pub fn fourier_interpolant(grid: &Grid, values: &[f64], window: &Window) -> Vec<
         };
         points.to_vec().into_par_iter().flat_map_iter(at).collect()
     };
-    along(&grid.v, window.v, &along(&grid.x, window.x, values))
+    along(&grid.v, frame.v, &along(&grid.x, frame.x, values))
 }

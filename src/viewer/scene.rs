@@ -1,6 +1,6 @@
 //! What the viewer shows, and how input changes it. This knows no window system.
 
-use crate::grid::Window;
+use crate::grid::Frame;
 use crate::output::plot::{Heatmap, MARGINS, Picture, Shading};
 use crate::run::view::View;
 
@@ -32,7 +32,7 @@ impl Scene {
     fn try_view(&mut self, view: View) {
         let is_too_wide =
             (0..2).any(|axis| view.size[axis] > self.view.size[axis].max(20.0 * self.homes[view.species].size[axis]));
-        match view.window() {
+        match view.frame() {
             Ok(_) if is_too_wide => {}
             Ok(_) => (self.view, self.message) = (view, String::new()),
             Err(error) => self.message = error.to_string(),
@@ -113,7 +113,7 @@ impl Scene {
 
     /// The latest picture, moved and stretched to the current view.
     pub fn draw_plot(&self) -> Option<Picture> {
-        let Window { x, v } = self.view.window().ok()?;
+        let Frame { x, v } = self.view.frame().ok()?;
         let (_, heatmap, _) = self.shown.as_ref()?;
         Some(heatmap.draw_within(self.view.pixels, [x.edges(), v.edges()], self.scale))
     }
@@ -139,10 +139,9 @@ impl Scene {
         let index = |points: crate::grid::Points, at: f64| {
             Some((at - points.edges()[0]) / points.step).filter(|index| (0.0..points.count as f64).contains(index))
         };
-        let value = heatmap.samples.at(
-            index(heatmap.samples.window.x, point[0])? as usize,
-            index(heatmap.samples.window.v, point[1])? as usize,
-        );
+        let value = heatmap
+            .samples
+            .at(index(heatmap.samples.frame.x, point[0])? as usize, index(heatmap.samples.frame.v, point[1])? as usize);
         Some(format!(
             "x = {x}   v = {v}   {} = {value:.7e}",
             if shown.shading == Shading::Delta { "f − f₀" } else { "f" }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use crate::arrays::{self, Distribution, Placement};
 use crate::engine::Origin;
 use crate::error::{Error, Result, refuse};
-use crate::grid::{Axis, Boundary, Grid, Points, Samples, Window, max_abs, transpose};
+use crate::grid::{Axis, Boundary, Frame, Grid, Points, Samples, max_abs, transpose};
 use crate::text::{read_limited, short};
 
 const MAX_FILE_BYTES: u64 = 256 << 20;
@@ -45,12 +45,12 @@ impl Table {
                 Distribution { placement: Placement::Placed(spreadsheet::read(&source)?), time: None, extension: "csv" }
             }
         };
-        let is_labelled = matches!(&placement, Placement::Placed(f) if f.window.x.count != f.window.v.count);
+        let is_labelled = matches!(&placement, Placement::Placed(f) if f.frame.x.count != f.frame.v.count);
         let samples = match placement {
             Placement::Placed(samples) => samples,
             // At the nodes that a snapshot of that size would have.
             Placement::Bare(size, values) => {
-                Samples { window: domain.with_cells(size).snapshot_nodes(), values: transpose(&values, size[1]) }
+                Samples { frame: domain.with_cells(size).snapshot_nodes(), values: transpose(&values, size[1]) }
             }
         };
         let (grid, values) = fit(&samples, domain)?;
@@ -66,7 +66,7 @@ impl Table {
 
 /// Whether f is slight at the ends of x and large at the ends of v, which is the wrong way round for a distribution.
 fn looks_transposed(samples: &Samples) -> bool {
-    let Window { x, v } = samples.window;
+    let Frame { x, v } = samples.frame;
     let at_ends_of_x = max_abs(samples.rows().flat_map(|row| [row[0], row[x.count - 1]]));
     let [low, high] = [0, v.count - 1].map(|j| max_abs((0..x.count).map(|i| samples.at(i, j))));
     low.min(high) > 0.02 * max_abs(samples.values.iter().copied()) && at_ends_of_x < 0.1 * low.min(high)
@@ -74,7 +74,7 @@ fn looks_transposed(samples: &Samples) -> bool {
 
 /// The grid that the samples lie on, and their values at all of its nodes.
 fn fit(samples: &Samples, domain: Grid) -> Result<(Grid, Vec<f64>)> {
-    let Window { x, v } = samples.window;
+    let Frame { x, v } = samples.frame;
     if let Some(at) = samples.values.iter().position(|value| !value.is_finite()) {
         refuse!("f is {} at x = {}, v = {}", samples.values[at], short(x.at(at % x.count)), short(v.at(at / x.count)));
     }

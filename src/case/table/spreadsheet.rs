@@ -1,7 +1,7 @@
 //! CSV with columns x, v and f, as spreadsheets save it in any locale.
 
 use crate::error::{Error, Result, refuse};
-use crate::grid::{Points, Samples, Window};
+use crate::grid::{Frame, Points, Samples};
 use crate::text::{decode, short};
 
 const DELIMITERS: [u8; 5] = *b";\t,| ";
@@ -92,19 +92,19 @@ fn find_header(text: &str) -> Option<(usize, u8, [usize; 3], usize)> {
 
 /// Puts rows given in any order onto their grid.
 fn arrange(points: &[[f64; 3]]) -> Result<Samples> {
-    let window = Window { x: coordinates(points, 0, "x")?, v: coordinates(points, 1, "v")? };
-    if window.len() > 2 * points.len() {
+    let frame = Frame { x: coordinates(points, 0, "x")?, v: coordinates(points, 1, "v")? };
+    if frame.len() > 2 * points.len() {
         refuse!(
             "its {} rows do not fill a grid of {} x values by {} v values",
             points.len(),
-            window.x.count,
-            window.v.count
+            frame.x.count,
+            frame.v.count
         );
     }
-    let mut values = vec![f64::NAN; window.len()];
+    let mut values = vec![f64::NAN; frame.len()];
     for &[x, v, f] in points {
         let index = |axis: Points, value: f64| ((value - axis.first) / axis.step).round() as usize;
-        let slot = &mut values[index(window.v, v) * window.x.count + index(window.x, x)];
+        let slot = &mut values[index(frame.v, v) * frame.x.count + index(frame.x, x)];
         if !slot.is_nan() && *slot != f {
             refuse!("two rows give different f at x = {}, v = {}: remove one", short(x), short(v));
         }
@@ -113,11 +113,11 @@ fn arrange(points: &[[f64; 3]]) -> Result<Samples> {
     if let Some(at) = values.iter().position(|value| value.is_nan()) {
         refuse!(
             "the row for x = {}, v = {} is missing",
-            short(window.x.at(at % window.x.count)),
-            short(window.v.at(at / window.x.count))
+            short(frame.x.at(at % frame.x.count)),
+            short(frame.v.at(at / frame.x.count))
         );
     }
-    Ok(Samples { window, values })
+    Ok(Samples { frame, values })
 }
 
 fn coordinates(points: &[[f64; 3]], column: usize, name: &str) -> Result<Points> {

@@ -3,7 +3,7 @@
 use super::super::spec::Spec;
 use super::super::wear::{MOST_BORNE, Wear, Winding, wear};
 use crate::case::Case;
-use crate::engine::{Engine, Link, Plane};
+use crate::engine::{Maps, Plane, ResidentSubmap};
 use crate::error::Result;
 use crate::grid::End;
 
@@ -20,7 +20,7 @@ pub struct Lifetime {
 
 /// A submap, with what it has been through.
 pub struct Aged {
-    pub link: Link,
+    pub link: ResidentSubmap,
     pub steps: usize,
     pub waves: Winding,
 }
@@ -38,7 +38,7 @@ impl Lifetime {
     pub fn is_over(
         &self,
         spec: &Spec,
-        engine: &mut dyn Engine,
+        engine: &mut dyn Maps,
         submap: Aged,
         core: [f64; 2],
         f_max: f64,

@@ -21,14 +21,14 @@ use super::spec::Spec;
 use super::timeline::Timeline;
 use super::wear::Winding;
 use crate::case::Case;
-use crate::engine::{ALL_ROWS, Chain, Engine, Link, Nodal, Path, Slopes, Spline, Submap, Values};
+use crate::engine::{ALL_ROWS, Chain, Nodal, Path, Paths, ResidentSubmap, Slopes, Spline, Submap, Values};
 use crate::error::Result;
-use crate::grid::{Samples, Window};
+use crate::grid::{Frame, Samples};
 use crate::solver::{Casimirs, Lineage, MomentProfile, Saved, mismatch};
 
 pub struct Kinetic {
     spec: Spec,
-    engine: Box<dyn Engine>,
+    engine: Box<dyn Paths>,
     submap: SubmapArrays,
     /// For the submap of a stage, if the moments are taken through the whole chain, as in the paper.
     trial: Option<SubmapArrays>,
@@ -61,7 +61,7 @@ struct State {
 }
 
 impl Kinetic {
-    pub fn start(case: &Case, mut spec: Spec, mut engine: Box<dyn Engine>) -> Result<(Self, MomentProfile)> {
+    pub fn start(case: &Case, mut spec: Spec, mut engine: Box<dyn Paths>) -> Result<(Self, MomentProfile)> {
         let numerics = &case.numerics;
         let (base, found) = Base::first(&spec, engine.as_mut())?;
         base.interpolate(engine.as_mut())?;
@@ -83,15 +83,15 @@ impl Kinetic {
         Ok((flow, found.profile))
     }
 
-    fn link(&self) -> Link {
-        Link { spline: self.submap.1, duration: self.state.duration, decay: self.state.decay }
+    fn link(&self) -> ResidentSubmap {
+        ResidentSubmap { spline: self.submap.1, duration: self.state.duration, decay: self.state.decay }
     }
 
     /// Makes `into` the submap that `path` makes of the current one.
-    fn advect(&mut self, path: &Path, into: SubmapArrays) -> Result<Link> {
+    fn advect(&mut self, path: &Path, into: SubmapArrays) -> Result<ResidentSubmap> {
         self.engine.advect(path, self.link(), into.0)?;
         self.engine.differentiate(into.0, ALL_ROWS, Slopes::Free, into.1, 0)?;
-        Ok(Link {
+        Ok(ResidentSubmap {
             spline: into.1,
             duration: self.state.duration + path.duration(),
             decay: self.state.decay * path.survival,
@@ -100,7 +100,7 @@ impl Kinetic {
 
     /// Carries the current submap along `path`, over one step.
     fn advance(&mut self, path: &Path) -> Result<()> {
-        let Link { duration, decay, .. } = self.advect(path, self.submap)?;
+        let ResidentSubmap { duration, decay, .. } = self.advect(path, self.submap)?;
         (self.state.duration, self.state.decay, self.state.steps) = (duration, decay, self.state.steps + 1);
         Ok(())
     }
@@ -196,7 +196,7 @@ impl Kinetic {
 }
 
 impl SubmapArrays {
-    fn new(spec: &Spec, engine: &mut dyn Engine) -> Result<Self> {
+    fn new(spec: &Spec, engine: &mut dyn Paths) -> Result<Self> {
         let (map, planes) = (spec.layout.map, spec.layout.planes());
         Ok(Self(engine.nodal(map, planes)?, engine.spline(map, planes, 1)?))
     }
@@ -232,8 +232,8 @@ impl Flow for Kinetic {
         self.archive.chain.submaps.len() + 1
     }
 
-    fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>> {
-        self.engine.pullback(chain, windows)
+    fn pullback(&mut self, chain: &Chain, frames: &[Frame]) -> Result<Vec<f64>> {
+        self.engine.pullback(chain, frames)
     }
 
     fn smooth(&mut self) -> Result<Option<Samples>> {

@@ -9,7 +9,7 @@ use super::super::schemes::{ADAMS_LEVELS, LEAST_Z, Rule, Stage, adams_weights};
 use super::super::spec::Spec;
 use super::super::timeline::{Timeline, maxwellian_cubics};
 use crate::engine::slots::Slots;
-use crate::engine::{ALL_ROWS, Engine, Leg, MAX_LEGS, Nodal, Path, Slopes, Spline, Tables, Values};
+use crate::engine::{ALL_ROWS, Arrays, Leg, MAX_LEGS, Nodal, Path, Slopes, Spline, Tables, Values};
 use crate::error::Result;
 use crate::formula::Variable;
 use crate::grid::extremes;
@@ -64,7 +64,7 @@ fn has_sources(spec: &Spec) -> bool {
 }
 
 impl Router {
-    pub fn new(spec: &Spec, engine: &mut dyn Engine) -> Result<Self> {
+    pub fn new(spec: &Spec, engine: &mut dyn Arrays) -> Result<Self> {
         let (map, mut gains) = (spec.layout.map, None);
         if spec.layout.sources.has_gain {
             let changes = spec.collisions.exchanges_depend_on(&[&Variable::MOMENTS[..], &[Variable::T]].concat());
@@ -93,7 +93,7 @@ impl Router {
     }
 
     /// The path of a stage back to the start of its step.
-    pub fn stage(&mut self, spec: &Spec, engine: &mut dyn Engine, step: &Step, index: usize) -> Result<Route> {
+    pub fn stage(&mut self, spec: &Spec, engine: &mut dyn Arrays, step: &Step, index: usize) -> Result<Route> {
         let rate = reference_rate(spec, &step.history[0]);
         let t = step.time(step.rule.fractions()[index]);
         let guess = has_sources(spec).then(|| step.timeline.guess(spec, t)).transpose()?.map(Arc::new);
@@ -124,7 +124,7 @@ impl Router {
     }
 
     /// The path over a whole step of a one-step scheme.
-    pub fn update(&mut self, spec: &Spec, engine: &mut dyn Engine, step: &Step) -> Result<Path> {
+    pub fn update(&mut self, spec: &Spec, engine: &mut dyn Arrays, step: &Step) -> Result<Path> {
         let rate = reference_rate(spec, &step.history[0]);
         let stage = step.rule.plan((rate * step.dt()).max(LEAST_Z)).update;
         let (stops, foot) = plan_stops(spec, step, &stage, rate, terms_of(spec, &step.stages[step.stages.len() - 1]));
@@ -132,7 +132,7 @@ impl Router {
     }
 
     /// The path over the last step of `history`, which was Adams'.
-    pub fn finished(&mut self, spec: &Spec, engine: &mut dyn Engine, history: &[TimeLevel]) -> Result<Path> {
+    pub fn finished(&mut self, spec: &Spec, engine: &mut dyn Arrays, history: &[TimeLevel]) -> Result<Path> {
         let now = &history[0];
         let rate = reference_rate(spec, &history[0]);
         let terms = terms_of(spec, &history[0]);
@@ -145,7 +145,7 @@ impl Router {
     fn path(
         &mut self,
         spec: &Spec,
-        engine: &mut dyn Engine,
+        engine: &mut dyn Arrays,
         stops: Vec<Stop>,
         foot: usize,
         [survival, rate]: [f64; 2],

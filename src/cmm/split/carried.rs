@@ -17,9 +17,11 @@ use super::super::wear::{Wear, Winding, wear};
 use super::step_grid::StepGrid;
 use crate::case::{Case, Stream};
 use crate::engine::device::Backend;
-use crate::engine::{ALL_ROWS, Chain, Engine, Exposure, Kick, Link, Nodal, Slopes, Spline, Submap, Traced, Values};
+use crate::engine::{
+    ALL_ROWS, Chain, Exposure, Kick, Nodal, ResidentSubmap, Shifts, Slopes, Spline, Submap, Traced, Values,
+};
 use crate::error::Result;
-use crate::grid::{Samples, Window, extremes, max_abs};
+use crate::grid::{Frame, Samples, extremes, max_abs};
 use crate::solver::{Casimirs, Lineage, MomentProfile, Saved, Setup, mismatch};
 
 /// A traced submap is exact at its nodes, and its determinant shows the error of its slopes. Between the nodes that
@@ -39,7 +41,7 @@ pub enum Maps {
 pub struct Carried {
     pub spec: Spec,
     pub maps: Maps,
-    pub engine: Box<dyn Engine>,
+    pub engine: Box<dyn Shifts>,
     pub step_grid: StepGrid,
     pub diffusion: Option<Diffusion>,
     pub start: Start,
@@ -77,7 +79,7 @@ pub struct Legs {
 /// The base at a window's end.
 pub struct Remapped {
     pub profile: MomentProfile,
-    submap: Option<Link>,
+    submap: Option<ResidentSubmap>,
     exposure: Option<Arc<Exposure>>,
 }
 
@@ -97,7 +99,7 @@ impl Carried {
         cells: [usize; 2],
     ) -> Result<(Self, MomentProfile)> {
         let mut spec = Spec::of_stream(case, stream, setup, backend.precision);
-        let mut engine = backend.engine(&spec.layout)?;
+        let mut engine = backend.shifts(&spec.layout)?;
         let (mut base, found) = Base::first(&spec, engine.as_mut())?;
         let diffusion = Diffusion::new(case, &spec, base.grid.x.nodes());
         let maps = match (&diffusion, case.steps_on_base(), case.numerics.chain_depth) {
@@ -165,7 +167,7 @@ impl Carried {
     }
 
     /// The submap of `legs`, if the species has a chain.
-    pub fn trace(&mut self, legs: &Legs) -> Result<Option<Link>> {
+    pub fn trace(&mut self, legs: &Legs) -> Result<Option<ResidentSubmap>> {
         let mut traced = Traced { values: None, duration: 0.0, decay: 1.0, whole: legs.duration };
         for batch in legs.kicks.rchunks(Kick::BATCH).filter(|_| self.maps != Maps::None) {
             let kicks = self.step_grid.load(batch, self.engine.as_mut())?;
@@ -175,10 +177,10 @@ impl Carried {
         }
         let Some(values) = traced.values else { return Ok(None) };
         self.engine.differentiate(values, ALL_ROWS, Slopes::Free, self.spline, 0)?;
-        Ok(Some(Link { spline: self.spline, duration: legs.duration, decay: traced.decay }))
+        Ok(Some(ResidentSubmap { spline: self.spline, duration: legs.duration, decay: traced.decay }))
     }
 
-    pub fn wear(&mut self, legs: &Legs, submap: Option<Link>) -> Result<f64> {
+    pub fn wear(&mut self, legs: &Legs, submap: Option<ResidentSubmap>) -> Result<f64> {
         let core = extremes(legs.ends.iter().flat_map(|end| end.core));
         let f_max = max_abs([self.start.casimirs.f_max, legs.ends[1].profile.casimirs.f_max]);
         let Some(submap) = submap else { return Ok(0.0) };
@@ -187,7 +189,7 @@ impl Carried {
     }
 
     /// Makes the base of the window's end.
-    pub fn remap(&mut self, legs: &Legs, submap: Option<Link>) -> Result<Remapped> {
+    pub fn remap(&mut self, legs: &Legs, submap: Option<ResidentSubmap>) -> Result<Remapped> {
         let (engine, end) = (self.engine.as_mut(), &legs.ends[1]);
         match submap.filter(|_| self.maps == Maps::CarryBase) {
             Some(submap) => {
@@ -214,7 +216,11 @@ impl Carried {
         if self.maps == Maps::CarryBase { self.base.interpolate(self.engine.as_mut()) } else { Ok(()) }
     }
 
-    fn fetch(&mut self, Link { duration, decay, .. }: Link, exposure: Option<Arc<Exposure>>) -> Result<Submap> {
+    fn fetch(
+        &mut self,
+        ResidentSubmap { duration, decay, .. }: ResidentSubmap,
+        exposure: Option<Arc<Exposure>>,
+    ) -> Result<Submap> {
         Ok(Submap { duration, decay, values: Arc::new(self.engine.fetch(self.submaps[0])?), exposure })
     }
 
@@ -234,14 +240,14 @@ impl Carried {
     }
 
     /// f at the window's start, or else after `legs`, which are the steps that were last taken.
-    pub fn sample(&mut self, legs: Option<&Legs>, windows: &[Window]) -> Result<Vec<f64>> {
+    pub fn sample(&mut self, legs: Option<&Legs>, frames: &[Frame]) -> Result<Vec<f64>> {
         let mut chain = self.lineage()?.sealed;
         match legs.map(|legs| self.trace(legs)).transpose()? {
             Some(Some(submap)) => chain.submaps.push(self.fetch(submap, legs.and_then(|legs| legs.exposure.clone()))?),
             Some(None) => chain = Chain { root: Some(Arc::new(self.engine.fetch(self.step_grid.f)?)), ..chain },
             None => {}
         }
-        self.engine.pullback(&chain, windows)
+        self.engine.pullback(&chain, frames)
     }
 
     pub fn smooth(&mut self) -> Result<Samples> {

@@ -36,10 +36,10 @@ use walls::Strikes;
 
 use super::staged::Staged;
 use crate::case::{Case, Regime, Scheme, Stream};
-use crate::engine::Link;
+use crate::engine::ResidentSubmap;
 use crate::engine::device::Backend;
 use crate::error::{Error, Result};
-use crate::grid::{Samples, Window, extremes, max_abs};
+use crate::grid::{Frame, Samples, extremes, max_abs};
 use crate::interpolation::resample_waves;
 use crate::physics::sum_of_shares;
 use crate::schedule::Interval;
@@ -183,17 +183,17 @@ impl Split {
         Ok(Steps { rows: stepper.rows, end: Moment { t: end, forces: stepper.forces, strikes }, legs })
     }
 
-    fn trace(&mut self, steps: &Steps) -> Result<Vec<Option<Link>>> {
+    fn trace(&mut self, steps: &Steps) -> Result<Vec<Option<ResidentSubmap>>> {
         self.species.iter_mut().zip(&steps.legs).map(|(own, legs)| own.trace(legs)).collect()
     }
 
-    fn wear(&mut self, steps: &Steps, submaps: &[Option<Link>]) -> Result<f64> {
+    fn wear(&mut self, steps: &Steps, submaps: &[Option<ResidentSubmap>]) -> Result<f64> {
         let each = self.species.iter_mut().zip(&steps.legs).zip(submaps);
         let wears = each.map(|((own, legs), submap)| own.wear(legs, *submap)).collect::<Result<Vec<_>>>()?;
         Ok(max_abs(by_species(streams::of(&self.species), wears).iter().map(|group| total(group, |wear| *wear))))
     }
 
-    fn remap(&mut self, steps: &Steps, submaps: Vec<Option<Link>>) -> Result<Vec<Remapped>> {
+    fn remap(&mut self, steps: &Steps, submaps: Vec<Option<ResidentSubmap>>) -> Result<Vec<Remapped>> {
         let each = self.species.iter_mut().zip(&steps.legs).zip(submaps);
         each.map(|((own, legs), submap)| own.remap(legs, submap)).collect()
     }
@@ -317,7 +317,7 @@ impl Solver for Split {
     }
 
     /// Within a window, that is taken again as far as the present.
-    fn sample(&mut self, species: usize, windows: &[Window]) -> Result<Vec<f64>> {
+    fn sample(&mut self, species: usize, frames: &[Frame]) -> Result<Vec<f64>> {
         let mut times = Vec::new();
         if let Some(open) = &mut self.open {
             (times, open.outcome) = (open.times[..open.given].to_vec(), None);
@@ -326,10 +326,10 @@ impl Solver for Split {
         let steps = (!times.is_empty()).then(|| self.retake(&times)).transpose()?;
         let own = self.species.iter_mut().enumerate().filter(|(_, own)| own.spec.index == species);
         let f = sum_of_shares(own.map(|(at, own)| {
-            Ok((own.spec.stream.share, own.sample(steps.as_ref().map(|steps| &steps.legs[at]), windows)?))
+            Ok((own.spec.stream.share, own.sample(steps.as_ref().map(|steps| &steps.legs[at]), frames)?))
         }))?;
         match (f, &mut self.stiff) {
-            (None, Some(stiff)) => stiff.solver.sample(species, windows),
+            (None, Some(stiff)) => stiff.solver.sample(species, frames),
             (f, _) => Ok(f.unwrap_or_default()),
         }
     }
@@ -338,7 +338,7 @@ impl Solver for Split {
         let own = self.species.iter_mut().filter(|own| own.spec.index == species && self.observation.t > 0.0);
         let values = sum_of_shares(own.map(|own| Ok((own.spec.stream.share, own.smooth()?.values))))?;
         let own = self.species.iter().find(|own| own.spec.index == species);
-        Ok(own.zip(values).map(|(own, values)| Samples { window: own.spec.layout.base.all_nodes(), values }))
+        Ok(own.zip(values).map(|(own, values)| Samples { frame: own.spec.layout.base.all_nodes(), values }))
     }
 
     fn lineages(&mut self) -> Result<Vec<Lineage>> {

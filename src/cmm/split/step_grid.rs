@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use super::super::base::{Base, rows_between};
 use crate::engine::{
-    ALL_ROWS, Direction, Drift, Engine, Filter, Gain, Kick, Kicks, Layout, Nodal, Slopes, Spline, Summation,
+    ALL_ROWS, Direction, Drift, Filter, Gain, Kick, Kicks, Layout, Nodal, Shifts, Slopes, Spline, Summation, Sums,
+    Ticket,
 };
 use crate::error::Result;
 use crate::grid::Grid;
@@ -16,6 +17,7 @@ pub struct StepGrid {
     pub grid: Grid,
     pub f: Nodal,
     spare: Nodal,
+    pub margins: Option<Ticket<Vec<f64>>>,
     /// The pass in v from the base, and its result, if a pass in x is to follow.
     first_pass: Option<(Arc<Filter>, Nodal)>,
     last_pass: Arc<Filter>,
@@ -24,7 +26,7 @@ pub struct StepGrid {
 }
 
 impl StepGrid {
-    pub fn new(cells: [usize; 2], layout: &Layout, engine: &mut dyn Engine) -> Result<Self> {
+    pub fn new(cells: [usize; 2], layout: &Layout, engine: &mut dyn Shifts) -> Result<Self> {
         let (fine, grid) = (layout.base, layout.base.with_cells(cells));
         let in_v = (grid.v != fine.v).then(|| Filter::low_pass(Direction::V, &fine.v, &grid.v));
         let in_x = (grid.x != fine.x).then(|| Filter::low_pass(Direction::X, &fine.x, &grid.x));
@@ -37,18 +39,19 @@ impl StepGrid {
             f: engine.nodal(grid, 1)?,
             spare: engine.nodal(grid, 1)?,
             first_pass,
+            margins: None,
             last_pass: Arc::new(last_pass),
             layers: (Grid { x: grid.x, ..layout.map }, None),
         })
     }
 
-    pub fn release(self, engine: &mut dyn Engine) {
+    pub fn release(self, engine: &mut dyn Shifts) {
         let (layer, splines) = self.layers.1.unzip();
         let nodals = [Some(self.f), Some(self.spare), self.first_pass.map(|(_, nodal)| nodal), layer];
         engine.release(&nodals.into_iter().flatten().collect::<Vec<_>>(), splines.as_slice());
     }
 
-    pub fn copy(&self, base: &Base, engine: &mut dyn Engine) -> Result<()> {
+    pub fn copy(&self, base: &Base, engine: &mut dyn Shifts) -> Result<()> {
         let mut from = base.values;
         if let Some((filter, into)) = &self.first_pass {
             // It is zero beyond these rows from the start, and the band never shrinks.
@@ -70,23 +73,31 @@ impl StepGrid {
         [self.spare, self.f]
     }
 
-    pub fn kick(&mut self, kick: &Kick, engine: &mut dyn Engine) -> Result<()> {
+    pub fn kick(&mut self, kick: &Kick, engine: &mut dyn Shifts) -> Result<()> {
         let kick = self.load(std::slice::from_ref(kick), engine)?;
         let [from, into] = self.turn();
         engine.kick(kick, from, into)
     }
 
     /// `kick`, and then `drift`. The engine is asked for `summation` of what is left.
-    pub fn stage(&mut self, kick: &Kick, drift: Drift, summation: &Summation, engine: &mut dyn Engine) -> Result<()> {
+    pub fn stage(
+        &mut self,
+        kick: &Kick,
+        drift: Drift,
+        summation: &Summation,
+        engine: &mut dyn Shifts,
+    ) -> Result<Ticket<Sums>> {
         let kick = self.load(std::slice::from_ref(kick), engine)?;
-        if engine.stage(kick, drift, summation, self.arrays())? != self.f {
+        let shifted = engine.stage(kick, drift, summation, self.arrays())?;
+        if shifted.f != self.f {
             self.turn();
         }
-        Ok(())
+        self.margins = Some(shifted.margins);
+        Ok(shifted.sums)
     }
 
     /// `kicks` as the kernels take them.
-    pub fn load<'a>(&mut self, kicks: &'a [Kick], engine: &mut dyn Engine) -> Result<Kicks<'a>> {
+    pub fn load<'a>(&mut self, kicks: &'a [Kick], engine: &mut dyn Shifts) -> Result<Kicks<'a>> {
         let (grid, arrays) = &mut self.layers;
         for (slot, kick) in kicks.iter().enumerate() {
             let Gain::Dense(values) = &kick.gain else { continue };

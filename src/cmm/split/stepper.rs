@@ -9,11 +9,13 @@ use super::splitting::Weights;
 use super::stage::{Local, Stage};
 use super::stiff::Stiff;
 use super::walls::{Strikes, Walls};
-use crate::engine::{Drift, Kick, share};
+use crate::engine::{Drift, Kick, Sums, Ticket, share};
 use crate::error::Result;
 use crate::grid::max_abs;
 use crate::physics::budget::Budget;
 use crate::solver::{Accuracy, MomentProfile, Observation};
+
+type Asked = (Request, Ticket<Sums>);
 
 pub struct Stepper<'a> {
     species: Vec<Stepping<'a>>,
@@ -188,11 +190,11 @@ impl<'a> Stepper<'a> {
 /// Every stream is asked before any is waited for. Many small ones share the threads, as the rows of a large one do.
 fn measure<'a>(
     species: &mut [Stepping<'a>],
-    ask: impl Fn(usize, &mut Stepping<'a>) -> Result<Request> + Sync,
+    ask: impl Fn(usize, &mut Stepping<'a>) -> Result<Asked> + Sync,
 ) -> Result<Vec<Measurement>> {
     let is_small = |Stepping { own, .. }: &Stepping| own.engine.stages_on_one_thread(&own.step_grid.grid);
     let are_shared = species.len() > 2 && species.iter().all(is_small);
-    let mut requests: Vec<Option<Result<Request>>> = species.iter().map(|_| None).collect();
+    let mut requests: Vec<Option<Result<Asked>>> = species.iter().map(|_| None).collect();
     let tasks = species.iter_mut().enumerate().zip(&mut requests);
     let work = |((index, own), request): ((usize, &mut Stepping<'a>), &mut Option<_>)| *request = Some(ask(index, own));
     if are_shared {
@@ -200,8 +202,8 @@ fn measure<'a>(
     } else {
         tasks.for_each(work)
     }
-    let requests: Vec<Request> = requests.into_iter().flatten().collect::<Result<_>>()?;
-    let collect = |(Stepping { own, .. }, request): (&mut Stepping, _)| own.spec.collect(own.engine.as_mut(), request);
+    let requests: Vec<Asked> = requests.into_iter().flatten().collect::<Result<_>>()?;
+    let collect = |(Stepping { own, .. }, request): (&mut Stepping, _)| own.spec.collect(request);
     species.iter_mut().zip(requests).map(collect).collect()
 }
 
@@ -212,9 +214,9 @@ fn finite_profiles(t: f64, found: Vec<Measurement>) -> Result<Vec<MomentProfile>
 
 impl Stepping<'_> {
     /// Makes the last kick, or another `instead`, and then `drift`.
-    fn stage(&mut self, instead: Option<&Kick>, drift: Drift, wanted: Wanted) -> Result<Request> {
+    fn stage(&mut self, instead: Option<&Kick>, drift: Drift, wanted: Wanted) -> Result<Asked> {
         let (request, kick) = (self.own.request(wanted), instead.unwrap_or(&self.kicks[self.kicks.len() - 1]));
-        self.own.step_grid.stage(kick, drift, &request.summation, self.own.engine.as_mut()).map(|()| request)
+        self.own.step_grid.stage(kick, drift, &request.summation, self.own.engine.as_mut()).map(|sums| (request, sums))
     }
 
     /// Makes the last kick, where no drift follows it.
@@ -223,10 +225,10 @@ impl Stepping<'_> {
     }
 
     /// Asks for everything, at an end of the window.
-    fn request(&mut self) -> Result<Request> {
+    fn request(&mut self) -> Result<Asked> {
         self.finish_kick()?;
         let request = self.own.request(Wanted::Everything);
-        self.own.engine.moments(self.own.step_grid.f, &request.summation).map(|()| request)
+        self.own.engine.moments(self.own.step_grid.f, &request.summation).map(|sums| (request, sums))
     }
 
     /// Diffuses what is owed, and half of the next stretch. The `left` steps of `dt` are cut into equal stretches.

@@ -159,7 +159,7 @@ impl Walls {
     ) -> Result<()> {
         let (t, mut drifted, mut rates) = (end - (later as f64 + 0.5) * self.part, Vec::new(), Vec::new());
         for ((own, _), margins) in species.iter_mut().zip(&self.margins) {
-            let found = margins.drift(&own.engine.margins()?);
+            let found = margins.drift(&own.step_grid.margins.take().map_or(Ok(Vec::new()), |ticket| ticket.wait())?);
             rates.push(found.struck.map(|amounts| amounts.map(|amount| amount * own.spec.layout.unit / self.part)));
             drifted.push(found);
         }

@@ -5,7 +5,7 @@ use super::hermite::Hermite;
 use super::lanes::{CpuReal, Lanes, with_lanes};
 use super::submap::SubmapRow;
 use super::walls::Inflow;
-use crate::engine::{Layout, Link, Path};
+use crate::engine::{Layout, Path, ResidentSubmap};
 use crate::grid::End;
 
 /// What the kernels that follow a path read.
@@ -19,7 +19,7 @@ pub struct Route<'a, T> {
 
 impl<T: CpuReal> Route<'_, T> {
     /// Fills `into` for a row of points, `spacing` cells of the map grid apart and `row` cells up it.
-    pub fn follow(&self, submap: (Link, &Hermite<T>), spacing: f64, row: f64, into: &mut SubmapRow<T>) {
+    pub fn follow(&self, submap: (ResidentSubmap, &Hermite<T>), spacing: f64, row: f64, into: &mut SubmapRow<T>) {
         with_lanes!(T, zero => self.follow_path(zero, submap, spacing, row, into));
     }
 
@@ -27,7 +27,7 @@ impl<T: CpuReal> Route<'_, T> {
     fn follow_path<V: Lanes<Real = T>>(
         &self,
         zero: V,
-        (link, current): (Link, &Hermite<T>),
+        (link, current): (ResidentSubmap, &Hermite<T>),
         spacing: f64,
         row: f64,
         into: &mut SubmapRow<T>,

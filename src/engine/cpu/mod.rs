@@ -51,11 +51,12 @@ use walls::Inflow;
 
 use super::ledger::Ledger;
 use super::{
-    ALL_ROWS, Chain, Distortion, Drift, Engine, Filter, Kicks, Layout, Link, Mixture, Nodal, Path, Plane, Sampler,
-    Slopes, Spline, Summation, Sums, Traced, Values, margin_columns, rows_of, stage_by_kernels,
+    ALL_ROWS, Arrays, Chain, Distortion, Drift, Filter, Fluxes, Kicks, Layout, Maps, Mixture, Nodal, Path, Paths,
+    Plane, ResidentSubmap, Sampler, Shifted, Shifts, Slopes, Spline, Summation, Sums, Ticket, Traced, Values,
+    margin_columns, rows_of, stage_by_kernels,
 };
 use crate::error::Result;
-use crate::grid::{Grid, Window};
+use crate::grid::{Frame, Grid};
 
 pub struct CpuEngine<T> {
     layout: Layout,
@@ -65,8 +66,6 @@ pub struct CpuEngine<T> {
     tables: TableSlots<T>,
     inflow: Inflow<T>,
     chain: Pullback<T>,
-    sums: Sums,
-    margins: Vec<f64>,
 }
 
 impl<T: CpuReal> CpuEngine<T> {
@@ -79,8 +78,6 @@ impl<T: CpuReal> CpuEngine<T> {
             tables: TableSlots::new(layout),
             inflow: Inflow::new(layout),
             chain: Pullback::new(layout, ledger, chain_budget),
-            sums: Sums::default(),
-            margins: Vec::new(),
         }
     }
 
@@ -117,7 +114,7 @@ impl<T: CpuReal> CpuEngine<T> {
     }
 }
 
-impl<T: CpuReal> Engine for CpuEngine<T> {
+impl<T: CpuReal> Arrays for CpuEngine<T> {
     fn nodal(&mut self, grid: Grid, planes: usize) -> Result<Nodal> {
         self.nodals.push((grid, Pages::zeroed(grid.nodes() * planes)));
         Ok(Nodal(self.nodals.len() - 1))
@@ -159,6 +156,54 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
         Ok(())
     }
 
+    fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, rows: Range<usize>, into: Nodal) -> Result<()> {
+        self.write("convolve", into, rows.clone(), |engine, grid, filtered| {
+            let (from, values) = &engine.nodals[from.0];
+            convolve::convolve(values, from, filter, (rows.start, filtered), grid.x.nodes());
+        })
+    }
+
+    fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()> {
+        self.write("diffuse", into, ALL_ROWS, |engine, _, values| {
+            diffuse::diffuse(columns, floor, &engine.nodals[from.0].1, values)
+        })
+    }
+
+    fn moments(&mut self, of: Nodal, summation: &Summation) -> Result<Ticket<Sums>> {
+        let (grid, values) = &self.nodals[of.0];
+        let points = summation.rows.len() * grid.x.nodes();
+        let sums = self.ledger.time("moments", points, || moments::moments(values, grid, summation));
+        Ok(Ticket::ready(sums))
+    }
+}
+
+impl<T: CpuReal> Maps for CpuEngine<T> {
+    fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Distortion> {
+        let layout = &self.layout;
+        let hermite = &self.splines[submap.spline.0][0];
+        Ok(self.ledger.time("indicators", rows.len() * layout.map.x.nodes(), || {
+            indicators::indicators(layout, hermite, submap.duration, rows)
+        }))
+    }
+
+    fn resample(&mut self, submap: ResidentSubmap, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {
+        const ROWS: usize = 4 * ROWS_PER_TASK;
+        self.write("resample", into, rows.clone(), |Self { layout, splines, inflow, .. }, grid, values| {
+            let resampling = Resampling {
+                layout,
+                link: submap,
+                submap: &splines[submap.spline.0][0],
+                base: &splines[base.0][0],
+                inflow,
+            };
+            share(values.chunks_mut(ROWS * grid.x.nodes()).enumerate(), |(task, f)| {
+                resampling.resample(rows.start + task * ROWS, f)
+            });
+        })
+    }
+}
+
+impl<T: CpuReal> Shifts for CpuEngine<T> {
     fn drift(&mut self, time: f64, from: Nodal, into: Nodal) -> Result<()> {
         self.write("drift", into, ALL_ROWS, |engine, grid, values| {
             drift::drift(time, &grid, &engine.nodals[from.0].1, values)
@@ -169,26 +214,27 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
         self.write("kick", into, ALL_ROWS, |engine, _, values| engine.kicking(kick, from).kick(values))
     }
 
-    fn stage(&mut self, kick: Kicks, drift: Drift, summation: &Summation, arrays: [Nodal; 2]) -> Result<Nodal> {
+    fn stage(&mut self, kick: Kicks, drift: Drift, summation: &Summation, arrays: [Nodal; 2]) -> Result<Shifted> {
         if self.ledger.with(|totals| totals.is_timing) {
             return stage_by_kernels(self, kick, drift, summation, arrays);
         }
         let [from, into] = arrays;
+        let (mut sums, mut margins) = Default::default();
         self.write("stage", into, ALL_ROWS, |engine, grid, values| {
-            (engine.sums, engine.margins) = stage::stage(&engine.kicking(kick, from), drift, &grid, summation, values);
+            (sums, margins) = stage::stage(&engine.kicking(kick, from), drift, &grid, summation, values);
         })?;
-        Ok(into)
+        Ok(Shifted { f: into, sums: Ticket::ready(sums), margins: Ticket::ready(margins) })
     }
 
-    fn ask_margins(&mut self, of: Nodal, count: usize) -> Result<()> {
+    fn stages_on_one_thread(&self, grid: &Grid) -> bool {
+        stage::takes_one_thread(grid)
+    }
+
+    fn margins(&mut self, of: Nodal, count: usize) -> Result<Ticket<Vec<f64>>> {
         let (grid, values) = &self.nodals[of.0];
-        self.margins.clear();
-        stage::add_margins(values, grid.x.nodes(), count, &mut self.margins);
-        Ok(())
-    }
-
-    fn margins(&mut self) -> Result<Vec<f64>> {
-        Ok(std::mem::take(&mut self.margins))
+        let mut margins = Vec::new();
+        stage::add_margins(values, grid.x.nodes(), count, &mut margins);
+        Ok(Ticket::ready(margins))
     }
 
     fn store_margins(&mut self, margins: &[f64], into: Nodal) -> Result<()> {
@@ -210,8 +256,10 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
             Tracing { layout: &engine.layout, kicks, layers, later, so_far }.trace(values)
         })
     }
+}
 
-    fn advect(&mut self, path: &Path, submap: Link, into: Nodal) -> Result<()> {
+impl<T: CpuReal> Paths for CpuEngine<T> {
+    fn advect(&mut self, path: &Path, submap: ResidentSubmap, into: Nodal) -> Result<()> {
         self.write("advect", into, ALL_ROWS, |engine, grid, values| {
             let ((route, splines), width) = (engine.route(path), grid.x.nodes());
             let planes = Plane::ALL.into_iter().filter(|&plane| route.layout.has_plane(plane));
@@ -229,22 +277,17 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
         })
     }
 
-    fn indicators(&mut self, submap: Link, rows: Range<usize>) -> Result<Distortion> {
-        let layout = &self.layout;
-        let hermite = &self.splines[submap.spline.0][0];
-        Ok(self.ledger.time("indicators", rows.len() * layout.map.x.nodes(), || {
-            indicators::indicators(layout, hermite, submap.duration, rows)
-        }))
-    }
-
-    fn sample(&mut self, path: &Path, submap: Link, base: Spline, into: Nodal) -> Result<()> {
+    fn sample(&mut self, path: &Path, submap: ResidentSubmap, base: Spline, into: Nodal) -> Result<()> {
         self.write("sample", into, ALL_ROWS, |engine, grid, values| {
             let ((route, splines), width) = (engine.route(path), grid.x.nodes());
             let map = route.layout.map;
             let current = &splines[submap.spline.0][0];
             let base = &splines[base.0][0];
-            let whole =
-                Link { duration: submap.duration + path.duration(), decay: submap.decay * path.survival, ..submap };
+            let whole = ResidentSubmap {
+                duration: submap.duration + path.duration(),
+                decay: submap.decay * path.survival,
+                ..submap
+            };
             let tasks = values.chunks_mut(ROWS_PER_TASK * width);
             share(tasks.zip((0..).step_by(ROWS_PER_TASK)), |(values, first)| {
                 let mut found = SubmapRow::new(width);
@@ -262,51 +305,15 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
         })
     }
 
-    fn resample(&mut self, submap: Link, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {
-        const ROWS: usize = 4 * ROWS_PER_TASK;
-        self.write("resample", into, rows.clone(), |Self { layout, splines, inflow, .. }, grid, values| {
-            let resampling = Resampling {
-                layout,
-                link: submap,
-                submap: &splines[submap.spline.0][0],
-                base: &splines[base.0][0],
-                inflow,
-            };
-            share(values.chunks_mut(ROWS * grid.x.nodes()).enumerate(), |(task, f)| {
-                resampling.resample(rows.start + task * ROWS, f)
-            });
-        })
-    }
-
-    fn pull_nodes(&mut self, head: Link, chain: &Chain, into: Nodal) -> Result<()> {
+    fn pull_nodes(&mut self, head: ResidentSubmap, chain: &Chain, into: Nodal) -> Result<()> {
         let head = (&self.splines[head.spline.0][0], head.duration, head.decay);
         let f = self.chain.through(Some(head), chain, &[self.layout.base.all_nodes()]);
         self.nodals[into.0].1.iter_mut().zip(f).for_each(|(slot, f)| *slot = T::of(f / self.layout.unit));
         Ok(())
     }
+}
 
-    fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, rows: Range<usize>, into: Nodal) -> Result<()> {
-        self.write("convolve", into, rows.clone(), |engine, grid, filtered| {
-            let (from, values) = &engine.nodals[from.0];
-            convolve::convolve(values, from, filter, (rows.start, filtered), grid.x.nodes());
-        })
-    }
-
-    fn moments(&mut self, of: Nodal, summation: &Summation) -> Result<()> {
-        let (grid, values) = &self.nodals[of.0];
-        let points = summation.rows.len() * grid.x.nodes();
-        self.sums = self.ledger.time("moments", points, || moments::moments(values, grid, summation));
-        Ok(())
-    }
-
-    fn stages_on_one_thread(&self, grid: &Grid) -> bool {
-        stage::takes_one_thread(grid)
-    }
-
-    fn sums(&mut self) -> Result<Sums> {
-        Ok(std::mem::take(&mut self.sums))
-    }
-
+impl<T: CpuReal> Fluxes for CpuEngine<T> {
     fn transport(&mut self, path: &Path, entering: f64, into: Nodal) -> Result<()> {
         self.write("transport", into, ALL_ROWS, |engine, grid, values| {
             let ((route, _), width) = (engine.route(path), grid.x.nodes());
@@ -323,17 +330,11 @@ impl<T: CpuReal> Engine for CpuEngine<T> {
             relax::relax(columns, &grid.v, from.map(|from| &engine.nodals[from.0].1[..]), values);
         })
     }
-
-    fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()> {
-        self.write("diffuse", into, ALL_ROWS, |engine, _, values| {
-            diffuse::diffuse(columns, floor, &engine.nodals[from.0].1, values)
-        })
-    }
 }
 
 impl<T: CpuReal> Sampler for CpuEngine<T> {
-    fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>> {
-        self.chain.pullback(chain, windows)
+    fn pullback(&mut self, chain: &Chain, frames: &[Frame]) -> Result<Vec<f64>> {
+        self.chain.pullback(chain, frames)
     }
 }
 

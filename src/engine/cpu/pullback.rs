@@ -14,14 +14,14 @@ use crate::engine::slots::Slots;
 use crate::engine::{ALL_ROWS, Chain, Entry, Layout, Sampler, Submap, Values};
 use crate::error::Result;
 use crate::formula::Inputs;
-use crate::grid::{End, Grid, Window};
+use crate::grid::{End, Frame, Grid};
 
 /// Points that go through each submap together, while they and the part of it that they touch stay in cache.
 const TILE_POINTS: usize = 8192;
-/// Points in flight at once, which bounds the working memory of a large window.
+/// Points in flight at once, which bounds the working memory of a large frame.
 const BAND_POINTS: usize = 1 << 21;
 
-/// Beside the work of a window with more points than a submap has nodes, it costs little to make the submaps ready
+/// Beside the work of a frame with more points than a submap has nodes, it costs little to make the submaps ready
 /// again. So it goes through this many at a time, which then stay in the cache, and need no fresh memory.
 const STREAMED: usize = 3;
 
@@ -31,7 +31,7 @@ pub type Ready<'a, T> = (&'a Hermite<T>, f64, f64);
 pub struct Pullback<T> {
     layout: Layout,
     ledger: Arc<Ledger>,
-    /// For small windows, which come again and again; and for large ones.
+    /// For small frames, which come again and again; and for large ones.
     shelves: [Shelf<T>; 2],
     root: (Slots<Values>, Option<Hermite<T>>),
 }
@@ -62,12 +62,12 @@ impl<T: CpuReal> Pullback<T> {
     }
 
     /// f through `head`, if there is one, and then through `chain` from its end.
-    pub fn through(&mut self, head: Option<Ready<T>>, chain: &Chain, windows: &[Window]) -> Vec<f64> {
-        let mut values = vec![0.0; windows.iter().map(Window::len).sum()];
+    pub fn through(&mut self, head: Option<Ready<T>>, chain: &Chain, frames: &[Frame]) -> Vec<f64> {
+        let mut values = vec![0.0; frames.iter().map(Frame::len).sum()];
         let shelf = usize::from(head.is_none() && values.len() > self.layout.map.nodes());
         let mut rest = &mut values[..];
-        let with_values = |part: Window| (part, rest.split_off_mut(..part.len()).unwrap_or_default());
-        let mut parts: Vec<(Window, &mut [f64])> = windows.iter().flat_map(tiles_of).map(with_values).collect();
+        let with_values = |part: Frame| (part, rest.split_off_mut(..part.len()).unwrap_or_default());
+        let mut parts: Vec<(Frame, &mut [f64])> = frames.iter().flat_map(tiles_of).map(with_values).collect();
         if let Some(root) = chain.root.as_ref().filter(|root| self.root.0.assign(&[root])[0].1) {
             let hermite = self.root.1.get_or_insert_with(|| Hermite::zeros(self.layout.base, 1));
             differentiate(&T::view(root), ALL_ROWS, self.layout.base_slopes(), hermite);
@@ -122,16 +122,16 @@ impl<T: CpuReal> Pullback<T> {
 }
 
 impl<T: CpuReal> Sampler for Pullback<T> {
-    fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>> {
-        Ok(self.through(None, chain, windows))
+    fn pullback(&mut self, chain: &Chain, frames: &[Frame]) -> Result<Vec<f64>> {
+        Ok(self.through(None, chain, frames))
     }
 }
 
-/// Whole rows of `window`, in at least a few parts for each thread.
-fn tiles_of(&window: &Window) -> impl Iterator<Item = Window> + use<> {
-    let count = window.v.count;
-    let rows = (TILE_POINTS / window.x.count).min(count.div_ceil(4 * rayon::current_num_threads())).max(1);
-    (0..count).step_by(rows).map(move |first| Window { v: window.v.part(first, rows.min(count - first)), ..window })
+/// Whole rows of `frame`, in at least a few parts for each thread.
+fn tiles_of(&frame: &Frame) -> impl Iterator<Item = Frame> + use<> {
+    let count = frame.v.count;
+    let rows = (TILE_POINTS / frame.x.count).min(count.div_ceil(4 * rayon::current_num_threads())).max(1);
+    (0..count).step_by(rows).map(move |first| Frame { v: frame.v.part(first, rows.min(count - first)), ..frame })
 }
 
 /// How many cells past an end a point on it can be put by round-off.
@@ -165,15 +165,15 @@ fn entered<V: Lanes>(layout: &Layout, planes: &[V], [elapsed, duration]: [f64; 2
 }
 
 impl<T: CpuReal> Tile<T> {
-    fn new(layout: &Layout, window: &Window) -> Self {
-        let length = padded(window.len());
-        let first = layout.map.x.offset(window.x.first);
-        let mut x = (0..window.x.count)
-            .map(|i| T::of(first + i as f64 * window.x.step))
+    fn new(layout: &Layout, frame: &Frame) -> Self {
+        let length = padded(frame.len());
+        let first = layout.map.x.offset(frame.x.first);
+        let mut x = (0..frame.x.count)
+            .map(|i| T::of(first + i as f64 * frame.x.step))
             .collect::<Vec<_>>()
-            .repeat(window.v.count);
+            .repeat(frame.v.count);
         let mut v = Vec::with_capacity(length);
-        (0..window.v.count).for_each(|j| v.resize(v.len() + window.x.count, T::of(window.v.at(j))));
+        (0..frame.v.count).for_each(|j| v.resize(v.len() + frame.x.count, T::of(frame.v.at(j))));
         x.resize(length, T::default());
         v.resize(length, T::default());
         let mut tile = Self { elapsed: 0.0, x, v, f: vec![T::default(); length], weight: vec![T::default(); length] };

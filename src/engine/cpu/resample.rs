@@ -4,11 +4,11 @@ use super::hermite::{Basis, Hermite, Planes};
 use super::lanes::{CpuReal, Lanes, with_lanes};
 use super::submap::SubmapRow;
 use super::walls::Inflow;
-use crate::engine::{Layout, Link, Plane};
+use crate::engine::{Layout, Plane, ResidentSubmap};
 
 pub struct Resampling<'a, T> {
     pub layout: &'a Layout,
-    pub link: Link,
+    pub link: ResidentSubmap,
     pub submap: &'a Hermite<T>,
     pub base: &'a Hermite<T>,
     pub inflow: &'a Inflow<T>,

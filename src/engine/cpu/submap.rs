@@ -4,7 +4,7 @@ use super::characteristics::GROUP;
 use super::hermite::{Hermite, Planes};
 use super::lanes::{CpuReal, Lanes, padded, with_lanes};
 use super::walls::Inflow;
-use crate::engine::{Link, Plane};
+use crate::engine::{Plane, ResidentSubmap};
 use crate::grid::End;
 
 /// Every [`Plane`] at a row of points. Those that the layout lacks hold nothing, or zero for the decay.
@@ -32,7 +32,7 @@ impl<T: CpuReal> SubmapRow<T> {
     }
 
     /// f = F + D·base∘X on the row `row` of the base's own grid.
-    pub fn compose(&self, link: Link, base: &Hermite<T>, inflow: &Inflow<T>, row: usize, f: &mut [T]) {
+    pub fn compose(&self, link: ResidentSubmap, base: &Hermite<T>, inflow: &Inflow<T>, row: usize, f: &mut [T]) {
         with_lanes!(T, zero => self.compose_in(zero, link, base, inflow, row, f));
     }
 
@@ -40,7 +40,7 @@ impl<T: CpuReal> SubmapRow<T> {
     fn compose_in<V: Lanes<Real = T>>(
         &self,
         zero: V,
-        link: Link,
+        link: ResidentSubmap,
         base: &Hermite<T>,
         inflow: &Inflow<T>,
         row: usize,

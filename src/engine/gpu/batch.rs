@@ -24,14 +24,14 @@ pub struct Dispatch {
 }
 
 /// Where the bytes of a readback will be.
-pub type Ticket = Arc<OnceLock<Vec<u8>>>;
+pub type Delivery = Arc<OnceLock<Vec<u8>>>;
 
 #[derive(Default)]
 pub struct Batch {
     dispatches: Vec<Dispatch>,
     params: Vec<u8>,
     work: usize,
-    readbacks: Vec<(Corner, Ticket)>,
+    readbacks: Vec<(Corner, Delivery)>,
 }
 
 fn encode(dispatches: &[Dispatch], pass: &mut wgpu::ComputePass) {
@@ -88,19 +88,19 @@ impl Batch {
     }
 
     /// Asks for `corner`, which no later dispatch may write before [`Self::deliver`].
-    pub fn request(&mut self, context: &Context, corner: Corner) -> Result<Ticket> {
+    pub fn request(&mut self, context: &Context, corner: Corner) -> Result<Delivery> {
         if self.readbacks.iter().map(|(corner, _)| corner.bytes()).sum::<usize>() + corner.bytes() > TRANSFER_BYTES {
             self.deliver(context)?;
         }
-        let ticket = Ticket::default();
-        self.readbacks.push((corner, ticket.clone()));
-        Ok(ticket)
+        let delivery = Delivery::default();
+        self.readbacks.push((corner, delivery.clone()));
+        Ok(delivery)
     }
 
-    /// Runs what waits, and fills every ticket.
+    /// Runs what waits, and fills every delivery.
     pub fn deliver(&mut self, context: &Context) -> Result<()> {
-        let (corners, tickets): (Vec<_>, Vec<_>) = std::mem::take(&mut self.readbacks).into_iter().unzip();
-        self.read(context, &corners, |index, bytes| drop(tickets[index].set(bytes.to_vec())))
+        let (corners, deliveries): (Vec<_>, Vec<_>) = std::mem::take(&mut self.readbacks).into_iter().unzip();
+        self.read(context, &corners, |index, bytes| drop(deliveries[index].set(bytes.to_vec())))
     }
 
     /// Runs what waits, and hands `consume` the index and the bytes of each of `corners`.

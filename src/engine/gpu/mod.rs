@@ -17,23 +17,24 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use adapter::{Adapter, AdapterKind, Dialect, adapters};
-use batch::Ticket;
+use batch::Delivery;
 pub use context::Context;
 pub use faults::silence_guarded_panics;
 use kernel::Binding;
 use params::Params;
 pub use pullback::Pullback;
 use shader::Shader;
-use texels::{Corner, Texels};
+use texels::Texels;
 
 use super::slots::Slots;
 use super::values::Real;
 use super::{
-    Chain, Distortion, Engine, Filter, Gain, Kick, Kicks, Layout, Link, Mixture, Nodal, Path, STRIP_ROWS, Sampler,
-    Scope, Slopes, Spline, Summation, Sums, Tables, Traced, Values, rows_of,
+    Arrays, Chain, Distortion, Filter, Fluxes, Gain, Kick, Kicks, Layout, Maps, Mixture, Nodal, Path, Paths,
+    ResidentSubmap, STRIP_ROWS, Sampler, Scope, Shifts, Slopes, Spline, Summation, Sums, Tables, Ticket, Traced,
+    Values, rows_of,
 };
 use crate::error::{Error, Result};
-use crate::grid::{Grid, Window, extremes};
+use crate::grid::{Frame, Grid, extremes};
 
 /// The work space of `diffuse`, which takes a band of columns at a time.
 const DIFFUSED_BYTES: usize = 32 << 20;
@@ -58,10 +59,6 @@ pub struct GpuEngine<T> {
     profiles: Texels<T>,
     partials: Texels<T>,
     totals: Texels<T>,
-    /// The sums that were last asked for.
-    pending: Option<(Corner, Ticket)>,
-    /// The margins likewise: for each band of rows, its left part and its right.
-    margins: Vec<[(Corner, Ticket); 2]>,
     scratch: Option<wgpu::Buffer>,
     /// It owns the stream.
     chain: Pullback<T>,
@@ -89,8 +86,6 @@ impl<T: Real> GpuEngine<T> {
             profiles: Texels::new(context, [map.v.nodes(), Kick::BATCH * Gain::MAX_PRODUCTS], 1)?,
             partials: Texels::new(context, [width, height.div_ceil(STRIP_ROWS)], 2)?,
             totals: Texels::new(context, [width, 4], 1)?,
-            pending: None,
-            margins: Vec::new(),
             scratch: None,
             chain,
         })
@@ -135,42 +130,31 @@ impl<T: Real> GpuEngine<T> {
     }
 
     /// Reduces the strips of `partials`. `values` are what they were taken from.
-    fn reduce(&mut self, params: Params<T>, values: Binding) -> Result<()> {
+    fn reduce(&mut self, params: Params<T>, values: Binding) -> Result<Ticket<Sums>> {
         let columns = params.columns as usize;
         let strips = (params.end_row - params.first_row) as usize / STRIP_ROWS + 1;
         let arrays = [(&self.totals).into(), (&self.partials).into(), values];
         self.chain.stream.dispatch(Shader::Reduce, params, &arrays, [columns, 1, 1], [columns * strips, 1])?;
         let corner = self.totals.corner(0, [0, 0], [columns, 4]);
-        let ticket = self.context().batch().request(self.context(), corner.clone())?;
-        self.pending = Some((corner, ticket));
-        Ok(())
-    }
-
-    /// Waits for a readback.
-    fn delivered<'a>(&self, ticket: &'a Ticket) -> Result<&'a [u8]> {
-        if ticket.get().is_none() {
-            self.context().batch().deliver(self.context())?;
-        }
-        Ok(ticket.get().ok_or_else(lost)?)
-    }
-
-    /// What `reduce` has left.
-    fn reduced(&mut self) -> Result<Sums> {
-        let (corner, ticket) = self.pending.take().ok_or_else(lost)?;
-        let rows: Vec<_> = corner.rows::<T>(self.delivered(&ticket)?).collect();
-        let line = |row: usize, component: usize| rows[row].iter().map(move |texel: &[T; 4]| texel[component].to_f64());
-        let strips_above = |component: usize| {
-            let [first, _] = extremes(line(2, component));
-            let [_, end] = extremes(line(2, component + 1));
-            first.min(end) as usize..end as usize
-        };
-        Ok(Sums {
-            columns: std::array::from_fn(|quantity| line(quantity / 4, quantity % 4).collect()),
-            f_min: extremes(line(1, 2))[0],
-            f_max: extremes(line(1, 3))[1],
-            f_edge: extremes(line(3, 0))[1],
-            strips_above: [0, 2].map(strips_above),
-        })
+        let delivery = self.context().batch().request(self.context(), corner.clone())?;
+        let context = self.chain.stream.context.clone();
+        Ok(Ticket(Box::new(move || {
+            let rows: Vec<_> = corner.rows::<T>(delivered(&context, &delivery)?).collect();
+            let line =
+                |row: usize, component: usize| rows[row].iter().map(move |texel: &[T; 4]| texel[component].to_f64());
+            let strips_above = |component: usize| {
+                let [first, _] = extremes(line(2, component));
+                let [_, end] = extremes(line(2, component + 1));
+                first.min(end) as usize..end as usize
+            };
+            Ok(Sums {
+                columns: std::array::from_fn(|quantity| line(quantity / 4, quantity % 4).collect()),
+                f_min: extremes(line(1, 2))[0],
+                f_max: extremes(line(1, 3))[1],
+                f_edge: extremes(line(3, 0))[1],
+                strips_above: [0, 2].map(strips_above),
+            })
+        })))
     }
 
     fn filter_texels(&mut self, filter: &Arc<Filter>) -> Result<Binding> {
@@ -187,6 +171,14 @@ impl<T: Real> GpuEngine<T> {
     }
 }
 
+/// Waits for a readback.
+fn delivered<'a>(context: &Context, delivery: &'a Delivery) -> Result<&'a [u8]> {
+    if delivery.get().is_none() {
+        context.batch().deliver(context)?;
+    }
+    Ok(delivery.get().ok_or_else(lost)?)
+}
+
 fn lost() -> Error {
     Error::Failed("the device failed: its sums did not come".to_owned())
 }
@@ -195,7 +187,7 @@ fn narrowed<T: Real>(texels: impl IntoIterator<Item = [f64; 4]>) -> Vec<[T; 4]> 
     texels.into_iter().map(|texel| texel.map(T::of)).collect()
 }
 
-fn through<T: Real>(submap: Link, params: Params<T>) -> Params<T> {
+fn through<T: Real>(submap: ResidentSubmap, params: Params<T>) -> Params<T> {
     Params {
         duration: T::of(submap.duration),
         decay: T::of(submap.decay),
@@ -210,7 +202,7 @@ impl<T> From<&Array<T>> for Binding {
     }
 }
 
-impl<T: Real> Engine for GpuEngine<T> {
+impl<T: Real> Arrays for GpuEngine<T> {
     fn nodal(&mut self, grid: Grid, planes: usize) -> Result<Nodal> {
         self.nodals.push(Array { texels: Texels::on(self.context(), &grid, planes.div_ceil(4))?, grid, planes });
         Ok(Nodal(self.nodals.len() - 1))
@@ -258,81 +250,6 @@ impl<T: Real> Engine for GpuEngine<T> {
         self.chain.stream.differentiate(texels, (grid, *planes, rows), slopes, &self.splines[into.0].texels, slot)
     }
 
-    fn drift(&mut self, time: f64, from: Nodal, into: Nodal) -> Result<()> {
-        self.dispatch_drift(time, from, into)
-    }
-
-    fn kick(&mut self, kick: Kicks, from: Nodal, into: Nodal) -> Result<()> {
-        self.dispatch_kick(kick, from, into)
-    }
-
-    fn ask_margins(&mut self, of: Nodal, count: usize) -> Result<()> {
-        self.request_margins(of, count)
-    }
-
-    fn margins(&mut self) -> Result<Vec<f64>> {
-        self.delivered_margins()
-    }
-
-    fn store_margins(&mut self, values: &[f64], into: Nodal) -> Result<()> {
-        self.upload_margins(values, into)
-    }
-
-    fn trace(&mut self, kicks: Kicks, later: Traced, into: Nodal) -> Result<()> {
-        self.dispatch_trace(kicks, later, into)
-    }
-
-    fn advect(&mut self, path: &Path, submap: Link, into: Nodal) -> Result<()> {
-        let (params, mut arrays) = self.follow(path, into)?;
-        arrays.push((&self.splines[submap.spline.0]).into());
-        self.chain.stream.over_rows(Shader::Advect, through(submap, params), &arrays, 1, path.legs.len() + 1)
-    }
-
-    fn indicators(&mut self, submap: Link, rows: Range<usize>) -> Result<Distortion> {
-        let params = through(submap, Params::on(&self.layout.map).within(&rows));
-        let columns = self.layout.map.x.nodes();
-        let arrays = [(&self.partials).into(), (&self.splines[submap.spline.0]).into()];
-        let strips = rows.end.div_ceil(STRIP_ROWS) - rows.start / STRIP_ROWS;
-        self.chain.stream.dispatch(
-            Shader::Indicators,
-            params,
-            &arrays,
-            [columns, strips, 1],
-            [columns * rows.len(), 1],
-        )?;
-        self.reduce(params, arrays[1].clone())?;
-        let found = self.reduced()?;
-        Ok(Distortion { determinant_error: (-found.f_min).max(0.0), roughness: found.f_max.max(0.0) })
-    }
-
-    fn sample(&mut self, path: &Path, submap: Link, base: Spline, into: Nodal) -> Result<()> {
-        let (params, mut arrays) = self.follow(path, into)?;
-        arrays.extend([submap.spline, base].map(|spline| Binding::from(&self.splines[spline.0])));
-        let params = Params { drift: T::of(path.duration()), ..through(submap, params) };
-        self.chain.stream.over_rows(Shader::Sample, params, &arrays, 1, path.legs.len() + 1)
-    }
-
-    fn resample(&mut self, submap: Link, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {
-        let arrays = [
-            (&self.nodals[into.0]).into(),
-            (&self.inflow).into(),
-            (&self.splines[submap.spline.0]).into(),
-            (&self.splines[base.0]).into(),
-        ];
-        let rows_each = self.context().dialect.resampled_rows();
-        self.chain.stream.over_rows(
-            Shader::Resample,
-            through(submap, Params::on(&self.layout.base).within(&rows_of(&self.layout.base, rows))),
-            &arrays,
-            rows_each,
-            1,
-        )
-    }
-
-    fn pull_nodes(&mut self, head: Link, chain: &Chain, into: Nodal) -> Result<()> {
-        self.chain.pull_nodes((head, &self.splines[head.spline.0].texels), chain, &self.nodals[into.0].texels)
-    }
-
     fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, rows: Range<usize>, into: Nodal) -> Result<()> {
         let weights = self.filter_texels(filter)?;
         let (from, into) = (&self.nodals[from.0], &self.nodals[into.0]);
@@ -353,7 +270,28 @@ impl<T: Real> Engine for GpuEngine<T> {
         )
     }
 
-    fn moments(&mut self, of: Nodal, Summation { rows, middle, scope }: &Summation) -> Result<()> {
+    fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()> {
+        let texels = narrowed(columns.iter().map(|&[time, theta]| [time, theta, 0.0, 0.0]));
+        self.chain.stream.upload_corner(&texels, columns.len(), &self.columns[1], 0, [0, 0])?;
+        let context = &self.chain.stream.context;
+        let grid = self.nodals[from.0].grid;
+        let width = (DIFFUSED_BYTES / (Texels::<T>::BYTES * grid.v.nodes())).min(columns.len());
+        let scratch = self.scratch.get_or_insert_with(|| context.buffer(DIFFUSED_BYTES, wgpu::BufferUsages::STORAGE));
+        let arrays = [
+            (&self.nodals[into.0]).into(),
+            (&self.columns[1]).into(),
+            (&self.nodals[from.0]).into(),
+            Binding::Buffer(scratch.clone()),
+        ];
+        for first in (0..columns.len()).step_by(width) {
+            let params =
+                Params { band_floor: T::of(floor), top: first as i32, columns: width as i32, ..Params::on(&grid) };
+            self.chain.stream.dispatch(Shader::Diffuse, params, &arrays, [width, 1, 1], [width * grid.v.nodes(), 4])?;
+        }
+        Ok(())
+    }
+
+    fn moments(&mut self, of: Nodal, Summation { rows, middle, scope }: &Summation) -> Result<Ticket<Sums>> {
         let floors = if let Scope::Everything { floors } = scope { Some(*floors) } else { None };
         let [band_floor, core_floor] = floors.unwrap_or_default().map(T::of);
         let params = Params {
@@ -367,11 +305,85 @@ impl<T: Real> Engine for GpuEngine<T> {
         self.chain.stream.over_rows(Shader::Moments, params, &arrays, STRIP_ROWS, 1)?;
         self.reduce(params, arrays[1].clone())
     }
+}
 
-    fn sums(&mut self) -> Result<Sums> {
-        self.reduced()
+impl<T: Real> Maps for GpuEngine<T> {
+    fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Distortion> {
+        let params = through(submap, Params::on(&self.layout.map).within(&rows));
+        let columns = self.layout.map.x.nodes();
+        let arrays = [(&self.partials).into(), (&self.splines[submap.spline.0]).into()];
+        let strips = rows.end.div_ceil(STRIP_ROWS) - rows.start / STRIP_ROWS;
+        self.chain.stream.dispatch(
+            Shader::Indicators,
+            params,
+            &arrays,
+            [columns, strips, 1],
+            [columns * rows.len(), 1],
+        )?;
+        let found = self.reduce(params, arrays[1].clone())?.wait()?;
+        Ok(Distortion { determinant_error: (-found.f_min).max(0.0), roughness: found.f_max.max(0.0) })
     }
 
+    fn resample(&mut self, submap: ResidentSubmap, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {
+        let arrays = [
+            (&self.nodals[into.0]).into(),
+            (&self.inflow).into(),
+            (&self.splines[submap.spline.0]).into(),
+            (&self.splines[base.0]).into(),
+        ];
+        let rows_each = self.context().dialect.resampled_rows();
+        self.chain.stream.over_rows(
+            Shader::Resample,
+            through(submap, Params::on(&self.layout.base).within(&rows_of(&self.layout.base, rows))),
+            &arrays,
+            rows_each,
+            1,
+        )
+    }
+}
+
+impl<T: Real> Shifts for GpuEngine<T> {
+    fn drift(&mut self, time: f64, from: Nodal, into: Nodal) -> Result<()> {
+        self.dispatch_drift(time, from, into)
+    }
+
+    fn kick(&mut self, kick: Kicks, from: Nodal, into: Nodal) -> Result<()> {
+        self.dispatch_kick(kick, from, into)
+    }
+
+    fn margins(&mut self, of: Nodal, count: usize) -> Result<Ticket<Vec<f64>>> {
+        self.request_margins(of, count)
+    }
+
+    fn store_margins(&mut self, values: &[f64], into: Nodal) -> Result<()> {
+        self.upload_margins(values, into)
+    }
+
+    fn trace(&mut self, kicks: Kicks, later: Traced, into: Nodal) -> Result<()> {
+        self.dispatch_trace(kicks, later, into)
+    }
+}
+
+impl<T: Real> Paths for GpuEngine<T> {
+    fn advect(&mut self, path: &Path, submap: ResidentSubmap, into: Nodal) -> Result<()> {
+        let (params, mut arrays) = self.follow(path, into)?;
+        arrays.push((&self.splines[submap.spline.0]).into());
+        self.chain.stream.over_rows(Shader::Advect, through(submap, params), &arrays, 1, path.legs.len() + 1)
+    }
+
+    fn sample(&mut self, path: &Path, submap: ResidentSubmap, base: Spline, into: Nodal) -> Result<()> {
+        let (params, mut arrays) = self.follow(path, into)?;
+        arrays.extend([submap.spline, base].map(|spline| Binding::from(&self.splines[spline.0])));
+        let params = Params { drift: T::of(path.duration()), ..through(submap, params) };
+        self.chain.stream.over_rows(Shader::Sample, params, &arrays, 1, path.legs.len() + 1)
+    }
+
+    fn pull_nodes(&mut self, head: ResidentSubmap, chain: &Chain, into: Nodal) -> Result<()> {
+        self.chain.pull_nodes((head, &self.splines[head.spline.0].texels), chain, &self.nodals[into.0].texels)
+    }
+}
+
+impl<T: Real> Fluxes for GpuEngine<T> {
     fn transport(&mut self, path: &Path, entering: f64, into: Nodal) -> Result<()> {
         let (params, arrays) = self.follow(path, into)?;
         self.chain.stream.over_rows(
@@ -397,31 +409,10 @@ impl<T: Real> Engine for GpuEngine<T> {
             1,
         )
     }
-
-    fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()> {
-        let texels = narrowed(columns.iter().map(|&[time, theta]| [time, theta, 0.0, 0.0]));
-        self.chain.stream.upload_corner(&texels, columns.len(), &self.columns[1], 0, [0, 0])?;
-        let context = &self.chain.stream.context;
-        let grid = self.nodals[from.0].grid;
-        let width = (DIFFUSED_BYTES / (Texels::<T>::BYTES * grid.v.nodes())).min(columns.len());
-        let scratch = self.scratch.get_or_insert_with(|| context.buffer(DIFFUSED_BYTES, wgpu::BufferUsages::STORAGE));
-        let arrays = [
-            (&self.nodals[into.0]).into(),
-            (&self.columns[1]).into(),
-            (&self.nodals[from.0]).into(),
-            Binding::Buffer(scratch.clone()),
-        ];
-        for first in (0..columns.len()).step_by(width) {
-            let params =
-                Params { band_floor: T::of(floor), top: first as i32, columns: width as i32, ..Params::on(&grid) };
-            self.chain.stream.dispatch(Shader::Diffuse, params, &arrays, [width, 1, 1], [width * grid.v.nodes(), 4])?;
-        }
-        Ok(())
-    }
 }
 
 impl<T: Real> Sampler for GpuEngine<T> {
-    fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>> {
-        self.chain.pullback(chain, windows)
+    fn pullback(&mut self, chain: &Chain, frames: &[Frame]) -> Result<Vec<f64>> {
+        self.chain.pullback(chain, frames)
     }
 }

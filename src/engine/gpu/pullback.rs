@@ -1,4 +1,4 @@
-//! Drives `pullback.wgsl`: windows in tiles and chains in batches, so that no submission or binding grows with either.
+//! Drives `pullback.wgsl`: frames in tiles and chains in batches, so that no submission or binding grows with either.
 
 use std::sync::Arc;
 
@@ -10,9 +10,9 @@ use super::texels::Texels;
 use crate::engine::inlets::{Entered, Inlets};
 use crate::engine::slots::Slots;
 use crate::engine::values::Real;
-use crate::engine::{ALL_ROWS, Chain, Layout, Link, Origin, Sampler, Submap, Values};
+use crate::engine::{ALL_ROWS, Chain, Layout, Origin, ResidentSubmap, Sampler, Submap, Values};
 use crate::error::Result;
-use crate::grid::Window;
+use crate::grid::Frame;
 
 /// The fewest points in a tile, and the most. Between those it takes a sixth as much memory as the submaps may.
 const TILE_POINTS: [usize; 2] = [1 << 16, 1 << 20];
@@ -78,32 +78,37 @@ impl<T: Real> Pullback<T> {
     }
 
     /// Writes f on the base's grid to `into`, through `head` and then `chain`.
-    pub(super) fn pull_nodes(&mut self, head: (Link, &Texels<T>), chain: &Chain, into: &Texels<T>) -> Result<()> {
+    pub(super) fn pull_nodes(
+        &mut self,
+        head: (ResidentSubmap, &Texels<T>),
+        chain: &Chain,
+        into: &Texels<T>,
+    ) -> Result<()> {
         let nodes = self.layout.base.all_nodes();
         let [_, height] = self.points[0].size();
         for top in (0..nodes.v.count).step_by(height) {
-            let tile = Window { v: nodes.v.part(top, height.min(nodes.v.count - top)), ..nodes };
+            let tile = Frame { v: nodes.v.part(top, height.min(nodes.v.count - top)), ..nodes };
             self.pull_tile(Some(head), chain, &tile, Some((into, top)))?;
         }
         Ok(())
     }
 
-    /// Leaves f for a window no larger than a tile in `target` from a row on, or else in the array that it returns.
+    /// Leaves f for a frame no larger than a tile in `target` from a row on, or else in the array that it returns.
     fn pull_tile(
         &mut self,
-        head: Option<(Link, &Texels<T>)>,
+        head: Option<(ResidentSubmap, &Texels<T>)>,
         chain: &Chain,
-        window: &Window,
+        frame: &Frame,
         target: Option<(&Texels<T>, usize)>,
     ) -> Result<Texels<T>> {
         self.load_root(chain)?;
         let start = Params::<T> {
-            x_first: T::of(self.layout.map.x.offset(window.x.first)),
-            x_step: T::of(window.x.step),
-            v_first: T::of(window.v.first),
-            v_step: T::of(window.v.step),
-            columns: window.x.count as i32,
-            end_row: window.v.count as i32,
+            x_first: T::of(self.layout.map.x.offset(frame.x.first)),
+            x_step: T::of(frame.x.step),
+            v_first: T::of(frame.v.first),
+            v_step: T::of(frame.v.step),
+            columns: frame.x.count as i32,
+            end_row: frame.v.count as i32,
             ..Params::on(&self.layout.map)
         };
         let mut passes: Vec<Pass<T>> = head
@@ -196,29 +201,29 @@ impl<T: Real> Pullback<T> {
 }
 
 impl<T: Real> Sampler for Pullback<T> {
-    fn pullback(&mut self, chain: &Chain, windows: &[Window]) -> Result<Vec<f64>> {
-        let mut values = vec![0.0; windows.iter().map(Window::len).sum()];
+    fn pullback(&mut self, chain: &Chain, frames: &[Frame]) -> Result<Vec<f64>> {
+        let mut values = vec![0.0; frames.iter().map(Frame::len).sum()];
         let mut first = 0;
-        for window in windows {
-            self.pull_window(chain, window, &mut values[first..])?;
-            first += window.len();
+        for frame in frames {
+            self.pull_window(chain, frame, &mut values[first..])?;
+            first += frame.len();
         }
         Ok(values)
     }
 }
 
 impl<T: Real> Pullback<T> {
-    fn pull_window(&mut self, chain: &Chain, window: &Window, values: &mut [f64]) -> Result<()> {
+    fn pull_window(&mut self, chain: &Chain, frame: &Frame, values: &mut [f64]) -> Result<()> {
         let [width, height] = self.points[0].size();
         let unit = self.layout.unit;
-        for top in (0..window.v.count).step_by(height) {
-            for left in (0..window.x.count).step_by(width) {
-                let size = [width.min(window.x.count - left), height.min(window.v.count - top)];
-                let tile = Window { x: window.x.part(left, size[0]), v: window.v.part(top, size[1]) };
+        for top in (0..frame.v.count).step_by(height) {
+            for left in (0..frame.x.count).step_by(width) {
+                let size = [width.min(frame.x.count - left), height.min(frame.v.count - top)];
+                let tile = Frame { x: frame.x.part(left, size[0]), v: frame.v.part(top, size[1]) };
                 let found = self.pull_tile(None, chain, &tile, None)?;
                 let mut entered = Vec::new();
                 self.stream.download(&found, 0, size, |row, points| {
-                    for (index, point) in ((top + row) * window.x.count + left..).zip(points) {
+                    for (index, point) in ((top + row) * frame.x.count + left..).zip(points) {
                         let [f, weight, age, velocity] = point.map(T::to_f64);
                         values[index] = unit * f;
                         entered.extend((weight != 0.0).then_some(Entered { index, weight, age, velocity }));

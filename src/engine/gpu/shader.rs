@@ -3,8 +3,8 @@
 use super::adapter::Dialect;
 use super::params::MAX_ITEMS;
 use crate::engine::{
-    END_MARGIN, Entry, Gain, Kick, Layout, NARROWEST, NEGLIGIBLE, Origin, Plane, Precision, Row, STRIP_ROWS, Stepping,
-    Tables,
+    END_MARGIN, Entry, Gain, Kick, Layout, NARROWEST, NEGLIGIBLE, Origin, Plane, Precision, Row, STRIP_ROWS, Tables,
+    Transport,
 };
 use crate::grid::{Axis, Boundary, Grid};
 
@@ -69,14 +69,14 @@ impl Shader {
     pub const PULLING: [Self; 3] = [Self::Pullback, Self::Differentiate, Self::DifferentiateBase];
 
     pub fn all_for(layout: &Layout) -> Vec<Self> {
-        let stepping: &[Self] = match layout.stepping {
-            Stepping::Shifts => {
+        let transport: &[Self] = match layout.transport {
+            Transport::Shifts => {
                 &[Self::Drift, Self::Kick, Self::Trace, Self::Resample, Self::Convolve, Self::Indicators]
             }
-            Stepping::Paths => &[Self::Advect, Self::Sample, Self::Resample, Self::Convolve, Self::Indicators],
-            Stepping::Fluxes => &[Self::Transport, Self::Relax, Self::Convolve],
+            Transport::Paths => &[Self::Advect, Self::Sample, Self::Resample, Self::Convolve, Self::Indicators],
+            Transport::Fluxes => &[Self::Transport, Self::Relax, Self::Convolve],
         };
-        [&Self::PULLING[..], &[Self::Moments, Self::Reduce, Self::Diffuse], stepping].concat()
+        [&Self::PULLING[..], &[Self::Moments, Self::Reduce, Self::Diffuse], transport].concat()
     }
 
     /// The name in profiles, and the parts after the constants.

@@ -76,14 +76,14 @@ pub fn widest(ticks: &[(f64, String)]) -> f64 {
 }
 
 /// The plotting area of a picture, in pixels from its top left.
-pub struct Frame {
+pub struct PlotArea {
     pub corner: [f64; 2],
     pub size: [f64; 2],
     pub x: Scale,
     pub y: Scale,
 }
 
-impl Frame {
+impl PlotArea {
     pub fn pixel(&self, [x, y]: [f64; 2]) -> [f64; 2] {
         [self.corner[0] + self.x.fraction(x) * self.size[0], self.corner[1] + (1.0 - self.y.fraction(y)) * self.size[1]]
     }

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::axes::{Frame, Scale, TICK_SIZE};
+use super::axes::{PlotArea, Scale, TICK_SIZE};
 use super::picture::{Align, Colour, Picture, text_width};
 use crate::grid::extremes;
 
@@ -132,14 +132,14 @@ impl Chart {
         let mut picture = Picture::blank(SIZE);
         let legend = self.legend();
         let legend_height = legend.last().map_or(0.0, |entry| entry.at[1] + LEGEND_ROW + 4.0);
-        let frame = Frame {
+        let area = PlotArea {
             corner: [LEFT, 42.0],
             size: [PLOT_WIDTH, SIZE[1] as f64 - 104.0 - legend_height],
             x: self.scale(0),
             y: self.scale(1),
         };
-        frame.draw(&mut picture, &self.title, [&self.x_label, &self.y_label], true);
-        let place = |[x, y]: [f64; 2]| frame.pixel([x, y.max(frame.y.low)]);
+        area.draw(&mut picture, &self.title, [&self.x_label, &self.y_label], true);
+        let place = |[x, y]: [f64; 2]| area.pixel([x, y.max(area.y.low)]);
         self.shade(&mut picture, place);
         for (index, series) in self.series.iter().enumerate() {
             stroke(&mut picture, &outline(self.plotted(series).map(place)), series.stroke, self.colour(index));

@@ -1,8 +1,8 @@
 //! Phase space in colour, with axes and a colour bar.
 
-use super::axes::{Frame, LABEL_SIZE, Scale, TICK_SIZE, widest, with_offset};
+use super::axes::{LABEL_SIZE, PlotArea, Scale, TICK_SIZE, widest, with_offset};
 use super::picture::{Align, Colour, INK, Picture};
-use crate::grid::{Points, Samples, Window, max_abs, span};
+use crate::grid::{Frame, Points, Samples, max_abs, span};
 
 /// The pixels around the plotting area: left, top, right and bottom.
 pub const MARGINS: [usize; 4] = [98, 42, 138, 62];
@@ -29,8 +29,8 @@ pub struct Heatmap {
     pub samples: Samples,
     /// The ends of the colour bar, as logarithms for [`Shading::Log`].
     pub range: [f64; 2],
-    /// A window to outline.
-    pub mark: Option<Window>,
+    /// A frame to outline.
+    pub mark: Option<Frame>,
     /// What the two axes show.
     pub axes: [&'static str; 2],
 }
@@ -59,7 +59,7 @@ impl Heatmap {
 
     /// The picture, with a plotting area of `size` pixels.
     pub fn draw(&self, size: [usize; 2]) -> Picture {
-        let Window { x, v } = self.samples.window;
+        let Frame { x, v } = self.samples.frame;
         self.draw_within(size, [x.edges(), v.edges()], 1.0)
     }
 
@@ -69,15 +69,15 @@ impl Heatmap {
         let mut picture = Picture::scaled([left + size[0] + right, top + size[1] + bottom], scale);
         let palette = self.palette();
         let in_pixels = |units: usize| (units as f64 * scale).round() as usize;
-        let window = self.samples.window;
+        let frame = self.samples.frame;
         let per_unit = (SHADES - 1) as f64 / (self.range[1] - self.range[0]);
-        let columns = footprints(window.x, edges[0], in_pixels(left + size[0]) - in_pixels(left));
-        let lines = footprints(window.v, edges[1], in_pixels(top + size[1]) - in_pixels(top));
+        let columns = footprints(frame.x, edges[0], in_pixels(left + size[0]) - in_pixels(left));
+        let lines = footprints(frame.v, edges[1], in_pixels(top + size[1]) - in_pixels(top));
         // Every column takes as many weights, so that the loop over them has no branch to mispredict.
         let taps = columns.iter().map(|column| column.weights.len()).max().unwrap_or(0).max(1);
         let filled = |column: &Footprint| column.weights.clone().into_iter().chain(std::iter::repeat(0.0)).take(taps);
         let weights: Vec<f64> = columns.iter().flat_map(filled).collect();
-        let (mut means, mut shown) = (vec![0.0; window.x.count + taps], vec![0.0; columns.len()]);
+        let (mut means, mut shown) = (vec![0.0; frame.x.count + taps], vec![0.0; columns.len()]);
         for (pixels, rows) in
             picture.pixels.chunks_exact_mut(picture.width).skip(in_pixels(top)).zip(lines.iter().rev())
         {
@@ -101,22 +101,22 @@ impl Heatmap {
                 };
             }
         }
-        let frame = Frame {
+        let area = PlotArea {
             corner: [left as f64, top as f64],
             size: size.map(|pixels| pixels as f64),
             x: Scale::linear(edges[0]),
             y: Scale::linear(edges[1]),
         };
-        if let Some(Window { x, v }) = self.mark {
+        if let Some(Frame { x, v }) = self.mark {
             let within = |point: [f64; 2]| {
-                [0, 1].map(|axis| frame.pixel(point)[axis].clamp(frame.corner[axis], frame.far_corner()[axis]))
+                [0, 1].map(|axis| area.pixel(point)[axis].clamp(area.corner[axis], area.far_corner()[axis]))
             };
             let low = within([x.edges()[0], v.edges()[1]]);
             let high = within([x.edges()[1], v.edges()[0]]);
             picture.outline(low, high, 2.0, [0, 220, 255]);
         }
-        frame.draw(&mut picture, &self.title, self.axes, false);
-        self.draw_bar(&mut picture, &frame, &palette);
+        area.draw(&mut picture, &self.title, self.axes, false);
+        self.draw_bar(&mut picture, &area, &palette);
         picture
     }
 
@@ -128,10 +128,10 @@ impl Heatmap {
         (0..SHADES).map(|index| shade(index).as_array()).collect()
     }
 
-    fn draw_bar(&self, picture: &mut Picture, frame: &Frame, palette: &[Colour]) {
-        let [right, bottom] = frame.far_corner();
-        let top = frame.corner[1];
-        let height = frame.size[1];
+    fn draw_bar(&self, picture: &mut Picture, area: &PlotArea, palette: &[Colour]) {
+        let [right, bottom] = area.far_corner();
+        let top = area.corner[1];
+        let height = area.size[1];
         let near = right + 16.0;
         let far = right + 34.0;
         let scale = Scale::linear(self.range);
