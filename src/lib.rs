@@ -34,6 +34,7 @@ mod grid;
 mod interpolation;
 mod lagrange;
 mod memory;
+mod migration;
 mod output;
 mod physics;
 #[cfg(feature = "python")]

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::case::Regime;
@@ -50,18 +51,32 @@ pub trait Solver: Send {
 /// Accepts a state, or refuses it.
 pub type Approval<'a> = &'a dyn Fn(&Observation) -> Result<()>;
 
+/// A part of a checkpoint. Its owner makes it from a struct, and reads it back as the same struct.
 #[derive(Debug, Clone, Default)]
 pub struct Saved {
     pub scalars: serde_json::Value,
     pub arrays: Vec<Values>,
 }
 
-/// How a species is held, which is chosen at the start and never changes.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Setup {
-    pub regime: Regime,
-    /// See [`crate::engine::Layout::unit`].
-    pub unit: f64,
+impl Saved {
+    pub fn new(scalars: &impl Serialize, arrays: Vec<Values>) -> Self {
+        Self { scalars: serde_json::json!(scalars), arrays }
+    }
+
+    pub fn open<T: DeserializeOwned>(self) -> Result<(T, SavedArrays)> {
+        let scalars = serde_json::from_value(self.scalars).map_err(|_| mismatch())?;
+        Ok((scalars, SavedArrays(self.arrays.into_iter())))
+    }
+}
+
+/// The arrays of a [`Saved`], which are taken out in the order that they were put in.
+pub struct SavedArrays(pub std::vec::IntoIter<Values>);
+
+impl SavedArrays {
+    /// The next array, which must have `length` values.
+    pub fn take(&mut self, length: usize) -> Result<Values> {
+        self.0.next().filter(|array| array.len() == length).ok_or_else(mismatch)
+    }
 }
 
 /// The submaps that still count at some time.
@@ -72,7 +87,6 @@ pub struct Lineage {
     pub sealed: Chain,
     /// The submap that is still growing, unless it is the identity.
     pub head: Option<Submap>,
-    pub setup: Setup,
 }
 
 impl Lineage {

@@ -1,6 +1,7 @@
 //! The grids of `[numerics]`, and the first guess of those that it leaves out.
 
 use super::cells::{MIN_CELLS, size};
+use super::choices::Stepping;
 use super::entry::Entry;
 use super::needs::{Needs, round_cells};
 use crate::engine::limits::MAX_CELLS;
@@ -8,16 +9,19 @@ use crate::error::Result;
 use crate::formula::Parameters;
 use crate::text::size_text;
 
-/// A default map grid has at least the first number of cells a side, and at most the second.
-pub const DEFAULT_CELLS: [usize; 2] = [256, 8192];
-/// It has at least this many for any number of streams.
+/// The cells a side of a default map grid, unless the physics needs more.
+pub const USUAL_CELLS: usize = 256;
+const MOST_CELLS: usize = 8192;
+/// Streams share the work of the usual grid, but each has at least this many cells a side.
 const LEAST_IN_STREAMS: usize = 64;
 /// The most cells in v that a default base has for the sake of filaments.
 const FILAMENT_CELLS: usize = 1536;
 /// The cells of outputs in a sheath, as a multiple of those that it needs. A staged scheme takes as many.
 const SHOWN_SHEATH: f64 = 4.0;
-/// The same for the first guess in windows: of a map or a base, and of a base that holds the cut-off of electrons.
-const GUESSED_SHEATH: [f64; 2] = [0.5, 1.25];
+/// The first guess of the map grid and the base in windows, as a multiple of the cells that a sheath needs.
+const GUESSED_SHEATH: f64 = 0.5;
+/// A base starts with more if it must hold the edge that a wall cuts in the electrons.
+const GUESSED_CUT_OFF: f64 = 1.25;
 /// Beside an open end the first guess of a base has at most so many nodes. The error estimate asks for any more.
 const FIRST_NODES: usize = 1 << 21;
 
@@ -39,23 +43,23 @@ pub struct GridReader<'a> {
 impl GridReader<'_> {
     /// The least cells a side of a default map grid. The streams of a warm species share its work, as far as they can.
     fn least_cells(&self) -> usize {
-        (DEFAULT_CELLS[0] / self.needs.most_streams().isqrt()).next_power_of_two().max(LEAST_IN_STREAMS)
+        (USUAL_CELLS / self.needs.most_streams().isqrt()).next_power_of_two().max(LEAST_IN_STREAMS)
     }
 
     fn default_cells(&self, needed: f64) -> usize {
-        round_cells(needed).clamp(self.least_cells(), DEFAULT_CELLS[1])
+        round_cells(needed).clamp(self.least_cells(), MOST_CELLS)
     }
 
-    pub fn read(&mut self, in_windows: bool) -> Result<Grids> {
+    pub fn read(&mut self, stepping: Stepping) -> Result<Grids> {
         let (x, section) = (self.needs.species[0].map.x, self.section);
         let ((for_waves, reason), for_sheath) = (self.needs.cells_for_waves(), self.needs.cells_for_sheath());
         let least = self.least_cells();
-        let in_x = |share: f64| round_cells(for_waves.max(share * for_sheath)).clamp(least, DEFAULT_CELLS[1]);
+        let in_x = |share: f64| round_cells(for_waves.max(share * for_sheath)).clamp(least, MOST_CELLS);
         let reason = if SHOWN_SHEATH * for_sheath > for_waves { "the sheath" } else { reason };
         let given = section.get("grid").optional(size)?;
         let mut grid = given.unwrap_or([in_x(SHOWN_SHEATH), self.default_cells(self.needs.cells_in_v()[0])]);
         let sample = self.sample(grid, given.is_none() && SHOWN_SHEATH * for_sheath > for_waves)?;
-        let is_between_walls = in_windows && !x.is_periodic();
+        let is_between_walls = stepping == Stepping::OnBases;
         let cells = section
             .get("fields_cells")
             .optional(|entry| entry.whole(MIN_CELLS as u64..=MAX_CELLS as u64, self.parameters))?;
@@ -64,17 +68,19 @@ impl GridReader<'_> {
         // A file's base was chosen for the file's grids.
         let is_outdated = !section.get("base").is_overridden()
             && ["grid", "sample"].iter().any(|key| section.get(key).is_overridden());
-        let base = match section.get("base").optional(size)? {
-            Some(cells) if !is_outdated => cells,
-            _ if in_windows && x.is_periodic() => self.base_for_filaments(grid, sample),
-            _ if !in_windows || given.is_some() || section.get("sample").exists() => sample,
-            _ if x.boundary.is_open() => {
-                self.base_beside_wall(in_x(GUESSED_SHEATH[usize::from(self.needs.has_cut_off())]), sample)
+        let names_grids = given.is_some() || section.get("sample").exists();
+        let base = match (section.get("base").optional(size)?, stepping) {
+            (Some(cells), _) if !is_outdated => cells,
+            (_, Stepping::InStages | Stepping::Spectral) => sample,
+            (_, Stepping::OnBases) if names_grids => sample,
+            (_, Stepping::OnBases) if x.boundary.is_open() => {
+                let share = if self.needs.has_cut_off() { GUESSED_CUT_OFF } else { GUESSED_SHEATH };
+                self.base_beside_wall(in_x(share), sample)
             }
-            _ => self.base_for_filaments(grid, sample),
+            (_, Stepping::OnBases | Stepping::OnStepGrids) => self.base_for_filaments(grid, sample),
         };
         if given.is_none() && is_between_walls {
-            grid[0] = in_x(GUESSED_SHEATH[0]).min(base[0].max(least));
+            grid[0] = in_x(GUESSED_SHEATH).min(base[0].max(least));
         }
         if given.is_none() && grid != [least; 2] {
             let reasons = [reason, "the narrowest beam"].into_iter().zip(grid).filter(|(_, cells)| *cells > least);
@@ -84,9 +90,9 @@ impl GridReader<'_> {
         Ok(Grids { grid, sample, base, fields_cells })
     }
 
-    /// It is twice as fine as `grid`, unless that `is_for_sheath`.
+    /// The sampling grid is twice as fine as the map `grid`. In x it is no finer, if that grid was raised for a sheath.
     fn sample(&mut self, grid: [usize; 2], is_for_sheath: bool) -> Result<[usize; 2]> {
-        let (least, most, given) = (self.least_cells(), DEFAULT_CELLS[1], self.section.get("sample"));
+        let (least, most, given) = (self.least_cells(), MOST_CELLS, self.section.get("sample"));
         let mut plain = grid.map(|cells| cells.saturating_mul(2));
         if is_for_sheath {
             plain[0] = grid[0].max(2 * least);
@@ -100,7 +106,7 @@ impl GridReader<'_> {
         Ok(if follows_grid { [0, 1].map(|axis| sample[axis].max(grid[axis])) } else { sample })
     }
 
-    /// Filaments lie in v, so it has fewer cells than the sampling grid has in x, and more in v.
+    /// Filaments lie in v, so the base has fewer cells than the sampling grid has in x, and more in v.
     fn base_for_filaments(&self, grid: [usize; 2], sample: [usize; 2]) -> [usize; 2] {
         // A run that is cut short keeps the base of the file's own length, so that `resume` can finish it.
         let written = self.section.get("t_end").as_written();
@@ -112,7 +118,7 @@ impl GridReader<'_> {
         ]
     }
 
-    /// Every step is on it, and filaments leave through the ends. It has at least `in_x` cells if it can.
+    /// Filaments leave through an open end, but every step is on the base. It has at least `in_x` cells if it can.
     fn base_beside_wall(&self, in_x: usize, sample: [usize; 2]) -> [usize; 2] {
         let in_x = round_cells(self.needs.cells_of_base(0.0)[0]).min(sample[0]).max(in_x);
         let for_edge = self.needs.cells_for_edge(self.needs.species[0].map.x.length / in_x as f64);

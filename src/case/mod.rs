@@ -2,12 +2,16 @@
 
 pub mod builtin;
 mod cells;
+mod choices;
+mod discretisation;
+mod discretise;
 mod document;
 mod entry;
 mod forces;
 mod given;
 mod grids;
 pub mod initial;
+pub mod jumps;
 mod keys;
 mod light;
 mod light_scales;
@@ -30,10 +34,12 @@ mod units;
 use std::path::Path;
 
 pub use cells::{MIN_CELLS, parse_size};
+pub use choices::{Detail, Method, Regime, Scheme, Splitting, Stepping};
+pub use discretisation::{Discretisation, Obstacle};
 use document::{Attachments, Document};
 use entry::Entry;
 use needs::Needs;
-pub use numerics::{Detail, Method, Numerics, Regime, Scheme, Splitting};
+pub use numerics::Numerics;
 pub use overrides::Override;
 pub use probe::Signal;
 use scales::Scales;
@@ -104,20 +110,6 @@ impl Case {
         Self::from_parts(name_or_path, None, Attachments::new(), overrides)
     }
 
-    /// The case.toml of a run. Before format 3 it names no base, which was the sampling grid.
-    /// Before format 5 it names no `fields_cells`, and a run between walls took a staged scheme, which it keeps.
-    pub(crate) fn load_stored(path: &Path, overrides: &[Override]) -> Result<Self> {
-        let mut case = Self::load_with(path, overrides)?;
-        if case.setting("base").is_none() {
-            case.numerics.base = case.numerics.sample;
-            case.cut_grids();
-        }
-        if case.setting("fields_cells").is_none() && !case.x.is_periodic() {
-            (case.numerics.in_windows, case.numerics.fields_cells) = (false, None);
-        }
-        Ok(case)
-    }
-
     /// From `text` if there is any, which `name_or_path` then only names and places.
     pub(crate) fn from_parts(
         name_or_path: &Path,
@@ -158,11 +150,15 @@ impl Case {
         self.species.iter().filter_map(|species| species.initial_file())
     }
 
-    /// Those of each species in turn. One that is not warm in y has one.
+    /// The streams of each species in turn. A species that is not warm in y is a single stream.
     pub(crate) fn streams(&self) -> Vec<Stream> {
-        let each = self.species.iter().enumerate();
-        let nodes = each.flat_map(|(species, own)| own.in_y.nodes().into_iter().map(move |node| (species, node)));
-        nodes.enumerate().map(|(index, (species, [share, w]))| Stream { index, species, share, w }).collect()
+        let mut streams = Vec::new();
+        for (species, Species { in_y, .. }) in self.species.iter().enumerate() {
+            for [share, w] in in_y.nodes() {
+                streams.push(Stream { index: streams.len(), species, share, w });
+            }
+        }
+        streams
     }
 
     pub(crate) fn has_force(&self) -> bool {
@@ -172,11 +168,6 @@ impl Case {
     /// Whether it has a drive or an antenna.
     pub(crate) fn does_work(&self) -> bool {
         self.drive.is_some() || self.light.as_ref().is_some_and(|light| light.antenna.is_some())
-    }
-
-    /// Whether it steps in windows between walls, where the step grid is the base, and maps serve only the zoom.
-    pub(crate) fn steps_on_base(&self) -> bool {
-        self.numerics.in_windows && !self.x.is_periodic()
     }
 
     /// The nodes of `fields.nc`.
@@ -193,18 +184,23 @@ impl Case {
         self.document.table.get("numerics")?.get(key)
     }
 
+    /// Whether the user gave this key of `[numerics]`.
+    pub(crate) fn names(&self, key: &str) -> bool {
+        self.setting(key).is_some()
+    }
+
     /// Whether the user chose the precision.
     pub(crate) fn sets_precision(&self) -> bool {
         self.setting("precision").and_then(toml::Value::as_str).is_some_and(|name| name != "auto")
     }
 
     pub(crate) fn names_grids(&self) -> bool {
-        ["grid", "sample", "base"].iter().any(|key| self.setting(key).is_some())
-            || self.species.iter().any(|species| species.own_cells != [None; 2])
+        ["grid", "sample", "base"].iter().any(|key| self.names(key))
+            || self.species.iter().any(|species| species.cells_in_v != [None; 2])
     }
 
     pub(crate) fn names_step(&self) -> bool {
-        ["dt", "cfl"].iter().any(|key| self.setting(key).is_some())
+        ["dt", "cfl"].iter().any(|key| self.names(key))
     }
 
     /// The warm species whose streams are the solver's to count.
@@ -217,20 +213,23 @@ impl Case {
     /// The same case with `factor` times the streams in each warm species that is `chosen`, if it can have as many.
     pub(crate) fn restreamed(self, factor: f64, chosen: impl Fn(usize) -> bool) -> Self {
         let mut case = self.clone();
-        for (_, own) in case.species.iter_mut().enumerate().filter(|(index, own)| own.in_y.is_warm() && chosen(*index))
-        {
-            own.in_y.streams = (own.in_y.streams as f64 * factor).round() as usize;
+        for (index, Species { in_y, .. }) in case.species.iter_mut().enumerate() {
+            if in_y.is_warm() && chosen(index) {
+                in_y.streams = (in_y.streams as f64 * factor).round() as usize;
+            }
         }
         if case.streams().len() <= MAX_STREAMS { case } else { self }
     }
 
-    fn cut_grids(&mut self) {
+    /// Gives each species the grids of `numerics`.
+    pub(crate) fn cut_grids(&mut self) {
         self.x.cells = self.numerics.sample[0];
         let Numerics { grid, sample, base, .. } = self.numerics;
         self.species.iter_mut().for_each(|species| species.set_cells([grid, sample, base]));
     }
 
-    /// The same case with these factors times as many cells in x and in v, on each of its grids. It keeps its step.
+    /// The same case with these factors times as many cells in x and in v, on each of its grids.
+    /// It keeps its step and its discretisations.
     pub(crate) fn rescaled(mut self, map: [f64; 2], sample: [f64; 2], base: [f64; 2]) -> Self {
         let scaled = |cells: usize, factor: f64| ((cells as f64 * factor).round() as usize).max(MIN_CELLS);
         let numerics = &mut self.numerics;
@@ -239,40 +238,40 @@ impl Case {
             *cells = [0, 1].map(|axis| scaled(cells[axis], factors[axis]));
         }
         for species in &mut self.species {
-            let [own_map, own_sample] = species.own_cells;
-            species.own_cells =
-                [own_map.map(|cells| scaled(cells, map[1])), own_sample.map(|cells| scaled(cells, sample[1]))];
+            let [grid_v, sample_v] = species.cells_in_v;
+            species.cells_in_v =
+                [grid_v.map(|cells| scaled(cells, map[1])), sample_v.map(|cells| scaled(cells, sample[1]))];
         }
         numerics.cfl = None;
         self.cut_grids();
         self
     }
 
-    /// The same case with the settings that a search found for `other`, as far as a search of its own could have.
+    /// The same case with the settings that a search found for `other`, as far as its settings are free.
     pub(crate) fn resolved_as(mut self, other: &Self) -> Self {
-        let (own, found) = (self.numerics.clone(), &other.numerics);
-        if own.tol.is_some() || !self.names_grids() {
+        let (has_tol, found) = (self.numerics.tol.is_some(), &other.numerics);
+        if has_tol || !self.names_grids() {
             (self.numerics.grid, self.numerics.base) = (found.grid, found.base);
             self.species
                 .iter_mut()
                 .zip(&other.species)
-                .for_each(|(species, other)| species.own_cells = other.own_cells);
+                .for_each(|(species, other)| species.cells_in_v = other.cells_in_v);
         }
         for index in self.free_streams() {
             let found = other.species.get(index).map(|other| other.in_y).filter(Spread::is_warm);
             found.into_iter().for_each(|found| self.species[index].in_y.streams = found.streams);
         }
-        if own.tol.is_some() || !self.names_step() {
+        if has_tol || !self.names_step() {
             self.numerics.dt = found.dt;
         }
-        if own.tol.is_some() || !self.sets_precision() {
+        if has_tol || !self.sets_precision() {
             self.numerics.precision = found.precision;
         }
-        if own.tol.is_some() {
+        if has_tol {
             (self.numerics.sample, self.numerics.remap_tol) = (found.sample, found.remap_tol);
         }
         self.cut_grids();
-        self
+        self.discretised()
     }
 
     /// What the run says of the settings that were made finer.
@@ -296,13 +295,13 @@ impl Case {
         table.extend(self.document.table.clone());
         self.numerics.write(&mut table);
         for (index, species) in self.species.iter().enumerate() {
-            let owner = if species.name.is_some() { format!("species.{index}.") } else { String::new() };
+            let prefix = if species.name.is_some() { format!("species.{index}.") } else { String::new() };
             if let Some((name, _)) = species.initial_file() {
-                document::insert(&mut table, &format!("{owner}initial.file"), name.into());
+                document::insert(&mut table, &format!("{prefix}initial.file"), name.into());
             }
-            let ([map, sample], streams) = (species.own_cells, species.in_y.is_warm().then_some(species.in_y.streams));
+            let ([map, sample], streams) = (species.cells_in_v, species.in_y.is_warm().then_some(species.in_y.streams));
             for (key, count) in [("grid_v", map), ("sample_v", sample), ("streams", streams)] {
-                count.map(|count| document::insert(&mut table, &format!("{owner}{key}"), (count as i64).into()));
+                count.map(|count| document::insert(&mut table, &format!("{prefix}{key}"), (count as i64).into()));
             }
         }
         self.notice().map(|notice| format!("# cmm-gpu {notice}\n\n")).unwrap_or_default() + &table.to_string()

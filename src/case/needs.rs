@@ -135,7 +135,7 @@ impl Needs<'_> {
     /// The least numbers of cells in v, of the map grid and of the sampling grid, for species without their own.
     pub fn cells_in_v(&self) -> [f64; 2] {
         let shared =
-            || self.species.iter().zip(&self.scales.species).filter(|(species, _)| species.own_cells == [None; 2]);
+            || self.species.iter().zip(&self.scales.species).filter(|(species, _)| species.cells_in_v == [None; 2]);
         let cells = |(species, scales): (&Species, &SpeciesScales)| {
             scales.wavenumber_in_v * species.map.v.length / PHASE_PER_CELL_IN_V
         };

@@ -1,8 +1,11 @@
 //! The `[numerics]` section.
 
-use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 
+use super::choices::{
+    DETAILS, Detail, METHODS, Method, PRECISIONS, REGIMES, Regime, SCHEMES, SPLITTINGS, Scheme, Splitting, Stepping,
+    name_of,
+};
 use super::document::insert;
 use super::entry::Entry;
 use super::grids::{GridReader, Grids};
@@ -14,94 +17,9 @@ use crate::formula::Parameters;
 use crate::text::{short, size_text};
 
 const MAX_SNAPSHOTS: f64 = 9998.0;
-/// By default; and with a species that is warm in y, whose charge is the small remainder of its streams' waves.
-const REMAP_TOL: [f64; 2] = [1e-4, 1e-5];
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Scheme {
-    Split,
-    Exp,
-    Dirk,
-    Adams,
-}
-
-impl Scheme {
-    pub fn name(self) -> &'static str {
-        name_of(&SCHEMES, Some(self))
-    }
-}
-
-/// The order of the drifts and kicks in a step of the `split` scheme.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Splitting {
-    Chin,
-    BlanesMoan,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Method {
-    Cmm,
-    Spectral,
-}
-
-impl Method {
-    pub fn name(self) -> &'static str {
-        name_of(&METHODS, self)
-    }
-}
-
-/// How a species is carried.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Regime {
-    /// By maps.
-    Kinetic,
-    /// On the map grid alone, since collisions leave nothing finer.
-    Fluid,
-}
-
-impl Regime {
-    pub fn name(self) -> &'static str {
-        name_of(&REGIMES, Some(self))
-    }
-}
-
-/// Where a snapshot's f comes from.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Detail {
-    /// Point values through the whole chain.
-    Chain,
-    /// The smooth f of the base.
-    Base,
-}
-
-impl Detail {
-    pub fn name(self) -> &'static str {
-        name_of(&DETAILS, Some(self))
-    }
-}
-
-const REGIMES: [(&str, Option<Regime>); 3] =
-    [("auto", None), ("kinetic", Some(Regime::Kinetic)), ("fluid", Some(Regime::Fluid))];
-const DETAILS: [(&str, Option<Detail>); 3] =
-    [("auto", None), ("chain", Some(Detail::Chain)), ("base", Some(Detail::Base))];
-const SCHEMES: [(&str, Option<Scheme>); 5] = [
-    ("auto", None),
-    ("split", Some(Scheme::Split)),
-    ("exp", Some(Scheme::Exp)),
-    ("dirk", Some(Scheme::Dirk)),
-    ("adams", Some(Scheme::Adams)),
-];
-const SPLITTINGS: [(&str, Option<Splitting>); 3] =
-    [("auto", None), ("chin", Some(Splitting::Chin)), ("blanes_moan", Some(Splitting::BlanesMoan))];
-const METHODS: [(&str, Method); 2] = [("cmm", Method::Cmm), ("spectral", Method::Spectral)];
-const PRECISIONS: [(&str, Option<Precision>); 3] =
-    [("auto", None), ("f32", Some(Precision::F32)), ("f64", Some(Precision::F64))];
-
-fn name_of<T: PartialEq>(choices: &[(&'static str, T)], meaning: T) -> &'static str {
-    choices.iter().find(|(_, known)| *known == meaning).map_or("", |(name, _)| name)
-}
+const REMAP_TOL: f64 = 1e-4;
+/// The charge of a species that is warm in y is the small remainder of its streams' waves, so it needs better submaps.
+const REMAP_TOL_OF_STREAMS: f64 = 1e-5;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Numerics {
@@ -113,14 +31,13 @@ pub struct Numerics {
     pub fields_cells: Option<usize>,
     /// The longest step; steps shrink to land on snapshots.
     pub dt: f64,
-    /// The same in units of Δx, if that is how it was given.
+    /// The step in units of Δx, if that is how it was given.
     pub cfl: Option<f64>,
     /// Infinite if only the start and the end are written.
     pub snapshot_every: f64,
     /// `None` is `auto`.
     pub scheme: Option<Scheme>,
-    /// Whether species in the kinetic regime step in windows.
-    pub in_windows: bool,
+    pub stepping: Stepping,
     /// `None` is `auto`.
     pub splitting: Option<Splitting>,
     pub method: Method,
@@ -156,11 +73,11 @@ impl Reader<'_> {
         let scheme = section.get("scheme").optional(|entry| entry.choice(&SCHEMES))?.flatten();
         let method = section.get("method").optional(|entry| entry.choice(&METHODS))?.unwrap_or(Method::Cmm);
         let full_chain = section.get("full_chain").optional(Entry::switch)?.unwrap_or(false);
-        let in_windows = matches!(scheme, None | Some(Scheme::Split)) && method == Method::Cmm && !full_chain;
+        let stepping = Stepping::new(method, scheme, full_chain, &self.needs.species[0].map.x);
         let Self { needs, raised, .. } = self;
         let Grids { grid, sample, base, fields_cells } =
-            GridReader { section, parameters, needs, raised }.read(in_windows)?;
-        let Step { dt, cfl, reason } = StepReader { section, parameters, needs, in_windows }.read(grid[0])?;
+            GridReader { section, parameters, needs, raised }.read(stepping)?;
+        let Step { dt, cfl, reason } = StepReader { section, parameters, needs, stepping }.read(grid[0])?;
         raised.extend(reason.map(|reason| format!("dt {} for {reason}", short(dt))));
         let snapshot_every = unbounded("snapshot_every")?.unwrap_or(f64::INFINITY);
         if t_end / snapshot_every > MAX_SNAPSHOTS {
@@ -177,6 +94,7 @@ impl Reader<'_> {
         if tol.is_some() && !estimate {
             return Err(section.get("estimate").error("is off, and `tol` is met by means of it: leave one out"));
         }
+        let remap_tol = if self.needs.most_streams() > 1 { REMAP_TOL_OF_STREAMS } else { REMAP_TOL };
         let has_depth = section
             .get("chain_depth")
             .value
@@ -191,11 +109,11 @@ impl Reader<'_> {
             cfl,
             snapshot_every,
             scheme,
-            in_windows,
+            stepping,
             splitting: section.get("splitting").optional(|entry| entry.choice(&SPLITTINGS))?.flatten(),
             method,
             precision: self.precision(dt)?,
-            remap_tol: unbounded("remap_tol")?.unwrap_or(REMAP_TOL[usize::from(self.needs.most_streams() > 1)]),
+            remap_tol: unbounded("remap_tol")?.unwrap_or(remap_tol),
             full_chain,
             regime: section.get("regime").optional(|entry| entry.choice(&REGIMES))?.flatten(),
             chain_depth: has_depth

@@ -4,14 +4,11 @@ use super::document::Document;
 use super::entry::Entry;
 use super::light::{self, Equation, NEEDS_LIGHT};
 use super::needs::Needs;
-use super::numerics::{self, Method, Regime, Scheme, Splitting};
 use super::scales::Scales;
-use super::{Case, forces, keys, species, units};
+use super::{Case, forces, keys, numerics, species, units};
 use crate::error::Result;
 use crate::formula::{Formula, Parameters, is_reserved};
 use crate::grid::Axis;
-use crate::physics::budget::Channel;
-use crate::physics::collisions::Form;
 
 const MAX_PARAMETERS: usize = 256;
 /// What is given in x is checked on this many cells, before any grid is chosen.
@@ -59,74 +56,8 @@ pub fn read(mut document: Document) -> Result<Case> {
     document.attachments = species.iter().filter_map(|species| species.initial.file()).collect();
     let mut case = Case { document, field, drive, light, x, species, scales, numerics, raised };
     case.cut_grids();
-    check_method(&case)?;
-    Ok(case)
-}
-
-/// Refuses a term that the chosen method or scheme does not have.
-fn check_method(case: &Case) -> Result<()> {
-    let (numerics, setting) = (&case.numerics, |key: &str| Entry::top(&case.document, "numerics").get(key));
-    let unusual = case.species.iter().find_map(|species| species.collisions.unusual_key());
-    let unusual = unusual.map(|key| {
-        if key == "collisions.bgk" { "a varying rate in [collisions.bgk]".to_owned() } else { format!("[{key}]") }
-    });
-    let is_spectral = numerics.method == Method::Spectral;
-    let is_exp = numerics.scheme == Some(Scheme::Exp);
-    let diffuses = case.species.iter().any(|species| species.collisions.has(Form::Diffusion));
-    let has_source = case.species.iter().any(|species| species.collisions.has(Form::Exchange(Channel::Source)));
-    let mut rates =
-        case.species.iter().filter_map(|species| species.collisions.plain_rate()).filter(|&rate| rate > 0.0);
-    let rivals = [
-        ("method", is_spectral),
-        ("full_chain", numerics.full_chain),
-        ("scheme", !numerics.in_windows),
-        ("regime", numerics.regime == Some(Regime::Fluid)),
-    ];
-    let rival_of_windows = rivals.into_iter().find(|(_, is_set)| *is_set).map(|(key, _)| key);
-    let (key, fault) = match unusual {
-        _ if is_spectral && case.light.is_some() => {
-            ("method", "\"spectral\" does not have light: use \"cmm\"".to_owned())
-        }
-        Some(term) if is_spectral => ("method", format!("\"spectral\" does not have {term}: use \"cmm\"")),
-        Some(term) if is_exp => {
-            ("scheme", format!("\"exp\" is for the paper's collisions, and does not have {term}: use \"auto\""))
-        }
-        _ if is_spectral && !case.x.is_periodic() => {
-            ("method", "\"spectral\" needs a periodic domain: use \"cmm\" with any other `domain.boundary`".to_owned())
-        }
-        _ if let Some(feature) = case.scales.needs_windows
-            && let Some(key) = rival_of_windows =>
-        {
-            (key, format!("leaves the windows, and only they have {feature}: leave it out"))
-        }
-        _ if is_spectral && numerics.tol.is_some() => {
-            ("tol", "refines only --method cmm: use `cmm-gpu converge` on the spectral method".to_owned())
-        }
-        _ if is_exp && rates.next().is_some_and(|first| rates.any(|rate| rate != first)) => {
-            ("scheme", "\"exp\" places its stages by kn, so colliding species must share one: use \"auto\"".to_owned())
-        }
-        _ if !is_spectral && numerics.scheme == Some(Scheme::Split) && !case.numerics.in_windows => {
-            ("scheme", "\"split\" does not have `full_chain`: use \"auto\"".to_owned())
-        }
-        _ if numerics.splitting == Some(Splitting::BlanesMoan) && has_source => {
-            ("splitting", "\"blanes_moan\" runs backward in time, which [source] cannot: use \"auto\"".to_owned())
-        }
-        _ if numerics.splitting == Some(Splitting::BlanesMoan) && case.light.is_some() => {
-            ("splitting", "\"blanes_moan\" does not have [light]: use \"auto\"".to_owned())
-        }
-        _ if numerics.full_chain && (diffuses || numerics.chain_depth.is_some()) => (
-            "full_chain",
-            "goes back to f₀, which [collisions.dougherty] and `chain_depth` cut the chain off from: leave one out"
-                .to_owned(),
-        ),
-        _ if numerics.regime == Some(Regime::Fluid)
-            && case.species.iter().all(|species| species.collisions.is_empty()) =>
-        {
-            ("regime", "\"fluid\" needs collisions, and no species has any: use \"auto\"".to_owned())
-        }
-        _ => return Ok(()),
-    };
-    Err(setting(key).error(fault))
+    case.check_settings()?;
+    Ok(case.discretised())
 }
 
 /// Parameters may use each other in any order: each pass resolves those whose inputs are known.
@@ -158,7 +89,7 @@ fn read_parameters(section: &Entry) -> Result<Parameters> {
             .is_none()
         });
         if pending.len() == before {
-            // With stand-ins for the rest, a parameter that still fails has a fault of its own.
+            // With stand-ins for the rest, a parameter that still fails is at fault itself.
             parameters.values.extend(pending.iter().map(|name| ((*name).to_owned(), 0.7)));
             pending.iter().try_for_each(|name| section.get(name).number(&parameters).map(drop))?;
             return Err(section

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::cells::MIN_CELLS;
+use super::discretisation::Discretisation;
 use super::document::Document;
 use super::entry::Entry;
 use super::initial::Initial;
@@ -27,12 +28,15 @@ pub struct Species {
     pub collisions: Collisions,
     /// What `[entering]` gives at the left end and at the right.
     pub entering: [Option<Formula>; 2],
+    pub discretisation: Discretisation,
+    /// See [`crate::engine::Layout::unit`].
+    pub unit: f64,
     pub map: Grid,
-    /// That of snapshots.
+    /// The grid of snapshots.
     pub sample: Grid,
     pub base: Grid,
-    /// The cells in v of the first two, where the species has numbers of its own.
-    pub own_cells: [Option<usize>; 2],
+    /// `grid_v` and `sample_v`, where the species gives them.
+    pub cells_in_v: [Option<usize>; 2],
     pub initial: Initial,
 }
 
@@ -79,19 +83,19 @@ impl Species {
 
     /// Cuts its domain as the case's map grid, sampling grid and base are cut.
     pub(super) fn set_cells(&mut self, [grid, sample, base]: [[usize; 2]; 3]) {
-        let [own_map, own_sample] = self.own_cells;
-        let in_proportion = own_map.map(|cells| cells.saturating_mul(sample[1]).div_ceil(grid[1]).max(MIN_CELLS));
-        self.map = self.map.with_cells([grid[0], own_map.unwrap_or(grid[1])]);
-        self.sample = self.sample.with_cells([sample[0], own_sample.or(in_proportion).unwrap_or(sample[1])]);
+        let [grid_v, sample_v] = self.cells_in_v;
+        let in_proportion = grid_v.map(|cells| cells.saturating_mul(sample[1]).div_ceil(grid[1]).max(MIN_CELLS));
+        self.map = self.map.with_cells([grid[0], grid_v.unwrap_or(grid[1])]);
+        self.sample = self.sample.with_cells([sample[0], sample_v.or(in_proportion).unwrap_or(sample[1])]);
         let in_v = self.sample.v.cells.saturating_mul(base[1]).div_ceil(sample[1]).max(MIN_CELLS);
         self.base = self.base.with_cells([base[0], in_v]);
     }
 }
 
-/// The names of the species, as far as they can be read, so that a formula can name one that comes after its own.
+/// The names of the species, as far as they can be read, so that a formula can name one that comes later.
 pub fn names(document: &Document) -> Vec<String> {
     let list = document.table.get("species").and_then(toml::Value::as_array).into_iter().flatten();
-    list.map(|own| own.get("name").and_then(toml::Value::as_str).unwrap_or_default().to_owned()).collect()
+    list.map(|species| species.get("name").and_then(toml::Value::as_str).unwrap_or_default().to_owned()).collect()
 }
 
 pub struct Reader<'a> {
@@ -108,16 +112,16 @@ impl<'a> Reader<'a> {
 
     pub fn all(&self) -> Result<Vec<Species>> {
         let list = self.top("species");
-        let Some(value) = list.value else { return Ok(vec![self.one((0, None), &list)?]) };
+        let Some(value) = list.value else { return Ok(vec![self.species(0, None, &list)?]) };
         let count = value.as_array().map_or(0, Vec::len);
         if !(1..=MAX_STREAMS).contains(&count) {
             return Err(list.error(format!("must be 1 to {MAX_STREAMS} sections, each written [[species]]")));
         }
-        for (key, own) in [("initial", "`initial.f`"), ("entering", "`entering.left` or `entering.right`")] {
+        for (key, keys) in [("initial", "`initial.f`"), ("entering", "`entering.left` or `entering.right`")] {
             if self.top(key).exists() {
                 return Err(self
                     .top(key)
-                    .error(format!("cannot stand beside [[species]]: give each species its own {own}")));
+                    .error(format!("cannot stand beside [[species]]: give each species its own {keys}")));
             }
         }
         let mut all: Vec<Species> = Vec::new();
@@ -141,8 +145,8 @@ impl<'a> Reader<'a> {
             all.push(Species {
                 charge: entry.get("charge").number(self.parameters)?,
                 mass: entry.get("mass").positive(self.parameters)?,
-                own_cells: [cells("grid_v")?, cells("sample_v")?],
-                ..self.one((index, Some(name)), &entry)?
+                cells_in_v: [cells("grid_v")?, cells("sample_v")?],
+                ..self.species(index, Some(name), &entry)?
             });
             let streams: usize = all.iter().map(|species| species.in_y.streams).sum();
             if streams > MAX_STREAMS {
@@ -154,12 +158,12 @@ impl<'a> Reader<'a> {
         Ok(all)
     }
 
-    /// A species of unit charge and mass, whose grids are yet to be cut.
-    fn one(&self, (index, name): (usize, Option<&str>), own: &Entry<'a>) -> Result<Species> {
+    /// A species of unit charge and mass, which is yet to be discretised.
+    fn species(&self, index: usize, name: Option<&str>, section: &Entry<'a>) -> Result<Species> {
         let [initial, entering] =
-            ["initial", "entering"].map(|key| if name.is_some() { own.get(key) } else { self.top(key) });
+            ["initial", "entering"].map(|key| if name.is_some() { section.get(key) } else { self.top(key) });
         let shared = self.top("domain").get("v");
-        let bounds = if name.is_some() { own.get("v").or(shared) } else { shared };
+        let bounds = if name.is_some() { section.get("v").or(shared) } else { shared };
         let [low, high] = bounds.interval(self.parameters)?;
         if self.x.boundary.has(End::Reflecting) && (low + high).abs() > 1e-9 * (high - low) {
             let most = short(high.max(-low));
@@ -172,9 +176,9 @@ impl<'a> Reader<'a> {
             v: Axis { start: low, length: high - low, cells: self.x.cells, boundary: Boundary::Bounded },
         };
         let initial = self.initial(&initial.section(keys::INITIAL)?, name, domain)?;
-        let in_y = Spread::read(own, self.equation, self.parameters)?;
+        let in_y = Spread::read(section, self.equation, self.parameters)?;
         let parameters = &Parameters { whole: in_y.is_warm().then_some(index), ..self.parameters.clone() };
-        let collisions = terms::read(|key| [own.get(key), self.top(key)], &initial.origin(), parameters)?;
+        let collisions = terms::read(|key| [section.get(key), self.top(key)], &initial.origin(), parameters)?;
         Ok(Species {
             name: name.map(str::to_owned),
             charge: 1.0,
@@ -182,16 +186,18 @@ impl<'a> Reader<'a> {
             in_y,
             collisions,
             entering: self.entering(&entering.section(keys::SIDES)?, index, domain)?,
+            discretisation: Discretisation::Mapped,
+            unit: 1.0,
             map: domain,
             sample: domain,
             base: domain,
-            own_cells: [None; 2],
+            cells_in_v: [None; 2],
             initial,
         })
     }
 
     fn entering(&self, section: &Entry, species: usize, Grid { x, v }: Grid) -> Result<[Option<Formula>; 2]> {
-        let own_flux = Variable::Own(Quantity::Flux);
+        let flux = Variable::Own(Quantity::Flux);
         let read = |side: usize| {
             section.get(keys::SIDES[side]).optional(|entry| match x.boundary.ends()[side] {
                 None | Some(End::Reflecting) => {
@@ -202,8 +208,8 @@ impl<'a> Reader<'a> {
                     Err(entry.error("is for velocities that point inward, and the bounds in v hold none: widen them"))
                 }
                 _ => {
-                    let formula = entry.formula(&[Variable::V, Variable::T, own_flux], self.parameters)?;
-                    Ok(formula.renamed(own_flux, Variable::Of(Quantity::Flux, species)))
+                    let formula = entry.formula(&[Variable::V, Variable::T, flux], self.parameters)?;
+                    Ok(formula.renamed(flux, Variable::Of(Quantity::Flux, species)))
                 }
             })
         };

@@ -1,8 +1,9 @@
 //! The time step of `[numerics]`, and the first guess of one that it leaves out.
 
 use super::cells::size;
+use super::choices::Stepping;
 use super::entry::Entry;
-use super::grids::DEFAULT_CELLS;
+use super::grids::USUAL_CELLS;
 use super::needs::{Need, Needs, round_step};
 use crate::error::Result;
 use crate::formula::Parameters;
@@ -10,13 +11,13 @@ use crate::grid::max_abs;
 use crate::text::short;
 
 const MAX_STEPS: f64 = 1e9;
-/// The fewest steps of light in vacuum, which is exact in any. They are for the rows.
+/// Light in vacuum is exact in steps of any length. It takes at least this many, to give the tables some rows.
 const VACUUM_STEPS: f64 = 100.0;
 const NO_LIMIT: Need = (f64::INFINITY, "");
 
 pub struct Step {
     pub dt: f64,
-    /// The same in units of Δx, if that is how it was given.
+    /// The step in units of Δx, if that is how it was given.
     pub cfl: Option<f64>,
     /// Why it is shorter than usual, if it is.
     pub reason: Option<&'static str>,
@@ -26,7 +27,7 @@ pub struct StepReader<'a> {
     pub section: &'a Entry<'a>,
     pub parameters: &'a Parameters,
     pub needs: &'a Needs<'a>,
-    pub in_windows: bool,
+    pub stepping: Stepping,
 }
 
 impl StepReader<'_> {
@@ -35,7 +36,7 @@ impl StepReader<'_> {
         let (section, dx) = (self.section, self.length() / cells as f64);
         let positive = |key| section.get(key).optional(|entry| entry.positive(self.parameters));
         let (dt, cfl) = (positive("dt")?, positive("cfl")?);
-        let (blamed, (plain, (limit, reason))) = match (dt, cfl) {
+        let (blamed, (asked, (limit, reason))) = match (dt, cfl) {
             (Some(_), Some(_)) => {
                 return Err(section.get("cfl").error("and `numerics.dt` both set the time step: keep one"));
             }
@@ -43,9 +44,9 @@ impl StepReader<'_> {
             (None, Some(cfl)) => (section.get("cfl"), (cfl * dx, self.limit_of_cfl(cfl, dx))),
             (None, None) => (section.get("t_end"), self.by_default(dx)),
         };
-        let step = match limit < plain {
+        let step = match limit < asked {
             true => Step { dt: round_step(limit), cfl: None, reason: Some(reason) },
-            false => Step { dt: plain, cfl, reason: None },
+            false => Step { dt: asked, cfl, reason: None },
         };
         let steps = self.needs.t_end / step.dt;
         if steps > MAX_STEPS {
@@ -69,7 +70,7 @@ impl StepReader<'_> {
             return NO_LIMIT;
         }
         let written = grid.as_written();
-        let cells = size(&Entry { value: written.as_ref(), ..grid }).map_or(DEFAULT_CELLS[0], |[cells, _]| cells);
+        let cells = size(&Entry { value: written.as_ref(), ..grid }).map_or(USUAL_CELLS, |[cells, _]| cells);
         let (needed, reason) = self.needs.step(dx);
         (needed.max(cfl * (self.length() / cells as f64)), reason)
     }
@@ -91,13 +92,16 @@ impl StepReader<'_> {
     fn usual(&self, dx: f64) -> (f64, Need) {
         let needs = self.needs;
         // A grid that was raised for the physics needs no shorter step than the physics does.
-        let usual_dx = if self.section.get("grid").exists() { dx } else { self.length() / DEFAULT_CELLS[0] as f64 };
+        let usual_dx = if self.section.get("grid").exists() { dx } else { self.length() / USUAL_CELLS as f64 };
         if needs.scales.plasma_frequency > 0.0 {
             let usual = (2.0 * usual_dx).min(0.1);
             let longer = needs.step_of_splitting(dx, 2.0 * usual);
             let longer = longer.map(|dt| if dt < 2.0 * usual { round_step(dt) } else { dt });
-            longer.filter(|&dt| self.in_windows && dt > usual).map_or((usual, needs.step(dx)), |dt| (dt, NO_LIMIT))
-        } else if let Some(dt) = needs.step_of_streaming().filter(|_| self.in_windows) {
+            match longer {
+                Some(dt) if self.stepping.in_windows() && dt > usual => (dt, NO_LIMIT),
+                _ => (usual, needs.step(dx)),
+            }
+        } else if let Some(dt) = needs.step_of_streaming().filter(|_| self.stepping.in_windows()) {
             (round_step(dt), NO_LIMIT)
         } else if needs.scales.light.frequency > 0.0 {
             (needs.t_end / VACUUM_STEPS, needs.step(dx))

@@ -10,7 +10,6 @@ use serde::Serialize;
 use super::console::{describe, print, print_table};
 use super::options::{CaseOptions, DeviceOptions};
 use crate::case::{Numerics, Override};
-use crate::cmm::setup::layout;
 use crate::engine::device::Backend;
 use crate::engine::ledger::KernelTotals;
 use crate::engine::{Chain, Precision, Submap};
@@ -258,7 +257,7 @@ fn reals_moved(kernel: &str, map_share: f64) -> f64 {
 fn time_pullbacks(backend: &Backend, simulation: &mut Simulation, nodes: &Frame) -> Result<(Vec<Depth>, [f64; 2])> {
     let lineage = simulation.solver.lineages()?.swap_remove(0);
     let links = lineage.chain();
-    let mut sampler = backend.sampler(&layout(&simulation.case, &simulation.case.species[0], lineage.setup))?;
+    let mut sampler = backend.sampler(&simulation.case.layout(0))?;
     // The first of the calls also loads the submaps.
     let mut time = |chain: &Chain, frame: &Frame| {
         let mut once = |_| {

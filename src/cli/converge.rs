@@ -8,14 +8,12 @@ use super::console::{describe, note, print, print_table};
 use super::options::{CaseOptions, DeviceOptions};
 use crate::analysis::norms::differences;
 use crate::case::{Case, Method, Override};
-use crate::cmm::{choose_splitting, setup};
 use crate::error::{Result, refuse};
 use crate::grid::{Frame, Samples};
 use crate::output::files;
 use crate::output::plot::{Chart, Series, draw_charts};
 use crate::output::tables::write_table;
 use crate::simulation::Simulation;
-use crate::solver::Setup;
 
 /// Errors are taken at this many points a side. It is prime, so they fall all over the cells of every grid.
 const PROBE_POINTS: usize = 509;
@@ -71,11 +69,12 @@ impl Converge {
         if self.levels.len() < 2 || !all.is_sorted_by(|a, b| a < b) {
             refuse!("--levels needs two or more ascending numbers, all below --reference");
         }
-        let mut cases = all.iter().map(|&level| self.case_at(level)).collect::<Result<Vec<_>>>()?;
+        let cases = all.iter().map(|&level| self.case_at(level)).collect::<Result<Vec<_>>>()?;
         // Levels in different regimes would be different solvers. The finest decides for all.
-        let setups = setup::choose(&cases[cases.len() - 1]);
+        let finest = &cases[cases.len() - 1];
+        let mut cases: Vec<Case> = cases.iter().map(|case| case.clone().discretised_as(finest)).collect();
         // So would different splittings. The coarsest needs the more accurate one first.
-        let splitting = choose_splitting(&cases[0]);
+        let splitting = cases[0].splitting();
         cases.iter_mut().for_each(|case| case.numerics.splitting = Some(splitting));
         let domain = cases[0].species[cases[0].species_index(self.species.as_deref())?].map;
         let axes = [domain.x, domain.v];
@@ -89,16 +88,12 @@ impl Converge {
             files::check_replaceable(&[out.join("convergence.csv"), out.join("convergence.png")], ",order_linf")?;
         }
 
-        let (finest, scheme) = self.solve(cases.remove(self.levels.len()), reference, &setups, &probe)?;
+        let (finest, scheme) = self.solve(cases.remove(self.levels.len()), reference, &probe)?;
         let title = format!("{}, {scheme}", cases[0].name());
         let mut results = Vec::new();
         for (case, &level) in cases.into_iter().zip(&self.levels) {
             let step = if self.refined == Refined::Time { case.t_end() } else { domain.v.length } / f64::from(level);
-            results.push((
-                level,
-                step,
-                differences(&self.solve(case, level, &setups, &probe)?.0.values, &finest.values),
-            ));
+            results.push((level, step, differences(&self.solve(case, level, &probe)?.0.values, &finest.values)));
         }
         self.report(&title, &results)
     }
@@ -155,9 +150,9 @@ impl Converge {
         self.case.load(&defaults, &last)
     }
 
-    fn solve(&self, case: Case, level: u32, setups: &[Setup], probe: &Frame) -> Result<(Samples, &'static str)> {
+    fn solve(&self, case: Case, level: u32, probe: &Frame) -> Result<(Samples, &'static str)> {
         let request = self.device.request(case.numerics.precision);
-        let mut simulation = Simulation::open(case, setups, &request)?;
+        let mut simulation = Simulation::open(case, &request)?;
         if !self.quiet {
             note(format!("level {level}, {}", describe(&simulation.backend)));
         }

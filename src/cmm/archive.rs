@@ -6,7 +6,7 @@ use super::spec::Spec;
 use crate::case::Case;
 use crate::engine::{Chain, Submap, Values};
 use crate::error::Result;
-use crate::solver::{Lineage, Setup};
+use crate::solver::Lineage;
 
 pub struct Archive {
     /// How many submaps came before those of `chain`.
@@ -82,10 +82,10 @@ impl Archive {
     }
 
     /// `base` gives the root of a chain that was restarted.
-    pub fn lineage(&mut self, setup: Setup, base: impl FnOnce() -> Result<Values>) -> Result<Lineage> {
+    pub fn lineage(&mut self, base: impl FnOnce() -> Result<Values>) -> Result<Lineage> {
         if self.awaits_root {
             (self.chain.root, self.awaits_root) = (Some(Arc::new(base()?)), false);
         }
-        Ok(Lineage { dropped: self.dropped, sealed: self.chain.clone(), head: None, setup })
+        Ok(Lineage { dropped: self.dropped, sealed: self.chain.clone(), head: None })
     }
 }

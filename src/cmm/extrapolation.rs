@@ -3,8 +3,7 @@
 use super::level::TimeLevel;
 use super::schemes::Rule;
 use super::timeline::Timeline;
-use crate::case::{Case, Regime};
-use crate::solver::Setup;
+use crate::case::Case;
 
 /// A cubic in t needs this many levels. `dirk` takes the steps of `adams` until there are.
 pub const CUBIC_LEVELS: usize = 4;
@@ -22,8 +21,8 @@ pub enum Extrapolation {
 }
 
 impl Extrapolation {
-    pub fn new(case: &Case, setups: &[Setup]) -> Self {
-        let has_kinks = case.x.boundary.is_open() || setups.iter().any(|setup| setup.regime == Regime::Fluid);
+    pub fn new(case: &Case) -> Self {
+        let has_kinks = case.x.boundary.is_open() || case.fluids() > 0;
         if has_kinks { Self::Cubic } else { Self::Smooth { plasma_frequency: case.scales.plasma_frequency } }
     }
 

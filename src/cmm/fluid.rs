@@ -340,7 +340,7 @@ impl Flow for Fluid {
             values: Arc::new(Values::new(self.spec.precision, planes)),
             exposure: None,
         };
-        Ok(Lineage { dropped: 0, sealed: Chain::default(), head: Some(head), setup: self.spec.setup() })
+        Ok(Lineage { dropped: 0, sealed: Chain::default(), head: Some(head) })
     }
 
     fn save(&mut self) -> Result<Saved> {

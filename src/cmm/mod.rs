@@ -17,7 +17,6 @@ mod measure;
 mod projection;
 mod saving;
 mod schemes;
-pub mod setup;
 mod spec;
 mod split;
 mod staged;
@@ -25,17 +24,16 @@ mod timeline;
 mod wear;
 
 use split::Split;
-pub use split::choose_splitting;
 use staged::Staged;
 
-use crate::case::{Case, Scheme};
+use crate::case::Case;
 use crate::engine::device::Backend;
 use crate::error::Result;
-use crate::solver::{Setup, Solver};
+use crate::solver::Solver;
 
-pub fn start(case: &Case, setups: &[Setup], backend: &Backend) -> Result<Box<dyn Solver>> {
-    Ok(match setup::scheme(case, setups)? {
-        Scheme::Split => Box::new(Split::new(case, setups, backend)?),
-        _ => Box::new(Staged::new(case, setups, backend)?),
+pub fn start(case: &Case, backend: &Backend) -> Result<Box<dyn Solver>> {
+    Ok(match case.species.iter().any(|species| species.discretisation.is_split()) {
+        true => Box::new(Split::new(case, backend)?),
+        _ => Box::new(Staged::new(case, backend)?),
     })
 }

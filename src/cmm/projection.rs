@@ -3,6 +3,7 @@
 
 use rayon::prelude::*;
 
+use crate::case::jumps::{initial_moments, jump_nodes};
 use crate::engine::{Layout, Origin};
 use crate::formula::{Inputs, Surface};
 use crate::grid::{Axis, Frame, Grid, Points, max_abs, transpose};
@@ -81,11 +82,6 @@ fn shared(origin: &Origin, x: &[f64], v: &Axis) -> Vec<f64> {
     transpose(&columns, v.nodes())
 }
 
-pub fn initial_moments(origin: &Origin, grid: &Grid) -> Moments {
-    let surface = origin.tabulate(&Inputs::at(&grid.x.coordinates(), &grid.v.coordinates(), 0.0));
-    Moments::of_surface(&surface, grid.x.nodes(), grid.all_nodes().v)
-}
-
 /// f₀ for the nodes of `grid`, in the engine's unit. Beside a jump in x it is the mean over the node's cell,
 /// which puts the jump in its true place.
 pub fn initial_values(layout: &Layout, grid: &Grid) -> Vec<f64> {
@@ -113,16 +109,4 @@ pub fn initial_values(layout: &Layout, grid: &Grid) -> Vec<f64> {
     let per_unit = 1.0 / layout.unit;
     values.iter_mut().for_each(|f| *f *= per_unit);
     values
-}
-
-/// The nodes on either side of each step in a moment that is far larger than the steps near it.
-pub fn jump_nodes(moments: &Moments, grid: &Grid) -> Vec<usize> {
-    let [mass, second] = [0, 2].map(|power| max_abs(moments.0[power].iter().copied()));
-    let is_jump = |cell: &isize| {
-        moments.0.iter().zip([mass, (mass * second).sqrt(), second]).any(|(values, scale)| {
-            let rise = |cell: isize| (values[grid.x.fold(cell + 1)] - values[grid.x.fold(cell)]).abs();
-            rise(*cell) > 1e-3 * scale && rise(*cell) > 4.0 * (rise(cell - 2) + rise(cell + 2))
-        })
-    };
-    (0..grid.x.cells as isize).filter(is_jump).flat_map(|cell| [grid.x.fold(cell), grid.x.fold(cell + 1)]).collect()
 }

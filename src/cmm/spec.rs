@@ -1,6 +1,5 @@
 //! What is fixed about one species, and the collision terms that follow from its moments.
 
-use super::setup::layout;
 use crate::case::{Case, Regime, Stream};
 use crate::engine::{Layout, NARROWEST, Precision};
 use crate::error::Result;
@@ -11,7 +10,7 @@ use crate::physics::collisions::{Coefficients, Collisions, Gas, State};
 use crate::physics::drive::Drive;
 use crate::physics::field::Field;
 use crate::physics::maxwellian::Maxwellian;
-use crate::solver::{MomentProfile, Setup};
+use crate::solver::MomentProfile;
 
 #[derive(Clone)]
 pub struct Spec {
@@ -34,14 +33,14 @@ pub struct Spec {
 }
 
 impl Spec {
-    pub fn new(case: &Case, index: usize, setup: Setup, precision: Precision) -> Self {
+    pub fn new(case: &Case, index: usize, precision: Precision) -> Self {
         let species = &case.species[index];
         let collided = (case.scales.species[index].decay_rate() * case.numerics.dt).min(1.0);
         Self {
             index,
             stream: Stream { index, species: index, share: 1.0, w: 0.0 },
-            layout: layout(case, species, setup),
-            regime: setup.regime,
+            layout: case.layout(index),
+            regime: species.discretisation.regime(),
             precision,
             charge: species.charge,
             mass: species.mass,
@@ -53,18 +52,14 @@ impl Spec {
         }
     }
 
-    pub fn of_stream(case: &Case, stream: Stream, setup: Setup, precision: Precision) -> Self {
-        let whole = Self::new(case, stream.species, setup, precision);
+    pub fn of_stream(case: &Case, stream: Stream, precision: Precision) -> Self {
+        let whole = Self::new(case, stream.species, precision);
         Self { stream, charge: stream.share * whole.charge, mass: stream.share * whole.mass, ..whole }
     }
 
     pub fn begin_with(&mut self, first: &MomentProfile) {
         let is_closed = first.x.is_periodic() && self.collisions.channels().next().is_none();
         self.density = (is_closed && self.regime == Regime::Kinetic).then(|| first.moments.mean()[0]);
-    }
-
-    pub fn setup(&self) -> Setup {
-        Setup { regime: self.regime, unit: self.layout.unit }
     }
 
     /// The nodes in v on which collisions conserve.

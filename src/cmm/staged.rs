@@ -7,11 +7,10 @@ use super::fluid::Fluid;
 use super::kinetic::Kinetic;
 use super::level::TimeLevel;
 use super::schemes::{Rule, Source};
-use super::setup;
 use super::spec::Spec;
 use crate::case::{Case, Regime, Scheme};
+use crate::engine::Chain;
 use crate::engine::device::Backend;
-use crate::engine::{Chain, Transport};
 use crate::error::Result;
 use crate::grid::{Frame, Samples};
 use crate::lagrange;
@@ -19,7 +18,7 @@ use crate::physics::Moments;
 use crate::physics::budget::Budget;
 use crate::physics::collisions::Collisions;
 use crate::schedule::Interval;
-use crate::solver::{Accuracy, Approval, Lineage, MomentProfile, Observation, Saved, Setup, Solver};
+use crate::solver::{Accuracy, Approval, Lineage, MomentProfile, Observation, Saved, Solver};
 
 /// Enough for the legs that Adams' rule reaches back over, and for the polynomial of the oldest of them.
 const HISTORY: usize = 11;
@@ -58,23 +57,22 @@ impl Trial {
 }
 
 impl Staged {
-    pub fn new(case: &Case, setups: &[Setup], backend: &Backend) -> Result<Self> {
-        Self::beside(case, setups, backend, vec![None; setups.len()])
+    pub fn new(case: &Case, backend: &Backend) -> Result<Self> {
+        Self::beside(case, backend, vec![None; case.species.len()])
     }
 
     /// It carries only the species that are not `given`, and feels the charge of the others.
-    pub fn beside(case: &Case, setups: &[Setup], backend: &Backend, given: Vec<Option<MomentProfile>>) -> Result<Self> {
-        let scheme = setup::staged_scheme(case, setups)?;
+    pub fn beside(case: &Case, backend: &Backend, given: Vec<Option<MomentProfile>>) -> Result<Self> {
+        let scheme = case.staged_scheme()?;
         let (mut specs, mut flows, mut profiles) = (Vec::new(), Vec::<Option<Box<dyn Flow>>>::new(), Vec::new());
-        for (index, (setup, given)) in setups.iter().zip(&given).enumerate() {
-            let mut spec = Spec::new(case, index, *setup, backend.precision);
-            let (flow, profile) = match (given, setup.regime) {
+        for (index, given) in given.iter().enumerate() {
+            let mut spec = Spec::new(case, index, backend.precision);
+            let (flow, profile) = match (given, spec.regime) {
                 (Some(profile), _) => {
                     spec.collisions = Collisions::default();
                     (None, profile.clone())
                 }
                 (None, Regime::Kinetic) => {
-                    spec.layout.transport = Transport::Paths;
                     let (flow, profile) = Kinetic::start(case, spec.clone(), backend.paths(&spec.layout)?)?;
                     (Some(Box::new(flow) as _), profile)
                 }
@@ -91,7 +89,7 @@ impl Staged {
         let coupling = Coupling::new(case, specs);
         let level = coupling.level(0.0, profiles)?;
         let observation = level.observe(flows.iter().flatten().count(), Budget::default(), Accuracy::default());
-        let extrapolation = Extrapolation::new(case, setups);
+        let extrapolation = Extrapolation::new(case);
         Ok(Self { flows, given, coupling, extrapolation, scheme, history: vec![level], observation })
     }
 
@@ -269,11 +267,11 @@ impl Solver for Staged {
     }
 
     fn lineages(&mut self) -> Result<Vec<Lineage>> {
-        let lineage = |(flow, spec): (&mut Option<Box<dyn Flow>>, &Spec)| match flow {
+        let lineage = |flow: &mut Option<Box<dyn Flow>>| match flow {
             Some(flow) => flow.lineage(),
-            None => Ok(Lineage { dropped: 0, sealed: Chain::default(), head: None, setup: spec.setup() }),
+            None => Ok(Lineage { dropped: 0, sealed: Chain::default(), head: None }),
         };
-        self.flows.iter_mut().zip(&self.coupling.specs).map(lineage).collect()
+        self.flows.iter_mut().map(lineage).collect()
     }
 
     fn save(&mut self) -> Result<Saved> {

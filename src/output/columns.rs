@@ -43,7 +43,7 @@ pub fn optional(simulation: &Simulation) -> Vec<(String, f64)> {
     };
     let ends = Channel::ENDS.into_iter().filter(|_| !case.x.is_periodic());
     for channel in [Channel::Source, Channel::Krook].into_iter().filter(is_used).chain(ends.clone()) {
-        let amounts = ["mass", "energy"].into_iter().zip(accounts.budget.unwrap_or_default().of(channel));
+        let amounts = ["mass", "energy"].into_iter().zip(accounts.budget.of(channel));
         columns.extend(amounts.map(|(name, amount)| (format!("{name}_{}", channel.name()), amount)));
     }
     for (side, end) in ends.clone().enumerate().filter(|_| case.light.is_some()) {

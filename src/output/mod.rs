@@ -10,7 +10,7 @@ pub mod movie;
 pub mod netcdf;
 pub mod plot;
 pub mod profiles;
-mod record;
+pub mod record;
 mod reflectivity;
 pub mod snapshot;
 pub mod store;

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use super::files::Draft;
 use crate::engine::{Precision, Values};
@@ -14,7 +15,7 @@ use crate::error::{Error, Result, refuse};
 compile_error!("stored arrays are little-endian, and are read without conversion");
 
 const MAGIC: &[u8; 8] = b"CMM-GPU\n";
-const VERSION: u32 = 6;
+pub const VERSION: u32 = 6;
 /// The magic, the version, the header's length and the arrays' length.
 const PREFIX_BYTES: usize = 24;
 const CHECKSUM_BYTES: usize = 4;
@@ -40,7 +41,8 @@ pub fn draft<T: Serialize>(path: &Path, content: &T, arrays: &[&Values]) -> Resu
     Draft::of(path, &parts)
 }
 
-pub fn read<T: DeserializeOwned>(path: &Path) -> Result<(T, Vec<Values>)> {
+/// `migrate` is given the version of the file, and brings its header up to the present one.
+pub fn read<T: DeserializeOwned>(path: &Path, migrate: impl FnOnce(u32, &mut Value)) -> Result<(T, Vec<Values>)> {
     let bytes = std::fs::read(path).map_err(|cause| Error::reading(path, cause))?;
     let shown = path.display();
     if !bytes.starts_with(&MAGIC[..bytes.len().min(MAGIC.len())]) {
@@ -64,7 +66,7 @@ pub fn read<T: DeserializeOwned>(path: &Path) -> Result<(T, Vec<Values>)> {
         refuse!("{shown} is corrupt: its checksum does not match");
     }
     let (header, mut rest) = bytes[PREFIX_BYTES..end].split_at(header_bytes);
-    let header: Header<T> = from_json(header).map_err(|cause| corrupt(path, cause))?;
+    let header: Header<T> = parse(header, |content| migrate(version, content)).map_err(|cause| corrupt(path, cause))?;
     let array = |(precision, count): (Precision, usize)| {
         let own = rest
             .split_off(..count.saturating_mul(precision.bytes()))
@@ -75,14 +77,21 @@ pub fn read<T: DeserializeOwned>(path: &Path) -> Result<(T, Vec<Values>)> {
 }
 
 /// The header alone, unchecked.
-pub fn peek<T: DeserializeOwned>(path: &Path) -> Option<T> {
+pub fn peek<T: DeserializeOwned>(path: &Path, migrate: impl FnOnce(u32, &mut Value)) -> Option<T> {
     let mut file = std::io::BufReader::new(std::fs::File::open(path).ok()?);
     let mut prefix = [0; PREFIX_BYTES];
     file.read_exact(&mut prefix).ok()?;
     let length = u32::from_le_bytes(bytemuck::pod_read_unaligned(&prefix[12..16]));
     let mut header = Vec::new();
     file.take(length.into()).read_to_end(&mut header).ok()?;
-    Some(from_json::<Header<T>>(&header).ok()?.content)
+    let version = u32::from_le_bytes(bytemuck::pod_read_unaligned(&prefix[8..12]));
+    Some(parse(&header, |content| migrate(version, content)).ok()?.content)
+}
+
+fn parse<T: DeserializeOwned>(text: &[u8], migrate: impl FnOnce(&mut Value)) -> serde_json::Result<Header<T>> {
+    let mut header: Value = serde_json::from_slice(text)?;
+    header.get_mut("content").map(migrate);
+    serde_json::from_value(header)
 }
 
 /// By way of a `Value`, so that each type's reader is compiled for one source and not for three.

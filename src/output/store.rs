@@ -13,11 +13,11 @@ use super::history::Records;
 use super::record::{self, corrupt};
 use super::tables::Mark;
 use crate::case::{Case, Regime, Stream};
-use crate::cmm::setup::layout;
 use crate::engine::{Chain, Exposure, Submap, Values};
 use crate::error::{Result, refuse};
+use crate::migration;
 use crate::simulation::Progress;
-use crate::solver::{Lineage, Saved, Setup};
+use crate::solver::{Lineage, Saved};
 
 /// The header of a submap's file.
 #[derive(Serialize, Deserialize)]
@@ -26,24 +26,23 @@ struct Link {
     index: usize,
     duration: f64,
     decay: f64,
-    /// With an inlet, from format 5 on.
+    /// With an inlet.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     exposure: Option<Exposure>,
 }
 
 /// A chain at one time. The sealed submaps `first..head.index` are in their own files. The head's values follow the
-/// header, and then those of any root. Format 1 lacks the last two fields.
+/// header, and then those of any root.
 #[derive(Serialize, Deserialize)]
 struct ChainEntry {
     first: usize,
     head: Link,
     is_fluid: bool,
-    unit: Option<f64>,
-    #[serde(default)]
+    unit: f64,
     has_root: bool,
 }
 
-/// The header of a snapshot's chain file, and the start of a checkpoint's. Format 1 lacks the last two fields.
+/// The header of a snapshot's chain file, and the start of a checkpoint's. The last two fields are `None` where an old run did not note them.
 #[derive(Serialize, Deserialize)]
 struct Heads {
     /// The case as it was run, to notice later edits to case.toml.
@@ -59,17 +58,19 @@ struct Heads {
 pub struct Written {
     pub snapshots: usize,
     pub tables: [Mark; 2],
-    #[serde(default, rename = "frames")]
+    #[serde(rename = "frames")]
     pub records: Records,
     pub wall_seconds: f64,
 }
 
 pub struct Checkpoint {
+    /// The format of the file. `solver` and `lineages` are as that format had them.
+    pub version: u32,
     pub progress: Progress,
     pub written: Written,
     pub lineages: Vec<Lineage>,
     pub solver: Saved,
-    /// The error so far, and the twin. Formats 1 to 3 have none.
+    /// The error so far, and the twin. `None` in a run without an error estimate.
     pub gauge: Option<Saved>,
 }
 
@@ -108,7 +109,7 @@ pub struct Store {
 
 /// The time of a snapshot, if its chain file gives it.
 pub fn snapshot_time(folder: &Folder, index: usize) -> Option<f64> {
-    record::peek::<Heads>(&folder.heads(index))?.t
+    record::peek::<Heads>(&folder.heads(index), migration::chains)?.t
 }
 
 impl Store {
@@ -129,6 +130,11 @@ impl Store {
         }
     }
 
+    /// The case, with its species discretised as the chains that have been read say.
+    pub fn case(&self) -> &Case {
+        &self.case
+    }
+
     pub fn write_snapshot(&mut self, (index, t): (usize, f64), lineages: &[Lineage]) -> Result<()> {
         let heads = self.write_sealed(t, lineages)?;
         record::draft(&self.folder.heads(index), &heads, &own_arrays(lineages))?.publish()
@@ -136,7 +142,7 @@ impl Store {
 
     /// Writes a checkpoint, and keeps the one before it.
     pub fn write_checkpoint(&mut self, checkpoint: Checkpoint) -> Result<()> {
-        let Checkpoint { progress, written, lineages, solver, gauge } = checkpoint;
+        let Checkpoint { progress, written, lineages, solver, gauge, .. } = checkpoint;
         let (gauge, twin) = gauge.map(|Saved { scalars, arrays }| ((scalars, arrays.len()), arrays)).unzip();
         let header = CheckpointHeader {
             heads: self.write_sealed(progress.accounts.latest.t, &lineages)?,
@@ -166,7 +172,9 @@ impl Store {
         let is_stale = |heads: Heads| heads.chains.iter().zip(firsts).any(|(entry, &first)| entry.first < first);
         let heads =
             self.folder.snapshot_indices().into_iter().filter(|&index| index > 0).map(|index| self.folder.heads(index));
-        heads.filter(|path| record::peek(path).is_some_and(is_stale)).try_for_each(|path| files::remove(&path))?;
+        heads
+            .filter(|path| record::peek(path, migration::chains).is_some_and(is_stale))
+            .try_for_each(|path| files::remove(&path))?;
         let mut stale =
             self.folder.submaps().filter(|&(species, index)| firsts.get(species).is_some_and(|&first| index < first));
         stale.try_for_each(|(species, index)| files::remove(&self.folder.submap(species, index)))
@@ -175,7 +183,7 @@ impl Store {
     /// Writes the sealed submaps that are not yet on disk. Those that were dropped before anything needed them never are.
     fn write_sealed(&mut self, t: f64, lineages: &[Lineage]) -> Result<Heads> {
         let mut chains = Vec::new();
-        for (species, Lineage { dropped, sealed, head, setup }) in lineages.iter().enumerate() {
+        for (species, Lineage { dropped, sealed, head }) in lineages.iter().enumerate() {
             let link = |index, submap: Option<&Submap>| {
                 let (duration, decay) = submap.map_or((0.0, 1.0), |submap| (submap.duration, submap.decay));
                 Link {
@@ -193,12 +201,13 @@ impl Store {
             }
             self.stored[species] = dropped + sealed.submaps.len();
             let head = link(self.stored[species], head.as_ref());
-            let is_fluid = setup.regime == Regime::Fluid;
+            let owner = &self.case.species[self.streams[species].species];
+            let is_fluid = owner.discretisation.regime() == Regime::Fluid;
             chains.push(ChainEntry {
                 first: *dropped,
                 head,
                 is_fluid,
-                unit: Some(setup.unit),
+                unit: owner.unit,
                 has_root: sealed.root.is_some(),
             });
         }
@@ -207,7 +216,7 @@ impl Store {
 
     pub fn read_snapshot(&mut self, index: usize) -> Result<Vec<Lineage>> {
         let path = self.folder.heads(index);
-        let (heads, mut arrays): (Heads, _) = record::read(&path)?;
+        let (heads, mut arrays): (Heads, _) = record::read(&path, migration::chains)?;
         if heads.chains.len() != self.streams.len() {
             return Err(corrupt(&path, "it is for other species"));
         }
@@ -215,11 +224,16 @@ impl Store {
     }
 
     pub fn read_checkpoint(&mut self, path: &Path) -> Result<Checkpoint> {
-        let (CheckpointHeader { heads, progress, written, solver, gauge }, mut arrays) = record::read(path)?;
+        let mut version = 0;
+        let (CheckpointHeader { heads, progress, written, solver, gauge }, mut arrays) =
+            record::read(path, |found, header| {
+                version = found;
+                migration::checkpoint(found, header, &self.case);
+            })?;
         let lineages = self.read_lineages(path, heads, &mut arrays)?;
         let gauge = gauge
             .map(|(scalars, count)| Saved { scalars, arrays: arrays.split_off(arrays.len().saturating_sub(count)) });
-        Ok(Checkpoint { progress, written, lineages, solver: Saved { scalars: solver, arrays }, gauge })
+        Ok(Checkpoint { version, progress, written, lineages, solver: Saved { scalars: solver, arrays }, gauge })
     }
 
     /// Takes it that the sealed submaps of `lineages` are on disk.
@@ -251,11 +265,9 @@ impl Store {
         let mut own: Vec<Values> = arrays.drain(..count).collect();
         let mut roots = own.split_off(heads.chains.len()).into_iter();
         let lineage = |(species, (entry, values)): (usize, (ChainEntry, Values))| {
-            let setup = Setup {
-                regime: if entry.is_fluid { Regime::Fluid } else { Regime::Kinetic },
-                unit: entry.unit.unwrap_or(1.0),
-            };
-            let layout = layout(&self.case, &self.case.species[self.streams[species].species], setup);
+            let regime = if entry.is_fluid { Regime::Fluid } else { Regime::Kinetic };
+            self.case.discretise(self.streams[species].species, regime, entry.unit);
+            let layout = self.case.layout(self.streams[species].species);
             let length = layout.planes() * layout.map.nodes();
             let end = entry.head.index;
             let root = entry.has_root.then(|| roots.next()).flatten();
@@ -267,7 +279,7 @@ impl Store {
                 .transpose()?;
             let sealed =
                 Chain { root: root.map(Arc::new), submaps: self.read_sealed(species, entry.first..end, length)? };
-            Ok(Lineage { dropped: entry.first, sealed, head, setup })
+            Ok(Lineage { dropped: entry.first, sealed, head })
         };
         heads.chains.into_iter().zip(own).enumerate().map(lineage).collect()
     }
@@ -279,7 +291,7 @@ impl Store {
                     Some(Submap { duration, decay, values: values.upgrade()?, exposure: exposure.clone() })
                 });
             let path = self.folder.submap(species, index);
-            known.map_or_else(|| checked_submap(&path, (species, index, length), record::read(&path)?), Ok)
+            known.map_or_else(|| checked_submap(&path, (species, index, length), record::read(&path, |_, _| ())?), Ok)
         };
         let sealed: Vec<Submap> = indices.clone().into_par_iter().map(read).collect::<Result<_>>()?;
         self.loaded.extend(indices.zip(&sealed).map(

@@ -1,6 +1,5 @@
 //! Takes a run from its start, or from its last checkpoint, to its end.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
@@ -10,6 +9,7 @@ use super::stored::read_case;
 use crate::case::{Case, Override};
 use crate::engine::device::{Device, Request};
 use crate::error::{Error, Result, refuse};
+use crate::migration;
 use crate::output::files;
 use crate::output::folder::Folder;
 use crate::output::store::{Checkpoint, Store, Written};
@@ -17,7 +17,6 @@ use crate::output::summary::Summary;
 use crate::output::tables::StepTables;
 use crate::simulation::Simulation;
 use crate::simulation::estimate::search::Listener;
-use crate::solver::{Lineage, Setup};
 use crate::text::short;
 
 /// What a run needs besides its case.
@@ -93,16 +92,15 @@ impl Driver<'_> {
         let started = Instant::now();
         let (earlier, stored_text) = read_case(folder)?;
         let _lock = folder.lock()?;
-        let case = Case::load_stored(&folder.case(), changes)?;
+        let case = migration::load_case(&folder.case(), changes)?;
         let earlier_device = Summary::read(folder).and_then(|summary| summary.device_request.parse().ok());
         let device = device.cloned().or(earlier_device).unwrap_or_default();
 
         let mut store = Store::new(folder, &case, stored_text);
         let checkpoint = self.last_good_checkpoint(folder, &mut store)?;
-        let lineages = checkpoint.as_ref().map(|(checkpoint, _)| &checkpoint.lineages).filter(|all| !all.is_empty());
-        let setups = lineages.map(|lineages| setups_of_species(&case, lineages));
+        let case = case.discretised_as(store.case());
         let request = self.request(&case, &device);
-        let mut simulation = Simulation::gauged(case, setups, &request)?;
+        let mut simulation = Simulation::gauged(case, &request)?;
         let mut written = Written::default();
         if let Some((checkpoint, is_latest)) = checkpoint {
             let t = checkpoint.progress.accounts.latest.t;
@@ -111,7 +109,14 @@ impl Driver<'_> {
                 refuse!("the run has already reached t = {}: give a later --t-end than {}", short(t), short(end));
             }
             store.continue_from(&checkpoint.lineages);
-            simulation.solver.restore(checkpoint.solver, checkpoint.lineages)?;
+            let (saved, lineages) = migration::solver_state(
+                checkpoint.version,
+                &simulation.case,
+                &simulation.backend,
+                checkpoint.solver,
+                checkpoint.lineages,
+            )?;
+            simulation.solver.restore(saved, lineages)?;
             (simulation.progress, written) = (checkpoint.progress, checkpoint.written);
             match simulation.gauge.as_mut().zip(checkpoint.gauge) {
                 Some((gauge, saved)) => gauge.restore(saved)?,
@@ -233,10 +238,4 @@ impl Driver<'_> {
         }
         finer
     }
-}
-
-/// Each stream has a lineage, and those of one species share their setup.
-fn setups_of_species(case: &Case, lineages: &[Lineage]) -> Vec<Setup> {
-    let each = case.streams().into_iter().zip(lineages).map(|(stream, lineage)| (stream.species, lineage.setup));
-    each.collect::<BTreeMap<_, _>>().into_values().collect()
 }

@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::grid::Samples;
 use crate::output::folder::Folder;
 use crate::output::history::History;
+use crate::output::record::VERSION;
 use crate::output::store::{Checkpoint, Store, Written};
 use crate::output::summary::{Status, Summary};
 use crate::output::tables::StepTables;
@@ -154,7 +155,8 @@ impl Recorder {
             wall_seconds: self.wall_seconds(),
         };
         let (solver, gauge) = (simulation.solver.save()?, simulation.gauge.as_mut().map(Gauge::save).transpose()?);
-        let checkpoint = Checkpoint { progress: simulation.progress.clone(), written, lineages, solver, gauge };
+        let checkpoint =
+            Checkpoint { version: VERSION, progress: simulation.progress.clone(), written, lineages, solver, gauge };
         let folder = self.folder.clone();
         self.last_checkpoint = (Instant::now(), simulation.progress.steps);
         self.worker.send(move |store| StepTables::sync(&folder).and_then(|()| store.write_checkpoint(checkpoint)))

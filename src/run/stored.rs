@@ -6,12 +6,12 @@ use std::path::Path;
 
 use crate::arrays::{self, Distribution, Placement};
 use crate::case::{Case, Method};
-use crate::cmm::setup::layout;
 use crate::engine::device::{DEFAULT_CHAIN_BUDGET_MIB, Device, Request};
 use crate::engine::{Chain, Origin, Precision, Sampler};
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Axis, Frame, Samples, max_abs};
 use crate::memory::check_frame_fits;
+use crate::migration;
 use crate::output::folder::Folder;
 use crate::output::snapshot;
 use crate::output::store::{Store, snapshot_time};
@@ -52,7 +52,7 @@ pub fn read_case(folder: &Folder) -> Result<(Case, String)> {
             folder.0.display()
         );
     }
-    let case = Case::load_stored(&folder.case(), &[])?;
+    let case = migration::load_case(&folder.case(), &[])?;
     Ok((case, decode(&std::fs::read(folder.case()).map_err(|cause| Error::reading(&folder.case(), cause))?)))
 }
 
@@ -211,7 +211,7 @@ impl Run {
         let sampler = match self.samplers.entry((species, precision == Precision::F64)) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(slot) => {
-                let layout = layout(&self.case, &self.case.species[species], lineages[streams[0].index].setup);
+                let layout = self.store.case().layout(species);
                 let request = Request { chain_budget: self.chain_budget, ..Request::new(&self.device, precision) };
                 slot.insert(request.open_for(|backend| backend.sampler(&layout))?)
             }

@@ -93,11 +93,10 @@ pub struct Accounts {
     pub first: Diagnostics,
     pub latest: Diagnostics,
     pub drifts: Drifts,
-    /// What has come in so far. Format 1 lacks it.
-    pub budget: Option<Budget>,
+    /// What has come in so far.
+    pub budget: Budget,
     /// The time and the drive's power at the last few steps, newest first.
     powers: Vec<[f64; 2]>,
-    #[serde(default)]
     pub light: Fed,
 }
 
@@ -108,18 +107,9 @@ impl Accounts {
             first,
             latest: first,
             drifts: Drifts::default(),
-            budget: Some(Budget::default()),
+            budget: Budget::default(),
             powers: vec![[0.0, power(case, observation)]],
             light: Fed::default(),
-        }
-    }
-
-    /// Format 1 kept no budget, so whatever has changed between open ends is taken to have come in through the left.
-    pub fn migrate(&mut self, case: &Case) {
-        if self.budget.is_none() && case.x.boundary.is_open() {
-            let gained = [self.latest.mass - self.first.mass, self.latest.e_tot - self.first.e_tot];
-            self.budget.insert(Budget::default()).add(Channel::Left, gained);
-            ([self.latest.mass_in, self.latest.energy_in], self.drifts) = (gained, Drifts::default());
         }
     }
 
@@ -136,14 +126,14 @@ impl Accounts {
         let weights = lagrange::quadrature(&ages, &[1.0, 0.5, 1.0 / 3.0, 0.25]);
         let work =
             self.latest.work + dt * weights.iter().zip(&powers).map(|(weight, [_, power])| weight * power).sum::<f64>();
-        let mut budget = self.budget.unwrap_or_default().plus(1.0, &observation.gained);
+        let mut budget = self.budget.plus(1.0, &observation.gained);
         let traded = observation.light.as_ref().map(|light| light.trade).unwrap_or_default();
         (0..2).for_each(|side| budget.add(Channel::ENDS[side], [0.0, traded.came_in[side] - traded.went_out[side]]));
         let trade = self.light.trade.plus(&traded);
         let light = Fed { trade, most: self.light.most.max(trade.came_in[0] + trade.came_in[1] + trade.work.abs()) };
         let latest = diagnose(case, observation, work + traded.work, &budget);
         let (first, before) = (&self.first, self.drifts);
-        let was = Drifts::scales(first, &self.latest, &self.budget.unwrap_or_default(), &self.light);
+        let was = Drifts::scales(first, &self.latest, &self.budget, &self.light);
         let scales = Drifts::scales(first, &latest, &budget, &light);
         // A change that was large beside a start that was nearly empty is small beside what has come in since.
         let greatest = |of: fn(&Drifts) -> f64, change: f64| {
@@ -157,7 +147,7 @@ impl Accounts {
             ),
             energy: greatest(|drifts| drifts.energy, latest.e_tot - latest.work - latest.energy_in - first.e_tot),
         };
-        Self { first: self.first, latest, drifts, budget: Some(budget), powers, light }
+        Self { first: self.first, latest, drifts, budget, powers, light }
     }
 }
 

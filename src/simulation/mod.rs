@@ -19,7 +19,7 @@ use serde::{Deserialize, Serialize};
 use warning::Warnings;
 
 use crate::case::{Case, Method};
-use crate::cmm::{self, setup};
+use crate::cmm;
 use crate::engine::Precision;
 use crate::engine::device::{Backend, Device, Request};
 use crate::engine::limits::Sizes;
@@ -27,7 +27,7 @@ use crate::error::{Error, Result, refuse};
 use crate::grid::{Frame, Samples, peak};
 use crate::memory::{check_frame_fits, keep_freed_arrays};
 use crate::schedule::Interval;
-use crate::solver::{Setup, Solver};
+use crate::solver::Solver;
 use crate::spectral::Spectral;
 
 /// A case being solved, one step at a time. It writes no files.
@@ -47,9 +47,8 @@ pub struct Progress {
     pub interval: Interval,
     pub accounts: Accounts,
     pub warnings: Warnings,
-    #[serde(default)]
     watch: Watch,
-    /// In formats 2 and 3, which have no twin: that of the run up to the `t_end` that `tol` was met for.
+    /// In a stored run that met `tol` without a twin: its estimate, up to the `t_end` that it had then.
     #[serde(rename = "estimate")]
     pub vouched: Option<Estimate>,
     /// While the run may yet start again with finer settings.
@@ -72,27 +71,22 @@ impl Simulation {
     }
 
     /// Without a twin.
-    pub(crate) fn open(case: Case, setups: &[Setup], request: &Request) -> Result<Self> {
+    pub(crate) fn open(case: Case, request: &Request) -> Result<Self> {
         if case.numerics.method == Method::Spectral {
             let mut backend = Request::new(&Device::Cpu, Precision::F64).open()?;
             backend.reason = (request.device != Device::Cpu).then(|| "the spectral method runs only there".to_owned());
-            return Self::assemble(case, setups, backend);
+            return Self::on(case, backend);
         }
         Request { precision: case.numerics.precision, ..request.clone() }
-            .open_for(|backend| Self::assemble(case.clone(), setups, backend))
+            .open_for(|backend| Self::on(case.clone(), backend))
     }
 
     pub(crate) fn on(case: Case, backend: Backend) -> Result<Self> {
-        let setups = setup::choose(&case);
-        Self::assemble(case, &setups, backend)
-    }
-
-    fn assemble(case: Case, setups: &[Setup], backend: Backend) -> Result<Self> {
         let mut warnings = Warnings::default();
         backend.check_fits(sizes(&case))?;
         keep_freed_arrays();
         preflight::check(&case, &mut warnings)?;
-        let solver = solver_for(&case, setups, &backend);
+        let solver = solver_for(&case, &backend);
         // What is wrong at t = 0 is wrong in the case.
         let mut solver =
             solver.map_err(|error| if let Error::BlowUp(cause) = error { Error::Input(cause) } else { error })?;
@@ -206,10 +200,10 @@ fn sizes(case: &Case) -> Sizes {
     Sizes { grid, sample, base, species: case.species.len(), streams: case.streams().len(), is_spectral, twin }
 }
 
-fn solver_for(case: &Case, setups: &[Setup], backend: &Backend) -> Result<Box<dyn Solver>> {
+fn solver_for(case: &Case, backend: &Backend) -> Result<Box<dyn Solver>> {
     match case.numerics.method {
         Method::Spectral => Ok(Box::new(Spectral::new(case)?)),
-        Method::Cmm => cmm::start(case, setups, backend),
+        Method::Cmm => cmm::start(case, backend),
     }
 }
 

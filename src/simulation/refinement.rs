@@ -7,11 +7,9 @@ use super::estimate::search::{Listener, Search, Verdict};
 use super::warning::Kind;
 use super::{Simulation, resolution};
 use crate::case::Case;
-use crate::cmm::setup;
 use crate::engine::Precision;
 use crate::engine::device::Request;
 use crate::error::{Error, Result};
-use crate::solver::Setup;
 
 impl Simulation {
     /// One that will not ask to start again.
@@ -43,7 +41,7 @@ impl Simulation {
         let first = case.numerics.clone();
         let case = search.iter().fold(case, |case, search| search.prepare(case, request));
         let search_seconds = (first.tol.is_some() || case.numerics != first).then_some(0.0);
-        let mut simulation = Self::gauged(case, None, request)?;
+        let mut simulation = Self::gauged(case, request)?;
         (simulation.progress.search, simulation.progress.search_seconds) = (search, search_seconds);
         Ok(simulation)
     }
@@ -64,25 +62,22 @@ impl Simulation {
     pub(crate) fn again(self, case: Case, request: &Request, seconds: f64) -> Result<Self> {
         let search = self.progress.search.clone();
         drop(self);
-        let mut simulation = Self::gauged(case, None, request)?;
+        let mut simulation = Self::gauged(case, request)?;
         (simulation.progress.search, simulation.progress.search_seconds) = (search, Some(seconds));
         Ok(simulation)
     }
 
-    /// With its twin, if the case has one. Its species are held as `setups` say, or else as suits the case.
-    pub(crate) fn gauged(case: Case, setups: Option<Vec<Setup>>, request: &Request) -> Result<Self> {
-        let setups = setups.unwrap_or_else(|| setup::choose(&case));
-        let simulation = Self::open(case, &setups, request)?;
+    /// With its twin, if the case has one.
+    pub(crate) fn gauged(case: Case, request: &Request) -> Result<Self> {
+        let simulation = Self::open(case, request)?;
         let Self { case, backend, solver, .. } = &simulation;
-        let gauge =
-            case.numerics.estimate.then(|| Gauge::new(case, &setups, &backend.for_twins(), solver.observation()));
+        let gauge = case.numerics.estimate.then(|| Gauge::new(case, &backend.for_twins(), solver.observation()));
         Ok(Self { gauge: gauge.transpose()?, ..simulation })
     }
 
     /// Its progress has been restored from a run of `earlier`, whose end and step may have been others.
     pub(crate) fn go_on_from(&mut self, earlier: &Case) {
         let Self { case, progress, gauge, .. } = self;
-        progress.accounts.migrate(case);
         resolution::check_settings(case, &mut progress.warnings);
         if [case.t_end(), case.numerics.dt] != [earlier.t_end(), earlier.numerics.dt] {
             progress.search = None;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::warning::{Kind, Warnings};
 use crate::case::initial::Initial;
 use crate::case::needs::{round_cells, round_step};
-use crate::case::{Case, Method, Regime};
+use crate::case::{Case, Method, Regime, Stepping};
 use crate::engine::Precision;
 use crate::engine::limits::MAX_CELLS;
 use crate::formula::Variable;
@@ -24,10 +24,10 @@ const FELT: f64 = 1e-3;
 /// The cells in x that hold waves.
 fn cells(case: &Case) -> usize {
     let numerics = &case.numerics;
-    match numerics.method {
-        Method::Spectral => 4 * numerics.sample[0],
-        Method::Cmm if case.steps_on_base() => numerics.base[0],
-        Method::Cmm => numerics.grid[0].min(numerics.base[0]),
+    match numerics.stepping {
+        Stepping::Spectral => 4 * numerics.sample[0],
+        Stepping::OnBases => numerics.base[0],
+        Stepping::OnStepGrids | Stepping::InStages => numerics.grid[0].min(numerics.base[0]),
     }
 }
 
@@ -42,7 +42,8 @@ fn finer_grid(case: &Case, cells: f64) -> String {
 pub fn check_settings(case: &Case, warnings: &mut Warnings) {
     let (needs, numerics) = (case.needs(), &case.numerics);
     // Where the base is stepped, the twin measures what a coarse sheath costs.
-    let for_sheath = if case.steps_on_base() && numerics.estimate { 0.0 } else { needs.cells_for_sheath() };
+    let for_sheath =
+        if numerics.stepping == Stepping::OnBases && numerics.estimate { 0.0 } else { needs.cells_for_sheath() };
     let (needed, reason) =
         Some(needs.cells_for_waves()).filter(|need| need.0 >= for_sheath).unwrap_or((for_sheath, "the Debye length"));
     // With `tol`, settings are only where the search starts.
@@ -56,7 +57,8 @@ pub fn check_settings(case: &Case, warnings: &mut Warnings) {
     let dt = numerics.dt.min(numerics.t_end).min(numerics.snapshot_every);
     let dx = case.species[0].map.x.step();
     let (longest, reason) = needs.step(dx);
-    let allowed = needs.step_of_splitting(dx, f64::INFINITY).filter(|_| numerics.in_windows).unwrap_or(longest);
+    let allowed =
+        needs.step_of_splitting(dx, f64::INFINITY).filter(|_| numerics.stepping.in_windows()).unwrap_or(longest);
     if are_final && numerics.method == Method::Cmm && dt > SLACK[1] * allowed {
         warnings.raise(Kind::TimeStep, "numerics.dt", || {
             format!(

@@ -249,7 +249,7 @@ impl Flow for Kinetic {
     }
 
     fn lineage(&mut self) -> Result<Lineage> {
-        let sealed = self.archive.lineage(self.spec.setup(), || self.engine.fetch(self.base.values))?;
+        let sealed = self.archive.lineage(|| self.engine.fetch(self.base.values))?;
         Ok(Lineage { head: self.head()?, ..sealed })
     }
 

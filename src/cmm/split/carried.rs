@@ -22,7 +22,7 @@ use crate::engine::{
 };
 use crate::error::Result;
 use crate::grid::{Frame, Samples, extremes, max_abs};
-use crate::solver::{Casimirs, Lineage, MomentProfile, Saved, Setup, mismatch};
+use crate::solver::{Casimirs, Lineage, MomentProfile, Saved, mismatch};
 
 /// A traced submap is exact at its nodes, and its determinant shows the error of its slopes. Between the nodes that
 /// misplaces a point by under a tenth as many cells.
@@ -91,22 +91,17 @@ struct Scalars {
 }
 
 impl Carried {
-    pub fn new(
-        case: &Case,
-        stream: Stream,
-        setup: Setup,
-        backend: &Backend,
-        cells: [usize; 2],
-    ) -> Result<(Self, MomentProfile)> {
-        let mut spec = Spec::of_stream(case, stream, setup, backend.precision);
+    pub fn new(case: &Case, stream: Stream, backend: &Backend, cells: [usize; 2]) -> Result<(Self, MomentProfile)> {
+        let mut spec = Spec::of_stream(case, stream, backend.precision);
         let mut engine = backend.shifts(&spec.layout)?;
         let (mut base, found) = Base::first(&spec, engine.as_mut())?;
         let diffusion = Diffusion::new(case, &spec, base.grid.x.nodes());
-        let maps = match (&diffusion, case.steps_on_base(), case.numerics.chain_depth) {
-            (Some(_), ..) | (_, true, Some(0)) => Maps::None,
-            (_, true, _) => Maps::ServeZoom,
-            _ => Maps::CarryBase,
-        };
+        let maps =
+            match (&diffusion, case.numerics.stepping == crate::case::Stepping::OnBases, case.numerics.chain_depth) {
+                (Some(_), ..) | (_, true, Some(0)) => Maps::None,
+                (_, true, _) => Maps::ServeZoom,
+                _ => Maps::CarryBase,
+            };
         if maps == Maps::CarryBase {
             base.narrow(found.occupied, engine.as_mut())?;
             base.interpolate(engine.as_mut())?;
@@ -236,7 +231,7 @@ impl Carried {
 
     /// At the window's start.
     pub fn lineage(&mut self) -> Result<Lineage> {
-        self.archive.lineage(self.spec.setup(), || self.engine.fetch(self.base.values))
+        self.archive.lineage(|| self.engine.fetch(self.base.values))
     }
 
     /// f at the window's start, or else after `legs`, which are the steps that were last taken.

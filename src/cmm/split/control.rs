@@ -7,10 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::super::wear::MOST_BORNE;
 use super::defect::Defect;
-use crate::case::{Case, Regime};
+use crate::case::Case;
 use crate::grid::{Grid, max_abs};
 use crate::physics::collisions::Form;
-use crate::solver::Setup;
 
 /// The steps of the first window, and the most of any, whose legs and rows are all held in memory.
 const STEPS: [usize; 2] = [64, 256];
@@ -88,12 +87,14 @@ pub struct Control {
 }
 
 impl Control {
-    pub fn new(case: &Case, setups: &[Setup]) -> Self {
-        let carried = || case.species.iter().zip(setups).filter(|(_, setup)| setup.regime == Regime::Kinetic);
+    pub fn new(case: &Case) -> Self {
+        let carried = || case.species.iter().filter(|species| species.discretisation.is_split());
         let (scales, tolerance) = (&case.scales, case.numerics.remap_tol);
         // Without remaps the base is never looked at again, and with diffusion or walls there is no other grid.
         let is_whole = |species: &crate::case::Species| {
-            tolerance.is_infinite() || case.steps_on_base() || species.collisions.has(Form::Diffusion)
+            tolerance.is_infinite()
+                || case.numerics.stepping == crate::case::Stepping::OnBases
+                || species.collisions.has(Form::Diffusion)
         };
         let ladder = |base: usize, least: usize| {
             let halves = std::iter::successors(Some(base), |cells| Some(cells.div_ceil(2)));
@@ -101,18 +102,19 @@ impl Control {
         };
         let [map, base] = [case.numerics.grid[0], case.numerics.base[0]];
         // Fluids, and terms that jump, are given on the map grid.
-        let needs_map = carried().count() < setups.len() || scales.species.iter().any(|scales| scales.has_sharp_terms);
+        let needs_map =
+            carried().count() < case.species.len() || scales.species.iter().any(|scales| scales.has_sharp_terms);
         let for_waves = (scales.wavenumber.max(scales.layer_wavenumber) * case.x.length / FIRST_PHASE) as usize;
-        let in_x = if scales.has_jump || carried().any(|(species, _)| is_whole(species)) {
+        let in_x = if scales.has_jump || carried().any(|species| is_whole(species)) {
             base
         } else {
             ladder(base, for_waves.max(if needs_map { map } else { (map / 4).max(FIRST_CELLS[0].min(map)) }))
         };
-        let cells = carried().map(|(species, _)| {
+        let cells = carried().map(|species| {
             let [map, base] = [species.map.v.cells, species.base.v.cells];
             [in_x, if is_whole(species) { base } else { ladder(base, (map / 2).max(FIRST_CELLS[1].min(map))) }]
         });
-        let bases: Vec<Grid> = carried().map(|(species, _)| species.base).collect();
+        let bases: Vec<Grid> = carried().map(|species| species.base).collect();
         let steps = STEPS[usize::from(tolerance.is_infinite())] as f64;
         let memory = Memory { steps, cells: cells.collect(), borne: [1.0; 2], peaks: vec![0.0; bases.len()] };
         Self { memory, tolerance, bases, failure: None, errors: [0.0; 2], too_long: None }
@@ -235,7 +237,7 @@ mod tests {
 
     fn control() -> Control {
         let case = Case::load("landau").unwrap();
-        Control::new(&case, &crate::cmm::setup::choose(&case))
+        Control::new(&case)
     }
 
     /// Finds a window whose defect over the tolerance is `error`. Returns its plan, and the number of tries.

@@ -28,14 +28,13 @@ use control::{Control, Finding, Plan, Verdict};
 use defect::Defect;
 use forces::Forces;
 use splitting::Weights;
-pub use splitting::choose_splitting;
 use stepper::Stepper;
 use stiff::Stiff;
 use streams::{by_species, total};
 use walls::Strikes;
 
 use super::staged::Staged;
-use crate::case::{Case, Regime, Scheme, Stream};
+use crate::case::{Case, Scheme, Stream};
 use crate::engine::ResidentSubmap;
 use crate::engine::device::Backend;
 use crate::error::{Error, Result};
@@ -43,7 +42,7 @@ use crate::grid::{Frame, Samples, extremes, max_abs};
 use crate::interpolation::resample_waves;
 use crate::physics::sum_of_shares;
 use crate::schedule::Interval;
-use crate::solver::{Approval, Lineage, MomentProfile, Observation, Saved, Setup, Solver};
+use crate::solver::{Approval, Lineage, MomentProfile, Observation, Saved, Solver};
 
 pub struct Split {
     case: Case,
@@ -93,21 +92,19 @@ struct Outcome {
 }
 
 impl Split {
-    pub fn new(case: &Case, setups: &[Setup], backend: &Backend) -> Result<Self> {
-        let (control, streams) = (Control::new(case, setups), case.streams());
+    pub fn new(case: &Case, backend: &Backend) -> Result<Self> {
+        let (control, streams) = (Control::new(case), case.streams());
         let (mut species, mut profiles) = (Vec::new(), vec![None; streams.len()]);
-        let kinetic = (0..setups.len()).filter(|&index| setups[index].regime == Regime::Kinetic);
+        let kinetic = (0..case.species.len()).filter(|&index| case.species[index].discretisation.is_split());
         for (index, &cells) in kinetic.zip(&control.memory.cells) {
             for &stream in streams.iter().filter(|stream| stream.species == index) {
-                let (own, profile) =
-                    Carried::new(case, stream, setups[index], &backend.shared_by(streams.len()), cells)?;
+                let (own, profile) = Carried::new(case, stream, &backend.shared_by(streams.len()), cells)?;
                 species.push(own);
                 profiles[stream.index] = Some(profile);
             }
         }
         let has_fluids = species.len() < streams.len();
-        let stiff =
-            has_fluids.then(|| Stiff::new(Staged::beside(case, setups, backend, profiles.clone())?)).transpose()?;
+        let stiff = has_fluids.then(|| Stiff::new(Staged::beside(case, backend, profiles.clone())?)).transpose()?;
         let (mut forces, strikes) = (Forces::new(case), Strikes::first(&species));
         let mut profiles: Vec<MomentProfile> = profiles.into_iter().flatten().collect();
         // What is wrong from the start is the case's fault, and is refused before any step.
@@ -118,7 +115,7 @@ impl Split {
             own.spec.coefficients_among(&first.x, 0.0, &first.moments, &states)?;
         }
         let observation = streams::summed(&streams, observe(0.0, &species, profiles, stiff.as_ref(), &mut forces)?);
-        let (case, backend, weights) = (case.clone(), backend.clone(), Weights::of(choose_splitting(case)));
+        let (case, backend, weights) = (case.clone(), backend.clone(), Weights::of(case.splitting()));
         Ok(Self {
             case,
             backend,
@@ -201,7 +198,7 @@ impl Split {
     /// Of each species.
     fn defects(&self, steps: &Steps, bases: &[Remapped]) -> Vec<Defect> {
         let peaks = &self.control.memory.peaks;
-        if self.case.steps_on_base() {
+        if (self.case.numerics.stepping == crate::case::Stepping::OnBases) {
             return vec![Defect::default(); peaks.len()];
         }
         let pairs = bases.iter().zip(&steps.legs).map(|(base, legs)| [&base.profile, &legs.ends[1].profile]);
@@ -300,7 +297,7 @@ impl Solver for Split {
         }
         self.of_bases = None;
         if open.given == open.times.len() {
-            if !self.case.steps_on_base() {
+            if !(self.case.numerics.stepping == crate::case::Stepping::OnBases) {
                 let profiles = outcome.bases.iter().map(|base| base.profile.clone()).collect();
                 let (t, forces) = (self.observation.t, &mut outcome.end.forces.clone());
                 let seen = observe(t, &self.species, profiles, self.stiff.as_ref(), forces)?;

@@ -94,8 +94,9 @@ impl Split {
 
     /// Goes on from a checkpoint of format 1 or 2, which a staged scheme wrote. Its last submap is sealed as it is.
     fn take_over(&mut self, saved: Saved, lineages: Vec<Lineage>) -> Result<()> {
-        let setups: Vec<_> = lineages.iter().map(|lineage| lineage.setup).collect();
-        let mut staged = Staged::new(&self.case, &setups, &self.backend)?;
+        let mut case = self.case.clone();
+        case.numerics.stepping = crate::case::Stepping::InStages;
+        let mut staged = Staged::new(&case.discretised_as(&self.case), &self.backend)?;
         staged.restore(saved.clone(), lineages.clone())?;
         let (t, caught_up) = (staged.observation().t, staged.lineages()?);
         let mut profiles = Vec::new();

@@ -1,9 +1,6 @@
 //! A splitting is a table of weights: a step is kick, drift, kick, …, kick, and it reads the same backward.
 
-use crate::case::{Case, Splitting};
-use crate::grid::max_abs;
-use crate::physics::budget::Channel;
-use crate::physics::collisions::Form;
+use crate::case::Splitting;
 
 /// As shares of the step.
 pub struct Weights {
@@ -25,25 +22,6 @@ const BLANES_MOAN: Weights = {
     const INNER: [f64; 2] = [0.5 - A[0] - A[1], 1.0 - 2.0 * (B[0] + B[1] + B[2])];
     Weights { end: B[0], stages: &[[A[0], B[1]], [A[1], B[2]], INNER, [INNER[0], B[2]], [A[1], B[1]]], gradient: 0.0 }
 };
-
-/// Chin's error in e_pot over its peak is about the first times (ωΔt)⁴, and the second times (νΔt)².
-/// They are fitted to `bump_on_tail` and `landau`.
-const CHIN_ERRORS: [f64; 2] = [1e-3, 4e-3];
-
-/// The case's own, or else Chin's, unless its error would be more than a tenth of a window's.
-/// Walls cannot run backward, and light needs the true densities at each stage, so they always take Chin's.
-pub fn choose_splitting(case: &Case) -> Splitting {
-    if !case.x.is_periodic() || case.light.is_some() {
-        return Splitting::Chin;
-    }
-    let (scales, numerics) = (&case.scales, &case.numerics);
-    let dt = numerics.dt.min(numerics.snapshot_every);
-    let rate = max_abs(scales.species.iter().map(|scales| scales.bgk_rate).filter(|rate| rate * dt <= 1.0 + 1e-9));
-    let error = CHIN_ERRORS[0] * (scales.frequency * dt).powi(4) + CHIN_ERRORS[1] * (rate * dt).powi(2);
-    let has_source = case.species.iter().any(|species| species.collisions.has(Form::Exchange(Channel::Source)));
-    let is_chin_enough = error <= 0.1 * numerics.remap_tol.min(1e-4);
-    numerics.splitting.unwrap_or(if is_chin_enough || has_source { Splitting::Chin } else { Splitting::BlanesMoan })
-}
 
 impl Weights {
     pub const ORDER: usize = 4;

@@ -31,7 +31,6 @@ pub struct Field {
     /// What a charge's energy has besides φ, where the mean of φ was taken out.
     pub gauge: f64,
     /// The charge that particles have taken out through each end. A floating wall keeps it.
-    #[serde(default)]
     pub collected: [f64; 2],
     /// With light, its vector potential.
     #[serde(skip)]

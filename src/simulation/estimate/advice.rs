@@ -62,7 +62,7 @@ impl Gauge {
     fn remedy(&self, case: &Case, backend: &Backend) -> String {
         let finer = |[x, v]: [f64; 2]| match case.numerics.method {
             Method::Spectral => case.clone().rescaled([1.0; 2], [x, v], [1.0; 2]),
-            Method::Cmm => refined(case, &self.setups, [x, v, 1.0]),
+            Method::Cmm => refined(case, [x, v, 1.0]),
         };
         let fitting = [[2.0, 2.0], [1.0, 2.0], [2.0, 1.0]]
             .into_iter()

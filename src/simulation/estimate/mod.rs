@@ -19,12 +19,12 @@ use track::Track;
 use twin::{Dimension, Twin};
 use unseen::InTime;
 
-use crate::case::{Case, Regime};
+use crate::case::Case;
 use crate::engine::device::Backend;
 use crate::error::Result;
 use crate::schedule::Interval;
 use crate::simulation::resolution::precision_of;
-use crate::solver::{Observation, Saved, Setup, mismatch};
+use crate::solver::{Observation, Saved, mismatch};
 
 /// Past this error a run warns, and defaults are refined.
 const ACCURATE: f64 = 1e-2;
@@ -49,11 +49,11 @@ enum Convergence {
 }
 
 impl Convergence {
-    fn of(case: &Case, setups: &[Setup]) -> Self {
-        let fluids = setups.iter().filter(|setup| setup.regime == Regime::Fluid).count();
+    fn of(case: &Case) -> Self {
+        let fluids = case.fluids();
         if case.scales.has_jump || fluids > 0 && case.field.is_none() || case.x.boundary.is_open() {
             Self::Rough
-        } else if fluids < setups.len() {
+        } else if fluids < case.species.len() {
             Self::Filamented
         } else {
             Self::Smooth
@@ -81,7 +81,6 @@ impl Convergence {
 pub struct Gauge {
     /// `None` once it has blown up.
     twin: Option<Twin>,
-    setups: Vec<Setup>,
     convergence: Convergence,
     is_twin_finer: bool,
     unseen_in_space: [f64; 2],
@@ -108,21 +107,20 @@ struct Scalars {
 
 impl Gauge {
     /// For a run that starts as `first`. Its twin runs on `backend`.
-    pub fn new(case: &Case, setups: &[Setup], backend: &Backend, first: &Observation) -> Result<Self> {
+    pub fn new(case: &Case, backend: &Backend, first: &Observation) -> Result<Self> {
         let mut distance = Distance::new(case);
         distance.see(case, first);
         let mut tally =
             Tally { t: 0.0, to_twin: distance.clone(), in_windows: distance, unseen_in_time: InTime::new(case) };
-        let twin = Twin::new(case, setups, backend, &Dimension::ALL)?;
+        let twin = Twin::new(case, backend, &Dimension::ALL)?;
         match &twin {
             Some(twin) => tally.to_twin.compare(case, first, twin.observation()),
             None => tally.to_twin.lose(0.0),
         }
-        let (convergence, unseen_in_space) =
-            (Convergence::of(case, setups), unseen::in_space(case, setups, unseen::WOUND));
+        let (convergence, unseen_in_space) = (Convergence::of(case), unseen::in_space(case, unseen::WOUND));
         let (is_twin_finer, rounding_energy) = (twin::is_finer(case), rounding_energy(case));
-        let (setups, seed) = (setups.to_vec(), case.scales.perturbation / precision_of(case).epsilon());
-        Ok(Self { twin, setups, convergence, is_twin_finer, unseen_in_space, rounding_energy, seed, tally })
+        let seed = case.scales.perturbation / precision_of(case).epsilon();
+        Ok(Self { twin, convergence, is_twin_finer, unseen_in_space, rounding_energy, seed, tally })
     }
 
     /// After the run's step number `steps`, to `now`. `check` is the same state by another discretisation.
@@ -209,7 +207,7 @@ impl Gauge {
         let Scalars { tally, twin } = serde_json::from_value(scalars).map_err(|_| mismatch())?;
         self.tally = tally;
         match (&mut self.twin, twin) {
-            (Some(twin), Some(scalars)) => twin.restore(Saved { scalars, arrays }, &self.setups)?,
+            (Some(twin), Some(scalars)) => twin.restore(Saved { scalars, arrays })?,
             (None, Some(_)) => return Err(mismatch()),
             (twin, None) => *twin = None,
         }
@@ -220,7 +218,6 @@ impl Gauge {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::cmm::setup;
     use crate::engine::Precision;
     use crate::engine::device::{Device, Request};
     use crate::simulation::Simulation;
@@ -235,7 +232,7 @@ mod tests {
             let [expected, found] = [&Device::Cpu, &adapter].map(|device| {
                 let backend = Request::new(device, Precision::F32).open().unwrap();
                 let mut run = Simulation::on(case.clone().unwrap(), backend.clone()).unwrap();
-                let gauge = Gauge::new(&run.case, &setup::choose(&run.case), &backend, run.solver.observation());
+                let gauge = Gauge::new(&run.case, &backend, run.solver.observation());
                 run.gauge = Some(gauge.unwrap());
                 (0..20).try_for_each(|_| run.step().map(drop)).unwrap();
                 run.error_estimate().unwrap()

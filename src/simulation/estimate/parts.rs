@@ -16,7 +16,7 @@ impl Gauge {
     pub(super) fn parts(&self, case: &Case, backend: &Backend, listener: &mut dyn Listener) -> Result<[f64; 3]> {
         let twin = |kept: Option<&Dimension>| {
             let halved: Vec<Dimension> = Dimension::ALL.into_iter().filter(|other| kept != Some(other)).collect();
-            Twin::new(case, &self.setups, backend, &halved)
+            Twin::new(case, backend, &halved)
         };
         let (mut coarse, mut finer) =
             (twin(None)?, Dimension::ALL.iter().map(Some).map(twin).collect::<Result<Vec<_>>>()?);

@@ -8,7 +8,6 @@ use super::settings::{cost, describe, fits, goal, in_f64, may_need_f64, noted, r
 use super::twin::Dimension;
 use super::{Convergence, Gauge, unseen};
 use crate::case::{Case, Method};
-use crate::cmm::setup;
 use crate::engine::device::{Backend, Request};
 use crate::error::Result;
 use crate::text::short;
@@ -38,7 +37,6 @@ pub struct Search {
     /// What it may refine.
     free: Vec<Dimension>,
     /// The species whose streams it refines with v.
-    #[serde(default)]
     free_streams: Vec<usize>,
     first_cost: f64,
     /// The error of the run before this one.
@@ -87,7 +85,7 @@ impl Search {
     fn budget(&self, case: &Case, t: f64) -> f64 {
         let kind = usize::from(case.numerics.tol.is_some());
         // At first order, so little would hardly halve the error.
-        let is_worth_it = t < case.t_end() && Convergence::of(case, &setup::choose(case)) != Convergence::Rough;
+        let is_worth_it = t < case.t_end() && Convergence::of(case) != Convergence::Rough;
         AFFORDABLE[kind].max(if kind == 1 || is_worth_it { GROWTH[kind] * self.first_cost } else { 0.0 })
     }
 
@@ -101,14 +99,13 @@ impl Search {
             }
         }
         while self.free.contains(&Dimension::X) {
-            let setups = setup::choose(&case);
             // The twin must hold a wound wave too.
-            let [x, v] = unseen::in_space(&case, &setups, 0.5 * unseen::WOUND)
-                .map(|share| if share > goal(&case) { 2.0 } else { 1.0 });
+            let [x, v] =
+                unseen::in_space(&case, 0.5 * unseen::WOUND).map(|share| if share > goal(&case) { 2.0 } else { 1.0 });
             if x * v == 1.0 {
                 break;
             }
-            let next = refined(&case, &setups, [x, v, 1.0]);
+            let next = refined(&case, [x, v, 1.0]);
             if cost(&next) > self.budget(&case, 0.0) || !fits(&next, request) {
                 break;
             }
@@ -148,7 +145,7 @@ impl Search {
             let ladder = self.ladder(parts, (error, goal(case)), gauge.convergence.gain());
             // An error that has stopped falling is that of chaos, or of a feature that is far from resolved.
             let has_stalled = self.earlier.replace(sum).is_some_and(|earlier| sum > 0.8 * earlier);
-            next = self.finer(case, gauge, ladder, (if has_stalled { 0.1 * budget } else { budget }, request));
+            next = self.finer(case, ladder, (if has_stalled { 0.1 * budget } else { budget }, request));
         }
         let Some(next) = next else { return Ok(Verdict::Settled) };
         self.due = EARLY * case.t_end();
@@ -156,16 +153,10 @@ impl Search {
     }
 
     /// The next settings, if they are within `budget`. The defaults are refined only if the goal is too.
-    fn finer(
-        &self,
-        case: &Case,
-        gauge: &Gauge,
-        mut ladder: Vec<Rung>,
-        (budget, request): (f64, &Request),
-    ) -> Option<Case> {
+    fn finer(&self, case: &Case, mut ladder: Vec<Rung>, (budget, request): (f64, &Request)) -> Option<Case> {
         let with = |rung: &Rung| {
             let is_free = |species| self.free_streams.contains(&species);
-            refined(case, &gauge.setups, rung.factors).restreamed(rung.factors[Dimension::V as usize], is_free)
+            refined(case, rung.factors).restreamed(rung.factors[Dimension::V as usize], is_free)
         };
         ladder.retain(|rung| cost(&with(rung)) <= budget);
         if case.numerics.tol.is_none() && ladder.last()?.error > goal(case) {

@@ -1,14 +1,11 @@
 //! Finer settings for a case, and what they cost.
 
 use super::ACCURATE;
-use crate::case::{Case, Regime, Splitting};
-use crate::cmm::{choose_splitting, setup};
+use crate::case::Case;
 use crate::engine::Precision;
 use crate::engine::device::Request;
-use crate::physics::collisions::Form;
 use crate::simulation::resolution::precision_of;
 use crate::simulation::sizes;
-use crate::solver::Setup;
 use crate::text::{short, size_text};
 
 /// The round-off of a run has been seen to reach ten times what is foreseen.
@@ -21,12 +18,13 @@ pub fn goal(case: &Case) -> f64 {
 }
 
 /// `case` with `factors` times the resolution in x, v and t. Its snapshots keep their nodes.
-pub fn refined(case: &Case, setups: &[Setup], [x, v, t]: [f64; 3]) -> Case {
+pub fn refined(case: &Case, [x, v, t]: [f64; 3]) -> Case {
     let numerics = &case.numerics;
     // In v, windows shorten until their maps are good. But sources and fluids are held on the map grid itself.
-    let needs_map = !numerics.in_windows
-        || setups.iter().any(|setup| setup.regime == Regime::Fluid)
-        || case.species.iter().any(|species| species.collisions.channels().next().is_some());
+    let needs_map = case
+        .species
+        .iter()
+        .any(|species| !species.discretisation.is_split() || species.collisions.channels().next().is_some());
     let lag = v * numerics.base[1] as f64 / (BASE_PER_MAP * numerics.grid[1] as f64);
     let map_in_v = if needs_map { v } else { lag.log2().ceil().exp2().clamp(1.0, v) };
     let mut case = case.clone().rescaled([x, map_in_v], [1.0; 2], [x, v]);
@@ -34,7 +32,7 @@ pub fn refined(case: &Case, setups: &[Setup], [x, v, t]: [f64; 3]) -> Case {
         case.numerics.dt = numerics.dt.min(numerics.snapshot_every).min(numerics.t_end) / t;
     }
     case.numerics.remap_tol = (numerics.remap_tol / (x * v).powi(2)).max(0.01 * goal(&case)).min(numerics.remap_tol);
-    case
+    case.discretised()
 }
 
 /// The work of a run, in units of about 4 ns on two cores.
@@ -43,17 +41,9 @@ pub fn cost(case: &Case) -> f64 {
     const HOLDING: f64 = 600.0;
     let nodes: f64 =
         case.species.iter().map(|own| (own.in_y.streams * own.base.x.cells) as f64 * own.base.v.cells as f64).sum();
-    let per_step = case.species.iter().zip(setup::choose(case)).map(|(species, setup)| {
+    let per_step = case.species.iter().map(|species| {
         let [map, base] = [species.map, species.base].map(|grid| (grid.x.cells as f64) * (grid.v.cells as f64));
-        let stages = if choose_splitting(case) == Splitting::Chin { 1.0 } else { 3.0 };
-        let per_stream = match setup.regime {
-            Regime::Fluid => 15.0 * map,
-            Regime::Kinetic if !case.numerics.in_windows => 1.5 * (map + base),
-            Regime::Kinetic if species.collisions.has(Form::Diffusion) => stages * base,
-            Regime::Kinetic if case.steps_on_base() => map + base,
-            Regime::Kinetic => stages * map + 0.2 * base,
-        };
-        species.in_y.streams as f64 * per_stream
+        species.in_y.streams as f64 * species.discretisation.work_per_step(map, base, case.splitting())
     });
     let steps = case.t_end() / case.numerics.dt.min(case.numerics.snapshot_every);
     (per_step.sum::<f64>() * steps).max(HOLDING * nodes)

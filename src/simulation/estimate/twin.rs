@@ -5,14 +5,13 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::case::{Case, MIN_CELLS, Method, Species};
-use crate::cmm::choose_splitting;
 use crate::engine::device::Backend;
 use crate::engine::{Chain, Submap};
 use crate::error::{Error, Result};
 use crate::schedule::Interval;
 use crate::simulation::diagnostics::Accounts;
 use crate::simulation::{guards, solver_for};
-use crate::solver::{Lineage, Observation, Saved, Setup, Solver, mismatch};
+use crate::solver::{Lineage, Observation, Saved, Solver, mismatch};
 
 /// A direction in which a run is resolved. The streams of a species that is warm in y go with v.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -80,10 +79,10 @@ fn coarsened(case: &Case, halved: &[Dimension]) -> Case {
     twin.numerics.dt /= t;
     // A submap's errors are of fourth order, so this keeps the windows about as long. But in a staged scheme each remap
     // blurs a wall's cut-off, so there a twin with fewer of them would be no worse than its run.
-    if case.numerics.in_windows || !case.x.boundary.is_open() {
+    if case.numerics.stepping.in_windows() || !case.x.boundary.is_open() {
         twin.numerics.remap_tol /= (x * v).powi(2);
     }
-    twin.numerics.splitting = Some(choose_splitting(case));
+    twin.numerics.splitting = Some(case.splitting());
     (twin.numerics.full_chain, twin.numerics.chain_depth) = (false, Some(0));
     twin
 }
@@ -98,9 +97,9 @@ fn unless_lost<T>(outcome: Result<T>) -> Result<Option<T>> {
 
 impl Twin {
     /// Of a run of `case`. `None` if it cannot start on grids so coarse.
-    pub fn new(case: &Case, setups: &[Setup], backend: &Backend, halved: &[Dimension]) -> Result<Option<Self>> {
+    pub fn new(case: &Case, backend: &Backend, halved: &[Dimension]) -> Result<Option<Self>> {
         let (case, stride) = (coarsened(case, halved), if halved.contains(&Dimension::T) { 2 } else { 1 });
-        let solver = unless_lost(solver_for(&case, setups, backend))?;
+        let solver = unless_lost(solver_for(&case, backend))?;
         Ok(solver.map(|solver| Self { accounts: Accounts::open(&case, solver.observation()), case, solver, stride }))
     }
 
@@ -148,23 +147,22 @@ impl Twin {
         Ok(Saved { scalars: serde_json::json!(scalars), arrays })
     }
 
-    pub fn restore(&mut self, saved: Saved, setups: &[Setup]) -> Result<()> {
+    pub fn restore(&mut self, saved: Saved) -> Result<()> {
         let Scalars { accounts, cells, lineages, solver } =
             serde_json::from_value(saved.scalars).map_err(|_| mismatch())?;
         if cells != self.cells() {
             return Err(mismatch());
         }
         let mut arrays = saved.arrays.into_iter();
-        let setups = self.case.streams().into_iter().map(|stream| setups[stream.species]);
-        let lineage = |((head, has_root), setup): ((Option<[f64; 2]>, bool), _)| {
+        let lineage = |(head, has_root): (Option<[f64; 2]>, bool)| {
             let mut array = || arrays.next().map(Arc::new).ok_or_else(mismatch);
             let head = head
                 .map(|[duration, decay]| array().map(|values| Submap { duration, decay, values, exposure: None }))
                 .transpose()?;
             let root = has_root.then(array).transpose()?;
-            Ok(Lineage { dropped: 0, sealed: Chain { root, submaps: Vec::new() }, head, setup })
+            Ok(Lineage { dropped: 0, sealed: Chain { root, submaps: Vec::new() }, head })
         };
-        let lineages = lineages.into_iter().zip(setups).map(lineage).collect::<Result<_>>()?;
+        let lineages = lineages.into_iter().map(lineage).collect::<Result<_>>()?;
         self.accounts = accounts;
         self.solver.restore(Saved { scalars: solver, arrays: arrays.collect() }, lineages)
     }

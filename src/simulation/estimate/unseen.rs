@@ -7,10 +7,9 @@ use rustfft::num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
 use super::track::Track;
-use crate::case::{Case, Method, Regime, Signal};
+use crate::case::{Case, Discretisation, Method, Signal};
 use crate::grid::max_abs;
 use crate::interpolation::spectrum;
-use crate::solver::Setup;
 
 /// The nodes see all but a share below this well enough for the twin to show the rest.
 const SEEN: f64 = 1e-3;
@@ -20,21 +19,21 @@ const TIMES: f64 = 32_768.0;
 pub const WOUND: f64 = 0.5 * PI;
 
 /// The shares of what is given that the grids miss, in x and in v, if they hold up to `phase` radians in a cell of v.
-pub fn in_space(case: &Case, setups: &[Setup], phase: f64) -> [f64; 2] {
+pub fn in_space(case: &Case, phase: f64) -> [f64; 2] {
     let (numerics, scales) = (&case.numerics, &case.scales);
     let is_spectral = numerics.method == Method::Spectral;
-    let on_base = numerics.in_windows && setups.iter().all(|setup| setup.regime == Regime::Kinetic);
+    let on_base = case.species.iter().all(|species| species.discretisation.is_split());
     let cells = match () {
         () if is_spectral => numerics.sample[0],
         () if on_base => numerics.base[0],
         () => numerics.base[0].min(numerics.grid[0]),
     };
     let in_x = max_abs(scales.profiles.iter().map(|lines| aliased(lines, cells)));
-    let misses_in_v = case.species.iter().zip(&scales.species).zip(setups).any(|((species, own), setup)| {
-        let holder = match setup.regime {
-            _ if is_spectral => species.sample,
-            Regime::Kinetic => species.base,
-            Regime::Fluid => species.map,
+    let misses_in_v = case.species.iter().zip(&scales.species).any(|(species, own)| {
+        let holder = match species.discretisation {
+            Discretisation::Spectral(_) => species.sample,
+            Discretisation::Fluid => species.map,
+            Discretisation::Mapped | Discretisation::OnGrid(_) | Discretisation::Staged => species.base,
         };
         // A wave that is wound up past the grid is lost, and a beam between the nodes of a source is never put in.
         let is_lost =

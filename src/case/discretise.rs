@@ -1,0 +1,235 @@
+//! Gives each species its [`Discretisation`], and refuses what that does not have.
+
+use super::Case;
+use super::choices::{Regime, Scheme, Splitting, Stepping};
+use super::discretisation::{Discretisation, Obstacle};
+use super::entry::Entry;
+use super::jumps::{initial_moments, jump_nodes};
+use crate::engine::limits::MAX_CELLS;
+use crate::engine::{Layout, Sources};
+use crate::error::{Result, refuse};
+use crate::grid::{Axis, Boundary, End, Grid, max_abs};
+use crate::physics::budget::Channel;
+use crate::physics::collisions::Form;
+
+/// Kernels square f, and take anything below 1e-22 of a Maxwellian's peak as that. Outside this range, f is scaled.
+const UNSCALED_PEAKS: std::ops::Range<f64> = 1e-12..1e12;
+/// A mean free path of fewer cells than this is too short for a submap.
+const SHORTEST_FREE_PATH: f64 = 0.45;
+const SHORTEST_FREE_PATH_AT_A_JUMP: f64 = 4.0;
+/// The ν·Δt past which BGK collisions are stiff, Krook's target lags, and diffusion leaves no submap longer than a
+/// step: at the rates that hold for most of the run, and at the greatest rates.
+const STIFF_USUALLY: [f64; 3] = [1.0, 0.5, 0.01];
+const STIFF_BRIEFLY: [f64; 3] = [1.0, 0.5, 0.3];
+/// The error of Chin's splitting in e_pot, over its peak, is about these times (ωΔt)⁴ and (νΔt)².
+/// They are fitted to `bump_on_tail` and `landau`.
+const CHIN_ERROR_OF_WAVES: f64 = 1e-3;
+const CHIN_ERROR_OF_COLLISIONS: f64 = 4e-3;
+
+impl Case {
+    /// The same case, with each species discretised as suits the present grids and step.
+    pub(crate) fn discretised(mut self) -> Self {
+        for index in 0..self.species.len() {
+            let peak = self.scales.species[index].peak;
+            let unit = if UNSCALED_PEAKS.contains(&peak) || peak == 0.0 { 1.0 } else { peak.log2().round().exp2() };
+            self.discretise(index, self.suitable_regime(index), unit);
+        }
+        self
+    }
+
+    /// The same case, with each species discretised as it is in `other`.
+    pub(crate) fn discretised_as(mut self, other: &Self) -> Self {
+        for (index, species) in other.species.iter().enumerate() {
+            self.discretise(index, species.discretisation.regime(), species.unit);
+        }
+        self
+    }
+
+    /// A stored run calls this directly, since a species keeps the regime and the unit that it started with.
+    pub(crate) fn discretise(&mut self, index: usize, regime: Regime, unit: f64) {
+        let species = &mut self.species[index];
+        species.unit = unit;
+        species.discretisation = match self.numerics.stepping {
+            Stepping::Spectral => Discretisation::Spectral(regime),
+            _ if regime == Regime::Fluid => Discretisation::Fluid,
+            Stepping::InStages => Discretisation::Staged,
+            _ if species.collisions.has(Form::Diffusion) => Discretisation::OnGrid(Obstacle::Diffusion),
+            Stepping::OnBases => Discretisation::OnGrid(Obstacle::Walls),
+            Stepping::OnStepGrids => Discretisation::Mapped,
+        };
+    }
+
+    /// The fluid regime is for collisions that leave nothing finer than the map grid but shocks. They must do so for
+    /// most of the run, unless they are at some time too stiff for submaps.
+    fn suitable_regime(&self, index: usize) -> Regime {
+        let scales = &self.scales.species[index];
+        if self.species[index].collisions.is_empty() {
+            return Regime::Kinetic;
+        } else if let Some(regime) = self.numerics.regime {
+            return regime;
+        } else if self.scales.is_kinetic && self.numerics.stepping.in_windows() {
+            return Regime::Kinetic;
+        }
+        let exceed = |rates: [f64; 3], limits: [f64; 3]| {
+            rates.iter().zip(limits).any(|(rate, limit)| rate * self.numerics.dt > limit * (1.0 + 1e-9))
+        };
+        let [bgk, exchange, diffusion] = scales.usual_rates;
+        let is_stiff = exceed([bgk + exchange, exchange, diffusion], STIFF_USUALLY)
+            || exceed([scales.decay_rate(), scales.exchange_rate, scales.diffusion_rate], STIFF_BRIEFLY);
+        if is_stiff || self.has_short_free_path(index, bgk) { Regime::Fluid } else { Regime::Kinetic }
+    }
+
+    fn has_short_free_path(&self, index: usize, bgk_rate: f64) -> bool {
+        let species = &self.species[index];
+        // The sizes of the grids have not been checked yet.
+        let probe = species.map.with_cells([species.map.x.cells.min(MAX_CELLS), species.base.v.cells.min(2048)]);
+        let moments = initial_moments(&species.initial.origin(), &probe);
+        let [_, _, temperature] = moments.mean();
+        let free_path = temperature.max(0.0).sqrt() / (bgk_rate * species.map.x.step());
+        let has_jump = !jump_nodes(&moments, &probe).is_empty();
+        free_path > 0.0 && free_path < if has_jump { SHORTEST_FREE_PATH_AT_A_JUMP } else { SHORTEST_FREE_PATH }
+    }
+
+    /// How many species are in the fluid regime.
+    pub(crate) fn fluids(&self) -> usize {
+        self.species.iter().filter(|species| species.discretisation.regime() == Regime::Fluid).count()
+    }
+
+    /// What the engine of a species is built for.
+    pub(crate) fn layout(&self, index: usize) -> Layout {
+        let species = &self.species[index];
+        let discretisation = species.discretisation;
+        // To a splitting, an inflow is a wall that lets f₀ in.
+        let with_walls = |grid: Grid| match grid.x.boundary {
+            Boundary::Walls(ends) if discretisation.is_split() => {
+                let ends = ends.map(|end| if end == End::Inflow { End::Absorbing } else { end });
+                Grid { x: Axis { boundary: Boundary::Walls(ends), ..grid.x }, ..grid }
+            }
+            _ => grid,
+        };
+        Layout {
+            map: with_walls(species.map),
+            base: with_walls(species.base),
+            inlets: if discretisation.is_split() { species.inlets() } else { [None, None] },
+            has_force: self.has_force() && species.charge != 0.0,
+            sources: match discretisation.regime() {
+                Regime::Kinetic => species.collisions.sources(),
+                Regime::Fluid => Sources::default(),
+            },
+            transport: discretisation.transport(),
+            origin: species.initial.origin(),
+            unit: species.unit,
+        }
+    }
+
+    /// The splitting that the case names, or else Chin's, unless its error would be more than a tenth of a window's.
+    /// Walls cannot run backward, and light needs the true densities at each stage, so they always take Chin's.
+    pub(crate) fn splitting(&self) -> Splitting {
+        if !self.x.is_periodic() || self.light.is_some() {
+            return Splitting::Chin;
+        }
+        let (scales, numerics) = (&self.scales, &self.numerics);
+        let dt = numerics.dt.min(numerics.snapshot_every);
+        let rate = max_abs(scales.species.iter().map(|scales| scales.bgk_rate).filter(|rate| rate * dt <= 1.0 + 1e-9));
+        let error =
+            CHIN_ERROR_OF_WAVES * (scales.frequency * dt).powi(4) + CHIN_ERROR_OF_COLLISIONS * (rate * dt).powi(2);
+        let takes_chin = error <= 0.1 * numerics.remap_tol.min(1e-4) || self.has_term(Form::Exchange(Channel::Source));
+        numerics.splitting.unwrap_or(if takes_chin { Splitting::Chin } else { Splitting::BlanesMoan })
+    }
+
+    /// The scheme of the species that no splitting moves.
+    pub(crate) fn staged_scheme(&self) -> Result<Scheme> {
+        let usual = if self.fluids() > 0 { Scheme::Dirk } else { Scheme::Adams };
+        let scheme = self.numerics.scheme.filter(|&scheme| scheme != Scheme::Split).unwrap_or(usual);
+        let mut fluids = self.species.iter().filter(|species| species.discretisation == Discretisation::Fluid);
+        if let Some(key) = fluids.find_map(|species| species.collisions.unusual_key())
+            && scheme != Scheme::Dirk
+        {
+            refuse!("[{key}] is stiff here, and only dirk integrates that: use --scheme auto, or lower --dt");
+        }
+        Ok(scheme)
+    }
+
+    fn has_term(&self, form: Form) -> bool {
+        self.species.iter().any(|species| species.collisions.has(form))
+    }
+
+    /// Refuses settings that contradict each other, and terms that the chosen stepping does not have.
+    pub(super) fn check_settings(&self) -> Result<()> {
+        let refusal = match self.numerics.stepping {
+            Stepping::Spectral => self.spectral_refusal(),
+            Stepping::InStages => self.staged_refusal(),
+            Stepping::OnStepGrids | Stepping::OnBases => {
+                self.window_refusal("regime").filter(|_| self.numerics.regime == Some(Regime::Fluid))
+            }
+        };
+        match refusal.or_else(|| self.contradiction().map(|(key, fault)| (key, fault.to_owned()))) {
+            Some((key, fault)) => Err(Entry::top(&self.document, "numerics").get(key).error(fault)),
+            None => Ok(()),
+        }
+    }
+
+    /// A term of the equation that the paper does not have.
+    fn unusual_term(&self) -> Option<String> {
+        match self.species.iter().find_map(|species| species.collisions.unusual_key())? {
+            "collisions.bgk" => Some("a varying rate in [collisions.bgk]".to_owned()),
+            key => Some(format!("[{key}]")),
+        }
+    }
+
+    /// If the case needs windows, which the setting `key` leaves.
+    fn window_refusal(&self, key: &'static str) -> Option<Refusal> {
+        let feature = self.scales.needs_windows?;
+        Some((key, format!("leaves the windows, and only they have {feature}: leave it out")))
+    }
+
+    fn spectral_refusal(&self) -> Option<Refusal> {
+        let light = self.light.as_ref().map(|_| "light".to_owned());
+        if let Some(term) = light.or_else(|| self.unusual_term()) {
+            return Some(("method", format!("\"spectral\" does not have {term}: use \"cmm\"")));
+        } else if !self.x.is_periodic() {
+            let fault = "\"spectral\" needs a periodic domain: use \"cmm\" with any other `domain.boundary`";
+            return Some(("method", fault.to_owned()));
+        }
+        let no_tol = "refines only --method cmm: use `cmm-gpu converge` on the spectral method";
+        self.window_refusal("method").or_else(|| self.numerics.tol.map(|_| ("tol", no_tol.to_owned())))
+    }
+
+    fn staged_refusal(&self) -> Option<Refusal> {
+        let numerics = &self.numerics;
+        if let Some(term) = self.unusual_term().filter(|_| numerics.scheme == Some(Scheme::Exp)) {
+            let fault = format!("\"exp\" is for the paper's collisions, and does not have {term}: use \"auto\"");
+            return Some(("scheme", fault));
+        }
+        self.window_refusal(if numerics.full_chain { "full_chain" } else { "scheme" })
+    }
+
+    fn contradiction(&self) -> Option<(&'static str, &'static str)> {
+        let numerics = &self.numerics;
+        let rates = self.species.iter().filter_map(|species| species.collisions.plain_rate());
+        let rates: Vec<f64> = rates.filter(|&rate| rate > 0.0).collect();
+        let is_blanes_moan = numerics.splitting == Some(Splitting::BlanesMoan);
+        Some(if numerics.scheme == Some(Scheme::Exp) && rates.iter().any(|&rate| rate != rates[0]) {
+            ("scheme", "\"exp\" places its stages by kn, so colliding species must share one: use \"auto\"")
+        } else if numerics.scheme == Some(Scheme::Split) && numerics.stepping == Stepping::InStages {
+            ("scheme", "\"split\" does not have `full_chain`: use \"auto\"")
+        } else if is_blanes_moan && self.has_term(Form::Exchange(Channel::Source)) {
+            ("splitting", "\"blanes_moan\" runs backward in time, which [source] cannot: use \"auto\"")
+        } else if is_blanes_moan && self.light.is_some() {
+            ("splitting", "\"blanes_moan\" does not have [light]: use \"auto\"")
+        } else if numerics.full_chain && (self.has_term(Form::Diffusion) || numerics.chain_depth.is_some()) {
+            let fault =
+                "goes back to f₀, which [collisions.dougherty] and `chain_depth` cut the chain off from: leave one out";
+            ("full_chain", fault)
+        } else if numerics.regime == Some(Regime::Fluid)
+            && self.species.iter().all(|species| species.collisions.is_empty())
+        {
+            ("regime", "\"fluid\" needs collisions, and no species has any: use \"auto\"")
+        } else {
+            return None;
+        })
+    }
+}
+
+/// The key of `[numerics]` that is to blame, and what is wrong with it.
+type Refusal = (&'static str, String);

@@ -1,0 +1,103 @@
+//! Brings what formats 1 to 5 stored up to the present format, so that the rest of the program knows only that.
+//!
+//! Each step edits the JSON of a header, and spells out its defaults, so it does not change when the types do.
+//! `docs/formats.md` says what each format added.
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use crate::case::{Case, Override, Stepping};
+use crate::engine::device::Backend;
+use crate::error::Result;
+use crate::solver::{Lineage, Saved};
+
+/// Loads the case.toml of a run. That file has no version, and a resumed run keeps it, so its keys must date it.
+pub fn load_case(path: &Path, overrides: &[Override]) -> Result<Case> {
+    let mut case = Case::load_with(path, overrides)?;
+    // Before format 3, the base was the sampling grid.
+    if !case.names("base") {
+        case.numerics.base = case.numerics.sample;
+        case.cut_grids();
+    }
+    // Before format 5, a run between walls took a staged scheme, which it keeps.
+    if !case.names("fields_cells") && case.numerics.stepping == Stepping::OnBases {
+        (case.numerics.stepping, case.numerics.fields_cells) = (Stepping::InStages, None);
+    }
+    Ok(case.discretised())
+}
+
+/// The header of a snapshot's chain file.
+pub fn chains(version: u32, header: &mut Value) {
+    if version < 2 {
+        for chain in items(header.get_mut("chains")) {
+            add(Some(chain), json!({"unit": 1.0, "has_root": false}));
+        }
+    }
+}
+
+/// The header of a checkpoint. The solver's part of formats 1 and 2 is left to [`solver_state`].
+pub fn checkpoint(version: u32, header: &mut Value, case: &Case) {
+    header.get_mut("heads").into_iter().for_each(|heads| chains(version, heads));
+    if version < 2 {
+        add(header.get_mut("progress"), json!({"watch": {"first_order_steps": 0}}));
+        add(header.get_mut("written"), json!({"frames": {"count": 0, "bytes": 0, "last_time": 0.0}}));
+        header.pointer_mut("/progress/accounts").into_iter().for_each(|accounts| add_budget(accounts, case));
+    }
+    if version < 5 {
+        for solver in ["/solver", "/gauge/0/twin/solver"] {
+            header.pointer_mut(solver).into_iter().for_each(add_walls);
+        }
+    }
+    if version < 6 {
+        let light = json!({"trade": {"came_in": [0.0, 0.0], "went_out": [0.0, 0.0], "work": 0.0}, "most": 0.0});
+        for accounts in ["/progress/accounts", "/gauge/0/twin/accounts"] {
+            add(header.pointer_mut(accounts), json!({"light": light}));
+        }
+        add(header.pointer_mut("/progress/search"), json!({"free_streams": []}));
+    }
+}
+
+/// Format 1 kept no budget, so whatever has changed between open ends is taken to have come in through the left.
+fn add_budget(accounts: &mut Value, case: &Case) {
+    let change = |name: &str| Some(accounts["latest"][name].as_f64()? - accounts["first"][name].as_f64()?);
+    let mut left = [0.0; 2];
+    if let Some((mass, energy)) = change("mass").zip(change("e_tot")).filter(|_| case.x.boundary.is_open()) {
+        left = [mass, energy];
+        add(accounts.get_mut("latest"), json!({"mass_in": mass, "energy_in": energy}));
+        add(Some(accounts), json!({"drifts": {"mass": 0.0, "momentum": 0.0, "energy": 0.0}}));
+    }
+    add(Some(accounts), json!({"budget": [[0.0, 0.0], [0.0, 0.0], left, [0.0, 0.0]]}));
+}
+
+/// Before format 5 windows were periodic, so nothing had struck a wall. A staged scheme saves no field, nor strikes.
+fn add_walls(solver: &mut Value) {
+    if solver.get("field").is_some() {
+        let streams = items(solver.get_mut("species")).count();
+        let strikes = json!({"t": 0.0, "rates": vec![[[0.0; 2]; 2]; streams], "owed": vec![[0.0; 2]; streams]});
+        add(solver.get_mut("field"), json!({"collected": [0.0, 0.0]}));
+        add(Some(solver), json!({"strikes": strikes}));
+    }
+}
+
+/// The solver's part of a checkpoint, as the present solver of `case` would have saved it.
+pub fn solver_state(
+    _version: u32,
+    _case: &Case,
+    _backend: &Backend,
+    saved: Saved,
+    lineages: Vec<Lineage>,
+) -> Result<(Saved, Vec<Lineage>)> {
+    Ok((saved, lineages))
+}
+
+/// Sets `keys` in `object`. If that is no object, the typed reader refuses it later.
+fn add(object: Option<&mut Value>, keys: Value) {
+    if let (Some(Value::Object(object)), Value::Object(keys)) = (object, keys) {
+        object.extend(keys);
+    }
+}
+
+fn items(list: Option<&mut Value>) -> impl Iterator<Item = &mut Value> {
+    list.and_then(Value::as_array_mut).into_iter().flatten()
+}
