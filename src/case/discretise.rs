@@ -90,6 +90,11 @@ impl Case {
         free_path > 0.0 && free_path < if has_jump { SHORTEST_FREE_PATH_AT_A_JUMP } else { SHORTEST_FREE_PATH }
     }
 
+    /// Whether the run steps in windows. If all its species are fluids, it has no need to.
+    pub(crate) fn has_windows(&self) -> bool {
+        self.species.iter().any(|species| species.discretisation.is_split())
+    }
+
     /// How many species are in the fluid regime.
     pub(crate) fn fluids(&self) -> usize {
         self.species.iter().filter(|species| species.discretisation.regime() == Regime::Fluid).count()

@@ -1,30 +1,19 @@
-//! The characteristic mapping method: its time steps, written once above the engines.
+//! The characteristic mapping method, written once above the engines.
 //!
-//! `split` steps in windows. `staged` has the paper's schemes and Adams', which are the plain reference,
-//! and which serve in the fluid regime.
+//! - `windows` is the solver that runs by default. Start there.
+//! - `paper` is the algorithm as it was published, which advects a submap at every step. It is the plain reference.
+//! - `integrators` has `exp`, `dirk` and `adams`. They step `paper`'s species, and a `fluid` in either solver.
+//! - `species` has the parts that both solvers build a species from, and `field` is the field that they feel.
 
-mod archive;
-mod base;
-mod coupling;
-mod diffusion;
-mod extrapolation;
-mod flow;
+mod field;
 mod fluid;
-mod inflow;
-mod kinetic;
-mod level;
-mod measure;
-mod projection;
-mod saving;
-mod schemes;
-mod spec;
-mod split;
-mod staged;
-mod timeline;
-mod wear;
+mod integrators;
+mod paper;
+mod species;
+mod windows;
 
-use split::Split;
-use staged::Staged;
+pub use paper::Paper;
+pub use windows::Windows;
 
 use crate::case::Case;
 use crate::engine::device::Backend;
@@ -32,8 +21,5 @@ use crate::error::Result;
 use crate::solver::Solver;
 
 pub fn start(case: &Case, backend: &Backend) -> Result<Box<dyn Solver>> {
-    Ok(match case.species.iter().any(|species| species.discretisation.is_split()) {
-        true => Box::new(Split::new(case, backend)?),
-        _ => Box::new(Staged::new(case, backend)?),
-    })
+    Ok(if case.has_windows() { Box::new(Windows::new(case, backend)?) } else { Box::new(Paper::new(case, backend)?) })
 }

@@ -3,14 +3,16 @@
 //! Each step edits the JSON of a header, and spells out its defaults, so it does not change when the types do.
 //! `docs/formats.md` says what each format added.
 
+mod solver;
+
 use std::path::Path;
+
+pub use solver::solver_state;
 
 use serde_json::{Value, json};
 
 use crate::case::{Case, Override, Stepping};
-use crate::engine::device::Backend;
 use crate::error::Result;
-use crate::solver::{Lineage, Saved};
 
 /// Loads the case.toml of a run. That file has no version, and a resumed run keeps it, so its keys must date it.
 pub fn load_case(path: &Path, overrides: &[Override]) -> Result<Case> {
@@ -78,17 +80,6 @@ fn add_walls(solver: &mut Value) {
         add(solver.get_mut("field"), json!({"collected": [0.0, 0.0]}));
         add(Some(solver), json!({"strikes": strikes}));
     }
-}
-
-/// The solver's part of a checkpoint, as the present solver of `case` would have saved it.
-pub fn solver_state(
-    _version: u32,
-    _case: &Case,
-    _backend: &Backend,
-    saved: Saved,
-    lineages: Vec<Lineage>,
-) -> Result<(Saved, Vec<Lineage>)> {
-    Ok((saved, lineages))
 }
 
 /// Sets `keys` in `object`. If that is no object, the typed reader refuses it later.

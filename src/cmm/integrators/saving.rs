@@ -1,0 +1,64 @@
+//! An integrator's part of a checkpoint. The arrays of its species come first, and then the moments of each level.
+
+use serde::{Deserialize, Serialize};
+
+use super::Integrator;
+use crate::cmm::species::spec::Spec;
+use crate::engine::Values;
+use crate::error::Result;
+use crate::physics::Moments;
+use crate::solver::{Casimirs, MomentProfile, Saved, SavedArrays, mismatch};
+
+#[derive(Serialize, Deserialize)]
+pub struct SavedLevels {
+    /// Newest first.
+    times: Vec<f64>,
+    /// The scalars of each species, and how many arrays it has.
+    pub species: Vec<serde_json::Value>,
+    arrays: Vec<usize>,
+    /// At the first of `times`.
+    #[serde(rename = "bulks")]
+    casimirs: Vec<Casimirs>,
+}
+
+impl Integrator {
+    /// Puts the levels with what each of the `species` has saved.
+    pub fn save(&self, species: Vec<Saved>) -> (SavedLevels, Vec<Values>) {
+        let scalars = SavedLevels {
+            times: self.history.iter().map(|level| level.t).collect(),
+            species: species.iter().map(|saved| saved.scalars.clone()).collect(),
+            arrays: species.iter().map(|saved| saved.arrays.len()).collect(),
+            casimirs: self.history[0].species.iter().map(|species| species.profile.casimirs).collect(),
+        };
+        let levels = self.history.iter().flat_map(|level| &level.species);
+        let moments = levels.map(|species| Values::F64(species.profile.moments.0.concat()));
+        (scalars, species.into_iter().flat_map(|saved| saved.arrays).chain(moments).collect())
+    }
+
+    /// Restores the levels, once the species have taken their arrays.
+    pub fn restore(&mut self, saved: &SavedLevels, arrays: &mut SavedArrays) -> Result<()> {
+        const FEWEST_NODES: usize = 8;
+        let count = self.specs().len();
+        if saved.times.is_empty() || saved.casimirs.len() != count || arrays.0.len() != count * saved.times.len() {
+            return Err(mismatch());
+        }
+        let mut profile = |(spec, &casimirs): (&Spec, &Casimirs)| {
+            let values = arrays.0.next().filter(|array| array.len() >= 4 * FEWEST_NODES).ok_or_else(mismatch)?;
+            let moments = moments_from(&values);
+            let x = spec.x_with_nodes(moments.density().len());
+            Ok(MomentProfile { x, moments, casimirs, regime: spec.discretisation.regime(), outflow: None })
+        };
+        let level = |&t: &f64| {
+            let profiles = self.specs().iter().zip(&saved.casimirs).map(&mut profile).collect::<Result<_>>()?;
+            self.coupling.level(t, profiles)
+        };
+        self.history = saved.times.iter().map(level).collect::<Result<_>>()?;
+        Ok(())
+    }
+}
+
+/// The four moments, which follow one another in `values`.
+pub fn moments_from(values: &Values) -> Moments {
+    let (nodes, values) = (values.len() / 4, values.to_f64());
+    Moments(std::array::from_fn(|power| values[power * nodes..][..nodes].to_vec()))
+}

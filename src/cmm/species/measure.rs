@@ -1,0 +1,124 @@
+//! From an engine's sums over v to moments in the units of the case.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::spec::Spec;
+use crate::engine::{ALL_ROWS, Arrays, Nodal, STRIP_ROWS, Scope, Summation, Sums, Ticket};
+use crate::error::{Error, Result};
+use crate::grid::Grid;
+use crate::physics::Moments;
+use crate::solver::{Casimirs, MomentProfile};
+use crate::text::short;
+
+/// A submap's wear is taken where f is at least this share of its peak.
+const CORE: f64 = 1e-4;
+
+/// The mean velocity and the peak of a recent f. Moments are summed about that velocity, so that the temperature does
+/// not cancel, and the peak says which values are negligible.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Reference {
+    velocity: f64,
+    f_max: f64,
+}
+
+impl From<&MomentProfile> for Reference {
+    fn from(profile: &MomentProfile) -> Self {
+        Self { velocity: profile.moments.mean()[1], f_max: profile.casimirs.f_max }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Wanted {
+    /// The moments, and f on the bounds. The rest of a measurement means nothing.
+    Moments,
+    Everything,
+}
+
+#[derive(Clone)]
+pub struct Measurement {
+    pub profile: MomentProfile,
+    /// The velocities between which f is above round-off.
+    pub occupied: [f64; 2],
+    /// The velocities between which f is above [`CORE`].
+    pub core: [f64; 2],
+}
+
+/// A measurement that an engine has been asked for.
+pub struct PendingMeasurement {
+    pub grid: Grid,
+    pub summation: Summation,
+    pub sums: Ticket<Sums>,
+}
+
+impl PendingMeasurement {
+    pub fn wait(self, spec: &Spec) -> Result<Measurement> {
+        let Self { grid: Grid { x, v }, summation, sums } = self;
+        let sums = sums.wait()?;
+        let (unit, dv) = (spec.layout.unit, v.step());
+        let drift = v.start + summation.middle * dv;
+        let [zeroth, first, second, third, square, entropy] = &sums.columns;
+        let moments = Moments::from_fn(x.nodes(), |i| {
+            let about_drift = [zeroth[i], dv * first[i], dv * dv * second[i], dv * dv * dv * third[i]];
+            Moments::pushed(about_drift.map(|sum| unit * dv * sum), drift)
+        });
+        let f_edge = unit * sums.f_edge;
+        let casimirs = match summation.scope {
+            Scope::Moments => Casimirs { f_edge, ..Casimirs::default() },
+            Scope::Everything { .. } => Casimirs {
+                square: unit * unit * dv * x.integrate(|i| square[i]).abs(),
+                entropy: unit * dv * x.integrate(|i| entropy[i] - unit.ln() * zeroth[i]),
+                // The rows that were left out are zero.
+                f_min: unit * if summation.rows.len() == v.nodes() { sums.f_min } else { sums.f_min.min(0.0) },
+                f_max: unit * sums.f_max,
+                f_edge,
+            },
+        };
+        let velocity = |strip: usize| v.node((strip * STRIP_ROWS).min(v.cells));
+        let [occupied, core] = sums.strips_above.map(|strips| [velocity(strips.start), velocity(strips.end)]);
+        let profile = MomentProfile { x, moments, casimirs, regime: spec.discretisation.regime(), outflow: None };
+        Ok(Measurement { profile, occupied, core })
+    }
+}
+
+impl Spec {
+    /// The sums that measure `rows` of f on `grid`.
+    pub fn summation(&self, grid: &Grid, rows: Range<usize>, reference: Reference, wanted: Wanted) -> Summation {
+        let middle = ((reference.velocity - grid.v.start) / grid.v.step()).clamp(0.0, grid.v.cells as f64).round();
+        let floors = [0.25 * self.precision.epsilon(), CORE].map(|share| share * reference.f_max / self.layout.unit);
+        let scope = if wanted == Wanted::Moments { Scope::Moments } else { Scope::Everything { floors } };
+        Summation { rows: rows.start..rows.end.min(grid.v.nodes()), middle, scope }
+    }
+
+    /// Measures everything in `rows` of `f`, which is on `grid`.
+    pub fn measure(
+        &self,
+        engine: &mut dyn Arrays,
+        f: Nodal,
+        grid: Grid,
+        rows: Range<usize>,
+        reference: Reference,
+    ) -> Result<Measurement> {
+        let summation = self.summation(&grid, rows, reference, Wanted::Everything);
+        PendingMeasurement { grid, sums: engine.moments(f, &summation)?, summation }.wait(self)
+    }
+
+    /// Measures an `f` of which only the peak is known. If it turns out to drift, it is measured again about its drift.
+    pub fn measure_first(&self, engine: &mut dyn Arrays, f: Nodal, grid: Grid, f_max: f64) -> Result<Measurement> {
+        let at_rest = self.measure(engine, f, grid, ALL_ROWS, Reference { velocity: 0.0, f_max })?;
+        let found = Reference::from(&at_rest.profile);
+        if found.velocity.abs() < grid.v.step() { Ok(at_rest) } else { self.measure(engine, f, grid, ALL_ROWS, found) }
+    }
+}
+
+/// Refuses profiles of the time `t` that are not finite.
+pub fn check_finite<'a>(t: f64, lines: impl IntoIterator<Item = &'a Vec<f64>>) -> Result<()> {
+    if lines.into_iter().all(|line| line.iter().sum::<f64>().is_finite()) {
+        return Ok(());
+    }
+    Err(Error::BlowUp(format!(
+        "the solution blew up at t = {} (it is no longer finite): lower --dt, or check the drive",
+        short(t)
+    )))
+}

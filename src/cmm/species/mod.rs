@@ -1,0 +1,55 @@
+//! The parts of one species that do not depend on how it is stepped.
+
+pub mod archive;
+pub mod base;
+pub mod budget;
+pub mod diffusion;
+pub mod measure;
+pub mod projection;
+pub mod spec;
+pub mod submap;
+pub mod wear;
+
+use crate::engine::{Chain, Sampler};
+use crate::error::Result;
+use crate::grid::{Frame, Samples};
+use crate::solver::{Lineage, Saved, SavedArrays};
+
+/// The f of one stream between steps: what snapshots and checkpoints ask of it.
+pub trait Distribution {
+    fn sampler(&mut self) -> &mut dyn Sampler;
+
+    /// The submaps that go with the state that `save` gives.
+    fn lineage(&mut self) -> Result<Lineage>;
+
+    /// The submaps up to the last step that was taken.
+    fn chain(&mut self) -> Result<Chain> {
+        Ok(self.lineage()?.chain())
+    }
+
+    /// The point values of f after the last step, which ended at `t`. At the start they are those of f₀ itself.
+    fn sample(&mut self, t: f64, frames: &[Frame]) -> Result<Vec<f64>> {
+        let chain = if t == 0.0 { Chain::default() } else { self.chain()? };
+        self.sampler().pullback(&chain, frames)
+    }
+
+    /// See [`crate::solver::Solver::smooth`].
+    fn smooth(&mut self) -> Result<Option<Samples>> {
+        Ok(None)
+    }
+
+    /// How many submaps there are, with the one that is growing.
+    fn submaps(&self) -> usize {
+        1
+    }
+
+    fn save(&mut self) -> Result<Saved>;
+
+    /// Undoes `save`, and takes its arrays from the front of `arrays`.
+    fn restore(&mut self, scalars: serde_json::Value, arrays: &mut SavedArrays, lineage: Lineage) -> Result<()>;
+}
+
+/// Reads what a species has saved as the struct that it was saved from.
+pub fn read_scalars<T: serde::de::DeserializeOwned>(scalars: serde_json::Value) -> Result<T> {
+    Ok(Saved { scalars, arrays: Vec::new() }.open()?.0)
+}

@@ -1,0 +1,117 @@
+//! What is fixed about one stream of a species, and the collision terms that follow from its moments.
+
+use crate::case::{Case, Discretisation, Stream};
+use crate::engine::{Layout, NARROWEST, Precision};
+use crate::error::Result;
+use crate::grid::{Axis, Grid};
+use crate::interpolation::{Shape, resample, resample_waves};
+use crate::physics::Moments;
+use crate::physics::collisions::{Coefficients, Collisions, Gas, State};
+use crate::physics::drive::Drive;
+use crate::physics::field::Field;
+use crate::physics::maxwellian::Maxwellian;
+use crate::solver::MomentProfile;
+
+#[derive(Clone)]
+pub struct Spec {
+    /// A species is a single stream, unless it is warm in y.
+    pub stream: Stream,
+    pub layout: Layout,
+    pub discretisation: Discretisation,
+    pub precision: Precision,
+    /// The stream's share of the charge of its species, and of the mass.
+    pub charge: f64,
+    pub mass: f64,
+    pub collisions: Collisions,
+    pub drive: Option<Drive>,
+    /// The case's key for what enters, for messages.
+    pub entering_key: String,
+    /// The error in a Maxwellian's moments that would add up to round-off over the whole run.
+    pub maxwellian_tolerance: f64,
+    /// The mean density at the start, if it must stay so and round-off is not otherwise taken out of it.
+    conserved_density: Option<f64>,
+}
+
+impl Spec {
+    pub fn new(case: &Case, stream: Stream, precision: Precision) -> Self {
+        let species = &case.species[stream.species];
+        let collided_per_step = (case.scales.species[stream.species].decay_rate() * case.numerics.dt).min(1.0);
+        Self {
+            stream,
+            layout: case.layout(stream.species),
+            discretisation: species.discretisation,
+            precision,
+            charge: stream.share * species.charge,
+            mass: stream.share * species.mass,
+            collisions: species.collisions.clone(),
+            drive: case.drive.clone(),
+            entering_key: species.key("entering"),
+            maxwellian_tolerance: (0.01 * precision.epsilon() / collided_per_step).clamp(1e-13, 1e-5),
+            conserved_density: None,
+        }
+    }
+
+    fn is_fluid(&self) -> bool {
+        self.discretisation == Discretisation::Fluid
+    }
+
+    /// Notes the moments of f₀.
+    pub fn begin_with(&mut self, first: &MomentProfile) {
+        let is_closed = first.x.is_periodic() && self.collisions.channels().next().is_none();
+        self.conserved_density = (is_closed && !self.is_fluid()).then(|| first.moments.mean()[0]);
+    }
+
+    /// The nodes in v on which collisions conserve.
+    pub fn velocities(&self) -> &Axis {
+        if self.is_fluid() { &self.layout.map.v } else { &self.layout.base.v }
+    }
+
+    /// The axis in x that has so many `nodes`.
+    pub fn x_with_nodes(&self, nodes: usize) -> Axis {
+        let x = self.layout.map.x;
+        x.with_cells(if x.is_periodic() { nodes } else { nodes - 1 })
+    }
+
+    /// Takes `values`, which are along `from`, to the x nodes of the map grid.
+    pub fn on_map(&self, from: &Axis, values: &[f64]) -> Vec<f64> {
+        let to = &self.layout.map.x;
+        if from.cells < to.cells { resample_waves(from, values, to) } else { resample(from, values, to, Shape::Any) }
+    }
+
+    /// ρ, u and T, with a temperature that the map grid can hold.
+    pub fn gas(&self, moments: &Moments) -> State {
+        moments.gas(&self.layout.map.v, (NARROWEST * self.layout.map.v.step()).powi(2))
+    }
+
+    /// The collision terms of a gas with `moments` along `x`. Gains are given along the map grid's v.
+    pub fn coefficients(&self, x: &Axis, t: f64, moments: &Moments) -> Result<Coefficients> {
+        self.coefficients_among(x, t, moments, &[])
+    }
+
+    /// The collision terms where a model names another species. `species` has the states of all.
+    pub fn coefficients_among(&self, x: &Axis, t: f64, moments: &Moments, species: &[State]) -> Result<Coefficients> {
+        let grid = &Grid { x: *x, ..self.layout.map };
+        self.collisions.coefficients(&Gas { grid, t, state: &self.gas(moments), species })
+    }
+
+    /// At each x, the Maxwellian that has `moments` on the nodes in v.
+    pub fn maxwellians(&self, moments: &Moments) -> Vec<Maxwellian> {
+        let [rho, u, temperature] = self.gas(moments);
+        // Ripples cancel in the mass only if they keep their sign. Limited fluxes make none to speak of.
+        let least = if self.is_fluid() { 0.0 } else { f64::MIN };
+        // The rounding of the weights is the same at every step, and would add up. No larger error is mended, or hidden.
+        let limit = 4.0 * self.precision.epsilon();
+        let to_restore = |density: f64| (density / moments.mean()[0]).max(1.0 - limit).min(1.0 + limit);
+        let mending = self.conserved_density.map_or(1.0, to_restore);
+        let fit = |i: usize| {
+            let state = [mending * rho[i].max(least), u[i], temperature[i]];
+            Maxwellian::with_moments(state, self.velocities(), self.maxwellian_tolerance)
+        };
+        (0..rho.len()).map(fit).collect()
+    }
+
+    /// The stream's v_y² = (w − qA/m)² at a node of `field`.
+    pub fn square_in_y(&self, field: &Field, node: usize) -> f64 {
+        field.a_y.get(node).map_or(0.0, |a| (self.stream.w - self.charge / self.mass * a).powi(2))
+    }
+}

@@ -1,0 +1,138 @@
+//! Fluids beside species that a splitting moves. In each step the others go first, in the field of the fluids'
+//! extrapolated densities. The fluids then take their step together, and know where the others end.
+
+use super::defect::Ending;
+use super::flow::{Flow, Motion};
+use crate::case::{Case, Stream};
+use crate::cmm::fluid::Fluid;
+use crate::cmm::fluid::state::FluidState;
+use crate::cmm::integrators::Integrator;
+use crate::cmm::integrators::step::{Occasion, Staged, StepSoFar};
+use crate::cmm::integrators::timeline::CUBIC_LEVELS;
+use crate::cmm::species::Distribution;
+use crate::cmm::species::spec::Spec;
+use crate::engine::device::Backend;
+use crate::engine::{Chain, Sampler};
+use crate::error::Result;
+use crate::grid::Axis;
+use crate::interpolation::{derivative, resample_waves};
+use crate::lagrange;
+use crate::physics::budget::Budget;
+use crate::physics::{Moments, weighted_sum};
+use crate::solver::{Accuracy, Lineage, MomentProfile, Observation, Saved, SavedArrays};
+
+pub struct WindowedFluid {
+    fluid: Fluid,
+    /// At the window's start.
+    start: FluidState,
+}
+
+impl WindowedFluid {
+    pub fn start(case: &Case, stream: Stream, backend: &Backend) -> Result<(Box<dyn Flow>, MomentProfile)> {
+        let (mut fluid, first) = Fluid::new(case, stream, backend)?;
+        Ok((Box::new(Self { start: fluid.state()?, fluid }), first))
+    }
+}
+
+impl Flow for WindowedFluid {
+    fn motion(&mut self) -> Motion<'_> {
+        Motion::Implicit(&mut self.fluid)
+    }
+
+    fn rewind(&mut self) -> Result<()> {
+        self.fluid.load(&self.start)
+    }
+
+    fn trace(&mut self) -> Result<f64> {
+        Ok(0.0)
+    }
+
+    fn finish(&mut self, rows: &mut [Observation]) -> Result<Ending> {
+        rows.iter_mut().for_each(|row| row.submaps += self.submaps());
+        Ok(Ending { profile: rows[rows.len() - 1].species[self.fluid.spec.stream.index].clone(), check: None })
+    }
+
+    fn seal(&mut self, _: &MomentProfile) -> Result<()> {
+        self.start = self.fluid.state()?;
+        Ok(())
+    }
+
+    fn distribution(&mut self) -> &mut dyn Distribution {
+        self
+    }
+}
+
+impl Distribution for WindowedFluid {
+    fn sampler(&mut self) -> &mut dyn Sampler {
+        self.fluid.sampler()
+    }
+
+    fn lineage(&mut self) -> Result<Lineage> {
+        Ok(self.start.lineage(&self.fluid.spec.layout, self.fluid.spec.precision))
+    }
+
+    fn chain(&mut self) -> Result<Chain> {
+        self.fluid.chain()
+    }
+
+    fn save(&mut self) -> Result<Saved> {
+        Ok(FluidState::saved(&self.start.excess))
+    }
+
+    fn restore(&mut self, _: serde_json::Value, arrays: &mut SavedArrays, lineage: Lineage) -> Result<()> {
+        self.start = FluidState::read(&self.fluid.spec.layout, self.fluid.spec.precision, arrays, lineage)?;
+        self.rewind()
+    }
+}
+
+/// A species that the splitting has already taken to the end of the step, where it has the profile `end`.
+struct Prescribed<'a> {
+    spec: &'a Spec,
+    end: &'a MomentProfile,
+}
+
+impl Staged for Prescribed<'_> {
+    /// By a cubic in t through the end and the last levels.
+    fn stage(&mut self, step: &StepSoFar, index: usize) -> Result<MomentProfile> {
+        let Self { spec, end } = *self;
+        let earlier = step.history.iter().map(|level| (level.t, level.profile(spec)));
+        let on_map =
+            |(t, profile): (f64, &MomentProfile)| (t, profile.moments.map(|line| spec.on_map(&profile.x, line)));
+        let (times, known): (Vec<f64>, Vec<Moments>) =
+            [(step.to, end)].into_iter().chain(earlier).take(CUBIC_LEVELS).map(on_map).unzip();
+        let weights = lagrange::weights_at(&times, step.time(step.rule.fractions()[index]));
+        let moments = Moments::combine(&weights.into_iter().zip(&known).collect::<Vec<_>>());
+        Ok(MomentProfile { x: spec.layout.map.x, moments, ..*end })
+    }
+}
+
+/// Takes `fluids` to the time `to`, where the other species have the profiles `ends`. Returns what the step brought in,
+/// and how it was taken.
+pub fn step(
+    integrator: &mut Integrator,
+    fluids: &mut [&mut Fluid],
+    to: f64,
+    ends: &[MomentProfile],
+) -> Result<(Budget, Accuracy)> {
+    let specs = integrator.specs();
+    let split = specs.iter().filter(|spec| spec.discretisation.is_split());
+    let mut others: Vec<Prescribed> = split.zip(ends).map(|(spec, end)| Prescribed { spec, end }).collect();
+    let mut species: Vec<&mut dyn Staged> = others.iter_mut().map(|other| other as _).collect();
+    fluids.iter_mut().for_each(|fluid| species.insert(fluid.spec.stream.index, &mut **fluid));
+    let trial = integrator.attempt(&mut species, to)?;
+    let outcome = (trial.gained, trial.accuracy);
+    integrator.accept(&mut species, trial, Occasion::Plain)?;
+    Ok(outcome)
+}
+
+/// The density of a fluid along `x`, at a time `t` within its next step.
+pub fn extrapolated_density(integrator: &Integrator, spec: &Spec, x: &Axis, t: f64) -> Vec<f64> {
+    let levels = &integrator.history[..integrator.history.len().min(CUBIC_LEVELS)];
+    let (latest, times): (_, Vec<f64>) = (levels[0].profile(spec), levels.iter().map(|level| level.t).collect());
+    let densities = levels.iter().map(|level| level.profile(spec).moments.density());
+    let terms = lagrange::weights_at(&times, t).into_iter().zip(densities);
+    // One level alone has a slope too: ∂ₜρ = −∂ₓ(ρu).
+    let divergence = (levels.len() == 1).then(|| derivative(&latest.x, latest.moments.momentum()));
+    let density = weighted_sum(terms.chain(divergence.as_deref().map(|divergence| (times[0] - t, divergence))));
+    resample_waves(&latest.x, &density, x)
+}

@@ -1,0 +1,287 @@
+//! What a mapped stream and one on its grid have in common: a base at the window's start, a step grid that the
+//! splitting moves, the record of that motion, and the chain of submaps that are traced from such records.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::casimirs::Evolution;
+use super::defect::Ending;
+use super::splitting::Weights;
+use super::step_grid::{StepGrid, first_cells};
+use crate::case::{Case, Stream};
+use crate::cmm::species::archive::Archive;
+use crate::cmm::species::base::Base;
+use crate::cmm::species::diffusion::Diffusion;
+use crate::cmm::species::measure::{Measurement, Reference, Wanted};
+use crate::cmm::species::spec::Spec;
+use crate::cmm::species::submap::SubmapArrays;
+use crate::cmm::species::wear::{Wear, Winding, wear};
+use crate::cmm::species::{Distribution, read_scalars};
+use crate::engine::device::Backend;
+use crate::engine::{ALL_ROWS, Chain, Exposure, Kick, Nodal, Sampler, Shifts, Submap, Traced, Values};
+use crate::error::Result;
+use crate::grid::{Samples, extremes, max_abs};
+use crate::solver::{Casimirs, Lineage, MomentProfile, Observation, Saved, SavedArrays, mismatch};
+
+/// A traced submap is exact at its nodes, and its determinant shows the error of its slopes. Between the nodes that
+/// misplaces a point by under a tenth as many cells.
+const DETERMINANT_PER_TOLERANCE: f64 = 10.0;
+
+/// What is traced back through a window's kicks.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Tracing {
+    Submaps,
+    /// Every chain is then just its root, which is the base.
+    Nothing,
+}
+
+pub struct KineticStream {
+    pub spec: Spec,
+    pub engine: Box<dyn Shifts>,
+    pub tracing: Tracing,
+    /// f at the window's start, and what is known of it.
+    pub base: Base,
+    pub start: BaseSummary,
+    pub step_grid: StepGrid,
+    pub diffusion: Option<Diffusion>,
+    pub steps: StepRecord,
+    /// The submap of `steps`, once it has been traced. A trace goes back and forth between its values and `spare_submap`.
+    pub submap: SubmapArrays,
+    spare_submap: Nodal,
+    /// f at the window's end.
+    pub next_base: Nodal,
+    archive: Archive,
+    /// For the waves that the case gives.
+    case_winding: Winding,
+    /// The share of a step that the kick before a row lasts.
+    closing_kick: f64,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct BaseSummary {
+    #[serde(rename = "bulk")]
+    casimirs: Casimirs,
+    #[serde(rename = "near")]
+    pub reference: Reference,
+    winding: Winding,
+}
+
+/// The steps since the window's start.
+pub struct StepRecord {
+    pub duration: f64,
+    /// Oldest first. If nothing is traced, only the last is kept.
+    pub kicks: Vec<Kick>,
+    /// What has entered, if there is an inlet.
+    pub exposure: Option<Arc<Exposure>>,
+    /// The step grid before the steps, and after them.
+    pub first: Measurement,
+    pub last: Measurement,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SavedStream {
+    start: BaseSummary,
+    band: Range<usize>,
+    next_root: Option<usize>,
+}
+
+impl BaseSummary {
+    fn new(spec: &Spec, profile: &MomentProfile, case_winding: Winding) -> Self {
+        Self { casimirs: profile.casimirs, reference: profile.into(), winding: case_winding.with(spec, profile) }
+    }
+}
+
+impl KineticStream {
+    /// At t = 0, with what f₀ measures there.
+    pub fn new(case: &Case, stream: Stream, backend: &Backend, tracing: Tracing) -> Result<(Self, Measurement)> {
+        let mut spec = Spec::new(case, stream, backend.precision);
+        let mut engine = backend.shared_by(case.streams().len()).shifts(&spec.layout)?;
+        let (base, first) = Base::first(&spec, engine.as_mut())?;
+        spec.begin_with(&first.profile);
+        let steps =
+            StepRecord { duration: 0.0, kicks: Vec::new(), exposure: None, first: first.clone(), last: first.clone() };
+        let stream = Self {
+            start: BaseSummary::new(&spec, &first.profile, Winding::new(case)),
+            step_grid: StepGrid::new(first_cells(case, stream.species), &spec.layout, engine.as_mut())?,
+            diffusion: Diffusion::new(case, &spec, base.grid.x.nodes()),
+            submap: SubmapArrays::new(&spec.layout, engine.as_mut())?,
+            spare_submap: engine.nodal(spec.layout.map, spec.layout.planes())?,
+            next_base: engine.nodal(base.grid, 1)?,
+            archive: Archive::new(case, &spec),
+            case_winding: Winding::new(case),
+            closing_kick: Weights::of(case.splitting()).end,
+            tracing,
+            steps,
+            base,
+            spec,
+            engine,
+        };
+        Ok((stream, first))
+    }
+
+    /// The longest window whose waves the map grid and the base can hold to `tolerance`.
+    pub fn longest_window(&self, tolerance: f64) -> f64 {
+        let longest = |v| self.start.winding.longest(v, tolerance);
+        longest(&self.spec.layout.map.v).min(longest(&self.spec.layout.base.v))
+    }
+
+    pub fn rewind(&mut self) {
+        self.steps.duration = 0.0;
+        self.steps.kicks.clear();
+        self.submap.reset();
+        self.diffusion.iter_mut().for_each(|diffusion| diffusion.owed.fill(0.0));
+    }
+
+    /// What the step grid must measure for a row. Without collisions or an inlet, the base alone gives the Casimirs.
+    pub fn wanted_for_row(&self) -> Wanted {
+        let keeps_casimirs = self.spec.collisions.is_empty() && !self.spec.layout.has_inlet();
+        if keeps_casimirs { Wanted::Moments } else { Wanted::Everything }
+    }
+
+    /// Takes the nodes of the map grid back through the kicks, the latest batch first.
+    pub fn trace(&mut self) -> Result<()> {
+        if self.tracing == Tracing::Nothing {
+            return Ok(());
+        }
+        let mut traced = Traced { values: None, duration: 0.0, decay: 1.0, whole: self.steps.duration };
+        for batch in self.steps.kicks.rchunks(Kick::BATCH) {
+            let kicks = self.step_grid.load(batch, self.engine.as_mut())?;
+            std::mem::swap(&mut self.submap.values, &mut self.spare_submap);
+            self.engine.trace(kicks, traced, self.submap.values)?;
+            traced = batch.iter().rev().fold(Traced { values: Some(self.submap.values), ..traced }, Traced::past);
+        }
+        self.submap.interpolate(self.steps.duration, traced.decay, self.engine.as_mut())
+    }
+
+    /// The error of the traced submap, in the measure of `remap_tol`.
+    pub fn wear(&mut self) -> Result<f64> {
+        if self.submap.is_identity() {
+            return Ok(0.0);
+        }
+        let StepRecord { first, last, .. } = &self.steps;
+        let core = extremes([first.core, last.core].into_iter().flatten());
+        let f_max = max_abs([self.start.casimirs.f_max, last.profile.casimirs.f_max]);
+        let Wear { determinant, roughness } =
+            wear(&self.spec, self.engine.as_mut(), self.submap.resident(), core, f_max)?;
+        Ok(max_abs([determinant / DETERMINANT_PER_TOLERANCE, roughness]))
+    }
+
+    /// Once the next base has been written, gives `rows` their Casimirs and their counts of submaps.
+    pub fn measure_next_base(&mut self, rows: &mut [Observation]) -> Result<Ending> {
+        let StepRecord { first, last, .. } = &self.steps;
+        let (grid, band, reference) = (self.base.grid, self.base.band.clone(), Reference::from(&last.profile));
+        let profile = self.spec.measure(self.engine.as_mut(), self.next_base, grid, band, reference)?.profile;
+        let evolution = Evolution {
+            base: [self.start.casimirs, profile.casimirs],
+            step_grid: [first.profile.casimirs, last.profile.casimirs],
+            measured: self.wanted_for_row(),
+            lead: if self.spec.collisions.is_empty() { 0.0 } else { self.closing_kick },
+        };
+        evolution.fill_in(rows, self.spec.stream.index);
+        let (before_end, at_end) = rows.split_at_mut(rows.len() - 1);
+        before_end.iter_mut().for_each(|row| row.submaps += self.submaps());
+        at_end[0].submaps += match self.tracing {
+            Tracing::Submaps => self.archive.length_after(self.submap.decay, profile.casimirs.f_max) + 1,
+            Tracing::Nothing => 1,
+        };
+        // The check compares Fourier modes, which only a periodic domain has.
+        Ok(Ending { profile, check: grid.x.is_periodic().then(|| last.profile.clone()) })
+    }
+
+    pub fn seal(&mut self, end: &MomentProfile) -> Result<()> {
+        std::mem::swap(&mut self.base.values, &mut self.next_base);
+        self.start = BaseSummary::new(&self.spec, end, self.case_winding);
+        match self.fetch_submap()? {
+            Some(submap) => self.archive.seal(submap, end.casimirs.f_max, || self.engine.fetch(self.base.values))?,
+            None => self.archive.restart(),
+        }
+        self.rewind();
+        Ok(())
+    }
+
+    fn fetch_submap(&mut self) -> Result<Option<Submap>> {
+        let submap = self.submap.fetch(self.engine.as_mut())?;
+        Ok(submap.map(|submap| Submap { exposure: self.steps.exposure.clone(), ..submap }))
+    }
+
+    /// The moments of the base.
+    pub fn profile(&mut self) -> Result<MomentProfile> {
+        let Base { values, grid, .. } = self.base;
+        Ok(self.spec.measure(self.engine.as_mut(), values, grid, ALL_ROWS, self.start.reference)?.profile)
+    }
+
+    /// Goes on from the paper's solver, which has left `f` on the base's grid at the end of `lineage`. The submap that
+    /// was growing is sealed as it is. Returns the moments of `f`.
+    pub fn adopt(&mut self, f: Samples, lineage: Lineage) -> Result<MomentProfile> {
+        let (grid, unit, peak) = (self.base.grid, self.spec.layout.unit, max_abs(f.values.iter().copied()));
+        let values = Values::new(self.spec.precision, f.values.iter().map(|f| f / unit).collect());
+        self.base.load(&values, 0..grid.v.nodes(), self.engine.as_mut())?;
+        let profile = self.spec.measure_first(self.engine.as_mut(), self.base.values, grid, peak)?.profile;
+        self.start = BaseSummary::new(&self.spec, &profile, self.case_winding);
+        self.archive.restore(&lineage);
+        match (self.tracing, lineage.head) {
+            (Tracing::Nothing, _) => self.archive.restart(),
+            (Tracing::Submaps, Some(head)) => self.archive.seal(head, peak, || Ok(values.clone()))?,
+            (Tracing::Submaps, None) => {}
+        }
+        Ok(profile)
+    }
+}
+
+impl Distribution for KineticStream {
+    fn sampler(&mut self) -> &mut dyn Sampler {
+        self.engine.as_mut()
+    }
+
+    fn lineage(&mut self) -> Result<Lineage> {
+        self.archive.lineage(|| self.engine.fetch(self.base.values))
+    }
+
+    fn chain(&mut self) -> Result<Chain> {
+        let mut chain = self.lineage()?.sealed;
+        if self.steps.duration != 0.0 {
+            self.trace()?;
+            match self.fetch_submap()? {
+                Some(submap) => chain.submaps.push(submap),
+                None => chain.root = Some(Arc::new(self.engine.fetch(self.step_grid.f)?)),
+            }
+        }
+        Ok(chain)
+    }
+
+    fn smooth(&mut self) -> Result<Option<Samples>> {
+        self.base.samples(self.base.values, self.spec.layout.unit, self.engine.as_mut()).map(Some)
+    }
+
+    fn submaps(&self) -> usize {
+        self.archive.chain.submaps.len() + 1
+    }
+
+    /// The arrays are the base, unless that is the chain's root; then the archive's next root, if it has one.
+    fn save(&mut self) -> Result<Saved> {
+        let (next_root, root) = self.archive.next_root.clone().unzip();
+        let base = (self.tracing == Tracing::Submaps).then(|| self.engine.fetch(self.base.values)).transpose()?;
+        let scalars = SavedStream { start: self.start, band: self.base.band.clone(), next_root };
+        Ok(Saved::new(&scalars, base.into_iter().chain(root.map(Arc::unwrap_or_clone)).collect()))
+    }
+
+    fn restore(&mut self, scalars: serde_json::Value, arrays: &mut SavedArrays, lineage: Lineage) -> Result<()> {
+        let SavedStream { start, band, next_root } = read_scalars(scalars)?;
+        let grid = self.base.grid;
+        if band.is_empty() || band.end > grid.v.nodes() {
+            return Err(mismatch());
+        }
+        self.start = start;
+        self.archive.restore(&lineage);
+        let base = match self.tracing {
+            Tracing::Submaps => Some(Arc::new(arrays.take(grid.nodes())?)),
+            Tracing::Nothing => lineage.sealed.root,
+        };
+        if let Some(index) = next_root {
+            self.archive.next_root = Some((index, Arc::new(arrays.take(grid.nodes())?)));
+        }
+        base.map_or(Ok(()), |base| self.base.load(&base, band, self.engine.as_mut()))
+    }
+}

@@ -1,0 +1,77 @@
+//! What the splitting does to one stream's step grid: kicks, drifts and diffusion.
+//!
+//! A kick is recorded first, and made together with the drift that follows it.
+
+use super::kinetic::{KineticStream, Tracing};
+use super::stage::KickTerms;
+use super::step_grid::StepGrid;
+use crate::cmm::species::measure::{PendingMeasurement, Wanted};
+use crate::engine::{ALL_ROWS, Drift, Kick, Summation};
+use crate::error::Result;
+
+impl KineticStream {
+    /// Copies the base to a step grid of `cells`.
+    pub fn fill_step_grid(&mut self, cells: [usize; 2]) -> Result<()> {
+        if cells != self.step_grid.grid.cells() {
+            let other = StepGrid::new(cells, &self.spec.layout, self.engine.as_mut())?;
+            std::mem::replace(&mut self.step_grid, other).release(self.engine.as_mut());
+        }
+        self.step_grid.copy(&self.base, self.engine.as_mut())
+    }
+
+    /// Records the kick of `terms`, whose two `parts` follow a drift of `drift`.
+    pub fn record_kick(&mut self, terms: &KickTerms, drift: f64, parts: [f64; 2]) {
+        if let Some((diffusion, relaxation)) = self.diffusion.as_mut().zip(terms.relaxation.as_ref()) {
+            diffusion.accrue(&relaxation.coefficients.diffusion, parts[0] + parts[1]);
+        }
+        if self.tracing == Tracing::Nothing {
+            self.steps.kicks.clear();
+        }
+        self.steps.kicks.push(terms.kick(&self.spec, drift, parts));
+    }
+
+    /// Makes the last recorded kick, or another `instead`, and then `drift`.
+    pub fn kick_and_drift(
+        &mut self,
+        instead: Option<&Kick>,
+        drift: Drift,
+        wanted: Wanted,
+    ) -> Result<PendingMeasurement> {
+        let (summation, kicks) = (self.summation(wanted), &self.steps.kicks);
+        let kick = instead.unwrap_or(&kicks[kicks.len() - 1]);
+        let sums = self.step_grid.stage(kick, drift, &summation, self.engine.as_mut())?;
+        Ok(PendingMeasurement { grid: self.step_grid.grid, summation, sums })
+    }
+
+    /// Makes the last recorded kick, if there is one, where no drift follows it.
+    pub fn finish_kick(&mut self) -> Result<()> {
+        self.steps.kicks.last().map_or(Ok(()), |kick| self.step_grid.kick(kick, self.engine.as_mut()))
+    }
+
+    /// Asks for everything of the step grid as it is.
+    pub fn measure_step_grid(&mut self) -> Result<PendingMeasurement> {
+        let summation = self.summation(Wanted::Everything);
+        let sums = self.engine.moments(self.step_grid.f, &summation)?;
+        Ok(PendingMeasurement { grid: self.step_grid.grid, summation, sums })
+    }
+
+    fn summation(&self, wanted: Wanted) -> Summation {
+        self.spec.summation(&self.step_grid.grid, ALL_ROWS, self.start.reference, wanted)
+    }
+
+    /// Diffuses for what is owed, and for half of the next stretch. The `left` steps of `dt` are cut into equal
+    /// stretches. Returns the steps of one.
+    pub fn diffuse(&mut self, terms: &KickTerms, left: usize, dt: f64) -> Result<usize> {
+        self.finish_kick()?;
+        self.steps.kicks.clear();
+        let Some((diffusion, relaxation)) = self.diffusion.as_mut().zip(terms.relaxation.as_ref()) else {
+            return Ok(0);
+        };
+        let (density, rates) = (terms.profile.moments.density(), &relaxation.coefficients.diffusion);
+        let stretches = left.div_ceil(diffusion.longest(rates, dt)).max(1);
+        let stretch = left.div_ceil(stretches);
+        let ahead = 0.5 * dt * stretch as f64;
+        diffusion.apply(&self.spec, self.engine.as_mut(), density, rates, ahead, self.step_grid.arrays())?;
+        Ok(stretch)
+    }
+}

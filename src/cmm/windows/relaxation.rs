@@ -1,0 +1,171 @@
+//! What a kick solves, at each x and with the coefficients held: ∂ₜf + a·∂ᵥf = ν_BGK·(M − f) + Σ(G − ν·f).
+//!
+//! The push commutes with BGK collisions, so those are exact. G is put in at the mean age of what survives of it.
+//! The moments have a closed solution, so the host knows them after any part of a kick without a kernel.
+
+use crate::cmm::species::budget::{Arrivals, exchanged};
+use crate::cmm::species::spec::Spec;
+use crate::engine::{Column, Gain, Kick, Values};
+use crate::formula::Surface;
+use crate::grid::{Grid, max_abs};
+use crate::interpolation::{Shape, cubics};
+use crate::physics::Moments;
+use crate::physics::budget::Budget;
+use crate::physics::collisions::Coefficients;
+use crate::physics::field::Field;
+use crate::solver::MomentProfile;
+
+/// Decay at a rate ν over a time h.
+#[derive(Clone, Copy)]
+struct Decay {
+    /// 1 − exp(−νh)
+    loss: f64,
+    /// ∫exp(−ν·age) over the ages up to h: what is left of a unit source.
+    weight: f64,
+    /// The mean age of what is left, over h.
+    age: f64,
+}
+
+impl Decay {
+    fn new(rate: f64, h: f64) -> Self {
+        let z = rate * h;
+        if z.abs() < 1e-4 {
+            let share = 1.0 - 0.5 * z * (1.0 - z / 3.0);
+            return Self { loss: z * share, weight: h * share, age: 0.5 - z / 12.0 };
+        }
+        let loss = -(-z).exp_m1();
+        Self { loss, weight: loss / rate, age: 1.0 / z + 1.0 - 1.0 / loss }
+    }
+
+    /// For each of `rates`. Neighbours often have the same rate, and then share the work.
+    fn along(rates: &[f64], h: f64) -> Vec<Self> {
+        let (mut last_rate, mut decay) = (0.0, Self::new(0.0, h));
+        let at = |&rate: &f64| {
+            if rate != last_rate {
+                (last_rate, decay) = (rate, Self::new(rate, h));
+            }
+            decay
+        };
+        rates.iter().map(at).collect()
+    }
+}
+
+/// A species' right side at one stage, along the step grid's x.
+pub struct Relaxation {
+    pub coefficients: Coefficients,
+    /// The sum of the exchanges' ν, and the moments of the sum of their G.
+    losses: Vec<f64>,
+    gains: Moments,
+}
+
+impl From<Coefficients> for Relaxation {
+    fn from(coefficients: Coefficients) -> Self {
+        Self { losses: coefficients.exchange_rate(), gains: coefficients.gain_moments(), coefficients }
+    }
+}
+
+fn mixed([(a, first), (b, second)]: [(f64, [f64; 4]); 2]) -> [f64; 4] {
+    std::array::from_fn(|power| a * first[power] + b * second[power])
+}
+
+impl Relaxation {
+    pub fn density_after(&self, density: &[f64], h: f64) -> Vec<f64> {
+        let decays = Decay::along(&self.losses, h).into_iter().zip(self.gains.density());
+        decays.zip(density).map(|((decay, gain), rho)| rho - decay.loss * rho + decay.weight * gain).collect()
+    }
+
+    /// `moments` after a time `h` of `acceleration` and of the exchanges. BGK collisions would change only the third.
+    pub fn exchanged(&self, moments: &Moments, acceleration: &[f64], h: f64) -> Moments {
+        let decays = Decay::along(&self.losses, h);
+        Moments::from_fn(decays.len(), |i| {
+            let (Decay { loss, weight, age }, push) = (decays[i], acceleration[i] * h);
+            mixed([
+                (1.0 - loss, Moments::pushed(moments.at(i), push)),
+                (weight, Moments::pushed(self.gains.at(i), age * push)),
+            ])
+        })
+    }
+
+    /// `moments` after a time `h` of `acceleration`, of the exchanges and of BGK collisions.
+    pub fn relaxed(&self, moments: &Moments, acceleration: &[f64], h: f64) -> Moments {
+        let decays = Decay::along(&self.coefficients.bgk, h);
+        self.exchanged(moments, acceleration, h).with_heat_flux(|i| 1.0 - decays[i].loss)
+    }
+
+    /// What the exchanges bring to f with `profile` over `h`. Each brings its gain h·G. What the moments then lack has
+    /// been lost, and the exchanges share that in proportion to their rates.
+    pub fn gained(&self, spec: &Spec, field: &Field, profile: &MomentProfile, acceleration: &[f64], h: f64) -> Budget {
+        if self.coefficients.exchanges.is_empty() || h == 0.0 {
+            return Budget::default();
+        }
+        let (Moments(old), Moments(new)) = (&profile.moments, &self.exchanged(&profile.moments, acceleration, h));
+        exchanged(spec, &profile.x, &self.coefficients.exchanges, |exchange, i| {
+            let (Moments(gain), Moments(all_gains)) = (&exchange.gain_moments, &self.gains);
+            let share = exchange.loss[i] / self.losses[i].max(f64::MIN_POSITIVE);
+            let work = acceleration[i] * h * (old[1][i] + new[1][i]);
+            let number = h * gain[0][i] - share * (h * all_gains[0][i] - (new[0][i] - old[0][i]));
+            let in_x = h * gain[2][i] - share * (h * all_gains[2][i] - (new[2][i] - old[2][i] - work));
+            let square_speed = in_x + number * spec.square_in_y(field, i);
+            Arrivals { number, square_speed, potential: field.potential[i] + field.gauge }
+        })
+    }
+
+    /// Adds the collisions and the exchanges to `kick`, which lasts `h` and acts on f with `moments`.
+    pub fn add_to(&self, kick: &mut Kick, spec: &Spec, moments: &Moments, h: f64) {
+        let (sources, unit) = (spec.layout.sources, spec.layout.unit);
+        let decays = Decay::along(&self.coefficients.decay_rate(), h);
+        let pushes = kick.columns[Column::Push as usize].clone();
+        kick.survival = spec.collisions.uniform_rate().map_or(1.0, |rate| (-rate * h).exp());
+        kick.columns[Column::Loss as usize] = decays.iter().map(|decay| decay.loss).collect();
+        if sources.has_maxwellian {
+            let (shares, maxwellians) =
+                (Decay::along(&self.coefficients.bgk, h), spec.maxwellians(&self.collided(moments, &pushes, h)));
+            let amplitudes = maxwellians.iter().zip(shares).map(|(at, share)| share.loss * at.amplitude / unit);
+            kick.columns[Column::Amplitude as usize] = amplitudes.collect();
+            kick.columns[Column::Velocity as usize] = maxwellians.iter().map(|at| at.velocity).collect();
+            kick.columns[Column::Coldness as usize] = maxwellians.iter().map(|at| at.coldness).collect();
+        }
+        if sources.has_gain {
+            kick.columns[Column::Lag as usize] = decays.iter().zip(pushes).map(|(at, push)| at.age * push).collect();
+            let weights: Vec<f64> = decays.iter().map(|decay| decay.weight / unit).collect();
+            self.add_gain(kick, spec, &weights);
+        }
+    }
+
+    /// The moments of what collides in a kick, over the share 1 − exp(−ν_BGK·h): all that the exchanges leave,
+    /// less what is still uncollided. So collisions conserve beside any exchange.
+    fn collided(&self, moments: &Moments, pushes: &[f64], h: f64) -> Moments {
+        Moments::from_fn(pushes.len(), |i| {
+            let pushed = Moments::pushed(moments.at(i), pushes[i]);
+            if self.coefficients.exchanges.is_empty() {
+                return pushed;
+            }
+            // The ratio has a limit where the rate is zero, which this comes within round-off of.
+            let rate = self.coefficients.bgk[i].max(1e-6 / h.abs());
+            let [bgk, exchange, both] = [rate, self.losses[i], rate + self.losses[i]].map(|rate| Decay::new(rate, h));
+            let gained = |decay: Decay| Moments::pushed(self.gains.at(i), decay.age * pushes[i]);
+            let collided = mixed([(exchange.weight, gained(exchange)), (-both.weight, gained(both))]);
+            mixed([(1.0 - exchange.loss, pushed), (1.0 / bgk.loss, collided)])
+        })
+    }
+
+    /// Gives `kick` G times `weights`. If every exchange's G is a function of x times one of v, it stays in that form.
+    fn add_gain(&self, kick: &mut Kick, spec: &Spec, weights: &[f64]) {
+        let (v, exchanges) = (spec.layout.map.v, &self.coefficients.exchanges);
+        let mut profiles = Vec::new();
+        for (exchange, strengths) in exchanges.iter().zip(&mut kick.columns[Column::Strength as usize..]) {
+            let Surface::Product { in_x, in_v } = &exchange.gain else { break };
+            // Either factor alone could be beyond f32.
+            let peak = max_abs(in_v.iter().copied()).max(f64::MIN_POSITIVE);
+            *strengths =
+                weights.iter().zip(in_x.iter().cycle()).map(|(weight, factor)| weight * factor * peak).collect();
+            let profile: Vec<f64> = in_v.iter().cycle().take(v.nodes()).map(|value| value / peak).collect();
+            profiles.push(cubics(&v, &profile, Shape::Any));
+        }
+        kick.gain = if profiles.len() == exchanges.len() {
+            Gain::Products(profiles)
+        } else {
+            Gain::Dense(Values::new(spec.precision, self.coefficients.gain(&Grid { x: kick.x, v }, weights)))
+        };
+    }
+}

@@ -1,0 +1,112 @@
+//! A stage on the host: from every stream's moments to the forces and the collision terms of its kick.
+
+use super::forces::Forces;
+use super::relaxation::Relaxation;
+use super::streams;
+use crate::cmm::species::spec::Spec;
+use crate::engine::Kick;
+use crate::error::Result;
+use crate::formula::{Quantity, Variable};
+use crate::physics::Moments;
+use crate::physics::budget::Budget;
+use crate::physics::field::Field;
+use crate::solver::MomentProfile;
+
+/// A kick of every kinetic stream at the time `t`, and the drift before it.
+pub struct Stage {
+    pub t: f64,
+    pub drift: f64,
+    /// The lengths of the kick before `t` and after it.
+    pub parts: [f64; 2],
+    /// See [`Forces::accelerations`].
+    pub reach: f64,
+}
+
+/// What acts on one stream in a kick.
+pub struct KickTerms {
+    /// Before the kick.
+    pub profile: MomentProfile,
+    acceleration: Vec<f64>,
+    pub relaxation: Option<Relaxation>,
+}
+
+impl Stage {
+    /// The kinetic streams have `specs`, and `profiles` after the drift. `densities` has a place for every stream, and
+    /// has those of the fluids. The forces and the terms are those of the state between the two parts of the kick,
+    /// which makes the kick symmetric.
+    pub fn solve(
+        &self,
+        specs: &[&Spec],
+        profiles: Vec<MomentProfile>,
+        mut densities: Vec<Vec<f64>>,
+        forces: &mut Forces,
+    ) -> Result<Vec<KickTerms>> {
+        let (t, x, [before, _]) = (self.t, profiles[0].x, self.parts);
+        // The states of the species are worked out only if a formula names one.
+        let are_coupled = specs.iter().any(|spec| spec.collisions.see_species());
+        let moments: Vec<_> = profiles.iter().filter(|_| are_coupled).map(|profile| &profile.moments).collect();
+        let states = streams::states(specs, &moments);
+        let mut all_terms = Vec::new();
+        for (spec, profile) in specs.iter().zip(profiles) {
+            let coefficients = || spec.coefficients_among(&x, t, &profile.moments, &states);
+            let relaxation = (!spec.collisions.is_empty()).then(coefficients).transpose()?.map(Relaxation::from);
+            densities[spec.stream.index] = match relaxation.as_ref().filter(|_| spec.layout.sources.has_gain) {
+                Some(relaxation) => relaxation.density_after(profile.moments.density(), before),
+                None => profile.moments.density().to_vec(),
+            };
+            all_terms.push(KickTerms { profile, acceleration: Vec::new(), relaxation });
+        }
+
+        let mut accelerations = forces.accelerations(&x, t, &densities, self.reach)?;
+        for (spec, terms) in specs.iter().zip(&mut all_terms) {
+            terms.acceleration = std::mem::take(&mut accelerations[spec.stream.index]);
+        }
+
+        // Terms that depend on what the first part of the kick changes are worked out again.
+        let later: Vec<_> = all_terms.iter().filter(|_| are_coupled).map(|terms| terms.moments_after(before)).collect();
+        let states = streams::states(specs, &later.iter().collect::<Vec<_>>());
+        for (spec, KickTerms { profile, acceleration, relaxation }) in specs.iter().zip(&mut all_terms) {
+            let density = &densities[spec.stream.index];
+            if let Some(relaxation) = relaxation.as_mut().filter(|_| is_stale(spec, profile, density)) {
+                let moments = relaxation.exchanged(&profile.moments, acceleration, before);
+                *relaxation = spec.coefficients_among(&x, t, &moments, &states)?.into();
+            }
+        }
+        Ok(all_terms)
+    }
+}
+
+/// Whether the terms of `profile` depend on anything that a part of a kick changes. That part leaves `density`.
+fn is_stale(spec: &Spec, profile: &MomentProfile, density: &[f64]) -> bool {
+    let depends_on = |quantity| spec.collisions.depend_on(&[Variable::Own(quantity)]);
+    let has_changed = |(new, old): (&f64, &f64)| (new - old).abs() > spec.precision.epsilon() * old.abs();
+    spec.collisions.see_species()
+        || depends_on(Quantity::U)
+        || depends_on(Quantity::Temperature) && spec.layout.sources.has_gain
+        || depends_on(Quantity::Rho) && density.iter().zip(profile.moments.density()).any(has_changed)
+}
+
+impl KickTerms {
+    /// The kick of these `parts`, after a drift of `drift`.
+    pub fn kick(&self, spec: &Spec, drift: f64, parts: [f64; 2]) -> Kick {
+        let h = parts[0] + parts[1];
+        let mut kick = Kick::push(self.profile.x, drift, parts, self.acceleration.iter().map(|a| a * h).collect());
+        self.relaxation.iter().for_each(|relaxation| relaxation.add_to(&mut kick, spec, &self.profile.moments, h));
+        kick
+    }
+
+    /// The moments that a kick of length `h` leaves.
+    pub fn moments_after(&self, h: f64) -> Moments {
+        let Self { profile: MomentProfile { moments, .. }, acceleration, relaxation } = self;
+        match relaxation {
+            Some(relaxation) => relaxation.relaxed(moments, acceleration, h),
+            None => Moments::from_fn(acceleration.len(), |i| Moments::pushed(moments.at(i), acceleration[i] * h)),
+        }
+    }
+
+    /// The mass and the energy that a kick of length `h` brings in.
+    pub fn gained(&self, spec: &Spec, field: &Field, h: f64) -> Budget {
+        let gained = |relaxation: &Relaxation| relaxation.gained(spec, field, &self.profile, &self.acceleration, h);
+        self.relaxation.as_ref().map(gained).unwrap_or_default()
+    }
+}

@@ -1,0 +1,48 @@
+//! From streams to species. Whatever is outside the windows, and any formula, sees a species as the sum of its streams.
+
+use crate::case::Stream;
+use crate::cmm::species::spec::Spec;
+use crate::physics::Moments;
+use crate::physics::collisions::State;
+use crate::solver::{Casimirs, MomentProfile, Observation};
+
+/// `items`, each with its stream's share, in a group for each species.
+pub fn by_species<T>(streams: impl Iterator<Item = Stream>, items: impl IntoIterator<Item = T>) -> Vec<Vec<(f64, T)>> {
+    let (mut groups, mut last) = (Vec::<Vec<_>>::new(), None);
+    for (Stream { species, share, .. }, item) in streams.zip(items) {
+        match groups.last_mut().filter(|_| last == Some(species)) {
+            Some(group) => group.push((share, item)),
+            None => groups.push(vec![(share, item)]),
+        }
+        last = Some(species);
+    }
+    groups
+}
+
+/// The sum of `quantity` over the streams of one species.
+pub fn total<T>(group: &[(f64, T)], quantity: impl Fn(&T) -> f64) -> f64 {
+    group.iter().map(|(share, item)| share * quantity(item)).sum()
+}
+
+/// The state of each species, from the moments of each stream.
+pub fn states(specs: &[&Spec], moments: &[&Moments]) -> Vec<State> {
+    let species = by_species(specs.iter().map(|spec| spec.stream), moments.iter().copied());
+    let first_streams = specs.chunk_by(|a, b| a.stream.species == b.stream.species).map(|streams| streams[0]);
+    species.iter().zip(first_streams).map(|(streams, spec)| spec.gas(&Moments::combine(streams))).collect()
+}
+
+/// `row`, which has a profile for each of `streams`, with one for each species.
+pub fn summed(streams: &[Stream], row: Observation) -> Observation {
+    let sum = |mut group: Vec<(f64, MomentProfile)>| {
+        if group.len() == 1 {
+            return group.remove(0).1;
+        }
+        let terms: Vec<_> = group.iter().map(|(share, profile)| (*share, &profile.moments)).collect();
+        let casimirs = Casimirs::combined(|quantity| total(&group, |profile| quantity(&profile.casimirs)));
+        let flux =
+            |side: usize, power: usize| total(&group, |profile| profile.outflow.unwrap_or_default()[side][power]);
+        let outflow = group[0].1.outflow.map(|_| [0, 1].map(|side| [0, 1].map(|power| flux(side, power))));
+        MomentProfile { moments: Moments::combine(&terms), casimirs, outflow, ..group[0].1 }
+    };
+    Observation { species: by_species(streams.iter().copied(), row.species).into_iter().map(sum).collect(), ..row }
+}
