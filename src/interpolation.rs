@@ -22,13 +22,17 @@ pub enum Shape {
 fn extended(axis: &Axis, values: &[f64], index: isize) -> f64 {
     let edge = axis.fold(index);
     let steps = index - edge as isize;
-    match axis.boundary.ends()[usize::from(steps > 0)] {
-        Some(End::Absorbing | End::Reflecting) if steps != 0 => parabola(
-            [0, 1, 2].map(|inward| values[edge.wrapping_add_signed(-inward * steps.signum())]),
-            steps.abs() as f64,
-        ),
-        _ => values[edge],
+    let [left, right] = axis.boundary.ends();
+    if steps == 0 || !matches!(if steps < 0 { left } else { right }, Some(End::Absorbing | End::Reflecting)) {
+        return values[edge];
     }
+    parabola([0, 1, 2].map(|inward| values[edge.wrapping_add_signed(-inward * steps.signum())]), steps.abs() as f64)
+}
+
+/// Δx·∂g/∂x at the middle of seven values, to sixth order.
+#[inline(always)]
+pub fn central_slope(g: &[f64]) -> f64 {
+    0.75 * (g[4] - g[2]) - 0.15 * (g[5] - g[1]) + (g[6] - g[0]) / 60.0
 }
 
 /// The parabola through a value on an end and the next two inside, `steps` cells outside.
@@ -49,8 +53,7 @@ pub fn cubics(axis: &Axis, values: &[f64], shape: Shape) -> Cubics {
     let ghost = |index| extended(axis, values, index);
     let g =
         [&[-3, -2, -1].map(ghost), &values[..count], &[0, 1, 2, 3].map(|past| ghost(count as isize + past))].concat();
-    let mut slopes: Vec<f64> =
-        g.windows(7).map(|g| 0.75 * (g[4] - g[2]) - 0.15 * (g[5] - g[1]) + (g[6] - g[0]) / 60.0).collect();
+    let mut slopes: Vec<f64> = g.windows(7).map(central_slope).collect();
     let near = slopes.iter_mut().zip(g[2..].windows(3));
     match shape {
         Shape::Any => {}
@@ -88,7 +91,7 @@ pub fn resample(from: &Axis, values: &[f64], to: &Axis, shape: Shape) -> Vec<f64
     evaluate(from, &cubics(from, values, shape), to)
 }
 
-/// The same by Fourier series where the axis is periodic: exact for waves that both grids hold, and free of aliases.
+/// [`resample`] by Fourier series if the axis is periodic: exact for waves that both grids hold, and free of aliases.
 pub fn resample_waves(from: &Axis, values: &[f64], to: &Axis) -> Vec<f64> {
     if from.cells == to.cells || !from.is_periodic() {
         return resample(from, values, to, Shape::Any);
@@ -111,7 +114,7 @@ pub fn spectrum(values: &[f64]) -> Vec<Complex64> {
     line
 }
 
-/// The real function with that spectrum, at `count` nodes.
+/// The inverse of [`spectrum`]: the real function at `count` nodes.
 pub fn synthesis(spectrum: &[Complex64], count: usize) -> Vec<f64> {
     let mut line: Vec<Complex64> =
         spectrum.iter().take(count.div_ceil(2)).map(|coefficient| 2.0 * coefficient).collect();

@@ -9,7 +9,7 @@ use crate::formula::Variable::{T, X};
 use crate::formula::{Formula, Parameters};
 use crate::grid::{Boundary, End};
 use crate::physics::drive::{Drive, RandomDrive};
-use crate::physics::field::{BoltzmannElectrons, Condition, Electrostatics, Model, Neutralised, Walled};
+use crate::physics::field::{BoltzmannElectrons, Condition, Electrostatics, FieldModel, Neutralised, Walled};
 
 const MAX_RANDOM_MODES: usize = 256;
 
@@ -22,14 +22,11 @@ pub fn boundary(entry: &Entry) -> Result<Boundary> {
             ("reflecting", Some(End::Reflecting)),
         ])
     };
+    const USAGE: &str = "must be one word for both ends, or a pair such as [\"reflecting\", \"absorbing\"]";
     let ends = match entry.value.and_then(toml::Value::as_array).map(Vec::len) {
         None => [entry.optional(end)?.flatten(); 2],
         Some(2) => [end(&entry.item(0))?, end(&entry.item(1))?],
-        Some(_) => {
-            return Err(
-                entry.error("must be one word for both ends, or a pair such as [\"reflecting\", \"absorbing\"]")
-            );
-        }
+        Some(_) => return Err(entry.error(USAGE)),
     };
     match ends {
         [None, None] => Ok(Boundary::Periodic),
@@ -45,33 +42,27 @@ pub fn field(section: Entry, boundary: Boundary, parameters: &Parameters) -> Res
     let density = positive("electron_density")?;
     let charge = positive("electron_charge")?;
     let sides = ["left", "right"].map(|side| section.get(side));
-    if charge.is_some() && temperature.is_none() {
-        return Err(section
-            .get("electron_charge")
-            .error("is that of Boltzmann electrons: give `electron_temperature` too"));
-    }
-    if density.is_some() && temperature.is_none() {
-        return Err(section
-            .get("electron_density")
-            .error("is that of Boltzmann electrons: give `electron_temperature` too, or use `fixed_charge`"));
-    }
-    let ends = match (boundary, sides.iter().find(|side| side.exists())) {
-        (Boundary::Walls([left, right]), _) => {
-            Some([condition(&sides[0], left, parameters)?, condition(&sides[1], right, parameters)?])
+    for (key, or_else) in [("electron_charge", ""), ("electron_density", ", or use `fixed_charge`")] {
+        if section.get(key).exists() && temperature.is_none() {
+            let cause = format!("is that of Boltzmann electrons: give `electron_temperature` too{or_else}");
+            return Err(section.get(key).error(cause));
         }
-        (_, Some(side)) => {
-            return Err(
-                side.error("is for an end of a bounded domain, and this one is periodic: set `domain.boundary`")
-            );
-        }
-        (_, None) => None,
+    }
+    let given_side = sides.iter().find(|side| side.exists());
+    let ends = if let Boundary::Walls([left, right]) = boundary {
+        Some([condition(&sides[0], left, parameters)?, condition(&sides[1], right, parameters)?])
+    } else if let Some(side) = given_side {
+        return Err(side.error("is for an end of a bounded domain, and this one is periodic: set `domain.boundary`"));
+    } else {
+        None
     };
     let floating = sides.iter().map(|side| side.get("surface_charge")).find(Entry::exists);
-    let fixes_charge = |ends: &[Condition; 2]| {
-        let leaks = |side: usize| ends[side].formula().is_some() && boundary.is_open_at(side);
+    // A floating wall keeps the charge that crosses it, so its E follows. An E that is given as a formula cannot.
+    let breaks_gauss_law = |ends: &[Condition; 2]| {
+        let leaks = |side: usize| matches!(ends[side], Condition::Field(_)) && boundary.is_open_at(side);
         !ends.iter().any(|end| matches!(end, Condition::Potential(_))) && (leaks(0) || leaks(1))
     };
-    let model: Arc<dyn Model> = match (temperature, ends) {
+    let model: Arc<dyn FieldModel> = match (temperature, ends) {
         (Some(_), _) if let Some(floating) = floating => {
             return Err(floating.error(
                 "needs the electrons' current, and Boltzmann electrons carry none: make them a [[species]], or give this end a `potential`",
@@ -80,9 +71,8 @@ pub fn field(section: Entry, boundary: Boundary, parameters: &Parameters) -> Res
         (Some(temperature), ends) => {
             Arc::new(BoltzmannElectrons { temperature, density: charge.unwrap_or(1.0) * density.unwrap_or(1.0), ends })
         }
-        (None, Some(ends)) if fixes_charge(&ends) => {
-            let given = sides.iter().find(|side| side.exists()).unwrap_or(&section);
-            return Err(given.error(
+        (None, Some(ends)) if breaks_gauss_law(&ends) => {
+            return Err(given_side.unwrap_or(&section).error(
                 "leaves E given at both ends, so Gauss's law fixes the net charge, and particles that cross an open end change it: give one end a `potential`",
             ));
         }
@@ -108,19 +98,19 @@ fn condition(side: &Entry, end: End, parameters: &Parameters) -> Result<Conditio
 pub fn drive(section: &Entry, parameters: &Parameters) -> Result<Drive> {
     let section = section.clone().section(keys::DRIVE)?;
     let random = section.get("random").optional(|entry| random_drive(entry, parameters))?;
-    let formula = section.get("e_field");
-    let formula =
-        if random.is_some() && !formula.exists() { Formula::of(0.0) } else { formula.formula(&[X, T], parameters)? };
+    let e_field = section.get("e_field");
+    let is_only_random = random.is_some() && !e_field.exists();
+    let formula = if is_only_random { Formula::of(0.0) } else { e_field.formula(&[X, T], parameters)? };
     Ok(Drive { formula, random })
 }
 
 fn random_drive(section: &Entry, parameters: &Parameters) -> Result<RandomDrive> {
     let section = section.clone().section(keys::RANDOM_DRIVE)?;
     let (list, amplitude) = (section.get("modes"), section.get("amplitude"));
-    let items = list
-        .value
-        .and_then(toml::Value::as_array)
-        .map_or(vec![list.clone()], |items| (0..items.len()).map(|index| list.item(index)).collect());
+    let items: Vec<Entry> = match list.value.and_then(toml::Value::as_array) {
+        Some(items) => (0..items.len()).map(|index| list.item(index)).collect(),
+        None => vec![list.clone()],
+    };
     if !list.exists() || !(1..=MAX_RANDOM_MODES).contains(&items.len()) {
         return Err(list.error(format!(
             "must list 1 to {MAX_RANDOM_MODES} modes, in wavelengths across the domain, such as [1, 2]"

@@ -2,6 +2,7 @@
 
 use super::entry::Entry;
 use super::keys;
+use super::terms::is_nonzero;
 use crate::error::Result;
 use crate::formula::Variable::{T, X};
 use crate::formula::{Formula, Parameters, Variable};
@@ -28,7 +29,7 @@ pub fn equation(entry: &Entry) -> Result<Equation> {
     Ok(entry.optional(|entry| entry.choice(&choices))?.unwrap_or(Equation::VlasovPoisson))
 }
 
-/// `section` is `[light]`, beside the charges' own `field`.
+/// `section` is `[light]`, and `field` is the electrostatic field of the same case.
 pub fn read(section: Entry, field: &Electrostatics, boundary: Boundary, parameters: &Parameters) -> Result<Light> {
     let section = section.section(keys::LIGHT)?;
     if field.model.electron_temperature().is_some() {
@@ -38,9 +39,8 @@ pub fn read(section: Entry, field: &Electrostatics, boundary: Boundary, paramete
     } else if !section.get("speed").exists() {
         return Err(section.get("speed").error("is missing: give the speed of light under [light], in the units of v"));
     }
-    let given = |key, variables: &[Variable]| -> Result<Option<Formula>> {
-        let formula = section.get(key).optional(|entry| entry.formula(variables, parameters))?;
-        Ok(formula.filter(|formula| formula.as_number() != Some(0.0)))
+    let given = |key, variables: &[Variable]| {
+        section.get(key).optional(|entry| entry.formula(variables, parameters)).map(|given| given.filter(is_nonzero))
     };
     let laser = |key| match given(key, &[T])? {
         Some(_) if boundary == Boundary::Periodic => Err(section.get(key).error(
@@ -48,12 +48,12 @@ pub fn read(section: Entry, field: &Electrostatics, boundary: Boundary, paramete
         )),
         laser => Ok(laser),
     };
-    let first = |key| given(key, &[X]).map(|formula| formula.unwrap_or(Formula::of(0.0)));
+    let initial = |key| given(key, &[X]).map(|formula| formula.unwrap_or(Formula::of(0.0)));
     Ok(Light {
         speed: section.get("speed").positive(parameters)?,
         permittivity: field.permittivity,
-        a_y: first("a_y")?,
-        e_y: first("e_y")?,
+        a_y: initial("a_y")?,
+        e_y: initial("e_y")?,
         antenna: given("j_y", &[X, T])?,
         lasers: [laser("left")?, laser("right")?],
     })

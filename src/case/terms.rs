@@ -6,49 +6,45 @@ use super::entry::Entry;
 use super::keys;
 use crate::engine::Origin;
 use crate::error::Result;
-use crate::formula::Quantity::{Rho, Temperature, U};
-use crate::formula::Variable::{Own, T, V, X};
+use crate::formula::Variable::{T, V, X};
 use crate::formula::{Formula, Parameters, Variable};
-use crate::physics::collisions::{Bgk, Collisions, Dougherty, Krook, Model, Source};
+use crate::physics::collisions::{Bgk, CollisionModel, Collisions, Dougherty, Krook, SourceTerm};
 use crate::text::short;
 
-/// The variables of a target or a source. A rate has all but the first.
-const VARIABLES: [Variable; 6] = [V, X, T, Own(Rho), Own(U), Own(Temperature)];
+/// The variables of a target or a source. A rate has all but v.
+const VARIABLES: [Variable; 6] = [V, X, T, Variable::MOMENTS[0], Variable::MOMENTS[1], Variable::MOMENTS[2]];
 
-/// A species' models. `owners` gives a key of the species and then of the top level, whose models are its defaults.
-pub fn read<'a>(owners: impl Fn(&str) -> [Entry<'a>; 2], f0: &Origin, parameters: &Parameters) -> Result<Collisions> {
-    let [own, top] = owners("collisions").map(|section| section.section(keys::COLLISIONS));
-    let own = own?;
-    let top = top?;
-    let [own_source, top_source] = owners("source");
-    let dougherty = own.get("dougherty").or(top.get("dougherty"));
-    let krook = own.get("krook").or(top.get("krook"));
-    let source = own_source.or(top_source);
-    let mut models: Vec<Arc<dyn Model>> = Vec::new();
+/// A species' models. `entries` looks a key up in the species and at the top level, which holds the defaults.
+pub fn read<'a>(entries: impl Fn(&str) -> [Entry<'a>; 2], f0: &Origin, parameters: &Parameters) -> Result<Collisions> {
+    let [of_species, of_top] = entries("collisions").map(|section| section.section(keys::COLLISIONS));
+    let (of_species, of_top) = (of_species?, of_top?);
+    let model = |name: &str, keys: &[&str]| of_species.get(name).or(of_top.get(name)).section(keys);
+    let formula = |entry: &Entry| entry.formula(&VARIABLES, parameters);
+    let mut models: Vec<Arc<dyn CollisionModel>> = Vec::new();
 
-    let [own_kn, top_kn] = owners("kn");
-    let own_bgk = bgk_rate(&own_kn, own.get("bgk"), parameters)?;
-    let top_bgk = bgk_rate(&top_kn, top.get("bgk"), parameters)?;
-    if let Some(rate) = own_bgk.or(top_bgk).filter(acts) {
+    let [species_kn, top_kn] = entries("kn");
+    let species_bgk = bgk_rate(&species_kn, of_species.get("bgk"), parameters)?;
+    let top_bgk = bgk_rate(&top_kn, of_top.get("bgk"), parameters)?;
+    if let Some(rate) = species_bgk.or(top_bgk).filter(is_nonzero) {
         models.push(Arc::new(Bgk { rate }));
     }
-    if let Some(rate) = rate(&dougherty.section(&["rate"])?, parameters)?.filter(acts) {
+    if let Some(rate) = rate(&model("dougherty", &["rate"])?, parameters)?.filter(is_nonzero) {
         models.push(Arc::new(Dougherty { rate }));
     }
-    let krook = krook.section(&["rate", "target"])?;
-    let target = krook.get("target").optional(|entry| entry.formula(&VARIABLES, parameters))?;
-    if let Some(rate) = rate(&krook, parameters)?.filter(acts) {
+    let krook = model("krook", &["rate", "target"])?;
+    let target = krook.get("target").optional(formula)?;
+    if let Some(rate) = rate(&krook, parameters)?.filter(is_nonzero) {
         models.push(Arc::new(Krook { rate, target: target.map_or_else(|| f0.clone(), Origin::Formula) }));
     }
-    if let Some(f) =
-        source.section(&["f"])?.optional(|section| section.get("f").formula(&VARIABLES, parameters))?.filter(acts)
-    {
-        models.push(Arc::new(Source(Origin::Formula(f))));
+    let [species_source, top_source] = entries("source");
+    let source = species_source.or(top_source).section(&["f"])?;
+    if let Some(f) = source.optional(|section| formula(&section.get("f")))?.filter(is_nonzero) {
+        models.push(Arc::new(SourceTerm(Origin::Formula(f))));
     }
     Ok(Collisions(models))
 }
 
-fn acts(formula: &Formula) -> bool {
+pub(super) fn is_nonzero(formula: &Formula) -> bool {
     formula.as_number() != Some(0.0)
 }
 

@@ -45,11 +45,9 @@ impl Budget {
     }
 
     pub fn plus(mut self, weight: f64, other: &Self) -> Self {
-        self.0
-            .as_flattened_mut()
-            .iter_mut()
-            .zip(other.0.as_flattened())
-            .for_each(|(sum, value)| *sum += weight * value);
+        for (sum, value) in self.0.as_flattened_mut().iter_mut().zip(other.0.as_flattened()) {
+            *sum += weight * value;
+        }
         self
     }
 }

@@ -7,8 +7,10 @@ use crate::grid::Axis;
 
 /// exp(−this) is below any round-off.
 const VANISHING: f64 = 45.0;
+/// A fit that has not converged in this many of Newton's steps is given up.
+const MAX_ITERATIONS: usize = 12;
 
-/// a·exp(−β(v − u)²)
+/// M = amplitude·exp(−coldness·(v − velocity)²), whose coldness is 1/(2T).
 #[derive(Debug, Clone, Copy)]
 pub struct Maxwellian {
     pub amplitude: f64,
@@ -17,7 +19,7 @@ pub struct Maxwellian {
 }
 
 impl Maxwellian {
-    /// The one with (ρ, u, T) on the nodes of `v`, to within `tolerance`.
+    /// The Maxwellian whose sums give (ρ, u, T) on the nodes of `v`, to within `tolerance`.
     pub fn with_moments([rho, u, temperature]: [f64; 3], v: &Axis, tolerance: f64) -> Self {
         let analytic = Self { amplitude: 1.0 / (TAU * temperature).sqrt(), velocity: u, coldness: 0.5 / temperature };
         let unit = if analytic.is_held_by(v, tolerance) { analytic } else { analytic.fitted(v, tolerance) };
@@ -26,11 +28,9 @@ impl Maxwellian {
 
     /// Its moments on the nodes of `v`, to within `tolerance`.
     pub fn moments(&self, v: &Axis, tolerance: f64) -> [f64; 4] {
-        let [zeroth, first, second, third, _] = if self.is_held_by(v, tolerance) {
-            self.integrals([0.0, 1.0])
-        } else {
-            self.sums(v, [0.0, 1.0], tolerance)
-        };
+        let unscaled = [0.0, 1.0];
+        let [zeroth, first, second, third, _] =
+            if self.is_held_by(v, tolerance) { self.integrals(unscaled) } else { self.sums(v, unscaled, tolerance) };
         [zeroth, first, second, third]
     }
 
@@ -55,8 +55,8 @@ impl Maxwellian {
         [1.0, mean, square + variance, mean * (square + 3.0 * variance), fourth].map(|moment| rho * moment)
     }
 
-    /// The same as sums over the nodes of `v`. Where the bounds cut off only tails, it is quicker to sum those.
-    fn sums(&self, v: &Axis, frame: [f64; 2], tolerance: f64) -> [f64; 5] {
+    /// [`Self::integrals`], as sums over the nodes of `v`. If the bounds cut off only tails, those are subtracted.
+    fn sums(&self, v: &Axis, scaling: [f64; 2], tolerance: f64) -> [f64; 5] {
         let node = |velocity: f64| ((velocity - v.start) / v.step()) as i64;
         let around = |centre: f64, exponent: f64| {
             let reach = (exponent / self.coldness).sqrt();
@@ -67,15 +67,15 @@ impl Maxwellian {
         let tails = [body.start..0, nodes..body.end];
         let has_short_tails = tails.iter().all(|tail| tail.end - tail.start < (body.end - body.start) / 4);
         if has_short_tails && is_negligible(self.alias_exponent(v), tolerance) {
-            let whole = self.integrals(frame);
-            let [lower, upper] = tails.map(|tail| self.sums_over(v, tail, frame));
+            let whole = self.integrals(scaling);
+            let [lower, upper] = tails.map(|tail| self.sums_over(v, tail, scaling));
             return std::array::from_fn(|power| whole[power] - lower[power] - upper[power]);
         }
         let body = around(self.velocity.clamp(v.start, v.end()), VANISHING);
-        self.sums_over(v, body.start.max(0)..body.end.min(nodes), frame)
+        self.sums_over(v, body.start.max(0)..body.end.min(nodes), scaling)
     }
 
-    /// `nodes` may lie beyond the bounds.
+    /// The part of [`Self::sums`] that is from `nodes`, which may lie beyond the bounds.
     fn sums_over(&self, v: &Axis, nodes: Range<i64>, [middle, width]: [f64; 2]) -> [f64; 5] {
         let (step, first) = (v.step(), v.start + nodes.start as f64 * v.step());
         // From node to node a Gaussian's ratio changes by a constant factor.
@@ -92,20 +92,21 @@ impl Maxwellian {
         sums
     }
 
-    /// Newton's method on exp(p + q·s + r·s²), whose Jacobian is the matrix of its own moments.
+    /// Newton's method on exp(p + q·s + r·s²), whose Jacobian is the matrix of its moments.
     /// Where no Maxwellian on the grid has these moments, as for a gas hotter than a flat one, it keeps the mass alone.
     fn fitted(self, v: &Axis, tolerance: f64) -> Self {
-        let frame @ [middle, width] = [self.velocity, (0.5 / self.coldness).sqrt()];
+        let scaling @ [middle, width] = [self.velocity, (0.5 / self.coldness).sqrt()];
         let [mut p, mut q, mut r] = [self.amplitude.ln(), 0.0, -0.5];
         let mut trial = self;
-        for _ in 0..12 {
-            let m = trial.sums(v, frame, tolerance);
+        for _ in 0..MAX_ITERATIONS {
+            let m = trial.sums(v, scaling, tolerance);
             let defect = [1.0 - m[0], -m[1], 1.0 - m[2]];
             let [low, mid, high] = [0, 1, 2].map(|first| [m[first], m[first + 1], m[first + 2]]);
+            // Cramer's rule.
             let change @ [dp, dq, dr] = [[defect, mid, high], [low, defect, high], [low, mid, defect]]
                 .map(|rows| determinant(rows) / determinant([low, mid, high]));
             (p, q, r) = (p + dp, q + dq, (r + dr).min(0.25 * r));
-            // Further out, the amplitude would overflow f32.
+            // In a flatter Gaussian, or one that is further off centre, the amplitude would overflow f32.
             if !(r < -1e-3 && q * q < -60.0 * r) {
                 break;
             }
@@ -119,7 +120,7 @@ impl Maxwellian {
                 return trial;
             }
         }
-        Self { amplitude: self.amplitude / self.sums(v, frame, tolerance)[0], ..self }
+        Self { amplitude: self.amplitude / self.sums(v, scaling, tolerance)[0], ..self }
     }
 }
 
@@ -146,12 +147,8 @@ mod tests {
             let tolerance = [1e-13, 1e-9, 1e-5][random.usize(..3)];
             let Maxwellian { amplitude, velocity, coldness } =
                 Maxwellian::with_moments([2.0, u, width * width], &v, tolerance);
-            let sum = |power| {
-                v.coordinates()
-                    .iter()
-                    .map(|at| at.powi(power) * amplitude * (-coldness * (at - velocity).powi(2)).exp() * v.step())
-                    .sum::<f64>()
-            };
+            let f = |v: f64| amplitude * (-coldness * (v - velocity).powi(2)).exp();
+            let sum = |power| v.coordinates().iter().map(|&node| node.powi(power) * f(node) * v.step()).sum::<f64>();
             for (power, expected) in [(0, 2.0), (1, 2.0 * u), (2, 2.0 * (u * u + width * width))] {
                 assert!((sum(power) - expected).abs() < 1e-11 + tolerance, "{} cells, u = {u}, width {width}", v.cells);
             }

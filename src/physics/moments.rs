@@ -39,7 +39,9 @@ impl Moments {
     /// From the four moments at each of `count` nodes.
     pub fn from_fn(count: usize, at: impl Fn(usize) -> [f64; 4]) -> Self {
         let mut moments = Self::zeros(count);
-        (0..count).for_each(|i| moments.0.iter_mut().zip(at(i)).for_each(|(line, value)| line[i] = value));
+        for i in 0..count {
+            moments.0.iter_mut().zip(at(i)).for_each(|(line, value)| line[i] = value);
+        }
         moments
     }
 
@@ -76,7 +78,7 @@ impl Moments {
         self.0[3][i] - rho * u * (u * u + 3.0 * temperature)
     }
 
-    /// The same with the share `kept` of each node's skewness, as collisions leave it.
+    /// These moments with only the share `kept(i)` of the skewness at node i. Collisions damp it, and keep ρ, u and T.
     pub fn with_heat_flux(mut self, kept: impl Fn(usize) -> f64) -> Self {
         (0..self.density().len()).for_each(|i| self.0[3][i] -= (1.0 - kept(i)) * self.skewness(i));
         self

@@ -1,6 +1,6 @@
 //! BGK collisions: rate·(M − f), with M the Maxwellian that has the moments of f.
 
-use super::{Coefficients, Form, Gas, Model};
+use super::{Coefficients, CollisionModel, Form, Gas};
 use crate::error::Result;
 use crate::formula::Formula;
 
@@ -9,7 +9,7 @@ pub struct Bgk {
     pub rate: Formula,
 }
 
-impl Model for Bgk {
+impl CollisionModel for Bgk {
     fn key(&self) -> &'static str {
         "collisions.bgk"
     }

@@ -1,6 +1,6 @@
 //! Dougherty's Fokker–Planck collisions: rate·∂ᵥ((v − u)f + T∂ᵥf).
 
-use super::{Coefficients, Form, Gas, Model};
+use super::{Coefficients, CollisionModel, Form, Gas};
 use crate::error::Result;
 use crate::formula::Formula;
 
@@ -9,7 +9,7 @@ pub struct Dougherty {
     pub rate: Formula,
 }
 
-impl Model for Dougherty {
+impl CollisionModel for Dougherty {
     fn key(&self) -> &'static str {
         "collisions.dougherty"
     }

@@ -1,6 +1,6 @@
 //! Krook relaxation to a given target: rate·(target − f).
 
-use super::{Channel, Coefficients, Form, Gas, Model};
+use super::{Channel, Coefficients, CollisionModel, Form, Gas};
 use crate::engine::Origin;
 use crate::error::Result;
 use crate::formula::Formula;
@@ -8,11 +8,11 @@ use crate::formula::Formula;
 #[derive(Debug)]
 pub struct Krook {
     pub rate: Formula,
-    /// In x, v, t and the moments.
+    /// A function of x, v, t and the moments.
     pub target: Origin,
 }
 
-impl Model for Krook {
+impl CollisionModel for Krook {
     fn key(&self) -> &'static str {
         "collisions.krook"
     }
@@ -31,12 +31,8 @@ impl Model for Krook {
 
     fn add_to(&self, sum: &mut Coefficients, gas: &Gas) -> Result<()> {
         let rate = gas.rate(self)?;
-        sum.exchanges.push(gas.exchange(
-            (Channel::Krook, "collisions.krook.target"),
-            &self.target,
-            &rate,
-            rate.clone(),
-        )?);
+        let gain = gas.tabulate(&self.target).times(&rate);
+        sum.exchanges.push(gas.exchange(Channel::Krook, "collisions.krook.target", gain, rate)?);
         Ok(())
     }
 }

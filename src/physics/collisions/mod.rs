@@ -13,7 +13,7 @@ use std::sync::Arc;
 pub use bgk::Bgk;
 pub use dougherty::Dougherty;
 pub use krook::Krook;
-pub use source::Source;
+pub use source::SourceTerm;
 
 use super::budget::Channel;
 use super::{Moments, weighted_sum};
@@ -31,16 +31,18 @@ pub enum Form {
     Diffusion,
 }
 
-pub trait Model: Debug + Send + Sync {
+pub trait CollisionModel: Debug + Send + Sync {
     /// Its section of a case file.
     fn key(&self) -> &'static str;
 
     fn form(&self) -> Form;
 
-    /// ν, in x, t and the moments.
-    fn rate(&self) -> Option<&Formula>;
+    /// ν, as a function of x, t and the moments.
+    fn rate(&self) -> Option<&Formula> {
+        None
+    }
 
-    /// The function of x and v that it puts in.
+    /// The distribution in x and v that it puts in: a source, or a target to relax to.
     fn shape(&self) -> Option<&Origin> {
         None
     }
@@ -53,7 +55,7 @@ pub struct Gas<'a> {
     pub grid: &'a Grid,
     pub t: f64,
     pub state: &'a State,
-    /// Those of all the species, if any formula names one.
+    /// The states of all the species, if any formula names a species.
     pub species: &'a [State],
 }
 
@@ -67,7 +69,7 @@ pub struct Coefficients {
     pub exchanges: Vec<Exchange>,
 }
 
-/// G − ν·f, a trade with what is outside the plasma.
+/// The term G − ν·f, by which particles come from outside the plasma (`gain`, G) and go there (`loss`, ν).
 #[derive(Debug)]
 pub struct Exchange {
     pub channel: Channel,
@@ -77,51 +79,48 @@ pub struct Exchange {
 }
 
 impl Gas<'_> {
+    /// Calls `evaluate` with the nodes, the time and the moments that formulas may use. They never see a negative ρ.
     fn with_inputs<T>(&self, evaluate: impl FnOnce(&Inputs) -> T) -> T {
-        let states = || std::iter::once(self.state).chain(self.species);
-        let densities: Vec<Vec<f64>> = states().map(|[rho, ..]| rho.iter().map(|rho| rho.max(0.0)).collect()).collect();
+        let mut states = vec![(Variable::MOMENTS, self.state)];
+        for (species, state) in self.species.iter().enumerate() {
+            states.push((Quantity::MOMENTS.map(|quantity| Variable::Of(quantity, species)), state));
+        }
+        let not_negative = |rho: &[f64]| rho.iter().map(|rho| rho.max(0.0)).collect();
+        let densities: Vec<Vec<f64>> = states.iter().map(|(_, [rho, ..])| not_negative(rho)).collect();
         let mut given = Vec::new();
-        for (index, ([_, u, temperature], rho)) in states().zip(&densities).enumerate() {
-            let name = |quantity| index.checked_sub(1).map_or(Variable::Own(quantity), |of| Variable::Of(quantity, of));
-            given.extend(Quantity::MOMENTS.map(name).into_iter().zip([rho, u, temperature].map(Vec::as_slice)));
+        for ((variables, [_, u, temperature]), rho) in states.into_iter().zip(&densities) {
+            given.extend(variables.into_iter().zip([rho, u, temperature].map(Vec::as_slice)));
         }
         let (x, v) = (self.grid.x.coordinates(), self.grid.v.coordinates());
         evaluate(&Inputs { x: &x, v: &v, t: self.t, given: &given })
     }
 
     fn fault(&self, key: &str, value: f64, node: usize, demand: &str) -> Error {
-        let [x, t, rho, temperature] =
-            [self.grid.x.node(node), self.t, self.state[0][node], self.state[2][node]].map(short);
+        let [rho, _, temperature] = self.state.each_ref().map(|line| short(line[node]));
+        let [x, t, value] = [self.grid.x.node(node), self.t, value].map(short);
         Error::BlowUp(format!(
-            "`{key}` is {} at x = {x}, t = {t}, where rho = {rho} and temperature = {temperature}: it must be {demand}",
-            short(value)
+            "`{key}` is {value} at x = {x}, t = {t}, where rho = {rho} and temperature = {temperature}: it must be {demand}"
         ))
     }
 
     /// The model's rate along x.
-    fn rate(&self, model: &dyn Model) -> Result<Vec<f64>> {
-        let mut rates =
-            vec![model.rate().map_or(Some(0.0), Formula::as_number).unwrap_or(f64::NAN); self.grid.x.nodes()];
-        if let Some(formula) = model.rate().filter(|formula| formula.as_number().is_none()) {
-            self.with_inputs(|inputs| formula.evaluate(inputs, &mut rates));
+    fn rate(&self, model: &dyn CollisionModel) -> Result<Vec<f64>> {
+        let mut rates = vec![0.0; self.grid.x.nodes()];
+        match model.rate() {
+            Some(formula) if let Some(number) = formula.as_number() => rates.fill(number),
+            Some(formula) => self.with_inputs(|inputs| formula.evaluate(inputs, &mut rates)),
+            None => {}
         }
-        match rates.iter().position(|rate| !(0.0..f64::INFINITY).contains(rate)) {
-            Some(node) => {
-                Err(self.fault(&format!("{}.rate", model.key()), rates[node], node, "finite and not negative"))
-            }
-            None => Ok(rates),
-        }
+        let Some(node) = rates.iter().position(|rate| !(0.0..f64::INFINITY).contains(rate)) else { return Ok(rates) };
+        Err(self.fault(&format!("{}.rate", model.key()), rates[node], node, "finite and not negative"))
     }
 
-    /// `shape` times `strength`, against a loss at the rate `loss`.
-    fn exchange(
-        &self,
-        (channel, key): (Channel, &str),
-        shape: &Origin,
-        strength: &[f64],
-        loss: Vec<f64>,
-    ) -> Result<Exchange> {
-        let gain = self.with_inputs(|inputs| shape.tabulate(inputs)).times(strength);
+    fn tabulate(&self, shape: &Origin) -> Surface {
+        self.with_inputs(|inputs| shape.tabulate(inputs))
+    }
+
+    /// `key` is the formula to blame if `gain` is not finite.
+    fn exchange(&self, channel: Channel, key: &str, gain: Surface, loss: Vec<f64>) -> Result<Exchange> {
         let gain_moments = Moments::of_surface(&gain, self.grid.x.nodes(), self.grid.v.points(self.grid.v.nodes()));
         match gain_moments.density().iter().position(|value| !value.is_finite()) {
             Some(node) => Err(self.fault(key, gain_moments.density()[node], node, "finite at every v")),
@@ -144,15 +143,12 @@ impl Coefficients {
 
     pub fn gain_moments(&self) -> Moments {
         let zeros = Moments::zeros(self.bgk.len());
-        Moments::combine(
-            &[(1.0, &zeros)]
-                .into_iter()
-                .chain(self.exchanges.iter().map(|exchange| (1.0, &exchange.gain_moments)))
-                .collect::<Vec<_>>(),
-        )
+        let mut terms = vec![(1.0, &zeros)];
+        terms.extend(self.exchanges.iter().map(|exchange| (1.0, &exchange.gain_moments)));
+        Moments::combine(&terms)
     }
 
-    /// ΣG at every node, times `factors`: one, or one for each x.
+    /// ΣG at every node, times `factors`, which is a single number or has one for each x.
     pub fn gain(&self, grid: &Grid, factors: &[f64]) -> Vec<f64> {
         let dense =
             |exchange: &Exchange| exchange.gain.clone().times(factors).into_dense([grid.x.nodes(), grid.v.nodes()]);
@@ -164,17 +160,17 @@ impl Coefficients {
     }
 }
 
-fn formulas(model: &Arc<dyn Model>) -> impl Iterator<Item = &Formula> {
+fn formulas(model: &Arc<dyn CollisionModel>) -> impl Iterator<Item = &Formula> {
     model.rate().into_iter().chain(model.shape().and_then(Origin::formula))
 }
 
-fn depends_on(model: &Arc<dyn Model>, variables: &[Variable]) -> bool {
+fn depends_on(model: &Arc<dyn CollisionModel>, variables: &[Variable]) -> bool {
     formulas(model).any(|formula| variables.iter().any(|&variable| formula.depends_on(variable)))
 }
 
 /// One species' models.
 #[derive(Debug, Clone, Default)]
-pub struct Collisions(pub Vec<Arc<dyn Model>>);
+pub struct Collisions(pub Vec<Arc<dyn CollisionModel>>);
 
 impl Collisions {
     pub fn is_empty(&self) -> bool {
@@ -185,7 +181,7 @@ impl Collisions {
         self.0.iter().any(|model| model.form() == form)
     }
 
-    /// Whether any model needs the gas's own Maxwellian.
+    /// Whether any model drives f toward the Maxwellian that has the moments of f.
     pub fn thermalise(&self) -> bool {
         self.has(Form::Maxwellian) || self.has(Form::Diffusion)
     }
@@ -205,7 +201,7 @@ impl Collisions {
         self.uniform_rate().filter(|_| self.0.iter().all(|model| model.form() == Form::Maxwellian))
     }
 
-    /// The key of a model that is more than the paper's.
+    /// The key of the first model that is not BGK at a constant rate.
     pub fn unusual_key(&self) -> Option<&'static str> {
         self.0.iter().find(|&model| Self(vec![model.clone()]).plain_rate().is_none()).map(|model| model.key())
     }
@@ -215,7 +211,7 @@ impl Collisions {
         self.0.iter().any(|model| depends_on(model, variables))
     }
 
-    /// The same of the exchanges alone.
+    /// Whether any source or Krook term depends on any of `variables`.
     pub fn exchanges_depend_on(&self, variables: &[Variable]) -> bool {
         self.0.iter().any(|model| matches!(model.form(), Form::Exchange(_)) && depends_on(model, variables))
     }

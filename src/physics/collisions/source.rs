@@ -1,14 +1,13 @@
 //! A source: a function of x, v, t and the moments that is added to ∂ₜf.
 
-use super::{Channel, Coefficients, Form, Gas, Model};
+use super::{Channel, Coefficients, CollisionModel, Form, Gas};
 use crate::engine::Origin;
 use crate::error::Result;
-use crate::formula::Formula;
 
 #[derive(Debug)]
-pub struct Source(pub Origin);
+pub struct SourceTerm(pub Origin);
 
-impl Model for Source {
+impl CollisionModel for SourceTerm {
     fn key(&self) -> &'static str {
         "source"
     }
@@ -17,16 +16,13 @@ impl Model for Source {
         Form::Exchange(Channel::Source)
     }
 
-    fn rate(&self) -> Option<&Formula> {
-        None
-    }
-
     fn shape(&self) -> Option<&Origin> {
         Some(&self.0)
     }
 
     fn add_to(&self, sum: &mut Coefficients, gas: &Gas) -> Result<()> {
-        sum.exchanges.push(gas.exchange((Channel::Source, "source.f"), &self.0, &[1.0], gas.rate(self)?)?);
+        let no_loss = vec![0.0; gas.grid.x.nodes()];
+        sum.exchanges.push(gas.exchange(Channel::Source, "source.f", gas.tabulate(&self.0), no_loss)?);
         Ok(())
     }
 }

@@ -1,10 +1,14 @@
 //! Electrons in equilibrium with the potential: −ε·φ″ = σ − n·exp(φ/Tₑ), by Newton's method.
 
-use super::numerov::{Given, Poisson};
-use super::{Charges, Condition, Field, Model};
+use super::numerov::{EndValue, Poisson};
+use super::{Charges, Condition, Field, FieldModel};
 use crate::error::{Error, Result};
 use crate::grid::max_abs;
 use crate::text::short;
+
+const MAX_ITERATIONS: usize = 500;
+/// The iteration ends when φ changes by less than this share of Tₑ + max|φ|.
+const TOLERANCE: f64 = 1e-11;
 
 #[derive(Debug)]
 pub struct BoltzmannElectrons {
@@ -15,16 +19,15 @@ pub struct BoltzmannElectrons {
     pub ends: Option<[Condition; 2]>,
 }
 
-impl Model for BoltzmannElectrons {
+impl FieldModel for BoltzmannElectrons {
     fn solve(&self, charges: &Charges) -> Result<Field> {
-        const MAX_ITERATIONS: usize = 500;
         let &Charges { x, t, permittivity, density, earlier, .. } = charges;
-        let ends = self.ends.as_ref().map(|ends| charges.given(ends)).transpose()?;
+        let ends = self.ends.as_ref().map(|ends| charges.end_values(ends)).transpose()?;
         let temperature = self.temperature;
         let charge = x.integrate(|i| density[i]);
         let to_neutralise = match ends {
             None => Some(charge),
-            Some([Given::Field(left), Given::Field(right)]) => Some(charge - permittivity * (right - left)),
+            Some([EndValue::Field(left), EndValue::Field(right)]) => Some(charge - permittivity * (right - left)),
             Some(_) => None,
         };
         if let Some(charge) = to_neutralise.filter(|&charge| charge <= 0.0) {
@@ -37,35 +40,30 @@ impl Model for BoltzmannElectrons {
         let reference = if ends.is_some() { self.density } else { charge / x.length };
         let mut potential: Vec<f64> = match earlier {
             Some(field) => field.potential.iter().map(|potential| potential + field.gauge).collect(),
-            // Quasi-neutrality
+            // The first guess is quasi-neutral, with a floor where there is next to no charge.
             None => density.iter().map(|charge| temperature * (charge / reference).max(1e-2).ln()).collect(),
         };
         let mut change = f64::INFINITY;
         for _ in 0..MAX_ITERATIONS {
-            let electrons: Vec<f64> =
-                potential.iter().map(|potential| reference * (potential / temperature).exp()).collect();
+            let electrons: Vec<f64> = potential.iter().map(|phi| reference * (phi / temperature).exp()).collect();
             let source: Vec<f64> =
-                density.iter().zip(&electrons).map(|(charge, electrons)| (charge - electrons) / permittivity).collect();
+                density.iter().zip(&electrons).map(|(sigma, n)| (sigma - n) / permittivity).collect();
             let poisson = Poisson { x, ends, potential: &potential, source: &source };
-            if change < 1e-11 * (temperature + max_abs(potential.iter().copied())) {
+            if change < TOLERANCE * (temperature + max_abs(potential.iter().copied())) {
                 let gauge = if ends.is_some() { 0.0 } else { x.integrate(|i| potential[i]) / x.length };
-                return Ok(Field {
-                    e_field: poisson.e_field(),
-                    electron_energy: x
-                        .integrate(|i| electrons[i] * (potential[i] - temperature) + reference * temperature),
-                    potential: potential.iter().map(|potential| potential - gauge).collect(),
-                    gauge,
-                    ..Field::default()
-                });
+                let electron_energy =
+                    x.integrate(|i| electrons[i] * (potential[i] - temperature) + reference * temperature);
+                let e_field = poisson.e_field();
+                potential.iter_mut().for_each(|potential| *potential -= gauge);
+                return Ok(Field { e_field, potential, electron_energy, gauge, ..Field::default() });
             }
-            let correction = poisson.correction(
-                &electrons.iter().map(|electrons| electrons / (permittivity * temperature)).collect::<Vec<_>>(),
-            );
+            let stiffness: Vec<f64> = electrons.iter().map(|density| density / (permittivity * temperature)).collect();
+            let correction = poisson.correction(&stiffness);
             change = max_abs(correction.iter().copied());
             // A rise that takes the density past n is damped, or the exponential would overshoot by far.
             for (potential, correction) in potential.iter_mut().zip(correction) {
-                let free = correction.min((-*potential).max(0.0));
-                *potential += free + temperature * ((correction - free) / temperature).ln_1p();
+                let undamped = correction.min((-*potential).max(0.0));
+                *potential += undamped + temperature * ((correction - undamped) / temperature).ln_1p();
             }
         }
         Err(Error::BlowUp(format!(

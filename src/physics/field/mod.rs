@@ -1,4 +1,4 @@
-//! The charges' own field: ε·∂ₓE = Σ qρ + fixed charge − n·exp(φ/Tₑ), with E = −∂ₓφ.
+//! The electrostatic field: ε·∂ₓE = Σ qρ + fixed charge − n·exp(φ/Tₑ), with E = −∂ₓφ.
 
 mod boltzmann;
 mod numerov;
@@ -9,7 +9,7 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 pub use boltzmann::BoltzmannElectrons;
-use numerov::Given;
+use numerov::EndValue;
 pub use periodic::Neutralised;
 use serde::{Deserialize, Serialize};
 pub use walled::Walled;
@@ -28,11 +28,11 @@ pub struct Field {
     pub potential: Vec<f64>,
     /// The free energy of Boltzmann electrons.
     pub electron_energy: f64,
-    /// What a charge's energy has besides φ, where the mean of φ was taken out.
+    /// The mean that was taken out of `potential`. A charge q has the energy q·(φ + gauge).
     pub gauge: f64,
     /// The charge that particles have taken out through each end. A floating wall keeps it.
     pub collected: [f64; 2],
-    /// With light, its vector potential.
+    /// The vector potential of light. It is empty without light.
     #[serde(skip)]
     pub a_y: Vec<f64>,
 }
@@ -42,7 +42,7 @@ impl Field {
         Self { e_field: vec![0.0; x.nodes()], potential: vec![0.0; x.nodes()], ..Self::default() }
     }
 
-    /// φ and E at the left end or at the right.
+    /// φ and E at the left end (`side` 0) or at the right (1).
     pub fn at_end(&self, side: usize) -> [f64; 2] {
         [&self.potential, &self.e_field].map(|line| line[side * (line.len() - 1)])
     }
@@ -63,7 +63,7 @@ pub struct Charges<'a> {
     pub earlier: Option<&'a Field>,
 }
 
-pub trait Model: Debug + Send + Sync {
+pub trait FieldModel: Debug + Send + Sync {
     fn solve(&self, charges: &Charges) -> Result<Field>;
 
     /// Tₑ, if there are Boltzmann electrons.
@@ -79,8 +79,9 @@ pub trait Model: Debug + Send + Sync {
 /// What is given at an end of a bounded domain.
 #[derive(Debug, Clone)]
 pub enum Condition {
-    /// A formula in t, as the next is.
+    /// φ, as a formula in t.
     Potential(Formula),
+    /// E, as a formula in t.
     Field(Formula),
     /// A wall that starts with this surface charge, and has no field behind it.
     Floating(f64),
@@ -93,23 +94,23 @@ impl Condition {
         Some(formula)
     }
 
-    /// That of a floating wall which has `collected` so much.
+    /// The charge on a floating wall that has `collected` so much since t = 0. `None` for any other end.
     pub fn surface_charge(&self, collected: f64) -> Option<f64> {
-        if let Self::Floating(first) = self { Some(first + collected) } else { None }
+        if let Self::Floating(initial) = self { Some(initial + collected) } else { None }
     }
 }
 
 impl Charges<'_> {
-    fn given(&self, [left, right]: &[Condition; 2]) -> Result<[Given; 2]> {
+    fn end_values(&self, [left, right]: &[Condition; 2]) -> Result<[EndValue; 2]> {
         let at = |side: usize, condition: &Condition| {
             let given = match condition {
-                Condition::Potential(formula) => Given::Potential(formula.at(0.0, 0.0, self.t)),
-                Condition::Field(formula) => Given::Field(formula.at(0.0, 0.0, self.t)),
-                Condition::Floating(first) => {
-                    Given::Field([1.0, -1.0][side] * (first + self.collected[side]) / self.permittivity)
+                Condition::Potential(formula) => EndValue::Potential(formula.at(0.0, 0.0, self.t)),
+                Condition::Field(formula) => EndValue::Field(formula.at(0.0, 0.0, self.t)),
+                Condition::Floating(initial) => {
+                    EndValue::Field([1.0, -1.0][side] * (initial + self.collected[side]) / self.permittivity)
                 }
             };
-            let (Given::Potential(value) | Given::Field(value)) = given;
+            let (EndValue::Potential(value) | EndValue::Field(value)) = given;
             if value.is_finite() {
                 return Ok(given);
             }
@@ -124,23 +125,21 @@ impl Charges<'_> {
 pub struct Electrostatics {
     pub permittivity: f64,
     pub fixed_charge: Option<Formula>,
-    pub model: Arc<dyn Model>,
+    pub model: Arc<dyn FieldModel>,
 }
 
 impl Electrostatics {
-    /// `species` has each one's charge, and its density at the nodes of `x`.
+    /// `species` has the charge of each species, and its density at the nodes of `x`.
     /// `earlier` is the field a moment ago, with what the ends have collected up to now.
     pub fn solve(&self, x: &Axis, t: f64, species: &[(f64, Vec<f64>)], earlier: Option<&Field>) -> Result<Field> {
         let fixed = self.fixed_charge.as_ref().map(|formula| formula.along_x(x, t));
-        let parts = || {
-            species.iter().map(|(charge, rho)| (*charge, &rho[..])).chain(fixed.iter().map(|fixed| (1.0, &fixed[..])))
-        };
-        let gross =
-            parts().map(|(charge, rho)| charge.abs() * rho.iter().map(|rho| rho.abs()).sum::<f64>()).sum::<f64>()
-                / x.nodes() as f64;
+        let mut parts: Vec<(f64, &[f64])> = species.iter().map(|(charge, rho)| (*charge, &rho[..])).collect();
+        parts.extend(fixed.as_deref().map(|fixed| (1.0, fixed)));
+        let sizes = parts.iter().map(|(charge, rho)| charge.abs() * rho.iter().map(|rho| rho.abs()).sum::<f64>());
+        let gross = sizes.sum::<f64>() / x.nodes() as f64;
         let collected = earlier.map_or([0.0; 2], |field| field.collected);
         let earlier = earlier.filter(|field| field.potential.len() == x.nodes());
-        let (permittivity, density) = (self.permittivity, &weighted_sum(parts()));
+        let (permittivity, density) = (self.permittivity, &weighted_sum(parts));
         let field = self.model.solve(&Charges { x, t, permittivity, density, gross, collected, earlier })?;
         Ok(Field { collected, ..field })
     }
@@ -149,8 +148,8 @@ impl Electrostatics {
     pub fn charging_work(&self, fields: [&Field; 2]) -> Budget {
         let mut budget = Budget::default();
         for (side, _) in self.ends().enumerate() {
-            let [before, after] = fields.map(|field| field.at_end(side));
-            let work = 0.5 * (before[0] + after[0]) * self.permittivity * (after[1] - before[1]);
+            let [[phi_before, e_before], [phi_after, e_after]] = fields.map(|field| field.at_end(side));
+            let work = 0.5 * (phi_before + phi_after) * self.permittivity * (e_after - e_before);
             budget.add(Channel::ENDS[side], [0.0, [work, -work][side]]);
         }
         budget
@@ -169,23 +168,11 @@ mod tests {
     use super::*;
     use crate::grid::{Boundary, max_abs};
 
-    fn error(model: &dyn Model, x: &Axis, density: impl Fn(f64) -> f64, exact: impl Fn(f64) -> [f64; 2]) -> f64 {
-        let density: Vec<f64> = x.coordinates().into_iter().map(density).collect();
-        let field = model
-            .solve(&Charges {
-                x,
-                t: 0.0,
-                permittivity: 2.0,
-                density: &density,
-                gross: 1.0,
-                collected: [0.0; 2],
-                earlier: None,
-            })
-            .unwrap();
-        max_abs(
-            (0..x.nodes())
-                .flat_map(|i| [field.potential[i] - exact(x.node(i))[0], field.e_field[i] - exact(x.node(i))[1]]),
-        )
+    fn error(model: &dyn FieldModel, x: &Axis, density: impl Fn(f64) -> f64, exact: impl Fn(f64) -> [f64; 2]) -> f64 {
+        let density: &Vec<f64> = &x.coordinates().into_iter().map(density).collect();
+        let charges = Charges { x, t: 0.0, permittivity: 2.0, density, gross: 1.0, collected: [0.0; 2], earlier: None };
+        let Field { potential, e_field, .. } = model.solve(&charges).unwrap();
+        max_abs((0..x.nodes()).flat_map(|i| [potential[i] - exact(x.node(i))[0], e_field[i] - exact(x.node(i))[1]]))
     }
 
     #[test]
@@ -204,11 +191,11 @@ mod tests {
         let given =
             |x: f64| [Condition::Potential(Formula::of(exact(x)[0])), Condition::Field(Formula::of(exact(x)[1]))];
         let electrons = |ends| BoltzmannElectrons { temperature: 0.7, density: 3.0, ends };
-        let mut models: Vec<Box<dyn Model>> = vec![Box::new(electrons(None))];
+        let mut models: Vec<Box<dyn FieldModel>> = vec![Box::new(electrons(None))];
         for [left, right] in [[0, 0], [0, 1], [1, 0], [1, 1]] {
             let ends = [given(0.5)[left].clone(), given(4.5)[right].clone()];
             models.push(Box::new(electrons(Some(ends.clone()))));
-            models.extend((left + right < 2).then(|| Box::new(Walled(ends)) as Box<dyn Model>));
+            models.extend((left + right < 2).then(|| Box::new(Walled(ends)) as Box<dyn FieldModel>));
         }
         for model in models {
             let density =

@@ -2,8 +2,9 @@
 
 use crate::grid::Axis;
 
+/// What is given at an end, at one time.
 #[derive(Debug, Clone, Copy)]
-pub enum Given {
+pub enum EndValue {
     Potential(f64),
     Field(f64),
 }
@@ -11,21 +12,17 @@ pub enum Given {
 /// A potential and its source at the nodes. `ends` is `None` on a periodic axis.
 pub struct Poisson<'a> {
     pub x: &'a Axis,
-    pub ends: Option<[Given; 2]>,
+    pub ends: Option<[EndValue; 2]>,
     pub potential: &'a [f64],
     pub source: &'a [f64],
 }
 
 impl Poisson<'_> {
-    /// ∂φ/∂x times Δx at an end, along the inward direction.
+    /// Δx·∂φ/∂x at an end, along the inward direction: φ₁ − φ₀ + Δx²·(97s₀ + 114s₁ − 39s₂ + 8s₃)/360.
     fn inward_slope(&self, end: usize) -> f64 {
         let inward = |steps: usize| if end == 0 { steps } else { self.x.cells - steps };
-        let bend = (0..4)
-            .zip([97.0, 114.0, -39.0, 8.0])
-            .map(|(steps, weight)| weight * self.source[inward(steps)])
-            .sum::<f64>()
-            / 360.0;
-        self.potential[inward(1)] - self.potential[inward(0)] + self.x.step().powi(2) * bend
+        let terms = (0..4).zip([97.0, 114.0, -39.0, 8.0]).map(|(steps, weight)| weight * self.source[inward(steps)]);
+        self.potential[inward(1)] - self.potential[inward(0)] + self.x.step().powi(2) * (terms.sum::<f64>() / 360.0)
     }
 
     fn neighbours(&self, node: usize) -> [usize; 2] {
@@ -33,7 +30,7 @@ impl Poisson<'_> {
     }
 
     /// The end that `node` is, and what is given there.
-    fn end_at(&self, node: usize) -> Option<(usize, Given)> {
+    fn end_at(&self, node: usize) -> Option<(usize, EndValue)> {
         let end = [0, self.x.cells].iter().position(|&end| end == node)?;
         Some((end, self.ends?[end]))
     }
@@ -41,7 +38,7 @@ impl Poisson<'_> {
     pub fn e_field(&self) -> Vec<f64> {
         let step = self.x.step();
         let at = |node: usize| match (self.end_at(node), self.neighbours(node)) {
-            (Some((_, Given::Field(given))), _) => given,
+            (Some((_, EndValue::Field(given))), _) => given,
             (Some((end, _)), _) => [-1.0, 1.0][end] * self.inward_slope(end) / step,
             (None, [left, right]) => {
                 (self.potential[left] - self.potential[right]) / (2.0 * step)
@@ -51,25 +48,26 @@ impl Poisson<'_> {
         (0..self.x.nodes()).map(at).collect()
     }
 
-    /// The change of φ that cancels the residual, if `stiffness` is −∂s/∂φ. Where that is zero, it is the solution.
+    /// The change of φ that cancels the residual, if `stiffness` is −∂s/∂φ. If s is fixed, one correction solves it.
     pub fn correction(&self, stiffness: &[f64]) -> Vec<f64> {
-        let (step, area) = (self.x.step(), self.x.step().powi(2));
-        let beside = |node: usize| area * stiffness[node] / 12.0 - 1.0;
-        // (lower, diagonal, upper, right side)
+        let (dx, dx2) = (self.x.step(), self.x.step().powi(2));
+        let off_diagonal = |node: usize| dx2 * stiffness[node] / 12.0 - 1.0;
+        // A row is [lower, diagonal, upper, right side]. Inside, φ₋ − 2φ + φ₊ + Δx²·(s₋ + 10s + s₊)/12 must vanish.
         let row = |node: usize| match (self.end_at(node), self.neighbours(node)) {
-            (Some((_, Given::Potential(given))), _) => [0.0, 1.0, 0.0, given - self.potential[node]],
-            (Some((end, Given::Field(given))), neighbours) => {
+            (Some((_, EndValue::Potential(given))), _) => [0.0, 1.0, 0.0, given - self.potential[node]],
+            (Some((end, EndValue::Field(given))), neighbours) => {
                 // The two nodes further in are taken to change as the first does.
-                let inner = area * stiffness[neighbours[1 - end]] * 83.0 / 360.0 - 1.0;
-                let residual = self.inward_slope(end) + [1.0, -1.0][end] * step * given;
-                let diagonal = 1.0 + area * stiffness[node] * 97.0 / 360.0;
+                let inner = dx2 * stiffness[neighbours[1 - end]] * 83.0 / 360.0 - 1.0;
+                let residual = self.inward_slope(end) + [1.0, -1.0][end] * dx * given;
+                let diagonal = 1.0 + dx2 * stiffness[node] * 97.0 / 360.0;
                 if end == 0 { [0.0, diagonal, inner, residual] } else { [inner, diagonal, 0.0, residual] }
             }
             (None, [left, right]) => {
                 let bend =
                     (self.potential[left] - self.potential[node]) + (self.potential[right] - self.potential[node]);
                 let source = (self.source[left] + 10.0 * self.source[node] + self.source[right]) / 12.0;
-                [beside(left), 2.0 + area * stiffness[node] * 10.0 / 12.0, beside(right), bend + area * source]
+                let diagonal = 2.0 + dx2 * stiffness[node] * 10.0 / 12.0;
+                [off_diagonal(left), diagonal, off_diagonal(right), bend + dx2 * source]
             }
         };
         let rows: Vec<[f64; 4]> = (0..self.x.nodes()).map(row).collect();
@@ -79,11 +77,11 @@ impl Poisson<'_> {
 
 /// Thomas's algorithm. The first row's lower coefficient and the last one's upper are not read.
 fn tridiagonal(mut rows: Vec<[f64; 4]>) -> Vec<f64> {
-    let mut before = [0.0; 2];
+    let (mut upper_before, mut right_before) = (0.0, 0.0);
     for [lower, diagonal, upper, right] in &mut rows {
-        let pivot = *diagonal - *lower * before[0];
-        (*upper, *right) = (*upper / pivot, (*right - *lower * before[1]) / pivot);
-        before = [*upper, *right];
+        let pivot = *diagonal - *lower * upper_before;
+        (*upper, *right) = (*upper / pivot, (*right - *lower * right_before) / pivot);
+        (upper_before, right_before) = (*upper, *right);
     }
     let (mut solution, mut after) = (vec![0.0; rows.len()], 0.0);
     for (value, [_, _, upper, right]) in solution.iter_mut().zip(rows).rev() {
@@ -93,14 +91,15 @@ fn tridiagonal(mut rows: Vec<[f64; 4]>) -> Vec<f64> {
     solution
 }
 
-/// The same around a ring: the other unknowns are linear in the first.
+/// Solves rows that close into a ring. All other unknowns are linear in the first: `at_zero` + first·`slopes`.
 fn cyclic(mut rows: Vec<[f64; 4]>) -> Vec<f64> {
     let [lower, diagonal, upper, right] = rows.remove(0);
-    let (last, without) = (rows.len() - 1, tridiagonal(rows.clone()));
-    rows.iter_mut().for_each(|row| row[3] = 0.0);
+    let (last, at_zero) = (rows.len() - 1, tridiagonal(rows.clone()));
+    // For the slopes, the only right sides are the couplings to the first unknown.
+    rows.iter_mut().for_each(|[.., right]| *right = 0.0);
     (rows[0][3], rows[last][3]) = (-rows[0][0], -rows[last][2]);
-    let per_first = tridiagonal(rows);
-    let first = (right - lower * without[last] - upper * without[0])
-        / (diagonal + lower * per_first[last] + upper * per_first[0]);
-    [first].into_iter().chain(without.iter().zip(per_first).map(|(value, slope)| value + first * slope)).collect()
+    let slopes = tridiagonal(rows);
+    let first =
+        (right - lower * at_zero[last] - upper * at_zero[0]) / (diagonal + lower * slopes[last] + upper * slopes[0]);
+    [first].into_iter().chain(at_zero.iter().zip(slopes).map(|(value, slope)| value + first * slope)).collect()
 }

@@ -4,14 +4,14 @@ use std::f64::consts::TAU;
 
 use rustfft::num_complex::Complex64;
 
-use super::{Charges, Field, Model};
+use super::{Charges, Field, FieldModel};
 use crate::error::Result;
 use crate::interpolation::{spectrum, synthesis};
 
 #[derive(Debug)]
 pub struct Neutralised;
 
-impl Model for Neutralised {
+impl FieldModel for Neutralised {
     fn solve(&self, &Charges { x, permittivity, density, .. }: &Charges) -> Result<Field> {
         let modes = |(mode, charge): (usize, Complex64)| {
             let k = TAU * mode as f64 / x.length;
@@ -19,10 +19,7 @@ impl Model for Neutralised {
             (potential, -Complex64::I * k * potential)
         };
         let (potential, e_field): (Vec<_>, Vec<_>) = spectrum(density).into_iter().enumerate().map(modes).unzip();
-        Ok(Field {
-            e_field: synthesis(&e_field, x.cells),
-            potential: synthesis(&potential, x.cells),
-            ..Field::default()
-        })
+        let [potential, e_field] = [potential, e_field].map(|modes| synthesis(&modes, x.cells));
+        Ok(Field { e_field, potential, ..Field::default() })
     }
 }

@@ -1,7 +1,7 @@
 //! Poisson's equation between two ends.
 
-use super::numerov::{Given, Poisson};
-use super::{Charges, Condition, Field, Model};
+use super::numerov::{EndValue, Poisson};
+use super::{Charges, Condition, Field, FieldModel};
 use crate::error::{Error, Result};
 use crate::text::short;
 
@@ -11,12 +11,12 @@ const IMBALANCE: f64 = 2e-3;
 #[derive(Debug)]
 pub struct Walled(pub [Condition; 2]);
 
-impl Model for Walled {
+impl FieldModel for Walled {
     fn solve(&self, charges: &Charges) -> Result<Field> {
         let &Charges { x, t, permittivity, density, gross, .. } = charges;
-        let mut ends = charges.given(&self.0)?;
+        let mut ends = charges.end_values(&self.0)?;
         let mut excess = None;
-        if let [Given::Field(left), Given::Field(right)] = ends {
+        if let [EndValue::Field(left), EndValue::Field(right)] = ends {
             let enclosed = x.integrate(|i| density[i]);
             let needed = permittivity * (right - left);
             if (enclosed - needed).abs() > IMBALANCE * (gross * x.length + permittivity * (left.abs() + right.abs())) {
@@ -28,7 +28,8 @@ impl Model for Walled {
                     short(enclosed)
                 )));
             }
-            (ends[1], excess) = (Given::Potential(0.0), Some((enclosed - needed) / x.length));
+            // φ is then free by a constant. It is pinned at one end, and the drift is spread over the domain.
+            (ends[1], excess) = (EndValue::Potential(0.0), Some((enclosed - needed) / x.length));
         }
         let source: Vec<f64> = density.iter().map(|charge| (charge - excess.unwrap_or(0.0)) / permittivity).collect();
         let zeros = vec![0.0; x.nodes()];

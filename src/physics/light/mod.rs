@@ -1,12 +1,12 @@
 //! The field across x: ∂ₜ²A − c²∂ₓ²A = J/ε, with E_y = −∂ₜA and B_z = ∂ₓA.
 //!
 //! A particle keeps w = v_y + (q/m)A. So J/ε = (Σ qρw + j_y)/ε − ωₚ²A, in which the plasma is only two profiles. Light
-//! crosses a step in steps of its own, by Chin's splitting: it drifts as in vacuum, and the current kicks E_y.
+//! crosses a step of the plasma in shorter steps of Chin's splitting: it drifts as in vacuum, and J kicks E_y.
 
 mod open;
 mod ring;
 
-use open::Open;
+use open::Rays;
 use ring::Ring;
 use serde::{Deserialize, Serialize};
 
@@ -19,12 +19,12 @@ use crate::lagrange;
 pub struct Light {
     pub speed: f64,
     pub permittivity: f64,
-    /// At t = 0.
+    /// A and E_y at t = 0.
     pub a_y: Formula,
     pub e_y: Formula,
-    /// j_y, in x and t.
+    /// j_y, as a function of x and t.
     pub antenna: Option<Formula>,
-    /// The E_y of what enters through the left end and the right, in t.
+    /// The E_y of what enters through the left end and the right, as functions of t.
     pub lasers: [Option<Formula>; 2],
 }
 
@@ -54,24 +54,24 @@ pub struct Trade {
     /// Through the left end and the right.
     pub came_in: [f64; 2],
     pub went_out: [f64; 2],
-    /// Of the antenna.
+    /// The work that the antenna has done.
     pub work: f64,
 }
 
 /// Light on a domain, between its kicks.
 trait Vacuum {
-    /// The A that the plasma answers to.
+    /// The A that drives the current in the plasma.
     fn potential(&self) -> Vec<f64>;
 
     /// Takes `h` times `current`, which is J/ε, off E_y.
     fn kick(&mut self, current: &[f64], h: f64);
 
-    /// Half a step, from `t`.
+    /// Moves the light as in vacuum for half a step, from `t`.
     fn drift(&mut self, t: f64);
 }
 
 impl Light {
-    /// At t = 0.
+    /// The state at t = 0.
     pub fn start(&self, x: &Axis) -> Waves {
         let given = [&self.a_y, &self.e_y].map(|formula| formula.along_x(x, 0.0));
         Waves(if x.is_periodic() { given } else { open::rays(x, self.speed, &given) })
@@ -86,42 +86,46 @@ impl Light {
         self.antenna.is_some() || self.lasers.iter().any(Option::is_some)
     }
 
-    /// `waves` at the end of `span`, and what has crossed the ends. `media` are at equal times from its start to its
-    /// end, with a polynomial between them. Each interval of theirs is half a step of the plasma.
+    /// `waves` at the end of `span`, and the energy that has crossed the ends. `media` are half a step of the plasma
+    /// apart, from the start of `span` to its end. A polynomial in t goes through them.
     pub fn advance(&self, x: &Axis, Waves(waves): &Waves, span: [f64; 2], media: &[&Medium]) -> (Waves, Trade) {
-        let cells = self.speed * (span[1] - span[0]) / x.step();
-        let count =
-            |cells_each: f64, most: usize| ((cells / cells_each).ceil() as usize).clamp(1, most * (media.len() - 1));
+        let duration = span[1] - span[0];
+        let cells_crossed = self.speed * duration / x.step();
+        let count_steps = |cells_per_step: f64, most_steps: usize| {
+            ((cells_crossed / cells_per_step).ceil() as usize).clamp(1, most_steps * (media.len() - 1))
+        };
         if x.is_periodic() {
-            let steps = count(ring::CELLS_PER_STEP, ring::MOST_STEPS);
-            let mut ring = Ring::new(x, self.speed, waves, (span[1] - span[0]) / steps as f64);
+            let steps = count_steps(ring::CELLS_PER_STEP, ring::MOST_STEPS);
+            let mut ring = Ring::new(x, self.speed, waves, duration / steps as f64);
             split(&mut ring, span, steps, media);
-            (Waves(ring.finish()), Trade::default())
+            (ring.finish(), Trade::default())
         } else {
-            let steps = count(open::CELLS_PER_STEP, open::MOST_STEPS);
-            let mut open = Open::new(x, self, waves.clone(), (span[1] - span[0]) / steps as f64);
-            split(&mut open, span, steps, media);
-            let (rays, trade) = open.finish();
-            (Waves(rays), trade)
+            let steps = count_steps(open::CELLS_PER_STEP, open::MOST_STEPS);
+            let mut rays = Rays::new(x, self, waves.clone(), duration / steps as f64);
+            split(&mut rays, span, steps, media);
+            rays.finish()
         }
     }
 }
 
-/// Chin's splitting, whose middle kick takes the current at A + (h²/24)·J/ε.
+/// Takes `steps` steps h of Chin's splitting: kicks of h/6, 2h/3 and h/6, with drifts of h/2 between them. The middle
+/// kick takes the current at A + (h²/24)·J/ε. A step's last kick is merged with the first of the next.
 fn split(vacuum: &mut impl Vacuum, [from, to]: [f64; 2], steps: usize, media: &[&Medium]) {
     let (h, last) = ((to - from) / steps as f64, 2 * steps);
-    let levels: Vec<f64> = (0..media.len()).map(|level| (level * last) as f64 / (media.len() - 1) as f64).collect();
+    let intervals = (media.len() - 1) as f64;
+    let stages_of_media: Vec<f64> = (0..media.len()).map(|index| (index * last) as f64 / intervals).collect();
     for stage in 0..=last {
-        let weights = lagrange::weights_at(&levels, stage as f64);
-        let now = |of: fn(&Medium) -> &[f64]| weighted_sum(weights.iter().copied().zip(media.iter().map(|at| of(at))));
-        let (mut current, inertia) = (now(|at| &at.current), now(|at| &at.inertia));
-        let (share, reach) = match stage {
+        let weights = lagrange::weights_at(&stages_of_media, stage as f64);
+        let weighted = || weights.iter().copied().zip(media);
+        let mut current = weighted_sum(weighted().map(|(weight, medium)| (weight, &medium.current[..])));
+        let inertia = weighted_sum(weighted().map(|(weight, medium)| (weight, &medium.inertia[..])));
+        let (share, look_ahead) = match stage {
             _ if stage == 0 || stage == last => (1.0 / 6.0, 0.0),
             _ if stage % 2 == 1 => (2.0 / 3.0, h * h / 24.0),
             _ => (1.0 / 3.0, 0.0),
         };
         for ((current, inertia), a) in current.iter_mut().zip(inertia).zip(vacuum.potential()) {
-            *current = (*current - inertia * a) * (1.0 - reach * inertia);
+            *current = (*current - inertia * a) * (1.0 - look_ahead * inertia);
         }
         vacuum.kick(&current, share * h);
         if stage < last {

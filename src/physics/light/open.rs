@@ -1,27 +1,30 @@
 //! Light between two ends, as two rays: A = R(x − ct) + L(x + ct) in vacuum. A drift shifts each, so nothing is reflected.
 //!
-//! Each ray is held from the end that it enters through, so L is reversed.
+//! The values of a ray start at the end that it enters through, so L is stored from right to left.
 
-use super::{Light, Trade, Transverse, Vacuum};
+use super::{Light, Trade, Transverse, Vacuum, Waves};
 use crate::formula::{Formula, Inputs, Variable};
 use crate::grid::Axis;
+use crate::interpolation::central_slope;
 use crate::lagrange;
 
-/// A current that reaches an end leaves a stair in E_y at each kick, so those are under a cell apart. A shift by a
+/// A current that reaches an end leaves a stair in E_y at each kick, so a drift stays under a cell. A shift by a
 /// whole cell would not damp the waves that kicks pump.
 pub const CELLS_PER_STEP: f64 = 1.6;
-/// In half a step of the plasma. With that many, a stair is a thousandth of what the current does in a step.
+/// The most steps in half of the plasma's Δt. With that many, a stair is a thousandth of what the current does in Δt.
 pub const MOST_STEPS: usize = 64;
 /// The nodes of a shift. A wave is shifted once for each cell that it crosses, and the errors add up.
 const TAPS: usize = 12;
 
-pub struct Open<'a> {
+pub struct Rays<'a> {
     light: &'a Light,
     dx: f64,
     half_step: f64,
-    /// A drift's whole cells, up to as many as clear the domain, and the weights for the rest of a cell.
-    shift: (usize, [f64; TAPS]),
-    /// The time of any further cells.
+    /// The whole cells of a drift, up to as many as clear the domain.
+    whole_cells: usize,
+    /// The Lagrange weights for the fraction of a cell that is left.
+    weights: [f64; TAPS],
+    /// The time that light takes for any whole cells past those that clear the domain.
     lead: f64,
     rays: [Vec<f64>; 2],
     /// For each drift and each ray: its change where it enters, and where it leaves.
@@ -51,7 +54,7 @@ fn integral(values: &[f64], factor: f64) -> Vec<f64> {
     std::iter::once(0.0).chain(sums).collect()
 }
 
-/// Those of A and E_y.
+/// R = (A + ∫E_y dx/c)/2 and L = (A − ∫E_y dx/c)/2.
 pub fn rays(x: &Axis, speed: f64, [a_y, e_y]: &[Vec<f64>; 2]) -> [Vec<f64>; 2] {
     let apart = integral(e_y, x.step() / speed);
     let pairs = || a_y.iter().zip(&apart);
@@ -64,10 +67,7 @@ fn joined([right, left]: &[Vec<f64>; 2], sign: f64) -> Vec<f64> {
 }
 
 pub fn fields(x: &Axis, speed: f64, rays: &[Vec<f64>; 2]) -> Transverse {
-    let slopes = |values: &[f64], factor: f64| {
-        let slope = |g: &[f64]| factor * (0.75 * (g[4] - g[2]) - 0.15 * (g[5] - g[1]) + (g[6] - g[0]) / 60.0);
-        extended(values, 3).windows(7).map(slope).collect()
-    };
+    let slopes = |line: &[f64], factor: f64| extended(line, 3).windows(7).map(|g| factor * central_slope(g)).collect();
     let a_y = joined(rays, 1.0);
     Transverse { e_y: slopes(&joined(rays, -1.0), speed / x.step()), b_z: slopes(&a_y, 1.0 / x.step()), a_y }
 }
@@ -81,40 +81,42 @@ fn entered(laser: Option<&Formula>, t: f64, ends: &[f64]) -> Vec<f64> {
         pieces().flat_map(|(from, to)| [0.5 - offset, 0.5 + offset].map(|share| from + share * (to - from))).collect();
     let (mut values, mut sum) = (vec![0.0; times.len()], 0.0);
     laser.evaluate(&Inputs { x: &[0.0], v: &[0.0], t, given: &[(Variable::T, &times)] }, &mut values);
-    let add = |((from, to), pair): ((&f64, &f64), &[f64])| {
+    let sums = pieces().zip(values.chunks_exact(2)).map(|((from, to), pair)| {
         sum += 0.5 * (to - from) * (pair[0] + pair[1]);
         sum
-    };
-    pieces().zip(values.chunks_exact(2)).map(add).collect()
+    });
+    sums.collect()
 }
 
-impl<'a> Open<'a> {
+impl<'a> Rays<'a> {
     pub fn new(x: &Axis, light: &'a Light, rays: [Vec<f64>; 2], step: f64) -> Self {
         let (dx, half_step) = (x.step(), 0.5 * step);
         let cells = light.speed * half_step / dx;
         let nodes: [f64; TAPS] = std::array::from_fn(|tap| tap as f64);
         let weights = lagrange::weights_at(&nodes, (TAPS / 2) as f64 - cells.fract());
-        let whole = (cells as usize).min(x.nodes() + TAPS);
-        let lead = (cells.floor() - whole as f64) * dx / light.speed;
-        let shift = (whole, std::array::from_fn(|tap| weights[tap]));
-        Self { light, dx, half_step, shift, lead, rays, changes: Vec::new() }
+        let weights = std::array::from_fn(|tap| weights[tap]);
+        let whole_cells = (cells as usize).min(x.nodes() + TAPS);
+        let lead = (cells.floor() - whole_cells as f64) * dx / light.speed;
+        Self { light, dx, half_step, whole_cells, weights, lead, rays, changes: Vec::new() }
     }
 
-    /// The rays, and εc∫E_y² dt of each at each end. Within a step E_y is the line that has each drift's mean.
-    pub fn finish(self) -> ([Vec<f64>; 2], Trade) {
+    /// The rays, and the energy εc∫E_y² dt that each has carried through each end. A drift's change of A gives its mean
+    /// E_y, and within a step E_y is taken as the line that has the means of both drifts.
+    pub fn finish(self) -> (Waves, Trade) {
         let energy = |ray: usize, end: usize| {
-            let steps = self.changes.chunks_exact(2).map(|drifts| [0, 1].map(|half| drifts[half][ray][end]));
+            let steps = self.changes.chunks_exact(2).map(|drifts| [drifts[0][ray][end], drifts[1][ray][end]]);
             let squares = steps.map(|[first, second]| first * first + second * second + (second - first).powi(2) / 6.0);
             self.light.permittivity * self.light.speed * squares.sum::<f64>() / self.half_step
         };
-        let trade = Trade { came_in: [energy(0, 0), energy(1, 0)], went_out: [energy(1, 1), energy(0, 1)], work: 0.0 };
-        (self.rays, trade)
+        let [[in_left, out_right], [in_right, out_left]] = [0, 1].map(|ray| [energy(ray, 0), energy(ray, 1)]);
+        (Waves(self.rays), Trade { came_in: [in_left, in_right], went_out: [out_left, out_right], work: 0.0 })
     }
 
     /// The ray that enters through `side`, after a drift from `t`. What is still outside is what the laser will give.
     fn shifted(&self, side: usize, t: f64) -> Vec<f64> {
-        let (ray, laser, (whole, weights)) = (&self.rays[side], self.light.lasers[side].as_ref(), &self.shift);
-        let (length, deepest) = (ray.len() + TAPS - 1, whole + TAPS / 2);
+        let (ray, laser) = (&self.rays[side], self.light.lasers[side].as_ref());
+        // The shift reads a line of `length` nodes, whose first is `deepest` cells outside the end.
+        let (length, deepest) = (ray.len() + TAPS - 1, self.whole_cells + TAPS / 2);
         let depths = (deepest + 1).saturating_sub(length).max(1)..=deepest;
         let arrivals: Vec<f64> =
             depths.map(|cells| t + self.lead + cells as f64 * self.dx / self.light.speed).collect();
@@ -122,18 +124,18 @@ impl<'a> Open<'a> {
         line.extend(ray);
         line.extend(&extended(&ray[ray.len() - 5..], TAPS / 2)[TAPS / 2 + 5..]);
         let mut moved = vec![0.0; ray.len()];
-        for (first, weights) in (0..).step_by(4).zip(weights.chunks_exact(4)) {
+        for (first, weights) in (0..).step_by(4).zip(self.weights.chunks_exact(4)) {
             for (sum, g) in moved.iter_mut().zip(line[first..].windows(4)) {
                 *sum += weights[0] * g[0] + weights[1] * g[1] + weights[2] * g[2] + weights[3] * g[3];
             }
         }
-        // An error here would be taken for light that has entered.
+        // The node on the end is set exactly, since an error in it would be taken for light that has entered.
         moved[0] = ray[0] - entered(laser, t, &[t + self.half_step])[0];
         moved
     }
 }
 
-impl Vacuum for Open<'_> {
+impl Vacuum for Rays<'_> {
     fn potential(&self) -> Vec<f64> {
         joined(&self.rays, 1.0)
     }

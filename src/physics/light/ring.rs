@@ -4,33 +4,35 @@ use std::f64::consts::{PI, TAU};
 
 use rustfft::num_complex::Complex64;
 
-use super::{Transverse, Vacuum};
+use super::{Transverse, Vacuum, Waves};
 use crate::grid::Axis;
 use crate::interpolation::{spectrum, synthesis};
 
-/// The most radians in a step of a mode that is kicked. Near π, kicks would pump it.
+/// The most Ω·h of a mode that is kicked in steps h. Near π, the kicks would pump the mode.
 const KICKED_PHASE: f64 = 1.5;
 /// Steps in which light crosses this much of a cell kick every mode.
 pub const CELLS_PER_STEP: f64 = KICKED_PHASE / PI;
-/// In half a step of the plasma. A mode that is then too fast to kick has Ω over 12/Δt, so ωₚ² is next to nothing beside Ω².
+/// The most steps in half of the plasma's Δt. A mode that is then too fast to kick has Ω > 12/Δt, so ωₚ² ≪ Ω².
 pub const MOST_STEPS: usize = 4;
 
 pub struct Ring {
     nodes: usize,
     half_step: f64,
-    modes: Vec<Mode>,
-    /// How many of them are kicked. The others follow a current that is linear in t, and do not act back on it.
+    modes: Vec<Oscillator>,
+    /// How many modes are kicked. The others follow a current that is linear in t, and do not act back on it.
     slow: usize,
-    /// That of the last kick.
-    current: Option<Vec<Complex64>>,
+    /// The spectrum of the current at the last kick.
+    last_current: Option<Vec<Complex64>>,
 }
 
-struct Mode {
+/// One Fourier mode of A and E_y.
+struct Oscillator {
     a: Complex64,
     e: Complex64,
     frequency: f64,
-    /// cos θ and sin θ/Ω, for the θ of half a step.
-    turn: [f64; 2],
+    /// cos θ and sin θ/Ω, for the angle θ by which the mode turns in half a step.
+    cosine: f64,
+    reach: f64,
 }
 
 pub fn fields(x: &Axis, [a_y, e_y]: &[Vec<f64>; 2]) -> Transverse {
@@ -42,20 +44,20 @@ pub fn fields(x: &Axis, [a_y, e_y]: &[Vec<f64>; 2]) -> Transverse {
 impl Ring {
     pub fn new(x: &Axis, speed: f64, [a_y, e_y]: &[Vec<f64>; 2], step: f64) -> Self {
         let half_step = 0.5 * step;
-        let mode = |(mode, (a, e))| {
-            let frequency = speed * TAU * mode as f64 / x.length;
+        let mut modes = Vec::with_capacity(x.cells.div_ceil(2));
+        for (number, (a, e)) in spectrum(a_y).into_iter().zip(spectrum(e_y)).enumerate() {
+            let frequency = speed * TAU * number as f64 / x.length;
             let (sine, cosine) = (frequency * half_step).sin_cos();
-            Mode { a, e, frequency, turn: [cosine, if mode == 0_usize { half_step } else { sine / frequency }] }
-        };
-        let modes: Vec<Mode> = spectrum(a_y).into_iter().zip(spectrum(e_y)).enumerate().map(mode).collect();
+            let reach = if number == 0 { half_step } else { sine / frequency };
+            modes.push(Oscillator { a, e, frequency, cosine, reach });
+        }
         let slow = modes.partition_point(|mode| mode.frequency * step <= KICKED_PHASE);
-        Self { nodes: x.cells, half_step, modes, slow, current: None }
+        Self { nodes: x.cells, half_step, modes, slow, last_current: None }
     }
 
-    /// A and E_y.
-    pub fn finish(self) -> [Vec<f64>; 2] {
+    pub fn finish(self) -> Waves {
         let (a, e): (Vec<_>, Vec<_>) = self.modes.iter().map(|mode| (mode.a, mode.e)).unzip();
-        [a, e].map(|waves| synthesis(&waves, self.nodes))
+        Waves([a, e].map(|modes| synthesis(&modes, self.nodes)))
     }
 }
 
@@ -68,17 +70,18 @@ impl Vacuum for Ring {
         let now = spectrum(current);
         let (slow, fast) = self.modes.split_at_mut(self.slow);
         slow.iter_mut().zip(&now).for_each(|(mode, now)| mode.e -= h * now);
-        for (mode, (was, now)) in fast.iter_mut().zip(self.current.iter().flatten().zip(&now).skip(self.slow)) {
-            let ([cosine, reach], compliance) = (mode.turn, mode.frequency.powi(-2));
+        // The exact response of ∂ₜ²A + Ω²A = J/ε over the last drift, in which the current went from `was` to `now`.
+        for (mode, (was, now)) in fast.iter_mut().zip(self.last_current.iter().flatten().zip(&now).skip(self.slow)) {
+            let (cosine, reach, compliance) = (mode.cosine, mode.reach, mode.frequency.powi(-2));
             let slope = (now - was) / self.half_step;
             mode.a += compliance * (now - cosine * was - reach * slope);
             mode.e -= reach * was + compliance * (1.0 - cosine) * slope;
         }
-        self.current = Some(now);
+        self.last_current = Some(now);
     }
 
     fn drift(&mut self, _t: f64) {
-        for Mode { a, e, frequency, turn: [cosine, reach] } in &mut self.modes {
+        for Oscillator { a, e, frequency, cosine, reach } in &mut self.modes {
             (*a, *e) = (*cosine * *a - *reach * *e, *cosine * *e + *frequency * *frequency * *reach * *a);
         }
     }

@@ -55,7 +55,7 @@ fn a_drift_of_more_cells_than_can_be_counted_takes_in_the_whole_laser() {
     assert!(error(&x, &found.a_y, |_| -1_f64.sin()) < 1e-10);
 }
 
-/// If the plasma's own steps kicked the light, the modes with ckΔt near a multiple of π would grow without bound.
+/// If the kicks were a whole Δt apart, the modes with ckΔt near a multiple of π would grow without bound.
 #[test]
 fn no_mode_resonates_with_the_step() {
     let comb = "(abs(x - 3) < 0.05)";
