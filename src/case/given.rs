@@ -1,6 +1,6 @@
-//! What is kept of the functions that a case gives, so that the estimate can see what the nodes and the steps miss.
+//! Fine samples of the functions that a case gives. They show the error estimate what nodes and steps miss.
 
-use super::probe::{Content, Signal, Survey};
+use super::probe::{Signal, Survey};
 
 #[derive(Default)]
 pub(super) struct Given {
@@ -9,10 +9,10 @@ pub(super) struct Given {
 }
 
 impl Given {
-    /// Returns the content along x and along t, and the peak.
-    pub(super) fn add(&mut self, Survey { in_x, in_t, peak, profiles, signal }: Survey) -> ([Content; 2], f64) {
-        self.profiles.push(profiles);
-        self.signals.extend(signal);
-        ([in_x, in_t], peak)
+    /// Copies the samples of `survey`, and hands it back.
+    pub(super) fn keep(&mut self, survey: Survey) -> Survey {
+        self.profiles.push(survey.profiles.clone());
+        self.signals.extend(survey.signal.clone());
+        survey
     }
 }

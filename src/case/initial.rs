@@ -14,7 +14,7 @@ pub enum Initial {
 }
 
 impl Initial {
-    /// The path and the bytes of the file that it came from.
+    /// The path and the bytes of the file that f₀ came from.
     pub fn file(&self) -> Option<(PathBuf, Arc<[u8]>)> {
         let Self::Table(table) = self else { return None };
         Some((table.path.clone(), table.source.clone()))

@@ -23,7 +23,7 @@ pub const NUMERICS: &[&str] = &[
     "t_end", "grid", "sample", "dt", "cfl", "snapshot_every", "scheme", "method", "precision", "remap_tol", "full_chain",
     "regime", "chain_depth", "tol", "fields_every", "snapshot_f", "base", "splitting", "estimate", "fields_cells",
 ];
-/// The collision and source terms, from the top or from a species.
+/// The paths of the collision and source formulas, below the top level or below a species.
 #[rustfmt::skip]
 pub const TERMS: &[&str] =
     &["collisions.bgk.rate", "collisions.dougherty.rate", "collisions.krook.rate", "collisions.krook.target", "source.f"];

@@ -7,13 +7,17 @@ use super::probe::{Content, Portrait, Survey, pulse};
 use super::species::Species;
 use crate::engine::Origin;
 use crate::formula::{Formula, Inputs, Quantity, Variable};
-use crate::grid::{Axis, max_abs};
+use crate::grid::{Axis, Grid, max_abs};
 use crate::physics::collisions::Form;
 
 /// A rate whose variation makes fewer collisions than this in the whole run need not be resolved.
 const LEAST_COLLISIONS: f64 = 1e-3;
+/// A beam that drifts outward at this many thermal speeds has next to nothing that could enter.
+const OUTWARD_DRIFT: f64 = 5.0;
+/// A rate that depends on t is sampled at the ends of this many equal parts of the run.
+const RATE_INTERVALS: u32 = 32;
 
-/// Each is the greatest that the case lets one foresee.
+/// Each scale is the greatest that the case lets one foresee.
 #[derive(Debug, Clone, Default)]
 pub struct SpeciesScales {
     pub peak: f64,
@@ -25,21 +29,21 @@ pub struct SpeciesScales {
     pub wavenumber_in_v: f64,
     /// The wavenumbers in v of the waves that start wound up.
     pub windings: Vec<f64>,
-    /// The greatest wavenumber in v of its sources, its targets and what enters, however faint.
+    /// The greatest wavenumber in v of its sources, its Krook targets and what enters, however faint.
     pub source_bandwidth: f64,
     pub bgk_rate: f64,
     pub exchange_rate: f64,
     pub diffusion_rate: f64,
-    /// The medians in time of those three.
+    /// The medians in time of the BGK, exchange and diffusion rates.
     pub usual_rates: [f64; 3],
     /// Whether a rate, a source or a target jumps in x.
     pub has_sharp_terms: bool,
-    /// Whether it starts empty, and comes in through an end.
+    /// Whether the species starts empty, and comes in through an end.
     pub enters_vacuum: bool,
     /// An end whose `entering` has next to nothing that points inward.
     pub misdirected: Option<usize>,
     pub(super) in_x: Content,
-    /// The density on an end, over the peak.
+    /// The density on an end, over the peak density.
     pub(super) share_at_ends: f64,
     pub(super) layer_wavenumber: f64,
     pub(super) forcing_frequency: f64,
@@ -47,41 +51,91 @@ pub struct SpeciesScales {
     typical: [f64; 3],
 }
 
-/// Something that the species comes to hold: f₀, a source, a target, or what enters.
+/// Something that the species comes to hold: f₀, a source, a Krook target, or what enters through an end.
 struct Part {
-    /// The factor by which it builds up.
-    weight: f64,
     shape: Origin,
+    /// Taken when `shape` is strongest.
     portrait: Portrait,
+    /// For how long it is about that strong.
+    duration: f64,
+    /// The f that builds up is this times `shape`.
+    weight: f64,
+}
+
+/// The greatest value in x that a rate has: at its highest in the run, and at its median in time.
+#[derive(Clone, Copy, Default)]
+struct Rate {
+    highest: f64,
+    median: f64,
 }
 
 impl Part {
-    /// Of `shape` when it is strongest. `weight` gets its portrait, and the time for which it is so strong.
-    fn new(shape: Origin, species: &Species, t_end: f64, weight: impl FnOnce(&Portrait, f64) -> f64) -> Self {
-        let [strongest, duration] = pulse(&shape, &species.map, t_end);
-        let portrait = Portrait::of(&shape, &species.map, strongest);
-        Self { weight: weight(&portrait, duration), shape, portrait }
+    fn new(shape: Origin, domain: &Grid, t_end: f64) -> Self {
+        let [strongest, duration] = pulse(&shape, domain, t_end);
+        Self { portrait: Portrait::of(&shape, domain, strongest), shape, duration, weight: 1.0 }
     }
 
     fn density(&self) -> f64 {
         self.weight * self.portrait.density()
     }
 
-    /// Where there is nothing, T is still one that `v` can hold.
+    /// ρ, u and T. An empty part has no T, and is given a thermal speed that `v` can hold.
     fn typical(&self, v: &Axis) -> [f64; 3] {
         let [_, u, temperature] = self.portrait.moments.mean();
         [self.density(), u, if temperature > 0.0 { temperature } else { (v.length / 16.0).powi(2) }]
     }
+
+    /// Surveys a formula in x and t, with this part's mean state for the moments and for v.
+    fn survey(&self, formula: &Formula, x: &Axis, t_end: f64) -> Survey {
+        let state @ [_, u, _] = self.portrait.moments.mean();
+        let values: Vec<_> = Variable::MOMENTS.into_iter().zip(state).chain([(Variable::V, u)]).collect();
+        Survey::of(&formula.with_values(&values), x, t_end)
+    }
+
+    /// The BGK, exchange and diffusion rates in a gas that consists of this part.
+    fn total_rates(&self, rates: &[(Form, Formula)], v: &Axis, t_end: f64) -> [Rate; 3] {
+        let [mut bgk, mut exchange, mut diffusion] = [Rate::default(); 3];
+        for (form, formula) in rates {
+            let total = match form {
+                Form::Maxwellian => &mut bgk,
+                Form::Exchange(_) => &mut exchange,
+                Form::Diffusion => &mut diffusion,
+            };
+            let Rate { highest, median } = self.rate(formula, v, t_end);
+            *total = Rate { highest: total.highest + highest, median: total.median + median };
+        }
+        [bgk, exchange, diffusion]
+    }
+
+    /// Values that are not finite are left out here. They stop the run when it meets them.
+    fn rate(&self, formula: &Formula, v: &Axis, t_end: f64) -> Rate {
+        if let Some(number) = formula.as_number() {
+            return Rate { highest: number, median: number };
+        }
+        let [rho, u, temperature] = self.portrait.moments.gas(v, 0.0);
+        let rho: Vec<f64> = rho.iter().map(|rho| self.weight * rho.max(0.0)).collect();
+        let given: Vec<_> = Variable::MOMENTS.into_iter().zip([&rho[..], &u, &temperature]).collect();
+        let x = self.portrait.x.coordinates();
+        let mut along_x = vec![0.0; x.len()];
+        let mut in_time = Vec::new();
+        for interval in 0..=if formula.depends_on(Variable::T) { RATE_INTERVALS } else { 0 } {
+            let t = t_end * f64::from(interval) / f64::from(RATE_INTERVALS);
+            formula.evaluate(&Inputs { x: &x, v: &[0.0], t, given: &given }, &mut along_x);
+            in_time.push(max_abs(along_x.iter().copied().filter(|rate| rate.is_finite())));
+        }
+        in_time.sort_by(f64::total_cmp);
+        Rate { highest: in_time[in_time.len() - 1], median: in_time[in_time.len() / 2] }
+    }
 }
 
-/// Numbers for the variables that name a species, given each one's `typical` state.
+/// Numbers for the variables that name a species, such as `rho_ions`, from each species' `typical` ρ, u and T.
 fn named_values(typical: &[[f64; 3]]) -> Vec<(Variable, f64)> {
-    let of = |(index, &[rho, u, temperature]): (usize, &[f64; 3])| {
-        let flux = (Quantity::Flux, rho * (u.abs() + (temperature / TAU).sqrt()));
-        let values = Quantity::MOMENTS.into_iter().zip([rho, u, temperature]).chain([flux]);
-        values.map(move |(quantity, value)| (Variable::Of(quantity, index), value))
-    };
-    typical.iter().enumerate().flat_map(of).collect()
+    let mut values = Vec::new();
+    for (species, &state @ [rho, u, temperature]) in typical.iter().enumerate() {
+        values.extend(Quantity::MOMENTS.map(|quantity| Variable::Of(quantity, species)).into_iter().zip(state));
+        values.push((Variable::Of(Quantity::Flux, species), rho * (u.abs() + (temperature / TAU).sqrt())));
+    }
+    values
 }
 
 impl SpeciesScales {
@@ -90,157 +144,117 @@ impl SpeciesScales {
         self.bgk_rate + self.exchange_rate
     }
 
-    /// A formula sees each species as it starts. One that starts empty is seen as what fills it, which takes another pass.
+    /// Formulas that depend on moments are given those of the initial state. A species that starts empty has none, so
+    /// once it is known what fills that species, all are measured again.
     pub(super) fn measure_all(all: &[Species], t_end: f64) -> (Vec<Self>, Given) {
-        let firsts: Vec<Part> = all.iter().map(|own| Part::new(own.initial.origin(), own, t_end, |_, _| 1.0)).collect();
-        let mut typical: Vec<[f64; 3]> =
-            all.iter().zip(&firsts).map(|(own, first)| first.typical(&own.map.v)).collect();
+        let initial: Vec<_> =
+            all.iter().map(|species| Part::new(species.initial.origin(), &species.map, t_end)).collect();
+        let mut typical: Vec<_> = all.iter().zip(&initial).map(|(species, f0)| f0.typical(&species.map.v)).collect();
         loop {
             let (mut given, named) = (Given::default(), named_values(&typical));
-            let measure = |index: usize| {
-                let own: Vec<_> = Variable::MOMENTS.into_iter().zip(typical[index]).collect();
-                Self::measure(&all[index], &firsts[index], [&own, &named], t_end, &mut given)
-            };
-            let found: Vec<Self> = (0..all.len()).map(measure).collect();
-            let filled = typical.iter_mut().zip(&found).filter(|(was, now)| was[0] == 0.0 && now.typical[0] > 0.0);
-            if filled.map(|(was, now)| *was = now.typical).count() == 0 {
-                return (found, given);
+            let (mut measured, mut is_settled) = (Vec::new(), true);
+            for ((species, f0), typical) in all.iter().zip(&initial).zip(&mut typical) {
+                let scales = Self::measure(species, f0, *typical, &named, t_end, &mut given);
+                let [assumed_density, found_density] = [typical[0], scales.typical[0]];
+                if assumed_density == 0.0 && found_density > 0.0 {
+                    (*typical, is_settled) = (scales.typical, false);
+                }
+                measured.push(scales);
+            }
+            if is_settled {
+                return (measured, given);
             }
         }
     }
 
-    /// `own` and `named` have numbers for its own moments, and for those of the species by name.
+    /// In formulas, `typical` stands for the species' ρ, u and T, and `named` for the variables that name a species.
     fn measure(
         species: &Species,
-        first: &Part,
-        [own, named]: [&[(Variable, f64)]; 2],
+        f0: &Part,
+        typical: [f64; 3],
+        named: &[(Variable, f64)],
         t_end: f64,
         given: &mut Given,
     ) -> Self {
-        let (domain, models) = (&species.map, &species.collisions.0);
+        let (domain @ Grid { x, v }, models) = (&species.map, &species.collisions.0);
+        let moments: Vec<_> = Variable::MOMENTS.into_iter().zip(typical).collect();
         let rates: Vec<(Form, Formula)> =
             models.iter().filter_map(|model| Some((model.form(), model.rate()?.with_values(named)))).collect();
-        let [[_, loss, _], _] = rates_in(first, &rates, &domain.v, t_end);
-        let mut later = Vec::new();
-        for (model, shape) in models.iter().filter_map(|model| Some((model, model.shape()?))) {
-            // A source builds up until Krook's term or an open end takes away as much as it gives.
-            let weight = |portrait: &Portrait, duration: f64| {
-                let transit =
-                    if domain.x.boundary.is_open() { domain.x.length / portrait.speeds()[0] } else { f64::INFINITY };
-                if model.rate().is_some() { (loss * t_end).min(1.0) } else { duration.min(1.0 / loss).min(transit) }
-            };
-            later.push(Part::new(shape.with_values(own).with_values(named), species, t_end, weight));
-        }
+        let [_, loss_rate, _] = f0.total_rates(&rates, v, t_end).map(|rate| rate.highest);
         let mut scales = Self::default();
-        for (side, inlet) in species.inlets().into_iter().enumerate() {
+        let mut added = Vec::new();
+        for model in models {
+            let Some(shape) = model.shape() else { continue };
+            let part = Part::new(shape.with_values(&moments).with_values(named), domain, t_end);
+            // f nears a Krook target at the rate of loss. A source builds up until that loss, or an open end, takes
+            // away as much as it gives.
+            let transit = if x.boundary.is_open() { x.length / part.portrait.signal_speed() } else { f64::INFINITY };
+            let build_up = part.duration.min(1.0 / loss_rate).min(transit);
+            let weight = if model.rate().is_some() { (loss_rate * t_end).min(1.0) } else { build_up };
+            added.push(Part { weight, ..part });
+        }
+        let starts_empty = f0.portrait.peak == 0.0;
+        for (side, (position, outward)) in [(x.start, -1.0), (x.end(), 1.0)].into_iter().enumerate() {
             let is_given = species.entering[side].is_some();
-            let Some(inlet) = inlet.filter(|_| is_given || first.portrait.peak == 0.0) else { continue };
-            let shape = inlet.with_values(named).with_values(&[(Variable::X, [domain.x.start, domain.x.end()][side])]);
-            let part = Part::new(shape, species, t_end, |_, _| 1.0);
-            let [_, u, temperature] = part.typical(&domain.v);
-            scales.misdirected =
-                scales.misdirected.or((is_given && [-u, u][side] > 5.0 * temperature.sqrt()).then_some(side));
-            scales.enters_vacuum |= first.portrait.peak == 0.0 && part.portrait.peak > 0.0;
-            later.push(part);
-        }
-        let parts = || std::iter::once(first).chain(&later);
-        let densest = parts().max_by(|a, b| a.density().total_cmp(&b.density())).unwrap_or(first);
-        parts()
-            .for_each(|part| scales.take_in(part, densest.density(), rates_in(part, &rates, &domain.v, t_end), given));
-
-        let survey = |formula: &Formula, part: &Part| {
-            let state @ [_, u, _] = part.portrait.moments.mean();
-            let typical: Vec<_> = Variable::MOMENTS.into_iter().zip(state).chain([(Variable::V, u)]).collect();
-            Survey::of(&formula.with_values(&typical), &domain.x, t_end)
-        };
-        // A portrait has a shape's profiles.
-        let shapes = later.iter().filter_map(|part| {
-            let shape = part.shape.formula().filter(|shape| shape.depends_on(Variable::T))?;
-            Some(Survey { profiles: Vec::new(), in_x: Content::default(), ..survey(shape, part) })
-        });
-        let varying = rates.iter().filter(|(_, rate)| rate.depends_on(Variable::X) || rate.depends_on(Variable::T));
-        let (mut layers, mut forcing_frequency) = (Content::default(), 0.0);
-        for mut survey in shapes.chain(varying.map(|(_, rate)| survey(rate, later.last().unwrap_or(first)))) {
-            if survey.in_x.amplitude * t_end <= LEAST_COLLISIONS {
-                (survey.in_x, survey.profiles) = Default::default();
+            let Some(inlet) = species.inlets()[side].take().filter(|_| is_given || starts_empty) else { continue };
+            let part = Part::new(inlet.with_values(named).with_values(&[(Variable::X, position)]), domain, t_end);
+            let [_, u, temperature] = part.typical(v);
+            if is_given && outward * u > OUTWARD_DRIFT * temperature.sqrt() {
+                scales.misdirected.get_or_insert(side);
             }
-            let ([in_x, in_t], _) = given.add(survey);
-            (layers, forcing_frequency) = (layers.with(in_x), in_t.wavenumber.max(forcing_frequency));
+            scales.enters_vacuum |= starts_empty && part.portrait.peak > 0.0;
+            added.push(part);
         }
-        Self {
-            forcing_frequency,
-            source_bandwidth: max_abs(later.iter().map(|part| part.portrait.bandwidth())),
-            has_sharp_terms: layers.has_jump || later.iter().any(|part| part.portrait.in_x.has_jump),
-            layer_wavenumber: layers.wavenumber,
-            typical: densest.typical(&domain.v),
-            ..scales
+        let parts = || std::iter::once(f0).chain(&added);
+        let densest = parts().max_by(|a, b| a.density().total_cmp(&b.density())).unwrap_or(f0);
+        scales.typical = densest.typical(v);
+        for part in parts() {
+            scales.include_part(part, densest.density(), part.total_rates(&rates, v, t_end), given);
         }
+        for part in &added {
+            scales.has_sharp_terms |= part.portrait.in_x.has_jump;
+            if let Some(shape) = part.shape.formula().filter(|shape| shape.depends_on(Variable::T)) {
+                // The part's portrait already has its variation in x.
+                scales.include_term(part.survey(shape, x, t_end).in_time_only(), given);
+            }
+        }
+        for (_, rate) in rates.iter().filter(|(_, rate)| rate.depends_on(Variable::X) || rate.depends_on(Variable::T)) {
+            let survey = added.last().unwrap_or(f0).survey(rate, x, t_end);
+            let is_negligible = survey.in_x.amplitude * t_end <= LEAST_COLLISIONS;
+            scales.include_term(if is_negligible { survey.in_time_only() } else { survey }, given);
+        }
+        Self { source_bandwidth: max_abs(added.iter().map(|part| part.portrait.bandwidth())), ..scales }
     }
 
-    /// `rates` are those in `part`, and `density` is that of the densest part.
-    fn take_in(
-        &mut self,
-        part: &Part,
-        density: f64,
-        [[bgk, exchange, diffusion], usual]: [[f64; 3]; 2],
-        given: &mut Given,
-    ) {
+    /// Raises the scales to those of a rate or a source that varies in x or t.
+    fn include_term(&mut self, survey: Survey, given: &mut Given) {
+        let Survey { in_x, frequency, .. } = given.keep(survey);
+        self.has_sharp_terms |= in_x.has_jump;
+        self.layer_wavenumber = self.layer_wavenumber.max(in_x.wavenumber);
+        self.forcing_frequency = self.forcing_frequency.max(frequency);
+    }
+
+    /// Raises the scales to those of `part`, in which the collisions have these `rates`.
+    fn include_part(&mut self, part: &Part, peak_density: f64, rates: [Rate; 3], given: &mut Given) {
         let Part { weight, portrait, .. } = part;
         if weight * portrait.peak <= 0.0 || weight.is_nan() {
             return;
         }
-        let [signal, thermal] = portrait.speeds();
         given.profiles.push(portrait.profiles.clone());
         self.windings.extend(&portrait.windings);
-        self.density = density;
-        let amplitude = (part.density() / density).min(1.0) * portrait.in_x.amplitude;
+        self.density = peak_density;
+        let amplitude = (part.density() / peak_density).min(1.0) * portrait.in_x.amplitude;
         self.in_x = self.in_x.with(Content { amplitude, ..portrait.in_x });
         let rho = portrait.moments.density();
-        let greatest = [
-            (&mut self.share_at_ends, (weight * rho[0].max(rho[rho.len() - 1]) / density).min(1.0)),
-            (&mut self.peak, weight * portrait.peak),
-            (&mut self.signal_speed, signal),
-            (&mut self.thermal_speed, thermal),
-            (&mut self.wavenumber_in_v, portrait.in_v.wavenumber),
-            (&mut self.bgk_rate, bgk),
-            (&mut self.exchange_rate, exchange),
-            (&mut self.diffusion_rate, diffusion),
-        ];
-        greatest
-            .into_iter()
-            .chain(self.usual_rates.iter_mut().zip(usual))
-            .for_each(|(most, own)| *most = most.max(own));
+        let at_ends = weight * rho[0].max(rho[rho.len() - 1]);
+        self.share_at_ends = self.share_at_ends.max((at_ends / peak_density).min(1.0));
+        self.peak = self.peak.max(weight * portrait.peak);
+        self.signal_speed = self.signal_speed.max(portrait.signal_speed());
+        self.thermal_speed = self.thermal_speed.max(portrait.thermal_speed());
+        self.wavenumber_in_v = self.wavenumber_in_v.max(portrait.wavenumber_in_v);
+        let highest = [&mut self.bgk_rate, &mut self.exchange_rate, &mut self.diffusion_rate];
+        for ((highest, usual), rate) in highest.into_iter().zip(&mut self.usual_rates).zip(rates) {
+            (*highest, *usual) = (highest.max(rate.highest), usual.max(rate.median));
+        }
     }
-}
-
-/// The greatest and the median in time, of BGK's rate, of the exchanges' and of diffusion's, in a gas that is `part`.
-fn rates_in(part: &Part, rates: &[(Form, Formula)], v: &Axis, t_end: f64) -> [[f64; 3]; 2] {
-    let mut sums = [[0.0; 3]; 2];
-    for (form, rate) in rates {
-        let kind = match form {
-            Form::Maxwellian => 0,
-            Form::Exchange(_) => 1,
-            Form::Diffusion => 2,
-        };
-        sums.iter_mut().zip(rate_in_time(rate, part, v, t_end)).for_each(|(sums, rate)| sums[kind] += rate);
-    }
-    sums
-}
-
-/// The same of one rate's greatest in x. Values that are not finite stop the run when it meets them.
-fn rate_in_time(rate: &Formula, Part { weight, portrait, .. }: &Part, v: &Axis, t_end: f64) -> [f64; 2] {
-    if let Some(number) = rate.as_number() {
-        return [number; 2];
-    }
-    let [rho, u, temperature] = portrait.moments.gas(v, 0.0);
-    let x = portrait.x.coordinates();
-    let (rho, mut values): (Vec<f64>, _) = (rho.iter().map(|rho| weight * rho.max(0.0)).collect(), vec![0.0; x.len()]);
-    let given: Vec<_> = Variable::MOMENTS.into_iter().zip([&rho[..], &u, &temperature]).collect();
-    let at = |part: u32| {
-        rate.evaluate(&Inputs { x: &x, v: &[0.0], t: t_end * f64::from(part) / 32.0, given: &given }, &mut values);
-        max_abs(values.iter().copied().filter(|rate| rate.is_finite()))
-    };
-    let mut rates: Vec<f64> = (0..=if rate.depends_on(Variable::T) { 32 } else { 0 }).map(at).collect();
-    rates.sort_by(f64::total_cmp);
-    [rates[rates.len() - 1], rates[rates.len() / 2]]
 }

@@ -5,7 +5,7 @@ use super::light::{Equation, NEEDS_LIGHT};
 use crate::error::Result;
 use crate::formula::Parameters;
 
-/// In a case, of all its species together.
+/// The most streams in a case, of all its species together.
 pub const MAX_STREAMS: usize = 256;
 const DEFAULT_STREAMS: usize = 48;
 
@@ -14,11 +14,11 @@ const DEFAULT_STREAMS: usize = 48;
 pub struct Spread {
     pub mean: f64,
     pub temperature: f64,
-    /// One, if it is cold.
+    /// A species that is cold in y has one stream.
     pub streams: usize,
 }
 
-/// Each starts as its species' f₀, and the species' f is the sum of their shares.
+/// Every stream starts as its species' f₀, and the species' f is Σ share·f over its streams.
 #[derive(Debug, Clone, Copy)]
 pub struct Stream {
     /// Among the streams of all species.
@@ -29,7 +29,7 @@ pub struct Stream {
 }
 
 impl Spread {
-    /// From a `[[species]]`.
+    /// Reads the keys of a `[[species]]` section that concern y.
     pub(super) fn read(species: &Entry, equation: Equation, parameters: &Parameters) -> Result<Self> {
         let entries @ [v_y, warmth, count] = &["v_y", "temperature_y", "streams"].map(|key| species.get(key));
         if let Some(given) = entries.iter().find(|entry| entry.exists() && equation != Equation::VlasovMaxwell) {
@@ -56,16 +56,17 @@ impl Spread {
         self.mean * self.mean + self.temperature
     }
 
-    /// The share and the w of each stream. They are evenly spaced, as trapping has structure at every w, and their
-    /// variance is exact, which is all that linear theory sees. The more there are, the further out they reach.
+    /// The share and the w of each stream. The w are evenly spaced, as trapping has structure at every w, and their
+    /// variance is exact, which is all that linear theory sees. More streams reach further out.
     pub(super) fn nodes(&self) -> Vec<[f64; 2]> {
         let count = self.streams as f64;
+        // In thermal speeds. At √(2 ln n) a Gaussian has fallen to 1/n of its peak.
         let reach = 1.3 + (2.0 * count.ln()).sqrt();
-        let places = || (0..self.streams).map(|at| reach * ((2 * at + 1) as f64 - count) / count);
+        let places = || (0..self.streams).map(|stream| reach * ((2 * stream + 1) as f64 - count) / count);
         let weight = |place: f64| (-0.5 * place * place).exp();
-        let [whole, second] = [0, 2].map(|power| places().map(|place| place.powi(power) * weight(place)).sum::<f64>());
-        let scale = if self.is_warm() { (self.temperature * whole / second).sqrt() } else { 0.0 };
-        places().map(|place| [weight(place) / whole, self.mean + scale * place]).collect()
+        let [total, second] = [0, 2].map(|power| places().map(|place| place.powi(power) * weight(place)).sum::<f64>());
+        let scale = if self.is_warm() { (self.temperature * total / second).sqrt() } else { 0.0 };
+        places().map(|place| [weight(place) / total, self.mean + scale * place]).collect()
     }
 }
 
@@ -78,9 +79,7 @@ mod tests {
         for (streams, error_of_kurtosis) in [(2, 2.1), (7, 0.1), (48, 0.02), (256, 2e-3)] {
             let nodes = Spread { mean: 0.4, temperature: 0.09, streams }.nodes();
             let moment = |power| nodes.iter().map(|[share, w]| share * ((w - 0.4) / 0.3).powi(power)).sum::<f64>();
-            assert!(
-                [1.0, 0.0, 1.0, 0.0].into_iter().zip(0..).all(|(exact, power)| (moment(power) - exact).abs() < 1e-12)
-            );
+            assert!((0..).zip([1.0, 0.0, 1.0, 0.0]).all(|(power, exact)| (moment(power) - exact).abs() < 1e-12));
             assert!((moment(4) - 3.0).abs() < error_of_kurtosis, "{streams}: {}", moment(4));
         }
     }

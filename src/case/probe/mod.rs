@@ -1,4 +1,4 @@
-//! How fine a given function is, from samples far finer than any grid that a run starts with.
+//! Finds the finest features of a function that a case gives, from samples far finer than the first grid of a run.
 
 mod portrait;
 mod survey;
@@ -13,11 +13,22 @@ use crate::interpolation::spectrum;
 
 /// The cells of a line that is probed.
 pub const FINE: usize = 8192;
+/// A function is first looked at in this many places along x, to find where it is strong. The count is a prime.
+const ROUGH_PLACES: usize = 61;
+/// The golden ratio's fraction, by which probes avoid the nodes of any grid and the centres of any symmetry.
+const OFF_NODE: f64 = 0.618;
+/// Variations under this share of a function's peak are round-off.
+const ROUND_OFF: f64 = 1e-12;
+/// A profile or a wave that is weaker than this share of the strongest is ignored.
+const FAINTEST: f64 = 1e-3;
+/// Any other wave counts for at least this share of its wavenumber.
+const LEAST_WEIGHT: f64 = 0.3;
 
-/// What some profiles along one axis hold.
+/// The waves and the jumps in some profiles along one axis.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Content {
-    /// That of a lone wave which a fourth-order method would find as hard.
+    /// A lone wave with this k would be as hard to resolve for a method of fourth order. Such a method errs by
+    /// a·(kΔx)⁴ in a wave of amplitude a, so each wave counts with k·(a/a_max)^¼.
     pub wavenumber: f64,
     pub has_jump: bool,
     /// Half the greatest range of a profile.
@@ -27,35 +38,27 @@ pub struct Content {
 impl Content {
     /// `lines` have values at the nodes of `axis`. Variations under `floor` are round-off.
     pub fn of<'a>(axis: &Axis, lines: impl IntoIterator<Item = &'a [f64]>, floor: f64) -> Self {
-        /// A weaker wave than this share of the strongest is ignored, and no other counts for less than the second.
-        const FAINT: [f64; 2] = [1e-3, 0.3];
-        let half_range = |line: &[f64]| extremes(line.iter().copied()).iter().fold(0.0, |low, end| 0.5 * end - low);
-        let lines: Vec<&[f64]> =
-            lines.into_iter().filter(|line| half_range(line) > floor && half_range(line).is_finite()).collect();
+        let varies = |line: &&[f64]| half_range(line) > floor && half_range(line).is_finite();
+        let lines: Vec<&[f64]> = lines.into_iter().filter(varies).collect();
         let amplitude = max_abs(lines.iter().map(|line| half_range(line)));
-        // A bounded profile is mirrored, so that its ends make no jump.
-        let closed = |line: &[f64]| {
-            line.iter()
-                .chain(line[1..].iter().rev().skip(1).filter(|_| !axis.is_periodic()))
-                .copied()
-                .collect::<Vec<_>>()
-        };
-        let lines: Vec<Vec<f64>> =
-            lines.into_iter().filter(|line| half_range(line) > FAINT[0] * amplitude).map(closed).collect();
-        let has_jump = lines.iter().any(|line| has_jump(line));
-        let mut sizes = vec![0.0; lines.first().map_or(0, |line| line.len() / 2)];
-        for line in &lines {
+        let strong = lines.into_iter().filter(|line| half_range(line) > FAINTEST * amplitude);
+        let rings: Vec<Vec<f64>> = strong.map(|line| closed(axis, line)).collect();
+        let has_jump = rings.iter().any(|ring| has_jump(ring));
+        let mut sizes = vec![0.0; rings.first().map_or(0, |ring| ring.len() / 2)];
+        for ring in &rings {
             // No grid resolves a jump, and the method does not need it to: it counts as a kink.
-            for (mode, (size, wave)) in sizes.iter_mut().zip(spectrum(line)).enumerate().skip(1) {
-                *size = f64::max(*size, wave.norm_sqr().sqrt() / if has_jump { mode as f64 } else { 1.0 });
+            for (mode, (size, wave)) in sizes.iter_mut().zip(wave_sizes(ring)).enumerate().skip(1) {
+                *size = f64::max(*size, if has_jump { wave / mode as f64 } else { wave });
             }
         }
         let strongest = max_abs(sizes.iter().copied());
-        let waves = sizes.iter().enumerate().filter(|(_, size)| **size > (FAINT[0] * strongest).max(0.1 * floor));
-        let mode = max_abs(waves.map(|(mode, size)| mode as f64 * (size / strongest).sqrt().sqrt().max(FAINT[1])));
-        Self { wavenumber: TAU * mode / axis.length / if axis.is_periodic() { 1.0 } else { 2.0 }, has_jump, amplitude }
+        let waves = sizes.iter().enumerate().filter(|(_, size)| **size > (FAINTEST * strongest).max(0.1 * floor));
+        let mode = max_abs(waves.map(|(mode, size)| mode as f64 * (size / strongest).sqrt().sqrt().max(LEAST_WEIGHT)));
+        let lengths_in_ring = if axis.is_periodic() { 1.0 } else { 2.0 };
+        Self { wavenumber: TAU * mode / axis.length / lengths_in_ring, has_jump, amplitude }
     }
 
+    /// The content of both sets of profiles together.
     pub fn with(self, other: Self) -> Self {
         Self {
             wavenumber: self.wavenumber.max(other.wavenumber),
@@ -65,30 +68,47 @@ impl Content {
     }
 }
 
-/// A jump is as large over one step as over four. So is a wave near the probe's own limit, but that is everywhere.
+fn half_range(line: &[f64]) -> f64 {
+    let [low, high] = extremes(line.iter().copied());
+    0.5 * high - 0.5 * low
+}
+
+/// `line` as one period of a ring. A bounded profile is followed by its mirror image, so that its ends make no jump.
+fn closed(axis: &Axis, line: &[f64]) -> Vec<f64> {
+    let image = if axis.is_periodic() { &[] } else { &line[1..line.len() - 1] };
+    line.iter().chain(image.iter().rev()).copied().collect()
+}
+
+/// The magnitude of each Fourier coefficient.
+fn wave_sizes(ring: &[f64]) -> Vec<f64> {
+    spectrum(ring).iter().map(|wave| wave.norm_sqr().sqrt()).collect()
+}
+
+/// A jump rises about as much over one cell as over four. So does a wave of only a few cells, but that is steep all
+/// along the ring, and a jump in few places.
 fn has_jump(ring: &[f64]) -> bool {
-    let rises = |steps: usize| ring.iter().zip(ring.iter().cycle().skip(steps)).map(|(a, b)| (b - a).abs());
+    let rises = |cells: usize| ring.iter().zip(ring.iter().cycle().skip(cells)).map(|(a, b)| (b - a).abs());
     let greatest = max_abs(rises(1));
     greatest > 0.8 * max_abs(rises(4)) && rises(1).filter(|rise| *rise > 0.5 * greatest).count() < ring.len() / 32
 }
 
-/// `count` points off the nodes, and off any symmetry.
+/// `count` evenly spaced points along `axis`.
 fn across(axis: &Axis, count: usize) -> Vec<f64> {
     let step = axis.length / count as f64;
-    Points { first: axis.start + 0.618 * step, step, count }.to_vec()
+    Points { first: axis.start + OFF_NODE * step, step, count }.to_vec()
 }
 
-/// Of each of `parts` equal parts of `coordinates`, the one whose line in `values` is the largest.
-fn strongest(coordinates: &[f64], values: &[f64], parts: usize) -> Vec<f64> {
-    let sizes = values.chunks_exact(values.len() / coordinates.len()).map(|line| max_abs(line.iter().copied()));
-    let sized: Vec<(f64, f64)> = coordinates.iter().copied().zip(sizes).collect();
-    sized
-        .chunks(sized.len().div_ceil(parts))
-        .filter_map(|part| Some(part.iter().max_by(|a, b| a.1.total_cmp(&b.1))?.0))
-        .collect()
+/// `lines` has a line for each of `coordinates`. Cuts these into equal `parts`, and picks from each part the coordinate
+/// whose line has the highest peak.
+fn strongest(coordinates: &[f64], lines: &[f64], parts: usize) -> Vec<f64> {
+    let peaks = lines.chunks_exact(lines.len() / coordinates.len()).map(|line| max_abs(line.iter().copied()));
+    let candidates: Vec<(f64, f64)> = coordinates.iter().copied().zip(peaks).collect();
+    let parts = candidates.chunks(candidates.len().div_ceil(parts));
+    let best = parts.filter_map(|part| part.iter().max_by(|(_, a), (_, b)| a.total_cmp(b)));
+    best.map(|&(coordinate, _)| coordinate).collect()
 }
 
-/// `lines` with a value for each cell of `x`, unless their `content` is only round-off.
+/// `lines` with a value for each cell of `x`, or none if their `content` is only round-off.
 fn profiles<'a>(x: &Axis, content: Content, lines: impl Iterator<Item = &'a [f64]>) -> Vec<Vec<f64>> {
     lines.filter(|_| content.amplitude > 0.0).map(|line| line[..x.cells].to_vec()).collect()
 }

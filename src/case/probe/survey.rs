@@ -1,31 +1,30 @@
-//! What is given as a function of t.
+//! Probes a formula in x and t, such as a drive or a rate.
 
 use rayon::prelude::*;
 
-use super::{Content, FINE, across, profiles, strongest};
+use super::{Content, FINE, ROUGH_PLACES, ROUND_OFF, across, profiles, strongest};
 use crate::engine::Origin;
 use crate::formula::{Formula, Inputs, Surface, Variable};
 use crate::grid::{Axis, Grid, max_abs, transpose};
 
-/// What a formula in x and t is like.
 pub struct Survey {
     pub in_x: Content,
-    /// Its wavenumber is a frequency.
-    pub in_t: Content,
+    /// As [`Content::wavenumber`], along t.
+    pub frequency: f64,
     pub peak: f64,
-    /// Along x, at the times when it is strongest. There are none if it is uniform.
+    /// Along x, at the times when the formula is strongest. There are none if it is uniform.
     pub profiles: Vec<Vec<f64>>,
-    /// `None` if it is constant in time.
+    /// `None` if the formula is constant in time.
     pub signal: Option<Signal>,
 }
 
 /// A formula in x and t, at the places where it is strongest.
 #[derive(Debug, Clone)]
 pub struct Signal {
-    /// With t as v.
+    /// It has t renamed to v, so that one call tabulates it in x and t.
     formula: Formula,
     places: Vec<f64>,
-    /// The greatest integral of its size over the run.
+    /// The greatest ∫|formula| dt over the run, at any of the places.
     pub impulse: f64,
 }
 
@@ -45,7 +44,7 @@ impl Survey {
         let x = x.with_cells(FINE);
         let t = Axis::bounded([0.0, t_end], FINE / 2);
         let table = |x: &[f64], t: &[f64]| formula.tabulate(&Inputs::at(x, t, 0.0)).into_dense([x.len(), t.len()]);
-        let (places, times) = (across(&x, 61), across(&t, 509));
+        let (places, times) = (across(&x, ROUGH_PLACES), across(&t, 509));
         let rough = table(&places, &times);
         let places = strongest(&places, &transpose(&rough, places.len()), Signal::PLACES);
         let along_x = table(&x.coordinates(), &strongest(&times, &rough, 4));
@@ -54,23 +53,24 @@ impl Survey {
         let peak = max_abs(along_x.iter().chain(&along_t).copied().filter(|value| value.is_finite()));
         let impulses = along_t.chunks_exact(t.nodes()).map(|line| t.integrate(|i| line[i].abs()));
         let impulse = max_abs(impulses.filter(|impulse| impulse.is_finite()));
-        let in_x = Content::of(&x, along_x.chunks_exact(x.nodes()), 1e-12 * peak);
+        let in_x = Content::of(&x, along_x.chunks_exact(x.nodes()), ROUND_OFF * peak);
         Self {
             in_x,
-            in_t: Content::of(&t, along_t.chunks_exact(t.nodes()), 1e-12 * peak),
+            frequency: Content::of(&t, along_t.chunks_exact(t.nodes()), ROUND_OFF * peak).wavenumber,
             peak,
             profiles: profiles(&x, in_x, along_x.chunks_exact(x.nodes())),
             signal: given.depends_on(Variable::T).then_some(Signal { impulse, ..signal }),
         }
     }
+
+    pub fn in_time_only(self) -> Self {
+        Self { in_x: Content::default(), profiles: Vec::new(), ..self }
+    }
 }
 
-/// When a source or a target is strongest, and for how long it would have to stay so to give as much in all.
+/// The time when a source or a target is strongest, and how long it would take at that strength to give as much in all.
 pub fn pulse(shape: &Origin, domain: &Grid, t_end: f64) -> [f64; 2] {
-    let formula = match shape {
-        Origin::Formula(formula) if formula.depends_on(Variable::T) => formula,
-        _ => return [0.0, t_end],
-    };
+    let Some(formula) = shape.formula().filter(|formula| formula.depends_on(Variable::T)) else { return [0.0, t_end] };
     let (x, v) = (across(&domain.x, 31), domain.v.with_cells(251).coordinates());
     let peak = |t: f64| match formula.tabulate(&Inputs::at(&x, &v, t)) {
         Surface::Product { in_x, in_v } => max_abs(in_x) * max_abs(in_v),
@@ -80,8 +80,8 @@ pub fn pulse(shape: &Origin, domain: &Grid, t_end: f64) -> [f64; 2] {
     let times = Axis::bounded([0.0, t_end], if is_product { FINE / 2 } else { FINE / 16 });
     let peaks: Vec<f64> =
         times.coordinates().into_par_iter().map(peak).map(|peak| if peak.is_finite() { peak } else { 0.0 }).collect();
-    let (node, most) =
-        peaks.iter().enumerate().fold((0, 0.0), |most, (node, &peak)| if peak > most.1 { (node, peak) } else { most });
+    let highest = max_abs(peaks.iter().copied());
+    let node = peaks.iter().position(|&peak| peak == highest).unwrap_or(0);
     let mean = peaks.iter().sum::<f64>() / peaks.len() as f64;
-    [times.node(node), if most > 0.0 { t_end * mean / most } else { t_end }]
+    [times.node(node), if highest > 0.0 { t_end * mean / highest } else { t_end }]
 }
