@@ -38,7 +38,7 @@ impl Boundary {
         self.is_open_at(0) || self.is_open_at(1)
     }
 
-    /// The same of the left end, or of the right.
+    /// Whether particles can cross the left end (`side` 0) or the right (1).
     pub fn is_open_at(self, side: usize) -> bool {
         matches!(self.ends()[side], Some(End::Absorbing | End::Inflow))
     }
@@ -76,7 +76,7 @@ impl Axis {
     }
 
     pub fn nodes(&self) -> usize {
-        self.cells + usize::from(!self.is_periodic())
+        if self.is_periodic() { self.cells } else { self.cells + 1 }
     }
 
     pub fn node(&self, index: usize) -> f64 {
@@ -120,11 +120,11 @@ impl Axis {
         }
     }
 
-    /// The integral of values at the nodes, by that rule.
+    /// The integral of values at the nodes, by the rule of [`Self::deficits`].
     pub fn integrate(&self, value_at: impl Fn(usize) -> f64) -> f64 {
         let excess = |side: usize| -> f64 {
-            let each = self.deficits(side).iter().enumerate();
-            each.map(|(inward, deficit)| deficit * value_at([inward, self.cells - inward][side])).sum()
+            let deficits = self.deficits(side).iter().enumerate();
+            deficits.map(|(inward, deficit)| deficit * value_at([inward, self.cells - inward][side])).sum()
         };
         ((0..self.nodes()).map(&value_at).sum::<f64>() - (excess(0) + excess(1))) * self.step()
     }
@@ -226,6 +226,7 @@ impl Frame {
                 refuse!("a frame has 1 to {} pixels a side, not {count}", Self::MAX_SIDE);
             }
             let step = size / count as f64;
+            // A pixel must be four steps of f64 wide.
             let finest = 4.0 * f64::EPSILON * center.abs().max(1e-30);
             if step < finest {
                 refuse!(
@@ -279,9 +280,9 @@ impl Samples {
     pub(crate) fn rows_above(&self, share: f64) -> std::ops::Range<usize> {
         let peaks: Vec<f64> = self.rows().map(peak).collect();
         let floor = share * max_abs(peaks.iter().copied());
-        let is_above = |own: &f64| *own >= floor;
-        peaks.iter().position(is_above).unwrap_or(0)
-            ..peaks.iter().rposition(is_above).map_or(peaks.len(), |last| last + 1)
+        let first = peaks.iter().position(|&peak| peak >= floor).unwrap_or(0);
+        let end = peaks.iter().rposition(|&peak| peak >= floor).map_or(peaks.len(), |last| last + 1);
+        first..end
     }
 
     pub(crate) fn rows(&self) -> std::slice::ChunksExact<'_, f64> {
@@ -310,7 +311,7 @@ pub fn peak(values: &[f64]) -> f64 {
     dispatch!(Level::new(), _ => max_abs(values.iter().copied()))
 }
 
-/// [`extremes`] likewise, of values that are not NaN.
+/// [`extremes`] of many values that are not NaN, with the processor's widest vectors.
 pub fn span(values: &[f64]) -> [f64; 2] {
     // Negative numbers are in the reverse order of their bits.
     let ordered = |bits: i64| bits ^ ((bits >> 63) & i64::MAX);
@@ -327,7 +328,7 @@ pub fn transpose<T: Copy + Default>(values: &[T], width: usize) -> Vec<T> {
     swapped
 }
 
-/// The same, with a `change` of each value.
+/// [`transpose`] into `swapped`, with a `change` of each value.
 pub fn transpose_into<T: Copy, U>(values: &[T], width: usize, swapped: &mut [U], change: impl Fn(T) -> U) {
     const BLOCK: usize = 8;
     let height = values.len() / width;

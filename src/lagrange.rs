@@ -6,8 +6,8 @@ pub fn weights_at(nodes: &[f64], at: f64) -> Vec<f64> {
     (0..nodes.len()).map(|j| others(j).map(|node| (at - node) / (nodes[j] - node)).product()).collect()
 }
 
-/// ∫ℓⱼ dμ for each basis polynomial ℓⱼ of `nodes`, given the measure's moments ∫sᵖ dμ.
-pub fn quadrature(nodes: &[f64], moments: &[f64]) -> Vec<f64> {
+/// ∫ℓⱼ dμ for each basis polynomial ℓⱼ of `nodes`, given the `integrals` ∫sᵖ dμ of the powers.
+pub fn quadrature(nodes: &[f64], integrals: &[f64]) -> Vec<f64> {
     let weight = |j: usize| {
         let mut coefficients = vec![1.0];
         for (_, node) in nodes.iter().enumerate().filter(|(k, _)| *k != j) {
@@ -18,7 +18,7 @@ pub fn quadrature(nodes: &[f64], moments: &[f64]) -> Vec<f64> {
                 coefficients[power] = (lower - node * coefficients[power]) / (nodes[j] - node);
             }
         }
-        coefficients.iter().zip(moments).map(|(coefficient, moment)| coefficient * moment).sum()
+        coefficients.iter().zip(integrals).map(|(coefficient, integral)| coefficient * integral).sum()
     };
     (0..nodes.len()).map(weight).collect()
 }

@@ -4,7 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::case::Numerics;
 
-/// Equal steps from one stop to the next.
+/// Times that differ by less than this share are the same, so that round-off adds no step and no snapshot.
+const SAME_TIME: f64 = 1e-9;
+
+/// Equal steps from one *stop* to the next. The stops are the start, the snapshots and the end.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Interval {
     from: f64,
@@ -18,24 +21,19 @@ impl Interval {
     pub fn advanced(self, numerics: &Numerics) -> Self {
         let t = self.time();
         let stop = next_stop(t, numerics);
-        let from = |from: f64| Self {
-            from,
-            to: stop,
-            steps: ((stop - from) / numerics.dt * (1.0 - 1e-9)).ceil().max(1.0) as u64,
-            done: 0,
-        };
+        let count_steps = |from: f64| ((stop - from) / numerics.dt * (1.0 - SAME_TIME)).ceil().max(1.0) as u64;
         // `resume` may have changed the end or the step.
-        let is_current = stop == self.to && self.done < self.steps && from(self.from).steps == self.steps;
-        let current = if is_current { self } else { from(t) };
+        let is_current = stop == self.to && self.done < self.steps && count_steps(self.from) == self.steps;
+        let current = if is_current { self } else { Self::across([t, stop], count_steps(t), 0) };
         Self { done: current.done + 1, ..current }
     }
 
-    /// `steps` equal steps across `span`, of which `done` are.
+    /// `steps` equal steps across `span`, of which `done` have been taken.
     pub fn across([from, to]: [f64; 2], steps: u64, done: u64) -> Self {
         Self { from, to, steps, done }
     }
 
-    /// The same time, in steps that are each two of these. The last of those began at `since`.
+    /// The same time for the twin, which takes one step for two. Its latest step began at `since`.
     pub fn in_pairs(self, since: f64) -> Self {
         if self.done < 2 {
             return Self::across([since, self.time()], 1, 1);
@@ -61,7 +59,6 @@ impl Interval {
         (self.to - self.from) / self.steps.max(1) as f64
     }
 
-    /// Whether this is a snapshot time. The start and the end are.
     pub fn is_at_stop(&self) -> bool {
         self.done == self.steps
     }
@@ -69,8 +66,8 @@ impl Interval {
 
 fn next_stop(t: f64, numerics: &Numerics) -> f64 {
     let every = numerics.snapshot_every;
-    let snapshot = tidy(((t / every + 1e-9).floor() + 1.0) * every);
-    if snapshot < numerics.t_end * (1.0 - 1e-9) { snapshot } else { numerics.t_end }
+    let snapshot = tidy(((t / every + SAME_TIME).floor() + 1.0) * every);
+    if snapshot < numerics.t_end * (1.0 - SAME_TIME) { snapshot } else { numerics.t_end }
 }
 
 /// `t` to fourteen digits, so that 3 × 0.1 is 0.3.

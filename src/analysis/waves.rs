@@ -12,30 +12,31 @@ use crate::grid::max_abs;
 
 const MAX_WAVES: usize = 4;
 const MAX_POINTS: usize = 8192;
+/// A further wave is kept only if it cuts the squared misfit to under this share.
+const WORTHWHILE: f64 = 0.7;
+const ITERATIONS: usize = 80;
 
-pub struct Fit {
+pub struct WaveFit {
     /// |ω| of the strongest wave.
     pub frequency: f64,
     /// Its γ; negative for damping.
     pub growth_rate: f64,
     /// The root-mean-square misfit of all the waves together, relative to the signal.
     pub misfit: f64,
-    /// (t, |fit|) over the window.
+    /// (t, |fit|) over the time span.
     pub curve: Vec<[f64; 2]>,
 }
 
-/// A wave `[amplitude, rate]` in s, which runs from −1 to 1 over the window.
+/// A wave `[amplitude, rate]` in s, which runs from −1 to 1 over the time span.
 type Wave = [Complex64; 2];
 
-/// Fits the signal with real and imaginary `parts` from `from` to `to`. `None` if it vanishes there.
-pub fn fit(parts: [&[[f64; 2]]; 2], from: f64, to: f64) -> Option<Fit> {
-    let count = parts[0].iter().filter(|point| (from..=to).contains(&point[0])).count().clamp(8, MAX_POINTS);
+/// Fits the signal with these parts, each a list of (t, value), from `from` to `to`. `None` if it vanishes there.
+pub fn fit([real, imaginary]: [&[[f64; 2]]; 2], from: f64, to: f64) -> Option<WaveFit> {
+    let count = real.iter().filter(|[t, _]| (from..=to).contains(t)).count().clamp(8, MAX_POINTS);
     let s: Vec<f64> = (0..count).map(|index| 2.0 * index as f64 / (count - 1) as f64 - 1.0).collect();
     let (middle, half) = (0.5 * (from + to), 0.5 * (to - from));
-    let raw: Vec<Complex64> = s
-        .iter()
-        .map(|s| Complex64::new(interpolate(parts[0], middle + half * s), interpolate(parts[1], middle + half * s)))
-        .collect();
+    let times = s.iter().map(|s| middle + half * s);
+    let raw: Vec<Complex64> = times.map(|t| Complex64::new(interpolate(real, t), interpolate(imaginary, t))).collect();
 
     // Dividing by a rough envelope gives all times a like weight.
     let [early, late] =
@@ -53,23 +54,20 @@ pub fn fit(parts: [&[[f64; 2]]; 2], from: f64, to: f64) -> Option<Fit> {
     while waves.len() < MAX_WAVES {
         let more = problem.refine([waves.clone(), vec![problem.strongest_left(&waves)]].concat());
         // Waves that mostly cancel each other fit anything, and mean nothing.
-        let is_gain =
-            problem.misfit(&more) < 0.7 * problem.misfit(&waves) && more.iter().map(energy).sum::<f64>() < 2.0 * total;
+        let is_meaningful = more.iter().map(energy).sum::<f64>() < 2.0 * total;
+        let is_gain = is_meaningful && problem.misfit(&more) < WORTHWHILE * problem.misfit(&waves);
         if !is_gain && !waves.is_empty() {
             break;
         }
         waves = more;
     }
     let [_, rate] = waves.iter().max_by(|a, b| energy(a).total_cmp(&energy(b)))?;
-    Some(Fit {
+    let size_at = |s: f64| value(&waves, s).norm() * (trend * s).exp() * scale;
+    Some(WaveFit {
         frequency: rate.im.abs() / half,
         growth_rate: (rate.re + trend) / half,
         misfit: (problem.misfit(&waves) / total).sqrt(),
-        curve: problem
-            .s
-            .iter()
-            .map(|&s| [middle + half * s, value(&waves, s).norm() * (trend * s).exp() * scale])
-            .collect(),
+        curve: problem.s.iter().map(|&s| [middle + half * s, size_at(s)]).collect(),
     })
 }
 
@@ -107,7 +105,8 @@ impl Problem {
     /// so the equations stay complex.
     fn refine(&self, mut waves: Vec<Wave>) -> Vec<Wave> {
         let (unknowns, mut damping) = (2 * waves.len(), 1e-3);
-        for _ in 0..80 {
+        for _ in 0..ITERATIONS {
+            // The normal equations, with their right side as a last column.
             let mut normal = vec![vec![Complex64::ZERO; unknowns + 1]; unknowns];
             for (&s, residual) in self.s.iter().zip(self.residuals(&waves)) {
                 let slopes =
@@ -118,17 +117,10 @@ impl Problem {
                 }
             }
             normal.iter_mut().enumerate().for_each(|(index, equation)| equation[index] *= 1.0 + damping);
-            let changes = solve(normal);
-            let moved: Vec<Wave> = waves
-                .iter()
-                .zip(changes.chunks_exact(2))
-                .map(|(wave, change)| [wave[0] + change[0], wave[1] + change[1]])
-                .collect();
-            (waves, damping) = if self.misfit(&moved) < self.misfit(&waves) {
-                (moved, 0.3 * damping)
-            } else {
-                (waves, 10.0 * damping)
-            };
+            let mut moved = waves.clone();
+            moved.as_flattened_mut().iter_mut().zip(solve(normal)).for_each(|(unknown, change)| *unknown += change);
+            let is_better = self.misfit(&moved) < self.misfit(&waves);
+            (waves, damping) = if is_better { (moved, 0.3 * damping) } else { (waves, 10.0 * damping) };
         }
         waves
     }
@@ -166,13 +158,9 @@ mod tests {
                 (0..400).map(|step| 0.1 * f64::from(step)).map(|t| (t, signal(t))).collect();
             let [real, imaginary] =
                 [0, 1].map(|part| points.iter().map(|(t, value)| [*t, [value.re, value.im][part]]).collect::<Vec<_>>());
-            let found = fit([&real, &imaginary], 5.0, 35.0).unwrap();
-            assert!(
-                (found.frequency - omega).abs() < 1e-4 && (found.growth_rate - gamma).abs() < 1e-4,
-                "{omega}: {} {}",
-                found.frequency,
-                found.growth_rate
-            );
+            let WaveFit { frequency, growth_rate, .. } = fit([&real, &imaginary], 5.0, 35.0).unwrap();
+            let error = max_abs([frequency - omega, growth_rate - gamma]);
+            assert!(error < 1e-4, "{omega}: {frequency} {growth_rate}");
         }
     }
 }

@@ -21,6 +21,8 @@ use crate::text::short;
 
 /// The most times that the pictures show.
 const MAX_TIMES: usize = 4;
+/// Domains are the same if they differ by less than this share of their length.
+const SAME_DOMAIN: f64 = 1e-6;
 
 /// Overlay runs of one problem, and give the error norms of each against the first
 #[derive(Args)]
@@ -47,7 +49,7 @@ pub struct Compare {
     device: DeviceOptions,
 }
 
-struct Entry {
+struct Compared {
     label: String,
     run: Run,
     species: usize,
@@ -56,121 +58,106 @@ struct Entry {
 
 impl Compare {
     pub fn execute(self) -> Result<()> {
-        let mut entries = self.runs.iter().map(|path| self.entry(path)).collect::<Result<Vec<_>>>()?;
-        let domain = |entry: &Entry| [entry.run.case.x.start, entry.run.case.x.length];
-        if let Some(other) =
-            entries.iter().find(|entry| differences(&domain(entry), &domain(&entries[0]))[2] > 1e-6 * domain(entry)[1])
-        {
-            refuse!(
-                "{} and {} have different domains in x, so they cannot be compared point by point",
-                entries[0].label,
-                other.label
-            );
+        let mut runs = self.runs.iter().map(|path| self.open(path)).collect::<Result<Vec<_>>>()?;
+        for other in &runs {
+            let (first, x) = (runs[0].run.case.x, other.run.case.x);
+            if max_abs([x.start - first.start, x.length - first.length]) > SAME_DOMAIN * x.length {
+                let (first, other) = (&runs[0].label, &other.label);
+                refuse!("{first} and {other} have different domains in x, so they cannot be compared point by point");
+            }
         }
-        entries
-            .iter()
-            .try_for_each(|entry| self.times.iter().try_for_each(|&t| entry.run.snapshot_at(Some(t)).map(drop)))?;
-        let out = self.out.map_or_else(
-            || files::fresh_folder(Path::new(""), "compare"),
-            |out| files::create_folder(&out).map(|()| out),
-        )?;
+        for compared in &runs {
+            self.times.iter().try_for_each(|&t| compared.run.snapshot_at(Some(t)).map(drop))?;
+        }
+        let out = match self.out {
+            Some(out) => files::create_folder(&out).map(|()| out)?,
+            None => files::fresh_folder(Path::new(""), "compare")?,
+        };
         let outputs = ["errors.csv", "energies.png", "profiles.png", "phase_space.png"].map(|name| out.join(name));
         files::check_replaceable(&outputs, "run,t,f_l1")?;
-        let is_common = |t: &f64| entries.iter().all(|entry| entry.run.snapshot_at(Some(*t)).is_ok());
-        let times: Vec<f64> = entries[0].run.times().iter().copied().filter(is_common).collect();
+        let is_common = |t: &f64| runs.iter().all(|compared| compared.run.snapshot_at(Some(*t)).is_ok());
+        let times: Vec<f64> = runs[0].run.times().iter().copied().filter(is_common).collect();
         if times.len() == 1 {
             note("warning: the runs share no snapshot after t = 0: give them the same --snapshot-every to compare f");
         }
-        let later = &times[usize::from(times.len() > 1)..];
+        let later = if times.len() > 1 { &times[1..] } else { &times[..] };
         let shown = if self.times.is_empty() {
             spread(later.len(), MAX_TIMES).into_iter().map(|index| later[index]).collect()
         } else {
             self.times
         };
-        let shown = shown.into_iter().map(|t| entries[0].run.snapshot_at(Some(t))).collect::<Result<Vec<_>>>()?;
+        let shown = shown.into_iter().map(|t| runs[0].run.snapshot_at(Some(t))).collect::<Result<Vec<_>>>()?;
 
         let mut rows = vec![["run", "t", "f_l1", "f_l2", "f_linf", "e_pot_linf"].map(str::to_owned).to_vec()];
         let (mut profiles, mut panels) = (Vec::new(), Vec::new());
         for &t in &times {
-            let index = entries[0].run.snapshot_at(Some(t))?;
-            let species = entries[0].species;
-            let reference = entries[0].run.snapshot_f(index, species)?;
-            let fields =
-                entries.iter_mut().map(|entry| entry.sample(t, &reference.frame)).collect::<Result<Vec<_>>>()?;
-            for (entry, field) in entries.iter().zip(&fields).skip(1) {
-                let norms = differences(&field.values, &reference.values).into_iter().chain([e_pot_error(
-                    &entries[0],
-                    entry,
-                    t,
-                )]);
-                rows.push(
-                    [entry.label.clone(), short(t)]
-                        .into_iter()
-                        .chain(norms.map(|norm| format!("{norm:.3e}")))
-                        .collect(),
-                );
+            let (index, species) = (runs[0].run.snapshot_at(Some(t))?, runs[0].species);
+            let reference = runs[0].run.snapshot_f(index, species)?;
+            let fields = runs.iter_mut().map(|run| run.sample(t, &reference.frame)).collect::<Result<Vec<_>>>()?;
+            for (compared, field) in runs.iter().zip(&fields).skip(1) {
+                let [l1, l2, linf] = differences(&field.values, &reference.values);
+                let norms = [l1, l2, linf, e_pot_error(&runs[0], compared, t)].map(|norm| format!("{norm:.3e}"));
+                rows.push([compared.label.clone(), short(t)].into_iter().chain(norms).collect());
             }
             if shown.contains(&index) && !self.no_plots {
-                let (chart, row) = pictures(&entries, &fields, t);
+                let (chart, row) = pictures(&runs, &fields, t);
                 profiles.push(chart);
                 panels.extend(row);
             }
         }
         if !self.no_plots {
-            draw_charts(&energy_charts(&entries), 2).save(&out.join("energies.png"))?;
+            draw_charts(&energy_charts(&runs), 2).save(&out.join("energies.png"))?;
             draw_charts(&profiles, 2).save(&out.join("profiles.png"))?;
-            Picture::sheet(&panels, entries.len()).save(&out.join("phase_space.png"))?;
+            Picture::sheet(&panels, runs.len()).save(&out.join("phase_space.png"))?;
         }
         write_table(&out.join("errors.csv"), &rows)?;
         print_table(&rows)?;
         let written = if self.no_plots { "errors.csv is" } else { "plots and errors.csv are" };
-        tell(self.quiet, format!("differences are from {}; {written} in {}", entries[0].label, out.display()))
+        tell(self.quiet, format!("differences are from {}; {written} in {}", runs[0].label, out.display()))
     }
 
-    fn entry(&self, path: &Path) -> Result<Entry> {
+    fn open(&self, path: &Path) -> Result<Compared> {
         let run = self.device.open_run(path)?;
         let species = run.case.species_index(self.species.as_deref())?;
         let table = Columns::read(&run.folder.diagnostics())?;
         let is_unique = self.runs.iter().filter(|other| other.file_name() == path.file_name()).count() == 1;
         let label = path.file_name().filter(|_| is_unique).unwrap_or(path.as_os_str()).to_string_lossy().into_owned();
-        Ok(Entry { label, run, species, table })
+        Ok(Compared { label, run, species, table })
     }
 }
 
-impl Entry {
+impl Compared {
     /// f on `frame`: from the snapshot if that is its grid, else through the chain, else by interpolation.
     fn sample(&mut self, t: f64, frame: &Frame) -> Result<Samples> {
         let snapshot = self.run.snapshot_at(Some(t))?;
-        let own = self.run.snapshot_f(snapshot, self.species)?;
-        let grid = self.run.case.species[self.species].sample.with_cells([own.frame.x.count, own.frame.v.count]);
-        if own.frame == *frame {
-            Ok(own)
+        let stored = self.run.snapshot_f(snapshot, self.species)?;
+        let grid = self.run.case.species[self.species].sample.with_cells([stored.frame.x.count, stored.frame.v.count]);
+        if stored.frame == *frame {
+            Ok(stored)
         } else if self.run.case.numerics.method == Method::Cmm {
             self.run.sample_in(self.run.precision_for(self.species, frame), snapshot, self.species, frame)
         } else {
-            Ok(Samples { frame: *frame, values: fourier_interpolant(&grid, &own.values, frame) })
+            Ok(Samples { frame: *frame, values: fourier_interpolant(&grid, &stored.values, frame) })
         }
     }
 }
 
 /// The greatest difference in e_pot up to `t`. The run with more steps is interpolated to the other's times.
-fn e_pot_error(a: &Entry, b: &Entry, t: f64) -> f64 {
-    let mut series = [a, b].map(|entry| entry.table.series("e_pot"));
-    series.sort_by_key(|series| series.partition_point(|point| point[0] <= t));
-    max_abs(series[0].iter().filter(|point| point[0] <= t).map(|point| point[1] - interpolate(&series[1], point[0])))
+fn e_pot_error(a: &Compared, b: &Compared, t: f64) -> f64 {
+    let mut both = [a, b].map(|compared| compared.table.series("e_pot"));
+    both.sort_by_key(|series| series.partition_point(|&[time, _]| time <= t));
+    let [coarse, fine] = both;
+    max_abs(coarse.iter().filter(|&&[time, _]| time <= t).map(|&[time, e_pot]| e_pot - interpolate(&fine, time)))
 }
 
-fn overlay(entries: &[Entry], points: impl Fn(usize) -> Vec<[f64; 2]>) -> Vec<Series> {
-    entries
-        .iter()
-        .enumerate()
-        .map(|(index, entry)| Series::line(&entry.label, points(index)).dashed_if(index % 2 == 1))
-        .collect()
+/// A line for each run, through the `points` of its index.
+fn overlay(runs: &[Compared], points: impl Fn(usize) -> Vec<[f64; 2]>) -> Vec<Series> {
+    (0..runs.len()).map(|index| Series::line(&runs[index].label, points(index)).dashed_if(index % 2 == 1)).collect()
 }
 
-fn energy_charts(entries: &[Entry]) -> [Chart; 4] {
-    let column = |name: &str| overlay(entries, |index| entries[index].table.series(name));
-    let change = |name: &str| overlay(entries, |index| drift(&entries[index].table, name));
+fn energy_charts(runs: &[Compared]) -> [Chart; 4] {
+    let column = |name: &str| overlay(runs, |index| runs[index].table.series(name));
+    let change = |name: &str| overlay(runs, |index| drift(&runs[index].table, name));
     [
         Chart::new("Electric energy", "t", "e_pot", column("e_pot")).log_y(),
         Chart::new("Kinetic energy", "t", "e_kin", column("e_kin")),
@@ -180,16 +167,16 @@ fn energy_charts(entries: &[Entry]) -> [Chart; 4] {
 }
 
 /// The velocity profiles at x = L/2, and each run's phase space in the colours of the first.
-fn pictures(entries: &[Entry], fields: &[Samples], t: f64) -> (Chart, Vec<Picture>) {
+fn pictures(runs: &[Compared], fields: &[Samples], t: f64) -> (Chart, Vec<Picture>) {
     let first = Heatmap::new("", "f", Shading::F, occupied_part(&fields[0]), None);
-    let edges = [first.samples.frame.x.edges(), first.samples.frame.v.edges()];
+    let edges @ [_, [v_low, v_high]] = [first.samples.frame.x.edges(), first.samples.frame.v.edges()];
     let Frame { x, v } = fields[0].frame;
-    let rows = || (0..v.count).filter(|&j| (edges[1][0]..edges[1][1]).contains(&v.at(j)));
-    let profiles = overlay(entries, |index| rows().map(|j| [v.at(j), fields[index].at(x.count / 2, j)]).collect());
-    let panel = |(entry, field): (&Entry, &Samples)| {
-        Heatmap::new(&format!("{}, t = {}", entry.label, short(t)), "f", Shading::F, field.clone(), Some(first.range))
-            .draw_within([480, 300], edges, 1.0)
+    let rows = || (0..v.count).filter(|&j| (v_low..v_high).contains(&v.at(j)));
+    let profiles = overlay(runs, |index| rows().map(|j| [v.at(j), fields[index].at(x.count / 2, j)]).collect());
+    let panel = |(compared, field): (&Compared, &Samples)| {
+        let title = format!("{}, t = {}", compared.label, short(t));
+        Heatmap::new(&title, "f", Shading::F, field.clone(), Some(first.range)).draw_within([480, 300], edges, 1.0)
     };
     let title = format!("x = {}, t = {}", short(x.at(x.count / 2)), short(t));
-    (Chart::new(&title, "v", "f", profiles), entries.iter().zip(fields).map(panel).collect())
+    (Chart::new(&title, "v", "f", profiles), runs.iter().zip(fields).map(panel).collect())
 }

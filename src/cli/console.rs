@@ -3,7 +3,7 @@
 use std::io::{ErrorKind, IsTerminal, Write};
 use std::time::{Duration, Instant};
 
-use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::engine::device::Backend;
 use crate::error::{Error, Result};
@@ -15,7 +15,7 @@ use crate::text::{short, significant};
 const LOG_INTERVAL: Duration = Duration::from_secs(15);
 const BAR_STEPS: f64 = 1e6;
 
-/// A reader that has gone away, as `head` does, is no failure.
+/// Prints a result. A reader that has gone away, as `head` does, is no failure.
 pub fn print(text: impl std::fmt::Display) -> Result<()> {
     match writeln!(std::io::stdout(), "{text}") {
         Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
@@ -30,7 +30,7 @@ pub fn tell(is_quiet: bool, text: impl std::fmt::Display) -> Result<()> {
     if is_quiet { Ok(()) } else { print(text) }
 }
 
-/// A closed stderr must not end a run.
+/// Prints to stderr. If that is closed, the run goes on.
 pub fn note(text: impl std::fmt::Display) {
     let _ = writeln!(std::io::stderr(), "{text}");
 }
@@ -57,20 +57,16 @@ pub struct Console {
     is_quiet: bool,
     bar: ProgressBar,
     warnings_shown: usize,
-    /// When this sitting began, and at what simulated time.
-    start: (Instant, f64),
+    /// When the run was started or resumed, by the clock and in simulated time.
+    started: Instant,
+    started_t: f64,
     last_logged: Instant,
 }
 
 impl Console {
     pub fn new(is_quiet: bool) -> Self {
-        Self {
-            is_quiet,
-            bar: ProgressBar::hidden(),
-            warnings_shown: 0,
-            start: (Instant::now(), 0.0),
-            last_logged: Instant::now(),
-        }
+        let (started, bar) = (Instant::now(), ProgressBar::hidden());
+        Self { is_quiet, bar, warnings_shown: 0, started, started_t: 0.0, last_logged: started }
     }
 
     fn show_warnings(&mut self, simulation: &Simulation) {
@@ -89,15 +85,14 @@ fn progress(simulation: &Simulation, left: Duration) -> String {
 
 impl Observer for Console {
     fn started(&mut self, simulation: &Simulation) {
-        (self.start, self.warnings_shown) = ((Instant::now(), simulation.diagnostics().t), 0);
+        (self.started, self.started_t, self.warnings_shown) = (Instant::now(), simulation.diagnostics().t, 0);
         self.bar.finish_and_clear();
         if !self.is_quiet {
             note(describe(&simulation.backend));
             simulation.case.notice().into_iter().for_each(note);
             let style =
                 ProgressStyle::with_template("{wide_bar} {msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
-            self.bar =
-                ProgressBar::new(BAR_STEPS as u64).with_style(style).with_finish(indicatif::ProgressFinish::AndClear);
+            self.bar = ProgressBar::new(BAR_STEPS as u64).with_style(style).with_finish(ProgressFinish::AndClear);
         }
         self.show_warnings(simulation);
     }
@@ -109,10 +104,8 @@ impl Observer for Console {
             return;
         }
         let (now, end) = (simulation.diagnostics(), simulation.case.t_end());
-        let left =
-            Duration::try_from_secs_f64(self.start.0.elapsed().as_secs_f64() * (end - now.t) / (now.t - self.start.1))
-                .unwrap_or_default();
-        let message = progress(simulation, left);
+        let seconds_left = self.started.elapsed().as_secs_f64() * (end - now.t) / (now.t - self.started_t);
+        let message = progress(simulation, Duration::try_from_secs_f64(seconds_left).unwrap_or_default());
         if is_terminal {
             self.bar.set_position((BAR_STEPS * now.t / end) as u64);
             self.bar.set_message(message);

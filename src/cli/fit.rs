@@ -9,7 +9,7 @@ use super::options::{extension, number};
 use crate::error::{Result, refuse};
 use crate::output::files;
 use crate::output::folder::Folder;
-use crate::run::fit::{Field, Mode, ModeFit};
+use crate::run::fit::{Component, Mode, ModeFit};
 use crate::run::stored::read_case;
 use crate::text::short;
 
@@ -25,7 +25,7 @@ pub struct Fit {
     mode: u16,
     /// The field; a run with light has all three
     #[arg(long, value_enum, default_value = "e_field")]
-    field: Field,
+    field: Component,
     /// The start of the time span [default: a fifth of the way to its end]
     #[arg(long, value_name = "T", value_parser = number, allow_negative_numbers = true)]
     from: Option<f64>,
@@ -49,8 +49,8 @@ impl Fit {
     pub fn execute(self) -> Result<()> {
         let (folder, mode, field) = (Folder(self.run), self.mode, self.field);
         let (case, _) = read_case(&folder)?;
-        let stem = if field == Field::Longitudinal { "fit".to_owned() } else { format!("fit_{}", field.names()[0]) };
-        let output = self.output.unwrap_or_else(|| folder.0.join(format!("{stem}_mode{mode}.png")));
+        let infix = if field == Component::Longitudinal { String::new() } else { format!("_{}", field.variable()) };
+        let output = self.output.unwrap_or_else(|| folder.0.join(format!("fit{infix}_mode{mode}.png")));
         if extension(&output) != "png" {
             refuse!("the plot is a PNG: end the name of {} in .png", output.display());
         }

@@ -8,9 +8,8 @@ use crate::text::suggest;
 
 pub fn cases(name: Option<&str>) -> Result<()> {
     let Some(name) = name else {
-        return print_table(
-            &builtin::titles().map(|(name, title)| [name.to_owned(), title.to_owned()]).collect::<Vec<_>>(),
-        );
+        let rows: Vec<_> = builtin::titles().map(|(name, title)| [name, title].map(str::to_owned)).collect();
+        return print_table(&rows);
     };
     match builtin::find(name) {
         Some(text) => print(text.trim_end()),

@@ -124,8 +124,8 @@ mod tests {
                     flag.get_long().into_iter().chain(flag.get_all_aliases().unwrap_or_default()).collect();
                 names.sort_unstable();
                 for name in &names {
-                    let own = (flag.get_short(), names.clone());
-                    assert_eq!(spellings.entry(*name).or_insert(own.clone()), &own, "{command}");
+                    let spelling = (flag.get_short(), names.clone());
+                    assert_eq!(spellings.entry(*name).or_insert(spelling.clone()), &spelling, "{command}");
                 }
             }
         }

@@ -48,8 +48,8 @@ impl Movie {
         }
         let (mut run, overview, view) = self.view.open([640, 400])?;
         let views: Vec<View> = if let Some(center) = self.dive {
-            let inner =
-                View { center, size: self.view.size.unwrap_or(overview.size.map(|size| size / DEFAULT_DEPTH)), ..view };
+            let size = self.view.size.unwrap_or(overview.size.map(|size| size / DEFAULT_DEPTH));
+            let inner = View { center, size, ..view };
             inner.frame()?;
             overview.down_to(&inner, self.frames.into())
         } else {
@@ -66,9 +66,8 @@ impl Movie {
 fn common_range(run: &mut Run, view: &View) -> Result<[f64; 2]> {
     let mut ends = Vec::new();
     for snapshot in 0..=view.snapshot {
-        ends.extend(
-            run.heatmap(&View { snapshot, pixels: view.pixels.map(|count| count.div_ceil(4)), ..*view })?.range,
-        );
+        let coarse = View { snapshot, pixels: view.pixels.map(|count| count.div_ceil(4)), ..*view };
+        ends.extend(run.heatmap(&coarse)?.range);
     }
     Ok(extremes(ends))
 }

@@ -65,7 +65,7 @@ pub struct CaseOptions {
     /// Keep about this many submaps of a species; older ones give way to a stored base [default: all]
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     pub chain_depth: Option<String>,
-    /// The time between frames of fields.nc [default: about 500 frames]
+    /// The time between records of fields.nc [default: about 500 records]
     #[arg(long, value_name = "T|inf", allow_negative_numbers = true)]
     pub fields_every: Option<String>,
     /// The precision of the kernels; auto is f32, or f64 for a perturbation that f32 would lose
@@ -155,16 +155,13 @@ pub struct RunOptions {
 impl RunOptions {
     /// Hands `work` a driver that reports to the terminal and stops on signals.
     pub fn drive<T>(&self, work: impl FnOnce(&mut Driver) -> T) -> T {
-        let chain_budget = self.device.chain_budget();
-        let observer = &mut Console::new(self.quiet);
-        let pictures = if self.no_plots { Pictures::Skipped } else { Pictures::Drawn };
         work(&mut Driver {
             home: Path::new(""),
-            chain_budget,
-            pictures,
+            chain_budget: self.device.chain_budget(),
+            pictures: if self.no_plots { Pictures::Skipped } else { Pictures::Drawn },
             checkpoint_seconds: self.checkpoint_every,
             stop: stop_on_signals(),
-            observer,
+            observer: &mut Console::new(self.quiet),
         })
     }
 }
@@ -231,9 +228,8 @@ pub fn pair(text: &str) -> Result<[f64; 2], String> {
 }
 
 fn ascending_pair(text: &str) -> Result<[f64; 2], String> {
-    pair(text).and_then(
-        |[low, high]| if low < high { Ok([low, high]) } else { Err("the first number must be the lower".to_owned()) },
-    )
+    let [low, high] = pair(text)?;
+    if low < high { Ok([low, high]) } else { Err("the first number must be the lower".to_owned()) }
 }
 
 pub fn assignment(text: &str) -> Result<(String, String), String> {

@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 
 use super::console::note;
 
-/// `timeout` signals its child and then their whole group, and a launcher may pass on what the terminal also sends.
-const SAME_ORDER: Duration = Duration::from_secs(1);
+/// Signals this close together count as one: `timeout` signals its child and then their whole group, and a launcher
+/// may pass on what the terminal also sends.
+const SAME_REQUEST: Duration = Duration::from_secs(1);
 
 /// The flag that SIGINT, SIGTERM and SIGHUP set from now on.
 pub fn stop_on_signals() -> &'static AtomicBool {
@@ -23,7 +24,7 @@ pub fn stop_on_signals() -> &'static AtomicBool {
         let _ = ctrlc::set_handler(move || {
             flag.store(true, Ordering::Relaxed);
             match first {
-                Some(first) if first.elapsed() > SAME_ORDER => std::process::exit(130),
+                Some(first) if first.elapsed() > SAME_REQUEST => std::process::exit(130),
                 None if std::io::stderr().is_terminal() => {
                     note("\nstopping at a checkpoint; Ctrl-C again quits without one")
                 }
@@ -36,7 +37,7 @@ pub fn stop_on_signals() -> &'static AtomicBool {
     &STOP
 }
 
-/// As SIGHUP is under `nohup`, whose run must outlive its terminal.
+/// `nohup` has SIGHUP ignored, and it must stay so for the run to outlive its terminal.
 #[cfg(unix)]
 fn is_ignored(signal: libc::c_int) -> bool {
     // SAFETY: all zeros is a valid `sigaction`, and with a null new action the call only writes the current one to it.

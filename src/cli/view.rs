@@ -1,11 +1,11 @@
-//! `view`: the interactive window.
+//! `view`: the interactive viewer.
 
 use clap::Args;
 
 use super::options::ViewOptions;
 use crate::error::Result;
 
-/// Explore a run in a window: drag to pan, turn the wheel to zoom
+/// Explore a run on screen: drag to pan, turn the wheel to zoom
 #[derive(Args)]
 #[command(after_help = "Keys:
   Left, Right   the previous or the next snapshot      Tab   the next species

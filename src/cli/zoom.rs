@@ -81,11 +81,11 @@ impl Zoom {
 
 fn write_netcdf(run: &mut Run, view: &View, path: &Path) -> Result<()> {
     let frame = view.frame()?;
-    let samples = run.sample_in(run.precision_for(view.species, &frame), view.snapshot, view.species, &frame)?;
+    let precision = run.precision_for(view.species, &frame);
+    let samples = run.sample_in(precision, view.snapshot, view.species, &frame)?;
     let name = run.case.species[view.species].name.as_ref().map(|name| format!(", {name}")).unwrap_or_default();
     let mut dataset = Dataset::new(&format!("{}{name}", run.case.name()), run.times()[view.snapshot]);
-    let dimensions =
-        [dataset.coordinate("x", "position", samples.frame.x), dataset.coordinate("v", "velocity", samples.frame.v)];
-    dataset.distribution("f", dimensions, &samples, run.precision_for(view.species, &samples.frame));
+    let dimensions = [dataset.coordinate("x", "position", frame.x), dataset.coordinate("v", "velocity", frame.v)];
+    dataset.distribution("f", dimensions, &samples, precision);
     dataset.save(path).map(drop)
 }

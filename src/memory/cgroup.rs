@@ -1,5 +1,5 @@
-//! Linux's control groups. A container's limit is on the root of its tree, and a Slurm job's is on a group above the
-//! process's own.
+//! Linux's control groups. A container's limit is on the root of its tree, and a Slurm job's is on a group above
+//! the group of the process.
 
 use std::fs::read_to_string;
 use std::path::Path;
@@ -10,7 +10,7 @@ struct Version {
     /// Its name in /proc/self/cgroup, and among the options of its mount. The second version has none.
     controller: &'static str,
     limit: &'static str,
-    /// The lines of memory.stat that count what the kernel cannot take back, as it can cached files.
+    /// The lines of memory.stat that count memory which the kernel cannot take back. It can take back cached files.
     held: [&'static str; 2],
 }
 
@@ -24,29 +24,31 @@ const VERSIONS: [Version; 2] = [
     Version { file_system: "cgroup2", controller: "", limit: "memory.max", held: ["anon", "shmem"] },
 ];
 
-/// The least that is left in this process's group, or in any above it. `root` is that of the file system.
+/// The fewest bytes that are left in this process's group or in any above it. `root` is the root of the file system.
 pub fn headroom(root: &Path) -> Option<u64> {
     let [groups, mounts] = ["cgroup", "mountinfo"].map(|name| read_to_string(root.join("proc/self").join(name)));
     let (groups, mounts) = (groups.ok()?, mounts.ok()?);
-    let each = VERSIONS.iter().flat_map(|version| mounts.lines().map(move |mount| (version, mount)));
-    each.filter_map(|(version, mount)| version.headroom(root, mount, &groups)).min()
+    let pairs = VERSIONS.iter().flat_map(|version| mounts.lines().map(move |mount| (version, mount)));
+    pairs.filter_map(|(version, mount)| version.headroom(root, mount, &groups)).min()
 }
 
 impl Version {
-    /// Under `mount`, which is a line of mountinfo.
+    /// The headroom under `mount`, a line of /proc/self/mountinfo. `groups` is the text of /proc/self/cgroup.
     fn headroom(&self, root: &Path, mount: &str, groups: &str) -> Option<u64> {
         let is_listed = |names: &str| names.split(',').any(|name| name == self.controller);
         let (place, kind) = mount.split_once(" - ")?;
-        let (shown, point) = (place.split(' ').nth(3)?, place.split(' ').nth(4)?);
+        let (subtree, mount_point) = (place.split(' ').nth(3)?, place.split(' ').nth(4)?);
         let (file_system, options) = (kind.split(' ').next()?, kind.rsplit(' ').next()?);
         if file_system != self.file_system || !(self.controller.is_empty() || is_listed(options)) {
             return None;
         }
-        let mut lines = groups.lines().filter_map(|line| line.split_once(':')?.1.split_once(':'));
-        let (_, own) = lines.find(|(controllers, _)| is_listed(controllers))?;
-        // A container may mount only its own part of the tree.
-        let within = Path::new(own).strip_prefix(shown).unwrap_or(Path::new(""));
-        let top = root.join(point.trim_start_matches('/'));
+        // Each line is `number:controllers:group`.
+        let mut memberships = groups.lines().filter_map(|line| line.split_once(':'));
+        let (_, group) =
+            memberships.find_map(|(_, rest)| rest.split_once(':').filter(|(names, _)| is_listed(names)))?;
+        // A container may mount only its part of the tree.
+        let within = Path::new(group).strip_prefix(subtree).unwrap_or(Path::new(""));
+        let top = root.join(mount_point.trim_start_matches('/'));
         within.ancestors().filter_map(|group| self.left_in(&top.join(group))).min()
     }
 
@@ -68,8 +70,8 @@ mod tests {
     /// On a system with these files under /sys/fs/cgroup.
     fn headroom_with(groups: &str, mounts: &str, files: &[(&str, &str)]) -> Option<u64> {
         let root = std::env::temp_dir().join(format!("cmm-gpu-cgroup-{}", std::process::id()));
-        let own = [("cgroup", groups), ("mountinfo", mounts)].map(|(name, text)| (format!("proc/self/{name}"), text));
-        for (name, text) in files.iter().map(|(name, text)| (format!("sys/fs/cgroup/{name}"), *text)).chain(own) {
+        let proc = [("cgroup", groups), ("mountinfo", mounts)].map(|(name, text)| (format!("proc/self/{name}"), text));
+        for (name, text) in files.iter().map(|(name, text)| (format!("sys/fs/cgroup/{name}"), *text)).chain(proc) {
             std::fs::create_dir_all(root.join(&name).parent().unwrap()).unwrap();
             std::fs::write(root.join(name), format!("{text}\n")).unwrap();
         }

@@ -28,13 +28,10 @@ pub fn available() -> f64 {
     let mut system = sysinfo::System::new();
     system.refresh_memory();
     let machine = Some(system.available_memory()).filter(|&free| free > 0);
-    let caps = [process_headroom("Max address space", "VmSize:"), process_headroom("Max data size", "VmData:")];
-    [machine, cgroup::headroom(Path::new("/"))]
-        .into_iter()
-        .chain(caps)
-        .flatten()
-        .min()
-        .map_or(f64::INFINITY, |free| free as f64)
+    let address_space = process_headroom("Max address space", "VmSize:");
+    let data = process_headroom("Max data size", "VmData:");
+    let limits = [machine, cgroup::headroom(Path::new("/")), address_space, data];
+    limits.into_iter().flatten().min().map_or(f64::INFINITY, |free| free as f64)
 }
 
 /// What is left under one of Linux's limits on this process.
@@ -46,10 +43,10 @@ fn process_headroom(limit: &str, usage: &str) -> Option<u64> {
     Some(field("/proc/self/limits", limit)?.saturating_sub(1024 * field("/proc/self/status", usage)?))
 }
 
-/// Has glibc keep freed arrays for the next snapshot. It returns each to the system, and pays for every page again,
-/// until it has seen a larger one freed.
+/// Makes glibc keep freed arrays for the next snapshot. Until it has seen a larger block freed, it returns each array
+/// to the system, and pays for every page again.
 pub fn keep_freed_arrays() {
-    /// Just under the largest that it learns from.
+    /// Just under the largest block that glibc learns from.
     const BYTES: usize = 31 << 20;
     let mut block = Vec::<u8>::new();
     let _ = block.try_reserve_exact(BYTES);

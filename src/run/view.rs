@@ -12,20 +12,15 @@ use crate::output::snapshot::{caption, occupied_part};
 const BAND_POINTS: usize = 1 << 18;
 /// The pixels of the viewer's first pass are this many times as wide as those of its second.
 pub const COARSENESS: usize = 8;
+/// f counts as smooth if its second differences between pixels are under this share of its range.
+const SMOOTH_BEND: f64 = 0.05;
 
 /// The most frames in a nested series.
 pub const MAX_LEVELS: u8 = 32;
 
-/// Where f is taken in a pixel, in ninths of its sides. No two share a row or a column, which breaks up moiré.
-const PIXEL_POINTS: [[f64; 2]; 9] = {
-    let mut points = [[0.0; 2]; 9];
-    let mut index = 0;
-    while index < 9 {
-        points[index] = [(((index + 4) % 9) as f64 - 4.0) / 9.0, (((4 * index + 4) % 9) as f64 - 4.0) / 9.0];
-        index += 1;
-    }
-    points
-};
+/// Where f is taken in a pixel, in ninths of its sides, from its middle. No two points share a row or a column, which
+/// breaks up moiré.
+const PIXEL_POINTS: [[i8; 2]; 9] = [[0, 0], [1, 4], [2, -1], [3, 3], [4, -2], [-4, 2], [-3, -3], [-2, 1], [-1, -4]];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[cfg_attr(not(feature = "viewer"), allow(dead_code))]
@@ -61,7 +56,7 @@ pub struct Framing<'a> {
     pub range: Option<[f64; 2]>,
 }
 
-/// The usual pixels of each of so many frames on one sheet.
+/// The default pixels of a frame, on a sheet that holds so many `frames`.
 pub fn frame_pixels(frames: usize) -> [usize; 2] {
     if frames > 1 { [512, 320] } else { [1024, 640] }
 }
@@ -76,17 +71,14 @@ impl View {
         let size = [0, 1].map(|axis| self.size[axis] * (inner.size[axis] / self.size[axis]).powf(share));
         let center = [0, 1].map(|axis| {
             let shrinkage = self.size[axis] - inner.size[axis];
-            let left = if shrinkage.abs() > 1e-9 * self.size[axis] {
-                (size[axis] - inner.size[axis]) / shrinkage
-            } else {
-                1.0 - share
-            };
+            let shrinks = shrinkage.abs() > 1e-9 * self.size[axis];
+            let left = if shrinks { (size[axis] - inner.size[axis]) / shrinkage } else { 1.0 - share };
             inner.center[axis] + left * (self.center[axis] - inner.center[axis])
         });
         if share == 1.0 { *inner } else { Self { center, size, ..*inner } }
     }
 
-    /// So many views, of which the last is `inner` and, if there are more, the first is `self`.
+    /// `count` views, of which the last is `inner` and, if there are more, the first is `self`.
     pub fn down_to(&self, inner: &Self, count: usize) -> Vec<Self> {
         let outer = (0..count - 1).map(|index| self.towards(inner, index as f64 / (count - 1) as f64));
         outer.chain([*inner]).collect()
@@ -122,12 +114,8 @@ impl Run {
         let probe = domain.with_cells([32, domain.v.cells.min(512)]).snapshot_nodes();
         let mut edges = Vec::new();
         for snapshot in [0, snapshot] {
-            edges.extend(
-                occupied_part(&self.sample_in(self.precision_for(species, &probe), snapshot, species, &probe)?)
-                    .frame
-                    .v
-                    .edges(),
-            );
+            let f = self.sample_in(self.precision_for(species, &probe), snapshot, species, &probe)?;
+            edges.extend(occupied_part(&f).frame.v.edges());
         }
         let [low, high] = extremes(edges);
         let center = [domain.x.start + 0.5 * domain.x.length, 0.5 * (low + high)];
@@ -139,7 +127,7 @@ impl Run {
         self.heatmap_unless(view, Quality::Means, &|| false).map(|heatmap| heatmap.expect("nothing calls it off"))
     }
 
-    /// `None` if it was called off.
+    /// The heat map of `view`, or `None` if `is_called_off` says so on the way.
     pub(crate) fn heatmap_unless(
         &mut self,
         view: &View,
@@ -156,11 +144,11 @@ impl Run {
             let band = Frame { v: frame.v.part(first, band_rows.min(frame.v.count - first)), ..frame };
             let mut sums = vec![0.0; band.len()];
             let mut count = 0.0;
-            for offset in PIXEL_POINTS {
+            for ninths in PIXEL_POINTS {
                 if is_called_off() {
                     return Ok(None);
                 }
-                let f = self.shaded(precision, view, &band.shifted(offset))?;
+                let f = self.shaded(precision, view, &band.shifted(ninths.map(|ninths| f64::from(ninths) / 9.0)))?;
                 sums.iter_mut().zip(&f).for_each(|(sum, f)| *sum += f);
                 count += 1.0;
                 if count == 1.0 && (quality != Quality::Means || is_smooth(&f, frame.x.count)) {
@@ -188,7 +176,7 @@ impl Run {
 /// Whether f bends so little between pixels that its mean over one would look the same as its middle value.
 fn is_smooth(f: &[f64], width: usize) -> bool {
     let [least, greatest] = extremes(f.iter().copied());
-    let bend = |apart: usize| max_abs(f.windows(2 * apart + 1).map(|run| run[0] - 2.0 * run[apart] + run[2 * apart]));
-    let along_x = f.chunks_exact(width).flat_map(|row| row.windows(3).map(|run| run[0] - 2.0 * run[1] + run[2]));
-    max_abs(along_x).max(bend(width)) <= 0.05 * (greatest - least)
+    let bend = |f: &[f64], gap: usize| max_abs(f.windows(2 * gap + 1).map(|g| g[0] - 2.0 * g[gap] + g[2 * gap]));
+    let along_x = max_abs(f.chunks_exact(width).map(|row| bend(row, 1)));
+    along_x.max(bend(f, width)) <= SMOOTH_BEND * (greatest - least)
 }

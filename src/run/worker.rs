@@ -8,21 +8,20 @@ use crate::error::{Error, Result};
 /// Jobs that may wait. The bound keeps a slow disk from filling the memory.
 const BACKLOG: usize = 4;
 
-type Job<S> = Box<dyn FnOnce(&mut S) -> Result<()> + Send>;
+type WriteJob<S> = Box<dyn FnOnce(&mut S) -> Result<()> + Send>;
 type Thread = JoinHandle<Result<()>>;
 
 /// It stops at the first job that fails, so nothing is ever written past a gap.
 pub struct Worker<S> {
-    running: Option<(SyncSender<Job<S>>, Thread)>,
+    running: Option<(SyncSender<WriteJob<S>>, Thread)>,
 }
 
 impl<S: Send + 'static> Worker<S> {
     pub fn start(mut state: S) -> Result<Self> {
-        let (sender, jobs) = sync_channel::<Job<S>>(BACKLOG);
+        let (sender, jobs) = sync_channel::<WriteJob<S>>(BACKLOG);
         let thread = std::thread::Builder::new().spawn(move || jobs.into_iter().try_for_each(|job| job(&mut state)));
-        Ok(Self {
-            running: Some((sender, thread.map_err(|cause| Error::Failed(format!("cannot start a thread: {cause}")))?)),
-        })
+        let thread = thread.map_err(|cause| Error::Failed(format!("cannot start a thread: {cause}")))?;
+        Ok(Self { running: Some((sender, thread)) })
     }
 
     pub fn send(&mut self, job: impl FnOnce(&mut S) -> Result<()> + Send + 'static) -> Result<()> {

@@ -8,22 +8,26 @@ use rustfft::num_complex::Complex64;
 use super::transform::{Transform, highest_mode};
 use crate::case::Species;
 use crate::error::{Error, Result};
-use crate::grid::{Grid, Samples, max_abs};
+use crate::grid::{Frame, Grid, Samples, max_abs};
 use crate::physics::Moments;
 use crate::text::short;
 
 const ROWS_PER_TASK: usize = 16;
+/// A Maxwellian is zero where it is under exp(−this) of its peak, which is below round-off.
+const VANISHING: f64 = 40.0;
 
 pub struct Plasma {
     pub grid: Grid,
     pub charge: f64,
-    mobility: f64,
+    charge_per_mass: f64,
     collision_rate: f64,
     transform: Transform,
     /// The smooth periodic continuation of v, at each node.
     streaming: Vec<f64>,
     /// The x modes of f and of ∂ᵥf at each v.
-    modes: [Vec<Complex64>; 2],
+    f_modes: Vec<Complex64>,
+    /// `rate` also uses it as work space.
+    slope_modes: Vec<Complex64>,
     /// f + i·∂ᵥf at the nodes.
     nodes: Vec<Complex64>,
     pub moments: Moments,
@@ -44,10 +48,11 @@ impl Plasma {
         let plasma = Self {
             grid,
             charge: species.charge,
-            mobility: species.charge / species.mass,
+            charge_per_mass: species.charge / species.mass,
             collision_rate: species.collisions.plain_rate().unwrap_or(0.0),
             streaming: (0..grid.v.cells).map(|j| periodic_velocity(&grid, j)).collect(),
-            modes: [modes, transform.zeros()],
+            f_modes: modes,
+            slope_modes: transform.zeros(),
             nodes,
             moments: Moments(Default::default()),
             transform,
@@ -58,30 +63,25 @@ impl Plasma {
     /// The largest rate in the right-hand side, under a field of at most `field`.
     pub fn fastest_rate(&self, field: f64) -> f64 {
         let [kx, kv] = [self.grid.x, self.grid.v].map(|axis| TAU * highest_mode(axis.cells) as f64 / axis.length);
-        max_abs(self.streaming.iter().copied()) * kx + (self.mobility * field).abs() * kv + self.collision_rate
+        max_abs(self.streaming.iter().copied()) * kx + (self.charge_per_mass * field).abs() * kv + self.collision_rate
     }
 
     /// Brings f and ∂ᵥf to the nodes, and takes the moments.
     pub fn realise(&mut self, coefficients: &[Complex64]) {
-        let nx = self.transform.nx;
-        let nv = self.transform.nv;
-        let x_modes = self.transform.x_modes;
+        let Transform { nx, nv, x_modes, .. } = self.transform;
         let derivative: Vec<Complex64> =
             (0..nv).map(|index| Complex64::I * (TAU * self.transform.v_mode(index) / self.grid.v.length)).collect();
-        self.transform.restore_v(coefficients, &vec![Complex64::ONE; nv], &mut self.modes[0]);
-        self.transform.restore_v(coefficients, &derivative, &mut self.modes[1]);
+        self.transform.restore_v(coefficients, &vec![Complex64::ONE; nv], &mut self.f_modes);
+        self.transform.restore_v(coefficients, &derivative, &mut self.slope_modes);
         let blocks = self.nodes.par_chunks_mut(ROWS_PER_TASK * nx).enumerate().map(|(task, lines)| {
             let first = task * ROWS_PER_TASK;
             for (j, line) in (first..).zip(lines.chunks_exact_mut(nx)) {
-                Transform::pack(
-                    &self.modes[0][j * x_modes..][..x_modes],
-                    &self.modes[1][j * x_modes..][..x_modes],
-                    line,
-                );
+                let row = j * x_modes..(j + 1) * x_modes;
+                Transform::pack(&self.f_modes[row.clone()], &self.slope_modes[row], line);
             }
             self.transform.inverse_x.process(lines);
             let nodes = self.grid.snapshot_nodes();
-            let frame = crate::grid::Frame { v: nodes.v.part(first, lines.len() / nx), ..nodes };
+            let frame = Frame { v: nodes.v.part(first, lines.len() / nx), ..nodes };
             Moments::of(&Samples { frame, values: lines.iter().map(|value| value.re).collect() })
         });
         let blocks: Vec<Moments> = blocks.collect();
@@ -95,30 +95,29 @@ impl Plasma {
 
     /// The coefficients of ∂ₜf for the state last realised, which this uses up.
     pub fn rate(&mut self, field: &[f64], t: f64, rate: &mut [Complex64]) -> Result<()> {
-        let nx = self.transform.nx;
-        let x_modes = self.transform.x_modes;
-        let frequency = self.collision_rate;
-        let maxwellians = if frequency > 0.0 { self.maxwellians(t)? } else { Vec::new() };
-        let [f_modes, rate_modes] = &mut self.modes;
+        let Transform { nx, x_modes, .. } = self.transform;
+        let nu = self.collision_rate;
+        let maxwellians = if nu > 0.0 { self.maxwellians(t)? } else { Vec::new() };
+        let rate_modes = &mut self.slope_modes;
         let tasks =
             self.nodes.par_chunks_mut(ROWS_PER_TASK * nx).zip(rate_modes.par_chunks_mut(ROWS_PER_TASK * x_modes));
         tasks.enumerate().for_each(|(task, (lines, rate_modes))| {
-            for (j, line) in (task * ROWS_PER_TASK..).zip(lines.chunks_exact_mut(nx)) {
-                line.iter_mut()
-                    .zip(field)
-                    .for_each(|(node, e)| *node = (-self.mobility * e * node.im - frequency * node.re).into());
+            let rows = task * ROWS_PER_TASK..;
+            // The force and the collisions act at the nodes, and the streaming on the modes in x.
+            for (j, line) in rows.clone().zip(lines.chunks_exact_mut(nx)) {
+                for (node, e) in line.iter_mut().zip(field) {
+                    *node = (-self.charge_per_mass * e * node.im - nu * node.re).into();
+                }
                 for (node, [amplitude, u, beta]) in line.iter_mut().zip(&maxwellians) {
                     let exponent = -beta * (self.grid.v.node(j) - u).powi(2);
-                    node.re += if exponent > -40.0 { frequency * amplitude * exponent.exp() } else { 0.0 };
+                    node.re += if exponent > -VANISHING { nu * amplitude * exponent.exp() } else { 0.0 };
                 }
             }
             self.transform.forward_x.process(lines);
-            for ((j, line), rate_modes) in
-                (task * ROWS_PER_TASK..).zip(lines.chunks_exact(nx)).zip(rate_modes.chunks_exact_mut(x_modes))
-            {
+            for ((j, line), rate_modes) in rows.zip(lines.chunks_exact(nx)).zip(rate_modes.chunks_exact_mut(x_modes)) {
                 let streaming = Complex64::I * (-TAU * self.streaming[j] / self.grid.x.length);
                 for (mode, slot) in rate_modes.iter_mut().enumerate() {
-                    *slot = line[mode] / nx as f64 + streaming * mode as f64 * f_modes[j * x_modes + mode];
+                    *slot = line[mode] / nx as f64 + streaming * mode as f64 * self.f_modes[j * x_modes + mode];
                 }
             }
         });

@@ -2,6 +2,7 @@
 //!
 //! Coefficients are indexed as `[kx ≥ 0][kv]`; those of negative kx follow because f is real.
 
+use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -57,10 +58,9 @@ impl Transform {
         let size = LINES_PER_TASK * self.nv;
         self.mixed.par_chunks_mut(size).zip(coefficients.par_chunks(size)).for_each(|(lines, coefficients)| {
             for (line, coefficients) in lines.chunks_exact_mut(self.nv).zip(coefficients.chunks_exact(self.nv)) {
-                line.iter_mut()
-                    .zip(coefficients)
-                    .zip(factor)
-                    .for_each(|((slot, value), factor)| *slot = value * factor);
+                for ((slot, value), factor) in line.iter_mut().zip(coefficients).zip(factor) {
+                    *slot = value * factor;
+                }
             }
             self.inverse_v.process(lines);
         });
@@ -98,24 +98,21 @@ pub fn highest_mode(points: usize) -> usize {
 
 /// The Fourier series through `values` at a snapshot's nodes, on `frame`. Beyond the bounds of v it is zero.
 pub fn fourier_interpolant(grid: &Grid, values: &[f64], frame: &Frame) -> Vec<f64> {
-    // Each row of `values` at `points`; the result has a row for each point.
-    let along = |axis: &Axis, points: Points, values: &[f64]| -> Vec<f64> {
-        let spectra: Vec<Vec<Complex64>> = values.chunks_exact(axis.cells).map(spectrum).collect();
-        let at = |point: f64| {
-            let wave = |mode: usize| {
-                Complex64::from_polar(
-                    if mode == 0 { 1.0 } else { 2.0 },
-                    std::f64::consts::TAU * mode as f64 * axis.offset(point) / axis.length,
-                )
-            };
-            let waves: Vec<Complex64> = (0..spectra[0].len()).map(wave).collect();
-            let is_inside = axis.hold(axis.offset(point)) == axis.offset(point);
-            spectra
-                .iter()
-                .map(|row| if is_inside { row.iter().zip(&waves).map(|(a, b)| (a * b).re).sum() } else { 0.0 })
-                .collect::<Vec<f64>>()
-        };
-        points.to_vec().into_par_iter().flat_map_iter(at).collect()
+    series_along(&grid.v, frame.v, &series_along(&grid.x, frame.x, values))
+}
+
+/// The Fourier series of each of the `rows` along `axis`, at `points`. The result has a row for each point.
+fn series_along(axis: &Axis, points: Points, rows: &[f64]) -> Vec<f64> {
+    let spectra: Vec<Vec<Complex64>> = rows.chunks_exact(axis.cells).map(spectrum).collect();
+    let at_point = |point: f64| -> Vec<f64> {
+        let offset = axis.offset(point);
+        if axis.hold(offset) != offset {
+            return vec![0.0; spectra.len()];
+        }
+        let mut waves = vec![Complex64::ONE];
+        // Each further mode also stands for its conjugate.
+        waves.extend((1..spectra[0].len()).map(|m| Complex64::from_polar(2.0, TAU * m as f64 * offset / axis.length)));
+        spectra.iter().map(|row| row.iter().zip(&waves).map(|(a, b)| (a * b).re).sum()).collect()
     };
-    along(&grid.v, frame.v, &along(&grid.x, frame.x, values))
+    points.to_vec().into_par_iter().flat_map_iter(at_point).collect()
 }
