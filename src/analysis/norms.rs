@@ -7,11 +7,8 @@ use crate::lagrange;
 pub fn differences(a: &[f64], b: &[f64]) -> [f64; 3] {
     let errors = || a.iter().zip(b).map(|(a, b)| (a - b).abs());
     let count = a.len() as f64;
-    [
-        errors().sum::<f64>() / count,
-        (errors().map(|error| error * error).sum::<f64>() / count).sqrt(),
-        max_abs(errors()),
-    ]
+    let mean_square = errors().map(|error| error * error).sum::<f64>() / count;
+    [errors().sum::<f64>() / count, mean_square.sqrt(), max_abs(errors())]
 }
 
 /// The cubic through the four points of `series` nearest to `t`.

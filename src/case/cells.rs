@@ -23,10 +23,6 @@ pub(super) fn size(entry: &Entry) -> Result<[usize; 2]> {
         Some(Value::Array(sides)) if sides.len() == 2 => format!("{}x{}", sides[0], sides[1]).replace('"', ""),
         other => other.map(Value::to_string).unwrap_or_default(),
     };
-    match parse_size(&text) {
-        Some(size) if size.iter().all(|&cells| cells >= MIN_CELLS) => Ok(size),
-        _ => Err(entry.error(format!(
-            "must be a whole number of at least {MIN_CELLS}, such as 256, or a pair such as \"128x512\""
-        ))),
-    }
+    let usage = format!("must be a whole number of at least {MIN_CELLS}, such as 256, or a pair such as \"128x512\"");
+    parse_size(&text).filter(|size| size.iter().all(|&cells| cells >= MIN_CELLS)).ok_or_else(|| entry.error(usage))
 }

@@ -2,7 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::engine::Precision;
 use crate::grid::Axis;
 
 /// How the species in the kinetic regime advance. It is settled first, as the default grids and step follow from it.
@@ -33,86 +32,49 @@ impl Stepping {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Scheme {
-    Split,
-    Exp,
-    Dirk,
-    Adams,
+/// Defines an enum, with the word that stands for each variant in a case file and in a stored run.
+macro_rules! choice {
+    ($(#[$doc:meta])* $choice:ident { $($(#[$variant_doc:meta])* $variant:ident = $word:literal),+ }) => {
+        $(#[$doc])*
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+        pub enum $choice { $($(#[$variant_doc])* #[serde(rename = $word)] $variant),+ }
+
+        impl $choice {
+            pub const NAMES: &[(&str, Self)] = &[$((Self::$variant.name(), Self::$variant)),+];
+
+            pub const fn name(self) -> &'static str {
+                match self { $(Self::$variant => $word),+ }
+            }
+        }
+    };
 }
 
-impl Scheme {
-    pub fn name(self) -> &'static str {
-        name_of(&SCHEMES, Some(self))
+choice!(
+    /// The integrator in time: a splitting in windows, or one of the paper's staged schemes.
+    Scheme { Split = "split", Exp = "exp", Dirk = "dirk", Adams = "adams" }
+);
+
+choice!(
+    /// The order of the drifts and kicks in a step of the `split` scheme.
+    Splitting { Chin = "chin", BlanesMoan = "blanes_moan" }
+);
+
+choice!(
+    /// Characteristic mapping, or the pseudo-spectral reference.
+    Method { Cmm = "cmm", Spectral = "spectral" }
+);
+
+choice!(
+    /// Whether collisions leave f any structure that is finer than the map grid.
+    Regime { Kinetic = "kinetic", Fluid = "fluid" }
+);
+
+choice!(
+    /// Where a snapshot's f comes from.
+    Detail {
+        /// Point values through the whole chain.
+        Chain = "chain",
+        /// The smooth f of the base.
+        Base = "base"
     }
-}
-
-/// The order of the drifts and kicks in a step of the `split` scheme.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Splitting {
-    Chin,
-    BlanesMoan,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Method {
-    Cmm,
-    Spectral,
-}
-
-impl Method {
-    pub fn name(self) -> &'static str {
-        name_of(&METHODS, self)
-    }
-}
-
-/// Whether collisions leave f any structure that is finer than the map grid.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Regime {
-    Kinetic,
-    Fluid,
-}
-
-impl Regime {
-    pub fn name(self) -> &'static str {
-        name_of(&REGIMES, Some(self))
-    }
-}
-
-/// Where a snapshot's f comes from.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Detail {
-    /// Point values through the whole chain.
-    Chain,
-    /// The smooth f of the base.
-    Base,
-}
-
-impl Detail {
-    pub fn name(self) -> &'static str {
-        name_of(&DETAILS, Some(self))
-    }
-}
-
-pub const REGIMES: [(&str, Option<Regime>); 3] =
-    [("auto", None), ("kinetic", Some(Regime::Kinetic)), ("fluid", Some(Regime::Fluid))];
-pub const DETAILS: [(&str, Option<Detail>); 3] =
-    [("auto", None), ("chain", Some(Detail::Chain)), ("base", Some(Detail::Base))];
-pub const SCHEMES: [(&str, Option<Scheme>); 5] = [
-    ("auto", None),
-    ("split", Some(Scheme::Split)),
-    ("exp", Some(Scheme::Exp)),
-    ("dirk", Some(Scheme::Dirk)),
-    ("adams", Some(Scheme::Adams)),
-];
-pub const SPLITTINGS: [(&str, Option<Splitting>); 3] =
-    [("auto", None), ("chin", Some(Splitting::Chin)), ("blanes_moan", Some(Splitting::BlanesMoan))];
-pub const METHODS: [(&str, Method); 2] = [("cmm", Method::Cmm), ("spectral", Method::Spectral)];
-pub const PRECISIONS: [(&str, Option<Precision>); 3] =
-    [("auto", None), ("f32", Some(Precision::F32)), ("f64", Some(Precision::F64))];
-
-pub fn name_of<T: PartialEq>(choices: &[(&'static str, T)], meaning: T) -> &'static str {
-    choices.iter().find(|(_, known)| *known == meaning).map_or("", |(name, _)| name)
-}
+);

@@ -1,10 +1,10 @@
-//! Gives each species its [`Discretisation`], and refuses what that does not have.
+//! Gives each species its [`Discretisation`], and refuses the terms and the settings that it cannot solve with.
 
-use super::Case;
 use super::choices::{Regime, Scheme, Splitting, Stepping};
 use super::discretisation::{Discretisation, Obstacle};
 use super::entry::Entry;
 use super::jumps::{initial_moments, jump_nodes};
+use super::{Case, Numerics};
 use crate::engine::limits::MAX_CELLS;
 use crate::engine::{Layout, Sources};
 use crate::error::{Result, refuse};
@@ -12,9 +12,10 @@ use crate::grid::{Axis, Boundary, End, Grid, max_abs};
 use crate::physics::budget::Channel;
 use crate::physics::collisions::Form;
 
-/// Kernels square f, and take anything below 1e-22 of a Maxwellian's peak as that. Outside this range, f is scaled.
+/// f is scaled by a power of two if its peak is outside this range, since kernels square f, and put a floor under a
+/// Maxwellian at 1e-22 of its peak.
 const UNSCALED_PEAKS: std::ops::Range<f64> = 1e-12..1e12;
-/// A mean free path of fewer cells than this is too short for a submap.
+/// A mean free path of fewer cells than these is too short for a submap.
 const SHORTEST_FREE_PATH: f64 = 0.45;
 const SHORTEST_FREE_PATH_AT_A_JUMP: f64 = 4.0;
 /// The ν·Δt past which BGK collisions are stiff, Krook's target lags, and diffusion leaves no submap longer than a
@@ -154,19 +155,20 @@ impl Case {
         self.species.iter().any(|species| species.collisions.has(form))
     }
 
-    /// Refuses settings that contradict each other, and terms that the chosen stepping does not have.
+    /// Refuses terms that the chosen stepping does not have, and settings that contradict each other.
     pub(super) fn check_settings(&self) -> Result<()> {
-        let refusal = match self.numerics.stepping {
-            Stepping::Spectral => self.spectral_refusal(),
-            Stepping::InStages => self.staged_refusal(),
-            Stepping::OnStepGrids | Stepping::OnBases => {
-                self.window_refusal("regime").filter(|_| self.numerics.regime == Some(Regime::Fluid))
-            }
-        };
-        match refusal.or_else(|| self.contradiction().map(|(key, fault)| (key, fault.to_owned()))) {
-            Some((key, fault)) => Err(Entry::top(&self.document, "numerics").get(key).error(fault)),
-            None => Ok(()),
+        match self.numerics.stepping {
+            Stepping::Spectral => self.check_spectral()?,
+            Stepping::InStages => self.check_staged()?,
+            _ if self.numerics.regime == Some(Regime::Fluid) => self.check_needs_no_windows("regime")?,
+            Stepping::OnStepGrids | Stepping::OnBases => {}
         }
+        self.check_contradictions()
+    }
+
+    /// Points at a `key` of `[numerics]`.
+    fn refuse(&self, key: &str, fault: &str) -> Result<()> {
+        Err(Entry::top(&self.document, "numerics").get(key).error(fault))
     }
 
     /// A term of the equation that the paper does not have.
@@ -177,59 +179,53 @@ impl Case {
         }
     }
 
-    /// If the case needs windows, which the setting `key` leaves.
-    fn window_refusal(&self, key: &'static str) -> Option<Refusal> {
-        let feature = self.scales.needs_windows?;
-        Some((key, format!("leaves the windows, and only they have {feature}: leave it out")))
+    /// `key` is a setting that asks for steps without windows.
+    fn check_needs_no_windows(&self, key: &str) -> Result<()> {
+        let Some(feature) = self.scales.needs_windows else { return Ok(()) };
+        self.refuse(key, &format!("leaves the windows, and only they have {feature}: leave it out"))
     }
 
-    fn spectral_refusal(&self) -> Option<Refusal> {
+    fn check_spectral(&self) -> Result<()> {
         let light = self.light.as_ref().map(|_| "light".to_owned());
         if let Some(term) = light.or_else(|| self.unusual_term()) {
-            return Some(("method", format!("\"spectral\" does not have {term}: use \"cmm\"")));
+            self.refuse("method", &format!("\"spectral\" does not have {term}: use \"cmm\""))
         } else if !self.x.is_periodic() {
-            let fault = "\"spectral\" needs a periodic domain: use \"cmm\" with any other `domain.boundary`";
-            return Some(("method", fault.to_owned()));
+            self.refuse("method", "\"spectral\" needs a periodic domain: use \"cmm\" with any other `domain.boundary`")
+        } else if self.numerics.tol.is_some() && self.scales.needs_windows.is_none() {
+            self.refuse("tol", "refines only --method cmm: use `cmm-gpu converge` on the spectral method")
+        } else {
+            self.check_needs_no_windows("method")
         }
-        let no_tol = "refines only --method cmm: use `cmm-gpu converge` on the spectral method";
-        self.window_refusal("method").or_else(|| self.numerics.tol.map(|_| ("tol", no_tol.to_owned())))
     }
 
-    fn staged_refusal(&self) -> Option<Refusal> {
-        let numerics = &self.numerics;
-        if let Some(term) = self.unusual_term().filter(|_| numerics.scheme == Some(Scheme::Exp)) {
+    fn check_staged(&self) -> Result<()> {
+        if let Some(term) = self.unusual_term().filter(|_| self.numerics.scheme == Some(Scheme::Exp)) {
             let fault = format!("\"exp\" is for the paper's collisions, and does not have {term}: use \"auto\"");
-            return Some(("scheme", fault));
+            return self.refuse("scheme", &fault);
         }
-        self.window_refusal(if numerics.full_chain { "full_chain" } else { "scheme" })
+        self.check_needs_no_windows(if self.numerics.full_chain { "full_chain" } else { "scheme" })
     }
 
-    fn contradiction(&self) -> Option<(&'static str, &'static str)> {
-        let numerics = &self.numerics;
+    fn check_contradictions(&self) -> Result<()> {
+        let Numerics { scheme, stepping, splitting, regime, full_chain, chain_depth, .. } = self.numerics;
         let rates = self.species.iter().filter_map(|species| species.collisions.plain_rate());
         let rates: Vec<f64> = rates.filter(|&rate| rate > 0.0).collect();
-        let is_blanes_moan = numerics.splitting == Some(Splitting::BlanesMoan);
-        Some(if numerics.scheme == Some(Scheme::Exp) && rates.iter().any(|&rate| rate != rates[0]) {
-            ("scheme", "\"exp\" places its stages by kn, so colliding species must share one: use \"auto\"")
-        } else if numerics.scheme == Some(Scheme::Split) && numerics.stepping == Stepping::InStages {
-            ("scheme", "\"split\" does not have `full_chain`: use \"auto\"")
-        } else if is_blanes_moan && self.has_term(Form::Exchange(Channel::Source)) {
-            ("splitting", "\"blanes_moan\" runs backward in time, which [source] cannot: use \"auto\"")
-        } else if is_blanes_moan && self.light.is_some() {
-            ("splitting", "\"blanes_moan\" does not have [light]: use \"auto\"")
-        } else if numerics.full_chain && (self.has_term(Form::Diffusion) || numerics.chain_depth.is_some()) {
+        if scheme == Some(Scheme::Exp) && rates.iter().any(|&rate| rate != rates[0]) {
+            self.refuse("scheme", "\"exp\" places its stages by kn, so colliding species must share one: use \"auto\"")
+        } else if scheme == Some(Scheme::Split) && stepping == Stepping::InStages {
+            self.refuse("scheme", "\"split\" does not have `full_chain`: use \"auto\"")
+        } else if splitting == Some(Splitting::BlanesMoan) && self.has_term(Form::Exchange(Channel::Source)) {
+            self.refuse("splitting", "\"blanes_moan\" runs backward in time, which [source] cannot: use \"auto\"")
+        } else if splitting == Some(Splitting::BlanesMoan) && self.light.is_some() {
+            self.refuse("splitting", "\"blanes_moan\" does not have [light]: use \"auto\"")
+        } else if full_chain && (self.has_term(Form::Diffusion) || chain_depth.is_some()) {
             let fault =
                 "goes back to f₀, which [collisions.dougherty] and `chain_depth` cut the chain off from: leave one out";
-            ("full_chain", fault)
-        } else if numerics.regime == Some(Regime::Fluid)
-            && self.species.iter().all(|species| species.collisions.is_empty())
-        {
-            ("regime", "\"fluid\" needs collisions, and no species has any: use \"auto\"")
+            self.refuse("full_chain", fault)
+        } else if regime == Some(Regime::Fluid) && self.species.iter().all(|species| species.collisions.is_empty()) {
+            self.refuse("regime", "\"fluid\" needs collisions, and no species has any: use \"auto\"")
         } else {
-            return None;
-        })
+            Ok(())
+        }
     }
 }
-
-/// The key of `[numerics]` that is to blame, and what is wrong with it.
-type Refusal = (&'static str, String);

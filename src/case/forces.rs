@@ -112,9 +112,9 @@ fn random_drive(section: &Entry, parameters: &Parameters) -> Result<RandomDrive>
         None => vec![list.clone()],
     };
     if !list.exists() || !(1..=MAX_RANDOM_MODES).contains(&items.len()) {
-        return Err(list.error(format!(
-            "must list 1 to {MAX_RANDOM_MODES} modes, in wavelengths across the domain, such as [1, 2]"
-        )));
+        let fault =
+            format!("must list 1 to {MAX_RANDOM_MODES} modes, in wavelengths across the domain, such as [1, 2]");
+        return Err(list.error(fault));
     }
     let modes: Vec<u32> =
         items.iter().map(|item| Ok(item.whole(1..=4096, parameters)? as u32)).collect::<Result<_>>()?;

@@ -2,7 +2,7 @@
 
 use crate::engine::Origin;
 use crate::formula::Inputs;
-use crate::grid::{Grid, max_abs};
+use crate::grid::Grid;
 use crate::physics::Moments;
 
 pub fn initial_moments(origin: &Origin, grid: &Grid) -> Moments {
@@ -10,14 +10,13 @@ pub fn initial_moments(origin: &Origin, grid: &Grid) -> Moments {
     Moments::of_surface(&surface, grid.x.nodes(), grid.all_nodes().v)
 }
 
-/// The nodes on either side of each step in a moment that is far larger than the steps near it.
-pub fn jump_nodes(moments: &Moments, grid: &Grid) -> Vec<usize> {
-    let [mass, second] = [0, 2].map(|power| max_abs(moments.0[power].iter().copied()));
-    let is_jump = |cell: &isize| {
-        moments.0.iter().zip([mass, (mass * second).sqrt(), second]).any(|(values, scale)| {
-            let rise = |cell: isize| (values[grid.x.fold(cell + 1)] - values[grid.x.fold(cell)]).abs();
-            rise(*cell) > 1e-3 * scale && rise(*cell) > 4.0 * (rise(cell - 2) + rise(cell + 2))
-        })
+/// The nodes on either side of each cell across which a moment rises far more than it does two cells away.
+pub fn jump_nodes(moments: &Moments, Grid { x, .. }: &Grid) -> Vec<usize> {
+    let scales = moments.scales();
+    let jumps_at = |cell: isize, power: usize| {
+        let rise = |cell: isize| (moments.0[power][x.fold(cell + 1)] - moments.0[power][x.fold(cell)]).abs();
+        rise(cell) > 1e-3 * scales[power] && rise(cell) > 4.0 * (rise(cell - 2) + rise(cell + 2))
     };
-    (0..grid.x.cells as isize).filter(is_jump).flat_map(|cell| [grid.x.fold(cell), grid.x.fold(cell + 1)]).collect()
+    let cells = (0..x.cells as isize).filter(|&cell| (0..3).any(|power| jumps_at(cell, power)));
+    cells.flat_map(|cell| [x.fold(cell), x.fold(cell + 1)]).collect()
 }

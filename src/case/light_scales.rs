@@ -1,7 +1,6 @@
 //! The wavenumbers and the frequencies of the light that a case gives.
 
-use super::given::Given;
-use super::probe::{FINE, Survey};
+use super::probe::{FINE, Given, Survey};
 use crate::formula::Variable;
 use crate::grid::{Axis, max_abs};
 use crate::physics::light::Light;

@@ -8,7 +8,6 @@ mod discretise;
 mod document;
 mod entry;
 mod forces;
-mod given;
 mod grids;
 pub mod initial;
 pub mod jumps;
@@ -21,6 +20,7 @@ mod overrides;
 mod probe;
 mod scales;
 mod schema;
+mod settings;
 mod species;
 mod species_scales;
 mod step;
@@ -110,7 +110,7 @@ impl Case {
         Self::from_parts(name_or_path, None, Attachments::new(), overrides)
     }
 
-    /// From `text` if there is any, which `name_or_path` then only names and places.
+    /// Reads `text` if it is given. `name_or_path` then only names the case, and gives the folder of its files.
     pub(crate) fn from_parts(
         name_or_path: &Path,
         text: Option<&str>,
@@ -135,7 +135,7 @@ impl Case {
         schema::read(document)
     }
 
-    /// The text and the files from which `from_parts` makes it again, on any machine.
+    /// The text and the files from which `from_parts` makes the case again, on any machine.
     #[cfg(feature = "python")]
     pub(crate) fn parts(&self) -> (&str, &Attachments) {
         (&self.document.text, &self.document.attachments)
@@ -165,7 +165,7 @@ impl Case {
         self.field.is_some() || self.drive.is_some()
     }
 
-    /// Whether it has a drive or an antenna.
+    /// Whether a drive or an antenna does work on the plasma.
     pub(crate) fn does_work(&self) -> bool {
         self.drive.is_some() || self.light.as_ref().is_some_and(|light| light.antenna.is_some())
     }
@@ -203,14 +203,14 @@ impl Case {
         ["dt", "cfl"].iter().any(|key| self.names(key))
     }
 
-    /// The warm species whose streams are the solver's to count.
+    /// The species that are warm in y, and whose number of streams the search may change.
     pub(crate) fn free_streams(&self) -> Vec<usize> {
         let is_named = |index: usize| Entry::top(&self.document, "species").item(index).get("streams").exists();
         let is_free = |&index: &usize| self.numerics.tol.is_some() || !is_named(index);
         (0..self.species.len()).filter(|&index| self.species[index].in_y.is_warm()).filter(is_free).collect()
     }
 
-    /// The same case with `factor` times the streams in each warm species that is `chosen`, if it can have as many.
+    /// The same case with `factor` times the streams in each `chosen` warm species, unless that is too many.
     pub(crate) fn restreamed(self, factor: f64, chosen: impl Fn(usize) -> bool) -> Self {
         let mut case = self.clone();
         for (index, Species { in_y, .. }) in case.species.iter_mut().enumerate() {
@@ -233,10 +233,10 @@ impl Case {
     pub(crate) fn rescaled(mut self, map: [f64; 2], sample: [f64; 2], base: [f64; 2]) -> Self {
         let scaled = |cells: usize, factor: f64| ((cells as f64 * factor).round() as usize).max(MIN_CELLS);
         let numerics = &mut self.numerics;
-        for (cells, factors) in [(&mut numerics.grid, map), (&mut numerics.sample, sample), (&mut numerics.base, base)]
-        {
-            *cells = [0, 1].map(|axis| scaled(cells[axis], factors[axis]));
-        }
+        let scaled_grid = |cells: [usize; 2], factors: [f64; 2]| [0, 1].map(|axis| scaled(cells[axis], factors[axis]));
+        numerics.grid = scaled_grid(numerics.grid, map);
+        numerics.sample = scaled_grid(numerics.sample, sample);
+        numerics.base = scaled_grid(numerics.base, base);
         for species in &mut self.species {
             let [grid_v, sample_v] = species.cells_in_v;
             species.cells_in_v =
@@ -247,15 +247,14 @@ impl Case {
         self
     }
 
-    /// The same case with the settings that a search found for `other`, as far as its settings are free.
+    /// The same case with the settings that a search found for `other`. Without `tol`, those that the user gave stay.
     pub(crate) fn resolved_as(mut self, other: &Self) -> Self {
         let (has_tol, found) = (self.numerics.tol.is_some(), &other.numerics);
         if has_tol || !self.names_grids() {
             (self.numerics.grid, self.numerics.base) = (found.grid, found.base);
-            self.species
-                .iter_mut()
-                .zip(&other.species)
-                .for_each(|(species, other)| species.cells_in_v = other.cells_in_v);
+            for (species, other) in self.species.iter_mut().zip(&other.species) {
+                species.cells_in_v = other.cells_in_v;
+            }
         }
         for index in self.free_streams() {
             let found = other.species.get(index).map(|other| other.in_y).filter(Spread::is_warm);

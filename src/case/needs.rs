@@ -61,7 +61,7 @@ pub struct Needs<'a> {
 }
 
 impl Needs<'_> {
-    fn length(&self) -> f64 {
+    pub(super) fn length(&self) -> f64 {
         self.species[0].map.x.length
     }
 

@@ -2,15 +2,12 @@
 
 use toml::{Table, Value};
 
-use super::choices::{
-    DETAILS, Detail, METHODS, Method, PRECISIONS, REGIMES, Regime, SCHEMES, SPLITTINGS, Scheme, Splitting, Stepping,
-    name_of,
-};
+use super::choices::{Detail, Method, Regime, Scheme, Splitting, Stepping};
 use super::document::insert;
 use super::entry::Entry;
-use super::grids::{GridReader, Grids};
+use super::grids::Grids;
 use super::needs::Needs;
-use super::step::{Step, StepReader};
+use super::settings::NumericsReader;
 use crate::engine::Precision;
 use crate::error::Result;
 use crate::formula::Parameters;
@@ -21,6 +18,7 @@ const REMAP_TOL: f64 = 1e-4;
 /// The charge of a species that is warm in y is the small remainder of its streams' waves, so it needs better submaps.
 const REMAP_TOL_OF_STREAMS: f64 = 1e-5;
 
+/// A choice that is `None` is `auto`.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Numerics {
     pub t_end: f64,
@@ -35,56 +33,46 @@ pub struct Numerics {
     pub cfl: Option<f64>,
     /// Infinite if only the start and the end are written.
     pub snapshot_every: f64,
-    /// `None` is `auto`.
     pub scheme: Option<Scheme>,
     pub stepping: Stepping,
-    /// `None` is `auto`.
     pub splitting: Option<Splitting>,
     pub method: Method,
     pub precision: Precision,
     pub remap_tol: f64,
     pub full_chain: bool,
-    /// `None` is `auto`.
     pub regime: Option<Regime>,
     pub chain_depth: Option<usize>,
     pub tol: Option<f64>,
     /// Whether a coarser twin measures the error.
     pub estimate: bool,
     pub fields_every: Option<f64>,
-    /// `None` is `auto`.
     pub snapshot_f: Option<Detail>,
 }
 
-/// Reads the section, and fills in what it leaves out.
-pub struct Reader<'a> {
-    pub section: &'a Entry<'a>,
-    pub parameters: &'a Parameters,
-    pub needs: Needs<'a>,
-    /// Each default that the physics has made finer, with the reason.
-    pub raised: Vec<String>,
+/// The meaning of one of `names`. `None` if the entry is left out, or is "auto".
+fn unless_auto<T: Copy>(entry: Entry, names: &[(&str, T)]) -> Result<Option<T>> {
+    let mut choices = vec![("auto", None)];
+    choices.extend(names.iter().map(|&(name, meaning)| (name, Some(meaning))));
+    Ok(entry.optional(|entry| entry.choice(&choices))?.flatten())
 }
 
-impl Reader<'_> {
-    pub fn read(&mut self) -> Result<Numerics> {
-        let section = self.section;
-        let parameters = self.parameters;
-        let t_end = self.needs.t_end;
+impl Numerics {
+    /// Reads the section, and fills in what it leaves out. Also returns [`NumericsReader::raised`].
+    pub(super) fn read(section: &Entry, parameters: &Parameters, needs: Needs) -> Result<(Self, Vec<String>)> {
+        let t_end = needs.t_end;
         let unbounded = |key| section.get(key).optional(|entry| entry.positive_or_infinite(parameters));
-        let scheme = section.get("scheme").optional(|entry| entry.choice(&SCHEMES))?.flatten();
-        let method = section.get("method").optional(|entry| entry.choice(&METHODS))?.unwrap_or(Method::Cmm);
+        let scheme = unless_auto(section.get("scheme"), Scheme::NAMES)?;
+        let method = section.get("method").optional(|entry| entry.choice(Method::NAMES))?.unwrap_or(Method::Cmm);
         let full_chain = section.get("full_chain").optional(Entry::switch)?.unwrap_or(false);
-        let stepping = Stepping::new(method, scheme, full_chain, &self.needs.species[0].map.x);
-        let Self { needs, raised, .. } = self;
-        let Grids { grid, sample, base, fields_cells } =
-            GridReader { section, parameters, needs, raised }.read(stepping)?;
-        let Step { dt, cfl, reason } = StepReader { section, parameters, needs, stepping }.read(grid[0])?;
-        raised.extend(reason.map(|reason| format!("dt {} for {reason}", short(dt))));
+        let stepping = Stepping::new(method, scheme, full_chain, &needs.species[0].map.x);
+        let mut reader = NumericsReader { section, parameters, needs, stepping, raised: Vec::new() };
+        let Grids { grid, sample, base, fields_cells } = reader.grids()?;
+        let (dt, cfl) = reader.step(grid[0])?;
         let snapshot_every = unbounded("snapshot_every")?.unwrap_or(f64::INFINITY);
         if t_end / snapshot_every > MAX_SNAPSHOTS {
             let least = short(1.01 * t_end / MAX_SNAPSHOTS);
-            return Err(section
-                .get("snapshot_every")
-                .error(format!("asks for 10,000 snapshots or more: make it at least {least}")));
+            let fault = format!("asks for 10,000 snapshots or more: make it at least {least}");
+            return Err(section.get("snapshot_every").error(fault));
         }
         let tol = section.get("tol").optional(|entry| entry.positive(parameters))?;
         if tol.is_some_and(|tol| !(1e-12..1.0).contains(&tol)) {
@@ -94,12 +82,11 @@ impl Reader<'_> {
         if tol.is_some() && !estimate {
             return Err(section.get("estimate").error("is off, and `tol` is met by means of it: leave one out"));
         }
-        let remap_tol = if self.needs.most_streams() > 1 { REMAP_TOL_OF_STREAMS } else { REMAP_TOL };
-        let has_depth = section
-            .get("chain_depth")
-            .value
-            .is_some_and(|value| !["all", "inf"].contains(&value.to_string().trim_matches('"')));
-        Ok(Numerics {
+        let remap_tol = if reader.needs.most_streams() > 1 { REMAP_TOL_OF_STREAMS } else { REMAP_TOL };
+        let keeps_all = |value: &Value| ["all", "inf"].contains(&value.to_string().trim_matches('"'));
+        let mut depth = section.get("chain_depth");
+        depth.value.take_if(|value| keeps_all(value));
+        let numerics = Self {
             t_end,
             grid,
             sample,
@@ -110,34 +97,21 @@ impl Reader<'_> {
             snapshot_every,
             scheme,
             stepping,
-            splitting: section.get("splitting").optional(|entry| entry.choice(&SPLITTINGS))?.flatten(),
+            splitting: unless_auto(section.get("splitting"), Splitting::NAMES)?,
             method,
-            precision: self.precision(dt)?,
+            precision: reader.precision(dt)?,
             remap_tol: unbounded("remap_tol")?.unwrap_or(remap_tol),
             full_chain,
-            regime: section.get("regime").optional(|entry| entry.choice(&REGIMES))?.flatten(),
-            chain_depth: has_depth
-                .then(|| section.get("chain_depth").whole(1..=1 << 30, parameters))
-                .transpose()?
-                .map(|depth| depth as usize),
+            regime: unless_auto(section.get("regime"), Regime::NAMES)?,
+            chain_depth: depth.optional(|entry| Ok(entry.whole(1..=1 << 30, parameters)? as usize))?,
             tol,
             estimate,
             fields_every: unbounded("fields_every")?,
-            snapshot_f: section.get("snapshot_f").optional(|entry| entry.choice(&DETAILS))?.flatten(),
-        })
+            snapshot_f: unless_auto(section.get("snapshot_f"), Detail::NAMES)?,
+        };
+        Ok((numerics, reader.raised))
     }
 
-    fn precision(&mut self, dt: f64) -> Result<Precision> {
-        let given = self.section.get("precision").optional(|entry| entry.choice(&PRECISIONS))?.flatten();
-        if given.is_none() && self.needs.is_lost_in(Precision::F32, dt) {
-            self.raised.push(format!("f64 for a perturbation of {:.0e}", self.needs.scales.perturbation));
-            return Ok(Precision::F64);
-        }
-        Ok(given.unwrap_or(Precision::F32))
-    }
-}
-
-impl Numerics {
     /// Writes every setting into a case's TOML, so that it no longer depends on defaults.
     pub(super) fn write(&self, case: &mut Table) {
         let size =
@@ -152,16 +126,27 @@ impl Numerics {
             ("base", size(self.base)),
             self.cfl.map_or(("dt", self.dt.into()), |cfl| ("cfl", cfl.into())),
             ("snapshot_every", self.snapshot_every.into()),
-            ("scheme", name_of(&SCHEMES, self.scheme).into()),
+            ("scheme", self.scheme.map_or("auto", Scheme::name).into()),
             ("method", self.method.name().into()),
             ("precision", self.precision.name().into()),
             ("remap_tol", self.remap_tol.into()),
             ("full_chain", self.full_chain.into()),
-            ("regime", name_of(&REGIMES, self.regime).into()),
+            ("regime", self.regime.map_or("auto", Regime::name).into()),
         ];
         let fields_cells = self.fields_cells.map(|cells| ("fields_cells", Value::Integer(cells as i64)));
         for (key, value) in settings.into_iter().chain(fields_cells) {
             insert(case, &format!("numerics.{key}"), value);
         }
+    }
+}
+
+impl NumericsReader<'_> {
+    fn precision(&mut self, dt: f64) -> Result<Precision> {
+        let given = unless_auto(self.section.get("precision"), &[("f32", Precision::F32), ("f64", Precision::F64)])?;
+        if given.is_none() && self.needs.is_lost_in(Precision::F32, dt) {
+            self.raised.push(format!("f64 for a perturbation of {:.0e}", self.needs.scales.perturbation));
+            return Ok(Precision::F64);
+        }
+        Ok(given.unwrap_or(Precision::F32))
     }
 }

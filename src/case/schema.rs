@@ -4,8 +4,9 @@ use super::document::Document;
 use super::entry::Entry;
 use super::light::{self, Equation, NEEDS_LIGHT};
 use super::needs::Needs;
+use super::numerics::Numerics;
 use super::scales::Scales;
-use super::{Case, forces, keys, numerics, species, units};
+use super::{Case, forces, keys, species, units};
 use crate::error::Result;
 use crate::formula::{Formula, Parameters, is_reserved};
 use crate::grid::Axis;
@@ -33,16 +34,15 @@ pub fn read(mut document: Document) -> Result<Case> {
         return Err(top("light").error(NEEDS_LIGHT));
     }
     if !has_field && top("field").exists() {
-        return Err(
-            top("field").error("has no effect with equation = \"boltzmann\": remove it, or use \"vlasov_poisson\"")
-        );
+        let fault = "has no effect with equation = \"boltzmann\": remove it, or use \"vlasov_poisson\"";
+        return Err(top("field").error(fault));
     }
     let field = has_field.then(|| forces::field(top("field"), boundary, parameters)).transpose()?;
     let drive = top("drive").optional(|section| forces::drive(section, parameters))?;
     let beside_light = field.as_ref().filter(|_| equation == Equation::VlasovMaxwell);
     let light = beside_light.map(|field| light::read(top("light"), field, boundary, parameters)).transpose()?;
     let x = Axis { start: low, length: high - low, cells: CHECKED_CELLS, boundary };
-    let species = species::Reader { document: &document, parameters, x, equation }.all()?;
+    let species = species::SpeciesReader { document: &document, parameters, x, equation }.all()?;
 
     let t_end = settings.get("t_end").positive(parameters)?;
     let scales = Scales::measure(&species, field.as_ref(), drive.as_ref(), light.as_ref(), t_end);
@@ -50,8 +50,7 @@ pub fn read(mut document: Document) -> Result<Case> {
         units::check(&top("field"), &species, &scales, parameters)?;
     }
     let needs = Needs { scales: &scales, species: &species, has_force: has_field || drive.is_some(), t_end };
-    let mut reader = numerics::Reader { section: &settings, parameters, needs, raised: Vec::new() };
-    let (numerics, raised) = (reader.read()?, reader.raised);
+    let (numerics, raised) = Numerics::read(&settings, parameters, needs)?;
     // The case is read again whenever it is changed, and its files may have changed or gone by then.
     document.attachments = species.iter().filter_map(|species| species.initial.file()).collect();
     let mut case = Case { document, field, drive, light, x, species, scales, numerics, raised };
@@ -66,35 +65,31 @@ fn read_parameters(section: &Entry) -> Result<Parameters> {
     if pending.len() > MAX_PARAMETERS {
         return Err(section.error(format!("may hold {MAX_PARAMETERS} names, not {}", pending.len())));
     }
-    if let Some(name) = pending.iter().find(|name| is_reserved(name) || name.eq_ignore_ascii_case("kn")) {
-        let advice = if name.eq_ignore_ascii_case("kn") {
-            "`kn` belongs at the top, before the first [section]"
-        } else {
-            "choose another name"
-        };
-        return Err(section
-            .get(name)
-            .error(format!("cannot be a parameter, as it is a reserved word or not a plain name: {advice}")));
+    let is_kn = |name: &str| name.eq_ignore_ascii_case("kn");
+    if let Some(name) = pending.iter().find(|name| is_reserved(name) || is_kn(name)) {
+        let fix =
+            if is_kn(name) { "`kn` belongs at the top, before the first [section]" } else { "choose another name" };
+        let fault = format!("cannot be a parameter, as it is a reserved word or not a plain name: {fix}");
+        return Err(section.get(name).error(fault));
     }
     let mut parameters = Parameters::default();
     while !pending.is_empty() {
         let before = pending.len();
         pending.retain(|name| {
-            match section.get(name).value {
+            let value = match section.get(name).value {
                 Some(toml::Value::String(text)) => Formula::constant(text, &parameters).ok(),
                 Some(toml::Value::Integer(number)) => Some(*number as f64),
                 other => other.and_then(toml::Value::as_float).filter(|number| number.is_finite()),
-            }
-            .map(|value| parameters.values.insert((*name).to_owned(), value))
-            .is_none()
+            };
+            parameters.values.extend(value.map(|value| ((*name).to_owned(), value)));
+            value.is_none()
         });
         if pending.len() == before {
             // With stand-ins for the rest, a parameter that still fails is at fault itself.
             parameters.values.extend(pending.iter().map(|name| ((*name).to_owned(), 0.7)));
             pending.iter().try_for_each(|name| section.get(name).number(&parameters).map(drop))?;
-            return Err(section
-                .get(pending[0])
-                .error("is defined in a circle: give one of the parameters in it a number"));
+            let fault = "is defined in a circle: give one of the parameters in it a number";
+            return Err(section.get(pending[0]).error(fault));
         }
     }
     Ok(parameters)

@@ -14,7 +14,7 @@ use super::{keys, terms};
 use crate::engine::Origin;
 use crate::error::Result;
 use crate::formula::{Formula, Parameters, Quantity, Variable};
-use crate::grid::{Axis, Boundary, End, Grid};
+use crate::grid::{Axis, End, Grid};
 use crate::physics::collisions::{Collisions, Form};
 use crate::text::short;
 
@@ -46,19 +46,16 @@ impl Species {
         self.name.as_ref().map_or(stem.to_owned(), |name| format!("{stem}_{name}"))
     }
 
-    /// The case key of one of this species' settings, given its key in a one-species case.
+    /// The full key of a setting, from its `plain` key in a one-species case: `domain.v` becomes `species.ion.v`.
     pub fn key(&self, plain: &str) -> String {
-        self.name
-            .as_ref()
-            .map_or(plain.to_owned(), |name| format!("species.{name}.{}", plain.trim_start_matches("domain.")))
+        let Some(name) = &self.name else { return plain.to_owned() };
+        format!("species.{name}.{}", plain.trim_start_matches("domain."))
     }
 
-    /// Its collisions in a word or two, for captions.
+    /// The species' collisions in a word or two, for captions.
     pub fn collisionality(&self) -> String {
-        let rate = |form: Form| {
-            let model = self.collisions.0.iter().find(|model| model.form() == form)?;
-            model.rate().map(Formula::as_number)
-        };
+        let model = |form: Form| self.collisions.0.iter().find(|model| model.form() == form);
+        let rate = |form: Form| model(form)?.rate().map(Formula::as_number);
         match (rate(Form::Maxwellian), rate(Form::Diffusion)) {
             (Some(Some(rate)), _) => format!("Kn = {}", short(1.0 / rate)),
             (None, Some(Some(rate))) => format!("ν = {}", short(rate)),
@@ -81,7 +78,7 @@ impl Species {
         })
     }
 
-    /// Cuts its domain as the case's map grid, sampling grid and base are cut.
+    /// Cuts the species' domain into cells as the case's map grid, sampling grid and base are cut.
     pub(super) fn set_cells(&mut self, [grid, sample, base]: [[usize; 2]; 3]) {
         let [grid_v, sample_v] = self.cells_in_v;
         let in_proportion = grid_v.map(|cells| cells.saturating_mul(sample[1]).div_ceil(grid[1]).max(MIN_CELLS));
@@ -98,14 +95,27 @@ pub fn names(document: &Document) -> Vec<String> {
     list.map(|species| species.get("name").and_then(toml::Value::as_str).unwrap_or_default().to_owned()).collect()
 }
 
-pub struct Reader<'a> {
+fn read_name<'a>(entry: &Entry<'a>, earlier: &[Species]) -> Result<&'a str> {
+    let name = entry.text()?;
+    let is_plain = name.starts_with(|c: char| c.is_ascii_alphabetic())
+        && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    if !is_plain || name.len() > 32 {
+        Err(entry.error("names files and variables, so it must be a letter and up to 31 letters, digits or `_`"))
+    } else if earlier.iter().flat_map(|species| &species.name).any(|taken| taken.eq_ignore_ascii_case(name)) {
+        Err(entry.error("is taken by an earlier species: choose another"))
+    } else {
+        Ok(name)
+    }
+}
+
+pub struct SpeciesReader<'a> {
     pub document: &'a Document,
     pub parameters: &'a Parameters,
     pub x: Axis,
     pub equation: Equation,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> SpeciesReader<'a> {
     fn top(&self, key: &str) -> Entry<'a> {
         Entry::top(self.document, key)
     }
@@ -119,33 +129,19 @@ impl<'a> Reader<'a> {
         }
         for (key, keys) in [("initial", "`initial.f`"), ("entering", "`entering.left` or `entering.right`")] {
             if self.top(key).exists() {
-                return Err(self
-                    .top(key)
-                    .error(format!("cannot stand beside [[species]]: give each species its own {keys}")));
+                let fault = format!("cannot stand beside [[species]]: give each species its own {keys}");
+                return Err(self.top(key).error(fault));
             }
         }
         let mut all: Vec<Species> = Vec::new();
         for index in 0..count {
             let entry = list.item(index).section(keys::SPECIES)?;
-            let name = entry.get("name").text()?;
-            let is_plain = name.starts_with(|c: char| c.is_ascii_alphabetic())
-                && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-            if !is_plain || name.len() > 32 {
-                return Err(entry
-                    .get("name")
-                    .error("names files and variables, so it must be a letter and up to 31 letters, digits or `_`"));
-            }
-            if all.iter().filter_map(|species| species.name.as_ref()).any(|earlier| earlier.eq_ignore_ascii_case(name))
-            {
-                return Err(entry.get("name").error("is taken by an earlier species: choose another"));
-            }
-            let cells = |key| {
-                entry.get(key).optional(|entry| Ok(entry.whole(MIN_CELLS as u64..=1 << 30, self.parameters)? as usize))
-            };
+            let name = read_name(&entry.get("name"), &all)?;
+            let count = |entry: &Entry| Ok(entry.whole(MIN_CELLS as u64..=1 << 30, self.parameters)? as usize);
             all.push(Species {
                 charge: entry.get("charge").number(self.parameters)?,
                 mass: entry.get("mass").positive(self.parameters)?,
-                cells_in_v: [cells("grid_v")?, cells("sample_v")?],
+                cells_in_v: [entry.get("grid_v").optional(count)?, entry.get("sample_v").optional(count)?],
                 ..self.species(index, Some(name), &entry)?
             });
             let streams: usize = all.iter().map(|species| species.in_y.streams).sum();
@@ -171,10 +167,7 @@ impl<'a> Reader<'a> {
                 "must be symmetric about 0, since a reflecting end turns v into -v: make it [-{most}, {most}]"
             )));
         }
-        let domain = Grid {
-            x: self.x,
-            v: Axis { start: low, length: high - low, cells: self.x.cells, boundary: Boundary::Bounded },
-        };
+        let domain = Grid { x: self.x, v: Axis::bounded([low, high], self.x.cells) };
         let initial = self.initial(&initial.section(keys::INITIAL)?, name, domain)?;
         let in_y = Spread::read(section, self.equation, self.parameters)?;
         let parameters = &Parameters { whole: in_y.is_warm().then_some(index), ..self.parameters.clone() };
@@ -198,22 +191,20 @@ impl<'a> Reader<'a> {
 
     fn entering(&self, section: &Entry, species: usize, Grid { x, v }: Grid) -> Result<[Option<Formula>; 2]> {
         let flux = Variable::Own(Quantity::Flux);
-        let read = |side: usize| {
-            section.get(keys::SIDES[side]).optional(|entry| match x.boundary.ends()[side] {
-                None | Some(End::Reflecting) => {
-                    Err(entry
-                        .error("needs an open end: make this one \"absorbing\" or \"inflow\" in `domain.boundary`"))
-                }
-                _ if [v.end(), -v.start][side] <= 0.0 => {
-                    Err(entry.error("is for velocities that point inward, and the bounds in v hold none: widen them"))
-                }
-                _ => {
-                    let formula = entry.formula(&[Variable::V, Variable::T, flux], self.parameters)?;
-                    Ok(formula.renamed(flux, Variable::Of(Quantity::Flux, species)))
-                }
-            })
+        let read = |side: usize, entry: &Entry| {
+            let fastest_inward = if side == 0 { v.end() } else { -v.start };
+            let fault = if !x.boundary.is_open_at(side) {
+                "needs an open end: make this one \"absorbing\" or \"inflow\" in `domain.boundary`"
+            } else if fastest_inward <= 0.0 {
+                "is for velocities that point inward, and the bounds in v hold none: widen them"
+            } else {
+                let formula = entry.formula(&[Variable::V, Variable::T, flux], self.parameters)?;
+                return Ok(formula.renamed(flux, Variable::Of(Quantity::Flux, species)));
+            };
+            Err(entry.error(fault))
         };
-        Ok([read(0)?, read(1)?])
+        let [left, right] = [0, 1].map(|side| section.get(keys::SIDES[side]).optional(|entry| read(side, entry)));
+        Ok([left?, right?])
     }
 
     fn initial(&self, section: &Entry, name: Option<&str>, domain: Grid) -> Result<Initial> {
@@ -231,14 +222,10 @@ impl<'a> Reader<'a> {
                 let profile = |entry: &Entry| entry.formula(&[Variable::X], self.parameters);
                 let drift = if u.exists() { profile(&u)? } else { Formula::of(0.0) };
                 let (density, variance) = (profile(&rho)?, profile(&temperature)?);
-                if let Some((i, value)) =
-                    variance.along_x(&domain.x, 0.0).into_iter().enumerate().find(|(_, value)| *value <= 0.0)
-                {
-                    return Err(temperature.error(format!(
-                        "must be positive everywhere, but is {} at x = {}",
-                        short(value),
-                        short(domain.x.node(i))
-                    )));
+                let variances = variance.along_x(&domain.x, 0.0);
+                if let Some(i) = variances.iter().position(|&variance| variance <= 0.0) {
+                    let [value, x] = [variances[i], domain.x.node(i)].map(short);
+                    return Err(temperature.error(format!("must be positive everywhere, but is {value} at x = {x}")));
                 }
                 Ok(Initial::Formula(Formula::maxwellian(&density, &drift, &variance)))
             }

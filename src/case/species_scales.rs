@@ -2,8 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use super::given::Given;
-use super::probe::{Content, Portrait, Survey, pulse};
+use super::probe::{Content, Given, Portrait, Survey, pulse};
 use super::species::Species;
 use crate::engine::Origin;
 use crate::formula::{Formula, Inputs, Quantity, Variable};

@@ -57,13 +57,9 @@ fn bgk_rate(kn: &Entry, section: Entry, parameters: &Parameters) -> Result<Optio
 }
 
 fn rate(section: &Entry, parameters: &Parameters) -> Result<Option<Formula>> {
-    section.optional(|section| {
-        let rate = section.get("rate").formula(&VARIABLES[1..], parameters)?;
-        match rate.as_number() {
-            Some(number) if number < 0.0 => {
-                Err(section.get("rate").error(format!("must not be negative, and is {}", short(number))))
-            }
-            _ => Ok(rate),
-        }
-    })
+    let rate = section.optional(|section| section.get("rate").formula(&VARIABLES[1..], parameters))?;
+    if let Some(number) = rate.as_ref().and_then(Formula::as_number).filter(|&number| number < 0.0) {
+        return Err(section.get("rate").error(format!("must not be negative, and is {}", short(number))));
+    }
+    Ok(rate)
 }

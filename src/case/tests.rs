@@ -13,21 +13,13 @@ fn every_built_in_case_survives_being_written_out() {
 
 #[test]
 fn overrides_replace_what_they_rival() {
-    let case = Case::load("bump_on_tail")
-        .unwrap()
-        .with("dt", 0.01)
-        .unwrap()
-        .with("grid", 1024)
-        .unwrap()
-        .with("k", "1/4")
-        .unwrap();
+    let case = Case::load("bump_on_tail").unwrap().with("dt", 0.01).unwrap();
+    let case = case.with("grid", 1024).unwrap().with("k", "1/4").unwrap();
     assert_eq!((case.numerics.dt, case.numerics.sample, case.x.length), (0.01, [1024; 2], 8.0 * std::f64::consts::PI));
     let case = Case::load("ion_acoustic").unwrap().with("species.ion.kn", 3).unwrap();
-    assert_eq!(
-        case.species.iter().map(|species| species.collisions.plain_rate()).collect::<Vec<_>>(),
-        [Some(0.0), Some(1.0 / 3.0)]
-    );
-    assert!(case.with("kn", 2).unwrap().species.iter().all(|species| species.collisions.plain_rate() == Some(0.5)));
+    let rates = |case: &Case| case.species.iter().map(|species| species.collisions.plain_rate()).collect::<Vec<_>>();
+    assert_eq!(rates(&case), [Some(0.0), Some(1.0 / 3.0)]);
+    assert_eq!(rates(&case.with("kn", 2).unwrap()), [Some(0.5); 2]);
 }
 
 #[test]

@@ -7,7 +7,7 @@ use clap::Args;
 use super::console::{note, print_table, tell};
 use super::options::{DeviceOptions, number};
 use crate::analysis::norms::{differences, interpolate};
-use crate::case::Method;
+use crate::case::Discretisation;
 use crate::error::{Result, refuse};
 use crate::grid::{Frame, Samples, max_abs};
 use crate::output::figures::{drift, spread};
@@ -131,13 +131,14 @@ impl Compared {
     fn sample(&mut self, t: f64, frame: &Frame) -> Result<Samples> {
         let snapshot = self.run.snapshot_at(Some(t))?;
         let stored = self.run.snapshot_f(snapshot, self.species)?;
-        let grid = self.run.case.species[self.species].sample.with_cells([stored.frame.x.count, stored.frame.v.count]);
+        let species = &self.run.case.species[self.species];
         if stored.frame == *frame {
             Ok(stored)
-        } else if self.run.case.numerics.method == Method::Cmm {
-            self.run.sample_in(self.run.precision_for(self.species, frame), snapshot, self.species, frame)
-        } else {
+        } else if let Discretisation::Spectral(_) = species.discretisation {
+            let grid = species.sample.with_cells([stored.frame.x.count, stored.frame.v.count]);
             Ok(Samples { frame: *frame, values: fourier_interpolant(&grid, &stored.values, frame) })
+        } else {
+            self.run.sample_in(self.run.precision_for(self.species, frame), snapshot, self.species, frame)
         }
     }
 }

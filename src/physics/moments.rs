@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::formula::Surface;
-use crate::grid::{Axis, Points, Samples, extremes};
+use crate::grid::{Axis, Points, Samples, extremes, max_abs};
 
 /// Below this share of the peak density, u and T are mostly noise.
 pub const VACUUM: f64 = 1e-5;
@@ -64,6 +64,12 @@ impl Moments {
 
     pub fn momentum(&self) -> &[f64] {
         &self.0[1]
+    }
+
+    /// The natural scale of each of the first three moments. That of ρu is √(ρ·∫f·v² dv), since u itself may vanish.
+    pub fn scales(&self) -> [f64; 3] {
+        let [density, second] = [0, 2].map(|power| max_abs(self.0[power].iter().copied()));
+        [density, (density * second).sqrt(), second]
     }
 
     /// (ρ, u, T) at node `i`. Where there is nothing, u and T are zero.

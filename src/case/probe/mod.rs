@@ -6,7 +6,7 @@ mod survey;
 use std::f64::consts::TAU;
 
 pub use portrait::Portrait;
-pub use survey::{Signal, Survey, pulse};
+pub use survey::{Given, Signal, Survey, pulse};
 
 use crate::grid::{Axis, Points, extremes, max_abs};
 use crate::interpolation::spectrum;

@@ -105,10 +105,8 @@ impl Portrait {
         let moments = Moments::of_surface(&f, x.nodes(), velocities);
 
         let over = |line: &[f64], scale: f64| line.iter().map(|value| value / scale).collect::<Vec<f64>>();
-        let [density, momentum, second, _] = &moments.0;
-        let [peak_density, peak_second] = [density, second].map(|line| max_abs(line.iter().copied()));
-        let peak_momentum = (peak_density * peak_second).sqrt();
-        let mut scaled = vec![over(density, peak_density), over(momentum, peak_momentum), over(second, peak_second)];
+        let scales @ [peak_density, ..] = moments.scales();
+        let mut scaled: Vec<_> = moments.0.iter().zip(scales).map(|(line, scale)| over(line, scale)).collect();
         for winding in &windings {
             for phase in [0.0, 0.25 * TAU] {
                 let weight = |j: usize| velocities.step * (winding * velocities.at(j) + phase).cos();

@@ -68,6 +68,22 @@ impl Survey {
     }
 }
 
+/// The fine samples of all the functions that a case gives. They show the error estimate what nodes and steps miss.
+#[derive(Default)]
+pub struct Given {
+    pub profiles: Vec<Vec<Vec<f64>>>,
+    pub signals: Vec<Signal>,
+}
+
+impl Given {
+    /// Copies the samples of `survey`, and hands it back.
+    pub fn keep(&mut self, survey: Survey) -> Survey {
+        self.profiles.push(survey.profiles.clone());
+        self.signals.extend(survey.signal.clone());
+        survey
+    }
+}
+
 /// The time when a source or a target is strongest, and how long it would take at that strength to give as much in all.
 pub fn pulse(shape: &Origin, domain: &Grid, t_end: f64) -> [f64; 2] {
     let Some(formula) = shape.formula().filter(|formula| formula.depends_on(Variable::T)) else { return [0.0, t_end] };
