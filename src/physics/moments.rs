@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::formula::Surface;
-use crate::grid::{Axis, Points, Samples, extremes};
+use crate::grid::{Axis, Points, Samples, extremes, max_abs};
 
 /// Below this share of the peak density, u and T are mostly noise.
 pub const VACUUM: f64 = 1e-5;
@@ -39,7 +39,9 @@ impl Moments {
     /// From the four moments at each of `count` nodes.
     pub fn from_fn(count: usize, at: impl Fn(usize) -> [f64; 4]) -> Self {
         let mut moments = Self::zeros(count);
-        (0..count).for_each(|i| moments.0.iter_mut().zip(at(i)).for_each(|(line, value)| line[i] = value));
+        for i in 0..count {
+            moments.0.iter_mut().zip(at(i)).for_each(|(line, value)| line[i] = value);
+        }
         moments
     }
 
@@ -64,6 +66,12 @@ impl Moments {
         &self.0[1]
     }
 
+    /// The natural scale of each of the first three moments. That of ρu is √(ρ·∫f·v² dv), since u itself may vanish.
+    pub fn scales(&self) -> [f64; 3] {
+        let [density, second] = [0, 2].map(|power| max_abs(self.0[power].iter().copied()));
+        [density, (density * second).sqrt(), second]
+    }
+
     /// (ρ, u, T) at node `i`. Where there is nothing, u and T are zero.
     pub fn primitive(&self, i: usize) -> [f64; 3] {
         let [rho, momentum, second, _] = self.at(i);
@@ -76,7 +84,7 @@ impl Moments {
         self.0[3][i] - rho * u * (u * u + 3.0 * temperature)
     }
 
-    /// The same with the share `kept` of each node's skewness, as collisions leave it.
+    /// These moments with only the share `kept(i)` of the skewness at node i. Collisions damp it, and keep ρ, u and T.
     pub fn with_heat_flux(mut self, kept: impl Fn(usize) -> f64) -> Self {
         (0..self.density().len()).for_each(|i| self.0[3][i] -= (1.0 - kept(i)) * self.skewness(i));
         self
