@@ -15,7 +15,7 @@ use crate::text::short;
 /// The most snapshots that one plot of the moments shows.
 const MAX_CURVES: usize = 6;
 
-/// The plots against time. `measure` is that of the error estimate, if there is one.
+/// The plots against time. `measure` is the quantity whose error was estimated, if any was.
 pub fn write_histories(folder: &Folder, case: &Case, measure: Option<Measure>) -> Result<()> {
     let has_history = files::bears(&folder.fields(), history::SIGNATURE);
     let (fields, charts) = rayon::join(
@@ -32,61 +32,52 @@ pub fn energies(folder: &Folder, case: &Case, measure: Option<Measure>) -> Resul
     energies.extend(case.does_work().then(|| curve("work")));
     energies.extend(["e_transverse", "e_magnetic", "e_kin_y"].into_iter().filter(|_| case.light.is_some()).map(curve));
 
-    let mut charts = vec![
-        Chart::new(&format!("{}: energies", case.name()), "t", "energy", energies),
-        Chart::new("Electric energy", "t", "e_pot", vec![Series::line("", table.series("e_pot"))]).log_y(),
-        Chart::new(
-            "Errors",
-            "t",
-            "relative error",
-            ["mass", "e_tot", "l2"].map(|name| Series::line(name, drift(&table, name))).into(),
-        )
-        .log_y(),
-        Chart::new("Entropy", "t", "−∬ f ln f", vec![Series::line("", table.series("entropy"))]),
-    ];
-    // Collisions and open ends change the L² norm, so it is no error with them.
-    if case.x.boundary.is_open() || case.species.iter().any(|species| !species.collisions.is_empty()) {
-        charts[2].series.pop();
-    }
-    // A sheath's field grows out of round-off in the first step, and stays.
-    if case.x.boundary.is_open() {
-        charts[1] = Chart::new("Electric energy", "t", "e_pot", vec![Series::line("", table.series("e_pot"))]);
-    }
-    if case.field.is_none() {
-        charts[1] = Chart::new("Momentum", "t", "momentum", vec![Series::line("", table.series("momentum"))]);
-    }
-    let mut measured = table.series("e_pot");
-    if case.light.is_some() {
+    // Collisions and open ends change the L² norm, so its drift is no error with them.
+    let keeps_l2 = !case.x.boundary.is_open() && case.species.iter().all(|species| species.collisions.is_empty());
+    let conserved = ["mass", "e_tot"].into_iter().chain(keeps_l2.then_some("l2"));
+    let drifts = conserved.map(|name| Series::line(name, drift(&table, name)));
+    let mut errors = Chart::new("Errors", "t", "relative error", drifts.collect()).log_y();
+
+    let mut field_energy = table.series("e_pot");
+    let history =
+        |title, y_label, column| Chart::new(title, "t", y_label, vec![Series::line("", table.series(column))]);
+    let mut field = if case.light.is_some() {
         let parts = ["e_pot", "e_transverse", "e_magnetic"];
-        let sum = |(row, &t): (usize, &f64)| [t, parts.iter().filter_map(|part| table.get(part).get(row)).sum()];
-        measured = table.get("t").iter().enumerate().map(sum).collect();
-        let curves = parts.map(curve).into_iter().chain([Series::line("their sum", measured.clone()).dashed_if(true)]);
-        charts[1] = Chart::new("Field energies", "t", "energy", curves.collect()).log_y();
-    }
+        for (row, [_, energy]) in field_energy.iter_mut().enumerate() {
+            *energy = parts.iter().filter_map(|part| table.get(part).get(row)).sum();
+        }
+        let sum = Series::line("their sum", field_energy.clone()).dashed_if(true);
+        Chart::new("Field energies", "t", "energy", parts.map(curve).into_iter().chain([sum]).collect()).log_y()
+    } else if case.field.is_none() {
+        history("Momentum", "momentum", "momentum")
+    } else if case.x.boundary.is_open() {
+        // A sheath's field grows out of round-off in the first step and stays, which a logarithmic axis would flatten.
+        history("Electric energy", "e_pot", "e_pot")
+    } else {
+        history("Electric energy", "e_pot", "e_pot").log_y()
+    };
     if let Some(measure) = measure {
-        let errors = table.series("error");
-        charts[2].band = Some(Band::new(
-            &format!("estimate for {}", measure.name()),
-            errors.iter().map(|&[t, error]| [t, 0.0, error]),
-        ));
-        charts[1].band =
-            (measure != Measure::Rho).then(|| Band::new("± the estimated error", error_bars(&measured, &table)));
+        let ranges = table.series("error").into_iter().map(|[t, error]| [t, 0.0, error]).collect();
+        errors.band = Some(Band { label: format!("estimate for {}", measure.name()), ranges });
+        if measure != Measure::Rho {
+            let ranges = error_bars(&field_energy, &table).collect();
+            field.band = Some(Band { label: "± the estimated error".to_owned(), ranges });
+        }
     }
+    let energies = Chart::new(&format!("{}: energies", case.name()), "t", "energy", energies);
+    let mut charts = vec![energies, field, errors, history("Entropy", "−∬ f ln f", "entropy")];
     if case.x.boundary.is_open() {
-        charts.extend(
-            [("particle", "Particles out"), ("energy", "Kinetic energy out")].map(|flux| fluxes(&table, case, flux)),
-        );
+        charts.push(fluxes(&table, case, "particle", "Particles out"));
+        charts.push(fluxes(&table, case, "energy", "Kinetic energy out"));
     }
-    if !case.x.is_periodic() {
-        charts.extend(
-            case.light.iter().flat_map(|light| reflectivity::charts(&table, light, case.scales.light.frequency)),
-        );
+    if let Some(light) = case.light.as_ref().filter(|_| !case.x.is_periodic()) {
+        charts.extend(reflectivity::charts(&table, light, case.scales.light.frequency));
     }
     Ok(draw_charts(&charts, 2))
 }
 
 /// Each species' net flux of `quantity` through each open end.
-fn fluxes(table: &Columns, case: &Case, (quantity, title): (&str, &str)) -> Chart {
+fn fluxes(table: &Columns, case: &Case, quantity: &str, title: &str) -> Chart {
     let mut curves = Vec::new();
     for species in &case.species {
         for end in (0..2).filter(|&side| case.x.boundary.is_open_at(side)).map(|side| Channel::ENDS[side].name()) {
@@ -97,7 +88,7 @@ fn fluxes(table: &Columns, case: &Case, (quantity, title): (&str, &str)) -> Char
     Chart::new(title, "t", &format!("{quantity} flux"), curves)
 }
 
-/// Each time of `energy`, with that less and plus its error. The table has that as a share of the peak so far.
+/// `[t, energy − error, energy + error]` at each time. The table gives the error as a share of the energy's peak so far.
 fn error_bars(energy: &[[f64; 2]], table: &Columns) -> impl Iterator<Item = [f64; 3]> {
     energy.iter().zip(table.get("error")).scan(0.0, |peak: &mut f64, (&[t, energy], error)| {
         *peak = peak.max(energy);
@@ -105,23 +96,23 @@ fn error_bars(energy: &[[f64; 2]], table: &Columns) -> impl Iterator<Item = [f64
     })
 }
 
-/// The relative change of a column since the start, less what has been brought in.
+/// The relative change of a column since the start, less what sources, ends and the drive have brought in.
+/// It is relative to the greatest of the initial value, that gain, and the energy that lasers have sent in.
 pub fn drift(table: &Columns, name: &str) -> Vec<[f64; 2]> {
     let values = table.series(name);
     let stem = if name == "e_tot" { "energy" } else { name };
-    let channels = ["source", "krook", "left", "right"].map(|channel| table.get(&format!("{stem}_{channel}")));
-    let gained = |row: usize| {
-        channels
-            .iter()
-            .chain((name == "e_tot").then_some(&table.get("work")))
-            .filter_map(|column| column.get(row))
-            .sum::<f64>()
-    };
-    let lasers =
-        ["light_in_left", "light_in_right"].map(|column| if name == "e_tot" { table.get(column) } else { &[] });
+    let mut gains =
+        ["source", "krook", "left", "right"].map(|channel| table.get(&format!("{stem}_{channel}"))).to_vec();
+    let mut lasers = Vec::new();
+    if name == "e_tot" {
+        gains.push(table.get("work"));
+        lasers.extend([table.get("light_in_left"), table.get("light_in_right")]);
+    }
+    let sum = |columns: &[&[f64]], row: usize| columns.iter().filter_map(|column| column.get(row)).sum::<f64>();
     let change = |(row, &[t, value]): (usize, &[f64; 2])| {
-        let shone: f64 = lasers.iter().filter_map(|column| column.get(row)).sum();
-        [t, ((value - gained(row) - values[0][1]) / values[0][1].max(gained(row).abs()).max(shone)).abs()]
+        let ([_, initial], gained) = (values[0], sum(&gains, row));
+        let scale = initial.max(gained.abs()).max(sum(&lasers, row));
+        [t, ((value - gained - initial) / scale).abs()]
     };
     values.iter().enumerate().map(change).collect()
 }
@@ -132,7 +123,7 @@ pub fn spread(count: usize, most: usize) -> Vec<usize> {
     (0..shown).map(|index| index * (count - 1) / (shown - 1).max(1)).collect()
 }
 
-/// The moments and the field along x, at a few of the first so many `snapshots`.
+/// The moments and the field along x, at a few times out of the `snapshots` that the run has written.
 pub fn moments(folder: &Folder, case: &Case, snapshots: usize) -> Result<Picture> {
     let mut charts = Vec::new();
     for species in &case.species {
@@ -141,13 +132,15 @@ pub fn moments(folder: &Folder, case: &Case, snapshots: usize) -> Result<Picture
             charts.push(Chart::new(&title, "x", &species.label(name), Vec::new()));
         }
     }
-    charts.extend(case.field.is_some().then(|| Chart::new("Electric field", "x", "e_field", Vec::new())));
-    charts.extend(
-        (case.field.is_some() && !case.x.is_periodic()).then(|| Chart::new("Potential", "x", "potential", Vec::new())),
-    );
-    let light =
-        [("Electric field in y", "e_y"), ("Magnetic field", "b_z")].into_iter().filter(|_| case.light.is_some());
-    charts.extend(light.map(|(title, name)| Chart::new(title, "x", name, Vec::new())));
+    let fields = [
+        ("Electric field", "e_field", case.field.is_some()),
+        ("Potential", "potential", case.field.is_some() && !case.x.is_periodic()),
+        ("Electric field in y", "e_y", case.light.is_some()),
+        ("Magnetic field", "b_z", case.light.is_some()),
+    ];
+    for (title, name, exists) in fields {
+        charts.extend(exists.then(|| Chart::new(title, "x", name, Vec::new())));
+    }
     // A snapshot that the user has since removed just has no curve.
     for index in spread(snapshots, MAX_CURVES).into_iter().filter(|&index| folder.snapshot(index).exists()) {
         let names: Vec<&str> =

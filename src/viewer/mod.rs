@@ -1,4 +1,4 @@
-//! The desktop window. It is drawn in software, so it needs no graphics driver.
+//! The interactive viewer. It is drawn in software, so it needs no graphics driver.
 
 mod painter;
 mod scene;
@@ -8,7 +8,8 @@ use std::rc::Rc;
 use std::sync::mpsc::{self, Sender};
 
 use clap::ValueEnum;
-use painter::{Reply, Request};
+use image::{Rgb, imageops};
+use painter::{Reply, Task};
 use scene::Scene;
 use winit::application::ApplicationHandler;
 use winit::dpi::{LogicalSize, PhysicalSize};
@@ -28,9 +29,9 @@ use crate::text::shell_word;
 const NOTCH: f64 = 1.25;
 const PIXELS_PER_NOTCH: f64 = 40.0;
 
-type Surface = softbuffer::Surface<Rc<Window>, Rc<Window>>;
+type Canvas = softbuffer::Surface<Rc<Window>, Rc<Window>>;
 
-/// Shows `view` until the window is closed. `on_save` gets the options of the `zoom` that redraws each saved view.
+/// Shows `view` until the viewer is closed. `on_save` gets the options of the `zoom` that redraws each saved view.
 pub fn show(mut run: Run, overview: View, view: View, on_save: &dyn Fn(&str)) -> Result<()> {
     let events = open_display().map_err(|cause| {
         Error::Input(format!(
@@ -49,21 +50,21 @@ pub fn show(mut run: Run, overview: View, view: View, on_save: &dyn Fn(&str)) ->
         message: String::new(),
         scale: 1.0,
     };
-    let (requests, inbox) = mpsc::channel();
+    let (tasks, inbox) = mpsc::channel();
     let case = run.case.clone();
     let times = run.times().to_vec();
     let proxy = events.create_proxy();
-    // The painter needs threads of its own: this one is in the global pool, and is busy with events.
+    // The painter needs a separate pool: this thread is in the global pool, and is busy with events.
     let pool = rayon::ThreadPoolBuilder::new().build().map_err(failure)?;
     pool.spawn(move || painter::serve(run, &inbox, |reply| drop(proxy.send_event(reply))));
     let mut app = App {
         scene,
         case,
         times,
-        requests,
+        tasks,
         on_save,
         requested: None,
-        surface: None,
+        canvas: None,
         plot: None,
         is_dragging: false,
         saves_due: 0,
@@ -90,18 +91,18 @@ fn open_display() -> Result<EventLoop<Reply>, &'static str> {
 }
 
 fn failure(cause: impl std::fmt::Display) -> Error {
-    Error::Failed(format!("the window failed: {cause}; `cmm-gpu zoom` draws any view to a file"))
+    Error::Failed(format!("the viewer failed: {cause}; `cmm-gpu zoom` draws any view to a file"))
 }
 
 struct App<'a> {
     scene: Scene,
     case: Case,
     times: Vec<f64>,
-    requests: Sender<Request>,
+    tasks: Sender<Task>,
     on_save: &'a dyn Fn(&str),
     /// The view that the painter was last asked for.
     requested: Option<View>,
-    surface: Option<Surface>,
+    canvas: Option<Canvas>,
     /// The plot as last drawn, kept while only the footer changes.
     plot: Option<Picture>,
     is_dragging: bool,
@@ -111,9 +112,9 @@ struct App<'a> {
 }
 
 impl App<'_> {
-    fn open_window(&self, events: &ActiveEventLoop) -> Result<Surface> {
+    fn open_canvas(&self, events: &ActiveEventLoop) -> Result<Canvas> {
         let size = |pixels| {
-            let [width, height] = Scene::window_size(pixels);
+            let [width, height] = Scene::outer_size(pixels);
             LogicalSize::new(width as u32, height as u32)
         };
         let attributes = Window::default_attributes()
@@ -121,7 +122,7 @@ impl App<'_> {
             .with_inner_size(size(self.scene.view.pixels))
             .with_min_inner_size(size([64, 64]));
         let window = Rc::new(events.create_window(attributes).map_err(failure)?);
-        Surface::new(&softbuffer::Context::new(window.clone()).map_err(failure)?, window).map_err(failure)
+        Canvas::new(&softbuffer::Context::new(window.clone()).map_err(failure)?, window).map_err(failure)
     }
 
     fn press(&mut self, key: &Key) {
@@ -137,7 +138,7 @@ impl App<'_> {
             (_, "r") => scene.reset(),
             (_, "+" | "=") => scene.zoom(2.0, None),
             (_, "-") => scene.zoom(0.5, None),
-            (_, "s") => self.saves_due += usize::from(self.requests.send(Request::Save(scene.view)).is_ok()),
+            (_, "s") if self.tasks.send(Task::Save(scene.view)).is_ok() => self.saves_due += 1,
             _ => {}
         }
     }
@@ -146,48 +147,42 @@ impl App<'_> {
     fn refresh(&mut self) {
         if self.requested.replace(self.scene.view) != Some(self.scene.view) {
             self.plot = None;
-            let _ = self.requests.send(Request::Draw(self.scene.view, self.scene.scale));
+            let _ = self.tasks.send(Task::Draw(self.scene.view, self.scene.scale));
         }
-        self.surface.iter().for_each(|surface| surface.window().request_redraw());
+        self.canvas.iter().for_each(|canvas| canvas.window().request_redraw());
     }
 
     fn present(&mut self) -> Result<()> {
-        let Some(surface) = &mut self.surface else { return Ok(()) };
-        let PhysicalSize { width, height } = surface.window().inner_size();
+        let Some(canvas) = &mut self.canvas else { return Ok(()) };
+        let PhysicalSize { width, height } = canvas.window().inner_size();
         let (Some(columns), Some(rows)) = (NonZeroU32::new(width), NonZeroU32::new(height)) else { return Ok(()) };
         self.plot = self.plot.take().or_else(|| self.scene.draw_plot());
-        let mut picture = Picture::blank([width as usize, height as usize]);
-        self.plot.iter().for_each(|plot| picture.paste(plot, [0, 0]));
-        let footer = self.scene.draw_footer((f64::from(width) / self.scene.scale).ceil() as usize);
-        picture.paste(&footer, [0, picture.height.saturating_sub(footer.height)]);
+        let mut image = Picture::blank([width as usize, height as usize]).image;
+        self.plot.iter().for_each(|plot| imageops::replace(&mut image, &plot.image, 0, 0));
+        let footer = self.scene.draw_footer((f64::from(width) / self.scene.scale).ceil() as usize).image;
+        imageops::replace(&mut image, &footer, 0, height.saturating_sub(footer.height()).into());
 
-        surface.window().set_title(&format!(
-            "cmm-gpu: {}{}",
-            self.case.name(),
-            if self.scene.is_settled() { "" } else { " (drawing)" }
-        ));
-        surface.resize(columns, rows).map_err(failure)?;
-        let mut buffer = surface.buffer_mut().map_err(failure)?;
-        buffer
-            .iter_mut()
-            .zip(&picture.pixels)
-            .for_each(|(slot, &[red, green, blue])| *slot = u32::from_be_bytes([0, red, green, blue]));
+        let state = if self.scene.is_settled() { "" } else { " (drawing)" };
+        canvas.window().set_title(&format!("cmm-gpu: {}{state}", self.case.name()));
+        canvas.resize(columns, rows).map_err(failure)?;
+        let mut buffer = canvas.buffer_mut().map_err(failure)?;
+        for (slot, &Rgb([red, green, blue])) in buffer.iter_mut().zip(image.pixels()) {
+            *slot = u32::from_be_bytes([0, red, green, blue]);
+        }
         buffer.present().map_err(failure)
     }
 }
 
 impl ApplicationHandler<Reply> for App<'_> {
     fn resumed(&mut self, events: &ActiveEventLoop) {
-        self.outcome = self.open_window(events).map(|surface| self.surface = Some(surface));
-        self.scene.scale = self.surface.as_ref().map_or(1.0, |surface| surface.window().scale_factor());
+        self.outcome = self.open_canvas(events).map(|canvas| self.canvas = Some(canvas));
+        self.scene.scale = self.canvas.as_ref().map_or(1.0, |canvas| canvas.window().scale_factor());
         self.refresh();
     }
 
     fn user_event(&mut self, _: &ActiveEventLoop, reply: Reply) {
         match reply {
-            Reply::Drawn(view, heatmap, is_sharp) => {
-                (self.scene.shown, self.plot) = (Some((view, *heatmap, is_sharp)), None)
-            }
+            Reply::Drawn(drawing) => (self.scene.shown, self.plot) = (Some(drawing), None),
             Reply::Saved(view, path) => {
                 let path = path.to_string_lossy();
                 (self.on_save)(&format!("{} -o {}", zoom_options(&view, &self.case, &self.times), shell_word(&path)));

@@ -10,33 +10,38 @@ use crate::output::plot::Heatmap;
 use crate::run::stored::Run;
 use crate::run::view::{Quality, View};
 
-#[derive(Clone, Copy)]
-pub enum Request {
+pub enum Task {
     /// With the display's scale factor.
     Draw(View, f64),
     Save(View),
 }
 
+/// One pass over a view. Each pass is sharper than the one before.
+pub struct Drawing {
+    pub view: View,
+    pub quality: Quality,
+    pub heatmap: Heatmap,
+}
+
 pub enum Reply {
-    /// The view, its picture, and whether that is the sharp one.
-    Drawn(View, Box<Heatmap>, bool),
+    Drawn(Box<Drawing>),
     Saved(View, PathBuf),
     Failed(String),
 }
 
-/// Serves requests until the sender goes. A view is abandoned as soon as a newer one is asked for; a save never is.
-pub fn serve(mut run: Run, requests: &Receiver<Request>, reply: impl Fn(Reply)) {
+/// Serves tasks until the sender goes. A view is abandoned as soon as a newer one is asked for; a save never is.
+pub fn serve(mut run: Run, tasks: &Receiver<Task>, reply: impl Fn(Reply)) {
     let queue = RefCell::new(VecDeque::new());
     let is_outdated = || {
-        queue.borrow_mut().extend(requests.try_iter());
-        queue.borrow().iter().any(|request| matches!(request, Request::Draw(..)))
+        queue.borrow_mut().extend(tasks.try_iter());
+        queue.borrow().iter().any(|task| matches!(task, Task::Draw(..)))
     };
-    let next = || queue.borrow_mut().pop_front().or_else(|| requests.recv().ok());
-    while let Some(request) = next() {
-        let served = match request {
-            Request::Draw(..) if is_outdated() => Ok(()),
-            Request::Draw(view, scale) => draw(&mut run, view, scale, &is_outdated, &reply),
-            Request::Save(view) => save(&mut run, &view).map(|path| reply(Reply::Saved(view, path))),
+    let next = || queue.borrow_mut().pop_front().or_else(|| tasks.recv().ok());
+    while let Some(task) = next() {
+        let served = match task {
+            Task::Draw(..) if is_outdated() => Ok(()),
+            Task::Draw(view, scale) => draw(&mut run, view, scale, &is_outdated, &reply),
+            Task::Save(view) => save(&mut run, &view).map(|path| reply(Reply::Saved(view, path))),
         };
         if let Err(error) = served {
             reply(Reply::Failed(error.to_string()));
@@ -50,7 +55,7 @@ fn draw(run: &mut Run, view: View, scale: f64, is_outdated: &dyn Fn() -> bool, r
         // The coarse pass always finishes, so that something follows a drag that never pauses.
         let is_called_off = || quality != Quality::Coarse && is_outdated();
         if let Some(heatmap) = run.heatmap_unless(&physical, quality, &is_called_off)? {
-            reply(Reply::Drawn(view, Box::new(heatmap), quality == Quality::Means));
+            reply(Reply::Drawn(Box::new(Drawing { view, quality, heatmap })));
         }
     }
     Ok(())

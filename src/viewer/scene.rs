@@ -1,11 +1,15 @@
 //! What the viewer shows, and how input changes it. This knows no window system.
 
-use crate::grid::Frame;
-use crate::output::plot::{Heatmap, MARGINS, Picture, Shading};
-use crate::run::view::View;
+use super::painter::Drawing;
+use crate::grid::{Frame, Points};
+use crate::output::plot::{Align, MARGINS, Picture, Shading};
+use crate::run::view::{Quality, View};
+use crate::text::significant;
 
 /// The pixels under the plot, for the status and the help.
 const FOOTER: usize = 48;
+/// A view may be this many times as wide as the domain.
+const MAX_ZOOM_OUT: f64 = 20.0;
 const HELP: &str = "drag: pan   wheel: zoom   ←/→: time   Tab: species   M: f, log f, f − f₀   C/A: hold/free colours   R: reset   S: save   Q: quit";
 
 pub struct Scene {
@@ -13,9 +17,9 @@ pub struct Scene {
     /// The view of all of each species.
     pub homes: Vec<View>,
     pub snapshots: usize,
-    /// The latest picture, which may be of an earlier view, and whether it is sharp.
-    pub shown: Option<(View, Heatmap, bool)>,
-    /// In pixels from the window's top left.
+    /// The latest drawing, which may be of an earlier view.
+    pub shown: Option<Box<Drawing>>,
+    /// In pixels from the viewer's top left.
     pub pointer: Option<[f64; 2]>,
     pub message: String,
     /// The display's scale factor. Sizes and places here are in its logical pixels.
@@ -23,15 +27,15 @@ pub struct Scene {
 }
 
 impl Scene {
-    /// The window that holds a plot of `pixels`.
-    pub fn window_size(pixels: [usize; 2]) -> [usize; 2] {
+    /// The viewer's size when it holds a plot of `pixels`.
+    pub fn outer_size(pixels: [usize; 2]) -> [usize; 2] {
         [pixels[0] + MARGINS[0] + MARGINS[2], pixels[1] + MARGINS[1] + MARGINS[3] + FOOTER]
     }
 
     /// Takes `view` unless it is deeper than f64 can draw, or far wider than the domain.
     fn try_view(&mut self, view: View) {
-        let is_too_wide =
-            (0..2).any(|axis| view.size[axis] > self.view.size[axis].max(20.0 * self.homes[view.species].size[axis]));
+        let widest = |axis: usize| self.view.size[axis].max(MAX_ZOOM_OUT * self.homes[view.species].size[axis]);
+        let is_too_wide = (0..2).any(|axis| view.size[axis] > widest(axis));
         match view.frame() {
             Ok(_) if is_too_wide => {}
             Ok(_) => (self.view, self.message) = (view, String::new()),
@@ -39,12 +43,10 @@ impl Scene {
         }
     }
 
-    pub fn resize(&mut self, window: [usize; 2]) {
-        let around = Self::window_size([0, 0]);
-        self.try_view(View {
-            pixels: [0, 1].map(|axis| window[axis].saturating_sub(around[axis]).max(16)),
-            ..self.view
-        });
+    pub fn resize(&mut self, outer_size: [usize; 2]) {
+        let margins = Self::outer_size([0, 0]);
+        let pixels = [0, 1].map(|axis| outer_size[axis].saturating_sub(margins[axis]).max(16));
+        self.try_view(View { pixels, ..self.view });
     }
 
     /// Where `pixel` is from the middle of the plot, in plot widths and heights.
@@ -55,10 +57,8 @@ impl Scene {
 
     pub fn drag(&mut self, from: [f64; 2], to: [f64; 2]) {
         let (from, to, view) = (self.offset(from), self.offset(to), self.view);
-        self.try_view(View {
-            center: [0, 1].map(|axis| view.center[axis] + (from[axis] - to[axis]) * view.size[axis]),
-            ..view
-        });
+        let center = [0, 1].map(|axis| view.center[axis] + (from[axis] - to[axis]) * view.size[axis]);
+        self.try_view(View { center, ..view });
     }
 
     /// Magnifies by `factor`, keeping what is under `pixel` in its place.
@@ -66,11 +66,8 @@ impl Scene {
         let offset = pixel.map_or([0.0; 2], |pixel| self.offset(pixel));
         let view = self.view;
         let size = view.size.map(|size| size / factor);
-        self.try_view(View {
-            center: [0, 1].map(|axis| view.center[axis] + offset[axis] * (view.size[axis] - size[axis])),
-            size,
-            ..view
-        });
+        let center = [0, 1].map(|axis| view.center[axis] + offset[axis] * (view.size[axis] - size[axis]));
+        self.try_view(View { center, size, ..view });
     }
 
     pub fn step_time(&mut self, by: isize) {
@@ -100,29 +97,26 @@ impl Scene {
 
     /// Fits the colours to what is shown, and keeps them there.
     pub fn hold_colours(&mut self) {
-        self.view.range = self
-            .shown
-            .as_ref()
-            .filter(|(view, ..)| view.shading == self.view.shading)
-            .map(|(_, heatmap, _)| heatmap.natural_range());
+        let shown = self.shown.as_ref().filter(|shown| shown.view.shading == self.view.shading);
+        self.view.range = shown.map(|shown| shown.heatmap.natural_range());
     }
 
     pub fn is_settled(&self) -> bool {
-        self.shown.as_ref().is_some_and(|(view, _, is_sharp)| *is_sharp && *view == self.view)
+        self.shown.as_ref().is_some_and(|shown| shown.quality == Quality::Means && shown.view == self.view)
     }
 
     /// The latest picture, moved and stretched to the current view.
     pub fn draw_plot(&self) -> Option<Picture> {
         let Frame { x, v } = self.view.frame().ok()?;
-        let (_, heatmap, _) = self.shown.as_ref()?;
-        Some(heatmap.draw_within(self.view.pixels, [x.edges(), v.edges()], self.scale))
+        Some(self.shown.as_ref()?.heatmap.draw_within(self.view.pixels, [x.edges(), v.edges()], self.scale))
     }
 
     pub fn draw_footer(&self, width: usize) -> Picture {
         let mut footer = Picture::scaled([width, FOOTER], self.scale);
         let status = [self.readout().unwrap_or_default(), self.message.clone()].join("    ");
-        footer.caption(&status, 0);
-        footer.caption(HELP, 1);
+        for (line, y) in [(status.as_str(), 12.0), (HELP, 34.0)] {
+            footer.text(line, [12.0, y], 16.0, width as f64 - 24.0, Align::Left);
+        }
         footer
     }
 
@@ -133,18 +127,16 @@ impl Scene {
         let point = [0, 1].map(|axis| view.center[axis] + offset[axis] * view.size[axis]);
         let [x, v] = [0, 1].map(|axis| {
             let pixels_from_zero = point[axis].abs() * view.pixels[axis] as f64 / view.size[axis];
-            crate::text::significant(point[axis], pixels_from_zero.log10().ceil() as usize + 1)
+            significant(point[axis], pixels_from_zero.log10().ceil() as usize + 1)
         });
-        let (shown, heatmap, _) = self.shown.as_ref().filter(|_| offset.iter().all(|share| share.abs() < 0.5))?;
-        let index = |points: crate::grid::Points, at: f64| {
-            Some((at - points.edges()[0]) / points.step).filter(|index| (0.0..points.count as f64).contains(index))
+        let shown = self.shown.as_ref().filter(|_| offset.iter().all(|share| share.abs() < 0.5))?;
+        let cell = |points: Points, at: f64| {
+            let cells = (at - points.edges()[0]) / points.step;
+            (0.0..points.count as f64).contains(&cells).then_some(cells as usize)
         };
-        let value = heatmap
-            .samples
-            .at(index(heatmap.samples.frame.x, point[0])? as usize, index(heatmap.samples.frame.v, point[1])? as usize);
-        Some(format!(
-            "x = {x}   v = {v}   {} = {value:.7e}",
-            if shown.shading == Shading::Delta { "f − f₀" } else { "f" }
-        ))
+        let samples = &shown.heatmap.samples;
+        let value = samples.at(cell(samples.frame.x, point[0])?, cell(samples.frame.v, point[1])?);
+        let quantity = if shown.view.shading == Shading::Delta { "f − f₀" } else { "f" };
+        Some(format!("x = {x}   v = {v}   {quantity} = {value:.7e}"))
     }
 }

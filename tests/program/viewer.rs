@@ -1,4 +1,4 @@
-//! The real window, under Xvfb and driven by xdotool.
+//! The real viewer, under Xvfb and driven by xdotool.
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
@@ -34,7 +34,7 @@ fn option(command: &str, name: &str) -> Vec<f64> {
 }
 
 #[test]
-fn the_window_zooms_pans_and_saves_what_zoom_draws_at_any_scale_factor() {
+fn the_viewer_zooms_pans_and_saves_what_zoom_draws_at_any_scale_factor() {
     [1, 2].into_iter().for_each(explore);
 }
 

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::axes::{PlotArea, Scale, TICK_SIZE};
+use super::axes::{AxisRange, PlotArea, TICK_SIZE};
 use super::picture::{Align, Colour, Picture, text_width};
 use crate::grid::extremes;
 
@@ -47,15 +47,9 @@ impl Series {
 
 /// A shaded range behind the curves.
 pub struct Band {
-    label: String,
-    /// Each has x, and the least and the greatest y, in ascending x.
-    ranges: Vec<[f64; 3]>,
-}
-
-impl Band {
-    pub fn new(label: &str, ranges: impl Iterator<Item = [f64; 3]>) -> Self {
-        Self { label: label.to_owned(), ranges: ranges.collect() }
-    }
+    pub label: String,
+    /// `[x, least y, greatest y]`, in ascending x.
+    pub ranges: Vec<[f64; 3]>,
 }
 
 pub struct Chart {
@@ -91,41 +85,45 @@ impl Chart {
         Self { is_log: [true; 2], ..self }
     }
 
-    /// `point` in the axes' terms.
+    /// `point`, with the logarithm taken on each logarithmic axis.
     fn transform(&self, point: [f64; 2]) -> [f64; 2] {
         [0, 1].map(|axis| if self.is_log[axis] { point[axis].max(0.0).log10() } else { point[axis] })
     }
 
-    /// The points of a series in the axes' terms, without those that they cannot show.
+    /// The transformed points of a series, without NaN and without what has no logarithm.
     fn plotted<'a>(&'a self, series: &'a Series) -> impl Iterator<Item = [f64; 2]> + 'a {
         series.points.iter().map(|&point| self.transform(point)).filter(is_finite)
     }
 
     /// Shades each column of pixels between the band's edges.
     fn shade(&self, picture: &mut Picture, place: impl Fn([f64; 2]) -> [f64; 2]) {
-        let edges = |&[x, low, high]: &[f64; 3]| [low, high].map(|y| place(self.transform([x, y])));
-        for pair in self.band.iter().flat_map(|band| band.ranges.windows(2)) {
-            let [from, to] = [&pair[0], &pair[1]].map(edges);
-            for column in from[0][0].round() as usize..to[0][0].round() as usize {
-                let share = ((column as f64 + 0.5 - from[0][0]) / (to[0][0] - from[0][0])).clamp(0.0, 1.0);
-                let [bottom, top] = [0, 1].map(|edge| from[edge][1] + share * (to[edge][1] - from[edge][1]));
-                picture.tint([column as f64, top], [column as f64 + 1.0, bottom], SHADE);
+        let place = |x: f64, y: f64| place(self.transform([x, y]));
+        let Some(band) = &self.band else { return };
+        for &[[x, low, high], [next_x, next_low, next_high]] in band.ranges.array_windows() {
+            let ([left, bottom], [_, top]) = (place(x, low), place(x, high));
+            let ([right, next_bottom], [_, next_top]) = (place(next_x, next_low), place(next_x, next_high));
+            for column in (left.round() as u32..right.round() as u32).map(f64::from) {
+                let share = ((column + 0.5 - left) / (right - left)).clamp(0.0, 1.0);
+                let between = |from: f64, to: f64| from + share * (to - from);
+                picture.tint([column, between(top, next_top)], [column + 1.0, between(bottom, next_bottom)], SHADE);
             }
         }
     }
 
-    fn scale(&self, axis: usize) -> Scale {
+    fn axis_range(&self, axis: usize) -> AxisRange {
         let tops = self.band.iter().flat_map(|band| &band.ranges).map(|&[x, _, high]| self.transform([x, high]));
         let points = self.series.iter().flat_map(|series| self.plotted(series)).chain(tops.filter(is_finite));
         let [low, high] = extremes(points.map(|point| point[axis]));
         let [low, high] = if low <= high { [low, high] } else { [0.0, 1.0] };
         if self.is_log[axis] {
             let high = (high + 0.02).ceil();
-            return Scale { low: (low - 0.02).floor().max(high - MAX_DECADES), high, is_log: true };
+            return AxisRange { low: (low - 0.02).floor().max(high - MAX_DECADES), high, is_log: true };
         }
-        let least = (1e-10 * high.abs()).max(if high == low { 1e-6 } else { 0.0 });
-        let pad = (if axis == 0 { 0.0 } else { 0.05 } * (high - low)).max(if high - low < least { least } else { 0.0 });
-        Scale::linear([low - pad, high + pad])
+        // A flat curve still needs an axis whose ticks differ.
+        let narrowest = (1e-10 * high.abs()).max(if high == low { 1e-6 } else { 0.0 });
+        let margin = if axis == 0 { 0.0 } else { 0.05 * (high - low) };
+        let margin = if high - low < narrowest { narrowest } else { margin };
+        AxisRange::linear([low - margin, high + margin])
     }
 
     fn draw(&self) -> Picture {
@@ -135,14 +133,14 @@ impl Chart {
         let area = PlotArea {
             corner: [LEFT, 42.0],
             size: [PLOT_WIDTH, SIZE[1] as f64 - 104.0 - legend_height],
-            x: self.scale(0),
-            y: self.scale(1),
+            x: self.axis_range(0),
+            y: self.axis_range(1),
         };
         area.draw(&mut picture, &self.title, [&self.x_label, &self.y_label], true);
         let place = |[x, y]: [f64; 2]| area.pixel([x, y.max(area.y.low)]);
         self.shade(&mut picture, place);
         for (index, series) in self.series.iter().enumerate() {
-            stroke(&mut picture, &outline(self.plotted(series).map(place)), series.stroke, self.colour(index));
+            stroke(&mut picture, &thinned(self.plotted(series).map(place)), series.stroke, self.colour(index));
         }
         for LegendEntry { index, at } in legend {
             let x = LEFT + at[0];
@@ -151,49 +149,47 @@ impl Chart {
                 Some(series) => stroke(&mut picture, &[[x, y], [x + 24.0, y]], series.stroke, self.colour(index)),
                 None => picture.fill([x, y - 6.0], [x + 24.0, y + 6.0], SHADE),
             }
-            picture.text(self.label(index), [x + 31.0, y], (TICK_SIZE, PLOT_WIDTH - LEGEND_KEY), Align::Left);
+            picture.text(self.label(index), [x + 31.0, y], TICK_SIZE, PLOT_WIDTH - LEGEND_KEY, Align::Left);
         }
         picture
     }
 
-    /// That of a series. The band comes after the last.
+    /// The label of the series at `index`, or the band's for the index after the last series.
     fn label(&self, index: usize) -> &str {
-        self.series
-            .get(index)
-            .map(|series| &series.label)
-            .or(self.band.as_ref().map(|band| &band.label))
-            .map_or("", String::as_str)
+        match self.series.get(index) {
+            Some(series) => &series.label,
+            None => self.band.as_ref().map_or("", |band| &band.label),
+        }
     }
 
     fn colour(&self, index: usize) -> Colour {
-        let count = self.series.len();
-        if count <= colorous::CATEGORY10.len() {
-            colorous::CATEGORY10[index]
-        } else {
-            colorous::TURBO.eval_rational(index, count)
+        match self.series.len() {
+            count if count <= colorous::CATEGORY10.len() => colorous::CATEGORY10[index].as_array(),
+            count => colorous::TURBO.eval_rational(index, count).as_array(),
         }
-        .as_array()
     }
 
-    /// The legend runs in rows under the axes, where it can hide no curve. If it is too long, it names only some.
+    /// The legend runs in rows under the axes, where it can hide no curve.
+    /// If it would be too long, it names every second curve, or every third, and so on.
     fn legend(&self) -> Vec<LegendEntry> {
         let named: Vec<usize> = (0..=self.series.len()).filter(|&index| !self.label(index).is_empty()).collect();
-        let every = |stride: usize| -> Vec<LegendEntry> {
-            let mut next = [0.0; 2];
-            let place = |&index: &usize| {
-                let width = LEGEND_KEY + text_width(self.label(index), TICK_SIZE);
-                let at = if next[0] > 0.0 && next[0] + width > PLOT_WIDTH + 30.0 {
-                    [0.0, next[1] + LEGEND_ROW]
-                } else {
-                    next
-                };
-                next = [at[0] + width, at[1]];
-                LegendEntry { index, at }
-            };
-            named.iter().step_by(stride).map(place).collect()
-        };
-        let fits = |entries: &Vec<LegendEntry>| entries.iter().all(|entry| entry.at[1] < MAX_LEGEND_ROWS * LEGEND_ROW);
-        (named.len() / 32 + 1..).map(every).find(fits).unwrap_or_default()
+        let mut layouts = (named.len() / 32 + 1..).map(|stride| self.lay_out(named.iter().copied().step_by(stride)));
+        let fits = |entry: &LegendEntry| entry.at[1] < MAX_LEGEND_ROWS * LEGEND_ROW;
+        layouts.find(|entries| entries.iter().all(fits)).unwrap_or_default()
+    }
+
+    /// Sets the legend's entries side by side, and starts a new row when one is full.
+    fn lay_out(&self, indices: impl Iterator<Item = usize>) -> Vec<LegendEntry> {
+        let (mut entries, mut x, mut y) = (Vec::new(), 0.0, 0.0);
+        for index in indices {
+            let width = LEGEND_KEY + text_width(self.label(index), TICK_SIZE);
+            if x > 0.0 && x + width > PLOT_WIDTH + 30.0 {
+                (x, y) = (0.0, y + LEGEND_ROW);
+            }
+            entries.push(LegendEntry { index, at: [x, y] });
+            x += width;
+        }
+        entries
     }
 }
 
@@ -208,7 +204,7 @@ struct LegendEntry {
 }
 
 /// The points that decide how a line looks: of each run within one column of pixels, its ends and its extremes.
-fn outline(points: impl Iterator<Item = [f64; 2]>) -> Vec<[f64; 2]> {
+fn thinned(points: impl Iterator<Item = [f64; 2]>) -> Vec<[f64; 2]> {
     let mut runs: Vec<[[f64; 2]; 4]> = Vec::new();
     for point in points {
         match runs.last_mut() {
@@ -226,17 +222,18 @@ fn outline(points: impl Iterator<Item = [f64; 2]>) -> Vec<[f64; 2]> {
     kept
 }
 
-/// Draws a line through `points` as evenly spaced dots.
+/// Draws a line through `points` as evenly spaced dots, which rounds its corners.
+/// plotters mitres the corners of a thick line, so that a noisy curve grows spikes far beyond its values.
 fn stroke(picture: &mut Picture, points: &[[f64; 2]], style: Stroke, colour: Colour) {
     const SPACING: f64 = 0.5;
     const DOTS_PER_DASH: u32 = 12;
     let (mut dots, mut travelled) = (0, 0.0);
-    for pair in points.windows(2) {
-        let length = (pair[1][0] - pair[0][0]).hypot(pair[1][1] - pair[0][1]);
+    for [from, to] in points.array_windows() {
+        let length = (to[0] - from[0]).hypot(to[1] - from[1]);
         while f64::from(dots) * SPACING < travelled + length {
             let share = (f64::from(dots) * SPACING - travelled) / length;
             if style != Stroke::Dashed || (dots / DOTS_PER_DASH).is_multiple_of(2) {
-                picture.dot([0, 1].map(|axis| pair[0][axis] + share * (pair[1][axis] - pair[0][axis])), 1.1, colour);
+                picture.dot([0, 1].map(|axis| from[axis] + share * (to[axis] - from[axis])), 1.1, colour);
             }
             dots += 1;
         }
@@ -255,8 +252,19 @@ mod tests {
     fn a_million_noisy_points_shrink_to_a_few_a_column_and_keep_their_extremes() {
         let mut random = fastrand::Rng::with_seed(9);
         let noise = (0..1_000_000).map(|step| [f64::from(step) / 2000.0, if step == 777 { 9.0 } else { random.f64() }]);
-        let kept = outline(noise);
+        let kept = thinned(noise);
         assert!(kept.len() <= 2000 && kept.contains(&[777.0 / 2000.0, 9.0]));
+    }
+
+    #[test]
+    fn a_noisy_curve_is_drawn_no_further_than_its_values() {
+        let mut random = fastrand::Rng::with_seed(3);
+        let noise: Vec<_> = (0..2000).map(|step| [0.3 * f64::from(step), 170.0 + 100.0 * random.f64()]).collect();
+        let mut picture = Picture::blank(SIZE);
+        stroke(&mut picture, &noise, Stroke::Solid, [0; 3]);
+        let inked = picture.image.enumerate_pixels().filter(|(.., pixel)| pixel[0] < 128);
+        let [top, bottom] = extremes(inked.map(|(_, row, _)| f64::from(row)));
+        assert!((top - 170.0).abs() <= 2.0 && (bottom - 270.0).abs() <= 2.0, "{top} to {bottom}");
     }
 
     #[test]
@@ -265,7 +273,7 @@ mod tests {
         let zigzag = (0..20_000).map(|step| [f64::from(step), f64::from(step % 2)]).collect();
         let chart = Chart::new("", "x", "y", vec![Series::line("a long name", zigzag)]);
         let picture = chart.draw();
-        let is_inked = |x: usize, y: usize| picture.pixels[y * picture.width + x][0] < 128;
+        let is_inked = |x: u32, y: u32| picture.image[(x, y)][0] < 128;
         assert!((100..640).all(|x| (62..330).all(|y| is_inked(x, y))));
     }
 }

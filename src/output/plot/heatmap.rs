@@ -1,6 +1,6 @@
 //! Phase space in colour, with axes and a colour bar.
 
-use super::axes::{LABEL_SIZE, PlotArea, Scale, TICK_SIZE, widest, with_offset};
+use super::axes::{AxisRange, LABEL_SIZE, PlotArea, TICK_SIZE, TICK_SPACING, widest, with_offset};
 use super::picture::{Align, Colour, INK, Picture};
 use crate::grid::{Frame, Points, Samples, max_abs, span};
 
@@ -9,6 +9,8 @@ pub const MARGINS: [usize; 4] = [98, 42, 138, 62];
 /// The decades that the colours of log f span, unless a range is given.
 const DECADES: f64 = 6.0;
 const SHADES: usize = 1024;
+const NO_DATA: Colour = [128; 3];
+const MARK: Colour = [0, 220, 255];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Shading {
@@ -46,7 +48,7 @@ impl Heatmap {
         Self { title: title.to_owned(), quantity, shading, samples, range, mark: None, axes: ["x", "v"] }
     }
 
-    /// The same colours, under another name on the bar.
+    /// For a quantity other than f, which the colour bar names, and axes other than x and v.
     pub fn of_quantity(self, quantity: &str, axes: [&'static str; 2]) -> Self {
         Self { quantity: quantity.to_owned(), axes, ..self }
     }
@@ -63,61 +65,70 @@ impl Heatmap {
         self.draw_within(size, [x.edges(), v.edges()], 1.0)
     }
 
-    /// The same, for axes that need not be those of the samples. Where there are no samples it is grey.
+    /// The picture of the part of phase space between `edges`, which is grey where there are no samples.
     pub fn draw_within(&self, size: [usize; 2], edges: [[f64; 2]; 2], scale: f64) -> Picture {
         let [left, top, right, bottom] = MARGINS;
         let mut picture = Picture::scaled([left + size[0] + right, top + size[1] + bottom], scale);
         let palette = self.palette();
         let in_pixels = |units: usize| (units as f64 * scale).round() as usize;
         let frame = self.samples.frame;
-        let per_unit = (SHADES - 1) as f64 / (self.range[1] - self.range[0]);
         let columns = footprints(frame.x, edges[0], in_pixels(left + size[0]) - in_pixels(left));
-        let lines = footprints(frame.v, edges[1], in_pixels(top + size[1]) - in_pixels(top));
-        // Every column takes as many weights, so that the loop over them has no branch to mispredict.
-        let taps = columns.iter().map(|column| column.weights.len()).max().unwrap_or(0).max(1);
-        let filled = |column: &Footprint| column.weights.clone().into_iter().chain(std::iter::repeat(0.0)).take(taps);
-        let weights: Vec<f64> = columns.iter().flat_map(filled).collect();
-        let (mut means, mut shown) = (vec![0.0; frame.x.count + taps], vec![0.0; columns.len()]);
-        for (pixels, rows) in
-            picture.pixels.chunks_exact_mut(picture.width).skip(in_pixels(top)).zip(lines.iter().rev())
-        {
-            means.fill(0.0);
-            for (row, weight) in self.samples.rows().skip(rows.first).zip(&rows.weights) {
-                means.iter_mut().zip(row).for_each(|(mean, value)| *mean += weight * value);
-            }
-            match taps {
-                2 => weigh(&means, &columns, (&weights, 2), &mut shown),
-                3 => weigh(&means, &columns, (&weights, 3), &mut shown),
-                _ => weigh(&means, &columns, (&weights, taps), &mut shown),
-            }
-            if self.shading == Shading::Log {
-                shown.iter_mut().for_each(|mean| *mean = mean.max(1e-300).log10());
-            }
-            for ((pixel, columns), value) in pixels[in_pixels(left)..].iter_mut().zip(&columns).zip(&shown) {
-                *pixel = if columns.weights.is_empty() || rows.weights.is_empty() {
-                    [128; 3]
-                } else {
-                    palette[(((value - self.range[0]) * per_unit + 0.5) as i32).clamp(0, SHADES as i32 - 1) as usize]
-                };
-            }
-        }
+        let rows = footprints(frame.v, edges[1], in_pixels(top + size[1]) - in_pixels(top));
+        let pixels = picture.rows_mut().skip(in_pixels(top)).map(|row| &mut row[in_pixels(left)..]);
+        self.paint(pixels, &columns, &rows, &palette);
         let area = PlotArea {
             corner: [left as f64, top as f64],
             size: size.map(|pixels| pixels as f64),
-            x: Scale::linear(edges[0]),
-            y: Scale::linear(edges[1]),
+            x: AxisRange::linear(edges[0]),
+            y: AxisRange::linear(edges[1]),
         };
         if let Some(Frame { x, v }) = self.mark {
-            let within = |point: [f64; 2]| {
-                [0, 1].map(|axis| area.pixel(point)[axis].clamp(area.corner[axis], area.far_corner()[axis]))
-            };
-            let low = within([x.edges()[0], v.edges()[1]]);
-            let high = within([x.edges()[1], v.edges()[0]]);
-            picture.outline(low, high, 2.0, [0, 220, 255]);
+            let (near, far) = (area.corner, area.far_corner());
+            let clamped = |pixel: [f64; 2]| [0, 1].map(|axis| pixel[axis].clamp(near[axis], far[axis]));
+            let top_left = clamped(area.pixel([x.edges()[0], v.edges()[1]]));
+            let bottom_right = clamped(area.pixel([x.edges()[1], v.edges()[0]]));
+            picture.outline(top_left, bottom_right, 2.0, MARK);
         }
         area.draw(&mut picture, &self.title, self.axes, false);
         self.draw_bar(&mut picture, &area, &palette);
         picture
+    }
+
+    /// Gives each pixel the colour of the mean over its footprint. `pixels` run from the top, and `rows` from the bottom.
+    fn paint<'a>(
+        &self,
+        pixels: impl Iterator<Item = &'a mut [Colour]>,
+        columns: &[Footprint],
+        rows: &[Footprint],
+        palette: &[Colour],
+    ) {
+        let shades_per_unit = (SHADES - 1) as f64 / (self.range[1] - self.range[0]);
+        // Every column takes as many weights, so that the loop over them has no branch to mispredict.
+        let taps = columns.iter().map(|column| column.weights.len()).max().unwrap_or(0).max(1);
+        let padded = |column: &Footprint| column.weights.clone().into_iter().chain(std::iter::repeat(0.0)).take(taps);
+        let weights: Vec<f64> = columns.iter().flat_map(padded).collect();
+        let mut means_over_v = vec![0.0; self.samples.frame.x.count + taps];
+        let mut means = vec![0.0; columns.len()];
+        for (pixels, row) in pixels.zip(rows.iter().rev()) {
+            means_over_v.fill(0.0);
+            for (values, weight) in self.samples.rows().skip(row.first).zip(&row.weights) {
+                means_over_v.iter_mut().zip(values).for_each(|(mean, value)| *mean += weight * value);
+            }
+            // With a constant count the compiler unrolls the sum.
+            match taps {
+                2 => weigh(&means_over_v, columns, &weights, 2, &mut means),
+                3 => weigh(&means_over_v, columns, &weights, 3, &mut means),
+                _ => weigh(&means_over_v, columns, &weights, taps, &mut means),
+            }
+            if self.shading == Shading::Log {
+                means.iter_mut().for_each(|mean| *mean = mean.max(1e-300).log10());
+            }
+            for ((pixel, column), mean) in pixels.iter_mut().zip(columns).zip(&means) {
+                let shade = (((mean - self.range[0]) * shades_per_unit + 0.5) as i32).clamp(0, SHADES as i32 - 1);
+                let is_outside = column.weights.is_empty() || row.weights.is_empty();
+                *pixel = if is_outside { NO_DATA } else { palette[shade as usize] };
+            }
+        }
     }
 
     fn palette(&self) -> Vec<Colour> {
@@ -129,29 +140,23 @@ impl Heatmap {
     }
 
     fn draw_bar(&self, picture: &mut Picture, area: &PlotArea, palette: &[Colour]) {
-        let [right, bottom] = area.far_corner();
-        let top = area.corner[1];
-        let height = area.size[1];
-        let near = right + 16.0;
-        let far = right + 34.0;
-        let scale = Scale::linear(self.range);
+        let ([_, top], [right, bottom]) = (area.corner, area.far_corner());
+        let height = bottom - top;
+        let [near, far] = [right + 16.0, right + 34.0];
+        let bar = AxisRange::linear(self.range);
         for row in 0..height as usize {
-            picture.fill(
-                [near, bottom - row as f64 - 1.0],
-                [far, bottom - row as f64],
-                palette[row * SHADES / height as usize],
-            );
+            let y = bottom - row as f64;
+            picture.fill([near, y - 1.0], [far, y], palette[row * SHADES / height as usize]);
         }
         picture.outline([near, top], [far, bottom], 1.0, INK);
-        let (ticks, offset) = scale.fitted_ticks((height / 44.0) as usize, 66.0);
+        let (ticks, offset) = bar.fitted_ticks((height / TICK_SPACING) as usize, 66.0);
         let at = [(far + widest(&ticks) + 28.0).min(picture.size()[0] - 14.0), top + 0.5 * height];
         for (value, label) in ticks {
-            let y = (bottom - scale.fraction(value) * height).round();
+            let y = (bottom - bar.fraction(value) * height).round();
             picture.fill([far, y], [far + 5.0, y + 1.0], INK);
-            picture.text(&label, [far + 8.0, y], (TICK_SIZE, f64::MAX), Align::Left);
+            picture.text(&label, [far + 8.0, y], TICK_SIZE, f64::MAX, Align::Left);
         }
-
-        picture.text(&with_offset(&self.quantity, &offset), at, (LABEL_SIZE, picture.size()[1]), Align::Upright);
+        picture.text(&with_offset(&self.quantity, &offset), at, LABEL_SIZE, picture.size()[1], Align::Upright);
     }
 }
 
@@ -177,7 +182,7 @@ struct Footprint {
 
 /// The mean of `values` over each of `columns`, which have `taps` of the `weights` each.
 #[inline(always)]
-fn weigh(values: &[f64], columns: &[Footprint], (weights, taps): (&[f64], usize), means: &mut [f64]) {
+fn weigh(values: &[f64], columns: &[Footprint], weights: &[f64], taps: usize, means: &mut [f64]) {
     for ((mean, column), weights) in means.iter_mut().zip(columns).zip(weights.chunks_exact(taps)) {
         *mean = values[column.first..][..taps].iter().zip(weights).map(|(value, weight)| value * weight).sum();
     }
@@ -186,12 +191,12 @@ fn weigh(values: &[f64], columns: &[Footprint], (weights, taps): (&[f64], usize)
 /// For each of `pixels` between `edges`, the share of it that each point's cell covers.
 /// A pixel narrower than a cell is taken as one cell wide, which interpolates linearly.
 fn footprints(points: Points, edges: [f64; 2], pixels: usize) -> Vec<Footprint> {
-    let each = (edges[1] - edges[0]) / pixels as f64 / points.step;
+    let cells_per_pixel = (edges[1] - edges[0]) / pixels as f64 / points.step;
     let start = (edges[0] - points.edges()[0]) / points.step;
     let count = points.count as f64;
     let footprint = |pixel: usize| {
-        let middle = start + (pixel as f64 + 0.5) * each;
-        let [low, high] = [-0.5, 0.5].map(|side| (middle + side * each.max(1.0)).clamp(0.0, count));
+        let middle = start + (pixel as f64 + 0.5) * cells_per_pixel;
+        let [low, high] = [-0.5, 0.5].map(|side| (middle + side * cells_per_pixel.max(1.0)).clamp(0.0, count));
         let cells = if (0.0..count).contains(&middle) { low as usize..high.ceil() as usize } else { 0..0 };
         let share = |cell: usize| (high.min(cell as f64 + 1.0) - low.max(cell as f64)) / (high - low);
         Footprint { first: cells.start, weights: cells.map(share).collect() }

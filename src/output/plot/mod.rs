@@ -6,7 +6,7 @@ mod heatmap;
 mod picture;
 
 pub use chart::{Band, Chart, Series, draw_charts};
-#[cfg(feature = "viewer")]
-pub use heatmap::MARGINS;
 pub use heatmap::{Heatmap, Shading};
 pub use picture::Picture;
+#[cfg(feature = "viewer")]
+pub use {heatmap::MARGINS, picture::Align};

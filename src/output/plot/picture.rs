@@ -4,6 +4,8 @@ use std::io::Write;
 use std::path::Path;
 use std::sync::Once;
 
+use image::codecs::png::{CompressionType, FilterType, PngEncoder};
+use image::{ImageResult, Rgb, RgbImage, imageops};
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
@@ -15,13 +17,11 @@ pub const INK: Colour = [25, 25, 25];
 pub const PAPER: Colour = [255, 255, 255];
 
 const FONT: &str = "sans-serif";
+/// Text is cut to this many characters before it is measured, so that fitting a very long name stays quick.
+const MAX_CHARACTERS: usize = 200;
 
-#[derive(Debug, Clone, PartialEq)]
 pub struct Picture {
-    pub width: usize,
-    pub height: usize,
-    /// From the top left.
-    pub pixels: Vec<Colour>,
+    pub image: RgbImage,
     /// Pixels for each unit in which marks are placed: a display's scale factor, and 1 in files.
     pub scale: f64,
 }
@@ -51,22 +51,24 @@ impl Picture {
     }
 
     pub fn scaled(size: [usize; 2], scale: f64) -> Self {
-        let [width, height] = size.map(|units| (units as f64 * scale).round() as usize);
-        Self { width, height, pixels: vec![PAPER; width * height], scale }
+        let [width, height] = size.map(|units| (units as f64 * scale).round() as u32);
+        Self { image: RgbImage::from_pixel(width, height, Rgb(PAPER)), scale }
     }
 
     /// The width and the height in the units of marks.
     pub fn size(&self) -> [f64; 2] {
-        [self.width, self.height].map(|pixels| pixels as f64 / self.scale)
+        [self.image.width(), self.image.height()].map(|pixels| f64::from(pixels) / self.scale)
     }
 
-    fn backend(&mut self) -> BitMapBackend<'_> {
-        BitMapBackend::with_buffer(self.pixels.as_flattened_mut(), (self.width as u32, self.height as u32))
+    /// The rows of pixels, from the top.
+    pub fn rows_mut(&mut self) -> impl Iterator<Item = &mut [Colour]> {
+        let width = self.image.width() as usize;
+        self.image.as_chunks_mut().0.chunks_exact_mut(width)
     }
 
-    /// Writes one line of text, centred in height on `at`, and cut to `room` pixels.
-    pub fn text(&mut self, text: &str, [x, y]: [f64; 2], (size, room): (f64, f64), align: Align) {
-        let mut shown: String = text.chars().take(200).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    /// Writes one line of text, centred in height on `at`. A line that is wider than `room` is cut short.
+    pub fn text(&mut self, text: &str, at: [f64; 2], size: f64, room: f64, align: Align) {
+        let mut shown: String = text.replace(char::is_control, " ").chars().take(MAX_CHARACTERS).collect();
         while text_width(&shown, size) > room && shown.chars().count() > 2 {
             shown = shown.chars().take(shown.chars().count() - 2).chain(['…']).collect();
         }
@@ -80,33 +82,28 @@ impl Picture {
             .transform(turn)
             .color(&RGBColor(INK[0], INK[1], INK[2]))
             .pos(Pos::new(across, VPos::Center));
+        let pixel = at.map(|units| (units * self.scale).round() as i32);
+        let dimensions = self.image.dimensions();
         // Drawing into memory fails only on a missing font, and ours is embedded.
-        let at = [x, y].map(|units| (units * self.scale).round() as i32);
-        let _ = self.backend().draw_text(&shown, &style, at.into());
-    }
-
-    /// Writes small text on the `line`th line from the top.
-    #[cfg(feature = "viewer")]
-    pub fn caption(&mut self, text: &str, line: usize) {
-        self.text(text, [12.0, 12.0 + 22.0 * line as f64], (16.0, self.size()[0] - 24.0), Align::Left);
+        let _ = BitMapBackend::with_buffer(&mut self.image, dimensions).draw_text(&shown, &style, pixel.into());
     }
 
     /// Fills the pixels from `low` up to `high`, as far as they are in the picture.
     pub fn fill(&mut self, low: [f64; 2], high: [f64; 2], colour: Colour) {
-        self.paint(low, high, |pixels| pixels.fill(colour));
+        self.paint(low, high, |_| colour);
     }
 
-    /// The same with a clear colour, through which the marks that are there still show.
+    /// Lays a transparent colour over a rectangle, so that the marks under it still show.
     pub fn tint(&mut self, low: [f64; 2], high: [f64; 2], colour: Colour) {
-        let through = |pixel: Colour| [0, 1, 2].map(|at| (u16::from(pixel[at]) * u16::from(colour[at]) / 255) as u8);
-        self.paint(low, high, |pixels| pixels.iter_mut().for_each(|pixel| *pixel = through(*pixel)));
+        let multiply = |below: u8, above: u8| (u16::from(below) * u16::from(above) / 255) as u8;
+        self.paint(low, high, |pixel| [0, 1, 2].map(|channel| multiply(pixel[channel], colour[channel])));
     }
 
-    fn paint(&mut self, low: [f64; 2], high: [f64; 2], change: impl Fn(&mut [Colour])) {
-        let [low, high] = [low, high].map(|corner| corner.map(|units| units * self.scale));
-        let [left, right] = [low[0], high[0]].map(|x| (x.round() as usize).min(self.width));
-        for row in low[1].round() as usize..(high[1].round() as usize).min(self.height) {
-            change(&mut self.pixels[row * self.width..][left..right.max(left)]);
+    fn paint(&mut self, low: [f64; 2], high: [f64; 2], recolour: impl Fn(Colour) -> Colour) {
+        let in_pixels = |units: f64| (units * self.scale).round() as usize;
+        let ([left, top], [right, bottom]) = (low.map(in_pixels), high.map(in_pixels));
+        for row in self.rows_mut().take(bottom).skip(top) {
+            row.iter_mut().take(right).skip(left).for_each(|pixel| *pixel = recolour(*pixel));
         }
     }
 
@@ -120,51 +117,31 @@ impl Picture {
 
     /// A disc with a smooth edge. Lines are rows of these, which gives them round joins.
     pub fn dot(&mut self, [x, y]: [f64; 2], radius: f64, colour: Colour) {
-        for row in (y - radius) as usize..((y + radius + 1.0) as usize).min(self.height) {
-            for column in (x - radius) as usize..((x + radius + 1.0) as usize).min(self.width) {
-                let distance = ((column as f64 + 0.5 - x).powi(2) + (row as f64 + 0.5 - y).powi(2)).sqrt();
+        for row in (y - radius) as u32..((y + radius + 1.0) as u32).min(self.image.height()) {
+            for column in (x - radius) as u32..((x + radius + 1.0) as u32).min(self.image.width()) {
+                let distance = ((f64::from(column) + 0.5 - x).powi(2) + (f64::from(row) + 0.5 - y).powi(2)).sqrt();
                 let cover = (0.6 * (radius + 0.4 - distance)).clamp(0.0, 1.0);
-                let pixel = &mut self.pixels[row * self.width + column];
-                *pixel = std::array::from_fn(|c| {
-                    (f64::from(pixel[c]) + cover * (f64::from(colour[c]) - f64::from(pixel[c])) + 0.5) as u8
-                });
+                let blend = |below: f64, above: f64| (below + cover * (above - below) + 0.5) as u8;
+                let Rgb(pixel) = &mut self.image[(column, row)];
+                *pixel = std::array::from_fn(|channel| blend(pixel[channel].into(), colour[channel].into()));
             }
-        }
-    }
-
-    pub fn paste(&mut self, other: &Self, [left, top]: [usize; 2]) {
-        for (target, source) in
-            self.pixels.chunks_exact_mut(self.width).skip(top).zip(other.pixels.chunks_exact(other.width))
-        {
-            target.iter_mut().skip(left).zip(source).for_each(|(target, source)| *target = *source);
         }
     }
 
     /// Panels of one size, set in rows of `columns`.
     pub fn sheet(panels: &[Self], columns: usize) -> Self {
         let columns = columns.min(panels.len());
-        let (width, height) = (panels[0].width, panels[0].height);
+        let [width, height] = panels[0].size().map(|pixels| pixels as usize);
         let mut sheet = Self::blank([width * columns, height * panels.len().div_ceil(columns)]);
-        panels
-            .iter()
-            .enumerate()
-            .for_each(|(index, panel)| sheet.paste(panel, [index % columns * width, index / columns * height]));
+        for (index, panel) in panels.iter().enumerate() {
+            let (left, top) = (index % columns * width, index / columns * height);
+            imageops::replace(&mut sheet.image, &panel.image, left as i64, top as i64);
+        }
         sheet
     }
 
-    pub fn png_encoder<W: Write>(&self, into: W) -> png::Encoder<'static, W> {
-        let mut encoder = png::Encoder::new(into, self.width as u32, self.height as u32);
-        encoder.set_color(png::ColorType::Rgb);
-        encoder
-    }
-
-    pub fn write_png(&self, into: impl Write) -> Result<(), png::EncodingError> {
-        let mut encoder = self.png_encoder(into);
-        encoder.set_compression(png::Compression::Fast);
-        encoder.set_filter(png::Filter::Up);
-        let mut writer = encoder.write_header()?;
-        writer.write_image_data(self.pixels.as_flattened())?;
-        writer.finish()
+    pub fn write_png(&self, into: impl Write) -> ImageResult<()> {
+        self.image.write_with_encoder(PngEncoder::new_with_quality(into, CompressionType::Fast, FilterType::Up))
     }
 
     pub fn save(&self, path: &Path) -> Result<()> {
