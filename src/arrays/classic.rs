@@ -4,7 +4,7 @@ use netcdf_reader::{NcFile, NcType};
 
 use super::number::Number;
 use super::packing::Packing;
-use super::{Array, Container, checked_shape, damaged};
+use super::{Container, FileArray, checked_shape, damaged};
 use crate::error::Result;
 
 pub struct Classic {
@@ -28,7 +28,7 @@ impl Container for Classic {
         "nc"
     }
 
-    fn read(&mut self, name: &str) -> Result<Array> {
+    fn read(&mut self, name: &str) -> Result<FileArray> {
         let variable = self.file.variable(name).map_err(damaged)?;
         let shape = checked_shape(&variable.shape(), self.bytes)?;
         let number = match variable.dtype() {
@@ -53,6 +53,6 @@ impl Container for Classic {
         };
         let stored = self.file.read_variable_as_f64(name).map_err(damaged)?.into_iter().collect();
         let axes = variable.dimensions().iter().map(|dimension| dimension.name.clone()).collect();
-        Ok(Array { shape, axes: Some(axes), values: packing.unpack(name, stored)? })
+        Ok(FileArray { shape, axes: Some(axes), values: packing.unpack(name, stored)? })
     }
 }

@@ -9,13 +9,15 @@ use hdf5_reader::{ByteOrder, Dataset, Datatype, ExternalLinkResolver, Hdf5File, 
 
 use super::number::Number;
 use super::packing::Packing;
-use super::{Array, Container, MAX_VALUES, checked_shape, damaged};
+use super::{Container, FileArray, MAX_VALUES, checked_shape, damaged};
 use crate::error::{Error, Result, refuse};
 
 const SIGNATURE: &[u8] = b"\x89HDF";
 /// No more groups than this are looked through.
 const MAX_GROUPS: usize = 4096;
 const VIRTUAL_LAYOUT: u8 = 3;
+/// HDF5 keeps the lower numbers for its built-in filters.
+const FIRST_PLUG_IN: u16 = 256;
 /// The common filters that the reader lacks, by their registered numbers.
 const PLUG_INS: [(u16, &str); 7] = [
     (307, "bzip2"),
@@ -36,7 +38,7 @@ pub fn is_hdf5(bytes: &[u8]) -> bool {
 
 pub struct Hdf5 {
     file: Hdf5File,
-    /// One that cannot be opened matters only if it is read.
+    /// An array that cannot be opened is an error only if it is read.
     arrays: BTreeMap<String, Result<Dataset>>,
     /// The name of each data set, by its address.
     scales: BTreeMap<u64, String>,
@@ -65,7 +67,7 @@ impl Hdf5 {
         let file = open(OpenOptions::default().with_external_link_resolver(Arc::new(NoOtherFiles)))?;
         let root = lenient.root_group().map_err(|fault| explained("it", fault))?;
         let mut found = Self { file, arrays: BTreeMap::new(), scales: BTreeMap::new(), unlisted: Vec::new() };
-        // Links can make a group its own member.
+        // Links can make a group a member of itself.
         let (mut seen, mut waiting) = (HashSet::from([root.address()]), VecDeque::from([(String::new(), root)]));
         for _ in 0..MAX_GROUPS {
             let Some((prefix, group)) = waiting.pop_front() else { break };
@@ -100,7 +102,7 @@ impl Hdf5 {
         }
     }
 
-    /// By the scales that are attached, or else by the labels of h5py's `dims[0].label = "v"`.
+    /// The names of the axes, from the scales that are attached, or else from the labels of h5py's `dims[0].label = "v"`.
     fn axes(&self, dataset: &Dataset) -> Option<Vec<String>> {
         let address_bytes = self.file.superblock().offset_size;
         let scale = |axis: usize| {
@@ -110,21 +112,23 @@ impl Hdf5 {
             self.scales.get(&reference::resolve_object_reference(&attached, address_bytes).ok()?).cloned()
         };
         let labels = dataset.attribute("DIMENSION_LABELS").and_then(|labels| labels.read_strings()).unwrap_or_default();
-        let own = (dataset.ndim() == 1).then(|| dataset.name().to_owned());
-        let name = |axis: usize| scale(axis).or(labels.get(axis).cloned()).or(own.clone()).unwrap_or_default();
+        // An array of one dimension is the coordinate of its axis.
+        let coordinate = (dataset.ndim() == 1).then(|| dataset.name().to_owned());
+        let name = |axis: usize| scale(axis).or(labels.get(axis).cloned()).or(coordinate.clone()).unwrap_or_default();
         Some((0..dataset.ndim()).map(name).collect::<Vec<_>>()).filter(|axes| axes.iter().any(|axis| !axis.is_empty()))
     }
 
-    /// The first filter of `dataset` that is not HDF5's own.
+    /// The first filter of `dataset` that is not built into HDF5.
     fn plug_in(&self, dataset: &Dataset) -> Option<String> {
         let header = self.file.get_or_parse_header(dataset.address()).ok()?;
         let id = header.messages.iter().find_map(|message| match message {
             HdfMessage::FilterPipeline(pipeline) => {
-                pipeline.filters.iter().map(|filter| filter.id).find(|&id| id > 255)
+                pipeline.filters.iter().map(|filter| filter.id).find(|&id| id >= FIRST_PLUG_IN)
             }
             _ => None,
         })?;
-        Some(PLUG_INS.iter().find(|known| known.0 == id).map_or(format!("filter {id}"), |known| known.1.to_owned()))
+        let known = PLUG_INS.into_iter().find(|&(number, _)| number == id);
+        Some(known.map_or(format!("filter {id}"), |(_, name)| name.to_owned()))
     }
 }
 
@@ -144,7 +148,7 @@ impl Container for Hdf5 {
         if datasets.any(|dataset| dataset.attribute("DIMENSION_LIST").is_ok()) { "nc" } else { "h5" }
     }
 
-    fn read(&mut self, name: &str) -> Result<Array> {
+    fn read(&mut self, name: &str) -> Result<FileArray> {
         let dataset = self.arrays.get(name).ok_or_else(|| damaged(name))?.as_ref().map_err(Error::clone)?;
         let shape = checked_shape(dataset.shape(), MAX_VALUES)?;
         let (number, order) = number_of(dataset.dtype()).ok_or_else(|| Number::refusal(name))?;
@@ -167,7 +171,7 @@ impl Container for Hdf5 {
             numbers: &|key| numbers(key).unwrap_or_default(),
             text: &|key| text(dataset, key),
         };
-        Ok(Array { shape, axes: self.axes(dataset), values: packing.unpack(name, number.widened(&bytes, order))? })
+        Ok(FileArray { shape, axes: self.axes(dataset), values: packing.unpack(name, number.widened(&bytes, order))? })
     }
 }
 

@@ -18,7 +18,7 @@ const MAX_VALUES: u64 = 8193 * 8193;
 const BARE: &str = "f";
 
 /// Values with the last index fastest.
-struct Array {
+struct FileArray {
     shape: Vec<usize>,
     /// The name of each axis, where the file has them.
     axes: Option<Vec<String>>,
@@ -28,15 +28,15 @@ struct Array {
 trait Container {
     fn names(&self) -> Vec<String>;
 
-    /// Why `names` may not be all that it holds: anywhere, or in the groups `above` an array.
+    /// Why `names` may miss arrays of the file: in any group, or only in the groups `above` the array so named.
     fn obstacle(&self, _above: Option<&str>) -> Option<Error> {
         None
     }
 
-    /// Of a run's copy, if f is the array `name`.
+    /// The extension for the copy of this file in a run's folder, if f is the array `name`.
     fn extension(&self, name: &str) -> &'static str;
 
-    fn read(&mut self, name: &str) -> Result<Array>;
+    fn read(&mut self, name: &str) -> Result<FileArray>;
 }
 
 /// f as a file holds it.
@@ -86,9 +86,9 @@ fn open<'a>(bytes: &'a [u8], species: Option<&str>) -> Result<Option<Box<dyn Con
              in Python, np.savez(\"f0.npz\", **scipy.io.loadmat(\"f0.mat\", squeeze_me=True))"
         );
     } else if bytes.starts_with(b"\x93NUMPY") {
-        Box::new(numpy::Single(bytes))
+        Box::new(numpy::Npy(bytes))
     } else if bytes.starts_with(b"PK\x03\x04") {
-        Box::new(numpy::Archive::open(bytes)?)
+        Box::new(numpy::Npz::open(bytes)?)
     } else if bytes.starts_with(b"CDF") && bytes.get(3).is_some_and(|version| *version < 8) {
         Box::new(classic::Classic::open(bytes)?)
     } else if hdf5::is_hdf5(bytes) {
@@ -98,7 +98,7 @@ fn open<'a>(bytes: &'a [u8], species: Option<&str>) -> Result<Option<Box<dyn Con
     }))
 }
 
-impl Array {
+impl FileArray {
     /// The two axes that are left without those of length one, such as a single time.
     fn squeezed(self, name: &str) -> Result<Self> {
         let kept: Vec<usize> = (0..self.shape.len()).filter(|&axis| self.shape[axis] != 1).collect();
@@ -137,12 +137,8 @@ impl Array {
             _ => self.shape == lengths,
         };
         if self.shape != if is_x_first { lengths } else { [lengths[1], lengths[0]] } {
-            refuse!(
-                "its `{name}` has shape {:?}, but it has {} values of `{x_name}` and {} of `{v_name}`",
-                self.shape,
-                lengths[0],
-                lengths[1]
-            );
+            let (shape, [nx, nv]) = (&self.shape, lengths);
+            refuse!("its `{name}` has shape {shape:?}, but it has {nx} values of `{x_name}` and {nv} of `{v_name}`");
         }
         let points = |name: &str, values: &[f64]| {
             Points::through(values).ok_or_else(|| Error::Input(format!("its `{name}` does not ascend in equal steps")))

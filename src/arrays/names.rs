@@ -11,7 +11,7 @@ fn leaf(path: &str) -> &str {
     path.rsplit('/').next().unwrap_or(path)
 }
 
-/// With its last `/`.
+/// The group that holds `path`, with the `/` at its end.
 fn group(path: &str) -> &str {
     &path[..path.len() - leaf(path).len()]
 }
@@ -22,12 +22,12 @@ pub fn listed<S: AsRef<str>>(names: &[S]) -> String {
 
 /// Every name that may be looked for, in its usual spellings.
 pub fn wanted(species: Option<&str>) -> Vec<String> {
-    let own = species.into_iter().flat_map(|species| [format!("f_{species}"), format!("v_{species}")]);
-    ["f", "x", "v", "t", "time", "F", "X", "V"].map(str::to_owned).into_iter().chain(own).collect()
+    let suffixed = species.into_iter().flat_map(|species| [format!("f_{species}"), format!("v_{species}")]);
+    ["f", "x", "v", "t", "time", "F", "X", "V"].map(str::to_owned).into_iter().chain(suffixed).collect()
 }
 
 impl Names<'_> {
-    /// The arrays with one of the `wanted` names: in any case of letters, for a group that has none to the letter.
+    /// The arrays with one of the `wanted` names. In a group that has no exact match, `F` counts as `f`.
     fn called(&self, wanted: &[&str]) -> Vec<&str> {
         let paths = || self.all.iter().map(String::as_str);
         let exact: Vec<&str> = paths().filter(|path| wanted.contains(&leaf(path))).collect();
@@ -38,22 +38,23 @@ impl Names<'_> {
         exact.iter().copied().chain(paths().filter(is_like)).collect()
     }
 
-    /// `stem_<species>`
-    fn own(&self, stem: &str) -> Vec<&str> {
+    /// The arrays called `stem_<species>`.
+    fn of_species(&self, stem: &str) -> Vec<&str> {
         self.species.map(|species| self.called(&[&format!("{stem}_{species}")])).unwrap_or_default()
     }
 
     /// `f_<species>`, or else the `f` in the species' group, or else `f`, or else the only array.
-    /// One in the root wins over those in groups.
+    /// An array in the root wins over those in groups.
     pub fn distribution(&self) -> Result<Option<&str>> {
         let plain = self.called(&["f"]);
-        let is_in_own_group =
+        let is_in_species_group =
             |path: &&str| self.species.is_some_and(|species| path.split('/').any(|part| part == species));
-        let in_own_group = plain.iter().copied().filter(is_in_own_group).collect();
+        let in_species_group = plain.iter().copied().filter(is_in_species_group).collect();
         let all = || self.all.iter().map(String::as_str);
         let lone = [all().filter(|path| group(path).is_empty()).collect::<Vec<_>>(), all().collect()];
-        let mut choices =
-            [self.own("f"), in_own_group, plain].into_iter().chain(lone.into_iter().filter(|all| all.len() == 1));
+        let mut choices = [self.of_species("f"), in_species_group, plain]
+            .into_iter()
+            .chain(lone.into_iter().filter(|all| all.len() == 1));
         let Some(found) = choices.find(|found| !found.is_empty()) else { return Ok(None) };
         match (found.iter().find(|path| group(path).is_empty()), &found[..]) {
             (Some(path), _) | (None, [path]) => Ok(Some(path)),
@@ -61,16 +62,17 @@ impl Names<'_> {
         }
     }
 
-    /// In the group of `f`, or in the nearest one that holds it.
+    /// The array with a `wanted` name in the group of `f`, or else in the nearest group above it.
     pub fn beside(&self, f: &str, wanted: &[&str]) -> Option<&str> {
         let around = self.called(wanted).into_iter().filter(|path| f.starts_with(group(path)));
         around.min_by_key(|path| std::cmp::Reverse(group(path).len()))
     }
 
-    /// The coordinate `axis` of `f`. Failing one beside it, that is the one which `fits`, in a group without an f.
+    /// The coordinate `axis` of `f`: the array beside `f`, or else the only array that `fits` in a group without an f.
     pub fn coordinate(&self, f: &str, axis: &str, mut fits: impl FnMut(&str) -> bool) -> Result<Option<&str>> {
-        let own = self.species.filter(|_| axis == "v" && self.own("f").contains(&f)).map(|name| format!("v_{name}"));
-        let names = || own.iter().map(String::as_str).chain([axis]);
+        let has_suffix = axis == "v" && self.of_species("f").contains(&f);
+        let suffixed = self.species.filter(|_| has_suffix).map(|name| format!("v_{name}"));
+        let names = || suffixed.iter().map(String::as_str).chain([axis]);
         if let Some(path) = names().find_map(|name| self.beside(f, &[name])) {
             return Ok(Some(path));
         }

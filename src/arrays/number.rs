@@ -13,7 +13,7 @@ pub enum Number {
 }
 
 impl Number {
-    /// For an array of any other kind.
+    /// The error for an array that holds no kind of number that is listed here.
     pub fn refusal(name: &str) -> Error {
         Error::Input(format!("its `{name}` is of a type that cmm-gpu does not read: save it as float32 or float64"))
     }
@@ -23,8 +23,8 @@ impl Number {
         match self {
             Self::Float(_) => Some(15.0 * 2_f64.powi(119)),
             Self::Signed(1) | Self::Unsigned(1) => None,
-            Self::Signed(_) => Some(1.0 - 0.5 * self.count()),
-            Self::Unsigned(_) => Some(self.count() - 1.0),
+            Self::Signed(_) => Some(1.0 - 0.5 * self.distinct_values()),
+            Self::Unsigned(_) => Some(self.distinct_values() - 1.0),
         }
     }
 
@@ -33,20 +33,18 @@ impl Number {
         bytes
     }
 
-    /// Of the patterns of its bits.
-    pub fn count(self) -> f64 {
+    pub fn distinct_values(self) -> f64 {
         256_f64.powi(self.bytes().into())
     }
 
-    /// The numbers in `bytes`. A float has 4 or 8, and an integer 1 to 8.
+    /// The numbers in `bytes`, as f64. A float takes 4 or 8 bytes, and an integer 1 to 8.
     pub fn widened(self, bytes: &[u8], order: ByteOrder) -> Vec<f64> {
         let spare_bits = 64 - 8 * u32::from(self.bytes());
         let widen = |bytes: &[u8]| {
             let append = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
-            let bits = if order == ByteOrder::BigEndian {
-                bytes.iter().fold(0, append)
-            } else {
-                bytes.iter().rfold(0, append)
+            let bits = match order {
+                ByteOrder::BigEndian => bytes.iter().fold(0, append),
+                ByteOrder::LittleEndian => bytes.iter().rfold(0, append),
             };
             match self {
                 Self::Float(4) => f32::from_bits(bits as u32).into(),

@@ -14,9 +14,10 @@ pub struct Packing<'a> {
 }
 
 impl Packing<'_> {
-    /// The values that `stored` stands for. It is refused if any is missing.
+    /// The values that `stored` stands for. An array with a missing value is refused.
     pub fn unpack(&self, name: &str, mut stored: Vec<f64>) -> Result<Vec<f64>> {
-        let (count, unsigned) = (self.number.count(), (self.text)("_Unsigned").map(|word| word.to_lowercase()));
+        let count = self.number.distinct_values();
+        let unsigned = (self.text)("_Unsigned").map(|word| word.to_lowercase());
         let meant = |value: f64| match (self.number, unsigned.as_deref()) {
             (Number::Signed(_), Some("true")) if value < 0.0 => value + count,
             (Number::Unsigned(_), Some("false")) if value >= 0.5 * count => value - count,
