@@ -3,8 +3,6 @@
 use std::io::Read;
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-
 use crate::error::{Error, Result, refuse};
 
 /// Reads a whole file, unless it has more than `limit` bytes. It may be a pipe.
@@ -19,21 +17,17 @@ pub fn read_limited(path: &Path, limit: u64) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Decodes by the byte-order mark; without one as UTF-16, UTF-8 or Windows-1252, whichever fits.
+/// Decodes by the byte-order mark, and without one as UTF-8. Of Windows-1252 this keeps ASCII, and turns the rest
+/// into U+FFFD, which is harmless in a comment or a unit, and is refused in a number, a formula or a key.
 pub fn decode(bytes: &[u8]) -> String {
-    let zeros_from = |first| bytes.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
-    let guess: &Encoding = if 4 * zeros_from(1) > bytes.len() {
-        UTF_16LE
-    } else if 4 * zeros_from(0) > bytes.len() {
-        UTF_16BE
-    } else if std::str::from_utf8(bytes).is_ok() {
-        UTF_8
-    } else {
-        WINDOWS_1252
-    };
-    let (text, ..) = guess.decode(bytes);
+    let (text, ..) = encoding_rs::UTF_8.decode(bytes);
     // U+001A is the end-of-file mark that some DOS tools append.
     text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// The end of a message about `text`, if [`decode`] has left signs in it that the file was not UTF-8.
+pub fn encoding_fix(text: &str) -> &'static str {
+    if text.contains([char::REPLACEMENT_CHARACTER, '\0']) { "; the file is not UTF-8: save it as UTF-8" } else { "" }
 }
 
 /// "did you mean `x`?" for the nearest of `known`, or else the list of them.
@@ -41,7 +35,7 @@ pub fn suggest<S: AsRef<str>>(typed: &str, known: impl IntoIterator<Item = S>) -
     let known: Vec<String> = known.into_iter().map(|name| name.as_ref().to_owned()).collect();
     let typed: String = typed.to_lowercase().chars().take(64).collect();
     let allowed = typed.chars().count().div_ceil(3);
-    // The start of a name is near to it. So is a name with more after it, unless that is nearer to another.
+    // What was typed is near a name if either is the start of the other. The plain count of edits breaks ties.
     let distance = |name: &str| {
         let name = name.to_lowercase();
         let leaf = name.rsplit('.').next().unwrap_or(&name);
@@ -52,8 +46,8 @@ pub fn suggest<S: AsRef<str>>(typed: &str, known: impl IntoIterator<Item = S>) -
             _ => (edits, edits),
         }
     };
-    match known.iter().min_by_key(|name| distance(name)) {
-        Some(name) if distance(name).0 <= allowed => format!("did you mean `{name}`?"),
+    match known.iter().map(|name| (distance(name), name)).min_by_key(|&(distance, _)| distance) {
+        Some(((edits, _), name)) if edits <= allowed => format!("did you mean `{name}`?"),
         Some(_) => format!("the choices are {}", known.join(", ")),
         None => "there are none to choose from".to_owned(),
     }
@@ -64,7 +58,7 @@ pub fn short(value: f64) -> String {
     significant(value, 6)
 }
 
-/// The same to so many `digits`.
+/// A number to so many significant `digits`, without trailing zeros.
 pub fn significant(value: f64, digits: usize) -> String {
     let rounded: f64 = format!("{value:.*e}", digits.saturating_sub(1)).parse().unwrap_or(value);
     if rounded == 0.0 || (1e-3..1e6).contains(&rounded.abs()) { format!("{rounded}") } else { format!("{rounded:e}") }

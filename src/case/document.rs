@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-
 use std::sync::Arc;
 
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
 use crate::error::{Error, Result};
+use crate::text::encoding_fix;
 
 /// Files that are held in memory, by their path as the case gives it.
 pub type Attachments = BTreeMap<PathBuf, Arc<[u8]>>;
@@ -39,21 +40,18 @@ impl Document {
     pub fn parse(name: &str, file: &str, text: &str, folder: &Path) -> Result<Self> {
         let table = text.parse::<Table>().map_err(|error| {
             let span = error.span().unwrap_or(0..0);
-            let line = text[..boundary(text, span.start)].matches('\n').count();
-            let fix = syntax_fix(text.lines().nth(line).unwrap_or(""));
-            Error::Input(format!("this is not valid TOML: {}{fix}\n{}", error.message(), excerpt(file, text, span)))
+            let fix = syntax_fix(&text[line_at(text, span.start)]);
+            let carets = excerpt(Some(file), text, span);
+            Error::Input(format!("this is not valid TOML: {}{fix}\n{carets}", error.message()))
         })?;
-        let name = name.to_owned();
-        let file = file.to_owned();
-        let text = text.to_owned();
         Ok(Self {
-            name,
+            name: name.to_owned(),
             folder: folder.to_owned(),
             table,
             overridden: Vec::new(),
             attachments: BTreeMap::new(),
-            file,
-            text,
+            file: file.to_owned(),
+            text: text.to_owned(),
         })
     }
 
@@ -69,22 +67,23 @@ impl Document {
     }
 
     pub fn error(&self, path: &str, place: Place, message: &str) -> Error {
-        let pointer = match (self.origin(path), self.spans(path), place) {
+        let span = match (self.origin(path), self.spans(path), place) {
             (Some(origin), _, Place::Within(formula, span)) => {
-                format!("  --> {origin}\n{}", underline("", formula, span))
+                return Error::Input(format!("{message}\n  --> {origin}\n{}", excerpt(None, formula, span)));
             }
-            (Some(origin), ..) => format!("  --> {origin}"),
-            (None, None, _) => format!("  --> {}", self.file),
-            (None, Some([key, _]), Place::Key) => excerpt(&self.file, &self.text, key),
-            (None, Some([_, value]), Place::Value) => excerpt(&self.file, &self.text, value),
+            (Some(origin), ..) => return Error::Input(format!("{message}\n  --> {origin}")),
+            (None, None, _) => return Error::Input(format!("{message}\n  --> {}", self.file)),
+            (None, Some([key, _]), Place::Key) => key,
+            (None, Some([_, value]), Place::Value) => value,
             (None, Some([_, value]), Place::Within(formula, span)) => {
                 // With escapes the formula's bytes are not the file's, and the whole value is marked.
                 let start =
                     self.text.get(value.clone()).and_then(|quoted| quoted.find(formula)).map(|at| value.start + at);
-                excerpt(&self.file, &self.text, start.map_or(value, |start| start + span.start..start + span.end))
+                start.map_or(value, |start| start + span.start..start + span.end)
             }
         };
-        Error::Input(format!("{message}\n{pointer}"))
+        let fix = encoding_fix(message);
+        Error::Input(format!("{message}{fix}\n{}", excerpt(Some(&self.file), &self.text, span)))
     }
 
     /// The bytes of the key and of the value at a dotted path.
@@ -123,10 +122,13 @@ pub fn insert(table: &mut Table, path: &str, value: Value) -> bool {
 
 /// The fix for the commonest ways in which a typed line fails to be TOML.
 fn syntax_fix(line: &str) -> String {
-    let line = line.split('#').next().unwrap_or(line);
+    // A comment is passed over, unless it holds the zero bytes of UTF-16, which TOML refuses there too.
+    let line = if line.contains('\0') { line } else { line.split('#').next().unwrap_or(line) };
     let (key, value) = line.split_once('=').map_or(("", ""), |(key, value)| (key.trim(), value.trim()));
     let is_decimal_comma = value.replacen(',', ".", 1).parse::<f64>().is_ok() && value.contains(',');
-    if line.contains(['“', '”', '‘', '’']) {
+    if !encoding_fix(line).is_empty() {
+        encoding_fix(line).to_owned()
+    } else if line.contains(['“', '”', '‘', '’']) {
         "; use straight quotes (\")".to_owned()
     } else if line.contains(['−', '–']) {
         "; outside quotes, type the minus sign as `-`".to_owned()
@@ -149,28 +151,16 @@ fn syntax_fix(line: &str) -> String {
     }
 }
 
-/// The last character boundary at or before `at`.
-fn boundary(text: &str, at: usize) -> usize {
-    (0..=at.min(text.len())).rev().find(|&at| text.is_char_boundary(at)).unwrap_or(0)
+/// The bytes of the line that holds byte `at`, without its end.
+fn line_at(text: &str, at: usize) -> Range<usize> {
+    let (before, after) = text.split_at(text.floor_char_boundary(at));
+    before.rfind('\n').map_or(0, |newline| newline + 1)..before.len() + after.find('\n').unwrap_or(after.len())
 }
 
-fn excerpt(file: &str, text: &str, span: Range<usize>) -> String {
-    let start = boundary(text, span.start);
-    let line_start = text[..start].rfind('\n').map_or(0, |newline| newline + 1);
-    let line = text[line_start..].lines().next().unwrap_or("");
-    let number = text[..start].matches('\n').count() + 1;
-    let column = text[line_start..start].chars().count() + 1;
-    let marked = underline(&number.to_string(), line, start - line_start..span.end.saturating_sub(line_start));
-    format!("  --> {file}:{number}:{column}\n{marked}")
-}
-
-/// `line` with carets under `span`, cut to the part around it.
-fn underline(margin: &str, line: &str, span: Range<usize>) -> String {
-    const CONTEXT: usize = 80;
-    let [start, end] = [span.start, span.end].map(|at| line[..boundary(line, at)].chars().count());
-    let skipped = start.saturating_sub(CONTEXT);
-    let shown: String =
-        line.chars().skip(skipped).take(2 * CONTEXT).map(|c| if c.is_control() { ' ' } else { c }).collect();
-    let carets = "^".repeat(end.saturating_sub(start).clamp(1, CONTEXT));
-    format!("{margin:>4} | {shown}\n     | {}{carets}", " ".repeat(start - skipped))
+/// The line of `text` on which `span` starts, with carets under `span`. A `file` is named above it.
+fn excerpt(file: Option<&str>, text: &str, span: Range<usize>) -> String {
+    let end = span.end.min(line_at(text, span.start).end);
+    let carets = AnnotationKind::Primary.span(text.floor_char_boundary(span.start)..text.floor_char_boundary(end));
+    let snippet = Snippet::source(text).path(file).line_numbering(file.is_some()).annotation(carets);
+    Renderer::plain().render(&[Group::with_level(Level::ERROR).element(snippet)])
 }

@@ -9,6 +9,11 @@ use crate::error::{Error, Result};
 use crate::formula::{Formula, FormulaError, Parameters, Variable};
 use crate::text::{short, suggest};
 
+const MIN_POSITIVE: f64 = 1e-100;
+/// The narrowest interval and the largest bound whose squares f32 kernels can hold.
+const MIN_WIDTH: f64 = 1e-12;
+const MAX_BOUND: f64 = 1e9;
+
 /// A dotted path in the document, and the value there if there is one.
 #[derive(Clone)]
 pub struct Entry<'a> {
@@ -23,11 +28,8 @@ impl<'a> Entry<'a> {
     }
 
     pub fn get(&self, key: &str) -> Self {
-        Self {
-            document: self.document,
-            path: format!("{}.{key}", self.path),
-            value: self.value.and_then(|table| table.get(key)),
-        }
+        let value = self.value.and_then(|table| table.get(key));
+        Self { document: self.document, path: format!("{}.{key}", self.path), value }
     }
 
     pub fn item(&self, index: usize) -> Self {
@@ -47,7 +49,7 @@ impl<'a> Entry<'a> {
         self.path.split('.').try_fold(Value::Table(self.document.as_written()), |value, key| value.get(key).cloned())
     }
 
-    /// This entry if it exists, else `fallback` if that does.
+    /// This entry, unless only `fallback` exists.
     pub fn or(self, fallback: Self) -> Self {
         if self.exists() || !fallback.exists() { self } else { fallback }
     }
@@ -92,14 +94,14 @@ impl<'a> Entry<'a> {
         self.value.and_then(Value::as_str).ok_or_else(|| self.expected("text in quotes"))
     }
 
-    /// The meaning of one word out of `choices`, in any case.
+    /// The meaning of one word out of `choices`, in upper or lower case.
     pub fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Result<T> {
         let names: Vec<&str> = choices.iter().map(|(name, _)| *name).collect();
         let word = self.text().map_err(|_| self.expected(&format!("one of {}", names.join(", "))))?;
-        let found = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(word.trim()));
-        found
-            .map(|&(_, meaning)| meaning)
-            .ok_or_else(|| self.error(format!("cannot be {word:?}: {}", suggest(word, names))))
+        match choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(word.trim())) {
+            Some(&(_, meaning)) => Ok(meaning),
+            None => Err(self.error(format!("cannot be {word:?}: {}", suggest(word, names)))),
+        }
     }
 
     pub fn switch(&self) -> Result<bool> {
@@ -127,50 +129,40 @@ impl<'a> Entry<'a> {
 
     pub fn positive(&self, parameters: &Parameters) -> Result<f64> {
         match self.number(parameters)? {
-            number if number >= 1e-100 => Ok(number),
-            number if number > 0.0 => Err(self.error("must be at least 1e-100")),
+            number if number >= MIN_POSITIVE => Ok(number),
+            number if number > 0.0 => Err(self.error(format!("must be at least {MIN_POSITIVE:e}"))),
             number => Err(self.error(format!("must be positive, not {}", short(number)))),
         }
     }
 
     pub fn whole(&self, range: RangeInclusive<u64>, parameters: &Parameters) -> Result<u64> {
+        let (least, most) = (range.start(), range.end());
         match self.number(parameters)? {
             number if number.fract() == 0.0 && number >= 0.0 && range.contains(&(number as u64)) => Ok(number as u64),
-            number => Err(self.error(format!(
-                "must be a whole number from {} to {}, not {}",
-                range.start(),
-                range.end(),
-                short(number)
-            ))),
+            number => Err(self.error(format!("must be a whole number from {least} to {most}, not {}", short(number)))),
         }
     }
 
     pub fn positive_or_infinite(&self, parameters: &Parameters) -> Result<f64> {
+        const SPELLINGS: [&str; 5] = ["inf", "+inf", "infinity", "np.inf", "∞"];
         match self.value {
             Some(Value::Float(f64::INFINITY)) => Ok(f64::INFINITY),
-            Some(Value::String(word))
-                if ["inf", "+inf", "infinity", "np.inf", "∞"].contains(&word.trim().to_lowercase().as_str()) =>
-            {
-                Ok(f64::INFINITY)
-            }
+            Some(Value::String(word)) if SPELLINGS.contains(&word.trim().to_lowercase().as_str()) => Ok(f64::INFINITY),
             _ => self.positive(parameters),
         }
     }
 
-    /// `[low, high]`, within the range that f32 kernels can square.
     pub fn interval(&self, parameters: &Parameters) -> Result<[f64; 2]> {
         if self.value.and_then(Value::as_array).is_none_or(|items| items.len() != 2) {
             return Err(self.expected("a pair of bounds, such as [0, \"2*pi\"]"));
         }
         let [low, high] = [self.item(0).number(parameters)?, self.item(1).number(parameters)?];
         if high <= low {
-            Err(self.error(format!(
-                "must go from a lower to a higher bound, not from {} to {}",
-                short(low),
-                short(high)
-            )))
-        } else if high - low < 1e-12 || low.abs().max(high.abs()) > 1e9 {
-            Err(self.error("must be wider than 1e-12 and lie within ±1e9: choose units in which it is, such as Debye lengths and thermal speeds"))
+            let [low, high] = [low, high].map(short);
+            Err(self.error(format!("must go from a lower to a higher bound, not from {low} to {high}")))
+        } else if high - low < MIN_WIDTH || low.abs().max(high.abs()) > MAX_BOUND {
+            let fix = "choose units in which it is, such as Debye lengths and thermal speeds";
+            Err(self.error(format!("must be wider than {MIN_WIDTH:e} and lie within ±{MAX_BOUND:e}: {fix}")))
         } else {
             Ok([low, high])
         }

@@ -36,48 +36,39 @@ impl Override {
 impl Document {
     pub fn apply(&mut self, change: &Override) -> Result<()> {
         let Override { key, value, origin } = change;
-        let known = self.settable_keys();
-        let mut leaf_matches: Vec<_> = known.iter().filter(|(name, _)| name.rsplit('.').next() == Some(key)).collect();
-        // `f` is the initial one, `e_field` the drive, and `left` and `right` are the field's.
-        let has_no_short_key = |name: &str| {
-            ["source.f", "t.e_field", "light.left", "light.right"].iter().any(|end| name.ends_with(end))
-                || name.contains("entering.")
-        };
-        leaf_matches.retain(|(name, _)| !has_no_short_key(name));
-        let path = match (known.iter().find(|(name, _)| name == key), leaf_matches.as_slice()) {
-            (Some((_, path)), _) | (None, [(_, path)]) => path.clone(),
-            (None, [_, _, ..]) => {
-                let names: Vec<String> = leaf_matches.iter().map(|(name, _)| format!("`{name}`")).collect();
-                refuse!("`{key}` could be any of {}: give the whole key\n  --> {origin}", names.join(", "))
-            }
-            _ => refuse!(
-                "unknown key or parameter `{key}`: {}\n  --> {origin}",
-                suggest(key, known.iter().map(|(name, _)| name))
-            ),
-        };
-        // What is not a TOML value is a word or a formula, which spares the user two levels of quotes.
-        let value = match value.parse::<Value>() {
-            Ok(Value::Datetime(_)) | Err(_) if value.starts_with('[') && value.ends_with(']') => value
-                [1..value.len() - 1]
-                .split(',')
-                .map(|item| item.trim().trim_matches('"'))
-                .collect::<Vec<_>>()
-                .into(),
-            Ok(Value::Datetime(_)) | Err(_) => value.as_str().into(),
-            Ok(value) => value,
-        };
+        let path = self.path_of(key).map_err(|error| error.advise(format!("  --> {origin}")))?;
+        let value = typed_value(value);
         // A file that is named again is read again.
         if let Some(name) = value.as_str() {
             self.attachments.remove(Path::new(name));
         }
         self.remove_rivals(&path);
         if !insert(&mut self.table, &path, value) {
-            refuse!(
-                "cannot set `{key}`, because the case gives a plain value where its section should be\n  --> {origin}"
-            );
+            let cause = "the case gives a plain value where its section should be";
+            refuse!("cannot set `{key}`, because {cause}\n  --> {origin}");
         }
         self.overridden.push((path, origin.clone()));
         Ok(())
+    }
+
+    /// The path in the document that `key` means. The last part of a key stands for it, if no other key ends so.
+    fn path_of(&self, key: &str) -> Result<String> {
+        let known = self.settable_keys();
+        // A bare `f` is the initial f, `e_field` is the drive, and `left` and `right` are the field's ends.
+        let long_only = ["source.f", "left.e_field", "right.e_field", "light.left", "light.right"];
+        let has_no_short_key = |key: &str| key.contains("entering.") || long_only.iter().any(|end| key.ends_with(end));
+        let is_short_for = |name: &str| name.rsplit('.').next() == Some(key) && !has_no_short_key(name);
+        let candidates: Vec<_> = known.iter().filter(|(name, _)| is_short_for(name)).collect();
+        match (known.iter().find(|(name, _)| name == key), candidates.as_slice()) {
+            (Some((_, path)), _) | (None, [(_, path)]) => Ok(path.clone()),
+            (None, []) => {
+                refuse!("unknown key or parameter `{key}`: {}", suggest(key, known.iter().map(|(name, _)| name)))
+            }
+            (None, _) => {
+                let names: Vec<String> = candidates.iter().map(|(name, _)| format!("`{name}`")).collect();
+                refuse!("`{key}` could be any of {}: give the whole key", names.join(", "))
+            }
+        }
     }
 
     /// Each name that `--set` takes, with its path in the document.
@@ -128,16 +119,13 @@ impl Document {
             _ => &[],
         };
         self.remove(section, rivals);
-        // A BGK rate replaces its owner's, and one at the top replaces those of all species too.
-        if let Some(owner) =
-            path.strip_suffix("collisions.bgk.rate").or(path.strip_suffix("kn").filter(|_| leaf == "kn"))
-        {
-            let count =
-                self.table.get("species").and_then(Value::as_array).filter(|_| owner.is_empty()).map_or(0, Vec::len);
-            for owner in (0..count).map(|index| format!("species.{index}.")).chain([owner.to_owned()]) {
-                self.remove(&owner, &["kn"]);
-                self.remove(&format!("{owner}collisions"), &["bgk"]);
-            }
+        // A species' BGK rate or `kn` replaces both of that species. At the top it replaces those of all species too.
+        let prefix = path.strip_suffix("collisions.bgk.rate").or(path.strip_suffix("kn").filter(|_| leaf == "kn"));
+        let Some(prefix) = prefix else { return };
+        let species = self.table.get("species").and_then(Value::as_array).filter(|_| prefix.is_empty());
+        for prefix in (0..species.map_or(0, Vec::len)).map(|index| format!("species.{index}.")).chain([prefix.into()]) {
+            self.remove(&prefix, &["kn"]);
+            self.remove(&format!("{prefix}collisions"), &["bgk"]);
         }
     }
 
@@ -153,5 +141,15 @@ impl Document {
             };
         }
         table.into_iter().for_each(|table| table.retain(|key, _| !keys.contains(&key)));
+    }
+}
+
+/// What is not a TOML value is a word, a formula or a list of these, which spares the user two levels of quotes.
+fn typed_value(text: &str) -> Value {
+    let list = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
+    match (text.parse::<Value>(), list) {
+        (Ok(value), _) if !value.is_datetime() => value,
+        (_, Some(items)) => items.split(',').map(|item| item.trim().trim_matches('"')).collect::<Vec<_>>().into(),
+        (_, None) => text.into(),
     }
 }

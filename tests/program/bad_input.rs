@@ -31,6 +31,28 @@ fn mistakes_in_a_case_file_are_pointed_at() {
 }
 
 #[test]
+fn carets_stand_under_the_fault_after_tabs_and_other_alphabets() {
+    let lab = Lab::new();
+    let case = lab.ok("cases landau").stdout;
+    let in_file = |formula: &str| {
+        lab.write("case.toml", case.replace("alpha*cos(k*x)", formula));
+        lab.fails("--case case.toml", 2, &["case.toml:17:", "did you mean `cos`"]).stderr
+    };
+    let messages = [
+        in_file("π\t×\tv²·coss(x)"),
+        in_file(&format!("{0}coss(x){0}1", "π − ".repeat(200)).replace(")π", ")*π")),
+        lab.fails("--case landau --set initial.f=π×v²·coss(x)", 2, &["--set initial.f", "did you mean `cos`"]).stderr,
+    ];
+    for message in messages {
+        let lines: Vec<&str> = message.lines().collect();
+        let [source, carets] = lines.array_windows().find(|[_, below]| below.ends_with("^^^^")).unwrap();
+        let marked: String =
+            source.chars().zip(carets.chars()).filter(|&(_, mark)| mark == '^').map(|(c, _)| c).collect();
+        assert!(marked == "coss" && source.chars().count() < 200, "{message}");
+    }
+}
+
+#[test]
 fn mistakes_on_the_command_line_get_a_suggestion() {
     let lab = Lab::new();
     #[rustfmt::skip]

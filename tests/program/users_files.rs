@@ -10,6 +10,12 @@ fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(to_bytes).collect()
 }
 
+fn windows_1252(text: &str) -> Vec<u8> {
+    let (bytes, _, has_gaps) = encoding_rs::WINDOWS_1252.encode(text);
+    assert!(!has_gaps);
+    bytes.into_owned()
+}
+
 #[test]
 fn a_case_means_the_same_however_it_is_saved_or_spelt() {
     let lab = Lab::new();
@@ -27,8 +33,8 @@ fn a_case_means_the_same_however_it_is_saved_or_spelt() {
         marked.clone().into_bytes(),
         utf16(&marked, u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),
-        utf16(&plain, u16::to_le_bytes),
         [b"# d\xe9j\xe0 vu \x96 1252\n", plain.as_bytes()].concat(),
+        windows_1252(&plain.replace(|c: char| !c.is_ascii(), "").replace("k = 0.5", "k = 0.5 # 1/µm, at 20\u{a0}°C")),
         spelt.into_bytes(),
     ];
     for form in forms {
@@ -49,16 +55,80 @@ fn nodes() -> impl Iterator<Item = [f64; 3]> {
 }
 
 fn npy(kind: &str, is_fortran: bool, to_bytes: fn(f64) -> Vec<u8>) -> Vec<u8> {
-    let header = format!(
-        "{:117}\n",
-        format!(
-            "{{'descr': '{kind}', 'fortran_order': {}, 'shape': (32, 128), }}",
-            if is_fortran { "True" } else { "False" }
-        )
-    );
+    let order = if is_fortran { "True" } else { "False" };
+    let header = format!("{{'descr': '{kind}', 'fortran_order': {order}, 'shape': (32, 128), }}");
     let f: Vec<f64> = nodes().map(|node| node[2]).collect();
     let values = (0..f.len()).flat_map(|at| to_bytes(f[if is_fortran { at % 32 * 128 + at / 32 } else { at }]));
-    b"\x93NUMPY\x01\x00\x76\x00".iter().copied().chain(header.bytes()).chain(values).collect()
+    with_header(1, &header, &values.collect::<Vec<_>>())
+}
+
+fn with_header(version: u8, header: &str, data: &[u8]) -> Vec<u8> {
+    let header = format!("{header:117}\n");
+    let length = &(header.len() as u32).to_le_bytes()[..if version == 1 { 2 } else { 4 }];
+    [b"\x93NUMPY", &[version, 0][..], length, header.as_bytes(), data].concat()
+}
+
+/// Asserts that each of `files` gives the same run as the first, byte for byte.
+fn assert_read_alike(files: impl IntoIterator<Item = Vec<u8>>) {
+    let lab = Lab::new();
+    for (index, bytes) in files.into_iter().enumerate() {
+        lab.write("f0", bytes);
+        lab.run(&format!("run-{index}"), &format!("--case landau {QUICK} --no-plots --set initial.file=f0"));
+        lab.assert_identical("run-0", &format!("run-{index}"));
+    }
+}
+
+#[test]
+fn a_npy_header_may_be_spelt_in_any_way_that_numpy_reads() {
+    let data: Vec<u8> = nodes().flat_map(|[.., f]| f.to_le_bytes()).collect();
+    let headers = [
+        (1, "{'descr': '<f8', 'fortran_order': False, 'shape': (32, 128), }"),
+        (1, "{'descr': '<f8', 'fortran_order': False, 'shape': (32L, 128L), }"),
+        (1, "{'descr': 'f8', 'fortran_order': False, 'shape': (32, 128), }"),
+        (1, "{'descr': '<d', 'fortran_order': False, 'shape': (32, 128), }"),
+        (1, "{'descr': 'float64', 'fortran_order': False, 'shape': (1, 32, 128)}"),
+        (2, "{\"shape\":[32,128],\n \"fortran_order\":False,\"descr\":\"=f8\"}"),
+        (3, "{'descr': '|f8', 'fortran_order': False, 'shape': (32, 128,), }"),
+    ];
+    let files = headers.map(|(version, header)| with_header(version, header, &data));
+    assert_read_alike(files.into_iter().chain([npy(">d", true, |f| f.to_be_bytes().into())]));
+}
+
+#[test]
+fn a_table_gives_the_same_numbers_in_any_encoding() {
+    let rows: String = nodes().map(|[x, v, f]| format!("{x};{v};{f:e}\n")).collect();
+    let plain = format!("f at 20\u{a0}°C – été\nx (µm);v (µm/s);f\nµm;µm/s;s/µm²\n{rows}");
+    let typeset = format!("x;v;f\n{}", rows.replace('-', "−").replace(';', "\u{a0};"));
+    let marked = format!("\u{feff}{typeset}");
+    let [little, big] = [u16::to_le_bytes, u16::to_be_bytes].map(|order| utf16(&marked, order));
+    assert_read_alike([plain.clone().into(), windows_1252(&plain), typeset.into(), marked.into(), little, big]);
+}
+
+#[test]
+fn a_character_that_is_not_utf_8_is_refused_where_it_would_change_a_number() {
+    let lab = Lab::new();
+    let rows: String = nodes().map(|[x, v, f]| format!("{x};{v};{f:e}\n")).collect();
+    let tables = [
+        (windows_1252(&format!("x;v;f\n{}", rows.replace(";-", ";–"))), "line 2: v"),
+        (windows_1252(&format!("x;v;f\n{}", rows.replace(';', "\u{a0};").replace('\n', "\u{a0}\n"))), "line 2: x"),
+        (utf16(&format!("x;v;f\n{rows}"), u16::to_le_bytes), "no header"),
+    ];
+    for (bytes, place) in tables {
+        lab.write("f0", bytes);
+        lab.fails("--case landau --set initial.file=f0", 2, &[place, "save it as UTF-8"]);
+    }
+    let case = lab.ok("cases landau").stdout;
+    let case: String = case.chars().filter(char::is_ascii).collect();
+    let cases = [
+        (windows_1252(&case.replace("alpha*cos", "alpha²*cos")), "case.toml:17"),
+        (windows_1252(&case.replace("k = 0.5", "k = 0.5\n'µ' = 1")), "case.toml:10"),
+        (windows_1252(&case.replace("k = 0.5", "k =\u{a0}0.5")), "case.toml:9"),
+        (utf16(&case, u16::to_le_bytes), "case.toml:"),
+    ];
+    for (bytes, place) in cases {
+        lab.write("case.toml", bytes);
+        lab.fails("--case case.toml", 2, &[place, "save it as UTF-8"]);
+    }
 }
 
 #[test]
@@ -72,7 +142,7 @@ fn an_initial_file_of_any_kind_gives_the_run_of_its_formula() {
     );
     let rows = |row: fn([f64; 3]) -> String| nodes().map(row).collect::<String>();
     let files = [
-        ("own.nc", lab.read("formula/snapshots/0000.nc")),
+        ("snapshot.nc", lab.read("formula/snapshots/0000.nc")),
         ("c.npy", npy("<f8", false, |f| f.to_le_bytes().into())),
         ("fortran.npy", npy("<f4", true, |f| (f as f32).to_le_bytes().into())),
         ("big_endian.npy", npy(">f8", false, |f| f.to_be_bytes().into())),
@@ -102,7 +172,7 @@ fn a_faulty_initial_file_is_refused_with_its_fault() {
     let rows: Vec<String> = nodes().map(|[x, v, f]| format!("{x},{v},{f:e}\n")).collect();
     let with_row = |row: &str| format!("x,v,f\n{}{row}{}", rows[..9].concat(), rows[10..].concat()).into_bytes();
     let array = npy("<f8", false, |f| f.to_le_bytes().into());
-    let faults: [(Vec<u8>, &[&str]); 8] = [
+    let faults: [(Vec<u8>, &[&str]); 12] = [
         (with_row(""), &["is missing"]),
         (with_row("\n0,1,n/a\n"), &["line 12", "\"n/a\""]),
         (with_row("0,0,1,5,0,25\n"), &["line 11", "semicolons"]),
@@ -111,6 +181,10 @@ fn a_faulty_initial_file_is_refused_with_its_fault() {
         (format!("x,v,f\n{}", rows[..2048].concat()).into_bytes(), &["domain.x"]),
         (array[..9000].to_vec(), &["damaged"]),
         (npy("<i8", false, |f| f.to_le_bytes().into()), &["float32 or float64"]),
+        (with_header(1, "{'descr': [('f', '<f8')], 'fortran_order': False, 'shape': (4,)}", &[0; 32]), &["records"]),
+        (with_header(1, "{'descr': '<f8', 'fortran_order': False, 'shape': (-2, 2)}", &[0; 32]), &["damaged"]),
+        (with_header(2, &"9".repeat(1_000_000), &[]), &["damaged"]),
+        (with_header(1, &"[".repeat(60_000), &[]), &["float32 or float64"]),
     ];
     for (bytes, phrases) in faults {
         lab.write("f0", bytes);
@@ -121,7 +195,7 @@ fn a_faulty_initial_file_is_refused_with_its_fault() {
 #[test]
 fn users_text_stays_text() {
     let lab = Lab::new();
-    // Parameters named as WGSL's own words, and a name that would climb out of runs/.
+    // Parameters named as keywords of WGSL, and a name that would climb out of runs/.
     let case =
         lab.ok("cases landau").stdout.replace("alpha", "fn").replace("kn = 1", "kn = 1\nname = \"../../é\\n<b>\"");
     lab.write("case.toml", case);

@@ -18,7 +18,7 @@ const MAX_POINTS: usize = 8192;
 #[derive(Debug)]
 pub struct Table {
     pub origin: Origin,
-    /// As the case gives it, after the case's folder.
+    /// The path that the case gives, joined to the case's folder.
     pub path: PathBuf,
     /// The file as it was, for the copy in the run's folder.
     pub source: Arc<[u8]>,
@@ -28,7 +28,7 @@ pub struct Table {
 }
 
 impl Table {
-    /// From `path`, unless its bytes are `held`.
+    /// Reads the file at `path`, unless its bytes are already `held` in memory.
     pub fn read(path: &Path, held: Option<Arc<[u8]>>, species: Option<&str>, domain: Grid) -> Result<Self> {
         match held {
             Some(source) => Self::parse(path, source, species, domain),
@@ -66,10 +66,14 @@ impl Table {
 
 /// Whether f is slight at the ends of x and large at the ends of v, which is the wrong way round for a distribution.
 fn looks_transposed(samples: &Samples) -> bool {
+    /// f is large at the ends of v if it is above this share of its peak.
+    const LARGE: f64 = 0.02;
+    /// f is slight at the ends of x if it is below this share of its value at the ends of v.
+    const SLIGHT: f64 = 0.1;
     let Frame { x, v } = samples.frame;
     let at_ends_of_x = max_abs(samples.rows().flat_map(|row| [row[0], row[x.count - 1]]));
     let [low, high] = [0, v.count - 1].map(|j| max_abs((0..x.count).map(|i| samples.at(i, j))));
-    low.min(high) > 0.02 * max_abs(samples.values.iter().copied()) && at_ends_of_x < 0.1 * low.min(high)
+    low.min(high) > LARGE * max_abs(samples.values.iter().copied()) && at_ends_of_x < SLIGHT * low.min(high)
 }
 
 /// The grid that the samples lie on, and their values at all of its nodes.
@@ -91,21 +95,17 @@ fn fit_axis(name: &str, points: Points, domain: Axis) -> Result<Axis> {
     }
     // A tenth of a cell allows for coordinates that were rounded when they were saved.
     let spans_domain = |cells: usize| (cells as f64 * step - domain.length).abs() <= 0.1 * step;
+    let overlaps = first < domain.end() && points.at(count - 1) > domain.start;
+    let covers = first <= domain.start + 1.1 * step && points.at(count) >= domain.end() - 0.1 * step;
     if domain.is_periodic() {
         // One period, with or without a repeat of its first point.
         if let Some(cells) = [count, count - 1].into_iter().find(|&cells| spans_domain(cells)) {
             return Ok(Axis { start: first, cells, ..domain });
         }
-    } else if name == "v" && first < domain.end() && points.at(count - 1) > domain.start
-        || first <= domain.start + 1.1 * step && points.at(count) >= domain.end() - 0.1 * step
-    {
-        // Beyond its own velocities a table is zero, so it need not fill the domain in v.
-        return Ok(Axis {
-            start: first,
-            length: (count - 1) as f64 * step,
-            cells: count - 1,
-            boundary: Boundary::Bounded,
-        });
+    } else if covers || name == "v" && overlaps {
+        // A table is zero beyond the velocities that it lists, so it need not fill the domain in v.
+        let cells = count - 1;
+        return Ok(Axis { start: first, length: cells as f64 * step, cells, boundary: Boundary::Bounded });
     }
     let [from, to, low, high] = [first, points.at(count - 1), domain.start, domain.end()].map(short);
     refuse!(

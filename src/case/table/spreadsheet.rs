@@ -2,17 +2,30 @@
 
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Frame, Points, Samples};
-use crate::text::{decode, short};
+use crate::text::{decode, encoding_fix, short};
 
 const DELIMITERS: [u8; 5] = *b";\t,| ";
 /// Titles and notes may take this many lines before the header.
 const MAX_PREAMBLE: usize = 100;
+/// Coordinates that differ by less than this share of their range are one line of the grid.
+const SAME_COORDINATE: f64 = 1e-6;
+
+/// The row that names the columns.
+struct HeaderRow {
+    /// Counted from 0.
+    line: usize,
+    delimiter: u8,
+    /// The columns of x, v and f.
+    columns: [usize; 3],
+    width: usize,
+}
 
 pub fn read(bytes: &[u8]) -> Result<Samples> {
     let text = decode(bytes);
-    let Some((header_line, delimiter, columns, width)) = find_header(&text) else {
+    let Some(HeaderRow { line: header_line, delimiter, columns, width }) = find_header(&text) else {
         refuse!(
-            "no header row with the columns x, v and f was found (the file is not NetCDF, HDF5, .npy or .npz either)"
+            "no header row with the columns x, v and f was found (the file is not NetCDF, HDF5, .npy or .npz either){}",
+            encoding_fix(&text)
         );
     };
     let body = text.splitn(header_line + 2, '\n').nth(header_line + 1).unwrap_or("");
@@ -20,7 +33,9 @@ pub fn read(bytes: &[u8]) -> Result<Samples> {
     for record in reader(body, delimiter).records() {
         let record = record.map_err(|cause| Error::Input(cause.to_string()))?;
         let cells = cells(&record, delimiter);
-        let is_units = points.is_empty() && cells.iter().all(|cell| number(cell).is_none());
+        // A number beside a character that could not be decoded is no unit: it is refused below.
+        let is_unit = |cell: &&str| number(cell.trim_matches(char::REPLACEMENT_CHARACTER)).is_none();
+        let is_units = points.is_empty() && cells.iter().all(is_unit);
         if is_units || cells.iter().all(|cell| cell.is_empty()) || cells[0].starts_with('#') {
             continue;
         }
@@ -31,21 +46,18 @@ pub fn read(bytes: &[u8]) -> Result<Samples> {
             header_line + 2 + blank + body.as_bytes()[..start].iter().filter(|&&byte| byte == b'\n').count()
         };
         if cells.iter().skip(width).any(|cell| !cell.is_empty()) {
-            refuse!(
-                "line {} has more cells than the header: with decimal commas, separate the columns by semicolons",
-                line()
-            );
+            let fix = "with decimal commas, separate the columns by semicolons";
+            refuse!("line {} has more cells than the header: {fix}", line());
         }
         let mut point = [0.0; 3];
         for ((value, column), name) in point.iter_mut().zip(columns).zip(["x", "v", "f"]) {
             let cell = cells.get(column).copied().unwrap_or("");
             match number(cell) {
                 Some(number) if number.is_finite() => *value = number,
-                _ => refuse!(
-                    "line {}: {name} is {:?}, which is not a finite number",
-                    line(),
-                    cell.chars().take(40).collect::<String>()
-                ),
+                _ => {
+                    let (shown, fix) = (format!("{cell:.40}"), encoding_fix(cell));
+                    refuse!("line {}: {name} is {shown:?}, which is not a finite number{fix}", line());
+                }
             }
         }
         points.push(point);
@@ -70,36 +82,27 @@ fn cells(record: &csv::StringRecord, delimiter: u8) -> Vec<&str> {
         .collect()
 }
 
-/// The header's line index, the delimiter, the columns of x, v and f, and the number of columns.
-fn find_header(text: &str) -> Option<(usize, u8, [usize; 3], usize)> {
+/// The last line that can be a header is taken, since a title such as "f by x and v" can pass for one too.
+fn find_header(text: &str) -> Option<HeaderRow> {
     let lines = text.lines().take(MAX_PREAMBLE).enumerate();
-    // The last match wins, since a title such as "f by x and v" can pass for a header too.
-    lines
-        .filter_map(|(index, line)| {
-            DELIMITERS.into_iter().find_map(|delimiter| {
-                let record = reader(line.trim_start_matches('#'), delimiter).records().next()?.ok()?;
-                let cells = cells(&record, delimiter);
-                // A unit may follow the name: "v (m/s)".
-                let is_called = |cell: &str, name: &str| {
-                    cell.split(['(', '[']).next().is_some_and(|word| word.trim().eq_ignore_ascii_case(name))
-                };
-                let column = |name| cells.iter().position(|cell| is_called(cell, name));
-                Some((index, delimiter, [column("x")?, column("v")?, column("f")?], cells.len()))
-            })
-        })
-        .last()
+    let headers = lines.filter_map(|(line, text)| DELIMITERS.into_iter().find_map(|mark| as_header(line, text, mark)));
+    headers.last()
+}
+
+fn as_header(line: usize, text: &str, delimiter: u8) -> Option<HeaderRow> {
+    let record = reader(text.trim_start_matches('#'), delimiter).records().next()?.ok()?;
+    // A unit may follow the name: "v (m/s)".
+    let names: Vec<&str> = cells(&record, delimiter).iter().filter_map(|cell| cell.split(['(', '[']).next()).collect();
+    let column = |wanted| names.iter().position(|name| name.trim().eq_ignore_ascii_case(wanted));
+    Some(HeaderRow { line, delimiter, columns: [column("x")?, column("v")?, column("f")?], width: names.len() })
 }
 
 /// Puts rows given in any order onto their grid.
 fn arrange(points: &[[f64; 3]]) -> Result<Samples> {
     let frame = Frame { x: coordinates(points, 0, "x")?, v: coordinates(points, 1, "v")? };
     if frame.len() > 2 * points.len() {
-        refuse!(
-            "its {} rows do not fill a grid of {} x values by {} v values",
-            points.len(),
-            frame.x.count,
-            frame.v.count
-        );
+        let [rows, nx, nv] = [points.len(), frame.x.count, frame.v.count];
+        refuse!("its {rows} rows do not fill a grid of {nx} x values by {nv} v values");
     }
     let mut values = vec![f64::NAN; frame.len()];
     for &[x, v, f] in points {
@@ -111,11 +114,8 @@ fn arrange(points: &[[f64; 3]]) -> Result<Samples> {
         *slot = f;
     }
     if let Some(at) = values.iter().position(|value| value.is_nan()) {
-        refuse!(
-            "the row for x = {}, v = {} is missing",
-            short(frame.x.at(at % frame.x.count)),
-            short(frame.v.at(at / frame.x.count))
-        );
+        let [x, v] = [frame.x.at(at % frame.x.count), frame.v.at(at / frame.x.count)].map(short);
+        refuse!("the row for x = {x}, v = {v} is missing");
     }
     Ok(Samples { frame, values })
 }
@@ -124,7 +124,7 @@ fn coordinates(points: &[[f64; 3]], column: usize, name: &str) -> Result<Points>
     let mut values: Vec<f64> = points.iter().map(|point| point[column]).collect();
     values.sort_by(f64::total_cmp);
     let range = values.last().zip(values.first()).map_or(0.0, |(last, first)| last - first);
-    values.dedup_by(|later, earlier| *later - *earlier <= 1e-6 * range);
+    values.dedup_by(|later, earlier| *later - *earlier <= SAME_COORDINATE * range);
     Points::through(&values).ok_or_else(|| {
         Error::Input(format!("its {} distinct values of {name} are not an equally spaced grid", values.len()))
     })
