@@ -32,7 +32,7 @@ pub struct Parameters {
     pub period: Option<f64>,
     /// The names of the species, for `rho_NAME` and its like.
     pub species: Vec<String>,
-    /// For the formulas of a species of several streams, its index. `rho` is then the whole species', as `rho_NAME` is.
+    /// The species' index, if it has several streams. `rho` then means the sum over the streams, as `rho_NAME` does.
     pub whole: Option<usize>,
 }
 
@@ -42,7 +42,7 @@ pub struct Inputs<'a> {
     pub x: &'a [f64],
     pub v: &'a [f64],
     pub t: f64,
-    /// The other variables, which are zero unless they are here. So may t be, if it differs from point to point.
+    /// The other variables, which are zero unless they are listed. t may be listed too, if it differs between points.
     pub given: &'a [(Variable, &'a [f64])],
 }
 
@@ -68,9 +68,9 @@ pub enum Variable {
     X,
     V,
     T,
-    /// Of the species that the formula belongs to.
+    /// A quantity of the species that the formula belongs to.
     Own(Quantity),
-    /// Of the species with this index.
+    /// A quantity of the species with this index.
     Of(Quantity, usize),
 }
 
@@ -152,12 +152,12 @@ impl Formula {
         Self { nodes: vec![Node::Number(number)] }
     }
 
-    /// Its value, if it has no variables.
+    /// The formula's value, if it has no variables.
     pub fn as_number(&self) -> Option<f64> {
         self.number(self.nodes.len() - 1)
     }
 
-    /// Whether it is 0, or a product with 0 in it.
+    /// Whether the formula is 0, or a product with a factor 0.
     pub fn is_zero(&self) -> bool {
         let mut zeros = Vec::new();
         for &node in &self.nodes {
@@ -174,22 +174,21 @@ impl Formula {
         self.nodes.contains(&Node::Variable(variable))
     }
 
-    /// Whether it names a species.
+    /// Whether the formula names a species, as `rho_ion` does.
     pub fn sees_species(&self) -> bool {
         self.nodes.iter().any(|node| matches!(node, Node::Variable(Variable::Of(..))))
     }
 
-    /// Whether it holds a number that is not zero, and yet would be lost in a sum with 1.
+    /// Whether the formula holds a number that is not zero, and yet would be lost in a sum with 1.
     pub fn has_tiny_factor(&self) -> bool {
         self.nodes.iter().any(|node| matches!(node, Node::Number(number) if *number != 0.0 && number.abs() < 1e-14))
     }
 
-    /// The same with numbers in place of some variables.
+    /// This formula with numbers in place of some variables.
     pub fn with_values(&self, values: &[(Variable, f64)]) -> Self {
         let given = |node: &Node| values.iter().find(|(variable, _)| *node == Node::Variable(*variable));
-        Self {
-            nodes: self.nodes.iter().map(|node| given(node).map_or(*node, |&(_, value)| Node::Number(value))).collect(),
-        }
+        let replaced = |node: &Node| given(node).map_or(*node, |&(_, value)| Node::Number(value));
+        Self { nodes: self.nodes.iter().map(replaced).collect() }
     }
 
     pub fn renamed(&self, from: Variable, to: Variable) -> Self {
@@ -200,7 +199,7 @@ impl Formula {
     pub fn times(&self, factor: f64) -> Self {
         let mut product = self.clone();
         let factor = product.push(Node::Number(factor));
-        product.push(Node::Binary(Binary::Multiply, factor - 1, factor));
+        product.push(Node::Binary(Binary::Multiply, self.nodes.len() - 1, factor));
         product
     }
 
@@ -226,39 +225,39 @@ impl Formula {
         values
     }
 
-    /// Evaluates at the points `(x[i], v[i])`.
-    ///
-    /// Each operation runs over the whole batch, and only once if its operands do not vary.
+    /// Evaluates at the points `(x[i], v[i])`. An operation whose operands do not vary runs only once.
     pub fn evaluate(&self, inputs: &Inputs, values: &mut [f64]) {
         self.evaluate_on(inputs, None, values);
     }
 
-    /// The same. With `weights`, Σ weight·f over the points is a flux, and each `emission` carries exactly its own.
+    /// Evaluates at the points, and scales each `emission(flux, T)` so that Σ weight·f over them is exactly `flux`.
     pub fn evaluate_on(&self, inputs: &Inputs, weights: Option<&[f64]>, values: &mut [f64]) {
         let mut results: Vec<Vec<f64>> = Vec::with_capacity(self.nodes.len());
         for node in &self.nodes {
             results.push(match *node {
                 Node::Number(number) => vec![number],
                 Node::Variable(variable) => inputs.values(variable),
-                Node::Unary(operation, a) => operation.apply_all(&results[a]),
+                Node::Unary(operation, a) => operation.apply_fast(&results[a]),
                 Node::Binary(Binary::Carried, shape, _) if let Some(weights) = weights => {
                     vec![results[shape].iter().zip(weights).map(|(f, weight)| f * weight).sum()]
                 }
-                Node::Binary(operation, a, b) => operation.apply_all(&results[a], &results[b]),
+                Node::Binary(operation, a, b) => operation.apply([&results[a], &results[b]]),
                 Node::If(condition, yes, no) => choose(&results[condition], &results[yes], &results[no]),
             });
         }
         match results.last().map_or(&[0.0][..], Vec::as_slice) {
             [single] => values.fill(*single),
-            all => values.copy_from_slice(all),
+            varying => values.copy_from_slice(varying),
         }
     }
 
     /// Adds `node`, folded if its operands are numbers, and returns its index.
     fn push(&mut self, node: Node) -> usize {
         let folded = match node {
-            Node::Unary(operation, a) => self.number(a).map(|a| operation.apply(a)),
-            Node::Binary(operation, a, b) => self.number(a).zip(self.number(b)).map(|(a, b)| operation.apply(a, b)),
+            Node::Unary(operation, a) => self.number(a).map(|a| operation.apply(&[a])[0]),
+            Node::Binary(operation, a, b) => {
+                self.number(a).zip(self.number(b)).map(|(a, b)| operation.apply([&[a], &[b]])[0])
+            }
             Node::If(condition, yes, no) => {
                 self.number(condition).and_then(|c| self.number(if c != 0.0 { yes } else { no }))
             }

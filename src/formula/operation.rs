@@ -4,22 +4,14 @@ use super::series;
 
 /// Declares an enum of operations from rows of `Name: Rust expression, WGSL template`.
 macro_rules! operations {
-    ($kind:ident($($operand:ident),+), $each:ident; $($name:ident: $value:expr, $wgsl:literal;)+) => {
-        operations!(@declare $kind, ($($operand: f64),+), ($($operand: &[f64]),+), ($($operand),+), $each; $($name: $value, $wgsl;)+);
-    };
-    (@declare $kind:ident, ($($one:tt)+), ($($many:tt)+), $operands:tt, $each:ident; $($name:ident: $value:expr, $wgsl:literal;)+) => {
+    ($kind:ident($operands:pat_param => $slices:ty), $broadcast:ident; $($name:ident: $value:expr, $wgsl:literal;)+) => {
         #[derive(Debug, Clone, Copy, PartialEq, Eq)]
         pub enum $kind { $($name),+ }
 
         impl $kind {
-            pub fn apply(self, $($one)+) -> f64 {
-                match self { $(Self::$name => $value),+ }
-            }
-
-            /// One loop for each operation, so that the simple ones vectorise.
-            #[allow(unused_parens)]
-            fn apply_each(self, $($many)+) -> Vec<f64> {
-                match self { $(Self::$name => $each($operands, |$operands| $value)),+ }
+            /// One loop for each operation, so that the simple operations vectorise.
+            pub fn apply(self, slices: $slices) -> Vec<f64> {
+                match self { $(Self::$name => $broadcast(slices, |$operands| $value)),+ }
             }
 
             /// The WGSL expression, with `$a` and `$b` for the operands.
@@ -30,7 +22,7 @@ macro_rules! operations {
     };
 }
 
-operations! { Unary(a), each;
+operations! { Unary(a => &[f64]), map_values;
     Negate: -a, "-$a";
     Abs: a.abs(), "abs($a)";
     Sqrt: a.sqrt(), "sqrt($a)";
@@ -52,7 +44,7 @@ operations! { Unary(a), each;
     Not: f64::from(a == 0.0), "truth($a == 0.0)";
 }
 
-operations! { Binary(a, b), each_pair;
+operations! { Binary([a, b] => [&[f64]; 2]), map_pairs;
     Add: a + b, "$a + $b";
     Subtract: a - b, "$a - $b";
     Multiply: a * b, "$a * $b";
@@ -74,30 +66,26 @@ operations! { Binary(a, b), each_pair;
 }
 
 impl Unary {
-    pub fn apply_all(self, a: &[f64]) -> Vec<f64> {
+    /// Like `apply`, but exp, sin and cos come from series that vectorise, and agree to round-off.
+    pub fn apply_fast(self, a: &[f64]) -> Vec<f64> {
         match self {
             Self::Exp => series::exp(a),
             Self::Sin => series::sin(a),
             Self::Cos => series::cos(a),
-            _ => self.apply_each(a),
+            _ => self.apply(a),
         }
     }
 }
 
-impl Binary {
-    pub fn apply_all(self, a: &[f64], b: &[f64]) -> Vec<f64> {
-        self.apply_each(a, b)
-    }
-}
-
-fn each(a: &[f64], operation: impl Fn(f64) -> f64) -> Vec<f64> {
+fn map_values(a: &[f64], operation: impl Fn(f64) -> f64) -> Vec<f64> {
     a.iter().map(|&a| operation(a)).collect()
 }
 
-fn each_pair(operands: (&[f64], &[f64]), operation: impl Fn((f64, f64)) -> f64) -> Vec<f64> {
+/// An operand with a single value stands for all points.
+fn map_pairs(operands: [&[f64]; 2], operation: impl Fn([f64; 2]) -> f64) -> Vec<f64> {
     match operands {
-        (&[a], b) => each(b, |b| operation((a, b))),
-        (a, &[b]) => each(a, |a| operation((a, b))),
-        (a, b) => a.iter().zip(b).map(|(&a, &b)| operation((a, b))).collect(),
+        [&[a], b] => map_values(b, |b| operation([a, b])),
+        [a, &[b]] => map_values(a, |a| operation([a, b])),
+        [a, b] => a.iter().zip(b).map(|(&a, &b)| operation([a, b])).collect(),
     }
 }

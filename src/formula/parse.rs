@@ -9,6 +9,7 @@ use crate::text::suggest;
 
 const MAX_LENGTH: usize = 4096;
 const MAX_NESTING: usize = 64;
+const STRAY_COMMA: &str = "unexpected `,`: decimals take a point, as in 0.5";
 
 const VARIABLES: [(&str, Variable); 3] = [("x", Variable::X), ("v", Variable::V), ("t", Variable::T)];
 
@@ -33,18 +34,21 @@ pub fn parse(text: &str, variables: &[Variable], parameters: &Parameters) -> Res
         return Err(FormulaError { message, span: 0..0 });
     }
     let formula = Formula { nodes: Vec::new() };
-    let mut parser = Parser { text, tokens: tokens(text)?, next: 0, depth: 0, variables, parameters, formula };
-    parser.either()?;
+    let (tokens, spans) = tokens(text)?.into_iter().unzip();
+    let mut parser = Parser { text, tokens, spans, next: 0, depth: 0, variables, parameters, formula };
+    parser.disjunction()?;
     match parser.peek() {
         Token::End => Ok(parser.formula),
-        Token::Symbol(",") => Err(parser.fault_here("unexpected `,`: decimals take a point, as in 0.5")),
+        Token::Symbol(",") => Err(parser.fault_here(STRAY_COMMA)),
         _ => Err(parser.fault_here("this `)` closes nothing")),
     }
 }
 
 struct Parser<'a> {
     text: &'a str,
-    tokens: Vec<(Token<'a>, Range<usize>)>,
+    tokens: Vec<Token<'a>>,
+    /// The bytes of each token.
+    spans: Vec<Range<usize>>,
     next: usize,
     depth: usize,
     variables: &'a [Variable],
@@ -57,13 +61,15 @@ type Parsed = Result<usize, FormulaError>;
 
 impl<'a> Parser<'a> {
     fn peek(&self) -> Token<'a> {
-        self.tokens[self.next].0
+        self.tokens[self.next]
     }
 
     fn take(&mut self, symbol: &str) -> bool {
-        let found = matches!(self.peek(), Token::Symbol(next) | Token::Name(next) if next == symbol);
-        self.next += usize::from(found);
-        found
+        let is_next = matches!(self.peek(), Token::Symbol(next) | Token::Name(next) if next == symbol);
+        if is_next {
+            self.next += 1;
+        }
+        is_next
     }
 
     fn take_any<T: Copy>(&mut self, symbols: &[(&str, T)]) -> Option<T> {
@@ -71,12 +77,12 @@ impl<'a> Parser<'a> {
     }
 
     fn fault_here(&self, message: impl Into<String>) -> FormulaError {
-        FormulaError { message: message.into(), span: self.tokens[self.next].1.clone() }
+        FormulaError { message: message.into(), span: self.spans[self.next].clone() }
     }
 
     /// A fault in everything from token `first` to the last one taken.
     fn fault_since(&self, first: usize, message: impl Into<String>) -> FormulaError {
-        FormulaError { message: message.into(), span: self.tokens[first].1.start..self.tokens[self.next - 1].1.end }
+        FormulaError { message: message.into(), span: self.spans[first].start..self.spans[self.next - 1].end }
     }
 
     fn push(&mut self, first: usize, node: Node) -> Parsed {
@@ -89,20 +95,18 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn either(&mut self) -> Parsed {
-        self.chain(&[("or", Binary::Or)], Self::both)
+    fn disjunction(&mut self) -> Parsed {
+        self.left_to_right(&[("or", Binary::Or)], Self::conjunction)
     }
 
-    fn both(&mut self) -> Parsed {
-        self.chain(&[("and", Binary::And)], Self::negated)
+    fn conjunction(&mut self) -> Parsed {
+        self.left_to_right(&[("and", Binary::And)], Self::negated)
     }
 
     fn negated(&mut self) -> Parsed {
         let first = self.next;
         // `~` is left to `signed`, since it binds as a sign does.
-        while self.peek() == Token::Name("not") && !self.parameters.values.contains_key("not") {
-            self.next += 1;
-        }
+        while !self.parameters.values.contains_key("not") && self.take("not") {}
         let count = self.next - first;
         let value = self.comparison()?;
         (0..count).try_fold(value, |value, _| self.push(first, Node::Unary(Unary::Not, value)))
@@ -114,23 +118,21 @@ impl<'a> Parser<'a> {
         let Some(operation) = self.take_any(&COMPARISONS) else { return Ok(left) };
         let right = self.sum()?;
         if self.take_any(&COMPARISONS).is_some() {
-            return Err(self.fault_since(
-                first,
-                "comparisons do not chain: for a < x < b write `a < x and x < b`, or `(a < x) * (x < b)`",
-            ));
+            let message = "comparisons do not chain: for a < x < b write `a < x and x < b`, or `(a < x) * (x < b)`";
+            return Err(self.fault_since(first, message));
         }
         self.push(first, Node::Binary(operation, left, right))
     }
 
     fn sum(&mut self) -> Parsed {
-        self.chain(&[("+", Binary::Add), ("-", Binary::Subtract)], Self::product)
+        self.left_to_right(&[("+", Binary::Add), ("-", Binary::Subtract)], Self::product)
     }
 
     fn product(&mut self) -> Parsed {
-        self.chain(&[("*", Binary::Multiply), ("/", Binary::Divide), ("%", Binary::Modulo)], Self::signed)
+        self.left_to_right(&[("*", Binary::Multiply), ("/", Binary::Divide), ("%", Binary::Modulo)], Self::signed)
     }
 
-    fn chain(&mut self, operations: &[(&str, Binary)], operand: fn(&mut Self) -> Parsed) -> Parsed {
+    fn left_to_right(&mut self, operations: &[(&str, Binary)], operand: fn(&mut Self) -> Parsed) -> Parsed {
         let first = self.next;
         let mut left = operand(self)?;
         while let Some(operation) = self.take_any(operations) {
@@ -143,19 +145,14 @@ impl<'a> Parser<'a> {
     /// Every recursion passes through here, so this is where its depth is bounded.
     fn signed(&mut self) -> Parsed {
         if self.depth > MAX_NESTING {
-            return Err(
-                self.fault_here(format!("a formula may nest {MAX_NESTING} deep: move parts of it into [parameters]"))
-            );
+            let message = format!("a formula may nest {MAX_NESTING} deep: move parts of it into [parameters]");
+            return Err(self.fault_here(message));
         }
         self.depth += 1;
         let first = self.next;
-        let value = if self.take("-") {
+        let value = if let Some(operation) = self.take_any(&[("-", Unary::Negate), ("~", Unary::Not)]) {
             let operand = self.signed()?;
-            self.push(first, Node::Unary(Unary::Negate, operand))?
-        } else if self.peek() == Token::Symbol("not") {
-            self.next += 1;
-            let operand = self.signed()?;
-            self.push(first, Node::Unary(Unary::Not, operand))?
+            self.push(first, Node::Unary(operation, operand))?
         } else if self.take("+") {
             self.signed()?
         } else {
@@ -178,7 +175,7 @@ impl<'a> Parser<'a> {
         match self.peek() {
             Token::Name("and" | "or") => Ok(value),
             Token::Number(_) | Token::Name(_) | Token::Symbol("(" | "²" | "³") => {
-                let [before, after] = [self.next - 1, self.next].map(|token| &self.text[self.tokens[token].1.clone()]);
+                let [before, after] = [self.next - 1, self.next].map(|token| &self.text[self.spans[token].clone()]);
                 Err(self.fault_here(format!("an operator is missing: for a product write `{before}*{after}`")))
             }
             _ => Ok(value),
@@ -202,7 +199,7 @@ impl<'a> Parser<'a> {
             }
             Token::Symbol("(") => {
                 self.next += 1;
-                let inside = self.either()?;
+                let inside = self.disjunction()?;
                 self.close(first)?;
                 Ok(inside)
             }
@@ -215,20 +212,19 @@ impl<'a> Parser<'a> {
 
     fn close(&mut self, opening: usize) -> Result<(), FormulaError> {
         if self.peek() == Token::Symbol(",") {
-            return Err(self.fault_here("unexpected `,`: decimals take a point, as in 0.5"));
+            return Err(self.fault_here(STRAY_COMMA));
         }
         let unclosed =
-            FormulaError { message: "this `(` is never closed".to_owned(), span: self.tokens[opening].1.clone() };
+            FormulaError { message: "this `(` is never closed".to_owned(), span: self.spans[opening].clone() };
         if self.take(")") { Ok(()) } else { Err(unclosed) }
     }
 
-    /// The variables that this formula may use. Where it has a species' own quantity, it has every named species' too.
+    /// The variables that this formula may use. If it may use `rho`, it may use `rho_NAME` of every species too.
     fn allowed(&self) -> Vec<(String, Variable)> {
         let mut names = Vec::new();
         for &variable in self.variables {
-            names.extend(
-                VARIABLES.iter().filter(|known| known.1 == variable).map(|known| (known.0.to_owned(), variable)),
-            );
+            let coordinate = VARIABLES.into_iter().find(|&(_, known)| known == variable);
+            names.extend(coordinate.map(|(name, _)| (name.to_owned(), variable)));
             if let Variable::Own(quantity) = variable {
                 let of = |(index, name)| (format!("{}_{name}", quantity.name()), Variable::Of(quantity, index));
                 names.push((quantity.name().to_owned(), variable));
@@ -258,13 +254,8 @@ impl<'a> Parser<'a> {
             } else if name == "e" {
                 "unknown name `e`: for e^a write `exp(a)`, and for the number `np.e`".to_owned()
             } else {
-                let known = self
-                    .parameters
-                    .values
-                    .keys()
-                    .map(String::as_str)
-                    .chain(allowed.iter().map(|(known, _)| known.as_str()))
-                    .chain(["pi"]);
+                let variables = allowed.iter().map(|(known, _)| known);
+                let known = self.parameters.values.keys().chain(variables).map(String::as_str).chain(["pi"]);
                 format!("unknown name `{name}`: define it under [parameters], or {}", suggest(name, known))
             };
             return Err(self.fault_since(first, message));
@@ -276,9 +267,9 @@ impl<'a> Parser<'a> {
         if !self.take("(") {
             return Err(self.fault_since(first, format!("`{name}` is a function: write `{name}(...)`")));
         }
-        let mut arguments = vec![self.either()?];
+        let mut arguments = vec![self.disjunction()?];
         while self.take(",") {
-            arguments.push(self.either()?);
+            arguments.push(self.disjunction()?);
         }
         self.close(first + 1)?;
         let usage = match (function, arguments.as_slice()) {
@@ -327,9 +318,8 @@ impl<'a> Parser<'a> {
 
     fn check_maxwellian(&self, first: usize, name: &str, temperature: usize) -> Result<(), FormulaError> {
         if !self.variables.contains(&Variable::V) {
-            return Err(
-                self.fault_since(first, format!("`{name}` is a function of v, and this formula cannot depend on v"))
-            );
+            let message = format!("`{name}` is a function of v, and this formula cannot depend on v");
+            return Err(self.fault_since(first, message));
         }
         if self.formula.number(temperature).is_some_and(|temperature| temperature <= 0.0) {
             return Err(self.fault_since(first, "the temperature of a Maxwellian must be positive"));

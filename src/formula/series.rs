@@ -1,9 +1,13 @@
-//! exp, sin and cos of many numbers at once. A snapshot takes millions, and the system's own do not vectorise.
+//! exp, sin and cos of many numbers at once. A snapshot takes millions, and the system's functions do not vectorise.
 
 use fearless_simd::{Level, dispatch};
 
 /// Adding this rounds to a whole number, which is left in the low bits of the sum.
 const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
+/// Within ± this exponent, eˣ is a normal f64, which it ceases to be near ±708.
+const MAX_EXPONENT: f64 = 700.0;
+/// Within ± this angle, the multiple of the first part of π that is taken off the angle is exact.
+const MAX_ANGLE: f64 = 1e5;
 
 pub const INVERSE_FACTORIALS: [f64; 22] = {
     let mut table = [1.0; 22];
@@ -17,7 +21,7 @@ pub const INVERSE_FACTORIALS: [f64; 22] = {
 
 /// `series` of each value, or `exact` of those beyond `±range`.
 #[inline(always)]
-fn each(values: &[f64], range: f64, series: impl Fn(f64) -> f64, exact: fn(f64) -> f64) -> Vec<f64> {
+fn by_series(values: &[f64], range: f64, series: impl Fn(f64) -> f64, exact: fn(f64) -> f64) -> Vec<f64> {
     let mut results = vec![0.0; values.len()];
     dispatch!(Level::new(), _ => for (result, &value) in results.iter_mut().zip(values) {
         *result = series(value);
@@ -29,27 +33,15 @@ fn each(values: &[f64], range: f64, series: impl Fn(f64) -> f64, exact: fn(f64) 
 }
 
 pub fn exp(values: &[f64]) -> Vec<f64> {
-    each(values, 700.0, exponential, f64::exp)
+    by_series(values, MAX_EXPONENT, exponential, f64::exp)
 }
 
 pub fn sin(values: &[f64]) -> Vec<f64> {
-    each(
-        values,
-        1e5,
-        #[inline(always)]
-        |x| turned_sine(x, 0.0),
-        f64::sin,
-    )
+    by_series(values, MAX_ANGLE, turned_sine::<0>, f64::sin)
 }
 
 pub fn cos(values: &[f64]) -> Vec<f64> {
-    each(
-        values,
-        1e5,
-        #[inline(always)]
-        |x| turned_sine(x, 0.5),
-        f64::cos,
-    )
+    by_series(values, MAX_ANGLE, turned_sine::<1>, f64::cos)
 }
 
 /// 2ⁿ·eʳ with |r| ≤ ln(2)/2. ln 2 is in two parts, of which the first times n is exact.
@@ -65,10 +57,11 @@ fn exponential(x: f64) -> f64 {
     sum * f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52)
 }
 
-/// sin(x + half_turns·π), by Taylor's series about the nearest zero. π is in three parts, as ln 2 is in two.
+/// sin(x + QUARTER_TURNS·π/2), by Taylor's series about the nearest zero. π is in three parts, as ln 2 is in two.
 #[inline(always)]
-fn turned_sine(x: f64, half_turns: f64) -> f64 {
+fn turned_sine<const QUARTER_TURNS: u8>(x: f64) -> f64 {
     const PI_PARTS: [f64; 3] = [2.0 * 1.570_796_326_734_125_6, 1.215_420_101_260_793_2e-10, 4.044_532_497_591_901e-21];
+    let half_turns = 0.5 * f64::from(QUARTER_TURNS);
     let rounded = (x * std::f64::consts::FRAC_1_PI + half_turns) + ROUNDER;
     let multiple = (rounded - ROUNDER) - half_turns;
     let r = ((x - multiple * PI_PARTS[0]) - multiple * PI_PARTS[1]) - multiple * PI_PARTS[2];
@@ -76,7 +69,7 @@ fn turned_sine(x: f64, half_turns: f64) -> f64 {
     for n in (0..11).rev() {
         sum = INVERSE_FACTORIALS[2 * n + 1] - sum * (r * r);
     }
-    // Round-off must not take it past 1, or 1 + cos(x) could be negative.
+    // Round-off must not take the sine past 1, or 1 + cos(x) could be negative.
     f64::from_bits((r * sum).clamp(-1.0, 1.0).to_bits() ^ (rounded.to_bits() << 63))
 }
 

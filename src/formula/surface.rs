@@ -1,4 +1,4 @@
-//! A formula on a grid in x and v. Most are a profile in x times one in v, and are kept so for as long as they can be.
+//! A formula on a grid in x and v. Most formulas are a product a(x)·b(v), whose factors are kept apart while they can be.
 
 use super::{Binary, Formula, Inputs, Node, Variable};
 
@@ -25,8 +25,8 @@ impl Surface {
     /// Its values along `axis`, if it varies along no other.
     fn only_along(&self, axis: Variable) -> Option<Vec<f64>> {
         let Self::Product { in_x, in_v } = self else { return None };
-        let (own, other) = if axis == Variable::X { (in_x, in_v) } else { (in_v, in_x) };
-        (other.len() == 1).then(|| Binary::Multiply.apply_all(own, other))
+        let (along, across) = if axis == Variable::X { (in_x, in_v) } else { (in_v, in_x) };
+        (across.len() == 1).then(|| Binary::Multiply.apply([along, across]))
     }
 
     pub fn into_dense(self, [nx, nv]: [usize; 2]) -> Vec<f64> {
@@ -41,10 +41,10 @@ impl Surface {
         }
     }
 
-    /// The same times a profile in x.
+    /// This surface times a profile in x.
     pub fn times(self, profile: &[f64]) -> Self {
         match self {
-            Self::Product { in_x, in_v } => Self::Product { in_x: Binary::Multiply.apply_all(&in_x, profile), in_v },
+            Self::Product { in_x, in_v } => Self::Product { in_x: Binary::Multiply.apply([&in_x, profile]), in_v },
             Self::Dense(values) => {
                 Self::Dense(values.iter().zip(profile.iter().cycle()).map(|(value, factor)| value * factor).collect())
             }
@@ -92,21 +92,21 @@ impl Formula {
                 Node::Number(number) => Surface::of_x(vec![number]),
                 Node::Variable(Variable::V) => Surface::of_v(inputs.v.to_vec()),
                 Node::Variable(variable) => Surface::of_x(inputs.values(variable)),
-                Node::Unary(operation, a) => Surface::apply(&[&results[a]], size, |a| operation.apply_all(&a[0])),
+                Node::Unary(operation, a) => Surface::apply(&[&results[a]], size, |a| operation.apply_fast(&a[0])),
                 Node::Binary(operation, a, b) => match (operation, &results[a], &results[b]) {
                     (
                         Binary::Multiply | Binary::Divide,
                         Surface::Product { in_x, in_v },
                         Surface::Product { in_x: other_x, in_v: other_v },
                     ) => Surface::Product {
-                        in_x: operation.apply_all(in_x, other_x),
-                        in_v: operation.apply_all(in_v, other_v),
+                        in_x: operation.apply([in_x, other_x]),
+                        in_v: operation.apply([in_v, other_v]),
                     },
-                    (_, a, b) => Surface::apply(&[a, b], size, |pair| operation.apply_all(&pair[0], &pair[1])),
+                    (_, a, b) => Surface::apply(&[a, b], size, |pair| operation.apply([&pair[0], &pair[1]])),
                 },
                 Node::If(condition, yes, no) => {
                     let operands = [condition, yes, no].map(|operand| &results[operand]);
-                    Surface::apply(&operands, size, |all| super::choose(&all[0], &all[1], &all[2]))
+                    Surface::apply(&operands, size, |parts| super::choose(&parts[0], &parts[1], &parts[2]))
                 }
             });
             for spent in node.operands().filter(|&operand| last_uses[operand] == index) {
@@ -116,6 +116,7 @@ impl Formula {
         results.pop().unwrap_or(Surface::of_x(vec![0.0]))
     }
 
+    /// For each node, the last node that reads it. After that its values can be freed.
     fn last_uses(&self) -> Vec<usize> {
         let mut uses = vec![0; self.nodes.len()];
         for (index, node) in self.nodes.iter().enumerate() {

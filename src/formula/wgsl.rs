@@ -8,7 +8,7 @@ impl Formula {
         let mut body = String::new();
         for (index, node) in self.nodes.iter().enumerate() {
             let value = match *node {
-                // Folding a Maxwellian's own constants can overflow where the user's cannot.
+                // The parser refuses a NaN that the user wrote, but folding the constants of a Maxwellian can still give one.
                 Node::Number(number) if number.is_nan() => "0.0".to_owned(),
                 Node::Number(number) => format!("{:e}", number.clamp(-largest, largest)),
                 Node::Variable(Variable::X) => "x".to_owned(),
