@@ -190,7 +190,7 @@ impl<'a> SpeciesReader<'a> {
     }
 
     fn entering(&self, section: &Entry, species: usize, Grid { x, v }: Grid) -> Result<[Option<Formula>; 2]> {
-        let flux = Variable::Own(Quantity::Flux);
+        let flux = Variable::OfThisSpecies(Quantity::Flux);
         let read = |side: usize, entry: &Entry| {
             let fastest_inward = if side == 0 { v.end() } else { -v.start };
             let fault = if !x.boundary.is_open_at(side) {

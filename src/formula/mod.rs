@@ -69,13 +69,17 @@ pub enum Variable {
     V,
     T,
     /// A quantity of the species that the formula belongs to.
-    Own(Quantity),
+    OfThisSpecies(Quantity),
     /// A quantity of the species with this index.
     Of(Quantity, usize),
 }
 
 impl Variable {
-    pub const MOMENTS: [Self; 3] = [Self::Own(Quantity::Rho), Self::Own(Quantity::U), Self::Own(Quantity::Temperature)];
+    pub const MOMENTS: [Self; 3] = [
+        Self::OfThisSpecies(Quantity::Rho),
+        Self::OfThisSpecies(Quantity::U),
+        Self::OfThisSpecies(Quantity::Temperature),
+    ];
 }
 
 /// What a formula can know of a species.

@@ -225,7 +225,7 @@ impl<'a> Parser<'a> {
         for &variable in self.variables {
             let coordinate = VARIABLES.into_iter().find(|&(_, known)| known == variable);
             names.extend(coordinate.map(|(name, _)| (name.to_owned(), variable)));
-            if let Variable::Own(quantity) = variable {
+            if let Variable::OfThisSpecies(quantity) = variable {
                 let of = |(index, name)| (format!("{}_{name}", quantity.name()), Variable::Of(quantity, index));
                 names.push((quantity.name().to_owned(), variable));
                 names.extend(self.parameters.species.iter().enumerate().map(of));
@@ -241,7 +241,7 @@ impl<'a> Parser<'a> {
             Node::Number(value)
         } else if let Some(&(_, variable)) = allowed.iter().find(|(known, _)| known == name) {
             Node::Variable(match (variable, self.parameters.whole) {
-                (Variable::Own(quantity), Some(species)) => Variable::Of(quantity, species),
+                (Variable::OfThisSpecies(quantity), Some(species)) => Variable::Of(quantity, species),
                 _ => variable,
             })
         } else if name == "pi" {
