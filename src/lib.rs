@@ -1,6 +1,6 @@
 //! Solves the 1D+1V Vlasov–Poisson, Vlasov–Maxwell and Boltzmann equations by the characteristic mapping method.
 //!
-//! Load a [`Case`], step a [`Simulation`] of it, and sample any [`Window`] of phase space, however small:
+//! Load a [`Case`], step a [`Simulation`] of it, and sample f on any [`Window`] of phase space, however small:
 //!
 //! ```
 //! use cmm_gpu::{Case, Device, Simulation, Window};

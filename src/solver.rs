@@ -26,10 +26,10 @@ pub trait Solver: Send {
         None
     }
 
-    /// The point values of f, frame after frame.
+    /// The point values of f in a plane of phase space, frame after frame.
     fn sample(&mut self, species: usize, frames: &[Frame]) -> Result<Vec<f64>>;
 
-    /// At a snapshot, f at all the nodes of the base, which lack the finest filaments. `None` if that is `sample`'s f.
+    /// At a snapshot, f at all the nodes of the base, without its finest filaments. `None` if `sample` gives the same.
     fn smooth(&mut self, _species: usize) -> Result<Option<Samples>> {
         Ok(None)
     }
@@ -51,10 +51,13 @@ pub trait Solver: Send {
 /// Accepts a state, or refuses it.
 pub type Approval<'a> = &'a dyn Fn(&Observation) -> Result<()>;
 
+/// The scalars of a [`Saved`]. Whatever holds them passes them on unread: only their writer opens them.
+pub type Opaque = serde_json::Value;
+
 /// A part of a checkpoint. Its owner makes it from a struct, and reads it back as the same struct.
 #[derive(Debug, Clone, Default)]
 pub struct Saved {
-    pub scalars: serde_json::Value,
+    pub scalars: Opaque,
     pub arrays: Vec<Values>,
 }
 
@@ -77,6 +80,11 @@ impl SavedArrays {
     pub fn take(&mut self, length: usize) -> Result<Values> {
         self.0.next().filter(|array| array.len() == length).ok_or_else(mismatch)
     }
+
+    /// The arrays that are left, as the inner part whose `scalars` they go with.
+    pub fn rest(self, scalars: Opaque) -> Saved {
+        Saved { scalars, arrays: self.0.collect() }
+    }
 }
 
 /// The submaps that still count at some time.
@@ -97,14 +105,14 @@ impl Lineage {
     }
 }
 
-/// The state at one time, reduced to 1D.
+/// The state at one time, integrated over velocity. Diagnostics, guards and the error estimate need nothing more.
 #[derive(Debug, Clone)]
 pub struct Observation {
     pub t: f64,
     pub species: Vec<MomentProfile>,
     /// Where the field is given.
     pub x: Axis,
-    /// The charges' own, without any drive.
+    /// The field of the charges, without any drive.
     pub field: Field,
     pub submaps: usize,
     /// What the last step brought in.
@@ -127,7 +135,7 @@ pub struct Radiance {
     pub e_kin_y: f64,
     /// ε∫E_y·B_z
     pub momentum: f64,
-    /// In the last step.
+    /// The energy that the light exchanged with the outside in the last step.
     pub trade: Trade,
     /// For each species, the greatest density whose |v_y| is past [`FAST`], over its peak density.
     pub fast_in_y: Vec<f64>,
@@ -168,7 +176,7 @@ pub struct Casimirs {
 }
 
 impl Casimirs {
-    /// Each quantity is what `combine` makes of that quantity in others.
+    /// Merges several values, quantity by quantity: `combine` is given the getter of each quantity in turn.
     pub fn combined(combine: impl Fn(fn(&Self) -> f64) -> f64) -> Self {
         Self {
             square: combine(|casimirs| casimirs.square),

@@ -89,9 +89,9 @@ class Case:
 
         plain = dict(strip(case, ""))
         if isinstance(plain.get("species"), (list, tuple)):
-            names = (one.get("name") if isinstance(one, Mapping) else "" for one in plain["species"])
+            names = (entry.get("name") if isinstance(entry, Mapping) else "" for entry in plain["species"])
             plain["species"] = [
-                strip(one, f"species.{name}.") for one, name in zip(plain["species"], names, strict=True)
+                strip(entry, f"species.{name}.") for entry, name in zip(plain["species"], names, strict=True)
             ]
         return plain
 

@@ -90,7 +90,7 @@ class Run:
         time: float | None = None,
         species: str | None = None,
     ) -> xr.DataArray:
-        """f over (x, v) on any window, however small, through the whole chain.
+        """f over (x, v) on any frame, however small, through the whole chain.
 
         The defaults are the whole domain, the last snapshot and the first species.
         """

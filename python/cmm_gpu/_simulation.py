@@ -99,6 +99,6 @@ class Simulation:
         *,
         species: str | None = None,
     ) -> xr.DataArray:
-        """f over (x, v) now, on any window. The defaults are the whole domain and the first species."""
+        """f over (x, v) now, on any frame. The defaults are the whole domain and the first species."""
         frame = _arrays.frame(self.case._native, species, center, size, pixels)
         return _arrays.window(self.t, self._native.sample(species, frame))

@@ -38,7 +38,7 @@ class _Task(NamedTuple):
 
 
 def _solve(task: _Task) -> _Outcome:
-    """It runs on a worker. If that one dies, the next goes on from the checkpoint."""
+    """Runs on a worker. If the worker dies, the next goes on from the checkpoint."""
     job = Job(plots=task.plots, checkpoint_every=task.checkpoint_every)
     try:
         if task.overwrite:
@@ -120,7 +120,12 @@ def _solve_all(tasks: list[_Task], executor: Any, bar: Any) -> list[_Outcome]:
     finally:
         for future in futures:
             future.cancel()
-    return [_Outcome(xr.Dataset(), [], repr(error)) if (error := one.exception()) else one.result() for one in futures]
+    return [_outcome(future) for future in futures]
+
+
+def _outcome(future: Future[_Outcome]) -> _Outcome:
+    error = future.exception()
+    return _Outcome(xr.Dataset(), [], repr(error)) if error else future.result()
 
 
 def _gather(axes: dict[str, list[Any]], tasks: list[_Task], outcomes: list[_Outcome]) -> xr.Dataset:

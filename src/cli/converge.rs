@@ -1,4 +1,4 @@
-//! `converge`: errors and orders against a finer run of the same case.
+//! `converge`: the errors and orders of f over the x–v plane, against a finer run of the same case.
 
 use std::path::{Path, PathBuf};
 
@@ -14,9 +14,17 @@ use crate::output::files;
 use crate::output::plot::{Chart, Series, draw_charts};
 use crate::output::tables::write_table;
 use crate::simulation::Simulation;
+use crate::text::short;
 
 /// Errors are taken at this many points a side. It is prime, so they fall all over the cells of every grid.
 const PROBE_POINTS: usize = 509;
+
+/// The errors of a run in the L¹, L² and L∞ norms, at a level whose Δt or Δv is `step`.
+struct Measurement {
+    level: u32,
+    step: f64,
+    errors: [f64; 3],
+}
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Refined {
@@ -78,11 +86,8 @@ impl Converge {
         cases.iter_mut().for_each(|case| case.numerics.splitting = Some(splitting));
         let domain = cases[0].species[cases[0].species_index(self.species.as_deref())?].map;
         let axes = [domain.x, domain.v];
-        let probe = Frame::new(
-            axes.map(|axis| axis.start + 0.5 * axis.length),
-            axes.map(|axis| axis.length),
-            [PROBE_POINTS; 2],
-        )?;
+        let center = axes.map(|axis| axis.start + 0.5 * axis.length);
+        let probe = Frame::new(center, axes.map(|axis| axis.length), [PROBE_POINTS; 2])?;
         if let Some(out) = &self.out {
             files::create_folder(out)?;
             files::check_replaceable(&[out.join("convergence.csv"), out.join("convergence.png")], ",order_linf")?;
@@ -93,7 +98,8 @@ impl Converge {
         let mut results = Vec::new();
         for (case, &level) in cases.into_iter().zip(&self.levels) {
             let step = if self.refined == Refined::Time { case.t_end() } else { domain.v.length } / f64::from(level);
-            results.push((level, step, differences(&self.solve(case, level, &probe)?.0.values, &finest.values)));
+            let (f, _) = self.solve(case, level, &probe)?;
+            results.push(Measurement { level, step, errors: differences(&f.values, &finest.values) });
         }
         self.report(&title, &results)
     }
@@ -126,14 +132,9 @@ impl Converge {
                 // Interpolation adds an error of order Δt·Δx² that would hide the scheme's own on a coarse grid.
                 let [nx, nv] = plain.numerics.grid;
                 let fine = format!("{}x{}", nx.max(512), nv.max(1024));
-                defaults.extend(
-                    self.case
-                        .grid
-                        .is_none()
-                        .then(|| ["numerics.grid", "numerics.sample"].map(|key| set(key, fine.clone())))
-                        .into_iter()
-                        .flatten(),
-                );
+                if self.case.grid.is_none() {
+                    defaults.extend(["numerics.grid", "numerics.sample"].map(|key| set(key, fine.clone())));
+                }
                 last.push(set("numerics.dt", (t_end / f64::from(level)).to_string()));
             }
             Refined::Space => {
@@ -163,32 +164,28 @@ impl Converge {
         Ok((simulation.sample(self.species.as_deref(), probe)?, simulation.solver.scheme()))
     }
 
-    /// `results` has each level with its step and its three errors.
-    fn report(&self, title: &str, results: &[(u32, f64, [f64; 3])]) -> Result<()> {
+    fn report(&self, title: &str, results: &[Measurement]) -> Result<()> {
         let (step_name, symbol) = if self.refined == Refined::Time { ("dt", "Δt") } else { ("dv", "Δv") };
         let mut rows = vec![
             ["n", step_name, "l1", "l2", "linf", "order_l1", "order_l2", "order_linf"].map(str::to_owned).to_vec(),
         ];
-        for (index, (level, step, errors)) in results.iter().enumerate() {
+        for (index, Measurement { level, step, errors }) in results.iter().enumerate() {
             let order = |norm: usize| {
-                let (_, coarser_step, coarser) = &results[index.checked_sub(1)?];
-                Some((coarser[norm] / errors[norm]).ln() / (coarser_step / step).ln()).filter(|order| order.is_finite())
+                let coarser = results[..index].last()?;
+                let order = (coarser.errors[norm] / errors[norm]).ln() / (coarser.step / step).ln();
+                order.is_finite().then(|| format!("{order:.2}"))
             };
-            let orders = [0, 1, 2].map(|norm| order(norm).map(|order| format!("{order:.2}")).unwrap_or_default());
-            rows.push(
-                [level.to_string(), crate::text::short(*step)]
-                    .into_iter()
-                    .chain(errors.map(|error| format!("{error:.3e}")))
-                    .chain(orders)
-                    .collect(),
-            );
+            let mut row = vec![level.to_string(), short(*step)];
+            row.extend(errors.map(|error| format!("{error:.3e}")));
+            row.extend((0..errors.len()).map(|norm| order(norm).unwrap_or_default()));
+            rows.push(row);
         }
         let curve = |(norm, name)| {
-            Series::line(name, results.iter().map(|(_, step, errors)| [*step, errors[norm]]).collect()).marked()
+            Series::line(name, results.iter().map(|run| [run.step, run.errors[norm]]).collect()).marked()
         };
         let mut series: Vec<Series> = ["L¹", "L²", "L∞"].into_iter().enumerate().map(curve).collect();
-        let (_, first_step, first) = results[0];
-        let guide = results.iter().map(|(_, step, _)| [*step, 3.0 * first[2] * (step / first_step).powi(3)]).collect();
+        let Measurement { step: first_step, errors: [.., greatest], .. } = results[0];
+        let guide = results.iter().map(|run| [run.step, 3.0 * greatest * (run.step / first_step).powi(3)]).collect();
         series.push(Series::line(&format!("{symbol}³"), guide).dashed_if(true));
 
         let out = self.out.clone().map_or_else(|| files::fresh_folder(Path::new(""), "converge"), Ok)?;

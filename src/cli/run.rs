@@ -78,10 +78,8 @@ fn report(options: &RunOptions, folder: &Folder, summary: &Summary) -> Result<()
         return Ok(());
     }
     let Summary { case, t, steps, scheme, submaps, wall_seconds, mass_drift, energy_drift, warnings, .. } = summary;
-    print(format!(
-        "{case} reached t = {} in {wall_seconds:.1} s: {steps} {scheme} steps, {submaps} submaps",
-        short(*t)
-    ))?;
+    let end = short(*t);
+    print(format!("{case} reached t = {end} in {wall_seconds:.1} s: {steps} {scheme} steps, {submaps} submaps"))?;
     if summary.regime != Regime::Kinetic.name() {
         let who =
             if summary.fluid_species.is_empty() { "the gas".to_owned() } else { summary.fluid_species.join(", ") };
@@ -93,11 +91,8 @@ fn report(options: &RunOptions, folder: &Folder, summary: &Summary) -> Result<()
     if !warnings.is_empty() {
         print(format!("warnings: {} (above, and in summary.json)", warnings.len()))?;
     }
-    print(format!(
-        "{}diagnostics.csv, fields.nc and snapshots/ are in {}",
-        if options.no_plots { "" } else { "plots, " },
-        folder.0.display()
-    ))?;
+    let plots = if options.no_plots { "" } else { "plots, " };
+    print(format!("{plots}diagnostics.csv, fields.nc and snapshots/ are in {}", folder.0.display()))?;
     let Some((error, until)) = summary.error_estimate.zip(summary.holds_until) else { return Ok(()) };
     let measure =
         summary.error_measure.map(|measure| format!(" of the peak of {}", measure.name())).unwrap_or_default();

@@ -18,6 +18,9 @@ use crate::output::tables::{Columns, write_table};
 use crate::run::sweep::folder_name;
 
 const MAX_RUNS: usize = 10_000;
+/// The columns of sweep.csv after the varied keys. A run that failed or is pending fills only its status.
+const RESULTS: [&str; 8] =
+    ["status", "t", "e_pot_end", "e_pot_max", "mass_drift", "energy_drift", "warnings", "wall_seconds"];
 
 /// Run every combination of some values; run it again to finish what is left
 #[derive(Args)]
@@ -59,12 +62,12 @@ impl Sweep {
         files::create_folder(&out)?;
         files::check_replaceable(&[out.join("sweep.csv"), out.join("sweep.png")], ",e_pot_end,e_pot_max,")?;
         let [index, count] = self.shard;
-        let own = runs.iter().skip((index + count - 1) % count).step_by(count);
+        let in_shard = runs.iter().skip((index + count - 1) % count).step_by(count);
         if self.overwrite {
-            own.clone().try_for_each(|run| files::write(&redo_path(&out, run), b""))?;
+            in_shard.clone().try_for_each(|run| files::write(&redo_path(&out, run), b""))?;
         }
         let mut failures = 0;
-        for run in own {
+        for run in in_shard {
             let refusal = refusal_path(&out, run);
             files::remove(&refusal)?;
             match self.complete(run, &out) {
@@ -81,34 +84,29 @@ impl Sweep {
             }
         }
         self.report(&runs, &out, &names[0])?;
-        if failures == 0 {
-            Ok(())
-        } else {
-            Err(Error::Failed(format!("{failures} of the runs failed: sweep.csv says why")))
+        if failures > 0 {
+            return Err(Error::Failed(format!("{failures} of the runs failed: sweep.csv says why")));
         }
+        Ok(())
     }
 
     fn runs(&self) -> Result<Vec<Combination>> {
-        let mut combinations = vec![Vec::new()];
+        let mut combinations: Vec<Vec<String>> = vec![Vec::new()];
         for (position, (key, list)) in self.vary.iter().enumerate() {
             let values = split_list(list);
+            let is_bad = |index: usize| values[index].is_empty() || values[..index].contains(&values[index]);
             if self.vary[..position].iter().any(|(earlier, _)| earlier == key) {
                 refuse!("`{key}` is varied twice: give all its values in one --vary");
-            } else if values
-                .iter()
-                .enumerate()
-                .any(|(index, value)| value.is_empty() || values[..index].contains(value))
-            {
+            } else if (0..values.len()).any(is_bad) {
                 refuse!("--vary {key}={list} has an empty or a repeated value");
             } else if combinations.len() * values.len() > MAX_RUNS {
                 refuse!("a sweep may have {MAX_RUNS} runs: shorten the --vary lists");
             }
-            combinations = combinations
-                .iter()
-                .flat_map(|earlier| {
-                    values.iter().map(move |value| [earlier.clone(), vec![(*value).to_owned()]].concat())
-                })
-                .collect();
+            let mut longer = Vec::new();
+            for earlier in &combinations {
+                longer.extend(values.iter().map(|&value| [earlier.clone(), vec![value.to_owned()]].concat()));
+            }
+            combinations = longer;
         }
         let run = |values: Vec<String>| {
             let settings: Vec<String> =
@@ -149,39 +147,23 @@ impl Sweep {
         // Shards take turns, so the last to finish sees every result. Without locks the files are still whole.
         let turn = File::create(out.join(".sweep.lock")).map_err(|cause| Error::writing(out, cause))?;
         let _ = turn.lock();
-        let columns = [
-            "status",
-            "t",
-            "e_pot_end",
-            "e_pot_max",
-            "mass_drift",
-            "energy_drift",
-            "warnings",
-            "wall_seconds",
-            "folder",
-            "error",
-            "error_estimate",
-        ];
-        let mut rows =
-            vec![self.vary.iter().map(|(key, _)| key.clone()).chain(columns.map(str::to_owned)).collect::<Vec<_>>()];
+        let keys = self.vary.iter().map(|(key, _)| key.as_str());
+        let header = keys.chain(RESULTS).chain(["folder", "error", "error_estimate"]);
+        let mut rows: Vec<Vec<String>> = vec![header.map(str::to_owned).collect()];
         let (mut electric, mut kinetic) = (Vec::new(), Vec::new());
         for run in runs {
             let folder = Folder(out.join(&run.name));
-            let error = std::fs::read_to_string(refusal_path(out, run))
-                .ok()
-                .map(|text| text.lines().next().unwrap_or_default().to_owned());
+            let refusal = std::fs::read_to_string(refusal_path(out, run)).ok();
+            let error = refusal.map(|text| text.lines().next().unwrap_or_default().to_owned());
             let mut cells = vec![if error.is_some() { "failed" } else { "pending" }.to_owned()];
             let mut estimate = String::new();
-            if let (Some(summary), Ok(table), None, false) =
-                (Summary::read(&folder), Columns::read(&folder.diagnostics()), &error, redo_path(out, run).exists())
+            let is_current = error.is_none() && !redo_path(out, run).exists();
+            if is_current
+                && let (Some(summary), Ok(table)) = (Summary::read(&folder), Columns::read(&folder.diagnostics()))
             {
                 let e_pot = table.get("e_pot");
-                let numbers = [
-                    e_pot.last().copied().unwrap_or(0.0),
-                    max_abs(e_pot.iter().copied()),
-                    summary.mass_drift,
-                    summary.energy_drift,
-                ];
+                let (last, greatest) = (e_pot.last().copied().unwrap_or(0.0), max_abs(e_pot.iter().copied()));
+                let numbers = [last, greatest, summary.mass_drift, summary.energy_drift];
                 cells = vec![format!("{:?}", summary.status).to_lowercase(), summary.t.to_string()];
                 cells.extend(numbers.map(|number| format!("{number:.6e}")));
                 cells.extend([summary.warnings.len().to_string(), format!("{:.2}", summary.wall_seconds)]);
@@ -189,10 +171,9 @@ impl Sweep {
                 electric.push(Series::line(&run.label, table.series("e_pot")));
                 kinetic.push(Series::line("", table.series("e_kin")));
             }
-            cells.resize(columns.len() - 3, String::new());
-            rows.push(
-                [run.values.clone(), cells, vec![run.name.clone(), error.unwrap_or_default(), estimate]].concat(),
-            );
+            cells.resize(RESULTS.len(), String::new());
+            cells.extend([run.name.clone(), error.unwrap_or_default(), estimate]);
+            rows.push([run.values.clone(), cells].concat());
         }
         write_table(&out.join("sweep.csv"), &rows)?;
         let charts = [
@@ -206,11 +187,8 @@ impl Sweep {
             return Ok(());
         }
         print_table(&rows.iter().map(|row| &row[..row.len() - 2]).collect::<Vec<_>>())?;
-        print(format!(
-            "sweep.csv{} and the runs are in {}",
-            if self.options.no_plots { "" } else { ", sweep.png" },
-            out.display()
-        ))
+        let plot = if self.options.no_plots { "" } else { ", sweep.png" };
+        print(format!("sweep.csv{plot} and the runs are in {}", out.display()))
     }
 }
 

@@ -3,8 +3,11 @@
 //! Each step edits the JSON of a header, and spells out its defaults, so it does not change when the types do.
 //! `docs/formats.md` says what each format added.
 
+mod folders;
+
 use std::path::Path;
 
+pub use folders::{chain_has_time, doubt_tolerance, keeps_settings, summary, table_width, wrote_field_history};
 use serde_json::{Value, json};
 
 use crate::case::{Case, Override, Stepping};
@@ -27,9 +30,11 @@ pub fn load_case(path: &Path, overrides: &[Override]) -> Result<Case> {
     Ok(case.discretised())
 }
 
-/// The header of a snapshot's chain file.
-pub fn chains(version: u32, header: &mut Value) {
+/// The header of a snapshot's chain file. `checksums` are those of the initial files that the run's folder has.
+pub fn chains(version: u32, header: &mut Value, checksums: &[u32]) {
     if version < 2 {
+        // The time is only a stand-in: see `chain_has_time`.
+        add(Some(header), json!({"t": 0.0, "initial": checksums}));
         for chain in items(header.get_mut("chains")) {
             add(Some(chain), json!({"unit": 1.0, "has_root": false}));
         }
@@ -37,8 +42,8 @@ pub fn chains(version: u32, header: &mut Value) {
 }
 
 /// The header of a checkpoint. The solver's part of formats 1 and 2 is left to [`solver_state`].
-pub fn checkpoint(version: u32, header: &mut Value, case: &Case) {
-    header.get_mut("heads").into_iter().for_each(|heads| chains(version, heads));
+pub fn checkpoint(version: u32, header: &mut Value, case: &Case, checksums: &[u32]) {
+    header.get_mut("heads").into_iter().for_each(|heads| chains(version, heads, checksums));
     if version < 2 {
         add(header.get_mut("progress"), json!({"watch": {"first_order_steps": 0}}));
         add(header.get_mut("written"), json!({"frames": {"count": 0, "bytes": 0, "last_time": 0.0}}));
@@ -53,6 +58,10 @@ pub fn checkpoint(version: u32, header: &mut Value, case: &Case) {
         let light = json!({"trade": {"came_in": [0.0, 0.0], "went_out": [0.0, 0.0], "work": 0.0}, "most": 0.0});
         for accounts in ["/progress/accounts", "/gauge/0/twin/accounts"] {
             add(header.pointer_mut(accounts), json!({"light": light}));
+            for row in ["first", "latest"] {
+                let none = json!({"e_transverse": 0.0, "e_magnetic": 0.0, "e_kin_y": 0.0, "light_momentum": 0.0});
+                add(header.pointer_mut(&format!("{accounts}/{row}")), none);
+            }
         }
         add(header.pointer_mut("/progress/search"), json!({"free_streams": []}));
     }
@@ -64,8 +73,10 @@ fn add_budget(accounts: &mut Value, case: &Case) {
     let mut left = [0.0; 2];
     if let Some((mass, energy)) = change("mass").zip(change("e_tot")).filter(|_| case.x.boundary.is_open()) {
         left = [mass, energy];
-        add(accounts.get_mut("latest"), json!({"mass_in": mass, "energy_in": energy}));
         add(Some(accounts), json!({"drifts": {"mass": 0.0, "momentum": 0.0, "energy": 0.0}}));
+    }
+    for (row, [mass, energy]) in [("first", [0.0; 2]), ("latest", left)] {
+        add(accounts.get_mut(row), json!({"mass_in": mass, "energy_in": energy}));
     }
     add(Some(accounts), json!({"budget": [[0.0, 0.0], [0.0, 0.0], left, [0.0, 0.0]]}));
 }

@@ -1,91 +1,96 @@
-//! The columns of `diagnostics.csv`, each as its name and its value.
+//! The named quantities that `diagnostics.csv` and `modes.csv` hold at each step.
 
+use super::tables::Row;
 use crate::case::Species;
-use crate::grid::{End, Frame, Samples};
-use crate::physics::Moments;
+use crate::grid::End;
 use crate::physics::budget::Channel;
 use crate::schedule::tidy;
-use crate::simulation::Simulation;
-use crate::simulation::diagnostics::Diagnostics;
-use crate::solver::MomentProfile;
+use crate::simulation::diagnostics::{MODES, field_modes};
+use crate::simulation::{Simulation, plane};
+use crate::solver::{MomentProfile, Observation, Radiance};
 
-pub fn common(row: &Diagnostics) -> [(&'static str, f64); 11] {
-    let Diagnostics { t, mass, momentum, e_kin, e_pot, e_tot, l2, entropy, f_min, f_max, submaps, .. } = *row;
-    [
-        ("t", tidy(t)),
-        ("mass", mass),
-        ("momentum", momentum),
-        ("e_kin", e_kin),
-        ("e_pot", e_pot),
-        ("e_tot", e_tot),
-        ("l2", l2),
-        ("entropy", entropy),
-        ("f_min", f_min),
-        ("f_max", f_max),
-        ("submaps", submaps as f64),
-    ]
-}
-
-/// Those that only some cases have, which come last.
-pub fn optional(simulation: &Simulation) -> Vec<(String, f64)> {
-    let (case, accounts, observation) =
-        (&simulation.case, &simulation.progress.accounts, simulation.solver.observation());
-    let mut columns = Vec::new();
-    let Diagnostics { work, e_transverse, e_magnetic, e_kin_y, .. } = accounts.latest;
-    columns.extend(case.does_work().then(|| ("work".to_owned(), work)));
-    let of_light = [("e_transverse", e_transverse), ("e_magnetic", e_magnetic), ("e_kin_y", e_kin_y)];
-    columns.extend(of_light.into_iter().filter(|_| case.light.is_some()).map(|(name, value)| (name.to_owned(), value)));
-    let has_electrons = case.field.as_ref().is_some_and(|field| field.model.electron_temperature().is_some());
-    columns.extend(has_electrons.then(|| ("e_electrons".to_owned(), observation.field.electron_energy)));
-
+/// The row of `diagnostics.csv`. The columns that only some cases have come last.
+pub fn diagnostics(simulation: &Simulation) -> Row {
+    let (case, accounts) = (&simulation.case, &simulation.progress.accounts);
+    let (now, observation) = (&accounts.latest, simulation.solver.observation());
+    let mut row = Row::new();
+    let mut add = |name: &str, value: f64| row.push((name.to_owned(), value));
+    add("t", tidy(now.t));
+    add("mass", now.mass);
+    add("momentum", now.momentum);
+    add("e_kin", now.e_kin);
+    add("e_pot", now.e_pot);
+    add("e_tot", now.e_tot);
+    add("l2", now.l2);
+    add("entropy", now.entropy);
+    add("f_min", now.f_min);
+    add("f_max", now.f_max);
+    add("submaps", now.submaps as f64);
+    if case.does_work() {
+        add("work", now.work);
+    }
+    if case.light.is_some() {
+        add("e_transverse", now.e_transverse);
+        add("e_magnetic", now.e_magnetic);
+        add("e_kin_y", now.e_kin_y);
+    }
+    if case.field.as_ref().is_some_and(|field| field.model.electron_temperature().is_some()) {
+        add("e_electrons", observation.field.electron_energy);
+    }
     let is_used = |channel: &Channel| {
         case.species.iter().any(|species| species.collisions.channels().any(|used| used == *channel))
     };
     let ends = Channel::ENDS.into_iter().filter(|_| !case.x.is_periodic());
     for channel in [Channel::Source, Channel::Krook].into_iter().filter(is_used).chain(ends.clone()) {
-        let amounts = ["mass", "energy"].into_iter().zip(accounts.budget.of(channel));
-        columns.extend(amounts.map(|(name, amount)| (format!("{name}_{}", channel.name()), amount)));
+        let [mass, energy] = accounts.budget.of(channel);
+        add(&format!("mass_{}", channel.name()), mass);
+        add(&format!("energy_{}", channel.name()), energy);
     }
+    let ends = ends.map(Channel::name);
     for (side, end) in ends.clone().enumerate().filter(|_| case.light.is_some()) {
-        let amounts = [("in", accounts.light.trade.came_in), ("out", accounts.light.trade.went_out)];
-        columns.extend(amounts.map(|(way, amounts)| (format!("light_{way}_{}", end.name()), amounts[side])));
+        add(&format!("light_in_{end}"), accounts.light.trade.came_in[side]);
+        add(&format!("light_out_{end}"), accounts.light.trade.went_out[side]);
     }
     for (species, profile) in case.species.iter().zip(&observation.species).filter(|_| case.x.boundary.is_open()) {
-        columns.push((species.label("particles"), profile.x.integrate(|i| profile.moments.density()[i])));
+        add(&species.label("particles"), profile.x.integrate(|i| profile.moments.density()[i]));
         for (side, end) in ends.clone().enumerate() {
-            let [particles, third] =
-                profile.outflow.map_or_else(|| at_end(species, profile, observation.t, side), |net| net[side]);
-            let fluxes = [("particle", particles), ("energy", 0.5 * species.mass * third)];
-            columns.extend(fluxes.map(|(name, flux)| (species.label(&format!("{name}_flux_{}", end.name())), flux)));
+            let [particles, squares] = outflow(species, profile, observation.t, side);
+            add(&species.label(&format!("particle_flux_{end}")), particles);
+            add(&species.label(&format!("energy_flux_{end}")), 0.5 * species.mass * squares);
         }
     }
-    for ((condition, end), collected) in
-        case.field.iter().flat_map(|field| field.ends()).zip(ends).zip(observation.field.collected)
-    {
-        columns.extend(
-            condition.surface_charge(collected).map(|charge| (format!("surface_charge_{}", end.name()), charge)),
-        );
+    let conditions = case.field.iter().flat_map(|field| field.ends());
+    for ((condition, end), collected) in conditions.zip(ends).zip(observation.field.collected) {
+        if let Some(charge) = condition.surface_charge(collected) {
+            add(&format!("surface_charge_{end}"), charge);
+        }
     }
-    columns.extend(simulation.error_estimate().map(|error| ("error".to_owned(), error)));
-    columns
+    simulation.error_estimate().into_iter().for_each(|error| add("error", error));
+    row
 }
 
-/// The outward fluxes of particles and of v², from the moments on an end.
-fn at_end(species: &Species, profile: &MomentProfile, t: f64, side: usize) -> [f64; 2] {
+/// The outward fluxes of particles and of v² through an end: as the solver counted them, or else from the moments.
+fn outflow(species: &Species, profile: &MomentProfile, t: f64, side: usize) -> [f64; 2] {
+    if let Some(counted) = profile.outflow {
+        return counted[side];
+    }
     let is_first = t == 0.0 && profile.x.boundary.ends()[side] == Some(End::Absorbing);
-    let [_, particles, _, third] =
-        if is_first { first_outflow(species, side) } else { profile.moments.at(side * profile.x.cells) };
-    [particles, third].map(|flux| [-flux, flux][side])
+    let [_, particles, _, squares] =
+        if is_first { plane::first_outflow(species, side) } else { profile.moments.at(side * profile.x.cells) };
+    if side == 0 { [-particles, -squares] } else { [particles, squares] }
 }
 
-/// The moments of the part of f₀ that is leaving through an end. f₀ itself also fills the part that nothing will feed.
-fn first_outflow(species: &Species, side: usize) -> [f64; 4] {
-    let nodes = species.sample.all_nodes();
-    let frame = Frame { x: nodes.x.part(side * species.sample.x.cells, 1), ..nodes };
-    let leaving = |(f, v): (f64, f64)| if (v > 0.0) == (side == 1) { f } else { 0.0 };
-    Moments::of(&Samples {
-        frame,
-        values: species.initial.origin().sample(&frame).into_iter().zip(nodes.v.to_vec()).map(leaving).collect(),
-    })
-    .at(0)
+/// The row of `modes.csv`: the first Fourier modes of E, and with light those of E_y and B_z.
+pub fn modes(observation: &Observation) -> Row {
+    let mut fields = vec![("e", &observation.field.e_field[..observation.x.cells])];
+    if let Some(Radiance { x, fields: light, .. }) = &observation.light {
+        fields.extend([("e_y", &light.e_y[..x.cells]), ("b_z", &light.b_z[..x.cells])]);
+    }
+    let mut row = vec![("t".to_owned(), tidy(observation.t))];
+    for (stem, field) in fields {
+        for (mode, [re, im]) in (1..=MODES).zip(field_modes(field)) {
+            row.extend([(format!("{stem}{mode}_re"), re), (format!("{stem}{mode}_im"), im)]);
+        }
+    }
+    row
 }

@@ -99,10 +99,8 @@ pub fn bears(path: &Path, signature: &str) -> bool {
 pub fn check_replaceable(paths: &[PathBuf], signature: &str) -> Result<()> {
     match paths.iter().find(|path| path.exists()) {
         Some(path) if !bears(&paths[0], signature) => {
-            refuse!(
-                "{} was not written by cmm-gpu, and would be replaced: move it, or choose another place",
-                path.display()
-            )
+            let shown = path.display();
+            refuse!("{shown} was not written by cmm-gpu, and would be replaced: move it, or choose another place")
         }
         _ => Ok(()),
     }
@@ -131,7 +129,7 @@ pub fn create_folder(path: &Path) -> Result<()> {
 /// Shows, before any work, that `path` can be written.
 pub fn check_writable(path: &Path) -> Result<()> {
     if path.is_dir() {
-        return Err(Error::Input(format!("{} is a folder: give a file name", path.display())));
+        refuse!("{} is a folder: give a file name", path.display());
     }
     path.parent().map_or(Ok(()), create_folder)?;
     Draft::of(path, &[]).map(drop).map_err(|error| Error::Input(error.to_string()))
@@ -151,12 +149,7 @@ pub fn fresh_folder(home: &Path, name: &str) -> Result<PathBuf> {
         match fs::create_dir(&path) {
             Ok(()) => return Ok(path),
             Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {}
-            Err(cause) => {
-                return Err(Error::Input(format!(
-                    "cannot create {}: {cause}; choose another place with --out",
-                    path.display()
-                )));
-            }
+            Err(cause) => refuse!("cannot create {}: {cause}; choose another place with --out", path.display()),
         }
     }
     unreachable!("the numbers do not end")

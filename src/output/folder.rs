@@ -5,12 +5,13 @@ use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
 use super::files::{self, PARTIAL_SUFFIX};
+use super::{container, history};
 use crate::case::{Case, Species};
 use crate::error::{Error, Result, refuse};
+use crate::migration;
 use crate::text::shell_word;
 
 const LOCK: &str = ".cmm-gpu.lock";
-const SUBFOLDERS: [&str; 2] = ["snapshots", "chain"];
 
 #[derive(Debug, Clone)]
 pub struct Folder(pub PathBuf);
@@ -18,30 +19,35 @@ pub struct Folder(pub PathBuf);
 /// Held while a process writes to a folder. The system releases it however the process ends.
 pub struct Lock(#[allow(dead_code)] File);
 
+/// Gives [`Folder`] a method for the path of each of these files, and lists their names.
+macro_rules! single_files {
+    ($($method:ident: $name:literal,)*) => {
+        const SINGLE_FILES: &[&str] = &[$($name),*];
+
+        impl Folder {
+            $(pub fn $method(&self) -> PathBuf {
+                self.0.join($name)
+            })*
+        }
+    };
+}
+
+single_files! {
+    case: "case.toml",
+    diagnostics: "diagnostics.csv",
+    modes: "modes.csv",
+    summary: "summary.json",
+    fields: "fields.nc",
+    energy_plot: "energy.png",
+    moments_plot: "moments.png",
+    fields_plot: "fields.png",
+    rejected_checkpoint: "checkpoint.rejected.cmm",
+}
+
 impl Folder {
-    pub fn case(&self) -> PathBuf {
-        self.0.join("case.toml")
-    }
-
-    pub fn diagnostics(&self) -> PathBuf {
-        self.0.join("diagnostics.csv")
-    }
-
-    pub fn modes(&self) -> PathBuf {
-        self.0.join("modes.csv")
-    }
-
-    pub fn summary(&self) -> PathBuf {
-        self.0.join("summary.json")
-    }
-
     /// The latest checkpoint, then the one before it.
     pub fn checkpoints(&self) -> [PathBuf; 2] {
         ["checkpoint.cmm", "checkpoint.previous.cmm"].map(|name| self.0.join(name))
-    }
-
-    pub fn rejected_checkpoint(&self) -> PathBuf {
-        self.0.join("checkpoint.rejected.cmm")
     }
 
     pub fn snapshot(&self, index: usize) -> PathBuf {
@@ -52,32 +58,16 @@ impl Folder {
         self.0.join(format!("{}_{index:04}.png", species.label("f")))
     }
 
-    pub fn energy_plot(&self) -> PathBuf {
-        self.0.join("energy.png")
+    pub fn subfolders(&self) -> [PathBuf; 2] {
+        ["snapshots", "chain"].map(|name| self.0.join(name))
     }
 
-    pub fn moments_plot(&self) -> PathBuf {
-        self.0.join("moments.png")
-    }
-
-    pub fn fields(&self) -> PathBuf {
-        self.0.join("fields.nc")
-    }
-
-    pub fn fields_plot(&self) -> PathBuf {
-        self.0.join("fields.png")
-    }
-
-    pub fn chain_folder(&self) -> PathBuf {
-        self.0.join("chain")
-    }
-
-    pub fn submap(&self, species: usize, index: usize) -> PathBuf {
-        self.chain_folder().join(format!("submap-{species}-{index:06}.cmm"))
+    pub fn submap(&self, stream: usize, index: usize) -> PathBuf {
+        self.0.join("chain").join(format!("submap-{stream}-{index:06}.cmm"))
     }
 
     pub fn heads(&self, snapshot: usize) -> PathBuf {
-        self.chain_folder().join(format!("snapshot-{snapshot:04}.cmm"))
+        self.0.join("chain").join(format!("snapshot-{snapshot:04}.cmm"))
     }
 
     /// `cmm-gpu resume` for this folder, ready to paste.
@@ -101,17 +91,17 @@ impl Folder {
         self.entries().filter_map(index).collect::<BTreeSet<_>>().into_iter().collect()
     }
 
-    /// The species and the index of each submap's file.
+    /// The stream and the index of each submap's file.
     pub fn submaps(&self) -> impl Iterator<Item = (usize, usize)> {
         self.entries().filter_map(|path| {
-            let (species, index) = path.file_stem()?.to_str()?.strip_prefix("submap-")?.split_once('-')?;
-            Some((species.parse().ok()?, index.parse().ok()?))
-                .filter(|&(species, index)| path == self.submap(species, index))
+            let (stream, index) = path.file_stem()?.to_str()?.strip_prefix("submap-")?.split_once('-')?;
+            let (stream, index) = (stream.parse().ok()?, index.parse().ok()?);
+            (path == self.submap(stream, index)).then_some((stream, index))
         })
     }
 
     fn entries(&self) -> impl Iterator<Item = PathBuf> {
-        let folders = SUBFOLDERS.map(|name| self.0.join(name)).into_iter().chain([self.0.clone()]);
+        let folders = self.subfolders().into_iter().chain([self.0.clone()]);
         folders.flat_map(fs::read_dir).flatten().flatten().map(|entry| entry.path())
     }
 
@@ -121,16 +111,14 @@ impl Folder {
 
     pub fn lock(&self) -> Result<Lock> {
         let path = self.0.join(LOCK);
+        let shown = self.0.display();
         let unwritable = |cause| {
-            Error::Input(format!(
-                "cannot write in {}: {cause}; make it writable, or use a copy elsewhere",
-                self.0.display()
-            ))
+            Error::Input(format!("cannot write in {shown}: {cause}; make it writable, or use a copy elsewhere"))
         };
         let file = File::options().create(true).write(true).truncate(false).open(&path).map_err(unwritable)?;
         match file.try_lock() {
             Err(TryLockError::WouldBlock) => {
-                refuse!("another process is writing to {}: wait for it, or choose another --out", self.0.display())
+                refuse!("another process is writing to {shown}: wait for it, or choose another --out")
             }
             // Some network file systems have no locks, and runs should still work there.
             Ok(()) | Err(TryLockError::Error(_)) => Ok(Lock(file)),
@@ -142,30 +130,32 @@ impl Folder {
         let shown = self.0.display();
         // A run that was killed as it started has left only its lock and its summary.
         let is_ours = self.holds_run() || self.0.join(LOCK).exists() && !self.case().exists();
-        let threatened = self.run_files(species, self.entries());
-        let mut written = self.earlier_species().map(|earlier| self.run_files(&earlier, threatened.iter().cloned()));
-        // Runs in format 1 wrote no field history.
-        if files::bears(&self.heads(0), "CMM-GPU\n\x01") && !files::bears(&self.fields(), "cmm-gpu ") {
-            written.iter_mut().for_each(|own| own.retain(|file| ![self.fields(), self.fields_plot()].contains(file)));
-        }
-        if let Some(file) =
-            threatened.iter().find(|file| written.as_ref().is_some_and(|own| is_ours && !own.contains(file)))
+        let threatened: Vec<PathBuf> = self.entries().filter(|path| self.is_run_file(species, path)).collect();
+        if is_ours
+            && let Some(earlier) = self.earlier_species()
+            && let Some(file) = threatened.iter().find(|path| !self.was_written(&earlier, path))
         {
             refuse!("the run in {shown} did not write {}, and this one would replace it: move it", file.display());
         }
-        match threatened.first() {
-            Some(file) if !is_ours => refuse!(
-                "{shown} is not a run's folder, and a run would replace {}: choose another --out",
-                file.display()
-            ),
-            Some(_) if !may_overwrite => {
-                refuse!(
-                    "{shown} already holds a run: choose another --out, add --overwrite, or continue it with `{}`",
-                    self.resume_command()
-                )
-            }
-            _ => Ok(()),
+        let Some(file) = threatened.first().map(|file| file.display()) else { return Ok(()) };
+        if !is_ours {
+            refuse!("{shown} is not a run's folder, and a run would replace {file}: choose another --out");
+        } else if !may_overwrite {
+            let resume = self.resume_command();
+            refuse!(
+                "{shown} already holds a run: choose another --out, add --overwrite, or continue it with `{resume}`"
+            );
         }
+        Ok(())
+    }
+
+    /// Whether the run that is here, which has these `species`, wrote `path`.
+    fn was_written(&self, species: &[Species], path: &Path) -> bool {
+        let has_history = || {
+            container::version(&self.heads(0)).is_none_or(migration::wrote_field_history)
+                || files::bears(&self.fields(), history::SIGNATURE)
+        };
+        self.is_run_file(species, path) && (path != self.fields() && path != self.fields_plot() || has_history())
     }
 
     /// Locks the folder for a new run, and empties it of an earlier run's files if that is allowed.
@@ -180,60 +170,44 @@ impl Folder {
 
     /// Removes the files of the run that is here, and any that a run of `species` would write.
     pub fn clear(&self, species: &[Species]) -> Result<()> {
-        let earlier = self.earlier_species().unwrap_or_default();
+        let species = [species, &self.earlier_species().unwrap_or_default()].concat();
         // Without its case and checkpoints, a half-removed run cannot be resumed by mistake.
         self.checkpoints().iter().chain([&self.case()]).try_for_each(|path| files::remove(path))?;
-        self.run_files(&[species, &earlier].concat(), self.entries())
-            .iter()
-            .try_for_each(|path| files::remove(path))?;
+        let stale: Vec<PathBuf> = self.entries().filter(|path| self.is_run_file(&species, path)).collect();
+        stale.iter().try_for_each(|path| files::remove(path))?;
         self.create_subfolders()
     }
 
     pub fn create_subfolders(&self) -> Result<()> {
-        SUBFOLDERS.iter().try_for_each(|name| files::create_folder(&self.0.join(name)))
+        self.subfolders().iter().try_for_each(|path| files::create_folder(path))
     }
 
     /// Removes the snapshots from `first` on, which a broken run wrote after its last checkpoint.
     pub fn remove_snapshots_from(&self, species: &[Species], first: usize) -> Result<()> {
-        let paths = |index| {
-            [self.snapshot(index), self.heads(index)]
-                .into_iter()
-                .chain(species.iter().map(move |species| self.phase_space(species, index)))
-        };
-        let stale = self.snapshot_indices().into_iter().filter(|&index| index >= first);
-        stale.flat_map(paths).try_for_each(|path| files::remove(&path))
+        for index in self.snapshot_indices().into_iter().filter(|&index| index >= first) {
+            self.snapshot_files(species, index).iter().try_for_each(|path| files::remove(path))?;
+        }
+        Ok(())
     }
 
-    /// Those of `paths` that a run of `species` writes.
-    fn run_files(&self, species: &[Species], paths: impl Iterator<Item = PathBuf>) -> Vec<PathBuf> {
-        let mut fixed = vec![
-            self.case(),
-            self.diagnostics(),
-            self.modes(),
-            self.summary(),
-            self.energy_plot(),
-            self.moments_plot(),
-            self.fields(),
-            self.fields_plot(),
-            self.rejected_checkpoint(),
-        ];
-        fixed.extend(self.checkpoints());
-        fixed.extend(species.iter().filter_map(|species| Some(self.0.join(species.initial_file()?.0))));
-        let is_written = |path: &Path| {
-            let Some(name) = path.file_name().and_then(|name| name.to_str()) else { return false };
-            let name = name.trim_end_matches(PARTIAL_SUFFIX);
-            let path = path.with_file_name(name);
-            let numbers = name.rsplit(['-', '_', '.']).skip(1);
-            let numbers: Vec<usize> = numbers.map_while(|part| part.parse().ok()).collect();
-            let is_numbered = |&index: &usize| {
-                let is_plot = species.iter().any(|species| path == self.phase_space(species, index));
-                is_plot
-                    || path == self.snapshot(index)
-                    || path == self.heads(index)
-                    || numbers.get(1).is_some_and(|&owner| path == self.submap(owner, index))
-            };
-            fixed.contains(&path) || numbers.first().is_some_and(is_numbered)
-        };
-        paths.filter(|path| is_written(path)).collect()
+    fn snapshot_files(&self, species: &[Species], index: usize) -> Vec<PathBuf> {
+        let pictures = species.iter().map(|species| self.phase_space(species, index));
+        [self.snapshot(index), self.heads(index)].into_iter().chain(pictures).collect()
+    }
+
+    /// Whether a run of `species` writes `path`, as a whole file or as a draft.
+    fn is_run_file(&self, species: &[Species], path: &Path) -> bool {
+        let Some(name) = path.file_name().and_then(|name| name.to_str()) else { return false };
+        let name = name.trim_end_matches(PARTIAL_SUFFIX);
+        let mut known: Vec<PathBuf> = SINGLE_FILES.iter().map(|name| self.0.join(name)).collect();
+        known.extend(self.checkpoints());
+        known.extend(species.iter().filter_map(Species::initial_file).map(|(name, _)| self.0.join(name)));
+        // A numbered name ends in its index, and a submap's has its stream before that.
+        let mut numbers = name.rsplit(['-', '_', '.']).skip(1).map_while(|part| part.parse().ok());
+        if let Some(index) = numbers.next() {
+            known.extend(self.snapshot_files(species, index));
+            known.extend(numbers.next().map(|stream| self.submap(stream, index)));
+        }
+        known.contains(&path.with_file_name(name))
     }
 }

@@ -5,22 +5,20 @@ use std::fs::File;
 use std::io::{Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use netcdf_reader::NcFile;
 use serde::{Deserialize, Serialize};
 
 use super::files;
-use super::netcdf::Dataset;
-use super::profiles::{self, Variable};
+use super::netcdf::{self, Dataset};
+use super::profiles::{self, NamedProfile};
 use crate::case::Case;
 use crate::error::{Error, Result};
-use crate::grid::Points;
 use crate::schedule::tidy;
 use crate::solver::Observation;
 
-/// What the file says of itself, and a user's own fields.nc does not.
+/// The file's `source` attribute starts so, which tells it from a user's file of the same name.
 pub const SIGNATURE: &str = "cmm-gpu ";
 const DEFAULT_RECORDS: f64 = 500.0;
-/// For the spectrum of light, a period has this many records, as long as the run has no more than the second.
+/// For the spectrum of light, a period has this many records, as long as the run has at most [`MOST_RECORDS`].
 const RECORDS_PER_PERIOD: f64 = 3.0;
 const MOST_RECORDS: f64 = 2000.0;
 /// Where a classic NetCDF file counts its records.
@@ -69,7 +67,7 @@ impl History {
     }
 
     /// Adds the state after `steps` steps, the last of length `dt`, if a record is due.
-    pub fn record(&mut self, case: &Case, observation: &Observation, (steps, dt): (u64, f64)) -> Result<()> {
+    pub fn record(&mut self, case: &Case, observation: &Observation, steps: u64, dt: f64) -> Result<()> {
         let numerics = &case.numerics;
         let t = observation.t;
         let Records { count, bytes, last_time } = self.records;
@@ -83,8 +81,12 @@ impl History {
         let (x, time) = (case.fields_axis(), tidy(t));
         let variables = profiles::along(case, observation, &x, 3);
         if count == 0 {
-            let bytes = first_record(case.name(), time, x.points(x.nodes()), &variables).save(&self.path)?;
-            self.records = Records { count: 1, bytes, last_time: t };
+            let (mut dataset, along_t) = Dataset::growing(case.name(), time);
+            let along_x = dataset.coordinate("x", "position", x.points(x.nodes()));
+            for NamedProfile { name, long_name, values } in &variables {
+                dataset.variable(name, long_name, &[along_t, along_x], values);
+            }
+            self.records = Records { count: 1, bytes: dataset.save(&self.path)?, last_time: t };
             return Ok(());
         }
         let values = [&time].into_iter().chain(variables.iter().flat_map(|variable| &variable.values));
@@ -102,15 +104,6 @@ fn default_stride(case: &Case) -> u64 {
     (steps / DEFAULT_RECORDS).round().min(for_light).max(1.0) as u64
 }
 
-fn first_record(title: &str, t: f64, x: Points, variables: &[Variable]) -> Dataset {
-    let (mut dataset, time) = Dataset::growing(title, t);
-    let x = dataset.coordinate("x", "position", x);
-    variables
-        .iter()
-        .for_each(|Variable { name, long_name, values }| dataset.variable(name, long_name, &[time, x], values));
-    dataset
-}
-
 /// One variable of the file.
 pub struct FieldHistory {
     pub times: Vec<f64>,
@@ -120,13 +113,10 @@ pub struct FieldHistory {
 }
 
 pub fn read(path: &Path, name: &str) -> Result<FieldHistory> {
-    let damaged = |cause| Error::reading(path, cause);
-    let file = NcFile::open(path).map_err(damaged)?;
-    let variable =
-        |name| Ok::<Vec<f64>, Error>(file.read_variable_as_f64(name).map_err(damaged)?.into_iter().collect());
-    let record = FieldHistory { times: variable("t")?, x: variable("x")?, values: variable(name)? };
-    if record.x.len() < 2 || record.values.len() != record.times.len() * record.x.len() {
-        return Err(Error::reading(path, "it is not a run's field history"));
+    match <[_; 3]>::try_from(netcdf::read(path, &["t", "x", name])?) {
+        Ok([times, x, values]) if x.len() >= 2 && values.len() == times.len() * x.len() => {
+            Ok(FieldHistory { times, x, values })
+        }
+        _ => Err(Error::reading(path, "it is not a run's field history")),
     }
-    Ok(record)
 }

@@ -1,6 +1,7 @@
 //! A run's files. Nothing here knows a device.
 
 pub mod columns;
+pub mod container;
 pub mod dispersion;
 pub mod figures;
 pub mod files;
@@ -10,7 +11,6 @@ pub mod movie;
 pub mod netcdf;
 pub mod plot;
 pub mod profiles;
-pub mod record;
 mod reflectivity;
 pub mod snapshot;
 pub mod store;

@@ -3,26 +3,20 @@
 use std::io::{Seek, Write};
 use std::path::Path;
 
+use netcdf_reader::NcFile;
 use netcdf_writer::{DimensionId, NcAttrValue, NcFileBuilder, NcWriteOptions, NcWriteType};
 
 use super::files::Draft;
-use crate::engine::Precision;
-use crate::engine::limits::MAX_CELLS;
 use crate::error::{Error, Result};
-use crate::grid::{Frame, Points, Samples, peak, transpose, transpose_into};
+use crate::grid::Points;
 
 /// The first format's offsets are signed, of 32 bits. This leaves room for the header's names and sizes.
 const MOST_WITH_SHORT_OFFSETS: u64 = (1 << 31) - (1 << 20);
-/// With offsets of 64 bits, the size of one variable still has 32.
-const MOST_IN_VARIABLE: u64 = (1 << 32) - 4;
-
-// A grid or a frame with more cells a side is refused before any work, so every f fits, even in f64.
-const _: () = assert!(8 * (MAX_CELLS as u64).pow(2) <= MOST_IN_VARIABLE && Frame::MAX_SIDE <= MAX_CELLS);
 
 /// A file being put together. Its first error, if any, comes out when it is saved.
 pub struct Dataset {
     file: netcdf_writer::Result<NcFileBuilder>,
-    /// Of its values and its attributes' text.
+    /// The size of its values and of its attributes' text.
     bytes: u64,
 }
 
@@ -33,7 +27,7 @@ impl Dataset {
         dataset
     }
 
-    /// One with t as its unlimited dimension, and `t` as its first record. Only that record has offsets, so the file
+    /// A file with t as its unlimited dimension, and `t` as its first record. Only that record has offsets, so the file
     /// may grow to any size.
     pub fn growing(title: &str, t: f64) -> (Self, Option<DimensionId>) {
         let mut dataset = Self::titled(title);
@@ -79,28 +73,6 @@ impl Dataset {
         });
     }
 
-    /// f(x, v), in the precision that it was computed in.
-    pub fn distribution(
-        &mut self,
-        name: &str,
-        dimensions: [Option<DimensionId>; 2],
-        samples: &Samples,
-        precision: Precision,
-    ) {
-        let long_name = "distribution function";
-        let width = samples.frame.x.count;
-        // An f in SI units may be beyond f32, which the engines hold it in scaled.
-        let peak = peak(&samples.values);
-        match if peak == 0.0 || (1e-25..1e35).contains(&peak) { precision } else { Precision::F64 } {
-            Precision::F64 => self.variable(name, long_name, &dimensions, &transpose(&samples.values, width)),
-            Precision::F32 => {
-                let mut values = vec![0.0; samples.values.len()];
-                transpose_into(&samples.values, width, &mut values, |value| value as f32);
-                self.variable(name, long_name, &dimensions, &values);
-            }
-        }
-    }
-
     /// The encoder's own choice would keep short offsets up to 4 GiB, which SciPy takes for negative ones.
     fn encode(self, into: impl Write) -> netcdf_writer::Result<()> {
         let is_small = self.bytes <= MOST_WITH_SHORT_OFFSETS;
@@ -117,6 +89,13 @@ impl Dataset {
         });
         draft?.publish().map(|()| length)
     }
+}
+
+/// The values of the variables with these `names`.
+pub fn read(path: &Path, names: &[&str]) -> Result<Vec<Vec<f64>>> {
+    let damaged = |cause| Error::reading(path, cause);
+    let file = NcFile::open(path).map_err(damaged)?;
+    names.iter().map(|name| Ok(file.read_variable_as_f64(name).map_err(damaged)?.into_iter().collect())).collect()
 }
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! The moments and the field along x, as snapshots and `fields.nc` give them.
 
-use crate::case::{Case, Regime};
+use crate::case::{Case, Discretisation};
 use crate::grid::{Axis, max_abs};
 use crate::interpolation::{Shape, resample, resample_waves};
 use crate::solver::{MomentProfile, Observation};
@@ -15,52 +15,40 @@ pub const MOMENTS: [(&str, &str); 4] = [
 /// Below this share of the peak density, u and T would be ratios of round-off, and are written as zero.
 const EMPTY: f64 = 1e-9;
 
-pub struct Variable {
+pub struct NamedProfile {
     pub name: String,
     pub long_name: &'static str,
     pub values: Vec<f64>,
 }
 
 /// Each species' first `count` moments, then E, φ and any light, at the nodes of `x`.
-pub fn along(case: &Case, observation: &Observation, x: &Axis, count: usize) -> Vec<Variable> {
+pub fn along(case: &Case, observation: &Observation, x: &Axis, count: usize) -> Vec<NamedProfile> {
     let mut variables = Vec::new();
+    let mut add =
+        |name: &str, long_name, values| variables.push(NamedProfile { name: name.to_owned(), long_name, values });
     for (species, profile) in case.species.iter().zip(&observation.species) {
-        let named = MOMENTS.into_iter().zip(moments(profile, x)).take(count);
-        variables.extend(named.map(|((name, long_name), values)| Variable {
-            name: species.label(name),
-            long_name,
-            values,
-        }));
+        let moments = moments(profile, species.discretisation, x);
+        for ((name, long_name), values) in MOMENTS.into_iter().zip(moments).take(count) {
+            add(&species.label(name), long_name, values);
+        }
     }
-    let field = [
-        ("e_field", "electric field, without the drive", &observation.field.e_field),
-        ("potential", "electric potential", &observation.field.potential),
-    ];
-    variables.extend(field.map(|(name, long_name, values)| Variable {
-        name: name.to_owned(),
-        long_name,
-        values: onto(&observation.x, values, x),
-    }));
+    add("e_field", "electric field, without the drive", onto(&observation.x, &observation.field.e_field, x));
+    add("potential", "electric potential", onto(&observation.x, &observation.field.potential, x));
     if let Some(light) = &observation.light {
-        let fields =
-            [("e_y", "electric field in y", &light.fields.e_y), ("b_z", "magnetic field in z", &light.fields.b_z)];
-        variables.extend(fields.map(|(name, long_name, values)| Variable {
-            name: name.to_owned(),
-            long_name,
-            values: onto(&light.x, values, x),
-        }));
+        add("e_y", "electric field in y", onto(&light.x, &light.fields.e_y, x));
+        add("b_z", "magnetic field in z", onto(&light.x, &light.fields.b_z, x));
     }
     variables
 }
 
-/// A coarser grid takes the values at its own nodes, so that the two files agree.
+/// A coarser axis takes the values at its nodes, so that snapshots and `fields.nc` agree.
 fn onto(from: &Axis, values: &[f64], to: &Axis) -> Vec<f64> {
     if from.cells < to.cells { resample_waves(from, values, to) } else { resample(from, values, to, Shape::Any) }
 }
 
-fn moments(profile: &MomentProfile, x: &Axis) -> [Vec<f64>; 4] {
+fn moments(profile: &MomentProfile, discretisation: Discretisation, x: &Axis) -> [Vec<f64>; 4] {
     // Across a shock the primitive variables are monotone, and waves would ring.
-    let on = if profile.regime == Regime::Fluid { &profile.x } else { x };
+    let on = if discretisation == Discretisation::Fluid { &profile.x } else { x };
     let moments = profile.moments.map(|line| onto(&profile.x, line, on));
     let empty = EMPTY * max_abs(moments.density().iter().copied());
     let state = |i: usize| match moments.primitive(i) {

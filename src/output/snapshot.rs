@@ -1,44 +1,74 @@
-//! A snapshot's NetCDF file and its phase-space pictures.
+//! A snapshot's NetCDF file and its pictures, which hold f over the x–v plane.
 
+use std::path::Path;
 use std::sync::Arc;
 
-use netcdf_reader::NcFile;
+use netcdf_writer::DimensionId;
 
 use super::folder::Folder;
-use super::netcdf::Dataset;
+use super::netcdf::{self, Dataset};
 use super::plot::{Heatmap, Shading};
-use super::profiles::{self, Variable};
+use super::profiles::{self, NamedProfile};
 use crate::case::{Case, Detail, Species};
 use crate::engine::Precision;
-use crate::error::{Error, Result};
-use crate::grid::{Frame, Samples};
+use crate::engine::limits::MAX_CELLS;
+use crate::error::Result;
+use crate::grid::{Frame, Samples, peak, transpose, transpose_into};
 use crate::solver::Observation;
 use crate::text::short;
 
-/// `species` holds each one's f on the sampling grid. The moments and the field are the solver's own.
+/// Even with offsets of 64 bits, the size of a NetCDF variable has only 32.
+const MOST_IN_VARIABLE: u64 = (1 << 32) - 4;
+
+// A grid or a frame with more cells a side is refused before any work, so every f fits, even in f64.
+const _: () = assert!(8 * (MAX_CELLS as u64).pow(2) <= MOST_IN_VARIABLE && Frame::MAX_SIDE <= MAX_CELLS);
+
+impl Dataset {
+    /// Adds f(x, v), in the precision that it was computed in.
+    pub fn distribution(
+        &mut self,
+        name: &str,
+        dimensions: [Option<DimensionId>; 2],
+        f: &Samples,
+        precision: Precision,
+    ) {
+        let (long_name, width) = ("distribution function", f.frame.x.count);
+        // An f in SI units may be beyond the range of f32, in which the engines hold it only after scaling.
+        let peak = peak(&f.values);
+        if precision == Precision::F32 && (peak == 0.0 || (1e-25..1e35).contains(&peak)) {
+            let mut values = vec![0.0; f.values.len()];
+            transpose_into(&f.values, width, &mut values, |value| value as f32);
+            self.variable(name, long_name, &dimensions, &values);
+        } else {
+            self.variable(name, long_name, &dimensions, &transpose(&f.values, width));
+        }
+    }
+}
+
+/// `distributions` holds each species' f on its sampling grid. The moments and the field come from `observation`.
 pub fn write(
-    folder: &Folder,
+    path: &Path,
     case: &Case,
-    (index, observation): (usize, &Observation),
-    species: &[(Arc<Samples>, Detail)],
+    observation: &Observation,
+    distributions: &[(Arc<Samples>, Detail)],
     precision: Precision,
 ) -> Result<()> {
     let mut dataset = Dataset::new(case.name(), observation.t);
-    let x = dataset.coordinate("x", "position", species[0].0.frame.x);
-    for (species, (f, detail)) in case.species.iter().zip(species) {
+    let x = dataset.coordinate("x", "position", case.species[0].sample.snapshot_nodes().x);
+    for (species, (f, detail)) in case.species.iter().zip(distributions) {
         let v = dataset.coordinate(&species.label("v"), "velocity", f.frame.v);
         dataset.distribution(&species.label("f"), [x, v], f, precision);
         dataset.attribute(&species.label("snapshot_f"), detail.name());
     }
-    for Variable { name, long_name, values } in profiles::along(case, observation, &case.x, 4) {
+    for NamedProfile { name, long_name, values } in profiles::along(case, observation, &case.x, 4) {
         dataset.variable(&name, long_name, &[x], &values[..case.x.cells]);
     }
-    dataset.save(&folder.snapshot(index)).map(drop)
+    dataset.save(path).map(drop)
 }
 
-pub fn draw(folder: &Folder, case: &Case, (index, t): (usize, f64), species: &Species, f: &Samples) -> Result<()> {
+pub fn draw(path: &Path, case: &Case, t: f64, species: &Species, f: &Samples) -> Result<()> {
     let heatmap = Heatmap::new(&caption(case, species, t), &species.label("f"), Shading::F, occupied_part(f), None);
-    heatmap.draw([900, 540]).save(&folder.phase_space(species, index))
+    heatmap.draw([900, 540]).save(path)
 }
 
 pub fn caption(case: &Case, species: &Species, t: f64) -> String {
@@ -59,8 +89,5 @@ pub fn occupied_part(f: &Samples) -> Samples {
 
 /// Variables of a snapshot, by name.
 pub fn read_variables(folder: &Folder, index: usize, names: &[&str]) -> Result<Vec<Vec<f64>>> {
-    let path = folder.snapshot(index);
-    let damaged = |cause| Error::reading(&path, cause);
-    let file = NcFile::open(&path).map_err(damaged)?;
-    names.iter().map(|name| Ok(file.read_variable_as_f64(name).map_err(damaged)?.into_iter().collect())).collect()
+    netcdf::read(&folder.snapshot(index), names)
 }

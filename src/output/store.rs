@@ -7,50 +7,66 @@ use std::sync::{Arc, Weak};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::container::{self, corrupt};
 use super::files;
 use super::folder::Folder;
 use super::history::Records;
-use super::record::{self, corrupt};
 use super::tables::Mark;
-use crate::case::{Case, Regime, Stream};
+use crate::case::{Case, Discretisation, Regime, Stream};
 use crate::engine::{Chain, Exposure, Submap, Values};
 use crate::error::{Result, refuse};
 use crate::migration;
-use crate::simulation::Progress;
-use crate::solver::{Lineage, Saved};
+use crate::simulation::{Progress, plane};
+use crate::solver::{Lineage, Opaque, Saved};
 
 /// The header of a submap's file.
 #[derive(Serialize, Deserialize)]
-struct Link {
-    species: usize,
+struct SubmapHeader {
+    #[serde(rename = "species")]
+    stream: usize,
     index: usize,
     duration: f64,
     decay: f64,
     /// With an inlet.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     exposure: Option<Exposure>,
 }
 
-/// A chain at one time. The sealed submaps `first..head.index` are in their own files. The head's values follow the
-/// header, and then those of any root.
+impl SubmapHeader {
+    /// `submap` is `None` for the identity.
+    fn new(stream: usize, index: usize, submap: Option<&Submap>) -> Self {
+        let (duration, decay) = submap.map_or((0.0, 1.0), |submap| (submap.duration, submap.decay));
+        Self { stream, index, duration, decay, exposure: submap.and_then(|submap| submap.exposure.as_deref().cloned()) }
+    }
+
+    /// The submap with these `values`, unless its stream, its index or its length is not as expected.
+    fn checked(self, values: Option<Values>, expected: [usize; 3], path: &Path) -> Result<Submap> {
+        let values = values.filter(|values| [self.stream, self.index, values.len()] == expected);
+        let values = Arc::new(values.ok_or_else(|| corrupt(path, "it holds another submap than its name says"))?);
+        Ok(Submap { duration: self.duration, decay: self.decay, values, exposure: self.exposure.map(Arc::new) })
+    }
+}
+
+/// A chain at one time. The sealed submaps `first..head.index` have a file each. The head's values follow the header,
+/// and then those of any root.
 #[derive(Serialize, Deserialize)]
 struct ChainEntry {
     first: usize,
-    head: Link,
+    head: SubmapHeader,
     is_fluid: bool,
     unit: f64,
     has_root: bool,
 }
 
-/// The header of a snapshot's chain file, and the start of a checkpoint's. The last two fields are `None` where an old run did not note them.
+/// The header of a snapshot's chain file, and the start of a checkpoint's.
 #[derive(Serialize, Deserialize)]
 struct Heads {
     /// The case as it was run, to notice later edits to case.toml.
     case: String,
     chains: Vec<ChainEntry>,
-    t: Option<f64>,
+    t: f64,
     /// The checksums of the initial files.
-    initial: Option<Vec<u32>>,
+    initial: Vec<u32>,
 }
 
 /// How much of a run's output a checkpoint stands for.
@@ -71,7 +87,7 @@ pub struct Checkpoint {
     pub lineages: Vec<Lineage>,
     pub solver: Saved,
     /// The error so far, and the twin. `None` in a run without an error estimate.
-    pub gauge: Option<Saved>,
+    pub estimator: Option<Saved>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -79,12 +95,13 @@ struct CheckpointHeader {
     heads: Heads,
     progress: Progress,
     written: Written,
-    solver: serde_json::Value,
+    solver: Opaque,
     /// With the number of its arrays, which come last.
-    gauge: Option<(serde_json::Value, usize)>,
+    #[serde(rename = "gauge")]
+    estimator: Option<(Opaque, usize)>,
 }
 
-/// A submap, whose values may be gone.
+/// A submap that has been read. Its values are dropped once nothing else holds them.
 struct Loaded {
     duration: f64,
     decay: f64,
@@ -95,21 +112,16 @@ struct Loaded {
 pub struct Store {
     folder: Folder,
     case: Case,
-    /// Each has a chain. The files call it a species, which it is unless that is warm in y.
+    /// Each stream has a chain.
     streams: Vec<Stream>,
     case_text: String,
     checksums: Vec<u32>,
-    /// For each species, the index after the last submap that is known to be on disk.
+    /// For each stream, the index after the last submap that is known to be on disk.
     stored: Vec<usize>,
-    /// For each species, the first submap that the latest checkpoint needs.
+    /// For each stream, the first submap that the latest checkpoint needs.
     needed: Vec<usize>,
     /// Submaps that have been read and are still in use, so that engines know them again.
     loaded: HashMap<(usize, usize), Loaded>,
-}
-
-/// The time of a snapshot, if its chain file gives it.
-pub fn snapshot_time(folder: &Folder, index: usize) -> Option<f64> {
-    record::peek::<Heads>(&folder.heads(index), migration::chains)?.t
 }
 
 impl Store {
@@ -135,28 +147,33 @@ impl Store {
         &self.case
     }
 
-    pub fn write_snapshot(&mut self, (index, t): (usize, f64), lineages: &[Lineage]) -> Result<()> {
+    /// The time of a snapshot, if its chain file gives it.
+    pub fn snapshot_time(&self, index: usize) -> Option<f64> {
+        let path = self.folder.heads(index);
+        container::version(&path).filter(|&version| migration::chain_has_time(version))?;
+        Some(self.peek_heads(&path)?.t)
+    }
+
+    fn peek_heads(&self, path: &Path) -> Option<Heads> {
+        container::peek(path, |version, header| migration::chains(version, header, &self.checksums))
+    }
+
+    pub fn write_snapshot(&mut self, index: usize, t: f64, lineages: &[Lineage]) -> Result<()> {
         let heads = self.write_sealed(t, lineages)?;
-        record::draft(&self.folder.heads(index), &heads, &own_arrays(lineages))?.publish()
+        container::draft(&self.folder.heads(index), &heads, &heads_and_roots(lineages))?.publish()
     }
 
     /// Writes a checkpoint, and keeps the one before it.
     pub fn write_checkpoint(&mut self, checkpoint: Checkpoint) -> Result<()> {
-        let Checkpoint { progress, written, lineages, solver, gauge, .. } = checkpoint;
-        let (gauge, twin) = gauge.map(|Saved { scalars, arrays }| ((scalars, arrays.len()), arrays)).unzip();
-        let header = CheckpointHeader {
-            heads: self.write_sealed(progress.accounts.latest.t, &lineages)?,
-            progress,
-            written,
-            solver: solver.scalars,
-            gauge,
-        };
+        let Checkpoint { progress, written, lineages, solver, estimator, .. } = checkpoint;
+        let (estimator, twin) = estimator.map(|Saved { scalars, arrays }| ((scalars, arrays.len()), arrays)).unzip();
+        let heads = self.write_sealed(progress.accounts.latest.t, &lineages)?;
+        let header = CheckpointHeader { heads, progress, written, solver: solver.scalars, estimator };
         let [latest, previous] = self.folder.checkpoints();
-        let arrays = own_arrays(&lineages).into_iter().chain(&solver.arrays).chain(twin.iter().flatten());
-        let draft = record::draft(&latest, &header, &arrays.collect::<Vec<_>>())?;
-        [self.folder.chain_folder(), self.folder.snapshot(0).with_file_name("")]
-            .iter()
-            .for_each(|folder| files::sync_folder(folder));
+        let mut arrays = heads_and_roots(&lineages);
+        arrays.extend(solver.arrays.iter().chain(twin.iter().flatten()));
+        let draft = container::draft(&latest, &header, &arrays)?;
+        self.folder.subfolders().iter().for_each(|folder| files::sync_folder(folder));
         if latest.exists() {
             files::rename(&latest, &previous)?;
         }
@@ -167,56 +184,46 @@ impl Store {
         if self.case.numerics.chain_depth.is_some() { self.prune(&needed_before) } else { Ok(()) }
     }
 
-    /// Removes each species' submaps before `firsts`, and the chain files of the snapshots that go back further.
+    /// Removes each stream's submaps before `firsts`, and the chain files of the snapshots that go back further.
     fn prune(&self, firsts: &[usize]) -> Result<()> {
         let is_stale = |heads: Heads| heads.chains.iter().zip(firsts).any(|(entry, &first)| entry.first < first);
-        let heads =
-            self.folder.snapshot_indices().into_iter().filter(|&index| index > 0).map(|index| self.folder.heads(index));
-        heads
-            .filter(|path| record::peek(path, migration::chains).is_some_and(is_stale))
-            .try_for_each(|path| files::remove(&path))?;
+        for index in self.folder.snapshot_indices() {
+            let path = self.folder.heads(index);
+            if index > 0 && self.peek_heads(&path).is_some_and(is_stale) {
+                files::remove(&path)?;
+            }
+        }
         let mut stale =
-            self.folder.submaps().filter(|&(species, index)| firsts.get(species).is_some_and(|&first| index < first));
-        stale.try_for_each(|(species, index)| files::remove(&self.folder.submap(species, index)))
+            self.folder.submaps().filter(|&(stream, index)| firsts.get(stream).is_some_and(|&first| index < first));
+        stale.try_for_each(|(stream, index)| files::remove(&self.folder.submap(stream, index)))
     }
 
     /// Writes the sealed submaps that are not yet on disk. Those that were dropped before anything needed them never are.
     fn write_sealed(&mut self, t: f64, lineages: &[Lineage]) -> Result<Heads> {
         let mut chains = Vec::new();
-        for (species, Lineage { dropped, sealed, head }) in lineages.iter().enumerate() {
-            let link = |index, submap: Option<&Submap>| {
-                let (duration, decay) = submap.map_or((0.0, 1.0), |submap| (submap.duration, submap.decay));
-                Link {
-                    species,
-                    index,
-                    duration,
-                    decay,
-                    exposure: submap.and_then(|submap| submap.exposure.as_deref().cloned()),
-                }
-            };
-            for (index, submap) in (*dropped..).zip(&sealed.submaps).filter(|(index, _)| *index >= self.stored[species])
+        for (stream, Lineage { dropped, sealed, head }) in lineages.iter().enumerate() {
+            for (index, submap) in (*dropped..).zip(&sealed.submaps).filter(|(index, _)| *index >= self.stored[stream])
             {
-                record::draft(&self.folder.submap(species, index), &link(index, Some(submap)), &[&submap.values])?
-                    .publish()?;
+                let header = SubmapHeader::new(stream, index, Some(submap));
+                container::draft(&self.folder.submap(stream, index), &header, &[&submap.values])?.publish()?;
             }
-            self.stored[species] = dropped + sealed.submaps.len();
-            let head = link(self.stored[species], head.as_ref());
-            let owner = &self.case.species[self.streams[species].species];
-            let is_fluid = owner.discretisation.regime() == Regime::Fluid;
+            self.stored[stream] = dropped + sealed.submaps.len();
+            let species = &self.case.species[self.streams[stream].species];
             chains.push(ChainEntry {
                 first: *dropped,
-                head,
-                is_fluid,
-                unit: owner.unit,
+                head: SubmapHeader::new(stream, self.stored[stream], head.as_ref()),
+                is_fluid: species.discretisation == Discretisation::Fluid,
+                unit: species.unit,
                 has_root: sealed.root.is_some(),
             });
         }
-        Ok(Heads { case: self.case_text.clone(), chains, t: Some(t), initial: Some(self.checksums.clone()) })
+        Ok(Heads { case: self.case_text.clone(), chains, t, initial: self.checksums.clone() })
     }
 
     pub fn read_snapshot(&mut self, index: usize) -> Result<Vec<Lineage>> {
         let path = self.folder.heads(index);
-        let (heads, mut arrays): (Heads, _) = record::read(&path, migration::chains)?;
+        let (heads, mut arrays): (Heads, _) =
+            container::read(&path, |version, header| migration::chains(version, header, &self.checksums))?;
         if heads.chains.len() != self.streams.len() {
             return Err(corrupt(&path, "it is for other species"));
         }
@@ -225,123 +232,93 @@ impl Store {
 
     pub fn read_checkpoint(&mut self, path: &Path) -> Result<Checkpoint> {
         let mut version = 0;
-        let (CheckpointHeader { heads, progress, written, solver, gauge }, mut arrays) =
-            record::read(path, |found, header| {
+        let (CheckpointHeader { heads, progress, written, solver, estimator }, mut arrays) =
+            container::read(path, |found, header| {
                 version = found;
-                migration::checkpoint(found, header, &self.case);
+                migration::checkpoint(found, header, &self.case, &self.checksums);
             })?;
         let lineages = self.read_lineages(path, heads, &mut arrays)?;
-        let gauge = gauge
+        let estimator = estimator
             .map(|(scalars, count)| Saved { scalars, arrays: arrays.split_off(arrays.len().saturating_sub(count)) });
-        Ok(Checkpoint { version, progress, written, lineages, solver: Saved { scalars: solver, arrays }, gauge })
+        Ok(Checkpoint { version, progress, written, lineages, solver: Saved { scalars: solver, arrays }, estimator })
     }
 
-    /// Takes it that the sealed submaps of `lineages` are on disk.
+    /// Notes that the sealed submaps of `lineages` are on disk already.
     pub fn continue_from(&mut self, lineages: &[Lineage]) {
-        for (species, lineage) in lineages.iter().enumerate() {
-            (self.needed[species], self.stored[species]) =
-                (lineage.dropped, lineage.dropped + lineage.sealed.submaps.len());
+        for (stream, Lineage { dropped, sealed, .. }) in lineages.iter().enumerate() {
+            (self.needed[stream], self.stored[stream]) = (*dropped, dropped + sealed.submaps.len());
         }
     }
 
-    /// Takes the lineages' own arrays from the front of `arrays`.
+    /// Takes the heads and the roots from the front of `arrays`, and reads the sealed submaps from their files.
     fn read_lineages(&mut self, path: &Path, heads: Heads, arrays: &mut Vec<Values>) -> Result<Vec<Lineage>> {
         let count = heads.chains.len() + heads.chains.iter().filter(|entry| entry.has_root).count();
+        let shown = path.display();
         if !is_same_problem(&heads.case, &self.case_text) {
-            refuse!(
-                "{} has been edited since {} was written: undo that, or run it as a new case",
-                self.folder.case().display(),
-                path.display()
-            );
-        } else if heads.initial.is_some_and(|checksums| checksums != self.checksums) {
-            refuse!(
-                "the initial file in {} has changed since {} was written: put the first one back",
-                self.folder.0.display(),
-                path.display()
-            );
+            let case = self.folder.case();
+            refuse!("{} has been edited since {shown} was written: undo that, or run it as a new case", case.display());
+        } else if heads.initial != self.checksums {
+            let folder = self.folder.0.display();
+            refuse!("the initial file in {folder} has changed since {shown} was written: put the first one back");
         } else if arrays.len() < count || heads.chains.len() > self.streams.len() {
             return Err(corrupt(path, "a submap is missing from it"));
         }
-        let mut own: Vec<Values> = arrays.drain(..count).collect();
-        let mut roots = own.split_off(heads.chains.len()).into_iter();
-        let lineage = |(species, (entry, values)): (usize, (ChainEntry, Values))| {
-            let regime = if entry.is_fluid { Regime::Fluid } else { Regime::Kinetic };
-            self.case.discretise(self.streams[species].species, regime, entry.unit);
-            let layout = self.case.layout(self.streams[species].species);
-            let length = layout.planes() * layout.map.nodes();
-            let end = entry.head.index;
+        let mut head_arrays: Vec<Values> = arrays.drain(..count).collect();
+        let mut roots = head_arrays.split_off(heads.chains.len()).into_iter();
+        let mut lineages = Vec::new();
+        for (stream, (entry, values)) in heads.chains.into_iter().zip(head_arrays).enumerate() {
+            let species = self.streams[stream].species;
+            self.case.discretise(species, if entry.is_fluid { Regime::Fluid } else { Regime::Kinetic }, entry.unit);
+            let [length, root_length] = plane::submap_and_root_lengths(&self.case, species);
             let root = entry.has_root.then(|| roots.next()).flatten();
-            if root.as_ref().is_some_and(|root| root.len() != layout.base.nodes()) {
+            if root.as_ref().is_some_and(|root| root.len() != root_length) {
                 return Err(corrupt(path, "its base is for another grid"));
             }
+            let end = entry.head.index;
             let head = (values.len() > 0)
-                .then(|| checked_submap(path, (species, end, length), (entry.head, vec![values])))
+                .then(|| entry.head.checked(Some(values), [stream, end, length], path))
                 .transpose()?;
-            let sealed =
-                Chain { root: root.map(Arc::new), submaps: self.read_sealed(species, entry.first..end, length)? };
-            Ok(Lineage { dropped: entry.first, sealed, head })
-        };
-        heads.chains.into_iter().zip(own).enumerate().map(lineage).collect()
+            let submaps = self.read_sealed(stream, entry.first..end, length)?;
+            lineages.push(Lineage { dropped: entry.first, sealed: Chain { root: root.map(Arc::new), submaps }, head });
+        }
+        Ok(lineages)
     }
 
-    fn read_sealed(&mut self, species: usize, indices: std::ops::Range<usize>, length: usize) -> Result<Vec<Submap>> {
+    fn read_sealed(&mut self, stream: usize, indices: std::ops::Range<usize>, length: usize) -> Result<Vec<Submap>> {
         let read = |index: usize| {
-            let known =
-                self.loaded.get(&(species, index)).and_then(|&Loaded { duration, decay, ref values, ref exposure }| {
-                    Some(Submap { duration, decay, values: values.upgrade()?, exposure: exposure.clone() })
-                });
-            let path = self.folder.submap(species, index);
-            known.map_or_else(|| checked_submap(&path, (species, index, length), record::read(&path, |_, _| ())?), Ok)
+            if let Some(Loaded { duration, decay, values, exposure }) = self.loaded.get(&(stream, index))
+                && let Some(values) = values.upgrade()
+            {
+                return Ok(Submap { duration: *duration, decay: *decay, values, exposure: exposure.clone() });
+            }
+            let path = self.folder.submap(stream, index);
+            let (header, mut arrays): (SubmapHeader, _) = container::read(&path, |_, _| ())?;
+            header.checked(arrays.pop(), [stream, index, length], &path)
         };
         let sealed: Vec<Submap> = indices.clone().into_par_iter().map(read).collect::<Result<_>>()?;
-        self.loaded.extend(indices.zip(&sealed).map(
-            |(index, &Submap { duration, decay, ref values, ref exposure })| {
-                (
-                    (species, index),
-                    Loaded { duration, decay, values: Arc::downgrade(values), exposure: exposure.clone() },
-                )
-            },
-        ));
+        for (index, Submap { duration, decay, values, exposure }) in indices.zip(sealed.iter().cloned()) {
+            self.loaded.insert((stream, index), Loaded { duration, decay, values: Arc::downgrade(&values), exposure });
+        }
         Ok(sealed)
     }
 }
 
-/// `expected` has its species, its index and its number of values.
-fn checked_submap(
-    path: &Path,
-    expected: (usize, usize, usize),
-    (link, mut arrays): (Link, Vec<Values>),
-) -> Result<Submap> {
-    match arrays.pop() {
-        Some(values) if (link.species, link.index, values.len()) == expected => Ok(Submap {
-            duration: link.duration,
-            decay: link.decay,
-            values: Arc::new(values),
-            exposure: link.exposure.map(Arc::new),
-        }),
-        _ => Err(corrupt(path, "it holds another submap than its name says")),
-    }
-}
-
-fn own_arrays(lineages: &[Lineage]) -> Vec<&Values> {
+/// The arrays that follow [`Heads`] in a file.
+fn heads_and_roots(lineages: &[Lineage]) -> Vec<&Values> {
     static IDENTITY: Values = Values::F32(Vec::new());
-    lineages
-        .iter()
-        .map(|lineage| lineage.head.as_ref().map_or(&IDENTITY, |head| &head.values))
-        .chain(lineages.iter().filter_map(|lineage| lineage.sealed.root.as_deref()))
-        .collect()
+    let heads = lineages.iter().map(|lineage| lineage.head.as_ref().map_or(&IDENTITY, |head| &head.values));
+    heads.chain(lineages.iter().filter_map(|lineage| lineage.sealed.root.as_deref())).collect()
 }
 
-/// Whether a run of the case `earlier` can go on as `later`. They may differ in name, end, step and times of output,
-/// and `later` may spell out settings that the release which wrote `earlier` did not have.
+/// Whether a run of the case `earlier` can go on as `later`. They may differ in name, end, step and times of output.
 pub fn is_same_problem(earlier: &str, later: &str) -> bool {
     let parse = |text: &str| {
-        let mut case = text.parse::<toml::Table>().ok()?;
-        case.remove("name");
-        let mut numerics = case.remove("numerics")?.as_table()?.clone();
+        let mut physics = text.parse::<toml::Table>().ok()?;
+        physics.remove("name");
+        let mut numerics = physics.remove("numerics")?.as_table()?.clone();
         numerics.retain(|key, _| !["t_end", "snapshot_every", "fields_every", "dt", "cfl"].contains(&key));
-        Some((case, numerics))
+        Some((physics, numerics))
     };
-    let (Some(earlier), Some(later)) = (parse(earlier), parse(later)) else { return false };
-    earlier.0 == later.0 && earlier.1.iter().all(|(key, value)| later.1.get(key) == Some(value))
+    let Some((physics, numerics)) = parse(earlier) else { return false };
+    parse(later).is_some_and(|(other, settings)| physics == other && migration::keeps_settings(&numerics, &settings))
 }

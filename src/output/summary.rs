@@ -4,15 +4,15 @@ use serde::{Deserialize, Serialize};
 
 use super::files;
 use super::folder::Folder;
-use super::record::from_json;
 use crate::error::{Error, Result};
+use crate::migration;
 use crate::simulation::estimate::Measure;
 use crate::simulation::warning::Warning;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Status {
-    /// Also what a killed run is left as.
+    /// A run that was killed also stays so.
     Running,
     Finished,
     Interrupted,
@@ -24,7 +24,7 @@ pub struct Summary {
     pub version: String,
     pub case: String,
     pub status: Status,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
     pub device: String,
     /// The value of `--device`, which `resume` uses again.
@@ -44,7 +44,6 @@ pub struct Summary {
     pub background: f64,
     pub warnings: Vec<Warning>,
     /// `kinetic`, `fluid`, or `mixed` if the species differ.
-    #[serde(default)]
     pub regime: String,
     /// The names of the species in the fluid regime.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -67,6 +66,8 @@ impl Summary {
     }
 
     pub fn read(folder: &Folder) -> Option<Self> {
-        from_json(&std::fs::read(folder.summary()).ok()?).ok()
+        let mut summary = serde_json::from_slice(&std::fs::read(folder.summary()).ok()?).ok()?;
+        migration::summary(&mut summary);
+        serde_json::from_value(summary).ok()
     }
 }

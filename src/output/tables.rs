@@ -1,17 +1,18 @@
 //! The CSV files that get a row at every step, and tables in general.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::files;
 use super::folder::Folder;
-use super::{columns, files};
 use crate::error::{Error, Result, refuse};
-use crate::simulation::Simulation;
-use crate::simulation::diagnostics::{MODES, field_modes};
-use crate::solver::{Observation, Radiance};
+use crate::migration;
+
+/// The name and the value of each column, at one time.
+pub type Row = Vec<(String, f64)>;
 
 /// The length and the checksum of a table so far.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -22,11 +23,10 @@ pub struct Mark {
 
 impl Mark {
     /// Refuses a file that no longer starts with what was marked.
-    pub fn check(&self, path: &Path) -> Result<()> {
+    fn check(&self, path: &Path) -> Result<()> {
         let mut start = Vec::new();
-        File::open(path)
-            .and_then(|file| file.take(self.bytes).read_to_end(&mut start))
-            .map_err(|cause| Error::reading(path, cause))?;
+        let read = File::open(path).and_then(|file| file.take(self.bytes).read_to_end(&mut start));
+        read.map_err(|cause| Error::reading(path, cause))?;
         if (start.len() as u64) < self.bytes {
             refuse!("{} is truncated: it has {} of {} bytes", path.display(), start.len(), self.bytes);
         } else if crc32fast::hash(&start) != self.checksum {
@@ -36,33 +36,39 @@ impl Mark {
     }
 }
 
+/// A table that grows by a row at each step.
 struct Log {
     path: PathBuf,
     file: File,
     mark: Mark,
+    width: usize,
 }
 
 impl Log {
-    /// Opens the file, cut back to `mark`.
-    fn open(path: PathBuf, mark: Mark, header: &str) -> Result<Self> {
-        let cut = File::options()
-            .create(true)
-            .write(true)
-            .truncate(false)
-            .open(&path)
-            .and_then(|file| file.set_len(mark.bytes));
-        let file = cut
-            .and_then(|()| File::options().append(true).open(&path))
-            .map_err(|cause| Error::writing(&path, cause))?;
-        let mut log = Self { path, file, mark };
+    /// Opens the file, cut back to `mark`. An empty file gets the names in `row` as its header.
+    fn open(path: PathBuf, mark: Mark, row: &Row) -> Result<Self> {
+        let open = || {
+            File::options().create(true).write(true).truncate(false).open(&path)?.set_len(mark.bytes)?;
+            File::options().append(true).open(&path)
+        };
+        let file = open().map_err(|cause| Error::writing(&path, cause))?;
+        let mut log = Self { path, file, mark, width: row.len() };
         if mark.bytes == 0 {
-            log.append(header.to_owned())?;
+            log.write_line(row.iter().map(|(name, _)| name.clone()))?;
         }
-        Ok(log)
+        Ok(Self { width: migration::table_width(&log.path)?, ..log })
     }
 
-    fn append(&mut self, row: String) -> Result<()> {
-        let line = row + "\n";
+    fn append(&mut self, row: &Row) -> Result<()> {
+        let cell = |(name, value): &(String, f64)| match name.as_str() {
+            "t" | "submaps" => value.to_string(),
+            _ => format!("{value:e}"),
+        };
+        self.write_line(row.iter().take(self.width).map(cell))
+    }
+
+    fn write_line(&mut self, cells: impl Iterator<Item = String>) -> Result<()> {
+        let line = cells.collect::<Vec<_>>().join(",") + "\n";
         self.file.write_all(line.as_bytes()).map_err(|cause| Error::writing(&self.path, cause))?;
         let mut hasher = crc32fast::Hasher::new_with_initial(self.mark.checksum);
         hasher.update(line.as_bytes());
@@ -71,52 +77,28 @@ impl Log {
     }
 }
 
-/// The fields of `modes.csv`: the stem of each one's columns, and its value in each cell.
-fn fields(observation: &Observation) -> impl Iterator<Item = (&'static str, &[f64])> {
-    let light = observation
-        .light
-        .iter()
-        .flat_map(|Radiance { x, fields, .. }| [("e_y", &fields.e_y[..x.cells]), ("b_z", &fields.b_z[..x.cells])]);
-    [("e", &observation.field.e_field[..observation.x.cells])].into_iter().chain(light)
-}
-
-/// `diagnostics.csv` and `modes.csv`.
+/// `diagnostics.csv` and `modes.csv`. Their marks and their rows are given in that order.
 pub struct StepTables {
     logs: [Log; 2],
-    /// How many optional columns it has. A table that an earlier release began keeps its own.
-    optional_columns: usize,
 }
 
 impl StepTables {
-    pub fn paths(folder: &Folder) -> [PathBuf; 2] {
+    fn paths(folder: &Folder) -> [PathBuf; 2] {
         [folder.diagnostics(), folder.modes()]
     }
 
-    pub fn open(folder: &Folder, simulation: &Simulation, marks: [Mark; 2]) -> Result<Self> {
-        let common = columns::common(&simulation.diagnostics()).map(|(name, _)| name).join(",");
-        let optional: String = columns::optional(simulation).iter().map(|(name, _)| format!(",{name}")).collect();
-        let of_field = |(stem, _)| (1..=MODES).map(move |mode| format!(",{stem}{mode}_re,{stem}{mode}_im"));
-        let modes: String = fields(simulation.solver.observation()).flat_map(of_field).collect();
-        let logs = [
-            Log::open(folder.diagnostics(), marks[0], &format!("{common}{optional}"))?,
-            Log::open(folder.modes(), marks[1], &format!("t{modes}"))?,
-        ];
-        let (path, mut header) = (folder.diagnostics(), String::new());
-        File::open(&path)
-            .and_then(|file| BufReader::new(file).read_line(&mut header))
-            .map_err(|cause| Error::reading(&path, cause))?;
-        Ok(Self { logs, optional_columns: header.trim_start_matches(&common).matches(',').count() })
+    /// Refuses tables that no longer start with what was marked.
+    pub fn check(folder: &Folder, marks: &[Mark; 2]) -> Result<()> {
+        marks.iter().zip(Self::paths(folder)).try_for_each(|(mark, path)| mark.check(&path))
     }
 
-    pub fn append(&mut self, simulation: &Simulation) -> Result<()> {
-        let observation = simulation.solver.observation();
-        let [t, integrals @ .., submaps] = columns::common(&simulation.diagnostics()).map(|(_, value)| value);
-        let cells = |values: &[f64]| values.iter().map(|value| format!(",{value:e}")).collect::<String>();
-        let optional: Vec<f64> =
-            columns::optional(simulation).iter().take(self.optional_columns).map(|(_, value)| *value).collect();
-        let modes: Vec<[f64; 2]> = fields(observation).flat_map(|(_, field)| field_modes(field).take(MODES)).collect();
-        self.logs[0].append(format!("{t}{},{submaps}{}", cells(&integrals), cells(&optional)))?;
-        self.logs[1].append(format!("{t}{}", cells(modes.as_flattened())))
+    pub fn open(folder: &Folder, marks: [Mark; 2], rows: &[Row; 2]) -> Result<Self> {
+        let [diagnostics, modes] = Self::paths(folder);
+        Ok(Self { logs: [Log::open(diagnostics, marks[0], &rows[0])?, Log::open(modes, marks[1], &rows[1])?] })
+    }
+
+    pub fn append(&mut self, rows: &[Row; 2]) -> Result<()> {
+        self.logs.iter_mut().zip(rows).try_for_each(|(log, row)| log.append(row))
     }
 
     pub fn marks(&self) -> [Mark; 2] {
@@ -126,11 +108,8 @@ impl StepTables {
     /// Puts the rows so far on the disk itself.
     pub fn sync(folder: &Folder) -> Result<()> {
         let sync = |path: &PathBuf| {
-            File::options()
-                .append(true)
-                .open(path)
-                .and_then(|file| files::sync(&file))
-                .map_err(|cause| Error::writing(path, cause))
+            let file = File::options().append(true).open(path);
+            file.and_then(|file| files::sync(&file)).map_err(|cause| Error::writing(path, cause))
         };
         let fields = Some(folder.fields()).filter(|path| files::bears(path, super::history::SIGNATURE));
         Self::paths(folder).iter().chain(&fields).try_for_each(sync)
@@ -182,8 +161,8 @@ pub fn write_table(path: &Path, rows: &[Vec<String>]) -> Result<()> {
         if is_formula { format!("'{cell}") } else { cell.clone() }
     };
     let mut writer = csv::Writer::from_writer(Vec::new());
-    rows.iter()
-        .try_for_each(|row| writer.write_record(row.iter().map(inert)))
-        .map_err(|cause| Error::writing(path, cause))?;
+    for row in rows {
+        writer.write_record(row.iter().map(inert)).map_err(|cause| Error::writing(path, cause))?;
+    }
     files::write(path, &writer.into_inner().map_err(|cause| Error::writing(path, cause))?)
 }

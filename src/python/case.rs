@@ -1,4 +1,4 @@
-//! A case, as Python holds it.
+//! A case, as Python holds it, with its grids in the x–v plane.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -15,12 +15,10 @@ use crate::text::{short, size_text};
 /// The start, the end and the cells.
 type Side = (f64, f64, usize);
 
-/// Each as the keyword that it was given by.
+/// The settings as overrides, whose errors name the Python keyword.
 pub fn overrides(settings: &[(String, String)]) -> Vec<Override> {
-    settings
-        .iter()
-        .map(|(key, value)| Override { origin: format!("{key}={value}"), ..Override::set(key, value) })
-        .collect()
+    let named = |key: &str, value: &str| Override { origin: format!("{key}={value}"), ..Override::set(key, value) };
+    settings.iter().map(|(key, value)| named(key, value)).collect()
 }
 
 #[pyclass(frozen, module = "cmm_gpu._native")]
@@ -66,7 +64,7 @@ impl Case {
         self.0.species.iter().map(|species| (species.name.clone(), sides(species))).collect()
     }
 
-    /// The rows of a short table of what it is.
+    /// The rows of a short table that describes the case.
     fn outline(&self) -> Vec<(String, String)> {
         let (case, numerics) = (&self.0, &self.0.numerics);
         let span = |axis: crate::grid::Axis| format!("{} to {}", short(axis.start), short(axis.end()));
@@ -76,22 +74,17 @@ impl Case {
             (None, None) => "Boltzmann",
         };
         let x = format!("{}, {}", span(case.x), if case.x.is_periodic() { "periodic" } else { "with ends" });
-        let species = case.species.iter().map(|own| {
-            let [charge, mass] = [own.charge, own.mass].map(short);
-            let rest = format!("v from {}, {}", span(own.map.v), own.collisionality());
-            (own.name.clone().unwrap_or("species".to_owned()), format!("charge {charge}, mass {mass}, {rest}"))
-        });
+        let mut rows = vec![("equation".to_owned(), equation.to_owned()), ("x".to_owned(), x)];
+        for species in &case.species {
+            let [charge, mass] = [species.charge, species.mass].map(short);
+            let text =
+                format!("charge {charge}, mass {mass}, v from {}, {}", span(species.map.v), species.collisionality());
+            rows.push((species.name.clone().unwrap_or("species".to_owned()), text));
+        }
         let [grid, base, sample] = [numerics.grid, numerics.base, numerics.sample].map(size_text);
-        let settings = [
-            ("grids", format!("map {grid}, base {base}, snapshots {sample}, in {}", numerics.precision.name())),
-            ("t", format!("0 to {}, in steps of {}", short(numerics.t_end), short(numerics.dt))),
-        ];
-        let row = |(name, text): (&str, String)| (name.to_owned(), text);
-        [("equation", equation.to_owned()), ("x", x)]
-            .map(row)
-            .into_iter()
-            .chain(species)
-            .chain(settings.map(row))
-            .collect()
+        let grids = format!("map {grid}, base {base}, snapshots {sample}, in {}", numerics.precision.name());
+        let times = format!("0 to {}, in steps of {}", short(numerics.t_end), short(numerics.dt));
+        rows.extend([("grids".to_owned(), grids), ("t".to_owned(), times)]);
+        rows
     }
 }

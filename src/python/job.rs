@@ -1,4 +1,4 @@
-//! Work on threads of its own, while the caller's thread looks after signals and progress without holding the GIL.
+//! A run works on other threads, while the caller's thread looks after signals and progress without holding the GIL.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -33,8 +33,7 @@ pub struct Job<'py> {
 }
 
 enum Event {
-    /// The time, and the time at the end.
-    Advanced(f64, f64),
+    Advanced { t: f64, end: f64 },
     Warned(String),
     Told(String),
 }
@@ -66,7 +65,7 @@ impl Observer for Relay {
         }
         if self.last_sent.elapsed() > POLL || simulation.is_finished() {
             self.last_sent = Instant::now();
-            self.send(Event::Advanced(simulation.diagnostics().t, simulation.case.t_end()));
+            self.send(Event::Advanced { t: simulation.diagnostics().t, end: simulation.case.t_end() });
         }
     }
 
@@ -93,24 +92,15 @@ impl Job<'_> {
         let outcome = std::thread::scope(|scope| {
             let worker = scope.spawn(move || {
                 let observer = &mut Relay { events, warnings_sent: 0, last_sent: Instant::now() };
-                pool.install(|| {
-                    work(&mut Driver {
-                        home,
-                        chain_budget: DEFAULT_CHAIN_BUDGET_MIB << 20,
-                        checkpoint_seconds,
-                        pictures,
-                        stop,
-                        observer,
-                    })
-                })
+                let chain_budget = DEFAULT_CHAIN_BUDGET_MIB << 20;
+                pool.install(|| work(&mut Driver { home, chain_budget, checkpoint_seconds, pictures, stop, observer }))
             });
+            let wait = || received.lock().map_err(|_| RecvTimeoutError::Disconnected)?.recv_timeout(POLL);
             loop {
-                let handled = match py.detach(|| {
-                    received.lock().map_or(Err(RecvTimeoutError::Disconnected), |received| received.recv_timeout(POLL))
-                }) {
+                let handled = match py.detach(wait) {
                     Err(RecvTimeoutError::Disconnected) => break,
                     Err(RecvTimeoutError::Timeout) => Ok(()),
-                    Ok(Event::Advanced(t, end)) => self.advance.call1((t, end)).map(drop),
+                    Ok(Event::Advanced { t, end }) => self.advance.call1((t, end)).map(drop),
                     Ok(Event::Warned(message)) => self.warn.call1((message,)).map(drop),
                     Ok(Event::Told(message)) => self.tell.call1((message,)).map(drop),
                 };

@@ -45,7 +45,8 @@ fn main(py: Python, arguments: Vec<OsString>) -> u8 {
 fn start(case: &Case, device: &str, out: Option<PathBuf>, overwrite: bool, job: Job) -> PyResult<PathBuf> {
     let (case, device) = (case.0.clone(), device.parse()?);
     let out = out.or_else(|| overwrite.then(|| crate::output::files::usual_folder(case.name())));
-    job.drive(|driver| Ok(driver.start(case, &device, out.as_deref(), overwrite)?.0.0))
+    let (Folder(path), _) = job.drive(|driver| driver.start(case, &device, out.as_deref(), overwrite))?;
+    Ok(path)
 }
 
 #[pyfunction]

@@ -41,7 +41,7 @@ impl<T: Inherited> Shared<T> {
         })
     }
 
-    /// Makes it this process's own. The GIL keeps two threads from doing so at once.
+    /// Makes the value usable in this process. The GIL keeps two threads from doing so at once.
     fn claim(&self) -> Result<()> {
         if self.process.load(Ordering::Relaxed) == std::process::id() {
             return Ok(());

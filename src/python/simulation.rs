@@ -1,24 +1,24 @@
-//! A simulation, as Python holds it.
+//! A simulation, as Python holds it: its steps, its named quantities, and its f in the x–v plane.
 
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use rayon::ThreadPool;
 
-use super::arrays::{Array, FrameArguments, arrays};
+use super::arrays::{FrameArguments, NumpyArray, arrays, frame_of};
 use super::case::Case;
 use super::job::{Job, pool};
 use super::shared::{Inherited, Shared, forked};
 use crate::engine::device::Request;
 use crate::error::Result;
-use crate::grid::Frame;
+use crate::output::tables::Row;
 use crate::output::{columns, profiles};
 
 /// Whether it is finished, the warnings so far, and the row of diagnostics.csv.
-type Status = (bool, Vec<String>, Vec<(String, f64)>);
+type Standing = (bool, Vec<String>, Row);
 /// The name, the long name and the values of a moment or a field.
-type Variable<'py> = (String, &'static str, Array<'py>);
+type NamedArray<'py> = (String, &'static str, NumpyArray<'py>);
 
-/// It keeps its threads, as a step can take less time than starting them.
+/// A simulation keeps its threads, as a step can take less time than starting them.
 struct Stepped {
     simulation: crate::Simulation,
     pool: ThreadPool,
@@ -58,21 +58,21 @@ impl Simulation {
         self.with(py, |simulation| simulation.step().map(drop))
     }
 
-    fn status(&self, py: Python) -> Result<Status> {
+    fn status(&self, py: Python) -> Result<Standing> {
         self.with(py, |simulation| {
-            let common = columns::common(&simulation.diagnostics()).map(|(name, value)| (name.to_owned(), value));
-            let row = common.into_iter().chain(columns::optional(simulation)).collect();
-            Ok((simulation.is_finished(), simulation.warnings().map(str::to_owned).collect(), row))
+            let warnings = simulation.warnings().map(str::to_owned).collect();
+            Ok((simulation.is_finished(), warnings, columns::diagnostics(simulation)))
         })
     }
 
     /// x, and each moment and field along it.
-    fn profiles<'py>(&self, py: Python<'py>) -> Result<(Array<'py>, Vec<Variable<'py>>)> {
+    fn profiles<'py>(&self, py: Python<'py>) -> Result<(NumpyArray<'py>, Vec<NamedArray<'py>>)> {
         let (x, variables) = self.with(py, |simulation| {
             let x = simulation.case.species[0].map.x;
             Ok((x.coordinates(), profiles::along(&simulation.case, simulation.solver.observation(), &x, 4)))
         })?;
-        let variables = variables.into_iter().map(|own| (own.name, own.long_name, own.values.into_pyarray(py)));
+        let variables =
+            variables.into_iter().map(|profile| (profile.name, profile.long_name, profile.values.into_pyarray(py)));
         Ok((x.into_pyarray(py), variables.collect()))
     }
 
@@ -80,9 +80,9 @@ impl Simulation {
         &self,
         py: Python<'py>,
         species: Option<&str>,
-        (center, size, pixels): FrameArguments,
-    ) -> Result<[Array<'py>; 3]> {
-        let frame = Frame::new(center, size, pixels)?;
+        frame: FrameArguments,
+    ) -> Result<[NumpyArray<'py>; 3]> {
+        let frame = frame_of(frame)?;
         Ok(arrays(py, self.with(py, |simulation| simulation.sample(species, &frame))?))
     }
 }

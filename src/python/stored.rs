@@ -1,17 +1,16 @@
-//! A stored run, as Python holds it: its zooms, its pictures and its fits.
+//! A stored run, as Python holds it: its zooms in the x–v plane, its pictures and its fits.
 
 use std::path::PathBuf;
 
 use clap::ValueEnum;
 use pyo3::prelude::*;
 
-use super::arrays::{Array, FrameArguments, arrays};
+use super::arrays::{FrameArguments, NumpyArray, arrays, frame_of};
 use super::case::Case;
 use super::job::pool;
 use super::shared::{Inherited, Shared};
 use crate::Run;
 use crate::error::{Error, Result, refuse};
-use crate::grid::Frame;
 use crate::output::plot::Picture;
 use crate::output::summary::Summary;
 use crate::output::{dispersion, figures};
@@ -31,7 +30,8 @@ fn png(picture: Picture) -> Result<Png> {
 /// The value that the command's flag has for the `word` of this `keyword`.
 fn choice<T: ValueEnum>(keyword: &str, word: &str) -> Result<T> {
     T::from_str(word, false).map_err(|_| {
-        let known = T::value_variants().iter().filter_map(T::to_possible_value).map(|own| own.get_name().to_owned());
+        let known =
+            T::value_variants().iter().filter_map(T::to_possible_value).map(|value| value.get_name().to_owned());
         Error::Input(format!("{keyword} cannot be `{word}`: {}", suggest(word, known)))
     })
 }
@@ -39,7 +39,7 @@ fn choice<T: ValueEnum>(keyword: &str, word: &str) -> Result<T> {
 /// The keywords of `Run.plot_f`.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
-struct Zoom {
+struct ZoomKeywords {
     center: Option<[f64; 2]>,
     size: Option<[f64; 2]>,
     pixels: Option<[usize; 2]>,
@@ -89,12 +89,12 @@ impl Stored {
         py: Python<'py>,
         t: Option<f64>,
         species: Option<&str>,
-        (center, size, pixels): FrameArguments,
-    ) -> Result<(f64, Option<String>, [Array<'py>; 3])> {
+        frame: FrameArguments,
+    ) -> Result<(f64, Option<String>, [NumpyArray<'py>; 3])> {
         let (t, doubt, samples) = self.with(py, |run| {
             let snapshot = run.snapshot_at(t)?;
             let t = run.times()[snapshot];
-            Ok((t, run.doubt(snapshot), run.sample(t, species, &Frame::new(center, size, pixels)?)?))
+            Ok((t, run.doubt(snapshot), run.sample(t, species, &frame_of(frame)?)?))
         })?;
         Ok((t, doubt, arrays(py, samples)))
     }
@@ -118,8 +118,8 @@ impl Stored {
     }
 
     /// The picture, and any doubt about it.
-    fn plot_f(&self, py: Python, zoom: Zoom) -> Result<(Png, Option<String>)> {
-        let Zoom { center, size, pixels, time, range, levels, .. } = zoom;
+    fn plot_f(&self, py: Python, zoom: ZoomKeywords) -> Result<(Png, Option<String>)> {
+        let ZoomKeywords { center, size, pixels, time, range, levels, .. } = zoom;
         if !(1..=MAX_LEVELS.into()).contains(&levels) || levels > 1 && size.is_none() {
             refuse!("levels is from 1 to {MAX_LEVELS}, and more than one needs size, the size of the last frame");
         } else if range.is_some_and(|[low, high]| !(low < high && (high - low).is_finite())) {

@@ -21,7 +21,7 @@ use crate::text::short;
 
 /// What a run needs besides its case.
 pub struct Driver<'a> {
-    /// Where the path of a new run's folder starts. If it is empty, that is the working folder of each moment.
+    /// The path of a new run's folder is relative to this. If it is empty, the path is relative to the working folder.
     pub home: &'a Path,
     pub chain_budget: usize,
     pub checkpoint_seconds: f64,
@@ -32,7 +32,7 @@ pub struct Driver<'a> {
 }
 
 pub trait Observer {
-    /// Also when a run starts again, with finer settings.
+    /// Called at the start of a run, and whenever it starts again with finer settings.
     fn started(&mut self, simulation: &Simulation);
     fn stepped(&mut self, simulation: &Simulation);
     fn warn(&mut self, message: &str);
@@ -43,10 +43,9 @@ pub trait Observer {
 impl Listener for Driver<'_> {
     fn stepped(&mut self) -> Result<()> {
         if self.stop.load(Ordering::Relaxed) {
-            Err(Error::Interrupted("interrupted in the search for finer settings".to_owned()))
-        } else {
-            Ok(())
+            return Err(Error::Interrupted("interrupted in the search for finer settings".to_owned()));
         }
+        Ok(())
     }
 
     fn tell(&mut self, news: &str) {
@@ -84,7 +83,7 @@ impl Driver<'_> {
         }
         files::write(&folder.case(), case.to_toml().as_bytes())?;
         let store = Store::new(folder, case, case.to_toml());
-        Recorder::open(folder, simulation, store, Written::default(), (started, self.pictures))
+        Recorder::open(folder, simulation, store, Written::default(), started, self.pictures)
     }
 
     /// Goes on from the last good checkpoint, by default on the device that the run asked for before.
@@ -100,29 +99,14 @@ impl Driver<'_> {
         let checkpoint = self.last_good_checkpoint(folder, &mut store)?;
         let case = case.discretised_as(store.case());
         let request = self.request(&case, &device);
-        let mut simulation = Simulation::gauged(case, &request)?;
+        let mut simulation = Simulation::with_twin(case, &request)?;
         let mut written = Written::default();
         if let Some((checkpoint, is_latest)) = checkpoint {
-            let t = checkpoint.progress.accounts.latest.t;
-            let end = simulation.case.t_end();
-            if t > end || t == end && !checkpoint.progress.interval.is_at_stop() {
-                refuse!("the run has already reached t = {}: give a later --t-end than {}", short(t), short(end));
-            }
             store.continue_from(&checkpoint.lineages);
-            let (saved, lineages) = migration::solver_state(
-                checkpoint.version,
-                &simulation.case,
-                &simulation.backend,
-                checkpoint.solver,
-                checkpoint.lineages,
-            )?;
-            simulation.solver.restore(saved, lineages)?;
-            (simulation.progress, written) = (checkpoint.progress, checkpoint.written);
-            match simulation.gauge.as_mut().zip(checkpoint.gauge) {
-                Some((gauge, saved)) => gauge.restore(saved)?,
-                None => simulation.gauge = None,
-            }
+            written = checkpoint.written;
+            restore(&mut simulation, checkpoint)?;
             simulation.go_on_from(&earlier);
+            migration::doubt_tolerance(&mut simulation, &earlier);
             // Otherwise the next checkpoint would push the bad one over the good one.
             let [latest, _] = folder.checkpoints();
             if !is_latest && latest.exists() {
@@ -134,7 +118,7 @@ impl Driver<'_> {
         if !changes.is_empty() {
             files::write(&folder.case(), simulation.case.to_toml().as_bytes())?;
         }
-        let recorder = Recorder::open(folder, &simulation, store, written, (started, self.pictures))?;
+        let recorder = Recorder::open(folder, &simulation, store, written, started, self.pictures)?;
         self.drive(folder, simulation, recorder, &device)
     }
 
@@ -146,21 +130,14 @@ impl Driver<'_> {
     fn last_good_checkpoint(&mut self, folder: &Folder, store: &mut Store) -> Result<Option<(Checkpoint, bool)>> {
         let mut faults: Vec<String> = Vec::new();
         for (age, path) in folder.checkpoints().iter().enumerate().filter(|(_, path)| path.exists()) {
-            let read = store.read_checkpoint(path).and_then(|checkpoint| {
-                checkpoint
-                    .written
-                    .tables
-                    .iter()
-                    .zip(StepTables::paths(folder))
-                    .try_for_each(|(mark, path)| mark.check(&path))?;
-                Ok(checkpoint)
-            });
-            match read {
+            let checked =
+                |checkpoint: Checkpoint| StepTables::check(folder, &checkpoint.written.tables).map(|()| checkpoint);
+            match store.read_checkpoint(path).and_then(checked) {
                 Ok(checkpoint) => {
                     let t = short(checkpoint.progress.accounts.latest.t);
-                    faults.iter().for_each(|fault| {
-                        self.observer.warn(&format!("{fault}; going on from the checkpoint at t = {t}"))
-                    });
+                    for fault in faults {
+                        self.observer.warn(&format!("{fault}; going on from the checkpoint at t = {t}"));
+                    }
                     return Ok(Some((checkpoint, age == 0)));
                 }
                 Err(fault) => faults.push(fault.to_string()),
@@ -170,10 +147,8 @@ impl Driver<'_> {
         if faults.is_empty() && folder.snapshot_indices().iter().all(|&index| index == 0) {
             return Ok(None);
         }
-        faults.push(format!(
-            "{} has no usable checkpoint: to start again, run its case.toml with --case",
-            folder.0.display()
-        ));
+        let shown = folder.0.display();
+        faults.push(format!("{shown} has no usable checkpoint: to start again, run its case.toml with --case"));
         Err(Error::Input(faults.join("\n")))
     }
 
@@ -191,30 +166,28 @@ impl Driver<'_> {
                 Ok(Some(finer)) => finer,
                 outcome => break outcome.map(drop),
             };
-            let (spent, started) =
-                (recorder.abandon()? + simulation.progress.search_seconds.unwrap_or(0.0), Instant::now());
+            let spent = recorder.abandon()? + simulation.progress.search_seconds.unwrap_or(0.0);
+            let started = Instant::now();
             simulation = simulation.again(finer, &request, spent)?;
             folder.clear(&simulation.case.species)?;
             recorder = self.begin(folder, &simulation, device, started)?;
         };
-        // These two leave the simulation whole. After the others only the last checkpoint can be trusted.
+        // A blow-up or an interruption leaves the simulation whole. After other errors, only the checkpoint is sound.
         let outcome = match outcome {
             Err(Error::BlowUp(_) | Error::Interrupted(_)) => recorder.checkpoint(&mut simulation).and(outcome),
             _ => outcome,
         };
+        let (t, shorter) = (short(simulation.diagnostics().t), short(0.25 * simulation.case.numerics.dt));
+        let (shown, resume) = (folder.0.display(), folder.resume_command());
         recorder.close(&simulation, device, outcome).map_err(|error| match error {
             Error::BlowUp(_) => error.advise(format!(
-                "the last good state, at t = {}, is kept in {}. To go on from there with a shorter step: {} --dt {}",
-                short(simulation.diagnostics().t),
-                folder.0.display(),
-                folder.resume_command(),
-                short(0.25 * simulation.case.numerics.dt)
+                "the last good state, at t = {t}, is kept in {shown}. To go on from there with a shorter step: {resume} --dt {shorter}"
             )),
-            _ => error.advise(format!("the run can be continued with: {}", folder.resume_command())),
+            _ => error.advise(format!("the run can be continued with: {resume}")),
         })
     }
 
-    /// To the end, or until the run should give way to the finer case that this returns.
+    /// Steps to the end, or until the run should give way to the finer case that this returns.
     fn advance(
         &mut self,
         simulation: &mut Simulation,
@@ -238,4 +211,21 @@ impl Driver<'_> {
         }
         finer
     }
+}
+
+/// Brings a simulation that has just started to the state of `checkpoint`.
+fn restore(simulation: &mut Simulation, checkpoint: Checkpoint) -> Result<()> {
+    let Checkpoint { version, progress, lineages, solver, estimator, .. } = checkpoint;
+    let (t, end) = (progress.accounts.latest.t, simulation.case.t_end());
+    if t > end || t == end && !progress.interval.is_at_stop() {
+        refuse!("the run has already reached t = {}: give a later --t-end than {}", short(t), short(end));
+    }
+    let (solver, lineages) = migration::solver_state(version, &simulation.case, &simulation.backend, solver, lineages)?;
+    simulation.solver.restore(solver, lineages)?;
+    simulation.progress = progress;
+    match simulation.estimator.as_mut().zip(estimator) {
+        Some((estimator, saved)) => estimator.restore(saved)?,
+        None => simulation.estimator = None,
+    }
+    Ok(())
 }

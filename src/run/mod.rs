@@ -4,6 +4,7 @@ pub mod driver;
 pub mod fit;
 pub mod recorder;
 mod sharpening;
+mod snapshots;
 pub mod stored;
 pub mod sweep;
 pub mod view;

@@ -1,4 +1,5 @@
-//! A snapshot's point values. Tails below the round-off of the peak often fill half its rows, and are taken sparsely.
+//! A snapshot's point values over the x–v plane.
+//! Tails below the round-off of the peak often fill half its rows, and are taken sparsely.
 
 use std::ops::Range;
 
@@ -6,12 +7,13 @@ use crate::case::Species;
 use crate::engine::Origin;
 use crate::error::Result;
 use crate::grid::{Frame, Points, Samples};
-use crate::simulation::{Simulation, finite_samples};
+use crate::simulation::Simulation;
+use crate::simulation::plane::finite_samples;
 
 /// In the tails, one row in this many goes through the chain. It is a power of two.
 const STRIDE: usize = 8;
 
-/// `smooth`, which is at all the nodes of the base, at those of a snapshot.
+/// Takes `smooth` from the nodes of the base to the nodes of a snapshot.
 pub fn at_snapshot_nodes(smooth: &Samples, species: &Species) -> Samples {
     let frame = species.sample.snapshot_nodes();
     let values = if species.base == species.sample {
@@ -25,13 +27,13 @@ pub fn at_snapshot_nodes(smooth: &Samples, species: &Species) -> Samples {
 /// f through the chain, at the nodes of a snapshot. `smooth` shows where the tails are.
 pub fn sharpened(simulation: &mut Simulation, species: usize, smooth: &Samples) -> Result<Samples> {
     let frame = simulation.case.species[species].sample.snapshot_nodes();
-    let (body, rows_each) =
-        (smooth.rows_above(simulation.backend.precision.epsilon()), smooth.frame.v.step / frame.v.step);
-    let body =
-        (body.start as f64 * rows_each) as usize..((body.end as f64 * rows_each).ceil() as usize).min(frame.v.count);
+    let above = smooth.rows_above(simulation.backend.precision.epsilon());
+    let rows_per_cell = smooth.frame.v.step / frame.v.step;
+    let first = (above.start as f64 * rows_per_cell) as usize;
+    let end = ((above.end as f64 * rows_per_cell).ceil() as usize).min(frame.v.count);
     // Each tail is a whole number of strides.
-    let tails = [body.start / STRIDE, (frame.v.count - body.end) / STRIDE].map(|strides| strides * STRIDE);
-    let body = tails[0]..frame.v.count - tails[1];
+    let [lower_rows, upper_rows] = [first, frame.v.count - end].map(|rows| rows / STRIDE * STRIDE);
+    let body = lower_rows..frame.v.count - upper_rows;
     let sparse = |rows: Range<usize>| {
         let count = if rows.is_empty() { 0 } else { rows.len() / STRIDE + 1 };
         Frame { v: Points { first: frame.v.at(rows.start), step: STRIDE as f64 * frame.v.step, count }, ..frame }
@@ -55,11 +57,8 @@ pub fn sharpened(simulation: &mut Simulation, species: usize, smooth: &Samples) 
 fn fill_tail(sparse: &[f64], width: usize, values: &mut Vec<f64>) {
     for (lower, upper) in sparse.chunks_exact(width).zip(sparse.chunks_exact(width).skip(1)) {
         let root = |ratio: f64| (0..STRIDE.ilog2()).fold(ratio, |ratio, _| ratio.sqrt());
-        let factors: Vec<f64> = lower
-            .iter()
-            .zip(upper)
-            .map(|(&lower, &upper)| if lower > 1e-200 { root((upper / lower).max(0.0)) } else { 1.0 })
-            .collect();
+        let factor = |(&lower, &upper): (&f64, &f64)| if lower > 1e-200 { root((upper / lower).max(0.0)) } else { 1.0 };
+        let factors: Vec<f64> = lower.iter().zip(upper).map(factor).collect();
         values.extend_from_slice(lower);
         for _ in 1..STRIDE {
             let row = values.len();

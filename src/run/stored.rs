@@ -1,4 +1,4 @@
-//! A run read back from its folder, and sampled through its stored chain.
+//! A run read back from its folder, and sampled in the x–v plane through its stored chain.
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -9,14 +9,14 @@ use crate::case::{Case, Method};
 use crate::engine::device::{DEFAULT_CHAIN_BUDGET_MIB, Device, Request};
 use crate::engine::{Chain, Origin, Precision, Sampler};
 use crate::error::{Error, Result, refuse};
-use crate::grid::{Axis, Frame, Samples, max_abs};
+use crate::grid::{Axis, Frame, Grid, Samples, max_abs};
 use crate::memory::check_frame_fits;
 use crate::migration;
 use crate::output::folder::Folder;
 use crate::output::snapshot;
-use crate::output::store::{Store, snapshot_time};
+use crate::output::store::Store;
 use crate::physics::sum_of_shares;
-use crate::simulation::finite_samples;
+use crate::simulation::plane::finite_samples;
 use crate::solver::Lineage;
 use crate::text::{decode, shell_word, short};
 
@@ -64,32 +64,26 @@ impl Run {
     pub fn open(folder: impl AsRef<Path>, device: &Device) -> Result<Self> {
         let folder = Folder(folder.as_ref().to_owned());
         let (case, text) = read_case(&folder)?;
-        let time = |index| match snapshot_time(&folder, index) {
-            _ if index == 0 => Ok(Some(0.0)),
-            // In format 1 only the NetCDF file has the time.
-            None if folder.snapshot(index).exists() => {
-                Ok(snapshot::read_variables(&folder, index, &["t"])?.concat().first().copied())
+        // Chains are read later, when the working folder may be another.
+        let absolute = std::path::absolute(Path::new(".").join(&folder.0));
+        let absolute = Folder(absolute.map_err(|cause| Error::reading(&folder.0, cause))?);
+        let store = Store::new(&absolute, &case, text);
+        let (mut indices, mut times) = (Vec::new(), Vec::new());
+        for index in folder.snapshot_indices() {
+            let mut t = if index == 0 { Some(0.0) } else { store.snapshot_time(index) };
+            if t.is_none() && folder.snapshot(index).exists() {
+                t = snapshot::read_variables(&folder, index, &["t"])?.concat().first().copied();
             }
-            known => Ok(known),
-        };
-        let timed = folder
-            .snapshot_indices()
-            .into_iter()
-            .filter_map(|index| time(index).transpose().map(|t: Result<f64>| Ok((index, t?))));
-        let (indices, times): (Vec<usize>, Vec<f64>) = timed.collect::<Result<_>>()?;
+            indices.extend(t.map(|_| index));
+            times.extend(t);
+        }
         if times.is_empty() {
             refuse!("{} has no snapshot yet: continue it with `{}`", folder.0.display(), folder.resume_command());
         }
-        // Chains are read later, when the working folder may be another.
-        let folder = Folder(
-            std::path::absolute(Path::new(".").join(&folder.0)).map_err(|cause| Error::reading(&folder.0, cause))?,
-        );
-        let store = Store::new(&folder, &case, text);
-        let chain_budget = DEFAULT_CHAIN_BUDGET_MIB << 20;
         Ok(Self {
-            folder,
+            folder: absolute,
             case,
-            chain_budget,
+            chain_budget: DEFAULT_CHAIN_BUDGET_MIB << 20,
             precision: None,
             times,
             indices,
@@ -128,12 +122,8 @@ impl Run {
         const SHOWN: usize = 20;
         let first = nearest.saturating_sub(SHOWN / 2);
         let listed: Vec<String> = self.times.iter().skip(first).take(SHOWN).map(|&t| short(t)).collect();
-        refuse!(
-            "there is no snapshot at t = {}: the {} are {}",
-            short(t),
-            if listed.len() < self.times.len() { "nearest" } else { "times" },
-            listed.join(", ")
-        )
+        let which = if listed.len() < self.times.len() { "nearest" } else { "times" };
+        refuse!("there is no snapshot at t = {}: the {which} are {}", short(t), listed.join(", "))
     }
 
     pub(crate) fn precision_for(&self, species: usize, frame: &Frame) -> Precision {
@@ -147,9 +137,9 @@ impl Run {
 
     pub(crate) fn check_zoomable(&self) -> Result<()> {
         if self.case.numerics.method == Method::Spectral {
+            let shown = self.folder.0.display();
             refuse!(
-                "{} was run with --method spectral, which stores no maps to zoom through: its f is in snapshots/",
-                self.folder.0.display()
+                "{shown} was run with --method spectral, which stores no maps to zoom through: its f is in snapshots/"
             );
         }
         Ok(())
@@ -179,12 +169,8 @@ impl Run {
         if self.folder.snapshot(self.indices[snapshot]).exists() || self.check_zoomable().is_err() {
             return self.read_snapshot(snapshot, species);
         }
-        self.sample_in(
-            self.case.numerics.precision,
-            snapshot,
-            species,
-            &self.case.species[species].sample.snapshot_nodes(),
-        )
+        let nodes = self.case.species[species].sample.snapshot_nodes();
+        self.sample_in(self.case.numerics.precision, snapshot, species, &nodes)
     }
 
     pub(crate) fn sample_in(
@@ -197,17 +183,14 @@ impl Run {
         self.check_zoomable()?;
         check_frame_fits(frame.len())?;
         if self.is_pruned(snapshot) {
-            return finite_samples(
-                frame,
-                interpolant(&self.read_snapshot(snapshot, species)?, self.case.x).sample(frame),
-            );
+            let f = self.read_snapshot(snapshot, species)?;
+            return finite_samples(frame, interpolant(&f, self.case.x).sample(frame));
         }
         if self.loaded.as_ref().is_none_or(|(index, _)| self.times[snapshot] != 0.0 && *index != snapshot) {
             // The earlier chains live until these are read, so the submaps that they share are not read again.
             self.loaded = Some((snapshot, self.store.read_snapshot(self.indices[snapshot])?));
         }
         let Some((_, lineages)) = &self.loaded else { unreachable!("a snapshot was just loaded") };
-        let streams: Vec<_> = self.case.streams().into_iter().filter(|stream| stream.species == species).collect();
         let sampler = match self.samplers.entry((species, precision == Precision::F64)) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(slot) => {
@@ -219,9 +202,10 @@ impl Run {
         if self.times[snapshot] == 0.0 {
             return finite_samples(frame, sampler.pullback(&Chain::default(), &[*frame])?);
         }
-        let each =
-            streams.iter().map(|own| Ok((own.share, sampler.pullback(&lineages[own.index].chain(), &[*frame])?)));
-        finite_samples(frame, sum_of_shares(each)?.unwrap_or_default())
+        let streams = self.case.streams().into_iter().filter(|stream| stream.species == species);
+        let parts =
+            streams.map(|stream| Ok((stream.share, sampler.pullback(&lineages[stream.index].chain(), &[*frame])?)));
+        finite_samples(frame, sum_of_shares(parts)?.unwrap_or_default())
     }
 
     /// f as the snapshot's file holds it.
@@ -239,6 +223,6 @@ impl Run {
 /// The cubics through a snapshot's f, on a domain in `x`.
 fn interpolant(f: &Samples, x: Axis) -> Origin {
     let (x, v) = (x.with_cells(f.frame.x.count), f.frame.v);
-    let grid = crate::grid::Grid { x, v: Axis::bounded([v.first, v.at(v.count - 1)], v.count - 1) };
+    let grid = Grid { x, v: Axis::bounded([v.first, v.at(v.count - 1)], v.count - 1) };
     Origin::table(grid, &f.rows().flat_map(|row| (0..x.nodes()).map(|i| row[i.min(row.len() - 1)])).collect::<Vec<_>>())
 }

@@ -42,22 +42,16 @@ pub struct Diagnostics {
     /// The work that the drive and an antenna have done.
     pub work: f64,
     /// What sources, sinks and open ends have brought in, so that `mass − mass_in` is conserved.
-    #[serde(default)]
     pub mass_in: f64,
     /// The same for energy, so that `e_tot − work − energy_in` is conserved.
-    #[serde(default)]
     pub energy_in: f64,
     /// ½ε∫E_y². Without light it is zero, as the next two are.
-    #[serde(default)]
     pub e_transverse: f64,
     /// ½εc²∫B_z²
-    #[serde(default)]
     pub e_magnetic: f64,
     /// Σ ½m∫ρ·v_y²
-    #[serde(default)]
     pub e_kin_y: f64,
     /// ε∫E_y·B_z
-    #[serde(default)]
     light_momentum: f64,
 }
 
@@ -70,21 +64,22 @@ pub struct Drifts {
 }
 
 impl Drifts {
-    /// What each is a share of. In a steady flow errors grow with what has passed through.
-    fn scales(first: &Diagnostics, now: &Diagnostics, budget: &Budget, light: &Fed) -> Self {
+    /// The scales that the drifts are shares of. In a steady flow errors grow with what has passed through.
+    fn scales(first: &Diagnostics, now: &Diagnostics, budget: &Budget, light: &LightBudget) -> Self {
         let [mass_passed, energy_passed] = budget.turnover();
         let mass = first.mass.max(mass_passed).max(f64::MIN_POSITIVE);
-        let energy = (first.e_tot + now.work.abs() + energy_passed.max(light.most)).max(f64::MIN_POSITIVE);
+        let energy = (first.e_tot + now.work.abs() + energy_passed.max(light.most_fed)).max(f64::MIN_POSITIVE);
         Self { mass, momentum: (2.0 * mass).sqrt() * energy.sqrt(), energy }
     }
 }
 
 /// What light has traded with the outside so far.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Fed {
+pub struct LightBudget {
     pub trade: Trade,
-    /// The most that lasers and the antenna have had put in. It may all have gone back since.
-    pub most: f64,
+    /// The most energy that lasers and the antenna had put in at any time. It may all have gone back since.
+    #[serde(rename = "most")]
+    pub most_fed: f64,
 }
 
 /// The diagnostics so far, as much of them as the next row needs.
@@ -97,7 +92,7 @@ pub struct Accounts {
     pub budget: Budget,
     /// The time and the drive's power at the last few steps, newest first.
     powers: Vec<[f64; 2]>,
-    pub light: Fed,
+    pub light: LightBudget,
 }
 
 impl Accounts {
@@ -109,7 +104,7 @@ impl Accounts {
             drifts: Drifts::default(),
             budget: Budget::default(),
             powers: vec![[0.0, power(case, observation)]],
-            light: Fed::default(),
+            light: LightBudget::default(),
         }
     }
 
@@ -117,9 +112,11 @@ impl Accounts {
     pub fn after(&self, case: &Case, observation: &Observation) -> Self {
         let (t, dt) = (observation.t, observation.t - self.latest.t);
         let mut powers = vec![[t, power(case, observation)]];
+        let mut newer = t;
         for &[time, power] in self.powers.iter().take(3) {
-            if powers[powers.len() - 1][0] - time > 0.2 * dt {
+            if newer - time > 0.2 * dt {
                 powers.push([time, power]);
+                newer = time;
             }
         }
         let ages: Vec<f64> = powers.iter().map(|[time, _]| (t - time) / dt).collect();
@@ -130,22 +127,22 @@ impl Accounts {
         let traded = observation.light.as_ref().map(|light| light.trade).unwrap_or_default();
         (0..2).for_each(|side| budget.add(Channel::ENDS[side], [0.0, traded.came_in[side] - traded.went_out[side]]));
         let trade = self.light.trade.plus(&traded);
-        let light = Fed { trade, most: self.light.most.max(trade.came_in[0] + trade.came_in[1] + trade.work.abs()) };
+        let fed = trade.came_in[0] + trade.came_in[1] + trade.work.abs();
+        let light = LightBudget { trade, most_fed: self.light.most_fed.max(fed) };
         let latest = diagnose(case, observation, work + traded.work, &budget);
         let (first, before) = (&self.first, self.drifts);
         let was = Drifts::scales(first, &self.latest, &self.budget, &self.light);
         let scales = Drifts::scales(first, &latest, &budget, &light);
         // A change that was large beside a start that was nearly empty is small beside what has come in since.
-        let greatest = |of: fn(&Drifts) -> f64, change: f64| {
-            max_abs([of(&before) * (of(&was) / of(&scales)).min(1.0), change / of(&scales)])
-        };
+        let greatest =
+            |drift: f64, was: f64, scale: f64, change: f64| max_abs([drift * (was / scale).min(1.0), change / scale]);
+        let mass = latest.mass - latest.mass_in - first.mass;
+        let momentum = latest.momentum + latest.light_momentum - (first.momentum + first.light_momentum);
+        let energy = latest.e_tot - latest.work - latest.energy_in - first.e_tot;
         let drifts = Drifts {
-            mass: greatest(|drifts| drifts.mass, latest.mass - latest.mass_in - first.mass),
-            momentum: greatest(
-                |drifts| drifts.momentum,
-                latest.momentum + latest.light_momentum - (first.momentum + first.light_momentum),
-            ),
-            energy: greatest(|drifts| drifts.energy, latest.e_tot - latest.work - latest.energy_in - first.e_tot),
+            mass: greatest(before.mass, was.mass, scales.mass, mass),
+            momentum: greatest(before.momentum, was.momentum, scales.momentum, momentum),
+            energy: greatest(before.energy, was.energy, scales.energy, energy),
         };
         Self { first: self.first, latest, drifts, budget, powers, light }
     }
@@ -154,20 +151,17 @@ impl Accounts {
 fn diagnose(case: &Case, observation: &Observation, work: f64, budget: &Budget) -> Diagnostics {
     let Observation { t, species: profiles, field, submaps, .. } = observation;
     let moment = |power: usize| -> f64 {
-        case.species
-            .iter()
-            .zip(profiles)
-            .map(|(species, profile)| species.mass * profile.x.integrate(|i| profile.moments.0[power][i]))
-            .sum()
+        let named = case.species.iter().zip(profiles);
+        named.map(|(species, profile)| species.mass * profile.x.integrate(|i| profile.moments.0[power][i])).sum()
     };
-    let casimirs = || profiles.iter().map(|profile| &profile.casimirs);
+    let all_casimirs = || profiles.iter().map(|profile| &profile.casimirs);
     let [mass_in, energy_in] = budget.total();
     let e_kin = 0.5 * moment(2);
     let e_pot = electric_energy(case, observation);
     let [e_transverse, e_magnetic, e_kin_y, light_momentum] = (observation.light.as_ref())
         .map(|light| [light.e_transverse, light.e_magnetic, light.e_kin_y, light.momentum])
         .unwrap_or_default();
-    let [f_min, f_max] = extremes(casimirs().flat_map(|own| [own.f_min, own.f_max]));
+    let [f_min, f_max] = extremes(all_casimirs().flat_map(|casimirs| [casimirs.f_min, casimirs.f_max]));
     Diagnostics {
         t: *t,
         mass: moment(0),
@@ -175,8 +169,8 @@ fn diagnose(case: &Case, observation: &Observation, work: f64, budget: &Budget) 
         e_kin,
         e_pot,
         e_tot: e_kin + e_pot + field.electron_energy + e_transverse + e_magnetic + e_kin_y,
-        l2: casimirs().map(|own| own.square).sum::<f64>().sqrt(),
-        entropy: casimirs().map(|own| own.entropy).sum(),
+        l2: all_casimirs().map(|casimirs| casimirs.square).sum::<f64>().sqrt(),
+        entropy: all_casimirs().map(|casimirs| casimirs.entropy).sum(),
         f_min,
         f_max,
         submaps: *submaps,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// `docs/limits.md` explains each.
+/// `docs/limits.md` explains each kind.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Kind {
@@ -29,7 +29,7 @@ pub enum Kind {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Warning {
     pub kind: Kind,
-    /// The key or species that it is about. Each kind is raised once for each.
+    /// The key or species that it is about. A kind is raised only once for a subject.
     pub subject: String,
     pub message: String,
 }

@@ -15,18 +15,18 @@ use crate::grid::{Frame, extremes, max_abs};
 use crate::physics::drive::Drive;
 use crate::physics::field::{Electrostatics, Field};
 use crate::schedule::Interval;
-use crate::solver::{Approval, Casimirs, Lineage, MomentProfile, Observation, Saved, Solver, mismatch};
+use crate::solver::{Approval, Casimirs, Lineage, MomentProfile, Observation, Saved, Solver};
 
 /// Third-order Runge–Kutta is stable on the imaginary axis up to √3.
 const STABLE_PHASE: f64 = 1.55;
 const MAX_SUBSTEPS: f64 = 1e7;
 
 /// Each species' Fourier coefficients.
-type State = Vec<Vec<Complex64>>;
+type Spectra = Vec<Vec<Complex64>>;
 
 pub struct Spectral {
     plasmas: Vec<Plasma>,
-    state: State,
+    state: Spectra,
     electrostatics: Option<Electrostatics>,
     drive: Option<Drive>,
     observation: Observation,
@@ -67,8 +67,8 @@ impl Spectral {
             .max(1.0)
     }
 
-    /// Realises `state`, and returns its field.
-    fn realise(&mut self, state: &State, t: f64) -> Result<Field> {
+    /// Transforms `state` to values on the grid, and returns its field.
+    fn realise(&mut self, state: &Spectra, t: f64) -> Result<Field> {
         self.plasmas.iter_mut().zip(state).for_each(|(plasma, coefficients)| plasma.realise(coefficients));
         let x = &self.observation.x;
         let densities = self.plasmas.iter().map(|plasma| (plasma.charge, plasma.moments.density().to_vec()));
@@ -78,15 +78,14 @@ impl Spectral {
     }
 
     /// One step of Shu and Osher's third-order Runge–Kutta method. `stage` and `rate` are work space.
-    fn runge_kutta(&mut self, [state, stage, rate]: &mut [State; 3], t: f64, dt: f64) -> Result<()> {
+    fn runge_kutta(&mut self, [state, stage, rate]: &mut [Spectra; 3], t: f64, dt: f64) -> Result<()> {
         stage.clone_from(state);
+        // Each stage keeps a share of the step's start, and is taken at a fraction of the step.
         for (kept, fraction) in [(0.0, 0.0), (0.75, 1.0), (1.0 / 3.0, 0.5)] {
             let mut field = self.realise(stage, t + fraction * dt)?.e_field;
             if let Some(drive) = &self.drive {
-                field
-                    .iter_mut()
-                    .zip(drive.along_x(&self.observation.x, t + fraction * dt))
-                    .for_each(|(sum, drive)| *sum += drive);
+                let drive = drive.along_x(&self.observation.x, t + fraction * dt);
+                field.iter_mut().zip(drive).for_each(|(sum, drive)| *sum += drive);
             }
             for (((plasma, state), stage), rate) in
                 self.plasmas.iter_mut().zip(&*state).zip(&mut *stage).zip(&mut *rate)
@@ -101,7 +100,7 @@ impl Spectral {
         Ok(())
     }
 
-    fn observe(&mut self, state: &State, t: f64) -> Result<Observation> {
+    fn observe(&mut self, state: &Spectra, t: f64) -> Result<Observation> {
         let field = self.realise(state, t)?;
         let profile = |plasma: &Plasma| {
             let f = plasma.values();
@@ -123,13 +122,8 @@ impl Spectral {
                 outflow: None,
             }
         };
-        Ok(Observation {
-            t,
-            species: self.plasmas.iter().map(profile).collect(),
-            field,
-            light: None,
-            ..self.observation
-        })
+        let species = self.plasmas.iter().map(profile).collect();
+        Ok(Observation { t, species, field, light: None, ..self.observation })
     }
 }
 
@@ -170,18 +164,14 @@ impl Solver for Spectral {
         let flatten = |coefficients: &Vec<Complex64>| {
             Values::F64(coefficients.iter().flat_map(|value| [value.re, value.im]).collect())
         };
-        Ok(Saved { scalars: self.observation.t.into(), arrays: self.state.iter().map(flatten).collect() })
+        Ok(Saved::new(&self.observation.t, self.state.iter().map(flatten).collect()))
     }
 
     fn restore(&mut self, saved: Saved, _: Vec<Lineage>) -> Result<()> {
-        let t = saved.scalars.as_f64().filter(|_| saved.arrays.len() == self.state.len()).ok_or_else(mismatch)?;
-        for (coefficients, array) in self.state.iter_mut().zip(saved.arrays) {
-            *coefficients = match array {
-                Values::F64(parts) if parts.len() == 2 * coefficients.len() => {
-                    parts.chunks_exact(2).map(|pair| Complex64::new(pair[0], pair[1])).collect()
-                }
-                _ => return Err(mismatch()),
-            };
+        let (t, mut arrays) = saved.open()?;
+        for coefficients in &mut self.state {
+            let parts = arrays.take(2 * coefficients.len())?.to_f64();
+            *coefficients = parts.chunks_exact(2).map(|pair| Complex64::new(pair[0], pair[1])).collect();
         }
         self.observation = self.observe(&self.state.clone(), t)?;
         Ok(())

@@ -1,11 +1,11 @@
 //! How far apart two solutions have been. The measure is e_pot over its peak, or without a field, the mean of ρ over its peak.
 //!
 //! Beside an open end, e_pot is mostly the sheath's. It hardly sees a weak field that is wrong over a long way, so there
-//! the greatest difference of the potential is kept too. With light, the measure is that of [`super::lit`].
+//! the greatest difference of the potential is kept too. With light, the measure is that of [`super::light`].
 
 use serde::{Deserialize, Serialize};
 
-use super::lit::Lit;
+use super::light::LightTracks;
 use super::track::Track;
 use crate::case::Case;
 use crate::engine::Precision;
@@ -15,14 +15,21 @@ use crate::simulation::diagnostics::electric_energy;
 use crate::simulation::resolution::{precision_of, round_off_field};
 use crate::solver::Observation;
 
-/// A field is more than round-off once its charge is this many roundings of the species' own.
+/// A field is more than round-off once its charge is this many roundings of the species' charge densities.
 const ROUNDINGS: f64 = 30.0;
 /// In f32 a real field can be smaller than that. Where the case gives waves in x, it counts from this many on.
 const FAINTEST: f64 = 0.1;
-/// Species whose waves cancel leave a field of their own errors, which is under this share of those waves.
+/// Species whose waves cancel leave a field that is made of their errors, which is under this share of those waves.
 const CANCELLED: f64 = 1e-6;
-/// The round-off in e_pot is between those of this many. A twin shares some of it, as it starts from the same values.
-const NOISE: [f64; 2] = [0.25, 8.0];
+/// The roundings in e_pot. A twin shares some of that round-off, as it starts from the same values.
+const ROUNDINGS_IN_NOISE: Noise = Noise { least: 0.25, most: 8.0 };
+
+/// Bounds on how much of an error could be round-off.
+#[derive(Default)]
+pub struct Noise {
+    pub least: f64,
+    pub most: f64,
+}
 
 /// What an error is a share of.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -49,17 +56,17 @@ impl Measure {
 pub struct Distance {
     /// `Rho` until there is a field, and then `EPot`, or with light `FieldEnergy`.
     pub measure: Measure,
-    /// The greatest charge density so far, in roundings of the species' own.
+    /// The greatest charge density so far, in roundings of the species' charge densities.
     roundings: f64,
     e_pot: Track,
-    /// Where an end is open. Its peak is its greatest range in x.
+    /// Kept only if an end is open. The potential's peak is its greatest range in x.
     potential: Option<Track>,
     /// The sum of the differences in e_pot that were given to `add_up`.
     carried: f64,
     /// For each species, for as long as they are the measure.
     densities: Vec<Track>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    light: Option<Lit>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    light: Option<LightTracks>,
 }
 
 fn measure_of_field(case: &Case) -> Measure {
@@ -77,7 +84,7 @@ impl Distance {
             potential: case.x.boundary.is_open().then(Track::default),
             carried: 0.0,
             densities: vec![Track::default(); case.species.len()],
-            light: case.light.is_some().then(|| Lit::new(case)),
+            light: case.light.is_some().then(|| LightTracks::new(case)),
         }
     }
 
@@ -95,8 +102,8 @@ impl Distance {
             precision => ROUNDINGS.max(CANCELLED * case.scales.perturbation.min(1.0) / precision.epsilon()),
         };
         self.light.iter_mut().for_each(|light| light.see(case, run));
-        let is_lit = self.light.as_ref().is_some_and(|light| light.roundings() > ROUNDINGS);
-        if self.measure == Measure::Rho && (self.roundings > least || is_lit) {
+        let has_light = self.light.as_ref().is_some_and(|light| light.roundings() > ROUNDINGS);
+        if self.measure == Measure::Rho && (self.roundings > least || has_light) {
             (self.measure, self.densities) = (measure_of_field(case), Vec::new());
         }
         for (track, profile) in self.densities.iter_mut().zip(&run.species) {
@@ -109,20 +116,20 @@ impl Distance {
         self.e_pot.add(run.t, (electric_energy(case, run) - electric_energy(case, other)).abs());
         self.light.iter_mut().for_each(|light| light.compare(case, run, other));
         if let Some(track) = &mut self.potential {
-            let (_, gaps) = differences([run, other].map(|own| (&own.x, &own.field.potential[..])));
+            let (_, gaps) = differences([run, other].map(|state| (&state.x, &state.field.potential[..])));
             track.add(run.t, max_abs(gaps));
         }
-        for (track, (own, other)) in self.densities.iter_mut().zip(run.species.iter().zip(&other.species)) {
-            let (x, gaps) = differences([own, other].map(|own| (&own.x, own.moments.density())));
+        for (track, (profile, other)) in self.densities.iter_mut().zip(run.species.iter().zip(&other.species)) {
+            let (x, gaps) = differences([profile, other].map(|profile| (&profile.x, profile.moments.density())));
             track.add(run.t, x.integrate(|i| gaps[i].abs()) / x.length);
         }
     }
 
-    /// The same for solutions that were one at the last comparison. What a wave lost up to then stays lost, so
+    /// Like `compare`, for solutions that were equal at the last comparison. What a wave lost up to then stays lost, so
     /// differences in e_pot of one sign add up, as far as they are more than round-off.
     pub fn add_up(&mut self, case: &Case, run: &Observation, other: &Observation) {
         let difference = electric_energy(case, run) - electric_energy(case, other);
-        let round_off = self.noise(rounding_energy(case))[0] * self.e_pot.peak;
+        let round_off = self.noise(rounding_energy(case)).least * self.e_pot.peak;
         self.carried += difference - difference.max(-round_off).min(round_off);
         self.e_pot.add(run.t, self.carried.abs());
         self.compare(case, run, other);
@@ -140,9 +147,9 @@ impl Distance {
         self.measure != Measure::Rho && self.light.as_ref().is_none_or(|light| light.counts(&self.e_pot))
     }
 
-    /// Those of the measure.
+    /// The tracks that make up the measure.
     fn tracks(&self) -> impl Iterator<Item = &Track> {
-        let light = self.light.iter().filter(|_| self.measure != Measure::Rho).flat_map(Lit::counting);
+        let light = self.light.iter().filter(|_| self.measure != Measure::Rho).flat_map(LightTracks::counting);
         self.densities.iter().chain(self.counts_e_pot().then_some(&self.e_pot)).chain(light)
     }
 
@@ -151,9 +158,11 @@ impl Distance {
         self.tracks().chain(&self.potential).flat_map(Track::times)
     }
 
-    /// The least and the most of an error that could be round-off: in the waves that are there, and in the longest wave
-    /// of the box, where a rounding has `energy`.
-    pub fn noise(&self, energy: f64) -> [f64; 2] {
+    /// The round-off in the waves that are there, and in the longest wave of the box, where a rounding has `energy`.
+    pub fn noise(&self, energy: f64) -> Noise {
+        if self.measure == Measure::Rho {
+            return Noise::default();
+        }
         let share = |count: f64| {
             let of_e_pot =
                 self.counts_e_pot().then(|| count / self.roundings + count * count * energy / self.e_pot.peak);
@@ -161,13 +170,13 @@ impl Distance {
                 self.light.as_ref().filter(|light| light.is_counted()).map(|light| count / light.roundings());
             of_e_pot.into_iter().chain(of_light).map(|share| share.min(1.0)).fold(0.0, f64::max)
         };
-        if self.measure == Measure::Rho { [0.0; 2] } else { NOISE.map(share) }
+        Noise { least: share(ROUNDINGS_IN_NOISE.least), most: share(ROUNDINGS_IN_NOISE.most) }
     }
 
     /// A wave that grows keeps the round-off of its `seed`, which is so many roundings. This is what that adds to a
     /// rounding of the peak.
     pub fn grown_noise(&self, seed: f64) -> f64 {
-        let peak = self.light.iter().map(Lit::roundings).fold(self.roundings, f64::max);
+        let peak = self.light.iter().map(LightTracks::roundings).fold(self.roundings, f64::max);
         if self.measure != Measure::Rho && 0.0 < seed && seed < peak { (1.0 / seed - 1.0 / peak).min(1.0) } else { 0.0 }
     }
 
@@ -190,18 +199,16 @@ pub fn rounding_energy(case: &Case) -> f64 {
     0.25 * case.field.as_ref().map_or(0.0, |field| field.permittivity) * case.x.length * round_off_field(case).powi(2)
 }
 
-/// The greatest ε·∂ₓE, over one rounding of the species' own charge densities.
+/// The greatest ε·∂ₓE, over one rounding of the species' charge densities.
 fn charge_in_roundings(case: &Case, now: &Observation) -> f64 {
     let Some(field) = &case.field else { return 0.0 };
-    let own = max_abs(now.field.e_field.windows(2).map(|pair| pair[1] - pair[0])) * field.permittivity / now.x.step();
-    let charges = case.species.iter().zip(&now.species);
-    let gross: f64 = charges
-        .map(|(species, profile)| species.charge.abs() * max_abs(profile.moments.density().iter().copied()))
-        .sum();
-    if gross > 0.0 { own / (precision_of(case).epsilon() * gross) } else { 0.0 }
+    let net = max_abs(now.field.e_field.windows(2).map(|pair| pair[1] - pair[0])) * field.permittivity / now.x.step();
+    let densest = now.species.iter().map(|profile| max_abs(profile.moments.density().iter().copied()));
+    let gross: f64 = case.species.iter().zip(densest).map(|(species, density)| species.charge.abs() * density).sum();
+    if gross > 0.0 { net / (precision_of(case).epsilon() * gross) } else { 0.0 }
 }
 
-/// Of two profiles, at the nodes of the coarser.
+/// The coarser of two profiles' axes, and their differences at its nodes.
 fn differences<'a>(mut profiles: [(&'a Axis, &[f64]); 2]) -> (&'a Axis, Vec<f64>) {
     profiles.sort_by_key(|(x, _)| x.cells);
     let [(x, coarse), (fine_x, fine)] = profiles;

@@ -3,7 +3,7 @@
 
 mod advice;
 mod distance;
-mod lit;
+mod light;
 mod parts;
 pub mod search;
 mod settings;
@@ -12,8 +12,8 @@ mod twin;
 mod unseen;
 
 pub use distance::Measure;
-use distance::{Distance, rounding_energy};
-pub use lit::rounding_energy as light_of_round_off;
+use distance::{Distance, Noise, rounding_energy};
+pub use light::rounding_energy as light_of_round_off;
 use serde::{Deserialize, Serialize};
 use track::Track;
 use twin::{Dimension, Twin};
@@ -23,17 +23,18 @@ use crate::case::Case;
 use crate::engine::device::Backend;
 use crate::error::Result;
 use crate::schedule::Interval;
+use crate::simulation::plane;
 use crate::simulation::resolution::precision_of;
-use crate::solver::{Observation, Saved, mismatch};
+use crate::solver::{Observation, Opaque, Saved, mismatch};
 
 /// Past this error a run warns, and defaults are refined.
 const ACCURATE: f64 = 1e-2;
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Estimate {
-    /// In the [`Measure`]. From 1 on, nothing is known.
+    /// As a share of the peak of the [`Measure`]. From 1 on, nothing is known.
     pub error: f64,
-    /// The time up to which it is under `tol`, or else [`ACCURATE`].
+    /// The time up to which the error is under `tol`, or else [`ACCURATE`].
     pub holds_until: f64,
 }
 
@@ -78,20 +79,23 @@ impl Convergence {
     }
 }
 
-pub struct Gauge {
-    /// `None` once it has blown up.
+/// Steps a twin beside a run, and measures the run's error.
+pub struct Estimator {
+    /// `None` once the twin has blown up.
     twin: Option<Twin>,
     convergence: Convergence,
     is_twin_finer: bool,
+    /// The shares of what the case gives that the grids miss, in x and in v.
     unseen_in_space: [f64; 2],
     rounding_energy: f64,
     /// The case's perturbation, in roundings.
     seed: f64,
-    tally: Tally,
+    tally: ErrorTally,
 }
 
+/// What has been measured up to the time `t`.
 #[derive(Clone, Serialize, Deserialize)]
-struct Tally {
+struct ErrorTally {
     t: f64,
     to_twin: Distance,
     /// At the end of each window, from the step grids to the bases. The twin may have the same step grids, and not see it.
@@ -100,38 +104,44 @@ struct Tally {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Scalars {
-    tally: Tally,
-    twin: Option<serde_json::Value>,
+struct SavedEstimator {
+    tally: ErrorTally,
+    twin: Option<Opaque>,
 }
 
-impl Gauge {
+impl Estimator {
     /// For a run that starts as `first`. Its twin runs on `backend`.
     pub fn new(case: &Case, backend: &Backend, first: &Observation) -> Result<Self> {
         let mut distance = Distance::new(case);
         distance.see(case, first);
         let mut tally =
-            Tally { t: 0.0, to_twin: distance.clone(), in_windows: distance, unseen_in_time: InTime::new(case) };
+            ErrorTally { t: 0.0, to_twin: distance.clone(), in_windows: distance, unseen_in_time: InTime::new(case) };
         let twin = Twin::new(case, backend, &Dimension::ALL)?;
         match &twin {
             Some(twin) => tally.to_twin.compare(case, first, twin.observation()),
             None => tally.to_twin.lose(0.0),
         }
-        let (convergence, unseen_in_space) = (Convergence::of(case), unseen::in_space(case, unseen::WOUND));
-        let (is_twin_finer, rounding_energy) = (twin::is_finer(case), rounding_energy(case));
-        let seed = case.scales.perturbation / precision_of(case).epsilon();
-        Ok(Self { twin, convergence, is_twin_finer, unseen_in_space, rounding_energy, seed, tally })
+        Ok(Self {
+            twin,
+            convergence: Convergence::of(case),
+            is_twin_finer: twin::is_finer(case),
+            unseen_in_space: plane::unseen_in_space(case, plane::WOUND).map(unseen::unless_seen),
+            rounding_energy: rounding_energy(case),
+            seed: case.scales.perturbation / precision_of(case).epsilon(),
+            tally,
+        })
     }
 
     /// After the run's step number `steps`, to `now`. `check` is the same state by another discretisation.
     pub fn follow(
         &mut self,
         case: &Case,
-        (steps, now): (u64, Interval),
+        steps: u64,
+        now: Interval,
         run: &Observation,
         check: Option<&Observation>,
     ) -> Result<()> {
-        let Tally { t, to_twin, in_windows, unseen_in_time } = &mut self.tally;
+        let ErrorTally { t, to_twin, in_windows, unseen_in_time } = &mut self.tally;
         unseen_in_time.add(case, [std::mem::replace(t, run.t), run.t]);
         to_twin.see(case, run);
         in_windows.see(case, run);
@@ -145,28 +155,29 @@ impl Gauge {
         Ok(())
     }
 
-    /// In x, v and t.
+    /// The shares of what the case gives that the run has missed up to `t`: in x, in v and in t.
     fn unseen_until(&self, t: f64) -> [f64; 3] {
         [self.unseen_in_space[0], self.unseen_in_space[1], self.tally.unseen_in_time.until(t)]
     }
 
-    /// The run's error up to `t`, if its twin is that far `apart`: in the distance's own measure, and in the potential.
-    /// The coarser of the two is worse than the other by their distance.
+    /// The run's error up to `t`, if its twin is that far `apart`: in the [`Measure`], and in the potential.
+    /// If the twin is the finer of the two, the run is worse than the twin by their distance.
     fn errors_at(&self, apart: &Distance, t: f64) -> [f64; 2] {
         [apart.until(t), apart.in_potential_until(t)].map(|distance| {
             (self.convergence.error(distance) + if self.is_twin_finer { distance } else { 0.0 }).min(1.0)
         })
     }
 
-    fn noise(&self) -> [f64; 2] {
+    fn noise(&self) -> Noise {
         let to_twin = &self.tally.to_twin;
-        to_twin.noise(self.rounding_energy).map(|noise| noise.max(to_twin.grown_noise(self.seed)))
+        let (Noise { least, most }, grown) = (to_twin.noise(self.rounding_energy), to_twin.grown_noise(self.seed));
+        Noise { least: least.max(grown), most: most.max(grown) }
     }
 
     /// The greatest error up to `t`, over the peak so far.
     fn until(&self, t: f64) -> f64 {
-        let Tally { to_twin, in_windows, .. } = &self.tally;
-        let (distance, [least, most]) = (to_twin.until(t), self.noise());
+        let ErrorTally { to_twin, in_windows, .. } = &self.tally;
+        let (distance, Noise { least, most }) = (to_twin.until(t), self.noise());
         // A finer run has no less round-off than its twin.
         let floor = distance.clamp(least, most).max(in_windows.until(t));
         self.errors_at(to_twin, t).into_iter().chain(self.unseen_until(t)).fold(floor, f64::max)
@@ -177,15 +188,19 @@ impl Gauge {
     }
 
     pub fn measure(&self) -> Measure {
-        let [own, potential] = self.errors_at(&self.tally.to_twin, f64::INFINITY);
-        if potential > own && potential >= self.error() { Measure::Potential } else { self.tally.to_twin.measure }
+        let [in_measure, potential] = self.errors_at(&self.tally.to_twin, f64::INFINITY);
+        if potential > in_measure && potential >= self.error() {
+            Measure::Potential
+        } else {
+            self.tally.to_twin.measure
+        }
     }
 
     fn holds_until(&self, bound: f64) -> f64 {
         if self.error() <= bound {
             return self.tally.t;
         }
-        let Tally { to_twin, in_windows, unseen_in_time, .. } = &self.tally;
+        let ErrorTally { to_twin, in_windows, unseen_in_time, .. } = &self.tally;
         let missed = unseen_in_time.tracks().flat_map(Track::times);
         to_twin.times().chain(in_windows.times()).chain(missed).filter(|&t| self.until(t) <= bound).fold(0.0, f64::max)
     }
@@ -195,19 +210,16 @@ impl Gauge {
     }
 
     pub fn save(&mut self) -> Result<Saved> {
-        let (twin, arrays) =
-            self.twin.as_mut().map(Twin::save).transpose()?.map(|saved| (saved.scalars, saved.arrays)).unzip();
-        Ok(Saved {
-            scalars: serde_json::json!(Scalars { tally: self.tally.clone(), twin }),
-            arrays: arrays.unwrap_or_default(),
-        })
+        let twin = self.twin.as_mut().map(Twin::save).transpose()?;
+        let (twin, arrays) = twin.map(|twin| (twin.scalars, twin.arrays)).unzip();
+        Ok(Saved::new(&SavedEstimator { tally: self.tally.clone(), twin }, arrays.unwrap_or_default()))
     }
 
-    pub fn restore(&mut self, Saved { scalars, arrays }: Saved) -> Result<()> {
-        let Scalars { tally, twin } = serde_json::from_value(scalars).map_err(|_| mismatch())?;
+    pub fn restore(&mut self, saved: Saved) -> Result<()> {
+        let (SavedEstimator { tally, twin }, arrays) = saved.open()?;
         self.tally = tally;
         match (&mut self.twin, twin) {
-            (Some(twin), Some(scalars)) => twin.restore(Saved { scalars, arrays })?,
+            (Some(twin), Some(scalars)) => twin.restore(arrays.rest(scalars))?,
             (None, Some(_)) => return Err(mismatch()),
             (twin, None) => *twin = None,
         }
@@ -232,8 +244,8 @@ mod tests {
             let [expected, found] = [&Device::Cpu, &adapter].map(|device| {
                 let backend = Request::new(device, Precision::F32).open().unwrap();
                 let mut run = Simulation::on(case.clone().unwrap(), backend.clone()).unwrap();
-                let gauge = Gauge::new(&run.case, &backend, run.solver.observation());
-                run.gauge = Some(gauge.unwrap());
+                let estimator = Estimator::new(&run.case, &backend, run.solver.observation());
+                run.estimator = Some(estimator.unwrap());
                 (0..20).try_for_each(|_| run.step().map(drop)).unwrap();
                 run.error_estimate().unwrap()
             });

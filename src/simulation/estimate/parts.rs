@@ -1,7 +1,7 @@
-//! Which of x, v and t an error comes from. The twin is run again, beside others that each have one of those as the run
-//! has it. What that changes is its part of the error.
+//! Which of x, v and t an error comes from. The twin is run again, beside three more twins that each have the run's
+//! resolution in one direction. What that changes is the direction's part of the error.
 
-use super::Gauge;
+use super::Estimator;
 use super::distance::Distance;
 use super::search::Listener;
 use super::twin::{Dimension, Twin};
@@ -11,21 +11,20 @@ use crate::error::Result;
 use crate::grid::max_abs;
 use crate::schedule::Interval;
 
-impl Gauge {
+impl Estimator {
     /// The parts of x, v and t in the error of a whole run of `case`.
     pub(super) fn parts(&self, case: &Case, backend: &Backend, listener: &mut dyn Listener) -> Result<[f64; 3]> {
         let twin = |kept: Option<&Dimension>| {
             let halved: Vec<Dimension> = Dimension::ALL.into_iter().filter(|other| kept != Some(other)).collect();
             Twin::new(case, backend, &halved)
         };
-        let (mut coarse, mut finer) =
-            (twin(None)?, Dimension::ALL.iter().map(Some).map(twin).collect::<Result<Vec<_>>>()?);
+        let mut coarse = twin(None)?;
+        let mut finer = Dimension::ALL.iter().map(Some).map(twin).collect::<Result<Vec<_>>>()?;
         let (mut distances, mut now, mut steps) = (vec![Distance::new(case); finer.len()], Interval::default(), 0);
         loop {
+            let due = coarse.as_ref().filter(|twin| twin.is_due(steps, now));
             for (distance, finer) in distances.iter_mut().zip(&finer) {
-                if let Some((coarse, finer)) =
-                    coarse.as_ref().filter(|twin| twin.is_due(steps, now)).zip(finer.as_ref())
-                {
+                if let (Some(coarse), Some(finer)) = (due, finer) {
                     distance.see(case, finer.observation());
                     distance.compare(case, finer.observation(), coarse.observation());
                 }

@@ -4,20 +4,26 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::settings::{cost, describe, fits, goal, in_f64, may_need_f64, noted, refined, round_off};
+use super::settings::{fits, goal, in_f64, may_need_f64, noted, refined, round_off};
 use super::twin::Dimension;
-use super::{Convergence, Gauge, unseen};
+use super::{Convergence, Estimator, unseen};
 use crate::case::{Case, Method};
 use crate::engine::device::{Backend, Request};
 use crate::error::Result;
+use crate::simulation::plane::{self, cost, describe};
 use crate::text::short;
 
 /// The share of a run after which it is first looked at.
 const EARLY: f64 = 0.1;
-/// A refined run may always have this [`cost`]: for the defaults, about 20 s on two cores, and for `tol`, a minute.
-const AFFORDABLE: [f64; 2] = [5e9, 1.5e10];
-/// Or this many times that of the first run: for the defaults if they fail early, and for `tol`.
-const GROWTH: [f64; 2] = [8.0, 512.0];
+/// A run whose defaults are refined may always have this [`cost`], which is about 20 s on two cores.
+const AFFORDABLE_FOR_DEFAULTS: f64 = 5e9;
+/// If the defaults fail early, it may also cost this many times as much as the first run.
+const GROWTH_FOR_DEFAULTS: f64 = 8.0;
+/// The same two limits with `tol`. The cost is about a minute on two cores.
+const AFFORDABLE_FOR_TOL: f64 = 1.5e10;
+const GROWTH_FOR_TOL: f64 = 512.0;
+/// The parts of a large error say little of how far there is to go, so a refinement multiplies the work by at most this.
+const LARGEST_LEAP: f64 = 16.0;
 /// A refinement aims at this share of the goal.
 const AIM: f64 = 0.6;
 
@@ -34,9 +40,9 @@ impl Listener for () {}
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Search {
-    /// What it may refine.
+    /// The directions that the search may refine.
     free: Vec<Dimension>,
-    /// The species whose streams it refines with v.
+    /// The species whose streams are refined along with v.
     free_streams: Vec<usize>,
     first_cost: f64,
     /// The error of the run before this one.
@@ -45,7 +51,7 @@ pub struct Search {
     due: f64,
 }
 
-pub enum Verdict {
+pub enum Decision {
     GoOn,
     /// Nothing more will be refined.
     Settled,
@@ -78,15 +84,17 @@ impl Search {
 
     /// Whether a run that cannot start again should be tried out first.
     pub fn is_worth_a_trial(&self, case: &Case) -> bool {
-        case.numerics.tol.is_some() || 2.0 * cost(case) <= AFFORDABLE[0]
+        case.numerics.tol.is_some() || 2.0 * cost(case) <= AFFORDABLE_FOR_DEFAULTS
     }
 
     /// The most that a refined run may cost, if `case` fails at `t`.
     fn budget(&self, case: &Case, t: f64) -> f64 {
-        let kind = usize::from(case.numerics.tol.is_some());
-        // At first order, so little would hardly halve the error.
+        if case.numerics.tol.is_some() {
+            return AFFORDABLE_FOR_TOL.max(GROWTH_FOR_TOL * self.first_cost);
+        }
+        // At first order, so small a growth would hardly halve the error.
         let is_worth_it = t < case.t_end() && Convergence::of(case) != Convergence::Rough;
-        AFFORDABLE[kind].max(if kind == 1 || is_worth_it { GROWTH[kind] * self.first_cost } else { 0.0 })
+        AFFORDABLE_FOR_DEFAULTS.max(if is_worth_it { GROWTH_FOR_DEFAULTS * self.first_cost } else { 0.0 })
     }
 
     /// `case`, mended in what is known to fail before any step.
@@ -100,8 +108,8 @@ impl Search {
         }
         while self.free.contains(&Dimension::X) {
             // The twin must hold a wound wave too.
-            let [x, v] =
-                unseen::in_space(&case, 0.5 * unseen::WOUND).map(|share| if share > goal(&case) { 2.0 } else { 1.0 });
+            let missed = plane::unseen_in_space(&case, 0.5 * plane::WOUND).map(unseen::unless_seen);
+            let [x, v] = missed.map(|share| if share > goal(&case) { 2.0 } else { 1.0 });
             if x * v == 1.0 {
                 break;
             }
@@ -114,63 +122,64 @@ impl Search {
         if case.numerics == first { case } else { noted(case) }
     }
 
-    /// Judges a run of `case` that has come as far as `gauge`.
+    /// Judges a run of `case` that has come as far as `estimator`.
     pub fn look(
         &mut self,
-        (case, gauge): (&Case, &Gauge),
-        (request, backend): (&Request, &Backend),
+        case: &Case,
+        estimator: &Estimator,
+        request: &Request,
+        backend: &Backend,
         listener: &mut dyn Listener,
-    ) -> Result<Verdict> {
-        let (t, error) = (gauge.tally.t, gauge.error());
+    ) -> Result<Decision> {
+        let (t, error) = (estimator.tally.t, estimator.error());
         if t < self.due {
-            return Ok(Verdict::GoOn);
+            return Ok(Decision::GoOn);
         }
         let (is_over, budget) = (t >= case.t_end(), self.budget(case, t));
         self.due = case.t_end();
         // While a wave grows, an error that is a large share of its peak so far may be none of its last.
-        if error <= goal(case) || !is_over && gauge.tally.to_twin.may_grow(0.5 * t) {
-            return Ok(if is_over { Verdict::Settled } else { Verdict::GoOn });
+        if error <= goal(case) || !is_over && estimator.tally.to_twin.may_grow(0.5 * t) {
+            return Ok(if is_over { Decision::Settled } else { Decision::GoOn });
         }
         let finding = format!("{}: an error of about {error:.1e} by t = {}", describe(case), short(t));
-        let mut next = may_need_f64(case, error, gauge.noise()[1]).then(|| in_f64(case, request)).flatten();
+        let mut next = may_need_f64(case, error, estimator.noise().most).then(|| in_f64(case, request)).flatten();
         if next.is_some() {
             listener.tell(&format!("{finding}, which may be round-off"));
         } else if !self.free.is_empty() && 2.0 * cost(case) <= budget {
             listener.tell(&format!("{finding}; looking for finer settings"));
-            let parts = gauge.parts(case, &backend.for_twins(), listener)?;
+            let parts = estimator.parts(case, &backend.for_twins(), listener)?;
             let sum = parts.iter().sum::<f64>();
             if !is_over && sum <= goal(case) {
-                return Ok(Verdict::GoOn);
+                return Ok(Decision::GoOn);
             }
-            let ladder = self.ladder(parts, (error, goal(case)), gauge.convergence.gain());
+            let ladder = self.ladder(parts, error, goal(case), estimator.convergence.gain());
             // An error that has stopped falling is that of chaos, or of a feature that is far from resolved.
             let has_stalled = self.earlier.replace(sum).is_some_and(|earlier| sum > 0.8 * earlier);
-            next = self.finer(case, ladder, (if has_stalled { 0.1 * budget } else { budget }, request));
+            next = self.finer(case, ladder, if has_stalled { 0.1 * budget } else { budget }, request);
         }
-        let Some(next) = next else { return Ok(Verdict::Settled) };
+        let Some(next) = next else { return Ok(Decision::Settled) };
         self.due = EARLY * case.t_end();
-        Ok(Verdict::StartAgain(Box::new(noted(next))))
+        Ok(Decision::StartAgain(Box::new(noted(next))))
     }
 
-    /// The next settings, if they are within `budget`. The defaults are refined only if the goal is too.
-    fn finer(&self, case: &Case, mut ladder: Vec<Rung>, (budget, request): (f64, &Request)) -> Option<Case> {
-        let with = |rung: &Rung| {
+    /// The next settings, if they are within `budget`. Defaults are refined only if the goal is within it too.
+    fn finer(&self, case: &Case, mut ladder: Vec<Rung>, budget: f64, request: &Request) -> Option<Case> {
+        let case_at = |rung: &Rung| {
             let is_free = |species| self.free_streams.contains(&species);
             refined(case, rung.factors).restreamed(rung.factors[Dimension::V as usize], is_free)
         };
-        ladder.retain(|rung| cost(&with(rung)) <= budget);
+        ladder.retain(|rung| cost(&case_at(rung)) <= budget);
         if case.numerics.tol.is_none() && ladder.last()?.error > goal(case) {
             return None;
         }
-        // The parts of a large error say little of how far there is to go.
-        let near = ladder.iter().filter(|rung| rung.factors.iter().product::<f64>() <= 16.0);
-        near.rev().map(with).find(|next| fits(next, request))
+        let near = ladder.iter().filter(|rung| rung.factors.iter().product::<f64>() <= LARGEST_LEAP);
+        near.rev().map(case_at).find(|next| fits(next, request))
     }
 
     /// The largest of the `parts` that are free is refined again and again, until `goal` is in sight. There is no rung
     /// if the others are too large themselves.
-    fn ladder(&self, mut parts: [f64; 3], (error, goal): (f64, f64), gain: f64) -> Vec<Rung> {
-        // What they leave of the error is the windows', whose tolerance is refined with x and with v.
+    fn ladder(&self, mut parts: [f64; 3], error: f64, goal: f64, gain: f64) -> Vec<Rung> {
+        // The error that the parts do not explain is that of the windows, whose tolerance is refined with x and with v.
         let left = (error - parts.iter().sum::<f64>()).max(0.0);
         parts[..2].iter_mut().for_each(|part| *part += 0.5 * left);
         let free = || self.free.iter().map(|&dimension| dimension as usize);

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The past is kept to within this factor.
+/// The history of the greatest difference is kept as a staircase, whose stairs rise by this factor.
 const STAIR: f64 = 1.05;
 
 /// The greatest difference in one quantity so far, and that quantity's peak. A later peak makes the past less grave.
@@ -10,7 +10,7 @@ const STAIR: f64 = 1.05;
 pub struct Track {
     pub peak: f64,
     greatest: f64,
-    /// Each has a time, and a difference that was reached only after it.
+    /// Pairs of a time and a difference that was reached only after that time.
     stairs: Vec<[f64; 2]>,
     last_time: f64,
     /// When the peak last doubled, and to what.
@@ -20,14 +20,15 @@ pub struct Track {
 impl Track {
     pub fn raise_peak(&mut self, peak: f64) {
         self.peak = self.peak.max(peak);
-        if self.peak > 2.0 * self.growth[1] {
+        let [_, earlier_peak] = self.growth;
+        if self.peak > 2.0 * earlier_peak {
             self.growth = [self.last_time, self.peak];
         }
     }
 
     pub fn add(&mut self, t: f64, difference: f64) {
         self.greatest = self.greatest.max(if difference.is_finite() { difference } else { f64::MAX });
-        if self.greatest / STAIR > self.stairs.last().map_or(0.0, |stair| stair[1]) {
+        if self.greatest / STAIR > self.stairs.last().map_or(0.0, |&[_, reached]| reached) {
             self.stairs.push([self.last_time, self.greatest]);
         }
         self.last_time = t;
@@ -35,18 +36,19 @@ impl Track {
 
     /// The greatest difference up to `t`, over the peak.
     pub fn until(&self, t: f64) -> f64 {
-        let reached = self.stairs.partition_point(|stair| stair[0] < t);
-        let difference = reached.checked_sub(1).map_or(0.0, |last| self.greatest.min(STAIR * self.stairs[last][1]));
+        let reached = self.stairs.partition_point(|&[time, _]| time < t);
+        let difference = self.stairs[..reached].last().map_or(0.0, |[_, stair]| self.greatest.min(STAIR * stair));
         if difference == 0.0 { 0.0 } else { (difference / self.peak).min(1.0) }
     }
 
     pub fn has_doubled_since(&self, t: f64) -> bool {
-        self.growth[0] > t
+        let [doubled_at, _] = self.growth;
+        doubled_at > t
     }
 
     /// The times after which `until` rises.
     pub fn times(&self) -> impl Iterator<Item = f64> {
-        self.stairs.iter().map(|stair| stair[0])
+        self.stairs.iter().map(|&[time, _]| time)
     }
 }
 

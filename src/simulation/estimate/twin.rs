@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::case::{Case, MIN_CELLS, Method, Species};
+use crate::case::{Case, Species};
 use crate::engine::device::Backend;
 use crate::engine::{Chain, Submap};
 use crate::error::{Error, Result};
 use crate::schedule::Interval;
 use crate::simulation::diagnostics::Accounts;
-use crate::simulation::{guards, solver_for};
-use crate::solver::{Lineage, Observation, Saved, Solver, mismatch};
+use crate::simulation::{guards, plane, solver_for};
+use crate::solver::{Lineage, Observation, Opaque, Saved, Solver, mismatch};
 
 /// A direction in which a run is resolved. The streams of a species that is warm in y go with v.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -30,36 +30,22 @@ pub struct Twin {
     case: Case,
     solver: Box<dyn Solver>,
     accounts: Accounts,
-    /// The run's steps in one of its own.
+    /// How many steps the run takes for each step of the twin.
     stride: u64,
 }
 
 #[derive(Serialize, Deserialize)]
-struct Scalars {
+struct SavedTwin {
     accounts: Accounts,
-    /// Of the map grid and of the base.
-    cells: [[usize; 2]; 2],
+    cells: plane::GridCells,
     /// For each stream: the duration and the decay of its head, and whether it has a root. Their arrays come first.
     lineages: Vec<(Option<[f64; 2]>, bool)>,
-    solver: serde_json::Value,
-}
-
-/// The share of the run's resolution that its twin has in `dimension`. Grids that cannot all be made coarser are made finer.
-fn share(case: &Case, dimension: Dimension) -> f64 {
-    let is_spectral = case.numerics.method == Method::Spectral;
-    let mut grids = case.species.iter().flat_map(|own| if is_spectral { [own.sample; 2] } else { [own.map, own.base] });
-    let is_least = dimension != Dimension::T && grids.any(|grid| 2 * grid.cells()[dimension as usize] < 3 * MIN_CELLS);
-    let is_uniform = case.x.is_periodic() && case.scales.wavenumber.max(case.scales.layer_wavenumber) == 0.0;
-    match dimension {
-        _ if !is_least => 0.5,
-        Dimension::X if is_uniform => 1.0,
-        _ => 2.0,
-    }
+    solver: Opaque,
 }
 
 /// Whether the twin is the finer of the two in some direction.
 pub fn is_finer(case: &Case) -> bool {
-    Dimension::ALL.into_iter().any(|dimension| share(case, dimension) > 1.0) || case.species.iter().any(has_few_streams)
+    plane::twin_shares(case).into_iter().any(|share| share > 1.0) || case.species.iter().any(has_few_streams)
 }
 
 /// A species needs two streams for its temperature, so with under four its twin has more.
@@ -69,8 +55,9 @@ fn has_few_streams(species: &Species) -> bool {
 
 /// `case` at its twin's resolution in the `halved` directions.
 fn coarsened(case: &Case, halved: &[Dimension]) -> Case {
-    let [x, v, t] =
-        Dimension::ALL.map(|dimension| if halved.contains(&dimension) { share(case, dimension) } else { 1.0 });
+    let [x, v] = plane::twin_shares(case);
+    let shares = [(Dimension::X, x), (Dimension::V, v), (Dimension::T, 0.5)];
+    let [x, v, t] = shares.map(|(dimension, share)| if halved.contains(&dimension) { share } else { 1.0 });
     let mut twin = case.clone().rescaled([x, v], [x, v], [x, v]);
     if halved.contains(&Dimension::V) {
         let has_few = |species: usize| has_few_streams(&case.species[species]);
@@ -87,7 +74,7 @@ fn coarsened(case: &Case, halved: &[Dimension]) -> Case {
     twin
 }
 
-/// A fault of the twin's own is no fault of the run. One of the device is.
+/// A twin that blows up or is refused is lost, and the run goes on. Only a fault of the device stops the run.
 fn unless_lost<T>(outcome: Result<T>) -> Result<Option<T>> {
     match outcome {
         Err(Error::BlowUp(_) | Error::Input(_)) => Ok(None),
@@ -96,7 +83,7 @@ fn unless_lost<T>(outcome: Result<T>) -> Result<Option<T>> {
 }
 
 impl Twin {
-    /// Of a run of `case`. `None` if it cannot start on grids so coarse.
+    /// The twin of a run of `case`. `None` if it cannot start on grids so coarse.
     pub fn new(case: &Case, backend: &Backend, halved: &[Dimension]) -> Result<Option<Self>> {
         let (case, stride) = (coarsened(case, halved), if halved.contains(&Dimension::T) { 2 } else { 1 });
         let solver = unless_lost(solver_for(&case, backend))?;
@@ -117,7 +104,7 @@ impl Twin {
         let from = self.accounts.latest.t;
         let outcome = match (self.stride, steps) {
             (1, _) => self.step(now),
-            // A run of one step has none longer to be held against.
+            // A run of one step cannot be compared with a longer step, so its twin takes two half steps.
             (_, 1) => [1, 2].into_iter().try_for_each(|done| self.step(Interval::across([from, now.time()], 2, done))),
             _ => self.step(now.in_pairs(from)),
         };
@@ -130,10 +117,6 @@ impl Twin {
         guards::check_sane(&self.case, &self.accounts)
     }
 
-    fn cells(&self) -> [[usize; 2]; 2] {
-        [self.case.numerics.grid, self.case.numerics.base]
-    }
-
     pub fn save(&mut self) -> Result<Saved> {
         let (mut lineages, mut arrays) = (Vec::new(), Vec::new());
         for Lineage { head, sealed, .. } in self.solver.lineages()? {
@@ -142,28 +125,29 @@ impl Twin {
         }
         let solver = self.solver.save()?;
         arrays.extend(solver.arrays);
-        let scalars =
-            Scalars { accounts: self.accounts.clone(), cells: self.cells(), lineages, solver: solver.scalars };
-        Ok(Saved { scalars: serde_json::json!(scalars), arrays })
+        let (accounts, cells) = (self.accounts.clone(), plane::cells(&self.case));
+        Ok(Saved::new(&SavedTwin { accounts, cells, lineages, solver: solver.scalars }, arrays))
     }
 
     pub fn restore(&mut self, saved: Saved) -> Result<()> {
-        let Scalars { accounts, cells, lineages, solver } =
-            serde_json::from_value(saved.scalars).map_err(|_| mismatch())?;
-        if cells != self.cells() {
+        let (twin, mut arrays) = saved.open::<SavedTwin>()?;
+        if twin.cells != plane::cells(&self.case) {
             return Err(mismatch());
         }
-        let mut arrays = saved.arrays.into_iter();
-        let lineage = |(head, has_root): (Option<[f64; 2]>, bool)| {
-            let mut array = || arrays.next().map(Arc::new).ok_or_else(mismatch);
-            let head = head
-                .map(|[duration, decay]| array().map(|values| Submap { duration, decay, values, exposure: None }))
-                .transpose()?;
-            let root = has_root.then(array).transpose()?;
-            Ok(Lineage { dropped: 0, sealed: Chain { root, submaps: Vec::new() }, head })
-        };
-        let lineages = lineages.into_iter().map(lineage).collect::<Result<_>>()?;
-        self.accounts = accounts;
-        self.solver.restore(Saved { scalars: solver, arrays: arrays.collect() }, lineages)
+        let mut lineages = Vec::new();
+        for (stream, (head, has_root)) in self.case.streams().iter().zip(twin.lineages) {
+            let [submap_length, root_length] = plane::submap_and_root_lengths(&self.case, stream.species);
+            let mut lineage = Lineage { dropped: 0, sealed: Chain::default(), head: None };
+            if let Some([duration, decay]) = head {
+                let values = Arc::new(arrays.take(submap_length)?);
+                lineage.head = Some(Submap { duration, decay, values, exposure: None });
+            }
+            if has_root {
+                lineage.sealed.root = Some(Arc::new(arrays.take(root_length)?));
+            }
+            lineages.push(lineage);
+        }
+        self.accounts = twin.accounts;
+        self.solver.restore(arrays.rest(twin.solver), lineages)
     }
 }

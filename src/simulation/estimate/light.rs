@@ -12,7 +12,7 @@ use crate::solver::Observation;
 const COUNTED: f64 = 1e-3;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Lit {
+pub struct LightTracks {
     /// The sum, e_transverse and e_magnetic.
     pub tracks: [Track; 3],
     /// See [`rounding_energy`].
@@ -21,8 +21,9 @@ pub struct Lit {
 
 /// The energy of the light that is made if each stream's current is off by one rounding.
 pub fn rounding_energy(case: &Case) -> f64 {
-    let each = case.species.iter().zip(&case.scales.species);
-    let per_length: f64 = each.map(|(own, scales)| 0.5 * own.mass * scales.density * own.in_y.mean_square()).sum();
+    let scaled = case.species.iter().zip(&case.scales.species);
+    let per_length: f64 =
+        scaled.map(|(species, scales)| 0.5 * species.mass * scales.density * species.in_y.mean_square()).sum();
     precision_of(case).epsilon().powi(2) * per_length * case.x.length
 }
 
@@ -31,7 +32,7 @@ fn energies(case: &Case, state: &Observation) -> [f64; 3] {
     [electric_energy(case, state) + transverse + magnetic, transverse, magnetic]
 }
 
-impl Lit {
+impl LightTracks {
     pub fn new(case: &Case) -> Self {
         Self { tracks: Default::default(), rounding: rounding_energy(case) }
     }
@@ -41,13 +42,15 @@ impl Lit {
     }
 
     pub fn compare(&mut self, case: &Case, run: &Observation, other: &Observation) {
-        for ((track, own), other) in self.tracks.iter_mut().zip(energies(case, run)).zip(energies(case, other)) {
-            track.add(run.t, (own - other).abs());
+        for ((track, energy), other) in self.tracks.iter_mut().zip(energies(case, run)).zip(energies(case, other)) {
+            track.add(run.t, (energy - other).abs());
         }
     }
 
+    /// Whether `energy` is a real part of the sum.
     pub fn counts(&self, energy: &Track) -> bool {
-        energy.peak >= COUNTED * self.tracks[0].peak
+        let [sum, ..] = &self.tracks;
+        energy.peak >= COUNTED * sum.peak
     }
 
     pub fn counting(&self) -> impl Iterator<Item = &Track> {
@@ -61,6 +64,7 @@ impl Lit {
 
     /// The light's greatest amplitude so far, in roundings of the current.
     pub fn roundings(&self) -> f64 {
-        (self.tracks[1].peak.max(self.tracks[2].peak) / self.rounding.max(f64::MIN_POSITIVE)).sqrt()
+        let [_, transverse, magnetic] = &self.tracks;
+        (transverse.peak.max(magnetic.peak) / self.rounding.max(f64::MIN_POSITIVE)).sqrt()
     }
 }

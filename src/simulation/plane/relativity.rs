@@ -1,19 +1,23 @@
-//! The model has no relativity. A run with light warns once a real part of a species is too fast for that.
+//! The model has no relativity. A run with light warns once a real part of a species is too fast for that:
+//! in v_y, or in the v of the x–v plane.
 
-use super::warning::{Kind, Warnings};
-use crate::case::{Case, Species};
+use super::initial_f;
+use crate::case::Case;
 use crate::error::Result;
 use crate::grid::Samples;
+use crate::simulation::warning::{Kind, Warnings};
 use crate::solver::{FAST, Solver};
 use crate::text::short;
 
-/// A real part is this share of the particles, or the second of their energy, as a thin, fast beam has.
-const REAL: [f64; 2] = [0.01, 0.1];
+/// A real part is this share of the particles.
+const REAL_IN_NUMBER: f64 = 0.01;
+/// Or it has this share of their energy, as a thin, fast beam may.
+const REAL_IN_ENERGY: f64 = 0.1;
 /// f itself is looked at so many times in a run.
 const LOOKS: f64 = 16.0;
 
 /// After a step from the time `before`, or at the start.
-pub fn check(case: &Case, solver: &mut dyn Solver, before: Option<f64>, warnings: &mut Warnings) -> Result<()> {
+pub fn check_speeds(case: &Case, solver: &mut dyn Solver, before: Option<f64>, warnings: &mut Warnings) -> Result<()> {
     let Some(light) = &case.light else { return Ok(()) };
     let (t, limit) = (solver.observation().t, FAST * light.speed);
     let look = |t: f64| (LOOKS * t / case.t_end()).floor();
@@ -28,12 +32,12 @@ pub fn check(case: &Case, solver: &mut dyn Solver, before: Option<f64>, warnings
                 )
             });
         };
-        if solver.observation().light.as_ref().is_some_and(|light| light.fast_in_y[index] > REAL[0]) {
+        if solver.observation().light.as_ref().is_some_and(|light| light.fast_in_y[index] > REAL_IN_NUMBER) {
             warn(warnings, "v_y");
         }
         let v = species.base.v;
         if before.is_none_or(|before| look(before) < look(t)) && v.end().max(-v.start) > limit {
-            let f = solver.smooth(index)?.unwrap_or_else(|| first(species));
+            let f = solver.smooth(index)?.unwrap_or_else(|| initial_f(species, species.base.all_nodes()));
             if has_fast_part(&f, limit) {
                 warn(warnings, "v");
             }
@@ -42,15 +46,11 @@ pub fn check(case: &Case, solver: &mut dyn Solver, before: Option<f64>, warnings
     Ok(())
 }
 
-fn first(species: &Species) -> Samples {
-    let frame = species.base.all_nodes();
-    Samples { frame, values: species.initial.origin().sample(&frame) }
-}
-
 fn has_fast_part(f: &Samples, limit: f64) -> bool {
     let rows: Vec<(f64, f64)> = f.frame.v.to_vec().into_iter().zip(f.rows().map(|row| row.iter().sum())).collect();
     let moment = |power: i32, least: f64| -> f64 {
         rows.iter().filter(|(v, _)| v.abs() >= least).map(|(v, sum)| v.powi(power) * sum).sum()
     };
-    [0, 2].into_iter().zip(REAL).any(|(power, share)| moment(power, limit) > share * moment(power, 0.0).abs())
+    let exceeds = |power: i32, share: f64| moment(power, limit) > share * moment(power, 0.0).abs();
+    exceeds(0, REAL_IN_NUMBER) || exceeds(2, REAL_IN_ENERGY)
 }

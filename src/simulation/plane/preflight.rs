@@ -1,14 +1,14 @@
-//! Checks on the initial state and the drive, before any work starts.
+//! Checks f₀ over the x–v plane, and the formulas in x and t, before any work starts.
 
-use super::guards::{cold_beam_advice, coldest_width, thermal_grid};
-use super::warning::{Kind, Warnings};
+use super::{cold_beam, initial_f};
 use crate::case::initial::Initial;
 use crate::case::{Case, Species};
 use crate::error::{Result, refuse};
 use crate::formula::Formula;
-use crate::grid::{Axis, Boundary, Frame, Points, Samples, extremes, max_abs, transpose};
+use crate::grid::{Axis, Boundary, Frame, Points, extremes, max_abs, transpose};
 use crate::physics::Moments;
 use crate::physics::light::Light;
+use crate::simulation::warning::{Kind, Warnings};
 use crate::text::short;
 
 /// Beyond this, f² is not safe in f64.
@@ -16,8 +16,10 @@ const PEAK_RANGE: std::ops::Range<f64> = 1e-100..1e100;
 
 /// The ends of a periodic domain may differ by this share of a wave's amplitude, as they do when 2π/k is typed to three digits.
 const END_MISMATCH: f64 = 0.02;
+/// A colliding species is refused if its thermal speed is under this many cells of v.
+const COLDEST_IN_CELLS: f64 = 0.75;
 
-pub fn check(case: &Case, warnings: &mut Warnings) -> Result<()> {
+pub fn check_case(case: &Case, warnings: &mut Warnings) -> Result<()> {
     for (species, scales) in case.species.iter().zip(&case.scales.species) {
         if let Some(side) = scales.misdirected {
             let [end, sign] = [["left", "positive"], ["right", "negative"]][side];
@@ -26,26 +28,27 @@ pub fn check(case: &Case, warnings: &mut Warnings) -> Result<()> {
                 species.key("entering")
             );
         }
-        check_species(case, species, (scales.peak, scales.bgk_rate + scales.diffusion_rate), warnings)?;
+        check_species(case, species, scales.peak, scales.bgk_rate + scales.diffusion_rate, warnings)?;
     }
-    let field = case.field.iter();
-    let ends = field
-        .clone()
-        .flat_map(|field| field.ends())
-        .zip(["field.left", "field.right"])
-        .filter_map(|(end, key)| Some((key, end.formula()?)));
-    let fixed = field.flat_map(|field| &field.fixed_charge).map(|formula| ("field.fixed_charge", formula));
-    let light = case.light.iter().flat_map(|Light { a_y, e_y, antenna, lasers: [left, right], .. }| {
-        let formulas = [Some(a_y), Some(e_y), antenna.as_ref(), left.as_ref(), right.as_ref()];
-        let keys = ["light.a_y", "light.e_y", "light.j_y", "light.left", "light.right"];
-        keys.into_iter().zip(formulas).filter_map(|(key, formula)| Some((key, formula?)))
-    });
-    let drive = case.drive.iter().map(|drive| ("drive.e_field", &drive.formula));
-    let mut given = drive.chain(fixed).chain(ends).chain(light);
-    given.try_for_each(|(key, formula)| check_given(case, key, formula, warnings))
+    let mut check = |key: &str, formula: Option<&Formula>| {
+        formula.map_or(Ok(()), |formula| check_given(case, key, formula, warnings))
+    };
+    check("drive.e_field", case.drive.as_ref().map(|drive| &drive.formula))?;
+    if let Some(field) = &case.field {
+        check("field.fixed_charge", field.fixed_charge.as_ref())?;
+        for (end, key) in field.ends().zip(["field.left", "field.right"]) {
+            check(key, end.formula())?;
+        }
+    }
+    let Some(Light { a_y, e_y, antenna, lasers: [left, right], .. }) = &case.light else { return Ok(()) };
+    check("light.a_y", Some(a_y))?;
+    check("light.e_y", Some(e_y))?;
+    check("light.j_y", antenna.as_ref())?;
+    check("light.left", left.as_ref())?;
+    check("light.right", right.as_ref())
 }
 
-/// A function of x and t that the case gives.
+/// Refuses a function of x and t that is not finite, and warns of one that should be periodic and is not.
 fn check_given(case: &Case, key: &str, formula: &Formula, warnings: &mut Warnings) -> Result<()> {
     const TIMES: u32 = 200;
     let ends = Axis { boundary: Boundary::Bounded, ..case.x.with_cells(case.x.cells.min(256)) };
@@ -53,12 +56,8 @@ fn check_given(case: &Case, key: &str, formula: &Formula, warnings: &mut Warning
     for t in (0..=TIMES).map(|index| case.t_end() * f64::from(index) / f64::from(TIMES)) {
         let values = formula.along_x(&ends, t);
         if let Some(i) = values.iter().position(|value| !value.is_finite()) {
-            refuse!(
-                "`{key}` is {} at x = {}, t = {}: it must be finite up to t_end",
-                values[i],
-                short(ends.node(i)),
-                short(t)
-            );
+            let [x, t] = [ends.node(i), t].map(short);
+            refuse!("`{key}` is {} at x = {x}, t = {t}: it must be finite up to t_end", values[i]);
         }
         mismatch = max_abs([mismatch, values[0] - values[ends.cells]]);
         strongest = max_abs(values.into_iter().chain([strongest]));
@@ -72,13 +71,13 @@ fn check_given(case: &Case, key: &str, formula: &Formula, warnings: &mut Warning
 }
 
 /// `filled` is the peak of f once any source has acted, and `rate` that of relaxation to a Maxwellian.
-fn check_species(case: &Case, species: &Species, (filled, rate): (f64, f64), warnings: &mut Warnings) -> Result<()> {
+fn check_species(case: &Case, species: &Species, filled: f64, rate: f64, warnings: &mut Warnings) -> Result<()> {
     let origin = species.initial.origin();
     let grid = species.base.with_cells([species.base.x.cells.min(256), species.base.v.cells]);
     let key = species.key("initial");
     // With the node at the far end of x, to compare it with the first.
     let frame = Frame { x: grid.all_nodes().x.part(0, grid.x.cells + 1), ..grid.all_nodes() };
-    let samples = Samples { frame, values: origin.sample(&frame) };
+    let samples = initial_f(species, frame);
     let place = |at: usize| {
         format!("x = {}, v = {}", short(frame.x.at(at % frame.x.count)), short(frame.v.at(at / frame.x.count)))
     };
@@ -90,11 +89,8 @@ fn check_species(case: &Case, species: &Species, (filled, rate): (f64, f64), war
     let tolerated = if matches!(species.initial, Initial::Table(_)) { 0.02 } else { 1e-9 };
     if least < -tolerated * peak {
         let at = samples.values.iter().position(|&value| value == least).unwrap_or(0);
-        refuse!(
-            "`{key}` gives a negative f, {} at {}: lower the perturbation, or write max(0, ...)",
-            short(least),
-            place(at)
-        );
+        let (least, place) = (short(least), place(at));
+        refuse!("`{key}` gives a negative f, {least} at {place}: lower the perturbation, or write max(0, ...)");
     } else if least < -1e-4 * peak {
         warnings.raise(Kind::Negative, &key, || {
             format!("`{key}.file` has negative values, down to {}: they are used as they are", short(least))
@@ -124,16 +120,15 @@ fn check_species(case: &Case, species: &Species, (filled, rate): (f64, f64), war
     check_resolution(case, species, warnings)?;
     // A tail that is all the bounds hold is a beam outside them.
     let is_tail = [0, frame.v.count - 1].iter().any(|&j| (0..frame.x.count).any(|i| samples.at(i, j) == peak));
+    let bounds = species.key("domain.v");
     if peak == 0.0 {
         refuse!(
-            "`{key}` gives f = 0 everywhere, and nothing fills it: check that it lies within `{}`, or add a [source] or [entering]",
-            species.key("domain.v")
+            "`{key}` gives f = 0 everywhere, and nothing fills it: check that it lies within `{bounds}`, or add a [source] or [entering]"
         );
     } else if !PEAK_RANGE.contains(&peak) || peak < 1e-12 && is_tail {
+        let peak = short(peak);
         refuse!(
-            "`{key}` gives a peak f of {}: check that it lies within `{}`, and scale it to a density near 1",
-            short(peak),
-            species.key("domain.v")
+            "`{key}` gives a peak f of {peak}: check that it lies within `{bounds}`, and scale it to a density near 1"
         );
     }
     let amplitude =
@@ -144,11 +139,10 @@ fn check_species(case: &Case, species: &Species, (filled, rate): (f64, f64), war
             format!("`{key}` is not periodic, so the run starts with a jump at the ends: make `domain.x` a whole number of wavelengths")
         });
     }
-    let width = coldest_width(&Moments::of(&samples));
-    if case.t_end() * rate > 1e-3 && width < 0.75 * thermal_grid(case, species).1.v.step() {
-        refuse!("{}", cold_beam_advice(case, species, width));
+    match cold_beam(species, &Moments::of(&samples), COLDEST_IN_CELLS) {
+        Some(advice) if case.t_end() * rate > 1e-3 => refuse!("{advice}"),
+        _ => Ok(()),
     }
-    Ok(())
 }
 
 /// Looks at f₀ along a few lines far more finely than the sampling grid does.
@@ -171,11 +165,8 @@ fn check_resolution(case: &Case, species: &Species, warnings: &mut Warnings) -> 
     let along_x = origin.sample(&Frame { x: finely(grid.x), v: across(grid.v) });
 
     let rise_over = |lines: &[f64], steps: usize| {
-        max_abs(
-            lines
-                .chunks_exact(lines.len() / LINES)
-                .flat_map(|line| line.windows(steps + 1).map(|run| run[steps] - run[0])),
-        )
+        let runs = lines.chunks_exact(lines.len() / LINES).flat_map(|line| line.windows(steps + 1));
+        max_abs(runs.map(|run| run[steps] - run[0]))
     };
     // The greatest change of f₀ over one cell at its steepest slope, as a share of its peak.
     let steepness =

@@ -1,0 +1,65 @@
+//! All that a simulation knows of the x–v plane: its grids, and the values of f on them.
+//!
+//! The rest of `simulation/` sees only a solver's observations, and calls the functions that this file exports.
+
+mod coverage;
+mod preflight;
+mod relativity;
+mod scaling;
+
+pub use coverage::{WOUND, check_grids_and_step, cold_beam, unseen_in_space};
+pub use preflight::check_case;
+pub use relativity::check_speeds;
+pub use scaling::{GridCells, cells, check_fits, cost, describe, finer_flags, refined, twin_shares};
+
+use super::Simulation;
+use crate::case::{Case, Species};
+use crate::error::{Error, Result};
+use crate::grid::{Frame, Samples, peak};
+use crate::memory::check_frame_fits;
+use crate::physics::Moments;
+
+impl Simulation {
+    /// f at the current time, through the whole chain. `species` is a name, or `None` for the first or only one.
+    ///
+    /// # Errors
+    /// If there is no such species, the frame does not fit in memory, or the device fails.
+    pub fn sample(&mut self, species: Option<&str>, frame: &Frame) -> Result<Samples> {
+        check_frame_fits(frame.len())?;
+        self.sample_index(self.case.species_index(species)?, frame)
+    }
+
+    pub(crate) fn sample_index(&mut self, species: usize, frame: &Frame) -> Result<Samples> {
+        finite_samples(frame, self.solver.sample(species, &[*frame])?)
+    }
+}
+
+pub fn finite_samples(frame: &Frame, values: Vec<f64>) -> Result<Samples> {
+    if peak(&values).is_finite() {
+        return Ok(Samples { frame: *frame, values });
+    }
+    Err(Error::Failed("f is not finite at some points: `initial` is undefined between the nodes, or overflows f32 (try --precision f64)".to_owned()))
+}
+
+/// f₀ at the points of `frame`.
+pub fn initial_f(species: &Species, frame: Frame) -> Samples {
+    Samples { frame, values: species.initial.origin().sample(&frame) }
+}
+
+/// The moments of the part of f₀ that is leaving through an end. f₀ itself also fills the part that nothing will feed.
+pub fn first_outflow(species: &Species, side: usize) -> [f64; 4] {
+    let nodes = species.sample.all_nodes();
+    let mut f = initial_f(species, Frame { x: nodes.x.part(side * species.sample.x.cells, 1), ..nodes });
+    for (value, v) in f.values.iter_mut().zip(nodes.v.to_vec()) {
+        if (v > 0.0) != (side == 1) {
+            *value = 0.0;
+        }
+    }
+    Moments::of(&f).at(0)
+}
+
+/// The numbers of values in a submap of a species, and in the root of its chain.
+pub fn submap_and_root_lengths(case: &Case, species: usize) -> [usize; 2] {
+    let layout = case.layout(species);
+    [layout.planes() * layout.map.nodes(), layout.base.nodes()]
+}

@@ -1,0 +1,94 @@
+//! The grids of a case in the x–v plane, made finer for a search or coarser for a twin, and what they cost.
+
+use crate::case::{Case, Discretisation, MIN_CELLS, Method, Species};
+use crate::engine::device::Backend;
+use crate::engine::limits::Sizes;
+use crate::error::Result;
+use crate::grid::Grid;
+use crate::text::{short, size_text};
+
+/// In windows, the map grid is left as it is in v until the base is this many times finer.
+const BASE_PER_MAP: f64 = 24.0;
+/// A node of a base costs at least this much work, so that a budget bounds the memory of a short run too.
+const COST_OF_HOLDING: f64 = 600.0;
+/// A twin has half the cells in x and half in v.
+const TWIN_MEMORY: f64 = 0.25;
+
+/// The cells in x and v of the map grid, and those of the base.
+pub type GridCells = [[usize; 2]; 2];
+
+pub fn cells(case: &Case) -> GridCells {
+    [case.numerics.grid, case.numerics.base]
+}
+
+pub fn describe(case: &Case) -> String {
+    let numerics = &case.numerics;
+    let [grid, base] = cells(case).map(size_text);
+    let streams =
+        if case.needs().most_streams() > 1 { format!("{} streams, ", case.streams().len()) } else { String::new() };
+    format!("grid {grid}, base {base}, {streams}dt {}, {}", short(numerics.dt), numerics.precision.name())
+}
+
+pub fn check_fits(case: &Case, backend: &Backend) -> Result<()> {
+    let largest = |grid: fn(&Species) -> Grid| case.species.iter().map(|species| grid(species).cells()).max();
+    backend.check_fits(Sizes {
+        grid: largest(|species| species.map).unwrap_or_default(),
+        sample: largest(|species| species.sample).unwrap_or_default(),
+        base: largest(|species| species.base).unwrap_or_default(),
+        species: case.species.len(),
+        streams: case.streams().len(),
+        is_spectral: case.numerics.method == Method::Spectral,
+        twin: if case.numerics.estimate { TWIN_MEMORY } else { 0.0 },
+    })
+}
+
+/// The work of a run, in units of about 4 ns on two cores.
+pub fn cost(case: &Case) -> f64 {
+    let (mut per_step, mut held_nodes) = (0.0, 0.0);
+    for species in &case.species {
+        let [map, base] = [species.map, species.base].map(|grid| (grid.x.cells as f64) * (grid.v.cells as f64));
+        let streams = species.in_y.streams as f64;
+        per_step += streams * species.discretisation.work_per_step(map, base, case.splitting());
+        held_nodes += streams * base;
+    }
+    let steps = case.t_end() / case.numerics.dt.min(case.numerics.snapshot_every);
+    (per_step * steps).max(COST_OF_HOLDING * held_nodes)
+}
+
+/// A twin's cells in x and in v, as shares of its run's. Grids that cannot all be made coarser are made finer.
+pub fn twin_shares(case: &Case) -> [f64; 2] {
+    let grids = case.species.iter().flat_map(|species| match species.discretisation {
+        Discretisation::Spectral(_) => [species.sample; 2],
+        _ => [species.map, species.base],
+    });
+    let share = |axis: usize| if grids.clone().all(|grid| 2 * grid.cells()[axis] >= 3 * MIN_CELLS) { 0.5 } else { 2.0 };
+    let [x, v]: [f64; 2] = [share(0), share(1)];
+    // A plasma that is uniform in x gains nothing from more cells there.
+    let is_uniform = case.x.is_periodic() && case.scales.wavenumber.max(case.scales.layer_wavenumber) == 0.0;
+    [if is_uniform { x.min(1.0) } else { x }, v]
+}
+
+/// `case` with these factors times the cells in x and in v. Its snapshots keep their nodes, if the method lets them.
+pub fn refined(case: &Case, [x, v]: [f64; 2]) -> Case {
+    let numerics = &case.numerics;
+    if numerics.method == Method::Spectral {
+        return case.clone().rescaled([1.0; 2], [x, v], [1.0; 2]);
+    }
+    // In v, windows shorten until their maps are good. But sources and fluids are held on the map grid itself.
+    let needs_map =
+        |species: &Species| !species.discretisation.is_split() || species.collisions.channels().next().is_some();
+    let lag = v * numerics.base[1] as f64 / (BASE_PER_MAP * numerics.grid[1] as f64);
+    let map_in_v = if case.species.iter().any(needs_map) { v } else { lag.log2().ceil().exp2().clamp(1.0, v) };
+    case.clone().rescaled([x, map_in_v], [1.0; 2], [x, v])
+}
+
+/// The flags for twice the cells of `case`, in as many directions as fit on `backend`. `None` if none does.
+pub fn finer_flags(case: &Case, backend: &Backend) -> Option<String> {
+    let mut candidates = [[2.0, 2.0], [1.0, 2.0], [2.0, 1.0]].into_iter().map(|factors| refined(case, factors));
+    let finer = candidates.find(|finer| check_fits(finer, backend).is_ok())?.numerics;
+    let [grid, sample, base] = [finer.grid, finer.sample, finer.base].map(size_text);
+    Some(match finer.method {
+        Method::Spectral => format!("--sample {sample}"),
+        Method::Cmm => format!("--grid {grid} --sample {sample} --set numerics.base={base}"),
+    })
+}
