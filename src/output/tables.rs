@@ -1,5 +1,6 @@
 //! The CSV files that get a row at every step, and tables in general.
 
+use std::fmt::Write as _;
 use std::fs::File;
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
@@ -54,21 +55,25 @@ impl Log {
         let file = open().map_err(|cause| Error::writing(&path, cause))?;
         let mut log = Self { path, file, mark, width: row.len() };
         if mark.bytes == 0 {
-            log.write_line(row.iter().map(|(name, _)| name.clone()))?;
+            log.write_line(row.iter().map(|(name, _)| format!("{name},")).collect())?;
         }
         Ok(Self { width: migration::table_width(&log.path)?, ..log })
     }
 
     fn append(&mut self, row: &Row) -> Result<()> {
-        let cell = |(name, value): &(String, f64)| match name.as_str() {
-            "t" | "submaps" => value.to_string(),
-            _ => format!("{value:e}"),
-        };
-        self.write_line(row.iter().take(self.width).map(cell))
+        let mut line = String::with_capacity(512);
+        for (name, value) in row.iter().take(self.width) {
+            // Writing to a String cannot fail.
+            let _ =
+                if name == "t" || name == "submaps" { write!(line, "{value},") } else { write!(line, "{value:e},") };
+        }
+        self.write_line(line)
     }
 
-    fn write_line(&mut self, cells: impl Iterator<Item = String>) -> Result<()> {
-        let line = cells.collect::<Vec<_>>().join(",") + "\n";
+    /// `line` has a comma after each cell. The last comma gives way to the line's end.
+    fn write_line(&mut self, mut line: String) -> Result<()> {
+        line.pop();
+        line.push('\n');
         self.file.write_all(line.as_bytes()).map_err(|cause| Error::writing(&self.path, cause))?;
         let mut hasher = crc32fast::Hasher::new_with_initial(self.mark.checksum);
         hasher.update(line.as_bytes());
