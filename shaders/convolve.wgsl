@@ -1,17 +1,22 @@
 // A filter along one axis: out_i = Σ_k weight_ik · in_(first_i + k), with zero beyond a bound.
-// Outputs go in fours that share their inputs. Row g of `filter` is (first, 0, 0, 0) and then `item_count` texels of weights.
-// An invocation is one such four on four lines, which share their weights. `own_grid` is the input's, and `columns` the
-// output's nodes in x.
+// Outputs go in fours that share their inputs. Row g of `weights` is (first, 0, 0, 0) and then `taps` texels of weights.
+// An invocation is one such four on four lines, which share their weights. `work_grid` is the input's, and
+// `geometry.columns` is the output's nodes in x.
 
+struct Params {
+    // The inputs that each four outputs share.
+    taps: i32,
+    // Zero for a filter along v.
+    is_along_x: i32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(2) var values: Source;
 @group(0) @binding(3) var weights: Source;
 
-// `params.variant`
-const ALONG_X = 0;
-
 // (column, row) of the node `node` on the line `line`.
 fn place(line: i32, node: i32) -> vec2<i32> {
-    return select(vec2(line, node), vec2(node, line), params.variant == ALONG_X);
+    return select(vec2(line, node), vec2(node, line), params.is_along_x != 0);
 }
 
 fn value_at(line: i32, node: i32) -> real {
@@ -21,24 +26,24 @@ fn value_at(line: i32, node: i32) -> real {
 
 fn store_within(line: i32, node: i32, value: real) {
     let at = place(line, node);
-    if at.x < params.columns && at.y < params.end_row {
+    if at.x < geometry.columns && at.y < geometry.end_row {
         store(0, at.x, at.y, real4(value, 0.0, 0.0, 0.0));
     }
 }
 
 @compute @workgroup_size(32)
 fn convolve(@builtin(global_invocation_id) id: vec3<u32>) {
-    let grid = own_grid();
-    // Its first line and its first output.
-    let corner = place(4 * i32(id.x), params.first_row + 4 * i32(id.y));
-    if 4 * i32(id.x) >= params.columns {
+    let grid = work_grid();
+    // The invocation's first line, and its first output on that line.
+    let corner = place(4 * i32(id.x), geometry.first_row + 4 * i32(id.y));
+    if 4 * i32(id.x) >= geometry.columns {
         return;
     }
-    let lines = min(corner.x + vec4(0, 1, 2, 3), vec4(place(params.columns, params.end_row).x - 1));
+    let lines = min(corner.x + vec4(0, 1, 2, 3), vec4(place(geometry.columns, geometry.end_row).x - 1));
     let first = i32(load(weights, 0, 0, corner.y / 4).x);
     var sums = array<real4, 4>();
-    for (var tap = 0; tap < params.item_count; tap++) {
-        let node = select(min(first + tap, grid.v.cells), fold(grid.x, real(first + tap)), params.variant == ALONG_X);
+    for (var tap = 0; tap < params.taps; tap++) {
+        let node = select(min(first + tap, grid.v.cells), fold(grid.x, real(first + tap)), params.is_along_x != 0);
         let shares = load(weights, 0, 1 + tap, corner.y / 4);
         let inputs = real4(value_at(lines.x, node), value_at(lines.y, node), value_at(lines.z, node), value_at(lines.w, node));
         sums = array(sums[0] + shares.x * inputs, sums[1] + shares.y * inputs, sums[2] + shares.z * inputs, sums[3] + shares.w * inputs);

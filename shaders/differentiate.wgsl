@@ -2,11 +2,15 @@
 // Component k of layer id.z of `values` is plane 4·id.z + k, and becomes that layer of `destination` after `first_layer`.
 // An invocation takes four rows of one column, which share their loads: a node costs 18, not 49.
 
-@group(0) @binding(2) var values: Source;
+struct Params {
+    first_layer: i32,
+    planes: i32,
+    // How the slopes are limited: MONOTONE, POSITIVE or not at all.
+    slopes: i32,
+}
 
-// `params.variant`
-const MONOTONE = 1;
-const POSITIVE = 2;
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(2) var values: Source;
 
 var<private> layer: i32;
 
@@ -20,10 +24,10 @@ fn monotone(unlimited: real4, before: real4, after: real4) -> real4 {
     return max(min(unlimited, 3.0 * max(min(before, after), real4())), 3.0 * min(max(before, after), real4()));
 }
 
-// Past a reflecting end the values are the mirror's, in which dₓ and d_v change sign. Past an absorbing one they go on
-// along a parabola. Past any other they are held.
+// Past a reflecting end the values are those of the reflected point, in which dₓ and d_v change sign. Past an
+// absorbing end they go on along a parabola. Past any other they are held.
 fn value_at(column: i32, unheld_row: i32) -> real4 {
-    let grid = own_grid();
+    let grid = work_grid();
     let row = clamp(unheld_row, 0, grid.v.cells);
     let edge = fold_near(grid.x, column);
     let end = select(MAP_X.left, MAP_X.right, column > edge);
@@ -54,7 +58,7 @@ fn read_row(column: i32, row: i32) -> Row {
         value_at(column + 1, row), value_at(column + 2, row), value_at(column + 3, row),
     );
     let unlimited = slope(g);
-    return Row(g[3], unlimited, select(unlimited, monotone(unlimited, g[3] - g[2], g[4] - g[3]), params.variant == MONOTONE));
+    return Row(g[3], unlimited, select(unlimited, monotone(unlimited, g[3] - g[2], g[4] - g[3]), params.slopes == MONOTONE));
 }
 
 // Slopes within these bounds leave no Bézier point of the bicubic negative.
@@ -67,34 +71,34 @@ fn positive(texel: real4) -> real4 {
 
 fn write_plane(component: i32, column: i32, row: i32, texel: real4) {
     if 4 * layer + component < params.planes {
-        store(params.first_layer + 4 * layer + component, column, row, select(texel, positive(texel), params.variant == POSITIVE));
+        store(params.first_layer + 4 * layer + component, column, row, select(texel, positive(texel), params.slopes == POSITIVE));
     }
 }
 
 // Stores the row in the middle of seven.
 fn write_row(column: i32, row: i32, r: array<Row, 7>) {
-    if row > params.v_cells {
+    if row > geometry.v_cells {
         return;
     }
     let v_slope = slope(array(r[0].value, r[1].value, r[2].value, r[3].value, r[4].value, r[5].value, r[6].value));
     let twist = slope(array(r[0].slope, r[1].slope, r[2].slope, r[3].slope, r[4].slope, r[5].slope, r[6].slope));
-    let own = r[3];
-    write_plane(0, column, row, real4(own.value.x, own.kept_slope.x, v_slope.x, twist.x));
+    let middle = r[3];
+    write_plane(0, column, row, real4(middle.value.x, middle.kept_slope.x, v_slope.x, twist.x));
     if IS_SUBMAP {
-        write_plane(1, column, row, real4(own.value.y, own.kept_slope.y, v_slope.y, twist.y));
-        write_plane(2, column, row, real4(own.value.z, own.kept_slope.z, v_slope.z, twist.z));
+        write_plane(1, column, row, real4(middle.value.y, middle.kept_slope.y, v_slope.y, twist.y));
+        write_plane(2, column, row, real4(middle.value.z, middle.kept_slope.z, v_slope.z, twist.z));
     }
     if IS_SUBMAP && SUBMAP_PLANES > 3 {
-        write_plane(3, column, row, real4(own.value.w, own.kept_slope.w, v_slope.w, twist.w));
+        write_plane(3, column, row, real4(middle.value.w, middle.kept_slope.w, v_slope.w, twist.w));
     }
 }
 
 @compute @workgroup_size(64)
 fn differentiate(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
-    let row = params.first_row + 4 * i32(id.y);
+    let row = geometry.first_row + 4 * i32(id.y);
     layer = i32(id.z);
-    if column >= own_grid().x.nodes {
+    if column >= work_grid().x.nodes {
         return;
     }
     let r = array(

@@ -3,6 +3,14 @@
 // M·(a + b·c + d·c²) is then taken from Δ, so that it has no mass, momentum or energy.
 // `columns` has (λ, θ, 0, 0) in row 0. An invocation is one of a band of columns, and velocities are in cells.
 
+struct Params {
+    // A column whose Σf is no more than this is left as it is.
+    least_mass: real,
+    // Where the band starts. It is `geometry.columns` wide.
+    first_column: i32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(2) var columns: Source;
 @group(0) @binding(3) var values: Source;
 // For each node: the upper coefficient and the right side after elimination, and the Maxwellian's shape.
@@ -10,9 +18,9 @@
 
 // (ρ, u, T) of a column.
 fn state(column: i32) -> vec3<real> {
-    let middle = 0.5 * real(params.v_cells);
+    let middle = 0.5 * real(geometry.v_cells);
     var sums = vec3<real>();
-    for (var row = 0; row <= params.v_cells; row++) {
+    for (var row = 0; row <= geometry.v_cells; row++) {
         let c = real(row) - middle;
         sums += load(values, 0, column, row).x * vec3(1.0, c, c * c);
     }
@@ -23,8 +31,8 @@ fn state(column: i32) -> vec3<real> {
 
 @compute @workgroup_size(32)
 fn diffuse(@builtin(global_invocation_id) id: vec3<u32>) {
-    let column = params.top + i32(id.x);
-    if i32(id.x) >= params.columns || column >= own_grid().x.nodes {
+    let column = params.first_column + i32(id.x);
+    if i32(id.x) >= geometry.columns || column >= work_grid().x.nodes {
         return;
     }
     let gas = state(column);
@@ -33,24 +41,24 @@ fn diffuse(@builtin(global_invocation_id) id: vec3<u32>) {
     let per_width = 1.0 / sqrt(gas.z);
     let given = load(columns, 0, column, 0);
     // Past this bound the last pivot would be round-off.
-    let time = select(0.0, min(given.x, 0.01 / (EPSILON * gas.z)), gas.x > params.band_floor);
+    let time = select(0.0, min(given.x, 0.01 / (EPSILON * gas.z)), gas.x > params.least_mass);
     let implicit = given.y * time;
 
     // The flux from row j + 1 into row j is down·f_(j+1) − up·f_j.
     var previous = real4(0.0, 0.0, maxwellian(shape, 0.0), 0.0);
     var excess = load(values, 0, column, 0).x - peak * previous.z;
     var below = vec3<real>();
-    for (var row = 0; row <= params.v_cells; row++) {
+    for (var row = 0; row <= geometry.v_cells; row++) {
         let c = real(row) - gas.y;
         let next_shape = maxwellian(shape, real(row + 1));
-        let next_excess = load(values, 0, column, min(row + 1, params.v_cells)).x - peak * next_shape;
+        let next_excess = load(values, 0, column, min(row + 1, geometry.v_cells)).x - peak * next_shape;
         let down = gas.z + 0.5 * (c + 1.0);
         let up = gas.z - 0.5 * c;
         // (the weights of Δ_j and Δ_(j+1) in the equation of the other, and the explicit flux)
-        let above = real(row < params.v_cells) * vec3(1.0 / 6.0 - implicit * up, 1.0 / 6.0 - implicit * down, down * next_excess - up * excess);
+        let above = real(row < geometry.v_cells) * vec3(1.0 / 6.0 - implicit * up, 1.0 / 6.0 - implicit * down, down * next_excess - up * excess);
         let per_pivot = 1.0 / (1.0 - above.x - below.y - below.x * previous.x);
         previous = real4(above.y * per_pivot, (time * (above.z - below.z) - below.x * previous.y) * per_pivot, previous.z, 0.0);
-        scratch[row * params.columns + i32(id.x)] = previous;
+        scratch[row * geometry.columns + i32(id.x)] = previous;
         previous.z = next_shape;
         excess = next_excess;
         below = above;
@@ -60,11 +68,11 @@ fn diffuse(@builtin(global_invocation_id) id: vec3<u32>) {
     var defect = vec3<real>();
     var low = vec3<real>();
     var high = vec2<real>();
-    for (var row = params.v_cells; row >= 0; row--) {
-        let node = scratch[row * params.columns + i32(id.x)];
+    for (var row = geometry.v_cells; row >= 0; row--) {
+        let node = scratch[row * geometry.columns + i32(id.x)];
         let s = (real(row) - gas.y) * per_width;
         change = node.y - node.x * change;
-        scratch[row * params.columns + i32(id.x)].y = change;
+        scratch[row * geometry.columns + i32(id.x)].y = change;
         defect += change * vec3(1.0, s, s * s);
         low += node.z * vec3(1.0, s, s * s);
         high += node.z * s * s * s * vec2(1.0, s);
@@ -74,8 +82,8 @@ fn diffuse(@builtin(global_invocation_id) id: vec3<u32>) {
     let last = vec3(low.z, high);
     let minors = array(cross(middle, last), cross(last, low), cross(low, middle));
     let fix = vec3(dot(defect, minors[0]), dot(defect, minors[1]), dot(defect, minors[2])) / dot(low, minors[0]);
-    for (var row = 0; row <= params.v_cells; row++) {
-        let node = scratch[row * params.columns + i32(id.x)];
+    for (var row = 0; row <= geometry.v_cells; row++) {
+        let node = scratch[row * geometry.columns + i32(id.x)];
         let s = (real(row) - gas.y) * per_width;
         store(0, column, row, real4(load(values, 0, column, row).x + (node.y - node.z * dot(fix, vec3(1.0, s, s * s))), 0.0, 0.0, 0.0));
     }

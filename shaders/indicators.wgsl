@@ -2,6 +2,12 @@
 // An invocation takes their maxima over a strip of one column. It writes them as `moments` writes its least and
 // greatest f, with the first negated, so that `reduce` serves both.
 
+struct Params {
+    // The submap's duration.
+    duration: real,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(2) var current: Source;
 
 fn plane_at(plane: i32, column: i32, row: i32) -> real4 {
@@ -17,14 +23,14 @@ fn fourth_difference(column: i32, row: i32, apart: vec2<i32>) -> real {
 @compute @workgroup_size(64)
 fn indicators(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
-    let strip = params.first_row / STRIP_ROWS + i32(id.y);
+    let strip = geometry.first_row / STRIP_ROWS + i32(id.y);
     if column >= MAP_X.nodes {
         return;
     }
     // Beside an end, and where characteristics come from a wall, the planes have kinks that no remap would mend.
     let is_clear = MAP_X.left == PERIODIC || (column >= END_MARGIN && column <= MAP_X.cells - END_MARGIN);
     var worst = vec2<real>();
-    for (var row = max(strip * STRIP_ROWS, params.first_row); row < min((strip + 1) * STRIP_ROWS, params.end_row); row++) {
+    for (var row = max(strip * STRIP_ROWS, geometry.first_row); row < min((strip + 1) * STRIP_ROWS, geometry.end_row); row++) {
         let per_step = vec2(MAP_X.per_step, map_v().per_step);
         let dx = plane_at(PLANE_X, column, row).yz * per_step;
         let dv = plane_at(PLANE_V, column, row).yz * per_step;

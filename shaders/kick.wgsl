@@ -1,13 +1,22 @@
 // A kick and its relaxation on the step grid, with zero beyond the velocity bounds:
 //     f(v) ← (1 − loss)·f(v − push) + a·exp(−β(v − u)²) + G(v − lag).
 // `columns` has (push, a, u, β) in row 0, and (loss, lag, the strengths of G) in row 1.
-// An invocation is SHIFTED_NODES neighbours in one column, which share their weights and most of their loads.
+// An invocation is RUN_LENGTH neighbours in one column, which share their weights and most of their loads.
 
+struct Params {
+    // Δv of the step grid.
+    v_step: real,
+    // G is a sum of this many products, unless it is dense.
+    products: i32,
+    has_dense_gain: i32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(2) var values: Source;
 @group(0) @binding(3) var columns: Source;
 
 fn value_at(column: i32, row: i32) -> real {
-    let held = clamp(row, 0, params.v_cells);
+    let held = clamp(row, 0, geometry.v_cells);
     return select(0.0, load(values, 0, column, held).x, held == row);
 }
 
@@ -25,7 +34,7 @@ fn relax_and_store(column: i32, row: i32, first: real4, second: real4, kicked: r
         gained += gain(0, second.zw, real(column), v - second.y);
     }
     let f = kicked + (gained - second.x * kicked);
-    if row < params.end_row {
+    if row < geometry.end_row {
         store(0, column, row, real4(select(f, 0.0, abs(f) < NEGLIGIBLE), 0.0, 0.0, 0.0));
     }
 }
@@ -33,8 +42,8 @@ fn relax_and_store(column: i32, row: i32, first: real4, second: real4, kicked: r
 @compute @workgroup_size(64)
 fn kick(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
-    let start = params.first_row + SHIFTED_NODES * i32(id.y);
-    if column >= params.columns {
+    let start = geometry.first_row + RUN_LENGTH * i32(id.y);
+    if column >= geometry.columns {
         return;
     }
     let first = load(columns, 0, column, 0);
@@ -42,15 +51,15 @@ fn kick(@builtin(global_invocation_id) id: vec3<u32>) {
     let at = lagrange(-first.x / params.v_step);
     let whole = i32(at.whole);
     var low = four(column, start + whole - 4);
-    var own = four(column, start + whole);
-    for (var row = start; row < min(start + SHIFTED_NODES, params.end_row); row += 4) {
+    var middle = four(column, start + whole);
+    for (var row = start; row < min(start + RUN_LENGTH, geometry.end_row); row += 4) {
         let high = four(column, row + whole + 4);
-        let f = shifted(at, low, own, high);
+        let f = shifted(at, low, middle, high);
         relax_and_store(column, row, first, second, f.x);
         relax_and_store(column, row + 1, first, second, f.y);
         relax_and_store(column, row + 2, first, second, f.z);
         relax_and_store(column, row + 3, first, second, f.w);
-        low = own;
-        own = high;
+        low = middle;
+        middle = high;
     }
 }

@@ -1,19 +1,32 @@
 // Pulls a tile of points back through a batch of submaps, newest first:
 //     f ← f + weight · F(x, v),    weight ← weight · D(x, v),    (x, v) ← X(x, v).
-// The first pass starts at the window. The last adds weight times the chain's root, or else f₀, which the host writes
+// The first pass starts at the frame. The last adds weight times the chain's root, or else f₀, which the host writes
 // in as `initial`, and stores (f, 0, 0, 0).
 // An invocation is a point. Between passes it is the texel (x, v, f, weight), with x measured from the domain's start.
 // A point that came in through a wall stops there, and has minus its age for x. The last pass stores it as
 // (f, weight, age, v), and the host adds what entered then.
 
+struct Params {
+    // Newest first, as (duration, uniform decay, first layer, the time from its end to the chain's end).
+    submaps: array<real4, MAX_ITEMS>,
+    // The tile's first point and its spacing. x is measured from the domain's start.
+    x_first: real,
+    x_step: real,
+    v_first: real,
+    v_step: real,
+    submap_count: i32,
+    // The row of the destination at which the last pass stores the tile.
+    top: i32,
+    is_first_pass: i32,
+    is_last_pass: i32,
+    // Zero if the chain starts at f₀, and `root` is not read.
+    has_root: i32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(3) var submaps: Source;
 @group(0) @binding(4) var points: Source;
 @group(0) @binding(5) var root: Source;
-
-// `params.variant`
-const FIRST_PASS = 0;
-// `params.is_last_pass`
-const ENDS_AT_ROOT = 2;
 
 // The point of the domain that (x, v) stands for. Outside an open end it is left there.
 fn within_domain(x: real, v: real) -> vec2<real> {
@@ -28,6 +41,7 @@ fn has_entered(x: real) -> bool {
     return HAS_INFLOW && beyond(MAP_X, x * MAP_X.per_step, INFLOW) > rounding();
 }
 
+// How many cells past an end round-off can put a point that lies on it.
 fn rounding() -> real {
     var epsilon = EPSILON;
     return 4.0 * epsilon * real(MAP_X.cells);
@@ -36,33 +50,36 @@ fn rounding() -> real {
 @compute @workgroup_size(16, 8)
 fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
-    let row = params.first_row + i32(id.y);
-    if column >= params.columns || row >= params.end_row {
+    let row = geometry.first_row + i32(id.y);
+    if column >= geometry.columns || row >= geometry.end_row {
         return;
     }
     var z = within_domain(params.x_first + real(column) * params.x_step, params.v_first + real(row) * params.v_step);
     var f: real = 0.0;
     var weight = real(beyond(MAP_X, z.x * MAP_X.per_step, ABSORBING) <= rounding());
     z.x = select(z.x, max(z.x, 0.0), ENTRY_PLANES > 0);
-    if params.variant != FIRST_PASS {
+    if params.is_first_pass == 0 {
         let point = load(points, 0, column, row);
         z = point.xy;
         f = point.z;
         weight = point.w;
     }
-    for (var index = 0; index < params.item_count; index++) {
-        // Without a force, the submaps' own values at an inflow end carry a characteristic on unchanged.
+    for (var index = 0; index < params.submap_count; index++) {
+        // Without a force, the submaps' values at an inflow end carry a characteristic on unchanged.
         if (HAS_FORCE && has_entered(z.x)) || (ENTRY_PLANES > 0 && z.x < 0.0) {
             break;
         }
-        let link = params.items[index];
+        let item = params.submaps[index];
+        let duration = item.x;
+        let decay = item.y;
+        let time_since = item.w;
         let v_cells = (z.y - map_v().start) * map_v().per_step;
         let at = stencil(map_grid(), z.x * MAP_X.per_step, 0.0, v_cells);
-        let layer = i32(link.z);
+        let layer = i32(item.z);
         let submap = submap_at(submaps, layer, at);
         if ENTRY_PLANES > 0 && submap.exit > 0.0 {
             let speed = sqrt(max(interpolate(submaps, layer + ENTRY_SQUARE, at), 1e-30));
-            let age = clamp(interpolate(submaps, layer + ENTRY_AGE, at) / select(speed, 1.0, HAS_FORCE), 1e-30, link.x) + link.w;
+            let age = clamp(interpolate(submaps, layer + ENTRY_AGE, at) / select(speed, 1.0, HAS_FORCE), 1e-30, duration) + time_since;
             z = vec2(-age, select(-speed, speed, interpolate(submaps, layer + ENTRY_SIDE, at) < 0.0));
             if ENTRY_DECAY < SUBMAP_PLANES {
                 f += weight * interpolate(submaps, layer + ENTRY_INTEGRAL, at);
@@ -71,8 +88,8 @@ fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
             break;
         }
         f += weight * within_bounds(map_v(), v_cells, submap.integral);
-        weight = select(weight * (link.y + submap.decay), 0.0, submap.exit > 0.0);
-        z = within_domain(z.x + (submap.shift.x - z.y * link.x), z.y + submap.shift.y);
+        weight = select(weight * (decay + submap.decay), 0.0, submap.exit > 0.0);
+        z = within_domain(z.x + (submap.shift.x - z.y * duration), z.y + submap.shift.y);
         z.x = select(z.x, max(z.x, 0.0), ENTRY_PLANES > 0);
     }
     if params.is_last_pass == 0 {
@@ -85,7 +102,7 @@ fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     if weight != 0.0 {
         var start = initial(MAP_X.start + clamp(z.x, 0.0, MAP_X.length), clamp(z.y, map_v().start, map_v().start + map_v().length));
-        if params.is_last_pass == ENDS_AT_ROOT && !has_entered(z.x) {
+        if params.has_root != 0 && !has_entered(z.x) {
             start = interpolate(root, 0, stencil(base_grid(), z.x * BASE_X.per_step, 0.0, (z.y - base_v().start) * base_v().per_step));
         }
         f += weight * within_bounds(map_v(), (z.y - map_v().start) * map_v().per_step, start);

@@ -8,7 +8,7 @@
 @compute @workgroup_size(64)
 fn relax(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
-    let row = params.first_row + i32(id.y);
+    let row = geometry.first_row + i32(id.y);
     if column >= MAP_X.nodes {
         return;
     }

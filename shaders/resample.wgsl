@@ -1,7 +1,14 @@
-// f = F + D·base∘X at the nodes of the base's grid. An invocation is RESAMPLED_ROWS rows of one column.
+// f = F + D·base∘X at the nodes of the base's grid. An invocation is RUN_LENGTH rows of one column.
 // The submap is separable on a regular grid. It is interpolated in x once for each of its rows,
 // and every sampling row between two of those is a blend of them.
 
+struct Params {
+    // The duration and the uniform decay of the current submap.
+    duration: real,
+    decay: real,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(3) var current: Source;
 @group(0) @binding(4) var base: Source;
 
@@ -36,8 +43,8 @@ fn map_cell(row: i32) -> Cell {
 fn resample(@builtin(global_invocation_id) id: vec3<u32>, @builtin(workgroup_id) group: vec3<u32>) {
     let column = i32(id.x);
     let x = span(MAP_X, real(column) * (real(MAP_X.cells) / real(BASE_X.cells)));
-    var row = params.first_row + i32(group.y) * RESAMPLED_ROWS;
-    let end = min(row + RESAMPLED_ROWS, params.end_row);
+    var row = geometry.first_row + i32(group.y) * RUN_LENGTH;
+    let end = min(row + RUN_LENGTH, geometry.end_row);
     var upper = map_row(x, map_cell(row).index);
     for (var cell = map_cell(row).index; row < end && cell < map_v().cells; cell++) {
         keep_in_step();

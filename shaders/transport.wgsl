@@ -2,6 +2,13 @@
 // Each term is shifted in x by limited fluxes between nodes, so that shocks neither ring nor move at a wrong speed.
 // An invocation is a node of the map grid.
 
+struct Params {
+    // Outside an open end, each layer but f's is this many times the f that flows in.
+    entering: real,
+    path: Path,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(4) var layers: Source;
 
 // How many times the upstream difference a face may exceed its cell by.
@@ -71,20 +78,20 @@ fn carried(layer: i32, entering: real, trace: Trace, row: i32) -> real {
 @compute @workgroup_size(32, 2)
 fn transport(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
-    let row = params.first_row + i32(id.y);
-    if column >= MAP_X.nodes || row >= params.end_row {
+    let row = geometry.first_row + i32(id.y);
+    if column >= MAP_X.nodes || row >= geometry.end_row {
         return;
     }
     var trace = start_trace(real(column), map_v().start + real(row) * map_v().step);
     var sum: real = 0.0;
-    for (var index = 0; index < params.item_count; index++) {
-        let leg = params.items[index];
+    for (var index = 0; index < params.path.leg_count; index++) {
+        let leg = leg_at(index);
         trace = step_back(trace, leg);
-        if leg.y != 0.0 {
-            sum += leg.y * carried(i32(leg.w), params.outside, trace, row);
+        if leg.weight != 0.0 {
+            sum += leg.weight * carried(leg.layer, params.entering, trace, row);
         }
-        if index == params.foot_leg {
-            sum += params.survival * carried(0, 1.0, trace, row);
+        if index == params.path.foot_leg {
+            sum += params.path.survival * carried(0, 1.0, trace, row);
         }
     }
     store(0, column, row, real4(sum, 0.0, 0.0, 0.0));

@@ -4,7 +4,33 @@
 
 @group(0) @binding(3) var tables: Source;
 
-// A characteristic from a node, as what is left of its displacement after free streaming.
+// A kernel that follows a path has this as `params.path`.
+struct Path {
+    // Read these through `leg_at`.
+    legs: array<real4, MAX_ITEMS>,
+    // The weight of f at the foot, and the collision rate that the legs' weights allow for.
+    survival: real,
+    rate: real,
+    leg_count: i32,
+    // The leg at whose end f is known.
+    foot_leg: i32,
+}
+
+struct Leg {
+    span: real,
+    // The weight of the sources at its end.
+    weight: real,
+    // Its first row in `tables`, and the layer of its 2D terms.
+    first_row: i32,
+    layer: i32,
+}
+
+fn leg_at(index: i32) -> Leg {
+    let leg = params.path.legs[index];
+    return Leg(leg.x, leg.y, i32(leg.z) * TABLE_ROWS, i32(leg.w));
+}
+
+// A characteristic from a node. `shift` is its displacement less that of free streaming.
 struct Trace {
     // x in cells of the map grid, and v.
     node: vec2<real>,
@@ -15,7 +41,7 @@ struct Trace {
     cell: Cell,
     acceleration: real,
     rate: real,
-    // ∫(ν − params.rate) dt
+    // ∫(ν − params.path.rate) dt
     opacity: real,
     // The greatest distance outside an absorbing end, over the time taken to get there.
     exit: real,
@@ -36,10 +62,6 @@ fn position(trace: Trace) -> real {
 
 fn velocity(trace: Trace) -> real {
     return trace.node.y + trace.shift.y;
-}
-
-fn first_table_row(leg: real4) -> i32 {
-    return i32(leg.z) * TABLE_ROWS;
 }
 
 fn drift(before: Trace, time: real) -> Trace {
@@ -69,10 +91,10 @@ fn acceleration(trace: Trace, row: i32) -> real {
 }
 
 // Chin's symplectic step of fourth order: kicks of 1/6, 2/3 and 1/6 about two drifts. The opacity has the same weights.
-fn step_back(before: Trace, leg: real4) -> Trace {
+fn step_back(before: Trace, leg: Leg) -> Trace {
     var trace = before;
-    let h = leg.x;
-    let first = first_table_row(leg);
+    let h = leg.span;
+    let first = leg.first_row;
     let kick = h * (1.0 / 6.0) * share_in_field(trace, h);
     if h != 0.0 {
         trace.shift.y -= kick * trace.acceleration;
@@ -85,10 +107,10 @@ fn step_back(before: Trace, leg: real4) -> Trace {
     }
     trace.acceleration = acceleration(trace, first + ROW_ACCELERATION);
     trace.shift.y -= kick * trace.acceleration;
-    trace.rate = params.rate;
+    trace.rate = params.path.rate;
     if RATE_VARIES {
         trace.rate = cubic(tables, first + ROW_RATE, trace.cell);
-        trace.opacity += h * (trace.rate * (1.0 / 6.0) - params.rate);
+        trace.opacity += h * (trace.rate * (1.0 / 6.0) - params.path.rate);
     }
     return trace;
 }

@@ -6,19 +6,16 @@
 @group(0) @binding(4) var gains: Source;
 @group(0) @binding(5) var current: Source;
 
-// `params.variant`
-const FROM_IDENTITY = 0;
-
-fn source(trace: Trace, leg: real4) -> real {
+fn source(trace: Trace, leg: Leg) -> real {
     let v = trace.at.sign * velocity(trace);
     var sum: real = 0.0;
     if HAS_MAXWELLIAN {
-        let row = first_table_row(leg) + ROW_MAXWELLIAN;
+        let row = leg.first_row + ROW_MAXWELLIAN;
         sum = maxwellian(vec3(cubic(tables, row, trace.cell), cubic(tables, row + 1, trace.cell), cubic(tables, row + 2, trace.cell)), v);
     }
     if HAS_GAIN {
         let cells = (v - map_v().start) * map_v().per_step;
-        sum += within_bounds(map_v(), cells, interpolate(gains, i32(leg.w), stencil(map_grid(), trace.at.x, 0.0, cells)));
+        sum += within_bounds(map_v(), cells, interpolate(gains, leg.layer, stencil(map_grid(), trace.at.x, 0.0, cells)));
     }
     return sum;
 }
@@ -30,29 +27,29 @@ fn follow_path(node: vec2<real>) -> Submap {
     var integral: real = 0.0;
     var collided: real = 0.0;
     var inside: real = 1.0;
-    for (var index = 0; index < params.item_count; index++) {
-        let leg = params.items[index];
+    for (var index = 0; index < params.path.leg_count; index++) {
+        let leg = leg_at(index);
         trace = step_back(trace, leg);
-        if leg.y != 0.0 {
-            var weight = leg.y;
+        if leg.weight != 0.0 {
+            var weight = leg.weight;
             if RATE_VARIES {
                 weight *= exponential(max(-trace.opacity, EXP_FLOOR));
             }
             var gained = source(trace, leg);
             if HAS_INFLOW || HAS_ABSORBING {
-                inside = min(inside, share_inside(trace, leg.x));
+                inside = min(inside, share_inside(trace, leg.span));
                 gained = mix(trace.rate * outside(MAP_X, trace.at, velocity(trace)), gained, inside);
             }
             integral += weight * gained;
             collided += weight * trace.rate;
         }
-        if index == params.foot_leg {
+        if index == params.path.foot_leg {
             foot = trace;
         }
     }
-    let survival = select(params.survival, 1.0 - collided, RATE_VARIES);
-    let path = Submap(foot.shift, integral, survival - params.survival, foot.exit);
-    if params.variant == FROM_IDENTITY {
+    let survival = select(params.path.survival, 1.0 - collided, RATE_VARIES);
+    let path = Submap(foot.shift, integral, survival - params.path.survival, foot.exit);
+    if params.has_current == 0 {
         return path;
     }
     let rise = fract(node.y) + foot.shift.y * map_v().per_step;

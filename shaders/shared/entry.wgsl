@@ -1,10 +1,10 @@
 // Where and when a characteristic came from a wall. The exit plane is its greatest distance outside an open end, over
-// the submap's duration, which is `params.drift`. The entry planes are of the moment when it crossed that end.
-// Until it has, they are of its closest approach, which makes them smooth across the edge.
+// the submap's duration, `params.whole_duration`. The entry planes describe the instant when it crossed that end.
+// Until it has crossed, they describe its closest approach, which makes them smooth across the edge.
 
 var<private> planes: array<real, MAX_PLANES>;
 
-// A characteristic that has just been taken back through a kick. All is as it is seen through any mirror.
+// A characteristic that has just been taken back through a kick. Reflections are unfolded: x goes straight on past the wall.
 struct Passage {
     // In cells.
     x: real,
@@ -15,12 +15,20 @@ struct Passage {
     decay: vec2<real>,
 }
 
-// Takes in the drift before `kick`, which is `elapsed` from the submap's end.
-fn approach(axis: Axis, at: Passage, kick: real4, elapsed: real) {
+struct KickTimes {
+    // The time of the drift that came before the kick.
+    drift: real,
+    // The kick's length before the time of its coefficients, and one over its whole length.
+    first_part: real,
+    per_length: real,
+}
+
+// Updates the exit and entry planes with the drift before `kick`, which is `elapsed` from the submap's end.
+fn approach(axis: Axis, at: Passage, kick: KickTimes, elapsed: real) {
     let low = select(real(0.0), -real(axis.cells), MAP_X.left == REFLECTING);
     let high = real(select(axis.cells, 2 * axis.cells, MAP_X.right == REFLECTING));
-    let foot = at.x - at.velocity * axis.per_step * kick.x;
-    let exit = max(low - foot, foot - high) * axis.step / params.drift;
+    let foot = at.x - at.velocity * axis.per_step * kick.drift;
+    let exit = max(low - foot, foot - high) * axis.step / params.whole_duration;
     // Without a force, only the end of a path can be its furthest.
     let earlier = select(-1e30, planes[PLANE_EXIT], HAS_FORCE || planes[PLANE_EXIT] > 0.0);
     planes[PLANE_EXIT] = max(earlier, exit);
@@ -30,15 +38,15 @@ fn approach(axis: Axis, at: Passage, kick: real4, elapsed: real) {
     // Back in time from the kick, it moves toward the wall at `speed`, with a constant acceleration.
     let outward = select(real(-1.0), real(1.0), low - foot < foot - high);
     let distance = max(select(high - at.x, at.x - low, outward < 0.0) * axis.step, 0.0);
-    let speed = -outward * (at.push * kick.z * kick.w + at.velocity);
-    let acceleration = outward * at.push * kick.w;
+    let speed = -outward * (at.push * kick.first_part * kick.per_length + at.velocity);
+    let acceleration = outward * at.push * kick.per_length;
     let square = speed * speed + 2.0 * acceleration * distance;
-    var time = 2.0 * distance / max(speed + sqrt(max(square, 0.0)), 2.0 * distance / params.drift + 1e-30);
+    var time = 2.0 * distance / max(speed + sqrt(max(square, 0.0)), 2.0 * distance / params.whole_duration + 1e-30);
     if -acceleration * time > max(speed, 0.0) {
         time = max(speed, 0.0) / -acceleration;
     }
     // The kick stands for the time up to its first part, and this much more or less of it was spent inside.
-    let excess = (time - kick.z) * kick.w;
+    let excess = (time - kick.first_part) * kick.per_length;
     planes[ENTRY_SQUARE] = square;
     planes[ENTRY_AGE] = select(distance + speed * elapsed, time + elapsed, HAS_FORCE);
     planes[ENTRY_SIDE] = select(select(outward, 1.0, MAP_X.left == REFLECTING), -1.0, MAP_X.right == REFLECTING);

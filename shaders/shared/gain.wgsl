@@ -1,18 +1,15 @@
-// What sources and Krook's term put in during a kick: Σ strengthₖ(x)·profileₖ(v), or else a layer of its own.
+// What sources and Krook's term put in during a kick: Σ strengthₖ(x)·profileₖ(v), or else a layer of `layers`.
 // `profiles` has MAX_PRODUCTS rows for each kick, with cubics along the map grid's v.
 
 @group(0) @binding(4) var profiles: Source;
 @group(0) @binding(5) var layers: Source;
 
-// `params.products`
-const DENSE = -1;
-
 // `x` is in cells of the step grid.
 fn gain(kick: i32, strengths: vec2<real>, x: real, v: real) -> real {
     let cells = (v - map_v().start) * map_v().per_step;
     var sum: real;
-    if params.products == DENSE {
-        sum = interpolate(layers, kick, stencil(Grid(own_grid().x, map_v()), x, 0.0, cells));
+    if params.has_dense_gain != 0 {
+        sum = interpolate(layers, kick, stencil(Grid(work_grid().x, map_v()), x, 0.0, cells));
     } else {
         let cell = locate(map_v(), 0.0, cells);
         sum = strengths.x * cubic(profiles, MAX_PRODUCTS * kick, cell);

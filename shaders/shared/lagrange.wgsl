@@ -3,7 +3,7 @@
 
 // The weights of the nodes 1 to 4 below the nearest, and of those above it.
 struct Stencil9 {
-    // The nearest node, in cells from the point's own.
+    // The nearest node, in cells from the node that the point belongs to.
     whole: real,
     below: real4,
     above: real4,
@@ -13,7 +13,7 @@ fn lagrange(shift: real) -> Stencil9 {
     return lagrange_around(floor(shift + 0.5), shift);
 }
 
-// The same around any node within a cell of the point.
+// The weights around the node `whole`, which may be any within a cell of the point.
 fn lagrange_around(whole: real, shift: real) -> Stencil9 {
     let r = shift - whole;
     let k = real4(1.0, 2.0, 3.0, 4.0);
@@ -23,11 +23,11 @@ fn lagrange_around(whole: real, shift: real) -> Stencil9 {
     return Stencil9(whole, shared_part * (r - k), shared_part * (r + k));
 }
 
-// Four neighbouring points, whose nearest nodes hold `own`. The four nodes on either side of those hold `low` and `high`.
-fn shifted(at: Stencil9, low: real4, own: real4, high: real4) -> real4 {
-    let far = at.below.w * (low - own) + at.above.w * (high - own)
-        + at.below.z * (real4(low.yzw, own.x) - own) + at.above.z * (real4(own.w, high.xyz) - own);
-    let near = at.below.y * (real4(low.zw, own.xy) - own) + at.above.y * (real4(own.zw, high.xy) - own)
-        + at.below.x * (real4(low.w, own.xyz) - own) + at.above.x * (real4(own.yzw, high.x) - own);
-    return own + (far + near);
+// Four neighbouring points, whose nearest nodes hold `middle`. The four nodes on either side of those hold `low` and `high`.
+fn shifted(at: Stencil9, low: real4, middle: real4, high: real4) -> real4 {
+    let far = at.below.w * (low - middle) + at.above.w * (high - middle)
+        + at.below.z * (real4(low.yzw, middle.x) - middle) + at.above.z * (real4(middle.w, high.xyz) - middle);
+    let near = at.below.y * (real4(low.zw, middle.xy) - middle) + at.above.y * (real4(middle.zw, high.xy) - middle)
+        + at.below.x * (real4(low.w, middle.xyz) - middle) + at.above.x * (real4(middle.yzw, high.x) - middle);
+    return middle + (far + near);
 }

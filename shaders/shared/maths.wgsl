@@ -1,4 +1,4 @@
-// The functions of formulas. WGSL promises its own sin and cos only to 5e-4, and its pow only for a positive base.
+// The functions of formulas. WGSL promises its built-in sin and cos only to 5e-4, and its pow only for a positive base.
 
 fn truth(condition: bool) -> real {
     return select(real(0.0), real(1.0), condition);

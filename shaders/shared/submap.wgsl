@@ -24,7 +24,7 @@ fn submap_at(submaps: Source, layer: i32, at: Stencil) -> Submap {
     return submap;
 }
 
-// f at a node of `grid`, which `base` is on too.
+// f at a node of `grid`, which is also the grid of `base`.
 fn compose(submap: Submap, duration: real, decay: real, base: Source, grid: Grid, node: vec2<i32>) -> real {
     let v = grid.v.start + real(node.y) * grid.v.step;
     let x = real(node.x) + (submap.shift.x - v * duration) * grid.x.per_step;

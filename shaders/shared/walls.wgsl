@@ -9,7 +9,7 @@ fn outside(axis: Axis, at: Image, v: real) -> real {
     return within_bounds(base_v(), cells, cubic(inflow, end, locate(base_v(), 0.0, cells)));
 }
 
-// The stencil of a point `v` cells above the row `row`, in the mirror if `at` is.
+// The stencil of a point `v` cells above the row `row`, with v reversed if `at` is reflected.
 fn stencil_of(grid: Grid, at: Image, row: real, v: real) -> Stencil {
     return stencil(grid, at.x, select(row, real(grid.v.cells) - row, at.sign < 0.0), at.sign * v);
 }

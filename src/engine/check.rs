@@ -304,7 +304,7 @@ pub fn compare_kernels(device: &Backend, twin: &Backend) -> Result<Vec<(&'static
     let mut worst: Vec<(&'static str, f64)> = Vec::new();
     for layout in &layouts() {
         let run = |backend: &Backend| {
-            let mut bench = Bench { engine: backend.engine(layout)?, layout, results: Vec::new() };
+            let mut bench = Bench { engine: backend.engine(layout, layout.transport)?, layout, results: Vec::new() };
             match layout.transport {
                 // They have all their other kernels in common with the next.
                 Transport::Shifts if !layout.has_entry() => bench.shifts(),

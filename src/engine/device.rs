@@ -4,10 +4,11 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
+use super::cpu::{self, CpuEngine, CpuSampler};
 pub use super::gpu::silence_guarded_panics;
-use super::gpu::{self, Adapter, AdapterKind, Context};
+use super::gpu::{self, Adapter, AdapterKind, Gpu, GpuEngine, GpuSampler};
 use super::ledger::Ledger;
-use super::{Fluxes, Layout, Paths, Precision, Sampler, Shifts, cpu};
+use super::{Fluxes, Layout, Paths, Precision, Sampler, Shifts, Transport};
 use crate::error::{Error, Result, refuse};
 
 /// Device memory for submaps held ready, unless the user gives another budget.
@@ -70,7 +71,7 @@ pub struct Backend {
     /// Bytes for submaps held ready for pullback.
     pub chain_budget: usize,
     pub ledger: Arc<Ledger>,
-    pub(super) gpu: Option<Arc<Context>>,
+    pub(super) gpu: Option<Arc<Gpu>>,
 }
 
 /// What is asked of a device.
@@ -94,13 +95,9 @@ impl Request {
     /// CPU engine.
     pub fn open_for<T>(&self, mut work: impl FnMut(Backend) -> Result<T>) -> Result<T> {
         let Self { device, precision, chain_budget } = self.clone();
-        let cpu = |reason| Backend {
-            precision,
-            name: cpu::description(),
-            reason,
-            chain_budget,
-            ledger: Arc::default(),
-            gpu: None,
+        let cpu = |reason| {
+            let (name, ledger) = (cpu::description(), Arc::default());
+            Backend { precision, name, reason, chain_budget, ledger, gpu: None }
         };
         if device == Device::Cpu {
             return work(cpu(None));
@@ -109,10 +106,10 @@ impl Request {
         let wanted_name = std::env::var("WGPU_ADAPTER_NAME").ok().filter(|name| !name.is_empty());
         let candidates = candidates(&adapters, &device, wanted_name.as_deref())?;
         let is_capable = |adapter: &Adapter| precision == Precision::F32 || adapter.has_f64;
-        let open = |adapter: &Adapter, reason| {
+        let open = |adapter: &Adapter, reason| -> Result<Backend> {
             let backend = Backend { name: adapter.name.clone(), ..cpu(reason) };
-            Context::open(adapter, precision, backend.ledger.clone())
-                .map(|context| Backend { gpu: Some(Arc::new(context)), ..backend })
+            let gpu = Gpu::open(adapter, precision, backend.ledger.clone())?;
+            Ok(Backend { gpu: Some(Arc::new(gpu)), ..backend })
         };
         if device != Device::Auto {
             return match (candidates.iter().find(|adapter| is_capable(adapter)), candidates.first()) {
@@ -136,11 +133,7 @@ impl Request {
                 if wanted_name.is_some() { "WGPU_ADAPTER_NAME names it" } else { "it is the best hardware GPU" };
             match open(adapter, reason(&obstacles, merit)).and_then(&mut work) {
                 Ok(done) => return Ok(done),
-                Err(error) => obstacles.push(format!(
-                    "{} failed ({})",
-                    adapter.name,
-                    error.to_string().lines().next().unwrap_or("")
-                )),
+                Err(error) => obstacles.push(format!("{} failed ({})", adapter.name, first_line(&error))),
             }
         }
         work(cpu(reason(&obstacles, "no hardware GPU was found")))
@@ -159,44 +152,39 @@ impl Request {
     }
 }
 
-/// An engine with every part. Callers get only the parts that their layout's kernels are compiled for.
+/// An engine with every part. A caller gets only the trait that it asked for, whose kernels are compiled at once.
 pub(super) trait Engine: Shifts + Paths + Fluxes {}
 
 impl<E: Shifts + Paths + Fluxes> Engine for E {}
 
 impl Backend {
     pub fn shifts(&self, layout: &Layout) -> Result<Box<dyn Shifts>> {
-        Ok(self.engine(layout)?)
+        Ok(self.engine(layout, Transport::Shifts)?)
     }
 
     pub fn paths(&self, layout: &Layout) -> Result<Box<dyn Paths>> {
-        Ok(self.engine(layout)?)
+        Ok(self.engine(layout, Transport::Paths)?)
     }
 
     pub fn fluxes(&self, layout: &Layout) -> Result<Box<dyn Fluxes>> {
-        Ok(self.engine(layout)?)
+        Ok(self.engine(layout, Transport::Fluxes)?)
     }
 
-    pub(super) fn engine(&self, layout: &Layout) -> Result<Box<dyn Engine>> {
+    pub(super) fn engine(&self, layout: &Layout, transport: Transport) -> Result<Box<dyn Engine>> {
         Ok(match (&self.gpu, self.precision) {
-            (None, Precision::F32) => Box::new(cpu::CpuEngine::<f32>::new(layout, &self.ledger, self.chain_budget)),
-            (None, Precision::F64) => Box::new(cpu::CpuEngine::<f64>::new(layout, &self.ledger, self.chain_budget)),
-            (Some(context), Precision::F32) => {
-                Box::new(gpu::GpuEngine::<f32>::new(context, layout, self.chain_budget)?)
-            }
-            (Some(context), Precision::F64) => {
-                Box::new(gpu::GpuEngine::<f64>::new(context, layout, self.chain_budget)?)
-            }
+            (Some(gpu), _) => Box::new(GpuEngine::new(gpu, layout, transport, self.chain_budget)?),
+            (None, Precision::F32) => Box::new(CpuEngine::<f32>::new(layout, &self.ledger, self.chain_budget)),
+            (None, Precision::F64) => Box::new(CpuEngine::<f64>::new(layout, &self.ledger, self.chain_budget)),
         })
     }
 
     /// Where a run's coarse twins go. The CPU engine is several times faster than WGSL in software.
     pub fn for_twins(&self) -> Self {
-        let gpu = self.gpu.clone().filter(|context| context.kind != AdapterKind::Software);
+        let gpu = self.gpu.clone().filter(|gpu| gpu.context.kind != AdapterKind::Software);
         Self { gpu, ..self.clone() }
     }
 
-    /// For one of so many engines of a run. Up to four have the whole budget each, and more share what those would take.
+    /// The device as each of a run's `engines` sees it. Up to four have the whole budget each, and more share four budgets.
     pub fn shared_by(&self, engines: usize) -> Self {
         Self { chain_budget: self.chain_budget / engines.div_ceil(4), ..self.clone() }
     }
@@ -204,10 +192,9 @@ impl Backend {
     /// Only the pullback, for a stored run.
     pub fn sampler(&self, layout: &Layout) -> Result<Box<dyn Sampler>> {
         Ok(match (&self.gpu, self.precision) {
-            (None, Precision::F32) => Box::new(cpu::Pullback::<f32>::new(layout, &self.ledger, self.chain_budget)),
-            (None, Precision::F64) => Box::new(cpu::Pullback::<f64>::new(layout, &self.ledger, self.chain_budget)),
-            (Some(context), Precision::F32) => Box::new(gpu::Pullback::<f32>::new(context, layout, self.chain_budget)?),
-            (Some(context), Precision::F64) => Box::new(gpu::Pullback::<f64>::new(context, layout, self.chain_budget)?),
+            (Some(gpu), _) => Box::new(GpuSampler::new(gpu, layout, self.chain_budget)?),
+            (None, Precision::F32) => Box::new(CpuSampler::<f32>::new(layout, &self.ledger, self.chain_budget)),
+            (None, Precision::F64) => Box::new(CpuSampler::<f64>::new(layout, &self.ledger, self.chain_budget)),
         })
     }
 
@@ -216,7 +203,7 @@ impl Backend {
         const BYTES: usize = 64 << 20;
         const REPEATS: usize = 8;
         let seconds = match &self.gpu {
-            Some(context) => context.time_copies(BYTES, REPEATS)?,
+            Some(gpu) => gpu.context.time_copies(BYTES, REPEATS)?,
             None => cpu::time_copies(BYTES, REPEATS),
         };
         Ok((2 * BYTES * REPEATS) as f64 / seconds)
@@ -224,14 +211,17 @@ impl Backend {
 
     /// The driver, and how the shaders are written for it.
     pub fn driver(&self) -> Option<String> {
-        let dialect =
-            |context: &Context| if context.dialect == gpu::Dialect::Portable { "portable" } else { "lavapipe's" };
-        self.gpu.as_ref().map(|context| format!("{}, with {} shaders", context.driver, dialect(context)))
+        self.gpu.as_ref().map(|gpu| gpu.context.driver.clone())
     }
 
     pub fn has_timestamps(&self) -> bool {
-        self.gpu.as_ref().is_some_and(|context| context.has_timestamps())
+        self.gpu.as_ref().is_some_and(|gpu| gpu.context.has_timestamps())
     }
+}
+
+/// The cause of `error`, without the details and advice that follow it.
+pub fn first_line(error: &Error) -> String {
+    error.to_string().lines().next().unwrap_or_default().to_owned()
 }
 
 /// The adapters that `device` allows, best first.

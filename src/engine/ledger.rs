@@ -1,8 +1,10 @@
 //! Counts what a device does, for the benchmark.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::time::Instant;
+
+use super::lock;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct KernelTotals {
@@ -28,7 +30,7 @@ pub struct Ledger(Mutex<Totals>);
 
 impl Ledger {
     pub fn with<T>(&self, action: impl FnOnce(&mut Totals) -> T) -> T {
-        action(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+        action(&mut lock(&self.0))
     }
 
     /// Returns the totals so far and starts afresh.

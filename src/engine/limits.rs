@@ -54,7 +54,7 @@ impl Backend {
     }
 
     fn obstacle(&self, sizes: Sizes, memory: f64) -> Option<String> {
-        let side_limit = self.gpu.as_ref().map_or(MAX_CELLS, |context| context.max_cells().min(MAX_CELLS));
+        let side_limit = self.gpu.as_ref().map_or(MAX_CELLS, |gpu| gpu.context.max_cells().min(MAX_CELLS));
         let needed = self.bytes_needed(sizes);
         if sizes.grid.iter().chain(&sizes.sample).chain(&sizes.base).any(|&cells| cells > side_limit) {
             Some(format!("is past the limit of {side_limit} cells a side on {}", self.name))
@@ -63,7 +63,7 @@ impl Backend {
         } else if nodes(sizes.grid) > MAX_MAP_NODES {
             Some(format!("is past the limit of {MAX_MAP_NODES:e} nodes in a map"))
         } else {
-            let context = self.gpu.as_ref()?;
+            let context = &self.gpu.as_ref()?.context;
             let largest_array = 4.0 * self.precision.bytes() as f64 * nodes(sizes.base).max(3.0 * nodes(sizes.grid));
             if largest_array > context.max_allocation() {
                 let needed = bytes(largest_array);

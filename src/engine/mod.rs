@@ -1,4 +1,4 @@
-//! The batch operations on 2D arrays, done either by WGSL kernels or by their native twins.
+//! The batch operations on 2D arrays, done either by WGSL kernels or by their native mirrors.
 //!
 //! An engine owns the arrays of one species. Nothing here knows a time step: `cmm` writes the method with these.
 
@@ -20,7 +20,7 @@ mod tests;
 mod values;
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub use cpu::share::share;
 pub use filter::{Direction, Filter};
@@ -282,7 +282,12 @@ fn stage_by_kernels<E: Shifts + ?Sized>(
     Ok(Shifted { f, sums: engine.moments(f, summation)?, margins })
 }
 
-/// Those of `rows` that `grid` has.
+/// Locks `mutex`, even if a thread has panicked with it.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The part of `rows` that `grid` has.
 fn rows_of(grid: &Grid, rows: Range<usize>) -> Range<usize> {
     rows.start..rows.end.min(grid.v.nodes())
 }

@@ -16,6 +16,11 @@ impl<T> Slots<T> {
         self.holders.len()
     }
 
+    /// Gives `value` a slot, and returns whether it has to be loaded there.
+    pub fn is_new(&mut self, value: &Arc<T>) -> bool {
+        matches!(self.assign(&[value])[..], [(_, true)])
+    }
+
     /// For each value of a batch that fits: its slot, and whether it has to be loaded there.
     pub fn assign(&mut self, batch: &[&Arc<T>]) -> Vec<(usize, bool)> {
         let find =

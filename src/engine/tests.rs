@@ -104,7 +104,7 @@ fn a_long_chain_that_fits_is_loaded_once_and_no_submission_takes_it_all() {
 #[test]
 fn the_low_pass_keeps_mass_momentum_and_energy_and_removes_filaments() {
     let ([_, cpu], layout) = (backends(Precision::F64), &layouts()[0]);
-    let mut engine = cpu.engine(layout).unwrap();
+    let mut engine = cpu.shifts(layout).unwrap();
     let grid = |cells| Grid { x: layout.map.x.with_cells(8), v: Axis::bounded([-12.0, 12.0], cells) };
     for cells in [512, 300] {
         let (fine, coarse) = (grid(cells), grid(96));

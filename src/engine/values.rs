@@ -26,6 +26,26 @@ impl Precision {
         }
     }
 
+    /// The 32-bit words of a value.
+    pub(super) fn words(self) -> usize {
+        self.bytes() / 4
+    }
+
+    /// Rounds `values` to this precision, and appends their bytes.
+    pub(super) fn encode<const N: usize>(self, values: [f64; N], bytes: &mut Vec<u8>) {
+        match self {
+            Self::F32 => bytes.extend_from_slice(bytemuck::bytes_of(&values.map(f32::of))),
+            Self::F64 => bytes.extend_from_slice(bytemuck::bytes_of(&values)),
+        }
+    }
+
+    pub(super) fn decode(self, texel: &[u8]) -> [f64; 4] {
+        match self {
+            Self::F32 => bytemuck::pod_read_unaligned::<[f32; 4]>(texel).map(f64::from),
+            Self::F64 => bytemuck::pod_read_unaligned(texel),
+        }
+    }
+
     pub fn epsilon(self) -> f64 {
         match self {
             Self::F32 => f32::EPSILON.into(),
@@ -50,7 +70,14 @@ impl Values {
     }
 
     pub fn to_f64(&self) -> Vec<f64> {
-        f64::unpack(self)
+        f64::view(self).into_owned()
+    }
+
+    pub(super) fn at(&self, index: usize) -> f64 {
+        match self {
+            Self::F32(values) => values[index].into(),
+            Self::F64(values) => values[index],
+        }
     }
 
     pub fn from_bytes(precision: Precision, bytes: &[u8]) -> Self {
@@ -91,15 +118,8 @@ pub trait Real: bytemuck::Pod + Default + Send + Sync + std::fmt::Debug {
 
     /// The values in this precision, without a copy if they are in it already.
     fn view(values: &Values) -> Cow<'_, [Self]> {
-        if values.precision() == Self::PRECISION {
-            bytemuck::cast_slice(values.as_bytes()).into()
-        } else {
-            Self::unpack(values).into()
-        }
-    }
-
-    fn unpack(values: &Values) -> Vec<Self> {
         match values {
+            _ if values.precision() == Self::PRECISION => bytemuck::cast_slice(values.as_bytes()).into(),
             Values::F32(values) => values.iter().map(|&value| Self::of(value.into())).collect(),
             Values::F64(values) => values.iter().map(|&value| Self::of(value)).collect(),
         }

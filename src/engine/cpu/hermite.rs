@@ -32,11 +32,6 @@ impl<T: Real> Hermite<T> {
         (self.grid.x.cells + 1) * depth(self.planes)
     }
 
-    /// The texels of every node once, without the periodic repeats.
-    pub fn node_texels(&self) -> impl Iterator<Item = &[T; 4]> {
-        self.texels.chunks_exact(self.stride()).flat_map(|line| &line[..self.grid.x.nodes() * depth(self.planes)])
-    }
-
     #[inline(always)]
     pub fn reader<V: Lanes<Real = T>>(&self, zero: V) -> Reader<'_, V> {
         let x = Ruler::new(zero, &self.grid.x);

@@ -40,7 +40,7 @@ pub use hermite::Hermite;
 use kick::Kicking;
 use lanes::CpuReal;
 use pages::Pages;
-pub use pullback::Pullback;
+pub use pullback::CpuSampler;
 use rayon::prelude::*;
 use resample::Resampling;
 use share::{ROWS_PER_TASK, share};
@@ -65,7 +65,7 @@ pub struct CpuEngine<T> {
     splines: Vec<Vec<Hermite<T>>>,
     tables: TableSlots<T>,
     inflow: Inflow<T>,
-    chain: Pullback<T>,
+    chain: CpuSampler<T>,
 }
 
 impl<T: CpuReal> CpuEngine<T> {
@@ -77,7 +77,7 @@ impl<T: CpuReal> CpuEngine<T> {
             splines: Vec::new(),
             tables: TableSlots::new(layout),
             inflow: Inflow::new(layout),
-            chain: Pullback::new(layout, ledger, chain_budget),
+            chain: CpuSampler::new(layout, ledger, chain_budget),
         }
     }
 

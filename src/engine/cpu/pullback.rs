@@ -28,7 +28,7 @@ const STREAMED: usize = 3;
 /// A submap ready for interpolation, with its duration and decay.
 pub type Ready<'a, T> = (&'a Hermite<T>, f64, f64);
 
-pub struct Pullback<T> {
+pub struct CpuSampler<T> {
     layout: Layout,
     ledger: Arc<Ledger>,
     /// For small frames, which come again and again; and for large ones.
@@ -53,7 +53,7 @@ struct Tile<T> {
     weight: Vec<T>,
 }
 
-impl<T: CpuReal> Pullback<T> {
+impl<T: CpuReal> CpuSampler<T> {
     pub fn new(layout: &Layout, ledger: &Arc<Ledger>, budget: usize) -> Self {
         let capacity = (budget / (layout.map.nodes() * depth(layout.planes()) * size_of::<[T; 4]>())).clamp(1, 1024);
         let shelves = [capacity, capacity.min(STREAMED)]
@@ -121,7 +121,7 @@ impl<T: CpuReal> Pullback<T> {
     }
 }
 
-impl<T: CpuReal> Sampler for Pullback<T> {
+impl<T: CpuReal> Sampler for CpuSampler<T> {
     fn pullback(&mut self, chain: &Chain, frames: &[Frame]) -> Result<Vec<f64>> {
         Ok(self.through(None, chain, frames))
     }

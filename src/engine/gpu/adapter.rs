@@ -30,6 +30,13 @@ pub enum Dialect {
     Lavapipe,
 }
 
+impl Dialect {
+    /// The neighbouring nodes that one invocation of `drift`, `kick` or `resample` takes.
+    pub fn run_length(self) -> usize {
+        if self == Self::Portable { 4 } else { 32 }
+    }
+}
+
 pub struct Adapter {
     pub name: String,
     pub kind: AdapterKind,
@@ -49,7 +56,7 @@ pub fn adapters() -> Vec<Adapter> {
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
     // Without a threshold, Windows pages device memory rather than refuse it.
     descriptor.memory_budget_thresholds.for_resource_creation = Some(95);
-    let is_forced = std::env::var_os("CMM_GPU_SHADERS").is_some_and(|dialect| dialect == "portable");
+    let wants_portable = std::env::var_os("CMM_GPU_SHADERS").is_some_and(|dialect| dialect == "portable");
     let backends = descriptor.backends;
     let describe = |handle: wgpu::Adapter| {
         let (info, limits) = (handle.get_info(), handle.limits());
@@ -59,6 +66,7 @@ pub fn adapters() -> Vec<Adapter> {
             wgpu::DeviceType::VirtualGpu | wgpu::DeviceType::Other => AdapterKind::Virtual,
             wgpu::DeviceType::Cpu => AdapterKind::Software,
         };
+        let is_lavapipe = info.name.starts_with("llvmpipe") && info.backend == wgpu::Backend::Vulkan;
         Adapter {
             name: format!("{} on {:?}", info.name, info.backend),
             kind,
@@ -66,11 +74,7 @@ pub fn adapters() -> Vec<Adapter> {
             max_side: limits.max_texture_dimension_2d,
             max_layers: limits.max_texture_array_layers,
             driver: format!("{} {}", info.driver, info.driver_info).trim().to_owned(),
-            dialect: if info.name.starts_with("llvmpipe") && info.backend == wgpu::Backend::Vulkan && !is_forced {
-                Dialect::Lavapipe
-            } else {
-                Dialect::Portable
-            },
+            dialect: if is_lavapipe && !wants_portable { Dialect::Lavapipe } else { Dialect::Portable },
             handle,
         }
     };

@@ -1,16 +1,13 @@
 //! An open wgpu device: submissions, and readbacks that vouch for them.
 
-use std::collections::HashMap;
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
+use std::sync::{Arc, OnceLock, mpsc};
 use std::time::Instant;
 
 use wgpu::BufferUsages;
 
 use super::adapter::{Adapter, AdapterKind, Dialect, F64_FEATURES};
-use super::batch::{Batch, MAX_DISPATCHES, PARAMS_STRIDE};
 use super::faults::Faults;
-use super::kernel::Kernel;
 use crate::engine::Precision;
 use crate::engine::ledger::Ledger;
 use crate::error::{Error, Result};
@@ -26,21 +23,17 @@ pub struct Context {
     pub(super) faults: Faults,
     pub(super) ledger: Arc<Ledger>,
     pub kind: AdapterKind,
-    pub dialect: Dialect,
+    pub(super) dialect: Dialect,
+    pub(super) precision: Precision,
+    /// The driver, and how the shaders are written for it.
     pub driver: String,
-    precision: Precision,
-    /// The parameters of each dispatch of a submission.
-    pub(super) uniforms: wgpu::Buffer,
-    batch: Mutex<Batch>,
-    /// By the text of the shader.
-    kernels: Mutex<HashMap<String, Arc<Kernel>>>,
     staging: wgpu::Buffer,
     stamp: Stamp,
-    /// Made when a kernel is first timed, since some drivers cannot make one.
+    /// Made when a kernel is first timed, since some drivers cannot make a set of queries.
     stopwatch: OnceLock<Option<Stopwatch>>,
 }
 
-/// `shaders/stamp.wgsl`, and the host's own count.
+/// `shaders/stamp.wgsl`, and the host's count of submissions.
 struct Stamp {
     pipeline: wgpu::ComputePipeline,
     group: wgpu::BindGroup,
@@ -60,7 +53,7 @@ fn buffer(device: &wgpu::Device, bytes: usize, usage: BufferUsages) -> wgpu::Buf
 impl Stamp {
     fn new(device: &wgpu::Device) -> Self {
         let module = device.create_shader_module(wgpu::include_wgsl!("../../../shaders/stamp.wgsl"));
-        let pipeline = pipeline(device, "stamp", &module);
+        let pipeline = compute_pipeline(device, "stamp", &module);
         let counter = buffer(device, 8, BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST);
         let entries = [wgpu::BindGroupEntry { binding: 0, resource: counter.as_entire_binding() }];
         let layout = pipeline.get_bind_group_layout(0);
@@ -70,7 +63,7 @@ impl Stamp {
     }
 }
 
-pub fn pipeline(device: &wgpu::Device, name: &str, module: &wgpu::ShaderModule) -> wgpu::ComputePipeline {
+pub fn compute_pipeline(device: &wgpu::Device, name: &str, module: &wgpu::ShaderModule) -> wgpu::ComputePipeline {
     device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
         label: Some(name),
         layout: None,
@@ -95,33 +88,17 @@ impl Context {
         })?;
         let faults = Faults::watch(&device);
         let readable = BufferUsages::MAP_READ | BufferUsages::COPY_DST;
-        let (staging, uniforms, stamp) = faults.guard(|| {
-            let uniforms =
-                buffer(&device, MAX_DISPATCHES * PARAMS_STRIDE, BufferUsages::UNIFORM | BufferUsages::COPY_DST);
-            Ok((buffer(&device, STAMP_BYTES + TRANSFER_BYTES, readable), uniforms, Stamp::new(&device)))
-        })?;
-        let (dialect, driver) = (adapter.dialect, adapter.driver.clone());
-        Ok(Self {
-            kind: adapter.kind,
-            device,
-            queue,
-            faults,
-            dialect,
-            ledger,
-            driver,
-            precision,
-            uniforms,
-            batch: Mutex::default(),
-            kernels: Mutex::default(),
-            staging,
-            stamp,
-            stopwatch: OnceLock::new(),
-        })
+        let staging = faults.guard(|| Ok(buffer(&device, STAMP_BYTES + TRANSFER_BYTES, readable)))?;
+        let stamp = faults.guard(|| Ok(Stamp::new(&device)))?;
+        let (kind, dialect, stopwatch) = (adapter.kind, adapter.dialect, OnceLock::new());
+        let shaders = if dialect == Dialect::Portable { "portable" } else { "lavapipe's" };
+        let driver = format!("{}, with {shaders} shaders", adapter.driver);
+        Ok(Self { device, queue, faults, ledger, kind, dialect, precision, driver, staging, stamp, stopwatch })
     }
 
     /// The most cells a side: a texture holds one more node than that, and an f64 texel takes two.
     pub fn max_cells(&self) -> usize {
-        self.device.limits().max_texture_dimension_2d as usize / (self.precision.bytes() / 4) - 1
+        self.device.limits().max_texture_dimension_2d as usize / self.precision.words() - 1
     }
 
     /// The largest array in bytes. wgpu states no such limit for textures, and the one for buffers stands in.
@@ -137,9 +114,8 @@ impl Context {
             (0..(bytes as usize).div_ceil(PIECE)).map(|_| self.buffer(PIECE, BufferUsages::STORAGE)).collect();
         let has_room = pollster::block_on(scope.pop()).is_none();
         drop(pieces);
-        has_room
-            && self.wait().is_ok()
-            && self.faults.planned("room").is_none_or(|mebibytes| bytes < (mebibytes << 20) as f64)
+        let is_allowed = self.faults.planned("room").is_none_or(|mebibytes| bytes < (mebibytes << 20) as f64);
+        has_room && self.wait().is_ok() && is_allowed
     }
 
     pub fn has_timestamps(&self) -> bool {
@@ -150,20 +126,12 @@ impl Context {
         buffer(&self.device, bytes, usage)
     }
 
-    pub(super) fn batch(&self) -> MutexGuard<'_, Batch> {
-        self.batch.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub(super) fn kernels(&self) -> MutexGuard<'_, HashMap<String, Arc<Kernel>>> {
-        self.kernels.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// Submits the uploads so far and `work`, without waiting for them.
     pub(super) fn submit(&self, work: impl FnOnce(&mut wgpu::ComputePass)) -> Result<()> {
         self.submit_with(None, work, |_| {})
     }
 
-    /// One compute pass that ends in the stamp, and then one run of copies that ends in the stamp's.
+    /// One compute pass that ends with the stamp, and then one run of copies that ends with a copy of the stamp's count.
     fn submit_with(
         &self,
         timestamp_writes: Option<wgpu::ComputePassTimestampWrites>,
@@ -241,26 +209,18 @@ impl Context {
             encoder.copy_buffer_to_buffer(resolved, 0, staging, STAMP_BYTES as u64, 16);
         };
         let [begin, end] = self.read(16, |_| {}, resolve, bytemuck::pod_read_unaligned::<[u64; 2]>)?;
-        Ok(if end > begin {
-            (end - begin) as f64 * f64::from(self.queue.get_timestamp_period()) * 1e-9
-        } else {
-            by_host
-        })
+        let nanoseconds = end.saturating_sub(begin) as f64 * f64::from(self.queue.get_timestamp_period());
+        Ok(if end > begin { nanoseconds * 1e-9 } else { by_host })
     }
 
     fn new_stopwatch(&self) -> Option<Stopwatch> {
         use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
         let scopes = [Validation, OutOfMemory, Internal].map(|filter| self.device.push_error_scope(filter));
-        let queries = self.device.create_query_set(&wgpu::QuerySetDescriptor {
-            label: None,
-            ty: wgpu::QueryType::Timestamp,
-            count: 2,
-        });
+        let descriptor = wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Timestamp, count: 2 };
+        let queries = self.device.create_query_set(&descriptor);
         let errors = scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).count();
-        (errors == 0).then(|| Stopwatch {
-            queries,
-            resolved: self.buffer(16, BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC),
-        })
+        let usage = BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC;
+        (errors == 0).then(|| Stopwatch { queries, resolved: self.buffer(16, usage) })
     }
 
     /// Seconds for `repeats` copies of `bytes` within the device.
@@ -268,11 +228,10 @@ impl Context {
         let [source, target] = [BufferUsages::COPY_SRC, BufferUsages::COPY_DST].map(|usage| self.buffer(bytes, usage));
         let copy = |count: usize| {
             let start = Instant::now();
-            self.submit_with(
-                None,
-                |_| {},
-                |encoder| (0..count).for_each(|_| encoder.copy_buffer_to_buffer(&source, 0, &target, 0, bytes as u64)),
-            )?;
+            let copies = |encoder: &mut wgpu::CommandEncoder| {
+                (0..count).for_each(|_| encoder.copy_buffer_to_buffer(&source, 0, &target, 0, bytes as u64))
+            };
+            self.submit_with(None, |_| {}, copies)?;
             self.wait().map(|()| start.elapsed().as_secs_f64())
         };
         // The first copy also commits the memory.

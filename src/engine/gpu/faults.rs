@@ -34,8 +34,8 @@ impl Faults {
                 other => format!("the device failed: {other}"),
             });
         }));
-        let plan = std::env::var("CMM_GPU_FAULT").unwrap_or_default();
-        let planned = plan.split_once(':').and_then(|(kind, count)| Some((kind.to_owned(), count.parse().ok()?)));
+        let setting = std::env::var("CMM_GPU_FAULT").unwrap_or_default();
+        let planned = setting.split_once(':').and_then(|(kind, count)| Some((kind.to_owned(), count.parse().ok()?)));
         Self { first, planned, submissions: AtomicUsize::new(0) }
     }
 
@@ -47,11 +47,8 @@ impl Faults {
         IS_GUARDED.set(was_guarded);
         let result = outcome.unwrap_or_else(|panic| {
             let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-            Err(Error::Failed(
-                self.first
-                    .get_or_init(|| format!("the device failed: {}", message.unwrap_or("no cause given")))
-                    .clone(),
-            ))
+            let cause = message.unwrap_or("no cause given");
+            Err(Error::Failed(self.first.get_or_init(|| format!("the device failed: {cause}")).clone()))
         });
         self.check().and(result)
     }
@@ -84,14 +81,12 @@ impl Faults {
     }
 }
 
-pub fn texture_descriptor(
-    [width, height, layers]: [usize; 3],
-    format: wgpu::TextureFormat,
-) -> wgpu::TextureDescriptor<'static> {
+pub fn texture_descriptor(size: [usize; 3], format: wgpu::TextureFormat) -> wgpu::TextureDescriptor<'static> {
+    let [width, height, depth_or_array_layers] = size.map(|count| count as u32);
     use wgpu::TextureUsages as Usages;
     wgpu::TextureDescriptor {
         label: None,
-        size: wgpu::Extent3d { width: width as u32, height: height as u32, depth_or_array_layers: layers as u32 },
+        size: wgpu::Extent3d { width, height, depth_or_array_layers },
         mip_level_count: 1,
         sample_count: 1,
         dimension: wgpu::TextureDimension::D2,

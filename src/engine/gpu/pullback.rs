@@ -2,236 +2,213 @@
 
 use std::sync::Arc;
 
-use super::context::Context;
-use super::params::{MAX_ITEMS, Params};
-use super::shader::Shader;
-use super::stream::Stream;
-use super::texels::Texels;
+use super::dispatcher::{Coverage, Dispatcher, Gpu};
+use super::kernels::{PullbackParams, SAMPLER};
+use super::texels::{GpuArray, Patch, Texels};
+use super::uniform::MAX_ITEMS;
 use crate::engine::inlets::{Entered, Inlets};
 use crate::engine::slots::Slots;
-use crate::engine::values::Real;
 use crate::engine::{ALL_ROWS, Chain, Layout, Origin, ResidentSubmap, Sampler, Submap, Values};
 use crate::error::Result;
 use crate::grid::Frame;
 
-/// The fewest points in a tile, and the most. Between those it takes a sixth as much memory as the submaps may.
-const TILE_POINTS: [usize; 2] = [1 << 16, 1 << 20];
+/// Between these bounds, the two arrays of a tile take a sixth as much memory as the submaps may.
+const MIN_TILE_POINTS: usize = 1 << 16;
+const MAX_TILE_POINTS: usize = 1 << 20;
+/// The most submaps that are held ready, whatever the budget.
+const MAX_SLOTS: usize = 1 << 12;
 
-/// `params.is_last_pass`
-const ENDS_AT_ORIGIN: i32 = 1;
-const ENDS_AT_ROOT: i32 = 2;
-
-/// A texture of submaps, and the (duration, decay, first layer, time from its end to the chain's) of those in it that points go through.
-type Pass<T> = (Texels<T>, Vec<[f64; 4]>);
-
-pub struct Pullback<T> {
-    pub(super) stream: Stream<T>,
-    layout: Layout,
-    slots: Slots<Values>,
-    /// Each holds the submaps of one pass. They are made as the chain grows into them.
-    shelves: Vec<Texels<T>>,
-    /// Wide enough for a row of the base. Passes read one and write the other.
-    points: [Texels<T>; 2],
-    nodal: Texels<T>,
-    /// The root's nodal values and its interpolant, once a chain has had one.
-    root: (Slots<Values>, Option<[Texels<T>; 2]>),
-    table: Option<Texels<T>>,
-    /// Stands in for an array that is not read.
-    pub(super) nothing: Texels<T>,
+/// What one dispatch takes the points through.
+#[derive(Clone)]
+struct Pass {
+    shelf: Texels,
+    /// Newest first, as (duration, decay, first layer in the shelf).
+    submaps: Vec<[f64; 3]>,
 }
 
-impl<T: Real> Pullback<T> {
-    pub fn new(context: &Arc<Context>, layout: &Layout, budget: usize) -> Result<Self> {
-        Self::with_shaders(context, layout, budget, &Shader::PULLING)
+pub struct GpuSampler {
+    dispatcher: Arc<Dispatcher>,
+    slots: Slots<Values>,
+    /// Each holds the interpolants of `shelf_slots` submaps. They are made as the chain grows into them.
+    shelves: Vec<Texels>,
+    shelf_slots: usize,
+    /// Wide enough for a row of the base. Passes read one and write the other.
+    points: [Texels; 2],
+    /// A submap on its way to a shelf.
+    arriving: GpuArray,
+    root_slot: Slots<Values>,
+    /// The root's nodal values and its interpolant, once a chain has had a root.
+    root: Option<(GpuArray, Texels)>,
+    /// f₀, if it is from a file.
+    table: Texels,
+}
+
+impl GpuSampler {
+    pub fn new(gpu: &Arc<Gpu>, layout: &Layout, budget: usize) -> Result<Self> {
+        Self::with(Dispatcher::new(gpu, layout, SAMPLER)?, budget)
     }
 
-    pub(super) fn with_shaders(
-        context: &Arc<Context>,
-        layout: &Layout,
-        budget: usize,
-        shaders: &[Shader],
-    ) -> Result<Self> {
-        let mut stream = Stream::new(context, layout, shaders)?;
+    pub(super) fn with(dispatcher: Arc<Dispatcher>, budget: usize) -> Result<Self> {
+        let (context, layout) = (dispatcher.context(), &dispatcher.layout);
         let width = layout.base.x.nodes().max(1024);
-        let tile = [width, (budget / (6 * 2 * 16)).clamp(TILE_POINTS[0], TILE_POINTS[1]) / width];
-        let table = match &layout.origin {
-            Origin::Formula(_) => None,
-            Origin::Table(table) => {
-                let texels = Texels::on(context, &table.grid, 1)?;
-                let scaled: Vec<_> =
-                    table.node_texels().map(|texel| texel.map(|value| T::of(value / layout.unit))).collect();
-                stream.upload(&scaled, &texels, 0, 0)?;
-                Some(texels)
-            }
-        };
+        let tile = [width, (budget / (6 * 2 * 16)).clamp(MIN_TILE_POINTS, MAX_TILE_POINTS) / width];
+        let submap_bytes = layout.map.nodes() * layout.planes() * 4 * context.precision.bytes();
+        let mut table = dispatcher.nothing.clone();
+        if let Origin::Table(hermite) = &layout.origin {
+            table = Texels::on(context, &hermite.grid, 1)?;
+            let texel = |column, row| hermite.texels[row * hermite.stride() + column];
+            dispatcher
+                .upload(table.layer(0), |column, row| texel(column, row).map(|value: f64| value / layout.unit))?;
+        }
         Ok(Self {
-            stream,
-            layout: layout.clone(),
-            slots: Slots::new((budget / (layout.map.nodes() * layout.planes() * Texels::<T>::BYTES)).min(1 << 12)),
+            slots: Slots::new((budget / submap_bytes).min(MAX_SLOTS)),
             shelves: Vec::new(),
+            shelf_slots: (context.max_allocation() as usize / submap_bytes).clamp(1, MAX_ITEMS),
             points: [Texels::new(context, tile, 1)?, Texels::new(context, tile, 1)?],
-            nodal: Texels::on(context, &layout.map, layout.planes().div_ceil(4))?,
-            root: (Slots::new(1), None),
+            arriving: GpuArray::new(context, layout.map, layout.planes())?,
+            root_slot: Slots::new(1),
+            root: None,
             table,
-            nothing: Texels::new(context, [1, 1], 1)?,
+            dispatcher,
         })
     }
 
-    /// Writes f on the base's grid to `into`, through `head` and then `chain`.
+    /// Writes f on the base's grid to `into`, through `head`, whose interpolant is `spline`, and then through `chain`.
     pub(super) fn pull_nodes(
         &mut self,
-        head: (ResidentSubmap, &Texels<T>),
+        head: ResidentSubmap,
+        spline: Texels,
         chain: &Chain,
-        into: &Texels<T>,
+        into: &Texels,
     ) -> Result<()> {
-        let nodes = self.layout.base.all_nodes();
+        let head = Pass { shelf: spline, submaps: vec![[head.duration, head.decay, 0.0]] };
+        let nodes = self.dispatcher.layout.base.all_nodes();
         let [_, height] = self.points[0].size();
         for top in (0..nodes.v.count).step_by(height) {
             let tile = Frame { v: nodes.v.part(top, height.min(nodes.v.count - top)), ..nodes };
-            self.pull_tile(Some(head), chain, &tile, Some((into, top)))?;
+            let target = into.patch(0..tile.x.count, top..top + tile.v.count);
+            self.pull_tile(Some(head.clone()), chain, &tile, Some(target))?;
         }
         Ok(())
     }
 
-    /// Leaves f for a frame no larger than a tile in `target` from a row on, or else in the array that it returns.
-    fn pull_tile(
-        &mut self,
-        head: Option<(ResidentSubmap, &Texels<T>)>,
-        chain: &Chain,
-        frame: &Frame,
-        target: Option<(&Texels<T>, usize)>,
-    ) -> Result<Texels<T>> {
+    /// Finds f on `tile`, and returns where it is: in `target`, if there is one.
+    fn pull_tile(&mut self, head: Option<Pass>, chain: &Chain, tile: &Frame, target: Option<Patch>) -> Result<Patch> {
         self.load_root(chain)?;
-        let start = Params::<T> {
-            x_first: T::of(self.layout.map.x.offset(frame.x.first)),
-            x_step: T::of(frame.x.step),
-            v_first: T::of(frame.v.first),
-            v_step: T::of(frame.v.step),
-            columns: frame.x.count as i32,
-            end_row: frame.v.count as i32,
-            ..Params::on(&self.layout.map)
-        };
-        let mut passes: Vec<Pass<T>> = head
-            .iter()
-            .map(|(link, texels)| ((*texels).clone(), vec![[link.duration, link.decay, 0.0, 0.0]]))
-            .collect();
+        let dispatcher = self.dispatcher.clone();
+        let (map, nothing) = (dispatcher.layout.map, &dispatcher.nothing);
+        let (columns, rows) = (tile.x.count, 0..tile.v.count);
+        let mut passes: Vec<Pass> = head.into_iter().collect();
         let mut batches = chain.submaps.rchunks(self.slots.capacity());
-        let (mut done, mut elapsed) = (0, 0.0);
+        let (mut passes_done, mut elapsed) = (0, 0.0);
         loop {
             passes.extend(self.make_ready(batches.next().unwrap_or_default())?);
             if passes.is_empty() {
-                passes.push((self.nothing.clone(), Vec::new()));
+                passes.push(Pass { shelf: nothing.clone(), submaps: Vec::new() });
             }
-            let count = passes.len();
-            for (index, (submaps, mut links)) in passes.drain(..).enumerate() {
-                links.iter_mut().for_each(|link| (link[3], elapsed) = (elapsed, elapsed + link[0]));
-                let is_last = batches.len() == 0 && index + 1 == count;
-                let (into, top) = target.filter(|_| is_last).unwrap_or((&self.points[done % 2], 0));
-                let ending = if chain.root.is_some() { ENDS_AT_ROOT } else { ENDS_AT_ORIGIN };
-                let params = Params {
-                    variant: (done > 0).into(),
-                    is_last_pass: if is_last { ending } else { 0 },
-                    top: top as i32,
-                    ..start
+            let pass_count = passes.len();
+            for (index, Pass { shelf, submaps }) in passes.drain(..).enumerate() {
+                let is_last_pass = batches.len() == 0 && index + 1 == pass_count;
+                let (written, read) = (&self.points[passes_done % 2], &self.points[1 - passes_done % 2]);
+                let into = target.clone().filter(|_| is_last_pass);
+                let into = into.unwrap_or_else(|| written.patch(0..columns, rows.clone()));
+                let mut params = PullbackParams {
+                    submaps: Vec::new(),
+                    x_first: map.x.offset(tile.x.first),
+                    x_step: tile.x.step,
+                    v_first: tile.v.first,
+                    v_step: tile.v.step,
+                    submap_count: submaps.len(),
+                    top: into.rows.start,
+                    is_first_pass: passes_done == 0,
+                    is_last_pass,
+                    has_root: chain.root.is_some(),
                 };
-                let root = self.root.1.as_ref().map_or(&self.nothing, |[_, root]| root);
-                let table = self.table.as_ref().unwrap_or(&self.nothing);
-                let arrays = [into, &self.nothing, &submaps, &self.points[1 - done % 2], root, table].map(Into::into);
-                self.stream.over_rows(Shader::Pullback, params.with_items(&links), &arrays, 1, links.len().max(1))?;
-                done += 1;
-                if is_last {
-                    return Ok(into.clone());
+                for &[duration, decay, first_layer] in &submaps {
+                    params.submaps.push([duration, decay, first_layer, elapsed]);
+                    elapsed += duration;
+                }
+                let depth = submaps.len().max(1);
+                let coverage = Coverage { columns, rows: rows.clone(), depth, ..Coverage::of(map, ALL_ROWS) };
+                let root = self.root.as_ref().map_or(nothing, |(_, spline)| spline);
+                dispatcher.run(&params, coverage, &[&into.array, nothing, &shelf, read, root, &self.table])?;
+                passes_done += 1;
+                if is_last_pass {
+                    return Ok(into);
                 }
             }
         }
     }
 
     fn load_root(&mut self, chain: &Chain) -> Result<()> {
-        let Some(root) = chain.root.as_ref().filter(|root| self.root.0.assign(&[root])[0].1) else { return Ok(()) };
-        let (grid, context) = (&self.layout.base, &self.stream.context);
-        let [nodal, spline] = match &self.root.1 {
+        let Some(root) = chain.root.as_ref().filter(|root| self.root_slot.is_new(root)) else { return Ok(()) };
+        let (context, layout) = (self.dispatcher.context(), &self.dispatcher.layout);
+        let (nodal, spline) = match &self.root {
             Some(arrays) => arrays,
-            None => self.root.1.insert([Texels::on(context, grid, 1)?, Texels::on(context, grid, 1)?]),
+            None => self.root.insert((GpuArray::new(context, layout.base, 1)?, Texels::on(context, &layout.base, 1)?)),
         };
-        self.stream.upload_values(root, nodal)?;
-        self.stream.differentiate(nodal, (grid, 1, ALL_ROWS), self.layout.base_slopes(), spline, 0)
+        self.dispatcher.upload_values(root, nodal)?;
+        self.dispatcher.differentiate(nodal, ALL_ROWS, layout.base_slopes(), spline, 0)
     }
 
-    /// Loads what the slots lack of `batch`, and returns its passes, newest first.
-    fn make_ready(&mut self, batch: &[Submap]) -> Result<Vec<Pass<T>>> {
-        let map = self.layout.map;
-        let planes = self.layout.planes();
-        let context = self.stream.context.clone();
-        let shelf_size =
-            MAX_ITEMS.min((context.max_allocation() as usize / (map.nodes() * planes * Texels::<T>::BYTES)).max(1));
+    /// Loads the submaps of `batch` that the shelves lack, and returns its passes, newest first.
+    fn make_ready(&mut self, batch: &[Submap]) -> Result<Vec<Pass>> {
+        let (dispatcher, layout) = (&self.dispatcher, &self.dispatcher.layout);
         let assigned = self.slots.assign(&batch.iter().map(|submap| &submap.values).collect::<Vec<_>>());
-        for (loads, (submap, &(slot, _))) in batch.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new).enumerate()
-        {
-            while self.shelves.len() <= slot / shelf_size {
-                let slots = shelf_size.min(self.slots.capacity() - shelf_size * self.shelves.len());
-                self.shelves.push(Texels::on(&context, &map, planes * slots)?);
+        let missing = batch.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new);
+        for (loads, (submap, &(slot, _))) in missing.enumerate() {
+            let (shelf, place) = (slot / self.shelf_slots, slot % self.shelf_slots);
+            while self.shelves.len() <= shelf {
+                let slots = self.shelf_slots.min(self.slots.capacity() - self.shelf_slots * self.shelves.len());
+                self.shelves.push(Texels::on(dispatcher.context(), &layout.map, layout.planes() * slots)?);
             }
             if loads % MAX_ITEMS == 0 {
                 // Otherwise the uploads of a long chain would pile up in the queue.
-                self.stream.finish()?;
+                dispatcher.finish()?;
             }
-            self.stream.upload_values(&submap.values, &self.nodal)?;
-            self.stream.differentiate(
-                &self.nodal,
-                (&map, planes, ALL_ROWS),
-                self.layout.slopes(),
-                &self.shelves[slot / shelf_size],
-                slot % shelf_size,
-            )?;
+            dispatcher.upload_values(&submap.values, &self.arriving)?;
+            dispatcher.differentiate(&self.arriving, ALL_ROWS, layout.slopes(), &self.shelves[shelf], place)?;
         }
-        let links: Vec<(&Submap, usize)> =
-            batch.iter().zip(assigned).rev().map(|(submap, (slot, _))| (submap, slot)).collect();
-        let pass = |run: &[(&Submap, usize)]| {
-            let link = |&(submap, slot): &(&Submap, usize)| {
-                [submap.duration, submap.decay, (slot % shelf_size * planes) as f64, 0.0]
-            };
-            (self.shelves[run[0].1 / shelf_size].clone(), run.iter().map(link).collect())
-        };
-        Ok(links
-            .chunk_by(|a, b| a.1 / shelf_size == b.1 / shelf_size)
-            .flat_map(|run| run.chunks(MAX_ITEMS))
-            .map(pass)
-            .collect())
+        let mut passes: Vec<Pass> = Vec::new();
+        for (submap, (slot, _)) in batch.iter().zip(assigned).rev() {
+            let (shelf, place) = (&self.shelves[slot / self.shelf_slots], slot % self.shelf_slots);
+            let item = [submap.duration, submap.decay, (place * layout.planes()) as f64];
+            match passes.last_mut().filter(|pass| pass.shelf.view == shelf.view && pass.submaps.len() < MAX_ITEMS) {
+                Some(pass) => pass.submaps.push(item),
+                None => passes.push(Pass { shelf: shelf.clone(), submaps: vec![item] }),
+            }
+        }
+        Ok(passes)
+    }
+
+    fn pull_frame(&mut self, chain: &Chain, frame: &Frame, values: &mut [f64]) -> Result<()> {
+        let [width, height] = self.points[0].size();
+        for top in (0..frame.v.count).step_by(height) {
+            for left in (0..frame.x.count).step_by(width) {
+                let x = frame.x.part(left, width.min(frame.x.count - left));
+                let v = frame.v.part(top, height.min(frame.v.count - top));
+                let found = self.pull_tile(None, chain, &Frame { x, v }, None)?;
+                let (layout, mut entered) = (&self.dispatcher.layout, Vec::new());
+                self.dispatcher.download(found, |column, row, [f, weight, age, velocity]| {
+                    let index = (top + row) * frame.x.count + left + column;
+                    values[index] = layout.unit * f;
+                    entered.extend((weight != 0.0).then_some(Entered { index, weight, age, velocity }));
+                })?;
+                Inlets::new(layout, chain).add(&entered, values);
+            }
+        }
+        Ok(())
     }
 }
 
-impl<T: Real> Sampler for Pullback<T> {
+impl Sampler for GpuSampler {
     fn pullback(&mut self, chain: &Chain, frames: &[Frame]) -> Result<Vec<f64>> {
         let mut values = vec![0.0; frames.iter().map(Frame::len).sum()];
         let mut first = 0;
         for frame in frames {
-            self.pull_window(chain, frame, &mut values[first..])?;
+            self.pull_frame(chain, frame, &mut values[first..])?;
             first += frame.len();
         }
         Ok(values)
-    }
-}
-
-impl<T: Real> Pullback<T> {
-    fn pull_window(&mut self, chain: &Chain, frame: &Frame, values: &mut [f64]) -> Result<()> {
-        let [width, height] = self.points[0].size();
-        let unit = self.layout.unit;
-        for top in (0..frame.v.count).step_by(height) {
-            for left in (0..frame.x.count).step_by(width) {
-                let size = [width.min(frame.x.count - left), height.min(frame.v.count - top)];
-                let tile = Frame { x: frame.x.part(left, size[0]), v: frame.v.part(top, size[1]) };
-                let found = self.pull_tile(None, chain, &tile, None)?;
-                let mut entered = Vec::new();
-                self.stream.download(&found, 0, size, |row, points| {
-                    for (index, point) in ((top + row) * frame.x.count + left..).zip(points) {
-                        let [f, weight, age, velocity] = point.map(T::to_f64);
-                        values[index] = unit * f;
-                        entered.extend((weight != 0.0).then_some(Entered { index, weight, age, velocity }));
-                    }
-                })?;
-                Inlets::new(&self.layout, chain).add(&entered, values);
-            }
-        }
-        Ok(())
     }
 }

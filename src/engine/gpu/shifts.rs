@@ -1,78 +1,107 @@
-//! Drives the kernels of a splitting: `drift.wgsl`, `kick.wgsl` and `trace.wgsl`.
+//! Drives the kernels of a splitting, and takes the columns beside the ends to the host and back.
 
-use super::kernel::Binding;
-use super::params::Params;
-use super::shader::Shader;
-use super::{GpuEngine, narrowed};
-use crate::engine::values::Real;
-use crate::engine::{Gain, Kick, Kicks, Nodal, Traced};
+use super::arrays::GpuEngine;
+use super::dispatcher::{Coverage, Readback};
+use super::kernels::{DriftParams, KickParams, TraceParams};
+use crate::engine::{ALL_ROWS, Gain, Kick, Kicks, Nodal, Shifts, Ticket, Traced, margin_columns};
 use crate::error::Result;
+use crate::grid::Grid;
 
-/// `params.products`
-const DENSE: i32 = -1;
-
-impl<T: Real> GpuEngine<T> {
-    pub(super) fn dispatch_drift(&mut self, time: f64, from: Nodal, into: Nodal) -> Result<()> {
-        let (from, into) = (&self.nodals[from.0], &self.nodals[into.0]);
-        let grid = into.grid;
-        let [first_shift, shift_per_row] = [grid.v.start, grid.v.step()].map(|v| T::of(-v * time / grid.x.step()));
-        self.chain.stream.dispatch(
-            Shader::Drift,
-            Params { first_shift, shift_per_row, ..Params::on(&grid) },
-            &[into.into(), from.into()],
-            [grid.x.nodes().div_ceil(self.context().dialect.shifted_nodes()), grid.v.nodes(), 1],
-            [grid.nodes(), 1],
-        )
-    }
-
-    pub(super) fn dispatch_kick(&mut self, kicks: Kicks, from: Nodal, into: Nodal) -> Result<()> {
-        let Kick { x, columns, .. } = &kicks.kicks[0];
-        let texel = |four: &[Vec<f64>], i: usize| [0, 1, 2, 3].map(|k| four[k].get(i).copied().unwrap_or(0.0));
-        let texels = narrowed(columns.chunks(4).flat_map(|four| (0..x.nodes()).map(move |i| texel(four, i))));
-        self.chain.stream.upload_corner(&texels, x.nodes(), &self.columns[0], 0, [0, 0])?;
-        let (products, gains) = self.load_gains(kicks)?;
-        let (from, into) = (&self.nodals[from.0], &self.nodals[into.0]);
-        let params = Params { products, v_step: T::of(into.grid.v.step()), ..Params::on(&into.grid) };
-        let arrays = [&[into.into(), from.into(), (&self.columns[0]).into()], &gains[..]].concat();
-        let rows_each = self.context().dialect.shifted_nodes();
-        self.chain.stream.over_rows(Shader::Kick, params, &arrays, rows_each, 1)
-    }
-
-    pub(super) fn dispatch_trace(&mut self, kicks: Kicks, later: Traced, into: Nodal) -> Result<()> {
-        let (rows, width) = (Kick::rows(self.layout.sources), kicks.kicks[0].x.nodes());
-        let mut texels = vec![[T::default(); 4]; kicks.kicks.len() * rows * width];
-        for (kick, texels) in kicks.kicks.iter().zip(texels.chunks_exact_mut(rows * width)) {
-            for (row, cubics) in kick.cubics(rows) {
-                texels[row * width..].iter_mut().zip(cubics).for_each(|(texel, cubic)| *texel = cubic.map(T::of));
-            }
-        }
-        self.chain.stream.upload_corner(&texels, width, &self.tables.1, 0, [0, 0])?;
-        let (products, gains) = self.load_gains(kicks)?;
-        let items: Vec<_> =
-            kicks.kicks.iter().map(|kick| [kick.drift, kick.survival, kick.parts[0], kick.per_length()]).collect();
-        let params = Params {
-            products,
-            duration: T::of(later.duration),
-            decay: T::of(later.decay),
-            variant: later.values.is_some().into(),
-            x_cells: kicks.kicks[0].x.cells as i32,
-            drift: T::of(later.whole),
-            ..Params::on(&self.layout.map).with_items(&items)
-        };
-        let so_far = later.values.map_or(&self.chain.nothing, |values| &self.nodals[values.0].texels);
-        let arrays = [&[&self.nodals[into.0].texels, so_far, &self.tables.1].map(Into::into), &gains[..]].concat();
-        self.chain.stream.over_rows(Shader::Trace, params, &arrays, 1, items.len())
-    }
-
-    /// Returns `params.products`, and the bindings of `gain.wgsl`.
-    fn load_gains(&mut self, Kicks { kicks, layers }: Kicks) -> Result<(i32, [Binding; 2])> {
+impl GpuEngine {
+    /// Uploads the `profiles` of `gain.wgsl`. Returns how many products G is a sum of, and whether it is dense instead.
+    fn load_gains(&self, kicks: &[Kick]) -> Result<(usize, bool)> {
         let products = kicks[0].profiles().len();
         if products > 0 {
-            let rows = kicks.iter().flat_map(|kick| kick.profiles().iter().cycle().take(Gain::MAX_PRODUCTS));
-            self.chain.stream.upload(&narrowed(rows.flatten().copied()), &self.profiles, 0, 0)?;
+            let profiles = kicks.iter().flat_map(|kick| kick.profiles().iter().cycle().take(Gain::MAX_PRODUCTS));
+            let lines: Vec<_> = profiles.map(Vec::as_slice).collect();
+            self.dispatcher.upload_lines(&lines, self.dispatcher.layout.map.v.nodes(), &self.gain_profiles, 0)?;
         }
-        let layers = layers.map_or(&self.chain.nothing, |layers| &self.splines[layers.0].texels);
-        let is_dense = matches!(kicks[0].gain, Gain::Dense(_));
-        Ok((if is_dense { DENSE } else { products as i32 }, [&self.profiles, layers].map(Into::into)))
+        Ok((products, matches!(kicks[0].gain, Gain::Dense(_))))
+    }
+}
+
+impl Shifts for GpuEngine {
+    fn drift(&mut self, time: f64, from: Nodal, into: Nodal) -> Result<()> {
+        let grid = self.nodals[into.0].grid;
+        let [first_shift, shift_per_row] = [grid.v.start, grid.v.step()].map(|v| -v * time / grid.x.step());
+        let per_invocation = [self.dispatcher.context().dialect.run_length(), 1];
+        let coverage = Coverage { per_invocation, ..Coverage::of(grid, ALL_ROWS) };
+        let arrays = [self.nodal_texels(into), self.nodal_texels(from)];
+        self.dispatcher.run(&DriftParams { first_shift, shift_per_row }, coverage, &arrays)
+    }
+
+    fn kick(&mut self, Kicks { kicks, layers }: Kicks, from: Nodal, into: Nodal) -> Result<()> {
+        let Kick { x, columns, .. } = &kicks[0];
+        self.dispatcher.upload(self.coefficients.patch(0..x.nodes(), 0..2), |node, row| {
+            std::array::from_fn(|component| columns[4 * row + component].get(node).copied().unwrap_or(0.0))
+        })?;
+        let (products, has_dense_gain) = self.load_gains(kicks)?;
+        let grid = self.nodals[into.0].grid;
+        let per_invocation = [1, self.dispatcher.context().dialect.run_length()];
+        let coverage = Coverage { per_invocation, ..Coverage::of(grid, ALL_ROWS) };
+        let [into, from] = [into, from].map(|nodal| self.nodal_texels(nodal));
+        let arrays = [into, from, &self.coefficients, &self.gain_profiles, self.spline_texels(layers)];
+        self.dispatcher.run(&KickParams { v_step: grid.v.step(), products, has_dense_gain }, coverage, &arrays)
+    }
+
+    fn margins(&mut self, of: Nodal, count: usize) -> Result<Ticket<Vec<f64>>> {
+        if count == 0 {
+            return Ok(Ticket::ready(Vec::new()));
+        }
+        let texels = self.nodal_texels(of);
+        let [width, height] = texels.size();
+        let [left, right] = margin_columns(width, count);
+        let mut bands: Vec<[Readback; 2]> = Vec::new();
+        // The left margin is the wider, so its bands fit both.
+        for band in texels.patch(left, 0..height).bands() {
+            let right_band = texels.patch(right.clone(), band.rows.clone());
+            bands.push([self.dispatcher.request(band)?, self.dispatcher.request(right_band)?]);
+        }
+        Ok(Ticket(Box::new(move || {
+            let mut values = Vec::new();
+            for [left, right] in &bands {
+                let rows = left.rows()?.zip(right.rows()?);
+                values.extend(rows.flat_map(|(left, right)| left.chain(right)).map(|[f, ..]| f));
+            }
+            Ok(values)
+        })))
+    }
+
+    fn store_margins(&mut self, values: &[f64], into: Nodal) -> Result<()> {
+        let texels = self.nodal_texels(into);
+        let [width, height] = texels.size();
+        let count = values.len() / height;
+        for (columns, skipped) in margin_columns(width, count).into_iter().zip([0, count.div_ceil(2)]) {
+            let texel = |column, row| [values[row * count + skipped + column - columns.start], 0.0, 0.0, 0.0];
+            self.dispatcher.upload(texels.patch(columns.clone(), 0..height), texel)?;
+        }
+        Ok(())
+    }
+
+    fn trace(&mut self, Kicks { kicks, layers }: Kicks, later: Traced, into: Nodal) -> Result<()> {
+        let (layout, step_x) = (&self.dispatcher.layout, kicks[0].x);
+        let rows = Kick::rows(layout.sources);
+        let mut tables = vec![Vec::new(); kicks.len() * rows];
+        for (kick, tables) in kicks.iter().zip(tables.chunks_exact_mut(rows)) {
+            kick.cubics(rows).for_each(|(row, cubics)| tables[row] = cubics);
+        }
+        let lines: Vec<_> = tables.iter().map(Vec::as_slice).collect();
+        self.dispatcher.upload_lines(&lines, step_x.nodes(), &self.tables, 0)?;
+        let (products, has_dense_gain) = self.load_gains(kicks)?;
+        let params = TraceParams {
+            kicks: kicks.iter().map(|kick| [kick.drift, kick.survival, kick.parts[0], kick.per_length()]).collect(),
+            later_duration: later.duration,
+            later_decay: later.decay,
+            whole_duration: later.whole,
+            kick_count: kicks.len(),
+            has_later: later.values.is_some(),
+            products,
+            has_dense_gain,
+        };
+        let grid = Grid { x: step_x, ..layout.map };
+        let coverage = Coverage { grid, depth: kicks.len(), ..Coverage::of(layout.map, ALL_ROWS) };
+        let (into, so_far) = (self.nodal_texels(into), self.nodal_texels(later.values));
+        let arrays = [into, so_far, &self.tables, &self.gain_profiles, self.spline_texels(layers)];
+        self.dispatcher.run(&params, coverage, &arrays)
     }
 }

@@ -1,37 +1,36 @@
-//! A layered 2D array of four-component texels on the device.
+//! A layered 2D array of four-component texels on the device. In f64 a texel takes two of the texture's.
 
-use std::borrow::Cow;
-use std::marker::PhantomData;
+use std::ops::Range;
 
-use super::context::Context;
+use super::context::{Context, TRANSFER_BYTES};
 use super::faults::texture_descriptor;
 use crate::engine::Precision;
-use crate::engine::values::Real;
 use crate::error::Result;
 use crate::grid::Grid;
 
+/// DX12 wants a copy to start at a multiple of this many bytes, and its rows at multiples of half of it.
+const COPY_ALIGNMENT: usize = 512;
+
 /// A clone is another handle to the same array.
 #[derive(Clone)]
-pub struct Texels<T> {
-    texture: wgpu::Texture,
+pub struct Texels {
     pub view: wgpu::TextureView,
-    real: PhantomData<T>,
+    precision: Precision,
 }
 
-impl<T: Real> Texels<T> {
-    pub const BYTES: usize = size_of::<[T; 4]>();
-
+impl Texels {
     pub fn new(context: &Context, [width, height]: [usize; 2], layers: usize) -> Result<Self> {
-        let format = match T::PRECISION {
+        let precision = context.precision;
+        let format = match precision {
             Precision::F32 => wgpu::TextureFormat::Rgba32Float,
             Precision::F64 => wgpu::TextureFormat::Rgba32Uint,
         };
+        let descriptor = texture_descriptor([width * precision.words(), height, layers], format);
         context.faults.guard(|| {
-            let texture =
-                context.device.create_texture(&texture_descriptor([width * Self::BYTES / 16, height, layers], format));
             let dimension = Some(wgpu::TextureViewDimension::D2Array);
+            let texture = context.device.create_texture(&descriptor);
             let view = texture.create_view(&wgpu::TextureViewDescriptor { dimension, ..Default::default() });
-            Ok(Self { texture, view, real: PhantomData })
+            Ok(Self { view, precision })
         })
     }
 
@@ -40,62 +39,96 @@ impl<T: Real> Texels<T> {
     }
 
     pub fn size(&self) -> [usize; 2] {
-        [self.texture.width() as usize * 16 / Self::BYTES, self.texture.height() as usize]
+        let texture = self.view.texture();
+        [texture.width() as usize / self.precision.words(), texture.height() as usize]
     }
 
-    pub fn at(&self, layer: usize, [column, row]: [usize; 2]) -> wgpu::TexelCopyTextureInfo<'_> {
-        wgpu::TexelCopyTextureInfo {
-            origin: wgpu::Origin3d { x: (column * Self::BYTES / 16) as u32, y: row as u32, z: layer as u32 },
-            ..self.texture.as_image_copy()
-        }
+    /// A rectangle of the first layer.
+    pub fn patch(&self, columns: Range<usize>, rows: Range<usize>) -> Patch {
+        Patch { array: self.clone(), layer: 0, columns, rows }
     }
 
-    /// `[width, height]` texels of a layer, from the column and the row of `first` on.
-    pub fn corner(&self, layer: usize, first: [usize; 2], [width, height]: [usize; 2]) -> Corner {
-        let origin = self.at(layer, first).origin;
-        Corner { texture: self.texture.clone(), origin, extent: Self::extent(width, height) }
-    }
-
-    pub fn extent(width: usize, rows: usize) -> wgpu::Extent3d {
-        wgpu::Extent3d { width: (width * Self::BYTES / 16) as u32, height: rows as u32, depth_or_array_layers: 1 }
+    pub fn layer(&self, layer: usize) -> Patch {
+        let [width, height] = self.size();
+        Patch { layer, ..self.patch(0..width, 0..height) }
     }
 }
 
-/// A rectangle of an array, to be read back.
+/// Values at the nodes of a grid, with plane k in component k % 4 of layer k / 4.
+pub struct GpuArray {
+    pub texels: Texels,
+    pub grid: Grid,
+    pub planes: usize,
+}
+
+impl GpuArray {
+    pub fn new(context: &Context, grid: Grid, planes: usize) -> Result<Self> {
+        Ok(Self { texels: Texels::on(context, &grid, planes.div_ceil(4))?, grid, planes })
+    }
+}
+
+/// A rectangle of an array, to be written or read back.
 #[derive(Clone)]
-pub struct Corner {
-    texture: wgpu::Texture,
-    origin: wgpu::Origin3d,
-    extent: wgpu::Extent3d,
+pub struct Patch {
+    pub array: Texels,
+    layer: usize,
+    pub columns: Range<usize>,
+    pub rows: Range<usize>,
 }
 
-impl Corner {
-    /// DX12 wants a copy to start at a multiple of this, and its rows at multiples of half of it.
-    const ALIGNMENT: usize = 512;
-
-    pub fn row_bytes(&self) -> usize {
-        (16 * self.extent.width as usize).next_multiple_of(Self::ALIGNMENT)
+impl Patch {
+    fn row_bytes(&self) -> usize {
+        self.columns.len() * 4 * self.array.precision.bytes()
     }
 
-    pub fn bytes(&self) -> usize {
-        self.row_bytes() * self.extent.height as usize
+    fn padded_row_bytes(&self) -> usize {
+        self.row_bytes().next_multiple_of(COPY_ALIGNMENT)
     }
 
-    pub fn copy(&self, encoder: &mut wgpu::CommandEncoder, buffer: &wgpu::Buffer, offset: usize) {
-        let layout = wgpu::TexelCopyBufferLayout {
-            offset: offset as u64,
-            bytes_per_row: Some(self.row_bytes() as u32),
-            rows_per_image: None,
-        };
-        let source = wgpu::TexelCopyTextureInfo { origin: self.origin, ..self.texture.as_image_copy() };
-        encoder.copy_texture_to_buffer(source, wgpu::TexelCopyBufferInfo { buffer, layout }, self.extent);
+    /// The room that it takes in a readback.
+    pub fn padded_bytes(&self) -> usize {
+        self.padded_row_bytes() * self.rows.len()
     }
 
-    /// The rows in the `bytes` that it was read back as.
-    pub fn rows<'a, T: Real>(&self, bytes: &'a [u8]) -> impl Iterator<Item = Cow<'a, [[T; 4]]>> {
-        bytes.chunks_exact(self.row_bytes()).map(|row| {
-            let row = &row[..16 * self.extent.width as usize];
-            bytemuck::try_cast_slice(row).map_or_else(|_| bytemuck::pod_collect_to_vec(row).into(), Cow::Borrowed)
-        })
+    /// Cuts it into runs of rows that each fit in one transfer.
+    pub fn bands(&self) -> impl Iterator<Item = Self> {
+        let height = TRANSFER_BYTES / self.padded_row_bytes().max(1);
+        let band = move |first: usize| Self { rows: first..self.rows.end.min(first + height), ..self.clone() };
+        self.rows.clone().step_by(height).map(band)
     }
+
+    fn in_texture(&self) -> (wgpu::TexelCopyTextureInfo<'_>, wgpu::Extent3d) {
+        let Self { array, layer, columns, rows } = self;
+        let [x, width] = [columns.start, columns.len()].map(|texels| (texels * array.precision.words()) as u32);
+        let origin = wgpu::Origin3d { x, y: rows.start as u32, z: *layer as u32 };
+        let extent = wgpu::Extent3d { width, height: rows.len() as u32, depth_or_array_layers: 1 };
+        (wgpu::TexelCopyTextureInfo { origin, ..array.view.texture().as_image_copy() }, extent)
+    }
+
+    /// Queues `texel(column, row)` for each of its texels. They arrive at the start of the next submission.
+    pub fn write(&self, queue: &wgpu::Queue, texel: impl Fn(usize, usize) -> [f64; 4]) {
+        let mut bytes = Vec::with_capacity(self.row_bytes() * self.rows.len());
+        for row in self.rows.clone() {
+            self.columns.clone().for_each(|column| self.array.precision.encode(texel(column, row), &mut bytes));
+        }
+        let (target, extent) = self.in_texture();
+        queue.write_texture(target, &bytes, buffer_layout(0, self.row_bytes()), extent);
+    }
+
+    pub fn copy_to(&self, encoder: &mut wgpu::CommandEncoder, buffer: &wgpu::Buffer, offset: usize) {
+        let (source, extent) = self.in_texture();
+        let layout = buffer_layout(offset, self.padded_row_bytes());
+        encoder.copy_texture_to_buffer(source, wgpu::TexelCopyBufferInfo { buffer, layout }, extent);
+    }
+
+    /// The texels of each row, from the `bytes` that [`Self::copy_to`] wrote.
+    pub fn decode(&self, bytes: &[u8]) -> impl Iterator<Item = impl Iterator<Item = [f64; 4]>> {
+        let (precision, row_bytes) = (self.array.precision, self.row_bytes());
+        let rows = bytes.chunks_exact(self.padded_row_bytes().max(1));
+        rows.map(move |row| row[..row_bytes].chunks_exact(4 * precision.bytes()).map(move |raw| precision.decode(raw)))
+    }
+}
+
+fn buffer_layout(offset: usize, row_bytes: usize) -> wgpu::TexelCopyBufferLayout {
+    wgpu::TexelCopyBufferLayout { offset: offset as u64, bytes_per_row: Some(row_bytes as u32), rows_per_image: None }
 }

@@ -1,0 +1,195 @@
+//! The engine and its arrays, with the traits that all solvers share: [`Arrays`] and [`Maps`].
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::dispatcher::{Coverage, Dispatcher, Gpu};
+use super::kernels::{ConvolveParams, DiffuseParams, ResampleParams, needed_for};
+use super::pipeline::Binding;
+use super::pullback::GpuSampler;
+use super::sums::Reducer;
+use super::texels::{GpuArray, Texels};
+use crate::engine::slots::Slots;
+use crate::engine::values::Real;
+use crate::engine::{
+    ALL_ROWS, Arrays, Chain, Direction, Distortion, Filter, Gain, Kick, Layout, Maps, Nodal, Precision, ResidentSubmap,
+    Sampler, Slopes, Spline, Summation, Sums, Tables, Ticket, Transport, Values,
+};
+use crate::error::Result;
+use crate::grid::{Frame, Grid};
+
+/// The work space of `diffuse`, which takes a band of columns at a time.
+const SCRATCH_BYTES: usize = 32 << 20;
+
+pub struct GpuEngine {
+    pub(super) dispatcher: Arc<Dispatcher>,
+    pub(super) sampler: GpuSampler,
+    reducer: Reducer,
+    pub(super) nodals: Vec<GpuArray>,
+    splines: Vec<Texels>,
+    /// Cubics along x: of the legs in `table_slots`, or of the kicks of a trace.
+    pub(super) tables: Texels,
+    pub(super) table_slots: Slots<Tables>,
+    /// Cubics along v: of f outside the two ends, and of the gains of kicks.
+    pub(super) inflow: Texels,
+    pub(super) gain_profiles: Texels,
+    /// The coefficients of each column for `kick` or `relax`.
+    pub(super) coefficients: Texels,
+    /// `diffuse` has an array apart, so that uploading to it does not force a waiting kick to be submitted.
+    diffusion_times: Texels,
+    scratch: Option<wgpu::Buffer>,
+    filters: Vec<(Arc<Filter>, Texels)>,
+}
+
+impl GpuEngine {
+    /// Compiles the kernels of the trait that `transport` names.
+    pub fn new(gpu: &Arc<Gpu>, layout: &Layout, transport: Transport, chain_budget: usize) -> Result<Self> {
+        let Layout { map, base, .. } = layout;
+        let width = base.x.nodes().max(map.x.nodes());
+        let dispatcher = Dispatcher::new(gpu, layout, &needed_for(transport))?;
+        let lines = |length: usize, count: usize| Texels::new(&gpu.context, [length, count], 1);
+        let (inflow, [left, right]) = (lines(base.v.nodes(), 2)?, layout.inflow());
+        dispatcher.upload_lines(&[&left, &right], base.v.nodes(), &inflow, 0)?;
+        Ok(Self {
+            sampler: GpuSampler::with(dispatcher.clone(), chain_budget)?,
+            reducer: Reducer::new(dispatcher.clone(), [width, base.v.nodes().max(map.v.nodes())])?,
+            dispatcher,
+            nodals: Vec::new(),
+            splines: Vec::new(),
+            tables: lines(width, Tables::SLOTS.max(Kick::BATCH) * Tables::ROWS)?,
+            table_slots: Slots::new(Tables::SLOTS),
+            inflow,
+            gain_profiles: lines(map.v.nodes(), Kick::BATCH * Gain::MAX_PRODUCTS)?,
+            coefficients: lines(width, 2)?,
+            diffusion_times: lines(width, 1)?,
+            scratch: None,
+            filters: Vec::new(),
+        })
+    }
+
+    pub(super) fn nodal_texels(&self, nodal: impl Into<Option<Nodal>>) -> &Texels {
+        nodal.into().map_or(&self.dispatcher.nothing, |nodal| &self.nodals[nodal.0].texels)
+    }
+
+    pub(super) fn spline_texels(&self, spline: impl Into<Option<Spline>>) -> &Texels {
+        spline.into().map_or(&self.dispatcher.nothing, |spline| &self.splines[spline.0])
+    }
+
+    /// The `weights` of `convolve.wgsl`, which are uploaded once for each filter.
+    fn weights_of(&mut self, filter: &Arc<Filter>) -> Result<Texels> {
+        if let Some((_, weights)) = self.filters.iter().find(|(known, _)| Arc::ptr_eq(known, filter)) {
+            return Ok(weights.clone());
+        }
+        let weights = Texels::new(self.dispatcher.context(), [1 + filter.taps, filter.firsts.len()], 1)?;
+        self.dispatcher.upload(weights.layer(0), |column, row| match column.checked_sub(1) {
+            None => [filter.firsts[row] as f64, 0.0, 0.0, 0.0],
+            Some(tap) => filter.weights[row * filter.taps + tap],
+        })?;
+        self.filters.push((filter.clone(), weights.clone()));
+        Ok(weights)
+    }
+
+    fn fetch_as<T: Real>(&self, GpuArray { texels, grid, planes }: &GpuArray) -> Result<Values> {
+        let (width, mut values) = (grid.x.nodes(), vec![T::default(); grid.nodes() * planes]);
+        for layer in 0..planes.div_ceil(4) {
+            self.dispatcher.download(texels.layer(layer), |column, row, texel| {
+                for (plane, value) in (4 * layer..*planes).zip(texel) {
+                    values[(row * planes + plane) * width + column] = T::of(value);
+                }
+            })?;
+        }
+        Ok(T::pack(values))
+    }
+}
+
+impl Sampler for GpuEngine {
+    fn pullback(&mut self, chain: &Chain, frames: &[Frame]) -> Result<Vec<f64>> {
+        self.sampler.pullback(chain, frames)
+    }
+}
+
+impl Arrays for GpuEngine {
+    fn nodal(&mut self, grid: Grid, planes: usize) -> Result<Nodal> {
+        self.nodals.push(GpuArray::new(self.dispatcher.context(), grid, planes)?);
+        Ok(Nodal(self.nodals.len() - 1))
+    }
+
+    fn spline(&mut self, grid: Grid, planes: usize, slots: usize) -> Result<Spline> {
+        self.splines.push(Texels::on(self.dispatcher.context(), &grid, planes * slots)?);
+        Ok(Spline(self.splines.len() - 1))
+    }
+
+    fn release(&mut self, nodals: &[Nodal], splines: &[Spline]) {
+        nodals.iter().for_each(|nodal| self.nodals[nodal.0].texels = self.dispatcher.nothing.clone());
+        splines.iter().for_each(|spline| self.splines[spline.0] = self.dispatcher.nothing.clone());
+        self.filters.retain(|(filter, _)| Arc::strong_count(filter) > 1);
+        self.dispatcher.forget_bindings();
+    }
+
+    fn store(&mut self, values: &Values, into: Nodal) -> Result<()> {
+        self.dispatcher.upload_values(values, &self.nodals[into.0])
+    }
+
+    fn fetch(&mut self, from: Nodal) -> Result<Values> {
+        match self.dispatcher.context().precision {
+            Precision::F32 => self.fetch_as::<f32>(&self.nodals[from.0]),
+            Precision::F64 => self.fetch_as::<f64>(&self.nodals[from.0]),
+        }
+    }
+
+    fn differentiate(
+        &mut self,
+        from: Nodal,
+        rows: Range<usize>,
+        slopes: Slopes,
+        into: Spline,
+        slot: usize,
+    ) -> Result<()> {
+        self.dispatcher.differentiate(&self.nodals[from.0], rows, slopes, self.spline_texels(into), slot)
+    }
+
+    fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, rows: Range<usize>, into: Nodal) -> Result<()> {
+        let weights = self.weights_of(filter)?;
+        let (from, into) = (&self.nodals[from.0], &self.nodals[into.0]);
+        let params = ConvolveParams { taps: filter.taps, is_along_x: filter.direction == Direction::X };
+        let depth = filter.taps.div_ceil(64);
+        let coverage = Coverage { grid: from.grid, per_invocation: [4, 4], depth, ..Coverage::of(into.grid, rows) };
+        self.dispatcher.run(&params, coverage, &[&into.texels, &from.texels, &weights])
+    }
+
+    fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()> {
+        self.dispatcher.upload(self.diffusion_times.patch(0..columns.len(), 0..1), |column, _| {
+            let [time, theta] = columns[column];
+            [time, theta, 0.0, 0.0]
+        })?;
+        let (context, grid) = (self.dispatcher.context(), self.nodals[from.0].grid);
+        let textures = [self.nodal_texels(into), &self.diffusion_times, self.nodal_texels(from)].map(Binding::from);
+        let scratch = self.scratch.get_or_insert_with(|| context.buffer(SCRATCH_BYTES, wgpu::BufferUsages::STORAGE));
+        let arrays = [&textures[..], &[Binding::Buffer(scratch.clone())]].concat();
+        let width = (SCRATCH_BYTES / (4 * context.precision.bytes() * grid.v.nodes())).min(columns.len());
+        let band = Coverage { columns: width, depth: 4, ..Coverage::of(grid, ALL_ROWS) };
+        for first_column in (0..columns.len()).step_by(width) {
+            let params = DiffuseParams { least_mass: floor, first_column };
+            self.dispatcher.dispatch(&params, &band, [width, 1, 1], &arrays)?;
+        }
+        Ok(())
+    }
+
+    fn moments(&mut self, of: Nodal, summation: &Summation) -> Result<Ticket<Sums>> {
+        self.reducer.moments(&self.nodals[of.0], summation)
+    }
+}
+
+impl Maps for GpuEngine {
+    fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Distortion> {
+        self.reducer.indicators(self.spline_texels(submap.spline), submap.duration, rows)
+    }
+
+    fn resample(&mut self, submap: ResidentSubmap, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {
+        let ResidentSubmap { spline, duration, decay } = submap;
+        let per_invocation = [1, self.dispatcher.context().dialect.run_length()];
+        let coverage = Coverage { per_invocation, ..Coverage::of(self.dispatcher.layout.base, rows) };
+        let arrays = [self.nodal_texels(into), &self.inflow, self.spline_texels(spline), self.spline_texels(base)];
+        self.dispatcher.run(&ResampleParams { duration, decay }, coverage, &arrays)
+    }
+}

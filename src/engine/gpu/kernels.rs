@@ -1,0 +1,118 @@
+//! Every kernel: the trait that it serves, its files in `shaders/`, and its parameters.
+//! The shader's `Params` says what each parameter means, and a test holds the two layouts together.
+
+use super::uniform::{Items, Packed, Uniform, uniform};
+use crate::engine::Transport;
+
+#[derive(Clone, Copy)]
+pub struct Kernel {
+    pub name: &'static str,
+    pub wgsl: &'static str,
+    #[cfg(test)]
+    pub pack_defaults: fn(crate::engine::Precision) -> Packed,
+}
+
+/// The parameters of a dispatch. Their type says which kernel runs.
+pub trait Params: Uniform {
+    const KERNEL: Kernel;
+}
+
+/// A kernel's file, after the files of `shaders/shared/` that it uses.
+macro_rules! wgsl {
+    ($file:ident $(with $($shared:ident),+)?) => {
+        concat!(
+            $($(include_str!(concat!("../../../shaders/shared/", stringify!($shared), ".wgsl")),)+)?
+            include_str!(concat!("../../../shaders/", stringify!($file), ".wgsl"))
+        )
+    };
+}
+
+/// Declares the parameters of some kernels, and lists the kernels in the constant `$list`.
+macro_rules! kernels {
+    ($list:ident: $($name:literal = $wgsl:expr, $params:ident $fields:tt)+) => {
+        $(
+            uniform! { $params $fields }
+
+            impl Params for $params {
+                const KERNEL: Kernel = Kernel {
+                    name: $name,
+                    wgsl: $wgsl,
+                    #[cfg(test)]
+                    pack_defaults: |precision| Packed::new(&Self::default(), precision),
+                };
+            }
+        )+
+        pub const $list: &[Kernel] = &[$($params::KERNEL),+];
+    };
+}
+
+// In `shared/geometry.wgsl`, for every kernel.
+uniform! { Geometry {
+    v_start: f64, v_length: f64, map_step: f64, map_per_step: f64, base_step: f64, base_per_step: f64,
+    map_cells: usize, base_cells: usize, x_cells: usize, v_cells: usize,
+    columns: usize, first_row: usize, end_row: usize
+} }
+
+// `Path` in `shared/characteristics.wgsl`.
+uniform! { PathParams { legs: Items, survival: f64, rate: f64, leg_count: usize, foot_leg: usize } }
+
+kernels! { SAMPLER:
+    "differentiate" = concat!("const IS_SUBMAP = true;\n", wgsl!(differentiate)),
+    DifferentiateParams { first_layer: usize, planes: usize, slopes: usize }
+
+    "differentiate_base" = concat!("const IS_SUBMAP = false;\n", wgsl!(differentiate)),
+    DifferentiateBaseParams { first_layer: usize, planes: usize, slopes: usize }
+
+    "pullback" = wgsl!(pullback with hermite, ends, walls, submap, maths),
+    PullbackParams {
+        submaps: Items, x_first: f64, x_step: f64, v_first: f64, v_step: f64,
+        submap_count: usize, top: usize, is_first_pass: bool, is_last_pass: bool, has_root: bool
+    }
+}
+
+kernels! { ARRAYS:
+    "convolve" = wgsl!(convolve), ConvolveParams { taps: usize, is_along_x: bool }
+    "diffuse" = wgsl!(diffuse), DiffuseParams { least_mass: f64, first_column: usize }
+    "moments" = wgsl!(moments), MomentsParams { middle: f64, wants_everything: bool }
+    "reduce" = wgsl!(reduce), ReduceParams { band_floor: f64, core_floor: f64, has_lower: bool, has_upper: bool }
+}
+
+kernels! { MAPS:
+    "indicators" = wgsl!(indicators), IndicatorsParams { duration: f64 }
+    "resample" = wgsl!(resample with hermite, ends, walls, submap), ResampleParams { duration: f64, decay: f64 }
+}
+
+kernels! { SHIFTS:
+    "drift" = wgsl!(drift with lagrange), DriftParams { first_shift: f64, shift_per_row: f64 }
+    "kick" = wgsl!(kick with hermite, gain, lagrange), KickParams { v_step: f64, products: usize, has_dense_gain: bool }
+
+    "trace" = wgsl!(trace with hermite, gain, ends, entry),
+    TraceParams {
+        kicks: Items, later_duration: f64, later_decay: f64, whole_duration: f64,
+        kick_count: usize, has_later: bool, products: usize, has_dense_gain: bool
+    }
+}
+
+kernels! { PATHS:
+    "advect" = wgsl!(advect with hermite, ends, walls, submap, characteristics, duhamel),
+    AdvectParams { duration: f64, decay: f64, has_current: bool, path: PathParams }
+
+    "sample" = wgsl!(sample with hermite, ends, walls, submap, characteristics, duhamel),
+    SampleParams { duration: f64, decay: f64, path_duration: f64, has_current: bool, path: PathParams }
+}
+
+kernels! { FLUXES:
+    "relax" = wgsl!(relax), RelaxParams {}
+
+    "transport" = wgsl!(transport with hermite, ends, walls, submap, characteristics),
+    TransportParams { entering: f64, path: PathParams }
+}
+
+/// The kernels of the trait that `transport` names, and of its supertraits.
+pub fn needed_for(transport: Transport) -> Vec<Kernel> {
+    match transport {
+        Transport::Shifts => [SAMPLER, ARRAYS, MAPS, SHIFTS].concat(),
+        Transport::Paths => [SAMPLER, ARRAYS, MAPS, PATHS].concat(),
+        Transport::Fluxes => [SAMPLER, ARRAYS, FLUXES].concat(),
+    }
+}

@@ -1,0 +1,77 @@
+//! Drives the kernels of the staged schemes and of the fluid regime, which follow a [`Path`].
+
+use super::arrays::GpuEngine;
+use super::dispatcher::Coverage;
+use super::kernels::{AdvectParams, Params, PathParams, RelaxParams, SampleParams, TransportParams};
+use crate::engine::{ALL_ROWS, Chain, Fluxes, Mixture, Nodal, Path, Paths, ResidentSubmap, Spline, Tables};
+use crate::error::Result;
+
+impl GpuEngine {
+    /// Uploads any tables of `path` that the device lacks.
+    fn load_path(&mut self, path: &Path) -> Result<PathParams> {
+        let width = self.dispatcher.layout.map.x.nodes();
+        let mut legs = Vec::new();
+        for (leg, (slot, is_new)) in path.legs.iter().zip(self.table_slots.assign(&path.tables())) {
+            if is_new {
+                let mut lines = [&[][..]; Tables::ROWS];
+                leg.tables.0.iter().for_each(|(row, cubics)| lines[*row as usize] = cubics);
+                let used = lines.iter().rposition(|line| !line.is_empty()).map_or(0, |last| last + 1);
+                self.dispatcher.upload_lines(&lines[..used], width, &self.tables, slot * Tables::ROWS)?;
+            }
+            legs.push([leg.span, leg.weight, slot as f64, leg.layer as f64]);
+        }
+        Ok(PathParams {
+            legs,
+            survival: path.survival,
+            rate: path.rate,
+            leg_count: path.legs.len(),
+            foot_leg: path.foot,
+        })
+    }
+
+    /// Runs a kernel that follows `path` from each node of `into`, and then reads `splines`.
+    fn follow(&self, params: &impl Params, path: &Path, splines: &[Spline], into: Nodal) -> Result<()> {
+        let into = &self.nodals[into.0];
+        let mut arrays = vec![&into.texels, &self.inflow, &self.tables, self.spline_texels(path.layers)];
+        arrays.extend(splines.iter().map(|&spline| self.spline_texels(spline)));
+        let depth = path.legs.len() + splines.len().min(1);
+        self.dispatcher.run(params, Coverage { depth, ..Coverage::of(into.grid, ALL_ROWS) }, &arrays)
+    }
+}
+
+impl Paths for GpuEngine {
+    fn advect(&mut self, path: &Path, submap: ResidentSubmap, into: Nodal) -> Result<()> {
+        let ResidentSubmap { spline, duration, decay } = submap;
+        let params = AdvectParams { duration, decay, has_current: duration != 0.0, path: self.load_path(path)? };
+        self.follow(&params, path, &[spline], into)
+    }
+
+    fn sample(&mut self, path: &Path, submap: ResidentSubmap, base: Spline, into: Nodal) -> Result<()> {
+        let ResidentSubmap { spline, duration, decay } = submap;
+        let (path_duration, has_current) = (path.duration(), duration != 0.0);
+        let params = SampleParams { duration, decay, path_duration, has_current, path: self.load_path(path)? };
+        self.follow(&params, path, &[spline, base], into)
+    }
+
+    fn pull_nodes(&mut self, head: ResidentSubmap, chain: &Chain, into: Nodal) -> Result<()> {
+        let head_texels = self.spline_texels(head.spline).clone();
+        self.sampler.pull_nodes(head, head_texels, chain, &self.nodals[into.0].texels)
+    }
+}
+
+impl Fluxes for GpuEngine {
+    fn transport(&mut self, path: &Path, entering: f64, into: Nodal) -> Result<()> {
+        let params = TransportParams { entering, path: self.load_path(path)? };
+        self.follow(&params, path, &[], into)
+    }
+
+    fn relax(&mut self, columns: &[Mixture], from: [Nodal; 2], into: Nodal) -> Result<()> {
+        self.dispatcher.upload(self.coefficients.patch(0..columns.len(), 0..2), |column, row| {
+            let Mixture { weights: [p, q], maxwellian: [a, u, beta] } = columns[column];
+            [[p, q, 0.0, 0.0], [a, u, beta, 0.0]][row]
+        })?;
+        let [first, second] = from.map(|nodal| self.nodal_texels(nodal));
+        let arrays = [self.nodal_texels(into), &self.coefficients, first, second];
+        self.dispatcher.run(&RelaxParams {}, Coverage::of(self.dispatcher.layout.map, ALL_ROWS), &arrays)
+    }
+}
