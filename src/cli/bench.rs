@@ -7,14 +7,15 @@ use std::time::Instant;
 use clap::Args;
 use serde::Serialize;
 
+use super::check::overrides;
 use super::console::{describe, print, print_table};
 use super::options::{CaseOptions, DeviceOptions};
-use crate::case::{Numerics, Override};
+use crate::case::Numerics;
 use crate::engine::device::Backend;
 use crate::engine::ledger::KernelTotals;
 use crate::engine::{Chain, Precision, Submap};
 use crate::error::{Error, Result};
-use crate::grid::{Frame, extremes};
+use crate::grid::Frame;
 use crate::simulation::Simulation;
 
 /// Windows end at multiples of this time. The first stretch warms up, the second times the steps and the third the kernels.
@@ -55,7 +56,7 @@ struct Report {
     copy_bytes_per_second: f64,
     kernels: Vec<Timing>,
     step: Timing,
-    /// Of a step without its share of the trace and the remap.
+    /// The time of a step without its share of the trace and the remap.
     plain_step_seconds: f64,
     dispatches_per_step: usize,
     readbacks_per_step: usize,
@@ -81,6 +82,36 @@ struct Depth {
     nanoseconds_per_point_and_submap: f64,
 }
 
+impl Report {
+    fn print(&self) -> Result<()> {
+        let Self { grid, sample, clock, dispatches_per_step, readbacks_per_step, .. } = self;
+        let gigabytes = self.copy_bytes_per_second / 1e9;
+        print(format!(
+            "grid {grid:?}, sample {sample:?}; copy bandwidth {gigabytes:.1} GB/s; kernels timed by {clock}\n"
+        ))?;
+        let mut rows = vec![["kernel", "ms a call", "Mpoints/s", "MB moved", "% of copy bandwidth"].map(str::to_owned)];
+        for timing in self.kernels.iter().chain([&self.step]) {
+            rows.push([
+                timing.name.to_owned(),
+                format!("{:.4}", (timing.seconds * 1e3).max(1e-4)),
+                format!("{:.1}", timing.points_per_second / 1e6),
+                format!("{:.2}", timing.bytes / 1e6),
+                format!("{:.1}", timing.bandwidth_share * 100.0),
+            ]);
+        }
+        print_table(&rows)?;
+        let counts = format!("dispatches a step: {dispatches_per_step}; readbacks a step: {readbacks_per_step}");
+        print(format!("\nwithin a window: {:.3} ms a step; {counts}\n", 1e3 * self.plain_step_seconds))?;
+        let mut rows = vec![["chain depth", "ms a pullback", "ns a point and submap"].map(str::to_owned)];
+        for Depth { submaps, seconds, nanoseconds_per_point_and_submap: nanoseconds } in &self.pullback {
+            rows.push([submaps.to_string(), format!("{:.1}", seconds * 1e3), format!("{nanoseconds:.2}")]);
+        }
+        print_table(&rows)?;
+        let (coarse, sharp) = (self.viewer_coarse_seconds * 1e3, self.viewer_sharp_seconds * 1e3);
+        print(format!("\nviewer at 1000 x 600: coarse pass {coarse:.2} ms, sharp pass {sharp:.1} ms"))
+    }
+}
+
 impl Bench {
     pub fn execute(self) -> Result<()> {
         let backend = self.device.request(self.precision).open()?;
@@ -88,66 +119,21 @@ impl Bench {
         if self.json {
             return print(serde_json::to_string_pretty(&report).map_err(|cause| Error::Failed(cause.to_string()))?);
         }
-        let Report { grid, sample, clock, dispatches_per_step, readbacks_per_step, .. } = report;
         print(describe(&backend))?;
-        print(format!(
-            "grid {grid:?}, sample {sample:?}; copy bandwidth {:.1} GB/s; kernels timed by {clock}\n",
-            report.copy_bytes_per_second / 1e9
-        ))?;
-        let mut rows = vec![["kernel", "ms a call", "Mpoints/s", "MB moved", "% of copy bandwidth"].map(str::to_owned)];
-        rows.extend(report.kernels.iter().chain([&report.step]).map(
-            |Timing { name, seconds, points_per_second, bytes, bandwidth_share }| {
-                let milliseconds = seconds * 1e3;
-                let rate = points_per_second / 1e6;
-                let megabytes = bytes / 1e6;
-                let percent = bandwidth_share * 100.0;
-                [
-                    (*name).to_owned(),
-                    format!("{:.4}", milliseconds.max(1e-4)),
-                    format!("{rate:.1}"),
-                    format!("{megabytes:.2}"),
-                    format!("{percent:.1}"),
-                ]
-            },
-        ));
-        print_table(&rows)?;
-        print(format!(
-            "\nwithin a window: {:.3} ms a step; dispatches a step: {dispatches_per_step}; readbacks a step: {readbacks_per_step}\n",
-            1e3 * report.plain_step_seconds
-        ))?;
-        let mut rows = vec![["chain depth", "ms a pullback", "ns a point and submap"].map(str::to_owned)];
-        rows.extend(report.pullback.iter().map(|depth| {
-            [
-                depth.submaps.to_string(),
-                format!("{:.1}", depth.seconds * 1e3),
-                format!("{:.2}", depth.nanoseconds_per_point_and_submap),
-            ]
-        }));
-        print_table(&rows)?;
-        print(format!(
-            "\nviewer at 1000 x 600: coarse pass {:.2} ms, sharp pass {:.1} ms",
-            report.viewer_coarse_seconds * 1e3,
-            report.viewer_sharp_seconds * 1e3
-        ))
+        report.print()
     }
 
-    /// The main job with `changes`, each as `key=value`.
-    fn start(&self, backend: &Backend, changes: &[&str]) -> Result<Simulation> {
-        let options = CaseOptions {
-            case: Some("bump_on_tail".into()),
-            grid: Some(self.grid.clone()),
-            sample: Some(self.sample.clone()),
-            ..Default::default()
-        };
-        let stops = Override::set("snapshot_every", &STRETCH.to_string());
-        let changes =
-            changes.iter().filter_map(|change| change.split_once('=')).map(|(key, to)| Override::set(key, to));
-        Simulation::on(options.load(&[], &changes.chain([stops]).collect::<Vec<_>>())?, backend.clone())
+    /// The main job with `changes`, which is words of the form `key=value`.
+    fn start(&self, backend: &Backend, changes: &str) -> Result<Simulation> {
+        let (grid, sample) = (Some(self.grid.clone()), Some(self.sample.clone()));
+        let options = CaseOptions { case: Some("bump_on_tail".into()), grid, sample, ..Default::default() };
+        let changes = overrides(&format!("{changes} snapshot_every={STRETCH}"));
+        Simulation::on(options.load(&[], &changes)?, backend.clone())
     }
 
     fn measure(&self, backend: &Backend) -> Result<Report> {
         let (ledger, bandwidth) = (&backend.ledger, backend.copy_bandwidth()?);
-        let mut simulation = self.start(backend, &["splitting=chin"])?;
+        let mut simulation = self.start(backend, "splitting=chin")?;
         let Numerics { grid, sample, base, .. } = simulation.case.numerics;
         let nodes = simulation.case.species[0].sample.snapshot_nodes();
 
@@ -168,16 +154,16 @@ impl Bench {
             kernels.extend(ledger.restart(false).kernels);
             Ok(())
         };
-        // These have the kernels that the main job lacks. Its own figures come last, and replace those of the shared ones.
-        for other in [&["kn=1e-4"][..], &["scheme=dirk"], &["scheme=dirk", "collisions.dougherty.rate=0.01"]] {
-            let mut other = self.start(backend, &[other, &["remap_tol=1e-12"]].concat())?;
+        // These runs have the kernels that the main job lacks. For the others, the main job's figures are kept.
+        for changes in ["kn=1e-4", "scheme=dirk", "scheme=dirk collisions.dougherty.rate=0.01"] {
+            let mut other = self.start(backend, &format!("{changes} remap_tol=1e-12"))?;
             time(&mut || other.step().map(drop), 1)?;
         }
         time(&mut || simulation.sample_index(0, &nodes).map(drop), 2)?;
         kernels.extend(stepping.clone());
 
-        // One window that is never redone: what it does at its ends is less than one more for each step.
-        let mut plain = self.start(backend, &["splitting=chin", "grid=32", "sample=64", "dt=0.1", "remap_tol=inf"])?;
+        // One window that is never redone. Its ends add less than one call a step, which the division drops.
+        let mut plain = self.start(backend, "splitting=chin grid=32 sample=64 dt=0.1 remap_tol=inf")?;
         ledger.restart(false);
         let plain_steps = stretch(&mut plain)?;
         let counts = ledger.restart(false);
@@ -196,12 +182,8 @@ impl Bench {
         };
         let per_call = |(name, totals): (&&'static str, &KernelTotals)| {
             let calls = totals.calls as f64;
-            timing(
-                *name,
-                totals.seconds.max(LEAST_SECONDS) / calls,
-                totals.points as f64 / calls,
-                bytes(name, totals) / calls,
-            )
+            let seconds = totals.seconds.max(LEAST_SECONDS) / calls;
+            timing(*name, seconds, totals.points as f64 / calls, bytes(name, totals) / calls)
         };
         let step_bytes = stepping.iter().map(|(name, totals)| bytes(name, totals)).sum::<f64>() / steps as f64;
         let in_stages = STAGE_KERNELS.iter().filter_map(|name| stepping.get(name));
@@ -253,29 +235,30 @@ fn reals_moved(kernel: &str, map_share: f64) -> f64 {
     }
 }
 
-/// The pullback of `nodes` against depth, then the viewer's two passes through the run's own chain.
+/// The pullback of `nodes` against depth, then the viewer's two passes through the run's chain.
 fn time_pullbacks(backend: &Backend, simulation: &mut Simulation, nodes: &Frame) -> Result<(Vec<Depth>, [f64; 2])> {
     let lineage = simulation.solver.lineages()?.swap_remove(0);
-    let links = lineage.chain();
+    let run_chain = lineage.chain();
     let mut sampler = backend.sampler(&simulation.case.layout(0))?;
     // The first of the calls also loads the submaps.
     let mut time = |chain: &Chain, frame: &Frame| {
-        let mut once = |_| {
+        let mut fastest = f64::INFINITY;
+        for _ in 0..3 {
             let start = Instant::now();
-            sampler.pullback(chain, &[*frame]).map(|_| start.elapsed().as_secs_f64())
-        };
-        Ok(extremes((0..3).map(&mut once).collect::<Result<Vec<f64>>>()?)[0])
+            sampler.pullback(chain, &[*frame])?;
+            fastest = fastest.min(start.elapsed().as_secs_f64());
+        }
+        Ok(fastest)
     };
     let view = |coarseness: usize| {
         Frame::new([10.0, 1.0], [20.0, 12.0], [1000_usize, 600].map(|pixels| pixels.div_ceil(coarseness)))
     };
-    let viewer = [time(&links, &view(crate::run::view::COARSENESS)?)?, time(&links, &view(1)?)?];
+    let viewer = [time(&run_chain, &view(crate::run::view::COARSENESS)?)?, time(&run_chain, &view(1)?)?];
     let distinct = |submap: &Submap| Submap { values: Arc::new((*submap.values).clone()), ..submap.clone() };
     let depth = |submaps: usize| {
-        let seconds = time(
-            &Chain { root: None, submaps: links.submaps.iter().cycle().take(submaps).map(distinct).collect() },
-            nodes,
-        )?;
+        let chain =
+            Chain { root: None, submaps: run_chain.submaps.iter().cycle().take(submaps).map(distinct).collect() };
+        let seconds = time(&chain, nodes)?;
         Ok(Depth { submaps, seconds, nanoseconds_per_point_and_submap: 1e9 * seconds / (submaps * nodes.len()) as f64 })
     };
     Ok((DEPTHS.into_iter().map(depth).collect::<Result<_>>()?, viewer))

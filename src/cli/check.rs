@@ -9,35 +9,24 @@ use super::options::DeviceOptions;
 use crate::case::{Case, Override};
 use crate::engine::Precision;
 use crate::engine::check::{compare_kernels, tolerance};
-use crate::engine::device::{Backend, Device, Request};
+use crate::engine::device::{Backend, Device, Request, first_line};
 use crate::error::{Error, Result};
 use crate::grid::max_abs;
 use crate::simulation::Simulation;
 
 /// A name, a built-in case and its changes. Together they take every kernel through remaps.
-const RUNS: [(&str, &str, &[&str]); 7] = [
-    ("BGK collisions", "bump_on_tail", &["grid=64", "sample=256", "dt=0.15", "t_end=9"]),
-    ("two species", "ion_acoustic", &["grid=32x64", "sample=64x128", "alpha=0.1", "t_end=3"]),
-    ("a shock", "sod", &["grid=64", "sample=64", "kn=1e-5", "t_end=0.06"]),
-    (
-        "Dougherty collisions",
-        "landau",
-        &["grid=32x64", "sample=64x128", "kn=inf", "collisions.dougherty.rate=0.01", "dt=0.1", "t_end=3"],
-    ),
-    (
+const RUNS: [[&str; 3]; 7] = [
+    ["BGK collisions", "bump_on_tail", "grid=64 sample=256 dt=0.15 t_end=9"],
+    ["two species", "ion_acoustic", "grid=32x64 sample=64x128 alpha=0.1 t_end=3"],
+    ["a shock", "sod", "grid=64 sample=64 kn=1e-5 t_end=0.06"],
+    ["Dougherty collisions", "landau", "grid=32x64 sample=64x128 kn=inf collisions.dougherty.rate=0.01 dt=0.1 t_end=3"],
+    [
         "Krook and a source",
         "landau",
-        &[
-            "grid=32x64",
-            "sample=64x128",
-            "collisions.krook.rate=0.2*sin(x/4)^2",
-            "source.f=maxwellian(0.01,2,1)",
-            "dt=0.1",
-            "t_end=3",
-        ],
-    ),
-    ("a sheath", "bohm_sheath", &["grid=64", "sample=128", "dt=0.1", "t_end=3"]),
-    ("an emitting wall", "emitting_wall", &["grid=32x64", "sample=64x128", "dt=0.2", "t_end=2"]),
+        "grid=32x64 sample=64x128 collisions.krook.rate=0.2*sin(x/4)^2 source.f=maxwellian(0.01,2,1) dt=0.1 t_end=3",
+    ],
+    ["a sheath", "bohm_sheath", "grid=64 sample=128 dt=0.1 t_end=3"],
+    ["an emitting wall", "emitting_wall", "grid=32x64 sample=64x128 dt=0.2 t_end=2"],
 ];
 /// A run's greatest difference in e_pot, e_kin and f, each over its peak. Round-off can move a remap by a step.
 const RUN_TOLERANCE: f64 = 1e-3;
@@ -67,55 +56,73 @@ impl Check {
         let say = |text: String| tell(self.quiet, text);
         say(format!("cmm-gpu {} on {} {}", env!("CARGO_PKG_VERSION"), std::env::consts::OS, std::env::consts::ARCH))?;
         say(format!("device: {}", backend.name))?;
-        say(backend.driver().map_or(
-            "no GPU is in use, so the CPU engine in f32 is held against itself in f64".to_owned(),
-            |driver| format!("driver: {driver}"),
-        ))?;
+        let driver = backend.driver();
+        let without_gpu = "no GPU is in use, so the CPU engine in f32 is held against itself in f64";
+        say(driver.as_ref().map_or(without_gpu.to_owned(), |driver| format!("driver: {driver}")))?;
 
-        let twin = open(&Device::Cpu, if backend.driver().is_some() { Precision::F32 } else { Precision::F64 })?;
-        let double = open(&device, Precision::F64).ok().filter(|double| double.name == backend.name);
-        let doubles = match (backend.driver(), double) {
-            (Some(_), Some(double)) => Some([double, open(&Device::Cpu, Precision::F64)?]),
-            (Some(_), None) => {
-                say("f64: this device has none, so such runs go to the CPU engine".to_owned()).map(|()| None)?
-            }
-            (None, _) => None,
-        };
+        let reference = open(&Device::Cpu, if driver.is_some() { Precision::F32 } else { Precision::F64 })?;
+        let double =
+            open(&device, Precision::F64).ok().filter(|double| driver.is_some() && double.name == backend.name);
+        if driver.is_some() && double.is_none() {
+            say("f64: this device has none, so such runs go to the CPU engine".to_owned())?;
+        }
+        let double_reference = open(&Device::Cpu, Precision::F64)?;
         // Most of the time goes in compiling shaders, which each device does on one thread.
-        // The second needs a pool of its own: this thread may be all of the global one, and will wait for it.
+        // The device in f64 needs a separate pool: this thread may be all of the global pool, and will wait for it.
         let pool = rayon::ThreadPoolBuilder::new().build();
         let pool = pool.map_err(|cause| Error::Failed(format!("cannot start threads: {cause}")))?;
-        let in_f64 = doubles.map(|[double, twin]| std::thread::spawn(move || pool.install(|| kernels(&double, &twin))));
-        let mut results = kernels(&backend, &twin);
-        results.extend(RUNS.map(|(name, case, changes)| {
-            (format!("run with {name}"), Precision::F32, compare_runs(case, changes, &backend, &twin), RUN_TOLERANCE)
-        }));
+        let check_in_f64 = move |double: Backend| pool.install(|| kernels(&double, &double_reference));
+        let in_f64 = double.map(|double| std::thread::spawn(move || check_in_f64(double)));
+        let mut results = kernels(&backend, &reference);
+        for [name, case, changes] in RUNS {
+            let (name, difference) = (format!("run with {name}"), compare_runs(case, changes, &backend, &reference));
+            results.push(Comparison { name, precision: Precision::F32, difference, bound: RUN_TOLERANCE });
+        }
         if let Some(thread) = in_f64 {
             results.extend(thread.join().map_err(|_| Error::Failed("the check in f64 has stopped".to_owned()))?);
         }
-        if self.quiet && results.iter().all(passes) { Ok(()) } else { report(&results, started) }
+        if self.quiet && results.iter().all(Comparison::passes) { Ok(()) } else { report(&results, started) }
     }
 }
 
-/// What was checked, its precision, the difference and its bound.
-type Outcome = (String, Precision, Result<f64>, f64);
+struct Comparison {
+    name: String,
+    precision: Precision,
+    difference: Result<f64>,
+    bound: f64,
+}
 
-fn kernels(device: &Backend, twin: &Backend) -> Vec<Outcome> {
-    let outcome = |name: &str, error| (name.to_owned(), device.precision, error, tolerance(device.precision));
-    match compare_kernels(device, twin) {
-        Ok(errors) => errors.into_iter().map(|(kernel, error)| outcome(kernel, Ok(error))).collect(),
-        Err(error) => vec![outcome("kernels", Err(error))],
+impl Comparison {
+    fn passes(&self) -> bool {
+        self.difference.as_ref().is_ok_and(|&difference| difference <= self.bound)
+    }
+
+    fn table_row(&self) -> [String; 5] {
+        let (difference, verdict) = match &self.difference {
+            Ok(difference) => (format!("{difference:.1e}"), if self.passes() { "ok" } else { "FAILED" }.to_owned()),
+            Err(cause) => ("-".to_owned(), format!("FAILED: {}", first_line(cause))),
+        };
+        [self.name.clone(), self.precision.name().to_owned(), difference, format!("{:.0e}", self.bound), verdict]
     }
 }
 
-fn compare_runs(case: &str, changes: &[&str], device: &Backend, twin: &Backend) -> Result<f64> {
-    let changes: Vec<Override> = changes
-        .iter()
-        .filter_map(|change| change.split_once('='))
-        .map(|(key, value)| Override::set(key, value))
-        .collect();
+fn kernels(device: &Backend, reference: &Backend) -> Vec<Comparison> {
+    let (precision, bound) = (device.precision, tolerance(device.precision));
+    let comparison = |name: &str, difference| Comparison { name: name.to_owned(), precision, difference, bound };
+    match compare_kernels(device, reference) {
+        Ok(differences) => differences.into_iter().map(|(kernel, found)| comparison(kernel, Ok(found))).collect(),
+        Err(error) => vec![comparison("kernels", Err(error))],
+    }
+}
+
+/// The changes in `text`, which is words of the form `key=value`.
+pub(super) fn overrides(text: &str) -> Vec<Override> {
+    text.split(' ').filter_map(|word| word.split_once('=')).map(|(key, value)| Override::set(key, value)).collect()
+}
+
+fn compare_runs(case: &str, changes: &str, device: &Backend, reference: &Backend) -> Result<f64> {
     let run = |backend: &Backend| {
-        let mut simulation = Simulation::on(Case::load_with(case.as_ref(), &changes)?, backend.clone())?;
+        let mut simulation = Simulation::on(Case::load_with(case.as_ref(), &overrides(changes))?, backend.clone())?;
         let (mut electric, mut kinetic) = (Vec::new(), Vec::new());
         while !simulation.is_finished() {
             let now = simulation.step()?;
@@ -128,35 +135,18 @@ fn compare_runs(case: &str, changes: &[&str], device: &Backend, twin: &Backend) 
     let difference = |(found, expected): (Vec<f64>, Vec<f64>)| {
         max_abs(found.iter().zip(&expected).map(|(a, b)| a - b)) / max_abs(expected).max(f64::MIN_POSITIVE)
     };
-    Ok(max_abs(run(device)?.into_iter().zip(run(twin)?).map(difference)))
+    Ok(max_abs(run(device)?.into_iter().zip(run(reference)?).map(difference)))
 }
 
-fn passes((_, _, error, bound): &Outcome) -> bool {
-    error.as_ref().is_ok_and(|error| error <= bound)
-}
-
-fn report(results: &[Outcome], started: Instant) -> Result<()> {
+fn report(results: &[Comparison], started: Instant) -> Result<()> {
     let mut rows = vec![["check", "precision", "difference", "bound", "result"].map(str::to_owned)];
-    rows.extend(results.iter().map(|outcome @ (name, precision, error, bound)| {
-        let verdict = match error {
-            Err(cause) => format!("FAILED: {}", cause.to_string().lines().next().unwrap_or("")),
-            Ok(_) => if passes(outcome) { "ok" } else { "FAILED" }.to_owned(),
-        };
-        [
-            name.clone(),
-            precision.name().to_owned(),
-            error.as_ref().map_or("-".to_owned(), |error| format!("{error:.1e}")),
-            format!("{bound:.0e}"),
-            verdict,
-        ]
-    }));
+    rows.extend(results.iter().map(Comparison::table_row));
     print("")?;
     print_table(&rows)?;
-    match results.iter().filter(|outcome| !passes(outcome)).count() {
-        0 => print(format!("\nall {} checks passed, in {:.0} s", results.len(), started.elapsed().as_secs_f64())),
-        count => Err(Error::Failed(format!(
-            "{count} of {} checks failed: use --device cpu, and please report the table above",
-            results.len()
-        ))),
+    let (total, failed) = (results.len(), results.iter().filter(|result| !result.passes()).count());
+    if failed > 0 {
+        let advice = "use --device cpu, and please report the table above";
+        return Err(Error::Failed(format!("{failed} of {total} checks failed: {advice}")));
     }
+    print(format!("\nall {total} checks passed, in {:.0} s", started.elapsed().as_secs_f64()))
 }

@@ -1,4 +1,4 @@
-//! Each kernel of a device against its twin on the CPU, on made-up arrays. `cmm-gpu check` and the tests both run it.
+//! Each kernel of a device against its mirror on the CPU, on made-up arrays. `cmm-gpu check` and the tests both run it.
 
 use std::f64::consts::TAU;
 use std::sync::Arc;
@@ -36,16 +36,8 @@ pub fn layouts() -> Vec<Layout> {
         let map = Grid { x: Axis { start: -1.0, length: TAU, cells: 27, boundary }, v: Axis::bounded([-5.5, 5.5], 41) };
         let origin = if has_force { formula.clone() } else { Origin::table(map, &formula.sample(&map.all_nodes())) };
         let inlet = |end| (end == Some(Absorbing) && transport == Transport::Shifts).then(|| origin.clone());
-        Layout {
-            inlets: boundary.ends().map(inlet),
-            map,
-            base: map.with_cells([75, 100]),
-            has_force,
-            sources,
-            transport,
-            origin,
-            unit: if has_force { 1.0 } else { 0.5 },
-        }
+        let (inlets, base) = (boundary.ends().map(inlet), map.with_cells([75, 100]));
+        Layout { map, base, has_force, sources, transport, origin, inlets, unit: if has_force { 1.0 } else { 0.5 } }
     };
     kinds.map(layout).into()
 }
@@ -69,31 +61,25 @@ pub fn wavy(plane: Plane, phase: f64, x: f64, v: f64) -> f64 {
 
 pub fn wavy_chain(layout: &Layout, length: u32) -> Chain {
     let planes: Vec<Plane> = Plane::ALL.into_iter().filter(|&plane| layout.has_plane(plane)).collect();
-    let submap = |k: u32| Submap {
-        duration: 0.1 * f64::from(k % 4),
-        decay: 0.9,
-        values: Arc::new(tabulate(&layout.map, layout.planes(), |plane, x, v| {
-            // As entry planes, these have both signs.
-            wavy(
-                planes.get(plane).copied().unwrap_or(Plane::X),
-                f64::from(k) + plane.saturating_sub(planes.len()) as f64,
-                x,
-                v,
-            )
-        })),
-        exposure: None,
+    // The entry planes come last. They are shifted copies of dₓ, so that they have both signs.
+    let kind = |plane: usize| planes.get(plane).copied().unwrap_or(Plane::X);
+    let submap = |k: u32| {
+        let value =
+            |plane: usize, x, v| wavy(kind(plane), f64::from(k) + plane.saturating_sub(planes.len()) as f64, x, v);
+        let values = Arc::new(tabulate(&layout.map, layout.planes(), value));
+        Submap { duration: 0.1 * f64::from(k % 4), decay: 0.9, values, exposure: None }
     };
     Chain { root: None, submaps: (0..length).map(submap).collect() }
 }
 
 /// An engine, with an array of every kind.
-struct Bench<'a> {
+struct Workbench<'a> {
     engine: Box<dyn Engine>,
     layout: &'a Layout,
     results: Vec<(&'static str, Vec<f64>)>,
 }
 
-impl Bench<'_> {
+impl Workbench<'_> {
     fn array(&mut self, grid: Grid, planes: usize, values: &Values, slopes: Slopes) -> Result<(Nodal, Spline)> {
         let nodal = self.engine.nodal(grid, planes)?;
         let spline = self.engine.spline(grid, planes, 2)?;
@@ -116,27 +102,17 @@ impl Bench<'_> {
 
     /// Three legs with seeded tables. The last goes past the foot.
     fn path(&mut self) -> Result<Path> {
+        use Row::*;
         let x = self.layout.map.x;
-        let rows = [
-            Row::Acceleration,
-            Row::Amplitude,
-            Row::Velocity,
-            Row::Coldness,
-            Row::MiddleAcceleration,
-            Row::MiddleRate,
-            Row::Rate,
-        ];
+        let rows = [Acceleration, Amplitude, Velocity, Coldness, MiddleAcceleration, MiddleRate, Rate];
         let leg = |(index, (span, weight)): (usize, (f64, f64))| {
             let table = |row: Row| {
-                let is_force = matches!(row, Row::Acceleration | Row::MiddleAcceleration);
-                let [offset, size] = if is_force {
-                    [-0.2, 0.4].map(|value| value * f64::from(self.layout.has_force))
-                } else {
-                    [0.4, 0.4]
-                };
-                let values: Vec<f64> = (0..x.nodes())
-                    .map(|i| offset + size * random::uniform(&[index, row as usize, i].map(|key| key as u64)))
-                    .collect();
+                let force = f64::from(self.layout.has_force);
+                let is_force = matches!(row, Acceleration | MiddleAcceleration);
+                let [offset, size] = if is_force { [-0.2 * force, 0.4 * force] } else { [0.4, 0.4] };
+                let value =
+                    |node: usize| offset + size * random::uniform(&[index, row as usize, node].map(|key| key as u64));
+                let values: Vec<f64> = (0..x.nodes()).map(value).collect();
                 (row, cubics(&x, &values, Shape::Any))
             };
             Leg { span, weight, tables: Arc::new(Tables(rows.map(table).into())), layer: 1 }
@@ -152,22 +128,13 @@ impl Bench<'_> {
             [true, has_maxwellian, has_maxwellian, has_maxwellian, has_maxwellian, has_gain, has_gain, has_gain];
         let column = |index: usize| {
             let phase = TAU * random::uniform(&[seed, index].map(|key| key as u64));
-            let [offset, size] = if index == Column::Push as usize {
-                [0.1, 0.7].map(|push| push * f64::from(self.layout.has_force))
-            } else {
-                [0.4, 0.2]
-            };
+            let force = f64::from(self.layout.has_force);
+            let [offset, size] = if index == Column::Push as usize { [0.1 * force, 0.7 * force] } else { [0.4, 0.2] };
             x.coordinates().iter().filter(|_| is_used[index]).map(|x| offset + size * (x + phase).sin()).collect()
         };
         let survival = if rate_varies { 1.0 } else { 0.9 };
-        Kick {
-            x,
-            drift: 0.17 - 0.1 * seed as f64,
-            parts: [0.1, 0.15],
-            survival,
-            columns: std::array::from_fn(column),
-            gain,
-        }
+        let drift = 0.17 - 0.1 * seed as f64;
+        Kick { x, drift, parts: [0.1, 0.15], survival, columns: std::array::from_fn(column), gain }
     }
 
     fn shifts(&mut self) -> Result<()> {
@@ -191,12 +158,8 @@ impl Bench<'_> {
             self.engine.kick(Kicks { kicks: &kicks[..1], layers }, f, shifted)?;
             self.keep("kick", shifted)?;
             let summation = Summation { rows: 0..grid.v.nodes(), middle: 16.0, scope: Scope::Moments };
-            let staged = self.engine.stage(
-                Kicks { kicks: &kicks[1..2], layers },
-                Drift { time: 0.3, margins: 11 },
-                &summation,
-                [f, shifted],
-            )?;
+            let drift = Drift { time: 0.3, margins: 11 };
+            let staged = self.engine.stage(Kicks { kicks: &kicks[1..2], layers }, drift, &summation, [f, shifted])?;
             self.results.push(("moments", staged.sums.wait()?.columns[0].clone()));
             let margins = staged.margins.wait()?;
             self.engine.store_margins(&margins, staged.f)?;
@@ -207,8 +170,8 @@ impl Bench<'_> {
             self.engine.trace(Kicks { kicks: &kicks[..2], layers }, later, submaps[1])?;
             // The entry planes hold v², and its root where that all but cancels.
             let size = if self.layout.has_entry() { map.v.end() } else { 1.0 };
-            self.results
-                .push(("trace", self.engine.fetch(submaps[1])?.to_f64().iter().map(|plane| plane / size).collect()));
+            let traced = self.engine.fetch(submaps[1])?.to_f64();
+            self.results.push(("trace", traced.iter().map(|plane| plane / size).collect()));
         }
         Ok(())
     }
@@ -233,21 +196,14 @@ impl Bench<'_> {
         self.engine.resample(submap, base, 16..88, fine)?;
         self.keep("resample", fine)?;
         let between = self.engine.nodal(Grid { x: layout.base.x, ..step_grid }, 1)?;
-        self.engine.convolve(
-            fine,
-            &Arc::new(Filter::low_pass(Direction::V, &layout.base.v, &step_grid.v)),
-            8..32,
-            between,
-        )?;
-        self.engine.convolve(
-            between,
-            &Arc::new(Filter::low_pass(Direction::X, &layout.base.x, &step_grid.x)),
-            16..34,
-            small,
-        )?;
+        let along_v = Arc::new(Filter::low_pass(Direction::V, &layout.base.v, &step_grid.v));
+        let along_x = Arc::new(Filter::low_pass(Direction::X, &layout.base.x, &step_grid.x));
+        self.engine.convolve(fine, &along_v, 8..32, between)?;
+        self.engine.convolve(between, &along_x, 16..34, small)?;
         self.keep("convolve", small)?;
         self.engine.pull_nodes(submap, &chain, fine)?;
-        // Round-off decides whether a node on a far mirror is its own image. A real f is the same either way, and this is not.
+        // Round-off decides whether a node on a far reflecting end is reflected. A real f is the same either
+        // way, but this made-up f is not.
         let (width, f) = (layout.base.x.nodes(), self.engine.fetch(fine)?.to_f64());
         let kept = width - usize::from(layout.map.x.boundary.has(End::Reflecting));
         self.results.push(("pullback", f.chunks_exact(width).flat_map(|row| &row[..kept]).copied().collect()));
@@ -264,7 +220,8 @@ impl Bench<'_> {
         self.keep("relax", sum)
     }
 
-    fn either(&mut self) -> Result<()> {
+    /// The kernels that every engine has.
+    fn arrays(&mut self) -> Result<()> {
         let map = self.layout.map;
         let (f, _) = self.gas(self.layout.map)?;
         let (diffused, _) = self.gas(self.layout.map)?;
@@ -273,20 +230,16 @@ impl Bench<'_> {
         self.keep("diffuse", diffused)?;
         for rows in [0..map.v.nodes(), 8..27] {
             let summation = Summation { rows, middle: 21.3, scope: Scope::Moments };
-            let sums = self.engine.moments(f, &summation)?.wait()?;
-            self.results.push(("moments", sums.columns[..2].concat()));
-            let sums = self
-                .engine
-                .moments(f, &Summation { scope: Scope::Everything { floors: [1e-3, 0.27] }, ..summation })?
-                .wait()?;
-            let columns = sums
-                .columns
-                .iter()
-                .zip([1.0, 10.0, 100.0, 1000.0, 1.0, 1.0])
-                .flat_map(|(sums, size)| sums.iter().map(move |sum| sum / size));
-            let strips = sums.strips_above.iter().flat_map(|strips| [strips.start as f64, strips.end as f64]);
-            self.results
-                .push(("moments", columns.chain(strips).chain([sums.f_min, sums.f_max, 1e3 * sums.f_edge]).collect()));
+            let everything = Summation { scope: Scope::Everything { floors: [1e-3, 0.27] }, ..summation.clone() };
+            let (moments, sums) = (self.engine.moments(f, &summation)?, self.engine.moments(f, &everything)?);
+            self.results.push(("moments", moments.wait()?.columns[..2].concat()));
+            let Sums { columns, f_min, f_max, f_edge, strips_above } = sums.wait()?;
+            let mut found = vec![f_min, f_max, 1e3 * f_edge];
+            for (sums, size) in columns.iter().zip([1.0, 10.0, 100.0, 1000.0, 1.0, 1.0]) {
+                found.extend(sums.iter().map(|sum| sum / size));
+            }
+            found.extend(strips_above.iter().flat_map(|strips| [strips.start as f64, strips.end as f64]));
+            self.results.push(("moments", found));
         }
         let frame = Frame::new([2.1, 0.5], [7.0, 6.0], [1031, 3])?;
         let mut chain = wavy_chain(self.layout, 3);
@@ -298,23 +251,24 @@ impl Bench<'_> {
     }
 }
 
-/// Each kernel's greatest difference between `device` and `twin`, over all layouts. It is NaN if any result is.
+/// Each kernel's greatest difference between `device` and `reference`, over all layouts. It is NaN if any result is.
 /// `differentiate` and `reduce` feed the others, and are checked with them.
-pub fn compare_kernels(device: &Backend, twin: &Backend) -> Result<Vec<(&'static str, f64)>> {
+pub fn compare_kernels(device: &Backend, reference: &Backend) -> Result<Vec<(&'static str, f64)>> {
     let mut worst: Vec<(&'static str, f64)> = Vec::new();
     for layout in &layouts() {
         let run = |backend: &Backend| {
-            let mut bench = Bench { engine: backend.engine(layout, layout.transport)?, layout, results: Vec::new() };
+            let mut bench =
+                Workbench { engine: backend.engine(layout, layout.transport)?, layout, results: Vec::new() };
             match layout.transport {
-                // They have all their other kernels in common with the next.
+                // Without entry planes, the common kernels are the same as in the layouts of `Paths`.
                 Transport::Shifts if !layout.has_entry() => bench.shifts(),
-                Transport::Shifts => bench.shifts().and_then(|()| bench.either()),
-                Transport::Paths => bench.paths().and_then(|()| bench.either()),
-                Transport::Fluxes => bench.fluid().and_then(|()| bench.either()),
+                Transport::Shifts => bench.shifts().and_then(|()| bench.arrays()),
+                Transport::Paths => bench.paths().and_then(|()| bench.arrays()),
+                Transport::Fluxes => bench.fluid().and_then(|()| bench.arrays()),
             }
             .map(|()| bench.results)
         };
-        for ((kernel, found), (_, expected)) in run(device)?.into_iter().zip(run(twin)?) {
+        for ((kernel, found), (_, expected)) in run(device)?.into_iter().zip(run(reference)?) {
             let error = max_abs(found.iter().zip(&expected).map(|(a, b)| (a - b) / b.abs().max(1.0)));
             // Two kernels that both did nothing would agree.
             let error = if found.len() == expected.len() && max_abs(expected) > 0.01 { error } else { f64::NAN };
@@ -327,7 +281,7 @@ pub fn compare_kernels(device: &Backend, twin: &Backend) -> Result<Vec<(&'static
     Ok(worst)
 }
 
-/// How closely twins must agree.
+/// How closely a shader and its mirror must agree.
 pub fn tolerance(precision: Precision) -> f64 {
     match precision {
         Precision::F32 => 2e-5,

@@ -184,7 +184,7 @@ impl Backend {
         Self { gpu, ..self.clone() }
     }
 
-    /// The device as each of a run's `engines` sees it. Up to four have the whole budget each, and more share four budgets.
+    /// The device for one of a run's `engines`. Up to four have the whole budget each, and more share four budgets.
     pub fn shared_by(&self, engines: usize) -> Self {
         Self { chain_budget: self.chain_budget / engines.div_ceil(4), ..self.clone() }
     }

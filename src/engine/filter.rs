@@ -12,7 +12,7 @@ pub enum Direction {
 #[derive(Debug)]
 pub struct Filter {
     pub(super) direction: Direction,
-    /// The inputs of each four.
+    /// How many inputs each four outputs share.
     pub(super) taps: usize,
     /// Each four's first input. On a periodic axis it may be negative.
     pub(super) firsts: Vec<isize>,
@@ -21,9 +21,10 @@ pub struct Filter {
 
 /// The low-pass is a Gaussian of this width, in cells of the coarse grid, times a polynomial.
 const WIDTH: f64 = 1.4;
-/// It keeps moments below twice this order.
+/// The low-pass keeps the moments below twice this order.
 const TERMS: usize = 5;
-/// It is cut off at this many widths. What that leaves of its second moment heats or cools the gas at every collision.
+/// The low-pass is cut off at this many widths. The second moment that the cut leaves heats or cools the gas at every
+/// collision.
 const REACH: f64 = 7.5;
 
 impl Filter {
@@ -37,15 +38,16 @@ impl Filter {
         const DIFFERENCE: [f64; 9] = [1.0, -8.0, 28.0, -56.0, 70.0, -56.0, 28.0, -8.0, 1.0];
         const REACH: usize = DIFFERENCE.len() - 1;
         Self::new(direction, axis, axis, REACH as f64, |node, distance| {
-            let fits = |&own: &usize| axis.is_periodic() || node >= own && node - own + REACH <= axis.cells;
-            let products = (0..=REACH)
-                .filter(fits)
-                .filter_map(|own| Some(DIFFERENCE[own] * DIFFERENCE.get(own.checked_add_signed(distance as isize)?)?));
+            // `place` is that of the node within an eighth difference.
+            let fits = |&place: &usize| axis.is_periodic() || node >= place && node - place + REACH <= axis.cells;
+            let product =
+                |place: usize| Some(DIFFERENCE[place] * DIFFERENCE.get(place.checked_add_signed(distance as isize)?)?);
+            let products = (0..=REACH).filter(fits).filter_map(product);
             f64::from(distance == 0.0) - products.sum::<f64>() / 65536.0
         })
     }
 
-    /// It changes nothing.
+    /// The filter that changes nothing.
     pub fn copy(v: &Axis) -> Self {
         Self::new(Direction::V, v, v, 0.0, |_, distance| f64::from(distance == 0.0))
     }
@@ -56,22 +58,22 @@ impl Filter {
         // A Gaussian times the Laguerre polynomial L(TERMS − 1, ½).
         let shape = |distance: f64| {
             let s = 0.5 * (distance / width).powi(2);
-            let laguerre = (1..TERMS)
-                .map(|n| n as f64)
-                .fold([0.0, 1.0], |[older, old], n| [old, ((2.0 * n - 0.5 - s) * old - (n - 0.5) * older) / n]);
-            if distance.abs() <= REACH * width { laguerre[1] * (-s).exp() } else { 0.0 }
+            let recurrence =
+                |[older, old]: [f64; 2], n: f64| [old, ((2.0 * n - 0.5 - s) * old - (n - 0.5) * older) / n];
+            let [_, laguerre] = (1..TERMS).map(|n| n as f64).fold([0.0, 1.0], recurrence);
+            if distance.abs() <= REACH * width { laguerre * (-s).exp() } else { 0.0 }
         };
         let reach = (REACH * width).ceil();
         // Where the grids nest, every node has the same weights.
-        let mut known = (f64::NAN, Vec::new());
+        let (mut known_offset, mut known_weights) = (f64::NAN, Vec::new());
         Self::new(direction, fine, coarse, reach, |_, distance| {
             let offset = distance.ceil() - distance;
-            if (offset - known.0).abs() > 1e-9 || known.1.is_empty() {
+            if (offset - known_offset).abs() > 1e-9 || known_weights.is_empty() {
                 let weights: Vec<f64> = (-reach as i64..=reach as i64 + 1).map(|k| shape(k as f64 - offset)).collect();
                 let total: f64 = weights.iter().sum();
-                known = (offset, weights.iter().map(|weight| weight / total).collect());
+                (known_offset, known_weights) = (offset, weights.iter().map(|weight| weight / total).collect());
             }
-            known.1.get((distance.ceil() + reach) as isize as usize).copied().unwrap_or(0.0)
+            known_weights.get((distance.ceil() + reach) as isize as usize).copied().unwrap_or(0.0)
         })
     }
 
@@ -85,11 +87,9 @@ impl Filter {
     ) -> Self {
         let position = |node: usize| (node * from.cells) as f64 / to.cells as f64;
         let taps = (position(3) + 2.0 * reach).ceil() as usize + 1;
-        let first = |node: usize| (position(node) - reach).ceil() as isize;
-        let firsts: Vec<isize> = (0..to.nodes())
-            .step_by(4)
-            .map(|node| if from.is_periodic() { first(node) } else { first(node).max(0) })
-            .collect();
+        let lowest = if from.is_periodic() { isize::MIN } else { 0 };
+        let first = |node: usize| ((position(node) - reach).ceil() as isize).max(lowest);
+        let firsts: Vec<isize> = (0..to.nodes()).step_by(4).map(first).collect();
         let mut weights = vec![[0.0; 4]; firsts.len() * taps];
         for node in 0..to.nodes() {
             let inputs = (firsts[node / 4]..).take_while(|&input| from.is_periodic() || input <= from.cells as isize);

@@ -1,10 +1,11 @@
 //! The end of a pullback for a point that came in through a wall: it takes the value that entered then.
-//! That is in f64 and on the host, for either engine.
+//! The value is found in f64 and on the host, for either engine.
 
 use serde::{Deserialize, Serialize};
 
 use super::{Chain, Layout};
 use crate::formula::{Inputs, Quantity, Variable};
+use crate::grid::Grid;
 
 /// What struck the ends in the life of a submap.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -20,9 +21,9 @@ pub(super) struct Entered {
     /// Its place among the values that are being found.
     pub index: usize,
     pub weight: f64,
-    /// The time from then to the chain's end.
+    /// The time from its entry to the chain's end.
     pub age: f64,
-    /// As it came in. It is positive at the left end.
+    /// Its velocity as it came in, which is positive at the left end.
     pub velocity: f64,
 }
 
@@ -40,50 +41,41 @@ impl<'a> Inlets<'a> {
         Self { layout, end, fluxes: exposures().flat_map(|exposure| &exposure.fluxes).collect() }
     }
 
-    /// Adds to `values` what `points` came in with, in the case's own units.
+    /// Adds to `values` the f that `points` came in with, in the case's units.
     pub fn add(&self, points: &[Entered], values: &mut [f64]) {
-        for (side, inlet) in
-            self.layout.inlets.iter().enumerate().filter_map(|(side, inlet)| Some((side, inlet.as_ref()?)))
-        {
-            let own: Vec<&Entered> = points.iter().filter(|point| (point.velocity < 0.0) == (side == 1)).collect();
-            if own.is_empty() {
+        let Grid { x, v: v_axis } = self.layout.map;
+        for (side, wall) in [x.start, x.end()].into_iter().enumerate() {
+            let Some(inlet) = &self.layout.inlets[side] else { continue };
+            let points: Vec<&Entered> = points.iter().filter(|point| (point.velocity < 0.0) == (side == 1)).collect();
+            if points.is_empty() {
                 continue;
             }
-            let (x, axis) = (self.layout.map.x, self.layout.map.v);
-            let (v, t): (Vec<f64>, Vec<f64>) = own
-                .iter()
-                .map(|point| (point.velocity.clamp(axis.start, axis.end()), (self.end - point.age).max(0.0)))
-                .unzip();
-            let species = 0..self.fluxes.first().map_or(0, |(_, fluxes)| fluxes[side].len());
-            let name = |species: usize| Variable::Of(Quantity::Flux, species);
-            let used =
-                species.filter(|&species| inlet.formula().is_some_and(|formula| formula.depends_on(name(species))));
-            let fluxes: Vec<(usize, Vec<f64>)> =
-                used.map(|species| (species, t.iter().map(|&t| self.flux(side, species, t)).collect())).collect();
-            let given: Vec<_> = fluxes
-                .iter()
-                .map(|(species, flux)| (name(*species), &flux[..]))
-                .chain([(Variable::T, &t[..])])
-                .collect();
+            let v: Vec<f64> = points.iter().map(|point| point.velocity.clamp(v_axis.start, v_axis.end())).collect();
+            let t: Vec<f64> = points.iter().map(|point| (self.end - point.age).max(0.0)).collect();
+            let mut fluxes: Vec<(Variable, Vec<f64>)> = Vec::new();
+            for species in 0..self.fluxes.first().map_or(0, |(_, fluxes)| fluxes[side].len()) {
+                let name = Variable::Of(Quantity::Flux, species);
+                if inlet.formula().is_some_and(|formula| formula.depends_on(name)) {
+                    fluxes.push((name, t.iter().map(|&t| self.flux(side, species, t)).collect()));
+                }
+            }
+            let given: Vec<_> =
+                fluxes.iter().map(|(name, flux)| (*name, &flux[..])).chain([(Variable::T, &t[..])]).collect();
             let mut entered = vec![0.0; v.len()];
-            inlet.evaluate(
-                &Inputs { x: &[[x.start, x.end()][side]], v: &v, t: 0.0, given: &given },
-                None,
-                &mut entered,
-            );
-            for ((point, held), f) in own.iter().zip(v).zip(entered) {
-                if (point.velocity - held).abs() < 0.5 * axis.step() {
+            inlet.evaluate(&Inputs { x: &[wall], v: &v, t: 0.0, given: &given }, None, &mut entered);
+            for ((point, held), f) in points.iter().zip(v).zip(entered) {
+                if (point.velocity - held).abs() < 0.5 * v_axis.step() {
                     values[point.index] += point.weight * f;
                 }
             }
         }
     }
 
-    /// On a line through the two nearest times.
+    /// The flux at `t`, on a line through the two nearest times.
     fn flux(&self, side: usize, species: usize, t: f64) -> f64 {
         let after = self.fluxes.partition_point(|(time, _)| *time < t).max(1).min(self.fluxes.len() - 1);
-        let [(t0, first), (t1, second)] =
-            [after.saturating_sub(1), after].map(|at| (self.fluxes[at].0, self.fluxes[at].1[side][species]));
+        let [(t0, earlier), (t1, later)] = [self.fluxes[after.saturating_sub(1)], self.fluxes[after]];
+        let (first, second) = (earlier[side][species], later[side][species]);
         if t1 > t0 { (first + (second - first) * (t - t0) / (t1 - t0)).max(0.0) } else { first }
     }
 }

@@ -11,7 +11,7 @@ pub struct Kick {
     pub x: Axis,
     /// The time of the drift that came before it.
     pub drift: f64,
-    /// Its own lengths, before and after the time of its coefficients.
+    /// How long the kick lasts before the time of its coefficients, and after.
     pub parts: [f64; 2],
     /// 1 − loss where that is the same everywhere and always, and else 1.
     pub survival: f64,
@@ -29,11 +29,11 @@ pub enum Column {
     Coldness,
     Loss,
     Lag,
-    /// Of the first product in G. That of the second follows.
+    /// The strength of the first product in G. The next column holds the second product's.
     Strength,
 }
 
-/// G
+/// G, which sources and Krook's term put in.
 #[derive(Debug, Clone)]
 pub enum Gain {
     /// Σ strength(x)·profile(v), with these cubics along the map grid's v.

@@ -12,13 +12,13 @@ pub struct Layout {
     pub sources: Sources,
     pub transport: Transport,
     pub origin: Origin,
-    /// In windows, f where v points inward at the left end and at the right, in v, t and the fluxes.
+    /// In a splitting, the f that enters at the left end and at the right, as a function of v, t and the fluxes.
     pub inlets: [Option<Origin>; 2],
     /// Arrays hold f over this power of two, which keeps any system of units within f32.
     pub unit: f64,
 }
 
-/// How f is carried over a step, which decides the kernels that are needed.
+/// How f is carried over a step. Each way has a trait of the same name.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Transport {
     /// By the drifts and kicks of a splitting.
@@ -56,10 +56,10 @@ impl Plane {
     pub(super) const ALL: [Self; 5] = [Self::X, Self::V, Self::Integral, Self::Decay, Self::Exit];
 }
 
-/// See [`Layout::has_entry`]. These follow the others. They tell of the moment when the characteristic came from a wall. Where it did not,
-/// they go on smoothly, as if from its closest approach.
+/// The planes that follow the others if [`Layout::has_entry`]. They describe the instant when the characteristic came
+/// from a wall. Where it did not, they describe its closest approach, which keeps them smooth.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Entry {
+pub enum EntryPlane {
     /// v² then, which unlike v is smooth where the characteristic grazes the wall.
     Square,
     /// The time since then. Without a force, the distance, which cubics hold exactly.
@@ -85,13 +85,13 @@ impl Layout {
         self.has_plane(Plane::Exit) && (can_gain || self.has_inlet())
     }
 
-    /// How many of the [`Entry`] planes a submap has.
+    /// How many of the [`EntryPlane`] planes a submap has.
     pub(super) fn entry_planes(&self) -> usize {
-        let last = if self.sources == Sources::default() { Entry::Side } else { Entry::Decay };
+        let last = if self.sources == Sources::default() { EntryPlane::Side } else { EntryPlane::Decay };
         if self.has_entry() { last as usize + 1 } else { 0 }
     }
 
-    /// The index of the first of them.
+    /// The index of the first [`EntryPlane`].
     pub(super) fn first_entry(&self) -> usize {
         self.index_of(Plane::Exit) + usize::from(self.has_plane(Plane::Exit))
     }
@@ -114,12 +114,12 @@ impl Layout {
         self.first_entry() + self.entry_planes()
     }
 
-    /// Of a submap.
+    /// How the slopes of a submap's interpolant are limited.
     pub fn slopes(&self) -> Slopes {
         if self.transport == Transport::Fluxes { Slopes::Monotone } else { Slopes::Free }
     }
 
-    /// Of a base.
+    /// How the slopes of a base's interpolant are limited.
     pub fn base_slopes(&self) -> Slopes {
         if self.has_plane(Plane::Exit) { Slopes::Positive } else { Slopes::Free }
     }

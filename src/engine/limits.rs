@@ -16,7 +16,7 @@ pub struct Sizes {
     pub sample: [usize; 2],
     pub base: [usize; 2],
     pub species: usize,
-    /// Of all species together.
+    /// The streams of all species together.
     pub streams: usize,
     pub is_spectral: bool,
     /// The memory of a coarse twin, as a share of the run's.
@@ -32,22 +32,17 @@ impl Backend {
         let capped = |cap: usize| Sizes {
             grid: sizes.grid.map(|n| n.min(cap)),
             sample: sizes.sample.map(|n| n.min(cap)),
-            // It follows a sampling grid that is given on the command line.
+            // The base follows a sampling grid that is given on the command line.
             base: sizes.sample.map(|n| n.min(cap)),
             ..sizes
         };
-        let largest = (1..=MAX_CELLS / 32)
-            .rev()
-            .map(|step| capped(32 * step))
-            .find(|&sizes| self.obstacle(sizes, memory).is_none());
-
-        let advice = largest.map_or("no grid fits: free some memory".to_owned(), |fitting| {
-            format!(
-                "the largest that fits is --grid {} --sample {}",
-                size_text(fitting.grid),
-                size_text(fitting.sample)
-            )
-        });
+        let mut candidates = (1..=MAX_CELLS / 32).rev().map(|step| capped(32 * step));
+        let advice = match candidates.find(|&sizes| self.obstacle(sizes, memory).is_none()) {
+            Some(Sizes { grid, sample, .. }) => {
+                format!("the largest that fits is --grid {} --sample {}", size_text(grid), size_text(sample))
+            }
+            None => "no grid fits: free some memory".to_owned(),
+        };
         let base =
             if sizes.base == sizes.sample { String::new() } else { format!(" and base {}", size_text(sizes.base)) };
         refuse!("grid {} with sample {}{base} {obstacle}; {advice}", size_text(sizes.grid), size_text(sizes.sample))
@@ -76,7 +71,7 @@ impl Backend {
         }
     }
 
-    /// Of all streams, with the submaps that are held ready.
+    /// The memory of the arrays of all streams, with the submaps that are held ready.
     fn array_bytes(&self, Sizes { grid, base, streams, .. }: Sizes) -> f64 {
         let real = self.precision.bytes() as f64;
         let budget = self.shared_by(streams).chain_budget as f64;

@@ -26,7 +26,7 @@ pub use cpu::share::share;
 pub use filter::{Direction, Filter};
 pub use inlets::Exposure;
 pub use kick::{Column, Gain, Kick, Kicks, Traced};
-pub use layout::{Entry, Layout, Plane, Sources, Transport};
+pub use layout::{EntryPlane, Layout, Plane, Sources, Transport};
 pub use origin::Origin;
 pub use path::{Leg, MAX_LEGS, Path, Row, Tables};
 pub use values::{Precision, Values};
@@ -36,7 +36,8 @@ use crate::grid::{Frame, Grid};
 
 /// Rows are summed, and skipped where f is negligible, in strips of this many.
 pub const STRIP_ROWS: usize = 8;
-/// A kernel that is given rows leaves the others as they are. They start at a whole strip, and end at one or at the bound.
+/// A kernel that is given rows leaves the others as they are. The rows start at a whole strip, and end at
+/// a whole strip or at the bound.
 pub const ALL_ROWS: Range<usize> = 0..usize::MAX;
 /// A Maxwellian is at least this many cells wide, or the grid would not hold its moments.
 pub const NARROWEST: f64 = 0.6;
@@ -209,7 +210,7 @@ pub struct Submap {
     pub duration: f64,
     pub decay: f64,
     pub values: Arc<Values>,
-    /// With an inlet.
+    /// Only a species with an inlet has this.
     pub exposure: Option<Arc<Exposure>>,
 }
 
@@ -222,7 +223,7 @@ pub struct Chain {
     pub submaps: Vec<Submap>,
 }
 
-/// One column of `relax`.
+/// What [`Fluxes::relax`] makes of one column: a weighted sum of two arrays and a Maxwellian.
 #[derive(Debug, Clone, Copy)]
 pub struct Mixture {
     /// The weights of the two arrays.
@@ -233,7 +234,7 @@ pub struct Mixture {
 
 #[derive(Debug, Clone)]
 pub struct Summation {
-    /// It starts at a whole strip.
+    /// The rows to sum, which start at a whole strip.
     pub rows: Range<usize>,
     /// Moments are taken about this row, so that the temperature does not cancel.
     pub middle: f64,
@@ -244,7 +245,7 @@ pub struct Summation {
 pub enum Scope {
     /// The first four sums, and f on the bounds.
     Moments,
-    /// All, with the two levels of |f| that [`Sums::strips_above`] reports on.
+    /// All the sums, with the two levels of |f| that [`Sums::strips_above`] reports on.
     Everything { floors: [f64; 2] },
 }
 

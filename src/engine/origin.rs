@@ -19,7 +19,7 @@ impl Origin {
         Self::Table(Arc::new(cpu::hermite_through(grid, values)))
     }
 
-    /// The same with numbers in place of some variables.
+    /// f₀ with numbers in place of the given variables.
     pub fn with_values(&self, values: &[(Variable, f64)]) -> Self {
         self.formula().map_or_else(|| self.clone(), |formula| Self::Formula(formula.with_values(values)))
     }

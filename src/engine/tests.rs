@@ -1,4 +1,4 @@
-//! Each WGSL kernel against its CPU twin, and both against exact results.
+//! Each WGSL kernel against its CPU mirror, and both against exact results.
 
 use std::f64::consts::TAU;
 
@@ -29,21 +29,21 @@ fn difference(a: &[f64], b: &[f64]) -> f64 {
     max_abs(a.iter().zip(b).map(|(a, b)| a - b))
 }
 
-fn assert_twins_match(precision: Precision) {
+fn assert_mirrors_match(precision: Precision) {
     let [shaders, cpu] = backends(precision);
     let errors = compare_kernels(&shaders, &cpu).unwrap();
     assert!(errors.len() == 13 && errors.iter().all(|(_, error)| *error < tolerance(precision)), "{errors:?}");
 }
 
 #[test]
-fn every_kernel_matches_its_twin_in_f32() {
-    assert_twins_match(Precision::F32);
+fn every_kernel_matches_its_mirror_in_f32() {
+    assert_mirrors_match(Precision::F32);
 }
 
 #[cfg(target_os = "linux")]
 #[test]
-fn every_kernel_matches_its_twin_in_f64() {
-    assert_twins_match(Precision::F64);
+fn every_kernel_matches_its_mirror_in_f64() {
+    assert_mirrors_match(Precision::F64);
 }
 
 #[test]
@@ -63,13 +63,11 @@ fn pullback_through_known_maps_is_their_exact_composition() {
         }
         f + weight * (1.0 + 0.5 * x.sin()) * (-0.5 * (v - 0.5).powi(2)).exp() / TAU.sqrt()
     };
+    let expected: Vec<f64> = (0..frame.len()).map(exact).collect();
     for &precision in PRECISIONS {
         for backend in backends(precision) {
             let found = backend.sampler(&layout).unwrap().pullback(&chain, &[frame]).unwrap();
-            assert!(
-                difference(&found, &(0..frame.len()).map(exact).collect::<Vec<_>>())
-                    < 2e-7 + 10.0 * precision.epsilon()
-            );
+            assert!(difference(&found, &expected) < 2e-7 + 10.0 * precision.epsilon());
         }
     }
 }
@@ -102,13 +100,41 @@ fn a_long_chain_that_fits_is_loaded_once_and_no_submission_takes_it_all() {
 }
 
 #[test]
+fn an_engine_has_the_kernels_of_the_trait_asked_for_whatever_its_layout_says() {
+    let ([shaders, _], layout) = (backends(Precision::F32), &layouts()[0]);
+    let mut engine = shaders.fluxes(layout).unwrap();
+    assert!(layout.transport == Transport::Shifts && shaders.ledger.restart(false).pipelines == 9);
+    let [from, into] = [(); 2].map(|()| engine.nodal(layout.map, 1).unwrap());
+    let uniform = Mixture { weights: [0.0; 2], maxwellian: [2.0, 0.0, 0.0] };
+    engine.relax(&vec![uniform; layout.map.x.nodes()], [from; 2], into).unwrap();
+    assert!(difference(&engine.fetch(into).unwrap().to_f64(), &vec![2.0; layout.map.nodes()]) < 1e-6);
+    assert_eq!(shaders.ledger.restart(false).pipelines, 0);
+}
+
+#[test]
+fn a_ticket_is_not_changed_by_later_work() {
+    let (layout, summation) = (&layouts()[0], Summation { rows: 0..8, middle: 0.0, scope: Scope::Moments });
+    for backend in backends(Precision::F32) {
+        let mut engine = backend.shifts(layout).unwrap();
+        let f = engine.nodal(layout.map, 1).unwrap();
+        let tickets = [1.0, 2.0].map(|value| {
+            engine.store(&Values::F64(vec![value; layout.map.nodes()]), f).unwrap();
+            (value, engine.moments(f, &summation).unwrap(), engine.margins(f, 2).unwrap())
+        });
+        for (value, sums, margins) in tickets {
+            assert_eq!([sums.wait().unwrap().columns[0][0], margins.wait().unwrap()[0]], [8.0 * value, value]);
+        }
+    }
+}
+
+#[test]
 fn the_low_pass_keeps_mass_momentum_and_energy_and_removes_filaments() {
     let ([_, cpu], layout) = (backends(Precision::F64), &layouts()[0]);
     let mut engine = cpu.shifts(layout).unwrap();
     let grid = |cells| Grid { x: layout.map.x.with_cells(8), v: Axis::bounded([-12.0, 12.0], cells) };
     for cells in [512, 300] {
         let (fine, coarse) = (grid(cells), grid(96));
-        // The filaments have the coarse grid's own wavelength, so sampling alone would take them for smooth.
+        // The filaments have the wavelength of the coarse grid's cells, so sampling alone would take them for smooth.
         let f = |v: f64| (1.0 + (TAU * v / coarse.v.step()).cos()) * (-0.5 * (v - 1.0).powi(2)).exp() / TAU.sqrt();
         let [from, into] = [fine, coarse].map(|grid| engine.nodal(grid, 1).unwrap());
         engine.store(&Values::F64((0..fine.nodes()).map(|node| f(fine.v.node(node / 8))).collect()), from).unwrap();
@@ -130,18 +156,12 @@ fn random_formulas_agree_between_wgsl_and_the_host() {
         let [backend, _] = backends(precision);
         for _ in 0..16 {
             let text = [(); 4].map(|()| random_formula(&mut random, 3)).join(" + ");
-            let layout = Layout {
-                map: grid,
-                base: grid,
-                origin: Origin::Formula(parse(&text).unwrap()),
-                ..layouts()[0].clone()
-            };
+            let origin = Origin::Formula(parse(&text).unwrap());
+            let layout = Layout { map: grid, base: grid, origin, ..layouts()[0].clone() };
             let shader = backend.sampler(&layout).unwrap().pullback(&Chain::default(), &[frame]).unwrap();
             let host = layout.origin.sample(&frame);
-            assert!(
-                shader.iter().zip(host).all(|(a, b)| (a - b).abs() < tolerance(precision) * b.abs().max(5.0)),
-                "{precision:?}: {text}"
-            );
+            let agree = |(a, b): (&f64, f64)| (a - b).abs() < tolerance(precision) * b.abs().max(5.0);
+            assert!(shader.iter().zip(host).all(agree), "{precision:?}: {text}");
         }
     }
 }

@@ -113,7 +113,7 @@ fn thousands_of_submaps_go_through_a_small_budget() {
     assert_below(
         max_difference(&lab.variable(&format!("deep-{}.nc", adapter()), "f"), &lab.variable("deep-cpu.nc", "f")),
         5e-5,
-        "twins",
+        "the shaders against their mirrors",
     );
 }
 

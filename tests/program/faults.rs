@@ -6,8 +6,8 @@ use crate::support::*;
 
 /// Each of `variants` on the CPU engine, and the first `in_wgsl` of them in WGSL too.
 fn on_engines<T: Copy>(variants: &[T], in_wgsl: usize) -> Vec<(T, String)> {
-    let each = devices().into_iter().zip([variants.len(), in_wgsl]);
-    each.flat_map(|(device, count)| variants[..count].iter().map(move |&own| (own, format!("--device {device}"))))
+    let runs = devices().into_iter().zip([variants, &variants[..in_wgsl]]);
+    runs.flat_map(|(device, variants)| variants.iter().map(move |&variant| (variant, format!("--device {device}"))))
         .collect()
 }
 
@@ -98,7 +98,7 @@ fn a_step_that_one_species_redoes_does_not_harm_another() {
         let exact =
             x.iter().flat_map(|x| v.iter().map(move |&v| (1.0 + 0.5 * (0.5 * x - v).cos()) * maxwellian(v, 1.0, 0.1)));
         assert_below(max_difference(&f(), &exact.collect::<Vec<_>>()), 2e-6, scheme);
-        // With collisions of its own, it is as it would be beside a gas at rest.
+        // If the free species collides, it is as it would be beside a gas at rest.
         let colliding = format!("{line} --set species.free.kn=0.1");
         lab.run("run", &colliding);
         let beside_a_shock = f();

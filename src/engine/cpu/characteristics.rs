@@ -1,4 +1,6 @@
-//! Backward characteristics and the 1D tables along them: the twin of `shaders/shared/characteristics.wgsl`.
+//! Backward characteristics and the 1D tables along them: the mirror of `shaders/shared/characteristics.wgsl`.
+
+use std::ops::Range;
 
 use super::hermite::{Ruler, cubic};
 use super::lanes::Lanes;
@@ -15,19 +17,17 @@ pub const GROUP: usize = 4;
 /// The tables of recent legs. With a Maxwellian, the first four rows of a slot are interleaved, and read together.
 pub struct TableSlots<T> {
     slots: Slots<Tables>,
-    texels: Pages<[T; 4]>,
+    pub texels: Pages<[T; 4]>,
 }
 
 impl<T: Real> TableSlots<T> {
     pub fn new(layout: &Layout) -> Self {
-        Self {
-            slots: Slots::new(Tables::SLOTS),
-            texels: Pages::zeroed(Tables::SLOTS * Tables::ROWS * layout.map.x.nodes()),
-        }
+        let texels = Pages::zeroed(Tables::SLOTS * Tables::ROWS * layout.map.x.nodes());
+        Self { slots: Slots::new(Tables::SLOTS), texels }
     }
 
-    /// Each leg's tables.
-    pub fn load(&mut self, path: &Path, layout: &Layout) -> Vec<&[[T; 4]]> {
+    /// Loads any tables of `path` that are not held, and returns where the tables of each leg are.
+    pub fn load(&mut self, path: &Path, layout: &Layout) -> Vec<Range<usize>> {
         let nodes = layout.map.x.nodes();
         let assigned = self.slots.assign(&path.tables());
         for (leg, &(slot, _)) in path.legs.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new) {
@@ -36,17 +36,15 @@ impl<T: Real> TableSlots<T> {
                 let row = *row as usize;
                 let (first, stride) =
                     if row < 4 && layout.sources.has_maxwellian { (row, 4) } else { (row * nodes, 1) };
-                texels[first..]
-                    .chunks_mut(stride)
-                    .zip(cubics.iter())
-                    .for_each(|(texel, cubic)| texel[0] = cubic.map(T::of));
+                let places = texels[first..].iter_mut().step_by(stride);
+                places.zip(cubics).for_each(|(texel, cubic)| *texel = cubic.map(T::of));
             }
         }
-        assigned.iter().map(|(slot, _)| &self.texels[slot * Tables::ROWS * nodes..][..Tables::ROWS * nodes]).collect()
+        assigned.iter().map(|(slot, _)| slot * Tables::ROWS * nodes..(slot + 1) * Tables::ROWS * nodes).collect()
     }
 }
 
-/// A characteristic from a node, as what is left of its displacement after free streaming.
+/// A characteristic from a node. The shifts are its displacement less that of free streaming.
 #[derive(Clone, Copy)]
 pub struct Trace<V> {
     /// The node's x, in cells of the map grid.
@@ -131,11 +129,8 @@ impl<'a, V: Lanes> Tracer<'a, V> {
         let position = trace.column + trace.travel;
         let now = self.x.beyond(position, End::Inflow);
         let then = self.x.beyond(position - self.velocity(trace) * time * self.x.per_step, End::Inflow);
-        kick.splat(0.0).if_below(
-            now.max(then),
-            kick * (-now / (then - now).max(kick.splat(1e-20))).clamp(0.0, 1.0),
-            kick,
-        )
+        let share = (-now / (then - now).max(kick.splat(1e-20))).clamp(0.0, 1.0);
+        kick.splat(0.0).if_below(now.max(then), kick * share, kick)
     }
 
     /// Chin's symplectic step back along leg `leg`, which starts `elapsed` from the node, for up to [`GROUP`] traces.

@@ -3,7 +3,7 @@
 //! Where the processor can permute a pair of vectors, each coefficient takes two loads for all lanes. Else it gathers.
 
 use super::hermite::{Ruler, cubic};
-use super::lanes::{CpuReal, Lanes, can_permute};
+use super::lanes::{CpuReal, Lanes, level, permutes};
 use super::pages::Pages;
 use crate::grid::Axis;
 use crate::interpolation::Cubics;
@@ -17,7 +17,7 @@ pub struct CubicRows<T, const ROWS: usize> {
     nodes: usize,
 }
 
-/// The same, as a kernel's loop holds it.
+/// [`CubicRows`] as plain slices, which a kernel's loop can keep in registers.
 #[derive(Clone, Copy)]
 pub struct CubicReader<'a, T, const ROWS: usize> {
     texels: &'a [[T; 4]],
@@ -31,7 +31,7 @@ impl<T: CpuReal, const ROWS: usize> CubicRows<T, ROWS> {
         let (nodes, lanes) = (axis.nodes(), 64 / size_of::<T>());
         let block = 4 * ROWS * lanes;
         let mut texels = vec![[T::default(); 4]; ROWS * nodes];
-        let mut blocks = Pages::zeroed(if can_permute() { (nodes.div_ceil(lanes) + 1) * block } else { 0 });
+        let mut blocks = Pages::zeroed(if permutes(level()) { (nodes.div_ceil(lanes) + 1) * block } else { 0 });
         for (row, cubics) in given {
             let places = texels[row / 4 * 4 * nodes + row % 4..].iter_mut().step_by(ROWS.min(4));
             places.zip(cubics).for_each(|(texel, cubic)| *texel = cubic.map(T::of));
@@ -60,32 +60,34 @@ impl<T: CpuReal, const ROWS: usize> CubicReader<'_, T, ROWS> {
             let (cells, fraction, first) = position.cells();
             let nodes = self.nodes as i32;
             let leader = first + if first < 0 { nodes } else { 0 } - if first >= nodes { nodes } else { 0 };
-            if let Some(found) = self.picked(cells, fraction, [first, leader], 0) {
+            if let Some(found) = self.picked(cells, fraction, first, leader, 0) {
                 return found;
             }
         }
         self.gathered(axis.cell(position))
     }
 
-    /// The same on a bounded axis, where the lanes are expected on both sides of the first.
+    /// Each row at `position` cells along a bounded `axis`. The lanes are expected on both sides of the first lane.
     #[inline(always)]
     pub fn along<V: Lanes<Real = T>>(&self, axis: &Ruler<V>, position: V) -> [V; ROWS] {
         if position.can_permute() {
             let (cells, fraction, first) = position.max(position.splat(0.0)).min(axis.cells).cells();
-            if let Some(found) = self.picked(cells, fraction, [first; 2], V::LEN as i32 / 2) {
+            if let Some(found) = self.picked(cells, fraction, first, first, V::LEN as i32 / 2) {
                 return found;
             }
         }
         self.gathered(axis.locate(position.splat(0.0), position))
     }
 
-    /// The first lane's cell is `first`, which stands for `leader`. `None` unless two vectors of nodes hold all `cells`.
+    /// The first lane's cell is `first`, or `leader` once wrapped. Other lanes may be `behind` cells before it.
+    /// `None` unless two vectors of nodes hold all `cells`.
     #[inline(always)]
     fn picked<V: Lanes<Real = T>>(
         &self,
         cells: V::Index,
         t: V,
-        [first, leader]: [i32; 2],
+        first: i32,
+        leader: i32,
         behind: i32,
     ) -> Option<[V; ROWS]> {
         let size = 4 * ROWS * V::LEN;
@@ -111,12 +113,8 @@ impl<T: CpuReal, const ROWS: usize> CubicReader<'_, T, ROWS> {
         let (zero, mut values) = (t.splat(0.0), [t; ROWS]);
         let (index, powers) = (V::index(cell * 4.0, zero, 0), [V::by_lane([zero + 1.0, t, t * t, t * t * t])]);
         for first in (0..ROWS).step_by(4) {
-            values[first..first + 4].copy_from_slice(&V::weigh(
-                &self.texels[first * self.nodes..],
-                index,
-                [0],
-                &powers,
-            ));
+            let four_rows = V::weigh(&self.texels[first * self.nodes..], index, [0], &powers);
+            values[first..first + 4].copy_from_slice(&four_rows);
         }
         values
     }

@@ -1,10 +1,10 @@
-//! Hermite slopes from nodal values by sixth-order differences: the twin of `shaders/differentiate.wgsl`.
+//! Hermite slopes from nodal values by sixth-order differences: the mirror of `shaders/differentiate.wgsl`.
 
 use std::ops::Range;
 
 use super::hermite::{Hermite, depth};
 use super::lanes::{CpuReal, Lanes, padded, with_lanes};
-use super::share::{ROWS_PER_TASK, share};
+use super::share::share_rows;
 use crate::engine::{Plane, Slopes, rows_of};
 use crate::grid::{End, Grid};
 use crate::interpolation::{monotone, parabola};
@@ -16,12 +16,9 @@ pub fn differentiate<T: CpuReal>(values: &[T], rows: Range<usize>, slopes: Slope
     let nodal = Lines { values, grid: hermite.grid, planes: hermite.planes };
     let stride = hermite.stride();
     let rows = rows_of(&hermite.grid, rows);
-    share(
-        hermite.texels[rows.start * stride..rows.end * stride].chunks_mut(ROWS_PER_TASK * stride).enumerate(),
-        |(task, texels)| {
-            with_lanes!(T, zero => nodal.differentiate(zero, rows.start + task * ROWS_PER_TASK, slopes, texels));
-        },
-    );
+    share_rows(&mut hermite.texels[rows.start * stride..rows.end * stride], stride, |first, texels| {
+        with_lanes!(T, zero => nodal.differentiate(zero, rows.start + first, slopes, texels));
+    });
 }
 
 struct Lines<'a, T> {
@@ -40,7 +37,8 @@ impl<T: CpuReal> Lines<'_, T> {
     fn ghost(&self, plane: usize, column: isize, row: usize) -> T {
         let (edge, line) = (self.grid.x.fold(column), self.line(plane, row));
         let steps = column - edge as isize;
-        match self.grid.x.boundary.ends()[usize::from(steps > 0)] {
+        let [left, right] = self.grid.x.boundary.ends();
+        match if steps > 0 { right } else { left } {
             Some(End::Reflecting) => {
                 let parity = if self.planes > 1 && plane <= Plane::V as usize { -1.0 } else { 1.0 };
                 self.line(plane, self.grid.v.cells - row)[edge.wrapping_add_signed(-steps)] * T::of(parity)
@@ -63,14 +61,10 @@ impl<T: CpuReal> Lines<'_, T> {
         for (row, row_texels) in (first_row..).zip(texels.chunks_exact_mut(width * depth)) {
             let rows: [usize; 7] = std::array::from_fn(|k| grid.v.fold((row + k) as isize - REACH as isize));
             for plane in 0..self.planes {
-                let [a, b, c, own, e, f, g] = rows.map(|row| self.line(plane, row));
-                value[REACH..][..nodes].copy_from_slice(own);
-                let a = &a[..nodes];
-                let b = &b[..nodes];
-                let c = &c[..nodes];
-                let e = &e[..nodes];
-                let f = &f[..nodes];
-                let g = &g[..nodes];
+                let [a, b, c, middle, e, f, g] = rows.map(|row| self.line(plane, row));
+                value[REACH..][..nodes].copy_from_slice(middle);
+                // With their lengths in sight, the compiler drops the bounds checks and vectorises the loop.
+                let [a, b, c, e, f, g] = [&a[..nodes], &b[..nodes], &c[..nodes], &e[..nodes], &f[..nodes], &g[..nodes]];
                 for (i, slot) in v_slope[REACH..][..nodes].iter_mut().enumerate() {
                     *slot = slope(&[a[i], b[i], c[i], c[i], e[i], f[i], g[i]]);
                 }
@@ -85,14 +79,10 @@ impl<T: CpuReal> Lines<'_, T> {
                 }
                 let line = &mut row_texels[plane..];
                 for column in (0..width).step_by(V::LEN) {
-                    let [value, v_slope] =
-                        [&value[column..][..V::LEN + 2 * REACH], &v_slope[column..][..V::LEN + 2 * REACH]];
-                    let components = [
-                        zero.load(&value[REACH..]),
-                        slopes_of(zero, value),
-                        zero.load(&v_slope[REACH..]),
-                        slopes_of(zero, v_slope),
-                    ];
+                    let value = &value[column..][..V::LEN + 2 * REACH];
+                    let v_slope = &v_slope[column..][..V::LEN + 2 * REACH];
+                    let (x_slope, twist) = (slopes_of(zero, value), slopes_of(zero, v_slope));
+                    let components = [zero.load(&value[REACH..]), x_slope, zero.load(&v_slope[REACH..]), twist];
                     if column + V::LEN <= width {
                         V::scatter(components, &mut line[column * depth..], depth);
                     } else {

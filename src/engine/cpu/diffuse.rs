@@ -1,4 +1,4 @@
-//! Dougherty collisions: the twin of `shaders/diffuse.wgsl`. Velocities are in cells.
+//! Dougherty collisions: the mirror of `shaders/diffuse.wgsl`. Velocities are in cells.
 
 use super::characteristics::maxwellian;
 use super::lanes::{CpuReal, Lanes, with_lanes};
@@ -26,21 +26,21 @@ pub fn diffuse<T: CpuReal>(columns: &[[f64; 2]], floor: f64, values: &[T], diffu
 #[inline(always)]
 fn diffuse_band<V: Lanes>(
     zero: V,
-    given: &[Vec<V::Real>; 2],
+    [times, thetas]: &[Vec<V::Real>; 2],
     floor: f64,
     rows: &[&[V::Real]],
     band: &mut [&mut [V::Real]],
 ) {
     let mut f = vec![zero; rows.len()];
     let mut nodes = vec![[zero; 3]; rows.len()];
-    for column in (0..given[0].len()).step_by(V::LEN) {
+    for column in (0..times.len()).step_by(V::LEN) {
         for (f, row) in f.iter_mut().zip(rows) {
-            *f = zero.load_some(&row[column..]);
+            *f = zero.load_partial(&row[column..]);
         }
         let [rho, u, temperature] = state(&f);
         let longest = (zero + 0.01 / V::Real::PRECISION.epsilon()) / temperature;
-        let time = (zero + floor).if_below(rho, zero.load_some(&given[0][column..]).min(longest), zero);
-        eliminate(&f, [rho, u, temperature], time, time * zero.load_some(&given[1][column..]), &mut nodes);
+        let time = (zero + floor).if_below(rho, zero.load_partial(&times[column..]).min(longest), zero);
+        eliminate(&f, [rho, u, temperature], time, time * zero.load_partial(&thetas[column..]), &mut nodes);
 
         let per_width = (zero + 1.0) / temperature.sqrt();
         let mut change = zero;
@@ -57,8 +57,9 @@ fn diffuse_band<V: Lanes>(
                 (gram[k], power) = (shape.mul_add(power, gram[k]), power * s);
             }
         }
-        let [low, middle, last] =
-            [[gram[0], gram[1], gram[2]], [gram[1], gram[2], gram[3]], [gram[2], gram[3], gram[4]]];
+        // Cramer's rule on the Gram matrix of 1, s and s².
+        let [g0, g1, g2, g3, g4] = gram;
+        let [low, middle, last] = [[g0, g1, g2], [g1, g2, g3], [g2, g3, g4]];
         let determinant = volume(low, middle, last);
         let fix = [
             volume(defect, middle, last) / determinant,

@@ -1,4 +1,4 @@
-//! Free streaming on a step grid, with each row as a ring: the twin of `shaders/drift.wgsl`.
+//! Free streaming on a step grid, with each row as a ring: the mirror of `shaders/drift.wgsl`.
 
 use super::lagrange::{REACH, ROWS, TAPS, nearest, shifted, weights};
 use super::lanes::{CpuReal, Lanes, with_lanes};

@@ -1,15 +1,17 @@
-//! The submap along a path and through the current one: the twin of `shaders/shared/duhamel.wgsl`, and so of `advect`.
+//! The submap along a path and then through the current submap: the mirror of `shaders/shared/duhamel.wgsl`, and of
+//! `advect.wgsl` and `sample.wgsl`, which end in it.
 
 use super::characteristics::{GROUP, Trace, Tracer, maxwellian};
 use super::hermite::Hermite;
 use super::lanes::{CpuReal, Lanes, with_lanes};
-use super::submap::SubmapRow;
+use super::share::share_rows;
+use super::submap::{ReadySubmap, SubmapRow};
 use super::walls::Inflow;
-use crate::engine::{Layout, Path, ResidentSubmap};
+use crate::engine::{Layout, Leg, Path, Plane};
 use crate::grid::End;
 
 /// What the kernels that follow a path read.
-pub struct Route<'a, T> {
+pub struct PathFollower<'a, T> {
     pub layout: &'a Layout,
     pub path: &'a Path,
     pub tables: Vec<&'a [[T; 4]]>,
@@ -17,27 +19,57 @@ pub struct Route<'a, T> {
     pub inflow: &'a Inflow<T>,
 }
 
-impl<T: CpuReal> Route<'_, T> {
+impl<T: CpuReal> PathFollower<'_, T> {
+    /// Writes the next submap at the nodes of the map grid.
+    pub fn advect(&self, current: ReadySubmap<T>, into: &mut [T]) {
+        let width = self.layout.map.x.nodes();
+        let stride = self.layout.planes() * width;
+        share_rows(into, stride, |first_row, rows| {
+            let mut found = SubmapRow::new(width);
+            for (row, lines) in (first_row..).zip(rows.chunks_exact_mut(stride)) {
+                self.follow(current, 1.0, row as f64, &mut found);
+                let planes = Plane::ALL.into_iter().filter(|&plane| self.layout.has_plane(plane));
+                for (line, plane) in lines.chunks_exact_mut(width).zip(planes) {
+                    line.copy_from_slice(&found.plane(plane)[..width]);
+                }
+            }
+        });
+    }
+
+    /// Writes f at the nodes of the base's grid.
+    pub fn sample(&self, current: ReadySubmap<T>, base: &Hermite<T>, into: &mut [T]) {
+        let (map, grid) = (self.layout.map, base.grid);
+        let spacing = map.x.cells as f64 / grid.x.cells as f64;
+        let duration = current.duration + self.path.duration();
+        let whole = ReadySubmap { duration, decay: current.decay * self.path.survival, ..current };
+        share_rows(into, grid.x.nodes(), |first_row, rows| {
+            let mut found = SubmapRow::new(grid.x.nodes());
+            for (row, f) in (first_row..).zip(rows.chunks_exact_mut(grid.x.nodes())) {
+                self.follow(current, spacing, (row * map.v.cells) as f64 / grid.v.cells as f64, &mut found);
+                found.compose(whole, base, self.inflow, row, f);
+            }
+        });
+    }
+
     /// Fills `into` for a row of points, `spacing` cells of the map grid apart and `row` cells up it.
-    pub fn follow(&self, submap: (ResidentSubmap, &Hermite<T>), spacing: f64, row: f64, into: &mut SubmapRow<T>) {
-        with_lanes!(T, zero => self.follow_path(zero, submap, spacing, row, into));
+    fn follow(&self, current: ReadySubmap<T>, spacing: f64, row: f64, into: &mut SubmapRow<T>) {
+        with_lanes!(T, zero => self.follow_in(zero, current, spacing, row, into));
     }
 
     #[inline(always)]
-    fn follow_path<V: Lanes<Real = T>>(
+    fn follow_in<V: Lanes<Real = T>>(
         &self,
         zero: V,
-        (link, current): (ResidentSubmap, &Hermite<T>),
+        current: ReadySubmap<T>,
         spacing: f64,
         row: f64,
         into: &mut SubmapRow<T>,
     ) {
-        let layout = self.layout;
-        let path = self.path;
+        let Self { layout, path, .. } = *self;
         let rate_varies = self.layout.sources.rate_varies;
         let tracer = Tracer::new(zero, layout, path, &self.tables, row);
-        let current = current.reader(zero);
-        let per_duration = 1.0 / (link.duration + path.duration());
+        let spline = current.spline.reader(zero);
+        let per_duration = 1.0 / (current.duration + path.duration());
         for start in (0..into.columns).step_by(GROUP * V::LEN) {
             let count = (into.columns - start).div_ceil(V::LEN).min(GROUP);
             let mut traces = [tracer.start(zero); GROUP];
@@ -45,14 +77,14 @@ impl<T: CpuReal> Route<'_, T> {
                 *trace = tracer.start((zero.counting_from(start + k * V::LEN) * spacing).min(tracer.x.cells));
             }
             let mut feet = traces;
-            let mut sums = [Sums { integral: zero, collided: zero, inside: zero + 1.0 }; GROUP];
+            let mut sums = [Collected { integral: zero, collided: zero, inside: zero + 1.0 }; GROUP];
             let mut elapsed = 0.0;
             for (index, leg) in path.legs.iter().enumerate() {
                 tracer.step_back(&mut traces[..count], index, elapsed);
                 elapsed += leg.span;
                 if leg.weight != 0.0 {
                     for (trace, sums) in traces[..count].iter().zip(&mut sums) {
-                        self.add_sources(&tracer, trace, index, sums);
+                        self.collect(&tracer, trace, leg, sums);
                     }
                 }
                 if index == path.foot {
@@ -62,22 +94,21 @@ impl<T: CpuReal> Route<'_, T> {
             for (k, (foot, sums)) in feet[..count].iter().zip(&sums).enumerate() {
                 let survival = if rate_varies { -sums.collided + 1.0 } else { zero + path.survival };
                 let mut planes = [foot.shift_x, foot.shift_v, sums.integral, survival - path.survival, foot.exit];
-                if link.duration != 0.0 {
+                if current.duration != 0.0 {
                     let whole = zero + row.floor();
                     let rise = foot.shift_v.mul_add(tracer.v.per_step, zero + row.fract());
-                    let [dx, dv, integral, fourth, fifth] = current.planes(&current.stencil_of(foot.at, whole, rise));
+                    let [dx, dv, integral, fourth, fifth] = spline.planes(&spline.stencil_of(foot.at, whole, rise));
                     let (decay, exit) = if rate_varies { (fourth, fifth) } else { (zero, fourth) };
-                    let carried = tracer
-                        .x
-                        .unabsorbed(foot.exit * tracer.v.per_step, tracer.v.within_bounds(whole + rise, integral));
+                    let integral = tracer.v.within_bounds(whole + rise, integral);
+                    let carried = tracer.x.unabsorbed(foot.exit * tracer.v.per_step, integral);
                     let overshoot =
                         tracer.x.beyond(foot.column + foot.travel, End::Absorbing).max(zero) * tracer.x.step;
                     planes = [
-                        foot.shift_x + foot.at.sign * dx - foot.shift_v * link.duration,
+                        foot.shift_x + foot.at.sign * dx - foot.shift_v * current.duration,
                         foot.shift_v + foot.at.sign * dv,
                         sums.integral + survival * carried,
-                        planes[3] * link.decay + survival * decay,
-                        foot.exit.max((exit * link.duration + overshoot) * per_duration),
+                        planes[3] * current.decay + survival * decay,
+                        foot.exit.max((exit * current.duration + overshoot) * per_duration),
                     ];
                 }
                 into.put(start + k * V::LEN, planes);
@@ -86,9 +117,8 @@ impl<T: CpuReal> Route<'_, T> {
     }
 
     #[inline(always)]
-    fn add_sources<V: Lanes<Real = T>>(&self, tracer: &Tracer<V>, trace: &Trace<V>, leg: usize, sums: &mut Sums<V>) {
+    fn collect<V: Lanes<Real = T>>(&self, tracer: &Tracer<V>, trace: &Trace<V>, leg: &Leg, sums: &mut Collected<V>) {
         let sources = self.layout.sources;
-        let leg = &self.path.legs[leg];
         let zero = trace.rate.splat(0.0);
         let v = trace.at.sign * tracer.velocity(trace);
         let weight = if sources.rate_varies { (-trace.opacity).exp() * leg.weight } else { zero + leg.weight };
@@ -108,8 +138,9 @@ impl<T: CpuReal> Route<'_, T> {
     }
 }
 
+/// What a characteristic has picked up along the legs so far.
 #[derive(Clone, Copy)]
-struct Sums<V> {
+struct Collected<V> {
     /// Σ weight·S and Σ weight·ν.
     integral: V,
     collided: V,

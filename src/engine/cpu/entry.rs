@@ -1,18 +1,18 @@
-//! Where and when a characteristic came from a wall: the twin of `shaders/shared/entry.wgsl`.
+//! Where and when a characteristic came from a wall: the mirror of `shaders/shared/entry.wgsl`.
 
 use super::hermite::Ruler;
 use super::lanes::Lanes;
-use crate::engine::{Entry, Kick, Traced};
+use crate::engine::{EntryPlane, Kick, Layout, Traced};
 use crate::grid::{Boundary, End};
 
-/// The exit plane, and the [`Entry`] planes.
+/// The exit plane, and the [`EntryPlane`] planes.
 #[derive(Clone, Copy)]
 pub struct Approach<V> {
     pub exit: V,
     pub entry: [V; 5],
 }
 
-/// A characteristic that has just been taken back through a kick. All is as it is seen through any mirror.
+/// A characteristic that has just been taken back through a kick. Its x goes straight on past a reflecting end.
 pub struct Passage<V> {
     /// In cells.
     pub x: V,
@@ -23,7 +23,7 @@ pub struct Passage<V> {
     pub decay: [V; 2],
 }
 
-/// The open ends of `axis` and their images, in cells. Between two mirrors there are none.
+/// The open ends of `axis` and their images, in cells. Between two reflecting ends there are none.
 #[inline(always)]
 fn open_ends<V: Lanes>(axis: &Ruler<V>) -> [V; 2] {
     match axis.boundary {
@@ -34,21 +34,15 @@ fn open_ends<V: Lanes>(axis: &Ruler<V>) -> [V; 2] {
 }
 
 impl<V: Lanes> Approach<V> {
-    /// Takes in the drift before `kick`. Without a force, only the end of a path can be its furthest.
+    /// Updates the planes with the drift before `kick`. Without a force, only the end of a path can be its furthest.
     #[inline(always)]
-    pub fn follow(
-        &mut self,
-        axis: &Ruler<V>,
-        at: &Passage<V>,
-        (kick, traced): (&Kick, Traced),
-        [has_force, has_entry]: [bool; 2],
-    ) {
+    pub fn follow(&mut self, layout: &Layout, axis: &Ruler<V>, at: &Passage<V>, kick: &Kick, traced: Traced) {
         let (zero, [low, high]) = (at.x.splat(0.0), open_ends(axis));
         let foot = at.x - at.velocity * axis.per_step * kick.drift;
         let exit = (low - foot).max(foot - high) * axis.step * (1.0 / traced.whole);
-        let earlier = if has_force { self.exit } else { zero.if_below(self.exit, self.exit, zero - 1e30) };
+        let earlier = if layout.has_force { self.exit } else { zero.if_below(self.exit, self.exit, zero - 1e30) };
         self.exit = earlier.max(exit);
-        if !has_entry {
+        if !layout.has_entry() {
             return;
         }
         // Back in time from the kick, it moves toward the wall at `speed`, with a constant acceleration.
@@ -62,16 +56,16 @@ impl<V: Lanes> Approach<V> {
         // The kick stands for the time up to its first part, and this much more or less of it was spent inside.
         let excess = (time - kick.parts[0]) * kick.per_length();
         let mut found = [zero; 5];
-        found[Entry::Square as usize] = square;
-        found[Entry::Age as usize] =
-            if has_force { time + traced.duration } else { distance + speed * traced.duration };
-        found[Entry::Side as usize] = match axis.boundary {
+        found[EntryPlane::Square as usize] = square;
+        found[EntryPlane::Age as usize] =
+            if layout.has_force { time + traced.duration } else { distance + speed * traced.duration };
+        found[EntryPlane::Side as usize] = match axis.boundary {
             Boundary::Walls([End::Reflecting, _]) => zero + 1.0,
             Boundary::Walls([_, End::Reflecting]) => zero - 1.0,
             _ => outward,
         };
-        found[Entry::Integral as usize] = at.integral[1].mul_add(excess, at.integral[0]);
-        found[Entry::Decay as usize] = at.decay[1].mul_add(excess, at.decay[0]);
+        found[EntryPlane::Integral as usize] = at.integral[1].mul_add(excess, at.integral[0]);
+        found[EntryPlane::Decay as usize] = at.decay[1].mul_add(excess, at.decay[0]);
         for (plane, &found) in self.entry.iter_mut().zip(&found) {
             *plane = zero.if_below(earlier, *plane, earlier.if_below(exit, found, *plane));
         }

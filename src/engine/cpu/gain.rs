@@ -1,4 +1,4 @@
-//! What sources and Krook's term put in during a kick: the twin of `shaders/shared/gain.wgsl`.
+//! What sources and Krook's term put in during a kick: the mirror of `shaders/shared/gain.wgsl`.
 
 use super::cubics::{CubicReader, CubicRows};
 use super::hermite::{Hermite, Ruler};
@@ -11,7 +11,7 @@ pub struct GainTables<'a, T> {
     dense: Option<&'a Hermite<T>>,
 }
 
-/// The same, as a kernel's loop holds them.
+/// [`GainTables`] as plain slices, which a kernel's loop can keep in registers.
 #[derive(Clone, Copy)]
 pub struct GainReader<'a, T> {
     profiles: [Option<CubicReader<'a, T, 1>>; Gain::MAX_PRODUCTS],

@@ -1,4 +1,4 @@
-//! Bicubic Hermite interpolation: the twin of `shaders/shared/hermite.wgsl`.
+//! Bicubic Hermite interpolation: the mirror of `shaders/shared/hermite.wgsl`.
 
 use super::lanes::Lanes;
 use super::pages::Pages;
@@ -33,16 +33,16 @@ impl<T: Real> Hermite<T> {
     }
 
     #[inline(always)]
-    pub fn reader<V: Lanes<Real = T>>(&self, zero: V) -> Reader<'_, V> {
+    pub fn reader<V: Lanes<Real = T>>(&self, zero: V) -> HermiteReader<'_, V> {
         let x = Ruler::new(zero, &self.grid.x);
         let v = Ruler::new(zero, &self.grid.v);
-        Reader { texels: &self.texels, stride: self.stride(), depth: depth(self.planes), x, v }
+        HermiteReader { texels: &self.texels, stride: self.stride(), depth: depth(self.planes), x, v }
     }
 }
 
 /// A [`Hermite`] with its constants in lanes.
 #[derive(Clone, Copy)]
-pub struct Reader<'a, V: Lanes> {
+pub struct HermiteReader<'a, V: Lanes> {
     pub texels: &'a [[V::Real; 4]],
     pub stride: usize,
     depth: usize,
@@ -53,7 +53,7 @@ pub struct Reader<'a, V: Lanes> {
 /// The planes of a submap, in their order.
 pub type Planes<V> = [V; 5];
 
-impl<V: Lanes> Reader<'_, V> {
+impl<V: Lanes> HermiteReader<'_, V> {
     /// The point is `x` cells from the grid's start, and `v` cells above the row `row`.
     #[inline(always)]
     pub fn stencil(&self, x: V, row: V, v: V) -> Stencil<V> {
@@ -67,7 +67,7 @@ impl<V: Lanes> Reader<'_, V> {
         V::index(column * self.depth as f64, row, self.stride)
     }
 
-    /// The one plane.
+    /// The value of an interpolant that has a single plane.
     #[inline(always)]
     pub fn interpolate(&self, at: &Stencil<V>) -> V {
         let (x, mut rows) = (Basis::new(at.across), [[at.up; 2]; 2]);
@@ -79,13 +79,13 @@ impl<V: Lanes> Reader<'_, V> {
         Basis::new(at.up).blend(rows[0], rows[1])
     }
 
-    /// All of several planes.
+    /// The first five planes of a submap.
     #[inline(always)]
     pub fn planes(&self, at: &Stencil<V>) -> Planes<V> {
         self.planes_with(at.index, &at.corners())
     }
 
-    /// The same from a stencil's parts.
+    /// [`Self::planes`], from a stencil's index and its [`Stencil::corners`].
     #[inline(always)]
     pub fn planes_with(&self, index: V::Index, corners: &[[V; 4]; 4]) -> Planes<V> {
         self.weigh(index, [0, self.depth, self.stride, self.stride + self.depth], corners)
@@ -94,8 +94,8 @@ impl<V: Lanes> Reader<'_, V> {
     /// Every plane, however many there are.
     #[inline(always)]
     pub fn all_planes(&self, index: V::Index, corners: &[[V; 4]; 4]) -> [V; Layout::MAX_PLANES] {
-        let (offsets, mut planes) =
-            ([0, self.depth, self.stride, self.stride + self.depth], [self.x.cells; Layout::MAX_PLANES]);
+        let offsets = [0, self.depth, self.stride, self.stride + self.depth];
+        let mut planes = [self.x.cells; Layout::MAX_PLANES];
         for first in (0..self.depth).step_by(4) {
             planes[first..first + 4].copy_from_slice(&V::weigh(&self.texels[first..], index, offsets, corners));
         }
@@ -117,13 +117,8 @@ impl<V: Lanes> Reader<'_, V> {
     #[inline(always)]
     fn weigh<const N: usize>(&self, index: V::Index, offsets: [usize; N], weights: &[[V; 4]; N]) -> Planes<V> {
         let [a, b, c, d] = V::weigh(self.texels, index, offsets, weights);
-        [
-            a,
-            b,
-            c,
-            d,
-            if self.depth > 4 { V::weigh(&self.texels[4..], index, offsets, weights)[0] } else { a.splat(0.0) },
-        ]
+        let fifth = if self.depth > 4 { V::weigh(&self.texels[4..], index, offsets, weights)[0] } else { a.splat(0.0) };
+        [a, b, c, d, fifth]
     }
 }
 
@@ -229,8 +224,8 @@ impl<V: Lanes> Ruler<V> {
         self.locate(position.splat(0.0), position)
     }
 
-    /// The same on a bounded axis, `offset` cells from `node`. They are given apart, since a small offset would be
-    /// lost in their sum.
+    /// The cell of a bounded axis that is `offset` cells from `node`, and the fraction of it. The two are given apart,
+    /// since a small offset would be lost in their sum.
     #[inline(always)]
     pub fn locate(&self, node: V, offset: V) -> (V, V) {
         let (cell, fraction) = (offset.floor() + node, offset - offset.floor());

@@ -1,23 +1,22 @@
-//! The two signs that a submap needs remapping: the twin of `shaders/indicators.wgsl`.
+//! The two signs that a submap needs remapping: the mirror of `shaders/indicators.wgsl`.
 
 use std::ops::Range;
 
 use super::hermite::{Hermite, depth};
 use super::lanes::CpuReal;
-use super::share::{ROWS_PER_TASK, share};
+use super::share::for_every_row;
 use crate::engine::{Distortion, END_MARGIN, Layout, Plane};
 use crate::grid::max_abs;
 
 /// `rows` keep two nodes from the bounds.
 pub fn indicators<T: CpuReal>(layout: &Layout, submap: &Hermite<T>, duration: f64, rows: Range<usize>) -> Distortion {
     let mut found = vec![[0.0; 2]; rows.len()];
-    share(found.chunks_mut(ROWS_PER_TASK).zip(rows.step_by(ROWS_PER_TASK)), |(found, first)| {
-        (first..).zip(found).for_each(|(row, found)| *found = along_row(layout, submap, duration, row));
-    });
+    for_every_row(&mut found, 1, |index, found| found[0] = along_row(layout, submap, duration, rows.start + index));
     let [determinant_error, fourth_difference] = [0, 1].map(|which| max_abs(found.iter().map(|pair| pair[which])));
     Distortion { determinant_error, roughness: fourth_difference / 384.0 }
 }
 
+/// The greatest |det ∇X − 1| on `row`, and the greatest fourth difference of F.
 fn along_row<T: CpuReal>(layout: &Layout, submap: &Hermite<T>, duration: f64, row: usize) -> [f64; 2] {
     let (x, v, depth) = (&layout.map.x, &layout.map.v, depth(submap.planes));
     let lines: [&[[T; 4]]; 5] = std::array::from_fn(|k| &submap.texels[(row + k - 2) * submap.stride()..]);

@@ -1,4 +1,4 @@
-//! A kick and its relaxation on the step grid: the twin of `shaders/kick.wgsl`.
+//! A kick and its relaxation on the step grid: the mirror of `shaders/kick.wgsl`.
 
 use super::characteristics::maxwellian;
 use super::gain::GainTables;
@@ -12,7 +12,7 @@ use crate::grid::Grid;
 pub struct Kicking<'a, T> {
     layout: &'a Layout,
     grid: &'a Grid,
-    /// The kick's, filled to whole lanes. In place of the push is the fraction of a cell that is left of it.
+    /// The kick's columns, filled to whole lanes. In place of the push is its fraction of a cell beyond `wholes`.
     columns: [Vec<T>; 8],
     /// How many rows away the nearest node is, for each column.
     wholes: Vec<T>,
@@ -21,7 +21,7 @@ pub struct Kicking<'a, T> {
 }
 
 impl<'a, T: CpuReal> Kicking<'a, T> {
-    pub fn new(layout: &'a Layout, (kick, gain): (&Kick, GainTables<'a, T>), grid: &'a Grid, from: &'a [T]) -> Self {
+    pub fn new(layout: &'a Layout, kick: &Kick, gain: GainTables<'a, T>, grid: &'a Grid, from: &'a [T]) -> Self {
         let narrowed = |values: &[f64]| {
             let mut line = Vec::with_capacity(padded(grid.x.nodes()));
             line.extend(values.iter().map(|&value| T::of(value)));
@@ -53,7 +53,7 @@ impl<'a, T: CpuReal> Kicking<'a, T> {
     #[inline(always)]
     fn node<V: Lanes<Real = T>>(&self, zero: V, column: usize, row: isize) -> V {
         match self.from.get((row as usize).wrapping_mul(self.grid.x.nodes()).wrapping_add(column)..) {
-            Some(values) if row >= 0 => zero.load_some(values),
+            Some(values) if row >= 0 => zero.load_partial(values),
             _ => zero,
         }
     }
@@ -76,7 +76,7 @@ impl<'a, T: CpuReal> Kicking<'a, T> {
             }
             let [fraction, a, u, beta, loss, lag, first, second] = given;
             let weights = weights(fraction);
-            // Neighbouring columns mostly share their nearest row. Each other one takes another pass.
+            // Neighbouring columns mostly share their nearest row. Each different nearest row takes another pass.
             let wholes = zero.load(&self.wholes[column..]);
             let mut whole = wholes.least();
             while whole < f64::from(u16::MAX) {

@@ -1,4 +1,4 @@
-//! Lagrange interpolation through the nine nodes around the nearest one: the twin of `shaders/shared/lagrange.wgsl`.
+//! Lagrange interpolation through the nine nodes around the nearest one: the mirror of `shaders/shared/lagrange.wgsl`.
 
 use super::lanes::Lanes;
 
@@ -6,7 +6,8 @@ use super::lanes::Lanes;
 pub const REACH: usize = 4;
 pub const TAPS: usize = 2 * REACH + 1;
 
-/// The rows that a drift or a kick takes at a time. One finds their weights side by side, and the other loads each once.
+/// The rows that a drift or a kick takes at a time. A drift finds their weights side by side, and a kick
+/// loads each row once.
 pub const ROWS: usize = 16;
 
 /// The nearest whole number. Plain x86-64 has no instruction for that, but a sum that drops the fraction serves.
@@ -16,7 +17,7 @@ pub fn nearest(shift: f64) -> f64 {
     (shift + ROUNDER) - ROUNDER
 }
 
-/// The weights for a point `r` cells from the nearest node, whose own is left at zero.
+/// The weights for a point `r` cells from the nearest node, whose weight is left at zero.
 #[inline(always)]
 pub fn weights<V: Lanes>(r: V) -> [V; TAPS] {
     const SCALES: [f64; REACH] = [-1.0 / 720.0, 1.0 / 1440.0, -1.0 / 5040.0, 1.0 / 40320.0];
@@ -31,15 +32,15 @@ pub fn weights<V: Lanes>(r: V) -> [V; TAPS] {
     weights
 }
 
-/// It is written in differences from the nearest node, so a constant stays exact and a small shift keeps its digits.
+/// Interpolates in differences from the nearest node, so a constant stays exact and a small shift keeps its digits.
 #[inline(always)]
 pub fn shifted<V: Lanes>(weights: &[V; TAPS], nodes: &[V; TAPS]) -> V {
-    let own = nodes[REACH];
-    let mut below = weights[0] * (nodes[0] - own);
-    let mut above = weights[TAPS - 1] * (nodes[TAPS - 1] - own);
+    let middle = nodes[REACH];
+    let mut below = weights[0] * (nodes[0] - middle);
+    let mut above = weights[TAPS - 1] * (nodes[TAPS - 1] - middle);
     for k in 1..REACH {
-        below = weights[k].mul_add(nodes[k] - own, below);
-        above = weights[TAPS - 1 - k].mul_add(nodes[TAPS - 1 - k] - own, above);
+        below = weights[k].mul_add(nodes[k] - middle, below);
+        above = weights[TAPS - 1 - k].mul_add(nodes[TAPS - 1 - k] - middle, above);
     }
-    own + (below + above)
+    middle + (below + above)
 }

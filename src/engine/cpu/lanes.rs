@@ -33,11 +33,7 @@ pub fn level() -> Level {
     *LEVEL
 }
 
-/// See [`Lanes::can_permute`].
-pub fn can_permute() -> bool {
-    permutes(level())
-}
-
+/// Whether [`Lanes::pick`] is one instruction at `level`.
 #[inline(always)]
 pub fn permutes(level: Level) -> bool {
     match level {
@@ -119,10 +115,10 @@ pub trait Lanes: Copy + Neg<Output = Self>
     fn split_exponent(self) -> (Self, Self);
     /// `row * stride + column`, for lanes that hold whole numbers below 2²².
     fn index(column: Self, row: Self, stride: usize) -> Self::Index;
-    /// The four components of `texels[index]`: the twin of the shaders' `load`.
+    /// The four components of `texels[index]`: the mirror of the shaders' `load`.
     /// An index past the end, as a NaN gives, reads the last texel.
     fn gather(self, texels: &[[Self::Real; 4]], index: Self::Index) -> [Self; 4];
-    /// The same for `texels[index]` and the texel after it, at little more than the cost of one.
+    /// `gather` for `texels[index]` and the texel after it, at little more than the cost of a single texel.
     fn gather_pair(self, texels: &[[Self::Real; 4]], index: Self::Index) -> [[Self; 4]; 2];
     /// From a vector for each component to the same values as texels, lane after lane.
     fn by_lane(components: [Self; 4]) -> [Self; 4];
@@ -135,7 +131,7 @@ pub trait Lanes: Copy + Neg<Output = Self>
 
     /// Reads as many values as there are, up to `LEN`. The other lanes are zero.
     #[inline(always)]
-    fn load_some(self, values: &[Self::Real]) -> Self {
+    fn load_partial(self, values: &[Self::Real]) -> Self {
         if values.len() >= Self::LEN {
             return self.load(values);
         }

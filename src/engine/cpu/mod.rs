@@ -1,4 +1,4 @@
-//! The native engine: each shader's twin, over threads and SIMD lanes.
+//! The native engine: each shader's mirror, over threads and SIMD lanes.
 
 mod characteristics;
 mod convolve;
@@ -34,7 +34,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use characteristics::TableSlots;
-use duhamel::Route;
+use duhamel::PathFollower;
 use gain::GainTables;
 pub use hermite::Hermite;
 use kick::Kicking;
@@ -43,8 +43,7 @@ use pages::Pages;
 pub use pullback::CpuSampler;
 use rayon::prelude::*;
 use resample::Resampling;
-use share::{ROWS_PER_TASK, share};
-use submap::SubmapRow;
+use submap::ReadySubmap;
 pub use table::{hermite_through, interpolate_table};
 use trace::Tracing;
 use walls::Inflow;
@@ -52,20 +51,25 @@ use walls::Inflow;
 use super::ledger::Ledger;
 use super::{
     ALL_ROWS, Arrays, Chain, Distortion, Drift, Filter, Fluxes, Kicks, Layout, Maps, Mixture, Nodal, Path, Paths,
-    Plane, ResidentSubmap, Sampler, Shifted, Shifts, Slopes, Spline, Summation, Sums, Ticket, Traced, Values,
-    margin_columns, rows_of, stage_by_kernels,
+    ResidentSubmap, Sampler, Shifted, Shifts, Slopes, Spline, Summation, Sums, Ticket, Traced, Values, margin_columns,
+    rows_of, stage_by_kernels,
 };
 use crate::error::Result;
 use crate::grid::{Frame, Grid};
 
+struct CpuArray<T> {
+    grid: Grid,
+    values: Pages<T>,
+}
+
 pub struct CpuEngine<T> {
     layout: Layout,
     ledger: Arc<Ledger>,
-    nodals: Vec<(Grid, Pages<T>)>,
+    nodals: Vec<CpuArray<T>>,
     splines: Vec<Vec<Hermite<T>>>,
     tables: TableSlots<T>,
     inflow: Inflow<T>,
-    chain: CpuSampler<T>,
+    sampler: CpuSampler<T>,
 }
 
 impl<T: CpuReal> CpuEngine<T> {
@@ -77,46 +81,59 @@ impl<T: CpuReal> CpuEngine<T> {
             splines: Vec::new(),
             tables: TableSlots::new(layout),
             inflow: Inflow::new(layout),
-            chain: CpuSampler::new(layout, ledger, chain_budget),
+            sampler: CpuSampler::new(layout, ledger, chain_budget),
         }
     }
 
     /// Hands a kernel `rows` of `into` to write. It may read any other array.
-    fn write(
+    fn write<R>(
         &mut self,
         name: &'static str,
         into: Nodal,
         rows: Range<usize>,
-        kernel: impl FnOnce(&mut Self, Grid, &mut [T]),
+        kernel: impl FnOnce(&Self, Grid, &mut [T]) -> R,
+    ) -> Result<R> {
+        let grid = self.nodals[into.0].grid;
+        let mut values = std::mem::replace(&mut self.nodals[into.0].values, Pages::empty());
+        let (rows, stride) = (rows_of(&grid, rows), values.len() / grid.v.nodes());
+        let written = &mut values[rows.start * stride..rows.end * stride];
+        let result = self.ledger.time(name, grid.x.nodes() * rows.len(), || kernel(self, grid, written));
+        self.nodals[into.0].values = values;
+        Ok(result)
+    }
+
+    /// [`Self::write`] for a kernel that follows `path`.
+    fn follow(
+        &mut self,
+        name: &'static str,
+        path: &Path,
+        into: Nodal,
+        kernel: impl FnOnce(&Self, PathFollower<T>, &mut [T]),
     ) -> Result<()> {
-        let grid = self.nodals[into.0].0;
-        let mut values = std::mem::replace(&mut self.nodals[into.0].1, Pages::empty());
-        let rows = rows_of(&grid, rows);
-        let stride = values.len() / grid.v.nodes();
-        self.ledger.clone().time(name, grid.x.nodes() * rows.len(), || {
-            kernel(self, grid, &mut values[rows.start * stride..rows.end * stride])
-        });
-        self.nodals[into.0].1 = values;
-        Ok(())
+        let places = self.tables.load(path, &self.layout);
+        self.write(name, into, ALL_ROWS, |engine @ Self { layout, inflow, .. }, _, values| {
+            let tables = places.into_iter().map(|place| &engine.tables.texels[place]).collect();
+            kernel(engine, PathFollower { layout, path, tables, layers: engine.slots_of(path.layers), inflow }, values)
+        })
+    }
+
+    fn slots_of(&self, spline: Option<Spline>) -> &[Hermite<T>] {
+        spline.map_or(&[], |spline| &self.splines[spline.0])
     }
 
     fn kicking(&self, Kicks { kicks, layers }: Kicks, from: Nodal) -> Kicking<'_, T> {
-        let gain = GainTables::new(&self.layout.map.v, &kicks[0], layers.map(|layers| &self.splines[layers.0][0]));
-        let (grid, values) = &self.nodals[from.0];
-        Kicking::new(&self.layout, (&kicks[0], gain), grid, values)
+        let gain = GainTables::new(&self.layout.map.v, &kicks[0], self.slots_of(layers).first());
+        Kicking::new(&self.layout, &kicks[0], gain, &self.nodals[from.0].grid, &self.nodals[from.0].values)
     }
+}
 
-    /// What follows `path`, and the splines.
-    fn route<'a>(&'a mut self, path: &'a Path) -> (Route<'a, T>, &'a [Vec<Hermite<T>>]) {
-        let tables = self.tables.load(path, &self.layout);
-        let layers = path.layers.map_or(&[][..], |layers| &self.splines[layers.0]);
-        (Route { layout: &self.layout, path, tables, layers, inflow: &self.inflow }, &self.splines)
-    }
+fn ready<T>(splines: &[Vec<Hermite<T>>], submap: ResidentSubmap) -> ReadySubmap<'_, T> {
+    ReadySubmap { spline: &splines[submap.spline.0][0], duration: submap.duration, decay: submap.decay }
 }
 
 impl<T: CpuReal> Arrays for CpuEngine<T> {
     fn nodal(&mut self, grid: Grid, planes: usize) -> Result<Nodal> {
-        self.nodals.push((grid, Pages::zeroed(grid.nodes() * planes)));
+        self.nodals.push(CpuArray { grid, values: Pages::zeroed(grid.nodes() * planes) });
         Ok(Nodal(self.nodals.len() - 1))
     }
 
@@ -126,17 +143,17 @@ impl<T: CpuReal> Arrays for CpuEngine<T> {
     }
 
     fn release(&mut self, nodals: &[Nodal], splines: &[Spline]) {
-        nodals.iter().for_each(|nodal| self.nodals[nodal.0].1 = Pages::empty());
+        nodals.iter().for_each(|nodal| self.nodals[nodal.0].values = Pages::empty());
         splines.iter().for_each(|spline| self.splines[spline.0] = Vec::new());
     }
 
     fn store(&mut self, values: &Values, into: Nodal) -> Result<()> {
-        self.nodals[into.0].1.copy_from_slice(&T::view(values));
+        self.nodals[into.0].values.copy_from_slice(&T::view(values));
         Ok(())
     }
 
     fn fetch(&mut self, from: Nodal) -> Result<Values> {
-        Ok(T::pack(self.nodals[from.0].1.to_vec()))
+        Ok(T::pack(self.nodals[from.0].values.to_vec()))
     }
 
     fn differentiate(
@@ -147,30 +164,30 @@ impl<T: CpuReal> Arrays for CpuEngine<T> {
         into: Spline,
         slot: usize,
     ) -> Result<()> {
-        let (grid, values) = &self.nodals[from.0];
+        let CpuArray { grid, values } = &self.nodals[from.0];
         let hermite = &mut self.splines[into.0][slot];
         let name = if hermite.planes == 1 { "differentiate_base" } else { "differentiate" };
         let rows = rows_of(grid, rows);
-        self.ledger
-            .time(name, grid.x.nodes() * rows.len(), || differentiate::differentiate(values, rows, slopes, hermite));
+        let points = grid.x.nodes() * rows.len();
+        self.ledger.time(name, points, || differentiate::differentiate(values, rows, slopes, hermite));
         Ok(())
     }
 
     fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, rows: Range<usize>, into: Nodal) -> Result<()> {
         self.write("convolve", into, rows.clone(), |engine, grid, filtered| {
-            let (from, values) = &engine.nodals[from.0];
-            convolve::convolve(values, from, filter, (rows.start, filtered), grid.x.nodes());
+            let from = &engine.nodals[from.0];
+            convolve::convolve(&from.values, &from.grid, filter, rows.start, filtered, grid.x.nodes());
         })
     }
 
     fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()> {
         self.write("diffuse", into, ALL_ROWS, |engine, _, values| {
-            diffuse::diffuse(columns, floor, &engine.nodals[from.0].1, values)
+            diffuse::diffuse(columns, floor, &engine.nodals[from.0].values, values)
         })
     }
 
     fn moments(&mut self, of: Nodal, summation: &Summation) -> Result<Ticket<Sums>> {
-        let (grid, values) = &self.nodals[of.0];
+        let CpuArray { grid, values } = &self.nodals[of.0];
         let points = summation.rows.len() * grid.x.nodes();
         let sums = self.ledger.time("moments", points, || moments::moments(values, grid, summation));
         Ok(Ticket::ready(sums))
@@ -179,26 +196,15 @@ impl<T: CpuReal> Arrays for CpuEngine<T> {
 
 impl<T: CpuReal> Maps for CpuEngine<T> {
     fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Distortion> {
-        let layout = &self.layout;
-        let hermite = &self.splines[submap.spline.0][0];
-        Ok(self.ledger.time("indicators", rows.len() * layout.map.x.nodes(), || {
-            indicators::indicators(layout, hermite, submap.duration, rows)
-        }))
+        let (layout, spline) = (&self.layout, &self.splines[submap.spline.0][0]);
+        let points = rows.len() * layout.map.x.nodes();
+        Ok(self.ledger.time("indicators", points, || indicators::indicators(layout, spline, submap.duration, rows)))
     }
 
     fn resample(&mut self, submap: ResidentSubmap, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {
-        const ROWS: usize = 4 * ROWS_PER_TASK;
-        self.write("resample", into, rows.clone(), |Self { layout, splines, inflow, .. }, grid, values| {
-            let resampling = Resampling {
-                layout,
-                link: submap,
-                submap: &splines[submap.spline.0][0],
-                base: &splines[base.0][0],
-                inflow,
-            };
-            share(values.chunks_mut(ROWS * grid.x.nodes()).enumerate(), |(task, f)| {
-                resampling.resample(rows.start + task * ROWS, f)
-            });
+        self.write("resample", into, rows.clone(), |Self { layout, splines, inflow, .. }, _, values| {
+            let (submap, base) = (ready(splines, submap), &splines[base.0][0]);
+            Resampling { layout, submap, base, inflow }.resample(rows.start, values)
         })
     }
 }
@@ -206,7 +212,7 @@ impl<T: CpuReal> Maps for CpuEngine<T> {
 impl<T: CpuReal> Shifts for CpuEngine<T> {
     fn drift(&mut self, time: f64, from: Nodal, into: Nodal) -> Result<()> {
         self.write("drift", into, ALL_ROWS, |engine, grid, values| {
-            drift::drift(time, &grid, &engine.nodals[from.0].1, values)
+            drift::drift(time, &grid, &engine.nodals[from.0].values, values)
         })
     }
 
@@ -219,26 +225,25 @@ impl<T: CpuReal> Shifts for CpuEngine<T> {
             return stage_by_kernels(self, kick, drift, summation, arrays);
         }
         let [from, into] = arrays;
-        let (mut sums, mut margins) = Default::default();
-        self.write("stage", into, ALL_ROWS, |engine, grid, values| {
-            (sums, margins) = stage::stage(&engine.kicking(kick, from), drift, &grid, summation, values);
+        let (sums, margins) = self.write("stage", into, ALL_ROWS, |engine, grid, values| {
+            stage::stage(&engine.kicking(kick, from), drift, &grid, summation, values)
         })?;
         Ok(Shifted { f: into, sums: Ticket::ready(sums), margins: Ticket::ready(margins) })
     }
 
     fn stages_on_one_thread(&self, grid: &Grid) -> bool {
-        stage::takes_one_thread(grid)
+        stage::is_single_threaded(grid)
     }
 
     fn margins(&mut self, of: Nodal, count: usize) -> Result<Ticket<Vec<f64>>> {
-        let (grid, values) = &self.nodals[of.0];
+        let CpuArray { grid, values } = &self.nodals[of.0];
         let mut margins = Vec::new();
         stage::add_margins(values, grid.x.nodes(), count, &mut margins);
         Ok(Ticket::ready(margins))
     }
 
     fn store_margins(&mut self, margins: &[f64], into: Nodal) -> Result<()> {
-        let (grid, values) = &mut self.nodals[into.0];
+        let CpuArray { grid, values } = &mut self.nodals[into.0];
         let count = margins.len() / grid.v.nodes();
         for (row, given) in values.chunks_exact_mut(grid.x.nodes()).zip(margins.chunks_exact(count)) {
             let [left, right] = margin_columns(row.len(), count);
@@ -251,90 +256,47 @@ impl<T: CpuReal> Shifts for CpuEngine<T> {
 
     fn trace(&mut self, Kicks { kicks, layers }: Kicks, later: Traced, into: Nodal) -> Result<()> {
         self.write("trace", into, ALL_ROWS, |engine, _, values| {
-            let layers = layers.map_or(&[][..], |layers| &engine.splines[layers.0]);
-            let so_far = later.values.map(|values| &engine.nodals[values.0].1[..]);
-            Tracing { layout: &engine.layout, kicks, layers, later, so_far }.trace(values)
+            let so_far = later.values.map(|values| &engine.nodals[values.0].values[..]);
+            Tracing { layout: &engine.layout, kicks, layers: engine.slots_of(layers), later, so_far }.trace(values)
         })
     }
 }
 
 impl<T: CpuReal> Paths for CpuEngine<T> {
     fn advect(&mut self, path: &Path, submap: ResidentSubmap, into: Nodal) -> Result<()> {
-        self.write("advect", into, ALL_ROWS, |engine, grid, values| {
-            let ((route, splines), width) = (engine.route(path), grid.x.nodes());
-            let planes = Plane::ALL.into_iter().filter(|&plane| route.layout.has_plane(plane));
-            let stride = route.layout.planes() * width;
-            share(values.chunks_mut(ROWS_PER_TASK * stride).enumerate(), |(task, values)| {
-                let mut found = SubmapRow::new(width);
-                for (row, values) in (task * ROWS_PER_TASK..).zip(values.chunks_exact_mut(stride)) {
-                    route.follow((submap, &splines[submap.spline.0][0]), 1.0, row as f64, &mut found);
-                    values
-                        .chunks_exact_mut(width)
-                        .zip(planes.clone())
-                        .for_each(|(line, plane)| line.copy_from_slice(&found.plane(plane)[..width]));
-                }
-            });
+        self.follow("advect", path, into, |engine, follower, values| {
+            follower.advect(ready(&engine.splines, submap), values)
         })
     }
 
     fn sample(&mut self, path: &Path, submap: ResidentSubmap, base: Spline, into: Nodal) -> Result<()> {
-        self.write("sample", into, ALL_ROWS, |engine, grid, values| {
-            let ((route, splines), width) = (engine.route(path), grid.x.nodes());
-            let map = route.layout.map;
-            let current = &splines[submap.spline.0][0];
-            let base = &splines[base.0][0];
-            let whole = ResidentSubmap {
-                duration: submap.duration + path.duration(),
-                decay: submap.decay * path.survival,
-                ..submap
-            };
-            let tasks = values.chunks_mut(ROWS_PER_TASK * width);
-            share(tasks.zip((0..).step_by(ROWS_PER_TASK)), |(values, first)| {
-                let mut found = SubmapRow::new(width);
-                let spacing = map.x.cells as f64 / grid.x.cells as f64;
-                for (row, f) in (first..).zip(values.chunks_exact_mut(width)) {
-                    route.follow(
-                        (submap, current),
-                        spacing,
-                        (row * map.v.cells) as f64 / grid.v.cells as f64,
-                        &mut found,
-                    );
-                    found.compose(whole, base, route.inflow, row, f);
-                }
-            });
+        self.follow("sample", path, into, |Self { splines, .. }, follower, values| {
+            follower.sample(ready(splines, submap), &splines[base.0][0], values)
         })
     }
 
     fn pull_nodes(&mut self, head: ResidentSubmap, chain: &Chain, into: Nodal) -> Result<()> {
-        let head = (&self.splines[head.spline.0][0], head.duration, head.decay);
-        let f = self.chain.through(Some(head), chain, &[self.layout.base.all_nodes()]);
-        self.nodals[into.0].1.iter_mut().zip(f).for_each(|(slot, f)| *slot = T::of(f / self.layout.unit));
+        let f = self.sampler.through(Some(ready(&self.splines, head)), chain, &[self.layout.base.all_nodes()]);
+        self.nodals[into.0].values.iter_mut().zip(f).for_each(|(slot, f)| *slot = T::of(f / self.layout.unit));
         Ok(())
     }
 }
 
 impl<T: CpuReal> Fluxes for CpuEngine<T> {
     fn transport(&mut self, path: &Path, entering: f64, into: Nodal) -> Result<()> {
-        self.write("transport", into, ALL_ROWS, |engine, grid, values| {
-            let ((route, _), width) = (engine.route(path), grid.x.nodes());
-            share(values.chunks_mut(ROWS_PER_TASK * width).enumerate(), |(task, values)| {
-                (task * ROWS_PER_TASK..)
-                    .zip(values.chunks_exact_mut(width))
-                    .for_each(|(row, g)| route.transport(entering, row, g));
-            });
-        })
+        self.follow("transport", path, into, |_, follower, values| follower.transport(entering, values))
     }
 
     fn relax(&mut self, columns: &[Mixture], from: [Nodal; 2], into: Nodal) -> Result<()> {
         self.write("relax", into, ALL_ROWS, |engine, grid, values| {
-            relax::relax(columns, &grid.v, from.map(|from| &engine.nodals[from.0].1[..]), values);
+            relax::relax(columns, &grid.v, from.map(|from| &engine.nodals[from.0].values[..]), values);
         })
     }
 }
 
 impl<T: CpuReal> Sampler for CpuEngine<T> {
     fn pullback(&mut self, chain: &Chain, frames: &[Frame]) -> Result<Vec<f64>> {
-        self.chain.pullback(chain, frames)
+        self.sampler.pullback(chain, frames)
     }
 }
 

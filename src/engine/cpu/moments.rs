@@ -1,6 +1,4 @@
-//! Sums over v, strip by strip and then in order: the twin of `shaders/moments.wgsl` and `shaders/reduce.wgsl`.
-
-use std::ops::Range;
+//! Sums over v, strip by strip and then in order: the mirror of `shaders/moments.wgsl` and `shaders/reduce.wgsl`.
 
 use super::lanes::{CpuReal, Lanes, with_lanes};
 use super::share::share_unless_small;
@@ -19,7 +17,7 @@ pub struct Partial<T> {
 }
 
 impl<T: CpuReal> Partial<T> {
-    /// Of the rows in `values`, from `first_row` on.
+    /// Sums the rows in `values`, from `first_row` on.
     pub fn of(values: &[T], width: usize, first_row: usize, summation: &Summation) -> Self {
         let first = first_row as f64 - summation.middle;
         match summation.scope {
@@ -31,8 +29,8 @@ impl<T: CpuReal> Partial<T> {
 
 pub fn moments<T: CpuReal>(values: &[T], grid: &Grid, summation: &Summation) -> Sums {
     let (width, rows) = (grid.x.nodes(), &summation.rows);
-    let tasks =
-        values[rows.start * width..rows.end * width].chunks(TASK_ROWS * width).zip(rows.clone().step_by(TASK_ROWS));
+    let summed = &values[rows.start * width..rows.end * width];
+    let tasks = summed.chunks(TASK_ROWS * width).zip(rows.clone().step_by(TASK_ROWS));
     let mut partials: Vec<Partial<T>> = tasks.clone().map(|_| Partial::default()).collect();
     share_unless_small(rows.len() * width, tasks.zip(&mut partials), |((values, first), partial)| {
         *partial = Partial::of(values, width, first, summation);
@@ -58,20 +56,19 @@ pub fn reduce<T: CpuReal>(partials: &[Partial<T>], values: &[T], grid: &Grid, su
         }
     }
     let Scope::Everything { floors } = summation.scope else { return total };
-    for (strip, &[least, greatest]) in
-        (rows.start / STRIP_ROWS..).zip(partials.iter().flat_map(|partial| &partial.extremes))
-    {
+    let extremes = partials.iter().flat_map(|partial| &partial.extremes);
+    for (strip, &[least, greatest]) in (rows.start / STRIP_ROWS..).zip(extremes) {
         (total.f_min, total.f_max) = (total.f_min.min(least), total.f_max.max(greatest));
         for (above, floor) in total.strips_above.iter_mut().zip(floors) {
             if greatest.max(-least) > floor {
-                *above = Range { start: if above.end == 0 { strip } else { above.start }, end: strip + 1 };
+                *above = if above.end == 0 { strip } else { above.start }..strip + 1;
             }
         }
     }
     total
 }
 
-/// `first` is c on the first row, as in the next.
+/// The sums of [`Scope::Moments`]. `first` is c on the first row.
 #[inline(always)]
 fn sum_moments<V: Lanes>(zero: V, values: &[V::Real], width: usize, first: f64) -> Partial<V::Real> {
     let mut partial = Partial { sums: vec![V::Real::default(); 4 * width], extremes: Vec::new() };
@@ -81,7 +78,7 @@ fn sum_moments<V: Lanes>(zero: V, values: &[V::Real], width: usize, first: f64) 
         for strip in values.chunks(STRIP_ROWS * width) {
             let mut sums = [zero; 4];
             for row in strip.chunks(width) {
-                let f = zero.load_some(&row[column..]);
+                let f = zero.load_partial(&row[column..]);
                 let square = c * c;
                 sums = [sums[0] + f, f.mul_add(c, sums[1]), f.mul_add(square, sums[2]), f.mul_add(square * c, sums[3])];
                 c = c + 1.0;
@@ -95,6 +92,7 @@ fn sum_moments<V: Lanes>(zero: V, values: &[V::Real], width: usize, first: f64) 
     partial
 }
 
+/// The sums of [`Scope::Everything`]. `first` is c on the first row.
 #[inline(always)]
 fn sum_strips<V: Lanes>(zero: V, values: &[V::Real], width: usize, first: f64) -> Partial<V::Real> {
     let mut partial = Partial { sums: vec![V::Real::default(); 6 * width], extremes: Vec::new() };
@@ -107,7 +105,7 @@ fn sum_strips<V: Lanes>(zero: V, values: &[V::Real], width: usize, first: f64) -
             let mut c = zero + (first + (strip * STRIP_ROWS) as f64);
             let lanes = zero.counting_from(column);
             for row in 0..rows {
-                let f = zero.load_some(&values[row * width..][column..width]);
+                let f = zero.load_partial(&values[row * width..][column..width]);
                 sums[0] = sums[0] + f;
                 for (sum, &factor) in sums[1..].iter_mut().zip(&[c, c * c, c * c * c, f]) {
                     *sum = f.mul_add(factor, *sum);
@@ -119,7 +117,7 @@ fn sum_strips<V: Lanes>(zero: V, values: &[V::Real], width: usize, first: f64) -
             }
             for (quantity, sum) in sums.iter().enumerate() {
                 let line = &mut partial.sums[quantity * width..][column..width];
-                (*sum + zero.load_some(line)).store(line);
+                (*sum + zero.load_partial(line)).store(line);
             }
         }
         let mut lanes = [[V::Real::default(); 16]; 2];

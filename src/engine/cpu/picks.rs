@@ -3,51 +3,22 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x4, f32x8, f32x16, f64x4, f64x8, u32x16, u64x8};
 
-/// For each lane, where a run of `WIDTH` reals starts. Every run is within `reals`.
-pub struct Picks<'a, T, Index, const WIDTH: usize> {
-    reals: &'a [T],
-    starts: Index,
-}
-
-macro_rules! impl_picks {
-    ($real:ty, $index:ident, $word:ty) => {
-        impl<'a, S: Simd, const WIDTH: usize> Picks<'a, $real, $index<S>, WIDTH> {
-            #[inline(always)]
-            pub fn new(texels: &'a [[$real; 4]], index: $index<S>) -> Self {
-                let reals = texels.as_flattened();
-                assert!(reals.len() >= WIDTH);
-                let last = ((reals.len() - WIDTH) as u64).min(<$word>::MAX.into()) as $word;
-                // Reading lanes back from memory is several times as fast as the extractions that LLVM would choose.
-                Self { reals, starts: std::hint::black_box((index << 2).min(last)) }
-            }
-
-            #[inline(always)]
-            fn at(&self, lane: usize) -> &'a [$real] {
-                let start = self.starts[lane] as usize;
-                // SAFETY: `new` held every start to at most len − WIDTH.
-                unsafe { self.reals.get_unchecked(start..start + WIDTH) }
-            }
-        }
-    };
-}
-impl_picks!(f32, u32x16, u32);
-impl_picks!(f64, u64x8, u64);
-
-/// The same for runs whose length is known only as the program runs.
-pub struct Blocks<'a, T, Index> {
+/// For each lane, where a run of `length` reals starts. Every run is within `reals`.
+pub struct Picks<'a, T, Index> {
     reals: &'a [T],
     starts: Index,
     length: usize,
 }
 
-macro_rules! impl_blocks {
+macro_rules! impl_picks {
     ($real:ty, $index:ident, $word:ty) => {
-        impl<'a, S: Simd> Blocks<'a, $real, $index<S>> {
+        impl<'a, S: Simd> Picks<'a, $real, $index<S>> {
             #[inline(always)]
             pub fn new(texels: &'a [[$real; 4]], index: $index<S>, length: usize) -> Self {
                 let reals = texels.as_flattened();
                 assert!(reals.len() >= length);
                 let last = ((reals.len() - length) as u64).min(<$word>::MAX.into()) as $word;
+                // Reading lanes back from memory is several times as fast as the extractions that LLVM would choose.
                 Self { reals, starts: std::hint::black_box((index << 2).min(last)), length }
             }
 
@@ -60,8 +31,8 @@ macro_rules! impl_blocks {
         }
     };
 }
-impl_blocks!(f32, u32x16, u32);
-impl_blocks!(f64, u64x8, u64);
+impl_picks!(f32, u32x16, u32);
+impl_picks!(f64, u64x8, u64);
 
 /// Four values, repeated to fill a vector.
 #[inline(always)]
@@ -86,22 +57,22 @@ pub fn prefetch<T>(address: *const T) {
 }
 
 #[inline(always)]
-pub fn four_texels<S: Simd>(simd: S, picks: &Picks<f32, u32x16<S>, 4>, first: usize) -> f32x16<S> {
+pub fn four_texels<S: Simd>(simd: S, picks: &Picks<f32, u32x16<S>>, first: usize) -> f32x16<S> {
     let low = f32x4::from_slice(simd, picks.at(first)).combine(f32x4::from_slice(simd, picks.at(first + 1)));
     low.combine(f32x4::from_slice(simd, picks.at(first + 2)).combine(f32x4::from_slice(simd, picks.at(first + 3))))
 }
 
 #[inline(always)]
-pub fn two_pairs<S: Simd>(simd: S, picks: &Picks<f32, u32x16<S>, 8>, first: usize) -> f32x16<S> {
+pub fn two_pairs<S: Simd>(simd: S, picks: &Picks<f32, u32x16<S>>, first: usize) -> f32x16<S> {
     f32x8::from_slice(simd, picks.at(first)).combine(f32x8::from_slice(simd, picks.at(first + 1)))
 }
 
 #[inline(always)]
-pub fn two_texels<S: Simd>(simd: S, picks: &Picks<f64, u64x8<S>, 4>, first: usize) -> f64x8<S> {
+pub fn two_texels<S: Simd>(simd: S, picks: &Picks<f64, u64x8<S>>, first: usize) -> f64x8<S> {
     f64x4::from_slice(simd, picks.at(first)).combine(f64x4::from_slice(simd, picks.at(first + 1)))
 }
 
 #[inline(always)]
-pub fn one_pair<S: Simd>(simd: S, picks: &Picks<f64, u64x8<S>, 8>, first: usize) -> f64x8<S> {
+pub fn single_pair<S: Simd>(simd: S, picks: &Picks<f64, u64x8<S>>, first: usize) -> f64x8<S> {
     f64x8::from_slice(simd, picks.at(first))
 }

@@ -1,4 +1,4 @@
-//! f at any points, through the whole chain: the twin of `shaders/pullback.wgsl`.
+//! f at any points, through the whole chain: the mirror of `shaders/pullback.wgsl`.
 
 use std::sync::Arc;
 
@@ -8,10 +8,11 @@ use super::characteristics::GROUP;
 use super::differentiate::differentiate;
 use super::hermite::{Hermite, Ruler, depth};
 use super::lanes::{CpuReal, Lanes, padded, with_lanes};
+use super::submap::ReadySubmap;
 use crate::engine::inlets::{Entered, Inlets};
 use crate::engine::ledger::Ledger;
 use crate::engine::slots::Slots;
-use crate::engine::{ALL_ROWS, Chain, Entry, Layout, Sampler, Submap, Values};
+use crate::engine::{ALL_ROWS, Chain, EntryPlane, Layout, Sampler, Submap, Values};
 use crate::error::Result;
 use crate::formula::Inputs;
 use crate::grid::{End, Frame, Grid};
@@ -21,29 +22,28 @@ const TILE_POINTS: usize = 8192;
 /// Points in flight at once, which bounds the working memory of a large frame.
 const BAND_POINTS: usize = 1 << 21;
 
-/// Beside the work of a frame with more points than a submap has nodes, it costs little to make the submaps ready
-/// again. So it goes through this many at a time, which then stay in the cache, and need no fresh memory.
-const STREAMED: usize = 3;
-
-/// A submap ready for interpolation, with its duration and decay.
-pub type Ready<'a, T> = (&'a Hermite<T>, f64, f64);
+/// If a frame has more points than a submap has nodes, making the submaps ready again costs little beside the pullback.
+/// Such a frame goes through this many submaps at a time, which then stay in the cache, and need no fresh memory.
+const LARGE_FRAME_SLOTS: usize = 3;
 
 pub struct CpuSampler<T> {
     layout: Layout,
     ledger: Arc<Ledger>,
-    /// For small frames, which come again and again; and for large ones.
-    shelves: [Shelf<T>; 2],
-    root: (Slots<Values>, Option<Hermite<T>>),
+    /// Small frames come again and again, so their shelf holds as much of the chain as the budget allows.
+    for_small_frames: Shelf<T>,
+    for_large_frames: Shelf<T>,
+    root_slot: Slots<Values>,
+    root: Option<Hermite<T>>,
 }
 
-/// Submaps that are ready for interpolation.
+/// The interpolants of submaps. They are made as the chain grows into their slots.
 struct Shelf<T> {
     slots: Slots<Values>,
-    ready: Vec<Option<Hermite<T>>>,
+    splines: Vec<Hermite<T>>,
 }
 
-/// Points on their way back, with x measured from the domain's start. One that came in through a wall stops there,
-/// and has minus its age for x.
+/// Points on their way back, with x measured from the domain's start. A point that came in through a wall stops
+/// there, and has minus its age for x.
 struct Tile<T> {
     /// The time that they have gone back.
     elapsed: f64,
@@ -56,68 +56,63 @@ struct Tile<T> {
 impl<T: CpuReal> CpuSampler<T> {
     pub fn new(layout: &Layout, ledger: &Arc<Ledger>, budget: usize) -> Self {
         let capacity = (budget / (layout.map.nodes() * depth(layout.planes()) * size_of::<[T; 4]>())).clamp(1, 1024);
-        let shelves = [capacity, capacity.min(STREAMED)]
-            .map(|count| Shelf { slots: Slots::new(count), ready: (0..count).map(|_| None).collect() });
-        Self { layout: layout.clone(), ledger: ledger.clone(), shelves, root: (Slots::new(1), None) }
+        let shelf = |count| Shelf { slots: Slots::new(count), splines: Vec::new() };
+        let (for_small_frames, for_large_frames) = (shelf(capacity), shelf(capacity.min(LARGE_FRAME_SLOTS)));
+        let (layout, ledger) = (layout.clone(), ledger.clone());
+        Self { layout, ledger, for_small_frames, for_large_frames, root_slot: Slots::new(1), root: None }
     }
 
     /// f through `head`, if there is one, and then through `chain` from its end.
-    pub fn through(&mut self, head: Option<Ready<T>>, chain: &Chain, frames: &[Frame]) -> Vec<f64> {
+    pub fn through(&mut self, head: Option<ReadySubmap<T>>, chain: &Chain, frames: &[Frame]) -> Vec<f64> {
+        let (layout, inlets) = (&self.layout, Inlets::new(&self.layout, chain));
+        if let Some(root) = chain.root.as_ref().filter(|root| self.root_slot.is_new(root)) {
+            let hermite = self.root.get_or_insert_with(|| Hermite::zeros(layout.base, 1));
+            differentiate(&T::view(root), ALL_ROWS, layout.base_slopes(), hermite);
+        }
+        let root = self.root.as_ref().filter(|_| chain.root.is_some());
         let mut values = vec![0.0; frames.iter().map(Frame::len).sum()];
-        let shelf = usize::from(head.is_none() && values.len() > self.layout.map.nodes());
+        let is_large = head.is_none() && values.len() > layout.map.nodes();
+        let shelf = if is_large { &mut self.for_large_frames } else { &mut self.for_small_frames };
+        let batches: Vec<&[Submap]> =
+            if chain.submaps.is_empty() { vec![&[]] } else { chain.submaps.rchunks(shelf.slots.capacity()).collect() };
         let mut rest = &mut values[..];
         let with_values = |part: Frame| (part, rest.split_off_mut(..part.len()).unwrap_or_default());
         let mut parts: Vec<(Frame, &mut [f64])> = frames.iter().flat_map(tiles_of).map(with_values).collect();
-        if let Some(root) = chain.root.as_ref().filter(|root| self.root.0.assign(&[root])[0].1) {
-            let hermite = self.root.1.get_or_insert_with(|| Hermite::zeros(self.layout.base, 1));
-            differentiate(&T::view(root), ALL_ROWS, self.layout.base_slopes(), hermite);
-        }
-        let capacity = self.shelves[shelf].slots.capacity();
-        let batches: Vec<&[Submap]> =
-            if chain.submaps.is_empty() { vec![&[]] } else { chain.submaps.rchunks(capacity).collect() };
-        let layout = self.layout.clone();
-        let inlets = Inlets::new(&layout, chain);
         for band in parts.chunks_mut(BAND_POINTS / TILE_POINTS) {
             let points: usize = band.iter().map(|(part, _)| part.len()).sum();
             let mut tiles: Vec<Option<Tile<T>>> = band.iter().map(|_| None).collect();
             for (pass, batch) in batches.iter().enumerate() {
-                let slots = self.make_ready(shelf, batch);
-                let ready = |(submap, slot): (&Submap, usize)| {
-                    Some((self.shelves[shelf].ready[slot].as_ref()?, submap.duration, submap.decay))
+                let mut submaps = Vec::from_iter(head.filter(|_| pass == 0));
+                submaps.extend(shelf.make_ready(layout, &self.ledger, batch).into_iter().rev());
+                let pull = |(held, (part, values)): (&mut Option<Tile<T>>, &mut (Frame, &mut [f64]))| {
+                    let mut tile = held.take().unwrap_or_else(|| Tile::new(layout, part));
+                    with_lanes!(T, zero => tile.pull_back(zero, layout, &submaps));
+                    if pass + 1 == batches.len() {
+                        tile.finish(layout, root, &inlets, values)
+                    } else {
+                        *held = Some(tile)
+                    }
                 };
-                let links: Vec<Ready<T>> = head
-                    .filter(|_| pass == 0)
-                    .into_iter()
-                    .chain(batch.iter().zip(slots).rev().filter_map(ready))
-                    .collect();
-                let layout = &layout;
-                let root = self.root.1.as_ref().filter(|_| chain.root.is_some());
-                self.ledger.time("pullback", points * links.len().max(1), || {
-                    tiles.par_iter_mut().zip(&mut *band).for_each(|(held, (part, values))| {
-                        let mut tile = held.take().unwrap_or_else(|| Tile::new(layout, part));
-                        with_lanes!(T, zero => tile.pull_back(zero, layout, &links));
-                        if pass + 1 == batches.len() {
-                            tile.finish(layout, (root, &inlets), values)
-                        } else {
-                            *held = Some(tile)
-                        }
-                    });
-                });
+                let work = points * submaps.len().max(1);
+                self.ledger.time("pullback", work, || tiles.par_iter_mut().zip(&mut *band).for_each(pull));
             }
         }
         values
     }
+}
 
-    fn make_ready(&mut self, shelf: usize, batch: &[Submap]) -> Vec<usize> {
-        let (layout, Shelf { slots, ready }) = (&self.layout, &mut self.shelves[shelf]);
-        let assigned = slots.assign(&batch.iter().map(|submap| &submap.values).collect::<Vec<_>>());
+impl<T: CpuReal> Shelf<T> {
+    fn make_ready(&mut self, layout: &Layout, ledger: &Ledger, batch: &[Submap]) -> Vec<ReadySubmap<'_, T>> {
+        let assigned = self.slots.assign(&batch.iter().map(|submap| &submap.values).collect::<Vec<_>>());
         for (submap, &(slot, _)) in batch.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new) {
-            let hermite = ready[slot].get_or_insert_with(|| Hermite::zeros(layout.map, layout.planes()));
-            self.ledger.time("differentiate", layout.map.nodes(), || {
-                differentiate(&T::view(&submap.values), ALL_ROWS, layout.slopes(), hermite)
+            self.splines.resize_with(self.splines.len().max(slot + 1), || Hermite::zeros(layout.map, layout.planes()));
+            ledger.time("differentiate", layout.map.nodes(), || {
+                differentiate(&T::view(&submap.values), ALL_ROWS, layout.slopes(), &mut self.splines[slot])
             });
         }
-        assigned.into_iter().map(|(slot, _)| slot).collect()
+        let ready =
+            |(&Submap { duration, decay, .. }, (slot, _))| ReadySubmap { spline: &self.splines[slot], duration, decay };
+        batch.iter().zip(assigned).map(ready).collect()
     }
 }
 
@@ -151,27 +146,23 @@ fn within_domain<V: Lanes>(axis: &Ruler<V>, x: V, v: V) -> (V, V) {
 
 /// (x, v, f, weight) of points that came in during a submap which has `planes`, and which ends `elapsed` before the chain.
 #[inline(always)]
-fn entered<V: Lanes>(layout: &Layout, planes: &[V], [elapsed, duration]: [f64; 2], [f, weight]: [V; 2]) -> [V; 4] {
+fn entered<V: Lanes>(layout: &Layout, planes: &[V], elapsed: f64, duration: f64, f: V, weight: V) -> [V; 4] {
     let (zero, entry) = (f.splat(0.0), &planes[layout.first_entry()..]);
-    let speed = entry[Entry::Square as usize].max(zero + 1e-30).sqrt();
-    let age = if layout.has_force { entry[Entry::Age as usize] } else { entry[Entry::Age as usize] / speed };
+    let speed = entry[EntryPlane::Square as usize].max(zero + 1e-30).sqrt();
+    let age = if layout.has_force { entry[EntryPlane::Age as usize] } else { entry[EntryPlane::Age as usize] / speed };
     let age = age.clamp(1e-30, duration) + elapsed;
-    let [integral, decay] = if layout.entry_planes() > Entry::Integral as usize {
-        [entry[Entry::Integral as usize], entry[Entry::Decay as usize]]
-    } else {
-        [zero, zero + 1.0]
-    };
-    [-age, entry[Entry::Side as usize].if_below(zero, speed, -speed), integral.mul_add(weight, f), weight * decay]
+    let has_sources = layout.entry_planes() > EntryPlane::Integral as usize;
+    let integral = if has_sources { entry[EntryPlane::Integral as usize] } else { zero };
+    let decay = if has_sources { entry[EntryPlane::Decay as usize] } else { zero + 1.0 };
+    [-age, entry[EntryPlane::Side as usize].if_below(zero, speed, -speed), integral.mul_add(weight, f), weight * decay]
 }
 
 impl<T: CpuReal> Tile<T> {
     fn new(layout: &Layout, frame: &Frame) -> Self {
         let length = padded(frame.len());
         let first = layout.map.x.offset(frame.x.first);
-        let mut x = (0..frame.x.count)
-            .map(|i| T::of(first + i as f64 * frame.x.step))
-            .collect::<Vec<_>>()
-            .repeat(frame.v.count);
+        let row: Vec<T> = (0..frame.x.count).map(|i| T::of(first + i as f64 * frame.x.step)).collect();
+        let mut x = row.repeat(frame.v.count);
         let mut v = Vec::with_capacity(length);
         (0..frame.v.count).for_each(|j| v.resize(v.len() + frame.x.count, T::of(frame.v.at(j))));
         x.resize(length, T::default());
@@ -195,23 +186,20 @@ impl<T: CpuReal> Tile<T> {
     }
 
     #[inline(always)]
-    fn pull_back<V: Lanes<Real = T>>(&mut self, zero: V, layout: &Layout, links: &[Ready<T>]) {
+    fn pull_back<V: Lanes<Real = T>>(&mut self, zero: V, layout: &Layout, submaps: &[ReadySubmap<T>]) {
         let ends_at_inflow = layout.has_force && layout.map.x.boundary.has(End::Inflow);
         let (rate_varies, has_entry) = (layout.sources.rate_varies, layout.has_entry());
         let rounding = zero + rounding::<T>(&layout.map);
         // Each phase goes over a whole group before the next, so that the processor can overlap its vectors.
         let (mut corners, mut found) = ([[[zero; 4]; 4]; GROUP], [[zero; 5]; GROUP]);
-        for &(submap, duration, decay) in links {
-            let (submap, size) = (submap.reader(zero), GROUP * V::LEN);
+        for &ReadySubmap { spline, duration, decay } in submaps {
+            let (submap, size) = (spline.reader(zero), GROUP * V::LEN);
             let mut stencils = [submap.stencil(zero, zero, zero); GROUP];
             let points = self.x.chunks_mut(size).zip(self.v.chunks_mut(size));
             for ((xs, vs), (fs, weights)) in points.zip(self.f.chunks_mut(size).zip(self.weight.chunks_mut(size))) {
                 for (at, stencil) in (0..xs.len()).step_by(V::LEN).zip(&mut stencils) {
-                    *stencil = submap.stencil(
-                        zero.load(&xs[at..]) * submap.x.per_step,
-                        zero,
-                        submap.v.in_cells(zero.load(&vs[at..])),
-                    );
+                    let (x, v) = (zero.load(&xs[at..]), zero.load(&vs[at..]));
+                    *stencil = submap.stencil(x * submap.x.per_step, zero, submap.v.in_cells(v));
                 }
                 let count = xs.len() / V::LEN;
                 for (corners, stencil) in corners.iter_mut().zip(&stencils[..count]) {
@@ -232,17 +220,13 @@ impl<T: CpuReal> Tile<T> {
                     if submap.x.has(End::Absorbing) {
                         kept = zero.if_below(exit, zero, kept);
                     }
-                    let mut after = [
-                        foot_x,
-                        foot_v,
-                        submap.v.within_bounds(submap.v.in_cells(v), integral).mul_add(weight, f),
-                        kept,
-                    ];
+                    let gained = submap.v.within_bounds(submap.v.in_cells(v), integral);
+                    let mut after = [foot_x, foot_v, gained.mul_add(weight, f), kept];
                     if has_entry {
                         after[0] = after[0].max(zero);
                         if (-exit).least() < 0.0 {
                             let planes = submap.all_planes(stencils[at / V::LEN].index, &corners[at / V::LEN]);
-                            let entered = entered(layout, &planes, [self.elapsed, duration], [f, weight]);
+                            let entered = entered(layout, &planes, self.elapsed, duration, f, weight);
                             for (after, entered) in after.iter_mut().zip(&entered) {
                                 *after = zero.if_below(exit, *entered, *after);
                             }
@@ -277,19 +261,17 @@ impl<T: CpuReal> Tile<T> {
             let x = zero.load(&self.x[at..]);
             let v = zero.load(&self.v[at..]);
             let weight = zero.load(&self.weight[at..]);
-            let left =
-                (zero + rounding::<T>(map)).if_below(map_x.beyond(x * map_x.per_step, End::Inflow), weight, zero);
-            let start = map_v.within_bounds(
-                map_v.in_cells(v),
-                root.interpolate(&root.stencil(x * root.x.per_step, zero, root.v.in_cells(v))),
-            );
+            let beyond = map_x.beyond(x * map_x.per_step, End::Inflow);
+            let left = (zero + rounding::<T>(map)).if_below(beyond, weight, zero);
+            let start = root.interpolate(&root.stencil(x * root.x.per_step, zero, root.v.in_cells(v)));
+            let start = map_v.within_bounds(map_v.in_cells(v), start);
             start.mul_add(weight - left, zero.load(&self.f[at..])).store(&mut self.f[at..]);
             left.store(&mut self.weight[at..]);
         }
     }
 
     /// Adds the weights times the root, or else f₀, at the points' feet.
-    fn finish(&mut self, layout: &Layout, (root, inlets): (Option<&Hermite<T>>, &Inlets), values: &mut [f64]) {
+    fn finish(&mut self, layout: &Layout, root: Option<&Hermite<T>>, inlets: &Inlets, values: &mut [f64]) {
         const CHUNK: usize = 512;
         let (map, zero) = (&layout.map, T::default());
         let mut entered = Vec::new();

@@ -1,15 +1,15 @@
-//! f on the base's grid from the base and one submap: the twin of `shaders/resample.wgsl`.
+//! f on the base's grid from the base and one submap: the mirror of `shaders/resample.wgsl`.
 
 use super::hermite::{Basis, Hermite, Planes};
 use super::lanes::{CpuReal, Lanes, with_lanes};
-use super::submap::SubmapRow;
+use super::share::{ROWS_PER_TASK, share};
+use super::submap::{ReadySubmap, SubmapRow};
 use super::walls::Inflow;
-use crate::engine::{Layout, Plane, ResidentSubmap};
+use crate::engine::{Layout, Plane};
 
 pub struct Resampling<'a, T> {
     pub layout: &'a Layout,
-    pub link: ResidentSubmap,
-    pub submap: &'a Hermite<T>,
+    pub submap: ReadySubmap<'a, T>,
     pub base: &'a Hermite<T>,
     pub inflow: &'a Inflow<T>,
 }
@@ -17,14 +17,16 @@ pub struct Resampling<'a, T> {
 impl<T: CpuReal> Resampling<'_, T> {
     /// Fills whole rows, from `first_row` on.
     pub fn resample(&self, first_row: usize, f: &mut [T]) {
-        with_lanes!(T, zero => self.resample_in(zero, first_row, f));
+        const ROWS: usize = 4 * ROWS_PER_TASK;
+        share(f.chunks_mut(ROWS * self.layout.base.x.nodes()).enumerate(), |(task, f)| {
+            with_lanes!(T, zero => self.resample_in(zero, first_row + task * ROWS, f));
+        });
     }
 
     #[inline(always)]
     fn resample_in<V: Lanes<Real = T>>(&self, zero: V, first_row: usize, f: &mut [T]) {
-        let (layout, submap) = (self.layout, self.submap.reader(zero));
-        let map = layout.map;
-        let base = layout.base;
+        let (layout, submap) = (self.layout, self.submap.spline.reader(zero));
+        let Layout { map, base, .. } = *layout;
         let places = Plane::ALL.map(|plane| layout.has_plane(plane).then(|| layout.index_of(plane)));
         let spacing = map.x.cells as f64 / base.x.cells as f64;
         let mut row_of_submap = SubmapRow::new(base.x.nodes());
@@ -53,7 +55,7 @@ impl<T: CpuReal> Resampling<'_, T> {
                 }
                 row_of_submap.put(k * V::LEN, planes);
             }
-            row_of_submap.compose(self.link, self.base, self.inflow, row, f);
+            row_of_submap.compose(self.submap, self.base, self.inflow, row, f);
         }
     }
 }

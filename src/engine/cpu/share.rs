@@ -4,11 +4,13 @@
 //! that makes two threads no faster than one.
 
 use std::cell::Cell;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
+
+use crate::engine::lock;
 
 /// The rows that a thread takes at a time.
 pub const ROWS_PER_TASK: usize = 8;
@@ -19,11 +21,11 @@ pub const SMALL: usize = 50_000;
 /// How long an idle thread stays awake. Waking one can take longer than a kernel does, above all in a virtual machine.
 const LINGER: Duration = Duration::from_millis(2);
 
-/// Runs `work` on every task. A thread does its own stretch of `tasks` first,
-/// then helps the others from their far ends.
+/// Runs `work` on every task. A thread first does the stretch of `tasks` that matches its index,
+/// and then helps the others from their far ends.
 pub fn share<Task: Send>(tasks: impl Iterator<Item = Task>, work: impl Fn(Task) + Sync) {
     let tasks: Vec<Mutex<Option<Task>>> = tasks.map(|task| Mutex::new(Some(task))).collect();
-    let take = |index: usize| tasks[index].lock().unwrap_or_else(PoisonError::into_inner).take();
+    let take = |index: usize| lock(&tasks[index]).take();
     share_indices(tasks.len(), &|index| take(index).map(&work).is_some());
 }
 
@@ -35,20 +37,19 @@ fn share_indices(count: usize, attempt: &(dyn Fn(usize) -> bool + Sync)) {
         let thread = thread % threads;
         let indices = thread * count / threads..(thread + 1) * count / threads;
         // Neighbours work towards each other, so the rows that change hands are the same each time.
-        indices
-            .clone()
-            .map(move |index| if thread.is_multiple_of(2) { index } else { indices.start + indices.end - 1 - index })
+        let both_ends = indices.start + indices.end;
+        indices.map(move |index| if thread.is_multiple_of(2) { index } else { both_ends - 1 - index })
     };
     let busy = AtomicUsize::new(0);
     keep_threads_awake();
     (0..threads).into_par_iter().with_max_len(1).for_each(|_| {
-        let own = rayon::current_thread_index().unwrap_or(0);
+        let thread = rayon::current_thread_index().unwrap_or(0);
         busy.fetch_add(1, Relaxed);
-        for index in stretch(own) {
+        for index in stretch(thread) {
             attempt(index);
         }
-        for other in 1..threads {
-            stretch(own + other).rev().all(attempt);
+        for offset in 1..threads {
+            stretch(thread + offset).rev().all(attempt);
         }
         busy.fetch_sub(1, Relaxed);
         let done = Instant::now();
@@ -58,7 +59,19 @@ fn share_indices(count: usize, attempt: &(dyn Fn(usize) -> bool + Sync)) {
     });
 }
 
-/// The same for a light kernel on `points` points.
+/// Shares rows of `length` values, [`ROWS_PER_TASK`] at a time. `work` gets the index of the first, and the rows.
+pub fn share_rows<T: Send>(rows: &mut [T], length: usize, work: impl Fn(usize, &mut [T]) + Sync) {
+    share(rows.chunks_mut(ROWS_PER_TASK * length).enumerate(), |(task, rows)| work(task * ROWS_PER_TASK, rows));
+}
+
+/// [`share_rows`], with `work` called row by row.
+pub fn for_every_row<T: Send>(rows: &mut [T], length: usize, work: impl Fn(usize, &mut [T]) + Sync) {
+    share_rows(rows, length, |first_row, rows| {
+        (first_row..).zip(rows.chunks_exact_mut(length)).for_each(|(index, row)| work(index, row))
+    });
+}
+
+/// [`share`] for a light kernel, which stays on this thread if its `points` are few.
 pub fn share_unless_small<Task: Send>(points: usize, tasks: impl Iterator<Item = Task>, work: impl Fn(Task) + Sync) {
     if points < SMALL { tasks.for_each(work) } else { share(tasks, work) }
 }
@@ -82,6 +95,6 @@ fn keep_threads_awake() {
         }
         IS_LINGERING.set(false);
     });
-    // The caller's own copy of that job would otherwise pile up in its queue.
+    // The caller's copy of that job would otherwise pile up in its queue.
     rayon::yield_local();
 }

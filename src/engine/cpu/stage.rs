@@ -11,10 +11,10 @@ use super::share::{SMALL, share_unless_small};
 use crate::engine::{Drift, Summation, Sums, margin_columns};
 use crate::grid::Grid;
 
-/// It is as much work as so many light kernels.
+/// A stage is as much work as this many light kernels.
 const PASSES: usize = 3;
 
-pub fn takes_one_thread(grid: &Grid) -> bool {
+pub fn is_single_threaded(grid: &Grid) -> bool {
     PASSES * grid.nodes() < SMALL
 }
 

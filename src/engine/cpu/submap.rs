@@ -1,11 +1,19 @@
-//! A submap along a row, and the f that it makes of a base: the twin of `shaders/shared/submap.wgsl`.
+//! A submap along a row, and the f that it makes of a base: the mirror of `shaders/shared/submap.wgsl`.
 
 use super::characteristics::GROUP;
 use super::hermite::{Hermite, Planes};
 use super::lanes::{CpuReal, Lanes, padded, with_lanes};
 use super::walls::Inflow;
-use crate::engine::{Plane, ResidentSubmap};
+use crate::engine::Plane;
 use crate::grid::End;
+
+/// A submap that is ready for interpolation.
+#[derive(Clone, Copy)]
+pub struct ReadySubmap<'a, T> {
+    pub spline: &'a Hermite<T>,
+    pub duration: f64,
+    pub decay: f64,
+}
 
 /// Every [`Plane`] at a row of points. Those that the layout lacks hold nothing, or zero for the decay.
 pub struct SubmapRow<T> {
@@ -31,16 +39,16 @@ impl<T: CpuReal> SubmapRow<T> {
         }
     }
 
-    /// f = F + D·base∘X on the row `row` of the base's own grid.
-    pub fn compose(&self, link: ResidentSubmap, base: &Hermite<T>, inflow: &Inflow<T>, row: usize, f: &mut [T]) {
-        with_lanes!(T, zero => self.compose_in(zero, link, base, inflow, row, f));
+    /// f = F + D·base∘X on the row `row` of the base's grid. `submap` gives the duration and the uniform decay.
+    pub fn compose(&self, submap: ReadySubmap<T>, base: &Hermite<T>, inflow: &Inflow<T>, row: usize, f: &mut [T]) {
+        with_lanes!(T, zero => self.compose_in(zero, submap, base, inflow, row, f));
     }
 
     #[inline(always)]
     fn compose_in<V: Lanes<Real = T>>(
         &self,
         zero: V,
-        link: ResidentSubmap,
+        submap: ReadySubmap<T>,
         base: &Hermite<T>,
         inflow: &Inflow<T>,
         row: usize,
@@ -49,10 +57,10 @@ impl<T: CpuReal> SubmapRow<T> {
         let grid = base.grid;
         let base = base.reader(zero);
         let row_lanes = zero + row as f64;
-        let streamed = grid.v.node(row) * link.duration / grid.x.step();
+        let streamed = grid.v.node(row) * submap.duration / grid.x.step();
         let streamed = if grid.x.is_periodic() { streamed % grid.x.cells as f64 } else { streamed };
         let [dx, dv, integral, decay, exit] = Plane::ALL.map(|plane| self.plane(plane));
-        // The feet wander across the base's rows, which defeats the processor's own prefetching.
+        // The feet wander across the base's rows, which defeats the processor's prefetching.
         let ahead = &base.texels[(3 * base.stride).min(base.texels.len())..];
         for start in (0..self.columns).step_by(GROUP * V::LEN) {
             let columns = (start..self.columns).step_by(V::LEN).take(GROUP);
@@ -71,9 +79,8 @@ impl<T: CpuReal> SubmapRow<T> {
                     carried = zero.if_below(base.x.beyond(x, End::Inflow), entering, carried);
                 }
                 let carried = base.x.unabsorbed(zero.load(&exit[column..]) * base.v.per_step, carried);
-                carried
-                    .mul_add(zero.load(&decay[column..]) + link.decay, zero.load(&integral[column..]))
-                    .store(&mut f[column..]);
+                let survival = zero.load(&decay[column..]) + submap.decay;
+                carried.mul_add(survival, zero.load(&integral[column..])).store(&mut f[column..]);
             }
         }
     }

@@ -1,4 +1,4 @@
-//! f₀ from a file, in f64: the twin of `shaders/shared/table.wgsl`.
+//! f₀ from a file, in f64: the mirror of `shaders/shared/table.wgsl`.
 
 use super::differentiate::differentiate;
 use super::hermite::Hermite;

@@ -1,14 +1,17 @@
-//! A stage in the fluid regime, by limited fluxes in x: the twin of `shaders/transport.wgsl`.
+//! A stage in the fluid regime, by limited fluxes in x: the mirror of `shaders/transport.wgsl`.
 
 use super::characteristics::{Trace, Tracer};
-use super::duhamel::Route;
+use super::duhamel::PathFollower;
 use super::hermite::Basis;
 use super::lanes::{CpuReal, Lanes, with_lanes};
+use super::share::for_every_row;
 
-impl<T: CpuReal> Route<'_, T> {
-    /// Writes one row of g. Outside an open end the layers are `entering` times f there.
-    pub fn transport(&self, entering: f64, row: usize, g: &mut [T]) {
-        with_lanes!(T, zero => self.transport_in(zero, entering, row, g));
+impl<T: CpuReal> PathFollower<'_, T> {
+    /// Writes g at the nodes of the map grid. Outside an open end the layers are `entering` times f there.
+    pub fn transport(&self, entering: f64, into: &mut [T]) {
+        for_every_row(into, self.layout.map.x.nodes(), |row, g| {
+            with_lanes!(T, zero => self.transport_in(zero, entering, row, g));
+        });
     }
 
     #[inline(always)]

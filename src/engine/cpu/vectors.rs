@@ -7,10 +7,10 @@ use fearless_simd::{f32x16, f64x8, u32x16, u64x8};
 
 use super::lanes::{CpuReal, Lanes, permutes};
 use super::picks::{
-    Blocks, Picks, four_texels, one_pair, prefetch, repeated_doubles, repeated_singles, two_pairs, two_texels,
+    Picks, four_texels, prefetch, repeated_doubles, repeated_singles, single_pair, two_pairs, two_texels,
 };
 
-/// A short operation as a function of its own in the lanes' instruction set, which LLVM simplifies once and then inlines.
+/// A short operation as a separate function in the lanes' instruction set, which LLVM simplifies once and then inlines.
 /// Forced inline, all its splitting and joining of registers would be simplified again at every use.
 macro_rules! simplified {
     ($simd:expr, $body:expr) => {
@@ -207,7 +207,7 @@ macro_rules! impl_lanes {
                 if let Some(run) = self.run(texels, index, 0) {
                     return self.load_texels(run);
                 }
-                let (simd, picks) = (self.0.simd, Picks::<$real, _, _>::new(texels, index));
+                let (simd, picks) = (self.0.simd, Picks::<$real, _>::new(texels, index, 4));
                 let a = $of_texels(simd, &picks, 0);
                 let b = $of_texels(simd, &picks, $len / 4);
                 Self::transpose([a, b, $of_texels(simd, &picks, $len / 2), $of_texels(simd, &picks, 3 * $len / 4)])
@@ -218,7 +218,7 @@ macro_rules! impl_lanes {
                 if let Some(run) = self.run(texels, index, 1) {
                     return [self.load_texels(run), self.load_texels(&run[1..])];
                 }
-                let (simd, picks) = (self.0.simd, Picks::<$real, _, _>::new(texels, index));
+                let (simd, picks) = (self.0.simd, Picks::<$real, _>::new(texels, index, 8));
                 let (mut even, mut odd) = ([self.0; 4], [self.0; 4]);
                 for quarter in 0..4 {
                     let first = quarter * $len / 4;
@@ -243,7 +243,7 @@ macro_rules! impl_lanes {
                     length = length.max(4 * offset + 16);
                 }
                 // A broadcast from memory is free, and one from a register is not.
-                let (weights, blocks) = (std::hint::black_box(weights), Blocks::<$real, _>::new(texels, index, length));
+                let (weights, blocks) = (std::hint::black_box(weights), Picks::<$real, _>::new(texels, index, length));
                 let mut quarters = [any.0; 4];
                 for (quarter, sums) in quarters.iter_mut().enumerate() {
                     let mut products = [any.0; 4];
@@ -275,4 +275,4 @@ macro_rules! impl_lanes {
 }
 
 impl_lanes!(Singles(f32x16, f32, u32x16, u32), 16, 7, -50.0, four_texels, two_pairs, repeated_singles);
-impl_lanes!(Doubles(f64x8, f64, u64x8, u64), 8, 13, -300.0, two_texels, one_pair, repeated_doubles);
+impl_lanes!(Doubles(f64x8, f64, u64x8, u64), 8, 13, -300.0, two_texels, single_pair, repeated_doubles);

@@ -1,12 +1,12 @@
-//! The ends of a bounded domain: the twin of `shaders/shared/ends.wgsl` and `walls.wgsl`.
+//! The ends of a bounded domain: the mirror of `shaders/shared/ends.wgsl` and `walls.wgsl`.
 
-use super::hermite::{Reader, Ruler, Stencil, cubic};
+use super::hermite::{HermiteReader, Ruler, Stencil, cubic};
 use super::lanes::Lanes;
 use crate::engine::Layout;
 use crate::engine::values::Real;
 use crate::grid::{Axis, Boundary, End};
 
-/// A point of the domain, in cells, and −1 if it is seen in a mirror, which reverses v.
+/// A point of the domain, in cells, with a sign of −1 if it is reached through a reflection, which reverses v.
 #[derive(Clone, Copy)]
 pub struct Image<V> {
     pub x: V,
@@ -26,16 +26,16 @@ impl<V: Lanes> Ruler<V> {
 
     #[inline(always)]
     pub fn image(&self, x: V) -> Image<V> {
-        let (zero, one) = (x.splat(0.0), x.splat(1.0));
-        let Boundary::Walls(ends) = self.boundary else { return Image { x, sign: one } };
+        let (zero, unit) = (x.splat(0.0), x.splat(1.0));
+        let Boundary::Walls(ends) = self.boundary else { return Image { x, sign: unit } };
         let x = match ends {
             [End::Reflecting, End::Reflecting] => x - self.cells * 2.0 * (x * self.per_cells * 0.5 + 0.5).floor(),
             _ => x,
         };
         match ends {
-            [End::Reflecting, _] => Image { x: x.abs(), sign: x.if_below(zero, -one, one) },
-            [_, End::Reflecting] => Image { x: x.min(self.cells * 2.0 - x), sign: self.cells.if_below(x, -one, one) },
-            _ => Image { x, sign: one },
+            [End::Reflecting, _] => Image { x: x.abs(), sign: x.if_below(zero, -unit, unit) },
+            [_, End::Reflecting] => Image { x: x.min(self.cells * 2.0 - x), sign: self.cells.if_below(x, -unit, unit) },
+            _ => Image { x, sign: unit },
         }
     }
 
@@ -54,15 +54,13 @@ impl<V: Lanes> Ruler<V> {
     }
 }
 
-impl<V: Lanes> Reader<'_, V> {
-    /// The stencil of a point `v` cells above the row `row`, in the mirror if `at` is.
+impl<V: Lanes> HermiteReader<'_, V> {
+    /// The stencil of a point `v` cells above the row `row`, with v reversed if `at` is reflected.
     #[inline(always)]
-    pub fn stencil_of(&self, at: Image<V>, row: V, v: V) -> Stencil<V> {
-        let (row, v) = if self.x.has(End::Reflecting) {
-            (at.sign.if_below(v.splat(0.0), self.v.cells - row, row), at.sign * v)
-        } else {
-            (row, v)
-        };
+    pub fn stencil_of(&self, at: Image<V>, mut row: V, mut v: V) -> Stencil<V> {
+        if self.x.has(End::Reflecting) {
+            (row, v) = (at.sign.if_below(v.splat(0.0), self.v.cells - row, row), at.sign * v);
+        }
         self.stencil(at.x, row, v)
     }
 }

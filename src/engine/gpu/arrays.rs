@@ -20,6 +20,9 @@ use crate::grid::{Frame, Grid};
 
 /// The work space of `diffuse`, which takes a band of columns at a time.
 const SCRATCH_BYTES: usize = 32 << 20;
+/// In the work of a submission, this many taps of a filter count as one submap, and `diffuse` counts as four.
+const TAPS_PER_DEPTH: usize = 64;
+const DIFFUSION_DEPTH: usize = 4;
 
 pub struct GpuEngine {
     pub(super) dispatcher: Arc<Dispatcher>,
@@ -152,7 +155,7 @@ impl Arrays for GpuEngine {
         let weights = self.weights_of(filter)?;
         let (from, into) = (&self.nodals[from.0], &self.nodals[into.0]);
         let params = ConvolveParams { taps: filter.taps, is_along_x: filter.direction == Direction::X };
-        let depth = filter.taps.div_ceil(64);
+        let depth = filter.taps.div_ceil(TAPS_PER_DEPTH);
         let coverage = Coverage { grid: from.grid, per_invocation: [4, 4], depth, ..Coverage::of(into.grid, rows) };
         self.dispatcher.run(&params, coverage, &[&into.texels, &from.texels, &weights])
     }
@@ -167,7 +170,7 @@ impl Arrays for GpuEngine {
         let scratch = self.scratch.get_or_insert_with(|| context.buffer(SCRATCH_BYTES, wgpu::BufferUsages::STORAGE));
         let arrays = [&textures[..], &[Binding::Buffer(scratch.clone())]].concat();
         let width = (SCRATCH_BYTES / (4 * context.precision.bytes() * grid.v.nodes())).min(columns.len());
-        let band = Coverage { columns: width, depth: 4, ..Coverage::of(grid, ALL_ROWS) };
+        let band = Coverage { columns: width, depth: DIFFUSION_DEPTH, ..Coverage::of(grid, ALL_ROWS) };
         for first_column in (0..columns.len()).step_by(width) {
             let params = DiffuseParams { least_mass: floor, first_column };
             self.dispatcher.dispatch(&params, &band, [width, 1, 1], &arrays)?;

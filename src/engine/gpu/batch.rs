@@ -11,7 +11,7 @@ use crate::error::Result;
 /// The most dispatches in a submission.
 const MAX_DISPATCHES: usize = 512;
 /// The room for the `geometry` and for the `params` of each dispatch. Every device can bind at multiples of 256 bytes.
-const GEOMETRY_BYTES: usize = 256;
+pub const GEOMETRY_BYTES: usize = 256;
 pub const PARAMS_BYTES: usize = 768;
 const UNIFORM_BYTES: usize = GEOMETRY_BYTES + PARAMS_BYTES;
 /// The most work in a submission, as points × the submaps or legs that each goes through.

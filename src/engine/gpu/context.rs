@@ -131,7 +131,7 @@ impl Context {
         self.submit_with(None, work, |_| {})
     }
 
-    /// One compute pass that ends with the stamp, and then one run of copies that ends with a copy of the stamp's count.
+    /// Submits a compute pass that ends with the stamp, and then copies, of which the last is the stamp's count.
     fn submit_with(
         &self,
         timestamp_writes: Option<wgpu::ComputePassTimestampWrites>,

@@ -34,7 +34,7 @@ impl GpuEngine {
         let into = &self.nodals[into.0];
         let mut arrays = vec![&into.texels, &self.inflow, &self.tables, self.spline_texels(path.layers)];
         arrays.extend(splines.iter().map(|&spline| self.spline_texels(spline)));
-        let depth = path.legs.len() + splines.len().min(1);
+        let depth = path.legs.len() + splines.len();
         self.dispatcher.run(params, Coverage { depth, ..Coverage::of(into.grid, ALL_ROWS) }, &arrays)
     }
 }

@@ -12,7 +12,7 @@ use crate::engine::{ALL_ROWS, Chain, Layout, Origin, ResidentSubmap, Sampler, Su
 use crate::error::Result;
 use crate::grid::Frame;
 
-/// Between these bounds, the two arrays of a tile take a sixth as much memory as the submaps may.
+/// Between these bounds, the two arrays of a tile in f32 take a sixth as much memory as the submaps may.
 const MIN_TILE_POINTS: usize = 1 << 16;
 const MAX_TILE_POINTS: usize = 1 << 20;
 /// The most submaps that are held ready, whatever the budget.
@@ -51,7 +51,7 @@ impl GpuSampler {
     pub(super) fn with(dispatcher: Arc<Dispatcher>, budget: usize) -> Result<Self> {
         let (context, layout) = (dispatcher.context(), &dispatcher.layout);
         let width = layout.base.x.nodes().max(1024);
-        let tile = [width, (budget / (6 * 2 * 16)).clamp(MIN_TILE_POINTS, MAX_TILE_POINTS) / width];
+        let tile = [width, (budget / (6 * 2 * size_of::<[f32; 4]>())).clamp(MIN_TILE_POINTS, MAX_TILE_POINTS) / width];
         let submap_bytes = layout.map.nodes() * layout.planes() * 4 * context.precision.bytes();
         let mut table = dispatcher.nothing.clone();
         if let Origin::Table(hermite) = &layout.origin {

@@ -1,11 +1,11 @@
-//! Puts a kernel's WGSL together: its precision, the run's constants, the shared parts and its own file.
+//! Puts a kernel's WGSL together: its precision, the run's constants, the shared parts and the kernel's file.
 
 use super::adapter::Dialect;
 use super::kernels::{Kernel, Params, PullbackParams};
 use super::uniform::MAX_ITEMS;
 use crate::engine::{
-    END_MARGIN, Entry, Gain, Kick, Layout, NARROWEST, NEGLIGIBLE, Origin, Plane, Precision, Row, STRIP_ROWS, Slopes,
-    Tables,
+    END_MARGIN, EntryPlane, Gain, Kick, Layout, NARROWEST, NEGLIGIBLE, Origin, Plane, Precision, Row, STRIP_ROWS,
+    Slopes, Tables,
 };
 use crate::grid::{Axis, Boundary, Grid};
 
@@ -65,7 +65,7 @@ fn initial(layout: &Layout, precision: Precision) -> String {
 
 fn constants(layout: &Layout, dialect: Dialect) -> String {
     let plane = |plane| layout.index_of(plane).to_string();
-    let entry = |entry: Entry| (layout.first_entry() + entry as usize).to_string();
+    let entry = |entry: EntryPlane| (layout.first_entry() + entry as usize).to_string();
     let row = |row: Row| (row as usize).to_string();
     let constants = [
         ("MAP_X", axis(&layout.map.x)),
@@ -82,11 +82,11 @@ fn constants(layout: &Layout, dialect: Dialect) -> String {
         ("PLANE_EXIT", plane(Plane::Exit)),
         ("FIRST_ENTRY", layout.first_entry().to_string()),
         ("ENTRY_PLANES", layout.entry_planes().to_string()),
-        ("ENTRY_SQUARE", entry(Entry::Square)),
-        ("ENTRY_AGE", entry(Entry::Age)),
-        ("ENTRY_SIDE", entry(Entry::Side)),
-        ("ENTRY_INTEGRAL", entry(Entry::Integral)),
-        ("ENTRY_DECAY", entry(Entry::Decay)),
+        ("ENTRY_SQUARE", entry(EntryPlane::Square)),
+        ("ENTRY_AGE", entry(EntryPlane::Age)),
+        ("ENTRY_SIDE", entry(EntryPlane::Side)),
+        ("ENTRY_INTEGRAL", entry(EntryPlane::Integral)),
+        ("ENTRY_DECAY", entry(EntryPlane::Decay)),
         ("MAX_PLANES", Layout::MAX_PLANES.to_string()),
         ("TABLE_ROWS", Tables::ROWS.to_string()),
         ("ROW_ACCELERATION", row(Row::Acceleration)),
@@ -139,7 +139,7 @@ mod tests {
 
     use naga::back::{hlsl, msl, spv};
 
-    use super::super::batch::PARAMS_BYTES;
+    use super::super::batch::{GEOMETRY_BYTES, PARAMS_BYTES};
     use super::super::kernels::{Geometry, needed_for};
     use super::super::uniform::Packed;
     use super::*;
@@ -206,11 +206,12 @@ mod tests {
         {
             let (module, _) = parse(kernel, layout, precision);
             let geometry = Packed::new(&Geometry::default(), precision);
-            for (name, in_rust) in [("Params", (kernel.pack_defaults)(precision)), ("Geometry", geometry)] {
+            let params = (kernel.pack_defaults)(precision);
+            assert!(geometry.bytes.len() <= GEOMETRY_BYTES && params.bytes.len() <= PARAMS_BYTES);
+            for (name, in_rust) in [("Params", params), ("Geometry", geometry)] {
                 let declared = module.types.iter().find(|(_, kind)| kind.name.as_deref() == Some(name));
                 let in_wgsl = declared.map_or(Vec::new(), |(_, kind)| fields(&module, kind, 0));
                 assert_eq!(in_wgsl, in_rust.fields, "{name} of {} in {precision:?}", kernel.name);
-                assert!(in_rust.bytes.len() <= PARAMS_BYTES);
             }
         }
     }
