@@ -6,13 +6,13 @@ use std::sync::{Arc, OnceLock};
 use super::context::{Context, STAMP_BYTES, TRANSFER_BYTES};
 use super::pipeline::Binding;
 use super::texels::{Patch, Texels};
+use super::uniform::PARAMS_BYTES;
 use crate::error::Result;
 
 /// The most dispatches in a submission.
 const MAX_DISPATCHES: usize = 512;
-/// The room for the `geometry` and for the `params` of each dispatch. Every device can bind at multiples of 256 bytes.
+/// The room for the `geometry` of a dispatch, before its `params`. Every device can bind at multiples of 256 bytes.
 pub const GEOMETRY_BYTES: usize = 256;
-pub const PARAMS_BYTES: usize = 768;
 const UNIFORM_BYTES: usize = GEOMETRY_BYTES + PARAMS_BYTES;
 /// The most work in a submission, as points × the submaps or legs that each goes through.
 /// Windows resets a GPU after two seconds, and even lavapipe does this much in under half a second.

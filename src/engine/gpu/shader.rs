@@ -139,9 +139,9 @@ mod tests {
 
     use naga::back::{hlsl, msl, spv};
 
-    use super::super::batch::{GEOMETRY_BYTES, PARAMS_BYTES};
+    use super::super::batch::GEOMETRY_BYTES;
     use super::super::kernels::{Geometry, needed_for};
-    use super::super::uniform::Packed;
+    use super::super::uniform::{PARAMS_BYTES, Packed};
     use super::*;
     use crate::engine::check::layouts;
 

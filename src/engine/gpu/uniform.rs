@@ -7,6 +7,9 @@ use crate::engine::{Kick, Precision};
 /// The most legs of a path, kicks in one pass of a trace, or submaps in one pass of the pullback.
 pub const MAX_ITEMS: usize = Kick::BATCH;
 
+/// The room for the `params` of a dispatch.
+pub const PARAMS_BYTES: usize = 768;
+
 /// An `array<real4, MAX_ITEMS>`. Missing items are zero.
 pub type Items = Vec<[f64; 4]>;
 
@@ -24,7 +27,7 @@ pub struct Packed {
 
 impl Packed {
     pub fn new(value: &impl Uniform, precision: Precision) -> Self {
-        let mut packed = Self { precision, bytes: Vec::new(), fields: Vec::new() };
+        let mut packed = Self { precision, bytes: Vec::with_capacity(PARAMS_BYTES), fields: Vec::with_capacity(16) };
         value.append_to(&mut packed, "");
         packed
     }
