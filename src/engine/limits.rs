@@ -16,7 +16,7 @@ pub struct Sizes {
     pub sample: [usize; 2],
     pub base: [usize; 2],
     pub species: usize,
-    /// Of all species together.
+    /// The streams of all species together.
     pub streams: usize,
     pub is_spectral: bool,
     /// The memory of a coarse twin, as a share of the run's.
@@ -32,29 +32,24 @@ impl Backend {
         let capped = |cap: usize| Sizes {
             grid: sizes.grid.map(|n| n.min(cap)),
             sample: sizes.sample.map(|n| n.min(cap)),
-            // It follows a sampling grid that is given on the command line.
+            // The base follows a sampling grid that is given on the command line.
             base: sizes.sample.map(|n| n.min(cap)),
             ..sizes
         };
-        let largest = (1..=MAX_CELLS / 32)
-            .rev()
-            .map(|step| capped(32 * step))
-            .find(|&sizes| self.obstacle(sizes, memory).is_none());
-
-        let advice = largest.map_or("no grid fits: free some memory".to_owned(), |fitting| {
-            format!(
-                "the largest that fits is --grid {} --sample {}",
-                size_text(fitting.grid),
-                size_text(fitting.sample)
-            )
-        });
+        let mut candidates = (1..=MAX_CELLS / 32).rev().map(|step| capped(32 * step));
+        let advice = match candidates.find(|&sizes| self.obstacle(sizes, memory).is_none()) {
+            Some(Sizes { grid, sample, .. }) => {
+                format!("the largest that fits is --grid {} --sample {}", size_text(grid), size_text(sample))
+            }
+            None => "no grid fits: free some memory".to_owned(),
+        };
         let base =
             if sizes.base == sizes.sample { String::new() } else { format!(" and base {}", size_text(sizes.base)) };
         refuse!("grid {} with sample {}{base} {obstacle}; {advice}", size_text(sizes.grid), size_text(sizes.sample))
     }
 
     fn obstacle(&self, sizes: Sizes, memory: f64) -> Option<String> {
-        let side_limit = self.gpu.as_ref().map_or(MAX_CELLS, |context| context.max_cells().min(MAX_CELLS));
+        let side_limit = self.gpu.as_ref().map_or(MAX_CELLS, |gpu| gpu.context.max_cells().min(MAX_CELLS));
         let needed = self.bytes_needed(sizes);
         if sizes.grid.iter().chain(&sizes.sample).chain(&sizes.base).any(|&cells| cells > side_limit) {
             Some(format!("is past the limit of {side_limit} cells a side on {}", self.name))
@@ -63,7 +58,7 @@ impl Backend {
         } else if nodes(sizes.grid) > MAX_MAP_NODES {
             Some(format!("is past the limit of {MAX_MAP_NODES:e} nodes in a map"))
         } else {
-            let context = self.gpu.as_ref()?;
+            let context = &self.gpu.as_ref()?.context;
             let largest_array = 4.0 * self.precision.bytes() as f64 * nodes(sizes.base).max(3.0 * nodes(sizes.grid));
             if largest_array > context.max_allocation() {
                 let needed = bytes(largest_array);
@@ -76,7 +71,7 @@ impl Backend {
         }
     }
 
-    /// Of all streams, with the submaps that are held ready.
+    /// The memory of the arrays of all streams, with the submaps that are held ready.
     fn array_bytes(&self, Sizes { grid, base, streams, .. }: Sizes) -> f64 {
         let real = self.precision.bytes() as f64;
         let budget = self.shared_by(streams).chain_budget as f64;
