@@ -5,7 +5,6 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::case::Regime;
 use crate::engine::{Chain, Submap, Values};
 use crate::error::{Error, Result};
 use crate::grid::{Axis, Frame, Samples};
@@ -157,7 +156,6 @@ pub struct MomentProfile {
     pub x: Axis,
     pub moments: Moments,
     pub casimirs: Casimirs,
-    pub regime: Regime,
     /// The net fluxes of particles and of v² out through each end, if they are known better than by the moments there.
     pub outflow: Option<[[f64; 2]; 2]>,
 }

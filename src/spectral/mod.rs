@@ -8,7 +8,7 @@ use plasma::Plasma;
 use rustfft::num_complex::Complex64;
 pub use transform::fourier_interpolant;
 
-use crate::case::{Case, Regime};
+use crate::case::Case;
 use crate::engine::Values;
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Frame, extremes, max_abs};
@@ -114,13 +114,7 @@ impl Spectral {
                 f_max,
                 f_edge: max_abs(f.clone().take(nx).chain(f.skip(nx * (nv - 1)))),
             };
-            MomentProfile {
-                x: plasma.grid.x,
-                moments: plasma.moments.clone(),
-                casimirs,
-                regime: Regime::Kinetic,
-                outflow: None,
-            }
+            MomentProfile { x: plasma.grid.x, moments: plasma.moments.clone(), casimirs, outflow: None }
         };
         let species = self.plasmas.iter().map(profile).collect();
         Ok(Observation { t, species, field, light: None, ..self.observation })

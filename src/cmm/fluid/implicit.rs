@@ -1,6 +1,6 @@
 //! The moments at an implicit stage, which follow on the host from those of its explicit part.
 
-use crate::cmm::species::spec::Spec;
+use crate::cmm::species::Spec;
 use crate::error::{Error, Result};
 use crate::formula::Variable;
 use crate::grid::max_abs;

@@ -4,33 +4,26 @@
 //! fluxes. With the paper's collisions a layer is that stage's Maxwellian. With any others it is the stage's h·Q.
 
 mod implicit;
-pub mod state;
+mod saving;
 
 use std::sync::Arc;
 
 use implicit::implicit_moments;
-use state::FluidState;
 
-use super::integrators::level::{CollisionTerms, TimeLevel};
-use super::integrators::schemes::{LEAST_Z, StageWeights, StepWeights};
-use super::integrators::step::{Occasion, Staged, StepSoFar};
-use super::species::Distribution;
-use super::species::diffusion::diffuse;
-use super::species::projection::initial_values;
-use super::species::spec::Spec;
-use super::species::wear::Winding;
+use super::integrators::{CollisionTerms, LEAST_Z, Occasion, StageWeights, Staged, StepSoFar, StepWeights, TimeLevel};
+use super::species::{Spec, Winding, diffuse, initial_values};
 use crate::case::{Case, Stream};
 use crate::engine::device::Backend;
 use crate::engine::slots::Slots;
 use crate::engine::{
-    ALL_ROWS, Direction, Filter, Fluxes, Leg, Mixture, Nodal, Path, Precision, Sampler, Slopes, Spline, Values,
+    ALL_ROWS, Direction, Filter, Fluxes, Leg, Mixture, Nodal, Path, Precision, Slopes, Spline, Values,
 };
 use crate::error::Result;
 use crate::formula::Variable;
 use crate::grid::max_abs;
 use crate::physics::Moments;
 use crate::physics::collisions::Form;
-use crate::solver::{Casimirs, Lineage, MomentProfile, Saved, SavedArrays};
+use crate::solver::{Casimirs, MomentProfile};
 
 /// The most layers in a stage, besides f.
 const LAYERS: usize = 4;
@@ -40,7 +33,12 @@ const FILTER_TOLERANCE: f64 = 1e-6;
 pub struct Fluid {
     pub spec: Spec,
     engine: Box<dyn Fluxes>,
+    /// f when it was last sealed, which is what a checkpoint holds and what `rewind` goes back to; and its excess.
+    sealed: Nodal,
+    excess_of_sealed: Moments,
+    /// f after the last step. It is in `sealed`, or else in `unsealed`.
     f: Nodal,
+    unsealed: Nodal,
     /// f at the end of the step on trial.
     next: Nodal,
     /// The explicit part of the latest stage.
@@ -77,8 +75,13 @@ impl Fluid {
         let values = initial_values(&spec.layout, &map);
         let peak = spec.layout.unit * max_abs(values.iter().copied());
         let zeros = Moments::zeros(map.x.nodes());
+        let f = engine.nodal(map, 1)?;
+        engine.store(&Values::new(backend.precision, values), f)?;
         let mut fluid = Self {
-            f: engine.nodal(map, 1)?,
+            f,
+            sealed: f,
+            excess_of_sealed: zeros.clone(),
+            unsealed: engine.nodal(map, 1)?,
             next: engine.nodal(map, 1)?,
             g: engine.nodal(map, 1)?,
             work: [engine.nodal(map, 1)?, engine.nodal(map, 1)?],
@@ -86,31 +89,35 @@ impl Fluid {
             slots: Slots::new(LAYERS),
             excess: std::array::from_fn(|_| zeros.clone()),
             excess_of_next: zeros.clone(),
-            explicit: zeros.clone(),
+            explicit: zeros,
             dealiasing: has_filaments.then(|| (Arc::new(Filter::dealiasing(Direction::V, &map.v)), period)),
             spec,
             engine,
         };
-        fluid.load(&FluidState { f: Values::new(backend.precision, values), excess: zeros })?;
-        let profile = fluid.spec.measure_first(fluid.engine.as_mut(), fluid.f, map, peak)?.profile;
+        fluid.rewind()?;
+        let profile = fluid.spec.measure_first(fluid.engine.as_mut(), f, map, peak)?.profile;
         Ok((fluid, profile))
     }
 
-    pub fn state(&mut self) -> Result<FluidState> {
-        Ok(FluidState { f: self.engine.fetch(self.f)?, excess: self.excess[0].clone() })
+    /// Makes the steps so far final.
+    pub fn seal(&mut self) {
+        if self.f != self.sealed {
+            std::mem::swap(&mut self.sealed, &mut self.unsealed);
+            self.excess_of_sealed = self.excess[0].clone();
+        }
     }
 
-    pub fn load(&mut self, state: &FluidState) -> Result<()> {
-        self.engine.store(&state.f, self.f)?;
-        self.start_from_f(state.excess.clone())
+    /// Forgets the steps that have not been sealed.
+    pub fn rewind(&mut self) -> Result<()> {
+        self.start_from(self.sealed, self.excess_of_sealed.clone())
     }
 
-    /// Makes f the first layer, and forgets the others: their excess depends on the step that measured it, and a
+    /// Makes `f` the first layer, and forgets the others: their excess depends on the step that measured it, and a
     /// resumed run could not repeat that.
-    fn start_from_f(&mut self, excess: Moments) -> Result<()> {
-        self.excess[0] = excess;
+    fn start_from(&mut self, f: Nodal, excess: Moments) -> Result<()> {
+        (self.f, self.excess[0]) = (f, excess);
         self.slots = Slots::new(LAYERS);
-        self.engine.differentiate(self.f, ALL_ROWS, Slopes::Free, self.layers, 0)
+        self.engine.differentiate(f, ALL_ROWS, Slopes::Free, self.layers, 0)
     }
 
     fn measure(&mut self, f: Nodal, step: &StepSoFar) -> Result<MomentProfile> {
@@ -291,27 +298,12 @@ impl Staged for Fluid {
         Ok(Some(MomentProfile { moments, ..found }))
     }
 
-    fn accept(&mut self, _: &StepSoFar, _: &[TimeLevel], _: Occasion) -> Result<Option<Casimirs>> {
-        std::mem::swap(&mut self.f, &mut self.next);
-        self.start_from_f(self.excess_of_next.clone())?;
+    fn accept(&mut self, _: &StepSoFar, _: &[TimeLevel], occasion: Occasion) -> Result<Option<Casimirs>> {
+        std::mem::swap(&mut self.unsealed, &mut self.next);
+        self.start_from(self.unsealed, self.excess_of_next.clone())?;
+        if occasion != Occasion::InWindow {
+            self.seal();
+        }
         Ok(None)
-    }
-}
-
-impl Distribution for Fluid {
-    fn sampler(&mut self) -> &mut dyn Sampler {
-        self.engine.as_mut()
-    }
-
-    fn lineage(&mut self) -> Result<Lineage> {
-        Ok(self.state()?.lineage(&self.spec.layout, self.spec.precision))
-    }
-
-    fn save(&mut self) -> Result<Saved> {
-        Ok(FluidState::saved(&self.excess[0]))
-    }
-
-    fn restore(&mut self, _: serde_json::Value, arrays: &mut SavedArrays, lineage: Lineage) -> Result<()> {
-        self.load(&FluidState::read(&self.spec.layout, self.spec.precision, arrays, lineage)?)
     }
 }

@@ -2,9 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::case::Regime;
-use crate::cmm::species::budget::{Arrivals, exchanged};
-use crate::cmm::species::spec::Spec;
+use crate::cmm::species::{Arrivals, Spec, exchanged};
 use crate::error::Result;
 use crate::grid::{Axis, max_abs};
 use crate::physics::budget::{Budget, Channel};
@@ -79,15 +77,12 @@ impl TimeLevel {
         }
         budget
     }
-}
 
-impl SpeciesLevel {
-    /// Whether a fluid's density or temperature has gone below zero by more than noise.
-    pub fn has_lost_positivity(&self) -> bool {
-        let profile = &self.profile;
-        let thin = VACUUM * max_abs(profile.moments.density().iter().copied());
-        let mut states = (0..profile.x.nodes()).map(|i| profile.moments.primitive(i));
-        profile.regime == Regime::Fluid
-            && states.any(|[rho, _, temperature]| rho < -thin || rho > thin && temperature <= 0.0)
+    /// Whether a species' density or temperature has gone below zero by more than noise.
+    pub fn has_lost_positivity(&self, spec: &Spec) -> bool {
+        let MomentProfile { x, moments, .. } = self.profile(spec);
+        let thin = VACUUM * max_abs(moments.density().iter().copied());
+        let mut states = (0..x.nodes()).map(|i| moments.primitive(i));
+        states.any(|[rho, _, temperature]| rho < -thin || rho > thin && temperature <= 0.0)
     }
 }

@@ -4,21 +4,22 @@
 //! An [`Integrator`] holds the levels, and nothing of f. So to take steps again, it is enough to clone it.
 
 mod coupling;
-pub mod level;
-pub mod saving;
-pub mod schemes;
-pub mod step;
-pub mod timeline;
+mod level;
+mod saving;
+mod schemes;
+mod step;
+mod timeline;
 
 use std::sync::Arc;
 
 use coupling::Coupling;
-use level::TimeLevel;
-use schemes::Rule;
-use step::{Occasion, Staged, StepSoFar};
-use timeline::{CUBIC_LEVELS, Extrapolation, Timeline};
+pub use level::{CollisionTerms, TimeLevel};
+pub use saving::{SavedLevels, moments_from};
+pub use schemes::{ADAMS_LEVELS, LEAST_Z, Rule, StageWeights, StepWeights, adams_weights};
+pub use step::{Occasion, Staged, StepSoFar};
+pub use timeline::{CUBIC_LEVELS, Extrapolation, Timeline, maxwellian_cubics};
 
-use super::species::spec::Spec;
+use super::species::Spec;
 use crate::case::{Case, Scheme};
 use crate::engine::Precision;
 use crate::error::Result;
@@ -74,7 +75,7 @@ impl Integrator {
 
         let mut rules = vec![self.rule(to); species.len()];
         let mut stages = self.stages(species, &rules, to)?;
-        while let Some(failed) = first_to_lose_positivity(&rules, &stages) {
+        while let Some(failed) = self.failed_fluid(&rules, &stages) {
             rules[failed] = Rule::Euler { fractions: rules[failed].fractions() };
             stages = self.stages(species, &rules, to)?;
         }
@@ -145,6 +146,14 @@ impl Integrator {
         Ok(stages)
     }
 
+    /// The first fluid that has lost positivity in `stages`, unless its rule is already backward Euler.
+    fn failed_fluid(&self, rules: &[Rule], stages: &[TimeLevel]) -> Option<usize> {
+        self.coupling.specs.iter().zip(rules).position(|(spec, rule)| {
+            let can_retry = spec.is_fluid() && !matches!(rule, Rule::Euler { .. });
+            can_retry && stages.iter().any(|stage| stage.has_lost_positivity(spec))
+        })
+    }
+
     fn end_level(
         &self,
         species: &mut [&mut dyn Staged],
@@ -179,11 +188,4 @@ impl Integrator {
         }
         sum
     }
-}
-
-fn first_to_lose_positivity(rules: &[Rule], stages: &[TimeLevel]) -> Option<usize> {
-    (0..rules.len()).find(|&species| {
-        !matches!(rules[species], Rule::Euler { .. })
-            && stages.iter().any(|stage| stage.species[species].has_lost_positivity())
-    })
 }

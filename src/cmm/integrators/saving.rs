@@ -3,19 +3,19 @@
 use serde::{Deserialize, Serialize};
 
 use super::Integrator;
-use crate::cmm::species::spec::Spec;
+use crate::cmm::species::Spec;
 use crate::engine::Values;
 use crate::error::Result;
 use crate::physics::Moments;
-use crate::solver::{Casimirs, MomentProfile, Saved, SavedArrays, mismatch};
+use crate::solver::{Casimirs, MomentProfile, Opaque, Saved, SavedArrays, mismatch};
 
 #[derive(Serialize, Deserialize)]
 pub struct SavedLevels {
     /// Newest first.
     times: Vec<f64>,
     /// The scalars of each species, and how many arrays it has.
-    pub species: Vec<serde_json::Value>,
-    arrays: Vec<usize>,
+    pub species: Vec<Opaque>,
+    pub arrays: Vec<usize>,
     /// At the first of `times`.
     #[serde(rename = "bulks")]
     casimirs: Vec<Casimirs>,
@@ -46,7 +46,7 @@ impl Integrator {
             let values = arrays.0.next().filter(|array| array.len() >= 4 * FEWEST_NODES).ok_or_else(mismatch)?;
             let moments = moments_from(&values);
             let x = spec.x_with_nodes(moments.density().len());
-            Ok(MomentProfile { x, moments, casimirs, regime: spec.discretisation.regime(), outflow: None })
+            Ok(MomentProfile { x, moments, casimirs, outflow: None })
         };
         let level = |&t: &f64| {
             let profiles = self.specs().iter().zip(&saved.casimirs).map(&mut profile).collect::<Result<_>>()?;

@@ -11,6 +11,8 @@ use crate::solver::{Casimirs, MomentProfile};
 pub enum Occasion {
     Plain,
     Snapshot,
+    /// The step may yet be taken back, with the rest of its window.
+    InWindow,
 }
 
 /// A step to the time `to`, as far as it is known.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::level::{CollisionTerms, TimeLevel};
 use super::schemes::Rule;
 use crate::case::Case;
-use crate::cmm::species::spec::Spec;
+use crate::cmm::species::Spec;
 use crate::engine::{Row, Tables};
 use crate::error::Result;
 use crate::grid::{Axis, Boundary, End};

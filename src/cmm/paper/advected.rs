@@ -8,23 +8,15 @@ use serde::{Deserialize, Serialize};
 use super::lifetime::Lifetime;
 use super::paths::{PathMaker, StagePath};
 use crate::case::{Case, Stream};
-use crate::cmm::integrators::level::TimeLevel;
-use crate::cmm::integrators::schemes::Rule;
-use crate::cmm::integrators::step::{Occasion, Staged, StepSoFar};
-use crate::cmm::integrators::timeline::CUBIC_LEVELS;
-use crate::cmm::species::archive::Archive;
-use crate::cmm::species::base::Base;
-use crate::cmm::species::diffusion::Diffusion;
-use crate::cmm::species::measure::Measurement;
-use crate::cmm::species::spec::Spec;
-use crate::cmm::species::submap::SubmapArrays;
-use crate::cmm::species::wear::{Winding, wear};
-use crate::cmm::species::{Distribution, read_scalars};
+use crate::cmm::integrators::{CUBIC_LEVELS, Occasion, Rule, Staged, StepSoFar, TimeLevel};
+use crate::cmm::species::{
+    Archive, Base, Diffusion, Distribution, Measurement, Spec, SubmapArrays, Winding, read_scalars, wear,
+};
 use crate::engine::device::Backend;
 use crate::engine::{ALL_ROWS, Nodal, Path, Paths, Sampler, Values};
 use crate::error::Result;
 use crate::grid::Samples;
-use crate::solver::{Casimirs, Lineage, MomentProfile, Saved, SavedArrays, mismatch};
+use crate::solver::{Casimirs, Lineage, MomentProfile, Opaque, Saved, SavedArrays, mismatch};
 
 pub struct Advected {
     spec: Spec,
@@ -101,19 +93,6 @@ impl Advected {
         Ok(())
     }
 
-    /// See [`super::Paper::catch_up`].
-    pub fn catch_up(&mut self, history: &[TimeLevel], steps: usize) -> Result<()> {
-        if steps > 0 && steps + CUBIC_LEVELS - 1 > history.len() {
-            return Err(mismatch());
-        }
-        for age in (0..steps).rev() {
-            self.paths.recall(&self.spec, &history[age..]);
-            let path = self.paths.last_adams_step(&self.spec, self.engine.as_mut(), &history[age..])?;
-            self.advance(&path)?;
-        }
-        Ok(())
-    }
-
     fn measure(&mut self, f: Nodal, recent: &TimeLevel) -> Result<Measurement> {
         self.spec.measure(self.engine.as_mut(), f, self.base.grid, ALL_ROWS, recent.profile(&self.spec).into())
     }
@@ -178,6 +157,28 @@ impl Advected {
         let ahead = 0.5 * dt * steps.min(self.most_steps) as f64;
         self.archive.restart();
         diffusion.apply(&self.spec, self.engine.as_mut(), density, rates, ahead, [self.base.values, self.base.spare])
+    }
+}
+
+/// A species in the paper's solver.
+pub trait Member: Staged + Distribution + Send {
+    /// Advects any submap over the last `steps` steps of `history`, which `adams` has taken without it.
+    fn catch_up(&mut self, _history: &[TimeLevel], _steps: usize) -> Result<()> {
+        Ok(())
+    }
+}
+
+impl Member for Advected {
+    fn catch_up(&mut self, history: &[TimeLevel], steps: usize) -> Result<()> {
+        if steps > 0 && steps + CUBIC_LEVELS - 1 > history.len() {
+            return Err(mismatch());
+        }
+        for age in (0..steps).rev() {
+            self.paths.recall(&self.spec, &history[age..]);
+            let path = self.paths.last_adams_step(&self.spec, self.engine.as_mut(), &history[age..])?;
+            self.advance(&path)?;
+        }
+        Ok(())
     }
 }
 
@@ -253,7 +254,7 @@ impl Distribution for Advected {
         Ok(Saved::new(&SavedAdvected { duration, decay, steps, longest, next_root, waves }, arrays))
     }
 
-    fn restore(&mut self, scalars: serde_json::Value, arrays: &mut SavedArrays, lineage: Lineage) -> Result<()> {
+    fn restore(&mut self, scalars: Opaque, arrays: &mut SavedArrays, lineage: Lineage) -> Result<()> {
         let SavedAdvected { duration, decay, steps, longest, next_root, waves } = read_scalars(scalars)?;
         (self.steps, self.most_steps, self.winding) = (steps, longest, waves);
         let grid = self.base.grid;

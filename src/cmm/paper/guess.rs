@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::cmm::integrators::level::CollisionTerms;
-use crate::cmm::integrators::timeline::maxwellian_cubics;
-use crate::cmm::species::spec::Spec;
+use crate::cmm::integrators::{CollisionTerms, maxwellian_cubics};
+use crate::cmm::species::Spec;
 use crate::error::Result;
 use crate::formula::Variable;
 use crate::interpolation::{Shape, evaluate, resample};

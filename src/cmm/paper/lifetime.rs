@@ -1,8 +1,7 @@
 //! When an advected submap ends.
 
 use crate::case::Case;
-use crate::cmm::species::spec::Spec;
-use crate::cmm::species::wear::{MOST_ACCEPTED, Wear, Winding};
+use crate::cmm::species::{MOST_ACCEPTED, Spec, Wear, Winding};
 use crate::engine::Plane;
 use crate::error::Result;
 use crate::grid::{Axis, End};

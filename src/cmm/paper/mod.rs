@@ -8,14 +8,10 @@ mod guess;
 mod lifetime;
 mod paths;
 
-use advected::Advected;
+use advected::{Advected, Member};
 
 use super::fluid::Fluid;
-use super::integrators::Integrator;
-use super::integrators::level::TimeLevel;
-use super::integrators::saving::SavedLevels;
-use super::integrators::step::{Occasion, Staged};
-use super::species::Distribution;
+use super::integrators::{Integrator, Occasion, SavedLevels, Staged, TimeLevel};
 use crate::case::{Case, Discretisation};
 use crate::engine::device::Backend;
 use crate::error::Result;
@@ -25,75 +21,51 @@ use crate::schedule::Interval;
 use crate::solver::{Accuracy, Approval, Lineage, Observation, Saved, Solver, mismatch};
 
 pub struct Paper {
-    species: Vec<Member>,
-    pub(super) integrator: Integrator,
+    species: Vec<Box<dyn Member>>,
+    integrator: Integrator,
     observation: Observation,
 }
 
-enum Member {
-    Advected(Box<Advected>),
-    Fluid(Box<Fluid>),
-}
-
-impl Member {
-    fn staged(&mut self) -> &mut dyn Staged {
-        match self {
-            Self::Advected(species) => species.as_mut(),
-            Self::Fluid(species) => species.as_mut(),
-        }
-    }
-
-    fn distribution(&mut self) -> &mut dyn Distribution {
-        match self {
-            Self::Advected(species) => species.as_mut(),
-            Self::Fluid(species) => species.as_mut(),
-        }
-    }
-}
+impl Member for Fluid {}
 
 impl Paper {
     pub fn new(case: &Case, backend: &Backend) -> Result<Self> {
         let (mut species, mut profiles) = (Vec::new(), Vec::new());
         for stream in case.streams() {
             let (member, profile) = if case.species[stream.species].discretisation == Discretisation::Fluid {
-                Fluid::new(case, stream, backend).map(|(fluid, first)| (Member::Fluid(Box::new(fluid)), first))?
+                Fluid::new(case, stream, backend).map(|(fluid, first)| (Box::new(fluid) as Box<dyn Member>, first))?
             } else {
-                Advected::new(case, stream, backend).map(|(new, first)| (Member::Advected(Box::new(new)), first))?
+                Advected::new(case, stream, backend).map(|(new, first)| (Box::new(new) as _, first))?
             };
             species.push(member);
             profiles.push(profile);
         }
         let integrator = Integrator::new(case, backend.precision, profiles)?;
-        let observation = observe(&integrator.history[0], &mut species, Budget::default(), Accuracy::default());
+        let observation = observe(&integrator.history[0], &species, Budget::default(), Accuracy::default());
         Ok(Self { species, integrator, observation })
-    }
-
-    pub(super) fn distribution(&mut self, species: usize) -> &mut dyn Distribution {
-        self.species[species].distribution()
     }
 
     /// Advects a species' submap over the last `steps` steps of `adams`, which the time levels have already taken.
     pub fn catch_up(&mut self, species: usize, steps: usize) -> Result<()> {
-        let Member::Advected(species) = &mut self.species[species] else { return Ok(()) };
-        species.catch_up(&self.integrator.history, steps)
+        self.species[species].catch_up(&self.integrator.history, steps)
     }
 }
 
-fn observe(level: &TimeLevel, species: &mut [Member], gained: Budget, accuracy: Accuracy) -> Observation {
+fn observe(level: &TimeLevel, species: &[Box<dyn Member>], gained: Budget, accuracy: Accuracy) -> Observation {
     Observation {
         t: level.t,
         species: level.species.iter().map(|species| species.profile.clone()).collect(),
         x: level.x,
         field: level.field.clone(),
-        submaps: species.iter_mut().map(|species| species.distribution().submaps()).sum(),
+        submaps: species.iter().map(|species| species.submaps()).sum(),
         gained,
         accuracy,
         light: None,
     }
 }
 
-fn staged(species: &mut [Member]) -> Vec<&mut dyn Staged> {
-    species.iter_mut().map(Member::staged).collect()
+fn staged(species: &mut [Box<dyn Member>]) -> Vec<&mut dyn Staged> {
+    species.iter_mut().map(|species| species.as_mut() as _).collect()
 }
 
 impl Solver for Paper {
@@ -104,28 +76,27 @@ impl Solver for Paper {
     fn step(&mut self, to: Interval, approve: Approval) -> Result<()> {
         let trial = self.integrator.attempt(&mut staged(&mut self.species), to.time())?;
         let (gained, accuracy) = (trial.gained, trial.accuracy);
-        approve(&observe(&trial.end, &mut self.species, gained, accuracy))?;
+        approve(&observe(&trial.end, &self.species, gained, accuracy))?;
         let occasion = if to.is_at_stop() { Occasion::Snapshot } else { Occasion::Plain };
         self.integrator.accept(&mut staged(&mut self.species), trial, occasion)?;
-        self.observation = observe(&self.integrator.history[0], &mut self.species, gained, accuracy);
+        self.observation = observe(&self.integrator.history[0], &self.species, gained, accuracy);
         Ok(())
     }
 
     fn sample(&mut self, species: usize, frames: &[Frame]) -> Result<Vec<f64>> {
-        let t = self.observation.t;
-        self.distribution(species).sample(t, frames)
+        self.species[species].sample(self.observation.t, frames)
     }
 
     fn smooth(&mut self, species: usize) -> Result<Option<Samples>> {
-        if self.observation.t > 0.0 { self.distribution(species).smooth() } else { Ok(None) }
+        if self.observation.t > 0.0 { self.species[species].smooth() } else { Ok(None) }
     }
 
     fn lineages(&mut self) -> Result<Vec<Lineage>> {
-        self.species.iter_mut().map(|species| species.distribution().lineage()).collect()
+        self.species.iter_mut().map(|species| species.lineage()).collect()
     }
 
     fn save(&mut self) -> Result<Saved> {
-        let species = self.species.iter_mut().map(|species| species.distribution().save()).collect::<Result<_>>()?;
+        let species = self.species.iter_mut().map(|species| species.save()).collect::<Result<_>>()?;
         let (scalars, arrays) = self.integrator.save(species);
         Ok(Saved::new(&scalars, arrays))
     }
@@ -136,11 +107,11 @@ impl Solver for Paper {
             return Err(mismatch());
         }
         for ((species, scalars), lineage) in self.species.iter_mut().zip(&levels.species).zip(lineages) {
-            species.distribution().restore(scalars.clone(), &mut arrays, lineage)?;
+            species.restore(scalars.clone(), &mut arrays, lineage)?;
         }
         self.integrator.restore(&levels, &mut arrays)?;
         let level = &self.integrator.history[0];
-        self.observation = observe(level, &mut self.species, Budget::default(), Accuracy::default());
+        self.observation = observe(level, &self.species, Budget::default(), Accuracy::default());
         Ok(())
     }
 

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use super::guess::Guess;
 use crate::case::Case;
-use crate::cmm::integrators::level::{CollisionTerms, TimeLevel};
-use crate::cmm::integrators::schemes::{ADAMS_LEVELS, LEAST_Z, Rule, StageWeights, adams_weights};
-use crate::cmm::integrators::step::StepSoFar;
-use crate::cmm::integrators::timeline::{Extrapolation, Timeline};
-use crate::cmm::species::spec::Spec;
+use crate::cmm::integrators::{
+    ADAMS_LEVELS, CollisionTerms, Extrapolation, LEAST_Z, Rule, StageWeights, StepSoFar, TimeLevel, Timeline,
+    adams_weights,
+};
+use crate::cmm::species::Spec;
 use crate::engine::slots::Slots;
 use crate::engine::{ALL_ROWS, Arrays, Leg, MAX_LEGS, Nodal, Path, Slopes, Spline, Tables, Values};
 use crate::error::Result;

@@ -77,7 +77,7 @@ impl PendingMeasurement {
         };
         let velocity = |strip: usize| v.node((strip * STRIP_ROWS).min(v.cells));
         let [occupied, core] = sums.strips_above.map(|strips| [velocity(strips.start), velocity(strips.end)]);
-        let profile = MomentProfile { x, moments, casimirs, regime: spec.discretisation.regime(), outflow: None };
+        let profile = MomentProfile { x, moments, casimirs, outflow: None };
         Ok(Measurement { profile, occupied, core })
     }
 }

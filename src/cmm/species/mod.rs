@@ -1,19 +1,29 @@
 //! The parts of one species that do not depend on how it is stepped.
 
-pub mod archive;
-pub mod base;
-pub mod budget;
-pub mod diffusion;
-pub mod measure;
-pub mod projection;
-pub mod spec;
-pub mod submap;
-pub mod wear;
+mod archive;
+mod base;
+mod budget;
+mod diffusion;
+mod measure;
+mod projection;
+mod spec;
+mod submap;
+mod wear;
+
+pub use archive::Archive;
+pub use base::{Base, rows_between};
+pub use budget::{Arrivals, exchanged};
+pub use diffusion::{Diffusion, diffuse};
+pub use measure::{Measurement, PendingMeasurement, Reference, Wanted, check_finite};
+pub use projection::initial_values;
+pub use spec::Spec;
+pub use submap::SubmapArrays;
+pub use wear::{MOST_ACCEPTED, Wear, Winding, wear};
 
 use crate::engine::{Chain, Sampler};
 use crate::error::Result;
 use crate::grid::{Frame, Samples};
-use crate::solver::{Lineage, Saved, SavedArrays};
+use crate::solver::{Lineage, Opaque, Saved, SavedArrays};
 
 /// The f of one stream between steps: what snapshots and checkpoints ask of it.
 pub trait Distribution {
@@ -46,10 +56,10 @@ pub trait Distribution {
     fn save(&mut self) -> Result<Saved>;
 
     /// Undoes `save`, and takes its arrays from the front of `arrays`.
-    fn restore(&mut self, scalars: serde_json::Value, arrays: &mut SavedArrays, lineage: Lineage) -> Result<()>;
+    fn restore(&mut self, scalars: Opaque, arrays: &mut SavedArrays, lineage: Lineage) -> Result<()>;
 }
 
 /// Reads what a species has saved as the struct that it was saved from.
-pub fn read_scalars<T: serde::de::DeserializeOwned>(scalars: serde_json::Value) -> Result<T> {
+pub fn read_scalars<T: serde::de::DeserializeOwned>(scalars: Opaque) -> Result<T> {
     Ok(Saved { scalars, arrays: Vec::new() }.open()?.0)
 }

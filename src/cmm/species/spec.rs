@@ -51,7 +51,7 @@ impl Spec {
         }
     }
 
-    fn is_fluid(&self) -> bool {
+    pub fn is_fluid(&self) -> bool {
         self.discretisation == Discretisation::Fluid
     }
 

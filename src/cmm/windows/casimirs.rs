@@ -3,7 +3,7 @@
 //! Without collisions they change only by the base's errors, and are taken to do so evenly. With collisions or an
 //! inlet, each row also adds how far the step grid's have strayed from an even change.
 
-use crate::cmm::species::measure::Wanted;
+use crate::cmm::species::Wanted;
 use crate::solver::{Casimirs, Observation};
 
 /// One stream's Casimirs over a window.

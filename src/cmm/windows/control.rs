@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::defect::Defect;
 use super::step_grid::first_cells;
 use crate::case::Case;
-use crate::cmm::species::wear::MOST_ACCEPTED;
+use crate::cmm::species::MOST_ACCEPTED;
 use crate::grid::{Grid, max_abs};
 
 const FIRST_STEPS: f64 = 64.0;

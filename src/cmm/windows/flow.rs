@@ -12,12 +12,6 @@ pub trait Flow: Send {
     /// What a step moves, and how.
     fn motion(&mut self) -> Motion<'_>;
 
-    /// Forgets the steps since the window's start.
-    fn rewind(&mut self) -> Result<()>;
-
-    /// Makes the submap of those steps, and returns its wear. That is zero if there is no submap.
-    fn trace(&mut self) -> Result<f64>;
-
     /// Works out the state at the window's end, and gives `rows` what the steps could not know.
     fn finish(&mut self, rows: &mut [Observation]) -> Result<Ending>;
 
@@ -25,7 +19,12 @@ pub trait Flow: Send {
     fn seal(&mut self, end: &MomentProfile) -> Result<()>;
 
     /// Its lineage and its checkpoint are of the window's start, and its samples are of the last step.
-    fn distribution(&mut self) -> &mut dyn Distribution;
+    fn distribution(&mut self) -> &mut dyn Distribution {
+        match self.motion() {
+            Motion::Split(stream) => stream,
+            Motion::Implicit(fluid) => fluid,
+        }
+    }
 }
 
 pub enum Motion<'a> {
@@ -36,11 +35,11 @@ pub enum Motion<'a> {
 }
 
 impl<'a> Motion<'a> {
-    /// Those that are split, and the fluids, each in their order.
-    pub fn sort(motions: impl Iterator<Item = Self>) -> (Vec<&'a mut KineticStream>, Vec<&'a mut Fluid>) {
+    /// Of `flows`, the streams that the splitting moves, and the fluids.
+    pub fn sort(flows: &'a mut [Box<dyn Flow>]) -> (Vec<&'a mut KineticStream>, Vec<&'a mut Fluid>) {
         let (mut kinetic, mut fluids) = (Vec::new(), Vec::new());
-        for motion in motions {
-            match motion {
+        for flow in flows {
+            match flow.motion() {
                 Self::Split(stream) => kinetic.push(stream),
                 Self::Implicit(fluid) => fluids.push(fluid),
             }

@@ -3,85 +3,31 @@
 
 use super::defect::Ending;
 use super::flow::{Flow, Motion};
-use crate::case::{Case, Stream};
 use crate::cmm::fluid::Fluid;
-use crate::cmm::fluid::state::FluidState;
-use crate::cmm::integrators::Integrator;
-use crate::cmm::integrators::step::{Occasion, Staged, StepSoFar};
-use crate::cmm::integrators::timeline::CUBIC_LEVELS;
-use crate::cmm::species::Distribution;
-use crate::cmm::species::spec::Spec;
-use crate::engine::device::Backend;
-use crate::engine::{Chain, Sampler};
+use crate::cmm::integrators::{CUBIC_LEVELS, Integrator, Occasion, Staged, StepSoFar};
+use crate::cmm::species::{Distribution, Spec};
 use crate::error::Result;
 use crate::grid::Axis;
 use crate::interpolation::{derivative, resample_waves};
 use crate::lagrange;
 use crate::physics::budget::Budget;
 use crate::physics::{Moments, weighted_sum};
-use crate::solver::{Accuracy, Lineage, MomentProfile, Observation, Saved, SavedArrays};
+use crate::solver::{Accuracy, MomentProfile, Observation};
 
-pub struct WindowedFluid {
-    fluid: Fluid,
-    /// At the window's start.
-    start: FluidState,
-}
-
-impl WindowedFluid {
-    pub fn start(case: &Case, stream: Stream, backend: &Backend) -> Result<(Box<dyn Flow>, MomentProfile)> {
-        let (mut fluid, first) = Fluid::new(case, stream, backend)?;
-        Ok((Box::new(Self { start: fluid.state()?, fluid }), first))
-    }
-}
-
-impl Flow for WindowedFluid {
+impl Flow for Fluid {
     fn motion(&mut self) -> Motion<'_> {
-        Motion::Implicit(&mut self.fluid)
+        Motion::Implicit(self)
     }
 
-    fn rewind(&mut self) -> Result<()> {
-        self.fluid.load(&self.start)
-    }
-
-    fn trace(&mut self) -> Result<f64> {
-        Ok(0.0)
-    }
-
+    /// The last step has left the end of the window as it is wanted.
     fn finish(&mut self, rows: &mut [Observation]) -> Result<Ending> {
         rows.iter_mut().for_each(|row| row.submaps += self.submaps());
-        Ok(Ending { profile: rows[rows.len() - 1].species[self.fluid.spec.stream.index].clone(), check: None })
+        Ok(Ending { profile: rows[rows.len() - 1].species[self.spec.stream.index].clone(), check: None })
     }
 
     fn seal(&mut self, _: &MomentProfile) -> Result<()> {
-        self.start = self.fluid.state()?;
+        Fluid::seal(self);
         Ok(())
-    }
-
-    fn distribution(&mut self) -> &mut dyn Distribution {
-        self
-    }
-}
-
-impl Distribution for WindowedFluid {
-    fn sampler(&mut self) -> &mut dyn Sampler {
-        self.fluid.sampler()
-    }
-
-    fn lineage(&mut self) -> Result<Lineage> {
-        Ok(self.start.lineage(&self.fluid.spec.layout, self.fluid.spec.precision))
-    }
-
-    fn chain(&mut self) -> Result<Chain> {
-        self.fluid.chain()
-    }
-
-    fn save(&mut self) -> Result<Saved> {
-        Ok(FluidState::saved(&self.start.excess))
-    }
-
-    fn restore(&mut self, _: serde_json::Value, arrays: &mut SavedArrays, lineage: Lineage) -> Result<()> {
-        self.start = FluidState::read(&self.fluid.spec.layout, self.fluid.spec.precision, arrays, lineage)?;
-        self.rewind()
     }
 }
 
@@ -121,7 +67,7 @@ pub fn step(
     fluids.iter_mut().for_each(|fluid| species.insert(fluid.spec.stream.index, &mut **fluid));
     let trial = integrator.attempt(&mut species, to)?;
     let outcome = (trial.gained, trial.accuracy);
-    integrator.accept(&mut species, trial, Occasion::Plain)?;
+    integrator.accept(&mut species, trial, Occasion::InWindow)?;
     Ok(outcome)
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::radiation::Radiation;
 use crate::case::{Case, Stream};
 use crate::cmm::field::FieldSolver;
-use crate::cmm::species::measure::check_finite;
+use crate::cmm::species::check_finite;
 use crate::error::Result;
 use crate::grid::{Axis, max_abs};
 use crate::interpolation::{derivative, resample_waves};

@@ -11,19 +11,15 @@ use super::defect::Ending;
 use super::splitting::Weights;
 use super::step_grid::{StepGrid, first_cells};
 use crate::case::{Case, Stream};
-use crate::cmm::species::archive::Archive;
-use crate::cmm::species::base::Base;
-use crate::cmm::species::diffusion::Diffusion;
-use crate::cmm::species::measure::{Measurement, Reference, Wanted};
-use crate::cmm::species::spec::Spec;
-use crate::cmm::species::submap::SubmapArrays;
-use crate::cmm::species::wear::{Wear, Winding, wear};
-use crate::cmm::species::{Distribution, read_scalars};
+use crate::cmm::species::{
+    Archive, Base, Diffusion, Distribution, Measurement, Reference, Spec, SubmapArrays, Wanted, Wear, Winding,
+    read_scalars, wear,
+};
 use crate::engine::device::Backend;
 use crate::engine::{ALL_ROWS, Chain, Exposure, Kick, Nodal, Sampler, Shifts, Submap, Traced, Values};
 use crate::error::Result;
 use crate::grid::{Samples, extremes, max_abs};
-use crate::solver::{Casimirs, Lineage, MomentProfile, Observation, Saved, SavedArrays, mismatch};
+use crate::solver::{Casimirs, Lineage, MomentProfile, Observation, Opaque, Saved, SavedArrays, mismatch};
 
 /// A traced submap is exact at its nodes, and its determinant shows the error of its slopes. Between the nodes that
 /// misplaces a point by under a tenth as many cells.
@@ -267,7 +263,7 @@ impl Distribution for KineticStream {
         Ok(Saved::new(&scalars, base.into_iter().chain(root.map(Arc::unwrap_or_clone)).collect()))
     }
 
-    fn restore(&mut self, scalars: serde_json::Value, arrays: &mut SavedArrays, lineage: Lineage) -> Result<()> {
+    fn restore(&mut self, scalars: Opaque, arrays: &mut SavedArrays, lineage: Lineage) -> Result<()> {
         let SavedStream { start, band, next_root } = read_scalars(scalars)?;
         let grid = self.base.grid;
         if band.is_empty() || band.end > grid.v.nodes() {

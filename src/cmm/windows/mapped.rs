@@ -4,7 +4,6 @@ use super::defect::Ending;
 use super::flow::{Flow, Motion};
 use super::kinetic::{KineticStream, Tracing};
 use crate::case::{Case, Stream};
-use crate::cmm::species::Distribution;
 use crate::engine::device::Backend;
 use crate::error::Result;
 use crate::solver::{MomentProfile, Observation};
@@ -12,28 +11,18 @@ use crate::solver::{MomentProfile, Observation};
 pub struct Mapped(KineticStream);
 
 impl Mapped {
-    pub fn start(case: &Case, stream: Stream, backend: &Backend) -> Result<(Box<dyn Flow>, MomentProfile)> {
+    pub fn new(case: &Case, stream: Stream, backend: &Backend) -> Result<(Self, MomentProfile)> {
         let (mut stream, first) = KineticStream::new(case, stream, backend, Tracing::Submaps)?;
         // Remaps work only on the rows that particles have reached.
         stream.base.narrow(first.occupied, stream.engine.as_mut())?;
         stream.base.interpolate(stream.engine.as_mut())?;
-        Ok((Box::new(Self(stream)), first.profile))
+        Ok((Self(stream), first.profile))
     }
 }
 
 impl Flow for Mapped {
     fn motion(&mut self) -> Motion<'_> {
         Motion::Split(&mut self.0)
-    }
-
-    fn rewind(&mut self) -> Result<()> {
-        self.0.rewind();
-        Ok(())
-    }
-
-    fn trace(&mut self) -> Result<f64> {
-        self.0.trace()?;
-        self.0.wear()
     }
 
     /// The remap: the next base is f = F + D·base∘X at its nodes.
@@ -47,9 +36,5 @@ impl Flow for Mapped {
     fn seal(&mut self, end: &MomentProfile) -> Result<()> {
         self.0.seal(end)?;
         self.0.base.interpolate(self.0.engine.as_mut())
-    }
-
-    fn distribution(&mut self) -> &mut dyn Distribution {
-        &mut self.0
     }
 }

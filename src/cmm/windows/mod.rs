@@ -32,20 +32,20 @@ mod walls;
 use control::{Control, Decision, Finding, Plan};
 use defect::{Defect, Ending};
 use flow::{Flow, Motion};
-use fluid::WindowedFluid;
 use kinetic::KineticStream;
 use mapped::Mapped;
 use on_grid::OnGrid;
 use splitting::Weights;
 use stepper::{Stepper, Surroundings};
-use streams::{by_species, total};
+use streams::{by_species, species_totals};
 
-use super::species::measure::check_finite;
+use super::fluid::Fluid;
+use super::species::check_finite;
 use crate::case::{Case, Discretisation, Stream};
 use crate::engine::Precision;
 use crate::engine::device::Backend;
 use crate::error::{Error, Result};
-use crate::grid::{Axis, extremes, max_abs};
+use crate::grid::{extremes, max_abs};
 use crate::interpolation::resample_waves;
 use crate::schedule::Interval;
 use crate::solver::{MomentProfile, Observation};
@@ -93,9 +93,9 @@ impl Windows {
     pub fn new(case: &Case, backend: &Backend) -> Result<Self> {
         let streams = case.streams();
         let start_flow = |&stream: &Stream| match case.species[stream.species].discretisation {
-            Discretisation::Fluid => WindowedFluid::start(case, stream, backend),
-            Discretisation::OnGrid(obstacle) => OnGrid::start(case, stream, backend, obstacle),
-            _ => Mapped::start(case, stream, backend),
+            Discretisation::Fluid => Fluid::new(case, stream, backend).map(boxed),
+            Discretisation::OnGrid(obstacle) => OnGrid::new(case, stream, backend, obstacle).map(boxed),
+            _ => Mapped::new(case, stream, backend).map(boxed),
         };
         let (mut flows, mut profiles): (Vec<_>, Vec<_>) = streams.iter().map(start_flow).collect::<Result<_>>()?;
         let mut start = Surroundings::first(case, backend.precision, &kinetic(&mut flows), &mut profiles)?;
@@ -136,24 +136,29 @@ impl Windows {
         }
     }
 
+    /// Forgets the steps since the window's start.
     fn rewind(&mut self) -> Result<()> {
-        self.flows.iter_mut().try_for_each(|flow| flow.rewind())
+        let (kinetic, fluids) = Motion::sort(&mut self.flows);
+        kinetic.into_iter().for_each(KineticStream::rewind);
+        fluids.into_iter().try_for_each(Fluid::rewind)
     }
 
     /// Steps from the window's start to each of `times`, on step grids of `cells`.
     fn advance(&mut self, times: &[f64], cells: &[[usize; 2]]) -> Result<Passage, Halt> {
         let at_start = |error| Halt { steps: 0, error };
         self.rewind().map_err(at_start)?;
-        let motions = self.flows.iter_mut().map(|flow| flow.motion());
-        let mut stepper = Stepper::new(motions, cells, self.start.clone(), self.weights, times).map_err(at_start)?;
+        let mut stepper =
+            Stepper::new(&mut self.flows, cells, self.start.clone(), self.weights, times).map_err(at_start)?;
         stepper.advance().map_err(|error| Halt { steps: stepper.rows.len(), error })?;
         Ok(Passage { rows: stepper.rows, end: stepper.now, endings: Vec::new() })
     }
 
     /// Traces the submaps. Returns the greatest wear of a species.
     fn trace(&mut self) -> Result<f64> {
-        let wears: Vec<f64> = self.flows.iter_mut().map(|flow| flow.trace()).collect::<Result<_>>()?;
-        Ok(max_abs(by_species(self.streams.iter().copied(), wears).iter().map(|group| total(group, |wear| *wear))))
+        let mut streams = kinetic(&mut self.flows);
+        streams.iter_mut().try_for_each(|stream| stream.trace())?;
+        let wears: Vec<f64> = streams.iter_mut().map(|stream| stream.wear()).collect::<Result<_>>()?;
+        Ok(max_abs(species_totals(streams.iter().map(|stream| &stream.spec), wears)))
     }
 
     fn finish(&mut self, Passage { rows, endings, .. }: &mut Passage) -> Result<()> {
@@ -192,9 +197,14 @@ impl Windows {
     }
 }
 
+fn boxed((flow, first): (impl Flow + 'static, MomentProfile)) -> (Box<dyn Flow>, MomentProfile) {
+    (Box::new(flow), first)
+}
+
 /// The streams that the splitting moves.
 fn kinetic(flows: &mut [Box<dyn Flow>]) -> Vec<&mut KineticStream> {
-    Motion::sort(flows.iter_mut().map(|flow| flow.motion())).0
+    let (kinetic, _) = Motion::sort(flows);
+    kinetic
 }
 
 /// The state between two windows, where the streams have `profiles`. The fields of `now` are brought up to it.
@@ -205,7 +215,7 @@ fn observe(
     now: &mut Surroundings,
 ) -> Result<Observation> {
     check_finite(now.t, profiles.iter().flat_map(|profile| &profile.moments.0))?;
-    let x: Axis = kinetic(flows)[0].base.grid.x;
+    let x = kinetic(flows)[0].base.grid.x;
     let density = |profile: &MomentProfile| resample_waves(&profile.x, profile.moments.density(), &x);
     let densities: Vec<Vec<f64>> = profiles.iter().map(density).collect();
     now.forces.solve(&x, now.t, &densities)?;

@@ -5,7 +5,7 @@
 use super::kinetic::{KineticStream, Tracing};
 use super::stage::KickTerms;
 use super::step_grid::StepGrid;
-use crate::cmm::species::measure::{PendingMeasurement, Wanted};
+use crate::cmm::species::{PendingMeasurement, Wanted};
 use crate::engine::{ALL_ROWS, Drift, Kick, Summation};
 use crate::error::Result;
 

@@ -4,7 +4,6 @@ use super::defect::Ending;
 use super::flow::{Flow, Motion};
 use super::kinetic::{KineticStream, Tracing};
 use crate::case::{Case, Obstacle, Stream};
-use crate::cmm::species::Distribution;
 use crate::engine::device::Backend;
 use crate::error::Result;
 use crate::solver::{MomentProfile, Observation};
@@ -12,35 +11,20 @@ use crate::solver::{MomentProfile, Observation};
 pub struct OnGrid(KineticStream);
 
 impl OnGrid {
-    pub fn start(
-        case: &Case,
-        stream: Stream,
-        backend: &Backend,
-        obstacle: Obstacle,
-    ) -> Result<(Box<dyn Flow>, MomentProfile)> {
+    pub fn new(case: &Case, stream: Stream, backend: &Backend, obstacle: Obstacle) -> Result<(Self, MomentProfile)> {
         // Submaps serve only the zoom here, and a run that keeps none of them is never zoomed.
         let tracing = match obstacle {
             Obstacle::Walls if case.numerics.chain_depth != Some(0) => Tracing::Submaps,
             Obstacle::Walls | Obstacle::Diffusion => Tracing::Nothing,
         };
         let (stream, first) = KineticStream::new(case, stream, backend, tracing)?;
-        Ok((Box::new(Self(stream)), first.profile))
+        Ok((Self(stream), first.profile))
     }
 }
 
 impl Flow for OnGrid {
     fn motion(&mut self) -> Motion<'_> {
         Motion::Split(&mut self.0)
-    }
-
-    fn rewind(&mut self) -> Result<()> {
-        self.0.rewind();
-        Ok(())
-    }
-
-    fn trace(&mut self) -> Result<f64> {
-        self.0.trace()?;
-        self.0.wear()
     }
 
     /// The next base is the step grid, less the filaments that are about to alias on it.
@@ -52,9 +36,5 @@ impl Flow for OnGrid {
 
     fn seal(&mut self, end: &MomentProfile) -> Result<()> {
         self.0.seal(end)
-    }
-
-    fn distribution(&mut self) -> &mut dyn Distribution {
-        &mut self.0
     }
 }

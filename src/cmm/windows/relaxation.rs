@@ -3,8 +3,7 @@
 //! The push commutes with BGK collisions, so those are exact. G is put in at the mean age of what survives of it.
 //! The moments have a closed solution, so the host knows them after any part of a kick without a kernel.
 
-use crate::cmm::species::budget::{Arrivals, exchanged};
-use crate::cmm::species::spec::Spec;
+use crate::cmm::species::{Arrivals, Spec, exchanged};
 use crate::engine::{Column, Gain, Kick, Values};
 use crate::formula::Surface;
 use crate::grid::{Grid, max_abs};

@@ -6,14 +6,13 @@ use super::control::Learnt;
 use super::flow::Motion;
 use super::streams::summed;
 use super::walls::Strikes;
-use super::{Window, Windows, kinetic, observe};
-use crate::cmm::integrators::saving::SavedLevels;
-use crate::cmm::paper::Paper;
+use super::{Window, Windows, observe};
+use crate::cmm::integrators::SavedLevels;
 use crate::cmm::species::Distribution;
 use crate::error::Result;
 use crate::physics::field::Field;
 use crate::physics::light::Waves;
-use crate::solver::{Lineage, MomentProfile, Saved, SavedArrays, Solver, mismatch};
+use crate::solver::{Lineage, MomentProfile, Opaque, Saved, Solver, mismatch};
 
 #[derive(Serialize, Deserialize)]
 struct SavedWindow {
@@ -27,8 +26,9 @@ struct SavedWindow {
     given: usize,
     control: Learnt,
     /// The streams that the splitting moves. Their arrays come first, and then those of the fluids' integrator.
-    species: Vec<serde_json::Value>,
-    fluids: Option<SavedLevels>,
+    species: Vec<Opaque>,
+    #[serde(rename = "fluids")]
+    levels: Option<SavedLevels>,
 }
 
 impl Windows {
@@ -43,8 +43,8 @@ impl Windows {
             for_integrator.push(saved);
         }
         let start = &self.start;
-        let (fluids, levels) = start.integrator.as_ref().map(|integrator| integrator.save(for_integrator)).unzip();
-        arrays.extend(levels.into_iter().flatten());
+        let (levels, of_fluids) = start.integrator.as_ref().map(|integrator| integrator.save(for_integrator)).unzip();
+        arrays.extend(of_fluids.into_iter().flatten());
         let (window, given) = self.window.as_ref().map(|open| (open.times.clone(), open.given)).unwrap_or_default();
         let scalars = SavedWindow {
             start: start.t,
@@ -55,15 +55,15 @@ impl Windows {
             given,
             control: self.control.learnt.clone(),
             species,
-            fluids,
+            levels,
         };
         Ok(Saved::new(&scalars, arrays))
     }
 
     pub(super) fn restore_start(&mut self, saved: Saved, lineages: Vec<Lineage>) -> Result<()> {
-        let (SavedWindow { start, field, strikes, light, window, given, control, species, fluids }, mut arrays) =
+        let (SavedWindow { start, field, strikes, light, window, given, control, species, levels }, mut arrays) =
             saved.open()?;
-        let streams = kinetic(&mut self.flows);
+        let (streams, fluids) = Motion::sort(&mut self.flows);
         if [species.len(), lineages.len()] != [streams.len(), self.streams.len()]
             || !self.control.fits(&control)
             || !strikes.fits(streams.len())
@@ -76,12 +76,10 @@ impl Windows {
             stream.restore(scalars, &mut arrays, lineages[stream.spec.stream.index].clone())?;
             profiles.push(stream.profile()?);
         }
-        for (flow, lineage) in self.flows.iter_mut().zip(lineages) {
-            if let Motion::Implicit(_) = flow.motion() {
-                flow.distribution().restore(serde_json::Value::Null, &mut arrays, lineage)?;
-            }
+        for fluid in fluids {
+            fluid.restore(Opaque::Null, &mut arrays, lineages[fluid.spec.stream.index].clone())?;
         }
-        match (&mut self.start.integrator, fluids) {
+        match (&mut self.start.integrator, levels) {
             (Some(integrator), Some(levels)) => integrator.restore(&levels, &mut arrays)?,
             (None, None) => {}
             _ => return Err(mismatch()),
@@ -107,24 +105,23 @@ impl Windows {
     }
 
     /// Goes on from the state of the paper's solver, which has the same species on the same grids.
-    pub fn take_over(&mut self, paper: &mut Paper) -> Result<()> {
+    pub fn take_over(&mut self, paper: &mut dyn Solver) -> Result<()> {
         let (t, lineages) = (paper.observation().t, paper.lineages()?);
         if t == 0.0 {
             return Ok(());
         }
+        let (levels, mut arrays) = paper.save()?.open::<SavedLevels>()?;
         let mut profiles = Vec::new();
         for (index, (flow, lineage)) in self.flows.iter_mut().zip(lineages).enumerate() {
-            if let Motion::Split(stream) = flow.motion() {
-                profiles.push(stream.adopt(paper.smooth(index)?.ok_or_else(mismatch)?, lineage)?);
-            } else {
-                let (_, mut arrays) = paper.distribution(index).save()?.open::<()>()?;
-                flow.distribution().restore(serde_json::Value::Null, &mut arrays, lineage)?;
+            match flow.motion() {
+                Motion::Split(stream) => {
+                    arrays.0.by_ref().take(levels.arrays[index]).for_each(drop);
+                    profiles.push(stream.adopt(paper.smooth(index)?.ok_or_else(mismatch)?, lineage)?);
+                }
+                Motion::Implicit(fluid) => fluid.restore(Opaque::Null, &mut arrays, lineage)?,
             }
         }
-        if let Some(integrator) = &mut self.start.integrator {
-            let (levels, arrays) = paper.integrator.save(Vec::new());
-            integrator.restore(&levels, &mut SavedArrays(arrays.into_iter()))?;
-        }
+        self.start.integrator.iter_mut().try_for_each(|integrator| integrator.restore(&levels, &mut arrays))?;
         self.begin_at(t, profiles)
     }
 

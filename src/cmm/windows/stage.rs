@@ -3,7 +3,7 @@
 use super::forces::Forces;
 use super::relaxation::Relaxation;
 use super::streams;
-use crate::cmm::species::spec::Spec;
+use crate::cmm::species::Spec;
 use crate::engine::Kick;
 use crate::error::Result;
 use crate::formula::{Quantity, Variable};

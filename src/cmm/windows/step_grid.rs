@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use crate::case::{Case, Discretisation, Species};
-use crate::cmm::species::base::{Base, rows_between};
+use crate::cmm::species::{Base, rows_between};
 use crate::engine::{
     ALL_ROWS, Direction, Drift, Filter, Gain, Kick, Kicks, Layout, Nodal, Shifts, Slopes, Spline, Summation, Sums,
     Ticket,

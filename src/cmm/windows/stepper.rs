@@ -2,7 +2,7 @@
 //!
 //! The kick that ends a step is made as one with the kick that starts the next. A row falls between the two parts.
 
-use super::flow::Motion;
+use super::flow::{Flow, Motion};
 use super::fluid;
 use super::forces::Forces;
 use super::kinetic::KineticStream;
@@ -13,8 +13,7 @@ use super::walls::{Strikes, Walls};
 use crate::case::Case;
 use crate::cmm::fluid::Fluid;
 use crate::cmm::integrators::Integrator;
-use crate::cmm::species::measure::{Measurement, PendingMeasurement, Wanted, check_finite};
-use crate::cmm::species::spec::Spec;
+use crate::cmm::species::{Measurement, PendingMeasurement, Spec, Wanted, check_finite};
 use crate::engine::{Drift, Kick, Precision, share};
 use crate::error::Result;
 use crate::grid::max_abs;
@@ -83,13 +82,13 @@ pub struct Stepper<'a> {
 impl<'a> Stepper<'a> {
     /// For steps from `start` to each of `times`. `cells` has the size of each kinetic species' step grid.
     pub fn new(
-        motions: impl Iterator<Item = Motion<'a>>,
+        flows: &'a mut [Box<dyn Flow>],
         cells: &[[usize; 2]],
         start: Surroundings,
         weights: &'a Weights,
         times: &'a [f64],
     ) -> Result<Self> {
-        let (mut kinetic, fluids) = Motion::sort(motions);
+        let (mut kinetic, fluids) = Motion::sort(flows);
         let species = kinetic.chunk_by_mut(|a, b| a.spec.stream.species == b.spec.stream.species);
         for (streams, &cells) in species.zip(cells) {
             streams.iter_mut().try_for_each(|stream| stream.fill_step_grid(cells))?;

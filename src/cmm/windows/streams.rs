@@ -1,7 +1,7 @@
 //! From streams to species. Whatever is outside the windows, and any formula, sees a species as the sum of its streams.
 
 use crate::case::Stream;
-use crate::cmm::species::spec::Spec;
+use crate::cmm::species::Spec;
 use crate::physics::Moments;
 use crate::physics::collisions::State;
 use crate::solver::{Casimirs, MomentProfile, Observation};
@@ -20,8 +20,13 @@ pub fn by_species<T>(streams: impl Iterator<Item = Stream>, items: impl IntoIter
 }
 
 /// The sum of `quantity` over the streams of one species.
-pub fn total<T>(group: &[(f64, T)], quantity: impl Fn(&T) -> f64) -> f64 {
+fn total<T>(group: &[(f64, T)], quantity: impl Fn(&T) -> f64) -> f64 {
     group.iter().map(|(share, item)| share * quantity(item)).sum()
+}
+
+/// A value for each species, from the `values` of the streams with `specs`.
+pub fn species_totals<'a>(specs: impl Iterator<Item = &'a Spec>, values: impl IntoIterator<Item = f64>) -> Vec<f64> {
+    by_species(specs.map(|spec| spec.stream), values).iter().map(|group| total(group, |value| *value)).collect()
 }
 
 /// The state of each species, from the moments of each stream.

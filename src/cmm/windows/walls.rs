@@ -7,9 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::kinetic::KineticStream;
 use super::margins::Margins;
-use super::streams::{by_species, total};
-use crate::cmm::species::budget::Arrivals;
-use crate::cmm::species::spec::Spec;
+use super::streams::species_totals;
+use crate::cmm::species::{Arrivals, Spec};
 use crate::engine::{Drift, Exposure, Origin};
 use crate::error::{Error, Result};
 use crate::formula::{Inputs, Quantity, Variable};
@@ -91,11 +90,6 @@ impl Beam {
     }
 }
 
-/// The flux of each species, from that of each stream.
-fn of_species<'a>(specs: impl Iterator<Item = &'a Spec>, fluxes: impl Iterator<Item = f64>) -> Vec<f64> {
-    by_species(specs.map(|spec| spec.stream), fluxes).iter().map(|group| total(group, |flux| *flux)).collect()
-}
-
 impl Strikes {
     /// At t = 0, for the kinetic streams with `specs`.
     pub fn first(specs: &[&Spec]) -> Self {
@@ -116,7 +110,7 @@ impl Strikes {
     /// Gives each stream of `specs` its outflow, which is these rates less what enters. `profiles` are of all streams.
     pub fn give_outflows(&self, specs: &[&Spec], profiles: &mut [MomentProfile]) -> Result<()> {
         let striking = |side: usize| self.rates.iter().map(move |rates| rates[side][0].max(0.0));
-        let fluxes = [0, 1].map(|side| of_species(specs.iter().copied(), striking(side)));
+        let fluxes = [0, 1].map(|side| species_totals(specs.iter().copied(), striking(side)));
         for (spec, rates) in specs.iter().zip(&self.rates).filter(|(spec, _)| spec.layout.base.x.boundary.is_open()) {
             let mut outflow = *rates;
             for side in 0..2 {
@@ -176,7 +170,10 @@ impl Walls {
                 owed[side] = (-number).max(0.0);
                 number.max(0.0) / self.part
             };
-            of_species(streams.iter().map(|stream| &stream.spec), rates.iter().zip(&mut self.strikes.owed).map(flux))
+            species_totals(
+                streams.iter().map(|stream| &stream.spec),
+                rates.iter().zip(&mut self.strikes.owed).map(flux),
+            )
         });
         for (index, (stream, drifted)) in streams.iter_mut().zip(&mut drifted).enumerate() {
             let (margins, unit) = (&self.margins[index], stream.spec.layout.unit);
