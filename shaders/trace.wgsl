@@ -75,8 +75,8 @@ fn trace(@builtin(global_invocation_id) id: vec3<u32>) {
         submap.y -= push;
         submap.x -= submap.y * drift;
         if HAS_ABSORBING && drift > 0.0 {
-            let passage = Passage(x, node.y + submap.y, push, vec2(submap.z, survival * gained), vec2(survival - lost, -lost));
-            approach(axis, passage, KickTimes(drift, item.z, item.w), elapsed);
+            let point = KickedPoint(x, node.y + submap.y, push, vec2(submap.z, survival * gained), vec2(survival - lost, -lost));
+            approach(axis, point, KickTimes(drift, item.z, item.w), elapsed);
         }
         elapsed += drift;
         uniform_part *= uniform_survival;

@@ -4,6 +4,9 @@ use fearless_simd::{Level, dispatch};
 
 use crate::error::{Result, refuse};
 
+/// The fewest cells a side of a grid. The difference stencils are seven nodes wide.
+pub const MIN_CELLS: usize = 8;
+
 /// What an end of the domain does to particles.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum End {

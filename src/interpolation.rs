@@ -105,6 +105,11 @@ pub fn resample_waves(from: &Axis, values: &[f64], to: &Axis) -> Vec<f64> {
     synthesis(&waves, to.cells)
 }
 
+/// A finer axis gets the waves of `values`. A coarser one takes the values at its nodes, so the two agree there.
+pub fn onto(from: &Axis, values: &[f64], to: &Axis) -> Vec<f64> {
+    if from.cells < to.cells { resample_waves(from, values, to) } else { resample(from, values, to, Shape::Any) }
+}
+
 /// The coefficients ĝₘ of g(x) = Σ ĝₘ·exp(2πi·m·(x − x₀)/L), for m from 0 to under half the number of values.
 pub fn spectrum(values: &[f64]) -> Vec<Complex64> {
     let scale = 1.0 / values.len() as f64;

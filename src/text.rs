@@ -86,3 +86,12 @@ pub fn shell_word(word: &str) -> String {
 pub fn size_text([nx, nv]: [usize; 2]) -> String {
     if nx == nv { nx.to_string() } else { format!("{nx}x{nv}") }
 }
+
+/// Reads `N` or `NXxNV`. Whole numbers may be written as floats.
+pub fn parse_size(text: &str) -> Option<[usize; 2]> {
+    let whole = |side: &str| {
+        side.trim().parse::<f64>().ok().filter(|n| n.fract() == 0.0 && *n >= 0.0).map(|n| n.min(1e9) as usize)
+    };
+    let (nx, nv) = text.split_once(['x', 'X', '×']).unwrap_or((text, text));
+    Some([whole(nx)?, whole(nv)?])
+}

@@ -5,7 +5,7 @@
 var<private> planes: array<real, MAX_PLANES>;
 
 // A characteristic that has just been taken back through a kick. Reflections are unfolded: x goes straight on past the wall.
-struct Passage {
+struct KickedPoint {
     // In cells.
     x: real,
     velocity: real,
@@ -24,7 +24,7 @@ struct KickTimes {
 }
 
 // Updates the exit and entry planes with the drift before `kick`, which is `elapsed` from the submap's end.
-fn approach(axis: Axis, at: Passage, kick: KickTimes, elapsed: real) {
+fn approach(axis: Axis, at: KickedPoint, kick: KickTimes, elapsed: real) {
     let low = select(real(0.0), -real(axis.cells), MAP_X.left == REFLECTING);
     let high = real(select(axis.cells, 2 * axis.cells, MAP_X.right == REFLECTING));
     let foot = at.x - at.velocity * axis.per_step * kick.drift;

@@ -40,7 +40,7 @@ trait Container {
 }
 
 /// f as a file holds it.
-pub struct Distribution {
+pub struct FileContent {
     pub placement: Placement,
     /// The time that the file gives.
     pub time: Option<f64>,
@@ -55,7 +55,7 @@ pub enum Placement {
 }
 
 /// Reads `f_<species>` if the file has that, else `f`. `None` if the file is of no kind that is known here.
-pub fn read_distribution(bytes: &[u8], species: Option<&str>) -> Result<Option<Distribution>> {
+pub fn read_distribution(bytes: &[u8], species: Option<&str>) -> Result<Option<FileContent>> {
     let Some(mut file) = open(bytes, species)? else { return Ok(None) };
     let names = Names { all: file.names(), species };
     let Some(f) = names.distribution()? else {
@@ -76,7 +76,7 @@ pub fn read_distribution(bytes: &[u8], species: Option<&str>) -> Result<Option<D
         [None, None] => array.bare(f)?,
         _ => refuse!("it has coordinates for only one of x and v: save both, as `x` and `v`"),
     };
-    Ok(Some(Distribution { placement, time, extension: file.extension(f) }))
+    Ok(Some(FileContent { placement, time, extension: file.extension(f) }))
 }
 
 fn open<'a>(bytes: &'a [u8], species: Option<&str>) -> Result<Option<Box<dyn Container + 'a>>> {

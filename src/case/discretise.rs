@@ -84,7 +84,7 @@ impl Case {
         let species = &self.species[index];
         // The sizes of the grids have not been checked yet.
         let probe = species.map.with_cells([species.map.x.cells.min(MAX_CELLS), species.base.v.cells.min(2048)]);
-        let moments = initial_moments(&species.initial.origin(), &probe);
+        let moments = initial_moments(&species.initial, &probe);
         let [_, _, temperature] = moments.mean();
         let free_path = temperature.max(0.0).sqrt() / (bgk_rate * species.map.x.step());
         let has_jump = !jump_nodes(&moments, &probe).is_empty();
@@ -123,7 +123,7 @@ impl Case {
                 Regime::Fluid => Sources::default(),
             },
             transport: discretisation.transport(),
-            origin: species.initial.origin(),
+            origin: species.initial.clone(),
             unit: species.unit,
         }
     }

@@ -7,7 +7,8 @@ use toml::Value;
 use super::document::{Document, Place};
 use crate::error::{Error, Result};
 use crate::formula::{Formula, FormulaError, Parameters, Variable};
-use crate::text::{short, suggest};
+use crate::grid::MIN_CELLS;
+use crate::text::{parse_size, short, suggest};
 
 const MIN_POSITIVE: f64 = 1e-100;
 /// The narrowest interval and the largest bound whose squares f32 kernels can hold.
@@ -150,6 +151,18 @@ impl<'a> Entry<'a> {
             Some(Value::String(word)) if SPELLINGS.contains(&word.trim().to_lowercase().as_str()) => Ok(f64::INFINITY),
             _ => self.positive(parameters),
         }
+    }
+
+    /// A grid's cells in x and in v.
+    pub fn size(&self) -> Result<[usize; 2]> {
+        let text = match self.value {
+            Some(Value::String(text)) => text.clone(),
+            Some(Value::Array(sides)) if sides.len() == 2 => format!("{}x{}", sides[0], sides[1]).replace('"', ""),
+            other => other.map(Value::to_string).unwrap_or_default(),
+        };
+        let usage =
+            format!("must be a whole number of at least {MIN_CELLS}, such as 256, or a pair such as \"128x512\"");
+        parse_size(&text).filter(|size| size.iter().all(|&cells| cells >= MIN_CELLS)).ok_or_else(|| self.error(usage))
     }
 
     pub fn interval(&self, parameters: &Parameters) -> Result<[f64; 2]> {

@@ -1,12 +1,12 @@
 //! The grids of `[numerics]`, and the first guess of those that it leaves out.
 
-use super::cells::{MIN_CELLS, size};
 use super::choices::Stepping;
 use super::entry::Entry;
 use super::needs::round_cells;
 use super::settings::NumericsReader;
 use crate::engine::limits::MAX_CELLS;
 use crate::error::Result;
+use crate::grid::MIN_CELLS;
 use crate::text::size_text;
 
 /// The cells a side of a default map grid, unless the physics needs more.
@@ -48,7 +48,7 @@ impl NumericsReader<'_> {
         let for_sheath = self.needs.cells_for_sheath();
         let in_x = |share: f64| round_cells(for_waves.max(share * for_sheath)).clamp(least, MOST_CELLS);
         let is_sheath_finest = SHOWN_SHEATH * for_sheath > for_waves;
-        let given = section.get("grid").optional(size)?;
+        let given = section.get("grid").optional(Entry::size)?;
         let mut grid = given.unwrap_or([in_x(SHOWN_SHEATH), self.default_cells(self.needs.cells_in_v()[0])]);
         let sample = self.sample(grid, given.is_none() && is_sheath_finest)?;
         let count = |entry: &Entry| Ok(entry.whole(MIN_CELLS as u64..=MAX_CELLS as u64, self.parameters)? as usize);
@@ -58,7 +58,7 @@ impl NumericsReader<'_> {
         let is_outdated = !section.get("base").is_overridden()
             && ["grid", "sample"].iter().any(|key| section.get(key).is_overridden());
         let names_grids = given.is_some() || section.get("sample").exists();
-        let base = match (section.get("base").optional(size)?, self.stepping) {
+        let base = match (section.get("base").optional(Entry::size)?, self.stepping) {
             (Some(cells), _) if !is_outdated => cells,
             (_, Stepping::InStages | Stepping::Spectral) => sample,
             (_, Stepping::OnBases) if names_grids => sample,
@@ -89,7 +89,7 @@ impl NumericsReader<'_> {
             usual[0] = grid[0].max(2 * self.least_cells());
         }
         let for_beams = round_cells(self.needs.cells_in_v()[1]).min(2 * MOST_CELLS);
-        let sample = given.optional(size)?.unwrap_or([usual[0], usual[1].max(for_beams)]);
+        let sample = given.optional(Entry::size)?.unwrap_or([usual[0], usual[1].max(for_beams)]);
         if !given.exists() && sample != usual {
             self.raised.push(format!("sample {} for the narrowest beam", size_text(sample)));
         }

@@ -1,7 +1,6 @@
 //! A case: the equation, its initial state and the numerical settings, all checked.
 
 pub mod builtin;
-mod cells;
 mod choices;
 mod discretisation;
 mod discretise;
@@ -9,7 +8,6 @@ mod document;
 mod entry;
 mod forces;
 mod grids;
-pub mod initial;
 pub mod jumps;
 mod keys;
 mod light;
@@ -33,7 +31,6 @@ mod units;
 
 use std::path::Path;
 
-pub use cells::{MIN_CELLS, parse_size};
 pub use choices::{Detail, Method, Regime, Scheme, Splitting, Stepping};
 pub use discretisation::{Discretisation, Obstacle};
 use document::{Attachments, Document};
@@ -48,7 +45,7 @@ pub use streams::Stream;
 use streams::{MAX_STREAMS, Spread};
 
 use crate::error::{Result, refuse};
-use crate::grid::Axis;
+use crate::grid::{Axis, MIN_CELLS};
 use crate::physics::drive::Drive;
 use crate::physics::field::Electrostatics;
 use crate::physics::light::Light;

@@ -52,7 +52,8 @@ pub fn read(mut document: Document) -> Result<Case> {
     let needs = Needs { scales: &scales, species: &species, has_force: has_field || drive.is_some(), t_end };
     let (numerics, raised) = Numerics::read(&settings, parameters, needs)?;
     // The case is read again whenever it is changed, and its files may have changed or gone by then.
-    document.attachments = species.iter().filter_map(|species| species.initial.file()).collect();
+    let files = species.iter().flat_map(|species| &species.file);
+    document.attachments = files.map(|file| (file.path.clone(), file.bytes.clone())).collect();
     let mut case = Case { document, field, drive, light, x, species, scales, numerics, raised };
     case.cut_grids();
     case.check_settings()?;

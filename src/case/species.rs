@@ -2,19 +2,18 @@
 
 use std::path::Path;
 
-use super::cells::MIN_CELLS;
 use super::discretisation::Discretisation;
 use super::document::Document;
 use super::entry::Entry;
-use super::initial::Initial;
 use super::light::Equation;
 use super::streams::{MAX_STREAMS, Spread};
-use super::table::Table;
+use super::table::{self, InitialFile};
 use super::{keys, terms};
 use crate::engine::Origin;
 use crate::error::Result;
+use crate::formula::Variable::{T, V, X};
 use crate::formula::{Formula, Parameters, Quantity, Variable};
-use crate::grid::{Axis, End, Grid};
+use crate::grid::{Axis, End, Grid, MIN_CELLS};
 use crate::physics::collisions::{Collisions, Form};
 use crate::text::short;
 
@@ -37,7 +36,9 @@ pub struct Species {
     pub base: Grid,
     /// `grid_v` and `sample_v`, where the species gives them.
     pub cells_in_v: [Option<usize>; 2],
-    pub initial: Initial,
+    /// f₀, and the file that it came from, if it is no formula.
+    pub initial: Origin,
+    pub file: Option<InitialFile>,
 }
 
 impl Species {
@@ -66,15 +67,14 @@ impl Species {
 
     /// The name in a run's folder, and the bytes, of the file that f₀ came from.
     pub fn initial_file(&self) -> Option<(String, &[u8])> {
-        let Initial::Table(table) = &self.initial else { return None };
-        Some((format!("{}.{}", self.label("initial"), table.extension), &table.source))
+        self.file.as_ref().map(|file| (format!("{}.{}", self.label("initial"), file.extension), &file.bytes[..]))
     }
 
     /// f where v points inward at each end, unless that is zero.
     pub fn inlets(&self) -> [Option<Origin>; 2] {
         [0, 1].map(|side| match &self.entering[side] {
             Some(formula) => (formula.as_number() != Some(0.0)).then(|| Origin::Formula(formula.clone())),
-            None => (self.map.x.boundary.ends()[side] == Some(End::Inflow)).then(|| self.initial.origin()),
+            None => (self.map.x.boundary.ends()[side] == Some(End::Inflow)).then(|| self.initial.clone()),
         })
     }
 
@@ -168,10 +168,10 @@ impl<'a> SpeciesReader<'a> {
             )));
         }
         let domain = Grid { x: self.x, v: Axis::bounded([low, high], self.x.cells) };
-        let initial = self.initial(&initial.section(keys::INITIAL)?, name, domain)?;
+        let (initial, file) = self.initial(&initial.section(keys::INITIAL)?, name, domain)?;
         let in_y = Spread::read(section, self.equation, self.parameters)?;
-        let parameters = &Parameters { whole: in_y.is_warm().then_some(index), ..self.parameters.clone() };
-        let collisions = terms::read(|key| [section.get(key), self.top(key)], &initial.origin(), parameters)?;
+        let parameters = &Parameters { streamed_species: in_y.is_warm().then_some(index), ..self.parameters.clone() };
+        let collisions = terms::read(|key| [section.get(key), self.top(key)], &initial, parameters)?;
         Ok(Species {
             name: name.map(str::to_owned),
             charge: 1.0,
@@ -186,6 +186,7 @@ impl<'a> SpeciesReader<'a> {
             base: domain,
             cells_in_v: [None; 2],
             initial,
+            file,
         })
     }
 
@@ -198,7 +199,7 @@ impl<'a> SpeciesReader<'a> {
             } else if fastest_inward <= 0.0 {
                 "is for velocities that point inward, and the bounds in v hold none: widen them"
             } else {
-                let formula = entry.formula(&[Variable::V, Variable::T, flux], self.parameters)?;
+                let formula = entry.formula(&[V, T, flux], self.parameters)?;
                 return Ok(formula.renamed(flux, Variable::Of(Quantity::Flux, species)));
             };
             Err(entry.error(fault))
@@ -207,19 +208,20 @@ impl<'a> SpeciesReader<'a> {
         Ok([left?, right?])
     }
 
-    fn initial(&self, section: &Entry, name: Option<&str>, domain: Grid) -> Result<Initial> {
+    fn initial(&self, section: &Entry, name: Option<&str>, domain: Grid) -> Result<(Origin, Option<InitialFile>)> {
         let [f, file, rho, u, temperature] = ["f", "file", "rho", "u", "temperature"].map(|key| section.get(key));
         match (f.exists(), file.exists(), rho.exists() || u.exists() || temperature.exists()) {
-            (true, false, false) => Ok(Initial::Formula(f.formula(&[Variable::X, Variable::V], self.parameters)?)),
+            (true, false, false) => Ok((Origin::Formula(f.formula(&[X, V], self.parameters)?), None)),
             (false, true, false) => {
                 // A path on the command line starts where the user is; one in a file starts at that file.
                 let folder = if file.is_overridden() { Path::new("") } else { &self.document.folder };
                 let path = folder.join(file.text()?);
-                let table = Table::read(&path, self.document.attachments.get(&path).cloned(), name, domain);
-                Ok(Initial::Table(table.map_err(|cause| file.error(format!("cannot be used: {cause}")))?.into()))
+                let table = table::read(&path, self.document.attachments.get(&path).cloned(), name, domain);
+                let (f0, source) = table.map_err(|cause| file.error(format!("cannot be used: {cause}")))?;
+                Ok((f0, Some(source)))
             }
             (false, false, true) => {
-                let profile = |entry: &Entry| entry.formula(&[Variable::X], self.parameters);
+                let profile = |entry: &Entry| entry.formula(&[X], self.parameters);
                 let drift = if u.exists() { profile(&u)? } else { Formula::of(0.0) };
                 let (density, variance) = (profile(&rho)?, profile(&temperature)?);
                 let variances = variance.along_x(&domain.x, 0.0);
@@ -227,7 +229,7 @@ impl<'a> SpeciesReader<'a> {
                     let [value, x] = [variances[i], domain.x.node(i)].map(short);
                     return Err(temperature.error(format!("must be positive everywhere, but is {value} at x = {x}")));
                 }
-                Ok(Initial::Formula(Formula::maxwellian(&density, &drift, &variance)))
+                Ok((Origin::Formula(Formula::maxwellian(&density, &drift, &variance)), None))
             }
             _ => Err(section.error("must give exactly one of: `f`; `rho`, `u` and `temperature`; or `file`")),
         }

@@ -147,7 +147,7 @@ impl SpeciesScales {
     /// once it is known what fills that species, all are measured again.
     pub(super) fn measure_all(all: &[Species], t_end: f64) -> (Vec<Self>, Given) {
         let initial: Vec<_> =
-            all.iter().map(|species| Part::new(species.initial.origin(), &species.map, t_end)).collect();
+            all.iter().map(|species| Part::new(species.initial.clone(), &species.map, t_end)).collect();
         let mut typical: Vec<_> = all.iter().zip(&initial).map(|(species, f0)| f0.typical(&species.map.v)).collect();
         loop {
             let (mut given, named) = (Given::default(), named_values(&typical));

@@ -1,6 +1,5 @@
 //! The time step of `[numerics]`, and the first guess of one that it leaves out.
 
-use super::cells::size;
 use super::entry::Entry;
 use super::grids::USUAL_CELLS;
 use super::needs::{Need, round_step};
@@ -49,7 +48,7 @@ impl NumericsReader<'_> {
             return NO_LIMIT;
         }
         let written = grid.as_written();
-        let cells = size(&Entry { value: written.as_ref(), ..grid }).map_or(USUAL_CELLS, |[cells, _]| cells);
+        let cells = Entry { value: written.as_ref(), ..grid }.size().map_or(USUAL_CELLS, |[cells, _]| cells);
         let (needed, reason) = self.needs.step(dx);
         (needed.max(cfl * (self.needs.length() / cells as f64)), reason)
     }

@@ -20,7 +20,7 @@ use crate::text::short;
 const PROBE_POINTS: usize = 509;
 
 /// The errors of a run in the L¹, L² and L∞ norms, at a level whose Δt or Δv is `step`.
-struct Measurement {
+struct LevelErrors {
     level: u32,
     step: f64,
     errors: [f64; 3],
@@ -99,7 +99,7 @@ impl Converge {
         for (case, &level) in cases.into_iter().zip(&self.levels) {
             let step = if self.refined == Refined::Time { case.t_end() } else { domain.v.length } / f64::from(level);
             let (f, _) = self.solve(case, level, &probe)?;
-            results.push(Measurement { level, step, errors: differences(&f.values, &finest.values) });
+            results.push(LevelErrors { level, step, errors: differences(&f.values, &finest.values) });
         }
         self.report(&title, &results)
     }
@@ -164,12 +164,12 @@ impl Converge {
         Ok((simulation.sample(self.species.as_deref(), probe)?, simulation.solver.scheme()))
     }
 
-    fn report(&self, title: &str, results: &[Measurement]) -> Result<()> {
+    fn report(&self, title: &str, results: &[LevelErrors]) -> Result<()> {
         let (step_name, symbol) = if self.refined == Refined::Time { ("dt", "Δt") } else { ("dv", "Δv") };
         let mut rows = vec![
             ["n", step_name, "l1", "l2", "linf", "order_l1", "order_l2", "order_linf"].map(str::to_owned).to_vec(),
         ];
-        for (index, Measurement { level, step, errors }) in results.iter().enumerate() {
+        for (index, LevelErrors { level, step, errors }) in results.iter().enumerate() {
             let order = |norm: usize| {
                 let coarser = results[..index].last()?;
                 let order = (coarser.errors[norm] / errors[norm]).ln() / (coarser.step / step).ln();
@@ -184,7 +184,7 @@ impl Converge {
             Series::line(name, results.iter().map(|run| [run.step, run.errors[norm]]).collect()).marked()
         };
         let mut series: Vec<Series> = ["L¹", "L²", "L∞"].into_iter().enumerate().map(curve).collect();
-        let Measurement { step: first_step, errors: [.., greatest], .. } = results[0];
+        let LevelErrors { step: first_step, errors: [.., greatest], .. } = results[0];
         let guide = results.iter().map(|run| [run.step, 3.0 * greatest * (run.step / first_step).powi(3)]).collect();
         series.push(Series::line(&format!("{symbol}³"), guide).dashed_if(true));
 

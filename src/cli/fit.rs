@@ -10,7 +10,6 @@ use crate::error::{Result, refuse};
 use crate::output::files;
 use crate::output::folder::Folder;
 use crate::run::fit::{Component, Mode, ModeFit};
-use crate::run::stored::read_case;
 use crate::text::short;
 
 /// Fit a frequency and a growth rate to a Fourier mode of a field, and plot the fit
@@ -48,7 +47,7 @@ pub struct Fit {
 impl Fit {
     pub fn execute(self) -> Result<()> {
         let (folder, mode, field) = (Folder(self.run), self.mode, self.field);
-        let (case, _) = read_case(&folder)?;
+        let (case, _) = folder.read_case()?;
         let infix = if field == Component::Longitudinal { String::new() } else { format!("_{}", field.variable()) };
         let output = self.output.unwrap_or_else(|| folder.0.join(format!("fit{infix}_mode{mode}.png")));
         if extension(&output) != "png" {

@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::console::Console;
 use super::signals::stop_on_signals;
-use crate::case::{Case, Override, parse_size};
+use crate::case::{Case, Override};
 use crate::engine::Precision;
 use crate::engine::device::{DEFAULT_CHAIN_BUDGET_MIB, Device, Request};
 use crate::error::Result;
@@ -16,6 +16,7 @@ use crate::run::driver::Driver;
 use crate::run::recorder::Pictures;
 use crate::run::stored::Run;
 use crate::run::view::{Framing, View};
+use crate::text::parse_size;
 
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Case")]

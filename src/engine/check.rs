@@ -84,7 +84,7 @@ impl Workbench<'_> {
         let nodal = self.engine.nodal(grid, planes)?;
         let spline = self.engine.spline(grid, planes, 2)?;
         self.engine.store(values, nodal)?;
-        (0..2).try_for_each(|slot| self.engine.differentiate(nodal, ALL_ROWS, slopes, spline, slot))?;
+        (0..2).try_for_each(|slot| self.engine.differentiate(nodal, ALL_ROWS, slopes, spline.slot(slot)))?;
         Ok((nodal, spline))
     }
 
@@ -157,7 +157,8 @@ impl Workbench<'_> {
             }
             self.engine.kick(Kicks { kicks: &kicks[..1], layers }, f, shifted)?;
             self.keep("kick", shifted)?;
-            let summation = Summation { rows: 0..grid.v.nodes(), middle: 16.0, scope: Scope::Moments };
+            let summation =
+                Summation { rows: 0..grid.v.nodes(), middle: 16.0, scope: Scope::Moments, floors: [0.0; 2] };
             let drift = Drift { time: 0.3, margins: 11 };
             let staged = self.engine.stage(Kicks { kicks: &kicks[1..2], layers }, drift, &summation, [f, shifted])?;
             self.results.push(("moments", staged.sums.wait()?.columns[0].clone()));
@@ -181,7 +182,7 @@ impl Workbench<'_> {
         let path = self.path()?;
         let chain = wavy_chain(self.layout, 2);
         let (nodal, spline) = self.array(layout.map, layout.planes(), &chain.submaps[1].values, Slopes::Free)?;
-        let submap = ResidentSubmap { spline, duration: 0.6, decay: 0.8 };
+        let submap = ResidentSubmap { values: nodal, spline, duration: 0.6, decay: 0.8 };
         let step_grid = layout.map.with_cells([19, 33]);
         let (fine, base) = self.gas(layout.base)?;
         let (small, small_base) = self.gas(step_grid)?;
@@ -191,8 +192,8 @@ impl Workbench<'_> {
             self.engine.sample(&path, submap, small_base, small)?;
             self.keep("sample", small)?;
         }
-        let Distortion { determinant_error, roughness } = self.engine.indicators(submap, 4..37)?;
-        self.results.push(("indicators", vec![determinant_error, 384.0 * roughness]));
+        let Wear { determinant, roughness } = self.engine.indicators(submap, 4..37)?;
+        self.results.push(("indicators", vec![determinant, 384.0 * roughness]));
         self.engine.resample(submap, base, 16..88, fine)?;
         self.keep("resample", fine)?;
         let between = self.engine.nodal(Grid { x: layout.base.x, ..step_grid }, 1)?;
@@ -229,8 +230,8 @@ impl Workbench<'_> {
         self.engine.diffuse(&times, 0.0, f, diffused)?;
         self.keep("diffuse", diffused)?;
         for rows in [0..map.v.nodes(), 8..27] {
-            let summation = Summation { rows, middle: 21.3, scope: Scope::Moments };
-            let everything = Summation { scope: Scope::Everything { floors: [1e-3, 0.27] }, ..summation.clone() };
+            let summation = Summation { rows, middle: 21.3, scope: Scope::Moments, floors: [1e-3, 0.27] };
+            let everything = Summation { scope: Scope::Everything, ..summation.clone() };
             let (moments, sums) = (self.engine.moments(f, &summation)?, self.engine.moments(f, &everything)?);
             self.results.push(("moments", moments.wait()?.columns[..2].concat()));
             let Sums { columns, f_min, f_max, f_edge, strips_above } = sums.wait()?;

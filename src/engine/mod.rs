@@ -15,6 +15,7 @@ pub mod limits;
 mod origin;
 mod path;
 pub mod slots;
+mod submap;
 #[cfg(test)]
 mod tests;
 mod values;
@@ -29,6 +30,7 @@ pub use kick::{Column, Gain, Kick, Kicks, Traced};
 pub use layout::{EntryPlane, Layout, Plane, Sources, Transport};
 pub use origin::Origin;
 pub use path::{Leg, MAX_LEGS, Path, Row, Tables};
+pub use submap::{Chain, ResidentSubmap, Submap};
 pub use values::{Precision, Values};
 
 use crate::error::Result;
@@ -50,9 +52,18 @@ const END_MARGIN: usize = 3;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Nodal(usize);
 
-/// Slots that each hold a bicubic Hermite interpolant of nodal values.
+/// Slots that each hold a bicubic Hermite interpolant of nodal values, and the slot that `differentiate` fills.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Spline(usize);
+pub struct Spline {
+    index: usize,
+    slot: usize,
+}
+
+impl Spline {
+    pub fn slot(self, slot: usize) -> Self {
+        Self { slot, ..self }
+    }
+}
 
 /// What every engine does: it holds arrays, filters them and sums them. Each kernel, in this trait and in those below,
 /// is a shader in `shaders/` with a mirror of the same name in `cpu/`. The shader's header has the formula.
@@ -69,14 +80,7 @@ pub trait Arrays: Sampler {
 
     fn fetch(&mut self, from: Nodal) -> Result<Values>;
 
-    fn differentiate(
-        &mut self,
-        from: Nodal,
-        rows: Range<usize>,
-        slopes: Slopes,
-        into: Spline,
-        slot: usize,
-    ) -> Result<()>;
+    fn differentiate(&mut self, from: Nodal, rows: Range<usize>, slopes: Slopes, into: Spline) -> Result<()>;
 
     fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, rows: Range<usize>, into: Nodal) -> Result<()>;
 
@@ -89,7 +93,7 @@ pub trait Arrays: Sampler {
 
 /// What is done with a submap, however it was made.
 pub trait Maps: Arrays {
-    fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Distortion>;
+    fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Wear>;
 
     /// f through `submap` and into `base`, on the base's grid.
     fn resample(&mut self, submap: ResidentSubmap, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()>;
@@ -194,35 +198,6 @@ pub enum Slopes {
     Positive,
 }
 
-/// A submap on the engine: f at its end is F + D·(f at its start)∘X, with X = (x − v·duration + dₓ, v + d_v).
-#[derive(Debug, Clone, Copy)]
-pub struct ResidentSubmap {
-    pub spline: Spline,
-    /// Zero for the identity, whose spline is not read.
-    pub duration: f64,
-    /// The part of D that is uniform.
-    pub decay: f64,
-}
-
-/// A submap on the host.
-#[derive(Debug, Clone)]
-pub struct Submap {
-    pub duration: f64,
-    pub decay: f64,
-    pub values: Arc<Values>,
-    /// Only a species with an inlet has this.
-    pub exposure: Option<Arc<Exposure>>,
-}
-
-/// What a pullback goes through.
-#[derive(Debug, Clone, Default)]
-pub struct Chain {
-    /// f on the base's grid where the chain starts; `None` if it starts at f₀.
-    pub root: Option<Arc<Values>>,
-    /// Oldest first.
-    pub submaps: Vec<Submap>,
-}
-
 /// What [`Fluxes::relax`] makes of one column: a weighted sum of two arrays and a Maxwellian.
 #[derive(Debug, Clone, Copy)]
 pub struct Mixture {
@@ -239,14 +214,15 @@ pub struct Summation {
     /// Moments are taken about this row, so that the temperature does not cancel.
     pub middle: f64,
     pub scope: Scope,
+    /// The two levels of |f| that [`Sums::strips_above`] reports on.
+    pub floors: [f64; 2],
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Scope {
-    /// The first four sums, and f on the bounds.
+    /// The first four sums, and f on the bounds. The rest of [`Sums`] then means nothing.
     Moments,
-    /// All the sums, with the two levels of |f| that [`Sums::strips_above`] reports on.
-    Everything { floors: [f64; 2] },
+    Everything,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -263,9 +239,9 @@ pub struct Sums {
 
 /// The signs that the map grid can no longer hold a submap.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Distortion {
+pub struct Wear {
     /// The greatest |det ∇X − 1|.
-    pub determinant_error: f64,
+    pub determinant: f64,
     /// The greatest fourth difference of F over 384, which estimates its interpolation error.
     pub roughness: f64,
 }

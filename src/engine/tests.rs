@@ -113,7 +113,8 @@ fn an_engine_has_the_kernels_of_the_trait_asked_for_whatever_its_layout_says() {
 
 #[test]
 fn a_ticket_is_not_changed_by_later_work() {
-    let (layout, summation) = (&layouts()[0], Summation { rows: 0..8, middle: 0.0, scope: Scope::Moments });
+    let layout = &layouts()[0];
+    let summation = Summation { rows: 0..8, middle: 0.0, scope: Scope::Moments, floors: [0.0; 2] };
     for backend in backends(Precision::F32) {
         let mut engine = backend.shifts(layout).unwrap();
         let f = engine.nodal(layout.map, 1).unwrap();

@@ -33,7 +33,7 @@ pub struct Parameters {
     /// The names of the species, for `rho_NAME` and its like.
     pub species: Vec<String>,
     /// The species' index, if it has several streams. `rho` then means the sum over the streams, as `rho_NAME` does.
-    pub whole: Option<usize>,
+    pub streamed_species: Option<usize>,
 }
 
 /// Where a formula is evaluated. A slice of one value stands for all points.

@@ -240,7 +240,7 @@ impl<'a> Parser<'a> {
         let node = if let Some(&value) = self.parameters.values.get(name) {
             Node::Number(value)
         } else if let Some(&(_, variable)) = allowed.iter().find(|(known, _)| known == name) {
-            Node::Variable(match (variable, self.parameters.whole) {
+            Node::Variable(match (variable, self.parameters.streamed_species) {
                 (Variable::OfThisSpecies(quantity), Some(species)) => Variable::Of(quantity, species),
                 _ => variable,
             })

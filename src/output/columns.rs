@@ -1,6 +1,6 @@
 //! The named quantities that `diagnostics.csv` and `modes.csv` hold at each step.
 
-use super::tables::Row;
+use super::tables::NamedValues;
 use crate::case::Species;
 use crate::grid::End;
 use crate::physics::budget::Channel;
@@ -10,10 +10,10 @@ use crate::simulation::{Simulation, plane};
 use crate::solver::{MomentProfile, Observation, Radiance};
 
 /// The row of `diagnostics.csv`. The columns that only some cases have come last.
-pub fn diagnostics(simulation: &Simulation) -> Row {
+pub fn diagnostics(simulation: &Simulation) -> NamedValues {
     let (case, accounts) = (&simulation.case, &simulation.progress.accounts);
     let (now, observation) = (&accounts.latest, simulation.solver.observation());
-    let mut row = Row::new();
+    let mut row = NamedValues::new();
     let mut add = |name: &str, value: f64| row.push((name.to_owned(), value));
     add("t", tidy(now.t));
     add("mass", now.mass);
@@ -81,7 +81,7 @@ fn outflow(species: &Species, profile: &MomentProfile, t: f64, side: usize) -> [
 }
 
 /// The row of `modes.csv`: the first Fourier modes of E, and with light those of E_y and B_z.
-pub fn modes(observation: &Observation) -> Row {
+pub fn modes(observation: &Observation) -> NamedValues {
     let mut fields = vec![("e", &observation.field.e_field[..observation.x.cells])];
     if let Some(Radiance { x, fields: light, .. }) = &observation.light {
         fields.extend([("e_y", &light.e_y[..x.cells]), ("b_z", &light.b_z[..x.cells])]);

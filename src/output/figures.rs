@@ -3,9 +3,8 @@
 use super::folder::Folder;
 use super::plot::{Band, Chart, Picture, Series, draw_charts};
 use super::profiles::MOMENTS;
-use super::snapshot::read_variables;
 use super::tables::Columns;
-use super::{dispersion, files, history, reflectivity};
+use super::{dispersion, files, history, netcdf, reflectivity};
 use crate::case::Case;
 use crate::error::Result;
 use crate::physics::budget::Channel;
@@ -145,7 +144,7 @@ pub fn moments(folder: &Folder, case: &Case, snapshots: usize) -> Result<Picture
     for index in spread(snapshots, MAX_CURVES).into_iter().filter(|&index| folder.snapshot(index).exists()) {
         let names: Vec<&str> =
             ["t", "x"].into_iter().chain(charts.iter().map(|chart| chart.y_label.as_str())).collect();
-        let variables = read_variables(folder, index, &names)?;
+        let variables = netcdf::read(&folder.snapshot(index), &names)?;
         let label = format!("t = {}", variables[0].first().map_or(String::new(), |&t| short(t)));
         for (number, (chart, values)) in charts.iter_mut().zip(&variables[2..]).enumerate() {
             let points = variables[1].iter().zip(values).map(|(&x, &value)| [x, value]).collect();

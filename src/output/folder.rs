@@ -9,7 +9,7 @@ use super::{container, history};
 use crate::case::{Case, Species};
 use crate::error::{Error, Result, refuse};
 use crate::migration;
-use crate::text::shell_word;
+use crate::text::{decode, shell_word};
 
 const LOCK: &str = ".cmm-gpu.lock";
 
@@ -80,6 +80,21 @@ impl Folder {
         let is_signed = files::bears(&self.summary(), "\"device_request\"")
             || self.checkpoints().iter().chain([&self.heads(0)]).any(|path| files::bears(path, "CMM-GPU"));
         is_signed && self.case().is_file()
+    }
+
+    /// The case of the run that is here, and its text.
+    pub fn read_case(&self) -> Result<(Case, String)> {
+        let shown = self.0.display();
+        if !self.case().is_file() {
+            refuse!("{shown} is not a run's folder: it has no case.toml");
+        } else if !self.holds_run() {
+            let case = shell_word(&self.case().to_string_lossy());
+            refuse!(
+                "{shown} is not a run's folder: it has a case.toml, but no run's summary or checkpoint. To run that case, use --case {case}"
+            );
+        }
+        let case = migration::load_case(&self.case(), &[])?;
+        Ok((case, decode(&std::fs::read(self.case()).map_err(|cause| Error::reading(&self.case(), cause))?)))
     }
 
     /// The indices of the snapshots of which any file is left, ascending.

@@ -2,7 +2,7 @@
 
 use crate::case::{Case, Discretisation};
 use crate::grid::{Axis, max_abs};
-use crate::interpolation::{Shape, resample, resample_waves};
+use crate::interpolation::{Shape, onto, resample};
 use crate::solver::{MomentProfile, Observation};
 
 /// The variable and the long name of each moment.
@@ -39,11 +39,6 @@ pub fn along(case: &Case, observation: &Observation, x: &Axis, count: usize) -> 
         add("b_z", "magnetic field in z", onto(&light.x, &light.fields.b_z, x));
     }
     variables
-}
-
-/// A coarser axis takes the values at its nodes, so that snapshots and `fields.nc` agree.
-fn onto(from: &Axis, values: &[f64], to: &Axis) -> Vec<f64> {
-    if from.cells < to.cells { resample_waves(from, values, to) } else { resample(from, values, to, Shape::Any) }
 }
 
 fn moments(profile: &MomentProfile, discretisation: Discretisation, x: &Axis) -> [Vec<f64>; 4] {

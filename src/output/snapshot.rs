@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use netcdf_writer::DimensionId;
 
-use super::folder::Folder;
-use super::netcdf::{self, Dataset};
+use super::netcdf::Dataset;
 use super::plot::{Heatmap, Shading};
 use super::profiles::{self, NamedProfile};
 use crate::case::{Case, Detail, Species};
@@ -85,9 +84,4 @@ pub fn occupied_part(f: &Samples) -> Samples {
         frame: Frame { v: f.frame.v.part(rows.start, rows.len()), ..f.frame },
         values: f.values[rows.start * width..rows.end * width].to_vec(),
     }
-}
-
-/// Variables of a snapshot, by name.
-pub fn read_variables(folder: &Folder, index: usize, names: &[&str]) -> Result<Vec<Vec<f64>>> {
-    netcdf::read(&folder.snapshot(index), names)
 }

@@ -13,7 +13,7 @@ use crate::error::{Error, Result, refuse};
 use crate::migration;
 
 /// The name and the value of each column, at one time.
-pub type Row = Vec<(String, f64)>;
+pub type NamedValues = Vec<(String, f64)>;
 
 /// The length and the checksum of a table so far.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -47,7 +47,7 @@ struct Log {
 
 impl Log {
     /// Opens the file, cut back to `mark`. An empty file gets the names in `row` as its header.
-    fn open(path: PathBuf, mark: Mark, row: &Row) -> Result<Self> {
+    fn open(path: PathBuf, mark: Mark, row: &NamedValues) -> Result<Self> {
         let open = || {
             File::options().create(true).write(true).truncate(false).open(&path)?.set_len(mark.bytes)?;
             File::options().append(true).open(&path)
@@ -60,7 +60,7 @@ impl Log {
         Ok(Self { width: migration::table_width(&log.path)?, ..log })
     }
 
-    fn append(&mut self, row: &Row) -> Result<()> {
+    fn append(&mut self, row: &NamedValues) -> Result<()> {
         let mut line = String::with_capacity(512);
         for (name, value) in row.iter().take(self.width) {
             // Writing to a String cannot fail.
@@ -97,12 +97,12 @@ impl StepTables {
         marks.iter().zip(Self::paths(folder)).try_for_each(|(mark, path)| mark.check(&path))
     }
 
-    pub fn open(folder: &Folder, marks: [Mark; 2], rows: &[Row; 2]) -> Result<Self> {
+    pub fn open(folder: &Folder, marks: [Mark; 2], rows: &[NamedValues; 2]) -> Result<Self> {
         let [diagnostics, modes] = Self::paths(folder);
         Ok(Self { logs: [Log::open(diagnostics, marks[0], &rows[0])?, Log::open(modes, marks[1], &rows[1])?] })
     }
 
-    pub fn append(&mut self, rows: &[Row; 2]) -> Result<()> {
+    pub fn append(&mut self, rows: &[NamedValues; 2]) -> Result<()> {
         self.logs.iter_mut().zip(rows).try_for_each(|(log, row)| log.append(row))
     }
 

@@ -46,12 +46,12 @@ impl Drive {
 
 /// A weighted sum of standard normal numbers for a mode's cosine and for its sine, and the variance of either sum.
 #[derive(Clone, Copy, Default)]
-struct Noise {
+struct NormalSum {
     sums: [f64; 2],
     variance: f64,
 }
 
-impl Noise {
+impl NormalSum {
     fn add(&mut self, weight: f64, other: Self) {
         self.sums = [0, 1].map(|part| self.sums[part] + weight * other.sums[part]);
         self.variance += weight * weight * other.variance;
@@ -67,7 +67,7 @@ impl RandomDrive {
         let spline =
             [s.powi(3), 1.0 + 3.0 * s * (1.0 + s * (1.0 - s)), 4.0 + 3.0 * s * s * (s - 2.0), (1.0 - s).powi(3)];
         let fading = (-1.0 / KNOTS).exp();
-        let (mut weight, mut total) = (0.0, Noise::default());
+        let (mut weight, mut total) = (0.0, NormalSum::default());
         for (share, noise) in spline.into_iter().zip(self.noise(mode, knot)) {
             weight = fading * weight + share;
             total.add(weight, noise);
@@ -76,17 +76,18 @@ impl RandomDrive {
     }
 
     /// The noise of the four knots around `knot`, latest first. The oldest includes all the earlier noise.
-    fn noise(&self, mode: u32, knot: i64) -> [Noise; 4] {
+    fn noise(&self, mode: u32, knot: i64) -> [NormalSum; 4] {
         type SeedAndKnot = (u64, i64);
         thread_local! {
             /// Many steps fall between two knots, so each mode's last answer is kept.
-            static LAST: RefCell<BTreeMap<u32, (SeedAndKnot, [Noise; 4])>> = const { RefCell::new(BTreeMap::new()) };
+            static LAST: RefCell<BTreeMap<u32, (SeedAndKnot, [NormalSum; 4])>> = const { RefCell::new(BTreeMap::new()) };
         }
         let key = (self.seed, knot);
         if let Some((_, known)) = LAST.with_borrow(|last| last.get(&mode).copied()).filter(|(last, _)| *last == key) {
             return known;
         }
-        let draw = |age| Noise { sums: normal_pair([self.seed, mode.into(), (knot + 2 - age) as u64]), variance: 1.0 };
+        let draw =
+            |age| NormalSum { sums: normal_pair([self.seed, mode.into(), (knot + 2 - age) as u64]), variance: 1.0 };
         let mut noise = [0_i64, 1, 2, 3].map(draw);
         for age in 4..MEMORY {
             noise[3].add(((3 - age) as f64 / KNOTS).exp(), draw(age));

@@ -5,7 +5,6 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use super::recorder::{Pictures, Recorder, summarise};
-use super::stored::read_case;
 use crate::case::{Case, Override};
 use crate::engine::device::{Device, Request};
 use crate::error::{Error, Result, refuse};
@@ -89,7 +88,7 @@ impl Driver<'_> {
     /// Goes on from the last good checkpoint, by default on the device that the run asked for before.
     pub fn resume(&mut self, folder: &Folder, changes: &[Override], device: Option<&Device>) -> Result<Summary> {
         let started = Instant::now();
-        let (earlier, stored_text) = read_case(folder)?;
+        let (earlier, stored_text) = folder.read_case()?;
         let _lock = folder.lock()?;
         let case = migration::load_case(&folder.case(), changes)?;
         let earlier_device = Summary::read(folder).and_then(|summary| summary.device_request.parse().ok());

@@ -13,7 +13,7 @@ use crate::output::folder::Folder;
 use crate::output::history::History;
 use crate::output::store::{Checkpoint, Store, Written};
 use crate::output::summary::{Status, Summary};
-use crate::output::tables::{Row, StepTables};
+use crate::output::tables::{NamedValues, StepTables};
 use crate::output::{columns, figures};
 use crate::simulation::estimate::Estimator;
 use crate::simulation::{Simulation, guards};
@@ -38,7 +38,7 @@ pub struct Recorder {
     checkpoint_steps: u64,
 }
 
-fn rows(simulation: &Simulation) -> [Row; 2] {
+fn rows(simulation: &Simulation) -> [NamedValues; 2] {
     [columns::diagnostics(simulation), columns::modes(simulation.solver.observation())]
 }
 

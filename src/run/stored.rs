@@ -4,21 +4,20 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::path::Path;
 
-use crate::arrays::{self, Distribution, Placement};
+use crate::arrays::{self, FileContent, Placement};
 use crate::case::{Case, Method};
 use crate::engine::device::{DEFAULT_CHAIN_BUDGET_MIB, Device, Request};
 use crate::engine::{Chain, Origin, Precision, Sampler};
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Axis, Frame, Grid, Samples, max_abs};
 use crate::memory::check_frame_fits;
-use crate::migration;
 use crate::output::folder::Folder;
-use crate::output::snapshot;
+use crate::output::netcdf;
 use crate::output::store::Store;
 use crate::physics::sum_of_shares;
 use crate::simulation::plane::finite_samples;
 use crate::solver::Lineage;
-use crate::text::{decode, shell_word, short};
+use crate::text::short;
 
 /// f64 takes over when a pixel is fewer than this many steps of f32 wide.
 const F32_STEPS_PER_PIXEL: f64 = 128.0;
@@ -40,22 +39,6 @@ pub struct Run {
     samplers: HashMap<(usize, bool), Box<dyn Sampler>>,
 }
 
-/// The case of the run in `folder`, and its text.
-pub fn read_case(folder: &Folder) -> Result<(Case, String)> {
-    if !folder.case().is_file() {
-        refuse!("{} is not a run's folder: it has no case.toml", folder.0.display());
-    }
-    if !folder.holds_run() {
-        let case = shell_word(&folder.case().to_string_lossy());
-        refuse!(
-            "{} is not a run's folder: it has a case.toml, but no run's summary or checkpoint. To run that case, use --case {case}",
-            folder.0.display()
-        );
-    }
-    let case = migration::load_case(&folder.case(), &[])?;
-    Ok((case, decode(&std::fs::read(folder.case()).map_err(|cause| Error::reading(&folder.case(), cause))?)))
-}
-
 impl Run {
     /// Opens the run in `folder`, to be sampled on `device`.
     ///
@@ -63,7 +46,7 @@ impl Run {
     /// If the folder holds no run with a snapshot.
     pub fn open(folder: impl AsRef<Path>, device: &Device) -> Result<Self> {
         let folder = Folder(folder.as_ref().to_owned());
-        let (case, text) = read_case(&folder)?;
+        let (case, text) = folder.read_case()?;
         // Chains are read later, when the working folder may be another.
         let absolute = std::path::absolute(Path::new(".").join(&folder.0));
         let absolute = Folder(absolute.map_err(|cause| Error::reading(&folder.0, cause))?);
@@ -72,7 +55,7 @@ impl Run {
         for index in folder.snapshot_indices() {
             let mut t = if index == 0 { Some(0.0) } else { store.snapshot_time(index) };
             if t.is_none() && folder.snapshot(index).exists() {
-                t = snapshot::read_variables(&folder, index, &["t"])?.concat().first().copied();
+                t = netcdf::read(&folder.snapshot(index), &["t"])?.concat().first().copied();
             }
             indices.extend(t.map(|_| index));
             times.extend(t);
@@ -213,7 +196,7 @@ impl Run {
         let path = self.folder.snapshot(self.indices[snapshot]);
         let bytes = std::fs::read(&path).map_err(|cause| Error::reading(&path, cause))?;
         match arrays::read_distribution(&bytes, self.case.species[species].name.as_deref()) {
-            Ok(Some(Distribution { placement: Placement::Placed(samples), .. })) => Ok(samples),
+            Ok(Some(FileContent { placement: Placement::Placed(samples), .. })) => Ok(samples),
             Ok(_) => Err(Error::reading(&path, "it is not a snapshot")),
             Err(cause) => Err(Error::reading(&path, cause)),
         }

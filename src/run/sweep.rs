@@ -1,7 +1,6 @@
 //! One run of a sweep, which is started, continued or left alone as its folder demands.
 
 use super::driver::Driver;
-use super::stored::read_case;
 use crate::case::{Case, Override};
 use crate::engine::device::Device;
 use crate::error::{Result, refuse};
@@ -25,7 +24,7 @@ impl Driver<'_> {
             self.observer.tell(&format!("{label}: starting"));
             return self.start(case, &device.cloned().unwrap_or_default(), Some(&folder.0), true).map(drop);
         }
-        let ((earlier, text), shown) = (read_case(folder)?, folder.0.display());
+        let ((earlier, text), shown) = (folder.read_case()?, folder.0.display());
         // A search has replaced the resolution that it started from.
         let summary = Summary::read(folder);
         let was_searched =

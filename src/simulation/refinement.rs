@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::estimate::Estimator;
-use super::estimate::search::{Decision, Listener, Search};
+use super::estimate::search::{Listener, Search, Verdict};
 use super::warning::Kind;
 use super::{Simulation, resolution};
 use crate::case::Case;
@@ -51,9 +51,9 @@ impl Simulation {
     pub(crate) fn reconsider(&mut self, request: &Request, listener: &mut dyn Listener) -> Result<Option<Case>> {
         let (Some(search), Some(estimator)) = (&mut self.progress.search, &self.estimator) else { return Ok(None) };
         match search.look(&self.case, estimator, request, &self.backend, listener)? {
-            Decision::StartAgain(finer) => return Ok(Some(*finer)),
-            Decision::Settled => self.progress.search = None,
-            Decision::GoOn => {}
+            Verdict::StartAgain(finer) => return Ok(Some(*finer)),
+            Verdict::Settled => self.progress.search = None,
+            Verdict::GoOn => {}
         }
         self.conclude();
         Ok(None)

@@ -6,9 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::plane;
 use super::warning::{Kind, Warnings};
-use crate::case::initial::Initial;
 use crate::case::needs::round_step;
-use crate::case::{Case, Discretisation, Method, Species};
+use crate::case::{Case, Discretisation, Method};
 use crate::engine::Precision;
 use crate::formula::Variable;
 use crate::solver::Observation;
@@ -45,11 +44,8 @@ pub fn check_settings(case: &Case, warnings: &mut Warnings) {
             format!("a perturbation of {perturbation:.0e} is lost in the round-off of {}: {fix}", precision.name())
         });
     }
-    let is_seeded = |species: &Species| match &species.initial {
-        Initial::Formula(formula) => formula.depends_on(Variable::X) && formula.has_tiny_factor(),
-        Initial::Table(_) => false,
-    };
-    if perturbation == 0.0 && case.species.iter().any(is_seeded) {
+    let mut formulas = case.species.iter().filter_map(|species| species.initial.formula());
+    if perturbation == 0.0 && formulas.any(|f0| f0.depends_on(Variable::X) && f0.has_tiny_factor()) {
         warnings.raise(Kind::RoundOff, "initial", || {
             "the perturbation of `initial` is lost in the round-off even of f64: make it at least 1e-12".to_owned()
         });

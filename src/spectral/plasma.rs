@@ -39,7 +39,7 @@ impl Plasma {
         let grid = species.sample;
         let transform = Transform::new(grid.cells());
         let mut nodes: Vec<Complex64> =
-            species.initial.origin().sample(&grid.snapshot_nodes()).into_iter().map(Complex64::from).collect();
+            species.initial.sample(&grid.snapshot_nodes()).into_iter().map(Complex64::from).collect();
         transform.forward_x.process(&mut nodes);
         let kept = nodes.chunks_exact(transform.nx).flat_map(|line| &line[..transform.x_modes]);
         let modes: Vec<Complex64> = kept.map(|value| value / transform.nx as f64).collect();

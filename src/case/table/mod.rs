@@ -5,7 +5,7 @@ mod spreadsheet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::arrays::{self, Distribution, Placement};
+use crate::arrays::{self, FileContent, Placement};
 use crate::engine::Origin;
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Axis, Boundary, Frame, Grid, Points, Samples, max_abs, transpose};
@@ -15,53 +15,53 @@ const MAX_FILE_BYTES: u64 = 256 << 20;
 const MIN_POINTS: usize = 4;
 const MAX_POINTS: usize = 8192;
 
-#[derive(Debug)]
-pub struct Table {
-    pub origin: Origin,
+#[derive(Debug, Clone)]
+pub struct InitialFile {
     /// The path that the case gives, joined to the case's folder.
     pub path: PathBuf,
     /// The file as it was, for the copy in the run's folder.
-    pub source: Arc<[u8]>,
+    pub bytes: Arc<[u8]>,
     pub extension: &'static str,
     /// The time that the file gives.
     pub time: Option<f64>,
 }
 
-impl Table {
-    /// Reads the file at `path`, unless its bytes are already `held` in memory.
-    pub fn read(path: &Path, held: Option<Arc<[u8]>>, species: Option<&str>, domain: Grid) -> Result<Self> {
-        match held {
-            Some(source) => Self::parse(path, source, species, domain),
-            None => Self::parse(path, read_limited(path, MAX_FILE_BYTES)?.into(), species, domain)
-                .map_err(|cause| Error::Input(format!("{}: {cause}", path.display()))),
-        }
+/// Reads the file at `path`, unless its bytes are already `held` in memory.
+pub fn read(
+    path: &Path,
+    held: Option<Arc<[u8]>>,
+    species: Option<&str>,
+    domain: Grid,
+) -> Result<(Origin, InitialFile)> {
+    match held {
+        Some(bytes) => parse(path, bytes, species, domain),
+        None => parse(path, read_limited(path, MAX_FILE_BYTES)?.into(), species, domain)
+            .map_err(|cause| Error::Input(format!("{}: {cause}", path.display()))),
     }
+}
 
-    /// Reads a file of any kind, told by its content. Its points must cover `domain`.
-    fn parse(path: &Path, source: Arc<[u8]>, species: Option<&str>, domain: Grid) -> Result<Self> {
-        let Distribution { placement, time, extension } = match arrays::read_distribution(&source, species)? {
-            Some(distribution) => distribution,
-            None => {
-                Distribution { placement: Placement::Placed(spreadsheet::read(&source)?), time: None, extension: "csv" }
-            }
-        };
-        let is_labelled = matches!(&placement, Placement::Placed(f) if f.frame.x.count != f.frame.v.count);
-        let samples = match placement {
-            Placement::Placed(samples) => samples,
-            // At the nodes that a snapshot of that size would have.
-            Placement::Bare(size, values) => {
-                Samples { frame: domain.with_cells(size).snapshot_nodes(), values: transpose(&values, size[1]) }
-            }
-        };
-        let (grid, values) = fit(&samples, domain)?;
-        if !is_labelled && looks_transposed(&samples) {
-            refuse!(
-                "the array looks transposed: it fades towards both ends of x, and not of v. \
-                 Its shape must be (Nx, Nv): save f.T, or save it as NetCDF with named dimensions"
-            );
+/// Reads a file of any kind, told by its content. Its points must cover `domain`.
+fn parse(path: &Path, bytes: Arc<[u8]>, species: Option<&str>, domain: Grid) -> Result<(Origin, InitialFile)> {
+    let FileContent { placement, time, extension } = match arrays::read_distribution(&bytes, species)? {
+        Some(content) => content,
+        None => FileContent { placement: Placement::Placed(spreadsheet::read(&bytes)?), time: None, extension: "csv" },
+    };
+    let is_labelled = matches!(&placement, Placement::Placed(f) if f.frame.x.count != f.frame.v.count);
+    let samples = match placement {
+        Placement::Placed(samples) => samples,
+        // At the nodes that a snapshot of that size would have.
+        Placement::Bare(size, values) => {
+            Samples { frame: domain.with_cells(size).snapshot_nodes(), values: transpose(&values, size[1]) }
         }
-        Ok(Self { origin: Origin::table(grid, &values), path: path.to_owned(), source, extension, time })
+    };
+    let (grid, values) = fit(&samples, domain)?;
+    if !is_labelled && looks_transposed(&samples) {
+        refuse!(
+            "the array looks transposed: it fades towards both ends of x, and not of v. \
+             Its shape must be (Nx, Nv): save f.T, or save it as NetCDF with named dimensions"
+        );
     }
+    Ok((Origin::table(grid, &values), InitialFile { path: path.to_owned(), bytes, extension, time }))
 }
 
 /// Whether f is slight at the ends of x and large at the ends of v, which is the wrong way round for a distribution.

@@ -17,7 +17,7 @@ pub fn implicit_moments(spec: &Spec, t: f64, h: f64, explicit: &Moments) -> Resu
     // The density of the last iterate, and how the iteration changed it.
     let (mut last_density, mut last_change) = (Vec::<f64>::new(), Vec::<f64>::new());
     for iteration in 0..MAX_ITERATIONS {
-        let coefficients = spec.coefficients(&spec.layout.map.x, t, &moments)?;
+        let coefficients = spec.coefficients(&spec.layout.map.x, t, &moments, &[])?;
         let (gain, loss) = (coefficients.gain_moments(), coefficients.exchange_rate());
         let mut next = Moments::from_fn(explicit.density().len(), |i| {
             [0, 1, 2, 3].map(|power| (explicit.0[power][i] + h * gain.0[power][i]) / (1.0 + h * loss[i]))

@@ -117,7 +117,7 @@ impl Fluid {
     fn start_from(&mut self, f: Nodal, excess: Moments) -> Result<()> {
         (self.f, self.excess[0]) = (f, excess);
         self.slots = Slots::new(LAYERS);
-        self.engine.differentiate(f, ALL_ROWS, Slopes::Free, self.layers, 0)
+        self.engine.differentiate(f, ALL_ROWS, Slopes::Free, self.layers)
     }
 
     fn measure(&mut self, f: Nodal, step: &StepSoFar) -> Result<MomentProfile> {
@@ -193,7 +193,7 @@ impl Fluid {
             let difference = Moments::combine(&[(1.0, &found), (-1.0, &terms.moments), (share_of_g, &self.explicit)]);
             self.excess[slot] = round_off(&difference, &terms.moments);
         }
-        self.engine.differentiate(layer, ALL_ROWS, Slopes::Free, self.layers, slot)
+        self.engine.differentiate(layer, ALL_ROWS, Slopes::Free, self.layers.slot(slot))
     }
 
     /// The layers of `stage`, latest first, with their weights times `scale`. The stage's time and the step's start

@@ -41,7 +41,7 @@ pub struct CollisionTerms {
 impl CollisionTerms {
     /// `moments` are on the map grid.
     pub fn new(spec: &Spec, t: f64, moments: Moments) -> Result<Self> {
-        let coefficients = spec.coefficients(&spec.layout.map.x, t, &moments)?;
+        let coefficients = spec.coefficients(&spec.layout.map.x, t, &moments, &[])?;
         let maxwellians = if spec.collisions.has(Form::Maxwellian) { spec.maxwellians(&moments) } else { Vec::new() };
         Ok(Self { moments, coefficients, maxwellians })
     }

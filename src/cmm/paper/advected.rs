@@ -9,11 +9,9 @@ use super::lifetime::Lifetime;
 use super::paths::{PathMaker, StagePath};
 use crate::case::{Case, Stream};
 use crate::cmm::integrators::{CUBIC_LEVELS, Occasion, Rule, Staged, StepSoFar, TimeLevel};
-use crate::cmm::species::{
-    Archive, Base, Diffusion, Distribution, Measurement, Spec, SubmapArrays, Winding, read_scalars, wear,
-};
+use crate::cmm::species::{Archive, Base, Diffusion, Distribution, Measurement, Spec, Winding, read_scalars, wear};
 use crate::engine::device::Backend;
-use crate::engine::{ALL_ROWS, Nodal, Path, Paths, Sampler, Values};
+use crate::engine::{ALL_ROWS, Nodal, Path, Paths, ResidentSubmap, Sampler, Values};
 use crate::error::Result;
 use crate::grid::Samples;
 use crate::solver::{Casimirs, Lineage, MomentProfile, Opaque, Saved, SavedArrays, mismatch};
@@ -21,9 +19,9 @@ use crate::solver::{Casimirs, Lineage, MomentProfile, Opaque, Saved, SavedArrays
 pub struct Advected {
     spec: Spec,
     engine: Box<dyn Paths>,
-    submap: SubmapArrays,
+    submap: ResidentSubmap,
     /// With `full_chain`, moments are taken through the whole chain and not from the base. A stage's submap is then here.
-    stage_submap: Option<SubmapArrays>,
+    stage_submap: Option<ResidentSubmap>,
     base: Base,
     paths: PathMaker,
     archive: Archive,
@@ -58,7 +56,7 @@ impl Advected {
         let (base, first) = Base::first(&spec, engine.as_mut())?;
         base.interpolate(engine.as_mut())?;
         spec.begin_with(&first.profile);
-        let mut new_submap = || SubmapArrays::new(&spec.layout, engine.as_mut());
+        let mut new_submap = || ResidentSubmap::new(&spec.layout, engine.as_mut());
         let species = Self {
             submap: new_submap()?,
             stage_submap: case.numerics.full_chain.then(new_submap).transpose()?,
@@ -79,8 +77,8 @@ impl Advected {
     }
 
     /// The submap that `path` makes of the current one, in the arrays of `into`.
-    fn advect(&mut self, path: &Path, mut into: SubmapArrays) -> Result<SubmapArrays> {
-        self.engine.advect(path, self.submap.resident(), into.values)?;
+    fn advect(&mut self, path: &Path, mut into: ResidentSubmap) -> Result<ResidentSubmap> {
+        self.engine.advect(path, self.submap, into.values)?;
         let (duration, decay) = (self.submap.duration + path.duration(), self.submap.decay * path.survival);
         into.interpolate(duration, decay, self.engine.as_mut())?;
         Ok(into)
@@ -101,9 +99,9 @@ impl Advected {
     fn moments_along(&mut self, step: &StepSoFar, path: &Path) -> Result<MomentProfile> {
         if let Some(arrays) = self.stage_submap {
             let head = self.advect(path, arrays)?;
-            self.engine.pull_nodes(head.resident(), &self.archive.chain, self.base.spare)?;
+            self.engine.pull_nodes(head, &self.archive.chain, self.base.spare)?;
         } else {
-            self.engine.sample(path, self.submap.resident(), self.base.spline, self.base.spare)?;
+            self.engine.sample(path, self.submap, self.base.spline, self.base.spare)?;
         }
         let found = self.measure(self.base.spare, &step.history[0])?;
         self.core = found.core;
@@ -120,7 +118,7 @@ impl Advected {
                 return Ok(true);
             }
         }
-        let submap = self.submap.resident();
+        let submap = self.submap;
         let wear = || wear(&self.spec, self.engine.as_mut(), submap, self.core, now.casimirs.f_max);
         self.lifetime.is_over(submap.duration, self.steps, self.winding, wear)
     }
@@ -131,7 +129,7 @@ impl Advected {
         let uses_base = self.stage_submap.is_none();
         let sealed = if self.diffusion.is_none() { self.submap.fetch(self.engine.as_mut())? } else { None };
         if uses_base {
-            self.base.through(self.submap.resident(), self.base.values, self.engine.as_mut())?;
+            self.base.through(self.submap, self.base.values, self.engine.as_mut())?;
         }
         self.submap.reset();
         self.winding = self.case_winding;
@@ -234,7 +232,7 @@ impl Distribution for Advected {
         let mut values = self.base.values;
         if !self.submap.is_identity() {
             values = self.base.spare;
-            self.engine.resample(self.submap.resident(), self.base.spline, ALL_ROWS, values)?;
+            self.engine.resample(self.submap, self.base.spline, ALL_ROWS, values)?;
         }
         self.base.samples(values, self.spec.layout.unit, self.engine.as_mut()).map(Some)
     }
@@ -249,7 +247,7 @@ impl Distribution for Advected {
         let mut arrays = vec![self.engine.fetch(self.base.values)?];
         arrays.extend(self.diffusion.iter().map(|diffusion| Values::F64(diffusion.owed.clone())));
         arrays.extend(root.map(Arc::unwrap_or_clone));
-        let (SubmapArrays { duration, decay, .. }, next_root) = (self.submap, next_root.unwrap_or(0));
+        let (ResidentSubmap { duration, decay, .. }, next_root) = (self.submap, next_root.unwrap_or(0));
         let (steps, longest, waves) = (self.steps, self.most_steps, self.winding);
         Ok(Saved::new(&SavedAdvected { duration, decay, steps, longest, next_root, waves }, arrays))
     }

@@ -28,7 +28,7 @@ impl Guess {
         // How much more the exchanges bring than was guessed.
         let mut change = Moments::zeros(x.nodes());
         if spec.layout.sources.has_gain && spec.collisions.exchanges_depend_on(&Variable::MOMENTS) {
-            let better = spec.coefficients(map_x, *t, &found.moments.map(|line| spec.on_map(&x, line)))?;
+            let better = spec.coefficients(map_x, *t, &found.moments.map(|line| spec.on_map(&x, line)), &[])?;
             let [gain, guessed_gain] = [&better, &terms.coefficients].map(|at| at.gain_moments());
             let [loss, guessed_loss] = [&better, &terms.coefficients].map(|at| at.exchange_rate());
             let net = |power: usize, i: usize| {

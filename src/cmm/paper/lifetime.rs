@@ -1,8 +1,8 @@
 //! When an advected submap ends.
 
 use crate::case::Case;
-use crate::cmm::species::{MOST_ACCEPTED, Spec, Wear, Winding};
-use crate::engine::Plane;
+use crate::cmm::species::{MOST_ACCEPTED, Spec, Winding};
+use crate::engine::{Plane, Wear};
 use crate::error::Result;
 use crate::grid::{Axis, End};
 

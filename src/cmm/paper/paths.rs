@@ -171,7 +171,7 @@ impl Gains {
         for (terms, &(slot, _)) in terms.iter().zip(&places).filter(|(_, (_, is_new))| *is_new) {
             let gain = terms.coefficients.gain(&spec.layout.map, &[1.0 / spec.layout.unit]);
             engine.store(&Values::new(spec.precision, gain), self.values)?;
-            engine.differentiate(self.values, ALL_ROWS, Slopes::Free, self.layers, slot)?;
+            engine.differentiate(self.values, ALL_ROWS, Slopes::Free, self.layers.slot(slot))?;
         }
         Ok(places.into_iter().map(|(slot, _)| slot).collect())
     }

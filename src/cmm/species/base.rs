@@ -59,7 +59,7 @@ impl Base {
     pub fn load(&mut self, values: &Values, band: Range<usize>, engine: &mut dyn Arrays) -> Result<()> {
         self.band = band;
         engine.store(values, self.values)?;
-        engine.differentiate(self.values, ALL_ROWS, self.slopes, self.spline, 0)
+        engine.differentiate(self.values, ALL_ROWS, self.slopes, self.spline)
     }
 
     /// Gives up the rows beyond `velocities`, before anything but the values has been written.
@@ -85,7 +85,7 @@ impl Base {
     /// Brings the spline up to date with the values.
     pub fn interpolate(&self, engine: &mut dyn Arrays) -> Result<()> {
         let rows = self.band.start.saturating_sub(STRIP_ROWS)..self.band.end + STRIP_ROWS;
-        engine.differentiate(self.values, rows, self.slopes, self.spline, 0)
+        engine.differentiate(self.values, rows, self.slopes, self.spline)
     }
 
     /// Writes f at the end of `submap`, less what is at the scale of the grid.

@@ -29,13 +29,6 @@ impl From<&MomentProfile> for Reference {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Wanted {
-    /// The moments, and f on the bounds. The rest of a measurement means nothing.
-    Moments,
-    Everything,
-}
-
 #[derive(Clone)]
 pub struct Measurement {
     pub profile: MomentProfile,
@@ -66,7 +59,7 @@ impl PendingMeasurement {
         let f_edge = unit * sums.f_edge;
         let casimirs = match summation.scope {
             Scope::Moments => Casimirs { f_edge, ..Casimirs::default() },
-            Scope::Everything { .. } => Casimirs {
+            Scope::Everything => Casimirs {
                 square: unit * unit * dv * x.integrate(|i| square[i]).abs(),
                 entropy: unit * dv * x.integrate(|i| entropy[i] - unit.ln() * zeroth[i]),
                 // The rows that were left out are zero.
@@ -84,11 +77,10 @@ impl PendingMeasurement {
 
 impl Spec {
     /// The sums that measure `rows` of f on `grid`.
-    pub fn summation(&self, grid: &Grid, rows: Range<usize>, reference: Reference, wanted: Wanted) -> Summation {
+    pub fn summation(&self, grid: &Grid, rows: Range<usize>, reference: Reference, scope: Scope) -> Summation {
         let middle = ((reference.velocity - grid.v.start) / grid.v.step()).clamp(0.0, grid.v.cells as f64).round();
         let floors = [0.25 * self.precision.epsilon(), CORE].map(|share| share * reference.f_max / self.layout.unit);
-        let scope = if wanted == Wanted::Moments { Scope::Moments } else { Scope::Everything { floors } };
-        Summation { rows: rows.start..rows.end.min(grid.v.nodes()), middle, scope }
+        Summation { rows: rows.start..rows.end.min(grid.v.nodes()), middle, scope, floors }
     }
 
     /// Measures everything in `rows` of `f`, which is on `grid`.
@@ -100,7 +92,7 @@ impl Spec {
         rows: Range<usize>,
         reference: Reference,
     ) -> Result<Measurement> {
-        let summation = self.summation(&grid, rows, reference, Wanted::Everything);
+        let summation = self.summation(&grid, rows, reference, Scope::Everything);
         PendingMeasurement { grid, sums: engine.moments(f, &summation)?, summation }.wait(self)
     }
 

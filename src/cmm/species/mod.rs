@@ -7,18 +7,16 @@ mod diffusion;
 mod measure;
 mod projection;
 mod spec;
-mod submap;
 mod wear;
 
 pub use archive::Archive;
 pub use base::{Base, rows_between};
 pub use budget::{Arrivals, exchanged};
 pub use diffusion::{Diffusion, diffuse};
-pub use measure::{Measurement, PendingMeasurement, Reference, Wanted, check_finite};
+pub use measure::{Measurement, PendingMeasurement, Reference, check_finite};
 pub use projection::initial_values;
 pub use spec::Spec;
-pub use submap::SubmapArrays;
-pub use wear::{MOST_ACCEPTED, Wear, Winding, wear};
+pub use wear::{MOST_ACCEPTED, Winding, wear};
 
 use crate::engine::{Chain, Sampler};
 use crate::error::Result;

@@ -4,7 +4,7 @@ use crate::case::{Case, Discretisation, Stream};
 use crate::engine::{Layout, NARROWEST, Precision};
 use crate::error::Result;
 use crate::grid::{Axis, Grid};
-use crate::interpolation::{Shape, resample, resample_waves};
+use crate::interpolation::onto;
 use crate::physics::Moments;
 use crate::physics::collisions::{Coefficients, Collisions, Gas, State};
 use crate::physics::drive::Drive;
@@ -74,8 +74,7 @@ impl Spec {
 
     /// Takes `values`, which are along `from`, to the x nodes of the map grid.
     pub fn on_map(&self, from: &Axis, values: &[f64]) -> Vec<f64> {
-        let to = &self.layout.map.x;
-        if from.cells < to.cells { resample_waves(from, values, to) } else { resample(from, values, to, Shape::Any) }
+        onto(from, values, &self.layout.map.x)
     }
 
     /// ρ, u and T, with a temperature that the map grid can hold.
@@ -84,12 +83,8 @@ impl Spec {
     }
 
     /// The collision terms of a gas with `moments` along `x`. Gains are given along the map grid's v.
-    pub fn coefficients(&self, x: &Axis, t: f64, moments: &Moments) -> Result<Coefficients> {
-        self.coefficients_among(x, t, moments, &[])
-    }
-
-    /// The collision terms where a model names another species. `species` has the states of all.
-    pub fn coefficients_among(&self, x: &Axis, t: f64, moments: &Moments, species: &[State]) -> Result<Coefficients> {
+    /// `species` has the states of all species, if a formula names any.
+    pub fn coefficients(&self, x: &Axis, t: f64, moments: &Moments, species: &[State]) -> Result<Coefficients> {
         let grid = &Grid { x: *x, ..self.layout.map };
         self.collisions.coefficients(&Gas { grid, t, state: &self.gas(moments), species })
     }

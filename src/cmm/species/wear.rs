@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::spec::Spec;
 use crate::case::Case;
-use crate::engine::{Maps, ResidentSubmap};
+use crate::engine::{Maps, ResidentSubmap, Wear};
 use crate::error::Result;
 use crate::grid::Axis;
 use crate::interpolation::spectrum;
@@ -17,22 +17,14 @@ const ROUGHNESS_PER_TOLERANCE: f64 = 1.0 / 6.0;
 /// An error that no remap mends is accepted anyway, if it is under this many times `remap_tol`.
 pub const MOST_ACCEPTED: f64 = 300.0;
 
-/// The errors of a submap, in the measure of `remap_tol`.
-pub struct Wear {
-    /// |det ∇X − 1|
-    pub determinant: f64,
-    /// The error of interpolating F.
-    pub roughness: f64,
-}
-
-/// The wear of `submap` between the velocities of `core`, for an f that peaks at `f_max`.
+/// The wear of `submap` between the velocities of `core`, in the measure of `remap_tol`. f peaks at `f_max`.
 pub fn wear(spec: &Spec, engine: &mut dyn Maps, submap: ResidentSubmap, core: [f64; 2], f_max: f64) -> Result<Wear> {
     // Slopes are spoilt within a stencil of the velocity bounds.
     let v = &spec.layout.map.v;
     let [first, end] = core.map(|bound| (((bound - v.start) / v.step()) as usize).clamp(4, v.cells - 3));
     let found = engine.indicators(submap, first..end.max(first))?;
     let roughness = found.roughness * spec.layout.unit / (ROUGHNESS_PER_TOLERANCE * f_max).max(f64::MIN_POSITIVE);
-    Ok(Wear { determinant: found.determinant_error, roughness })
+    Ok(Wear { roughness, ..found })
 }
 
 /// Free streaming winds a wave of wavenumber k up in v, as exp(−ikvt). It does so whatever the wave's amplitude,

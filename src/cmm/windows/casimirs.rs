@@ -3,7 +3,7 @@
 //! Without collisions they change only by the base's errors, and are taken to do so evenly. With collisions or an
 //! inlet, each row also adds how far the step grid's have strayed from an even change.
 
-use crate::cmm::species::Wanted;
+use crate::engine::Scope;
 use crate::solver::{Casimirs, Observation};
 
 /// One stream's Casimirs over a window.
@@ -12,7 +12,7 @@ pub struct Evolution {
     pub base: [Casimirs; 2],
     pub step_grid: [Casimirs; 2],
     /// What the step grid has measured for each row.
-    pub measured: Wanted,
+    pub measured: Scope,
     /// That was done this share of a step's collisions before the row.
     pub lead: f64,
 }
@@ -32,8 +32,8 @@ impl Evolution {
             let f_edge = self.base[0].f_edge.max(measured[0].f_edge - self.step_grid[0].f_edge);
             let seen = between(measured, self.lead);
             rows[row].species[stream].casimirs = match self.measured {
-                Wanted::Moments => Casimirs { f_edge, ..fine },
-                Wanted::Everything => Casimirs {
+                Scope::Moments => Casimirs { f_edge, ..fine },
+                Scope::Everything => Casimirs {
                     square: (fine.square + seen.square - coarse.square).abs(),
                     entropy: fine.entropy + seen.entropy - coarse.entropy,
                     f_min: fine.f_min,

@@ -12,11 +12,12 @@ use super::splitting::Weights;
 use super::step_grid::{StepGrid, first_cells};
 use crate::case::{Case, Stream};
 use crate::cmm::species::{
-    Archive, Base, Diffusion, Distribution, Measurement, Reference, Spec, SubmapArrays, Wanted, Wear, Winding,
-    read_scalars, wear,
+    Archive, Base, Diffusion, Distribution, Measurement, Reference, Spec, Winding, read_scalars, wear,
 };
 use crate::engine::device::Backend;
-use crate::engine::{ALL_ROWS, Chain, Exposure, Kick, Nodal, Sampler, Shifts, Submap, Traced, Values};
+use crate::engine::{
+    ALL_ROWS, Chain, Exposure, Kick, Nodal, ResidentSubmap, Sampler, Scope, Shifts, Submap, Traced, Values, Wear,
+};
 use crate::error::Result;
 use crate::grid::{Samples, extremes, max_abs};
 use crate::solver::{Casimirs, Lineage, MomentProfile, Observation, Opaque, Saved, SavedArrays, mismatch};
@@ -44,7 +45,7 @@ pub struct KineticStream {
     pub diffusion: Option<Diffusion>,
     pub steps: StepRecord,
     /// The submap of `steps`, once it has been traced. A trace goes back and forth between its values and `spare_submap`.
-    pub submap: SubmapArrays,
+    pub submap: ResidentSubmap,
     spare_submap: Nodal,
     /// f at the window's end.
     pub next_base: Nodal,
@@ -102,7 +103,7 @@ impl KineticStream {
             start: BaseSummary::new(&spec, &first.profile, Winding::new(case)),
             step_grid: StepGrid::new(first_cells(case, stream.species), &spec.layout, engine.as_mut())?,
             diffusion: Diffusion::new(case, &spec, base.grid.x.nodes()),
-            submap: SubmapArrays::new(&spec.layout, engine.as_mut())?,
+            submap: ResidentSubmap::new(&spec.layout, engine.as_mut())?,
             spare_submap: engine.nodal(spec.layout.map, spec.layout.planes())?,
             next_base: engine.nodal(base.grid, 1)?,
             archive: Archive::new(case, &spec),
@@ -131,9 +132,9 @@ impl KineticStream {
     }
 
     /// What the step grid must measure for a row. Without collisions or an inlet, the base alone gives the Casimirs.
-    pub fn wanted_for_row(&self) -> Wanted {
+    pub fn scope_of_row(&self) -> Scope {
         let keeps_casimirs = self.spec.collisions.is_empty() && !self.spec.layout.has_inlet();
-        if keeps_casimirs { Wanted::Moments } else { Wanted::Everything }
+        if keeps_casimirs { Scope::Moments } else { Scope::Everything }
     }
 
     /// Takes the nodes of the map grid back through the kicks, the latest batch first.
@@ -159,8 +160,7 @@ impl KineticStream {
         let StepRecord { first, last, .. } = &self.steps;
         let core = extremes([first.core, last.core].into_iter().flatten());
         let f_max = max_abs([self.start.casimirs.f_max, last.profile.casimirs.f_max]);
-        let Wear { determinant, roughness } =
-            wear(&self.spec, self.engine.as_mut(), self.submap.resident(), core, f_max)?;
+        let Wear { determinant, roughness } = wear(&self.spec, self.engine.as_mut(), self.submap, core, f_max)?;
         Ok(max_abs([determinant / DETERMINANT_PER_TOLERANCE, roughness]))
     }
 
@@ -172,7 +172,7 @@ impl KineticStream {
         let evolution = Evolution {
             base: [self.start.casimirs, profile.casimirs],
             step_grid: [first.profile.casimirs, last.profile.casimirs],
-            measured: self.wanted_for_row(),
+            measured: self.scope_of_row(),
             lead: if self.spec.collisions.is_empty() { 0.0 } else { self.closing_kick },
         };
         evolution.fill_in(rows, self.spec.stream.index);

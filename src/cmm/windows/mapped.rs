@@ -29,7 +29,7 @@ impl Flow for Mapped {
     fn finish(&mut self, rows: &mut [Observation]) -> Result<Ending> {
         let KineticStream { base, engine, submap, next_base, steps, .. } = &mut self.0;
         base.widen(steps.last.occupied);
-        base.through(submap.resident(), *next_base, engine.as_mut())?;
+        base.through(*submap, *next_base, engine.as_mut())?;
         self.0.measure_next_base(rows)
     }
 

@@ -5,8 +5,8 @@
 use super::kinetic::{KineticStream, Tracing};
 use super::stage::KickTerms;
 use super::step_grid::StepGrid;
-use crate::cmm::species::{PendingMeasurement, Wanted};
-use crate::engine::{ALL_ROWS, Drift, Kick, Summation};
+use crate::cmm::species::PendingMeasurement;
+use crate::engine::{ALL_ROWS, Drift, Kick, Scope, Summation};
 use crate::error::Result;
 
 impl KineticStream {
@@ -31,13 +31,8 @@ impl KineticStream {
     }
 
     /// Makes the last recorded kick, or another `instead`, and then `drift`.
-    pub fn kick_and_drift(
-        &mut self,
-        instead: Option<&Kick>,
-        drift: Drift,
-        wanted: Wanted,
-    ) -> Result<PendingMeasurement> {
-        let (summation, kicks) = (self.summation(wanted), &self.steps.kicks);
+    pub fn kick_and_drift(&mut self, instead: Option<&Kick>, drift: Drift, scope: Scope) -> Result<PendingMeasurement> {
+        let (summation, kicks) = (self.summation(scope), &self.steps.kicks);
         let kick = instead.unwrap_or(&kicks[kicks.len() - 1]);
         let sums = self.step_grid.stage(kick, drift, &summation, self.engine.as_mut())?;
         Ok(PendingMeasurement { grid: self.step_grid.grid, summation, sums })
@@ -50,13 +45,13 @@ impl KineticStream {
 
     /// Asks for everything of the step grid as it is.
     pub fn measure_step_grid(&mut self) -> Result<PendingMeasurement> {
-        let summation = self.summation(Wanted::Everything);
+        let summation = self.summation(Scope::Everything);
         let sums = self.engine.moments(self.step_grid.f, &summation)?;
         Ok(PendingMeasurement { grid: self.step_grid.grid, summation, sums })
     }
 
-    fn summation(&self, wanted: Wanted) -> Summation {
-        self.spec.summation(&self.step_grid.grid, ALL_ROWS, self.start.reference, wanted)
+    fn summation(&self, scope: Scope) -> Summation {
+        self.spec.summation(&self.step_grid.grid, ALL_ROWS, self.start.reference, scope)
     }
 
     /// Diffuses for what is owed, and for half of the next stretch. The `left` steps of `dt` are cut into equal

@@ -48,7 +48,7 @@ impl Stage {
         let states = streams::states(specs, &moments);
         let mut all_terms = Vec::new();
         for (spec, profile) in specs.iter().zip(profiles) {
-            let coefficients = || spec.coefficients_among(&x, t, &profile.moments, &states);
+            let coefficients = || spec.coefficients(&x, t, &profile.moments, &states);
             let relaxation = (!spec.collisions.is_empty()).then(coefficients).transpose()?.map(Relaxation::from);
             densities[spec.stream.index] = match relaxation.as_ref().filter(|_| spec.layout.sources.has_gain) {
                 Some(relaxation) => relaxation.density_after(profile.moments.density(), before),
@@ -69,7 +69,7 @@ impl Stage {
             let density = &densities[spec.stream.index];
             if let Some(relaxation) = relaxation.as_mut().filter(|_| is_stale(spec, profile, density)) {
                 let moments = relaxation.exchanged(&profile.moments, acceleration, before);
-                *relaxation = spec.coefficients_among(&x, t, &moments, &states)?.into();
+                *relaxation = spec.coefficients(&x, t, &moments, &states)?.into();
             }
         }
         Ok(all_terms)

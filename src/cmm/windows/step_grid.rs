@@ -140,7 +140,7 @@ impl StepGrid {
                 None => *self.gains.insert((engine.nodal(grid, 1)?, engine.spline(grid, 1, Kick::BATCH)?)),
             };
             engine.store(values, nodal)?;
-            engine.differentiate(nodal, ALL_ROWS, Slopes::Free, spline, slot)?;
+            engine.differentiate(nodal, ALL_ROWS, Slopes::Free, spline.slot(slot))?;
         }
         Ok(Kicks { kicks, layers: self.gains.map(|(_, spline)| spline) })
     }

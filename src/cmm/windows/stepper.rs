@@ -13,8 +13,8 @@ use super::walls::{Strikes, Walls};
 use crate::case::Case;
 use crate::cmm::fluid::Fluid;
 use crate::cmm::integrators::Integrator;
-use crate::cmm::species::{Measurement, PendingMeasurement, Spec, Wanted, check_finite};
-use crate::engine::{Drift, Kick, Precision, share};
+use crate::cmm::species::{Measurement, PendingMeasurement, Spec, check_finite};
+use crate::engine::{Drift, Kick, Precision, Scope, share};
 use crate::error::Result;
 use crate::grid::max_abs;
 use crate::physics::budget::Budget;
@@ -47,7 +47,7 @@ impl Surroundings {
         let moments: Vec<_> = specs.iter().map(|spec| &profiles[spec.stream.index].moments).collect();
         let states = streams::states(&specs, &moments);
         for (spec, moments) in specs.iter().zip(moments) {
-            spec.coefficients_among(&spec.layout.base.x, 0.0, moments, &states)?;
+            spec.coefficients(&spec.layout.base.x, 0.0, moments, &states)?;
         }
         Ok(Self { t: 0.0, forces: Forces::new(case), strikes, integrator })
     }
@@ -130,14 +130,14 @@ impl<'a> Stepper<'a> {
         for &[drift, kick] in weights.stages {
             t += drift * dt;
             let stage = Stage { t, drift: drift * dt, parts: [0.5 * kick * dt; 2], reach: weights.gradient * dt * dt };
-            let profiles = self.drift(&stage, |_| Wanted::Moments)?;
+            let profiles = self.drift(&stage, |_| Scope::Moments)?;
             for (index, terms) in self.solve(&stage, profiles)?.iter().enumerate() {
                 self.kick(index, terms, stage.drift, stage.parts);
             }
         }
         let parts = [weights.end * dt, if left > 0 { weights.end * dt } else { 0.0 }];
         let closing = Stage { t: to, drift: weights.last_drift() * dt, parts, reach: 0.0 };
-        let profiles = self.drift(&closing, KineticStream::wanted_for_row)?;
+        let profiles = self.drift(&closing, KineticStream::scope_of_row)?;
         let integrator = self.now.integrator.as_mut();
         let of_fluids =
             integrator.map(|integrator| fluid::step(integrator, &mut self.fluids, to, &profiles)).transpose()?;
@@ -153,10 +153,10 @@ impl<'a> Stepper<'a> {
     }
 
     /// Makes the recorded kicks, and the drift of `stage`. Returns the kinetic streams' profiles after that.
-    fn drift(&mut self, stage: &Stage, wanted: fn(&KineticStream) -> Wanted) -> Result<Vec<MomentProfile>> {
+    fn drift(&mut self, stage: &Stage, scope: fn(&KineticStream) -> Scope) -> Result<Vec<MomentProfile>> {
         let Some(walls) = &mut self.walls else {
             let drift = Drift { time: stage.drift, margins: 0 };
-            let found = measure(&mut self.kinetic, |_, stream| stream.kick_and_drift(None, drift, wanted(stream)))?;
+            let found = measure(&mut self.kinetic, |_, stream| stream.kick_and_drift(None, drift, scope(stream)))?;
             return finite_profiles(stage.t, found);
         };
         let mut profiles: Vec<MomentProfile> = Vec::new();
@@ -164,14 +164,14 @@ impl<'a> Stepper<'a> {
             // Only the first part of the drift has a kick before it.
             let idle = profiles.first().map(|first| Kick::push(first.x, 0.0, [0.0; 2], vec![0.0; first.x.nodes()]));
             let part = |index, stream: &mut KineticStream| {
-                stream.kick_and_drift(idle.as_ref(), walls.drift(index), Wanted::Moments)
+                stream.kick_and_drift(idle.as_ref(), walls.drift(index), Scope::Moments)
             };
             profiles = finite_profiles(stage.t, measure(&mut self.kinetic, part)?)?;
             walls.cross(stage.t, later_parts, &mut self.kinetic, &mut profiles, &mut self.now.forces.field)?;
         }
         // The sums that the kernel made had the seam in them.
         for (stream, profile) in self.kinetic.iter_mut().zip(&mut profiles) {
-            if wanted(stream) == Wanted::Everything {
+            if scope(stream) == Scope::Everything {
                 profile.casimirs = stream.measure_step_grid()?.wait(&stream.spec)?.profile.casimirs;
             }
         }

@@ -13,7 +13,7 @@ pub struct Approach<V> {
 }
 
 /// A characteristic that has just been taken back through a kick. Its x goes straight on past a reflecting end.
-pub struct Passage<V> {
+pub struct KickedPoint<V> {
     /// In cells.
     pub x: V,
     pub velocity: V,
@@ -36,7 +36,7 @@ fn open_ends<V: Lanes>(axis: &Ruler<V>) -> [V; 2] {
 impl<V: Lanes> Approach<V> {
     /// Updates the planes with the drift before `kick`. Without a force, only the end of a path can be its furthest.
     #[inline(always)]
-    pub fn follow(&mut self, layout: &Layout, axis: &Ruler<V>, at: &Passage<V>, kick: &Kick, traced: Traced) {
+    pub fn follow(&mut self, layout: &Layout, axis: &Ruler<V>, at: &KickedPoint<V>, kick: &Kick, traced: Traced) {
         let (zero, [low, high]) = (at.x.splat(0.0), open_ends(axis));
         let foot = at.x - at.velocity * axis.per_step * kick.drift;
         let exit = (low - foot).max(foot - high) * axis.step * (1.0 / traced.whole);

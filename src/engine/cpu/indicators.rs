@@ -5,15 +5,15 @@ use std::ops::Range;
 use super::hermite::{Hermite, depth};
 use super::lanes::CpuReal;
 use super::share::for_every_row;
-use crate::engine::{Distortion, END_MARGIN, Layout, Plane};
+use crate::engine::{END_MARGIN, Layout, Plane, Wear};
 use crate::grid::max_abs;
 
 /// `rows` keep two nodes from the bounds.
-pub fn indicators<T: CpuReal>(layout: &Layout, submap: &Hermite<T>, duration: f64, rows: Range<usize>) -> Distortion {
+pub fn indicators<T: CpuReal>(layout: &Layout, submap: &Hermite<T>, duration: f64, rows: Range<usize>) -> Wear {
     let mut found = vec![[0.0; 2]; rows.len()];
     for_every_row(&mut found, 1, |index, found| found[0] = along_row(layout, submap, duration, rows.start + index));
-    let [determinant_error, fourth_difference] = [0, 1].map(|which| max_abs(found.iter().map(|pair| pair[which])));
-    Distortion { determinant_error, roughness: fourth_difference / 384.0 }
+    let [determinant, fourth_difference] = [0, 1].map(|which| max_abs(found.iter().map(|pair| pair[which])));
+    Wear { determinant, roughness: fourth_difference / 384.0 }
 }
 
 /// The greatest |det ∇X − 1| on `row`, and the greatest fourth difference of F.

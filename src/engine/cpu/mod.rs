@@ -45,14 +45,14 @@ use rayon::prelude::*;
 use resample::Resampling;
 use submap::ReadySubmap;
 pub use table::{hermite_through, interpolate_table};
-use trace::Tracing;
+use trace::KickTrace;
 use walls::Inflow;
 
 use super::ledger::Ledger;
 use super::{
-    ALL_ROWS, Arrays, Chain, Distortion, Drift, Filter, Fluxes, Kicks, Layout, Maps, Mixture, Nodal, Path, Paths,
-    ResidentSubmap, Sampler, Shifted, Shifts, Slopes, Spline, Summation, Sums, Ticket, Traced, Values, margin_columns,
-    rows_of, stage_by_kernels,
+    ALL_ROWS, Arrays, Chain, Drift, Filter, Fluxes, Kicks, Layout, Maps, Mixture, Nodal, Path, Paths, ResidentSubmap,
+    Sampler, Shifted, Shifts, Slopes, Spline, Summation, Sums, Ticket, Traced, Values, Wear, margin_columns, rows_of,
+    stage_by_kernels,
 };
 use crate::error::Result;
 use crate::grid::{Frame, Grid};
@@ -118,7 +118,7 @@ impl<T: CpuReal> CpuEngine<T> {
     }
 
     fn slots_of(&self, spline: Option<Spline>) -> &[Hermite<T>] {
-        spline.map_or(&[], |spline| &self.splines[spline.0])
+        spline.map_or(&[], |spline| &self.splines[spline.index])
     }
 
     fn kicking(&self, Kicks { kicks, layers }: Kicks, from: Nodal) -> Kicking<'_, T> {
@@ -128,7 +128,7 @@ impl<T: CpuReal> CpuEngine<T> {
 }
 
 fn ready<T>(splines: &[Vec<Hermite<T>>], submap: ResidentSubmap) -> ReadySubmap<'_, T> {
-    ReadySubmap { spline: &splines[submap.spline.0][0], duration: submap.duration, decay: submap.decay }
+    ReadySubmap { spline: &splines[submap.spline.index][0], duration: submap.duration, decay: submap.decay }
 }
 
 impl<T: CpuReal> Arrays for CpuEngine<T> {
@@ -139,12 +139,12 @@ impl<T: CpuReal> Arrays for CpuEngine<T> {
 
     fn spline(&mut self, grid: Grid, planes: usize, slots: usize) -> Result<Spline> {
         self.splines.push((0..slots).map(|_| Hermite::zeros(grid, planes)).collect());
-        Ok(Spline(self.splines.len() - 1))
+        Ok(Spline { index: self.splines.len() - 1, slot: 0 })
     }
 
     fn release(&mut self, nodals: &[Nodal], splines: &[Spline]) {
         nodals.iter().for_each(|nodal| self.nodals[nodal.0].values = Pages::empty());
-        splines.iter().for_each(|spline| self.splines[spline.0] = Vec::new());
+        splines.iter().for_each(|spline| self.splines[spline.index] = Vec::new());
     }
 
     fn store(&mut self, values: &Values, into: Nodal) -> Result<()> {
@@ -156,16 +156,9 @@ impl<T: CpuReal> Arrays for CpuEngine<T> {
         Ok(T::pack(self.nodals[from.0].values.to_vec()))
     }
 
-    fn differentiate(
-        &mut self,
-        from: Nodal,
-        rows: Range<usize>,
-        slopes: Slopes,
-        into: Spline,
-        slot: usize,
-    ) -> Result<()> {
+    fn differentiate(&mut self, from: Nodal, rows: Range<usize>, slopes: Slopes, into: Spline) -> Result<()> {
         let CpuArray { grid, values } = &self.nodals[from.0];
-        let hermite = &mut self.splines[into.0][slot];
+        let hermite = &mut self.splines[into.index][into.slot];
         let name = if hermite.planes == 1 { "differentiate_base" } else { "differentiate" };
         let rows = rows_of(grid, rows);
         let points = grid.x.nodes() * rows.len();
@@ -195,15 +188,15 @@ impl<T: CpuReal> Arrays for CpuEngine<T> {
 }
 
 impl<T: CpuReal> Maps for CpuEngine<T> {
-    fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Distortion> {
-        let (layout, spline) = (&self.layout, &self.splines[submap.spline.0][0]);
+    fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Wear> {
+        let (layout, spline) = (&self.layout, &self.splines[submap.spline.index][0]);
         let points = rows.len() * layout.map.x.nodes();
         Ok(self.ledger.time("indicators", points, || indicators::indicators(layout, spline, submap.duration, rows)))
     }
 
     fn resample(&mut self, submap: ResidentSubmap, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {
         self.write("resample", into, rows.clone(), |Self { layout, splines, inflow, .. }, _, values| {
-            let (submap, base) = (ready(splines, submap), &splines[base.0][0]);
+            let (submap, base) = (ready(splines, submap), &splines[base.index][0]);
             Resampling { layout, submap, base, inflow }.resample(rows.start, values)
         })
     }
@@ -257,7 +250,7 @@ impl<T: CpuReal> Shifts for CpuEngine<T> {
     fn trace(&mut self, Kicks { kicks, layers }: Kicks, later: Traced, into: Nodal) -> Result<()> {
         self.write("trace", into, ALL_ROWS, |engine, _, values| {
             let so_far = later.values.map(|values| &engine.nodals[values.0].values[..]);
-            Tracing { layout: &engine.layout, kicks, layers: engine.slots_of(layers), later, so_far }.trace(values)
+            KickTrace { layout: &engine.layout, kicks, layers: engine.slots_of(layers), later, so_far }.trace(values)
         })
     }
 }
@@ -271,7 +264,7 @@ impl<T: CpuReal> Paths for CpuEngine<T> {
 
     fn sample(&mut self, path: &Path, submap: ResidentSubmap, base: Spline, into: Nodal) -> Result<()> {
         self.follow("sample", path, into, |Self { splines, .. }, follower, values| {
-            follower.sample(ready(splines, submap), &splines[base.0][0], values)
+            follower.sample(ready(splines, submap), &splines[base.index][0], values)
         })
     }
 

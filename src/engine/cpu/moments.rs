@@ -22,7 +22,7 @@ impl<T: CpuReal> Partial<T> {
         let first = first_row as f64 - summation.middle;
         match summation.scope {
             Scope::Moments => with_lanes!(T, zero => sum_moments(zero, values, width, first)),
-            Scope::Everything { .. } => with_lanes!(T, zero => sum_strips(zero, values, width, first)),
+            Scope::Everything => with_lanes!(T, zero => sum_strips(zero, values, width, first)),
         }
     }
 }
@@ -55,11 +55,10 @@ pub fn reduce<T: CpuReal>(partials: &[Partial<T>], values: &[T], grid: &Grid, su
             sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part.to_f64());
         }
     }
-    let Scope::Everything { floors } = summation.scope else { return total };
     let extremes = partials.iter().flat_map(|partial| &partial.extremes);
     for (strip, &[least, greatest]) in (rows.start / STRIP_ROWS..).zip(extremes) {
         (total.f_min, total.f_max) = (total.f_min.min(least), total.f_max.max(greatest));
-        for (above, floor) in total.strips_above.iter_mut().zip(floors) {
+        for (above, floor) in total.strips_above.iter_mut().zip(summation.floors) {
             if greatest.max(-least) > floor {
                 *above = if above.end == 0 { strip } else { above.start }..strip + 1;
             }

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::characteristics::maxwellian;
 use super::cubics::CubicRows;
-use super::entry::{Approach, Passage};
+use super::entry::{Approach, KickedPoint};
 use super::gain::GainTables;
 use super::hermite::{Hermite, Ruler};
 use super::lanes::{CpuReal, Lanes, with_lanes};
@@ -18,7 +18,7 @@ struct LoadedKick<'a, T, const ROWS: usize> {
     gain: GainTables<'a, T>,
 }
 
-pub struct Tracing<'a, T> {
+pub struct KickTrace<'a, T> {
     pub layout: &'a Layout,
     pub kicks: &'a [Kick],
     pub layers: &'a [Hermite<T>],
@@ -30,7 +30,7 @@ pub struct Tracing<'a, T> {
 /// dₓ, d_v, F and D less its uniform part; and the node's x in cells of the step grid.
 type Point<V> = [V; 5];
 
-impl<'a, T: CpuReal> Tracing<'a, T> {
+impl<'a, T: CpuReal> KickTrace<'a, T> {
     pub fn trace(&self, into: &mut [T]) {
         match Kick::rows(self.layout.sources) {
             1 => self.trace_with::<1>(into),
@@ -143,8 +143,8 @@ impl<'a, T: CpuReal> Tracing<'a, T> {
                 *dx = *dx - *dv * kick.drift;
                 if let Some(approach) = approaches.next().filter(|_| kick.drift > 0.0) {
                     let (integral, decay) = ([*integral, gained], [survival - lost, -lost]);
-                    let passage = Passage { x, velocity: *dv + velocity, push: at.sign * push, integral, decay };
-                    approach.follow(layout, &step_x, &passage, kick, traced);
+                    let point = KickedPoint { x, velocity: *dv + velocity, push: at.sign * push, integral, decay };
+                    approach.follow(layout, &step_x, &point, kick, traced);
                 }
             }
         }

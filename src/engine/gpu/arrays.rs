@@ -12,8 +12,8 @@ use super::texels::{GpuArray, Texels};
 use crate::engine::slots::Slots;
 use crate::engine::values::Real;
 use crate::engine::{
-    ALL_ROWS, Arrays, Chain, Direction, Distortion, Filter, Gain, Kick, Layout, Maps, Nodal, Precision, ResidentSubmap,
-    Sampler, Slopes, Spline, Summation, Sums, Tables, Ticket, Transport, Values,
+    ALL_ROWS, Arrays, Chain, Direction, Filter, Gain, Kick, Layout, Maps, Nodal, Precision, ResidentSubmap, Sampler,
+    Slopes, Spline, Summation, Sums, Tables, Ticket, Transport, Values, Wear,
 };
 use crate::error::Result;
 use crate::grid::{Frame, Grid};
@@ -75,7 +75,7 @@ impl GpuEngine {
     }
 
     pub(super) fn spline_texels(&self, spline: impl Into<Option<Spline>>) -> &Texels {
-        spline.into().map_or(&self.dispatcher.nothing, |spline| &self.splines[spline.0])
+        spline.into().map_or(&self.dispatcher.nothing, |spline| &self.splines[spline.index])
     }
 
     /// The `weights` of `convolve.wgsl`, which are uploaded once for each filter.
@@ -119,12 +119,12 @@ impl Arrays for GpuEngine {
 
     fn spline(&mut self, grid: Grid, planes: usize, slots: usize) -> Result<Spline> {
         self.splines.push(Texels::on(self.dispatcher.context(), &grid, planes * slots)?);
-        Ok(Spline(self.splines.len() - 1))
+        Ok(Spline { index: self.splines.len() - 1, slot: 0 })
     }
 
     fn release(&mut self, nodals: &[Nodal], splines: &[Spline]) {
         nodals.iter().for_each(|nodal| self.nodals[nodal.0].texels = self.dispatcher.nothing.clone());
-        splines.iter().for_each(|spline| self.splines[spline.0] = self.dispatcher.nothing.clone());
+        splines.iter().for_each(|spline| self.splines[spline.index] = self.dispatcher.nothing.clone());
         self.filters.retain(|(filter, _)| Arc::strong_count(filter) > 1);
         self.dispatcher.forget_bindings();
     }
@@ -140,15 +140,8 @@ impl Arrays for GpuEngine {
         }
     }
 
-    fn differentiate(
-        &mut self,
-        from: Nodal,
-        rows: Range<usize>,
-        slopes: Slopes,
-        into: Spline,
-        slot: usize,
-    ) -> Result<()> {
-        self.dispatcher.differentiate(&self.nodals[from.0], rows, slopes, self.spline_texels(into), slot)
+    fn differentiate(&mut self, from: Nodal, rows: Range<usize>, slopes: Slopes, into: Spline) -> Result<()> {
+        self.dispatcher.differentiate(&self.nodals[from.0], rows, slopes, self.spline_texels(into), into.slot)
     }
 
     fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, rows: Range<usize>, into: Nodal) -> Result<()> {
@@ -184,12 +177,12 @@ impl Arrays for GpuEngine {
 }
 
 impl Maps for GpuEngine {
-    fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Distortion> {
+    fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Wear> {
         self.reducer.indicators(self.spline_texels(submap.spline), submap.duration, rows)
     }
 
     fn resample(&mut self, submap: ResidentSubmap, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {
-        let ResidentSubmap { spline, duration, decay } = submap;
+        let ResidentSubmap { spline, duration, decay, .. } = submap;
         let per_invocation = [1, self.dispatcher.context().dialect.run_length()];
         let coverage = Coverage { per_invocation, ..Coverage::of(self.dispatcher.layout.base, rows) };
         let arrays = [self.nodal_texels(into), &self.inflow, self.spline_texels(spline), self.spline_texels(base)];

@@ -41,13 +41,13 @@ impl GpuEngine {
 
 impl Paths for GpuEngine {
     fn advect(&mut self, path: &Path, submap: ResidentSubmap, into: Nodal) -> Result<()> {
-        let ResidentSubmap { spline, duration, decay } = submap;
+        let ResidentSubmap { spline, duration, decay, .. } = submap;
         let params = AdvectParams { duration, decay, has_current: duration != 0.0, path: self.load_path(path)? };
         self.follow(&params, path, &[spline], into)
     }
 
     fn sample(&mut self, path: &Path, submap: ResidentSubmap, base: Spline, into: Nodal) -> Result<()> {
-        let ResidentSubmap { spline, duration, decay } = submap;
+        let ResidentSubmap { spline, duration, decay, .. } = submap;
         let (path_duration, has_current) = (path.duration(), duration != 0.0);
         let params = SampleParams { duration, decay, path_duration, has_current, path: self.load_path(path)? };
         self.follow(&params, path, &[spline, base], into)

@@ -8,7 +8,7 @@ use super::dispatcher::{Coverage, Dispatcher};
 use super::kernels::{IndicatorsParams, MomentsParams, ReduceParams};
 use super::pipeline::Binding;
 use super::texels::{GpuArray, Texels};
-use crate::engine::{Distortion, STRIP_ROWS, Scope, Summation, Sums, Ticket};
+use crate::engine::{STRIP_ROWS, Scope, Summation, Sums, Ticket, Wear};
 use crate::error::Result;
 use crate::grid::extremes;
 
@@ -32,21 +32,20 @@ impl Reducer {
         Ok(Self { totals: Texels::new(dispatcher.context(), [width, EDGE_ROW + 1], 1)?, partials, dispatcher })
     }
 
-    pub fn moments(&self, f: &GpuArray, Summation { rows, middle, scope }: &Summation) -> Result<Ticket<Sums>> {
-        let floors = if let Scope::Everything { floors } = scope { Some(*floors) } else { None };
-        let params = MomentsParams { middle: *middle, wants_everything: floors.is_some() };
+    pub fn moments(&self, f: &GpuArray, Summation { rows, middle, scope, floors }: &Summation) -> Result<Ticket<Sums>> {
+        let params = MomentsParams { middle: *middle, wants_everything: *scope == Scope::Everything };
         let coverage = Coverage { per_invocation: [1, STRIP_ROWS], ..Coverage::of(f.grid, rows.clone()) };
         self.dispatcher.run(&params, coverage.clone(), &[&self.partials, &f.texels])?;
-        self.reduce(coverage, floors.unwrap_or_default(), &f.texels)
+        self.reduce(coverage, *floors, &f.texels)
     }
 
-    pub fn indicators(&self, submap: &Texels, duration: f64, rows: Range<usize>) -> Result<Distortion> {
+    pub fn indicators(&self, submap: &Texels, duration: f64, rows: Range<usize>) -> Result<Wear> {
         let coverage = Coverage::of(self.dispatcher.layout.map, rows);
         let invocations = [coverage.columns, strips_of(&coverage.rows).len(), 1];
         let arrays = [&self.partials, submap].map(Binding::from);
         self.dispatcher.dispatch(&IndicatorsParams { duration }, &coverage, invocations, &arrays)?;
         let found = self.reduce(coverage, [0.0; 2], submap)?.wait()?;
-        Ok(Distortion { determinant_error: (-found.f_min).max(0.0), roughness: found.f_max.max(0.0) })
+        Ok(Wear { determinant: (-found.f_min).max(0.0), roughness: found.f_max.max(0.0) })
     }
 
     /// Adds up the strips that were taken from `coverage` of `values`.

@@ -15,12 +15,12 @@ const COUNTED: f64 = 1e-3;
 pub struct LightTracks {
     /// The sum, e_transverse and e_magnetic.
     pub tracks: [Track; 3],
-    /// See [`rounding_energy`].
+    /// See [`light_of_round_off`].
     rounding: f64,
 }
 
 /// The energy of the light that is made if each stream's current is off by one rounding.
-pub fn rounding_energy(case: &Case) -> f64 {
+pub fn light_of_round_off(case: &Case) -> f64 {
     let scaled = case.species.iter().zip(&case.scales.species);
     let per_length: f64 =
         scaled.map(|(species, scales)| 0.5 * species.mass * scales.density * species.in_y.mean_square()).sum();
@@ -34,7 +34,7 @@ fn energies(case: &Case, state: &Observation) -> [f64; 3] {
 
 impl LightTracks {
     pub fn new(case: &Case) -> Self {
-        Self { tracks: Default::default(), rounding: rounding_energy(case) }
+        Self { tracks: Default::default(), rounding: light_of_round_off(case) }
     }
 
     pub fn see(&mut self, case: &Case, run: &Observation) {

@@ -13,7 +13,7 @@ mod unseen;
 
 pub use distance::Measure;
 use distance::{Distance, Noise, rounding_energy};
-pub use light::rounding_energy as light_of_round_off;
+pub use light::light_of_round_off;
 use serde::{Deserialize, Serialize};
 use track::Track;
 use twin::{Dimension, Twin};

@@ -51,7 +51,7 @@ pub struct Search {
     due: f64,
 }
 
-pub enum Decision {
+pub enum Verdict {
     GoOn,
     /// Nothing more will be refined.
     Settled,
@@ -130,16 +130,16 @@ impl Search {
         request: &Request,
         backend: &Backend,
         listener: &mut dyn Listener,
-    ) -> Result<Decision> {
+    ) -> Result<Verdict> {
         let (t, error) = (estimator.tally.t, estimator.error());
         if t < self.due {
-            return Ok(Decision::GoOn);
+            return Ok(Verdict::GoOn);
         }
         let (is_over, budget) = (t >= case.t_end(), self.budget(case, t));
         self.due = case.t_end();
         // While a wave grows, an error that is a large share of its peak so far may be none of its last.
         if error <= goal(case) || !is_over && estimator.tally.to_twin.may_grow(0.5 * t) {
-            return Ok(if is_over { Decision::Settled } else { Decision::GoOn });
+            return Ok(if is_over { Verdict::Settled } else { Verdict::GoOn });
         }
         let finding = format!("{}: an error of about {error:.1e} by t = {}", describe(case), short(t));
         let mut next = may_need_f64(case, error, estimator.noise().most).then(|| in_f64(case, request)).flatten();
@@ -150,16 +150,16 @@ impl Search {
             let parts = estimator.parts(case, &backend.for_twins(), listener)?;
             let sum = parts.iter().sum::<f64>();
             if !is_over && sum <= goal(case) {
-                return Ok(Decision::GoOn);
+                return Ok(Verdict::GoOn);
             }
             let ladder = self.ladder(parts, error, goal(case), estimator.convergence.gain());
             // An error that has stopped falling is that of chaos, or of a feature that is far from resolved.
             let has_stalled = self.earlier.replace(sum).is_some_and(|earlier| sum > 0.8 * earlier);
             next = self.finer(case, ladder, if has_stalled { 0.1 * budget } else { budget }, request);
         }
-        let Some(next) = next else { return Ok(Decision::Settled) };
+        let Some(next) = next else { return Ok(Verdict::Settled) };
         self.due = EARLY * case.t_end();
-        Ok(Decision::StartAgain(Box::new(noted(next))))
+        Ok(Verdict::StartAgain(Box::new(noted(next))))
     }
 
     /// The next settings, if they are within `budget`. Defaults are refined only if the goal is within it too.

@@ -43,7 +43,7 @@ pub fn finite_samples(frame: &Frame, values: Vec<f64>) -> Result<Samples> {
 
 /// f₀ at the points of `frame`.
 pub fn initial_f(species: &Species, frame: Frame) -> Samples {
-    Samples { frame, values: species.initial.origin().sample(&frame) }
+    Samples { frame, values: species.initial.sample(&frame) }
 }
 
 /// The moments of the part of f₀ that is leaving through an end. f₀ itself also fills the part that nothing will feed.

@@ -1,7 +1,6 @@
 //! Checks f₀ over the x–v plane, and the formulas in x and t, before any work starts.
 
 use super::{cold_beam, initial_f};
-use crate::case::initial::Initial;
 use crate::case::{Case, Species};
 use crate::error::{Result, refuse};
 use crate::formula::Formula;
@@ -72,7 +71,6 @@ fn check_given(case: &Case, key: &str, formula: &Formula, warnings: &mut Warning
 
 /// `filled` is the peak of f once any source has acted, and `rate` that of relaxation to a Maxwellian.
 fn check_species(case: &Case, species: &Species, filled: f64, rate: f64, warnings: &mut Warnings) -> Result<()> {
-    let origin = species.initial.origin();
     let grid = species.base.with_cells([species.base.x.cells.min(256), species.base.v.cells]);
     let key = species.key("initial");
     // With the node at the far end of x, to compare it with the first.
@@ -86,7 +84,7 @@ fn check_species(case: &Case, species: &Species, filled: f64, rate: f64, warning
     }
     let [least, peak] = extremes(samples.values.iter().copied());
     // A snapshot may undershoot a little, and should still start a run.
-    let tolerated = if matches!(species.initial, Initial::Table(_)) { 0.02 } else { 1e-9 };
+    let tolerated = if species.file.is_some() { 0.02 } else { 1e-9 };
     if least < -tolerated * peak {
         let at = samples.values.iter().position(|&value| value == least).unwrap_or(0);
         let (least, place) = (short(least), place(at));
@@ -96,9 +94,8 @@ fn check_species(case: &Case, species: &Species, filled: f64, rate: f64, warning
             format!("`{key}.file` has negative values, down to {}: they are used as they are", short(least))
         });
     }
-    if let Initial::Table(table) = &species.initial
-        && let Some(time) = table.time.filter(|&time| time != 0.0 && (case.drive.is_some() || case.light.is_some()))
-    {
+    let file_time = species.file.as_ref().and_then(|file| file.time);
+    if let Some(time) = file_time.filter(|&time| time != 0.0 && (case.drive.is_some() || case.light.is_some())) {
         warnings.raise(Kind::InitialTime, &key, || {
             let time = short(time);
             let (what, remedy) = match case.light {
@@ -113,7 +110,7 @@ fn check_species(case: &Case, species: &Species, filled: f64, rate: f64, warning
     }
     let is_filled = filled > 0.0 && (!species.collisions.is_empty() || species.inlets().iter().any(Option::is_some));
     // Light in vacuum is asked for with f = 0, in so many words.
-    let is_vacuum = case.light.is_some() && origin.formula().is_some_and(Formula::is_zero);
+    let is_vacuum = case.light.is_some() && species.initial.formula().is_some_and(Formula::is_zero);
     if peak == 0.0 && (is_filled || is_vacuum) {
         return Ok(());
     }
@@ -148,7 +145,7 @@ fn check_species(case: &Case, species: &Species, filled: f64, rate: f64, warning
 /// Looks at f₀ along a few lines far more finely than the sampling grid does.
 fn check_resolution(case: &Case, species: &Species, warnings: &mut Warnings) -> Result<()> {
     const LINES: usize = 16;
-    let (origin, grid, key) = (species.initial.origin(), species.base, species.key("initial"));
+    let (origin, grid, key) = (&species.initial, species.base, species.key("initial"));
     let refinement = |axis: Axis| (1_usize << 14).div_ceil(axis.cells).max(8);
     let finely = |axis: Axis| Points {
         first: axis.start,

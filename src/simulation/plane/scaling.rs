@@ -1,10 +1,10 @@
 //! The grids of a case in the x–v plane, made finer for a search or coarser for a twin, and what they cost.
 
-use crate::case::{Case, Discretisation, MIN_CELLS, Method, Species};
+use crate::case::{Case, Discretisation, Method, Species};
 use crate::engine::device::Backend;
 use crate::engine::limits::Sizes;
 use crate::error::Result;
-use crate::grid::Grid;
+use crate::grid::{Grid, MIN_CELLS};
 use crate::text::{short, size_text};
 
 /// In windows, the map grid is left as it is in v until the base is this many times finer.

@@ -1,8 +1,6 @@
 //! How much memory the host has free.
 
-mod cgroup;
-
-use std::path::Path;
+use sysinfo::{Pid, ProcessRefreshKind, ProcessesToUpdate, System};
 
 use crate::error::{Result, refuse};
 use crate::text::bytes;
@@ -25,13 +23,19 @@ pub fn check_frame_fits(points: usize) -> Result<()> {
 
 /// Free memory in bytes, within the limit of any container, batch job or `ulimit`.
 pub fn available() -> f64 {
-    let mut system = sysinfo::System::new();
+    let under_ulimit = [process_headroom("Max address space", "VmSize:"), process_headroom("Max data size", "VmData:")];
+    under_ulimit.into_iter().chain([system_headroom()]).flatten().min().map_or(f64::INFINITY, |free| free as f64)
+}
+
+/// What the machine has free, or what is left under the limit of this process's control group if that is less.
+fn system_headroom() -> Option<u64> {
+    let (mut system, this_process) = (System::new().ok()?, Pid::from_u32(std::process::id()));
     system.refresh_memory();
-    let machine = Some(system.available_memory()).filter(|&free| free > 0);
-    let address_space = process_headroom("Max address space", "VmSize:");
-    let data = process_headroom("Max data size", "VmData:");
-    let limits = [machine, cgroup::headroom(Path::new("/")), address_space, data];
-    limits.into_iter().flatten().min().map_or(f64::INFINITY, |free| free as f64)
+    system.refresh_processes_specifics(ProcessesToUpdate::Some(&[this_process]), false, ProcessRefreshKind::nothing());
+    // A group's `free_memory` counts cached files as used, though the kernel can take them back.
+    let group = system.process(this_process).and_then(|process| process.cgroup_limits());
+    let in_group = group.map(|group| group.total_memory.saturating_sub(group.rss));
+    Some(system.available_memory()).filter(|&free| free > 0).into_iter().chain(in_group).min()
 }
 
 /// What is left under one of Linux's limits on this process.
