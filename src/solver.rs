@@ -8,10 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::engine::{Chain, Submap, Values};
 use crate::error::{Error, Result};
 use crate::grid::{Axis, Frame, Samples};
-use crate::physics::Moments;
-use crate::physics::budget::Budget;
-use crate::physics::field::Field;
-use crate::physics::light::{Trade, Transverse};
+use crate::physics::{Budget, Field, Moments, Trade, Transverse};
 use crate::schedule::Interval;
 
 pub trait Solver: Send {

@@ -5,12 +5,10 @@ use super::discretisation::{Discretisation, Obstacle};
 use super::entry::Entry;
 use super::jumps::{initial_moments, jump_nodes};
 use super::{Case, Numerics};
-use crate::engine::limits::MAX_CELLS;
-use crate::engine::{Layout, Sources};
+use crate::engine::{Layout, MAX_CELLS, Sources};
 use crate::error::{Result, refuse};
 use crate::grid::{Axis, Boundary, End, Grid, max_abs};
-use crate::physics::budget::Channel;
-use crate::physics::collisions::Form;
+use crate::physics::{Channel, Form};
 
 /// f is scaled by a power of two if its peak is outside this range, since kernels square f, and put a floor under a
 /// Maxwellian at 1e-22 of its peak.

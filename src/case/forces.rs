@@ -8,8 +8,9 @@ use crate::error::Result;
 use crate::formula::Variable::{T, X};
 use crate::formula::{Formula, Parameters};
 use crate::grid::{Boundary, End};
-use crate::physics::drive::{Drive, RandomDrive};
-use crate::physics::field::{BoltzmannElectrons, Condition, Electrostatics, FieldModel, Neutralised, Walled};
+use crate::physics::{
+    BoltzmannElectrons, Condition, Drive, Electrostatics, FieldModel, Neutralised, RandomDrive, Walled,
+};
 
 const MAX_RANDOM_MODES: usize = 256;
 

@@ -4,7 +4,7 @@ use super::choices::Stepping;
 use super::entry::Entry;
 use super::needs::round_cells;
 use super::settings::NumericsReader;
-use crate::engine::limits::MAX_CELLS;
+use crate::engine::MAX_CELLS;
 use crate::error::Result;
 use crate::grid::MIN_CELLS;
 use crate::text::size_text;

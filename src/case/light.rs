@@ -7,8 +7,7 @@ use crate::error::Result;
 use crate::formula::Variable::{T, X};
 use crate::formula::{Formula, Parameters, Variable};
 use crate::grid::Boundary;
-use crate::physics::field::Electrostatics;
-use crate::physics::light::Light;
+use crate::physics::{Electrostatics, Light};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Equation {

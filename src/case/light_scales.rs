@@ -3,7 +3,7 @@
 use super::probe::{FINE, Given, Survey};
 use crate::formula::Variable;
 use crate::grid::{Axis, max_abs};
-use crate::physics::light::Light;
+use crate::physics::Light;
 
 /// The force on the plasma has the square of each wave of light in it, and so twice its wavenumber.
 #[derive(Debug, Clone, Default)]

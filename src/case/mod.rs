@@ -46,9 +46,7 @@ use streams::{MAX_STREAMS, Spread};
 
 use crate::error::{Result, refuse};
 use crate::grid::{Axis, MIN_CELLS};
-use crate::physics::drive::Drive;
-use crate::physics::field::Electrostatics;
-use crate::physics::light::Light;
+use crate::physics::{Drive, Electrostatics, Light};
 use crate::text::{self, read_limited, suggest};
 
 const MAX_CASE_BYTES: u64 = 1 << 20;

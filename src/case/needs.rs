@@ -7,7 +7,7 @@ use super::species::Species;
 use super::species_scales::SpeciesScales;
 use crate::engine::Precision;
 use crate::grid::max_abs;
-use crate::physics::collisions::Form;
+use crate::physics::Form;
 
 /// The most k·Δx on the map grid.
 const PHASE_PER_CELL: f64 = 0.5;

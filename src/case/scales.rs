@@ -8,9 +8,7 @@ use super::probe::{Content, Signal, Survey};
 use super::species::Species;
 use super::species_scales::SpeciesScales;
 use crate::grid::{End, max_abs};
-use crate::physics::drive::Drive;
-use crate::physics::field::{Condition, Electrostatics};
-use crate::physics::light::Light;
+use crate::physics::{Condition, Drive, Electrostatics, Light};
 
 /// A sheath is as hard to resolve as a wave with this k·λ_D.
 const SHEATH_WAVENUMBER: f64 = 3.0;

@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::formula::Variable::{T, V, X};
 use crate::formula::{Formula, Parameters, Quantity, Variable};
 use crate::grid::{Axis, End, Grid, MIN_CELLS};
-use crate::physics::collisions::{Collisions, Form};
+use crate::physics::{Collisions, Form};
 use crate::text::short;
 
 #[derive(Debug, Clone)]

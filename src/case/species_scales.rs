@@ -7,7 +7,7 @@ use super::species::Species;
 use crate::engine::Origin;
 use crate::formula::{Formula, Inputs, Quantity, Variable};
 use crate::grid::{Axis, Grid, max_abs};
-use crate::physics::collisions::Form;
+use crate::physics::Form;
 
 /// A rate whose variation makes fewer collisions than this in the whole run need not be resolved.
 const LEAST_COLLISIONS: f64 = 1e-3;

@@ -8,7 +8,7 @@ use crate::engine::Origin;
 use crate::error::Result;
 use crate::formula::Variable::{T, V, X};
 use crate::formula::{Formula, Parameters, Variable};
-use crate::physics::collisions::{Bgk, CollisionModel, Collisions, Dougherty, Krook, SourceTerm};
+use crate::physics::{Bgk, CollisionModel, Collisions, Dougherty, Krook, SourceTerm};
 use crate::text::short;
 
 /// The variables of a target or a source. A rate has all but v.

@@ -11,11 +11,9 @@ use crate::case::Discretisation;
 use crate::error::{Result, refuse};
 use crate::grid::{Frame, Samples, max_abs};
 use crate::output::figures::{drift, spread};
-use crate::output::files;
-use crate::output::plot::{Chart, Heatmap, Picture, Series, Shading, draw_charts};
 use crate::output::snapshot::occupied_part;
-use crate::output::tables::{Columns, write_table};
-use crate::run::stored::Run;
+use crate::output::{Chart, Columns, Heatmap, Picture, Series, Shading, draw_charts, files, write_table};
+use crate::run::Run;
 use crate::spectral::fourier_interpolant;
 use crate::text::short;
 

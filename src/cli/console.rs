@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::engine::device::Backend;
+use crate::engine::Backend;
 use crate::error::{Error, Result};
-use crate::run::driver::Observer;
+use crate::run::Observer;
 use crate::simulation::Simulation;
 use crate::text::{short, significant};
 

@@ -10,9 +10,7 @@ use crate::analysis::norms::differences;
 use crate::case::{Case, Method, Override};
 use crate::error::{Result, refuse};
 use crate::grid::{Frame, Samples};
-use crate::output::files;
-use crate::output::plot::{Chart, Series, draw_charts};
-use crate::output::tables::write_table;
+use crate::output::{Chart, Series, draw_charts, files, write_table};
 use crate::simulation::Simulation;
 use crate::text::short;
 

@@ -7,9 +7,8 @@ use clap::Args;
 use super::console::{note, print, tell};
 use super::options::{extension, number};
 use crate::error::{Result, refuse};
-use crate::output::files;
-use crate::output::folder::Folder;
-use crate::run::fit::{Component, Mode, ModeFit};
+use crate::output::{Folder, files};
+use crate::run::{Component, Mode, ModeFit};
 use crate::text::short;
 
 /// Fit a frequency and a growth rate to a Fourier mode of a field, and plot the fit

@@ -9,8 +9,7 @@ use super::options::{ViewOptions, pair, positive};
 use crate::error::{Result, refuse};
 use crate::grid::extremes;
 use crate::output::movie::Format;
-use crate::run::stored::Run;
-use crate::run::view::View;
+use crate::run::{Run, View};
 
 /// How many times smaller the last frame of a dive is than the first, without --size.
 const DEFAULT_DEPTH: f64 = 1000.0;

@@ -7,15 +7,11 @@ use clap::Args;
 use super::console::Console;
 use super::signals::stop_on_signals;
 use crate::case::{Case, Override};
-use crate::engine::Precision;
-use crate::engine::device::{DEFAULT_CHAIN_BUDGET_MIB, Device, Request};
+use crate::engine::{DEFAULT_CHAIN_BUDGET_MIB, Device, Precision, Request};
 use crate::error::Result;
 use crate::formula::{Formula, Parameters};
-use crate::output::plot::Shading;
-use crate::run::driver::Driver;
-use crate::run::recorder::Pictures;
-use crate::run::stored::Run;
-use crate::run::view::{Framing, View};
+use crate::output::Shading;
+use crate::run::{Driver, Framing, Pictures, Run, View};
 use crate::text::parse_size;
 
 #[derive(Args, Clone, Default)]

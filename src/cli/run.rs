@@ -9,8 +9,7 @@ use super::options::{CaseOptions, RunOptions};
 use crate::case::{Override, Regime};
 use crate::error::Result;
 use crate::output::files::usual_folder;
-use crate::output::folder::Folder;
-use crate::output::summary::Summary;
+use crate::output::{Folder, Summary};
 use crate::text::short;
 
 #[derive(Args)]

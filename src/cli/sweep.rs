@@ -11,11 +11,8 @@ use crate::case::{Case, Override};
 use crate::error::{Error, Result, refuse};
 use crate::grid::max_abs;
 use crate::output::files::{self, plain_name};
-use crate::output::folder::Folder;
-use crate::output::plot::{Chart, Series, draw_charts};
-use crate::output::summary::Summary;
-use crate::output::tables::{Columns, write_table};
-use crate::run::sweep::folder_name;
+use crate::output::{Chart, Columns, Folder, Series, Summary, draw_charts, write_table};
+use crate::run::folder_name;
 
 const MAX_RUNS: usize = 10_000;
 /// The columns of sweep.csv after the varied keys. A run that failed or is pending fills only its status.

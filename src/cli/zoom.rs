@@ -8,11 +8,9 @@ use super::console::{note, tell};
 use super::options::{ViewOptions, extension, positive};
 use crate::error::{Result, refuse};
 use crate::memory::check_frame_fits;
-use crate::output::files;
 use crate::output::netcdf::Dataset;
-use crate::output::plot::Shading;
-use crate::run::stored::Run;
-use crate::run::view::{MAX_LEVELS, View, frame_pixels};
+use crate::output::{Shading, files};
+use crate::run::{MAX_LEVELS, Run, View, frame_pixels};
 
 /// Evaluate any frame of a run through its whole chain, to PNG or NetCDF
 #[derive(Args)]

@@ -3,8 +3,7 @@
 use crate::case::Case;
 use crate::error::Result;
 use crate::grid::Axis;
-use crate::physics::budget::Budget;
-use crate::physics::field::{Electrostatics, Field};
+use crate::physics::{Budget, Electrostatics, Field};
 
 #[derive(Clone)]
 pub struct FieldSolver {

@@ -16,7 +16,7 @@ pub use paper::Paper;
 pub use windows::Windows;
 
 use crate::case::Case;
-use crate::engine::device::Backend;
+use crate::engine::Backend;
 use crate::error::Result;
 use crate::solver::Solver;
 

@@ -24,12 +24,16 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub use cpu::share::share;
+pub use device::{Backend, DEFAULT_CHAIN_BUDGET_MIB, Device, Request, first_line};
 pub use filter::{Direction, Filter};
 pub use inlets::Exposure;
 pub use kick::{Column, Gain, Kick, Kicks, Traced};
 pub use layout::{EntryPlane, Layout, Plane, Sources, Transport};
+pub use ledger::KernelTotals;
+pub use limits::{MAX_CELLS, Sizes};
 pub use origin::Origin;
 pub use path::{Leg, MAX_LEGS, Path, Row, Tables};
+pub use slots::Slots;
 pub use submap::{Chain, ResidentSubmap, Submap};
 pub use values::{Precision, Values};
 

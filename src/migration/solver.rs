@@ -4,8 +4,7 @@ use serde_json::{Value, json};
 
 use crate::case::{Case, Discretisation, Stepping};
 use crate::cmm::{Paper, Windows};
-use crate::engine::Values;
-use crate::engine::device::Backend;
+use crate::engine::{Backend, Values};
 use crate::error::Result;
 use crate::solver::{Lineage, Saved, Solver, mismatch};
 

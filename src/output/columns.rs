@@ -3,7 +3,7 @@
 use super::tables::NamedValues;
 use crate::case::Species;
 use crate::grid::End;
-use crate::physics::budget::Channel;
+use crate::physics::Channel;
 use crate::schedule::tidy;
 use crate::simulation::diagnostics::{MODES, field_modes};
 use crate::simulation::{Simulation, plane};

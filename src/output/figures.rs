@@ -7,7 +7,7 @@ use super::tables::Columns;
 use super::{dispersion, files, history, netcdf, reflectivity};
 use crate::case::Case;
 use crate::error::Result;
-use crate::physics::budget::Channel;
+use crate::physics::Channel;
 use crate::simulation::estimate::Measure;
 use crate::text::short;
 

@@ -16,3 +16,10 @@ pub mod snapshot;
 pub mod store;
 pub mod summary;
 pub mod tables;
+
+pub use folder::Folder;
+pub use history::History;
+pub use plot::{Chart, Heatmap, Picture, Series, Shading, draw_charts};
+pub use store::{Checkpoint, Store, Written, is_same_problem};
+pub use summary::{Status, Summary};
+pub use tables::{Columns, NamedValues, StepTables, write_table};

@@ -6,7 +6,7 @@ use super::plot::{Chart, Series};
 use super::tables::Columns;
 use crate::analysis::norms::interpolate;
 use crate::grid::max_abs;
-use crate::physics::light::Light;
+use crate::physics::Light;
 
 /// A power is a mean over at most this many periods of the light, and at most this share of the run.
 const PERIODS: f64 = 2.0;

@@ -8,4 +8,12 @@ pub mod light;
 pub mod maxwellian;
 mod moments;
 
+pub use budget::{Budget, Channel};
+pub use collisions::{
+    Bgk, Coefficients, CollisionModel, Collisions, Dougherty, Exchange, Form, Gas, Krook, SourceTerm, State,
+};
+pub use drive::{Drive, RandomDrive};
+pub use field::{BoltzmannElectrons, Condition, Electrostatics, Field, FieldModel, Neutralised, Walled};
+pub use light::{Light, Medium, Trade, Transverse, Waves};
+pub use maxwellian::Maxwellian;
 pub use moments::{Moments, VACUUM, sum_of_shares, weighted_sum};

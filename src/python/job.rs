@@ -9,10 +9,9 @@ use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use crate::engine::device::DEFAULT_CHAIN_BUDGET_MIB;
+use crate::engine::DEFAULT_CHAIN_BUDGET_MIB;
 use crate::error::{Error, Result};
-use crate::run::driver::{Driver, Observer};
-use crate::run::recorder::Pictures;
+use crate::run::{Driver, Observer, Pictures};
 use crate::simulation::Simulation;
 
 const POLL: Duration = Duration::from_millis(50);

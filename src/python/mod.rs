@@ -17,9 +17,9 @@ use pyo3::prelude::*;
 use simulation::Simulation;
 use stored::Stored;
 
-use crate::engine::device::Device;
+use crate::engine::Device;
 use crate::error::Error;
-use crate::output::folder::Folder;
+use crate::output::Folder;
 
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {

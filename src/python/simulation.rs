@@ -8,13 +8,12 @@ use super::arrays::{FrameArguments, NumpyArray, arrays, frame_of};
 use super::case::Case;
 use super::job::{Job, pool};
 use super::shared::{Inherited, Shared, forked};
-use crate::engine::device::Request;
+use crate::engine::Request;
 use crate::error::Result;
-use crate::output::tables::Row;
-use crate::output::{columns, profiles};
+use crate::output::{NamedValues, columns, profiles};
 
 /// Whether it is finished, the warnings so far, and the row of diagnostics.csv.
-type Standing = (bool, Vec<String>, Row);
+type Standing = (bool, Vec<String>, NamedValues);
 /// The name, the long name and the values of a moment or a field.
 type NamedArray<'py> = (String, &'static str, NumpyArray<'py>);
 

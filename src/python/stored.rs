@@ -11,11 +11,8 @@ use super::job::pool;
 use super::shared::{Inherited, Shared};
 use crate::Run;
 use crate::error::{Error, Result, refuse};
-use crate::output::plot::Picture;
-use crate::output::summary::Summary;
-use crate::output::{dispersion, figures};
-use crate::run::fit::{Mode, ModeFit};
-use crate::run::view::{Framing, MAX_LEVELS, frame_pixels};
+use crate::output::{Picture, Summary, dispersion, figures};
+use crate::run::{Framing, MAX_LEVELS, Mode, ModeFit, frame_pixels};
 use crate::text::suggest;
 
 /// The bytes of a PNG file.

@@ -6,14 +6,10 @@ use std::time::Instant;
 
 use super::recorder::{Pictures, Recorder, summarise};
 use crate::case::{Case, Override};
-use crate::engine::device::{Device, Request};
+use crate::engine::{Device, Request};
 use crate::error::{Error, Result, refuse};
 use crate::migration;
-use crate::output::files;
-use crate::output::folder::Folder;
-use crate::output::store::{Checkpoint, Store, Written};
-use crate::output::summary::Summary;
-use crate::output::tables::StepTables;
+use crate::output::{Checkpoint, Folder, StepTables, Store, Summary, Written, files};
 use crate::simulation::Simulation;
 use crate::simulation::estimate::search::Listener;
 use crate::text::short;

@@ -9,3 +9,10 @@ pub mod stored;
 pub mod sweep;
 pub mod view;
 mod worker;
+
+pub use driver::{Driver, Observer};
+pub use fit::{Component, Mode, ModeFit};
+pub use recorder::Pictures;
+pub use stored::Run;
+pub use sweep::folder_name;
+pub use view::{Framing, MAX_LEVELS, View, frame_pixels};

@@ -6,15 +6,12 @@ use std::time::Instant;
 use super::snapshots::Snapshots;
 use super::worker::Worker;
 use crate::case::{Discretisation, Regime};
-use crate::engine::device::Device;
+use crate::engine::Device;
 use crate::error::{Error, Result};
 use crate::output::container::VERSION;
-use crate::output::folder::Folder;
-use crate::output::history::History;
-use crate::output::store::{Checkpoint, Store, Written};
-use crate::output::summary::{Status, Summary};
-use crate::output::tables::{NamedValues, StepTables};
-use crate::output::{columns, figures};
+use crate::output::{
+    Checkpoint, Folder, History, NamedValues, Status, StepTables, Store, Summary, Written, columns, figures,
+};
 use crate::simulation::estimate::Estimator;
 use crate::simulation::{Simulation, guards};
 use crate::solver::Lineage;

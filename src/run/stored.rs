@@ -6,14 +6,11 @@ use std::path::Path;
 
 use crate::arrays::{self, FileContent, Placement};
 use crate::case::{Case, Method};
-use crate::engine::device::{DEFAULT_CHAIN_BUDGET_MIB, Device, Request};
-use crate::engine::{Chain, Origin, Precision, Sampler};
+use crate::engine::{Chain, DEFAULT_CHAIN_BUDGET_MIB, Device, Origin, Precision, Request, Sampler};
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Axis, Frame, Grid, Samples, max_abs};
 use crate::memory::check_frame_fits;
-use crate::output::folder::Folder;
-use crate::output::netcdf;
-use crate::output::store::Store;
+use crate::output::{Folder, Store, netcdf};
 use crate::physics::sum_of_shares;
 use crate::simulation::plane::finite_samples;
 use crate::solver::Lineage;

@@ -2,12 +2,10 @@
 
 use super::driver::Driver;
 use crate::case::{Case, Override};
-use crate::engine::device::Device;
+use crate::engine::Device;
 use crate::error::{Result, refuse};
 use crate::output::files::plain_name;
-use crate::output::folder::Folder;
-use crate::output::store::is_same_problem;
-use crate::output::summary::{Status, Summary};
+use crate::output::{Folder, Status, Summary, is_same_problem};
 
 /// The folder's name for `settings`, each written `key=value`.
 pub fn folder_name(settings: &[String]) -> String {

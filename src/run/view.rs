@@ -5,8 +5,8 @@ use crate::engine::Precision;
 use crate::error::Result;
 use crate::grid::{Frame, Samples, extremes, max_abs};
 use crate::memory::check_frame_fits;
-use crate::output::plot::{Heatmap, Picture, Shading};
 use crate::output::snapshot::{caption, occupied_part};
+use crate::output::{Heatmap, Picture, Shading};
 
 /// A frame is sampled in bands of about this many points, between which the work can be called off.
 const BAND_POINTS: usize = 1 << 18;

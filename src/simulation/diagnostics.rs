@@ -6,8 +6,7 @@ use crate::case::{Case, Species};
 use crate::grid::{extremes, max_abs};
 use crate::interpolation::spectrum;
 use crate::lagrange;
-use crate::physics::budget::{Budget, Channel};
-use crate::physics::light::Trade;
+use crate::physics::{Budget, Channel, Trade};
 use crate::solver::{MomentProfile, Observation};
 
 /// How many Fourier modes of E are reported.

@@ -6,8 +6,7 @@ use super::warning::{Kind, Warnings};
 use crate::case::{Case, Discretisation};
 use crate::error::{Error, Result};
 use crate::grid::{End, extremes, max_abs};
-use crate::physics::VACUUM;
-use crate::physics::light::Light;
+use crate::physics::{Light, VACUUM};
 use crate::solver::Observation;
 use crate::text::short;
 

@@ -20,8 +20,7 @@ use warning::Warnings;
 
 use crate::case::{Case, Method};
 use crate::cmm;
-use crate::engine::Precision;
-use crate::engine::device::{Backend, Device, Request};
+use crate::engine::{Backend, Device, Precision, Request};
 use crate::error::{Error, Result, refuse};
 use crate::memory::keep_freed_arrays;
 use crate::schedule::Interval;

@@ -7,8 +7,7 @@ use super::estimate::search::{Listener, Search, Verdict};
 use super::warning::Kind;
 use super::{Simulation, resolution};
 use crate::case::Case;
-use crate::engine::Precision;
-use crate::engine::device::Request;
+use crate::engine::{Precision, Request};
 use crate::error::{Error, Result};
 
 impl Simulation {

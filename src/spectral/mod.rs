@@ -12,8 +12,7 @@ use crate::case::Case;
 use crate::engine::Values;
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Frame, extremes, max_abs};
-use crate::physics::drive::Drive;
-use crate::physics::field::{Electrostatics, Field};
+use crate::physics::{Drive, Electrostatics, Field};
 use crate::schedule::Interval;
 use crate::solver::{Approval, Casimirs, Lineage, MomentProfile, Observation, Saved, Solver};
 

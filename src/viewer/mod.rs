@@ -20,9 +20,8 @@ use winit::window::{Window, WindowId};
 
 use crate::case::Case;
 use crate::error::{Error, Result};
-use crate::output::plot::Picture;
-use crate::run::stored::Run;
-use crate::run::view::View;
+use crate::output::Picture;
+use crate::run::{Run, View};
 use crate::text::shell_word;
 
 /// The magnification of one notch of the wheel.

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use std::sync::mpsc::Receiver;
 
 use crate::error::Result;
-use crate::output::plot::Heatmap;
-use crate::run::stored::Run;
+use crate::output::Heatmap;
+use crate::run::Run;
 use crate::run::view::{Quality, View};
 
 pub enum Task {

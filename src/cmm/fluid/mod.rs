@@ -13,16 +13,13 @@ use implicit::implicit_moments;
 use super::integrators::{CollisionTerms, LEAST_Z, Occasion, StageWeights, Staged, StepSoFar, StepWeights, TimeLevel};
 use super::species::{Spec, Winding, diffuse, initial_values};
 use crate::case::{Case, Stream};
-use crate::engine::device::Backend;
-use crate::engine::slots::Slots;
 use crate::engine::{
-    ALL_ROWS, Direction, Filter, Fluxes, Leg, Mixture, Nodal, Path, Precision, Slopes, Spline, Values,
+    ALL_ROWS, Backend, Direction, Filter, Fluxes, Leg, Mixture, Nodal, Path, Precision, Slopes, Slots, Spline, Values,
 };
 use crate::error::Result;
 use crate::formula::Variable;
 use crate::grid::max_abs;
-use crate::physics::Moments;
-use crate::physics::collisions::Form;
+use crate::physics::{Form, Moments};
 use crate::solver::{Casimirs, MomentProfile};
 
 /// The most layers in a stage, besides f.

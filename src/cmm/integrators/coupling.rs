@@ -10,7 +10,7 @@ use crate::engine::Precision;
 use crate::error::Result;
 use crate::grid::{Axis, max_abs};
 use crate::interpolation::resample_waves;
-use crate::physics::collisions::Collisions;
+use crate::physics::Collisions;
 use crate::solver::MomentProfile;
 
 pub struct Coupling {

@@ -5,11 +5,7 @@ use std::sync::Arc;
 use crate::cmm::species::{Arrivals, Spec, exchanged};
 use crate::error::Result;
 use crate::grid::{Axis, max_abs};
-use crate::physics::budget::{Budget, Channel};
-use crate::physics::collisions::{Coefficients, Form};
-use crate::physics::field::Field;
-use crate::physics::maxwellian::Maxwellian;
-use crate::physics::{Moments, VACUUM};
+use crate::physics::{Budget, Channel, Coefficients, Field, Form, Maxwellian, Moments, VACUUM};
 use crate::solver::MomentProfile;
 
 #[derive(Clone)]

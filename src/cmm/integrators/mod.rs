@@ -23,7 +23,7 @@ use super::species::Spec;
 use crate::case::{Case, Scheme};
 use crate::engine::Precision;
 use crate::error::Result;
-use crate::physics::budget::Budget;
+use crate::physics::Budget;
 use crate::solver::{Accuracy, MomentProfile};
 
 /// Enough levels for the legs that Adams' rule reaches back over, and for the polynomial of the oldest of them.

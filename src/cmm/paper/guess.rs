@@ -7,8 +7,7 @@ use crate::cmm::species::Spec;
 use crate::error::Result;
 use crate::formula::Variable;
 use crate::interpolation::{Shape, evaluate, resample};
-use crate::physics::Moments;
-use crate::physics::maxwellian::Maxwellian;
+use crate::physics::{Maxwellian, Moments};
 use crate::solver::MomentProfile;
 
 /// The `terms` that a path has taken at the time `t`, with this weight.

@@ -13,10 +13,10 @@ use advected::{Advected, Member};
 use super::fluid::Fluid;
 use super::integrators::{Integrator, Occasion, SavedLevels, Staged, TimeLevel};
 use crate::case::{Case, Discretisation};
-use crate::engine::device::Backend;
+use crate::engine::Backend;
 use crate::error::Result;
 use crate::grid::{Frame, Samples};
-use crate::physics::budget::Budget;
+use crate::physics::Budget;
 use crate::schedule::Interval;
 use crate::solver::{Accuracy, Approval, Lineage, Observation, Saved, Solver, mismatch};
 

@@ -10,8 +10,7 @@ use crate::cmm::integrators::{
     adams_weights,
 };
 use crate::cmm::species::Spec;
-use crate::engine::slots::Slots;
-use crate::engine::{ALL_ROWS, Arrays, Leg, MAX_LEGS, Nodal, Path, Slopes, Spline, Tables, Values};
+use crate::engine::{ALL_ROWS, Arrays, Leg, MAX_LEGS, Nodal, Path, Slopes, Slots, Spline, Tables, Values};
 use crate::error::Result;
 use crate::formula::Variable;
 use crate::grid::extremes;

@@ -2,8 +2,7 @@
 
 use super::spec::Spec;
 use crate::grid::Axis;
-use crate::physics::budget::Budget;
-use crate::physics::collisions::Exchange;
+use crate::physics::{Budget, Exchange};
 
 /// Particles that appear at one place. Those that vanish count as negative.
 pub struct Arrivals {

@@ -7,8 +7,7 @@ use crate::engine::{Arrays, Nodal};
 use crate::error::Result;
 use crate::grid::max_abs;
 use crate::interpolation::{Shape, resample};
-use crate::physics::VACUUM;
-use crate::physics::collisions::Form;
+use crate::physics::{Form, VACUUM};
 
 /// The splitting's error is about ν·ω·Δ² for stretches of length Δ. It is held to this many times `remap_tol`.
 const ERROR_PER_TOLERANCE: f64 = 10.0;

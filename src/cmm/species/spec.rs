@@ -5,11 +5,7 @@ use crate::engine::{Layout, NARROWEST, Precision};
 use crate::error::Result;
 use crate::grid::{Axis, Grid};
 use crate::interpolation::onto;
-use crate::physics::Moments;
-use crate::physics::collisions::{Coefficients, Collisions, Gas, State};
-use crate::physics::drive::Drive;
-use crate::physics::field::Field;
-use crate::physics::maxwellian::Maxwellian;
+use crate::physics::{Coefficients, Collisions, Drive, Field, Gas, Maxwellian, Moments, State};
 use crate::solver::MomentProfile;
 
 #[derive(Clone)]

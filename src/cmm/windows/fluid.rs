@@ -10,8 +10,7 @@ use crate::error::Result;
 use crate::grid::Axis;
 use crate::interpolation::{derivative, resample_waves};
 use crate::lagrange;
-use crate::physics::budget::Budget;
-use crate::physics::{Moments, weighted_sum};
+use crate::physics::{Budget, Moments, weighted_sum};
 use crate::solver::{Accuracy, MomentProfile, Observation};
 
 impl Flow for Fluid {

@@ -9,10 +9,7 @@ use crate::cmm::species::check_finite;
 use crate::error::Result;
 use crate::grid::{Axis, max_abs};
 use crate::interpolation::{derivative, resample_waves};
-use crate::physics::drive::Drive;
-use crate::physics::field::Field;
-use crate::physics::light::{Medium, Transverse};
-use crate::physics::weighted_sum;
+use crate::physics::{Drive, Field, Medium, Transverse, weighted_sum};
 use crate::solver::{FAST, Radiance};
 
 /// A window works on a copy, so whatever state this has is redone and saved with the window.

@@ -14,9 +14,9 @@ use crate::case::{Case, Stream};
 use crate::cmm::species::{
     Archive, Base, Diffusion, Distribution, Measurement, Reference, Spec, Winding, read_scalars, wear,
 };
-use crate::engine::device::Backend;
 use crate::engine::{
-    ALL_ROWS, Chain, Exposure, Kick, Nodal, ResidentSubmap, Sampler, Scope, Shifts, Submap, Traced, Values, Wear,
+    ALL_ROWS, Backend, Chain, Exposure, Kick, Nodal, ResidentSubmap, Sampler, Scope, Shifts, Submap, Traced, Values,
+    Wear,
 };
 use crate::error::Result;
 use crate::grid::{Samples, extremes, max_abs};

@@ -4,7 +4,7 @@ use super::defect::Ending;
 use super::flow::{Flow, Motion};
 use super::kinetic::{KineticStream, Tracing};
 use crate::case::{Case, Obstacle, Stream};
-use crate::engine::device::Backend;
+use crate::engine::Backend;
 use crate::error::Result;
 use crate::solver::{MomentProfile, Observation};
 

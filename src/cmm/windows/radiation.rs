@@ -6,8 +6,7 @@ use std::sync::Arc;
 use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::grid::{Axis, Boundary};
-use crate::physics::light::{Light, Medium, Trade, Transverse, Waves};
-use crate::physics::weighted_sum;
+use crate::physics::{Light, Medium, Trade, Transverse, Waves, weighted_sum};
 use crate::text::short;
 
 #[derive(Clone)]

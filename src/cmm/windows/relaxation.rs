@@ -8,10 +8,7 @@ use crate::engine::{Column, Gain, Kick, Values};
 use crate::formula::Surface;
 use crate::grid::{Grid, max_abs};
 use crate::interpolation::{Shape, cubics};
-use crate::physics::Moments;
-use crate::physics::budget::Budget;
-use crate::physics::collisions::Coefficients;
-use crate::physics::field::Field;
+use crate::physics::{Budget, Coefficients, Field, Moments};
 use crate::solver::MomentProfile;
 
 /// Decay at a rate ν over a time h.

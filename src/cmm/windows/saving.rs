@@ -10,8 +10,7 @@ use super::{Window, Windows, observe};
 use crate::cmm::integrators::SavedLevels;
 use crate::cmm::species::Distribution;
 use crate::error::Result;
-use crate::physics::field::Field;
-use crate::physics::light::Waves;
+use crate::physics::{Field, Waves};
 use crate::solver::{Lineage, MomentProfile, Opaque, Saved, Solver, mismatch};
 
 #[derive(Serialize, Deserialize)]

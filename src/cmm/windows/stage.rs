@@ -7,9 +7,7 @@ use crate::cmm::species::Spec;
 use crate::engine::Kick;
 use crate::error::Result;
 use crate::formula::{Quantity, Variable};
-use crate::physics::Moments;
-use crate::physics::budget::Budget;
-use crate::physics::field::Field;
+use crate::physics::{Budget, Field, Moments};
 use crate::solver::MomentProfile;
 
 /// A kick of every kinetic stream at the time `t`, and the drift before it.

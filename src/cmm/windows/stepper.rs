@@ -17,7 +17,7 @@ use crate::cmm::species::{Measurement, PendingMeasurement, Spec, check_finite};
 use crate::engine::{Drift, Kick, Precision, Scope, share};
 use crate::error::Result;
 use crate::grid::max_abs;
-use crate::physics::budget::Budget;
+use crate::physics::Budget;
 use crate::solver::{Accuracy, MomentProfile, Observation};
 
 /// All the state at one time that belongs to no single stream. A window steps a copy of it.

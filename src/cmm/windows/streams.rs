@@ -2,8 +2,7 @@
 
 use crate::case::Stream;
 use crate::cmm::species::Spec;
-use crate::physics::Moments;
-use crate::physics::collisions::State;
+use crate::physics::{Moments, State};
 use crate::solver::{Casimirs, MomentProfile, Observation};
 
 /// `items`, each with its stream's share, in a group for each species.

@@ -1,6 +1,5 @@
 use crate::case::Case;
-use crate::engine::Precision;
-use crate::engine::device::{Device, Request};
+use crate::engine::{Device, Precision, Request};
 use crate::simulation::Simulation;
 
 #[test]

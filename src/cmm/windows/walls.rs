@@ -13,8 +13,7 @@ use crate::engine::{Drift, Exposure, Origin};
 use crate::error::{Error, Result};
 use crate::formula::{Inputs, Quantity, Variable};
 use crate::grid::max_abs;
-use crate::physics::budget::{Budget, Channel};
-use crate::physics::field::Field;
+use crate::physics::{Budget, Channel, Field};
 use crate::solver::MomentProfile;
 use crate::text::short;
 

@@ -4,7 +4,7 @@ use super::settings::may_be_round_off;
 use super::{ACCURATE, Convergence, Estimator};
 use crate::case::needs::round_step;
 use crate::case::{Case, Method};
-use crate::engine::device::Backend;
+use crate::engine::Backend;
 use crate::simulation::plane;
 use crate::simulation::resolution::longest_step;
 use crate::simulation::warning::{Kind, Warnings};

@@ -20,7 +20,7 @@ use twin::{Dimension, Twin};
 use unseen::InTime;
 
 use crate::case::Case;
-use crate::engine::device::Backend;
+use crate::engine::Backend;
 use crate::error::Result;
 use crate::schedule::Interval;
 use crate::simulation::plane;

@@ -6,7 +6,7 @@ use super::distance::Distance;
 use super::search::Listener;
 use super::twin::{Dimension, Twin};
 use crate::case::Case;
-use crate::engine::device::Backend;
+use crate::engine::Backend;
 use crate::error::Result;
 use crate::grid::max_abs;
 use crate::schedule::Interval;

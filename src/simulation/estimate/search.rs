@@ -8,7 +8,7 @@ use super::settings::{fits, goal, in_f64, may_need_f64, noted, refined, round_of
 use super::twin::Dimension;
 use super::{Convergence, Estimator, unseen};
 use crate::case::{Case, Method};
-use crate::engine::device::{Backend, Request};
+use crate::engine::{Backend, Request};
 use crate::error::Result;
 use crate::simulation::plane::{self, cost, describe};
 use crate::text::short;

@@ -2,8 +2,7 @@
 
 use super::ACCURATE;
 use crate::case::Case;
-use crate::engine::Precision;
-use crate::engine::device::Request;
+use crate::engine::{Precision, Request};
 use crate::simulation::plane;
 use crate::simulation::resolution::{longest_step, precision_of};
 

@@ -5,8 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::case::{Case, Species};
-use crate::engine::device::Backend;
-use crate::engine::{Chain, Submap};
+use crate::engine::{Backend, Chain, Submap};
 use crate::error::{Error, Result};
 use crate::schedule::Interval;
 use crate::simulation::diagnostics::Accounts;

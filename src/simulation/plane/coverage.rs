@@ -7,7 +7,7 @@ use rustfft::num_complex::Complex64;
 
 use crate::case::needs::{round_cells, round_step};
 use crate::case::{Case, Discretisation, Species, Stepping};
-use crate::engine::limits::MAX_CELLS;
+use crate::engine::MAX_CELLS;
 use crate::grid::{extremes, max_abs};
 use crate::interpolation::spectrum;
 use crate::physics::Moments;

@@ -5,8 +5,7 @@ use crate::case::{Case, Species};
 use crate::error::{Result, refuse};
 use crate::formula::Formula;
 use crate::grid::{Axis, Boundary, Frame, Points, extremes, max_abs, transpose};
-use crate::physics::Moments;
-use crate::physics::light::Light;
+use crate::physics::{Light, Moments};
 use crate::simulation::warning::{Kind, Warnings};
 use crate::text::short;
 

@@ -1,8 +1,7 @@
 //! The grids of a case in the x–v plane, made finer for a search or coarser for a twin, and what they cost.
 
 use crate::case::{Case, Discretisation, Method, Species};
-use crate::engine::device::Backend;
-use crate::engine::limits::Sizes;
+use crate::engine::{Backend, Sizes};
 use crate::error::Result;
 use crate::grid::{Grid, MIN_CELLS};
 use crate::text::{short, size_text};
