@@ -314,16 +314,6 @@ pub fn peak(values: &[f64]) -> f64 {
     dispatch!(Level::new(), _ => max_abs(values.iter().copied()))
 }
 
-/// [`extremes`] of many values that are not NaN, with the processor's widest vectors.
-pub fn span(values: &[f64]) -> [f64; 2] {
-    // Negative numbers are in the reverse order of their bits.
-    let ordered = |bits: i64| bits ^ ((bits >> 63) & i64::MAX);
-    let keys = values.iter().map(|value| ordered(value.to_bits() as i64));
-    let ends =
-        dispatch!(Level::new(), _ => keys.fold([i64::MAX, i64::MIN], |[low, high], key| [low.min(key), high.max(key)]));
-    ends.map(|key| f64::from_bits(ordered(key) as u64))
-}
-
 /// Swaps the two indices of an array whose rows have `width` entries.
 pub fn transpose<T: Copy + Default>(values: &[T], width: usize) -> Vec<T> {
     let mut swapped = vec![T::default(); values.len()];
@@ -347,11 +337,6 @@ pub fn transpose_into<T: Copy, U>(values: &[T], width: usize, swapped: &mut [U],
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn the_span_has_either_sign() {
-        assert_eq!([span(&[-1.0, -3.0, -2.0]), span(&[0.5, -0.25, 4.0])], [[-3.0, -1.0], [-0.25, 4.0]]);
-    }
 
     #[test]
     fn a_nan_anywhere_shows_in_the_extremes() {

@@ -10,12 +10,14 @@ use crate::grid::{Axis, End};
 /// For each node, the coefficients of the cubic in the fraction of the cell that starts there.
 pub type Cubics = Vec<[f64; 4]>;
 
-/// What an interpolant must keep of its values.
+/// How the slopes of an interpolant are limited. The shaders know these by their order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Shape {
-    Any,
-    Positive,
+pub enum Slopes {
+    Free,
+    /// No overshoot in x, for shocks.
     Monotone,
+    /// No undershoot of zero, as at the edge that a wall cuts.
+    Positive,
 }
 
 /// The value at `index`, which may be a few nodes past an end. Past a wall the values go on along a parabola.
@@ -47,18 +49,18 @@ pub fn monotone(slope: f64, before: f64, after: f64) -> f64 {
     slope.min(3.0 * before.min(after).max(0.0)).max(3.0 * before.max(after).min(0.0))
 }
 
-/// Hermite cubics through nodal values, with sixth-order slopes that are cut to keep `shape`.
-pub fn cubics(axis: &Axis, values: &[f64], shape: Shape) -> Cubics {
+/// Hermite cubics through nodal values, with sixth-order slopes that are cut to `limits`.
+pub fn cubics(axis: &Axis, values: &[f64], limits: Slopes) -> Cubics {
     let count = axis.nodes();
     let ghost = |index| extended(axis, values, index);
     let g =
         [&[-3, -2, -1].map(ghost), &values[..count], &[0, 1, 2, 3].map(|past| ghost(count as isize + past))].concat();
     let mut slopes: Vec<f64> = g.windows(7).map(central_slope).collect();
     let near = slopes.iter_mut().zip(g[2..].windows(3));
-    match shape {
-        Shape::Any => {}
-        Shape::Positive => near.for_each(|(slope, g)| *slope = slope.min(3.0 * g[1].abs()).max(-3.0 * g[1].abs())),
-        Shape::Monotone => near.for_each(|(slope, g)| *slope = monotone(*slope, g[1] - g[0], g[2] - g[1])),
+    match limits {
+        Slopes::Free => {}
+        Slopes::Positive => near.for_each(|(slope, g)| *slope = slope.min(3.0 * g[1].abs()).max(-3.0 * g[1].abs())),
+        Slopes::Monotone => near.for_each(|(slope, g)| *slope = monotone(*slope, g[1] - g[0], g[2] - g[1])),
     }
     let cubic = |(g, slopes): (&[f64], &[f64])| {
         let rise = g[1] - g[0];
@@ -70,7 +72,7 @@ pub fn cubics(axis: &Axis, values: &[f64], shape: Shape) -> Cubics {
 /// ∂g/∂x at the nodes.
 pub fn derivative(axis: &Axis, values: &[f64]) -> Vec<f64> {
     let per_step = 1.0 / axis.step();
-    cubics(axis, values, Shape::Any).iter().map(|cubic| cubic[1] * per_step).collect()
+    cubics(axis, values, Slopes::Free).iter().map(|cubic| cubic[1] * per_step).collect()
 }
 
 /// The cubics of `from` at the nodes of `to`.
@@ -84,17 +86,17 @@ pub fn evaluate(from: &Axis, cubics: &[[f64; 4]], to: &Axis) -> Vec<f64> {
 }
 
 /// Values at the nodes of `from`, interpolated by cubics to those of `to`.
-pub fn resample(from: &Axis, values: &[f64], to: &Axis, shape: Shape) -> Vec<f64> {
+pub fn resample(from: &Axis, values: &[f64], to: &Axis, limits: Slopes) -> Vec<f64> {
     if from.cells.is_multiple_of(to.cells) {
         return values.iter().step_by(from.cells / to.cells).copied().collect();
     }
-    evaluate(from, &cubics(from, values, shape), to)
+    evaluate(from, &cubics(from, values, limits), to)
 }
 
 /// [`resample`] by Fourier series if the axis is periodic: exact for waves that both grids hold, and free of aliases.
 pub fn resample_waves(from: &Axis, values: &[f64], to: &Axis) -> Vec<f64> {
     if from.cells == to.cells || !from.is_periodic() {
-        return resample(from, values, to, Shape::Any);
+        return resample(from, values, to, Slopes::Free);
     }
     let mut waves = spectrum(&values[..from.cells]);
     // With the shortest wave as a cosine, a finer grid has the same values at the same nodes.
@@ -107,7 +109,7 @@ pub fn resample_waves(from: &Axis, values: &[f64], to: &Axis) -> Vec<f64> {
 
 /// A finer axis gets the waves of `values`. A coarser one takes the values at its nodes, so the two agree there.
 pub fn onto(from: &Axis, values: &[f64], to: &Axis) -> Vec<f64> {
-    if from.cells < to.cells { resample_waves(from, values, to) } else { resample(from, values, to, Shape::Any) }
+    if from.cells < to.cells { resample_waves(from, values, to) } else { resample(from, values, to, Slopes::Free) }
 }
 
 /// The coefficients ĝₘ of g(x) = Σ ĝₘ·exp(2πi·m·(x − x₀)/L), for m from 0 to under half the number of values.

@@ -117,6 +117,14 @@ pub struct Observation {
     pub light: Option<Radiance>,
 }
 
+impl Observation {
+    /// A state with no submaps or light, that no step has led to.
+    pub fn new(t: f64, species: Vec<MomentProfile>, x: Axis, field: Field) -> Self {
+        let (gained, accuracy) = Default::default();
+        Self { t, species, x, field, submaps: 0, gained, accuracy, light: None }
+    }
+}
+
 /// The share of c past which a particle is too fast for a model without relativity.
 pub const FAST: f64 = 1.0 / 3.0;
 

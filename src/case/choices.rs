@@ -1,4 +1,4 @@
-//! The settings of `[numerics]` that are chosen by name.
+//! The settings that are chosen by name.
 
 use serde::{Deserialize, Serialize};
 
@@ -48,6 +48,11 @@ macro_rules! choice {
         }
     };
 }
+
+choice!(
+    /// Whether the particles feel no field, an electrostatic one, or light too.
+    Equation { VlasovPoisson = "vlasov_poisson", VlasovMaxwell = "vlasov_maxwell", Boltzmann = "boltzmann" }
+);
 
 choice!(
     /// The integrator in time: a splitting in windows, or one of the paper's staged schemes.

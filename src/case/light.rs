@@ -1,4 +1,4 @@
-//! `equation` and `[light]`.
+//! `[light]`.
 
 use super::entry::Entry;
 use super::keys;
@@ -9,24 +9,8 @@ use crate::formula::{Formula, Parameters, Variable};
 use crate::grid::Boundary;
 use crate::physics::{Electrostatics, Light};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Equation {
-    Boltzmann,
-    VlasovPoisson,
-    VlasovMaxwell,
-}
-
 /// What a refusal says of a key that needs light.
 pub const NEEDS_LIGHT: &str = "has no effect without light: remove it, or use equation = \"vlasov_maxwell\"";
-
-pub fn equation(entry: &Entry) -> Result<Equation> {
-    let choices = [
-        ("vlasov_poisson", Equation::VlasovPoisson),
-        ("vlasov_maxwell", Equation::VlasovMaxwell),
-        ("boltzmann", Equation::Boltzmann),
-    ];
-    Ok(entry.optional(|entry| entry.choice(&choices))?.unwrap_or(Equation::VlasovPoisson))
-}
 
 /// `section` is `[light]`, and `field` is the electrostatic field of the same case.
 pub fn read(section: Entry, field: &Electrostatics, boundary: Boundary, parameters: &Parameters) -> Result<Light> {

@@ -148,9 +148,10 @@ impl Case {
     /// The streams of each species in turn. A species that is not warm in y is a single stream.
     pub(crate) fn streams(&self) -> Vec<Stream> {
         let mut streams = Vec::new();
-        for (species, Species { in_y, .. }) in self.species.iter().enumerate() {
+        for (species, &Species { in_y, charge, mass, .. }) in self.species.iter().enumerate() {
             for [share, w] in in_y.nodes() {
-                streams.push(Stream { index: streams.len(), species, share, w });
+                let (index, ratio) = (streams.len(), charge / mass);
+                streams.push(Stream { index, species, share, w, charge: share * charge, mass: share * mass, ratio });
             }
         }
         streams

@@ -1,8 +1,9 @@
 //! Turns a case's TOML into a [`Case`], refusing what is unknown or senseless.
 
+use super::choices::Equation;
 use super::document::Document;
 use super::entry::Entry;
-use super::light::{self, Equation, NEEDS_LIGHT};
+use super::light::{self, NEEDS_LIGHT};
 use super::needs::Needs;
 use super::numerics::Numerics;
 use super::scales::Scales;
@@ -28,7 +29,7 @@ pub fn read(mut document: Document) -> Result<Case> {
     let boundary = forces::boundary(&domain.get("boundary"))?;
     let parameters = &Parameters { period: Some(high - low), species: species::names(&document), ..parameters };
 
-    let equation = light::equation(&top("equation"))?;
+    let equation = top("equation").optional(|entry| entry.choice(Equation::NAMES))?.unwrap_or(Equation::VlasovPoisson);
     let has_field = equation != Equation::Boltzmann;
     if equation != Equation::VlasovMaxwell && top("light").exists() {
         return Err(top("light").error(NEEDS_LIGHT));

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
+use super::choices::Equation;
 use super::discretisation::Discretisation;
 use super::document::Document;
 use super::entry::Entry;
-use super::light::Equation;
 use super::streams::{MAX_STREAMS, Spread};
 use super::table::{self, InitialFile};
 use super::{keys, terms};
@@ -216,7 +216,10 @@ impl<'a> SpeciesReader<'a> {
                 // A path on the command line starts where the user is; one in a file starts at that file.
                 let folder = if file.is_overridden() { Path::new("") } else { &self.document.folder };
                 let path = folder.join(file.text()?);
-                let table = table::read(&path, self.document.attachments.get(&path).cloned(), name, domain);
+                let table = match self.document.attachments.get(&path) {
+                    Some(bytes) => table::parse(&path, bytes.clone(), name, domain),
+                    None => table::read(&path, name, domain),
+                };
                 let (f0, source) = table.map_err(|cause| file.error(format!("cannot be used: {cause}")))?;
                 Ok((f0, Some(source)))
             }

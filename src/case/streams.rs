@@ -1,7 +1,8 @@
 //! A species' motion in y. The particles of one w = v_y + (q/m)A are a stream, which obeys the 1D+1V equation.
 
+use super::choices::Equation;
 use super::entry::Entry;
-use super::light::{Equation, NEEDS_LIGHT};
+use super::light::NEEDS_LIGHT;
 use crate::error::Result;
 use crate::formula::Parameters;
 
@@ -26,6 +27,11 @@ pub struct Stream {
     pub species: usize,
     pub share: f64,
     pub w: f64,
+    /// Its share of the charge of its species, and of the mass.
+    pub charge: f64,
+    pub mass: f64,
+    /// q/m
+    pub ratio: f64,
 }
 
 impl Spread {

@@ -112,7 +112,7 @@ impl Report {
 
 impl Bench {
     pub fn execute(self) -> Result<()> {
-        let backend = self.device.request(self.precision).open()?;
+        let backend = self.device.request().open(self.precision)?;
         let report = self.measure(&backend)?;
         if self.json {
             return print(serde_json::to_string_pretty(&report).map_err(|cause| Error::Failed(cause.to_string()))?);

@@ -44,11 +44,11 @@ impl Check {
     pub fn execute(self) -> Result<()> {
         let started = Instant::now();
         let open =
-            |device: &Device, precision| Request { device: device.clone(), ..self.device.request(precision) }.open();
+            |device: &Device, precision| Request { device: device.clone(), ..self.device.request() }.open(precision);
         // `auto` would fall back on the CPU engine when a GPU fails, which is just what must show here.
         let device = match self.device.device() {
             Device::Auto if open(&Device::Auto, Precision::F32)?.driver().is_some() => Device::Auto,
-            Device::Auto if Request::new(&Device::Gpu, Precision::F32).exists() => Device::Gpu,
+            Device::Auto if Request::new(&Device::Gpu).exists() => Device::Gpu,
             other => other,
         };
         let backend = open(&device, Precision::F32)?;

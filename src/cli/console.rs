@@ -56,7 +56,6 @@ pub fn describe(backend: &Backend) -> String {
 pub struct Console {
     is_quiet: bool,
     bar: ProgressBar,
-    warnings_shown: usize,
     /// When the run was started or resumed, by the clock and in simulated time.
     started: Instant,
     started_t: f64,
@@ -66,14 +65,7 @@ pub struct Console {
 impl Console {
     pub fn new(is_quiet: bool) -> Self {
         let (started, bar) = (Instant::now(), ProgressBar::hidden());
-        Self { is_quiet, bar, warnings_shown: 0, started, started_t: 0.0, last_logged: started }
-    }
-
-    fn show_warnings(&mut self, simulation: &Simulation) {
-        for message in simulation.warnings().skip(self.warnings_shown) {
-            self.warn(message);
-            self.warnings_shown += 1;
-        }
+        Self { is_quiet, bar, started, started_t: 0.0, last_logged: started }
     }
 }
 
@@ -85,7 +77,7 @@ fn progress(simulation: &Simulation, left: Duration) -> String {
 
 impl Observer for Console {
     fn started(&mut self, simulation: &Simulation) {
-        (self.started, self.started_t, self.warnings_shown) = (Instant::now(), simulation.diagnostics().t, 0);
+        (self.started, self.started_t) = (Instant::now(), simulation.diagnostics().t);
         self.bar.finish_and_clear();
         if !self.is_quiet {
             note(describe(&simulation.backend));
@@ -94,11 +86,9 @@ impl Observer for Console {
                 ProgressStyle::with_template("{wide_bar} {msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
             self.bar = ProgressBar::new(BAR_STEPS as u64).with_style(style).with_finish(ProgressFinish::AndClear);
         }
-        self.show_warnings(simulation);
     }
 
     fn stepped(&mut self, simulation: &Simulation) {
-        self.show_warnings(simulation);
         let is_terminal = std::io::stderr().is_terminal();
         if self.is_quiet || !is_terminal && self.last_logged.elapsed() < LOG_INTERVAL {
             return;

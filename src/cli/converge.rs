@@ -150,8 +150,7 @@ impl Converge {
     }
 
     fn solve(&self, case: Case, level: u32, probe: &Frame) -> Result<(Samples, &'static str)> {
-        let request = self.device.request(case.numerics.precision);
-        let mut simulation = Simulation::open(case, &request)?;
+        let mut simulation = Simulation::open(case, &self.device.request())?;
         if !self.quiet {
             note(format!("level {level}, {}", describe(&simulation.backend)));
         }

@@ -122,13 +122,13 @@ impl DeviceOptions {
         (self.chain_memory as usize) << 20
     }
 
-    pub fn request(&self, precision: Precision) -> Request {
-        Request { chain_budget: self.chain_budget(), ..Request::new(&self.device(), precision) }
+    pub fn request(&self) -> Request {
+        Request { device: self.device(), chain_budget: self.chain_budget() }
     }
 
     pub fn open_run(&self, folder: &Path) -> Result<Run> {
         let mut run = Run::open(folder, &self.device())?;
-        run.chain_budget = self.chain_budget();
+        run.request.chain_budget = self.chain_budget();
         Ok(run)
     }
 }

@@ -8,7 +8,6 @@ use super::console::print;
 use super::options::{CaseOptions, RunOptions};
 use crate::case::{Override, Regime};
 use crate::error::Result;
-use crate::output::files::usual_folder;
 use crate::output::{Folder, Summary};
 use crate::text::short;
 
@@ -29,11 +28,9 @@ pub struct Start {
 impl Start {
     pub fn execute(self) -> Result<()> {
         let case = self.case.load(&[], &[])?;
-        let default_folder = self.overwrite.then(|| usual_folder(case.name()));
         let device = self.options.device.device();
-        let out = self.out.or(default_folder);
         let (folder, summary) =
-            self.options.drive(|driver| driver.start(case, &device, out.as_deref(), self.overwrite))?;
+            self.options.drive(|driver| driver.start(case, &device, self.out.as_deref(), self.overwrite))?;
         report(&self.options, &folder, &summary)
     }
 }

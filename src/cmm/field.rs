@@ -15,8 +15,7 @@ pub struct FieldSolver {
 
 impl FieldSolver {
     pub fn new(case: &Case) -> Self {
-        let charges = case.streams().into_iter().map(|stream| stream.share * case.species[stream.species].charge);
-        Self { model: case.field.clone(), charges: charges.collect() }
+        Self { model: case.field.clone(), charges: case.streams().iter().map(|stream| stream.charge).collect() }
     }
 
     /// The field of `densities`, which are every stream's, along `x`. A model that iterates starts from the `earlier`

@@ -7,7 +7,7 @@ use super::device::{Backend, Engine};
 use super::*;
 use crate::formula::{Formula, Parameters, Variable};
 use crate::grid::{Axis, Boundary, End, max_abs};
-use crate::interpolation::{Shape, cubics};
+use crate::interpolation::{Slopes, cubics};
 use crate::random;
 
 /// Every kind of end, of source and of regime, in several mixtures. No size is a multiple of any tile.
@@ -113,7 +113,7 @@ impl Workbench<'_> {
                 let value =
                     |node: usize| offset + size * random::uniform(&[index, row as usize, node].map(|key| key as u64));
                 let values: Vec<f64> = (0..x.nodes()).map(value).collect();
-                (row, cubics(&x, &values, Shape::Any))
+                (row, cubics(&x, &values, Slopes::Free))
             };
             Leg { span, weight, tables: Arc::new(Tables(rows.map(table).into())), layer: 1 }
         };
@@ -142,7 +142,7 @@ impl Workbench<'_> {
         let submaps = [self.engine.nodal(map, self.layout.planes())?, self.engine.nodal(map, self.layout.planes())?];
         let profile = |u: f64| {
             let values: Vec<f64> = map.v.coordinates().iter().map(|v| (-0.3 * (v - u).powi(2)).exp()).collect();
-            cubics(&map.v, &values, Shape::Any)
+            cubics(&map.v, &values, Slopes::Free)
         };
         let products = if self.layout.sources.has_gain { vec![profile(1.0), profile(-0.5)] } else { Vec::new() };
         // The first is narrower than a vector and its stencil.

@@ -68,8 +68,8 @@ pub struct Backend {
     pub name: String,
     /// Why `auto` chose it.
     pub reason: Option<String>,
-    /// Bytes for submaps held ready for pullback.
-    pub chain_budget: usize,
+    /// What it was opened for. A run that starts again asks for the same.
+    pub request: Request,
     pub ledger: Arc<Ledger>,
     pub(super) gpu: Option<Arc<Gpu>>,
 }
@@ -78,26 +78,26 @@ pub struct Backend {
 #[derive(Debug, Clone)]
 pub struct Request {
     pub device: Device,
-    pub precision: Precision,
+    /// Bytes for submaps held ready for pullback.
     pub chain_budget: usize,
 }
 
 impl Request {
-    pub fn new(device: &Device, precision: Precision) -> Self {
-        Self { device: device.clone(), precision, chain_budget: DEFAULT_CHAIN_BUDGET_MIB << 20 }
+    pub fn new(device: &Device) -> Self {
+        Self { device: device.clone(), chain_budget: DEFAULT_CHAIN_BUDGET_MIB << 20 }
     }
 
-    pub fn open(&self) -> Result<Backend> {
-        self.open_for(Ok)
+    pub fn open(&self, precision: Precision) -> Result<Backend> {
+        self.open_for(precision, Ok)
     }
 
     /// Hands `work` the device. With `auto`, each adapter on which it fails gives way to the next, and the last to the
     /// CPU engine.
-    pub fn open_for<T>(&self, mut work: impl FnMut(Backend) -> Result<T>) -> Result<T> {
-        let Self { device, precision, chain_budget } = self.clone();
+    pub fn open_for<T>(&self, precision: Precision, mut work: impl FnMut(Backend) -> Result<T>) -> Result<T> {
+        let device = self.device.clone();
         let cpu = |reason| {
             let (name, ledger) = (cpu::description(), Arc::default());
-            Backend { precision, name, reason, chain_budget, ledger, gpu: None }
+            Backend { precision, name, reason, request: self.clone(), ledger, gpu: None }
         };
         if device == Device::Cpu {
             return work(cpu(None));
@@ -172,9 +172,9 @@ impl Backend {
 
     pub(super) fn engine(&self, layout: &Layout, transport: Transport) -> Result<Box<dyn Engine>> {
         Ok(match (&self.gpu, self.precision) {
-            (Some(gpu), _) => Box::new(GpuEngine::new(gpu, layout, transport, self.chain_budget)?),
-            (None, Precision::F32) => Box::new(CpuEngine::<f32>::new(layout, &self.ledger, self.chain_budget)),
-            (None, Precision::F64) => Box::new(CpuEngine::<f64>::new(layout, &self.ledger, self.chain_budget)),
+            (Some(gpu), _) => Box::new(GpuEngine::new(gpu, layout, transport, self.request.chain_budget)?),
+            (None, Precision::F32) => Box::new(CpuEngine::<f32>::new(layout, &self.ledger, self.request.chain_budget)),
+            (None, Precision::F64) => Box::new(CpuEngine::<f64>::new(layout, &self.ledger, self.request.chain_budget)),
         })
     }
 
@@ -186,15 +186,16 @@ impl Backend {
 
     /// The device for one of a run's `engines`. Up to four have the whole budget each, and more share four budgets.
     pub fn shared_by(&self, engines: usize) -> Self {
-        Self { chain_budget: self.chain_budget / engines.div_ceil(4), ..self.clone() }
+        let request = Request { chain_budget: self.request.chain_budget / engines.div_ceil(4), ..self.request.clone() };
+        Self { request, ..self.clone() }
     }
 
     /// Only the pullback, for a stored run.
     pub fn sampler(&self, layout: &Layout) -> Result<Box<dyn Sampler>> {
         Ok(match (&self.gpu, self.precision) {
-            (Some(gpu), _) => Box::new(GpuSampler::new(gpu, layout, self.chain_budget)?),
-            (None, Precision::F32) => Box::new(CpuSampler::<f32>::new(layout, &self.ledger, self.chain_budget)),
-            (None, Precision::F64) => Box::new(CpuSampler::<f64>::new(layout, &self.ledger, self.chain_budget)),
+            (Some(gpu), _) => Box::new(GpuSampler::new(gpu, layout, self.request.chain_budget)?),
+            (None, Precision::F32) => Box::new(CpuSampler::<f32>::new(layout, &self.ledger, self.request.chain_budget)),
+            (None, Precision::F64) => Box::new(CpuSampler::<f64>::new(layout, &self.ledger, self.request.chain_budget)),
         })
     }
 

@@ -4,7 +4,7 @@
 
 use super::{Nodal, Sources, Spline, Values};
 use crate::grid::Axis;
-use crate::interpolation::{Cubics, Shape, cubics};
+use crate::interpolation::{Cubics, Slopes, cubics};
 
 #[derive(Debug, Clone)]
 pub struct Kick {
@@ -66,7 +66,7 @@ impl Kick {
     pub(super) fn cubics(&self, rows: usize) -> impl Iterator<Item = (usize, Cubics)> {
         let used = self.columns[..rows].iter().enumerate().filter(|(_, values)| !values.is_empty());
         used.map(|(row, values)| {
-            let shape = if row == Column::Coldness as usize { Shape::Positive } else { Shape::Any };
+            let shape = if row == Column::Coldness as usize { Slopes::Positive } else { Slopes::Free };
             (row, cubics(&self.x, values, shape))
         })
     }

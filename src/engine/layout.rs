@@ -2,7 +2,7 @@
 
 use super::{Origin, Slopes};
 use crate::grid::{End, Frame, Grid, Points};
-use crate::interpolation::{Cubics, Shape, cubics};
+use crate::interpolation::{Cubics, cubics};
 
 #[derive(Debug, Clone)]
 pub struct Layout {
@@ -130,7 +130,7 @@ impl Layout {
         let outside = |(end, at): (Option<End>, f64)| {
             let frame = Frame { x: Points { first: at, step: x.step(), count: 1 }, v: v.points(v.nodes()) };
             let f = if end == Some(End::Inflow) { self.origin.sample(&frame) } else { vec![0.0; v.nodes()] };
-            cubics(&v, &f.iter().map(|f| f / self.unit).collect::<Vec<_>>(), Shape::Positive)
+            cubics(&v, &f.iter().map(|f| f / self.unit).collect::<Vec<_>>(), Slopes::Positive)
         };
         let [left, right] = x.boundary.ends();
         [(left, x.start), (right, x.end())].map(outside)

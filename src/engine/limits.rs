@@ -74,7 +74,7 @@ impl Backend {
     /// The memory of the arrays of all streams, with the submaps that are held ready.
     fn array_bytes(&self, Sizes { grid, base, streams, .. }: Sizes) -> f64 {
         let real = self.precision.bytes() as f64;
-        let budget = self.shared_by(streams).chain_budget as f64;
+        let budget = self.shared_by(streams).request.chain_budget as f64;
         let ready = budget.min(64.0 * 16.0 * real * nodes(grid));
         // The step grid can grow as large as the base.
         let (per_base, per_map, tiles) = if self.gpu.is_some() { (26.0, 64.0, 12e6) } else { (10.0, 56.0, 0.0) };

@@ -39,6 +39,7 @@ pub use values::{Precision, Values};
 
 use crate::error::Result;
 use crate::grid::{Frame, Grid};
+pub use crate::interpolation::Slopes;
 
 /// Rows are summed, and skipped where f is negligible, in strips of this many.
 pub const STRIP_ROWS: usize = 8;
@@ -190,16 +191,6 @@ pub struct Shifted {
 /// The `count` columns of `nodes` that are nearest to the ends: those on the left, and those on the right.
 pub fn margin_columns(nodes: usize, count: usize) -> [Range<usize>; 2] {
     [0..count.div_ceil(2), nodes - count / 2..nodes]
-}
-
-/// How the slopes of an interpolant are limited.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Slopes {
-    Free,
-    /// No overshoot in x, for shocks.
-    Monotone,
-    /// No undershoot of zero, for the edge that a wall cuts.
-    Positive,
 }
 
 /// What [`Fluxes::relax`] makes of one column: a weighted sum of two arrays and a Maxwellian.

@@ -21,7 +21,7 @@ impl Device {
 
 /// The software adapter, which must be there, and the CPU engine.
 fn backends(precision: Precision) -> [Backend; 2] {
-    [Device::for_tests(), Device::Cpu].map(|device| Request::new(&device, precision).open().unwrap())
+    [Device::for_tests(), Device::Cpu].map(|device| Request::new(&device).open(precision).unwrap())
 }
 
 fn difference(a: &[f64], b: &[f64]) -> f64 {
@@ -79,7 +79,7 @@ fn a_chain_gives_the_same_in_batches_as_whole() {
     let chain = wavy_chain(layout, 23);
     for mut backend in backends(Precision::F32) {
         let whole = backend.sampler(layout).unwrap().pullback(&chain, &[frame]).unwrap();
-        backend.chain_budget = 5 * layout.map.nodes() * 48;
+        backend.request.chain_budget = 5 * layout.map.nodes() * 48;
         let mut sampler = backend.sampler(layout).unwrap();
         // The second time, the slots hold the wrong end of the chain.
         (0..2).for_each(|_| assert!(difference(&sampler.pullback(&chain, &[frame]).unwrap(), &whole) < 1e-6));

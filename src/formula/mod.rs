@@ -223,7 +223,7 @@ impl Formula {
 
     /// The values of a formula in x and t at the nodes of `axis`.
     pub fn along_x(&self, axis: &Axis, t: f64) -> Vec<f64> {
-        let x: Vec<f64> = (0..axis.nodes()).map(|i| axis.node(i)).collect();
+        let x = axis.coordinates();
         let mut values = vec![0.0; x.len()];
         self.evaluate(&Inputs::at(&x, &[0.0], t), &mut values);
         values

@@ -2,14 +2,12 @@
 
 use super::{Binary, Formula, Inputs, Node, Variable};
 
-/// Values with a row for each v.
+/// A function on a grid that has a row for each v.
 #[derive(Debug, Clone)]
 pub enum Surface {
     /// a(x)·b(v). A factor with one entry is a constant.
-    Product {
-        in_x: Vec<f64>,
-        in_v: Vec<f64>,
-    },
+    Product { in_x: Vec<f64>, in_v: Vec<f64> },
+    /// Row after row.
     Dense(Vec<f64>),
 }
 
@@ -68,6 +66,16 @@ impl Surface {
         }
     }
 
+    /// Products are multiplied and divided factor by factor.
+    fn combine(&self, operation: Binary, other: &Self, size: [usize; 2]) -> Self {
+        if let (Binary::Multiply | Binary::Divide, Self::Product { in_x, in_v }) = (operation, self)
+            && let Self::Product { in_x: other_x, in_v: other_v } = other
+        {
+            return Self::Product { in_x: operation.apply([in_x, other_x]), in_v: operation.apply([in_v, other_v]) };
+        }
+        Self::apply(&[self, other], size, |pair| operation.apply([&pair[0], &pair[1]]))
+    }
+
     /// `operation` on `operands`, along one axis if they all vary along that one alone.
     fn apply(operands: &[&Self], size: [usize; 2], operation: impl Fn(&[Vec<f64>]) -> Vec<f64>) -> Self {
         let along = |axis| operands.iter().map(|operand| operand.only_along(axis)).collect::<Option<Vec<_>>>();
@@ -93,17 +101,7 @@ impl Formula {
                 Node::Variable(Variable::V) => Surface::of_v(inputs.v.to_vec()),
                 Node::Variable(variable) => Surface::of_x(inputs.values(variable)),
                 Node::Unary(operation, a) => Surface::apply(&[&results[a]], size, |a| operation.apply_fast(&a[0])),
-                Node::Binary(operation, a, b) => match (operation, &results[a], &results[b]) {
-                    (
-                        Binary::Multiply | Binary::Divide,
-                        Surface::Product { in_x, in_v },
-                        Surface::Product { in_x: other_x, in_v: other_v },
-                    ) => Surface::Product {
-                        in_x: operation.apply([in_x, other_x]),
-                        in_v: operation.apply([in_v, other_v]),
-                    },
-                    (_, a, b) => Surface::apply(&[a, b], size, |pair| operation.apply([&pair[0], &pair[1]])),
-                },
+                Node::Binary(operation, a, b) => results[a].combine(operation, &results[b], size),
                 Node::If(condition, yes, no) => {
                     let operands = [condition, yes, no].map(|operand| &results[operand]);
                     Surface::apply(&operands, size, |parts| super::choose(&parts[0], &parts[1], &parts[2]))

@@ -10,7 +10,7 @@ use std::path::Path;
 
 pub use folders::{chain_has_time, doubt_tolerance, keeps_settings, summary, table_width, wrote_field_history};
 use serde_json::{Value, json};
-pub use solver::solver_state;
+pub use solver::restore_solver;
 
 use crate::case::{Case, Override, Stepping};
 use crate::error::Result;
@@ -41,7 +41,7 @@ pub fn chains(version: u32, header: &mut Value, checksums: &[u32]) {
     }
 }
 
-/// The header of a checkpoint. The solver's part of formats 1 and 2 is left to [`solver_state`].
+/// The header of a checkpoint. The solver's part of formats 1 and 2 is left to [`restore_solver`].
 pub fn checkpoint(version: u32, header: &mut Value, case: &Case, checksums: &[u32]) {
     header.get_mut("heads").into_iter().for_each(|heads| chains(version, heads, checksums));
     if version < 2 {

@@ -4,20 +4,16 @@ use serde_json::{Value, json};
 
 use crate::case::{Case, Discretisation, Stepping};
 use crate::cmm::{Paper, Windows};
-use crate::engine::{Backend, Values};
+use crate::engine::Values;
 use crate::error::Result;
+use crate::simulation::Simulation;
 use crate::solver::{Lineage, Saved, Solver, mismatch};
 
-/// The solver's part of a checkpoint, as the present solver of `case` would have saved it.
-pub fn solver_state(
-    version: u32,
-    case: &Case,
-    backend: &Backend,
-    mut saved: Saved,
-    lineages: Vec<Lineage>,
-) -> Result<(Saved, Vec<Lineage>)> {
+/// Restores the solver of `simulation` from its part of a checkpoint of any format.
+pub fn restore_solver(simulation: &mut Simulation, version: u32, mut saved: Saved, chains: Vec<Lineage>) -> Result<()> {
+    let Simulation { case, backend, solver, .. } = simulation;
     if version > 2 || case.numerics.stepping == Stepping::Spectral {
-        return Ok((saved, lineages));
+        return solver.restore(saved, chains);
     }
     if version == 1 {
         to_format_2(&mut saved, case).ok_or_else(mismatch)?;
@@ -26,14 +22,14 @@ pub fn solver_state(
     let mut as_written = case.clone();
     as_written.numerics.stepping = Stepping::InStages;
     let mut paper = Paper::new(&as_written.discretised_as(case), backend)?;
-    paper.restore(saved, lineages)?;
+    paper.restore(saved, chains)?;
     lags.into_iter().enumerate().try_for_each(|(species, steps)| paper.catch_up(species, steps))?;
     if !case.has_windows() {
-        return Ok((paper.save()?, paper.lineages()?));
+        return solver.restore(paper.save()?, paper.lineages()?);
     }
     let mut windows = Windows::new(case, backend)?;
     windows.take_over(&mut paper)?;
-    Ok((windows.save()?, windows.lineages()?))
+    solver.restore(windows.save()?, windows.lineages()?)
 }
 
 /// In format 1 each species has its Casimirs and one array, a base. A fluid never used its base, and needs the round-off

@@ -11,14 +11,12 @@ use super::plot::Picture;
 use crate::error::{Error, Result, refuse};
 
 pub enum Format {
+    /// With 256 colours.
     Gif,
+    /// Without loss.
     AnimatedPng,
     /// A PNG for each picture, named by its number between `before` and `after`.
-    Numbered {
-        before: String,
-        after: String,
-        digits: usize,
-    },
+    Numbered { before: String, after: String, digits: usize },
 }
 
 impl Format {

@@ -13,6 +13,9 @@ use crate::grid::Points;
 /// The first format's offsets are signed, of 32 bits. This leaves room for the header's names and sizes.
 const MOST_WITH_SHORT_OFFSETS: u64 = (1 << 31) - (1 << 20);
 
+/// `None` once its file has met an error.
+pub type Dimension = Option<DimensionId>;
+
 /// A file being put together. Its first error, if any, comes out when it is saved.
 pub struct Dataset {
     file: netcdf_writer::Result<NcFileBuilder>,
@@ -29,7 +32,7 @@ impl Dataset {
 
     /// A file with t as its unlimited dimension, and `t` as its first record. Only that record has offsets, so the file
     /// may grow to any size.
-    pub fn growing(title: &str, t: f64) -> (Self, Option<DimensionId>) {
+    pub fn growing(title: &str, t: f64) -> (Self, Dimension) {
         let mut dataset = Self::titled(title);
         let time = dataset.edit(|file| file.add_unlimited_dimension("t"));
         dataset.variable("t", "time", &[time], &[t]);
@@ -52,19 +55,13 @@ impl Dataset {
         change(self.file.as_mut().ok()?).map_err(|error| self.file = Err(error)).ok()
     }
 
-    pub fn coordinate(&mut self, name: &str, long_name: &str, points: Points) -> Option<DimensionId> {
+    pub fn coordinate(&mut self, name: &str, long_name: &str, points: Points) -> Dimension {
         let dimension = self.edit(|file| file.add_dimension(name, points.count as u64));
         self.variable(name, long_name, &[dimension], &points.to_vec());
         dimension
     }
 
-    pub fn variable<T: NcWriteType>(
-        &mut self,
-        name: &str,
-        long_name: &str,
-        dimensions: &[Option<DimensionId>],
-        values: &[T],
-    ) {
+    pub fn variable<T: NcWriteType>(&mut self, name: &str, long_name: &str, dimensions: &[Dimension], values: &[T]) {
         self.bytes += size_of_val(values) as u64;
         self.edit(|file| {
             let variable = file.add_variable::<T>(name, &dimensions.iter().flatten().copied().collect::<Vec<_>>())?;

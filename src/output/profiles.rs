@@ -2,7 +2,7 @@
 
 use crate::case::{Case, Discretisation};
 use crate::grid::{Axis, max_abs};
-use crate::interpolation::{Shape, onto, resample};
+use crate::interpolation::{Slopes, onto, resample};
 use crate::solver::{MomentProfile, Observation};
 
 /// The variable and the long name of each moment.
@@ -50,5 +50,5 @@ fn moments(profile: &MomentProfile, discretisation: Discretisation, x: &Axis) ->
         [rho, u, temperature] if rho > empty => [rho, u, temperature, 0.5 * moments.skewness(i)],
         [rho, ..] => [rho, 0.0, 0.0, 0.0],
     };
-    crate::physics::Moments::from_fn(on.nodes(), state).map(|line| resample(on, line, x, Shape::Monotone)).0
+    crate::physics::Moments::from_fn(on.nodes(), state).map(|line| resample(on, line, x, Slopes::Monotone)).0
 }

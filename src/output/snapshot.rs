@@ -3,9 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use netcdf_writer::DimensionId;
-
-use super::netcdf::Dataset;
+use super::netcdf::{Dataset, Dimension};
 use super::plot::{Heatmap, Shading};
 use super::profiles::{self, NamedProfile};
 use crate::case::{Case, Detail, Species};
@@ -23,13 +21,7 @@ const _: () = assert!(8 * (MAX_CELLS as u64).pow(2) <= MOST_IN_VARIABLE && Frame
 
 impl Dataset {
     /// Adds f(x, v), in the precision that it was computed in.
-    pub fn distribution(
-        &mut self,
-        name: &str,
-        dimensions: [Option<DimensionId>; 2],
-        f: &Samples,
-        precision: Precision,
-    ) {
+    pub fn distribution(&mut self, name: &str, dimensions: [Dimension; 2], f: &Samples, precision: Precision) {
         let (long_name, width) = ("distribution function", f.frame.x.count);
         // An f in SI units may be beyond the range of f32, in which the engines hold it only after scaling.
         let peak = peak(&f.values);

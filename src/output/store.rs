@@ -1,8 +1,7 @@
 //! The stored chain and the checkpoints.
 
-use std::collections::HashMap;
 use std::path::Path;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -101,16 +100,8 @@ struct CheckpointHeader {
     estimator: Option<(Opaque, usize)>,
 }
 
-/// A submap that has been read. Its values are dropped once nothing else holds them.
-struct Loaded {
-    duration: f64,
-    decay: f64,
-    values: Weak<Values>,
-    exposure: Option<Arc<Exposure>>,
-}
-
 pub struct Store {
-    folder: Folder,
+    pub folder: Folder,
     case: Case,
     /// Each stream has a chain.
     streams: Vec<Stream>,
@@ -120,8 +111,8 @@ pub struct Store {
     stored: Vec<usize>,
     /// For each stream, the first submap that the latest checkpoint needs.
     needed: Vec<usize>,
-    /// Submaps that have been read and are still in use, so that engines know them again.
-    loaded: HashMap<(usize, usize), Loaded>,
+    /// Of the snapshot that was read last.
+    pub chains: Vec<Lineage>,
 }
 
 impl Store {
@@ -138,7 +129,7 @@ impl Store {
             checksums,
             stored: zeros.clone(),
             needed: zeros,
-            loaded: HashMap::new(),
+            chains: Vec::new(),
         }
     }
 
@@ -220,14 +211,16 @@ impl Store {
         Ok(Heads { case: self.case_text.clone(), chains, t, initial: self.checksums.clone() })
     }
 
-    pub fn read_snapshot(&mut self, index: usize) -> Result<Vec<Lineage>> {
+    /// Makes `chains` those of a snapshot. Submaps that are there already stay, and so engines still know them.
+    pub fn read_snapshot(&mut self, index: usize) -> Result<()> {
         let path = self.folder.heads(index);
         let (heads, mut arrays): (Heads, _) =
             container::read(&path, |version, header| migration::chains(version, header, &self.checksums))?;
         if heads.chains.len() != self.streams.len() {
             return Err(corrupt(&path, "it is for other species"));
         }
-        self.read_lineages(&path, heads, &mut arrays)
+        self.chains = self.read_lineages(&path, heads, &mut arrays)?;
+        Ok(())
     }
 
     pub fn read_checkpoint(&mut self, path: &Path) -> Result<Checkpoint> {
@@ -278,28 +271,21 @@ impl Store {
             let head = (values.len() > 0)
                 .then(|| entry.head.checked(Some(values), [stream, end, length], path))
                 .transpose()?;
-            let submaps = self.read_sealed(stream, entry.first..end, length)?;
+            let at_hand = |index: usize| {
+                let Lineage { dropped, sealed, .. } = self.chains.get(stream)?;
+                sealed.submaps.get(index.checked_sub(*dropped)?).cloned()
+            };
+            let submap = |index| at_hand(index).map_or_else(|| self.read_submap(stream, index, length), Ok);
+            let submaps = (entry.first..end).into_par_iter().map(submap).collect::<Result<_>>()?;
             lineages.push(Lineage { dropped: entry.first, sealed: Chain { root: root.map(Arc::new), submaps }, head });
         }
         Ok(lineages)
     }
 
-    fn read_sealed(&mut self, stream: usize, indices: std::ops::Range<usize>, length: usize) -> Result<Vec<Submap>> {
-        let read = |index: usize| {
-            if let Some(Loaded { duration, decay, values, exposure }) = self.loaded.get(&(stream, index))
-                && let Some(values) = values.upgrade()
-            {
-                return Ok(Submap { duration: *duration, decay: *decay, values, exposure: exposure.clone() });
-            }
-            let path = self.folder.submap(stream, index);
-            let (header, mut arrays): (SubmapHeader, _) = container::read(&path, |_, _| ())?;
-            header.checked(arrays.pop(), [stream, index, length], &path)
-        };
-        let sealed: Vec<Submap> = indices.clone().into_par_iter().map(read).collect::<Result<_>>()?;
-        for (index, Submap { duration, decay, values, exposure }) in indices.zip(sealed.iter().cloned()) {
-            self.loaded.insert((stream, index), Loaded { duration, decay, values: Arc::downgrade(&values), exposure });
-        }
-        Ok(sealed)
+    fn read_submap(&self, stream: usize, index: usize, length: usize) -> Result<Submap> {
+        let path = self.folder.submap(stream, index);
+        let (header, mut arrays): (SubmapHeader, _) = container::read(&path, |_, _| ())?;
+        header.checked(arrays.pop(), [stream, index, length], &path)
     }
 }
 

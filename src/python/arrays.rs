@@ -7,6 +7,8 @@ use crate::error::Result;
 use crate::grid::{Frame, Samples};
 
 pub type NumpyArray<'py> = Bound<'py, PyArray1<f64>>;
+/// x, v, and f with a row for each v.
+pub type SampleArrays<'py> = [NumpyArray<'py>; 3];
 /// The centre, the size and the pixels.
 pub type FrameArguments = ([f64; 2], [f64; 2], [usize; 2]);
 
@@ -14,7 +16,6 @@ pub fn frame_of((center, size, pixels): FrameArguments) -> Result<Frame> {
     Frame::new(center, size, pixels)
 }
 
-/// x, v, and f with a row for each v.
 pub fn arrays(py: Python<'_>, samples: Samples) -> [NumpyArray<'_>; 3] {
     [samples.x(), samples.v(), samples.values].map(|values| values.into_pyarray(py))
 }

@@ -39,7 +39,6 @@ enum Event {
 
 struct Relay {
     events: Sender<Event>,
-    warnings_sent: usize,
     last_sent: Instant,
 }
 
@@ -52,16 +51,11 @@ impl Relay {
 
 impl Observer for Relay {
     fn started(&mut self, simulation: &Simulation) {
-        self.warnings_sent = 0;
         simulation.case.notice().into_iter().for_each(|notice| self.tell(&notice));
         self.stepped(simulation);
     }
 
     fn stepped(&mut self, simulation: &Simulation) {
-        for message in simulation.warnings().skip(self.warnings_sent) {
-            self.warn(message);
-            self.warnings_sent += 1;
-        }
         if self.last_sent.elapsed() > POLL || simulation.is_finished() {
             self.last_sent = Instant::now();
             self.send(Event::Advanced { t: simulation.diagnostics().t, end: simulation.case.t_end() });
@@ -90,7 +84,7 @@ impl Job<'_> {
         let (received, mut raised) = (Mutex::new(received), None::<PyErr>);
         let outcome = std::thread::scope(|scope| {
             let worker = scope.spawn(move || {
-                let observer = &mut Relay { events, warnings_sent: 0, last_sent: Instant::now() };
+                let observer = &mut Relay { events, last_sent: Instant::now() };
                 let chain_budget = DEFAULT_CHAIN_BUDGET_MIB << 20;
                 pool.install(|| work(&mut Driver { home, chain_budget, checkpoint_seconds, pictures, stop, observer }))
             });

@@ -44,7 +44,6 @@ fn main(py: Python, arguments: Vec<OsString>) -> u8 {
 #[pyfunction]
 fn start(case: &Case, device: &str, out: Option<PathBuf>, overwrite: bool, job: Job) -> PyResult<PathBuf> {
     let (case, device) = (case.0.clone(), device.parse()?);
-    let out = out.or_else(|| overwrite.then(|| crate::output::files::usual_folder(case.name())));
     let (Folder(path), _) = job.drive(|driver| driver.start(case, &device, out.as_deref(), overwrite))?;
     Ok(path)
 }
@@ -72,15 +71,11 @@ fn cases() -> Vec<(&'static str, &'static str)> {
 }
 
 #[pymodule]
-fn _native(module: &Bound<PyModule>) -> PyResult<()> {
-    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    module.add_class::<Case>()?;
-    module.add_class::<Simulation>()?;
-    module.add_class::<Stored>()?;
-    module.add_function(wrap_pyfunction!(main, module)?)?;
-    module.add_function(wrap_pyfunction!(start, module)?)?;
-    module.add_function(wrap_pyfunction!(resume, module)?)?;
-    module.add_function(wrap_pyfunction!(complete, module)?)?;
-    module.add_function(wrap_pyfunction!(folder_name, module)?)?;
-    module.add_function(wrap_pyfunction!(cases, module)?)
+mod _native {
+    #[pymodule_export]
+    use super::{Case, Simulation, Stored, cases, complete, folder_name, main, resume, start};
+
+    #[pymodule_export]
+    #[allow(non_upper_case_globals, reason = "Python's name")]
+    const __version__: &str = env!("CARGO_PKG_VERSION");
 }

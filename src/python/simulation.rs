@@ -4,7 +4,7 @@ use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use rayon::ThreadPool;
 
-use super::arrays::{FrameArguments, NumpyArray, arrays, frame_of};
+use super::arrays::{FrameArguments, NumpyArray, SampleArrays, arrays, frame_of};
 use super::case::Case;
 use super::job::{Job, pool};
 use super::shared::{Inherited, Shared, forked};
@@ -47,7 +47,7 @@ impl Simulation {
 impl Simulation {
     #[new]
     fn new(case: &Case, device: &str, job: Job) -> PyResult<Self> {
-        let request = Request::new(&device.parse()?, case.0.numerics.precision);
+        let request = Request::new(&device.parse()?);
         let case = case.0.clone();
         let simulation = job.drive(|driver| crate::Simulation::tried_out(case, &request, driver))?;
         Ok(Self(Shared::new(Stepped { simulation, pool: pool()? })))

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::ValueEnum;
 use pyo3::prelude::*;
 
-use super::arrays::{FrameArguments, NumpyArray, arrays, frame_of};
+use super::arrays::{FrameArguments, SampleArrays, arrays, frame_of};
 use super::case::Case;
 use super::job::pool;
 use super::shared::{Inherited, Shared};

@@ -49,36 +49,38 @@ impl Listener for Driver<'_> {
 }
 
 impl Driver<'_> {
-    /// Runs `case` in `out`, or in a fresh folder. Nothing on disk changes until the case is known to be runnable.
+    /// Runs `case` in `out`. By default that is a fresh folder, or with `overwrite` the case's usual one.
+    /// Nothing on disk changes until the case is known to be runnable.
     pub fn start(
         &mut self,
         case: Case,
         device: &Device,
         out: Option<&Path>,
-        may_overwrite: bool,
+        overwrite: bool,
     ) -> Result<(Folder, Summary)> {
         let started = Instant::now();
+        let out = out.map(Path::to_owned).or_else(|| overwrite.then(|| files::usual_folder(case.name())));
         let folder = out.map(|path| Folder(self.home.join(path)));
-        folder.iter().try_for_each(|folder| folder.check_free(&case.species, may_overwrite))?;
-        let request = self.request(&case, device);
-        let simulation = Simulation::start(case, &request)?;
+        folder.iter().try_for_each(|folder| folder.check_free(&case.species, overwrite))?;
+        let simulation = Simulation::start(case, &self.request(device))?;
         let folder = folder.map_or_else(|| files::fresh_folder(self.home, simulation.case.name()).map(Folder), Ok)?;
-        let _lock = folder.claim(&simulation.case.species, may_overwrite)?;
-        let recorder = self.begin(&folder, &simulation, device, started)?;
-        let summary = self.drive(&folder, simulation, recorder, device)?;
+        let _lock = folder.claim(&simulation.case.species, overwrite)?;
+        let recorder = self.begin(&folder, &simulation, started)?;
+        let summary = self.drive(&folder, simulation, recorder)?;
         Ok((folder, summary))
     }
 
     /// Writes the first files of a run, in a folder that holds none.
-    fn begin(&self, folder: &Folder, simulation: &Simulation, device: &Device, started: Instant) -> Result<Recorder> {
+    fn begin(&self, folder: &Folder, simulation: &Simulation, started: Instant) -> Result<Recorder> {
         let case = &simulation.case;
-        summarise(simulation, device).write(folder)?;
+        summarise(simulation).write(folder)?;
         for (name, bytes) in case.initial_files() {
             files::write(&folder.0.join(name), bytes)?;
         }
         files::write(&folder.case(), case.to_toml().as_bytes())?;
         let store = Store::new(folder, case, case.to_toml());
-        Recorder::open(folder, simulation, store, Written::default(), started, self.pictures)
+        let written = Written { wall_seconds: started.elapsed().as_secs_f64(), ..Written::default() };
+        Recorder::open(simulation, store, written, self.pictures)
     }
 
     /// Goes on from the last good checkpoint, by default on the device that the run asked for before.
@@ -93,8 +95,7 @@ impl Driver<'_> {
         let mut store = Store::new(folder, &case, stored_text);
         let checkpoint = self.last_good_checkpoint(folder, &mut store)?;
         let case = case.discretised_as(store.case());
-        let request = self.request(&case, &device);
-        let mut simulation = Simulation::with_twin(case, &request)?;
+        let mut simulation = Simulation::with_twin(case, &self.request(&device))?;
         let mut written = Written::default();
         if let Some((checkpoint, is_latest)) = checkpoint {
             store.continue_from(&checkpoint.lineages);
@@ -109,16 +110,17 @@ impl Driver<'_> {
             }
         }
         folder.create_subfolders()?;
-        summarise(&simulation, &device).write(folder)?;
+        summarise(&simulation).write(folder)?;
         if !changes.is_empty() {
             files::write(&folder.case(), simulation.case.to_toml().as_bytes())?;
         }
-        let recorder = Recorder::open(folder, &simulation, store, written, started, self.pictures)?;
-        self.drive(folder, simulation, recorder, &device)
+        written.wall_seconds += started.elapsed().as_secs_f64();
+        let recorder = Recorder::open(&simulation, store, written, self.pictures)?;
+        self.drive(folder, simulation, recorder)
     }
 
-    fn request(&self, case: &Case, device: &Device) -> Request {
-        Request { chain_budget: self.chain_budget, ..Request::new(device, case.numerics.precision) }
+    fn request(&self, device: &Device) -> Request {
+        Request { device: device.clone(), chain_budget: self.chain_budget }
     }
 
     /// The checkpoint and whether it is the latest; `None` if the run was stopped before its first.
@@ -147,25 +149,17 @@ impl Driver<'_> {
         Err(Error::Input(faults.join("\n")))
     }
 
-    fn drive(
-        &mut self,
-        folder: &Folder,
-        mut simulation: Simulation,
-        mut recorder: Recorder,
-        device: &Device,
-    ) -> Result<Summary> {
-        let request = self.request(&simulation.case, device);
+    fn drive(&mut self, folder: &Folder, mut simulation: Simulation, mut recorder: Recorder) -> Result<Summary> {
         let outcome = loop {
-            self.observer.started(&simulation);
-            let finer = match self.advance(&mut simulation, &mut recorder, &request) {
+            let finer = match self.advance(&mut simulation, &mut recorder) {
                 Ok(Some(finer)) => finer,
                 outcome => break outcome.map(drop),
             };
             let spent = recorder.abandon()? + simulation.progress.search_seconds.unwrap_or(0.0);
             let started = Instant::now();
-            simulation = simulation.again(finer, &request, spent)?;
+            simulation = simulation.again(finer, spent)?;
             folder.clear(&simulation.case.species)?;
-            recorder = self.begin(folder, &simulation, device, started)?;
+            recorder = self.begin(folder, &simulation, started)?;
         };
         // A blow-up or an interruption leaves the simulation whole. After other errors, only the checkpoint is sound.
         let outcome = match outcome {
@@ -174,7 +168,7 @@ impl Driver<'_> {
         };
         let (t, shorter) = (short(simulation.diagnostics().t), short(0.25 * simulation.case.numerics.dt));
         let (shown, resume) = (folder.0.display(), folder.resume_command());
-        recorder.close(&simulation, device, outcome).map_err(|error| match error {
+        recorder.close(&simulation, outcome).map_err(|error| match error {
             Error::BlowUp(_) => error.advise(format!(
                 "the last good state, at t = {t}, is kept in {shown}. To go on from there with a shorter step: {resume} --dt {shorter}"
             )),
@@ -183,28 +177,32 @@ impl Driver<'_> {
     }
 
     /// Steps to the end, or until the run should give way to the finer case that this returns.
-    fn advance(
-        &mut self,
-        simulation: &mut Simulation,
-        recorder: &mut Recorder,
-        request: &Request,
-    ) -> Result<Option<Case>> {
+    fn advance(&mut self, simulation: &mut Simulation, recorder: &mut Recorder) -> Result<Option<Case>> {
+        self.observer.started(simulation);
+        let mut warned = self.pass_on_warnings(simulation, 0);
         if recorder.is_empty() {
             recorder.record(simulation, self.checkpoint_seconds)?;
         }
-        let mut finer = simulation.reconsider(request, self);
+        let mut finer = simulation.reconsider(self);
         while matches!(finer, Ok(None)) && !simulation.is_finished() {
             if self.stop.load(Ordering::Relaxed) {
                 return Err(Error::Interrupted(format!("interrupted at t = {}", short(simulation.diagnostics().t))));
             }
             simulation.step()?;
-            finer = simulation.reconsider(request, self);
+            finer = simulation.reconsider(self);
             if matches!(finer, Ok(None) | Err(Error::Interrupted(_))) {
                 recorder.record(simulation, self.checkpoint_seconds)?;
+                warned = self.pass_on_warnings(simulation, warned);
                 self.observer.stepped(simulation);
             }
         }
         finer
+    }
+
+    /// Gives the observer the warnings past the first `known`, and returns how many there now are.
+    fn pass_on_warnings(&mut self, simulation: &Simulation, known: usize) -> usize {
+        simulation.warnings().skip(known).for_each(|message| self.observer.warn(message));
+        simulation.warnings().count()
     }
 }
 
@@ -215,8 +213,7 @@ fn restore(simulation: &mut Simulation, checkpoint: Checkpoint) -> Result<()> {
     if t > end || t == end && !progress.interval.is_at_stop() {
         refuse!("the run has already reached t = {}: give a later --t-end than {}", short(t), short(end));
     }
-    let (solver, lineages) = migration::solver_state(version, &simulation.case, &simulation.backend, solver, lineages)?;
-    simulation.solver.restore(solver, lineages)?;
+    migration::restore_solver(simulation, version, solver, lineages)?;
     simulation.progress = progress;
     match simulation.estimator.as_mut().zip(estimator) {
         Some((estimator, saved)) => estimator.restore(saved)?,

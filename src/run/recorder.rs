@@ -6,12 +6,9 @@ use std::time::Instant;
 use super::snapshots::Snapshots;
 use super::worker::Worker;
 use crate::case::{Discretisation, Regime};
-use crate::engine::Device;
 use crate::error::{Error, Result};
 use crate::output::container::VERSION;
-use crate::output::{
-    Checkpoint, Folder, History, NamedValues, Status, StepTables, Store, Summary, Written, columns, figures,
-};
+use crate::output::{Checkpoint, History, NamedValues, Status, StepTables, Store, Summary, Written, columns, figures};
 use crate::simulation::estimate::Estimator;
 use crate::simulation::{Simulation, guards};
 use crate::solver::Lineage;
@@ -23,12 +20,11 @@ pub enum Pictures {
 }
 
 pub struct Recorder {
-    folder: Folder,
     tables: StepTables,
     history: Option<History>,
     snapshots: Snapshots,
-    worker: Worker<Store>,
-    /// The seconds that the run took before it was resumed.
+    worker: Worker,
+    /// The seconds that the run took before this recorder was `started`.
     earlier_seconds: f64,
     started: Instant,
     checkpoint_time: Instant,
@@ -41,24 +37,17 @@ fn rows(simulation: &Simulation) -> [NamedValues; 2] {
 
 impl Recorder {
     /// Goes on from `written`, and drops whatever the folder holds beyond that.
-    pub fn open(
-        folder: &Folder,
-        simulation: &Simulation,
-        store: Store,
-        written: Written,
-        started: Instant,
-        pictures: Pictures,
-    ) -> Result<Self> {
+    pub fn open(simulation: &Simulation, store: Store, written: Written, pictures: Pictures) -> Result<Self> {
+        let folder = &store.folder;
         folder.remove_snapshots_from(&simulation.case.species, written.snapshots)?;
         let (case, are_drawn) = (Arc::new(simulation.case.clone()), pictures == Pictures::Drawn);
         Ok(Self {
-            folder: folder.clone(),
             tables: StepTables::open(folder, written.tables, &rows(simulation))?,
             history: History::open(folder.fields(), written.records)?,
             snapshots: Snapshots { folder: folder.clone(), case, are_drawn, count: written.snapshots },
             worker: Worker::start(store)?,
             earlier_seconds: written.wall_seconds,
-            started,
+            started: Instant::now(),
             checkpoint_time: Instant::now(),
             checkpoint_steps: simulation.progress.steps,
         })
@@ -109,7 +98,7 @@ impl Recorder {
         let estimator = simulation.estimator.as_mut().map(Estimator::save).transpose()?;
         (self.checkpoint_time, self.checkpoint_steps) = (Instant::now(), progress.steps);
         let checkpoint = Checkpoint { version: VERSION, progress, written, lineages, solver, estimator };
-        let folder = self.folder.clone();
+        let folder = self.snapshots.folder.clone();
         self.worker.send(move |store| StepTables::sync(&folder).and_then(|()| store.write_checkpoint(checkpoint)))
     }
 
@@ -123,7 +112,7 @@ impl Recorder {
     }
 
     /// Waits for the files, and adds the plots and the summary. The first error met is the one returned.
-    pub fn close(mut self, simulation: &Simulation, device: &Device, outcome: Result<()>) -> Result<Summary> {
+    pub fn close(mut self, simulation: &Simulation, outcome: Result<()>) -> Result<Summary> {
         let Snapshots { folder, case, are_drawn, count } = &self.snapshots;
         let measure = simulation.estimator.as_ref().map(Estimator::measure);
         // The histories need no snapshot, and are drawn while the last is being written.
@@ -137,13 +126,13 @@ impl Recorder {
             Err(error) => (Status::Failed, Some(error.to_string())),
         };
         let (snapshots, wall_seconds) = (*count, self.wall_seconds());
-        let summary = Summary { status, error, snapshots, wall_seconds, ..summarise(simulation, device) };
+        let summary = Summary { status, error, snapshots, wall_seconds, ..summarise(simulation) };
         outcome.and(summary.write(folder)).map(|()| summary)
     }
 }
 
 /// The summary of a run that is under way.
-pub fn summarise(simulation: &Simulation, device: &Device) -> Summary {
+pub fn summarise(simulation: &Simulation) -> Summary {
     let Simulation { case, backend, solver, progress, estimator } = simulation;
     let estimate = simulation.estimate();
     let fluids = || case.species.iter().filter(|species| species.discretisation == Discretisation::Fluid);
@@ -158,7 +147,7 @@ pub fn summarise(simulation: &Simulation, device: &Device) -> Summary {
         status: Status::Running,
         error: None,
         device: backend.name.clone(),
-        device_request: device.to_string(),
+        device_request: backend.request.device.to_string(),
         precision: backend.precision.name().to_owned(),
         method: case.numerics.method.name().to_owned(),
         scheme: solver.scheme().to_owned(),

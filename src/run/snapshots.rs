@@ -7,7 +7,7 @@ use super::worker::Worker;
 use crate::case::{Case, Detail};
 use crate::error::Result;
 use crate::grid::Samples;
-use crate::output::{Folder, Store, snapshot};
+use crate::output::{Folder, snapshot};
 use crate::simulation::Simulation;
 use crate::simulation::plane::{finite_samples, initial_f};
 use crate::solver::Lineage;
@@ -24,12 +24,7 @@ pub struct Snapshots {
 }
 
 impl Snapshots {
-    pub fn take(
-        &mut self,
-        simulation: &mut Simulation,
-        lineages: &[Lineage],
-        worker: &mut Worker<Store>,
-    ) -> Result<()> {
+    pub fn take(&mut self, simulation: &mut Simulation, lineages: &[Lineage], worker: &mut Worker) -> Result<()> {
         let (case, observation) = (self.case.clone(), simulation.solver.observation().clone());
         let mut distributions = Vec::new();
         for (index, species) in case.species.iter().enumerate() {
@@ -61,7 +56,7 @@ impl Snapshots {
         Ok(())
     }
 
-    fn draw(&self, species: usize, t: f64, f: Arc<Samples>, worker: &mut Worker<Store>) -> Result<()> {
+    fn draw(&self, species: usize, t: f64, f: Arc<Samples>, worker: &mut Worker) -> Result<()> {
         if !self.are_drawn {
             return Ok(());
         }

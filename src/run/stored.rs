@@ -6,14 +6,13 @@ use std::path::Path;
 
 use crate::arrays::{self, FileContent, Placement};
 use crate::case::{Case, Method};
-use crate::engine::{Chain, DEFAULT_CHAIN_BUDGET_MIB, Device, Origin, Precision, Request, Sampler};
+use crate::engine::{Chain, Device, Origin, Precision, Request, Sampler};
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Axis, Frame, Grid, Samples, max_abs};
 use crate::memory::check_frame_fits;
 use crate::output::{Folder, Store, netcdf};
 use crate::physics::sum_of_shares;
 use crate::simulation::plane::finite_samples;
-use crate::solver::Lineage;
 use crate::text::short;
 
 /// f64 takes over when a pixel is fewer than this many steps of f32 wide.
@@ -23,15 +22,14 @@ const F32_STEPS_PER_PIXEL: f64 = 128.0;
 pub struct Run {
     pub(crate) folder: Folder,
     pub(crate) case: Case,
-    pub(crate) chain_budget: usize,
+    pub(crate) request: Request,
     /// Overrides the choice of precision by pixel size.
     pub(crate) precision: Option<Precision>,
     times: Vec<f64>,
     indices: Vec<usize>,
-    device: Device,
     store: Store,
-    /// The chains of the snapshot that was sampled last. Snapshot 0 is f₀ itself, and does not displace them.
-    loaded: Option<(usize, Vec<Lineage>)>,
+    /// The snapshot whose chains the store has. Snapshot 0 is f₀ itself, and does not displace them.
+    loaded: Option<usize>,
     /// By species, and by whether it is in f64.
     samplers: HashMap<(usize, bool), Box<dyn Sampler>>,
 }
@@ -63,11 +61,10 @@ impl Run {
         Ok(Self {
             folder: absolute,
             case,
-            chain_budget: DEFAULT_CHAIN_BUDGET_MIB << 20,
+            request: Request::new(device),
             precision: None,
             times,
             indices,
-            device: device.clone(),
             store,
             loaded: None,
             samplers: HashMap::new(),
@@ -166,25 +163,23 @@ impl Run {
             let f = self.read_snapshot(snapshot, species)?;
             return finite_samples(frame, interpolant(&f, self.case.x).sample(frame));
         }
-        if self.loaded.as_ref().is_none_or(|(index, _)| self.times[snapshot] != 0.0 && *index != snapshot) {
-            // The earlier chains live until these are read, so the submaps that they share are not read again.
-            self.loaded = Some((snapshot, self.store.read_snapshot(self.indices[snapshot])?));
+        if self.loaded.is_none_or(|index| self.times[snapshot] != 0.0 && index != snapshot) {
+            self.store.read_snapshot(self.indices[snapshot])?;
+            self.loaded = Some(snapshot);
         }
-        let Some((_, lineages)) = &self.loaded else { unreachable!("a snapshot was just loaded") };
         let sampler = match self.samplers.entry((species, precision == Precision::F64)) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(slot) => {
                 let layout = self.store.case().layout(species);
-                let request = Request { chain_budget: self.chain_budget, ..Request::new(&self.device, precision) };
-                slot.insert(request.open_for(|backend| backend.sampler(&layout))?)
+                slot.insert(self.request.open_for(precision, |backend| backend.sampler(&layout))?)
             }
         };
         if self.times[snapshot] == 0.0 {
             return finite_samples(frame, sampler.pullback(&Chain::default(), &[*frame])?);
         }
         let streams = self.case.streams().into_iter().filter(|stream| stream.species == species);
-        let parts =
-            streams.map(|stream| Ok((stream.share, sampler.pullback(&lineages[stream.index].chain(), &[*frame])?)));
+        let chains = streams.map(|stream| (stream.share, self.store.chains[stream.index].chain()));
+        let parts = chains.map(|(share, chain)| Ok((share, sampler.pullback(&chain, &[*frame])?)));
         finite_samples(frame, sum_of_shares(parts)?.unwrap_or_default())
     }
 

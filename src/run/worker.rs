@@ -4,27 +4,28 @@ use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::JoinHandle;
 
 use crate::error::{Error, Result};
+use crate::output::Store;
 
 /// Jobs that may wait. The bound keeps a slow disk from filling the memory.
 const BACKLOG: usize = 4;
 
-type WriteJob<S> = Box<dyn FnOnce(&mut S) -> Result<()> + Send>;
+type WriteJob = Box<dyn FnOnce(&mut Store) -> Result<()> + Send>;
 type Thread = JoinHandle<Result<()>>;
 
 /// It stops at the first job that fails, so nothing is ever written past a gap.
-pub struct Worker<S> {
-    running: Option<(SyncSender<WriteJob<S>>, Thread)>,
+pub struct Worker {
+    running: Option<(SyncSender<WriteJob>, Thread)>,
 }
 
-impl<S: Send + 'static> Worker<S> {
-    pub fn start(mut state: S) -> Result<Self> {
-        let (sender, jobs) = sync_channel::<WriteJob<S>>(BACKLOG);
-        let thread = std::thread::Builder::new().spawn(move || jobs.into_iter().try_for_each(|job| job(&mut state)));
+impl Worker {
+    pub fn start(mut store: Store) -> Result<Self> {
+        let (sender, jobs) = sync_channel::<WriteJob>(BACKLOG);
+        let thread = std::thread::Builder::new().spawn(move || jobs.into_iter().try_for_each(|job| job(&mut store)));
         let thread = thread.map_err(|cause| Error::Failed(format!("cannot start a thread: {cause}")))?;
         Ok(Self { running: Some((sender, thread)) })
     }
 
-    pub fn send(&mut self, job: impl FnOnce(&mut S) -> Result<()> + Send + 'static) -> Result<()> {
+    pub fn send(&mut self, job: impl FnOnce(&mut Store) -> Result<()> + Send + 'static) -> Result<()> {
         match &self.running {
             Some((sender, _)) if sender.send(Box::new(job)).is_ok() => Ok(()),
             _ => self.finish().and(Err(stopped())),

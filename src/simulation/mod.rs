@@ -63,19 +63,18 @@ impl Simulation {
     /// # Errors
     /// If there is no such device, the grids do not fit it, or the initial state cannot be used.
     pub fn new(case: Case, device: &Device) -> Result<Self> {
-        let request = Request::new(device, case.numerics.precision);
-        Self::tried_out(case, &request, &mut ())
+        Self::tried_out(case, &Request::new(device), &mut ())
     }
 
     /// Starts a simulation that has no twin, on the first device of `request` that can run it.
     pub(crate) fn open(case: Case, request: &Request) -> Result<Self> {
         if case.numerics.method == Method::Spectral {
-            let mut backend = Request::new(&Device::Cpu, Precision::F64).open()?;
+            let mut backend = Request::new(&Device::Cpu).open(Precision::F64)?;
             backend.reason = (request.device != Device::Cpu).then(|| "the spectral method runs only there".to_owned());
+            backend.request = request.clone();
             return Self::on(case, backend);
         }
-        Request { precision: case.numerics.precision, ..request.clone() }
-            .open_for(|backend| Self::on(case.clone(), backend))
+        request.open_for(case.numerics.precision, |backend| Self::on(case.clone(), backend))
     }
 
     pub(crate) fn on(case: Case, backend: Backend) -> Result<Self> {
@@ -134,7 +133,7 @@ impl Simulation {
         progress.watch.check(case, solver.observation(), interval.step(), &mut progress.warnings);
         plane::check_speeds(case, solver.as_mut(), Some(before), &mut progress.warnings)?;
         if let Some(estimator) = estimator {
-            estimator.follow(case, progress.steps, interval, solver.observation(), solver.check())?;
+            estimator.follow(case, progress.steps, interval, solver.as_ref())?;
         }
         self.conclude();
         Ok(self.diagnostics())

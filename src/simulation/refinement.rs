@@ -21,17 +21,16 @@ impl Simulation {
                 Err(Error::BlowUp(_)) => break,
                 other => drop(other?),
             }
-            if let Some(finer) = trial.reconsider(request, listener)? {
-                trial = trial.again(finer, request, started.elapsed().as_secs_f64())?;
+            if let Some(finer) = trial.reconsider(listener)? {
+                trial = trial.again(finer, started.elapsed().as_secs_f64())?;
             }
         }
         trial.progress.search = None;
         let case = trial.case.clone();
-        if trial.progress.steps == 0 { Ok(trial) } else { trial.again(case, request, started.elapsed().as_secs_f64()) }
+        if trial.progress.steps == 0 { Ok(trial) } else { trial.again(case, started.elapsed().as_secs_f64()) }
     }
 
     /// Starts a simulation that may still be refined: call `reconsider` after each step.
-    /// `request` gives the device, and the case gives the precision.
     pub(crate) fn start(mut case: Case, request: &Request) -> Result<Self> {
         if case.numerics.precision == Precision::F64 && !case.sets_precision() && !request.allows_f64() {
             case.numerics.precision = Precision::F32;
@@ -47,9 +46,9 @@ impl Simulation {
     }
 
     /// The finer case that this run should give way to, if there is one.
-    pub(crate) fn reconsider(&mut self, request: &Request, listener: &mut dyn Listener) -> Result<Option<Case>> {
+    pub(crate) fn reconsider(&mut self, listener: &mut dyn Listener) -> Result<Option<Case>> {
         let (Some(search), Some(estimator)) = (&mut self.progress.search, &self.estimator) else { return Ok(None) };
-        match search.look(&self.case, estimator, request, &self.backend, listener)? {
+        match search.look(&self.case, estimator, &self.backend, listener)? {
             Verdict::StartAgain(finer) => return Ok(Some(*finer)),
             Verdict::Settled => self.progress.search = None,
             Verdict::GoOn => {}
@@ -59,10 +58,10 @@ impl Simulation {
     }
 
     /// Starts again with `case`, once `seconds` have gone into the search.
-    pub(crate) fn again(self, case: Case, request: &Request, seconds: f64) -> Result<Self> {
-        let search = self.progress.search.clone();
+    pub(crate) fn again(self, case: Case, seconds: f64) -> Result<Self> {
+        let (search, request) = (self.progress.search.clone(), self.backend.request.clone());
         drop(self);
-        let mut simulation = Self::with_twin(case, request)?;
+        let mut simulation = Self::with_twin(case, &request)?;
         (simulation.progress.search, simulation.progress.search_seconds) = (search, Some(seconds));
         Ok(simulation)
     }

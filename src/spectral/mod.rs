@@ -34,16 +34,7 @@ pub struct Spectral {
 impl Spectral {
     pub fn new(case: &Case) -> Result<Self> {
         let (plasmas, state) = case.species.iter().map(Plasma::start).unzip();
-        let observation = Observation {
-            light: None,
-            t: 0.0,
-            x: case.x,
-            species: Vec::new(),
-            field: Field::default(),
-            submaps: 0,
-            gained: Default::default(),
-            accuracy: Default::default(),
-        };
+        let observation = Observation::new(0.0, Vec::new(), case.x, Field::default());
         let mut solver =
             Self { plasmas, state, electrostatics: case.field.clone(), drive: case.drive.clone(), observation };
         solver.observation = solver.observe(&solver.state.clone(), 0.0)?;

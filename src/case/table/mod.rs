@@ -26,22 +26,14 @@ pub struct InitialFile {
     pub time: Option<f64>,
 }
 
-/// Reads the file at `path`, unless its bytes are already `held` in memory.
-pub fn read(
-    path: &Path,
-    held: Option<Arc<[u8]>>,
-    species: Option<&str>,
-    domain: Grid,
-) -> Result<(Origin, InitialFile)> {
-    match held {
-        Some(bytes) => parse(path, bytes, species, domain),
-        None => parse(path, read_limited(path, MAX_FILE_BYTES)?.into(), species, domain)
-            .map_err(|cause| Error::Input(format!("{}: {cause}", path.display()))),
-    }
+/// Reads the file at `path`.
+pub fn read(path: &Path, species: Option<&str>, domain: Grid) -> Result<(Origin, InitialFile)> {
+    let bytes = read_limited(path, MAX_FILE_BYTES)?.into();
+    parse(path, bytes, species, domain).map_err(|cause| Error::Input(format!("{}: {cause}", path.display())))
 }
 
 /// Reads a file of any kind, told by its content. Its points must cover `domain`.
-fn parse(path: &Path, bytes: Arc<[u8]>, species: Option<&str>, domain: Grid) -> Result<(Origin, InitialFile)> {
+pub fn parse(path: &Path, bytes: Arc<[u8]>, species: Option<&str>, domain: Grid) -> Result<(Origin, InitialFile)> {
     let FileContent { placement, time, extension } = match arrays::read_distribution(&bytes, species)? {
         Some(content) => content,
         None => FileContent { placement: Placement::Placed(spreadsheet::read(&bytes)?), time: None, extension: "csv" },

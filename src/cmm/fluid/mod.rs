@@ -11,7 +11,7 @@ use std::sync::Arc;
 use implicit::implicit_moments;
 
 use super::integrators::{CollisionTerms, LEAST_Z, Occasion, StageWeights, Staged, StepSoFar, StepWeights, TimeLevel};
-use super::species::{Spec, Winding, diffuse, initial_values};
+use super::species::{Spec, Winding, initial_values};
 use crate::case::{Case, Stream};
 use crate::engine::{
     ALL_ROWS, Backend, Direction, Filter, Fluxes, Leg, Mixture, Nodal, Path, Precision, Slopes, Slots, Spline, Values,
@@ -119,7 +119,7 @@ impl Fluid {
 
     fn measure(&mut self, f: Nodal, step: &StepSoFar) -> Result<MomentProfile> {
         let reference = step.history[0].profile(&self.spec).into();
-        Ok(self.spec.measure(self.engine.as_mut(), f, self.spec.layout.map, ALL_ROWS, reference)?.profile)
+        Ok(self.spec.measure(self.engine.as_mut(), f, self.spec.layout.map, reference)?.profile)
     }
 
     /// Whether the collisions are the paper's: BGK at a constant rate, and nothing else.
@@ -172,7 +172,7 @@ impl Fluid {
         self.mix(Some(terms), column, from, undiffused)?;
         let rates = coefficients.diffusion.iter().zip(&kept);
         let columns: Vec<[f64; 2]> = rates.map(|(rate, kept)| [h * rate * kept, 1.0]).collect();
-        diffuse(&self.spec, self.engine.as_mut(), terms.moments.density(), &columns, [undiffused, into])
+        self.engine.diffuse(&columns, self.spec.vacuum(terms.moments.density()), undiffused, into)
     }
 
     /// Makes the layer of `terms` in `slot`. For other collisions than the paper's they must be the latest stage's.

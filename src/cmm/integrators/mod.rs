@@ -79,7 +79,7 @@ impl Integrator {
             rules[failed] = Rule::Euler { fractions: rules[failed].fractions() };
             stages = self.stages(species, &rules, to)?;
         }
-        let end = self.end_level(species, &rules, &stages, to)?;
+        let end = self.end_level(species, &rules, &stages)?;
         let order = rules.iter().map(|rule| self.extrapolation.order(rule, dt)).min().unwrap_or_default();
         let accuracy = Accuracy { order, stiffness: dt * self.coupling.greatest_varying_rate(&end) };
         Ok(Trial { gained: self.gained(&rules, &stages, &end), accuracy, rules, stages, end })
@@ -154,18 +154,12 @@ impl Integrator {
         })
     }
 
-    fn end_level(
-        &self,
-        species: &mut [&mut dyn Staged],
-        rules: &[Rule],
-        stages: &[TimeLevel],
-        to: f64,
-    ) -> Result<TimeLevel> {
-        let mut updates = Vec::new();
+    fn end_level(&self, species: &mut [&mut dyn Staged], rules: &[Rule], stages: &[TimeLevel]) -> Result<TimeLevel> {
+        let last_stage = &stages[stages.len() - 1];
+        let (to, mut updates) = (last_stage.t, Vec::new());
         for (species, rule) in species.iter_mut().zip(rules) {
             updates.push(species.update(&self.step(&self.history, rule, to, stages, stages))?);
         }
-        let last_stage = &stages[stages.len() - 1];
         if updates.iter().all(Option::is_none) {
             return Ok(last_stage.clone());
         }

@@ -49,19 +49,14 @@ pub const LEAST_Z: f64 = 1e-30;
 /// How a species takes one step. All species have their stages at the same times.
 #[derive(Debug, Clone)]
 pub enum Rule {
+    /// Its weights depend on z alone.
     Dirk,
     /// The stage times come from the greatest z of any species.
-    Exp {
-        stiffest: f64,
-    },
+    Exp { stiffest: f64 },
     /// The earlier levels' distances back from the end of the step, in steps.
-    Adams {
-        ages: [f64; ADAMS_LEVELS],
-    },
+    Adams { ages: [f64; ADAMS_LEVELS] },
     /// For a species that would otherwise lose positivity, beside others with stages at these fractions of the step.
-    Euler {
-        fractions: Vec<f64>,
-    },
+    Euler { fractions: Vec<f64> },
 }
 
 impl Rule {

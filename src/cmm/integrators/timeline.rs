@@ -9,7 +9,7 @@ use crate::cmm::species::Spec;
 use crate::engine::{Row, Tables};
 use crate::error::Result;
 use crate::grid::{Axis, Boundary, End};
-use crate::interpolation::{Cubics, Shape, cubics};
+use crate::interpolation::{Cubics, Slopes, cubics};
 use crate::lagrange;
 use crate::physics::{Moments, weighted_sum};
 
@@ -23,26 +23,21 @@ const HIGH_ORDER_PHASE: f64 = 0.36;
 
 /// How many time levels the field's polynomial goes through.
 #[derive(Clone, Copy)]
-pub enum Extrapolation {
-    /// Walls and shocks make kinks in time, which a higher order amplifies.
-    Cubic,
-    Smooth {
-        plasma_frequency: f64,
-    },
+pub struct Extrapolation {
+    /// `None` with walls or shocks. They make kinks in time, which a higher order than a cubic's amplifies.
+    plasma_frequency: Option<f64>,
 }
 
 impl Extrapolation {
     pub fn new(case: &Case) -> Self {
         let has_kinks = case.x.boundary.is_open() || case.fluids() > 0;
-        if has_kinks { Self::Cubic } else { Self::Smooth { plasma_frequency: case.scales.plasma_frequency } }
+        Self { plasma_frequency: (!has_kinks).then_some(case.scales.plasma_frequency) }
     }
 
     /// For a step of `dt` by Adams' rule.
     pub fn adams_levels(self, dt: f64) -> usize {
-        match self {
-            Self::Smooth { plasma_frequency } if plasma_frequency * dt <= HIGH_ORDER_PHASE => QUINTIC_LEVELS,
-            _ => CUBIC_LEVELS,
-        }
+        let is_resolved = self.plasma_frequency.is_some_and(|frequency| frequency * dt <= HIGH_ORDER_PHASE);
+        if is_resolved { QUINTIC_LEVELS } else { CUBIC_LEVELS }
     }
 
     pub fn levels(self, rule: &Rule, dt: f64) -> usize {
@@ -97,7 +92,7 @@ impl<'a> Timeline<'a> {
     /// (q/m)(E + E_drive) on the map grid.
     pub fn acceleration(&self, spec: &Spec, t: f64) -> Vec<f64> {
         let drive = spec.drive.as_ref().map(|drive| drive.along_x(&spec.layout.map.x, t));
-        let ratio = spec.charge / spec.mass;
+        let ratio = spec.stream.ratio;
         let fields = self.weights(usize::MAX, t).map(|(weight, level)| (ratio * weight, &level.force[..]));
         weighted_sum(fields.chain(drive.iter().map(|drive| (ratio, &drive[..]))))
     }
@@ -124,21 +119,21 @@ impl<'a> Timeline<'a> {
         let pull = (layout.has_force && span != 0.0).then(|| self.acceleration(spec, middle));
         // Chin's step has its middle (h²/24)·a from the true one.
         let displaced = |axis: &Axis, values: &[f64]| -> Cubics {
-            let here = cubics(axis, values, Shape::Any);
+            let here = cubics(axis, values, Slopes::Free);
             let Some(pull) = &pull else { return here };
             let reach = span * span / (24.0 * x.step());
             let there: Vec<f64> = here.iter().zip(pull).map(|(cubic, a)| cubic[0] + reach * a * cubic[1]).collect();
-            cubics(axis, &there, Shape::Any)
+            cubics(axis, &there, Slopes::Free)
         };
         if layout.has_force {
-            rows.push((Row::Acceleration, cubics(&smooth_x, &self.acceleration(spec, earlier), Shape::Any)));
+            rows.push((Row::Acceleration, cubics(&smooth_x, &self.acceleration(spec, earlier), Slopes::Free)));
             rows.extend(pull.as_ref().map(|pull| (Row::MiddleAcceleration, displaced(&smooth_x, pull))));
         }
         if let Some(terms) = terms.filter(|_| layout.sources.has_maxwellian) {
             rows.extend([Row::Amplitude, Row::Velocity, Row::Coldness].into_iter().zip(maxwellian_cubics(spec, terms)));
         }
         if let Some(terms) = terms.filter(|_| layout.sources.rate_varies) {
-            rows.push((Row::Rate, cubics(x, &terms.coefficients.decay_rate(), Shape::Any)));
+            rows.push((Row::Rate, cubics(x, &terms.coefficients.decay_rate(), Slopes::Free)));
             let known = self.terms(spec, CUBIC_LEVELS, middle);
             let rates: Vec<_> =
                 known.iter().map(|(weight, terms)| (*weight, terms.coefficients.decay_rate())).collect();
@@ -156,6 +151,6 @@ pub fn maxwellian_cubics(spec: &Spec, terms: &CollisionTerms) -> [Cubics; 3] {
     let amplitude: Vec<f64> = rates.map(|(at, rate)| rate * at.amplitude / spec.layout.unit).collect();
     let (velocity, coldness): (Vec<f64>, Vec<f64>) = maxwellians.map(|at| (at.velocity, at.coldness)).unzip();
     // A rate that varies is interpolated freely, and ν·M must be as ν is, or a gas at rest would not stay so.
-    let shape = if spec.layout.sources.rate_varies { Shape::Any } else { Shape::Positive };
-    [cubics(x, &amplitude, shape), cubics(x, &velocity, Shape::Any), cubics(x, &coldness, Shape::Positive)]
+    let shape = if spec.layout.sources.rate_varies { Slopes::Free } else { Slopes::Positive };
+    [cubics(x, &amplitude, shape), cubics(x, &velocity, Slopes::Free), cubics(x, &coldness, Slopes::Positive)]
 }

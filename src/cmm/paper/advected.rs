@@ -91,7 +91,7 @@ impl Advected {
     }
 
     fn measure(&mut self, f: Nodal, recent: &TimeLevel) -> Result<Measurement> {
-        self.spec.measure(self.engine.as_mut(), f, self.base.grid, ALL_ROWS, recent.profile(&self.spec).into())
+        self.spec.measure(self.engine.as_mut(), f, self.base.grid, recent.profile(&self.spec).into())
     }
 
     /// The moments of f at the start of `path`.
@@ -117,9 +117,10 @@ impl Advected {
                 return Ok(true);
             }
         }
-        let submap = self.submap;
-        let wear = || wear(&self.spec, self.engine.as_mut(), submap, self.core, now.casimirs.f_max);
-        self.lifetime.is_over(submap.duration, self.steps, self.winding, wear)
+        let is_wound = self.submap.duration > self.lifetime.longest(self.winding);
+        let Some(allowed) = self.lifetime.allowed_wear(self.steps).filter(|_| !is_wound) else { return Ok(is_wound) };
+        let found = wear(&self.spec, self.engine.as_mut(), self.submap, self.core, now.casimirs.f_max)?;
+        Ok(found.determinant.max(found.roughness) > allowed)
     }
 
     /// Seals the submap, makes f the next base, and starts the next submap from the identity.
@@ -181,7 +182,10 @@ impl Member for Advected {
 
 impl Staged for Advected {
     fn prepare(&mut self, history: &[TimeLevel], dt: f64) -> Result<()> {
-        self.paths.recall_if_resumed(&self.spec, history);
+        // A checkpoint has no tables.
+        if self.paths.legs.is_empty() {
+            self.paths.recall(&self.spec, history);
+        }
         // After a snapshot, and at the start, the half of the diffusion that comes before the submap is still to do.
         if self.diffusion.is_some() && self.most_steps == 0 && self.submap.is_identity() {
             self.diffuse(&history[0], dt, 1)?;

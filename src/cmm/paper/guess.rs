@@ -6,7 +6,7 @@ use crate::cmm::integrators::{CollisionTerms, maxwellian_cubics};
 use crate::cmm::species::Spec;
 use crate::error::Result;
 use crate::formula::Variable;
-use crate::interpolation::{Shape, evaluate, resample};
+use crate::interpolation::{Slopes, evaluate, resample};
 use crate::physics::{Maxwellian, Moments};
 use crate::solver::MomentProfile;
 
@@ -23,7 +23,7 @@ impl Guess {
     pub fn correct(&self, spec: &Spec, found: &mut MomentProfile) -> Result<()> {
         let Self { t, weight, terms } = self;
         let (map_x, x) = (&spec.layout.map.x, found.x);
-        let at_nodes = |values: &[f64]| resample(map_x, values, &x, Shape::Any);
+        let at_nodes = |values: &[f64]| resample(map_x, values, &x, Slopes::Free);
         // How much more the exchanges bring than was guessed.
         let mut change = Moments::zeros(x.nodes());
         if spec.layout.sources.has_gain && spec.collisions.exchanges_depend_on(&Variable::MOMENTS) {

@@ -2,8 +2,7 @@
 
 use crate::case::Case;
 use crate::cmm::species::{MOST_ACCEPTED, Spec, Winding};
-use crate::engine::{Plane, Wear};
-use crate::error::Result;
+use crate::engine::Plane;
 use crate::grid::{Axis, End};
 
 /// Each remap blurs the edge that a wall cuts, which does more harm than this many times `remap_tol` in the map.
@@ -34,22 +33,14 @@ impl Lifetime {
         Self { remap_tol, v: layout.map.v, allowed_wear, least_steps: if is_kinked { KINKED_LIFE } else { 0 } }
     }
 
-    /// Whether the map grid can no longer hold a submap of this `duration` and these `steps`. `wear` measures it.
-    pub fn is_over(
-        &self,
-        duration: f64,
-        steps: usize,
-        winding: Winding,
-        wear: impl FnOnce() -> Result<Wear>,
-    ) -> Result<bool> {
-        if self.remap_tol.is_infinite() {
-            return Ok(false);
-        }
-        // Even an exact map must end, since only a remap filters the filaments out before they alias on the base.
-        let is_wound = duration > winding.longest(&self.v, self.remap_tol);
-        let Some(allowed) = self.allowed_wear.filter(|_| !is_wound) else { return Ok(is_wound) };
+    /// Even an exact map must end, since only a remap filters the filaments out before they alias on the base.
+    pub fn longest(&self, winding: Winding) -> f64 {
+        winding.longest(&self.v, self.remap_tol)
+    }
+
+    /// The wear that a submap of so many `steps` may have. `None` if it need not be measured.
+    pub fn allowed_wear(&self, steps: usize) -> Option<f64> {
         let leniency = if steps < self.least_steps { MOST_ACCEPTED } else { 1.0 };
-        let Wear { determinant, roughness } = wear()?;
-        Ok(determinant.max(roughness) > leniency * allowed)
+        self.allowed_wear.filter(|allowed| allowed.is_finite()).map(|allowed| leniency * allowed)
     }
 }

@@ -52,16 +52,9 @@ impl Paper {
 }
 
 fn observe(level: &TimeLevel, species: &[Box<dyn Member>], gained: Budget, accuracy: Accuracy) -> Observation {
-    Observation {
-        t: level.t,
-        species: level.species.iter().map(|species| species.profile.clone()).collect(),
-        x: level.x,
-        field: level.field.clone(),
-        submaps: species.iter().map(|species| species.submaps()).sum(),
-        gained,
-        accuracy,
-        light: None,
-    }
+    let profiles = level.species.iter().map(|species| species.profile.clone()).collect();
+    let submaps = species.iter().map(|species| species.submaps()).sum();
+    Observation { submaps, gained, accuracy, ..Observation::new(level.t, profiles, level.x, level.field.clone()) }
 }
 
 fn staged(species: &mut [Box<dyn Member>]) -> Vec<&mut dyn Staged> {

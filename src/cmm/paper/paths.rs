@@ -43,7 +43,7 @@ pub struct StagePath {
 pub struct PathMaker {
     extrapolation: Extrapolation,
     /// The final tables of the last few steps, newest first.
-    legs: VecDeque<Arc<Tables>>,
+    pub legs: VecDeque<Arc<Tables>>,
     gains: Option<Gains>,
 }
 
@@ -91,13 +91,6 @@ impl PathMaker {
         (0..ADAMS_LEVELS.min(history.len() - 1)).rev().for_each(|age| self.remember(spec, &history[age..]));
     }
 
-    /// A checkpoint has no tables.
-    pub fn recall_if_resumed(&mut self, spec: &Spec, history: &[TimeLevel]) {
-        if self.legs.is_empty() {
-            self.recall(spec, history);
-        }
-    }
-
     /// The path of a stage back to the start of its step.
     pub fn stage(&mut self, spec: &Spec, engine: &mut dyn Arrays, step: &StepSoFar, index: usize) -> Result<StagePath> {
         let rate = reference_rate(spec, &step.history[0]);
@@ -110,7 +103,7 @@ impl PathMaker {
             Itinerary::of_adams(spec, start, step.history, [&first_leg].into_iter().chain(&self.legs), rate)
         } else {
             let stage = step.rule.weights((rate * step.dt()).max(LEAST_Z)).stages.swap_remove(index);
-            Itinerary::of_stage(spec, step, &stage, rate, guess.clone())
+            Itinerary::of_stage(spec, step, &stage, guess.clone())
         };
         // A stiff guess would drown the rest. The implicit term has the moments of the others, so those follow without it.
         let waypoints = &mut itinerary.waypoints;
@@ -130,7 +123,7 @@ impl PathMaker {
         let rate = reference_rate(spec, &step.history[0]);
         let update = step.rule.weights((rate * step.dt()).max(LEAST_Z)).update;
         let terms = step.stages[step.stages.len() - 1].terms(spec).cloned();
-        self.path(spec, engine, Itinerary::of_stage(spec, step, &update, rate, terms))
+        self.path(spec, engine, Itinerary::of_stage(spec, step, &update, terms))
     }
 
     /// The path over the last step of `history`, which `adams` has taken.
@@ -188,12 +181,8 @@ impl Itinerary {
         let survival = (-rate * (start.t - earlier[0].t)).exp();
         let mut waypoints = vec![start];
         for (level, tables) in earlier.iter().zip(legs).take(if has_sources(spec) { ADAMS_LEVELS } else { 1 }) {
-            waypoints.push(Waypoint {
-                t: level.t,
-                weight: 0.0,
-                terms: level.terms(spec).cloned(),
-                tables: tables.clone(),
-            });
+            let (terms, tables) = (level.terms(spec).cloned(), tables.clone());
+            waypoints.push(Waypoint { t: level.t, weight: 0.0, terms, tables });
         }
         if has_sources(spec) {
             let weights = adams_weights(&waypoints.iter().map(|point| point.t).collect::<Vec<_>>(), rate);
@@ -203,13 +192,8 @@ impl Itinerary {
     }
 
     /// For a `stage` whose sources at its time are `terms`. Levels that it names twice become one waypoint.
-    fn of_stage(
-        spec: &Spec,
-        step: &StepSoFar,
-        stage: &StageWeights,
-        rate: f64,
-        terms: Option<Arc<CollisionTerms>>,
-    ) -> Self {
+    fn of_stage(spec: &Spec, step: &StepSoFar, stage: &StageWeights, terms: Option<Arc<CollisionTerms>>) -> Self {
+        let rate = reference_rate(spec, &step.history[0]);
         let no_tables = Arc::new(Tables(Vec::new()));
         let waypoint = |t, weight, terms| Waypoint { t, weight, terms, tables: no_tables.clone() };
         let mut waypoints = vec![

@@ -1,6 +1,7 @@
 //! The mass and the energy that particles bring in, from a source, by Krook collisions or through an end.
 
 use super::spec::Spec;
+use crate::case::Stream;
 use crate::grid::Axis;
 use crate::physics::{Budget, Exchange};
 
@@ -16,7 +17,8 @@ pub struct Arrivals {
 impl Arrivals {
     /// Their mass, and their energy ½mv² + qφ.
     pub fn worth(&self, spec: &Spec) -> [f64; 2] {
-        [spec.mass * self.number, 0.5 * spec.mass * self.square_speed + spec.charge * self.potential * self.number]
+        let Stream { charge, mass, .. } = spec.stream;
+        [mass * self.number, 0.5 * mass * self.square_speed + charge * self.potential * self.number]
     }
 }
 

@@ -6,8 +6,8 @@ use crate::case::Case;
 use crate::engine::{Arrays, Nodal};
 use crate::error::Result;
 use crate::grid::max_abs;
-use crate::interpolation::{Shape, resample};
-use crate::physics::{Form, VACUUM};
+use crate::interpolation::{Slopes, resample};
+use crate::physics::Form;
 
 /// The splitting's error is about ν·ω·Δ² for stretches of length Δ. It is held to this many times `remap_tol`.
 const ERROR_PER_TOLERANCE: f64 = 10.0;
@@ -53,23 +53,11 @@ impl Diffusion {
             taken
         };
         let taken: Vec<f64> = self.owed.iter_mut().zip(rates).map(take).collect();
-        let times = resample(&spec.x_with_nodes(taken.len()), &taken, &spec.layout.base.x, Shape::Positive);
+        let times = resample(&spec.x_with_nodes(taken.len()), &taken, &spec.layout.base.x, Slopes::Positive);
         let pass = |index: usize| times.iter().map(|&time| passes(time)[index]).collect::<Vec<_>>();
-        diffuse(spec, engine, density, &pass(0), [f, spare])?;
-        diffuse(spec, engine, density, &pass(1), [spare, f])
+        engine.diffuse(&pass(0), spec.vacuum(density), f, spare)?;
+        engine.diffuse(&pass(1), spec.vacuum(density), spare, f)
     }
-}
-
-/// One pass of the θ-method, with (ν·Δt, θ) for each of `columns`. Where `density` is a vacuum, f is left as it is.
-pub fn diffuse(
-    spec: &Spec,
-    engine: &mut dyn Arrays,
-    density: &[f64],
-    columns: &[[f64; 2]],
-    [from, into]: [Nodal; 2],
-) -> Result<()> {
-    let floor = VACUUM * max_abs(density.iter().copied()) / (spec.layout.unit * spec.velocities().step());
-    engine.diffuse(columns, floor, from, into)
 }
 
 /// The time and the θ of two passes of the θ-method that make up ν·Δt = `time`. One pass of second order would only

@@ -83,24 +83,17 @@ impl Spec {
         Summation { rows: rows.start..rows.end.min(grid.v.nodes()), middle, scope, floors }
     }
 
-    /// Measures everything in `rows` of `f`, which is on `grid`.
-    pub fn measure(
-        &self,
-        engine: &mut dyn Arrays,
-        f: Nodal,
-        grid: Grid,
-        rows: Range<usize>,
-        reference: Reference,
-    ) -> Result<Measurement> {
-        let summation = self.summation(&grid, rows, reference, Scope::Everything);
+    /// Measures everything of `f`, which is on `grid`.
+    pub fn measure(&self, engine: &mut dyn Arrays, f: Nodal, grid: Grid, reference: Reference) -> Result<Measurement> {
+        let summation = self.summation(&grid, ALL_ROWS, reference, Scope::Everything);
         PendingMeasurement { grid, sums: engine.moments(f, &summation)?, summation }.wait(self)
     }
 
     /// Measures an `f` of which only the peak is known. If it turns out to drift, it is measured again about its drift.
     pub fn measure_first(&self, engine: &mut dyn Arrays, f: Nodal, grid: Grid, f_max: f64) -> Result<Measurement> {
-        let at_rest = self.measure(engine, f, grid, ALL_ROWS, Reference { velocity: 0.0, f_max })?;
+        let at_rest = self.measure(engine, f, grid, Reference { velocity: 0.0, f_max })?;
         let found = Reference::from(&at_rest.profile);
-        if found.velocity.abs() < grid.v.step() { Ok(at_rest) } else { self.measure(engine, f, grid, ALL_ROWS, found) }
+        if found.velocity.abs() < grid.v.step() { Ok(at_rest) } else { self.measure(engine, f, grid, found) }
     }
 }
 

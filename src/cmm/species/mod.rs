@@ -12,7 +12,7 @@ mod wear;
 pub use archive::Archive;
 pub use base::{Base, rows_between};
 pub use budget::{Arrivals, exchanged};
-pub use diffusion::{Diffusion, diffuse};
+pub use diffusion::Diffusion;
 pub use measure::{Measurement, PendingMeasurement, Reference, check_finite};
 pub use projection::initial_values;
 pub use spec::Spec;

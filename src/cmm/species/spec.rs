@@ -3,9 +3,9 @@
 use crate::case::{Case, Discretisation, Stream};
 use crate::engine::{Layout, NARROWEST, Precision};
 use crate::error::Result;
-use crate::grid::{Axis, Grid};
+use crate::grid::{Axis, Grid, max_abs};
 use crate::interpolation::onto;
-use crate::physics::{Coefficients, Collisions, Drive, Field, Gas, Maxwellian, Moments, State};
+use crate::physics::{Coefficients, Collisions, Drive, Field, Gas, Maxwellian, Moments, State, VACUUM};
 use crate::solver::MomentProfile;
 
 #[derive(Clone)]
@@ -15,9 +15,6 @@ pub struct Spec {
     pub layout: Layout,
     pub discretisation: Discretisation,
     pub precision: Precision,
-    /// The stream's share of the charge of its species, and of the mass.
-    pub charge: f64,
-    pub mass: f64,
     pub collisions: Collisions,
     pub drive: Option<Drive>,
     /// The case's key for what enters, for messages.
@@ -37,8 +34,6 @@ impl Spec {
             layout: case.layout(stream.species),
             discretisation: species.discretisation,
             precision,
-            charge: stream.share * species.charge,
-            mass: stream.share * species.mass,
             collisions: species.collisions.clone(),
             drive: case.drive.clone(),
             entering_key: species.key("entering"),
@@ -101,8 +96,13 @@ impl Spec {
         (0..rho.len()).map(fit).collect()
     }
 
+    /// The sum of f over a column, in the engine's units, under which that column of `density` is a vacuum.
+    pub fn vacuum(&self, density: &[f64]) -> f64 {
+        VACUUM * max_abs(density.iter().copied()) / (self.layout.unit * self.velocities().step())
+    }
+
     /// The stream's v_y² = (w − qA/m)² at a node of `field`.
     pub fn square_in_y(&self, field: &Field, node: usize) -> f64 {
-        field.a_y.get(node).map_or(0.0, |a| (self.stream.w - self.charge / self.mass * a).powi(2))
+        field.a_y.get(node).map_or(0.0, |a| (self.stream.w - self.stream.charge / self.stream.mass * a).powi(2))
     }
 }

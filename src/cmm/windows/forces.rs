@@ -17,20 +17,10 @@ use crate::solver::{FAST, Radiance};
 pub struct Forces {
     pub field_solver: FieldSolver,
     drive: Option<Drive>,
-    carriers: Vec<Carrier>,
+    pub streams: Vec<Stream>,
     /// The state: the field as it was last solved, which the next solution starts from; and any light.
     pub field: Field,
     pub radiation: Option<Radiation>,
-}
-
-/// A stream, whose charge and mass are its share of its species'.
-#[derive(Clone, Copy)]
-struct Carrier {
-    stream: Stream,
-    charge: f64,
-    mass: f64,
-    /// q/m
-    ratio: f64,
 }
 
 /// The force on a unit charge, E + v_y·B_z, with v_y = w − (q/m)A.
@@ -46,23 +36,18 @@ impl Lorentz {
         Self { electric: derivative(x, &self.electric), magnetic }
     }
 
-    fn acceleration(&self, &Carrier { ratio, stream, .. }: &Carrier) -> Vec<f64> {
-        let magnetic = self.magnetic.iter().flat_map(|[b, ab]| [(ratio * stream.w, &b[..]), (-ratio * ratio, ab)]);
+    fn acceleration(&self, &Stream { ratio, w, .. }: &Stream) -> Vec<f64> {
+        let magnetic = self.magnetic.iter().flat_map(|[b, ab]| [(ratio * w, &b[..]), (-ratio * ratio, ab)]);
         weighted_sum([(ratio, &self.electric[..])].into_iter().chain(magnetic))
     }
 }
 
 impl Forces {
     pub fn new(case: &Case) -> Self {
-        let carrier = |stream: Stream| {
-            let (species, share) = (&case.species[stream.species], stream.share);
-            let ratio = species.charge / species.mass;
-            Carrier { stream, charge: share * species.charge, mass: share * species.mass, ratio }
-        };
         Self {
             field_solver: FieldSolver::new(case),
             drive: case.drive.clone(),
-            carriers: case.streams().into_iter().map(carrier).collect(),
+            streams: case.streams(),
             field: Field::default(),
             radiation: Radiation::new(case),
         }
@@ -72,7 +57,7 @@ impl Forces {
     pub fn solve(&mut self, x: &Axis, t: f64, densities: &[Vec<f64>]) -> Result<()> {
         self.field = self.field_solver.solve(x, t, densities, Some(&self.field))?;
         if let Some(radiation) = &mut self.radiation {
-            radiation.arrive(t, medium(&self.carriers, radiation, x, densities))?;
+            radiation.arrive(t, medium(&self.streams, radiation, x, densities))?;
             self.field.a_y = resample_waves(&radiation.x, &radiation.start.fields.a_y, x);
         }
         Ok(())
@@ -101,35 +86,35 @@ impl Forces {
             |field: &Field| field.e_field.iter().zip(&drive).map(|(of_charges, given)| of_charges + given).collect();
         let force = Lorentz { electric: driven(&self.field), magnetic: self.magnetic(x, light.as_deref()) };
         check_finite(t, [&force.electric])?;
-        let plain: Vec<Vec<f64>> = self.carriers.iter().map(|carrier| force.acceleration(carrier)).collect();
+        let plain: Vec<Vec<f64>> = self.streams.iter().map(|stream| force.acceleration(stream)).collect();
         if reach == 0.0 {
             return Ok(plain);
         }
         // ρ becomes ρ − ∂ₓ(ρ·reach·a), and what is moved through a wall charges it.
         let (mut moved, mut earlier) = (Vec::new(), self.field.clone());
-        for ((rho, acceleration), Carrier { charge, .. }) in densities.iter().zip(&plain).zip(&self.carriers) {
+        for ((rho, acceleration), Stream { charge, .. }) in densities.iter().zip(&plain).zip(&self.streams) {
             let flux: Vec<f64> = rho.iter().zip(acceleration).map(|(rho, a)| rho * reach * a).collect();
             moved.push(rho.iter().zip(derivative(x, &flux)).map(|(rho, divergence)| rho - divergence).collect());
             let [left, right] = earlier.collected;
             earlier.collected = [left - charge * flux[0], right + charge * flux[flux.len() - 1]];
         }
         if let Some((radiation, fields)) = self.radiation.as_mut().zip(light) {
-            radiation.pass(t, medium(&self.carriers, radiation, x, &moved), fields);
+            radiation.pass(t, medium(&self.streams, radiation, x, &moved), fields);
         }
         let felt = Lorentz { electric: driven(&self.field_solver.solve(x, t, &moved, Some(&earlier))?), ..force };
         let slopes = felt.slopes(x);
-        let there = |(carrier, plain): (&Carrier, Vec<f64>)| {
-            let near = felt.acceleration(carrier).into_iter().zip(slopes.acceleration(carrier));
+        let there = |(stream, plain): (&Stream, Vec<f64>)| {
+            let near = felt.acceleration(stream).into_iter().zip(slopes.acceleration(stream));
             near.zip(plain).map(|((felt, slope), a)| felt + reach * a * slope).collect()
         };
-        Ok(self.carriers.iter().zip(plain).map(there).collect())
+        Ok(self.streams.iter().zip(plain).map(there).collect())
     }
 
     /// Solves for the field in the middle of a step. Returns the light that is foreseen there.
     fn solve_midway(&mut self, x: &Axis, t: f64, densities: &[Vec<f64>]) -> Result<Option<Arc<Transverse>>> {
         self.field = self.field_solver.solve(x, t, densities, Some(&self.field))?;
         let Some(radiation) = &self.radiation else { return Ok(None) };
-        let fields = radiation.foresee(t, medium(&self.carriers, radiation, x, densities))?;
+        let fields = radiation.foresee(t, medium(&self.streams, radiation, x, densities))?;
         self.field.a_y = resample_waves(&radiation.x, &fields.a_y, x);
         Ok(Some(fields))
     }
@@ -137,15 +122,15 @@ impl Forces {
     /// The light at the end of a step, where the streams have `densities` along `x`.
     pub fn radiance<'a>(&self, x: &Axis, densities: impl Iterator<Item = &'a [f64]>) -> Option<Radiance> {
         let Radiation { light, x: light_x, start, trade, .. } = self.radiation.as_ref()?;
-        let streams: Vec<(&Carrier, &[f64])> = self.carriers.iter().zip(densities).collect();
-        let v_y = |carrier: &Carrier, i: usize| carrier.stream.w - carrier.ratio * self.field.a_y[i];
+        let streams: Vec<(&Stream, &[f64])> = self.streams.iter().zip(densities).collect();
+        let v_y = |stream: &Stream, i: usize| stream.w - stream.ratio * self.field.a_y[i];
         let e_kin_y =
-            streams.iter().map(|(carrier, rho)| 0.5 * carrier.mass * x.integrate(|i| rho[i] * v_y(carrier, i).powi(2)));
-        let fast_share = |streams: &[(&Carrier, &[f64])]| {
+            streams.iter().map(|(stream, rho)| 0.5 * stream.mass * x.integrate(|i| rho[i] * v_y(stream, i).powi(2)));
+        let fast_share = |streams: &[(&Stream, &[f64])]| {
             let peak = |least: f64| {
                 let at = |i: usize| {
-                    let counted = streams.iter().filter(|(carrier, _)| v_y(carrier, i).abs() >= least);
-                    counted.map(|(carrier, rho)| carrier.stream.share * rho[i]).sum::<f64>()
+                    let counted = streams.iter().filter(|(stream, _)| v_y(stream, i).abs() >= least);
+                    counted.map(|(stream, rho)| stream.share * rho[i]).sum::<f64>()
                 };
                 max_abs((0..x.nodes()).map(at))
             };
@@ -161,19 +146,16 @@ impl Forces {
             e_kin_y: e_kin_y.sum(),
             momentum: product(e_y, b_z),
             trade: *trade,
-            fast_in_y: streams
-                .chunk_by(|(a, _), (b, _)| a.stream.species == b.stream.species)
-                .map(fast_share)
-                .collect(),
+            fast_in_y: streams.chunk_by(|(a, _), (b, _)| a.species == b.species).map(fast_share).collect(),
         })
     }
 }
 
 /// What the plasma adds to the light's equation, Σ qρw/ε and Σ q²ρ/(mε), on the light's axis. `densities` are along `x`.
-fn medium(carriers: &[Carrier], radiation: &Radiation, x: &Axis, densities: &[Vec<f64>]) -> Medium {
-    let sum = |weight: fn(&Carrier) -> f64| {
-        let weights = carriers.iter().map(|carrier| carrier.charge * weight(carrier) / radiation.light.permittivity);
+fn medium(streams: &[Stream], radiation: &Radiation, x: &Axis, densities: &[Vec<f64>]) -> Medium {
+    let sum = |weight: fn(&Stream) -> f64| {
+        let weights = streams.iter().map(|stream| stream.charge * weight(stream) / radiation.light.permittivity);
         resample_waves(x, &weighted_sum(weights.zip(densities.iter().map(Vec::as_slice))), &radiation.x)
     };
-    Medium { current: sum(|carrier| carrier.stream.w), inertia: sum(|carrier| carrier.ratio) }
+    Medium { current: sum(|stream| stream.w), inertia: sum(|stream| stream.ratio) }
 }

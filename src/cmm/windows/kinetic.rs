@@ -12,11 +12,11 @@ use super::splitting::Weights;
 use super::step_grid::{StepGrid, first_cells};
 use crate::case::{Case, Stream};
 use crate::cmm::species::{
-    Archive, Base, Diffusion, Distribution, Measurement, Reference, Spec, Winding, read_scalars, wear,
+    Archive, Base, Diffusion, Distribution, Measurement, PendingMeasurement, Reference, Spec, Winding, read_scalars,
+    wear,
 };
 use crate::engine::{
-    ALL_ROWS, Backend, Chain, Exposure, Kick, Nodal, ResidentSubmap, Sampler, Scope, Shifts, Submap, Traced, Values,
-    Wear,
+    Backend, Chain, Exposure, Kick, Nodal, ResidentSubmap, Sampler, Scope, Shifts, Submap, Traced, Values, Wear,
 };
 use crate::error::Result;
 use crate::grid::{Samples, extremes, max_abs};
@@ -168,7 +168,9 @@ impl KineticStream {
     pub fn measure_next_base(&mut self, rows: &mut [Observation]) -> Result<Ending> {
         let StepRecord { first, last, .. } = &self.steps;
         let (grid, band, reference) = (self.base.grid, self.base.band.clone(), Reference::from(&last.profile));
-        let profile = self.spec.measure(self.engine.as_mut(), self.next_base, grid, band, reference)?.profile;
+        let summation = self.spec.summation(&grid, band, reference, Scope::Everything);
+        let sums = self.engine.moments(self.next_base, &summation)?;
+        let profile = PendingMeasurement { grid, summation, sums }.wait(&self.spec)?.profile;
         let evolution = Evolution {
             base: [self.start.casimirs, profile.casimirs],
             step_grid: [first.profile.casimirs, last.profile.casimirs],
@@ -205,7 +207,7 @@ impl KineticStream {
     /// The moments of the base.
     pub fn profile(&mut self) -> Result<MomentProfile> {
         let Base { values, grid, .. } = self.base;
-        Ok(self.spec.measure(self.engine.as_mut(), values, grid, ALL_ROWS, self.start.reference)?.profile)
+        Ok(self.spec.measure(self.engine.as_mut(), values, grid, self.start.reference)?.profile)
     }
 
     /// Goes on from the paper's solver, which has left `f` on the base's grid at the end of `lineage`. The submap that

@@ -97,8 +97,8 @@ impl Windows {
             _ => Mapped::new(case, stream, backend).map(boxed),
         };
         let (mut flows, mut profiles): (Vec<_>, Vec<_>) = streams.iter().map(start_flow).collect::<Result<_>>()?;
-        let mut start = Surroundings::first(case, backend.precision, &kinetic(&mut flows), &mut profiles)?;
-        let observation = observe(&mut flows, &streams, profiles, &mut start)?;
+        let mut start = Surroundings::first(case, &stepper::specs(&kinetic(&mut flows)), &mut profiles)?;
+        let observation = observe(&mut flows, profiles, &mut start)?;
         let (weights, precision) = (Weights::of(case.splitting()), backend.precision);
         let control = Control::new(case);
         Ok(Self { streams, flows, weights, precision, control, start, window: None, observation, check: None })
@@ -207,26 +207,14 @@ fn kinetic(flows: &mut [Box<dyn Flow>]) -> Vec<&mut KineticStream> {
 }
 
 /// The state between two windows, where the streams have `profiles`. The fields of `now` are brought up to it.
-fn observe(
-    flows: &mut [Box<dyn Flow>],
-    streams: &[Stream],
-    profiles: Vec<MomentProfile>,
-    now: &mut Surroundings,
-) -> Result<Observation> {
+fn observe(flows: &mut [Box<dyn Flow>], profiles: Vec<MomentProfile>, now: &mut Surroundings) -> Result<Observation> {
     check_finite(now.t, profiles.iter().flat_map(|profile| &profile.moments.0))?;
     let x = kinetic(flows)[0].base.grid.x;
     let density = |profile: &MomentProfile| resample_waves(&profile.x, profile.moments.density(), &x);
     let densities: Vec<Vec<f64>> = profiles.iter().map(density).collect();
     now.forces.solve(&x, now.t, &densities)?;
-    let by_stream = Observation {
-        t: now.t,
-        species: profiles,
-        x,
-        field: now.forces.field.clone(),
-        submaps: flows.iter_mut().map(|flow| flow.distribution().submaps()).sum(),
-        gained: Default::default(),
-        accuracy: Default::default(),
-        light: now.forces.radiance(&x, densities.iter().map(Vec::as_slice)),
-    };
-    Ok(streams::summed(streams, by_stream))
+    let submaps = flows.iter_mut().map(|flow| flow.distribution().submaps()).sum();
+    let light = now.forces.radiance(&x, densities.iter().map(Vec::as_slice));
+    let by_stream = Observation { submaps, light, ..Observation::new(now.t, profiles, x, now.forces.field.clone()) };
+    Ok(streams::summed(&now.forces.streams, by_stream))
 }

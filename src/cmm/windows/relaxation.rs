@@ -7,7 +7,7 @@ use crate::cmm::species::{Arrivals, Spec, exchanged};
 use crate::engine::{Column, Gain, Kick, Values};
 use crate::formula::Surface;
 use crate::grid::{Grid, max_abs};
-use crate::interpolation::{Shape, cubics};
+use crate::interpolation::{Slopes, cubics};
 use crate::physics::{Budget, Coefficients, Field, Moments};
 use crate::solver::MomentProfile;
 
@@ -156,7 +156,7 @@ impl Relaxation {
             *strengths =
                 weights.iter().zip(in_x.iter().cycle()).map(|(weight, factor)| weight * factor * peak).collect();
             let profile: Vec<f64> = in_v.iter().cycle().take(v.nodes()).map(|value| value / peak).collect();
-            profiles.push(cubics(&v, &profile, Shape::Any));
+            profiles.push(cubics(&v, &profile, Slopes::Free));
         }
         kick.gain = if profiles.len() == exchanges.len() {
             Gain::Products(profiles)

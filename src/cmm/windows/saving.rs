@@ -128,7 +128,7 @@ impl Windows {
     fn begin_at(&mut self, t: f64, mut profiles: Vec<MomentProfile>) -> Result<()> {
         self.start.t = t;
         self.start.add_fluids(&mut profiles);
-        self.observation = observe(&mut self.flows, &self.streams, profiles, &mut self.start)?;
+        self.observation = observe(&mut self.flows, profiles, &mut self.start)?;
         Ok(())
     }
 }

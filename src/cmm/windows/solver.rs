@@ -48,7 +48,7 @@ impl Solver for Windows {
         }
         if passage.endings.iter().any(|ending| ending.check.is_some()) {
             let profiles = passage.endings.iter().map(|ending| ending.profile.clone()).collect();
-            self.check = Some(observe(&mut self.flows, &self.streams, profiles, &mut passage.end.clone())?);
+            self.check = Some(observe(&mut self.flows, profiles, &mut passage.end.clone())?);
         }
         self.seal(passage)
     }

@@ -14,7 +14,7 @@ use crate::case::Case;
 use crate::cmm::fluid::Fluid;
 use crate::cmm::integrators::Integrator;
 use crate::cmm::species::{Measurement, PendingMeasurement, Spec, check_finite};
-use crate::engine::{Drift, Kick, Precision, Scope, share};
+use crate::engine::{Drift, Kick, Scope, share};
 use crate::error::Result;
 use crate::grid::max_abs;
 use crate::physics::Budget;
@@ -31,21 +31,15 @@ pub struct Surroundings {
 }
 
 impl Surroundings {
-    /// At t = 0, where all streams have `profiles`. Those of the `kinetic` streams are given their outflows.
-    pub fn first(
-        case: &Case,
-        precision: Precision,
-        kinetic: &[&mut KineticStream],
-        profiles: &mut [MomentProfile],
-    ) -> Result<Self> {
+    /// At t = 0, where all streams have `profiles`. The kinetic streams have `specs`, and are given their outflows.
+    pub fn first(case: &Case, specs: &[&Spec], profiles: &mut [MomentProfile]) -> Result<Self> {
         let integrator =
-            (case.fluids() > 0).then(|| Integrator::new(case, precision, profiles.to_vec())).transpose()?;
-        let specs = specs(kinetic);
-        let strikes = Strikes::first(&specs);
+            (case.fluids() > 0).then(|| Integrator::new(case, specs[0].precision, profiles.to_vec())).transpose()?;
+        let strikes = Strikes::first(specs);
         // What is wrong from the start is the case's fault, and is refused before any step.
-        strikes.give_outflows(&specs, profiles)?;
+        strikes.give_outflows(specs, profiles)?;
         let moments: Vec<_> = specs.iter().map(|spec| &profiles[spec.stream.index].moments).collect();
-        let states = streams::states(&specs, &moments);
+        let states = streams::states(specs, &moments);
         for (spec, moments) in specs.iter().zip(moments) {
             spec.coefficients(&spec.layout.base.x, 0.0, moments, &states)?;
         }
@@ -249,7 +243,7 @@ impl<'a> Stepper<'a> {
     }
 }
 
-fn specs<'a>(streams: &'a [&mut KineticStream]) -> Vec<&'a Spec> {
+pub fn specs<'a>(streams: &'a [&mut KineticStream]) -> Vec<&'a Spec> {
     streams.iter().map(|stream| &stream.spec).collect()
 }
 

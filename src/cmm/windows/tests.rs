@@ -16,7 +16,7 @@ fn a_stage_of_all_species_is_one_submission_and_one_readback_and_they_share_pipe
                  splitting = 'chin'\nremap_tol = inf\n{}",
             (0..species).map(one).collect::<String>()
         );
-        let backend = Request::new(&adapter, Precision::F32).open().unwrap();
+        let backend = Request::new(&adapter).open(Precision::F32).unwrap();
         let mut simulation = Simulation::on(Case::from_toml(&text).unwrap(), backend.clone()).unwrap();
         (0..steps).try_for_each(|_| simulation.step().map(drop)).unwrap();
         backend.ledger.restart(false)
@@ -33,7 +33,7 @@ fn the_streams_of_a_species_take_no_more_pipelines_or_submissions_than_one() {
     let totals = |streams: &str, t_end: &str| {
         let settings = [("streams", streams), ("t_end", t_end), ("grid", "32"), ("remap_tol", "inf")];
         let case = settings.iter().try_fold(Case::load("weibel").unwrap(), |case, (key, value)| case.with(key, value));
-        let backend = Request::new(&adapter, Precision::F32).open().unwrap();
+        let backend = Request::new(&adapter).open(Precision::F32).unwrap();
         let mut simulation = Simulation::on(case.unwrap(), backend.clone()).unwrap();
         while !simulation.is_finished() {
             simulation.step().unwrap();

@@ -184,7 +184,7 @@ impl Walls {
                     self.struck[index][side][k] += self.part * struck[k];
                     self.left[index][side][k] += self.part * (struck[k] - entered[k]);
                 }
-                field.collected[side] += stream.spec.charge * self.part * (struck[0] - entered[0]);
+                field.collected[side] += stream.spec.stream.charge * self.part * (struck[0] - entered[0]);
             }
             margins.measure(drifted, unit, &mut profiles[index].moments);
             stream.engine.store_margins(&drifted.values, stream.step_grid.f)?;
@@ -200,7 +200,7 @@ impl Walls {
         for (spec, left) in specs.iter().zip(&mut self.left) {
             for (side, [number, in_x]) in std::mem::take(left).into_iter().enumerate() {
                 let [potential, e_field] = [0, 1].map(|k| 0.5 * (before.at_end(side)[k] + after.at_end(side)[k]));
-                let excess = (spec.charge / spec.mass * e_field * dt).powi(2) / 12.0;
+                let excess = (spec.stream.charge / spec.stream.mass * e_field * dt).powi(2) / 12.0;
                 let node = side * (after.potential.len() - 1);
                 let in_y = 0.5 * (spec.square_in_y(before, node) + spec.square_in_y(after, node));
                 let arrivals = Arrivals { number: -number, square_speed: number * (excess - in_y) - in_x, potential };

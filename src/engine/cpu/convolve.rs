@@ -4,22 +4,15 @@ use super::lanes::{CpuReal, Lanes, padded, with_lanes};
 use super::share::share;
 use crate::engine::values::Real;
 use crate::engine::{Direction, Filter};
-use crate::grid::{Axis, Grid};
+use crate::grid::Axis;
 
 /// The rows that are filtered in x side by side.
 const LINES: usize = 16;
 /// The vectors of a row that are summed side by side.
 const BLOCK: usize = 4;
 
-/// `values` are on `grid`, and `into` has rows of `width`, from `first_row` on.
-pub fn convolve<T: CpuReal>(
-    values: &[T],
-    grid: &Grid,
-    filter: &Filter,
-    first_row: usize,
-    into: &mut [T],
-    width: usize,
-) {
+/// `values` have rows along `x`, and `into` has rows of `width`, from `first_row` on.
+pub fn convolve<T: CpuReal>(values: &[T], x: &Axis, filter: &Filter, first_row: usize, into: &mut [T], width: usize) {
     let weights: Vec<[T; 4]> = filter.weights.iter().map(|four| four.map(T::of)).collect();
     let groups = || filter.firsts.iter().copied().zip(weights.chunks_exact(filter.taps));
     if filter.direction == Direction::V {
@@ -27,18 +20,18 @@ pub fn convolve<T: CpuReal>(
             weigh_rows(&values[first as usize * width..], weights, rows, width);
         });
     }
-    let nodes = grid.x.nodes();
+    let nodes = x.nodes();
     let tasks = into.chunks_mut(LINES * width).zip(values[first_row * nodes..].chunks(LINES * nodes));
-    if grid.x.is_periodic() && width == nodes {
+    if x.is_periodic() && width == nodes {
         // Every node has the same weights, so a row is read where it is.
         let stencil: Vec<T> = weights[..filter.taps - 3].iter().map(|four| four[0]).collect();
         return share(tasks, |(into, values)| {
-            with_lanes!(T, zero => weigh_ring(zero, values, filter.firsts[0], &stencil, into, &grid.x));
+            with_lanes!(T, zero => weigh_ring(zero, values, &stencil, into, x));
         });
     }
     // Otherwise a few rows at a time are transposed, so that they can be weighed as in v.
     let ends = filter.firsts[0]..filter.firsts[filter.firsts.len() - 1] + filter.taps as isize;
-    let sources: Vec<usize> = ends.clone().map(|node| grid.x.fold(node)).collect();
+    let sources: Vec<usize> = ends.clone().map(|node| x.fold(node)).collect();
     share(tasks, |(into, values)| {
         let mut turned = vec![T::default(); sources.len() * LINES];
         for (line, row) in values.chunks_exact(nodes).enumerate() {
@@ -99,22 +92,15 @@ fn weigh_columns<V: Lanes, const N: usize>(
     }
 }
 
-/// Filters rows along a periodic `x`, with the `weights` of the nodes from `first` cells away on.
+/// Filters rows along a periodic `x`, with `weights` that are centred on the node.
 #[inline(always)]
-fn weigh_ring<V: Lanes>(
-    zero: V,
-    values: &[V::Real],
-    first: isize,
-    weights: &[V::Real],
-    into: &mut [V::Real],
-    x: &Axis,
-) {
-    let (width, before, block) = (x.cells, first.unsigned_abs(), BLOCK * V::LEN);
+fn weigh_ring<V: Lanes>(zero: V, values: &[V::Real], weights: &[V::Real], into: &mut [V::Real], x: &Axis) {
+    let (width, before, block) = (x.cells, weights.len() / 2, BLOCK * V::LEN);
     let mut line = vec![V::Real::default(); padded(width).next_multiple_of(block) + weights.len()];
     for (row, into) in values.chunks_exact(width).zip(into.chunks_exact_mut(width)) {
         line[before..][..width].copy_from_slice(row);
         for ghost in (0..before).chain(before + width..width + weights.len()) {
-            line[ghost] = row[x.fold(ghost as isize + first)];
+            line[ghost] = row[x.fold(ghost as isize - before as isize)];
         }
         for (line, into) in line.windows(block + weights.len()).step_by(block).zip(into.chunks_mut(block)) {
             let mut sums = [zero; BLOCK];

@@ -11,7 +11,7 @@ use crate::grid::Grid;
 
 pub struct Kicking<'a, T> {
     layout: &'a Layout,
-    grid: &'a Grid,
+    pub grid: &'a Grid,
     /// The kick's columns, filled to whole lanes. In place of the push is its fraction of a cell beyond `wholes`.
     columns: [Vec<T>; 8],
     /// How many rows away the nearest node is, for each column.

@@ -102,19 +102,10 @@ impl<T: CpuReal> CpuEngine<T> {
         Ok(result)
     }
 
-    /// [`Self::write`] for a kernel that follows `path`.
-    fn follow(
-        &mut self,
-        name: &'static str,
-        path: &Path,
-        into: Nodal,
-        kernel: impl FnOnce(&Self, PathFollower<T>, &mut [T]),
-    ) -> Result<()> {
-        let places = self.tables.load(path, &self.layout);
-        self.write(name, into, ALL_ROWS, |engine @ Self { layout, inflow, .. }, _, values| {
-            let tables = places.into_iter().map(|place| &engine.tables.texels[place]).collect();
-            kernel(engine, PathFollower { layout, path, tables, layers: engine.slots_of(path.layers), inflow }, values)
-        })
+    /// For a `path` whose tables have been loaded into `places`.
+    fn follower<'a>(&'a self, path: &'a Path, places: Vec<Range<usize>>) -> PathFollower<'a, T> {
+        let tables = places.into_iter().map(|place| &self.tables.texels[place]).collect();
+        PathFollower { layout: &self.layout, path, tables, layers: self.slots_of(path.layers), inflow: &self.inflow }
     }
 
     fn slots_of(&self, spline: Option<Spline>) -> &[Hermite<T>] {
@@ -169,7 +160,7 @@ impl<T: CpuReal> Arrays for CpuEngine<T> {
     fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, rows: Range<usize>, into: Nodal) -> Result<()> {
         self.write("convolve", into, rows.clone(), |engine, grid, filtered| {
             let from = &engine.nodals[from.0];
-            convolve::convolve(&from.values, &from.grid, filter, rows.start, filtered, grid.x.nodes());
+            convolve::convolve(&from.values, &from.grid.x, filter, rows.start, filtered, grid.x.nodes());
         })
     }
 
@@ -218,8 +209,8 @@ impl<T: CpuReal> Shifts for CpuEngine<T> {
             return stage_by_kernels(self, kick, drift, summation, arrays);
         }
         let [from, into] = arrays;
-        let (sums, margins) = self.write("stage", into, ALL_ROWS, |engine, grid, values| {
-            stage::stage(&engine.kicking(kick, from), drift, &grid, summation, values)
+        let (sums, margins) = self.write("stage", into, ALL_ROWS, |engine, _, values| {
+            stage::stage(&engine.kicking(kick, from), drift, summation, values)
         })?;
         Ok(Shifted { f: into, sums: Ticket::ready(sums), margins: Ticket::ready(margins) })
     }
@@ -257,14 +248,16 @@ impl<T: CpuReal> Shifts for CpuEngine<T> {
 
 impl<T: CpuReal> Paths for CpuEngine<T> {
     fn advect(&mut self, path: &Path, submap: ResidentSubmap, into: Nodal) -> Result<()> {
-        self.follow("advect", path, into, |engine, follower, values| {
-            follower.advect(ready(&engine.splines, submap), values)
+        let places = self.tables.load(path, &self.layout);
+        self.write("advect", into, ALL_ROWS, |engine, _, values| {
+            engine.follower(path, places).advect(ready(&engine.splines, submap), values)
         })
     }
 
     fn sample(&mut self, path: &Path, submap: ResidentSubmap, base: Spline, into: Nodal) -> Result<()> {
-        self.follow("sample", path, into, |Self { splines, .. }, follower, values| {
-            follower.sample(ready(splines, submap), &splines[base.index][0], values)
+        let places = self.tables.load(path, &self.layout);
+        self.write("sample", into, ALL_ROWS, |engine @ Self { splines, .. }, _, values| {
+            engine.follower(path, places).sample(ready(splines, submap), &splines[base.index][0], values)
         })
     }
 
@@ -277,7 +270,8 @@ impl<T: CpuReal> Paths for CpuEngine<T> {
 
 impl<T: CpuReal> Fluxes for CpuEngine<T> {
     fn transport(&mut self, path: &Path, entering: f64, into: Nodal) -> Result<()> {
-        self.follow("transport", path, into, |_, follower, values| follower.transport(entering, values))
+        let places = self.tables.load(path, &self.layout);
+        self.write("transport", into, ALL_ROWS, |engine, _, f| engine.follower(path, places).transport(entering, f))
     }
 
     fn relax(&mut self, columns: &[Mixture], from: [Nodal; 2], into: Nodal) -> Result<()> {

@@ -19,14 +19,8 @@ pub fn is_single_threaded(grid: &Grid) -> bool {
 }
 
 /// Returns the sums, and the margins of the kicked f.
-pub fn stage<T: CpuReal>(
-    kick: &Kicking<T>,
-    drift: Drift,
-    grid: &Grid,
-    summation: &Summation,
-    into: &mut [T],
-) -> (Sums, Vec<f64>) {
-    let width = grid.x.nodes();
+pub fn stage<T: CpuReal>(kick: &Kicking<T>, drift: Drift, summation: &Summation, into: &mut [T]) -> (Sums, Vec<f64>) {
+    let (grid, width) = (kick.grid, kick.grid.x.nodes());
     let mut partials: Vec<Partial<T>> = into.chunks(TASK_ROWS * width).map(|_| Partial::default()).collect();
     let mut margins = vec![Vec::new(); partials.len()];
     let tasks =

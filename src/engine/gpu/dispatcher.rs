@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use rayon::prelude::*;
 
 use super::adapter::Adapter;
-use super::batch::{Batch, Delivery, Dispatch, MAX_WORK};
+use super::batch::{Batch, Dispatch, MAX_WORK};
 use super::context::Context;
 use super::kernels::{DifferentiateBaseParams, DifferentiateParams, Geometry, Kernel, Params, PullbackParams};
 use super::pipeline::{Binding, Pipeline};
@@ -15,7 +15,7 @@ use super::shader::source;
 use super::texels::{GpuArray, Patch, Texels};
 use super::uniform::Packed;
 use crate::engine::ledger::Ledger;
-use crate::engine::{Layout, Precision, Slopes, Values, lock, rows_of};
+use crate::engine::{Layout, Precision, Slopes, Ticket, Values, lock, rows_of};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
 
@@ -62,25 +62,6 @@ impl Coverage {
     /// An invocation for each node in `rows` of `grid`.
     pub fn of(grid: Grid, rows: Range<usize>) -> Self {
         Self { grid, columns: grid.x.nodes(), rows: rows_of(&grid, rows), layers: 1, per_invocation: [1, 1], depth: 1 }
-    }
-}
-
-/// A patch that has been asked for.
-pub struct Readback {
-    gpu: Arc<Gpu>,
-    patch: Patch,
-    delivery: Delivery,
-}
-
-impl Readback {
-    /// Waits for the texels of each row.
-    pub fn rows(&self) -> Result<impl Iterator<Item = impl Iterator<Item = [f64; 4]>>> {
-        let mut batch = lock(&self.gpu.batch);
-        if self.delivery.get().is_none() {
-            batch.deliver()?;
-        }
-        let lost = || Error::Failed("the device failed: its sums did not come".to_owned());
-        Ok(self.patch.decode(self.delivery.get().ok_or_else(lost)?))
     }
 }
 
@@ -211,10 +192,16 @@ impl Dispatcher {
         Ok(())
     }
 
-    /// Asks for `patch`, which fits in one transfer, without waiting for it.
-    pub fn request(&self, patch: Patch) -> Result<Readback> {
-        let delivery = lock(&self.gpu.batch).request(patch.clone())?;
-        Ok(Readback { gpu: self.gpu.clone(), patch, delivery })
+    /// Asks for `patch`, which fits in one transfer, without waiting for it. The ticket gives the texels of each row.
+    pub fn request(&self, patch: Patch) -> Result<Ticket<Vec<Vec<[f64; 4]>>>> {
+        let (gpu, delivery) = (self.gpu.clone(), lock(&self.gpu.batch).request(patch.clone())?);
+        Ok(Ticket(Box::new(move || {
+            if delivery.get().is_none() {
+                lock(&gpu.batch).deliver()?;
+            }
+            let lost = || Error::Failed("the device failed: its sums did not come".to_owned());
+            Ok(patch.decode(delivery.get().ok_or_else(lost)?).map(Iterator::collect).collect())
+        })))
     }
 
     /// Waits for `patch`, and hands `consume` the column, the row and the value of each texel.

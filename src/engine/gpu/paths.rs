@@ -20,13 +20,7 @@ impl GpuEngine {
             }
             legs.push([leg.span, leg.weight, slot as f64, leg.layer as f64]);
         }
-        Ok(PathParams {
-            legs,
-            survival: path.survival,
-            rate: path.rate,
-            leg_count: path.legs.len(),
-            foot_leg: path.foot,
-        })
+        Ok(PathParams { leg_count: legs.len(), legs, survival: path.survival, rate: path.rate, foot_leg: path.foot })
     }
 
     /// Runs a kernel that follows `path` from each node of `into`, and then reads `splines`.

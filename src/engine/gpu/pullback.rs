@@ -48,7 +48,7 @@ impl GpuSampler {
         Self::with(Dispatcher::new(gpu, layout, SAMPLER)?, budget)
     }
 
-    pub(super) fn with(dispatcher: Arc<Dispatcher>, budget: usize) -> Result<Self> {
+    pub fn with(dispatcher: Arc<Dispatcher>, budget: usize) -> Result<Self> {
         let (context, layout) = (dispatcher.context(), &dispatcher.layout);
         let width = layout.base.x.nodes().max(1024);
         let tile = [width, (budget / (6 * 2 * size_of::<[f32; 4]>())).clamp(MIN_TILE_POINTS, MAX_TILE_POINTS) / width];
@@ -74,13 +74,7 @@ impl GpuSampler {
     }
 
     /// Writes f on the base's grid to `into`, through `head`, whose interpolant is `spline`, and then through `chain`.
-    pub(super) fn pull_nodes(
-        &mut self,
-        head: ResidentSubmap,
-        spline: Texels,
-        chain: &Chain,
-        into: &Texels,
-    ) -> Result<()> {
+    pub fn pull_nodes(&mut self, head: ResidentSubmap, spline: Texels, chain: &Chain, into: &Texels) -> Result<()> {
         let head = Pass { shelf: spline, submaps: vec![[head.duration, head.decay, 0.0]] };
         let nodes = self.dispatcher.layout.base.all_nodes();
         let [_, height] = self.points[0].size();

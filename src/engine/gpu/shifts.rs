@@ -1,7 +1,7 @@
 //! Drives the kernels of a splitting, and takes the columns beside the ends to the host and back.
 
 use super::arrays::GpuEngine;
-use super::dispatcher::{Coverage, Readback};
+use super::dispatcher::Coverage;
 use super::kernels::{DriftParams, KickParams, TraceParams};
 use crate::engine::{ALL_ROWS, Gain, Kick, Kicks, Nodal, Shifts, Ticket, Traced, margin_columns};
 use crate::error::Result;
@@ -51,7 +51,7 @@ impl Shifts for GpuEngine {
         let texels = self.nodal_texels(of);
         let [width, height] = texels.size();
         let [left, right] = margin_columns(width, count);
-        let mut bands: Vec<[Readback; 2]> = Vec::new();
+        let mut bands = Vec::new();
         // The left margin is the wider, so its bands fit both.
         for band in texels.patch(left, 0..height).bands() {
             let right_band = texels.patch(right.clone(), band.rows.clone());
@@ -59,9 +59,9 @@ impl Shifts for GpuEngine {
         }
         Ok(Ticket(Box::new(move || {
             let mut values = Vec::new();
-            for [left, right] in &bands {
-                let rows = left.rows()?.zip(right.rows()?);
-                values.extend(rows.flat_map(|(left, right)| left.chain(right)).map(|[f, ..]| f));
+            for [left, right] in bands {
+                let rows = left.wait()?.into_iter().zip(right.wait()?);
+                values.extend(rows.flat_map(|(left, right)| left.into_iter().chain(right)).map(|[f, ..]| f));
             }
             Ok(values)
         })))

@@ -55,8 +55,8 @@ impl Reducer {
         let params = ReduceParams { band_floor, core_floor, has_lower, has_upper };
         let arrays = [&self.totals, &self.partials, values].map(Binding::from);
         self.dispatcher.dispatch(&params, &Coverage { rows: strips_of(rows), ..coverage }, [columns, 1, 1], &arrays)?;
-        let readback = self.dispatcher.request(self.totals.patch(0..columns, 0..EDGE_ROW + 1))?;
-        Ok(Ticket(Box::new(move || Ok(sums_from(&readback.rows()?.map(Iterator::collect).collect::<Vec<_>>())))))
+        let totals = self.dispatcher.request(self.totals.patch(0..columns, 0..EDGE_ROW + 1))?;
+        Ok(Ticket(Box::new(move || Ok(sums_from(&totals.wait()?)))))
     }
 }
 

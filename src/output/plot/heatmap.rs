@@ -2,7 +2,7 @@
 
 use super::axes::{AxisRange, LABEL_SIZE, PlotArea, TICK_SIZE, TICK_SPACING, widest, with_offset};
 use super::picture::{Align, Colour, INK, Picture};
-use crate::grid::{Frame, Points, Samples, max_abs, span};
+use crate::grid::{Frame, Points, Samples, extremes, max_abs};
 
 /// The pixels around the plotting area: left, top, right and bottom.
 pub const MARGINS: [usize; 4] = [98, 42, 138, 62];
@@ -69,13 +69,12 @@ impl Heatmap {
     pub fn draw_within(&self, size: [usize; 2], edges: [[f64; 2]; 2], scale: f64) -> Picture {
         let [left, top, right, bottom] = MARGINS;
         let mut picture = Picture::scaled([left + size[0] + right, top + size[1] + bottom], scale);
-        let palette = self.palette();
         let in_pixels = |units: usize| (units as f64 * scale).round() as usize;
         let frame = self.samples.frame;
         let columns = footprints(frame.x, edges[0], in_pixels(left + size[0]) - in_pixels(left));
         let rows = footprints(frame.v, edges[1], in_pixels(top + size[1]) - in_pixels(top));
         let pixels = picture.rows_mut().skip(in_pixels(top)).map(|row| &mut row[in_pixels(left)..]);
-        self.paint(pixels, &columns, &rows, &palette);
+        self.paint(pixels, &columns, &rows);
         let area = PlotArea {
             corner: [left as f64, top as f64],
             size: size.map(|pixels| pixels as f64),
@@ -90,19 +89,13 @@ impl Heatmap {
             picture.outline(top_left, bottom_right, 2.0, MARK);
         }
         area.draw(&mut picture, &self.title, self.axes, false);
-        self.draw_bar(&mut picture, &area, &palette);
+        self.draw_bar(&mut picture, &area, &self.palette());
         picture
     }
 
     /// Gives each pixel the colour of the mean over its footprint. `pixels` run from the top, and `rows` from the bottom.
-    fn paint<'a>(
-        &self,
-        pixels: impl Iterator<Item = &'a mut [Colour]>,
-        columns: &[Footprint],
-        rows: &[Footprint],
-        palette: &[Colour],
-    ) {
-        let shades_per_unit = (SHADES - 1) as f64 / (self.range[1] - self.range[0]);
+    fn paint<'a>(&self, pixels: impl Iterator<Item = &'a mut [Colour]>, columns: &[Footprint], rows: &[Footprint]) {
+        let (palette, shades_per_unit) = (self.palette(), (SHADES - 1) as f64 / (self.range[1] - self.range[0]));
         // Every column takes as many weights, so that the loop over them has no branch to mispredict.
         let taps = columns.iter().map(|column| column.weights.len()).max().unwrap_or(0).max(1);
         let padded = |column: &Footprint| column.weights.clone().into_iter().chain(std::iter::repeat(0.0)).take(taps);
@@ -161,7 +154,7 @@ impl Heatmap {
 }
 
 fn natural_range(shading: Shading, samples: &Samples) -> [f64; 2] {
-    let [least, greatest] = span(&samples.values);
+    let [least, greatest] = extremes(samples.values.iter().copied());
     let [low, high] = match shading {
         Shading::F => [if greatest > 0.0 { least.max(0.0) } else { least }, greatest],
         Shading::Log => {

@@ -10,7 +10,7 @@ use super::track::Track;
 use crate::case::Case;
 use crate::engine::Precision;
 use crate::grid::{Axis, max_abs};
-use crate::interpolation::{Shape, resample};
+use crate::interpolation::{Slopes, resample};
 use crate::simulation::diagnostics::electric_energy;
 use crate::simulation::resolution::{precision_of, round_off_field};
 use crate::solver::Observation;
@@ -212,5 +212,5 @@ fn charge_in_roundings(case: &Case, now: &Observation) -> f64 {
 fn differences<'a>(mut profiles: [(&'a Axis, &[f64]); 2]) -> (&'a Axis, Vec<f64>) {
     profiles.sort_by_key(|(x, _)| x.cells);
     let [(x, coarse), (fine_x, fine)] = profiles;
-    (x, resample(fine_x, fine, x, Shape::Any).iter().zip(coarse).map(|(a, b)| a - b).collect())
+    (x, resample(fine_x, fine, x, Slopes::Free).iter().zip(coarse).map(|(a, b)| a - b).collect())
 }

@@ -25,7 +25,7 @@ use crate::error::Result;
 use crate::schedule::Interval;
 use crate::simulation::plane;
 use crate::simulation::resolution::precision_of;
-use crate::solver::{Observation, Opaque, Saved, mismatch};
+use crate::solver::{Observation, Opaque, Saved, Solver, mismatch};
 
 /// Past this error a run warns, and defaults are refined.
 const ACCURATE: f64 = 1e-2;
@@ -132,20 +132,14 @@ impl Estimator {
         })
     }
 
-    /// After the run's step number `steps`, to `now`. `check` is the same state by another discretisation.
-    pub fn follow(
-        &mut self,
-        case: &Case,
-        steps: u64,
-        now: Interval,
-        run: &Observation,
-        check: Option<&Observation>,
-    ) -> Result<()> {
+    /// After step number `steps` of the run's `solver`, to `now`.
+    pub fn follow(&mut self, case: &Case, steps: u64, now: Interval, solver: &dyn Solver) -> Result<()> {
+        let run = solver.observation();
         let ErrorTally { t, to_twin, in_windows, unseen_in_time } = &mut self.tally;
         unseen_in_time.add(case, [std::mem::replace(t, run.t), run.t]);
         to_twin.see(case, run);
         in_windows.see(case, run);
-        check.into_iter().for_each(|check| in_windows.add_up(case, run, check));
+        solver.check().into_iter().for_each(|check| in_windows.add_up(case, run, check));
         let Some(twin) = self.twin.take_if(|twin| twin.is_due(steps, now)) else { return Ok(()) };
         self.twin = twin.follow(steps, now)?;
         match &self.twin {
@@ -242,7 +236,7 @@ mod tests {
         for name in ["landau", "sheath"] {
             let case = settings.iter().try_fold(Case::load(name).unwrap(), |case, (key, value)| case.with(key, value));
             let [expected, found] = [&Device::Cpu, &adapter].map(|device| {
-                let backend = Request::new(device, Precision::F32).open().unwrap();
+                let backend = Request::new(device).open(Precision::F32).unwrap();
                 let mut run = Simulation::on(case.clone().unwrap(), backend.clone()).unwrap();
                 let estimator = Estimator::new(&run.case, &backend, run.solver.observation());
                 run.estimator = Some(estimator.unwrap());

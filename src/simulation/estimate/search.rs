@@ -127,11 +127,10 @@ impl Search {
         &mut self,
         case: &Case,
         estimator: &Estimator,
-        request: &Request,
         backend: &Backend,
         listener: &mut dyn Listener,
     ) -> Result<Verdict> {
-        let (t, error) = (estimator.tally.t, estimator.error());
+        let (t, error, request) = (estimator.tally.t, estimator.error(), &backend.request);
         if t < self.due {
             return Ok(Verdict::GoOn);
         }

@@ -26,8 +26,7 @@ pub fn refined(case: &Case, [x, v, t]: [f64; 3]) -> Case {
 }
 
 pub fn fits(case: &Case, request: &Request) -> bool {
-    let request = Request { precision: case.numerics.precision, ..request.clone() };
-    request.open_for(|backend| plane::check_fits(case, &backend)).is_ok()
+    request.open_for(case.numerics.precision, |backend| plane::check_fits(case, &backend)).is_ok()
 }
 
 /// Runs that differ only in resolution share some of their round-off, so it is foreseen as well as measured.
