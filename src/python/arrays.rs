@@ -16,6 +16,6 @@ pub fn frame_of((center, size, pixels): FrameArguments) -> Result<Frame> {
     Frame::new(center, size, pixels)
 }
 
-pub fn arrays(py: Python<'_>, samples: Samples) -> [NumpyArray<'_>; 3] {
+pub fn arrays(py: Python<'_>, samples: Samples) -> SampleArrays<'_> {
     [samples.x(), samples.v(), samples.values].map(|values| values.into_pyarray(py))
 }

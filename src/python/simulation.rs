@@ -75,12 +75,7 @@ impl Simulation {
         Ok((x.into_pyarray(py), variables.collect()))
     }
 
-    fn sample<'py>(
-        &self,
-        py: Python<'py>,
-        species: Option<&str>,
-        frame: FrameArguments,
-    ) -> Result<[NumpyArray<'py>; 3]> {
+    fn sample<'py>(&self, py: Python<'py>, species: Option<&str>, frame: FrameArguments) -> Result<SampleArrays<'py>> {
         let frame = frame_of(frame)?;
         Ok(arrays(py, self.with(py, |simulation| simulation.sample(species, &frame))?))
     }

@@ -87,7 +87,7 @@ impl Stored {
         t: Option<f64>,
         species: Option<&str>,
         frame: FrameArguments,
-    ) -> Result<(f64, Option<String>, [NumpyArray<'py>; 3])> {
+    ) -> Result<(f64, Option<String>, SampleArrays<'py>)> {
         let (t, doubt, samples) = self.with(py, |run| {
             let snapshot = run.snapshot_at(t)?;
             let t = run.times()[snapshot];

@@ -97,14 +97,8 @@ pub struct Accounts {
 impl Accounts {
     pub fn open(case: &Case, observation: &Observation) -> Self {
         let first = diagnose(case, observation, 0.0, &Budget::default());
-        Self {
-            first,
-            latest: first,
-            drifts: Drifts::default(),
-            budget: Budget::default(),
-            powers: vec![[0.0, power(case, observation)]],
-            light: LightBudget::default(),
-        }
+        let (drifts, budget, light) = Default::default();
+        Self { first, latest: first, drifts, budget, powers: vec![[0.0, power(case, observation)]], light }
     }
 
     /// The accounts one step later. The work is the integral of a cubic through the last powers.

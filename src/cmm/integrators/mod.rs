@@ -3,7 +3,6 @@
 //!
 //! An [`Integrator`] holds the levels, and nothing of f. So to take steps again, it is enough to clone it.
 
-mod coupling;
 mod level;
 mod saving;
 mod schemes;
@@ -12,7 +11,7 @@ mod timeline;
 
 use std::sync::Arc;
 
-use coupling::Coupling;
+use level::Coupling;
 pub use level::{CollisionTerms, TimeLevel};
 pub use saving::{SavedLevels, moments_from};
 pub use schemes::{ADAMS_LEVELS, LEAST_Z, Rule, StageWeights, StepWeights, adams_weights};
@@ -86,12 +85,11 @@ impl Integrator {
     }
 
     /// Has the species take the step of `trial`, whose end becomes the newest level.
-    pub fn accept(&mut self, species: &mut [&mut dyn Staged], trial: Trial, occasion: Occasion) -> Result<()> {
+    pub fn accept(&mut self, species: &mut [&mut dyn Staged], trial: &Trial, occasion: Occasion) -> Result<()> {
         let Trial { rules, stages, end, .. } = trial;
-        let to = end.t;
-        self.history.insert(0, end);
-        for (index, (species, rule)) in species.iter_mut().zip(&rules).enumerate() {
-            let step = self.step(&self.history[1..], rule, to, &stages, &stages);
+        self.history.insert(0, end.clone());
+        for (index, (species, rule)) in species.iter_mut().zip(rules).enumerate() {
+            let step = self.step(&self.history[1..], rule, end.t, stages);
             if let Some(casimirs) = species.accept(&step, &self.history, occasion)? {
                 self.history[0].species[index].profile.casimirs = casimirs;
             }
@@ -111,17 +109,10 @@ impl Integrator {
         }
     }
 
-    /// The step from `history` that has got as far as `stages`. Its field goes through `guides` too.
-    fn step<'a>(
-        &self,
-        history: &'a [TimeLevel],
-        rule: &'a Rule,
-        to: f64,
-        stages: &'a [TimeLevel],
-        guides: &'a [TimeLevel],
-    ) -> StepSoFar<'a> {
+    /// The step from `history` that has got as far as `stages`. Its field goes through those too.
+    fn step<'a>(&self, history: &'a [TimeLevel], rule: &'a Rule, to: f64, stages: &'a [TimeLevel]) -> StepSoFar<'a> {
         let dt = to - history[0].t;
-        let timeline = Timeline::new(history, guides, dt, self.extrapolation.levels(rule, dt));
+        let timeline = Timeline::new(history, stages, dt, self.extrapolation.levels(rule, dt));
         StepSoFar { to, rule, history, stages, timeline }
     }
 
@@ -136,7 +127,7 @@ impl Integrator {
                 let guides = if last_pass.is_empty() && self.coupling.has_fluid { &stages } else { &last_pass };
                 let (mut profiles, mut t) = (Vec::new(), to);
                 for (species, rule) in species.iter_mut().zip(rules) {
-                    let step = self.step(&self.history, rule, to, &stages, guides);
+                    let step = StepSoFar { stages: &stages, ..self.step(&self.history, rule, to, guides) };
                     t = step.time(fraction);
                     profiles.push(species.stage(&step, index)?);
                 }
@@ -158,7 +149,7 @@ impl Integrator {
         let last_stage = &stages[stages.len() - 1];
         let (to, mut updates) = (last_stage.t, Vec::new());
         for (species, rule) in species.iter_mut().zip(rules) {
-            updates.push(species.update(&self.step(&self.history, rule, to, stages, stages))?);
+            updates.push(species.update(&self.step(&self.history, rule, to, stages))?);
         }
         if updates.iter().all(Option::is_none) {
             return Ok(last_stage.clone());
@@ -175,7 +166,7 @@ impl Integrator {
             sum = self.coupling.field.charging_work(&self.history[0].field, &end.field);
         }
         for (spec, rule) in self.coupling.specs.iter().zip(rules).filter(|(spec, _)| !spec.discretisation.is_split()) {
-            let step = self.step(&self.history, rule, end.t, stages, &[]);
+            let step = self.step(&self.history, rule, end.t, stages);
             for (level, weight) in rule.quadrature() {
                 sum = sum.plus(weight * step.dt(), &step.level(level).inflow(spec));
             }

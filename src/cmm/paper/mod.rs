@@ -68,11 +68,10 @@ impl Solver for Paper {
 
     fn step(&mut self, to: Interval, approve: Approval) -> Result<()> {
         let trial = self.integrator.attempt(&mut staged(&mut self.species), to.time())?;
-        let (gained, accuracy) = (trial.gained, trial.accuracy);
-        approve(&observe(&trial.end, &self.species, gained, accuracy))?;
+        approve(&observe(&trial.end, &self.species, trial.gained, trial.accuracy))?;
         let occasion = if to.is_at_stop() { Occasion::Snapshot } else { Occasion::Plain };
-        self.integrator.accept(&mut staged(&mut self.species), trial, occasion)?;
-        self.observation = observe(&self.integrator.history[0], &self.species, gained, accuracy);
+        self.integrator.accept(&mut staged(&mut self.species), &trial, occasion)?;
+        self.observation = observe(&self.integrator.history[0], &self.species, trial.gained, trial.accuracy);
         Ok(())
     }
 

@@ -49,10 +49,8 @@ fn columns(origin: &Origin, x: &[f64], v: &Axis) -> [Surface; 2] {
             let [points, fine] = [(points.clone(), v.nodes()), (fine, v.cells * parts)]
                 .map(|(surface, rows)| transpose(&surface.into_dense([x.len(), rows]), x.len()));
             let pairs = points.chunks_exact(v.nodes()).zip(fine.chunks_exact(v.cells * parts));
-            Surface::Dense(transpose(
-                &pairs.flat_map(|(points, fine)| share(points, fine)).collect::<Vec<_>>(),
-                v.nodes(),
-            ))
+            let shared: Vec<f64> = pairs.flat_map(|(points, fine)| share(points, fine)).collect();
+            Surface::Dense(transpose(&shared, v.nodes()))
         }
     };
     [points, shared]

@@ -1,9 +1,11 @@
-//! What the window loop asks of a stream, however it is discretised.
+//! What the window loop asks of a stream, and how a mapped stream and one on its grid answer. `fluid.rs` has the third kind.
 
 use super::defect::Ending;
-use super::kinetic::KineticStream;
+use super::kinetic::{KineticStream, Tracing};
+use crate::case::{Case, Obstacle, Stream};
 use crate::cmm::fluid::Fluid;
 use crate::cmm::species::Distribution;
+use crate::engine::Backend;
 use crate::error::Result;
 use crate::solver::{MomentProfile, Observation};
 
@@ -45,5 +47,69 @@ impl<'a> Motion<'a> {
             }
         }
         (kinetic, fluids)
+    }
+}
+
+/// A stream whose base is carried across each window by a submap. This is the method proper.
+pub struct Mapped(KineticStream);
+
+impl Mapped {
+    pub fn new(case: &Case, stream: Stream, backend: &Backend) -> Result<(Self, MomentProfile)> {
+        let (mut stream, first) = KineticStream::new(case, stream, backend, Tracing::Submaps)?;
+        // Remaps work only on the rows that particles have reached.
+        stream.base.narrow(first.occupied, stream.engine.as_mut())?;
+        stream.base.interpolate(stream.engine.as_mut())?;
+        Ok((Self(stream), first.profile))
+    }
+}
+
+impl Flow for Mapped {
+    fn motion(&mut self) -> Motion<'_> {
+        Motion::Split(&mut self.0)
+    }
+
+    /// The remap: the next base is f = F + D·base∘X at its nodes.
+    fn finish(&mut self, rows: &mut [Observation]) -> Result<Ending> {
+        let KineticStream { base, engine, submap, next_base, steps, .. } = &mut self.0;
+        base.widen(steps.last.occupied);
+        base.through(*submap, *next_base, engine.as_mut())?;
+        self.0.measure_next_base(rows)
+    }
+
+    fn seal(&mut self, end: &MomentProfile) -> Result<()> {
+        self.0.seal(end)?;
+        self.0.base.interpolate(self.0.engine.as_mut())
+    }
+}
+
+/// A stream that lives on its grid: the step grid is as fine as the base, and becomes the next base.
+pub struct OnGrid(KineticStream);
+
+impl OnGrid {
+    pub fn new(case: &Case, stream: Stream, backend: &Backend, obstacle: Obstacle) -> Result<(Self, MomentProfile)> {
+        // Submaps serve only the zoom here, and a run that keeps none of them is never zoomed.
+        let tracing = match obstacle {
+            Obstacle::Walls if case.numerics.chain_depth != Some(0) => Tracing::Submaps,
+            Obstacle::Walls | Obstacle::Diffusion => Tracing::Nothing,
+        };
+        let (stream, first) = KineticStream::new(case, stream, backend, tracing)?;
+        Ok((Self(stream), first.profile))
+    }
+}
+
+impl Flow for OnGrid {
+    fn motion(&mut self) -> Motion<'_> {
+        Motion::Split(&mut self.0)
+    }
+
+    /// The next base is the step grid, less the filaments that are about to alias on it.
+    fn finish(&mut self, rows: &mut [Observation]) -> Result<Ending> {
+        let KineticStream { base, engine, step_grid, next_base, .. } = &mut self.0;
+        base.dealias(step_grid.f, *next_base, engine.as_mut())?;
+        self.0.measure_next_base(rows)
+    }
+
+    fn seal(&mut self, end: &MomentProfile) -> Result<()> {
+        self.0.seal(end)
     }
 }

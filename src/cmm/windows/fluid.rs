@@ -4,14 +4,14 @@
 use super::defect::Ending;
 use super::flow::{Flow, Motion};
 use crate::cmm::fluid::Fluid;
-use crate::cmm::integrators::{CUBIC_LEVELS, Integrator, Occasion, Staged, StepSoFar};
+use crate::cmm::integrators::{CUBIC_LEVELS, Integrator, Occasion, Staged, StepSoFar, Trial};
 use crate::cmm::species::{Distribution, Spec};
 use crate::error::Result;
 use crate::grid::Axis;
 use crate::interpolation::{derivative, resample_waves};
 use crate::lagrange;
-use crate::physics::{Budget, Moments, weighted_sum};
-use crate::solver::{Accuracy, MomentProfile, Observation};
+use crate::physics::{Moments, weighted_sum};
+use crate::solver::{MomentProfile, Observation};
 
 impl Flow for Fluid {
     fn motion(&mut self) -> Motion<'_> {
@@ -51,23 +51,15 @@ impl Staged for Prescribed<'_> {
     }
 }
 
-/// Takes `fluids` to the time `to`, where the other species have the profiles `ends`. Returns what the step brought in,
-/// and how it was taken.
-pub fn step(
-    integrator: &mut Integrator,
-    fluids: &mut [&mut Fluid],
-    to: f64,
-    ends: &[MomentProfile],
-) -> Result<(Budget, Accuracy)> {
+/// Takes `fluids` to the time `to`, where the other species have the profiles `ends`.
+pub fn step(integrator: &mut Integrator, fluids: &mut [&mut Fluid], to: f64, ends: &[MomentProfile]) -> Result<Trial> {
     let specs = integrator.specs();
     let split = specs.iter().filter(|spec| spec.discretisation.is_split());
     let mut others: Vec<Prescribed> = split.zip(ends).map(|(spec, end)| Prescribed { spec, end }).collect();
     let mut species: Vec<&mut dyn Staged> = others.iter_mut().map(|other| other as _).collect();
     fluids.iter_mut().for_each(|fluid| species.insert(fluid.spec.stream.index, &mut **fluid));
     let trial = integrator.attempt(&mut species, to)?;
-    let outcome = (trial.gained, trial.accuracy);
-    integrator.accept(&mut species, trial, Occasion::InWindow)?;
-    Ok(outcome)
+    integrator.accept(&mut species, &trial, Occasion::InWindow).map(|()| trial)
 }
 
 /// The density of a fluid along `x`, at a time `t` within its next step.

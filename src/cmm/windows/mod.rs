@@ -2,7 +2,7 @@
 //! through the steps, the submap is traced once through the recorded kicks, the base goes through the submap, and the
 //! two results are compared.
 //!
-//! The loop knows a stream only as a [`Flow`], which is `mapped`, `on_grid` or `fluid`. A window is worked out whole
+//! The loop knows a stream only as a [`Flow`], which is [`Mapped`], [`OnGrid`] or a [`Fluid`]. A window is worked out whole
 //! before its first row is given, so one that fails leaves no trace.
 
 mod casimirs;
@@ -12,10 +12,8 @@ mod flow;
 mod fluid;
 mod forces;
 mod kinetic;
-mod mapped;
 mod margins;
 mod motion;
-mod on_grid;
 mod radiation;
 mod relaxation;
 mod saving;
@@ -31,10 +29,8 @@ mod walls;
 
 use control::{Control, Decision, Finding, Plan};
 use defect::{Defect, Ending};
-use flow::{Flow, Motion};
+use flow::{Flow, Mapped, Motion, OnGrid};
 use kinetic::KineticStream;
-use mapped::Mapped;
-use on_grid::OnGrid;
 use splitting::Weights;
 use stepper::{Stepper, Surroundings};
 use streams::{by_species, species_totals};

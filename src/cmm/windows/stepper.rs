@@ -12,7 +12,7 @@ use super::streams;
 use super::walls::{Strikes, Walls};
 use crate::case::Case;
 use crate::cmm::fluid::Fluid;
-use crate::cmm::integrators::Integrator;
+use crate::cmm::integrators::{Integrator, Trial};
 use crate::cmm::species::{Measurement, PendingMeasurement, Spec, check_finite};
 use crate::engine::{Drift, Kick, Scope, share};
 use crate::error::Result;
@@ -137,7 +137,7 @@ impl<'a> Stepper<'a> {
             integrator.map(|integrator| fluid::step(integrator, &mut self.fluids, to, &profiles)).transpose()?;
         let terms = self.solve(&closing, profiles)?;
         let mut row = self.row(&closing, &terms)?;
-        if let Some((gained, accuracy)) = of_fluids {
+        if let Some(Trial { gained, accuracy, .. }) = of_fluids {
             row.gained = row.gained.plus(1.0, &gained);
             row.accuracy.order = row.accuracy.order.min(accuracy.order);
         }
@@ -176,9 +176,10 @@ impl<'a> Stepper<'a> {
     fn solve(&mut self, stage: &Stage, profiles: Vec<MomentProfile>) -> Result<Vec<KickTerms>> {
         let (specs, Surroundings { forces, integrator, .. }) = (specs(&self.kinetic), &mut self.now);
         let mut densities = vec![Vec::new(); specs.len() + self.fluids.len()];
-        for (integrator, Fluid { spec, .. }) in integrator.iter().cycle().zip(self.fluids.iter().map(|fluid| &**fluid))
-        {
-            densities[spec.stream.index] = fluid::extrapolated_density(integrator, spec, &profiles[0].x, stage.t);
+        if let Some(integrator) = integrator {
+            for spec in self.fluids.iter().map(|fluid| &fluid.spec) {
+                densities[spec.stream.index] = fluid::extrapolated_density(integrator, spec, &profiles[0].x, stage.t);
+            }
         }
         let before = self.walls.is_some().then(|| forces.field.clone());
         let terms = stage.solve(&specs, profiles, densities, forces)?;
