@@ -45,8 +45,8 @@ def report(what: str, **figures: float) -> None:
 
 
 def e_pot_error(folder: Path, reference: Path) -> float:
-    own, other = table(folder / "diagnostics.csv"), table(reference)
-    sparse, dense = sorted((own, other), key=len)
+    found, other = table(folder / "diagnostics.csv"), table(reference)
+    sparse, dense = sorted((found, other), key=len)
     return abs(make_interp_spline(dense["t"], dense["e_pot"], k=5)(sparse["t"]) - sparse["e_pot"]).max()
 
 
@@ -102,6 +102,11 @@ def tables() -> None:
         report(f"sod, Kn = {kn}", mean=sod_error(folder, kn), least=rho.min().item(), greatest=rho.max().item())
 
 
+def zoom_f(folder: Path, options: str) -> NDArray[np.float64]:
+    call(f"zoom {folder} {options} --pixels 256 -o {OUT}/zoom.nc")
+    return xr.load_dataset(OUT / "zoom.nc").f.values
+
+
 def zooms() -> None:
     folder = run("landau --kn inf --grid 256")
     fine = run(
@@ -116,7 +121,14 @@ def zooms() -> None:
         report(name, f=f_error(zoom(source, "3,2"), "landau_kninf_zoom_t30.csv"))
     centres = [f"{x},{v}" for x in (0.5, 5, 9.5) for v in (-3, -2.2, -1, 0, 1.4, 2.6)]
     pairs = ([xr.load_dataset(zoom(source, centre)).f for source in (folder, fine)] for centre in centres)
-    report("18 other windows", f=max(abs(own - other).max().item() for own, other in pairs))
+    report("18 other frames", f=max(abs(found - expected).max().item() for found, expected in pairs))
+
+    paper = "bump_on_tail --kn 1000 --snapshot-every 10"
+    runs = [run(paper), run(f"{paper} --grid 1024 --sample 4096 --precision f64 --no-estimate", "fine", "cpu")]
+    for height in (10, 2, 0.5, 0.1, 0.02, 0.005):
+        found, expected = (zoom_f(source, f"--center 12.05,1.2291 --heights {height}") for source in runs)
+        error = abs(found - expected) / np.ptp(expected)
+        report(f"the paper's frame of height {height}", mean=error.mean(), greatest=error.max())
 
 
 def waves() -> None:

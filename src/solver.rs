@@ -148,7 +148,7 @@ pub struct Radiance {
 /// How the last step was taken.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Accuracy {
-    /// Its order in time; zero where the method chooses its own steps.
+    /// Its order in time; zero where the method cuts the step up further.
     pub order: usize,
     /// The greatest ν·Δt of a varying rate that was integrated along characteristics.
     pub stiffness: f64,

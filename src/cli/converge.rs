@@ -127,7 +127,7 @@ impl Converge {
                 refuse!("--in space sets the grids itself: give --levels instead")
             }
             Refined::Time => {
-                // Interpolation adds an error of order Δt·Δx² that would hide the scheme's own on a coarse grid.
+                // Interpolation adds an error of order Δt·Δx² that would hide the scheme's error on a coarse grid.
                 let [nx, nv] = plain.numerics.grid;
                 let fine = format!("{}x{}", nx.max(512), nv.max(1024));
                 if self.case.grid.is_none() {

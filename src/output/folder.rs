@@ -75,7 +75,7 @@ impl Folder {
         format!("cmm-gpu resume {}", shell_word(&self.0.to_string_lossy()))
     }
 
-    /// Whether a run has been started here. A user's own folder may hold a case.toml and a summary.json too.
+    /// Whether a run has been started here. A folder of the user's may hold a case.toml and a summary.json too.
     pub fn holds_run(&self) -> bool {
         let is_signed = files::bears(&self.summary(), "\"device_request\"")
             || self.checkpoints().iter().chain([&self.heads(0)]).any(|path| files::bears(path, "CMM-GPU"));

@@ -70,7 +70,7 @@ impl Dataset {
         });
     }
 
-    /// The encoder's own choice would keep short offsets up to 4 GiB, which SciPy takes for negative ones.
+    /// Left to itself, the encoder would keep short offsets up to 4 GiB, which SciPy takes for negative ones.
     fn encode(self, into: impl Write) -> netcdf_writer::Result<()> {
         let is_small = self.bytes <= MOST_WITH_SHORT_OFFSETS;
         self.file?.write(into, if is_small { NcWriteOptions::classic() } else { NcWriteOptions::offset64() }).map(drop)

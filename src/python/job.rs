@@ -105,7 +105,7 @@ impl Job<'_> {
             worker.join().unwrap_or_else(|_| Err(Error::Failed("the solver's thread has stopped".to_owned())))
         });
         match (raised, outcome) {
-            // The run's own message says how to go on.
+            // The run's message says how to go on.
             (Some(exception), Err(error @ Error::Interrupted(_)))
                 if exception.is_instance_of::<PyKeyboardInterrupt>(py) =>
             {
