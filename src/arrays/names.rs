@@ -58,7 +58,10 @@ impl Names<'_> {
         let Some(found) = choices.find(|found| !found.is_empty()) else { return Ok(None) };
         match (found.iter().find(|path| group(path).is_empty()), &found[..]) {
             (Some(path), _) | (None, [path]) => Ok(Some(path)),
-            _ => refuse!("it has an f in several groups ({}): save the one to start from in a file by itself", listed(&found)),
+            _ => refuse!(
+                "it has an f in several groups ({}): save the one to start from in a file by itself",
+                listed(&found)
+            ),
         }
     }
 
