@@ -114,7 +114,7 @@ impl Axis {
     }
 
     /// What the weights of the nodes lack of a whole cell, from an end inward: the trapezoidal rule, with Gregory's
-    /// correction at any end but a mirror.
+    /// correction at any end that does not reflect.
     pub fn deficits(&self, side: usize) -> &'static [f64] {
         match self.boundary.ends()[side] {
             _ if self.is_periodic() => &[],

@@ -34,7 +34,8 @@ pub fn encoding_fix(text: &str) -> &'static str {
 pub fn suggest<S: AsRef<str>>(typed: &str, known: impl IntoIterator<Item = S>) -> String {
     let known: Vec<String> = known.into_iter().map(|name| name.as_ref().to_owned()).collect();
     let typed: String = typed.to_lowercase().chars().take(64).collect();
-    let allowed = typed.chars().count().div_ceil(3);
+    let letters = typed.chars().count();
+    let allowed = letters.div_ceil(3).min(letters.saturating_sub(1));
     // What was typed is near a name if either is the start of the other. The plain count of edits breaks ties.
     let distance = |name: &str| {
         let name = name.to_lowercase();

@@ -103,7 +103,10 @@ impl FileArray {
     fn squeezed(self, name: &str) -> Result<Self> {
         let kept: Vec<usize> = (0..self.shape.len()).filter(|&axis| self.shape[axis] != 1).collect();
         if kept.len() != 2 || self.values.is_empty() {
-            refuse!("its `{name}` has shape {:?}, and must have shape (Nx, Nv): save one time only", self.shape);
+            refuse!(
+                "its `{name}` has shape {:?}, and must have shape (Nx, Nv): save one time as a 2D array",
+                self.shape
+            );
         }
         Ok(Self {
             shape: kept.iter().map(|&axis| self.shape[axis]).collect(),

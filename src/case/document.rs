@@ -136,10 +136,16 @@ fn syntax_fix(line: &str) -> String {
         "; the line holds an invisible character or a no-break space: type it again".to_owned()
     } else if is_decimal_comma {
         format!("; decimals take a point: {key} = {}", value.replace(',', "."))
+    } else if !key.is_ascii() && key.chars().all(|c| c.is_alphanumeric() || c == '_') {
+        format!("; a key with letters beyond ASCII goes in quotes: \"{key}\" = {value}")
+    } else if ["True", "False", "TRUE", "FALSE"].contains(&value) {
+        format!("; write it in lower case: {key} = {}", value.to_lowercase())
     } else if value.starts_with('"') && value.contains('\\') {
         "; put a path with backslashes in single quotes".to_owned()
     } else if value.starts_with('[') && !value.contains('"') && value.contains(char::is_alphabetic) {
         "; a formula goes in quotes, as in [0, \"2*pi\"]".to_owned()
+    } else if value.starts_with('[') && value.ends_with(']') && !value.contains([',', '"']) {
+        "; put commas between the numbers, as in [-6, 6]".to_owned()
     } else if !value.is_empty()
         && value.len() < 100
         && !value.starts_with(['"', '\'', '[', '{'])

@@ -23,7 +23,7 @@ pub struct CaseOptions {
     /// The map grid
     #[arg(long, value_name = "N|NXxNV", allow_negative_numbers = true)]
     pub grid: Option<String>,
-    /// The sampling grid, of the snapshots; the base is at least as fine in v
+    /// The sampling grid, of the snapshots; by default the base, which holds f between remaps, grows with it
     #[arg(long, value_name = "N|NXxNV", allow_negative_numbers = true)]
     pub sample: Option<String>,
     /// The Knudsen number, or collision time; inf turns collisions off
@@ -41,7 +41,7 @@ pub struct CaseOptions {
     /// The time between snapshots; the start and the end are always written
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     pub snapshot_every: Option<String>,
-    /// The integrator; auto is split, or dirk where collisions are stiff
+    /// The integrator; auto is split, or dirk for a species whose collisions are stiff
     #[arg(long, value_parser = ["auto", "split", "exp", "dirk", "adams"])]
     pub scheme: Option<String>,
     /// spectral is the pseudo-spectral reference, on the sampling grid

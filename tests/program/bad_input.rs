@@ -7,7 +7,7 @@ fn mistakes_in_a_case_file_are_pointed_at() {
     let lab = Lab::new();
     let case = lab.ok("cases landau").stdout;
     #[rustfmt::skip]
-    let mistakes: [(&str, &str, &[&str]); 14] = [
+    let mistakes: [(&str, &str, &[&str]); 18] = [
         ("t_end =", "t_edn =", &["case.toml:20:1", "did you mean `t_end`", "^^^^^"]),
         ("[numerics]", "[numeric]", &["did you mean `numerics`"]),
         ("kn = 1", "kn = 1\ndt = 1", &["case.toml:6:1", "under [numerics]"]),
@@ -21,6 +21,10 @@ fn mistakes_in_a_case_file_are_pointed_at() {
         ("grid = 128", "grid = 128.5", &["case.toml:21:8", "whole number"]),
         ("k = 0.5", "k = −0.5", &["case.toml:9", "minus sign"]),
         ("\"periodic\"", "\"absorb\"", &["did you mean `absorbing`"]),
+        ("k = 0.5", "k = 0.5\nα = 1", &["case.toml:10", "\"α\" = 1"]),
+        ("dt = 0.05", "estimate = False", &["case.toml:23", "estimate = false"]),
+        ("[0, \"2*pi/k\"]", "[0 12]", &["case.toml:12", "commas"]),
+        ("cos(k*x)", "cos(k*y)", &["case.toml:17", "the choices are"]),
         ("t_end = 30", "", &["`numerics.t_end` is missing"]),
     ];
     for (right, wrong, phrases) in mistakes {

@@ -1,7 +1,7 @@
 //! A drift beside the ends of a bounded domain. The kernel shifts each row as a ring, and the nodes whose stencils
 //! cross the seam are redone here, in f64.
 //!
-//! The stencil goes on into a mirror image, along a parabola where the row leaves, and through what enters where it
+//! The stencil goes on into a reflected image, along a parabola where the row leaves, and through what enters where it
 //! comes in. The shift is a difference of fluxes, so what it does to a row's integral splits exactly into a part at
 //! each end. Where the row leaves, that part is what strikes the wall. Where it comes in, the part must be v·h times
 //! what enters, and any difference is put back at the front, v·h from the wall. So particles are conserved exactly.
@@ -117,7 +117,7 @@ impl Margins {
             if shift.upstream == 1 {
                 line[first..=last].reverse();
             }
-            // A node on a mirror is also that of the image.
+            // A node on a reflecting end is also that of the image.
             if enters {
                 line[..first].fill(0.0);
             } else {

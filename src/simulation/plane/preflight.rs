@@ -87,7 +87,9 @@ fn check_species(case: &Case, species: &Species, filled: f64, rate: f64, warning
     if least < -tolerated * peak {
         let at = samples.values.iter().position(|&value| value == least).unwrap_or(0);
         let (least, place) = (short(least), place(at));
-        refuse!("`{key}` gives a negative f, {least} at {place}: lower the perturbation, or write max(0, ...)");
+        let fix =
+            if species.file.is_some() { "clip the file at 0" } else { "lower the perturbation, or write max(0, ...)" };
+        refuse!("`{key}` gives a negative f, {least} at {place}: {fix}");
     } else if least < -1e-4 * peak {
         warnings.raise(Kind::Negative, &key, || {
             format!("`{key}.file` has negative values, down to {}: they are used as they are", short(least))
