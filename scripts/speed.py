@@ -51,24 +51,25 @@ def rounds(runs: Runs, count: int) -> dict[str, list[float]]:
 
 
 def error(name: str, reference: str) -> float:
-    own, exact = (
+    found, exact = (
         np.genfromtxt(path, delimiter=",", names=True)
         for path in (OUT / name / "diagnostics.csv", ROOT / f"tests/data/{reference}.csv")
     )
-    return float(abs(own["e_pot"] - make_interp_spline(exact["t"], exact["e_pot"], k=5)(own["t"])).max())
+    return float(abs(found["e_pot"] - make_interp_spline(exact["t"], exact["e_pot"], k=5)(found["t"])).max())
 
 
 def race(runs: Runs, count: int, reference: str | None = None) -> None:
     """Prints each run's time, and its ratio to the first's."""
     times = rounds(runs, count)
     for name, seconds in times.items():
-        ratio = statistics.median(own / first for own, first in zip(seconds, next(iter(times.values())), strict=True))
+        ratio = statistics.median(this / first for this, first in zip(seconds, next(iter(times.values())), strict=True))
         accuracy = f"error {error(name, reference):.1e}" if reference else ""
         print(f"{name:24} {statistics.median(seconds):6.2f} s  {ratio:5.2f} x  {accuracy}", flush=True)
 
 
 def table(count: int) -> None:
     main = {"cpu": f"{MAIN} --no-estimate --device cpu", "wgsl": f"{MAIN} --no-estimate --device software"}
+    main["cpu-defaults"] = f"{MAIN} --device cpu"
     race({"grid": "grid_solver bump 1024 1024 0.5 100 50", **main}, count, "bump_on_tail_kn100")
     bump = {"grid-1000": "grid_solver bump 256 1536 0.6 1000 50", "race-1000": f"{RACE}/bump_on_tail.toml"}
     race(bump, count, "bump_on_tail_kn1000")
@@ -76,6 +77,7 @@ def table(count: int) -> None:
         "grid-trapping": "grid_solver trapping 192 1536 0.8 0 150",
         "race-trapping": f"{RACE}/trapping.toml",
         "trapping": f"--case {ROOT}/tests/data/cases/trapping.toml --no-estimate --device cpu",
+        "trapping-defaults": f"--case {ROOT}/tests/data/cases/trapping.toml --device cpu",
     }
     race(trapping, count, "cases/trapping")
     race({"keen-100": f"{KEEN} --t-end 100", "keen-1000": KEEN}, count)
