@@ -102,9 +102,13 @@ def tables() -> None:
         report(f"sod, Kn = {kn}", mean=sod_error(folder, kn), least=rho.min().item(), greatest=rho.max().item())
 
 
-def zoom_f(folder: Path, options: str) -> NDArray[np.float64]:
-    call(f"zoom {folder} {options} --pixels 256 -o {OUT}/zoom.nc")
-    return xr.load_dataset(OUT / "zoom.nc").f.values
+def zoom(folder: Path, frame: str) -> Path:
+    call(f"zoom {folder} {frame} -o {OUT}/zoom.nc")
+    return OUT / "zoom.nc"
+
+
+def zoom_f(folders: list[Path], frame: str) -> list[NDArray[np.float64]]:
+    return [xr.load_dataset(zoom(folder, frame)).f.values for folder in folders]
 
 
 def zooms() -> None:
@@ -112,21 +116,17 @@ def zooms() -> None:
     fine = run(
         "landau --kn inf --grid 512 --sample 2048 --dt 0.025 --remap-tol 1e-5 --snapshot-every inf", "fine", "cpu"
     )
-
-    def zoom(source: Path, centre: str) -> Path:
-        call(f"zoom {source} --center {centre} --size 0.4,0.2 --pixels 32 -o {OUT}/zoom.nc")
-        return OUT / "zoom.nc"
-
+    small = "--size 0.4,0.2 --pixels 32"
     for name, source in [("zoom", folder), ("zoom of the fine run", fine)]:
-        report(name, f=f_error(zoom(source, "3,2"), "landau_kninf_zoom_t30.csv"))
+        report(name, f=f_error(zoom(source, f"--center 3,2 {small}"), "landau_kninf_zoom_t30.csv"))
     centres = [f"{x},{v}" for x in (0.5, 5, 9.5) for v in (-3, -2.2, -1, 0, 1.4, 2.6)]
-    pairs = ([xr.load_dataset(zoom(source, centre)).f for source in (folder, fine)] for centre in centres)
-    report("18 other frames", f=max(abs(found - expected).max().item() for found, expected in pairs))
+    pairs = (zoom_f([folder, fine], f"--center {centre} {small}") for centre in centres)
+    report("18 other frames", f=max(abs(found - expected).max() for found, expected in pairs))
 
     paper = "bump_on_tail --kn 1000 --snapshot-every 10"
     runs = [run(paper), run(f"{paper} --grid 1024 --sample 4096 --precision f64 --no-estimate", "fine", "cpu")]
     for height in (10, 2, 0.5, 0.1, 0.02, 0.005):
-        found, expected = (zoom_f(source, f"--center 12.05,1.2291 --heights {height}") for source in runs)
+        found, expected = zoom_f(runs, f"--center 12.05,1.2291 --heights {height} --pixels 256")
         error = abs(found - expected) / np.ptp(expected)
         report(f"the paper's frame of height {height}", mean=error.mean(), greatest=error.max())
 
@@ -263,9 +263,10 @@ def walls() -> None:
 
 def light() -> None:
     def errors(folder: Path, reference: Path) -> dict[str, float]:
-        own, exact = table(folder / "diagnostics.csv"), table(reference)
+        found, exact = table(folder / "diagnostics.csv"), table(reference)
         return {
-            name: abs(make_interp_spline(own["t"], own[name], k=5)(exact["t"]) - exact[name]).max() / exact[name].max()
+            name: abs(make_interp_spline(found["t"], found[name], k=5)(exact["t"]) - exact[name]).max()
+            / exact[name].max()
             for name in ("e_pot", "e_transverse", "e_magnetic")
         }
 
