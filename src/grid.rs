@@ -339,7 +339,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_nan_anywhere_shows_in_the_extremes() {
+    fn extremes_have_either_sign_and_show_a_nan_anywhere() {
+        assert_eq!([extremes([-1.0, -3.0, -2.0]), extremes([0.5, -0.25, 4.0])], [[-3.0, -1.0], [-0.25, 4.0]]);
         for values in [[f64::NAN, 1.0, -2.0], [1.0, f64::NAN, -2.0], [1.0, -2.0, f64::NAN]] {
             assert!(max_abs(values).is_nan() && extremes(values).iter().all(|end| end.is_nan()));
         }

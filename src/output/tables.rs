@@ -56,8 +56,10 @@ impl Log {
         let mut log = Self { path, file, mark, width: row.len() };
         if mark.bytes == 0 {
             log.write_line(row.iter().map(|(name, _)| format!("{name},")).collect())?;
+        } else {
+            log.width = migration::table_width(&log.path)?;
         }
-        Ok(Self { width: migration::table_width(&log.path)?, ..log })
+        Ok(log)
     }
 
     fn append(&mut self, row: &NamedValues) -> Result<()> {
