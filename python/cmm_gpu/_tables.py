@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-# A function is tabulated on twice the sampling grid's cells, up to this many or the grid's own.
+# A function is tabulated on twice the sampling grid's cells, up to this many but never fewer than that grid has.
 _MOST_CELLS = 2048
 
 

@@ -20,7 +20,7 @@ const FILAMENT_CELLS: usize = 1536;
 const SHOWN_SHEATH: f64 = 4.0;
 /// The first guess of the map grid and the base in windows, as a multiple of the cells that a sheath needs.
 const GUESSED_SHEATH: f64 = 0.5;
-/// The same multiple for a base that must also hold the edge that a wall cuts in the electrons' f.
+/// Takes the place of [`GUESSED_SHEATH`] for a base that must also hold the edge that a wall cuts in the electrons' f.
 const GUESSED_CUT_OFF: f64 = 1.25;
 /// The most nodes in the first guess of a base beside an open end. The search adds more if the error calls for it.
 const FIRST_NODES: usize = 1 << 21;

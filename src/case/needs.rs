@@ -26,8 +26,9 @@ const EDGE_CELL: f64 = 0.003;
 const PHASE_PER_STEP: f64 = 0.25;
 /// The most radians in a step of light, and of whatever else is given as a function of t.
 const FORCING_PHASE_PER_STEP: f64 = 0.35;
-/// Errors add up. So the cells are made finer in a run whose ω·t_end is over the first, and the step over the second.
+/// Errors add up, so the cells are made finer in a run whose ω·t_end is over this.
 const LONG_RUN_FOR_CELLS: f64 = 22.0;
+/// The step is made shorter in a run whose ω·t_end is over this.
 const LONG_RUN_FOR_STEP: f64 = 70.0;
 /// The most that ωt·(ωΔt)³ may be under stiff collisions. The error of e_pot is a thirtieth of it.
 const STIFF_PHASE_ERROR: f64 = 0.06;

@@ -12,7 +12,7 @@ use crate::simulation::warning::Warning;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Status {
-    /// A run that was killed also stays so.
+    /// A run that was killed keeps this status.
     Running,
     Finished,
     Interrupted,

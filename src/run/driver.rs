@@ -16,7 +16,7 @@ use crate::text::short;
 
 /// What a run needs besides its case.
 pub struct Driver<'a> {
-    /// The path of a new run's folder is relative to this. If it is empty, the path is relative to the working folder.
+    /// The folder that a new run's path starts from. An empty `home` means the working folder.
     pub home: &'a Path,
     pub chain_budget: usize,
     pub checkpoint_seconds: f64,

@@ -7,14 +7,14 @@ const COARSE: &str = "--case bump_on_tail --kn 1000 --grid 16x64 --sample 32x128
 #[test]
 fn the_estimate_neither_flatters_nor_cries_wolf() {
     let lab = Lab::new();
-    let own = |name: &str| (known(name, "toml").display().to_string(), known(name, "csv"));
+    let stored = |name: &str| (known(name, "toml").display().to_string(), known(name, "csv"));
     let mut problems = vec![
         ("landau --kn inf".to_owned(), data("landau_kninf.csv")),
         ("landau --kn 0.1".to_owned(), data("landau_kn0.1.csv")),
         ("landau --kn 1e-6".to_owned(), data("landau_fluid_limit.csv")),
         ("bump_on_tail --kn 1000".to_owned(), data("bump_on_tail_kn1000.csv")),
     ];
-    problems.extend(["trapping", "weak_beam", "beam_source", "dougherty_driven", "dougherty_strong"].map(own));
+    problems.extend(["trapping", "weak_beam", "beam_source", "dougherty_driven", "dougherty_strong"].map(stored));
     let mut ratios = Vec::new();
     for (case, table) in problems {
         for settings in

@@ -189,8 +189,8 @@ fn beams_wound_waves_pulses_and_changing_rates_are_right_or_have_warned() {
             )
         };
         // A beam that is one species with colliding electrons would collide too.
-        let (own, apart) = wave.parts.split_at(if collides { 1 } else { wave.parts.len() });
-        let mut text = species("a", &ELECTRONS, [-8.0, 8.0], own.iter().map(term).collect::<Vec<_>>().join(" + "));
+        let (first, apart) = wave.parts.split_at(if collides { 1 } else { wave.parts.len() });
+        let mut text = species("a", &ELECTRONS, [-8.0, 8.0], first.iter().map(term).collect::<Vec<_>>().join(" + "));
         let ([steady, brief, life], [strength, at, width, frequency]) = (wave.rate, wave.drive);
         text.extend(collides.then(|| format!("collisions.bgk.rate = '{steady:e} + {brief}*exp(-(t/{life})^2)'\n")));
         let around = |part: &Part| [-9.0, 9.0].map(|widths| part.drift + widths * part.width);

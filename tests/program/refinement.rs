@@ -105,17 +105,17 @@ fn a_tolerance_that_the_settings_already_meet_takes_one_run() {
 #[test]
 fn a_tolerance_is_met_and_its_estimate_is_honest() {
     let lab = Lab::new();
-    let own = |name: &str| (format!("{} --grid 32x64", known(name, "toml").display()), known(name, "csv"));
+    let coarse = |name: &str| (format!("{} --grid 32x64", known(name, "toml").display()), known(name, "csv"));
     let many_windows = " --sample 256 --set base=4096x256 --dt 0.1 --remap-tol 1e-5";
     let problems = [
         (("landau --kn inf --grid 32 --sample 64 --dt 0.2".to_owned(), data("landau_kninf.csv")), 1e-4),
         (("landau --kn 0.1 --grid 32x64 --sample 64 --dt 0.2".to_owned(), data("landau_kn0.1.csv")), 1e-3),
         (("bump_on_tail --grid 64 --sample 128".to_owned(), data("bump_on_tail_kn100.csv")), 1e-3),
-        (own("boltzmann_electrons"), 1e-4),
-        (own("dougherty_weak"), 1e-3),
+        (coarse("boltzmann_electrons"), 1e-4),
+        (coarse("dougherty_weak"), 1e-3),
         // In f32 these many windows leave round-off in the longest waves, and finer grids leave more.
-        ((own("packet").0.replace("32x64", "4096x64") + many_windows, known("packet", "csv")), 1e-3),
-        ((own("stiff_ripple").0 + " --t-end 40", known("stiff_ripple", "csv")), 1e-3),
+        ((coarse("packet").0.replace("32x64", "4096x64") + many_windows, known("packet", "csv")), 1e-3),
+        ((coarse("stiff_ripple").0 + " --t-end 40", known("stiff_ripple", "csv")), 1e-3),
     ];
     for ((line, table), tol) in problems {
         assert_eq!(lab.run("run", &format!("--case {line} --tol {tol} --no-plots --quiet")).stderr, "");

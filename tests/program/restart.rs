@@ -236,13 +236,13 @@ fn a_disk_that_fills_in_mid_row_leaves_the_run_resumable() {
 fn overwrite_removes_only_what_a_run_wrote() {
     let lab = Lab::new();
     lab.run("run", SMALL);
-    let own = ["run/notes.txt", "run/snapshots/mine.nc", "run/f_mine_0001.png", "run/f_1.png", "run/chain/0001.cmm"];
-    own.iter().for_each(|file| lab.write(file, "mine"));
+    let users = ["run/notes.txt", "run/snapshots/mine.nc", "run/f_mine_0001.png", "run/f_1.png", "run/chain/0001.cmm"];
+    users.iter().for_each(|file| lab.write(file, "mine"));
     lab.fails(&format!("{SMALL} --out run"), 2, &["--overwrite"]);
     lab.fails(&format!("{SMALL} --set alpha=2 --out run --overwrite"), 2, &["negative"]);
     assert!(lab.path("run/snapshots/0002.nc").exists());
     lab.run("run", "--case run/case.toml --t-end 0.1");
-    assert!(own.iter().all(|file| lab.text(file) == "mine"));
+    assert!(users.iter().all(|file| lab.text(file) == "mine"));
     assert!(
         ["snapshots/0002.nc", "f_0002.png", "chain/submap-0-000003.cmm"]
             .iter()

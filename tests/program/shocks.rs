@@ -9,8 +9,8 @@ type State = [f64; 3];
 fn exact_density(left: State, right: State, speed: f64) -> f64 {
     // How much the velocity changes across the wave that takes a state to the pressure p.
     let change = |p: f64, [rho, _, temperature]: State| match rho * temperature {
-        own if p > own => (p - own) * (0.5 / (rho * (p + 0.5 * own))).sqrt(),
-        own => (3.0 * temperature).sqrt() * ((p / own).cbrt() - 1.0),
+        ahead if p > ahead => (p - ahead) * (0.5 / (rho * (p + 0.5 * ahead))).sqrt(),
+        ahead => (3.0 * temperature).sqrt() * ((p / ahead).cbrt() - 1.0),
     };
     let (mut low, mut p) = (0.0, 100.0);
     for _ in 0..60 {

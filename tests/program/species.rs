@@ -5,7 +5,7 @@ use crate::support::*;
 /// Two neutral gases, which are `first` and `second` but for their names, and their masses of 1 and 3.
 fn pair(lab: &Lab, [first, second]: [&str; 2], device: &str) {
     let species =
-        |name: &str, mass: u8, own: &str| format!("[[species]]\nname = '{name}'\ncharge = 0\nmass = {mass}\n{own}\n");
+        |name: &str, mass: u8, keys: &str| format!("[[species]]\nname = '{name}'\ncharge = 0\nmass = {mass}\n{keys}\n");
     let head =
         "equation = 'boltzmann'\n[domain]\nx = [0, 1]\nv = [-9, 9]\n[numerics]\nt_end = 2\ngrid = '16x96'\ndt = 0.02\n";
     lab.write("pair.toml", [head, &species("a", 1, first), &species("b", 3, second)].concat());

@@ -75,9 +75,9 @@ fn windows_agree_with_a_staged_scheme_on_a_stiff_neighbour_and_on_a_source_that_
             lab.run("run", &format!("--case {case} --device {device} --no-plots"));
             assert_eq!(lab.summary("run")["scheme"], "split");
             assert_below(lab.relative_error("run", &lab.path("staged/diagnostics.csv")), 2e-5, case);
-            let [own, staged] =
+            let [split, staged] =
                 ["run", "staged"].map(|run| lab.variable(&format!("{run}/snapshots/{snapshot:04}.nc"), f));
-            assert_below(max_difference(&own, &staged), 3e-5, f);
+            assert_below(max_difference(&split, &staged), 3e-5, f);
         }
     }
 }

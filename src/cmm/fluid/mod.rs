@@ -30,7 +30,7 @@ const FILTER_TOLERANCE: f64 = 1e-6;
 pub struct Fluid {
     pub spec: Spec,
     engine: Box<dyn Fluxes>,
-    /// f when it was last sealed, which is what a checkpoint holds and what `rewind` goes back to; and its excess.
+    /// f when it was last sealed, which a checkpoint holds and `rewind` goes back to. `excess` explains the next field.
     sealed: Nodal,
     excess_of_sealed: Moments,
     /// f after the last step. It is in `sealed`, or else in `unsealed`.

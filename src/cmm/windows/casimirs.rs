@@ -13,7 +13,7 @@ pub struct Evolution {
     pub step_grid: [Casimirs; 2],
     /// What the step grid has measured for each row.
     pub measured: Scope,
-    /// That was done this share of a step's collisions before the row.
+    /// The share of a step's collisions that come between that measurement and the row's time.
     pub lead: f64,
 }
 

@@ -18,7 +18,7 @@ impl Flow for Fluid {
         Motion::Implicit(self)
     }
 
-    /// The last step has left the end of the window as it is wanted.
+    /// A fluid has no remap: its last step has already left f at the window's end.
     fn finish(&mut self, rows: &mut [Observation]) -> Result<Ending> {
         rows.iter_mut().for_each(|row| row.submaps += self.submaps());
         Ok(Ending { profile: rows[rows.len() - 1].species[self.spec.stream.index].clone(), check: None })

@@ -124,7 +124,7 @@ impl Windows {
         self.begin_at(t, profiles)
     }
 
-    /// Once the flows have been restored to the time `t`, where those that are split have `profiles`.
+    /// Starts the next window at the time `t` that the flows were restored to. `profiles` are the kinetic streams'.
     fn begin_at(&mut self, t: f64, mut profiles: Vec<MomentProfile>) -> Result<()> {
         self.start.t = t;
         self.start.add_fluids(&mut profiles);

@@ -74,7 +74,7 @@ impl Stage {
     }
 }
 
-/// Whether the terms of `profile` depend on anything that a part of a kick changes. That part leaves `density`.
+/// Whether the collision terms depend on anything that a kick's first part changes. It takes `profile` to `density`.
 fn is_stale(spec: &Spec, profile: &MomentProfile, density: &[f64]) -> bool {
     let depends_on = |quantity| spec.collisions.depend_on(&[Variable::OfThisSpecies(quantity)]);
     let has_changed = |(new, old): (&f64, &f64)| (new - old).abs() > spec.precision.epsilon() * old.abs();

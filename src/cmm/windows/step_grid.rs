@@ -16,7 +16,7 @@ use crate::grid::Grid;
 
 /// A step grid starts with no fewer cells, if the map grid has as many. They cost less than a stage's work on the host.
 const FIRST_CELLS: [usize; 2] = [64, 128];
-/// It starts with at most this many radians a cell of the waves in f₀ and in what is given, which no check sees between nodes.
+/// The most k·Δx on a first step grid, for the waves that the case gives: no check sees what falls between nodes.
 const FIRST_PHASE: f64 = 0.45;
 
 /// The cells that the step grid of a species starts with. In x they are the same for all species.

@@ -66,8 +66,8 @@ pub struct Stepper<'a> {
     walls: Option<Walls>,
     /// For each kinetic stream, the steps until it next diffuses.
     undiffused: Vec<usize>,
-    /// They have a profile for each stream. The Casimirs of a kinetic stream are as its step grid had them before the
-    /// row's part of the kick.
+    /// A row for each step so far, with a profile for each stream. The Casimirs of a kinetic stream are as its step
+    /// grid had them before the kick that ends the step.
     pub rows: Vec<Observation>,
     /// What has come in since the last row.
     gained: Budget,

@@ -19,7 +19,7 @@ const EARLY: f64 = 0.1;
 const AFFORDABLE_FOR_DEFAULTS: f64 = 5e9;
 /// If the defaults fail early, it may also cost this many times as much as the first run.
 const GROWTH_FOR_DEFAULTS: f64 = 8.0;
-/// The same two limits with `tol`. The cost is about a minute on two cores.
+/// With `tol`, a run may have this cost, about a minute on two cores, or `GROWTH_FOR_TOL` times the first run's.
 const AFFORDABLE_FOR_TOL: f64 = 1.5e10;
 const GROWTH_FOR_TOL: f64 = 512.0;
 /// The parts of a large error say little of how far there is to go, so a refinement multiplies the work by at most this.

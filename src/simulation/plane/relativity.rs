@@ -9,9 +9,9 @@ use crate::simulation::warning::{Kind, Warnings};
 use crate::solver::{FAST, Solver};
 use crate::text::short;
 
-/// A real part is this share of the particles.
+/// Fast particles matter if they are this share of their species.
 const REAL_IN_NUMBER: f64 = 0.01;
-/// Or it has this share of their energy, as a thin, fast beam may.
+/// They also matter if they have this share of its energy, as a thin, fast beam may.
 const REAL_IN_ENERGY: f64 = 0.1;
 /// f itself is looked at so many times in a run.
 const LOOKS: f64 = 16.0;
