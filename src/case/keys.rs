@@ -22,6 +22,7 @@ pub const SIDES: &[&str] = &["left", "right"];
 pub const NUMERICS: &[&str] = &[
     "t_end", "grid", "sample", "dt", "cfl", "snapshot_every", "scheme", "method", "precision", "remap_tol", "full_chain",
     "regime", "chain_depth", "tol", "fields_every", "snapshot_f", "base", "splitting", "estimate", "fields_cells",
+    "watch",
 ];
 /// The paths of the collision and source formulas, below the top level or below a species.
 #[rustfmt::skip]
