@@ -7,7 +7,7 @@ use crate::text::bytes;
 
 /// Refuses a picture or a file of `points` values that memory cannot hold.
 pub fn check_frame_fits(points: usize) -> Result<()> {
-    const BYTES_PER_POINT: f64 = 48.0;
+    const BYTES_PER_POINT: f64 = 80.0;
     // Frames below this are too small to be worth asking the system.
     const SMALL: usize = 1 << 21;
     let memory = if points < SMALL { f64::INFINITY } else { available() };

@@ -33,13 +33,26 @@ impl Interval {
         Self { from, to, steps, done }
     }
 
-    /// The same time for the twin, which takes one step for two. Its latest step began at `since`.
+    /// Whether the twin, which takes one step for two, has a step that ends now. It lands on every stop, so it takes the
+    /// last of an odd number of steps singly.
+    pub fn ends_pair(&self) -> bool {
+        self.done.is_multiple_of(2) || self.is_at_stop()
+    }
+
+    /// The same time for the twin, whose latest step began at `since`.
     pub fn in_pairs(self, since: f64) -> Self {
-        if self.done < 2 {
+        let is_pair =
+            self.done.is_multiple_of(2) && (self.time() - since - 2.0 * self.step()).abs() < 0.5 * self.step();
+        if !is_pair {
             return Self::across([since, self.time()], 1, 1);
         }
-        let (odd, pairs) = (self.done % 2, (self.steps - self.done % 2) / 2);
-        Self::across([odd, odd + 2 * pairs].map(|done| Self { done, ..self }.time()), pairs, self.done / 2)
+        let pairs = self.steps / 2;
+        Self::across([self.from, Self { done: 2 * pairs, ..self }.time()], pairs, self.done / 2)
+    }
+
+    /// Whether one step goes from stop to stop.
+    pub fn is_single_step(&self) -> bool {
+        self.steps == 1
     }
 
     pub fn time(&self) -> f64 {
@@ -93,16 +106,22 @@ mod tests {
     }
 
     #[test]
-    fn steps_in_pairs_meet_every_second_step_across_any_stops() {
-        for dt in [0.04, 0.025, 0.1] {
+    fn steps_in_pairs_land_on_every_stop() {
+        for dt in [0.04, 0.025, 0.021] {
             let numerics = Numerics { t_end: 0.95, snapshot_every: 0.1, dt, ..Case::load("landau").unwrap().numerics };
             let (mut now, mut since) = (Interval::default(), 0.0);
-            while now.time() < 0.8 {
-                now = now.advanced(&numerics).advanced(&numerics);
-                let pair = now.in_pairs(since);
-                assert!((pair.time() - now.time()).abs() < 1e-15 && (pair.step() - (now.time() - since)).abs() < 1e-15);
-                since = pair.time();
+            while now.time() < 0.95 {
+                now = now.advanced(&numerics);
+                if now.ends_pair() {
+                    let pair = now.in_pairs(since);
+                    assert!(
+                        (pair.time() - now.time()).abs() < 1e-15 && (pair.step() - (now.time() - since)).abs() < 1e-15
+                    );
+                    assert!(pair.is_at_stop() && pair.time() == now.time() || !now.is_at_stop());
+                    since = pair.time();
+                }
             }
+            assert_eq!(since, 0.95);
         }
     }
 }

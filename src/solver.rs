@@ -22,10 +22,16 @@ pub trait Solver: Send {
         None
     }
 
+    /// The windows so far that were kept although they missed `remap_tol`.
+    fn shortfalls(&self) -> Shortfalls {
+        Shortfalls::default()
+    }
+
     /// The point values of f in a plane of phase space, frame after frame.
     fn sample(&mut self, species: usize, frames: &[Frame]) -> Result<Vec<f64>>;
 
-    /// At a snapshot, f at all the nodes of the base, without its finest filaments. `None` if `sample` gives the same.
+    /// f at all the nodes of the base, without its finest filaments. `None` if `sample` gives the same, and within a
+    /// window, which a snapshot never is.
     fn smooth(&mut self, _species: usize) -> Result<Option<Samples>> {
         Ok(None)
     }
@@ -42,6 +48,23 @@ pub trait Solver: Send {
 
     /// The name of the time integrator.
     fn scheme(&self) -> &'static str;
+}
+
+/// An error that no remap mends is accepted anyway, if it is under this many times `remap_tol`.
+pub const MOST_ACCEPTED: f64 = 300.0;
+
+/// What a solver has given up on, for each of the two errors that it holds to `remap_tol`.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Shortfalls {
+    pub wear: Shortfall,
+    pub defect: Shortfall,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Shortfall {
+    pub windows: u64,
+    /// The greatest error of those windows. One that was not a number counts as `f64::MAX`.
+    pub worst: f64,
 }
 
 /// Accepts a state, or refuses it.

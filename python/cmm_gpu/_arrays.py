@@ -144,8 +144,15 @@ def count(name: str, value: int) -> int:
     return int(value)
 
 
-def window(t: float, arrays: list[NDArray[np.float64]]) -> xr.DataArray:
+def window(
+    t: float, arrays: list[NDArray[np.float64]], error: tuple[NDArray[np.float64], float, float | None] | None
+) -> xr.DataArray:
+    """A zoom. If it has an `error`, that is the coordinate `f_error`, and two attributes."""
     x, v, f = arrays
-    coordinates = {"x": named("x", "x", x), "v": named("v", "v", v), "t": named("t", (), t)}
-    attributes = {"long_name": "distribution function"}
+    coordinates: dict[str, Any] = {"x": named("x", "x", x), "v": named("v", "v", v), "t": named("t", (), t)}
+    attributes: dict[str, Any] = {"long_name": "distribution function"}
+    if error is not None:
+        at_pixels, attributes["error_estimate"], shift = error
+        coordinates["f_error"] = (("x", "v"), at_pixels.reshape(len(v), len(x)).T, {"long_name": "estimated error of f"})
+        attributes |= {} if shift is None else {"filament_shift": shift}
     return xr.DataArray(f.reshape(len(v), len(x)).T, coordinates, ("x", "v"), "f", attributes)

@@ -38,6 +38,9 @@ class Run:
             of = f" of the peak of {summary['error_measure']}" if "error_measure" in summary else ""
             until = f"; it holds until t = {self.holds_until:g}" if (self.holds_until or 0) < summary["t"] else ""
             rows.append(("error estimate", f"{self.error_estimate:.1e}{of}{until}"))
+        if self.errors:
+            worst = max(self.errors, key=self.errors.__getitem__)
+            rows.append(("worst quantity", f"{worst}, with an error of {self.errors[worst]:.1e}"))
         rows += [("warning", warning["message"]) for warning in summary["warnings"]]
         return _display.table(f"Run of {case.name()}", rows)
 
@@ -58,6 +61,11 @@ class Run:
     def error_estimate(self) -> float | None:
         """The estimated error, over the peak, of what `summary["error_measure"]` names. None without a twin."""
         return self.summary.get("error_estimate")
+
+    @property
+    def errors(self) -> dict[str, float]:
+        """The estimated error of each quantity, by its name in the outputs. Empty without a twin."""
+        return dict(self.summary.get("errors", {}))
 
     @property
     def holds_until(self) -> float | None:
@@ -93,11 +101,13 @@ class Run:
         """f over (x, v) on any frame, however small, through the whole chain.
 
         The defaults are the whole domain, the last snapshot and the first species.
+        The coordinate `f_error` is the estimated error at each pixel. The attribute `error_estimate` is its mean over
+        the range of f, and `filament_shift` is how far in v the filaments may lie from their place.
         """
         frame = _arrays.frame(self._stored.case(), species, center, size, pixels)
-        t, doubt, arrays = self._stored.sample(time, species, frame)
-        _warn([doubt])
-        return _arrays.window(t, arrays)
+        t, doubts, arrays, error = self._stored.sample(time, species, frame)
+        _warn(doubts)
+        return _arrays.window(t, arrays, error)
 
     def fit(
         self, mode: int = 1, start: float | None = None, end: float | None = None, *, field: str = "e_field"
@@ -134,8 +144,8 @@ class Run:
         }
         zoom["pixels"] = None if pixels is None else _arrays.pixel_counts(pixels)
         zoom |= {"time": time, "species": species, "show": show, "levels": _arrays.count("levels", levels)}
-        png, doubt = self._stored.plot_f(zoom)
-        _warn([doubt])
+        png, doubts = self._stored.plot_f(zoom)
+        _warn(doubts)
         return Picture(png)
 
     def plot_energy(self) -> Picture:
@@ -151,9 +161,9 @@ class Run:
         return Picture(self._stored.plot_fields())
 
 
-def _warn(doubts: Iterable[str | None]) -> None:
+def _warn(doubts: Iterable[str]) -> None:
     """At the line that called a method of Run."""
-    for doubt in filter(None, doubts):
+    for doubt in doubts:
         warnings.warn(doubt, ResultWarning, stacklevel=3)
 
 

@@ -76,6 +76,11 @@ class Simulation:
         """The estimated error so far, as `Run.error_estimate`."""
         return self.state.diagnostics.get("error")
 
+    @property
+    def errors(self) -> dict[str, float]:
+        """The estimated error of each quantity so far, as `Run.errors`."""
+        return dict(self._native.errors())
+
     def step(self) -> State:
         """Take one time step. At `t_end` it does nothing. After a blow-up the last good state stays."""
         if not self.finished:
@@ -99,6 +104,9 @@ class Simulation:
         *,
         species: str | None = None,
     ) -> xr.DataArray:
-        """f over (x, v) now, on any frame. The defaults are the whole domain and the first species."""
+        """f over (x, v) now, on any frame. The defaults are the whole domain and the first species.
+
+        It has an error as `Run.zoom` has, after every second step and at snapshots. The twin has no other times.
+        """
         frame = _arrays.frame(self.case._native, species, center, size, pixels)
-        return _arrays.window(self.t, self._native.sample(species, frame))
+        return _arrays.window(self.t, *self._native.sample(species, frame))

@@ -26,6 +26,7 @@ class _Outcome(NamedTuple):
     diagnostics: xr.Dataset
     warnings: list[str]
     error: str
+    worst: tuple[str, float] = ("", np.nan)
 
 
 class _Task(NamedTuple):
@@ -46,7 +47,8 @@ def _solve(task: _Task) -> _Outcome:
         else:
             _native.complete(task.case._native, task.folder, task.device, job)
         run = Run(task.folder)
-        return _Outcome(run.diagnostics, [warning["message"] for warning in run.summary["warnings"]], "")
+        worst = max(run.errors.items(), key=lambda item: item[1], default=("", np.nan))
+        return _Outcome(run.diagnostics, [warning["message"] for warning in run.summary["warnings"]], "", worst)
     except (ValueError, RuntimeError) as error:
         return _Outcome(xr.Dataset(), job.warnings, str(error))
 
@@ -72,6 +74,7 @@ def sweep(
 
     Returns the diagnostics over the varied keys and t, with each run's `status`, `error` and `folder`.
     They are NaN at a time that a run did not step to. Their column `error` is `error_estimate` here.
+    `worst` names the quantity with the greatest estimated error in each run, and `worst_error` is that error.
     """
     base = Case(case, **settings)
     axes = _axes(vary)
@@ -141,10 +144,12 @@ def _gather(axes: dict[str, list[Any]], tasks: list[_Task], outcomes: list[_Outc
         variables[f"{label}_total" if label in axes else label] = _arrays.named(
             name, (*axes, "t"), np.reshape(rows, (*shape, -1))
         )
-    notes = {
+    notes: dict[str, list[Any]] = {
         "status": ["failed" if outcome.error else "finished" for outcome in outcomes],
         "error": [outcome.error for outcome in outcomes],
         "folder": [str(task.folder) for task in tasks],
+        "worst": [outcome.worst[0] for outcome in outcomes],
+        "worst_error": [outcome.worst[1] for outcome in outcomes],
     }
     variables |= {name: (tuple(axes), np.reshape(texts, shape), {"long_name": name}) for name, texts in notes.items()}
     coordinates: dict[str, Any] = {"t": _arrays.named("t", "t", times)}

@@ -40,6 +40,11 @@ impl Discretisation {
         self.transport() == Transport::Shifts
     }
 
+    /// Whether submaps are kept that reach back past the base.
+    pub fn has_chain(self) -> bool {
+        matches!(self, Self::Mapped | Self::OnGrid(Obstacle::Walls) | Self::Staged)
+    }
+
     pub(super) fn transport(self) -> Transport {
         match self {
             Self::Mapped | Self::OnGrid(_) => Transport::Shifts,

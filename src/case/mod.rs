@@ -14,6 +14,7 @@ mod light;
 mod light_scales;
 pub mod needs;
 mod numerics;
+mod observables;
 mod overrides;
 mod probe;
 mod scales;
@@ -37,6 +38,7 @@ use document::{Attachments, Document};
 use entry::Entry;
 use needs::Needs;
 pub use numerics::Numerics;
+pub use observables::{Energy, FieldProfile, Observable, Reading};
 pub use overrides::Override;
 pub use probe::Signal;
 use scales::Scales;
@@ -161,6 +163,10 @@ impl Case {
         self.field.is_some() || self.drive.is_some()
     }
 
+    pub(crate) fn feels_field(&self, species: &Species) -> bool {
+        self.field.is_some() && species.charge != 0.0
+    }
+
     /// Whether a drive or an antenna does work on the plasma.
     pub(crate) fn does_work(&self) -> bool {
         self.drive.is_some() || self.light.as_ref().is_some_and(|light| light.antenna.is_some())
@@ -183,6 +189,15 @@ impl Case {
     /// Whether the user gave this key of `[numerics]`.
     pub(crate) fn names(&self, key: &str) -> bool {
         self.setting(key).is_some()
+    }
+
+    /// The settings that the user gave, but for the end. A search keeps them on record, since it replaces some.
+    pub(crate) fn asked(&self) -> String {
+        let settings = self.document.table.get("numerics").and_then(toml::Value::as_table).into_iter().flatten();
+        let mut asked: Vec<String> =
+            settings.filter(|(key, _)| *key != "t_end").map(|(key, value)| format!("{key} = {value}")).collect();
+        asked.sort();
+        asked.join(", ")
     }
 
     /// Whether the user chose the precision.

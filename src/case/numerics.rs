@@ -7,6 +7,7 @@ use super::document::insert;
 use super::entry::Entry;
 use super::grids::Grids;
 use super::needs::Needs;
+use super::observables::watched_names;
 use super::settings::NumericsReader;
 use crate::engine::Precision;
 use crate::error::Result;
@@ -43,6 +44,8 @@ pub struct Numerics {
     pub regime: Option<Regime>,
     pub chain_depth: Option<usize>,
     pub tol: Option<f64>,
+    /// The names of more quantities for `tol` to bound.
+    pub watch: Vec<String>,
     /// Whether a coarser twin measures the error.
     pub estimate: bool,
     pub fields_every: Option<f64>,
@@ -105,6 +108,7 @@ impl Numerics {
             regime: unless_auto(section.get("regime"), Regime::NAMES)?,
             chain_depth: depth.optional(|entry| Ok(entry.whole(1..=1 << 30, parameters)? as usize))?,
             tol,
+            watch: watched_names(&section.get("watch"))?,
             estimate,
             fields_every: unbounded("fields_every")?,
             snapshot_f: unless_auto(section.get("snapshot_f"), Detail::NAMES)?,

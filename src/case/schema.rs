@@ -58,6 +58,7 @@ pub fn read(mut document: Document) -> Result<Case> {
     let mut case = Case { document, field, drive, light, x, species, scales, numerics, raised };
     case.cut_grids();
     case.check_settings()?;
+    case.check_watch()?;
     Ok(case.discretised())
 }
 

@@ -1,7 +1,6 @@
 //! `bench`: the time of each kernel, of a step and of the pullback, on the main job's problem.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::time::Instant;
 
 use clap::Args;
@@ -11,7 +10,7 @@ use super::check::overrides;
 use super::console::{describe, print, print_table};
 use super::options::{CaseOptions, DeviceOptions};
 use crate::case::Numerics;
-use crate::engine::{Backend, Chain, KernelTotals, Precision, Submap};
+use crate::engine::{Backend, Chain, Held, KernelTotals, Precision, Submap};
 use crate::error::{Error, Result};
 use crate::grid::Frame;
 use crate::simulation::Simulation;
@@ -252,10 +251,13 @@ fn time_pullbacks(backend: &Backend, simulation: &mut Simulation, nodes: &Frame)
         Frame::new([10.0, 1.0], [20.0, 12.0], [1000_usize, 600].map(|pixels| pixels.div_ceil(coarseness)))
     };
     let viewer = [time(&run_chain, &view(crate::run::view::COARSENESS)?)?, time(&run_chain, &view(1)?)?];
-    let distinct = |submap: &Submap| Submap { values: Arc::new((*submap.values).clone()), ..submap.clone() };
+    let distinct =
+        |submap: &Submap| Ok(Submap { values: Held::new((*submap.values.get()?).clone()), ..submap.clone() });
     let depth = |submaps: usize| {
-        let chain =
-            Chain { root: None, submaps: run_chain.submaps.iter().cycle().take(submaps).map(distinct).collect() };
+        let chain = Chain {
+            root: None,
+            submaps: run_chain.submaps.iter().cycle().take(submaps).map(distinct).collect::<Result<_>>()?,
+        };
         let seconds = time(&chain, nodes)?;
         Ok(Depth { submaps, seconds, nanoseconds_per_point_and_submap: 1e9 * seconds / (submaps * nodes.len()) as f64 })
     };

@@ -7,7 +7,7 @@ use clap::Args;
 use super::console::{note, print_table, tell};
 use super::options::{DeviceOptions, number};
 use crate::analysis::norms::{differences, interpolate};
-use crate::case::Discretisation;
+use crate::case::{Detail, Discretisation};
 use crate::error::{Result, refuse};
 use crate::grid::{Frame, Samples, max_abs};
 use crate::output::figures::{drift, spread};
@@ -87,13 +87,20 @@ impl Compare {
         let shown = shown.into_iter().map(|t| runs[0].run.snapshot_at(Some(t))).collect::<Result<Vec<_>>>()?;
 
         let mut rows = vec![["run", "t", "f_l1", "f_l2", "f_linf", "e_pot_linf"].map(str::to_owned).to_vec()];
-        let (mut profiles, mut panels) = (Vec::new(), Vec::new());
+        let (mut profiles, mut panels, mut resampled) = (Vec::new(), Vec::new(), Vec::new());
         for &t in &times {
             let (index, species) = (runs[0].run.snapshot_at(Some(t))?, runs[0].species);
-            let reference = runs[0].run.snapshot_f(index, species)?;
-            let fields = runs.iter_mut().map(|run| run.sample(t, &reference.frame)).collect::<Result<Vec<_>>>()?;
+            let frame = runs[0].run.snapshot_f(index, species)?.frame;
+            let bases = runs.iter().map(|run| run.holds_base(t)).collect::<Result<Vec<_>>>()?;
+            let all_on_frame =
+                runs.iter().all(|run| run.run.case.species[run.species].sample.snapshot_nodes() == frame);
+            let detail = if all_on_frame && !bases.contains(&false) { Detail::Base } else { Detail::Chain };
+            if detail == Detail::Chain && bases.contains(&true) {
+                resampled.push(t);
+            }
+            let fields = runs.iter_mut().map(|run| run.sample(t, &frame, detail)).collect::<Result<Vec<_>>>()?;
             for (compared, field) in runs.iter().zip(&fields).skip(1) {
-                let [l1, l2, linf] = differences(&field.values, &reference.values);
+                let [l1, l2, linf] = differences(&field.values, &fields[0].values);
                 let norms = [l1, l2, linf, e_pot_error(&runs[0], compared, t)].map(|norm| format!("{norm:.3e}"));
                 rows.push([compared.label.clone(), short(t)].into_iter().chain(norms).collect());
             }
@@ -102,6 +109,12 @@ impl Compare {
                 profiles.push(chart);
                 panels.extend(row);
             }
+        }
+        if let Some(&t) = resampled.first() {
+            note(format!(
+                "from t = {} on, some snapshots hold the smooth f of the base. To compare like with like, f is taken through the chain of every run there",
+                short(t)
+            ));
         }
         if !self.no_plots {
             draw_charts(&energy_charts(&runs), 2).save(&out.join("energies.png"))?;
@@ -125,12 +138,17 @@ impl Compare {
 }
 
 impl Compared {
-    /// f on `frame`: from the snapshot if that is its grid, else through the chain, else by interpolation.
-    fn sample(&mut self, t: f64, frame: &Frame) -> Result<Samples> {
+    fn holds_base(&self, t: f64) -> Result<bool> {
+        Ok(self.run.holds_base(self.run.snapshot_at(Some(t))?, self.species))
+    }
+
+    /// f on `frame`: from the snapshot if that has its grid and this `detail`, else through the chain, else by
+    /// interpolation.
+    fn sample(&mut self, t: f64, frame: &Frame, detail: Detail) -> Result<Samples> {
         let snapshot = self.run.snapshot_at(Some(t))?;
         let stored = self.run.snapshot_f(snapshot, self.species)?;
         let species = &self.run.case.species[self.species];
-        if stored.frame == *frame {
+        if stored.frame == *frame && self.holds_base(t)? == (detail == Detail::Base) {
             Ok(stored)
         } else if let Discretisation::Spectral(_) = species.discretisation {
             let grid = species.sample.with_cells([stored.frame.x.count, stored.frame.v.count]);

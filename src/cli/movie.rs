@@ -5,11 +5,12 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::console::tell;
-use super::options::{ViewOptions, pair, positive};
+use super::options::{ViewOptions, pair, positive, warn_of_zoom};
 use crate::error::{Result, refuse};
 use crate::grid::extremes;
 use crate::output::movie::Format;
 use crate::run::{Run, View};
+use crate::simulation::plane::FrameError;
 
 /// How many times smaller the last frame of a dive is than the first, without --size.
 const DEFAULT_DEPTH: f64 = 1000.0;
@@ -56,7 +57,15 @@ impl Movie {
             (0..=view.snapshot).map(|snapshot| View { snapshot, range, ..view }).collect()
         };
         let fps = self.fps.unwrap_or((views.len() as f64 / 3.0).clamp(1.0, 15.0));
-        format.write(&self.output, fps, views.iter().map(|view| Ok(run.heatmap(view)?.draw(view.pixels))))?;
+        let mut worst: Option<FrameError> = None;
+        let draw = |view: &View| {
+            let mut heatmap = run.heatmap(view)?;
+            let picture = heatmap.draw(view.pixels);
+            worst = worst.take().into_iter().chain(heatmap.error.take()).max_by(|a, b| a.mean.total_cmp(&b.mean));
+            Ok(picture)
+        };
+        format.write(&self.output, fps, views.iter().map(draw))?;
+        warn_of_zoom(&run, view.snapshot, worst.as_slice(), self.quiet);
         tell(self.quiet, format!("wrote {} frames to {}", views.len(), self.output.display()))
     }
 }

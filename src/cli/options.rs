@@ -4,14 +4,16 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::console::Console;
+use super::console::{Console, note};
 use super::signals::stop_on_signals;
 use crate::case::{Case, Override};
 use crate::engine::{DEFAULT_CHAIN_BUDGET_MIB, Device, Precision, Request};
 use crate::error::Result;
 use crate::formula::{Formula, Parameters};
 use crate::output::Shading;
+use crate::run::error_bar::ErrorBars;
 use crate::run::{Driver, Framing, Pictures, Run, View};
+use crate::simulation::plane::FrameError;
 use crate::text::parse_size;
 
 #[derive(Args, Clone, Default)]
@@ -56,6 +58,9 @@ pub struct CaseOptions {
     /// Refine the settings until e_pot, and with an open end the potential, is good to this share of its peak (with light: each field energy; without a field: the mean error of the density)
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
     pub tol: Option<String>,
+    /// More quantities for --tol to bound, by their names in the outputs, such as f or particle_flux_right_ion
+    #[arg(long, value_name = "NAME,...")]
+    pub watch: Vec<String>,
     /// Run no coarse twin, and so give no error estimate and refine no default
     #[arg(long)]
     pub no_estimate: bool,
@@ -78,6 +83,7 @@ impl CaseOptions {
     pub fn load(&self, defaults: &[Override], last: &[Override]) -> Result<Case> {
         let full_chain = self.full_chain.then(|| "true".to_owned());
         let estimate = self.no_estimate.then(|| "false".to_owned());
+        let watch = (!self.watch.is_empty()).then(|| self.watch.join(","));
         let flags = [
             ("--grid", "numerics.grid", &self.grid),
             ("--sample", "numerics.sample", &self.sample),
@@ -91,6 +97,7 @@ impl CaseOptions {
             ("--remap-tol", "numerics.remap_tol", &self.remap_tol),
             ("--full-chain", "numerics.full_chain", &full_chain),
             ("--tol", "numerics.tol", &self.tol),
+            ("--watch", "numerics.watch", &watch),
             ("--no-estimate", "numerics.estimate", &estimate),
             ("--chain-depth", "numerics.chain_depth", &self.chain_depth),
             ("--fields-every", "numerics.fields_every", &self.fields_every),
@@ -192,6 +199,9 @@ pub struct ViewOptions {
     /// [default: the run's, or f64 when pixels are too fine for f32]
     #[arg(long, value_enum)]
     pub precision: Option<Precision>,
+    /// Leave out the error estimate and its hatching, which halves the time
+    #[arg(long)]
+    pub no_estimate: bool,
     #[command(flatten)]
     pub device: DeviceOptions,
 }
@@ -201,11 +211,18 @@ impl ViewOptions {
     pub fn open(&self, default_pixels: [usize; 2]) -> Result<(Run, View, View)> {
         let mut run = self.device.open_run(&self.run)?;
         run.precision = self.precision;
+        run.error_bars = if self.no_estimate { ErrorBars::Skipped } else { ErrorBars::Measured };
         let Self { time, center, size, pixels, show: shading, range, .. } = *self;
         let framing = Framing { time, species: self.species.as_deref(), center, size, pixels, shading, range };
         let [overview, view] = run.views(&framing, default_pixels)?;
         Ok((run, overview, view))
     }
+}
+
+/// Says what there is to doubt in frames of `snapshot` that have these `errors`, and why they have no estimate if so.
+pub fn warn_of_zoom(run: &Run, snapshot: usize, errors: &[FrameError], is_quiet: bool) {
+    run.doubts(snapshot, errors).into_iter().for_each(|doubt| note(format!("warning: {doubt}")));
+    run.lack_of_estimate(snapshot).filter(|_| !is_quiet).into_iter().for_each(note);
 }
 
 /// A number, or a formula such as `2*pi`.

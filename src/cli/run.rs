@@ -9,6 +9,7 @@ use super::options::{CaseOptions, RunOptions};
 use crate::case::{Override, Regime};
 use crate::error::Result;
 use crate::output::{Folder, Summary};
+use crate::solver::{Shortfall, Shortfalls};
 use crate::text::short;
 
 #[derive(Args)]
@@ -84,6 +85,14 @@ fn report(options: &RunOptions, folder: &Folder, summary: &Summary) -> Result<()
         ))?;
     }
     print(format!("relative drift: mass {mass_drift:.1e}, energy {energy_drift:.1e}"))?;
+    if let Some(Shortfalls { wear, defect }) = summary.gave_up {
+        let kinds = [("wear", wear), ("defect", defect)].into_iter().filter(|(_, shortfall)| shortfall.windows > 0);
+        let text = |(name, Shortfall { windows, worst })| format!("{windows} with a {name} of up to {worst:.1e}");
+        print(format!(
+            "windows kept over --remap-tol, as nothing mended them: {}",
+            kinds.map(text).collect::<Vec<_>>().join(", ")
+        ))?;
+    }
     if !warnings.is_empty() {
         print(format!("warnings: {} (above, and in summary.json)", warnings.len()))?;
     }
@@ -95,5 +104,6 @@ fn report(options: &RunOptions, folder: &Folder, summary: &Summary) -> Result<()
     let holds = if until < *t { format!("; it holds until t = {}", short(until)) } else { String::new() };
     let search = summary.search_seconds.filter(|&seconds| seconds > 0.0);
     let search = search.map(|seconds| format!(", after a search of {seconds:.1} s")).unwrap_or_default();
-    print(format!("error estimate: {error:.1e}{measure}{search}{holds}"))
+    let worst = summary.worst().map(|(name, error)| format!("; of all quantities the worst is {name}, at {error:.1e}"));
+    print(format!("error estimate: {error:.1e}{measure}{search}{holds}{}", worst.unwrap_or_default()))
 }

@@ -12,12 +12,14 @@ use crate::error::{Error, Result, refuse};
 use crate::grid::max_abs;
 use crate::output::files::{self, plain_name};
 use crate::output::{Chart, Columns, Folder, Series, Summary, draw_charts, write_table};
-use crate::run::folder_name;
+use crate::run::sweep::{folder_name, standing};
 
 const MAX_RUNS: usize = 10_000;
 /// The columns of sweep.csv after the varied keys. A run that failed or is pending fills only its status.
 const RESULTS: [&str; 8] =
     ["status", "t", "e_pot_end", "e_pot_max", "mass_drift", "energy_drift", "warnings", "wall_seconds"];
+/// The last columns: the run's error estimate, and the quantity that has the greatest, with that error.
+const ESTIMATES: [&str; 3] = ["error_estimate", "worst", "worst_error"];
 
 /// Run every combination of some values; run it again to finish what is left
 #[derive(Args)]
@@ -63,11 +65,14 @@ impl Sweep {
         if self.overwrite {
             in_shard.clone().try_for_each(|run| files::write(&redo_path(&out, run), b""))?;
         }
-        let mut failures = 0;
+        self.check_folders(in_shard.clone(), &out)?;
+        let (mut failures, mut has_results) = (0, false);
         for run in in_shard {
             let refusal = refusal_path(&out, run);
             files::remove(&refusal)?;
-            match self.complete(run, &out) {
+            let outcome = self.complete(run, &out);
+            has_results |= !matches!(outcome, Err(Error::Input(_)));
+            match outcome {
                 Ok(()) => {}
                 Err(Error::Interrupted(_)) => {
                     let how = if self.overwrite { " without --overwrite" } else { "" };
@@ -80,9 +85,23 @@ impl Sweep {
                 }
             }
         }
+        if failures > 0 && !has_results && out.join("sweep.csv").exists() {
+            return Err(Error::Failed(format!(
+                "{failures} of the runs failed before they began, and sweep.csv is as it was"
+            )));
+        }
         self.report(&runs, &out, &names[0])?;
         if failures > 0 {
             return Err(Error::Failed(format!("{failures} of the runs failed: sweep.csv says why")));
+        }
+        Ok(())
+    }
+
+    /// Refuses the sweep before it changes anything, if the folder of one of `runs` holds another run.
+    fn check_folders<'a>(&self, runs: impl Iterator<Item = &'a Combination>, out: &Path) -> Result<()> {
+        for run in runs.filter(|run| !redo_path(out, run).exists()) {
+            let found = standing(&self.case_of(run)?, &Folder(out.join(&run.name)));
+            found.map_err(|error| Error::Failed(format!("{}: {error}", run.label)))?;
         }
         Ok(())
     }
@@ -145,7 +164,7 @@ impl Sweep {
         let turn = File::create(out.join(".sweep.lock")).map_err(|cause| Error::writing(out, cause))?;
         let _ = turn.lock();
         let keys = self.vary.iter().map(|(key, _)| key.as_str());
-        let header = keys.chain(RESULTS).chain(["folder", "error", "error_estimate"]);
+        let header = keys.chain(RESULTS).chain(["folder", "error"]).chain(ESTIMATES);
         let mut rows: Vec<Vec<String>> = vec![header.map(str::to_owned).collect()];
         let (mut electric, mut kinetic) = (Vec::new(), Vec::new());
         for run in runs {
@@ -153,7 +172,7 @@ impl Sweep {
             let refusal = std::fs::read_to_string(refusal_path(out, run)).ok();
             let error = refusal.map(|text| text.lines().next().unwrap_or_default().to_owned());
             let mut cells = vec![if error.is_some() { "failed" } else { "pending" }.to_owned()];
-            let mut estimate = String::new();
+            let mut estimates = Vec::new();
             let is_current = error.is_none() && !redo_path(out, run).exists();
             if is_current
                 && let (Some(summary), Ok(table)) = (Summary::read(&folder), Columns::read(&folder.diagnostics()))
@@ -164,13 +183,17 @@ impl Sweep {
                 cells = vec![format!("{:?}", summary.status).to_lowercase(), summary.t.to_string()];
                 cells.extend(numbers.map(|number| format!("{number:.6e}")));
                 cells.extend([summary.warnings.len().to_string(), format!("{:.2}", summary.wall_seconds)]);
-                estimate.extend(summary.error_estimate.map(|error| format!("{error:.1e}")));
+                estimates.extend(summary.error_estimate.map(|error| format!("{error:.1e}")));
+                estimates.extend(
+                    summary.worst().into_iter().flat_map(|(name, error)| [name.to_owned(), format!("{error:.1e}")]),
+                );
                 electric.push(Series::line(&run.label, table.series("e_pot")));
                 kinetic.push(Series::line("", table.series("e_kin")));
             }
             cells.resize(RESULTS.len(), String::new());
-            cells.extend([run.name.clone(), error.unwrap_or_default(), estimate]);
-            rows.push([run.values.clone(), cells].concat());
+            cells.extend([run.name.clone(), error.unwrap_or_default()]);
+            estimates.resize(ESTIMATES.len(), String::new());
+            rows.push([run.values.clone(), cells, estimates].concat());
         }
         write_table(&out.join("sweep.csv"), &rows)?;
         let charts = [
@@ -183,7 +206,11 @@ impl Sweep {
         if self.options.quiet {
             return Ok(());
         }
-        print_table(&rows.iter().map(|row| &row[..row.len() - 2]).collect::<Vec<_>>())?;
+        // The message of a failure is too long for a column, and has been printed.
+        for row in &mut rows {
+            row.remove(row.len() - ESTIMATES.len() - 1);
+        }
+        print_table(&rows)?;
         let plot = if self.options.no_plots { "" } else { ", sweep.png" };
         print(format!("sweep.csv{plot} and the runs are in {}", out.display()))
     }

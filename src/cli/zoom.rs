@@ -4,13 +4,16 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::console::{note, tell};
-use super::options::{ViewOptions, extension, positive};
+use super::console::tell;
+use super::options::{ViewOptions, extension, positive, warn_of_zoom};
 use crate::error::{Result, refuse};
+use crate::grid::Samples;
 use crate::memory::check_frame_fits;
 use crate::output::netcdf::Dataset;
 use crate::output::{Shading, files};
 use crate::run::{MAX_LEVELS, Run, View, frame_pixels};
+use crate::simulation::plane::FrameError;
+use crate::text::significant;
 
 /// Evaluate any frame of a run through its whole chain, to PNG or NetCDF
 #[derive(Args)]
@@ -52,17 +55,22 @@ impl Zoom {
             refuse!("--show sets the colours of a picture, and a .nc file always holds f: leave it out");
         }
         files::check_writable(&self.output)?;
-        run.doubt(inner.snapshot).into_iter().for_each(|doubt| note(format!("warning: {doubt}")));
-        if kind == "nc" {
+        let errors = if kind == "nc" {
             // The file that was named holds the last frame, and numbered ones the others.
             let stem = self.output.with_extension("").into_os_string().to_string_lossy().into_owned();
             let path = |level: usize| {
                 if level + 1 == count { self.output.clone() } else { format!("{stem}-{}.nc", level + 1).into() }
             };
             (0..count - 1).try_for_each(|level| files::check_replaceable(&[path(level)], "cmm-gpu"))?;
-            views.iter().enumerate().try_for_each(|(level, view)| write_netcdf(&mut run, view, &path(level)))?;
+            let errors = views.iter().enumerate().map(|(level, view)| write_netcdf(&mut run, view, &path(level)));
+            errors.filter_map(Result::transpose).collect::<Result<_>>()?
         } else {
-            run.nested(&views)?.save(&self.output)?;
+            let (picture, errors) = run.nested(&views)?;
+            picture.save(&self.output).map(|()| errors)?
+        };
+        warn_of_zoom(&run, inner.snapshot, &errors, self.quiet);
+        for error in &errors {
+            tell(self.quiet, format!("height {}: {error}", significant(error.height, 3)))?;
         }
         let precision = run.precision_for(inner.species, &views[count - 1].frame()?);
         tell(self.quiet, format!("wrote {} in {}", self.output.display(), precision.name()))
@@ -77,13 +85,20 @@ impl Zoom {
     }
 }
 
-fn write_netcdf(run: &mut Run, view: &View, path: &Path) -> Result<()> {
+/// Returns the frame's error, if the run has an estimate.
+fn write_netcdf(run: &mut Run, view: &View, path: &Path) -> Result<Option<FrameError>> {
     let frame = view.frame()?;
     let precision = run.precision_for(view.species, &frame);
-    let samples = run.sample_in(precision, view.snapshot, view.species, &frame)?;
+    let (samples, mut error) = run.sample_with_error(view.snapshot, view.species, &frame)?;
     let name = run.case.species[view.species].name.as_ref().map(|name| format!(", {name}")).unwrap_or_default();
     let mut dataset = Dataset::new(&format!("{}{name}", run.case.name()), run.times()[view.snapshot]);
     let dimensions = [dataset.coordinate("x", "position", frame.x), dataset.coordinate("v", "velocity", frame.v)];
     dataset.distribution("f", dimensions, &samples, precision);
-    dataset.save(path).map(drop)
+    if let Some(FrameError { at_pixels, mean, shift, .. }) = &mut error {
+        let errors = Samples { frame, values: std::mem::take(at_pixels) };
+        dataset.plane(["f_error", "estimated error of f"], dimensions, &errors, precision);
+        dataset.number_attribute("error_estimate", *mean);
+        shift.iter().for_each(|&shift| dataset.number_attribute("filament_shift", shift));
+    }
+    dataset.save(path).map(|_| error)
 }

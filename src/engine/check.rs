@@ -66,7 +66,7 @@ pub fn wavy_chain(layout: &Layout, length: u32) -> Chain {
     let submap = |k: u32| {
         let value =
             |plane: usize, x, v| wavy(kind(plane), f64::from(k) + plane.saturating_sub(planes.len()) as f64, x, v);
-        let values = Arc::new(tabulate(&layout.map, layout.planes(), value));
+        let values = Held::new(tabulate(&layout.map, layout.planes(), value));
         Submap { duration: 0.1 * f64::from(k % 4), decay: 0.9, values, exposure: None }
     };
     Chain { root: None, submaps: (0..length).map(submap).collect() }
@@ -181,7 +181,8 @@ impl Workbench<'_> {
         let layout = self.layout;
         let path = self.path()?;
         let chain = wavy_chain(self.layout, 2);
-        let (nodal, spline) = self.array(layout.map, layout.planes(), &chain.submaps[1].values, Slopes::Free)?;
+        let (nodal, spline) =
+            self.array(layout.map, layout.planes(), &*chain.submaps[1].values.get()?, Slopes::Free)?;
         let submap = ResidentSubmap { values: nodal, spline, duration: 0.6, decay: 0.8 };
         let step_grid = layout.map.with_cells([19, 33]);
         let (fine, base) = self.gas(layout.base)?;

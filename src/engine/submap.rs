@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{ALL_ROWS, Arrays, Exposure, Layout, Nodal, Slopes, Spline, Values};
+use super::{ALL_ROWS, Arrays, Exposure, Held, Layout, Nodal, Slopes, Spline, Values};
 use crate::error::Result;
 
 /// A submap on the host.
@@ -10,7 +10,7 @@ use crate::error::Result;
 pub struct Submap {
     pub duration: f64,
     pub decay: f64,
-    pub values: Arc<Values>,
+    pub values: Arc<Held>,
     /// Only a species with an inlet has this.
     pub exposure: Option<Arc<Exposure>>,
 }
@@ -61,6 +61,6 @@ impl ResidentSubmap {
     pub fn fetch(&self, engine: &mut dyn Arrays) -> Result<Option<Submap>> {
         let Self { duration, decay, .. } = *self;
         let values = (!self.is_identity()).then(|| engine.fetch(self.values)).transpose()?;
-        Ok(values.map(|values| Submap { duration, decay, values: Arc::new(values), exposure: None }))
+        Ok(values.map(|values| Submap { duration, decay, values: Held::new(values), exposure: None }))
     }
 }

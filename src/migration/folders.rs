@@ -23,6 +23,11 @@ pub fn wrote_field_history(version: u32) -> bool {
     version >= 2
 }
 
+/// Before format 7, no run stored its twin's chain.
+pub fn may_have_twin_chain(version: u32) -> bool {
+    version >= 7
+}
+
 /// summary.json has no format number. Beside a run of format 1 it has no regime.
 pub fn summary(summary: &mut Value) {
     if summary.get("regime").is_none() {
@@ -39,7 +44,9 @@ pub fn table_width(path: &Path) -> Result<usize> {
 
 /// Whether two `[numerics]` agree. `later` may spell out settings that the release which wrote `earlier` did not have.
 pub fn keeps_settings(earlier: &Table, later: &Table) -> bool {
+    const SPELT_OUT_LATER: [&str; 3] = ["regime", "base", "fields_cells"];
     earlier.iter().all(|(key, value)| later.get(key) == Some(value))
+        && later.keys().all(|key| earlier.contains_key(key) || SPELT_OUT_LATER.contains(&key.as_str()))
 }
 
 /// Formats 2 and 3 met `tol` without a twin. That estimate covers no later end or longer step than `earlier`'s.

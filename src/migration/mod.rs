@@ -1,16 +1,20 @@
-//! Brings what formats 1 to 5 stored up to the present format, so that the rest of the program knows only that.
+//! Brings what formats 1 to 6 stored up to the present format, so that the rest of the program knows only that.
 //!
 //! Each step edits the JSON of a header, and spells out its defaults, so it does not change when the types do.
 //! `docs/formats.md` says what each format added.
 
 mod folders;
 mod solver;
+mod twin;
 
 use std::path::Path;
 
-pub use folders::{chain_has_time, doubt_tolerance, keeps_settings, summary, table_width, wrote_field_history};
+pub use folders::{
+    chain_has_time, doubt_tolerance, keeps_settings, may_have_twin_chain, summary, table_width, wrote_field_history,
+};
 use serde_json::{Value, json};
 pub use solver::restore_solver;
+pub use twin::twin_lineages;
 
 use crate::case::{Case, Override, Stepping};
 use crate::error::Result;
@@ -64,6 +68,23 @@ pub fn checkpoint(version: u32, header: &mut Value, case: &Case, checksums: &[u3
             }
         }
         add(header.pointer_mut("/progress/search"), json!({"free_streams": []}));
+    }
+    if version < 7 {
+        let none = json!({"windows": 0, "worst": 0.0});
+        for control in ["/solver/control", "/gauge/0/twin/solver/control"] {
+            add(header.pointer_mut(control), json!({"shortfalls": {"wear": none, "defect": none}}));
+        }
+        let (earlier, has_tol) = (header.pointer("/progress/search/earlier").cloned(), case.numerics.tol.is_some());
+        add(header.pointer_mut("/progress/search"), json!({"earlier": [earlier, null], "free_precision": has_tol}));
+        for distance in ["/gauge/0/tally/to_twin", "/gauge/0/tally/in_windows"] {
+            add(header.pointer_mut(distance), json!({"neutrals": []}));
+        }
+        let track = json!({"peak": 0.0, "greatest": 0.0, "stairs": [], "last_time": 0.0, "growth": [0.0, 0.0]});
+        add(
+            header.pointer_mut("/gauge/0/tally"),
+            json!({"echoes": {"foreseen": 0.0, "densities": [], "e_pot": track}}),
+        );
+        add(header.pointer_mut("/gauge/0/twin"), json!({"chain": "dropped"}));
     }
 }
 

@@ -1,13 +1,12 @@
 //! The named quantities that `diagnostics.csv` and `modes.csv` hold at each step.
 
 use super::tables::NamedValues;
-use crate::case::Species;
-use crate::grid::End;
 use crate::physics::Channel;
 use crate::schedule::tidy;
+use crate::simulation::Simulation;
 use crate::simulation::diagnostics::{MODES, field_modes};
-use crate::simulation::{Simulation, plane};
-use crate::solver::{MomentProfile, Observation, Radiance};
+use crate::simulation::outflow::outflow;
+use crate::solver::{Observation, Radiance};
 
 /// The row of `diagnostics.csv`. The columns that only some cases have come last.
 pub fn diagnostics(simulation: &Simulation) -> NamedValues {
@@ -54,9 +53,9 @@ pub fn diagnostics(simulation: &Simulation) -> NamedValues {
     for (species, profile) in case.species.iter().zip(&observation.species).filter(|_| case.x.boundary.is_open()) {
         add(&species.label("particles"), profile.x.integrate(|i| profile.moments.density()[i]));
         for (side, end) in ends.clone().enumerate() {
-            let [particles, squares] = outflow(species, profile, observation.t, side);
+            let [particles, energy] = outflow(species, profile, observation.t, side);
             add(&species.label(&format!("particle_flux_{end}")), particles);
-            add(&species.label(&format!("energy_flux_{end}")), 0.5 * species.mass * squares);
+            add(&species.label(&format!("energy_flux_{end}")), energy);
         }
     }
     let conditions = case.field.iter().flat_map(|field| field.ends());
@@ -67,17 +66,6 @@ pub fn diagnostics(simulation: &Simulation) -> NamedValues {
     }
     simulation.error_estimate().into_iter().for_each(|error| add("error", error));
     row
-}
-
-/// The outward fluxes of particles and of v² through an end: as the solver counted them, or else from the moments.
-fn outflow(species: &Species, profile: &MomentProfile, t: f64, side: usize) -> [f64; 2] {
-    if let Some(counted) = profile.outflow {
-        return counted[side];
-    }
-    let is_first = t == 0.0 && profile.x.boundary.ends()[side] == Some(End::Absorbing);
-    let [_, particles, _, squares] =
-        if is_first { plane::first_outflow(species, side) } else { profile.moments.at(side * profile.x.cells) };
-    if side == 0 { [-particles, -squares] } else { [particles, squares] }
 }
 
 /// The row of `modes.csv`: the first Fourier modes of E, and with light those of E_y and B_z.

@@ -17,7 +17,7 @@ use crate::error::{Error, Result, refuse};
 compile_error!("stored numbers are little-endian, and are read without conversion");
 
 const MAGIC: [u8; 8] = *b"CMM-GPU\n";
-pub const VERSION: u32 = 6;
+pub const VERSION: u32 = 7;
 const CHECKSUM_BYTES: usize = 4;
 
 /// The first bytes of a file.

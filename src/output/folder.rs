@@ -41,6 +41,7 @@ single_files! {
     energy_plot: "energy.png",
     moments_plot: "moments.png",
     fields_plot: "fields.png",
+    outset: "outset.cmm",
     rejected_checkpoint: "checkpoint.rejected.cmm",
 }
 
@@ -79,7 +80,7 @@ impl Folder {
     pub fn holds_run(&self) -> bool {
         let is_signed = files::bears(&self.summary(), "\"device_request\"")
             || self.checkpoints().iter().chain([&self.heads(0)]).any(|path| files::bears(path, "CMM-GPU"));
-        is_signed && self.case().is_file()
+        is_signed && self.case().is_file() || files::bears(&self.outset(), "CMM-GPU")
     }
 
     /// The case of the run that is here, and its text.
@@ -143,9 +144,12 @@ impl Folder {
     /// Refuses a folder in which a new run would replace something that it must not.
     pub fn check_free(&self, species: &[Species], may_overwrite: bool) -> Result<()> {
         let shown = self.0.display();
-        // A run that was killed as it started has left only its lock and its summary.
-        let is_ours = self.holds_run() || self.0.join(LOCK).exists() && !self.case().exists();
-        let threatened: Vec<PathBuf> = self.entries().filter(|path| self.is_run_file(species, path)).collect();
+        let is_abandoned = self.0.join(LOCK).exists() && !self.case().exists();
+        let is_ours = self.holds_run() || is_abandoned;
+        let mut threatened: Vec<PathBuf> = self.entries().filter(|path| self.is_run_file(species, path)).collect();
+        // A run that was killed as it started has left only its lock, drafts, and copies of its initial files.
+        let is_draft = |path: &Path| path.to_string_lossy().ends_with(PARTIAL_SUFFIX);
+        threatened.retain(|path| !(is_abandoned && (is_draft(path) || self.initial_files(species).contains(path))));
         if is_ours
             && let Some(earlier) = self.earlier_species()
             && let Some(file) = threatened.iter().find(|path| !self.was_written(&earlier, path))
@@ -184,13 +188,28 @@ impl Folder {
     }
 
     /// Removes the files of the run that is here, and any that a run of `species` would write.
-    pub fn clear(&self, species: &[Species]) -> Result<()> {
+    fn clear(&self, species: &[Species]) -> Result<()> {
         let species = [species, &self.earlier_species().unwrap_or_default()].concat();
         // Without its case and checkpoints, a half-removed run cannot be resumed by mistake.
-        self.checkpoints().iter().chain([&self.case()]).try_for_each(|path| files::remove(path))?;
-        let stale: Vec<PathBuf> = self.entries().filter(|path| self.is_run_file(&species, path)).collect();
+        self.checkpoints().iter().chain([&self.outset(), &self.case()]).try_for_each(|path| files::remove(path))?;
+        self.clear_all_but(&species, &[])
+    }
+
+    /// Removes the results of the run that is here, which starts again. What it starts from stays.
+    pub fn clear_results(&self, species: &[Species]) -> Result<()> {
+        let kept = [self.initial_files(species), vec![self.outset(), self.case(), self.summary()]].concat();
+        self.clear_all_but(species, &kept)
+    }
+
+    fn clear_all_but(&self, species: &[Species], kept: &[PathBuf]) -> Result<()> {
+        let is_stale = |path: &PathBuf| self.is_run_file(species, path) && !kept.contains(path);
+        let stale: Vec<PathBuf> = self.entries().filter(is_stale).collect();
         stale.iter().try_for_each(|path| files::remove(path))?;
         self.create_subfolders()
+    }
+
+    fn initial_files(&self, species: &[Species]) -> Vec<PathBuf> {
+        species.iter().filter_map(Species::initial_file).map(|(name, _)| self.0.join(name)).collect()
     }
 
     pub fn create_subfolders(&self) -> Result<()> {
@@ -216,7 +235,7 @@ impl Folder {
         let name = name.trim_end_matches(PARTIAL_SUFFIX);
         let mut known: Vec<PathBuf> = SINGLE_FILES.iter().map(|name| self.0.join(name)).collect();
         known.extend(self.checkpoints());
-        known.extend(species.iter().filter_map(Species::initial_file).map(|(name, _)| self.0.join(name)));
+        known.extend(self.initial_files(species));
         // A numbered name ends in its index, and a submap's has its stream before that.
         let mut numbers = name.rsplit(['-', '_', '.']).skip(1).map_while(|part| part.parse().ok());
         if let Some(index) = numbers.next() {

@@ -1,5 +1,6 @@
 //! A run's files. Nothing here knows a device.
 
+mod chains;
 pub mod columns;
 pub mod container;
 pub mod dispersion;
@@ -9,6 +10,7 @@ pub mod folder;
 pub mod history;
 pub mod movie;
 pub mod netcdf;
+mod outset;
 pub mod plot;
 pub mod profiles;
 mod reflectivity;
@@ -19,6 +21,7 @@ pub mod tables;
 
 pub use folder::Folder;
 pub use history::History;
+pub use outset::Outset;
 pub use plot::{Chart, Heatmap, Picture, Series, Shading, draw_charts};
 pub use store::{Checkpoint, Store, Written, is_same_problem};
 pub use summary::{Status, Summary};

@@ -44,6 +44,10 @@ impl Dataset {
         self.edit(|file| file.add_attribute(name, NcAttrValue::Chars(text.to_owned())));
     }
 
+    pub fn number_attribute(&mut self, name: &str, value: f64) {
+        self.edit(|file| file.add_attribute(name, NcAttrValue::Doubles(vec![value])));
+    }
+
     fn titled(title: &str) -> Self {
         let mut dataset = Self { file: Ok(NcFileBuilder::new()), bytes: 0 };
         dataset.attribute("source", concat!("cmm-gpu ", env!("CARGO_PKG_VERSION")));
@@ -93,6 +97,10 @@ pub fn read(path: &Path, names: &[&str]) -> Result<Vec<Vec<f64>>> {
     let damaged = |cause| Error::reading(path, cause);
     let file = NcFile::open(path).map_err(damaged)?;
     names.iter().map(|name| Ok(file.read_variable_as_f64(name).map_err(damaged)?.into_iter().collect())).collect()
+}
+
+pub fn text_attribute(path: &Path, name: &str) -> Option<String> {
+    NcFile::open(path).ok()?.global_attribute(name).ok()?.value.as_string()
 }
 
 #[cfg(test)]

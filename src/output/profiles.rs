@@ -46,8 +46,8 @@ fn moments(profile: &MomentProfile, discretisation: Discretisation, x: &Axis) ->
     let on = if discretisation == Discretisation::Fluid { &profile.x } else { x };
     let moments = profile.moments.map(|line| onto(&profile.x, line, on));
     let empty = EMPTY * max_abs(moments.density().iter().copied());
-    let state = |i: usize| match moments.primitive(i) {
-        [rho, u, temperature] if rho > empty => [rho, u, temperature, 0.5 * moments.skewness(i)],
+    let state = |i: usize| match moments.central(i) {
+        state @ [rho, ..] if rho > empty => state,
         [rho, ..] => [rho, 0.0, 0.0, 0.0],
     };
     crate::physics::Moments::from_fn(on.nodes(), state).map(|line| resample(on, line, x, Slopes::Monotone)).0

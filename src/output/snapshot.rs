@@ -22,7 +22,18 @@ const _: () = assert!(8 * (MAX_CELLS as u64).pow(2) <= MOST_IN_VARIABLE && Frame
 impl Dataset {
     /// Adds f(x, v), in the precision that it was computed in.
     pub fn distribution(&mut self, name: &str, dimensions: [Dimension; 2], f: &Samples, precision: Precision) {
-        let (long_name, width) = ("distribution function", f.frame.x.count);
+        self.plane([name, "distribution function"], dimensions, f, precision);
+    }
+
+    /// Adds values over (x, v), with their name and their long name.
+    pub fn plane(
+        &mut self,
+        [name, long_name]: [&str; 2],
+        dimensions: [Dimension; 2],
+        f: &Samples,
+        precision: Precision,
+    ) {
+        let width = f.frame.x.count;
         // An f in SI units may be beyond the range of f32, in which the engines hold it only after scaling.
         let peak = peak(&f.values);
         if precision == Precision::F32 && (peak == 0.0 || (1e-25..1e35).contains(&peak)) {

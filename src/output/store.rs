@@ -1,61 +1,23 @@
-//! The stored chain and the checkpoints.
+//! The chains of a run and of its twin at each snapshot, and the checkpoints.
 
 use std::path::Path;
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::chains::{ChainEntry, ChainFiles, heads_and_roots, take_heads_and_roots};
 use super::container::{self, corrupt};
 use super::files;
 use super::folder::Folder;
 use super::history::Records;
 use super::tables::Mark;
-use crate::case::{Case, Discretisation, Regime, Stream};
-use crate::engine::{Chain, Exposure, Submap, Values};
+use crate::case::Case;
+use crate::engine::Values;
 use crate::error::{Result, refuse};
 use crate::migration;
-use crate::simulation::{Progress, plane};
-use crate::solver::{Lineage, Opaque, Saved};
-
-/// The header of a submap's file.
-#[derive(Serialize, Deserialize)]
-struct SubmapHeader {
-    #[serde(rename = "species")]
-    stream: usize,
-    index: usize,
-    duration: f64,
-    decay: f64,
-    /// With an inlet.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    exposure: Option<Exposure>,
-}
-
-impl SubmapHeader {
-    /// `submap` is `None` for the identity.
-    fn new(stream: usize, index: usize, submap: Option<&Submap>) -> Self {
-        let (duration, decay) = submap.map_or((0.0, 1.0), |submap| (submap.duration, submap.decay));
-        Self { stream, index, duration, decay, exposure: submap.and_then(|submap| submap.exposure.as_deref().cloned()) }
-    }
-
-    /// The submap with these `values`, unless its stream, its index or its length is not as expected.
-    fn checked(self, values: Option<Values>, expected: [usize; 3], path: &Path) -> Result<Submap> {
-        let values = values.filter(|values| [self.stream, self.index, values.len()] == expected);
-        let values = Arc::new(values.ok_or_else(|| corrupt(path, "it holds another submap than its name says"))?);
-        Ok(Submap { duration: self.duration, decay: self.decay, values, exposure: self.exposure.map(Arc::new) })
-    }
-}
-
-/// A chain at one time. The sealed submaps `first..head.index` have a file each. The head's values follow the header,
-/// and then those of any root.
-#[derive(Serialize, Deserialize)]
-struct ChainEntry {
-    first: usize,
-    head: SubmapHeader,
-    is_fluid: bool,
-    unit: f64,
-    has_root: bool,
-}
+use crate::simulation::estimate::{TwinChains, TwinSettings};
+use crate::simulation::{Chains, Progress};
+use crate::solver::{Opaque, Saved};
 
 /// The header of a snapshot's chain file, and the start of a checkpoint's.
 #[derive(Serialize, Deserialize)]
@@ -66,6 +28,21 @@ struct Heads {
     t: f64,
     /// The checksums of the initial files.
     initial: Vec<u32>,
+    twin: Option<TwinHeads>,
+}
+
+/// The twin's arrays follow the run's heads and roots.
+#[derive(Serialize, Deserialize)]
+struct TwinHeads {
+    settings: TwinSettings,
+    chains: Vec<ChainEntry>,
+}
+
+impl Heads {
+    /// The first submap of each chain, by the number that its stream has in the files' names.
+    fn firsts(&self) -> Vec<usize> {
+        self.chains.iter().chain(self.twin.iter().flat_map(|twin| &twin.chains)).map(|entry| entry.first).collect()
+    }
 }
 
 /// How much of a run's output a checkpoint stands for.
@@ -79,11 +56,11 @@ pub struct Written {
 }
 
 pub struct Checkpoint {
-    /// The format of the file. `solver` and `lineages` are as that format had them.
+    /// The format of the file. `chains`, `solver` and `estimator` are as that format had them.
     pub version: u32,
     pub progress: Progress,
     pub written: Written,
-    pub lineages: Vec<Lineage>,
+    pub chains: Chains,
     pub solver: Saved,
     /// The error so far, and the twin. `None` in a run without an error estimate.
     pub estimator: Option<Saved>,
@@ -102,40 +79,33 @@ struct CheckpointHeader {
 
 pub struct Store {
     pub folder: Folder,
-    case: Case,
-    /// Each stream has a chain.
-    streams: Vec<Stream>,
     case_text: String,
     checksums: Vec<u32>,
-    /// For each stream, the index after the last submap that is known to be on disk.
-    stored: Vec<usize>,
-    /// For each stream, the first submap that the latest checkpoint needs.
+    /// The bytes of the run's newest submaps that stay in memory.
+    memory: usize,
+    pub run: ChainFiles,
+    /// Once a twin's chains have been written or read.
+    pub twin: Option<(TwinSettings, ChainFiles)>,
+    /// For each chain, the first submap that the latest checkpoint needs.
     needed: Vec<usize>,
-    /// Of the snapshot that was read last.
-    pub chains: Vec<Lineage>,
 }
 
 impl Store {
     /// `case_text` is what the folder's case.toml says.
-    pub fn new(folder: &Folder, case: &Case, case_text: String) -> Self {
+    pub fn new(folder: &Folder, case: &Case, case_text: String, memory: usize) -> Self {
         let checksums = case.initial_files().map(|(_, bytes)| crc32fast::hash(bytes)).collect();
-        let streams = case.streams();
-        let zeros = vec![0; streams.len()];
-        Self {
-            folder: folder.clone(),
-            case: case.clone(),
-            streams,
-            case_text,
-            checksums,
-            stored: zeros.clone(),
-            needed: zeros,
-            chains: Vec::new(),
-        }
+        let run = ChainFiles::new(folder, case.clone(), 0, memory);
+        Self { folder: folder.clone(), case_text, checksums, memory, run, twin: None, needed: Vec::new() }
     }
 
-    /// The case, with its species discretised as the chains that have been read say.
-    pub fn case(&self) -> &Case {
-        &self.case
+    /// The files of a twin with `settings`. It has a quarter of its run's nodes, and so of its memory.
+    fn files_of_twin(&mut self, settings: TwinSettings) -> &mut ChainFiles {
+        let known = self.twin.take().filter(|(known, _)| known.resolution == settings.resolution);
+        let files = known.map(|(_, files)| files).unwrap_or_else(|| {
+            let case = settings.resolution.applied_to(self.run.case.clone());
+            ChainFiles::new(&self.folder, case, self.run.stream_count(), self.memory / 4)
+        });
+        &mut self.twin.insert((settings, files)).1
     }
 
     /// The time of a snapshot, if its chain file gives it.
@@ -145,39 +115,63 @@ impl Store {
         Some(self.peek_heads(&path)?.t)
     }
 
+    /// Whether a snapshot's chain file has the twin's chains too.
+    pub fn has_twin(&self, index: usize) -> bool {
+        self.peek_heads(&self.folder.heads(index)).is_some_and(|heads| heads.twin.is_some())
+    }
+
     fn peek_heads(&self, path: &Path) -> Option<Heads> {
         container::peek(path, |version, header| migration::chains(version, header, &self.checksums))
     }
 
-    pub fn write_snapshot(&mut self, index: usize, t: f64, lineages: &[Lineage]) -> Result<()> {
-        let heads = self.write_sealed(t, lineages)?;
-        container::draft(&self.folder.heads(index), &heads, &heads_and_roots(lineages))?.publish()
+    pub fn write_snapshot(&mut self, index: usize, t: f64, mut chains: Chains) -> Result<()> {
+        chains.twin.take_if(|twin| !twin.settings.can_be_zoomed());
+        let (heads, arrays) = self.write_chains(t, &chains)?;
+        container::draft(&self.folder.heads(index), &heads, &arrays.iter().map(Arc::as_ref).collect::<Vec<_>>())?
+            .publish()
+    }
+
+    /// Writes the sealed submaps alone, so that they can leave the memory.
+    pub fn write_sealed(&mut self, chains: &Chains) -> Result<()> {
+        self.write_chains(0.0, chains).map(drop)
+    }
+
+    /// Writes the sealed submaps. Returns the header and the arrays that complete the chains at `t`.
+    fn write_chains(&mut self, t: f64, Chains { run, twin }: &Chains) -> Result<(Heads, Vec<Arc<Values>>)> {
+        let (chains, mut arrays) = (self.run.write_sealed(run)?, heads_and_roots(run)?);
+        let mut heads = Heads { case: self.case_text.clone(), chains, t, initial: self.checksums.clone(), twin: None };
+        if let Some(TwinChains { settings, lineages }) = twin {
+            let chains = self.files_of_twin(settings.clone()).write_sealed(lineages)?;
+            heads.twin = Some(TwinHeads { settings: settings.clone(), chains });
+            arrays.extend(heads_and_roots(lineages)?);
+        }
+        Ok((heads, arrays))
     }
 
     /// Writes a checkpoint, and keeps the one before it.
     pub fn write_checkpoint(&mut self, checkpoint: Checkpoint) -> Result<()> {
-        let Checkpoint { progress, written, lineages, solver, estimator, .. } = checkpoint;
+        let Checkpoint { progress, written, chains, solver, estimator, .. } = checkpoint;
         let (estimator, twin) = estimator.map(|Saved { scalars, arrays }| ((scalars, arrays.len()), arrays)).unzip();
-        let heads = self.write_sealed(progress.accounts.latest.t, &lineages)?;
+        let (heads, arrays) = self.write_chains(progress.accounts.latest.t, &chains)?;
+        let needed_before = std::mem::replace(&mut self.needed, heads.firsts());
         let header = CheckpointHeader { heads, progress, written, solver: solver.scalars, estimator };
         let [latest, previous] = self.folder.checkpoints();
-        let mut arrays = heads_and_roots(&lineages);
-        arrays.extend(solver.arrays.iter().chain(twin.iter().flatten()));
+        let arrays: Vec<&Values> =
+            arrays.iter().map(Arc::as_ref).chain(&solver.arrays).chain(twin.iter().flatten()).collect();
         let draft = container::draft(&latest, &header, &arrays)?;
         self.folder.subfolders().iter().for_each(|folder| files::sync_folder(folder));
         if latest.exists() {
             files::rename(&latest, &previous)?;
         }
         draft.publish()?;
+        files::remove(&self.folder.outset())?;
         files::sync_folder(&self.folder.0);
-        let needed_before =
-            std::mem::replace(&mut self.needed, lineages.iter().map(|lineage| lineage.dropped).collect());
-        if self.case.numerics.chain_depth.is_some() { self.prune(&needed_before) } else { Ok(()) }
+        if self.run.case.numerics.chain_depth.is_some() { self.prune(&needed_before) } else { Ok(()) }
     }
 
-    /// Removes each stream's submaps before `firsts`, and the chain files of the snapshots that go back further.
+    /// Removes each chain's submaps before `firsts`, and the chain files of the snapshots that go back further.
     fn prune(&self, firsts: &[usize]) -> Result<()> {
-        let is_stale = |heads: Heads| heads.chains.iter().zip(firsts).any(|(entry, &first)| entry.first < first);
+        let is_stale = |heads: Heads| heads.firsts().iter().zip(firsts).any(|(first, needed)| first < needed);
         for index in self.folder.snapshot_indices() {
             let path = self.folder.heads(index);
             if index > 0 && self.peek_heads(&path).is_some_and(is_stale) {
@@ -189,37 +183,19 @@ impl Store {
         stale.try_for_each(|(stream, index)| files::remove(&self.folder.submap(stream, index)))
     }
 
-    /// Writes the sealed submaps that are not yet on disk. Those that were dropped before anything needed them never are.
-    fn write_sealed(&mut self, t: f64, lineages: &[Lineage]) -> Result<Heads> {
-        let mut chains = Vec::new();
-        for (stream, Lineage { dropped, sealed, head }) in lineages.iter().enumerate() {
-            for (index, submap) in (*dropped..).zip(&sealed.submaps).filter(|(index, _)| *index >= self.stored[stream])
-            {
-                let header = SubmapHeader::new(stream, index, Some(submap));
-                container::draft(&self.folder.submap(stream, index), &header, &[&submap.values])?.publish()?;
-            }
-            self.stored[stream] = dropped + sealed.submaps.len();
-            let species = &self.case.species[self.streams[stream].species];
-            chains.push(ChainEntry {
-                first: *dropped,
-                head: SubmapHeader::new(stream, self.stored[stream], head.as_ref()),
-                is_fluid: species.discretisation == Discretisation::Fluid,
-                unit: species.unit,
-                has_root: sealed.root.is_some(),
-            });
-        }
-        Ok(Heads { case: self.case_text.clone(), chains, t, initial: self.checksums.clone() })
-    }
-
-    /// Makes `chains` those of a snapshot. Submaps that are there already stay, and so engines still know them.
+    /// Makes the lineages of `run` and of `twin` those of a snapshot. The twin has none if the snapshot lacks them.
     pub fn read_snapshot(&mut self, index: usize) -> Result<()> {
         let path = self.folder.heads(index);
         let (heads, mut arrays): (Heads, _) =
             container::read(&path, |version, header| migration::chains(version, header, &self.checksums))?;
-        if heads.chains.len() != self.streams.len() {
+        if heads.chains.len() != self.run.stream_count() {
             return Err(corrupt(&path, "it is for other species"));
         }
-        self.chains = self.read_lineages(&path, heads, &mut arrays)?;
+        let Chains { run, twin } = self.read_chains(&path, heads, &mut arrays)?;
+        self.run.lineages = run;
+        if let Some((_, files)) = &mut self.twin {
+            files.lineages = twin.map(|twin| twin.lineages).unwrap_or_default();
+        }
         Ok(())
     }
 
@@ -228,24 +204,26 @@ impl Store {
         let (CheckpointHeader { heads, progress, written, solver, estimator }, mut arrays) =
             container::read(path, |found, header| {
                 version = found;
-                migration::checkpoint(found, header, &self.case, &self.checksums);
+                migration::checkpoint(found, header, &self.run.case, &self.checksums);
             })?;
-        let lineages = self.read_lineages(path, heads, &mut arrays)?;
+        let chains = self.read_chains(path, heads, &mut arrays)?;
         let estimator = estimator
             .map(|(scalars, count)| Saved { scalars, arrays: arrays.split_off(arrays.len().saturating_sub(count)) });
-        Ok(Checkpoint { version, progress, written, lineages, solver: Saved { scalars: solver, arrays }, estimator })
+        Ok(Checkpoint { version, progress, written, chains, solver: Saved { scalars: solver, arrays }, estimator })
     }
 
-    /// Notes that the sealed submaps of `lineages` are on disk already.
-    pub fn continue_from(&mut self, lineages: &[Lineage]) {
-        for (stream, Lineage { dropped, sealed, .. }) in lineages.iter().enumerate() {
-            (self.needed[stream], self.stored[stream]) = (*dropped, dropped + sealed.submaps.len());
+    /// Notes that the sealed submaps of `chains` are on disk already.
+    pub fn continue_from(&mut self, Chains { run, twin }: &Chains) {
+        self.run.continue_from(run);
+        if let Some(TwinChains { settings, lineages }) = twin {
+            self.files_of_twin(settings.clone()).continue_from(lineages);
         }
+        let lineages = run.iter().chain(twin.iter().flat_map(|twin| &twin.lineages));
+        self.needed = lineages.map(|lineage| lineage.dropped).collect();
     }
 
     /// Takes the heads and the roots from the front of `arrays`, and reads the sealed submaps from their files.
-    fn read_lineages(&mut self, path: &Path, heads: Heads, arrays: &mut Vec<Values>) -> Result<Vec<Lineage>> {
-        let count = heads.chains.len() + heads.chains.iter().filter(|entry| entry.has_root).count();
+    fn read_chains(&mut self, path: &Path, heads: Heads, arrays: &mut Vec<Values>) -> Result<Chains> {
         let shown = path.display();
         if !is_same_problem(&heads.case, &self.case_text) {
             let case = self.folder.case();
@@ -253,47 +231,14 @@ impl Store {
         } else if heads.initial != self.checksums {
             let folder = self.folder.0.display();
             refuse!("the initial file in {folder} has changed since {shown} was written: put the first one back");
-        } else if arrays.len() < count || heads.chains.len() > self.streams.len() {
-            return Err(corrupt(path, "a submap is missing from it"));
         }
-        let mut head_arrays: Vec<Values> = arrays.drain(..count).collect();
-        let mut roots = head_arrays.split_off(heads.chains.len()).into_iter();
-        let mut lineages = Vec::new();
-        for (stream, (entry, values)) in heads.chains.into_iter().zip(head_arrays).enumerate() {
-            let species = self.streams[stream].species;
-            self.case.discretise(species, if entry.is_fluid { Regime::Fluid } else { Regime::Kinetic }, entry.unit);
-            let [length, root_length] = plane::submap_and_root_lengths(&self.case, species);
-            let root = entry.has_root.then(|| roots.next()).flatten();
-            if root.as_ref().is_some_and(|root| root.len() != root_length) {
-                return Err(corrupt(path, "its base is for another grid"));
-            }
-            let end = entry.head.index;
-            let head = (values.len() > 0)
-                .then(|| entry.head.checked(Some(values), [stream, end, length], path))
-                .transpose()?;
-            let at_hand = |index: usize| {
-                let Lineage { dropped, sealed, .. } = self.chains.get(stream)?;
-                sealed.submaps.get(index.checked_sub(*dropped)?).cloned()
-            };
-            let submap = |index| at_hand(index).map_or_else(|| self.read_submap(stream, index, length), Ok);
-            let submaps = (entry.first..end).into_par_iter().map(submap).collect::<Result<_>>()?;
-            lineages.push(Lineage { dropped: entry.first, sealed: Chain { root: root.map(Arc::new), submaps }, head });
-        }
-        Ok(lineages)
+        let of_run = take_heads_and_roots(path, &heads.chains, arrays)?;
+        let run = self.run.read(path, heads.chains, of_run)?;
+        let Some(TwinHeads { settings, chains }) = heads.twin else { return Ok(Chains { run, twin: None }) };
+        let of_twin = take_heads_and_roots(path, &chains, arrays)?;
+        let lineages = self.files_of_twin(settings.clone()).read(path, chains, of_twin)?;
+        Ok(Chains { run, twin: Some(TwinChains { settings, lineages }) })
     }
-
-    fn read_submap(&self, stream: usize, index: usize, length: usize) -> Result<Submap> {
-        let path = self.folder.submap(stream, index);
-        let (header, mut arrays): (SubmapHeader, _) = container::read(&path, |_, _| ())?;
-        header.checked(arrays.pop(), [stream, index, length], &path)
-    }
-}
-
-/// The arrays that follow [`Heads`] in a file.
-fn heads_and_roots(lineages: &[Lineage]) -> Vec<&Values> {
-    static IDENTITY: Values = Values::F32(Vec::new());
-    let heads = lineages.iter().map(|lineage| lineage.head.as_ref().map_or(&IDENTITY, |head| &head.values));
-    heads.chain(lineages.iter().filter_map(|lineage| lineage.sealed.root.as_deref())).collect()
 }
 
 /// Whether a run of the case `earlier` can go on as `later`. They may differ in name, end, step and times of output.

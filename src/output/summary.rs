@@ -1,13 +1,16 @@
 //! `summary.json`.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::files;
 use super::folder::Folder;
 use crate::error::{Error, Result};
 use crate::migration;
-use crate::simulation::estimate::Measure;
+use crate::simulation::estimate::{Mean, Measure};
 use crate::simulation::warning::Warning;
+use crate::solver::Shortfalls;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -55,11 +58,28 @@ pub struct Summary {
     pub holds_until: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error_measure: Option<Measure>,
+    /// With a twin: the error of each quantity, by its name in the outputs.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub errors: BTreeMap<String, f64>,
+    /// With a twin: means over the later half of the run.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub means: BTreeMap<String, Mean>,
+    /// If any window missed `remap_tol`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gave_up: Option<Shortfalls>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub search_seconds: Option<f64>,
+    /// After a search: the settings that the user gave.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub asked: Option<String>,
 }
 
 impl Summary {
+    /// The quantity with the greatest estimated error, and that error.
+    pub fn worst(&self) -> Option<(&str, f64)> {
+        self.errors.iter().map(|(name, &error)| (name.as_str(), error)).max_by(|(_, a), (_, b)| a.total_cmp(b))
+    }
+
     pub fn write(&self, folder: &Folder) -> Result<()> {
         let text = serde_json::to_string_pretty(self).map_err(|cause| Error::writing(&folder.summary(), cause))?;
         files::write(&folder.summary(), (text + "\n").as_bytes())

@@ -84,6 +84,12 @@ impl Moments {
         self.0[3][i] - rho * u * (u * u + 3.0 * temperature)
     }
 
+    /// ρ, u, T and the heat flux at node `i`.
+    pub fn central(&self, i: usize) -> [f64; 4] {
+        let [rho, u, temperature] = self.primitive(i);
+        [rho, u, temperature, 0.5 * self.skewness(i)]
+    }
+
     /// These moments with only the share `kept(i)` of the skewness at node i. Collisions damp it, and keep ρ, u and T.
     pub fn with_heat_flux(mut self, kept: impl Fn(usize) -> f64) -> Self {
         (0..self.density().len()).for_each(|i| self.0[3][i] -= (1.0 - kept(i)) * self.skewness(i));

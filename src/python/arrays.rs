@@ -5,6 +5,7 @@ use pyo3::prelude::*;
 
 use crate::error::Result;
 use crate::grid::{Frame, Samples};
+use crate::simulation::plane::FrameError;
 
 pub type NumpyArray<'py> = Bound<'py, PyArray1<f64>>;
 /// x, v, and f with a row for each v.
@@ -18,4 +19,11 @@ pub fn frame_of((center, size, pixels): FrameArguments) -> Result<Frame> {
 
 pub fn arrays(py: Python<'_>, samples: Samples) -> SampleArrays<'_> {
     [samples.x(), samples.v(), samples.values].map(|values| values.into_pyarray(py))
+}
+
+/// The error at each pixel, the frame's mean error, and the shift of its filaments.
+pub type ErrorArrays<'py> = (NumpyArray<'py>, f64, Option<f64>);
+
+pub fn error_arrays(py: Python<'_>, error: FrameError) -> ErrorArrays<'_> {
+    (error.at_pixels.into_pyarray(py), error.mean, error.shift)
 }

@@ -4,7 +4,7 @@ use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use rayon::ThreadPool;
 
-use super::arrays::{FrameArguments, NumpyArray, SampleArrays, arrays, frame_of};
+use super::arrays::{ErrorArrays, FrameArguments, NumpyArray, SampleArrays, arrays, error_arrays, frame_of};
 use super::case::Case;
 use super::job::{Job, pool};
 use super::shared::{Inherited, Shared, forked};
@@ -75,8 +75,24 @@ impl Simulation {
         Ok((x.into_pyarray(py), variables.collect()))
     }
 
-    fn sample<'py>(&self, py: Python<'py>, species: Option<&str>, frame: FrameArguments) -> Result<SampleArrays<'py>> {
+    fn errors(&self, py: Python) -> Result<Vec<(String, f64)>> {
+        self.with(py, |crate::Simulation { case, estimator, .. }| {
+            Ok(estimator.iter().flat_map(|known| known.errors(case)).collect())
+        })
+    }
+
+    /// f, and its error if the twin is at the same time.
+    fn sample<'py>(
+        &self,
+        py: Python<'py>,
+        species: Option<&str>,
+        frame: FrameArguments,
+    ) -> Result<(SampleArrays<'py>, Option<ErrorArrays<'py>>)> {
         let frame = frame_of(frame)?;
-        Ok(arrays(py, self.with(py, |simulation| simulation.sample(species, &frame))?))
+        let (f, error) = self.with(py, |simulation| {
+            let f = simulation.sample(species, &frame)?;
+            simulation.frame_error(simulation.case.species_index(species)?, &f).map(|error| (f, error))
+        })?;
+        Ok((arrays(py, f), error.map(|error| error_arrays(py, error))))
     }
 }

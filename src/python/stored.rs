@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::ValueEnum;
 use pyo3::prelude::*;
 
-use super::arrays::{FrameArguments, SampleArrays, arrays, frame_of};
+use super::arrays::{ErrorArrays, FrameArguments, SampleArrays, arrays, error_arrays, frame_of};
 use super::case::Case;
 use super::job::pool;
 use super::shared::{Inherited, Shared};
@@ -13,6 +13,7 @@ use crate::Run;
 use crate::error::{Error, Result, refuse};
 use crate::output::{Picture, Summary, dispersion, figures};
 use crate::run::{Framing, MAX_LEVELS, Mode, ModeFit, frame_pixels};
+use crate::simulation::plane::FrameError;
 use crate::text::suggest;
 
 /// The bytes of a PNG file.
@@ -31,6 +32,12 @@ fn choice<T: ValueEnum>(keyword: &str, word: &str) -> Result<T> {
             T::value_variants().iter().filter_map(T::to_possible_value).map(|value| value.get_name().to_owned());
         Error::Input(format!("{keyword} cannot be `{word}`: {}", suggest(word, known)))
     })
+}
+
+/// What a zoom warns of. A run that was made without a twin is known to have no estimate.
+fn doubts(run: &Run, snapshot: usize, errors: &[FrameError]) -> Vec<String> {
+    let lack = run.lack_of_estimate(snapshot).filter(|_| run.case.numerics.estimate && !run.is_pruned(snapshot));
+    run.doubts(snapshot, errors).into_iter().chain(lack).collect()
 }
 
 /// The keywords of `Run.plot_f`.
@@ -80,20 +87,20 @@ impl Stored {
         self.0.with(py, |run| Ok(run.times().to_vec()))
     }
 
-    /// The snapshot's time, any doubt about it, and f.
+    /// The snapshot's time, the doubts about the frame, f, and its error.
     fn sample<'py>(
         &self,
         py: Python<'py>,
         t: Option<f64>,
         species: Option<&str>,
         frame: FrameArguments,
-    ) -> Result<(f64, Option<String>, SampleArrays<'py>)> {
-        let (t, doubt, samples) = self.with(py, |run| {
-            let snapshot = run.snapshot_at(t)?;
-            let t = run.times()[snapshot];
-            Ok((t, run.doubt(snapshot), run.sample(t, species, &frame_of(frame)?)?))
+    ) -> Result<(f64, Vec<String>, SampleArrays<'py>, Option<ErrorArrays<'py>>)> {
+        let (t, doubts, samples, error) = self.with(py, |run| {
+            let (snapshot, species) = (run.snapshot_at(t)?, run.case.species_index(species)?);
+            let (samples, error) = run.sample_with_error(snapshot, species, &frame_of(frame)?)?;
+            Ok((run.times()[snapshot], doubts(run, snapshot, error.as_slice()), samples, error))
         })?;
-        Ok((t, doubt, arrays(py, samples)))
+        Ok((t, doubts, arrays(py, samples), error.map(|error| error_arrays(py, error))))
     }
 
     fn plot_energy(&self, py: Python) -> Result<Png> {
@@ -114,8 +121,8 @@ impl Stored {
         self.with(py, |run| png(dispersion::draw(&run.folder, &run.case)?))
     }
 
-    /// The picture, and any doubt about it.
-    fn plot_f(&self, py: Python, zoom: ZoomKeywords) -> Result<(Png, Option<String>)> {
+    /// The picture, and the doubts about it.
+    fn plot_f(&self, py: Python, zoom: ZoomKeywords) -> Result<(Png, Vec<String>)> {
         let ZoomKeywords { center, size, pixels, time, range, levels, .. } = zoom;
         if !(1..=MAX_LEVELS.into()).contains(&levels) || levels > 1 && size.is_none() {
             refuse!("levels is from 1 to {MAX_LEVELS}, and more than one needs size, the size of the last frame");
@@ -126,7 +133,8 @@ impl Stored {
         self.with(py, |run| {
             let [overview, inner] =
                 run.views(&Framing { time, species, center, size, pixels, shading, range }, frame_pixels(levels))?;
-            Ok((png(run.nested(&overview.down_to(&inner, levels))?)?, run.doubt(inner.snapshot)))
+            let (picture, errors) = run.nested(&overview.down_to(&inner, levels))?;
+            Ok((png(picture)?, doubts(run, inner.snapshot, &errors)))
         })
     }
 

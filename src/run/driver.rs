@@ -4,14 +4,14 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-use super::recorder::{Pictures, Recorder, summarise};
+use super::recorder::{CHAIN_MEMORY, Pictures, Recorder, summarise};
 use crate::case::{Case, Override};
 use crate::engine::{Device, Request};
 use crate::error::{Error, Result, refuse};
 use crate::migration;
-use crate::output::{Checkpoint, Folder, StepTables, Store, Summary, Written, files};
-use crate::simulation::Simulation;
+use crate::output::{Checkpoint, Folder, Outset, StepTables, Store, Summary, Written, files};
 use crate::simulation::estimate::search::Listener;
+use crate::simulation::{Progress, Simulation};
 use crate::text::short;
 
 /// What a run needs besides its case.
@@ -70,15 +70,20 @@ impl Driver<'_> {
         Ok((folder, summary))
     }
 
-    /// Writes the first files of a run, in a folder that holds none.
+    /// Readies the folder for the first step of `simulation`, and removes the results of any earlier try.
     fn begin(&self, folder: &Folder, simulation: &Simulation, started: Instant) -> Result<Recorder> {
-        let case = &simulation.case;
-        summarise(simulation).write(folder)?;
+        let Simulation { case, backend, progress, .. } = simulation;
         for (name, bytes) in case.initial_files() {
             files::write(&folder.0.join(name), bytes)?;
         }
+        let Progress { search, search_seconds, asked, .. } = progress.clone();
+        let device_request = backend.request.device.to_string();
+        Outset { case: case.to_toml(), raised: case.raised.clone(), device_request, search, search_seconds, asked }
+            .write(folder)?;
+        folder.clear_results(&case.species)?;
+        summarise(simulation).write(folder)?;
         files::write(&folder.case(), case.to_toml().as_bytes())?;
-        let store = Store::new(folder, case, case.to_toml());
+        let store = Store::new(folder, case, case.to_toml(), CHAIN_MEMORY);
         let written = Written { wall_seconds: started.elapsed().as_secs_f64(), ..Written::default() };
         Recorder::open(simulation, store, written, self.pictures)
     }
@@ -86,28 +91,36 @@ impl Driver<'_> {
     /// Goes on from the last good checkpoint, by default on the device that the run asked for before.
     pub fn resume(&mut self, folder: &Folder, changes: &[Override], device: Option<&Device>) -> Result<Summary> {
         let started = Instant::now();
-        let (earlier, stored_text) = folder.read_case()?;
+        if !folder.outset().exists() {
+            // No lock is left in a folder that holds no run.
+            folder.read_case()?;
+        }
         let _lock = folder.lock()?;
+        let outset = Outset::read(folder)?;
+        outset.iter().try_for_each(|outset| files::write(&folder.case(), outset.case.as_bytes()))?;
+        let (earlier, stored_text) = folder.read_case()?;
         let case = migration::load_case(&folder.case(), changes)?;
-        let earlier_device = Summary::read(folder).and_then(|summary| summary.device_request.parse().ok());
-        let device = device.cloned().or(earlier_device).unwrap_or_default();
+        let earlier_device = outset.as_ref().map(|outset| outset.device_request.clone());
+        let earlier_device = earlier_device.or_else(|| Some(Summary::read(folder)?.device_request));
+        let request = self.request(&device.cloned().or_else(|| earlier_device?.parse().ok()).unwrap_or_default());
 
-        let mut store = Store::new(folder, &case, stored_text);
-        let checkpoint = self.last_good_checkpoint(folder, &mut store)?;
-        let case = case.discretised_as(store.case());
-        let mut simulation = Simulation::with_twin(case, &self.request(&device))?;
-        let mut written = Written::default();
-        if let Some((checkpoint, is_latest)) = checkpoint {
-            store.continue_from(&checkpoint.lineages);
-            written = checkpoint.written;
-            restore(&mut simulation, checkpoint)?;
-            simulation.go_on_from(&earlier);
-            migration::doubt_tolerance(&mut simulation, &earlier);
-            // Otherwise the next checkpoint would push the bad one over the good one.
-            let [latest, _] = folder.checkpoints();
-            if !is_latest && latest.exists() {
-                files::rename(&latest, &folder.rejected_checkpoint())?;
-            }
+        let mut store = Store::new(folder, &case, stored_text, CHAIN_MEMORY);
+        let checkpoint = if outset.is_some() { None } else { self.last_good_checkpoint(folder, &mut store)? };
+        let Some((checkpoint, is_latest)) = checkpoint else {
+            let simulation = start_again(case, &earlier, outset, &request)?;
+            let recorder = self.begin(folder, &simulation, started)?;
+            return self.drive(folder, simulation, recorder);
+        };
+        let mut simulation = Simulation::with_twin(case.discretised_as(&store.run.case), &request)?;
+        let mut written = checkpoint.written;
+        store.continue_from(&checkpoint.chains);
+        restore(&mut simulation, checkpoint)?;
+        simulation.go_on_from(&earlier);
+        migration::doubt_tolerance(&mut simulation, &earlier);
+        // Otherwise the next checkpoint would push the bad one over the good one.
+        let [latest, _] = folder.checkpoints();
+        if !is_latest && latest.exists() {
+            files::rename(&latest, &folder.rejected_checkpoint())?;
         }
         folder.create_subfolders()?;
         summarise(&simulation).write(folder)?;
@@ -158,7 +171,6 @@ impl Driver<'_> {
             let spent = recorder.abandon()? + simulation.progress.search_seconds.unwrap_or(0.0);
             let started = Instant::now();
             simulation = simulation.again(finer, spent)?;
-            folder.clear(&simulation.case.species)?;
             recorder = self.begin(folder, &simulation, started)?;
         };
         // A blow-up or an interruption leaves the simulation whole. After other errors, only the checkpoint is sound.
@@ -182,6 +194,7 @@ impl Driver<'_> {
         let mut warned = self.pass_on_warnings(simulation, 0);
         if recorder.is_empty() {
             recorder.record(simulation, self.checkpoint_seconds)?;
+            warned = self.pass_on_warnings(simulation, warned);
         }
         let mut finer = simulation.reconsider(self);
         while matches!(finer, Ok(None)) && !simulation.is_finished() {
@@ -192,6 +205,7 @@ impl Driver<'_> {
             finer = simulation.reconsider(self);
             if matches!(finer, Ok(None) | Err(Error::Interrupted(_))) {
                 recorder.record(simulation, self.checkpoint_seconds)?;
+                recorder.take_news().iter().for_each(|news| self.observer.tell(news));
                 warned = self.pass_on_warnings(simulation, warned);
                 self.observer.stepped(simulation);
             }
@@ -206,17 +220,32 @@ impl Driver<'_> {
     }
 }
 
+/// The start of a run that was stopped before its first checkpoint, when it had the case `earlier`.
+fn start_again(mut case: Case, earlier: &Case, outset: Option<Outset>, request: &Request) -> Result<Simulation> {
+    let Some(Outset { raised, search, search_seconds, asked, .. }) = outset else {
+        return Simulation::start(case, request);
+    };
+    case.raised = raised;
+    let mut simulation = Simulation::with_twin(case, request)?;
+    simulation.take_up(search, search_seconds, asked);
+    simulation.go_on_from(earlier);
+    Ok(simulation)
+}
+
 /// Brings a simulation that has just started to the state of `checkpoint`.
 fn restore(simulation: &mut Simulation, checkpoint: Checkpoint) -> Result<()> {
-    let Checkpoint { version, progress, lineages, solver, estimator, .. } = checkpoint;
+    let Checkpoint { version, progress, chains, solver, estimator, .. } = checkpoint;
     let (t, end) = (progress.accounts.latest.t, simulation.case.t_end());
     if t > end || t == end && !progress.interval.is_at_stop() {
         refuse!("the run has already reached t = {}: give a later --t-end than {}", short(t), short(end));
     }
-    migration::restore_solver(simulation, version, solver, lineages)?;
+    migration::restore_solver(simulation, version, solver, chains.run)?;
     simulation.progress = progress;
     match simulation.estimator.as_mut().zip(estimator) {
-        Some((estimator, saved)) => estimator.restore(saved)?,
+        Some((estimator, mut saved)) => {
+            let lineages = migration::twin_lineages(version, &mut saved, chains.twin)?;
+            estimator.restore(&simulation.case, &simulation.backend.for_twins(), saved, lineages)?;
+        }
         None => simulation.estimator = None,
     }
     Ok(())

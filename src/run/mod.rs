@@ -1,6 +1,8 @@
 //! Runs on disk: making them, going on with them, and reading them.
 
+mod disk;
 pub mod driver;
+pub mod error_bar;
 pub mod fit;
 pub mod recorder;
 mod sharpening;
@@ -14,5 +16,4 @@ pub use driver::{Driver, Observer};
 pub use fit::{Component, Mode, ModeFit};
 pub use recorder::Pictures;
 pub use stored::Run;
-pub use sweep::folder_name;
 pub use view::{Framing, MAX_LEVELS, View, frame_pixels};

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::disk::DiskWatch;
 use super::snapshots::Snapshots;
 use super::worker::Worker;
 use crate::case::{Discretisation, Regime};
@@ -10,8 +11,13 @@ use crate::error::{Error, Result};
 use crate::output::container::VERSION;
 use crate::output::{Checkpoint, History, NamedValues, Status, StepTables, Store, Summary, Written, columns, figures};
 use crate::simulation::estimate::Estimator;
-use crate::simulation::{Simulation, guards};
-use crate::solver::Lineage;
+use crate::simulation::{Chains, Simulation, guards, plane};
+use crate::solver::Shortfalls;
+
+/// The bytes of a run's newest submaps that stay in memory. Older ones are read from their files when they are needed.
+pub const CHAIN_MEMORY: usize = 48 << 20;
+/// Once a chain is larger than that, its new submaps are written this often.
+const SPILL_SECONDS: f64 = 0.25;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Pictures {
@@ -24,6 +30,9 @@ pub struct Recorder {
     history: Option<History>,
     snapshots: Snapshots,
     worker: Worker,
+    disk: DiskWatch,
+    /// When the sealed submaps were last handed to the worker.
+    spill_time: Instant,
     /// The seconds that the run took before this recorder was `started`.
     earlier_seconds: f64,
     started: Instant,
@@ -44,8 +53,17 @@ impl Recorder {
         Ok(Self {
             tables: StepTables::open(folder, written.tables, &rows(simulation))?,
             history: History::open(folder.fields(), written.records)?,
-            snapshots: Snapshots { folder: folder.clone(), case, are_drawn, count: written.snapshots },
+            snapshots: Snapshots {
+                folder: folder.clone(),
+                case,
+                are_drawn,
+                count: written.snapshots,
+                told: Vec::new(),
+                news: Vec::new(),
+            },
             worker: Worker::start(store)?,
+            disk: DiskWatch::new(simulation),
+            spill_time: Instant::now(),
             earlier_seconds: written.wall_seconds,
             started: Instant::now(),
             checkpoint_time: Instant::now(),
@@ -60,34 +78,55 @@ impl Recorder {
     /// Writes the current step's rows, and its snapshot and checkpoint if they are due.
     pub fn record(&mut self, simulation: &mut Simulation, checkpoint_seconds: f64) -> Result<()> {
         self.worker.check()?;
+        self.disk.check(simulation, &self.snapshots.folder.0);
         self.tables.append(&rows(simulation))?;
         let Simulation { case, solver, progress, .. } = simulation;
         if let Some(history) = &mut self.history {
             history.record(case, solver.observation(), progress.steps, progress.interval.step())?;
         }
         if progress.interval.is_at_stop() {
-            let (index, t, lineages) = (self.snapshots.count, solver.observation().t, solver.lineages()?);
+            let (index, t) = (self.snapshots.count, solver.observation().t);
+            let chains = simulation.chains()?;
             // The chain goes first, so that a snapshot which can be seen can be zoomed.
-            let heads = lineages.clone();
-            self.worker.send(move |store| store.write_snapshot(index, t, &heads))?;
-            self.snapshots.take(simulation, &lineages, &mut self.worker)?;
-            self.checkpoint_with(simulation, lineages)
+            let heads = chains.clone();
+            self.worker.send(move |store| store.write_snapshot(index, t, heads))?;
+            self.snapshots.take(simulation, &chains.run, &mut self.worker)?;
+            self.checkpoint_with(simulation, chains)
         } else if self.checkpoint_time.elapsed().as_secs_f64() >= checkpoint_seconds {
             self.checkpoint(simulation)
         } else {
-            Ok(())
+            self.spill(simulation)
         }
+    }
+
+    /// Has the new submaps of a long chain written, so that the memory does not grow with time.
+    fn spill(&mut self, simulation: &mut Simulation) -> Result<()> {
+        if self.spill_time.elapsed().as_secs_f64() < SPILL_SECONDS {
+            return Ok(());
+        }
+        self.spill_time = Instant::now();
+        let bytes = simulation.diagnostics().submaps as f64 * plane::FileSizes::of(&simulation.case).submap;
+        if bytes <= CHAIN_MEMORY as f64 {
+            return Ok(());
+        }
+        let chains = simulation.chains()?;
+        self.worker.send(move |store| store.write_sealed(&chains))
+    }
+
+    /// What the user should hear of the outputs, and has not yet.
+    pub fn take_news(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.snapshots.news)
     }
 
     pub fn checkpoint(&mut self, simulation: &mut Simulation) -> Result<()> {
         if self.checkpoint_steps == simulation.progress.steps {
             return Ok(());
         }
-        let lineages = simulation.solver.lineages()?;
-        self.checkpoint_with(simulation, lineages)
+        let chains = simulation.chains()?;
+        self.checkpoint_with(simulation, chains)
     }
 
-    fn checkpoint_with(&mut self, simulation: &mut Simulation, lineages: Vec<Lineage>) -> Result<()> {
+    fn checkpoint_with(&mut self, simulation: &mut Simulation, chains: Chains) -> Result<()> {
         let written = Written {
             snapshots: self.snapshots.count,
             tables: self.tables.marks(),
@@ -97,7 +136,7 @@ impl Recorder {
         let (progress, solver) = (simulation.progress.clone(), simulation.solver.save()?);
         let estimator = simulation.estimator.as_mut().map(Estimator::save).transpose()?;
         (self.checkpoint_time, self.checkpoint_steps) = (Instant::now(), progress.steps);
-        let checkpoint = Checkpoint { version: VERSION, progress, written, lineages, solver, estimator };
+        let checkpoint = Checkpoint { version: VERSION, progress, written, chains, solver, estimator };
         let folder = self.snapshots.folder.clone();
         self.worker.send(move |store| StepTables::sync(&folder).and_then(|()| store.write_checkpoint(checkpoint)))
     }
@@ -113,7 +152,7 @@ impl Recorder {
 
     /// Waits for the files, and adds the plots and the summary. The first error met is the one returned.
     pub fn close(mut self, simulation: &Simulation, outcome: Result<()>) -> Result<Summary> {
-        let Snapshots { folder, case, are_drawn, count } = &self.snapshots;
+        let Snapshots { folder, case, are_drawn, count, .. } = &self.snapshots;
         let measure = simulation.estimator.as_ref().map(Estimator::measure);
         // The histories need no snapshot, and are drawn while the last is being written.
         let histories = if *are_drawn { figures::write_histories(folder, case, measure) } else { Ok(()) };
@@ -165,7 +204,11 @@ pub fn summarise(simulation: &Simulation) -> Summary {
         error_estimate: estimate.map(|estimate| estimate.error),
         holds_until: estimate.map(|estimate| estimate.holds_until),
         error_measure: estimator.as_ref().map(Estimator::measure),
+        errors: estimator.iter().flat_map(|estimator| estimator.errors(case)).collect(),
+        means: estimator.iter().flat_map(|estimator| estimator.late_means(case)).collect(),
+        gave_up: Some(solver.shortfalls()).filter(|shortfalls| *shortfalls != Shortfalls::default()),
         search_seconds: progress.search_seconds,
+        asked: progress.asked.clone().filter(|_| progress.search_seconds.is_some()),
         warnings: progress.warnings.0.clone(),
     }
 }

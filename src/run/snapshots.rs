@@ -9,11 +9,9 @@ use crate::error::Result;
 use crate::grid::Samples;
 use crate::output::{Folder, snapshot};
 use crate::simulation::Simulation;
-use crate::simulation::plane::{finite_samples, initial_f};
+use crate::simulation::plane::{DEEP_CHAIN, finite_samples, initial_f, snapshot_detail};
 use crate::solver::Lineage;
-
-/// Through a longer chain than this, a snapshot's point values are costly, and in mixed regions they are noise.
-const DEEP_CHAIN: usize = 64;
+use crate::text::short;
 
 pub struct Snapshots {
     pub folder: Folder,
@@ -21,6 +19,9 @@ pub struct Snapshots {
     pub are_drawn: bool,
     /// How many have been taken.
     pub count: usize,
+    /// The species whose snapshots are known to have turned to the base, and what the user has yet to be told of that.
+    pub told: Vec<usize>,
+    pub news: Vec<String>,
 }
 
 impl Snapshots {
@@ -41,13 +42,21 @@ impl Snapshots {
             let smooth = Arc::new(finite_samples(&smooth.frame, smooth.values)?);
             // The picture is drawn while the points go through the chain.
             self.draw(index, observation.t, smooth.clone(), worker)?;
-            let mut chains = case.streams().into_iter().zip(lineages).filter(|(stream, _)| stream.species == index);
-            let is_shallow = chains.all(|(_, lineage)| lineage.sealed.submaps.len() < DEEP_CHAIN);
-            let (f, detail) = match case.numerics.snapshot_f {
-                Some(Detail::Chain) => (simulation.sample_index(index, &nodes)?, Detail::Chain),
-                None if is_shallow => (sharpened(simulation, index, &smooth)?, Detail::Chain),
-                None | Some(Detail::Base) => (at_snapshot_nodes(&smooth, species), Detail::Base),
+            let detail = snapshot_detail(&case, index, lineages);
+            let f = match (detail, case.numerics.snapshot_f) {
+                (Detail::Chain, Some(_)) => simulation.sample_index(index, &nodes)?,
+                (Detail::Chain, None) => sharpened(simulation, index, &smooth)?,
+                (Detail::Base, _) => at_snapshot_nodes(&smooth, species),
             };
+            if detail == Detail::Base && case.numerics.snapshot_f.is_none() && !self.told.contains(&index) {
+                self.told.push(index);
+                self.news.push(format!(
+                    "from t = {} on, the snapshots of {} hold the smooth f of the base, since the chain has {DEEP_CHAIN} submaps \
+                     or more. A zoom still goes through the chain, and so do snapshots with --set snapshot_f=chain",
+                    short(observation.t),
+                    species.label("f")
+                ));
+            }
             distributions.push((Arc::new(f), detail));
         }
         let (path, precision) = (self.folder.snapshot(self.count), simulation.backend.precision);

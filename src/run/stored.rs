@@ -4,19 +4,23 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::path::Path;
 
+use super::error_bar::ErrorBars;
 use crate::arrays::{self, FileContent, Placement};
-use crate::case::{Case, Method};
+use crate::case::{Case, Detail, Method};
 use crate::engine::{Chain, Device, Origin, Precision, Request, Sampler};
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Axis, Frame, Grid, Samples, max_abs};
-use crate::memory::check_frame_fits;
+use crate::memory::{self, check_frame_fits};
 use crate::output::{Folder, Store, netcdf};
 use crate::physics::sum_of_shares;
-use crate::simulation::plane::finite_samples;
+use crate::simulation::plane::{Source, finite_samples};
 use crate::text::short;
 
 /// f64 takes over when a pixel is fewer than this many steps of f32 wide.
 const F32_STEPS_PER_PIXEL: f64 = 128.0;
+
+/// A chain is held in up to this share of the free memory. The rest of it is read from its files for each frame.
+const SHARE_OF_MEMORY: f64 = 0.1;
 
 /// A run's folder, opened for reading. It may still be running.
 pub struct Run {
@@ -27,11 +31,12 @@ pub struct Run {
     pub(crate) precision: Option<Precision>,
     times: Vec<f64>,
     indices: Vec<usize>,
-    store: Store,
+    pub(super) store: Store,
+    pub(crate) error_bars: ErrorBars,
     /// The snapshot whose chains the store has. Snapshot 0 is f₀ itself, and does not displace them.
     loaded: Option<usize>,
-    /// By species, and by whether it is in f64.
-    samplers: HashMap<(usize, bool), Box<dyn Sampler>>,
+    /// By whose chain it samples, by species, and by whether it is in f64.
+    samplers: HashMap<(Source, usize, bool), Box<dyn Sampler>>,
 }
 
 impl Run {
@@ -45,7 +50,7 @@ impl Run {
         // Chains are read later, when the working folder may be another.
         let absolute = std::path::absolute(Path::new(".").join(&folder.0));
         let absolute = Folder(absolute.map_err(|cause| Error::reading(&folder.0, cause))?);
-        let store = Store::new(&absolute, &case, text);
+        let store = Store::new(&absolute, &case, text, (SHARE_OF_MEMORY * memory::available()) as usize);
         let (mut indices, mut times) = (Vec::new(), Vec::new());
         for index in folder.snapshot_indices() {
             let mut t = if index == 0 { Some(0.0) } else { store.snapshot_time(index) };
@@ -66,6 +71,7 @@ impl Run {
             times,
             indices,
             store,
+            error_bars: ErrorBars::Measured,
             loaded: None,
             samplers: HashMap::new(),
         })
@@ -123,16 +129,20 @@ impl Run {
     }
 
     /// Whether `chain_depth` has taken a snapshot's maps, and left only its f.
-    fn is_pruned(&self, snapshot: usize) -> bool {
+    pub(crate) fn is_pruned(&self, snapshot: usize) -> bool {
         self.case.numerics.chain_depth.is_some() && !self.folder.heads(self.indices[snapshot]).exists()
     }
 
-    /// What a zoom of `snapshot` should warn of.
-    pub(crate) fn doubt(&self, snapshot: usize) -> Option<String> {
-        self.is_pruned(snapshot).then(|| {
-            let t = short(self.times[snapshot]);
-            format!("`chain_depth` has taken the maps of t = {t}, so the zoom shows no more than its snapshot holds")
-        })
+    /// Whether a snapshot has the twin's chain.
+    pub(super) fn has_twin(&self, snapshot: usize) -> bool {
+        self.store.has_twin(self.indices[snapshot])
+    }
+
+    /// Whether a snapshot's file holds a species' base, and not point values through its chain.
+    pub(crate) fn holds_base(&self, snapshot: usize, species: usize) -> bool {
+        let attribute = self.case.species[species].label("snapshot_f");
+        let detail = netcdf::text_attribute(&self.folder.snapshot(self.indices[snapshot]), &attribute);
+        detail.is_some_and(|detail| detail == Detail::Base.name())
     }
 
     /// Gives up its devices without a word to them, as the child of a `fork` must: their threads are the parent's.
@@ -157,6 +167,17 @@ impl Run {
         species: usize,
         frame: &Frame,
     ) -> Result<Samples> {
+        self.sample_of(Source::Run, precision, snapshot, species, frame)
+    }
+
+    pub(super) fn sample_of(
+        &mut self,
+        source: Source,
+        precision: Precision,
+        snapshot: usize,
+        species: usize,
+        frame: &Frame,
+    ) -> Result<Samples> {
         self.check_zoomable()?;
         check_frame_fits(frame.len())?;
         if self.is_pruned(snapshot) {
@@ -167,19 +188,24 @@ impl Run {
             self.store.read_snapshot(self.indices[snapshot])?;
             self.loaded = Some(snapshot);
         }
-        let sampler = match self.samplers.entry((species, precision == Precision::F64)) {
+        // At t = 0 the twin has the run's own f₀.
+        let (source, chains) = match (source, &self.store.twin) {
+            (Source::Twin, Some((_, chains))) if self.times[snapshot] != 0.0 => (Source::Twin, chains),
+            _ => (Source::Run, &self.store.run),
+        };
+        let sampler = match self.samplers.entry((source, species, precision == Precision::F64)) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(slot) => {
-                let layout = self.store.case().layout(species);
+                let layout = chains.case.layout(species);
                 slot.insert(self.request.open_for(precision, |backend| backend.sampler(&layout))?)
             }
         };
         if self.times[snapshot] == 0.0 {
             return finite_samples(frame, sampler.pullback(&Chain::default(), &[*frame])?);
         }
-        let streams = self.case.streams().into_iter().filter(|stream| stream.species == species);
-        let chains = streams.map(|stream| (stream.share, self.store.chains[stream.index].chain()));
-        let parts = chains.map(|(share, chain)| Ok((share, sampler.pullback(&chain, &[*frame])?)));
+        let streams =
+            chains.case.streams().into_iter().zip(&chains.lineages).filter(|(stream, _)| stream.species == species);
+        let parts = streams.map(|(stream, lineage)| Ok((stream.share, sampler.pullback(&lineage.chain(), &[*frame])?)));
         finite_samples(frame, sum_of_shares(parts)?.unwrap_or_default())
     }
 

@@ -15,29 +15,55 @@ pub fn folder_name(settings: &[String]) -> String {
     if plain == typed { plain } else { format!("{plain}-{:08x}", crc32fast::hash(typed.as_bytes())) }
 }
 
+/// What a folder holds of a run.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Standing {
+    Unstarted,
+    Unfinished,
+    Finished,
+}
+
+/// How far `folder` has come with `case`. A folder that holds another run is refused.
+pub fn standing(case: &Case, folder: &Folder) -> Result<Standing> {
+    if !folder.holds_run() || !folder.case().exists() {
+        return Ok(Standing::Unstarted);
+    }
+    let ((earlier, text), shown) = (folder.read_case()?, folder.0.display());
+    let summary = Summary::read(folder);
+    // A search has replaced the resolution that it started from, so what counts is what was asked of it.
+    let was_searched =
+        case.numerics.tol.is_some() || summary.as_ref().is_some_and(|summary| summary.search_seconds.is_some());
+    let asked = summary.as_ref().and_then(|summary| summary.asked.as_ref());
+    let is_same_search =
+        was_searched && case.t_end() == earlier.t_end() && asked.is_none_or(|asked| *asked == case.asked());
+    let case = if is_same_search { case.clone().resolved_as(&earlier) } else { case.clone() };
+    let schedule = |Case { numerics, .. }: &Case| (numerics.dt, numerics.snapshot_every, numerics.fields_every);
+    if !earlier.initial_files().eq(case.initial_files()) {
+        refuse!("{shown} holds a run of another initial file: add --overwrite, or choose another --out");
+    } else if !is_same_problem(&text, &case.to_toml()) || schedule(&earlier) != schedule(&case) {
+        refuse!("{shown} holds a run with other settings: add --overwrite, or choose another --out");
+    }
+    let is_finished = summary.is_some_and(|summary| summary.status == Status::Finished && summary.t == case.t_end());
+    Ok(if is_finished { Standing::Finished } else { Standing::Unfinished })
+}
+
 impl Driver<'_> {
     /// Leaves a finished run of `case` in `folder`. A run that is there keeps its device, unless `device` is given.
     pub fn complete(&mut self, label: &str, case: Case, folder: &Folder, device: Option<&Device>) -> Result<()> {
-        if !folder.holds_run() {
-            self.observer.tell(&format!("{label}: starting"));
-            return self.start(case, &device.cloned().unwrap_or_default(), Some(&folder.0), true).map(drop);
+        match standing(&case, folder)? {
+            Standing::Unstarted => {
+                self.observer.tell(&format!("{label}: starting"));
+                self.start(case, &device.cloned().unwrap_or_default(), Some(&folder.0), true).map(drop)
+            }
+            Standing::Unfinished => {
+                self.observer.tell(&format!("{label}: resuming"));
+                let end = Override::flag("--t-end", "numerics.t_end", &case.t_end().to_string());
+                self.resume(folder, &[end], device).map(drop)
+            }
+            Standing::Finished => {
+                self.observer.tell(&format!("{label}: already finished"));
+                Ok(())
+            }
         }
-        let ((earlier, text), shown) = (folder.read_case()?, folder.0.display());
-        // A search has replaced the resolution that it started from.
-        let summary = Summary::read(folder);
-        let was_searched =
-            case.numerics.tol.is_some() || summary.as_ref().is_some_and(|summary| summary.search_seconds.is_some());
-        let case = if was_searched && case.t_end() == earlier.t_end() { case.resolved_as(&earlier) } else { case };
-        let schedule = |case: &Case| [case.numerics.dt, case.numerics.snapshot_every];
-        if !earlier.initial_files().eq(case.initial_files()) {
-            refuse!("{shown} holds a run of another initial file: add --overwrite, or choose another --out");
-        } else if !is_same_problem(&text, &case.to_toml()) || schedule(&earlier) != schedule(&case) {
-            refuse!("{shown} holds a run with other settings: add --overwrite, or choose another --out");
-        } else if summary.is_some_and(|summary| summary.status == Status::Finished && summary.t == case.t_end()) {
-            self.observer.tell(&format!("{label}: already finished"));
-            return Ok(());
-        }
-        self.observer.tell(&format!("{label}: resuming"));
-        self.resume(folder, &[Override::flag("--t-end", "numerics.t_end", &case.t_end().to_string())], device).map(drop)
     }
 }

@@ -7,6 +7,7 @@ use crate::grid::{Frame, Samples, extremes, max_abs};
 use crate::memory::check_frame_fits;
 use crate::output::snapshot::{caption, occupied_part};
 use crate::output::{Heatmap, Picture, Shading};
+use crate::simulation::plane::{FrameError, Source};
 
 /// A frame is sampled in bands of about this many points, between which the work can be called off.
 const BAND_POINTS: usize = 1 << 18;
@@ -29,7 +30,7 @@ pub enum Quality {
     Coarse,
     /// f at the middle of each pixel.
     Points,
-    /// The mean of f over each pixel.
+    /// The mean of f over each pixel, with its error.
     Means,
 }
 
@@ -96,16 +97,17 @@ impl Run {
         view.frame().map(|_| [overview, view])
     }
 
-    /// `views` on one sheet, each with the outline of the next.
-    pub(crate) fn nested(&mut self, views: &[View]) -> Result<Picture> {
+    /// `views` on one sheet, each with the outline of the next, and their errors if the snapshot has an estimate.
+    pub(crate) fn nested(&mut self, views: &[View]) -> Result<(Picture, Vec<FrameError>)> {
         check_frame_fits(views.iter().map(|view| Ok(view.frame()?.len())).sum::<Result<usize>>()?)?;
-        let mut frames = Vec::new();
+        let (mut frames, mut errors) = (Vec::new(), Vec::new());
         for (level, view) in views.iter().enumerate() {
             let mut heatmap = self.heatmap(view)?;
             heatmap.mark = views.get(level + 1).map(View::frame).transpose()?;
             frames.push(heatmap.draw(view.pixels));
+            errors.extend(heatmap.error);
         }
-        Ok(Picture::sheet(&frames, if views.len().is_multiple_of(3) || views.len() > 8 { 3 } else { 2 }))
+        Ok((Picture::sheet(&frames, if views.len().is_multiple_of(3) || views.len() > 8 { 3 } else { 2 }), errors))
     }
 
     /// All of x, and the velocities at which f shows at the start or at `snapshot`.
@@ -138,39 +140,67 @@ impl Run {
         let coarseness = if quality == Quality::Coarse { COARSENESS } else { 1 };
         let frame = View { pixels: view.pixels.map(|count| count.div_ceil(coarseness)), ..*view }.frame()?;
         check_frame_fits(frame.len())?;
-        let mut values = Vec::with_capacity(frame.len());
+        let has_error = quality == Quality::Means && self.has_estimate(view.snapshot);
+        let mut layers = vec![(Layer::Run, Vec::new())];
+        layers.extend(has_error.then_some((Layer::Twin, Vec::new())));
+        layers.extend((view.shading == Shading::Delta).then_some((Layer::Initial, Vec::new())));
         let band_rows = BAND_POINTS / frame.x.count;
         for first in (0..frame.v.count).step_by(band_rows) {
             let band = Frame { v: frame.v.part(first, band_rows.min(frame.v.count - first)), ..frame };
-            let mut sums = vec![0.0; band.len()];
+            let mut sums = vec![vec![0.0; band.len()]; layers.len()];
             let mut count = 0.0;
             for ninths in PIXEL_POINTS {
-                if is_called_off() {
-                    return Ok(None);
+                let points = band.shifted(ninths.map(|ninths| f64::from(ninths) / 9.0));
+                for ((layer, _), sums) in layers.iter().zip(&mut sums) {
+                    if is_called_off() {
+                        return Ok(None);
+                    }
+                    let f = self.layer(*layer, precision, view, &points)?;
+                    sums.iter_mut().zip(f).for_each(|(sum, f)| *sum += f);
                 }
-                let f = self.shaded(precision, view, &band.shifted(ninths.map(|ninths| f64::from(ninths) / 9.0)))?;
-                sums.iter_mut().zip(&f).for_each(|(sum, f)| *sum += f);
                 count += 1.0;
-                if count == 1.0 && (quality != Quality::Means || is_smooth(&f, frame.x.count)) {
+                let initial = sums.last().filter(|_| view.shading == Shading::Delta);
+                if count == 1.0 && (quality != Quality::Means || is_smooth(&less(&sums[0], initial), frame.x.count)) {
                     break;
                 }
             }
-            values.extend(sums.into_iter().map(|sum| sum / count));
+            for ((_, values), sums) in layers.iter_mut().zip(sums) {
+                values.extend(sums.into_iter().map(|sum| sum / count));
+            }
         }
+        let layer = |wanted| layers.iter().find(|(layer, _)| *layer == wanted).map(|(_, values)| values);
+        let shown = |values: &Vec<f64>| less(values, layer(Layer::Initial));
+        let f = Samples { frame, values: shown(&layers[0].1) };
+        let of_twin = layer(Layer::Twin).map(shown);
+        let error = of_twin.map(|of_twin| self.frame_error(precision, view.snapshot, view.species, &f, &of_twin));
         let species = &self.case.species[view.species];
         let title = caption(&self.case, species, self.times()[view.snapshot]);
-        Ok(Some(Heatmap::new(&title, &species.label("f"), view.shading, Samples { frame, values }, view.range)))
+        let mut heatmap = Heatmap::new(&title, &species.label("f"), view.shading, f, view.range);
+        heatmap.error = error.transpose()?;
+        Ok(Some(heatmap))
     }
 
-    /// f, or f − f₀ if that is what `view` shows.
-    fn shaded(&mut self, precision: Precision, view: &View, frame: &Frame) -> Result<Vec<f64>> {
-        let mut f = self.sample_in(precision, view.snapshot, view.species, frame)?.values;
-        if view.shading == Shading::Delta {
-            let initial = self.sample_in(precision, 0, view.species, frame)?.values;
-            f.iter_mut().zip(initial).for_each(|(value, initial)| *value -= initial);
-        }
-        Ok(f)
+    fn layer(&mut self, layer: Layer, precision: Precision, view: &View, frame: &Frame) -> Result<Vec<f64>> {
+        let (source, snapshot) = match layer {
+            Layer::Run => (Source::Run, view.snapshot),
+            Layer::Twin => (Source::Twin, view.snapshot),
+            Layer::Initial => (Source::Run, 0),
+        };
+        Ok(self.sample_of(source, precision, snapshot, view.species, frame)?.values)
     }
+}
+
+/// An f that goes into a picture.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Layer {
+    Run,
+    Twin,
+    Initial,
+}
+
+/// `f`, less `initial` if that is given.
+fn less(f: &[f64], initial: Option<&Vec<f64>>) -> Vec<f64> {
+    initial.map_or_else(|| f.to_vec(), |initial| f.iter().zip(initial).map(|(f, initial)| f - initial).collect())
 }
 
 /// Whether f bends so little between pixels that its mean over one would look the same as its middle value.

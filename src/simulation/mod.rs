@@ -4,6 +4,7 @@
 pub mod diagnostics;
 pub mod estimate;
 pub mod guards;
+pub mod outflow;
 pub mod plane;
 mod refinement;
 pub mod resolution;
@@ -13,7 +14,7 @@ use std::cell::Cell;
 
 use diagnostics::{Accounts, Diagnostics};
 use estimate::search::Search;
-use estimate::{Estimate, Estimator};
+use estimate::{Estimate, Estimator, State, TwinChains};
 use resolution::StepWatch;
 use serde::{Deserialize, Serialize};
 use warning::Warnings;
@@ -24,7 +25,7 @@ use crate::engine::{Backend, Device, Precision, Request};
 use crate::error::{Error, Result, refuse};
 use crate::memory::keep_freed_arrays;
 use crate::schedule::Interval;
-use crate::solver::Solver;
+use crate::solver::{Lineage, Solver};
 use crate::spectral::Spectral;
 
 /// A case being solved, one step at a time. It writes no files.
@@ -52,6 +53,15 @@ pub struct Progress {
     pub search: Option<Search>,
     /// The time that went into earlier tries. `None` if nothing was refined, and there is no `tol`.
     pub search_seconds: Option<f64>,
+    /// The settings that the user gave, which a search may have replaced. `None` in a run that kept no record of them.
+    pub asked: Option<String>,
+}
+
+/// The submaps of a run and of its twin, at one time.
+#[derive(Debug, Clone)]
+pub struct Chains {
+    pub run: Vec<Lineage>,
+    pub twin: Option<TwinChains>,
 }
 
 impl Simulation {
@@ -105,6 +115,7 @@ impl Simulation {
             inherited_estimate: None,
             search: None,
             search_seconds: None,
+            asked: None,
         };
         Ok(Self { case, backend, solver, progress, estimator: None })
     }
@@ -131,9 +142,10 @@ impl Simulation {
         (progress.interval, progress.steps) = (interval, progress.steps + 1);
         guards::check_state(&mut progress.warnings, case, solver.observation(), &progress.accounts);
         progress.watch.check(case, solver.observation(), interval.step(), &mut progress.warnings);
+        resolution::check_shortfalls(case, solver.as_ref(), &mut progress.warnings);
         plane::check_speeds(case, solver.as_mut(), Some(before), &mut progress.warnings)?;
         if let Some(estimator) = estimator {
-            estimator.follow(case, progress.steps, interval, solver.as_ref())?;
+            estimator.follow(case, interval, solver.as_mut(), &progress.accounts)?;
         }
         self.conclude();
         Ok(self.diagnostics())
@@ -147,13 +159,22 @@ impl Simulation {
         }
     }
 
+    fn state(&self) -> State<'_> {
+        State { observation: self.solver.observation(), accounts: &self.progress.accounts }
+    }
+
+    pub(crate) fn chains(&mut self) -> Result<Chains> {
+        let twin = self.estimator.as_mut().map(Estimator::twin_chains).transpose()?.flatten();
+        Ok(Chains { run: self.solver.lineages()?, twin })
+    }
+
     pub(crate) fn estimate(&self) -> Option<Estimate> {
         self.estimator.as_ref().map(|estimator| estimator.estimate(&self.case)).or(self.progress.inherited_estimate)
     }
 
     /// The estimated error so far: the greatest of `e_pot` over its peak, or without a field, the greatest mean error of
-    /// the density over its peak. With an open end, the error of the potential counts too, and with light those of
-    /// its energies. `None` if the case has `estimate = false`.
+    /// the density over its peak. With an open end, the error of the potential counts too, with light those of
+    /// its energies, and so does that of a neutral species' density. `None` if the case has `estimate = false`.
     pub fn error_estimate(&self) -> Option<f64> {
         self.estimator.as_ref().map(Estimator::error)
     }

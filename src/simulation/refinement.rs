@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::estimate::Estimator;
 use super::estimate::search::{Listener, Search, Verdict};
 use super::warning::Kind;
-use super::{Simulation, resolution};
+use super::{Progress, Simulation, resolution};
 use crate::case::Case;
 use crate::engine::{Precision, Request};
 use crate::error::{Error, Result};
@@ -37,11 +37,11 @@ impl Simulation {
             case.raised.retain(|raised| !raised.starts_with("f64"));
         }
         let search = Search::of(&case);
-        let first = case.numerics.clone();
+        let (first, asked) = (case.numerics.clone(), case.asked());
         let case = search.iter().fold(case, |case, search| search.prepare(case, request));
         let search_seconds = (first.tol.is_some() || case.numerics != first).then_some(0.0);
         let mut simulation = Self::with_twin(case, request)?;
-        (simulation.progress.search, simulation.progress.search_seconds) = (search, search_seconds);
+        simulation.take_up(search, search_seconds, Some(asked));
         Ok(simulation)
     }
 
@@ -59,19 +59,23 @@ impl Simulation {
 
     /// Starts again with `case`, once `seconds` have gone into the search.
     pub(crate) fn again(self, case: Case, seconds: f64) -> Result<Self> {
-        let (search, request) = (self.progress.search.clone(), self.backend.request.clone());
+        let (Progress { search, asked, .. }, request) = (self.progress.clone(), self.backend.request.clone());
         drop(self);
         let mut simulation = Self::with_twin(case, &request)?;
-        (simulation.progress.search, simulation.progress.search_seconds) = (search, Some(seconds));
+        simulation.take_up(search, Some(seconds), asked);
         Ok(simulation)
+    }
+
+    /// Gives a simulation that has just started what it inherits from earlier tries.
+    pub(crate) fn take_up(&mut self, search: Option<Search>, seconds: Option<f64>, asked: Option<String>) {
+        (self.progress.search, self.progress.search_seconds, self.progress.asked) = (search, seconds, asked);
     }
 
     /// Starts a simulation with its twin, unless the case has `estimate = false`.
     pub(crate) fn with_twin(case: Case, request: &Request) -> Result<Self> {
         let simulation = Self::open(case, request)?;
-        let Self { case, backend, solver, .. } = &simulation;
-        let estimator =
-            case.numerics.estimate.then(|| Estimator::new(case, &backend.for_twins(), solver.observation()));
+        let Self { case, backend, .. } = &simulation;
+        let estimator = case.numerics.estimate.then(|| Estimator::new(case, &backend.for_twins(), simulation.state()));
         Ok(Self { estimator: estimator.transpose()?, ..simulation })
     }
 

@@ -10,7 +10,7 @@ use crate::case::needs::round_step;
 use crate::case::{Case, Discretisation, Method};
 use crate::engine::Precision;
 use crate::formula::Variable;
-use crate::solver::Observation;
+use crate::solver::{MOST_ACCEPTED, Observation, Shortfalls, Solver};
 use crate::text::short;
 
 /// A varying rate is integrated along characteristics up to this ν·Δt.
@@ -77,6 +77,27 @@ impl StepWatch {
                 let or = if case.scales.needs_windows.is_none() { "--set regime=fluid, or " } else { "" };
                 format!(
                     "at t = {t} a collision rate has become stiff, which maps follow poorly: use {or}--dt {shorter}"
+                )
+            });
+        }
+    }
+}
+
+/// Warns once the solver has kept a window whose error is past all that it would accept by choice.
+pub fn check_shortfalls(case: &Case, solver: &dyn Solver, warnings: &mut Warnings) {
+    let Shortfalls { wear, defect } = solver.shortfalls();
+    let kinds = [
+        (wear, "wear", "the map grid cannot hold the flow of a single step", "raise --grid or lower --dt"),
+        (defect, "defect", "the base and the step grid disagree after a single step", "raise --grid and --sample"),
+    ];
+    for (shortfall, name, cause, remedy) in kinds {
+        if shortfall.worst > MOST_ACCEPTED * case.numerics.remap_tol {
+            warnings.raise(Kind::GaveUp, name, || {
+                let size = if shortfall.worst < f64::MAX { format!("of {:.1e}", shortfall.worst) } else { "that is not a number".to_owned() };
+                format!(
+                    "near t = {}, {cause}, so a window was kept with a {name} {size}, where --remap-tol is {:e}: {remedy}",
+                    short(solver.observation().t),
+                    case.numerics.remap_tol
                 )
             });
         }

@@ -24,6 +24,8 @@ pub enum Kind {
     Tolerance,
     Inaccurate,
     Relativistic,
+    GaveUp,
+    Disk,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -135,8 +135,13 @@ impl Scene {
             (0.0..points.count as f64).contains(&cells).then_some(cells as usize)
         };
         let samples = &shown.heatmap.samples;
-        let value = samples.at(cell(samples.frame.x, point[0])?, cell(samples.frame.v, point[1])?);
+        let (i, j) = (cell(samples.frame.x, point[0])?, cell(samples.frame.v, point[1])?);
+        let error = shown
+            .heatmap
+            .error
+            .as_ref()
+            .map(|error| format!(" ± {:.1e}", error.at_pixels[j * samples.frame.x.count + i]));
         let quantity = if shown.view.shading == Shading::Delta { "f − f₀" } else { "f" };
-        Some(format!("x = {x}   v = {v}   {quantity} = {value:.7e}"))
+        Some(format!("x = {x}   v = {v}   {quantity} = {:.7e}{}", samples.at(i, j), error.unwrap_or_default()))
     }
 }

@@ -1,11 +1,9 @@
 //! A fluid is stored as a single submap whose F is f and whose decay is zero, so a zoom needs no other code for it.
 
-use std::sync::Arc;
-
 use super::Fluid;
 use crate::cmm::integrators::moments_from;
 use crate::cmm::species::Distribution;
-use crate::engine::{Chain, Nodal, Plane, Sampler, Submap, Values};
+use crate::engine::{Chain, Held, Nodal, Plane, Sampler, Submap, Values};
 use crate::error::Result;
 use crate::solver::{Lineage, Opaque, Saved, SavedArrays, mismatch};
 
@@ -16,7 +14,7 @@ impl Fluid {
         let mut planes = vec![0.0; layout.planes() * layout.map.nodes()];
         let rows = planes.chunks_exact_mut(width).skip(place).step_by(layout.planes());
         rows.zip(self.engine.fetch(f)?.to_f64().chunks_exact(width)).for_each(|(row, f)| row.copy_from_slice(f));
-        let values = Arc::new(Values::new(self.spec.precision, planes));
+        let values = Held::new(Values::new(self.spec.precision, planes));
         let head = Submap { duration: 0.0, decay: 0.0, values, exposure: None };
         Ok(Lineage { dropped: 0, sealed: Chain::default(), head: Some(head) })
     }
@@ -42,7 +40,7 @@ impl Distribution for Fluid {
     fn restore(&mut self, _: Opaque, arrays: &mut SavedArrays, lineage: Lineage) -> Result<()> {
         let layout = &self.spec.layout;
         let (width, place) = (layout.map.x.nodes(), layout.index_of(Plane::Integral));
-        let planes = lineage.head.ok_or_else(mismatch)?.values.to_f64();
+        let planes = lineage.head.ok_or_else(mismatch)?.values.get()?.to_f64();
         let f = planes.chunks_exact(width).skip(place).step_by(layout.planes()).flatten().copied().collect();
         self.engine.store(&Values::new(self.spec.precision, f), self.sealed)?;
         self.excess_of_sealed = moments_from(&arrays.take(4 * width)?);

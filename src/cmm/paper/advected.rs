@@ -268,7 +268,7 @@ impl Distribution for Advected {
         }
         self.archive.restore(&lineage);
         let Some(head) = lineage.head else { return Ok(()) };
-        self.engine.store(&head.values, self.submap.values)?;
+        self.engine.store(&*head.values.get()?, self.submap.values)?;
         self.submap.interpolate(duration, decay, self.engine.as_mut())
     }
 }

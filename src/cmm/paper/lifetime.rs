@@ -1,9 +1,10 @@
 //! When an advected submap ends.
 
 use crate::case::Case;
-use crate::cmm::species::{MOST_ACCEPTED, Spec, Winding};
+use crate::cmm::species::{Spec, Winding};
 use crate::engine::Plane;
 use crate::grid::{Axis, End};
+use crate::solver::MOST_ACCEPTED;
 
 /// Each remap blurs the edge that a wall cuts, which does more harm than this many times `remap_tol` in the map.
 const WALL_LENIENCY: f64 = 10.0;

@@ -16,7 +16,7 @@ pub use diffusion::Diffusion;
 pub use measure::{Measurement, PendingMeasurement, Reference, check_finite};
 pub use projection::initial_values;
 pub use spec::Spec;
-pub use wear::{MOST_ACCEPTED, Winding, wear};
+pub use wear::{Winding, wear};
 
 use crate::engine::{Chain, Sampler};
 use crate::error::Result;

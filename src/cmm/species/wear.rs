@@ -14,8 +14,6 @@ use crate::solver::MomentProfile;
 
 /// F may have this much interpolation error for each unit of `remap_tol`, as a share of the peak of f.
 const ROUGHNESS_PER_TOLERANCE: f64 = 1.0 / 6.0;
-/// An error that no remap mends is accepted anyway, if it is under this many times `remap_tol`.
-pub const MOST_ACCEPTED: f64 = 300.0;
 
 /// The wear of `submap` between the velocities of `core`, in the measure of `remap_tol`. f peaks at `f_max`.
 pub fn wear(spec: &Spec, engine: &mut dyn Maps, submap: ResidentSubmap, core: [f64; 2], f_max: f64) -> Result<Wear> {

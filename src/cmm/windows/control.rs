@@ -2,15 +2,15 @@
 //!
 //! A window that fails is redone finer or shorter. If every remedy has been tried and the error is still there, it
 //! comes from a kink, or from the base itself. The window is then accepted anyway, and so are later ones with as much
-//! error, for as long as that error lasts.
+//! error, for as long as that error lasts. Every window that is kept with more than the tolerance is counted.
 
 use serde::{Deserialize, Serialize};
 
 use super::defect::Defect;
 use super::step_grid::first_cells;
 use crate::case::Case;
-use crate::cmm::species::MOST_ACCEPTED;
 use crate::grid::{Grid, max_abs};
+use crate::solver::{MOST_ACCEPTED, Shortfalls};
 
 const FIRST_STEPS: f64 = 64.0;
 /// The kicks and the rows of all a window's steps are held in memory.
@@ -67,6 +67,7 @@ pub struct Learnt {
     allowed: [f64; 2],
     /// For each species, the greatest size of its waves.
     pub peaks: Vec<f64>,
+    pub shortfalls: Shortfalls,
 }
 
 /// The last plan that failed after some progress, and what has been tried since.
@@ -83,8 +84,8 @@ pub struct Control {
     /// The base of each kinetic species. No step grid is finer.
     bases: Vec<Grid>,
     failure: Option<Failure>,
-    /// The wear and the defect of the window on trial, over `remap_tol`.
-    errors: [f64; 2],
+    /// The wear and the defect of the window on trial.
+    found: [f64; 2],
     too_long: Option<TooLong>,
 }
 
@@ -103,8 +104,14 @@ impl Control {
         let (cells, bases): (_, Vec<Grid>) =
             kinetic.map(|(index, species)| (first_cells(case, index), species.base)).unzip();
         let steps = if tolerance.is_infinite() { MOST_STEPS } else { FIRST_STEPS };
-        let learnt = Learnt { steps, cells, allowed: [1.0; 2], peaks: vec![0.0; bases.len()] };
-        Self { learnt, tolerance, bases, failure: None, errors: [0.0; 2], too_long: None }
+        let learnt = Learnt {
+            steps,
+            cells,
+            allowed: [1.0; 2],
+            peaks: vec![0.0; bases.len()],
+            shortfalls: Shortfalls::default(),
+        };
+        Self { learnt, tolerance, bases, failure: None, found: [0.0; 2], too_long: None }
     }
 
     /// Whether `learnt` can be of this case.
@@ -130,8 +137,8 @@ impl Control {
             Finding::Wear(wear) => (WEAR, wear),
             Finding::Defects(defects) => (DEFECT, max_abs(defects.iter().map(Defect::error))),
         };
-        let error = if error.is_nan() { f64::MAX } else { error } / self.tolerance;
-        self.errors[kind] = error;
+        self.found[kind] = if error.is_finite() { error } else { f64::MAX };
+        let error = self.found[kind] / self.tolerance;
         let is_stubborn = |failure: &Failure| failure.kind == kind && error > failure.error / PROGRESS;
         let mut failure = match self.failure.take_if(|failure| is_stubborn(failure)) {
             Some(failure) => failure,
@@ -199,8 +206,14 @@ impl Control {
 
     /// Learns from the window that is kept.
     pub fn keep(&mut self, plan: &Plan, defects: &[Defect]) {
-        let learnt = &mut self.learnt;
-        let used = max_abs([WEAR, DEFECT].map(|kind| self.errors[kind] / learnt.allowed[kind]));
+        let (learnt, errors) = (&mut self.learnt, self.found.map(|error| error / self.tolerance));
+        let Shortfalls { wear, defect } = &mut learnt.shortfalls;
+        for (shortfall, error) in
+            [wear, defect].into_iter().zip(self.found).filter(|(_, error)| *error > self.tolerance)
+        {
+            (shortfall.windows, shortfall.worst) = (shortfall.windows + 1, shortfall.worst.max(error));
+        }
+        let used = max_abs([WEAR, DEFECT].map(|kind| errors[kind] / learnt.allowed[kind]));
         let (steps, room) = (plan.steps as f64, (AIM / used).max(1.0));
         let next = match self.too_long {
             // Two lengths have been tried, so the power is known.
@@ -214,7 +227,7 @@ impl Control {
         learnt.steps = next.min(MOST_STEPS);
         learnt.cells.clone_from(&plan.cells);
         // An allowance that is no longer needed falls back towards one, by at most a factor AIM a window.
-        for (allowed, error) in learnt.allowed.iter_mut().zip(self.errors) {
+        for (allowed, error) in learnt.allowed.iter_mut().zip(errors) {
             *allowed = allowed.min((error / (AIM * AIM)).max(AIM * *allowed)).max(1.0);
         }
         learnt.peaks.iter_mut().zip(defects).for_each(|(peak, defect)| *peak = peak.max(defect.size));
@@ -275,6 +288,18 @@ mod tests {
         assert_eq!(window(&mut control, |_| 20.0).1, 1);
         (0..10).for_each(|_| drop(window(&mut control, |_| 0.1)));
         assert!(window(&mut control, |_| 2.0).1 > 1);
+    }
+
+    #[test]
+    fn a_window_that_nothing_mends_is_counted_with_its_error() {
+        for (excess, expected) in
+            [(0.5, (0, 0.0)), (20.0, (2, 20.0 * 1e-4)), (1e4, (2, 1.0)), (f64::NAN, (2, f64::MAX))]
+        {
+            let mut control = control();
+            (0..2).for_each(|_| drop(window(&mut control, |_| excess)));
+            let Shortfalls { wear, defect } = control.learnt.shortfalls;
+            assert_eq!((wear.windows, (defect.windows, defect.worst)), (0, expected));
+        }
     }
 
     #[test]

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::grid::{Frame, Samples};
 use crate::physics::sum_of_shares;
 use crate::schedule::Interval;
-use crate::solver::{Approval, Lineage, Observation, Saved, Solver};
+use crate::solver::{Approval, Lineage, Observation, Saved, Shortfalls, Solver};
 
 impl Windows {
     /// The window whose next row is at the time of `to`. `resume` may have changed the steps of a window that is open,
@@ -57,6 +57,10 @@ impl Solver for Windows {
         self.check.as_ref()
     }
 
+    fn shortfalls(&self) -> Shortfalls {
+        self.control.learnt.shortfalls
+    }
+
     /// Within a window, the flows are at its end. So its steps are taken again, as far as the present.
     fn sample(&mut self, species: usize, frames: &[Frame]) -> Result<Vec<f64>> {
         let mut times = Vec::new();
@@ -72,6 +76,9 @@ impl Solver for Windows {
     }
 
     fn smooth(&mut self, species: usize) -> Result<Option<Samples>> {
+        if self.window.is_some() {
+            return Ok(None);
+        }
         let mut frame = None;
         let flows = self.streams.iter().zip(&mut self.flows);
         let flows = flows.filter(|(stream, _)| stream.species == species && self.observation.t > 0.0);

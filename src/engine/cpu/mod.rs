@@ -41,6 +41,7 @@ use kick::Kicking;
 use lanes::CpuReal;
 use pages::Pages;
 pub use pullback::CpuSampler;
+use pullback::Shelving;
 use rayon::prelude::*;
 use resample::Resampling;
 use submap::ReadySubmap;
@@ -262,7 +263,12 @@ impl<T: CpuReal> Paths for CpuEngine<T> {
     }
 
     fn pull_nodes(&mut self, head: ResidentSubmap, chain: &Chain, into: Nodal) -> Result<()> {
-        let f = self.sampler.through(Some(ready(&self.splines, head)), chain, &[self.layout.base.all_nodes()]);
+        let f = self.sampler.through(
+            Some(ready(&self.splines, head)),
+            chain,
+            &[self.layout.base.all_nodes()],
+            Shelving::Kept,
+        )?;
         self.nodals[into.0].values.iter_mut().zip(f).for_each(|(slot, f)| *slot = T::of(f / self.layout.unit));
         Ok(())
     }
@@ -283,7 +289,8 @@ impl<T: CpuReal> Fluxes for CpuEngine<T> {
 
 impl<T: CpuReal> Sampler for CpuEngine<T> {
     fn pullback(&mut self, chain: &Chain, frames: &[Frame]) -> Result<Vec<f64>> {
-        self.sampler.pullback(chain, frames)
+        // A run samples its chain only now and then, and its memory must not grow with the chain.
+        self.sampler.through(None, chain, frames, Shelving::Passing)
     }
 }
 

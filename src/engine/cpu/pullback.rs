@@ -12,7 +12,7 @@ use super::submap::ReadySubmap;
 use crate::engine::inlets::{Entered, Inlets};
 use crate::engine::ledger::Ledger;
 use crate::engine::slots::Slots;
-use crate::engine::{ALL_ROWS, Chain, EntryPlane, Layout, Sampler, Submap, Values};
+use crate::engine::{ALL_ROWS, Chain, EntryPlane, Held, Layout, Sampler, Submap, Values};
 use crate::error::Result;
 use crate::formula::Inputs;
 use crate::grid::{End, Frame, Grid};
@@ -24,21 +24,28 @@ const BAND_POINTS: usize = 1 << 21;
 
 /// If a frame has more points than a submap has nodes, making the submaps ready again costs little beside the pullback.
 /// Such a frame goes through this many submaps at a time, which then stay in the cache, and need no fresh memory.
-const LARGE_FRAME_SLOTS: usize = 3;
+const PASSING_SLOTS: usize = 3;
+
+/// Whether the submaps that a pullback has made ready are kept for the next.
+#[derive(Clone, Copy)]
+pub enum Shelving {
+    /// As many as the budget allows, for frames that come again and again.
+    Kept,
+    Passing,
+}
 
 pub struct CpuSampler<T> {
     layout: Layout,
     ledger: Arc<Ledger>,
-    /// Small frames come again and again, so their shelf holds as much of the chain as the budget allows.
-    for_small_frames: Shelf<T>,
-    for_large_frames: Shelf<T>,
+    /// A shelf for each [`Shelving`].
+    shelves: [Shelf<T>; 2],
     root_slot: Slots<Values>,
     root: Option<Hermite<T>>,
 }
 
 /// The interpolants of submaps. They are made as the chain grows into their slots.
 struct Shelf<T> {
-    slots: Slots<Values>,
+    slots: Slots<Held>,
     splines: Vec<Hermite<T>>,
 }
 
@@ -57,13 +64,19 @@ impl<T: CpuReal> CpuSampler<T> {
     pub fn new(layout: &Layout, ledger: &Arc<Ledger>, budget: usize) -> Self {
         let capacity = (budget / (layout.map.nodes() * depth(layout.planes()) * size_of::<[T; 4]>())).clamp(1, 1024);
         let shelf = |count| Shelf { slots: Slots::new(count), splines: Vec::new() };
-        let (for_small_frames, for_large_frames) = (shelf(capacity), shelf(capacity.min(LARGE_FRAME_SLOTS)));
+        let shelves = [capacity, capacity.min(PASSING_SLOTS)].map(shelf);
         let (layout, ledger) = (layout.clone(), ledger.clone());
-        Self { layout, ledger, for_small_frames, for_large_frames, root_slot: Slots::new(1), root: None }
+        Self { layout, ledger, shelves, root_slot: Slots::new(1), root: None }
     }
 
     /// f through `head`, if there is one, and then through `chain` from its end.
-    pub fn through(&mut self, head: Option<ReadySubmap<T>>, chain: &Chain, frames: &[Frame]) -> Vec<f64> {
+    pub fn through(
+        &mut self,
+        head: Option<ReadySubmap<T>>,
+        chain: &Chain,
+        frames: &[Frame],
+        shelving: Shelving,
+    ) -> Result<Vec<f64>> {
         let (layout, inlets) = (&self.layout, Inlets::new(&self.layout, chain));
         if let Some(root) = chain.root.as_ref().filter(|root| self.root_slot.is_new(root)) {
             let hermite = self.root.get_or_insert_with(|| Hermite::zeros(layout.base, 1));
@@ -71,8 +84,7 @@ impl<T: CpuReal> CpuSampler<T> {
         }
         let root = self.root.as_ref().filter(|_| chain.root.is_some());
         let mut values = vec![0.0; frames.iter().map(Frame::len).sum()];
-        let is_large = head.is_none() && values.len() > layout.map.nodes();
-        let shelf = if is_large { &mut self.for_large_frames } else { &mut self.for_small_frames };
+        let shelf = &mut self.shelves[shelving as usize];
         let batches: Vec<&[Submap]> =
             if chain.submaps.is_empty() { vec![&[]] } else { chain.submaps.rchunks(shelf.slots.capacity()).collect() };
         let mut rest = &mut values[..];
@@ -83,7 +95,7 @@ impl<T: CpuReal> CpuSampler<T> {
             let mut tiles: Vec<Option<Tile<T>>> = band.iter().map(|_| None).collect();
             for (pass, batch) in batches.iter().enumerate() {
                 let mut submaps = Vec::from_iter(head.filter(|_| pass == 0));
-                submaps.extend(shelf.make_ready(layout, &self.ledger, batch).into_iter().rev());
+                submaps.extend(shelf.make_ready(layout, &self.ledger, batch)?.into_iter().rev());
                 let pull = |(held, (part, values)): (&mut Option<Tile<T>>, &mut (Frame, &mut [f64]))| {
                     let mut tile = held.take().unwrap_or_else(|| Tile::new(layout, part));
                     with_lanes!(T, zero => tile.pull_back(zero, layout, &submaps));
@@ -97,28 +109,31 @@ impl<T: CpuReal> CpuSampler<T> {
                 self.ledger.time("pullback", work, || tiles.par_iter_mut().zip(&mut *band).for_each(pull));
             }
         }
-        values
+        Ok(values)
     }
 }
 
 impl<T: CpuReal> Shelf<T> {
-    fn make_ready(&mut self, layout: &Layout, ledger: &Ledger, batch: &[Submap]) -> Vec<ReadySubmap<'_, T>> {
+    fn make_ready(&mut self, layout: &Layout, ledger: &Ledger, batch: &[Submap]) -> Result<Vec<ReadySubmap<'_, T>>> {
         let assigned = self.slots.assign(&batch.iter().map(|submap| &submap.values).collect::<Vec<_>>());
         for (submap, &(slot, _)) in batch.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new) {
             self.splines.resize_with(self.splines.len().max(slot + 1), || Hermite::zeros(layout.map, layout.planes()));
+            // A slot that is not filled must not pass for this submap later.
+            let values = submap.values.get().inspect_err(|_| self.slots = Slots::new(self.slots.capacity()))?;
             ledger.time("differentiate", layout.map.nodes(), || {
-                differentiate(&T::view(&submap.values), ALL_ROWS, layout.slopes(), &mut self.splines[slot])
+                differentiate(&T::view(&values), ALL_ROWS, layout.slopes(), &mut self.splines[slot])
             });
         }
         let ready =
             |(&Submap { duration, decay, .. }, (slot, _))| ReadySubmap { spline: &self.splines[slot], duration, decay };
-        batch.iter().zip(assigned).map(ready).collect()
+        Ok(batch.iter().zip(assigned).map(ready).collect())
     }
 }
 
 impl<T: CpuReal> Sampler for CpuSampler<T> {
     fn pullback(&mut self, chain: &Chain, frames: &[Frame]) -> Result<Vec<f64>> {
-        Ok(self.through(None, chain, frames))
+        let is_large = frames.iter().map(Frame::len).sum::<usize>() > self.layout.map.nodes();
+        self.through(None, chain, frames, if is_large { Shelving::Passing } else { Shelving::Kept })
     }
 }
 

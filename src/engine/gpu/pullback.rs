@@ -8,7 +8,7 @@ use super::texels::{GpuArray, Patch, Texels};
 use super::uniform::MAX_ITEMS;
 use crate::engine::inlets::{Entered, Inlets};
 use crate::engine::slots::Slots;
-use crate::engine::{ALL_ROWS, Chain, Layout, Origin, ResidentSubmap, Sampler, Submap, Values};
+use crate::engine::{ALL_ROWS, Chain, Held, Layout, Origin, ResidentSubmap, Sampler, Submap, Values};
 use crate::error::Result;
 use crate::grid::Frame;
 
@@ -28,7 +28,7 @@ struct Pass {
 
 pub struct GpuSampler {
     dispatcher: Arc<Dispatcher>,
-    slots: Slots<Values>,
+    slots: Slots<Held>,
     /// Each holds the interpolants of `shelf_slots` submaps. They are made as the chain grows into them.
     shelves: Vec<Texels>,
     shelf_slots: usize,
@@ -160,7 +160,9 @@ impl GpuSampler {
                 // Otherwise the uploads of a long chain would pile up in the queue.
                 dispatcher.finish()?;
             }
-            dispatcher.upload_values(&submap.values, &self.arriving)?;
+            // A slot that is not filled must not pass for this submap later.
+            let values = submap.values.get().inspect_err(|_| self.slots = Slots::new(self.slots.capacity()))?;
+            dispatcher.upload_values(&values, &self.arriving)?;
             dispatcher.differentiate(&self.arriving, ALL_ROWS, layout.slopes(), &self.shelves[shelf], place)?;
         }
         let mut passes: Vec<Pass> = Vec::new();

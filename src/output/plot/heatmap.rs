@@ -3,6 +3,7 @@
 use super::axes::{AxisRange, LABEL_SIZE, PlotArea, TICK_SIZE, TICK_SPACING, widest, with_offset};
 use super::picture::{Align, Colour, INK, Picture};
 use crate::grid::{Frame, Points, Samples, extremes, max_abs};
+use crate::simulation::plane::FrameError;
 
 /// The pixels around the plotting area: left, top, right and bottom.
 pub const MARGINS: [usize; 4] = [98, 42, 138, 62];
@@ -11,6 +12,12 @@ const DECADES: f64 = 6.0;
 const SHADES: usize = 1024;
 const NO_DATA: Colour = [128; 3];
 const MARK: Colour = [0, 220, 255];
+/// A pixel is hatched if its error could move its colour by this share of the colour bar.
+const UNTRUSTED: f64 = 0.1;
+const HATCH: Colour = [60, 255, 120];
+/// The lines of the hatching are this many pixels apart, and a third as wide.
+const HATCH_PERIOD: usize = 6;
+const NOTE_SIZE: f64 = 15.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Shading {
@@ -33,6 +40,8 @@ pub struct Heatmap {
     pub range: [f64; 2],
     /// A frame to outline.
     pub mark: Option<Frame>,
+    /// The estimated error of `samples`.
+    pub error: Option<FrameError>,
     /// What the two axes show.
     pub axes: [&'static str; 2],
 }
@@ -45,7 +54,7 @@ impl Heatmap {
             Shading::Delta => format!("{name} − f₀"),
         };
         let range = range.unwrap_or_else(|| natural_range(shading, &samples));
-        Self { title: title.to_owned(), quantity, shading, samples, range, mark: None, axes: ["x", "v"] }
+        Self { title: title.to_owned(), quantity, shading, samples, range, mark: None, error: None, axes: ["x", "v"] }
     }
 
     /// For a quantity other than f, which the colour bar names, and axes other than x and v.
@@ -75,6 +84,23 @@ impl Heatmap {
         let rows = footprints(frame.v, edges[1], in_pixels(top + size[1]) - in_pixels(top));
         let pixels = picture.rows_mut().skip(in_pixels(top)).map(|row| &mut row[in_pixels(left)..]);
         self.paint(pixels, &columns, &rows);
+        if let Some(error) = &self.error {
+            let pixels = picture.rows_mut().skip(in_pixels(top)).map(|row| &mut row[in_pixels(left)..]);
+            let is_hatched = self.hatch(pixels, &columns, &rows, error);
+            // The notes stand on either side of the name of the x axis.
+            let [width, height] = picture.size();
+            let room = (left + size[0] / 2) as f64 - 70.0;
+            picture.text(&error.to_string(), [8.0, height - 12.0], NOTE_SIZE, room, Align::Left);
+            if is_hatched {
+                picture.text(
+                    "green hatching: not to be trusted",
+                    [width - 8.0, height - 12.0],
+                    NOTE_SIZE,
+                    room,
+                    Align::Right,
+                );
+            }
+        }
         let area = PlotArea {
             corner: [left as f64, top as f64],
             size: size.map(|pixels| pixels as f64),
@@ -124,6 +150,30 @@ impl Heatmap {
         }
     }
 
+    /// Hatches the pixels whose colour `error` leaves in doubt. Returns whether there are any.
+    fn hatch<'a>(
+        &self,
+        pixels: impl Iterator<Item = &'a mut [Colour]>,
+        columns: &[Footprint],
+        rows: &[Footprint],
+        error: &FrameError,
+    ) -> bool {
+        let [low, high] = self.range;
+        let shade = |f: f64| if self.shading == Shading::Log { f.max(1e-300).log10() } else { f }.max(low).min(high);
+        let mut is_any = false;
+        for (down, (pixels, row)) in pixels.zip(rows.iter().rev()).enumerate() {
+            for (across, (pixel, column)) in pixels.iter_mut().zip(columns).enumerate() {
+                let is_on_line = (across + down) % HATCH_PERIOD < HATCH_PERIOD / 3;
+                let Some((i, j)) = column.middle().zip(row.middle()).filter(|_| is_on_line) else { continue };
+                let (f, error) = (self.samples.at(i, j), error.at_pixels[j * self.samples.frame.x.count + i]);
+                if max_abs([f - error, f + error].map(|bound| shade(bound) - shade(f))) > UNTRUSTED * (high - low) {
+                    (*pixel, is_any) = (HATCH, true);
+                }
+            }
+        }
+        is_any
+    }
+
     fn palette(&self) -> Vec<Colour> {
         let shade = |index: usize| match self.shading {
             Shading::Delta => colorous::RED_BLUE.eval_rational(SHADES - 1 - index, SHADES),
@@ -171,6 +221,15 @@ fn natural_range(shading: Shading, samples: &Samples) -> [f64; 2] {
 struct Footprint {
     first: usize,
     weights: Vec<f64>,
+}
+
+impl Footprint {
+    /// The point that has the greatest weight.
+    fn middle(&self) -> Option<usize> {
+        (0..self.weights.len())
+            .max_by(|&a, &b| self.weights[a].total_cmp(&self.weights[b]))
+            .map(|index| self.first + index)
+    }
 }
 
 /// The mean of `values` over each of `columns`, which have `taps` of the `weights` each.

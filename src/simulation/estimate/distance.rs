@@ -65,12 +65,19 @@ pub struct Distance {
     carried: f64,
     /// For each species, for as long as they are the measure.
     densities: Vec<Track>,
+    /// For each species that a field does not act on. Its density is always a part of the measure.
+    neutrals: Vec<Track>,
     #[serde(skip_serializing_if = "Option::is_none")]
     light: Option<LightTracks>,
 }
 
 fn measure_of_field(case: &Case) -> Measure {
     if case.light.is_some() { Measure::FieldEnergy } else { Measure::EPot }
+}
+
+/// The species that the field of `case` does not act on, if it has a field.
+fn neutrals(case: &Case) -> impl Iterator<Item = usize> {
+    (0..case.species.len()).filter(|&species| case.field.is_some() && case.species[species].charge == 0.0)
 }
 
 impl Distance {
@@ -84,6 +91,7 @@ impl Distance {
             potential: case.x.boundary.is_open().then(Track::default),
             carried: 0.0,
             densities: vec![Track::default(); case.species.len()],
+            neutrals: vec![Track::default(); neutrals(case).count()],
             light: case.light.is_some().then(|| LightTracks::new(case)),
         }
     }
@@ -106,9 +114,14 @@ impl Distance {
         if self.measure == Measure::Rho && (self.roundings > least || has_light) {
             (self.measure, self.densities) = (measure_of_field(case), Vec::new());
         }
-        for (track, profile) in self.densities.iter_mut().zip(&run.species) {
-            track.raise_peak(max_abs(profile.moments.density().iter().copied()));
+        for (track, species) in self.density_tracks(case) {
+            track.raise_peak(max_abs(run.species[species].moments.density().iter().copied()));
         }
+    }
+
+    /// Each track of a density, with its species.
+    fn density_tracks(&mut self, case: &Case) -> impl Iterator<Item = (&mut Track, usize)> {
+        self.densities.iter_mut().zip(0..).chain(self.neutrals.iter_mut().zip(neutrals(case)))
     }
 
     /// `other` is of the same time as `run`.
@@ -119,8 +132,9 @@ impl Distance {
             let (_, gaps) = differences([run, other].map(|state| (&state.x, &state.field.potential[..])));
             track.add(run.t, max_abs(gaps));
         }
-        for (track, (profile, other)) in self.densities.iter_mut().zip(run.species.iter().zip(&other.species)) {
-            let (x, gaps) = differences([profile, other].map(|profile| (&profile.x, profile.moments.density())));
+        for (track, species) in self.density_tracks(case) {
+            let profiles = [run, other].map(|state| &state.species[species]);
+            let (x, gaps) = differences(profiles.map(|profile| (&profile.x, profile.moments.density())));
             track.add(run.t, x.integrate(|i| gaps[i].abs()) / x.length);
         }
     }
@@ -137,20 +151,21 @@ impl Distance {
 
     /// The other solution has not reached `t`, so nothing is known past their last comparison.
     pub fn lose(&mut self, t: f64) {
-        let tracks = self.densities.iter_mut().chain([&mut self.e_pot]).chain(&mut self.potential);
+        let tracks =
+            self.densities.iter_mut().chain(&mut self.neutrals).chain([&mut self.e_pot]).chain(&mut self.potential);
         let tracks = tracks.chain(self.light.iter_mut().flat_map(|light| &mut light.tracks));
         tracks.for_each(|track| track.add(t, f64::MAX));
     }
 
     /// Whether e_pot is a part of the measure.
-    fn counts_e_pot(&self) -> bool {
+    pub fn counts_e_pot(&self) -> bool {
         self.measure != Measure::Rho && self.light.as_ref().is_none_or(|light| light.counts(&self.e_pot))
     }
 
     /// The tracks that make up the measure.
     fn tracks(&self) -> impl Iterator<Item = &Track> {
         let light = self.light.iter().filter(|_| self.measure != Measure::Rho).flat_map(LightTracks::counting);
-        self.densities.iter().chain(self.counts_e_pot().then_some(&self.e_pot)).chain(light)
+        self.densities.iter().chain(&self.neutrals).chain(self.counts_e_pot().then_some(&self.e_pot)).chain(light)
     }
 
     /// The times after which a difference rises.
@@ -187,6 +202,15 @@ impl Distance {
 
     pub fn until(&self, t: f64) -> f64 {
         max_abs(self.tracks().map(|track| track.until(t)))
+    }
+
+    /// `energy` as a share of the peak of e_pot, if that is a part of the measure.
+    pub fn share_of_e_pot(&self, energy: f64) -> f64 {
+        if self.counts_e_pot() { self.e_pot.share(energy) } else { 0.0 }
+    }
+
+    pub fn in_neutrals(&self) -> f64 {
+        max_abs(self.neutrals.iter().map(|track| track.until(f64::INFINITY)))
     }
 
     pub fn in_potential_until(&self, t: f64) -> f64 {

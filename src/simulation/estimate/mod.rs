@@ -2,7 +2,12 @@
 //! what its nodes miss of the case.
 
 mod advice;
+mod calibration;
+mod comparison;
 mod distance;
+mod errors;
+mod gaps;
+mod history;
 mod light;
 mod parts;
 pub mod search;
@@ -11,24 +16,30 @@ mod track;
 mod twin;
 mod unseen;
 
+pub use calibration::{Calibration, Convergence};
+use comparison::Comparison;
 pub use distance::Measure;
 use distance::{Distance, Noise, rounding_energy};
+pub use gaps::State;
+pub use history::Mean;
 pub use light::light_of_round_off;
 use serde::{Deserialize, Serialize};
-use track::Track;
-use twin::{Dimension, Twin};
+pub use track::Track;
+use twin::{Dimension, SavedTwin, Twin, TwinChain};
+pub use twin::{TwinChains, TwinSettings};
 use unseen::InTime;
 
 use crate::case::Case;
 use crate::engine::Backend;
 use crate::error::Result;
 use crate::schedule::Interval;
-use crate::simulation::plane;
+use crate::simulation::diagnostics::Accounts;
+use crate::simulation::plane::{self, Echoes};
 use crate::simulation::resolution::precision_of;
-use crate::solver::{Observation, Opaque, Saved, Solver, mismatch};
+use crate::solver::{Lineage, Opaque, Saved, Solver, mismatch};
 
 /// Past this error a run warns, and defaults are refined.
-const ACCURATE: f64 = 1e-2;
+pub const ACCURATE: f64 = 1e-2;
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Estimate {
@@ -38,53 +49,11 @@ pub struct Estimate {
     pub holds_until: f64,
 }
 
-/// How an error falls as the resolution is doubled.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Convergence {
-    /// At second order or better, as all that there is can be resolved.
-    Smooth,
-    /// Less surely, as there are always filaments finer than the base.
-    Filamented,
-    /// At first order: with a jump, a shock or an open end.
-    Rough,
-}
-
-impl Convergence {
-    fn of(case: &Case) -> Self {
-        let fluids = case.fluids();
-        if case.scales.has_jump || fluids > 0 && case.field.is_none() || case.x.boundary.is_open() {
-            Self::Rough
-        } else if fluids < case.species.len() {
-            Self::Filamented
-        } else {
-            Self::Smooth
-        }
-    }
-
-    /// The error of the finer of two runs at `distance`. If the other's is g times as large, that is distance/(g − 1).
-    fn error(self, distance: f64) -> f64 {
-        /// Runs that are further apart than this have not begun to converge, and the finer may be little better.
-        const CONVERGING: f64 = 0.04;
-        let least_gain: f64 = match self {
-            Self::Smooth => 4.0,
-            Self::Filamented => 3.0,
-            Self::Rough => 2.0,
-        };
-        distance * ((distance / CONVERGING).max(1.0) / (least_gain - 1.0)).min(1.0)
-    }
-
-    /// The g that is hoped for, to decide how far to refine.
-    fn gain(self) -> f64 {
-        if self == Self::Rough { 2.0 } else { 11.0 }
-    }
-}
-
 /// Steps a twin beside a run, and measures the run's error.
 pub struct Estimator {
     /// `None` once the twin has blown up.
     twin: Option<Twin>,
-    convergence: Convergence,
-    is_twin_finer: bool,
+    calibration: Calibration,
     /// The shares of what the case gives that the grids miss, in x and in v.
     unseen_in_space: [f64; 2],
     rounding_energy: f64,
@@ -101,6 +70,12 @@ struct ErrorTally {
     /// At the end of each window, from the step grids to the bases. The twin may have the same step grids, and not see it.
     in_windows: Distance,
     unseen_in_time: InTime,
+    /// `None` in a run that began before every quantity had an estimate.
+    comparison: Option<Comparison>,
+    /// Those that the twin misses. If the run misses them too, the distance between the two does not show it.
+    echoes: Echoes,
+    /// When the twin blew up.
+    lost_at: Option<f64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -111,42 +86,74 @@ struct SavedEstimator {
 
 impl Estimator {
     /// For a run that starts as `first`. Its twin runs on `backend`.
-    pub fn new(case: &Case, backend: &Backend, first: &Observation) -> Result<Self> {
+    pub fn new(case: &Case, backend: &Backend, first: State) -> Result<Self> {
         let mut distance = Distance::new(case);
-        distance.see(case, first);
-        let mut tally =
-            ErrorTally { t: 0.0, to_twin: distance.clone(), in_windows: distance, unseen_in_time: InTime::new(case) };
-        let twin = Twin::new(case, backend, &Dimension::ALL)?;
-        match &twin {
-            Some(twin) => tally.to_twin.compare(case, first, twin.observation()),
-            None => tally.to_twin.lose(0.0),
-        }
-        Ok(Self {
-            twin,
-            convergence: Convergence::of(case),
-            is_twin_finer: twin::is_finer(case),
+        distance.see(case, first.observation);
+        let tally = ErrorTally {
+            t: 0.0,
+            to_twin: distance.clone(),
+            in_windows: distance,
+            unseen_in_time: InTime::new(case),
+            comparison: Some(Comparison::new(case)),
+            echoes: Echoes::new(case),
+            lost_at: None,
+        };
+        let mut estimator = Self {
+            twin: Twin::new(case, backend, &Dimension::ALL, TwinChain::Kept)?,
+            calibration: Calibration::of(case),
             unseen_in_space: plane::unseen_in_space(case, plane::WOUND).map(unseen::unless_seen),
             rounding_energy: rounding_energy(case),
             seed: case.scales.perturbation / precision_of(case).epsilon(),
             tally,
-        })
+        };
+        estimator.compare(case, first);
+        Ok(estimator)
     }
 
-    /// After step number `steps` of the run's `solver`, to `now`.
-    pub fn follow(&mut self, case: &Case, steps: u64, now: Interval, solver: &dyn Solver) -> Result<()> {
+    /// After a step of the run's `solver` to `now`, which has led to `accounts`.
+    pub fn follow(&mut self, case: &Case, now: Interval, solver: &mut dyn Solver, accounts: &Accounts) -> Result<()> {
         let run = solver.observation();
-        let ErrorTally { t, to_twin, in_windows, unseen_in_time } = &mut self.tally;
+        let ErrorTally { t, to_twin, in_windows, unseen_in_time, .. } = &mut self.tally;
         unseen_in_time.add(case, [std::mem::replace(t, run.t), run.t]);
         to_twin.see(case, run);
         in_windows.see(case, run);
         solver.check().into_iter().for_each(|check| in_windows.add_up(case, run, check));
-        let Some(twin) = self.twin.take_if(|twin| twin.is_due(steps, now)) else { return Ok(()) };
-        self.twin = twin.follow(steps, now)?;
-        match &self.twin {
-            Some(twin) => to_twin.compare(case, run, twin.observation()),
-            None => to_twin.lose(run.t),
+        let Some(twin) = self.twin.take_if(|twin| twin.is_due(now)) else { return Ok(()) };
+        self.twin = twin.follow(now)?;
+        self.compare(case, State { observation: run, accounts });
+
+        let (Some(twin), Some(comparison)) = (&mut self.twin, &mut self.tally.comparison) else { return Ok(()) };
+        if now.is_at_stop() {
+            comparison.add_snapshot(case, [(case, solver), (&twin.case, twin.solver.as_mut())])?;
         }
-        Ok(())
+        self.tally.echoes.look(&twin.case, twin.solver.as_mut())
+    }
+
+    /// The twin has just come to the time of `run`, or has blown up on the way.
+    fn compare(&mut self, case: &Case, run: State) {
+        let ErrorTally { to_twin, comparison, lost_at, .. } = &mut self.tally;
+        let Some(twin) = self.twin.as_ref().map(Twin::state) else {
+            to_twin.lose(run.observation.t);
+            *lost_at = Some(run.observation.t);
+            return;
+        };
+        to_twin.compare(case, run.observation, twin.observation);
+        comparison.iter_mut().for_each(|comparison| comparison.add(case, [run, twin]));
+    }
+
+    /// The twin's solver, if it can be zoomed at the time that the run has come to.
+    #[cfg(feature = "python")]
+    pub fn level_twin(&mut self) -> Option<(&mut dyn Solver, Calibration)> {
+        let t = self.tally.t;
+        let is_level = |twin: &&mut Twin| (twin.solver.observation().t - t).abs() <= 1e-12 * t;
+        Some((self.twin.as_mut().filter(is_level)?.solver.as_mut(), self.calibration))
+    }
+
+    pub fn twin_chains(&mut self) -> Result<Option<TwinChains>> {
+        let Some(twin) = &mut self.twin else { return Ok(None) };
+        let resolution = plane::Resolution::of(&twin.case);
+        let settings = TwinSettings { resolution, calibration: self.calibration, chain: twin.chain };
+        Ok(Some(TwinChains { settings, lineages: twin.solver.lineages()? }))
     }
 
     /// The shares of what the case gives that the run has missed up to `t`: in x, in v and in t.
@@ -155,11 +162,13 @@ impl Estimator {
     }
 
     /// The run's error up to `t`, if its twin is that far `apart`: in the [`Measure`], and in the potential.
-    /// If the twin is the finer of the two, the run is worse than the twin by their distance.
     fn errors_at(&self, apart: &Distance, t: f64) -> [f64; 2] {
-        [apart.until(t), apart.in_potential_until(t)].map(|distance| {
-            (self.convergence.error(distance) + if self.is_twin_finer { distance } else { 0.0 }).min(1.0)
-        })
+        [apart.until(t), apart.in_potential_until(t)].map(|distance| self.calibration.error(distance))
+    }
+
+    /// The energy of the echoes that the twin misses up to `t`, which may be ahead, over the peak of e_pot.
+    fn echo_in_e_pot(&self, t: f64) -> f64 {
+        self.tally.to_twin.share_of_e_pot(self.tally.echoes.e_pot_until(t))
     }
 
     fn noise(&self) -> Noise {
@@ -168,13 +177,19 @@ impl Estimator {
         Noise { least: least.max(grown), most: most.max(grown) }
     }
 
-    /// The greatest error up to `t`, over the peak so far.
-    fn until(&self, t: f64) -> f64 {
+    /// The error in the [`Measure`] up to `t` that the twin does not show.
+    fn floor_until(&self, t: f64) -> f64 {
         let ErrorTally { to_twin, in_windows, .. } = &self.tally;
         let (distance, Noise { least, most }) = (to_twin.until(t), self.noise());
         // A finer run has no less round-off than its twin.
-        let floor = distance.clamp(least, most).max(in_windows.until(t));
-        self.errors_at(to_twin, t).into_iter().chain(self.unseen_until(t)).fold(floor, f64::max)
+        let round_off = distance.clamp(least, most);
+        let echo = self.calibration.error(self.echo_in_e_pot(t.min(self.tally.t)));
+        self.unseen_until(t).into_iter().chain([in_windows.until(t), echo]).fold(round_off, f64::max)
+    }
+
+    /// The greatest error up to `t`, over the peak so far.
+    fn until(&self, t: f64) -> f64 {
+        self.errors_at(&self.tally.to_twin, t).into_iter().fold(self.floor_until(t), f64::max)
     }
 
     pub fn error(&self) -> f64 {
@@ -185,6 +200,10 @@ impl Estimator {
         let [in_measure, potential] = self.errors_at(&self.tally.to_twin, f64::INFINITY);
         if potential > in_measure && potential >= self.error() {
             Measure::Potential
+        } else if self.tally.to_twin.in_neutrals() > 0.0
+            && self.calibration.error(self.tally.to_twin.in_neutrals()) >= self.error()
+        {
+            Measure::Rho
         } else {
             self.tally.to_twin.measure
         }
@@ -194,13 +213,16 @@ impl Estimator {
         if self.error() <= bound {
             return self.tally.t;
         }
-        let ErrorTally { to_twin, in_windows, unseen_in_time, .. } = &self.tally;
-        let missed = unseen_in_time.tracks().flat_map(Track::times);
+        let ErrorTally { to_twin, in_windows, unseen_in_time, echoes, .. } = &self.tally;
+        let missed = unseen_in_time.tracks().flat_map(Track::times).chain(echoes.times());
         to_twin.times().chain(in_windows.times()).chain(missed).filter(|&t| self.until(t) <= bound).fold(0.0, f64::max)
     }
 
     pub fn estimate(&self, case: &Case) -> Estimate {
-        Estimate { error: self.error(), holds_until: self.holds_until(case.numerics.tol.unwrap_or(ACCURATE)) }
+        let goal = settings::goal(case);
+        let watched = case.observables().into_iter().filter(|observable| observable.is_watched(case));
+        let times = watched.map(|observable| self.holds_in(case, observable, goal));
+        Estimate { error: self.error(), holds_until: times.fold(self.holds_until(goal), f64::min) }
     }
 
     pub fn save(&mut self) -> Result<Saved> {
@@ -209,15 +231,22 @@ impl Estimator {
         Ok(Saved::new(&SavedEstimator { tally: self.tally.clone(), twin }, arrays.unwrap_or_default()))
     }
 
-    pub fn restore(&mut self, saved: Saved) -> Result<()> {
+    /// `lineages` are the twin's, which goes on on `backend`.
+    pub fn restore(&mut self, case: &Case, backend: &Backend, saved: Saved, lineages: Vec<Lineage>) -> Result<()> {
         let (SavedEstimator { tally, twin }, arrays) = saved.open()?;
-        self.tally = tally;
-        match (&mut self.twin, twin) {
-            (Some(twin), Some(scalars)) => twin.restore(arrays.rest(scalars))?,
-            (None, Some(_)) => return Err(mismatch()),
-            (twin, None) => *twin = None,
+        if tally.comparison.as_ref().is_some_and(|comparison| !comparison.fits(case)) {
+            return Err(mismatch());
         }
-        Ok(())
+        self.tally = tally;
+        let Some(twin) = twin else {
+            self.twin = None;
+            return Ok(());
+        };
+        let (saved, arrays) = arrays.rest(twin).open::<SavedTwin>()?;
+        if saved.chain == TwinChain::Dropped {
+            self.twin = Twin::new(case, backend, &Dimension::ALL, saved.chain)?;
+        }
+        self.twin.as_mut().ok_or_else(mismatch)?.restore(saved, arrays.0.collect(), lineages)
     }
 }
 
@@ -238,7 +267,7 @@ mod tests {
             let [expected, found] = [&Device::Cpu, &adapter].map(|device| {
                 let backend = Request::new(device).open(Precision::F32).unwrap();
                 let mut run = Simulation::on(case.clone().unwrap(), backend.clone()).unwrap();
-                let estimator = Estimator::new(&run.case, &backend, run.solver.observation());
+                let estimator = Estimator::new(&run.case, &backend, run.state());
                 run.estimator = Some(estimator.unwrap());
                 (0..20).try_for_each(|_| run.step().map(drop)).unwrap();
                 run.error_estimate().unwrap()

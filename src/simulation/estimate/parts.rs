@@ -2,53 +2,73 @@
 //! resolution in one direction. What that changes is the direction's part of the error.
 
 use super::Estimator;
+use super::comparison::Comparison;
 use super::distance::Distance;
+use super::errors::{Scope, distance_until};
 use super::search::Listener;
-use super::twin::{Dimension, Twin};
-use crate::case::Case;
+use super::twin::{Dimension, Twin, TwinChain};
+use crate::case::{Case, Observable, Reading};
 use crate::engine::Backend;
 use crate::error::Result;
 use crate::grid::max_abs;
 use crate::schedule::Interval;
 
+/// A twin that has the run's resolution in one direction, and how far it has been from the coarsest twin.
+struct Probe {
+    twin: Option<Twin>,
+    distance: Distance,
+    comparison: Comparison,
+}
+
 impl Estimator {
-    /// The parts of x, v and t in the error of a whole run of `case`.
-    pub(super) fn parts(&self, case: &Case, backend: &Backend, listener: &mut dyn Listener) -> Result<[f64; 3]> {
-        let twin = |kept: Option<&Dimension>| {
-            let halved: Vec<Dimension> = Dimension::ALL.into_iter().filter(|other| kept != Some(other)).collect();
-            Twin::new(case, backend, &halved)
+    /// For each of [`Scope::ALL`], the parts of x, v and t in the error of a whole run of `case`.
+    pub(super) fn parts(&self, case: &Case, backend: &Backend, listener: &mut dyn Listener) -> Result<[[f64; 3]; 2]> {
+        let watches_f =
+            (0..case.species.len()).any(|species| Observable::Species(species, Reading::F).is_watched(case));
+        let twin = |kept: Option<Dimension>| {
+            let halved: Vec<Dimension> = Dimension::ALL.into_iter().filter(|&other| kept != Some(other)).collect();
+            Twin::new(case, backend, &halved, if watches_f { TwinChain::Kept } else { TwinChain::Dropped })
         };
-        let mut coarse = twin(None)?;
-        let mut finer = Dimension::ALL.iter().map(Some).map(twin).collect::<Result<Vec<_>>>()?;
-        let (mut distances, mut now, mut steps) = (vec![Distance::new(case); finer.len()], Interval::default(), 0);
+        let probe = |kept| {
+            Ok(Probe { twin: twin(Some(kept))?, distance: Distance::new(case), comparison: Comparison::new(case) })
+        };
+        let mut probes = Dimension::ALL.into_iter().map(probe).collect::<Result<Vec<_>>>()?;
+        let (mut coarse, mut now) = (twin(None)?, Interval::default());
         loop {
-            let due = coarse.as_ref().filter(|twin| twin.is_due(steps, now));
-            for (distance, finer) in distances.iter_mut().zip(&finer) {
-                if let (Some(coarse), Some(finer)) = (due, finer) {
-                    distance.see(case, finer.observation());
-                    distance.compare(case, finer.observation(), coarse.observation());
+            for Probe { twin, distance, comparison } in &mut probes {
+                let (Some(finer), Some(coarse)) = (twin, coarse.as_mut().filter(|twin| twin.is_due(now))) else {
+                    continue;
+                };
+                distance.see(case, finer.state().observation);
+                distance.compare(case, finer.state().observation, coarse.state().observation);
+                comparison.add(case, [finer.state(), coarse.state()]);
+                if watches_f && now.is_at_stop() {
+                    let solvers = [finer, coarse].map(|Twin { case, solver, .. }| (&*case, solver.as_mut() as _));
+                    comparison.add_snapshot(case, solvers)?;
                 }
             }
-            if now.time() >= case.t_end() || finer.iter().all(Option::is_none) {
+            if now.time() >= case.t_end() || probes.iter().all(|probe| probe.twin.is_none()) {
                 break;
             }
             listener.stepped()?;
-            (now, steps) = (now.advanced(&case.numerics), steps + 1);
-            for slot in finer.iter_mut().chain([&mut coarse]) {
-                if let Some(twin) = slot.take_if(|twin| twin.is_due(steps, now)) {
-                    *slot = twin.follow(steps, now)?;
+            now = now.advanced(&case.numerics);
+            for slot in probes.iter_mut().map(|probe| &mut probe.twin).chain([&mut coarse]) {
+                if let Some(twin) = slot.take_if(|twin| twin.is_due(now)) {
+                    *slot = twin.follow(now)?;
                 }
             }
         }
-        let (are_all_lost, unseen) = (finer.iter().all(Option::is_none), self.unseen_until(f64::INFINITY));
-        Ok([0, 1, 2].map(|kept| {
+        let (are_all_lost, unseen) =
+            (probes.iter().all(|probe| probe.twin.is_none()), self.unseen_until(f64::INFINITY));
+        let part = |scope: Scope, Probe { twin, distance, comparison }: &Probe| {
             // If the coarsest blew up, the cause is in whichever direction saves it, or else in all.
-            let error = if coarse.is_some() {
-                max_abs(self.errors_at(&distances[kept], f64::INFINITY))
-            } else {
-                f64::from(finer[kept].is_some() || are_all_lost)
-            };
-            error.max(unseen[kept])
-        }))
+            if coarse.is_none() {
+                return f64::from(twin.is_some() || are_all_lost);
+            }
+            let error =
+                |observable| self.calibration.error(distance_until(comparison, case, observable, f64::INFINITY));
+            max_abs(self.errors_at(distance, f64::INFINITY)).max(scope.worst(case, error))
+        };
+        Ok(Scope::ALL.map(|scope| [0, 1, 2].map(|kept| part(scope, &probes[kept]).max(unseen[kept]))))
     }
 }

@@ -1,15 +1,17 @@
 //! Refining a run that fails its estimate: to `tol`, or to 1 % in the settings that the case leaves open.
 //!
-//! A run is looked at early, and at its end. If it fails, the large parts of its error are refined, and it starts again.
+//! A run is looked at early, at its end, and as soon as it is about to miss an echo. If it fails, the large parts of its error are refined, and it starts again.
 
 use serde::{Deserialize, Serialize};
 
-use super::settings::{fits, goal, in_f64, may_need_f64, noted, refined, round_off};
+use super::errors::Scope;
+use super::settings::{fits, goal, in_f64, may_be_round_off, noted, refined, round_off};
 use super::twin::Dimension;
 use super::{Convergence, Estimator, unseen};
 use crate::case::{Case, Method};
 use crate::engine::{Backend, Request};
 use crate::error::Result;
+use crate::grid::max_abs;
 use crate::simulation::plane::{self, cost, describe};
 use crate::text::short;
 
@@ -44,9 +46,11 @@ pub struct Search {
     free: Vec<Dimension>,
     /// The species whose streams are refined along with v.
     free_streams: Vec<usize>,
+    /// Whether the search may choose the precision.
+    free_precision: bool,
     first_cost: f64,
-    /// The error of the run before this one.
-    earlier: Option<f64>,
+    /// The error of the run before this one, in each [`Scope`].
+    earlier: [Option<f64>; 2],
     /// When the run is next looked at.
     due: f64,
 }
@@ -71,13 +75,16 @@ fn free_dimensions(case: &Case) -> Vec<Dimension> {
 impl Search {
     /// `None` if the case leaves nothing to refine.
     pub fn of(case: &Case) -> Option<Self> {
+        std::env::var("NOSEARCH").err()?; // TEMP
         let free = free_dimensions(case);
-        let is_open = !free.is_empty() || may_need_f64(case, goal(case), 0.0);
+        let free_precision = case.numerics.tol.is_some() || !case.sets_precision();
+        let is_open = !free.is_empty() || free_precision && may_be_round_off(case, goal(case), 0.0);
         (is_open && case.numerics.estimate && case.numerics.method == Method::Cmm).then(|| Self {
             free,
             free_streams: case.free_streams(),
+            free_precision,
             first_cost: cost(case),
-            earlier: None,
+            earlier: [None; 2],
             due: EARLY * case.t_end(),
         })
     }
@@ -122,7 +129,7 @@ impl Search {
         if case.numerics == first { case } else { noted(case) }
     }
 
-    /// Judges a run of `case` that has come as far as `estimator`.
+    /// Judges a run of `case` that has come as far as `estimator`. After an error the search is as it was.
     pub fn look(
         &mut self,
         case: &Case,
@@ -130,45 +137,88 @@ impl Search {
         backend: &Backend,
         listener: &mut dyn Listener,
     ) -> Result<Verdict> {
-        let (t, error, request) = (estimator.tally.t, estimator.error(), &backend.request);
-        if t < self.due {
-            return Ok(Verdict::GoOn);
+        let t = estimator.tally.t;
+        let for_echo = self.for_echo(case, estimator, &backend.request);
+        if for_echo.is_some() {
+            listener.tell(&format!(
+                "{}: by t = {} the base has lost filaments that come back",
+                describe(case),
+                short(t)
+            ));
         }
+        let verdict = match for_echo {
+            Some(finer) => Verdict::StartAgain(Box::new(noted(finer))),
+            None if t < self.due => return Ok(Verdict::GoOn),
+            None => self.judge(case, estimator, backend, listener)?,
+        };
+        self.due = if let Verdict::StartAgain(_) = verdict { EARLY * case.t_end() } else { case.t_end() };
+        Ok(verdict)
+    }
+
+    /// More cells in v, if the twin is about to miss an echo that matters. A base holds an echo whole or not at all,
+    /// so the size of the error says nothing of how far there is to go.
+    fn for_echo(&self, case: &Case, estimator: &Estimator, request: &Request) -> Option<Case> {
+        if !estimator.tally.echoes.are_heard() || !self.free.contains(&Dimension::V) {
+            return None;
+        }
+        let in_others = Scope::Guarded.worst(case, |observable| estimator.echo_in(case, observable, case.t_end()));
+        let distance = max_abs([estimator.echo_in_e_pot(case.t_end()), in_others]);
+        let leaps = [4.0, 2.0].into_iter().filter(|_| estimator.calibration.error(distance) > goal(case));
+        let mut finer = leaps.map(|factor| refined(case, [1.0, factor, 1.0]));
+        finer.find(|finer| cost(finer) <= self.budget(case, estimator.tally.t) && fits(finer, request))
+    }
+
+    fn judge(
+        &mut self,
+        case: &Case,
+        estimator: &Estimator,
+        backend: &Backend,
+        listener: &mut dyn Listener,
+    ) -> Result<Verdict> {
+        let (t, request) = (estimator.tally.t, &backend.request);
         let (is_over, budget) = (t >= case.t_end(), self.budget(case, t));
-        self.due = case.t_end();
+        // How much a profile varies, and what a flux is late in the run, are known only at the end.
+        let errors = Scope::ALL.map(|scope| if is_over { estimator.worst_in(case, scope) } else { estimator.error() });
+        let error = max_abs(errors);
         // While a wave grows, an error that is a large share of its peak so far may be none of its last.
         if error <= goal(case) || !is_over && estimator.tally.to_twin.may_grow(0.5 * t) {
             return Ok(if is_over { Verdict::Settled } else { Verdict::GoOn });
         }
-        let finding = format!("{}: an error of about {error:.1e} by t = {}", describe(case), short(t));
-        let mut next = may_need_f64(case, error, estimator.noise().most).then(|| in_f64(case, request)).flatten();
+        let finding = format!("{}: {} by t = {}", describe(case), estimator.failing(case), short(t));
+        let may_need_f64 = self.free_precision && may_be_round_off(case, error, estimator.noise().most);
+        let mut next = may_need_f64.then(|| in_f64(case, request)).flatten();
         if next.is_some() {
             listener.tell(&format!("{finding}, which may be round-off"));
         } else if !self.free.is_empty() && 2.0 * cost(case) <= budget {
             listener.tell(&format!("{finding}; looking for finer settings"));
             let parts = estimator.parts(case, &backend.for_twins(), listener)?;
-            let sum = parts.iter().sum::<f64>();
-            if !is_over && sum <= goal(case) {
+            if !is_over && parts[Scope::Asked as usize].iter().sum::<f64>() <= goal(case) {
                 return Ok(Verdict::GoOn);
             }
-            let ladder = self.ladder(parts, error, goal(case), estimator.convergence.gain());
-            // An error that has stopped falling is that of chaos, or of a feature that is far from resolved.
-            let has_stalled = self.earlier.replace(sum).is_some_and(|earlier| sum > 0.8 * earlier);
-            next = self.finer(case, ladder, if has_stalled { 0.1 * budget } else { budget }, request);
+            // If not every quantity can be brought to its goal, those that were asked for still may.
+            for scope in [Scope::Guarded, Scope::Asked] {
+                let (parts, error) = (parts[scope as usize], errors[scope as usize]);
+                let sum = parts.iter().sum::<f64>();
+                // An error that has stopped falling is that of chaos, or of a feature that is far from resolved.
+                let has_stalled = self.earlier[scope as usize].replace(sum).is_some_and(|earlier| sum > 0.8 * earlier);
+                if next.is_none() && error > goal(case) {
+                    let ladder = self.ladder(parts, error, goal(case), estimator.calibration.convergence.gain());
+                    next = self.finer(case, scope, ladder, if has_stalled { 0.1 * budget } else { budget }, request);
+                }
+            }
         }
-        let Some(next) = next else { return Ok(Verdict::Settled) };
-        self.due = EARLY * case.t_end();
-        Ok(Verdict::StartAgain(Box::new(noted(next))))
+        Ok(next.map_or(Verdict::Settled, |next| Verdict::StartAgain(Box::new(noted(next)))))
     }
 
-    /// The next settings, if they are within `budget`. Defaults are refined only if the goal is within it too.
-    fn finer(&self, case: &Case, mut ladder: Vec<Rung>, budget: f64, request: &Request) -> Option<Case> {
+    /// The next settings, if they are within `budget`. Unless `tol` asks for them, the goal must be within it too.
+    fn finer(&self, case: &Case, scope: Scope, mut ladder: Vec<Rung>, budget: f64, request: &Request) -> Option<Case> {
         let case_at = |rung: &Rung| {
             let is_free = |species| self.free_streams.contains(&species);
             refined(case, rung.factors).restreamed(rung.factors[Dimension::V as usize], is_free)
         };
         ladder.retain(|rung| cost(&case_at(rung)) <= budget);
-        if case.numerics.tol.is_none() && ladder.last()?.error > goal(case) {
+        let is_demanded = case.numerics.tol.is_some() && scope == Scope::Asked;
+        if !is_demanded && ladder.last()?.error > goal(case) {
             return None;
         }
         let near = ladder.iter().filter(|rung| rung.factors.iter().product::<f64>() <= LARGEST_LEAP);

@@ -47,11 +47,6 @@ pub fn may_be_round_off(case: &Case, error: f64, noise: f64) -> bool {
     precision_of(case) == Precision::F32 && (error <= MOST_ROUND_OFF * round_off(case) || noise > goal(case))
 }
 
-/// Whether the error may be round-off, and the solver is free to choose f64.
-pub fn may_need_f64(case: &Case, error: f64, noise: f64) -> bool {
-    (case.numerics.tol.is_some() || !case.sets_precision()) && may_be_round_off(case, error, noise)
-}
-
 /// `case` in f64, or `None` if the device cannot run that.
 pub fn in_f64(case: &Case, request: &Request) -> Option<Case> {
     let mut case = case.clone();

@@ -1,16 +1,16 @@
-//! A coarser copy of a run, which keeps no chain and writes no files. Its steps end where the run's do.
-
-use std::sync::Arc;
+//! A coarser copy of a run. Its steps end where the run's do, and it lands on every snapshot.
 
 use serde::{Deserialize, Serialize};
 
+use super::Calibration;
+use super::gaps::State;
 use crate::case::{Case, Species};
-use crate::engine::{Backend, Chain, Submap};
+use crate::engine::{Backend, Values};
 use crate::error::{Error, Result};
 use crate::schedule::Interval;
 use crate::simulation::diagnostics::Accounts;
 use crate::simulation::{guards, plane, solver_for};
-use crate::solver::{Lineage, Observation, Opaque, Saved, Solver, mismatch};
+use crate::solver::{Lineage, Opaque, Saved, Solver, mismatch};
 
 /// A direction in which a run is resolved. The streams of a species that is warm in y go with v.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -25,26 +25,58 @@ impl Dimension {
     pub const ALL: [Self; 3] = [Self::X, Self::V, Self::T];
 }
 
+/// Whether a twin keeps its submaps.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum TwinChain {
+    /// As many as its run keeps, so that a zoom can go through both.
+    Kept,
+    Dropped,
+}
+
 pub struct Twin {
-    case: Case,
-    solver: Box<dyn Solver>,
+    pub case: Case,
+    pub solver: Box<dyn Solver>,
+    pub chain: TwinChain,
     accounts: Accounts,
     /// How many steps the run takes for each step of the twin.
     stride: u64,
 }
 
+/// What a zoom must know of a twin.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct TwinSettings {
+    pub resolution: plane::Resolution,
+    pub calibration: Calibration,
+    pub chain: TwinChain,
+}
+
+impl TwinSettings {
+    pub fn can_be_zoomed(&self) -> bool {
+        self.chain == TwinChain::Kept
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct TwinChains {
+    pub settings: TwinSettings,
+    pub lineages: Vec<Lineage>,
+}
+
 #[derive(Serialize, Deserialize)]
-struct SavedTwin {
+pub struct SavedTwin {
     accounts: Accounts,
     cells: plane::GridCells,
-    /// For each stream: the duration and the decay of its head, and whether it has a root. Their arrays come first.
-    lineages: Vec<(Option<[f64; 2]>, bool)>,
+    pub chain: TwinChain,
     solver: Opaque,
 }
 
 /// Whether the twin is the finer of the two in some direction.
 pub fn is_finer(case: &Case) -> bool {
-    plane::twin_shares(case).into_iter().any(|share| share > 1.0) || case.species.iter().any(has_few_streams)
+    let halves_steps = Interval::default().advanced(&case.numerics).is_single_step();
+    halves_steps
+        || plane::twin_shares(case).into_iter().any(|share| share > 1.0)
+        || case.species.iter().any(has_few_streams)
 }
 
 /// A species needs two streams for its temperature, so with under four its twin has more.
@@ -53,7 +85,7 @@ fn has_few_streams(species: &Species) -> bool {
 }
 
 /// `case` at its twin's resolution in the `halved` directions.
-fn coarsened(case: &Case, halved: &[Dimension]) -> Case {
+fn coarsened(case: &Case, halved: &[Dimension], chain: TwinChain) -> Case {
     let [x, v] = plane::twin_shares(case);
     let shares = [(Dimension::X, x), (Dimension::V, v), (Dimension::T, 0.5)];
     let [x, v, t] = shares.map(|(dimension, share)| if halved.contains(&dimension) { share } else { 1.0 });
@@ -69,7 +101,10 @@ fn coarsened(case: &Case, halved: &[Dimension]) -> Case {
         twin.numerics.remap_tol /= (x * v).powi(2);
     }
     twin.numerics.splitting = Some(case.splitting());
-    (twin.numerics.full_chain, twin.numerics.chain_depth) = (false, Some(0));
+    twin.numerics.full_chain = false;
+    if chain == TwinChain::Dropped {
+        twin.numerics.chain_depth = Some(0);
+    }
     twin
 }
 
@@ -83,29 +118,37 @@ fn unless_lost<T>(outcome: Result<T>) -> Result<Option<T>> {
 
 impl Twin {
     /// The twin of a run of `case`. `None` if it cannot start on grids so coarse.
-    pub fn new(case: &Case, backend: &Backend, halved: &[Dimension]) -> Result<Option<Self>> {
-        let (case, stride) = (coarsened(case, halved), if halved.contains(&Dimension::T) { 2 } else { 1 });
+    pub fn new(case: &Case, backend: &Backend, halved: &[Dimension], chain: TwinChain) -> Result<Option<Self>> {
+        let (case, stride) = (coarsened(case, halved, chain), if halved.contains(&Dimension::T) { 2 } else { 1 });
         let solver = unless_lost(solver_for(&case, backend))?;
-        Ok(solver.map(|solver| Self { accounts: Accounts::open(&case, solver.observation()), case, solver, stride }))
+        Ok(solver.map(|solver| Self {
+            accounts: Accounts::open(&case, solver.observation()),
+            case,
+            solver,
+            chain,
+            stride,
+        }))
     }
 
-    pub fn observation(&self) -> &Observation {
-        self.solver.observation()
+    pub fn state(&self) -> State<'_> {
+        State { observation: self.solver.observation(), accounts: &self.accounts }
     }
 
-    /// Whether it takes a step when the run has taken `steps`, and is at `now`.
-    pub fn is_due(&self, steps: u64, now: Interval) -> bool {
-        steps.is_multiple_of(self.stride) || steps == 1 && now.time() >= self.case.t_end()
+    /// Whether it takes a step when the run has come to `now`.
+    pub fn is_due(&self, now: Interval) -> bool {
+        self.stride == 1 || now.ends_pair()
     }
 
     /// Takes the step that is due. `None` if it blows up.
-    pub fn follow(mut self, steps: u64, now: Interval) -> Result<Option<Self>> {
+    pub fn follow(mut self, now: Interval) -> Result<Option<Self>> {
         let from = self.accounts.latest.t;
-        let outcome = match (self.stride, steps) {
-            (1, _) => self.step(now),
-            // A run of one step cannot be compared with a longer step, so its twin takes two half steps.
-            (_, 1) => [1, 2].into_iter().try_for_each(|done| self.step(Interval::across([from, now.time()], 2, done))),
-            _ => self.step(now.in_pairs(from)),
+        let outcome = if self.stride == 1 {
+            self.step(now)
+        } else if now.is_single_step() {
+            // No step can be longer than from one snapshot to the next, so the twin takes two half steps.
+            [1, 2].into_iter().try_for_each(|done| self.step(Interval::across([from, now.time()], 2, done)))
+        } else {
+            self.step(now.in_pairs(from))
         };
         Ok(unless_lost(outcome)?.map(|()| self))
     }
@@ -116,37 +159,18 @@ impl Twin {
         guards::check_sane(&self.case, &self.accounts)
     }
 
+    /// Everything but its lineages.
     pub fn save(&mut self) -> Result<Saved> {
-        let (mut lineages, mut arrays) = (Vec::new(), Vec::new());
-        for Lineage { head, sealed, .. } in self.solver.lineages()? {
-            lineages.push((head.as_ref().map(|head| [head.duration, head.decay]), sealed.root.is_some()));
-            arrays.extend(head.map(|head| head.values).into_iter().chain(sealed.root).map(Arc::unwrap_or_clone));
-        }
-        let solver = self.solver.save()?;
-        arrays.extend(solver.arrays);
+        let Saved { scalars: solver, arrays } = self.solver.save()?;
         let (accounts, cells) = (self.accounts.clone(), plane::cells(&self.case));
-        Ok(Saved::new(&SavedTwin { accounts, cells, lineages, solver: solver.scalars }, arrays))
+        Ok(Saved::new(&SavedTwin { accounts, cells, chain: self.chain, solver }, arrays))
     }
 
-    pub fn restore(&mut self, saved: Saved) -> Result<()> {
-        let (twin, mut arrays) = saved.open::<SavedTwin>()?;
-        if twin.cells != plane::cells(&self.case) {
+    pub fn restore(&mut self, saved: SavedTwin, arrays: Vec<Values>, lineages: Vec<Lineage>) -> Result<()> {
+        if saved.cells != plane::cells(&self.case) {
             return Err(mismatch());
         }
-        let mut lineages = Vec::new();
-        for (stream, (head, has_root)) in self.case.streams().iter().zip(twin.lineages) {
-            let [submap_length, root_length] = plane::submap_and_root_lengths(&self.case, stream.species);
-            let mut lineage = Lineage { dropped: 0, sealed: Chain::default(), head: None };
-            if let Some([duration, decay]) = head {
-                let values = Arc::new(arrays.take(submap_length)?);
-                lineage.head = Some(Submap { duration, decay, values, exposure: None });
-            }
-            if has_root {
-                lineage.sealed.root = Some(Arc::new(arrays.take(root_length)?));
-            }
-            lineages.push(lineage);
-        }
-        self.accounts = twin.accounts;
-        self.solver.restore(arrays.rest(twin.solver), lineages)
+        self.accounts = saved.accounts;
+        self.solver.restore(Saved { scalars: saved.solver, arrays }, lineages)
     }
 }

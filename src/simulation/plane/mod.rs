@@ -3,14 +3,20 @@
 //! The rest of `simulation/` sees only a solver's observations, and calls the functions that this file exports.
 
 mod coverage;
+mod distance;
+mod echoes;
 mod preflight;
 mod relativity;
 mod scaling;
 
 pub use coverage::{WOUND, check_grids_and_step, cold_beam, unseen_in_space};
+pub use distance::{DEEP_CHAIN, FrameError, Source, snapshot_detail, snapshot_distance};
+pub use echoes::Echoes;
 pub use preflight::check_case;
 pub use relativity::check_speeds;
-pub use scaling::{GridCells, cells, check_fits, cost, describe, finer_flags, refined, twin_shares};
+pub use scaling::{
+    FileSizes, GridCells, Resolution, cells, check_fits, cost, describe, finer_flags, refined, twin_shares,
+};
 
 use super::Simulation;
 use crate::case::{Case, Species};
@@ -27,6 +33,21 @@ impl Simulation {
     pub fn sample(&mut self, species: Option<&str>, frame: &Frame) -> Result<Samples> {
         check_frame_fits(frame.len())?;
         self.sample_index(self.case.species_index(species)?, frame)
+    }
+
+    /// The error of a sample `f` of the present state. `None` without a twin, and after a step that the twin skips.
+    #[cfg(feature = "python")]
+    pub(crate) fn frame_error(&mut self, species: usize, f: &Samples) -> Result<Option<FrameError>> {
+        let Self { case, solver, estimator, .. } = self;
+        let Some((twin, calibration)) = estimator.as_mut().and_then(|estimator| estimator.level_twin()) else {
+            return Ok(None);
+        };
+        let of_twin = twin.sample(species, &[f.frame])?;
+        let sample = |source, frame: &Frame| match source {
+            Source::Run => solver.sample(species, &[*frame]),
+            Source::Twin => twin.sample(species, &[*frame]),
+        };
+        FrameError::measure(&case.species[species], calibration, f, &of_twin, sample).map(Some)
     }
 
     pub(crate) fn sample_index(&mut self, species: usize, frame: &Frame) -> Result<Samples> {

@@ -1,6 +1,9 @@
 //! The grids of a case in the x–v plane, made finer for a search or coarser for a twin, and what they cost.
 
-use crate::case::{Case, Discretisation, Method, Species};
+use serde::{Deserialize, Serialize};
+
+use super::submap_and_root_lengths;
+use crate::case::{Case, Discretisation, Method, Numerics, Species};
 use crate::engine::{Backend, Sizes};
 use crate::error::Result;
 use crate::grid::{Grid, MIN_CELLS};
@@ -18,6 +21,51 @@ pub type GridCells = [[usize; 2]; 2];
 
 pub fn cells(case: &Case) -> GridCells {
     [case.numerics.grid, case.numerics.base]
+}
+
+/// All that sets the sizes of a case's arrays, as a file records it for a twin.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Resolution {
+    grid: [usize; 2],
+    sample: [usize; 2],
+    base: [usize; 2],
+    /// For each species: its own `grid_v` and `sample_v`, and its streams.
+    species: Vec<([Option<usize>; 2], usize)>,
+}
+
+impl Resolution {
+    pub fn of(case: &Case) -> Self {
+        let Numerics { grid, sample, base, .. } = case.numerics;
+        let species = case.species.iter().map(|species| (species.cells_in_v, species.in_y.streams)).collect();
+        Self { grid, sample, base, species }
+    }
+
+    pub fn applied_to(&self, mut case: Case) -> Case {
+        (case.numerics.grid, case.numerics.sample, case.numerics.base) = (self.grid, self.sample, self.base);
+        for (species, &(cells_in_v, streams)) in case.species.iter_mut().zip(&self.species) {
+            (species.cells_in_v, species.in_y.streams) = (cells_in_v, streams);
+        }
+        case.cut_grids();
+        case
+    }
+}
+
+/// Roughly the bytes that a run writes for each snapshot, and for each submap with its share of the twin's.
+pub struct FileSizes {
+    pub snapshot: f64,
+    pub submap: f64,
+}
+
+impl FileSizes {
+    pub fn of(case: &Case) -> Self {
+        let (bytes, streams) = (case.numerics.precision.bytes() as f64, case.streams());
+        let with_twin = if case.numerics.estimate { 1.0 + TWIN_MEMORY } else { 1.0 };
+        let values: usize = streams.iter().map(|stream| submap_and_root_lengths(case, stream.species)[0]).sum();
+        Self {
+            snapshot: bytes * case.species.iter().map(|species| species.sample.nodes() as f64).sum::<f64>(),
+            submap: bytes * with_twin * values as f64 / streams.len() as f64,
+        }
+    }
 }
 
 pub fn describe(case: &Case) -> String {

@@ -1,0 +1,74 @@
+//! From the distance between a run and its twin to the error of the run.
+
+use serde::{Deserialize, Serialize};
+
+use super::twin;
+use crate::case::{Case, Regime};
+
+/// How an error falls as the resolution is doubled.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Convergence {
+    /// At second order or better, as all that there is can be resolved.
+    Smooth,
+    /// Less surely, as there are always filaments finer than the base.
+    Filamented,
+    /// At first order: with a jump, a shock or an open end.
+    Rough,
+}
+
+impl Convergence {
+    pub fn of(case: &Case) -> Self {
+        let mut fluids = case.species.iter().filter(|species| species.discretisation.regime() == Regime::Fluid);
+        let has_shocks = fluids.any(|fluid| !case.feels_field(fluid));
+        if case.scales.has_jump || has_shocks || case.x.boundary.is_open() {
+            Self::Rough
+        } else if case.fluids() < case.species.len() {
+            Self::Filamented
+        } else {
+            Self::Smooth
+        }
+    }
+
+    /// The least factor by which the twin's error is taken to exceed the run's.
+    pub fn least_gain(self) -> f64 {
+        match self {
+            Self::Smooth => 4.0,
+            Self::Filamented => 3.0,
+            Self::Rough => 2.0,
+        }
+    }
+
+    /// The factor that is hoped for, to decide how far to refine.
+    pub fn gain(self) -> f64 {
+        if self == Self::Rough { 2.0 } else { 11.0 }
+    }
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Calibration {
+    pub convergence: Convergence,
+    /// In some direction.
+    is_twin_finer: bool,
+}
+
+impl Calibration {
+    pub fn of(case: &Case) -> Self {
+        Self { convergence: Convergence::of(case), is_twin_finer: twin::is_finer(case) }
+    }
+
+    /// The run's error over its `distance` from the twin, which is given as a share of the quantity's scale.
+    ///
+    /// If the twin's error is g times the run's, that is 1/(g − 1). If the twin is the finer of the two, the run is worse
+    /// than the twin by their distance.
+    pub fn error_per_distance(self, distance: f64) -> f64 {
+        /// Runs that are further apart than this have not begun to converge, and the finer may be little better.
+        const CONVERGING: f64 = 0.04;
+        let of_finer = ((distance / CONVERGING).max(1.0) / (self.convergence.least_gain() - 1.0)).min(1.0);
+        of_finer + f64::from(self.is_twin_finer)
+    }
+
+    pub fn error(self, distance: f64) -> f64 {
+        (distance * self.error_per_distance(distance)).min(1.0)
+    }
+}

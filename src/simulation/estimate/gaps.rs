@@ -1,0 +1,101 @@
+//! How far a run is from its twin at one time, in each quantity of the outputs.
+
+use super::history::{History, Span};
+use crate::case::{Case, Energy, FieldProfile, Observable, Reading};
+use crate::grid::{Axis, max_abs};
+use crate::interpolation::{Slopes, resample};
+use crate::physics::Moments;
+use crate::simulation::diagnostics::Accounts;
+use crate::simulation::outflow::outflow;
+use crate::solver::{MomentProfile, Observation};
+
+/// Under this share of a species' greatest density, u and T do not count towards how much they vary.
+const THIN: f64 = 1e-2;
+
+/// A run or a twin, at the time of a comparison.
+#[derive(Clone, Copy)]
+pub struct State<'a> {
+    pub observation: &'a Observation,
+    pub accounts: &'a Accounts,
+}
+
+/// The value of a quantity that is a single number. `None` for a profile, and for f.
+pub fn number(case: &Case, observable: Observable, State { observation, accounts }: State) -> Option<f64> {
+    let (now, trade) = (&accounts.latest, &accounts.light.trade);
+    let flux = |index: usize, side| outflow(&case.species[index], &observation.species[index], observation.t, side);
+    Some(match observable {
+        Observable::Energy(Energy::Electric) => now.e_pot,
+        Observable::Energy(Energy::Kinetic) => now.e_kin,
+        Observable::Energy(Energy::Total) => now.e_tot,
+        Observable::Energy(Energy::Electrons) => observation.field.electron_energy,
+        Observable::Energy(Energy::Transverse) => now.e_transverse,
+        Observable::Energy(Energy::Magnetic) => now.e_magnetic,
+        Observable::Energy(Energy::KineticInY) => now.e_kin_y,
+        Observable::LightIn(side) => trade.came_in[side],
+        Observable::LightOut(side) => trade.went_out[side],
+        Observable::Species(species, Reading::ParticleFlux(side)) => flux(species, side)[0],
+        Observable::Species(species, Reading::EnergyFlux(side)) => flux(species, side)[1],
+        Observable::Field(_) | Observable::Species(..) => return None,
+    })
+}
+
+/// Adds the `values` that the run and the twin have at `t`.
+pub fn add_numbers(history: &mut History, observable: Observable, t: f64, values: [f64; 2]) {
+    let last = history.last();
+    let totals = match observable {
+        // These are integrals over time already.
+        Observable::LightIn(_) | Observable::LightOut(_) => values,
+        _ => [0, 1].map(|side| last.totals[side] + (t - last.end) * values[side]),
+    };
+    history.widen([values[0]]);
+    history.add(Span { end: t, gap: (values[0] - values[1]).abs(), size: values[0].abs(), totals });
+}
+
+pub fn add_field(history: &mut History, field: FieldProfile, states: [&Observation; 2]) {
+    let profiles = states.map(|state| match (field, &state.light) {
+        (FieldProfile::Ey, Some(light)) => (&light.x, &light.fields.e_y),
+        (FieldProfile::Bz, Some(light)) => (&light.x, &light.fields.b_z),
+        (FieldProfile::Potential, _) => (&state.x, &state.field.potential),
+        _ => (&state.x, &state.field.e_field),
+    });
+    let x = coarser(profiles.map(|(x, _)| x));
+    let [run, twin] = profiles.map(|(from, values)| resample(from, values, x, Slopes::Free));
+    add_profile(history, states[0].t, x, [&run, &twin]);
+}
+
+/// `histories` are those of [`Reading::MOMENTS`].
+pub fn add_moments(histories: &mut [History; 4], t: f64, profiles: [&MomentProfile; 2]) {
+    let x = coarser(profiles.map(|profile| &profile.x));
+    let [Moments(run), Moments(twin)] = profiles.map(|profile| {
+        let moments = profile.moments.map(|line| resample(&profile.x, line, x, Slopes::Free));
+        Moments::from_fn(x.nodes(), |i| moments.central(i))
+    });
+    let [rho, u, temperature, heat_flux] = histories;
+    add_profile(rho, t, x, [&run[0], &twin[0]]);
+    // Where there is next to nothing, u and T are ratios of ripples, and so is the heat flux that is taken about u.
+    let (thin, mass) = (THIN * rho.magnitude(), mean(x, |i| run[0][i]));
+    let weight = |i: usize| run[0][i].min(twin[0][i]).max(0.0);
+    for (history, power) in [(u, 1), (temperature, 2)] {
+        history.widen((0..x.nodes()).filter(|&i| run[0][i] > thin).map(|i| run[power][i]));
+        let gap = mean(x, |i| weight(i) * (run[power][i] - twin[power][i]).abs());
+        history.add(Span { end: t, gap, size: mass, ..Span::default() });
+    }
+    let dense = |line: &[f64]| -> Vec<f64> {
+        (0..x.nodes()).map(|i| if weight(i) > THIN * thin { line[i] } else { 0.0 }).collect()
+    };
+    add_profile(heat_flux, t, x, [&dense(&run[3]), &dense(&twin[3])]);
+}
+
+fn add_profile(history: &mut History, t: f64, x: &Axis, [run, twin]: [&[f64]; 2]) {
+    history.widen(run.iter().copied());
+    let (gap, size) = (mean(x, |i| (run[i] - twin[i]).abs()), max_abs(run.iter().copied()));
+    history.add(Span { end: t, gap, size, ..Span::default() });
+}
+
+fn coarser([first, second]: [&Axis; 2]) -> &Axis {
+    if first.cells < second.cells { first } else { second }
+}
+
+fn mean(x: &Axis, value_at: impl Fn(usize) -> f64) -> f64 {
+    (0..x.nodes()).map(value_at).sum::<f64>() / x.nodes() as f64
+}

@@ -1,0 +1,161 @@
+//! Echoes that the base would miss, found in the x–v plane through the chain.
+//!
+//! A base drops the filaments that it cannot hold. A later field can unwind them, and they then come back as an echo.
+//! A run and its twin that have both dropped them agree, but their chains have lost nothing. Free streaming takes a
+//! wave exp(i(kx + qv)) to q = 0, where it shows in the density, after a time q/k. So the spectrum of the chain's f less
+//! the base's gives each echo that the base is about to miss.
+
+use std::f64::consts::TAU;
+
+use rustfft::FftDirection;
+use rustfft::num_complex::Complex64;
+use serde::{Deserialize, Serialize};
+
+use super::WOUND;
+use crate::case::{Case, Species};
+use crate::engine::Origin;
+use crate::error::Result;
+use crate::grid::{Frame, max_abs};
+use crate::interpolation::{spectrum, transform};
+use crate::simulation::estimate::Track;
+use crate::solver::Solver;
+
+/// The chain is sampled on frames that have these many more columns and rows than the waves need, as shares. Finer
+/// filaments alias to other waves on each frame, so only a true wave is the same on all.
+const SURPLUS: [f64; 3] = [0.0, 0.137, 0.311];
+/// A look costs more as the chain grows, so late in a long run the looks are at least this share of the time apart.
+const LEAST_SPACING: f64 = 1.0 / 32.0;
+
+/// What the base has missed, or will miss by the next look.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Echoes {
+    /// The time up to which echoes have been looked for.
+    foreseen: f64,
+    /// For each species, the amplitude of the wave in its density.
+    densities: Vec<Track>,
+    /// The energy of that wave's field.
+    e_pot: Track,
+}
+
+/// A wave that comes back to the density.
+struct Echo {
+    arrival: f64,
+    wavenumber: f64,
+    amplitude: f64,
+}
+
+/// The time in which the shortest wave of the case is wound up past a base. An echo takes at least that long to unwind.
+fn winding_time(case: &Case) -> f64 {
+    let coarsest =
+        max_abs(case.species.iter().filter(|species| can_echo(case, species)).map(|species| species.base.v.step()));
+    WOUND / (case.scales.wavenumber * coarsest)
+}
+
+/// Whether a force acts on the species, and its filaments stay in the domain.
+fn can_echo(case: &Case, species: &Species) -> bool {
+    case.has_force() && species.charge != 0.0 && species.discretisation.has_chain() && !case.x.boundary.is_open()
+}
+
+impl Echoes {
+    pub fn new(case: &Case) -> Self {
+        Self { foreseen: 0.0, densities: vec![Track::default(); case.species.len()], e_pot: Track::default() }
+    }
+
+    /// Looks for echoes, if that is due and `solver` is between two windows. `case` is the solver's own.
+    pub fn look(&mut self, case: &Case, solver: &mut dyn Solver) -> Result<()> {
+        let (t, winding_time) = (solver.observation().t, winding_time(case));
+        if t < self.foreseen.max(winding_time) {
+            return Ok(());
+        }
+        let horizon = [self.foreseen.max(winding_time), t + winding_time.max(LEAST_SPACING * t)];
+        let mut energies = Vec::new();
+        for (index, species) in case.species.iter().enumerate().filter(|(_, species)| can_echo(case, species)) {
+            let Some(base) = solver.smooth(index)? else { return Ok(()) };
+            let mut echoes = missed(case, index, solver, &Origin::table(species.base, &base.values), horizon)?;
+            echoes.sort_by(|a, b| a.arrival.total_cmp(&b.arrival));
+            let permittivity = case.field.as_ref().map_or(f64::INFINITY, |field| field.permittivity);
+            for Echo { arrival, wavenumber, amplitude } in echoes {
+                self.densities[index].add_at(arrival, amplitude);
+                energies.push([
+                    arrival,
+                    0.25 * case.x.length * (species.charge * amplitude / wavenumber).powi(2) / permittivity,
+                ]);
+            }
+        }
+        energies.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        energies.into_iter().for_each(|[arrival, energy]| self.e_pot.add_at(arrival, energy));
+        self.foreseen = horizon[1];
+        Ok(())
+    }
+
+    /// Whether any has been found.
+    pub fn are_heard(&self) -> bool {
+        self.densities.iter().any(|track| track.times().next().is_some())
+    }
+
+    pub fn density_until(&self, species: usize, t: f64) -> f64 {
+        self.densities.get(species).map_or(0.0, |track| track.greatest_until(t))
+    }
+
+    pub fn e_pot_until(&self, t: f64) -> f64 {
+        self.e_pot.greatest_until(t)
+    }
+
+    /// The times after which `e_pot_until` rises.
+    pub fn times(&self) -> impl Iterator<Item = f64> {
+        self.e_pot.times()
+    }
+}
+
+/// The waves that the chain of a species has and its `base` has not, and that arrive within `horizon`.
+fn missed(case: &Case, index: usize, solver: &mut dyn Solver, base: &Origin, horizon: [f64; 2]) -> Result<Vec<Echo>> {
+    let (species, t) = (&case.species[index], solver.observation().t);
+    let (x, v) = (species.base.x, species.base.v);
+    // An echo has the difference of two wavenumbers, or of their harmonics.
+    let modes = ((2.0 * case.scales.wavenumber * x.length / TAU).ceil() as usize).min(x.cells / 4);
+    let frames = SURPLUS.map(|surplus| {
+        let more = |count: usize| count + (surplus * count as f64).ceil() as usize;
+        let [columns, rows] = [2 * modes + 9, v.cells].map(more);
+        Frame { x: x.with_cells(columns).points(columns), v: v.with_cells(rows).points(rows) }
+    });
+    let mut f = &solver.sample(index, &frames)?[..];
+    let spectra = frames.map(|frame| {
+        let through_chain = f.split_off(..frame.len()).unwrap_or_default();
+        let lacking: Vec<f64> = through_chain.iter().zip(base.sample(&frame)).map(|(f, held)| f - held).collect();
+        density_waves(&frame, &lacking, modes)
+    });
+    let (rate, reach) = (species.collisions.uniform_rate().unwrap_or(0.0), v.cells as isize / 2);
+    let mut echoes = Vec::new();
+    for mode in 1..=modes {
+        let wavenumber = TAU * mode as f64 / x.length;
+        // The size of a wave over the frames, and how far they disagree on it.
+        let agreement = |bin: isize| {
+            let waves = spectra
+                .each_ref()
+                .map(|lines| lines[mode - 1][bin.rem_euclid(lines[mode - 1].len() as isize) as usize]);
+            let mean = waves.iter().sum::<Complex64>() / waves.len() as f64;
+            [mean.norm(), max_abs(waves.map(|wave| (wave - mean).norm()))]
+        };
+        let mut spreads: Vec<f64> = (-reach..reach).map(|bin| agreement(bin)[1]).collect();
+        let (_, &mut noise, _) = spreads.select_nth_unstable_by(reach as usize, f64::total_cmp);
+        for bin in -reach..reach {
+            let (delay, [size, spread]) = (TAU * bin as f64 / (v.length * wavenumber), agreement(bin));
+            let amplitude = (size - 2.0 * (spread + noise)) * (-rate * delay.max(0.0)).exp();
+            if amplitude > 0.0 && (horizon[0]..horizon[1]).contains(&(t + delay)) {
+                echoes.push(Echo { arrival: t + delay, wavenumber, amplitude });
+            }
+        }
+    }
+    Ok(echoes)
+}
+
+/// For each of the first `modes` in x, and each wave in v: the complex amplitude of the density that it unwinds to.
+fn density_waves(frame: &Frame, f: &[f64], modes: usize) -> Vec<Vec<Complex64>> {
+    let rows: Vec<Vec<Complex64>> = f.chunks_exact(frame.x.count).map(spectrum).collect();
+    let in_v = |mode: usize| {
+        let mut line: Vec<Complex64> = rows.iter().map(|waves| 2.0 * frame.v.step * waves[mode]).collect();
+        transform(&mut line, FftDirection::Forward);
+        line
+    };
+    (1..=modes).map(in_v).collect()
+}
