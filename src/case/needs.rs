@@ -210,9 +210,16 @@ impl Needs<'_> {
             limit(phase / frequency, if self.has_short_waves() { "the fastest wave" } else { "the plasma frequency" });
         }
         limit(FORCING_PHASE_PER_STEP / forcing_frequency, "the fastest change of what is given in t");
-        let has_fronts = has_jump || plasma_frequency == 0.0 && perturbation > STEEPENING_PERTURBATION;
-        if has_fronts && self.species.iter().any(|species| species.collisions.thermalise()) {
-            limit(COURANT * dx / self.greatest(|_, scales| scales.signal_speed), "the fastest signal");
+        // A field holds a charged gas together, but not a neutral one beside it.
+        let front_speed = |species: &Species, scales: &SpeciesScales| {
+            let is_free = plasma_frequency == 0.0 || species.charge == 0.0;
+            let has_fronts = has_jump || is_free && perturbation > STEEPENING_PERTURBATION;
+            if has_fronts && species.collisions.thermalise() { scales.signal_speed } else { 0.0 }
+        };
+        if self.greatest(front_speed) > 0.0 {
+            let speed =
+                if has_jump { self.greatest(|_, scales| scales.signal_speed) } else { self.greatest(front_speed) };
+            limit(COURANT * dx / speed, "the fastest signal");
         }
         (longest, reason)
     }

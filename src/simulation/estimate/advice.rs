@@ -1,10 +1,10 @@
 //! What a run says at its end, if its error is too large.
 
-use super::errors::Scope;
-use super::settings::{goal, may_be_round_off};
+use super::demands::Demand;
+use super::settings::may_be_round_off;
 use super::{ACCURATE, Convergence, Estimator, Mean};
 use crate::case::needs::round_step;
-use crate::case::{Case, Method, Observable};
+use crate::case::{Case, Method};
 use crate::engine::Backend;
 use crate::grid::max_abs;
 use crate::simulation::plane;
@@ -18,89 +18,68 @@ const PERIODS: f64 = 3.0;
 /// A warning names at most this many quantities.
 const LISTED: usize = 3;
 
-/// The first few of `errors`, each with its size. `None` if there are none.
-fn listed(case: &Case, errors: &[(Observable, f64)]) -> Option<String> {
-    let item = |&(observable, error): &(Observable, f64)| format!("{} ({:.1} %)", observable.name(case), 100.0 * error);
-    let items: Vec<String> = errors.iter().take(LISTED).map(item).collect();
-    let rest = if errors.len() > LISTED { format!(" and {} more", errors.len() - LISTED) } else { String::new() };
-    (!errors.is_empty()).then(|| items.join(", ") + &rest)
-}
-
 impl Estimator {
     pub fn warn(&self, case: &Case, backend: &Backend, warnings: &mut Warnings) {
-        if let Some(tol) = case.numerics.tol.filter(|&tol| self.worst_in(case, Scope::Asked) > tol) {
+        let over_tol =
+            self.unmet(case, |demand| case.numerics.tol.filter(|_| demand.is_under_tol()).unwrap_or(f64::INFINITY));
+        if let Some(&(demand, error)) = over_tol.first() {
             warnings.raise(Kind::Tolerance, "numerics.tol", || {
                 format!(
-                    "the tolerance {tol:e} is out of reach, with {}: the result holds to it up to t = {}. \
+                    "the tolerance {:e} is out of reach, and the error of {} is about {error:.1e}: the result holds to it up to t = {}. \
                      Lower --t-end, raise --tol, or start from a finer --grid",
-                    self.failing(case),
+                    demand.goal(case),
+                    self.name_of(case, demand),
                     short(self.estimate(case).holds_until)
                 )
             });
         }
-        let inaccurate = self.over(case, |observable| Scope::Guarded.goal(case, observable).map(|_| ACCURATE));
-        if self.error() > ACCURATE || !inaccurate.is_empty() {
-            warnings.raise(Kind::Inaccurate, "numerics", || self.inaccuracy(case, backend, &inaccurate));
+        let inaccurate = self.unmet(case, |_| ACCURATE);
+        if !inaccurate.is_empty() {
+            warnings.raise(Kind::Inaccurate, "numerics", || self.inaccuracy(case, backend, inaccurate));
         }
     }
 
-    /// The quantities whose errors are over their `bound`, with those errors. The greatest comes first.
-    fn over(&self, case: &Case, bound: impl Fn(Observable) -> Option<f64>) -> Vec<(Observable, f64)> {
-        let errors = case
-            .observables()
-            .into_iter()
-            .map(|observable| (observable, self.error_of(case, observable, f64::INFINITY)));
-        let mut over: Vec<_> =
-            errors.filter(|&(observable, error)| bound(observable).is_some_and(|bound| error > bound)).collect();
-        over.sort_by(|(_, a), (_, b)| b.total_cmp(a));
-        over
+    /// The greatest few of `errors`, each with its size. `None` if there are none.
+    fn listed(&self, case: &Case, mut errors: Vec<(Demand, f64)>) -> Option<String> {
+        errors.sort_by(|(_, a), (_, b)| b.total_cmp(a));
+        let item =
+            |&(demand, error): &(Demand, f64)| format!("{} ({:.1} %)", self.name_of(case, demand), 100.0 * error);
+        let items: Vec<String> = errors.iter().take(LISTED).map(item).collect();
+        let rest = if errors.len() > LISTED { format!(" and {} more", errors.len() - LISTED) } else { String::new() };
+        (!errors.is_empty()).then(|| items.join(", ") + &rest)
     }
 
-    /// An error that is over its goal: the measure's, or else a watched quantity's, or else another's.
-    pub(super) fn failing(&self, case: &Case) -> String {
-        let mut others =
-            Scope::ALL.into_iter().flat_map(|scope| self.over(case, |observable| scope.goal(case, observable)));
-        let (name, error) = match others.next().filter(|_| self.error() <= goal(case)) {
-            Some((observable, error)) => (observable.name(case), error),
-            None => (self.measure().name().to_owned(), self.error()),
-        };
-        format!("an error of about {error:.1e} in {name}")
-    }
-
-    /// `others` are the quantities beside the measure that are over 1 %.
-    fn inaccuracy(&self, case: &Case, backend: &Backend, others: &[(Observable, f64)]) -> String {
-        let since_others = others.iter().map(|&(observable, _)| self.holds_in(case, observable, ACCURATE));
-        let is_measure_off = self.error() > ACCURATE;
-        let since = if is_measure_off { self.holds_until(ACCURATE) } else { since_others.fold(f64::MAX, f64::min) };
-        let (t, what) = (short(since), self.measure().name());
+    /// `unmet` are the errors that are over 1 %.
+    fn inaccuracy(&self, case: &Case, backend: &Backend, unmet: Vec<(Demand, f64)>) -> String {
+        let error = max_abs(unmet.iter().map(|&(_, error)| error));
+        let (measure, others): (Vec<_>, Vec<_>) = unmet.into_iter().partition(|&(demand, _)| demand == Demand::Measure);
+        let leading = if measure.is_empty() { &others } else { &measure };
+        let since = leading.iter().map(|&(demand, _)| self.holds_in(case, demand, ACCURATE)).fold(f64::MAX, f64::min);
+        let (t, what, others) = (short(since), self.measure().name(), self.listed(case, others));
         let mut missed =
             ["the grid in x", "the grid in v", "the time step"].into_iter().zip(self.unseen_until(f64::INFINITY));
         let finding = if let Some((coarse, _)) = missed.find(|(_, share)| *share > ACCURATE) {
             format!("{coarse} misses a part of what the case gives, so {what} cannot be trusted from t = {t} on")
         } else if self.twin.is_none() {
             format!("a coarser twin of this run blew up, so {what} is vouched for to 1 % only up to t = {t}")
-        } else if is_measure_off && self.calibration.error(self.echo_in_e_pot(self.tally.t)) >= self.error() {
+        } else if measure.is_empty() {
+            format!("from t = {t} on, the error is over 1 % in {}", others.unwrap_or_default())
+        } else if self.echo_in_e_pot(f64::INFINITY) >= self.error() {
             format!(
-                "the base may have lost filaments that come back as an echo, so {what} cannot be trusted from t = {t} on"
-            )
-        } else if is_measure_off {
-            let (percent, also) = (
-                100.0 * self.error(),
-                listed(case, others).map(|list| format!(", and the errors of {list} are over 1 % too")),
-            );
-            format!(
-                "the error of {what} is over 1 % of its peak from t = {t} on, and reaches about {percent:.1} %{}",
-                also.unwrap_or_default()
+                "the base has lost filaments that come back as an echo, so {what} cannot be trusted from t = {t} on"
             )
         } else {
-            format!("from t = {t} on, the error is over 1 % in {}", listed(case, others).unwrap_or_default())
+            let also = others.map(|others| format!("; it is over 1 % in {others} too")).unwrap_or_default();
+            format!(
+                "the error of {what} is over 1 % of its peak from t = {t} on, and reaches about {:.1} %{also}",
+                100.0 * self.error()
+            )
         };
         let may_be_chaos = self.calibration.convergence != Convergence::Smooth
             && since * case.scales.plasma_frequency > PERIODS * std::f64::consts::TAU;
-        let error = max_abs(others.iter().map(|&(_, error)| error).chain([self.error()]));
         let doubt = if may_be_round_off(case, error, self.noise().most) {
             ". It may be the round-off of f32, so first try --precision f64".to_owned()
-        } else if may_be_chaos && is_measure_off {
+        } else if may_be_chaos {
             let statistics = "If finer settings only put that time off, the flow is chaotic, and later times hold only as statistics";
             format!(". {statistics}{}", self.statistics(case).unwrap_or_default())
         } else {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::twin;
-use crate::case::{Case, Regime};
+use crate::case::{Case, Observable, Reading, Regime};
 
 /// How an error falls as the resolution is doubled.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -55,6 +55,25 @@ pub struct Calibration {
 impl Calibration {
     pub fn of(case: &Case) -> Self {
         Self { convergence: Convergence::of(case), is_twin_finer: twin::is_finer(case) }
+    }
+
+    /// u and T weigh the filaments that a base has lost most, and are measured to converge no faster than a jump.
+    pub fn in_quantity(self, observable: Observable) -> Self {
+        let is_slow = matches!(observable, Observable::Species(_, Reading::U | Reading::Temperature));
+        if is_slow && self.convergence == Convergence::Filamented {
+            Self { convergence: Convergence::Rough, ..self }
+        } else {
+            self
+        }
+    }
+
+    /// A jump takes up little of a frame, so the mean error there falls as that of filaments does.
+    pub fn in_frames(self) -> Self {
+        if self.convergence == Convergence::Rough {
+            Self { convergence: Convergence::Filamented, ..self }
+        } else {
+            self
+        }
     }
 
     /// The run's error over its `distance` from the twin, which is given as a share of the quantity's scale.

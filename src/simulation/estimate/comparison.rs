@@ -9,31 +9,30 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::distance::rounding_energy;
+use super::floors;
 use super::gaps::{self, State};
 use super::history::{History, Mean, Span};
-use super::light::light_of_round_off;
-use crate::case::{Case, Energy, FieldProfile, Observable, Reading};
+use crate::case::{Case, Observable, Reading};
 use crate::error::Result;
 use crate::grid::max_abs;
 use crate::simulation::plane;
-use crate::simulation::resolution::{precision_of, round_off_field};
 use crate::solver::Solver;
 
-// A quantity that does not vary, or a flux that should be zero, has only its errors for a scale. So a scale has floors.
-/// A scale is at least this many roundings of the quantity.
-const ROUNDINGS: f64 = 1000.0;
-/// A moment is taken to vary by at least this share of what the species' liveliest moment does.
-const BESIDE_OTHER_MOMENTS: f64 = 1e-2;
-/// A moment is taken to vary by at least this share of the perturbation that the case gives.
-const BESIDE_PERTURBATION: f64 = 1e-3;
-/// A flux through an end is judged against at least this share of what the densest gas of its species would carry.
-const LEAST_FLUX: f64 = 1e-4;
-/// A flux that has died away is judged against this share of its peak, and the u and T of a gas that has all but left
-/// are weighted as if this share were still there.
-const DIED_AWAY: f64 = 0.1;
-/// A run is late from this share of its time on.
-const LATE: f64 = 0.9;
+/// A flux is late from this share of the run on.
+const LATE: f64 = 0.75;
+/// The u and T of a gas that has all but left are weighted as if this share of it were still there.
+const LEAST_MASS: f64 = 0.1;
+/// A moment is a by-product if it varies less than this share as much as the liveliest moment of its species.
+const BY_PRODUCT: f64 = 0.1;
+
+/// Which errors count.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Strictness {
+    AllErrors,
+    /// What a run is refined for unasked. A by-product is judged against its species' liveliest moment. The error of a
+    /// flux through an end is a mean over time, so the step or two in which a front strikes a wall count for little.
+    WhatMatters,
+}
 
 /// A history for each of [`Case::observables`].
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -83,70 +82,60 @@ impl Comparison {
         &self.0[index_of(case, observable)]
     }
 
-    /// For each span of time: its end, and its greatest difference as a share of the quantity's scale.
-    pub fn distances(&self, case: &Case, observable: Observable) -> Vec<[f64; 2]> {
+    /// The difference in `observable` up to `t`, as a share of its scale.
+    pub fn distance(&self, case: &Case, observable: Observable, strictness: Strictness, t: f64) -> f64 {
         let history = self.history(case, observable);
-        let (whole, peak) = (self.scale(case, observable), history.size_after(-1.0));
-        let late = LATE * history.last().end;
-        let scale = |span: &Span| match observable {
-            Observable::Species(_, Reading::U | Reading::Temperature) => whole * span.size.max(DIED_AWAY * peak),
-            Observable::Species(_, Reading::HeatFlux | Reading::ParticleFlux(_) | Reading::EnergyFlux(_))
-                if span.end > late =>
-            {
-                history.size_after(late).max(DIED_AWAY * peak).max(self.floor(case, observable))
-            }
-            _ => whole,
+        let (whole, peak) = (self.scale(case, observable, strictness), history.size_after(-1.0));
+        let begun = &history.spans[..history.spans.len().min(history.spans.partition_point(|span| span.end < t) + 1)];
+        let late_from = LATE * history.last().end;
+        let late = &begun[begun.partition_point(|span| span.end <= late_from)..];
+        let late_size = history.size_after(late_from);
+        let late_scale = || {
+            late_size.max(floors::of_late_flux(case, observable) * peak).max(self.floor(case, observable, strictness))
         };
-        let share = |span: &Span| if span.gap == 0.0 { 0.0 } else { (span.gap / scale(span)).min(1.0) };
-        history.spans.iter().map(|span| [span.end, share(span)]).collect()
+        let worst = |spans: &[Span], scale: f64| max_abs(spans.iter().map(|span| share(span.gap, scale)));
+        let distance = match (observable, strictness) {
+            (Observable::Species(_, Reading::U | Reading::Temperature), _) => {
+                max_abs(begun.iter().map(|span| share(span.gap, whole * span.size.max(LEAST_MASS * peak))))
+            }
+            (Observable::Species(_, Reading::ParticleFlux(_) | Reading::EnergyFlux(_)), Strictness::WhatMatters) => {
+                let sum = |spans: &[Span], index: usize| spans.iter().map(|span| span.weighted[index]).sum::<f64>();
+                let all_late = &history.spans[history.spans.partition_point(|span| span.end <= late_from)..];
+                let in_all = share(sum(begun, 0), sum(&history.spans, 1)) * share(peak, whole);
+                in_all.max(share(sum(late, 0), sum(all_late, 1)) * share(late_size, late_scale()))
+            }
+            (Observable::Species(_, Reading::HeatFlux | Reading::ParticleFlux(_) | Reading::EnergyFlux(_)), _) => {
+                worst(begun, whole).max(worst(late, late_scale()))
+            }
+            _ => worst(begun, whole),
+        };
+        distance.min(1.0)
     }
 
     /// What the differences in a quantity are shares of.
-    pub fn scale(&self, case: &Case, observable: Observable) -> f64 {
+    pub fn scale(&self, case: &Case, observable: Observable, strictness: Strictness) -> f64 {
         let history = self.history(case, observable);
         let own = match observable {
             Observable::Energy(_) | Observable::LightIn(_) | Observable::LightOut(_) => history.magnitude(),
             Observable::Species(_, Reading::ParticleFlux(_) | Reading::EnergyFlux(_)) => history.magnitude(),
             Observable::Field(_) | Observable::Species(..) => history.range(),
         };
-        own.max(self.floor(case, observable))
+        own.max(self.floor(case, observable, strictness))
     }
 
-    fn floor(&self, case: &Case, observable: Observable) -> f64 {
-        let round_off = ROUNDINGS * precision_of(case).epsilon();
-        let peak_of = |energy| self.history(case, Observable::Energy(energy)).magnitude();
-        let all_light = || peak_of(Energy::Transverse) + peak_of(Energy::Magnetic);
-        match observable {
-            Observable::Energy(Energy::Electric) => ROUNDINGS * rounding_energy(case),
-            Observable::Energy(Energy::Transverse | Energy::Magnetic) => ROUNDINGS * light_of_round_off(case),
-            Observable::Energy(_) => round_off * peak_of(Energy::Total),
-            Observable::Field(FieldProfile::EField) => round_off_field(case),
-            Observable::Field(FieldProfile::Potential) => round_off_field(case) * case.x.length / std::f64::consts::TAU,
-            Observable::Field(FieldProfile::Ey | FieldProfile::Bz) => 0.0,
-            Observable::LightIn(_) | Observable::LightOut(_) => LEAST_FLUX * all_light(),
-            Observable::Species(species, reading) => self.floor_of_species(case, species, reading, round_off),
-        }
-    }
-
-    fn floor_of_species(&self, case: &Case, species: usize, reading: Reading, round_off: f64) -> f64 {
-        let moments = Reading::MOMENTS.map(|moment| self.history(case, Observable::Species(species, moment)));
-        let [rho, drift, temperature, _] = moments.map(History::magnitude);
-        let thermal_speed = temperature.sqrt();
-        // The natural size of each moment.
-        let natural = [rho, thermal_speed, temperature, rho * temperature * thermal_speed];
-        let variations = moments.iter().zip(natural).map(|(history, natural)| history.range() / natural);
-        let liveliest = max_abs(variations.filter(|variation| variation.is_finite())).min(1.0);
-        let perturbation = if case.scales.perturbation > 0.0 { case.scales.perturbation.min(1.0) } else { 1.0 };
-        let least = max_abs([round_off, BESIDE_OTHER_MOMENTS * liveliest, BESIDE_PERTURBATION * perturbation]);
-        let speed = drift + thermal_speed;
-        match reading {
-            Reading::Rho => least * natural[0],
-            Reading::U => least * natural[1],
-            Reading::Temperature => least * natural[2],
-            Reading::HeatFlux => least * natural[3],
-            Reading::ParticleFlux(_) => LEAST_FLUX * rho * speed,
-            Reading::EnergyFlux(_) => LEAST_FLUX * 0.5 * case.species[species].mass * rho * speed.powi(3),
-            Reading::F => 0.0,
+    fn floor(&self, case: &Case, observable: Observable, strictness: Strictness) -> f64 {
+        let history = |observable| self.history(case, observable);
+        let least = floors::of_scale(case, observable, &history);
+        let Observable::Species(species, reading) = observable else { return least };
+        let moments = Reading::MOMENTS.map(|moment| history(Observable::Species(species, moment)));
+        let natural = floors::natural_sizes(moments);
+        let variations = [0, 1, 2, 3].map(|moment| share(moments[moment].range(), natural[moment]).min(1.0));
+        let liveliest = max_abs(variations);
+        match Reading::MOMENTS.iter().position(|&moment| moment == reading) {
+            Some(moment) if strictness == Strictness::WhatMatters && variations[moment] < BY_PRODUCT * liveliest => {
+                least.max(liveliest * natural[moment])
+            }
+            _ => least,
         }
     }
 
@@ -171,6 +160,10 @@ impl Comparison {
         }
         means
     }
+}
+
+fn share(part: f64, whole: f64) -> f64 {
+    if part == 0.0 { 0.0 } else { (part / whole).min(f64::MAX) }
 }
 
 fn index_of(case: &Case, observable: Observable) -> usize {

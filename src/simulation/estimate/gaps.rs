@@ -48,7 +48,8 @@ pub fn add_numbers(history: &mut History, observable: Observable, t: f64, values
         _ => [0, 1].map(|side| last.totals[side] + (t - last.end) * values[side]),
     };
     history.widen([values[0]]);
-    history.add(Span { end: t, gap: (values[0] - values[1]).abs(), size: values[0].abs(), totals });
+    let (gap, size) = ((values[0] - values[1]).abs(), values[0].abs());
+    history.add(Span { end: t, gap, size, totals, weighted: [gap, size].map(|factor| (t - last.end) * size * factor) });
 }
 
 pub fn add_field(history: &mut History, field: FieldProfile, states: [&Observation; 2]) {

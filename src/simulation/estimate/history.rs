@@ -25,6 +25,9 @@ pub struct Span {
     pub size: f64,
     /// The integrals over time of the run's value and of the twin's, from t = 0 to `end`. A profile has none.
     pub totals: [f64; 2],
+    /// The integrals over the span of |g|·gap and of g², where g is the run's value. Their ratio is the gap as a share
+    /// of g, weighted towards the times when g is large. A profile has none.
+    pub weighted: [f64; 2],
 }
 
 /// A mean over time.
@@ -44,13 +47,16 @@ impl History {
             gap: finite(span.gap),
             size: finite(span.size),
             totals: span.totals.map(finite),
+            weighted: span.weighted.map(finite),
             ..span
         });
         let width = (span.end / MOST_SPANS).log2().ceil().exp2();
         self.spans.dedup_by(|later, earlier| {
             let is_same_span = earlier.end == later.end || (earlier.end / width).ceil() == (later.end / width).ceil();
             if is_same_span {
-                *earlier = Span { gap: earlier.gap.max(later.gap), size: earlier.size.max(later.size), ..*later };
+                let weighted = [0, 1].map(|sum| finite(earlier.weighted[sum] + later.weighted[sum]));
+                *earlier =
+                    Span { gap: earlier.gap.max(later.gap), size: earlier.size.max(later.size), weighted, ..*later };
             }
             is_same_span
         });
@@ -110,7 +116,13 @@ mod tests {
         for t in (0..=10_000).map(|step| 0.01 * f64::from(step)) {
             let values = [2.0 + (3.0 * t).sin(), 2.0 + bias + (3.0 * t + t * t).sin()];
             totals = [0, 1].map(|side| totals[side] + 0.01 * values[side]);
-            history.add(Span { end: t, gap: (values[0] - values[1]).abs(), size: values[0], totals });
+            history.add(Span {
+                end: t,
+                gap: (values[0] - values[1]).abs(),
+                size: values[0],
+                totals,
+                ..Span::default()
+            });
         }
         history
     }

@@ -4,8 +4,10 @@
 mod advice;
 mod calibration;
 mod comparison;
+mod demands;
 mod distance;
 mod errors;
+mod floors;
 mod gaps;
 mod history;
 mod light;
@@ -18,6 +20,7 @@ mod unseen;
 
 pub use calibration::{Calibration, Convergence};
 use comparison::Comparison;
+use demands::Demand;
 pub use distance::Measure;
 use distance::{Distance, Noise, rounding_energy};
 pub use gaps::State;
@@ -72,8 +75,12 @@ struct ErrorTally {
     unseen_in_time: InTime,
     /// `None` in a run that began before every quantity had an estimate.
     comparison: Option<Comparison>,
-    /// Those that the twin misses. If the run misses them too, the distance between the two does not show it.
+    /// Those that the run misses. The twin then misses them too, so the distance between the two does not show them.
     echoes: Echoes,
+    /// The error that they have made in e_pot.
+    echoes_in_e_pot: Track,
+    /// Those that the twin misses. They will show in the distance, and the search is told of them ahead.
+    echoes_of_twin: Echoes,
     /// When the twin blew up.
     lost_at: Option<f64>,
 }
@@ -96,6 +103,8 @@ impl Estimator {
             unseen_in_time: InTime::new(case),
             comparison: Some(Comparison::new(case)),
             echoes: Echoes::new(case),
+            echoes_in_e_pot: Track::default(),
+            echoes_of_twin: Echoes::new(case),
             lost_at: None,
         };
         let mut estimator = Self {
@@ -112,8 +121,15 @@ impl Estimator {
 
     /// After a step of the run's `solver` to `now`, which has led to `accounts`.
     pub fn follow(&mut self, case: &Case, now: Interval, solver: &mut dyn Solver, accounts: &Accounts) -> Result<()> {
+        let ErrorTally { t, to_twin, in_windows, unseen_in_time, comparison, echoes, echoes_in_e_pot, .. } =
+            &mut self.tally;
+        if comparison.is_some() {
+            echoes.look(case, solver)?;
+        }
         let run = solver.observation();
-        let ErrorTally { t, to_twin, in_windows, unseen_in_time, .. } = &mut self.tally;
+        // A field that lacks δE has an energy that is off by up to 2E·δE + δE².
+        let missed = echoes.e_pot_until(run.t);
+        echoes_in_e_pot.add(run.t, missed + 2.0 * (missed * accounts.latest.e_pot).sqrt());
         unseen_in_time.add(case, [std::mem::replace(t, run.t), run.t]);
         to_twin.see(case, run);
         in_windows.see(case, run);
@@ -126,7 +142,7 @@ impl Estimator {
         if now.is_at_stop() {
             comparison.add_snapshot(case, [(case, solver), (&twin.case, twin.solver.as_mut())])?;
         }
-        self.tally.echoes.look(&twin.case, twin.solver.as_mut())
+        self.tally.echoes_of_twin.look(&twin.case, twin.solver.as_mut())
     }
 
     /// The twin has just come to the time of `run`, or has blown up on the way.
@@ -166,9 +182,9 @@ impl Estimator {
         [apart.until(t), apart.in_potential_until(t)].map(|distance| self.calibration.error(distance))
     }
 
-    /// The energy of the echoes that the twin misses up to `t`, which may be ahead, over the peak of e_pot.
+    /// The error that missed echoes have made in e_pot up to `t`, over its peak.
     fn echo_in_e_pot(&self, t: f64) -> f64 {
-        self.tally.to_twin.share_of_e_pot(self.tally.echoes.e_pot_until(t))
+        self.tally.to_twin.share_of_e_pot(self.tally.echoes_in_e_pot.greatest_until(t))
     }
 
     fn noise(&self) -> Noise {
@@ -183,7 +199,7 @@ impl Estimator {
         let (distance, Noise { least, most }) = (to_twin.until(t), self.noise());
         // A finer run has no less round-off than its twin.
         let round_off = distance.clamp(least, most);
-        let echo = self.calibration.error(self.echo_in_e_pot(t.min(self.tally.t)));
+        let echo = self.echo_in_e_pot(t);
         self.unseen_until(t).into_iter().chain([in_windows.until(t), echo]).fold(round_off, f64::max)
     }
 
@@ -210,19 +226,15 @@ impl Estimator {
     }
 
     fn holds_until(&self, bound: f64) -> f64 {
-        if self.error() <= bound {
-            return self.tally.t;
-        }
-        let ErrorTally { to_twin, in_windows, unseen_in_time, echoes, .. } = &self.tally;
-        let missed = unseen_in_time.tracks().flat_map(Track::times).chain(echoes.times());
+        let ErrorTally { to_twin, in_windows, unseen_in_time, echoes_in_e_pot, .. } = &self.tally;
+        let missed = unseen_in_time.tracks().flat_map(Track::times).chain(echoes_in_e_pot.times());
         to_twin.times().chain(in_windows.times()).chain(missed).filter(|&t| self.until(t) <= bound).fold(0.0, f64::max)
     }
 
     pub fn estimate(&self, case: &Case) -> Estimate {
-        let goal = settings::goal(case);
-        let watched = case.observables().into_iter().filter(|observable| observable.is_watched(case));
-        let times = watched.map(|observable| self.holds_in(case, observable, goal));
-        Estimate { error: self.error(), holds_until: times.fold(self.holds_until(goal), f64::min) }
+        let under_tol = Demand::all(case).into_iter().filter(|demand| demand.is_under_tol());
+        let times = under_tol.map(|demand| self.holds_in(case, demand, demand.goal(case)));
+        Estimate { error: self.error(), holds_until: times.fold(self.tally.t, f64::min) }
     }
 
     pub fn save(&mut self) -> Result<Saved> {

@@ -3,8 +3,8 @@
 
 use super::Estimator;
 use super::comparison::Comparison;
+use super::demands::Demand;
 use super::distance::Distance;
-use super::errors::{Scope, distance_until};
 use super::search::Listener;
 use super::twin::{Dimension, Twin, TwinChain};
 use crate::case::{Case, Observable, Reading};
@@ -21,8 +21,8 @@ struct Probe {
 }
 
 impl Estimator {
-    /// For each of [`Scope::ALL`], the parts of x, v and t in the error of a whole run of `case`.
-    pub(super) fn parts(&self, case: &Case, backend: &Backend, listener: &mut dyn Listener) -> Result<[[f64; 3]; 2]> {
+    /// For each of [`Demand::all`], the parts of x, v and t in the error of a whole run of `case`.
+    pub(super) fn parts(&self, case: &Case, backend: &Backend, listener: &mut dyn Listener) -> Result<Vec<[f64; 3]>> {
         let watches_f =
             (0..case.species.len()).any(|species| Observable::Species(species, Reading::F).is_watched(case));
         let twin = |kept: Option<Dimension>| {
@@ -60,15 +60,22 @@ impl Estimator {
         }
         let (are_all_lost, unseen) =
             (probes.iter().all(|probe| probe.twin.is_none()), self.unseen_until(f64::INFINITY));
-        let part = |scope: Scope, Probe { twin, distance, comparison }: &Probe| {
+        let part = |demand: Demand, Probe { twin, distance, comparison }: &Probe| {
             // If the coarsest blew up, the cause is in whichever direction saves it, or else in all.
             if coarse.is_none() {
                 return f64::from(twin.is_some() || are_all_lost);
             }
-            let error =
-                |observable| self.calibration.error(distance_until(comparison, case, observable, f64::INFINITY));
-            max_abs(self.errors_at(distance, f64::INFINITY)).max(scope.worst(case, error))
+            let Some((observable, strictness)) = demand.observable() else {
+                return max_abs(self.errors_at(distance, f64::INFINITY));
+            };
+            self.calibration.in_quantity(observable).error(comparison.distance(
+                case,
+                observable,
+                strictness,
+                f64::INFINITY,
+            ))
         };
-        Ok(Scope::ALL.map(|scope| [0, 1, 2].map(|kept| part(scope, &probes[kept]).max(unseen[kept]))))
+        let parts = |demand| [0, 1, 2].map(|kept| part(demand, &probes[kept]).max(unseen[kept]));
+        Ok(Demand::all(case).into_iter().map(parts).collect())
     }
 }

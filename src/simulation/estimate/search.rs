@@ -4,15 +4,15 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::errors::Scope;
+use super::comparison::Strictness;
+use super::demands::Demand;
 use super::settings::{fits, goal, in_f64, may_be_round_off, noted, refined, round_off};
 use super::twin::Dimension;
 use super::{Convergence, Estimator, unseen};
-use crate::case::{Case, Method};
+use crate::case::{Case, Energy, Method, Observable};
 use crate::engine::{Backend, Request};
 use crate::error::Result;
-use crate::grid::max_abs;
-use crate::simulation::plane::{self, cost, describe};
+use crate::simulation::plane::{self, Echoes, cost, describe};
 use crate::text::short;
 
 /// The share of a run after which it is first looked at.
@@ -49,8 +49,8 @@ pub struct Search {
     /// Whether the search may choose the precision.
     free_precision: bool,
     first_cost: f64,
-    /// The error of the run before this one, in each [`Scope`].
-    earlier: [Option<f64>; 2],
+    /// The errors of the run before this one, in each of [`Demand::all`].
+    earlier: Vec<f64>,
     /// When the run is next looked at.
     due: f64,
 }
@@ -84,7 +84,7 @@ impl Search {
             free_streams: case.free_streams(),
             free_precision,
             first_cost: cost(case),
-            earlier: [None; 2],
+            earlier: Vec::new(),
             due: EARLY * case.t_end(),
         })
     }
@@ -155,16 +155,23 @@ impl Search {
         Ok(verdict)
     }
 
-    /// More cells in v, if the twin is about to miss an echo that matters. A base holds an echo whole or not at all,
-    /// so the size of the error says nothing of how far there is to go.
+    /// More cells in v, if the run or its twin is about to miss an echo that matters. A base holds an echo whole or not
+    /// at all, so the size of the error says nothing of how far there is to go.
     fn for_echo(&self, case: &Case, estimator: &Estimator, request: &Request) -> Option<Case> {
-        if !estimator.tally.echoes.are_heard() || !self.free.contains(&Dimension::V) {
+        let matters = |echoes: &Echoes, demand: Demand| {
+            let (observable, strictness) =
+                demand.observable().unwrap_or((Observable::Energy(Energy::Electric), Strictness::AllErrors));
+            estimator.calibration.error(estimator.echo_in(case, echoes, observable, strictness, case.t_end()))
+                > demand.goal(case)
+        };
+        let mut heard =
+            [&estimator.tally.echoes, &estimator.tally.echoes_of_twin].into_iter().filter(|echoes| echoes.are_heard());
+        if !self.free.contains(&Dimension::V)
+            || !heard.any(|echoes| Demand::all(case).into_iter().any(|demand| matters(echoes, demand)))
+        {
             return None;
         }
-        let in_others = Scope::Guarded.worst(case, |observable| estimator.echo_in(case, observable, case.t_end()));
-        let distance = max_abs([estimator.echo_in_e_pot(case.t_end()), in_others]);
-        let leaps = [4.0, 2.0].into_iter().filter(|_| estimator.calibration.error(distance) > goal(case));
-        let mut finer = leaps.map(|factor| refined(case, [1.0, factor, 1.0]));
+        let mut finer = [4.0, 2.0].into_iter().map(|factor| refined(case, [1.0, factor, 1.0]));
         finer.find(|finer| cost(finer) <= self.budget(case, estimator.tally.t) && fits(finer, request))
     }
 
@@ -177,14 +184,17 @@ impl Search {
     ) -> Result<Verdict> {
         let (t, request) = (estimator.tally.t, &backend.request);
         let (is_over, budget) = (t >= case.t_end(), self.budget(case, t));
-        // How much a profile varies, and what a flux is late in the run, are known only at the end.
-        let errors = Scope::ALL.map(|scope| if is_over { estimator.worst_in(case, scope) } else { estimator.error() });
-        let error = max_abs(errors);
-        // While a wave grows, an error that is a large share of its peak so far may be none of its last.
-        if error <= goal(case) || !is_over && estimator.tally.to_twin.may_grow(0.5 * t) {
-            return Ok(if is_over { Verdict::Settled } else { Verdict::GoOn });
+        let mut unmet = estimator.unmet(case, |demand| demand.goal(case));
+        if !is_over {
+            // How much a profile varies, and what a flux is late in the run, are known only at the end. And while a wave
+            // grows, an error that is a large share of its peak so far may be none of its last.
+            unmet.retain(|&(demand, _)| demand == Demand::Measure && !estimator.tally.to_twin.may_grow(0.5 * t));
         }
-        let finding = format!("{}: {} by t = {}", describe(case), estimator.failing(case), short(t));
+        let Some(&(first, error)) = unmet.first() else {
+            return Ok(if is_over { Verdict::Settled } else { Verdict::GoOn });
+        };
+        let name = estimator.name_of(case, first);
+        let finding = format!("{}: an error of about {error:.1e} in {name} by t = {}", describe(case), short(t));
         let may_need_f64 = self.free_precision && may_be_round_off(case, error, estimator.noise().most);
         let mut next = may_need_f64.then(|| in_f64(case, request)).flatten();
         if next.is_some() {
@@ -192,37 +202,54 @@ impl Search {
         } else if !self.free.is_empty() && 2.0 * cost(case) <= budget {
             listener.tell(&format!("{finding}; looking for finer settings"));
             let parts = estimator.parts(case, &backend.for_twins(), listener)?;
-            if !is_over && parts[Scope::Asked as usize].iter().sum::<f64>() <= goal(case) {
+            let sums: Vec<f64> = parts.iter().map(|parts| parts.iter().sum()).collect();
+            if !is_over && sums[0] <= goal(case) {
                 return Ok(Verdict::GoOn);
             }
-            // If not every quantity can be brought to its goal, those that were asked for still may.
-            for scope in [Scope::Guarded, Scope::Asked] {
-                let (parts, error) = (parts[scope as usize], errors[scope as usize]);
-                let sum = parts.iter().sum::<f64>();
+            // Each demand adds the refinement that it needs, if that is within the budget beside those before it.
+            let mut factors = [1.0; 3];
+            for (index, demand) in Demand::all(case).into_iter().enumerate() {
+                let Some(&(_, error)) = unmet.iter().find(|(known, _)| *known == demand) else { continue };
                 // An error that has stopped falling is that of chaos, or of a feature that is far from resolved.
-                let has_stalled = self.earlier[scope as usize].replace(sum).is_some_and(|earlier| sum > 0.8 * earlier);
-                if next.is_none() && error > goal(case) {
-                    let ladder = self.ladder(parts, error, goal(case), estimator.calibration.convergence.gain());
-                    next = self.finer(case, scope, ladder, if has_stalled { 0.1 * budget } else { budget }, request);
-                }
+                let has_stalled = self.earlier.get(index).is_some_and(|earlier| sums[index] > 0.8 * earlier);
+                let ladder =
+                    self.ladder(parts[index], error, demand.goal(case), estimator.calibration.convergence.gain());
+                let budget = if has_stalled { 0.1 * budget } else { budget };
+                factors = self.leap(case, demand, ladder, factors, budget, request).unwrap_or(factors);
             }
+            self.earlier = sums;
+            next = (factors != [1.0; 3]).then(|| self.refined(case, factors));
         }
         Ok(next.map_or(Verdict::Settled, |next| Verdict::StartAgain(Box::new(noted(next)))))
     }
 
-    /// The next settings, if they are within `budget`. Unless `tol` asks for them, the goal must be within it too.
-    fn finer(&self, case: &Case, scope: Scope, mut ladder: Vec<Rung>, budget: f64, request: &Request) -> Option<Case> {
-        let case_at = |rung: &Rung| {
-            let is_free = |species| self.free_streams.contains(&species);
-            refined(case, rung.factors).restreamed(rung.factors[Dimension::V as usize], is_free)
-        };
-        ladder.retain(|rung| cost(&case_at(rung)) <= budget);
-        let is_demanded = case.numerics.tol.is_some() && scope == Scope::Asked;
-        if !is_demanded && ladder.last()?.error > goal(case) {
+    fn refined(&self, case: &Case, factors: [f64; 3]) -> Case {
+        let is_free = |species| self.free_streams.contains(&species);
+        refined(case, factors).restreamed(factors[Dimension::V as usize], is_free)
+    }
+
+    /// The factors of the highest rung of `ladder` that is within `budget`, raised to at least `least`. Unless `tol` asks
+    /// for `demand`, its goal must be within the budget too.
+    fn leap(
+        &self,
+        case: &Case,
+        demand: Demand,
+        mut ladder: Vec<Rung>,
+        least: [f64; 3],
+        budget: f64,
+        request: &Request,
+    ) -> Option<[f64; 3]> {
+        for Rung { factors, .. } in &mut ladder {
+            *factors = [0, 1, 2].map(|axis| factors[axis].max(least[axis]));
+        }
+        ladder.retain(|rung| cost(&self.refined(case, rung.factors)) <= budget);
+        let is_asked_for = case.numerics.tol.is_some() && demand.is_under_tol();
+        if !is_asked_for && ladder.last()?.error > demand.goal(case) {
             return None;
         }
-        let near = ladder.iter().filter(|rung| rung.factors.iter().product::<f64>() <= LARGEST_LEAP);
-        near.rev().map(case_at).find(|next| fits(next, request))
+        let mut near =
+            ladder.iter().map(|rung| rung.factors).filter(|factors| factors.iter().product::<f64>() <= LARGEST_LEAP);
+        near.rfind(|&factors| fits(&self.refined(case, factors), request))
     }
 
     /// The largest of the `parts` that are free is refined again and again, until `goal` is in sight. There is no rung

@@ -23,6 +23,9 @@ use crate::solver::Solver;
 /// The chain is sampled on frames that have these many more columns and rows than the waves need, as shares. Finer
 /// filaments alias to other waves on each frame, so only a true wave is the same on all.
 const SURPLUS: [f64; 3] = [0.0, 0.137, 0.311];
+/// Frames are made finer while their noise is over this share of the case's perturbation, up to this many points each.
+const FAINT: f64 = 1e-3;
+const MOST_POINTS: usize = 1 << 16;
 /// A look costs more as the chain grows, so late in a long run the looks are at least this share of the time apart.
 const LEAST_SPACING: f64 = 1.0 / 32.0;
 
@@ -100,11 +103,6 @@ impl Echoes {
     pub fn e_pot_until(&self, t: f64) -> f64 {
         self.e_pot.greatest_until(t)
     }
-
-    /// The times after which `e_pot_until` rises.
-    pub fn times(&self) -> impl Iterator<Item = f64> {
-        self.e_pot.times()
-    }
 }
 
 /// The waves that the chain of a species has and its `base` has not, and that arrive within `horizon`.
@@ -112,34 +110,21 @@ fn missed(case: &Case, index: usize, solver: &mut dyn Solver, base: &Origin, hor
     let (species, t) = (&case.species[index], solver.observation().t);
     let (x, v) = (species.base.x, species.base.v);
     // An echo has the difference of two wavenumbers, or of their harmonics.
-    let modes = ((2.0 * case.scales.wavenumber * x.length / TAU).ceil() as usize).min(x.cells / 4);
-    let frames = SURPLUS.map(|surplus| {
-        let more = |count: usize| count + (surplus * count as f64).ceil() as usize;
-        let [columns, rows] = [2 * modes + 9, v.cells].map(more);
-        Frame { x: x.with_cells(columns).points(columns), v: v.with_cells(rows).points(rows) }
-    });
-    let mut f = &solver.sample(index, &frames)?[..];
-    let spectra = frames.map(|frame| {
-        let through_chain = f.split_off(..frame.len()).unwrap_or_default();
-        let lacking: Vec<f64> = through_chain.iter().zip(base.sample(&frame)).map(|(f, held)| f - held).collect();
-        density_waves(&frame, &lacking, modes)
-    });
-    let (rate, reach) = (species.collisions.uniform_rate().unwrap_or(0.0), v.cells as isize / 2);
-    let mut echoes = Vec::new();
-    for mode in 1..=modes {
-        let wavenumber = TAU * mode as f64 / x.length;
-        // The size of a wave over the frames, and how far they disagree on it.
-        let agreement = |bin: isize| {
-            let waves = spectra
-                .each_ref()
-                .map(|lines| lines[mode - 1][bin.rem_euclid(lines[mode - 1].len() as isize) as usize]);
-            let mean = waves.iter().sum::<Complex64>() / waves.len() as f64;
-            [mean.norm(), max_abs(waves.map(|wave| (wave - mean).norm()))]
-        };
-        let mut spreads: Vec<f64> = (-reach..reach).map(|bin| agreement(bin)[1]).collect();
-        let (_, &mut noise, _) = spreads.select_nth_unstable_by(reach as usize, f64::total_cmp);
-        for bin in -reach..reach {
-            let (delay, [size, spread]) = (TAU * bin as f64 / (v.length * wavenumber), agreement(bin));
+    let modes = ((2.0 * case.scales.wavenumber * x.length / TAU).ceil() as usize).clamp(1, x.cells / 4);
+    let faint = FAINT * case.scales.perturbation * case.scales.species[index].density;
+    let mut points = [2 * modes + 9, v.cells];
+    let spectra = loop {
+        let spectra = lacking_waves(solver, index, species, base, points, modes)?;
+        if spectra.iter().all(|spectrum| spectrum.noise <= faint) || 4 * points[0] * points[1] > MOST_POINTS {
+            break spectra;
+        }
+        points = points.map(|count| 2 * count);
+    };
+    let (rate, mut echoes) = (species.collisions.uniform_rate().unwrap_or(0.0), Vec::new());
+    for (Spectrum { waves, noise }, mode) in spectra.into_iter().zip(1..) {
+        let wavenumber = TAU * f64::from(mode) / x.length;
+        for Wave { winding, size, spread } in waves {
+            let delay = winding / wavenumber;
             let amplitude = (size - 2.0 * (spread + noise)) * (-rate * delay.max(0.0)).exp();
             if amplitude > 0.0 && (horizon[0]..horizon[1]).contains(&(t + delay)) {
                 echoes.push(Echo { arrival: t + delay, wavenumber, amplitude });
@@ -147,6 +132,57 @@ fn missed(case: &Case, index: usize, solver: &mut dyn Solver, base: &Origin, hor
         }
     }
     Ok(echoes)
+}
+
+/// The waves in v that one mode in x has.
+struct Spectrum {
+    waves: Vec<Wave>,
+    /// The median of their spreads.
+    noise: f64,
+}
+
+struct Wave {
+    /// Its wavenumber in v.
+    winding: f64,
+    /// The amplitude of the density that it unwinds to, as a mean over the frames, and how far they disagree on that.
+    size: f64,
+    spread: f64,
+}
+
+/// The chain's f less the base's, in the first `modes`. The smallest of the frames has `points` in x and in v.
+fn lacking_waves(
+    solver: &mut dyn Solver,
+    index: usize,
+    species: &Species,
+    base: &Origin,
+    points: [usize; 2],
+    modes: usize,
+) -> Result<Vec<Spectrum>> {
+    let (x, v) = (species.base.x, species.base.v);
+    let frames = SURPLUS.map(|surplus| {
+        let [columns, rows] = points.map(|count| count + (surplus * count as f64).ceil() as usize);
+        Frame { x: x.with_cells(columns).points(columns), v: v.with_cells(rows).points(rows) }
+    });
+    let mut f = &solver.sample(index, &frames)?[..];
+    let on_frames = frames.map(|frame| {
+        let through_chain = f.split_off(..frame.len()).unwrap_or_default();
+        let lacking: Vec<f64> = through_chain.iter().zip(base.sample(&frame)).map(|(f, held)| f - held).collect();
+        density_waves(&frame, &lacking, modes)
+    });
+    let spectrum = |mode: usize| {
+        let wave = |bin: isize| {
+            let found =
+                on_frames.each_ref().map(|lines| lines[mode][bin.rem_euclid(lines[mode].len() as isize) as usize]);
+            let mean = found.iter().sum::<Complex64>() / found.len() as f64;
+            let spread = max_abs(found.map(|wave| (wave - mean).norm_sqr())).sqrt();
+            Wave { winding: TAU * bin as f64 / v.length, size: mean.norm_sqr().sqrt(), spread }
+        };
+        let reach = v.cells / 2;
+        let waves: Vec<Wave> = (-(reach as isize)..reach as isize).map(wave).collect();
+        let mut spreads: Vec<f64> = waves.iter().map(|wave| wave.spread).collect();
+        Spectrum { noise: *spreads.select_nth_unstable_by(reach, f64::total_cmp).1, waves }
+    };
+    Ok((0..modes).map(spectrum).collect())
 }
 
 /// For each of the first `modes` in x, and each wave in v: the complex amplitude of the density that it unwinds to.

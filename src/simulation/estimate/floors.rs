@@ -1,0 +1,77 @@
+//! The least scales that errors are judged against. A quantity that does not vary, or a flux that should be zero, has
+//! nothing but its own errors for a scale, and would always seem to be wrong by all of itself.
+
+use std::f64::consts::TAU;
+
+use super::distance::rounding_energy;
+use super::history::History;
+use super::light::light_of_round_off;
+use crate::case::{Case, Energy, FieldProfile, Observable, Reading};
+use crate::grid::{End, max_abs};
+use crate::simulation::resolution::{precision_of, round_off_field};
+
+/// A scale is at least this many roundings of the quantity, whose round-off then stays under the 1 % that warns.
+const ROUNDINGS: f64 = 1000.0;
+/// A moment is taken to vary by at least this share of the perturbation that the case gives.
+const BESIDE_PERTURBATION: f64 = 1e-3;
+/// A flux that may be zero is judged against this share of what the densest gas of its species would carry.
+const LEAST_FLUX: f64 = 1e-4;
+/// The run and its twin cannot tell a flux from zero if they differ by this share of its peak.
+const MAY_BE_ZERO: f64 = 0.5;
+
+/// The least scale of `observable`, given the `history` of each quantity.
+pub fn of_scale<'a>(case: &Case, observable: Observable, history: &impl Fn(Observable) -> &'a History) -> f64 {
+    let round_off = ROUNDINGS * precision_of(case).epsilon();
+    let peak_of = |energy| history(Observable::Energy(energy)).magnitude();
+    let (species, reading) = match observable {
+        Observable::Energy(Energy::Electric) => return ROUNDINGS * rounding_energy(case),
+        Observable::Energy(Energy::Transverse | Energy::Magnetic) => return ROUNDINGS * light_of_round_off(case),
+        Observable::Energy(_) => return round_off * peak_of(Energy::Total),
+        Observable::Field(FieldProfile::EField) => return round_off_field(case),
+        Observable::Field(FieldProfile::Potential) => return round_off_field(case) * case.x.length / TAU,
+        Observable::Field(FieldProfile::Ey | FieldProfile::Bz) => return 0.0,
+        Observable::LightIn(_) | Observable::LightOut(_) => {
+            return LEAST_FLUX * (peak_of(Energy::Transverse) + peak_of(Energy::Magnetic));
+        }
+        Observable::Species(species, reading) => (species, reading),
+    };
+    let moments @ [_, u, ..] = Reading::MOMENTS.map(|moment| history(Observable::Species(species, moment)));
+    let [rho, thermal_speed, temperature, heat_flux] = natural_sizes(moments);
+    let perturbation = if case.scales.perturbation > 0.0 { case.scales.perturbation.min(1.0) } else { 1.0 };
+    let (least, speed) = (round_off.max(BESIDE_PERTURBATION * perturbation), u.magnitude() + thermal_speed);
+    // However small a flux is, it is its own scale if both runs agree that it is there, as a flux over a barrier is.
+    let own = history(observable);
+    let is_sure = max_abs(own.spans.iter().map(|span| span.gap)) < MAY_BE_ZERO * own.magnitude();
+    match reading {
+        Reading::Rho => least * rho,
+        Reading::U => least * thermal_speed,
+        Reading::Temperature => least * temperature,
+        Reading::HeatFlux => least * heat_flux,
+        Reading::ParticleFlux(side) | Reading::EnergyFlux(side) if is_sure && !has_inlet(case, species, side) => 0.0,
+        Reading::ParticleFlux(_) => LEAST_FLUX * rho * speed,
+        Reading::EnergyFlux(_) => LEAST_FLUX * 0.5 * case.species[species].mass * rho * speed.powi(3),
+        Reading::F => 0.0,
+    }
+}
+
+/// The natural sizes of ρ, u, T and the heat flux: ρ, √T, T and ρT√T at their greatest.
+pub fn natural_sizes(moments: [&History; 4]) -> [f64; 4] {
+    let [rho, _, temperature, _] = moments.map(History::magnitude);
+    [rho, temperature.sqrt(), temperature, rho * temperature.powf(1.5)]
+}
+
+/// The share of its peak that a flux is judged against, once it has died away to less.
+pub fn of_late_flux(case: &Case, observable: Observable) -> f64 {
+    match observable {
+        Observable::Species(species, Reading::ParticleFlux(side) | Reading::EnergyFlux(side)) => {
+            // The net flux at an inlet is a difference of two, and has the errors of both however small it gets.
+            if has_inlet(case, species, side) { 0.1 } else { 1e-3 }
+        }
+        // A heat flux is a difference too, of the third moment and of what the flow carries.
+        _ => 0.03,
+    }
+}
+
+fn has_inlet(case: &Case, species: usize, side: usize) -> bool {
+    case.species[species].entering[side].is_some() || case.x.boundary.ends()[side] == Some(End::Inflow)
+}
