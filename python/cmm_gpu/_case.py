@@ -26,9 +26,9 @@ class Case:
     Keywords change it as `--set` does: `Case("landau", kn=10, alpha=0.1, **{"domain.v": [-8, 8]})`.
 
     `initial.f` may be a formula, a function of (x, v), an array of shape (Nx, Nv), or a DataArray over x and v.
-    A function is tabulated on twice the cells of the sampling grid, up to 2048 a side but never fewer than that grid
-    has, and is interpolated by cubics between them. So a zoom shows no detail of f₀ finer than that, as it does for a
-    formula.
+    A function is tabulated on twice the cells of the sampling grid, up to 2048 a side, or on as many as that grid
+    has, up to 8192. It is interpolated by cubics between them. So a zoom shows no detail of f₀ finer than that, as it
+    does for a formula.
 
     Its files are read once, when it is made. It holds what they held, and so does a pickle of it.
 

@@ -11,6 +11,8 @@ import xarray as xr
 
 # A function is tabulated on twice the sampling grid's cells, up to this many but never fewer than that grid has.
 _MOST_CELLS = 2048
+# The solver reads no table with more cells a side, however fine the sampling grid is.
+_LIMIT_CELLS = 8192
 
 
 def is_table(value: object) -> bool:
@@ -33,7 +35,10 @@ def from_array(f: Any) -> bytes:
 
 def from_function(f: Callable[..., Any], sides: list[tuple[float, float, int]], is_periodic: bool) -> bytes:
     """`f(x, v)` on the domain whose sampling grid has `sides`."""
-    x, v = (np.linspace(low, high, max(cells, min(2 * cells, _MOST_CELLS)) + 1) for low, high, cells in sides)
+    x, v = (
+        np.linspace(low, high, min(max(cells, min(2 * cells, _MOST_CELLS)), _LIMIT_CELLS) + 1)
+        for low, high, cells in sides
+    )
     x = x[:-1] if is_periodic else x
     points = np.meshgrid(x, v, indexing="ij")
     try:

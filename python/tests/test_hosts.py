@@ -147,3 +147,10 @@ def test_pictures_and_fits_are_the_commands(small):
     for call, phrase in mistakes:
         with pytest.raises(ValueError, match=phrase):
             call()
+
+
+@pytest.mark.parametrize("sample", ["16x8192", "16384x64"])
+def test_a_function_is_tabulated_for_the_finest_sampling_grids(sample):
+    settings = {"grid": "16x64", "sample": sample, "t_end": 0.1, "kn": "inf", "estimate": False, "device": "cpu"}
+    run = cmm_gpu.run("landau", f=lambda x, v: np.exp(-v * v / 2) / np.sqrt(2 * np.pi), plots=False, **settings)
+    np.testing.assert_allclose(run.diagnostics["e_kin"][0], 2 * np.pi, rtol=1e-5)

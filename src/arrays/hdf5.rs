@@ -81,6 +81,10 @@ impl Hdf5 {
             }
             wanted.iter().for_each(|name| found.ask_for(&prefix, name));
         }
+        if !waiting.is_empty() {
+            let fault = format!("it has more than {MAX_GROUPS} groups: save x, v and f in a file by themselves");
+            found.unlisted.push((String::new(), Error::Input(fault)));
+        }
         Ok(found)
     }
 

@@ -14,6 +14,8 @@ use crate::grid::{Frame, Points, Samples, transpose};
 
 /// The most values in one array, which bounds what a small compressed file can unpack to.
 const MAX_VALUES: u64 = 8193 * 8193;
+/// The most bytes in a file, or in a member of an archive: the largest array in f64, with room for headers and coordinates.
+pub const MAX_BYTES: u64 = 8 * MAX_VALUES + (16 << 20);
 /// The name given to an array that has none.
 const BARE: &str = "f";
 
@@ -66,7 +68,7 @@ pub fn read_distribution(bytes: &[u8], species: Option<&str>) -> Result<Option<F
             ))
         }));
     };
-    let time = names.beside(f, &["t", "time"]).and_then(|name| file.read(name).ok());
+    let time = names.time(f).and_then(|name| file.read(name).ok());
     let time = time.filter(|time| time.values.len() == 1).map(|time| time.values[0]);
     let array = file.read(f)?.squeezed(f)?;
     let mut fits = |name: &str| file.read(name).is_ok_and(|axis| array.shape.contains(&axis.values.len()));

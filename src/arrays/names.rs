@@ -16,6 +16,12 @@ fn group(path: &str) -> &str {
     &path[..path.len() - leaf(path).len()]
 }
 
+/// The one of `paths` in the group of `f`, or else in the nearest group above it.
+fn nearest<'a>(f: &str, paths: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let around = paths.into_iter().filter(|path| f.starts_with(group(path)));
+    around.min_by_key(|path| std::cmp::Reverse(group(path).len()))
+}
+
 pub fn listed<S: AsRef<str>>(names: &[S]) -> String {
     names.iter().take(20).map(|name| name.as_ref().escape_debug().to_string()).collect::<Vec<_>>().join(", ")
 }
@@ -65,10 +71,9 @@ impl Names<'_> {
         }
     }
 
-    /// The array with a `wanted` name in the group of `f`, or else in the nearest group above it.
-    pub fn beside(&self, f: &str, wanted: &[&str]) -> Option<&str> {
-        let around = self.called(wanted).into_iter().filter(|path| f.starts_with(group(path)));
-        around.min_by_key(|path| std::cmp::Reverse(group(path).len()))
+    /// The time of `f`. A capital `T` is a temperature.
+    pub fn time(&self, f: &str) -> Option<&str> {
+        nearest(f, self.called(&["t", "time"]).into_iter().filter(|path| leaf(path) != "T"))
     }
 
     /// The coordinate `axis` of `f`: the array beside `f`, or else the only array that `fits` in a group without an f.
@@ -76,7 +81,7 @@ impl Names<'_> {
         let has_suffix = axis == "v" && self.of_species("f").contains(&f);
         let suffixed = self.species.filter(|_| has_suffix).map(|name| format!("v_{name}"));
         let names = || suffixed.iter().map(String::as_str).chain([axis]);
-        if let Some(path) = names().find_map(|name| self.beside(f, &[name])) {
+        if let Some(path) = names().find_map(|name| nearest(f, self.called(&[name]))) {
             return Ok(Some(path));
         }
         let is_free = |path: &&str| self.called(&["f"]).iter().all(|other| group(other) != group(path));

@@ -5,7 +5,7 @@ use std::io::{Cursor, Read};
 use py_literal::Value;
 
 use super::number::{ByteOrder, Number};
-use super::{BARE, Container, FileArray, MAX_VALUES, checked_shape, damaged};
+use super::{BARE, Container, FileArray, MAX_BYTES, checked_shape, damaged};
 use crate::error::{Result, refuse};
 use crate::grid::transpose;
 
@@ -52,10 +52,11 @@ pub struct Npz<'a> {
 impl<'a> Npz<'a> {
     pub fn open(bytes: &'a [u8]) -> Result<Self> {
         let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
+        let count = archive.len();
         let stem = |index| {
             Some(str::from_utf8(archive.by_index_raw(index).ok()?.name_raw()).ok()?.strip_suffix(".npy")?.to_owned())
         };
-        let names: Vec<String> = (0..256).filter_map(stem).collect();
+        let names: Vec<String> = (0..count).filter_map(stem).collect();
         if names.is_empty() {
             refuse!("it is a workbook, or an archive with no NumPy array: save the sheet as CSV");
         }
@@ -75,7 +76,7 @@ impl Container for Npz<'_> {
     fn read(&mut self, name: &str) -> Result<FileArray> {
         let mut bytes = Vec::new();
         let member = self.archive.by_name(&format!("{name}.npy")).map_err(damaged)?;
-        member.take(8 * MAX_VALUES).read_to_end(&mut bytes).map_err(damaged)?;
+        member.take(MAX_BYTES).read_to_end(&mut bytes).map_err(damaged)?;
         parse(&bytes, |_| true)
     }
 }

@@ -249,3 +249,35 @@ fn a_bare_array_the_wrong_way_round_is_called_transposed() {
     lab.write("f0.npy", array);
     lab.fails("--case landau --set initial.file=f0.npy", 2, &["looks transposed", "f.T"]);
 }
+
+/// An archive of arrays in f64, each with its name and its shape.
+fn npz(arrays: &[(String, &str, Vec<f64>)]) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    for (name, shape, values) in arrays {
+        archive.start_file(format!("{name}.npy"), zip::write::SimpleFileOptions::default()).unwrap();
+        let header = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({shape}), }}");
+        let data: Vec<u8> = values.iter().flat_map(|value| value.to_le_bytes()).collect();
+        std::io::Write::write_all(&mut archive, &with_header(1, &header, &data)).unwrap();
+    }
+    archive.finish().unwrap().into_inner()
+}
+
+#[test]
+fn an_archive_may_have_many_members_a_temperature_and_both_ends_of_8192_cells() {
+    let lab = Lab::new();
+    for (nv, scalar) in [(129, "T"), (8193, "Time")] {
+        // Half as wide as the domain in v, so that an f without its coordinates would be stretched.
+        let v: Vec<f64> = (0..nv).map(|node| TAU * (2.0 * f64::from(node) / f64::from(nv - 1) - 1.0)).collect();
+        let f = v.iter().map(|&v| maxwellian(v, 0.0, 1.0)).collect::<Vec<_>>().repeat(8);
+        let shapes = [format!("8, {nv}"), format!("{nv},")];
+        let mut arrays = vec![("f".to_owned(), shapes[0].as_str(), f), (scalar.to_owned(), "", vec![2.5])];
+        arrays.extend((0..300).map(|index| (format!("note_{index}"), "", vec![0.0])));
+        arrays.push(("x".to_owned(), "8,", (0..8).map(|node| 0.5 * PI * f64::from(node)).collect()));
+        arrays.push(("v".to_owned(), &shapes[1], v));
+        lab.write("f0.npz", npz(&arrays));
+        let line =
+            format!("--case landau {QUICK} --no-plots --set initial.file=f0.npz --set drive.e_field=0.01*sin(k*x-t)");
+        assert_eq!(lab.run("run", &line).stderr.contains("from t = 2.5"), scalar == "Time");
+        assert_near(lab.column("run/diagnostics.csv", "e_kin")[0], TAU, 1e-4);
+    }
+}

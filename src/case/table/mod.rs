@@ -11,9 +11,9 @@ use crate::error::{Error, Result, refuse};
 use crate::grid::{Axis, Boundary, Frame, Grid, Points, Samples, max_abs, transpose};
 use crate::text::{read_limited, short};
 
-const MAX_FILE_BYTES: u64 = 256 << 20;
 const MIN_POINTS: usize = 4;
-const MAX_POINTS: usize = 8192;
+/// The nodes of 8192 cells, with both ends.
+const MAX_POINTS: usize = 8193;
 
 #[derive(Debug, Clone)]
 pub struct InitialFile {
@@ -28,7 +28,7 @@ pub struct InitialFile {
 
 /// Reads the file at `path`.
 pub fn read(path: &Path, species: Option<&str>, domain: Grid) -> Result<(Origin, InitialFile)> {
-    let bytes = read_limited(path, MAX_FILE_BYTES)?.into();
+    let bytes = read_limited(path, arrays::MAX_BYTES)?.into();
     parse(path, bytes, species, domain).map_err(|cause| Error::Input(format!("{}: {cause}", path.display())))
 }
 
