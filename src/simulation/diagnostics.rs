@@ -64,11 +64,13 @@ pub struct Drifts {
 
 impl Drifts {
     /// The scales that the drifts are shares of. In a steady flow errors grow with what has passed through.
-    fn scales(first: &Diagnostics, now: &Diagnostics, budget: &Budget, light: &LightBudget) -> Self {
+    fn scales(case: &Case, first: &Diagnostics, now: &Diagnostics, budget: &Budget, light: &LightBudget) -> Self {
         let [mass_passed, energy_passed] = budget.turnover();
         let mass = first.mass.max(mass_passed).max(f64::MIN_POSITIVE);
         let energy = (first.e_tot + now.work.abs() + energy_passed.max(light.most_fed)).max(f64::MIN_POSITIVE);
-        Self { mass, momentum: (2.0 * mass).sqrt() * energy.sqrt(), energy }
+        // The most momentum that the energy could carry: in particles, or as light, which needs no mass.
+        let as_light = case.light.as_ref().map_or(0.0, |light| energy / light.speed);
+        Self { mass, momentum: as_light.max((2.0 * mass).sqrt() * energy.sqrt()), energy }
     }
 }
 
@@ -79,6 +81,43 @@ pub struct LightBudget {
     /// The most energy that lasers and the antenna had put in at any time. It may all have gone back since.
     #[serde(rename = "most")]
     pub most_fed: f64,
+}
+
+/// The most that a species has held so far. Errors that were made then stay when the species has left.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Fullest {
+    particles: f64,
+    f_max: f64,
+}
+
+impl Fullest {
+    /// What is left of a species is mostly error once it is under this share of the most particles that it has had.
+    const EMPTIED: f64 = 1e-4;
+
+    /// `earlier`, raised to what each species holds in `observation`.
+    fn after(earlier: &[Self], observation: &Observation) -> Vec<Self> {
+        let raised = |(index, profile): (usize, &MomentProfile)| {
+            let Self { particles, f_max } = earlier.get(index).copied().unwrap_or_default();
+            Self { particles: particles.max(count_particles(profile)), f_max: f_max.max(profile.casimirs.f_max) }
+        };
+        observation.species.iter().enumerate().map(raised).collect()
+    }
+
+    /// Whether next to nothing is left of the species, which now has `profile`.
+    pub fn is_emptied(&self, profile: &MomentProfile) -> bool {
+        count_particles(profile) < Self::EMPTIED * self.particles
+    }
+
+    /// The peak of f in `profile`, without the part of its fall that came from losing particles. A peak that fell
+    /// because the species spread out stays low.
+    pub fn undrained_peak(&self, profile: &MomentProfile) -> f64 {
+        let kept = count_particles(profile) / self.particles;
+        if kept > 0.0 { self.f_max.min(profile.casimirs.f_max / kept) } else { self.f_max }
+    }
+}
+
+fn count_particles(profile: &MomentProfile) -> f64 {
+    profile.x.integrate(|i| profile.moments.density()[i])
 }
 
 /// The diagnostics so far, as much of them as the next row needs.
@@ -92,13 +131,17 @@ pub struct Accounts {
     /// The time and the drive's power at the last few steps, newest first.
     powers: Vec<[f64; 2]>,
     pub light: LightBudget,
+    /// For each species. A checkpoint may lack it, and the next step then fills it in.
+    #[serde(default)]
+    pub fullest: Vec<Fullest>,
 }
 
 impl Accounts {
     pub fn open(case: &Case, observation: &Observation) -> Self {
         let first = diagnose(case, observation, 0.0, &Budget::default());
         let (drifts, budget, light) = Default::default();
-        Self { first, latest: first, drifts, budget, powers: vec![[0.0, power(case, observation)]], light }
+        let (powers, fullest) = (vec![[0.0, power(case, observation)]], Fullest::after(&[], observation));
+        Self { first, latest: first, drifts, budget, powers, light, fullest }
     }
 
     /// The accounts one step later. The work is the integral of a cubic through the last powers.
@@ -124,8 +167,8 @@ impl Accounts {
         let light = LightBudget { trade, most_fed: self.light.most_fed.max(fed) };
         let latest = diagnose(case, observation, work + traded.work, &budget);
         let (first, before) = (&self.first, self.drifts);
-        let was = Drifts::scales(first, &self.latest, &self.budget, &self.light);
-        let scales = Drifts::scales(first, &latest, &budget, &light);
+        let was = Drifts::scales(case, first, &self.latest, &self.budget, &self.light);
+        let scales = Drifts::scales(case, first, &latest, &budget, &light);
         // A change that was large beside a start that was nearly empty is small beside what has come in since.
         let greatest =
             |drift: f64, was: f64, scale: f64, change: f64| max_abs([drift * (was / scale).min(1.0), change / scale]);
@@ -137,7 +180,8 @@ impl Accounts {
             momentum: greatest(before.momentum, was.momentum, scales.momentum, momentum),
             energy: greatest(before.energy, was.energy, scales.energy, energy),
         };
-        Self { first: self.first, latest, drifts, budget, powers, light }
+        let fullest = Fullest::after(&self.fullest, observation);
+        Self { first: self.first, latest, drifts, budget, powers, light, fullest }
     }
 }
 

@@ -54,10 +54,10 @@ pub fn check_start(warnings: &mut Warnings, case: &Case, observation: &Observati
 
 pub fn check_state(warnings: &mut Warnings, case: &Case, observation: &Observation, accounts: &Accounts) {
     let t = observation.t;
-    for (species, profile) in case.species.iter().zip(&observation.species) {
+    for ((species, profile), fullest) in case.species.iter().zip(&observation.species).zip(&accounts.fullest) {
         let f = species.label("f");
         let is_spectral = matches!(species.discretisation, Discretisation::Spectral(_));
-        let edge = profile.casimirs.f_edge / profile.casimirs.f_max;
+        let edge = profile.casimirs.f_edge / fullest.undrained_peak(profile);
         if edge > EDGE_LIMIT {
             warnings.raise(Kind::VelocityBounds, &f, || {
                 let key = species.key("domain.v");
@@ -70,7 +70,7 @@ pub fn check_state(warnings: &mut Warnings, case: &Case, observation: &Observati
                 )
             });
         }
-        if !species.collisions.thermalise() || profile.casimirs.f_max == 0.0 {
+        if !species.collisions.thermalise() || profile.casimirs.f_max == 0.0 || fullest.is_emptied(profile) {
             continue;
         }
         let [thinnest, densest] = extremes(profile.moments.density().iter().copied());

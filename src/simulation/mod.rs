@@ -95,7 +95,7 @@ impl Simulation {
         guards::check_start(&mut warnings, &case, solver.observation());
         resolution::check_settings(&case, &mut warnings);
         guards::check_state(&mut warnings, &case, solver.observation(), &accounts);
-        plane::check_speeds(&case, solver.as_mut(), None, &mut warnings)?;
+        plane::check_speeds(&case, solver.as_mut(), &accounts, None, &mut warnings)?;
         let progress = Progress {
             steps: 0,
             interval: Interval::default(),
@@ -131,7 +131,7 @@ impl Simulation {
         (progress.interval, progress.steps) = (interval, progress.steps + 1);
         guards::check_state(&mut progress.warnings, case, solver.observation(), &progress.accounts);
         progress.watch.check(case, solver.observation(), interval.step(), &mut progress.warnings);
-        plane::check_speeds(case, solver.as_mut(), Some(before), &mut progress.warnings)?;
+        plane::check_speeds(case, solver.as_mut(), &progress.accounts, Some(before), &mut progress.warnings)?;
         if let Some(estimator) = estimator {
             estimator.follow(case, progress.steps, interval, solver.as_ref())?;
         }

@@ -126,3 +126,30 @@ fn a_box_typed_to_four_digits_is_periodic_and_two_species_should_cancel() {
     let stderr = lab.run("run", "--case ion_acoustic --t-end 1 --set species.ion.charge=1.5").stderr;
     assert!(stderr.contains("is 0.5, not 0"), "{stderr}");
 }
+
+#[test]
+fn the_momentum_of_light_alone_is_judged_by_its_energy() {
+    let lab = Lab::new();
+    let pulse = "--case raman --set a_y=0 --set e_y=exp(-((x-45)/5)^2) --grid 64x16 --t-end 1 --no-plots --no-estimate";
+    for density in ["0", "1e-40"] {
+        lab.run("run", &format!("{pulse} --set species.electron.initial.f=maxwellian({density},0,4)"));
+        assert_below(lab.figure("run", "momentum_drift"), 2e-14, density);
+    }
+}
+
+#[test]
+fn the_errors_that_stay_in_an_emptied_box_raise_no_warning() {
+    let lab = Lab::new();
+    lab.write(
+        "case.toml",
+        "equation = 'vlasov_maxwell'\ndomain = {x = [0, 1], v = [-1, 8], boundary = 'absorbing'}\nfield.epsilon = 1e9\n\
+         light.speed = 20\ninitial.f = 'maxwellian(x > 0.5, 3, 0.1)'\nnumerics = {t_end = 4, grid = 64, estimate = false}\n",
+    );
+    lab.run("run", "--case case.toml --no-plots --set drive.e_field=0.5 --t-end 1 --snapshot-every 0.5");
+    lab.ok("resume run --t-end 4");
+    assert_eq!(lab.warning_kinds("run"), [""; 0]);
+    // A hundredth of the particles stay, and are then driven through the bound.
+    let staying = "--set f=maxwellian(x>0.5,3,0.1)+maxwellian(0.005,0,0.01) --set drive.e_field=200*(t>0.5)";
+    lab.run("run", &format!("--case case.toml --no-plots {staying} --dt 0.002 --t-end 0.6"));
+    assert!(lab.warning("run", "velocity_bounds").contains("at t = 0.5"));
+}

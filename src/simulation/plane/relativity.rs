@@ -5,6 +5,7 @@ use super::initial_f;
 use crate::case::Case;
 use crate::error::Result;
 use crate::grid::Samples;
+use crate::simulation::diagnostics::Accounts;
 use crate::simulation::warning::{Kind, Warnings};
 use crate::solver::{FAST, Solver};
 use crate::text::short;
@@ -17,11 +18,20 @@ const REAL_IN_ENERGY: f64 = 0.1;
 const LOOKS: f64 = 16.0;
 
 /// After a step from the time `before`, or at the start.
-pub fn check_speeds(case: &Case, solver: &mut dyn Solver, before: Option<f64>, warnings: &mut Warnings) -> Result<()> {
+pub fn check_speeds(
+    case: &Case,
+    solver: &mut dyn Solver,
+    accounts: &Accounts,
+    before: Option<f64>,
+    warnings: &mut Warnings,
+) -> Result<()> {
     let Some(light) = &case.light else { return Ok(()) };
     let (t, limit) = (solver.observation().t, FAST * light.speed);
     let look = |t: f64| (LOOKS * t / case.t_end()).floor();
     for (index, species) in case.species.iter().enumerate() {
+        if accounts.fullest.get(index).is_some_and(|fullest| fullest.is_emptied(&solver.observation().species[index])) {
+            continue;
+        }
         let warn = |warnings: &mut Warnings, quantity: &str| {
             warnings.raise(Kind::Relativistic, &species.label(quantity), || {
                 let name = species.name.as_ref().map_or("the plasma".to_owned(), |name| format!("`{name}`"));
