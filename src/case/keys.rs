@@ -15,7 +15,7 @@ pub const DRIVE: &[&str] = &["e_field", "random"];
 pub const RANDOM_DRIVE: &[&str] = &["modes", "amplitude", "correlation_time", "seed"];
 pub const FIELD: &[&str] =
     &["fixed_charge", "electron_temperature", "electron_density", "electron_charge", "epsilon", "left", "right"];
-pub const LIGHT: &[&str] = &["speed", "a_y", "e_y", "j_y", "left", "right"];
+pub const LIGHT: &[&str] = &["speed", "a_y", "b_z", "e_y", "j_y", "left", "right"];
 pub const END: &[&str] = &["potential", "e_field", "surface_charge"];
 pub const SIDES: &[&str] = &["left", "right"];
 #[rustfmt::skip]

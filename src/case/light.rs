@@ -36,6 +36,7 @@ pub fn read(section: Entry, field: &Electrostatics, boundary: Boundary, paramete
         speed: section.get("speed").positive(parameters)?,
         permittivity: field.permittivity,
         a_y: initial("a_y")?,
+        b_z: initial("b_z")?,
         e_y: initial("e_y")?,
         antenna: given("j_y", &[X, T])?,
         lasers: [laser("left")?, laser("right")?],

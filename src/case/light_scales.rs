@@ -40,11 +40,12 @@ fn mean_wavenumber(line: &[f64], axis: &Axis) -> f64 {
 impl LightScales {
     pub(super) fn measure(light: &Light, x: &Axis, t_end: f64, plasma_frequency: f64, given: &mut Given) -> Self {
         let (c, fine, times) = (light.speed, x.with_cells(FINE), Axis::bounded([0.0, t_end], 8 * FINE));
-        let [e_y, b_z] = [light.e_y.along_x(&fine, 0.0), slopes(&light.a_y.along_x(&fine, 0.0), &fine)];
+        let [a_y, b_z, e_y] = [&light.a_y, &light.b_z, &light.e_y].map(|formula| formula.along_x(&fine, 0.0));
+        let b_z: Vec<f64> = slopes(&a_y, &fine).iter().zip(b_z).map(|(of_a_y, given)| of_a_y + given).collect();
         let wavenumber = mean_wavenumber(&e_y, &fine).max(mean_wavenumber(&b_z, &fine));
         let frequency = plasma_frequency.hypot(c * wavenumber);
         let mut waves = vec![LightWave { b_z: max_abs(e_y) / c + max_abs(b_z), wavenumber, frequency }];
-        let initial = [&light.a_y, &light.e_y].map(|formula| given.keep(Survey::of(formula, x, t_end)));
+        let initial = [&light.a_y, &light.b_z, &light.e_y].map(|formula| given.keep(Survey::of(formula, x, t_end)));
         let mut finest = 2.0 * max_abs(initial.map(|survey| survey.in_x.wavenumber));
         // A laser is not kept in `given`: light takes it in with shorter steps, so the plasma's steps cannot miss it.
         for laser in light.lasers.iter().flatten() {

@@ -12,6 +12,7 @@ pub mod jumps;
 mod keys;
 mod light;
 mod light_scales;
+mod magnetic;
 pub mod needs;
 mod numerics;
 mod overrides;
@@ -155,6 +156,14 @@ impl Case {
             }
         }
         streams
+    }
+
+    /// What f₀ is multiplied by in `stream`, at the nodes of `x`. `None` unless `light.b_z` makes that differ from 1.
+    pub(crate) fn weights_of(&self, stream: Stream, x: &Axis) -> Option<Vec<f64>> {
+        let light = self.light.as_ref()?;
+        let earlier: usize = self.species[..stream.species].iter().map(|species| species.in_y.streams).sum();
+        let shifts = || light.potential_of_b_z(x).iter().map(|a| stream.ratio * a).collect();
+        self.species[stream.species].in_y.weights(stream.index - earlier, shifts)
     }
 
     pub(crate) fn has_force(&self) -> bool {

@@ -7,7 +7,7 @@ use super::light::{self, NEEDS_LIGHT};
 use super::needs::Needs;
 use super::numerics::Numerics;
 use super::scales::Scales;
-use super::{Case, forces, keys, species, units};
+use super::{Case, forces, keys, magnetic, species, units};
 use crate::error::Result;
 use crate::formula::{Formula, Parameters, is_reserved};
 use crate::grid::Axis;
@@ -43,7 +43,10 @@ pub fn read(mut document: Document) -> Result<Case> {
     let beside_light = field.as_ref().filter(|_| equation == Equation::VlasovMaxwell);
     let light = beside_light.map(|field| light::read(top("light"), field, boundary, parameters)).transpose()?;
     let x = Axis { start: low, length: high - low, cells: CHECKED_CELLS, boundary };
-    let species = species::SpeciesReader { document: &document, parameters, x, equation }.all()?;
+    let mut species = species::SpeciesReader { document: &document, parameters, x, equation }.all()?;
+    if let Some(light) = &light {
+        magnetic::cancel_current(&top("light").get("b_z"), light, &x, &mut species)?;
+    }
 
     let t_end = settings.get("t_end").positive(parameters)?;
     let scales = Scales::measure(&species, field.as_ref(), drive.as_ref(), light.as_ref(), t_end);

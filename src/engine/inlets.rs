@@ -14,6 +14,9 @@ pub struct Exposure {
     pub end: f64,
     /// Ascending times, each with the flux of every species on the left end and on the right.
     pub fluxes: Vec<(f64, [Vec<f64>; 2])>,
+    /// The factor on what enters this stream through each end, if that is not 1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub weights: Option<[f64; 2]>,
 }
 
 /// A point that came in through a wall.
@@ -31,6 +34,7 @@ pub(super) struct Entered {
 pub(super) struct Inlets<'a> {
     layout: &'a Layout,
     end: f64,
+    weights: [f64; 2],
     fluxes: Vec<&'a (f64, [Vec<f64>; 2])>,
 }
 
@@ -38,7 +42,8 @@ impl<'a> Inlets<'a> {
     pub fn new(layout: &'a Layout, chain: &'a Chain) -> Self {
         let exposures = || chain.submaps.iter().filter_map(|submap| submap.exposure.as_deref());
         let end = exposures().next_back().map_or(0.0, |exposure| exposure.end);
-        Self { layout, end, fluxes: exposures().flat_map(|exposure| &exposure.fluxes).collect() }
+        let weights = exposures().find_map(|exposure| exposure.weights).unwrap_or([1.0; 2]);
+        Self { layout, end, weights, fluxes: exposures().flat_map(|exposure| &exposure.fluxes).collect() }
     }
 
     /// Adds to `values` the f that `points` came in with, in the case's units.
@@ -65,7 +70,7 @@ impl<'a> Inlets<'a> {
             inlet.evaluate(&Inputs { x: &[wall], v: &v, t: 0.0, given: &given }, None, &mut entered);
             for ((point, held), f) in points.iter().zip(v).zip(entered) {
                 if (point.velocity - held).abs() < 0.5 * v_axis.step() {
-                    values[point.index] += point.weight * f;
+                    values[point.index] += point.weight * self.weights[side] * f;
                 }
             }
         }

@@ -109,3 +109,96 @@ fn a_case_holds_256_streams_and_no_more() {
     assert_near(lab.column("run/diagnostics.csv", "e_kin_y")[2], 0.005 * std::f64::consts::TAU / 1.5, 1e-5);
     lab.fails(&format!("{line}=237"), 2, &["257 streams", "lower `streams`"]);
 }
+
+/// Two warm beams that flow across x.
+fn warm_beams(light: &str) -> String {
+    let beam = |name: &str, v_y: f64| {
+        format!(
+            "[[species]]\nname = '{name}'\ncharge = -1\nmass = 1\nv_y = {v_y}\ntemperature_y = 0.09\nstreams = 8\n\
+             initial.f = 'maxwellian(0.5, 0, 0.09)'\n"
+        )
+    };
+    format!(
+        "equation = 'vlasov_maxwell'\ndomain = {{x = [0, '5*pi'], v = [-2, 2]}}\nlight = {{speed = 1, {light}}}\n\
+         numerics = {{t_end = 100, dt = 0.25, grid = '16x64', sample = '16x128', estimate = false}}\n{}{}",
+        beam("up", 0.3),
+        beam("down", -0.3)
+    )
+}
+
+/// Linear theory gives 0.716·exp(0.05611·t) of the field at t = 0. With `a_y`, the growing part is 130 times weaker.
+#[test]
+fn a_magnetic_field_without_a_current_seeds_the_growing_mode_of_linear_theory() {
+    let lab = Lab::new();
+    lab.write("beams.toml", warm_beams("b_z = '3e-5*sin(0.4*x)'"));
+    for device in devices() {
+        lab.run("run", &format!("--case beams.toml --no-plots --device {device}"));
+        let [t, mode] = ["t", "b_z1_im"].map(|name| lab.column("run/modes.csv", name));
+        // The taper takes out the light that the field also starts.
+        let taper = |t: f64| (std::f64::consts::PI * (t - 50.0).max(0.0) / 50.0).sin().powi(2);
+        let parts = t.iter().zip(mode).map(|(&t, mode)| -taper(t) * mode / (0.05611 * t).exp());
+        assert_near(parts.sum::<f64>() / t.iter().map(|&t| taper(t)).sum::<f64>(), 0.716 * 3e-5, 2e-3);
+    }
+}
+
+#[test]
+fn only_a_y_starts_a_current_and_a_run_with_b_z_resumes() {
+    let lab = Lab::new();
+    lab.write("beams.toml", warm_beams("b_z = '0.2*sin(0.4*x)'"));
+    let line =
+        "--case beams.toml --no-plots --set species.up.streams=16 --set species.down.streams=16 --snapshot-every 1";
+    // ½∫ρ(v_y² + T + a_y²)
+    for (a_y, mean_square) in [("0.2*sin(0.4*x)", 0.2), ("0", 0.18)] {
+        lab.run("whole", &format!("{line} --set a_y={a_y} --t-end 2"));
+        assert_near(lab.column("whole/diagnostics.csv", "e_kin_y")[0], 2.5 * std::f64::consts::PI * mean_square, 5e-4);
+    }
+    lab.run("halves", &format!("{line} --t-end 1"));
+    lab.ok("resume halves --t-end 2");
+    lab.assert_identical("whole", "halves");
+}
+
+/// The plasma is too thin to change the field, and the light too slow. An isotropic Maxwellian then stays as it is, but
+/// only if f₀, the ends and the Krook term all give each stream its part.
+#[test]
+fn a_plasma_at_rest_in_a_strong_field_stays_so_with_what_is_put_in() {
+    let lab = Lab::new();
+    lab.write(
+        "case.toml",
+        "equation = 'vlasov_maxwell'\ndomain = {x = [0, 6], v = [-6, 6], boundary = 'inflow'}\nfield.epsilon = 1e12\n\
+         light = {speed = 1e-6, b_z = 'sin(pi*x/6)^2'}\n\
+         numerics = {t_end = 1.5, dt = 0.05, grid = '48x64', sample = '48x64', estimate = false}\n\
+         [[species]]\nname = 'e'\ncharge = -1\nmass = 1\ntemperature_y = 1\nstreams = 12\n\
+         initial.f = 'maxwellian(1, 0, 1)'\ncollisions.krook.rate = 0.3\n",
+    );
+    lab.run("run", "--case case.toml --no-plots");
+    let rho = lab.variable("run/snapshots/0001.nc", "rho_e");
+    assert_below(max_difference(&rho, &vec![1.0; rho.len()]), 5e-5, "the density");
+    for device in devices() {
+        let pixels = lab.zoomed("run", &format!("--center 3,0 --size 5.8,6 --pixels 24 --device {device}"));
+        let errors: Vec<f64> = pixels.iter().map(|&[_, v, f]| f - maxwellian(v, 0.0, 1.0)).collect();
+        assert_below(greatest(&errors), 1.2e-4, "a zoom");
+    }
+}
+
+#[test]
+fn a_cold_slab_stays_at_rest_beside_b_z_and_what_cannot_be_at_rest_is_refused() {
+    let lab = Lab::new();
+    let slab = "--case raman --set boundary=absorbing --set a=0 --set seed=0 --set e_y=0 --t-end 0.1 --no-plots \
+                --set species.electron.initial.f=maxwellian(exp(-((x-60)/4)^2),0,1) --grid 128x32 --no-estimate";
+    lab.run("run", &format!("{slab} --set b_z=exp(-((x-20)/4)^2)"));
+    assert_near(
+        lab.column("run/diagnostics.csv", "e_magnetic")[0],
+        18.3_f64.powi(2) * std::f64::consts::TAU.sqrt(),
+        1e-6,
+    );
+    assert_below(lab.column("run/diagnostics.csv", "e_kin_y")[0], 1e-24, "the energy in y");
+    lab.fails(&format!("{slab} --set b_z=1"), 2, &["`electron`", "cold in y", "temperature_y", "light.a_y"]);
+    let refusals: [(&str, &[&str]); 5] = [
+        ("0.01+0.1*sin(k*x)", &["has the mean 0.01", "periodic"]),
+        ("sqrt(x-1)", &["light.b_z", "finite"]),
+        ("t", &["light.b_z", "cannot depend on `t`"]),
+        ("0.5*sin(k*x) --set streams=4", &["4 streams", "`species.electron.streams` to"]),
+        ("100*sin(k*x)", &["256 streams", "species.electron.temperature_y"]),
+    ];
+    refusals.iter().for_each(|(b_z, phrases)| drop(lab.fails(&format!("--case weibel --set b_z={b_z}"), 2, phrases)));
+}

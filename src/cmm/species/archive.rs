@@ -27,7 +27,18 @@ impl Archive {
     pub fn new(case: &Case, spec: &Spec) -> Self {
         let round_off = 0.5 * spec.precision.epsilon();
         let (depth, peak) = (case.numerics.chain_depth, case.scales.species[spec.stream.species].peak);
-        Self { dropped: 0, chain: Chain::default(), next_root: None, awaits_root: false, depth, round_off, peak }
+        // A pullback knows only the species' f₀, so a stream that starts otherwise has a root from the start.
+        let needs_root = spec.is_weighted() && depth != Some(0);
+        let root = needs_root.then(|| Arc::new(Values::new(spec.precision, spec.first_base())));
+        Self {
+            dropped: 0,
+            chain: Chain { root, submaps: Vec::new() },
+            next_root: None,
+            awaits_root: false,
+            depth,
+            round_off,
+            peak,
+        }
     }
 
     fn drop_before(&mut self, index: usize) {

@@ -4,7 +4,6 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::measure::Measurement;
-use super::projection::initial_values;
 use super::spec::Spec;
 use crate::engine::{
     ALL_ROWS, Arrays, Direction, Filter, Maps, Nodal, ResidentSubmap, STRIP_ROWS, Slopes, Spline, Values,
@@ -48,7 +47,7 @@ impl Base {
             dealiasing: in_x.into_iter().chain(in_v).map(Arc::new).collect(),
             slopes: layout.base_slopes(),
         };
-        let values = initial_values(layout, &grid);
+        let values = spec.first_base();
         let peak = layout.unit * peak(&values);
         engine.store(&Values::new(spec.precision, values), base.values)?;
         let found = spec.measure_first(engine, base.values, grid, peak)?;

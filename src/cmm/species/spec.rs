@@ -1,10 +1,13 @@
 //! What is fixed about one stream of a species, and the collision terms that follow from its moments.
 
+use std::sync::Arc;
+
+use super::projection::initial_values;
 use crate::case::{Case, Discretisation, Stream};
-use crate::engine::{Layout, NARROWEST, Precision};
+use crate::engine::{Exposure, Layout, NARROWEST, Precision};
 use crate::error::Result;
 use crate::grid::{Axis, Grid, max_abs};
-use crate::interpolation::onto;
+use crate::interpolation::{Slopes, onto, resample};
 use crate::physics::{Coefficients, Collisions, Drive, Field, Gas, Maxwellian, Moments, State, VACUUM};
 use crate::solver::MomentProfile;
 
@@ -23,6 +26,8 @@ pub struct Spec {
     pub maxwellian_tolerance: f64,
     /// The mean density at the start, if it must stay so and round-off is not otherwise taken out of it.
     conserved_density: Option<f64>,
+    /// With `light.b_z`: the factor on f₀ in this stream, and on whatever else is put in, along the base's x.
+    weights: Option<Arc<[f64]>>,
 }
 
 impl Spec {
@@ -39,7 +44,39 @@ impl Spec {
             entering_key: species.key("entering"),
             maxwellian_tolerance: (0.01 * precision.epsilon() / collided_per_step).clamp(1e-13, 1e-5),
             conserved_density: None,
+            weights: case.weights_of(stream, &species.base.x).map(Arc::from),
         }
+    }
+
+    /// Whether the stream starts as something other than its species' f₀.
+    pub fn is_weighted(&self) -> bool {
+        self.weights.is_some()
+    }
+
+    /// The stream's f at t = 0 on the base's nodes, in the engine's unit.
+    pub fn first_base(&self) -> Vec<f64> {
+        let mut values = initial_values(&self.layout, &self.layout.base);
+        if let Some(weights) = &self.weights {
+            values.iter_mut().zip(weights.iter().cycle()).for_each(|(f, weight)| *f *= weight);
+        }
+        values
+    }
+
+    /// The stream's weight at the node of the base that is nearest to `x`.
+    pub fn weight_at(&self, x: f64) -> f64 {
+        let axis = &self.layout.base.x;
+        self.weights
+            .as_ref()
+            .map_or(1.0, |weights| weights[axis.fold(((x - axis.start) / axis.step()).round() as isize)])
+    }
+
+    /// The `exposure` that all streams share, as this stream's submap keeps it.
+    pub fn exposed_to(&self, exposure: &Arc<Exposure>) -> Arc<Exposure> {
+        if !self.is_weighted() {
+            return exposure.clone();
+        }
+        let ends = [self.layout.base.x.start, self.layout.base.x.end()];
+        Arc::new(Exposure { weights: Some(ends.map(|x| self.weight_at(x))), ..Exposure::clone(exposure) })
     }
 
     pub fn is_fluid(&self) -> bool {
@@ -77,7 +114,16 @@ impl Spec {
     /// `species` has the states of all species, if a formula names any.
     pub fn coefficients(&self, x: &Axis, t: f64, moments: &Moments, species: &[State]) -> Result<Coefficients> {
         let grid = &Grid { x: *x, ..self.layout.map };
-        self.collisions.coefficients(&Gas { grid, t, state: &self.gas(moments), species })
+        let mut coefficients = self.collisions.coefficients(&Gas { grid, t, state: &self.gas(moments), species })?;
+        if let Some(weights) = &self.weights {
+            let weights = resample(&self.layout.base.x, weights, x, Slopes::Free);
+            let weighted = |line: &[f64]| line.iter().zip(&weights).map(|(value, weight)| value * weight).collect();
+            for exchange in &mut coefficients.exchanges {
+                exchange.gain = exchange.gain.clone().times(&weights);
+                exchange.gain_moments = exchange.gain_moments.map(weighted);
+            }
+        }
+        Ok(coefficients)
     }
 
     /// At each x, the Maxwellian that has `moments` on the nodes in v.

@@ -201,7 +201,8 @@ impl KineticStream {
 
     fn fetch_submap(&mut self) -> Result<Option<Submap>> {
         let submap = self.submap.fetch(self.engine.as_mut())?;
-        Ok(submap.map(|submap| Submap { exposure: self.steps.exposure.clone(), ..submap }))
+        let exposure = self.steps.exposure.as_ref().map(|exposure| self.spec.exposed_to(exposure));
+        Ok(submap.map(|submap| Submap { exposure, ..submap }))
     }
 
     /// The moments of the base.

@@ -69,6 +69,8 @@ impl Beam {
         if !v.is_empty() {
             shape.evaluate(&Inputs { x: &[x], v: &v, t, given: &given }, Some(&weights), &mut f);
         }
+        let weight = spec.weight_at(x);
+        f.iter_mut().for_each(|f| *f *= weight);
         let rates = [0, 2].map(|power| (0..v.len()).map(|j| weights[j] * v[j].powi(power) * f[j]).sum());
         Self { first_row, f, rates }
     }
@@ -226,6 +228,6 @@ impl Walls {
 
     /// The fluxes that the inlets have seen in a window which ends at `end`.
     pub fn exposure(&mut self, end: f64) -> Arc<Exposure> {
-        Arc::new(Exposure { end, fluxes: std::mem::take(&mut self.fluxes) })
+        Arc::new(Exposure { end, fluxes: std::mem::take(&mut self.fluxes), weights: None })
     }
 }

@@ -11,7 +11,7 @@ use ring::Ring;
 use serde::{Deserialize, Serialize};
 
 use super::weighted_sum;
-use crate::formula::Formula;
+use crate::formula::{Formula, Inputs};
 use crate::grid::Axis;
 use crate::lagrange;
 
@@ -19,8 +19,9 @@ use crate::lagrange;
 pub struct Light {
     pub speed: f64,
     pub permittivity: f64,
-    /// A and E_y at t = 0.
+    /// The fields at t = 0, where A = a_y + ∫b_z dx. The particles' w follow the second part, so it starts no current.
     pub a_y: Formula,
+    pub b_z: Formula,
     pub e_y: Formula,
     /// j_y, as a function of x and t.
     pub antenna: Option<Formula>,
@@ -73,8 +74,34 @@ trait Vacuum {
 impl Light {
     /// The state at t = 0.
     pub fn start(&self, x: &Axis) -> Waves {
-        let given = [&self.a_y, &self.e_y].map(|formula| formula.along_x(x, 0.0));
+        let mut given = [&self.a_y, &self.e_y].map(|formula| formula.along_x(x, 0.0));
+        if !self.b_z.is_zero() {
+            given[0].iter_mut().zip(self.potential_of_b_z(x)).for_each(|(a, more)| *a += more);
+        }
         Waves(if x.is_periodic() { given } else { open::rays(x, self.speed, &given) })
+    }
+
+    /// ∫b_z dx over each cell of `x`, by Gauss's rule on parts of the cell, so that every grid finds the same A.
+    pub fn fluxes_of_b_z(&self, x: &Axis) -> Vec<f64> {
+        const LEAST_PARTS: usize = 1 << 15;
+        let parts = LEAST_PARTS.div_ceil(x.cells);
+        let (width, offset) = (x.step() / parts as f64, 0.5 / 3_f64.sqrt());
+        let pair = |part: usize| [0.5 - offset, 0.5 + offset].map(|share| x.start + (part as f64 + share) * width);
+        let points: Vec<f64> = (0..parts * x.cells).flat_map(pair).collect();
+        let mut values = vec![0.0; points.len()];
+        self.b_z.evaluate(&Inputs::at(&points, &[0.0], 0.0), &mut values);
+        values.chunks_exact(2 * parts).map(|cell| 0.5 * width * cell.iter().sum::<f64>()).collect()
+    }
+
+    /// ∫b_z dx from the left end to each node of `x`. On a periodic domain A is periodic, so b_z loses its mean.
+    pub fn potential_of_b_z(&self, x: &Axis) -> Vec<f64> {
+        let fluxes = self.fluxes_of_b_z(x);
+        let mean = if x.is_periodic() { fluxes.iter().sum::<f64>() / x.cells as f64 } else { 0.0 };
+        let sums = fluxes.iter().scan(0.0, |sum, flux| {
+            *sum += flux - mean;
+            Some(*sum)
+        });
+        std::iter::once(0.0).chain(sums).take(x.nodes()).collect()
     }
 
     pub fn fields(&self, x: &Axis, Waves(waves): &Waves) -> Transverse {

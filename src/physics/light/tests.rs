@@ -10,7 +10,7 @@ fn formula(text: &str) -> Formula {
 
 fn light(speed: f64, [a_y, e_y, left]: [&str; 3]) -> Light {
     let lasers = [Some(formula(left)), None];
-    Light { speed, permittivity: 1.0, a_y: formula(a_y), e_y: formula(e_y), antenna: None, lasers }
+    Light { speed, permittivity: 1.0, a_y: formula(a_y), b_z: formula("0"), e_y: formula(e_y), antenna: None, lasers }
 }
 
 /// After `steps` of `dt`, in a medium that is given by formulas.

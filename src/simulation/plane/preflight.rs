@@ -38,8 +38,9 @@ pub fn check_case(case: &Case, warnings: &mut Warnings) -> Result<()> {
             check(key, end.formula())?;
         }
     }
-    let Some(Light { a_y, e_y, antenna, lasers: [left, right], .. }) = &case.light else { return Ok(()) };
+    let Some(Light { a_y, b_z, e_y, antenna, lasers: [left, right], .. }) = &case.light else { return Ok(()) };
     check("light.a_y", Some(a_y))?;
+    check("light.b_z", Some(b_z))?;
     check("light.e_y", Some(e_y))?;
     check("light.j_y", antenna.as_ref())?;
     check("light.left", left.as_ref())?;
