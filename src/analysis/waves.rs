@@ -11,7 +11,10 @@ use super::norms::interpolate;
 use crate::grid::max_abs;
 
 const MAX_WAVES: usize = 4;
+/// A longer signal is thinned to this many points, as far as that leaves it under [`MAX_TURN`] from point to point.
 const MAX_POINTS: usize = 8192;
+/// In radians.
+const MAX_TURN: f64 = 1.0;
 /// A further wave is kept only if it cuts the squared misfit to under this share.
 const WORTHWHILE: f64 = 0.7;
 const ITERATIONS: usize = 80;
@@ -32,7 +35,8 @@ type Wave = [Complex64; 2];
 
 /// Fits the signal with these parts, each a list of (t, value), from `from` to `to`. `None` if it vanishes there.
 pub fn fit([real, imaginary]: [&[[f64; 2]]; 2], from: f64, to: f64) -> Option<WaveFit> {
-    let count = real.iter().filter(|[t, _]| (from..=to).contains(t)).count().clamp(8, MAX_POINTS);
+    let within = real.iter().zip(imaginary).filter(|([t, _], _)| (from..=to).contains(t));
+    let count = count_points(&within.map(|(&[_, re], &[_, im])| Complex64::new(re, im)).collect::<Vec<_>>());
     let s: Vec<f64> = (0..count).map(|index| 2.0 * index as f64 / (count - 1) as f64 - 1.0).collect();
     let (middle, half) = (0.5 * (from + to), 0.5 * (to - from));
     let times = s.iter().map(|s| middle + half * s);
@@ -69,6 +73,13 @@ pub fn fit([real, imaginary]: [&[[f64; 2]]; 2], from: f64, to: f64) -> Option<Wa
         misfit: (problem.misfit(&waves) / total).sqrt(),
         curve: problem.s.iter().map(|&s| [middle + half * s, size_at(s)]).collect(),
     })
+}
+
+/// How many evenly spaced points the `signal` is fitted on.
+fn count_points(signal: &[Complex64]) -> usize {
+    let changes: f64 = signal.array_windows().map(|[before, after]| (after - before).norm_sqr()).sum();
+    let turn = (changes / signal.iter().map(Complex64::norm_sqr).sum::<f64>()).sqrt();
+    signal.len().clamp(8, MAX_POINTS.max((signal.len() as f64 * turn / MAX_TURN) as usize))
 }
 
 fn value(waves: &[Wave], s: f64) -> Complex64 {
@@ -142,6 +153,15 @@ fn solve(mut rows: Vec<Vec<Complex64>>) -> Vec<Complex64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_wave_of_more_periods_than_the_usual_points_can_follow_keeps_its_frequency() {
+        let times = || (0..=40_000).map(|step| 0.5 * f64::from(step));
+        let [real, imaginary] =
+            [f64::cos, f64::sin].map(|part| times().map(|t| [t, part(1.5 * t)]).collect::<Vec<_>>());
+        let WaveFit { frequency, .. } = fit([&real, &imaginary], 0.0, 20_000.0).unwrap();
+        assert!((frequency - 1.5).abs() < 1e-7, "{frequency}");
+    }
 
     #[test]
     fn known_waves_are_found_under_a_weaker_one_and_noise() {

@@ -38,6 +38,7 @@ single_files! {
     modes: "modes.csv",
     summary: "summary.json",
     fields: "fields.nc",
+    fields_seen: "fields.cmm",
     energy_plot: "energy.png",
     moments_plot: "moments.png",
     fields_plot: "fields.png",

@@ -18,9 +18,10 @@ use crate::solver::Observation;
 /// The file's `source` attribute starts so, which tells it from a user's file of the same name.
 pub const SIGNATURE: &str = "cmm-gpu ";
 const DEFAULT_RECORDS: f64 = 500.0;
-/// For the spectrum of light, a period has this many records, as long as the run has at most [`MOST_RECORDS`].
+/// A period of the fastest wave has this many records, if that makes at most [`MOST_RECORDS`] or [`MOST_BYTES`].
 const RECORDS_PER_PERIOD: f64 = 3.0;
 const MOST_RECORDS: f64 = 2000.0;
+const MOST_BYTES: f64 = 256e6;
 /// Where a classic NetCDF file counts its records.
 const COUNT_OFFSET: u64 = 4;
 
@@ -99,9 +100,17 @@ impl History {
 /// The steps from one record to the next.
 fn default_stride(case: &Case) -> u64 {
     let dt = case.numerics.dt.min(case.numerics.snapshot_every);
-    let (steps, period) = (case.t_end() / dt, TAU / (case.scales.light.frequency * dt));
-    let for_light = (period / RECORDS_PER_PERIOD).floor().max((steps / MOST_RECORDS).ceil());
-    (steps / DEFAULT_RECORDS).round().min(for_light).max(1.0) as u64
+    let (steps, scales) = (case.t_end() / dt, &case.scales);
+    let variables = 3 * case.species.len() + if case.light.is_some() { 4 } else { 2 };
+    let most_records =
+        MOST_RECORDS.max(MOST_BYTES / (size_of::<f64>() * variables * case.fields_axis().nodes()) as f64);
+    // Records that cannot follow a wave gain nothing by being more.
+    let following = |frequency: f64| {
+        let stride = (TAU / (RECORDS_PER_PERIOD * frequency * dt)).floor().max(1.0);
+        if steps / stride <= most_records { stride } else { f64::INFINITY }
+    };
+    let for_waves = following(scales.light.frequency).min(following(scales.frequency));
+    (steps / DEFAULT_RECORDS).round().min(for_waves).max(1.0) as u64
 }
 
 /// One variable of the file.

@@ -1,5 +1,7 @@
 //! The frequency and the growth rate of a Fourier mode of a stored run's field.
 
+use std::f64::consts::{PI, TAU};
+
 use clap::ValueEnum;
 
 use crate::analysis::waves::{self, WaveFit};
@@ -16,8 +18,11 @@ const MIN_ROWS: usize = 16;
 const POOR_MISFIT: f64 = 0.05;
 /// A signal is trusted while it is this many times the field of one rounding.
 const NOISE_MARGIN: f64 = 3.0;
-/// A fit is doubted past this ω·Δt between records. Past π, a wave cannot be told from a slower one.
-const MAX_PHASE_PER_RECORD: f64 = 2.0;
+/// A fit is doubted past this ω·Δt between records, which is three in a period. Past π, a wave cannot be told from a
+/// slower one.
+const MAX_PHASE_PER_RECORD: f64 = 2.1;
+/// A fitted frequency is taken for the alias of a wave if the two differ by less than this ω·Δt.
+const SAME_PHASE: f64 = 0.1;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Component {
@@ -37,6 +42,19 @@ impl Component {
 
     fn symbol(self) -> &'static str {
         ["E", "E_y", "B_z"][self as usize]
+    }
+
+    /// The highest frequency that the case foresees in `mode`: that of the mode's own wave, or of what drives it.
+    fn fastest(self, case: &Case, mode: u16) -> f64 {
+        let (scales, wavenumber) = (&case.scales, TAU * f64::from(mode) / case.x.length);
+        let (speed, driven) = match case.light.as_ref().filter(|_| self != Self::Longitudinal) {
+            Some(light) => (light.speed, scales.light.frequency),
+            None => {
+                let speed = max_abs(scales.species.iter().map(|species| species.signal_speed));
+                (speed, max_abs([scales.frequency, scales.forcing_frequency, scales.light.frequency]))
+            }
+        };
+        driven.max(scales.plasma_frequency.hypot(wavenumber * speed))
     }
 
     /// Its amplitude in `mode`, if a density is off by one rounding.
@@ -90,20 +108,57 @@ impl Mode {
                 "the time span {from} to {to} must hold {MIN_ROWS} steps and lie within the run, 0 to {end}: change --from and --to"
             );
         }
+        let times: Vec<f64> = real.iter().map(|point| point[0]).filter(|t| (from..=to).contains(t)).collect();
+        let interval = max_abs(times.array_windows().map(|[before, after]| after - before));
+        let light = case.scales.light.frequency;
+        if self.field != Component::Longitudinal && light * interval > PI {
+            refuse!(
+                "light of ω = {} would be fitted as a slower wave, since {}",
+                significant(light, 3),
+                self.sampling(interval, light)
+            );
+        }
         let Some(fit) = waves::fit([&real, &imaginary], from, to) else {
             let cause = if case.field.is_some() { "" } else { ": the Boltzmann equation has no field" };
             refuse!("mode {mode} of {symbol} is zero in this time span{cause}");
         };
-        let doubts = self.doubts(case, &fit, &sizes, (to - from) / sizes.len() as f64);
+        let mut doubts = self.doubts(case, &fit, &sizes);
+        // The force of light has the square of its wave in it, which drives some modes at twice the frequency.
+        let turn = 2.0 * light * interval;
+        let alias = (turn - TAU * (turn / TAU).round()).abs();
+        let doubled = if (alias - fit.frequency * interval).abs() < SAME_PHASE { 2.0 * light } else { 0.0 };
+        let fastest = max_abs([self.field.fastest(case, mode), fit.frequency, doubled]);
+        // Steps follow the waves that the case gives, so they get the whole of the margin.
+        let may_be_alias = fastest * interval > if self.is_in_records() { MAX_PHASE_PER_RECORD } else { PI };
+        if may_be_alias {
+            let (fastest, sampling) = (short(fastest), self.sampling(interval, fastest));
+            doubts.push(format!(
+                "this mode may have waves up to ω = {fastest}, which can pass for slower ones, since {sampling}"
+            ));
+        }
         let WaveFit { frequency, growth_rate, misfit, curve } = fit;
-        let label = format!("fit: ω = {}, γ = {}", significant(frequency, 5), significant(growth_rate, 5));
+        let [omega, gamma] = [frequency, growth_rate].map(|rate| significant(rate, 5));
+        let label = format!("fit: ω = {omega}{}, γ = {gamma}", if may_be_alias { " or an alias" } else { "" });
         let series = vec![Series::line("run", measured), Series::line(&label, curve).dashed_if(true)];
         let chart = Chart::new(&format!("{}: mode {mode} of {symbol}", case.name()), "t", "amplitude", series).log_y();
         Ok(ModeFit { span: [from, to], frequency, growth_rate, misfit, doubts, chart })
     }
 
-    /// The reasons to distrust `fit`, if the mode's amplitude was `sizes` at times about `dt` apart.
-    fn doubts(&self, case: &Case, fit: &WaveFit, sizes: &[f64], dt: f64) -> Vec<String> {
+    /// Whether the mode comes from `fields.nc`, and not from the table that has every step.
+    fn is_in_records(&self) -> bool {
+        usize::from(self.number) > MODES
+    }
+
+    /// Says that the mode is known at times `interval` apart, and how to make those follow a wave of `frequency`.
+    fn sampling(&self, interval: f64, frequency: f64) -> String {
+        let (samples, flag) =
+            if self.is_in_records() { ("records of fields.nc", "--fields-every") } else { ("time steps", "--dt") };
+        let enough = significant(0.5 * MAX_PHASE_PER_RECORD / frequency, 2);
+        format!("the {samples} are {} apart: run with {flag} {enough}", short(interval))
+    }
+
+    /// The reasons to distrust `fit`, if the mode's amplitude was `sizes`.
+    fn doubts(&self, case: &Case, fit: &WaveFit, sizes: &[f64]) -> Vec<String> {
         let (mut doubts, floor) = (Vec::new(), self.field.round_off(case, self.number));
         let mut quarters = sizes.chunks(sizes.len().div_ceil(4));
         if quarters.any(|quarter| max_abs(quarter.iter().copied()) < NOISE_MARGIN * floor) {
@@ -111,12 +166,6 @@ impl Mode {
                 "in part of this time span the mode is near the round-off floor of about {floor:.0e}: \
                  choose --from and --to from the plot, or run with --precision f64"
             ));
-        }
-        let fastest = max_abs([case.scales.frequency, case.scales.light.frequency, fit.frequency]);
-        if usize::from(self.number) > MODES && fastest * dt > MAX_PHASE_PER_RECORD {
-            let doubt =
-                "the records of fields.nc may be too far apart for this frequency: run with a smaller --fields-every";
-            doubts.push(doubt.to_owned());
         }
         if fit.misfit > POOR_MISFIT {
             doubts.push(format!(

@@ -8,6 +8,7 @@ use super::worker::Worker;
 use crate::case::{Discretisation, Regime};
 use crate::error::{Error, Result};
 use crate::output::container::VERSION;
+use crate::output::dispersion::Watch;
 use crate::output::{Checkpoint, History, NamedValues, Status, StepTables, Store, Summary, Written, columns, figures};
 use crate::simulation::estimate::Estimator;
 use crate::simulation::{Simulation, guards};
@@ -22,6 +23,7 @@ pub enum Pictures {
 pub struct Recorder {
     tables: StepTables,
     history: Option<History>,
+    watch: Watch,
     snapshots: Snapshots,
     worker: Worker,
     /// The seconds that the run took before this recorder was `started`.
@@ -41,7 +43,9 @@ impl Recorder {
         let folder = &store.folder;
         folder.remove_snapshots_from(&simulation.case.species, written.snapshots)?;
         let (case, are_drawn) = (Arc::new(simulation.case.clone()), pictures == Pictures::Drawn);
+        let next_step = simulation.progress.interval.advanced(&case.numerics).step();
         Ok(Self {
+            watch: Watch::open(folder, &case, simulation.solver.observation(), next_step),
             tables: StepTables::open(folder, written.tables, &rows(simulation))?,
             history: History::open(folder.fields(), written.records)?,
             snapshots: Snapshots { folder: folder.clone(), case, are_drawn, count: written.snapshots },
@@ -62,6 +66,7 @@ impl Recorder {
         self.worker.check()?;
         self.tables.append(&rows(simulation))?;
         let Simulation { case, solver, progress, .. } = simulation;
+        self.watch.see(solver.observation());
         if let Some(history) = &mut self.history {
             history.record(case, solver.observation(), progress.steps, progress.interval.step())?;
         }
@@ -116,7 +121,8 @@ impl Recorder {
         let Snapshots { folder, case, are_drawn, count } = &self.snapshots;
         let measure = simulation.estimator.as_ref().map(Estimator::measure);
         // The histories need no snapshot, and are drawn while the last is being written.
-        let histories = if *are_drawn { figures::write_histories(folder, case, measure) } else { Ok(()) };
+        let draw = |()| if *are_drawn { figures::write_histories(folder, case, measure) } else { Ok(()) };
+        let histories = self.watch.save(folder).and_then(draw);
         let outcome = self.worker.finish().and(outcome).and(histories);
         let moments = || figures::moments(folder, case, *count)?.save(&folder.moments_plot());
         let outcome = outcome.and(if *are_drawn { moments() } else { Ok(()) });

@@ -58,3 +58,25 @@ fn fit_refuses_what_it_cannot_fit() {
     lab.run("run", &format!("{SMALL} --set equation=boltzmann"));
     lab.fails("fit run --from 0", 2, &["no field"]);
 }
+
+#[test]
+fn a_long_run_has_records_that_follow_its_waves_and_fit_knows_when_they_do_not() {
+    let lab = Lab::new();
+    lab.write(
+        "light.toml",
+        "equation = 'vlasov_maxwell'\ndomain = {x = [0, '2*pi'], v = [-1, 1]}\ninitial.f = 0\n\
+         light = {speed = 0.632, e_y = 'sin(5*x)'}\n\
+         numerics = {t_end = 4000, dt = 0.5, grid = '16x8', sample = '16x8', estimate = false}\n",
+    );
+    lab.run("run", "--case light.toml --no-plots");
+    assert_near(lab.fit_of("run", "--field e_y --mode 5", 0.0, 100.0)[0], 3.16, 1e-6);
+    lab.run("run", "--case light.toml --no-plots --t-end 100 --fields-every 2");
+    lab.fails("fit run --field e_y --mode 5", 2, &["ω = 3.16", "are 2 apart", "--fields-every 0.33"]);
+
+    // The wave is the drive's, and is far faster than those of f₀.
+    let driven = "--case linear_landau --set drive.e_field=0.01*sin(5*k*x-6*t) --grid 32x64 --dt 0.05 --t-end 30";
+    for (every, is_doubted) in [(1.0, true), (0.1, false)] {
+        lab.run("run", &format!("{driven} --no-plots --no-estimate --fields-every {every}"));
+        assert_eq!(lab.ok("fit run --mode 5 --no-plots").stderr.contains("--fields-every"), is_doubted);
+    }
+}

@@ -170,3 +170,22 @@ fn a_chain_depth_bounds_the_disk_and_changes_no_result() {
         assert_below(max_difference(&lab.variable("run.nc", "f"), &lab.variable("all.nc", "f")), 2e-4, "f");
     }
 }
+
+#[test]
+fn the_picture_of_the_fields_does_not_depend_on_the_records_and_goes_on_after_resume() {
+    let lab = Lab::new();
+    lab.run("usual", SMALL);
+    lab.run("sparse", &format!("{SMALL} --fields-every inf --set fields_cells=8"));
+    assert!(lab.picture("usual/fields.png") == lab.picture("sparse/fields.png"));
+    lab.run("halves", &format!("{} --fields-every inf", SMALL.replace("--t-end 2", "--t-end 1")));
+    lab.ok("resume halves --t-end 2");
+    let [whole, halves] = ["usual", "halves"].map(|run| {
+        let Picture { width, pixels, .. } = lab.picture(&format!("{run}/fields.png"));
+        pixels
+            .chunks(width)
+            .flat_map(|row| row[..width / 2].as_flattened())
+            .map(|&shade| shade.into())
+            .collect::<Vec<f64>>()
+    });
+    assert_below(mean_difference(&whole, &halves), 1e-3, "the field in x and t");
+}

@@ -6,7 +6,5 @@ mod heatmap;
 mod picture;
 
 pub use chart::{Band, Chart, Series, draw_charts};
-pub use heatmap::{Heatmap, Shading};
-pub use picture::Picture;
-#[cfg(feature = "viewer")]
-pub use {heatmap::MARGINS, picture::Align};
+pub use heatmap::{Heatmap, MARGINS, Shading};
+pub use picture::{Align, Picture};
