@@ -171,7 +171,8 @@ mod tests {
 
     #[test]
     fn a_travelling_wave_shows_at_its_wavenumber_and_frequency_in_a_run_of_any_length() {
-        for (steps, error) in [(256, 0.04), (40_000, 0.01)] {
+        // A whole stretch is not padded, and Hann's taper then loses up to 28 % of a line between two frequencies.
+        for (steps, error, loss) in [(256, 0.04, 0.1), (40_000, 0.01, 0.28)] {
             let mut gatherer = Gatherer::new(32, TAU, f64::INFINITY);
             for t in (0..steps).map(|step| 0.2 * f64::from(step)) {
                 let profile: Vec<f64> =
@@ -183,7 +184,7 @@ mod tests {
             let peak = (0..values.len()).max_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap();
             assert!((frame.x.at(peak % frame.x.count) - 3.0).abs() < 1e-9);
             assert!((frame.v.at(peak / frame.x.count) - 1.7).abs() < error);
-            assert!((values[peak] - 1.0).abs() < 0.2, "{}", values[peak]);
+            assert!((values[peak] - 1.0).abs() < loss, "{}", values[peak]);
         }
     }
 }
