@@ -3,6 +3,7 @@
 use crate::case::Case;
 use crate::error::Result;
 use crate::grid::Axis;
+use crate::interpolation::derivative;
 use crate::physics::{Budget, Electrostatics, Field};
 
 #[derive(Clone)]
@@ -30,4 +31,25 @@ impl FieldSolver {
     pub fn charging_work(&self, before: &Field, after: &Field) -> Budget {
         self.model.as_ref().map(|model| model.charging_work([before, after])).unwrap_or_default()
     }
+}
+
+/// ρ − ∂ₓ(`flux`), and what `flux` takes out through each end, which is nothing at a reflecting end.
+/// The count of particles falls by exactly that much, or a wall's charge and the plasma's would not add up.
+pub fn displaced(x: &Axis, density: &[f64], flux: &[f64]) -> (Vec<f64>, [f64; 2]) {
+    let mut moved: Vec<f64> = density.iter().zip(derivative(x, flux)).map(|(rho, slope)| rho - slope).collect();
+    let mut taken_out = [0.0; 2];
+    if x.is_periodic() {
+        return (moved, taken_out);
+    }
+    for (side, node) in [0, x.nodes() - 1].into_iter().enumerate() {
+        // Central differences cancel in the sum, so the flux in one half of the domain gives the loss at that end.
+        let in_half = |(i, &flux): (usize, &f64)| if usize::from(2 * i >= x.nodes()) == side { flux } else { 0.0 };
+        let slopes = derivative(x, &flux.iter().enumerate().map(in_half).collect::<Vec<_>>());
+        if x.boundary.is_open_at(side) {
+            taken_out[side] = [-1.0, 1.0][side] * flux[node];
+        }
+        let weight = (1.0 - x.deficits(side)[0]) * x.step();
+        moved[node] += (x.integrate(|i| slopes[i]) - taken_out[side]) / weight;
+    }
+    (moved, taken_out)
 }

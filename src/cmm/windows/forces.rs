@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::radiation::Radiation;
 use crate::case::{Case, Stream};
-use crate::cmm::field::FieldSolver;
+use crate::cmm::field::{FieldSolver, displaced};
 use crate::cmm::species::check_finite;
 use crate::error::Result;
 use crate::grid::{Axis, max_abs};
@@ -94,9 +94,9 @@ impl Forces {
         let (mut moved, mut earlier) = (Vec::new(), self.field.clone());
         for ((rho, acceleration), Stream { charge, .. }) in densities.iter().zip(&plain).zip(&self.streams) {
             let flux: Vec<f64> = rho.iter().zip(acceleration).map(|(rho, a)| rho * reach * a).collect();
-            moved.push(rho.iter().zip(derivative(x, &flux)).map(|(rho, divergence)| rho - divergence).collect());
-            let [left, right] = earlier.collected;
-            earlier.collected = [left - charge * flux[0], right + charge * flux[flux.len() - 1]];
+            let (density, taken_out) = displaced(x, rho, &flux);
+            moved.push(density);
+            earlier.collected = [0, 1].map(|side| earlier.collected[side] + charge * taken_out[side]);
         }
         if let Some((radiation, fields)) = self.radiation.as_mut().zip(light) {
             radiation.pass(t, medium(&self.streams, radiation, x, &moved), fields);

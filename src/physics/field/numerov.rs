@@ -17,12 +17,24 @@ pub struct Poisson<'a> {
     pub source: &'a [f64],
 }
 
+/// The weights of s, from an end inward, that make the slope there exact for a cubic s.
+const CUBIC: [f64; 4] = [97.0 / 360.0, 114.0 / 360.0, -39.0 / 360.0, 8.0 / 360.0];
+
 impl Poisson<'_> {
-    /// Δx·∂φ/∂x at an end, along the inward direction: φ₁ − φ₀ + Δx²·(97s₀ + 114s₁ − 39s₂ + 8s₃)/360.
-    fn inward_slope(&self, end: usize) -> f64 {
+    /// Δx·∂φ/∂x at an end, along the inward direction: φ₁ − φ₀ + Δx²·Σ wₖsₖ, with these `weights`.
+    fn inward_slope(&self, end: usize, weights: [f64; 4]) -> f64 {
         let inward = |steps: usize| if end == 0 { steps } else { self.x.cells - steps };
-        let terms = (0..4).zip([97.0, 114.0, -39.0, 8.0]).map(|(steps, weight)| weight * self.source[inward(steps)]);
-        self.potential[inward(1)] - self.potential[inward(0)] + self.x.step().powi(2) * (terms.sum::<f64>() / 360.0)
+        let terms = (0..4).zip(weights).map(|(steps, weight)| weight * self.source[inward(steps)]);
+        self.potential[inward(1)] - self.potential[inward(0)] + self.x.step().powi(2) * terms.sum::<f64>()
+    }
+
+    /// The weights for an end where E is given. With them Gauss's law counts the charge as [`Axis::integrate`] does,
+    /// and so as the drifts conserve it. Any other count would leave a false field from this end to the other.
+    /// The rows inside count 1/12 of the node on the end, 11/12 of the next, and all of the others.
+    fn gauss_weights(&self, end: usize) -> [f64; 4] {
+        let mut weights = [11.0 / 12.0, 1.0 / 12.0, 0.0, 0.0];
+        weights.iter_mut().zip(self.x.deficits(end)).for_each(|(weight, deficit)| *weight -= deficit);
+        weights
     }
 
     fn neighbours(&self, node: usize) -> [usize; 2] {
@@ -39,7 +51,7 @@ impl Poisson<'_> {
         let step = self.x.step();
         let at = |node: usize| match (self.end_at(node), self.neighbours(node)) {
             (Some((_, EndValue::Field(given))), _) => given,
-            (Some((end, _)), _) => [-1.0, 1.0][end] * self.inward_slope(end) / step,
+            (Some((end, _)), _) => [-1.0, 1.0][end] * self.inward_slope(end, CUBIC) / step,
             (None, [left, right]) => {
                 (self.potential[left] - self.potential[right]) / (2.0 * step)
                     - step / 12.0 * (self.source[right] - self.source[left])
@@ -56,10 +68,11 @@ impl Poisson<'_> {
         let row = |node: usize| match (self.end_at(node), self.neighbours(node)) {
             (Some((_, EndValue::Potential(given))), _) => [0.0, 1.0, 0.0, given - self.potential[node]],
             (Some((end, EndValue::Field(given))), neighbours) => {
-                // The two nodes further in are taken to change as the first does.
-                let inner = dx2 * stiffness[neighbours[1 - end]] * 83.0 / 360.0 - 1.0;
-                let residual = self.inward_slope(end) + [1.0, -1.0][end] * dx * given;
-                let diagonal = 1.0 + dx2 * stiffness[node] * 97.0 / 360.0;
+                let weights @ [on_end, further_in @ ..] = self.gauss_weights(end);
+                // The nodes further in are all taken to change as the first does.
+                let inner = dx2 * stiffness[neighbours[1 - end]] * further_in.iter().sum::<f64>() - 1.0;
+                let residual = self.inward_slope(end, weights) + [1.0, -1.0][end] * dx * given;
+                let diagonal = 1.0 + dx2 * stiffness[node] * on_end;
                 if end == 0 { [0.0, diagonal, inner, residual] } else { [inner, diagonal, 0.0, residual] }
             }
             (None, [left, right]) => {

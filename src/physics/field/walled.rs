@@ -14,8 +14,8 @@ pub struct Walled(pub [Condition; 2]);
 impl FieldModel for Walled {
     fn solve(&self, charges: &Charges) -> Result<Field> {
         let &Charges { x, t, permittivity, density, gross, .. } = charges;
-        let mut ends = charges.end_values(&self.0)?;
-        let mut excess = None;
+        let given = charges.end_values(&self.0)?;
+        let (mut ends, mut excess) = (given, None);
         if let [EndValue::Field(left), EndValue::Field(right)] = ends {
             let enclosed = x.integrate(|i| density[i]);
             let needed = permittivity * (right - left);
@@ -35,7 +35,7 @@ impl FieldModel for Walled {
         let zeros = vec![0.0; x.nodes()];
         let unsolved = Poisson { x, ends: Some(ends), potential: &zeros, source: &source };
         let mut potential = unsolved.correction(&zeros);
-        let e_field = Poisson { potential: &potential, ..unsolved }.e_field();
+        let e_field = Poisson { ends: Some(given), potential: &potential, ..unsolved }.e_field();
         if excess.is_some() {
             let mean = x.integrate(|i| potential[i]) / x.length;
             potential.iter_mut().for_each(|value| *value -= mean);
