@@ -184,3 +184,24 @@ fn what_cannot_enter_is_refused_or_stops_the_run_with_its_place_and_time() {
         assert_near(*lab.column("run/diagnostics.csv", "t").last().unwrap(), 0.245, 0.03);
     }
 }
+
+#[test]
+fn the_small_flux_that_passes_a_barrier_is_boltzmanns_share_even_with_long_steps() {
+    let lab = Lab::new();
+    // The space charge makes the field at the emitter five times the mean. Either end emits in turn.
+    for (emitter, collector, bounds) in [("left", "right", "[-7, 8]"), ("right", "left", "[-8, 7]")] {
+        let case = format!(
+            "[domain]\nx = [0, 30]\nboundary = 'absorbing'\n[field]\n{collector}.potential = -8\n\
+             [[species]]\nname = 'electron'\ncharge = -1\nmass = 1\nv = {bounds}\ninitial.f = 0\nentering.{emitter} = 'emission(0.4, 1)'\n\
+             [numerics]\nt_end = 100\ndt = 0.4\ngrid = 64\nsample = '192x384'\nbase = '192x384'"
+        );
+        lab.write("case.toml", case);
+        for device in devices() {
+            lab.run("run", &format!("--case case.toml --no-plots --no-estimate --device {device}"));
+            let flux =
+                *lab.column("run/diagnostics.csv", &format!("particle_flux_{collector}_electron")).last().unwrap();
+            assert_below((flux / (0.4 * (-8_f64).exp()) - 1.0).abs(), 2.5e-3, &device);
+            assert_below(lab.figure("run", "energy_drift"), 3e-3, &device);
+        }
+    }
+}

@@ -359,8 +359,11 @@ fn a_run_with_light_and_streams_stored_in_format_6_opens_zooms_and_resumes() {
 #[test]
 fn runs_between_walls_open_zoom_and_go_on_in_the_scheme_that_stored_them() {
     let checkpoints = ["run/checkpoint.cmm", "run/checkpoint.previous.cmm"];
-    let fixtures = [("format-4-walls", "adams"), ("format-5", "split")];
-    for ((fixture, scheme), checkpoint) in fixtures.into_iter().flat_map(|pair| checkpoints.map(|file| (pair, file))) {
+    // The steps stored in format 5 have their release's errors at an emitting, floating wall, on a very coarse grid.
+    let fixtures = [("format-4-walls", "adams", [1e-5, 0.01]), ("format-5", "split", [1e-2, 0.04])];
+    for ((fixture, scheme, [in_e_pot, in_estimate]), checkpoint) in
+        fixtures.into_iter().flat_map(|pair| checkpoints.map(|file| (pair, file)))
+    {
         let lab = Lab::new();
         lab.unpack(fixture);
         lab.write(checkpoints[0], lab.read(checkpoint));
@@ -373,7 +376,7 @@ fn runs_between_walls_open_zoom_and_go_on_in_the_scheme_that_stored_them() {
         assert!(!lab.ok("resume run --t-end 3").stderr.contains("going on from"));
         assert_eq!(lab.summary("run")["scheme"], scheme);
         lab.run("whole", &format!("--case run/case.toml --scheme {scheme}"));
-        assert_below(lab.relative_error("run", &lab.path("whole/diagnostics.csv")), 1e-5, fixture);
-        assert_near(lab.figure("run", "error_estimate"), lab.figure("whole", "error_estimate"), 0.01);
+        assert_below(lab.relative_error("run", &lab.path("whole/diagnostics.csv")), in_e_pot, fixture);
+        assert_near(lab.figure("run", "error_estimate"), lab.figure("whole", "error_estimate"), in_estimate);
     }
 }

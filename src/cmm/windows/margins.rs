@@ -24,8 +24,9 @@ struct Shift {
     /// The next whole number of cells, and the stencil around that.
     whole: usize,
     weights: [f64; TAPS],
-    /// What the drift makes of an empty row that f = 1 enters.
-    entering: Vec<f64>,
+    /// What the drift makes of an empty row that f = 1 enters, and of one that f = s − ½ enters, where s is the share
+    /// of the drift that has passed.
+    entering: [Vec<f64>; 2],
 }
 
 pub struct Margins {
@@ -49,13 +50,22 @@ impl Shift {
         let nodes: [f64; TAPS] = std::array::from_fn(|tap| tap as f64 - REACH as f64);
         let found = lagrange::weights_at(&nodes, cells.ceil() - cells);
         let (whole, weights) = (cells.ceil() as usize, std::array::from_fn(|tap| found[tap]));
-        let mut shift = Self { upstream, cells, whole, weights, entering: Vec::new() };
-        let outside = |node: usize| weights.iter().take(whole + REACH - node).sum();
-        let mut entering: Vec<f64> = (0..=whole + REACH).map(outside).collect();
-        let brought: f64 = entering.iter().enumerate().map(|(node, f)| shift.weight(grid, node) * f).sum();
-        shift.put_at_front(grid, cells - brought, &mut entering);
-        shift.entering = entering;
+        let mut shift = Self { upstream, cells, whole, weights, entering: Default::default() };
+        let ramp = |past: f64| if cells > 0.0 { past / cells - 0.5 } else { 0.0 };
+        shift.entering = [shift.entered(grid, |_| 1.0, cells), shift.entered(grid, ramp, 0.0)];
         shift
+    }
+
+    /// The drift of an empty row, with f = `outside`(k) at k cells past the wall. Its integral is made `amount`.
+    fn entered(&self, grid: &Grid, outside: impl Fn(f64) -> f64, amount: f64) -> Vec<f64> {
+        let furthest = self.whole + REACH;
+        let at = |node: usize| {
+            (1..=furthest - node).rev().zip(self.weights).map(|(past, weight)| weight * outside(past as f64)).sum()
+        };
+        let mut line: Vec<f64> = (0..=furthest).map(at).collect();
+        let brought: f64 = line.iter().enumerate().map(|(node, f)| self.weight(grid, node) * f).sum();
+        self.put_at_front(grid, amount - brought, &mut line);
+        line
     }
 
     /// The weight of a node in the row's integral, in cells.
@@ -159,13 +169,17 @@ impl Margins {
         drifted
     }
 
-    /// Lets in `f` times `scale` through `side`, in the rows from `first_row` on.
-    pub fn admit(&self, drifted: &mut Drifted, side: usize, first_row: usize, f: &[f64], scale: f64) {
+    /// Lets in `f` times `scale` through `side`, in the rows from `first_row` on. For each row, `f` has the mean over
+    /// the drift, and the rise from its start to its end.
+    pub fn admit(&self, drifted: &mut Drifted, side: usize, first_row: usize, f: &[[f64; 2]], scale: f64) {
         let written = self.written();
-        for ((shift, after), f) in self.rows.iter().zip(drifted.values.chunks_exact_mut(written)).skip(first_row).zip(f)
-        {
-            for (node, share) in shift.entering.iter().enumerate() {
-                after[[node, written - 1 - node][side]] += scale * f * share;
+        let rows = self.rows.iter().zip(drifted.values.chunks_exact_mut(written)).skip(first_row);
+        for ((shift, after), &[mean, rise]) in rows.zip(f) {
+            // What enters must stay positive, and a slow row must not be steeper than its cells can hold.
+            let steepest = mean.abs() * shift.cells.min(2.0);
+            let (rise, [level, ramp]) = (rise.min(steepest).max(-steepest), &shift.entering);
+            for (node, (level, ramp)) in level.iter().zip(ramp).enumerate() {
+                after[[node, written - 1 - node][side]] += scale * (mean * level + rise * ramp);
             }
         }
     }
@@ -216,7 +230,7 @@ mod tests {
             let mut drifted = margins.drift(&before);
             let mut expected = count(&before) - drifted.struck[0][0] - drifted.struck[1][0];
             if ends[1] == End::Absorbing {
-                margins.admit(&mut drifted, 1, 2, &[3.0], 1.0);
+                margins.admit(&mut drifted, 1, 2, &[[3.0, 2.0]], 1.0);
                 expected += 3.0 * 0.6 * time * grid.v.step();
             }
             assert!((count(&drifted.values) - expected).abs() < 1e-13, "{ends:?}, {cells} cells, {time}");

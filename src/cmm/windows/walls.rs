@@ -9,10 +9,11 @@ use super::kinetic::KineticStream;
 use super::margins::Margins;
 use super::streams::species_totals;
 use crate::cmm::species::{Arrivals, Spec};
-use crate::engine::{Drift, Exposure, Origin};
+use crate::engine::{Column, Drift, Exposure, Origin};
 use crate::error::{Error, Result};
 use crate::formula::{Inputs, Quantity, Variable};
-use crate::grid::max_abs;
+use crate::grid::{Axis, Boundary, max_abs};
+use crate::interpolation::{Slopes, cubics};
 use crate::physics::{Budget, Channel, Field};
 use crate::solver::MomentProfile;
 use crate::text::short;
@@ -87,6 +88,52 @@ impl Beam {
             "`{key}` gives f = {f} at x = {x}, v = {v}, t = {t}: it must be finite and not negative"
         )))
     }
+
+    /// The beam as it enters during a drift, on the nodes of `v`: the mean of f, and its rise from start to end.
+    ///
+    /// Kicks run ahead of the time and then fall behind it, so every velocity on the grid is off by a lead, which is
+    /// the acceleration times that difference. `leads` has it at the drift's start and at its end. What enters must be
+    /// off by as much, or the kicks would spread its velocities by aΔt/6, and too many would pass a barrier.
+    fn during_drift(&self, v: &Axis, leads: [f64; 2]) -> Vec<[f64; 2]> {
+        let count = self.f.len();
+        let flux = |f: &dyn Fn(usize) -> f64| (0..count).map(|j| v.node(self.first_row + j).abs() * f(j)).sum::<f64>();
+        let (given_flux, density) = (flux(&|j| self.f[j]), self.f.iter().sum::<f64>());
+        let unshifted = || self.f.iter().map(|&f| [f, 0.0]).collect();
+        if count < 2 || given_flux <= 0.0 || density <= 0.0 || leads == [0.0; 2] {
+            return unshifted();
+        }
+        // A slow beam must not be turned around.
+        let scale = (0.5 * given_flux / density / max_abs(leads)).min(1.0) / v.step();
+        let rows = Axis { start: 0.0, length: (count - 1) as f64, cells: count - 1, boundary: Boundary::Bounded };
+        let cubics = cubics(&rows, &self.f, Slopes::Positive);
+        // At Gauss's two times in the drift.
+        let [early, late] = [-1.0, 1.0].map(|sign| {
+            let lead = scale * (leads[0] + (leads[1] - leads[0]) * (0.5 + sign / 12_f64.sqrt()));
+            let at = |j: usize| {
+                let position = (j as f64 - lead).clamp(0.0, rows.length);
+                let cell = (position as usize).min(rows.cells - 1);
+                cubics[cell].iter().rev().fold(0.0, |sum, coefficient| sum * (position - cell as f64) + coefficient)
+            };
+            (0..count).map(at).collect::<Vec<f64>>()
+        });
+        // The number that enters stays exactly what the wall gives.
+        let shifted_flux = flux(&|j| early[j] + late[j]);
+        if shifted_flux <= 0.0 {
+            return unshifted();
+        }
+        let line = |(early, late): (&f64, &f64)| [early + late, 12_f64.sqrt() * (late - early)];
+        early.iter().zip(&late).map(line).map(|line| line.map(|f| f * given_flux / shifted_flux)).collect()
+    }
+}
+
+/// The flux of the true v², which is (v − lead)², that `f` brings in. See [`Beam::during_drift`] for `f` and `leads`.
+fn flux_of_square_speed(v: &Axis, first_row: usize, f: &[[f64; 2]], leads: [f64; 2]) -> f64 {
+    let (middle, change) = (0.5 * (leads[0] + leads[1]), leads[1] - leads[0]);
+    let in_row = |(&[mean, rise], row): (&[f64; 2], usize)| {
+        let speed = v.node(row) - middle;
+        v.node(row).abs() * (mean * (speed * speed + change * change / 12.0) - rise * speed * change / 6.0)
+    };
+    f.iter().zip(first_row..).map(in_row).sum::<f64>() * v.step()
 }
 
 impl Strikes {
@@ -178,11 +225,20 @@ impl Walls {
             let (margins, unit) = (&self.margins[index], stream.spec.layout.unit);
             for side in 0..2 {
                 let entering = Beam::entering(&stream.spec, side, t, &fluxes[side])?;
-                entering.iter().for_each(|beam| margins.admit(drifted, side, beam.first_row, &beam.f, 1.0 / unit));
-                let (struck, entered) = (rates[index][side], entering.map_or([0.0; 2], |beam| beam.rates));
+                let (struck, mut entered) = (rates[index][side], [0.0; 2]);
+                let (acceleration, leads) = self.leads(stream, side, later_parts);
+                if let Some(beam) = entering {
+                    let v = stream.spec.layout.base.v;
+                    let f = beam.during_drift(&v, leads);
+                    margins.admit(drifted, side, beam.first_row, &f, 1.0 / unit);
+                    entered = [beam.rates[0], flux_of_square_speed(&v, beam.first_row, &f, leads)];
+                }
+                // The leads make the v² of what strikes too large, by (aΔt)²/12 in the mean over a step.
+                let excess = (acceleration * 2.0 * self.part * self.parts as f64).powi(2) / 12.0;
+                let leaving = [struck[0], struck[1] - excess * struck[0]];
                 for k in 0..2 {
                     self.struck[index][side][k] += self.part * struck[k];
-                    self.left[index][side][k] += self.part * (struck[k] - entered[k]);
+                    self.left[index][side][k] += self.part * (leaving[k] - entered[k]);
                 }
                 field.collected[side] += stream.spec.stream.charge * self.part * (struck[0] - entered[0]);
             }
@@ -193,17 +249,25 @@ impl Walls {
         Ok(())
     }
 
+    /// The acceleration of `stream` at an end, and how far the kicks have taken its velocities there ahead of the true
+    /// ones, when the part of a drift with `later_parts` after it starts and when it ends.
+    fn leads(&self, stream: &KineticStream, side: usize, later_parts: usize) -> (f64, [f64; 2]) {
+        let Some(kick) = stream.steps.kicks.last() else { return (0.0, [0.0; 2]) };
+        let (pushes, [before, after]) = (&kick.columns[Column::Push as usize], kick.parts);
+        let acceleration = pushes[side * (pushes.len() - 1)] / (before + after);
+        let lead = |parts_left: usize| acceleration * (after - (self.parts - parts_left) as f64 * self.part);
+        (acceleration, [later_parts + 1, later_parts].map(lead))
+    }
+
     /// What the particles have brought in since the field was `before`. It is now `after`.
-    /// They cross in straight drifts, with a v² that is (aΔt)²/12 too large in the mean.
     pub fn gained(&mut self, specs: &[&Spec], before: &Field, after: &Field) -> Budget {
-        let (mut budget, dt) = (Budget::default(), 2.0 * self.part * self.parts as f64);
+        let mut budget = Budget::default();
         for (spec, left) in specs.iter().zip(&mut self.left) {
             for (side, [number, in_x]) in std::mem::take(left).into_iter().enumerate() {
-                let [potential, e_field] = [0, 1].map(|k| 0.5 * (before.at_end(side)[k] + after.at_end(side)[k]));
-                let excess = (spec.stream.charge / spec.stream.mass * e_field * dt).powi(2) / 12.0;
+                let potential = 0.5 * (before.at_end(side)[0] + after.at_end(side)[0]);
                 let node = side * (after.potential.len() - 1);
                 let in_y = 0.5 * (spec.square_in_y(before, node) + spec.square_in_y(after, node));
-                let arrivals = Arrivals { number: -number, square_speed: number * (excess - in_y) - in_x, potential };
+                let arrivals = Arrivals { number: -number, square_speed: -number * in_y - in_x, potential };
                 budget.add(Channel::ENDS[side], arrivals.worth(spec));
             }
         }
