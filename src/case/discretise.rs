@@ -4,11 +4,13 @@ use super::choices::{Regime, Scheme, Splitting, Stepping};
 use super::discretisation::{Discretisation, Obstacle};
 use super::entry::Entry;
 use super::jumps::{initial_moments, jump_nodes};
+use super::scales::SHEATH_WAVENUMBER;
 use super::{Case, Numerics};
-use crate::engine::{Layout, MAX_CELLS, Sources};
+use crate::engine::{Layout, MAX_CELLS, Precision, Sources};
 use crate::error::{Result, refuse};
 use crate::grid::{Axis, Boundary, End, Grid, max_abs};
-use crate::physics::{Channel, Form};
+use crate::physics::{Channel, Condition, Form};
+use crate::text::short;
 
 /// f is scaled by a power of two if its peak is outside this range, since kernels square f, and put a floor under a
 /// Maxwellian at 1e-22 of its peak.
@@ -24,6 +26,14 @@ const STIFF_BRIEFLY: [f64; 3] = [1.0, 0.5, 0.3];
 /// They are fitted to `bump_on_tail` and `landau`.
 const CHIN_ERROR_OF_WAVES: f64 = 1e-3;
 const CHIN_ERROR_OF_COLLISIONS: f64 = 4e-3;
+/// A backward kick of Blanes and Moan's splitting multiplies what collisions damp by exp(0.039·νΔt). These are the
+/// greatest νΔt at which `landau` survives that: with BGK collisions, with a Krook rate that jumps in x, and with a
+/// smooth Krook rate. Dougherty collisions have no limit, since they act once for all the kicks of a step.
+const REVERSIBLE_BGK: f64 = 16.0;
+const REVERSIBLE_SHARP_KROOK: f64 = 50.0;
+const REVERSIBLE_SMOOTH_KROOK: f64 = 200.0;
+/// The most that round-off may move a wall's potential, over Tₑ: a hundredth of the drop across a sheath.
+const ROUND_OFF_AT_A_WALL: f64 = 0.03;
 
 impl Case {
     /// The same case, with each species discretised as suits the present grids and step.
@@ -56,6 +66,22 @@ impl Case {
             Stepping::OnBases => Discretisation::OnGrid(Obstacle::Walls),
             Stepping::OnStepGrids => Discretisation::Mapped,
         };
+    }
+
+    /// Takes f64 if the case leaves the precision open, and f32 would spoil the potential of an end where E is given.
+    /// The density of a uniform plasma rounds alike at every node, and a net charge δ·n moves that end by δ·Tₑ·(L/λ_D)²/2.
+    /// A second potential, a second E and Boltzmann electrons each hold the end in place.
+    pub(super) fn suit_precision(&mut self) {
+        let Some(field) = self.field.as_ref().filter(|field| field.model.electron_temperature().is_none()) else {
+            return;
+        };
+        let has_free_end = field.ends().filter(|end| matches!(end, Condition::Potential(_))).count() == 1;
+        let debye_lengths = self.x.length * self.scales.sheath_wavenumber / SHEATH_WAVENUMBER;
+        let shift = 0.5 * self.numerics.precision.epsilon() * debye_lengths.powi(2);
+        if has_free_end && shift > ROUND_OFF_AT_A_WALL && !self.sets_precision() {
+            self.numerics.precision = Precision::F64;
+            self.raised.push(format!("f64 for the potential across {debye_lengths:.0} Debye lengths"));
+        }
     }
 
     /// The fluid regime is for collisions that leave nothing finer than the map grid but shocks. They must do so for
@@ -128,6 +154,7 @@ impl Case {
 
     /// The splitting that the case names, or else Chin's, unless its error would be more than a tenth of a window's.
     /// Walls cannot run backward, and light needs the true densities at each stage, so they always take Chin's.
+    /// Sources and stiff collisions are not run backward either, unless the case asks for it.
     pub(crate) fn splitting(&self) -> Splitting {
         if !self.x.is_periodic() || self.light.is_some() {
             return Splitting::Chin;
@@ -137,7 +164,11 @@ impl Case {
         let rate = max_abs(scales.species.iter().map(|scales| scales.bgk_rate).filter(|rate| rate * dt <= 1.0 + 1e-9));
         let error =
             CHIN_ERROR_OF_WAVES * (scales.frequency * dt).powi(4) + CHIN_ERROR_OF_COLLISIONS * (rate * dt).powi(2);
-        let takes_chin = error <= 0.1 * numerics.remap_tol.min(1e-4) || self.has_term(Form::Exchange(Channel::Source));
+        let is_stiff = self.species.iter().zip(&scales.species).any(|(species, scales)| {
+            species.discretisation.is_split() && (scales.decay_rate() + scales.diffusion_rate) * dt > 1.0 + 1e-9
+        });
+        let takes_chin =
+            error <= 0.1 * numerics.remap_tol.min(1e-4) || is_stiff || self.has_term(Form::Exchange(Channel::Source));
         numerics.splitting.unwrap_or(if takes_chin { Splitting::Chin } else { Splitting::BlanesMoan })
     }
 
@@ -166,7 +197,31 @@ impl Case {
             _ if self.numerics.regime == Some(Regime::Fluid) => self.check_needs_no_windows("regime")?,
             Stepping::OnStepGrids | Stepping::OnBases => {}
         }
-        self.check_contradictions()
+        self.check_contradictions()?;
+        self.check_backward_kicks()
+    }
+
+    /// Refuses Blanes and Moan's splitting if the case names it, and its backward kicks would blow a species up.
+    fn check_backward_kicks(&self) -> Result<()> {
+        let Numerics { splitting, stepping, dt, snapshot_every, .. } = self.numerics;
+        if splitting != Some(Splitting::BlanesMoan) || !stepping.in_windows() || !self.x.is_periodic() {
+            return Ok(());
+        }
+        let kinetic = (0..self.species.len()).filter(|&index| self.suitable_regime(index) == Regime::Kinetic);
+        let longest_step = |index: usize| {
+            let scales = &self.scales.species[index];
+            let for_krook = if scales.has_sharp_terms { REVERSIBLE_SHARP_KROOK } else { REVERSIBLE_SMOOTH_KROOK };
+            (REVERSIBLE_BGK / scales.bgk_rate).min(for_krook / scales.exchange_rate)
+        };
+        let longest = kinetic.map(longest_step).fold(f64::INFINITY, f64::min);
+        if dt.min(snapshot_every) <= longest * (1.0 + 1e-9) {
+            return Ok(());
+        }
+        let fault = format!(
+            "\"blanes_moan\" runs backward in time, and collisions as stiff as these then blow up: use \"auto\", or a --dt under {}",
+            short(longest)
+        );
+        self.refuse("splitting", &fault)
     }
 
     /// Points at a `key` of `[numerics]`.

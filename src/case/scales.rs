@@ -11,7 +11,7 @@ use crate::grid::{End, max_abs};
 use crate::physics::{Condition, Drive, Electrostatics, Light};
 
 /// A sheath is as hard to resolve as a wave with this k·λ_D.
-const SHEATH_WAVENUMBER: f64 = 3.0;
+pub(super) const SHEATH_WAVENUMBER: f64 = 3.0;
 /// A random drive is taken to have frequencies up to this over its correlation time.
 const RANDOM_BANDWIDTH: f64 = 7.0;
 /// The ripple that light makes in the density counts for a quarter, as e_pot goes with the fourth power of the light.

@@ -57,6 +57,7 @@ pub fn read(mut document: Document) -> Result<Case> {
     document.attachments = files.map(|file| (file.path.clone(), file.bytes.clone())).collect();
     let mut case = Case { document, field, drive, light, x, species, scales, numerics, raised };
     case.cut_grids();
+    case.suit_precision();
     case.check_settings()?;
     Ok(case.discretised())
 }

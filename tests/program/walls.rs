@@ -81,6 +81,55 @@ fn a_floating_wall_charges_until_it_draws_no_current() {
     assert_near(held, last("particles_electron") - last("particles_ion"), 1e-4);
 }
 
+/// A plasma between two absorbing walls, with 6 cells to a Debye length.
+fn write_slab(lab: &Lab) {
+    let species = |name: &str, charge: i32, mass: i32| {
+        format!(
+            "[[species]]\nname = '{name}'\ncharge = {charge}\nmass = {mass}\nv = ['-8/sqrt({mass})', '8/sqrt({mass})']\n\
+             initial.f = 'maxwellian(1, 0, 1/{mass})'\n"
+        )
+    };
+    let rest = "[domain]\nx = [0, 256]\nboundary = 'absorbing'\n\
+                [numerics]\nt_end = 5\ndt = 0.25\ngrid = '256x32'\nsample = '1536x96'\nbase = '1536x96'\nestimate = false";
+    lab.write("slab.toml", species("electron", -1, 1) + &species("ion", 1, 1836) + rest);
+}
+
+/// The potential of the left end less that of the right, at each record.
+fn voltages(lab: &Lab, run: &str) -> Vec<f64> {
+    let [x, potential] = ["x", "potential"].map(|name| lab.variable(&format!("{run}/fields.nc"), name));
+    potential.chunks(x.len()).map(|record| record[0] - record[x.len() - 1]).collect()
+}
+
+#[test]
+fn a_floating_wall_far_from_a_grounded_one_stays_at_zero_in_a_symmetric_plasma() {
+    let lab = Lab::new();
+    write_slab(&lab);
+    let greatest = |side: &str, options: &str| {
+        lab.run("run", &format!("--case slab.toml --set field.{side}.surface_charge=0 --no-plots {options}"));
+        let found = voltages(&lab, "run");
+        max_difference(&found, &vec![0.0; found.len()])
+    };
+    for side in ["left", "right"] {
+        assert_below(greatest(side, "--device cpu --precision f64"), 1.5e-4, side);
+    }
+    for device in devices() {
+        assert_below(greatest("left", &format!("--device {device}")), 1e-2, &device);
+    }
+    // In f32, round-off alone would move a wall that is this far away by Tₑ/10.
+    assert_below(greatest("left", "--device cpu --set domain.x=[0,2560] --t-end 0.5"), 6e-4, "a long box");
+}
+
+#[test]
+fn a_given_field_at_a_reflecting_end_gives_the_voltage_of_a_finer_run() {
+    let lab = Lab::new();
+    write_slab(&lab);
+    let line =
+        "--case slab.toml --set boundary=[reflecting,absorbing] --set field.left.e_field=0.05 --no-plots --device cpu";
+    lab.run("run", line);
+    lab.run("fine", &format!("{line} --set base=4608x96 --dt 0.125 --fields-every 0.25"));
+    assert_below(max_difference(&voltages(&lab, "run"), &voltages(&lab, "fine")), 6e-3, "the voltage");
+}
+
 #[test]
 fn boltzmann_electrons_in_si_units_give_the_sheath_of_scaled_ones() {
     let lab = Lab::new();

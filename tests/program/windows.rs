@@ -178,3 +178,34 @@ fn what_windows_cannot_do_is_refused() {
     lab.fails("--case landau --set splitting=strang", 2, &["chin", "blanes_moan"]);
     lab.fails("--case landau --set base=4", 2, &["base", "8"]);
 }
+
+#[test]
+fn stiff_collisions_run_backward_only_on_request_and_only_where_they_can() {
+    let lab = Lab::new();
+    let line = "--case landau --set regime=kinetic --dt 0.4 --grid 32x64 --sample 64x128 --t-end 2 --device cpu --no-plots --no-estimate";
+    let e_pot = |options: String| {
+        lab.run("run", &format!("{line} {options}"));
+        lab.column("run/diagnostics.csv", "e_pot")
+    };
+    let [bgk, krook, dougherty] =
+        ["--kn 1e-3", "--kn inf --set collisions.krook.rate=1e3", "--kn inf --set collisions.dougherty.rate=1e3"];
+    for collisions in [bgk, krook, dougherty] {
+        assert_eq!(e_pot(collisions.to_owned()), e_pot(format!("{collisions} --set splitting=chin")), "{collisions}");
+    }
+    for collisions in [bgk, krook] {
+        lab.fails(
+            &format!("{line} {collisions} --set splitting=blanes_moan"),
+            2,
+            &["backward", "stiff", "auto", "--dt"],
+        );
+    }
+    for collisions in ["--kn 0.1", "--kn inf --set collisions.krook.rate=100", dougherty] {
+        let [chin, named] = ["chin", "blanes_moan"].map(|name| e_pot(format!("{collisions} --set splitting={name}")));
+        assert_below(max_difference(&chin, &named) / chin[0], 1e-3, collisions);
+    }
+    // A fluid takes no kicks.
+    lab.run(
+        "fluid",
+        &format!("{} {bgk} --set splitting=blanes_moan", line.replace("regime=kinetic --dt 0.4", "regime=auto")),
+    );
+}
