@@ -3,14 +3,13 @@
 use super::choices::{Regime, Scheme, Splitting, Stepping};
 use super::discretisation::{Discretisation, Obstacle};
 use super::entry::Entry;
-use super::jumps::{initial_moments, jump_nodes};
+use super::jumps::{initial_moments, is_supersonic, jump_nodes};
 use super::scales::SHEATH_WAVENUMBER;
 use super::{Case, Numerics};
 use crate::engine::{Layout, MAX_CELLS, Precision, Sources};
 use crate::error::{Result, refuse};
 use crate::grid::{Axis, Boundary, End, Grid, max_abs};
 use crate::physics::{Channel, Condition, Form};
-use crate::text::short;
 
 /// f is scaled by a power of two if its peak is outside this range, since kernels square f, and put a floor under a
 /// Maxwellian at 1e-22 of its peak.
@@ -26,12 +25,6 @@ const STIFF_BRIEFLY: [f64; 3] = [1.0, 0.5, 0.3];
 /// They are fitted to `bump_on_tail` and `landau`.
 const CHIN_ERROR_OF_WAVES: f64 = 1e-3;
 const CHIN_ERROR_OF_COLLISIONS: f64 = 4e-3;
-/// A backward kick of Blanes and Moan's splitting multiplies what collisions damp by exp(0.039·νΔt). These are the
-/// greatest νΔt at which `landau` survives that: with BGK collisions, with a Krook rate that jumps in x, and with a
-/// smooth Krook rate. Dougherty collisions have no limit, since they act once for all the kicks of a step.
-const REVERSIBLE_BGK: f64 = 16.0;
-const REVERSIBLE_SHARP_KROOK: f64 = 50.0;
-const REVERSIBLE_SMOOTH_KROOK: f64 = 200.0;
 /// The most that round-off may move a wall's potential, over Tₑ: a hundredth of the drop across a sheath.
 const ROUND_OFF_AT_A_WALL: f64 = 0.03;
 
@@ -111,8 +104,9 @@ impl Case {
         let moments = initial_moments(&species.initial, &probe);
         let [_, _, temperature] = moments.mean();
         let free_path = temperature.max(0.0).sqrt() / (bgk_rate * species.map.x.step());
-        let has_jump = !jump_nodes(&moments, &probe).is_empty();
-        free_path > 0.0 && free_path < if has_jump { SHORTEST_FREE_PATH_AT_A_JUMP } else { SHORTEST_FREE_PATH }
+        let has_shock =
+            !jump_nodes(&moments, &probe).is_empty() || !self.feels_field(species) && is_supersonic(&moments);
+        free_path > 0.0 && free_path < if has_shock { SHORTEST_FREE_PATH_AT_A_JUMP } else { SHORTEST_FREE_PATH }
     }
 
     /// Whether the run steps in windows. If all its species are fluids, it has no need to.
@@ -197,31 +191,7 @@ impl Case {
             _ if self.numerics.regime == Some(Regime::Fluid) => self.check_needs_no_windows("regime")?,
             Stepping::OnStepGrids | Stepping::OnBases => {}
         }
-        self.check_contradictions()?;
-        self.check_backward_kicks()
-    }
-
-    /// Refuses Blanes and Moan's splitting if the case names it, and its backward kicks would blow a species up.
-    fn check_backward_kicks(&self) -> Result<()> {
-        let Numerics { splitting, stepping, dt, snapshot_every, .. } = self.numerics;
-        if splitting != Some(Splitting::BlanesMoan) || !stepping.in_windows() || !self.x.is_periodic() {
-            return Ok(());
-        }
-        let kinetic = (0..self.species.len()).filter(|&index| self.suitable_regime(index) == Regime::Kinetic);
-        let longest_step = |index: usize| {
-            let scales = &self.scales.species[index];
-            let for_krook = if scales.has_sharp_terms { REVERSIBLE_SHARP_KROOK } else { REVERSIBLE_SMOOTH_KROOK };
-            (REVERSIBLE_BGK / scales.bgk_rate).min(for_krook / scales.exchange_rate)
-        };
-        let longest = kinetic.map(longest_step).fold(f64::INFINITY, f64::min);
-        if dt.min(snapshot_every) <= longest * (1.0 + 1e-9) {
-            return Ok(());
-        }
-        let fault = format!(
-            "\"blanes_moan\" runs backward in time, and collisions as stiff as these then blow up: use \"auto\", or a --dt under {}",
-            short(longest)
-        );
-        self.refuse("splitting", &fault)
+        self.check_contradictions()
     }
 
     /// Points at a `key` of `[numerics]`.

@@ -81,7 +81,7 @@ pub fn checkpoint(version: u32, header: &mut Value, case: &Case, checksums: &[u3
             add(header.pointer_mut(distance), json!({"neutrals": []}));
         }
         let track = json!({"peak": 0.0, "greatest": 0.0, "stairs": [], "last_time": 0.0, "growth": [0.0, 0.0]});
-        let echoes = json!({"foreseen": 0.0, "densities": [], "e_pot": track});
+        let echoes = json!({"looked": 0.0, "densities": [], "e_pot": []});
         add(
             header.pointer_mut("/gauge/0/tally"),
             json!({"echoes": echoes, "echoes_of_twin": echoes, "echoes_in_e_pot": track}),

@@ -180,7 +180,7 @@ fn what_windows_cannot_do_is_refused() {
 }
 
 #[test]
-fn stiff_collisions_run_backward_only_on_request_and_only_where_they_can() {
+fn stiff_collisions_run_backward_only_on_request() {
     let lab = Lab::new();
     let line = "--case landau --set regime=kinetic --dt 0.4 --grid 32x64 --sample 64x128 --t-end 2 --device cpu --no-plots --no-estimate";
     let e_pot = |options: String| {
@@ -192,20 +192,8 @@ fn stiff_collisions_run_backward_only_on_request_and_only_where_they_can() {
     for collisions in [bgk, krook, dougherty] {
         assert_eq!(e_pot(collisions.to_owned()), e_pot(format!("{collisions} --set splitting=chin")), "{collisions}");
     }
-    for collisions in [bgk, krook] {
-        lab.fails(
-            &format!("{line} {collisions} --set splitting=blanes_moan"),
-            2,
-            &["backward", "stiff", "auto", "--dt"],
-        );
-    }
     for collisions in ["--kn 0.1", "--kn inf --set collisions.krook.rate=100", dougherty] {
         let [chin, named] = ["chin", "blanes_moan"].map(|name| e_pot(format!("{collisions} --set splitting={name}")));
         assert_below(max_difference(&chin, &named) / chin[0], 1e-3, collisions);
     }
-    // A fluid takes no kicks.
-    lab.run(
-        "fluid",
-        &format!("{} {bgk} --set splitting=blanes_moan", line.replace("regime=kinetic --dt 0.4", "regime=auto")),
-    );
 }

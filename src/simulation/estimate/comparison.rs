@@ -23,14 +23,14 @@ const LATE: f64 = 0.75;
 /// The u and T of a gas that has all but left are weighted as if this share of it were still there.
 const LEAST_MASS: f64 = 0.1;
 /// A moment is a by-product if it varies less than this share as much as the liveliest moment of its species.
-const BY_PRODUCT: f64 = 0.1;
+const BY_PRODUCT: f64 = 1.0 / 3.0;
 
 /// Which errors count.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Strictness {
     AllErrors,
-    /// What a run is refined for unasked. A by-product is judged against its species' liveliest moment. The error of a
-    /// flux through an end is a mean over time, so the step or two in which a front strikes a wall count for little.
+    /// What a run is refined for unasked. Errors are means over the run and over its late part, so the few steps in
+    /// which a front strikes a wall count for little. A by-product is judged against its species' liveliest moment.
     WhatMatters,
 }
 
@@ -86,30 +86,41 @@ impl Comparison {
     pub fn distance(&self, case: &Case, observable: Observable, strictness: Strictness, t: f64) -> f64 {
         let history = self.history(case, observable);
         let (whole, peak) = (self.scale(case, observable, strictness), history.size_after(-1.0));
-        let begun = &history.spans[..history.spans.len().min(history.spans.partition_point(|span| span.end < t) + 1)];
         let late_from = LATE * history.last().end;
-        let late = &begun[begun.partition_point(|span| span.end <= late_from)..];
         let late_size = history.size_after(late_from);
-        let late_scale = || {
-            late_size.max(floors::of_late_flux(case, observable) * peak).max(self.floor(case, observable, strictness))
+        let late_scale = match observable {
+            Observable::Species(_, Reading::HeatFlux | Reading::ParticleFlux(_) | Reading::EnergyFlux(_)) => {
+                let died_away = floors::of_late_flux(case, observable) * peak;
+                max_abs([late_size, died_away, self.floor(case, observable, strictness)])
+            }
+            _ => whole,
         };
-        let worst = |spans: &[Span], scale: f64| max_abs(spans.iter().map(|span| share(span.gap, scale)));
-        let distance = match (observable, strictness) {
-            (Observable::Species(_, Reading::U | Reading::Temperature), _) => {
-                max_abs(begun.iter().map(|span| share(span.gap, whole * span.size.max(LEAST_MASS * peak))))
+        // Over the spans that end after `from`, in which the quantity has this `size` and this `scale`.
+        let over = |(from, size, scale): (f64, f64, f64)| {
+            let all = || history.timed_spans().filter(move |(_, span)| span.end > from);
+            let begun = || all().take_while(|&(start, _)| start < t);
+            let distance = |span: &Span| match observable {
+                Observable::Species(_, Reading::U | Reading::Temperature) => {
+                    share(span.gap, scale * span.size.max(LEAST_MASS * peak))
+                }
+                _ => share(span.gap, scale),
+            };
+            match (strictness, observable) {
+                (Strictness::AllErrors, _) => max_abs(begun().map(|(_, span)| distance(span))),
+                (
+                    Strictness::WhatMatters,
+                    Observable::Species(_, Reading::ParticleFlux(_) | Reading::EnergyFlux(_)),
+                ) => {
+                    let excess: f64 = begun().map(|(_, span)| span.weighted[0]).sum();
+                    share(excess.abs(), all().map(|(_, span)| span.weighted[1]).sum()) * share(size, scale)
+                }
+                (Strictness::WhatMatters, _) => {
+                    let sum = begun().map(|(start, span)| (span.end - start) * distance(span).min(1.0)).sum();
+                    share(sum, all().map(|(start, span)| span.end - start).sum())
+                }
             }
-            (Observable::Species(_, Reading::ParticleFlux(_) | Reading::EnergyFlux(_)), Strictness::WhatMatters) => {
-                let sum = |spans: &[Span], index: usize| spans.iter().map(|span| span.weighted[index]).sum::<f64>();
-                let all_late = &history.spans[history.spans.partition_point(|span| span.end <= late_from)..];
-                let in_all = share(sum(begun, 0), sum(&history.spans, 1)) * share(peak, whole);
-                in_all.max(share(sum(late, 0), sum(all_late, 1)) * share(late_size, late_scale()))
-            }
-            (Observable::Species(_, Reading::HeatFlux | Reading::ParticleFlux(_) | Reading::EnergyFlux(_)), _) => {
-                worst(begun, whole).max(worst(late, late_scale()))
-            }
-            _ => worst(begun, whole),
         };
-        distance.min(1.0)
+        max_abs([(-1.0, peak, whole), (late_from, late_size, late_scale)].map(over)).min(1.0)
     }
 
     /// What the differences in a quantity are shares of.

@@ -48,8 +48,9 @@ pub fn add_numbers(history: &mut History, observable: Observable, t: f64, values
         _ => [0, 1].map(|side| last.totals[side] + (t - last.end) * values[side]),
     };
     history.widen([values[0]]);
-    let (gap, size) = ((values[0] - values[1]).abs(), values[0].abs());
-    history.add(Span { end: t, gap, size, totals, weighted: [gap, size].map(|factor| (t - last.end) * size * factor) });
+    let [value, excess] = [values[0], values[0] - values[1]];
+    let weighted = [excess, value].map(|factor| (t - last.end) * value * factor);
+    history.add(Span { end: t, gap: excess.abs(), size: value.abs(), totals, weighted });
 }
 
 pub fn add_field(history: &mut History, field: FieldProfile, states: [&Observation; 2]) {

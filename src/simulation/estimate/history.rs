@@ -25,8 +25,8 @@ pub struct Span {
     pub size: f64,
     /// The integrals over time of the run's value and of the twin's, from t = 0 to `end`. A profile has none.
     pub totals: [f64; 2],
-    /// The integrals over the span of |g|·gap and of g², where g is the run's value. Their ratio is the gap as a share
-    /// of g, weighted towards the times when g is large. A profile has none.
+    /// The integrals over the span of g·(g − the twin's g) and of g², where g is the run's value. Their ratio is the
+    /// share by which g is too large, weighted towards the times when it is large. A profile has none.
     pub weighted: [f64; 2],
 }
 
@@ -80,6 +80,11 @@ impl History {
 
     pub fn last(&self) -> Span {
         self.spans.last().copied().unwrap_or_default()
+    }
+
+    /// Each span, with the time at which it starts.
+    pub fn timed_spans(&self) -> impl Iterator<Item = (f64, &Span)> {
+        std::iter::once(0.0).chain(self.spans.iter().map(|span| span.end)).zip(&self.spans)
     }
 
     /// The greatest size in the spans that end after `t`.

@@ -27,7 +27,7 @@ pub use gaps::State;
 pub use history::Mean;
 pub use light::light_of_round_off;
 use serde::{Deserialize, Serialize};
-pub use track::Track;
+use track::Track;
 use twin::{Dimension, SavedTwin, Twin, TwinChain};
 pub use twin::{TwinChains, TwinSettings};
 use unseen::InTime;
@@ -124,7 +124,7 @@ impl Estimator {
         let ErrorTally { t, to_twin, in_windows, unseen_in_time, comparison, echoes, echoes_in_e_pot, .. } =
             &mut self.tally;
         if comparison.is_some() {
-            echoes.look(case, solver)?;
+            echoes.look(case, solver, now)?;
         }
         let run = solver.observation();
         // A field that lacks δE has an energy that is off by up to 2E·δE + δE².
@@ -142,7 +142,7 @@ impl Estimator {
         if now.is_at_stop() {
             comparison.add_snapshot(case, [(case, solver), (&twin.case, twin.solver.as_mut())])?;
         }
-        self.tally.echoes_of_twin.look(&twin.case, twin.solver.as_mut())
+        self.tally.echoes_of_twin.look(&twin.case, twin.solver.as_mut(), now)
     }
 
     /// The twin has just come to the time of `run`, or has blown up on the way.

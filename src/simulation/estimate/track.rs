@@ -34,12 +34,6 @@ impl Track {
         self.last_time = t;
     }
 
-    /// Adds a difference that there is not before `t`.
-    pub fn add_at(&mut self, t: f64, difference: f64) {
-        self.last_time = t;
-        self.add(t, difference);
-    }
-
     pub fn greatest_until(&self, t: f64) -> f64 {
         let reached = self.stairs.partition_point(|&[time, _]| time < t);
         self.stairs[..reached].last().map_or(0.0, |[_, stair]| self.greatest.min(STAIR * stair))

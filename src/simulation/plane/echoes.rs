@@ -17,7 +17,7 @@ use crate::engine::Origin;
 use crate::error::Result;
 use crate::grid::{Frame, max_abs};
 use crate::interpolation::{spectrum, transform};
-use crate::simulation::estimate::Track;
+use crate::schedule::Interval;
 use crate::solver::Solver;
 
 /// The chain is sampled on frames that have these many more columns and rows than the waves need, as shares. Finer
@@ -28,16 +28,36 @@ const FAINT: f64 = 1e-3;
 const MOST_POINTS: usize = 1 << 16;
 /// A look costs more as the chain grows, so late in a long run the looks are at least this share of the time apart.
 const LEAST_SPACING: f64 = 1.0 / 32.0;
+/// A wave that traps particles unwinds their filaments sooner than free streaming would. So a snapshot has a look after
+/// only this share of the usual time, to see what is missing by then.
+const AT_SNAPSHOTS: f64 = 0.25;
 
 /// What the base has missed, or will miss by the next look.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Echoes {
-    /// The time up to which echoes have been looked for.
-    foreseen: f64,
+    /// The time of the last look.
+    looked: f64,
     /// For each species, the amplitude of the wave in its density.
-    densities: Vec<Track>,
+    densities: Vec<Arrivals>,
     /// The energy of that wave's field.
-    e_pot: Track,
+    e_pot: Arrivals,
+}
+
+/// The times and the sizes of the echoes that are each the greatest up to their time.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+struct Arrivals(Vec<[f64; 2]>);
+
+impl Arrivals {
+    fn add(&mut self, arrival: f64, size: f64) {
+        if size > self.until(arrival) {
+            self.0.retain(|&[time, known]| time < arrival || known > size);
+            self.0.push([arrival, size]);
+        }
+    }
+
+    fn until(&self, t: f64) -> f64 {
+        max_abs(self.0.iter().filter(|[arrival, _]| *arrival <= t).map(|&[_, size]| size))
+    }
 }
 
 /// A wave that comes back to the density.
@@ -61,47 +81,43 @@ fn can_echo(case: &Case, species: &Species) -> bool {
 
 impl Echoes {
     pub fn new(case: &Case) -> Self {
-        Self { foreseen: 0.0, densities: vec![Track::default(); case.species.len()], e_pot: Track::default() }
+        Self { looked: 0.0, densities: vec![Arrivals::default(); case.species.len()], e_pot: Arrivals::default() }
     }
 
-    /// Looks for echoes, if that is due and `solver` is between two windows. `case` is the solver's own.
-    pub fn look(&mut self, case: &Case, solver: &mut dyn Solver) -> Result<()> {
+    /// Looks for echoes, if that is due at `now` and `solver` is between two windows. `case` is the solver's own.
+    pub fn look(&mut self, case: &Case, solver: &mut dyn Solver, now: Interval) -> Result<()> {
         let (t, winding_time) = (solver.observation().t, winding_time(case));
-        if t < self.foreseen.max(winding_time) {
+        let spacing = winding_time.max(LEAST_SPACING * t);
+        if t < winding_time || t < self.looked + if now.is_at_stop() { AT_SNAPSHOTS } else { 1.0 } * spacing {
             return Ok(());
         }
-        let horizon = [self.foreseen.max(winding_time), t + winding_time.max(LEAST_SPACING * t)];
-        let mut energies = Vec::new();
+        let permittivity = case.field.as_ref().map_or(f64::INFINITY, |field| field.permittivity);
         for (index, species) in case.species.iter().enumerate().filter(|(_, species)| can_echo(case, species)) {
             let Some(base) = solver.smooth(index)? else { return Ok(()) };
-            let mut echoes = missed(case, index, solver, &Origin::table(species.base, &base.values), horizon)?;
-            echoes.sort_by(|a, b| a.arrival.total_cmp(&b.arrival));
-            let permittivity = case.field.as_ref().map_or(f64::INFINITY, |field| field.permittivity);
-            for Echo { arrival, wavenumber, amplitude } in echoes {
-                self.densities[index].add_at(arrival, amplitude);
-                energies.push([
+            let (base, horizon) = (Origin::table(species.base, &base.values), [self.looked, t + spacing]);
+            for Echo { arrival, wavenumber, amplitude } in missed(case, index, solver, &base, horizon)? {
+                self.densities[index].add(arrival, amplitude);
+                self.e_pot.add(
                     arrival,
                     0.25 * case.x.length * (species.charge * amplitude / wavenumber).powi(2) / permittivity,
-                ]);
+                );
             }
         }
-        energies.sort_by(|a, b| a[0].total_cmp(&b[0]));
-        energies.into_iter().for_each(|[arrival, energy]| self.e_pot.add_at(arrival, energy));
-        self.foreseen = horizon[1];
+        self.looked = t;
         Ok(())
     }
 
     /// Whether any has been found.
     pub fn are_heard(&self) -> bool {
-        self.densities.iter().any(|track| track.times().next().is_some())
+        self.densities.iter().any(|arrivals| !arrivals.0.is_empty())
     }
 
     pub fn density_until(&self, species: usize, t: f64) -> f64 {
-        self.densities.get(species).map_or(0.0, |track| track.greatest_until(t))
+        self.densities.get(species).map_or(0.0, |arrivals| arrivals.until(t))
     }
 
     pub fn e_pot_until(&self, t: f64) -> f64 {
-        self.e_pot.greatest_until(t)
+        self.e_pot.until(t)
     }
 }
 
