@@ -58,13 +58,14 @@ impl Estimator {
         let (t, what, others) = (short(since), self.measure().name(), self.listed(case, others));
         let mut missed =
             ["the grid in x", "the grid in v", "the time step"].into_iter().zip(self.unseen_until(f64::INFINITY));
+        let is_echo = self.echo_in_e_pot(f64::INFINITY) >= self.error();
         let finding = if let Some((coarse, _)) = missed.find(|(_, share)| *share > ACCURATE) {
             format!("{coarse} misses a part of what the case gives, so {what} cannot be trusted from t = {t} on")
         } else if self.twin.is_none() {
             format!("a coarser twin of this run blew up, so {what} is vouched for to 1 % only up to t = {t}")
         } else if measure.is_empty() {
             format!("from t = {t} on, the error is over 1 % in {}", others.unwrap_or_default())
-        } else if self.echo_in_e_pot(f64::INFINITY) >= self.error() {
+        } else if is_echo {
             format!(
                 "the base has lost filaments that come back as an echo, so {what} cannot be trusted from t = {t} on"
             )
@@ -76,6 +77,7 @@ impl Estimator {
             )
         };
         let may_be_chaos = self.calibration.convergence != Convergence::Smooth
+            && !(measure.is_empty() || is_echo)
             && since * case.scales.plasma_frequency > PERIODS * std::f64::consts::TAU;
         let doubt = if may_be_round_off(case, error, self.noise().most) {
             ". It may be the round-off of f32, so first try --precision f64".to_owned()

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::comparison::Strictness;
 use super::twin;
 use crate::case::{Case, Observable, Reading, Regime};
 
@@ -57,18 +58,23 @@ impl Calibration {
         Self { convergence: Convergence::of(case), is_twin_finer: twin::is_finer(case) }
     }
 
-    /// u and T weigh the filaments that a base has lost most, and are measured to converge no faster than a jump.
-    pub fn in_quantity(self, observable: Observable) -> Self {
-        let is_slow = matches!(observable, Observable::Species(_, Reading::U | Reading::Temperature));
-        if is_slow && self.convergence == Convergence::Filamented {
-            Self { convergence: Convergence::Rough, ..self }
-        } else {
-            self
+    /// For one quantity. `scripts/error_bars.py` measures how fast each kind converges.
+    pub(super) fn in_quantity(self, observable: Observable, strictness: Strictness) -> Self {
+        let Observable::Species(_, reading) = observable else { return self };
+        match (reading, self.convergence) {
+            // These give the most weight to the filaments that a base has lost.
+            (Reading::U | Reading::Temperature, Convergence::Filamented) => {
+                Self { convergence: Convergence::Rough, ..self }
+            }
+            (Reading::ParticleFlux(_) | Reading::EnergyFlux(_), _) if strictness == Strictness::WhatMatters => {
+                self.in_means()
+            }
+            _ => self,
         }
     }
 
-    /// A jump takes up little of a frame, so the mean error there falls as that of filaments does.
-    pub fn in_frames(self) -> Self {
+    /// A jump takes up little of a frame, or of a run's time. So a mean over either converges as filaments do.
+    pub fn in_means(self) -> Self {
         if self.convergence == Convergence::Rough {
             Self { convergence: Convergence::Filamented, ..self }
         } else {

@@ -19,7 +19,7 @@ impl Estimator {
         let unseen = if is_measured { self.floor_until(t) } else { max_abs(self.unseen_until(t)) };
         let echo = self.echo_in(case, &self.tally.echoes, observable, strictness, t.min(self.tally.t));
         let distance = comparison.distance(case, observable, strictness, t);
-        max_abs([self.calibration.in_quantity(observable).error(distance), unseen, echo]).min(1.0)
+        max_abs([self.calibration.in_quantity(observable, strictness).error(distance), unseen, echo]).min(1.0)
     }
 
     /// The error that `echoes` make in `observable` up to `t`. An echo in a species' density is taken to be as great a

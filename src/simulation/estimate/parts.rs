@@ -68,7 +68,7 @@ impl Estimator {
             let Some((observable, strictness)) = demand.observable() else {
                 return max_abs(self.errors_at(distance, f64::INFINITY));
             };
-            self.calibration.in_quantity(observable).error(comparison.distance(
+            self.calibration.in_quantity(observable, strictness).error(comparison.distance(
                 case,
                 observable,
                 strictness,

@@ -75,7 +75,6 @@ fn free_dimensions(case: &Case) -> Vec<Dimension> {
 impl Search {
     /// `None` if the case leaves nothing to refine.
     pub fn of(case: &Case) -> Option<Self> {
-        std::env::var("NOSEARCH").err()?; // TEMP
         let free = free_dimensions(case);
         let free_precision = case.numerics.tol.is_some() || !case.sets_precision();
         let is_open = !free.is_empty() || free_precision && may_be_round_off(case, goal(case), 0.0);
@@ -212,8 +211,7 @@ impl Search {
                 let Some(&(_, error)) = unmet.iter().find(|(known, _)| *known == demand) else { continue };
                 // An error that has stopped falling is that of chaos, or of a feature that is far from resolved.
                 let has_stalled = self.earlier.get(index).is_some_and(|earlier| sums[index] > 0.8 * earlier);
-                let ladder =
-                    self.ladder(parts[index], error, demand.goal(case), estimator.calibration.convergence.gain());
+                let ladder = self.ladder(parts[index], error, demand.goal(case), estimator.gains(demand));
                 let budget = if has_stalled { 0.1 * budget } else { budget };
                 factors = self.leap(case, demand, ladder, factors, budget, request).unwrap_or(factors);
             }
@@ -254,7 +252,7 @@ impl Search {
 
     /// The largest of the `parts` that are free is refined again and again, until `goal` is in sight. There is no rung
     /// if the others are too large themselves.
-    fn ladder(&self, mut parts: [f64; 3], error: f64, goal: f64, gain: f64) -> Vec<Rung> {
+    fn ladder(&self, mut parts: [f64; 3], error: f64, goal: f64, gains: [f64; 3]) -> Vec<Rung> {
         // The error that the parts do not explain is that of the windows, whose tolerance is refined with x and with v.
         let left = (error - parts.iter().sum::<f64>()).max(0.0);
         parts[..2].iter_mut().for_each(|part| *part += 0.5 * left);
@@ -263,7 +261,7 @@ impl Search {
         let (mut ladder, mut factors) = (Vec::new(), [1.0; 3]);
         while fixed < goal && free().map(|index| parts[index]).sum::<f64>() > AIM * (goal - fixed) {
             let worst = free().max_by(|&a, &b| parts[a].total_cmp(&parts[b])).unwrap_or(0);
-            parts[worst] /= gain;
+            parts[worst] /= gains[worst];
             factors[worst] *= 2.0;
             ladder.push(Rung { factors, error: parts.iter().sum() });
         }

@@ -87,7 +87,7 @@ impl FrameError {
             differences(&f.values, of_twin).into_iter().map(|distance| distance.max(least)).collect();
         let [low, high] = extremes(f.values.iter().copied());
         let share = |error: f64| if high > low { error / (high - low) } else { f64::from(error > 0.0) };
-        let factor = calibration.in_frames().error_per_distance(share(mean(&distances)));
+        let factor = calibration.in_means().error_per_distance(share(mean(&distances)));
         let at_pixels: Vec<f64> = distances.iter().map(|distance| factor * distance).collect();
 
         let v = species.map.v;

@@ -31,6 +31,8 @@ const LEAST_SPACING: f64 = 1.0 / 32.0;
 /// A wave that traps particles unwinds their filaments sooner than free streaming would. So a snapshot has a look after
 /// only this share of the usual time, to see what is missing by then.
 const AT_SNAPSHOTS: f64 = 0.25;
+/// A look waits for the end of a window, so it also goes back by this share of the winding time, which is about a window.
+const JUST_PASSED: f64 = 0.25;
 
 /// What the base has missed, or will miss by the next look.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -91,10 +93,12 @@ impl Echoes {
         if t < winding_time || t < self.looked + if now.is_at_stop() { AT_SNAPSHOTS } else { 1.0 } * spacing {
             return Ok(());
         }
+        // A wave that arrived long ago has been wound up again, and may have been dropped since.
+        let horizon = [self.looked.max(t - JUST_PASSED * winding_time), t + spacing];
         let permittivity = case.field.as_ref().map_or(f64::INFINITY, |field| field.permittivity);
         for (index, species) in case.species.iter().enumerate().filter(|(_, species)| can_echo(case, species)) {
             let Some(base) = solver.smooth(index)? else { return Ok(()) };
-            let (base, horizon) = (Origin::table(species.base, &base.values), [self.looked, t + spacing]);
+            let base = Origin::table(species.base, &base.values);
             for Echo { arrival, wavenumber, amplitude } in missed(case, index, solver, &base, horizon)? {
                 self.densities[index].add(arrival, amplitude);
                 self.e_pot.add(
