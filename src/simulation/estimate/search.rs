@@ -198,7 +198,7 @@ impl Search {
         let mut next = may_need_f64.then(|| in_f64(case, request)).flatten();
         if next.is_some() {
             listener.tell(&format!("{finding}, which may be round-off"));
-        } else if !self.free.is_empty() && 2.0 * cost(case) <= budget {
+        } else if self.free.iter().any(|&dimension| cost(&refined(case, dimension.doubled())) <= budget) {
             listener.tell(&format!("{finding}; looking for finer settings"));
             let parts = estimator.parts(case, &backend.for_twins(), listener)?;
             let sums: Vec<f64> = parts.iter().map(|parts| parts.iter().sum()).collect();

@@ -23,6 +23,11 @@ pub enum Dimension {
 
 impl Dimension {
     pub const ALL: [Self; 3] = [Self::X, Self::V, Self::T];
+
+    /// The factors in x, v and t for twice the resolution in this direction.
+    pub fn doubled(self) -> [f64; 3] {
+        Self::ALL.map(|other| if other == self { 2.0 } else { 1.0 })
+    }
 }
 
 /// Whether a twin keeps its submaps.
