@@ -50,6 +50,8 @@ PROBLEMS = {
     "weibel": Problem("weibel", 140, (32, 32), (32, 128), 0.4, [(1, 0.02)], streams=24),
     "raman": Problem("raman", 100, (64, 64), (128, 256), 0.1, [(5, 3)]),
 }
+# What is zero, or next to it, in the true solution, and so has no scale of its own.
+VANISHING = {"sod": ("particle_flux", "energy_flux"), "hot_wall": ("particle_flux",), "diode": ("heat_flux",)}
 # The resolutions that are tested, and the finer one, as multiples of a problem's own.
 TESTED, FINE = (1, 0.5), 4
 # The heights of the zooms, as shares of the velocity bounds. Each is twice as wide, as a share of the domain.
@@ -83,7 +85,7 @@ def mean_error(found: xr.Dataset, expected: xr.Dataset) -> float:
 
 
 def snapshots(folder: Path) -> xr.Dataset:
-    return xr.concat([xr.load_dataset(file) for file in sorted(folder.glob("snapshots/*.nc"))], "t", data_vars="all")
+    return xr.concat([xr.load_dataset(file).set_coords("t") for file in sorted(folder.glob("snapshots/*.nc"))], "t")
 
 
 def profile_error(name: str, found: xr.Dataset, expected: xr.Dataset) -> float:
@@ -98,9 +100,9 @@ def profile_error(name: str, found: xr.Dataset, expected: xr.Dataset) -> float:
 
 
 def column_error(name: str, found: NDArray[np.void], expected: NDArray[np.void]) -> float:
-    """Over the peak. A flux is also held against its own size in the last tenth of the run."""
+    """Over the peak. A flux is also held against its own size in the last quarter of the run."""
     values = np.interp(found["t"], expected["t"], expected[name])
-    gaps, peak, late = abs(found[name] - values), abs(values).max(), found["t"] > 0.9 * found["t"][-1]
+    gaps, peak, late = abs(found[name] - values), abs(values).max(), found["t"] > 0.75 * found["t"][-1]
     late_error = gaps[late].max() / max(abs(values[late]).max(), 0.1 * peak) if "flux" in name else 0
     return max(gaps.max() / peak, late_error)
 
@@ -115,10 +117,12 @@ def f_error(name: str, folders: list[Path], shown: xr.Dataset) -> float:
     return max(mean_error(*(zoom(folder, f"{frame} --time {t}", "cpu") for folder in folders)) for t in times)
 
 
-def quantities(folder: Path, fine: Path) -> Iterator[tuple[str, float, float]]:
+def quantities(case: str, folder: Path, fine: Path) -> Iterator[tuple[str, float, float]]:
     tables = [np.genfromtxt(path / "diagnostics.csv", delimiter=",", names=True) for path in (folder, fine)]
     found, expected = snapshots(folder), snapshots(fine)
     for name, estimate in json.loads((folder / "summary.json").read_text())["errors"].items():
+        if name.startswith(VANISHING.get(case, ())):
+            continue
         if name in tables[0].dtype.names:
             yield name, column_error(name, *tables), estimate
         elif found[name].ndim == 2:
@@ -134,7 +138,8 @@ def frames(name: str, folder: Path, fine: Path) -> Iterator[tuple[str, float, fl
         for height in HEIGHTS:
             frame = f"--center={x},{v} --size {min(2 * height, 0.05) * length},{height * reach} --pixels 96"
             found, expected = zoom(folder, frame, DEVICE), zoom(fine, f"{frame} --no-estimate", "cpu")
-            yield f"zoom at {x},{v} of {height:g}", mean_error(found, expected), found.attrs["error_estimate"]
+            if np.ptp(expected.f.values) > 0:
+                yield f"zoom at {x},{v} of {height:g}", mean_error(found, expected), found.attrs["error_estimate"]
 
 
 def main() -> None:
@@ -143,7 +148,7 @@ def main() -> None:
         fine = run(name, FINE)
         for times in TESTED:
             folder = run(name, times)
-            for kind, found in [("quantities", quantities(folder, fine)), ("zooms", frames(name, folder, fine))]:
+            for kind, found in [("quantities", quantities(name, folder, fine)), ("zooms", frames(name, folder, fine))]:
                 for what, error, estimate in found:
                     print(f"{name} x{times}  {what}  error {error:.2e}  estimate {estimate:.2e}", flush=True)
                     points[kind].setdefault(name, []).append((min(error, 1), min(estimate, 1)))

@@ -70,7 +70,7 @@ pub struct CaseOptions {
     /// The time between records of fields.nc [default: about 500 records]
     #[arg(long, value_name = "T|inf", allow_negative_numbers = true)]
     pub fields_every: Option<String>,
-    /// The precision of the kernels; auto is f32, or f64 for a perturbation that f32 would lose
+    /// The precision of the kernels; auto is f32, or f64 for a perturbation or a wall's potential that f32 would lose
     #[arg(long, value_parser = ["auto", "f32", "f64"])]
     pub precision: Option<String>,
     /// Set any case key (numerics.dt) or parameter (alpha); may be repeated

@@ -119,7 +119,12 @@ impl Run {
     /// The run that should make an error smaller by `factor`, if it falls no faster than the estimate assumes.
     fn finer_run(&self, factor: f64, precision: Precision) -> String {
         let convergence = self.calibration().convergence;
-        let times = factor.log(convergence.least_gain()).ceil().max(1.0).exp2().min(MAX_CELLS as f64);
+        let times = factor
+            .log(self.calibration().in_means().convergence.least_gain())
+            .ceil()
+            .max(1.0)
+            .exp2()
+            .min(MAX_CELLS as f64);
         let numerics = &self.case.numerics;
         let sizes = [numerics.grid, numerics.base].map(|cells| cells.map(|cells| cells * times as usize));
         if sizes.as_flattened().iter().any(|&cells| cells > MAX_CELLS) {

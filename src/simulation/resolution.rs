@@ -17,6 +17,8 @@ use crate::text::short;
 const STIFFNESS: f64 = 2.5;
 /// A plasma that shifts the light's phase by fewer radians than this in the whole run is as good as a vacuum.
 const FELT: f64 = 1e-3;
+/// A submap with this wear misplaces points by a few hundredths of a cell, however tight `remap_tol` is.
+const GROSS_WEAR: f64 = 0.03;
 
 pub fn check_settings(case: &Case, warnings: &mut Warnings) {
     let (needs, dt) = (case.needs(), longest_step(case));
@@ -83,24 +85,24 @@ impl StepWatch {
     }
 }
 
-/// Warns once the solver has kept a window whose error is past all that it would accept by choice.
+/// Warns once the solver has kept a window whose submap is of no use, or whose error is not a number. Any other defect
+/// is a part of the error estimate, and warns through that.
 pub fn check_shortfalls(case: &Case, solver: &dyn Solver, warnings: &mut Warnings) {
-    let Shortfalls { wear, defect } = solver.shortfalls();
-    let kinds = [
-        (wear, "wear", "the map grid cannot hold the flow of a single step", "raise --grid or lower --dt"),
-        (defect, "defect", "the base and the step grid disagree after a single step", "raise --grid and --sample"),
-    ];
-    for (shortfall, name, cause, remedy) in kinds {
-        if shortfall.worst > MOST_ACCEPTED * case.numerics.remap_tol {
-            warnings.raise(Kind::GaveUp, name, || {
-                let size = if shortfall.worst < f64::MAX { format!("of {:.1e}", shortfall.worst) } else { "that is not a number".to_owned() };
-                format!(
-                    "near t = {}, {cause}, so a window was kept with a {name} {size}, where --remap-tol is {:e}: {remedy}",
-                    short(solver.observation().t),
-                    case.numerics.remap_tol
-                )
-            });
-        }
+    let (Shortfalls { wear, defect }, t) = (solver.shortfalls(), solver.observation().t);
+    if wear.worst.max(defect.worst) == f64::MAX {
+        warnings.raise(Kind::GaveUp, "numerics", || {
+            format!("near t = {}, a single step had an error that is not a number, and was kept: raise --grid and --sample, or use --precision f64", short(t))
+        });
+    } else if wear.worst > GROSS_WEAR.max(MOST_ACCEPTED * case.numerics.remap_tol) {
+        warnings.raise(Kind::GaveUp, "numerics.grid", || {
+            format!(
+                "near t = {}, the map grid cannot hold the flow of a single step, so a submap was kept with a wear of {:.1e}, \
+                 where --remap-tol is {:e}: raise --grid or lower --dt",
+                short(t),
+                wear.worst,
+                case.numerics.remap_tol
+            )
+        });
     }
 }
 

@@ -90,8 +90,8 @@ fn files_and_formulas_past_the_limits_are_refused() {
     lab.fails("--case big.toml", 2, &["limit of 1 MiB"]);
     lab.write("deep.toml", format!("a = {}", "[".repeat(100_000)));
     lab.fails("--case deep.toml", 2, &["not valid TOML"]);
-    std::fs::File::create(lab.path("big.npy")).unwrap().set_len(300 << 20).unwrap();
-    lab.fails("--case landau --set initial.file=big.npy", 2, &["limit of 256 MiB"]);
+    std::fs::File::create(lab.path("big.npy")).unwrap().set_len(600 << 20).unwrap();
+    lab.fails("--case landau --set initial.file=big.npy", 2, &["limit of 528 MiB"]);
     lab.fails(&format!("--case landau --set initial.f={}1", "1+".repeat(3000)), 2, &["4096"]);
     lab.fails(&format!("--case landau --set initial.f={}1", "(".repeat(100)), 2, &["64 deep"]);
 }

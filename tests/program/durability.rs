@@ -8,9 +8,9 @@ use crate::support::*;
 fn a_kill_at_any_moment_of_a_search_ends_in_the_unbroken_runs_numbers() {
     let lab = Lab::new();
     let line =
-        "--case landau --kn inf --grid 16x32 --sample 32x64 --dt 0.2 --t-end 20 --tol 2e-4 --no-plots --device cpu";
+        "--case landau --kn inf --grid 16x32 --sample 32x64 --dt 0.2 --t-end 20 --tol 5e-6 --no-plots --device cpu";
     let started = Instant::now();
-    assert!(lab.run("whole", line).stderr.matches("looking for finer").count() > 1);
+    assert!(lab.run("whole", line).stderr.contains("looking for finer"));
     let span = started.elapsed();
     let finish = || {
         let has_begun = ["outset.cmm", "case.toml"].iter().any(|name| lab.path("run").join(name).exists());

@@ -23,7 +23,8 @@ fn the_estimate_neither_flatters_nor_cries_wolf() {
             lab.run("run", &format!("--case {case} --grid {settings} --no-plots --snapshot-every inf"));
             let (error, estimate) = (lab.relative_error("run", &table), lab.figure("run", "error_estimate"));
             assert_below(error, (2.0 * estimate).max(5e-4), &case);
-            assert_eq!(estimate > 0.01, lab.warning_kinds("run").contains(&"inaccurate".to_owned()));
+            let has_warned = lab.warning_kinds("run").contains(&"inaccurate".to_owned());
+            assert_eq!(estimate > 0.01, has_warned && lab.warning("run", "inaccurate").contains("e_pot "), "{case}");
             ratios.push(estimate / error);
         }
     }

@@ -159,7 +159,8 @@ fn a_chain_depth_bounds_the_disk_and_changes_no_result() {
         lab.figure("all", "submaps") > 64.0
             && lab.column("run/diagnostics.csv", "submaps").iter().all(|&depth| depth <= 9.0)
     );
-    assert!(std::fs::read_dir(lab.path("run/chain")).unwrap().count() <= 20);
+    // The run and its twin each have a chain.
+    assert!(std::fs::read_dir(lab.path("run/chain")).unwrap().count() <= 30);
     assert_eq!(lab.column("run/diagnostics.csv", "e_pot"), lab.column("all/diagnostics.csv", "e_pot"));
     for (time, is_pruned) in [(50, true), (300, false)] {
         let zoom = |run: &str| {

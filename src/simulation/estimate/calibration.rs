@@ -66,14 +66,13 @@ impl Calibration {
             (Reading::U | Reading::Temperature, Convergence::Filamented) => {
                 Self { convergence: Convergence::Rough, ..self }
             }
-            (Reading::ParticleFlux(_) | Reading::EnergyFlux(_), _) if strictness == Strictness::WhatMatters => {
-                self.in_means()
-            }
+            (Reading::HeatFlux, _) => self.in_means(),
+            _ if strictness == Strictness::WhatMatters => self.in_means(),
             _ => self,
         }
     }
 
-    /// A jump takes up little of a frame, or of a run's time. So a mean over either converges as filaments do.
+    /// A jump takes up little of the domain, or of a run's time. So a mean over either converges as filaments do.
     pub fn in_means(self) -> Self {
         if self.convergence == Convergence::Rough {
             Self { convergence: Convergence::Filamented, ..self }
@@ -82,18 +81,23 @@ impl Calibration {
         }
     }
 
-    /// The run's error over its `distance` from the twin, which is given as a share of the quantity's scale.
+    /// The run's error if its twin is at `distance`, both as shares of the quantity's scale.
     ///
-    /// If the twin's error is g times the run's, that is 1/(g − 1). If the twin is the finer of the two, the run is worse
-    /// than the twin by their distance.
-    pub fn error_per_distance(self, distance: f64) -> f64 {
+    /// If the twin's error is g times the run's, that is distance/(g − 1). If the twin is the finer of the two, the run
+    /// is worse than the twin by their distance.
+    pub fn error(self, distance: f64) -> f64 {
         /// Runs that are further apart than this have not begun to converge, and the finer may be little better.
         const CONVERGING: f64 = 0.04;
         let of_finer = ((distance / CONVERGING).max(1.0) / (self.convergence.least_gain() - 1.0)).min(1.0);
-        of_finer + f64::from(self.is_twin_finer)
+        (distance * (of_finer + f64::from(self.is_twin_finer))).min(1.0)
     }
 
-    pub fn error(self, distance: f64) -> f64 {
-        (distance * self.error_per_distance(distance)).min(1.0)
+    /// The error of f in a frame, over its distance from the twin's f there. A frame's own distance grows with depth
+    /// however well the runs converge, so that is judged by their mean distance over the `whole` domain.
+    pub fn error_per_distance_in_frames(self, whole: f64) -> f64 {
+        /// Up to the first of these distances g is at least 4, and from the second on it may be as low as 2.
+        const CONVERGING: [f64; 2] = [3e-4, 3e-3];
+        let doubt = ((whole / CONVERGING[0]).ln() / (CONVERGING[1] / CONVERGING[0]).ln()).clamp(0.0, 1.0);
+        3_f64.powf(doubt - 1.0) + f64::from(self.is_twin_finer)
     }
 }

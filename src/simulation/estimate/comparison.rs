@@ -59,7 +59,10 @@ impl Comparison {
                 // The other moments follow ρ.
                 (Observable::Species(species, Reading::Rho), _) => {
                     let profiles = observations.map(|observation| &observation.species[species]);
-                    histories.first_chunk_mut().into_iter().for_each(|four| gaps::add_moments(four, t, profiles));
+                    histories
+                        .first_chunk_mut()
+                        .into_iter()
+                        .for_each(|four| gaps::add_moments(four, t, profiles, floors::perturbation(case)));
                 }
                 _ => {}
             }
@@ -91,7 +94,10 @@ impl Comparison {
         let late_scale = match observable {
             Observable::Species(_, Reading::HeatFlux | Reading::ParticleFlux(_) | Reading::EnergyFlux(_)) => {
                 let died_away = floors::of_late_flux(case, observable) * peak;
-                max_abs([late_size, died_away, self.floor(case, observable, strictness)])
+                // A heat flux that has both signs varies by twice its size.
+                let swing =
+                    if strictness == Strictness::WhatMatters { share(whole, peak).clamp(1.0, 2.0) } else { 1.0 };
+                max_abs([swing * late_size, died_away, self.floor(case, observable, strictness)])
             }
             _ => whole,
         };

@@ -3,7 +3,8 @@
 use super::comparison::Strictness;
 use super::settings::goal;
 use super::{ACCURATE, Estimator};
-use crate::case::{Case, Observable};
+use crate::case::{Case, Energy, Observable};
+use crate::simulation::plane::Echoes;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Demand {
@@ -61,6 +62,18 @@ impl Estimator {
 
     pub(super) fn name_of(&self, case: &Case, demand: Demand) -> String {
         demand.observable().map_or_else(|| self.measure().name().to_owned(), |(observable, _)| observable.name(case))
+    }
+
+    /// Whether the run or its twin is about to miss an echo that would put a demand over its goal.
+    pub(super) fn foresees_echo(&self, case: &Case) -> bool {
+        let is_spoilt = |echoes: &Echoes, demand: Demand| {
+            let of_measure = (Observable::Energy(Energy::Electric), Strictness::AllErrors);
+            let (observable, strictness) = demand.observable().unwrap_or(of_measure);
+            self.calibration.error(self.echo_in(case, echoes, observable, strictness, case.t_end())) > demand.goal(case)
+        };
+        let mut heard =
+            [&self.tally.echoes, &self.tally.echoes_of_twin].into_iter().filter(|echoes| echoes.are_heard());
+        heard.any(|echoes| Demand::all(case).into_iter().any(|demand| is_spoilt(echoes, demand)))
     }
 
     /// The demands whose errors are over their `bound`, with those errors.

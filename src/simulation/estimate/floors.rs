@@ -37,8 +37,7 @@ pub fn of_scale<'a>(case: &Case, observable: Observable, history: &impl Fn(Obser
     };
     let moments @ [_, u, ..] = Reading::MOMENTS.map(|moment| history(Observable::Species(species, moment)));
     let [rho, thermal_speed, temperature, heat_flux] = natural_sizes(moments);
-    let perturbation = if case.scales.perturbation > 0.0 { case.scales.perturbation.min(1.0) } else { 1.0 };
-    let (least, speed) = (round_off.max(BESIDE_PERTURBATION * perturbation), u.magnitude() + thermal_speed);
+    let (least, speed) = (round_off.max(BESIDE_PERTURBATION * perturbation(case)), u.magnitude() + thermal_speed);
     // However small a flux is, it is its own scale if both runs agree that it is there, as a flux over a barrier is.
     let own = history(observable);
     let is_sure = max_abs(own.spans.iter().map(|span| span.gap)) < MAY_BE_ZERO * own.magnitude();
@@ -52,6 +51,11 @@ pub fn of_scale<'a>(case: &Case, observable: Observable, history: &impl Fn(Obser
         Reading::EnergyFlux(_) => LEAST_FLUX * 0.5 * case.species[species].mass * rho * speed.powi(3),
         Reading::F => 0.0,
     }
+}
+
+/// The share by which the case is not uniform. A case that is uniform changes as a whole, if at all.
+pub fn perturbation(case: &Case) -> f64 {
+    if case.scales.perturbation > 0.0 { case.scales.perturbation.min(1.0) } else { 1.0 }
 }
 
 /// The natural sizes of ρ, u, T and the heat flux: ρ, √T, T and ρT√T at their greatest.

@@ -62,36 +62,48 @@ pub fn add_field(history: &mut History, field: FieldProfile, states: [&Observati
     });
     let x = coarser(profiles.map(|(x, _)| x));
     let [run, twin] = profiles.map(|(from, values)| resample(from, values, x, Slopes::Free));
-    add_profile(history, states[0].t, x, [&run, &twin]);
+    history.widen(run.iter().copied());
+    let (gap, size) = (mean(x, |i| (run[i] - twin[i]).abs()), max_abs(run.iter().copied()));
+    history.add(Span { end: states[0].t, gap, size, ..Span::default() });
 }
 
-/// `histories` are those of [`Reading::MOMENTS`].
-pub fn add_moments(histories: &mut [History; 4], t: f64, profiles: [&MomentProfile; 2]) {
+/// `histories` are those of [`Reading::MOMENTS`]. `perturbation` is the share by which the case is not uniform.
+pub fn add_moments(histories: &mut [History; 4], t: f64, profiles: [&MomentProfile; 2], perturbation: f64) {
     let x = coarser(profiles.map(|profile| &profile.x));
     let [Moments(run), Moments(twin)] = profiles.map(|profile| {
         let moments = profile.moments.map(|line| resample(&profile.x, line, x, Slopes::Free));
         Moments::from_fn(x.nodes(), |i| moments.central(i))
     });
-    let [rho, u, temperature, heat_flux] = histories;
-    add_profile(rho, t, x, [&run[0], &twin[0]]);
+    histories[0].widen(run[0].iter().copied());
     // Where there is next to nothing, u and T are ratios of ripples, and so is the heat flux that is taken about u.
-    let (thin, mass) = (THIN * rho.magnitude(), mean(x, |i| run[0][i]));
-    let weight = |i: usize| run[0][i].min(twin[0][i]).max(0.0);
-    for (history, power) in [(u, 1), (temperature, 2)] {
-        history.widen((0..x.nodes()).filter(|&i| run[0][i] > thin).map(|i| run[power][i]));
-        let gap = mean(x, |i| weight(i) * (run[power][i] - twin[power][i]).abs());
-        history.add(Span { end: t, gap, size: mass, ..Span::default() });
+    let (thin, mass) = (THIN * histories[0].magnitude(), mean(x, |i| run[0][i]));
+    let shared = |i: usize| run[0][i].min(twin[0][i]).max(0.0);
+    for (((history, run_line), twin_line), reading) in histories.iter_mut().zip(&run).zip(&twin).zip(Reading::MOMENTS) {
+        let is_per_particle = matches!(reading, Reading::U | Reading::Temperature);
+        let weight = |i: usize| match reading {
+            Reading::U | Reading::Temperature => shared(i),
+            Reading::HeatFlux => f64::from(shared(i) > THIN * thin),
+            _ => 1.0,
+        };
+        let counted = || {
+            (0..x.nodes())
+                .filter(|&i| if is_per_particle { run[0][i] > thin } else { weight(i) > 0.0 })
+                .map(|i| run_line[i])
+        };
+        history.widen(counted());
+        // The two grids sum the background a little differently. That is an error of the background, and no faint wave's.
+        let (excess, total) = (|i: usize| run_line[i] - twin_line[i], mean(x, weight));
+        let offset = *history
+            .offset
+            .get_or_insert_with(|| if total > 0.0 { mean(x, |i| weight(i) * excess(i)) / total } else { 0.0 });
+        let gap = mean(x, |i| weight(i) * (excess(i) - (1.0 - perturbation) * offset).abs());
+        history.add(Span {
+            end: t,
+            gap,
+            size: if is_per_particle { mass } else { max_abs(counted()) },
+            ..Span::default()
+        });
     }
-    let dense = |line: &[f64]| -> Vec<f64> {
-        (0..x.nodes()).map(|i| if weight(i) > THIN * thin { line[i] } else { 0.0 }).collect()
-    };
-    add_profile(heat_flux, t, x, [&dense(&run[3]), &dense(&twin[3])]);
-}
-
-fn add_profile(history: &mut History, t: f64, x: &Axis, [run, twin]: [&[f64]; 2]) {
-    history.widen(run.iter().copied());
-    let (gap, size) = (mean(x, |i| (run[i] - twin[i]).abs()), max_abs(run.iter().copied()));
-    history.add(Span { end: t, gap, size, ..Span::default() });
 }
 
 fn coarser([first, second]: [&Axis; 2]) -> &Axis {

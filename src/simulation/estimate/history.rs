@@ -13,6 +13,8 @@ pub struct History {
     pub spans: Vec<Span>,
     /// The least and the greatest value that the run has had.
     extremes: Option<[f64; 2]>,
+    /// For a moment, the mean by which the run's is over the twin's at t = 0.
+    pub offset: Option<f64>,
 }
 
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]

@@ -4,15 +4,14 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::comparison::Strictness;
 use super::demands::Demand;
 use super::settings::{fits, goal, in_f64, may_be_round_off, noted, refined, round_off};
 use super::twin::Dimension;
 use super::{Convergence, Estimator, unseen};
-use crate::case::{Case, Energy, Method, Observable};
+use crate::case::{Case, Method};
 use crate::engine::{Backend, Request};
 use crate::error::Result;
-use crate::simulation::plane::{self, Echoes, cost, describe};
+use crate::simulation::plane::{self, cost, describe};
 use crate::text::short;
 
 /// The share of a run after which it is first looked at.
@@ -60,6 +59,12 @@ pub enum Verdict {
     /// Nothing more will be refined.
     Settled,
     StartAgain(Box<Case>),
+}
+
+impl Verdict {
+    fn on(finer: Option<Case>) -> Self {
+        finer.map_or(Self::Settled, |finer| Self::StartAgain(Box::new(noted(finer))))
+    }
 }
 
 /// The directions that are the solver's to refine.
@@ -137,41 +142,22 @@ impl Search {
         listener: &mut dyn Listener,
     ) -> Result<Verdict> {
         let t = estimator.tally.t;
-        let for_echo = self.for_echo(case, estimator, &backend.request);
-        if for_echo.is_some() {
+        let verdict = if self.free.contains(&Dimension::V) && estimator.foresees_echo(case) {
             listener.tell(&format!(
                 "{}: by t = {} the base has lost filaments that come back",
                 describe(case),
                 short(t)
             ));
-        }
-        let verdict = match for_echo {
-            Some(finer) => Verdict::StartAgain(Box::new(noted(finer))),
-            None if t < self.due => return Ok(Verdict::GoOn),
-            None => self.judge(case, estimator, backend, listener)?,
+            // A base holds an echo whole or not at all, so the size of the error says nothing of how far there is to go.
+            let mut leaps = [4.0, 2.0].into_iter().map(|factor| refined(case, [1.0, factor, 1.0]));
+            Verdict::on(leaps.find(|finer| cost(finer) <= self.budget(case, t) && fits(finer, &backend.request)))
+        } else if t < self.due {
+            return Ok(Verdict::GoOn);
+        } else {
+            self.judge(case, estimator, backend, listener)?
         };
         self.due = if let Verdict::StartAgain(_) = verdict { EARLY * case.t_end() } else { case.t_end() };
         Ok(verdict)
-    }
-
-    /// More cells in v, if the run or its twin is about to miss an echo that matters. A base holds an echo whole or not
-    /// at all, so the size of the error says nothing of how far there is to go.
-    fn for_echo(&self, case: &Case, estimator: &Estimator, request: &Request) -> Option<Case> {
-        let matters = |echoes: &Echoes, demand: Demand| {
-            let (observable, strictness) =
-                demand.observable().unwrap_or((Observable::Energy(Energy::Electric), Strictness::AllErrors));
-            estimator.calibration.error(estimator.echo_in(case, echoes, observable, strictness, case.t_end()))
-                > demand.goal(case)
-        };
-        let mut heard =
-            [&estimator.tally.echoes, &estimator.tally.echoes_of_twin].into_iter().filter(|echoes| echoes.are_heard());
-        if !self.free.contains(&Dimension::V)
-            || !heard.any(|echoes| Demand::all(case).into_iter().any(|demand| matters(echoes, demand)))
-        {
-            return None;
-        }
-        let mut finer = [4.0, 2.0].into_iter().map(|factor| refined(case, [1.0, factor, 1.0]));
-        finer.find(|finer| cost(finer) <= self.budget(case, estimator.tally.t) && fits(finer, request))
     }
 
     fn judge(
@@ -218,7 +204,7 @@ impl Search {
             self.earlier = sums;
             next = (factors != [1.0; 3]).then(|| self.refined(case, factors));
         }
-        Ok(next.map_or(Verdict::Settled, |next| Verdict::StartAgain(Box::new(noted(next)))))
+        Ok(Verdict::on(next))
     }
 
     fn refined(&self, case: &Case, factors: [f64; 3]) -> Case {

@@ -31,10 +31,7 @@ pub fn snapshot_detail(case: &Case, species: usize, lineages: &[Lineage]) -> Det
 /// Each solver comes with its own case.
 pub fn snapshot_distance(species: usize, solvers: [(&Case, &mut dyn Solver); 2]) -> Result<(f64, [f64; 2])> {
     let [(case, run), (twin_case, twin)] = solvers;
-    let domain = case.species[species].sample;
-    let axes = [domain.x, domain.v];
-    let frame =
-        Frame::new(axes.map(|axis| axis.start + 0.5 * axis.length), axes.map(|axis| axis.length), SNAPSHOT_POINTS)?;
+    let frame = whole_domain(&case.species[species])?;
     let detail = snapshot_detail(case, species, &run.lineages()?);
     let f_of = |case: &Case, solver: &mut dyn Solver| {
         let base = if detail == Detail::Base { solver.smooth(species)? } else { None };
@@ -77,18 +74,16 @@ impl FrameError {
         of_twin: &[f64],
         mut sample: impl FnMut(Source, &Frame) -> Result<Vec<f64>>,
     ) -> Result<Self> {
+        let mut apart = |frame: &Frame| -> Result<[f64; 2]> {
+            let f = sample(Source::Run, frame)?;
+            Ok([mean(&differences(&f, &sample(Source::Twin, frame)?)), range(&f)])
+        };
         // The run and its twin cross here and there, and in a small frame they may agree by chance.
-        let mut least = 0.0;
-        if let Some(near) = surroundings(species, &f.frame) {
-            let mut distances = differences(&sample(Source::Run, &near)?, &sample(Source::Twin, &near)?);
-            least = *distances.select_nth_unstable_by(near.len() / 2, f64::total_cmp).1;
-        }
-        let distances: Vec<f64> =
-            differences(&f.values, of_twin).into_iter().map(|distance| distance.max(least)).collect();
-        let [low, high] = extremes(f.values.iter().copied());
-        let share = |error: f64| if high > low { error / (high - low) } else { f64::from(error > 0.0) };
-        let factor = calibration.in_means().error_per_distance(share(mean(&distances)));
-        let at_pixels: Vec<f64> = distances.iter().map(|distance| factor * distance).collect();
+        let [least, _] = surroundings(species, &f.frame).map(|near| apart(&near)).transpose()?.unwrap_or_default();
+        let [overall, whole_range] = apart(&whole_domain(species)?)?;
+        let factor = calibration.error_per_distance_in_frames(share(overall, whole_range));
+        let at_pixel = |distance: f64| factor * distance.max(least);
+        let at_pixels: Vec<f64> = differences(&f.values, of_twin).into_iter().map(at_pixel).collect();
 
         let v = species.map.v;
         let reach =
@@ -98,7 +93,12 @@ impl FrameError {
         let slope = mean(&differences(&sample(Source::Run, &probe)?, &sample(Source::Run, &above)?)) / reach;
         let error = mean(&at_pixels);
         let height = f.frame.v.step * f.frame.v.count as f64;
-        Ok(Self { height, at_pixels, mean: share(error), shift: Some(error / slope).filter(|shift| shift.is_finite()) })
+        Ok(Self {
+            height,
+            at_pixels,
+            mean: share(error, range(&f.values)),
+            shift: Some(error / slope).filter(|shift| shift.is_finite()),
+        })
     }
 }
 
@@ -107,6 +107,11 @@ impl fmt::Display for FrameError {
         write!(formatter, "mean error {:.1e}", self.mean)?;
         self.shift.iter().try_for_each(|shift| write!(formatter, ", shift in v {shift:.1e}"))
     }
+}
+
+fn whole_domain(species: &Species) -> Result<Frame> {
+    let axes = [species.sample.x, species.sample.v];
+    Frame::new(axes.map(|axis| axis.start + 0.5 * axis.length), axes.map(|axis| axis.length), SNAPSHOT_POINTS)
 }
 
 /// A few points around `frame`, unless it is as large as its surroundings would be.
@@ -132,6 +137,16 @@ fn spread([low, high]: [f64; 2]) -> Points {
 
 fn differences(first: &[f64], second: &[f64]) -> Vec<f64> {
     first.iter().zip(second).map(|(a, b)| (a - b).abs()).collect()
+}
+
+fn range(values: &[f64]) -> f64 {
+    let [low, high] = extremes(values.iter().copied());
+    high - low
+}
+
+/// An error in an f that has no range is all there is to see.
+fn share(error: f64, range: f64) -> f64 {
+    if range > 0.0 { error / range } else { f64::from(error > 0.0) }
 }
 
 fn mean(values: &[f64]) -> f64 {
