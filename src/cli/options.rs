@@ -67,7 +67,7 @@ pub struct CaseOptions {
     /// Keep about this many submaps of a species; older ones give way to a stored base [default: all]
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     pub chain_depth: Option<String>,
-    /// The time between records of fields.nc [default: about 500 records]
+    /// The time between records of fields.nc [default: about 500 records, or more to follow the fastest wave]
     #[arg(long, value_name = "T|inf", allow_negative_numbers = true)]
     pub fields_every: Option<String>,
     /// The precision of the kernels; auto is f32, or f64 for a perturbation or a wall's potential that f32 would lose

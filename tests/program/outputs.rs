@@ -167,7 +167,7 @@ fn a_chain_depth_bounds_the_disk_and_changes_no_result() {
             lab.ok(&format!("zoom {run} --time {time} --center 12,-3 --size 20,1 --pixels 32 -o {run}.nc --device cpu"))
                 .stderr
         };
-        assert_eq!(["all", "run"].map(|run| zoom(run).contains("chain_depth")), [false, is_pruned]);
+        assert_eq!(["all", "run"].map(|run| zoom(run).contains("`chain_depth`")), [false, is_pruned]);
         assert_below(max_difference(&lab.variable("run.nc", "f"), &lab.variable("all.nc", "f")), 2e-4, "f");
     }
 }

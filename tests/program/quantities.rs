@@ -10,7 +10,7 @@ fn error_of(lab: &Lab, run: &str, name: &str) -> f64 {
 
 #[track_caller]
 fn assert_honest(estimate: f64, error: f64, what: &str) {
-    assert!(error > 5e-4 && estimate > 0.5 * error && estimate < 20.0 * error, "{what}: {estimate} for {error}");
+    assert!(error > 5e-4 && estimate > 0.5 * error && estimate < 12.0 * error, "{what}: {estimate} for {error}");
 }
 
 /// A wave of sound that runs to the right, in a gas that obeys Euler's equations with γ = 3.
@@ -37,8 +37,8 @@ fn a_faint_wave_is_judged_against_itself() {
 fn every_quantity_between_walls_has_an_honest_estimate() {
     let lab = Lab::new();
     let line = "--case sheath --t-end 30 --snapshot-every 3 --no-plots";
-    lab.run("run", &format!("{line} --grid 64 --sample 128 --dt 0.4"));
-    lab.run("fine", &format!("{line} --grid 128 --sample 128 --set base=512x512 --dt 0.1 --no-estimate"));
+    lab.run("run", &format!("{line} --grid 64 --sample 128 --set base=192x256 --dt 0.2"));
+    lab.run("fine", &format!("{line} --grid 128 --sample 128 --set base=768x512 --dt 0.05 --no-estimate"));
     for name in ["e_pot", "particle_flux_right_electron", "energy_flux_right_electron", "particle_flux_right_ion"] {
         let [times, fine_times] = ["run", "fine"].map(|run| lab.column(&format!("{run}/diagnostics.csv"), "t"));
         let exact = interpolate(&fine_times, &lab.column("fine/diagnostics.csv", name), &times);
@@ -170,10 +170,10 @@ fn a_laser_has_a_mean_reflectivity_with_an_error() {
 #[test]
 fn a_window_that_is_kept_over_its_tolerance_is_counted_and_a_gross_one_warns() {
     let lab = Lab::new();
-    let line = "--case landau --kn inf --grid 16x32 --sample 32x128 --dt 1 --t-end 10 --no-plots";
-    let stdout = lab.run("run", &format!("{line} --remap-tol 1e-9")).stdout;
-    assert!(lab.warning("run", "gave_up").contains("--remap-tol is 1e-9") && stdout.contains("windows kept over"));
-    assert_eq!(lab.summary("run")["gave_up"]["wear"]["windows"], 10);
-    lab.run("run", &format!("{line} --remap-tol 1"));
+    let line = "--case landau --kn inf --grid 16x32 --sample 128x256 --dt 1 --t-end 4 --set drive.e_field=0.5*sin(3*x) --no-plots";
+    let stdout = lab.run("run", line).stdout;
+    assert!(lab.warning("run", "gave_up").contains("--remap-tol is 1e-4") && stdout.contains("windows kept over"));
+    assert_eq!(lab.summary("run")["gave_up"]["wear"]["windows"], 4);
+    lab.run("run", &format!("{line} --remap-tol 10"));
     assert!(lab.summary("run").get("gave_up").is_none());
 }

@@ -18,9 +18,10 @@ fn the_estimate_of_a_frame_neither_flatters_nor_cries_wolf() {
     let lab = Lab::new();
     #[rustfmt::skip]
     let problems = [
-        ("bump_on_tail --kn 1000 --t-end 30", ["128 --sample 256x512 --dt 0.15", "384 --sample 768x1024 --dt 0.05"], "12,2.5"),
-        ("landau --kn inf --t-end 21", ["32x64 --sample 64x128 --dt 0.2", "128x256 --sample 256x512 --dt 0.05"], "3,2"),
+        ("bump_on_tail --kn 1000", ["128 --sample 256x512 --dt 0.25", "384 --sample 768x1024 --dt 0.08"], "12.05,1.23"),
+        ("landau --kn inf --t-end 45", ["64 --sample 128x256 --dt 0.2", "256 --sample 512 --dt 0.05"], "3,2"),
         ("sheath --t-end 20", ["64 --sample 128 --dt 0.4", "256 --sample 512 --dt 0.1"], "20,0.5"),
+        ("emitting_wall --t-end 20", ["64 --sample 128 --dt 0.4", "256 --sample 512 --dt 0.1"], "22,-1.2"),
         ("sod --t-end 0.08", ["128x64 --sample 128 --dt 2e-3", "512x64 --sample 512x128 --dt 5e-4"], "0.58,1.5"),
     ];
     let mut ratios = Vec::new();

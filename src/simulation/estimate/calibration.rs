@@ -95,9 +95,11 @@ impl Calibration {
     /// The error of f in a frame, over its distance from the twin's f there. A frame's own distance grows with depth
     /// however well the runs converge, so that is judged by their mean distance over the `whole` domain.
     pub fn error_per_distance_in_frames(self, whole: f64) -> f64 {
-        /// Up to the first of these distances g is at least 4, and from the second on it may be as low as 2.
+        /// Up to the first of these distances the error is at most `CONVERGED` of the distance, and from the second on it
+        /// may be all of it. `scripts/error_bars.py` measures these.
         const CONVERGING: [f64; 2] = [3e-4, 3e-3];
+        const CONVERGED: f64 = 0.45;
         let doubt = ((whole / CONVERGING[0]).ln() / (CONVERGING[1] / CONVERGING[0]).ln()).clamp(0.0, 1.0);
-        3_f64.powf(doubt - 1.0) + f64::from(self.is_twin_finer)
+        CONVERGED.powf(1.0 - doubt) + f64::from(self.is_twin_finer)
     }
 }

@@ -14,6 +14,8 @@ use crate::simulation::resolution::{precision_of, round_off_field};
 const ROUNDINGS: f64 = 1000.0;
 /// A moment is taken to vary by at least this share of the perturbation that the case gives.
 const BESIDE_PERTURBATION: f64 = 1e-3;
+/// The low-pass to a step grid keeps the second moment only to about 1e-10, in any precision.
+const LEAST_IN_TEMPERATURE: f64 = 1e-7;
 /// A flux that may be zero is judged against this share of what the densest gas of its species would carry.
 const LEAST_FLUX: f64 = 1e-4;
 /// The run and its twin cannot tell a flux from zero if they differ by this share of its peak.
@@ -44,8 +46,8 @@ pub fn of_scale<'a>(case: &Case, observable: Observable, history: &impl Fn(Obser
     match reading {
         Reading::Rho => least * rho,
         Reading::U => least * thermal_speed,
-        Reading::Temperature => least * temperature,
-        Reading::HeatFlux => least * heat_flux,
+        Reading::Temperature => least.max(LEAST_IN_TEMPERATURE) * temperature,
+        Reading::HeatFlux => least.max(LEAST_IN_TEMPERATURE) * heat_flux,
         Reading::ParticleFlux(side) | Reading::EnergyFlux(side) if is_sure && !has_inlet(case, species, side) => 0.0,
         Reading::ParticleFlux(_) => LEAST_FLUX * rho * speed,
         Reading::EnergyFlux(_) => LEAST_FLUX * 0.5 * case.species[species].mass * rho * speed.powi(3),
