@@ -57,15 +57,15 @@ impl Movie {
             (0..=view.snapshot).map(|snapshot| View { snapshot, range, ..view }).collect()
         };
         let fps = self.fps.unwrap_or((views.len() as f64 / 3.0).clamp(1.0, 15.0));
-        let mut worst: Option<FrameError> = None;
+        let mut errors = Vec::new();
         let draw = |view: &View| {
-            let mut heatmap = run.heatmap(view)?;
+            let heatmap = run.heatmap(view)?;
             let picture = heatmap.draw(view.pixels);
-            worst = worst.take().into_iter().chain(heatmap.error.take()).max_by(|a, b| a.mean.total_cmp(&b.mean));
+            errors.extend(heatmap.error.map(|error| FrameError { at_pixels: Vec::new(), ..error }));
             Ok(picture)
         };
         format.write(&self.output, fps, views.iter().map(draw))?;
-        warn_of_zoom(&run, view.snapshot, worst.as_slice(), self.quiet);
+        warn_of_zoom(&run, view.snapshot, &errors, self.quiet);
         tell(self.quiet, format!("wrote {} frames to {}", views.len(), self.output.display()))
     }
 }

@@ -58,7 +58,7 @@ pub struct CaseOptions {
     /// Refine the settings until e_pot, and with an open end the potential, is good to this share of its peak (with light: each field energy; without a field: the mean error of the density)
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
     pub tol: Option<String>,
-    /// More quantities for --tol to bound, by their names in the outputs, such as f or particle_flux_right_ion
+    /// More quantities to hold to --tol, or else to 1 %, by their names in the outputs, such as f or particle_flux_right_ion
     #[arg(long, value_name = "NAME,...")]
     pub watch: Vec<String>,
     /// Run no coarse twin, and so give no error estimate and refine no default

@@ -9,6 +9,8 @@ use super::options::{CaseOptions, RunOptions};
 use crate::case::{Override, Regime};
 use crate::error::Result;
 use crate::output::{Folder, Summary};
+use crate::simulation::estimate::ACCURATE;
+use crate::simulation::warning::Kind;
 use crate::solver::{Shortfall, Shortfalls};
 use crate::text::short;
 
@@ -89,7 +91,7 @@ fn report(options: &RunOptions, folder: &Folder, summary: &Summary) -> Result<()
         let kinds = [("wear", wear), ("defect", defect)].into_iter().filter(|(_, shortfall)| shortfall.windows > 0);
         let text = |(name, Shortfall { windows, worst })| format!("{windows} with a {name} of up to {worst:.1e}");
         print(format!(
-            "windows kept over --remap-tol, as nothing mended them: {}",
+            "windows kept over --remap-tol, which the error estimates allow for: {}",
             kinds.map(text).collect::<Vec<_>>().join(", ")
         ))?;
     }
@@ -104,6 +106,16 @@ fn report(options: &RunOptions, folder: &Folder, summary: &Summary) -> Result<()
     let holds = if until < *t { format!("; it holds until t = {}", short(until)) } else { String::new() };
     let search = summary.search_seconds.filter(|&seconds| seconds > 0.0);
     let search = search.map(|seconds| format!(", after a search of {seconds:.1} s")).unwrap_or_default();
+    let has_warned = warnings.iter().any(|warning| warning.kind == Kind::Inaccurate);
+    if let Some((name, _)) = summary.worst().filter(|&(_, error)| error > ACCURATE && !has_warned) {
+        print(format!(
+            "the error of {name} is over 1 %, but a run is refined for such an error only on request: add --watch {name}"
+        ))?;
+    }
+    let watched = summary.worst_of(&summary.watched);
+    let watched = watched
+        .map(|(name, error)| format!("; of those watched the worst is {name}, at {error:.1e}"))
+        .unwrap_or_default();
     let worst = summary.worst().map(|(name, error)| format!("; of all quantities the worst is {name}, at {error:.1e}"));
-    print(format!("error estimate: {error:.1e}{measure}{search}{holds}{}", worst.unwrap_or_default()))
+    print(format!("error estimate: {error:.1e}{measure}{search}{holds}{watched}{}", worst.unwrap_or_default()))
 }

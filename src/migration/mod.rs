@@ -70,6 +70,9 @@ pub fn checkpoint(version: u32, header: &mut Value, case: &Case, checksums: &[u3
         add(header.pointer_mut("/progress/search"), json!({"free_streams": []}));
     }
     if version < 7 {
+        for accounts in ["/progress/accounts", "/gauge/0/twin/accounts"] {
+            add(header.pointer_mut(accounts), json!({"fullest": []}));
+        }
         let none = json!({"windows": 0, "worst": 0.0});
         for control in ["/solver/control", "/gauge/0/twin/solver/control"] {
             add(header.pointer_mut(control), json!({"shortfalls": {"wear": none, "defect": none}}));

@@ -61,6 +61,12 @@ pub struct Summary {
     /// With a twin: the error of each quantity, by its name in the outputs.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub errors: BTreeMap<String, f64>,
+    /// What each of `errors` is a share of, in its quantity's units.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub error_scales: BTreeMap<String, f64>,
+    /// The names in `errors` that `numerics.watch` stands for.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub watched: Vec<String>,
     /// With a twin: means over the later half of the run.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub means: BTreeMap<String, Mean>,
@@ -77,7 +83,12 @@ pub struct Summary {
 impl Summary {
     /// The quantity with the greatest estimated error, and that error.
     pub fn worst(&self) -> Option<(&str, f64)> {
-        self.errors.iter().map(|(name, &error)| (name.as_str(), error)).max_by(|(_, a), (_, b)| a.total_cmp(b))
+        self.worst_of(self.errors.keys())
+    }
+
+    pub fn worst_of<'a>(&self, names: impl IntoIterator<Item = &'a String>) -> Option<(&'a str, f64)> {
+        let errors = names.into_iter().filter_map(|name| Some((name.as_str(), *self.errors.get(name)?)));
+        errors.max_by(|(_, a), (_, b)| a.total_cmp(b))
     }
 
     pub fn write(&self, folder: &Folder) -> Result<()> {

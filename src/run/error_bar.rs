@@ -4,13 +4,19 @@ use super::stored::Run;
 use crate::case::needs::round_step;
 use crate::engine::{MAX_CELLS, Precision};
 use crate::error::Result;
-use crate::grid::{Frame, Samples};
+use crate::grid::{Frame, Samples, max_abs};
 use crate::migration;
 use crate::output::{Summary, container};
 use crate::simulation::estimate::{ACCURATE, Calibration, Convergence};
 use crate::simulation::plane::{FrameError, Source};
 use crate::simulation::resolution::longest_step;
 use crate::text::{shell_word, short, significant, size_text};
+
+/// Twice the resolution is counted on to divide a frame's error by this. Ten is typical.
+const GAIN: f64 = 6.0;
+const GAIN_WITH_JUMPS: f64 = 3.0;
+/// A frame is a zoom, and not the whole distribution, if it has under this share of the velocities.
+const ZOOMED: f64 = 0.1;
 
 /// Whether zooms go through the twin's chain too.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -73,68 +79,71 @@ impl Run {
     }
 
     /// What a zoom of `snapshot` warns of, if its frames have these `errors`.
-    pub(crate) fn doubts<'a>(&self, snapshot: usize, errors: impl IntoIterator<Item = &'a FrameError>) -> Vec<String> {
-        let (t, mut doubts) = (self.times()[snapshot], Vec::new());
-        if self.is_pruned(snapshot) {
-            let t = short(t);
-            doubts.push(format!(
-                "`chain_depth` has taken the maps of t = {t}, so the zoom shows no more than its snapshot holds"
-            ));
-        }
+    pub(crate) fn doubts(&self, snapshot: usize, errors: &[FrameError]) -> Vec<String> {
+        let (t, mut doubts, mut excess) = (self.times()[snapshot], Vec::new(), 0.0_f64);
         // While a run is under way, its summary is that of its start.
         let summary = Summary::read(&self.folder).filter(|summary| summary.t >= t);
         let held = summary.and_then(|summary| summary.holds_until.zip(summary.error_estimate));
         if let Some((until, error)) = held.filter(|(until, _)| t > *until) {
-            let remedy =
-                self.finer_run(error / self.case.numerics.tol.unwrap_or(ACCURATE), self.case.numerics.precision);
-            doubts.push(format!("t = {} is past t = {}, up to which the run holds: {remedy}", short(t), short(until)));
+            doubts.push(format!("t = {} is past t = {}, up to which the run holds", short(t), short(until)));
+            excess = error / self.case.numerics.tol.unwrap_or(ACCURATE);
         }
-        let worst = errors.into_iter().max_by(|a, b| a.mean.total_cmp(&b.mean));
-        doubts.extend(worst.filter(|error| error.mean > ACCURATE).map(|error| self.too_deep(error)));
-        doubts
+        let failing = || errors.iter().filter(|error| error.mean > ACCURATE);
+        let mut precision = self.case.numerics.precision;
+        for error in failing() {
+            excess = excess.max(error.mean / ACCURATE);
+            if error.shift.is_some_and(|shift| shift * ACCURATE / error.mean < self.round_off_in_v()) {
+                precision = Precision::F64;
+            }
+        }
+        doubts.extend(
+            failing()
+                .max_by(|a, b| a.height.total_cmp(&b.height))
+                .map(|highest| self.too_deep(highest, failing().count())),
+        );
+        let mut warnings = Vec::new();
+        if self.is_pruned(snapshot) {
+            let t = short(t);
+            warnings.push(format!(
+                "`chain_depth` has taken the maps of t = {t}, so the zoom shows no more than its snapshot holds"
+            ));
+        }
+        if !doubts.is_empty() {
+            warnings.push(format!("{}: {}", doubts.join("; and "), self.finer_run(excess, precision)));
+        }
+        warnings
     }
 
-    fn too_deep(&self, error: &FrameError) -> String {
-        let shift = error.shift.map(|shift| format!(", and its filaments may lie {shift:.1e} in v from their place"));
-        let needs_f64 = error.shift.is_some_and(|shift| shift < self.round_off_in_v() * error.mean / ACCURATE);
-        format!(
-            "the frame of height {} is too deep for this run: its mean error is about {} % of its range{}. Take a larger \
-             frame, or {}",
-            significant(error.height, 3),
-            significant(100.0 * error.mean, 2),
-            shift.unwrap_or_default(),
-            self.finer_run(
-                error.mean / ACCURATE,
-                if needs_f64 { Precision::F64 } else { self.case.numerics.precision }
-            )
-        )
+    /// `highest` is the highest of so many frames that are `failing`.
+    fn too_deep(&self, highest: &FrameError, failing: usize) -> String {
+        let (height, percent) = (significant(highest.height, 3), significant(100.0 * highest.mean, 2));
+        let is_zoomed = self.case.species.iter().all(|species| highest.height < ZOOMED * species.map.v.length);
+        let verdict = if is_zoomed { "is too deep for this run" } else { "is too finely folded for this run" };
+        let others = if failing > 1 { format!(", and so are {} more", failing - 1) } else { String::new() };
+        format!("the frame of height {height} {verdict}, with a mean error of about {percent} % of its range{others}")
     }
 
     /// The least shift that a run in f32 can be expected to reach: the rounding of v in each of about a hundred maps.
     fn round_off_in_v(&self) -> f64 {
-        let widest = self.case.species.iter().map(|species| species.map.v.length).fold(0.0, f64::max);
-        10.0 * Precision::F32.epsilon() * widest
+        10.0 * Precision::F32.epsilon() * max_abs(self.case.species.iter().map(|species| species.map.v.length))
     }
 
-    /// The run that should make an error smaller by `factor`, if it falls no faster than the estimate assumes.
+    /// The run that should make an error smaller by `factor`, or else the finest that there can be.
     fn finer_run(&self, factor: f64, precision: Precision) -> String {
-        let convergence = self.calibration().convergence;
-        let times = factor
-            .log(self.calibration().in_means().convergence.least_gain())
-            .ceil()
-            .max(1.0)
-            .exp2()
-            .min(MAX_CELLS as f64);
-        let numerics = &self.case.numerics;
-        let sizes = [numerics.grid, numerics.base].map(|cells| cells.map(|cells| cells * times as usize));
-        if sizes.as_flattened().iter().any(|&cells| cells > MAX_CELLS) {
-            return "lower --t-end, since no grid that fits is likely to do".to_owned();
+        let (numerics, is_rough) = (&self.case.numerics, self.calibration().convergence == Convergence::Rough);
+        let wanted = factor.log(if is_rough { GAIN_WITH_JUMPS } else { GAIN }).ceil().max(1.0).exp2();
+        let most_cells = numerics.grid.into_iter().chain(numerics.base).max().unwrap_or(MAX_CELLS);
+        let times = wanted.min((MAX_CELLS / most_cells) as f64).log2().floor().exp2();
+        if times < 2.0 {
+            return "no finer grid can be run, so take a larger frame or an earlier time".to_owned();
         }
-        let [grid, base] = sizes.map(size_text);
+        let [grid, base] =
+            [numerics.grid, numerics.base].map(|cells| size_text(cells.map(|cells| cells * times as usize)));
         // A submap's errors are of fourth order, except where f has a jump.
-        let tighter = if convergence == Convergence::Rough { times } else { times.powi(4) };
+        let tighter = if is_rough { times } else { times.powi(4) };
         format!(
-            "run again with `cmm-gpu --case {} --grid {grid} --set numerics.base={base} --dt {} --remap-tol {:.0e} --precision {}`",
+            "{} `cmm-gpu --case {} --grid {grid} --set numerics.base={base} --dt {} --remap-tol {:.0e} --precision {}`",
+            if times < wanted { "no run may do, and the finest is" } else { "run again with" },
             shell_word(&self.folder.case().to_string_lossy()),
             short(round_step(longest_step(&self.case) / times)),
             (numerics.remap_tol / tighter).max(100.0 * precision.epsilon()).min(numerics.remap_tol),

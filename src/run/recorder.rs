@@ -180,6 +180,7 @@ impl Recorder {
 pub fn summarise(simulation: &Simulation) -> Summary {
     let Simulation { case, backend, solver, progress, estimator } = simulation;
     let estimate = simulation.estimate();
+    let watched = case.observables().into_iter().filter(|observable| observable.is_watched(case));
     let fluids = || case.species.iter().filter(|species| species.discretisation == Discretisation::Fluid);
     let regime = match fluids().count() {
         0 => Regime::Kinetic.name(),
@@ -211,6 +212,8 @@ pub fn summarise(simulation: &Simulation) -> Summary {
         holds_until: estimate.map(|estimate| estimate.holds_until),
         error_measure: estimator.as_ref().map(Estimator::measure),
         errors: estimator.iter().flat_map(|estimator| estimator.errors(case)).collect(),
+        error_scales: estimator.iter().flat_map(|estimator| estimator.scales(case)).collect(),
+        watched: watched.map(|observable| observable.name(case)).collect(),
         means: estimator.iter().flat_map(|estimator| estimator.late_means(case)).collect(),
         gave_up: Some(solver.shortfalls()).filter(|shortfalls| *shortfalls != Shortfalls::default()),
         search_seconds: progress.search_seconds,

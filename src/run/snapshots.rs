@@ -51,7 +51,7 @@ impl Snapshots {
             if detail == Detail::Base && case.numerics.snapshot_f.is_none() && !self.told.contains(&index) {
                 self.told.push(index);
                 self.news.push(format!(
-                    "from t = {} on, the snapshots of {} hold the smooth f of the base, since the chain has {DEEP_CHAIN} submaps \
+                    "the snapshot at t = {} and later ones hold the smooth f of the base for {}, since the chain has {DEEP_CHAIN} submaps \
                      or more. A zoom still goes through the chain, and so do snapshots with --set snapshot_f=chain",
                     short(observation.t),
                     species.label("f")

@@ -1,11 +1,14 @@
 //! One run of a sweep, which is started, continued or left alone as its folder demands.
 
+use toml::{Table, Value};
+
 use super::driver::Driver;
 use crate::case::{Case, Override};
 use crate::engine::Device;
 use crate::error::{Result, refuse};
 use crate::output::files::plain_name;
 use crate::output::{Folder, Status, Summary, is_same_problem};
+use crate::text::short;
 
 /// The folder's name for `settings`, each written `key=value`.
 pub fn folder_name(settings: &[String]) -> String {
@@ -41,10 +44,32 @@ pub fn standing(case: &Case, folder: &Folder) -> Result<Standing> {
     if !earlier.initial_files().eq(case.initial_files()) {
         refuse!("{shown} holds a run of another initial file: add --overwrite, or choose another --out");
     } else if !is_same_problem(&text, &case.to_toml()) || schedule(&earlier) != schedule(&case) {
-        refuse!("{shown} holds a run with other settings: add --overwrite, or choose another --out");
+        let key = first_difference(&text, &case.to_toml()).map(|key| format!(", such as `{key}`")).unwrap_or_default();
+        refuse!("{shown} holds a run with other settings{key}: add --overwrite, or choose another --out");
+    } else if let Some(summary) = summary.as_ref().filter(|summary| summary.t > case.t_end()) {
+        refuse!(
+            "{shown} holds a run that has gone on to t = {}: add --overwrite, or choose another --out",
+            short(summary.t)
+        );
     }
     let is_finished = summary.is_some_and(|summary| summary.status == Status::Finished && summary.t == case.t_end());
     Ok(if is_finished { Standing::Finished } else { Standing::Unfinished })
+}
+
+/// A key that two case files do not agree on, leaving their ends aside. One that only the `later` has comes first.
+fn first_difference(earlier: &str, later: &str) -> Option<String> {
+    fn differing(earlier: &Table, later: &Table) -> Option<String> {
+        let added = later.keys().filter(|key| !earlier.contains_key(*key));
+        added.chain(earlier.keys()).filter(|key| *key != "t_end").find_map(|key| {
+            match (earlier.get(key), later.get(key)) {
+                (Some(Value::Table(earlier)), Some(Value::Table(later))) => {
+                    Some(format!("{key}.{}", differing(earlier, later)?))
+                }
+                (earlier, later) => (earlier != later).then(|| key.clone()),
+            }
+        })
+    }
+    differing(&earlier.parse().ok()?, &later.parse().ok()?)
 }
 
 impl Driver<'_> {

@@ -131,8 +131,7 @@ pub struct Accounts {
     /// The time and the drive's power at the last few steps, newest first.
     powers: Vec<[f64; 2]>,
     pub light: LightBudget,
-    /// For each species. A checkpoint may lack it, and the next step then fills it in.
-    #[serde(default)]
+    /// For each species. After a checkpoint of an earlier format it is empty until the next step.
     pub fullest: Vec<Fullest>,
 }
 

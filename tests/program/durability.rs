@@ -52,6 +52,7 @@ fn a_sweep_with_another_setting_is_refused_and_keeps_its_table() {
             "--chain-depth 2",
             "--fields-every 1",
             "--set splitting=chin",
+            "--set t_end=1",
         ],
         &["--tol 1e-3", "--tol 1e-4", "--tol 1e-3 --precision f64", "--tol 1e-3 --remap-tol 1e-5", ""],
     ];
@@ -60,11 +61,12 @@ fn a_sweep_with_another_setting_is_refused_and_keeps_its_table() {
         assert!(stdout.contains("worst_error") && lab.column("out/sweep.csv", "worst_error")[0] > 0.0, "{stdout}");
         let table = lab.read("out/sweep.csv");
         for other in &settings[1..] {
-            lab.fails(&format!("{sweep} {other}"), 1, &["other settings", "--overwrite"]);
+            lab.fails(&format!("{sweep} {other}"), 1, &["holds a run", "--overwrite"]);
             assert!(lab.read("out/sweep.csv") == table, "{other}");
         }
         assert_eq!(lab.ok(&format!("{sweep} {}", settings[0])).stderr.matches("already finished").count(), 2);
     }
+    lab.fails(&format!("{sweep} --tol 1e-3 --watch f"), 1, &["such as `numerics.watch`"]);
     let table = lab.read("out/sweep.csv");
     lab.fails(&format!("{sweep} --set alpha=3 --overwrite"), 1, &["negative", "as it was"]);
     assert!(lab.read("out/sweep.csv") == table);

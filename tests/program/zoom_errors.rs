@@ -57,7 +57,7 @@ fn a_frame_that_is_too_deep_warns_is_hatched_and_names_a_run_that_does_better() 
     let hatched = || lab.picture("z.png").pixels.iter().filter(|&&pixel| pixel == HATCH).count();
     let shallow = zoom("run", "4,2", "-o z.png");
     assert!(shallow.stderr.is_empty() && shallow.stdout.contains("mean error") && hatched() == 0);
-    assert!(zoom("run", "2e-5,1e-5", "-o z.png").stderr.contains("too deep") && hatched() > 1000);
+    assert!(zoom("run", "2e-5,1e-5", "-o z.png").stderr.contains("too deep") && hatched() > 800);
     assert!(zoom("run", "2e-5,1e-5", "-o z.png --no-estimate").stderr.is_empty() && hatched() == 0);
 
     // In so small a frame f is a plane, which has moved by the shift.

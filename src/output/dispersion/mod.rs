@@ -33,7 +33,7 @@ const HARMONICS: f64 = 4.0;
 const LEAST_KEPT: f64 = 0.5;
 
 enum Panel {
-    Drawn(Heatmap),
+    Drawn(Box<Heatmap>),
     /// Lines of text that say why there is no picture.
     Withheld([String; 3]),
 }
@@ -64,7 +64,9 @@ fn panels(folder: &Folder, case: &Case) -> Result<Vec<Panel>> {
             let cause = format!("the {samples} are too far apart to follow it");
             Panel::Withheld([format!("{title} is not drawn:"), cause, format!("run with a smaller {flag}")])
         };
-        panels.push(usable.first().map_or_else(|| withheld(&name), |seen| Panel::Drawn(in_x_and_t(case, seen))));
+        panels.push(
+            usable.first().map_or_else(|| withheld(&name), |seen| Panel::Drawn(Box::new(in_x_and_t(case, seen)))),
+        );
         if shown.has_spectrum() {
             let panel = usable.iter().find_map(|seen| seen.spectrum.as_ref()).map(|spectrum| {
                 let [from, to] = spectrum.span;
@@ -73,7 +75,7 @@ fn panels(folder: &Folder, case: &Case) -> Result<Vec<Panel>> {
                     false => "Its waves, exp(i(kx − ωt))".to_owned(),
                 };
                 let heatmap = Heatmap::new(&title, "", Shading::Log, spectrum.powers(), None);
-                Panel::Drawn(heatmap.of_quantity("log₁₀ amplitude²", ["k", "ω"]))
+                Panel::Drawn(Box::new(heatmap.of_quantity("log₁₀ amplitude²", ["k", "ω"])))
             });
             panels.push(panel.unwrap_or_else(|| withheld(&format!("The spectrum of {name}"))));
         }

@@ -14,9 +14,9 @@ const NO_DATA: Colour = [128; 3];
 const MARK: Colour = [0, 220, 255];
 /// A pixel is hatched if its error could move its colour by this share of the colour bar.
 const UNTRUSTED: f64 = 0.1;
-const HATCH: Colour = [60, 255, 120];
-/// The lines of the hatching are this many pixels apart, and a third as wide.
-const HATCH_PERIOD: usize = 6;
+const GREEN: Colour = [60, 255, 120];
+/// The pixels across one line of the hatching and its gap. The dark edge shows it on bright colours.
+const HATCHING: [Option<Colour>; 8] = [Some(GREEN), Some(GREEN), Some(INK), None, None, None, None, None];
 const NOTE_SIZE: f64 = 15.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -163,11 +163,11 @@ impl Heatmap {
         let mut is_any = false;
         for (down, (pixels, row)) in pixels.zip(rows.iter().rev()).enumerate() {
             for (across, (pixel, column)) in pixels.iter_mut().zip(columns).enumerate() {
-                let is_on_line = (across + down) % HATCH_PERIOD < HATCH_PERIOD / 3;
-                let Some((i, j)) = column.middle().zip(row.middle()).filter(|_| is_on_line) else { continue };
+                let Some(colour) = HATCHING[(across + down) % HATCHING.len()] else { continue };
+                let Some((i, j)) = column.middle().zip(row.middle()) else { continue };
                 let (f, error) = (self.samples.at(i, j), error.at_pixels[j * self.samples.frame.x.count + i]);
                 if max_abs([f - error, f + error].map(|bound| shade(bound) - shade(f))) > UNTRUSTED * (high - low) {
-                    (*pixel, is_any) = (HATCH, true);
+                    (*pixel, is_any) = (colour, true);
                 }
             }
         }

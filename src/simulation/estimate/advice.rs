@@ -1,5 +1,6 @@
 //! What a run says at its end, if its error is too large.
 
+use super::comparison::Strictness;
 use super::demands::Demand;
 use super::settings::may_be_round_off;
 use super::{ACCURATE, Convergence, Estimator, Mean};
@@ -39,8 +40,12 @@ impl Estimator {
         }
     }
 
-    /// The greatest few of `errors`, each with its size. `None` if there are none.
+    /// The greatest few of `errors`, each with the size that summary.json gives it. `None` if there are none.
     fn listed(&self, case: &Case, mut errors: Vec<(Demand, f64)>) -> Option<String> {
+        for (demand, error) in &mut errors {
+            let in_summary = |(observable, _)| self.error_of(case, observable, Strictness::AllErrors, f64::INFINITY);
+            *error = demand.observable().map_or(*error, in_summary).max(*error);
+        }
         errors.sort_by(|(_, a), (_, b)| b.total_cmp(a));
         let item =
             |&(demand, error): &(Demand, f64)| format!("{} ({:.1} %)", self.name_of(case, demand), 100.0 * error);
@@ -95,7 +100,9 @@ impl Estimator {
         let means = self.late_means(case);
         let named = |name: &str| means.iter().find(|(known, _)| known == name);
         let (name, Mean { from, to, mean, error }) = named("reflectivity").or(named("e_pot"))?;
-        let [from, to, mean, error] = [short(*from), short(*to), significant(*mean, 3), significant(*error, 2)];
+        // The mean is given to the digits of its error.
+        let digits = (2.0 + mean.abs().log10().floor() - error.log10().floor()).clamp(2.0, 8.0) as usize;
+        let [from, to, mean, error] = [short(*from), short(*to), significant(*mean, digits), significant(*error, 2)];
         Some(format!(". From t = {from} to {to}, the mean {name} is {mean} ± {error}"))
     }
 

@@ -73,7 +73,7 @@ impl Calibration {
     }
 
     /// A jump takes up little of the domain, or of a run's time. So a mean over either converges as filaments do.
-    pub fn in_means(self) -> Self {
+    fn in_means(self) -> Self {
         if self.convergence == Convergence::Rough {
             Self { convergence: Convergence::Filamented, ..self }
         } else {

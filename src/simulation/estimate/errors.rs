@@ -64,6 +64,14 @@ impl Estimator {
             .collect()
     }
 
+    /// What the errors are shares of, by the names of their quantities.
+    pub fn scales(&self, case: &Case) -> Vec<(String, f64)> {
+        let Some(comparison) = &self.tally.comparison else { return Vec::new() };
+        let scale =
+            |observable: Observable| (observable.name(case), comparison.scale(case, observable, Strictness::AllErrors));
+        case.observables().into_iter().map(scale).filter(|(_, scale)| scale.is_finite()).collect()
+    }
+
     /// Means over the later half of the run, which a chaotic flow still has in common with its twin.
     pub fn late_means(&self, case: &Case) -> Vec<(String, Mean)> {
         let comparison = self.tally.comparison.as_ref().filter(|_| self.twin.is_some());

@@ -36,7 +36,7 @@ pub fn check_speeds(
             warnings.raise(Kind::Relativistic, &species.label(quantity), || {
                 let name = species.name.as_ref().map_or("the plasma".to_owned(), |name| format!("`{name}`"));
                 format!(
-                    "by t = {}, |{quantity}| passes a third of the speed of light in a real part of {name}. The model has no \
+                    "by t = {}, |{quantity}| passes a third of the speed of light in a sizeable part of {name}. The model has no \
                      relativity, and errs there by 6 % or more: lower the speeds, raise `light.speed`, or use a relativistic code",
                     short(t)
                 )
