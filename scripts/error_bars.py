@@ -138,8 +138,9 @@ def frames(name: str, folder: Path, fine: Path) -> Iterator[tuple[str, float, fl
         for height in HEIGHTS:
             frame = f"--center={x},{v} --size {min(2 * height, 0.05) * length},{height * reach} --pixels 96"
             found, expected = zoom(folder, frame, DEVICE), zoom(fine, f"{frame} --no-estimate", "cpu")
-            if np.ptp(expected.f.values) > 0:
-                yield f"zoom at {x},{v} of {height:g}", mean_error(found, expected), found.attrs["error_estimate"]
+            # A frame that has lost its filament has another range of f, so both figures are shares of the true one.
+            if (span := np.ptp(expected.f.values)) > 0:
+                yield f"zoom at {x},{v} of {height:g}", mean_error(found, expected), found.f_error.values.mean() / span
 
 
 def main() -> None:
@@ -151,19 +152,20 @@ def main() -> None:
             for kind, found in [("quantities", quantities(name, folder, fine)), ("zooms", frames(name, folder, fine))]:
                 for what, error, estimate in found:
                     print(f"{name} x{times}  {what}  error {error:.2e}  estimate {estimate:.2e}", flush=True)
-                    points[kind].setdefault(name, []).append((min(error, 1), min(estimate, 1)))
+                    points[kind].setdefault(name, []).append((error, estimate))
 
     picture, both = plt.subplots(1, 2, figsize=(11, 5), layout="constrained")
     span = np.array([1e-6, 1.5])
     for axes, (kind, cases), least in zip(both, points.items(), (LEAST, 0), strict=True):
         errors, estimates = np.concatenate(list(cases.values())).T
-        ratios = estimates[errors > least] / errors[errors > least]
-        print(f"{kind}: {len(ratios)} ratios, least {ratios.min():.2f}, median {np.median(ratios):.2f}", end="")
-        print(f", greatest {ratios.max():.0f}")
+        # From 1 on, an estimate says only that nothing is known.
+        for cap in (1, np.inf):
+            ratios = (estimates.clip(max=cap) / errors.clip(max=cap))[errors > least]
+            print(f"{kind} up to {cap}: {len(ratios)} ratios, least {ratios.min():.2f}, median {np.median(ratios):.2f}")
         axes.fill_between(span, span / 2, 6 * span, color="0.92", label="half to six times the error")
         axes.loglog(span, span, color="0.5", linewidth=0.8)
-        for (name, pairs), marker in zip(cases.items(), "os^v<>DPX*hp", strict=False):
-            axes.loglog(*zip(*pairs, strict=True), marker, markersize=4, label=name)
+        for (name, pairs), marker in zip(cases.items(), "os^v<>DPX*+x", strict=False):
+            axes.loglog(*np.minimum(pairs, 1).T, marker, markersize=4, label=name)
         axes.set(xlim=span, ylim=span, xlabel="true error", ylabel="estimate", title=kind.capitalize())
     both[1].legend(loc="lower right", fontsize=8)
     picture.savefig(OUT / "error_bars.png", dpi=90)

@@ -125,10 +125,12 @@ def zooms() -> None:
 
     paper = "bump_on_tail --kn 1000 --snapshot-every 10"
     runs = [run(paper), run(f"{paper} --grid 1024 --sample 4096 --precision f64 --no-estimate", "fine", "cpu")]
-    for height in (10, 2, 0.5, 0.1, 0.02, 0.005):
-        found, expected = zoom_f(runs, f"--center 12.05,1.2291 --heights {height} --pixels 256")
-        error = abs(found - expected) / np.ptp(expected)
-        report(f"the paper's frame of height {height}", mean=error.mean(), greatest=error.max())
+    for height in (10, 2, 0.5, 0.1, 0.02, 0.005, 0.001):
+        frame = f"--center 12.05,1.2291 --heights {height} --pixels 256"
+        found, expected = (xr.load_dataset(zoom(folder, frame)) for folder in runs)
+        error = abs(found.f.values - expected.f.values) / np.ptp(expected.f.values)
+        estimate = found.attrs["error_estimate"]
+        report(f"the paper's frame of height {height}", mean=error.mean(), estimate=estimate, greatest=error.max())
 
 
 def waves() -> None:

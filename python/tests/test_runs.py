@@ -57,6 +57,37 @@ def test_a_run_and_a_simulation_have_their_error_estimate(small):
     assert (plain.error_estimate, plain.holds_until) == (None, None) and "error" not in plain.diagnostics
 
 
+def test_each_quantity_has_an_error_and_can_be_watched(small):
+    run = cmm_gpu.run("landau", **small)
+    assert {"e_pot", "e_kin", "rho", "u", "temperature", "heat_flux", "f"} <= run.errors.keys()
+    fine = cmm_gpu.run("landau", **{**small, "grid": "128x256", "sample": (64, 512), "dt": 0.025}, out="fine")
+    exact = fine.snapshots["temperature"]
+    error = float(abs(run.snapshots["temperature"] - exact).mean("x").max() / (exact.max() - exact.min()))
+    assert error / 2 < run.errors["temperature"] < 1e-2
+    simulation = cmm_gpu.Simulation("landau", **small)
+    list(simulation)
+    assert simulation.errors["temperature"] == run.errors["temperature"]
+    tol = run.errors["heat_flux"] / 2
+    assert cmm_gpu.run("landau", **small, tol=tol, watch=["heat_flux"], out="watched").errors["heat_flux"] < tol
+    with pytest.raises(ValueError, match="heat_flux"):
+        cmm_gpu.run("landau", watch=["heatflux"])
+
+
+def test_a_zoom_has_its_error_and_warns_when_it_is_too_deep(small):
+    frame = {"center": (3, 1), "size": (2, 1), "pixels": (24, 16)}
+    run = cmm_gpu.run("landau", **small)
+    fine = cmm_gpu.run("landau", **{**small, "grid": "128x256", "sample": (256, 512), "dt": 0.025}, out="fine")
+    zoom, exact = run.zoom(**frame), fine.zoom(**frame).values
+    error = abs(zoom.values - exact).mean() / np.ptp(exact)
+    assert error / 2 < zoom.attrs["error_estimate"] < 20 * error
+    assert zoom["f_error"].dims == zoom.dims
+    assert float(zoom["f_error"].mean()) / np.ptp(zoom.values) == pytest.approx(zoom.attrs["error_estimate"], rel=1e-3)
+    with pytest.warns(cmm_gpu.ResultWarning, match="too deep"):
+        run.zoom(center=(3, 1), size=(1e-5, 1e-5), pixels=16)
+    alone = cmm_gpu.run("landau", estimate=False, out="alone", **small)
+    assert "f_error" not in alone.zoom(**frame).coords and "error_estimate" not in alone.zoom(**frame).attrs
+
+
 def test_snapshots_are_read_only_when_they_are_used(small):
     run = cmm_gpu.run("landau", **small)
     f = run.snapshots["f"]

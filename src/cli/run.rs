@@ -90,10 +90,8 @@ fn report(options: &RunOptions, folder: &Folder, summary: &Summary) -> Result<()
     if let Some(Shortfalls { wear, defect }) = summary.gave_up {
         let kinds = [("wear", wear), ("defect", defect)].into_iter().filter(|(_, shortfall)| shortfall.windows > 0);
         let text = |(name, Shortfall { windows, worst })| format!("{windows} with a {name} of up to {worst:.1e}");
-        print(format!(
-            "windows kept over --remap-tol, which the error estimates allow for: {}",
-            kinds.map(text).collect::<Vec<_>>().join(", ")
-        ))?;
+        let counted = if summary.error_estimate.is_some() { ", which the error estimates allow for" } else { "" };
+        print(format!("windows kept over --remap-tol{counted}: {}", kinds.map(text).collect::<Vec<_>>().join(", ")))?;
     }
     if !warnings.is_empty() {
         print(format!("warnings: {} (above, and in summary.json)", warnings.len()))?;

@@ -78,7 +78,9 @@ fn a_time_past_what_the_run_holds_to_warns() {
     let lab = Lab::new();
     lab.run("run", "--case bump_on_tail --kn 1000 --grid 16x64 --sample 32x128 --dt 0.4 --no-plots");
     let stderr = |t: u32| lab.ok(&format!("zoom run --time {t} --pixels 32 -o z.nc")).stderr;
-    assert!(stderr(50).contains("up to which the run holds: run again with") && stderr(10).is_empty());
+    let late = stderr(50);
+    assert!(late.contains("up to which the run holds") && late.contains("run again with"), "{late}");
+    assert_eq!(stderr(10), "");
     stderr(0);
     assert_eq!(attribute(&lab, "z.nc", "error_estimate"), Some(0.0));
 }
