@@ -87,18 +87,14 @@ impl Heatmap {
         if let Some(error) = &self.error {
             let pixels = picture.rows_mut().skip(in_pixels(top)).map(|row| &mut row[in_pixels(left)..]);
             let is_hatched = self.hatch(pixels, &columns, &rows, error);
-            // The notes stand on either side of the name of the x axis.
+            // The notes stand on either side of the name of the x axis, in two lines each.
             let [width, height] = picture.size();
             let room = (left + size[0] / 2) as f64 - 70.0;
-            picture.text(&error.to_string(), [8.0, height - 12.0], NOTE_SIZE, room, Align::Left);
-            if is_hatched {
-                picture.text(
-                    "green hatching: not to be trusted",
-                    [width - 8.0, height - 12.0],
-                    NOTE_SIZE,
-                    room,
-                    Align::Right,
-                );
+            let hatching = if is_hatched { "where hatched, f is not to be trusted" } else { "" };
+            for (note, x, align) in [(&*error.to_string(), 8.0, Align::Left), (hatching, width - 8.0, Align::Right)] {
+                for (line, y) in note.split(", ").zip([height - 25.0, height - 10.0]) {
+                    picture.text(line, [x, y], NOTE_SIZE, room, align);
+                }
             }
         }
         let area = PlotArea {
