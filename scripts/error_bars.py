@@ -66,7 +66,9 @@ def run(name: str, times: float) -> Path:
     problem, folder = PROBLEMS[name], OUT / f"{name}-{times}"
     grid, base = ("x".join(str(int(times * cells)) for cells in sides) for sides in (problem.grid, problem.base))
     line = f"--case {problem.case} --t-end {problem.t_end} --snapshot-every {problem.t_end / SNAPSHOTS} --grid {grid}"
-    line += f" --sample {int(problem.base[0] * min(times, 1))}x64 --set base={base} --dt {problem.dt / times} --no-plots"
+    line += (
+        f" --sample {int(problem.base[0] * min(times, 1))}x64 --set base={base} --dt {problem.dt / times} --no-plots"
+    )
     line += f" --set streams={int(times * problem.streams)}" if problem.streams else ""
     if times != FINE:
         call(f"{line} --precision f32 --device {DEVICE} --out {folder} --overwrite")

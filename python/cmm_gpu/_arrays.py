@@ -153,6 +153,10 @@ def window(
     attributes: dict[str, Any] = {"long_name": "distribution function"}
     if error is not None:
         at_pixels, attributes["error_estimate"], shift = error
-        coordinates["f_error"] = (("x", "v"), at_pixels.reshape(len(v), len(x)).T, {"long_name": "estimated error of f"})
+        coordinates["f_error"] = (
+            ("x", "v"),
+            at_pixels.reshape(len(v), len(x)).T,
+            {"long_name": "estimated error of f"},
+        )
         attributes |= {} if shift is None else {"filament_shift": shift}
     return xr.DataArray(f.reshape(len(v), len(x)).T, coordinates, ("x", "v"), "f", attributes)
