@@ -199,7 +199,7 @@ pub struct ViewOptions {
     /// [default: the run's, or f64 when pixels are too fine for f32]
     #[arg(long, value_enum)]
     pub precision: Option<Precision>,
-    /// Leave out the error estimate and its hatching, which halves the time
+    /// Leave out the error estimate and its hatching, and so the work of the twin's chain
     #[arg(long)]
     pub no_estimate: bool,
     #[command(flatten)]

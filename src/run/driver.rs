@@ -77,13 +77,13 @@ impl Driver<'_> {
             files::write(&folder.0.join(name), bytes)?;
         }
         let Progress { search, search_seconds, asked, .. } = progress.clone();
-        let device_request = backend.request.device.to_string();
-        Outset { case: case.to_toml(), raised: case.raised.clone(), device_request, search, search_seconds, asked }
+        let (text, device_request) = (case.to_toml(), backend.request.device.to_string());
+        Outset { case: text.clone(), raised: case.raised.clone(), device_request, search, search_seconds, asked }
             .write(folder)?;
         folder.clear_results(&case.species)?;
         summarise(simulation).write(folder)?;
-        files::write(&folder.case(), case.to_toml().as_bytes())?;
-        let store = Store::new(folder, case, case.to_toml(), CHAIN_MEMORY);
+        files::write(&folder.case(), text.as_bytes())?;
+        let store = Store::new(folder, case, text, CHAIN_MEMORY);
         let written = Written { wall_seconds: started.elapsed().as_secs_f64(), ..Written::default() };
         Recorder::open(simulation, store, written, self.pictures)
     }

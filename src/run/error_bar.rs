@@ -12,7 +12,7 @@ use crate::simulation::plane::{FrameError, Source};
 use crate::simulation::resolution::longest_step;
 use crate::text::{shell_word, short, significant, size_text};
 
-/// Twice the resolution is counted on to divide a frame's error by this. Ten is typical.
+/// Twice the resolution is counted on to divide a frame's error by this factor, and by less if f has jumps.
 const GAIN: f64 = 6.0;
 const GAIN_WITH_JUMPS: f64 = 3.0;
 /// A frame is a zoom, and not the whole distribution, if it has under this share of the velocities.
@@ -28,14 +28,14 @@ pub enum ErrorBars {
 impl Run {
     /// Why a zoom of `snapshot` has no estimate, unless it has one or none was asked for.
     pub(crate) fn lack_of_estimate(&self, snapshot: usize) -> Option<String> {
-        let version = container::version(&self.folder.heads(0));
+        let version = || container::version(&self.folder.heads(0));
         let cause = if self.error_bars == ErrorBars::Skipped || self.has_estimate(snapshot) {
             return None;
         } else if self.is_pruned(snapshot) {
             "`chain_depth` has taken its maps"
         } else if !self.case.numerics.estimate {
             "the run had no twin"
-        } else if version.is_some_and(|version| !migration::may_have_twin_chain(version)) {
+        } else if version().is_some_and(|version| !migration::may_have_twin_chain(version)) {
             "an earlier release began the run. Run its case.toml again to have one"
         } else {
             "the run's twin blew up"

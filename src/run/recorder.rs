@@ -17,7 +17,7 @@ use crate::solver::Shortfalls;
 
 /// The bytes of a run's newest submaps that stay in memory. Older ones are read from their files when they are needed.
 pub const CHAIN_MEMORY: usize = 48 << 20;
-/// Once a chain is larger than that, its new submaps are written this often.
+/// Once a chain is larger than [`CHAIN_MEMORY`], its new submaps are written this often.
 const SPILL_SECONDS: f64 = 0.25;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

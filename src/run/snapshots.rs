@@ -19,8 +19,9 @@ pub struct Snapshots {
     pub are_drawn: bool,
     /// How many have been taken.
     pub count: usize,
-    /// The species whose snapshots are known to have turned to the base, and what the user has yet to be told of that.
+    /// The species whose snapshots are known to have turned to the base.
     pub told: Vec<usize>,
+    /// The messages about those species that the user has yet to see.
     pub news: Vec<String>,
 }
 

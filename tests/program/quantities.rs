@@ -49,8 +49,7 @@ fn every_quantity_between_walls_has_an_honest_estimate() {
         let at = |run: &str, index: usize| lab.variable(&format!("{run}/snapshots/{index:04}.nc"), name);
         let error = (0..=10).map(|index| mean_difference(&at("run", index), &at("fine", index))).fold(0.0, f64::max);
         let values: Vec<f64> = (0..=10).flat_map(|index| at("fine", index)).collect();
-        let range = values.iter().fold(f64::MIN, |a, &b| a.max(b)) - values.iter().fold(f64::MAX, |a, &b| a.min(b));
-        assert_honest(error_of(&lab, "run", name), error / range, name);
+        assert_honest(error_of(&lab, "run", name), error / range(&values), name);
     }
     for name in ["u_ion", "temperature_ion", "f_ion", "f_electron", "e_kin", "e_field"] {
         assert!(error_of(&lab, "run", name) > 0.0, "{name}");

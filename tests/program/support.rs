@@ -328,6 +328,11 @@ pub fn greatest(values: &[f64]) -> f64 {
     max_difference(values, &vec![0.0; values.len()])
 }
 
+/// The greatest of `values` less the least.
+pub fn range(values: &[f64]) -> f64 {
+    values.iter().fold(f64::MIN, |a, &b| a.max(b)) - values.iter().fold(f64::MAX, |a, &b| a.min(b))
+}
+
 /// With `--nocapture` it shows how near each bound is.
 #[track_caller]
 pub fn assert_below(value: f64, bound: f64, what: &str) {

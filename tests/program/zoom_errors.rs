@@ -9,10 +9,6 @@ fn attribute(lab: &Lab, file: &str, name: &str) -> Option<f64> {
     netcdf_reader::NcFile::open(lab.path(file)).unwrap().global_attribute(name).ok()?.value.as_f64()
 }
 
-fn range(values: &[f64]) -> f64 {
-    values.iter().fold(f64::MIN, |a, &b| a.max(b)) - values.iter().fold(f64::MAX, |a, &b| a.min(b))
-}
-
 #[test]
 fn the_estimate_of_a_frame_neither_flatters_nor_cries_wolf() {
     let lab = Lab::new();

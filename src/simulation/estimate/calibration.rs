@@ -49,7 +49,7 @@ impl Convergence {
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Calibration {
     pub convergence: Convergence,
-    /// In some direction.
+    /// Whether the twin has a higher resolution than its run in x, in v, in t or in its streams.
     is_twin_finer: bool,
 }
 
@@ -62,7 +62,7 @@ impl Calibration {
     pub(super) fn in_quantity(self, observable: Observable, strictness: Strictness) -> Self {
         let Observable::Species(_, reading) = observable else { return self };
         match (reading, self.convergence) {
-            // These give the most weight to the filaments that a base has lost.
+            // u and T give the most weight to the filaments that a base has lost.
             (Reading::U | Reading::Temperature, Convergence::Filamented) => {
                 Self { convergence: Convergence::Rough, ..self }
             }

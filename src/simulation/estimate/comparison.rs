@@ -20,7 +20,7 @@ use crate::solver::Solver;
 
 /// A flux is late from this share of the run on.
 const LATE: f64 = 0.75;
-/// The u and T of a gas that has all but left are weighted as if this share of it were still there.
+/// Once most of a species has left, its u and T are weighted as if this share of its greatest mass were still there.
 const LEAST_MASS: f64 = 0.1;
 /// A moment is a by-product if it varies less than this share as much as the liveliest moment of its species.
 const BY_PRODUCT: f64 = 1.0 / 3.0;

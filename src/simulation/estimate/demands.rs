@@ -17,7 +17,7 @@ pub enum Demand {
 }
 
 impl Demand {
-    /// Those that `tol` bounds come first.
+    /// The demands that `tol` bounds come first.
     pub fn all(case: &Case) -> Vec<Self> {
         let (watched, others): (Vec<_>, Vec<_>) =
             case.observables().into_iter().partition(|observable| observable.is_watched(case));

@@ -77,7 +77,7 @@ fn measure_of_field(case: &Case) -> Measure {
 
 /// The species that the field of `case` does not act on, if it has a field.
 fn neutrals(case: &Case) -> impl Iterator<Item = usize> {
-    (0..case.species.len()).filter(|&species| case.field.is_some() && case.species[species].charge == 0.0)
+    (0..case.species.len()).filter(|&species| case.field.is_some() && !case.feels_field(&case.species[species]))
 }
 
 impl Distance {

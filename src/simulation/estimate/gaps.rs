@@ -45,7 +45,7 @@ pub fn add_numbers(history: &mut History, observable: Observable, t: f64, values
     let totals = match observable {
         // These are integrals over time already.
         Observable::LightIn(_) | Observable::LightOut(_) => values,
-        _ => [0, 1].map(|side| last.totals[side] + (t - last.end) * values[side]),
+        _ => [0, 1].map(|source| last.totals[source] + (t - last.end) * values[source]),
     };
     history.widen([values[0]]);
     let [value, excess] = [values[0], values[0] - values[1]];

@@ -13,7 +13,7 @@ pub struct History {
     pub spans: Vec<Span>,
     /// The least and the greatest value that the run has had.
     extremes: Option<[f64; 2]>,
-    /// For a moment, the mean by which the run's is over the twin's at t = 0.
+    /// For a moment, the mean over x of the run's value less the twin's, at t = 0.
     pub offset: Option<f64>,
 }
 
@@ -101,8 +101,9 @@ impl History {
     pub fn late_mean(&self) -> Option<Mean> {
         let half = self.spans.partition_point(|span| span.end <= 0.5 * self.last().end);
         let late = self.spans.get(half.checked_sub(1)?..).filter(|late| late.len() > 3)?;
-        let mean_of =
-            |first: &Span, last: &Span, side: usize| (last.totals[side] - first.totals[side]) / (last.end - first.end);
+        let mean_of = |first: &Span, last: &Span, source: usize| {
+            (last.totals[source] - first.totals[source]) / (last.end - first.end)
+        };
         let difference = |first: &Span, last: &Span| mean_of(first, last, 0) - mean_of(first, last, 1);
         let (first, last) = (&late[0], &late[late.len() - 1]);
         let (bias, count) = (difference(first, last), (late.len() - 1) as f64);

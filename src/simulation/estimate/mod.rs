@@ -75,11 +75,11 @@ struct ErrorTally {
     unseen_in_time: InTime,
     /// `None` in a run that began before every quantity had an estimate.
     comparison: Option<Comparison>,
-    /// Those that the run misses. The twin then misses them too, so the distance between the two does not show them.
+    /// The echoes that the run misses. The twin then misses them too, so the distance between the two does not show them.
     echoes: Echoes,
-    /// The error that they have made in e_pot.
+    /// The error that the run's missed echoes have made in e_pot.
     echoes_in_e_pot: Track,
-    /// Those that the twin misses. They will show in the distance, and the search is told of them ahead.
+    /// The echoes that the twin misses. They will show in the distance, and the search is told of them ahead.
     echoes_of_twin: Echoes,
     /// When the twin blew up.
     lost_at: Option<f64>,

@@ -1,6 +1,7 @@
 //! Refining a run that fails its estimate: to `tol`, or to 1 % in the settings that the case leaves open.
 //!
-//! A run is looked at early, at its end, and as soon as it is about to miss an echo. If it fails, the large parts of its error are refined, and it starts again.
+//! A run is looked at early, at its end, and as soon as it is about to miss an echo.
+//! If it fails, the large parts of its error are refined, and it starts again.
 
 use serde::{Deserialize, Serialize};
 

@@ -111,7 +111,7 @@ impl Echoes {
         Ok(())
     }
 
-    /// Whether any has been found.
+    /// Whether any echo has been found.
     pub fn are_heard(&self) -> bool {
         self.densities.iter().any(|arrivals| !arrivals.0.is_empty())
     }
