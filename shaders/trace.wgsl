@@ -32,7 +32,9 @@ fn trace(@builtin(global_invocation_id) id: vec3<u32>) {
         return;
     }
     let axis = work_grid().x;
-    let node = vec2(real(column) * (real(axis.cells) / real(MAP_X.cells)), map_v().start + real(row) * map_v().step);
+    // Round-off must not put the last node past a reflecting end, which would reverse its v.
+    let x_node = min(real(column) * (real(axis.cells) / real(MAP_X.cells)), real(axis.cells));
+    let node = vec2(x_node, map_v().start + real(row) * map_v().step);
     var submap = real4();
     planes[PLANE_EXIT] = -1e30;
     if params.has_later != 0 {

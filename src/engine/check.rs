@@ -10,6 +10,9 @@ use crate::grid::{Axis, Boundary, End, max_abs};
 use crate::interpolation::{Slopes, cubics};
 use crate::random;
 
+/// The slots of each spline: a trace reads one for each of its kicks.
+const SLOTS: usize = 3;
+
 /// Every kind of end, of source and of regime, in several mixtures. No size is a multiple of any tile.
 pub fn layouts() -> Vec<Layout> {
     use End::{Absorbing, Inflow, Reflecting};
@@ -82,9 +85,9 @@ struct Workbench<'a> {
 impl Workbench<'_> {
     fn array(&mut self, grid: Grid, planes: usize, values: &Values, slopes: Slopes) -> Result<(Nodal, Spline)> {
         let nodal = self.engine.nodal(grid, planes)?;
-        let spline = self.engine.spline(grid, planes, 2)?;
+        let spline = self.engine.spline(grid, planes, SLOTS)?;
         self.engine.store(values, nodal)?;
-        (0..2).try_for_each(|slot| self.engine.differentiate(nodal, ALL_ROWS, slopes, spline.slot(slot)))?;
+        (0..SLOTS).try_for_each(|slot| self.engine.differentiate(nodal, ALL_ROWS, slopes, spline.slot(slot)))?;
         Ok((nodal, spline))
     }
 

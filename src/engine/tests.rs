@@ -73,6 +73,27 @@ fn pullback_through_known_maps_is_their_exact_composition() {
 }
 
 #[test]
+fn a_node_on_a_reflecting_end_is_not_reflected_before_it_moves() {
+    let reflecting = &layouts()[12];
+    // In f32, 27·(cells/27) is a little more than each of these.
+    let sizes = (28..200).filter(|&cells| 27.0 * (cells as f32 / 27.0) > cells as f32);
+    let mut pushes = Vec::new();
+    for backend in backends(Precision::F32) {
+        let layout = Layout { sources: Sources::default(), ..reflecting.clone() };
+        let mut engine = backend.shifts(&layout).unwrap();
+        let submap = engine.nodal(layout.map, layout.planes()).unwrap();
+        for x in sizes.clone().filter(|&cells| cells <= layout.base.x.cells).map(|cells| layout.map.x.with_cells(cells)) {
+            let kicks = [Kick::push(x, 0.0, [0.1; 2], vec![0.5; x.nodes()])];
+            let identity = Traced { values: None, duration: 0.0, decay: 1.0, whole: 0.0 };
+            engine.trace(Kicks { kicks: &kicks, layers: None }, identity, submap).unwrap();
+            // d_v along the first row.
+            pushes.extend(&engine.fetch(submap).unwrap().to_f64()[28..56]);
+        }
+    }
+    assert!(difference(&pushes, &vec![-0.5; pushes.len()]) < 1e-6);
+}
+
+#[test]
 fn a_chain_gives_the_same_in_batches_as_whole() {
     let layout = &layouts()[0];
     let frame = Frame::new([2.0, 0.5], [1.0, 1.0], [9, 9]).unwrap();

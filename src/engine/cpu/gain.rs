@@ -19,10 +19,10 @@ pub struct GainReader<'a, T> {
 }
 
 impl<'a, T: CpuReal> GainTables<'a, T> {
-    /// `layer` is the kick's slot, if it has one.
-    pub fn new(map_v: &Axis, kick: &Kick, layer: Option<&'a Hermite<T>>) -> Self {
+    /// A dense gain is in the slot `slot` of `layers`, which must be there: GPUs differ in what they read past an array.
+    pub fn new(map_v: &Axis, kick: &Kick, layers: &'a [Hermite<T>], slot: usize) -> Self {
         let profiles = kick.profiles().iter().map(|cubics| CubicRows::new(map_v, [(0, cubics)].into_iter())).collect();
-        Self { profiles, dense: layer.filter(|_| matches!(kick.gain, Gain::Dense(_))) }
+        Self { profiles, dense: matches!(kick.gain, Gain::Dense(_)).then(|| &layers[slot]) }
     }
 
     pub fn reader(&self) -> GainReader<'_, T> {

@@ -114,7 +114,7 @@ impl<T: CpuReal> CpuEngine<T> {
     }
 
     fn kicking(&self, Kicks { kicks, layers }: Kicks, from: Nodal) -> Kicking<'_, T> {
-        let gain = GainTables::new(&self.layout.map.v, &kicks[0], self.slots_of(layers).first());
+        let gain = GainTables::new(&self.layout.map.v, &kicks[0], self.slots_of(layers), 0);
         Kicking::new(&self.layout, &kicks[0], gain, &self.nodals[from.0].grid, &self.nodals[from.0].values)
     }
 }

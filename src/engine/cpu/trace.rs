@@ -43,7 +43,7 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
         let load = |(slot, kick): (usize, &'a Kick)| {
             let given: Vec<_> = kick.cubics(ROWS).collect();
             let cubics = CubicRows::new(&kick.x, given.iter().map(|(row, cubics)| (*row, cubics)));
-            LoadedKick { kick, cubics, gain: GainTables::new(&self.layout.map.v, kick, self.layers.get(slot)) }
+            LoadedKick { kick, cubics, gain: GainTables::new(&self.layout.map.v, kick, self.layers, slot) }
         };
         let kicks: Vec<LoadedKick<T, ROWS>> = self.kicks.par_iter().enumerate().rev().map(load).collect();
         share_rows(into, self.layout.planes() * self.layout.map.x.nodes(), |first_row, into| {
@@ -68,7 +68,8 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
         let spacing = axis.cells as f64 / layout.map.x.cells as f64;
         for at in 0..points.len() {
             let (row, column) = (first_row + at / vectors, at % vectors * V::LEN);
-            points[at][4] = zero.counting_from(column) * spacing;
+            // Round-off must not put the last node past a reflecting end, which would reverse its v.
+            points[at][4] = (zero.counting_from(column) * spacing).min(zero.splat(axis.cells as f64));
             let Some(so_far) = self.so_far else { continue };
             for plane in 0..planes {
                 *self.plane(plane, at, &mut points, &mut approaches) =
