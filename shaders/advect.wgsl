@@ -16,7 +16,7 @@ struct Params {
 fn advect(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
     let row = geometry.first_row + i32(id.y);
-    if column >= MAP_X.nodes || row >= geometry.end_row {
+    if column >= map_x().nodes || row >= geometry.end_row {
         return;
     }
     let submap = follow_path(vec2(real(column), real(row)));

@@ -11,7 +11,7 @@ struct Params {
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(2) var values: Source;
+@group(0) @binding(2) var values: Scalars;
 @group(0) @binding(3) var weights: Source;
 
 // (column, row) of the node `node` on the line `line`.
@@ -21,7 +21,7 @@ fn place(line: i32, node: i32) -> vec2<i32> {
 
 fn value_at(line: i32, node: i32) -> real {
     let at = place(line, node);
-    return load(values, 0, at.x, at.y).x;
+    return load_scalar(values, at.x, at.y);
 }
 
 fn store_within(line: i32, node: i32, value: real) {

@@ -10,7 +10,7 @@ struct Params {
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(2) var values: Source;
+@group(0) @binding(2) var values: Input;
 
 var<private> layer: i32;
 
@@ -30,15 +30,15 @@ fn value_at(column: i32, unheld_row: i32) -> real4 {
     let grid = work_grid();
     let row = clamp(unheld_row, 0, grid.v.cells);
     let edge = fold_near(grid.x, column);
-    let end = select(MAP_X.left, MAP_X.right, column > edge);
-    let value = load(values, layer, edge, row);
-    if (MAP_X.left == REFLECTING || MAP_X.right == REFLECTING) && column != edge && end == REFLECTING {
-        let parity = select(real4(1.0), real4(-1.0, -1.0, 1.0, 1.0), IS_SUBMAP && layer == 0);
-        return parity * load(values, layer, 2 * edge - column, grid.v.cells - row);
+    let end = select(LEFT_END, RIGHT_END, column > edge);
+    let value = load_input(values, layer, edge, row);
+    if (LEFT_END == REFLECTING || RIGHT_END == REFLECTING) && column != edge && end == REFLECTING {
+        let parity = select(real4(1.0), real4(-1.0, -1.0, 1.0, 1.0), HAS_PLANES && layer == 0);
+        return parity * load_input(values, layer, 2 * edge - column, grid.v.cells - row);
     }
-    if (MAP_X.left == ABSORBING || MAP_X.right == ABSORBING) && column != edge && end == ABSORBING {
-        let inner = load(values, layer, edge + sign(edge - column), row);
-        let bend = (value - inner) - (inner - load(values, layer, edge + 2 * sign(edge - column), row));
+    if (LEFT_END == ABSORBING || RIGHT_END == ABSORBING) && column != edge && end == ABSORBING {
+        let inner = load_input(values, layer, edge + sign(edge - column), row);
+        let bend = (value - inner) - (inner - load_input(values, layer, edge + 2 * sign(edge - column), row));
         let steps = real(abs(column - edge));
         return value + steps * (value - inner) + 0.5 * steps * (steps + 1.0) * bend;
     }
@@ -84,11 +84,11 @@ fn write_row(column: i32, row: i32, r: array<Row, 7>) {
     let twist = slope(array(r[0].slope, r[1].slope, r[2].slope, r[3].slope, r[4].slope, r[5].slope, r[6].slope));
     let middle = r[3];
     write_plane(0, column, row, real4(middle.value.x, middle.kept_slope.x, v_slope.x, twist.x));
-    if IS_SUBMAP {
+    if HAS_PLANES {
         write_plane(1, column, row, real4(middle.value.y, middle.kept_slope.y, v_slope.y, twist.y));
         write_plane(2, column, row, real4(middle.value.z, middle.kept_slope.z, v_slope.z, twist.z));
     }
-    if IS_SUBMAP && SUBMAP_PLANES > 3 {
+    if HAS_PLANES && SUBMAP_PLANES > 3 {
         write_plane(3, column, row, real4(middle.value.w, middle.kept_slope.w, v_slope.w, twist.w));
     }
 }

@@ -1,7 +1,7 @@
 // Dougherty collisions over a time λ/ν, by the θ-method: f ← f + Δ, with (B − θλL)Δ = λL(f − M).
 // L = ∂ᵥ((v − u)· + T∂ᵥ) by central fluxes, and B = 1 + δ²/6, which makes the heat flux decay at its exact rate.
 // M·(a + b·c + d·c²) is then taken from Δ, so that it has no mass, momentum or energy.
-// `columns` has (λ, θ, 0, 0) in row 0. An invocation is one of a band of columns, and velocities are in cells.
+// The host sends two lines: λ and θ. An invocation is one of a band of columns, and velocities are in cells.
 
 struct Params {
     // A column whose Σf is no more than this is left as it is.
@@ -11,10 +11,9 @@ struct Params {
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(2) var columns: Source;
-@group(0) @binding(3) var values: Source;
+@group(0) @binding(2) var values: Scalars;
 // For each node: the upper coefficient and the right side after elimination, and the Maxwellian's shape.
-@group(0) @binding(4) var<storage, read_write> scratch: array<real4>;
+@group(0) @binding(3) var<storage, read_write> scratch: array<real4>;
 
 // (ρ, u, T) of a column.
 fn state(column: i32) -> vec3<real> {
@@ -22,7 +21,7 @@ fn state(column: i32) -> vec3<real> {
     var sums = vec3<real>();
     for (var row = 0; row <= geometry.v_cells; row++) {
         let c = real(row) - middle;
-        sums += load(values, 0, column, row).x * vec3(1.0, c, c * c);
+        sums += load_scalar(values, column, row) * vec3(1.0, c, c * c);
     }
     let mean = sums.yz / max(sums.x, 1e-30);
     let u = clamp(mean.x, -middle, middle);
@@ -32,26 +31,26 @@ fn state(column: i32) -> vec3<real> {
 @compute @workgroup_size(32)
 fn diffuse(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = params.first_column + i32(id.x);
-    if i32(id.x) >= geometry.columns || column >= work_grid().x.nodes {
+    if i32(id.x) >= geometry.columns {
         return;
     }
     let gas = state(column);
     let shape = vec3(1.0, gas.y, 0.5 / gas.z);
     let peak = gas.x / sqrt(6.283185307179586 * gas.z);
     let per_width = 1.0 / sqrt(gas.z);
-    let given = load(columns, 0, column, 0);
+    let given = vec2(sent(0, i32(id.x)), sent(1, i32(id.x)));
     // Past this bound the last pivot would be round-off.
     let time = select(0.0, min(given.x, 0.01 / (EPSILON * gas.z)), gas.x > params.least_mass);
     let implicit = given.y * time;
 
     // The flux from row j + 1 into row j is down·f_(j+1) − up·f_j.
     var previous = real4(0.0, 0.0, maxwellian(shape, 0.0), 0.0);
-    var excess = load(values, 0, column, 0).x - peak * previous.z;
+    var excess = load_scalar(values, column, 0) - peak * previous.z;
     var below = vec3<real>();
     for (var row = 0; row <= geometry.v_cells; row++) {
         let c = real(row) - gas.y;
         let next_shape = maxwellian(shape, real(row + 1));
-        let next_excess = load(values, 0, column, min(row + 1, geometry.v_cells)).x - peak * next_shape;
+        let next_excess = load_scalar(values, column, min(row + 1, geometry.v_cells)) - peak * next_shape;
         let down = gas.z + 0.5 * (c + 1.0);
         let up = gas.z - 0.5 * c;
         // (the weights of Δ_j and Δ_(j+1) in the equation of the other, and the explicit flux)
@@ -85,6 +84,6 @@ fn diffuse(@builtin(global_invocation_id) id: vec3<u32>) {
     for (var row = 0; row <= geometry.v_cells; row++) {
         let node = scratch[row * geometry.columns + i32(id.x)];
         let s = (real(row) - gas.y) * per_width;
-        store(0, column, row, real4(load(values, 0, column, row).x + (node.y - node.z * dot(fix, vec3(1.0, s, s * s))), 0.0, 0.0, 0.0));
+        store(0, column, row, real4(load_scalar(values, column, row) + (node.y - node.z * dot(fix, vec3(1.0, s, s * s))), 0.0, 0.0, 0.0));
     }
 }

@@ -9,13 +9,13 @@ struct Params {
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(2) var values: Source;
+@group(0) @binding(2) var values: Scalars;
 
 // Four nodes from `first` on, which is within the domain.
 fn four(first: i32, row: i32) -> real4 {
     let unwrapped = first + vec4(0, 1, 2, 3);
     let at = select(unwrapped, unwrapped - geometry.columns, unwrapped >= vec4(geometry.columns));
-    return real4(load(values, 0, at.x, row).x, load(values, 0, at.y, row).x, load(values, 0, at.z, row).x, load(values, 0, at.w, row).x);
+    return real4(load_scalar(values, at.x, row), load_scalar(values, at.y, row), load_scalar(values, at.z, row), load_scalar(values, at.w, row));
 }
 
 fn next(node: i32) -> i32 {
@@ -36,7 +36,7 @@ fn drift(@builtin(global_invocation_id) id: vec3<u32>) {
         return;
     }
     let shift = params.first_shift + real(row) * params.shift_per_row;
-    let at = lagrange_around(select(sign(shift) * ceil(abs(shift)), floor(shift + 0.5), MAP_X.left == PERIODIC), shift);
+    let at = lagrange_around(select(sign(shift) * ceil(abs(shift)), floor(shift + 0.5), LEFT_END == PERIODIC), shift);
     var node = fold(Axis(0.0, 1.0, 1.0, 1.0, geometry.columns, geometry.columns, PERIODIC, PERIODIC), real(first - 4) + at.whole);
     var low = four(node, row);
     node = next(node);

@@ -11,7 +11,7 @@ struct Params {
 @group(0) @binding(2) var current: Source;
 
 fn plane_at(plane: i32, column: i32, row: i32) -> real4 {
-    return load(current, plane, fold_near(MAP_X, column), row);
+    return load(current, plane, fold_near(map_x(), column), row);
 }
 
 fn fourth_difference(column: i32, row: i32, apart: vec2<i32>) -> real {
@@ -24,14 +24,14 @@ fn fourth_difference(column: i32, row: i32, apart: vec2<i32>) -> real {
 fn indicators(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
     let strip = geometry.first_row / STRIP_ROWS + i32(id.y);
-    if column >= MAP_X.nodes {
+    if column >= map_x().nodes {
         return;
     }
     // Beside an end, and where characteristics come from a wall, the planes have kinks that no remap would mend.
-    let is_clear = MAP_X.left == PERIODIC || (column >= END_MARGIN && column <= MAP_X.cells - END_MARGIN);
+    let is_clear = LEFT_END == PERIODIC || (column >= END_MARGIN && column <= map_x().cells - END_MARGIN);
     var worst = vec2<real>();
     for (var row = max(strip * STRIP_ROWS, geometry.first_row); row < min((strip + 1) * STRIP_ROWS, geometry.end_row); row++) {
-        let per_step = vec2(MAP_X.per_step, map_v().per_step);
+        let per_step = vec2(map_x().per_step, map_v().per_step);
         let dx = plane_at(PLANE_X, column, row).yz * per_step;
         let dv = plane_at(PLANE_V, column, row).yz * per_step;
         let determinant_error = dx.x + dv.y + dx.x * dv.y - (dx.y - params.duration) * dv.x;
@@ -40,8 +40,8 @@ fn indicators(@builtin(global_invocation_id) id: vec3<u32>) {
             roughness = max(fourth_difference(column, row, vec2(1, 0)), fourth_difference(column, row, vec2(0, 1)));
         }
         var counts = is_clear;
-        if MAP_X.left == ABSORBING || MAP_X.right == ABSORBING {
-            counts &= plane_at(PLANE_EXIT, column, row).x < -real(END_MARGIN) * (map_v().step + MAP_X.step / params.duration);
+        if LEFT_END == ABSORBING || RIGHT_END == ABSORBING {
+            counts &= plane_at(PLANE_EXIT, column, row).x < -real(END_MARGIN) * (map_v().step + map_x().step / params.duration);
         }
         worst = select(worst, max(worst, vec2(abs(determinant_error), roughness * (1.0 / 384.0))), counts);
     }

@@ -1,6 +1,6 @@
 // A kick and its relaxation on the step grid, with zero beyond the velocity bounds:
 //     f(v) ← (1 − loss)·f(v − push) + a·exp(−β(v − u)²) + G(v − lag).
-// `columns` has (push, a, u, β) in row 0, and (loss, lag, the strengths of G) in row 1.
+// The host sends eight lines: push, a, u, β, loss, lag and the two strengths of G.
 // An invocation is RUN_LENGTH neighbours in one column, which share their weights and most of their loads.
 
 struct Params {
@@ -12,12 +12,11 @@ struct Params {
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(2) var values: Source;
-@group(0) @binding(3) var columns: Source;
+@group(0) @binding(2) var values: Scalars;
 
 fn value_at(column: i32, row: i32) -> real {
     let held = clamp(row, 0, geometry.v_cells);
-    return select(0.0, load(values, 0, column, held).x, held == row);
+    return select(0.0, load_scalar(values, column, held), held == row);
 }
 
 fn four(column: i32, row: i32) -> real4 {
@@ -46,8 +45,8 @@ fn kick(@builtin(global_invocation_id) id: vec3<u32>) {
     if column >= geometry.columns {
         return;
     }
-    let first = load(columns, 0, column, 0);
-    let second = load(columns, 0, column, 1);
+    let first = four_sent(0, column);
+    let second = four_sent(4, column);
     let at = lagrange(-first.x / params.v_step);
     let whole = i32(at.whole);
     var low = four(column, start + whole - 4);

@@ -8,7 +8,7 @@ struct Params {
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(2) var values: Source;
+@group(0) @binding(2) var values: Scalars;
 
 @compute @workgroup_size(64)
 fn moments(@builtin(global_invocation_id) id: vec3<u32>) {
@@ -21,7 +21,7 @@ fn moments(@builtin(global_invocation_id) id: vec3<u32>) {
     var sums = real4();
     var rest = real4(0.0, 0.0, 1e30, -1e30);
     for (var row = strip * STRIP_ROWS; row < min((strip + 1) * STRIP_ROWS, geometry.end_row); row++) {
-        let f = load(values, 0, column, row).x;
+        let f = load_scalar(values, column, row);
         // In cells, so that no unit of v overflows.
         let c = real(row) - params.middle;
         sums += f * real4(1.0, c, c * c, c * c * c);
@@ -30,5 +30,7 @@ fn moments(@builtin(global_invocation_id) id: vec3<u32>) {
         }
     }
     store(0, column, strip, sums);
-    store(1, column, strip, rest);
+    if params.wants_everything != 0 {
+        store(1, column, strip, rest);
+    }
 }

@@ -30,21 +30,21 @@ struct Params {
 
 // The point of the domain that (x, v) stands for. Outside an open end it is left there.
 fn within_domain(x: real, v: real) -> vec2<real> {
-    if MAP_X.left == PERIODIC {
-        return vec2(x - floor(x * (1.0 / MAP_X.length)) * MAP_X.length, v);
+    if LEFT_END == PERIODIC {
+        return vec2(x - floor(x * (1.0 / map_x().length)) * map_x().length, v);
     }
-    let at = image(MAP_X, x * MAP_X.per_step);
-    return vec2(select(x, at.x * MAP_X.step, MAP_X.left == REFLECTING || MAP_X.right == REFLECTING), at.sign * v);
+    let at = image(map_x(), x * map_x().per_step);
+    return vec2(select(x, at.x * map_x().step, LEFT_END == REFLECTING || RIGHT_END == REFLECTING), at.sign * v);
 }
 
 fn has_entered(x: real) -> bool {
-    return HAS_INFLOW && beyond(MAP_X, x * MAP_X.per_step, INFLOW) > rounding();
+    return HAS_INFLOW && beyond(map_x(), x * map_x().per_step, INFLOW) > rounding();
 }
 
 // How many cells past an end round-off can put a point that lies on it.
 fn rounding() -> real {
     var epsilon = EPSILON;
-    return 4.0 * epsilon * real(MAP_X.cells);
+    return 4.0 * epsilon * real(map_x().cells);
 }
 
 @compute @workgroup_size(16, 8)
@@ -56,7 +56,7 @@ fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     var z = within_domain(params.x_first + real(column) * params.x_step, params.v_first + real(row) * params.v_step);
     var f: real = 0.0;
-    var weight = real(beyond(MAP_X, z.x * MAP_X.per_step, ABSORBING) <= rounding());
+    var weight = real(beyond(map_x(), z.x * map_x().per_step, ABSORBING) <= rounding());
     z.x = select(z.x, max(z.x, 0.0), ENTRY_PLANES > 0);
     if params.is_first_pass == 0 {
         let point = load(points, 0, column, row);
@@ -74,7 +74,7 @@ fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
         let decay = item.y;
         let time_since = item.w;
         let v_cells = (z.y - map_v().start) * map_v().per_step;
-        let at = stencil(map_grid(), z.x * MAP_X.per_step, 0.0, v_cells);
+        let at = stencil(map_grid(), z.x * map_x().per_step, 0.0, v_cells);
         let layer = i32(item.z);
         let submap = submap_at(submaps, layer, at);
         if ENTRY_PLANES > 0 && submap.exit > 0.0 {
@@ -101,9 +101,9 @@ fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
         return;
     }
     if weight != 0.0 {
-        var start = initial(MAP_X.start + clamp(z.x, 0.0, MAP_X.length), clamp(z.y, map_v().start, map_v().start + map_v().length));
+        var start = initial(map_x().start + clamp(z.x, 0.0, map_x().length), clamp(z.y, map_v().start, map_v().start + map_v().length));
         if params.has_root != 0 && !has_entered(z.x) {
-            start = interpolate(root, 0, stencil(base_grid(), z.x * BASE_X.per_step, 0.0, (z.y - base_v().start) * base_v().per_step));
+            start = interpolate(root, 0, stencil(base_grid(), z.x * base_x().per_step, 0.0, (z.y - base_v().start) * base_v().per_step));
         }
         f += weight * within_bounds(map_v(), (z.y - map_v().start) * map_v().per_step, start);
     }

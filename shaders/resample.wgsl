@@ -42,7 +42,7 @@ fn map_cell(row: i32) -> Cell {
 @compute @workgroup_size(RESAMPLED_COLUMNS)
 fn resample(@builtin(global_invocation_id) id: vec3<u32>, @builtin(workgroup_id) group: vec3<u32>) {
     let column = i32(id.x);
-    let x = span(MAP_X, real(column) * (real(MAP_X.cells) / real(BASE_X.cells)));
+    let x = span(map_x(), real(column) * (real(map_x().cells) / real(base_x().cells)));
     var row = geometry.first_row + i32(group.y) * RUN_LENGTH;
     let end = min(row + RUN_LENGTH, geometry.end_row);
     var upper = map_row(x, map_cell(row).index);
@@ -57,7 +57,7 @@ fn resample(@builtin(global_invocation_id) id: vec3<u32>, @builtin(workgroup_id)
                 blend(up, lower.integral, upper.integral), blend(up, lower.decay, upper.decay), blend(up, lower.exit, upper.exit),
             );
             let f = compose(submap, params.duration, params.decay, base, base_grid(), vec2(column, row));
-            if column < BASE_X.nodes {
+            if column < base_x().nodes {
                 store(0, column, row, real4(f, 0.0, 0.0, 0.0));
             }
         }

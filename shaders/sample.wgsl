@@ -22,7 +22,7 @@ fn sample(@builtin(global_invocation_id) id: vec3<u32>) {
     if node.x >= grid.x.nodes || node.y >= geometry.end_row {
         return;
     }
-    let cells = vec2(real(MAP_X.cells), real(map_v().cells));
+    let cells = vec2(real(map_x().cells), real(map_v().cells));
     let submap = follow_path(min(vec2<real>(node) * cells / vec2(real(grid.x.cells), real(grid.v.cells)), cells));
     let f = compose(submap, params.duration + params.path_duration, params.decay * params.path.survival, base, grid, node);
     store(0, node.x, node.y, real4(f, 0.0, 0.0, 0.0));

@@ -2,14 +2,11 @@
 // shows as a lower count. Metal can drop a pass or the uploads alone: so the stamp is in the pass that it vouches for,
 // and counts only if the submission's number came with its uploads.
 
-struct Count {
-    finished: u32,
-    uploaded: u32,
-}
-
-@group(0) @binding(0) var<storage, read_write> submissions: Count;
+// The first words of `inbox` and of `outbox`.
+@group(0) @binding(8) var<storage, read> number: u32;
+@group(0) @binding(9) var<storage, read_write> finished: u32;
 
 @compute @workgroup_size(1)
 fn stamp() {
-    submissions.finished += u32(submissions.uploaded == submissions.finished + 1u);
+    finished += u32(number == finished + 1u);
 }

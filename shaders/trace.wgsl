@@ -28,12 +28,12 @@ struct Params {
 fn trace(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
     let row = geometry.first_row + i32(id.y);
-    if column >= MAP_X.nodes || row >= geometry.end_row {
+    if column >= map_x().nodes || row >= geometry.end_row {
         return;
     }
     let axis = work_grid().x;
     // Round-off must not put the last node past a reflecting end, which would reverse its v.
-    let x_node = min(real(column) * (real(axis.cells) / real(MAP_X.cells)), real(axis.cells));
+    let x_node = min(real(column) * (real(axis.cells) / real(map_x().cells)), real(axis.cells));
     let node = vec2(x_node, map_v().start + real(row) * map_v().step);
     var submap = real4();
     planes[PLANE_EXIT] = -1e30;

@@ -47,8 +47,8 @@ fn shifted(g: array<real, 6>, theta: real) -> real {
 
 // The layer at the x node `node`, and `rise` cells above the row `row`.
 fn layer_at(layer: i32, node: real, row: i32, rise: real) -> real {
-    let at = image(MAP_X, node);
-    let column = fold(MAP_X, floor(at.x + 0.5));
+    let at = image(map_x(), node);
+    let column = fold(map_x(), floor(at.x + 0.5));
     let seen_row = select(row, map_v().cells - row, at.sign < 0.0);
     if !HAS_FORCE {
         return load(layers, layer, column, seen_row).x;
@@ -70,7 +70,7 @@ fn carried(layer: i32, entering: real, trace: Trace, row: i32) -> real {
     );
     let inside = within_bounds(map_v(), real(row) + rise, shifted(g, abs(cells) - whole));
     if HAS_INFLOW || HAS_ABSORBING {
-        return select(inside, entering * outside(MAP_X, trace.at, velocity(trace)), share_inside(trace, 0.0) < 0.25);
+        return select(inside, entering * outside(map_x(), trace.at, velocity(trace)), share_inside(trace, 0.0) < 0.25);
     }
     return inside;
 }
@@ -79,7 +79,7 @@ fn carried(layer: i32, entering: real, trace: Trace, row: i32) -> real {
 fn transport(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
     let row = geometry.first_row + i32(id.y);
-    if column >= MAP_X.nodes || row >= geometry.end_row {
+    if column >= map_x().nodes || row >= geometry.end_row {
         return;
     }
     var trace = start_trace(real(column), map_v().start + real(row) * map_v().step);

@@ -48,12 +48,12 @@ struct Trace {
 }
 
 fn start_trace(column: real, v: real) -> Trace {
-    return Trace(vec2(column, v), 0.0, vec2<real>(), Image(column, 1.0), locate(MAP_X, 0.0, column), 0.0, 0.0, 0.0, -1e30);
+    return Trace(vec2(column, v), 0.0, vec2<real>(), Image(column, 1.0), locate(map_x(), 0.0, column), 0.0, 0.0, 0.0, -1e30);
 }
 
 // How many cells x has moved from the node.
 fn travel(trace: Trace) -> real {
-    return (trace.shift.x - trace.node.y * trace.elapsed) * MAP_X.per_step;
+    return (trace.shift.x - trace.node.y * trace.elapsed) * map_x().per_step;
 }
 
 fn position(trace: Trace) -> real {
@@ -68,18 +68,18 @@ fn drift(before: Trace, time: real) -> Trace {
     var trace = before;
     trace.shift.x -= trace.shift.y * time;
     trace.elapsed += time;
-    trace.at = image(MAP_X, position(trace));
-    trace.cell = locate(MAP_X, 0.0, trace.at.x);
+    trace.at = image(map_x(), position(trace));
+    trace.cell = locate(map_x(), 0.0, trace.at.x);
     if HAS_ABSORBING {
-        trace.exit = max(trace.exit, beyond(MAP_X, position(trace), ABSORBING) * MAP_X.step / trace.elapsed);
+        trace.exit = max(trace.exit, beyond(map_x(), position(trace), ABSORBING) * map_x().step / trace.elapsed);
     }
     return trace;
 }
 
 // The share of the next `time` before it leaves through an inflow end, beyond which there is no field.
 fn share_in_field(trace: Trace, time: real) -> real {
-    let now = beyond(MAP_X, position(trace), INFLOW);
-    let then = beyond(MAP_X, position(trace) - velocity(trace) * time * MAP_X.per_step, INFLOW);
+    let now = beyond(map_x(), position(trace), INFLOW);
+    let then = beyond(map_x(), position(trace) - velocity(trace) * time * map_x().per_step, INFLOW);
     return select(1.0, clamp(-now / max(then - now, 1e-20), 0.0, 1.0), HAS_INFLOW && max(now, then) > 0.0);
 }
 
@@ -123,6 +123,6 @@ fn share_inside(trace: Trace, time: real) -> real {
         return 1.0;
     }
     let x = position(trace) - NUDGE * clamp(4.0 * velocity(trace) * map_v().per_step, -1.0, 1.0);
-    let distance = max(beyond(MAP_X, x, INFLOW), beyond(MAP_X, x, ABSORBING));
-    return clamp(0.5 - distance / max(abs(velocity(trace)) * time * MAP_X.per_step, NUDGE), 0.0, 1.0);
+    let distance = max(beyond(map_x(), x, INFLOW), beyond(map_x(), x, ABSORBING));
+    return clamp(0.5 - distance / max(abs(velocity(trace)) * time * map_x().per_step, NUDGE), 0.0, 1.0);
 }

@@ -38,7 +38,7 @@ fn follow_path(node: vec2<real>) -> Submap {
             var gained = source(trace, leg);
             if HAS_INFLOW || HAS_ABSORBING {
                 inside = min(inside, share_inside(trace, leg.span));
-                gained = mix(trace.rate * outside(MAP_X, trace.at, velocity(trace)), gained, inside);
+                gained = mix(trace.rate * outside(map_x(), trace.at, velocity(trace)), gained, inside);
             }
             integral += weight * gained;
             collided += weight * trace.rate;
@@ -55,7 +55,7 @@ fn follow_path(node: vec2<real>) -> Submap {
     let rise = fract(node.y) + foot.shift.y * map_v().per_step;
     let older = submap_at(current, 0, stencil_of(map_grid(), foot.at, floor(node.y), rise));
     let carried = unabsorbed(foot.exit * map_v().per_step) * within_bounds(map_v(), floor(node.y) + rise, older.integral);
-    let overshoot = max(beyond(MAP_X, position(foot), ABSORBING), 0.0) * MAP_X.step;
+    let overshoot = max(beyond(map_x(), position(foot), ABSORBING), 0.0) * map_x().step;
     return Submap(
         foot.shift + foot.at.sign * older.shift - vec2(foot.shift.y * params.duration, 0.0),
         integral + survival * carried,

@@ -1,8 +1,8 @@
 // The ends of a bounded domain. A characteristic goes straight on past a reflecting end, into the domain's reflected image.
 // x is in cells of `axis`.
 
-const HAS_ABSORBING = MAP_X.left == ABSORBING || MAP_X.right == ABSORBING;
-const HAS_INFLOW = MAP_X.left == INFLOW || MAP_X.right == INFLOW;
+const HAS_ABSORBING = LEFT_END == ABSORBING || RIGHT_END == ABSORBING;
+const HAS_INFLOW = LEFT_END == INFLOW || RIGHT_END == INFLOW;
 const NO_END: real = -1e9;
 
 // A point of the domain, with a sign of −1 if it is reached through a reflection, which reverses v.

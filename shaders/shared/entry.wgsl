@@ -25,8 +25,8 @@ struct KickTimes {
 
 // Updates the exit and entry planes with the drift before `kick`, which is `elapsed` from the submap's end.
 fn approach(axis: Axis, at: KickedPoint, kick: KickTimes, elapsed: real) {
-    let low = select(real(0.0), -real(axis.cells), MAP_X.left == REFLECTING);
-    let high = real(select(axis.cells, 2 * axis.cells, MAP_X.right == REFLECTING));
+    let low = select(real(0.0), -real(axis.cells), LEFT_END == REFLECTING);
+    let high = real(select(axis.cells, 2 * axis.cells, RIGHT_END == REFLECTING));
     let foot = at.x - at.velocity * axis.per_step * kick.drift;
     let exit = max(low - foot, foot - high) * axis.step / params.whole_duration;
     // Without a force, only the end of a path can be its furthest.
@@ -49,7 +49,7 @@ fn approach(axis: Axis, at: KickedPoint, kick: KickTimes, elapsed: real) {
     let excess = (time - kick.first_part) * kick.per_length;
     planes[ENTRY_SQUARE] = square;
     planes[ENTRY_AGE] = select(distance + speed * elapsed, time + elapsed, HAS_FORCE);
-    planes[ENTRY_SIDE] = select(select(outward, 1.0, MAP_X.left == REFLECTING), -1.0, MAP_X.right == REFLECTING);
+    planes[ENTRY_SIDE] = select(select(outward, 1.0, LEFT_END == REFLECTING), -1.0, RIGHT_END == REFLECTING);
     planes[ENTRY_INTEGRAL] = at.integral.x + at.integral.y * excess;
     planes[ENTRY_DECAY] = at.decay.x + at.decay.y * excess;
 }

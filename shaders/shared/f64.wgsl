@@ -1,4 +1,5 @@
-// Double precision: everything that depends on it. A texel of an array is the bits of two texels of a texture.
+// Double precision: everything that depends on it. The four values of a `Source` are the bits of two texels of a
+// texture, and each value of `Scalars` is the bits of one.
 // WGSL has no exp or log in f64, so they are series here.
 
 alias real = f64;
@@ -23,10 +24,18 @@ fn load(source: Source, layer: i32, column: i32, row: i32) -> real4 {
     return real4(from_words(low.xy), from_words(low.zw), from_words(high.xy), from_words(high.zw));
 }
 
-// Every kernel writes one array.
-@group(0) @binding(1) var destination: texture_storage_2d_array<rgba32uint, write>;
+fn load_scalar(source: Scalars, column: i32, row: i32) -> real {
+    return from_words(fetch_scalar(source, vec2(column, row)).xy);
+}
+
+// A kernel writes at most one array. If that is of scalars, it keeps the first value of each texel.
+@group(0) @binding(1) var destination: Destination;
 
 fn store(layer: i32, column: i32, row: i32, texel: real4) {
+    if WRITES_SCALARS {
+        textureStore(destination, vec2(column, row), layer, vec4(to_words(texel.x), 0u, 0u));
+        return;
+    }
     textureStore(destination, vec2(2 * column, row), layer, vec4(to_words(texel.x), to_words(texel.y)));
     textureStore(destination, vec2(2 * column + 1, row), layer, vec4(to_words(texel.z), to_words(texel.w)));
 }

@@ -66,20 +66,12 @@ impl Check {
             say("f64: this device has none, so such runs go to the CPU engine".to_owned())?;
         }
         let double_reference = open(&Device::Cpu, Precision::F64)?;
-        // Most of the time goes in compiling shaders, which each device does on one thread.
-        // The device in f64 needs a separate pool: this thread may be all of the global pool, and will wait for it.
-        let pool = rayon::ThreadPoolBuilder::new().build();
-        let pool = pool.map_err(|cause| Error::Failed(format!("cannot start threads: {cause}")))?;
-        let check_in_f64 = move |double: Backend| pool.install(|| kernels(&double, &double_reference));
-        let in_f64 = double.map(|double| std::thread::spawn(move || check_in_f64(double)));
         let mut results = kernels(&backend, &reference);
         for [name, case, changes] in RUNS {
             let (name, difference) = (format!("run with {name}"), compare_runs(case, changes, &backend, &reference));
             results.push(Comparison { name, precision: Precision::F32, difference, bound: RUN_TOLERANCE });
         }
-        if let Some(thread) = in_f64 {
-            results.extend(thread.join().map_err(|_| Error::Failed("the check in f64 has stopped".to_owned()))?);
-        }
+        results.extend(double.iter().flat_map(|double| kernels(double, &double_reference)));
         if self.quiet && results.iter().all(Comparison::passes) { Ok(()) } else { report(&results, started) }
     }
 }

@@ -136,7 +136,7 @@ impl Request {
                 Err(error) => obstacles.push(format!("{} failed ({})", adapter.name, first_line(&error))),
             }
         }
-        work(cpu(reason(&obstacles, "no hardware GPU was found")))
+        work(cpu(reason(&obstacles, &no_gpu())))
     }
 
     /// Whether there is such an adapter, working or not.
@@ -245,9 +245,13 @@ fn candidates<'a>(adapters: &'a [Adapter], device: &Device, wanted_name: Option<
     Ok(adapters.iter().enumerate().filter(is_allowed).map(|(_, adapter)| adapter).collect())
 }
 
+fn no_gpu() -> String {
+    format!("no hardware GPU was found{}", gpu::hidden_gpu().map(|cause| format!(" ({cause})")).unwrap_or_default())
+}
+
 fn no_match(adapters: &[Adapter], device: &Device) -> Error {
     Error::Input(match device {
-        Device::Gpu => "no hardware GPU was found: check its driver, or use --device cpu".to_owned(),
+        Device::Gpu => format!("{}: check its driver, or use --device cpu", no_gpu()),
         Device::Software => {
             "no software adapter was found: install one (Debian and Ubuntu: mesa-vulkan-drivers and libvulkan1), or use --device cpu".to_owned()
         }

@@ -1,8 +1,10 @@
-//! Counts what a device does, for the benchmark.
+//! Counts what a device does, for the benchmark and for a run's summary.
 
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
 
 use super::lock;
 
@@ -13,12 +15,25 @@ pub struct KernelTotals {
     pub seconds: f64,
 }
 
+/// What has been asked of an adapter.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct DeviceWork {
+    pub submissions: usize,
+    pub readbacks: usize,
+    pub dispatches: usize,
+    pub pipelines: usize,
+    pub bytes_read: usize,
+    pub bytes_written: usize,
+    /// The time from the end of each wait to the next submission, in which the device had nothing to do.
+    pub host_seconds: f64,
+}
+
 #[derive(Debug, Clone, Default)]
 pub struct Totals {
     pub kernels: BTreeMap<&'static str, KernelTotals>,
-    pub submissions: usize,
-    pub readbacks: usize,
-    pub pipelines: usize,
+    pub work: DeviceWork,
+    /// When the device finished all that it had been given, unless it has been given more.
+    idle_since: Option<Instant>,
     /// The most points × submaps that one submission has held.
     pub greatest_submission: usize,
     /// Whether each kernel is timed by itself, which makes a GPU wait for each, and the CPU run them apart.
@@ -45,6 +60,35 @@ impl Ledger {
             entry.points += points;
             entry.seconds += seconds;
         });
+    }
+
+    /// The work so far, with the time since the device last finished.
+    pub fn work(&self) -> DeviceWork {
+        self.with(|Totals { work, idle_since, .. }| {
+            let idle = idle_since.map_or(0.0, |since| since.elapsed().as_secs_f64());
+            DeviceWork { host_seconds: work.host_seconds + idle, ..*work }
+        })
+    }
+
+    pub fn submitted(&self, dispatches: usize, bytes: usize) {
+        self.with(|Totals { work, idle_since, .. }| {
+            work.submissions += 1;
+            work.dispatches += dispatches;
+            work.bytes_written += bytes;
+            work.host_seconds += idle_since.take().map_or(0.0, |since| since.elapsed().as_secs_f64());
+        });
+    }
+
+    pub fn read(&self, bytes: usize) {
+        self.with(|Totals { work, .. }| {
+            work.readbacks += 1;
+            work.bytes_read += bytes;
+        });
+    }
+
+    /// The device has finished all that it was given.
+    pub fn waited(&self) {
+        self.with(|totals| totals.idle_since = totals.idle_since.or_else(|| Some(Instant::now())));
     }
 
     pub fn time<T>(&self, kernel: &'static str, points: usize, work: impl FnOnce() -> T) -> T {

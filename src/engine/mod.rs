@@ -31,7 +31,7 @@ pub use held::Held;
 pub use inlets::Exposure;
 pub use kick::{Column, Gain, Kick, Kicks, Traced};
 pub use layout::{EntryPlane, Layout, Plane, Sources, Transport};
-pub use ledger::KernelTotals;
+pub use ledger::{DeviceWork, KernelTotals};
 pub use limits::{MAX_CELLS, Sizes};
 pub use origin::Origin;
 pub use path::{Leg, MAX_LEGS, Path, Row, Tables};

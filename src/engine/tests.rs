@@ -82,7 +82,8 @@ fn a_node_on_a_reflecting_end_is_not_reflected_before_it_moves() {
         let layout = Layout { sources: Sources::default(), ..reflecting.clone() };
         let mut engine = backend.shifts(&layout).unwrap();
         let submap = engine.nodal(layout.map, layout.planes()).unwrap();
-        for x in sizes.clone().filter(|&cells| cells <= layout.base.x.cells).map(|cells| layout.map.x.with_cells(cells)) {
+        for x in sizes.clone().filter(|&cells| cells <= layout.base.x.cells).map(|cells| layout.map.x.with_cells(cells))
+        {
             let kicks = [Kick::push(x, 0.0, [0.1; 2], vec![0.5; x.nodes()])];
             let identity = Traced { values: None, duration: 0.0, decay: 1.0, whole: 0.0 };
             engine.trace(Kicks { kicks: &kicks, layers: None }, identity, submap).unwrap();
@@ -124,12 +125,12 @@ fn a_long_chain_that_fits_is_loaded_once_and_no_submission_takes_it_all() {
 fn an_engine_has_the_kernels_of_the_trait_asked_for_whatever_its_layout_says() {
     let ([shaders, _], layout) = (backends(Precision::F32), &layouts()[0]);
     let mut engine = shaders.fluxes(layout).unwrap();
-    assert!(layout.transport == Transport::Shifts && shaders.ledger.restart(false).pipelines == 9);
+    assert!(layout.transport == Transport::Shifts && shaders.ledger.restart(false).work.pipelines == 13);
     let [from, into] = [(); 2].map(|()| engine.nodal(layout.map, 1).unwrap());
     let uniform = Mixture { weights: [0.0; 2], maxwellian: [2.0, 0.0, 0.0] };
     engine.relax(&vec![uniform; layout.map.x.nodes()], [from; 2], into).unwrap();
     assert!(difference(&engine.fetch(into).unwrap().to_f64(), &vec![2.0; layout.map.nodes()]) < 1e-6);
-    assert_eq!(shaders.ledger.restart(false).pipelines, 0);
+    assert_eq!(shaders.ledger.work().pipelines, 0);
 }
 
 #[test]

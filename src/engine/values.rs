@@ -39,13 +39,6 @@ impl Precision {
         }
     }
 
-    pub(super) fn decode(self, texel: &[u8]) -> [f64; 4] {
-        match self {
-            Self::F32 => bytemuck::pod_read_unaligned::<[f32; 4]>(texel).map(f64::from),
-            Self::F64 => bytemuck::pod_read_unaligned(texel),
-        }
-    }
-
     pub fn epsilon(self) -> f64 {
         match self {
             Self::F32 => f32::EPSILON.into(),
@@ -73,10 +66,27 @@ impl Values {
         f64::view(self).into_owned()
     }
 
-    pub(super) fn at(&self, index: usize) -> f64 {
+    /// The values in `precision`, without a copy if they are in it already.
+    pub(super) fn in_precision(&self, precision: Precision) -> Cow<'_, Self> {
+        match precision {
+            _ if precision == self.precision() => Cow::Borrowed(self),
+            Precision::F32 => Cow::Owned(Self::F32(f32::view(self).into_owned())),
+            Precision::F64 => Cow::Owned(Self::F64(self.to_f64())),
+        }
+    }
+
+    pub(super) fn with_capacity(precision: Precision, capacity: usize) -> Self {
+        match precision {
+            Precision::F32 => Self::F32(Vec::with_capacity(capacity)),
+            Precision::F64 => Self::F64(Vec::with_capacity(capacity)),
+        }
+    }
+
+    /// Appends values of its own precision. Their `bytes` are aligned as such values are.
+    pub(super) fn extend_from_bytes(&mut self, bytes: &[u8]) {
         match self {
-            Self::F32(values) => values[index].into(),
-            Self::F64(values) => values[index],
+            Self::F32(values) => values.extend_from_slice(bytemuck::cast_slice(bytes)),
+            Self::F64(values) => values.extend_from_slice(bytemuck::cast_slice(bytes)),
         }
     }
 

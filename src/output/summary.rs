@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::files;
 use super::folder::Folder;
+use crate::engine::DeviceWork;
 use crate::error::{Error, Result};
 use crate::migration;
 use crate::simulation::estimate::{Mean, Measure};
@@ -75,6 +76,9 @@ pub struct Summary {
     pub gave_up: Option<Shortfalls>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub search_seconds: Option<f64>,
+    /// On an adapter: what the run has asked of it, since it last started or was resumed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub device_work: Option<DeviceWork>,
     /// After a search: the settings that the user gave.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub asked: Option<String>,

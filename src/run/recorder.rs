@@ -217,6 +217,7 @@ pub fn summarise(simulation: &Simulation) -> Summary {
         means: estimator.iter().flat_map(|estimator| estimator.late_means(case)).collect(),
         gave_up: Some(solver.shortfalls()).filter(|shortfalls| *shortfalls != Shortfalls::default()),
         search_seconds: progress.search_seconds,
+        device_work: backend.driver().map(|_| backend.ledger.work()),
         asked: progress.asked.clone().filter(|_| progress.search_seconds.is_some()),
         warnings: progress.warnings.0.clone(),
     }

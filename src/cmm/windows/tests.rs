@@ -19,7 +19,7 @@ fn a_stage_of_all_species_is_one_submission_and_one_readback_and_they_share_pipe
         let backend = Request::new(&adapter).open(Precision::F32).unwrap();
         let mut simulation = Simulation::on(Case::from_toml(&text).unwrap(), backend.clone()).unwrap();
         (0..steps).try_for_each(|_| simulation.step().map(drop)).unwrap();
-        backend.ledger.restart(false)
+        backend.ledger.work()
     };
     let [one, three, longer] = [(1, 2), (3, 2), (3, 7)].map(|(species, steps)| totals(species, steps));
     assert_eq!([longer.submissions - three.submissions, longer.readbacks - three.readbacks], [10, 10]);
@@ -38,7 +38,7 @@ fn the_streams_of_a_species_take_no_more_pipelines_or_submissions_than_one() {
         while !simulation.is_finished() {
             simulation.step().unwrap();
         }
-        backend.ledger.restart(false)
+        backend.ledger.work()
     };
     let [two, many, longer] = [("2", "0.4"), ("20", "0.4"), ("20", "1.4")].map(|(count, end)| totals(count, end));
     assert_eq!([longer.submissions - many.submissions, many.pipelines], [10, two.pipelines]);

@@ -3,17 +3,16 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::dispatcher::{Coverage, Dispatcher, Gpu};
+use super::dispatcher::{Call, Coverage, Dispatcher, Gpu};
 use super::kernels::{ConvolveParams, DiffuseParams, ResampleParams, needed_for};
 use super::pipeline::Binding;
 use super::pullback::GpuSampler;
 use super::sums::Reducer;
 use super::texels::{GpuArray, Texels};
 use crate::engine::slots::Slots;
-use crate::engine::values::Real;
 use crate::engine::{
-    ALL_ROWS, Arrays, Chain, Direction, Filter, Gain, Kick, Layout, Maps, Nodal, Precision, ResidentSubmap, Sampler,
-    Slopes, Spline, Summation, Sums, Tables, Ticket, Transport, Values, Wear,
+    ALL_ROWS, Arrays, Chain, Direction, Filter, Gain, Kick, Layout, Maps, Nodal, ResidentSubmap, Sampler, Slopes,
+    Spline, Summation, Sums, Tables, Ticket, Transport, Values, Wear,
 };
 use crate::error::Result;
 use crate::grid::{Frame, Grid};
@@ -36,10 +35,6 @@ pub struct GpuEngine {
     /// Cubics along v: of f outside the two ends, and of the gains of kicks.
     pub(super) inflow: Texels,
     pub(super) gain_profiles: Texels,
-    /// The coefficients of each column for `kick` or `relax`.
-    pub(super) coefficients: Texels,
-    /// `diffuse` has an array apart, so that uploading to it does not force a waiting kick to be submitted.
-    diffusion_times: Texels,
     scratch: Option<wgpu::Buffer>,
     filters: Vec<(Arc<Filter>, Texels)>,
 }
@@ -63,8 +58,6 @@ impl GpuEngine {
             table_slots: Slots::new(Tables::SLOTS),
             inflow,
             gain_profiles: lines(map.v.nodes(), Kick::BATCH * Gain::MAX_PRODUCTS)?,
-            coefficients: lines(width, 2)?,
-            diffusion_times: lines(width, 1)?,
             scratch: None,
             filters: Vec::new(),
         })
@@ -84,24 +77,16 @@ impl GpuEngine {
             return Ok(weights.clone());
         }
         let weights = Texels::new(self.dispatcher.context(), [1 + filter.taps, filter.firsts.len()], 1)?;
-        self.dispatcher.upload(weights.layer(0), |column, row| match column.checked_sub(1) {
-            None => [filter.firsts[row] as f64, 0.0, 0.0, 0.0],
-            Some(tap) => filter.weights[row * filter.taps + tap],
-        })?;
+        let row = |(&first, taps): (_, &[[f64; 4]])| [&[[first as f64, 0.0, 0.0, 0.0]], taps].concat();
+        let rows: Vec<_> = filter.firsts.iter().zip(filter.weights.chunks_exact(filter.taps)).map(row).collect();
+        self.dispatcher.upload_lines(
+            &rows.iter().map(Vec::as_slice).collect::<Vec<_>>(),
+            1 + filter.taps,
+            &weights,
+            0,
+        )?;
         self.filters.push((filter.clone(), weights.clone()));
         Ok(weights)
-    }
-
-    fn fetch_as<T: Real>(&self, GpuArray { texels, grid, planes }: &GpuArray) -> Result<Values> {
-        let (width, mut values) = (grid.x.nodes(), vec![T::default(); grid.nodes() * planes]);
-        for layer in 0..planes.div_ceil(4) {
-            self.dispatcher.download(texels.layer(layer), |column, row, texel| {
-                for (plane, value) in (4 * layer..*planes).zip(texel) {
-                    values[(row * planes + plane) * width + column] = T::of(value);
-                }
-            })?;
-        }
-        Ok(T::pack(values))
     }
 }
 
@@ -130,14 +115,11 @@ impl Arrays for GpuEngine {
     }
 
     fn store(&mut self, values: &Values, into: Nodal) -> Result<()> {
-        self.dispatcher.upload_values(values, &self.nodals[into.0])
+        self.dispatcher.upload(values, (&self.nodals[into.0]).into())
     }
 
     fn fetch(&mut self, from: Nodal) -> Result<Values> {
-        match self.dispatcher.context().precision {
-            Precision::F32 => self.fetch_as::<f32>(&self.nodals[from.0]),
-            Precision::F64 => self.fetch_as::<f64>(&self.nodals[from.0]),
-        }
+        self.dispatcher.download((&self.nodals[from.0]).into())
     }
 
     fn differentiate(&mut self, from: Nodal, rows: Range<usize>, slopes: Slopes, into: Spline) -> Result<()> {
@@ -154,19 +136,21 @@ impl Arrays for GpuEngine {
     }
 
     fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()> {
-        self.dispatcher.upload(self.diffusion_times.patch(0..columns.len(), 0..1), |column, _| {
-            let [time, theta] = columns[column];
-            [time, theta, 0.0, 0.0]
-        })?;
         let (context, grid) = (self.dispatcher.context(), self.nodals[from.0].grid);
-        let textures = [self.nodal_texels(into), &self.diffusion_times, self.nodal_texels(from)].map(Binding::from);
-        let scratch = self.scratch.get_or_insert_with(|| context.buffer(SCRATCH_BYTES, wgpu::BufferUsages::STORAGE));
-        let arrays = [&textures[..], &[Binding::Buffer(scratch.clone())]].concat();
-        let width = (SCRATCH_BYTES / (4 * context.precision.bytes() * grid.v.nodes())).min(columns.len());
-        let band = Coverage { columns: width, depth: DIFFUSION_DEPTH, ..Coverage::of(grid, ALL_ROWS) };
-        for first_column in (0..columns.len()).step_by(width) {
-            let params = DiffuseParams { least_mass: floor, first_column };
-            self.dispatcher.dispatch(&params, &band, [width, 1, 1], &arrays)?;
+        let scratch = match &self.scratch {
+            Some(scratch) => scratch,
+            None => self.scratch.insert(context.buffer(SCRATCH_BYTES, wgpu::BufferUsages::STORAGE)?),
+        };
+        let [into, from] = [into, from].map(|nodal| Binding::from(&self.nodals[nodal.0].texels));
+        let arrays = vec![into, from, Binding::Buffer(scratch.clone())];
+        let widest = SCRATCH_BYTES / (4 * context.precision.bytes() * grid.v.nodes());
+        for (first_column, band) in (0..).step_by(widest).zip(columns.chunks(widest)) {
+            let lines = (0..2).flat_map(|line| band.iter().map(move |column| column[line]));
+            let lines = Values::new(context.precision, lines.collect());
+            let coverage = Coverage { columns: band.len(), depth: DIFFUSION_DEPTH, ..Coverage::of(grid, ALL_ROWS) };
+            let call =
+                self.dispatcher.call(&DiffuseParams { least_mass: floor, first_column }, coverage, arrays.clone());
+            self.dispatcher.dispatch(Call { invocations: [band.len(), 1, 1], sent: lines.as_bytes(), ..call })?;
         }
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! An open wgpu device: submissions, and readbacks that vouch for them.
+//! One run's use of a device: its submissions, and the readbacks that vouch for them.
 
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, OnceLock, mpsc};
@@ -6,20 +6,17 @@ use std::time::Instant;
 
 use wgpu::BufferUsages;
 
-use super::adapter::{Adapter, AdapterKind, Dialect, F64_FEATURES};
+use super::adapter::{Adapter, AdapterKind, Dialect};
 use super::faults::Faults;
+use super::link::Link;
+use super::mailboxes::{ALIGNMENT, Mailboxes, buffer};
+use super::pipeline::Pipeline;
 use crate::engine::Precision;
 use crate::engine::ledger::Ledger;
 use crate::error::{Error, Result};
 
-/// Transfers go in pieces of at most this size, since a staging buffer that fails loses the device.
-pub const TRANSFER_BYTES: usize = 4 << 20;
-/// A readback starts with the device's count of submissions, in this much room.
-pub const STAMP_BYTES: usize = 512;
-
 pub struct Context {
-    pub(super) device: wgpu::Device,
-    pub(super) queue: wgpu::Queue,
+    pub(super) link: Arc<Link>,
     pub(super) faults: Faults,
     pub(super) ledger: Arc<Ledger>,
     pub kind: AdapterKind,
@@ -27,18 +24,12 @@ pub struct Context {
     pub(super) precision: Precision,
     /// The driver, and how the shaders are written for it.
     pub driver: String,
-    staging: wgpu::Buffer,
-    stamp: Stamp,
+    pub(super) mailboxes: Mailboxes,
+    /// `shaders/stamp.wgsl`, and the host's count of submissions.
+    stamp: (Arc<Pipeline>, wgpu::BindGroup),
+    submitted: AtomicU32,
     /// Made when a kernel is first timed, since some drivers cannot make a set of queries.
     stopwatch: OnceLock<Option<Stopwatch>>,
-}
-
-/// `shaders/stamp.wgsl`, and the host's count of submissions.
-struct Stamp {
-    pipeline: wgpu::ComputePipeline,
-    group: wgpu::BindGroup,
-    counter: wgpu::Buffer,
-    submitted: AtomicU32,
 }
 
 struct Stopwatch {
@@ -46,192 +37,201 @@ struct Stopwatch {
     resolved: wgpu::Buffer,
 }
 
-fn buffer(device: &wgpu::Device, bytes: usize, usage: BufferUsages) -> wgpu::Buffer {
-    device.create_buffer(&wgpu::BufferDescriptor { label: None, size: bytes as u64, usage, mapped_at_creation: false })
+/// A dispatch that waits for its submission.
+pub struct Dispatch {
+    pub pipeline: Arc<Pipeline>,
+    pub group: wgpu::BindGroup,
+    /// The byte of the inbox at which its uniforms start.
+    pub place: usize,
+    pub workgroups: [u32; 3],
 }
 
-impl Stamp {
-    fn new(device: &wgpu::Device) -> Self {
-        let module = device.create_shader_module(wgpu::include_wgsl!("../../../shaders/stamp.wgsl"));
-        let pipeline = compute_pipeline(device, "stamp", &module);
-        let counter = buffer(device, 8, BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST);
-        let entries = [wgpu::BindGroupEntry { binding: 0, resource: counter.as_entire_binding() }];
-        let layout = pipeline.get_bind_group_layout(0);
-        let group =
-            device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries });
-        Self { pipeline, group, counter, submitted: AtomicU32::new(0) }
+pub struct Submission {
+    pub dispatches: Vec<Dispatch>,
+    /// What the inbox is to hold.
+    pub inbox: Vec<u8>,
+}
+
+impl Default for Submission {
+    fn default() -> Self {
+        Self { dispatches: Vec::new(), inbox: vec![0; ALIGNMENT] }
     }
-}
-
-pub fn compute_pipeline(device: &wgpu::Device, name: &str, module: &wgpu::ShaderModule) -> wgpu::ComputePipeline {
-    device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-        label: Some(name),
-        layout: None,
-        module,
-        entry_point: None,
-        compilation_options: Default::default(),
-        cache: None,
-    })
 }
 
 impl Context {
     pub fn open(adapter: &Adapter, precision: Precision, ledger: Arc<Ledger>) -> Result<Self> {
-        let timestamps = adapter.handle.features() & wgpu::Features::TIMESTAMP_QUERY;
-        let descriptor = wgpu::DeviceDescriptor {
-            required_features: if precision == Precision::F64 { timestamps | F64_FEATURES } else { timestamps },
-            required_limits: adapter.handle.limits(),
-            memory_hints: wgpu::MemoryHints::MemoryUsage,
-            ..Default::default()
-        };
-        let (device, queue) = pollster::block_on(adapter.handle.request_device(&descriptor)).map_err(|cause| {
-            Error::Failed(format!("cannot open {}: {cause}; --device cpu needs no driver", adapter.name))
-        })?;
-        let faults = Faults::watch(&device);
-        let readable = BufferUsages::MAP_READ | BufferUsages::COPY_DST;
-        let staging = faults.guard(|| Ok(buffer(&device, STAMP_BYTES + TRANSFER_BYTES, readable)))?;
-        let stamp = faults.guard(|| Ok(Stamp::new(&device)))?;
-        let (kind, dialect, stopwatch) = (adapter.kind, adapter.dialect, OnceLock::new());
-        let shaders = if dialect == Dialect::Portable { "portable" } else { "lavapipe's" };
-        let driver = format!("{}, with {shaders} shaders", adapter.driver);
-        Ok(Self { device, queue, faults, ledger, kind, dialect, precision, driver, staging, stamp, stopwatch })
+        let link = adapter.link()?;
+        let (faults, device) = (Faults::new(link.loss.clone()), &link.device);
+        let mailboxes = faults.guard(|| Ok(Mailboxes::new(device)))?;
+        let source = include_str!("../../../shaders/stamp.wgsl");
+        let stamp = link.pipeline(source, || faults.guard(|| Pipeline::new(device, "stamp", source)))?;
+        let group = faults.guard(|| Ok(stamp.bind(device, &mailboxes, &[])))?;
+        let shaders = if adapter.dialect == Dialect::Portable { "portable" } else { "lavapipe's" };
+        Ok(Self {
+            link,
+            faults,
+            ledger,
+            kind: adapter.kind,
+            dialect: adapter.dialect,
+            precision,
+            driver: format!("{}, with {shaders} shaders", adapter.driver),
+            mailboxes,
+            stamp: (stamp, group),
+            submitted: AtomicU32::new(0),
+            stopwatch: OnceLock::new(),
+        })
     }
 
     /// The most cells a side: a texture holds one more node than that, and an f64 texel takes two.
     pub fn max_cells(&self) -> usize {
-        self.device.limits().max_texture_dimension_2d as usize / self.precision.words() - 1
+        self.link.device.limits().max_texture_dimension_2d as usize / self.precision.words() - 1
     }
 
     /// The largest array in bytes. wgpu states no such limit for textures, and the one for buffers stands in.
     pub fn max_allocation(&self) -> f64 {
-        self.device.limits().max_buffer_size as f64
+        self.link.device.limits().max_buffer_size as f64
     }
 
     /// Whether the device gives `bytes` at once. wgpu cannot be asked, so they are taken and given back.
     pub fn has_room(&self, bytes: f64) -> bool {
         const PIECE: usize = 64 << 20;
-        let scope = self.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
-        let pieces: Vec<_> =
-            (0..(bytes as usize).div_ceil(PIECE)).map(|_| self.buffer(PIECE, BufferUsages::STORAGE)).collect();
-        let has_room = pollster::block_on(scope.pop()).is_none();
-        drop(pieces);
+        let device = &self.link.device;
+        let take_piece = || {
+            let scope = device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
+            let piece = buffer(device, PIECE, BufferUsages::STORAGE);
+            pollster::block_on(scope.pop()).is_none().then_some(piece)
+        };
+        let pieces = (0..(bytes as usize).div_ceil(PIECE)).map(|_| take_piece());
+        let has_room = self.faults.guard(|| Ok(pieces.collect::<Option<Vec<_>>>().is_some())).unwrap_or(false);
         let is_allowed = self.faults.planned("room").is_none_or(|mebibytes| bytes < (mebibytes << 20) as f64);
-        has_room && self.wait().is_ok() && is_allowed
+        self.wait().is_ok() && has_room && is_allowed
     }
 
     pub fn has_timestamps(&self) -> bool {
         self.stopwatch.get().is_some_and(Option::is_some)
     }
 
-    pub(super) fn buffer(&self, bytes: usize, usage: BufferUsages) -> wgpu::Buffer {
-        buffer(&self.device, bytes, usage)
+    pub(super) fn buffer(&self, bytes: usize, usage: BufferUsages) -> Result<wgpu::Buffer> {
+        self.faults.guard(|| Ok(buffer(&self.link.device, bytes, usage)))
     }
 
-    /// Submits the uploads so far and `work`, without waiting for them.
-    pub(super) fn submit(&self, work: impl FnOnce(&mut wgpu::ComputePass)) -> Result<()> {
-        self.submit_with(None, work, |_| {})
+    /// Does not wait for the work.
+    pub(super) fn submit(&self, submission: Submission) -> Result<()> {
+        self.submit_with(submission, None, |_| {})
     }
 
-    /// Submits a compute pass that ends with the stamp, and then copies, of which the last is the stamp's count.
+    /// Submits a compute pass that ends with the stamp, and then copies.
     fn submit_with(
         &self,
+        Submission { dispatches, mut inbox }: Submission,
         timestamp_writes: Option<wgpu::ComputePassTimestampWrites>,
-        work: impl FnOnce(&mut wgpu::ComputePass),
         copy: impl FnOnce(&mut wgpu::CommandEncoder),
     ) -> Result<()> {
-        self.ledger.with(|totals| totals.submissions += 1);
+        let Link { device, queue, .. } = &*self.link;
         self.faults.guard(|| {
-            let number = self.stamp.submitted.fetch_add(1, Ordering::Relaxed).wrapping_add(1);
+            let number = self.submitted.fetch_add(1, Ordering::Relaxed).wrapping_add(1);
             if self.faults.planned("upload").is_none_or(|lost| lost != number as usize) {
-                self.queue.write_buffer(&self.stamp.counter, 4, &number.to_le_bytes());
+                inbox[..4].copy_from_slice(&number.to_le_bytes());
             }
-            let mut encoder = self.device.create_command_encoder(&Default::default());
+            queue.write_buffer(&self.mailboxes.inbox, 0, &inbox);
+            let mut encoder = device.create_command_encoder(&Default::default());
             let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
-            work(&mut pass);
-            pass.set_pipeline(&self.stamp.pipeline);
-            pass.set_bind_group(0, &self.stamp.group, &[]);
-            pass.dispatch_workgroups(1, 1, 1);
+            for Dispatch { pipeline, group, place, workgroups } in &dispatches {
+                pipeline.encode(&mut pass, group, *place, *workgroups);
+            }
+            let (stamp, group) = &self.stamp;
+            stamp.encode(&mut pass, group, 0, [1; 3]);
             drop(pass);
             copy(&mut encoder);
-            encoder.copy_buffer_to_buffer(&self.stamp.counter, 0, &self.staging, 0, 4);
-            if self.faults.before_submission(&self.device) {
-                self.queue.submit([encoder.finish()]);
+            if self.faults.before_submission(device) {
+                queue.submit([encoder.finish()]);
             }
+            self.ledger.submitted(dispatches.len(), inbox.len());
             Ok(())
         })
     }
 
+    /// Waits for all that has been submitted.
     pub(super) fn wait(&self) -> Result<()> {
-        self.faults.guard(|| self.device.poll(wgpu::PollType::wait_indefinitely()).map(drop).map_err(failure))
+        let poll = || self.link.device.poll(wgpu::PollType::wait_indefinitely()).map(drop).map_err(failure);
+        self.faults.guard(poll).inspect(|()| self.ledger.waited())
     }
 
-    /// Submits `work` and then `copy`, which puts `bytes` into the buffer that it is given, after [`STAMP_BYTES`].
-    /// Hands those to `consume`, if every submission so far has run to its end.
-    pub(super) fn read<R>(
-        &self,
-        bytes: usize,
-        work: impl FnOnce(&mut wgpu::ComputePass),
-        copy: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::Buffer),
-        consume: impl FnOnce(&[u8]) -> R,
-    ) -> Result<R> {
-        self.ledger.with(|totals| totals.readbacks += 1);
-        self.submit_with(None, work, |encoder| copy(encoder, &self.staging))?;
+    /// Runs `submission`, and hands `consume` the first `bytes` of the outbox.
+    pub(super) fn read<R>(&self, submission: Submission, bytes: usize, consume: impl FnOnce(&[u8]) -> R) -> Result<R> {
+        let Mailboxes { outbox, staging, .. } = &self.mailboxes;
+        self.submit_with(submission, None, |encoder| {
+            encoder.copy_buffer_to_buffer(outbox, 0, staging, 0, bytes as u64)
+        })?;
+        self.read_staging(bytes, consume)
+    }
+
+    /// Hands `consume` the first `bytes` of the staging buffer, if every submission so far has run to its end.
+    fn read_staging<R>(&self, bytes: usize, consume: impl FnOnce(&[u8]) -> R) -> Result<R> {
+        self.ledger.read(bytes);
+        let (staging, end) = (&self.mailboxes.staging, bytes as u64);
         self.faults.guard(|| {
             let (sender, receiver) = mpsc::channel();
-            let end = (STAMP_BYTES + bytes) as u64;
-            self.staging.map_async(wgpu::MapMode::Read, ..end, move |mapped| drop(sender.send(mapped)));
+            staging.map_async(wgpu::MapMode::Read, ..end, move |mapped| drop(sender.send(mapped)));
             self.wait()?;
-            receiver.try_recv().map_err(failure)?.map_err(failure)?;
-            let view = self.staging.get_mapped_range(..end).map_err(failure)?;
-            let is_vouched = view[..4] == self.stamp.submitted.load(Ordering::Relaxed).to_le_bytes();
-            let result = is_vouched.then(|| consume(&view[STAMP_BYTES..]));
+            // Another run's thread may be the one that makes the call.
+            receiver.recv().map_err(failure)?.map_err(failure)?;
+            let view = staging.get_mapped_range(..end).map_err(failure)?;
+            let is_vouched = view[..4] == self.submitted.load(Ordering::Relaxed).to_le_bytes();
+            let result = is_vouched.then(|| consume(&view));
             drop(view);
-            self.staging.unmap();
+            staging.unmap();
             result.ok_or_else(|| failure("it dropped work without reporting it, perhaps at a time limit"))
         })
     }
 
-    /// Seconds for what `encode` dispatches: by the device's clock if that gives a time, else by the host's.
-    pub(super) fn time(&self, encode: impl FnOnce(&mut wgpu::ComputePass)) -> Result<f64> {
+    /// Seconds for the dispatches of `submission`: by the device's clock if that gives a time, else by the host's.
+    pub(super) fn time(&self, submission: Submission) -> Result<f64> {
         let stopwatch = self.stopwatch.get_or_init(|| self.new_stopwatch()).as_ref();
-        self.submit(|_| {}).and_then(|()| self.wait())?;
+        self.wait()?;
         let start = Instant::now();
         let timestamp_writes = stopwatch.map(|stopwatch| wgpu::ComputePassTimestampWrites {
             query_set: &stopwatch.queries,
             beginning_of_pass_write_index: Some(0),
             end_of_pass_write_index: Some(1),
         });
-        self.submit_with(timestamp_writes, encode, |_| {})?;
+        self.submit_with(submission, timestamp_writes, |_| {})?;
         let by_host = self.wait().map(|()| start.elapsed().as_secs_f64())?;
         let Some(Stopwatch { queries, resolved }) = stopwatch else { return Ok(by_host) };
         // Metal gives zeros for timestamps that are resolved in the submission that wrote them.
-        let resolve = |encoder: &mut wgpu::CommandEncoder, staging: &wgpu::Buffer| {
+        let Mailboxes { outbox, staging, .. } = &self.mailboxes;
+        self.submit_with(Submission::default(), None, |encoder| {
             encoder.resolve_query_set(queries, 0..2, resolved, 0);
-            encoder.copy_buffer_to_buffer(resolved, 0, staging, STAMP_BYTES as u64, 16);
-        };
-        let [begin, end] = self.read(16, |_| {}, resolve, bytemuck::pod_read_unaligned::<[u64; 2]>)?;
-        let nanoseconds = end.saturating_sub(begin) as f64 * f64::from(self.queue.get_timestamp_period());
+            encoder.copy_buffer_to_buffer(resolved, 0, staging, ALIGNMENT as u64, 16);
+            encoder.copy_buffer_to_buffer(outbox, 0, staging, 0, 4);
+        })?;
+        let times = |bytes: &[u8]| bytemuck::pod_read_unaligned::<[u64; 2]>(&bytes[ALIGNMENT..]);
+        let [begin, end] = self.read_staging(ALIGNMENT + 16, times)?;
+        let nanoseconds = end.saturating_sub(begin) as f64 * f64::from(self.link.queue.get_timestamp_period());
         Ok(if end > begin { nanoseconds * 1e-9 } else { by_host })
     }
 
     fn new_stopwatch(&self) -> Option<Stopwatch> {
         use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
-        let scopes = [Validation, OutOfMemory, Internal].map(|filter| self.device.push_error_scope(filter));
+        let device = &self.link.device;
+        let scopes = [Validation, OutOfMemory, Internal].map(|filter| device.push_error_scope(filter));
         let descriptor = wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Timestamp, count: 2 };
-        let queries = self.device.create_query_set(&descriptor);
+        let queries = device.create_query_set(&descriptor);
+        let resolved = buffer(device, 16, BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC);
         let errors = scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).count();
-        let usage = BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC;
-        (errors == 0).then(|| Stopwatch { queries, resolved: self.buffer(16, usage) })
+        (errors == 0).then_some(Stopwatch { queries, resolved })
     }
 
     /// Seconds for `repeats` copies of `bytes` within the device.
     pub fn time_copies(&self, bytes: usize, repeats: usize) -> Result<f64> {
-        let [source, target] = [BufferUsages::COPY_SRC, BufferUsages::COPY_DST].map(|usage| self.buffer(bytes, usage));
+        let (source, target) =
+            (self.buffer(bytes, BufferUsages::COPY_SRC)?, self.buffer(bytes, BufferUsages::COPY_DST)?);
         let copy = |count: usize| {
             let start = Instant::now();
             let copies = |encoder: &mut wgpu::CommandEncoder| {
                 (0..count).for_each(|_| encoder.copy_buffer_to_buffer(&source, 0, &target, 0, bytes as u64))
             };
-            self.submit_with(None, |_| {}, copies)?;
+            self.submit_with(Submission::default(), None, copies)?;
             self.wait().map(|()| start.elapsed().as_secs_f64())
         };
         // The first copy also commits the memory.

@@ -1,4 +1,4 @@
-//! Puts an engine's dispatches and transfers into its device's batch, in order.
+//! Puts an engine's dispatches into its run's batch, in order.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -7,39 +7,41 @@ use std::sync::{Arc, Mutex};
 use rayon::prelude::*;
 
 use super::adapter::Adapter;
-use super::batch::{Batch, Dispatch, MAX_WORK};
-use super::context::Context;
-use super::kernels::{DifferentiateBaseParams, DifferentiateParams, Geometry, Kernel, Params, PullbackParams};
+use super::batch::{Batch, MAX_WORK, Room};
+use super::context::{Context, Dispatch};
+use super::kernels::{DifferentiateBaseParams, DifferentiateParams, Geometry, Kernel, Params, Spacing};
 use super::pipeline::{Binding, Pipeline};
 use super::shader::source;
-use super::texels::{GpuArray, Patch, Texels};
-use super::uniform::Packed;
+use super::texels::{GpuArray, Texels};
+use super::uniform::{Packed, Padded};
 use crate::engine::ledger::Ledger;
 use crate::engine::{Layout, Precision, Slopes, Ticket, Values, lock, rows_of};
 use crate::error::{Error, Result};
-use crate::grid::Grid;
+use crate::grid::{Axis, Grid};
 
-/// An open device, with all that its engines share.
+/// A device as one run uses it, with all that the run's engines share.
 pub struct Gpu {
     pub context: Arc<Context>,
     batch: Mutex<Batch>,
-    /// By the text of the shader, so that species share a pipeline wherever their shaders are the same.
-    pipelines: Mutex<HashMap<String, Arc<Pipeline>>>,
+    /// The pipelines that the run uses.
+    pipelines: Mutex<Vec<Arc<Pipeline>>>,
 }
 
 impl Gpu {
     pub fn open(adapter: &Adapter, precision: Precision, ledger: Arc<Ledger>) -> Result<Self> {
         let context = Arc::new(Context::open(adapter, precision, ledger)?);
-        Ok(Self { batch: Mutex::new(Batch::new(context.clone())?), context, pipelines: Mutex::default() })
+        Ok(Self { batch: Mutex::new(Batch::new(context.clone())), context, pipelines: Mutex::default() })
     }
 
     fn compile(&self, kernel: &Kernel, layout: &Layout) -> Result<Arc<Pipeline>> {
-        let source = source(kernel, layout, self.context.precision, self.context.dialect);
-        if let Some(known) = lock(&self.pipelines).get(&source) {
-            return Ok(known.clone());
+        let Context { link, faults, ledger, precision, dialect, .. } = &*self.context;
+        let source = source(kernel, layout, *precision, *dialect) + faults.planned("shader").map_or("", |_| "spoilt");
+        let pipeline = link.pipeline(&source, || faults.guard(|| Pipeline::new(&link.device, kernel.name, &source)))?;
+        let mut used = lock(&self.pipelines);
+        if !used.iter().any(|known| Arc::ptr_eq(known, &pipeline)) {
+            used.push(pipeline.clone());
+            ledger.with(|totals| totals.work.pipelines += 1);
         }
-        let pipeline = Arc::new(Pipeline::new(&self.context, kernel.name, &source)?);
-        lock(&self.pipelines).insert(source, pipeline.clone());
         Ok(pipeline)
     }
 }
@@ -63,15 +65,34 @@ impl Coverage {
     pub fn of(grid: Grid, rows: Range<usize>) -> Self {
         Self { grid, columns: grid.x.nodes(), rows: rows_of(&grid, rows), layers: 1, per_invocation: [1, 1], depth: 1 }
     }
+
+    fn invocations(&self) -> [usize; 3] {
+        let [across, up] = self.per_invocation;
+        [self.columns.div_ceil(across), self.rows.len().div_ceil(up), self.layers]
+    }
 }
 
-/// A kernel's name, a place in a submission and the arrays: all that a bind group depends on.
-type GroupKey = (&'static str, usize, Vec<Binding>);
+/// One dispatch of a kernel.
+#[derive(Clone)]
+pub struct Call<'a> {
+    pub kernel: Kernel,
+    pub params: Vec<u8>,
+    pub coverage: Coverage,
+    pub invocations: [usize; 3],
+    /// Its bindings from 1 on.
+    pub arrays: Vec<Binding>,
+    /// The bytes that it finds in the inbox, and how many values it leaves in the outbox.
+    pub sent: &'a [u8],
+    pub returned: usize,
+}
+
+/// A kernel's name and its arrays: all that a bind group depends on.
+type GroupKey = (&'static str, Vec<Binding>);
 
 pub struct Dispatcher {
     gpu: Arc<Gpu>,
     pub layout: Layout,
-    /// Stands in for an array that is not read.
+    /// Stands in for a `Source` that is not read.
     pub nothing: Texels,
     pipelines: HashMap<&'static str, Arc<Pipeline>>,
     groups: Mutex<HashMap<GroupKey, wgpu::BindGroup>>,
@@ -90,130 +111,119 @@ impl Dispatcher {
         &self.gpu.context
     }
 
+    /// A dispatch over all of `coverage`, which is sent nothing and gives nothing back.
+    pub fn call<P: Params>(&self, params: &P, coverage: Coverage, arrays: Vec<Binding>) -> Call<'static> {
+        let params = Packed::new(params, self.context().precision).bytes;
+        Call {
+            kernel: P::KERNEL,
+            params,
+            invocations: coverage.invocations(),
+            coverage,
+            arrays,
+            sent: &[],
+            returned: 0,
+        }
+    }
+
     /// Runs a kernel, in bands of rows that each fit in a submission. `arrays` are its bindings from 1 on.
     pub fn run(&self, params: &impl Params, coverage: Coverage, arrays: &[&Texels]) -> Result<()> {
-        let Coverage { columns, ref rows, layers, per_invocation: [across, up], depth, .. } = coverage;
-        let arrays: Vec<Binding> = arrays.iter().map(|&array| array.into()).collect();
+        self.run_with(params, coverage, arrays, Vec::new())
+    }
+
+    /// [`Self::run`], for a kernel that is sent some `lines` of values, with a value in each for every column.
+    pub fn run_with(
+        &self,
+        params: &impl Params,
+        coverage: Coverage,
+        arrays: &[&Texels],
+        lines: Vec<f64>,
+    ) -> Result<()> {
+        let Coverage { columns, ref rows, per_invocation: [_, up], depth, .. } = coverage;
+        let lines = Values::new(self.context().precision, lines);
         let band_rows = (MAX_WORK / (columns * depth * up)).max(1) * up;
         for first in rows.clone().step_by(band_rows) {
             let band = Coverage { rows: first..rows.end.min(first + band_rows), ..coverage };
-            self.dispatch(params, &band, [columns.div_ceil(across), band.rows.len().div_ceil(up), layers], &arrays)?;
+            let call = self.call(params, band, arrays.iter().map(|&array| array.into()).collect());
+            self.dispatch(Call { sent: lines.as_bytes(), ..call })?;
         }
         Ok(())
     }
 
-    /// Runs a kernel as a single dispatch, for work that cannot be cut into bands.
-    pub fn dispatch<P: Params>(
-        &self,
-        params: &P,
-        coverage: &Coverage,
-        invocations: [usize; 3],
-        arrays: &[Binding],
-    ) -> Result<()> {
-        let (context, name) = (self.context(), P::KERNEL.name);
-        let compiled = self.pipelines.get(name).cloned();
-        let pipeline = compiled.map_or_else(|| self.gpu.compile(&P::KERNEL, &self.layout), Ok)?;
-        let points = coverage.columns * coverage.rows.len();
-        let work = points * coverage.depth;
-        let mut batch = lock(&self.gpu.batch);
-        let place = batch.reserve(work, &arrays[0])?;
-        let bind = || pipeline.bind(context, batch.uniforms_at(place), arrays);
-        let key = (name, place, arrays.to_vec());
-        let group = context.faults.guard(|| Ok(lock(&self.groups).entry(key).or_insert_with(bind).clone()))?;
-        let workgroups = [0, 1, 2].map(|axis| (invocations[axis] as u32).div_ceil(pipeline.workgroup[axis]));
-        let dispatch = Dispatch { pipeline: pipeline.handle.clone(), group, workgroups, arrays: arrays.to_vec() };
-        let geometry = Packed::new(&self.geometry(coverage), context.precision);
-        batch.push(dispatch, &geometry.bytes, &Packed::new(params, context.precision).bytes);
-        let seconds = if context.ledger.with(|totals| totals.is_timing) { batch.time()? } else { 0.0 };
-        context.ledger.record(name, if name == PullbackParams::KERNEL.name { work } else { points }, seconds);
-        Ok(())
+    pub fn dispatch(&self, call: Call) -> Result<()> {
+        self.enqueue(&mut lock(&self.gpu.batch), call).map(drop)
     }
 
-    fn geometry(&self, Coverage { grid, columns, rows, .. }: &Coverage) -> Geometry {
-        let (map, base) = (self.layout.map.v, self.layout.base.v);
+    /// Makes `call`, and asks for what it gives back without waiting for that.
+    pub fn request(&self, call: Call) -> Result<Ticket<Vec<f64>>> {
+        let (gpu, mut batch) = (self.gpu.clone(), lock(&self.gpu.batch));
+        let returned = self.enqueue(&mut batch, call)?;
+        let delivery = batch.request(returned);
+        Ok(Ticket(Box::new(move || {
+            if delivery.get().is_none() {
+                lock(&gpu.batch).deliver(|_| {})?;
+            }
+            let lost = || Error::Failed("the device failed: its sums did not come".to_owned());
+            delivery.get().map(Values::to_f64).ok_or_else(lost)
+        })))
+    }
+
+    /// Makes `call`, and hands `consume` the bytes that it gives back.
+    pub fn read(&self, call: Call, consume: impl FnOnce(&[u8])) -> Result<()> {
+        let mut batch = lock(&self.gpu.batch);
+        let returned = self.enqueue(&mut batch, call)?;
+        batch.deliver(|outbox| consume(&outbox[returned]))
+    }
+
+    /// Returns the bytes of the outbox that `call` will write.
+    fn enqueue(&self, batch: &mut Batch, call: Call) -> Result<Range<usize>> {
+        let Call { kernel, params, coverage, invocations, arrays, sent, returned } = call;
+        let Context { link, faults, ledger, mailboxes, precision, .. } = self.context();
+        let compiled = self.pipelines.get(kernel.name).cloned();
+        let pipeline = compiled.map_or_else(|| self.gpu.compile(&kernel, &self.layout), Ok)?;
+        let bind = |(_, arrays): &GroupKey| pipeline.bind(&link.device, mailboxes, arrays);
+        let group =
+            faults.guard(|| Ok(lock(&self.groups).entry((kernel.name, arrays)).or_insert_with_key(bind).clone()))?;
+        let points = coverage.columns * coverage.rows.len();
+        let work = points * coverage.depth;
+        let room = batch.reserve(work, sent.len(), returned * precision.bytes())?;
+        let workgroups = [0, 1, 2].map(|axis| (invocations[axis] as u32).div_ceil(pipeline.workgroup[axis]));
+        let geometry = Packed::new(&self.geometry(&coverage, &room), *precision);
+        batch.push(Dispatch { pipeline, group, place: room.uniforms, workgroups }, &geometry.bytes, &params, sent);
+        let seconds = if ledger.with(|totals| totals.is_timing) { batch.time()? } else { 0.0 };
+        ledger.record(kernel.name, if kernel.is_pullback() { work } else { points }, seconds);
+        Ok(room.returned)
+    }
+
+    fn geometry(&self, Coverage { grid, columns, rows, .. }: &Coverage, room: &Room) -> Geometry {
+        let spacing = |map: Axis, base: Axis| {
+            Padded(Spacing {
+                start: map.start,
+                length: map.length,
+                map_step: map.step(),
+                map_per_step: 1.0 / map.step(),
+                base_step: base.step(),
+                base_per_step: 1.0 / base.step(),
+                map_cells: map.cells,
+                base_cells: base.cells,
+            })
+        };
+        let (Layout { map, base, .. }, bytes) = (&self.layout, self.context().precision.bytes());
         Geometry {
-            v_start: map.start,
-            v_length: map.length,
-            map_step: map.step(),
-            map_per_step: 1.0 / map.step(),
-            base_step: base.step(),
-            base_per_step: 1.0 / base.step(),
-            map_cells: map.cells,
-            base_cells: base.cells,
+            x: spacing(map.x, base.x),
+            v: spacing(map.v, base.v),
             x_cells: grid.x.cells,
             v_cells: grid.v.cells,
             columns: *columns,
             first_row: rows.start,
             end_row: rows.end,
+            first_sent: room.sent / bytes,
+            first_returned: room.returned.start / bytes,
         }
     }
 
     /// A bind group keeps its arrays alive.
     pub fn forget_bindings(&self) {
         lock(&self.groups).clear();
-    }
-
-    /// Submits the batch, and waits for the device to finish it.
-    pub fn finish(&self) -> Result<()> {
-        lock(&self.gpu.batch).flush()?;
-        self.context().wait()
-    }
-
-    /// Fills `into` with `texel(column, row)`, where both count from the array's corner.
-    pub fn upload(&self, into: Patch, texel: impl Fn(usize, usize) -> [f64; 4]) -> Result<()> {
-        let (context, mut batch) = (self.context(), lock(&self.gpu.batch));
-        batch.prepare_upload(&into.array)?;
-        context.faults.guard(|| {
-            for (index, band) in into.bands().enumerate() {
-                if index > 0 {
-                    context.submit(|_| {}).and_then(|()| context.wait())?;
-                }
-                band.write(&context.queue, &texel);
-            }
-            Ok(())
-        })
-    }
-
-    /// Writes `width` texels of each of `lines` to the rows from `first_row` on. Short lines are filled with zeros.
-    pub fn upload_lines(&self, lines: &[&[[f64; 4]]], width: usize, into: &Texels, first_row: usize) -> Result<()> {
-        let patch = into.patch(0..width, first_row..first_row + lines.len());
-        self.upload(patch, |column, row| lines[row - first_row].get(column).copied().unwrap_or_default())
-    }
-
-    pub fn upload_values(&self, values: &Values, into: &GpuArray) -> Result<()> {
-        let (width, planes) = (into.grid.x.nodes(), values.len() / into.grid.nodes());
-        for layer in 0..planes.div_ceil(4) {
-            self.upload(into.texels.layer(layer), |column, row| {
-                let value =
-                    |plane| if plane < planes { values.at((row * planes + plane) * width + column) } else { 0.0 };
-                std::array::from_fn(|component| value(4 * layer + component))
-            })?;
-        }
-        Ok(())
-    }
-
-    /// Asks for `patch`, which fits in one transfer, without waiting for it. The ticket gives the texels of each row.
-    pub fn request(&self, patch: Patch) -> Result<Ticket<Vec<Vec<[f64; 4]>>>> {
-        let (gpu, delivery) = (self.gpu.clone(), lock(&self.gpu.batch).request(patch.clone())?);
-        Ok(Ticket(Box::new(move || {
-            if delivery.get().is_none() {
-                lock(&gpu.batch).deliver()?;
-            }
-            let lost = || Error::Failed("the device failed: its sums did not come".to_owned());
-            Ok(patch.decode(delivery.get().ok_or_else(lost)?).map(Iterator::collect).collect())
-        })))
-    }
-
-    /// Waits for `patch`, and hands `consume` the column, the row and the value of each texel.
-    pub fn download(&self, patch: Patch, mut consume: impl FnMut(usize, usize, [f64; 4])) -> Result<()> {
-        for band in patch.bands() {
-            lock(&self.gpu.batch).read(std::slice::from_ref(&band), |bytes| {
-                for (row, texels) in band.rows.clone().zip(band.decode(bytes)) {
-                    band.columns.clone().zip(texels).for_each(|(column, texel)| consume(column, row, texel));
-                }
-            })?;
-        }
-        Ok(())
     }
 
     /// Fills `rows` of the slot `slot` of `into` with the interpolant of the nodal values `from`.

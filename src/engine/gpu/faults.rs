@@ -9,34 +9,45 @@ use crate::error::{Error, Result};
 
 thread_local! {
     static IS_GUARDED: Cell<bool> = const { Cell::new(false) };
+    /// wgpu reports an error on the thread whose call caused it. So it stops that run, and no other on the device.
+    static RAISED: Cell<Option<String>> = const { Cell::new(None) };
 }
 
+/// Takes over the errors of `device`. Returns where its loss will be told.
+pub fn watch(device: &wgpu::Device) -> Arc<OnceLock<String>> {
+    let loss = Arc::new(OnceLock::new());
+    let on_loss = loss.clone();
+    device.set_device_lost_callback(move |reason, message| {
+        on_loss.get_or_init(|| format!("the device was lost ({reason:?}) {message}"));
+    });
+    device.on_uncaptured_error(Arc::new(|error| {
+        let message = RAISED.take().unwrap_or_else(|| match error {
+            wgpu::Error::OutOfMemory { .. } => {
+                "the device is out of memory: lower --sample, --grid or --chain-memory".to_owned()
+            }
+            other => format!("the device failed: {other}"),
+        });
+        RAISED.set(Some(message));
+    }));
+    loss
+}
+
+/// The faults of one run.
 pub struct Faults {
-    /// The first fault. The device is not used after it.
-    first: Arc<OnceLock<String>>,
+    /// The first fault. The run does not use the device after it.
+    first: OnceLock<String>,
+    loss: Arc<OnceLock<String>>,
     /// `CMM_GPU_FAULT=lose:N`, `memory:N` or `drop:N` provokes a real fault at submission N, to test recovery.
     planned: Option<(String, usize)>,
     submissions: AtomicUsize,
 }
 
 impl Faults {
-    pub fn watch(device: &wgpu::Device) -> Self {
-        let first = Arc::new(OnceLock::new());
-        let (on_loss, on_error) = (first.clone(), first.clone());
-        device.set_device_lost_callback(move |reason, message| {
-            on_loss.get_or_init(|| format!("the device was lost ({reason:?}) {message}"));
-        });
-        device.on_uncaptured_error(Arc::new(move |error| {
-            on_error.get_or_init(|| match error {
-                wgpu::Error::OutOfMemory { .. } => {
-                    "the device is out of memory: lower --sample, --grid or --chain-memory".to_owned()
-                }
-                other => format!("the device failed: {other}"),
-            });
-        }));
+    /// `loss` is what [`watch`] returned for the device.
+    pub fn new(loss: Arc<OnceLock<String>>) -> Self {
         let setting = std::env::var("CMM_GPU_FAULT").unwrap_or_default();
         let planned = setting.split_once(':').and_then(|(kind, count)| Some((kind.to_owned(), count.parse().ok()?)));
-        Self { first, planned, submissions: AtomicUsize::new(0) }
+        Self { first: OnceLock::new(), loss, planned, submissions: AtomicUsize::new(0) }
     }
 
     /// Runs calls into wgpu, and returns the device's fault in place of their result if it has one.
@@ -45,6 +56,9 @@ impl Faults {
         let was_guarded = IS_GUARDED.replace(true);
         let outcome = panic::catch_unwind(AssertUnwindSafe(work));
         IS_GUARDED.set(was_guarded);
+        if let Some(fault) = self.loss.get().cloned().or(RAISED.take()) {
+            self.first.get_or_init(|| fault);
+        }
         let result = outcome.unwrap_or_else(|panic| {
             let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
             let cause = message.unwrap_or("no cause given");
@@ -91,7 +105,7 @@ pub fn texture_descriptor(size: [usize; 3], format: wgpu::TextureFormat) -> wgpu
         sample_count: 1,
         dimension: wgpu::TextureDimension::D2,
         format,
-        usage: Usages::STORAGE_BINDING | Usages::TEXTURE_BINDING | Usages::COPY_SRC | Usages::COPY_DST,
+        usage: Usages::STORAGE_BINDING | Usages::TEXTURE_BINDING,
         view_formats: &[],
         texture_binding_view_dimension: None,
     }

@@ -1,15 +1,25 @@
 //! Every kernel: the trait that it serves, its files in `shaders/`, and its parameters.
 //! The shader's `Params` says what each parameter means, and a test holds the two layouts together.
 
-use super::uniform::{Items, Packed, Uniform, uniform};
+use super::texels::Components;
+use super::uniform::{Items, Packed, Padded, Uniform, uniform};
 use crate::engine::Transport;
 
 #[derive(Clone, Copy)]
 pub struct Kernel {
     pub name: &'static str,
     pub wgsl: &'static str,
+    /// The texels of the array that it writes.
+    pub writes: Components,
     #[cfg(test)]
     pub pack_defaults: fn(crate::engine::Precision) -> Packed,
+}
+
+impl Kernel {
+    /// Whether it is `pullback.wgsl`, which holds its species' f₀.
+    pub fn is_pullback(&self) -> bool {
+        [PullbackParams::KERNEL.name, PullNodesParams::KERNEL.name].contains(&self.name)
+    }
 }
 
 /// The parameters of a dispatch. Their type says which kernel runs.
@@ -28,8 +38,9 @@ macro_rules! wgsl {
 }
 
 /// Declares the parameters of some kernels, and lists the kernels in the constant `$list`.
+/// After each arrow are the values in a texel of the array that the kernel writes.
 macro_rules! kernels {
-    ($list:ident: $($name:literal = $wgsl:expr, $params:ident $fields:tt)+) => {
+    ($list:ident: $($name:literal = $wgsl:expr => $writes:ident, $params:ident $fields:tt)+) => {
         $(
             uniform! { $params $fields }
 
@@ -37,6 +48,7 @@ macro_rules! kernels {
                 const KERNEL: Kernel = Kernel {
                     name: $name,
                     wgsl: $wgsl,
+                    writes: Components::$writes,
                     #[cfg(test)]
                     pack_defaults: |precision| Packed::new(&Self::default(), precision),
                 };
@@ -47,23 +59,33 @@ macro_rules! kernels {
 }
 
 // In `shared/geometry.wgsl`, for every kernel.
-uniform! { Geometry {
-    v_start: f64, v_length: f64, map_step: f64, map_per_step: f64, base_step: f64, base_per_step: f64,
-    map_cells: usize, base_cells: usize, x_cells: usize, v_cells: usize,
-    columns: usize, first_row: usize, end_row: usize
+uniform! { Spacing {
+    start: f64, length: f64, map_step: f64, map_per_step: f64, base_step: f64, base_per_step: f64,
+    map_cells: usize, base_cells: usize
 } }
+uniform! { Geometry {
+    x: Padded<Spacing>, v: Padded<Spacing>, x_cells: usize, v_cells: usize,
+    columns: usize, first_row: usize, end_row: usize, first_sent: usize, first_returned: usize
+} }
+
+// `Params` in `shared/patch.wgsl`.
+uniform! { PatchParams { planes: usize, gap_start: usize, gap: usize } }
 
 // `Path` in `shared/characteristics.wgsl`.
 uniform! { PathParams { legs: Items, survival: f64, rate: f64, leg_count: usize, foot_leg: usize } }
 
 kernels! { SAMPLER:
-    "differentiate" = concat!("const IS_SUBMAP = true;\n", wgsl!(differentiate)),
+    "upload" = wgsl!(upload with patch) => Four, UploadParams { patch: PatchParams }
+    "upload_f" = wgsl!(upload with patch) => One, UploadFParams { patch: PatchParams }
+    "download" = wgsl!(download with patch, of_planes) => Four, DownloadParams { patch: PatchParams }
+
+    "differentiate" = wgsl!(differentiate with of_planes) => Four,
     DifferentiateParams { first_layer: usize, planes: usize, slopes: usize }
 
-    "differentiate_base" = concat!("const IS_SUBMAP = false;\n", wgsl!(differentiate)),
+    "differentiate_base" = wgsl!(differentiate with of_scalars) => Four,
     DifferentiateBaseParams { first_layer: usize, planes: usize, slopes: usize }
 
-    "pullback" = wgsl!(pullback with hermite, ends, walls, submap, maths),
+    "pullback" = wgsl!(pullback with hermite, ends, walls, submap, maths) => Four,
     PullbackParams {
         submaps: Items, x_first: f64, x_step: f64, v_first: f64, v_step: f64,
         submap_count: usize, top: usize, is_first_pass: bool, is_last_pass: bool, has_root: bool
@@ -71,22 +93,29 @@ kernels! { SAMPLER:
 }
 
 kernels! { ARRAYS:
-    "convolve" = wgsl!(convolve), ConvolveParams { taps: usize, is_along_x: bool }
-    "diffuse" = wgsl!(diffuse), DiffuseParams { least_mass: f64, first_column: usize }
-    "moments" = wgsl!(moments), MomentsParams { middle: f64, wants_everything: bool }
-    "reduce" = wgsl!(reduce), ReduceParams { band_floor: f64, core_floor: f64, has_lower: bool, has_upper: bool }
+    "download_f" = wgsl!(download with patch, of_scalars) => One, DownloadFParams { patch: PatchParams }
+    "convolve" = wgsl!(convolve) => One, ConvolveParams { taps: usize, is_along_x: bool }
+    "diffuse" = wgsl!(diffuse) => One, DiffuseParams { least_mass: f64, first_column: usize }
+    "moments" = wgsl!(moments) => Four, MomentsParams { middle: f64, wants_everything: bool }
+
+    "reduce" = wgsl!(reduce) => Four,
+    ReduceParams { band_floor: f64, core_floor: f64, has_lower: bool, has_upper: bool, wants_everything: bool }
 }
 
 kernels! { MAPS:
-    "indicators" = wgsl!(indicators), IndicatorsParams { duration: f64 }
-    "resample" = wgsl!(resample with hermite, ends, walls, submap), ResampleParams { duration: f64, decay: f64 }
+    "indicators" = wgsl!(indicators) => Four, IndicatorsParams { duration: f64 }
+
+    "resample" = wgsl!(resample with hermite, ends, walls, submap) => One,
+    ResampleParams { duration: f64, decay: f64 }
 }
 
 kernels! { SHIFTS:
-    "drift" = wgsl!(drift with lagrange), DriftParams { first_shift: f64, shift_per_row: f64 }
-    "kick" = wgsl!(kick with hermite, gain, lagrange), KickParams { v_step: f64, products: usize, has_dense_gain: bool }
+    "drift" = wgsl!(drift with lagrange) => One, DriftParams { first_shift: f64, shift_per_row: f64 }
 
-    "trace" = wgsl!(trace with hermite, gain, ends, entry),
+    "kick" = wgsl!(kick with hermite, gain, lagrange) => One,
+    KickParams { v_step: f64, products: usize, has_dense_gain: bool }
+
+    "trace" = wgsl!(trace with hermite, gain, ends, entry) => Four,
     TraceParams {
         kicks: Items, later_duration: f64, later_decay: f64, whole_duration: f64,
         kick_count: usize, has_later: bool, products: usize, has_dense_gain: bool
@@ -94,17 +123,20 @@ kernels! { SHIFTS:
 }
 
 kernels! { PATHS:
-    "advect" = wgsl!(advect with hermite, ends, walls, submap, characteristics, duhamel),
+    "pull_nodes" = wgsl!(pullback with hermite, ends, walls, submap, maths) => One,
+    PullNodesParams { pass: PullbackParams }
+
+    "advect" = wgsl!(advect with hermite, ends, walls, submap, characteristics, duhamel) => Four,
     AdvectParams { duration: f64, decay: f64, has_current: bool, path: PathParams }
 
-    "sample" = wgsl!(sample with hermite, ends, walls, submap, characteristics, duhamel),
+    "sample" = wgsl!(sample with hermite, ends, walls, submap, characteristics, duhamel) => One,
     SampleParams { duration: f64, decay: f64, path_duration: f64, has_current: bool, path: PathParams }
 }
 
 kernels! { FLUXES:
-    "relax" = wgsl!(relax), RelaxParams {}
+    "relax" = wgsl!(relax) => One, RelaxParams {}
 
-    "transport" = wgsl!(transport with hermite, ends, walls, submap, characteristics),
+    "transport" = wgsl!(transport with hermite, ends, walls, submap, characteristics) => One,
     TransportParams { entering: f64, path: PathParams }
 }
 

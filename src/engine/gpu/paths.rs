@@ -60,12 +60,9 @@ impl Fluxes for GpuEngine {
     }
 
     fn relax(&mut self, columns: &[Mixture], from: [Nodal; 2], into: Nodal) -> Result<()> {
-        self.dispatcher.upload(self.coefficients.patch(0..columns.len(), 0..2), |column, row| {
-            let Mixture { weights: [p, q], maxwellian: [a, u, beta] } = columns[column];
-            [[p, q, 0.0, 0.0], [a, u, beta, 0.0]][row]
-        })?;
-        let [first, second] = from.map(|nodal| self.nodal_texels(nodal));
-        let arrays = [self.nodal_texels(into), &self.coefficients, first, second];
-        self.dispatcher.run(&RelaxParams {}, Coverage::of(self.dispatcher.layout.map, ALL_ROWS), &arrays)
+        let numbers = |&Mixture { weights: [p, q], maxwellian: [a, u, beta] }| [p, q, a, u, beta];
+        let lines = (0..5).flat_map(|line| columns.iter().map(move |column| numbers(column)[line])).collect();
+        let arrays = [into, from[0], from[1]].map(|nodal| self.nodal_texels(nodal));
+        self.dispatcher.run_with(&RelaxParams {}, Coverage::of(self.dispatcher.layout.map, ALL_ROWS), &arrays, lines)
     }
 }

@@ -2,20 +2,24 @@
 
 use std::borrow::Cow;
 
-use super::context::{Context, compute_pipeline};
+use super::mailboxes::Mailboxes;
 use super::shader::validate;
-use super::texels::Texels;
+use super::texels::{FORMATS, Texels};
+use super::uniform::{GEOMETRY_BYTES, PARAMS_BYTES};
 use crate::error::{Error, Result};
 
-/// The bindings of `params` and of `geometry`. The arrays take those in between.
+/// The bindings that `geometry.wgsl` names. The arrays take those between the first two.
 const PARAMS_BINDING: u32 = 0;
 const GEOMETRY_BINDING: u32 = 7;
+const INBOX_BINDING: u32 = 8;
+const OUTBOX_BINDING: u32 = 9;
 
 pub struct Pipeline {
     pub handle: wgpu::ComputePipeline,
     pub workgroup: [u32; 3],
     /// The bindings that the shader uses.
-    bindings: Vec<u32>,
+    entries: Vec<wgpu::BindGroupLayoutEntry>,
+    layout: wgpu::BindGroupLayout,
 }
 
 /// An array, as a kernel is given it.
@@ -31,32 +35,77 @@ impl From<&Texels> for Binding {
     }
 }
 
+/// wgpu can work this out too, but not with uniforms whose place is given at each dispatch.
+fn layout_entry(module: &naga::Module, variable: &naga::GlobalVariable) -> Option<wgpu::BindGroupLayoutEntry> {
+    use naga::{AddressSpace, ImageClass, StorageAccess, TypeInner};
+    use wgpu::{BindingType, BufferBindingType, StorageTextureAccess, TextureSampleType};
+    let buffer = |ty, has_dynamic_offset| BindingType::Buffer { ty, has_dynamic_offset, min_binding_size: None };
+    let view_dimension = wgpu::TextureViewDimension::D2Array;
+    let ty = match (variable.space, &module.types[variable.ty].inner) {
+        (AddressSpace::Uniform, _) => buffer(BufferBindingType::Uniform, true),
+        (AddressSpace::Storage { access }, _) => {
+            buffer(BufferBindingType::Storage { read_only: !access.contains(StorageAccess::STORE) }, false)
+        }
+        (_, TypeInner::Image { class: ImageClass::Storage { format, access }, .. }) => BindingType::StorageTexture {
+            access: match access.contains(StorageAccess::STORE) {
+                true => StorageTextureAccess::WriteOnly,
+                false => StorageTextureAccess::ReadOnly,
+            },
+            format: FORMATS.iter().flatten().find(|known| known.in_naga == *format)?.in_wgpu,
+            view_dimension,
+        },
+        (_, TypeInner::Image { class: ImageClass::Sampled { kind, .. }, .. }) => BindingType::Texture {
+            sample_type: match kind {
+                naga::ScalarKind::Float => TextureSampleType::Float { filterable: false },
+                _ => TextureSampleType::Uint,
+            },
+            view_dimension,
+            multisampled: false,
+        },
+        _ => return None,
+    };
+    let (binding, visibility) = (variable.binding?.binding, wgpu::ShaderStages::COMPUTE);
+    Some(wgpu::BindGroupLayoutEntry { binding, visibility, ty, count: None })
+}
+
 impl Pipeline {
-    pub fn new(context: &Context, name: &str, source: &str) -> Result<Self> {
-        let (device, precision) = (&context.device, context.precision.name());
-        let spoiler = context.faults.planned("shader").map_or("", |_| "spoilt");
-        let (module, info) = validate(&[source, spoiler].concat()).map_err(|cause| {
-            Error::Failed(format!(
-                "the {name} shader cannot be built for this case in {precision}: use --device cpu\n{cause}"
-            ))
+    pub fn new(device: &wgpu::Device, name: &str, source: &str) -> Result<Self> {
+        let (module, info) = validate(source).map_err(|cause| {
+            Error::Failed(format!("the {name} shader cannot be built for this case: use --device cpu\n{cause}"))
         })?;
         let used = module.global_variables.iter().filter(|(handle, _)| !info.get_entry_point(0)[*handle].is_empty());
-        let bindings = used.filter_map(|(_, variable)| Some(variable.binding?.binding)).collect();
-        let workgroup = module.entry_points[0].workgroup_size;
-        context.ledger.with(|totals| totals.pipelines += 1);
-        context.faults.guard(|| {
-            let source = wgpu::ShaderSource::Naga(Cow::Owned(module));
-            let module = device.create_shader_module(wgpu::ShaderModuleDescriptor { label: Some(name), source });
-            Ok(Self { handle: compute_pipeline(device, name, &module), workgroup, bindings })
-        })
+        let mut entries: Vec<_> = used.filter_map(|(_, variable)| layout_entry(&module, variable)).collect();
+        entries.sort_by_key(|entry| entry.binding);
+        let (workgroup, label) = (module.entry_points[0].workgroup_size, Some(name));
+        let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label, entries: &entries });
+        let groups = wgpu::PipelineLayoutDescriptor { bind_group_layouts: &[Some(&layout)], ..Default::default() };
+        let source = wgpu::ShaderSource::Naga(Cow::Owned(module));
+        let handle = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            label,
+            layout: Some(&device.create_pipeline_layout(&groups)),
+            module: &device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source }),
+            entry_point: None,
+            // `reduce` writes all that it shares before it reads any.
+            compilation_options: wgpu::PipelineCompilationOptions {
+                zero_initialize_workgroup_memory: false,
+                ..Default::default()
+            },
+            cache: None,
+        });
+        Ok(Self { handle, workgroup, entries, layout })
     }
 
-    pub fn bind(&self, context: &Context, uniforms: [wgpu::BufferBinding; 2], arrays: &[Binding]) -> wgpu::BindGroup {
-        let [geometry, params] = uniforms.map(wgpu::BindingResource::Buffer);
-        let entry = |&binding: &u32| {
+    pub fn bind(&self, device: &wgpu::Device, mailboxes: &Mailboxes, arrays: &[Binding]) -> wgpu::BindGroup {
+        let uniform = |offset: usize, bytes: usize| {
+            let (offset, size) = (offset as u64, wgpu::BufferSize::new(bytes as u64));
+            wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer: &mailboxes.inbox, offset, size })
+        };
+        let entry = |&wgpu::BindGroupLayoutEntry { binding, .. }| {
             let resource = match binding {
-                PARAMS_BINDING => params.clone(),
-                GEOMETRY_BINDING => geometry.clone(),
+                GEOMETRY_BINDING => uniform(0, GEOMETRY_BYTES),
+                PARAMS_BINDING => uniform(GEOMETRY_BYTES, PARAMS_BYTES),
+                INBOX_BINDING => mailboxes.inbox.as_entire_binding(),
+                OUTBOX_BINDING => mailboxes.outbox.as_entire_binding(),
                 _ => match &arrays[binding as usize - 1] {
                     Binding::Texture(view) => wgpu::BindingResource::TextureView(view),
                     Binding::Buffer(buffer) => buffer.as_entire_binding(),
@@ -64,8 +113,15 @@ impl Pipeline {
             };
             wgpu::BindGroupEntry { binding, resource }
         };
-        let layout = self.handle.get_bind_group_layout(0);
-        let entries: Vec<_> = self.bindings.iter().map(entry).collect();
-        context.device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries })
+        let entries: Vec<_> = self.entries.iter().map(entry).collect();
+        device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &self.layout, entries: &entries })
+    }
+
+    /// Dispatches `workgroups` on `group`, with the uniforms that start at the byte `place` of the inbox.
+    pub fn encode(&self, pass: &mut wgpu::ComputePass, group: &wgpu::BindGroup, place: usize, workgroups: [u32; 3]) {
+        let uniforms = self.entries.iter().filter(|entry| [PARAMS_BINDING, GEOMETRY_BINDING].contains(&entry.binding));
+        pass.set_pipeline(&self.handle);
+        pass.set_bind_group(0, group, &[place as u32; 2][..uniforms.count()]);
+        pass.dispatch_workgroups(workgroups[0], workgroups[1], workgroups[2]);
     }
 }

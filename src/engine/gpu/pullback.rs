@@ -3,11 +3,13 @@
 use std::sync::Arc;
 
 use super::dispatcher::{Coverage, Dispatcher, Gpu};
-use super::kernels::{PullbackParams, SAMPLER};
-use super::texels::{GpuArray, Patch, Texels};
+use super::kernels::{PullNodesParams, PullbackParams, SAMPLER};
+use super::texels::{GpuArray, Texels};
+use super::transfers::Patch;
 use super::uniform::MAX_ITEMS;
 use crate::engine::inlets::{Entered, Inlets};
 use crate::engine::slots::Slots;
+use crate::engine::values::Real;
 use crate::engine::{ALL_ROWS, Chain, Held, Layout, Origin, ResidentSubmap, Sampler, Submap, Values};
 use crate::error::Result;
 use crate::grid::Frame;
@@ -56,9 +58,10 @@ impl GpuSampler {
         let mut table = dispatcher.nothing.clone();
         if let Origin::Table(hermite) = &layout.origin {
             table = Texels::on(context, &hermite.grid, 1)?;
-            let texel = |column, row| hermite.texels[row * hermite.stride() + column];
-            dispatcher
-                .upload(table.layer(0), |column, row| texel(column, row).map(|value: f64| value / layout.unit))?;
+            let in_units = |texel: &[f64; 4]| texel.map(|value| value / layout.unit);
+            let texels: Vec<_> = hermite.texels.iter().map(in_units).collect();
+            let rows: Vec<_> = texels.chunks(hermite.stride()).take(hermite.grid.v.nodes()).collect();
+            dispatcher.upload_lines(&rows, hermite.grid.x.nodes(), &table, 0)?;
         }
         Ok(Self {
             slots: Slots::new((budget / submap_bytes).min(MAX_SLOTS)),
@@ -77,17 +80,22 @@ impl GpuSampler {
     pub fn pull_nodes(&mut self, head: ResidentSubmap, spline: Texels, chain: &Chain, into: &Texels) -> Result<()> {
         let head = Pass { shelf: spline, submaps: vec![[head.duration, head.decay, 0.0]] };
         let nodes = self.dispatcher.layout.base.all_nodes();
-        let [_, height] = self.points[0].size();
+        let [_, height] = self.points[0].size;
         for top in (0..nodes.v.count).step_by(height) {
             let tile = Frame { v: nodes.v.part(top, height.min(nodes.v.count - top)), ..nodes };
-            let target = into.patch(0..tile.x.count, top..top + tile.v.count);
-            self.pull_tile(Some(head.clone()), chain, &tile, Some(target))?;
+            self.pull_tile(Some(head.clone()), chain, &tile, Some((into, top)))?;
         }
         Ok(())
     }
 
-    /// Finds f on `tile`, and returns where it is: in `target`, if there is one.
-    fn pull_tile(&mut self, head: Option<Pass>, chain: &Chain, tile: &Frame, target: Option<Patch>) -> Result<Patch> {
+    /// Finds f on `tile`, and returns the array that it is in. A `target` is an array of f, and the tile's first row there.
+    fn pull_tile(
+        &mut self,
+        head: Option<Pass>,
+        chain: &Chain,
+        tile: &Frame,
+        target: Option<(&Texels, usize)>,
+    ) -> Result<Texels> {
         self.load_root(chain)?;
         let dispatcher = self.dispatcher.clone();
         let (map, nothing) = (dispatcher.layout.map, &dispatcher.nothing);
@@ -104,8 +112,8 @@ impl GpuSampler {
             for (index, Pass { shelf, submaps }) in passes.drain(..).enumerate() {
                 let is_last_pass = batches.len() == 0 && index + 1 == pass_count;
                 let (written, read) = (&self.points[passes_done % 2], &self.points[1 - passes_done % 2]);
-                let into = target.clone().filter(|_| is_last_pass);
-                let into = into.unwrap_or_else(|| written.patch(0..columns, rows.clone()));
+                let target = target.filter(|_| is_last_pass);
+                let (into, top) = target.unwrap_or((written, 0));
                 let mut params = PullbackParams {
                     submaps: Vec::new(),
                     x_first: map.x.offset(tile.x.first),
@@ -113,7 +121,7 @@ impl GpuSampler {
                     v_first: tile.v.first,
                     v_step: tile.v.step,
                     submap_count: submaps.len(),
-                    top: into.rows.start,
+                    top,
                     is_first_pass: passes_done == 0,
                     is_last_pass,
                     has_root: chain.root.is_some(),
@@ -125,10 +133,14 @@ impl GpuSampler {
                 let depth = submaps.len().max(1);
                 let coverage = Coverage { columns, rows: rows.clone(), depth, ..Coverage::of(map, ALL_ROWS) };
                 let root = self.root.as_ref().map_or(nothing, |(_, spline)| spline);
-                dispatcher.run(&params, coverage, &[&into.array, nothing, &shelf, read, root, &self.table])?;
+                let arrays = [into, nothing, &shelf, read, root, &self.table];
+                match target {
+                    Some(_) => dispatcher.run(&PullNodesParams { pass: params }, coverage, &arrays)?,
+                    None => dispatcher.run(&params, coverage, &arrays)?,
+                }
                 passes_done += 1;
                 if is_last_pass {
-                    return Ok(into);
+                    return Ok(into.clone());
                 }
             }
         }
@@ -141,7 +153,7 @@ impl GpuSampler {
             Some(arrays) => arrays,
             None => self.root.insert((GpuArray::new(context, layout.base, 1)?, Texels::on(context, &layout.base, 1)?)),
         };
-        self.dispatcher.upload_values(root, nodal)?;
+        self.dispatcher.upload(root, nodal.into())?;
         self.dispatcher.differentiate(nodal, ALL_ROWS, layout.base_slopes(), spline, 0)
     }
 
@@ -150,19 +162,15 @@ impl GpuSampler {
         let (dispatcher, layout) = (&self.dispatcher, &self.dispatcher.layout);
         let assigned = self.slots.assign(&batch.iter().map(|submap| &submap.values).collect::<Vec<_>>());
         let missing = batch.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new);
-        for (loads, (submap, &(slot, _))) in missing.enumerate() {
+        for (submap, &(slot, _)) in missing {
             let (shelf, place) = (slot / self.shelf_slots, slot % self.shelf_slots);
             while self.shelves.len() <= shelf {
                 let slots = self.shelf_slots.min(self.slots.capacity() - self.shelf_slots * self.shelves.len());
                 self.shelves.push(Texels::on(dispatcher.context(), &layout.map, layout.planes() * slots)?);
             }
-            if loads % MAX_ITEMS == 0 {
-                // Otherwise the uploads of a long chain would pile up in the queue.
-                dispatcher.finish()?;
-            }
             // A slot that is not filled must not pass for this submap later.
             let values = submap.values.get().inspect_err(|_| self.slots = Slots::new(self.slots.capacity()))?;
-            dispatcher.upload_values(&values, &self.arriving)?;
+            dispatcher.upload(&values, (&self.arriving).into())?;
             dispatcher.differentiate(&self.arriving, ALL_ROWS, layout.slopes(), &self.shelves[shelf], place)?;
         }
         let mut passes: Vec<Pass> = Vec::new();
@@ -178,18 +186,30 @@ impl GpuSampler {
     }
 
     fn pull_frame(&mut self, chain: &Chain, frame: &Frame, values: &mut [f64]) -> Result<()> {
-        let [width, height] = self.points[0].size();
+        let [width, height] = self.points[0].size;
         for top in (0..frame.v.count).step_by(height) {
             for left in (0..frame.x.count).step_by(width) {
                 let x = frame.x.part(left, width.min(frame.x.count - left));
                 let v = frame.v.part(top, height.min(frame.v.count - top));
                 let found = self.pull_tile(None, chain, &Frame { x, v }, None)?;
-                let (layout, mut entered) = (&self.dispatcher.layout, Vec::new());
-                self.dispatcher.download(found, |column, row, [f, weight, age, velocity]| {
-                    let index = (top + row) * frame.x.count + left + column;
-                    values[index] = layout.unit * f;
-                    entered.extend((weight != 0.0).then_some(Entered { index, weight, age, velocity }));
-                })?;
+                let layout = &self.dispatcher.layout;
+                // After f come the weight, the age and the velocity of what has entered through a wall.
+                let planes = if layout.has_entry() { 4 } else { 1 };
+                let patch = Patch { columns: x.count, rows: 0..v.count, ..Patch::whole(&found, planes) };
+                let (tile, mut entered) = (self.dispatcher.download(patch)?, Vec::new());
+                for (row, lines) in (top..).zip(f64::view(&tile).chunks_exact(planes * x.count)) {
+                    let (first, (f, entry)) = (row * frame.x.count + left, lines.split_at(x.count));
+                    values[first..].iter_mut().zip(f).for_each(|(value, f)| *value = layout.unit * f);
+                    for column in 0..entry.len() / 3 {
+                        let [weight, age, velocity] = [0, 1, 2].map(|line| entry[line * x.count + column]);
+                        entered.extend((weight != 0.0).then_some(Entered {
+                            index: first + column,
+                            weight,
+                            age,
+                            velocity,
+                        }));
+                    }
+                }
                 Inlets::new(layout, chain).add(&entered, values);
             }
         }

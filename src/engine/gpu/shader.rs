@@ -1,7 +1,8 @@
 //! Puts a kernel's WGSL together: its precision, the run's constants, the shared parts and the kernel's file.
 
 use super::adapter::Dialect;
-use super::kernels::{Kernel, Params, PullbackParams};
+use super::kernels::Kernel;
+use super::texels::Components;
 use super::uniform::MAX_ITEMS;
 use crate::engine::{
     END_MARGIN, EntryPlane, Gain, Kick, Layout, NARROWEST, NEGLIGIBLE, Origin, Plane, Precision, Row, STRIP_ROWS,
@@ -20,31 +21,49 @@ pub fn source(kernel: &Kernel, layout: &Layout, precision: Precision, dialect: D
         Precision::F32 => shared!("f32"),
         Precision::F64 => concat!("enable wgpu_f64;\n", shared!("f64")),
     };
-    // A pullback holds its species' f₀, so its pipeline is not shared, and its axes in v may as well be constants.
-    let is_pullback = kernel.name == PullbackParams::KERNEL.name;
-    let velocities = [("map", layout.map.v), ("base", layout.base.v)].map(|(name, v)| {
-        let given = format!(
-            "Axis(geometry.v_start, geometry.v_length, geometry.{name}_step, geometry.{name}_per_step, \
-             geometry.{name}_cells, geometry.{name}_cells + 1, BOUNDED, BOUNDED)"
-        );
-        format!("fn {name}_v() -> Axis {{ return {}; }}\n", if is_pullback { axis(&v) } else { given })
-    });
-    let initial = if is_pullback { initial(layout, precision) } else { String::new() };
-    let written = preamble(dialect, precision) + &constants(layout, dialect) + &velocities.concat();
+    let initial = if kernel.is_pullback() { initial(layout, precision) } else { String::new() };
+    let written = preamble(kernel, dialect, precision) + &constants(layout, dialect) + &axes(kernel, layout, dialect);
     [header, shared!("geometry"), &written, kernel.wgsl, &initial].concat()
 }
 
-/// How inputs are declared and read, and what keeps a workgroup on the same rows.
-fn preamble(dialect: Dialect, precision: Precision) -> String {
-    let (scalar, format) = if precision == Precision::F32 { ("f32", "rgba32float") } else { ("u32", "rgba32uint") };
-    let (source, level, barrier) = match dialect {
-        Dialect::Portable => (format!("texture_2d_array<{scalar}>"), ", 0", ""),
-        // The barrier shares no data. It makes lavapipe read the rows in order.
-        Dialect::Lavapipe => (format!("texture_storage_2d_array<{format}, read>"), "", "workgroupBarrier();"),
+/// The functions `map_x`, `base_x`, `map_v` and `base_v`, which read their sizes from `geometry`.
+///
+/// Lavapipe is faster with constants, and has no twin to share its pipelines with. So it gets constants in x, which all
+/// species have in common, and in all of the pullback, which no two species share.
+fn axes(kernel: &Kernel, layout: &Layout, dialect: Dialect) -> String {
+    let Layout { map, base, .. } = layout;
+    let function = |(grid, name, given): (&str, &str, Axis)| {
+        let is_constant = dialect == Dialect::Lavapipe && (name == "x" || kernel.is_pullback());
+        let (spacing, end_node) = (format!("geometry.{name}"), given.nodes() - given.cells);
+        let (of_grid, [left, right]) = (format!("{spacing}.{grid}"), ends(&given));
+        let read = format!(
+            "Axis({spacing}.start, {spacing}.length, {of_grid}_step, {of_grid}_per_step, \
+             {of_grid}_cells, {of_grid}_cells + {end_node}, {left}, {right})"
+        );
+        format!("fn {grid}_{name}() -> Axis {{ return {}; }}\n", if is_constant { axis(&given) } else { read })
     };
+    [("map", "x", map.x), ("base", "x", base.x), ("map", "v", map.v), ("base", "v", base.v)].map(function).concat()
+}
+
+/// How arrays are declared and read, and what keeps a workgroup on the same rows.
+fn preamble(kernel: &Kernel, dialect: Dialect, precision: Precision) -> String {
+    let scalar = if precision == Precision::F32 { "f32" } else { "u32" };
+    let storage = |components: Components, access: &str| {
+        format!("texture_storage_2d_array<{}, {access}>", components.format(precision).in_wgsl)
+    };
+    let ([source, scalars], level, barrier) = match dialect {
+        Dialect::Portable => ([(); 2].map(|()| format!("texture_2d_array<{scalar}>")), ", 0", ""),
+        // The barrier shares no data. It makes lavapipe read the rows in order.
+        Dialect::Lavapipe => {
+            ([Components::Four, Components::One].map(|kind| storage(kind, "read")), "", "workgroupBarrier();")
+        }
+    };
+    let (destination, writes_scalars) = (storage(kernel.writes, "write"), kernel.writes == Components::One);
     format!(
-        "alias Source = {source};\nfn keep_in_step() {{ {barrier} }}\n\
-         fn fetch(source: Source, at: vec2<i32>, layer: i32) -> vec4<{scalar}> {{ return textureLoad(source, at, layer{level}); }}\n"
+        "alias Source = {source};\nalias Scalars = {scalars};\nalias Destination = {destination};\n\
+         const WRITES_SCALARS = {writes_scalars};\nfn keep_in_step() {{ {barrier} }}\n\
+         fn fetch(source: Source, at: vec2<i32>, layer: i32) -> vec4<{scalar}> {{ return textureLoad(source, at, layer{level}); }}\n\
+         fn fetch_scalar(source: Scalars, at: vec2<i32>) -> vec4<{scalar}> {{ return textureLoad(source, at, 0{level}); }}\n"
     )
 }
 
@@ -67,9 +86,11 @@ fn constants(layout: &Layout, dialect: Dialect) -> String {
     let plane = |plane| layout.index_of(plane).to_string();
     let entry = |entry: EntryPlane| (layout.first_entry() + entry as usize).to_string();
     let row = |row: Row| (row as usize).to_string();
+    let [left, right] = ends(&layout.map.x);
+    let resampled_columns = if dialect == Dialect::Lavapipe { even_share(layout.base.x.nodes()) } else { 64 };
     let constants = [
-        ("MAP_X", axis(&layout.map.x)),
-        ("BASE_X", axis(&layout.base.x)),
+        ("LEFT_END", left),
+        ("RIGHT_END", right),
         ("HAS_FORCE", layout.has_force.to_string()),
         ("HAS_MAXWELLIAN", layout.sources.has_maxwellian.to_string()),
         ("HAS_GAIN", layout.sources.has_gain.to_string()),
@@ -104,7 +125,8 @@ fn constants(layout: &Layout, dialect: Dialect) -> String {
         ("END_MARGIN", END_MARGIN.to_string()),
         ("NARROWEST", format!("{NARROWEST:e}")),
         ("RUN_LENGTH", dialect.run_length().to_string()),
-        ("RESAMPLED_COLUMNS", even_share(layout.base.x.nodes()).to_string()),
+        ("RESAMPLED_COLUMNS", resampled_columns.to_string()),
+        ("REDUCERS", dialect.reducers().to_string()),
     ];
     constants.map(|(name, value)| format!("const {name} = {value};\n")).concat()
 }
@@ -122,15 +144,17 @@ fn even_share(columns: usize) -> usize {
     columns.div_ceil(columns.div_ceil(256)).next_multiple_of(32)
 }
 
+/// The constants of `geometry.wgsl` for the two ends of `axis`.
+fn ends(axis: &Axis) -> [String; 2] {
+    match axis.boundary {
+        Boundary::Walls(ends) => ends.map(|end| format!("{end:?}").to_uppercase()),
+        both => [both; 2].map(|boundary| format!("{boundary:?}").to_uppercase()),
+    }
+}
+
 fn axis(axis: &Axis) -> String {
-    let [left, right] = match axis.boundary {
-        Boundary::Walls(ends) => ends.map(|end| format!("{end:?}")),
-        both => [both; 2].map(|boundary| format!("{boundary:?}")),
-    };
-    let Axis { start, length, cells, .. } = axis;
-    let step = axis.step();
-    let ends = format!("{left}, {right}").to_uppercase();
-    format!("Axis({start:e}, {length:e}, {step:e}, {:e}, {cells}, {}, {ends})", 1.0 / step, axis.nodes())
+    let (Axis { start, length, cells, .. }, step, [left, right]) = (axis, axis.step(), ends(axis));
+    format!("Axis({start:e}, {length:e}, {step:e}, {:e}, {cells}, {}, {left}, {right})", 1.0 / step, axis.nodes())
 }
 
 #[cfg(test)]
@@ -139,9 +163,8 @@ mod tests {
 
     use naga::back::{hlsl, msl, spv};
 
-    use super::super::batch::GEOMETRY_BYTES;
     use super::super::kernels::{Geometry, needed_for};
-    use super::super::uniform::{PARAMS_BYTES, Packed};
+    use super::super::uniform::{GEOMETRY_BYTES, PARAMS_BYTES, Packed};
     use super::*;
     use crate::engine::check::layouts;
 
@@ -177,9 +200,10 @@ mod tests {
                 direct3d.contains("numthreads") && reflection.entry_point_names.iter().all(Result::is_ok),
                 "{name}"
             );
-            // DX12 orders a read after a write only if the read is not of a storage texture, and FXC refuses the barrier.
+            // DX12 orders a read after a write only if the read is not of a storage texture. FXC refuses the barrier
+            // of `keep_in_step`, which is in a loop that not every invocation takes.
             let storage_textures = direct3d.lines().filter(|line| line.starts_with("RWTexture")).count();
-            assert!(storage_textures == 1 && !direct3d.contains("GroupMemoryBarrier"), "{name}");
+            assert!(storage_textures <= 1 && direct3d.contains("GroupMemoryBarrier") == (name == "reduce"), "{name}");
         }
     }
 

@@ -3,11 +3,19 @@
 use super::arrays::GpuEngine;
 use super::dispatcher::Coverage;
 use super::kernels::{DriftParams, KickParams, TraceParams};
-use crate::engine::{ALL_ROWS, Gain, Kick, Kicks, Nodal, Shifts, Ticket, Traced, margin_columns};
+use super::transfers::Patch;
+use crate::engine::{ALL_ROWS, Gain, Kick, Kicks, Nodal, Shifts, Ticket, Traced, Values, margin_columns};
 use crate::error::Result;
 use crate::grid::Grid;
 
 impl GpuEngine {
+    /// The `count` columns of `f` that are nearest to the ends.
+    fn margins_of(&self, f: Nodal, count: usize) -> Patch<'_> {
+        let whole = Patch::from(&self.nodals[f.0]);
+        let [left, right] = margin_columns(whole.columns, count);
+        Patch { columns: count, gap: left.end..right.start, ..whole }
+    }
+
     /// Uploads the `profiles` of `gain.wgsl`. Returns how many products G is a sum of, and whether it is dense instead.
     fn load_gains(&self, kicks: &[Kick]) -> Result<(usize, bool)> {
         let products = kicks[0].profiles().len();
@@ -32,50 +40,31 @@ impl Shifts for GpuEngine {
 
     fn kick(&mut self, Kicks { kicks, layers }: Kicks, from: Nodal, into: Nodal) -> Result<()> {
         let Kick { x, columns, .. } = &kicks[0];
-        self.dispatcher.upload(self.coefficients.patch(0..x.nodes(), 0..2), |node, row| {
-            std::array::from_fn(|component| columns[4 * row + component].get(node).copied().unwrap_or(0.0))
-        })?;
+        let mut lines = vec![0.0; columns.len() * x.nodes()];
+        for (line, column) in lines.chunks_exact_mut(x.nodes()).zip(columns) {
+            line[..column.len()].copy_from_slice(column);
+        }
         let (products, has_dense_gain) = self.load_gains(kicks)?;
         let grid = self.nodals[into.0].grid;
         let per_invocation = [1, self.dispatcher.context().dialect.run_length()];
         let coverage = Coverage { per_invocation, ..Coverage::of(grid, ALL_ROWS) };
         let [into, from] = [into, from].map(|nodal| self.nodal_texels(nodal));
-        let arrays = [into, from, &self.coefficients, &self.gain_profiles, self.spline_texels(layers)];
-        self.dispatcher.run(&KickParams { v_step: grid.v.step(), products, has_dense_gain }, coverage, &arrays)
+        let arrays = [into, from, &self.dispatcher.nothing, &self.gain_profiles, self.spline_texels(layers)];
+        let params = KickParams { v_step: grid.v.step(), products, has_dense_gain };
+        self.dispatcher.run_with(&params, coverage, &arrays, lines)
     }
 
     fn margins(&mut self, of: Nodal, count: usize) -> Result<Ticket<Vec<f64>>> {
         if count == 0 {
             return Ok(Ticket::ready(Vec::new()));
         }
-        let texels = self.nodal_texels(of);
-        let [width, height] = texels.size();
-        let [left, right] = margin_columns(width, count);
-        let mut bands = Vec::new();
-        // The left margin is the wider, so its bands fit both.
-        for band in texels.patch(left, 0..height).bands() {
-            let right_band = texels.patch(right.clone(), band.rows.clone());
-            bands.push([self.dispatcher.request(band)?, self.dispatcher.request(right_band)?]);
-        }
-        Ok(Ticket(Box::new(move || {
-            let mut values = Vec::new();
-            for [left, right] in bands {
-                let rows = left.wait()?.into_iter().zip(right.wait()?);
-                values.extend(rows.flat_map(|(left, right)| left.into_iter().chain(right)).map(|[f, ..]| f));
-            }
-            Ok(values)
-        })))
+        self.dispatcher.request_patch(self.margins_of(of, count))
     }
 
     fn store_margins(&mut self, values: &[f64], into: Nodal) -> Result<()> {
-        let texels = self.nodal_texels(into);
-        let [width, height] = texels.size();
-        let count = values.len() / height;
-        for (columns, skipped) in margin_columns(width, count).into_iter().zip([0, count.div_ceil(2)]) {
-            let texel = |column, row| [values[row * count + skipped + column - columns.start], 0.0, 0.0, 0.0];
-            self.dispatcher.upload(texels.patch(columns.clone(), 0..height), texel)?;
-        }
-        Ok(())
+        let count = values.len() / self.nodals[into.0].grid.v.nodes();
+        let values = Values::new(self.dispatcher.context().precision, values.to_vec());
+        self.dispatcher.upload(&values, self.margins_of(into, count))
     }
 
     fn trace(&mut self, Kicks { kicks, layers }: Kicks, later: Traced, into: Nodal) -> Result<()> {

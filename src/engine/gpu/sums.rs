@@ -4,59 +4,68 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::dispatcher::{Coverage, Dispatcher};
+use super::dispatcher::{Call, Coverage, Dispatcher};
 use super::kernels::{IndicatorsParams, MomentsParams, ReduceParams};
 use super::pipeline::Binding;
-use super::texels::{GpuArray, Texels};
+use super::texels::{Components, GpuArray, Texels};
 use crate::engine::{STRIP_ROWS, Scope, Summation, Sums, Ticket, Wear};
 use crate::error::Result;
 use crate::grid::extremes;
 
-/// The rows that `reduce.wgsl` writes. Its header says what they hold.
-const MOMENTS_ROW: usize = 0;
-const NORMS_ROW: usize = 1;
-const STRIPS_ROW: usize = 2;
-const EDGE_ROW: usize = 3;
+/// Where the groups of lines start that `reduce.wgsl` gives back, and where the last ends. Its header says what they hold.
+const MOMENTS_LINE: usize = 0;
+const EDGE_LINE: usize = 4;
+const NORMS_LINE: usize = 5;
+const STRIPS_LINE: usize = 9;
+const ALL_LINES: usize = 13;
 
 pub struct Reducer {
     dispatcher: Arc<Dispatcher>,
     /// A row for each strip.
     partials: Texels,
-    totals: Texels,
+    /// Stands in for f where none is summed.
+    no_f: Texels,
 }
 
 impl Reducer {
     /// For arrays of up to `width` columns and `height` rows.
     pub fn new(dispatcher: Arc<Dispatcher>, [width, height]: [usize; 2]) -> Result<Self> {
         let partials = Texels::new(dispatcher.context(), [width, height.div_ceil(STRIP_ROWS)], 2)?;
-        Ok(Self { totals: Texels::new(dispatcher.context(), [width, EDGE_ROW + 1], 1)?, partials, dispatcher })
+        Ok(Self { no_f: Texels::of(Components::One, dispatcher.context(), [1, 1], 1)?, partials, dispatcher })
     }
 
     pub fn moments(&self, f: &GpuArray, Summation { rows, middle, scope, floors }: &Summation) -> Result<Ticket<Sums>> {
-        let params = MomentsParams { middle: *middle, wants_everything: *scope == Scope::Everything };
+        let (wants_everything, [band_floor, core_floor]) = (*scope == Scope::Everything, *floors);
         let coverage = Coverage { per_invocation: [1, STRIP_ROWS], ..Coverage::of(f.grid, rows.clone()) };
+        let params = MomentsParams { middle: *middle, wants_everything };
         self.dispatcher.run(&params, coverage.clone(), &[&self.partials, &f.texels])?;
-        self.reduce(coverage, *floors, &f.texels)
+        let (has_lower, has_upper) = (rows.start == 0, rows.end > f.grid.v.cells);
+        self.reduce(
+            coverage,
+            ReduceParams { band_floor, core_floor, has_lower, has_upper, wants_everything },
+            &f.texels,
+        )
     }
 
     pub fn indicators(&self, submap: &Texels, duration: f64, rows: Range<usize>) -> Result<Wear> {
         let coverage = Coverage::of(self.dispatcher.layout.map, rows);
         let invocations = [coverage.columns, strips_of(&coverage.rows).len(), 1];
-        let arrays = [&self.partials, submap].map(Binding::from);
-        self.dispatcher.dispatch(&IndicatorsParams { duration }, &coverage, invocations, &arrays)?;
-        let found = self.reduce(coverage, [0.0; 2], submap)?.wait()?;
+        let arrays = [&self.partials, submap].map(Binding::from).into();
+        let call = self.dispatcher.call(&IndicatorsParams { duration }, coverage.clone(), arrays);
+        self.dispatcher.dispatch(Call { invocations, ..call })?;
+        let params = ReduceParams { wants_everything: true, ..Default::default() };
+        let found = self.reduce(coverage, params, &self.no_f)?.wait()?;
         Ok(Wear { determinant: (-found.f_min).max(0.0), roughness: found.f_max.max(0.0) })
     }
 
-    /// Adds up the strips that were taken from `coverage` of `values`.
-    fn reduce(&self, coverage: Coverage, [band_floor, core_floor]: [f64; 2], values: &Texels) -> Result<Ticket<Sums>> {
-        let Coverage { grid, columns, ref rows, .. } = coverage;
-        let (has_lower, has_upper) = (rows.start == 0, rows.end > grid.v.cells);
-        let params = ReduceParams { band_floor, core_floor, has_lower, has_upper };
-        let arrays = [&self.totals, &self.partials, values].map(Binding::from);
-        self.dispatcher.dispatch(&params, &Coverage { rows: strips_of(rows), ..coverage }, [columns, 1, 1], &arrays)?;
-        let totals = self.dispatcher.request(self.totals.patch(0..columns, 0..EDGE_ROW + 1))?;
-        Ok(Ticket(Box::new(move || Ok(sums_from(&totals.wait()?)))))
+    /// Adds up the strips that were taken from `coverage` of `f`.
+    fn reduce(&self, coverage: Coverage, params: ReduceParams, f: &Texels) -> Result<Ticket<Sums>> {
+        let (columns, lines) = (coverage.columns, if params.wants_everything { ALL_LINES } else { NORMS_LINE });
+        let arrays = [&self.dispatcher.nothing, &self.partials, f].map(Binding::from).into();
+        let call = self.dispatcher.call(&params, Coverage { rows: strips_of(&coverage.rows), ..coverage }, arrays);
+        let totals =
+            self.dispatcher.request(Call { invocations: [columns, 1, 1], returned: lines * columns, ..call })?;
+        Ok(Ticket(Box::new(move || Ok(sums_from(&totals.wait()?, columns)))))
     }
 }
 
@@ -64,19 +73,19 @@ fn strips_of(rows: &Range<usize>) -> Range<usize> {
     rows.start / STRIP_ROWS..rows.end.div_ceil(STRIP_ROWS)
 }
 
-fn sums_from(totals: &[Vec<[f64; 4]>]) -> Sums {
-    let line = |row: usize, component: usize| totals[row].iter().map(move |texel| texel[component]);
-    let least = |row, component| extremes(line(row, component))[0];
-    let greatest = |row, component| extremes(line(row, component))[1];
-    let strips_above = |component: usize| {
-        let end = greatest(STRIPS_ROW, component + 1);
-        least(STRIPS_ROW, component).min(end) as usize..end as usize
-    };
+/// Lines that were not asked for are empty.
+fn sums_from(totals: &[f64], columns: usize) -> Sums {
+    let line = |index: usize| totals.get(index * columns..(index + 1) * columns).unwrap_or_default();
+    let least = |index| extremes(line(index).iter().copied())[0];
+    let greatest = |index| extremes(line(index).iter().copied())[1];
+    let strips_above = |index: usize| least(index).min(greatest(index + 1)) as usize..greatest(index + 1) as usize;
     Sums {
-        columns: std::array::from_fn(|quantity| line(MOMENTS_ROW + quantity / 4, quantity % 4).collect()),
-        f_min: least(NORMS_ROW, 2),
-        f_max: greatest(NORMS_ROW, 3),
-        f_edge: greatest(EDGE_ROW, 0),
-        strips_above: [0, 2].map(strips_above),
+        columns: std::array::from_fn(|sum| {
+            line(if sum < 4 { MOMENTS_LINE + sum } else { NORMS_LINE + sum - 4 }).to_vec()
+        }),
+        f_min: least(NORMS_LINE + 2),
+        f_max: greatest(NORMS_LINE + 3),
+        f_edge: greatest(EDGE_LINE),
+        strips_above: [STRIPS_LINE, STRIPS_LINE + 2].map(strips_above),
     }
 }

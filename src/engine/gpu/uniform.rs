@@ -7,8 +7,10 @@ use crate::engine::{Kick, Precision};
 /// The most legs of a path, kicks in one pass of a trace, or submaps in one pass of the pullback.
 pub const MAX_ITEMS: usize = Kick::BATCH;
 
-/// The room for the `params` of a dispatch.
+/// The room for the `geometry` of a dispatch, for its `params`, which follow, and for both.
+pub const GEOMETRY_BYTES: usize = 256;
 pub const PARAMS_BYTES: usize = 768;
+pub const UNIFORM_BYTES: usize = GEOMETRY_BYTES + PARAMS_BYTES;
 
 /// An `array<real4, MAX_ITEMS>`. Missing items are zero.
 pub type Items = Vec<[f64; 4]>;
@@ -67,7 +69,18 @@ impl Uniform for Items {
     }
 }
 
-/// Declares a struct that is a [`Uniform`]. A struct within it goes last, since no padding is put after one.
+/// A struct that other fields follow. WGSL declares it with `@size(64)`, so it takes the same room in both precisions.
+#[derive(Default)]
+pub struct Padded<T>(pub T);
+
+impl<T: Uniform> Uniform for Padded<T> {
+    fn append_to(&self, packed: &mut Packed, name: &'static str) {
+        self.0.append_to(packed, name);
+        packed.bytes.resize(packed.bytes.len().next_multiple_of(64), 0);
+    }
+}
+
+/// Declares a struct that is a [`Uniform`]. A struct within it goes last, or is [`Padded`].
 macro_rules! uniform {
     ($name:ident { $($field:ident: $type:ty),* }) => {
         #[derive(Default)]

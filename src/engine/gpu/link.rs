@@ -1,0 +1,58 @@
+//! An open wgpu device with its pipelines. All the runs of a process share it, in both precisions, so a sweep or a run
+//! that starts again opens nothing, and compiles only what is new.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, OnceLock};
+
+use super::adapter::{Adapter, F64_FEATURES};
+use super::faults;
+use super::pipeline::Pipeline;
+use crate::engine::lock;
+use crate::error::{Error, Result};
+
+/// Past this many pipelines, those that no run is using are forgotten. Each f₀ of a long sweep has one.
+const KEPT_PIPELINES: usize = 256;
+
+/// It is locked while its pipeline is compiled, so that two threads do not both compile it.
+type Slot = Arc<Mutex<Option<Arc<Pipeline>>>>;
+
+pub struct Link {
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    /// What the driver said when it lost the device.
+    pub loss: Arc<OnceLock<String>>,
+    /// By the text of the shader.
+    pipelines: Mutex<HashMap<String, Slot>>,
+}
+
+impl Link {
+    pub fn open(adapter: &Adapter) -> Result<Self> {
+        let wanted = wgpu::Features::TIMESTAMP_QUERY | F64_FEATURES;
+        let descriptor = wgpu::DeviceDescriptor {
+            required_features: adapter.handle.features() & wanted,
+            required_limits: adapter.handle.limits(),
+            memory_hints: wgpu::MemoryHints::MemoryUsage,
+            ..Default::default()
+        };
+        let (device, queue) = pollster::block_on(adapter.handle.request_device(&descriptor)).map_err(|cause| {
+            Error::Failed(format!("cannot open {}: {cause}; --device cpu needs no driver", adapter.name))
+        })?;
+        Ok(Self { loss: faults::watch(&device), device, queue, pipelines: Mutex::default() })
+    }
+
+    /// The pipeline of the shader `source`, which `compile` makes unless it is known.
+    pub fn pipeline(&self, source: &str, compile: impl FnOnce() -> Result<Pipeline>) -> Result<Arc<Pipeline>> {
+        let mut known = lock(&self.pipelines);
+        if known.len() > KEPT_PIPELINES {
+            let is_in_use = |slot: &Slot| lock(slot).as_ref().is_some_and(|pipeline| Arc::strong_count(pipeline) > 1);
+            known.retain(|_, slot| Arc::strong_count(slot) > 1 || is_in_use(slot));
+        }
+        let slot = known.entry(source.to_owned()).or_default().clone();
+        drop(known);
+        let mut slot = lock(&slot);
+        match &*slot {
+            Some(pipeline) => Ok(pipeline.clone()),
+            None => Ok(slot.insert(Arc::new(compile()?)).clone()),
+        }
+    }
+}
