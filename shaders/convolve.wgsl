@@ -1,7 +1,7 @@
 // A filter along one axis: out_i = Σ_k weight_ik · in_(first_i + k), with zero beyond a bound.
 // Outputs go in fours that share their inputs. Row g of `weights` is (first, 0, 0, 0) and then `taps` texels of weights.
-// An invocation is one such four on four lines, which share their weights. `work_grid` is the input's, and
-// `geometry.columns` is the output's nodes in x.
+// An invocation is one such four on CONVOLVED_LINES lines, one or four, which share their weights.
+// `work_grid` is the input's, and `geometry.columns` is the output's nodes in x.
 
 struct Params {
     // The inputs that each four outputs share.
@@ -24,6 +24,14 @@ fn value_at(line: i32, node: i32) -> real {
     return load_scalar(values, at.x, at.y);
 }
 
+// The node `node` of each of the invocation's `lines`.
+fn inputs_at(lines: vec4<i32>, node: i32) -> real4 {
+    if CONVOLVED_LINES == 1 {
+        return real4(value_at(lines.x, node), 0.0, 0.0, 0.0);
+    }
+    return real4(value_at(lines.x, node), value_at(lines.y, node), value_at(lines.z, node), value_at(lines.w, node));
+}
+
 fn store_within(line: i32, node: i32, value: real) {
     let at = place(line, node);
     if at.x < geometry.columns && at.y < geometry.end_row {
@@ -31,28 +39,34 @@ fn store_within(line: i32, node: i32, value: real) {
     }
 }
 
+fn store_lines(line: i32, node: i32, outputs: real4) {
+    store_within(line, node, outputs.x);
+    if CONVOLVED_LINES > 1 {
+        store_within(line + 1, node, outputs.y);
+        store_within(line + 2, node, outputs.z);
+        store_within(line + 3, node, outputs.w);
+    }
+}
+
 @compute @workgroup_size(32)
 fn convolve(@builtin(global_invocation_id) id: vec3<u32>) {
     let grid = work_grid();
-    // The invocation's first line, and its first output on that line.
-    let corner = place(4 * i32(id.x), geometry.first_row + 4 * i32(id.y));
-    if 4 * i32(id.x) >= geometry.columns {
+    let node = vec2(0, geometry.first_row) + place(CONVOLVED_LINES, 4) * vec2<i32>(id.xy);
+    if node.x >= geometry.columns {
         return;
     }
+    // The invocation's first line, and its first output on that line.
+    let corner = place(node.x, node.y);
     let lines = min(corner.x + vec4(0, 1, 2, 3), vec4(place(geometry.columns, geometry.end_row).x - 1));
     let first = i32(load(weights, 0, 0, corner.y / 4).x);
     var sums = array<real4, 4>();
     for (var tap = 0; tap < params.taps; tap++) {
-        let node = select(min(first + tap, grid.v.cells), fold(grid.x, real(first + tap)), params.is_along_x != 0);
+        let inputs = inputs_at(lines, select(min(first + tap, grid.v.cells), fold(grid.x, real(first + tap)), params.is_along_x != 0));
         let shares = load(weights, 0, 1 + tap, corner.y / 4);
-        let inputs = real4(value_at(lines.x, node), value_at(lines.y, node), value_at(lines.z, node), value_at(lines.w, node));
         sums = array(sums[0] + shares.x * inputs, sums[1] + shares.y * inputs, sums[2] + shares.z * inputs, sums[3] + shares.w * inputs);
     }
     for (var k = 0; k < 4; k++) {
-        store_within(corner.x, corner.y + k, sums[0].x);
-        store_within(corner.x + 1, corner.y + k, sums[0].y);
-        store_within(corner.x + 2, corner.y + k, sums[0].z);
-        store_within(corner.x + 3, corner.y + k, sums[0].w);
+        store_lines(corner.x, corner.y + k, sums[0]);
         sums = array(sums[1], sums[2], sums[3], sums[0]);
     }
 }

@@ -1,6 +1,5 @@
 // The two signs that a submap needs remapping: |det ∇X − 1|, and F's fourth differences over 384.
-// An invocation takes their maxima over a strip of one column. It writes them as `moments` writes its least and
-// greatest f, with the first negated, so that `reduce` serves both.
+// It gives back a line of each, with the greatest in every column.
 
 struct Params {
     // The submap's duration.
@@ -20,13 +19,8 @@ fn fourth_difference(column: i32, row: i32, apart: vec2<i32>) -> real {
     return abs(far - 4.0 * near + 6.0 * plane_at(PLANE_INTEGRAL, column, row).x);
 }
 
-@compute @workgroup_size(64)
-fn indicators(@builtin(global_invocation_id) id: vec3<u32>) {
-    let column = i32(id.x);
-    let strip = geometry.first_row / STRIP_ROWS + i32(id.y);
-    if column >= map_x().nodes {
-        return;
-    }
+// The determinant's error is negated, and takes the place of the least value.
+fn of_strip(column: i32, strip: i32) -> Totals {
     // Beside an end, and where characteristics come from a wall, the planes have kinks that no remap would mend.
     let is_clear = LEFT_END == PERIODIC || (column >= END_MARGIN && column <= map_x().cells - END_MARGIN);
     var worst = vec2<real>();
@@ -45,6 +39,14 @@ fn indicators(@builtin(global_invocation_id) id: vec3<u32>) {
         }
         worst = select(worst, max(worst, vec2(abs(determinant_error), roughness * (1.0 / 384.0))), counts);
     }
-    store(0, column, strip, real4());
-    store(1, column, strip, real4(0.0, 0.0, -worst.x, worst.y));
+    return Totals(real4(), real4(0.0, 0.0, -worst.x, worst.y), real4());
+}
+
+@compute @workgroup_size(COLUMNS, TEAM)
+fn indicators(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) place: u32) {
+    let worst = reduce(id, place).rest.zw;
+    if reports(id) {
+        give_back(0, i32(id.x), -worst.x);
+        give_back(1, i32(id.x), worst.y);
+    }
 }

@@ -1,36 +1,81 @@
-// Sums of f over a strip of one column, with c = row − middle. The output has a row for each strip.
-// Layer 0 is Σ f·(1, c, c², c³). Layer 1 is (Σ f², −Σ f·ln f, least f, greatest f), if it is asked for.
+// Sums of f over the rows of each column, with c = row − middle. The host finishes in f64, from these lines:
+//     0 to 3    Σ f·(1, c, c², c³)
+//     4         the greatest |f| on the velocity bounds
+// and if everything is wanted:
+//     5 to 8    Σ f², −Σ f·ln f, the least f and the greatest
+//     9 to 12   the first strip and the end of the strips above band_floor, then the same for core_floor
 
 struct Params {
     middle: real,
-    // Zero if only layer 0 is wanted.
+    // Two levels of |f|.
+    band_floor: real,
+    core_floor: real,
     wants_everything: i32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(2) var values: Scalars;
 
-@compute @workgroup_size(64)
-fn moments(@builtin(global_invocation_id) id: vec3<u32>) {
-    let grid = work_grid();
-    let column = i32(id.x);
-    let strip = geometry.first_row / STRIP_ROWS + i32(id.y);
-    if column >= grid.x.nodes {
+// Four rows from `row` on. Those past the end repeat the last.
+fn four(column: i32, row: i32) -> real4 {
+    let at = min(row + vec4(0, 1, 2, 3), vec4(geometry.end_row - 1));
+    return real4(load_scalar(values, column, at.x), load_scalar(values, column, at.y), load_scalar(values, column, at.z), load_scalar(values, column, at.w));
+}
+
+fn total(terms: real4) -> real {
+    return (terms.x + terms.y) + (terms.z + terms.w);
+}
+
+// The totals of the four rows from `row` on, which hold `held`.
+fn of_four(held: real4, row: i32) -> Totals {
+    let rows = row + vec4(0, 1, 2, 3);
+    let f = select(real4(), held, rows < vec4(geometry.end_row));
+    // In cells, so that no unit of v overflows.
+    let c = real4(rows) - params.middle;
+    var totals = no_totals();
+    totals.sums = real4(total(f), total(f * c), total(f * (c * c)), total(f * (c * c * c)));
+    if params.wants_everything != 0 {
+        let floored = max(f, real4(1e-30));
+        let logarithms = real4(logarithm(floored.x), logarithm(floored.y), logarithm(floored.z), logarithm(floored.w));
+        let least = min(held.xy, held.zw);
+        let greatest = max(held.xy, held.zw);
+        totals.rest = real4(total(f * f), -total(max(f, real4()) * logarithms), min(least.x, least.y), max(greatest.x, greatest.y));
+    }
+    return totals;
+}
+
+fn of_strip(column: i32, strip: i32) -> Totals {
+    const_assert STRIP_ROWS == 8;
+    let row = strip * STRIP_ROWS;
+    let lower = four(column, row);
+    let upper = four(column, row + 4);
+    var totals = joined(of_four(lower, row), of_four(upper, row + 4));
+    let size = max(totals.rest.w, -totals.rest.z);
+    let alone = vec2(real(strip), real(strip + 1));
+    totals.strips = real4(select(NO_STRIPS, alone, size > params.band_floor), select(NO_STRIPS, alone, size > params.core_floor));
+    return totals;
+}
+
+fn give_four(line: i32, column: i32, four: real4) {
+    give_back(line, column, four.x);
+    give_back(line + 1, column, four.y);
+    give_back(line + 2, column, four.z);
+    give_back(line + 3, column, four.w);
+}
+
+@compute @workgroup_size(COLUMNS, TEAM)
+fn moments(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) place: u32) {
+    let totals = reduce(id, place);
+    if !reports(id) {
         return;
     }
-    var sums = real4();
-    var rest = real4(0.0, 0.0, 1e30, -1e30);
-    for (var row = strip * STRIP_ROWS; row < min((strip + 1) * STRIP_ROWS, geometry.end_row); row++) {
-        let f = load_scalar(values, column, row);
-        // In cells, so that no unit of v overflows.
-        let c = real(row) - params.middle;
-        sums += f * real4(1.0, c, c * c, c * c * c);
-        if params.wants_everything != 0 {
-            rest = real4(rest.x + f * f, rest.y - max(f, 0.0) * logarithm(max(f, 1e-30)), min(rest.z, f), max(rest.w, f));
-        }
-    }
-    store(0, column, strip, sums);
+    let column = i32(id.x);
+    let lower = select(0.0, load_scalar(values, column, 0), geometry.first_row == 0);
+    let upper = select(0.0, load_scalar(values, column, geometry.v_cells), geometry.end_row > geometry.v_cells);
+    give_four(0, column, totals.sums);
+    give_back(4, column, max(abs(lower), abs(upper)));
     if params.wants_everything != 0 {
-        store(1, column, strip, rest);
+        give_four(5, column, totals.rest);
+        give_four(9, column, totals.strips);
     }
 }

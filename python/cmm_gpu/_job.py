@@ -8,6 +8,8 @@ from typing import Any
 
 from tqdm.auto import tqdm
 
+from ._native import Crew
+
 _LOG = logging.getLogger("cmm_gpu")
 
 
@@ -18,10 +20,17 @@ class ResultWarning(UserWarning):
 class Job:
     """The solver calls this back on the caller's thread. Warnings wait for the end, so that none stops a run."""
 
-    def __init__(self, *, plots: bool = False, progress: bool | None = False, checkpoint_every: float = 120) -> None:
+    def __init__(
+        self,
+        *,
+        plots: bool = False,
+        progress: bool | None = False,
+        checkpoint_every: float = 120,
+        crew: Crew | None = None,
+    ) -> None:
         if not checkpoint_every > 0:
             raise ValueError(f"checkpoint_every is in seconds and must be positive, not {checkpoint_every!r}")
-        self.plots, self.checkpoint_every = bool(plots), checkpoint_every
+        self.plots, self.checkpoint_every, self.crew = bool(plots), checkpoint_every, crew
         self.warnings: list[str] = []
         self._progress = progress
         self._bar: Any = None

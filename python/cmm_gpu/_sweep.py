@@ -6,7 +6,7 @@ import itertools
 import os
 import warnings
 from collections.abc import Iterable, Mapping
-from concurrent.futures import Executor, Future, as_completed
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,9 +38,9 @@ class _Task(NamedTuple):
     checkpoint_every: float
 
 
-def _solve(task: _Task) -> _Outcome:
+def _solve(task: _Task, crew: _native.Crew | None = None) -> _Outcome:
     """Runs on a worker. If the worker dies, the next goes on from the checkpoint."""
-    job = Job(plots=task.plots, checkpoint_every=task.checkpoint_every)
+    job = Job(plots=task.plots, checkpoint_every=task.checkpoint_every, crew=crew)
     try:
         if task.overwrite:
             _native.start(task.case._native, task.device or "auto", task.folder, True, job)
@@ -59,6 +59,7 @@ def sweep(
     vary: Mapping[str, Iterable[Any]],
     *,
     executor: Any = None,
+    jobs: int | None = None,
     out: str | os.PathLike[str] | None = None,
     device: str | int | None = None,
     overwrite: bool = False,
@@ -69,13 +70,16 @@ def sweep(
 ) -> xr.Dataset:
     """Run every combination of the values in `vary`, each in a folder of `out` (by default runs/<case>-sweep).
 
-    `executor` is a Dask client or any `concurrent.futures` executor; without one the runs go one after another.
+    `executor` is a Dask client or any `concurrent.futures` executor. Without one the runs go side by side in this
+    process: `jobs` at a time, or by default one for each core, and 16 on a GPU, as far as memory allows.
     Finished runs are skipped, and interrupted ones go on. A run that fails is warned of, and the others go on.
 
     Returns the diagnostics over the varied keys and t, with each run's `status`, `error` and `folder`.
     They are NaN at a time that a run did not step to. Their column `error` is `error_estimate` here.
     `worst` names the quantity with the greatest estimated error in each run, and `worst_error` is that error.
     """
+    if jobs is not None and (executor is not None or not isinstance(jobs, int) or jobs < 1):
+        raise ValueError(f"jobs is a whole number from 1 on, for a sweep without an executor, and cannot be {jobs!r}")
     base = Case(case, **settings)
     axes = _axes(vary)
     root = Path(out or Path("runs", _native.folder_name([f"{base.name}-sweep"]))).absolute()
@@ -87,7 +91,7 @@ def sweep(
         for changes, label in zip(combinations, labels, strict=True)
     ]
     with tqdm(total=len(tasks), unit="run", leave=False, disable=None if progress is None else not progress) as bar:
-        outcomes = _solve_all(tasks, executor, bar)
+        outcomes = _solve_here(tasks, jobs, bar) if executor is None else _solve_on(executor, tasks, bar)
     for label, outcome in zip(labels, outcomes, strict=True):
         for message in [*outcome.warnings, *([f"the run failed: {outcome.error}"] if outcome.error else [])]:
             warnings.warn(f"{', '.join(label)}: {message}", ResultWarning, stacklevel=2)
@@ -107,13 +111,23 @@ def _axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     return axes
 
 
-def _solve_all(tasks: list[_Task], executor: Any, bar: Any) -> list[_Outcome]:
-    if executor is None:
-        outcomes = []
-        for task in tasks:
-            outcomes.append(_solve(task))
+def _solve_here(tasks: list[_Task], jobs: int | None, bar: Any) -> list[_Outcome]:
+    crew = _native.Crew([task.case._native for task in tasks], tasks[0].device or "auto", jobs)
+    pool = ThreadPoolExecutor(crew.runs())
+    try:
+        futures = [pool.submit(_solve, task, crew) for task in tasks]
+        for future in as_completed(futures):
+            future.result()
             bar.update()
-        return outcomes
+    finally:
+        # After Ctrl-C, the runs that are under way stop at a checkpoint.
+        pool.shutdown(wait=False, cancel_futures=True)
+        crew.stop()
+        pool.shutdown()
+    return [future.result() for future in futures]
+
+
+def _solve_on(executor: Any, tasks: list[_Task], bar: Any) -> list[_Outcome]:
     # Dask would otherwise take a run that it has done before from its memory, whatever is on disk now.
     pool: Executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
     futures: list[Future[_Outcome]] = [pool.submit(_solve, task) for task in tasks]

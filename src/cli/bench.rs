@@ -18,7 +18,7 @@ use crate::simulation::Simulation;
 /// Windows end at multiples of this time. The first stretch warms up, the second times the steps and the third the kernels.
 const STRETCH: f64 = 10.0;
 /// The kernels that a step runs at each of its stages.
-const STAGE_KERNELS: [&str; 4] = ["kick", "drift", "moments", "reduce"];
+const STAGE_KERNELS: [&str; 3] = ["kick", "drift", "moments"];
 /// A clock that is coarser than a kernel reads zero, and rates would be infinite.
 const LEAST_SECONDS: f64 = 1e-7;
 const DEPTHS: [usize; 4] = [1, 4, 16, 64];
@@ -228,7 +228,7 @@ fn reals_moved(kernel: &str, map_share: f64) -> f64 {
         "indicators" => SUBMAP,
         "sample" => SUBMAP + 5.0,
         "resample" => 5.0 + SUBMAP * map_share,
-        "moments" | "reduce" => 1.0,
+        "moments" => 1.0,
         _ => SUBMAP * map_share,
     }
 }

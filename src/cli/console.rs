@@ -52,9 +52,19 @@ pub fn describe(backend: &Backend) -> String {
     format!("device: {} in {}{reason}", backend.name, backend.precision.name())
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Progress {
+    Bar,
+    /// A line now and then, which suits a log, and runs that go side by side.
+    Lines,
+}
+
 /// Shows a run's progress and warnings.
 pub struct Console {
     is_quiet: bool,
+    /// What its messages start with, to tell the runs of a sweep apart.
+    label: String,
+    progress: Progress,
     bar: ProgressBar,
     /// When the run was started or resumed, by the clock and in simulated time.
     started: Instant,
@@ -65,7 +75,14 @@ pub struct Console {
 impl Console {
     pub fn new(is_quiet: bool) -> Self {
         let (started, bar) = (Instant::now(), ProgressBar::hidden());
-        Self { is_quiet, bar, started, started_t: 0.0, last_logged: started }
+        let progress = if std::io::stderr().is_terminal() { Progress::Bar } else { Progress::Lines };
+        Self { is_quiet, label: String::new(), progress, bar, started, started_t: 0.0, last_logged: started }
+    }
+
+    /// For the run `label` of a sweep, which has so many `runs` side by side.
+    pub fn in_sweep(is_quiet: bool, label: &str, runs: usize) -> Self {
+        let alone = Self::new(is_quiet);
+        Self { label: format!("{label}: "), progress: if runs > 1 { Progress::Lines } else { alone.progress }, ..alone }
     }
 }
 
@@ -79,9 +96,9 @@ impl Observer for Console {
     fn started(&mut self, simulation: &Simulation) {
         (self.started, self.started_t) = (Instant::now(), simulation.diagnostics().t);
         self.bar.finish_and_clear();
-        if !self.is_quiet {
-            note(describe(&simulation.backend));
-            simulation.case.notice().into_iter().for_each(note);
+        self.tell(&describe(&simulation.backend));
+        simulation.case.notice().into_iter().for_each(|notice| self.tell(&notice));
+        if !self.is_quiet && self.progress == Progress::Bar {
             let style =
                 ProgressStyle::with_template("{wide_bar} {msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
             self.bar = ProgressBar::new(BAR_STEPS as u64).with_style(style).with_finish(ProgressFinish::AndClear);
@@ -89,30 +106,29 @@ impl Observer for Console {
     }
 
     fn stepped(&mut self, simulation: &Simulation) {
-        let is_terminal = std::io::stderr().is_terminal();
-        if self.is_quiet || !is_terminal && self.last_logged.elapsed() < LOG_INTERVAL {
+        if self.is_quiet || self.progress == Progress::Lines && self.last_logged.elapsed() < LOG_INTERVAL {
             return;
         }
         let (now, end) = (simulation.diagnostics(), simulation.case.t_end());
         let seconds_left = self.started.elapsed().as_secs_f64() * (end - now.t) / (now.t - self.started_t);
         let message = progress(simulation, Duration::try_from_secs_f64(seconds_left).unwrap_or_default());
-        if is_terminal {
+        if self.progress == Progress::Bar {
             self.bar.set_position((BAR_STEPS * now.t / end) as u64);
             self.bar.set_message(message);
         } else {
-            note(message);
+            self.tell(&message);
             self.last_logged = Instant::now();
         }
     }
 
     fn tell(&mut self, message: &str) {
         if !self.is_quiet {
-            self.bar.suspend(|| note(message));
+            self.bar.suspend(|| note(format!("{}{message}", self.label)));
         }
     }
 
     fn warn(&mut self, message: &str) {
-        self.bar.suspend(|| note(format!("warning: {message}")));
+        self.bar.suspend(|| note(format!("warning: {}{message}", self.label)));
     }
 }
 

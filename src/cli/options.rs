@@ -1,13 +1,14 @@
 //! The groups of flags that several commands share.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use clap::Args;
 
 use super::console::{Console, note};
 use super::signals::stop_on_signals;
 use crate::case::{Case, Override};
-use crate::engine::{DEFAULT_CHAIN_BUDGET_MIB, Device, Precision, Request};
+use crate::engine::{Company, Device, Precision, Request};
 use crate::error::Result;
 use crate::formula::{Formula, Parameters};
 use crate::output::Shading;
@@ -115,9 +116,9 @@ pub struct DeviceOptions {
     /// auto, gpu, software (WGSL on lavapipe or WARP), cpu, or a number or name from `cmm-gpu devices` [default: auto]
     #[arg(long, value_parser = |text: &str| text.parse::<Device>())]
     pub device: Option<Device>,
-    /// Device memory for submaps; a longer chain goes through it in batches
-    #[arg(long, value_name = "MIB", default_value_t = DEFAULT_CHAIN_BUDGET_MIB as u32, value_parser = clap::value_parser!(u32).range(1..=1 << 20))]
-    chain_memory: u32,
+    /// Device memory for submaps; a longer chain goes through it in batches [default: 192, and up to 3072 on a discrete GPU that has the room]
+    #[arg(long, value_name = "MIB", value_parser = clap::value_parser!(u32).range(1..=1 << 20))]
+    chain_memory: Option<u32>,
 }
 
 impl DeviceOptions {
@@ -125,17 +126,14 @@ impl DeviceOptions {
         self.device.clone().unwrap_or_default()
     }
 
-    pub fn chain_budget(&self) -> usize {
-        (self.chain_memory as usize) << 20
-    }
-
     pub fn request(&self) -> Request {
-        Request { device: self.device(), chain_budget: self.chain_budget() }
+        let chain_memory = self.chain_memory.map(|mebibytes| (mebibytes as usize) << 20);
+        Request { chain_memory, ..Request::new(&self.device()) }
     }
 
     pub fn open_run(&self, folder: &Path) -> Result<Run> {
         let mut run = Run::open(folder, &self.device())?;
-        run.request.chain_budget = self.chain_budget();
+        run.request = self.request();
         Ok(run)
     }
 }
@@ -159,13 +157,24 @@ pub struct RunOptions {
 impl RunOptions {
     /// Hands `work` a driver that reports to the terminal and stops on signals.
     pub fn drive<T>(&self, work: impl FnOnce(&mut Driver) -> T) -> T {
+        self.drive_with(Console::new(self.quiet), None, work)
+    }
+
+    /// [`Self::drive`], for a run that reports to `console` and goes side by side with `company`.
+    pub fn drive_with<T>(
+        &self,
+        mut console: Console,
+        company: Option<Arc<Company>>,
+        work: impl FnOnce(&mut Driver) -> T,
+    ) -> T {
         work(&mut Driver {
             home: Path::new(""),
-            chain_budget: self.device.chain_budget(),
+            chain_memory: self.device.request().chain_memory,
+            company,
             pictures: if self.no_plots { Pictures::Skipped } else { Pictures::Drawn },
             checkpoint_seconds: self.checkpoint_every,
             stop: stop_on_signals(),
-            observer: &mut Console::new(self.quiet),
+            observer: &mut console,
         })
     }
 }

@@ -1,17 +1,20 @@
 //! `sweep`: a run for each combination of some values, with one table and one plot.
 
 use std::fs::File;
+use std::num::NonZero;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use clap::Args;
 
-use super::console::{note, print, print_table};
+use super::console::{Console, note, print, print_table};
 use super::options::{CaseOptions, RunOptions, assignment, split_list};
 use crate::case::{Case, Override};
 use crate::error::{Error, Result, refuse};
 use crate::grid::max_abs;
 use crate::output::files::{self, plain_name};
 use crate::output::{Chart, Columns, Folder, Series, Summary, draw_charts, write_table};
+use crate::run::Crew;
 use crate::run::sweep::{folder_name, standing};
 
 const MAX_RUNS: usize = 10_000;
@@ -33,6 +36,9 @@ pub struct Sweep {
     /// Do only every Nth run, from the Ith; I may count from 0 or from 1
     #[arg(long, value_name = "I/N", value_parser = shard, default_value = "1/1")]
     shard: [usize; 2],
+    /// How many runs go side by side [default: one for each core, or 16 on a GPU, as far as memory allows]
+    #[arg(long, short, value_name = "N")]
+    jobs: Option<NonZero<usize>>,
     /// The sweep's folder [default: runs/<case>-sweep]
     #[arg(short, long, alias = "output", value_name = "DIR")]
     out: Option<PathBuf>,
@@ -66,25 +72,13 @@ impl Sweep {
             in_shard.clone().try_for_each(|run| files::write(&redo_path(&out, run), b""))?;
         }
         self.check_folders(in_shard.clone(), &out)?;
-        let (mut failures, mut has_results) = (0, false);
-        for run in in_shard {
-            let refusal = refusal_path(&out, run);
-            files::remove(&refusal)?;
-            let outcome = self.complete(run, &out);
-            has_results |= !matches!(outcome, Err(Error::Input(_)));
-            match outcome {
-                Ok(()) => {}
-                Err(Error::Interrupted(_)) => {
-                    let how = if self.overwrite { " without --overwrite" } else { "" };
-                    return Err(Error::Interrupted(format!("interrupted: the same command{how} continues the sweep")));
-                }
-                Err(error) => {
-                    note(format!("error: {}: {error}", run.label));
-                    files::write(&refusal, format!("{error}\n").as_bytes())?;
-                    failures += 1;
-                }
-            }
+        let errors = self.complete_all(&in_shard.collect::<Vec<_>>(), &out)?;
+        if errors.iter().any(|error| matches!(error, Some(Error::Interrupted(_)))) {
+            let how = if self.overwrite { " without --overwrite" } else { "" };
+            return Err(Error::Interrupted(format!("interrupted: the same command{how} continues the sweep")));
         }
+        let failures = errors.iter().flatten().count();
+        let has_results = errors.iter().any(|error| !matches!(error, Some(Error::Input(_))));
         if failures > 0 && !has_results && out.join("sweep.csv").exists() {
             return Err(Error::Failed(format!(
                 "{failures} of the runs failed before they began, and sweep.csv is as it was"
@@ -140,15 +134,54 @@ impl Sweep {
         self.case.load(&[], &self.vary.iter().zip(&run.values).map(change).collect::<Vec<_>>())
     }
 
-    fn complete(&self, run: &Combination, out: &Path) -> Result<()> {
+    /// Completes `runs` side by side, and returns the error of each that was tried. After an interruption none is begun.
+    fn complete_all(&self, runs: &[&Combination], out: &Path) -> Result<Vec<Option<Error>>> {
+        let cases = runs.iter().map(|run| self.case_of(run)).collect::<Result<Vec<_>>>()?;
+        let crew = Crew::new(&cases, &self.options.device.request(), self.jobs);
+        let (next, has_stopped) = (AtomicUsize::new(0), AtomicBool::new(false));
+        let take_turns = || {
+            let mut errors = Vec::new();
+            while let Some(run) = runs.get(next.fetch_add(1, Relaxed)).filter(|_| !has_stopped.load(Relaxed)) {
+                let error = self.attempt(run, out, &crew);
+                has_stopped.fetch_or(matches!(error, Ok(Some(Error::Interrupted(_))) | Err(_)), Relaxed);
+                errors.push(error?);
+            }
+            Ok(errors)
+        };
+        if crew.runs == 1 {
+            return take_turns();
+        }
+        let pools = (0..crew.runs).map(|_| crew.pool()).collect::<Result<Vec<_>>>()?;
+        let (sender, outcomes) = std::sync::mpsc::channel();
+        on_each(&pools, &|| drop(sender.send(take_turns())));
+        Ok(outcomes.try_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+    }
+
+    /// Completes `run`, and notes the error that it fails with, if any.
+    fn attempt(&self, run: &Combination, out: &Path, crew: &Crew) -> Result<Option<Error>> {
+        let refusal = refusal_path(out, run);
+        files::remove(&refusal)?;
+        let error = self.complete(run, out, crew).err();
+        if let Some(error) = error.as_ref().filter(|error| !matches!(error, Error::Interrupted(_))) {
+            note(format!("error: {}: {error}", run.label));
+            files::write(&refusal, format!("{error}\n").as_bytes())?;
+        }
+        Ok(error)
+    }
+
+    fn complete(&self, run: &Combination, out: &Path, crew: &Crew) -> Result<()> {
         let folder = &Folder(out.join(&run.name));
         let redo = redo_path(out, run);
         let (case, device) = (self.case_of(run)?, &self.options.device);
+        let (console, company) =
+            (Console::in_sweep(self.options.quiet, &run.label, crew.runs), Some(crew.company.clone()));
         if !redo.exists() {
-            return self.options.drive(|driver| driver.complete(&run.label, case, folder, device.device.as_ref()));
+            return self
+                .options
+                .drive_with(console, company, |driver| driver.complete(case, folder, device.device.as_ref()));
         }
-        let outcome = self.options.drive(|driver| {
-            driver.observer.tell(&format!("{}: starting", run.label));
+        let outcome = self.options.drive_with(console, company, |driver| {
+            driver.observer.tell("starting");
             driver.start(case, &device.device(), Some(&folder.0), true)
         });
         // A run that was refused has replaced nothing.
@@ -214,6 +247,11 @@ impl Sweep {
         let plot = if self.options.no_plots { "" } else { ", sweep.png" };
         print(format!("sweep.csv{plot} and the runs are in {}", out.display()))
     }
+}
+
+/// Does `work` in all of `pools` at once.
+fn on_each(pools: &[rayon::ThreadPool], work: &(dyn Fn() + Sync)) {
+    std::thread::scope(|scope| pools.iter().for_each(|pool| drop(scope.spawn(|| pool.install(work)))));
 }
 
 /// Where a run's last error is kept, for the table that any shard may write.

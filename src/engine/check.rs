@@ -257,7 +257,7 @@ impl Workbench<'_> {
 }
 
 /// Each kernel's greatest difference between `device` and `reference`, over all layouts. It is NaN if any result is.
-/// `differentiate` and `reduce` feed the others, and are checked with them.
+/// `differentiate` and the transfers feed the others, and are checked with them.
 pub fn compare_kernels(device: &Backend, reference: &Backend) -> Result<Vec<(&'static str, f64)>> {
     let mut worst: Vec<(&'static str, f64)> = Vec::new();
     for layout in &layouts() {

@@ -6,13 +6,26 @@ use std::sync::Arc;
 
 use super::cpu::{self, CpuEngine, CpuSampler};
 pub use super::gpu::silence_guarded_panics;
-use super::gpu::{self, Adapter, AdapterKind, Gpu, GpuEngine, GpuSampler};
+use super::gpu::{self, Adapter, AdapterKind, Company, Gpu, GpuEngine, GpuSampler};
 use super::ledger::Ledger;
 use super::{Fluxes, Layout, Paths, Precision, Sampler, Shifts, Transport};
 use crate::error::{Error, Result, refuse};
 
 /// Device memory for submaps held ready, unless the user gives another budget.
-pub const DEFAULT_CHAIN_BUDGET_MIB: usize = 192;
+const DEFAULT_CHAIN_BUDGET: usize = 192 << 20;
+/// A discrete GPU's memory is not the host's, so there the default grows up to so many times, if there is room.
+const CHAIN_GROWTH: usize = 16;
+/// A twin goes to the GPU if a step of its run is more work than this, in the units of `Discretisation::work_per_step`.
+/// Two cores take a smaller twin's step in under a millisecond, which is only a few round trips to a GPU.
+const LEAST_WORK_FOR_TWIN: f64 = 1e6;
+
+/// Bytes for the submaps that one engine holds ready for pullback.
+#[derive(Debug, Clone, Copy)]
+pub struct ChainBudget {
+    pub bytes: usize,
+    /// What it may grow to, if the device has the room.
+    pub most: usize,
+}
 
 /// Where to compute. It parses from, and prints as, the values of `--device`.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -71,6 +84,7 @@ pub struct Backend {
     /// What it was opened for. A run that starts again asks for the same.
     pub request: Request,
     pub ledger: Arc<Ledger>,
+    pub(super) chain_budget: ChainBudget,
     pub(super) gpu: Option<Arc<Gpu>>,
 }
 
@@ -78,13 +92,15 @@ pub struct Backend {
 #[derive(Debug, Clone)]
 pub struct Request {
     pub device: Device,
-    /// Bytes for submaps held ready for pullback.
-    pub chain_budget: usize,
+    /// Bytes for submaps held ready for pullback, if the user has said.
+    pub chain_memory: Option<usize>,
+    /// The runs that this one goes side by side with.
+    pub company: Option<Arc<Company>>,
 }
 
 impl Request {
     pub fn new(device: &Device) -> Self {
-        Self { device: device.clone(), chain_budget: DEFAULT_CHAIN_BUDGET_MIB << 20 }
+        Self { device: device.clone(), chain_memory: None, company: None }
     }
 
     pub fn open(&self, precision: Precision) -> Result<Backend> {
@@ -95,9 +111,10 @@ impl Request {
     /// CPU engine.
     pub fn open_for<T>(&self, precision: Precision, mut work: impl FnMut(Backend) -> Result<T>) -> Result<T> {
         let device = self.device.clone();
+        let bytes = self.chain_memory.unwrap_or(DEFAULT_CHAIN_BUDGET);
         let cpu = |reason| {
-            let (name, ledger) = (cpu::description(), Arc::default());
-            Backend { precision, name, reason, request: self.clone(), ledger, gpu: None }
+            let (name, ledger, chain_budget) = (cpu::description(), Arc::default(), ChainBudget { bytes, most: bytes });
+            Backend { precision, name, reason, request: self.clone(), ledger, chain_budget, gpu: None }
         };
         if device == Device::Cpu {
             return work(cpu(None));
@@ -108,8 +125,10 @@ impl Request {
         let is_capable = |adapter: &Adapter| precision == Precision::F32 || adapter.has_f64;
         let open = |adapter: &Adapter, reason| -> Result<Backend> {
             let backend = Backend { name: adapter.name.clone(), ..cpu(reason) };
-            let gpu = Gpu::open(adapter, precision, backend.ledger.clone())?;
-            Ok(Backend { gpu: Some(Arc::new(gpu)), ..backend })
+            let gpu = Gpu::open(adapter, precision, backend.ledger.clone(), self.company.as_deref())?;
+            let can_grow = self.chain_memory.is_none() && adapter.kind == AdapterKind::Discrete;
+            let chain_budget = ChainBudget { bytes, most: if can_grow { CHAIN_GROWTH * bytes } else { bytes } };
+            Ok(Backend { gpu: Some(Arc::new(gpu)), chain_budget, ..backend })
         };
         if device != Device::Auto {
             return match (candidates.iter().find(|adapter| is_capable(adapter)), candidates.first()) {
@@ -172,30 +191,32 @@ impl Backend {
 
     pub(super) fn engine(&self, layout: &Layout, transport: Transport) -> Result<Box<dyn Engine>> {
         Ok(match (&self.gpu, self.precision) {
-            (Some(gpu), _) => Box::new(GpuEngine::new(gpu, layout, transport, self.request.chain_budget)?),
-            (None, Precision::F32) => Box::new(CpuEngine::<f32>::new(layout, &self.ledger, self.request.chain_budget)),
-            (None, Precision::F64) => Box::new(CpuEngine::<f64>::new(layout, &self.ledger, self.request.chain_budget)),
+            (Some(gpu), _) => Box::new(GpuEngine::new(gpu, layout, transport, self.chain_budget)?),
+            (None, Precision::F32) => Box::new(CpuEngine::<f32>::new(layout, &self.ledger, self.chain_budget.bytes)),
+            (None, Precision::F64) => Box::new(CpuEngine::<f64>::new(layout, &self.ledger, self.chain_budget.bytes)),
         })
     }
 
-    /// Where a run's coarse twins go. The CPU engine is several times faster than WGSL in software.
-    pub fn for_twins(&self) -> Self {
-        let gpu = self.gpu.clone().filter(|gpu| gpu.context.kind != AdapterKind::Software);
+    /// Where the coarse twins go of a run whose step is so much `work`.
+    /// The CPU engine is several times faster than WGSL in software, whatever the size.
+    pub fn for_twins(&self, work: f64) -> Self {
+        let gpu =
+            self.gpu.clone().filter(|gpu| gpu.context.kind != AdapterKind::Software && work > LEAST_WORK_FOR_TWIN);
         Self { gpu, ..self.clone() }
     }
 
     /// The device for one of a run's `engines`. Up to four have the whole budget each, and more share four budgets.
     pub fn shared_by(&self, engines: usize) -> Self {
-        let request = Request { chain_budget: self.request.chain_budget / engines.div_ceil(4), ..self.request.clone() };
-        Self { request, ..self.clone() }
+        let [bytes, most] = [self.chain_budget.bytes, self.chain_budget.most].map(|all| all / engines.div_ceil(4));
+        Self { chain_budget: ChainBudget { bytes, most }, ..self.clone() }
     }
 
     /// Only the pullback, for a stored run.
     pub fn sampler(&self, layout: &Layout) -> Result<Box<dyn Sampler>> {
         Ok(match (&self.gpu, self.precision) {
-            (Some(gpu), _) => Box::new(GpuSampler::new(gpu, layout, self.request.chain_budget)?),
-            (None, Precision::F32) => Box::new(CpuSampler::<f32>::new(layout, &self.ledger, self.request.chain_budget)),
-            (None, Precision::F64) => Box::new(CpuSampler::<f64>::new(layout, &self.ledger, self.request.chain_budget)),
+            (Some(gpu), _) => Box::new(GpuSampler::new(gpu, layout, self.chain_budget)?),
+            (None, Precision::F32) => Box::new(CpuSampler::<f32>::new(layout, &self.ledger, self.chain_budget.bytes)),
+            (None, Precision::F64) => Box::new(CpuSampler::<f64>::new(layout, &self.ledger, self.chain_budget.bytes)),
         })
     }
 

@@ -70,24 +70,33 @@ impl Ledger {
         })
     }
 
-    pub fn submitted(&self, dispatches: usize, bytes: usize) {
+    /// A dispatch that is sent so many bytes, and gives so many back.
+    pub fn dispatched(&self, sent: usize, returned: usize) {
+        self.with(|Totals { work, .. }| {
+            work.dispatches += 1;
+            work.bytes_written += sent;
+            work.bytes_read += returned;
+        });
+    }
+
+    /// A submission of so many points × submaps.
+    pub fn submitted(&self, size: usize) {
+        self.asked();
+        self.with(|totals| {
+            totals.work.submissions += 1;
+            totals.greatest_submission = totals.greatest_submission.max(size);
+        });
+    }
+
+    /// The device has been given work, or is waited for.
+    pub fn asked(&self) {
         self.with(|Totals { work, idle_since, .. }| {
-            work.submissions += 1;
-            work.dispatches += dispatches;
-            work.bytes_written += bytes;
             work.host_seconds += idle_since.take().map_or(0.0, |since| since.elapsed().as_secs_f64());
         });
     }
 
-    pub fn read(&self, bytes: usize) {
-        self.with(|Totals { work, .. }| {
-            work.readbacks += 1;
-            work.bytes_read += bytes;
-        });
-    }
-
     /// The device has finished all that it was given.
-    pub fn waited(&self) {
+    pub fn answered(&self) {
         self.with(|totals| totals.idle_since = totals.idle_since.or_else(|| Some(Instant::now())));
     }
 

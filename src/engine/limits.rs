@@ -1,6 +1,7 @@
 //! Refuses, before anything is allocated, sizes that the device or the memory cannot hold.
 
 use super::device::Backend;
+use super::gpu::AdapterKind;
 use crate::error::{Result, refuse};
 use crate::memory;
 use crate::text::{bytes, size_text};
@@ -36,8 +37,10 @@ impl Backend {
             base: sizes.sample.map(|n| n.min(cap)),
             ..sizes
         };
-        let mut candidates = (1..=MAX_CELLS / 32).rev().map(|step| capped(32 * step));
-        let advice = match candidates.find(|&sizes| self.obstacle(sizes, memory).is_none()) {
+        // Each try may fill the device, so they are few.
+        let candidates: Vec<Sizes> = (1..=MAX_CELLS / 32).map(|step| capped(32 * step)).collect();
+        let fitting = candidates.partition_point(|&sizes| self.obstacle(sizes, memory).is_none());
+        let advice = match candidates[..fitting].last().copied() {
             Some(Sizes { grid, sample, .. }) => {
                 format!("the largest that fits is --grid {} --sample {}", size_text(grid), size_text(sample))
             }
@@ -46,6 +49,17 @@ impl Backend {
         let base =
             if sizes.base == sizes.sample { String::new() } else { format!(" and base {}", size_text(sizes.base)) };
         refuse!("grid {} with sample {}{base} {obstacle}; {advice}", size_text(sizes.grid), size_text(sizes.sample))
+    }
+
+    /// How many runs of `sizes` fit at once, if each may come to take `growth` times its first memory.
+    /// That is at least one, and at most `most`.
+    pub fn runs_that_fit(&self, sizes: Sizes, growth: f64, most: usize) -> usize {
+        let mut runs = ((memory::available() / (growth * self.bytes_needed(sizes))) as usize).min(most);
+        let on_device = growth * (1.0 + sizes.twin) * self.array_bytes(sizes);
+        while runs > 1 && self.gpu.as_ref().is_some_and(|gpu| !gpu.context.has_room(runs as f64 * on_device)) {
+            runs /= 2;
+        }
+        runs.max(1)
     }
 
     fn obstacle(&self, sizes: Sizes, memory: f64) -> Option<String> {
@@ -74,22 +88,25 @@ impl Backend {
     /// The memory of the arrays of all streams, with the submaps that are held ready.
     fn array_bytes(&self, Sizes { grid, base, streams, .. }: Sizes) -> f64 {
         let real = self.precision.bytes() as f64;
-        let budget = self.shared_by(streams).request.chain_budget as f64;
+        let budget = self.shared_by(streams).chain_budget.bytes as f64;
         let ready = budget.min(64.0 * 16.0 * real * nodes(grid));
         // The step grid can grow as large as the base.
-        let (per_base, per_map, tiles) = if self.gpu.is_some() { (26.0, 64.0, 12e6) } else { (10.0, 56.0, 0.0) };
+        let (per_base, per_map, tiles) = if self.gpu.is_some() { (12.0, 64.0, 12e6) } else { (10.0, 56.0, 0.0) };
         let tiles = tiles / streams.div_ceil(4).min(16) as f64;
         streams as f64 * (ready + real * (per_base * nodes(base) + per_map * nodes(grid) + tiles))
     }
 
-    /// Peak memory but for the stored submaps. A GPU's arrays count too, since many GPUs share the host's memory.
+    /// The host's peak memory but for the stored submaps. A GPU's arrays count too, unless it has a memory of its own.
     fn bytes_needed(&self, sizes: Sizes) -> f64 {
         let real = self.precision.bytes() as f64;
         // Snapshots pass through f64 arrays, the NetCDF encoder and the writer's queue.
         let output = (28.0 + 6.0 * real) * nodes(sizes.sample).max(nodes(sizes.base));
         let species = sizes.species as f64;
         let arrays = if sizes.is_spectral { species * 112.0 * nodes(sizes.sample) } else { self.array_bytes(sizes) };
-        32e6 + if self.gpu.is_some() { 20e6 * real } else { 0.0 } + species * output + (1.0 + sizes.twin) * arrays
+        // Beside a discrete GPU, the host may still hold the twin.
+        let is_discrete = self.gpu.as_ref().is_some_and(|gpu| gpu.context.kind == AdapterKind::Discrete);
+        let on_host = sizes.twin + if is_discrete { 0.0 } else { 1.0 };
+        32e6 + if self.gpu.is_some() { 20e6 * real } else { 0.0 } + species * output + on_host * arrays
     }
 }
 

@@ -25,8 +25,9 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub use cpu::share::share;
-pub use device::{Backend, DEFAULT_CHAIN_BUDGET_MIB, Device, Request, first_line};
+pub use device::{Backend, ChainBudget, Device, Request, first_line};
 pub use filter::{Direction, Filter};
+pub use gpu::Company;
 pub use held::Held;
 pub use inlets::Exposure;
 pub use kick::{Column, Gain, Kick, Kicks, Traced};
@@ -85,7 +86,12 @@ pub trait Arrays: Sampler {
 
     fn store(&mut self, values: &Values, into: Nodal) -> Result<()>;
 
-    fn fetch(&mut self, from: Nodal) -> Result<Values>;
+    /// Asks for a copy of `from` as it is now, without waiting for it.
+    fn request(&mut self, from: Nodal) -> Result<Ticket<Values>>;
+
+    fn fetch(&mut self, from: Nodal) -> Result<Values> {
+        self.request(from)?.wait()
+    }
 
     fn differentiate(&mut self, from: Nodal, rows: Range<usize>, slopes: Slopes, into: Spline) -> Result<()>;
 
@@ -101,6 +107,11 @@ pub trait Arrays: Sampler {
 /// What is done with a submap, however it was made.
 pub trait Maps: Arrays {
     fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Wear>;
+
+    /// Says that `held` is a copy of the submap in `values`, so that a pullback need not bring it back to the engine.
+    fn keep_ready(&mut self, _values: Nodal, _held: &Arc<Held>) -> Result<()> {
+        Ok(())
+    }
 
     /// f through `submap` and into `base`, on the base's grid.
     fn resample(&mut self, submap: ResidentSubmap, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()>;
@@ -167,6 +178,10 @@ pub struct Ticket<T>(Box<dyn FnOnce() -> Result<T> + Send>);
 impl<T: Send + 'static> Ticket<T> {
     fn ready(value: T) -> Self {
         Self(Box::new(|| Ok(value)))
+    }
+
+    fn map<U>(self, convert: impl FnOnce(T) -> U + Send + 'static) -> Ticket<U> {
+        Ticket(Box::new(|| self.wait().map(convert)))
     }
 
     pub fn wait(self) -> Result<T> {

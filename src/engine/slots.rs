@@ -16,6 +16,13 @@ impl<T> Slots<T> {
         self.holders.len()
     }
 
+    /// Gives `value` a slot, if there is one that no living value has.
+    pub fn take_empty(&mut self, value: &Arc<T>) -> Option<usize> {
+        let slot = self.holders.iter().position(|held| held.strong_count() == 0)?;
+        self.holders[slot] = Arc::downgrade(value);
+        Some(slot)
+    }
+
     /// Gives `value` a slot, and returns whether it has to be loaded there.
     pub fn is_new(&mut self, value: &Arc<T>) -> bool {
         matches!(self.assign(&[value])[..], [(_, true)])

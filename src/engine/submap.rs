@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{ALL_ROWS, Arrays, Exposure, Held, Layout, Nodal, Slopes, Spline, Values};
+use super::{ALL_ROWS, Arrays, Exposure, Held, Layout, Maps, Nodal, Slopes, Spline, Values};
 use crate::error::Result;
 
 /// A submap on the host.
@@ -57,10 +57,13 @@ impl ResidentSubmap {
         engine.differentiate(self.values, ALL_ROWS, Slopes::Free, self.spline)
     }
 
-    /// A copy on the host, unless it is the identity.
-    pub fn fetch(&self, engine: &mut dyn Arrays) -> Result<Option<Submap>> {
-        let Self { duration, decay, .. } = *self;
-        let values = (!self.is_identity()).then(|| engine.fetch(self.values)).transpose()?;
-        Ok(values.map(|values| Submap { duration, decay, values: Held::new(values), exposure: None }))
+    /// A copy on the host, unless it is the identity. Its values come with the engine's next readback.
+    pub fn fetch(&self, engine: &mut dyn Maps) -> Result<Option<Submap>> {
+        if self.is_identity() {
+            return Ok(None);
+        }
+        let values = Held::coming(engine.request(self.values)?);
+        engine.keep_ready(self.values, &values)?;
+        Ok(Some(Submap { duration: self.duration, decay: self.decay, values, exposure: None }))
     }
 }

@@ -101,7 +101,8 @@ fn a_chain_gives_the_same_in_batches_as_whole() {
     let chain = wavy_chain(layout, 23);
     for mut backend in backends(Precision::F32) {
         let whole = backend.sampler(layout).unwrap().pullback(&chain, &[frame]).unwrap();
-        backend.request.chain_budget = 5 * layout.map.nodes() * 48;
+        let bytes = 5 * layout.map.nodes() * 48;
+        backend.chain_budget = ChainBudget { bytes, most: bytes };
         let mut sampler = backend.sampler(layout).unwrap();
         // The second time, the slots hold the wrong end of the chain.
         (0..2).for_each(|_| assert!(difference(&sampler.pullback(&chain, &[frame]).unwrap(), &whole) < 1e-6));
@@ -125,7 +126,7 @@ fn a_long_chain_that_fits_is_loaded_once_and_no_submission_takes_it_all() {
 fn an_engine_has_the_kernels_of_the_trait_asked_for_whatever_its_layout_says() {
     let ([shaders, _], layout) = (backends(Precision::F32), &layouts()[0]);
     let mut engine = shaders.fluxes(layout).unwrap();
-    assert!(layout.transport == Transport::Shifts && shaders.ledger.restart(false).work.pipelines == 13);
+    assert!(layout.transport == Transport::Shifts && shaders.ledger.restart(false).work.pipelines == 12);
     let [from, into] = [(); 2].map(|()| engine.nodal(layout.map, 1).unwrap());
     let uniform = Mixture { weights: [0.0; 2], maxwellian: [2.0, 0.0, 0.0] };
     engine.relax(&vec![uniform; layout.map.x.nodes()], [from; 2], into).unwrap();

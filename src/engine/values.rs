@@ -82,11 +82,10 @@ impl Values {
         }
     }
 
-    /// Appends values of its own precision. Their `bytes` are aligned as such values are.
-    pub(super) fn extend_from_bytes(&mut self, bytes: &[u8]) {
+    pub(super) fn append(&mut self, more: &Self) {
         match self {
-            Self::F32(values) => values.extend_from_slice(bytemuck::cast_slice(bytes)),
-            Self::F64(values) => values.extend_from_slice(bytemuck::cast_slice(bytes)),
+            Self::F32(values) => values.extend_from_slice(&f32::view(more)),
+            Self::F64(values) => values.extend_from_slice(&f64::view(more)),
         }
     }
 

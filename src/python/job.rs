@@ -1,5 +1,6 @@
 //! A run works on other threads, while the caller's thread looks after signals and progress without holding the GIL.
 
+use std::num::NonZero;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
@@ -9,9 +10,10 @@ use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use crate::engine::DEFAULT_CHAIN_BUDGET_MIB;
+use super::case::Case;
+use crate::engine::Request;
 use crate::error::{Error, Result};
-use crate::run::{Driver, Observer, Pictures};
+use crate::run::{self, Driver, Observer, Pictures};
 use crate::simulation::Simulation;
 
 const POLL: Duration = Duration::from_millis(50);
@@ -21,11 +23,39 @@ pub fn pool() -> Result<ThreadPool> {
     ThreadPoolBuilder::new().build().map_err(|cause| Error::Failed(format!("cannot start threads: {cause}")))
 }
 
+/// The runs of a sweep that go side by side, each on one of Python's threads.
+#[pyclass(frozen, module = "cmm_gpu._native")]
+pub struct Crew {
+    crew: run::Crew,
+    stop: AtomicBool,
+}
+
+#[pymethods]
+impl Crew {
+    #[new]
+    fn new(py: Python, cases: Vec<PyRef<Case>>, device: &str, jobs: Option<NonZero<usize>>) -> Result<Self> {
+        let (cases, request) =
+            (cases.iter().map(|case| case.0.clone()).collect::<Vec<_>>(), Request::new(&device.parse()?));
+        let crew = py.detach(|| pool().map(|pool| pool.install(|| run::Crew::new(&cases, &request, jobs))))?;
+        Ok(Self { crew, stop: AtomicBool::new(false) })
+    }
+
+    fn runs(&self) -> usize {
+        self.crew.runs
+    }
+
+    /// Has every run stop at a checkpoint. Only Python's main thread hears signals, and it runs none of them.
+    fn stop(&self) {
+        self.stop.store(true, Ordering::Relaxed);
+    }
+}
+
 /// The Python side of a run: `cmm_gpu._job.Job`.
 #[derive(FromPyObject)]
 pub struct Job<'py> {
     plots: bool,
     checkpoint_every: f64,
+    crew: Option<Bound<'py, Crew>>,
     advance: Bound<'py, PyAny>,
     warn: Bound<'py, PyAny>,
     tell: Bound<'py, PyAny>,
@@ -76,8 +106,12 @@ impl Job<'_> {
     pub fn drive<T: Send>(&self, work: impl FnOnce(&mut Driver) -> Result<T> + Send) -> PyResult<T> {
         let py = self.advance.py();
         // Another thread may change the working folder while this runs.
-        let (pool, home) = (pool()?, &std::env::current_dir().unwrap_or_default());
-        let stop = &AtomicBool::new(false);
+        let home = &std::env::current_dir().unwrap_or_default();
+        let (crew, own_stop) = (self.crew.as_ref().map(Bound::get), AtomicBool::new(false));
+        let (pool, stop, company) = match crew {
+            Some(Crew { crew, stop }) => (crew.pool()?, stop, Some(crew.company.clone())),
+            None => (pool()?, &own_stop, None),
+        };
         let (events, received) = channel();
         let pictures = if self.plots { Pictures::Drawn } else { Pictures::Skipped };
         let checkpoint_seconds = self.checkpoint_every;
@@ -85,8 +119,10 @@ impl Job<'_> {
         let outcome = std::thread::scope(|scope| {
             let worker = scope.spawn(move || {
                 let observer = &mut Relay { events, last_sent: Instant::now() };
-                let chain_budget = DEFAULT_CHAIN_BUDGET_MIB << 20;
-                pool.install(|| work(&mut Driver { home, chain_budget, checkpoint_seconds, pictures, stop, observer }))
+                let chain_memory = None;
+                pool.install(|| {
+                    work(&mut Driver { home, chain_memory, company, checkpoint_seconds, pictures, stop, observer })
+                })
             });
             let wait = || received.lock().map_err(|_| RecvTimeoutError::Disconnected)?.recv_timeout(POLL);
             loop {

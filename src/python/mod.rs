@@ -11,7 +11,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use case::{Case, overrides};
-use job::Job;
+use job::{Crew, Job};
 use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use simulation::Simulation;
@@ -57,7 +57,7 @@ fn resume(folder: PathBuf, settings: Vec<(String, String)>, device: Option<&str>
 #[pyfunction]
 fn complete(case: &Case, folder: PathBuf, device: Option<&str>, job: Job) -> PyResult<()> {
     let (case, device) = (case.0.clone(), device_of(device)?);
-    job.drive(|driver| driver.complete("run", case, &Folder(folder), device.as_ref()))
+    job.drive(|driver| driver.complete(case, &Folder(folder), device.as_ref()))
 }
 
 #[pyfunction]
@@ -73,7 +73,7 @@ fn cases() -> Vec<(&'static str, &'static str)> {
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{Case, Simulation, Stored, cases, complete, folder_name, main, resume, start};
+    use super::{Case, Crew, Simulation, Stored, cases, complete, folder_name, main, resume, start};
 
     #[pymodule_export]
     #[allow(non_upper_case_globals, reason = "Python's name")]

@@ -1,24 +1,27 @@
 //! Takes a run from its start, or from its last checkpoint, to its end.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use super::recorder::{CHAIN_MEMORY, Pictures, Recorder, summarise};
 use crate::case::{Case, Override};
-use crate::engine::{Device, Request};
+use crate::engine::{Company, Device, Request};
 use crate::error::{Error, Result, refuse};
 use crate::migration;
 use crate::output::{Checkpoint, Folder, Outset, StepTables, Store, Summary, Written, files};
 use crate::simulation::estimate::search::Listener;
-use crate::simulation::{Progress, Simulation};
+use crate::simulation::{Progress, Simulation, plane};
 use crate::text::short;
 
 /// What a run needs besides its case.
 pub struct Driver<'a> {
     /// The folder that a new run's path starts from. An empty `home` means the working folder.
     pub home: &'a Path,
-    pub chain_budget: usize,
+    /// As in a [`Request`].
+    pub chain_memory: Option<usize>,
+    pub company: Option<Arc<Company>>,
     pub checkpoint_seconds: f64,
     pub pictures: Pictures,
     /// Set from outside to stop after the current step.
@@ -133,7 +136,7 @@ impl Driver<'_> {
     }
 
     fn request(&self, device: &Device) -> Request {
-        Request { device: device.clone(), chain_budget: self.chain_budget }
+        Request { device: device.clone(), chain_memory: self.chain_memory, company: self.company.clone() }
     }
 
     /// The checkpoint and whether it is the latest; `None` if the run was stopped before its first.
@@ -244,7 +247,12 @@ fn restore(simulation: &mut Simulation, checkpoint: Checkpoint) -> Result<()> {
     match simulation.estimator.as_mut().zip(estimator) {
         Some((estimator, mut saved)) => {
             let lineages = migration::twin_lineages(version, &mut saved, chains.twin)?;
-            estimator.restore(&simulation.case, &simulation.backend.for_twins(), saved, lineages)?;
+            estimator.restore(
+                &simulation.case,
+                &plane::twin_backend(&simulation.case, &simulation.backend),
+                saved,
+                lineages,
+            )?;
         }
         None => simulation.estimator = None,
     }

@@ -1,5 +1,6 @@
 //! Runs on disk: making them, going on with them, and reading them.
 
+mod crew;
 mod disk;
 pub mod driver;
 pub mod error_bar;
@@ -12,6 +13,7 @@ pub mod sweep;
 pub mod view;
 mod worker;
 
+pub use crew::Crew;
 pub use driver::{Driver, Observer};
 pub use fit::{Component, Mode, ModeFit};
 pub use recorder::Pictures;

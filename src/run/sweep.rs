@@ -74,19 +74,19 @@ fn first_difference(earlier: &str, later: &str) -> Option<String> {
 
 impl Driver<'_> {
     /// Leaves a finished run of `case` in `folder`. A run that is there keeps its device, unless `device` is given.
-    pub fn complete(&mut self, label: &str, case: Case, folder: &Folder, device: Option<&Device>) -> Result<()> {
+    pub fn complete(&mut self, case: Case, folder: &Folder, device: Option<&Device>) -> Result<()> {
         match standing(&case, folder)? {
             Standing::Unstarted => {
-                self.observer.tell(&format!("{label}: starting"));
+                self.observer.tell("starting");
                 self.start(case, &device.cloned().unwrap_or_default(), Some(&folder.0), true).map(drop)
             }
             Standing::Unfinished => {
-                self.observer.tell(&format!("{label}: resuming"));
+                self.observer.tell("resuming");
                 let end = Override::flag("--t-end", "numerics.t_end", &case.t_end().to_string());
                 self.resume(folder, &[end], device).map(drop)
             }
             Standing::Finished => {
-                self.observer.tell(&format!("{label}: already finished"));
+                self.observer.tell("already finished");
                 Ok(())
             }
         }

@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::estimate::Estimator;
 use super::estimate::search::{Listener, Search, Verdict};
 use super::warning::Kind;
-use super::{Progress, Simulation, resolution};
+use super::{Progress, Simulation, plane, resolution};
 use crate::case::Case;
 use crate::engine::{Precision, Request};
 use crate::error::{Error, Result};
@@ -75,7 +75,10 @@ impl Simulation {
     pub(crate) fn with_twin(case: Case, request: &Request) -> Result<Self> {
         let simulation = Self::open(case, request)?;
         let Self { case, backend, .. } = &simulation;
-        let estimator = case.numerics.estimate.then(|| Estimator::new(case, &backend.for_twins(), simulation.state()));
+        let estimator = case
+            .numerics
+            .estimate
+            .then(|| Estimator::new(case, &plane::twin_backend(case, backend), simulation.state()));
         Ok(Self { estimator: estimator.transpose()?, ..simulation })
     }
 

@@ -225,7 +225,9 @@ impl Distribution for Advected {
 
     fn lineage(&mut self) -> Result<Lineage> {
         let sealed = self.archive.lineage(|| self.engine.fetch(self.base.values))?;
-        Ok(Lineage { head: self.submap.fetch(self.engine.as_mut())?, ..sealed })
+        let head = self.submap.fetch(self.engine.as_mut())?;
+        head.iter().try_for_each(|head| head.values.arrive())?;
+        Ok(Lineage { head, ..sealed })
     }
 
     fn smooth(&mut self) -> Result<Option<Samples>> {

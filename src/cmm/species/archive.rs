@@ -112,6 +112,8 @@ impl Archive {
             self.chain.root = Some(Arc::new(base()?));
             self.awaits_root = false;
         }
+        // Submaps come in order. Once the last is here, the thread that writes them has no need of the device.
+        self.chain.submaps.last().map_or(Ok(()), |newest| newest.values.arrive())?;
         Ok(Lineage { dropped: self.dropped, sealed: self.chain.clone(), head: None })
     }
 }

@@ -106,10 +106,15 @@ impl Base {
 
     /// Fetches `values`, which are on the base's grid, in the units of the case.
     pub fn samples(&self, values: Nodal, unit: f64, engine: &mut dyn Arrays) -> Result<Samples> {
-        let mut values = engine.fetch(values)?.to_f64();
+        Ok(self.in_units(&engine.fetch(values)?, unit))
+    }
+
+    /// `values`, which are on the base's grid, in the units of the case.
+    pub fn in_units(&self, values: &Values, unit: f64) -> Samples {
+        let mut values = values.to_f64();
         if unit != 1.0 {
             values.iter_mut().for_each(|f| *f *= unit);
         }
-        Ok(Samples { frame: self.grid.all_nodes(), values })
+        Samples { frame: self.grid.all_nodes(), values }
     }
 }

@@ -50,6 +50,8 @@ pub struct KineticStream {
     /// f at the window's end.
     pub next_base: Nodal,
     archive: Archive,
+    /// A copy of the base, from when a snapshot fetches it until the checkpoint takes it.
+    fetched_base: Option<Values>,
     /// For the waves that the case gives.
     case_winding: Winding,
     /// The share of a step that the kick before a row lasts.
@@ -107,6 +109,7 @@ impl KineticStream {
             spare_submap: engine.nodal(spec.layout.map, spec.layout.planes())?,
             next_base: engine.nodal(base.grid, 1)?,
             archive: Archive::new(case, &spec),
+            fetched_base: None,
             case_winding: Winding::new(case),
             closing_kick: Weights::of(case.splitting()).end,
             tracing,
@@ -190,6 +193,7 @@ impl KineticStream {
 
     pub fn seal(&mut self, end: &MomentProfile) -> Result<()> {
         std::mem::swap(&mut self.base.values, &mut self.next_base);
+        self.fetched_base = None;
         self.start = BaseSummary::new(&self.spec, end, self.case_winding);
         match self.fetch_submap()? {
             Some(submap) => self.archive.seal(submap, end.casimirs.f_max, || self.engine.fetch(self.base.values))?,
@@ -205,6 +209,10 @@ impl KineticStream {
         Ok(submap.map(|submap| Submap { exposure, ..submap }))
     }
 
+    fn fetch_base(&mut self) -> Result<Values> {
+        self.fetched_base.take().map_or_else(|| self.engine.fetch(self.base.values), Ok)
+    }
+
     /// The moments of the base.
     pub fn profile(&mut self) -> Result<MomentProfile> {
         let Base { values, grid, .. } = self.base;
@@ -216,6 +224,7 @@ impl KineticStream {
     pub fn adopt(&mut self, f: Samples, lineage: Lineage) -> Result<MomentProfile> {
         let (grid, unit, peak) = (self.base.grid, self.spec.layout.unit, max_abs(f.values.iter().copied()));
         let values = Values::new(self.spec.precision, f.values.iter().map(|f| f / unit).collect());
+        self.fetched_base = None;
         self.base.load(&values, 0..grid.v.nodes(), self.engine.as_mut())?;
         let profile = self.spec.measure_first(self.engine.as_mut(), self.base.values, grid, peak)?.profile;
         self.start = BaseSummary::new(&self.spec, &profile, self.case_winding);
@@ -251,7 +260,8 @@ impl Distribution for KineticStream {
     }
 
     fn smooth(&mut self) -> Result<Option<Samples>> {
-        self.base.samples(self.base.values, self.spec.layout.unit, self.engine.as_mut()).map(Some)
+        let values = self.fetch_base()?;
+        Ok(Some(self.base.in_units(self.fetched_base.insert(values), self.spec.layout.unit)))
     }
 
     fn submaps(&self) -> usize {
@@ -261,7 +271,7 @@ impl Distribution for KineticStream {
     /// The arrays are the base, unless that is the chain's root; then the archive's next root, if it has one.
     fn save(&mut self) -> Result<Saved> {
         let (next_root, root) = self.archive.next_root.clone().unzip();
-        let base = (self.tracing == Tracing::Submaps).then(|| self.engine.fetch(self.base.values)).transpose()?;
+        let base = (self.tracing == Tracing::Submaps).then(|| self.fetch_base()).transpose()?;
         let scalars = SavedStream { start: self.start, band: self.base.band.clone(), next_root };
         Ok(Saved::new(&scalars, base.into_iter().chain(root.map(Arc::unwrap_or_clone)).collect()))
     }
@@ -272,7 +282,7 @@ impl Distribution for KineticStream {
         if band.is_empty() || band.end > grid.v.nodes() {
             return Err(mismatch());
         }
-        self.start = start;
+        (self.start, self.fetched_base) = (start, None);
         self.archive.restore(&lineage);
         let base = match self.tracing {
             Tracing::Submaps => Some(Arc::new(arrays.take(grid.nodes())?)),

@@ -144,8 +144,8 @@ impl<T: CpuReal> Arrays for CpuEngine<T> {
         Ok(())
     }
 
-    fn fetch(&mut self, from: Nodal) -> Result<Values> {
-        Ok(T::pack(self.nodals[from.0].values.to_vec()))
+    fn request(&mut self, from: Nodal) -> Result<Ticket<Values>> {
+        Ok(Ticket::ready(T::pack(self.nodals[from.0].values.to_vec())))
     }
 
     fn differentiate(&mut self, from: Nodal, rows: Range<usize>, slopes: Slopes, into: Spline) -> Result<()> {

@@ -42,9 +42,14 @@ impl Dialect {
         if self == Self::Portable { 4 } else { 32 }
     }
 
-    /// The invocations of `reduce` that share a column.
-    pub fn reducers(self) -> usize {
-        if self == Self::Portable { 16 } else { 1 }
+    /// The invocations that share a column in `team.wgsl`.
+    pub fn team(self) -> usize {
+        if self == Self::Portable { 32 } else { 1 }
+    }
+
+    /// The lines that one invocation of `convolve` filters.
+    pub fn convolved_lines(self) -> usize {
+        if self == Self::Portable { 1 } else { 4 }
     }
 }
 

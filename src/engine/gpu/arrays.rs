@@ -7,12 +7,11 @@ use super::dispatcher::{Call, Coverage, Dispatcher, Gpu};
 use super::kernels::{ConvolveParams, DiffuseParams, ResampleParams, needed_for};
 use super::pipeline::Binding;
 use super::pullback::GpuSampler;
-use super::sums::Reducer;
 use super::texels::{GpuArray, Texels};
 use crate::engine::slots::Slots;
 use crate::engine::{
-    ALL_ROWS, Arrays, Chain, Direction, Filter, Gain, Kick, Layout, Maps, Nodal, ResidentSubmap, Sampler, Slopes,
-    Spline, Summation, Sums, Tables, Ticket, Transport, Values, Wear,
+    ALL_ROWS, Arrays, Chain, ChainBudget, Direction, Filter, Gain, Held, Kick, Layout, Maps, Nodal, ResidentSubmap,
+    Sampler, Slopes, Spline, Summation, Sums, Tables, Ticket, Transport, Values, Wear,
 };
 use crate::error::Result;
 use crate::grid::{Frame, Grid};
@@ -26,7 +25,6 @@ const DIFFUSION_DEPTH: usize = 4;
 pub struct GpuEngine {
     pub(super) dispatcher: Arc<Dispatcher>,
     pub(super) sampler: GpuSampler,
-    reducer: Reducer,
     pub(super) nodals: Vec<GpuArray>,
     splines: Vec<Texels>,
     /// Cubics along x: of the legs in `table_slots`, or of the kicks of a trace.
@@ -41,7 +39,7 @@ pub struct GpuEngine {
 
 impl GpuEngine {
     /// Compiles the kernels of the trait that `transport` names.
-    pub fn new(gpu: &Arc<Gpu>, layout: &Layout, transport: Transport, chain_budget: usize) -> Result<Self> {
+    pub fn new(gpu: &Arc<Gpu>, layout: &Layout, transport: Transport, chain_budget: ChainBudget) -> Result<Self> {
         let Layout { map, base, .. } = layout;
         let width = base.x.nodes().max(map.x.nodes());
         let dispatcher = Dispatcher::new(gpu, layout, &needed_for(transport))?;
@@ -50,7 +48,6 @@ impl GpuEngine {
         dispatcher.upload_lines(&[&left, &right], base.v.nodes(), &inflow, 0)?;
         Ok(Self {
             sampler: GpuSampler::with(dispatcher.clone(), chain_budget)?,
-            reducer: Reducer::new(dispatcher.clone(), [width, base.v.nodes().max(map.v.nodes())])?,
             dispatcher,
             nodals: Vec::new(),
             splines: Vec::new(),
@@ -118,8 +115,8 @@ impl Arrays for GpuEngine {
         self.dispatcher.upload(values, (&self.nodals[into.0]).into())
     }
 
-    fn fetch(&mut self, from: Nodal) -> Result<Values> {
-        self.dispatcher.download((&self.nodals[from.0]).into())
+    fn request(&mut self, from: Nodal) -> Result<Ticket<Values>> {
+        self.dispatcher.request_patch((&self.nodals[from.0]).into())
     }
 
     fn differentiate(&mut self, from: Nodal, rows: Range<usize>, slopes: Slopes, into: Spline) -> Result<()> {
@@ -131,7 +128,9 @@ impl Arrays for GpuEngine {
         let (from, into) = (&self.nodals[from.0], &self.nodals[into.0]);
         let params = ConvolveParams { taps: filter.taps, is_along_x: filter.direction == Direction::X };
         let depth = filter.taps.div_ceil(TAPS_PER_DEPTH);
-        let coverage = Coverage { grid: from.grid, per_invocation: [4, 4], depth, ..Coverage::of(into.grid, rows) };
+        let lines = self.dispatcher.context().dialect.convolved_lines();
+        let per_invocation = if params.is_along_x { [4, lines] } else { [lines, 4] };
+        let coverage = Coverage { grid: from.grid, per_invocation, depth, ..Coverage::of(into.grid, rows) };
         self.dispatcher.run(&params, coverage, &[&into.texels, &from.texels, &weights])
     }
 
@@ -156,13 +155,17 @@ impl Arrays for GpuEngine {
     }
 
     fn moments(&mut self, of: Nodal, summation: &Summation) -> Result<Ticket<Sums>> {
-        self.reducer.moments(&self.nodals[of.0], summation)
+        self.dispatcher.moments(&self.nodals[of.0], summation)
     }
 }
 
 impl Maps for GpuEngine {
     fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Wear> {
-        self.reducer.indicators(self.spline_texels(submap.spline), submap.duration, rows)
+        self.dispatcher.indicators(self.spline_texels(submap.spline), submap.duration, rows)
+    }
+
+    fn keep_ready(&mut self, values: Nodal, held: &Arc<Held>) -> Result<()> {
+        self.sampler.keep_ready(&self.nodals[values.0], held)
     }
 
     fn resample(&mut self, submap: ResidentSubmap, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {

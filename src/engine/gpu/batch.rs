@@ -1,14 +1,12 @@
-//! The dispatches that wait for the next submission, and the results that wait for the next readback. All the engines
-//! of a run share them, so a stage of every species is one submission and one readback.
+//! The dispatches that wait for the next submission, and the results that wait for the next readback.
 
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex};
 
-use super::context::{Context, Dispatch, Submission};
 use super::mailboxes::{ALIGNMENT, MAILBOX_BYTES};
+use super::pipeline::Pipeline;
 use super::uniform::{GEOMETRY_BYTES, UNIFORM_BYTES};
-use crate::engine::Values;
-use crate::error::Result;
+use crate::engine::{Precision, Values, lock};
 
 /// The most dispatches in a submission.
 const MAX_DISPATCHES: usize = 512;
@@ -16,91 +14,104 @@ const MAX_DISPATCHES: usize = 512;
 /// Windows resets a GPU after two seconds, and even lavapipe does this much in under half a second.
 pub const MAX_WORK: usize = 1 << 24;
 
-/// Where the values of a readback will be.
-pub type Delivery = Arc<OnceLock<Values>>;
-
-/// Where a dispatch has its room, in bytes of the mailboxes.
-pub struct Room {
-    pub uniforms: usize,
-    pub sent: usize,
-    pub returned: Range<usize>,
+pub struct Dispatch {
+    pub pipeline: Arc<Pipeline>,
+    pub group: wgpu::BindGroup,
+    pub workgroups: [u32; 3],
+    pub work: usize,
 }
 
-pub struct Batch {
-    context: Arc<Context>,
-    next: Submission,
-    work: usize,
-    /// The bytes of the outbox that are taken, and who waits for which of them.
-    outbox_end: usize,
-    deliveries: Vec<(Range<usize>, Delivery)>,
+pub struct Submission {
+    /// Each with the byte of the inbox at which its uniforms start.
+    pub dispatches: Vec<(Dispatch, usize)>,
+    /// What the inbox is to hold.
+    pub inbox: Vec<u8>,
+    pub work: usize,
 }
 
-impl Batch {
-    pub fn new(context: Arc<Context>) -> Self {
-        Self { context, next: Submission::default(), work: 0, outbox_end: ALIGNMENT, deliveries: Vec::new() }
+impl Default for Submission {
+    fn default() -> Self {
+        Self { dispatches: Vec::new(), inbox: vec![0; ALIGNMENT], work: 0 }
+    }
+}
+
+impl Submission {
+    /// Whether the inbox can take a dispatch that is `sent` so many bytes.
+    pub fn can_send(&self, sent: usize) -> bool {
+        self.inbox.len() + UNIFORM_BYTES + sent <= MAILBOX_BYTES
     }
 
-    /// Makes room for a dispatch that does `work`, is `sent` so many bytes, and gives so many back.
-    pub fn reserve(&mut self, work: usize, sent: usize, returned: usize) -> Result<Room> {
-        if self.outbox_end + returned > MAILBOX_BYTES {
-            self.deliver(|_| {})?;
-        }
-        if self.next.inbox.len() + UNIFORM_BYTES + sent > MAILBOX_BYTES {
-            // Otherwise large uploads would pile up in the queue.
-            self.context.wait()?;
-            self.flush()?;
-        } else if self.next.dispatches.len() == MAX_DISPATCHES || self.work + work > MAX_WORK {
-            self.flush()?;
-        }
-        let (uniforms, returned) = (self.next.inbox.len(), self.outbox_end..self.outbox_end + returned);
-        self.work += work;
-        self.outbox_end = returned.end;
-        Ok(Room { uniforms, sent: uniforms + UNIFORM_BYTES, returned })
+    pub fn can_do(&self, work: usize) -> bool {
+        self.dispatches.is_empty() || self.dispatches.len() < MAX_DISPATCHES && self.work + work <= MAX_WORK
     }
 
-    /// Adds the dispatch that room has just been made for.
+    /// The byte of the inbox at which the next dispatch will find what it is sent.
+    pub fn next_sent(&self) -> usize {
+        self.inbox.len() + UNIFORM_BYTES
+    }
+
     pub fn push(&mut self, dispatch: Dispatch, geometry: &[u8], params: &[u8], sent: &[u8]) {
-        let inbox = &mut self.next.inbox;
+        let place = self.inbox.len();
         for (start, bytes) in [(0, geometry), (GEOMETRY_BYTES, params), (UNIFORM_BYTES, sent)] {
-            inbox.resize(dispatch.place + start, 0);
-            inbox.extend_from_slice(bytes);
+            self.inbox.resize(place + start, 0);
+            self.inbox.extend_from_slice(bytes);
         }
-        inbox.resize(inbox.len().next_multiple_of(ALIGNMENT), 0);
-        self.next.dispatches.push(dispatch);
+        self.inbox.resize(self.inbox.len().next_multiple_of(ALIGNMENT), 0);
+        self.work += dispatch.work;
+        self.dispatches.push((dispatch, place));
+    }
+}
+
+/// Where the values that one dispatch gives back will be.
+pub struct Delivery {
+    /// The number of the readback that brings them, and their bytes in it.
+    pub readback: usize,
+    bytes: Range<usize>,
+    precision: Precision,
+    values: Mutex<Option<Values>>,
+}
+
+impl Delivery {
+    pub fn take(&self) -> Option<Values> {
+        lock(&self.values).take()
+    }
+}
+
+#[derive(Default)]
+pub struct Readback {
+    pub number: usize,
+    /// The runs that have nothing to do until it comes.
+    pub waiting: usize,
+    deliveries: Vec<Arc<Delivery>>,
+}
+
+impl Readback {
+    /// The bytes of the outbox that are taken. Runs may differ in precision, so this is a whole number of f64.
+    pub fn end(&self) -> usize {
+        self.deliveries.last().map_or(ALIGNMENT, |last| last.bytes.end.next_multiple_of(size_of::<f64>()))
     }
 
-    fn take(&mut self) -> Submission {
-        let work = std::mem::take(&mut self.work);
-        self.context.ledger.with(|totals| totals.greatest_submission = totals.greatest_submission.max(work));
-        std::mem::take(&mut self.next)
+    pub fn can_return(&self, bytes: usize) -> bool {
+        self.end() + bytes <= MAILBOX_BYTES
     }
 
-    fn flush(&mut self) -> Result<()> {
-        let submission = self.take();
-        if submission.dispatches.is_empty() { Ok(()) } else { self.context.submit(submission) }
-    }
-
-    /// Runs the waiting dispatches, and returns the seconds that they took.
-    pub fn time(&mut self) -> Result<f64> {
-        let submission = self.take();
-        self.context.time(submission)
-    }
-
-    /// Asks for `bytes` of the outbox, which come with the next readback.
-    pub fn request(&mut self, bytes: Range<usize>) -> Delivery {
-        let delivery = Delivery::default();
-        self.deliveries.push((bytes, delivery.clone()));
+    /// Takes room for `count` values, from [`Self::end`] on.
+    pub fn push(&mut self, count: usize, precision: Precision) -> Arc<Delivery> {
+        let bytes = self.end()..self.end() + count * precision.bytes();
+        let delivery = Arc::new(Delivery { readback: self.number, bytes, precision, values: Mutex::default() });
+        self.deliveries.push(delivery.clone());
         delivery
     }
 
-    /// Runs the waiting dispatches, fills every delivery, and hands `consume` the outbox.
-    pub fn deliver(&mut self, consume: impl FnOnce(&[u8])) -> Result<()> {
-        let (submission, deliveries) = (self.take(), std::mem::take(&mut self.deliveries));
-        self.context.read(submission, std::mem::replace(&mut self.outbox_end, ALIGNMENT), |outbox| {
-            for (bytes, delivery) in deliveries {
-                delivery.get_or_init(|| Values::from_bytes(self.context.precision, &outbox[bytes]));
-            }
-            consume(outbox);
-        })
+    /// Takes this readback, and leaves the next.
+    pub fn take(&mut self) -> Self {
+        std::mem::replace(self, Self { number: self.number + 1, ..Self::default() })
+    }
+
+    /// Fills the deliveries that someone still waits for.
+    pub fn deliver(self, outbox: &[u8]) {
+        for delivery in self.deliveries.iter().filter(|delivery| Arc::strong_count(delivery) > 1) {
+            *lock(&delivery.values) = Some(Values::from_bytes(delivery.precision, &outbox[delivery.bytes.clone()]));
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! Puts an engine's dispatches into its run's batch, in order.
+//! Puts an engine's dispatches into its run's channel, in order.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -7,8 +7,10 @@ use std::sync::{Arc, Mutex};
 use rayon::prelude::*;
 
 use super::adapter::Adapter;
-use super::batch::{Batch, MAX_WORK, Room};
-use super::context::{Context, Dispatch};
+use super::batch::{Delivery, Dispatch, MAX_WORK};
+use super::channel::{Company, State};
+use super::context::Context;
+use super::faults::failure;
 use super::kernels::{DifferentiateBaseParams, DifferentiateParams, Geometry, Kernel, Params, Spacing};
 use super::pipeline::{Binding, Pipeline};
 use super::shader::source;
@@ -16,25 +18,28 @@ use super::texels::{GpuArray, Texels};
 use super::uniform::{Packed, Padded};
 use crate::engine::ledger::Ledger;
 use crate::engine::{Layout, Precision, Slopes, Ticket, Values, lock, rows_of};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::grid::{Axis, Grid};
 
 /// A device as one run uses it, with all that the run's engines share.
 pub struct Gpu {
-    pub context: Arc<Context>,
-    batch: Mutex<Batch>,
+    pub context: Context,
     /// The pipelines that the run uses.
     pipelines: Mutex<Vec<Arc<Pipeline>>>,
 }
 
 impl Gpu {
-    pub fn open(adapter: &Adapter, precision: Precision, ledger: Arc<Ledger>) -> Result<Self> {
-        let context = Arc::new(Context::open(adapter, precision, ledger)?);
-        Ok(Self { batch: Mutex::new(Batch::new(context.clone())), context, pipelines: Mutex::default() })
+    pub fn open(
+        adapter: &Adapter,
+        precision: Precision,
+        ledger: Arc<Ledger>,
+        company: Option<&Company>,
+    ) -> Result<Self> {
+        Ok(Self { context: Context::open(adapter, precision, ledger, company)?, pipelines: Mutex::default() })
     }
 
     fn compile(&self, kernel: &Kernel, layout: &Layout) -> Result<Arc<Pipeline>> {
-        let Context { link, faults, ledger, precision, dialect, .. } = &*self.context;
+        let Context { link, faults, ledger, precision, dialect, .. } = &self.context;
         let source = source(kernel, layout, *precision, *dialect) + faults.planned("shader").map_or("", |_| "spoilt");
         let pipeline = link.pipeline(&source, || faults.guard(|| Pipeline::new(&link.device, kernel.name, &source)))?;
         let mut used = lock(&self.pipelines);
@@ -150,51 +155,43 @@ impl Dispatcher {
     }
 
     pub fn dispatch(&self, call: Call) -> Result<()> {
-        self.enqueue(&mut lock(&self.gpu.batch), call).map(drop)
+        self.enqueue(call).map(drop)
     }
 
     /// Makes `call`, and asks for what it gives back without waiting for that.
-    pub fn request(&self, call: Call) -> Result<Ticket<Vec<f64>>> {
-        let (gpu, mut batch) = (self.gpu.clone(), lock(&self.gpu.batch));
-        let returned = self.enqueue(&mut batch, call)?;
-        let delivery = batch.request(returned);
-        Ok(Ticket(Box::new(move || {
-            if delivery.get().is_none() {
-                lock(&gpu.batch).deliver(|_| {})?;
-            }
-            let lost = || Error::Failed("the device failed: its sums did not come".to_owned());
-            delivery.get().map(Values::to_f64).ok_or_else(lost)
-        })))
+    pub fn request(&self, call: Call) -> Result<Ticket<Values>> {
+        let delivery = self.enqueue(call)?.ok_or_else(|| failure("it was asked for no values"))?;
+        // A ticket may outlive its run, and must not keep the run's seat.
+        let (channel, ledger) = (self.context().seat.0.clone(), self.context().ledger.clone());
+        Ok(Ticket(Box::new(move || channel.collect(&delivery, &ledger))))
     }
 
-    /// Makes `call`, and hands `consume` the bytes that it gives back.
-    pub fn read(&self, call: Call, consume: impl FnOnce(&[u8])) -> Result<()> {
-        let mut batch = lock(&self.gpu.batch);
-        let returned = self.enqueue(&mut batch, call)?;
-        batch.deliver(|outbox| consume(&outbox[returned]))
-    }
-
-    /// Returns the bytes of the outbox that `call` will write.
-    fn enqueue(&self, batch: &mut Batch, call: Call) -> Result<Range<usize>> {
+    fn enqueue(&self, call: Call) -> Result<Option<Arc<Delivery>>> {
         let Call { kernel, params, coverage, invocations, arrays, sent, returned } = call;
-        let Context { link, faults, ledger, mailboxes, precision, .. } = self.context();
+        let Context { link, faults, ledger, seat, precision, .. } = self.context();
         let compiled = self.pipelines.get(kernel.name).cloned();
         let pipeline = compiled.map_or_else(|| self.gpu.compile(&kernel, &self.layout), Ok)?;
+        let mailboxes = [&seat.0.mailboxes.inbox, &seat.0.mailboxes.outbox];
         let bind = |(_, arrays): &GroupKey| pipeline.bind(&link.device, mailboxes, arrays);
-        let group =
-            faults.guard(|| Ok(lock(&self.groups).entry((kernel.name, arrays)).or_insert_with_key(bind).clone()))?;
-        let points = coverage.columns * coverage.rows.len();
-        let work = points * coverage.depth;
-        let room = batch.reserve(work, sent.len(), returned * precision.bytes())?;
+        let key = (kernel.name, arrays);
+        let group = faults.guard(|| Ok(lock(&self.groups).entry(key).or_insert_with_key(bind).clone()))?;
         let workgroups = [0, 1, 2].map(|axis| (invocations[axis] as u32).div_ceil(pipeline.workgroup[axis]));
-        let geometry = Packed::new(&self.geometry(&coverage, &room), *precision);
-        batch.push(Dispatch { pipeline, group, place: room.uniforms, workgroups }, &geometry.bytes, &params, sent);
-        let seconds = if ledger.with(|totals| totals.is_timing) { batch.time()? } else { 0.0 };
+        let points = coverage.columns * coverage.rows.len();
+        let (work, returned_bytes) = (points * coverage.depth, returned * precision.bytes());
+
+        let mut state = seat.0.reserve(work, sent.len(), returned_bytes, ledger)?;
+        let geometry = Packed::new(&self.geometry(&coverage, &state), *precision).bytes;
+        state.submission.push(Dispatch { pipeline, group, workgroups, work }, &geometry, &params, sent);
+        let delivery = (returned > 0).then(|| state.readback.push(returned, *precision));
+        let is_timing = ledger.with(|totals| totals.is_timing);
+        let seconds = if is_timing { self.context().time(std::mem::take(&mut state.submission))? } else { 0.0 };
         ledger.record(kernel.name, if kernel.is_pullback() { work } else { points }, seconds);
-        Ok(room.returned)
+        ledger.dispatched(geometry.len() + params.len() + sent.len(), returned_bytes);
+        Ok(delivery)
     }
 
-    fn geometry(&self, Coverage { grid, columns, rows, .. }: &Coverage, room: &Room) -> Geometry {
+    /// The geometry of the dispatch that is to be added to `state`.
+    fn geometry(&self, Coverage { grid, columns, rows, .. }: &Coverage, state: &State) -> Geometry {
         let spacing = |map: Axis, base: Axis| {
             Padded(Spacing {
                 start: map.start,
@@ -216,8 +213,8 @@ impl Dispatcher {
             columns: *columns,
             first_row: rows.start,
             end_row: rows.end,
-            first_sent: room.sent / bytes,
-            first_returned: room.returned.start / bytes,
+            first_sent: state.submission.next_sent() / bytes,
+            first_returned: state.readback.end() / bytes,
         }
     }
 

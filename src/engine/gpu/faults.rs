@@ -32,9 +32,9 @@ pub fn watch(device: &wgpu::Device) -> Arc<OnceLock<String>> {
     loss
 }
 
-/// The faults of one run.
+/// The faults of one user of a device.
 pub struct Faults {
-    /// The first fault. The run does not use the device after it.
+    /// The first fault. The device is not used for it after that.
     first: OnceLock<String>,
     loss: Arc<OnceLock<String>>,
     /// `CMM_GPU_FAULT=lose:N`, `memory:N` or `drop:N` provokes a real fault at submission N, to test recovery.
@@ -67,7 +67,12 @@ impl Faults {
         self.check().and(result)
     }
 
-    fn check(&self) -> Result<()> {
+    /// Makes `error` the fault, unless there is one.
+    pub fn record(&self, error: &Error) {
+        self.first.get_or_init(|| error.to_string());
+    }
+
+    pub fn check(&self) -> Result<()> {
         self.first.get().map_or(Ok(()), |fault| Err(Error::Failed(fault.trim().to_owned())))
     }
 
@@ -93,6 +98,10 @@ impl Faults {
     pub fn planned(&self, kind: &str) -> Option<usize> {
         self.planned.as_ref().filter(|(planned, _)| planned == kind).map(|(_, number)| *number)
     }
+}
+
+pub fn failure(cause: impl std::fmt::Display) -> Error {
+    Error::Failed(format!("the device failed: {cause}"))
 }
 
 pub fn texture_descriptor(size: [usize; 3], format: wgpu::TextureFormat) -> wgpu::TextureDescriptor<'static> {

@@ -38,7 +38,7 @@ macro_rules! wgsl {
 }
 
 /// Declares the parameters of some kernels, and lists the kernels in the constant `$list`.
-/// After each arrow are the values in a texel of the array that the kernel writes.
+/// After each arrow are the values in a texel of the array that the kernel writes, if it writes one.
 macro_rules! kernels {
     ($list:ident: $($name:literal = $wgsl:expr => $writes:ident, $params:ident $fields:tt)+) => {
         $(
@@ -95,15 +95,14 @@ kernels! { SAMPLER:
 kernels! { ARRAYS:
     "download_f" = wgsl!(download with patch, of_scalars) => One, DownloadFParams { patch: PatchParams }
     "convolve" = wgsl!(convolve) => One, ConvolveParams { taps: usize, is_along_x: bool }
-    "diffuse" = wgsl!(diffuse) => One, DiffuseParams { least_mass: f64, first_column: usize }
-    "moments" = wgsl!(moments) => Four, MomentsParams { middle: f64, wants_everything: bool }
+    "diffuse" = wgsl!(diffuse with team) => One, DiffuseParams { least_mass: f64, first_column: usize }
 
-    "reduce" = wgsl!(reduce) => Four,
-    ReduceParams { band_floor: f64, core_floor: f64, has_lower: bool, has_upper: bool, wants_everything: bool }
+    "moments" = wgsl!(moments with team, reduce) => One,
+    MomentsParams { middle: f64, band_floor: f64, core_floor: f64, wants_everything: bool }
 }
 
 kernels! { MAPS:
-    "indicators" = wgsl!(indicators) => Four, IndicatorsParams { duration: f64 }
+    "indicators" = wgsl!(indicators with team, reduce) => One, IndicatorsParams { duration: f64 }
 
     "resample" = wgsl!(resample with hermite, ends, walls, submap) => One,
     ResampleParams { duration: f64, decay: f64 }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::adapter::{Adapter, F64_FEATURES};
-use super::faults;
+use super::faults::{self, Faults, failure};
 use super::pipeline::Pipeline;
 use crate::engine::lock;
 use crate::error::{Error, Result};
@@ -38,6 +38,16 @@ impl Link {
             Error::Failed(format!("cannot open {}: {cause}; --device cpu needs no driver", adapter.name))
         })?;
         Ok(Self { loss: faults::watch(&device), device, queue, pipelines: Mutex::default() })
+    }
+
+    pub fn buffer(&self, bytes: usize, usage: wgpu::BufferUsages) -> wgpu::Buffer {
+        let descriptor = wgpu::BufferDescriptor { label: None, size: bytes as u64, usage, mapped_at_creation: false };
+        self.device.create_buffer(&descriptor)
+    }
+
+    /// Waits for all that has been submitted.
+    pub fn wait(&self, faults: &Faults) -> Result<()> {
+        faults.guard(|| self.device.poll(wgpu::PollType::wait_indefinitely()).map(drop).map_err(failure))
     }
 
     /// The pipeline of the shader `source`, which `compile` makes unless it is known.

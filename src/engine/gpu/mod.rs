@@ -3,6 +3,7 @@
 mod adapter;
 mod arrays;
 mod batch;
+mod channel;
 mod context;
 mod dispatcher;
 mod faults;
@@ -14,6 +15,7 @@ mod pipeline;
 mod pullback;
 mod shader;
 mod shifts;
+mod stopwatch;
 mod sums;
 mod texels;
 mod transfers;
@@ -21,6 +23,7 @@ mod uniform;
 
 pub use adapter::{Adapter, AdapterKind, adapters, hidden_gpu};
 pub use arrays::GpuEngine;
+pub use channel::Company;
 pub use dispatcher::Gpu;
 pub use faults::silence_guarded_panics;
 pub use pullback::GpuSampler;

@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 
-use super::mailboxes::Mailboxes;
 use super::shader::validate;
 use super::texels::{FORMATS, Texels};
 use super::uniform::{GEOMETRY_BYTES, PARAMS_BYTES};
@@ -85,7 +84,7 @@ impl Pipeline {
             layout: Some(&device.create_pipeline_layout(&groups)),
             module: &device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source }),
             entry_point: None,
-            // `reduce` writes all that it shares before it reads any.
+            // A team writes all that it shares before it reads any.
             compilation_options: wgpu::PipelineCompilationOptions {
                 zero_initialize_workgroup_memory: false,
                 ..Default::default()
@@ -95,17 +94,22 @@ impl Pipeline {
         Ok(Self { handle, workgroup, entries, layout })
     }
 
-    pub fn bind(&self, device: &wgpu::Device, mailboxes: &Mailboxes, arrays: &[Binding]) -> wgpu::BindGroup {
+    pub fn bind(
+        &self,
+        device: &wgpu::Device,
+        [inbox, outbox]: [&wgpu::Buffer; 2],
+        arrays: &[Binding],
+    ) -> wgpu::BindGroup {
         let uniform = |offset: usize, bytes: usize| {
             let (offset, size) = (offset as u64, wgpu::BufferSize::new(bytes as u64));
-            wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer: &mailboxes.inbox, offset, size })
+            wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer: inbox, offset, size })
         };
         let entry = |&wgpu::BindGroupLayoutEntry { binding, .. }| {
             let resource = match binding {
                 GEOMETRY_BINDING => uniform(0, GEOMETRY_BYTES),
                 PARAMS_BINDING => uniform(GEOMETRY_BYTES, PARAMS_BYTES),
-                INBOX_BINDING => mailboxes.inbox.as_entire_binding(),
-                OUTBOX_BINDING => mailboxes.outbox.as_entire_binding(),
+                INBOX_BINDING => inbox.as_entire_binding(),
+                OUTBOX_BINDING => outbox.as_entire_binding(),
                 _ => match &arrays[binding as usize - 1] {
                     Binding::Texture(view) => wgpu::BindingResource::TextureView(view),
                     Binding::Buffer(buffer) => buffer.as_entire_binding(),

@@ -10,7 +10,7 @@ use super::uniform::MAX_ITEMS;
 use crate::engine::inlets::{Entered, Inlets};
 use crate::engine::slots::Slots;
 use crate::engine::values::Real;
-use crate::engine::{ALL_ROWS, Chain, Held, Layout, Origin, ResidentSubmap, Sampler, Submap, Values};
+use crate::engine::{ALL_ROWS, Chain, ChainBudget, Held, Layout, Origin, ResidentSubmap, Sampler, Submap, Values};
 use crate::error::Result;
 use crate::grid::Frame;
 
@@ -31,6 +31,9 @@ struct Pass {
 pub struct GpuSampler {
     dispatcher: Arc<Dispatcher>,
     slots: Slots<Held>,
+    /// The slots may grow to so many, while the device has room for them.
+    most_slots: usize,
+    submap_bytes: usize,
     /// Each holds the interpolants of `shelf_slots` submaps. They are made as the chain grows into them.
     shelves: Vec<Texels>,
     shelf_slots: usize,
@@ -46,14 +49,15 @@ pub struct GpuSampler {
 }
 
 impl GpuSampler {
-    pub fn new(gpu: &Arc<Gpu>, layout: &Layout, budget: usize) -> Result<Self> {
+    pub fn new(gpu: &Arc<Gpu>, layout: &Layout, budget: ChainBudget) -> Result<Self> {
         Self::with(Dispatcher::new(gpu, layout, SAMPLER)?, budget)
     }
 
-    pub fn with(dispatcher: Arc<Dispatcher>, budget: usize) -> Result<Self> {
+    pub fn with(dispatcher: Arc<Dispatcher>, budget: ChainBudget) -> Result<Self> {
         let (context, layout) = (dispatcher.context(), &dispatcher.layout);
         let width = layout.base.x.nodes().max(1024);
-        let tile = [width, (budget / (6 * 2 * size_of::<[f32; 4]>())).clamp(MIN_TILE_POINTS, MAX_TILE_POINTS) / width];
+        let tile =
+            [width, (budget.bytes / (6 * 2 * size_of::<[f32; 4]>())).clamp(MIN_TILE_POINTS, MAX_TILE_POINTS) / width];
         let submap_bytes = layout.map.nodes() * layout.planes() * 4 * context.precision.bytes();
         let mut table = dispatcher.nothing.clone();
         if let Origin::Table(hermite) = &layout.origin {
@@ -64,7 +68,9 @@ impl GpuSampler {
             dispatcher.upload_lines(&rows, hermite.grid.x.nodes(), &table, 0)?;
         }
         Ok(Self {
-            slots: Slots::new((budget / submap_bytes).min(MAX_SLOTS)),
+            slots: Slots::new((budget.bytes / submap_bytes).min(MAX_SLOTS)),
+            most_slots: (budget.most / submap_bytes).min(MAX_SLOTS),
+            submap_bytes,
             shelves: Vec::new(),
             shelf_slots: (context.max_allocation() as usize / submap_bytes).clamp(1, MAX_ITEMS),
             points: [Texels::new(context, tile, 1)?, Texels::new(context, tile, 1)?],
@@ -97,6 +103,7 @@ impl GpuSampler {
         target: Option<(&Texels, usize)>,
     ) -> Result<Texels> {
         self.load_root(chain)?;
+        self.grow_to(chain.submaps.len());
         let dispatcher = self.dispatcher.clone();
         let (map, nothing) = (dispatcher.layout.map, &dispatcher.nothing);
         let (columns, rows) = (tile.x.count, 0..tile.v.count);
@@ -157,21 +164,50 @@ impl GpuSampler {
         self.dispatcher.differentiate(nodal, ALL_ROWS, layout.base_slopes(), spline, 0)
     }
 
+    /// Makes slots for twice `submaps` if there are too few for them, as far as the budget and the device allow.
+    /// A chain that does not fit is uploaded again for every tile.
+    fn grow_to(&mut self, submaps: usize) {
+        let wanted = self.most_slots.min(2 * submaps);
+        if submaps.min(wanted) <= self.slots.capacity() {
+            return;
+        }
+        // As much again is left for the arrays of the run.
+        if self.dispatcher.context().has_room((2 * wanted * self.submap_bytes) as f64) {
+            (self.slots, self.shelves) = (Slots::new(wanted), Vec::new());
+            self.dispatcher.forget_bindings();
+        } else {
+            self.most_slots = 0;
+        }
+    }
+
+    /// Shelves the submap in `values`, of which `held` is the host's copy, unless another would have to make way.
+    pub fn keep_ready(&mut self, values: &GpuArray, held: &Arc<Held>) -> Result<()> {
+        let Some(slot) = self.slots.take_empty(held) else { return Ok(()) };
+        let (shelf, place) = self.shelf_for(slot)?;
+        self.dispatcher.differentiate(values, ALL_ROWS, self.dispatcher.layout.slopes(), &shelf, place)
+    }
+
+    /// The shelf that has `slot`, and its place there.
+    fn shelf_for(&mut self, slot: usize) -> Result<(Texels, usize)> {
+        let (context, layout) = (self.dispatcher.context(), &self.dispatcher.layout);
+        while self.shelves.len() <= slot / self.shelf_slots {
+            let slots = self.shelf_slots.min(self.slots.capacity() - self.shelf_slots * self.shelves.len());
+            self.shelves.push(Texels::on(context, &layout.map, layout.planes() * slots)?);
+        }
+        Ok((self.shelves[slot / self.shelf_slots].clone(), slot % self.shelf_slots))
+    }
+
     /// Loads the submaps of `batch` that the shelves lack, and returns its passes, newest first.
     fn make_ready(&mut self, batch: &[Submap]) -> Result<Vec<Pass>> {
-        let (dispatcher, layout) = (&self.dispatcher, &self.dispatcher.layout);
+        let dispatcher = self.dispatcher.clone();
+        let layout = &dispatcher.layout;
         let assigned = self.slots.assign(&batch.iter().map(|submap| &submap.values).collect::<Vec<_>>());
-        let missing = batch.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new);
-        for (submap, &(slot, _)) in missing {
-            let (shelf, place) = (slot / self.shelf_slots, slot % self.shelf_slots);
-            while self.shelves.len() <= shelf {
-                let slots = self.shelf_slots.min(self.slots.capacity() - self.shelf_slots * self.shelves.len());
-                self.shelves.push(Texels::on(dispatcher.context(), &layout.map, layout.planes() * slots)?);
-            }
+        for (submap, &(slot, _)) in batch.iter().zip(&assigned).filter(|(_, (_, is_new))| *is_new) {
+            let (shelf, place) = self.shelf_for(slot)?;
             // A slot that is not filled must not pass for this submap later.
             let values = submap.values.get().inspect_err(|_| self.slots = Slots::new(self.slots.capacity()))?;
             dispatcher.upload(&values, (&self.arriving).into())?;
-            dispatcher.differentiate(&self.arriving, ALL_ROWS, layout.slopes(), &self.shelves[shelf], place)?;
+            dispatcher.differentiate(&self.arriving, ALL_ROWS, layout.slopes(), &shelf, place)?;
         }
         let mut passes: Vec<Pass> = Vec::new();
         for (submap, (slot, _)) in batch.iter().zip(assigned).rev() {
@@ -196,7 +232,7 @@ impl GpuSampler {
                 // After f come the weight, the age and the velocity of what has entered through a wall.
                 let planes = if layout.has_entry() { 4 } else { 1 };
                 let patch = Patch { columns: x.count, rows: 0..v.count, ..Patch::whole(&found, planes) };
-                let (tile, mut entered) = (self.dispatcher.download(patch)?, Vec::new());
+                let (tile, mut entered) = (self.dispatcher.request_patch(patch)?.wait()?, Vec::new());
                 for (row, lines) in (top..).zip(f64::view(&tile).chunks_exact(planes * x.count)) {
                     let (first, (f, entry)) = (row * frame.x.count + left, lines.split_at(x.count));
                     values[first..].iter_mut().zip(f).for_each(|(value, f)| *value = layout.unit * f);

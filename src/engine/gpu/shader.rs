@@ -126,7 +126,8 @@ fn constants(layout: &Layout, dialect: Dialect) -> String {
         ("NARROWEST", format!("{NARROWEST:e}")),
         ("RUN_LENGTH", dialect.run_length().to_string()),
         ("RESAMPLED_COLUMNS", resampled_columns.to_string()),
-        ("REDUCERS", dialect.reducers().to_string()),
+        ("TEAM", dialect.team().to_string()),
+        ("CONVOLVED_LINES", dialect.convolved_lines().to_string()),
     ];
     constants.map(|(name, value)| format!("const {name} = {value};\n")).concat()
 }
@@ -203,7 +204,11 @@ mod tests {
             // DX12 orders a read after a write only if the read is not of a storage texture. FXC refuses the barrier
             // of `keep_in_step`, which is in a loop that not every invocation takes.
             let storage_textures = direct3d.lines().filter(|line| line.starts_with("RWTexture")).count();
-            assert!(storage_textures <= 1 && direct3d.contains("GroupMemoryBarrier") == (name == "reduce"), "{name}");
+            assert!(
+                storage_textures <= 1
+                    && direct3d.contains("GroupMemoryBarrier") == ["moments", "indicators", "diffuse"].contains(&name),
+                "{name}"
+            );
         }
     }
 

@@ -58,7 +58,7 @@ impl Shifts for GpuEngine {
         if count == 0 {
             return Ok(Ticket::ready(Vec::new()));
         }
-        self.dispatcher.request_patch(self.margins_of(of, count))
+        Ok(self.dispatcher.request_patch(self.margins_of(of, count))?.map(|values| values.to_f64()))
     }
 
     fn store_margins(&mut self, values: &[f64], into: Nodal) -> Result<()> {

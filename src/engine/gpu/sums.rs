@@ -1,76 +1,45 @@
-//! Drives the kernels that boil an array down to a few numbers for each column: `moments` or `indicators` takes each
-//! strip of rows, and `reduce` then takes all the strips.
+//! Drives the kernels that boil an array down to a few numbers for each column.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use super::dispatcher::{Call, Coverage, Dispatcher};
-use super::kernels::{IndicatorsParams, MomentsParams, ReduceParams};
+use super::kernels::{IndicatorsParams, MomentsParams, Params};
 use super::pipeline::Binding;
-use super::texels::{Components, GpuArray, Texels};
-use crate::engine::{STRIP_ROWS, Scope, Summation, Sums, Ticket, Wear};
+use super::texels::{GpuArray, Texels};
+use crate::engine::{Scope, Summation, Sums, Ticket, Values, Wear};
 use crate::error::Result;
 use crate::grid::extremes;
 
-/// Where the groups of lines start that `reduce.wgsl` gives back, and where the last ends. Its header says what they hold.
+/// Where the groups of lines start that `moments.wgsl` gives back, and where the last ends. Its header says what they hold.
 const MOMENTS_LINE: usize = 0;
 const EDGE_LINE: usize = 4;
 const NORMS_LINE: usize = 5;
 const STRIPS_LINE: usize = 9;
 const ALL_LINES: usize = 13;
 
-pub struct Reducer {
-    dispatcher: Arc<Dispatcher>,
-    /// A row for each strip.
-    partials: Texels,
-    /// Stands in for f where none is summed.
-    no_f: Texels,
-}
-
-impl Reducer {
-    /// For arrays of up to `width` columns and `height` rows.
-    pub fn new(dispatcher: Arc<Dispatcher>, [width, height]: [usize; 2]) -> Result<Self> {
-        let partials = Texels::new(dispatcher.context(), [width, height.div_ceil(STRIP_ROWS)], 2)?;
-        Ok(Self { no_f: Texels::of(Components::One, dispatcher.context(), [1, 1], 1)?, partials, dispatcher })
-    }
-
+impl Dispatcher {
     pub fn moments(&self, f: &GpuArray, Summation { rows, middle, scope, floors }: &Summation) -> Result<Ticket<Sums>> {
         let (wants_everything, [band_floor, core_floor]) = (*scope == Scope::Everything, *floors);
-        let coverage = Coverage { per_invocation: [1, STRIP_ROWS], ..Coverage::of(f.grid, rows.clone()) };
-        let params = MomentsParams { middle: *middle, wants_everything };
-        self.dispatcher.run(&params, coverage.clone(), &[&self.partials, &f.texels])?;
-        let (has_lower, has_upper) = (rows.start == 0, rows.end > f.grid.v.cells);
-        self.reduce(
-            coverage,
-            ReduceParams { band_floor, core_floor, has_lower, has_upper, wants_everything },
-            &f.texels,
-        )
+        let params = MomentsParams { middle: *middle, band_floor, core_floor, wants_everything };
+        let (lines, columns) = (if wants_everything { ALL_LINES } else { NORMS_LINE }, f.grid.x.nodes());
+        let totals = self.reduce(&params, Coverage::of(f.grid, rows.clone()), &f.texels, lines)?;
+        Ok(totals.map(move |totals| sums_from(&totals.to_f64(), columns)))
     }
 
     pub fn indicators(&self, submap: &Texels, duration: f64, rows: Range<usize>) -> Result<Wear> {
-        let coverage = Coverage::of(self.dispatcher.layout.map, rows);
-        let invocations = [coverage.columns, strips_of(&coverage.rows).len(), 1];
-        let arrays = [&self.partials, submap].map(Binding::from).into();
-        let call = self.dispatcher.call(&IndicatorsParams { duration }, coverage.clone(), arrays);
-        self.dispatcher.dispatch(Call { invocations, ..call })?;
-        let params = ReduceParams { wants_everything: true, ..Default::default() };
-        let found = self.reduce(coverage, params, &self.no_f)?.wait()?;
-        Ok(Wear { determinant: (-found.f_min).max(0.0), roughness: found.f_max.max(0.0) })
+        let coverage = Coverage::of(self.layout.map, rows);
+        let lines = self.reduce(&IndicatorsParams { duration }, coverage, submap, 2)?.wait()?.to_f64();
+        let (determinants, roughnesses) = lines.split_at(lines.len() / 2);
+        let greatest = |line: &[f64]| extremes(line.iter().copied())[1].max(0.0);
+        Ok(Wear { determinant: greatest(determinants), roughness: greatest(roughnesses) })
     }
 
-    /// Adds up the strips that were taken from `coverage` of `f`.
-    fn reduce(&self, coverage: Coverage, params: ReduceParams, f: &Texels) -> Result<Ticket<Sums>> {
-        let (columns, lines) = (coverage.columns, if params.wants_everything { ALL_LINES } else { NORMS_LINE });
-        let arrays = [&self.dispatcher.nothing, &self.partials, f].map(Binding::from).into();
-        let call = self.dispatcher.call(&params, Coverage { rows: strips_of(&coverage.rows), ..coverage }, arrays);
-        let totals =
-            self.dispatcher.request(Call { invocations: [columns, 1, 1], returned: lines * columns, ..call })?;
-        Ok(Ticket(Box::new(move || Ok(sums_from(&totals.wait()?, columns)))))
+    /// Runs a kernel of `reduce.wgsl` on `array`, with a team for each column. It gives so many `lines` back.
+    fn reduce(&self, params: &impl Params, coverage: Coverage, array: &Texels, lines: usize) -> Result<Ticket<Values>> {
+        let columns = coverage.columns;
+        let call = self.call(params, coverage, [&self.nothing, array].map(Binding::from).into());
+        self.request(Call { invocations: [columns, 1, 1], returned: lines * columns, ..call })
     }
-}
-
-fn strips_of(rows: &Range<usize>) -> Range<usize> {
-    rows.start / STRIP_ROWS..rows.end.div_ceil(STRIP_ROWS)
 }
 
 /// Lines that were not asked for are empty.

@@ -97,18 +97,18 @@ impl Dispatcher {
     }
 
     /// Asks for `patch` as the dispatches so far leave it, without waiting for it.
-    pub fn request_patch(&self, patch: Patch) -> Result<Ticket<Vec<f64>>> {
-        let bands = patch.bands(self.context().precision).map(|band| self.request(self.giving_back(&band)));
-        let bands: Vec<_> = bands.collect::<Result<_>>()?;
-        Ok(Ticket(Box::new(|| Ok(bands.into_iter().map(Ticket::wait).collect::<Result<Vec<_>>>()?.concat()))))
-    }
-
-    pub fn download(&self, patch: Patch) -> Result<Values> {
+    pub fn request_patch(&self, patch: Patch) -> Result<Ticket<Values>> {
         let precision = self.context().precision;
         let mut values = Values::with_capacity(precision, patch.len());
+        let mut last: Option<Ticket<Values>> = None;
         for band in patch.bands(precision) {
-            self.read(self.giving_back(&band), |bytes| values.extend_from_bytes(bytes))?;
+            // A full band fills the outbox, so it must be read before the next is written.
+            last.take().map_or(Ok(()), |full| full.wait().map(|band| values.append(&band)))?;
+            last = Some(self.request(self.giving_back(&band))?);
         }
-        Ok(values)
+        Ok(Ticket(Box::new(move || {
+            last.map_or(Ok(()), |last| last.wait().map(|band| values.append(&band)))?;
+            Ok(values)
+        })))
     }
 }

@@ -187,7 +187,7 @@ impl Search {
             listener.tell(&format!("{finding}, which may be round-off"));
         } else if self.free.iter().any(|&dimension| cost(&refined(case, dimension.doubled())) <= budget) {
             listener.tell(&format!("{finding}; looking for finer settings"));
-            let parts = estimator.parts(case, &backend.for_twins(), listener)?;
+            let parts = estimator.parts(case, &plane::twin_backend(case, backend), listener)?;
             let sums: Vec<f64> = parts.iter().map(|parts| parts.iter().sum()).collect();
             if !is_over && sums[0] <= goal(case) {
                 return Ok(Verdict::GoOn);

@@ -77,8 +77,18 @@ pub fn describe(case: &Case) -> String {
 }
 
 pub fn check_fits(case: &Case, backend: &Backend) -> Result<()> {
+    backend.check_fits(sizes(case))
+}
+
+/// How many runs of `case` fit on `backend` at once, up to `most`.
+pub fn runs_that_fit(case: &Case, backend: &Backend, most: usize) -> usize {
+    // A run may refine its grids, and with a `tol` it may do so several times.
+    backend.runs_that_fit(sizes(case), if case.numerics.tol.is_some() { 16.0 } else { 2.0 }, most)
+}
+
+fn sizes(case: &Case) -> Sizes {
     let largest = |grid: fn(&Species) -> Grid| case.species.iter().map(|species| grid(species).cells()).max();
-    backend.check_fits(Sizes {
+    Sizes {
         grid: largest(|species| species.map).unwrap_or_default(),
         sample: largest(|species| species.sample).unwrap_or_default(),
         base: largest(|species| species.base).unwrap_or_default(),
@@ -86,20 +96,38 @@ pub fn check_fits(case: &Case, backend: &Backend) -> Result<()> {
         streams: case.streams().len(),
         is_spectral: case.numerics.method == Method::Spectral,
         twin: if case.numerics.estimate { TWIN_MEMORY } else { 0.0 },
-    })
+    }
 }
 
 /// The work of a run, in units of about 4 ns on two cores.
 pub fn cost(case: &Case) -> f64 {
-    let (mut per_step, mut held_nodes) = (0.0, 0.0);
-    for species in &case.species {
-        let [map, base] = [species.map, species.base].map(|grid| (grid.x.cells as f64) * (grid.v.cells as f64));
-        let streams = species.in_y.streams as f64;
-        per_step += streams * species.discretisation.work_per_step(map, base, case.splitting());
-        held_nodes += streams * base;
-    }
+    let held = |species: &Species| species.in_y.streams as f64 * area(species.base);
     let steps = case.t_end() / case.numerics.dt.min(case.numerics.snapshot_every);
-    (per_step * steps).max(COST_OF_HOLDING * held_nodes)
+    (work_per_step(case) * steps).max(COST_OF_HOLDING * case.species.iter().map(held).sum::<f64>())
+}
+
+/// The cells that a run holds, in all its grids.
+pub fn size(case: &Case) -> f64 {
+    let of_species = |Species { in_y, map, base, sample, .. }: &Species| {
+        in_y.streams as f64 * (area(*map) + area(*base)) + area(*sample)
+    };
+    case.species.iter().map(of_species).sum()
+}
+
+fn work_per_step(case: &Case) -> f64 {
+    let of_species = |Species { in_y, discretisation, map, base, .. }: &Species| {
+        in_y.streams as f64 * discretisation.work_per_step(area(*map), area(*base), case.splitting())
+    };
+    case.species.iter().map(of_species).sum()
+}
+
+fn area(grid: Grid) -> f64 {
+    grid.x.cells as f64 * grid.v.cells as f64
+}
+
+/// Where the twins go of a run of `case` on `backend`.
+pub fn twin_backend(case: &Case, backend: &Backend) -> Backend {
+    backend.for_twins(work_per_step(case))
 }
 
 /// A twin's cells in x and in v, as shares of its run's. Grids that cannot all be made coarser are made finer.

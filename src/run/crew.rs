@@ -1,0 +1,44 @@
+//! How the runs of a sweep share a machine. A small run cannot keep many cores or a GPU busy, so they go side by side.
+
+use std::num::NonZero;
+use std::sync::Arc;
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::case::Case;
+use crate::engine::{Company, Precision, Request};
+use crate::error::{Error, Result};
+use crate::simulation::plane;
+
+/// On an adapter, at least so many runs share each round trip, since most of their time goes in waiting for it.
+const RUNS_ON_AN_ADAPTER: usize = 16;
+
+pub struct Crew {
+    /// How many runs go side by side.
+    pub runs: usize,
+    /// The threads of each.
+    threads: usize,
+    pub company: Arc<Company>,
+}
+
+impl Crew {
+    /// For `cases` on the device of `request`, with the threads of the present pool. `jobs` overrides the number of runs.
+    pub fn new(cases: &[Case], request: &Request, jobs: Option<NonZero<usize>>) -> Self {
+        let cores = rayon::current_num_threads();
+        let by_default = || {
+            let largest = cases.iter().max_by(|a, b| plane::size(a).total_cmp(&plane::size(b)))?;
+            // A device that cannot be opened is reported by each run.
+            let backend = request.open(largest.numerics.precision).or_else(|_| request.open(Precision::F32)).ok()?;
+            let most = if backend.driver().is_some() { cores.max(RUNS_ON_AN_ADAPTER) } else { cores };
+            Some(plane::runs_that_fit(largest, &backend, most.min(cases.len())))
+        };
+        let runs = jobs.map(usize::from).or_else(by_default).unwrap_or(1).min(cases.len()).max(1);
+        Self { runs, threads: (cores / runs).max(1), company: Arc::default() }
+    }
+
+    /// The threads for one run.
+    pub fn pool(&self) -> Result<ThreadPool> {
+        let pool = ThreadPoolBuilder::new().num_threads(self.threads).build();
+        pool.map_err(|cause| Error::Failed(format!("cannot start threads: {cause}")))
+    }
+}
