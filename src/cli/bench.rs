@@ -10,7 +10,7 @@ use super::check::overrides;
 use super::console::{describe, print, print_table};
 use super::options::{CaseOptions, DeviceOptions};
 use crate::case::Numerics;
-use crate::engine::{Backend, Chain, Held, KernelTotals, Precision, Submap};
+use crate::engine::{Backend, Chain, DeviceWork, Held, KernelTotals, Precision, Submap};
 use crate::error::{Error, Result};
 use crate::grid::Frame;
 use crate::simulation::Simulation;
@@ -57,6 +57,10 @@ struct Report {
     plain_step_seconds: f64,
     dispatches_per_step: usize,
     readbacks_per_step: usize,
+    /// What the steps from t = 10 to 20 ask of an adapter, and their wall time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    device_work: Option<DeviceWork>,
+    stretch_seconds: f64,
     pullback: Vec<Depth>,
     viewer_coarse_seconds: f64,
     viewer_sharp_seconds: f64,
@@ -99,6 +103,17 @@ impl Report {
         print_table(&rows)?;
         let counts = format!("dispatches a step: {dispatches_per_step}; readbacks a step: {readbacks_per_step}");
         print(format!("\nwithin a window: {:.3} ms a step; {counts}\n", 1e3 * self.plain_step_seconds))?;
+        if let Some(work) = self.device_work {
+            let DeviceWork { submissions, readbacks, dispatches, pipelines, host_seconds, .. } = work;
+            let [read, written] = [work.bytes_read, work.bytes_written].map(|count| count as f64 / 1e6);
+            print(format!(
+                "from t = 10 to 20: {submissions} submissions, {readbacks} readbacks, {dispatches} dispatches and \
+                 {pipelines} pipelines; {read:.1} MB read and {written:.1} MB written\n\
+                 the device waited for the host for {:.1} of {:.1} ms\n",
+                1e3 * host_seconds,
+                1e3 * self.stretch_seconds
+            ))?;
+        }
         let mut rows = vec![["chain depth", "ms a pullback", "ns a point and submap"].map(str::to_owned)];
         for Depth { submaps, seconds, nanoseconds_per_point_and_submap: nanoseconds } in &self.pullback {
             rows.push([submaps.to_string(), format!("{:.1}", seconds * 1e3), format!("{nanoseconds:.2}")]);
@@ -135,9 +150,10 @@ impl Bench {
         let nodes = simulation.case.species[0].sample.snapshot_nodes();
 
         stretch(&mut simulation)?;
-        let start = Instant::now();
+        let (start, pipelines) = (Instant::now(), ledger.restart(false).work.pipelines);
         let steps = stretch(&mut simulation)?;
-        let step_seconds = start.elapsed().as_secs_f64() / steps as f64;
+        let (stretch_seconds, work) = (start.elapsed().as_secs_f64(), DeviceWork { pipelines, ..ledger.work() });
+        let step_seconds = stretch_seconds / steps as f64;
         ledger.restart(true);
         let steps = stretch(&mut simulation)?;
         let stepping = ledger.restart(false).kernels;
@@ -198,6 +214,8 @@ impl Bench {
             plain_step_seconds: in_stages.map(|totals| totals.seconds).sum::<f64>() / steps as f64,
             dispatches_per_step: counts.kernels.values().map(|totals| totals.calls).sum::<usize>() / plain_steps,
             readbacks_per_step: counts.work.readbacks / plain_steps,
+            device_work: backend.driver().map(|_| work),
+            stretch_seconds,
             pullback,
             viewer_coarse_seconds,
             viewer_sharp_seconds,

@@ -15,20 +15,27 @@ use crate::simulation::Simulation;
 
 /// A name, a built-in case and its changes. Together they take every kernel through remaps.
 const RUNS: [[&str; 3]; 7] = [
-    ["BGK collisions", "bump_on_tail", "grid=64 sample=256 dt=0.15 t_end=9"],
-    ["two species", "ion_acoustic", "grid=32x64 sample=64x128 alpha=0.1 t_end=3"],
+    ["BGK collisions", "bump_on_tail", "grid=64 sample=256 dt=0.15 t_end=9 snapshot_every=3"],
+    ["two species", "ion_acoustic", "grid=32x64 sample=64x128 alpha=0.1 t_end=3 snapshot_every=1"],
     ["a shock", "sod", "grid=64 sample=64 kn=1e-5 t_end=0.06"],
-    ["Dougherty collisions", "landau", "grid=32x64 sample=64x128 kn=inf collisions.dougherty.rate=0.01 dt=0.1 t_end=3"],
+    [
+        "Dougherty collisions",
+        "landau",
+        "grid=32x64 sample=64x128 kn=inf collisions.dougherty.rate=0.01 dt=0.1 t_end=3 snapshot_every=1",
+    ],
     [
         "Krook and a source",
         "landau",
-        "grid=32x64 sample=64x128 collisions.krook.rate=0.2*sin(x/4)^2 source.f=maxwellian(0.01,2,1) dt=0.1 t_end=3",
+        "grid=32x64 sample=64x128 collisions.krook.rate=0.2*sin(x/4)^2 source.f=maxwellian(0.01,2,1) dt=0.1 t_end=3 snapshot_every=1",
     ],
-    ["a sheath", "bohm_sheath", "grid=64 sample=128 dt=0.1 t_end=3"],
-    ["an emitting wall", "emitting_wall", "grid=32x64 sample=64x128 dt=0.2 t_end=2"],
+    ["a sheath", "bohm_sheath", "grid=64 sample=128 dt=0.1 t_end=3 snapshot_every=1"],
+    ["an emitting wall", "emitting_wall", "grid=32x64 sample=64x128 dt=0.2 t_end=2 snapshot_every=1"],
 ];
-/// A run's greatest difference in e_pot, e_kin and f, each over its peak. Round-off can move a remap by a step.
-const RUN_TOLERANCE: f64 = 1e-3;
+/// A run's greatest difference in e_pot, e_kin and f, each over its peak. The engines differ by up to 1e-5.
+const RUN_TOLERANCE: f64 = 5e-5;
+/// With this, windows end only at snapshots. Otherwise round-off could move a remap by a step, and the runs would differ
+/// by the error of the method.
+const FIXED_WINDOWS: &str = "remap_tol=1";
 
 /// Hold each kernel and a few short runs on a device against the CPU engine
 #[derive(Args)]
@@ -112,8 +119,9 @@ pub(super) fn overrides(text: &str) -> Vec<Override> {
 }
 
 fn compare_runs(case: &str, changes: &str, device: &Backend, reference: &Backend) -> Result<f64> {
+    let changes = format!("{changes} {FIXED_WINDOWS}");
     let run = |backend: &Backend| {
-        let mut simulation = Simulation::on(Case::load_with(case.as_ref(), &overrides(changes))?, backend.clone())?;
+        let mut simulation = Simulation::on(Case::load_with(case.as_ref(), &overrides(&changes))?, backend.clone())?;
         let (mut electric, mut kinetic) = (Vec::new(), Vec::new());
         while !simulation.is_finished() {
             let now = simulation.step()?;

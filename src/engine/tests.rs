@@ -126,7 +126,7 @@ fn a_long_chain_that_fits_is_loaded_once_and_no_submission_takes_it_all() {
 fn an_engine_has_the_kernels_of_the_trait_asked_for_whatever_its_layout_says() {
     let ([shaders, _], layout) = (backends(Precision::F32), &layouts()[0]);
     let mut engine = shaders.fluxes(layout).unwrap();
-    assert!(layout.transport == Transport::Shifts && shaders.ledger.restart(false).work.pipelines == 12);
+    assert!(layout.transport == Transport::Shifts && shaders.ledger.restart(false).work.pipelines == 11);
     let [from, into] = [(); 2].map(|()| engine.nodal(layout.map, 1).unwrap());
     let uniform = Mixture { weights: [0.0; 2], maxwellian: [2.0, 0.0, 0.0] };
     engine.relax(&vec![uniform; layout.map.x.nodes()], [from; 2], into).unwrap();

@@ -41,7 +41,7 @@ impl Gpu {
     fn compile(&self, kernel: &Kernel, layout: &Layout) -> Result<Arc<Pipeline>> {
         let Context { link, faults, ledger, precision, dialect, .. } = &self.context;
         let source = source(kernel, layout, *precision, *dialect) + faults.planned("shader").map_or("", |_| "spoilt");
-        let pipeline = link.pipeline(&source, || faults.guard(|| Pipeline::new(&link.device, kernel.name, &source)))?;
+        let pipeline = link.pipeline(kernel.name, &source, faults)?;
         let mut used = lock(&self.pipelines);
         if !used.iter().any(|known| Arc::ptr_eq(known, &pipeline)) {
             used.push(pipeline.clone());

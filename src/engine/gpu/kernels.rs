@@ -54,6 +54,7 @@ macro_rules! kernels {
                 };
             }
         )+
+        #[allow(dead_code, reason = "only the tests list the rare kernels")]
         pub const $list: &[Kernel] = &[$($params::KERNEL),+];
     };
 }
@@ -95,10 +96,14 @@ kernels! { SAMPLER:
 kernels! { ARRAYS:
     "download_f" = wgsl!(download with patch, of_scalars) => One, DownloadFParams { patch: PatchParams }
     "convolve" = wgsl!(convolve) => One, ConvolveParams { taps: usize, is_along_x: bool }
-    "diffuse" = wgsl!(diffuse with team) => One, DiffuseParams { least_mass: f64, first_column: usize }
 
     "moments" = wgsl!(moments with team, reduce) => One,
     MomentsParams { middle: f64, band_floor: f64, core_floor: f64, wants_everything: bool }
+}
+
+// Few runs have Dougherty collisions, so this is compiled when it is first used.
+kernels! { RARE:
+    "diffuse" = wgsl!(diffuse with team) => One, DiffuseParams { least_mass: f64, first_column: usize }
 }
 
 kernels! { MAPS:

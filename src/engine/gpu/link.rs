@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use super::adapter::{Adapter, F64_FEATURES};
 use super::faults::{self, Faults, failure};
 use super::pipeline::Pipeline;
+use super::shader::Shader;
 use crate::engine::lock;
 use crate::error::{Error, Result};
 
@@ -21,8 +22,8 @@ pub struct Link {
     pub queue: wgpu::Queue,
     /// What the driver said when it lost the device.
     pub loss: Arc<OnceLock<String>>,
-    /// By the text of the shader.
-    pipelines: Mutex<HashMap<String, Slot>>,
+    /// By the code of the shader.
+    pipelines: Mutex<HashMap<Vec<u32>, Slot>>,
 }
 
 impl Link {
@@ -50,19 +51,24 @@ impl Link {
         faults.guard(|| self.device.poll(wgpu::PollType::wait_indefinitely()).map(drop).map_err(failure))
     }
 
-    /// The pipeline of the shader `source`, which `compile` makes unless it is known.
-    pub fn pipeline(&self, source: &str, compile: impl FnOnce() -> Result<Pipeline>) -> Result<Arc<Pipeline>> {
+    /// The pipeline of the kernel `name`, whose WGSL is `source`. It is compiled unless it is known.
+    pub fn pipeline(&self, name: &str, source: &str, faults: &Faults) -> Result<Arc<Pipeline>> {
+        let unbuilt = |cause| {
+            Error::Failed(format!("the {name} shader cannot be built for this case: use --device cpu\n{cause}"))
+        };
+        let shader = Shader::parse(source).map_err(unbuilt)?;
+        let code = shader.code().map_err(unbuilt)?;
         let mut known = lock(&self.pipelines);
         if known.len() > KEPT_PIPELINES {
             let is_in_use = |slot: &Slot| lock(slot).as_ref().is_some_and(|pipeline| Arc::strong_count(pipeline) > 1);
             known.retain(|_, slot| Arc::strong_count(slot) > 1 || is_in_use(slot));
         }
-        let slot = known.entry(source.to_owned()).or_default().clone();
+        let slot = known.entry(code).or_default().clone();
         drop(known);
         let mut slot = lock(&slot);
         match &*slot {
             Some(pipeline) => Ok(pipeline.clone()),
-            None => Ok(slot.insert(Arc::new(compile()?)).clone()),
+            None => Ok(slot.insert(Arc::new(faults.guard(|| Ok(Pipeline::new(&self.device, name, shader)))?)).clone()),
         }
     }
 }

@@ -43,7 +43,7 @@ impl Mailboxes {
         let outbox = mailbox(BufferUsages::STORAGE | BufferUsages::COPY_SRC)?;
         let staging = mailbox(BufferUsages::MAP_READ | BufferUsages::COPY_DST)?;
         let source = include_str!("../../../shaders/stamp.wgsl");
-        let stamp = link.pipeline(source, || faults.guard(|| Pipeline::new(&link.device, "stamp", source)))?;
+        let stamp = link.pipeline("stamp", source, &faults)?;
         let group = faults.guard(|| Ok(stamp.bind(&link.device, [&inbox, &outbox], &[])))?;
         Ok(Self { link, faults, inbox, outbox, staging, stamp: (stamp, group), submitted: AtomicU32::new(0) })
     }

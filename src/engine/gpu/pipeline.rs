@@ -2,10 +2,9 @@
 
 use std::borrow::Cow;
 
-use super::shader::validate;
+use super::shader::Shader;
 use super::texels::{FORMATS, Texels};
 use super::uniform::{GEOMETRY_BYTES, PARAMS_BYTES};
-use crate::error::{Error, Result};
 
 /// The bindings that `geometry.wgsl` names. The arrays take those between the first two.
 const PARAMS_BINDING: u32 = 0;
@@ -68,10 +67,7 @@ fn layout_entry(module: &naga::Module, variable: &naga::GlobalVariable) -> Optio
 }
 
 impl Pipeline {
-    pub fn new(device: &wgpu::Device, name: &str, source: &str) -> Result<Self> {
-        let (module, info) = validate(source).map_err(|cause| {
-            Error::Failed(format!("the {name} shader cannot be built for this case: use --device cpu\n{cause}"))
-        })?;
+    pub fn new(device: &wgpu::Device, name: &str, Shader { module, info }: Shader) -> Self {
         let used = module.global_variables.iter().filter(|(handle, _)| !info.get_entry_point(0)[*handle].is_empty());
         let mut entries: Vec<_> = used.filter_map(|(_, variable)| layout_entry(&module, variable)).collect();
         entries.sort_by_key(|entry| entry.binding);
@@ -91,7 +87,7 @@ impl Pipeline {
             },
             cache: None,
         });
-        Ok(Self { handle, workgroup, entries, layout })
+        Self { handle, workgroup, entries, layout }
     }
 
     pub fn bind(

@@ -132,12 +132,29 @@ fn constants(layout: &Layout, dialect: Dialect) -> String {
     constants.map(|(name, value)| format!("const {name} = {value};\n")).concat()
 }
 
-pub fn validate(source: &str) -> Result<(naga::Module, naga::valid::ModuleInfo), String> {
-    let module = naga::front::wgsl::parse_str(source).map_err(|error| error.emit_to_string(source))?;
-    let mut validator =
-        naga::valid::Validator::new(naga::valid::ValidationFlags::all(), naga::valid::Capabilities::all());
-    let info = validator.validate(&module).map_err(|error| error.emit_to_string(source))?;
-    Ok((module, info))
+/// A shader, without the constants and functions that its kernel does not use.
+pub struct Shader {
+    pub module: naga::Module,
+    pub info: naga::valid::ModuleInfo,
+}
+
+impl Shader {
+    pub fn parse(source: &str) -> Result<Self, String> {
+        use naga::valid::{Capabilities, ValidationFlags, Validator};
+        let mut module = naga::front::wgsl::parse_str(source).map_err(|error| error.emit_to_string(source))?;
+        let mut validator = Validator::new(ValidationFlags::all(), Capabilities::all());
+        let mut validate =
+            |module: &naga::Module| validator.validate(module).map_err(|error| error.emit_to_string(source));
+        validate(&module)?;
+        naga::compact::compact(&mut module, naga::compact::KeepUnused::No);
+        Ok(Self { info: validate(&module)?, module })
+    }
+
+    /// Its code, which is the same for all cases that differ only in what the kernel does not use.
+    pub fn code(&self) -> Result<Vec<u32>, String> {
+        naga::back::spv::write_vec(&self.module, &self.info, &Default::default(), None)
+            .map_err(|error| error.to_string())
+    }
 }
 
 /// The width of a workgroup: up to the 256 that every device allows, and sharing the columns evenly.
@@ -164,21 +181,23 @@ mod tests {
 
     use naga::back::{hlsl, msl, spv};
 
-    use super::super::kernels::{Geometry, needed_for};
+    use super::super::kernels::{Geometry, RARE, needed_for};
     use super::super::uniform::{GEOMETRY_BYTES, PARAMS_BYTES, Packed};
     use super::*;
     use crate::engine::check::layouts;
 
     /// Each layout of the check, with each of its kernels.
     fn variants() -> Vec<(Layout, Kernel)> {
-        let with_kernels =
-            |layout: Layout| needed_for(layout.transport).into_iter().map(move |kernel| (layout.clone(), kernel));
+        let with_kernels = |layout: Layout| {
+            [&needed_for(layout.transport), RARE].concat().into_iter().map(move |kernel| (layout.clone(), kernel))
+        };
         layouts().into_iter().flat_map(with_kernels).collect()
     }
 
     fn parse(kernel: &Kernel, layout: &Layout, precision: Precision) -> (naga::Module, naga::valid::ModuleInfo) {
         let source = source(kernel, layout, precision, Dialect::Portable);
-        validate(&source).unwrap_or_else(|error| panic!("{}: {error}", kernel.name))
+        let Shader { module, info } = Shader::parse(&source).unwrap_or_else(|error| panic!("{}: {error}", kernel.name));
+        (module, info)
     }
 
     #[test]
