@@ -59,9 +59,14 @@ fn convolve(@builtin(global_invocation_id) id: vec3<u32>) {
     let corner = place(node.x, node.y);
     let lines = min(corner.x + vec4(0, 1, 2, 3), vec4(place(geometry.columns, geometry.end_row).x - 1));
     let first = i32(load(weights, 0, 0, corner.y / 4).x);
+    // Along v the last input is held, since its later weights are zero. Along a periodic x it is followed by the first.
+    let last = select(grid.v.cells, grid.x.nodes - 1, params.is_along_x != 0);
+    let after_last = select(last, 0, params.is_along_x != 0 && LEFT_END == PERIODIC);
+    var input = select(min(first, last), fold(grid.x, real(first)), params.is_along_x != 0);
     var sums = array<real4, 4>();
     for (var tap = 0; tap < params.taps; tap++) {
-        let inputs = inputs_at(lines, select(min(first + tap, grid.v.cells), fold(grid.x, real(first + tap)), params.is_along_x != 0));
+        let inputs = inputs_at(lines, input);
+        input = select(input + 1, after_last, input == last);
         let shares = load(weights, 0, 1 + tap, corner.y / 4);
         sums = array(sums[0] + shares.x * inputs, sums[1] + shares.y * inputs, sums[2] + shares.z * inputs, sums[3] + shares.w * inputs);
     }

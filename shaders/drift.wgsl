@@ -28,7 +28,7 @@ fn store_within(column: i32, row: i32, f: real) {
     }
 }
 
-@compute @workgroup_size(4, 16)
+@compute @workgroup_size(8, 4)
 fn drift(@builtin(global_invocation_id) id: vec3<u32>) {
     let first = RUN_LENGTH * i32(id.x);
     let row = geometry.first_row + i32(id.y);
@@ -41,7 +41,7 @@ fn drift(@builtin(global_invocation_id) id: vec3<u32>) {
     var low = four(node, row);
     node = next(node);
     var middle = four(node, row);
-    for (var column = first; column < first + RUN_LENGTH; column += 4) {
+    for (var column = first; column < min(first + RUN_LENGTH, geometry.columns); column += 4) {
         node = next(node);
         let high = four(node, row);
         let f = shifted(at, low, middle, high);

@@ -21,13 +21,13 @@ jobs:
       run:
         shell: bash
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
       - run: scripts/release.sh
       # An artifact keeps no file's mode, so the program travels in its archive.
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         with:
           name: cmm-gpu-${{ runner.os }}
           path: dist/*

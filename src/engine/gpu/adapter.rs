@@ -37,7 +37,7 @@ pub enum Dialect {
 }
 
 impl Dialect {
-    /// The neighbouring nodes that one invocation of `drift`, `kick` or `resample` takes.
+    /// The neighbouring nodes that one invocation takes, in kernels that share work among them.
     pub fn run_length(self) -> usize {
         if self == Self::Portable { 4 } else { 32 }
     }

@@ -233,8 +233,8 @@ impl Dispatcher {
         slot: usize,
     ) -> Result<()> {
         let (planes, slopes, first_layer) = (from.planes, slopes as usize, slot * from.planes);
-        let layers = planes.div_ceil(4);
-        let coverage = Coverage { layers, per_invocation: [1, 4], depth: planes, ..Coverage::of(from.grid, rows) };
+        let (layers, per_invocation) = (planes.div_ceil(4), [1, self.context().dialect.run_length()]);
+        let coverage = Coverage { layers, per_invocation, depth: planes, ..Coverage::of(from.grid, rows) };
         match planes {
             1 => self.run(&DifferentiateBaseParams { first_layer, planes, slopes }, coverage, &[into, &from.texels]),
             _ => self.run(&DifferentiateParams { first_layer, planes, slopes }, coverage, &[into, &from.texels]),

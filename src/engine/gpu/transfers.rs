@@ -52,10 +52,11 @@ impl<'a> From<&'a GpuArray> for Patch<'a> {
 }
 
 impl Dispatcher {
-    /// An invocation for each texel of `band`.
+    /// The texels of `band`.
     fn covering(&self, band: &Patch) -> Coverage {
         let (rows, layers) = (band.rows.clone(), band.planes.div_ceil(4));
-        Coverage { columns: band.columns, rows, layers, ..Coverage::of(self.layout.map, ALL_ROWS) }
+        let per_invocation = [1, self.context().dialect.run_length()];
+        Coverage { columns: band.columns, rows, layers, per_invocation, ..Coverage::of(self.layout.map, ALL_ROWS) }
     }
 
     pub fn upload(&self, values: &Values, into: Patch) -> Result<()> {
