@@ -1,14 +1,15 @@
 #!/usr/bin/env python3
 """Times whole processes against scripts/grid_solver.c, as medians of interleaved rounds.
 
-usage: speed.py table|estimate|walls|light|precision [ROUNDS]
+usage: speed.py table|estimate|walls|light|adapter|precision [ROUNDS]
        speed.py against OTHER_BINARY ROUNDS CASE...
 
-`precision` draws the plot of docs/performance.md into runs/speed, and the other four print its times.
+`precision` draws the plot of docs/performance.md into runs/speed, and the other five print its times.
 `against` times cases at their defaults beside another build.
 It needs cmm-gpu on the PATH, a C compiler for x86-64 with OpenMP, SciPy, xarray and matplotlib.
 """
 
+import json
 import resource
 import shutil
 import statistics
@@ -107,6 +108,19 @@ def light(count: int) -> None:
     race({"grid": "grid_solver bump 1024 1024 0.5 100 50", **runs, "weibel": "--case weibel --device cpu"}, count)
 
 
+def adapter(count: int) -> None:
+    grid = {"grid": "grid_solver bump 1024 1024 0.5 100 50"}
+    race({**grid, "main-alone": f"{MAIN} --no-estimate --device software", "main": f"{MAIN} --device software"}, count)
+    race({f"sheath-{device}": f"--case sheath --device {device}" for device in ("cpu", "software")}, count)
+    sweep = f"cmm-gpu sweep --case landau --vary alpha={','.join(f'{0.3 + n / 100:.2f}' for n in range(16))}"
+    one_thread = f"env RAYON_NUM_THREADS=1 {sweep} --device cpu"
+    race({"sweep-one-thread": one_thread, "sweep-in-turn": f"{sweep} --device cpu --jobs 1", "sweep": f"{sweep} --device cpu"}, count)
+    race({"sweep-software-in-turn": f"{sweep} --device software --jobs 1", "sweep-software": f"{sweep} --device software"}, 1)
+    for name in ("main", "sheath-software", "sweep-software-in-turn", "sweep-software"):
+        works = [json.loads(path.read_text())["device_work"] for path in (OUT / name).rglob("summary.json")]
+        print(f"{name:24}", *(f"{key} {sum(work[key] for work in works):.4g};" for key in works[0]))
+
+
 def against(other: str, count: int, cases: list[str]) -> None:
     for case in cases:
         name, line = Path(case).stem, f"--case {case} --device cpu"
@@ -153,7 +167,7 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["against"] and sys.argv[4:]:
         against(sys.argv[2], int(sys.argv[3]), sys.argv[4:])
         sys.exit()
-    parts = {part.__name__: part for part in (table, estimate, walls, light, precision)}
+    parts = {part.__name__: part for part in (table, estimate, walls, light, adapter, precision)}
     if not sys.argv[1:] or sys.argv[1] not in parts:
         sys.exit(__doc__)
     flags = ["-O3", "-march=native", "-ffast-math", "-fopenmp"]

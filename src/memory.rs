@@ -35,7 +35,9 @@ fn system_headroom() -> Option<u64> {
     // A group's `free_memory` counts cached files as used, though the kernel can take them back.
     let group = system.process(this_process).and_then(|process| process.cgroup_limits());
     let in_group = group.map(|group| group.total_memory.saturating_sub(group.rss));
-    Some(system.available_memory()).filter(|&free| free > 0).into_iter().chain(in_group).min()
+    // On macOS, what is available includes the active pages of other programs. What is used does too.
+    let unused = system.total_memory().saturating_sub(system.used_memory());
+    Some(system.available_memory().min(unused)).filter(|&free| free > 0).into_iter().chain(in_group).min()
 }
 
 /// What is left under one of Linux's limits on this process.

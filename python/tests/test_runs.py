@@ -158,6 +158,7 @@ def test_a_simulation_gives_the_runs_numbers_and_writes_nothing(small):
         (lambda: cmm_gpu.open("nowhere"), "not a run's folder"),
         (lambda: cmm_gpu.Simulation("landau").zoom(pixels=-3), "whole number"),
         (lambda: cmm_gpu.sweep("landau", {"kn": 1}), "list of different values"),
+        (lambda: cmm_gpu.sweep("landau", {"kn": [1]}, jobs=0), "jobs is a whole number"),
         (lambda: cmm_gpu.sweep("landau", {"kn": [1, -1]}), "must be positive"),
     ],
 )

@@ -58,3 +58,19 @@ def test_a_dask_cluster_finishes_though_a_worker_is_killed_in_mid_run(small):
         assert victim not in client.run(os.getpid).values()
     assert len(rows_at_kill) == 2 and max(rows_at_kill) < 4000
     assert table["e_pot"].equals(cmm_gpu.sweep("landau", vary, out="serial", **long)["e_pot"])
+
+
+def test_ctrl_c_stops_the_runs_that_are_side_by_side_at_checkpoints_and_begins_no_more(small):
+    tables = [Path(f"out/kn={kn}/diagnostics.csv") for kn in (1, 2)]
+
+    def interrupt():
+        while not all(table.exists() and table.stat().st_size > 100_000 for table in tables):
+            time.sleep(0.01)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    threading.Thread(target=interrupt, daemon=True).start()
+    endless = {**small, "t_end": 1e5, "snapshot_every": 20, "f": "maxwellian(1, 0, 1)"}
+    with pytest.raises(KeyboardInterrupt):
+        cmm_gpu.sweep("landau", {"kn": [1, 2, 3]}, out="out", jobs=2, **endless)
+    assert [cmm_gpu.open(table.parent).summary["status"] for table in tables] == ["interrupted"] * 2
+    assert not Path("out/kn=3").exists()

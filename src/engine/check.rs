@@ -229,10 +229,14 @@ impl Workbench<'_> {
     fn arrays(&mut self) -> Result<()> {
         let map = self.layout.map;
         let (f, _) = self.gas(self.layout.map)?;
-        let (diffused, _) = self.gas(self.layout.map)?;
-        let times: Vec<[f64; 2]> = map.x.coordinates().iter().map(|x| [(2.0 * x - 7.0).exp(), 0.8]).collect();
-        self.engine.diffuse(&times, 0.0, f, diffused)?;
-        self.keep("diffuse", diffused)?;
+        // On hardware a column is cut into stretches. These have one row, two, and many.
+        for cells in [20, map.v.cells, 333] {
+            let grid = map.with_cells([map.x.cells, cells]);
+            let ((before, _), (diffused, _)) = (self.gas(grid)?, self.gas(grid)?);
+            let times: Vec<[f64; 2]> = map.x.coordinates().iter().map(|x| [(2.0 * x - 7.0).exp(), 0.8]).collect();
+            self.engine.diffuse(&times, 0.0, before, diffused)?;
+            self.keep("diffuse", diffused)?;
+        }
         for rows in [0..map.v.nodes(), 8..27] {
             let summation = Summation { rows, middle: 21.3, scope: Scope::Moments, floors: [1e-3, 0.27] };
             let everything = Summation { scope: Scope::Everything, ..summation.clone() };

@@ -123,6 +123,48 @@ fn a_long_chain_that_fits_is_loaded_once_and_no_submission_takes_it_all() {
 }
 
 #[test]
+fn a_budget_that_may_grow_takes_in_a_chain_that_did_not_fit() {
+    let (layout, [mut shaders, _]) = (&layouts()[0], backends(Precision::F32));
+    let frame = Frame::new([2.0, 0.5], [1.0, 1.0], [9, 9]).unwrap();
+    let (chain, bytes) = (wavy_chain(layout, 23), 5 * layout.map.nodes() * 48);
+    let [(fixed, reloads), (grown, loads)] = [bytes, 16 * bytes].map(|most| {
+        shaders.chain_budget = ChainBudget { bytes, most };
+        let mut sampler = shaders.sampler(layout).unwrap();
+        let [_, f] = [(); 2].map(|()| sampler.pullback(&chain, &[frame]).unwrap());
+        (f, shaders.ledger.restart(false).kernels["differentiate"].calls)
+    });
+    assert!(difference(&fixed, &grown) < 1e-6 && [reloads, loads] == [46, 23], "{reloads}, {loads}");
+}
+
+#[test]
+fn a_run_that_the_device_refuses_leaves_the_others_on_it_working() {
+    let (layout, request) =
+        (&layouts()[0], Request { company: Some(Arc::default()), ..Request::new(&Device::for_tests()) });
+    let [mut greedy, mut modest] = [(); 2].map(|()| request.open(Precision::F32).unwrap().shifts(layout).unwrap());
+    let f = modest.nodal(layout.map, 1).unwrap();
+    let values = Values::F32((0..layout.map.nodes()).map(|node| node as f32).collect());
+    modest.store(&values, f).unwrap();
+    assert!(greedy.spline(layout.map, 1, 1 << 20).is_err() && greedy.nodal(layout.map, 1).is_err());
+    drop(greedy);
+    assert_eq!(modest.fetch(f).unwrap(), values);
+}
+
+#[test]
+fn an_array_larger_than_a_transfer_comes_back_as_it_went() {
+    let (layout, mut random) = (&layouts()[0], fastrand::Rng::with_seed(3));
+    for &precision in PRECISIONS {
+        let mut engine = Request::new(&Device::for_tests()).open(precision).unwrap().shifts(layout).unwrap();
+        for (cells, planes) in [([1111, 1000], 1), ([501, 400], 6)] {
+            let grid = layout.map.with_cells(cells);
+            let values = Values::new(precision, (0..grid.nodes() * planes).map(|_| random.f64()).collect());
+            let array = engine.nodal(grid, planes).unwrap();
+            engine.store(&values, array).unwrap();
+            assert!(engine.fetch(array).unwrap() == values, "{precision:?}, {planes} planes");
+        }
+    }
+}
+
+#[test]
 fn an_engine_has_the_kernels_of_the_trait_asked_for_whatever_its_layout_says() {
     let ([shaders, _], layout) = (backends(Precision::F32), &layouts()[0]);
     let mut engine = shaders.fluxes(layout).unwrap();

@@ -137,7 +137,7 @@ fn a_device_that_fails_in_mid_run_leaves_it_resumable() {
 fn the_benchmark_times_every_kernel_and_counts_one_readback_a_stage() {
     let lab = Lab::new();
     // Chin's splitting has two stages. The CPU engine fuses the kernels of each.
-    for (device, counts) in devices().into_iter().zip([[0, 2], [2, 8]]) {
+    for (device, counts) in devices().into_iter().zip([[0, 2], [2, 6]]) {
         let report: serde_json::Value =
             serde_json::from_str(&lab.ok(&format!("bench --grid 64 --sample 128 --json --device {device}")).stdout)
                 .unwrap();
@@ -151,6 +151,24 @@ fn the_benchmark_times_every_kernel_and_counts_one_readback_a_stage() {
             "{report}"
         );
     }
+}
+
+#[test]
+fn a_run_reads_each_array_back_once_and_uploads_no_submap() {
+    let lab = Lab::new();
+    let line = "--case landau --grid 128 --sample 32 --set base=256x512 --dt 0.1 --t-end 2 --snapshot-every 0.5 \
+                --remap-tol 1 --set splitting=chin --no-estimate --no-plots";
+    lab.ok(&format!("{line} --device cpu --out native"));
+    assert!(lab.summary("native").get("device_work").is_none());
+    lab.ok(&format!("{line} --device {} --out run", adapter()));
+    let work = |key: &str| lab.summary("run")["device_work"][key].as_f64().unwrap();
+    let (base, submap) = (4.0 * 256.0 * 513.0, 3.0 * 4.0 * 128.0 * 129.0);
+    // Each of the four windows ends with a snapshot. The rest is sums, kicks and filters.
+    assert_near(work("bytes_read"), 4.0 * (base + submap) + 0.22e6, 0.03);
+    assert_near(work("bytes_written"), base + 0.45e6, 0.1);
+    // Two stages a step; five waits a window, and one for its base; and the first sums.
+    assert_eq!([work("readbacks"), work("pipelines")], [40.0 + 4.0 * 6.0 + 1.0, 14.0]);
+    assert!(work("host_seconds") > 0.0 && work("host_seconds") < lab.figure("run", "wall_seconds"));
 }
 
 #[test]

@@ -76,7 +76,7 @@ fn no_module_imports_one_that_imports_it() {
 }
 
 /// Where running, checkpoints, the twin, sweeps, tables and Python's jobs are. `simulation/plane/` is their seam.
-const GENERAL: &str = "simulation run/driver.rs run/recorder.rs run/sweep.rs run/worker.rs cli/run.rs cli/sweep.rs \
+const GENERAL: &str = "simulation run/crew.rs run/driver.rs run/recorder.rs run/sweep.rs run/worker.rs cli/run.rs cli/sweep.rs \
     output/columns.rs output/container.rs output/files.rs output/folder.rs output/history.rs output/netcdf.rs \
     output/profiles.rs output/store.rs output/summary.rs output/tables.rs python/job.rs python/mod.rs python/shared.rs";
 

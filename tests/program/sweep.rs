@@ -31,7 +31,7 @@ fn shards_running_at_once_share_the_product_and_one_table() {
 fn a_sweep_survives_a_failure_resumes_the_broken_and_skips_the_finished() {
     let lab = Lab::new();
     let sweep = format!("sweep {SMALL} --device {} --out out --vary alpha=0.1,3,-1/5", adapter());
-    finish(lab.command(&sweep).env("CMM_GPU_FAULT", "lose:100")).expect(1, &["3 of the runs failed"]);
+    finish(lab.command(&sweep).env("CMM_GPU_FAULT", "lose:30")).expect(1, &["3 of the runs failed"]);
     lab.fails(&sweep, 1, &["alpha=0.1: resuming", "negative", "1 of the runs failed"]);
     assert_eq!(statuses(&lab), ["finished", "failed", "finished"]);
     assert!(lab.text("out/sweep.csv").contains("\n'-1/5,finished"), "a spreadsheet would compute the formula");
@@ -41,4 +41,38 @@ fn a_sweep_survives_a_failure_resumes_the_broken_and_skips_the_finished() {
     assert_eq!(lab.read("out/alpha=0.1/summary.json"), summary);
     lab.fails(&format!("sweep {SMALL} --vary alhpa=1,2"), 2, &["did you mean `alpha`"]);
     lab.fails(&format!("sweep {SMALL} --vary kn=1,2 --shard 3/2"), 2, &["I/N"]);
+    lab.fails(&format!("sweep {SMALL} --vary kn=1,2 --jobs 0"), 2, &["--jobs"]);
+}
+
+#[test]
+fn runs_side_by_side_give_what_they_give_alone_and_share_their_readbacks() {
+    let lab = Lab::new();
+    // The rate of collisions is no part of any shader, so nothing is compiled twice.
+    let rates: Vec<String> = (10..26).map(|kn| kn.to_string()).collect();
+    let line = format!("{SMALL} --t-end 20 --snapshot-every 10 --no-plots --no-estimate");
+    for device in devices() {
+        lab.ok(&format!("sweep {line} --device {device} --vary kn={} --jobs 16 --out {device}", rates.join(",")));
+        for kn in [10, 25] {
+            lab.ok(&format!("{line} --device {device} --kn {kn} --out alone --overwrite"));
+            lab.assert_identical("alone", &format!("{device}/kn={kn}"));
+        }
+    }
+    // On hardware a readback does not wait for runs that have a core to themselves.
+    if adapter() == "software" {
+        let readbacks = |run: &str| lab.summary(run)["device_work"]["readbacks"].as_f64().unwrap();
+        let together: f64 = rates.iter().map(|kn| readbacks(&format!("software/kn={kn}"))).sum();
+        assert_below(together / readbacks("alone"), 2.0, "the sweep's readbacks over one run's");
+    }
+}
+
+#[test]
+fn runs_in_both_precisions_share_a_device() {
+    let lab = Lab::new();
+    let line = format!("{SMALL} --grid 31x64 --no-plots --device {}", adapter());
+    let precisions = if cfg!(target_os = "linux") { ["f32", "f64"].as_slice() } else { &["f32"] };
+    lab.ok(&format!("sweep {line} --vary precision={} --jobs 2 --out out", precisions.join(",")));
+    for precision in precisions {
+        lab.ok(&format!("{line} --precision {precision} --out alone --overwrite"));
+        lab.assert_identical("alone", &format!("out/precision={precision}"));
+    }
 }

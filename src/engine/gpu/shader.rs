@@ -231,6 +231,20 @@ mod tests {
         }
     }
 
+    #[test]
+    fn on_hardware_no_shader_depends_on_the_size_of_a_grid() {
+        for (layout, kernel) in variants() {
+            let coarser = Layout {
+                map: layout.map.with_cells([12, 20]),
+                base: layout.base.with_cells([300, 50]),
+                ..layout.clone()
+            };
+            let [first, second] =
+                [layout, coarser].map(|layout| source(&kernel, &layout, Precision::F32, Dialect::Portable));
+            assert!(first == second, "{}", kernel.name);
+        }
+    }
+
     /// Where the fields of `kind` lie if it starts at `start`. A struct within it gives its fields in its place.
     fn fields<'a>(module: &'a naga::Module, kind: &'a naga::Type, start: usize) -> Vec<(&'a str, Range<usize>)> {
         let naga::TypeInner::Struct { members, .. } = &kind.inner else { return Vec::new() };
