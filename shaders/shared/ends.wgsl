@@ -14,7 +14,8 @@ struct Image {
 fn image(axis: Axis, x: real) -> Image {
     let cells = real(axis.cells);
     var folded = x;
-    if axis.left == REFLECTING && axis.right == REFLECTING {
+    // A point on the far end is in the domain, and not in its image.
+    if axis.left == REFLECTING && axis.right == REFLECTING && abs(x) > cells {
         folded -= 2.0 * cells * floor(x * (0.5 / cells) + 0.5);
     }
     if axis.left == REFLECTING && folded < 0.0 {

@@ -74,12 +74,14 @@ fn pullback_through_known_maps_is_their_exact_composition() {
 
 #[test]
 fn a_node_on_a_reflecting_end_is_not_reflected_before_it_moves() {
-    let reflecting = &layouts()[12];
+    use crate::grid::{Boundary, End};
     // In f32, 27·(cells/27) is a little more than each of these.
     let sizes = (28..200).filter(|&cells| 27.0 * (cells as f32 / 27.0) > cells as f32);
     let mut pushes = Vec::new();
-    for backend in backends(Precision::F32) {
-        let layout = Layout { sources: Sources::default(), ..reflecting.clone() };
+    let on_both = |left| backends(Precision::F32).map(|backend| (backend, left));
+    for (backend, left) in [End::Reflecting, End::Absorbing].into_iter().flat_map(on_both) {
+        let mut layout = layouts()[2].clone();
+        (layout.map.x.boundary, layout.base.x.boundary) = [Boundary::Walls([left, End::Reflecting]); 2].into();
         let mut engine = backend.shifts(&layout).unwrap();
         let submap = engine.nodal(layout.map, layout.planes()).unwrap();
         for x in sizes.clone().filter(|&cells| cells <= layout.base.x.cells).map(|cells| layout.map.x.with_cells(cells))
@@ -119,7 +121,7 @@ fn a_long_chain_that_fits_is_loaded_once_and_no_submission_takes_it_all() {
     (0..2).for_each(|_| drop(sampler.pullback(&chain, &[frame]).unwrap()));
     let totals = shaders.ledger.restart(false);
     assert_eq!(totals.kernels["differentiate"].calls, 96);
-    assert!((1 << 22..=1 << 24).contains(&totals.greatest_submission) && !shaders.has_timestamps());
+    assert!((1 << 22..=1 << 24).contains(&totals.greatest_submission));
 }
 
 #[test]

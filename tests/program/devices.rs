@@ -163,8 +163,9 @@ fn a_run_reads_each_array_back_once_and_uploads_no_submap() {
     lab.ok(&format!("{line} --device {} --out run", adapter()));
     let work = |key: &str| lab.summary("run")["device_work"][key].as_f64().unwrap();
     let (base, submap) = (4.0 * 256.0 * 513.0, 3.0 * 4.0 * 128.0 * 129.0);
-    // Each of the four windows ends with a snapshot. The rest is sums, kicks and filters.
-    assert_near(work("bytes_read"), 4.0 * (base + submap) + 0.22e6, 0.03);
+    // The start has a checkpoint, and each of the four windows ends with a snapshot.
+    // The rest is sums, kicks and filters.
+    assert_near(work("bytes_read"), 5.0 * base + 4.0 * submap + 0.2e6, 0.03);
     assert_near(work("bytes_written"), base + 0.45e6, 0.1);
     // Two stages a step; five waits a window, and one for its base; and the first sums.
     assert_eq!([work("readbacks"), work("pipelines")], [40.0 + 4.0 * 6.0 + 1.0, 14.0]);

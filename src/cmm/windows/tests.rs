@@ -9,7 +9,7 @@ fn a_stage_of_all_species_is_one_submission_and_one_readback_and_they_share_pipe
         let one = |index| {
             let reach = 6 + index;
             format!("[[species]]\nname = 's{index}'\ncharge = -1\nmass = 1\nv = [-{reach}, {reach}]\n")
-                + "initial.f = '(1 + 0.1*cos(x))*maxwellian(1, 0, 1)'\n"
+                + &format!("initial.f = '(1 + cos(x)/{reach})*maxwellian(1, 0, 1)'\n")
         };
         let text = format!(
             "[domain]\nx = [0, '2*pi']\n[numerics]\nt_end = {steps}e-2\ndt = 0.01\ngrid = 32\n\

@@ -29,7 +29,10 @@ impl<V: Lanes> Ruler<V> {
         let (zero, unit) = (x.splat(0.0), x.splat(1.0));
         let Boundary::Walls(ends) = self.boundary else { return Image { x, sign: unit } };
         let x = match ends {
-            [End::Reflecting, End::Reflecting] => x - self.cells * 2.0 * (x * self.per_cells * 0.5 + 0.5).floor(),
+            // A point on the far end is in the domain, and not in its image.
+            [End::Reflecting, End::Reflecting] => {
+                self.cells.if_below(x.abs(), x - self.cells * 2.0 * (x * self.per_cells * 0.5 + 0.5).floor(), x)
+            }
             _ => x,
         };
         match ends {

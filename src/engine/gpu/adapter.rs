@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, Mutex, OnceLock};
 
-use super::link::Link;
+use super::dialect::Dialect;
+use super::link::{F64_FEATURES, Link};
 use crate::engine::lock;
 use crate::error::Result;
 
@@ -26,33 +27,6 @@ impl AdapterKind {
     }
 }
 
-/// How the shaders are written for an adapter.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Dialect {
-    /// Inputs are sampled textures. DX12 puts no barrier between a write and a read of a storage texture, and this
-    /// forces a transition.
-    Portable,
-    /// Inputs are storage textures, which lavapipe reads twice as fast, and its invocations are few and long.
-    Lavapipe,
-}
-
-impl Dialect {
-    /// The neighbouring nodes that one invocation takes, in kernels that share work among them.
-    pub fn run_length(self) -> usize {
-        if self == Self::Portable { 4 } else { 32 }
-    }
-
-    /// The invocations that share a column in `team.wgsl`.
-    pub fn team(self) -> usize {
-        if self == Self::Portable { 32 } else { 1 }
-    }
-
-    /// The lines that one invocation of `convolve` filters.
-    pub fn convolved_lines(self) -> usize {
-        if self == Self::Portable { 1 } else { 4 }
-    }
-}
-
 #[derive(Clone)]
 pub struct Adapter {
     pub name: String,
@@ -62,7 +36,7 @@ pub struct Adapter {
     pub max_layers: u32,
     pub driver: String,
     pub(super) dialect: Dialect,
-    pub(super) handle: wgpu::Adapter,
+    handle: wgpu::Adapter,
     link: Arc<Mutex<Option<Arc<Link>>>>,
 }
 
@@ -72,13 +46,10 @@ impl Adapter {
         let mut link = lock(&self.link);
         match link.as_ref().filter(|link| link.loss.get().is_none()) {
             Some(open) => Ok(open.clone()),
-            None => Ok(link.insert(Arc::new(Link::open(self)?)).clone()),
+            None => Ok(link.insert(Arc::new(Link::open(&self.handle, &self.name)?)).clone()),
         }
     }
 }
-
-/// f64 values travel through integer textures, so they need 64-bit integers too.
-pub(super) const F64_FEATURES: wgpu::Features = wgpu::Features::SHADER_F64.union(wgpu::Features::SHADER_INT64);
 
 /// The process that loaded the drivers, and the adapters that it found.
 /// They are never given back, since NVIDIA's driver can crash if it is loaded or dropped while another thread uses it.

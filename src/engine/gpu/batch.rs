@@ -3,11 +3,16 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use super::mailboxes::{ALIGNMENT, MAILBOX_BYTES};
 use super::pipeline::Pipeline;
 use super::uniform::{GEOMETRY_BYTES, UNIFORM_BYTES};
 use crate::engine::{Precision, Values, lock};
 
+/// Transfers go in pieces of at most this size, since a staging buffer that fails loses the device.
+pub const TRANSFER_BYTES: usize = 4 << 20;
+/// Every device can bind a buffer at multiples of this. Each mailbox starts with so much room for `stamp.wgsl`.
+pub const ALIGNMENT: usize = 256;
+/// Room for the stamp, and for the largest dispatch.
+pub const MAILBOX_BYTES: usize = ALIGNMENT + UNIFORM_BYTES + TRANSFER_BYTES;
 /// The most dispatches in a submission.
 const MAX_DISPATCHES: usize = 512;
 /// The most work in a submission, as points × the submaps or legs that each goes through.

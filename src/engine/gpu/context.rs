@@ -1,14 +1,16 @@
-//! One run's use of a device, and what the device has room for.
+//! One run's use of a device, what the device has room for, and how fast it is.
 
 use std::sync::{Arc, OnceLock};
 
 use wgpu::BufferUsages;
 
-use super::adapter::{Adapter, AdapterKind, Dialect};
+use super::adapter::{Adapter, AdapterKind};
+use super::batch::Submission;
 use super::channel::{Company, Seat};
+use super::dialect::Dialect;
 use super::faults::Faults;
 use super::link::Link;
-use super::stopwatch::Stopwatch;
+use super::stopwatch::{self, Stopwatch};
 use crate::engine::Precision;
 use crate::engine::ledger::Ledger;
 use crate::error::Result;
@@ -25,7 +27,7 @@ pub struct Context {
     /// The driver, and how the shaders are written for it.
     pub driver: String,
     /// Made when a kernel is first timed, since some drivers cannot make a set of queries.
-    pub(super) stopwatch: OnceLock<Option<Stopwatch>>,
+    stopwatch: OnceLock<Option<Stopwatch>>,
 }
 
 impl Context {
@@ -78,5 +80,33 @@ impl Context {
 
     pub(super) fn buffer(&self, bytes: usize, usage: BufferUsages) -> Result<wgpu::Buffer> {
         self.faults.guard(|| Ok(self.link.buffer(bytes, usage)))
+    }
+
+    /// Whether kernels are timed by the device's clock. Lavapipe can take its first timestamp after the work, and a
+    /// software adapter is the host anyway.
+    pub fn has_timestamps(&self) -> bool {
+        self.kind != AdapterKind::Software && self.stopwatch.get().is_some_and(Option::is_some)
+    }
+
+    /// Runs `submission`, and returns the seconds that its dispatches took.
+    pub(super) fn time(&self, submission: Submission) -> Result<f64> {
+        let stopwatch = self.stopwatch.get_or_init(|| Stopwatch::new(&self.link)).as_ref();
+        let (by_host, by_device) = stopwatch::time(&self.seat.0.mailboxes, submission, stopwatch, &self.ledger)?;
+        Ok(by_device.filter(|_| self.has_timestamps()).unwrap_or(by_host))
+    }
+
+    /// Seconds for `repeats` copies of `bytes` within the device.
+    pub fn time_copies(&self, bytes: usize, repeats: usize) -> Result<f64> {
+        let (source, target) =
+            (self.buffer(bytes, BufferUsages::COPY_SRC)?, self.buffer(bytes, BufferUsages::COPY_DST)?);
+        let mailboxes = &self.seat.0.mailboxes;
+        let copy = |count: usize| {
+            let copies = |encoder: &mut wgpu::CommandEncoder| {
+                (0..count).for_each(|_| encoder.copy_buffer_to_buffer(&source, 0, &target, 0, bytes as u64))
+            };
+            stopwatch::by_host(mailboxes, || mailboxes.submit(Submission::default(), None, copies, &self.ledger))
+        };
+        // The first copy also commits the memory.
+        copy(1).and_then(|_| copy(repeats))
     }
 }

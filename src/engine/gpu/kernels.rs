@@ -1,7 +1,7 @@
 //! Every kernel: the trait that it serves, its files in `shaders/`, and its parameters.
 //! The shader's `Params` says what each parameter means, and a test holds the two layouts together.
 
-use super::texels::Components;
+use super::format::Components;
 use super::uniform::{Items, Packed, Padded, Uniform, uniform};
 use crate::engine::Transport;
 

@@ -4,13 +4,14 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock};
 
-use super::adapter::{Adapter, F64_FEATURES};
 use super::faults::{self, Faults, failure};
 use super::pipeline::Pipeline;
 use super::shader::Shader;
 use crate::engine::lock;
 use crate::error::{Error, Result};
 
+/// f64 values travel through integer textures, so they need 64-bit integers too.
+pub const F64_FEATURES: wgpu::Features = wgpu::Features::SHADER_F64.union(wgpu::Features::SHADER_INT64);
 /// Past this many pipelines, those that no run is using are forgotten. Each f₀ of a long sweep has one.
 const KEPT_PIPELINES: usize = 256;
 
@@ -27,17 +28,16 @@ pub struct Link {
 }
 
 impl Link {
-    pub fn open(adapter: &Adapter) -> Result<Self> {
+    pub fn open(adapter: &wgpu::Adapter, name: &str) -> Result<Self> {
         let wanted = wgpu::Features::TIMESTAMP_QUERY | F64_FEATURES;
         let descriptor = wgpu::DeviceDescriptor {
-            required_features: adapter.handle.features() & wanted,
-            required_limits: adapter.handle.limits(),
+            required_features: adapter.features() & wanted,
+            required_limits: adapter.limits(),
             memory_hints: wgpu::MemoryHints::MemoryUsage,
             ..Default::default()
         };
-        let (device, queue) = pollster::block_on(adapter.handle.request_device(&descriptor)).map_err(|cause| {
-            Error::Failed(format!("cannot open {}: {cause}; --device cpu needs no driver", adapter.name))
-        })?;
+        let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
+            .map_err(|cause| Error::Failed(format!("cannot open {name}: {cause}; --device cpu needs no driver")))?;
         Ok(Self { loss: faults::watch(&device), device, queue, pipelines: Mutex::default() })
     }
 

@@ -5,20 +5,12 @@ use std::sync::{Arc, mpsc};
 
 use wgpu::BufferUsages;
 
-use super::batch::{Dispatch, Submission};
+use super::batch::{Dispatch, MAILBOX_BYTES, Submission};
 use super::faults::{Faults, failure};
 use super::link::Link;
 use super::pipeline::Pipeline;
-use super::uniform::UNIFORM_BYTES;
 use crate::engine::ledger::Ledger;
 use crate::error::Result;
-
-/// Transfers go in pieces of at most this size, since a staging buffer that fails loses the device.
-pub const TRANSFER_BYTES: usize = 4 << 20;
-/// Every device can bind a buffer at multiples of this. Each mailbox starts with so much room for `stamp.wgsl`.
-pub const ALIGNMENT: usize = 256;
-/// Room for the stamp, and for the largest dispatch.
-pub const MAILBOX_BYTES: usize = ALIGNMENT + UNIFORM_BYTES + TRANSFER_BYTES;
 
 pub struct Mailboxes {
     pub link: Arc<Link>,

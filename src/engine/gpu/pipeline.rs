@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
+use super::format::FORMATS;
 use super::shader::Shader;
-use super::texels::{FORMATS, Texels};
 use super::uniform::{GEOMETRY_BYTES, PARAMS_BYTES};
 
 /// The bindings that `geometry.wgsl` names. The arrays take those between the first two.
@@ -25,12 +25,6 @@ pub struct Pipeline {
 pub enum Binding {
     Texture(wgpu::TextureView),
     Buffer(wgpu::Buffer),
-}
-
-impl From<&Texels> for Binding {
-    fn from(texels: &Texels) -> Self {
-        Self::Texture(texels.view.clone())
-    }
 }
 
 /// wgpu can work this out too, but not with uniforms whose place is given at each dispatch.

@@ -1,8 +1,8 @@
 //! Puts a kernel's WGSL together: its precision, the run's constants, the shared parts and the kernel's file.
 
-use super::adapter::Dialect;
+use super::dialect::Dialect;
+use super::format::Components;
 use super::kernels::Kernel;
-use super::texels::Components;
 use super::uniform::MAX_ITEMS;
 use crate::engine::{
     END_MARGIN, EntryPlane, Gain, Kick, Layout, NARROWEST, NEGLIGIBLE, Origin, Plane, Precision, Row, STRIP_ROWS,

@@ -3,11 +3,12 @@
 
 use std::ops::Range;
 
+use super::batch::TRANSFER_BYTES;
 use super::dispatcher::{Call, Coverage, Dispatcher};
+use super::format::Components;
 use super::kernels::{DownloadFParams, DownloadParams, PatchParams, UploadFParams, UploadParams};
-use super::mailboxes::TRANSFER_BYTES;
 use super::pipeline::Binding;
-use super::texels::{Components, GpuArray, Texels};
+use super::texels::{GpuArray, Texels};
 use crate::engine::{ALL_ROWS, Precision, Ticket, Values};
 use crate::error::Result;
 

@@ -1,0 +1,27 @@
+//! How the shaders are written for an adapter.
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Dialect {
+    /// Inputs are sampled textures. DX12 puts no barrier between a write and a read of a storage texture, and this
+    /// forces a transition.
+    Portable,
+    /// Inputs are storage textures, which lavapipe reads twice as fast, and its invocations are few and long.
+    Lavapipe,
+}
+
+impl Dialect {
+    /// The neighbouring nodes that one invocation takes, in kernels that share work among them.
+    pub fn run_length(self) -> usize {
+        if self == Self::Portable { 4 } else { 32 }
+    }
+
+    /// The invocations that share a column in `team.wgsl`.
+    pub fn team(self) -> usize {
+        if self == Self::Portable { 32 } else { 1 }
+    }
+
+    /// The lines that one invocation of `convolve` filters.
+    pub fn convolved_lines(self) -> usize {
+        if self == Self::Portable { 1 } else { 4 }
+    }
+}
