@@ -196,7 +196,7 @@ impl Workbench<'_> {
             self.engine.sample(&path, submap, small_base, small)?;
             self.keep("sample", small)?;
         }
-        let Wear { determinant, roughness } = self.engine.indicators(submap, 4..37)?;
+        let Wear { determinant, roughness } = self.engine.indicators(submap, 4..37)?.wait()?;
         self.results.push(("indicators", vec![determinant, 384.0 * roughness]));
         self.engine.resample(submap, base, 16..88, fine)?;
         self.keep("resample", fine)?;

@@ -106,7 +106,7 @@ pub trait Arrays: Sampler {
 
 /// What is done with a submap, however it was made.
 pub trait Maps: Arrays {
-    fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Wear>;
+    fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Ticket<Wear>>;
 
     /// Says that `held` is a copy of the submap in `values`, so that a pullback need not bring it back to the engine.
     fn keep_ready(&mut self, _values: Nodal, _held: &Arc<Held>) -> Result<()> {
@@ -176,11 +176,11 @@ pub trait Sampler: Send {
 pub struct Ticket<T>(Box<dyn FnOnce() -> Result<T> + Send>);
 
 impl<T: Send + 'static> Ticket<T> {
-    fn ready(value: T) -> Self {
+    pub fn ready(value: T) -> Self {
         Self(Box::new(|| Ok(value)))
     }
 
-    fn map<U>(self, convert: impl FnOnce(T) -> U + Send + 'static) -> Ticket<U> {
+    pub fn map<U>(self, convert: impl FnOnce(T) -> U + Send + 'static) -> Ticket<U> {
         Ticket(Box::new(|| self.wait().map(convert)))
     }
 

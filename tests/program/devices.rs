@@ -166,9 +166,9 @@ fn a_run_reads_each_array_back_once_and_uploads_no_submap() {
     // The start has a checkpoint, and each of the four windows ends with a snapshot.
     // The rest is sums, kicks and filters.
     assert_near(work("bytes_read"), 5.0 * base + 4.0 * submap + 0.2e6, 0.03);
-    assert_near(work("bytes_written"), base + 0.45e6, 0.1);
-    // Two stages a step; five waits a window, and one for its base; and the first sums.
-    assert_eq!([work("readbacks"), work("pipelines")], [40.0 + 4.0 * 6.0 + 1.0, 14.0]);
+    assert_near(work("bytes_written"), base + 0.48e6, 0.1);
+    // Two stages a step; four waits a window, and three for its snapshot; and two at the start.
+    assert_eq!([work("readbacks"), work("pipelines")], [40.0 + 4.0 * 7.0 + 2.0, 14.0]);
     assert!(work("host_seconds") > 0.0 && work("host_seconds") < lab.figure("run", "wall_seconds"));
 }
 

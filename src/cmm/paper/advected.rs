@@ -119,7 +119,7 @@ impl Advected {
         }
         let is_wound = self.submap.duration > self.lifetime.longest(self.winding);
         let Some(allowed) = self.lifetime.allowed_wear(self.steps).filter(|_| !is_wound) else { return Ok(is_wound) };
-        let found = wear(&self.spec, self.engine.as_mut(), self.submap, self.core, now.casimirs.f_max)?;
+        let found = wear(&self.spec, self.engine.as_mut(), self.submap, self.core, now.casimirs.f_max)?.wait()?;
         Ok(found.determinant.max(found.roughness) > allowed)
     }
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::spec::Spec;
 use crate::case::Case;
-use crate::engine::{Maps, ResidentSubmap, Wear};
+use crate::engine::{Maps, ResidentSubmap, Ticket, Wear};
 use crate::error::Result;
 use crate::grid::Axis;
 use crate::interpolation::spectrum;
@@ -16,13 +16,19 @@ use crate::solver::MomentProfile;
 const ROUGHNESS_PER_TOLERANCE: f64 = 1.0 / 6.0;
 
 /// The wear of `submap` between the velocities of `core`, in the measure of `remap_tol`. f peaks at `f_max`.
-pub fn wear(spec: &Spec, engine: &mut dyn Maps, submap: ResidentSubmap, core: [f64; 2], f_max: f64) -> Result<Wear> {
+pub fn wear(
+    spec: &Spec,
+    engine: &mut dyn Maps,
+    submap: ResidentSubmap,
+    core: [f64; 2],
+    f_max: f64,
+) -> Result<Ticket<Wear>> {
     // Slopes are spoilt within a stencil of the velocity bounds.
     let v = &spec.layout.map.v;
     let [first, end] = core.map(|bound| (((bound - v.start) / v.step()) as usize).clamp(4, v.cells - 3));
+    let (unit, allowed) = (spec.layout.unit, (ROUGHNESS_PER_TOLERANCE * f_max).max(f64::MIN_POSITIVE));
     let found = engine.indicators(submap, first..end.max(first))?;
-    let roughness = found.roughness * spec.layout.unit / (ROUGHNESS_PER_TOLERANCE * f_max).max(f64::MIN_POSITIVE);
-    Ok(Wear { roughness, ..found })
+    Ok(found.map(move |found| Wear { roughness: found.roughness * unit / allowed, ..found }))
 }
 
 /// Free streaming winds a wave of wavenumber k up in v, as exp(−ikvt). It does so whatever the wave's amplitude,

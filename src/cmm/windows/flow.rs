@@ -14,8 +14,8 @@ pub trait Flow: Send {
     /// What a step moves, and how.
     fn motion(&mut self) -> Motion<'_>;
 
-    /// Works out the state at the window's end, and gives `rows` what the steps could not know.
-    fn finish(&mut self, rows: &mut [Observation]) -> Result<Ending>;
+    /// Has the engine work out the state at the window's end, without waiting for it.
+    fn finish(&mut self) -> Result<PendingEnding<'_>>;
 
     /// Makes that state, which has the profile `end`, the start of the next window.
     fn seal(&mut self, end: &MomentProfile) -> Result<()>;
@@ -27,6 +27,14 @@ pub trait Flow: Send {
             Motion::Implicit(fluid) => fluid,
         }
     }
+}
+
+/// Waits for the state at a window's end, and gives the window's rows what the steps could not know.
+pub type PendingEnding<'a> = Box<dyn FnOnce(&mut [Observation]) -> Result<Ending> + 'a>;
+
+fn ending_of(stream: &mut KineticStream) -> Result<PendingEnding<'_>> {
+    let next_base = stream.measure_next_base()?;
+    Ok(Box::new(|rows| stream.end_window(next_base, rows)))
 }
 
 pub enum Motion<'a> {
@@ -69,11 +77,11 @@ impl Flow for Mapped {
     }
 
     /// The remap: the next base is f = F + D·base∘X at its nodes.
-    fn finish(&mut self, rows: &mut [Observation]) -> Result<Ending> {
+    fn finish(&mut self) -> Result<PendingEnding<'_>> {
         let KineticStream { base, engine, submap, next_base, steps, .. } = &mut self.0;
         base.widen(steps.last.occupied);
         base.through(*submap, *next_base, engine.as_mut())?;
-        self.0.measure_next_base(rows)
+        ending_of(&mut self.0)
     }
 
     fn seal(&mut self, end: &MomentProfile) -> Result<()> {
@@ -103,10 +111,10 @@ impl Flow for OnGrid {
     }
 
     /// The next base is the step grid, less the filaments that are about to alias on it.
-    fn finish(&mut self, rows: &mut [Observation]) -> Result<Ending> {
+    fn finish(&mut self) -> Result<PendingEnding<'_>> {
         let KineticStream { base, engine, step_grid, next_base, .. } = &mut self.0;
         base.dealias(step_grid.f, *next_base, engine.as_mut())?;
-        self.0.measure_next_base(rows)
+        ending_of(&mut self.0)
     }
 
     fn seal(&mut self, end: &MomentProfile) -> Result<()> {

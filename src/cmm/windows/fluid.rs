@@ -2,7 +2,7 @@
 //! extrapolated densities. The fluids then take their step together, and know where the others end.
 
 use super::defect::Ending;
-use super::flow::{Flow, Motion};
+use super::flow::{Flow, Motion, PendingEnding};
 use crate::cmm::fluid::Fluid;
 use crate::cmm::integrators::{CUBIC_LEVELS, Integrator, Occasion, Staged, StepSoFar, Trial};
 use crate::cmm::species::{Distribution, Spec};
@@ -11,7 +11,7 @@ use crate::grid::Axis;
 use crate::interpolation::{derivative, resample_waves};
 use crate::lagrange;
 use crate::physics::{Moments, weighted_sum};
-use crate::solver::{MomentProfile, Observation};
+use crate::solver::MomentProfile;
 
 impl Flow for Fluid {
     fn motion(&mut self) -> Motion<'_> {
@@ -19,9 +19,11 @@ impl Flow for Fluid {
     }
 
     /// A fluid has no remap: its last step has already left f at the window's end.
-    fn finish(&mut self, rows: &mut [Observation]) -> Result<Ending> {
-        rows.iter_mut().for_each(|row| row.submaps += self.submaps());
-        Ok(Ending { profile: rows[rows.len() - 1].species[self.spec.stream.index].clone(), check: None })
+    fn finish(&mut self) -> Result<PendingEnding<'_>> {
+        Ok(Box::new(|rows| {
+            rows.iter_mut().for_each(|row| row.submaps += self.submaps());
+            Ok(Ending { profile: rows[rows.len() - 1].species[self.spec.stream.index].clone(), check: None })
+        }))
     }
 
     fn seal(&mut self, _: &MomentProfile) -> Result<()> {

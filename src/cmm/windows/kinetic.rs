@@ -16,7 +16,7 @@ use crate::cmm::species::{
     wear,
 };
 use crate::engine::{
-    Backend, Chain, Exposure, Kick, Nodal, ResidentSubmap, Sampler, Scope, Shifts, Submap, Traced, Values, Wear,
+    Backend, Chain, Exposure, Kick, Nodal, ResidentSubmap, Sampler, Scope, Shifts, Submap, Ticket, Traced, Values, Wear,
 };
 use crate::error::Result;
 use crate::grid::{Samples, extremes, max_abs};
@@ -156,24 +156,29 @@ impl KineticStream {
     }
 
     /// The error of the traced submap, in the measure of `remap_tol`.
-    pub fn wear(&mut self) -> Result<f64> {
+    pub fn wear(&mut self) -> Result<Ticket<f64>> {
         if self.submap.is_identity() {
-            return Ok(0.0);
+            return Ok(Ticket::ready(0.0));
         }
         let StepRecord { first, last, .. } = &self.steps;
         let core = extremes([first.core, last.core].into_iter().flatten());
         let f_max = max_abs([self.start.casimirs.f_max, last.profile.casimirs.f_max]);
-        let Wear { determinant, roughness } = wear(&self.spec, self.engine.as_mut(), self.submap, core, f_max)?;
-        Ok(max_abs([determinant / DETERMINANT_PER_TOLERANCE, roughness]))
+        let found = wear(&self.spec, self.engine.as_mut(), self.submap, core, f_max)?;
+        Ok(found.map(|Wear { determinant, roughness }| max_abs([determinant / DETERMINANT_PER_TOLERANCE, roughness])))
     }
 
-    /// Once the next base has been written, gives `rows` their Casimirs and their counts of submaps.
-    pub fn measure_next_base(&mut self, rows: &mut [Observation]) -> Result<Ending> {
-        let StepRecord { first, last, .. } = &self.steps;
-        let (grid, band, reference) = (self.base.grid, self.base.band.clone(), Reference::from(&last.profile));
-        let summation = self.spec.summation(&grid, band, reference, Scope::Everything);
+    /// Asks for everything of the next base, once that has been written.
+    pub fn measure_next_base(&mut self) -> Result<PendingMeasurement> {
+        let (grid, band) = (self.base.grid, self.base.band.clone());
+        let summation = self.spec.summation(&grid, band, (&self.steps.last.profile).into(), Scope::Everything);
         let sums = self.engine.moments(self.next_base, &summation)?;
-        let profile = PendingMeasurement { grid, summation, sums }.wait(&self.spec)?.profile;
+        Ok(PendingMeasurement { grid, summation, sums })
+    }
+
+    /// Gives `rows` their Casimirs and their counts of submaps, now that the `next_base` has been asked for.
+    pub fn end_window(&self, next_base: PendingMeasurement, rows: &mut [Observation]) -> Result<Ending> {
+        let StepRecord { first, last, .. } = &self.steps;
+        let (grid, profile) = (self.base.grid, next_base.wait(&self.spec)?.profile);
         let evolution = Evolution {
             base: [self.start.casimirs, profile.casimirs],
             step_grid: [first.profile.casimirs, last.profile.casimirs],

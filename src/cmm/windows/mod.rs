@@ -38,7 +38,7 @@ use streams::{by_species, species_totals};
 use super::fluid::Fluid;
 use super::species::check_finite;
 use crate::case::{Case, Discretisation, Stream};
-use crate::engine::{Backend, Precision};
+use crate::engine::{Backend, Precision, Ticket};
 use crate::error::{Error, Result};
 use crate::grid::{extremes, max_abs};
 use crate::interpolation::resample_waves;
@@ -152,12 +152,14 @@ impl Windows {
     fn trace(&mut self) -> Result<f64> {
         let mut streams = kinetic(&mut self.flows);
         streams.iter_mut().try_for_each(|stream| stream.trace())?;
-        let wears: Vec<f64> = streams.iter_mut().map(|stream| stream.wear()).collect::<Result<_>>()?;
+        let wears: Vec<_> = streams.iter_mut().map(|stream| stream.wear()).collect::<Result<_>>()?;
+        let wears: Vec<f64> = wears.into_iter().map(Ticket::wait).collect::<Result<_>>()?;
         Ok(max_abs(species_totals(streams.iter().map(|stream| &stream.spec), wears)))
     }
 
     fn finish(&mut self, Passage { rows, endings, .. }: &mut Passage) -> Result<()> {
-        *endings = self.flows.iter_mut().map(|flow| flow.finish(rows)).collect::<Result<_>>()?;
+        let pending: Vec<_> = self.flows.iter_mut().map(|flow| flow.finish()).collect::<Result<_>>()?;
+        *endings = pending.into_iter().map(|ending| ending(rows)).collect::<Result<_>>()?;
         Ok(())
     }
 

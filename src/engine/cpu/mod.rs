@@ -180,10 +180,11 @@ impl<T: CpuReal> Arrays for CpuEngine<T> {
 }
 
 impl<T: CpuReal> Maps for CpuEngine<T> {
-    fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Wear> {
+    fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Ticket<Wear>> {
         let (layout, spline) = (&self.layout, &self.splines[submap.spline.index][0]);
         let points = rows.len() * layout.map.x.nodes();
-        Ok(self.ledger.time("indicators", points, || indicators::indicators(layout, spline, submap.duration, rows)))
+        let find = || indicators::indicators(layout, spline, submap.duration, rows);
+        Ok(Ticket::ready(self.ledger.time("indicators", points, find)))
     }
 
     fn resample(&mut self, submap: ResidentSubmap, base: Spline, rows: Range<usize>, into: Nodal) -> Result<()> {

@@ -160,7 +160,7 @@ impl Arrays for GpuEngine {
 }
 
 impl Maps for GpuEngine {
-    fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Wear> {
+    fn indicators(&mut self, submap: ResidentSubmap, rows: Range<usize>) -> Result<Ticket<Wear>> {
         self.dispatcher.indicators(self.spline_texels(submap.spline), submap.duration, rows)
     }
 

@@ -10,7 +10,9 @@ use super::uniform::MAX_ITEMS;
 use crate::engine::inlets::{Entered, Inlets};
 use crate::engine::slots::Slots;
 use crate::engine::values::Real;
-use crate::engine::{ALL_ROWS, Chain, ChainBudget, Held, Layout, Origin, ResidentSubmap, Sampler, Submap, Values};
+use crate::engine::{
+    ALL_ROWS, Chain, ChainBudget, Held, Layout, Origin, ResidentSubmap, Sampler, Submap, Ticket, Values,
+};
 use crate::error::Result;
 use crate::grid::Frame;
 
@@ -26,6 +28,16 @@ struct Pass {
     shelf: Texels,
     /// Newest first, as (duration, decay, first layer in the shelf).
     submaps: Vec<[f64; 3]>,
+}
+
+/// A tile whose f has been asked for.
+struct PendingTile {
+    /// The index of its first point among those of all the frames, and the width of its frame.
+    first: usize,
+    stride: usize,
+    columns: usize,
+    rows: usize,
+    found: Ticket<Values>,
 }
 
 pub struct GpuSampler {
@@ -221,46 +233,59 @@ impl GpuSampler {
         Ok(passes)
     }
 
-    fn pull_frame(&mut self, chain: &Chain, frame: &Frame, values: &mut [f64]) -> Result<()> {
-        let [width, height] = self.points[0].size;
-        for top in (0..frame.v.count).step_by(height) {
-            for left in (0..frame.x.count).step_by(width) {
-                let x = frame.x.part(left, width.min(frame.x.count - left));
-                let v = frame.v.part(top, height.min(frame.v.count - top));
-                let found = self.pull_tile(None, chain, &Frame { x, v }, None)?;
-                let layout = &self.dispatcher.layout;
-                // After f come the weight, the age and the velocity of what has entered through a wall.
-                let planes = if layout.has_entry() { 4 } else { 1 };
-                let patch = Patch { columns: x.count, rows: 0..v.count, ..Patch::whole(&found, planes) };
-                let (tile, mut entered) = (self.dispatcher.request_patch(patch)?.wait()?, Vec::new());
-                for (row, lines) in (top..).zip(f64::view(&tile).chunks_exact(planes * x.count)) {
-                    let (first, (f, entry)) = (row * frame.x.count + left, lines.split_at(x.count));
-                    values[first..].iter_mut().zip(f).for_each(|(value, f)| *value = layout.unit * f);
-                    for column in 0..entry.len() / 3 {
-                        let [weight, age, velocity] = [0, 1, 2].map(|line| entry[line * x.count + column]);
-                        entered.extend((weight != 0.0).then_some(Entered {
-                            index: first + column,
-                            weight,
-                            age,
-                            velocity,
-                        }));
-                    }
-                }
-                Inlets::new(layout, chain).add(&entered, values);
+    /// Waits for `tile`, and puts its f among the `values` of all the frames.
+    fn collect(
+        &self,
+        chain: &Chain,
+        PendingTile { first, stride, columns, found, .. }: PendingTile,
+        values: &mut [f64],
+    ) -> Result<()> {
+        let (layout, found, mut entered) = (&self.dispatcher.layout, found.wait()?, Vec::new());
+        for (first, lines) in
+            (first..).step_by(stride).zip(f64::view(&found).chunks_exact(self.found_planes() * columns))
+        {
+            let (f, entry) = lines.split_at(columns);
+            values[first..].iter_mut().zip(f).for_each(|(value, f)| *value = layout.unit * f);
+            for column in 0..entry.len() / 3 {
+                let [weight, age, velocity] = [0, 1, 2].map(|line| entry[line * columns + column]);
+                entered.extend((weight != 0.0).then_some(Entered { index: first + column, weight, age, velocity }));
             }
         }
+        Inlets::new(layout, chain).add(&entered, values);
         Ok(())
+    }
+
+    /// After f come the weight, the age and the velocity of what has entered through a wall.
+    fn found_planes(&self) -> usize {
+        if self.dispatcher.layout.has_entry() { 4 } else { 1 }
     }
 }
 
 impl Sampler for GpuSampler {
     fn pullback(&mut self, chain: &Chain, frames: &[Frame]) -> Result<Vec<f64>> {
         let mut values = vec![0.0; frames.iter().map(Frame::len).sum()];
-        let mut first = 0;
+        let ([width, height], mut frame_start) = (self.points[0].size, 0);
+        let mut pending: Vec<PendingTile> = Vec::new();
         for frame in frames {
-            self.pull_frame(chain, frame, &mut values[first..])?;
-            first += frame.len();
+            let stride = frame.x.count;
+            let corners = (0..frame.v.count)
+                .step_by(height)
+                .flat_map(|top| (0..stride).step_by(width).map(move |left| (top, left)));
+            for (top, left) in corners {
+                let x = frame.x.part(left, width.min(stride - left));
+                let v = frame.v.part(top, height.min(frame.v.count - top));
+                let array = self.pull_tile(None, chain, &Frame { x, v }, None)?;
+                let patch = Patch { columns: x.count, rows: 0..v.count, ..Patch::whole(&array, self.found_planes()) };
+                let (first, found) = (frame_start + top * stride + left, self.dispatcher.request_patch(patch)?);
+                pending.push(PendingTile { first, stride, columns: x.count, rows: v.count, found });
+                // Small tiles share a readback.
+                if pending.iter().map(|tile| tile.columns * tile.rows).sum::<usize>() >= width * height {
+                    pending.drain(..).try_for_each(|tile| self.collect(chain, tile, &mut values))?;
+                }
+            }
+            frame_start += frame.len();
         }
+        pending.into_iter().try_for_each(|tile| self.collect(chain, tile, &mut values))?;
         Ok(values)
     }
 }

@@ -26,12 +26,14 @@ impl Dispatcher {
         Ok(totals.map(move |totals| sums_from(&totals.to_f64(), columns)))
     }
 
-    pub fn indicators(&self, submap: &Texels, duration: f64, rows: Range<usize>) -> Result<Wear> {
+    pub fn indicators(&self, submap: &Texels, duration: f64, rows: Range<usize>) -> Result<Ticket<Wear>> {
         let coverage = Coverage::of(self.layout.map, rows);
-        let lines = self.reduce(&IndicatorsParams { duration }, coverage, submap, 2)?.wait()?.to_f64();
-        let (determinants, roughnesses) = lines.split_at(lines.len() / 2);
-        let greatest = |line: &[f64]| extremes(line.iter().copied())[1].max(0.0);
-        Ok(Wear { determinant: greatest(determinants), roughness: greatest(roughnesses) })
+        Ok(self.reduce(&IndicatorsParams { duration }, coverage, submap, 2)?.map(|lines| {
+            let lines = lines.to_f64();
+            let (determinants, roughnesses) = lines.split_at(lines.len() / 2);
+            let greatest = |line: &[f64]| extremes(line.iter().copied())[1].max(0.0);
+            Wear { determinant: greatest(determinants), roughness: greatest(roughnesses) }
+        }))
     }
 
     /// Runs a kernel of `reduce.wgsl` on `array`, with a team for each column. It gives so many `lines` back.
