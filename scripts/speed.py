@@ -114,8 +114,21 @@ def adapter(count: int) -> None:
     race({f"sheath-{device}": f"--case sheath --device {device}" for device in ("cpu", "software")}, count)
     sweep = f"cmm-gpu sweep --case landau --vary alpha={','.join(f'{0.3 + n / 100:.2f}' for n in range(16))}"
     one_thread = f"env RAYON_NUM_THREADS=1 {sweep} --device cpu"
-    race({"sweep-one-thread": one_thread, "sweep-in-turn": f"{sweep} --device cpu --jobs 1", "sweep": f"{sweep} --device cpu"}, count)
-    race({"sweep-software-in-turn": f"{sweep} --device software --jobs 1", "sweep-software": f"{sweep} --device software"}, 1)
+    race(
+        {
+            "sweep-one-thread": one_thread,
+            "sweep-in-turn": f"{sweep} --device cpu --jobs 1",
+            "sweep": f"{sweep} --device cpu",
+        },
+        count,
+    )
+    race(
+        {
+            "sweep-software-in-turn": f"{sweep} --device software --jobs 1",
+            "sweep-software": f"{sweep} --device software",
+        },
+        1,
+    )
     for name in ("main", "sheath-software", "sweep-software-in-turn", "sweep-software"):
         works = [json.loads(path.read_text())["device_work"] for path in (OUT / name).rglob("summary.json")]
         print(f"{name:24}", *(f"{key} {sum(work[key] for work in works):.4g};" for key in works[0]))

@@ -1,5 +1,5 @@
 // Relaxation, or any other sum that is local in x: p(x)·first + q(x)·second + a(x)·exp(−β(x)·(v − u(x))²).
-// The host sends five lines: p, q, a, u and β. An invocation is a node of the map grid.
+// The host sends five lines: p, q, a, u and β. An invocation is RUN_LENGTH rows of one column of the map grid.
 
 @group(0) @binding(2) var first: Scalars;
 @group(0) @binding(3) var second: Scalars;
@@ -7,11 +7,14 @@
 @compute @workgroup_size(64)
 fn relax(@builtin(global_invocation_id) id: vec3<u32>) {
     let column = i32(id.x);
-    let row = geometry.first_row + i32(id.y);
-    if column >= map_x().nodes {
+    let start = geometry.first_row + RUN_LENGTH * i32(id.y);
+    if column >= geometry.columns {
         return;
     }
-    let kept = sent(0, column) * load_scalar(first, column, row) + sent(1, column) * load_scalar(second, column, row);
-    let f = kept + maxwellian(vec3(sent(2, column), sent(3, column), sent(4, column)), map_v().start + real(row) * map_v().step);
-    store(0, column, row, real4(f, 0.0, 0.0, 0.0));
+    let weights = vec2(sent(0, column), sent(1, column));
+    let shape = vec3(sent(2, column), sent(3, column), sent(4, column));
+    for (var row = start; row < min(start + RUN_LENGTH, geometry.end_row); row++) {
+        let kept = dot(weights, vec2(load_scalar(first, column, row), load_scalar(second, column, row)));
+        store(0, column, row, real4(kept + maxwellian(shape, map_v().start + real(row) * map_v().step), 0.0, 0.0, 0.0));
+    }
 }

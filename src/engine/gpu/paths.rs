@@ -63,6 +63,8 @@ impl Fluxes for GpuEngine {
         let numbers = |&Mixture { weights: [p, q], maxwellian: [a, u, beta] }| [p, q, a, u, beta];
         let lines = (0..5).flat_map(|line| columns.iter().map(move |column| numbers(column)[line])).collect();
         let arrays = [into, from[0], from[1]].map(|nodal| self.nodal_texels(nodal));
-        self.dispatcher.run_with(&RelaxParams {}, Coverage::of(self.dispatcher.layout.map, ALL_ROWS), &arrays, lines)
+        let per_invocation = [1, self.dispatcher.context().dialect.run_length()];
+        let coverage = Coverage { per_invocation, ..Coverage::of(self.dispatcher.layout.map, ALL_ROWS) };
+        self.dispatcher.run_with(&RelaxParams {}, coverage, &arrays, lines)
     }
 }
