@@ -14,8 +14,8 @@ use crate::error::{Error, Result, refuse};
 use crate::grid::max_abs;
 use crate::output::files::{self, plain_name};
 use crate::output::{Chart, Columns, Folder, Series, Summary, draw_charts, write_table};
-use crate::run::Crew;
 use crate::run::sweep::{folder_name, standing};
+use crate::run::{Crew, Driver};
 
 const MAX_RUNS: usize = 10_000;
 /// The columns of sweep.csv after the varied keys. A run that failed or is pending fills only its status.
@@ -148,13 +148,7 @@ impl Sweep {
             }
             Ok(errors)
         };
-        if crew.runs == 1 {
-            return take_turns();
-        }
-        let pools = (0..crew.runs).map(|_| crew.pool()).collect::<Result<Vec<_>>>()?;
-        let (sender, outcomes) = std::sync::mpsc::channel();
-        on_each(&pools, &|| drop(sender.send(take_turns())));
-        Ok(outcomes.try_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+        Ok(crew.on_each(take_turns)?.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
     }
 
     /// Completes `run`, and notes the error that it fails with, if any.
@@ -173,14 +167,12 @@ impl Sweep {
         let folder = &Folder(out.join(&run.name));
         let redo = redo_path(out, run);
         let (case, device) = (self.case_of(run)?, &self.options.device);
-        let (console, company) =
-            (Console::in_sweep(self.options.quiet, &run.label, crew.runs), Some(crew.company.clone()));
+        let console = Console::in_sweep(self.options.quiet, &run.label, crew.runs);
         if !redo.exists() {
-            return self
-                .options
-                .drive_with(console, company, |driver| driver.complete(case, folder, device.device.as_ref()));
+            let complete = |driver: &mut Driver| driver.complete(case, folder, device.device.as_ref());
+            return self.options.drive_with(console, crew.company.clone(), complete);
         }
-        let outcome = self.options.drive_with(console, company, |driver| {
+        let outcome = self.options.drive_with(console, crew.company.clone(), |driver| {
             driver.observer.tell("starting");
             driver.start(case, &device.device(), Some(&folder.0), true)
         });
@@ -247,11 +239,6 @@ impl Sweep {
         let plot = if self.options.no_plots { "" } else { ", sweep.png" };
         print(format!("sweep.csv{plot} and the runs are in {}", out.display()))
     }
-}
-
-/// Does `work` in all of `pools` at once.
-fn on_each(pools: &[rayon::ThreadPool], work: &(dyn Fn() + Sync)) {
-    std::thread::scope(|scope| pools.iter().for_each(|pool| drop(scope.spawn(|| pool.install(work)))));
 }
 
 /// Where a run's last error is kept, for the table that any shard may write.

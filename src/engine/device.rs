@@ -126,7 +126,9 @@ impl Request {
         let open = |adapter: &Adapter, reason| -> Result<Backend> {
             let backend = Backend { name: adapter.name.clone(), ..cpu(reason) };
             let gpu = Gpu::open(adapter, precision, backend.ledger.clone(), self.company.as_deref())?;
-            let can_grow = self.chain_memory.is_none() && adapter.kind == AdapterKind::Discrete;
+            // Asking whether there is room takes that room for a moment, and another run might need it just then.
+            let can_grow =
+                self.chain_memory.is_none() && self.company.is_none() && adapter.kind == AdapterKind::Discrete;
             let chain_budget = ChainBudget { bytes, most: if can_grow { CHAIN_GROWTH * bytes } else { bytes } };
             Ok(Backend { gpu: Some(Arc::new(gpu)), chain_budget, ..backend })
         };

@@ -24,7 +24,7 @@ pub struct DeviceWork {
     pub pipelines: usize,
     pub bytes_read: usize,
     pub bytes_written: usize,
-    /// The time from the end of each wait to the next submission, in which the device had nothing to do.
+    /// The time in which the device had been asked for nothing.
     pub host_seconds: f64,
 }
 

@@ -109,7 +109,7 @@ impl Job<'_> {
         let home = &std::env::current_dir().unwrap_or_default();
         let (crew, own_stop) = (self.crew.as_ref().map(Bound::get), AtomicBool::new(false));
         let (pool, stop, company) = match crew {
-            Some(Crew { crew, stop }) => (crew.pool()?, stop, Some(crew.company.clone())),
+            Some(Crew { crew, stop }) => (crew.pool()?, stop, crew.company.clone()),
             None => (pool()?, &own_stop, None),
         };
         let (events, received) = channel();

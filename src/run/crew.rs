@@ -18,7 +18,8 @@ pub struct Crew {
     pub runs: usize,
     /// The threads of each.
     threads: usize,
-    pub company: Arc<Company>,
+    /// `None` if they go one at a time.
+    pub company: Option<Arc<Company>>,
 }
 
 impl Crew {
@@ -33,12 +34,25 @@ impl Crew {
             Some(plane::runs_that_fit(largest, &backend, most.min(cases.len())))
         };
         let runs = jobs.map(usize::from).or_else(by_default).unwrap_or(1).min(cases.len()).max(1);
-        Self { runs, threads: (cores / runs).max(1), company: Arc::default() }
+        Self { runs, threads: (cores / runs).max(1), company: (runs > 1).then(Arc::default) }
     }
 
     /// The threads for one run.
     pub fn pool(&self) -> Result<ThreadPool> {
-        let pool = ThreadPoolBuilder::new().num_threads(self.threads).build();
-        pool.map_err(|cause| Error::Failed(format!("cannot start threads: {cause}")))
+        pool_of(self.threads)
     }
+
+    /// Calls `work` once for each run that goes side by side: all at once, and each in its own pool.
+    pub fn on_each<R: Send>(&self, work: impl Fn() -> R + Sync) -> Result<Vec<R>> {
+        if self.runs == 1 {
+            return Ok(vec![work()]);
+        }
+        let pools = (0..self.runs).map(|_| self.pool()).collect::<Result<Vec<_>>>()?;
+        Ok(pool_of(self.runs)?.broadcast(|thread| pools[thread.index()].install(&work)))
+    }
+}
+
+fn pool_of(threads: usize) -> Result<ThreadPool> {
+    let pool = ThreadPoolBuilder::new().num_threads(threads).build();
+    pool.map_err(|cause| Error::Failed(format!("cannot start threads: {cause}; fewer jobs need fewer")))
 }

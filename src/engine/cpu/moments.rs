@@ -1,4 +1,4 @@
-//! Sums over v, strip by strip and then in order: the mirror of `shaders/moments.wgsl` and `shaders/reduce.wgsl`.
+//! Sums over v, strip by strip and then in order: the mirror of `shaders/moments.wgsl`.
 
 use super::lanes::{CpuReal, Lanes, with_lanes};
 use super::share::share_unless_small;

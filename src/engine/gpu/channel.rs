@@ -101,7 +101,9 @@ impl Channel {
         let is_on_its_way = delivery.readback + usize::from(state.is_reading) >= state.readback.number;
         loop {
             if let Some(values) = delivery.take() {
-                is_on_its_way.then(|| ledger.answered());
+                if is_on_its_way {
+                    ledger.answered();
+                }
                 return Ok(values);
             }
             self.mailboxes.faults.check()?;

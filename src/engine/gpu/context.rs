@@ -38,6 +38,7 @@ impl Context {
         company: Option<&Company>,
     ) -> Result<Self> {
         let seat = Seat::take(adapter, company)?;
+        ledger.answered();
         let link = seat.0.mailboxes.link.clone();
         let shaders = if adapter.dialect == Dialect::Portable { "portable" } else { "lavapipe's" };
         Ok(Self {
