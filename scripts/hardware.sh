@@ -3,12 +3,16 @@
 #
 # usage: hardware.sh PROGRAM [REPORT]
 #
-# PROGRAM is a built cmm-gpu, and REPORT is hardware.txt by default. DEVICE names another device than `gpu`, and
-# SIZE=small makes every run tiny, which only tests this script. The exit code is 1 if anything failed.
+# PROGRAM is the path of a built cmm-gpu, and REPORT is hardware.txt by default. The exit code is 1 if anything failed.
+# The environment variable DEVICE is passed to --device, and is `gpu` by default. SIZE=small makes every run tiny.
 set -uo pipefail
-(($# == 1 || $# == 2)) && command -v "$1" >/dev/null || { sed -n '2,7s/^# \{0,1\}//p' "$0" >&2; exit 2; }
+export LC_NUMERIC=C
+refuse() { echo "$1" >&2; exit 2; }
+(($# == 1 || $# == 2)) || refuse "$(sed -n '2,7s/^# \{0,1\}//p' "$0")"
 program=$1 report=${2:-hardware.txt} device=${DEVICE:-gpu} status=0
-: >"$report" && work=$(mktemp -d) || exit 2
+command -v "$program" >/dev/null || refuse "there is no program $program: build it with \`cargo build --release\`"
+{ : >"$report"; } 2>/dev/null || refuse "cannot write the report to $report: give a path in a folder that you can write to"
+work=$(mktemp -d) || exit 2
 trap 'kill $(jobs -p) 2>/dev/null; rm -rf "$work"' EXIT
 
 names=("main job" "large periodic run" "wall case" "sweep of 16 runs")
@@ -49,7 +53,7 @@ attempt() {
 section() {
     say '\n== cmm-gpu %s\n' "${*:2}"
     attempt "$@" || status=1
-    say '%s\n(%s s)\n' "$(<"$work/log")" "$seconds"
+    say '%s\n(seconds: %s)\n' "$(<"$work/log")" "$seconds"
 }
 
 # Drivers keep compiled shaders on disk. In a new folder, Mesa and NVIDIA's driver find none.
@@ -58,45 +62,56 @@ forget_shaders() {
     export MESA_SHADER_CACHE_DIR __GL_SHADER_DISK_CACHE_PATH=$MESA_SHADER_CACHE_DIR
 }
 
-# Times the run with the index $1 on the device $2, and adds to $details what it found.
+# Times the run with the index $2 on the device $3, for at most $1 seconds. Sets $e_pot, which a sweep sums over its runs.
 time_run() {
     rm -rf "$work/run"
-    if attempt 28 ${runs[$1]} --device "$2" --out "$work/run"; then
-        local counts=""
-        [[ $3 == warm ]] && counts=$(find "$work/run" -name summary.json -exec cat {} + | tr -d '",:' |
-            awk '/^ *(submissions|readbacks|dispatches|bytes_read|bytes_written|host_seconds) / { if (!($1 in sum)) keys[++n] = $1; sum[$1] += $2 }
-                END { for (k = 1; k <= n; k++) printf ", %s %.4g", keys[k], sum[keys[k]] }')
-        details+="${names[$1]}, $3: e_pot at the end $(last_e_pot)$counts"$'\n'
+    e_pot=""
+    if attempt "$1" ${runs[$2]} --device "$3" --quiet --out "$work/run"; then
+        e_pot=$(find "$work/run" -name diagnostics.csv -exec awk -F, \
+            'FNR == 1 { sum += last; for (k = 1; k <= NF; k++) if ($k == "e_pot") column = k; next } { last = $column }
+            END { printf "%.6e", sum + last }' {} +)
     elif [[ $seconds == FAILED ]]; then
-        details+="${names[$1]}, $3: $(tail -n 3 "$work/log")"$'\n'
+        errors+="${names[$2]} on $3: $(grep -m 1 '^error' "$work/log" || tail -n 1 "$work/log")"$'\n'
     fi
 }
 
-# Of the run, or summed over the runs of the sweep.
-last_e_pot() {
-    find "$work/run" -name diagnostics.csv -exec awk -F, \
-        'FNR == 1 { sum += last; for (k = 1; k <= NF; k++) if ($k == "e_pot") column = k; next } { last = $column }
-        END { printf "%.6e", sum + last }' {} +
+# The `device_work` of the last run, or the sums over the last sweep.
+device_work() {
+    find "$work/run" -name summary.json -exec cat {} + 2>/dev/null | tr -d '",:' | awk '{ sum[$1] += $2 } END {
+        printf "%10d %10d %8.1f %8.1f %8.2f", sum["readbacks"], sum["dispatches"], sum["bytes_read"] / 1e6,
+            sum["bytes_written"] / 1e6, sum["host_seconds"] }'
 }
 
 say '%s on %s, %s\n' "$("$program" --version)" "$(uname -srm)" "$(date -u +%F)"
 section 5 devices
 forget_shaders
 section 90 check --device "$device"
+if ! grep -q '^device: ' "$work/log"; then
+    say '\nFAILED: --device %s could not be opened. docs/usage.md says what to do if your GPU is not listed.\n' "$device"
+    exit 1
+fi
 section 30 bench --device "$device" $bench
 
-say '\n== Seconds, with all outputs. A cold run compiles its shaders, and a warm one finds them on disk.\n'
-say '%-20s %8s %8s %11s\n' run cold warm "CPU engine"
-details=""
+say '\n== Seconds for whole runs. A cold run compiles its shaders, and a warm one finds them on disk.\n'
+say 'A run marked > was stopped after so long. The speed-up is the CPU engine'"'"'s time over the warm time.\n'
+row='%-19s %9s %9s %11s %9s   %s\n'
+say "$row" run "GPU, cold" "GPU, warm" "CPU engine" speed-up command
+errors="" details=""
 for index in "${!runs[@]}"; do
     forget_shaders
-    time_run "$index" "$device" cold
+    time_run 20 "$index" "$device"
     cold=$seconds
-    time_run "$index" "$device" warm
-    warm=$seconds
-    time_run "$index" cpu "CPU engine"
-    say '%-20s %8s %8s %11s   %s\n' "${names[index]}" "$cold" "$warm" "$seconds" "${runs[index]}"
+    time_run 20 "$index" "$device"
+    warm=$seconds found=$e_pot counts=$(device_work)
+    time_run 45 "$index" cpu
+    speedup=$(awk -v gpu="$warm" -v cpu="${seconds#>}" -v sign="${seconds//[^>]/}" \
+        'BEGIN { if (gpu + 0 > 0 && cpu + 0 > 0) printf "%s%.2f", sign, cpu / gpu; else print "-" }')
+    say "$row" "${names[index]}" "$cold" "$warm" "$seconds" "$speedup" "cmm-gpu ${runs[index]}"
+    details+=$(printf '%-19s %13s %13s %s' "${names[index]}" "${found:--}" "${e_pot:--}" "$counts")$'\n'
 done
-say '\n%s' "$details"
-echo "the report is in $report"
+say '\n== The last e_pot, which should agree to about four digits, and the device_work of the warm run. A sweep has sums.\n'
+say '%-19s %13s %13s %10s %10s %8s %8s %8s\n%s' run GPU "CPU engine" readbacks dispatches "MB from" "MB to" "host, s" "$details"
+say '\n%s' "$errors"
+((status)) && say 'FAILED: please attach this report to a bug report.\n' || say 'Nothing failed.\n'
+echo "The report is in $report."
 exit $status

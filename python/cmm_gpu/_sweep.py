@@ -71,7 +71,7 @@ def sweep(
     """Run every combination of the values in `vary`, each in a folder of `out` (by default runs/<case>-sweep).
 
     `executor` is a Dask client or any `concurrent.futures` executor. Without one the runs go side by side in this
-    process: `jobs` at a time, or by default one for each core, and 16 on a GPU, as far as memory allows.
+    process. `jobs` says how many: by default one for each core, and at least 16 on an adapter, if memory allows.
     Finished runs are skipped, and interrupted ones go on. A run that fails is warned of, and the others go on.
 
     Returns the diagnostics over the varied keys and t, with each run's `status`, `error` and `folder`.

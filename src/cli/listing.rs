@@ -1,6 +1,6 @@
 //! `cases` and `devices`.
 
-use super::console::{print, print_table};
+use super::console::{note, print, print_table};
 use crate::case::builtin;
 use crate::engine::device;
 use crate::error::{Result, refuse};
@@ -19,5 +19,7 @@ pub fn cases(name: Option<&str>) -> Result<()> {
 
 pub fn devices() -> Result<()> {
     let header = ["--device", "what it is", "precisions", "limits"].map(str::to_owned);
-    print_table(&[vec![header], device::list()].concat())
+    print_table(&[vec![header], device::list()].concat())?;
+    device::note_on_list().into_iter().for_each(note);
+    Ok(())
 }

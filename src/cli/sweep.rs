@@ -15,7 +15,7 @@ use crate::grid::max_abs;
 use crate::output::files::{self, plain_name};
 use crate::output::{Chart, Columns, Folder, Series, Summary, draw_charts, write_table};
 use crate::run::sweep::{folder_name, standing};
-use crate::run::{Crew, Driver};
+use crate::run::{Crew, Driver, Observer};
 
 const MAX_RUNS: usize = 10_000;
 /// The columns of sweep.csv after the varied keys. A run that failed or is pending fills only its status.
@@ -36,8 +36,8 @@ pub struct Sweep {
     /// Do only every Nth run, from the Ith; I may count from 0 or from 1
     #[arg(long, value_name = "I/N", value_parser = shard, default_value = "1/1")]
     shard: [usize; 2],
-    /// How many runs go side by side [default: one for each core, or 16 on a GPU, as far as memory allows]
-    #[arg(long, short, value_name = "N")]
+    /// How many runs go side by side [default: one for each core, and at least 16 on an adapter, as far as memory allows]
+    #[arg(long, short, value_name = "N", value_parser = jobs, allow_negative_numbers = true)]
     jobs: Option<NonZero<usize>>,
     /// The sweep's folder [default: runs/<case>-sweep]
     #[arg(short, long, alias = "output", value_name = "DIR")]
@@ -138,12 +138,17 @@ impl Sweep {
     fn complete_all(&self, runs: &[&Combination], out: &Path) -> Result<Vec<Option<Error>>> {
         let cases = runs.iter().map(|run| self.case_of(run)).collect::<Result<Vec<_>>>()?;
         let crew = Crew::new(&cases, &self.options.device.request(), self.jobs);
-        let (next, has_stopped) = (AtomicUsize::new(0), AtomicBool::new(false));
+        let tell = |news: String| Console::new(self.options.quiet).tell(&news);
+        tell(format!("runs: {}, with {} at a time", runs.len(), crew.runs));
+        let (next, done, has_stopped) = (AtomicUsize::new(0), AtomicUsize::new(0), AtomicBool::new(false));
         let take_turns = || {
             let mut errors = Vec::new();
             while let Some(run) = runs.get(next.fetch_add(1, Relaxed)).filter(|_| !has_stopped.load(Relaxed)) {
                 let error = self.attempt(run, out, &crew);
                 has_stopped.fetch_or(matches!(error, Ok(Some(Error::Interrupted(_))) | Err(_)), Relaxed);
+                if matches!(error, Ok(None)) {
+                    tell(format!("{}: done, {} of {}", run.label, done.fetch_add(1, Relaxed) + 1, runs.len()));
+                }
                 errors.push(error?);
             }
             Ok(errors)
@@ -249,6 +254,10 @@ fn refusal_path(out: &Path, run: &Combination) -> PathBuf {
 /// Marks a run that `--overwrite` has yet to replace, so that an interrupted sweep knows the old runs from the new.
 fn redo_path(out: &Path, run: &Combination) -> PathBuf {
     out.join(format!(".{}.redo", run.name))
+}
+
+fn jobs(text: &str) -> Result<NonZero<usize>, &'static str> {
+    text.trim().parse().map_err(|_| "give a whole number, 1 or more; leave it out to use every core")
 }
 
 fn shard(text: &str) -> Result<[usize; 2], String> {

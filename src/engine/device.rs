@@ -268,13 +268,21 @@ fn candidates<'a>(adapters: &'a [Adapter], device: &Device, wanted_name: Option<
     Ok(adapters.iter().enumerate().filter(is_allowed).map(|(_, adapter)| adapter).collect())
 }
 
+const DRIVER_ADVICE: &str =
+    "check its driver for Vulkan, Metal or DX12, as \"If your GPU is not listed\" says in docs/usage.md";
+
+/// What to tell a user who may have expected a GPU in the list, unless there is one.
+pub fn note_on_list() -> Option<String> {
+    (!Request::new(&Device::Gpu).exists()).then(|| format!("{}. If you have one, {DRIVER_ADVICE}", no_gpu()))
+}
+
 fn no_gpu() -> String {
     format!("no hardware GPU was found{}", gpu::hidden_gpu().map(|cause| format!(" ({cause})")).unwrap_or_default())
 }
 
 fn no_match(adapters: &[Adapter], device: &Device) -> Error {
     Error::Input(match device {
-        Device::Gpu => format!("{}: check its driver, or use --device cpu", no_gpu()),
+        Device::Gpu => format!("{}: {DRIVER_ADVICE}, or use --device cpu", no_gpu()),
         Device::Software => {
             "no software adapter was found: install one (Debian and Ubuntu: mesa-vulkan-drivers and libvulkan1), or use --device cpu".to_owned()
         }
@@ -289,8 +297,10 @@ fn no_match(adapters: &[Adapter], device: &Device) -> Error {
 pub fn list() -> Vec<[String; 4]> {
     let describe = |(index, adapter): (usize, &Adapter)| {
         let precisions = if adapter.has_f64 { "f32, f64" } else { "f32" };
+        let place = if adapter.pci_address.is_empty() { String::new() } else { format!(" at {}", adapter.pci_address) };
+        let kind = format!("{}, {}{place}", adapter.name, adapter.kind.name());
         let limits = format!("textures to {} a side, {} layers", adapter.max_side, adapter.max_layers);
-        [index.to_string(), format!("{}, {}", adapter.name, adapter.kind.name()), precisions.to_owned(), limits]
+        [index.to_string(), kind, precisions.to_owned(), limits]
     };
     let memory = format!("{} of memory free", crate::text::bytes(crate::memory::available()));
     let native = ["cpu".to_owned(), cpu::description(), "f32, f64".to_owned(), memory];

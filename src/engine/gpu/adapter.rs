@@ -35,6 +35,8 @@ pub struct Adapter {
     pub max_side: u32,
     pub max_layers: u32,
     pub driver: String,
+    /// Empty unless the driver gives one.
+    pub pci_address: String,
     pub(super) dialect: Dialect,
     handle: wgpu::Adapter,
     link: Arc<Mutex<Option<Arc<Link>>>>,
@@ -117,6 +119,7 @@ fn describe(handle: wgpu::Adapter) -> Adapter {
         max_side: limits.max_texture_dimension_2d,
         max_layers: limits.max_texture_array_layers,
         driver: format!("{} {}", info.driver, info.driver_info).trim().to_owned(),
+        pci_address: info.device_pci_bus_id,
         dialect: if is_lavapipe && !wants_portable { Dialect::Lavapipe } else { Dialect::Portable },
         handle,
         link: Arc::default(),
