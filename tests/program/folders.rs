@@ -83,7 +83,8 @@ fn a_sweep_notices_a_changed_initial_file() {
 #[test]
 fn an_interrupted_overwrite_goes_on_without_erasing_what_it_finished() {
     let lab = Lab::new();
-    let sweep = format!("sweep {SMALL} --set snapshot_every=inf --vary t_end=1,900,2 --device cpu --out out");
+    // In turn, so that the interruption leaves one run finished, one under way and one not begun.
+    let sweep = format!("sweep {SMALL} --set snapshot_every=inf --vary t_end=1,900,2 --jobs 1 --device cpu --out out");
     lab.ok(&sweep.replace("900,", ""));
     let changed = format!("{sweep} --set alpha=0.1");
     let child = lab.command(&format!("{changed} --overwrite")).stderr(std::process::Stdio::piped()).spawn().unwrap();
