@@ -20,6 +20,6 @@ pub fn cases(name: Option<&str>) -> Result<()> {
 pub fn devices() -> Result<()> {
     let header = ["--device", "what it is", "precisions", "limits"].map(str::to_owned);
     print_table(&[vec![header], device::list()].concat())?;
-    device::note_on_list().into_iter().for_each(note);
+    device::missing_from_list().into_iter().for_each(note);
     Ok(())
 }

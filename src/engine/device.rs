@@ -268,12 +268,9 @@ fn candidates<'a>(adapters: &'a [Adapter], device: &Device, wanted_name: Option<
     Ok(adapters.iter().enumerate().filter(is_allowed).map(|(_, adapter)| adapter).collect())
 }
 
-const DRIVER_ADVICE: &str =
-    "check its driver for Vulkan, Metal or DX12, as \"If your GPU is not listed\" says in docs/usage.md";
-
-/// What to tell a user who may have expected a GPU in the list, unless there is one.
-pub fn note_on_list() -> Option<String> {
-    (!Request::new(&Device::Gpu).exists()).then(|| format!("{}. If you have one, {DRIVER_ADVICE}", no_gpu()))
+/// A warning for the list of devices, if there are signs of a GPU that it lacks.
+pub fn missing_from_list() -> Option<String> {
+    gpu::hidden_gpu().map(|cause| format!("warning: no hardware GPU was found: {cause}"))
 }
 
 fn no_gpu() -> String {
@@ -282,7 +279,10 @@ fn no_gpu() -> String {
 
 fn no_match(adapters: &[Adapter], device: &Device) -> Error {
     Error::Input(match device {
-        Device::Gpu => format!("{}: {DRIVER_ADVICE}, or use --device cpu", no_gpu()),
+        Device::Gpu => format!(
+            "{}: check its driver for Vulkan, Metal or DX12, as \"If your GPU is not listed\" says in docs/usage.md, or use --device cpu",
+            no_gpu()
+        ),
         Device::Software => {
             "no software adapter was found: install one (Debian and Ubuntu: mesa-vulkan-drivers and libvulkan1), or use --device cpu".to_owned()
         }

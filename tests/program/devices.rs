@@ -20,7 +20,8 @@ fn without_a_driver_auto_says_why_it_takes_the_cpu() {
     for setup in ["export VK_ICD_FILENAMES=/nowhere VK_DRIVER_FILES=/nowhere", "export WGPU_BACKEND=metal"] {
         let outcome = lab.under(setup, SMALL).expect(0, &["native CPU engine", "because no hardware GPU"]);
         assert_eq!(outcome.stderr.lines().count(), 1);
-        lab.under(setup, "devices").expect(0, &["no hardware GPU was found", "Vulkan", "docs/usage.md"]);
+        lab.under(setup, &format!("{SMALL} --device gpu"))
+            .expect(2, &["no hardware GPU was found", "Vulkan", "docs/usage.md"]);
         lab.under(setup, &format!("{SMALL} --device software")).expect(2, &["mesa-vulkan-drivers", "--device cpu"]);
     }
 }
