@@ -19,6 +19,10 @@ const CHAIN_GROWTH: usize = 16;
 /// Two cores take a smaller twin's step in under a millisecond, which is only a few round trips to a GPU.
 const LEAST_WORK_FOR_TWIN: f64 = 1e6;
 
+/// `auto` takes a GPU only if a step of each stream is more work than this, in the same units. Beside 16 cores, an H100
+/// loses at 2e5, where its round trips and its start cost more than it saves, and wins at 1e6.
+const LEAST_WORK_FOR_GPU: f64 = 5e5;
+
 /// Bytes for the submaps that one engine holds ready for pullback.
 #[derive(Debug, Clone, Copy)]
 pub struct ChainBudget {
@@ -31,7 +35,7 @@ pub struct ChainBudget {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Device {
-    /// The best hardware GPU, or else the native CPU engine.
+    /// The best hardware GPU, or the native CPU engine if there is none or the run is small.
     #[default]
     Auto,
     /// The best hardware GPU.
@@ -96,11 +100,18 @@ pub struct Request {
     pub chain_memory: Option<usize>,
     /// The runs that this one goes side by side with.
     pub company: Option<Arc<Company>>,
+    /// The mean work of a step of one stream, if the device is wanted for a run.
+    pub work_per_stream: Option<f64>,
 }
 
 impl Request {
     pub fn new(device: &Device) -> Self {
-        Self { device: device.clone(), chain_memory: None, company: None }
+        Self { device: device.clone(), chain_memory: None, company: None, work_per_stream: None }
+    }
+
+    /// Whether `auto` should pass over any GPU.
+    pub fn is_too_small_for_a_gpu(&self) -> bool {
+        self.work_per_stream.is_some_and(|work| work < LEAST_WORK_FOR_GPU)
     }
 
     pub fn open(&self, precision: Precision) -> Result<Backend> {
@@ -140,6 +151,9 @@ impl Request {
                 }
                 (None, None) => Err(no_match(&adapters, &device)),
             };
+        }
+        if self.is_too_small_for_a_gpu() && wanted_name.is_none() && !candidates.is_empty() {
+            return work(cpu(Some("grids this small are faster there (--device gpu takes the GPU anyway)".to_owned())));
         }
         let mut obstacles: Vec<String> = Vec::new();
         let reason = |obstacles: &[String], otherwise: &str| {

@@ -28,6 +28,7 @@ impl Crew {
         let cores = rayon::current_num_threads();
         let by_default = || {
             let largest = cases.iter().max_by(|a, b| plane::size(a).total_cmp(&plane::size(b)))?;
+            let request = plane::request_for(largest, request);
             // A device that cannot be opened is reported by each run.
             let backend = request.open(largest.numerics.precision).or_else(|_| request.open(Precision::F32)).ok()?;
             let most = if backend.driver().is_some() { cores.max(RUNS_ON_AN_ADAPTER) } else { cores };

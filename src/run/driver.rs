@@ -136,7 +136,7 @@ impl Driver<'_> {
     }
 
     fn request(&self, device: &Device) -> Request {
-        Request { device: device.clone(), chain_memory: self.chain_memory, company: self.company.clone() }
+        Request { chain_memory: self.chain_memory, company: self.company.clone(), ..Request::new(device) }
     }
 
     /// The checkpoint and whether it is the latest; `None` if the run was stopped before its first.

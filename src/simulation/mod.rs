@@ -84,7 +84,7 @@ impl Simulation {
             backend.request = request.clone();
             return Self::on(case, backend);
         }
-        request.open_for(case.numerics.precision, |backend| Self::on(case.clone(), backend))
+        plane::request_for(&case, request).open_for(case.numerics.precision, |backend| Self::on(case.clone(), backend))
     }
 
     pub(crate) fn on(case: Case, backend: Backend) -> Result<Self> {

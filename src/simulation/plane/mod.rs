@@ -15,8 +15,8 @@ pub use echoes::Echoes;
 pub use preflight::check_case;
 pub use relativity::check_speeds;
 pub use scaling::{
-    FileSizes, GridCells, Resolution, cells, check_fits, cost, describe, finer_flags, refined, runs_that_fit, size,
-    twin_backend, twin_shares,
+    FileSizes, GridCells, Resolution, cells, check_fits, cost, describe, finer_flags, refined, request_for,
+    runs_that_fit, size, twin_backend, twin_shares,
 };
 
 use super::Simulation;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::submap_and_root_lengths;
 use crate::case::{Case, Discretisation, Method, Numerics, Species};
-use crate::engine::{Backend, Sizes};
+use crate::engine::{Backend, Request, Sizes};
 use crate::error::Result;
 use crate::grid::{Grid, MIN_CELLS};
 use crate::text::{short, size_text};
@@ -125,6 +125,11 @@ fn area(grid: Grid) -> f64 {
     grid.x.cells as f64 * grid.v.cells as f64
 }
 
+/// `request`, for a run of `case`.
+pub fn request_for(case: &Case, request: &Request) -> Request {
+    Request { work_per_stream: Some(work_per_step(case) / case.streams().len() as f64), ..request.clone() }
+}
+
 /// Where the twins go of a run of `case` on `backend`.
 pub fn twin_backend(case: &Case, backend: &Backend) -> Backend {
     backend.for_twins(work_per_step(case))
@@ -166,4 +171,23 @@ pub fn finer_flags(case: &Case, backend: &Backend) -> Option<String> {
         Method::Spectral => format!("--sample {sample}"),
         Method::Cmm => format!("--grid {grid} --sample {sample} --set numerics.base={base}"),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Device;
+
+    #[test]
+    fn auto_leaves_to_the_cpu_the_runs_that_a_gpu_was_measured_to_lose() {
+        let is_small = |name: &str, grids: &[(&str, &str)]| {
+            let case = grids.iter().try_fold(Case::load(name).unwrap(), |case, (key, cells)| case.with(key, cells));
+            request_for(&case.unwrap(), &Request::new(&Device::Auto)).is_too_small_for_a_gpu()
+        };
+        assert!(is_small("bump_on_tail", &[("grid", "256"), ("sample", "1024")]));
+        assert!(["landau", "sheath", "weibel"].iter().all(|name| is_small(name, &[])));
+        assert!(!is_small("bump_on_tail", &[("grid", "1024"), ("sample", "4096")]));
+        assert!(!is_small("sheath", &[("grid", "512"), ("sample", "1024")]));
+        assert!(!is_small(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/cases/plates.toml"), &[]));
+    }
 }
