@@ -121,7 +121,7 @@ fn a_long_chain_that_fits_is_loaded_once_and_no_submission_takes_it_all() {
     (0..2).for_each(|_| drop(sampler.pullback(&chain, &[frame]).unwrap()));
     let totals = shaders.ledger.restart(false);
     assert_eq!(totals.kernels["differentiate"].calls, 96);
-    assert!((1 << 22..=1 << 24).contains(&totals.greatest_submission));
+    assert!((1 << 22..=1 << 24).contains(&totals.greatest_submission) && !shaders.has_timestamps());
 }
 
 #[test]

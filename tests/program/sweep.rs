@@ -31,8 +31,12 @@ fn shards_running_at_once_share_the_product_and_one_table() {
 fn a_sweep_survives_a_failure_resumes_the_broken_and_skips_the_finished() {
     let lab = Lab::new();
     let sweep = format!("sweep {SMALL} --device {} --out out --vary alpha=0.1,3,-1/5", adapter());
-    finish(lab.command(&sweep).env("CMM_GPU_FAULT", "lose:30")).expect(1, &["3 of the runs failed"]);
-    lab.fails(&sweep, 1, &[": resuming", "negative", "1 of the runs failed"]);
+    // Side by side, the loss may come before a run has begun. In turn, each run has a checkpoint to resume from.
+    for options in ["--out abreast", "--jobs 1"] {
+        let faulty = format!("{sweep} {options}");
+        finish(lab.command(&faulty).env("CMM_GPU_FAULT", "lose:30")).expect(1, &["3 of the runs failed"]);
+    }
+    lab.fails(&sweep, 1, &["alpha=0.1: resuming", "negative", "1 of the runs failed"]);
     assert_eq!(statuses(&lab), ["finished", "failed", "finished"]);
     assert!(lab.text("out/sweep.csv").contains("\n'-1/5,finished"), "a spreadsheet would compute the formula");
     let summary = lab.read("out/alpha=0.1/summary.json");
