@@ -1,13 +1,15 @@
 // A kick and its relaxation on the step grid, with zero beyond the velocity bounds:
 //     f(v) ← (1 − loss)·f(v − push) + a·exp(−β(v − u)²) + G(v − lag).
 // The host sends eight lines: push, a, u, β, loss, lag and the two strengths of G.
+// If G is made of Maxwellians, it sends four more: the u and the β of each.
 // An invocation is RUN_LENGTH neighbours in one column, which share their weights and most of their loads.
 
 struct Params {
     // Δv of the step grid.
     v_step: real,
-    // G is a sum of this many products, unless it is dense.
+    // G is a sum of this many products, or of this many Maxwellians, unless it is dense.
     products: i32,
+    maxwellians: i32,
     has_dense_gain: i32,
 }
 
@@ -23,14 +25,14 @@ fn four(column: i32, row: i32) -> real4 {
     return real4(value_at(column, row), value_at(column, row + 1), value_at(column, row + 2), value_at(column, row + 3));
 }
 
-fn relax_and_store(column: i32, row: i32, first: real4, second: real4, kicked: real) {
+fn relax_and_store(column: i32, row: i32, first: real4, second: real4, shapes: real4, kicked: real) {
     let v = map_v().start + real(row) * params.v_step;
     var gained: real = 0.0;
     if HAS_MAXWELLIAN {
         gained = maxwellian(first.yzw, v);
     }
     if HAS_GAIN {
-        gained += gain(0, second.zw, real(column), v - second.y);
+        gained += gain(0, second.zw, shapes, real(column), v - second.y);
     }
     let f = kicked + (gained - second.x * kicked);
     if row < geometry.end_row {
@@ -47,6 +49,10 @@ fn kick(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     let first = four_sent(0, column);
     let second = four_sent(4, column);
+    var shapes = real4();
+    if HAS_GAIN && params.maxwellians > 0 {
+        shapes = four_sent(8, column);
+    }
     let at = lagrange(-first.x / params.v_step);
     let whole = i32(at.whole);
     var low = four(column, start + whole - 4);
@@ -54,10 +60,10 @@ fn kick(@builtin(global_invocation_id) id: vec3<u32>) {
     for (var row = start; row < min(start + RUN_LENGTH, geometry.end_row); row += 4) {
         let high = four(column, row + whole + 4);
         let f = shifted(at, low, middle, high);
-        relax_and_store(column, row, first, second, f.x);
-        relax_and_store(column, row + 1, first, second, f.y);
-        relax_and_store(column, row + 2, first, second, f.z);
-        relax_and_store(column, row + 3, first, second, f.w);
+        relax_and_store(column, row, first, second, shapes, f.x);
+        relax_and_store(column, row + 1, first, second, shapes, f.y);
+        relax_and_store(column, row + 2, first, second, shapes, f.z);
+        relax_and_store(column, row + 3, first, second, shapes, f.w);
         low = middle;
         middle = high;
     }

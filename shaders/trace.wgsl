@@ -15,8 +15,9 @@ struct Params {
     kick_count: i32,
     // Zero if the trace starts from the identity, and `later` is not read.
     has_later: i32,
-    // G is a sum of this many products, unless it is dense.
+    // G is a sum of this many products, or of this many Maxwellians, unless it is dense.
     products: i32,
+    maxwellians: i32,
     has_dense_gain: i32,
 }
 
@@ -58,7 +59,11 @@ fn trace(@builtin(global_invocation_id) id: vec3<u32>) {
         }
         if HAS_GAIN {
             let strengths = vec2(cubic(tables, first + 6, cell), cubic(tables, first + 7, cell));
-            gained += gain(kick, strengths, at.x, v - cubic(tables, first + 5, cell));
+            var shapes = real4();
+            if params.maxwellians > 0 {
+                shapes = real4(cubic(tables, first + 8, cell), cubic(tables, first + 9, cell), cubic(tables, first + 10, cell), cubic(tables, first + 11, cell));
+            }
+            gained += gain(kick, strengths, shapes, at.x, v - cubic(tables, first + 5, cell));
         }
         let item = params.kicks[kick];
         let drift = item.x;

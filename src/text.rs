@@ -71,6 +71,13 @@ pub fn bytes(count: f64) -> String {
     if mebibytes < 1024.0 { format!("{mebibytes:.0} MiB") } else { format!("{:.1} GiB", mebibytes / 1024.0) }
 }
 
+/// A time by the clock, to two digits and in a unit that suits it.
+pub fn duration(seconds: f64) -> String {
+    let units = [("days", 86_400.0), ("hours", 3600.0), ("minutes", 60.0)];
+    let (name, length) = units.into_iter().find(|(_, length)| seconds >= 2.0 * length).unwrap_or(("s", 1.0));
+    format!("{} {name}", significant(seconds / length, 2))
+}
+
 /// Quotes `word`, if it needs it, for a command line that the user can paste.
 pub fn shell_word(word: &str) -> String {
     let is_plain = |c: char| c.is_alphanumeric() || "_-./,=:+".contains(c) || (cfg!(windows) && c == '\\');

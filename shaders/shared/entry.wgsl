@@ -32,7 +32,9 @@ fn approach(axis: Axis, at: KickedPoint, kick: KickTimes, elapsed: real) {
     // Without a force, only the end of a path can be its furthest.
     let earlier = select(-1e30, planes[PLANE_EXIT], HAS_FORCE || planes[PLANE_EXIT] > 0.0);
     planes[PLANE_EXIT] = max(earlier, exit);
-    if ENTRY_PLANES == 0 || earlier > 0.0 || exit <= earlier {
+    // Cubics read the entry planes only beside the edge, so paths that stay far inside leave them at zero.
+    let far_inside = -ENTRY_REACH * (map_x().step / params.whole_duration + map_v().step);
+    if ENTRY_PLANES == 0 || earlier > 0.0 || exit <= max(earlier, far_inside) {
         return;
     }
     // Back in time from the kick, it moves toward the wall at `speed`, with a constant acceleration.

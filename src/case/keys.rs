@@ -7,8 +7,8 @@ pub const DOMAIN: &[&str] = &["x", "v", "boundary"];
 pub const INITIAL: &[&str] = &["f", "rho", "u", "temperature", "file"];
 #[rustfmt::skip]
 pub const SPECIES: &[&str] = &[
-    "name", "charge", "mass", "kn", "v", "initial", "collisions", "source", "entering", "grid_v", "sample_v", "v_y",
-    "temperature_y", "streams",
+    "name", "charge", "mass", "kn", "v", "initial", "collisions", "source", "entering", "grid_v", "sample_v",
+    "base_v", "v_y", "temperature_y", "streams",
 ];
 pub const COLLISIONS: &[&str] = &["bgk", "dougherty", "krook"];
 pub const DRIVE: &[&str] = &["e_field", "random"];
@@ -45,7 +45,7 @@ pub fn home_of(key: &str) -> Option<&'static str> {
         (&["surface_charge"], "under [field], as `left.surface_charge` or `right.surface_charge`"),
         (COLLISIONS, "under [collisions], as in [collisions.bgk]"),
         (&["rate", "target"], "under a model such as [collisions.krook]; only that one has a target"),
-        (&["charge", "mass", "grid_v", "sample_v", "v_y", "temperature_y", "streams"], "under [[species]]"),
+        (&["charge", "mass", "grid_v", "sample_v", "base_v", "v_y", "temperature_y", "streams"], "under [[species]]"),
     ];
     homes.iter().find(|(keys, _)| keys.contains(&key)).map(|(_, home)| *home)
 }

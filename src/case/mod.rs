@@ -2,6 +2,7 @@
 
 pub mod builtin;
 mod choices;
+mod coarsest;
 mod discretisation;
 mod discretise;
 mod document;
@@ -18,6 +19,7 @@ mod numerics;
 mod observables;
 mod overrides;
 mod probe;
+mod resizing;
 mod scales;
 mod schema;
 mod settings;
@@ -36,7 +38,6 @@ use std::path::Path;
 pub use choices::{Detail, Method, Regime, Scheme, Splitting, Stepping};
 pub use discretisation::{Discretisation, Obstacle};
 use document::{Attachments, Document};
-use entry::Entry;
 use needs::Needs;
 pub use numerics::Numerics;
 pub use observables::{Energy, FieldProfile, Observable, Reading};
@@ -45,10 +46,9 @@ pub use probe::Signal;
 use scales::Scales;
 pub use species::Species;
 pub use streams::Stream;
-use streams::{MAX_STREAMS, Spread};
 
 use crate::error::{Result, refuse};
-use crate::grid::{Axis, MIN_CELLS};
+use crate::grid::Axis;
 use crate::physics::{Drive, Electrostatics, Light};
 use crate::text::{self, read_limited, suggest};
 
@@ -216,81 +216,11 @@ impl Case {
 
     pub(crate) fn names_grids(&self) -> bool {
         ["grid", "sample", "base"].iter().any(|key| self.names(key))
-            || self.species.iter().any(|species| species.cells_in_v != [None; 2])
+            || self.species.iter().any(|species| species.cells_in_v != [None; 2] || species.base_v.is_some())
     }
 
     pub(crate) fn names_step(&self) -> bool {
         ["dt", "cfl"].iter().any(|key| self.names(key))
-    }
-
-    /// The species that are warm in y, and whose number of streams the search may change.
-    pub(crate) fn free_streams(&self) -> Vec<usize> {
-        let is_named = |index: usize| Entry::top(&self.document, "species").item(index).get("streams").exists();
-        let is_free = |&index: &usize| self.numerics.tol.is_some() || !is_named(index);
-        (0..self.species.len()).filter(|&index| self.species[index].in_y.is_warm()).filter(is_free).collect()
-    }
-
-    /// The same case with `factor` times the streams in each `chosen` warm species, unless that is too many.
-    pub(crate) fn restreamed(self, factor: f64, chosen: impl Fn(usize) -> bool) -> Self {
-        let mut case = self.clone();
-        for (index, Species { in_y, .. }) in case.species.iter_mut().enumerate() {
-            if in_y.is_warm() && chosen(index) {
-                in_y.streams = (in_y.streams as f64 * factor).round() as usize;
-            }
-        }
-        if case.streams().len() <= MAX_STREAMS { case } else { self }
-    }
-
-    /// Gives each species the grids of `numerics`.
-    pub(crate) fn cut_grids(&mut self) {
-        self.x.cells = self.numerics.sample[0];
-        let Numerics { grid, sample, base, .. } = self.numerics;
-        self.species.iter_mut().for_each(|species| species.set_cells([grid, sample, base]));
-    }
-
-    /// The same case with these factors times as many cells in x and in v, on each of its grids.
-    /// It keeps its step and its discretisations.
-    pub(crate) fn rescaled(mut self, map: [f64; 2], sample: [f64; 2], base: [f64; 2]) -> Self {
-        let scaled = |cells: usize, factor: f64| ((cells as f64 * factor).round() as usize).max(MIN_CELLS);
-        let numerics = &mut self.numerics;
-        let scaled_grid = |cells: [usize; 2], factors: [f64; 2]| [0, 1].map(|axis| scaled(cells[axis], factors[axis]));
-        numerics.grid = scaled_grid(numerics.grid, map);
-        numerics.sample = scaled_grid(numerics.sample, sample);
-        numerics.base = scaled_grid(numerics.base, base);
-        for species in &mut self.species {
-            let [grid_v, sample_v] = species.cells_in_v;
-            species.cells_in_v =
-                [grid_v.map(|cells| scaled(cells, map[1])), sample_v.map(|cells| scaled(cells, sample[1]))];
-        }
-        numerics.cfl = None;
-        self.cut_grids();
-        self
-    }
-
-    /// The same case with the settings that a search found for `other`. Without `tol`, those that the user gave stay.
-    pub(crate) fn resolved_as(mut self, other: &Self) -> Self {
-        let (has_tol, found) = (self.numerics.tol.is_some(), &other.numerics);
-        if has_tol || !self.names_grids() {
-            (self.numerics.grid, self.numerics.base) = (found.grid, found.base);
-            for (species, other) in self.species.iter_mut().zip(&other.species) {
-                species.cells_in_v = other.cells_in_v;
-            }
-        }
-        for index in self.free_streams() {
-            let found = other.species.get(index).map(|other| other.in_y).filter(Spread::is_warm);
-            found.into_iter().for_each(|found| self.species[index].in_y.streams = found.streams);
-        }
-        if has_tol || !self.names_step() {
-            self.numerics.dt = found.dt;
-        }
-        if has_tol || !self.sets_precision() {
-            self.numerics.precision = found.precision;
-        }
-        if has_tol {
-            (self.numerics.sample, self.numerics.remap_tol) = (found.sample, found.remap_tol);
-        }
-        self.cut_grids();
-        self.discretised()
     }
 
     /// What the run says of the settings that were made finer.
@@ -319,7 +249,10 @@ impl Case {
                 document::insert(&mut table, &format!("{prefix}initial.file"), name.into());
             }
             let ([map, sample], streams) = (species.cells_in_v, species.in_y.is_warm().then_some(species.in_y.streams));
-            for (key, count) in [("grid_v", map), ("sample_v", sample), ("streams", streams)] {
+            if let Some(given) = table.get_mut("species").and_then(|all| all.get_mut(index)?.as_table_mut()) {
+                given.remove("base_v");
+            }
+            for (key, count) in [("grid_v", map), ("sample_v", sample), ("base_v", species.base_v), ("streams", streams)] {
                 count.map(|count| document::insert(&mut table, &format!("{prefix}{key}"), (count as i64).into()));
             }
         }

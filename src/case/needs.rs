@@ -2,7 +2,7 @@
 //! falls far short of them warns. `docs/limits.md` lists the rules. Below, k is the wavenumber of the shortest wave,
 //! ω the frequency of the fastest, c the speed of the fastest signal, and ν a collision rate.
 
-use super::scales::Scales;
+use super::scales::{SHEATH_WAVENUMBER, Scales};
 use super::species::Species;
 use super::species_scales::SpeciesScales;
 use crate::engine::Precision;
@@ -50,6 +50,9 @@ const STEEPENING_PERTURBATION: f64 = 0.05;
 const STEPS_ACROSS: f64 = 64.0;
 /// The weakest perturbation that is safe in f32, in a run of one collision time or less.
 const LEAST_IN_F32: f64 = 1e-5;
+
+/// The coarsest settings are this many times as coarse as the first guess's rules ask. Their twin still holds each wave.
+pub const SLACK: f64 = 2.0;
 
 /// A bound, and the reason that a message gives for it.
 pub type Need = (f64, &'static str);
@@ -195,7 +198,7 @@ impl Needs<'_> {
                 (longest, reason) = (dt, cause);
             }
         };
-        let &Scales { frequency, forcing_frequency, plasma_frequency, perturbation, has_jump, .. } = self.scales;
+        let &Scales { frequency, forcing_frequency, .. } = self.scales;
         if self.scales.is_kinetic {
             limit(STIFFEST / self.greatest(|_, scales| scales.decay_rate()), "the collision rate");
         }
@@ -210,18 +213,55 @@ impl Needs<'_> {
             limit(phase / frequency, if self.has_short_waves() { "the fastest wave" } else { "the plasma frequency" });
         }
         limit(FORCING_PHASE_PER_STEP / forcing_frequency, "the fastest change of what is given in t");
+        limit(self.step_of_fronts(dx), "the fastest signal");
+        (longest, reason)
+    }
+
+    /// The longest step for a gas in which fronts can form. It is infinite if there is no such gas.
+    fn step_of_fronts(&self, dx: f64) -> f64 {
+        let &Scales { plasma_frequency, perturbation, has_jump, .. } = self.scales;
         // A field holds a charged gas together, but not a neutral one beside it.
-        let front_speed = |species: &Species, scales: &SpeciesScales| {
+        let front_speed = self.greatest(|species, scales| {
             let is_free = plasma_frequency == 0.0 || species.charge == 0.0;
             let has_fronts = has_jump || is_free && perturbation > STEEPENING_PERTURBATION;
             if has_fronts && species.collisions.thermalise() { scales.signal_speed } else { 0.0 }
-        };
-        if self.greatest(front_speed) > 0.0 {
-            let speed =
-                if has_jump { self.greatest(|_, scales| scales.signal_speed) } else { self.greatest(front_speed) };
-            limit(COURANT * dx / speed, "the fastest signal");
-        }
-        (longest, reason)
+        });
+        let meets_jump = has_jump && front_speed > 0.0;
+        COURANT * dx / if meets_jump { self.greatest(|_, scales| scales.signal_speed) } else { front_speed }
+    }
+
+    /// The rate at which a species forgets its f, leaving aside a Krook term whose rate varies in x.
+    fn rate_outside_layers(&self, scales: &SpeciesScales) -> f64 {
+        if self.scales.layer_wavenumber > 0.0 { scales.bgk_rate } else { scales.decay_rate() }
+    }
+
+    /// The fewest cells of a base in x: a radian of the shortest wave or the thinnest layer each, or a Debye length.
+    pub fn fewest_cells_in_x(&self) -> f64 {
+        let Scales { wavenumber, layer_wavenumber, sheath_wavenumber, light, .. } = self.scales;
+        let finest = max_abs([*wavenumber, *layer_wavenumber, light.radiated, sheath_wavenumber / SHEATH_WAVENUMBER]);
+        finest * self.length() / (SLACK * PHASE_PER_CELL)
+    }
+
+    /// The fewest cells in v that hold the narrowest beam of a species.
+    pub fn fewest_cells_in_v(&self, species: usize) -> f64 {
+        self.scales.species[species].wavenumber_in_v * self.species[species].map.v.length / PHASE_PER_CELL_IN_V
+    }
+
+    /// The longest step that follows all that the case gives, on a map grid of spacing `dx`. Streaming is exact, so it
+    /// takes a few steps to a period of the fastest wave, and no more. A Krook layer only absorbs, and sets no limit.
+    pub fn longest_step(&self, dx: f64) -> f64 {
+        let scales = self.scales;
+        let fastest = max_abs([scales.plasma_frequency, scales.forcing_frequency, scales.light.frequency]);
+        let is_open = self.species[0].map.x.boundary.is_open();
+        let limits = [
+            FORCING_PHASE_PER_STEP / fastest,
+            1.0 / scales.frequency,
+            STIFFEST / self.greatest(|_, given| if scales.is_kinetic { self.rate_outside_layers(given) } else { 0.0 }),
+            self.crossing_step(self.greatest(|_, given| if is_open { given.signal_speed } else { 0.0 })),
+            self.step_of_fronts(dx),
+            self.t_end / STEPS_ACROSS,
+        ];
+        SLACK * limits.into_iter().fold(f64::INFINITY, f64::min)
     }
 
     /// The step at which the tables show the fastest light, and the kicks follow its force. Light itself needs none.

@@ -50,6 +50,9 @@ pub struct Numerics {
     pub estimate: bool,
     pub fields_every: Option<f64>,
     pub snapshot_f: Option<Detail>,
+    /// Windows are planned in groups of this many steps. No key sets it: it gives a trial run with half the step the
+    /// same windows as the others.
+    pub steps_in_group: usize,
 }
 
 /// The meaning of one of `names`. `None` if the entry is left out, or is "auto".
@@ -112,6 +115,7 @@ impl Numerics {
             estimate,
             fields_every: unbounded("fields_every")?,
             snapshot_f: unless_auto(section.get("snapshot_f"), Detail::NAMES)?,
+            steps_in_group: 1,
         };
         Ok((numerics, reader.raised))
     }

@@ -36,6 +36,8 @@ pub struct Species {
     pub base: Grid,
     /// `grid_v` and `sample_v`, where the species gives them.
     pub cells_in_v: [Option<usize>; 2],
+    /// The cells in v of its base, if they are not those that the case's `base` gives it.
+    pub base_v: Option<usize>,
     /// f₀, and the file that it came from, if it is no formula.
     pub initial: Origin,
     pub file: Option<InitialFile>,
@@ -82,10 +84,11 @@ impl Species {
     pub(super) fn set_cells(&mut self, [grid, sample, base]: [[usize; 2]; 3]) {
         let [grid_v, sample_v] = self.cells_in_v;
         let in_proportion = grid_v.map(|cells| cells.saturating_mul(sample[1]).div_ceil(grid[1]).max(MIN_CELLS));
-        self.map = self.map.with_cells([grid[0], grid_v.unwrap_or(grid[1])]);
+        let map_v = grid_v.unwrap_or(grid[1].min(self.base_v.unwrap_or(usize::MAX)));
+        self.map = self.map.with_cells([grid[0], map_v]);
         self.sample = self.sample.with_cells([sample[0], sample_v.or(in_proportion).unwrap_or(sample[1])]);
         let in_v = self.sample.v.cells.saturating_mul(base[1]).div_ceil(sample[1]).max(MIN_CELLS);
-        self.base = self.base.with_cells([base[0], in_v]);
+        self.base = self.base.with_cells([base[0], self.base_v.unwrap_or(in_v)]);
     }
 }
 
@@ -138,7 +141,11 @@ impl<'a> SpeciesReader<'a> {
             let entry = list.item(index).section(keys::SPECIES)?;
             let name = read_name(&entry.get("name"), &all)?;
             let count = |entry: &Entry| Ok(entry.whole(MIN_CELLS as u64..=1 << 30, self.parameters)? as usize);
+            // A file's `base_v` was chosen for the file's grids.
+            let is_outdated = !entry.get("base_v").is_overridden()
+                && ["grid", "sample", "base"].iter().any(|key| self.top("numerics").get(key).is_overridden());
             all.push(Species {
+                base_v: entry.get("base_v").optional(count)?.filter(|_| !is_outdated),
                 charge: entry.get("charge").number(self.parameters)?,
                 mass: entry.get("mass").positive(self.parameters)?,
                 cells_in_v: [entry.get("grid_v").optional(count)?, entry.get("sample_v").optional(count)?],
@@ -185,6 +192,7 @@ impl<'a> SpeciesReader<'a> {
             sample: domain,
             base: domain,
             cells_in_v: [None; 2],
+            base_v: None,
             initial,
             file,
         })

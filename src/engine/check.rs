@@ -127,17 +127,21 @@ impl Workbench<'_> {
     /// A kick along `x` with seeded profiles. Its pushes reach over several cells of any step grid.
     fn kick(&self, x: Axis, seed: usize, gain: Gain) -> Kick {
         let Sources { has_maxwellian, has_gain, rate_varies } = self.layout.sources;
-        let is_used =
-            [true, has_maxwellian, has_maxwellian, has_maxwellian, has_maxwellian, has_gain, has_gain, has_gain];
+        let is_used = |index: usize| match index {
+            0 => true,
+            _ if index <= Column::Loss as usize => has_maxwellian,
+            _ => has_gain && (index < Column::Shape as usize || matches!(gain, Gain::Maxwellians(_))),
+        };
         let column = |index: usize| {
             let phase = TAU * random::uniform(&[seed, index].map(|key| key as u64));
             let force = f64::from(self.layout.has_force);
             let [offset, size] = if index == Column::Push as usize { [0.1 * force, 0.7 * force] } else { [0.4, 0.2] };
-            x.coordinates().iter().filter(|_| is_used[index]).map(|x| offset + size * (x + phase).sin()).collect()
+            x.coordinates().iter().filter(|_| is_used(index)).map(|x| offset + size * (x + phase).sin()).collect()
         };
         let survival = if rate_varies { 1.0 } else { 0.9 };
         let drift = 0.17 - 0.1 * seed as f64;
-        Kick { x, drift, parts: [0.1, 0.15], survival, columns: std::array::from_fn(column), gain }
+        let columns = std::array::from_fn(column);
+        Kick { x, drift, parts: [0.1, 0.15], survival, columns, gain }
     }
 
     fn shifts(&mut self) -> Result<()> {
@@ -149,7 +153,9 @@ impl Workbench<'_> {
         };
         let products = if self.layout.sources.has_gain { vec![profile(1.0), profile(-0.5)] } else { Vec::new() };
         // The first is narrower than a vector and its stencil.
-        for (cells, gain) in [([19, 33], Gain::Products(products)), ([75, 50], Gain::Dense(Values::F64(Vec::new())))] {
+        let mut trials = vec![([19, 33], Gain::Products(products)), ([75, 50], Gain::Dense(Values::F64(Vec::new())))];
+        trials.extend(self.layout.sources.has_gain.then_some(([40, 33], Gain::Maxwellians(2))));
+        for (cells, gain) in trials {
             let grid = map.with_cells(cells);
             let ((f, _), (shifted, _)) = (self.gas(grid)?, self.gas(grid)?);
             let layers = Some(self.gas(Grid { v: map.v, ..grid })?.1);

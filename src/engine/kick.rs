@@ -16,7 +16,7 @@ pub struct Kick {
     /// 1 − loss where that is the same everywhere and always, and else 1.
     pub survival: f64,
     /// By [`Column`]. Those that the species has no use for are empty.
-    pub columns: [Vec<f64>; 8],
+    pub columns: [Vec<f64>; Kick::COLUMNS],
     pub gain: Gain,
 }
 
@@ -29,8 +29,10 @@ pub enum Column {
     Coldness,
     Loss,
     Lag,
-    /// The strength of the first product in G. The next column holds the second product's.
+    /// The strength of the first term in G. The next column holds the second term's.
     Strength,
+    /// If the terms are Maxwellians, four columns from this one on: u and β of the first, and then of the second.
+    Shape = 8,
 }
 
 /// G, which sources and Krook's term put in.
@@ -38,6 +40,8 @@ pub enum Column {
 pub enum Gain {
     /// Σ strength(x)·profile(v), with these cubics along the map grid's v.
     Products(Vec<Cubics>),
+    /// Σ strength(x)·exp(−β(x)·(v − u(x))²), with so many terms.
+    Maxwellians(usize),
     /// At the step grid's x and the map grid's v. The kernels read it from a spline, which the caller fills.
     Dense(Values),
 }
@@ -47,26 +51,42 @@ impl Gain {
 }
 
 impl Kick {
+    pub const COLUMNS: usize = 12;
     /// The most kicks that a trace takes at a time.
     pub const BATCH: usize = 16;
 
     /// A kick without collisions, after a drift of `drift`.
     pub fn push(x: Axis, drift: f64, parts: [f64; 2], pushes: Vec<f64>) -> Self {
-        let mut columns: [Vec<f64>; 8] = Default::default();
+        let mut columns: [Vec<f64>; Kick::COLUMNS] = Default::default();
         columns[Column::Push as usize] = pushes;
         Self { x, drift, parts, survival: 1.0, columns, gain: Gain::Products(Vec::new()) }
     }
 
     /// How many columns, from the first on, a species with `sources` can have a use for.
     pub(super) fn rows(sources: Sources) -> usize {
-        if sources.has_gain || sources.rate_varies { 8 } else { 1 + 3 * usize::from(sources.has_maxwellian) }
+        match sources {
+            Sources { has_gain: true, .. } => Self::COLUMNS,
+            Sources { rate_varies: true, .. } => Column::Shape as usize,
+            Sources { has_maxwellian, .. } => 1 + 3 * usize::from(has_maxwellian),
+        }
+    }
+
+    /// How many of those this kick uses.
+    pub(super) fn rows_used(&self, sources: Sources) -> usize {
+        Self::rows(sources).min(if self.maxwellians() > 0 { Self::COLUMNS } else { Column::Shape as usize })
+    }
+
+    /// How many Maxwellians G is a sum of.
+    pub(super) fn maxwellians(&self) -> usize {
+        if let Gain::Maxwellians(count) = self.gain { count } else { 0 }
     }
 
     /// The cubics through the first `rows` columns, each with its index.
     pub(super) fn cubics(&self, rows: usize) -> impl Iterator<Item = (usize, Cubics)> {
         let used = self.columns[..rows].iter().enumerate().filter(|(_, values)| !values.is_empty());
         used.map(|(row, values)| {
-            let shape = if row == Column::Coldness as usize { Slopes::Positive } else { Slopes::Free };
+            let is_coldness = row == Column::Coldness as usize || row > Column::Shape as usize && row % 2 == 1;
+            let shape = if is_coldness { Slopes::Positive } else { Slopes::Free };
             (row, cubics(&self.x, values, shape))
         })
     }

@@ -24,7 +24,7 @@ mod values;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-pub use cpu::share::share;
+pub use cpu::share::map_shared;
 pub use device::{Backend, ChainBudget, Device, Request, first_line};
 pub use filter::{Direction, Filter};
 pub use gpu::Company;
@@ -55,6 +55,9 @@ pub const NARROWEST: f64 = 0.6;
 const NEGLIGIBLE: f64 = 1e-30;
 /// The remap indicators keep this many cells from an end, and from what has come from a wall.
 const END_MARGIN: usize = 3;
+
+/// A submap has its entry planes up to this many cells from what has come from a wall: twice the reach of its cubics.
+const ENTRY_REACH: f64 = 8.0;
 
 /// Values at the nodes of a grid, in one plane or several.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -2,6 +2,7 @@
 
 mod functions;
 mod lex;
+mod maxwellians;
 mod operation;
 mod parse;
 mod series;
@@ -14,6 +15,7 @@ use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+pub use maxwellians::Maxwellians;
 use operation::{Binary, Unary};
 pub use parse::is_reserved;
 pub use series::INVERSE_FACTORIALS;
@@ -119,6 +121,16 @@ impl Node {
             Self::If(condition, yes, no) => [condition, yes, no].map(Some),
         };
         operands.into_iter().flatten()
+    }
+
+    /// The same operation, once each operand has moved to its new `place`.
+    fn renumbered(self, place: impl Fn(usize) -> usize) -> Self {
+        match self {
+            Self::Number(_) | Self::Variable(_) => self,
+            Self::Unary(operation, a) => Self::Unary(operation, place(a)),
+            Self::Binary(operation, a, b) => Self::Binary(operation, place(a), place(b)),
+            Self::If(condition, yes, no) => Self::If(place(condition), place(yes), place(no)),
+        }
     }
 }
 
@@ -236,6 +248,14 @@ impl Formula {
 
     /// Evaluates at the points, and scales each `emission(flux, T)` so that Σ weight·f over them is exactly `flux`.
     pub fn evaluate_on(&self, inputs: &Inputs, weights: Option<&[f64]>, values: &mut [f64]) {
+        match self.results(inputs, weights).last().map_or(&[0.0][..], Vec::as_slice) {
+            [single] => values.fill(*single),
+            varying => values.copy_from_slice(varying),
+        }
+    }
+
+    /// The values of every node. One that does not vary has a single value.
+    fn results(&self, inputs: &Inputs, weights: Option<&[f64]>) -> Vec<Vec<f64>> {
         let mut results: Vec<Vec<f64>> = Vec::with_capacity(self.nodes.len());
         for node in &self.nodes {
             results.push(match *node {
@@ -249,10 +269,7 @@ impl Formula {
                 Node::If(condition, yes, no) => choose(&results[condition], &results[yes], &results[no]),
             });
         }
-        match results.last().map_or(&[0.0][..], Vec::as_slice) {
-            [single] => values.fill(*single),
-            varying => values.copy_from_slice(varying),
-        }
+        results
     }
 
     /// Adds `node`, folded if its operands are numbers, and returns its index.
@@ -277,18 +294,29 @@ impl Formula {
         self.nodes.len() - 1
     }
 
+    /// The same formula, in which a part that is written several times is worked out once.
+    fn without_repeats(self) -> Self {
+        let (mut nodes, mut places) = (Vec::<Node>::new(), Vec::new());
+        for (index, node) in self.nodes.iter().enumerate() {
+            let node = node.renumbered(|operand| places[operand]);
+            let is_same = |known: &Node| match (known, node) {
+                (Node::Number(known), Node::Number(number)) => known.to_bits() == number.to_bits(),
+                _ => *known == node,
+            };
+            let known = nodes.iter().position(is_same).filter(|_| index + 1 < self.nodes.len());
+            places.push(known.unwrap_or(nodes.len()));
+            nodes.extend(known.is_none().then_some(node));
+        }
+        Self { nodes }
+    }
+
     fn number(&self, index: usize) -> Option<f64> {
         if let Node::Number(number) = self.nodes[index] { Some(number) } else { None }
     }
 
     fn append(&mut self, other: &Self) -> usize {
         let offset = self.nodes.len();
-        self.nodes.extend(other.nodes.iter().map(|&node| match node {
-            Node::Number(_) | Node::Variable(_) => node,
-            Node::Unary(operation, a) => Node::Unary(operation, a + offset),
-            Node::Binary(operation, a, b) => Node::Binary(operation, a + offset, b + offset),
-            Node::If(condition, yes, no) => Node::If(condition + offset, yes + offset, no + offset),
-        }));
+        self.nodes.extend(other.nodes.iter().map(|node| node.renumbered(|operand| operand + offset)));
         self.nodes.len() - 1
     }
 

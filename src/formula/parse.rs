@@ -38,7 +38,7 @@ pub fn parse(text: &str, variables: &[Variable], parameters: &Parameters) -> Res
     let mut parser = Parser { text, tokens, spans, next: 0, depth: 0, variables, parameters, formula };
     parser.disjunction()?;
     match parser.peek() {
-        Token::End => Ok(parser.formula),
+        Token::End => Ok(parser.formula.without_repeats()),
         Token::Symbol(",") => Err(parser.fault_here(STRAY_COMMA)),
         _ => Err(parser.fault_here("this `)` closes nothing")),
     }

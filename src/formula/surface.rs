@@ -1,5 +1,7 @@
 //! A formula on a grid in x and v. Most formulas are a product a(x)·b(v), whose factors are kept apart while they can be.
 
+use std::borrow::Cow;
+
 use super::{Binary, Formula, Inputs, Node, Variable};
 
 /// A function on a grid that has a row for each v.
@@ -77,15 +79,24 @@ impl Surface {
     }
 
     /// `operation` on `operands`, along one axis if they all vary along that one alone.
-    fn apply(operands: &[&Self], size: [usize; 2], operation: impl Fn(&[Vec<f64>]) -> Vec<f64>) -> Self {
-        let along = |axis| operands.iter().map(|operand| operand.only_along(axis)).collect::<Option<Vec<_>>>();
+    fn apply(operands: &[&Self], size: [usize; 2], operation: impl Fn(&[Cow<[f64]>]) -> Vec<f64>) -> Self {
+        let along = |axis| operands.iter().map(|operand| operand.only_along(axis).map(Cow::from)).collect::<Option<Vec<_>>>();
         if let Some(profiles) = along(Variable::X) {
             return Self::of_x(operation(&profiles));
         }
         if let Some(profiles) = along(Variable::V) {
             return Self::of_v(operation(&profiles));
         }
-        Self::Dense(operation(&operands.iter().map(|&operand| operand.clone().into_dense(size)).collect::<Vec<_>>()))
+        Self::Dense(operation(&operands.iter().map(|operand| operand.as_operand(size)).collect::<Vec<_>>()))
+    }
+
+    /// Its values at all nodes, or a single one that stands for all.
+    fn as_operand(&self, size: [usize; 2]) -> Cow<'_, [f64]> {
+        match self {
+            Self::Dense(values) => values.into(),
+            Self::Product { in_x, in_v } if in_x.len() * in_v.len() == 1 => vec![in_x[0] * in_v[0]].into(),
+            Self::Product { .. } => self.clone().into_dense(size).into(),
+        }
     }
 }
 

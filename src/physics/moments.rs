@@ -37,10 +37,12 @@ impl Moments {
     }
 
     /// From the four moments at each of `count` nodes.
+    #[inline(always)]
     pub fn from_fn(count: usize, at: impl Fn(usize) -> [f64; 4]) -> Self {
         let mut moments = Self::zeros(count);
-        for i in 0..count {
-            moments.0.iter_mut().zip(at(i)).for_each(|(line, value)| line[i] = value);
+        let [m0, m1, m2, m3] = &mut moments.0;
+        for (i, ((m0, m1), (m2, m3))) in m0.iter_mut().zip(m1).zip(m2.iter_mut().zip(m3)).enumerate() {
+            [*m0, *m1, *m2, *m3] = at(i);
         }
         moments
     }
@@ -54,8 +56,9 @@ impl Moments {
         Self(self.0.each_ref().map(|values| change(values)))
     }
 
+    #[inline(always)]
     pub fn at(&self, i: usize) -> [f64; 4] {
-        self.0.each_ref().map(|values| values[i])
+        [self.0[0][i], self.0[1][i], self.0[2][i], self.0[3][i]]
     }
 
     pub fn density(&self) -> &[f64] {
@@ -98,7 +101,11 @@ impl Moments {
 
     /// (ρ, u, T) of the nodes taken together.
     pub fn mean(&self) -> [f64; 3] {
-        self.map(|values| vec![values.iter().sum::<f64>() / values.len() as f64]).primitive(0)
+        let mut sums = [0.0; 4];
+        for i in 0..self.density().len() {
+            sums.iter_mut().zip(self.at(i)).for_each(|(sum, moment)| *sum += moment);
+        }
+        Self::from_fn(1, |_| sums.map(|sum| sum / self.density().len() as f64)).primitive(0)
     }
 
     /// ρ, u and T along x, as collisions see them: T is at least `coldest`, and u is within `v`.
@@ -107,16 +114,16 @@ impl Moments {
         let [least, greatest] = extremes(self.density().iter().copied());
         let thin = (VACUUM * greatest).max(-4.0 * least);
         let [_, mean_u, mean_temperature] = self.mean();
-        let state = |i: usize| {
+        let (bounds, hottest) = ([v.start, v.end()], v.length.powi(2));
+        let state = |((&rho, &momentum), &second): ((&f64, &f64), &f64)| {
             // Near vacuum, gas of the mean state is mixed in to find u and T, though not ρ.
-            let [rho, momentum, second, _] = self.at(i);
             let filler = (thin - rho).max(0.0);
-            let mixed = rho.max(thin).max(f64::MIN_POSITIVE);
-            let u = ((momentum + filler * mean_u) / mixed).clamp(v.start, v.end());
-            let temperature = (second + filler * (mean_temperature + mean_u * mean_u)) / mixed - u * u;
-            (u, temperature.clamp(coldest, v.length.powi(2)))
+            let per_particle = 1.0 / rho.max(thin).max(f64::MIN_POSITIVE);
+            let u = ((momentum + filler * mean_u) * per_particle).max(bounds[0]).min(bounds[1]);
+            let temperature = (second + filler * (mean_temperature + mean_u * mean_u)) * per_particle - u * u;
+            (u, temperature.max(coldest).min(hottest))
         };
-        let (u, temperature) = (0..self.density().len()).map(state).unzip();
+        let (u, temperature) = self.density().iter().zip(self.momentum()).zip(&self.0[2]).map(state).unzip();
         [self.density().to_vec(), u, temperature]
     }
 

@@ -193,13 +193,17 @@ impl Driver<'_> {
 
     /// Steps to the end, or until the run should give way to the finer case that this returns.
     fn advance(&mut self, simulation: &mut Simulation, recorder: &mut Recorder) -> Result<Option<Case>> {
+        // A run that climbs from its coarsest settings gives way before it has said or written anything.
+        let mut finer = simulation.reconsider(self);
+        if matches!(finer, Ok(Some(_))) {
+            return finer;
+        }
         self.observer.started(simulation);
         let mut warned = self.pass_on_warnings(simulation, 0);
         if recorder.is_empty() {
             recorder.record(simulation, self.checkpoint_seconds)?;
             warned = self.pass_on_warnings(simulation, warned);
         }
-        let mut finer = simulation.reconsider(self);
         while matches!(finer, Ok(None)) && !simulation.is_finished() {
             if self.stop.load(Ordering::Relaxed) {
                 return Err(Error::Interrupted(format!("interrupted at t = {}", short(simulation.diagnostics().t))));

@@ -85,7 +85,8 @@ pub fn check_state(warnings: &mut Warnings, case: &Case, observation: &Observati
                 )
             });
         }
-        if !is_spectral && let Some(advice) = plane::cold_beam(species, &profile.moments, COLDEST_IN_CELLS) {
+        let is_measured = is_spectral || case.numerics.estimate;
+        if !is_measured && let Some(advice) = plane::cold_beam(species, &profile.moments, COLDEST_IN_CELLS) {
             warnings.raise(Kind::ColdBeam, &f, || format!("at t = {}, {advice}", short(t)));
         }
     }

@@ -147,15 +147,16 @@ impl Simulation {
         if let Some(estimator) = estimator {
             estimator.follow(case, interval, solver.as_mut(), &progress.accounts)?;
         }
-        self.conclude();
+        self.conclude(None);
         Ok(self.diagnostics())
     }
 
     /// Warns of a large error once the run has ended. The error is a share of the peak, which may come last.
-    fn conclude(&mut self) {
+    /// `remedy` is what a search that has just ended foresees would mend it.
+    fn conclude(&mut self, remedy: Option<&str>) {
         let is_final = self.is_finished() && self.progress.search.is_none();
         if is_final && let Some(estimator) = &self.estimator {
-            estimator.warn(&self.case, &self.backend, &mut self.progress.warnings);
+            estimator.warn(&self.case, &self.backend, remedy, &mut self.progress.warnings);
         }
     }
 

@@ -14,6 +14,9 @@ impl Simulation {
     /// Starts a simulation whose settings are final. If a search is worth its cost, it is made first, in trial runs.
     pub(crate) fn tried_out(case: Case, request: &Request, listener: &mut dyn Listener) -> Result<Self> {
         let (mut trial, started) = (Self::start(case, request)?, Instant::now());
+        if let Some(found) = trial.reconsider(listener)? {
+            trial = trial.again(found, started.elapsed().as_secs_f64())?;
+        }
         trial.progress.search.take_if(|search| !search.is_worth_a_trial(&trial.case));
         while trial.progress.search.is_some() {
             listener.stepped()?;
@@ -36,9 +39,9 @@ impl Simulation {
             case.numerics.precision = Precision::F32;
             case.raised.retain(|raised| !raised.starts_with("f64"));
         }
-        let search = Search::of(&case);
+        let mut search = Search::of(&case);
         let (first, asked) = (case.numerics.clone(), case.asked());
-        let case = search.iter().fold(case, |case, search| search.prepare(case, request));
+        let case = search.iter_mut().try_fold(case, |case, search| search.prepare(case, request))?;
         let search_seconds = (first.tol.is_some() || case.numerics != first).then_some(0.0);
         let mut simulation = Self::with_twin(case, request)?;
         simulation.take_up(search, search_seconds, Some(asked));
@@ -50,10 +53,12 @@ impl Simulation {
         let (Some(search), Some(estimator)) = (&mut self.progress.search, &self.estimator) else { return Ok(None) };
         match search.look(&self.case, estimator, &self.backend, listener)? {
             Verdict::StartAgain(finer) => return Ok(Some(*finer)),
-            Verdict::Settled => self.progress.search = None,
+            Verdict::Settled => {
+                let ended = self.progress.search.take();
+                self.conclude(ended.as_ref().and_then(Search::remedy));
+            }
             Verdict::GoOn => {}
         }
-        self.conclude();
         Ok(None)
     }
 
@@ -92,6 +97,6 @@ impl Simulation {
         if estimator.is_some() {
             progress.warnings.0.retain(|warning| ![Kind::Tolerance, Kind::Inaccurate].contains(&warning.kind));
         }
-        self.conclude();
+        self.conclude(None);
     }
 }

@@ -1,4 +1,6 @@
-//! Warns of settings that cannot hold the solution, as far as that shows before the error is measured.
+//! Warns of settings that cannot hold the solution, as far as no twin measures that.
+//!
+//! A rule of thumb could contradict the measured error, so the rules that stand in for a twin speak only without one.
 
 use std::f64::consts::{PI, TAU};
 
@@ -22,14 +24,13 @@ const GROSS_WEAR: f64 = 0.03;
 
 pub fn check_settings(case: &Case, warnings: &mut Warnings) {
     let (needs, dt) = (case.needs(), longest_step(case));
-    // With `tol`, settings are only where the search starts.
-    let are_final = case.numerics.tol.is_none();
-    if are_final {
+    if !case.numerics.estimate {
         plane::check_grids_and_step(case, dt, warnings);
     }
     // With ωΔt > π, a run and its twin could both take the light's force for a slow one. Light in vacuum has none.
     let (light, plasma) = (case.scales.light.frequency, case.scales.plasma_frequency);
-    if are_final && light * dt > PI && plasma * plasma * case.t_end() / light > FELT {
+    // With `tol`, settings are only where the search starts.
+    if case.numerics.tol.is_none() && light * dt > PI && plasma * plasma * case.t_end() / light > FELT {
         warnings.raise(Kind::TimeStep, "light", || {
             let [dt, longest] = [dt, round_step(needs.step_for_light())].map(short);
             format!("the time step {dt} is too large for the plasma to follow the light: use --dt {longest} or less")
@@ -73,7 +74,7 @@ impl StepWatch {
             });
         }
         let has_maps = case.species.iter().any(|species| species.discretisation != Discretisation::Fluid);
-        if accuracy.stiffness > STIFFNESS && has_maps {
+        if accuracy.stiffness > STIFFNESS && has_maps && !case.numerics.estimate {
             warnings.raise(Kind::Regime, "numerics.regime", || {
                 let [t, shorter] = [t, round_step(0.5 * dt / accuracy.stiffness)].map(short);
                 let or = if case.scales.needs_windows.is_none() { "--set regime=fluid, or " } else { "" };

@@ -12,16 +12,18 @@ use crate::physics::Moments;
 
 /// The nodes on each side that share a value. This near a bound, nodes keep their point values.
 const REACH: usize = 4;
-/// The fine values along v, if that is at least four to a cell.
+/// The most fine values along v, if that is at least [`FEWEST_PARTS`] to a cell.
 const FINE: usize = 1 << 15;
+const FEWEST_PARTS: usize = 4;
+/// An f₀ that is no product is costly, and takes twice the fewest fine values that mend all but this share of the miss.
+const LEFT_UNMENDED: f64 = 1e-2;
 /// The columns that are worked on at a time, and that are looked at to see whether any need it.
 const COLUMNS: usize = 16;
 /// Nodes that are out by less than this share of the mass, and of the momentum across the grid, are left as they are.
 const NEGLIGIBLE: f64 = 1e-9;
 
-/// The columns of f₀ at `x`, each along the nodes of `v`: its point values, and its shared ones.
-fn columns(origin: &Origin, x: &[f64], v: &Axis) -> [Surface; 2] {
-    let parts = (FINE / v.cells).max(4);
+/// The columns of f₀ at `x`, each along the nodes of `v`: its point values, and those shared from so many `parts` a cell.
+fn columns(origin: &Origin, x: &[f64], v: &Axis, parts: usize) -> [Surface; 2] {
     let step = v.step() / parts as f64;
     let fine = Points { first: v.start + 0.5 * step, step, count: v.cells * parts }.to_vec();
     let nodes: Vec<f64> = (0..2 * REACH).map(|node| node as f64 + 1.0 - REACH as f64).collect();
@@ -56,26 +58,36 @@ fn columns(origin: &Origin, x: &[f64], v: &Axis) -> [Surface; 2] {
     [points, shared]
 }
 
-/// Whether the nodes in v miss a part of f₀. They do not if it is undefined between them.
-fn is_missed(origin: &Origin, grid: &Grid) -> bool {
+/// The fine values that a cell needs, if the nodes in v miss a part of f₀. They do not if it is undefined between them.
+fn parts_needed(origin: &Origin, grid: &Grid) -> Option<usize> {
     let step = grid.x.length / COLUMNS as f64;
     let x = Points { first: grid.x.start + 0.618 * step, step, count: COLUMNS }.to_vec();
     let cells = Points { first: -0.5, step: 1.0 / grid.v.cells as f64, count: grid.v.nodes() };
-    let [points, shared] = columns(origin, &x, &grid.v);
+    let most = (FINE / grid.v.cells).max(FEWEST_PARTS);
+    let [points, shared] = columns(origin, &x, &grid.v, most);
     let [found, expected] = [&points, &shared].map(|surface| Moments::of_surface(surface, COLUMNS, cells));
-    let missed = max_abs((0..2).flat_map(|power| found.0[power].iter().zip(&expected.0[power]).map(|(a, b)| a - b)));
+    let missed_by = |found: &Moments| {
+        max_abs((0..2).flat_map(|power| found.0[power].iter().zip(&expected.0[power]).map(|(a, b)| a - b)))
+    };
+    let missed = missed_by(&found);
     // Sharing moves a smooth f a little too, and that cancels but for what is near the bounds.
     let points = points.into_dense([COLUMNS, grid.v.nodes()]);
     let near_bounds = points.iter().take(2 * REACH * COLUMNS).chain(points.iter().rev().take(2 * REACH * COLUMNS));
     let allowed =
         NEGLIGIBLE * max_abs(found.density().iter().copied()) + 1e-3 * cells.step * max_abs(near_bounds.copied());
-    missed.is_finite() && missed > allowed
+    let is_enough = |&parts: &usize| {
+        let [_, shared] = columns(origin, &x, &grid.v, parts / 2);
+        missed_by(&Moments::of_surface(&shared, COLUMNS, cells)) < LEFT_UNMENDED * missed
+    };
+    let is_costly = |&parts: &usize| parts < most && matches!(shared, Surface::Dense(_));
+    let mut fewer = std::iter::successors(Some(2 * FEWEST_PARTS), |parts| Some(2 * parts)).take_while(is_costly);
+    (missed.is_finite() && missed > allowed).then(|| fewer.find(is_enough).unwrap_or(most))
 }
 
 /// The shared values at `x`, with a row for each node of `v`.
-fn shared(origin: &Origin, x: &[f64], v: &Axis) -> Vec<f64> {
+fn shared(origin: &Origin, x: &[f64], v: &Axis, parts: usize) -> Vec<f64> {
     let of = |x: &[f64]| {
-        let [_, shared] = columns(origin, x, v);
+        let [_, shared] = columns(origin, x, v, parts);
         shared.into_dense([x.len(), v.nodes()])
     };
     if let Surface::Product { .. } = origin.tabulate(&Inputs::at(x, &[v.start, v.end()], 0.0)) {
@@ -90,9 +102,10 @@ fn shared(origin: &Origin, x: &[f64], v: &Axis) -> Vec<f64> {
 pub fn initial_values(layout: &Layout, grid: &Grid) -> Vec<f64> {
     const SUBCELLS: usize = 64;
     let (origin, frame) = (&layout.origin, grid.all_nodes());
-    let is_missed = is_missed(origin, grid);
-    let at = |x: Points| {
-        if is_missed { shared(origin, &x.to_vec(), &grid.v) } else { origin.sample(&Frame { x, ..frame }) }
+    let parts = parts_needed(origin, grid);
+    let at = |x: Points| match parts {
+        Some(parts) => shared(origin, &x.to_vec(), &grid.v, parts),
+        None => origin.sample(&Frame { x, ..frame }),
     };
     let mut values = at(frame.x);
     let probe = grid.with_cells([grid.x.cells, grid.v.cells.min(512)]);

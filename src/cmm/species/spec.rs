@@ -1,5 +1,6 @@
 //! What is fixed about one stream of a species, and the collision terms that follow from its moments.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::projection::initial_values;
@@ -20,6 +21,8 @@ pub struct Spec {
     pub precision: Precision,
     pub collisions: Collisions,
     pub drive: Option<Drive>,
+    /// Whether the species starts empty, and nothing fills it.
+    pub is_always_empty: bool,
     /// The case's key for what enters, for messages.
     pub entering_key: String,
     /// The error in a Maxwellian's moments that would add up to round-off over the whole run.
@@ -41,6 +44,7 @@ impl Spec {
             precision,
             collisions: species.collisions.clone(),
             drive: case.drive.clone(),
+            is_always_empty: case.scales.species[stream.species].peak == 0.0,
             entering_key: species.key("entering"),
             maxwellian_tolerance: (0.01 * precision.epsilon() / collided_per_step).clamp(1e-13, 1e-5),
             conserved_density: None,
@@ -114,7 +118,9 @@ impl Spec {
     /// `species` has the states of all species, if a formula names any.
     pub fn coefficients(&self, x: &Axis, t: f64, moments: &Moments, species: &[State]) -> Result<Coefficients> {
         let grid = &Grid { x: *x, ..self.layout.map };
-        let mut coefficients = self.collisions.coefficients(&Gas { grid, t, state: &self.gas(moments), species })?;
+        let known = species.get(self.stream.species).filter(|_| self.stream.share == 1.0);
+        let state = known.map_or_else(|| Cow::Owned(self.gas(moments)), Cow::Borrowed);
+        let mut coefficients = self.collisions.coefficients(&Gas { grid, t, state: &state, species })?;
         if let Some(weights) = &self.weights {
             let weights = resample(&self.layout.base.x, weights, x, Slopes::Free);
             let weighted = |line: &[f64]| line.iter().zip(&weights).map(|(value, weight)| value * weight).collect();

@@ -83,6 +83,7 @@ pub struct Control {
     pub tolerance: f64,
     /// The base of each kinetic species. No step grid is finer.
     bases: Vec<Grid>,
+    steps_in_group: usize,
     failure: Option<Failure>,
     /// The wear and the defect of the window on trial.
     found: [f64; 2],
@@ -103,7 +104,8 @@ impl Control {
         let kinetic = case.species.iter().enumerate().filter(|(_, species)| species.discretisation.is_split());
         let (cells, bases): (_, Vec<Grid>) =
             kinetic.map(|(index, species)| (first_cells(case, index), species.base)).unzip();
-        let steps = if tolerance.is_infinite() { MOST_STEPS } else { FIRST_STEPS };
+        let steps_in_group = case.numerics.steps_in_group;
+        let steps = steps_in_group as f64 * if tolerance.is_infinite() { MOST_STEPS } else { envf("FS", FIRST_STEPS) };
         let learnt = Learnt {
             steps,
             cells,
@@ -111,7 +113,7 @@ impl Control {
             peaks: vec![0.0; bases.len()],
             shortfalls: Shortfalls::default(),
         };
-        Self { learnt, tolerance, bases, failure: None, found: [0.0; 2], too_long: None }
+        Self { learnt, tolerance, bases, steps_in_group, failure: None, found: [0.0; 2], too_long: None }
     }
 
     /// Whether `learnt` can be of this case.
@@ -127,8 +129,9 @@ impl Control {
     /// The first plan for a window of at most `most` steps, with `left` to go to the next stop in equal windows.
     pub fn plan(&mut self, most: usize, left: usize) -> Plan {
         (self.failure, self.too_long) = (None, None);
-        let steps = (self.learnt.steps as usize).min(most).max(1);
-        Plan { steps: left.div_ceil(left.div_ceil(steps)), cells: self.learnt.cells.clone() }
+        let [groups, in_stretch] = [most.min(self.learnt.steps as usize), left].map(|steps| (steps / self.steps_in_group).max(1));
+        let steps = self.steps_in_group * in_stretch.div_ceil(in_stretch.div_ceil(groups));
+        Plan { steps: steps.min(left), cells: self.learnt.cells.clone() }
     }
 
     /// Judges one finding of a window that followed `plan` with steps of `dt`.
@@ -137,6 +140,7 @@ impl Control {
             Finding::Wear(wear) => (WEAR, wear),
             Finding::Defects(defects) => (DEFECT, max_abs(defects.iter().map(Defect::error))),
         };
+        if std::env::var("WIN").is_ok() { eprintln!("{} {:?} kind {kind} {:.2}", plan.steps, plan.cells, error / self.tolerance); }
         self.found[kind] = if error.is_finite() { error } else { f64::MAX };
         let error = self.found[kind] / self.tolerance;
         let is_stubborn = |failure: &Failure| failure.kind == kind && error > failure.error / PROGRESS;
@@ -224,7 +228,7 @@ impl Control {
             // A window that a stop has cut short says nothing against longer ones.
             None => (steps * room.powf(1.0 / ORDER).min(2.0)).ceil().max(learnt.steps),
         };
-        learnt.steps = next.min(MOST_STEPS);
+        learnt.steps = next.min(MOST_STEPS * self.steps_in_group as f64);
         learnt.cells.clone_from(&plan.cells);
         // An allowance that is no longer needed falls back towards one, by at most a factor AIM a window.
         for (allowed, error) in learnt.allowed.iter_mut().zip(errors) {
@@ -234,6 +238,7 @@ impl Control {
     }
 }
 
+fn envf(n: &str, d: f64) -> f64 { std::env::var(n).map_or(d, |v| v.parse().unwrap()) }
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -123,6 +123,9 @@ impl KineticStream {
 
     /// The longest window whose waves the map grid and the base can hold to `tolerance`.
     pub fn longest_window(&self, tolerance: f64) -> f64 {
+        if self.spec.is_always_empty {
+            return f64::INFINITY;
+        }
         let longest = |v| self.start.winding.longest(v, tolerance);
         longest(&self.spec.layout.map.v).min(longest(&self.spec.layout.base.v))
     }
@@ -163,6 +166,10 @@ impl KineticStream {
         let StepRecord { first, last, .. } = &self.steps;
         let core = extremes([first.core, last.core].into_iter().flatten());
         let f_max = max_abs([self.start.casimirs.f_max, last.profile.casimirs.f_max]);
+        // Any map of nothing is exact.
+        if f_max == 0.0 {
+            return Ok(Ticket::ready(0.0));
+        }
         let found = wear(&self.spec, self.engine.as_mut(), self.submap, core, f_max)?;
         Ok(found.map(|Wear { determinant, roughness }| max_abs([determinant / DETERMINANT_PER_TOLERANCE, roughness])))
     }

@@ -8,6 +8,10 @@ use super::step_grid::StepGrid;
 use crate::cmm::species::PendingMeasurement;
 use crate::engine::{ALL_ROWS, Drift, Kick, Scope, Summation};
 use crate::error::Result;
+use crate::grid::Grid;
+
+/// Beside an open end, f is filtered in v whenever neighbouring rows have moved this many cells apart.
+const CELLS_APART: f64 = 2.0;
 
 impl KineticStream {
     /// Copies the base to a step grid of `cells`.
@@ -41,6 +45,19 @@ impl KineticStream {
     /// Makes the last recorded kick, if there is one, where no drift follows it.
     pub fn finish_kick(&mut self) -> Result<()> {
         self.steps.kicks.last().map_or(Ok(()), |kick| self.step_grid.kick(kick, self.engine.as_mut()))
+    }
+
+    /// An open end cuts an edge into f, which has every wavelength in x. Streaming winds those up past the grid in v,
+    /// where they would come back as stairs in ρ. This filters them out, if that is due after so many `steps` of `dt`.
+    /// The filter keeps the moments, and commutes with the kick that is yet to be made.
+    pub fn filter_edge(&mut self, steps: usize, dt: f64) -> Result<()> {
+        let Grid { x, v } = self.step_grid.grid;
+        let filters_by = |steps: usize| (steps as f64 * dt * v.step() / (CELLS_APART * x.step())) as usize;
+        if !x.boundary.is_open() || filters_by(steps) == filters_by(steps - 1) {
+            return Ok(());
+        }
+        let [from, into] = self.step_grid.turn();
+        self.base.dealias(from, into, self.engine.as_mut())
     }
 
     /// Asks for everything of the step grid as it is.

@@ -8,7 +8,7 @@ use crate::engine::{Column, Gain, Kick, Values};
 use crate::formula::Surface;
 use crate::grid::{Grid, max_abs};
 use crate::interpolation::{Slopes, cubics};
-use crate::physics::{Budget, Coefficients, Field, Moments};
+use crate::physics::{Budget, Coefficients, Field, Moments, Supply};
 use crate::solver::MomentProfile;
 
 /// Decay at a rate ν over a time h.
@@ -145,21 +145,31 @@ impl Relaxation {
         })
     }
 
-    /// Gives `kick` G times `weights`. If every exchange's G is a function of x times one of v, it stays in that form.
+    /// Gives `kick` G times `weights`: as products of x and v if it can, else as Maxwellians, and else as a table.
     fn add_gain(&self, kick: &mut Kick, spec: &Spec, weights: &[f64]) {
         let (v, exchanges) = (spec.layout.map.v, &self.coefficients.exchanges);
-        let mut profiles = Vec::new();
-        for (exchange, strengths) in exchanges.iter().zip(&mut kick.columns[Column::Strength as usize..]) {
-            let Surface::Product { in_x, in_v } = &exchange.gain else { break };
-            // Either factor alone could be beyond f32.
-            let peak = max_abs(in_v.iter().copied()).max(f64::MIN_POSITIVE);
-            *strengths =
-                weights.iter().zip(in_x.iter().cycle()).map(|(weight, factor)| weight * factor * peak).collect();
-            let profile: Vec<f64> = in_v.iter().cycle().take(v.nodes()).map(|value| value / peak).collect();
-            profiles.push(cubics(&v, &profile, Slopes::Free));
-        }
-        kick.gain = if profiles.len() == exchanges.len() {
-            Gain::Products(profiles)
+        let supplies = || exchanges.iter().map(|exchange| &exchange.gain);
+        let weighted = |line: &[f64], scale: f64| weights.iter().zip(line.iter().cycle()).map(|(a, b)| a * b * scale).collect();
+        let along_x = |line: &[f64]| line.repeat(weights.len() / line.len());
+        kick.gain = if supplies().all(Supply::is_product) {
+                let mut profiles = Vec::new();
+                for (supply, strengths) in supplies().zip(&mut kick.columns[Column::Strength as usize..]) {
+                    let Surface::Product { in_x, in_v } = supply.on_nodes(&v) else { continue };
+                    // Either factor alone could be beyond f32.
+                    let peak = max_abs(in_v.iter().copied()).max(f64::MIN_POSITIVE);
+                    *strengths = weighted(&in_x, peak);
+                    let profile: Vec<f64> = in_v.iter().cycle().take(v.nodes()).map(|value| value / peak).collect();
+                    profiles.push(cubics(&v, &profile, Slopes::Free));
+                }
+                Gain::Products(profiles)
+        } else if supplies().all(Supply::is_maxwellian) {
+                for (index, supply) in supplies().enumerate() {
+                    let Supply::Maxwellians(found) = supply else { continue };
+                    let shape = Column::Shape as usize + 2 * index;
+                    kick.columns[Column::Strength as usize + index] = weighted(&found.amplitude, 1.0);
+                    (kick.columns[shape], kick.columns[shape + 1]) = (along_x(&found.velocity), along_x(&found.coldness));
+                }
+                Gain::Maxwellians(exchanges.len())
         } else {
             Gain::Dense(Values::new(spec.precision, self.coefficients.gain(&Grid { x: kick.x, v }, weights)))
         };

@@ -4,11 +4,24 @@ use super::forces::Forces;
 use super::relaxation::Relaxation;
 use super::streams;
 use crate::cmm::species::Spec;
-use crate::engine::Kick;
+use crate::engine::{Kick, map_shared};
 use crate::error::Result;
 use crate::formula::{Quantity, Variable};
+use crate::grid::Axis;
 use crate::physics::{Budget, Field, Moments};
 use crate::solver::MomentProfile;
+
+/// On fewer nodes in x, counted over all streams, the host's work in a stage is over before another thread could help.
+const FEW_COLUMNS: usize = 2048;
+
+/// The results of the host's `work` on each of `streams`, which have their profiles along `x`.
+pub fn on_streams<S: Send, R: Send>(
+    x: &Axis,
+    streams: impl ExactSizeIterator<Item = S>,
+    work: impl Fn(S) -> R + Sync,
+) -> Vec<R> {
+    map_shared(streams.len() > 1 && streams.len() * x.nodes() >= FEW_COLUMNS, streams, work)
+}
 
 /// A kick of every kinetic stream at the time `t`, and the drift before it.
 pub struct Stage {
@@ -44,15 +57,20 @@ impl Stage {
         let are_coupled = specs.iter().any(|spec| spec.collisions.see_species());
         let moments: Vec<_> = profiles.iter().filter(|_| are_coupled).map(|profile| &profile.moments).collect();
         let states = streams::states(specs, &moments);
-        let mut all_terms = Vec::new();
-        for (spec, profile) in specs.iter().zip(profiles) {
+        let first_terms = |(spec, profile): (&&Spec, MomentProfile)| -> Result<_> {
             let coefficients = || spec.coefficients(&x, t, &profile.moments, &states);
             let relaxation = (!spec.collisions.is_empty()).then(coefficients).transpose()?.map(Relaxation::from);
-            densities[spec.stream.index] = match relaxation.as_ref().filter(|_| spec.layout.sources.has_gain) {
+            let density = match relaxation.as_ref().filter(|_| spec.layout.sources.has_gain) {
                 Some(relaxation) => relaxation.density_after(profile.moments.density(), before),
                 None => profile.moments.density().to_vec(),
             };
-            all_terms.push(KickTerms { profile, acceleration: Vec::new(), relaxation });
+            Ok((KickTerms { profile, acceleration: Vec::new(), relaxation }, density))
+        };
+        let mut all_terms = Vec::new();
+        for (spec, found) in specs.iter().zip(on_streams(&x, specs.iter().zip(profiles), first_terms)) {
+            let (terms, density) = found?;
+            densities[spec.stream.index] = density;
+            all_terms.push(terms);
         }
 
         let mut accelerations = forces.accelerations(&x, t, &densities, self.reach)?;
@@ -61,14 +79,20 @@ impl Stage {
         }
 
         // Terms that depend on what the first part of the kick changes are worked out again.
-        let later: Vec<_> = all_terms.iter().filter(|_| are_coupled).map(|terms| terms.moments_after(before)).collect();
+        let coupled = if are_coupled { &all_terms[..] } else { &[] };
+        let later = on_streams(&x, coupled.iter(), |terms| terms.moments_after(before));
         let states = streams::states(specs, &later.iter().collect::<Vec<_>>());
-        for (spec, KickTerms { profile, acceleration, relaxation }) in specs.iter().zip(&mut all_terms) {
+        let refresh = |(spec, KickTerms { profile, acceleration, relaxation }): (&&Spec, &mut KickTerms)| {
             let density = &densities[spec.stream.index];
             if let Some(relaxation) = relaxation.as_mut().filter(|_| is_stale(spec, profile, density)) {
-                let moments = relaxation.exchanged(&profile.moments, acceleration, before);
-                *relaxation = spec.coefficients(&x, t, &moments, &states)?.into();
+                let exchanged = later.is_empty().then(|| relaxation.exchanged(&profile.moments, acceleration, before));
+                let moments = exchanged.as_ref().unwrap_or_else(|| &later[spec.stream.index]);
+                *relaxation = spec.coefficients(&x, t, moments, &states)?.into();
             }
+            Ok(())
+        };
+        if specs.iter().any(|spec| !spec.collisions.is_empty()) {
+            on_streams(&x, specs.iter().zip(&mut all_terms), refresh).into_iter().collect::<Result<()>>()?;
         }
         Ok(all_terms)
     }

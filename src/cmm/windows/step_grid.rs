@@ -102,7 +102,7 @@ impl StepGrid {
     }
 
     /// The array that f is in, and the one that a kernel is to leave it in.
-    fn turn(&mut self) -> [Nodal; 2] {
+    pub fn turn(&mut self) -> [Nodal; 2] {
         std::mem::swap(&mut self.f, &mut self.spare);
         [self.spare, self.f]
     }

@@ -2,19 +2,21 @@
 //!
 //! The kick that ends a step is made as one with the kick that starts the next. A row falls between the two parts.
 
+use std::slice;
+
 use super::flow::{Flow, Motion};
 use super::fluid;
 use super::forces::Forces;
 use super::kinetic::KineticStream;
 use super::splitting::Weights;
-use super::stage::{KickTerms, Stage};
+use super::stage::{KickTerms, Stage, on_streams};
 use super::streams;
 use super::walls::{Strikes, Walls};
 use crate::case::Case;
 use crate::cmm::fluid::Fluid;
 use crate::cmm::integrators::{Integrator, Trial};
 use crate::cmm::species::{Measurement, PendingMeasurement, Spec, check_finite};
-use crate::engine::{Drift, Kick, Scope, share};
+use crate::engine::{Drift, Kick, Scope, map_shared};
 use crate::error::Result;
 use crate::grid::max_abs;
 use crate::physics::Budget;
@@ -125,9 +127,8 @@ impl<'a> Stepper<'a> {
             t += drift * dt;
             let stage = Stage { t, drift: drift * dt, parts: [0.5 * kick * dt; 2], reach: weights.gradient * dt * dt };
             let profiles = self.drift(&stage, |_| Scope::Moments)?;
-            for (index, terms) in self.solve(&stage, profiles)?.iter().enumerate() {
-                self.kick(index, terms, stage.drift, stage.parts);
-            }
+            let terms = self.solve(&stage, profiles)?;
+            self.kick(0, &terms, stage.drift, stage.parts);
         }
         let parts = [weights.end * dt, if left > 0 { weights.end * dt } else { 0.0 }];
         let closing = Stage { t: to, drift: weights.last_drift() * dt, parts, reach: 0.0 };
@@ -143,6 +144,9 @@ impl<'a> Stepper<'a> {
         }
         self.kick_between_steps(&closing, terms, left)?;
         self.rows.push(row);
+        if left > 0 {
+            self.kinetic.iter_mut().try_for_each(|stream| stream.filter_edge(self.rows.len(), dt))?;
+        }
         Ok(())
     }
 
@@ -191,29 +195,36 @@ impl<'a> Stepper<'a> {
         Ok(terms)
     }
 
-    /// Records the kick of the kinetic stream with this index, and counts what it brings in.
-    fn kick(&mut self, index: usize, terms: &KickTerms, drift: f64, parts: [f64; 2]) {
-        let stream = &mut self.kinetic[index];
-        self.gained = self.gained.plus(1.0, &terms.gained(&stream.spec, &self.now.forces.field, parts[0] + parts[1]));
-        stream.record_kick(terms, drift, parts);
+    /// Records the kicks of the kinetic streams from the index `first` on, and counts what they bring in.
+    fn kick(&mut self, first: usize, terms: &[KickTerms], drift: f64, parts: [f64; 2]) {
+        let (streams, field) = (self.kinetic[first..].iter_mut().map(|stream| &mut **stream), &self.now.forces.field);
+        let brought = on_streams(&terms[0].profile.x, streams.zip(terms), |(stream, terms)| {
+            stream.record_kick(terms, drift, parts);
+            terms.gained(&stream.spec, field, parts[0] + parts[1])
+        });
+        self.gained = brought.iter().fold(self.gained, |sum, brought| sum.plus(1.0, brought));
     }
 
     /// The kick that has `left` steps after it. Where diffusion is due, that acts between the kick's two parts.
     fn kick_between_steps(&mut self, stage: &Stage, terms: Vec<KickTerms>, left: usize) -> Result<()> {
         let [before, after] = stage.parts;
+        if self.kinetic.iter().all(|stream| stream.diffusion.is_none()) {
+            self.kick(0, &terms, stage.drift, stage.parts);
+            return Ok(());
+        }
         for (index, mut terms) in terms.into_iter().enumerate() {
             self.undiffused[index] = self.undiffused[index].saturating_sub(1);
             if self.kinetic[index].diffusion.is_none() || self.undiffused[index] > 0 {
-                self.kick(index, &terms, stage.drift, stage.parts);
+                self.kick(index, slice::from_ref(&terms), stage.drift, stage.parts);
                 continue;
             }
             if before != 0.0 {
-                self.kick(index, &terms, stage.drift, [before, 0.0]);
+                self.kick(index, slice::from_ref(&terms), stage.drift, [before, 0.0]);
                 terms.profile.moments = terms.moments_after(before);
             }
             self.undiffused[index] = self.kinetic[index].diffuse(&terms, left, self.dt)?;
             if after != 0.0 {
-                self.kick(index, &terms, 0.0, [0.0, after]);
+                self.kick(index, slice::from_ref(&terms), 0.0, [0.0, after]);
             }
         }
         Ok(())
@@ -224,9 +235,12 @@ impl<'a> Stepper<'a> {
         let (specs, field) = (specs(&self.kinetic), self.now.forces.field.clone());
         let (t, x, [before, _]) = (stage.t, terms[0].profile.x, stage.parts);
         let (mut species, mut closing, mut stiffness) = (Vec::new(), Budget::default(), 0.0);
-        for (spec, terms) in specs.iter().zip(terms) {
-            species.push(MomentProfile { moments: terms.moments_after(before), ..terms.profile });
-            closing = closing.plus(1.0, &terms.gained(spec, &field, before));
+        let kicked = on_streams(&x, specs.iter().zip(terms), |(spec, terms)| {
+            (terms.moments_after(before), terms.gained(spec, &field, before))
+        });
+        for ((spec, terms), (moments, brought)) in specs.iter().zip(terms).zip(kicked) {
+            species.push(MomentProfile { moments, ..terms.profile });
+            closing = closing.plus(1.0, &brought);
             if let Some(relaxation) = terms.relaxation.as_ref().filter(|_| spec.layout.sources.rate_varies) {
                 stiffness = (self.dt * max_abs(relaxation.coefficients.decay_rate())).max(stiffness);
             }
@@ -254,16 +268,9 @@ fn measure(
     ask: impl Fn(usize, &mut KineticStream) -> Result<PendingMeasurement> + Sync,
 ) -> Result<Vec<Measurement>> {
     let are_small = streams.iter().all(|stream| stream.engine.stages_on_one_thread(&stream.step_grid.grid));
-    let are_shared = streams.len() > 2 && are_small;
-    let mut pending: Vec<Option<Result<PendingMeasurement>>> = streams.iter().map(|_| None).collect();
-    let tasks = streams.iter_mut().map(|stream| &mut **stream).enumerate().zip(&mut pending);
-    let work = |((index, stream), pending): (_, &mut Option<_>)| *pending = Some(ask(index, stream));
-    if are_shared {
-        share(tasks, work)
-    } else {
-        tasks.for_each(work)
-    }
-    let pending: Vec<PendingMeasurement> = pending.into_iter().flatten().collect::<Result<_>>()?;
+    let (are_shared, tasks) = (streams.len() > 2 && are_small, streams.iter_mut().map(|stream| &mut **stream).enumerate());
+    let pending = map_shared(are_shared, tasks, |(index, stream)| ask(index, stream));
+    let pending: Vec<PendingMeasurement> = pending.into_iter().collect::<Result<_>>()?;
     streams.iter().zip(pending).map(|(stream, pending)| pending.wait(&stream.spec)).collect()
 }
 

@@ -2,7 +2,7 @@
 
 use super::hermite::Ruler;
 use super::lanes::Lanes;
-use crate::engine::{EntryPlane, Kick, Layout, Traced};
+use crate::engine::{ENTRY_REACH, EntryPlane, Kick, Layout, Traced};
 use crate::grid::{Boundary, End};
 
 /// The exit plane, and the [`EntryPlane`] planes.
@@ -42,7 +42,9 @@ impl<V: Lanes> Approach<V> {
         let exit = (low - foot).max(foot - high) * axis.step * (1.0 / traced.whole);
         let earlier = if layout.has_force { self.exit } else { zero.if_below(self.exit, self.exit, zero - 1e30) };
         self.exit = earlier.max(exit);
-        if !layout.has_entry() {
+        // Cubics read the entry planes only beside the edge, so paths that stay far inside leave them at zero.
+        let earlier = earlier.max(zero - ENTRY_REACH * (layout.map.x.step() / traced.whole + layout.map.v.step()));
+        if !layout.has_entry() || zero.if_below(earlier, zero, earlier - exit).least() >= 0.0 {
             return;
         }
         // Back in time from the kick, it moves toward the wall at `speed`, with a constant acceleration.

@@ -1,21 +1,28 @@
 //! A kick and its relaxation on the step grid: the mirror of `shaders/kick.wgsl`.
 
+use std::ops::Range;
+
 use super::characteristics::maxwellian;
 use super::gain::GainTables;
 use super::hermite::Ruler;
 use super::lagrange::{REACH, ROWS, TAPS, nearest, shifted, weights};
 use super::lanes::{CpuReal, Lanes, padded, with_lanes};
+use super::occupancy::{joined, occupied, occupied_columns};
 use super::share::share_unless_small;
-use crate::engine::{Column, Kick, Layout, NEGLIGIBLE};
-use crate::grid::Grid;
+use crate::engine::{Column, Gain, Kick, Layout, NEGLIGIBLE};
+use crate::grid::{Grid, max_abs};
 
 pub struct Kicking<'a, T> {
     layout: &'a Layout,
     pub grid: &'a Grid,
-    /// The kick's columns, filled to whole lanes. In place of the push is its fraction of a cell beyond `wholes`.
-    columns: [Vec<T>; 8],
+    /// The columns that the kick uses, filled to whole lanes. In place of the push is its fraction of a cell beyond `wholes`.
+    columns: Vec<Vec<T>>,
     /// How many rows away the nearest node is, for each column.
     wholes: Vec<T>,
+    /// The most rows from a node to one that it reads.
+    reach: usize,
+    /// The columns in which collisions or sources put anything in.
+    fed: Range<usize>,
     gain: GainTables<'a, T>,
     from: &'a [T],
 }
@@ -36,18 +43,32 @@ impl<'a, T: CpuReal> Kicking<'a, T> {
             (whole.clamp(-beyond, beyond), push * per_step - whole)
         };
         let (wholes, fractions): (Vec<f64>, Vec<f64>) = kick.columns[Column::Push as usize].iter().map(split).unzip();
-        let columns = std::array::from_fn(|index| narrowed(if index == 0 { &fractions } else { &kick.columns[index] }));
-        Self { layout, grid, columns, wholes: narrowed(&wholes), gain, from }
+        let column = |index: usize| narrowed(if index == 0 { &fractions } else { &kick.columns[index] });
+        let columns = (0..=kick.columns.iter().rposition(|line| !line.is_empty()).unwrap_or(0)).map(column).collect();
+        let amounts = [Column::Amplitude as usize, Column::Strength as usize, Column::Strength as usize + 1];
+        let fed = match kick.gain {
+            Gain::Dense(_) => 0..grid.x.nodes(),
+            _ => amounts.into_iter().map(|index| occupied(&kick.columns[index])).fold(0..0, joined),
+        };
+        let reach = REACH + max_abs(wholes.iter().copied()).min(beyond) as usize;
+        Self { layout, grid, columns, wholes: narrowed(&wholes), reach, fed, gain, from }
+    }
+
+    /// The columns outside which the kick leaves `rows` empty.
+    pub fn columns_reached(&self, rows: Range<usize>) -> Range<usize> {
+        let width = self.grid.x.nodes();
+        let read = rows.start.saturating_sub(self.reach) * width..self.from.len().min((rows.end + self.reach) * width);
+        occupied_columns(&self.from[read], width, self.fed.clone())
     }
 
     pub fn kick(&self, into: &mut [T]) {
         let tasks = into.chunks_mut(ROWS * self.grid.x.nodes()).enumerate();
-        share_unless_small(self.from.len(), tasks, |(task, into)| self.kick_rows(task * ROWS, into));
+        share_unless_small(self.from.len(), tasks, |(task, into)| self.kick_rows(task * ROWS, 0..self.grid.x.nodes(), into));
     }
 
-    /// At most [`ROWS`], from `first_row` on.
-    pub fn kick_rows(&self, first_row: usize, into: &mut [T]) {
-        with_lanes!(T, zero => self.kick_rows_in(zero, first_row, into));
+    /// At most [`ROWS`], from `first_row` on. Outside `columns`, `into` must be zero already.
+    pub fn kick_rows(&self, first_row: usize, columns: Range<usize>, into: &mut [T]) {
+        with_lanes!(T, zero => self.kick_rows_in(zero, first_row, columns, into));
     }
 
     #[inline(always)]
@@ -59,22 +80,21 @@ impl<'a, T: CpuReal> Kicking<'a, T> {
     }
 
     #[inline(always)]
-    fn kick_rows_in<V: Lanes<Real = T>>(&self, zero: V, first_row: usize, into: &mut [T]) {
+    fn kick_rows_in<V: Lanes<Real = T>>(&self, zero: V, first_row: usize, columns: Range<usize>, into: &mut [T]) {
         let (width, sources) = (self.grid.x.nodes(), self.layout.sources);
         let map_v = Ruler::new(zero, &self.layout.map.v);
-        let (gain, mut velocities, mut on_map) = (self.gain.reader(), [zero; ROWS], [zero; ROWS]);
+        let (gain, mut velocities) = (self.gain.reader(), [zero; ROWS]);
         let (first_velocity, dv) = (self.grid.v.node(first_row), self.grid.v.step());
-        for row in 0..ROWS {
-            velocities[row] = zero.splat(first_velocity + row as f64 * dv);
-            on_map[row] = map_v.in_cells(velocities[row]);
+        for (row, velocity) in velocities.iter_mut().enumerate() {
+            *velocity = zero.splat(first_velocity + row as f64 * dv);
         }
         let mut kicked = [zero; ROWS];
-        for column in (0..width).step_by(V::LEN) {
-            let mut given = [zero; 8];
+        let mut given = [zero; Kick::COLUMNS];
+        for column in (columns.start / V::LEN * V::LEN..columns.end).step_by(V::LEN) {
             for (value, line) in given.iter_mut().zip(&self.columns) {
                 *value = zero.load(&line[column..]);
             }
-            let [fraction, a, u, beta, loss, lag, first, second] = given;
+            let [fraction, a, u, beta, loss, ..] = given;
             let weights = weights(fraction);
             // Neighbouring columns mostly share their nearest row. Each different nearest row takes another pass.
             let wholes = zero.load(&self.wholes[column..]);
@@ -107,9 +127,9 @@ impl<'a, T: CpuReal> Kicking<'a, T> {
                 }
             }
             if sources.has_gain {
-                let (x, lag) = (zero.counting_from(column), lag * map_v.per_step);
-                for (gained, &v) in gained.iter_mut().zip(&on_map) {
-                    *gained = *gained + gain.at(&map_v, [first, second], x, v - lag);
+                let x = zero.counting_from(column);
+                for (gained, &v) in gained.iter_mut().zip(&velocities) {
+                    *gained = *gained + gain.at(&map_v, &given, x, v);
                 }
             }
             for ((&kicked, &gained), into) in kicked.iter().zip(&gained).zip(into.chunks_exact_mut(width)) {

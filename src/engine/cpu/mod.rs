@@ -15,6 +15,7 @@ mod kick;
 mod lagrange;
 mod lanes;
 mod moments;
+mod occupancy;
 mod pages;
 mod picks;
 mod pullback;

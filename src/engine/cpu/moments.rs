@@ -1,6 +1,9 @@
 //! Sums over v, strip by strip and then in order: the mirror of `shaders/moments.wgsl`.
 
+use std::ops::Range;
+
 use super::lanes::{CpuReal, Lanes, with_lanes};
+use super::occupancy::occupied_columns;
 use super::share::share_unless_small;
 use crate::engine::values::Real;
 use crate::engine::{STRIP_ROWS, Scope, Summation, Sums};
@@ -17,12 +20,18 @@ pub struct Partial<T> {
 }
 
 impl<T: CpuReal> Partial<T> {
-    /// Sums the rows in `values`, from `first_row` on.
-    pub fn of(values: &[T], width: usize, first_row: usize, summation: &Summation) -> Self {
+    /// For so many `rows` of zeros.
+    pub fn empty(rows: usize, summation: &Summation) -> Self {
+        let strips = if summation.scope == Scope::Everything { rows.div_ceil(STRIP_ROWS) } else { 0 };
+        Self { sums: Vec::new(), extremes: vec![[0.0; 2]; strips] }
+    }
+
+    /// Sums the rows in `values`, from `first_row` on. They are zero outside `columns`.
+    pub fn of(values: &[T], width: usize, first_row: usize, columns: Range<usize>, summation: &Summation) -> Self {
         let first = first_row as f64 - summation.middle;
         match summation.scope {
-            Scope::Moments => with_lanes!(T, zero => sum_moments(zero, values, width, first)),
-            Scope::Everything => with_lanes!(T, zero => sum_strips(zero, values, width, first)),
+            Scope::Moments => with_lanes!(T, zero => sum_moments(zero, values, width, columns, first)),
+            Scope::Everything => with_lanes!(T, zero => sum_strips(zero, values, width, columns, first)),
         }
     }
 }
@@ -33,7 +42,7 @@ pub fn moments<T: CpuReal>(values: &[T], grid: &Grid, summation: &Summation) -> 
     let tasks = summed.chunks(TASK_ROWS * width).zip(rows.clone().step_by(TASK_ROWS));
     let mut partials: Vec<Partial<T>> = tasks.clone().map(|_| Partial::default()).collect();
     share_unless_small(rows.len() * width, tasks.zip(&mut partials), |((values, first), partial)| {
-        *partial = Partial::of(values, width, first, summation);
+        *partial = Partial::of(values, width, first, occupied_columns(values, width, 0..0), summation);
     });
     reduce(&partials, values, grid, summation)
 }
@@ -69,9 +78,9 @@ pub fn reduce<T: CpuReal>(partials: &[Partial<T>], values: &[T], grid: &Grid, su
 
 /// The sums of [`Scope::Moments`]. `first` is c on the first row.
 #[inline(always)]
-fn sum_moments<V: Lanes>(zero: V, values: &[V::Real], width: usize, first: f64) -> Partial<V::Real> {
+fn sum_moments<V: Lanes>(zero: V, values: &[V::Real], width: usize, columns: Range<usize>, first: f64) -> Partial<V::Real> {
     let mut partial = Partial { sums: vec![V::Real::default(); 4 * width], extremes: Vec::new() };
-    for column in (0..width).step_by(V::LEN) {
+    for column in columns.clone().step_by(V::LEN) {
         let mut totals = [zero; 4];
         let mut c = zero + first;
         for strip in values.chunks(STRIP_ROWS * width) {
@@ -93,13 +102,13 @@ fn sum_moments<V: Lanes>(zero: V, values: &[V::Real], width: usize, first: f64) 
 
 /// The sums of [`Scope::Everything`]. `first` is c on the first row.
 #[inline(always)]
-fn sum_strips<V: Lanes>(zero: V, values: &[V::Real], width: usize, first: f64) -> Partial<V::Real> {
+fn sum_strips<V: Lanes>(zero: V, values: &[V::Real], width: usize, columns: Range<usize>, first: f64) -> Partial<V::Real> {
     let mut partial = Partial { sums: vec![V::Real::default(); 6 * width], extremes: Vec::new() };
     for (strip, values) in values.chunks(STRIP_ROWS * width).enumerate() {
-        let mut least = zero + 1e30;
-        let mut greatest = zero - 1e30;
+        // Columns that are left out are zero.
+        let (mut least, mut greatest) = if columns.len() < width { (zero, zero) } else { (zero + 1e30, zero - 1e30) };
         let rows = values.len() / width;
-        for column in (0..width).step_by(V::LEN) {
+        for column in columns.clone().step_by(V::LEN) {
             let mut sums = [zero; 6];
             let mut c = zero + (first + (strip * STRIP_ROWS) as f64);
             let lanes = zero.counting_from(column);

@@ -29,6 +29,21 @@ pub fn share<Task: Send>(tasks: impl Iterator<Item = Task>, work: impl Fn(Task) 
     share_indices(tasks.len(), &|index| take(index).map(&work).is_some());
 }
 
+/// The results of `work` on each of `tasks`, in order. They are shared among the threads if that `is_worth_it`.
+pub fn map_shared<Task: Send, R: Send>(
+    is_worth_it: bool,
+    tasks: impl Iterator<Item = Task>,
+    work: impl Fn(Task) -> R + Sync,
+) -> Vec<R> {
+    if !is_worth_it {
+        return tasks.map(work).collect();
+    }
+    let tasks: Vec<Task> = tasks.collect();
+    let mut results: Vec<Option<R>> = tasks.iter().map(|_| None).collect();
+    share(tasks.into_iter().zip(&mut results), |(task, result)| *result = Some(work(task)));
+    results.into_iter().flatten().collect()
+}
+
 /// `attempt` does the task of an index, or returns false if that is taken.
 /// This is not generic, so that rayon's part is compiled once and not for every kernel.
 fn share_indices(count: usize, attempt: &(dyn Fn(usize) -> bool + Sync)) {

@@ -1,7 +1,7 @@
 //! A kick, a drift and the sums, in one pass. A few rows at a time go through all three while they are in the cache,
-//! and the threads meet once.
+//! and the threads meet once. Rows and columns that hold nothing are skipped.
 
-use super::drift::drift_rows;
+use super::drift::{columns_reached, drift_rows};
 use super::kick::Kicking;
 use super::lagrange::ROWS;
 use super::lanes::CpuReal;
@@ -26,13 +26,20 @@ pub fn stage<T: CpuReal>(kick: &Kicking<T>, drift: Drift, summation: &Summation,
     let tasks =
         into.chunks_mut(TASK_ROWS * width).zip((0..).step_by(TASK_ROWS)).zip(partials.iter_mut().zip(&mut margins));
     share_unless_small(PASSES * grid.nodes(), tasks, |((into, first), (partial, margins))| {
-        let mut kicked = Pages::zeroed(ROWS * width);
-        for (into, row) in into.chunks_mut(ROWS * width).zip((first..).step_by(ROWS)) {
-            kick.kick_rows(row, &mut kicked[..into.len()]);
-            add_margins(&kicked[..into.len()], width, drift.margins, margins);
-            drift_rows(drift.time, grid, row, &kicked[..into.len()], into);
+        let reached = kick.columns_reached(first..first + TASK_ROWS);
+        if reached.is_empty() {
+            into.fill(T::default());
+            margins.resize(into.len() / width * drift.margins, 0.0);
+            *partial = Partial::empty(into.len() / width, summation);
+            return;
         }
-        *partial = Partial::of(into, width, first, summation);
+        let (mut kicked, drifted) = (Pages::zeroed(ROWS * width), columns_reached(drift.time, grid, reached.clone()));
+        for (into, row) in into.chunks_mut(ROWS * width).zip((first..).step_by(ROWS)) {
+            kick.kick_rows(row, reached.clone(), &mut kicked[..into.len()]);
+            add_margins(&kicked[..into.len()], width, drift.margins, margins);
+            drift_rows(drift.time, grid, row, drifted.clone(), &kicked[..into.len()], into);
+        }
+        *partial = Partial::of(into, width, first, drifted, summation);
     });
     (reduce(&partials, into, grid, summation), margins.concat())
 }

@@ -32,10 +32,11 @@ type Point<V> = [V; 5];
 
 impl<'a, T: CpuReal> KickTrace<'a, T> {
     pub fn trace(&self, into: &mut [T]) {
-        match Kick::rows(self.layout.sources) {
+        match self.kicks[0].rows_used(self.layout.sources) {
             1 => self.trace_with::<1>(into),
             4 => self.trace_with::<4>(into),
-            _ => self.trace_with::<8>(into),
+            8 => self.trace_with::<8>(into),
+            _ => self.trace_with::<{ Kick::COLUMNS }>(into),
         }
     }
 
@@ -126,15 +127,15 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
             let velocity = layout.map.v.node(row);
             for [dx, dv, integral, varying, node] in points {
                 let x = (*dx - velocity * traced.duration).mul_add(step_x.per_step, *node);
-                let (at, mut columns) = (step_x.image(x), [zero; 8]);
+                let (at, mut columns) = (step_x.image(x), [zero; Kick::COLUMNS]);
                 columns[..ROWS].copy_from_slice(&cubics.along(&step_x, at.x));
-                let [push, a, u, beta, loss, lag, first, second] = columns;
+                let [push, a, u, beta, loss, ..] = columns;
                 let (v, survival, mut gained) = (at.sign * (*dv + velocity), *varying + traced.decay, zero);
                 if ROWS > 1 && sources.has_maxwellian {
                     gained = survival * maxwellian([a, u, beta], v);
                 }
                 if ROWS > 4 && sources.has_gain {
-                    gained = survival.mul_add(gain.at(&map_v, [first, second], at.x, map_v.in_cells(v - lag)), gained);
+                    gained = survival.mul_add(gain.at(&map_v, &columns, at.x, v), gained);
                 }
                 let lost = survival * if sources.rate_varies { loss } else { zero + (1.0 - kick.survival) };
                 if sources.rate_varies {
@@ -173,15 +174,15 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
             let velocity = zero.splat(velocity);
             for ([dx, dv, integral, varying, node], collided) in points.iter_mut().zip(&mut *collided) {
                 let x = dx.mul_add(step_x.per_step, *node + streamed);
-                let mut columns = [zero; 8];
+                let mut columns = [zero; Kick::COLUMNS];
                 columns[..ROWS].copy_from_slice(&cubics.around(&step_x, x));
-                let [_, a, u, beta, loss, lag, first, second] = columns;
+                let [_, a, u, beta, loss, ..] = columns;
                 if ROWS > 1 {
                     let (v, survival) = (*dv + velocity, *varying + decay);
                     *collided = [survival * a, -(beta * (v - u) * (v - u))];
                     if ROWS > 4 && sources.has_gain {
                         *integral =
-                            survival.mul_add(gain.at(&map_v, [first, second], x, map_v.in_cells(v - lag)), *integral);
+                            survival.mul_add(gain.at(&map_v, &columns, x, v), *integral);
                     }
                     if ROWS > 4 && sources.rate_varies {
                         *varying = *varying - survival * loss;

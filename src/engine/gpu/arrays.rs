@@ -51,7 +51,7 @@ impl GpuEngine {
             dispatcher,
             nodals: Vec::new(),
             splines: Vec::new(),
-            tables: lines(width, Tables::SLOTS.max(Kick::BATCH) * Tables::ROWS)?,
+            tables: lines(width, (Tables::SLOTS * Tables::ROWS).max(Kick::BATCH * Kick::COLUMNS))?,
             table_slots: Slots::new(Tables::SLOTS),
             inflow,
             gain_profiles: lines(map.v.nodes(), Kick::BATCH * Gain::MAX_PRODUCTS)?,

@@ -117,12 +117,12 @@ kernels! { SHIFTS:
     "drift" = wgsl!(drift with lagrange) => One, DriftParams { first_shift: f64, shift_per_row: f64 }
 
     "kick" = wgsl!(kick with hermite, gain, lagrange) => One,
-    KickParams { v_step: f64, products: usize, has_dense_gain: bool }
+    KickParams { v_step: f64, products: usize, maxwellians: usize, has_dense_gain: bool }
 
     "trace" = wgsl!(trace with hermite, gain, ends, entry) => Four,
     TraceParams {
         kicks: Items, later_duration: f64, later_decay: f64, whole_duration: f64,
-        kick_count: usize, has_later: bool, products: usize, has_dense_gain: bool
+        kick_count: usize, has_later: bool, products: usize, maxwellians: usize, has_dense_gain: bool
     }
 }
 

@@ -5,7 +5,7 @@ use super::format::Components;
 use super::kernels::Kernel;
 use super::uniform::MAX_ITEMS;
 use crate::engine::{
-    END_MARGIN, EntryPlane, Gain, Kick, Layout, NARROWEST, NEGLIGIBLE, Origin, Plane, Precision, Row, STRIP_ROWS,
+    END_MARGIN, ENTRY_REACH, EntryPlane, Gain, Kick, Layout, NARROWEST, NEGLIGIBLE, Origin, Plane, Precision, Row, STRIP_ROWS,
     Slopes, Tables,
 };
 use crate::grid::{Axis, Boundary, Grid};
@@ -122,6 +122,7 @@ fn constants(layout: &Layout, dialect: Dialect) -> String {
         ("POSITIVE", (Slopes::Positive as usize).to_string()),
         ("MAX_ITEMS", MAX_ITEMS.to_string()),
         ("STRIP_ROWS", STRIP_ROWS.to_string()),
+        ("ENTRY_REACH", format!("{ENTRY_REACH:e}")),
         ("END_MARGIN", END_MARGIN.to_string()),
         ("NARROWEST", format!("{NARROWEST:e}")),
         ("RUN_LENGTH", dialect.run_length().to_string()),

@@ -4,7 +4,7 @@ use super::arrays::GpuEngine;
 use super::dispatcher::Coverage;
 use super::kernels::{DriftParams, KickParams, TraceParams};
 use super::transfers::Patch;
-use crate::engine::{ALL_ROWS, Gain, Kick, Kicks, Nodal, Shifts, Ticket, Traced, Values, margin_columns};
+use crate::engine::{ALL_ROWS, Column, Gain, Kick, Kicks, Nodal, Shifts, Ticket, Traced, Values, margin_columns};
 use crate::error::Result;
 use crate::grid::Grid;
 
@@ -40,7 +40,8 @@ impl Shifts for GpuEngine {
 
     fn kick(&mut self, Kicks { kicks, layers }: Kicks, from: Nodal, into: Nodal) -> Result<()> {
         let Kick { x, columns, .. } = &kicks[0];
-        let mut lines = vec![0.0; columns.len() * x.nodes()];
+        let maxwellians = kicks[0].maxwellians();
+        let mut lines = vec![0.0; if maxwellians > 0 { Kick::COLUMNS } else { Column::Shape as usize } * x.nodes()];
         for (line, column) in lines.chunks_exact_mut(x.nodes()).zip(columns) {
             line[..column.len()].copy_from_slice(column);
         }
@@ -50,7 +51,7 @@ impl Shifts for GpuEngine {
         let coverage = Coverage { per_invocation, ..Coverage::of(grid, ALL_ROWS) };
         let [into, from] = [into, from].map(|nodal| self.nodal_texels(nodal));
         let arrays = [into, from, &self.dispatcher.nothing, &self.gain_profiles, self.spline_texels(layers)];
-        let params = KickParams { v_step: grid.v.step(), products, has_dense_gain };
+        let params = KickParams { v_step: grid.v.step(), products, maxwellians, has_dense_gain };
         self.dispatcher.run_with(&params, coverage, &arrays, lines)
     }
 
@@ -85,6 +86,7 @@ impl Shifts for GpuEngine {
             kick_count: kicks.len(),
             has_later: later.values.is_some(),
             products,
+            maxwellians: kicks[0].maxwellians(),
             has_dense_gain,
         };
         let grid = Grid { x: step_x, ..layout.map };

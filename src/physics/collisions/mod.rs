@@ -6,6 +6,7 @@ mod bgk;
 mod dougherty;
 mod krook;
 mod source;
+mod supply;
 
 use std::fmt::Debug;
 use std::sync::Arc;
@@ -14,12 +15,13 @@ pub use bgk::Bgk;
 pub use dougherty::Dougherty;
 pub use krook::Krook;
 pub use source::SourceTerm;
+pub use supply::Supply;
 
 use super::budget::Channel;
 use super::{Moments, weighted_sum};
 use crate::engine::{Origin, Sources};
 use crate::error::{Error, Result};
-use crate::formula::{Formula, Inputs, Quantity, Surface, Variable};
+use crate::formula::{Formula, Inputs, Quantity, Variable};
 use crate::grid::Grid;
 use crate::text::short;
 
@@ -73,7 +75,7 @@ pub struct Coefficients {
 #[derive(Debug)]
 pub struct Exchange {
     pub channel: Channel,
-    pub gain: Surface,
+    pub gain: Supply,
     pub gain_moments: Moments,
     pub loss: Vec<f64>,
 }
@@ -85,7 +87,6 @@ impl Gas<'_> {
         for (species, state) in self.species.iter().enumerate() {
             states.push((Quantity::MOMENTS.map(|quantity| Variable::Of(quantity, species)), state));
         }
-        let not_negative = |rho: &[f64]| rho.iter().map(|rho| rho.max(0.0)).collect();
         let densities: Vec<Vec<f64>> = states.iter().map(|(_, [rho, ..])| not_negative(rho)).collect();
         let mut given = Vec::new();
         for ((variables, [_, u, temperature]), rho) in states.into_iter().zip(&densities) {
@@ -115,18 +116,36 @@ impl Gas<'_> {
         Err(self.fault(&format!("{}.rate", model.key()), rates[node], node, "finite and not negative"))
     }
 
-    fn tabulate(&self, shape: &Origin) -> Surface {
-        self.with_inputs(|inputs| shape.tabulate(inputs))
+    fn tabulate(&self, shape: &Origin) -> Supply {
+        self.with_inputs(|inputs| Supply::of(shape, inputs))
     }
 
     /// `key` is the formula to blame if `gain` is not finite.
-    fn exchange(&self, channel: Channel, key: &str, gain: Surface, loss: Vec<f64>) -> Result<Exchange> {
-        let gain_moments = Moments::of_surface(&gain, self.grid.x.nodes(), self.grid.v.points(self.grid.v.nodes()));
+    fn exchange(&self, channel: Channel, key: &str, gain: Supply, loss: Vec<f64>) -> Result<Exchange> {
+        let gain_moments = gain.moments(self.grid);
         match gain_moments.density().iter().position(|value| !value.is_finite()) {
             Some(node) => Err(self.fault(key, gain_moments.density()[node], node, "finite at every v")),
             None => Ok(Exchange { channel, gain, gain_moments, loss }),
         }
     }
+}
+
+/// `density` with each negative ripple filled from the nearest particles. Merely cutting the ripples off would add
+/// particles, so that a source which follows another species' loss would make charge.
+fn not_negative(density: &[f64]) -> Vec<f64> {
+    if density.iter().all(|rho| *rho >= 0.0) {
+        return density.to_vec();
+    }
+    // What is owed is carried along, and whatever is left at the end is carried back.
+    let filled = |mut line: Vec<f64>| {
+        let mut owed = 0.0;
+        let mut pay = |rho: &mut f64| (*rho, owed) = ((*rho - owed).max(0.0), (owed - *rho).max(0.0));
+        line.iter_mut().for_each(&mut pay);
+        line.iter_mut().rev().for_each(pay);
+        line
+    };
+    let [rightward, leftward] = [density.to_vec(), density.iter().rev().copied().collect()].map(filled);
+    rightward.iter().zip(leftward.iter().rev()).map(|(a, b)| 0.5 * (a + b)).collect()
 }
 
 impl Coefficients {
@@ -150,8 +169,9 @@ impl Coefficients {
 
     /// ΣG at every node, times `factors`, which is a single number or has one for each x.
     pub fn gain(&self, grid: &Grid, factors: &[f64]) -> Vec<f64> {
-        let dense =
-            |exchange: &Exchange| exchange.gain.clone().times(factors).into_dense([grid.x.nodes(), grid.v.nodes()]);
+        let dense = |exchange: &Exchange| {
+            exchange.gain.on_nodes(&grid.v).times(factors).into_dense([grid.x.nodes(), grid.v.nodes()])
+        };
         let add = |mut sum: Vec<f64>, more: Vec<f64>| {
             sum.iter_mut().zip(more).for_each(|(sum, value)| *sum += value);
             sum

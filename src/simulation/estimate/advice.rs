@@ -20,7 +20,8 @@ const PERIODS: f64 = 3.0;
 const LISTED: usize = 3;
 
 impl Estimator {
-    pub fn warn(&self, case: &Case, backend: &Backend, warnings: &mut Warnings) {
+    /// `found` are the flags that the search foresees would meet the goal, if it has foreseen any.
+    pub fn warn(&self, case: &Case, backend: &Backend, found: Option<&str>, warnings: &mut Warnings) {
         let over_tol =
             self.unmet(case, |demand| case.numerics.tol.filter(|_| demand.is_under_tol()).unwrap_or(f64::INFINITY));
         if let Some(&(demand, error)) = over_tol.first() {
@@ -36,7 +37,10 @@ impl Estimator {
         }
         let inaccurate = self.unmet(case, |_| ACCURATE);
         if !inaccurate.is_empty() {
-            warnings.raise(Kind::Inaccurate, "numerics", || self.inaccuracy(case, backend, inaccurate));
+            warnings.raise(Kind::Inaccurate, "numerics", || {
+                let remedy = found.map_or_else(|| remedy(case, backend), |flags| format!("use {flags}"));
+                self.inaccuracy(case, &remedy, inaccurate)
+            });
         }
     }
 
@@ -55,7 +59,7 @@ impl Estimator {
     }
 
     /// `unmet` are the errors that are over 1 %.
-    fn inaccuracy(&self, case: &Case, backend: &Backend, unmet: Vec<(Demand, f64)>) -> String {
+    fn inaccuracy(&self, case: &Case, remedy: &str, unmet: Vec<(Demand, f64)>) -> String {
         let error = max_abs(unmet.iter().map(|&(_, error)| error));
         let (measure, others): (Vec<_>, Vec<_>) = unmet.into_iter().partition(|&(demand, _)| demand == Demand::Measure);
         let leading = if measure.is_empty() { &others } else { &measure };
@@ -92,7 +96,7 @@ impl Estimator {
         } else {
             String::new()
         };
-        format!("{finding}: {}{doubt}", self.remedy(case, backend))
+        format!("{finding}: {remedy}{doubt}")
     }
 
     /// How well the run and its twin agree in the mean: of the reflectivity if there is a laser, and else of e_pot.
@@ -105,21 +109,26 @@ impl Estimator {
         let [from, to, mean, error] = [short(*from), short(*to), significant(*mean, digits), significant(*error, 2)];
         Some(format!(". From t = {from} to {to}, the mean {name} is {mean} ± {error}"))
     }
+}
 
-    /// Twice the resolution, in as many directions as fit.
-    fn remedy(&self, case: &Case, backend: &Backend) -> String {
-        let dt = short(round_step(0.5 * longest_step(case)));
-        let Some(grids) = plane::finer_flags(case, backend) else {
-            return format!("no finer grid fits, so try --dt {dt}, or lower --t-end");
-        };
-        if case.numerics.method == Method::Spectral {
-            return format!("use {grids}");
-        }
-        let doubled = case.clone().restreamed(2.0, |_| true);
-        let warm = doubled.species.iter().filter(|species| species.in_y.is_warm());
-        let streams: String =
-            warm.map(|species| format!(" --set {}={}", species.key("streams"), species.in_y.streams)).collect();
-        let or = if case.numerics.tol.is_none() { ", or --tol 1e-2 to refine only what errs" } else { "" };
-        format!("use {grids}{streams} --dt {dt}{or}")
+/// Twice the resolution, in as many directions as fit.
+fn remedy(case: &Case, backend: &Backend) -> String {
+    let dt = round_step(0.5 * longest_step(case));
+    let Some(mut finer) = plane::doubled(case, backend).map(|finer| finer.restreamed(2.0, |_| true)) else {
+        return format!("no finer grid fits, so try --dt {}, or lower --t-end", short(dt));
+    };
+    if case.numerics.method == Method::Spectral {
+        return format!("use {}", plane::grid_flags(&finer));
     }
+    finer.numerics.dt = dt;
+    let or = if case.numerics.tol.is_none() { ", or --tol 1e-2 to refine only what errs" } else { "" };
+    format!("use {}{or}", flags(&finer))
+}
+
+/// The flags that give the grids, the streams and the step of `case`.
+pub fn flags(case: &Case) -> String {
+    let warm = case.species.iter().filter(|species| species.in_y.is_warm());
+    let streams: String =
+        warm.map(|species| format!(" --set {}={}", species.key("streams"), species.in_y.streams)).collect();
+    format!("{}{streams} --dt {}", plane::grid_flags(case), short(case.numerics.dt))
 }

@@ -42,7 +42,7 @@ impl Convergence {
 
     /// The factor that is hoped for, to decide how far to refine.
     pub fn gain(self) -> f64 {
-        if self == Self::Rough { 2.0 } else { 11.0 }
+        if self == Self::Rough { 4.0 } else { 11.0 }
     }
 }
 

@@ -51,15 +51,6 @@ impl Estimator {
             .map_or_else(|| self.until(t), |(observable, strictness)| self.error_of(case, observable, strictness, t))
     }
 
-    /// The factors by which twice the resolution in x, in v and in t is hoped to divide the error in `demand`.
-    pub(super) fn gains(&self, demand: Demand) -> [f64; 3] {
-        let hoped = self.calibration.convergence.gain();
-        let Some((observable, strictness)) = demand.observable() else { return [hoped; 3] };
-        // A profile shows the finest scales more than the energy of its field does. Steps are of second order at least.
-        let in_space = self.calibration.in_quantity(observable, strictness).convergence.least_gain();
-        [in_space, in_space, hoped.max(4.0)]
-    }
-
     pub(super) fn name_of(&self, case: &Case, demand: Demand) -> String {
         demand.observable().map_or_else(|| self.measure().name().to_owned(), |(observable, _)| observable.name(case))
     }

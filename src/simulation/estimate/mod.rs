@@ -5,11 +5,13 @@ mod advice;
 mod calibration;
 mod comparison;
 mod demands;
+mod directions;
 mod distance;
 mod errors;
 mod floors;
 mod gaps;
 mod history;
+mod ladder;
 mod light;
 mod parts;
 pub mod search;
@@ -28,7 +30,7 @@ pub use history::Mean;
 pub use light::light_of_round_off;
 use serde::{Deserialize, Serialize};
 use track::Track;
-use twin::{Dimension, SavedTwin, Twin, TwinChain};
+use twin::{SavedTwin, Twin, TwinChain};
 pub use twin::{TwinChains, TwinSettings};
 use unseen::InTime;
 
@@ -108,7 +110,7 @@ impl Estimator {
             lost_at: None,
         };
         let mut estimator = Self {
-            twin: Twin::new(case, backend, &Dimension::ALL, TwinChain::Kept)?,
+            twin: Twin::new(case, backend, None, TwinChain::Kept)?,
             calibration: Calibration::of(case),
             unseen_in_space: plane::unseen_in_space(case, plane::WOUND).map(unseen::unless_seen),
             rounding_energy: rounding_energy(case),
@@ -256,7 +258,7 @@ impl Estimator {
         };
         let (saved, arrays) = arrays.rest(twin).open::<SavedTwin>()?;
         if saved.chain == TwinChain::Dropped {
-            self.twin = Twin::new(case, backend, &Dimension::ALL, saved.chain)?;
+            self.twin = Twin::new(case, backend, None, saved.chain)?;
         }
         self.twin.as_mut().ok_or_else(mismatch)?.restore(saved, arrays.0.collect(), lineages)
     }

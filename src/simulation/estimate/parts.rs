@@ -1,81 +1,178 @@
-//! Which of x, v and t an error comes from. The twin is run again, beside three more twins that each have the run's
-//! resolution in one direction. What that changes is the direction's part of the error.
+//! Which directions an error comes from. A case's twin is run beside one more twin for each direction, which has the
+//! case's own resolution there. What that changes is the direction's part of the error.
+//!
+//! These *trial runs* write no files and trace no zoom, so together they take less time than the case itself.
 
-use super::Estimator;
+use std::sync::Mutex;
+
+use rayon::ThreadPoolBuilder;
+
+use super::calibration::Calibration;
 use super::comparison::Comparison;
 use super::demands::Demand;
+use super::directions::Direction;
 use super::distance::Distance;
+use super::gaps::State;
 use super::search::Listener;
-use super::twin::{Dimension, Twin, TwinChain};
+use super::twin::{Twin, TwinChain};
 use crate::case::{Case, Observable, Reading};
-use crate::engine::Backend;
-use crate::error::Result;
+use crate::engine::{Backend, Device, Precision, Request};
+use crate::error::{Error, Result};
 use crate::grid::max_abs;
 use crate::schedule::Interval;
+use crate::simulation::diagnostics::Accounts;
+use crate::solver::Observation;
 
-/// A twin that has the run's resolution in one direction, and how far it has been from the coarsest twin.
-struct Probe {
+/// The trial runs go side by side through a stretch of steps, whose states are kept until they have been compared.
+/// A stretch has about this many nodes in x times steps, and a run has at least so many stretches.
+const COLUMNS_IN_STRETCH: usize = 1 << 19;
+const FEWEST_STRETCHES: usize = 4;
+/// Trial runs are given up once the error of the measure has passed this, as their later parts would be noise.
+pub const HOPELESS: f64 = 0.2;
+
+/// For each of [`Demand::all`], the part of each of [`Direction::all`] in its error.
+pub struct Parts {
+    pub of_demands: Vec<Vec<f64>>,
+    /// For each demand, the part of f32's round-off. It is empty unless it was asked for.
+    pub of_round_off: Vec<f64>,
+    /// How far the trial runs went. If that is not to the end, only the measure has been judged.
+    pub t: f64,
+}
+
+/// A trial run. `twin` is `None` once it has blown up.
+struct Trial {
     twin: Option<Twin>,
+    /// In the last stretch, at the times of the coarsest twin's steps.
+    states: Vec<(Observation, Accounts)>,
+    /// How far it has been from the coarsest twin.
     distance: Distance,
     comparison: Comparison,
 }
 
-impl Estimator {
-    /// For each of [`Demand::all`], the parts of x, v and t in the error of a whole run of `case`.
-    pub(super) fn parts(&self, case: &Case, backend: &Backend, listener: &mut dyn Listener) -> Result<Vec<[f64; 3]>> {
+impl Trial {
+    fn new(case: &Case, backend: &Backend, kept: Option<&Direction>, chain: TwinChain) -> Result<Self> {
+        let twin = Twin::new(case, backend, kept, chain)?;
+        let mut trial = Self { twin, states: Vec::new(), distance: Distance::new(case), comparison: Comparison::new(case) };
+        trial.keep_state();
+        Ok(trial)
+    }
+
+    fn keep_state(&mut self) {
+        let state = self.twin.as_ref().map(Twin::state);
+        self.states.extend(state.map(|state| (state.observation.clone(), state.accounts.clone())));
+    }
+
+    fn advance(&mut self, stretch: &[Interval]) -> Result<()> {
+        for &now in stretch {
+            if let Some(twin) = self.twin.take_if(|twin| twin.is_due(now)) {
+                self.twin = twin.follow(now)?;
+            }
+            if now.ends_pair() {
+                self.keep_state();
+            }
+        }
+        Ok(())
+    }
+
+    fn compare(&mut self, case: &Case, coarsest: &[(Observation, Accounts)]) {
+        for (finer, coarse) in std::mem::take(&mut self.states).iter().zip(coarsest) {
+            self.distance.see(case, &finer.0);
+            self.distance.compare(case, &finer.0, &coarse.0);
+            self.comparison.add(case, [finer, coarse].map(|(observation, accounts)| State { observation, accounts }));
+        }
+    }
+
+    /// The error in `demand` that its distance from the coarsest twin stands for.
+    fn part(&self, case: &Case, demand: Demand) -> f64 {
+        let (calibration, end) = (Calibration::of(case), f64::INFINITY);
+        let Some((observable, strictness)) = demand.observable() else {
+            return calibration.error(max_abs([self.distance.until(end), self.distance.in_potential_until(end)]));
+        };
+        calibration.in_quantity(observable, strictness).error(self.comparison.distance(case, observable, strictness, end))
+    }
+}
+
+/// Threads for trial runs that go side by side. Most are too small to keep several threads busy alone.
+struct Teams(Vec<rayon::ThreadPool>);
+
+impl Teams {
+    /// The engines on one adapter share a channel, and so take turns.
+    fn new(backend: &Backend, runs: usize) -> Result<Self> {
+        let threads = rayon::current_num_threads();
+        let teams = if backend.driver().is_some() { 1 } else { runs.min(threads) };
+        let pools = (0..teams).map(|_| ThreadPoolBuilder::new().num_threads(threads / teams).build());
+        pools.collect::<Result<_, _>>().map(Self).map_err(|cause| Error::Failed(format!("cannot start threads: {cause}")))
+    }
+
+    /// Does `work` on each of `tasks`, and gives the results in their order.
+    fn each<T: Send, R: Send>(&self, tasks: Vec<T>, work: impl Fn(T) -> Result<R> + Sync) -> Result<Vec<R>> {
+        let mut results: Vec<Option<Result<R>>> = tasks.iter().map(|_| None).collect();
+        let queue = Mutex::new(tasks.into_iter().zip(&mut results));
+        let take_turns = || {
+            while let Some((task, result)) = queue.lock().ok().and_then(|mut queue| queue.next()) {
+                *result = Some(work(task));
+            }
+        };
+        std::thread::scope(|scope| self.0.iter().for_each(|pool| drop(scope.spawn(|| pool.install(take_turns)))));
+        drop(queue);
+        results.into_iter().flatten().collect()
+    }
+}
+
+impl Parts {
+    /// For a whole run of `case`. The trial runs are on `backend`. If the same case is given `in_f64`, its twin is one more.
+    pub fn measure(case: &Case, in_f64: Option<&Case>, backend: &Backend, listener: &mut dyn Listener) -> Result<Self> {
         let watches_f =
             (0..case.species.len()).any(|species| Observable::Species(species, Reading::F).is_watched(case));
-        let twin = |kept: Option<Dimension>| {
-            let halved: Vec<Dimension> = Dimension::ALL.into_iter().filter(|&other| kept != Some(other)).collect();
-            Twin::new(case, backend, &halved, if watches_f { TwinChain::Kept } else { TwinChain::Dropped })
-        };
-        let probe = |kept| {
-            Ok(Probe { twin: twin(Some(kept))?, distance: Distance::new(case), comparison: Comparison::new(case) })
-        };
-        let mut probes = Dimension::ALL.into_iter().map(probe).collect::<Result<Vec<_>>>()?;
-        let (mut coarse, mut now) = (twin(None)?, Interval::default());
+        let chain = if watches_f { TwinChain::Kept } else { TwinChain::Dropped };
+        let directions = Direction::all(case);
+        let on_cpu = Request::new(&Device::Cpu).open(Precision::F64)?;
+        let mut runs: Vec<_> = directions.iter().map(|direction| (case, backend, Some(direction))).collect();
+        // The coarsest is the quickest, and so comes last.
+        runs.extend(in_f64.map(|in_f64| (in_f64, &on_cpu, None)).into_iter().chain([(case, backend, None)]));
+        let (teams, others) = (Teams::new(backend, runs.len())?, runs.len() - 1);
+        let mut trials = teams.each(runs, |(case, backend, kept)| Trial::new(case, backend, kept, chain))?;
+
+        let steps = (case.t_end() / case.numerics.dt) as usize;
+        let length = (COLUMNS_IN_STRETCH / case.numerics.base[0]).min(steps / FEWEST_STRETCHES).max(2);
+        let mut now = Interval::default();
         loop {
-            for Probe { twin, distance, comparison } in &mut probes {
-                let (Some(finer), Some(coarse)) = (twin, coarse.as_mut().filter(|twin| twin.is_due(now))) else {
-                    continue;
-                };
-                distance.see(case, finer.state().observation);
-                distance.compare(case, finer.state().observation, coarse.state().observation);
-                comparison.add(case, [finer.state(), coarse.state()]);
-                if watches_f && now.is_at_stop() {
-                    let solvers = [finer, coarse].map(|Twin { case, solver, .. }| (&*case, solver.as_mut() as _));
+            listener.stepped()?;
+            let mut stretch = Vec::new();
+            while stretch.is_empty() || !now.is_at_stop() && (stretch.len() < length || !now.ends_pair()) {
+                now = now.advanced(&case.numerics);
+                stretch.push(now);
+            }
+            teams.each(trials.iter_mut().collect(), |trial| trial.advance(&stretch))?;
+            let (finer, [coarsest]) = trials.split_at_mut(others) else { unreachable!("one is the coarsest") };
+            let states = std::mem::take(&mut coarsest.states);
+            teams.each(finer.iter_mut().collect(), |trial| Ok(trial.compare(case, &states)))?;
+            if let Some(coarse) = coarsest.twin.as_mut().filter(|_| watches_f && now.is_at_stop()) {
+                for Trial { twin, comparison, .. } in finer.iter_mut() {
+                    let Some(twin) = twin else { continue };
+                    let solvers = [twin, &mut *coarse].map(|Twin { case, solver, .. }| (&*case, solver.as_mut() as _));
                     comparison.add_snapshot(case, solvers)?;
                 }
             }
-            if now.time() >= case.t_end() || probes.iter().all(|probe| probe.twin.is_none()) {
-                break;
+
+            let t = now.time();
+            let is_hopeless =
+                |trial: &Trial| trial.part(case, Demand::Measure) > HOPELESS && !trial.distance.may_grow(0.5 * t);
+            let are_all_lost = finer.iter().all(|trial| trial.twin.is_none());
+            let has_failed = are_all_lost || coarsest.twin.is_some() && finer.iter().any(is_hopeless);
+            if t < case.t_end() && !has_failed {
+                continue;
             }
-            listener.stepped()?;
-            now = now.advanced(&case.numerics);
-            for slot in probes.iter_mut().map(|probe| &mut probe.twin).chain([&mut coarse]) {
-                if let Some(twin) = slot.take_if(|twin| twin.is_due(now)) {
-                    *slot = twin.follow(now)?;
-                }
-            }
-        }
-        let (are_all_lost, unseen) =
-            (probes.iter().all(|probe| probe.twin.is_none()), self.unseen_until(f64::INFINITY));
-        let part = |demand: Demand, Probe { twin, distance, comparison }: &Probe| {
-            // If the coarsest blew up, the cause is in whichever direction saves it, or else in all.
-            if coarse.is_none() {
-                return f64::from(twin.is_some() || are_all_lost);
-            }
-            let Some((observable, strictness)) = demand.observable() else {
-                return max_abs(self.errors_at(distance, f64::INFINITY));
+            let part = |trial: &Trial, demand: Demand| match coarsest.twin {
+                // If the coarsest blew up, the cause is in whichever direction saves it, or else in all.
+                None => f64::from(demand == Demand::Measure && (trial.twin.is_some() || are_all_lost)),
+                Some(_) if t < case.t_end() && demand != Demand::Measure => 0.0,
+                Some(_) => trial.part(case, demand),
             };
-            self.calibration.in_quantity(observable, strictness).error(comparison.distance(
-                case,
-                observable,
-                strictness,
-                f64::INFINITY,
-            ))
-        };
-        let parts = |demand| [0, 1, 2].map(|kept| part(demand, &probes[kept]).max(unseen[kept]));
-        Ok(Demand::all(case).into_iter().map(parts).collect())
+            let (demands, (refined, in_f64)) = (Demand::all(case), finer.split_at(directions.len()));
+            let parts = |&demand: &Demand| refined.iter().map(|trial| part(trial, demand)).collect();
+            let of_round_off = in_f64.iter().flat_map(|trial| demands.iter().map(|&demand| part(trial, demand))).collect();
+            return Ok(Self { of_demands: demands.iter().map(parts).collect(), of_round_off, t });
+        }
     }
 }

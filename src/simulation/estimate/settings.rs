@@ -1,28 +1,16 @@
-//! Finer settings for a case: more cells, a shorter step, or f64.
+//! What the search asks of a case's settings: their goal, whether they fit, and whether they need f64.
 
 use super::ACCURATE;
 use crate::case::Case;
 use crate::engine::{Precision, Request};
 use crate::simulation::plane;
-use crate::simulation::resolution::{longest_step, precision_of};
+use crate::simulation::resolution::precision_of;
 
 /// The round-off of a run has been seen to reach ten times what is foreseen.
 const MOST_ROUND_OFF: f64 = 30.0;
 
 pub fn goal(case: &Case) -> f64 {
     case.numerics.tol.unwrap_or(ACCURATE)
-}
-
-/// `case` with `factors` times the resolution in x, v and t. Its snapshots keep their nodes.
-pub fn refined(case: &Case, [x, v, t]: [f64; 3]) -> Case {
-    let mut finer = plane::refined(case, [x, v]);
-    if t > 1.0 {
-        finer.numerics.dt = longest_step(case) / t;
-    }
-    // A submap's errors are of fourth order, so this keeps the windows about as long.
-    let remap_tol = case.numerics.remap_tol;
-    finer.numerics.remap_tol = (remap_tol / (x * v).powi(2)).max(0.01 * goal(case)).min(remap_tol);
-    finer.discretised()
 }
 
 pub fn fits(case: &Case, request: &Request) -> bool {

@@ -3,32 +3,15 @@
 use serde::{Deserialize, Serialize};
 
 use super::Calibration;
+use super::directions::Direction;
 use super::gaps::State;
-use crate::case::{Case, Species};
+use crate::case::{Case, Species, Stepping};
 use crate::engine::{Backend, Values};
 use crate::error::{Error, Result};
 use crate::schedule::Interval;
 use crate::simulation::diagnostics::Accounts;
 use crate::simulation::{guards, plane, solver_for};
 use crate::solver::{Lineage, Opaque, Saved, Solver, mismatch};
-
-/// A direction in which a run is resolved. The streams of a species that is warm in y go with v.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Dimension {
-    X,
-    V,
-    T,
-}
-
-impl Dimension {
-    pub const ALL: [Self; 3] = [Self::X, Self::V, Self::T];
-
-    /// The factors in x, v and t for twice the resolution in this direction.
-    pub fn doubled(self) -> [f64; 3] {
-        Self::ALL.map(|other| if other == self { 2.0 } else { 1.0 })
-    }
-}
 
 /// Whether a twin keeps its submaps.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -89,21 +72,35 @@ fn has_few_streams(species: &Species) -> bool {
     species.in_y.is_warm() && species.in_y.streams < 4
 }
 
-/// `case` at its twin's resolution in the `halved` directions.
-fn coarsened(case: &Case, halved: &[Dimension], chain: TwinChain) -> Case {
+/// `case` at its twin's resolution, but for a direction that is `kept`.
+fn coarsened(case: &Case, kept: Option<&Direction>, chain: TwinChain) -> Case {
     let [x, v] = plane::twin_shares(case);
-    let shares = [(Dimension::X, x), (Dimension::V, v), (Dimension::T, 0.5)];
-    let [x, v, t] = shares.map(|(dimension, share)| if halved.contains(&dimension) { share } else { 1.0 });
+    let unless_kept = |direction: Direction, share: f64| if kept == Some(&direction) { 1.0 } else { share };
+    let [x, t] = [unless_kept(Direction::X, x), unless_kept(Direction::T, 0.5)];
     let mut twin = case.clone().rescaled([x, v], [x, v], [x, v]);
-    if halved.contains(&Dimension::V) {
+    if let Some(Direction::V(kept)) = kept {
+        let cells = |index: usize| if kept.contains(&index) { case } else { &twin }.species[index].base.v.cells;
+        let bases: Vec<usize> = (0..case.species.len()).map(cells).collect();
+        twin = case.clone().rescaled([x, 1.0], [x, 1.0], [x, 1.0]).with_bases_in_v(&bases);
+    }
+    if kept != Some(&Direction::Streams) {
         let has_few = |species: usize| has_few_streams(&case.species[species]);
         twin = twin.restreamed(0.5, |species| !has_few(species)).restreamed(2.0, has_few);
     }
     twin.numerics.dt /= t;
+    twin.numerics.steps_in_group = if kept == Some(&Direction::T) { 2 } else { 1 };
     // A submap's errors are of fourth order, so this keeps the windows about as long. But in a staged scheme each remap
     // blurs a wall's cut-off, so there a twin with fewer of them would be no worse than its run.
     if case.numerics.stepping.in_windows() || !case.x.boundary.is_open() {
-        twin.numerics.remap_tol /= (x * v).powi(2);
+        // Between walls a window ends with a filter in v, so trial runs with other windows would differ by that alone.
+        let cells_kept = if case.numerics.stepping == Stepping::OnBases { None } else { kept };
+        let [x, v] = plane::twin_shares(case);
+        let share = match cells_kept {
+            Some(Direction::X) => v,
+            Some(Direction::V(_)) => x,
+            _ => x * v,
+        };
+        twin.numerics.remap_tol /= share.powi(2);
     }
     twin.numerics.splitting = Some(case.splitting());
     twin.numerics.full_chain = false;
@@ -122,9 +119,10 @@ fn unless_lost<T>(outcome: Result<T>) -> Result<Option<T>> {
 }
 
 impl Twin {
-    /// The twin of a run of `case`. `None` if it cannot start on grids so coarse.
-    pub fn new(case: &Case, backend: &Backend, halved: &[Dimension], chain: TwinChain) -> Result<Option<Self>> {
-        let (case, stride) = (coarsened(case, halved, chain), if halved.contains(&Dimension::T) { 2 } else { 1 });
+    /// The twin of a run of `case`, with the run's resolution in any direction that is `kept`.
+    /// `None` if it cannot start on grids so coarse.
+    pub fn new(case: &Case, backend: &Backend, kept: Option<&Direction>, chain: TwinChain) -> Result<Option<Self>> {
+        let (case, stride) = (coarsened(case, kept, chain), if kept == Some(&Direction::T) { 1 } else { 2 });
         let solver = unless_lost(solver_for(&case, backend))?;
         Ok(solver.map(|solver| Self {
             accounts: Accounts::open(&case, solver.observation()),

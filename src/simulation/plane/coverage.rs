@@ -29,9 +29,7 @@ pub fn check_grids_and_step(case: &Case, dt: f64, warnings: &mut Warnings) {
         Stepping::OnStepGrids | Stepping::InStages => numerics.grid[0].min(numerics.base[0]),
     };
     let (mut needed, mut reason) = needs.cells_for_waves();
-    // Where the base is stepped, the twin measures what a coarse sheath costs.
-    let is_sheath_measured = numerics.stepping == Stepping::OnBases && numerics.estimate;
-    if !is_sheath_measured && needs.cells_for_sheath() > needed {
+    if needs.cells_for_sheath() > needed {
         (needed, reason) = (needs.cells_for_sheath(), "the Debye length");
     }
     // No grid resolves a jump, and a coarse one only smears it.

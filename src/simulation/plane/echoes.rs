@@ -11,7 +11,7 @@ use rustfft::FftDirection;
 use rustfft::num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
-use super::WOUND;
+use super::{DEEP_CHAIN, WOUND};
 use crate::case::{Case, Species};
 use crate::engine::Origin;
 use crate::error::Result;
@@ -24,6 +24,7 @@ use crate::solver::Solver;
 /// filaments alias to other waves on each frame, so only a true wave is the same on all.
 const SURPLUS: [f64; 3] = [0.0, 0.137, 0.311];
 /// Frames are made finer while their noise is over this share of the case's perturbation, up to this many points each.
+/// A chain that is deeper than [`DEEP_CHAIN`] is costly to go through, and gets fewer in proportion.
 const FAINT: f64 = 1e-3;
 const MOST_POINTS: usize = 1 << 16;
 /// A look costs more as the chain grows, so late in a long run the looks are at least this share of the time apart.
@@ -37,8 +38,9 @@ const JUST_PASSED: f64 = 0.25;
 /// What the base has missed, or will miss by the next look.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Echoes {
-    /// The time of the last look.
-    looked: f64,
+    /// For each species, the time of the last look.
+    #[serde(default)]
+    looks: Vec<f64>,
     /// For each species, the amplitude of the wave in its density.
     densities: Vec<Arrivals>,
     /// The energy of that wave's field.
@@ -69,13 +71,6 @@ struct Echo {
     amplitude: f64,
 }
 
-/// The time in which the shortest wave of the case is wound up past a base. An echo takes at least that long to unwind.
-fn winding_time(case: &Case) -> f64 {
-    let coarsest =
-        max_abs(case.species.iter().filter(|species| can_echo(case, species)).map(|species| species.base.v.step()));
-    WOUND / (case.scales.wavenumber * coarsest)
-}
-
 /// Whether a force acts on the species, and its filaments stay in the domain.
 fn can_echo(case: &Case, species: &Species) -> bool {
     case.has_force() && species.charge != 0.0 && species.discretisation.has_chain() && !case.x.boundary.is_open()
@@ -83,21 +78,25 @@ fn can_echo(case: &Case, species: &Species) -> bool {
 
 impl Echoes {
     pub fn new(case: &Case) -> Self {
-        Self { looked: 0.0, densities: vec![Arrivals::default(); case.species.len()], e_pot: Arrivals::default() }
+        Self { looks: Vec::new(), densities: vec![Arrivals::default(); case.species.len()], e_pot: Arrivals::default() }
     }
 
     /// Looks for echoes, if that is due at `now` and `solver` is between two windows. `case` is the solver's own.
     pub fn look(&mut self, case: &Case, solver: &mut dyn Solver, now: Interval) -> Result<()> {
-        let (t, winding_time) = (solver.observation().t, winding_time(case));
-        let spacing = winding_time.max(LEAST_SPACING * t);
-        if t < winding_time || t < self.looked + if now.is_at_stop() { AT_SNAPSHOTS } else { 1.0 } * spacing {
-            return Ok(());
-        }
-        // A wave that arrived long ago has been wound up again, and may have been dropped since.
-        let horizon = [self.looked.max(t - JUST_PASSED * winding_time), t + spacing];
+        let t = solver.observation().t;
+        self.looks.resize(case.species.len(), 0.0);
         let permittivity = case.field.as_ref().map_or(f64::INFINITY, |field| field.permittivity);
         for (index, species) in case.species.iter().enumerate().filter(|(_, species)| can_echo(case, species)) {
+            // In this time the shortest wave of the case is wound up past the base. An echo takes at least as long to unwind.
+            let (winding_time, looked) = (WOUND / (case.scales.wavenumber * species.base.v.step()), self.looks[index]);
+            let spacing = winding_time.max(LEAST_SPACING * t);
+            if t < winding_time || t < looked + if now.is_at_stop() { AT_SNAPSHOTS } else { 1.0 } * spacing {
+                continue;
+            }
             let Some(base) = solver.smooth(index)? else { return Ok(()) };
+            // A wave that arrived long ago has been wound up again, and may have been dropped since.
+            let horizon = [looked.max(t - JUST_PASSED * winding_time), t + spacing];
+            self.looks[index] = t;
             let base = Origin::table(species.base, &base.values);
             for Echo { arrival, wavenumber, amplitude } in missed(case, index, solver, &base, horizon)? {
                 self.densities[index].add(arrival, amplitude);
@@ -107,7 +106,6 @@ impl Echoes {
                 );
             }
         }
-        self.looked = t;
         Ok(())
     }
 
@@ -132,10 +130,12 @@ fn missed(case: &Case, index: usize, solver: &mut dyn Solver, base: &Origin, hor
     // An echo has the difference of two wavenumbers, or of their harmonics.
     let modes = ((2.0 * case.scales.wavenumber * x.length / TAU).ceil() as usize).clamp(1, x.cells / 4);
     let faint = FAINT * case.scales.perturbation * case.scales.species[index].density;
+    let depth = solver.observation().submaps / case.streams().len();
+    let most_points = MOST_POINTS * DEEP_CHAIN / depth.max(DEEP_CHAIN);
     let mut points = [2 * modes + 9, v.cells];
     let spectra = loop {
         let spectra = lacking_waves(solver, index, species, base, points, modes)?;
-        if spectra.iter().all(|spectrum| spectrum.noise <= faint) || 4 * points[0] * points[1] > MOST_POINTS {
+        if spectra.iter().all(|spectrum| spectrum.noise <= faint) || 4 * points[0] * points[1] > most_points {
             break spectra;
         }
         points = points.map(|count| 2 * count);

@@ -2,6 +2,7 @@
 //!
 //! The rest of `simulation/` sees only a solver's observations, and calls the functions that this file exports.
 
+mod cost;
 mod coverage;
 mod distance;
 mod echoes;
@@ -9,13 +10,14 @@ mod preflight;
 mod relativity;
 mod scaling;
 
+pub use cost::{SECONDS_PER_WORK, cost, work};
 pub use coverage::{WOUND, check_grids_and_step, cold_beam, unseen_in_space};
 pub use distance::{DEEP_CHAIN, FrameError, Source, snapshot_detail, snapshot_distance};
 pub use echoes::Echoes;
 pub use preflight::check_case;
 pub use relativity::check_speeds;
 pub use scaling::{
-    FileSizes, GridCells, Resolution, cells, check_fits, cost, describe, finer_flags, refined, request_for,
+    FileSizes, GridCells, Resolution, cells, check_fits, describe, doubled, grid_flags, is_within_limits, refined, request_for,
     runs_that_fit, size, twin_backend, twin_shares,
 };
 

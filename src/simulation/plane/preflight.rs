@@ -187,8 +187,8 @@ fn check_resolution(case: &Case, species: &Species, warnings: &mut Warnings) -> 
             "`{key}` has a beam narrower than the sampling grid resolves, which sees {:.0} % of its mass: {advice}",
             100.0 * seen_mass / true_mass
         );
-    } else if !case.names_grids() && case.numerics.estimate {
-        // The grids will be refined if these matter.
+    } else if case.numerics.estimate {
+        // The twin measures whether these matter.
         return Ok(());
     } else if in_v > 0.5 && !has_jump(&along_v) {
         warnings.raise(Kind::Unresolved, &key, || {

@@ -1,18 +1,14 @@
-//! The grids of a case in the x–v plane, made finer for a search or coarser for a twin, and what they cost.
+//! The grids of a case in the x–v plane, made finer for a search or coarser for a twin.
 
 use serde::{Deserialize, Serialize};
 
 use super::submap_and_root_lengths;
 use crate::case::{Case, Discretisation, Method, Numerics, Species};
-use crate::engine::{Backend, Request, Sizes};
+use crate::engine::{Backend, MAX_CELLS, Request, Sizes};
 use crate::error::Result;
 use crate::grid::{Grid, MIN_CELLS};
 use crate::text::{short, size_text};
 
-/// In windows, the map grid is left as it is in v until the base is this many times finer.
-const BASE_PER_MAP: f64 = 24.0;
-/// A node of a base costs at least this much work, so that a budget bounds the memory of a short run too.
-const COST_OF_HOLDING: f64 = 600.0;
 /// A twin has half the cells in x and half in v.
 const TWIN_MEMORY: f64 = 0.25;
 
@@ -31,13 +27,20 @@ pub struct Resolution {
     base: [usize; 2],
     /// For each species: its own `grid_v` and `sample_v`, and its streams.
     species: Vec<([Option<usize>; 2], usize)>,
+    /// Each species' `base_v`, if any has one.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    bases_in_v: Vec<Option<usize>>,
 }
 
 impl Resolution {
     pub fn of(case: &Case) -> Self {
         let Numerics { grid, sample, base, .. } = case.numerics;
         let species = case.species.iter().map(|species| (species.cells_in_v, species.in_y.streams)).collect();
-        Self { grid, sample, base, species }
+        let mut bases_in_v: Vec<_> = case.species.iter().map(|species| species.base_v).collect();
+        if bases_in_v.iter().all(Option::is_none) {
+            bases_in_v.clear();
+        }
+        Self { grid, sample, base, species, bases_in_v }
     }
 
     pub fn applied_to(&self, mut case: Case) -> Case {
@@ -45,6 +48,7 @@ impl Resolution {
         for (species, &(cells_in_v, streams)) in case.species.iter_mut().zip(&self.species) {
             (species.cells_in_v, species.in_y.streams) = (cells_in_v, streams);
         }
+        case.species.iter_mut().zip(&self.bases_in_v).for_each(|(species, &cells)| species.base_v = cells);
         case.cut_grids();
         case
     }
@@ -73,11 +77,19 @@ pub fn describe(case: &Case) -> String {
     let [grid, base] = cells(case).map(size_text);
     let streams =
         if case.needs().most_streams() > 1 { format!("{} streams, ", case.streams().len()) } else { String::new() };
-    format!("grid {grid}, base {base}, {streams}dt {}, {}", short(numerics.dt), numerics.precision.name())
+    let own = |species: &Species| Some(format!("{} in v for {}", species.base_v?, species.name.as_ref()?));
+    let own: Vec<String> = case.species.iter().filter_map(own).collect();
+    let own = if own.is_empty() { String::new() } else { format!(" ({})", own.join(", ")) };
+    format!("grid {grid}, base {base}{own}, {streams}dt {}, {}", short(numerics.dt), numerics.precision.name())
 }
 
 pub fn check_fits(case: &Case, backend: &Backend) -> Result<()> {
     backend.check_fits(sizes(case))
+}
+
+/// Whether the bases of `case` have no more cells a side than any device allows.
+pub fn is_within_limits(case: &Case) -> bool {
+    case.species.iter().flat_map(|species| species.base.cells()).all(|cells| cells <= MAX_CELLS)
 }
 
 /// How many runs of `case` fit on `backend` at once, up to `most`.
@@ -99,13 +111,6 @@ fn sizes(case: &Case) -> Sizes {
     }
 }
 
-/// The work of a run, in units of about 4 ns on two cores.
-pub fn cost(case: &Case) -> f64 {
-    let held = |species: &Species| species.in_y.streams as f64 * area(species.base);
-    let steps = case.t_end() / case.numerics.dt.min(case.numerics.snapshot_every);
-    (work_per_step(case) * steps).max(COST_OF_HOLDING * case.species.iter().map(held).sum::<f64>())
-}
-
 /// The cells that a run holds, in all its grids.
 pub fn size(case: &Case) -> f64 {
     let of_species = |Species { in_y, map, base, sample, .. }: &Species| {
@@ -114,14 +119,14 @@ pub fn size(case: &Case) -> f64 {
     case.species.iter().map(of_species).sum()
 }
 
-fn work_per_step(case: &Case) -> f64 {
+pub(super) fn work_per_step(case: &Case) -> f64 {
     let of_species = |Species { in_y, discretisation, map, base, .. }: &Species| {
         in_y.streams as f64 * discretisation.work_per_step(area(*map), area(*base), case.splitting())
     };
     case.species.iter().map(of_species).sum()
 }
 
-fn area(grid: Grid) -> f64 {
+pub(super) fn area(grid: Grid) -> f64 {
     grid.x.cells as f64 * grid.v.cells as f64
 }
 
@@ -148,29 +153,49 @@ pub fn twin_shares(case: &Case) -> [f64; 2] {
     [if is_uniform { x.min(1.0) } else { x }, v]
 }
 
-/// `case` with these factors times the cells in x and in v. Its snapshots keep their nodes, if the method lets them.
-pub fn refined(case: &Case, [x, v]: [f64; 2]) -> Case {
-    let numerics = &case.numerics;
-    if numerics.method == Method::Spectral {
-        return case.clone().rescaled([1.0; 2], [x, v], [1.0; 2]);
-    }
-    // In v, windows shorten until their maps are good. But sources and fluids are held on the map grid itself.
-    let needs_map =
-        |species: &Species| !species.discretisation.is_split() || species.collisions.channels().next().is_some();
-    let lag = v * numerics.base[1] as f64 / (BASE_PER_MAP * numerics.grid[1] as f64);
-    let map_in_v = if case.species.iter().any(needs_map) { v } else { lag.log2().ceil().exp2().clamp(1.0, v) };
-    case.clone().rescaled([x, map_in_v], [1.0; 2], [x, v])
+/// `cells` after so many `notches` of refinement. Two notches double it, and one takes 2ⁿ to 3·2ⁿ⁻¹, or that to 2ⁿ⁺¹.
+fn notched(cells: usize, notches: u32) -> usize {
+    let half = if cells.is_multiple_of(3) { cells / 3 } else { cells / 2 };
+    (cells + half * (notches % 2) as usize) << (notches / 2)
 }
 
-/// The flags for twice the cells of `case`, in as many directions as fit on `backend`. `None` if none does.
-pub fn finer_flags(case: &Case, backend: &Backend) -> Option<String> {
-    let mut candidates = [[2.0, 2.0], [1.0, 2.0], [2.0, 1.0]].into_iter().map(|factors| refined(case, factors));
-    let finer = candidates.find(|finer| check_fits(finer, backend).is_ok())?.numerics;
-    let [grid, sample, base] = [finer.grid, finer.sample, finer.base].map(size_text);
-    Some(match finer.method {
+/// `case`, refined by so many notches `in_x`, and for each species `in_v`. Its snapshots keep their nodes, if the method
+/// lets them.
+pub fn refined(case: &Case, in_x: u32, in_v: &[u32]) -> Case {
+    let Numerics { grid, sample, base, method, .. } = case.numerics;
+    let factor = |cells: usize, notches: u32| notched(cells, notches) as f64 / cells as f64;
+    if method == Method::Spectral {
+        return case.clone().rescaled([1.0; 2], [factor(sample[0], in_x), factor(sample[1], in_v[0])], [1.0; 2]);
+    }
+    let bases: Vec<usize> =
+        case.species.iter().zip(in_v).map(|(species, &notches)| notched(species.base.v.cells, notches)).collect();
+    let for_map = |((species, &notches), &base): ((&Species, &u32), &usize)| {
+        let wanted = notched(species.map.v.cells, notches).min(species.map_cells_for(base));
+        wanted as f64 / species.cells_in_v[0].unwrap_or(grid[1]) as f64
+    };
+    let map_in_v = case.species.iter().zip(in_v).zip(&bases).map(for_map).fold(1.0, f64::max);
+    let base_x = notched(base[0], in_x);
+    let map_x = notched(grid[0], in_x).min(case.map_cells_in_x_for(base_x)).max(grid[0]);
+    let in_x = [map_x as f64 / grid[0] as f64, base_x as f64 / base[0] as f64];
+    case.clone().rescaled([in_x[0], map_in_v], [1.0; 2], [in_x[1], 1.0]).with_bases_in_v(&bases)
+}
+
+/// The flags that give the grids of `case`.
+pub fn grid_flags(case: &Case) -> String {
+    let Numerics { grid, sample, base, method, .. } = case.numerics;
+    let [grid, sample, base] = [grid, sample, base].map(size_text);
+    let own = |species: &Species| Some(format!(" --set {}={}", species.key("base_v"), species.base_v?));
+    let own: String = case.species.iter().filter_map(own).collect();
+    match method {
         Method::Spectral => format!("--sample {sample}"),
-        Method::Cmm => format!("--grid {grid} --sample {sample} --set numerics.base={base}"),
-    })
+        Method::Cmm => format!("--grid {grid} --sample {sample} --set numerics.base={base}{own}"),
+    }
+}
+
+/// `case` with twice the cells, in as many directions as fit on `backend`. `None` if none does.
+pub fn doubled(case: &Case, backend: &Backend) -> Option<Case> {
+    let mut candidates = [[2, 2], [0, 2], [2, 0]].into_iter().map(|[x, v]| refined(case, x, &vec![v; case.species.len()]));
+    candidates.find(|finer| check_fits(finer, backend).is_ok())
 }
 
 #[cfg(test)]

@@ -1,0 +1,25 @@
+//! What a run costs, by a count of its nodes and steps. The count is the same on any machine, and so are the choices
+//! that follow from it.
+
+use super::scaling::{area, work_per_step};
+use crate::case::{Case, Species};
+
+/// The seconds that a unit of work takes on two cores, with the twin's share.
+pub const SECONDS_PER_WORK: f64 = 4e-9;
+/// The host's work in a step, for each node in x of a stream or of the light.
+const WORK_PER_COLUMN: f64 = 40.0;
+/// A node of a base costs at least this much work, so that a budget bounds the memory of a short run too.
+const COST_OF_HOLDING: f64 = 600.0;
+
+/// The work of all the steps of `case`.
+pub fn work(case: &Case) -> f64 {
+    let lines = case.streams().len() + if case.light.is_some() { 4 } else { 0 };
+    let on_host = WORK_PER_COLUMN * (lines * case.numerics.base[0]) as f64;
+    (work_per_step(case) + on_host) * case.t_end() / case.numerics.dt.min(case.numerics.snapshot_every)
+}
+
+/// What a run takes out of a budget: its work, or else its memory.
+pub fn cost(case: &Case) -> f64 {
+    let held = |species: &Species| species.in_y.streams as f64 * area(species.base);
+    work(case).max(COST_OF_HOLDING * case.species.iter().map(held).sum::<f64>())
+}
