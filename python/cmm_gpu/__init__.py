@@ -11,6 +11,7 @@ from ._case import Case, cases
 from ._display import Fit, Picture
 from ._job import ResultWarning
 from ._native import __version__
+from ._outlook import Outlook, dry_run
 from ._run import Run, open, resume, run
 from ._simulation import Simulation, State
 from ._sweep import sweep
@@ -20,6 +21,7 @@ _drivers.silence_mesa()
 __all__ = [
     "Case",
     "Fit",
+    "Outlook",
     "Picture",
     "ResultWarning",
     "Run",
@@ -27,6 +29,7 @@ __all__ = [
     "State",
     "__version__",
     "cases",
+    "dry_run",
     "open",
     "resume",
     "run",

@@ -1,8 +1,8 @@
 //! The coarsest settings that still see all that a case gives. A costly case starts from these, and climbs.
 
-use super::{Case, Species};
 use super::grids::USUAL_CELLS;
 use super::needs::{round_cells, round_step};
+use super::{Case, Species};
 
 /// A twin has half the cells of its run, and no grid has fewer than eight.
 const FEWEST_CELLS: usize = 16;
@@ -27,9 +27,9 @@ impl Case {
         };
         let keeps_regimes = |case: &Self| case.clone().discretised().regimes().eq(self.regimes());
         let factors = |cells: usize| (0..=cells.ilog2()).map(|doublings| 1 << doublings);
-        let found = factors(self.numerics.base[0]).find(|&in_x| keeps_regimes(&on_grids(in_x, 1))).and_then(|in_x| {
-            factors(self.numerics.base[1]).map(|in_v| on_grids(in_x, in_v)).find(&is_sound)
-        });
+        let found = factors(self.numerics.base[0])
+            .find(|&in_x| keeps_regimes(&on_grids(in_x, 1)))
+            .and_then(|in_x| factors(self.numerics.base[1]).map(|in_v| on_grids(in_x, in_v)).find(&is_sound));
         let mut case = found.unwrap_or_else(|| self.clone());
         if !self.names_step() {
             let longest = needs.longest_step(case.species[0].map.x.step());
@@ -53,7 +53,8 @@ impl Case {
         let for_map = |(species, &cells): (&Species, &usize)| species.map_cells_for(cells).min(cells);
         let (map_v, numerics) = (self.species.iter().zip(in_v).map(for_map).max(), &mut case.numerics);
         // A fluid lives on the map grid.
-        let map_x = if self.fluids() > 0 { in_x } else { (in_x / 2).min(self.map_cells_in_x_for(in_x)).max(FEWEST_CELLS) };
+        let map_x =
+            if self.fluids() > 0 { in_x } else { (in_x / 2).min(self.map_cells_in_x_for(in_x)).max(FEWEST_CELLS) };
         (numerics.base[0], numerics.grid) = (in_x, [map_x, map_v.unwrap_or(FEWEST_CELLS)]);
         numerics.sample[0] = numerics.sample[0].min(2 * USUAL_CELLS);
         if !names_fields {

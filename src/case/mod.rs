@@ -252,7 +252,9 @@ impl Case {
             if let Some(given) = table.get_mut("species").and_then(|all| all.get_mut(index)?.as_table_mut()) {
                 given.remove("base_v");
             }
-            for (key, count) in [("grid_v", map), ("sample_v", sample), ("base_v", species.base_v), ("streams", streams)] {
+            for (key, count) in
+                [("grid_v", map), ("sample_v", sample), ("base_v", species.base_v), ("streams", streams)]
+            {
                 count.map(|count| document::insert(&mut table, &format!("{prefix}{key}"), (count as i64).into()));
             }
         }

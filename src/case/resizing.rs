@@ -17,7 +17,9 @@ impl Species {
     pub fn map_cells_for(&self, cells: usize) -> usize {
         match self.discretisation {
             Discretisation::OnGrid(_) => LEAST_BESIDE_WALLS.max(cells / if self.collisions.is_empty() { 4 } else { 2 }),
-            Discretisation::Mapped if self.collisions.channels().next().is_none() => (cells / 24).next_power_of_two().max(128),
+            Discretisation::Mapped if self.collisions.channels().next().is_none() => {
+                (cells / 24).next_power_of_two().max(128)
+            }
             _ => usize::MAX,
         }
     }

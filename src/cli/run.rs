@@ -4,15 +4,16 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::console::print;
+use super::console::{print, print_table};
 use super::options::{CaseOptions, RunOptions};
 use crate::case::{Override, Regime};
 use crate::error::Result;
 use crate::output::{Folder, Summary};
+use crate::run::Outlook;
 use crate::simulation::estimate::ACCURATE;
 use crate::simulation::warning::Kind;
 use crate::solver::{Shortfall, Shortfalls};
-use crate::text::short;
+use crate::text::{bytes, duration, short};
 
 #[derive(Args)]
 pub struct Start {
@@ -24,6 +25,9 @@ pub struct Start {
     /// Replace the run that --out holds; other files there are kept
     #[arg(long, help_heading = "Running")]
     overwrite: bool,
+    /// Print the settings, the time, the memory and the disk that the run needs, and write nothing
+    #[arg(long, help_heading = "Running")]
+    dry_run: bool,
     #[command(flatten)]
     options: RunOptions,
 }
@@ -32,6 +36,9 @@ impl Start {
     pub fn execute(self) -> Result<()> {
         let case = self.case.load(&[], &[])?;
         let device = self.options.device.device();
+        if self.dry_run {
+            return report_outlook(&self.options.drive(|driver| driver.foresee(case, &device))?);
+        }
         let (folder, summary) =
             self.options.drive(|driver| driver.start(case, &device, self.out.as_deref(), self.overwrite))?;
         report(&self.options, &folder, &summary)
@@ -70,6 +77,28 @@ impl Resume {
             self.options.drive(|driver| driver.resume(&folder, &changes, self.options.device.device.as_ref()))?;
         report(&self.options, &folder, &summary)
     }
+}
+
+fn report_outlook(outlook: &Outlook) -> Result<()> {
+    if std::env::var("CLIMB").is_ok() {
+        eprintln!("SEC {}", outlook.seconds);
+    }
+    let Outlook { settings, is_settled, device, precision, steps, seconds, memory_bytes, disk_bytes } = outlook;
+    let about = if *is_settled { "about" } else { "at least" };
+    let rows = [
+        ["settings", settings],
+        ["device", &format!("{device} in {precision}")],
+        ["time", &format!("{about} {}, for {steps} steps", duration(*seconds))],
+        ["memory", &format!("{about} {}", bytes(*memory_bytes))],
+        ["disk", &format!("{about} {}", bytes(*disk_bytes))],
+    ];
+    print_table(&rows.map(|row| row.map(str::to_owned)))?;
+    if *is_settled {
+        return Ok(());
+    }
+    print(
+        "these settings are too costly to try here. The run tries them first, and goes on to finer ones if they err; to skip that, give them as flags",
+    )
 }
 
 fn report(options: &RunOptions, folder: &Folder, summary: &Summary) -> Result<()> {

@@ -97,7 +97,7 @@ impl Backend {
     }
 
     /// The host's peak memory but for the stored submaps. A GPU's arrays count too, unless it has a memory of its own.
-    fn bytes_needed(&self, sizes: Sizes) -> f64 {
+    pub fn bytes_needed(&self, sizes: Sizes) -> f64 {
         let real = self.precision.bytes() as f64;
         // Snapshots pass through f64 arrays, the NetCDF encoder and the writer's queue.
         let output = (28.0 + 6.0 * real) * nodes(sizes.sample).max(nodes(sizes.base));

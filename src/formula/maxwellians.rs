@@ -34,7 +34,11 @@ impl Formula {
     /// The formula along `inputs.x`, if it is zero, or `maxwellian(…)` times or over factors that do not depend on v.
     pub fn as_maxwellians(&self, inputs: &Inputs) -> Option<Maxwellians> {
         if self.is_zero() {
-            return Some(Maxwellians { amplitude: vec![0.0; inputs.x.len()], velocity: vec![0.0], coldness: vec![1.0] });
+            return Some(Maxwellians {
+                amplitude: vec![0.0; inputs.x.len()],
+                velocity: vec![0.0],
+                coldness: vec![1.0],
+            });
         }
         let mut has_v = Vec::with_capacity(self.nodes.len());
         for node in &self.nodes {

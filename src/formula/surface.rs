@@ -80,7 +80,8 @@ impl Surface {
 
     /// `operation` on `operands`, along one axis if they all vary along that one alone.
     fn apply(operands: &[&Self], size: [usize; 2], operation: impl Fn(&[Cow<[f64]>]) -> Vec<f64>) -> Self {
-        let along = |axis| operands.iter().map(|operand| operand.only_along(axis).map(Cow::from)).collect::<Option<Vec<_>>>();
+        let along =
+            |axis| operands.iter().map(|operand| operand.only_along(axis).map(Cow::from)).collect::<Option<Vec<_>>>();
         if let Some(profiles) = along(Variable::X) {
             return Self::of_x(operation(&profiles));
         }

@@ -97,6 +97,14 @@ impl History {
     }
 }
 
+/// The size of the file at the end of a run of `case`, which starts with `observation`.
+pub fn bytes(case: &Case, observation: &Observation) -> f64 {
+    let (x, dt) = (case.fields_axis(), case.numerics.dt);
+    let every = case.numerics.fields_every.unwrap_or(default_stride(case) as f64 * dt).max(dt);
+    let record = size_of::<f64>() * profiles::along(case, observation, &x, 3).len() * x.nodes();
+    ((case.t_end() / every).ceil().max(1.0) + 1.0) * record as f64
+}
+
 /// The steps from one record to the next.
 fn default_stride(case: &Case) -> u64 {
     let dt = case.numerics.dt.min(case.numerics.snapshot_every);

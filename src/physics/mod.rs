@@ -10,7 +10,7 @@ mod moments;
 
 pub use budget::{Budget, Channel};
 pub use collisions::{
-    Bgk, Coefficients, CollisionModel, Collisions, Dougherty, Exchange, Form, Gas, Krook, SourceTerm, Supply, State,
+    Bgk, Coefficients, CollisionModel, Collisions, Dougherty, Exchange, Form, Gas, Krook, SourceTerm, State, Supply,
 };
 pub use drive::{Drive, RandomDrive};
 pub use field::{BoltzmannElectrons, Condition, Electrostatics, Field, FieldModel, Neutralised, Walled};

@@ -20,6 +20,7 @@ use stored::Stored;
 use crate::engine::Device;
 use crate::error::Error;
 use crate::output::Folder;
+use crate::run::Outlook;
 
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {
@@ -48,6 +49,15 @@ fn start(case: &Case, device: &str, out: Option<PathBuf>, overwrite: bool, job: 
     Ok(path)
 }
 
+/// The fields of `cmm_gpu.Outlook`, in their order.
+#[pyfunction]
+fn foresee(case: &Case, device: &str, job: Job) -> PyResult<(String, bool, String, String, u64, f64, f64, f64)> {
+    let (case, device) = (case.0.clone(), device.parse()?);
+    let Outlook { settings, is_settled, device, precision, steps, seconds, memory_bytes, disk_bytes } =
+        job.drive(|driver| driver.foresee(case, &device))?;
+    Ok((settings, is_settled, device, precision, steps, seconds, memory_bytes, disk_bytes))
+}
+
 #[pyfunction]
 fn resume(folder: PathBuf, settings: Vec<(String, String)>, device: Option<&str>, job: Job) -> PyResult<()> {
     let device = device_of(device)?;
@@ -73,7 +83,7 @@ fn cases() -> Vec<(&'static str, &'static str)> {
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{Case, Crew, Simulation, Stored, cases, complete, folder_name, main, resume, start};
+    use super::{Case, Crew, Simulation, Stored, cases, complete, folder_name, foresee, main, resume, start};
 
     #[pymodule_export]
     #[allow(non_upper_case_globals, reason = "Python's name")]

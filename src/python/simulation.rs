@@ -67,8 +67,10 @@ impl Simulation {
     /// x, and each moment and field along it.
     fn profiles<'py>(&self, py: Python<'py>) -> Result<(NumpyArray<'py>, Vec<NamedArray<'py>>)> {
         let (x, variables) = self.with(py, |simulation| {
-            let x = simulation.case.species[0].map.x;
-            Ok((x.coordinates(), profiles::along(&simulation.case, simulation.solver.observation(), &x, 4)))
+            // A climb may leave the map grid far coarser than the fields. `fields_cells` is only for the file.
+            let case = &simulation.case;
+            let x = if case.names("fields_cells") { case.species[0].map.x } else { case.fields_axis() };
+            Ok((x.coordinates(), profiles::along(case, simulation.solver.observation(), &x, 4)))
         })?;
         let variables =
             variables.into_iter().map(|profile| (profile.name, profile.long_name, profile.values.into_pyarray(py)));

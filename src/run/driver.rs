@@ -13,7 +13,10 @@ use crate::migration;
 use crate::output::{Checkpoint, Folder, Outset, StepTables, Store, Summary, Written, files};
 use crate::simulation::estimate::search::Listener;
 use crate::simulation::{Progress, Simulation, plane};
-use crate::text::short;
+use crate::text::{duration, short};
+
+/// A run or a trial that is foreseen to take longer than this says so as it starts.
+const LONG_SECONDS: f64 = 120.0;
 
 /// What a run needs besides its case.
 pub struct Driver<'a> {
@@ -39,6 +42,16 @@ pub trait Observer {
 }
 
 impl Listener for Driver<'_> {
+    fn trying(&mut self, case: &Case) -> Result<()> {
+        if let Some(time) = long_time(case) {
+            self.tell(&format!(
+                "trying {}, which takes {time}; the run will take at least as long again",
+                plane::describe(case)
+            ));
+        }
+        Ok(())
+    }
+
     fn stepped(&mut self) -> Result<()> {
         if self.stop.load(Ordering::Relaxed) {
             return Err(Error::Interrupted("interrupted in the search for finer settings".to_owned()));
@@ -135,7 +148,7 @@ impl Driver<'_> {
         self.drive(folder, simulation, recorder)
     }
 
-    fn request(&self, device: &Device) -> Request {
+    pub(super) fn request(&self, device: &Device) -> Request {
         Request { chain_memory: self.chain_memory, company: self.company.clone(), ..Request::new(device) }
     }
 
@@ -199,6 +212,9 @@ impl Driver<'_> {
             return finer;
         }
         self.observer.started(simulation);
+        if let Some(time) = long_time(&simulation.case).filter(|_| simulation.progress.steps == 0) {
+            self.tell(&format!("this run takes {time}; --dry-run times it on this device"));
+        }
         let mut warned = self.pass_on_warnings(simulation, 0);
         if recorder.is_empty() {
             recorder.record(simulation, self.checkpoint_seconds)?;
@@ -221,10 +237,16 @@ impl Driver<'_> {
     }
 
     /// Gives the observer the warnings past the first `known`, and returns how many there now are.
-    fn pass_on_warnings(&mut self, simulation: &Simulation, known: usize) -> usize {
+    pub(super) fn pass_on_warnings(&mut self, simulation: &Simulation, known: usize) -> usize {
         simulation.warnings().skip(known).for_each(|message| self.observer.warn(message));
         simulation.warnings().count()
     }
+}
+
+/// How long a run of `case` takes, if that is worth saying.
+fn long_time(case: &Case) -> Option<String> {
+    let seconds = plane::seconds(case);
+    (seconds > LONG_SECONDS).then(|| format!("roughly {} on two cores of a CPU", duration(seconds)))
 }
 
 /// The start of a run that was stopped before its first checkpoint, when it had the case `earlier`.

@@ -52,13 +52,17 @@ pub fn check_start(warnings: &mut Warnings, case: &Case, observation: &Observati
     }
 }
 
-pub fn check_state(warnings: &mut Warnings, case: &Case, observation: &Observation, accounts: &Accounts) {
+/// `twin` is the same state at half the resolution, if there is one.
+pub fn check_state(warnings: &mut Warnings, case: &Case, observation: &Observation, twin: Option<&Observation>, accounts: &Accounts) {
     let t = observation.t;
-    for ((species, profile), fullest) in case.species.iter().zip(&observation.species).zip(&accounts.fullest) {
+    let all = case.species.iter().zip(&observation.species).zip(&accounts.fullest);
+    for (index, ((species, profile), fullest)) in all.enumerate() {
         let f = species.label("f");
         let is_spectral = matches!(species.discretisation, Discretisation::Spectral(_));
         let edge = profile.casimirs.f_edge / fullest.undrained_peak(profile);
-        if edge > EDGE_LIMIT {
+        // A coarse grid rings out to the bounds. That falls at least fourfold from the twin to the run, and is no particles.
+        let in_twin = twin.map_or(0.0, |twin| twin.species[index].casimirs.f_edge / fullest.undrained_peak(profile));
+        if edge - (in_twin - edge).max(0.0) / 3.0 > EDGE_LIMIT {
             warnings.raise(Kind::VelocityBounds, &f, || {
                 let key = species.key("domain.v");
                 // Unresolved filaments make a Fourier series ring all the way to the bounds.

@@ -104,7 +104,7 @@ impl Simulation {
         }
         guards::check_start(&mut warnings, &case, solver.observation());
         resolution::check_settings(&case, &mut warnings);
-        guards::check_state(&mut warnings, &case, solver.observation(), &accounts);
+        guards::check_state(&mut warnings, &case, solver.observation(), None, &accounts);
         plane::check_speeds(&case, solver.as_mut(), &accounts, None, &mut warnings)?;
         let progress = Progress {
             steps: 0,
@@ -140,7 +140,8 @@ impl Simulation {
             progress.accounts = accounts;
         }
         (progress.interval, progress.steps) = (interval, progress.steps + 1);
-        guards::check_state(&mut progress.warnings, case, solver.observation(), &progress.accounts);
+        let twin = estimator.as_ref().and_then(|estimator| estimator.coarse_twin(case));
+        guards::check_state(&mut progress.warnings, case, solver.observation(), twin, &progress.accounts);
         progress.watch.check(case, solver.observation(), interval.step(), &mut progress.warnings);
         resolution::check_shortfalls(case, solver.as_ref(), &mut progress.warnings);
         plane::check_speeds(case, solver.as_mut(), &progress.accounts, Some(before), &mut progress.warnings)?;

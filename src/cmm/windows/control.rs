@@ -105,7 +105,7 @@ impl Control {
         let (cells, bases): (_, Vec<Grid>) =
             kinetic.map(|(index, species)| (first_cells(case, index), species.base)).unzip();
         let steps_in_group = case.numerics.steps_in_group;
-        let steps = steps_in_group as f64 * if tolerance.is_infinite() { MOST_STEPS } else { envf("FS", FIRST_STEPS) };
+        let steps = steps_in_group as f64 * if tolerance.is_infinite() { MOST_STEPS } else { FIRST_STEPS };
         let learnt = Learnt {
             steps,
             cells,
@@ -129,7 +129,8 @@ impl Control {
     /// The first plan for a window of at most `most` steps, with `left` to go to the next stop in equal windows.
     pub fn plan(&mut self, most: usize, left: usize) -> Plan {
         (self.failure, self.too_long) = (None, None);
-        let [groups, in_stretch] = [most.min(self.learnt.steps as usize), left].map(|steps| (steps / self.steps_in_group).max(1));
+        let [groups, in_stretch] =
+            [most.min(self.learnt.steps as usize), left].map(|steps| (steps / self.steps_in_group).max(1));
         let steps = self.steps_in_group * in_stretch.div_ceil(in_stretch.div_ceil(groups));
         Plan { steps: steps.min(left), cells: self.learnt.cells.clone() }
     }
@@ -140,7 +141,6 @@ impl Control {
             Finding::Wear(wear) => (WEAR, wear),
             Finding::Defects(defects) => (DEFECT, max_abs(defects.iter().map(Defect::error))),
         };
-        if std::env::var("WIN").is_ok() { eprintln!("{} {:?} kind {kind} {:.2}", plan.steps, plan.cells, error / self.tolerance); }
         self.found[kind] = if error.is_finite() { error } else { f64::MAX };
         let error = self.found[kind] / self.tolerance;
         let is_stubborn = |failure: &Failure| failure.kind == kind && error > failure.error / PROGRESS;
@@ -238,7 +238,6 @@ impl Control {
     }
 }
 
-fn envf(n: &str, d: f64) -> f64 { std::env::var(n).map_or(d, |v| v.parse().unwrap()) }
 #[cfg(test)]
 mod tests {
     use super::*;

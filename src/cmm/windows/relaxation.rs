@@ -84,8 +84,12 @@ impl Relaxation {
 
     /// `moments` after a time `h` of `acceleration`, of the exchanges and of BGK collisions.
     pub fn relaxed(&self, moments: &Moments, acceleration: &[f64], h: f64) -> Moments {
+        let exchanged = self.exchanged(moments, acceleration, h);
+        if self.coefficients.bgk.iter().all(|&rate| rate == 0.0) {
+            return exchanged;
+        }
         let decays = Decay::along(&self.coefficients.bgk, h);
-        self.exchanged(moments, acceleration, h).with_heat_flux(|i| 1.0 - decays[i].loss)
+        exchanged.with_heat_flux(|i| 1.0 - decays[i].loss)
     }
 
     /// What the exchanges bring to f with `profile` over `h`. Each brings its gain h·G. What the moments then lack has
@@ -149,27 +153,28 @@ impl Relaxation {
     fn add_gain(&self, kick: &mut Kick, spec: &Spec, weights: &[f64]) {
         let (v, exchanges) = (spec.layout.map.v, &self.coefficients.exchanges);
         let supplies = || exchanges.iter().map(|exchange| &exchange.gain);
-        let weighted = |line: &[f64], scale: f64| weights.iter().zip(line.iter().cycle()).map(|(a, b)| a * b * scale).collect();
+        let weighted =
+            |line: &[f64], scale: f64| weights.iter().zip(line.iter().cycle()).map(|(a, b)| a * b * scale).collect();
         let along_x = |line: &[f64]| line.repeat(weights.len() / line.len());
         kick.gain = if supplies().all(Supply::is_product) {
-                let mut profiles = Vec::new();
-                for (supply, strengths) in supplies().zip(&mut kick.columns[Column::Strength as usize..]) {
-                    let Surface::Product { in_x, in_v } = supply.on_nodes(&v) else { continue };
-                    // Either factor alone could be beyond f32.
-                    let peak = max_abs(in_v.iter().copied()).max(f64::MIN_POSITIVE);
-                    *strengths = weighted(&in_x, peak);
-                    let profile: Vec<f64> = in_v.iter().cycle().take(v.nodes()).map(|value| value / peak).collect();
-                    profiles.push(cubics(&v, &profile, Slopes::Free));
-                }
-                Gain::Products(profiles)
+            let mut profiles = Vec::new();
+            for (supply, strengths) in supplies().zip(&mut kick.columns[Column::Strength as usize..]) {
+                let Surface::Product { in_x, in_v } = supply.on_nodes(&v) else { continue };
+                // Either factor alone could be beyond f32.
+                let peak = max_abs(in_v.iter().copied()).max(f64::MIN_POSITIVE);
+                *strengths = weighted(&in_x, peak);
+                let profile: Vec<f64> = in_v.iter().cycle().take(v.nodes()).map(|value| value / peak).collect();
+                profiles.push(cubics(&v, &profile, Slopes::Free));
+            }
+            Gain::Products(profiles)
         } else if supplies().all(Supply::is_maxwellian) {
-                for (index, supply) in supplies().enumerate() {
-                    let Supply::Maxwellians(found) = supply else { continue };
-                    let shape = Column::Shape as usize + 2 * index;
-                    kick.columns[Column::Strength as usize + index] = weighted(&found.amplitude, 1.0);
-                    (kick.columns[shape], kick.columns[shape + 1]) = (along_x(&found.velocity), along_x(&found.coldness));
-                }
-                Gain::Maxwellians(exchanges.len())
+            for (index, supply) in supplies().enumerate() {
+                let Supply::Maxwellians(found) = supply else { continue };
+                let shape = Column::Shape as usize + 2 * index;
+                kick.columns[Column::Strength as usize + index] = weighted(&found.amplitude, 1.0);
+                (kick.columns[shape], kick.columns[shape + 1]) = (along_x(&found.velocity), along_x(&found.coldness));
+            }
+            Gain::Maxwellians(exchanges.len())
         } else {
             Gain::Dense(Values::new(spec.precision, self.coefficients.gain(&Grid { x: kick.x, v }, weights)))
         };

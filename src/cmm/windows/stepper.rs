@@ -268,7 +268,8 @@ fn measure(
     ask: impl Fn(usize, &mut KineticStream) -> Result<PendingMeasurement> + Sync,
 ) -> Result<Vec<Measurement>> {
     let are_small = streams.iter().all(|stream| stream.engine.stages_on_one_thread(&stream.step_grid.grid));
-    let (are_shared, tasks) = (streams.len() > 2 && are_small, streams.iter_mut().map(|stream| &mut **stream).enumerate());
+    let (are_shared, tasks) =
+        (streams.len() > 2 && are_small, streams.iter_mut().map(|stream| &mut **stream).enumerate());
     let pending = map_shared(are_shared, tasks, |(index, stream)| ask(index, stream));
     let pending: Vec<PendingMeasurement> = pending.into_iter().collect::<Result<_>>()?;
     streams.iter().zip(pending).map(|(stream, pending)| pending.wait(&stream.spec)).collect()

@@ -24,7 +24,14 @@ pub fn columns_reached(time: f64, grid: &Grid, occupied: Range<usize>) -> Range<
 }
 
 /// At most [`ROWS`], from `first_row` on. The drift must leave nothing outside `columns`.
-pub fn drift_rows<T: CpuReal>(time: f64, grid: &Grid, first_row: usize, columns: Range<usize>, from: &[T], into: &mut [T]) {
+pub fn drift_rows<T: CpuReal>(
+    time: f64,
+    grid: &Grid,
+    first_row: usize,
+    columns: Range<usize>,
+    from: &[T],
+    into: &mut [T],
+) {
     if columns.len() < grid.x.nodes() {
         into.fill(T::default());
     }

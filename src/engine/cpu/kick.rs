@@ -63,7 +63,9 @@ impl<'a, T: CpuReal> Kicking<'a, T> {
 
     pub fn kick(&self, into: &mut [T]) {
         let tasks = into.chunks_mut(ROWS * self.grid.x.nodes()).enumerate();
-        share_unless_small(self.from.len(), tasks, |(task, into)| self.kick_rows(task * ROWS, 0..self.grid.x.nodes(), into));
+        share_unless_small(self.from.len(), tasks, |(task, into)| {
+            self.kick_rows(task * ROWS, 0..self.grid.x.nodes(), into)
+        });
     }
 
     /// At most [`ROWS`], from `first_row` on. Outside `columns`, `into` must be zero already.

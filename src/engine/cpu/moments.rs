@@ -78,7 +78,13 @@ pub fn reduce<T: CpuReal>(partials: &[Partial<T>], values: &[T], grid: &Grid, su
 
 /// The sums of [`Scope::Moments`]. `first` is c on the first row.
 #[inline(always)]
-fn sum_moments<V: Lanes>(zero: V, values: &[V::Real], width: usize, columns: Range<usize>, first: f64) -> Partial<V::Real> {
+fn sum_moments<V: Lanes>(
+    zero: V,
+    values: &[V::Real],
+    width: usize,
+    columns: Range<usize>,
+    first: f64,
+) -> Partial<V::Real> {
     let mut partial = Partial { sums: vec![V::Real::default(); 4 * width], extremes: Vec::new() };
     for column in columns.clone().step_by(V::LEN) {
         let mut totals = [zero; 4];
@@ -102,7 +108,13 @@ fn sum_moments<V: Lanes>(zero: V, values: &[V::Real], width: usize, columns: Ran
 
 /// The sums of [`Scope::Everything`]. `first` is c on the first row.
 #[inline(always)]
-fn sum_strips<V: Lanes>(zero: V, values: &[V::Real], width: usize, columns: Range<usize>, first: f64) -> Partial<V::Real> {
+fn sum_strips<V: Lanes>(
+    zero: V,
+    values: &[V::Real],
+    width: usize,
+    columns: Range<usize>,
+    first: f64,
+) -> Partial<V::Real> {
     let mut partial = Partial { sums: vec![V::Real::default(); 6 * width], extremes: Vec::new() };
     for (strip, values) in values.chunks(STRIP_ROWS * width).enumerate() {
         // Columns that are left out are zero.

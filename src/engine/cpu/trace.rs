@@ -181,8 +181,7 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
                     let (v, survival) = (*dv + velocity, *varying + decay);
                     *collided = [survival * a, -(beta * (v - u) * (v - u))];
                     if ROWS > 4 && sources.has_gain {
-                        *integral =
-                            survival.mul_add(gain.at(&map_v, &columns, x, v), *integral);
+                        *integral = survival.mul_add(gain.at(&map_v, &columns, x, v), *integral);
                     }
                     if ROWS > 4 && sources.rate_varies {
                         *varying = *varying - survival * loss;

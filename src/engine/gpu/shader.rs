@@ -5,8 +5,8 @@ use super::format::Components;
 use super::kernels::Kernel;
 use super::uniform::MAX_ITEMS;
 use crate::engine::{
-    END_MARGIN, ENTRY_REACH, EntryPlane, Gain, Kick, Layout, NARROWEST, NEGLIGIBLE, Origin, Plane, Precision, Row, STRIP_ROWS,
-    Slopes, Tables,
+    END_MARGIN, ENTRY_REACH, EntryPlane, Gain, Kick, Layout, NARROWEST, NEGLIGIBLE, Origin, Plane, Precision, Row,
+    STRIP_ROWS, Slopes, Tables,
 };
 use crate::grid::{Axis, Boundary, Grid};
 

@@ -81,13 +81,17 @@ pub struct Exchange {
 }
 
 impl Gas<'_> {
-    /// Calls `evaluate` with the nodes, the time and the moments that formulas may use. They never see a negative ρ.
-    fn with_inputs<T>(&self, evaluate: impl FnOnce(&Inputs) -> T) -> T {
+    /// Calls `evaluate` with the nodes, the time and the moments that `formula` uses. It never sees a negative ρ.
+    fn with_inputs<T>(&self, formula: Option<&Formula>, evaluate: impl FnOnce(&Inputs) -> T) -> T {
         let mut states = vec![(Variable::MOMENTS, self.state)];
         for (species, state) in self.species.iter().enumerate() {
             states.push((Quantity::MOMENTS.map(|quantity| Variable::Of(quantity, species)), state));
         }
-        let densities: Vec<Vec<f64>> = states.iter().map(|(_, [rho, ..])| not_negative(rho)).collect();
+        let density = |([name, ..], [rho, ..]): &([Variable; 3], &[Vec<f64>; 3])| match formula {
+            Some(formula) if formula.depends_on(*name) => not_negative(rho),
+            _ => rho.clone(),
+        };
+        let densities: Vec<Vec<f64>> = states.iter().map(density).collect();
         let mut given = Vec::new();
         for ((variables, [_, u, temperature]), rho) in states.into_iter().zip(&densities) {
             given.extend(variables.into_iter().zip([rho, u, temperature].map(Vec::as_slice)));
@@ -109,7 +113,7 @@ impl Gas<'_> {
         let mut rates = vec![0.0; self.grid.x.nodes()];
         match model.rate() {
             Some(formula) if let Some(number) = formula.as_number() => rates.fill(number),
-            Some(formula) => self.with_inputs(|inputs| formula.evaluate(inputs, &mut rates)),
+            Some(formula) => self.with_inputs(Some(formula), |inputs| formula.evaluate(inputs, &mut rates)),
             None => {}
         }
         let Some(node) = rates.iter().position(|rate| !(0.0..f64::INFINITY).contains(rate)) else { return Ok(rates) };
@@ -117,7 +121,7 @@ impl Gas<'_> {
     }
 
     fn tabulate(&self, shape: &Origin) -> Supply {
-        self.with_inputs(|inputs| Supply::of(shape, inputs))
+        self.with_inputs(shape.formula(), |inputs| Supply::of(shape, inputs))
     }
 
     /// `key` is the formula to blame if `gain` is not finite.
@@ -139,7 +143,11 @@ fn not_negative(density: &[f64]) -> Vec<f64> {
     // What is owed is carried along, and whatever is left at the end is carried back.
     let filled = |mut line: Vec<f64>| {
         let mut owed = 0.0;
-        let mut pay = |rho: &mut f64| (*rho, owed) = ((*rho - owed).max(0.0), (owed - *rho).max(0.0));
+        let mut pay = |rho: &mut f64| {
+            if owed > 0.0 || *rho < 0.0 {
+                (*rho, owed) = ((*rho - owed).max(0.0), (owed - *rho).max(0.0));
+            }
+        };
         line.iter_mut().for_each(&mut pay);
         line.iter_mut().rev().for_each(pay);
         line

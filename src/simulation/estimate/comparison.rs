@@ -9,6 +9,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::calibration::Calibration;
 use super::floors;
 use super::gaps::{self, State};
 use super::history::{History, Mean, Span};
@@ -39,6 +40,12 @@ pub enum Strictness {
 pub struct Comparison(Vec<History>);
 
 impl Comparison {
+    /// The error so far in the density of a species, as a density.
+    pub fn error_in_density(&self, case: &Case, calibration: Calibration, species: usize) -> f64 {
+        let (rho, strictness) = (Observable::Species(species, Reading::Rho), Strictness::AllErrors);
+        calibration.error(self.distance(case, rho, strictness, f64::INFINITY)) * self.scale(case, rho, strictness)
+    }
+
     pub fn new(case: &Case) -> Self {
         Self(vec![History::default(); case.observables().len()])
     }

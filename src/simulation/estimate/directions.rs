@@ -37,7 +37,8 @@ impl Direction {
         let (count, has_streams) = (case.species.len(), case.needs().most_streams() > 1);
         let size = count.div_ceil(MOST_GROUPS);
         let groups = (0..count).step_by(size).map(|first| first..count.min(first + size));
-        let has_particles = |group: &Range<usize>| case.scales.species[group.clone()].iter().any(|scales| scales.peak > 0.0);
+        let has_particles =
+            |group: &Range<usize>| case.scales.species[group.clone()].iter().any(|scales| scales.peak > 0.0);
         let groups = groups.filter(has_particles).map(Self::V);
         [Self::X].into_iter().chain(groups).chain(has_streams.then_some(Self::Streams)).chain([Self::T]).collect()
     }
@@ -71,7 +72,8 @@ pub fn refined(case: &Case, notches: &[u32], free_streams: &[usize]) -> Case {
         }
     }
     let factor = |notches: u32| (0.5 * f64::from(notches)).exp2();
-    let mut finer = plane::refined(case, in_x, &in_v).restreamed(factor(in_streams), |index| free_streams.contains(&index));
+    let mut finer =
+        plane::refined(case, in_x, &in_v).restreamed(factor(in_streams), |index| free_streams.contains(&index));
     if in_t > 0 {
         let dt = longest_step(case) / factor(in_t);
         finer.numerics.dt = if in_t.is_multiple_of(2) { dt } else { round_step(dt) };
@@ -80,7 +82,8 @@ pub fn refined(case: &Case, notches: &[u32], free_streams: &[usize]) -> Case {
     // the zoom, whose error is bounded only by a `tol`.
     if case.numerics.stepping != Stepping::OnBases || case.numerics.tol.is_some() {
         let (remap_tol, in_space) = (case.numerics.remap_tol, factor(in_x + in_v.iter().max().unwrap_or(&0)));
-        finer.numerics.remap_tol = (remap_tol / in_space.powi(2)).max(0.01 * goal(case)).min(remap_tol);
+        let share = if case.numerics.tol.is_some() { 0.01 } else { 0.05 };
+        finer.numerics.remap_tol = (remap_tol / in_space.powi(2)).max(share * goal(case)).min(remap_tol);
     }
     finer
 }

@@ -28,9 +28,18 @@ impl Forecast {
             let measured = (was / parts[direction]).powf(2.0 / f64::from(notches));
             // A part may stand still until its feature is nearly resolved, and may drop by chance. So the measured order
             // of convergence counts for half.
-            if notches > 0 && measured.is_finite() { (hoped * measured.clamp(1.0, hoped * hoped)).sqrt() } else { hoped }
+            if notches > 0 && measured.is_finite() {
+                (hoped * measured.clamp(1.0, hoped * hoped)).sqrt()
+            } else {
+                hoped
+            }
         };
         Self { goal, gains: (0..parts.len()).map(gain).collect(), parts }
+    }
+
+    /// The error with no refinement.
+    pub fn as_it_is(&self) -> f64 {
+        self.after(&vec![0; self.parts.len()])
     }
 
     pub fn after(&self, notches: &[u32]) -> f64 {
@@ -44,7 +53,10 @@ impl Forecast {
 
     fn with_gains(&self, notches: &[u32], gains: impl Iterator<Item = f64>) -> f64 {
         let left = |((part, gain), &notches): ((&f64, f64), &u32)| part / gain.powf(0.5 * f64::from(notches));
-        self.parts.iter().zip(gains).zip(notches).map(left).sum()
+        let parts: Vec<f64> = self.parts.iter().zip(gains).zip(notches).map(left).collect();
+        // Parts that peak together add, and independent ones add in quadrature. A whole error lies between the two.
+        let in_quadrature = parts.iter().map(|part| part * part).sum::<f64>().sqrt();
+        (in_quadrature * parts.iter().sum::<f64>()).sqrt()
     }
 
     /// The refinements that lead from `start` to well within the goal, a notch at a time. Each notch is in the `free`

@@ -20,6 +20,7 @@ mod track;
 mod twin;
 mod unseen;
 
+pub use advice::flags;
 pub use calibration::{Calibration, Convergence};
 use comparison::Comparison;
 use demands::Demand;
@@ -41,7 +42,7 @@ use crate::schedule::Interval;
 use crate::simulation::diagnostics::Accounts;
 use crate::simulation::plane::{self, Echoes};
 use crate::simulation::resolution::precision_of;
-use crate::solver::{Lineage, Opaque, Saved, Solver, mismatch};
+use crate::solver::{Observation, Lineage, Opaque, Saved, Solver, mismatch};
 
 /// Past this error a run warns, and defaults are refined.
 pub const ACCURATE: f64 = 1e-2;
@@ -125,8 +126,8 @@ impl Estimator {
     pub fn follow(&mut self, case: &Case, now: Interval, solver: &mut dyn Solver, accounts: &Accounts) -> Result<()> {
         let ErrorTally { t, to_twin, in_windows, unseen_in_time, comparison, echoes, echoes_in_e_pot, .. } =
             &mut self.tally;
-        if comparison.is_some() {
-            echoes.look(case, solver, now)?;
+        if let Some(comparison) = comparison {
+            echoes.look(case, solver, now, |species| comparison.error_in_density(case, self.calibration, species))?;
         }
         let run = solver.observation();
         // A field that lacks δE has an energy that is off by up to 2E·δE + δE².
@@ -144,7 +145,13 @@ impl Estimator {
         if now.is_at_stop() {
             comparison.add_snapshot(case, [(case, solver), (&twin.case, twin.solver.as_mut())])?;
         }
-        self.tally.echoes_of_twin.look(&twin.case, twin.solver.as_mut(), now)
+        let seen = |species| comparison.error_in_density(case, self.calibration, species);
+        self.tally.echoes_of_twin.look(&twin.case, twin.solver.as_mut(), now, seen)
+    }
+
+    /// The twin's last state, if it is coarser than its run.
+    pub fn coarse_twin(&self, case: &Case) -> Option<&Observation> {
+        self.twin.as_ref().filter(|_| !twin::is_finer(case)).map(|twin| twin.solver.observation())
     }
 
     /// The twin has just come to the time of `run`, or has blown up on the way.

@@ -1,7 +1,7 @@
 //! Which directions an error comes from. A case's twin is run beside one more twin for each direction, which has the
 //! case's own resolution there. What that changes is the direction's part of the error.
 //!
-//! These *trial runs* write no files and trace no zoom, so together they take less time than the case itself.
+//! These *trial runs* write no files and trace no zoom, so together they take about as long as the case itself.
 
 use std::sync::Mutex;
 
@@ -30,7 +30,11 @@ const FEWEST_STRETCHES: usize = 4;
 /// Trial runs are given up once the error of the measure has passed this, as their later parts would be noise.
 pub const HOPELESS: f64 = 0.2;
 
+/// A part that is under this share of every goal is not measured again on the next rung.
+const SETTLED: f64 = 0.05;
+
 /// For each of [`Demand::all`], the part of each of [`Direction::all`] in its error.
+#[derive(Clone)]
 pub struct Parts {
     pub of_demands: Vec<Vec<f64>>,
     /// For each demand, the part of f32's round-off. It is empty unless it was asked for.
@@ -52,7 +56,8 @@ struct Trial {
 impl Trial {
     fn new(case: &Case, backend: &Backend, kept: Option<&Direction>, chain: TwinChain) -> Result<Self> {
         let twin = Twin::new(case, backend, kept, chain)?;
-        let mut trial = Self { twin, states: Vec::new(), distance: Distance::new(case), comparison: Comparison::new(case) };
+        let mut trial =
+            Self { twin, states: Vec::new(), distance: Distance::new(case), comparison: Comparison::new(case) };
         trial.keep_state();
         Ok(trial)
     }
@@ -88,7 +93,9 @@ impl Trial {
         let Some((observable, strictness)) = demand.observable() else {
             return calibration.error(max_abs([self.distance.until(end), self.distance.in_potential_until(end)]));
         };
-        calibration.in_quantity(observable, strictness).error(self.comparison.distance(case, observable, strictness, end))
+        calibration
+            .in_quantity(observable, strictness)
+            .error(self.comparison.distance(case, observable, strictness, end))
     }
 }
 
@@ -101,7 +108,10 @@ impl Teams {
         let threads = rayon::current_num_threads();
         let teams = if backend.driver().is_some() { 1 } else { runs.min(threads) };
         let pools = (0..teams).map(|_| ThreadPoolBuilder::new().num_threads(threads / teams).build());
-        pools.collect::<Result<_, _>>().map(Self).map_err(|cause| Error::Failed(format!("cannot start threads: {cause}")))
+        pools
+            .collect::<Result<_, _>>()
+            .map(Self)
+            .map_err(|cause| Error::Failed(format!("cannot start threads: {cause}")))
     }
 
     /// Does `work` on each of `tasks`, and gives the results in their order.
@@ -120,14 +130,30 @@ impl Teams {
 }
 
 impl Parts {
+    /// Whether the `part` of any demand's error is worth measuring again.
+    fn matters(&self, case: &Case, part: impl Fn(usize) -> Option<f64>) -> bool {
+        let is_settled = |(index, demand): (usize, Demand)| part(index).is_some_and(|part| part <= SETTLED * demand.goal(case));
+        self.t < case.t_end() || !Demand::all(case).into_iter().enumerate().all(is_settled)
+    }
+
     /// For a whole run of `case`. The trial runs are on `backend`. If the same case is given `in_f64`, its twin is one more.
-    pub fn measure(case: &Case, in_f64: Option<&Case>, backend: &Backend, listener: &mut dyn Listener) -> Result<Self> {
+    /// The parts that were settled on the rung `below` are taken from there.
+    pub fn measure(
+        case: &Case,
+        in_f64: Option<&Case>,
+        below: Option<&Self>,
+        backend: &Backend,
+        listener: &mut dyn Listener,
+    ) -> Result<Self> {
         let watches_f =
             (0..case.species.len()).any(|species| Observable::Species(species, Reading::F).is_watched(case));
         let chain = if watches_f { TwinChain::Kept } else { TwinChain::Dropped };
-        let directions = Direction::all(case);
+        let (directions, demands) = (Direction::all(case), Demand::all(case));
+        let is_open = |&direction: &usize| below.is_none_or(|below| below.matters(case, |index| Some(below.of_demands[index][direction])));
+        let tried: Vec<usize> = (0..directions.len()).filter(is_open).collect();
+        let in_f64 = in_f64.filter(|_| below.is_none_or(|below| below.matters(case, |index| below.of_round_off.get(index).copied())));
         let on_cpu = Request::new(&Device::Cpu).open(Precision::F64)?;
-        let mut runs: Vec<_> = directions.iter().map(|direction| (case, backend, Some(direction))).collect();
+        let mut runs: Vec<_> = tried.iter().map(|&direction| (case, backend, Some(&directions[direction]))).collect();
         // The coarsest is the quickest, and so comes last.
         runs.extend(in_f64.map(|in_f64| (in_f64, &on_cpu, None)).into_iter().chain([(case, backend, None)]));
         let (teams, others) = (Teams::new(backend, runs.len())?, runs.len() - 1);
@@ -158,7 +184,7 @@ impl Parts {
             let t = now.time();
             let is_hopeless =
                 |trial: &Trial| trial.part(case, Demand::Measure) > HOPELESS && !trial.distance.may_grow(0.5 * t);
-            let are_all_lost = finer.iter().all(|trial| trial.twin.is_none());
+            let are_all_lost = !finer.is_empty() && finer.iter().all(|trial| trial.twin.is_none());
             let has_failed = are_all_lost || coarsest.twin.is_some() && finer.iter().any(is_hopeless);
             if t < case.t_end() && !has_failed {
                 continue;
@@ -169,10 +195,23 @@ impl Parts {
                 Some(_) if t < case.t_end() && demand != Demand::Measure => 0.0,
                 Some(_) => trial.part(case, demand),
             };
-            let (demands, (refined, in_f64)) = (Demand::all(case), finer.split_at(directions.len()));
-            let parts = |&demand: &Demand| refined.iter().map(|trial| part(trial, demand)).collect();
-            let of_round_off = in_f64.iter().flat_map(|trial| demands.iter().map(|&demand| part(trial, demand))).collect();
-            return Ok(Self { of_demands: demands.iter().map(parts).collect(), of_round_off, t });
+            let (refined, in_f64) = finer.split_at(tried.len());
+            let mut found = below.cloned().unwrap_or_else(|| Self {
+                of_demands: vec![vec![0.0; directions.len()]; demands.len()],
+                of_round_off: Vec::new(),
+                t,
+            });
+            if let [trial] = in_f64 {
+                found.of_round_off = demands.iter().map(|&demand| part(trial, demand)).collect();
+            }
+            for (index, (parts, &demand)) in found.of_demands.iter_mut().zip(&demands).enumerate() {
+                // Any two runs differ by their round-off. Runs that it has wholly parted say nothing of its size.
+                let noise = found.of_round_off.get(index).copied().filter(|&noise| noise < demand.goal(case)).unwrap_or(0.0);
+                for (trial, &direction) in refined.iter().zip(&tried) {
+                    parts[direction] = (part(trial, demand) - noise).max(0.0);
+                }
+            }
+            return Ok(Self { t, ..found });
         }
     }
 }

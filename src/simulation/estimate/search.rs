@@ -22,7 +22,7 @@ use crate::text::{duration, short};
 /// The share of a run after which it is first looked at.
 const EARLY: f64 = 0.1;
 /// A first guess is kept if it is no more work than this.
-const CHEAP: f64 = 2.5 / SECONDS_PER_WORK;
+const CHEAP: f64 = 4.0 / SECONDS_PER_WORK;
 /// A run may always be refined up to this cost, or to that of its first guess.
 const AFFORDABLE: f64 = 20.0 / SECONDS_PER_WORK;
 /// With `tol`, the budget is this many times that.
@@ -36,6 +36,11 @@ const LARGEST_LEAP: u32 = 2;
 
 /// Told of the search as it goes. An error from it ends the search.
 pub trait Listener {
+    /// Called before the trial runs of `case`.
+    fn trying(&mut self, _case: &Case) -> Result<()> {
+        Ok(())
+    }
+
     fn stepped(&mut self) -> Result<()> {
         Ok(())
     }
@@ -79,9 +84,7 @@ enum Start {
     #[default]
     FirstGuess,
     /// The outputs then grow with the base, unless the case has fixed `fields_cells`.
-    Coarsest {
-        names_fields: bool,
-    },
+    Coarsest { names_fields: bool },
 }
 
 pub enum Verdict {
@@ -154,8 +157,10 @@ impl Search {
         }
         while self.free.contains(&Dimension::X) {
             // The twin must hold a wound wave too.
-            let [x, v] = plane::unseen_in_space(&case, 0.5 * plane::WOUND).map(|share| unseen::unless_seen(share) > AIM * goal(&case));
-            let is_blind = |direction: &Direction| *direction == Direction::X && x || matches!(direction, Direction::V(_)) && v;
+            let [x, v] = plane::unseen_in_space(&case, 0.5 * plane::WOUND)
+                .map(|share| unseen::unless_seen(share) > AIM * goal(&case));
+            let is_blind =
+                |direction: &Direction| *direction == Direction::X && x || matches!(direction, Direction::V(_)) && v;
             let next = self.refined(&case, &notches_in(&case, 2, is_blind)).discretised();
             if !(x || v) || cost(&next) > self.budget(&case) || !fits(&next, request) {
                 break;
@@ -180,10 +185,15 @@ impl Search {
         }
         let (mut search, mut is_over) = (self.clone(), t >= case.t_end());
         let finer = if foresees_echo {
-            listener.tell(&format!("{}: by t = {} the base has lost filaments that come back", describe(case), short(t)));
+            listener.tell(&format!(
+                "{}: by t = {} the base has lost filaments that come back",
+                describe(case),
+                short(t)
+            ));
             (search.climb.earlier, is_over) = (None, true);
             // A base holds an echo whole or not at all, so the size of the error says nothing of how far there is to go.
-            let leap = |count| self.refined(case, &notches_in(case, count, |direction| matches!(direction, Direction::V(_))));
+            let leap =
+                |count| self.refined(case, &notches_in(case, count, |direction| matches!(direction, Direction::V(_))));
             [4, 2].into_iter().map(leap).find(|finer| cost(finer) <= self.budget(case) && fits(finer, request))
         } else if self.is_yet_to_climb() {
             listener.tell("looking for the coarsest settings that meet the goal, by trial runs");
@@ -226,7 +236,8 @@ impl Search {
             return Ok(Some(in_f64));
         }
         let free = self.free_directions(case);
-        let one_notch = |direction: usize| (0..free.len()).map(|other| u32::from(other == direction)).collect::<Notches>();
+        let one_notch =
+            |direction: usize| (0..free.len()).map(|other| u32::from(other == direction)).collect::<Notches>();
         let can_afford = |direction: usize| cost(&self.refined(case, &one_notch(direction))) <= self.budget(case);
         if !(0..free.len()).any(|direction| free[direction] && can_afford(direction)) {
             return Ok(None);
@@ -244,28 +255,44 @@ impl Search {
         backend: &Backend,
         listener: &mut dyn Listener,
     ) -> Result<Option<Case>> {
-        let mut finer: Option<Case> = None;
+        let (mut finer, mut below): (Option<Case>, _) = (None, None);
         loop {
             let case = finer.as_ref().unwrap_or(start);
+            listener.trying(case)?;
             let may_take_f64 = self.free_precision && case.numerics.precision == Precision::F32;
             let in_f64 = may_take_f64.then(|| in_f64(case, &backend.request)).flatten();
-            let Parts { of_demands, of_round_off, t } =
-                Parts::measure(case, in_f64.as_ref(), &plane::twin_backend(case, backend), listener)?;
-            if std::env::var("CLIMB").is_ok() { eprintln!("  round-off {:.0e}", of_round_off.first().unwrap_or(&0.0)); }
+            let parts = Parts::measure(case, in_f64.as_ref(), below.as_ref(), &plane::twin_backend(case, backend), listener)?;
+            let Parts { of_demands, of_round_off, t } = below.insert(parts).clone();
+            if std::env::var("CLIMB").is_ok() {
+                eprintln!("  round-off {:.0e}", of_round_off.first().unwrap_or(&0.0));
+            }
             // Round-off shows in every other part too, and finer settings have more of it. Runs that are wholly apart
             // are unstable or chaotic, and part at any rounding.
             let is_spoilt = |(part, demand): (&f64, Demand)| {
                 demand.is_under_tol() && ((1.0 - AIM) * demand.goal(case)..HOPELESS).contains(part) && t >= case.t_end()
             };
             if of_round_off.iter().zip(Demand::all(case)).any(is_spoilt) {
-                (finer, failed, self.climb.earlier) = (in_f64, None, None);
+                (finer, failed, below, self.climb.earlier) = (in_f64, None, None, None);
                 continue;
             }
             let forecasts = self.forecasts(case, &of_demands, failed.take());
             let (notches, is_sure) = self.next_rung(case, &forecasts, &backend.request);
             if std::env::var("CLIMB").is_ok() {
-                eprintln!("  {} work {:.2}s t={t} -> {notches:?} {is_sure} forgone {:?}", describe(case), work(case) * SECONDS_PER_WORK, self.climb.forgone);
-                for (d, f) in Demand::all(case).iter().zip(&forecasts) { if f.parts.iter().sum::<f64>() > 0.008 || *d == Demand::Measure { eprintln!("      {} {}", d.observable().map_or("M".into(), |(o, _)| o.name(case)), f.parts.iter().map(|p| format!("{p:.0e} ")).collect::<String>()); } }
+                eprintln!(
+                    "  {} work {:.2}s t={t} -> {notches:?} {is_sure} forgone {:?}",
+                    describe(case),
+                    work(case) * SECONDS_PER_WORK,
+                    self.climb.forgone
+                );
+                for (d, f) in Demand::all(case).iter().zip(&forecasts) {
+                    if f.parts.iter().sum::<f64>() > 0.008 || *d == Demand::Measure {
+                        eprintln!(
+                            "      {} {}",
+                            d.observable().map_or("M".into(), |(o, _)| o.name(case)),
+                            f.parts.iter().map(|p| format!("{p:.0e} ")).collect::<String>()
+                        );
+                    }
+                }
             }
             let is_top = notches.iter().all(|&count| count == 0);
             if is_top || is_sure && t >= case.t_end() {
@@ -284,10 +311,16 @@ impl Search {
     }
 
     /// A forecast for each demand, from the `parts` of its error. If a run has `failed`, its own errors count.
-    fn forecasts(&self, case: &Case, parts: &[Vec<f64>], failed: Option<(&Estimator, &[(Demand, f64)])>) -> Vec<Forecast> {
+    fn forecasts(
+        &self,
+        case: &Case,
+        parts: &[Vec<f64>],
+        failed: Option<(&Estimator, &[(Demand, f64)])>,
+    ) -> Vec<Forecast> {
         let directions = Direction::all(case);
         let forecast = |(index, demand): (usize, Demand)| {
-            let earlier = self.climb.earlier.as_ref().and_then(|(parts, notches)| Some((&parts.get(index)?[..], &notches[..])));
+            let earlier =
+                self.climb.earlier.as_ref().and_then(|(parts, notches)| Some((&parts.get(index)?[..], &notches[..])));
             let mut forecast = Forecast::new(demand.goal(case), parts[index].clone(), Convergence::of(case), earlier);
             let Some((estimator, unmet)) = failed else { return forecast };
             let unseen = estimator.unseen_until(f64::INFINITY);
@@ -303,6 +336,8 @@ impl Search {
                     let in_space = directions.len() - 1;
                     let left = (error - explained).max(0.0) / in_space as f64;
                     forecast.parts[..in_space].iter_mut().for_each(|part| *part += left);
+                    let short_by = (error / forecast.as_it_is()).max(1.0);
+                    forecast.parts.iter_mut().for_each(|part| *part *= short_by);
                 }
                 None if estimator.tally.t >= case.t_end() && !self.climb.forgone.contains(&index) || has_passed => {
                     forecast.parts.fill(0.0)
@@ -325,14 +360,17 @@ impl Search {
         let ladder = |index: usize, start: &[u32]| {
             forecasts[index].ladder(start, &free, |notches| work(&self.refined(case, notches))).unwrap_or_default()
         };
-        // Trial runs overrate an error, so a demand that is not the run's own goal is left alone if it is met.
+        // A refinement aims well within the goal, since it is a forecast. What has been measured need only meet it.
         let is_met = |index: usize, notches: &[u32]| {
-            forecasts[index].after(notches) <= forecasts[index].goal * if demands[index].is_under_tol() { AIM } else { 1.0 }
+            let is_forecast = demands[index].is_under_tol() && notches.iter().any(|&count| count > 0);
+            forecasts[index].after(notches) <= forecasts[index].goal * if is_forecast { AIM } else { 1.0 }
         };
         // Each demand that `tol` bounds adds the refinement that it needs, if that is within the budget beside those
         // before it. The others are met together or not at all, since the run warns if it misses any.
         let bounded = demands.partition_point(|demand| demand.is_under_tol());
-        let groups = (0..bounded).map(|index| (index..index + 1, budget)).chain([(bounded..demands.len(), FOR_GUARDED * budget)]);
+        let groups = (0..bounded)
+            .map(|index| (index..index + 1, budget))
+            .chain([(bounded..demands.len(), FOR_GUARDED * budget)]);
         let (mut path, mut is_planned) = (vec![vec![0; free.len()]], true);
         for (group, budget) in groups {
             let so_far = path[path.len() - 1].clone();
@@ -342,7 +380,10 @@ impl Search {
                 rungs.extend(if is_met(index, start) { Vec::new() } else { ladder(index, start) });
             }
             rungs.truncate(rungs.partition_point(|notches| within(notches, budget)));
-            if group.into_iter().any(|index| forecasts[index].after(rungs.last().unwrap_or(&so_far)) > forecasts[index].goal) {
+            if group
+                .into_iter()
+                .any(|index| forecasts[index].after(rungs.last().unwrap_or(&so_far)) > forecasts[index].goal)
+            {
                 rungs.truncate(rungs.partition_point(|notches| within(notches, ON_THE_OFF_CHANCE * budget)));
                 is_planned &= rungs.is_empty();
             }
@@ -357,7 +398,7 @@ impl Search {
         let is_likely = |index: usize| {
             forgone.contains(&index) || forecasts[index].at_worst(&next, least_gain) <= forecasts[index].goal / AIM
         };
-        let is_sure = is_planned && next == *top && (0..demands.len()).all(is_likely);
+        let is_sure = is_planned && next == *top && (0..bounded).all(is_likely);
         self.climb.forgone = forgone;
         (next, is_sure)
     }
@@ -377,11 +418,21 @@ impl Search {
         }
         let enough = enough.map(|notches| self.refined(case, &notches)).filter(plane::is_within_limits);
         self.climb.remedy = enough.map(|finer| {
-            format!("{}, which should take about {}", super::advice::flags(&finer), duration(work(&finer) * SECONDS_PER_WORK))
+            format!(
+                "{}, which should take about {}",
+                super::advice::flags(&finer),
+                duration(work(&finer) * SECONDS_PER_WORK)
+            )
         });
-        let name = Demand::all(case)[first].observable().map_or("the run".to_owned(), |(observable, _)| observable.name(case));
+        // The others are judged by the run itself, which warns if it misses them.
+        if !Demand::all(case)[first].is_under_tol() {
+            return;
+        }
+        let name =
+            Demand::all(case)[first].observable().map_or("the run".to_owned(), |(observable, _)| observable.name(case));
         let (error, others) = (forecasts[first].after(notches).min(1.0), self.climb.forgone.len() - 1);
-        let others = if others > 0 { format!(", and {others} more quantities will miss their goals") } else { String::new() };
+        let others =
+            if others > 0 { format!(", and {others} more quantities will miss their goals") } else { String::new() };
         let remedy = self.remedy().map(|remedy| format!(". To reach it, use {remedy}")).unwrap_or_default();
         listener.tell(&format!(
             "the goal of {:e} is out of reach within the budget of {}: the error of {name} will be about {error:.1e}{others}{remedy}",
@@ -393,7 +444,8 @@ impl Search {
     /// For each of [`Direction::all`], whether the search may refine it.
     fn free_directions(&self, case: &Case) -> Vec<bool> {
         let is_free = |direction: &Direction| {
-            self.free.contains(&direction.dimension()) && (*direction != Direction::Streams || !self.free_streams.is_empty())
+            self.free.contains(&direction.dimension())
+                && (*direction != Direction::Streams || !self.free_streams.is_empty())
         };
         Direction::all(case).iter().map(is_free).collect()
     }

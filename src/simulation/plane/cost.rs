@@ -1,13 +1,15 @@
 //! What a run costs, by a count of its nodes and steps. The count is the same on any machine, and so are the choices
 //! that follow from it.
 
-use super::scaling::{area, work_per_step};
+use super::scaling::{area, work_of_motion};
 use crate::case::{Case, Species};
 
 /// The seconds that a unit of work takes on two cores, with the twin's share.
 pub const SECONDS_PER_WORK: f64 = 4e-9;
 /// The host's work in a step, for each node in x of a stream or of the light.
 const WORK_PER_COLUMN: f64 = 40.0;
+/// The ends, and the planes of a submap that record what entered, make a step this many times the work.
+const BETWEEN_WALLS: f64 = 1.7;
 /// A node of a base costs at least this much work, so that a budget bounds the memory of a short run too.
 const COST_OF_HOLDING: f64 = 600.0;
 
@@ -15,7 +17,17 @@ const COST_OF_HOLDING: f64 = 600.0;
 pub fn work(case: &Case) -> f64 {
     let lines = case.streams().len() + if case.light.is_some() { 4 } else { 0 };
     let on_host = WORK_PER_COLUMN * (lines * case.numerics.base[0]) as f64;
-    (work_per_step(case) + on_host) * case.t_end() / case.numerics.dt.min(case.numerics.snapshot_every)
+    let of_species = |species: &Species| {
+        // A source or Krook's term costs about as much as the motion does.
+        let terms = 1 + species.collisions.channels().count();
+        terms as f64 * work_of_motion(case, species) * if case.x.is_periodic() { 1.0 } else { BETWEEN_WALLS }
+    };
+    (case.species.iter().map(of_species).sum::<f64>() + on_host) * case.t_end() / case.numerics.dt.min(case.numerics.snapshot_every)
+}
+
+/// The seconds that [`work`] stands for.
+pub fn seconds(case: &Case) -> f64 {
+    work(case) * SECONDS_PER_WORK
 }
 
 /// What a run takes out of a budget: its work, or else its memory.

@@ -82,7 +82,8 @@ impl Echoes {
     }
 
     /// Looks for echoes, if that is due at `now` and `solver` is between two windows. `case` is the solver's own.
-    pub fn look(&mut self, case: &Case, solver: &mut dyn Solver, now: Interval) -> Result<()> {
+    /// Chain and base also differ by the base's ordinary error, which the twin shows. `seen` is that in a species' density.
+    pub fn look(&mut self, case: &Case, solver: &mut dyn Solver, now: Interval, seen: impl Fn(usize) -> f64) -> Result<()> {
         let t = solver.observation().t;
         self.looks.resize(case.species.len(), 0.0);
         let permittivity = case.field.as_ref().map_or(f64::INFINITY, |field| field.permittivity);
@@ -98,7 +99,7 @@ impl Echoes {
             let horizon = [looked.max(t - JUST_PASSED * winding_time), t + spacing];
             self.looks[index] = t;
             let base = Origin::table(species.base, &base.values);
-            for Echo { arrival, wavenumber, amplitude } in missed(case, index, solver, &base, horizon)? {
+            for Echo { arrival, wavenumber, amplitude } in missed(case, index, solver, &base, horizon, seen(index))? {
                 self.densities[index].add(arrival, amplitude);
                 self.e_pot.add(
                     arrival,
@@ -124,7 +125,8 @@ impl Echoes {
 }
 
 /// The waves that the chain of a species has and its `base` has not, and that arrive within `horizon`.
-fn missed(case: &Case, index: usize, solver: &mut dyn Solver, base: &Origin, horizon: [f64; 2]) -> Result<Vec<Echo>> {
+/// They are greater than what is `seen` anyway.
+fn missed(case: &Case, index: usize, solver: &mut dyn Solver, base: &Origin, horizon: [f64; 2], seen: f64) -> Result<Vec<Echo>> {
     let (species, t) = (&case.species[index], solver.observation().t);
     let (x, v) = (species.base.x, species.base.v);
     // An echo has the difference of two wavenumbers, or of their harmonics.
@@ -140,16 +142,27 @@ fn missed(case: &Case, index: usize, solver: &mut dyn Solver, base: &Origin, hor
         }
         points = points.map(|count| 2 * count);
     };
-    let (rate, mut echoes) = (species.collisions.uniform_rate().unwrap_or(0.0), Vec::new());
-    for (Spectrum { waves, noise }, mode) in spectra.into_iter().zip(1..) {
-        let wavenumber = TAU * f64::from(mode) / x.length;
-        for Wave { winding, size, spread } in waves {
-            let delay = winding / wavenumber;
-            let amplitude = (size - 2.0 * (spread + noise)) * (-rate * delay.max(0.0)).exp();
-            if amplitude > 0.0 && (horizon[0]..horizon[1]).contains(&(t + delay)) {
-                echoes.push(Echo { arrival: t + delay, wavenumber, amplitude });
+    let rate = species.collisions.uniform_rate().unwrap_or(0.0);
+    let echoes_in = |spectra: Vec<Spectrum>| {
+        let mut echoes = Vec::new();
+        for (Spectrum { waves, noise }, mode) in spectra.into_iter().zip(1..) {
+            let wavenumber = TAU * f64::from(mode) / x.length;
+            for Wave { winding, size, spread } in waves {
+                let delay = winding / wavenumber;
+                let amplitude = (size - 2.0 * (spread + noise)) * (-rate * delay.max(0.0)).exp();
+                if amplitude > seen && (horizon[0]..horizon[1]).contains(&(t + delay)) {
+                    echoes.push(Echo { arrival: t + delay, wavenumber, amplitude });
+                }
             }
         }
+        echoes
+    };
+    let mut echoes = echoes_in(spectra);
+    // Where filaments fill only a small region, such as a hole, few points fall in it, and the frames can agree by chance.
+    if !echoes.is_empty() {
+        let other_points = points.map(|count| count + count / 16 + 1);
+        let again = echoes_in(lacking_waves(solver, index, species, base, other_points, modes)?);
+        echoes.retain(|echo| again.iter().any(|other| (other.arrival, other.wavenumber) == (echo.arrival, echo.wavenumber)));
     }
     Ok(echoes)
 }

@@ -10,15 +10,15 @@ mod preflight;
 mod relativity;
 mod scaling;
 
-pub use cost::{SECONDS_PER_WORK, cost, work};
+pub use cost::{SECONDS_PER_WORK, cost, seconds, work};
 pub use coverage::{WOUND, check_grids_and_step, cold_beam, unseen_in_space};
 pub use distance::{DEEP_CHAIN, FrameError, Source, snapshot_detail, snapshot_distance};
 pub use echoes::Echoes;
 pub use preflight::check_case;
 pub use relativity::check_speeds;
 pub use scaling::{
-    FileSizes, GridCells, Resolution, cells, check_fits, describe, doubled, grid_flags, is_within_limits, refined, request_for,
-    runs_that_fit, size, twin_backend, twin_shares,
+    FileSizes, GridCells, Resolution, cells, check_fits, describe, doubled, grid_flags, is_within_limits, memory,
+    refined, request_for, runs_that_fit, size, twin_backend, twin_shares,
 };
 
 use super::Simulation;

@@ -54,8 +54,9 @@ impl Resolution {
     }
 }
 
-/// Roughly the bytes that a run writes for each snapshot, and for each submap with its share of the twin's.
+/// Roughly the bytes that a run writes for each snapshot, and with the twin's share for each submap and checkpoint.
 pub struct FileSizes {
+    pub checkpoint: f64,
     pub snapshot: f64,
     pub submap: f64,
 }
@@ -65,7 +66,9 @@ impl FileSizes {
         let (bytes, streams) = (case.numerics.precision.bytes() as f64, case.streams());
         let with_twin = if case.numerics.estimate { 1.0 + TWIN_MEMORY } else { 1.0 };
         let values: usize = streams.iter().map(|stream| submap_and_root_lengths(case, stream.species)[0]).sum();
+        let in_bases: f64 = streams.iter().map(|stream| case.species[stream.species].base.nodes() as f64).sum();
         Self {
+            checkpoint: bytes * with_twin * in_bases,
             snapshot: bytes * case.species.iter().map(|species| species.sample.nodes() as f64).sum::<f64>(),
             submap: bytes * with_twin * values as f64 / streams.len() as f64,
         }
@@ -85,6 +88,11 @@ pub fn describe(case: &Case) -> String {
 
 pub fn check_fits(case: &Case, backend: &Backend) -> Result<()> {
     backend.check_fits(sizes(case))
+}
+
+/// The bytes of the host's memory that a run of `case` on `backend` needs, but for its submaps.
+pub fn memory(case: &Case, backend: &Backend) -> f64 {
+    backend.bytes_needed(sizes(case))
 }
 
 /// Whether the bases of `case` have no more cells a side than any device allows.
@@ -119,11 +127,13 @@ pub fn size(case: &Case) -> f64 {
     case.species.iter().map(of_species).sum()
 }
 
-pub(super) fn work_per_step(case: &Case) -> f64 {
-    let of_species = |Species { in_y, discretisation, map, base, .. }: &Species| {
-        in_y.streams as f64 * discretisation.work_per_step(area(*map), area(*base), case.splitting())
-    };
-    case.species.iter().map(of_species).sum()
+fn work_per_step(case: &Case) -> f64 {
+    case.species.iter().map(|species| work_of_motion(case, species)).sum()
+}
+
+/// The work of moving all the streams of `species` through one step.
+pub(super) fn work_of_motion(case: &Case, Species { in_y, discretisation, map, base, .. }: &Species) -> f64 {
+    in_y.streams as f64 * discretisation.work_per_step(area(*map), area(*base), case.splitting())
 }
 
 pub(super) fn area(grid: Grid) -> f64 {
@@ -194,7 +204,8 @@ pub fn grid_flags(case: &Case) -> String {
 
 /// `case` with twice the cells, in as many directions as fit on `backend`. `None` if none does.
 pub fn doubled(case: &Case, backend: &Backend) -> Option<Case> {
-    let mut candidates = [[2, 2], [0, 2], [2, 0]].into_iter().map(|[x, v]| refined(case, x, &vec![v; case.species.len()]));
+    let mut candidates =
+        [[2, 2], [0, 2], [2, 0]].into_iter().map(|[x, v]| refined(case, x, &vec![v; case.species.len()]));
     candidates.find(|finer| check_fits(finer, backend).is_ok())
 }
 
