@@ -39,7 +39,7 @@ pub use choices::{Detail, Method, Regime, Scheme, Splitting, Stepping};
 pub use discretisation::{Discretisation, Obstacle};
 use document::{Attachments, Document};
 use needs::Needs;
-pub use numerics::Numerics;
+pub use numerics::{Numerics, REMAP_TOL};
 pub use observables::{Energy, FieldProfile, Observable, Reading};
 pub use overrides::Override;
 pub use probe::Signal;

@@ -27,17 +27,13 @@ const PHASE_PER_STEP: f64 = 0.25;
 /// The most radians in a step of light, and of whatever else is given as a function of t.
 const FORCING_PHASE_PER_STEP: f64 = 0.35;
 /// Errors add up, so the cells are made finer in a run whose ω·t_end is over this.
-const LONG_RUN_FOR_CELLS: f64 = 22.0;
-/// The step is made shorter in a run whose ω·t_end is over this.
-const LONG_RUN_FOR_STEP: f64 = 70.0;
+const LONG_RUN: f64 = 22.0;
 /// The most that ωt·(ωΔt)³ may be under stiff collisions. The error of e_pot is a thirtieth of it.
 const STIFF_PHASE_ERROR: f64 = 0.06;
 /// Chin's splitting errs by 1e-5 in a step that is this many times as long as [`PHASE_PER_STEP`] allows.
 const REACH_OF_SPLITTING: f64 = 1.25;
 /// The ν·Δt at which collisions add 1e-6 of the peak of e_pot to the error of Chin's splitting.
 const WEAK_COLLISIONS: f64 = 0.016;
-/// The ν·Δt that is allowed of Krook's term in a layer. That errs by up to 3e-4, if the waves are in the layer.
-const WEAK_IN_LAYER: f64 = 0.25;
 /// The most ν·Δt where there is no fluid regime to turn to.
 const STIFFEST: f64 = 0.5;
 /// Dougherty's rate counts this many times where it is added to the rate of BGK or Krook collisions.
@@ -86,9 +82,9 @@ impl Needs<'_> {
         self.species.iter().map(|species| species.in_y.streams).max().unwrap_or(1)
     }
 
-    /// The factor, at most 1, that keeps an error of fourth order from growing once ω·t_end passes `long_run`.
-    fn margin(&self, long_run: f64) -> f64 {
-        (long_run / (self.scales.frequency * self.t_end)).powf(0.25).min(1.0)
+    /// The factor, at most 1, that keeps an error of fourth order from growing in a long run.
+    fn margin(&self) -> f64 {
+        (LONG_RUN / (self.scales.frequency * self.t_end)).powf(0.25).min(1.0)
     }
 
     /// Whether thermal motion or a drift, and not the field, sets ω: the wave is shorter than about a Debye length.
@@ -108,9 +104,7 @@ impl Needs<'_> {
         let (staged_step, _) = self.step(dx);
         let dt = at_most.min(REACH_OF_SPLITTING * staged_step);
         let is_weak = |scales: &SpeciesScales| {
-            let in_layers = if self.scales.layer_wavenumber > 0.0 { scales.exchange_rate } else { 0.0 };
-            let elsewhere = scales.decay_rate() - in_layers + WEIGHT_OF_DIFFUSION * scales.diffusion_rate;
-            elsewhere * dt <= WEAK_COLLISIONS && in_layers * dt <= WEAK_IN_LAYER
+            (self.rate_outside_layers(scales) + WEIGHT_OF_DIFFUSION * scales.diffusion_rate) * dt <= WEAK_COLLISIONS
         };
         self.scales.species.iter().all(is_weak).then_some(dt)
     }
@@ -150,7 +144,7 @@ impl Needs<'_> {
     /// The fewest cells in x, leaving any sheath aside.
     pub fn cells_for_waves(&self) -> Need {
         // A short wave is damped within a period, unless collisions keep it, so its error does not add up.
-        let margin = if self.has_short_waves() && !self.is_stiff() { 1.0 } else { self.margin(LONG_RUN_FOR_CELLS) };
+        let margin = if self.has_short_waves() && !self.is_stiff() { 1.0 } else { self.margin() };
         let waves = self.scales.wavenumber.max(self.scales.light.radiated) * self.length() / (PHASE_PER_CELL * margin);
         let layers = self.scales.layer_wavenumber * self.length() / PHASE_PER_CELL;
         if layers > waves { (layers, "the thinnest layer of a rate") } else { (waves, "the shortest wave") }
@@ -209,7 +203,7 @@ impl Needs<'_> {
         let radians = frequency * self.t_end;
         if radians > 1.0 + 1e-9 {
             let stiff_phase = if self.is_stiff() { (STIFF_PHASE_ERROR / radians).cbrt() } else { 1.0 };
-            let phase = (PHASE_PER_STEP * self.margin(LONG_RUN_FOR_STEP).sqrt()).min(stiff_phase);
+            let phase = PHASE_PER_STEP.min(stiff_phase);
             limit(phase / frequency, if self.has_short_waves() { "the fastest wave" } else { "the plasma frequency" });
         }
         limit(FORCING_PHASE_PER_STEP / forcing_frequency, "the fastest change of what is given in t");

@@ -15,7 +15,7 @@ use crate::formula::Parameters;
 use crate::text::{short, size_text};
 
 const MAX_SNAPSHOTS: f64 = 9998.0;
-const REMAP_TOL: f64 = 1e-4;
+pub const REMAP_TOL: f64 = 1e-4;
 /// The charge of a species that is warm in y is the small remainder of its streams' waves, so it needs better submaps.
 const REMAP_TOL_OF_STREAMS: f64 = 1e-5;
 

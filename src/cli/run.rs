@@ -80,9 +80,6 @@ impl Resume {
 }
 
 fn report_outlook(outlook: &Outlook) -> Result<()> {
-    if std::env::var("CLIMB").is_ok() {
-        eprintln!("SEC {}", outlook.seconds);
-    }
     let Outlook { settings, is_settled, device, precision, steps, seconds, memory_bytes, disk_bytes } = outlook;
     let about = if *is_settled { "about" } else { "at least" };
     let rows = [

@@ -77,14 +77,13 @@ pub fn checkpoint(version: u32, header: &mut Value, case: &Case, checksums: &[u3
         for control in ["/solver/control", "/gauge/0/twin/solver/control"] {
             add(header.pointer_mut(control), json!({"shortfalls": {"wear": none, "defect": none}}));
         }
-        let earlier = Vec::from_iter(header.pointer("/progress/search/earlier").and_then(Value::as_f64));
         let has_tol = case.numerics.tol.is_some();
-        add(header.pointer_mut("/progress/search"), json!({"earlier": earlier, "free_precision": has_tol}));
+        add(header.pointer_mut("/progress/search"), json!({"free_precision": has_tol}));
         for distance in ["/gauge/0/tally/to_twin", "/gauge/0/tally/in_windows"] {
             add(header.pointer_mut(distance), json!({"neutrals": []}));
         }
         let track = json!({"peak": 0.0, "greatest": 0.0, "stairs": [], "last_time": 0.0, "growth": [0.0, 0.0]});
-        let echoes = json!({"looked": 0.0, "densities": [], "e_pot": []});
+        let echoes = json!({"densities": [], "e_pot": []});
         add(
             header.pointer_mut("/gauge/0/tally"),
             json!({"echoes": echoes, "echoes_of_twin": echoes, "echoes_in_e_pot": track}),

@@ -8,6 +8,7 @@ use crate::case::Case;
 use crate::engine::Device;
 use crate::error::{Error, Result};
 use crate::output::{columns, history};
+use crate::simulation::estimate::flags;
 use crate::simulation::estimate::search::Listener;
 use crate::simulation::{Simulation, plane};
 
@@ -80,12 +81,9 @@ impl Driver<'_> {
         let snapshots = ((case.t_end() / case.numerics.snapshot_every).ceil().max(1.0) + 1.0) * sizes.snapshot;
         let in_row = columns::diagnostics(&simulation).len() + columns::modes(simulation.solver.observation()).len();
         let histories = steps * in_row as f64 * BYTES_IN_TABLE + history::bytes(case, simulation.solver.observation());
-        if std::env::var("CLIMB").is_ok() {
-            eprintln!("MODEL {:.2} timed {:.2} prep {:.2}", plane::seconds(case), timed / share, preparation);
-        }
         let summary = summarise(&simulation);
         Ok(Outlook {
-            settings: crate::simulation::estimate::flags(case),
+            settings: flags(case),
             is_settled,
             device: summary.device,
             precision: summary.precision,

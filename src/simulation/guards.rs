@@ -53,7 +53,13 @@ pub fn check_start(warnings: &mut Warnings, case: &Case, observation: &Observati
 }
 
 /// `twin` is the same state at half the resolution, if there is one.
-pub fn check_state(warnings: &mut Warnings, case: &Case, observation: &Observation, twin: Option<&Observation>, accounts: &Accounts) {
+pub fn check_state(
+    warnings: &mut Warnings,
+    case: &Case,
+    observation: &Observation,
+    twin: Option<&Observation>,
+    accounts: &Accounts,
+) {
     let t = observation.t;
     let all = case.species.iter().zip(&observation.species).zip(&accounts.fullest);
     for (index, ((species, profile), fullest)) in all.enumerate() {

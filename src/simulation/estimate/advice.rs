@@ -5,7 +5,7 @@ use super::demands::Demand;
 use super::settings::may_be_round_off;
 use super::{ACCURATE, Convergence, Estimator, Mean};
 use crate::case::needs::round_step;
-use crate::case::{Case, Method};
+use crate::case::{Case, Method, REMAP_TOL};
 use crate::engine::Backend;
 use crate::grid::max_abs;
 use crate::simulation::plane;
@@ -130,5 +130,8 @@ pub fn flags(case: &Case) -> String {
     let warm = case.species.iter().filter(|species| species.in_y.is_warm());
     let streams: String =
         warm.map(|species| format!(" --set {}={}", species.key("streams"), species.in_y.streams)).collect();
-    format!("{}{streams} --dt {}", plane::grid_flags(case), short(case.numerics.dt))
+    let remap_tol = case.numerics.remap_tol;
+    let looser =
+        if remap_tol > REMAP_TOL { format!(" --remap-tol {}", significant(remap_tol, 2)) } else { String::new() };
+    format!("{}{streams} --dt {}{looser}", plane::grid_flags(case), short(case.numerics.dt))
 }

@@ -42,7 +42,7 @@ use crate::schedule::Interval;
 use crate::simulation::diagnostics::Accounts;
 use crate::simulation::plane::{self, Echoes};
 use crate::simulation::resolution::precision_of;
-use crate::solver::{Observation, Lineage, Opaque, Saved, Solver, mismatch};
+use crate::solver::{Lineage, Observation, Opaque, Saved, Solver, mismatch};
 
 /// Past this error a run warns, and defaults are refined.
 pub const ACCURATE: f64 = 1e-2;

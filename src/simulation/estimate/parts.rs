@@ -132,7 +132,8 @@ impl Teams {
 impl Parts {
     /// Whether the `part` of any demand's error is worth measuring again.
     fn matters(&self, case: &Case, part: impl Fn(usize) -> Option<f64>) -> bool {
-        let is_settled = |(index, demand): (usize, Demand)| part(index).is_some_and(|part| part <= SETTLED * demand.goal(case));
+        let is_settled =
+            |(index, demand): (usize, Demand)| part(index).is_some_and(|part| part <= SETTLED * demand.goal(case));
         self.t < case.t_end() || !Demand::all(case).into_iter().enumerate().all(is_settled)
     }
 
@@ -149,9 +150,12 @@ impl Parts {
             (0..case.species.len()).any(|species| Observable::Species(species, Reading::F).is_watched(case));
         let chain = if watches_f { TwinChain::Kept } else { TwinChain::Dropped };
         let (directions, demands) = (Direction::all(case), Demand::all(case));
-        let is_open = |&direction: &usize| below.is_none_or(|below| below.matters(case, |index| Some(below.of_demands[index][direction])));
+        let is_open = |&direction: &usize| {
+            below.is_none_or(|below| below.matters(case, |index| Some(below.of_demands[index][direction])))
+        };
         let tried: Vec<usize> = (0..directions.len()).filter(is_open).collect();
-        let in_f64 = in_f64.filter(|_| below.is_none_or(|below| below.matters(case, |index| below.of_round_off.get(index).copied())));
+        let in_f64 = in_f64
+            .filter(|_| below.is_none_or(|below| below.matters(case, |index| below.of_round_off.get(index).copied())));
         let on_cpu = Request::new(&Device::Cpu).open(Precision::F64)?;
         let mut runs: Vec<_> = tried.iter().map(|&direction| (case, backend, Some(&directions[direction]))).collect();
         // The coarsest is the quickest, and so comes last.
@@ -206,7 +210,8 @@ impl Parts {
             }
             for (index, (parts, &demand)) in found.of_demands.iter_mut().zip(&demands).enumerate() {
                 // Any two runs differ by their round-off. Runs that it has wholly parted say nothing of its size.
-                let noise = found.of_round_off.get(index).copied().filter(|&noise| noise < demand.goal(case)).unwrap_or(0.0);
+                let noise =
+                    found.of_round_off.get(index).copied().filter(|&noise| noise < demand.goal(case)).unwrap_or(0.0);
                 for (trial, &direction) in refined.iter().zip(&tried) {
                     parts[direction] = (part(trial, demand) - noise).max(0.0);
                 }

@@ -22,7 +22,8 @@ pub fn work(case: &Case) -> f64 {
         let terms = 1 + species.collisions.channels().count();
         terms as f64 * work_of_motion(case, species) * if case.x.is_periodic() { 1.0 } else { BETWEEN_WALLS }
     };
-    (case.species.iter().map(of_species).sum::<f64>() + on_host) * case.t_end() / case.numerics.dt.min(case.numerics.snapshot_every)
+    (case.species.iter().map(of_species).sum::<f64>() + on_host) * case.t_end()
+        / case.numerics.dt.min(case.numerics.snapshot_every)
 }
 
 /// The seconds that [`work`] stands for.

@@ -5,7 +5,7 @@ use std::f64::consts::{PI, TAU};
 
 use rustfft::num_complex::Complex64;
 
-use crate::case::needs::{round_cells, round_step};
+use crate::case::needs::{SLACK, round_cells, round_step};
 use crate::case::{Case, Discretisation, Species, Stepping};
 use crate::engine::MAX_CELLS;
 use crate::grid::{extremes, max_abs};
@@ -14,9 +14,8 @@ use crate::physics::Moments;
 use crate::simulation::warning::{Kind, Warnings};
 use crate::text::{short, size_text};
 
-/// A grid and a step may be this many times as coarse as the defaults' rules ask, before the error is about 1 %.
+/// A grid may be this many times as coarse as the defaults' rules ask, before the error is about 1 %.
 const GRID_SLACK: f64 = 1.2;
-const STEP_SLACK: f64 = 2.0;
 /// A wave with more radians than this in a cell of v is filtered out.
 pub const WOUND: f64 = 0.5 * PI;
 
@@ -48,7 +47,7 @@ pub fn check_grids_and_step(case: &Case, dt: f64, warnings: &mut Warnings) {
         Stepping::InStages => longest,
         Stepping::OnStepGrids | Stepping::OnBases => needs.step_of_splitting(dx, f64::INFINITY).unwrap_or(longest),
     };
-    if dt > STEP_SLACK * allowed {
+    if dt > SLACK * allowed {
         warnings.raise(Kind::TimeStep, "numerics.dt", || {
             let [dt, longest] = [dt, round_step(longest)].map(short);
             format!("the time step {dt} is too large for {reason}: use --dt {longest} or less")

@@ -83,7 +83,13 @@ impl Echoes {
 
     /// Looks for echoes, if that is due at `now` and `solver` is between two windows. `case` is the solver's own.
     /// Chain and base also differ by the base's ordinary error, which the twin shows. `seen` is that in a species' density.
-    pub fn look(&mut self, case: &Case, solver: &mut dyn Solver, now: Interval, seen: impl Fn(usize) -> f64) -> Result<()> {
+    pub fn look(
+        &mut self,
+        case: &Case,
+        solver: &mut dyn Solver,
+        now: Interval,
+        seen: impl Fn(usize) -> f64,
+    ) -> Result<()> {
         let t = solver.observation().t;
         self.looks.resize(case.species.len(), 0.0);
         let permittivity = case.field.as_ref().map_or(f64::INFINITY, |field| field.permittivity);
@@ -126,7 +132,14 @@ impl Echoes {
 
 /// The waves that the chain of a species has and its `base` has not, and that arrive within `horizon`.
 /// They are greater than what is `seen` anyway.
-fn missed(case: &Case, index: usize, solver: &mut dyn Solver, base: &Origin, horizon: [f64; 2], seen: f64) -> Result<Vec<Echo>> {
+fn missed(
+    case: &Case,
+    index: usize,
+    solver: &mut dyn Solver,
+    base: &Origin,
+    horizon: [f64; 2],
+    seen: f64,
+) -> Result<Vec<Echo>> {
     let (species, t) = (&case.species[index], solver.observation().t);
     let (x, v) = (species.base.x, species.base.v);
     // An echo has the difference of two wavenumbers, or of their harmonics.
@@ -162,7 +175,9 @@ fn missed(case: &Case, index: usize, solver: &mut dyn Solver, base: &Origin, hor
     if !echoes.is_empty() {
         let other_points = points.map(|count| count + count / 16 + 1);
         let again = echoes_in(lacking_waves(solver, index, species, base, other_points, modes)?);
-        echoes.retain(|echo| again.iter().any(|other| (other.arrival, other.wavenumber) == (echo.arrival, echo.wavenumber)));
+        echoes.retain(|echo| {
+            again.iter().any(|other| (other.arrival, other.wavenumber) == (echo.arrival, echo.wavenumber))
+        });
     }
     Ok(echoes)
 }
