@@ -235,3 +235,13 @@ def test_the_tutorial_runs_and_prints_what_it_quotes():
     printed = subprocess.run(command, check=True, capture_output=True, env={**os.environ, "PATH": path}).stdout.decode()
     assert "theory: 0.9935+0.1716j" in printed and Path("beam.png").exists()
     assert "error estimate: 1.2e-3 of the peak of e_pot" in printed
+
+
+def test_a_dry_run_foresees_the_steps_and_writes_nothing(tmp_path):
+    outlook = cmm_gpu.dry_run("landau", t_end=2, device="cpu")
+    assert not list(tmp_path.iterdir())
+    assert outlook.is_settled and outlook.settings.startswith("--grid ") and outlook.precision == "f32"
+    assert outlook.steps == cmm_gpu.run("landau", t_end=2, device="cpu", plots=False).summary["steps"]
+    assert 0 < outlook.seconds and 1e5 < outlook.disk_bytes < outlook.memory_bytes
+    with pytest.raises(ValueError, match="t_end"):
+        cmm_gpu.dry_run("landau", t_end=-1)

@@ -156,57 +156,66 @@ fn a_wave_in_any_units_is_right_or_has_warned() {
     assert!(warned > draws / 8 && warned < draws * 5 / 8, "{warned}");
 }
 
+const ALPHA: f64 = 1e-8;
+
+/// A case of so many `waves` in its domain, which ends in `[numerics]`. It has a beam, a wound wave, a pulse, a rate that
+/// changes and ions, each one time in its `odds`.
+fn drawn_plasma(random: &mut fastrand::Rng, waves: f64, odds: [u8; 5]) -> (String, Wave) {
+    let [has_beam, is_wound, is_driven, collides, has_ions] = odds.map(|odds| random.u8(..odds) == 0);
+    let mut decades = |low: f64, high: f64| 10_f64.powf(low + (high - low) * random.f64());
+    let [k, span] = [decades(-0.7, 0.0), decades(1.0, 1.7)];
+    let resonance = (1.0 + 3.0 * k * k).sqrt();
+    let mut wave = Wave { k, parts: vec![ELECTRONS], rate: [0.0, 0.0, 1.0], drive: [0.0, 0.0, 1.0, 0.0] };
+    if is_wound {
+        wave.parts[0].winding = k * span * decades(-0.6, -0.1);
+    }
+    if collides {
+        wave.rate = [decades(-4.0, -1.5), decades(-1.0, 1.5), decades(-0.3, 0.7)];
+    }
+    if is_driven {
+        wave.drive = [decades(-0.5, 1.0), span * decades(-0.7, -0.2), decades(-2.0, 0.5), resonance];
+    }
+    if has_beam {
+        let drift = (resonance / k * decades(-0.05, 0.05)).min(6.0);
+        wave.parts.push(Part { density: decades(-5.0, -2.3), drift, width: decades(-2.7, -0.7), ..ELECTRONS });
+    }
+    let term = |Part { density, drift, width, ripple, winding, .. }: &Part| {
+        format!("(1 + {:e}*cos({k}*x + {winding}*v))*maxwellian({density:e}, {drift}, {width}^2)", ALPHA * ripple)
+    };
+    let species = |name: &str, part: &Part, [low, high]: [f64; 2], f: String| {
+        format!(
+            "[[species]]\nname = '{name}'\ncharge = {}\nmass = {}\nv = [{low}, {high}]\ninitial.f = '{f}'\n",
+            part.charge, part.mass
+        )
+    };
+    // A beam that is one species with colliding electrons would collide too.
+    let (first, apart) = wave.parts.split_at(if collides { 1 } else { wave.parts.len() });
+    let mut text = species("a", &ELECTRONS, [-8.0, 8.0], first.iter().map(term).collect::<Vec<_>>().join(" + "));
+    let ([steady, brief, life], [strength, at, width, frequency]) = (wave.rate, wave.drive);
+    text.extend(collides.then(|| format!("collisions.bgk.rate = '{steady:e} + {brief}*exp(-(t/{life})^2)'\n")));
+    let around = |part: &Part| [-9.0, 9.0].map(|widths| part.drift + widths * part.width);
+    text.extend(apart.iter().map(|beam| species("beam", beam, around(beam), term(beam))));
+    if has_ions {
+        let mass = decades(0.5, 2.0);
+        let density = wave.parts.iter().map(|part| part.density).sum();
+        let ions =
+            Part { density, width: decades(-0.7, 0.0) / mass.sqrt(), charge: -1.0, mass, ripple: 0.3, ..ELECTRONS };
+        text += &species("ion", &ions, around(&ions), term(&ions));
+        wave.parts.push(ions);
+    }
+    let charge: f64 = wave.parts.iter().map(|part| part.charge * part.density).sum();
+    text += &format!("[domain]\nx = [0, '{waves}*2*pi/{k}']\n[field]\nfixed_charge = {:e}\n", -charge);
+    let pulse = format!("{:e}*exp(-((t - {at})/{width})^2)*cos({k}*x - {frequency}*t)", ALPHA * strength);
+    text.extend(is_driven.then(|| format!("[drive]\ne_field = '{pulse}'\n")));
+    (text + &format!("[numerics]\nt_end = {span}\nprecision = 'f64'\n"), wave)
+}
+
 #[test]
 fn beams_wound_waves_pulses_and_changing_rates_are_right_or_have_warned() {
-    const ALPHA: f64 = 1e-8;
     let (mut random, mut warned, draws) = (fastrand::Rng::with_seed(19), 0, draws(40));
     for draw in 0..draws {
-        let [has_beam, is_wound, is_driven, collides, has_ions] = [2, 4, 2, 2, 3].map(|odds| random.u8(..odds) == 0);
+        let (mut text, wave) = drawn_plasma(&mut random, 1.0, [2, 4, 2, 2, 3]);
         let mut decades = |low: f64, high: f64| 10_f64.powf(low + (high - low) * random.f64());
-        let [k, span] = [decades(-0.7, 0.0), decades(1.0, 1.7)];
-        let resonance = (1.0 + 3.0 * k * k).sqrt();
-        let mut wave = Wave { k, parts: vec![ELECTRONS], rate: [0.0, 0.0, 1.0], drive: [0.0, 0.0, 1.0, 0.0] };
-        if is_wound {
-            wave.parts[0].winding = k * span * decades(-0.6, -0.1);
-        }
-        if collides {
-            wave.rate = [decades(-4.0, -1.5), decades(-1.0, 1.5), decades(-0.3, 0.7)];
-        }
-        if is_driven {
-            wave.drive = [decades(-0.5, 1.0), span * decades(-0.7, -0.2), decades(-2.0, 0.5), resonance];
-        }
-        if has_beam {
-            let drift = (resonance / k * decades(-0.05, 0.05)).min(6.0);
-            wave.parts.push(Part { density: decades(-5.0, -2.3), drift, width: decades(-2.7, -0.7), ..ELECTRONS });
-        }
-        let term = |Part { density, drift, width, ripple, winding, .. }: &Part| {
-            format!("(1 + {:e}*cos({k}*x + {winding}*v))*maxwellian({density:e}, {drift}, {width}^2)", ALPHA * ripple)
-        };
-        let species = |name: &str, part: &Part, [low, high]: [f64; 2], f: String| {
-            format!(
-                "[[species]]\nname = '{name}'\ncharge = {}\nmass = {}\nv = [{low}, {high}]\ninitial.f = '{f}'\n",
-                part.charge, part.mass
-            )
-        };
-        // A beam that is one species with colliding electrons would collide too.
-        let (first, apart) = wave.parts.split_at(if collides { 1 } else { wave.parts.len() });
-        let mut text = species("a", &ELECTRONS, [-8.0, 8.0], first.iter().map(term).collect::<Vec<_>>().join(" + "));
-        let ([steady, brief, life], [strength, at, width, frequency]) = (wave.rate, wave.drive);
-        text.extend(collides.then(|| format!("collisions.bgk.rate = '{steady:e} + {brief}*exp(-(t/{life})^2)'\n")));
-        let around = |part: &Part| [-9.0, 9.0].map(|widths| part.drift + widths * part.width);
-        text.extend(apart.iter().map(|beam| species("beam", beam, around(beam), term(beam))));
-        if has_ions {
-            let mass = decades(0.5, 2.0);
-            let density = wave.parts.iter().map(|part| part.density).sum();
-            let ions =
-                Part { density, width: decades(-0.7, 0.0) / mass.sqrt(), charge: -1.0, mass, ripple: 0.3, ..ELECTRONS };
-            text += &species("ion", &ions, around(&ions), term(&ions));
-            wave.parts.push(ions);
-        }
-        let charge: f64 = wave.parts.iter().map(|part| part.charge * part.density).sum();
-        text += &format!("[domain]\nx = [0, '2*pi/{k}']\n[field]\nfixed_charge = {:e}\n", -charge);
-        let pulse = format!("{:e}*exp(-((t - {at})/{width})^2)*cos({k}*x - {frequency}*t)", ALPHA * strength);
-        text.extend(is_driven.then(|| format!("[drive]\ne_field = '{pulse}'\n")));
         let [cells, rows, dt] = [decades(0.91, 1.5).round(), decades(1.6, 2.2).round(), decades(-1.0, -0.1)];
         let forced = match draw % 4 {
             0 => String::new(),
@@ -214,10 +223,28 @@ fn beams_wound_waves_pulses_and_changing_rates_are_right_or_have_warned() {
             2 => format!("grid = '32x128'\ndt = {dt}"),
             _ => format!("grid = '{cells}x{rows}'\nbase = '{cells}x{}'\ndt = {dt}", 2.0 * rows),
         };
-        text += &format!("[numerics]\nt_end = {span}\nprecision = 'f64'\n{forced}");
-        let has_warned = assert_honest(&text, &wave, [1.0, 0.25 * ALPHA * ALPHA * TAU / k]);
+        text += &forced;
+        let has_warned = assert_honest(&text, &wave, [1.0, 0.25 * ALPHA * ALPHA * TAU / wave.k]);
         assert!(!has_warned || !forced.is_empty(), "the defaults fall short of\n{text}");
         warned += usize::from(has_warned);
     }
     assert!(warned > draws / 8 && warned < draws * 3 / 4, "{warned}");
+}
+
+/// A long box makes the first guess costly. Coarse runs could then agree by all missing a narrow feature.
+#[test]
+fn a_climb_misses_no_narrow_beam_wound_wave_or_brief_pulse() {
+    const WAVES: f64 = 128.0;
+    let (lab, mut random, mut climbed, draws) = (Lab::new(), fastrand::Rng::with_seed(31), 0, draws(4));
+    for _ in 0..draws {
+        let (text, wave) = drawn_plasma(&mut random, WAVES, [2, 2, 2, 3, 1]);
+        lab.write("case.toml", &text);
+        climbed += usize::from(lab.run("run", "--case case.toml --no-plots").stderr.contains("coarsest"));
+        let [times, e_pot] = ["t", "e_pot"].map(|name| lab.column("run/diagnostics.csv", name));
+        let found: Vec<f64> = e_pot.iter().map(|e_pot| e_pot / (0.25 * ALPHA * ALPHA * WAVES * TAU / wave.k)).collect();
+        let exact = wave.energies(&times);
+        let error = max_difference(&found, &exact) / greatest(&exact);
+        assert_below(error.min(1.0), (2.0 * lab.figure("run", "error_estimate")).max(5e-4), &text);
+    }
+    assert!(2 * climbed >= draws, "{climbed}");
 }

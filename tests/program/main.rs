@@ -2,6 +2,7 @@
 
 mod analysis;
 mod bad_input;
+mod climb;
 mod devices;
 mod durability;
 mod estimate;

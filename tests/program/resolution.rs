@@ -57,8 +57,15 @@ fn settings_that_are_forced_too_coarse_are_warned_of_with_ones_that_would_do() {
         ("stiff_ripple", "--precision f32 --t-end 10", "round_off", "--precision f64"),
     ];
     for (name, options, kind, setting) in doubts {
-        lab.run("run", &format!("--case {} {options} --no-plots", known(name, "toml").display()));
+        let line = format!("--case {} {options} --no-plots", known(name, "toml").display());
+        lab.run("run", &format!("{line} --no-estimate"));
         assert!(lab.warning("run", kind).contains(setting), "{name}: {}", lab.warning("run", kind));
+        // With a twin the measured error speaks, and no rule contradicts it.
+        lab.run("run", &line);
+        let kinds = lab.warning_kinds("run");
+        let is_by_rule = |kind: &String| ["unresolved", "time_step"].contains(&kind.as_str());
+        assert!(!kinds.iter().any(is_by_rule), "{name}: {kinds:?}");
+        assert!(!kinds.is_empty() || lab.figure("run", "error_estimate") < 0.01, "{name}");
     }
     lab.run("run", "--case two_stream --set alpha=1e-20 --t-end 1 --no-plots");
     assert!(lab.warning("run", "round_off").contains("even of f64"));
@@ -113,6 +120,8 @@ fn a_collisional_layer_thinner_than_the_usual_cell_is_resolved() {
     let lost = -lab.column("run/diagnostics.csv", "mass_krook").last().unwrap();
     assert_near(lost, 0.5e-2 * 0.15 * (0.5 * TAU).sqrt(), 3e-3);
     lab.run("run", "--case case.toml --no-plots --grid 256x32");
+    assert_eq!(lab.warning_kinds("run"), ["inaccurate"]);
+    lab.run("run", "--case case.toml --no-plots --grid 256x32 --no-estimate");
     assert!(lab.warning("run", "unresolved").contains("thinnest layer"));
 }
 

@@ -47,9 +47,9 @@ fn an_extended_run_equals_an_unbroken_one() {
 #[test]
 fn an_extended_run_keeps_its_first_step_and_its_case_file_gives_it_whole() {
     let lab = Lab::new();
-    // A plasma frequency of 4, so that the step follows the wave and the length of the run.
+    // A plasma frequency of 4 and collisions that outpace it, so that the step follows the wave and the length of the run.
     lab.write("case.toml", lab.ok("cases landau").stdout.replace("dt = 0.05", ""));
-    let line = "--case case.toml --set epsilon=0.0625 --grid 32x64 --sample 64x128 --snapshot-every 2 --fields-every 1 --no-plots";
+    let line = "--case case.toml --set epsilon=0.0625 --kn 0.2 --grid 32x64 --sample 64x128 --snapshot-every 2 --fields-every 1 --no-plots";
     lab.run("halves", &format!("{line} --t-end 2"));
     lab.run("again", "--case halves/case.toml --t-end 40 --no-plots");
     lab.ok("resume halves --t-end 40 --no-plots");

@@ -79,9 +79,9 @@ fn coarsened(case: &Case, kept: Option<&Direction>, chain: TwinChain) -> Case {
     let [x, t] = [unless_kept(Direction::X, x), unless_kept(Direction::T, 0.5)];
     let mut twin = case.clone().rescaled([x, v], [x, v], [x, v]);
     if let Some(Direction::V(kept)) = kept {
-        let cells = |index: usize| if kept.contains(&index) { case } else { &twin }.species[index].base.v.cells;
-        let bases: Vec<usize> = (0..case.species.len()).map(cells).collect();
-        twin = case.clone().rescaled([x, 1.0], [x, 1.0], [x, 1.0]).with_bases_in_v(&bases);
+        twin = plane::with_some_bases_of(case.clone().rescaled([x, 1.0], [x, 1.0], [x, 1.0]), &twin, |index| {
+            !kept.contains(&index)
+        });
     }
     if kept != Some(&Direction::Streams) {
         let has_few = |species: usize| has_few_streams(&case.species[species]);

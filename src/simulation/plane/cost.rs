@@ -13,10 +13,15 @@ const BETWEEN_WALLS: f64 = 1.7;
 /// A node of a base costs at least this much work, so that a budget bounds the memory of a short run too.
 const COST_OF_HOLDING: f64 = 600.0;
 
+/// The nodes in x at which a step's results are kept.
+pub fn columns(case: &Case) -> usize {
+    case.numerics.base[0]
+}
+
 /// The work of all the steps of `case`.
 pub fn work(case: &Case) -> f64 {
     let lines = case.streams().len() + if case.light.is_some() { 4 } else { 0 };
-    let on_host = WORK_PER_COLUMN * (lines * case.numerics.base[0]) as f64;
+    let on_host = WORK_PER_COLUMN * (lines * columns(case)) as f64;
     let of_species = |species: &Species| {
         // A source or Krook's term costs about as much as the motion does.
         let terms = 1 + species.collisions.channels().count();

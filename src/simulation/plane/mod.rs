@@ -10,7 +10,7 @@ mod preflight;
 mod relativity;
 mod scaling;
 
-pub use cost::{SECONDS_PER_WORK, cost, seconds, work};
+pub use cost::{SECONDS_PER_WORK, columns, cost, seconds, work};
 pub use coverage::{WOUND, check_grids_and_step, cold_beam, unseen_in_space};
 pub use distance::{DEEP_CHAIN, FrameError, Source, snapshot_detail, snapshot_distance};
 pub use echoes::Echoes;
@@ -18,7 +18,7 @@ pub use preflight::check_case;
 pub use relativity::check_speeds;
 pub use scaling::{
     FileSizes, GridCells, Resolution, cells, check_fits, describe, doubled, grid_flags, is_within_limits, memory,
-    refined, request_for, runs_that_fit, size, twin_backend, twin_shares,
+    refined, request_for, runs_that_fit, size, twin_backend, twin_shares, with_some_bases_of,
 };
 
 use super::Simulation;

@@ -190,6 +190,13 @@ pub fn refined(case: &Case, in_x: u32, in_v: &[u32]) -> Case {
     case.clone().rescaled([in_x[0], map_in_v], [1.0; 2], [in_x[1], 1.0]).with_bases_in_v(&bases)
 }
 
+/// `case`, whose `chosen` species have as many cells in v in their bases as they have in `other`.
+pub fn with_some_bases_of(case: Case, other: &Case, chosen: impl Fn(usize) -> bool) -> Case {
+    let cells = |index: usize| if chosen(index) { other } else { &case }.species[index].base.v.cells;
+    let bases: Vec<usize> = (0..case.species.len()).map(cells).collect();
+    case.with_bases_in_v(&bases)
+}
+
 /// The flags that give the grids of `case`.
 pub fn grid_flags(case: &Case) -> String {
     let Numerics { grid, sample, base, method, .. } = case.numerics;

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Listener, Search};
+use super::{Listener, Search, Start};
 use crate::case::Case;
 use crate::engine::{Backend, Precision, Request};
 use crate::error::Result;
@@ -15,7 +15,7 @@ use crate::simulation::estimate::{Convergence, Estimator, flags};
 use crate::simulation::plane::{self, SECONDS_PER_WORK, cost, work};
 use crate::text::duration;
 
-/// The moments and the fluxes that nobody has asked for are refined within this share of the budget.
+/// In a costly case, the moments and the fluxes that nobody has asked for are refined within this share of the budget.
 const FOR_GUARDED: f64 = 0.25;
 /// A goal that seems out of reach may only be unresolved as yet. It is pursued within this share of its budget.
 const ON_THE_OFF_CHANCE: f64 = 0.1;
@@ -138,9 +138,9 @@ impl Search {
         // Each demand that `tol` bounds adds the refinement that it needs, if that is within the budget beside those
         // before it. The others are met together or not at all, since the run warns if it misses any.
         let bounded = demands.partition_point(|demand| demand.is_under_tol());
-        let groups = (0..bounded)
-            .map(|index| (index..index + 1, budget))
-            .chain([(bounded..demands.len(), FOR_GUARDED * budget)]);
+        let for_guarded = if self.start == Start::FirstGuess { budget } else { FOR_GUARDED * budget };
+        let groups =
+            (0..bounded).map(|index| (index..index + 1, budget)).chain([(bounded..demands.len(), for_guarded)]);
         let (mut path, mut is_planned) = (vec![vec![0; free.len()]], true);
         for (group, budget) in groups {
             let so_far = path[path.len() - 1].clone();
