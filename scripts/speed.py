@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
 """Times whole processes against scripts/grid_solver.c, as medians of interleaved rounds.
 
-usage: speed.py table|estimate|walls|light|adapter|precision [ROUNDS]
+usage: speed.py table|estimate|climb|walls|light|adapter|precision [ROUNDS]
        speed.py against OTHER_BINARY ROUNDS CASE...
 
-`precision` draws the plot of docs/performance.md into runs/speed, and the other five print its times.
+`precision` draws the plot of docs/performance.md into runs/speed, and the other six print its times.
 `against` times cases at their defaults beside another build.
 It needs cmm-gpu on the PATH, a C compiler for x86-64 with OpenMP, SciPy, xarray and matplotlib.
 """
@@ -16,6 +16,7 @@ import statistics
 import subprocess
 import sys
 import time
+import tomllib
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -94,12 +95,46 @@ def estimate(count: int) -> None:
         race({f"{device}-alone": f"{line} --no-estimate", f"{device}-with-twin": line}, count)
 
 
+def climb(count: int) -> None:
+    """Costly cases at their defaults, each beside a run with twice the cells and half the step."""
+    names = "gas_plates_si laser_wake rf_gap fed_walls recycling plates laser_slab vacuum_antenna electron_hole ionising_slab"
+    runs = {name: f"--case {ROOT}/tests/data/cases/{name}.toml --device cpu" for name in names.split()}
+    runs["long-sheath"] = "--case sheath --t-end 600 --snapshot-every inf --device cpu"
+    race({"grid": "grid_solver bump 1024 1024 0.5 100 50", **runs}, count)
+    for name in runs:
+        summary = json.loads((OUT / name / "summary.json").read_text())
+        size = sum(path.stat().st_size for path in (OUT / name).rglob("*") if path.is_file())
+        figures = f"search {summary['search_seconds']:.1f} s, {size / 1e6:.0f} MB, estimate {summary['error_estimate']:.1e}"
+        print(f"{name:24} {figures}, error {distance_to_finer(name, summary['error_measure']):.1e}", flush=True)
+
+
+def distance_to_finer(name: str, kind: str) -> float:
+    """The error of the run `name` in the measure `kind`, as a share of its peak. It prints the run's settings."""
+    case = tomllib.loads((OUT / name / "case.toml").read_text())
+    numerics = case["numerics"]
+    cells = [int(count) for count in str(numerics["base"]).split("x")]
+    print(f"{name:24} base {numerics['base']}, dt {numerics['dt']}")
+    line = f"--case {OUT / name}/case.toml --set base={2 * cells[0]}x{2 * cells[-1]} --dt {numerics['dt'] / 2}"
+    for species in case.get("species", []):
+        line += f" --set species.{species['name']}.base_v={2 * species['base_v']}" if "base_v" in species else ""
+    measure("finer", f"{line} --no-estimate --no-plots --chain-depth 1 --fields-every {numerics['t_end'] / 2000}")
+    if kind in ("rho", "potential"):
+        found, finer = (xr.load_dataset(OUT / run / "fields.nc") for run in (name, "finer"))
+        gaps = {key: abs(found[key] - finer[key].interp(t=found["t"], method="cubic")) for key in found if key.startswith(kind)}
+        if kind == "rho":
+            return max(float(gap.mean("x").max() / finer[key].max()) for key, gap in gaps.items())
+        return float(gaps[kind].max() / (finer[kind].max() - finer[kind].min()))
+    found, finer = (np.genfromtxt(OUT / run / "diagnostics.csv", delimiter=",", names=True) for run in (name, "finer"))
+    peaks = {key: finer[key].max() for key in ("e_pot", "e_transverse", "e_magnetic") if key in finer.dtype.names}
+    counted = {key: peak for key, peak in peaks.items() if peak > 1e-3 * sum(peaks.values())}
+    at_times = {key: make_interp_spline(finer["t"], finer[key], k=5)(found["t"]) for key in counted}
+    return max(float(abs(found[key] - at_times[key]).max() / peak) for key, peak in counted.items())
+
+
 def walls(count: int) -> None:
-    names = ["sheath", "emitting_wall", "plates", "rf_gap", "bare_ions", "si_sheath", "fed_walls"]
+    names = ["sheath", "emitting_wall", "bare_ions", "si_sheath", "diode"]
     runs = {name: f"--case {ROOT}/tests/data/cases/{name}.toml --device cpu" for name in names}
-    # Next to no work on the ions, which is the most that longer steps for them could save.
-    free_ions = {"plates-few-ions": f"{runs['plates']} --set species.ion.grid_v=32"}
-    race({"grid": "grid_solver bump 1024 1024 0.5 100 50", **runs, **free_ions}, count)
+    race({"grid": "grid_solver bump 1024 1024 0.5 100 50", **runs}, count)
 
 
 def light(count: int) -> None:
@@ -180,7 +215,7 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["against"] and sys.argv[4:]:
         against(sys.argv[2], int(sys.argv[3]), sys.argv[4:])
         sys.exit()
-    parts = {part.__name__: part for part in (table, estimate, walls, light, adapter, precision)}
+    parts = {part.__name__: part for part in (table, estimate, climb, walls, light, adapter, precision)}
     if not sys.argv[1:] or sys.argv[1] not in parts:
         sys.exit(__doc__)
     flags = ["-O3", "-march=native", "-ffast-math", "-fopenmp"]

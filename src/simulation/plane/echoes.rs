@@ -28,6 +28,7 @@ const SURPLUS: [f64; 3] = [0.0, 0.137, 0.311];
 const FAINT: f64 = 1e-3;
 const MOST_POINTS: usize = 1 << 16;
 /// A look costs more as the chain grows, so late in a long run the looks are at least this share of the time apart.
+/// Past [`DEEP_CHAIN`] the share grows with the depth, up to eightfold, which keeps the cost of a step level.
 const LEAST_SPACING: f64 = 1.0 / 32.0;
 /// A wave that traps particles unwinds their filaments sooner than free streaming would. So a snapshot has a look after
 /// only this share of the usual time, to see what is missing by then.
@@ -76,6 +77,11 @@ fn can_echo(case: &Case, species: &Species) -> bool {
     case.has_force() && species.charge != 0.0 && species.discretisation.has_chain() && !case.x.boundary.is_open()
 }
 
+/// The submaps in the chain of a stream.
+fn depth(case: &Case, solver: &dyn Solver) -> usize {
+    solver.observation().submaps / case.streams().len()
+}
+
 impl Echoes {
     pub fn new(case: &Case) -> Self {
         Self { looks: Vec::new(), densities: vec![Arrivals::default(); case.species.len()], e_pot: Arrivals::default() }
@@ -96,7 +102,7 @@ impl Echoes {
         for (index, species) in case.species.iter().enumerate().filter(|(_, species)| can_echo(case, species)) {
             // In this time the shortest wave of the case is wound up past the base. An echo takes at least as long to unwind.
             let (winding_time, looked) = (WOUND / (case.scales.wavenumber * species.base.v.step()), self.looks[index]);
-            let spacing = winding_time.max(LEAST_SPACING * t);
+            let spacing = winding_time.max(LEAST_SPACING * t * (depth(case, solver) / DEEP_CHAIN).clamp(1, 8) as f64);
             if t < winding_time || t < looked + if now.is_at_stop() { AT_SNAPSHOTS } else { 1.0 } * spacing {
                 continue;
             }
@@ -145,8 +151,7 @@ fn missed(
     // An echo has the difference of two wavenumbers, or of their harmonics.
     let modes = ((2.0 * case.scales.wavenumber * x.length / TAU).ceil() as usize).clamp(1, x.cells / 4);
     let faint = FAINT * case.scales.perturbation * case.scales.species[index].density;
-    let depth = solver.observation().submaps / case.streams().len();
-    let most_points = MOST_POINTS * DEEP_CHAIN / depth.max(DEEP_CHAIN);
+    let most_points = MOST_POINTS * DEEP_CHAIN / depth(case, solver).max(DEEP_CHAIN);
     let mut points = [2 * modes + 9, v.cells];
     let spectra = loop {
         let spectra = lacking_waves(solver, index, species, base, points, modes)?;

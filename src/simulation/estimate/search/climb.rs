@@ -31,6 +31,8 @@ pub struct Climb {
     pub forgone: Vec<usize>,
     /// The flags that should meet those, and what they would cost.
     pub remedy: Option<String>,
+    /// Whether the user has been told that the goal is out of reach.
+    has_told: bool,
 }
 
 impl Search {
@@ -173,36 +175,47 @@ impl Search {
         (next, is_sure)
     }
 
-    /// Says which demands will stay over their goals once `case` is refined by `notches`, and what would meet them.
+    /// Says if a demand that `tol` bounds will stay over its goal once `case` is refined by `notches`, and what would meet it.
     fn tell_of_forgone(&mut self, case: &Case, forecasts: &[Forecast], notches: &[u32], listener: &mut dyn Listener) {
-        let (Some(&first), free) = (self.climb.forgone.first(), self.free_directions(case)) else {
-            self.climb.remedy = None;
-            return;
-        };
-        let mut enough = Some(notches.to_vec());
-        for forecast in self.climb.forgone.iter().map(|&index| &forecasts[index]) {
-            enough = enough.and_then(|so_far| {
-                let ladder = forecast.ladder(&so_far, &free, |notches| work(&self.refined(case, notches)))?;
-                Some(ladder.into_iter().last().unwrap_or(so_far)).filter(|top| forecast.after(top) <= forecast.goal)
-            });
-        }
-        let enough = enough.map(|notches| self.refined(case, &notches)).filter(plane::is_within_limits);
-        self.climb.remedy = enough
-            .map(|finer| format!("{}, which should take about {}", flags(&finer), duration(plane::seconds(&finer))));
+        self.climb.remedy = self.remedy_for_forgone(case, forecasts, notches);
+        let demands = Demand::all(case);
         // The others are judged by the run itself, which warns if it misses them.
-        if !Demand::all(case)[first].is_under_tol() {
+        let Some(&first) = self.climb.forgone.first().filter(|&&first| demands[first].is_under_tol()) else { return };
+        if std::mem::replace(&mut self.climb.has_told, true) {
             return;
         }
-        let name =
-            Demand::all(case)[first].observable().map_or("the run".to_owned(), |(observable, _)| observable.name(case));
-        let (error, others) = (forecasts[first].after(notches).min(1.0), self.climb.forgone.len() - 1);
-        let others =
-            if others > 0 { format!(", and {others} more quantities will miss their goals") } else { String::new() };
-        let remedy = self.remedy().map(|remedy| format!(". To reach it, use {remedy}")).unwrap_or_default();
+        let name = demands[first].observable().map(|(observable, _)| format!(" of {}", observable.name(case)));
+        let advice = match self.remedy() {
+            Some(remedy) => format!("To reach it, use {remedy}"),
+            None if case.numerics.tol.is_some() => {
+                "No settings are sure to reach it: raise --tol, or lower --t-end".to_owned()
+            }
+            None => {
+                "No settings are sure to reach it: lower --t-end, or give --tol, which has a larger budget".to_owned()
+            }
+        };
         listener.tell(&format!(
-            "the goal of {:e} is out of reach within the budget of {}: the error of {name} will be about {error:.1e}{others}{remedy}",
+            "the goal of {:e} is out of reach within the budget of {}: the error estimate{} will be about {:.1e}. {advice}",
             forecasts[first].goal,
-            duration(self.budget(case) * SECONDS_PER_WORK)
+            duration(self.budget(case) * SECONDS_PER_WORK),
+            name.unwrap_or_default(),
+            forecasts[first].after(notches).min(1.0),
         ));
+    }
+
+    /// The flags that should meet the forgone demands, and their cost. Runs that are wholly apart foretell nothing.
+    fn remedy_for_forgone(&self, case: &Case, forecasts: &[Forecast], notches: &[u32]) -> Option<String> {
+        let (free, mut enough) = (self.free_directions(case), notches.to_vec());
+        for forecast in self.climb.forgone.iter().map(|&index| &forecasts[index]) {
+            let ladder = forecast.ladder(&enough, &free, |notches| work(&self.refined(case, notches)))?;
+            enough = ladder.into_iter().last().unwrap_or(enough);
+            if forecast.after(&enough) > forecast.goal {
+                return None;
+            }
+        }
+        let is_converging = forecasts[0].after(notches) < HOPELESS;
+        let finer = Some(self.refined(case, &enough))
+            .filter(|finer| enough != notches && is_converging && plane::is_within_limits(finer))?;
+        Some(format!("{}, which should take about {}", flags(&finer), duration(plane::seconds(&finer))))
     }
 }
