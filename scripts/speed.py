@@ -104,7 +104,9 @@ def climb(count: int) -> None:
     for name in runs:
         summary = json.loads((OUT / name / "summary.json").read_text())
         size = sum(path.stat().st_size for path in (OUT / name).rglob("*") if path.is_file())
-        figures = f"search {summary['search_seconds']:.1f} s, {size / 1e6:.0f} MB, estimate {summary['error_estimate']:.1e}"
+        figures = (
+            f"search {summary['search_seconds']:.1f} s, {size / 1e6:.0f} MB, estimate {summary['error_estimate']:.1e}"
+        )
         print(f"{name:24} {figures}, error {distance_to_finer(name, summary['error_measure']):.1e}", flush=True)
 
 
@@ -120,7 +122,11 @@ def distance_to_finer(name: str, kind: str) -> float:
     measure("finer", f"{line} --no-estimate --no-plots --chain-depth 1 --fields-every {numerics['t_end'] / 2000}")
     if kind in ("rho", "potential"):
         found, finer = (xr.load_dataset(OUT / run / "fields.nc") for run in (name, "finer"))
-        gaps = {key: abs(found[key] - finer[key].interp(t=found["t"], method="cubic")) for key in found if key.startswith(kind)}
+        gaps = {
+            key: abs(found[key] - finer[key].interp(t=found["t"], method="cubic"))
+            for key in found
+            if key.startswith(kind)
+        }
         if kind == "rho":
             return max(float(gap.mean("x").max() / finer[key].max()) for key, gap in gaps.items())
         return float(gaps[kind].max() / (finer[kind].max() - finer[kind].min()))

@@ -14,7 +14,8 @@ from ._job import Job
 class Outlook:
     """What `--dry-run` prints. `settings` has the command's flags for the grids and the step.
 
-    If `is_settled` is false, the settings were too costly to try, and the run may go on to finer ones.
+    If `is_settled` is false, the settings were too costly to try, and the figures are the least that it takes.
+    A run that misses its goal goes on to finer settings, which take up to `budget_seconds`.
     """
 
     settings: str
@@ -25,9 +26,10 @@ class Outlook:
     seconds: float
     memory_bytes: float
     disk_bytes: float
+    budget_seconds: float | None
 
 
 def dry_run(case: CaseLike, /, *, device: str | int = "auto", **settings: Any) -> Outlook:
     """Choose the settings as `run` would, and time the first steps. It writes nothing."""
     case = case if isinstance(case, Case) and not settings else Case(case, **settings)
-    return Outlook(*_native.foresee(case._native, str(device), Job()))
+    return Outlook(**_native.foresee(case._native, str(device), Job()))

@@ -95,6 +95,7 @@ fn progress(simulation: &Simulation, left: Duration) -> String {
 impl Observer for Console {
     fn started(&mut self, simulation: &Simulation) {
         (self.started, self.started_t) = (Instant::now(), simulation.diagnostics().t);
+        self.last_logged = self.started;
         self.bar.finish_and_clear();
         self.tell(&describe(&simulation.backend));
         simulation.case.notice().into_iter().for_each(|notice| self.tell(&notice));

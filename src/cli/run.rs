@@ -80,22 +80,23 @@ impl Resume {
 }
 
 fn report_outlook(outlook: &Outlook) -> Result<()> {
-    let Outlook { settings, is_settled, device, precision, steps, seconds, memory_bytes, disk_bytes } = outlook;
+    let Outlook { settings, is_settled, device, precision, steps, seconds, memory_bytes, disk_bytes, .. } = outlook;
     let about = if *is_settled { "about" } else { "at least" };
     let rows = [
         ["settings", settings],
         ["device", &format!("{device} in {precision}")],
         ["time", &format!("{about} {}, for {steps} steps", duration(*seconds))],
-        ["memory", &format!("{about} {}", bytes(*memory_bytes))],
+        ["memory", &format!("up to {}", bytes(*memory_bytes))],
         ["disk", &format!("{about} {}", bytes(*disk_bytes))],
     ];
     print_table(&rows.map(|row| row.map(str::to_owned)))?;
-    if *is_settled {
-        return Ok(());
-    }
-    print(
-        "these settings are too costly to try here. The run tries them first, and goes on to finer ones if they err; to skip that, give them as flags",
-    )
+    let Some(budget) = outlook.budget_seconds.map(duration) else { return Ok(()) };
+    let doubt = if *is_settled {
+        "if these settings miss the goal"
+    } else {
+        "these settings are too costly to try here. If they miss the goal"
+    };
+    print(format!("{doubt}, the run goes on to finer ones that take up to about {budget}"))
 }
 
 fn report(options: &RunOptions, folder: &Folder, summary: &Summary) -> Result<()> {
@@ -133,7 +134,7 @@ fn report(options: &RunOptions, folder: &Folder, summary: &Summary) -> Result<()
     let has_warned = warnings.iter().any(|warning| warning.kind == Kind::Inaccurate);
     if let Some((name, _)) = summary.worst().filter(|&(_, error)| error > ACCURATE && !has_warned) {
         print(format!(
-            "the error of {name} is over 1 %, but a run is refined for such an error only on request: add --watch {name}"
+            "the error of {name} is over 1 %, but a run refines itself only for lasting errors in its main moments and fluxes: for this one, add --watch {name}"
         ))?;
     }
     let watched = summary.worst_of(&summary.watched);

@@ -49,13 +49,10 @@ fn start(case: &Case, device: &str, out: Option<PathBuf>, overwrite: bool, job: 
     Ok(path)
 }
 
-/// The fields of `cmm_gpu.Outlook`, in their order.
 #[pyfunction]
-fn foresee(case: &Case, device: &str, job: Job) -> PyResult<(String, bool, String, String, u64, f64, f64, f64)> {
+fn foresee(case: &Case, device: &str, job: Job) -> PyResult<Outlook> {
     let (case, device) = (case.0.clone(), device.parse()?);
-    let Outlook { settings, is_settled, device, precision, steps, seconds, memory_bytes, disk_bytes } =
-        job.drive(|driver| driver.foresee(case, &device))?;
-    Ok((settings, is_settled, device, precision, steps, seconds, memory_bytes, disk_bytes))
+    job.drive(|driver| driver.foresee(case, &device))
 }
 
 #[pyfunction]

@@ -211,9 +211,8 @@ impl Driver<'_> {
         if matches!(finer, Ok(Some(_))) {
             return finer;
         }
-        self.observer.started(simulation);
-        if let Some(time) = long_time(&simulation.case).filter(|_| simulation.progress.steps == 0) {
-            self.tell(&format!("this run takes {time}; --dry-run times it on this device"));
+        if finer.is_ok() {
+            self.announce(simulation);
         }
         let mut warned = self.pass_on_warnings(simulation, 0);
         if recorder.is_empty() {
@@ -234,6 +233,13 @@ impl Driver<'_> {
             }
         }
         finer
+    }
+
+    fn announce(&mut self, simulation: &Simulation) {
+        self.observer.started(simulation);
+        if let Some(time) = long_time(&simulation.case).filter(|_| simulation.progress.steps == 0) {
+            self.tell(&format!("this run takes {time}; --dry-run times it on this device"));
+        }
     }
 
     /// Gives the observer the warnings past the first `known`, and returns how many there now are.

@@ -19,7 +19,9 @@ const TIMED_SECONDS: f64 = 1.5;
 /// A number in a table, with its comma.
 const BYTES_IN_TABLE: f64 = 20.0;
 
+/// Python gets it as a dict of these fields.
 #[derive(Debug, Clone)]
+#[cfg_attr(feature = "python", derive(pyo3::IntoPyObject))]
 pub struct Outlook {
     /// The flags that give the settings.
     pub settings: String,
@@ -32,6 +34,8 @@ pub struct Outlook {
     pub seconds: f64,
     pub memory_bytes: f64,
     pub disk_bytes: f64,
+    /// The most seconds that the run may refine itself to, if it misses its goal. `None` if it refines nothing.
+    pub budget_seconds: Option<f64>,
 }
 
 /// Follows a search, and ends it at the first settings that are too costly to try.
@@ -81,9 +85,10 @@ impl Driver<'_> {
         let snapshots = ((case.t_end() / case.numerics.snapshot_every).ceil().max(1.0) + 1.0) * sizes.snapshot;
         let in_row = columns::diagnostics(&simulation).len() + columns::modes(simulation.solver.observation()).len();
         let histories = steps * in_row as f64 * BYTES_IN_TABLE + history::bytes(case, simulation.solver.observation());
+        let fields = case.numerics.fields_cells.map(|cells| format!(" --set fields_cells={cells}"));
         let summary = summarise(&simulation);
         Ok(Outlook {
-            settings: flags(case),
+            settings: flags(case) + &fields.unwrap_or_default(),
             is_settled,
             device: summary.device,
             precision: summary.precision,
@@ -91,6 +96,7 @@ impl Driver<'_> {
             seconds: preparation + timed / share,
             memory_bytes: plane::memory(case, backend) + chain.min(CHAIN_MEMORY as f64),
             disk_bytes: chain + snapshots + histories + 2.0 * sizes.checkpoint,
+            budget_seconds: progress.search.as_ref().map(|search| search.budget(case) * plane::SECONDS_PER_WORK),
         })
     }
 

@@ -163,6 +163,7 @@ fn a_dry_run_writes_nothing_and_foresees_the_settings_the_steps_and_the_disk() {
         lab.run("run", &format!("{line} --no-plots"));
         lab.run("by_flags", &format!("{line} {} --no-plots", row("settings")));
         assert!(lab.read("run/diagnostics.csv") == lab.read("by_flags/diagnostics.csv"), "{told}");
+        assert!(lab.read("run/fields.nc") == lab.read("by_flags/fields.nc"), "{told}");
         assert!(row("time").ends_with(&format!("for {} steps", lab.figure("run", "steps"))), "{told}");
         let foreseen: f64 = row("disk").strip_prefix("about ").unwrap().strip_suffix(" MiB").unwrap().parse().unwrap();
         assert_near(foreseen, bytes_in(&lab.path("run")) as f64 / f64::from(1 << 20), 0.3);

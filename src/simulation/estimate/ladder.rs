@@ -27,9 +27,10 @@ impl Forecast {
             };
             let measured = (was / parts[direction]).powf(2.0 / f64::from(notches));
             // A part may stand still until its feature is nearly resolved, and may drop by chance. So the measured order
-            // of convergence counts for half.
+            // of convergence has a floor, and counts for half where it is better than was hoped.
+            let tempered = (hoped * measured.min(hoped * hoped)).sqrt();
             if notches > 0 && measured.is_finite() {
-                (hoped * measured.clamp(1.0, hoped * hoped)).sqrt()
+                measured.min(tempered).max(convergence.least_gain())
             } else {
                 hoped
             }

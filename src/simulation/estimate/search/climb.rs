@@ -32,7 +32,7 @@ pub struct Climb {
     /// The flags that should meet those, and what they would cost.
     pub remedy: Option<String>,
     /// Whether the user has been told that the goal is out of reach.
-    has_told: bool,
+    pub has_told: bool,
 }
 
 impl Search {
@@ -146,6 +146,10 @@ impl Search {
         let (mut path, mut is_planned) = (vec![vec![0; free.len()]], true);
         for (group, budget) in groups {
             let so_far = path[path.len() - 1].clone();
+            // Nor are the others worth a cost while the run's own goal is out of reach.
+            if group.start == bounded && forecasts[0].after(&so_far) > forecasts[0].goal {
+                break;
+            }
             let mut rungs = Vec::new();
             for index in group.clone() {
                 let start = rungs.last().unwrap_or(&so_far);

@@ -208,6 +208,9 @@ impl Search {
         let (t, demands) = (estimator.tally.t, Demand::all(case));
         let mut unmet = estimator.unmet(case, |demand| demand.goal(case));
         unmet.retain(|(demand, _)| !self.climb.forgone.iter().any(|&index| demands.get(index) == Some(demand)));
+        if self.climb.forgone.contains(&0) {
+            unmet.retain(|(demand, _)| demand.is_under_tol());
+        }
         if t < case.t_end() {
             // How much a profile varies, and what a flux is late in the run, are known only at the end. And while a wave
             // grows, an error that is a large share of its peak so far may be none of its last.
@@ -230,6 +233,8 @@ impl Search {
             return Ok(None);
         }
         listener.tell(&format!("{finding}; looking for finer settings"));
+        // A run that has ended says what is out of reach in its warning.
+        self.climb.has_told |= t >= case.t_end();
         self.climb_from(case, Some((estimator, &unmet)), backend, listener)
     }
 
