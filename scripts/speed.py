@@ -6,7 +6,7 @@ usage: speed.py table|estimate|climb|walls|light|adapter|precision [ROUNDS]
 
 `precision` draws the plot of docs/performance.md into runs/speed, and the other six print its times.
 `against` times cases at their defaults beside another build.
-It needs cmm-gpu on the PATH, a C compiler for x86-64 with OpenMP, SciPy, xarray and matplotlib.
+It needs cmm-gpu on the PATH, Python 3.11, a C compiler for x86-64 with OpenMP, SciPy, xarray and matplotlib.
 """
 
 import json
@@ -16,11 +16,11 @@ import statistics
 import subprocess
 import sys
 import time
-import tomllib
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import tomllib
 import xarray as xr
 from scipy.interpolate import make_interp_spline
 
@@ -97,7 +97,8 @@ def estimate(count: int) -> None:
 
 def climb(count: int) -> None:
     """Costly cases at their defaults, each beside a run with twice the cells and half the step."""
-    names = "gas_plates_si laser_wake rf_gap fed_walls recycling plates laser_slab vacuum_antenna electron_hole ionising_slab"
+    names = "gas_plates_si laser_wake rf_gap fed_walls recycling plates"
+    names += " laser_slab vacuum_antenna electron_hole ionising_slab"
     runs = {name: f"--case {ROOT}/tests/data/cases/{name}.toml --device cpu" for name in names.split()}
     runs["long-sheath"] = "--case sheath --t-end 600 --snapshot-every inf --device cpu"
     race({"grid": "grid_solver bump 1024 1024 0.5 100 50", **runs}, count)

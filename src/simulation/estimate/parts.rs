@@ -177,7 +177,10 @@ impl Parts {
             teams.each(trials.iter_mut().collect(), |trial| trial.advance(&stretch))?;
             let (finer, [coarsest]) = trials.split_at_mut(others) else { unreachable!("one is the coarsest") };
             let states = std::mem::take(&mut coarsest.states);
-            teams.each(finer.iter_mut().collect(), |trial| Ok(trial.compare(case, &states)))?;
+            teams.each(finer.iter_mut().collect(), |trial| {
+                trial.compare(case, &states);
+                Ok(())
+            })?;
             if let Some(coarse) = coarsest.twin.as_mut().filter(|_| watches_f && now.is_at_stop()) {
                 for Trial { twin, comparison, .. } in finer.iter_mut() {
                     let Some(twin) = twin else { continue };
