@@ -133,6 +133,13 @@ fn a_climb_goes_on_after_a_signal_and_is_the_same_in_memory_and_in_a_sweep() {
 }
 
 #[test]
+fn a_climb_whose_first_trial_runs_blow_up_still_refines_every_direction_that_errs() {
+    let told = Lab::new().ok(&format!("{} --dry-run --device cpu", case("foil")));
+    // The electrons need more cells in v than the ions, who then have a base of their own.
+    assert!(told.stdout.contains("species.ion.base_v") && !told.stderr.contains("out of reach"), "{}", told.stdout);
+}
+
+#[test]
 fn a_goal_out_of_reach_and_a_long_run_are_told_of_before_the_first_step() {
     let lab = Lab::new();
     let long = format!("{} --t-end 1e7", case("long_laser"));

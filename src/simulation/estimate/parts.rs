@@ -42,6 +42,8 @@ pub struct Parts {
     pub of_round_off: Vec<f64>,
     /// How far the trial runs went. If that is not to the end, only the measure has been judged.
     pub t: f64,
+    /// Whether the coarsest blew up.
+    was_lost: bool,
 }
 
 /// A trial run. `twin` is `None` once it has blown up.
@@ -135,7 +137,9 @@ impl Parts {
     fn matters(&self, case: &Case, part: impl Fn(usize) -> Option<f64>) -> bool {
         let is_settled =
             |(index, demand): (usize, Demand)| part(index).is_some_and(|part| part <= SETTLED * demand.goal(case));
-        self.t < case.t_end() || !Demand::all(case).into_iter().enumerate().all(is_settled)
+        // Runs that are wholly apart in one direction hide what the others would do.
+        let is_hopeless = self.of_demands[0].iter().any(|&part| part > HOPELESS);
+        is_hopeless || self.t < case.t_end() || !Demand::all(case).into_iter().enumerate().all(is_settled)
     }
 
     /// For a whole run of `case`. The trial runs are on `backend`. If the same case is given `in_f64`, its twin is one more.
@@ -198,8 +202,12 @@ impl Parts {
                 continue;
             }
             let part = |trial: &Trial, demand: Demand| match coarsest.twin {
-                // If the coarsest blew up, the cause is in whichever direction saves it, or else in all.
-                None => f64::from(demand == Demand::Measure && (trial.twin.is_some() || are_all_lost)),
+                // If the coarsest blew up, the cause is in whichever direction saves it. If none does, or if that did not
+                // help on the rung below, it is in all.
+                None => f64::from(
+                    demand == Demand::Measure
+                        && (trial.twin.is_some() || are_all_lost || below.is_some_and(|below| below.was_lost)),
+                ),
                 Some(_) if t < case.t_end() && demand != Demand::Measure => 0.0,
                 Some(_) => trial.part(case, demand),
             };
@@ -208,6 +216,7 @@ impl Parts {
                 of_demands: vec![vec![0.0; directions.len()]; demands.len()],
                 of_round_off: Vec::new(),
                 t,
+                was_lost: false,
             });
             if let [trial] = in_f64 {
                 found.of_round_off = demands.iter().map(|&demand| part(trial, demand)).collect();
@@ -220,7 +229,7 @@ impl Parts {
                     parts[direction] = (part(trial, demand) - noise).max(0.0);
                 }
             }
-            return Ok(Self { t, ..found });
+            return Ok(Self { t, was_lost: coarsest.twin.is_none(), ..found });
         }
     }
 }

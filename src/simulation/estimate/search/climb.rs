@@ -53,7 +53,7 @@ impl Search {
             let in_f64 = may_take_f64.then(|| in_f64(case, &backend.request)).flatten();
             let parts =
                 Parts::measure(case, in_f64.as_ref(), below.as_ref(), &plane::twin_backend(case, backend), listener)?;
-            let Parts { of_demands, of_round_off, t } = below.insert(parts).clone();
+            let Parts { of_demands, of_round_off, t, .. } = below.insert(parts).clone();
             // Round-off shows in every other part too, and finer settings have more of it. Runs that are wholly apart
             // are unstable or chaotic, and part at any rounding.
             let is_spoilt = |(part, demand): (&f64, Demand)| {
