@@ -202,9 +202,11 @@ impl Needs<'_> {
         // ω is 1/t_end if the case has no faster wave.
         let radians = frequency * self.t_end;
         if radians > 1.0 + 1e-9 {
-            let stiff_phase = if self.is_stiff() { (STIFF_PHASE_ERROR / radians).cbrt() } else { 1.0 };
-            let phase = PHASE_PER_STEP.min(stiff_phase);
-            limit(phase / frequency, if self.has_short_waves() { "the fastest wave" } else { "the plasma frequency" });
+            let wave = if self.has_short_waves() { "the fastest wave" } else { "the plasma frequency" };
+            limit(PHASE_PER_STEP / frequency, wave);
+            if self.is_stiff() {
+                limit((STIFF_PHASE_ERROR / radians).cbrt() / frequency, "the collision rate");
+            }
         }
         limit(FORCING_PHASE_PER_STEP / forcing_frequency, "the fastest change of what is given in t");
         limit(self.step_of_fronts(dx), "the fastest signal");

@@ -142,11 +142,11 @@ fn a_climb_whose_first_trial_runs_blow_up_still_refines_every_direction_that_err
 #[test]
 fn a_goal_out_of_reach_and_a_long_run_are_told_of_before_the_first_step() {
     let lab = Lab::new();
-    let long = format!("{} --t-end 1e7", case("long_laser"));
+    let long = format!("{} --t-end 1e6", case("long_laser"));
     let named = "--case landau --grid 512 --dt 0.05 --t-end 1e6 --snapshot-every inf".to_owned();
-    let unreachable = "--case sheath --tol 1e-5".to_owned();
+    let unreachable = format!("{} --t-end 1000", case("raman"));
     for (line, phrase, more) in
-        [(long, "trying", "hours"), (named, "this run takes", "hours"), (unreachable, "out of reach", "1e-5")]
+        [(long, "trying", "minutes"), (named, "this run takes", "hours"), (unreachable, "out of reach", "1e-2")]
     {
         let (mut child, said) = spawn_until(&lab, &format!("{line} --device cpu --out run --overwrite"), phrase);
         child.kill().unwrap();

@@ -1,5 +1,5 @@
-//! What a run costs, by a count of its nodes and steps. The count is the same on any machine, and so are the choices
-//! that follow from it.
+//! What a run costs, by a count of its steps and of its nodes in the x–v plane. The count is the same on any machine,
+//! and so are the choices that follow from it.
 
 use super::scaling::{area, work_of_motion};
 use crate::case::{Case, Species};

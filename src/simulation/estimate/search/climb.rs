@@ -32,7 +32,7 @@ pub struct Climb {
     /// The flags that should meet those, and what they would cost.
     pub remedy: Option<String>,
     /// Whether the user has been told that the goal is out of reach.
-    pub has_told: bool,
+    has_told: bool,
 }
 
 impl Search {
@@ -46,6 +46,7 @@ impl Search {
         listener: &mut dyn Listener,
     ) -> Result<Option<Case>> {
         let (mut finer, mut below): (Option<Case>, _) = (None, None);
+        let has_ended = failed.is_some_and(|(estimator, _)| estimator.tally.t >= start.t_end());
         loop {
             let case = finer.as_ref().unwrap_or(start);
             listener.trying(case)?;
@@ -59,13 +60,15 @@ impl Search {
             let is_spoilt = |(part, demand): (&f64, Demand)| {
                 demand.is_under_tol() && ((1.0 - AIM) * demand.goal(case)..HOPELESS).contains(part) && t >= case.t_end()
             };
-            if of_round_off.iter().zip(Demand::all(case)).any(is_spoilt) {
+            if in_f64.is_some() && of_round_off.iter().zip(Demand::all(case)).any(is_spoilt) {
                 (finer, failed, below, self.climb.earlier) = (in_f64, None, None, None);
                 continue;
             }
             let forecasts = self.forecasts(case, &of_demands, failed.take());
             let (notches, is_sure) = self.next_rung(case, &forecasts, &backend.request);
             let is_top = notches.iter().all(|&count| count == 0);
+            // A run that has ended, and is kept, says what is out of reach in its warning.
+            self.climb.has_told |= has_ended && is_top && finer.is_none();
             if is_top || is_sure && t >= case.t_end() {
                 self.tell_of_forgone(case, &forecasts, &notches, listener);
             }

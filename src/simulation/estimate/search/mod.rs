@@ -233,8 +233,6 @@ impl Search {
             return Ok(None);
         }
         listener.tell(&format!("{finding}; looking for finer settings"));
-        // A run that has ended says what is out of reach in its warning.
-        self.climb.has_told |= t >= case.t_end();
         self.climb_from(case, Some((estimator, &unmet)), backend, listener)
     }
 
