@@ -111,9 +111,9 @@ def test_a_notebook_gets_tables_in_which_text_stays_text(small):
         words in case._repr_html_() for words in ["&lt;b&gt;mine", "Vlasov–Poisson", "charge -1, mass 1,", "ion"]
     )
     with pytest.warns(cmm_gpu.ResultWarning):
-        run = cmm_gpu.run("landau", name="<b>", **{**small, "dt": 0.9})
+        run = cmm_gpu.run("landau", name="<b>", **{**small, "domain.v": [-4, 4]})
     shown = run._repr_html_()
-    assert all(words in shown for words in ["finished at t = 2", f"{run.error_estimate:.1e}", "too large", "map 32x64"])
+    assert all(words in shown for words in ["finished at t = 2", f"{run.error_estimate:.1e}", "widen", "map 32x64"])
     assert "<b>" not in shown + case._repr_html_()
 
 

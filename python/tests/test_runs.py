@@ -170,7 +170,7 @@ def test_bad_input_is_a_value_error_before_any_file_is_made(call, phrase):
 
 def test_doubts_are_warnings_at_the_callers_line_and_failures_are_runtime_errors(small):
     with pytest.warns(cmm_gpu.ResultWarning, match="use --dt") as caught:
-        cmm_gpu.run("landau", **{**small, "dt": 0.9})
+        cmm_gpu.run("landau", estimate=False, **{**small, "dt": 0.9})
     assert caught[0].filename == __file__
     with pytest.raises(RuntimeError, match="blew up"), pytest.warns(cmm_gpu.ResultWarning):
         cmm_gpu.run("landau", e_field="if(t > 1.02, 400, 0)", **{**small, "dt": 0.5})
