@@ -173,7 +173,7 @@ def test_doubts_are_warnings_at_the_callers_line_and_failures_are_runtime_errors
         cmm_gpu.run("landau", estimate=False, **{**small, "dt": 0.9})
     assert caught[0].filename == __file__
     with pytest.raises(RuntimeError, match="blew up"), pytest.warns(cmm_gpu.ResultWarning):
-        cmm_gpu.run("landau", e_field="if(t > 1.02, 400, 0)", **{**small, "dt": 0.5})
+        cmm_gpu.run("landau", e_field="if(t > 1.02, 400, 0)", estimate=False, **{**small, "dt": 0.5})
 
 
 @pytest.fixture
