@@ -16,11 +16,10 @@ impl Case {
     /// No species changes its regime, and the grids in v are those on which the case `is_sound`.
     pub(crate) fn coarsest(&self, is_sound: impl Fn(&Self) -> bool) -> Self {
         let needs = self.needs();
-        let fewest = |needed: f64, first_guess: usize| round_cells(needed).max(FEWEST_CELLS).min(first_guess);
         let on_grids = |times_in_x: usize, times_in_v: usize| {
-            let in_x = fewest(times_in_x as f64 * needs.fewest_cells_in_x().max(2.0 * FEWEST_CELLS as f64), usize::MAX);
+            let in_x = round_cells(times_in_x as f64 * needs.fewest_cells_in_x()).max(times_in_x * 2 * FEWEST_CELLS);
             let in_v = |index: usize| {
-                let needed = times_in_v * fewest(needs.fewest_cells_in_v(index), usize::MAX);
+                let needed = times_in_v * round_cells(needs.fewest_cells_in_v(index)).max(FEWEST_CELLS);
                 needed.min(self.species[index].base.v.cells)
             };
             self.on_bases(in_x.min(self.numerics.base[0]), &(0..self.species.len()).map(in_v).collect::<Vec<_>>())

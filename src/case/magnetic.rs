@@ -3,6 +3,7 @@
 
 use super::entry::Entry;
 use super::jumps::initial_moments;
+use super::shares::{ACCURATE, SLIGHT};
 use super::species::Species;
 use super::streams::{MAX_STREAMS, Spread};
 use crate::error::Result;
@@ -13,10 +14,6 @@ use crate::text::short;
 /// On a periodic domain, a mean of b_z under this share of the mean of |b_z| is dropped. A wave has so much if its
 /// wavelength is typed to three digits.
 const ROUNDED_MEAN: f64 = 5e-3;
-/// A current is taken as none if it is under this share of the current that the same field would start as `a_y`.
-const NEGLIGIBLE: f64 = 1e-4;
-/// The streams must give the mean and the variance of v_y everywhere to this share of the thermal speed and its square.
-const MOST_ERROR: f64 = 0.01;
 /// The cells in v on which the density is summed.
 const CELLS_IN_V: usize = 1024;
 
@@ -55,7 +52,8 @@ fn shifted(entry: &Entry, species: &Species, x: &Axis, shifts: &[f64]) -> Result
     let [low, high] = if in_y.is_warm() && is_filled { everywhere } else { occupied(species, x, shifts) };
     let name = species.name.as_ref().map_or("the plasma".to_owned(), |name| format!("`{name}`"));
     if !in_y.is_warm() {
-        if high - low <= NEGLIGIBLE * (greatest - least) {
+        // The current is next to none, beside the current that the same field would start as `a_y`.
+        if high - low <= SLIGHT * (greatest - least) {
             return Ok(Spread { shifts: [0.5 * (low + high); 2], ..in_y });
         }
         let section = if species.name.is_some() { "give it" } else { "make it a [[species]] with" };
@@ -65,8 +63,9 @@ fn shifted(entry: &Entry, species: &Species, x: &Axis, shifts: &[f64]) -> Result
             (0.5 * (high - low)).powi(2)
         )));
     }
+    // The streams must give the mean and the variance of v_y everywhere.
     let with_streams = |streams: usize| Spread { shifts: [low, high], streams, ..in_y };
-    let Some(enough) = (in_y.streams..=MAX_STREAMS).find(|&streams| with_streams(streams).error() <= MOST_ERROR) else {
+    let Some(enough) = (in_y.streams..=MAX_STREAMS).find(|&streams| with_streams(streams).error() <= ACCURATE) else {
         return Err(entry.error(format!(
             "spreads v_y + (q/m)A of {name} over {} thermal speeds, which is more than {MAX_STREAMS} streams hold: \
              raise `{}`, weaken the field, or give it as `light.a_y`, which starts a current",
@@ -88,7 +87,7 @@ fn occupied(species: &Species, x: &Axis, shifts: &[f64]) -> [f64; 2] {
     let (density, peak) = (moments.density(), max_abs(moments.density().iter().copied()));
     let Some(densest) = density.iter().position(|&rho| rho == peak && peak > 0.0) else { return [0.0; 2] };
     let counted = |(shift, rho): (&f64, &f64)| {
-        shifts[densest] + (shift - shifts[densest]) * (rho.abs() / (NEGLIGIBLE * peak)).min(1.0)
+        shifts[densest] + (shift - shifts[densest]) * (rho.abs() / (SLIGHT * peak)).min(1.0)
     };
     extremes(shifts.iter().zip(density).map(counted))
 }

@@ -23,6 +23,7 @@ mod resizing;
 mod scales;
 mod schema;
 mod settings;
+pub mod shares;
 mod species;
 mod species_scales;
 mod step;

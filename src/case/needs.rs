@@ -281,7 +281,7 @@ impl Needs<'_> {
 
 /// `cells` rounded up to the next 2ⁿ or 3·2ⁿ, for which FFTs are quick.
 pub fn round_cells(cells: f64) -> usize {
-    let power = (cells.min(1e9).ceil() as usize).next_power_of_two();
+    let power = (cells.ceil() as usize).min(1 << 30).next_power_of_two();
     if 0.75 * power as f64 >= cells { power / 4 * 3 } else { power }
 }
 

@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::formula::Parameters;
 use crate::text::{short, size_text};
 
-const MAX_SNAPSHOTS: f64 = 9998.0;
+const MAX_SNAPSHOTS: u32 = 9998;
 pub const REMAP_TOL: f64 = 1e-4;
 /// The charge of a species that is warm in y is the small remainder of its streams' waves, so it needs better submaps.
 const REMAP_TOL_OF_STREAMS: f64 = 1e-5;
@@ -75,8 +75,8 @@ impl Numerics {
         let Grids { grid, sample, base, fields_cells } = reader.grids()?;
         let (dt, cfl) = reader.step(grid[0])?;
         let snapshot_every = unbounded("snapshot_every")?.unwrap_or(f64::INFINITY);
-        if t_end / snapshot_every > MAX_SNAPSHOTS {
-            let least = short(1.01 * t_end / MAX_SNAPSHOTS);
+        if t_end / snapshot_every > f64::from(MAX_SNAPSHOTS) {
+            let least = short(1.01 * t_end / f64::from(MAX_SNAPSHOTS));
             let fault = format!("asks for 10,000 snapshots or more: make it at least {least}");
             return Err(section.get("snapshot_every").error(fault));
         }

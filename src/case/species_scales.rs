@@ -3,14 +3,13 @@
 use std::f64::consts::TAU;
 
 use super::probe::{Content, Given, Portrait, Survey, pulse};
+use super::shares::FAINT;
 use super::species::Species;
 use crate::engine::Origin;
 use crate::formula::{Formula, Inputs, Quantity, Variable};
 use crate::grid::{Axis, Grid, max_abs};
 use crate::physics::Form;
 
-/// A rate whose variation makes fewer collisions than this in the whole run need not be resolved.
-const LEAST_COLLISIONS: f64 = 1e-3;
 /// A beam that drifts outward at this many thermal speeds has next to nothing that could enter.
 const OUTWARD_DRIFT: f64 = 5.0;
 /// A rate that depends on t is sampled at the ends of this many equal parts of the run.
@@ -219,7 +218,8 @@ impl SpeciesScales {
         }
         for (_, rate) in rates.iter().filter(|(_, rate)| rate.depends_on(Variable::X) || rate.depends_on(Variable::T)) {
             let survey = added.last().unwrap_or(f0).survey(rate, x, t_end);
-            let is_negligible = survey.in_x.amplitude * t_end <= LEAST_COLLISIONS;
+            // A variation that makes so few collisions in the whole run need not be resolved.
+            let is_negligible = survey.in_x.amplitude * t_end <= FAINT;
             scales.include_term(if is_negligible { survey.in_time_only() } else { survey }, given);
         }
         Self { source_bandwidth: max_abs(added.iter().map(|part| part.portrait.bandwidth())), ..scales }

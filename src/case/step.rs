@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::grid::max_abs;
 use crate::text::short;
 
-const MAX_STEPS: f64 = 1e9;
+const MAX_STEPS: u32 = 1_000_000_000;
 /// Light in vacuum is exact in steps of any length. It takes at least this many, to give the tables some rows.
 const VACUUM_STEPS: f64 = 100.0;
 const NO_LIMIT: Need = (f64::INFINITY, "");
@@ -33,7 +33,7 @@ impl NumericsReader<'_> {
             cause = format!(", since {reason} needs dt = {}", short(dt));
             self.raised.push(format!("dt {} for {reason}", short(dt)));
         }
-        if self.needs.t_end / dt > MAX_STEPS {
+        if self.needs.t_end / dt > f64::from(MAX_STEPS) {
             let steps = short(self.needs.t_end / dt);
             let fault = format!("asks for {steps} steps{cause}, and the limit is 1e9: raise dt or lower t_end");
             return Err(section.get(blamed_key).error(fault));

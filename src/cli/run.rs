@@ -6,11 +6,11 @@ use clap::Args;
 
 use super::console::{print, print_table};
 use super::options::{CaseOptions, RunOptions};
+use crate::case::shares::ACCURATE;
 use crate::case::{Override, Regime};
 use crate::error::Result;
 use crate::output::{Folder, Summary};
 use crate::run::Outlook;
-use crate::simulation::estimate::ACCURATE;
 use crate::simulation::warning::Kind;
 use crate::solver::{Shortfall, Shortfalls};
 use crate::text::{bytes, duration, short};

@@ -2,12 +2,13 @@
 
 use super::stored::Run;
 use crate::case::needs::round_step;
+use crate::case::shares::ACCURATE;
 use crate::engine::{MAX_CELLS, Precision};
 use crate::error::Result;
 use crate::grid::{Frame, Samples, max_abs};
 use crate::migration;
 use crate::output::{Summary, container};
-use crate::simulation::estimate::{ACCURATE, Calibration, Convergence};
+use crate::simulation::estimate::{Calibration, Convergence};
 use crate::simulation::plane::{FrameError, Source};
 use crate::simulation::resolution::longest_step;
 use crate::text::{shell_word, short, significant, size_text};

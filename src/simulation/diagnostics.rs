@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::case::shares::SLIGHT;
 use crate::case::{Case, Species};
 use crate::grid::{extremes, max_abs};
 use crate::interpolation::spectrum;
@@ -91,9 +92,6 @@ pub struct Fullest {
 }
 
 impl Fullest {
-    /// What is left of a species is mostly error once it is under this share of the most particles that it has had.
-    const EMPTIED: f64 = 1e-4;
-
     /// `earlier`, raised to what each species holds in `observation`.
     fn after(earlier: &[Self], observation: &Observation) -> Vec<Self> {
         let raised = |(index, profile): (usize, &MomentProfile)| {
@@ -105,7 +103,7 @@ impl Fullest {
 
     /// Whether next to nothing is left of the species, which now has `profile`.
     pub fn is_emptied(&self, profile: &MomentProfile) -> bool {
-        count_particles(profile) < Self::EMPTIED * self.particles
+        count_particles(profile) < SLIGHT * self.particles
     }
 
     /// The peak of f in `profile`, without the part of its fall that came from losing particles. A peak that fell

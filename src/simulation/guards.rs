@@ -3,6 +3,7 @@
 use super::diagnostics::{Accounts, Drifts};
 use super::plane;
 use super::warning::{Kind, Warnings};
+use crate::case::shares::{ACCURATE, FAINT, SLIGHT};
 use crate::case::{Case, Discretisation};
 use crate::error::{Error, Result};
 use crate::grid::{End, extremes, max_abs};
@@ -10,11 +11,6 @@ use crate::physics::{Light, VACUUM};
 use crate::solver::Observation;
 use crate::text::short;
 
-/// A run warns once f on the velocity bounds is this share of its peak.
-const EDGE_LIMIT: f64 = 1e-4;
-const MASS_DRIFT_LIMIT: f64 = 1e-3;
-const MOMENTUM_DRIFT_LIMIT: f64 = 1e-2;
-const ENERGY_DRIFT_LIMIT: f64 = 1e-2;
 /// A run warns once the thermal speed of a colliding species is under this many cells of v.
 const COLDEST_IN_CELLS: f64 = 0.9;
 const REMEDIES: &str = "lower --dt, raise --grid and --sample, or widen `domain.v`";
@@ -38,8 +34,8 @@ pub fn check_start(warnings: &mut Warnings, case: &Case, observation: &Observati
     let is_alone = case.species.len() == 1 && field.fixed_charge.is_none();
     // A lone species always has a background. It is as expected in scaled units, or wherever the units are given.
     let has_units = field.permittivity != 1.0 || case.light.is_some();
-    let is_usual = field.fixed_charge.is_none() && (charge.abs() - 1.0).abs() <= 1e-3 || is_alone && has_units;
-    if !is_usual && charge.abs() > 1e-3 * gross {
+    let is_usual = field.fixed_charge.is_none() && (charge.abs() - 1.0).abs() <= FAINT || is_alone && has_units;
+    if !is_usual && charge.abs() > FAINT * gross {
         warnings.raise(Kind::Background, "initial", || {
             format!(
                 "the mean charge density is {}, not {}: an equal and opposite background neutralises it, and the plasma \
@@ -68,7 +64,7 @@ pub fn check_state(
         let edge = profile.casimirs.f_edge / fullest.undrained_peak(profile);
         // A coarse grid rings out to the bounds. That falls at least fourfold from the twin to the run, and is no particles.
         let in_twin = twin.map_or(0.0, |twin| twin.species[index].casimirs.f_edge / fullest.undrained_peak(profile));
-        if edge - (in_twin - edge).max(0.0) / 3.0 > EDGE_LIMIT {
+        if edge - (in_twin - edge).max(0.0) / 3.0 > SLIGHT {
             warnings.raise(Kind::VelocityBounds, &f, || {
                 let key = species.key("domain.v");
                 // Unresolved filaments make a Fourier series ring all the way to the bounds.
@@ -112,11 +108,11 @@ pub fn check_state(
             warnings.raise(kind, name, message);
         }
     };
-    check(Kind::MassDrift, "mass", mass, MASS_DRIFT_LIMIT);
+    check(Kind::MassDrift, "mass", mass, FAINT);
     if conserves_momentum(case) {
-        check(Kind::MomentumDrift, "momentum", momentum, MOMENTUM_DRIFT_LIMIT);
+        check(Kind::MomentumDrift, "momentum", momentum, ACCURATE);
     }
-    check(Kind::EnergyDrift, "energy", energy, ENERGY_DRIFT_LIMIT);
+    check(Kind::EnergyDrift, "energy", energy, ACCURATE);
 }
 
 /// Whether the energy that has been fed in as light is as much as there was at the start, which may be none.

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::plane;
 use super::warning::{Kind, Warnings};
 use crate::case::needs::round_step;
+use crate::case::shares::FAINT;
 use crate::case::{Case, Discretisation, Method};
 use crate::engine::Precision;
 use crate::formula::Variable;
@@ -17,8 +18,6 @@ use crate::text::short;
 
 /// A varying rate is integrated along characteristics up to this ν·Δt.
 const STIFFNESS: f64 = 2.5;
-/// A plasma that shifts the light's phase by fewer radians than this in the whole run is as good as a vacuum.
-const FELT: f64 = 1e-3;
 /// A submap with this wear misplaces points by a few hundredths of a cell, however tight `remap_tol` is.
 const GROSS_WEAR: f64 = 0.03;
 
@@ -27,10 +26,11 @@ pub fn check_settings(case: &Case, warnings: &mut Warnings) {
     if !case.numerics.estimate {
         plane::check_grids_and_step(case, dt, warnings);
     }
-    // With ωΔt > π, a run and its twin could both take the light's force for a slow one. Light in vacuum has none.
+    // With ωΔt > π, a run and its twin could both take the light's force for a slow one. A plasma that shifts the
+    // light's phase only faintly in the whole run is as good as a vacuum, where light has no force.
     let (light, plasma) = (case.scales.light.frequency, case.scales.plasma_frequency);
     // With `tol`, settings are only where the search starts.
-    if case.numerics.tol.is_none() && light * dt > PI && plasma * plasma * case.t_end() / light > FELT {
+    if case.numerics.tol.is_none() && light * dt > PI && plasma * plasma * case.t_end() / light > FAINT {
         warnings.raise(Kind::TimeStep, "light", || {
             let [dt, longest] = [dt, round_step(needs.step_for_light())].map(short);
             format!("the time step {dt} is too large for the plasma to follow the light: use --dt {longest} or less")

@@ -8,6 +8,7 @@ use std::f64::consts::TAU;
 pub use portrait::Portrait;
 pub use survey::{Given, Signal, Survey, pulse};
 
+use crate::case::shares::{FAINT, ROUND_OFF};
 use crate::grid::{Axis, Points, extremes, max_abs};
 use crate::interpolation::spectrum;
 
@@ -17,11 +18,7 @@ pub const FINE: usize = 8192;
 const ROUGH_PLACES: usize = 61;
 /// The golden ratio's fraction, by which probes avoid the nodes of any grid and the centres of any symmetry.
 const OFF_NODE: f64 = 0.618;
-/// Variations under this share of a function's peak are round-off.
-const ROUND_OFF: f64 = 1e-12;
-/// A profile or a wave that is weaker than this share of the strongest is ignored.
-const FAINTEST: f64 = 1e-3;
-/// Any other wave counts for at least this share of its wavenumber.
+/// A wave that is not [`FAINT`] beside the strongest counts for at least this share of its wavenumber.
 const LEAST_WEIGHT: f64 = 0.3;
 
 /// The waves and the jumps in some profiles along one axis.
@@ -41,7 +38,7 @@ impl Content {
         let varies = |line: &&[f64]| half_range(line) > floor && half_range(line).is_finite();
         let lines: Vec<&[f64]> = lines.into_iter().filter(varies).collect();
         let amplitude = max_abs(lines.iter().map(|line| half_range(line)));
-        let strong = lines.into_iter().filter(|line| half_range(line) > FAINTEST * amplitude);
+        let strong = lines.into_iter().filter(|line| half_range(line) > FAINT * amplitude);
         let rings: Vec<Vec<f64>> = strong.map(|line| closed(axis, line)).collect();
         let has_jump = rings.iter().any(|ring| has_jump(ring));
         let mut sizes = vec![0.0; rings.first().map_or(0, |ring| ring.len() / 2)];
@@ -52,7 +49,7 @@ impl Content {
             }
         }
         let strongest = max_abs(sizes.iter().copied());
-        let waves = sizes.iter().enumerate().filter(|(_, size)| **size > (FAINTEST * strongest).max(0.1 * floor));
+        let waves = sizes.iter().enumerate().filter(|(_, size)| **size > (FAINT * strongest).max(0.1 * floor));
         let mode = max_abs(waves.map(|(mode, size)| mode as f64 * (size / strongest).sqrt().sqrt().max(LEAST_WEIGHT)));
         let lengths_in_ring = if axis.is_periodic() { 1.0 } else { 2.0 };
         Self { wavenumber: TAU * mode / axis.length / lengths_in_ring, has_jump, amplitude }

@@ -2,7 +2,8 @@
 
 use std::f64::consts::TAU;
 
-use super::{Content, FINE, OFF_NODE, ROUGH_PLACES, ROUND_OFF, across, profiles, strongest, wave_sizes};
+use super::{Content, FINE, OFF_NODE, ROUGH_PLACES, across, profiles, strongest, wave_sizes};
+use crate::case::shares::{ACCURATE, FAINT, ROUND_OFF};
 use crate::engine::Origin;
 use crate::formula::{Inputs, Surface};
 use crate::grid::{Axis, Grid, Points, extremes, max_abs, transpose};
@@ -10,8 +11,6 @@ use crate::physics::Moments;
 
 /// A wave cos(kx + kᵥv) is wound up once kᵥ·√T passes this. Its density is then under 1e-3 of what it can become.
 const WOUND_PHASE: f64 = 4.0;
-/// Gas under this share of the peak density does not count for the speeds.
-const THIN_GAS: f64 = 1e-3;
 /// Variations of a moment under this share of its natural scale are round-off.
 const ROUND_OFF_OF_MOMENTS: f64 = 4e-15;
 
@@ -64,7 +63,7 @@ impl Subject {
             sizes.iter_mut().zip(wave_sizes(&deviation)).for_each(|(size, wave)| *size = max_abs([*size, wave]));
         }
         let [.., temperature] = Moments::of_surface(&Surface::Dense(mean.clone()), 1, v.points(v.cells)).primitive(0);
-        let faintest = (1e-2 * max_abs(sizes.iter().copied())).max(1e-14 * max_abs(mean));
+        let faintest = (ACCURATE * max_abs(sizes.iter().copied())).max(ROUND_OFF_OF_MOMENTS * max_abs(mean));
         let first = (WOUND_PHASE / temperature.sqrt() * v.length / TAU).max(1.0) as usize;
         let octaves = std::iter::successors(Some(first), |low| low.checked_mul(2)).take_while(|&low| low < sizes.len());
         // A wound wave stands above all that is wound half as far. The flank of a beam or of a jump does not.
@@ -96,7 +95,7 @@ impl Portrait {
         let occupied = (0..v.nodes()).filter(|&j| lines[j].abs() > ROUND_OFF * peak).map(|j| v.node(j));
         let [low, high] = if peak > 0.0 && is_product { extremes(occupied) } else { [v.start, v.end()] };
         let finest = max_abs(windings.iter().copied()).max(wavenumber_in_v);
-        let cells = ((high - low) * finest).clamp(32.0, 4096.0) as usize;
+        let cells = (((high - low) * finest) as usize).clamp(32, FINE / 2);
         let velocities = Points { first: low, step: (high - low).max(v.step()) / cells as f64, count: cells + 1 };
         // A full table has fewer cells in x the more it has in v, which bounds its cost.
         let affordable = (64 * FINE / cells).next_power_of_two().clamp(512, FINE / 2);
@@ -137,7 +136,7 @@ impl Portrait {
 
     /// ρ, u and T at the nodes where the gas is not thin.
     fn states(&self) -> impl Iterator<Item = [f64; 3]> {
-        let thin = THIN_GAS * self.density();
+        let thin = FAINT * self.density();
         let states = (0..self.x.nodes()).map(|i| self.moments.primitive(i));
         states.filter(move |&[rho, _, temperature]| rho > thin && temperature.is_finite())
     }

@@ -2,7 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::{Content, FINE, ROUGH_PLACES, ROUND_OFF, across, profiles, strongest};
+use super::{Content, FINE, ROUGH_PLACES, across, profiles, strongest};
+use crate::case::shares::ROUND_OFF;
 use crate::engine::Origin;
 use crate::formula::{Formula, Inputs, Surface, Variable};
 use crate::grid::{Axis, Grid, max_abs, transpose};

@@ -3,6 +3,7 @@
 
 use super::spec::Spec;
 use crate::case::Case;
+use crate::case::shares::FAINT;
 use crate::engine::{Arrays, Nodal};
 use crate::error::Result;
 use crate::grid::max_abs;
@@ -23,7 +24,7 @@ impl Diffusion {
     /// `None` without Dougherty collisions. Their rates will be given at so many `nodes` in x.
     pub fn new(case: &Case, spec: &Spec, nodes: usize) -> Option<Self> {
         let frequency = case.scales.frequency.max(case.scales.species[spec.stream.species].diffusion_rate);
-        let allowance = ERROR_PER_TOLERANCE * case.numerics.remap_tol.min(1e-3) / frequency;
+        let allowance = ERROR_PER_TOLERANCE * case.numerics.remap_tol.min(FAINT) / frequency;
         spec.collisions.has(Form::Diffusion).then(|| Self { owed: vec![0.0; nodes], allowance })
     }
 

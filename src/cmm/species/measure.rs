@@ -5,15 +5,13 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::spec::Spec;
+use crate::case::shares::SLIGHT;
 use crate::engine::{ALL_ROWS, Arrays, Nodal, STRIP_ROWS, Scope, Summation, Sums, Ticket};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
 use crate::physics::Moments;
 use crate::solver::{Casimirs, MomentProfile};
 use crate::text::short;
-
-/// A submap's wear is taken where f is at least this share of its peak.
-const CORE: f64 = 1e-4;
 
 /// The mean velocity and the peak of a recent f. Moments are summed about that velocity, so that the temperature does
 /// not cancel, and the peak says which values are negligible.
@@ -34,7 +32,7 @@ pub struct Measurement {
     pub profile: MomentProfile,
     /// The velocities between which f is above round-off.
     pub occupied: [f64; 2],
-    /// The velocities between which f is above [`CORE`].
+    /// The velocities between which f is above [`SLIGHT`] of its peak. A submap's wear is taken there.
     pub core: [f64; 2],
 }
 
@@ -79,7 +77,7 @@ impl Spec {
     /// The sums that measure `rows` of f on `grid`.
     pub fn summation(&self, grid: &Grid, rows: Range<usize>, reference: Reference, scope: Scope) -> Summation {
         let middle = ((reference.velocity - grid.v.start) / grid.v.step()).clamp(0.0, grid.v.cells as f64).round();
-        let floors = [0.25 * self.precision.epsilon(), CORE].map(|share| share * reference.f_max / self.layout.unit);
+        let floors = [0.25 * self.precision.epsilon(), SLIGHT].map(|share| share * reference.f_max / self.layout.unit);
         Summation { rows: rows.start..rows.end.min(grid.v.nodes()), middle, scope, floors }
     }
 

@@ -4,6 +4,7 @@
 use rayon::prelude::*;
 
 use crate::case::jumps::{initial_moments, jump_nodes};
+use crate::case::shares::{ACCURATE, FAINT};
 use crate::engine::{Layout, Origin};
 use crate::formula::{Inputs, Surface};
 use crate::grid::{Axis, Frame, Grid, Points, max_abs, transpose};
@@ -15,8 +16,6 @@ const REACH: usize = 4;
 /// The most fine values along v, if that is at least [`FEWEST_PARTS`] to a cell.
 const FINE: usize = 1 << 15;
 const FEWEST_PARTS: usize = 4;
-/// An f₀ that is no product is costly, and takes twice the fewest fine values that mend all but this share of the miss.
-const LEFT_UNMENDED: f64 = 1e-2;
 /// The columns that are worked on at a time, and that are looked at to see whether any need it.
 const COLUMNS: usize = 16;
 /// Nodes that are out by less than this share of the mass, and of the momentum across the grid, are left as they are.
@@ -74,10 +73,11 @@ fn parts_needed(origin: &Origin, grid: &Grid) -> Option<usize> {
     let points = points.into_dense([COLUMNS, grid.v.nodes()]);
     let near_bounds = points.iter().take(2 * REACH * COLUMNS).chain(points.iter().rev().take(2 * REACH * COLUMNS));
     let allowed =
-        NEGLIGIBLE * max_abs(found.density().iter().copied()) + 1e-3 * cells.step * max_abs(near_bounds.copied());
+        NEGLIGIBLE * max_abs(found.density().iter().copied()) + FAINT * cells.step * max_abs(near_bounds.copied());
+    // An f₀ that is no product is costly, and takes twice the fewest fine values that mend nearly all of the miss.
     let is_enough = |&parts: &usize| {
         let [_, shared] = columns(origin, &x, &grid.v, parts / 2);
-        missed_by(&Moments::of_surface(&shared, COLUMNS, cells)) < LEFT_UNMENDED * missed
+        missed_by(&Moments::of_surface(&shared, COLUMNS, cells)) < ACCURATE * missed
     };
     let is_costly = |&parts: &usize| parts < most && matches!(shared, Surface::Dense(_));
     let mut fewer = std::iter::successors(Some(2 * FEWEST_PARTS), |parts| Some(2 * parts)).take_while(is_costly);

@@ -12,9 +12,9 @@ use crate::case::Case;
 use crate::grid::{Grid, max_abs};
 use crate::solver::{MOST_ACCEPTED, Shortfalls};
 
-const FIRST_STEPS: f64 = 64.0;
+const FIRST_STEPS: usize = 64;
 /// The kicks and the rows of all a window's steps are held in memory.
-const MOST_STEPS: f64 = 256.0;
+const MOST_STEPS: usize = 256;
 /// A window grows until its errors are this share of what is allowed, if they go as this power of its length.
 const AIM: f64 = 0.5;
 const ORDER: f64 = 6.0;
@@ -105,7 +105,7 @@ impl Control {
         let (cells, bases): (_, Vec<Grid>) =
             kinetic.map(|(index, species)| (first_cells(case, index), species.base)).unzip();
         let steps_in_group = case.numerics.steps_in_group;
-        let steps = steps_in_group as f64 * if tolerance.is_infinite() { MOST_STEPS } else { FIRST_STEPS };
+        let steps = (steps_in_group * if tolerance.is_infinite() { MOST_STEPS } else { FIRST_STEPS }) as f64;
         let learnt = Learnt {
             steps,
             cells,
@@ -228,7 +228,7 @@ impl Control {
             // A window that a stop has cut short says nothing against longer ones.
             None => (steps * room.powf(1.0 / ORDER).min(2.0)).ceil().max(learnt.steps),
         };
-        learnt.steps = next.min(MOST_STEPS * self.steps_in_group as f64);
+        learnt.steps = next.min((MOST_STEPS * self.steps_in_group) as f64);
         learnt.cells.clone_from(&plan.cells);
         // An allowance that is no longer needed falls back towards one, by at most a factor AIM a window.
         for (allowed, error) in learnt.allowed.iter_mut().zip(errors) {

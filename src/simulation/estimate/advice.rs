@@ -3,8 +3,9 @@
 use super::comparison::Strictness;
 use super::demands::Demand;
 use super::settings::may_be_round_off;
-use super::{ACCURATE, Convergence, Estimator, Mean};
+use super::{Convergence, Estimator, Mean};
 use crate::case::needs::round_step;
+use crate::case::shares::ACCURATE;
 use crate::case::{Case, Method, REMAP_TOL};
 use crate::engine::Backend;
 use crate::grid::max_abs;
@@ -105,7 +106,7 @@ impl Estimator {
         let named = |name: &str| means.iter().find(|(known, _)| known == name);
         let (name, Mean { from, to, mean, error }) = named("reflectivity").or(named("e_pot"))?;
         // The mean is given to the digits of its error.
-        let digits = (2.0 + mean.abs().log10().floor() - error.log10().floor()).clamp(2.0, 8.0) as usize;
+        let digits = ((2.0 + mean.abs().log10().floor() - error.log10().floor()) as usize).clamp(2, 8);
         let [from, to, mean, error] = [short(*from), short(*to), significant(*mean, digits), significant(*error, 2)];
         Some(format!(". From t = {from} to {to}, the mean {name} is {mean} ± {error}"))
     }

@@ -1,8 +1,9 @@
 //! The errors that a run is held to: it refines its settings for them, and warns of them.
 
+use super::Estimator;
 use super::comparison::Strictness;
 use super::settings::goal;
-use super::{ACCURATE, Estimator};
+use crate::case::shares::ACCURATE;
 use crate::case::{Case, Energy, Observable};
 use crate::simulation::plane::Echoes;
 

@@ -6,18 +6,15 @@ use std::f64::consts::TAU;
 use super::distance::rounding_energy;
 use super::history::History;
 use super::light::light_of_round_off;
+use crate::case::shares::{FAINT, SLIGHT};
 use crate::case::{Case, Energy, FieldProfile, Observable, Reading};
 use crate::grid::{End, max_abs};
 use crate::simulation::resolution::{precision_of, round_off_field};
 
 /// A scale is at least this many roundings of the quantity, whose round-off then stays under the 1 % that warns.
 const ROUNDINGS: f64 = 1000.0;
-/// A moment is taken to vary by at least this share of the perturbation that the case gives.
-const BESIDE_PERTURBATION: f64 = 1e-3;
 /// The low-pass to a step grid keeps the second moment only to about 1e-10, in any precision.
 const LEAST_IN_TEMPERATURE: f64 = 1e-7;
-/// A flux that may be zero is judged against this share of what the densest gas of its species would carry.
-const LEAST_FLUX: f64 = 1e-4;
 /// The run and its twin cannot tell a flux from zero if they differ by this share of its peak.
 const MAY_BE_ZERO: f64 = 0.5;
 
@@ -33,13 +30,14 @@ pub fn of_scale<'a>(case: &Case, observable: Observable, history: &impl Fn(Obser
         Observable::Field(FieldProfile::Potential) => return round_off_field(case) * case.x.length / TAU,
         Observable::Field(FieldProfile::Ey | FieldProfile::Bz) => return 0.0,
         Observable::LightIn(_) | Observable::LightOut(_) => {
-            return LEAST_FLUX * (peak_of(Energy::Transverse) + peak_of(Energy::Magnetic));
+            return SLIGHT * (peak_of(Energy::Transverse) + peak_of(Energy::Magnetic));
         }
         Observable::Species(species, reading) => (species, reading),
     };
     let moments @ [_, u, ..] = Reading::MOMENTS.map(|moment| history(Observable::Species(species, moment)));
     let [rho, thermal_speed, temperature, heat_flux] = natural_sizes(moments);
-    let (least, speed) = (round_off.max(BESIDE_PERTURBATION * perturbation(case)), u.magnitude() + thermal_speed);
+    // A moment is taken to vary by at least a faint share of the perturbation that the case gives.
+    let (least, speed) = (round_off.max(FAINT * perturbation(case)), u.magnitude() + thermal_speed);
     // However small a flux is, it is its own scale if both runs agree that it is there, as a flux over a barrier is.
     let own = history(observable);
     let is_sure = max_abs(own.spans.iter().map(|span| span.gap)) < MAY_BE_ZERO * own.magnitude();
@@ -49,8 +47,9 @@ pub fn of_scale<'a>(case: &Case, observable: Observable, history: &impl Fn(Obser
         Reading::Temperature => least.max(LEAST_IN_TEMPERATURE) * temperature,
         Reading::HeatFlux => least.max(LEAST_IN_TEMPERATURE) * heat_flux,
         Reading::ParticleFlux(side) | Reading::EnergyFlux(side) if is_sure && !has_inlet(case, species, side) => 0.0,
-        Reading::ParticleFlux(_) => LEAST_FLUX * rho * speed,
-        Reading::EnergyFlux(_) => LEAST_FLUX * 0.5 * case.species[species].mass * rho * speed.powi(3),
+        // A flux that may be zero is judged against what the densest gas of its species would carry.
+        Reading::ParticleFlux(_) => SLIGHT * rho * speed,
+        Reading::EnergyFlux(_) => SLIGHT * 0.5 * case.species[species].mass * rho * speed.powi(3),
         Reading::F => 0.0,
     }
 }
@@ -71,7 +70,7 @@ pub fn of_late_flux(case: &Case, observable: Observable) -> f64 {
     match observable {
         Observable::Species(species, Reading::ParticleFlux(side) | Reading::EnergyFlux(side)) => {
             // The net flux at an inlet is a difference of two, and has the errors of both however small it gets.
-            if has_inlet(case, species, side) { 0.1 } else { 1e-3 }
+            if has_inlet(case, species, side) { 0.1 } else { FAINT }
         }
         // A heat flux is a difference too, of the third moment and of what the flow carries.
         _ => 0.03,

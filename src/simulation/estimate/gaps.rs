@@ -1,6 +1,7 @@
 //! How far a run is from its twin at one time, in each quantity of the outputs.
 
 use super::history::{History, Span};
+use crate::case::shares::THIN;
 use crate::case::{Case, Energy, FieldProfile, Observable, Reading};
 use crate::grid::{Axis, max_abs};
 use crate::interpolation::{Slopes, resample};
@@ -8,9 +9,6 @@ use crate::physics::Moments;
 use crate::simulation::diagnostics::Accounts;
 use crate::simulation::outflow::outflow;
 use crate::solver::{MomentProfile, Observation};
-
-/// Under this share of a species' greatest density, u and T do not count towards how much they vary.
-const THIN: f64 = 1e-2;
 
 /// A run or a twin, at the time of a comparison.
 #[derive(Clone, Copy)]

@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 /// Spans last a power of two in time, and are joined in pairs once there would be more than this many.
-const MOST_SPANS: f64 = 32.0;
+const MOST_SPANS: u32 = 32;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct History {
@@ -52,7 +52,7 @@ impl History {
             weighted: span.weighted.map(finite),
             ..span
         });
-        let width = (span.end / MOST_SPANS).log2().ceil().exp2();
+        let width = (span.end / f64::from(MOST_SPANS)).log2().ceil().exp2();
         self.spans.dedup_by(|later, earlier| {
             let is_same_span = earlier.end == later.end || (earlier.end / width).ceil() == (later.end / width).ceil();
             if is_same_span {

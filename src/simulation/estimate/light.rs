@@ -4,12 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use super::track::Track;
 use crate::case::Case;
+use crate::case::shares::FAINT;
 use crate::simulation::diagnostics::electric_energy;
 use crate::simulation::resolution::precision_of;
 use crate::solver::Observation;
-
-/// An energy counts once its peak is this share of the sum's.
-const COUNTED: f64 = 1e-3;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct LightTracks {
@@ -50,7 +48,7 @@ impl LightTracks {
     /// Whether `energy` is a real part of the sum.
     pub fn counts(&self, energy: &Track) -> bool {
         let [sum, ..] = &self.tracks;
-        energy.peak >= COUNTED * sum.peak
+        energy.peak >= FAINT * sum.peak
     }
 
     pub fn counting(&self) -> impl Iterator<Item = &Track> {

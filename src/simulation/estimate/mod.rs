@@ -44,14 +44,11 @@ use crate::simulation::plane::{self, Echoes};
 use crate::simulation::resolution::precision_of;
 use crate::solver::{Lineage, Observation, Opaque, Saved, Solver, mismatch};
 
-/// Past this error a run warns, and defaults are refined.
-pub const ACCURATE: f64 = 1e-2;
-
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Estimate {
     /// As a share of the peak of the [`Measure`]. From 1 on, nothing is known.
     pub error: f64,
-    /// The time up to which the error is under `tol`, or else [`ACCURATE`].
+    /// The time up to which the error is under `tol`, or else 1 %.
     pub holds_until: f64,
 }
 
@@ -170,7 +167,7 @@ impl Estimator {
     #[cfg(feature = "python")]
     pub fn level_twin(&mut self) -> Option<(&mut dyn Solver, Calibration)> {
         let t = self.tally.t;
-        let is_level = |twin: &&mut Twin| (twin.solver.observation().t - t).abs() <= 1e-12 * t;
+        let is_level = |twin: &&mut Twin| (twin.solver.observation().t - t).abs() <= crate::case::shares::ROUND_OFF * t;
         Some((self.twin.as_mut().filter(is_level)?.solver.as_mut(), self.calibration))
     }
 

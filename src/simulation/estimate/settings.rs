@@ -1,7 +1,7 @@
 //! What the search asks of a case's settings: their goal, whether they fit, and whether they need f64.
 
-use super::ACCURATE;
 use crate::case::Case;
+use crate::case::shares::ACCURATE;
 use crate::engine::{Precision, Request};
 use crate::simulation::plane;
 use crate::simulation::resolution::precision_of;

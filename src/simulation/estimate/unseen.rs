@@ -4,17 +4,16 @@
 use serde::{Deserialize, Serialize};
 
 use super::track::Track;
+use crate::case::shares::FAINT;
 use crate::case::{Case, Signal};
 use crate::grid::max_abs;
 
-/// If the nodes or the steps miss less than this share of what the case gives, the twin shows the error well enough.
-const SEEN: f64 = 1e-3;
 /// The number of fine times in a run, as long as that makes from 16 to 1024 in a step.
-const FINE_TIMES: f64 = 32_768.0;
+const FINE_TIMES: u32 = 32_768;
 
 /// The share that was missed, or zero if it is too small to hide an error from the twin.
 pub fn unless_seen(share: f64) -> f64 {
-    if share > SEEN { share } else { 0.0 }
+    if share > FAINT { share } else { 0.0 }
 }
 
 /// For each function g(t) that the case gives, what the steps have missed of its integral.
@@ -36,7 +35,7 @@ impl InTime {
     /// Adds a step, which is taken to see its ends and its middle.
     pub fn add(&mut self, case: &Case, [from, to]: [f64; 2]) {
         let dt = to - from;
-        let count = (FINE_TIMES * dt / case.t_end()).clamp(16.0, 1024.0) as usize;
+        let count = ((f64::from(FINE_TIMES) * dt / case.t_end()) as usize).clamp(16, 1024);
         let fine = (0..count).map(|part| from + dt * (part as f64 + 0.5) / count as f64);
         for (Impulse { sums, track }, signal) in self.0.iter_mut().zip(case.scales.signals.iter()) {
             let times: Vec<f64> = [from, 0.5 * (from + to), to].into_iter().chain(fine.clone()).collect();

@@ -6,6 +6,7 @@ use std::f64::consts::{PI, TAU};
 use rustfft::num_complex::Complex64;
 
 use crate::case::needs::{SLACK, round_cells, round_step};
+use crate::case::shares::THIN;
 use crate::case::{Case, Discretisation, Species, Stepping};
 use crate::engine::MAX_CELLS;
 use crate::grid::{extremes, max_abs};
@@ -62,7 +63,7 @@ pub fn cold_beam(species: &Species, moments: &Moments, least_cells: f64) -> Opti
         _ => ("--grid", species.map),
     };
     let width = Some(coldest_width(moments)).filter(|&width| width < least_cells * grid.v.step())?;
-    let cells = ((1.5 * grid.v.length / width).min(1e6) as usize).next_power_of_two();
+    let cells = ((1.5 * grid.v.length / width) as usize).min(1 << 20).next_power_of_two();
     Some(format!(
         "collisions relax {} to a cold beam of thermal speed {width:.2e}, narrower than the grid's step of {:.2e} in v: use {flag} {}x{cells}, or narrow `{}`",
         species.label("f"),
@@ -75,7 +76,7 @@ pub fn cold_beam(species: &Species, moments: &Moments, least_cells: f64) -> Opti
 /// The least thermal speed where the density is not slight. It must hold over several nodes, so that
 /// the undershoot at a shock does not count.
 fn coldest_width(moments: &Moments) -> f64 {
-    let dense = 1e-2 * max_abs(moments.density().iter().copied());
+    let dense = THIN * max_abs(moments.density().iter().copied());
     let states = (0..moments.density().len()).map(|i| moments.primitive(i));
     let temperatures: Vec<f64> = states.filter(|[rho, ..]| *rho > dense).map(|[.., temperature]| temperature).collect();
     let warmest = temperatures.windows(temperatures.len().clamp(1, 5)).map(|near| extremes(near.iter().copied())[1]);

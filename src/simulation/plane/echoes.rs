@@ -12,6 +12,7 @@ use rustfft::num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
 use super::{DEEP_CHAIN, WOUND};
+use crate::case::shares::FAINT;
 use crate::case::{Case, Species};
 use crate::engine::Origin;
 use crate::error::Result;
@@ -23,9 +24,8 @@ use crate::solver::Solver;
 /// The chain is sampled on frames that have these many more columns and rows than the waves need, as shares. Finer
 /// filaments alias to other waves on each frame, so only a true wave is the same on all.
 const SURPLUS: [f64; 3] = [0.0, 0.137, 0.311];
-/// Frames are made finer while their noise is over this share of the case's perturbation, up to this many points each.
+/// Frames are made finer until their noise is [`FAINT`] beside the case's perturbation, up to this many points each.
 /// A chain that is deeper than [`DEEP_CHAIN`] is costly to go through, and gets fewer in proportion.
-const FAINT: f64 = 1e-3;
 const MOST_POINTS: usize = 1 << 16;
 /// A look costs more as the chain grows, so late in a long run the looks are at least this share of the time apart.
 /// Past [`DEEP_CHAIN`] the share grows with the depth, up to eightfold, which keeps the cost of a step level.

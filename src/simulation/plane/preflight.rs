@@ -1,6 +1,7 @@
 //! Checks f₀ over the x–v plane, and the formulas in x and t, before any work starts.
 
 use super::{cold_beam, initial_f};
+use crate::case::shares::{FAINT, ROUND_OFF, SLIGHT};
 use crate::case::{Case, Species};
 use crate::error::{Result, refuse};
 use crate::formula::Formula;
@@ -91,7 +92,7 @@ fn check_species(case: &Case, species: &Species, filled: f64, rate: f64, warning
         let fix =
             if species.file.is_some() { "clip the file at 0" } else { "lower the perturbation, or write max(0, ...)" };
         refuse!("`{key}` gives a negative f, {least} at {place}: {fix}");
-    } else if least < -1e-4 * peak {
+    } else if least < -SLIGHT * peak {
         warnings.raise(Kind::Negative, &key, || {
             format!("`{key}.file` has negative values, down to {}: they are used as they are", short(least))
         });
@@ -124,7 +125,7 @@ fn check_species(case: &Case, species: &Species, filled: f64, rate: f64, warning
         refuse!(
             "`{key}` gives f = 0 everywhere, and nothing fills it: check that it lies within `{bounds}`, or add a [source] or [entering]"
         );
-    } else if !PEAK_RANGE.contains(&peak) || peak < 1e-12 && is_tail {
+    } else if !PEAK_RANGE.contains(&peak) || peak < ROUND_OFF && is_tail {
         let peak = short(peak);
         refuse!(
             "`{key}` gives a peak f of {peak}: check that it lies within `{bounds}`, and scale it to a density near 1"
@@ -133,13 +134,13 @@ fn check_species(case: &Case, species: &Species, filled: f64, rate: f64, warning
     let amplitude =
         max_abs(samples.rows().map(|row| extremes(row.iter().copied())).map(|[low, high]| 0.5 * (high - low)));
     let mismatch = max_abs(samples.rows().map(|row| row[0] - row[grid.x.cells]));
-    if grid.x.is_periodic() && mismatch > END_MISMATCH * amplitude + 1e-12 * peak {
+    if grid.x.is_periodic() && mismatch > END_MISMATCH * amplitude + ROUND_OFF * peak {
         warnings.raise(Kind::NotPeriodic, &key, || {
             format!("`{key}` is not periodic, so the run starts with a jump at the ends: make `domain.x` a whole number of wavelengths")
         });
     }
     match cold_beam(species, &Moments::of(&samples), COLDEST_IN_CELLS) {
-        Some(advice) if case.t_end() * rate > 1e-3 => refuse!("{advice}"),
+        Some(advice) if case.t_end() * rate > FAINT => refuse!("{advice}"),
         _ => Ok(()),
     }
 }
@@ -173,16 +174,16 @@ fn check_resolution(case: &Case, species: &Species, warnings: &mut Warnings) -> 
     // A true jump is as large over one fine step as over four. The grid is given its true place.
     let has_jump = |lines: &[f64]| rise_over(lines, 1) > 0.8 * rise_over(lines, 4);
     let in_v = steepness(&along_v, grid.v);
-    let in_x = steepness(&along_x, grid.x);
+    let [is_steep_in_x, is_steep_in_v] = [steepness(&along_x, grid.x), in_v].map(|share| share > 0.5);
     let advice = format!(
         "raise --sample to about {}x{}, or narrow `{}`",
         grid.x.cells,
-        ((3.0 * in_v).clamp(2.0, 1e4) as usize * grid.v.cells).next_power_of_two(),
+        (((3.0 * in_v) as usize).clamp(2, 10_000) * grid.v.cells).next_power_of_two(),
         species.key("domain.v")
     );
     let true_mass = along_v.iter().sum::<f64>();
     let seen_mass = along_v.iter().step_by(refinement(grid.v)).sum::<f64>() * refinement(grid.v) as f64;
-    if in_v > 0.5 && (seen_mass / true_mass - 1.0).abs() > 0.2 {
+    if is_steep_in_v && (seen_mass / true_mass - 1.0).abs() > 0.2 {
         refuse!(
             "`{key}` has a beam narrower than the sampling grid resolves, which sees {:.0} % of its mass: {advice}",
             100.0 * seen_mass / true_mass
@@ -190,12 +191,12 @@ fn check_resolution(case: &Case, species: &Species, warnings: &mut Warnings) -> 
     } else if case.numerics.estimate {
         // The twin measures whether these matter.
         return Ok(());
-    } else if in_v > 0.5 && !has_jump(&along_v) {
+    } else if is_steep_in_v && !has_jump(&along_v) {
         warnings.raise(Kind::Unresolved, &key, || {
             format!("`{key}` has a beam narrower than the sampling grid resolves: {advice}")
         });
     }
-    if in_x > 0.5 && !has_jump(&along_x) {
+    if is_steep_in_x && !has_jump(&along_x) {
         warnings.raise(Kind::Unresolved, &key, || {
             format!("`{key}` varies in x faster than the sampling grid resolves: raise --grid and --sample")
         });

@@ -3,6 +3,7 @@
 
 use super::initial_f;
 use crate::case::Case;
+use crate::case::shares::ACCURATE;
 use crate::error::Result;
 use crate::grid::Samples;
 use crate::simulation::diagnostics::Accounts;
@@ -10,12 +11,11 @@ use crate::simulation::warning::{Kind, Warnings};
 use crate::solver::{FAST, Solver};
 use crate::text::short;
 
-/// Fast particles matter if they are this share of their species.
-const REAL_IN_NUMBER: f64 = 0.01;
-/// They also matter if they have this share of its energy, as a thin, fast beam may.
+/// Fast particles matter if they are over [`ACCURATE`] of their species. They also matter if they have this share of
+/// its energy, as a thin, fast beam may.
 const REAL_IN_ENERGY: f64 = 0.1;
 /// f itself is looked at so many times in a run.
-const LOOKS: f64 = 16.0;
+const LOOKS: u32 = 16;
 
 /// After a step from the time `before`, or at the start.
 pub fn check_speeds(
@@ -27,7 +27,7 @@ pub fn check_speeds(
 ) -> Result<()> {
     let Some(light) = &case.light else { return Ok(()) };
     let (t, limit) = (solver.observation().t, FAST * light.speed);
-    let look = |t: f64| (LOOKS * t / case.t_end()).floor();
+    let look = |t: f64| (f64::from(LOOKS) * t / case.t_end()).floor();
     for (index, species) in case.species.iter().enumerate() {
         if accounts.fullest.get(index).is_some_and(|fullest| fullest.is_emptied(&solver.observation().species[index])) {
             continue;
@@ -42,7 +42,7 @@ pub fn check_speeds(
                 )
             });
         };
-        if solver.observation().light.as_ref().is_some_and(|light| light.fast_in_y[index] > REAL_IN_NUMBER) {
+        if solver.observation().light.as_ref().is_some_and(|light| light.fast_in_y[index] > ACCURATE) {
             warn(warnings, "v_y");
         }
         let v = species.base.v;
@@ -62,5 +62,5 @@ fn has_fast_part(f: &Samples, limit: f64) -> bool {
         rows.iter().filter(|(v, _)| v.abs() >= least).map(|(v, sum)| v.powi(power) * sum).sum()
     };
     let exceeds = |power: i32, share: f64| moment(power, limit) > share * moment(power, 0.0).abs();
-    exceeds(0, REAL_IN_NUMBER) || exceeds(2, REAL_IN_ENERGY)
+    exceeds(0, ACCURATE) || exceeds(2, REAL_IN_ENERGY)
 }

@@ -14,6 +14,7 @@ use super::directions::{Dimension, Direction, Notches, notches_in, refined};
 use super::ladder::AIM;
 use super::settings::{fits, goal, in_f64, may_be_round_off, noted, round_off};
 use super::{Estimator, unseen};
+use crate::case::shares::FAINT;
 use crate::case::{Case, Method};
 use crate::engine::{Backend, Request};
 use crate::error::Result;
@@ -137,7 +138,7 @@ impl Search {
             case = case.coarsest(|coarse| plane::check_case(coarse, &mut Warnings::default()).is_ok());
         }
         if let Some(tol) = first.tol {
-            case.numerics.remap_tol = first.remap_tol.min(1e-3);
+            case.numerics.remap_tol = first.remap_tol.min(FAINT);
             if round_off(&case) > 0.2 * tol {
                 case = in_f64(&case, request).unwrap_or(case);
             }
