@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 pub use portrait::Portrait;
 pub use survey::{Given, Signal, Survey, pulse};
 
-use crate::case::shares::{FAINT, ROUND_OFF};
+use crate::case::shares::FAINT;
 use crate::grid::{Axis, Points, extremes, max_abs};
 use crate::interpolation::spectrum;
 
