@@ -125,11 +125,21 @@ impl Axis {
 
     /// The integral of values at the nodes, by the rule of [`Self::deficits`].
     pub fn integrate(&self, value_at: impl Fn(usize) -> f64) -> f64 {
-        let excess = |side: usize| -> f64 {
+        (sum(self.nodes(), &value_at) - self.excess(value_at)) * self.step()
+    }
+
+    /// [`Self::integrate`] for `values` that are at hand, which is faster.
+    pub fn integral(&self, values: &[f64]) -> f64 {
+        (sum_of(values, |value| value) - self.excess(|node| values[node])) * self.step()
+    }
+
+    /// What a plain sum over the nodes has too much, at the ends.
+    fn excess(&self, value_at: impl Fn(usize) -> f64) -> f64 {
+        let at_end = |side: usize| -> f64 {
             let deficits = self.deficits(side).iter().enumerate();
             deficits.map(|(inward, deficit)| deficit * value_at([inward, self.cells - inward][side])).sum()
         };
-        ((0..self.nodes()).map(&value_at).sum::<f64>() - (excess(0) + excess(1))) * self.step()
+        at_end(0) + at_end(1)
     }
 
     pub fn with_cells(self, cells: usize) -> Self {
@@ -192,7 +202,8 @@ impl Points {
     }
 
     pub fn to_vec(self) -> Vec<f64> {
-        (0..self.count).map(|index| self.at(index)).collect()
+        // A processor turns signed integers into floats many at a time.
+        (0..self.count as i32).map(|index| self.first + f64::from(index) * self.step).collect()
     }
 
     /// The outer edges of the pixels centred on the points.
@@ -293,10 +304,37 @@ impl Samples {
     }
 }
 
+/// Σ `term(i)` for each i under `count`. Four sums run side by side, since an addition must wait for the one before it.
+#[inline(always)]
+pub fn sum(count: usize, term: impl Fn(usize) -> f64) -> f64 {
+    let mut sums = [0.0; 4];
+    for first in (0..count / 4).map(|group| 4 * group) {
+        sums = [sums[0] + term(first), sums[1] + term(first + 1), sums[2] + term(first + 2), sums[3] + term(first + 3)];
+    }
+    (count / 4 * 4..count).map(term).chain(sums).sum()
+}
+
+/// [`sum`] of a `term` for each of `values`. It has no index to check, and so is faster.
+#[inline(always)]
+pub fn sum_of(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+    let ((groups, rest), mut sums) = (values.as_chunks::<8>(), [0.0; 8]);
+    for group in groups {
+        sums.iter_mut().zip(group).for_each(|(sum, &value)| *sum += term(value));
+    }
+    rest.iter().map(|&value| term(value)).chain(sums).sum()
+}
+
+/// The result of `work`, which is compiled for the processor's widest vectors. Its loops must be inlined into it.
+/// No operation is fused or reordered, so the result is the same on any processor.
+#[inline(always)]
+pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    dispatch!(Level::new(), _ => work())
+}
+
 /// The least and the greatest of `values`; NaN if any is.
 pub fn extremes(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
     let fold = |([low, high], has_nan): ([f64; 2], bool), value: f64| {
-        ([low.min(value), high.max(value)], has_nan | value.is_nan())
+        ([if value < low { value } else { low }, if value > high { value } else { high }], has_nan | value.is_nan())
     };
     let (ends, has_nan) = values.into_iter().fold(([f64::INFINITY, f64::NEG_INFINITY], false), fold);
     if has_nan { [f64::NAN; 2] } else { ends }
@@ -311,7 +349,33 @@ pub fn max_abs(values: impl IntoIterator<Item = f64>) -> f64 {
 
 /// [`max_abs`] of many values, with the processor's widest vectors.
 pub fn peak(values: &[f64]) -> f64 {
-    dispatch!(Level::new(), _ => max_abs(values.iter().copied()))
+    vectorised(
+        #[inline(always)]
+        || max_abs(values.iter().copied()),
+    )
+}
+
+/// From the first to the last of `values` that is not zero, to within a few. A NaN is not zero.
+#[inline(always)]
+pub fn occupied<T: PartialEq + Default>(values: &[T]) -> std::ops::Range<usize> {
+    const AT_ONCE: usize = 64;
+    #[inline(always)]
+    fn has_any<T: PartialEq + Default>(values: &[T], first: usize) -> bool {
+        let any = |values: &[T]| values.iter().fold(false, |any, value| any | (*value != T::default()));
+        // With a count that the compiler knows, the values are compared side by side.
+        match values[first..].first_chunk::<AT_ONCE>() {
+            Some(chunk) => any(chunk),
+            None => any(&values[first..]),
+        }
+    }
+    let (mut start, mut last) = (0, values.len().saturating_sub(1) / AT_ONCE * AT_ONCE);
+    while start < values.len() && !has_any(values, start) {
+        start += AT_ONCE;
+    }
+    while last > start && !has_any(values, last) {
+        last -= AT_ONCE;
+    }
+    if start < values.len() { start..values.len().min(last + AT_ONCE) } else { 0..0 }
 }
 
 /// Swaps the two indices of an array whose rows have `width` entries.

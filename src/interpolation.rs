@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use rustfft::num_complex::Complex64;
 use rustfft::{FftDirection, FftPlanner};
 
-use crate::grid::{Axis, End};
+use crate::grid::{Axis, End, vectorised};
 
 /// For each node, the coefficients of the cubic in the fraction of the cell that starts there.
 pub type Cubics = Vec<[f64; 4]>;
@@ -31,10 +31,33 @@ fn extended(axis: &Axis, values: &[f64], index: isize) -> f64 {
     parabola([0, 1, 2].map(|inward| values[edge.wrapping_add_signed(-inward * steps.signum())]), steps.abs() as f64)
 }
 
+/// `values`, with three more before them and four after.
+fn with_ghosts(axis: &Axis, values: &[f64]) -> Vec<f64> {
+    let (count, ghost) = (axis.nodes(), |index| extended(axis, values, index));
+    [&[-3, -2, -1].map(ghost), &values[..count], &[0, 1, 2, 3].map(|past| ghost(count as isize + past))].concat()
+}
+
+/// `stencil` of each `N` neighbours in `line`, several at a time.
+#[inline(always)]
+pub fn sliding<const N: usize>(line: &[f64], stencil: impl Fn(&[f64; N]) -> f64) -> Vec<f64> {
+    // As arguments, the two are known not to overlap.
+    #[inline(always)]
+    fn fill<const N: usize>(results: &mut [f64], line: &[f64], stencil: impl Fn(&[f64; N]) -> f64) {
+        let line = &line[..results.len() + N - 1];
+        results.iter_mut().zip(line.windows(N)).for_each(|(result, g)| *result = g.as_array().map_or(0.0, &stencil));
+    }
+    let mut results = vec![0.0; line.len() + 1 - N];
+    vectorised(
+        #[inline(always)]
+        || fill(&mut results, line, stencil),
+    );
+    results
+}
+
 /// Δx·∂g/∂x at the middle of seven values, to sixth order.
 #[inline(always)]
-pub fn central_slope(g: &[f64]) -> f64 {
-    0.75 * (g[4] - g[2]) - 0.15 * (g[5] - g[1]) + (g[6] - g[0]) / 60.0
+pub fn central_slope(g: &[f64; 7]) -> f64 {
+    0.75 * (g[4] - g[2]) - 0.15 * (g[5] - g[1]) + (g[6] - g[0]) * (1.0 / 60.0)
 }
 
 /// The parabola through a value on an end and the next two inside, `steps` cells outside.
@@ -51,11 +74,8 @@ pub fn monotone(slope: f64, before: f64, after: f64) -> f64 {
 
 /// Hermite cubics through nodal values, with sixth-order slopes that are cut to `limits`.
 pub fn cubics(axis: &Axis, values: &[f64], limits: Slopes) -> Cubics {
-    let count = axis.nodes();
-    let ghost = |index| extended(axis, values, index);
-    let g =
-        [&[-3, -2, -1].map(ghost), &values[..count], &[0, 1, 2, 3].map(|past| ghost(count as isize + past))].concat();
-    let mut slopes: Vec<f64> = g.windows(7).map(central_slope).collect();
+    let g = with_ghosts(axis, values);
+    let mut slopes = sliding(&g, central_slope);
     let near = slopes.iter_mut().zip(g[2..].windows(3));
     match limits {
         Slopes::Free => {}
@@ -72,7 +92,7 @@ pub fn cubics(axis: &Axis, values: &[f64], limits: Slopes) -> Cubics {
 /// ∂g/∂x at the nodes.
 pub fn derivative(axis: &Axis, values: &[f64]) -> Vec<f64> {
     let per_step = 1.0 / axis.step();
-    cubics(axis, values, Slopes::Free).iter().map(|cubic| cubic[1] * per_step).collect()
+    sliding(&with_ghosts(axis, values)[..axis.nodes() + 6], |g| central_slope(g) * per_step)
 }
 
 /// The cubics of `from` at the nodes of `to`.
@@ -87,8 +107,10 @@ pub fn evaluate(from: &Axis, cubics: &[[f64; 4]], to: &Axis) -> Vec<f64> {
 
 /// Values at the nodes of `from`, interpolated by cubics to those of `to`.
 pub fn resample(from: &Axis, values: &[f64], to: &Axis, limits: Slopes) -> Vec<f64> {
-    if from.cells.is_multiple_of(to.cells) {
-        return values.iter().step_by(from.cells / to.cells).copied().collect();
+    if from.cells == to.cells {
+        return values.to_vec();
+    } else if from.cells.is_multiple_of(to.cells) {
+        return values.chunks(from.cells / to.cells).map(|cell| cell[0]).collect();
     }
     evaluate(from, &cubics(from, values, limits), to)
 }

@@ -23,7 +23,7 @@ impl FieldSolver {
     /// field, and a floating wall has the charge that it had collected there.
     pub fn solve(&self, x: &Axis, t: f64, densities: &[Vec<f64>], earlier: Option<&Field>) -> Result<Field> {
         let Some(model) = &self.model else { return Ok(Field::zeros(x)) };
-        let species: Vec<_> = self.charges.iter().copied().zip(densities.iter().cloned()).collect();
+        let species: Vec<_> = self.charges.iter().copied().zip(densities.iter().map(Vec::as_slice)).collect();
         model.solve(x, t, &species, earlier)
     }
 
@@ -49,7 +49,7 @@ pub fn displaced(x: &Axis, density: &[f64], flux: &[f64]) -> (Vec<f64>, [f64; 2]
             taken_out[side] = [-1.0, 1.0][side] * flux[node];
         }
         let weight = (1.0 - x.deficits(side)[0]) * x.step();
-        moved[node] += (x.integrate(|i| slopes[i]) - taken_out[side]) / weight;
+        moved[node] += (x.integral(&slopes) - taken_out[side]) / weight;
     }
     (moved, taken_out)
 }

@@ -11,6 +11,7 @@ mod surface;
 pub mod tests;
 mod wgsl;
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 use std::ops::Range;
@@ -136,9 +137,14 @@ impl Node {
 
 /// `yes` where `condition` is not zero, else `no`.
 fn choose(condition: &[f64], yes: &[f64], no: &[f64]) -> Vec<f64> {
-    let pick = |values: &[f64], i: usize| values[i.min(values.len() - 1)];
     let count = condition.len().max(yes.len()).max(no.len());
-    (0..count).map(|i| pick(if pick(condition, i) != 0.0 { yes } else { no }, i)).collect()
+    let [condition, yes, no] = [condition, yes, no]
+        .map(|values| if let [value] = values { vec![*value; count].into() } else { Cow::from(values) });
+    condition
+        .iter()
+        .zip(yes.iter().zip(&*no))
+        .map(|(&condition, (&yes, &no))| if condition != 0.0 { yes } else { no })
+        .collect()
 }
 
 /// What is wrong with a formula, and the bytes of it that are at fault.

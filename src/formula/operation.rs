@@ -84,8 +84,8 @@ fn map_values(a: &[f64], operation: impl Fn(f64) -> f64) -> Vec<f64> {
 /// An operand with a single value stands for all points.
 fn map_pairs(operands: [&[f64]; 2], operation: impl Fn([f64; 2]) -> f64) -> Vec<f64> {
     match operands {
-        [&[a], b] => map_values(b, |b| operation([a, b])),
-        [a, &[b]] => map_values(a, |a| operation([a, b])),
+        [&[a], b] => map_values(b, move |b| operation([a, b])),
+        [a, &[b]] => map_values(a, move |a| operation([a, b])),
         [a, b] => a.iter().zip(b).map(|(&a, &b)| operation([a, b])).collect(),
     }
 }

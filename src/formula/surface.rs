@@ -56,7 +56,11 @@ impl Surface {
         match self {
             Self::Product { in_x, in_v } => {
                 let sum: f64 = weights.iter().zip(in_v.iter().cycle()).map(|(weight, value)| weight * value).sum();
-                in_x.iter().cycle().take(nx).map(|value| value * sum).collect()
+                if let [value] = in_x[..] {
+                    vec![value * sum; nx]
+                } else {
+                    in_x.iter().map(|value| value * sum).collect()
+                }
             }
             Self::Dense(values) => {
                 let mut sums = vec![0.0; nx];
@@ -104,6 +108,21 @@ impl Surface {
 impl Formula {
     /// The values at every pair of `inputs.x` and `inputs.v`. ρ, u and T go with x.
     pub fn tabulate(&self, inputs: &Inputs) -> Surface {
+        /// A formula that is no product takes a table for each operation. Tables of this many values stay in the cache.
+        const BAND_POINTS: usize = 2048;
+        /// Each band works out the factors in x again.
+        const FEWEST_ROWS: usize = 16;
+        let (columns, rows) = (inputs.x.len(), (BAND_POINTS / inputs.x.len().max(1)).max(FEWEST_ROWS));
+        let band = |v| self.tabulate_at_once(&Inputs { v, ..*inputs });
+        if inputs.v.len() <= rows || matches!(band(&inputs.v[..2]), Surface::Product { .. }) {
+            return self.tabulate_at_once(inputs);
+        }
+        let mut values = Vec::with_capacity(columns * inputs.v.len());
+        inputs.v.chunks(rows).for_each(|v| values.extend(band(v).into_dense([columns, v.len()])));
+        Surface::Dense(values)
+    }
+
+    fn tabulate_at_once(&self, inputs: &Inputs) -> Surface {
         let size = [inputs.x.len(), inputs.v.len()];
         let last_uses = self.last_uses();
         let mut results: Vec<Surface> = Vec::with_capacity(self.nodes.len());

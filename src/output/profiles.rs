@@ -3,6 +3,7 @@
 use crate::case::{Case, Discretisation};
 use crate::grid::{Axis, max_abs};
 use crate::interpolation::{Slopes, onto, resample};
+use crate::physics::Moments;
 use crate::solver::{MomentProfile, Observation};
 
 /// The variable and the long name of each moment.
@@ -46,9 +47,9 @@ fn moments(profile: &MomentProfile, discretisation: Discretisation, x: &Axis) ->
     let on = if discretisation == Discretisation::Fluid { &profile.x } else { x };
     let moments = profile.moments.map(|line| onto(&profile.x, line, on));
     let empty = EMPTY * max_abs(moments.density().iter().copied());
-    let state = |i: usize| match moments.central(i) {
+    let state = move |node: [f64; 4]| match Moments::central(node) {
         state @ [rho, ..] if rho > empty => state,
         [rho, ..] => [rho, 0.0, 0.0, 0.0],
     };
-    crate::physics::Moments::from_fn(on.nodes(), state).map(|line| resample(on, line, x, Slopes::Monotone)).0
+    Moments::of_nodes(moments.nodes().map(state)).map(|line| resample(on, line, x, Slopes::Monotone)).0
 }

@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::formula::Surface;
-use crate::grid::{Axis, Points, Samples, extremes, max_abs};
+use crate::grid::{Axis, Points, Samples, extremes, max_abs, sum_of, vectorised};
 
 /// Below this share of the peak density, u and T are mostly noise.
 pub const VACUUM: f64 = 1e-5;
@@ -39,15 +39,42 @@ impl Moments {
     /// From the four moments at each of `count` nodes.
     #[inline(always)]
     pub fn from_fn(count: usize, at: impl Fn(usize) -> [f64; 4]) -> Self {
-        let mut moments = Self::zeros(count);
-        let [m0, m1, m2, m3] = &mut moments.0;
-        for (i, ((m0, m1), (m2, m3))) in m0.iter_mut().zip(m1).zip(m2.iter_mut().zip(m3)).enumerate() {
-            [*m0, *m1, *m2, *m3] = at(i);
+        Self::of_nodes((0..count).map(at))
+    }
+
+    /// From the four moments at each node. If they come from zipped slices, several nodes are worked out at a time.
+    #[inline(always)]
+    pub fn of_nodes(nodes: impl ExactSizeIterator<Item = [f64; 4]>) -> Self {
+        // As arguments, the lines are known not to overlap what `nodes` reads.
+        #[inline(always)]
+        fn fill(m0: &mut [f64], m1: &mut [f64], m2: &mut [f64], m3: &mut [f64], nodes: impl Iterator<Item = [f64; 4]>) {
+            for (((m0, m1), (m2, m3)), node) in m0.iter_mut().zip(m1).zip(m2.iter_mut().zip(m3)).zip(nodes) {
+                [*m0, *m1, *m2, *m3] = node;
+            }
         }
+        let mut moments = Self::zeros(nodes.len());
+        let [m0, m1, m2, m3] = &mut moments.0;
+        vectorised(
+            #[inline(always)]
+            || fill(m0, m1, m2, m3, nodes),
+        );
         moments
     }
 
+    /// The values of four `lines` at each node.
+    #[inline(always)]
+    pub fn zip([a, b, c, d]: [&Vec<f64>; 4]) -> impl ExactSizeIterator<Item = [f64; 4]> {
+        a.iter().zip(b).zip(c.iter().zip(d)).map(|((&a, &b), (&c, &d))| [a, b, c, d])
+    }
+
+    /// The four moments at each node.
+    #[inline(always)]
+    pub fn nodes(&self) -> impl ExactSizeIterator<Item = [f64; 4]> {
+        Self::zip(self.0.each_ref())
+    }
+
     /// The four moments at a node, once every velocity there has grown by `push`.
+    #[inline(always)]
     pub fn pushed([m0, m1, m2, m3]: [f64; 4], push: f64) -> [f64; 4] {
         [m0, m1 + push * m0, m2 + push * (2.0 * m1 + push * m0), m3 + push * (3.0 * m2 + push * (3.0 * m1 + push * m0))]
     }
@@ -77,20 +104,22 @@ impl Moments {
 
     /// (ρ, u, T) at node `i`. Where there is nothing, u and T are zero.
     pub fn primitive(&self, i: usize) -> [f64; 3] {
-        let [rho, momentum, second, _] = self.at(i);
-        if rho > 1e-100 { [rho, momentum / rho, second / rho - (momentum / rho).powi(2)] } else { [rho, 0.0, 0.0] }
+        let [rho, u, temperature, _] = Self::central(self.at(i));
+        [rho, u, temperature]
     }
 
     /// ∫f·(v − u)³ dv at node `i`.
     pub fn skewness(&self, i: usize) -> f64 {
-        let [rho, u, temperature] = self.primitive(i);
-        self.0[3][i] - rho * u * (u * u + 3.0 * temperature)
+        2.0 * Self::central(self.at(i))[3]
     }
 
-    /// ρ, u, T and the heat flux at node `i`.
-    pub fn central(&self, i: usize) -> [f64; 4] {
-        let [rho, u, temperature] = self.primitive(i);
-        [rho, u, temperature, 0.5 * self.skewness(i)]
+    /// ρ, u, T and the heat flux, from the four moments at a node. Where there is nothing, u and T are zero.
+    #[inline(always)]
+    pub fn central([rho, momentum, second, third]: [f64; 4]) -> [f64; 4] {
+        let per_particle = if rho > 1e-100 { 1.0 / rho } else { 0.0 };
+        let u = momentum * per_particle;
+        let temperature = second * per_particle - u * u;
+        [rho, u, temperature, 0.5 * (third - rho * u * (u * u + 3.0 * temperature))]
     }
 
     /// These moments with only the share `kept(i)` of the skewness at node i. Collisions damp it, and keep ρ, u and T.
@@ -101,11 +130,9 @@ impl Moments {
 
     /// (ρ, u, T) of the nodes taken together.
     pub fn mean(&self) -> [f64; 3] {
-        let mut sums = [0.0; 4];
-        for i in 0..self.density().len() {
-            sums.iter_mut().zip(self.at(i)).for_each(|(sum, moment)| *sum += moment);
-        }
-        Self::from_fn(1, |_| sums.map(|sum| sum / self.density().len() as f64)).primitive(0)
+        let means = self.0.each_ref().map(|line| sum_of(line, |moment| moment) / line.len() as f64);
+        let [rho, u, temperature, _] = Self::central(means);
+        [rho, u, temperature]
     }
 
     /// ρ, u and T along x, as collisions see them: T is at least `coldest`, and u is within `v`.
@@ -115,16 +142,16 @@ impl Moments {
         let thin = (VACUUM * greatest).max(-4.0 * least);
         let [_, mean_u, mean_temperature] = self.mean();
         let (bounds, hottest) = ([v.start, v.end()], v.length.powi(2));
-        let state = |((&rho, &momentum), &second): ((&f64, &f64), &f64)| {
+        let state = move |[rho, momentum, second, _]: [f64; 4]| {
             // Near vacuum, gas of the mean state is mixed in to find u and T, though not ρ.
             let filler = (thin - rho).max(0.0);
             let per_particle = 1.0 / rho.max(thin).max(f64::MIN_POSITIVE);
             let u = ((momentum + filler * mean_u) * per_particle).max(bounds[0]).min(bounds[1]);
             let temperature = (second + filler * (mean_temperature + mean_u * mean_u)) * per_particle - u * u;
-            (u, temperature.max(coldest).min(hottest))
+            [rho, u, temperature.max(coldest).min(hottest), 0.0]
         };
-        let (u, temperature) = self.density().iter().zip(self.momentum()).zip(&self.0[2]).map(state).unzip();
-        [self.density().to_vec(), u, temperature]
+        let Self([rho, u, temperature, _]) = Self::of_nodes(self.nodes().map(state));
+        [rho, u, temperature]
     }
 
     /// Σ weight · moments
@@ -137,12 +164,20 @@ impl Moments {
 
 /// Σ weight · profile, of one profile or more.
 pub fn weighted_sum<'a>(terms: impl IntoIterator<Item = (f64, &'a [f64])>) -> Vec<f64> {
-    let mut sums = Vec::new();
+    let mut terms = terms.into_iter();
+    let first = |(weight, values): (f64, &[f64])| values.iter().map(|value| weight * value).collect();
+    let mut sums: Vec<f64> = terms.next().map(first).unwrap_or_default();
     for (weight, values) in terms {
-        sums.resize(values.len(), 0.0);
-        sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value);
+        add_weighted(&mut sums, weight, values);
     }
     sums
+}
+
+fn add_weighted(sums: &mut [f64], weight: f64, values: &[f64]) {
+    vectorised(
+        #[inline(always)]
+        || sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value),
+    );
 }
 
 /// Σ share · f over the streams of a species, which are taken one at a time. `None` if there are none.

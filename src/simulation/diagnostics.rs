@@ -186,7 +186,7 @@ fn diagnose(case: &Case, observation: &Observation, work: f64, budget: &Budget) 
     let Observation { t, species: profiles, field, submaps, .. } = observation;
     let moment = |power: usize| -> f64 {
         let named = case.species.iter().zip(profiles);
-        named.map(|(species, profile)| species.mass * profile.x.integrate(|i| profile.moments.0[power][i])).sum()
+        named.map(|(species, profile)| species.mass * profile.x.integral(&profile.moments.0[power])).sum()
     };
     let all_casimirs = || profiles.iter().map(|profile| &profile.casimirs);
     let [mass_in, energy_in] = budget.total();

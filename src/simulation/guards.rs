@@ -24,7 +24,7 @@ pub fn cancelled_charge(case: &Case, observation: &Observation) -> Option<[f64; 
     let mut parts: Vec<f64> = profiles.map(|(species, profile)| species.charge * profile.moments.mean()[0]).collect();
     if let Some(formula) = &field.fixed_charge {
         let fixed = formula.along_x(&case.x, observation.t);
-        parts.push(case.x.integrate(|i| fixed[i]) / case.x.length);
+        parts.push(case.x.integral(&fixed) / case.x.length);
     }
     Some(parts.iter().fold([0.0; 2], |[net, gross], part| [net + part, gross + part.abs()]))
 }

@@ -61,7 +61,7 @@ impl Spectral {
     fn realise(&mut self, state: &Spectra, t: f64) -> Result<Field> {
         self.plasmas.iter_mut().zip(state).for_each(|(plasma, coefficients)| plasma.realise(coefficients));
         let x = &self.observation.x;
-        let densities = self.plasmas.iter().map(|plasma| (plasma.charge, plasma.moments.density().to_vec()));
+        let densities = self.plasmas.iter().map(|plasma| (plasma.charge, plasma.moments.density()));
         self.electrostatics
             .as_ref()
             .map_or(Ok(Field::zeros(x)), |model| model.solve(x, t, &densities.collect::<Vec<_>>(), None))

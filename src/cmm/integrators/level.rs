@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use crate::case::{Case, Stream};
 use crate::cmm::field::FieldSolver;
-use crate::cmm::species::{Arrivals, Spec, check_finite, exchanged};
+use crate::cmm::species::{Arrivals, Spec, check_finite, worth_along};
 use crate::engine::Precision;
 use crate::error::Result;
 use crate::grid::{Axis, max_abs};
 use crate::interpolation::resample_waves;
-use crate::physics::{Budget, Channel, Coefficients, Collisions, Field, Form, Maxwellian, Moments, VACUUM};
+use crate::physics::{Budget, Channel, Coefficients, Collisions, Exchange, Field, Form, Maxwellian, Moments, VACUUM};
 use crate::solver::MomentProfile;
 
 #[derive(Clone)]
@@ -61,11 +61,14 @@ impl TimeLevel {
         let mut budget = Budget::default();
         if let Some(terms) = self.terms(spec).filter(|terms| !terms.coefficients.exchanges.is_empty()) {
             let potential = spec.on_map(&self.x, &self.field.potential);
-            budget = exchanged(spec, &spec.layout.map.x, &terms.coefficients.exchanges, |exchange, i| {
-                let net =
-                    |power: usize| exchange.gain_moments.0[power][i] - exchange.loss[i] * terms.moments.0[power][i];
-                Arrivals { number: net(0), square_speed: net(2), potential: potential[i] + self.field.gauge }
-            });
+            for Exchange { channel, gain_moments, loss, .. } in &terms.coefficients.exchanges {
+                let [number, square_speed] = [0, 2].map(|power| {
+                    let nodes = gain_moments.0[power].iter().zip(loss).zip(&terms.moments.0[power]);
+                    nodes.map(|((gain, rate), moment)| gain - rate * moment).collect::<Vec<f64>>()
+                });
+                let lines = [&number[..], &square_speed, &potential];
+                budget.add(*channel, worth_along(spec, &spec.layout.map.x, lines, self.field.gauge));
+            }
         }
         let profile = self.profile(spec);
         for (side, node, inward) in [(0, 0, 1.0), (1, profile.x.cells, -1.0)] {

@@ -3,7 +3,6 @@
 use super::spec::Spec;
 use crate::case::Stream;
 use crate::grid::Axis;
-use crate::physics::{Budget, Exchange};
 
 /// Particles that appear at one place. Those that vanish count as negative.
 pub struct Arrivals {
@@ -22,17 +21,10 @@ impl Arrivals {
     }
 }
 
-/// What `exchanges` bring in, if `arrivals` gives the particles that an exchange brings to a node of `x`.
-pub fn exchanged(
-    spec: &Spec,
-    x: &Axis,
-    exchanges: &[Exchange],
-    arrivals: impl Fn(&Exchange, usize) -> Arrivals,
-) -> Budget {
-    let mut budget = Budget::default();
-    for exchange in exchanges {
-        let worth: Vec<[f64; 2]> = (0..x.nodes()).map(|node| arrivals(exchange, node).worth(spec)).collect();
-        budget.add(exchange.channel, [0, 1].map(|quantity| x.integrate(|node| worth[node][quantity])));
-    }
-    budget
+/// [`Arrivals::worth`] of the particles that appear all along `x`, where φ is `potential` plus `gauge`.
+pub fn worth_along(spec: &Spec, x: &Axis, [number, square_speed, potential]: [&[f64]; 3], gauge: f64) -> [f64; 2] {
+    let in_field: Vec<f64> = number.iter().zip(potential).map(|(number, potential)| number * potential).collect();
+    let all = Arrivals { number: x.integral(number), square_speed: x.integral(square_speed), potential: gauge };
+    let [mass, energy] = all.worth(spec);
+    [mass, energy + spec.stream.charge * x.integral(&in_field)]
 }

@@ -8,7 +8,7 @@ use super::spec::Spec;
 use crate::case::shares::SLIGHT;
 use crate::engine::{ALL_ROWS, Arrays, Nodal, STRIP_ROWS, Scope, Summation, Sums, Ticket};
 use crate::error::{Error, Result};
-use crate::grid::Grid;
+use crate::grid::{Grid, sum_of};
 use crate::physics::Moments;
 use crate::solver::{Casimirs, MomentProfile};
 use crate::text::short;
@@ -50,16 +50,16 @@ impl PendingMeasurement {
         let (unit, dv) = (spec.layout.unit, v.step());
         let drift = v.start + summation.middle * dv;
         let [zeroth, first, second, third, square, entropy] = &sums.columns;
-        let moments = Moments::from_fn(x.nodes(), |i| {
-            let about_drift = [zeroth[i], dv * first[i], dv * dv * second[i], dv * dv * dv * third[i]];
-            Moments::pushed(about_drift.map(|sum| unit * dv * sum), drift)
-        });
+        let scales = [1.0, dv, dv * dv, dv * dv * dv].map(|scale| unit * dv * scale);
+        let moments = Moments::of_nodes(Moments::zip([zeroth, first, second, third]).map(|[m0, m1, m2, m3]| {
+            Moments::pushed([scales[0] * m0, scales[1] * m1, scales[2] * m2, scales[3] * m3], drift)
+        }));
         let f_edge = unit * sums.f_edge;
         let casimirs = match summation.scope {
             Scope::Moments => Casimirs { f_edge, ..Casimirs::default() },
             Scope::Everything => Casimirs {
-                square: unit * unit * dv * x.integrate(|i| square[i]).abs(),
-                entropy: unit * dv * x.integrate(|i| entropy[i] - unit.ln() * zeroth[i]),
+                square: unit * unit * dv * x.integral(&square).abs(),
+                entropy: unit * dv * (x.integral(&entropy) - unit.ln() * x.integral(&zeroth)),
                 // The rows that were left out are zero.
                 f_min: unit * if summation.rows.len() == v.nodes() { sums.f_min } else { sums.f_min.min(0.0) },
                 f_max: unit * sums.f_max,
@@ -97,7 +97,7 @@ impl Spec {
 
 /// Refuses profiles of the time `t` that are not finite.
 pub fn check_finite<'a>(t: f64, lines: impl IntoIterator<Item = &'a Vec<f64>>) -> Result<()> {
-    if lines.into_iter().all(|line| line.iter().sum::<f64>().is_finite()) {
+    if lines.into_iter().all(|line| sum_of(line, |value| value).is_finite()) {
         return Ok(());
     }
     Err(Error::BlowUp(format!(

@@ -11,7 +11,7 @@ mod wear;
 
 pub use archive::Archive;
 pub use base::{Base, rows_between};
-pub use budget::{Arrivals, exchanged};
+pub use budget::{Arrivals, worth_along};
 pub use diffusion::Diffusion;
 pub use measure::{Measurement, PendingMeasurement, Reference, check_finite};
 pub use projection::initial_values;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::case::Case;
 use crate::error::{Error, Result};
-use crate::grid::{Axis, Boundary};
+use crate::grid::{Axis, Boundary, sum_of};
 use crate::physics::{Light, Medium, Trade, Transverse, Waves, weighted_sum};
 use crate::text::short;
 
@@ -60,7 +60,7 @@ impl Radiation {
         let t = levels[levels.len() - 1].t;
         let (waves, trade) = self.light.advance(&self.x, &self.waves, [self.start.t, t], &media);
         let fields = self.light.fields(&self.x, &waves);
-        if !fields.e_y.iter().sum::<f64>().is_finite() {
+        if !sum_of(&fields.e_y, |e_y| e_y).is_finite() {
             return Err(Error::BlowUp(format!(
                 "the light is no longer finite at t = {}: what [light] gives must be finite up to a little past t_end",
                 short(t)

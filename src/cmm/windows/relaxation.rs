@@ -3,12 +3,12 @@
 //! The push commutes with BGK collisions, so those are exact. G is put in at the mean age of what survives of it.
 //! The moments have a closed solution, so the host knows them after any part of a kick without a kernel.
 
-use crate::cmm::species::{Arrivals, Spec, exchanged};
+use crate::cmm::species::{Spec, worth_along};
 use crate::engine::{Column, Gain, Kick, Values};
 use crate::formula::Surface;
 use crate::grid::{Grid, max_abs};
 use crate::interpolation::{Slopes, cubics};
-use crate::physics::{Budget, Coefficients, Field, Moments, Supply};
+use crate::physics::{Budget, Coefficients, Exchange, Field, Moments, Supply};
 use crate::solver::MomentProfile;
 
 /// Decay at a rate ν over a time h.
@@ -33,16 +33,18 @@ impl Decay {
         Self { loss, weight: loss / rate, age: 1.0 / z + 1.0 - 1.0 / loss }
     }
 
+    /// The decay at every node, if `rates` are all the same.
+    fn if_uniform(rates: &[f64], h: f64) -> Option<Self> {
+        rates.iter().fold(true, |is_same, rate| is_same & (*rate == rates[0])).then(|| Self::new(rates[0], h))
+    }
+
     /// For each of `rates`. Neighbours often have the same rate, and then share the work.
     fn along(rates: &[f64], h: f64) -> Vec<Self> {
-        let (mut last_rate, mut decay) = (0.0, Self::new(0.0, h));
-        let at = |&rate: &f64| {
-            if rate != last_rate {
-                (last_rate, decay) = (rate, Self::new(rate, h));
-            }
-            decay
-        };
-        rates.iter().map(at).collect()
+        let mut decays = Vec::with_capacity(rates.len());
+        for run in rates.chunk_by(|a, b| a == b) {
+            decays.resize(decays.len() + run.len(), Self::new(run[0], h));
+        }
+        decays
     }
 }
 
@@ -60,26 +62,38 @@ impl From<Coefficients> for Relaxation {
     }
 }
 
+#[inline(always)]
 fn mixed([(a, first), (b, second)]: [(f64, [f64; 4]); 2]) -> [f64; 4] {
-    std::array::from_fn(|power| a * first[power] + b * second[power])
+    [
+        a * first[0] + b * second[0],
+        a * first[1] + b * second[1],
+        a * first[2] + b * second[2],
+        a * first[3] + b * second[3],
+    ]
 }
 
 impl Relaxation {
     pub fn density_after(&self, density: &[f64], h: f64) -> Vec<f64> {
-        let decays = Decay::along(&self.losses, h).into_iter().zip(self.gains.density());
-        decays.zip(density).map(|((decay, gain), rho)| rho - decay.loss * rho + decay.weight * gain).collect()
+        let after = |(rho, gain): (&f64, &f64), decay: Decay| rho - decay.loss * rho + decay.weight * gain;
+        let nodes = density.iter().zip(self.gains.density());
+        match Decay::if_uniform(&self.losses, h) {
+            Some(decay) => nodes.map(|node| after(node, decay)).collect(),
+            None => nodes.zip(Decay::along(&self.losses, h)).map(|(node, decay)| after(node, decay)).collect(),
+        }
     }
 
     /// `moments` after a time `h` of `acceleration` and of the exchanges. BGK collisions would change only the third.
     pub fn exchanged(&self, moments: &Moments, acceleration: &[f64], h: f64) -> Moments {
-        let decays = Decay::along(&self.losses, h);
-        Moments::from_fn(decays.len(), |i| {
-            let (Decay { loss, weight, age }, push) = (decays[i], acceleration[i] * h);
-            mixed([
-                (1.0 - loss, Moments::pushed(moments.at(i), push)),
-                (weight, Moments::pushed(self.gains.at(i), age * push)),
-            ])
-        })
+        let after = move |((f, gain), a): (([f64; 4], [f64; 4]), &f64), Decay { loss, weight, age }: Decay| {
+            mixed([(1.0 - loss, Moments::pushed(f, a * h)), (weight, Moments::pushed(gain, age * (a * h)))])
+        };
+        let nodes = moments.nodes().zip(self.gains.nodes()).zip(acceleration);
+        match Decay::if_uniform(&self.losses, h) {
+            Some(decay) => Moments::of_nodes(nodes.map(move |node| after(node, decay))),
+            None => {
+                Moments::of_nodes(nodes.zip(&Decay::along(&self.losses, h)).map(|(node, &decay)| after(node, decay)))
+            }
+        }
     }
 
     /// `moments` after a time `h` of `acceleration`, of the exchanges and of BGK collisions.
@@ -98,16 +112,23 @@ impl Relaxation {
         if self.coefficients.exchanges.is_empty() || h == 0.0 {
             return Budget::default();
         }
-        let (Moments(old), Moments(new)) = (&profile.moments, &self.exchanged(&profile.moments, acceleration, h));
-        exchanged(spec, &profile.x, &self.coefficients.exchanges, |exchange, i| {
-            let (Moments(gain), Moments(all_gains)) = (&exchange.gain_moments, &self.gains);
-            let share = exchange.loss[i] / self.losses[i].max(f64::MIN_POSITIVE);
-            let work = acceleration[i] * h * (old[1][i] + new[1][i]);
-            let number = h * gain[0][i] - share * (h * all_gains[0][i] - (new[0][i] - old[0][i]));
-            let in_x = h * gain[2][i] - share * (h * all_gains[2][i] - (new[2][i] - old[2][i] - work));
-            let square_speed = in_x + number * spec.square_in_y(field, i);
-            Arrivals { number, square_speed, potential: field.potential[i] + field.gauge }
-        })
+        let (old, new) = (&profile.moments, self.exchanged(&profile.moments, acceleration, h));
+        let mut budget = Budget::default();
+        for Exchange { channel, gain_moments, loss, .. } in &self.coefficients.exchanges {
+            let shares = loss.iter().zip(&self.losses).map(|(loss, all)| loss / all.max(f64::MIN_POSITIVE));
+            let (changes, gains) = (old.nodes().zip(new.nodes()), gain_moments.nodes().zip(self.gains.nodes()));
+            let brought =
+                changes.zip(gains).zip(shares.zip(acceleration)).map(move |(((old, new), (gain, all)), (share, a))| {
+                    let work = a * h * (old[1] + new[1]);
+                    let number = h * gain[0] - share * (h * all[0] - (new[0] - old[0]));
+                    [number, 0.0, h * gain[2] - share * (h * all[2] - (new[2] - old[2] - work)), 0.0]
+                });
+            let Moments([number, _, mut square_speed, _]) = Moments::of_nodes(brought);
+            (0..field.a_y.len()).for_each(|i| square_speed[i] += number[i] * spec.square_in_y(field, i));
+            let lines = [&number[..], &square_speed, &field.potential];
+            budget.add(*channel, worth_along(spec, &profile.x, lines, field.gauge));
+        }
+        budget
     }
 
     /// Adds the collisions and the exchanges to `kick`, which lasts `h` and acts on f with `moments`.
@@ -153,9 +174,9 @@ impl Relaxation {
     fn add_gain(&self, kick: &mut Kick, spec: &Spec, weights: &[f64]) {
         let (v, exchanges) = (spec.layout.map.v, &self.coefficients.exchanges);
         let supplies = || exchanges.iter().map(|exchange| &exchange.gain);
-        let weighted =
-            |line: &[f64], scale: f64| weights.iter().zip(line.iter().cycle()).map(|(a, b)| a * b * scale).collect();
         let along_x = |line: &[f64]| line.repeat(weights.len() / line.len());
+        let weighted =
+            |line: &[f64], scale: f64| weights.iter().zip(along_x(line)).map(|(a, b)| a * b * scale).collect();
         kick.gain = if supplies().all(Supply::is_product) {
             let mut profiles = Vec::new();
             for (supply, strengths) in supplies().zip(&mut kick.columns[Column::Strength as usize..]) {

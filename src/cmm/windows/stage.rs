@@ -122,7 +122,7 @@ impl KickTerms {
         let Self { profile: MomentProfile { moments, .. }, acceleration, relaxation } = self;
         match relaxation {
             Some(relaxation) => relaxation.relaxed(moments, acceleration, h),
-            None => Moments::from_fn(acceleration.len(), |i| Moments::pushed(moments.at(i), acceleration[i] * h)),
+            None => Moments::of_nodes(moments.nodes().zip(acceleration).map(|(f, a)| Moments::pushed(f, a * h))),
         }
     }
 

@@ -32,7 +32,11 @@ pub fn species_totals<'a>(specs: impl Iterator<Item = &'a Spec>, values: impl In
 pub fn states(specs: &[&Spec], moments: &[&Moments]) -> Vec<State> {
     let species = by_species(specs.iter().map(|spec| spec.stream), moments.iter().copied());
     let first_streams = specs.chunk_by(|a, b| a.stream.species == b.stream.species).map(|streams| streams[0]);
-    species.iter().zip(first_streams).map(|(streams, spec)| spec.gas(&Moments::combine(streams))).collect()
+    let state = |(streams, spec): (&Vec<(f64, &Moments)>, &Spec)| match streams[..] {
+        [(_, moments)] => spec.gas(moments),
+        _ => spec.gas(&Moments::combine(streams)),
+    };
+    species.iter().zip(first_streams).map(state).collect()
 }
 
 /// `row`, which has a profile for each of `streams`, with one for each species.

@@ -7,10 +7,10 @@ use super::gain::GainTables;
 use super::hermite::Ruler;
 use super::lagrange::{REACH, ROWS, TAPS, nearest, shifted, weights};
 use super::lanes::{CpuReal, Lanes, padded, with_lanes};
-use super::occupancy::{joined, occupied, occupied_columns};
+use super::occupancy::{joined, occupied_columns};
 use super::share::share_unless_small;
 use crate::engine::{Column, Gain, Kick, Layout, NEGLIGIBLE};
-use crate::grid::{Grid, max_abs};
+use crate::grid::{Grid, max_abs, occupied};
 
 pub struct Kicking<'a, T> {
     layout: &'a Layout,

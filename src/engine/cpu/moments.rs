@@ -7,14 +7,16 @@ use super::occupancy::occupied_columns;
 use super::share::share_unless_small;
 use crate::engine::values::Real;
 use crate::engine::{STRIP_ROWS, Scope, Summation, Sums};
-use crate::grid::{Grid, max_abs};
+use crate::grid::{Grid, max_abs, vectorised};
 
 /// The rows that one task sums. It is fixed, so that the result does not depend on the threads.
 pub const TASK_ROWS: usize = 4 * STRIP_ROWS;
 
-/// One task's sums, indexed as `[quantity][x node]`, and the least and the greatest f of each of its strips.
+/// One task's sums, indexed as `[quantity][column]`, and the least and the greatest f of each of its strips.
 #[derive(Default)]
 pub struct Partial<T> {
+    /// The sums are zero in all others.
+    columns: Range<usize>,
     sums: Vec<T>,
     extremes: Vec<[f64; 2]>,
 }
@@ -23,7 +25,11 @@ impl<T: CpuReal> Partial<T> {
     /// For so many `rows` of zeros.
     pub fn empty(rows: usize, summation: &Summation) -> Self {
         let strips = if summation.scope == Scope::Everything { rows.div_ceil(STRIP_ROWS) } else { 0 };
-        Self { sums: Vec::new(), extremes: vec![[0.0; 2]; strips] }
+        Self { columns: 0..0, sums: Vec::new(), extremes: vec![[0.0; 2]; strips] }
+    }
+
+    fn zeros(quantities: usize, columns: Range<usize>) -> Self {
+        Self { sums: vec![T::default(); quantities * columns.len()], columns, extremes: Vec::new() }
     }
 
     /// Sums the rows in `values`, from `first_row` on. They are zero outside `columns`.
@@ -51,19 +57,29 @@ pub fn moments<T: CpuReal>(values: &[T], grid: &Grid, summation: &Summation) -> 
 pub fn reduce<T: CpuReal>(partials: &[Partial<T>], values: &[T], grid: &Grid, summation: &Summation) -> Sums {
     let (width, rows) = (grid.x.nodes(), &summation.rows);
     let edges =
-        [0, grid.v.cells].into_iter().filter(|row| rows.contains(row)).flat_map(|row| &values[row * width..][..width]);
+        [0, grid.v.cells].into_iter().filter(|row| rows.contains(row)).map(|row| &values[row * width..][..width]);
     let mut total = Sums {
         columns: std::array::from_fn(|_| vec![0.0; width]),
         f_min: f64::MAX,
         f_max: f64::MIN,
-        f_edge: max_abs(edges.map(|f| f.to_f64())),
+        f_edge: max_abs(edges.map(|row| {
+            vectorised(
+                #[inline(always)]
+                || max_abs(row.iter().map(|f| f.to_f64())),
+            )
+        })),
         ..Sums::default()
     };
-    for partial in partials {
-        for (sums, parts) in total.columns.iter_mut().zip(partial.sums.chunks_exact(width)) {
-            sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part.to_f64());
-        }
-    }
+    vectorised(
+        #[inline(always)]
+        || {
+            for Partial { columns, sums, .. } in partials.iter().filter(|partial| !partial.columns.is_empty()) {
+                for (totals, parts) in total.columns.iter_mut().zip(sums.chunks_exact(columns.len())) {
+                    totals[columns.clone()].iter_mut().zip(parts).for_each(|(total, part)| *total += part.to_f64());
+                }
+            }
+        },
+    );
     let extremes = partials.iter().flat_map(|partial| &partial.extremes);
     for (strip, &[least, greatest]) in (rows.start / STRIP_ROWS..).zip(extremes) {
         (total.f_min, total.f_max) = (total.f_min.min(least), total.f_max.max(greatest));
@@ -85,7 +101,7 @@ fn sum_moments<V: Lanes>(
     columns: Range<usize>,
     first: f64,
 ) -> Partial<V::Real> {
-    let mut partial = Partial { sums: vec![V::Real::default(); 4 * width], extremes: Vec::new() };
+    let mut partial = Partial::zeros(4, columns.clone());
     for column in columns.clone().step_by(V::LEN) {
         let mut totals = [zero; 4];
         let mut c = zero + first;
@@ -99,8 +115,8 @@ fn sum_moments<V: Lanes>(
             }
             totals = [totals[0] + sums[0], totals[1] + sums[1], totals[2] + sums[2], totals[3] + sums[3]];
         }
-        for (total, line) in totals.iter().zip(partial.sums.chunks_exact_mut(width)) {
-            total.store(&mut line[column..]);
+        for (total, line) in totals.iter().zip(partial.sums.chunks_exact_mut(columns.len())) {
+            total.store(&mut line[column - columns.start..]);
         }
     }
     partial
@@ -115,7 +131,7 @@ fn sum_strips<V: Lanes>(
     columns: Range<usize>,
     first: f64,
 ) -> Partial<V::Real> {
-    let mut partial = Partial { sums: vec![V::Real::default(); 6 * width], extremes: Vec::new() };
+    let mut partial = Partial::zeros(6, columns.clone());
     for (strip, values) in values.chunks(STRIP_ROWS * width).enumerate() {
         // Columns that are left out are zero.
         let (mut least, mut greatest) = if columns.len() < width { (zero, zero) } else { (zero + 1e30, zero - 1e30) };
@@ -136,7 +152,7 @@ fn sum_strips<V: Lanes>(
                 c = c + 1.0;
             }
             for (quantity, sum) in sums.iter().enumerate() {
-                let line = &mut partial.sums[quantity * width..][column..width];
+                let line = &mut partial.sums[quantity * columns.len()..][column - columns.start..columns.len()];
                 (*sum + zero.load_partial(line)).store(line);
             }
         }

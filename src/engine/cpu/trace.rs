@@ -122,10 +122,12 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
         let (zero, kick, layout, sources) = (points[0][0].splat(0.0), loaded.kick, self.layout, self.layout.sources);
         let (step_x, map_v) = (Ruler::new(zero, &kick.x), Ruler::new(zero, &layout.map.v));
         let (cubics, gain) = (loaded.cubics.reader(), loaded.gain.reader());
-        let mut approaches = approaches.iter_mut();
-        for (row, points) in (first_row..).zip(points.chunks_exact_mut(layout.map.x.nodes().div_ceil(V::LEN))) {
-            let velocity = layout.map.v.node(row);
-            for [dx, dv, integral, varying, node] in points {
+        let (vectors, v_step) = (layout.map.x.nodes().div_ceil(V::LEN), layout.map.v.step());
+        // A kick on a fine step grid outgrows the cache, so all rows read one part of it before any reads the next.
+        for vector in 0..vectors {
+            for (row, index) in (first_row..).zip((vector..points.len()).step_by(vectors)) {
+                let ([dx, dv, integral, varying, node], velocity) =
+                    (&mut points[index], layout.map.v.start + row as f64 * v_step);
                 let x = (*dx - velocity * traced.duration).mul_add(step_x.per_step, *node);
                 let (at, mut columns) = (step_x.image(x), [zero; Kick::COLUMNS]);
                 columns[..ROWS].copy_from_slice(&cubics.along(&step_x, at.x));
@@ -143,7 +145,7 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
                 }
                 (*integral, *dv) = (*integral + gained, *dv - at.sign * push);
                 *dx = *dx - *dv * kick.drift;
-                if let Some(approach) = approaches.next().filter(|_| kick.drift > 0.0) {
+                if let Some(approach) = approaches.get_mut(index).filter(|_| kick.drift > 0.0) {
                     let (integral, decay) = ([*integral, gained], [survival - lost, -lost]);
                     let point = KickedPoint { x, velocity: *dv + velocity, push: at.sign * push, integral, decay };
                     approach.follow(layout, &step_x, &point, kick, traced);

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Once;
 
 use image::codecs::png::{CompressionType, FilterType, PngEncoder};
-use image::{ImageResult, Rgb, RgbImage, imageops};
+use image::{ImageResult, Rgb, RgbImage};
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
@@ -135,7 +135,9 @@ impl Picture {
         let mut sheet = Self::blank([width * columns, height * panels.len().div_ceil(columns)]);
         for (index, panel) in panels.iter().enumerate() {
             let (left, top) = (index % columns * width, index / columns * height);
-            imageops::replace(&mut sheet.image, &panel.image, left as i64, top as i64);
+            for (row, pixels) in sheet.rows_mut().skip(top).zip(panel.image.as_chunks().0.chunks_exact(width)) {
+                row[left..][..width].copy_from_slice(pixels);
+            }
         }
         sheet
     }

@@ -8,6 +8,7 @@ mod krook;
 mod source;
 mod supply;
 
+use std::borrow::Cow;
 use std::fmt::Debug;
 use std::sync::Arc;
 
@@ -22,7 +23,7 @@ use super::{Moments, weighted_sum};
 use crate::engine::{Origin, Sources};
 use crate::error::{Error, Result};
 use crate::formula::{Formula, Inputs, Quantity, Variable};
-use crate::grid::Grid;
+use crate::grid::{Grid, occupied};
 use crate::text::short;
 
 /// Which part of the equation a model adds to.
@@ -80,21 +81,21 @@ pub struct Exchange {
     pub loss: Vec<f64>,
 }
 
-impl Gas<'_> {
+impl<'a> Gas<'a> {
     /// Calls `evaluate` with the nodes, the time and the moments that `formula` uses. It never sees a negative ρ.
     fn with_inputs<T>(&self, formula: Option<&Formula>, evaluate: impl FnOnce(&Inputs) -> T) -> T {
         let mut states = vec![(Variable::MOMENTS, self.state)];
         for (species, state) in self.species.iter().enumerate() {
             states.push((Quantity::MOMENTS.map(|quantity| Variable::Of(quantity, species)), state));
         }
-        let density = |([name, ..], [rho, ..]): &([Variable; 3], &[Vec<f64>; 3])| match formula {
+        let density = |([name, ..], [rho, ..]): &([Variable; 3], &'a State)| match formula {
             Some(formula) if formula.depends_on(*name) => not_negative(rho),
-            _ => rho.clone(),
+            _ => Cow::from(rho),
         };
-        let densities: Vec<Vec<f64>> = states.iter().map(density).collect();
+        let densities: Vec<_> = states.iter().map(density).collect();
         let mut given = Vec::new();
         for ((variables, [_, u, temperature]), rho) in states.into_iter().zip(&densities) {
-            given.extend(variables.into_iter().zip([rho, u, temperature].map(Vec::as_slice)));
+            given.extend(variables.into_iter().zip([&rho[..], u, temperature]));
         }
         let (x, v) = (self.grid.x.coordinates(), self.grid.v.coordinates());
         evaluate(&Inputs { x: &x, v: &v, t: self.t, given: &given })
@@ -136,24 +137,26 @@ impl Gas<'_> {
 
 /// `density` with each negative ripple filled from the nearest particles. Merely cutting the ripples off would add
 /// particles, so that a source which follows another species' loss would make charge.
-fn not_negative(density: &[f64]) -> Vec<f64> {
+fn not_negative(density: &[f64]) -> Cow<'_, [f64]> {
     if density.iter().all(|rho| *rho >= 0.0) {
-        return density.to_vec();
+        return density.into();
     }
-    // What is owed is carried along, and whatever is left at the end is carried back.
+    // What is owed is carried along, and whatever is left at the end is carried back. Empty nodes can pay nothing.
     let filled = |mut line: Vec<f64>| {
         let mut owed = 0.0;
         let mut pay = |rho: &mut f64| {
-            if owed > 0.0 || *rho < 0.0 {
-                (*rho, owed) = ((*rho - owed).max(0.0), (owed - *rho).max(0.0));
-            }
+            let left = *rho - owed;
+            (*rho, owed) = if left < 0.0 { (0.0, -left) } else { (left, 0.0) };
         };
         line.iter_mut().for_each(&mut pay);
         line.iter_mut().rev().for_each(pay);
         line
     };
-    let [rightward, leftward] = [density.to_vec(), density.iter().rev().copied().collect()].map(filled);
-    rightward.iter().zip(leftward.iter().rev()).map(|(a, b)| 0.5 * (a + b)).collect()
+    let (occupied, mut mended) = (occupied(density), density.to_vec());
+    let part = &mut mended[occupied];
+    let [rightward, leftward] = [part.to_vec(), part.iter().rev().copied().collect()].map(filled);
+    part.iter_mut().zip(rightward.iter().zip(leftward.iter().rev())).for_each(|(rho, (a, b))| *rho = 0.5 * (a + b));
+    mended.into()
 }
 
 impl Coefficients {
@@ -169,10 +172,8 @@ impl Coefficients {
     }
 
     pub fn gain_moments(&self) -> Moments {
-        let zeros = Moments::zeros(self.bgk.len());
-        let mut terms = vec![(1.0, &zeros)];
-        terms.extend(self.exchanges.iter().map(|exchange| (1.0, &exchange.gain_moments)));
-        Moments::combine(&terms)
+        let terms: Vec<_> = self.exchanges.iter().map(|exchange| (1.0, &exchange.gain_moments)).collect();
+        if terms.is_empty() { Moments::zeros(self.bgk.len()) } else { Moments::combine(&terms) }
     }
 
     /// ΣG at every node, times `factors`, which is a single number or has one for each x.

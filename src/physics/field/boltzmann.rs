@@ -24,7 +24,7 @@ impl FieldModel for BoltzmannElectrons {
         let &Charges { x, t, permittivity, density, earlier, .. } = charges;
         let ends = self.ends.as_ref().map(|ends| charges.end_values(ends)).transpose()?;
         let temperature = self.temperature;
-        let charge = x.integrate(|i| density[i]);
+        let charge = x.integral(&density);
         let to_neutralise = match ends {
             None => Some(charge),
             Some([EndValue::Field(left), EndValue::Field(right)]) => Some(charge - permittivity * (right - left)),
@@ -50,7 +50,7 @@ impl FieldModel for BoltzmannElectrons {
                 density.iter().zip(&electrons).map(|(sigma, n)| (sigma - n) / permittivity).collect();
             let poisson = Poisson { x, ends, potential: &potential, source: &source };
             if change < TOLERANCE * (temperature + max_abs(potential.iter().copied())) {
-                let gauge = if ends.is_some() { 0.0 } else { x.integrate(|i| potential[i]) / x.length };
+                let gauge = if ends.is_some() { 0.0 } else { x.integral(&potential) / x.length };
                 let electron_energy =
                     x.integrate(|i| electrons[i] * (potential[i] - temperature) + reference * temperature);
                 let e_field = poisson.e_field();

@@ -18,7 +18,7 @@ use super::budget::{Budget, Channel};
 use super::weighted_sum;
 use crate::error::{Error, Result};
 use crate::formula::Formula;
-use crate::grid::Axis;
+use crate::grid::{Axis, sum_of};
 use crate::text::short;
 
 /// The field at the nodes of an axis.
@@ -131,11 +131,11 @@ pub struct Electrostatics {
 impl Electrostatics {
     /// `species` has the charge of each species, and its density at the nodes of `x`.
     /// `earlier` is the field a moment ago, with what the ends have collected up to now.
-    pub fn solve(&self, x: &Axis, t: f64, species: &[(f64, Vec<f64>)], earlier: Option<&Field>) -> Result<Field> {
+    pub fn solve(&self, x: &Axis, t: f64, species: &[(f64, &[f64])], earlier: Option<&Field>) -> Result<Field> {
         let fixed = self.fixed_charge.as_ref().map(|formula| formula.along_x(x, t));
-        let mut parts: Vec<(f64, &[f64])> = species.iter().map(|(charge, rho)| (*charge, &rho[..])).collect();
+        let mut parts = species.to_vec();
         parts.extend(fixed.as_deref().map(|fixed| (1.0, fixed)));
-        let sizes = parts.iter().map(|(charge, rho)| charge.abs() * rho.iter().map(|rho| rho.abs()).sum::<f64>());
+        let sizes = parts.iter().map(|(charge, rho)| charge.abs() * sum_of(rho, f64::abs));
         let gross = sizes.sum::<f64>() / x.nodes() as f64;
         let collected = earlier.map_or([0.0; 2], |field| field.collected);
         let earlier = earlier.filter(|field| field.potential.len() == x.nodes());

@@ -1,5 +1,7 @@
 //! Numerov's fourth-order discretisation of −φ″ = s, and Newton's step on it where s depends on φ.
 
+use std::iter::once;
+
 use crate::grid::Axis;
 
 /// What is given at an end, at one time.
@@ -49,21 +51,55 @@ impl Poisson<'_> {
 
     pub fn e_field(&self) -> Vec<f64> {
         let step = self.x.step();
-        let at = |node: usize| match (self.end_at(node), self.neighbours(node)) {
+        let central = |[left, right]: [f64; 2], [before, after]: [f64; 2]| {
+            (left - right) * (0.5 / step) - step / 12.0 * (after - before)
+        };
+        let on_end = |node: usize| match (self.end_at(node), self.neighbours(node)) {
             (Some((_, EndValue::Field(given))), _) => given,
             (Some((end, _)), _) => [-1.0, 1.0][end] * self.inward_slope(end, CUBIC) / step,
-            (None, [left, right]) => {
-                (self.potential[left] - self.potential[right]) / (2.0 * step)
-                    - step / 12.0 * (self.source[right] - self.source[left])
-            }
+            (None, near) => central(near.map(|node| self.potential[node]), near.map(|node| self.source[node])),
         };
-        (0..self.x.nodes()).map(at).collect()
+        let inside = self.potential.windows(3).zip(self.source.windows(3));
+        let inside = inside.map(|(phi, s)| central([phi[0], phi[2]], [s[0], s[2]]));
+        once(on_end(0)).chain(inside).chain(once(on_end(self.x.nodes() - 1))).collect()
     }
 
-    /// The change of φ that cancels the residual, if `stiffness` is −∂s/∂φ. If s is fixed, one correction solves it.
+    /// φ for a fixed `source`. From node to node, the rise of φ falls by Δx²·(s₋ + 10s + s₊)/12. That gives φ but for a
+    /// straight line, which the ends then settle. If E is given at both, φ is zero at the right one.
+    pub fn solution(x: &Axis, ends: [EndValue; 2], source: &[f64]) -> Vec<f64> {
+        let (dx, weight, mut potential) = (x.step(), x.step().powi(2) / 12.0, vec![0.0; x.nodes()]);
+        let (mut phi, mut rise) = (0.0, 0.0);
+        for (next, s) in potential[2..].iter_mut().zip(source.windows(3)) {
+            rise -= weight * (s[0] + 10.0 * s[1] + s[2]);
+            phi += rise;
+            *next = phi;
+        }
+        let bent = Poisson { x, ends: Some(ends), potential: &potential, source };
+        let slope = |end: usize| bent.inward_slope(end, bent.gauss_weights(end));
+        let cells = x.cells as f64;
+        let [first, per_cell] = match ends {
+            [EndValue::Potential(left), EndValue::Potential(right)] => [left, (right - left - phi) / cells],
+            [EndValue::Potential(left), EndValue::Field(right)] => [left, slope(1) - dx * right],
+            [EndValue::Field(left), right] => {
+                let per_cell = -slope(0) - dx * left;
+                let last = if let EndValue::Potential(given) = right { given } else { 0.0 };
+                [last - phi - cells * per_cell, per_cell]
+            }
+        };
+        potential.iter_mut().zip(0..).for_each(|(phi, node)| *phi += first + f64::from(node) * per_cell);
+        if let EndValue::Potential(right) = ends[1] {
+            potential[x.cells] = right;
+        }
+        potential
+    }
+
+    /// The change of φ that cancels the residual, if `stiffness` is −∂s/∂φ.
     pub fn correction(&self, stiffness: &[f64]) -> Vec<f64> {
         let (dx, dx2) = (self.x.step(), self.x.step().powi(2));
-        let off_diagonal = |node: usize| dx2 * stiffness[node] / 12.0 - 1.0;
+        let inner_row = |phi: [f64; 3], s: [f64; 3], stiffness: [f64; 3]| {
+            let ([lower, middle, upper], source) = (stiffness.map(|k| dx2 / 12.0 * k), s[0] + 10.0 * s[1] + s[2]);
+            [lower - 1.0, 2.0 + 10.0 * middle, upper - 1.0, (phi[0] - phi[1]) + (phi[2] - phi[1]) + dx2 / 12.0 * source]
+        };
         // A row is [lower, diagonal, upper, right side]. Inside, φ₋ − 2φ + φ₊ + Δx²·(s₋ + 10s + s₊)/12 must vanish.
         let row = |node: usize| match (self.end_at(node), self.neighbours(node)) {
             (Some((_, EndValue::Potential(given))), _) => [0.0, 1.0, 0.0, given - self.potential[node]],
@@ -76,14 +112,14 @@ impl Poisson<'_> {
                 if end == 0 { [0.0, diagonal, inner, residual] } else { [inner, diagonal, 0.0, residual] }
             }
             (None, [left, right]) => {
-                let bend =
-                    (self.potential[left] - self.potential[node]) + (self.potential[right] - self.potential[node]);
-                let source = (self.source[left] + 10.0 * self.source[node] + self.source[right]) / 12.0;
-                let diagonal = 2.0 + dx2 * stiffness[node] * 10.0 / 12.0;
-                [off_diagonal(left), diagonal, off_diagonal(right), bend + dx2 * source]
+                let [phi, s, stiffness] =
+                    [self.potential, self.source, stiffness].map(|line| [line[left], line[node], line[right]]);
+                inner_row(phi, s, stiffness)
             }
         };
-        let rows: Vec<[f64; 4]> = (0..self.x.nodes()).map(row).collect();
+        let inside = self.potential.array_windows().zip(self.source.array_windows()).zip(stiffness.array_windows());
+        let inside = inside.map(|((&phi, &s), &stiffness)| inner_row(phi, s, stiffness));
+        let rows: Vec<[f64; 4]> = once(row(0)).chain(inside).chain(once(row(self.x.nodes() - 1))).collect();
         if self.ends.is_some() { tridiagonal(rows) } else { cyclic(rows) }
     }
 }

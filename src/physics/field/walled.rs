@@ -14,10 +14,9 @@ pub struct Walled(pub [Condition; 2]);
 impl FieldModel for Walled {
     fn solve(&self, charges: &Charges) -> Result<Field> {
         let &Charges { x, t, permittivity, density, gross, .. } = charges;
-        let given = charges.end_values(&self.0)?;
-        let (mut ends, mut excess) = (given, None);
+        let (ends, mut excess) = (charges.end_values(&self.0)?, None);
         if let [EndValue::Field(left), EndValue::Field(right)] = ends {
-            let enclosed = x.integrate(|i| density[i]);
+            let enclosed = x.integral(&density);
             let needed = permittivity * (right - left);
             if (enclosed - needed).abs() > IMBALANCE * (gross * x.length + permittivity * (left.abs() + right.abs())) {
                 return Err(Error::BlowUp(format!(
@@ -28,16 +27,15 @@ impl FieldModel for Walled {
                     short(enclosed)
                 )));
             }
-            // φ is then free by a constant. It is pinned at one end, and the drift is spread over the domain.
-            (ends[1], excess) = (EndValue::Potential(0.0), Some((enclosed - needed) / x.length));
+            // φ is then free by a constant. The drift is spread over the domain.
+            excess = Some((enclosed - needed) / x.length);
         }
-        let source: Vec<f64> = density.iter().map(|charge| (charge - excess.unwrap_or(0.0)) / permittivity).collect();
-        let zeros = vec![0.0; x.nodes()];
-        let unsolved = Poisson { x, ends: Some(ends), potential: &zeros, source: &source };
-        let mut potential = unsolved.correction(&zeros);
-        let e_field = Poisson { ends: Some(given), potential: &potential, ..unsolved }.e_field();
+        let (background, per_permittivity) = (excess.unwrap_or(0.0), 1.0 / permittivity);
+        let source: Vec<f64> = density.iter().map(|charge| (charge - background) * per_permittivity).collect();
+        let mut potential = Poisson::solution(x, ends, &source);
+        let e_field = Poisson { x, ends: Some(ends), potential: &potential, source: &source }.e_field();
         if excess.is_some() {
-            let mean = x.integrate(|i| potential[i]) / x.length;
+            let mean = x.integral(&potential) / x.length;
             potential.iter_mut().for_each(|value| *value -= mean);
         }
         Ok(Field { e_field, potential, ..Field::default() })

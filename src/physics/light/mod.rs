@@ -151,7 +151,7 @@ fn split(vacuum: &mut impl Vacuum, [from, to]: [f64; 2], steps: usize, media: &[
             _ if stage % 2 == 1 => (2.0 / 3.0, h * h / 24.0),
             _ => (1.0 / 3.0, 0.0),
         };
-        for ((current, inertia), a) in current.iter_mut().zip(inertia).zip(vacuum.potential()) {
+        for ((current, inertia), a) in current.iter_mut().zip(&inertia).zip(&vacuum.potential()) {
             *current = (*current - inertia * a) * (1.0 - look_ahead * inertia);
         }
         vacuum.kick(&current, share * h);

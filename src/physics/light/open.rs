@@ -5,7 +5,7 @@
 use super::{Light, Trade, Transverse, Vacuum, Waves};
 use crate::formula::{Formula, Inputs, Variable};
 use crate::grid::Axis;
-use crate::interpolation::central_slope;
+use crate::interpolation::{central_slope, sliding};
 use crate::lagrange;
 
 /// A current that reaches an end leaves a stair in E_y at each kick, so a drift stays under a cell. A shift by a
@@ -46,12 +46,16 @@ fn extended(values: &[f64], count: usize) -> Vec<f64> {
 /// `factor` times the sum of `values` over the cells up to each node, by quintics.
 fn integral(values: &[f64], factor: f64) -> Vec<f64> {
     let [near, next, far] = [802.0, -93.0, 11.0].map(|weight| factor * weight / 1440.0);
-    let (line, mut sum) = (extended(values, 2), 0.0);
-    let sums = line.windows(6).map(|g| {
-        sum += near * (g[2] + g[3]) + next * (g[1] + g[4]) + far * (g[0] + g[5]);
-        sum
-    });
-    std::iter::once(0.0).chain(sums).collect()
+    // The first of these is for a cell before the first node.
+    let cell = |g: &[f64; 6]| near * (g[2] + g[3]) + next * (g[1] + g[4]) + far * (g[0] + g[5]);
+    let line = extended(values, 3);
+    let (mut sums, mut sum) = (sliding(&line[..line.len() - 1], cell), 0.0);
+    sums[0] = 0.0;
+    for value in &mut sums {
+        sum += *value;
+        *value = sum;
+    }
+    sums
 }
 
 /// R = (A + ∫E_y dx/c)/2 and L = (A − ∫E_y dx/c)/2.
@@ -67,7 +71,7 @@ fn joined([right, left]: &[Vec<f64>; 2], sign: f64) -> Vec<f64> {
 }
 
 pub fn fields(x: &Axis, speed: f64, rays: &[Vec<f64>; 2]) -> Transverse {
-    let slopes = |line: &[f64], factor: f64| extended(line, 3).windows(7).map(|g| factor * central_slope(g)).collect();
+    let slopes = |line: &[f64], factor: f64| sliding(&extended(line, 3), |g| factor * central_slope(g));
     let a_y = joined(rays, 1.0);
     Transverse { e_y: slopes(&joined(rays, -1.0), speed / x.step()), b_z: slopes(&a_y, 1.0 / x.step()), a_y }
 }
@@ -120,15 +124,13 @@ impl<'a> Rays<'a> {
         let depths = (deepest + 1).saturating_sub(length).max(1)..=deepest;
         let arrivals: Vec<f64> =
             depths.map(|cells| t + self.lead + cells as f64 * self.dx / self.light.speed).collect();
-        let mut line: Vec<f64> = entered(laser, t, &arrivals).into_iter().rev().map(|sum| ray[0] - sum).collect();
+        let mut line = Vec::with_capacity(arrivals.len() + length);
+        line.extend(entered(laser, t, &arrivals).into_iter().rev().map(|sum| ray[0] - sum));
         line.extend(ray);
         line.extend(&extended(&ray[ray.len() - 5..], TAPS / 2)[TAPS / 2 + 5..]);
-        let mut moved = vec![0.0; ray.len()];
-        for (first, weights) in (0..).step_by(4).zip(self.weights.chunks_exact(4)) {
-            for (sum, g) in moved.iter_mut().zip(line[first..].windows(4)) {
-                *sum += weights[0] * g[0] + weights[1] * g[1] + weights[2] * g[2] + weights[3] * g[3];
-            }
-        }
+        let weights = self.weights;
+        let shift = move |g: &[f64; TAPS]| weights.iter().zip(g).map(|(weight, g)| weight * g).sum();
+        let mut moved = sliding(&line[..length], shift);
         // The node on the end is set exactly, since an error in it would be taken for light that has entered.
         moved[0] = ray[0] - entered(laser, t, &[t + self.half_step])[0];
         moved

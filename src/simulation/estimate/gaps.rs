@@ -1,9 +1,11 @@
 //! How far a run is from its twin at one time, in each quantity of the outputs.
 
+use std::cmp::Ordering;
+
 use super::history::{History, Span};
 use crate::case::shares::THIN;
 use crate::case::{Case, Energy, FieldProfile, Observable, Reading};
-use crate::grid::{Axis, max_abs};
+use crate::grid::{Axis, extremes, max_abs, peak, sum, sum_of};
 use crate::interpolation::{Slopes, resample};
 use crate::physics::Moments;
 use crate::simulation::diagnostics::Accounts;
@@ -61,7 +63,7 @@ pub fn add_field(history: &mut History, field: FieldProfile, states: [&Observati
     let x = coarser(profiles.map(|(x, _)| x));
     let [run, twin] = profiles.map(|(from, values)| resample(from, values, x, Slopes::Free));
     history.widen(run.iter().copied());
-    let (gap, size) = (mean(x, |i| (run[i] - twin[i]).abs()), max_abs(run.iter().copied()));
+    let (gap, size) = (mean(x, |i| (run[i] - twin[i]).abs()), peak(&run));
     history.add(Span { end: states[0].t, gap, size, ..Span::default() });
 }
 
@@ -70,37 +72,35 @@ pub fn add_moments(histories: &mut [History; 4], t: f64, profiles: [&MomentProfi
     let x = coarser(profiles.map(|profile| &profile.x));
     let [Moments(run), Moments(twin)] = profiles.map(|profile| {
         let moments = profile.moments.map(|line| resample(&profile.x, line, x, Slopes::Free));
-        Moments::from_fn(x.nodes(), |i| moments.central(i))
+        Moments::of_nodes(moments.nodes().map(Moments::central))
     });
     histories[0].widen(run[0].iter().copied());
     // Where there is next to nothing, u and T are ratios of ripples, and so is the heat flux that is taken about u.
-    let (thin, mass) = (THIN * histories[0].magnitude(), mean(x, |i| run[0][i]));
-    let shared = |i: usize| run[0][i].min(twin[0][i]).max(0.0);
+    let (thin, mass) = (THIN * histories[0].magnitude(), sum_of(&run[0], |rho| rho) / x.nodes() as f64);
+    let shared: Vec<f64> = run[0].iter().zip(&twin[0]).map(|(run, twin)| run.min(*twin).max(0.0)).collect();
     for (((history, run_line), twin_line), reading) in histories.iter_mut().zip(&run).zip(&twin).zip(Reading::MOMENTS) {
         let is_per_particle = matches!(reading, Reading::U | Reading::Temperature);
-        let weight = |i: usize| match reading {
-            Reading::U | Reading::Temperature => shared(i),
-            Reading::HeatFlux => f64::from(shared(i) > THIN * thin),
-            _ => 1.0,
+        let weights: Vec<f64> = match reading {
+            Reading::U | Reading::Temperature => shared.clone(),
+            Reading::HeatFlux => shared.iter().map(|&rho| f64::from(rho > THIN * thin)).collect(),
+            _ => vec![1.0; shared.len()],
         };
-        let counted = || {
-            (0..x.nodes())
-                .filter(|&i| if is_per_particle { run[0][i] > thin } else { weight(i) > 0.0 })
-                .map(|i| run_line[i])
-        };
-        history.widen(counted());
+        let (amounts, least) = if is_per_particle { (&run[0], thin) } else { (&weights, 0.0) };
+        let range =
+            extremes(run_line.iter().zip(amounts).filter(|(_, amount)| **amount > least).map(|(value, _)| *value));
+        let range = Some(range).filter(|[low, high]| low.partial_cmp(high) != Some(Ordering::Greater));
+        history.widen(range.into_iter().flatten());
         // The two grids sum the background a little differently. That is an error of the background, and no faint wave's.
-        let (excess, total) = (|i: usize| run_line[i] - twin_line[i], mean(x, weight));
-        let offset = *history
-            .offset
-            .get_or_insert_with(|| if total > 0.0 { mean(x, |i| weight(i) * excess(i)) / total } else { 0.0 });
-        let gap = mean(x, |i| weight(i) * (excess(i) - (1.0 - perturbation) * offset).abs());
-        history.add(Span {
-            end: t,
-            gap,
-            size: if is_per_particle { mass } else { max_abs(counted()) },
-            ..Span::default()
+        let excesses =
+            || run_line.iter().zip(twin_line).zip(&weights).map(|((run, twin), weight)| (run - twin, weight));
+        let offset = *history.offset.get_or_insert_with(|| {
+            let total = sum_of(&weights, |weight| weight);
+            if total > 0.0 { excesses().map(|(excess, weight)| weight * excess).sum::<f64>() / total } else { 0.0 }
         });
+        let gaps: Vec<f64> =
+            excesses().map(|(excess, weight)| weight * (excess - (1.0 - perturbation) * offset)).collect();
+        let size = if is_per_particle { mass } else { max_abs(range.into_iter().flatten()) };
+        history.add(Span { end: t, gap: sum_of(&gaps, f64::abs) / x.nodes() as f64, size, ..Span::default() });
     }
 }
 
@@ -109,5 +109,5 @@ fn coarser([first, second]: [&Axis; 2]) -> &Axis {
 }
 
 fn mean(x: &Axis, value_at: impl Fn(usize) -> f64) -> f64 {
-    (0..x.nodes()).map(value_at).sum::<f64>() / x.nodes() as f64
+    sum(x.nodes(), value_at) / x.nodes() as f64
 }

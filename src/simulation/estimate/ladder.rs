@@ -44,17 +44,8 @@ impl Forecast {
     }
 
     pub fn after(&self, notches: &[u32]) -> f64 {
-        self.with_gains(notches, self.gains.iter().copied())
-    }
-
-    /// The error after `notches`, if no part falls faster than by `gain`.
-    pub fn at_worst(&self, notches: &[u32], gain: f64) -> f64 {
-        self.with_gains(notches, self.gains.iter().map(|hoped| hoped.min(gain)))
-    }
-
-    fn with_gains(&self, notches: &[u32], gains: impl Iterator<Item = f64>) -> f64 {
-        let left = |((part, gain), &notches): ((&f64, f64), &u32)| part / gain.powf(0.5 * f64::from(notches));
-        let parts: Vec<f64> = self.parts.iter().zip(gains).zip(notches).map(left).collect();
+        let left = |((part, gain), &notches): ((&f64, &f64), &u32)| part / gain.powf(0.5 * f64::from(notches));
+        let parts: Vec<f64> = self.parts.iter().zip(&self.gains).zip(notches).map(left).collect();
         // Parts that peak together add, and independent ones add in quadrature. A whole error lies between the two.
         let in_quadrature = parts.iter().map(|part| part * part).sum::<f64>().sqrt();
         (in_quadrature * parts.iter().sum::<f64>()).sqrt()

@@ -7,23 +7,17 @@
 
 use std::f64::consts::TAU;
 
-use rustfft::FftDirection;
-use rustfft::num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
+use super::lack::{Lack, Spectrum, Wave};
 use super::{DEEP_CHAIN, WOUND};
 use crate::case::shares::FAINT;
 use crate::case::{Case, Species};
-use crate::engine::Origin;
 use crate::error::Result;
-use crate::grid::{Frame, max_abs};
-use crate::interpolation::{spectrum, transform};
+use crate::grid::{Samples, max_abs};
 use crate::schedule::Interval;
 use crate::solver::Solver;
 
-/// The chain is sampled on frames that have these many more columns and rows than the waves need, as shares. Finer
-/// filaments alias to other waves on each frame, so only a true wave is the same on all.
-const SURPLUS: [f64; 3] = [0.0, 0.137, 0.311];
 /// Frames are made finer until their noise is [`FAINT`] beside the case's perturbation, up to this many points each.
 /// A chain that is deeper than [`DEEP_CHAIN`] is costly to go through, and gets fewer in proportion.
 const MOST_POINTS: usize = 1 << 16;
@@ -110,7 +104,6 @@ impl Echoes {
             // A wave that arrived long ago has been wound up again, and may have been dropped since.
             let horizon = [looked.max(t - JUST_PASSED * winding_time), t + spacing];
             self.looks[index] = t;
-            let base = Origin::table(species.base, &base.values);
             for Echo { arrival, wavenumber, amplitude } in missed(case, index, solver, &base, horizon, seen(index))? {
                 self.densities[index].add(arrival, amplitude);
                 self.e_pot.add(
@@ -142,7 +135,7 @@ fn missed(
     case: &Case,
     index: usize,
     solver: &mut dyn Solver,
-    base: &Origin,
+    base: &Samples,
     horizon: [f64; 2],
     seen: f64,
 ) -> Result<Vec<Echo>> {
@@ -152,9 +145,10 @@ fn missed(
     let modes = ((2.0 * case.scales.wavenumber * x.length / TAU).ceil() as usize).clamp(1, x.cells / 4);
     let faint = FAINT * case.scales.perturbation * case.scales.species[index].density;
     let most_points = MOST_POINTS * DEEP_CHAIN / depth(case, solver).max(DEEP_CHAIN);
+    let mut lack = Lack::new(solver, index, species.base, base, modes, 0.25 * seen);
     let mut points = [2 * modes + 9, v.cells];
     let spectra = loop {
-        let spectra = lacking_waves(solver, index, species, base, points, modes)?;
+        let spectra = lack.spectra(points)?;
         if spectra.iter().all(|spectrum| spectrum.noise <= faint) || 4 * points[0] * points[1] > most_points {
             break spectra;
         }
@@ -179,72 +173,10 @@ fn missed(
     // Where filaments fill only a small region, such as a hole, few points fall in it, and the frames can agree by chance.
     if !echoes.is_empty() {
         let other_points = points.map(|count| count + count / 16 + 1);
-        let again = echoes_in(lacking_waves(solver, index, species, base, other_points, modes)?);
+        let again = echoes_in(lack.spectra(other_points)?);
         echoes.retain(|echo| {
             again.iter().any(|other| (other.arrival, other.wavenumber) == (echo.arrival, echo.wavenumber))
         });
     }
     Ok(echoes)
-}
-
-/// The waves in v that one mode in x has.
-struct Spectrum {
-    waves: Vec<Wave>,
-    /// The median of their spreads.
-    noise: f64,
-}
-
-struct Wave {
-    /// Its wavenumber in v.
-    winding: f64,
-    /// The amplitude of the density that it unwinds to, as a mean over the frames, and how far they disagree on that.
-    size: f64,
-    spread: f64,
-}
-
-/// The chain's f less the base's, in the first `modes`. The smallest of the frames has `points` in x and in v.
-fn lacking_waves(
-    solver: &mut dyn Solver,
-    index: usize,
-    species: &Species,
-    base: &Origin,
-    points: [usize; 2],
-    modes: usize,
-) -> Result<Vec<Spectrum>> {
-    let (x, v) = (species.base.x, species.base.v);
-    let frames = SURPLUS.map(|surplus| {
-        let [columns, rows] = points.map(|count| count + (surplus * count as f64).ceil() as usize);
-        Frame { x: x.with_cells(columns).points(columns), v: v.with_cells(rows).points(rows) }
-    });
-    let mut f = &solver.sample(index, &frames)?[..];
-    let on_frames = frames.map(|frame| {
-        let through_chain = f.split_off(..frame.len()).unwrap_or_default();
-        let lacking: Vec<f64> = through_chain.iter().zip(base.sample(&frame)).map(|(f, held)| f - held).collect();
-        density_waves(&frame, &lacking, modes)
-    });
-    let spectrum = |mode: usize| {
-        let wave = |bin: isize| {
-            let found =
-                on_frames.each_ref().map(|lines| lines[mode][bin.rem_euclid(lines[mode].len() as isize) as usize]);
-            let mean = found.iter().sum::<Complex64>() / found.len() as f64;
-            let spread = max_abs(found.map(|wave| (wave - mean).norm_sqr())).sqrt();
-            Wave { winding: TAU * bin as f64 / v.length, size: mean.norm_sqr().sqrt(), spread }
-        };
-        let reach = v.cells / 2;
-        let waves: Vec<Wave> = (-(reach as isize)..reach as isize).map(wave).collect();
-        let mut spreads: Vec<f64> = waves.iter().map(|wave| wave.spread).collect();
-        Spectrum { noise: *spreads.select_nth_unstable_by(reach, f64::total_cmp).1, waves }
-    };
-    Ok((0..modes).map(spectrum).collect())
-}
-
-/// For each of the first `modes` in x, and each wave in v: the complex amplitude of the density that it unwinds to.
-fn density_waves(frame: &Frame, f: &[f64], modes: usize) -> Vec<Vec<Complex64>> {
-    let rows: Vec<Vec<Complex64>> = f.chunks_exact(frame.x.count).map(spectrum).collect();
-    let in_v = |mode: usize| {
-        let mut line: Vec<Complex64> = rows.iter().map(|waves| 2.0 * frame.v.step * waves[mode]).collect();
-        transform(&mut line, FftDirection::Forward);
-        line
-    };
-    (1..=modes).map(in_v).collect()
 }

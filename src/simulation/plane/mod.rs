@@ -6,6 +6,7 @@ mod cost;
 mod coverage;
 mod distance;
 mod echoes;
+mod lack;
 mod preflight;
 mod relativity;
 mod scaling;

@@ -162,7 +162,6 @@ fn check_resolution(case: &Case, species: &Species, warnings: &mut Warnings) -> 
         count: LINES,
     };
     let along_v = transpose(&origin.sample(&Frame { x: across(grid.x), v: finely(grid.v) }), LINES);
-    let along_x = origin.sample(&Frame { x: finely(grid.x), v: across(grid.v) });
 
     let rise_over = |lines: &[f64], steps: usize| {
         let runs = lines.chunks_exact(lines.len() / LINES).flat_map(|line| line.windows(steps + 1));
@@ -174,7 +173,7 @@ fn check_resolution(case: &Case, species: &Species, warnings: &mut Warnings) -> 
     // A true jump is as large over one fine step as over four. The grid is given its true place.
     let has_jump = |lines: &[f64]| rise_over(lines, 1) > 0.8 * rise_over(lines, 4);
     let in_v = steepness(&along_v, grid.v);
-    let [is_steep_in_x, is_steep_in_v] = [steepness(&along_x, grid.x), in_v].map(|share| share > 0.5);
+    let is_steep = |share: f64| share > 0.5;
     let advice = format!(
         "raise --sample to about {}x{}, or narrow `{}`",
         grid.x.cells,
@@ -183,7 +182,7 @@ fn check_resolution(case: &Case, species: &Species, warnings: &mut Warnings) -> 
     );
     let true_mass = along_v.iter().sum::<f64>();
     let seen_mass = along_v.iter().step_by(refinement(grid.v)).sum::<f64>() * refinement(grid.v) as f64;
-    if is_steep_in_v && (seen_mass / true_mass - 1.0).abs() > 0.2 {
+    if is_steep(in_v) && (seen_mass / true_mass - 1.0).abs() > 0.2 {
         refuse!(
             "`{key}` has a beam narrower than the sampling grid resolves, which sees {:.0} % of its mass: {advice}",
             100.0 * seen_mass / true_mass
@@ -191,12 +190,13 @@ fn check_resolution(case: &Case, species: &Species, warnings: &mut Warnings) -> 
     } else if case.numerics.estimate {
         // The twin measures whether these matter.
         return Ok(());
-    } else if is_steep_in_v && !has_jump(&along_v) {
+    } else if is_steep(in_v) && !has_jump(&along_v) {
         warnings.raise(Kind::Unresolved, &key, || {
             format!("`{key}` has a beam narrower than the sampling grid resolves: {advice}")
         });
     }
-    if is_steep_in_x && !has_jump(&along_x) {
+    let along_x = origin.sample(&Frame { x: finely(grid.x), v: across(grid.v) });
+    if is_steep(steepness(&along_x, grid.x)) && !has_jump(&along_x) {
         warnings.raise(Kind::Unresolved, &key, || {
             format!("`{key}` varies in x faster than the sampling grid resolves: raise --grid and --sample")
         });

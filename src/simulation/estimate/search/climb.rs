@@ -173,11 +173,7 @@ impl Search {
         let forgone: Vec<usize> = (0..demands.len()).filter(is_forgone).collect();
         let is_near = |notches: &&Notches| notches.iter().all(|&count| count <= LARGEST_LEAP);
         let next = path.iter().take_while(is_near).last().unwrap_or(top).clone();
-        let least_gain = Convergence::of(case).least_gain();
-        let is_likely = |index: usize| {
-            forgone.contains(&index) || forecasts[index].at_worst(&next, least_gain) <= forecasts[index].goal / AIM
-        };
-        let is_sure = is_planned && next == *top && (0..bounded).all(is_likely);
+        let is_sure = is_planned && next == *top;
         self.climb.forgone = forgone;
         (next, is_sure)
     }
