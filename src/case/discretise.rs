@@ -5,7 +5,7 @@ use super::discretisation::{Discretisation, Obstacle};
 use super::entry::Entry;
 use super::jumps::{initial_moments, is_supersonic, jump_nodes};
 use super::scales::SHEATH_WAVENUMBER;
-use super::{Case, Numerics};
+use super::{Case, Numerics, REMAP_TOL};
 use crate::engine::{Layout, MAX_CELLS, Precision, Sources};
 use crate::error::{Result, refuse};
 use crate::grid::{Axis, Boundary, End, Grid, max_abs};
@@ -21,10 +21,9 @@ const SHORTEST_FREE_PATH_AT_A_JUMP: f64 = 4.0;
 /// step: at the rates that hold for most of the run, and at the greatest rates.
 const STIFF_USUALLY: [f64; 3] = [1.0, 0.5, 0.01];
 const STIFF_BRIEFLY: [f64; 3] = [1.0, 0.5, 0.3];
-/// The error of Chin's splitting in e_pot, over its peak, is about these times (ωΔt)⁴ and (νΔt)².
-/// They are fitted to `bump_on_tail` and `landau`.
-const CHIN_ERROR_OF_WAVES: f64 = 1e-3;
-const CHIN_ERROR_OF_COLLISIONS: f64 = 4e-3;
+/// Chin's splitting errs in e_pot by about ((ωΔt)⁴ + (2νΔt)²)/1000 of its peak, as `bump_on_tail` and `landau` show.
+/// That is a tenth of a window's error while (ωΔt)⁴ + (2νΔt)² is at most this many times `remap_tol`.
+const CHIN_PER_TOLERANCE: f64 = 100.0;
 /// The most that round-off may move a wall's potential, over Tₑ: a hundredth of the drop across a sheath.
 const ROUND_OFF_AT_A_WALL: f64 = 0.03;
 
@@ -156,13 +155,12 @@ impl Case {
         let (scales, numerics) = (&self.scales, &self.numerics);
         let dt = numerics.dt.min(numerics.snapshot_every);
         let rate = max_abs(scales.species.iter().map(|scales| scales.bgk_rate).filter(|rate| rate * dt <= 1.0 + 1e-9));
-        let error =
-            CHIN_ERROR_OF_WAVES * (scales.frequency * dt).powi(4) + CHIN_ERROR_OF_COLLISIONS * (rate * dt).powi(2);
+        let is_accurate = (scales.frequency * dt).powi(4) + (2.0 * rate * dt).powi(2)
+            <= CHIN_PER_TOLERANCE * numerics.remap_tol.min(REMAP_TOL);
         let is_stiff = self.species.iter().zip(&scales.species).any(|(species, scales)| {
             species.discretisation.is_split() && (scales.decay_rate() + scales.diffusion_rate) * dt > 1.0 + 1e-9
         });
-        let takes_chin =
-            error <= 0.1 * numerics.remap_tol.min(1e-4) || is_stiff || self.has_term(Form::Exchange(Channel::Source));
+        let takes_chin = is_accurate || is_stiff || self.has_term(Form::Exchange(Channel::Source));
         numerics.splitting.unwrap_or(if takes_chin { Splitting::Chin } else { Splitting::BlanesMoan })
     }
 

@@ -2,6 +2,8 @@
 //! falls far short of them warns. `docs/limits.md` lists the rules. Below, k is the wavenumber of the shortest wave,
 //! ω the frequency of the fastest, c the speed of the fastest signal, and ν a collision rate.
 
+use std::f64::consts::SQRT_2;
+
 use super::scales::{SHEATH_WAVENUMBER, Scales};
 use super::species::Species;
 use super::species_scales::SpeciesScales;
@@ -9,16 +11,14 @@ use crate::engine::Precision;
 use crate::grid::max_abs;
 use crate::physics::Form;
 
-/// The most k·Δx on the map grid.
-const PHASE_PER_CELL: f64 = 0.5;
+/// The most k·Δx on the map grid, and on a first step grid.
+pub const PHASE_PER_CELL: f64 = 0.5;
 /// The most k·Δx on the base. It leaves room for the harmonics that trapping makes.
 const PHASE_PER_CELL_OF_BASE: f64 = 0.1;
 /// The most kᵥ·Δv on a map grid that must hold a Maxwellian, whose wavenumber in v is kᵥ. The sampling grid takes half.
 const PHASE_PER_CELL_IN_V: f64 = 0.8;
 /// Free streaming winds a wave into filaments of wavenumber kt in v. This is the most kt·Δv on a base that cubics move.
 const FILAMENT_PHASE: f64 = 0.3;
-/// The most kt·Δv with diffusion, where the base is moved by nine-point shifts.
-const FILAMENT_PHASE_IN_SHIFTS: f64 = 0.8;
 /// An open end cuts f off in v. While nothing smooths that edge, a cell of this many thermal speeds is 6e-4 of ρ.
 const EDGE_CELL: f64 = 0.003;
 
@@ -42,8 +42,8 @@ const WEIGHT_OF_DIFFUSION: f64 = 25.0;
 const COURANT: f64 = 0.5;
 /// A gas without a field is taken to steepen into shocks if its moments vary by more than this share.
 const STEEPENING_PERTURBATION: f64 = 0.05;
-/// The fewest steps in which particles that enter may cross the domain.
-const STEPS_ACROSS: f64 = 64.0;
+/// The fewest steps in which particles that enter may cross the domain. A run that needs no short steps has as many.
+pub(super) const FEWEST_STEPS: f64 = 64.0;
 /// The weakest perturbation that is safe in f32, in a run of one collision time or less.
 const LEAST_IN_F32: f64 = 1e-5;
 
@@ -82,31 +82,17 @@ impl Needs<'_> {
         self.species.iter().map(|species| species.in_y.streams).max().unwrap_or(1)
     }
 
-    /// The factor, at most 1, that keeps an error of fourth order from growing in a long run.
-    fn margin(&self) -> f64 {
-        (LONG_RUN / (self.scales.frequency * self.t_end)).powf(0.25).min(1.0)
-    }
-
-    /// Whether thermal motion or a drift, and not the field, sets ω: the wave is shorter than about a Debye length.
-    fn has_short_waves(&self) -> bool {
-        self.scales.frequency > 2.0 * self.scales.plasma_frequency
-    }
-
     /// Whether collisions outpace a smooth wave. They then keep it from damping, and the scheme is of third order.
     fn is_stiff(&self) -> bool {
         let Scales { species, frequency, has_jump, perturbation, .. } = self.scales;
-        let rate = |scales: &SpeciesScales| scales.decay_rate() + WEIGHT_OF_DIFFUSION * scales.diffusion_rate;
-        *perturbation > 0.0 && !has_jump && species.iter().any(|scales| rate(scales) > *frequency)
+        *perturbation > 0.0 && !has_jump && species.iter().any(|scales| self.rate_in_waves(scales) > *frequency)
     }
 
     /// A splitting extrapolates no field, so its step can be longer. `None` if collisions would add to its error.
     pub fn step_of_splitting(&self, dx: f64, at_most: f64) -> Option<f64> {
         let (staged_step, _) = self.step(dx);
         let dt = at_most.min(REACH_OF_SPLITTING * staged_step);
-        let is_weak = |scales: &SpeciesScales| {
-            (self.rate_outside_layers(scales) + WEIGHT_OF_DIFFUSION * scales.diffusion_rate) * dt <= WEAK_COLLISIONS
-        };
-        self.scales.species.iter().all(is_weak).then_some(dt)
+        self.scales.species.iter().all(|scales| self.rate_in_waves(scales) * dt <= WEAK_COLLISIONS).then_some(dt)
     }
 
     /// Free streaming is exact in any step, and through an open end the step has only to follow the fluxes.
@@ -116,7 +102,7 @@ impl Needs<'_> {
     }
 
     fn crossing_step(&self, speed: f64) -> f64 {
-        self.length() / (STEPS_ACROSS * speed)
+        self.length() / (FEWEST_STEPS * speed)
     }
 
     pub fn cells_for_sheath(&self) -> f64 {
@@ -143,8 +129,8 @@ impl Needs<'_> {
 
     /// The fewest cells in x, leaving any sheath aside.
     pub fn cells_for_waves(&self) -> Need {
-        // A short wave is damped within a period, unless collisions keep it, so its error does not add up.
-        let margin = if self.has_short_waves() && !self.is_stiff() { 1.0 } else { self.margin() };
+        // This keeps an error of fourth order from growing in a long run.
+        let margin = (LONG_RUN / (self.scales.frequency * self.t_end)).powf(0.25).min(1.0);
         let waves = self.scales.wavenumber.max(self.scales.light.radiated) * self.length() / (PHASE_PER_CELL * margin);
         let layers = self.scales.layer_wavenumber * self.length() / PHASE_PER_CELL;
         if layers > waves { (layers, "the thinnest layer of a rate") } else { (waves, "the shortest wave") }
@@ -170,8 +156,9 @@ impl Needs<'_> {
             let decay_time = 1.0 / species.collisions.uniform_rate().unwrap_or(0.0);
             let diffusion_time = (3.0 / (scales.diffusion_rate * (scales.thermal_speed * k).powi(2))).cbrt();
             // With diffusion every step is on the base, which is then worth fitting to the run's `duration`.
+            // Its nine-point shifts hold a filament as well as they hold a beam.
             let (lifetime, phase) = if species.collisions.has(Form::Diffusion) {
-                (decay_time.min(diffusion_time).min(duration), FILAMENT_PHASE_IN_SHIFTS)
+                (decay_time.min(diffusion_time).min(duration), PHASE_PER_CELL_IN_V)
             } else {
                 (decay_time, FILAMENT_PHASE)
             };
@@ -192,7 +179,7 @@ impl Needs<'_> {
                 (longest, reason) = (dt, cause);
             }
         };
-        let &Scales { frequency, forcing_frequency, .. } = self.scales;
+        let &Scales { frequency, forcing_frequency, plasma_frequency, .. } = self.scales;
         if self.scales.is_kinetic {
             limit(STIFFEST / self.greatest(|_, scales| scales.decay_rate()), "the collision rate");
         }
@@ -202,7 +189,8 @@ impl Needs<'_> {
         // ω is 1/t_end if the case has no faster wave.
         let radians = frequency * self.t_end;
         if radians > 1.0 + 1e-9 {
-            let wave = if self.has_short_waves() { "the fastest wave" } else { "the plasma frequency" };
+            // The blame goes to the greater part of ω² = ωₚ² + k²c².
+            let wave = if frequency < SQRT_2 * plasma_frequency { "the plasma frequency" } else { "the fastest wave" };
             limit(PHASE_PER_STEP / frequency, wave);
             if self.is_stiff() {
                 limit((STIFF_PHASE_ERROR / radians).cbrt() / frequency, "the collision rate");
@@ -231,6 +219,11 @@ impl Needs<'_> {
         if self.scales.layer_wavenumber > 0.0 { scales.bgk_rate } else { scales.decay_rate() }
     }
 
+    /// The rate of the collisions that a wave meets all along its way.
+    fn rate_in_waves(&self, scales: &SpeciesScales) -> f64 {
+        self.rate_outside_layers(scales) + WEIGHT_OF_DIFFUSION * scales.diffusion_rate
+    }
+
     /// The fewest cells of a base in x: a radian of the shortest wave or the thinnest layer each, or a Debye length.
     pub fn fewest_cells_in_x(&self) -> f64 {
         let Scales { wavenumber, layer_wavenumber, sheath_wavenumber, light, .. } = self.scales;
@@ -255,7 +248,7 @@ impl Needs<'_> {
             STIFFEST / self.greatest(|_, given| if scales.is_kinetic { self.rate_outside_layers(given) } else { 0.0 }),
             self.crossing_step(self.greatest(|_, given| if is_open { given.signal_speed } else { 0.0 })),
             self.step_of_fronts(dx),
-            self.t_end / STEPS_ACROSS,
+            self.t_end / FEWEST_STEPS,
         ];
         SLACK * limits.into_iter().fold(f64::INFINITY, f64::min)
     }

@@ -2,15 +2,13 @@
 
 use super::entry::Entry;
 use super::grids::USUAL_CELLS;
-use super::needs::{Need, round_step};
+use super::needs::{FEWEST_STEPS, Need, round_step};
 use super::settings::NumericsReader;
 use crate::error::Result;
 use crate::grid::max_abs;
 use crate::text::short;
 
 const MAX_STEPS: u32 = 1_000_000_000;
-/// Light in vacuum is exact in steps of any length. It takes at least this many, to give the tables some rows.
-const VACUUM_STEPS: f64 = 100.0;
 const NO_LIMIT: Need = (f64::INFINITY, "");
 
 impl NumericsReader<'_> {
@@ -82,7 +80,8 @@ impl NumericsReader<'_> {
         } else if let Some(dt) = needs.step_of_streaming().filter(|_| self.stepping.in_windows()) {
             (round_step(dt), NO_LIMIT)
         } else if needs.scales.light.frequency > 0.0 {
-            (needs.t_end / VACUUM_STEPS, needs.step(dx))
+            // Light in vacuum is exact in steps of any length, but the tables need some rows.
+            (needs.t_end / FEWEST_STEPS, needs.step(dx))
         } else {
             (0.25 * usual_dx, needs.step(dx))
         }

@@ -24,7 +24,7 @@ mod values;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-pub use cpu::share::map_shared;
+pub use cpu::share::{map_shared, thread_pool};
 pub use device::{Backend, ChainBudget, Device, Request, first_line};
 pub use filter::{Direction, Filter};
 pub use gpu::Company;

@@ -40,10 +40,7 @@ impl Formula {
                 coldness: vec![1.0],
             });
         }
-        let mut has_v = Vec::with_capacity(self.nodes.len());
-        for node in &self.nodes {
-            has_v.push(*node == Node::Variable(Variable::V) || node.operands().any(|operand| has_v[operand]));
-        }
+        let has_v = self.dependants(Variable::V);
         // Down through the factors, to the one that depends on v.
         let mut bell = self.nodes.len() - 1;
         let exponent = loop {

@@ -5,6 +5,7 @@ mod lex;
 mod maxwellians;
 mod operation;
 mod parse;
+mod profile;
 mod series;
 mod surface;
 #[cfg(test)]
@@ -22,7 +23,6 @@ pub use parse::is_reserved;
 pub use series::INVERSE_FACTORIALS;
 pub use surface::Surface;
 
-use crate::grid::Axis;
 use crate::random;
 
 const NOISE_MODES: u64 = 16;
@@ -124,6 +124,20 @@ impl Node {
         operands.into_iter().flatten()
     }
 
+    /// Its values, if each operand has its `values`. For `weights`, see [`Formula::evaluate_on`].
+    fn evaluate<'a>(&self, values: impl Fn(usize) -> &'a [f64], inputs: &Inputs, weights: Option<&[f64]>) -> Vec<f64> {
+        match *self {
+            Self::Number(number) => vec![number],
+            Self::Variable(variable) => inputs.values(variable),
+            Self::Unary(operation, a) => operation.apply_fast(values(a)),
+            Self::Binary(Binary::Carried, shape, _) if let Some(weights) = weights => {
+                vec![values(shape).iter().zip(weights).map(|(f, weight)| f * weight).sum()]
+            }
+            Self::Binary(operation, a, b) => operation.apply([values(a), values(b)]),
+            Self::If(condition, yes, no) => choose(values(condition), values(yes), values(no)),
+        }
+    }
+
     /// The same operation, once each operand has moved to its new `place`.
     fn renumbered(self, place: impl Fn(usize) -> usize) -> Self {
         match self {
@@ -196,6 +210,20 @@ impl Formula {
         self.nodes.contains(&Node::Variable(variable))
     }
 
+    /// Whether the formula depends on the state of any species.
+    pub fn sees_moments(&self) -> bool {
+        self.sees_species() || self.nodes.iter().any(|node| matches!(node, Node::Variable(Variable::OfThisSpecies(_))))
+    }
+
+    /// For each node, whether it depends on `variable`.
+    fn dependants(&self, variable: Variable) -> Vec<bool> {
+        let mut depends = Vec::with_capacity(self.nodes.len());
+        for node in &self.nodes {
+            depends.push(*node == Node::Variable(variable) || node.operands().any(|operand| depends[operand]));
+        }
+        depends
+    }
+
     /// Whether the formula names a species, as `rho_ion` does.
     pub fn sees_species(&self) -> bool {
         self.nodes.iter().any(|node| matches!(node, Node::Variable(Variable::Of(..))))
@@ -239,14 +267,6 @@ impl Formula {
         value[0]
     }
 
-    /// The values of a formula in x and t at the nodes of `axis`.
-    pub fn along_x(&self, axis: &Axis, t: f64) -> Vec<f64> {
-        let x = axis.coordinates();
-        let mut values = vec![0.0; x.len()];
-        self.evaluate(&Inputs::at(&x, &[0.0], t), &mut values);
-        values
-    }
-
     /// Evaluates at the points `(x[i], v[i])`. An operation whose operands do not vary runs only once.
     pub fn evaluate(&self, inputs: &Inputs, values: &mut [f64]) {
         self.evaluate_on(inputs, None, values);
@@ -264,16 +284,7 @@ impl Formula {
     fn results(&self, inputs: &Inputs, weights: Option<&[f64]>) -> Vec<Vec<f64>> {
         let mut results: Vec<Vec<f64>> = Vec::with_capacity(self.nodes.len());
         for node in &self.nodes {
-            results.push(match *node {
-                Node::Number(number) => vec![number],
-                Node::Variable(variable) => inputs.values(variable),
-                Node::Unary(operation, a) => operation.apply_fast(&results[a]),
-                Node::Binary(Binary::Carried, shape, _) if let Some(weights) = weights => {
-                    vec![results[shape].iter().zip(weights).map(|(f, weight)| f * weight).sum()]
-                }
-                Node::Binary(operation, a, b) => operation.apply([&results[a], &results[b]]),
-                Node::If(condition, yes, no) => choose(&results[condition], &results[yes], &results[no]),
-            });
+            results.push(node.evaluate(|operand| &results[operand], inputs, weights));
         }
         results
     }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon::ThreadPool;
 
 use super::case::Case;
 use crate::engine::Request;
@@ -20,7 +20,7 @@ const POLL: Duration = Duration::from_millis(50);
 
 /// Rayon's global pool would be dead in a child that `fork` made, and so is never used.
 pub fn pool() -> Result<ThreadPool> {
-    ThreadPoolBuilder::new().build().map_err(|cause| Error::Failed(format!("cannot start threads: {cause}")))
+    crate::engine::thread_pool(0)
 }
 
 /// The runs of a sweep that go side by side, each on one of Python's threads.

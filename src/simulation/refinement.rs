@@ -17,7 +17,7 @@ impl Simulation {
         if let Some(found) = trial.reconsider(listener)? {
             trial = trial.again(found, started.elapsed().as_secs_f64())?;
         }
-        trial.progress.search.take_if(|search| !search.is_worth_a_trial(&trial.case));
+        trial.progress.search.take_if(|search| !search.is_worth_a_rehearsal(&trial.case));
         while trial.progress.search.is_some() {
             listener.stepped()?;
             match trial.step() {

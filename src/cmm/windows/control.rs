@@ -174,9 +174,7 @@ impl Control {
         // No remedy has helped, so go back to the cheapest plan that had this error, and allow the error.
         self.learnt.allowed[kind] = failure.error / AIM;
         self.too_long = None;
-        // A window that differs only by being shorter has been worked out already.
-        let is_as_good = failure.plan.cells == plan.cells && error <= self.learnt.allowed[kind];
-        if is_as_good || failure.plan == *plan { Decision::Keep } else { Decision::Redo(failure.plan) }
+        if failure.plan == *plan { Decision::Keep } else { Decision::Redo(failure.plan) }
     }
 
     /// The remedies that are possible, most promising first.

@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use crate::case::needs::PHASE_PER_CELL;
 use crate::case::{Case, Discretisation, Species};
 use crate::cmm::species::{Base, rows_between};
 use crate::engine::{
@@ -16,8 +17,6 @@ use crate::grid::Grid;
 
 /// A step grid starts with no fewer cells, if the map grid has as many. They cost less than a stage's work on the host.
 const FIRST_CELLS: [usize; 2] = [64, 128];
-/// The most k·Δx on a first step grid, for the waves that the case gives: no check sees what falls between nodes.
-const FIRST_PHASE: f64 = 0.45;
 
 /// The cells that the step grid of a species starts with. In x they are the same for all species.
 pub fn first_cells(case: &Case, species: usize) -> [usize; 2] {
@@ -35,7 +34,8 @@ pub fn first_cells(case: &Case, species: usize) -> [usize; 2] {
     // Fluids, and terms that jump, are given on the map grid.
     let needs_map = case.fluids() > 0 || scales.species.iter().any(|scales| scales.has_sharp_terms);
     let for_terms = if needs_map { map_x } else { (map_x / 4).max(FIRST_CELLS[0].min(map_x)) };
-    let for_waves = (scales.wavenumber.max(scales.layer_wavenumber) * case.x.length / FIRST_PHASE) as usize;
+    // No check sees what falls between the nodes, so they must hold the waves that the case gives.
+    let for_waves = (scales.wavenumber.max(scales.layer_wavenumber) * case.x.length / PHASE_PER_CELL) as usize;
     let needs_base = scales.has_jump || case.species.iter().any(steps_on_base);
     [
         if needs_base { base_x } else { coarsest(base_x, for_waves.max(for_terms)) },

@@ -9,8 +9,10 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::engine::lock;
+use crate::error::{Error, Result};
 
 /// The rows that a thread takes at a time.
 pub const ROWS_PER_TASK: usize = 8;
@@ -20,6 +22,12 @@ pub const SMALL: usize = 50_000;
 
 /// How long an idle thread stays awake. Waking one can take longer than a kernel does, above all in a virtual machine.
 const LINGER: Duration = Duration::from_millis(2);
+
+/// A pool of so many `threads`, where 0 stands for one on each core.
+pub fn thread_pool(threads: usize) -> Result<ThreadPool> {
+    let pool = ThreadPoolBuilder::new().num_threads(threads).build();
+    pool.map_err(|cause| Error::Failed(format!("cannot start threads: {cause}")))
+}
 
 /// Runs `work` on every task. A thread first does the stretch of `tasks` that matches its index,
 /// and then helps the others from their far ends.

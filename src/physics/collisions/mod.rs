@@ -113,7 +113,7 @@ impl<'a> Gas<'a> {
     fn rate(&self, model: &dyn CollisionModel) -> Result<Vec<f64>> {
         let mut rates = vec![0.0; self.grid.x.nodes()];
         match model.rate() {
-            Some(formula) if let Some(number) = formula.as_number() => rates.fill(number),
+            Some(formula) if !formula.sees_moments() => rates = formula.along_x(&self.grid.x, self.t),
             Some(formula) => self.with_inputs(Some(formula), |inputs| formula.evaluate(inputs, &mut rates)),
             None => {}
         }

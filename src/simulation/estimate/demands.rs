@@ -18,6 +18,9 @@ pub enum Demand {
 }
 
 impl Demand {
+    /// The place of [`Self::Measure`] in [`Self::all`].
+    pub const MAIN: usize = 0;
+
     /// The demands that `tol` bounds come first.
     pub fn all(case: &Case) -> Vec<Self> {
         let (watched, others): (Vec<_>, Vec<_>) =

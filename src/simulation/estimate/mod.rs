@@ -16,6 +16,7 @@ mod light;
 mod parts;
 pub mod search;
 mod settings;
+mod teams;
 mod track;
 mod twin;
 mod unseen;

@@ -3,10 +3,6 @@
 //!
 //! These *trial runs* write no files and trace no zoom, so together they take about as long as the case itself.
 
-use std::sync::Mutex;
-
-use rayon::ThreadPoolBuilder;
-
 use super::calibration::Calibration;
 use super::comparison::Comparison;
 use super::demands::Demand;
@@ -14,10 +10,11 @@ use super::directions::Direction;
 use super::distance::Distance;
 use super::gaps::State;
 use super::search::Listener;
+use super::teams::Teams;
 use super::twin::{Twin, TwinChain};
 use crate::case::{Case, Observable, Reading};
 use crate::engine::{Backend, Device, Precision, Request};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::grid::max_abs;
 use crate::schedule::Interval;
 use crate::simulation::diagnostics::Accounts;
@@ -102,43 +99,13 @@ impl Trial {
     }
 }
 
-/// Threads for trial runs that go side by side. Most are too small to keep several threads busy alone.
-struct Teams(Vec<rayon::ThreadPool>);
-
-impl Teams {
-    /// The engines on one adapter share a channel, and so take turns.
-    fn new(backend: &Backend, runs: usize) -> Result<Self> {
-        let threads = rayon::current_num_threads();
-        let teams = if backend.driver().is_some() { 1 } else { runs.min(threads) };
-        let pools = (0..teams).map(|_| ThreadPoolBuilder::new().num_threads(threads / teams).build());
-        pools
-            .collect::<Result<_, _>>()
-            .map(Self)
-            .map_err(|cause| Error::Failed(format!("cannot start threads: {cause}")))
-    }
-
-    /// Does `work` on each of `tasks`, and gives the results in their order.
-    fn each<T: Send, R: Send>(&self, tasks: Vec<T>, work: impl Fn(T) -> Result<R> + Sync) -> Result<Vec<R>> {
-        let mut results: Vec<Option<Result<R>>> = tasks.iter().map(|_| None).collect();
-        let queue = Mutex::new(tasks.into_iter().zip(&mut results));
-        let take_turns = || {
-            while let Some((task, result)) = queue.lock().ok().and_then(|mut queue| queue.next()) {
-                *result = Some(work(task));
-            }
-        };
-        std::thread::scope(|scope| self.0.iter().for_each(|pool| drop(scope.spawn(|| pool.install(take_turns)))));
-        drop(queue);
-        results.into_iter().flatten().collect()
-    }
-}
-
 impl Parts {
     /// Whether the `part` of any demand's error is worth measuring again.
     fn matters(&self, case: &Case, part: impl Fn(usize) -> Option<f64>) -> bool {
         let is_settled =
             |(index, demand): (usize, Demand)| part(index).is_some_and(|part| part <= SETTLED * demand.goal(case));
         // Runs that are wholly apart in one direction hide what the others would do.
-        let is_hopeless = self.of_demands[0].iter().any(|&part| part > HOPELESS);
+        let is_hopeless = self.of_demands[Demand::MAIN].iter().any(|&part| part > HOPELESS);
         is_hopeless || self.t < case.t_end() || !Demand::all(case).into_iter().enumerate().all(is_settled)
     }
 
@@ -151,9 +118,6 @@ impl Parts {
         backend: &Backend,
         listener: &mut dyn Listener,
     ) -> Result<Self> {
-        let watches_f =
-            (0..case.species.len()).any(|species| Observable::Species(species, Reading::F).is_watched(case));
-        let chain = if watches_f { TwinChain::Kept } else { TwinChain::Dropped };
         let (directions, demands) = (Direction::all(case), Demand::all(case));
         let is_open = |&direction: &usize| {
             below.is_none_or(|below| below.matters(case, |index| Some(below.of_demands[index][direction])))
@@ -165,71 +129,86 @@ impl Parts {
         let mut runs: Vec<_> = tried.iter().map(|&direction| (case, backend, Some(&directions[direction]))).collect();
         // The coarsest is the quickest, and so comes last.
         runs.extend(in_f64.map(|in_f64| (in_f64, &on_cpu, None)).into_iter().chain([(case, backend, None)]));
-        let (teams, others) = (Teams::new(backend, runs.len())?, runs.len() - 1);
-        let mut trials = teams.each(runs, |(case, backend, kept)| Trial::new(case, backend, kept, chain))?;
+        let (trials, t) = run_side_by_side(case, backend, runs, listener)?;
 
-        let steps = (case.t_end() / case.numerics.dt) as usize;
-        let length = (COLUMNS_IN_STRETCH / plane::columns(case)).min(steps / FEWEST_STRETCHES).max(2);
-        let mut now = Interval::default();
-        loop {
-            listener.stepped()?;
-            let mut stretch = Vec::new();
-            while stretch.is_empty() || !now.is_at_stop() && (stretch.len() < length || !now.ends_pair()) {
-                now = now.advanced(&case.numerics);
-                stretch.push(now);
+        let [finer @ .., coarsest] = &trials[..] else { unreachable!("one is the coarsest") };
+        let part = |trial: &Trial, demand: Demand| match coarsest.twin {
+            // If the coarsest blew up, the cause is in whichever direction saves it. If none does, or if that did not
+            // help on the rung below, it is in all.
+            None => f64::from(
+                demand == Demand::Measure
+                    && (trial.twin.is_some() || are_all_lost(finer) || below.is_some_and(|below| below.was_lost)),
+            ),
+            Some(_) if t < case.t_end() && demand != Demand::Measure => 0.0,
+            Some(_) => trial.part(case, demand),
+        };
+        let (refined, in_f64) = finer.split_at(tried.len());
+        let mut found = below.cloned().unwrap_or_else(|| Self {
+            of_demands: vec![vec![0.0; directions.len()]; demands.len()],
+            of_round_off: Vec::new(),
+            t,
+            was_lost: false,
+        });
+        if let [trial] = in_f64 {
+            found.of_round_off = demands.iter().map(|&demand| part(trial, demand)).collect();
+        }
+        for (index, (parts, &demand)) in found.of_demands.iter_mut().zip(&demands).enumerate() {
+            // Any two runs differ by their round-off. Runs that it has wholly parted say nothing of its size.
+            let noise =
+                found.of_round_off.get(index).copied().filter(|&noise| noise < demand.goal(case)).unwrap_or(0.0);
+            for (trial, &direction) in refined.iter().zip(&tried) {
+                parts[direction] = (part(trial, demand) - noise).max(0.0);
             }
-            teams.each(trials.iter_mut().collect(), |trial| trial.advance(&stretch))?;
-            let (finer, [coarsest]) = trials.split_at_mut(others) else { unreachable!("one is the coarsest") };
-            let states = std::mem::take(&mut coarsest.states);
-            teams.each(finer.iter_mut().collect(), |trial| {
-                trial.compare(case, &states);
-                Ok(())
-            })?;
-            if let Some(coarse) = coarsest.twin.as_mut().filter(|_| watches_f && now.is_at_stop()) {
-                for Trial { twin, comparison, .. } in finer.iter_mut() {
-                    let Some(twin) = twin else { continue };
-                    let solvers = [twin, &mut *coarse].map(|Twin { case, solver, .. }| (&*case, solver.as_mut() as _));
-                    comparison.add_snapshot(case, solvers)?;
-                }
-            }
+        }
+        Ok(Self { t, was_lost: coarsest.twin.is_none(), ..found })
+    }
+}
 
-            let t = now.time();
-            let is_hopeless =
-                |trial: &Trial| trial.part(case, Demand::Measure) > HOPELESS && !trial.distance.may_grow(0.5 * t);
-            let are_all_lost = !finer.is_empty() && finer.iter().all(|trial| trial.twin.is_none());
-            let has_failed = are_all_lost || coarsest.twin.is_some() && finer.iter().any(is_hopeless);
-            if t < case.t_end() && !has_failed {
-                continue;
+fn are_all_lost(trials: &[Trial]) -> bool {
+    !trials.is_empty() && trials.iter().all(|trial| trial.twin.is_none())
+}
+
+/// Takes a trial for each of `runs` to the end of `case`, or to where they have failed, and compares each with the last.
+/// A run is a case, its backend, and the direction that its twin keeps. Returns the trials, and the time that they reached.
+fn run_side_by_side(
+    case: &Case,
+    backend: &Backend,
+    runs: Vec<(&Case, &Backend, Option<&Direction>)>,
+    listener: &mut dyn Listener,
+) -> Result<(Vec<Trial>, f64)> {
+    let watches_f = (0..case.species.len()).any(|species| Observable::Species(species, Reading::F).is_watched(case));
+    let chain = if watches_f { TwinChain::Kept } else { TwinChain::Dropped };
+    let teams = Teams::new(backend, runs.len())?;
+    let mut trials = teams.each(runs, |(case, backend, kept)| Trial::new(case, backend, kept, chain))?;
+    let steps = (case.t_end() / case.numerics.dt) as usize;
+    let length = (COLUMNS_IN_STRETCH / plane::columns(case)).min(steps / FEWEST_STRETCHES).max(2);
+    let mut now = Interval::default();
+    loop {
+        listener.stepped()?;
+        let mut stretch = Vec::new();
+        while stretch.is_empty() || !now.is_at_stop() && (stretch.len() < length || !now.ends_pair()) {
+            now = now.advanced(&case.numerics);
+            stretch.push(now);
+        }
+        teams.each(trials.iter_mut().collect(), |trial| trial.advance(&stretch))?;
+        let [finer @ .., coarsest] = &mut trials[..] else { unreachable!("one is the coarsest") };
+        let states = std::mem::take(&mut coarsest.states);
+        teams.each(finer.iter_mut().collect(), |trial| {
+            trial.compare(case, &states);
+            Ok(())
+        })?;
+        if let Some(coarse) = coarsest.twin.as_mut().filter(|_| watches_f && now.is_at_stop()) {
+            for Trial { twin, comparison, .. } in finer.iter_mut() {
+                let Some(twin) = twin else { continue };
+                let solvers = [twin, &mut *coarse].map(|Twin { case, solver, .. }| (&*case, solver.as_mut() as _));
+                comparison.add_snapshot(case, solvers)?;
             }
-            let part = |trial: &Trial, demand: Demand| match coarsest.twin {
-                // If the coarsest blew up, the cause is in whichever direction saves it. If none does, or if that did not
-                // help on the rung below, it is in all.
-                None => f64::from(
-                    demand == Demand::Measure
-                        && (trial.twin.is_some() || are_all_lost || below.is_some_and(|below| below.was_lost)),
-                ),
-                Some(_) if t < case.t_end() && demand != Demand::Measure => 0.0,
-                Some(_) => trial.part(case, demand),
-            };
-            let (refined, in_f64) = finer.split_at(tried.len());
-            let mut found = below.cloned().unwrap_or_else(|| Self {
-                of_demands: vec![vec![0.0; directions.len()]; demands.len()],
-                of_round_off: Vec::new(),
-                t,
-                was_lost: false,
-            });
-            if let [trial] = in_f64 {
-                found.of_round_off = demands.iter().map(|&demand| part(trial, demand)).collect();
-            }
-            for (index, (parts, &demand)) in found.of_demands.iter_mut().zip(&demands).enumerate() {
-                // Any two runs differ by their round-off. Runs that it has wholly parted say nothing of its size.
-                let noise =
-                    found.of_round_off.get(index).copied().filter(|&noise| noise < demand.goal(case)).unwrap_or(0.0);
-                for (trial, &direction) in refined.iter().zip(&tried) {
-                    parts[direction] = (part(trial, demand) - noise).max(0.0);
-                }
-            }
-            return Ok(Self { t, was_lost: coarsest.twin.is_none(), ..found });
+        }
+        let t = now.time();
+        let is_hopeless =
+            |trial: &Trial| trial.part(case, Demand::Measure) > HOPELESS && !trial.distance.may_grow(0.5 * t);
+        if t >= case.t_end() || are_all_lost(finer) || coarsest.twin.is_some() && finer.iter().any(is_hopeless) {
+            return Ok((trials, t));
         }
     }
 }

@@ -150,7 +150,7 @@ impl Search {
         for (group, budget) in groups {
             let so_far = path[path.len() - 1].clone();
             // Nor are the others worth a cost while the run's own goal is out of reach.
-            if group.start == bounded && forecasts[0].after(&so_far) > forecasts[0].goal {
+            if group.start == bounded && forecasts[Demand::MAIN].after(&so_far) > forecasts[Demand::MAIN].goal {
                 break;
             }
             let mut rungs = Vec::new();
@@ -216,7 +216,7 @@ impl Search {
                 return None;
             }
         }
-        let is_converging = forecasts[0].after(notches) < HOPELESS;
+        let is_converging = forecasts[Demand::MAIN].after(notches) < HOPELESS;
         let finer = Some(self.refined(case, &enough))
             .filter(|finer| enough != notches && is_converging && plane::is_within_limits(finer))?;
         Some(format!("{}, which should take about {}", flags(&finer), duration(plane::seconds(&finer))))

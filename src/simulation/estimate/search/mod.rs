@@ -108,8 +108,8 @@ impl Search {
         })
     }
 
-    /// Whether a run that cannot start again should be tried out first.
-    pub fn is_worth_a_trial(&self, case: &Case) -> bool {
+    /// Whether a run that cannot start again should be run through once first, to be judged.
+    pub fn is_worth_a_rehearsal(&self, case: &Case) -> bool {
         case.numerics.tol.is_some() || 2.0 * cost(case) <= AFFORDABLE
     }
 
@@ -209,7 +209,7 @@ impl Search {
         let (t, demands) = (estimator.tally.t, Demand::all(case));
         let mut unmet = estimator.unmet(case, |demand| demand.goal(case));
         unmet.retain(|(demand, _)| !self.climb.forgone.iter().any(|&index| demands.get(index) == Some(demand)));
-        if self.climb.forgone.contains(&0) {
+        if self.climb.forgone.contains(&Demand::MAIN) {
             unmet.retain(|(demand, _)| demand.is_under_tol());
         }
         if t < case.t_end() {
