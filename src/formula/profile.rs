@@ -21,8 +21,9 @@ impl Profile {
         let varying = formula.nodes.iter().zip(&varies).filter(|(_, varies)| **varies);
         let needed: Vec<usize> = varying.flat_map(|(node, _)| node.operands()).chain([last]).collect();
         let results = formula.results(&Inputs::at(&axis.coordinates(), &[0.0], 0.0), None).into_iter().enumerate();
-        let keep =
-            |(index, values)| (!varies[index]).then(|| if needed.contains(&index) { values } else { Vec::new() });
+        let keep = |(index, values): (usize, _)| {
+            (!varies[index]).then(|| if needed.contains(&index) { values } else { Vec::new() })
+        };
         Self { formula: formula.clone(), axis: *axis, steady: results.map(keep).collect() }
     }
 
