@@ -32,7 +32,9 @@ fn narrower_vectors_give_the_same_results() {
     let lab = Lab::new();
     let narrower =
         [("CMM_GPU_SIMD=avx2", "cpu"), ("CMM_GPU_SIMD=sse2", "cpu"), ("LP_NATIVE_VECTOR_WIDTH=128", "software")];
-    for options in ["--kn 1", "--kn 1e-4", "--precision f64"] {
+    // With AVX2, permutes read the kicks of a step grid that is coarser than the map grid, and the profile of a source.
+    let permuted = "--set grid=256x32 --set sample=256x64 --set source.f=0.1*(1+sin(k*x))*maxwellian(1,1,2)";
+    for options in ["--kn 1", "--kn 1e-4", "--precision f64", permuted] {
         lab.run("widest", &format!("{SMALL} {options}"));
         for (setting, device) in narrower {
             let outcome = lab.under(

@@ -58,8 +58,8 @@ impl PendingMeasurement {
         let casimirs = match summation.scope {
             Scope::Moments => Casimirs { f_edge, ..Casimirs::default() },
             Scope::Everything => Casimirs {
-                square: unit * unit * dv * x.integral(&square).abs(),
-                entropy: unit * dv * (x.integral(&entropy) - unit.ln() * x.integral(&zeroth)),
+                square: unit * unit * dv * x.integral(square).abs(),
+                entropy: unit * dv * (x.integral(entropy) - unit.ln() * x.integral(zeroth)),
                 // The rows that were left out are zero.
                 f_min: unit * if summation.rows.len() == v.nodes() { sums.f_min } else { sums.f_min.min(0.0) },
                 f_max: unit * sums.f_max,

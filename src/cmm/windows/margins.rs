@@ -224,7 +224,7 @@ mod tests {
             let (cells, least) = [(8, 0.0), (9, 0.0), (12, 0.15), (15, 0.2)][random.usize(..4)];
             let (grid, time) = (grid(ends, cells), least + (Margins::FURTHEST - least) * random.f64());
             let (margins, nodes) = (Margins::new(grid, time), grid.x.nodes());
-            let count = |f: &[f64]| f.chunks(nodes).map(|row| grid.x.integral(&row) * grid.v.step()).sum::<f64>();
+            let count = |f: &[f64]| f.chunks(nodes).map(|row| grid.x.integral(row) * grid.v.step()).sum::<f64>();
             let before: Vec<f64> = (0..grid.nodes()).map(|_| random.f64()).collect();
             let mut drifted = margins.drift(&before);
             let mut expected = count(&before) - drifted.struck[0][0] - drifted.struck[1][0];

@@ -1,7 +1,8 @@
 //! Rows of cubics along one axis, read at lanes that mostly lie close together: `cubic` of `shaders/shared/hermite.wgsl`.
 //!
-//! Where the processor can permute a pair of vectors, each coefficient takes two loads for all lanes. Else it gathers.
+//! Where the processor can permute vectors, each coefficient takes two loads for all lanes. Else it gathers.
 
+use super::eights::{self, Lie};
 use super::hermite::{Ruler, cubic};
 use super::lanes::{CpuReal, Lanes, level, permutes};
 use super::pages::Pages;
@@ -12,7 +13,8 @@ use crate::interpolation::Cubics;
 pub struct CubicRows<T, const ROWS: usize> {
     /// `[four rows][node][row]`, for gathers.
     texels: Vec<[T; 4]>,
-    /// `[vector of nodes][row][coefficient][lane]`, with the first nodes again after the last. Empty without permutes.
+    /// `[block][row][coefficient][lane]`, with a node in each lane, and the first nodes again after the last.
+    /// It is empty if no permute reaches across the lanes' cells.
     blocks: Pages<T>,
     nodes: usize,
 }
@@ -26,19 +28,24 @@ pub struct CubicReader<'a, T, const ROWS: usize> {
 }
 
 impl<T: CpuReal, const ROWS: usize> CubicRows<T, ROWS> {
-    /// The rows that are not `given` are zero.
-    pub fn new<'a>(axis: &Axis, given: impl Iterator<Item = (usize, &'a Cubics)>) -> Self {
+    /// The rows that are not `given` are zero. Neighbouring lanes will be about `spacing` cells apart.
+    pub fn new<'a>(axis: &Axis, spacing: f64, given: impl Iterator<Item = (usize, &'a Cubics)>) -> Self {
         let (nodes, lanes) = (axis.nodes(), 64 / size_of::<T>());
+        // From one block's first node to the next one's.
+        let advance = if permutes(level()) {
+            (spacing < 2.0).then_some(lanes)
+        } else {
+            (spacing < 1.0 && eights::suit(level(), T::PRECISION)).then_some(eights::NODES)
+        };
         let block = 4 * ROWS * lanes;
         let mut texels = vec![[T::default(); 4]; ROWS * nodes];
-        let mut blocks = Pages::zeroed(if permutes(level()) { (nodes.div_ceil(lanes) + 1) * block } else { 0 });
+        let mut blocks = Pages::zeroed(advance.map_or(0, |advance| (nodes.div_ceil(advance) + 1) * block));
         for (row, cubics) in given {
             let places = texels[row / 4 * 4 * nodes + row % 4..].iter_mut().step_by(ROWS.min(4));
             places.zip(cubics).for_each(|(texel, cubic)| *texel = cubic.map(T::of));
-            let mut ring = cubics.iter().cycle();
-            for block in blocks.chunks_exact_mut(block) {
+            for (block, first) in blocks.chunks_exact_mut(block).zip((0..).step_by(advance.unwrap_or(1))) {
                 let coefficients = &mut block[4 * row * lanes..][..4 * lanes];
-                for (lane, cubic) in (0..lanes).zip(&mut ring) {
+                for (lane, cubic) in (0..lanes).zip(cubics[first % nodes..].iter().chain(cubics.iter().cycle())) {
                     (0..4).for_each(|power| coefficients[power * lanes + lane] = T::of(cubic[power]));
                 }
             }
@@ -63,6 +70,8 @@ impl<T: CpuReal, const ROWS: usize> CubicReader<'_, T, ROWS> {
             if let Some(found) = self.picked(cells, fraction, first, leader, 0) {
                 return found;
             }
+        } else if let Some(found) = position.cubics_by_eights(self.blocks, Lie::Around(self.nodes as i32)) {
+            return found;
         }
         self.gathered(axis.cell(position))
     }
@@ -70,11 +79,14 @@ impl<T: CpuReal, const ROWS: usize> CubicReader<'_, T, ROWS> {
     /// Each row at `position` cells along a bounded `axis`. The lanes are expected on both sides of the first lane.
     #[inline(always)]
     pub fn along<V: Lanes<Real = T>>(&self, axis: &Ruler<V>, position: V) -> [V; ROWS] {
+        let held = position.max(position.splat(0.0)).min(axis.cells);
         if position.can_permute() {
-            let (cells, fraction, first) = position.max(position.splat(0.0)).min(axis.cells).cells();
+            let (cells, fraction, first) = held.cells();
             if let Some(found) = self.picked(cells, fraction, first, first, V::LEN as i32 / 2) {
                 return found;
             }
+        } else if let Some(found) = held.cubics_by_eights(self.blocks, Lie::Along) {
+            return found;
         }
         self.gathered(axis.locate(position.splat(0.0), position))
     }

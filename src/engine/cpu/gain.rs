@@ -24,7 +24,8 @@ pub struct GainReader<'a, T> {
 impl<'a, T: CpuReal> GainTables<'a, T> {
     /// A dense gain is in the slot `slot` of `layers`, which must be there: GPUs differ in what they read past an array.
     pub fn new(map_v: &Axis, kick: &Kick, layers: &'a [Hermite<T>], slot: usize) -> Self {
-        let profiles = kick.profiles().iter().map(|cubics| CubicRows::new(map_v, [(0, cubics)].into_iter())).collect();
+        let profiles =
+            kick.profiles().iter().map(|cubics| CubicRows::new(map_v, 0.0, [(0, cubics)].into_iter())).collect();
         Self {
             profiles,
             maxwellians: kick.maxwellians(),

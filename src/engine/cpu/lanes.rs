@@ -8,6 +8,7 @@ use std::sync::LazyLock;
 
 use fearless_simd::{Level, Simd};
 
+use super::eights::Lie;
 use crate::engine::values::Real;
 use crate::formula::INVERSE_FACTORIALS;
 
@@ -105,6 +106,8 @@ pub trait Lanes: Copy + Neg<Output = Self>
     fn picks(cells: Self::Index, first: i32) -> Option<Self::Index>;
     /// For each lane, one of the values of `self` and then `next`.
     fn pick(self, next: Self, picks: Self::Index) -> Self;
+    /// Rows of cubics at `self`, by the permutes of `eights.rs` if the processor has those and the lanes lie so.
+    fn cubics_by_eights<const ROWS: usize>(self, blocks: &[Self::Real], lie: Lie) -> Option<[Self; ROWS]>;
     /// Writes `LEN` texels, each with one lane of every component, `stride` texels apart.
     fn scatter(components: [Self; 4], texels: &mut [[Self::Real; 4]], stride: usize);
     /// `yes` where `self < bound`, else `no`.

@@ -7,6 +7,7 @@ mod differentiate;
 mod diffuse;
 mod drift;
 mod duhamel;
+mod eights;
 mod entry;
 mod gain;
 mod hermite;

@@ -43,7 +43,11 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
     fn trace_with<const ROWS: usize>(&self, into: &mut [T]) {
         let load = |(slot, kick): (usize, &'a Kick)| {
             let given: Vec<_> = kick.cubics(ROWS).collect();
-            let cubics = CubicRows::new(&kick.x, given.iter().map(|(row, cubics)| (*row, cubics)));
+            let cubics = CubicRows::new(
+                &kick.x,
+                kick.x.cells as f64 / self.layout.map.x.cells as f64,
+                given.iter().map(|(row, cubics)| (*row, cubics)),
+            );
             LoadedKick { kick, cubics, gain: GainTables::new(&self.layout.map.v, kick, self.layers, slot) }
         };
         let kicks: Vec<LoadedKick<T, ROWS>> = self.kicks.par_iter().enumerate().rev().map(load).collect();

@@ -5,6 +5,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, f64x8, u32x16, u64x8};
 
+use super::eights::{self, Lie};
 use super::lanes::{CpuReal, Lanes, permutes};
 use super::picks::{
     Picks, four_texels, prefetch, repeated_doubles, repeated_singles, single_pair, two_pairs, two_texels,
@@ -38,7 +39,7 @@ macro_rules! impl_operators {
 }
 
 macro_rules! impl_lanes {
-    ($lanes:ident($vector:ident, $real:ty, $bits:ident, $word:ty), $len:literal, $terms:literal, $floor:literal, $of_texels:ident, $of_pairs:ident, $repeated:ident) => {
+    ($lanes:ident($vector:ident, $real:ty, $bits:ident, $word:ty), $len:literal, $terms:literal, $floor:literal, $of_texels:ident, $of_pairs:ident, $repeated:ident, $by_eights:path) => {
         #[derive(Clone, Copy)]
         pub struct $lanes<S: Simd>($vector<S>);
 
@@ -165,6 +166,15 @@ macro_rules! impl_lanes {
             fn pick(self, next: Self, picks: $bits<S>) -> Self { Self(self.0.concat_swizzle_dyn(next.0, picks.to_bytes())) }
 
             #[inline(always)]
+            fn cubics_by_eights<const ROWS: usize>(self, blocks: &[$real], lie: Lie) -> Option<[Self; ROWS]> {
+                let (found, mut rows): ([_; ROWS], _) = ($by_eights(self.0, blocks, lie)?, [self; ROWS]);
+                for (row, found) in rows.iter_mut().zip(&found) {
+                    row.0 = *found;
+                }
+                Some(rows)
+            }
+
+            #[inline(always)]
             fn scatter(components: [Self; 4], texels: &mut [[$real; 4]], stride: usize) {
                 let texels = &mut texels[..($len - 1) * stride + 1];
                 for (quarter, Self(part)) in Self::by_lane(components).iter().enumerate() {
@@ -274,5 +284,23 @@ macro_rules! impl_lanes {
     };
 }
 
-impl_lanes!(Singles(f32x16, f32, u32x16, u32), 16, 7, -50.0, four_texels, two_pairs, repeated_singles);
-impl_lanes!(Doubles(f64x8, f64, u64x8, u64), 8, 13, -300.0, two_texels, single_pair, repeated_doubles);
+impl_lanes!(
+    Singles(f32x16, f32, u32x16, u32),
+    16,
+    7,
+    -50.0,
+    four_texels,
+    two_pairs,
+    repeated_singles,
+    eights::of_singles
+);
+impl_lanes!(
+    Doubles(f64x8, f64, u64x8, u64),
+    8,
+    13,
+    -300.0,
+    two_texels,
+    single_pair,
+    repeated_doubles,
+    eights::of_doubles
+);

@@ -24,7 +24,7 @@ impl FieldModel for BoltzmannElectrons {
         let &Charges { x, t, permittivity, density, earlier, .. } = charges;
         let ends = self.ends.as_ref().map(|ends| charges.end_values(ends)).transpose()?;
         let temperature = self.temperature;
-        let charge = x.integral(&density);
+        let charge = x.integral(density);
         let to_neutralise = match ends {
             None => Some(charge),
             Some([EndValue::Field(left), EndValue::Field(right)]) => Some(charge - permittivity * (right - left)),

@@ -16,7 +16,7 @@ impl FieldModel for Walled {
         let &Charges { x, t, permittivity, density, gross, .. } = charges;
         let (ends, mut excess) = (charges.end_values(&self.0)?, None);
         if let [EndValue::Field(left), EndValue::Field(right)] = ends {
-            let enclosed = x.integral(&density);
+            let enclosed = x.integral(density);
             let needed = permittivity * (right - left);
             if (enclosed - needed).abs() > IMBALANCE * (gross * x.length + permittivity * (left.abs() + right.abs())) {
                 return Err(Error::BlowUp(format!(
