@@ -33,7 +33,7 @@ fn narrower_vectors_give_the_same_results() {
     let narrower =
         [("CMM_GPU_SIMD=avx2", "cpu"), ("CMM_GPU_SIMD=sse2", "cpu"), ("LP_NATIVE_VECTOR_WIDTH=128", "software")];
     // With AVX2, permutes read the kicks of a step grid that is coarser than the map grid, and the profile of a source.
-    let permuted = "--set grid=256x32 --set sample=256x64 --set source.f=0.1*(1+sin(k*x))*maxwellian(1,1,2)";
+    let permuted = "--set grid=256x32 --set sample=256x64 --set source.f=0.05/2^v^2";
     for options in ["--kn 1", "--kn 1e-4", "--precision f64", permuted] {
         lab.run("widest", &format!("{SMALL} {options}"));
         for (setting, device) in narrower {

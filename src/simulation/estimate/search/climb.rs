@@ -65,11 +65,11 @@ impl Search {
                 continue;
             }
             let forecasts = self.forecasts(case, &of_demands, failed.take());
-            let (notches, is_sure) = self.next_rung(case, &forecasts, &backend.request);
+            let (notches, is_enough) = self.next_rung(case, &forecasts, &backend.request);
             let is_top = notches.iter().all(|&count| count == 0);
             // A run that has ended, and is kept, says what is out of reach in its warning.
             self.climb.has_told |= has_ended && is_top && finer.is_none();
-            if is_top || is_sure && t >= case.t_end() {
+            if is_top || is_enough && t >= case.t_end() {
                 self.tell_of_forgone(case, &forecasts, &notches, listener);
             }
             if is_top {
@@ -77,7 +77,7 @@ impl Search {
             }
             let next = self.refined(case, &notches).discretised();
             self.climb.earlier = Some((of_demands, notches));
-            if is_sure && t >= case.t_end() {
+            if is_enough && t >= case.t_end() {
                 return Ok(Some(next));
             }
             finer = Some(next);
@@ -123,7 +123,7 @@ impl Search {
         Demand::all(case).into_iter().enumerate().map(forecast).collect()
     }
 
-    /// The refinement of `case` that comes next, and whether it should surely meet all the goals that are within reach.
+    /// The refinement of `case` that comes next, and whether it is foreseen to meet all the goals that are within reach.
     fn next_rung(&mut self, case: &Case, forecasts: &[Forecast], request: &Request) -> (Notches, bool) {
         let (free, budget) = (self.free_directions(case), self.budget(case));
         let within = |notches: &[u32], budget: f64| {
@@ -173,9 +173,9 @@ impl Search {
         let forgone: Vec<usize> = (0..demands.len()).filter(is_forgone).collect();
         let is_near = |notches: &&Notches| notches.iter().all(|&count| count <= LARGEST_LEAP);
         let next = path.iter().take_while(is_near).last().unwrap_or(top).clone();
-        let is_sure = is_planned && next == *top;
+        let is_enough = is_planned && next == *top;
         self.climb.forgone = forgone;
-        (next, is_sure)
+        (next, is_enough)
     }
 
     /// Says if a demand that `tol` bounds will stay over its goal once `case` is refined by `notches`, and what would meet it.
