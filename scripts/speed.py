@@ -6,10 +6,12 @@ usage: speed.py table|estimate|climb|walls|light|adapter|precision [ROUNDS]
 
 `precision` draws the plot of docs/performance.md into runs/speed, and the other six print its times.
 `against` times cases at their defaults beside another build.
+With CMM_GPU_SIMD=avx2, the grid solver is held to AVX2 as cmm-gpu is.
 It needs cmm-gpu on the PATH, Python 3.11, a C compiler for x86-64 with OpenMP, SciPy, xarray and matplotlib.
 """
 
 import json
+import os
 import resource
 import shutil
 import statistics
@@ -78,6 +80,7 @@ def table(count: int) -> None:
     trapping = {
         "grid-trapping": "grid_solver trapping 192 1536 0.8 0 150",
         "race-trapping": f"{RACE}/trapping.toml",
+        "trapping-no-plots": f"--case {ROOT}/tests/data/cases/trapping.toml --no-estimate --no-plots --device cpu",
         "trapping": f"--case {ROOT}/tests/data/cases/trapping.toml --no-estimate --device cpu",
         "trapping-defaults": f"--case {ROOT}/tests/data/cases/trapping.toml --device cpu",
     }
@@ -225,6 +228,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (table, estimate, climb, walls, light, adapter, precision)}
     if not sys.argv[1:] or sys.argv[1] not in parts:
         sys.exit(__doc__)
-    flags = ["-O3", "-march=native", "-ffast-math", "-fopenmp"]
+    processor = "haswell" if os.environ.get("CMM_GPU_SIMD") == "avx2" else "native"
+    flags = ["-O3", f"-march={processor}", "-ffast-math", "-fopenmp"]
     subprocess.run(["cc", *flags, ROOT / "scripts/grid_solver.c", "-lm", "-o", OUT / "grid_solver"], check=True)
     parts[sys.argv[1]](int(sys.argv[2]) if sys.argv[2:] else 5)

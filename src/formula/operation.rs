@@ -1,6 +1,7 @@
 //! The operations of a formula, each with its f64 meaning beside its WGSL text.
 
 use super::series;
+use crate::grid::vectorised;
 
 /// Declares an enum of operations from rows of `Name: Rust expression, WGSL template`.
 macro_rules! operations {
@@ -78,7 +79,7 @@ impl Unary {
 }
 
 fn map_values(a: &[f64], operation: impl Fn(f64) -> f64) -> Vec<f64> {
-    a.iter().map(|&a| operation(a)).collect()
+    filled(a.iter().map(move |&a| operation(a)))
 }
 
 /// An operand with a single value stands for all points.
@@ -86,6 +87,16 @@ fn map_pairs(operands: [&[f64]; 2], operation: impl Fn([f64; 2]) -> f64) -> Vec<
     match operands {
         [&[a], b] => map_values(b, move |b| operation([a, b])),
         [a, &[b]] => map_values(a, move |a| operation([a, b])),
-        [a, b] => a.iter().zip(b).map(|(&a, &b)| operation([a, b])).collect(),
+        [a, b] => filled(a.iter().zip(b).map(move |(&a, &b)| operation([a, b]))),
     }
+}
+
+/// `values`, worked out with the widest vectors.
+fn filled(values: impl ExactSizeIterator<Item = f64>) -> Vec<f64> {
+    let mut results = Vec::with_capacity(values.len());
+    vectorised(
+        #[inline(always)]
+        || results.extend(values),
+    );
+    results
 }

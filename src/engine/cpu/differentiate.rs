@@ -1,9 +1,11 @@
 //! Hermite slopes from nodal values by sixth-order differences: the mirror of `shaders/differentiate.wgsl`.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use super::hermite::{Hermite, depth};
 use super::lanes::{CpuReal, Lanes, padded, with_lanes};
+use super::occupancy::occupied_columns;
 use super::share::share_rows;
 use crate::engine::{Plane, Slopes, rows_of};
 use crate::grid::{End, Grid};
@@ -16,9 +18,17 @@ pub fn differentiate<T: CpuReal>(values: &[T], rows: Range<usize>, slopes: Slope
     let nodal = Lines { values, grid: hermite.grid, planes: hermite.planes };
     let stride = hermite.stride();
     let rows = rows_of(&hermite.grid, rows);
+    let (before, written) = (hermite.written, AtomicU32::new(hermite.written));
     share_rows(&mut hermite.texels[rows.start * stride..rows.end * stride], stride, |first, texels| {
-        with_lanes!(T, zero => nodal.differentiate(zero, rows.start + first, slopes, texels));
+        // A plane that has always been zero need not be written, and without collisions F is such a plane.
+        let first = rows.start + first;
+        let read = first.saturating_sub(REACH)..(first + texels.len() / stride + REACH).min(nodal.grid.v.nodes());
+        let is_needed = |&plane: &usize| before & (1 << plane) != 0 || !nodal.is_zero(plane, read.clone());
+        let planes: Vec<usize> = (0..nodal.planes).filter(is_needed).collect();
+        written.fetch_or(planes.iter().map(|plane| 1 << plane).sum(), Relaxed);
+        with_lanes!(T, zero => nodal.differentiate(zero, first, &planes, slopes, texels));
     });
+    hermite.written = written.into_inner();
 }
 
 struct Lines<'a, T> {
@@ -31,6 +41,12 @@ impl<T: CpuReal> Lines<'_, T> {
     #[inline(always)]
     fn line(&self, plane: usize, row: usize) -> &[T] {
         &self.values[(row * self.planes + plane) * self.grid.x.nodes()..][..self.grid.x.nodes()]
+    }
+
+    /// Whether `rows` of a plane are zero. Past a reflecting end other rows are read too, so there it is never sure.
+    fn is_zero(&self, plane: usize, mut rows: Range<usize>) -> bool {
+        let is_empty = |row| occupied_columns(self.line(plane, row), self.grid.x.nodes(), 0..0).is_empty();
+        !self.grid.x.boundary.has(End::Reflecting) && rows.all(is_empty)
     }
 
     /// The value at a column past an end that is not periodic.
@@ -52,7 +68,14 @@ impl<T: CpuReal> Lines<'_, T> {
     }
 
     #[inline(always)]
-    fn differentiate<V: Lanes<Real = T>>(&self, zero: V, first_row: usize, slopes: Slopes, texels: &mut [[T; 4]]) {
+    fn differentiate<V: Lanes<Real = T>>(
+        &self,
+        zero: V,
+        first_row: usize,
+        planes: &[usize],
+        slopes: Slopes,
+        texels: &mut [[T; 4]],
+    ) {
         let (grid, depth) = (&self.grid, depth(self.planes));
         let (nodes, width) = (grid.x.nodes(), grid.x.cells + 1);
         let length = padded(width) + 2 * REACH;
@@ -60,7 +83,7 @@ impl<T: CpuReal> Lines<'_, T> {
         let (value, v_slope) = scratch.split_at_mut(length);
         for (row, row_texels) in (first_row..).zip(texels.chunks_exact_mut(width * depth)) {
             let rows: [usize; 7] = std::array::from_fn(|k| grid.v.fold((row + k) as isize - REACH as isize));
-            for plane in 0..self.planes {
+            for &plane in planes {
                 let [a, b, c, middle, e, f, g] = rows.map(|row| self.line(plane, row));
                 value[REACH..][..nodes].copy_from_slice(middle);
                 // With their lengths in sight, the compiler drops the bounds checks and vectorises the loop.
@@ -127,6 +150,31 @@ fn limit<'a, T: CpuReal>(texels: impl Iterator<Item = &'a mut [T; 4]>, values: &
                 let kept = (room / steepness.max(1e-30)).min(1.0);
                 let left = 3.0 * (room - steepness).max(0.0);
                 *texel = [value, kept * x_slope, kept * v_slope, twist.min(left).max(-left)].map(T::of);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::ALL_ROWS;
+    use crate::grid::{Axis, Boundary};
+
+    #[test]
+    fn rows_of_zeros_are_skipped_only_where_the_interpolant_is_zero_and_stays_so() {
+        for boundary in [Boundary::Periodic, Boundary::Walls([End::Reflecting, End::Absorbing])] {
+            let grid =
+                Grid { x: Axis { boundary, ..Axis::bounded([0.0, 1.0], 20) }, v: Axis::bounded([-1.0, 1.0], 40) };
+            let mut reused = Hermite::<f32>::zeros(grid, 3);
+            for (row, plane) in [(7, 1), (32, 1), (8, 2), (40, 0)] {
+                let mut values = vec![0.0; 3 * grid.nodes()];
+                values[(3 * row + plane) * grid.x.nodes() + 1] = 1.0;
+                let mut never_skipped = Hermite { written: u32::MAX, ..Hermite::zeros(grid, 3) };
+                for hermite in [&mut reused, &mut never_skipped] {
+                    differentiate(&values, ALL_ROWS, Slopes::Free, hermite);
+                }
+                assert!(reused.texels[..] == never_skipped.texels[..], "{boundary:?}, row {row}");
             }
         }
     }

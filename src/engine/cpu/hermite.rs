@@ -13,6 +13,8 @@ pub struct Hermite<T> {
     pub grid: Grid,
     pub planes: usize,
     pub texels: Pages<[T; 4]>,
+    /// A bit for each plane that has had anything but zeros written to it.
+    pub written: u32,
 }
 
 /// The texels of a node: several planes go in whole fours.
@@ -23,7 +25,7 @@ pub fn depth(planes: usize) -> usize {
 
 impl<T: Real> Hermite<T> {
     pub fn zeros(grid: Grid, planes: usize) -> Self {
-        Self { grid, planes, texels: Pages::zeroed((grid.x.cells + 1) * depth(planes) * grid.v.nodes()) }
+        Self { grid, planes, texels: Pages::zeroed((grid.x.cells + 1) * depth(planes) * grid.v.nodes()), written: 0 }
     }
 
     /// The texels from one v node to the next.
