@@ -84,9 +84,6 @@ fn execute(cli: Cli) -> Result<()> {
     // With this thread in the pool, a kernel starts at once and no thread sleeps waiting for it.
     let pool = rayon::ThreadPoolBuilder::new().use_current_thread().build_global();
     pool.map_err(|cause| Error::Failed(format!("cannot start threads: {cause}; RAYON_NUM_THREADS=1 needs none")))?;
-    // As a thread starts, glibc reserves addresses for it, and for a moment twice as many. Under `ulimit -v`, the memory
-    // that is free can be known only after that.
-    rayon::broadcast(|_| std::hint::black_box(Box::new(0_u8)));
     match cli.command {
         None => cli.run.execute(),
         Some(Command::Cases { name }) => listing::cases(name.as_deref()),

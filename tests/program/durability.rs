@@ -76,12 +76,13 @@ fn a_sweep_with_another_setting_is_refused_and_keeps_its_table() {
 #[test]
 fn a_chain_that_is_larger_than_the_memory_is_run_zoomed_and_resumed() {
     let lab = Lab::new();
-    let limited = |line: &str| lab.under("export RAYON_NUM_THREADS=2; ulimit -v 600000", line).expect(0, &[]);
+    // The limit has room for the 64 MiB of addresses that glibc takes for a moment, as a thread starts.
+    let limited = |line: &str| lab.under("export RAYON_NUM_THREADS=2; ulimit -v 640000", line).expect(0, &[]);
     let line = "--case landau --kn inf --grid 512 --sample 512 --set base=512 --dt 0.1 --snapshot-every 10 \
         --remap-tol 1e-12 --set snapshot_f=chain --no-plots --device cpu";
     limited(&format!("{line} --t-end 20 --out run"));
     let files = std::fs::read_dir(lab.path("run/chain")).unwrap();
-    assert!(files.map(|file| file.unwrap().metadata().unwrap().len()).sum::<u64>() > 600_000 << 10);
+    assert!(files.map(|file| file.unwrap().metadata().unwrap().len()).sum::<u64>() > 640_000 << 10);
     limited("resume run --t-end 20.5 --no-plots");
     limited(
         "zoom run --time 20 --center 2*pi-pi/256,-pi/128 --size 4*pi,8*pi --pixels 512 --no-estimate --device cpu -o z.nc",
