@@ -17,8 +17,10 @@ use crate::solver::Shortfalls;
 
 /// The bytes of a run's newest submaps that stay in memory. Older ones are read from their files when they are needed.
 pub const CHAIN_MEMORY: usize = 48 << 20;
-/// Once a chain is larger than [`CHAIN_MEMORY`], its new submaps are written this often.
+/// Once a chain is larger than [`CHAIN_MEMORY`], its new submaps are written this often, and whenever it has grown by
+/// this many bytes. Few writes can wait, so a run that outpaces its disk is then held back.
 const SPILL_SECONDS: f64 = 0.25;
+const SPILL_BYTES: usize = CHAIN_MEMORY / 8;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Pictures {
@@ -33,8 +35,9 @@ pub struct Recorder {
     snapshots: Snapshots,
     worker: Worker,
     disk: DiskWatch,
-    /// When the sealed submaps were last handed to the worker.
+    /// When the sealed submaps were last handed to the worker, and how many the chains had then.
     spill_time: Instant,
+    spill_submaps: usize,
     /// The seconds that the run took before this recorder was `started`.
     earlier_seconds: f64,
     started: Instant,
@@ -68,6 +71,7 @@ impl Recorder {
             worker: Worker::start(store)?,
             disk: DiskWatch::new(simulation),
             spill_time: Instant::now(),
+            spill_submaps: simulation.diagnostics().submaps,
             earlier_seconds: written.wall_seconds,
             started: Instant::now(),
             checkpoint_time: Instant::now(),
@@ -106,12 +110,14 @@ impl Recorder {
 
     /// Has the new submaps of a long chain written, so that the memory does not grow with time.
     fn spill(&mut self, simulation: &mut Simulation) -> Result<()> {
-        if self.spill_time.elapsed().as_secs_f64() < SPILL_SECONDS {
+        let submaps = simulation.diagnostics().submaps;
+        let is_late = self.spill_time.elapsed().as_secs_f64() >= SPILL_SECONDS;
+        let each = plane::FileSizes::of(&simulation.case).submap;
+        if !is_late && submaps.saturating_sub(self.spill_submaps) as f64 * each < SPILL_BYTES as f64 {
             return Ok(());
         }
-        self.spill_time = Instant::now();
-        let bytes = simulation.diagnostics().submaps as f64 * plane::FileSizes::of(&simulation.case).submap;
-        if bytes <= CHAIN_MEMORY as f64 {
+        (self.spill_time, self.spill_submaps) = (Instant::now(), submaps);
+        if submaps as f64 * each <= CHAIN_MEMORY as f64 {
             return Ok(());
         }
         let chains = simulation.chains()?;
