@@ -38,6 +38,7 @@ pub struct Recorder {
     /// When the sealed submaps were last handed to the worker, and how many the chains had then.
     spill_time: Instant,
     spill_submaps: usize,
+    submap_bytes: f64,
     /// The seconds that the run took before this recorder was `started`.
     earlier_seconds: f64,
     started: Instant,
@@ -72,6 +73,7 @@ impl Recorder {
             disk: DiskWatch::new(simulation),
             spill_time: Instant::now(),
             spill_submaps: simulation.diagnostics().submaps,
+            submap_bytes: plane::FileSizes::of(&simulation.case).submap,
             earlier_seconds: written.wall_seconds,
             started: Instant::now(),
             checkpoint_time: Instant::now(),
@@ -112,12 +114,11 @@ impl Recorder {
     fn spill(&mut self, simulation: &mut Simulation) -> Result<()> {
         let submaps = simulation.diagnostics().submaps;
         let is_late = self.spill_time.elapsed().as_secs_f64() >= SPILL_SECONDS;
-        let each = plane::FileSizes::of(&simulation.case).submap;
-        if !is_late && submaps.saturating_sub(self.spill_submaps) as f64 * each < SPILL_BYTES as f64 {
+        if !is_late && submaps.saturating_sub(self.spill_submaps) as f64 * self.submap_bytes < SPILL_BYTES as f64 {
             return Ok(());
         }
         (self.spill_time, self.spill_submaps) = (Instant::now(), submaps);
-        if submaps as f64 * each <= CHAIN_MEMORY as f64 {
+        if submaps as f64 * self.submap_bytes <= CHAIN_MEMORY as f64 {
             return Ok(());
         }
         let chains = simulation.chains()?;
