@@ -40,7 +40,7 @@ fn with_ghosts(axis: &Axis, values: &[f64]) -> Vec<f64> {
 /// `stencil` of each `N` neighbours in `line`, several at a time.
 #[inline(always)]
 pub fn sliding<const N: usize>(line: &[f64], stencil: impl Fn(&[f64; N]) -> f64) -> Vec<f64> {
-    // As arguments, the two are known not to overlap.
+    // As arguments, `results` and `line` are known not to overlap, so the loop vectorises.
     #[inline(always)]
     fn fill<const N: usize>(results: &mut [f64], line: &[f64], stencil: impl Fn(&[f64; N]) -> f64) {
         let line = &line[..results.len() + N - 1];

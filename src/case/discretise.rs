@@ -22,7 +22,7 @@ const SHORTEST_FREE_PATH_AT_A_JUMP: f64 = 4.0;
 const STIFF_USUALLY: [f64; 3] = [1.0, 0.5, 0.01];
 const STIFF_BRIEFLY: [f64; 3] = [1.0, 0.5, 0.3];
 /// Chin's splitting errs in e_pot by about ((ωΔt)⁴ + (2νΔt)²)/1000 of its peak, as `bump_on_tail` and `landau` show.
-/// That is a tenth of a window's error while (ωΔt)⁴ + (2νΔt)² is at most this many times `remap_tol`.
+/// This error is under a tenth of a window's while (ωΔt)⁴ + (2νΔt)² is at most this many times `remap_tol`.
 const CHIN_PER_TOLERANCE: f64 = 100.0;
 /// The most that round-off may move a wall's potential, over Tₑ: a hundredth of the drop across a sheath.
 const ROUND_OFF_AT_A_WALL: f64 = 0.03;

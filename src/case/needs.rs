@@ -42,7 +42,8 @@ const WEIGHT_OF_DIFFUSION: f64 = 25.0;
 const COURANT: f64 = 0.5;
 /// A gas without a field is taken to steepen into shocks if its moments vary by more than this share.
 const STEEPENING_PERTURBATION: f64 = 0.05;
-/// The fewest steps in which particles that enter may cross the domain. A run that needs no short steps has as many.
+/// The fewest steps in which particles that enter may cross the domain. A run in vacuum, or at its coarsest settings,
+/// also has its step bounded by t_end over this number.
 pub(super) const FEWEST_STEPS: f64 = 64.0;
 /// The weakest perturbation that is safe in f32, in a run of one collision time or less.
 const LEAST_IN_F32: f64 = 1e-5;
@@ -129,7 +130,7 @@ impl Needs<'_> {
 
     /// The fewest cells in x, leaving any sheath aside.
     pub fn cells_for_waves(&self) -> Need {
-        // This keeps an error of fourth order from growing in a long run.
+        // The margin keeps an error of fourth order from growing in a long run.
         let margin = (LONG_RUN / (self.scales.frequency * self.t_end)).powf(0.25).min(1.0);
         let waves = self.scales.wavenumber.max(self.scales.light.radiated) * self.length() / (PHASE_PER_CELL * margin);
         let layers = self.scales.layer_wavenumber * self.length() / PHASE_PER_CELL;
@@ -156,7 +157,7 @@ impl Needs<'_> {
             let decay_time = 1.0 / species.collisions.uniform_rate().unwrap_or(0.0);
             let diffusion_time = (3.0 / (scales.diffusion_rate * (scales.thermal_speed * k).powi(2))).cbrt();
             // With diffusion every step is on the base, which is then worth fitting to the run's `duration`.
-            // Its nine-point shifts hold a filament as well as they hold a beam.
+            // Nine-point shifts then move the base, and they hold a filament as well as they hold a beam.
             let (lifetime, phase) = if species.collisions.has(Form::Diffusion) {
                 (decay_time.min(diffusion_time).min(duration), PHASE_PER_CELL_IN_V)
             } else {

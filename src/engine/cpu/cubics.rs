@@ -31,7 +31,7 @@ impl<T: CpuReal, const ROWS: usize> CubicRows<T, ROWS> {
     /// The rows that are not `given` are zero. Neighbouring lanes will be about `spacing` cells apart.
     pub fn new<'a>(axis: &Axis, spacing: f64, given: impl Iterator<Item = (usize, &'a Cubics)>) -> Self {
         let (nodes, lanes) = (axis.nodes(), 64 / size_of::<T>());
-        // From one block's first node to the next one's.
+        // The nodes from the start of a block to the start of the next block.
         let advance = if permutes(level()) {
             (spacing < 2.0).then_some(lanes)
         } else {

@@ -15,7 +15,7 @@ pub const TASK_ROWS: usize = 4 * STRIP_ROWS;
 /// One task's sums, indexed as `[quantity][column]`, and the least and the greatest f of each of its strips.
 #[derive(Default)]
 pub struct Partial<T> {
-    /// The sums are zero in all others.
+    /// The columns that `sums` has. Every sum is zero outside them.
     columns: Range<usize>,
     sums: Vec<T>,
     extremes: Vec<[f64; 2]>,

@@ -46,7 +46,7 @@ fn extended(values: &[f64], count: usize) -> Vec<f64> {
 /// `factor` times the sum of `values` over the cells up to each node, by quintics.
 fn integral(values: &[f64], factor: f64) -> Vec<f64> {
     let [near, next, far] = [802.0, -93.0, 11.0].map(|weight| factor * weight / 1440.0);
-    // The first of these is for a cell before the first node.
+    // The first sum is for a cell before the first node, and is replaced by zero.
     let cell = |g: &[f64; 6]| near * (g[2] + g[3]) + next * (g[1] + g[4]) + far * (g[0] + g[5]);
     let line = extended(values, 3);
     let (mut sums, mut sum) = (sliding(&line[..line.len() - 1], cell), 0.0);

@@ -145,7 +145,7 @@ fn missed(
     let modes = ((2.0 * case.scales.wavenumber * x.length / TAU).ceil() as usize).clamp(1, x.cells / 4);
     let faint = FAINT * case.scales.perturbation * case.scales.species[index].density;
     let most_points = MOST_POINTS * DEEP_CHAIN / depth(case, solver).max(DEEP_CHAIN);
-    // Only what is over `seen` counts, so a quarter of that can be left out.
+    // Only an echo over `seen` counts, so tails in v that add under a quarter of `seen` can be left out.
     let mut lack = Lack::new(solver, index, species.base, base, modes, 0.25 * seen);
     let mut points = [2 * modes + 9, v.cells];
     let spectra = loop {
