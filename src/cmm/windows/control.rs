@@ -6,6 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::bounce::Halfway;
 use super::defect::Defect;
 use super::step_grid::first_cells;
 use crate::case::Case;
@@ -68,6 +69,16 @@ pub struct Learnt {
     /// For each species, the greatest size of its waves.
     pub peaks: Vec<f64>,
     pub shortfalls: Shortfalls,
+    last: Option<LastWindow>,
+}
+
+/// What the last window that was kept says of the next.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+struct LastWindow {
+    /// Its error over what is allowed.
+    used: f64,
+    /// The bounce phase at which its wear would have been all that is allowed.
+    most_phase: f64,
 }
 
 /// The last plan that failed after some progress, and what has been tried since.
@@ -112,6 +123,7 @@ impl Control {
             allowed: [1.0; 2],
             peaks: vec![0.0; bases.len()],
             shortfalls: Shortfalls::default(),
+            last: None,
         };
         Self { learnt, tolerance, bases, steps_in_group, failure: None, found: [0.0; 2], too_long: None }
     }
@@ -133,6 +145,12 @@ impl Control {
             [most.min(self.learnt.steps as usize), left].map(|steps| (steps / self.steps_in_group).max(1));
         let steps = self.steps_in_group * in_stretch.div_ceil(in_stretch.div_ceil(groups));
         Plan { steps: steps.min(left), cells: self.learnt.cells.clone() }
+    }
+
+    /// When the first try at a window ends at its middle, which is where it would be cut if it failed.
+    pub fn halfway(&self, plan: &Plan) -> Option<Halfway> {
+        let steps = plan.steps.div_ceil(2).next_multiple_of(self.steps_in_group);
+        self.learnt.last.map(|last| Halfway { steps, phase: last.most_phase })
     }
 
     /// Judges one finding of a window that followed `plan` with steps of `dt`.
@@ -208,8 +226,8 @@ impl Control {
         plan
     }
 
-    /// Learns from the window that is kept.
-    pub fn keep(&mut self, plan: &Plan, defects: &[Defect]) {
+    /// Learns from the window that is kept, in which trapped particles turned by `bounce_phase`.
+    pub fn keep(&mut self, plan: &Plan, defects: &[Defect], bounce_phase: f64) {
         let (learnt, errors) = (&mut self.learnt, self.found.map(|error| error / self.tolerance));
         let Shortfalls { wear, defect } = &mut learnt.shortfalls;
         for (shortfall, error) in
@@ -219,15 +237,23 @@ impl Control {
         }
         let used = max_abs([WEAR, DEFECT].map(|kind| errors[kind] / learnt.allowed[kind]));
         let (steps, room) = (plan.steps as f64, (AIM / used).max(1.0));
-        let next = match self.too_long {
+        let next = match (self.too_long, learnt.last) {
             // Two lengths have been tried, so the power is known.
-            Some(TooLong { steps: longer, excess }) => {
+            (Some(TooLong { steps: longer, excess }), _) => {
                 let share = room.ln() / (excess / used).ln();
                 if share > 0.0 { steps * (longer / steps).powf(share.min(1.0)) } else { steps }
             }
+            // The error has just passed the aim, and if it rises by as great a factor again, the next window will fail.
+            (None, Some(last)) if (last.used..used).contains(&AIM) && last.used < used * used && used <= 1.0 => {
+                steps * (AIM * last.used / (used * used)).powf(1.0 / ORDER).max(0.5)
+            }
             // A window that a stop has cut short says nothing against longer ones.
-            None => (steps * room.powf(1.0 / ORDER).min(2.0)).ceil().max(learnt.steps),
+            (None, _) => (steps * room.powf(1.0 / ORDER).min(2.0)).ceil().max(learnt.steps),
         };
+        // Under a radian nothing is trapped, and the wear has other causes.
+        let most_phase = (bounce_phase * (learnt.allowed[WEAR] / errors[WEAR]).powf(1.0 / ORDER)).max(1.0);
+        // A checkpoint holds no infinity.
+        learnt.last = Some(LastWindow { used: used.min(f64::MAX), most_phase: most_phase.min(f64::MAX) });
         learnt.steps = next.min((MOST_STEPS * self.steps_in_group) as f64);
         learnt.cells.clone_from(&plan.cells);
         // An allowance that is no longer needed falls back towards one, by at most a factor AIM a window.
@@ -255,7 +281,7 @@ mod tests {
             match control.judge(&plan, 0.1, Finding::Defects(&defects)) {
                 Decision::Redo(other) => plan = other,
                 Decision::Keep => {
-                    control.keep(&plan, &defects);
+                    control.keep(&plan, &defects, 0.0);
                     return (plan, tries);
                 }
             }
@@ -271,6 +297,22 @@ mod tests {
             let windows: Vec<_> = (0..12).map(|_| window(&mut control, error)).collect();
             assert!(windows.iter().all(|(plan, _)| error(plan) <= 1.0), "{windows:?}");
             assert!(windows[8..].iter().all(|(plan, tries)| *tries == 1 && plan.steps as f64 > 0.6 * longest));
+        }
+    }
+
+    #[test]
+    fn a_window_is_shortened_before_it_fails_if_the_error_is_rising_fast() {
+        let mut control = control();
+        let error = |growth: f64| move |plan: &Plan| growth * (plan.steps as f64 / FIRST_STEPS as f64).powi(6);
+        let windows = [0.5, 0.95, 1.8].map(|growth| window(&mut control, error(growth)));
+        assert_eq!(windows.map(|(plan, tries)| (plan.steps, tries)), [(64, 1), (64, 1), (51, 1)]);
+    }
+
+    #[test]
+    fn an_error_that_wavers_under_the_tolerance_whatever_the_length_leaves_the_length_alone() {
+        let mut control = control();
+        for error in [0.6, 0.95].repeat(10) {
+            assert_eq!(window(&mut control, |_| error).0.steps, FIRST_STEPS);
         }
     }
 

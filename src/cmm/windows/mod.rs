@@ -5,6 +5,7 @@
 //! The loop knows a stream only as a [`Flow`], which is [`Mapped`], [`OnGrid`] or a [`Fluid`]. A window is worked out whole
 //! before its first row is given, so one that fails leaves no trace.
 
+mod bounce;
 mod casimirs;
 mod control;
 mod defect;
@@ -27,6 +28,7 @@ mod streams;
 mod tests;
 mod walls;
 
+use bounce::Halfway;
 use control::{Control, Decision, Finding, Plan};
 use defect::{Defect, Ending};
 use flow::{Flow, Mapped, Motion, OnGrid};
@@ -74,6 +76,7 @@ struct Passage {
     /// A row for each step, with a profile for each stream.
     rows: Vec<Observation>,
     end: Surroundings,
+    bounce_phase: f64,
     /// For each stream, once the flows have finished.
     endings: Vec<Ending>,
 }
@@ -105,9 +108,10 @@ impl Windows {
         let (dt, tolerance) = (ahead.step(), self.control.tolerance);
         let [longest, _] = extremes(kinetic(&mut self.flows).iter().map(|stream| stream.longest_window(tolerance)));
         let mut plan = self.control.plan((longest / dt) as usize, ahead.coming().len());
+        let mut halfway = self.control.halfway(&plan);
         loop {
-            let times: Vec<f64> = ahead.coming().take(plan.steps).collect();
-            let mut passage = match self.advance(&times, &plan.cells) {
+            let mut times: Vec<f64> = ahead.coming().take(plan.steps).collect();
+            let mut passage = match self.advance(&times, &plan.cells, halfway.take()) {
                 // The steps before a blow-up are good, and the next window will meet it first.
                 Err(Halt { steps: steps @ 1.., error: Error::BlowUp(_) }) => {
                     plan = Plan { steps, ..plan };
@@ -115,6 +119,8 @@ impl Windows {
                 }
                 passage => passage.map_err(|halt| halt.error)?,
             };
+            plan.steps = passage.rows.len();
+            times.truncate(plan.steps);
             let wear = self.trace()?;
             if let Decision::Redo(shorter) = self.control.judge(&plan, dt, Finding::Wear(wear)) {
                 plan = shorter;
@@ -126,7 +132,7 @@ impl Windows {
                 plan = finer;
                 continue;
             }
-            self.control.keep(&plan, &defects);
+            self.control.keep(&plan, &defects, passage.bounce_phase);
             return Ok(Window { times, given: 0, passage: Some(passage) });
         }
     }
@@ -138,14 +144,14 @@ impl Windows {
         fluids.into_iter().try_for_each(Fluid::rewind)
     }
 
-    /// Steps from the window's start to each of `times`, on step grids of `cells`.
-    fn advance(&mut self, times: &[f64], cells: &[[usize; 2]]) -> Result<Passage, Halt> {
+    /// Steps from the window's start to each of `times`, on step grids of `cells`. It may stop `halfway`.
+    fn advance(&mut self, times: &[f64], cells: &[[usize; 2]], halfway: Option<Halfway>) -> Result<Passage, Halt> {
         let at_start = |error| Halt { steps: 0, error };
         self.rewind().map_err(at_start)?;
         let mut stepper =
-            Stepper::new(&mut self.flows, cells, self.start.clone(), self.weights, times).map_err(at_start)?;
+            Stepper::new(&mut self.flows, cells, self.start.clone(), self.weights, times, halfway).map_err(at_start)?;
         stepper.advance().map_err(|error| Halt { steps: stepper.rows.len(), error })?;
-        Ok(Passage { rows: stepper.rows, end: stepper.now, endings: Vec::new() })
+        Ok(Passage { rows: stepper.rows, end: stepper.now, bounce_phase: stepper.bounces.phase(), endings: Vec::new() })
     }
 
     /// Traces the submaps. Returns the greatest wear of a species.
@@ -173,7 +179,7 @@ impl Windows {
 
     /// Takes the steps to `times` of a window that has passed.
     fn retake(&mut self, times: &[f64]) -> Result<Passage> {
-        self.advance(times, &self.control.learnt.cells.clone()).map_err(|halt| halt.error)
+        self.advance(times, &self.control.learnt.cells.clone(), None).map_err(|halt| halt.error)
     }
 
     /// Takes the passage out of `window`, or works it out again.

@@ -37,7 +37,7 @@ pub struct Stage {
 pub struct KickTerms {
     /// Before the kick.
     pub profile: MomentProfile,
-    acceleration: Vec<f64>,
+    pub acceleration: Vec<f64>,
     pub relaxation: Option<Relaxation>,
 }
 

@@ -4,6 +4,7 @@
 
 use std::slice;
 
+use super::bounce::{Bounces, Halfway};
 use super::flow::{Flow, Motion};
 use super::fluid;
 use super::forces::Forces;
@@ -64,6 +65,7 @@ pub struct Stepper<'a> {
     /// Where the steps end. They are all `dt` long.
     times: &'a [f64],
     dt: f64,
+    pub bounces: Bounces,
     pub now: Surroundings,
     walls: Option<Walls>,
     /// For each kinetic stream, the steps until it next diffuses.
@@ -83,29 +85,35 @@ impl<'a> Stepper<'a> {
         start: Surroundings,
         weights: &'a Weights,
         times: &'a [f64],
+        halfway: Option<Halfway>,
     ) -> Result<Self> {
         let (mut kinetic, fluids) = Motion::sort(flows);
         let species = kinetic.chunk_by_mut(|a, b| a.spec.stream.species == b.spec.stream.species);
         for (streams, &cells) in species.zip(cells) {
             streams.iter_mut().try_for_each(|stream| stream.fill_step_grid(cells))?;
         }
-        let dt = (times[times.len() - 1] - start.t) / times.len() as f64;
+        // From the first step alone, so that the steps are the same, bit for bit, wherever the window ends.
+        let dt = times[0] - start.t;
+        // Diffusion acts ahead of its time, in stretches that were cut to the window's length.
+        let bounces = Bounces::new(halfway.filter(|_| kinetic.iter().all(|stream| stream.diffusion.is_none())));
         let walls = Walls::new(&kinetic, weights.last_drift() * dt, &start.strikes);
         let (undiffused, gained) = (vec![0; kinetic.len()], Budget::default());
-        Ok(Self { kinetic, fluids, weights, times, dt, now: start, walls, undiffused, rows: Vec::new(), gained })
+        let rows = Vec::new();
+        Ok(Self { kinetic, fluids, weights, times, dt, bounces, now: start, walls, undiffused, rows, gained })
     }
 
     /// Takes all the steps, and leaves their record with each kinetic stream. After an error, `rows` has the good steps.
     pub fn advance(&mut self) -> Result<()> {
-        let (start, end) = (self.now.t, self.times[self.times.len() - 1]);
+        let start = self.now.t;
         let firsts = measure(&mut self.kinetic, |_, stream| stream.measure_step_grid())?;
         let opening = Stage { t: start, drift: 0.0, parts: [0.0, self.weights.end * self.dt], reach: 0.0 };
         let terms = self.solve(&opening, firsts.iter().map(|first| first.profile.clone()).collect())?;
         self.kick_between_steps(&opening, terms, self.times.len())?;
 
-        for (left, &to) in (0..self.times.len()).rev().zip(self.times) {
-            self.step(to, left)?;
+        while self.rows.len() < self.times.len() {
+            self.step()?;
         }
+        let end = self.times[self.times.len() - 1];
         let lasts =
             measure(&mut self.kinetic, |_, stream| stream.finish_kick().and_then(|()| stream.measure_step_grid()))?;
         let exposure = self.walls.as_mut().map(|walls| walls.exposure(end));
@@ -119,9 +127,13 @@ impl<'a> Stepper<'a> {
         Ok(())
     }
 
-    /// The step to the time `to`, which has `left` others after it in the window.
-    fn step(&mut self, to: f64, left: usize) -> Result<()> {
-        let (weights, dt) = (self.weights, self.dt);
+    /// The step to the next of `times`.
+    fn step(&mut self) -> Result<()> {
+        let (weights, dt, done) = (self.weights, self.dt, self.rows.len());
+        if self.bounces.would_be_too_many(self.times.len()) {
+            self.times = &self.times[..=done];
+        }
+        let (to, left) = (self.times[done], self.times.len() - done - 1);
         let mut t = to - dt;
         for &[drift, kick] in weights.stages {
             t += drift * dt;
@@ -137,6 +149,7 @@ impl<'a> Stepper<'a> {
         let of_fluids =
             integrator.map(|integrator| fluid::step(integrator, &mut self.fluids, to, &profiles)).transpose()?;
         let terms = self.solve(&closing, profiles)?;
+        self.bounces.add(terms.iter().map(|terms| terms.acceleration.as_slice()), &terms[0].profile.x, dt);
         let mut row = self.row(&closing, &terms)?;
         if let Some(Trial { gained, accuracy, .. }) = of_fluids {
             row.gained = row.gained.plus(1.0, &gained);
