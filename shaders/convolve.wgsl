@@ -4,7 +4,7 @@
 // `work_grid` is the input's, and `geometry.columns` is the output's nodes in x.
 
 struct Params {
-    // The inputs that each four outputs share.
+    // The inputs that each four outputs share. It is a multiple of four.
     taps: i32,
     // Zero for a filter along v.
     is_along_x: i32,
@@ -48,6 +48,23 @@ fn store_lines(line: i32, node: i32, outputs: real4) {
     }
 }
 
+// Along v the last input is held, since its later weights are zero. Along a periodic x it is followed by the first.
+fn input_after(node: i32) -> i32 {
+    let last = select(geometry.v_cells, work_grid().x.nodes - 1, params.is_along_x != 0);
+    return select(node + 1, select(last, 0, params.is_along_x != 0 && LEFT_END == PERIODIC), node == last);
+}
+
+// The node that the next tap reads, and for each of the four outputs, its sums so far on the invocation's lines.
+var<private> input: i32;
+var<private> sums: array<real4, 4>;
+
+fn add_tap(lines: vec4<i32>, four: i32, tap: i32) {
+    let inputs = inputs_at(lines, input);
+    input = input_after(input);
+    let shares = load(weights, 0, 1 + tap, four);
+    sums = array(sums[0] + shares.x * inputs, sums[1] + shares.y * inputs, sums[2] + shares.z * inputs, sums[3] + shares.w * inputs);
+}
+
 @compute @workgroup_size(32)
 fn convolve(@builtin(global_invocation_id) id: vec3<u32>) {
     let grid = work_grid();
@@ -58,20 +75,23 @@ fn convolve(@builtin(global_invocation_id) id: vec3<u32>) {
     // The invocation's first line, and its first output on that line.
     let corner = place(node.x, node.y);
     let lines = min(corner.x + vec4(0, 1, 2, 3), vec4(place(geometry.columns, geometry.end_row).x - 1));
-    let first = i32(load(weights, 0, 0, corner.y / 4).x);
-    // Along v the last input is held, since its later weights are zero. Along a periodic x it is followed by the first.
-    let last = select(grid.v.cells, grid.x.nodes - 1, params.is_along_x != 0);
-    let after_last = select(last, 0, params.is_along_x != 0 && LEFT_END == PERIODIC);
-    var input = select(min(first, last), fold(grid.x, real(first)), params.is_along_x != 0);
-    var sums = array<real4, 4>();
-    for (var tap = 0; tap < params.taps; tap++) {
-        let inputs = inputs_at(lines, input);
-        input = select(input + 1, after_last, input == last);
-        let shares = load(weights, 0, 1 + tap, corner.y / 4);
-        sums = array(sums[0] + shares.x * inputs, sums[1] + shares.y * inputs, sums[2] + shares.z * inputs, sums[3] + shares.w * inputs);
+    let four = corner.y / 4;
+    let first = i32(load(weights, 0, 0, four).x);
+    input = select(min(first, grid.v.cells), fold(grid.x, real(first)), params.is_along_x != 0);
+    // Four taps a turn, since lavapipe writes all the sums to memory at the end of each.
+    var tap = 0;
+    loop {
+        add_tap(lines, four, tap);
+        add_tap(lines, four, tap + 1);
+        add_tap(lines, four, tap + 2);
+        add_tap(lines, four, tap + 3);
+        continuing {
+            tap += 4;
+            break if tap >= params.taps;
+        }
     }
-    for (var k = 0; k < 4; k++) {
-        store_lines(corner.x, corner.y + k, sums[0]);
-        sums = array(sums[1], sums[2], sums[3], sums[0]);
-    }
+    store_lines(corner.x, corner.y, sums[0]);
+    store_lines(corner.x, corner.y + 1, sums[1]);
+    store_lines(corner.x, corner.y + 2, sums[2]);
+    store_lines(corner.x, corner.y + 3, sums[3]);
 }

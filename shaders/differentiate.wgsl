@@ -117,13 +117,18 @@ fn differentiate(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     // Two rows at a time: drivers take seconds to compile many copies of `read_row`, and each turn must shift `r`.
     var r = array<Row, 8>();
-    for (var row = first - 6; row < min(first + RUN_LENGTH, geometry.end_row); row += 2) {
+    var row = first - 6;
+    loop {
         r = array(r[2], r[3], r[4], r[5], r[6], r[7], read_row(column, row + 3), read_row(column, row + 4));
         if row >= first {
             write_row(column, row, array(r[0], r[1], r[2], r[3], r[4], r[5], r[6]));
         }
         if row >= first && row + 1 < geometry.end_row {
             write_row(column, row + 1, array(r[1], r[2], r[3], r[4], r[5], r[6], r[7]));
+        }
+        continuing {
+            row += 2;
+            break if row >= min(first + RUN_LENGTH, geometry.end_row);
         }
     }
 }

@@ -28,10 +28,11 @@ fn store_within(column: i32, row: i32, f: real) {
     }
 }
 
-@compute @workgroup_size(8, 4)
+@compute @workgroup_size(select(8, 32, DRIFT_LANES_ARE_ROWS), select(4, 1, DRIFT_LANES_ARE_ROWS))
 fn drift(@builtin(global_invocation_id) id: vec3<u32>) {
-    let first = RUN_LENGTH * i32(id.x);
-    let row = geometry.first_row + i32(id.y);
+    let place = vec2<i32>(select(id.xy, id.yx, DRIFT_LANES_ARE_ROWS));
+    let first = RUN_LENGTH * place.x;
+    let row = geometry.first_row + place.y;
     if first >= geometry.columns || row >= geometry.end_row {
         return;
     }
@@ -41,7 +42,8 @@ fn drift(@builtin(global_invocation_id) id: vec3<u32>) {
     var low = four(node, row);
     node = next(node);
     var middle = four(node, row);
-    for (var column = first; column < min(first + RUN_LENGTH, geometry.columns); column += 4) {
+    var column = first;
+    loop {
         node = next(node);
         let high = four(node, row);
         let f = shifted(at, low, middle, high);
@@ -51,5 +53,9 @@ fn drift(@builtin(global_invocation_id) id: vec3<u32>) {
         store_within(column + 3, row, f.w);
         low = middle;
         middle = high;
+        continuing {
+            column += 4;
+            break if column >= min(first + RUN_LENGTH, geometry.columns);
+        }
     }
 }

@@ -19,8 +19,8 @@ fn fourth_difference(column: i32, row: i32, apart: vec2<i32>) -> real {
     return abs(far - 4.0 * near + 6.0 * plane_at(PLANE_INTEGRAL, column, row).x);
 }
 
-// The determinant's error is negated, and takes the place of the least value.
-fn of_strip(column: i32, strip: i32) -> Totals {
+// The two signs at their greatest in one strip.
+fn of_strip(column: i32, strip: i32) -> vec2<real> {
     // Beside an end, and where characteristics come from a wall, the planes have kinks that no remap would mend.
     let is_clear = LEFT_END == PERIODIC || (column >= END_MARGIN && column <= map_x().cells - END_MARGIN);
     var worst = vec2<real>();
@@ -38,6 +38,15 @@ fn of_strip(column: i32, strip: i32) -> Totals {
             counts &= plane_at(PLANE_EXIT, column, row).x < -real(END_MARGIN) * (map_v().step + map_x().step / params.duration);
         }
         worst = select(worst, max(worst, vec2(abs(determinant_error), roughness * (1.0 / 384.0))), counts);
+    }
+    return worst;
+}
+
+// The determinant's error is negated, and takes the place of the least value.
+fn of_strips(column: i32, first: i32) -> Totals {
+    var worst = vec2<real>();
+    for (var strip = first; strip * STRIP_ROWS < geometry.end_row; strip += TEAM) {
+        worst = max(worst, of_strip(column, strip));
     }
     return Totals(real4(), real4(0.0, 0.0, -worst.x, worst.y), real4());
 }

@@ -57,7 +57,8 @@ fn kick(@builtin(global_invocation_id) id: vec3<u32>) {
     let whole = i32(at.whole);
     var low = four(column, start + whole - 4);
     var middle = four(column, start + whole);
-    for (var row = start; row < min(start + RUN_LENGTH, geometry.end_row); row += 4) {
+    var row = start;
+    loop {
         let high = four(column, row + whole + 4);
         let f = shifted(at, low, middle, high);
         relax_and_store(column, row, first, second, shapes, f.x);
@@ -66,5 +67,9 @@ fn kick(@builtin(global_invocation_id) id: vec3<u32>) {
         relax_and_store(column, row + 3, first, second, shapes, f.w);
         low = middle;
         middle = high;
+        continuing {
+            row += 4;
+            break if row >= min(start + RUN_LENGTH, geometry.end_row);
+        }
     }
 }

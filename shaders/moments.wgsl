@@ -26,33 +26,51 @@ fn total(terms: real4) -> real {
     return (terms.x + terms.y) + (terms.z + terms.w);
 }
 
-// The totals of the four rows from `row` on, which hold `held`.
-fn of_four(held: real4, row: i32) -> Totals {
-    let rows = row + vec4(0, 1, 2, 3);
-    let f = select(real4(), held, rows < vec4(geometry.end_row));
+// `held`, which is the four rows from `row` on, with zero for the rows past the end.
+fn within(held: real4, row: i32) -> real4 {
+    return select(real4(), held, row + vec4(0, 1, 2, 3) < vec4(geometry.end_row));
+}
+
+// The moments of the four rows from `row` on.
+fn sums_of_four(column: i32, row: i32) -> real4 {
+    let f = within(four(column, row), row);
     // In cells, so that no unit of v overflows.
-    let c = real4(rows) - params.middle;
+    let c = real4(row + vec4(0, 1, 2, 3)) - params.middle;
+    return real4(total(f), total(f * c), total(f * (c * c)), total(f * (c * c * c)));
+}
+
+// The `rest` of the four rows from `row` on.
+fn rest_of_four(column: i32, row: i32) -> Totals {
+    let held = four(column, row);
+    let f = within(held, row);
+    let floored = max(f, real4(1e-30));
+    let logarithms = real4(logarithm(floored.x), logarithm(floored.y), logarithm(floored.z), logarithm(floored.w));
+    let least = min(held.xy, held.zw);
+    let greatest = max(held.xy, held.zw);
     var totals = no_totals();
-    totals.sums = real4(total(f), total(f * c), total(f * (c * c)), total(f * (c * c * c)));
-    if params.wants_everything != 0 {
-        let floored = max(f, real4(1e-30));
-        let logarithms = real4(logarithm(floored.x), logarithm(floored.y), logarithm(floored.z), logarithm(floored.w));
-        let least = min(held.xy, held.zw);
-        let greatest = max(held.xy, held.zw);
-        totals.rest = real4(total(f * f), -total(max(f, real4()) * logarithms), min(least.x, least.y), max(greatest.x, greatest.y));
-    }
+    totals.rest = real4(total(f * f), -total(max(f, real4()) * logarithms), min(least.x, least.y), max(greatest.x, greatest.y));
     return totals;
 }
 
-fn of_strip(column: i32, strip: i32) -> Totals {
-    const_assert STRIP_ROWS == 8;
-    let row = strip * STRIP_ROWS;
-    let lower = four(column, row);
-    let upper = four(column, row + 4);
-    var totals = joined(of_four(lower, row), of_four(upper, row + 4));
+// All the totals of a strip but its moments.
+fn rest_of_strip(column: i32, strip: i32) -> Totals {
+    var totals = joined(rest_of_four(column, strip * STRIP_ROWS), rest_of_four(column, strip * STRIP_ROWS + 4));
     let size = max(totals.rest.w, -totals.rest.z);
     let alone = vec2(real(strip), real(strip + 1));
     totals.strips = real4(select(NO_STRIPS, alone, size > params.band_floor), select(NO_STRIPS, alone, size > params.core_floor));
+    return totals;
+}
+
+// The rest has a loop of its own, since lavapipe would take the logarithms of a branch that is not taken.
+fn of_strips(column: i32, first: i32) -> Totals {
+    const_assert STRIP_ROWS == 8;
+    var totals = no_totals();
+    for (var strip = first; params.wants_everything != 0 && strip * STRIP_ROWS < geometry.end_row; strip += TEAM) {
+        totals = joined(totals, rest_of_strip(column, strip));
+    }
+    for (var row = first * STRIP_ROWS; row < geometry.end_row; row += TEAM * STRIP_ROWS) {
+        totals.sums += sums_of_four(column, row) + sums_of_four(column, row + 4);
+    }
     return totals;
 }
 

@@ -15,7 +15,7 @@ struct Params {
     v_first: real,
     v_step: real,
     submap_count: i32,
-    // The row of the destination at which the last pass stores the tile.
+    // The row of the destination at which the tile is stored.
     top: i32,
     is_first_pass: i32,
     is_last_pass: i32,
@@ -45,6 +45,21 @@ fn has_entered(x: real) -> bool {
 fn rounding() -> real {
     var epsilon = EPSILON;
     return 4.0 * epsilon * real(map_x().cells);
+}
+
+// What the last pass stores for a point that has reached the chain's start at `z`, or has come from a wall.
+fn at_origin(z: vec2<real>, f: real, weight: real) -> real4 {
+    if ENTRY_PLANES > 0 && z.x < 0.0 {
+        return real4(f, weight, -z.x, z.y);
+    }
+    if weight == 0.0 {
+        return real4(f, 0.0, 0.0, 0.0);
+    }
+    var start = initial(map_x().start + clamp(z.x, 0.0, map_x().length), clamp(z.y, map_v().start, map_v().start + map_v().length));
+    if params.has_root != 0 && !has_entered(z.x) {
+        start = interpolate(root, 0, stencil(base_grid(), z.x * base_x().per_step, 0.0, (z.y - base_v().start) * base_v().per_step));
+    }
+    return real4(f + weight * within_bounds(map_v(), (z.y - map_v().start) * map_v().per_step, start), 0.0, 0.0, 0.0);
 }
 
 @compute @workgroup_size(16, 8)
@@ -91,21 +106,14 @@ fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
         weight = select(weight * (decay + submap.decay), 0.0, submap.exit > 0.0);
         z = within_domain(z.x + (submap.shift.x - z.y * duration), z.y + submap.shift.y);
         z.x = select(z.x, max(z.x, 0.0), ENTRY_PLANES > 0);
-    }
-    if params.is_last_pass == 0 {
-        store(0, column, row, real4(z, f, weight));
-        return;
-    }
-    if ENTRY_PLANES > 0 && z.x < 0.0 {
-        store(0, column, params.top + row, real4(f, weight, -z.x, z.y));
-        return;
-    }
-    if weight != 0.0 {
-        var start = initial(map_x().start + clamp(z.x, 0.0, map_x().length), clamp(z.y, map_v().start, map_v().start + map_v().length));
-        if params.has_root != 0 && !has_entered(z.x) {
-            start = interpolate(root, 0, stencil(base_grid(), z.x * base_x().per_step, 0.0, (z.y - base_v().start) * base_v().per_step));
+        // This saves lavapipe an idle turn.
+        if index + 1 == params.submap_count {
+            break;
         }
-        f += weight * within_bounds(map_v(), (z.y - map_v().start) * map_v().per_step, start);
     }
-    store(0, column, params.top + row, real4(f, 0.0, 0.0, 0.0));
+    var point = real4(z, f, weight);
+    if params.is_last_pass != 0 {
+        point = at_origin(z, f, weight);
+    }
+    store(0, column, params.top + row, point);
 }

@@ -39,27 +39,47 @@ fn map_cell(row: i32) -> Cell {
     return locate(map_v(), 0.0, real(row) * (real(map_v().cells) / real(base_v().cells)));
 }
 
+// Whether the row `row` of the base is before `end`, and is not above the map grid's cell `cell`.
+fn is_due(row: i32, end: i32, cell: i32) -> bool {
+    return row < end && map_cell(row).index <= cell;
+}
+
+fn resample_node(node: vec2<i32>, lower: MapRow, upper: MapRow) {
+    let up = basis(map_cell(node.y).fraction);
+    let submap = Submap(
+        vec2(blend(up, lower.dx, upper.dx), blend(up, lower.dv, upper.dv)),
+        blend(up, lower.integral, upper.integral), blend(up, lower.decay, upper.decay), blend(up, lower.exit, upper.exit),
+    );
+    let f = compose(submap, params.duration, params.decay, base, base_grid(), node);
+    if node.x < base_x().nodes {
+        store(0, node.x, node.y, real4(f, 0.0, 0.0, 0.0));
+    }
+}
+
 @compute @workgroup_size(RESAMPLED_COLUMNS)
 fn resample(@builtin(global_invocation_id) id: vec3<u32>, @builtin(workgroup_id) group: vec3<u32>) {
     let column = i32(id.x);
     let x = span(map_x(), real(column) * (real(map_x().cells) / real(base_x().cells)));
     var row = geometry.first_row + i32(group.y) * RUN_LENGTH;
     let end = min(row + RUN_LENGTH, geometry.end_row);
-    var upper = map_row(x, map_cell(row).index);
-    for (var cell = map_cell(row).index; row < end && cell < map_v().cells; cell++) {
+    var cell = map_cell(row).index;
+    var upper = map_row(x, cell);
+    loop {
         keep_in_step();
         let lower = upper;
         upper = map_row(x, cell + 1);
-        for (; row < end && map_cell(row).index <= cell; row++) {
-            let up = basis(map_cell(row).fraction);
-            let submap = Submap(
-                vec2(blend(up, lower.dx, upper.dx), blend(up, lower.dv, upper.dv)),
-                blend(up, lower.integral, upper.integral), blend(up, lower.decay, upper.decay), blend(up, lower.exit, upper.exit),
-            );
-            let f = compose(submap, params.duration, params.decay, base, base_grid(), vec2(column, row));
-            if column < base_x().nodes {
-                store(0, column, row, real4(f, 0.0, 0.0, 0.0));
+        if is_due(row, end, cell) {
+            loop {
+                resample_node(vec2(column, row), lower, upper);
+                continuing {
+                    row++;
+                    break if !is_due(row, end, cell);
+                }
             }
+        }
+        continuing {
+            cell++;
+            break if row >= end || cell >= map_v().cells;
         }
     }
 }

@@ -47,12 +47,22 @@ fn trace(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     var elapsed = params.later_duration;
     var uniform_part = params.later_decay;
-    for (var kick = params.kick_count - 1; kick >= 0; kick--) {
+    var kick = params.kick_count - 1;
+    loop {
+        let item = params.kicks[kick];
+        let drift = item.x;
+        let uniform_survival = item.y;
         let first = KICK_ROWS * kick;
         let x = node.x + (submap.x - node.y * elapsed) * axis.per_step;
         let at = image(axis, x);
         let cell = locate(axis, 0.0, at.x);
         let v = at.sign * (node.y + submap.y);
+        var push: real = 0.0;
+        if HAS_FORCE {
+            push = at.sign * cubic(tables, first, cell);
+        }
+        submap.y -= push;
+        submap.x -= submap.y * drift;
         var gained: real = 0.0;
         if HAS_MAXWELLIAN {
             gained = maxwellian(vec3(cubic(tables, first + 1, cell), cubic(tables, first + 2, cell), cubic(tables, first + 3, cell)), v);
@@ -65,9 +75,6 @@ fn trace(@builtin(global_invocation_id) id: vec3<u32>) {
             }
             gained += gain(kick, strengths, shapes, at.x, v - cubic(tables, first + 5, cell));
         }
-        let item = params.kicks[kick];
-        let drift = item.x;
-        let uniform_survival = item.y;
         let survival = uniform_part + submap.w;
         submap.z += survival * gained;
         var lost = survival * (1.0 - uniform_survival);
@@ -75,18 +82,16 @@ fn trace(@builtin(global_invocation_id) id: vec3<u32>) {
             lost = survival * cubic(tables, first + 4, cell);
             submap.w -= lost;
         }
-        var push: real = 0.0;
-        if HAS_FORCE {
-            push = at.sign * cubic(tables, first, cell);
-        }
-        submap.y -= push;
-        submap.x -= submap.y * drift;
         if HAS_ABSORBING && drift > 0.0 {
             let point = KickedPoint(x, node.y + submap.y, push, vec2(submap.z, survival * gained), vec2(survival - lost, -lost));
             approach(axis, point, KickTimes(drift, item.z, item.w), elapsed);
         }
         elapsed += drift;
         uniform_part *= uniform_survival;
+        continuing {
+            kick--;
+            break if kick < 0;
+        }
     }
     store(0, column, row, real4(submap.xyz, select(submap.w, planes[3], HAS_ABSORBING && !RATE_VARIES)));
     for (var first = 4; first < SUBMAP_PLANES; first += 4) {

@@ -1,4 +1,5 @@
-// Boils each column down, strip by strip and in a fixed order. The kernel says what a strip gives, in `of_strip`.
+// Boils each column down, strip by strip and in a fixed order. The kernel's `of_strips` gives an invocation's share:
+// the totals of every TEAM-th strip of a column, from a first one on.
 
 struct Totals {
     sums: real4,
@@ -25,10 +26,7 @@ fn joined(a: Totals, b: Totals) -> Totals {
 // The totals of the rows that the dispatch covers. Only the first invocation of each team has them all.
 fn reduce(id: vec3<u32>, place: u32) -> Totals {
     let column = min(i32(id.x), geometry.columns - 1);
-    var totals = no_totals();
-    for (var strip = geometry.first_row / STRIP_ROWS + i32(id.y); strip * STRIP_ROWS < geometry.end_row; strip += TEAM) {
-        totals = joined(totals, of_strip(column, strip));
-    }
+    var totals = of_strips(column, geometry.first_row / STRIP_ROWS + i32(id.y));
     if TEAM > 1 {
         shares[place] = totals;
     }

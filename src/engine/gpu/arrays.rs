@@ -73,18 +73,19 @@ impl GpuEngine {
         if let Some((_, weights)) = self.filters.iter().find(|(known, _)| Arc::ptr_eq(known, filter)) {
             return Ok(weights.clone());
         }
-        let weights = Texels::new(self.dispatcher.context(), [1 + filter.taps, filter.firsts.len()], 1)?;
+        let width = 1 + padded_taps(filter);
+        let weights = Texels::new(self.dispatcher.context(), [width, filter.firsts.len()], 1)?;
         let row = |(&first, taps): (_, &[[f64; 4]])| [&[[first as f64, 0.0, 0.0, 0.0]], taps].concat();
         let rows: Vec<_> = filter.firsts.iter().zip(filter.weights.chunks_exact(filter.taps)).map(row).collect();
-        self.dispatcher.upload_lines(
-            &rows.iter().map(Vec::as_slice).collect::<Vec<_>>(),
-            1 + filter.taps,
-            &weights,
-            0,
-        )?;
+        self.dispatcher.upload_lines(&rows.iter().map(Vec::as_slice).collect::<Vec<_>>(), width, &weights, 0)?;
         self.filters.push((filter.clone(), weights.clone()));
         Ok(weights)
     }
+}
+
+/// `convolve.wgsl` takes four taps at a time. Those that are added have no weight.
+fn padded_taps(filter: &Filter) -> usize {
+    filter.taps.next_multiple_of(4)
 }
 
 impl Sampler for GpuEngine {
@@ -126,7 +127,7 @@ impl Arrays for GpuEngine {
     fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, rows: Range<usize>, into: Nodal) -> Result<()> {
         let weights = self.weights_of(filter)?;
         let (from, into) = (&self.nodals[from.0], &self.nodals[into.0]);
-        let params = ConvolveParams { taps: filter.taps, is_along_x: filter.direction == Direction::X };
+        let params = ConvolveParams { taps: padded_taps(filter), is_along_x: filter.direction == Direction::X };
         let depth = filter.taps.div_ceil(TAPS_PER_DEPTH);
         let lines = self.dispatcher.context().dialect.convolved_lines();
         let per_invocation = if params.is_along_x { [4, lines] } else { [lines, 4] };

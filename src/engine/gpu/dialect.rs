@@ -1,5 +1,7 @@
 //! How the shaders are written for an adapter.
 
+use crate::engine::Direction;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Dialect {
     /// Inputs are sampled textures. DX12 puts no barrier between a write and a read of a storage texture, and this
@@ -13,6 +15,11 @@ impl Dialect {
     /// The neighbouring nodes that one invocation takes, in kernels that share work among them.
     pub fn run_length(self) -> usize {
         if self == Self::Portable { 4 } else { 32 }
+    }
+
+    /// The direction in which neighbouring invocations of `drift` lie. A row has too few of lavapipe's to fill a vector.
+    pub fn drift_lanes(self) -> Direction {
+        if self == Self::Portable { Direction::X } else { Direction::V }
     }
 
     /// The invocations that share a column in `team.wgsl`.

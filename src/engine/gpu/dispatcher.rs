@@ -17,7 +17,7 @@ use super::shader::source;
 use super::texels::{GpuArray, Texels};
 use super::uniform::{Packed, Padded};
 use crate::engine::ledger::Ledger;
-use crate::engine::{Layout, Precision, Slopes, Ticket, Values, lock, rows_of};
+use crate::engine::{Direction, Layout, Precision, Slopes, Ticket, Values, lock, rows_of};
 use crate::error::Result;
 use crate::grid::{Axis, Grid};
 
@@ -61,6 +61,8 @@ pub struct Coverage {
     pub layers: usize,
     /// The columns and the rows that one invocation takes.
     pub per_invocation: [usize; 2],
+    /// The direction that the shader's `id.x` counts along.
+    pub lanes: Direction,
     /// The submaps, legs or planes that each point goes through.
     pub depth: usize,
 }
@@ -68,12 +70,24 @@ pub struct Coverage {
 impl Coverage {
     /// An invocation for each node in `rows` of `grid`.
     pub fn of(grid: Grid, rows: Range<usize>) -> Self {
-        Self { grid, columns: grid.x.nodes(), rows: rows_of(&grid, rows), layers: 1, per_invocation: [1, 1], depth: 1 }
+        Self {
+            grid,
+            columns: grid.x.nodes(),
+            rows: rows_of(&grid, rows),
+            layers: 1,
+            per_invocation: [1, 1],
+            lanes: Direction::X,
+            depth: 1,
+        }
     }
 
     fn invocations(&self) -> [usize; 3] {
         let [across, up] = self.per_invocation;
-        [self.columns.div_ceil(across), self.rows.len().div_ceil(up), self.layers]
+        let [in_x, in_v] = [self.columns.div_ceil(across), self.rows.len().div_ceil(up)];
+        match self.lanes {
+            Direction::X => [in_x, in_v, self.layers],
+            Direction::V => [in_v, in_x, self.layers],
+        }
     }
 }
 

@@ -5,8 +5,8 @@ use super::format::Components;
 use super::kernels::Kernel;
 use super::uniform::MAX_ITEMS;
 use crate::engine::{
-    END_MARGIN, ENTRY_REACH, EntryPlane, Gain, Kick, Layout, NARROWEST, NEGLIGIBLE, Origin, Plane, Precision, Row,
-    STRIP_ROWS, Slopes, Tables,
+    Direction, END_MARGIN, ENTRY_REACH, EntryPlane, Gain, Kick, Layout, NARROWEST, NEGLIGIBLE, Origin, Plane,
+    Precision, Row, STRIP_ROWS, Slopes, Tables,
 };
 use crate::grid::{Axis, Boundary, Grid};
 
@@ -127,6 +127,7 @@ fn constants(layout: &Layout, dialect: Dialect) -> String {
         ("NARROWEST", format!("{NARROWEST:e}")),
         ("RUN_LENGTH", dialect.run_length().to_string()),
         ("RESAMPLED_COLUMNS", resampled_columns.to_string()),
+        ("DRIFT_LANES_ARE_ROWS", (dialect.drift_lanes() == Direction::V).to_string()),
         ("TEAM", dialect.team().to_string()),
         ("CONVOLVED_LINES", dialect.convolved_lines().to_string()),
     ];

@@ -32,8 +32,9 @@ impl Shifts for GpuEngine {
     fn drift(&mut self, time: f64, from: Nodal, into: Nodal) -> Result<()> {
         let grid = self.nodals[into.0].grid;
         let [first_shift, shift_per_row] = [grid.v.start, grid.v.step()].map(|v| -v * time / grid.x.step());
-        let per_invocation = [self.dispatcher.context().dialect.run_length(), 1];
-        let coverage = Coverage { per_invocation, ..Coverage::of(grid, ALL_ROWS) };
+        let dialect = self.dispatcher.context().dialect;
+        let (per_invocation, lanes) = ([dialect.run_length(), 1], dialect.drift_lanes());
+        let coverage = Coverage { per_invocation, lanes, ..Coverage::of(grid, ALL_ROWS) };
         let arrays = [self.nodal_texels(into), self.nodal_texels(from)];
         self.dispatcher.run(&DriftParams { first_shift, shift_per_row }, coverage, &arrays)
     }
