@@ -56,10 +56,10 @@ section() {
     say '%s\n(seconds: %s)\n' "$(<"$work/log")" "$seconds"
 }
 
-# Drivers keep compiled shaders on disk. In a new folder, Mesa and NVIDIA's driver find none.
+# Compiled shaders are kept on disk. In a new folder, cmm-gpu, Mesa and NVIDIA's driver find none.
 forget_shaders() {
     MESA_SHADER_CACHE_DIR=$(mktemp -d "$work/shaders.XXXXXX")
-    export MESA_SHADER_CACHE_DIR __GL_SHADER_DISK_CACHE_PATH=$MESA_SHADER_CACHE_DIR
+    export MESA_SHADER_CACHE_DIR __GL_SHADER_DISK_CACHE_PATH=$MESA_SHADER_CACHE_DIR CMM_GPU_CACHE=$MESA_SHADER_CACHE_DIR
 }
 
 # Times the run with the index $2 on the device $3, for at most $1 seconds. Sets $e_pot, which a sweep sums over its runs.

@@ -137,6 +137,32 @@ fn a_device_that_fails_in_mid_run_leaves_it_resumable() {
     }
 }
 
+/// Only Vulkan has a pipeline cache.
+#[cfg(target_os = "linux")]
+#[test]
+fn compiled_pipelines_are_kept_on_disk_and_a_cache_that_is_spoilt_changes_no_result() {
+    let lab = Lab::new();
+    let run = |out: &str, folder: Option<&str>| {
+        let mut command = lab.command(&format!("{SMALL} --device software --out {out}"));
+        command.env("XDG_CACHE_HOME", lab.path("home")).env_remove("CMM_GPU_CACHE");
+        finish(command.envs(folder.map(|folder| ("CMM_GPU_CACHE", folder)))).expect(0, &[]);
+        lab.assert_identical("uncached", out);
+    };
+    run("uncached", Some(""));
+    assert!(!lab.path("home/cmm-gpu").exists());
+    run("cold", None);
+    let file = std::fs::read_dir(lab.path("home/cmm-gpu")).unwrap().next().unwrap().unwrap().path();
+    let state = || (std::fs::read(&file).unwrap(), file.metadata().unwrap().modified().unwrap());
+    let (contents, written) = state();
+    run("warm", None);
+    assert_eq!(state(), (contents.clone(), written));
+    std::fs::write(&file, &contents[..contents.len() / 2]).unwrap();
+    run("spoilt", Some("home/cmm-gpu"));
+    assert_eq!(state().0, contents);
+    lab.write("plain", "not a folder");
+    run("unwritable", Some("plain/cache"));
+}
+
 #[test]
 fn the_benchmark_times_every_kernel_and_counts_one_readback_a_stage() {
     let lab = Lab::new();

@@ -50,6 +50,12 @@ fn the_main_job_matches_its_tables_and_conserves() {
             );
             assert_below(lab.figure("run", "energy_drift"), 1e-5, "energy");
             assert_below(lab.figure("run", "mass_drift"), 3e-6, "mass");
+            if device != "cpu" && kn == 100 {
+                for (key, most) in [("readbacks", 750), ("bytes_read", 60_000_000), ("pipelines", 14)] {
+                    let count = lab.summary("run")["device_work"][key].as_u64().unwrap();
+                    assert!(count <= most, "{key}: {count}");
+                }
+            }
         }
     }
 }

@@ -4,6 +4,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock};
 
+use super::cache::{self, PipelineCache};
 use super::faults::{self, Faults, failure};
 use super::pipeline::Pipeline;
 use super::shader::Shader;
@@ -25,11 +26,12 @@ pub struct Link {
     pub loss: Arc<OnceLock<String>>,
     /// By the code of the shader.
     pipelines: Mutex<HashMap<Vec<u32>, Slot>>,
+    cache: Option<PipelineCache>,
 }
 
 impl Link {
     pub fn open(adapter: &wgpu::Adapter, name: &str) -> Result<Self> {
-        let wanted = wgpu::Features::TIMESTAMP_QUERY | F64_FEATURES;
+        let wanted = wgpu::Features::TIMESTAMP_QUERY | wgpu::Features::PIPELINE_CACHE | F64_FEATURES;
         let descriptor = wgpu::DeviceDescriptor {
             required_features: adapter.features() & wanted,
             required_limits: adapter.limits(),
@@ -38,7 +40,9 @@ impl Link {
         };
         let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
             .map_err(|cause| Error::Failed(format!("cannot open {name}: {cause}; --device cpu needs no driver")))?;
-        Ok(Self { loss: faults::watch(&device), device, queue, pipelines: Mutex::default() })
+        let loss = faults::watch(&device);
+        let load = |file| Faults::new(loss.clone()).guard(|| Ok(PipelineCache::load(&device, file))).ok();
+        Ok(Self { cache: cache::file_for(adapter).and_then(load), loss, device, queue, pipelines: Mutex::default() })
     }
 
     pub fn buffer(&self, bytes: usize, usage: wgpu::BufferUsages) -> wgpu::Buffer {
@@ -68,7 +72,13 @@ impl Link {
         let mut slot = lock(&slot);
         match &*slot {
             Some(pipeline) => Ok(pipeline.clone()),
-            None => Ok(slot.insert(Arc::new(faults.guard(|| Ok(Pipeline::new(&self.device, name, shader)))?)).clone()),
+            None => Ok(slot.insert(Arc::new(faults.guard(|| Ok(self.compile(name, shader)))?)).clone()),
         }
+    }
+
+    fn compile(&self, name: &str, shader: Shader) -> Pipeline {
+        let pipeline = Pipeline::new(&self.device, name, shader, self.cache.as_ref().map(|cache| &cache.handle));
+        self.cache.iter().for_each(PipelineCache::store);
+        pipeline
     }
 }

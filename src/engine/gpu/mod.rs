@@ -3,6 +3,7 @@
 mod adapter;
 mod arrays;
 mod batch;
+mod cache;
 mod channel;
 mod context;
 mod dialect;

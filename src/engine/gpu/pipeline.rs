@@ -61,7 +61,12 @@ fn layout_entry(module: &naga::Module, variable: &naga::GlobalVariable) -> Optio
 }
 
 impl Pipeline {
-    pub fn new(device: &wgpu::Device, name: &str, Shader { module, info }: Shader) -> Self {
+    pub fn new(
+        device: &wgpu::Device,
+        name: &str,
+        Shader { module, info }: Shader,
+        cache: Option<&wgpu::PipelineCache>,
+    ) -> Self {
         let used = module.global_variables.iter().filter(|(handle, _)| !info.get_entry_point(0)[*handle].is_empty());
         let mut entries: Vec<_> = used.filter_map(|(_, variable)| layout_entry(&module, variable)).collect();
         entries.sort_by_key(|entry| entry.binding);
@@ -79,7 +84,7 @@ impl Pipeline {
                 zero_initialize_workgroup_memory: false,
                 ..Default::default()
             },
-            cache: None,
+            cache,
         });
         Self { handle, workgroup, entries, layout }
     }
