@@ -53,7 +53,9 @@ fn all_levels_of_a_convergence_study_have_one_splitting() {
 #[test]
 fn a_tighter_tolerance_gives_a_smaller_error() {
     let lab = Lab::new();
-    let line = "--case bump_on_tail --grid 128x256 --sample 256x1024 --snapshot-every inf --no-plots";
+    // The base is so fine that its own error is far under both tolerances.
+    let line =
+        "--case bump_on_tail --grid 128x256 --sample 256x1024 --set base=512x1536 --snapshot-every inf --no-plots";
     let [loose, tight] = [1e-2, 1e-5].map(|tolerance| {
         lab.run("run", &format!("{line} --remap-tol {tolerance}"));
         let error = lab.relative_error("run", &data("bump_on_tail_kn100.csv"));

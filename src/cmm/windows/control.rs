@@ -19,6 +19,8 @@ const MOST_STEPS: usize = 256;
 /// A window grows until its errors are this share of what is allowed, if they go as this power of its length.
 const AIM: f64 = 0.5;
 const ORDER: f64 = 6.0;
+/// In a shorter window, one step more or less changes the error so much that no trend can be told.
+const FEWEST_FOR_FORECAST: usize = 8;
 /// A remedy has worked if it has divided the error by this. Half a window has half of any error, and there are two.
 const PROGRESS: f64 = 2.5;
 /// A node of the base costs a window as much as this many steps of a node of the step grid.
@@ -79,6 +81,14 @@ struct LastWindow {
     used: f64,
     /// The bounce phase at which its wear would have been all that is allowed.
     most_phase: f64,
+}
+
+impl LastWindow {
+    /// Whether an error of `used` in the window after this one has just passed the aim, and would fail if it rose by
+    /// as great a factor again.
+    fn foretells_failure(self, used: f64) -> bool {
+        self.used <= AIM && AIM < used && used <= 1.0 && used * used > self.used
+    }
 }
 
 /// The last plan that failed after some progress, and what has been tried since.
@@ -243,8 +253,8 @@ impl Control {
                 let share = room.ln() / (excess / used).ln();
                 if share > 0.0 { steps * (longer / steps).powf(share.min(1.0)) } else { steps }
             }
-            // The error has just passed the aim, and if it rises by as great a factor again, the next window will fail.
-            (None, Some(last)) if (last.used..used).contains(&AIM) && last.used < used * used && used <= 1.0 => {
+            // If the error rises by as great a factor again, a window of this length will just meet the aim.
+            (None, Some(last)) if plan.steps >= FEWEST_FOR_FORECAST && last.foretells_failure(used) => {
                 steps * (AIM * last.used / (used * used)).powf(1.0 / ORDER).max(0.5)
             }
             // A window that a stop has cut short says nothing against longer ones.
