@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::bounce::Halfway;
 use super::defect::Defect;
 use super::step_grid::first_cells;
-use crate::case::Case;
+use crate::case::{Case, Discretisation};
 use crate::grid::{Grid, max_abs};
 use crate::solver::{MOST_ACCEPTED, Shortfalls};
 
@@ -105,6 +105,9 @@ pub struct Control {
     /// The base of each kinetic species. No step grid is finer.
     bases: Vec<Grid>,
     steps_in_group: usize,
+    /// Whether a window foretells the next. Between walls the wear does not follow the bounce phase, and diffusion acts
+    /// ahead of its time, in stretches that are cut to a window's whole length. So no species may be on its grid.
+    can_forecast: bool,
     failure: Option<Failure>,
     /// The wear and the defect of the window on trial.
     found: [f64; 2],
@@ -135,7 +138,9 @@ impl Control {
             shortfalls: Shortfalls::default(),
             last: None,
         };
-        Self { learnt, tolerance, bases, steps_in_group, failure: None, found: [0.0; 2], too_long: None }
+        let can_forecast =
+            !case.species.iter().any(|species| matches!(species.discretisation, Discretisation::OnGrid(_)));
+        Self { learnt, tolerance, bases, steps_in_group, can_forecast, failure: None, found: [0.0; 2], too_long: None }
     }
 
     /// Whether `learnt` can be of this case.
@@ -263,7 +268,8 @@ impl Control {
         // Under a radian nothing is trapped, and the wear has other causes.
         let most_phase = (bounce_phase * (learnt.allowed[WEAR] / errors[WEAR]).powf(1.0 / ORDER)).max(1.0);
         // A checkpoint holds no infinity.
-        learnt.last = Some(LastWindow { used: used.min(f64::MAX), most_phase: most_phase.min(f64::MAX) });
+        learnt.last =
+            self.can_forecast.then_some(LastWindow { used: used.min(f64::MAX), most_phase: most_phase.min(f64::MAX) });
         learnt.steps = next.min((MOST_STEPS * self.steps_in_group) as f64);
         learnt.cells.clone_from(&plan.cells);
         // An allowance that is no longer needed falls back towards one, by at most a factor AIM a window.
@@ -316,6 +322,15 @@ mod tests {
         let error = |growth: f64| move |plan: &Plan| growth * (plan.steps as f64 / FIRST_STEPS as f64).powi(6);
         let windows = [0.5, 0.95, 1.8].map(|growth| window(&mut control, error(growth)));
         assert_eq!(windows.map(|(plan, tries)| (plan.steps, tries)), [(64, 1), (64, 1), (51, 1)]);
+    }
+
+    #[test]
+    fn no_window_ends_early_between_walls_or_with_diffusion() {
+        for (name, may_end_early) in [("landau", true), ("sheath", false), ("driven_wave", false)] {
+            let mut control = Control::new(&Case::load(name).unwrap());
+            let (plan, _) = window(&mut control, |_| 0.1);
+            assert_eq!(control.halfway(&plan).is_some(), may_end_early, "{name}");
+        }
     }
 
     #[test]

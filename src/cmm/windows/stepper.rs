@@ -94,11 +94,9 @@ impl<'a> Stepper<'a> {
         }
         // From the first step alone, so that the steps are the same, bit for bit, wherever the window ends.
         let dt = times[0] - start.t;
-        // Diffusion acts ahead of its time, in stretches that were cut to the window's length.
-        let bounces = Bounces::new(halfway.filter(|_| kinetic.iter().all(|stream| stream.diffusion.is_none())));
         let walls = Walls::new(&kinetic, weights.last_drift() * dt, &start.strikes);
         let (undiffused, gained) = (vec![0; kinetic.len()], Budget::default());
-        let rows = Vec::new();
+        let (bounces, rows) = (Bounces::new(halfway), Vec::new());
         Ok(Self { kinetic, fluids, weights, times, dt, bounces, now: start, walls, undiffused, rows, gained })
     }
 
