@@ -75,11 +75,11 @@ time_run() {
     fi
 }
 
-# The `device_work` of the last run, or the sums over the last sweep.
+# The `device_work` of the last run, or the sums over the last sweep. A sweep's runs overlap, so their times have no sum.
 device_work() {
-    find "$work/run" -name summary.json -exec cat {} + 2>/dev/null | tr -d '",:' | awk '{ sum[$1] += $2 } END {
-        printf "%10d %10d %8.1f %8.1f %8.2f", sum["readbacks"], sum["dispatches"], sum["bytes_read"] / 1e6,
-            sum["bytes_written"] / 1e6, sum["host_seconds"] }'
+    find "$work/run" -name summary.json -exec cat {} + 2>/dev/null | tr -d '",:' | awk '{ sum[$1] += $2; count[$1]++ } END {
+        printf "%10d %10d %8.1f %10.1f %8s", sum["readbacks"], sum["dispatches"], sum["bytes_read"] / 1e6,
+            sum["bytes_written"] / 1e6, (count["host_seconds"] == 1 ? sprintf("%.2f", sum["host_seconds"]) : "-") }'
 }
 
 say '%s on %s, %s\n' "$("$program" --version)" "$(uname -srm)" "$(date -u +%F)"
@@ -94,6 +94,8 @@ section 30 bench --device "$device" $bench
 
 say '\n== Seconds for whole runs. A cold run compiles its shaders, and a warm one finds them on disk.\n'
 say 'A run marked > was stopped after so long. The speed-up is the CPU engine'"'"'s time over the warm time.\n'
+say '"GPU" is the device that is named above. Where the speed-up is under 1, the CPU engine is the faster.\n'
+[[ ${SIZE:-} == small ]] && say 'With SIZE=small the runs are tiny, and their times say nothing of the device.\n'
 row='%-19s %9s %9s %11s %9s   %s\n'
 say "$row" run "GPU, cold" "GPU, warm" "CPU engine" speed-up command
 errors="" details=""
@@ -109,8 +111,9 @@ for index in "${!runs[@]}"; do
     say "$row" "${names[index]}" "$cold" "$warm" "$seconds" "$speedup" "cmm-gpu ${runs[index]}"
     details+=$(printf '%-19s %13s %13s %s' "${names[index]}" "${found:--}" "${e_pot:--}" "$counts")$'\n'
 done
-say '\n== The last e_pot, which should agree to about four digits, and the device_work of the warm run. A sweep has sums.\n'
-say '%-19s %13s %13s %10s %10s %8s %8s %8s\n%s' run GPU "CPU engine" readbacks dispatches "MB from" "MB to" "host, s" "$details"
+say '\n== The last e_pot, which should agree to about four digits, and the device_work of the warm run.\n'
+say 'For the sweep, e_pot and the counts are sums over its runs.\n'
+say '%-19s %13s %13s %10s %10s %8s %10s %8s\n%s' run GPU "CPU engine" readbacks dispatches "MB read" "MB written" "host, s" "$details"
 say '\n%s' "$errors"
 ((status)) && say 'FAILED: please attach this report to a bug report.\n' || say 'Nothing failed.\n'
 echo "The report is in $report."

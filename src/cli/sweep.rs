@@ -131,7 +131,8 @@ impl Sweep {
             origin: format!("--vary {key}={value}"),
             ..Override::set(key, value)
         };
-        self.case.load(&[], &self.vary.iter().zip(&run.values).map(change).collect::<Vec<_>>())
+        let changes: Vec<_> = self.vary.iter().zip(&run.values).map(change).collect();
+        self.case.load(&[], &changes).map_err(|error| error.advise(format!("in the sweep's run with {}", run.label)))
     }
 
     /// Completes `runs` side by side, and returns the error of each that was tried. After an interruption none is begun.

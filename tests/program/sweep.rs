@@ -44,6 +44,7 @@ fn a_sweep_survives_a_failure_resumes_the_broken_and_skips_the_finished() {
     lab.fails(&format!("{sweep} --kn 5"), 1, &["other settings"]);
     assert_eq!(lab.read("out/alpha=0.1/summary.json"), summary);
     lab.fails(&format!("sweep {SMALL} --vary alhpa=1,2"), 2, &["did you mean `alpha`"]);
+    lab.fails(&format!("sweep {SMALL} --vary alpha=0.1,1e30"), 2, &["SI units", "run with alpha=1e30"]);
     lab.fails(&format!("sweep {SMALL} --vary kn=1,2 --shard 3/2"), 2, &["I/N"]);
     lab.fails(&format!("sweep {SMALL} --vary kn=1,2 --jobs 0"), 2, &["--jobs", "1 or more"]);
 }
