@@ -1,6 +1,7 @@
 // Free streaming on a step grid: f(x, v) ← f(x − v·h, v). Each row is a ring. Between walls the host redoes its seam.
 // There the stencil leans upstream, which damps the ripples that a wall sends back.
 // An invocation is RUN_LENGTH neighbours in one row, which share their weights and most of their loads.
+// id.x counts those runs along the row and id.y the rows, or the other way round if DRIFT_LANES_ARE_ROWS.
 
 struct Params {
     // Row j is read first_shift + j·shift_per_row cells along x, which is −v·h/Δx.

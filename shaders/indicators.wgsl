@@ -19,7 +19,7 @@ fn fourth_difference(column: i32, row: i32, apart: vec2<i32>) -> real {
     return abs(far - 4.0 * near + 6.0 * plane_at(PLANE_INTEGRAL, column, row).x);
 }
 
-// The two signs at their greatest in one strip.
+// The greatest error of the determinant, and the greatest roughness of F, in one strip.
 fn of_strip(column: i32, strip: i32) -> vec2<real> {
     // Beside an end, and where characteristics come from a wall, the planes have kinks that no remap would mend.
     let is_clear = LEFT_END == PERIODIC || (column >= END_MARGIN && column <= map_x().cells - END_MARGIN);

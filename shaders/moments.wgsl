@@ -39,7 +39,7 @@ fn sums_of_four(column: i32, row: i32) -> real4 {
     return real4(total(f), total(f * c), total(f * (c * c)), total(f * (c * c * c)));
 }
 
-// The `rest` of the four rows from `row` on.
+// Σ f², −Σ f·ln f, the least f and the greatest, of the four rows from `row` on.
 fn rest_of_four(column: i32, row: i32) -> Totals {
     let held = four(column, row);
     let f = within(held, row);
@@ -61,7 +61,8 @@ fn rest_of_strip(column: i32, strip: i32) -> Totals {
     return totals;
 }
 
-// The rest has a loop of its own, since lavapipe would take the logarithms of a branch that is not taken.
+// The totals other than the moments have their own loop. Under an `if`, lavapipe would take their logarithms even when
+// they are not wanted.
 fn of_strips(column: i32, first: i32) -> Totals {
     const_assert STRIP_ROWS == 8;
     var totals = no_totals();

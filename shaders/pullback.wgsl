@@ -106,7 +106,7 @@ fn pullback(@builtin(global_invocation_id) id: vec3<u32>) {
         weight = select(weight * (decay + submap.decay), 0.0, submap.exit > 0.0);
         z = within_domain(z.x + (submap.shift.x - z.y * duration), z.y + submap.shift.y);
         z.x = select(z.x, max(z.x, 0.0), ENTRY_PLANES > 0);
-        // This saves lavapipe an idle turn.
+        // Without this test, lavapipe would run the loop's body once more and discard the result.
         if index + 1 == params.submap_count {
             break;
         }

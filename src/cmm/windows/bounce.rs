@@ -5,11 +5,12 @@
 
 use crate::grid::{Axis, max_abs, vectorised};
 
-/// Where a window ends early, and when.
+/// The rule by which a window ends early.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Halfway {
+    /// The steps that the window then has.
     pub steps: usize,
-    /// It ends there if all its steps would make a greater phase than this.
+    /// The window ends early if its full length would make a greater bounce phase than this.
     pub phase: f64,
 }
 

@@ -19,7 +19,7 @@ const MOST_STEPS: usize = 256;
 /// A window grows until its errors are this share of what is allowed, if they go as this power of its length.
 const AIM: f64 = 0.5;
 const ORDER: f64 = 6.0;
-/// In a shorter window, one step more or less changes the error so much that no trend can be told.
+/// In a window of fewer steps than this, one step more or less changes the error so much that no trend can be told.
 const FEWEST_FOR_FORECAST: usize = 8;
 /// A remedy has worked if it has divided the error by this. Half a window has half of any error, and there are two.
 const PROGRESS: f64 = 2.5;
@@ -84,8 +84,8 @@ struct LastWindow {
 }
 
 impl LastWindow {
-    /// Whether an error of `used` in the window after this one has just passed the aim, and would fail if it rose by
-    /// as great a factor again.
+    /// Whether the error, which has gone from this window's to `used`, has just passed [`AIM`], and would pass what is
+    /// allowed if it rose by the same factor again.
     fn foretells_failure(self, used: f64) -> bool {
         self.used <= AIM && AIM < used && used <= 1.0 && used * used > self.used
     }

@@ -83,7 +83,7 @@ impl GpuEngine {
     }
 }
 
-/// `convolve.wgsl` takes four taps at a time. Those that are added have no weight.
+/// `convolve.wgsl` takes four taps at a time. The taps that fill the last four have zero weight.
 fn padded_taps(filter: &Filter) -> usize {
     filter.taps.next_multiple_of(4)
 }

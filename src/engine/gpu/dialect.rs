@@ -17,7 +17,8 @@ impl Dialect {
         if self == Self::Portable { 4 } else { 32 }
     }
 
-    /// The direction in which neighbouring invocations of `drift` lie. A row has too few of lavapipe's to fill a vector.
+    /// The direction in which neighbouring invocations of `drift` lie. Lavapipe's invocations are so long that a row
+    /// has too few of them to fill a SIMD vector.
     pub fn drift_lanes(self) -> Direction {
         if self == Self::Portable { Direction::X } else { Direction::V }
     }
