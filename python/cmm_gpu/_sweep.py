@@ -87,7 +87,7 @@ def sweep(
     labels = [[f"{key}={setting_text(key, value)}" for key, value in changes.items()] for changes in combinations]
     options = (None if device is None else str(device), overwrite, plots, checkpoint_every)
     tasks = [
-        _Task(Case(base, **changes), root / _native.folder_name(label), *options)
+        _Task(_varied(base, changes, label), root / _native.folder_name(label), *options)
         for changes, label in zip(combinations, labels, strict=True)
     ]
     with tqdm(total=len(tasks), unit="run", leave=False, disable=None if progress is None else not progress) as bar:
@@ -109,6 +109,13 @@ def _axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     if np.prod([float(len(values)) for values in axes.values()]) > _MOST_RUNS:
         raise ValueError(f"a sweep may have {_MOST_RUNS} runs: shorten the lists in vary")
     return axes
+
+
+def _varied(base: Case, changes: dict[str, Any], label: list[str]) -> Case:
+    try:
+        return Case(base, **changes)
+    except ValueError as error:
+        raise ValueError(f"{error}\nin the sweep's run with {', '.join(label)}") from None
 
 
 def _solve_here(tasks: list[_Task], jobs: int | None, bar: Any) -> list[_Outcome]:

@@ -74,3 +74,8 @@ def test_ctrl_c_stops_the_runs_that_are_side_by_side_at_checkpoints_and_begins_n
         cmm_gpu.sweep("landau", {"kn": [1, 2, 3]}, out="out", jobs=2, **endless)
     assert [cmm_gpu.open(table.parent).summary["status"] for table in tables] == ["interrupted"] * 2
     assert not Path("out/kn=3").exists()
+
+
+def test_a_refusal_names_the_run_at_fault():
+    with pytest.raises(ValueError, match=r"(?s)SI units.*run with alpha=1e\+?30"):
+        cmm_gpu.sweep("landau", {"alpha": [0.1, 1e30]}, out="out")
