@@ -155,8 +155,13 @@ pub fn synthesis(spectrum: &[Complex64], count: usize) -> Vec<f64> {
 
 /// The unscaled FFT, in place.
 pub fn transform(line: &mut [Complex64], direction: FftDirection) {
+    transform_lines(line, line.len(), direction);
+}
+
+/// [`transform`] for each of `lines`, which have `length` values each.
+pub fn transform_lines(lines: &mut [Complex64], length: usize, direction: FftDirection) {
     thread_local! {
         static PLANNER: RefCell<FftPlanner<f64>> = RefCell::new(FftPlanner::new());
     }
-    PLANNER.with_borrow_mut(|planner| planner.plan_fft(line.len(), direction)).process(line);
+    PLANNER.with_borrow_mut(|planner| planner.plan_fft(length, direction)).process(lines);
 }

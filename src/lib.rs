@@ -30,6 +30,7 @@ mod cmm;
 mod engine;
 mod error;
 mod formula;
+mod fourier;
 mod grid;
 mod interpolation;
 mod lagrange;

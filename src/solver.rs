@@ -5,17 +5,22 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::engine::{Chain, Submap, Values};
+use crate::engine::{Chain, Lent, Submap, Values};
 use crate::error::{Error, Result};
-use crate::grid::{Axis, Frame, Samples};
-use crate::physics::{Budget, Field, Moments, Trade, Transverse};
+use crate::grid::{Area, Axis, Cloud, Frame, Samples};
+use crate::physics::{AreaField, Budget, Field, Moments, Tensor, Trade, Transverse};
 use crate::schedule::Interval;
 
 pub trait Solver: Send {
     fn observation(&self) -> &Observation;
 
-    /// Advances to the time of `to`, if `approve` accepts the state there. If not, the solution has not changed.
+    /// Advances to the time of `to`, if `approve` accepts the state there. If not, the observation has not changed.
     fn step(&mut self, to: Interval, approve: Approval) -> Result<()>;
+
+    /// Whether it can be saved, and can go on. A solver that works in place cannot, once a step has failed.
+    fn is_whole(&self) -> bool {
+        true
+    }
 
     /// The same state by another discretisation, if the last step has made one.
     fn check(&self) -> Option<&Observation> {
@@ -29,6 +34,22 @@ pub trait Solver: Send {
 
     /// The point values of f in a plane of phase space, frame after frame.
     fn sample(&mut self, species: usize, frames: &[Frame]) -> Result<Vec<f64>>;
+
+    /// The point values of f in two velocities.
+    fn sample_at(&mut self, _species: usize, _points: Cloud) -> Result<Vec<f64>> {
+        Err(Error::Input(ONLY_X_AND_V.to_owned()))
+    }
+
+    /// In two velocities, the interpolant of the grid that holds f.
+    #[cfg(feature = "python")]
+    fn on_grid(&mut self, _species: usize) -> Result<Interpolant> {
+        Err(Error::Input(NO_VOLUME.to_owned()))
+    }
+
+    /// `None` in one velocity. They are right only at a stop.
+    fn projections(&mut self, _species: usize) -> Result<Option<Projections>> {
+        Ok(None)
+    }
 
     /// f at all the nodes of the base, without its finest filaments. `None` if `sample` gives the same, and within a
     /// window, which a snapshot never is.
@@ -49,6 +70,19 @@ pub trait Solver: Send {
     /// The name of the time integrator.
     fn scheme(&self) -> &'static str;
 }
+
+/// What is said to a user who asks a case in one velocity for another plane.
+pub const ONLY_X_AND_V: &str =
+    "this case has one velocity, so its only plane is that of x and v: leave out `axes` and `at`";
+
+/// And to one who asks it for the whole f.
+pub const NO_VOLUME: &str = "this case has one velocity, so a zoom gives the whole of its f, and so does a snapshot";
+
+/// Gives f at any points of phase space.
+pub type Interpolant = Box<dyn Fn(&Cloud) -> Vec<f64>>;
+
+/// In two velocities, f integrated onto (x, vx), onto (y, vy) and onto (vx, vy).
+pub type Projections = [Samples; 3];
 
 /// An error that no remap mends is accepted anyway, if it is under this many times `remap_tol`.
 pub const MOST_ACCEPTED: f64 = 300.0;
@@ -74,15 +108,26 @@ pub type Approval<'a> = &'a dyn Fn(&Observation) -> Result<()>;
 pub type Opaque = serde_json::Value;
 
 /// A part of a checkpoint. Its owner makes it from a struct, and reads it back as the same struct.
-#[derive(Debug, Clone, Default)]
+#[derive(Clone, Default)]
 pub struct Saved {
     pub scalars: Opaque,
     pub arrays: Vec<Values>,
+    /// Arrays that are too large to copy. A file has them after `arrays`, and gives them back among those.
+    pub lent: Vec<Arc<dyn Lent>>,
 }
 
 impl Saved {
     pub fn new(scalars: &impl Serialize, arrays: Vec<Values>) -> Self {
-        Self { scalars: serde_json::json!(scalars), arrays }
+        Self::of(serde_json::json!(scalars), arrays)
+    }
+
+    pub fn of(scalars: Opaque, arrays: Vec<Values>) -> Self {
+        Self { scalars, arrays, lent: Vec::new() }
+    }
+
+    /// In the order of a file.
+    pub fn all_arrays(&self) -> impl Iterator<Item = &dyn Lent> {
+        self.arrays.iter().map(|array| array as _).chain(self.lent.iter().map(Arc::as_ref))
     }
 
     pub fn open<T: DeserializeOwned>(self) -> Result<(T, SavedArrays)> {
@@ -102,7 +147,7 @@ impl SavedArrays {
 
     /// The arrays that are left, as the inner part whose `scalars` they go with.
     pub fn rest(self, scalars: Opaque) -> Saved {
-        Saved { scalars, arrays: self.0.collect() }
+        Saved::of(scalars, self.0.collect())
     }
 }
 
@@ -138,13 +183,35 @@ pub struct Observation {
     pub gained: Budget,
     pub accuracy: Accuracy,
     pub light: Option<Radiance>,
+    /// In two velocities. The profiles above are then means over y, whose second moment is that of the speed.
+    pub over_area: Option<Arc<OverArea>>,
+}
+
+/// The moments and the field over x and y.
+#[derive(Debug, Clone)]
+pub struct OverArea {
+    pub area: Area,
+    /// For each species.
+    pub moments: Vec<Vec<Tensor>>,
+    pub field: AreaField,
+}
+
+impl OverArea {
+    pub fn density(&self, species: usize) -> Vec<f64> {
+        self.moments[species].iter().map(Tensor::density).collect()
+    }
+
+    /// E_x (0) or E_y (1).
+    pub fn component(&self, axis: usize) -> Vec<f64> {
+        self.field.e.iter().map(|e| [e.re, e.im][axis]).collect()
+    }
 }
 
 impl Observation {
     /// A state with no submaps or light, that no step has led to.
     pub fn new(t: f64, species: Vec<MomentProfile>, x: Axis, field: Field) -> Self {
         let (gained, accuracy) = Default::default();
-        Self { t, species, x, field, submaps: 0, gained, accuracy, light: None }
+        Self { t, species, x, field, submaps: 0, gained, accuracy, light: None, over_area: None }
     }
 }
 

@@ -95,11 +95,24 @@ pub fn size_text([nx, nv]: [usize; 2]) -> String {
     if nx == nv { nx.to_string() } else { format!("{nx}x{nv}") }
 }
 
-/// Reads `N` or `NXxNV`. Whole numbers may be written as floats.
+/// The cells in x, y, vx and vy, as `--grid` takes them. A single one in y stands for no y.
+pub fn shape_text([nx, ny, nvx, nvy]: [usize; 4]) -> String {
+    if ny == 1 { format!("{nx}x{nvx}x{nvy}") } else { format!("{nx}x{ny}x{nvx}x{nvy}") }
+}
+
+/// Reads `N` or `NXxNV`.
 pub fn parse_size(text: &str) -> Option<[usize; 2]> {
+    match parse_sizes(text)?[..] {
+        [both] => Some([both; 2]),
+        [nx, nv] => Some([nx, nv]),
+        _ => None,
+    }
+}
+
+/// Reads whole numbers with an `x` between them. They may be written as floats.
+pub fn parse_sizes(text: &str) -> Option<Vec<usize>> {
     let whole = |side: &str| {
         side.trim().parse::<f64>().ok().filter(|n| n.fract() == 0.0 && *n >= 0.0).map(|n| n.min(1e9) as usize)
     };
-    let (nx, nv) = text.split_once(['x', 'X', '×']).unwrap_or((text, text));
-    Some([whole(nx)?, whole(nv)?])
+    text.split(['x', 'X', '×']).map(whole).collect()
 }

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,10 @@ from . import _native
 _LONG_NAMES = {
     "t": "time",
     "x": "position",
+    "y": "position in y",
     "v": "velocity",
+    "vx": "velocity in x",
+    "vy": "velocity in y",
     "mass_": "mass brought in by",
     "energy_flux_": "outward flux of kinetic energy at",
     "particle_flux_": "outward flux of particles at",
@@ -27,6 +31,7 @@ _LONG_NAMES = {
     "particles": "number of particles",
     "mass": "mass",
     "momentum": "momentum",
+    "momentum_y": "momentum in y",
     "e_kin": "kinetic energy",
     "e_pot": "electric energy",
     "e_tot": "total energy",
@@ -46,6 +51,7 @@ _LONG_NAMES = {
 }
 
 Frame = tuple[tuple[float, float], tuple[float, float], tuple[int, int]]
+Cut = tuple[list[str], list[tuple[str, float]]]
 
 
 def named(name: str, dimensions: str | tuple[str, ...], values: Any) -> xr.Variable:
@@ -109,19 +115,61 @@ def read_snapshots(folder: Path) -> xr.Dataset:
     return stacked
 
 
-def frame(
-    case: _native.Case,
-    species: str | None,
-    center: Sequence[float] | None,
-    size: Sequence[float] | None,
-    pixels: int | Sequence[int],
-) -> Frame:
-    """A window, which is the whole domain as far as it is not given."""
-    domains = case.domains()
-    (left, right, _), (low, high, _) = next((sides for name, sides in domains if name == species), domains[0][1])
-    center = ((left + right) / 2, (low + high) / 2) if center is None else center
-    size = (right - left, high - low) if size is None else size
-    return pair("center", center), pair("size", size), pixel_counts(pixels)
+def cut(axes: str | Sequence[str] | None, at: Mapping[str, float] | None) -> Cut:
+    names = axes.split(",") if isinstance(axes, str) else [] if axes is None else list(axes)
+    if not isinstance(at, Mapping | None):
+        raise ValueError(f"at is a dict, such as {{'y': 3, 'vy': 0.5}}, not {at!r}")
+    return [str(name) for name in names], [(str(name), float(value)) for name, value in (at or {}).items()]
+
+
+@dataclass(frozen=True)
+class Plane:
+    """The plane of phase space that a zoom is in: the name and the bounds of each axis, and the other coordinates."""
+
+    sides: list[tuple[str, float, float, int]]
+    fixed: list[tuple[str, float]]
+
+    def frame(self, center: Sequence[float] | None, size: Sequence[float] | None, pixels: int | Sequence[int]) -> Frame:
+        """A window, which is the whole domain as far as it is not given."""
+        center = [(low + high) / 2 for _, low, high, _ in self.sides] if center is None else center
+        size = [high - low for _, low, high, _ in self.sides] if size is None else size
+        return pair("center", center), pair("size", size), pixel_counts(pixels)
+
+    def window(
+        self,
+        t: float,
+        arrays: list[NDArray[np.float64]],
+        error: tuple[NDArray[np.float64], float, float | None] | None,
+    ) -> xr.DataArray:
+        """A zoom. If it has an `error`, that is the coordinate `f_error`, and two attributes."""
+        x, v, f = arrays
+        axes = tuple(name for name, *_ in self.sides)
+        coordinates: dict[str, Any] = {name: named(name, name, at) for name, at in zip(axes, (x, v), strict=True)}
+        coordinates |= {name: named(name, (), value) for name, value in [("t", t), *self.fixed]}
+        attributes: dict[str, Any] = {"long_name": "distribution function"}
+        if error is not None:
+            at_pixels, attributes["error_estimate"], shift = error
+            coordinates["f_error"] = (axes, at_pixels.reshape(len(v), len(x)).T, {"long_name": "estimated error of f"})
+            attributes |= {} if shift is None else {"filament_shift": shift}
+        return xr.DataArray(f.reshape(len(v), len(x)).T, coordinates, axes, "f", attributes)
+
+
+def whole(case: _native.Case, species: str | None, t: float, f: NDArray[np.float64]) -> xr.DataArray:
+    """f at every node of a species' grid in two velocities."""
+    sides = next(sides for name, sides in case.domains() if species in (None, name))
+    nodes = {name: named(name, name, np.linspace(low, high, cells, endpoint=False)) for name, low, high, cells in sides}
+    values = f.reshape([cells for *_, cells in sides])
+    return xr.DataArray(values, nodes | {"t": named("t", (), t)}, list(nodes), "f", {"long_name": "distribution function"})
+
+
+def wavelengths(mode: int | Sequence[int]) -> tuple[int, int]:
+    """Those of a mode in x and in y."""
+    numbers = np.asarray(mode)
+    if numbers.shape == ():
+        return count("mode", numbers.item()), 0
+    if numbers.shape != (2,) or numbers.dtype.kind not in "iu" or numbers[0] < 0 or np.abs(numbers).max() >= 2**15:
+        raise ValueError(f"mode is a whole number, or a pair of them of which the first is not negative, not {mode!r}")
+    return int(numbers[0]), int(numbers[1])
 
 
 def pair(name: str, values: Sequence[float]) -> tuple[float, float]:
@@ -142,21 +190,3 @@ def count(name: str, value: int) -> int:
     if not isinstance(value, (int, np.integer)) or not 0 < value < 2**16:
         raise ValueError(f"{name} is a positive whole number, under 65536, not {value!r}")
     return int(value)
-
-
-def window(
-    t: float, arrays: list[NDArray[np.float64]], error: tuple[NDArray[np.float64], float, float | None] | None
-) -> xr.DataArray:
-    """A zoom. If it has an `error`, that is the coordinate `f_error`, and two attributes."""
-    x, v, f = arrays
-    coordinates: dict[str, Any] = {"x": named("x", "x", x), "v": named("v", "v", v), "t": named("t", (), t)}
-    attributes: dict[str, Any] = {"long_name": "distribution function"}
-    if error is not None:
-        at_pixels, attributes["error_estimate"], shift = error
-        coordinates["f_error"] = (
-            ("x", "v"),
-            at_pixels.reshape(len(v), len(x)).T,
-            {"long_name": "estimated error of f"},
-        )
-        attributes |= {} if shift is None else {"filament_shift": shift}
-    return xr.DataArray(f.reshape(len(v), len(x)).T, coordinates, ("x", "v"), "f", attributes)

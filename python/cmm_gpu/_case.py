@@ -28,7 +28,8 @@ class Case:
     `initial.f` may be a formula, a function of (x, v), an array of shape (Nx, Nv), or a DataArray over x and v.
     A function is tabulated on twice the cells of the sampling grid, up to 2048 a side, or on as many as that grid
     has, up to 8192. It is interpolated by cubics between them. So a zoom shows no detail of f₀ finer than that, as it
-    does for a formula.
+    does for a formula. In two velocities the coordinates are (x, vx, vy) or (x, y, vx, vy), and a function is tabulated
+    on the grid, with at least 32 cells in a position and 64 in a velocity.
 
     Its files are read once, when it is made. It holds what they held, and so does a pickle of it.
 

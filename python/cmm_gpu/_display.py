@@ -43,7 +43,7 @@ class Fit:
     `frequency` is |ω| and `growth_rate` is γ. `misfit` is the share of the mode that the fit misses.
     """
 
-    mode: int
+    mode: int | tuple[int, int]
     start: float
     end: float
     frequency: float

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -79,14 +79,14 @@ class Run:
 
     @cached_property
     def fields(self) -> xr.Dataset:
-        """The field, the potential and the moments, over (t, x)."""
+        """The field, the potential and the moments, over (t, x) or (t, x, y)."""
         if not (self.folder / "fields.nc").exists():
             raise ValueError(f"{self.folder} has no fields.nc: use `snapshots`, or run its case.toml again")
         return xr.load_dataset(self.folder / "fields.nc", engine="scipy")
 
     @cached_property
     def snapshots(self) -> xr.Dataset:
-        """f over (t, x, v), with its moments and field. Only the times that are used are read."""
+        """f over (t, x, v), or in two velocities its sums, with the moments and the field. It is read as it is used."""
         return _arrays.read_snapshots(self.folder)
 
     def zoom(
@@ -97,29 +97,46 @@ class Run:
         *,
         time: float | None = None,
         species: str | None = None,
+        axes: str | Sequence[str] | None = None,
+        at: Mapping[str, float] | None = None,
     ) -> xr.DataArray:
         """f over (x, v) on any frame, however small, through the whole chain.
 
         The defaults are the whole domain, the last snapshot and the first species.
         The coordinate `f_error` is the estimated error at each pixel. The attribute `error_estimate` is its mean over
         the range of f, and `filament_shift` is how far in v the filaments may lie from their place.
+
+        In two velocities `axes` chooses the plane, such as ("vx", "vy"), and `at` fixes the other coordinates, such as
+        {"x": 3, "y": 1}. The default is the plane of x and vx, through the middle of the domain.
         """
-        frame = _arrays.frame(self._stored.case(), species, center, size, pixels)
-        t, doubts, arrays, error = self._stored.sample(time, species, frame)
+        cut = _arrays.cut(axes, at)
+        plane = _arrays.Plane(*self._stored.case().plane(species, cut))
+        t, doubts, arrays, error = self._stored.sample(time, species, cut, plane.frame(center, size, pixels))
         _warn(doubts)
-        return _arrays.window(t, arrays, error)
+        return plane.window(t, arrays, error)
+
+    def distribution(self, *, time: float | None = None, species: str | None = None) -> xr.DataArray:
+        """The whole f of a run in two velocities, at the nodes of its grid. It can be the `initial.f` of another case.
+
+        At the end of the run it is read from the checkpoint. At other times every node goes through the chain.
+        """
+        t, doubts, f = self._stored.distribution(time, species)
+        _warn(doubts)
+        return _arrays.whole(self._stored.case(), species, t, f)
 
     def fit(
-        self, mode: int = 1, start: float | None = None, end: float | None = None, *, field: str = "e_field"
+        self, mode: int | Sequence[int] = 1, start: float | None = None, end: float | None = None, *, field: str = "e_field"
     ) -> Fit:
         """The frequency and the growth rate of a Fourier mode, as `cmm-gpu fit` finds them. A notebook shows its plot.
 
         The default is the last four fifths of the run. With light, `field` may be "e_y" or "b_z".
+        In two velocities the mode is of the potential, and may be a pair: its wavelengths in x and in y.
         """
-        numbers, png, doubts = self._stored.fit(field, _arrays.count("mode", mode), [start, end])
+        in_x, in_y = _arrays.wavelengths(mode)
+        numbers, png, doubts = self._stored.fit(field, (in_x, in_y), [start, end])
         _warn(doubts)
         start, end, frequency, growth_rate, misfit = numbers
-        return Fit(int(mode), start, end, frequency, growth_rate, misfit, Picture(png))
+        return Fit((in_x, in_y) if in_y else in_x, start, end, frequency, growth_rate, misfit, Picture(png))
 
     def plot_f(
         self,
@@ -129,6 +146,8 @@ class Run:
         *,
         time: float | None = None,
         species: str | None = None,
+        axes: str | Sequence[str] | None = None,
+        at: Mapping[str, float] | None = None,
         show: str = "f",
         range: Sequence[float] | None = None,
         levels: int = 1,
@@ -137,6 +156,7 @@ class Run:
 
         `show` is "f", "log" or "delta", and `range` is the ends of the colour bar.
         `levels` draws so many nested frames, from the whole distribution down to `size`.
+        `axes` and `at` are as in `zoom`.
         """
         pairs = {"center": center, "size": size, "range": range}
         zoom: dict[str, Any] = {
@@ -144,7 +164,7 @@ class Run:
         }
         zoom["pixels"] = None if pixels is None else _arrays.pixel_counts(pixels)
         zoom |= {"time": time, "species": species, "show": show, "levels": _arrays.count("levels", levels)}
-        png, doubts = self._stored.plot_f(zoom)
+        png, doubts = self._stored.plot_f(zoom | {"cut": _arrays.cut(axes, at)})
         _warn(doubts)
         return Picture(png)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -27,10 +27,12 @@ class State:
 
     @cached_property
     def fields(self) -> xr.Dataset:
-        """The field, the potential and each species' moments, over x."""
-        x, profiles = self._profiles
-        variables = {name: ("x", values, {"long_name": long_name}) for name, long_name, values in profiles}
-        return xr.Dataset(variables, {"x": _arrays.named("x", "x", x), "t": _arrays.named("t", (), self.t)})
+        """The field, the potential and each species' moments, over x and any y."""
+        nodes, profiles = self._profiles
+        axes, shape = [name for name, _ in nodes], [len(values) for _, values in nodes]
+        variables = {name: (axes, values.reshape(shape), {"long_name": text}) for name, text, values in profiles}
+        coordinates = {name: _arrays.named(name, name, values) for name, values in nodes}
+        return xr.Dataset(variables, coordinates | {"t": _arrays.named("t", (), self.t)})
 
     def __getitem__(self, name: str) -> Any:
         return self.diagnostics[name] if name in self.diagnostics else self.fields[name]
@@ -103,10 +105,18 @@ class Simulation:
         pixels: int | Sequence[int] = 512,
         *,
         species: str | None = None,
+        axes: str | Sequence[str] | None = None,
+        at: Mapping[str, float] | None = None,
     ) -> xr.DataArray:
         """f over (x, v) now, on any frame. The defaults are the whole domain and the first species.
 
         It has an error as `Run.zoom` has, after every second step and at snapshots. The twin has no other times.
+        In two velocities `axes` and `at` choose the plane, as they do there.
         """
-        frame = _arrays.frame(self.case._native, species, center, size, pixels)
-        return _arrays.window(self.t, *self._native.sample(species, frame))
+        cut = _arrays.cut(axes, at)
+        plane = _arrays.Plane(*self.case._native.plane(species, cut))
+        return plane.window(self.t, *self._native.sample(species, cut, plane.frame(center, size, pixels)))
+
+    def distribution(self, *, species: str | None = None) -> xr.DataArray:
+        """The whole f now, in two velocities, at the nodes of its grid."""
+        return _arrays.whole(self._native.case(), species, self.t, self._native.distribution(species))

@@ -1,6 +1,4 @@
-// Double precision: everything that depends on it. The four values of a `Source` are the bits of two texels of a
-// texture, and each value of `Scalars` is the bits of one.
-// WGSL has no exp or log in f64, so they are series here.
+// Arithmetic in double precision. WGSL has no exp or log in f64, so they are series here.
 
 alias real = f64;
 alias real4 = vec4<f64>;
@@ -16,28 +14,6 @@ fn from_words(words: vec2<u32>) -> real {
 fn to_words(value: real) -> vec2<u32> {
     let bits = bitcast<u64>(value);
     return vec2(u32(bits), u32(bits >> 32u));
-}
-
-fn load(source: Source, layer: i32, column: i32, row: i32) -> real4 {
-    let low = fetch(source, vec2(2 * column, row), layer);
-    let high = fetch(source, vec2(2 * column + 1, row), layer);
-    return real4(from_words(low.xy), from_words(low.zw), from_words(high.xy), from_words(high.zw));
-}
-
-fn load_scalar(source: Scalars, column: i32, row: i32) -> real {
-    return from_words(fetch_scalar(source, vec2(column, row)).xy);
-}
-
-// A kernel writes at most one array. If that is of scalars, it keeps the first value of each texel.
-@group(0) @binding(1) var destination: Destination;
-
-fn store(layer: i32, column: i32, row: i32, texel: real4) {
-    if WRITES_SCALARS {
-        textureStore(destination, vec2(column, row), layer, vec4(to_words(texel.x), 0u, 0u));
-        return;
-    }
-    textureStore(destination, vec2(2 * column, row), layer, vec4(to_words(texel.x), to_words(texel.y)));
-    textureStore(destination, vec2(2 * column + 1, row), layer, vec4(to_words(texel.z), to_words(texel.w)));
 }
 
 const LN_2: real = 0.6931471805599453;

@@ -6,8 +6,10 @@ mod names;
 mod number;
 mod numpy;
 mod packing;
+mod volume;
 
 use names::Names;
+pub use volume::{VolumeContent, read_volume};
 
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Frame, Points, Samples, transpose};

@@ -29,7 +29,11 @@ pub fn listed<S: AsRef<str>>(names: &[S]) -> String {
 /// Every name that may be looked for, in its usual spellings.
 pub fn wanted(species: Option<&str>) -> Vec<String> {
     let suffixed = species.into_iter().flat_map(|species| [format!("f_{species}"), format!("v_{species}")]);
-    ["f", "x", "v", "t", "time", "F", "X", "V"].map(str::to_owned).into_iter().chain(suffixed).collect()
+    ["f", "x", "y", "v", "vx", "vy", "t", "time", "F", "X", "V"]
+        .map(str::to_owned)
+        .into_iter()
+        .chain(suffixed)
+        .collect()
 }
 
 impl Names<'_> {

@@ -23,7 +23,12 @@ const CASES: &[(&str, &str)] = embed!(
     "heat_flow",
     "rf_discharge",
     "raman",
-    "weibel"
+    "weibel",
+    "bernstein",
+    "ring",
+    "crossed_waves",
+    "hole_breakup",
+    "cyclotron_drift"
 );
 
 pub fn names() -> impl Iterator<Item = &'static str> {

@@ -14,6 +14,8 @@ pub enum Stepping {
     /// By the paper's staged schemes.
     InStages,
     Spectral,
+    /// In two velocities, on a grid that turns with the gyration.
+    Turning,
 }
 
 impl Stepping {

@@ -15,6 +15,8 @@ pub enum Discretisation {
     Staged,
     /// By the reference solver, on the sampling grid. The regime only tells how smooth f is.
     Spectral(Regime),
+    /// In two velocities: every step moves the one grid, which turns with the gyration.
+    Turning,
 }
 
 /// Why a submap cannot carry the base.
@@ -29,7 +31,7 @@ pub enum Obstacle {
 impl Discretisation {
     pub fn regime(self) -> Regime {
         match self {
-            Self::Mapped | Self::OnGrid(_) | Self::Staged => Regime::Kinetic,
+            Self::Mapped | Self::OnGrid(_) | Self::Staged | Self::Turning => Regime::Kinetic,
             Self::Fluid => Regime::Fluid,
             Self::Spectral(regime) => regime,
         }
@@ -47,7 +49,7 @@ impl Discretisation {
 
     pub(super) fn transport(self) -> Transport {
         match self {
-            Self::Mapped | Self::OnGrid(_) => Transport::Shifts,
+            Self::Mapped | Self::OnGrid(_) | Self::Turning => Transport::Shifts,
             Self::Staged | Self::Spectral(Regime::Kinetic) => Transport::Paths,
             Self::Fluid | Self::Spectral(Regime::Fluid) => Transport::Fluxes,
         }
@@ -61,7 +63,7 @@ impl Discretisation {
         };
         match self {
             Self::Mapped => stages * map + 0.2 * base,
-            Self::OnGrid(Obstacle::Diffusion) => stages * base,
+            Self::OnGrid(Obstacle::Diffusion) | Self::Turning => stages * base,
             Self::OnGrid(Obstacle::Walls) => map + base,
             Self::Staged | Self::Spectral(Regime::Kinetic) => 1.5 * (map + base),
             Self::Fluid | Self::Spectral(Regime::Fluid) => 15.0 * map,

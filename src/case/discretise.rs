@@ -12,7 +12,7 @@ use crate::grid::{Axis, Boundary, End, Grid, max_abs};
 use crate::physics::{Channel, Condition, Form};
 
 /// f is scaled by a power of two if its peak is outside this range, since kernels square f, and put a floor under a
-/// Maxwellian at 1e-22 of its peak.
+/// Maxwellian at 1e-22 of its peak. In two velocities it is always scaled.
 const UNSCALED_PEAKS: std::ops::Range<f64> = 1e-12..1e12;
 /// A mean free path of fewer cells than these is too short for a submap.
 const SHORTEST_FREE_PATH: f64 = 0.45;
@@ -32,7 +32,8 @@ impl Case {
     pub(crate) fn discretised(mut self) -> Self {
         for index in 0..self.species.len() {
             let peak = self.scales.species[index].peak;
-            let unit = if UNSCALED_PEAKS.contains(&peak) || peak == 0.0 { 1.0 } else { peak.log2().round().exp2() };
+            let is_unscaled = UNSCALED_PEAKS.contains(&peak) && self.area().is_none() || peak == 0.0;
+            let unit = if is_unscaled { 1.0 } else { peak.log2().round().exp2() };
             self.discretise(index, self.suitable_regime(index), unit);
         }
         self
@@ -52,6 +53,7 @@ impl Case {
         species.unit = unit;
         species.discretisation = match self.numerics.stepping {
             Stepping::Spectral => Discretisation::Spectral(regime),
+            Stepping::Turning => Discretisation::Turning,
             _ if regime == Regime::Fluid => Discretisation::Fluid,
             Stepping::InStages => Discretisation::Staged,
             _ if species.collisions.has(Form::Diffusion) => Discretisation::OnGrid(Obstacle::Diffusion),
@@ -80,7 +82,7 @@ impl Case {
     /// most of the run, unless they are at some time too stiff for submaps.
     fn suitable_regime(&self, index: usize) -> Regime {
         let scales = &self.scales.species[index];
-        if self.species[index].collisions.is_empty() {
+        if self.species[index].collisions.is_empty() || self.area().is_some() {
             return Regime::Kinetic;
         } else if let Some(regime) = self.numerics.regime {
             return regime;
@@ -149,7 +151,7 @@ impl Case {
     /// Walls cannot run backward, and light needs the true densities at each stage, so they always take Chin's.
     /// Sources and stiff collisions are not run backward either, unless the case asks for it.
     pub(crate) fn splitting(&self) -> Splitting {
-        if !self.x.is_periodic() || self.light.is_some() {
+        if !self.x.is_periodic() || self.light.is_some() || self.area().is_some() {
             return Splitting::Chin;
         }
         let (scales, numerics) = (&self.scales, &self.numerics);
@@ -187,7 +189,7 @@ impl Case {
             Stepping::Spectral => self.check_spectral()?,
             Stepping::InStages => self.check_staged()?,
             _ if self.numerics.regime == Some(Regime::Fluid) => self.check_needs_no_windows("regime")?,
-            Stepping::OnStepGrids | Stepping::OnBases => {}
+            Stepping::OnStepGrids | Stepping::OnBases | Stepping::Turning => {}
         }
         self.check_contradictions()
     }

@@ -55,6 +55,12 @@ impl Document {
         })
     }
 
+    /// Whether the domain, or any species, gives the bounds of vx or of vy.
+    pub fn has_two_velocities(&self) -> bool {
+        let species = self.table.get("species").and_then(Value::as_array).into_iter().flatten();
+        species.chain(self.table.get("domain")).any(|section| section.get("vx").or(section.get("vy")).is_some())
+    }
+
     pub fn as_written(&self) -> Table {
         self.text.parse().unwrap_or_default()
     }

@@ -153,13 +153,20 @@ impl<'a> Entry<'a> {
         }
     }
 
+    /// Numbers of cells, as text with an `x` between them.
+    pub fn sizes_text(&self) -> String {
+        match self.value {
+            Some(Value::String(text)) => text.clone(),
+            Some(Value::Array(sides)) if sides.len() > 1 => {
+                sides.iter().map(Value::to_string).collect::<Vec<_>>().join("x").replace('"', "")
+            }
+            other => other.map(Value::to_string).unwrap_or_default(),
+        }
+    }
+
     /// A grid's cells in x and in v.
     pub fn size(&self) -> Result<[usize; 2]> {
-        let text = match self.value {
-            Some(Value::String(text)) => text.clone(),
-            Some(Value::Array(sides)) if sides.len() == 2 => format!("{}x{}", sides[0], sides[1]).replace('"', ""),
-            other => other.map(Value::to_string).unwrap_or_default(),
-        };
+        let text = self.sizes_text();
         let usage =
             format!("must be a whole number of at least {MIN_CELLS}, such as 256, or a pair such as \"128x512\"");
         parse_size(&text).filter(|size| size.iter().all(|&cells| cells >= MIN_CELLS)).ok_or_else(|| self.error(usage))

@@ -6,7 +6,7 @@ use super::entry::Entry;
 use super::keys;
 use crate::error::Result;
 use crate::formula::Variable::{T, X};
-use crate::formula::{Formula, Parameters};
+use crate::formula::{Formula, Parameters, PhaseSpace};
 use crate::grid::{Boundary, End};
 use crate::physics::{
     BoltzmannElectrons, Condition, Drive, Electrostatics, FieldModel, Neutralised, RandomDrive, Walled,
@@ -99,10 +99,13 @@ fn condition(side: &Entry, end: End, parameters: &Parameters) -> Result<Conditio
 pub fn drive(section: &Entry, parameters: &Parameters) -> Result<Drive> {
     let section = section.clone().section(keys::DRIVE)?;
     let random = section.get("random").optional(|entry| random_drive(entry, parameters))?;
-    let e_field = section.get("e_field");
-    let is_only_random = random.is_some() && !e_field.exists();
-    let formula = if is_only_random { Formula::of(0.0) } else { e_field.formula(&[X, T], parameters)? };
-    Ok(Drive { formula, random })
+    let formula = |key| section.get(key).formula(&[X, T], parameters);
+    let has_any = random.is_some() || ["e_x", "e_y"].iter().any(|key| section.get(key).exists());
+    let component = |key| if has_any && !section.get(key).exists() { Ok(Formula::of(0.0)) } else { formula(key) };
+    Ok(match parameters.phase_space {
+        PhaseSpace::OneVelocity => Drive { formula: component("e_field")?, across: Formula::of(0.0), random },
+        PhaseSpace::TwoVelocities { .. } => Drive { formula: component("e_x")?, across: component("e_y")?, random },
+    })
 }
 
 fn random_drive(section: &Entry, parameters: &Parameters) -> Result<RandomDrive> {

@@ -60,7 +60,7 @@ impl NumericsReader<'_> {
         let names_grids = given.is_some() || section.get("sample").exists();
         let base = match (section.get("base").optional(Entry::size)?, self.stepping) {
             (Some(cells), _) if !is_outdated => cells,
-            (_, Stepping::InStages | Stepping::Spectral) => sample,
+            (_, Stepping::InStages | Stepping::Spectral | Stepping::Turning) => sample,
             (_, Stepping::OnBases) if names_grids => sample,
             (_, Stepping::OnBases) if self.needs.species[0].map.x.boundary.is_open() => {
                 let share = if self.needs.has_cut_off() { GUESSED_CUT_OFF } else { GUESSED_SHEATH };

@@ -3,18 +3,18 @@
 #[rustfmt::skip]
 pub const TOP: &[&str] =
     &["name", "equation", "kn", "parameters", "domain", "initial", "species", "collisions", "source", "entering", "field", "drive", "light", "numerics"];
-pub const DOMAIN: &[&str] = &["x", "v", "boundary"];
-pub const INITIAL: &[&str] = &["f", "rho", "u", "temperature", "file"];
+pub const DOMAIN: &[&str] = &["x", "y", "v", "vx", "vy", "boundary"];
+pub const INITIAL: &[&str] = &["f", "rho", "u", "u_x", "u_y", "temperature", "file"];
 #[rustfmt::skip]
 pub const SPECIES: &[&str] = &[
-    "name", "charge", "mass", "kn", "v", "initial", "collisions", "source", "entering", "grid_v", "sample_v",
+    "name", "charge", "mass", "kn", "v", "vx", "vy", "initial", "collisions", "source", "entering", "grid_v", "sample_v",
     "base_v", "v_y", "temperature_y", "streams",
 ];
 pub const COLLISIONS: &[&str] = &["bgk", "dougherty", "krook"];
-pub const DRIVE: &[&str] = &["e_field", "random"];
+pub const DRIVE: &[&str] = &["e_field", "e_x", "e_y", "random"];
 pub const RANDOM_DRIVE: &[&str] = &["modes", "amplitude", "correlation_time", "seed"];
 pub const FIELD: &[&str] =
-    &["fixed_charge", "electron_temperature", "electron_density", "electron_charge", "epsilon", "left", "right"];
+    &["fixed_charge", "electron_temperature", "electron_density", "electron_charge", "epsilon", "b_z", "left", "right"];
 pub const LIGHT: &[&str] = &["speed", "a_y", "b_z", "e_y", "j_y", "left", "right"];
 pub const END: &[&str] = &["potential", "e_field", "surface_charge"];
 pub const SIDES: &[&str] = &["left", "right"];
@@ -29,6 +29,9 @@ pub const NUMERICS: &[&str] = &[
 pub const TERMS: &[&str] =
     &["collisions.bgk.rate", "collisions.dougherty.rate", "collisions.krook.rate", "collisions.krook.target", "source.f"];
 
+/// The keys that end as a key of [light] does. In two velocities, where there is no light, their last part means them.
+pub const IN_PLACE_OF_LIGHT: [&str; 2] = ["field.b_z", "drive.e_y"];
+
 /// Where a key that was typed in the wrong section belongs.
 pub fn home_of(key: &str) -> Option<&'static str> {
     let homes = [
@@ -36,6 +39,8 @@ pub fn home_of(key: &str) -> Option<&'static str> {
         (NUMERICS, "under [numerics]"),
         (DOMAIN, "under [domain]"),
         (INITIAL, "under [initial], or in a species as `initial.f`, `initial.rho` and so on"),
+        (&["b_z"], "under [light], or in two velocities under [field]"),
+        (&["e_y"], "under [light], or in two velocities under [drive]"),
         (DRIVE, "under [drive]"),
         (RANDOM_DRIVE, "under [drive.random]"),
         (SIDES, "under [field], [entering] or [light]"),

@@ -33,6 +33,7 @@ mod terms;
 #[cfg(test)]
 mod tests;
 mod units;
+mod volume;
 
 use std::path::Path;
 
@@ -46,7 +47,9 @@ pub use overrides::Override;
 pub use probe::Signal;
 use scales::Scales;
 pub use species::Species;
+pub use species_scales::SpeciesScales;
 pub use streams::Stream;
+pub use volume::{FEWEST_CELLS, Gyration, first_step};
 
 use crate::error::{Result, refuse};
 use crate::grid::Axis;
@@ -64,6 +67,8 @@ pub struct Case {
     pub(crate) drive: Option<Drive>,
     /// `Some` for the Vlasov–Maxwell equations.
     pub(crate) light: Option<Light>,
+    /// The uniform magnetic field of a case in two velocities.
+    pub(crate) b_z: f64,
     /// The domain in x, cut as the sampling grid cuts it.
     pub(crate) x: Axis,
     pub(crate) species: Vec<Species>,
@@ -218,6 +223,8 @@ impl Case {
     pub(crate) fn names_grids(&self) -> bool {
         ["grid", "sample", "base"].iter().any(|key| self.names(key))
             || self.species.iter().any(|species| species.cells_in_v != [None; 2] || species.base_v.is_some())
+            || (0..self.species.len())
+                .any(|index| entry::Entry::top(&self.document, "species").item(index).get("grid_v").exists())
     }
 
     pub(crate) fn names_step(&self) -> bool {
@@ -251,13 +258,16 @@ impl Case {
             }
             let ([map, sample], streams) = (species.cells_in_v, species.in_y.is_warm().then_some(species.in_y.streams));
             if let Some(given) = table.get_mut("species").and_then(|all| all.get_mut(index)?.as_table_mut()) {
-                given.remove("base_v");
+                given.retain(|key, _| key != "base_v" && (key != "grid_v" || species.volume.is_none()));
             }
             for (key, count) in
                 [("grid_v", map), ("sample_v", sample), ("base_v", species.base_v), ("streams", streams)]
             {
                 count.map(|count| document::insert(&mut table, &format!("{prefix}{key}"), (count as i64).into()));
             }
+        }
+        for (index, cells) in self.own_velocity_cells() {
+            document::insert(&mut table, &format!("species.{index}.grid_v"), cells.into());
         }
         self.notice().map(|notice| format!("# cmm-gpu {notice}\n\n")).unwrap_or_default() + &table.to_string()
     }

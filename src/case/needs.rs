@@ -25,7 +25,7 @@ const EDGE_CELL: f64 = 0.003;
 /// The most ω·Δt.
 const PHASE_PER_STEP: f64 = 0.25;
 /// The most radians in a step of light, and of whatever else is given as a function of t.
-const FORCING_PHASE_PER_STEP: f64 = 0.35;
+pub(super) const FORCING_PHASE_PER_STEP: f64 = 0.35;
 /// Errors add up, so the cells are made finer in a run whose ω·t_end is over this.
 const LONG_RUN: f64 = 22.0;
 /// The most that ωt·(ωΔt)³ may be under stiff collisions. The error of e_pot is a thirtieth of it.
@@ -35,7 +35,7 @@ const REACH_OF_SPLITTING: f64 = 1.25;
 /// The ν·Δt at which collisions add 1e-6 of the peak of e_pot to the error of Chin's splitting.
 const WEAK_COLLISIONS: f64 = 0.016;
 /// The most ν·Δt where there is no fluid regime to turn to.
-const STIFFEST: f64 = 0.5;
+pub(super) const STIFFEST: f64 = 0.5;
 /// Dougherty's rate counts this many times where it is added to the rate of BGK or Krook collisions.
 const WEIGHT_OF_DIFFUSION: f64 = 25.0;
 /// The most c·Δt/Δx where fronts can form.

@@ -9,10 +9,12 @@ use super::grids::Grids;
 use super::needs::Needs;
 use super::observables::watched_names;
 use super::settings::NumericsReader;
+use super::volume::{self, IN_ONE_VELOCITY};
 use crate::engine::Precision;
+use crate::engine::volume::Shape;
 use crate::error::Result;
 use crate::formula::Parameters;
-use crate::text::{short, size_text};
+use crate::text::{shape_text, short, size_text};
 
 const MAX_SNAPSHOTS: u32 = 9998;
 pub const REMAP_TOL: f64 = 1e-4;
@@ -26,6 +28,8 @@ pub struct Numerics {
     pub grid: [usize; 2],
     pub sample: [usize; 2],
     pub base: [usize; 2],
+    /// In two velocities: the cells in x, y, vx and vy. The three grids above are then its plane of x and vx.
+    pub volume: Option<[usize; 4]>,
     /// The cells of `fields.nc`, unless they are the map grid's.
     pub fields_cells: Option<usize>,
     /// The longest step; steps shrink to land on snapshots.
@@ -63,16 +67,28 @@ fn unless_auto<T: Copy>(entry: Entry, names: &[(&str, T)]) -> Result<Option<T>> 
 }
 
 impl Numerics {
-    /// Reads the section, and fills in what it leaves out. Also returns [`NumericsReader::raised`].
-    pub(super) fn read(section: &Entry, parameters: &Parameters, needs: Needs) -> Result<(Self, Vec<String>)> {
+    /// Reads the section, and fills in what it leaves out. Also returns [`NumericsReader::raised`], and in two
+    /// velocities the cells of each species.
+    pub(super) fn read(
+        section: &Entry,
+        parameters: &Parameters,
+        needs: Needs,
+    ) -> Result<(Self, Vec<String>, Vec<Shape>)> {
         let t_end = needs.t_end;
         let unbounded = |key| section.get(key).optional(|entry| entry.positive_or_infinite(parameters));
         let scheme = unless_auto(section.get("scheme"), Scheme::NAMES)?;
         let method = section.get("method").optional(|entry| entry.choice(Method::NAMES))?.unwrap_or(Method::Cmm);
         let full_chain = section.get("full_chain").optional(Entry::switch)?.unwrap_or(false);
-        let stepping = Stepping::new(method, scheme, full_chain, &needs.species[0].map.x);
+        let stepping = match needs.species[0].volume {
+            Some(_) => volume::check_settings(section).map(|()| Stepping::Turning)?,
+            None => Stepping::new(method, scheme, full_chain, &needs.species[0].map.x),
+        };
         let mut reader = NumericsReader { section, parameters, needs, stepping, raised: Vec::new() };
-        let Grids { grid, sample, base, fields_cells } = reader.grids()?;
+        let shapes = reader.shapes()?;
+        let Grids { grid, sample, base, fields_cells } = match shapes.first() {
+            Some(&[nx, _, nvx, _]) => Grids { grid: [nx, nvx], sample: [nx, nvx], base: [nx, nvx], fields_cells: None },
+            None => reader.grids()?,
+        };
         let (dt, cfl) = reader.step(grid[0])?;
         let snapshot_every = unbounded("snapshot_every")?.unwrap_or(f64::INFINITY);
         if t_end / snapshot_every > f64::from(MAX_SNAPSHOTS) {
@@ -97,6 +113,7 @@ impl Numerics {
             grid,
             sample,
             base,
+            volume: None,
             fields_cells,
             dt,
             cfl,
@@ -117,7 +134,7 @@ impl Numerics {
             snapshot_f: unless_auto(section.get("snapshot_f"), Detail::NAMES)?,
             steps_in_group: 1,
         };
-        Ok((numerics, reader.raised))
+        Ok((numerics, reader.raised, shapes))
     }
 
     /// Writes every setting into a case's TOML, so that it no longer depends on defaults.
@@ -129,7 +146,7 @@ impl Numerics {
         }
         let settings = [
             ("t_end", self.t_end.into()),
-            ("grid", size(self.grid)),
+            ("grid", self.volume.map_or(size(self.grid), |shape| shape_text(shape).into())),
             ("sample", size(self.sample)),
             ("base", size(self.base)),
             self.cfl.map_or(("dt", self.dt.into()), |cfl| ("cfl", cfl.into())),
@@ -142,7 +159,11 @@ impl Numerics {
             ("regime", self.regime.map_or("auto", Regime::name).into()),
         ];
         let fields_cells = self.fields_cells.map(|cells| ("fields_cells", Value::Integer(cells as i64)));
-        for (key, value) in settings.into_iter().chain(fields_cells) {
+        for (key, value) in settings
+            .into_iter()
+            .chain(fields_cells)
+            .filter(|(key, _)| self.volume.is_none() || !IN_ONE_VELOCITY.contains(key))
+        {
             insert(case, &format!("numerics.{key}"), value);
         }
     }

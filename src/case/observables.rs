@@ -33,6 +33,8 @@ pub enum Energy {
 pub enum FieldProfile {
     EField,
     Potential,
+    Ex,
+    /// Of light, or in two velocities of the charges.
     Ey,
     Bz,
 }
@@ -44,6 +46,10 @@ pub enum Reading {
     U,
     Temperature,
     HeatFlux,
+    Ux,
+    Uy,
+    /// p_xx (0), p_xy (1) or p_yy (2).
+    Stress(usize),
     /// Through the left end (0) or the right (1).
     ParticleFlux(usize),
     EnergyFlux(usize),
@@ -53,11 +59,19 @@ pub enum Reading {
 impl Reading {
     /// The profiles along x.
     pub const MOMENTS: [Self; 4] = [Self::Rho, Self::U, Self::Temperature, Self::HeatFlux];
+    /// Those of two velocities, in the order of [`crate::physics::Tensor::central`].
+    pub const OVER_AREA: [Self; 7] =
+        [Self::Rho, Self::Ux, Self::Uy, Self::Temperature, Self::Stress(0), Self::Stress(1), Self::Stress(2)];
+
+    /// Whether it is a mean over the particles, which has no meaning where there are none.
+    pub fn is_per_particle(self) -> bool {
+        matches!(self, Self::U | Self::Ux | Self::Uy | Self::Temperature)
+    }
 }
 
 impl Observable {
     /// Its name in the outputs of a case with a single species.
-    fn stem(self) -> &'static str {
+    pub fn stem(self) -> &'static str {
         match self {
             Self::Energy(Energy::Electric) => "e_pot",
             Self::Energy(Energy::Kinetic) => "e_kin",
@@ -68,12 +82,16 @@ impl Observable {
             Self::Energy(Energy::KineticInY) => "e_kin_y",
             Self::Field(FieldProfile::EField) => "e_field",
             Self::Field(FieldProfile::Potential) => "potential",
+            Self::Field(FieldProfile::Ex) => "e_x",
             Self::Field(FieldProfile::Ey) => "e_y",
             Self::Field(FieldProfile::Bz) => "b_z",
             Self::LightIn(side) => ["light_in_left", "light_in_right"][side],
             Self::LightOut(side) => ["light_out_left", "light_out_right"][side],
             Self::Species(_, Reading::Rho) => "rho",
             Self::Species(_, Reading::U) => "u",
+            Self::Species(_, Reading::Ux) => "u_x",
+            Self::Species(_, Reading::Uy) => "u_y",
+            Self::Species(_, Reading::Stress(part)) => ["p_xx", "p_xy", "p_yy"][part],
             Self::Species(_, Reading::Temperature) => "temperature",
             Self::Species(_, Reading::HeatFlux) => "heat_flux",
             Self::Species(_, Reading::ParticleFlux(side)) => ["particle_flux_left", "particle_flux_right"][side],
@@ -91,7 +109,7 @@ impl Observable {
 
     /// Whether every run warns and refines on it, as on each species' moments and fluxes.
     pub fn is_guarded(self) -> bool {
-        matches!(self, Self::Species(_, reading) if reading != Reading::F)
+        matches!(self, Self::Species(_, reading) if !matches!(reading, Reading::F | Reading::Stress(_)))
     }
 
     /// A stem such as `rho` names that quantity of every species.
@@ -101,12 +119,21 @@ impl Observable {
 }
 
 impl Case {
+    /// The moments of each species that the outputs have. ρ comes first.
+    pub(crate) fn moments(&self) -> &'static [Reading] {
+        if self.area().is_some() { &Reading::OVER_AREA } else { &Reading::MOMENTS }
+    }
+
     pub(crate) fn observables(&self) -> Vec<Observable> {
         let mut all = vec![Observable::Energy(Energy::Kinetic), Observable::Energy(Energy::Total)];
         if let Some(field) = &self.field {
             all.push(Observable::Energy(Energy::Electric));
             all.extend(field.model.electron_temperature().map(|_| Observable::Energy(Energy::Electrons)));
-            all.extend([FieldProfile::EField, FieldProfile::Potential].map(Observable::Field));
+            let components = match self.area() {
+                Some(area) => &[FieldProfile::Ex, FieldProfile::Ey][..1 + usize::from(area.y.is_some())],
+                None => &[FieldProfile::EField],
+            };
+            all.extend(components.iter().copied().chain([FieldProfile::Potential]).map(Observable::Field));
         }
         let open_ends = || (0..2).filter(|&side| self.x.boundary.is_open_at(side));
         if self.light.is_some() {
@@ -116,7 +143,7 @@ impl Case {
         }
         for species in 0..self.species.len() {
             let fluxes = open_ends().flat_map(|side| [Reading::ParticleFlux(side), Reading::EnergyFlux(side)]);
-            let readings = Reading::MOMENTS.into_iter().chain(fluxes).chain([Reading::F]);
+            let readings = self.moments().iter().copied().chain(fluxes).chain([Reading::F]);
             all.extend(readings.map(|reading| Observable::Species(species, reading)));
         }
         all

@@ -56,7 +56,13 @@ impl Document {
         let known = self.settable_keys();
         // A bare `f` is the initial f, `e_field` is the drive, and `left` and `right` are the field's ends.
         let long_only = ["source.f", "left.e_field", "right.e_field", "light.left", "light.right"];
-        let has_no_short_key = |key: &str| key.contains("entering.") || long_only.iter().any(|end| key.ends_with(end));
+        let has_two_velocities = self.has_two_velocities();
+        let is_of_other_kind = |key: &str| {
+            if has_two_velocities { key.starts_with("light.") } else { keys::IN_PLACE_OF_LIGHT.contains(&key) }
+        };
+        let has_no_short_key = |key: &str| {
+            key.contains("entering.") || long_only.iter().any(|end| key.ends_with(end)) || is_of_other_kind(key)
+        };
         let is_short_for = |name: &str| name.rsplit('.').next() == Some(key) && !has_no_short_key(name);
         let candidates: Vec<_> = known.iter().filter(|(name, _)| is_short_for(name)).collect();
         match (known.iter().find(|(name, _)| name == key), candidates.as_slice()) {
@@ -112,8 +118,8 @@ impl Document {
         let rivals: &[&str] = match (section.rsplit('.').next().unwrap_or(""), leaf) {
             ("numerics", "dt") => &["cfl"],
             ("numerics", "cfl") => &["dt"],
-            ("initial", "f") => &["rho", "u", "temperature", "file"],
-            ("initial", "file") => &["rho", "u", "temperature", "f"],
+            ("initial", "f") => &["rho", "u", "u_x", "u_y", "temperature", "file"],
+            ("initial", "file") => &["rho", "u", "u_x", "u_y", "temperature", "f"],
             ("initial", _) => &["f", "file"],
             ("left" | "right", _) => keys::END,
             _ => &[],

@@ -55,8 +55,11 @@ impl Case {
         if case.streams().len() <= MAX_STREAMS { case } else { self }
     }
 
-    /// Gives each species the grids of `numerics`.
+    /// Gives each species the grids of `numerics`. In two velocities, [`Self::with_shapes`] has done that.
     pub(crate) fn cut_grids(&mut self) {
+        if self.area().is_some() {
+            return;
+        }
         self.x.cells = self.numerics.sample[0];
         let Numerics { grid, sample, base, .. } = self.numerics;
         self.species.iter_mut().for_each(|species| species.set_cells([grid, sample, base]));
@@ -97,7 +100,12 @@ impl Case {
     /// The same case with the settings that a search found for `other`. Without `tol`, those that the user gave stay.
     pub(crate) fn resolved_as(mut self, other: &Self) -> Self {
         let (has_tol, found) = (self.numerics.tol.is_some(), &other.numerics);
-        if has_tol || !self.names_grids() {
+        if (has_tol || !self.names_grids())
+            && self.area().and(other.area()).is_some()
+            && self.species.len() == other.species.len()
+        {
+            self = self.with_shapes(&other.shapes());
+        } else if has_tol || !self.names_grids() {
             (self.numerics.grid, self.numerics.sample, self.numerics.base) = (found.grid, found.sample, found.base);
             (self.numerics.fields_cells, self.numerics.remap_tol) = (found.fields_cells, found.remap_tol);
             for (species, other) in self.species.iter_mut().zip(&other.species) {

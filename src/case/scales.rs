@@ -1,6 +1,5 @@
 //! The lengths, speeds and rates of a problem, whatever grid and step it is then given.
 
-use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use super::light_scales::LightScales;
@@ -12,8 +11,6 @@ use crate::physics::{Condition, Drive, Electrostatics, Light};
 
 /// A sheath is as hard to resolve as a wave with this k·λ_D.
 pub(super) const SHEATH_WAVENUMBER: f64 = 3.0;
-/// A random drive is taken to have frequencies up to this over its correlation time.
-const RANDOM_BANDWIDTH: f64 = 7.0;
 /// The ripple that light makes in the density counts for a quarter, as e_pot goes with the fourth power of the light.
 const WEIGHT_OF_RIPPLE: f64 = 0.25;
 
@@ -22,6 +19,8 @@ pub struct Scales {
     pub species: Vec<SpeciesScales>,
     /// The k of the shortest wave in f₀, the sources, the fixed charge, the drive and the force of light.
     pub wavenumber: f64,
+    /// In two velocities: the same in x and in y.
+    pub wavenumbers: [f64; 2],
     /// Zero if no sheath can form.
     pub sheath_wavenumber: f64,
     /// Whether f₀, a source or the fixed charge jumps in x.
@@ -44,6 +43,7 @@ pub struct Scales {
     pub light: LightScales,
     /// For each function that is given, its profiles in x, sampled far more finely than a run samples them.
     pub profiles: Arc<[Vec<Vec<f64>>]>,
+    pub profiles_in_y: Arc<[Vec<Vec<f64>>]>,
     /// The given functions that depend on t.
     pub signals: Arc<[Signal]>,
 }
@@ -78,13 +78,13 @@ impl Scales {
             imposed_field += if let Condition::Potential(_) = condition { peak / x.length } else { peak };
             forcing_frequency = forcing_frequency.max(frequency);
         }
-        if let Some(Drive { formula, random }) = drive {
+        if let Some(Drive { formula, random, .. }) = drive {
             let mut drive = given.keep(Survey::of(formula, &x, t_end));
             if let Some(random) = random {
-                let wavenumbers = random.modes.iter().map(|&mode| TAU * f64::from(mode) / x.length);
-                drive.in_x.wavenumber = max_abs(wavenumbers.chain([drive.in_x.wavenumber]));
+                let (wavenumber, frequency) = random.finest(x.length);
+                drive.in_x.wavenumber = max_abs([drive.in_x.wavenumber, wavenumber]);
                 drive.peak += random.amplitude;
-                drive.frequency = max_abs([drive.frequency, RANDOM_BANDWIDTH / random.correlation_time]);
+                drive.frequency = max_abs([drive.frequency, frequency]);
             }
             in_x.wavenumber = max_abs([in_x.wavenumber, drive.in_x.wavenumber]);
             imposed_field += drive.peak;
@@ -122,6 +122,7 @@ impl Scales {
         let per_debye_length = (wall_share * screening(all, &measured, field)).sqrt();
         Self {
             wavenumber,
+            wavenumbers: [wavenumber, 0.0],
             sheath_wavenumber: if has_sheath { SHEATH_WAVENUMBER * per_debye_length } else { 0.0 },
             has_jump: in_x.has_jump,
             layer_wavenumber: greatest(|scales| scales.layer_wavenumber),
@@ -135,13 +136,14 @@ impl Scales {
             light: light_scales,
             species: measured,
             profiles: given.profiles.into(),
+            profiles_in_y: Arc::default(),
             signals: given.signals.into(),
         }
     }
 }
 
 /// A species' ωₚ² = q²ρ/(mε).
-fn squared_frequency(species: &Species, scales: &SpeciesScales, field: Option<&Electrostatics>) -> f64 {
+pub(super) fn squared_frequency(species: &Species, scales: &SpeciesScales, field: Option<&Electrostatics>) -> f64 {
     field.map_or(0.0, |field| species.charge.powi(2) * scales.density / (species.mass * field.permittivity))
 }
 

@@ -7,10 +7,10 @@ use super::light::{self, NEEDS_LIGHT};
 use super::needs::Needs;
 use super::numerics::Numerics;
 use super::scales::Scales;
-use super::{Case, forces, keys, magnetic, species, units};
+use super::{Case, forces, keys, magnetic, species, units, volume};
 use crate::error::Result;
-use crate::formula::{Formula, Parameters, is_reserved};
-use crate::grid::Axis;
+use crate::formula::{Formula, Parameters, PhaseSpace, Variable, is_reserved};
+use crate::grid::{Area, Axis};
 
 const MAX_PARAMETERS: usize = 256;
 /// What is given in x is checked on this many cells, before any grid is chosen.
@@ -24,17 +24,28 @@ pub fn read(mut document: Document) -> Result<Case> {
     top("name").optional(Entry::text)?;
     let domain = top("domain").section(keys::DOMAIN)?;
     let settings = top("numerics").section(keys::NUMERICS)?;
+    volume::check_mixture(&document)?;
     let parameters = read_parameters(&top("parameters"))?;
     let [low, high] = domain.get("x").interval(&parameters)?;
     let boundary = forces::boundary(&domain.get("boundary"))?;
-    let parameters = &Parameters { period: Some(high - low), species: species::names(&document), ..parameters };
+    let x = Axis { start: low, length: high - low, cells: CHECKED_CELLS, boundary };
+    let y = domain.get("y").optional(|entry| entry.interval(&parameters))?.map(|[low, high]| Axis {
+        start: low,
+        length: high - low,
+        ..x
+    });
+    let area = document.has_two_velocities().then_some(Area { x, y });
+    let phase_space =
+        area.map_or(PhaseSpace::OneVelocity, |_| PhaseSpace::TwoVelocities { period_in_y: y.map(|y| y.length) });
+    let parameters =
+        &Parameters { period: Some(x.length), species: species::names(&document), phase_space, ..parameters };
 
     let equation = top("equation").optional(|entry| entry.choice(Equation::NAMES))?.unwrap_or(Equation::VlasovPoisson);
     let has_field = equation != Equation::Boltzmann;
     if equation != Equation::VlasovMaxwell && top("light").exists() {
         return Err(top("light").error(NEEDS_LIGHT));
     }
-    if !has_field && top("field").exists() {
+    if !has_field && top("field").exists() && top("field").keys()? != ["b_z"] {
         let fault = "has no effect with equation = \"boltzmann\": remove it, or use \"vlasov_poisson\"";
         return Err(top("field").error(fault));
     }
@@ -42,28 +53,39 @@ pub fn read(mut document: Document) -> Result<Case> {
     let drive = top("drive").optional(|section| forces::drive(section, parameters))?;
     let beside_light = field.as_ref().filter(|_| equation == Equation::VlasovMaxwell);
     let light = beside_light.map(|field| light::read(top("light"), field, boundary, parameters)).transpose()?;
-    let x = Axis { start: low, length: high - low, cells: CHECKED_CELLS, boundary };
-    let mut species = species::SpeciesReader { document: &document, parameters, x, equation }.all()?;
+    let b_z = top("field").get("b_z").optional(|entry| uniform_field(entry, parameters))?.unwrap_or(0.0);
+    let mut species = species::SpeciesReader { document: &document, parameters, x, area, equation }.all()?;
     if let Some(light) = &light {
         magnetic::cancel_current(&top("light").get("b_z"), light, &x, &mut species)?;
     }
 
     let t_end = settings.get("t_end").positive(parameters)?;
-    let scales = Scales::measure(&species, field.as_ref(), drive.as_ref(), light.as_ref(), t_end);
+    let scales = match area {
+        Some(_) => Scales::in_volume(&species, field.as_ref(), drive.as_ref(), b_z, t_end),
+        None => Scales::measure(&species, field.as_ref(), drive.as_ref(), light.as_ref(), t_end),
+    };
     if has_field {
         units::check(&top("field"), &species, &scales, parameters)?;
     }
     let needs = Needs { scales: &scales, species: &species, has_force: has_field || drive.is_some(), t_end };
-    let (numerics, raised) = Numerics::read(&settings, parameters, needs)?;
+    let (numerics, raised, shapes) = Numerics::read(&settings, parameters, needs)?;
     // The case is read again whenever it is changed, and its files may have changed or gone by then.
     let files = species.iter().flat_map(|species| &species.file);
     document.attachments = files.map(|file| (file.path.clone(), file.bytes.clone())).collect();
-    let mut case = Case { document, field, drive, light, x, species, scales, numerics, raised };
+    let mut case = Case { document, field, drive, light, b_z, x, species, scales, numerics, raised };
+    if area.is_some() {
+        case = case.with_shapes(&shapes);
+    }
     case.cut_grids();
     case.suit_precision();
     case.check_settings()?;
     case.check_watch()?;
     Ok(case.discretised())
+}
+
+fn uniform_field(entry: &Entry, parameters: &Parameters) -> Result<f64> {
+    let formula = entry.formula(&[Variable::X, Variable::T], parameters)?;
+    formula.as_number().ok_or_else(|| entry.error("must be uniform and steady: give a number"))
 }
 
 /// Parameters may use each other in any order: each pass resolves those whose inputs are known.

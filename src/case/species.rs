@@ -7,14 +7,14 @@ use super::discretisation::Discretisation;
 use super::document::Document;
 use super::entry::Entry;
 use super::streams::{MAX_STREAMS, Spread};
-use super::table::{self, InitialFile};
+use super::table::{self, Domain, InitialFile};
 use super::{keys, terms};
 use crate::engine::Origin;
 use crate::error::Result;
 use crate::formula::Variable::{T, V, X};
 use crate::formula::{Formula, Parameters, Quantity, Variable};
-use crate::grid::{Axis, End, Grid, MIN_CELLS};
-use crate::physics::{Collisions, Form};
+use crate::grid::{Area, Axis, End, Grid, MIN_CELLS, Volume};
+use crate::physics::{Collisions, Form, over_area};
 use crate::text::short;
 
 #[derive(Debug, Clone)]
@@ -34,6 +34,8 @@ pub struct Species {
     /// The grid of snapshots.
     pub sample: Grid,
     pub base: Grid,
+    /// Its grid in two velocities. The three above are then its plane of x and vx.
+    pub volume: Option<Volume>,
     /// `grid_v` and `sample_v`, where the species gives them.
     pub cells_in_v: [Option<usize>; 2],
     /// The cells in v of its base, if they are not those that the case's `base` gives it.
@@ -53,6 +55,14 @@ impl Species {
     pub fn key(&self, plain: &str) -> String {
         let Some(name) = &self.name else { return plain.to_owned() };
         format!("species.{name}.{}", plain.trim_start_matches("domain."))
+    }
+
+    /// The keys of its bounds in velocity, in backticks.
+    pub fn velocity_keys(&self) -> String {
+        match self.volume {
+            Some(_) => format!("`{}` and `{}`", self.key("domain.vx"), self.key("domain.vy")),
+            None => format!("`{}`", self.key("domain.v")),
+        }
     }
 
     /// The species' collisions in a word or two, for captions.
@@ -115,6 +125,8 @@ pub struct SpeciesReader<'a> {
     pub document: &'a Document,
     pub parameters: &'a Parameters,
     pub x: Axis,
+    /// In two velocities.
+    pub area: Option<Area>,
     pub equation: Equation,
 }
 
@@ -148,7 +160,10 @@ impl<'a> SpeciesReader<'a> {
                 base_v: entry.get("base_v").optional(count)?.filter(|_| !is_outdated),
                 charge: entry.get("charge").number(self.parameters)?,
                 mass: entry.get("mass").positive(self.parameters)?,
-                cells_in_v: [entry.get("grid_v").optional(count)?, entry.get("sample_v").optional(count)?],
+                cells_in_v: match self.area {
+                    Some(_) => [None; 2],
+                    None => [entry.get("grid_v").optional(count)?, entry.get("sample_v").optional(count)?],
+                },
                 ..self.species(index, Some(name), &entry)?
             });
             let streams: usize = all.iter().map(|species| species.in_y.streams).sum();
@@ -165,8 +180,10 @@ impl<'a> SpeciesReader<'a> {
     fn species(&self, index: usize, name: Option<&str>, section: &Entry<'a>) -> Result<Species> {
         let [initial, entering] =
             ["initial", "entering"].map(|key| if name.is_some() { section.get(key) } else { self.top(key) });
-        let shared = self.top("domain").get("v");
-        let bounds = if name.is_some() { section.get("v").or(shared) } else { shared };
+        let bounds_of = |key| {
+            if name.is_some() { section.get(key).or(self.top("domain").get(key)) } else { self.top("domain").get(key) }
+        };
+        let bounds = bounds_of(if self.area.is_some() { "vx" } else { "v" });
         let [low, high] = bounds.interval(self.parameters)?;
         if self.x.boundary.has(End::Reflecting) && (low + high).abs() > 1e-9 * (high - low) {
             let most = short(high.max(-low));
@@ -175,7 +192,12 @@ impl<'a> SpeciesReader<'a> {
             )));
         }
         let domain = Grid { x: self.x, v: Axis::bounded([low, high], self.x.cells) };
-        let (initial, file) = self.initial(&initial.section(keys::INITIAL)?, name, domain)?;
+        let in_vy = self.area.map(|_| bounds_of("vy").interval(self.parameters)).transpose()?;
+        let volume = self
+            .area
+            .zip(in_vy)
+            .map(|(area, bounds)| Volume { area, v: [domain.v, Axis::bounded(bounds, self.x.cells)] });
+        let (initial, file) = self.initial(&initial.section(keys::INITIAL)?, name, (domain, volume))?;
         let in_y = Spread::read(section, self.equation, self.parameters)?;
         let parameters = &Parameters { streamed_species: in_y.is_warm().then_some(index), ..self.parameters.clone() };
         let collisions = terms::read(|key| [section.get(key), self.top(key)], &initial, parameters)?;
@@ -191,6 +213,7 @@ impl<'a> SpeciesReader<'a> {
             map: domain,
             sample: domain,
             base: domain,
+            volume,
             cells_in_v: [None; 2],
             base_v: None,
             initial,
@@ -216,9 +239,11 @@ impl<'a> SpeciesReader<'a> {
         Ok([left?, right?])
     }
 
-    fn initial(&self, section: &Entry, name: Option<&str>, domain: Grid) -> Result<(Origin, Option<InitialFile>)> {
-        let [f, file, rho, u, temperature] = ["f", "file", "rho", "u", "temperature"].map(|key| section.get(key));
-        match (f.exists(), file.exists(), rho.exists() || u.exists() || temperature.exists()) {
+    fn initial(&self, section: &Entry, name: Option<&str>, domain: Domain) -> Result<(Origin, Option<InitialFile>)> {
+        let [f, file, rho, temperature] = ["f", "file", "rho", "temperature"].map(|key| section.get(key));
+        let drift_keys = if self.area.is_some() { &["u_x", "u_y"][..] } else { &["u"] };
+        let drifts: Vec<Entry> = drift_keys.iter().map(|key| section.get(key)).collect();
+        match (f.exists(), file.exists(), rho.exists() || drifts.iter().any(Entry::exists) || temperature.exists()) {
             (true, false, false) => Ok((Origin::Formula(f.formula(&[X, V], self.parameters)?), None)),
             (false, true, false) => {
                 // A path on the command line starts where the user is; one in a file starts at that file.
@@ -233,16 +258,29 @@ impl<'a> SpeciesReader<'a> {
             }
             (false, false, true) => {
                 let profile = |entry: &Entry| entry.formula(&[X], self.parameters);
-                let drift = if u.exists() { profile(&u)? } else { Formula::of(0.0) };
-                let (density, variance) = (profile(&rho)?, profile(&temperature)?);
-                let variances = variance.along_x(&domain.x, 0.0);
+                let drifts = drifts.iter().map(|u| if u.exists() { profile(u) } else { Ok(Formula::of(0.0)) });
+                let (drifts, density, variance) =
+                    (drifts.collect::<Result<Vec<_>>>()?, profile(&rho)?, profile(&temperature)?);
+                // A y takes the place of most of the cells in x.
+                let area = self
+                    .area
+                    .filter(|area| area.y.is_some())
+                    .map_or(Area { x: self.x, y: None }, |area| area.with_cells([256; 2]));
+                let variances = if area.y.is_some() {
+                    over_area(&variance, &area, 0.0, &[])
+                } else {
+                    variance.along_x(&self.x, 0.0)
+                };
                 if let Some(i) = variances.iter().position(|&variance| variance <= 0.0) {
-                    let [value, x] = [variances[i], domain.x.node(i)].map(short);
+                    let [value, x] = [variances[i], area.x.node(i % area.x.nodes())].map(short);
                     return Err(temperature.error(format!("must be positive everywhere, but is {value} at x = {x}")));
                 }
-                Ok((Origin::Formula(Formula::maxwellian(&density, &drift, &variance)), None))
+                Ok((Origin::Formula(Formula::maxwellian(&[vec![density], drifts, vec![variance]].concat())), None))
             }
-            _ => Err(section.error("must give exactly one of: `f`; `rho`, `u` and `temperature`; or `file`")),
+            _ => Err(section.error(format!(
+                "must give exactly one of: `f`; `rho`, `{}` and `temperature`; or `file`",
+                drift_keys.join("`, `")
+            ))),
         }
     }
 }

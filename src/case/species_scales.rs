@@ -25,8 +25,14 @@ pub struct SpeciesScales {
     pub thermal_speed: f64,
     /// The inverse width of the narrowest beam, roughly.
     pub wavenumber_in_v: f64,
-    /// The wavenumbers in v of the waves that start wound up.
+    /// In two velocities: the same in vx and in vy.
+    pub wavenumbers_in_v: [f64; 2],
+    /// The wavenumbers in v of the waves that start wound up, or that gyration winds up and brings back.
     pub windings: Vec<f64>,
+    /// In two velocities: how fast filaments are made, in radians of a thermal speed.
+    pub winding_rate: f64,
+    /// The bounds of vx and vy that a magnetic field turns it to. `None` if it does not turn.
+    pub swept: Option<[[f64; 2]; 2]>,
     /// The greatest wavenumber in v of its sources, its Krook targets and what enters, however faint.
     pub source_bandwidth: f64,
     pub bgk_rate: f64,

@@ -1,9 +1,11 @@
 //! The time step of `[numerics]`, and the first guess of one that it leaves out.
 
+use super::choices::Stepping;
 use super::entry::Entry;
 use super::grids::USUAL_CELLS;
 use super::needs::{FEWEST_STEPS, Need, round_step};
 use super::settings::NumericsReader;
+use super::volume::first_step;
 use crate::error::Result;
 use crate::grid::max_abs;
 use crate::text::short;
@@ -22,6 +24,10 @@ impl NumericsReader<'_> {
                 return Err(section.get("cfl").error("and `numerics.dt` both set the time step: keep one"));
             }
             (Some(dt), None) => ("dt", (dt, NO_LIMIT)),
+            (None, Some(cfl)) if self.stepping == Stepping::Turning => ("cfl", (cfl * dx, NO_LIMIT)),
+            (None, None) if self.stepping == Stepping::Turning => {
+                ("t_end", (round_step(first_step(self.needs.scales, self.needs.t_end).0), NO_LIMIT))
+            }
             (None, Some(cfl)) => ("cfl", (cfl * dx, self.limit_of_cfl(cfl, dx))),
             (None, None) => ("t_end", self.default_step(dx)),
         };

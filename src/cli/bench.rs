@@ -1,4 +1,4 @@
-//! `bench`: the time of each kernel, of a step and of the pullback, on the main job's problem.
+//! `bench`: the time of each kernel, of a step and of the pullback, on the main job's problem and in two velocities.
 
 use std::collections::BTreeMap;
 use std::time::Instant;
@@ -9,11 +9,12 @@ use serde::Serialize;
 use super::check::overrides;
 use super::console::{describe, print, print_table};
 use super::options::{CaseOptions, DeviceOptions};
-use crate::case::Numerics;
+use crate::case::{Case, Numerics};
 use crate::engine::{Backend, Chain, DeviceWork, Held, KernelTotals, Precision, Submap};
 use crate::error::{Error, Result};
 use crate::grid::Frame;
 use crate::simulation::Simulation;
+use crate::text::shape_text;
 
 /// Windows end at multiples of this time. The first stretch warms up, the second times the steps and the third the kernels.
 const STRETCH: f64 = 10.0;
@@ -36,6 +37,9 @@ pub struct Bench {
     /// The sampling grid
     #[arg(long, value_name = "N|NXxNV", default_value = "1024")]
     sample: String,
+    /// The grid of the case in two velocities [default: 32x32x64x64, and 128 on a GPU]
+    #[arg(long, value_name = "N|NXxNYxNVXxNVY")]
+    volume: Option<String>,
     /// The precision of the kernels
     #[arg(long, value_enum, default_value = "f32")]
     precision: Precision,
@@ -64,6 +68,15 @@ struct Report {
     pullback: Vec<Depth>,
     viewer_coarse_seconds: f64,
     viewer_sharp_seconds: f64,
+    volume: VolumeReport,
+}
+
+/// Of `crossed_waves`, in two velocities.
+#[derive(Serialize)]
+struct VolumeReport {
+    grid: [usize; 4],
+    kernels: Vec<Timing>,
+    step: Timing,
 }
 
 /// The means of one call.
@@ -83,6 +96,38 @@ struct Depth {
     nanoseconds_per_point_and_submap: f64,
 }
 
+impl Timing {
+    fn new(name: &'static str, seconds: f64, points: f64, bytes: f64, bandwidth: f64) -> Self {
+        Self { name, seconds, points_per_second: points / seconds, bytes, bandwidth_share: bytes / seconds / bandwidth }
+    }
+
+    /// The mean of the calls of a kernel, which moved so many `bytes` in all.
+    fn of_calls(name: &'static str, totals: &KernelTotals, bytes: f64, bandwidth: f64) -> Self {
+        let calls = totals.calls as f64;
+        Self::new(
+            name,
+            totals.seconds.max(LEAST_SECONDS) / calls,
+            totals.points as f64 / calls,
+            bytes / calls,
+            bandwidth,
+        )
+    }
+}
+
+fn print_timings<'a>(timings: impl Iterator<Item = &'a Timing>) -> Result<()> {
+    let mut rows = vec![["kernel", "ms a call", "Mpoints/s", "MB moved", "% of copy bandwidth"].map(str::to_owned)];
+    for timing in timings {
+        rows.push([
+            timing.name.to_owned(),
+            format!("{:.4}", (timing.seconds * 1e3).max(1e-4)),
+            format!("{:.1}", timing.points_per_second / 1e6),
+            format!("{:.2}", timing.bytes / 1e6),
+            format!("{:.1}", timing.bandwidth_share * 100.0),
+        ]);
+    }
+    print_table(&rows)
+}
+
 impl Report {
     fn print(&self) -> Result<()> {
         let Self { grid, sample, clock, dispatches_per_step, readbacks_per_step, .. } = self;
@@ -90,17 +135,7 @@ impl Report {
         print(format!(
             "grid {grid:?}, sample {sample:?}; copy bandwidth {gigabytes:.1} GB/s; kernels timed by {clock}\n"
         ))?;
-        let mut rows = vec![["kernel", "ms a call", "Mpoints/s", "MB moved", "% of copy bandwidth"].map(str::to_owned)];
-        for timing in self.kernels.iter().chain([&self.step]) {
-            rows.push([
-                timing.name.to_owned(),
-                format!("{:.4}", (timing.seconds * 1e3).max(1e-4)),
-                format!("{:.1}", timing.points_per_second / 1e6),
-                format!("{:.2}", timing.bytes / 1e6),
-                format!("{:.1}", timing.bandwidth_share * 100.0),
-            ]);
-        }
-        print_table(&rows)?;
+        print_timings(self.kernels.iter().chain([&self.step]))?;
         let counts = format!("dispatches a step: {dispatches_per_step}; readbacks a step: {readbacks_per_step}");
         print(format!("\nwithin a window: {:.3} ms a step; {counts}\n", 1e3 * self.plain_step_seconds))?;
         if let Some(work) = self.device_work {
@@ -120,7 +155,9 @@ impl Report {
         }
         print_table(&rows)?;
         let (coarse, sharp) = (self.viewer_coarse_seconds * 1e3, self.viewer_sharp_seconds * 1e3);
-        print(format!("\nviewer at 1000 x 600: coarse pass {coarse:.2} ms, sharp pass {sharp:.1} ms"))
+        print(format!("\nviewer at 1000 x 600: coarse pass {coarse:.2} ms, sharp pass {sharp:.1} ms"))?;
+        print(format!("\nin two velocities, on {}:\n", shape_text(self.volume.grid)))?;
+        print_timings(self.volume.kernels.iter().chain([&self.volume.step]))
     }
 }
 
@@ -186,17 +223,8 @@ impl Bench {
             let map_share = map / if name == "pullback" { nodes.len() as f64 } else { base };
             totals.points as f64 * self.precision.bytes() as f64 * reals_moved(name, map_share)
         };
-        let timing = |name, seconds: f64, points: f64, bytes: f64| Timing {
-            name,
-            seconds,
-            points_per_second: points / seconds,
-            bytes,
-            bandwidth_share: bytes / seconds / bandwidth,
-        };
         let per_call = |(name, totals): (&&'static str, &KernelTotals)| {
-            let calls = totals.calls as f64;
-            let seconds = totals.seconds.max(LEAST_SECONDS) / calls;
-            timing(*name, seconds, totals.points as f64 / calls, bytes(name, totals) / calls)
+            Timing::of_calls(name, totals, bytes(name, totals), bandwidth)
         };
         let step_bytes = stepping.iter().map(|(name, totals)| bytes(name, totals)).sum::<f64>() / steps as f64;
         let in_stages = STAGE_KERNELS.iter().filter_map(|name| stepping.get(name));
@@ -210,7 +238,7 @@ impl Bench {
             clock: if backend.has_timestamps() { "timestamp queries" } else { "the host's clock" },
             copy_bytes_per_second: bandwidth,
             kernels: kernels.iter().map(per_call).collect(),
-            step: timing("whole step", step_seconds, nodes.len() as f64, step_bytes),
+            step: Timing::new("whole step", step_seconds, nodes.len() as f64, step_bytes, bandwidth),
             plain_step_seconds: in_stages.map(|totals| totals.seconds).sum::<f64>() / steps as f64,
             dispatches_per_step: counts.kernels.values().map(|totals| totals.calls).sum::<usize>() / plain_steps,
             readbacks_per_step: counts.work.readbacks / plain_steps,
@@ -219,7 +247,45 @@ impl Bench {
             pullback,
             viewer_coarse_seconds,
             viewer_sharp_seconds,
+            volume: self.measure_volume(backend, bandwidth)?,
         })
+    }
+
+    fn measure_volume(&self, backend: &Backend, bandwidth: f64) -> Result<VolumeReport> {
+        const STEPS: usize = 4;
+        let cells = self.volume.as_deref().unwrap_or(if backend.is_hardware() { "128" } else { "32x32x64x64" });
+        let start = |changes: &str| {
+            let changes = overrides(&format!("grid={cells} dt=0.1 {changes}"));
+            Simulation::on(Case::load_with("crossed_waves".as_ref(), &changes)?, backend.clone())
+        };
+        // The kernels of `steps` steps and of a snapshot, and the wall time of a step. Both follow an untimed round.
+        let time = |mut simulation: Simulation, steps: usize| {
+            let plane = Frame::new([6.0, 0.0], [12.0, 12.0], [512; 2])?;
+            let mut round = |is_timed| {
+                backend.ledger.restart(is_timed);
+                let started = Instant::now();
+                (0..steps).try_for_each(|_| simulation.step().map(drop))?;
+                let seconds = started.elapsed().as_secs_f64() / steps as f64;
+                simulation.solver.projections(0)?;
+                simulation.sample(None, &plane).map(|_| seconds)
+            };
+            let seconds = round(false).and_then(|_| round(false))?;
+            round(true).map(|_| (backend.ledger.restart(false).kernels, seconds))
+        };
+        let (mut kernels, _) = time(start("collisions.dougherty.rate=1e-4 grid=32x32x64x64")?, 1)?;
+        let plain = start("")?;
+        let volume = plain.case.volume(0);
+        let (stepping, seconds) = time(plain, STEPS)?;
+        kernels.extend(stepping);
+        kernels.retain(|name, _| !["volume_load", "volume_unload"].contains(name));
+        let bytes = |name: &str, points: f64| points * self.precision.bytes() as f64 * reals_moved(name, 0.0);
+        let per_call = |(name, totals): (&&'static str, &KernelTotals)| {
+            Timing::of_calls(name, totals, bytes(name, totals.points as f64), bandwidth)
+        };
+        // A step is two stages, each of a kick and a drift.
+        let step =
+            Timing::new("whole step", seconds, volume.nodes(), 4.0 * bytes("volume_kick", volume.nodes()), bandwidth);
+        Ok(VolumeReport { grid: volume.cells(), kernels: kernels.iter().map(per_call).collect(), step })
     }
 }
 
@@ -246,7 +312,9 @@ fn reals_moved(kernel: &str, map_share: f64) -> f64 {
         "indicators" => SUBMAP,
         "sample" => SUBMAP + 5.0,
         "resample" => 5.0 + SUBMAP * map_share,
-        "moments" => 1.0,
+        "volume_kick" | "volume_drift" => 2.0,
+        "volume_diffuse" => 4.0,
+        "moments" | "volume_marginals" => 1.0,
         _ => SUBMAP * map_share,
     }
 }

@@ -14,7 +14,7 @@ use crate::grid::max_abs;
 use crate::simulation::Simulation;
 
 /// A name, a built-in case and its changes. Together they take every kernel through remaps.
-const RUNS: [[&str; 3]; 7] = [
+const RUNS: [[&str; 3]; 10] = [
     ["BGK collisions", "bump_on_tail", "grid=64 sample=256 dt=0.15 t_end=9 snapshot_every=3"],
     ["two species", "ion_acoustic", "grid=32x64 sample=64x128 alpha=0.1 t_end=3 snapshot_every=1"],
     ["a shock", "sod", "grid=64 sample=64 kn=1e-5 t_end=0.06"],
@@ -30,6 +30,13 @@ const RUNS: [[&str; 3]; 7] = [
     ],
     ["a sheath", "bohm_sheath", "grid=64 sample=128 dt=0.1 t_end=3 snapshot_every=1"],
     ["an emitting wall", "emitting_wall", "grid=32x64 sample=64x128 dt=0.2 t_end=2 snapshot_every=1"],
+    ["2D+2V", "crossed_waves", "grid=16x16x32x32 dt=0.25 t_end=2"],
+    ["1D+2V, B and BGK", "bernstein", "grid=16x32x32 alpha=0.2 kn=2 source.f=maxwellian(0.01,1,0,1) dt=0.25 t_end=2"],
+    [
+        "2D+2V and Dougherty",
+        "crossed_waves",
+        "grid=8x8x32x32 field.b_z=0.5 collisions.dougherty.rate=0.05 dt=0.25 t_end=1",
+    ],
 ];
 /// A run's greatest difference in e_pot, e_kin and f, each over its peak. The engines differ by up to 1e-5.
 const RUN_TOLERANCE: f64 = 5e-5;
@@ -119,7 +126,8 @@ pub(super) fn overrides(text: &str) -> Vec<Override> {
 }
 
 fn compare_runs(case: &str, changes: &str, device: &Backend, reference: &Backend) -> Result<f64> {
-    let changes = format!("{changes} {FIXED_WINDOWS}");
+    let has_windows = Case::load_with(case.as_ref(), &[])?.area().is_none();
+    let changes = format!("{changes} {}", if has_windows { FIXED_WINDOWS } else { "" });
     let run = |backend: &Backend| {
         let mut simulation = Simulation::on(Case::load_with(case.as_ref(), &overrides(&changes))?, backend.clone())?;
         let (mut electric, mut kinetic) = (Vec::new(), Vec::new());

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::console::{note, print_table, tell};
-use super::options::{DeviceOptions, number};
+use super::options::{CutOptions, DeviceOptions, number};
 use crate::analysis::norms::{differences, interpolate};
 use crate::case::{Detail, Discretisation};
 use crate::error::{Result, refuse};
@@ -14,6 +14,7 @@ use crate::output::figures::{drift, spread};
 use crate::output::snapshot::occupied_part;
 use crate::output::{Chart, Columns, Heatmap, Picture, Series, Shading, draw_charts, files, write_table};
 use crate::run::Run;
+use crate::simulation::volume::Slice;
 use crate::spectral::fourier_interpolant;
 use crate::text::short;
 
@@ -44,6 +45,8 @@ pub struct Compare {
     #[arg(from_global)]
     quiet: bool,
     #[command(flatten)]
+    plane: CutOptions,
+    #[command(flatten)]
     device: DeviceOptions,
 }
 
@@ -57,13 +60,26 @@ struct Compared {
 impl Compare {
     pub fn execute(self) -> Result<()> {
         let mut runs = self.runs.iter().map(|path| self.open(path)).collect::<Result<Vec<_>>>()?;
+        let positions =
+            |compared: &Compared| [Some(compared.run.case.x), compared.run.case.area().and_then(|area| area.y)];
         for other in &runs {
-            let (first, x) = (runs[0].run.case.x, other.run.case.x);
-            if max_abs([x.start - first.start, x.length - first.length]) > SAME_DOMAIN * x.length {
-                let (first, other) = (&runs[0].label, &other.label);
-                refuse!("{first} and {other} have different domains in x, so they cannot be compared point by point");
+            let (labels, [first, own]) =
+                (format!("{} and {}", runs[0].label, other.label), [&runs[0], other].map(positions));
+            if other.run.case.area().is_some() != runs[0].run.case.area().is_some()
+                || first[1].is_some() != own[1].is_some()
+            {
+                refuse!("{labels} have different coordinates, so they cannot be compared point by point");
+            }
+            for (name, (first, own)) in
+                ["x", "y"].into_iter().zip(first.into_iter().flatten().zip(own.into_iter().flatten()))
+            {
+                if max_abs([own.start - first.start, own.length - first.length]) > SAME_DOMAIN * own.length {
+                    refuse!("{labels} have different domains in {name}, so they cannot be compared point by point");
+                }
             }
         }
+        let slice = self.plane.cut()?.slice(&runs[0].run.case, runs[0].species)?;
+        runs.iter_mut().for_each(|compared| compared.run.cut = slice.cut());
         for compared in &runs {
             self.times.iter().try_for_each(|&t| compared.run.snapshot_at(Some(t)).map(drop))?;
         }
@@ -73,7 +89,11 @@ impl Compare {
         };
         let outputs = ["errors.csv", "energies.png", "profiles.png", "phase_space.png"].map(|name| out.join(name));
         files::check_replaceable(&outputs, "run,t,f_l1")?;
-        let is_common = |t: &f64| runs.iter().all(|compared| compared.run.snapshot_at(Some(*t)).is_ok());
+        let is_common = |t: &f64| {
+            runs.iter().all(|Compared { run, species, .. }| {
+                run.snapshot_at(Some(*t)).is_ok_and(|at| run.has_chain(at, *species) || run.has_grid(at))
+            })
+        };
         let times: Vec<f64> = runs[0].run.times().iter().copied().filter(is_common).collect();
         if times.len() == 1 {
             note("warning: the runs share no snapshot after t = 0: give them the same --snapshot-every to compare f");
@@ -105,7 +125,7 @@ impl Compare {
                 rows.push([compared.label.clone(), short(t)].into_iter().chain(norms).collect());
             }
             if shown.contains(&index) && !self.no_plots {
-                let (chart, row) = pictures(&runs, &fields, t);
+                let (chart, row) = pictures(&runs, &fields, t, &slice);
                 profiles.push(chart);
                 panels.extend(row);
             }
@@ -184,16 +204,18 @@ fn energy_charts(runs: &[Compared]) -> [Chart; 4] {
 }
 
 /// The velocity profiles at x = L/2, and each run's phase space in the colours of the first.
-fn pictures(runs: &[Compared], fields: &[Samples], t: f64) -> (Chart, Vec<Picture>) {
+fn pictures(runs: &[Compared], fields: &[Samples], t: f64, slice: &Slice) -> (Chart, Vec<Picture>) {
     let first = Heatmap::new("", "f", Shading::F, occupied_part(&fields[0]), None);
     let edges @ [_, [v_low, v_high]] = [first.samples.frame.x.edges(), first.samples.frame.v.edges()];
     let Frame { x, v } = fields[0].frame;
     let rows = || (0..v.count).filter(|&j| (v_low..v_high).contains(&v.at(j)));
     let profiles = overlay(runs, |index| rows().map(|j| [v.at(j), fields[index].at(x.count / 2, j)]).collect());
     let panel = |(compared, field): (&Compared, &Samples)| {
-        let title = format!("{}, t = {}", compared.label, short(t));
-        Heatmap::new(&title, "f", Shading::F, field.clone(), Some(first.range)).draw_within([480, 300], edges, 1.0)
+        let title = format!("{}, t = {}{}", compared.label, short(t), slice.caption());
+        Heatmap::new(&title, "f", Shading::F, field.clone(), Some(first.range))
+            .of_quantity("f", slice.names)
+            .draw_within([480, 300], edges, 1.0)
     };
-    let title = format!("x = {}, t = {}", short(x.at(x.count / 2)), short(t));
-    (Chart::new(&title, "v", "f", profiles), runs.iter().zip(fields).map(panel).collect())
+    let title = format!("{} = {}, t = {}{}", slice.names[0], short(x.at(x.count / 2)), short(t), slice.caption());
+    (Chart::new(&title, slice.names[1], "f", profiles), runs.iter().zip(fields).map(panel).collect())
 }

@@ -66,8 +66,14 @@ pub struct Converge {
 
 impl Converge {
     pub fn execute(mut self) -> Result<()> {
+        let is_volume = self.case.load(&[], &[])?.area().is_some();
         if self.levels.is_empty() {
-            self.levels = if self.refined == Refined::Time { vec![16, 32, 64] } else { vec![32, 64, 128, 256] };
+            self.levels = match (self.refined, is_volume) {
+                (Refined::Time, false) => vec![16, 32, 64],
+                (Refined::Space, false) => vec![32, 64, 128, 256],
+                (Refined::Time, true) => vec![2, 4, 8],
+                (Refined::Space, true) => vec![16, 24, 32],
+            };
         }
         let last = self.levels.last().copied().unwrap_or(1);
         let reference = self.reference.unwrap_or(last * if self.refined == Refined::Time { 4 } else { 2 });
@@ -81,7 +87,7 @@ impl Converge {
         let mut cases: Vec<Case> = cases.iter().map(|case| case.clone().discretised_as(finest)).collect();
         // So would different splittings. The coarsest needs the more accurate one first.
         let splitting = cases[0].splitting();
-        cases.iter_mut().for_each(|case| case.numerics.splitting = Some(splitting));
+        cases.iter_mut().filter(|_| !is_volume).for_each(|case| case.numerics.splitting = Some(splitting));
         let domain = cases[0].species[cases[0].species_index(self.species.as_deref())?].map;
         let axes = [domain.x, domain.v];
         let center = axes.map(|axis| axis.start + 0.5 * axis.length);
@@ -105,11 +111,10 @@ impl Converge {
     fn case_at(&self, level: u32) -> Result<Case> {
         let set = |key: &str, value: String| Override::flag("converge:", key, &value);
         let plain = self.case.load(&[], &[])?;
-        let mut defaults = vec![
-            set("numerics.t_end", plain.t_end().min(1.0).to_string()),
-            set("numerics.precision", "f64".into()),
-            set("numerics.remap_tol", "inf".into()),
-        ];
+        let mut defaults =
+            vec![set("numerics.t_end", plain.t_end().min(1.0).to_string()), set("numerics.precision", "f64".into())];
+        let is_plane = plain.area().is_none();
+        defaults.extend(is_plane.then(|| set("numerics.remap_tol", "inf".into())));
         let mut last = vec![set("numerics.snapshot_every", "inf".into())];
         let t_end = self.case.load(&defaults, &last)?.t_end();
         let is_spectral = plain.numerics.method == Method::Spectral;
@@ -130,7 +135,7 @@ impl Converge {
                 // Interpolation adds an error of order Δt·Δx² that would hide the scheme's error on a coarse grid.
                 let [nx, nv] = plain.numerics.grid;
                 let fine = format!("{}x{}", nx.max(512), nv.max(1024));
-                if self.case.grid.is_none() {
+                if self.case.grid.is_none() && is_plane {
                     defaults.extend(["numerics.grid", "numerics.sample"].map(|key| set(key, fine.clone())));
                 }
                 last.push(set("numerics.dt", (t_end / f64::from(level)).to_string()));
@@ -139,11 +144,8 @@ impl Converge {
                 // One step for all levels, so that its error cancels.
                 let dt = if self.case.dt.is_some() { plain.numerics.dt } else { plain.numerics.dt.min(t_end / 32.0) };
                 let sample = if is_spectral { level } else { 2 * level };
-                last.extend([
-                    set("numerics.dt", dt.to_string()),
-                    set("numerics.grid", level.to_string()),
-                    set("numerics.sample", sample.to_string()),
-                ]);
+                last.extend([set("numerics.dt", dt.to_string()), set("numerics.grid", level.to_string())]);
+                last.extend(is_plane.then(|| set("numerics.sample", sample.to_string())));
             }
         }
         self.case.load(&defaults, &last)

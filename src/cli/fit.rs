@@ -18,9 +18,9 @@ pub struct Fit {
     /// A run's folder
     #[arg(value_hint = clap::ValueHint::DirPath)]
     run: PathBuf,
-    /// The mode, in wavelengths across the domain; those past 4 come from fields.nc
-    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
-    mode: u16,
+    /// The mode, in wavelengths across x, and then across any y; those past 4 come from fields.nc
+    #[arg(long, value_name = "M|M,N", default_value = "1", value_parser = wavelengths)]
+    mode: (u16, i16),
     /// The field; a run with light has all three
     #[arg(long, value_enum, default_value = "e_field")]
     field: Component,
@@ -43,16 +43,24 @@ pub struct Fit {
     quiet: bool,
 }
 
+fn wavelengths(text: &str) -> Result<(u16, i16), &'static str> {
+    let (in_x, in_y) = text.split_once(',').unwrap_or((text, "0"));
+    let mode = in_x.trim().parse().ok().zip(in_y.trim().parse().ok()).filter(|&mode| mode != (0, 0));
+    mode.ok_or("give a whole number from 1, or with a y a pair such as 1,0 or 2,-1")
+}
+
 impl Fit {
     pub fn execute(self) -> Result<()> {
-        let (folder, mode, field) = (Folder(self.run), self.mode, self.field);
+        let (folder, (number, across), field) = (Folder(self.run), self.mode, self.field);
+        let mode = Mode { field, number, across };
         let (case, _) = folder.read_case()?;
         let infix = if field == Component::Longitudinal { String::new() } else { format!("_{}", field.variable()) };
-        let output = self.output.unwrap_or_else(|| folder.0.join(format!("fit{infix}_mode{mode}.png")));
+        let output =
+            self.output.unwrap_or_else(|| folder.0.join(format!("fit{infix}_mode{mode}.png").replace(',', "_")));
         if extension(&output) != "png" {
             refuse!("the plot is a PNG: end the name of {} in .png", output.display());
         }
-        let fit = Mode { field, number: mode }.fit(&folder, &case, [self.from, self.to])?;
+        let fit = mode.fit(&folder, &case, [self.from, self.to])?;
         if !self.no_plots {
             files::check_writable(&output)?;
             fit.picture().save(&output)?;
@@ -60,6 +68,7 @@ impl Fit {
         let ModeFit { span: [from, to], frequency, growth_rate, misfit, doubts, .. } = fit;
         doubts.iter().for_each(|doubt| note(format!("warning: {doubt}")));
         if self.json {
+            let mode = if across == 0 { serde_json::json!(number) } else { serde_json::json!((number, across)) };
             return print(serde_json::json!({
                 "mode": mode, "from": from, "to": to, "frequency": frequency, "growth_rate": growth_rate, "misfit": misfit
             }));

@@ -65,7 +65,7 @@ impl Movie {
             Ok(picture)
         };
         format.write(&self.output, fps, views.iter().map(draw))?;
-        warn_of_zoom(&run, view.snapshot, &errors, self.quiet);
+        warn_of_zoom(&run, &view, &errors, self.quiet);
         tell(self.quiet, format!("wrote {} frames to {}", views.len(), self.output.display()))
     }
 }

@@ -15,6 +15,7 @@ use crate::output::Shading;
 use crate::run::error_bar::ErrorBars;
 use crate::run::{Driver, Framing, Pictures, Run, View};
 use crate::simulation::plane::FrameError;
+use crate::simulation::volume::Cut;
 use crate::text::parse_size;
 
 #[derive(Args, Clone, Default)]
@@ -23,7 +24,7 @@ pub struct CaseOptions {
     /// A built-in case (see `cmm-gpu cases`) or a TOML file
     #[arg(long, value_name = "NAME|FILE", required = true, value_hint = clap::ValueHint::FilePath)]
     pub case: Option<PathBuf>,
-    /// The map grid
+    /// The map grid; in two velocities the cells in x, any y, vx and vy, such as 32x32x64x64
     #[arg(long, value_name = "N|NXxNV", allow_negative_numbers = true)]
     pub grid: Option<String>,
     /// The sampling grid, of the snapshots; by default the base, which holds f between remaps, grows with it
@@ -180,10 +181,36 @@ impl RunOptions {
 }
 
 #[derive(Args, Clone)]
+pub struct CutOptions {
+    /// In two velocities, the coordinates across and up, out of x, y, vx and vy; they then stand for x and v [default: x,vx]
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub axes: Vec<String>,
+    /// The values of the other coordinates, such as y=3,vy=0.5 [default: the middle of the domain]
+    #[arg(long, value_name = "NAME=X,...", value_parser = places)]
+    pub at: Vec<Vec<(String, f64)>>,
+}
+
+impl CutOptions {
+    pub fn cut(&self) -> Result<Cut> {
+        Cut::new(&self.axes, &self.at.concat())
+    }
+}
+
+fn places(text: &str) -> Result<Vec<(String, f64)>, String> {
+    let place = |text: &str| {
+        let (name, value) = text.split_once('=').ok_or("write it as y=3,vy=0.5")?;
+        Ok((name.trim().to_owned(), number(value)?))
+    };
+    split_list(text).into_iter().map(place).collect()
+}
+
+#[derive(Args, Clone)]
 pub struct ViewOptions {
     /// A run's folder
     #[arg(value_hint = clap::ValueHint::DirPath)]
     pub run: PathBuf,
+    #[command(flatten)]
+    pub plane: CutOptions,
     /// The middle of the frame [default: the middle of the distribution]
     #[arg(long, value_name = "X,V", value_parser = pair, allow_hyphen_values = true)]
     pub center: Option<[f64; 2]>,
@@ -198,7 +225,7 @@ pub struct ViewOptions {
     pub time: Option<f64>,
     /// The species, if there are several [default: the first]
     #[arg(long, value_name = "NAME")]
-    species: Option<String>,
+    pub species: Option<String>,
     /// What the colours show
     #[arg(long, value_enum, default_value = "f")]
     show: Shading,
@@ -219,7 +246,7 @@ impl ViewOptions {
     /// The run, the view of all of it, and the view that was asked for.
     pub fn open(&self, default_pixels: [usize; 2]) -> Result<(Run, View, View)> {
         let mut run = self.device.open_run(&self.run)?;
-        run.precision = self.precision;
+        (run.precision, run.cut) = (self.precision, self.plane.cut()?);
         run.error_bars = if self.no_estimate { ErrorBars::Skipped } else { ErrorBars::Measured };
         let Self { time, center, size, pixels, show: shading, range, .. } = *self;
         let framing = Framing { time, species: self.species.as_deref(), center, size, pixels, shading, range };
@@ -228,10 +255,10 @@ impl ViewOptions {
     }
 }
 
-/// Says what there is to doubt in frames of `snapshot` that have these `errors`, and why they have no estimate if so.
-pub fn warn_of_zoom(run: &Run, snapshot: usize, errors: &[FrameError], is_quiet: bool) {
+/// Says what there is to doubt in frames like `view` that have these `errors`, and why they have no estimate if so.
+pub fn warn_of_zoom(run: &Run, &View { snapshot, species, .. }: &View, errors: &[FrameError], is_quiet: bool) {
     run.doubts(snapshot, errors).into_iter().for_each(|doubt| note(format!("warning: {doubt}")));
-    run.lack_of_estimate(snapshot).filter(|_| !is_quiet).into_iter().for_each(note);
+    run.lack_of_estimate(snapshot, species).filter(|_| !is_quiet).into_iter().for_each(note);
 }
 
 /// A number, or a formula such as `2*pi`.

@@ -4,15 +4,17 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::console::tell;
+use super::console::{note, tell};
 use super::options::{ViewOptions, extension, positive, warn_of_zoom};
 use crate::error::{Result, refuse};
 use crate::grid::Samples;
 use crate::memory::check_frame_fits;
 use crate::output::netcdf::Dataset;
-use crate::output::{Shading, files};
+use crate::output::snapshot::MOST_IN_VARIABLE;
+use crate::output::{Shading, files, volume};
 use crate::run::{MAX_LEVELS, Run, View, frame_pixels};
 use crate::simulation::plane::FrameError;
+use crate::simulation::volume::Slice;
 use crate::text::significant;
 
 /// Evaluate any frame of a run through its whole chain, to PNG or NetCDF
@@ -20,7 +22,9 @@ use crate::text::significant;
 #[command(after_help = "Examples:
   cmm-gpu zoom runs/bump_on_tail --center 12.05,2.07 --size 0.2,0.1 -o zoom.png
   cmm-gpu zoom runs/bump_on_tail --center 12.05,2.07 --size 0.01,0.005 --levels 6 -o series.png
-  cmm-gpu zoom runs/bump_on_tail --time 20 --pixels 2048 -o fine.nc")]
+  cmm-gpu zoom runs/bump_on_tail --time 20 --pixels 2048 -o fine.nc
+  cmm-gpu zoom runs/crossed_waves --axes vx,vy --at x=3,y=2 -o velocities.png
+  cmm-gpu zoom runs/crossed_waves --axes all -o whole.nc")]
 pub struct Zoom {
     /// A .png or .nc file
     #[arg(short, long, visible_alias = "out", value_name = "FILE")]
@@ -41,7 +45,9 @@ impl Zoom {
     pub fn execute(self) -> Result<()> {
         let kind = extension(&self.output);
         let count = self.levels.map_or(self.heights.len().max(1), usize::from);
-        if kind != "png" && kind != "nc" {
+        if self.view.plane.axes == ["all"] {
+            return self.write_whole();
+        } else if kind != "png" && kind != "nc" {
             refuse!("cannot tell the format of {}: end its name in .png or .nc", self.output.display());
         } else if count > MAX_LEVELS.into() {
             refuse!("--heights takes up to {MAX_LEVELS} values");
@@ -68,12 +74,45 @@ impl Zoom {
             let (picture, errors) = run.nested(&views)?;
             picture.save(&self.output).map(|()| errors)?
         };
-        warn_of_zoom(&run, inner.snapshot, &errors, self.quiet);
+        warn_of_zoom(&run, &inner, &errors, self.quiet);
         for error in &errors {
             tell(self.quiet, format!("height {}: {error}", significant(error.height, 3)))?;
         }
         let precision = run.precision_for(inner.species, &views[count - 1].frame()?);
         tell(self.quiet, format!("wrote {} in {}", self.output.display(), precision.name()))
+    }
+
+    /// `--axes all`: f at every node of a run in two velocities.
+    fn write_whole(&self) -> Result<()> {
+        let view = &self.view;
+        if extension(&self.output) != "nc" {
+            refuse!("--axes all is the whole f, which is no picture: end the name of {} in .nc", self.output.display());
+        } else if view.center.or(view.size).is_some()
+            || view.pixels.is_some()
+            || self.levels.is_some()
+            || !(view.plane.at.is_empty() && self.heights.is_empty())
+        {
+            refuse!(
+                "--axes all gives f at the nodes of the run's grid: leave out --at, --center, --size, --pixels, --levels and --heights"
+            );
+        }
+        let mut run = view.device.open_run(&view.run)?;
+        run.precision = view.precision;
+        let (snapshot, species) = (run.snapshot_at(view.time)?, run.case.species_index(view.species.as_deref())?);
+        let precision = view.precision.unwrap_or(run.case.numerics.precision);
+        if run.case.species[species]
+            .volume
+            .is_some_and(|volume| volume.nodes() * precision.bytes() as f64 > MOST_IN_VARIABLE as f64)
+        {
+            refuse!(
+                "this f is over the 4 GiB that a NetCDF variable holds: take it in Python, with `Run.distribution`"
+            );
+        }
+        files::check_writable(&self.output)?;
+        let f = run.whole_f(snapshot, species)?;
+        volume::write_whole(&self.output, dataset(&run, snapshot, species), &run.case.volume(species), &f, precision)?;
+        run.doubts(snapshot, &[]).into_iter().for_each(|doubt| note(format!("warning: {doubt}")));
+        tell(self.quiet, format!("wrote {}", self.output.display()))
     }
 
     fn series(&self, overview: &View, inner: &View) -> Vec<View> {
@@ -85,14 +124,22 @@ impl Zoom {
     }
 }
 
+fn dataset(run: &Run, snapshot: usize, species: usize) -> Dataset {
+    let name = run.case.species[species].name.as_ref().map(|name| format!(", {name}")).unwrap_or_default();
+    Dataset::new(&format!("{}{name}", run.case.name()), run.times()[snapshot])
+}
+
 /// Returns the frame's error, if the run has an estimate.
 fn write_netcdf(run: &mut Run, view: &View, path: &Path) -> Result<Option<FrameError>> {
     let frame = view.frame()?;
     let precision = run.precision_for(view.species, &frame);
     let (samples, mut error) = run.sample_with_error(view.snapshot, view.species, &frame)?;
-    let name = run.case.species[view.species].name.as_ref().map(|name| format!(", {name}")).unwrap_or_default();
-    let mut dataset = Dataset::new(&format!("{}{name}", run.case.name()), run.times()[view.snapshot]);
-    let dimensions = [dataset.coordinate("x", "position", frame.x), dataset.coordinate("v", "velocity", frame.v)];
+    let (mut dataset, Slice { names, long_names, fixed, .. }) =
+        (dataset(run, view.snapshot, view.species), run.slice(view.species)?);
+    let dimensions = [0, 1].map(|axis| dataset.coordinate(names[axis], long_names[axis], [frame.x, frame.v][axis]));
+    for (coordinate, value) in fixed {
+        dataset.variable(coordinate.name(), coordinate.long_name(), &[], &[value]);
+    }
     dataset.distribution("f", dimensions, &samples, precision);
     if let Some(FrameError { at_pixels, mean, shift, .. }) = &mut error {
         let errors = Samples { frame, values: std::mem::take(at_pixels) };

@@ -269,7 +269,7 @@ impl Workbench<'_> {
 /// Each kernel's greatest difference between `device` and `reference`, over all layouts. It is NaN if any result is.
 /// `differentiate` and the transfers feed the others, and are checked with them.
 pub fn compare_kernels(device: &Backend, reference: &Backend) -> Result<Vec<(&'static str, f64)>> {
-    let mut worst: Vec<(&'static str, f64)> = Vec::new();
+    let (mut worst, mut pairs) = (Vec::<(&'static str, f64)>::new(), Vec::new());
     for layout in &layouts() {
         let run = |backend: &Backend| {
             let mut bench =
@@ -283,14 +283,18 @@ pub fn compare_kernels(device: &Backend, reference: &Backend) -> Result<Vec<(&'s
             }
             .map(|()| bench.results)
         };
-        for ((kernel, found), (_, expected)) in run(device)?.into_iter().zip(run(reference)?) {
-            let error = max_abs(found.iter().zip(&expected).map(|(a, b)| (a - b) / b.abs().max(1.0)));
-            // Two kernels that both did nothing would agree.
-            let error = if found.len() == expected.len() && max_abs(expected) > 0.01 { error } else { f64::NAN };
-            match worst.iter_mut().find(|(known, _)| *known == kernel) {
-                Some((_, most)) => *most = max_abs([*most, error]),
-                None => worst.push((kernel, error)),
-            }
+        pairs.extend(run(device)?.into_iter().zip(run(reference)?));
+    }
+    for shape in volume_check::SHAPES {
+        pairs.extend(volume_check::results(device, shape)?.into_iter().zip(volume_check::results(reference, shape)?));
+    }
+    for ((kernel, found), (_, expected)) in pairs {
+        let error = max_abs(found.iter().zip(&expected).map(|(a, b)| (a - b) / b.abs().max(1.0)));
+        // Two kernels that both did nothing would agree.
+        let error = if found.len() == expected.len() && max_abs(expected) > 0.01 { error } else { f64::NAN };
+        match worst.iter_mut().find(|(known, _)| *known == kernel) {
+            Some((_, most)) => *most = max_abs([*most, error]),
+            None => worst.push((kernel, error)),
         }
     }
     Ok(worst)

@@ -1,13 +1,17 @@
 //! Choosing a device, and making engines on it.
 
 use std::fmt;
+use std::marker::PhantomData;
 use std::str::FromStr;
 use std::sync::Arc;
 
+use super::cpu::volume::{CpuRetracer, CpuVolume};
 use super::cpu::{self, CpuEngine, CpuSampler};
 pub use super::gpu::silence_guarded_panics;
+use super::gpu::volume::{GpuRetracer, GpuVolume};
 use super::gpu::{self, Adapter, AdapterKind, Company, Gpu, GpuEngine, GpuSampler};
 use super::ledger::Ledger;
+use super::volume::{Retracing, Shape, Turning};
 use super::{Fluxes, Layout, Paths, Precision, Sampler, Shifts, Transport};
 use crate::error::{Error, Result, refuse};
 
@@ -211,6 +215,33 @@ impl Backend {
             (None, Precision::F32) => Box::new(CpuEngine::<f32>::new(layout, &self.ledger, self.chain_budget.bytes)),
             (None, Precision::F64) => Box::new(CpuEngine::<f64>::new(layout, &self.ledger, self.chain_budget.bytes)),
         })
+    }
+
+    /// An engine for an f in two velocities, which starts as zero.
+    pub fn turning(&self, shape: Shape) -> Result<Box<dyn Turning>> {
+        self.turning_in_slabs(shape, usize::MAX)
+    }
+
+    /// On an adapter, f is held in slabs of at most so many `rows` of velocities.
+    pub(super) fn turning_in_slabs(&self, shape: Shape, rows: usize) -> Result<Box<dyn Turning>> {
+        Ok(match (&self.gpu, self.precision) {
+            (Some(gpu), _) => Box::new(GpuVolume::new(gpu, shape, rows)?),
+            (None, Precision::F32) => Box::new(CpuVolume::<f32>::new(shape, &self.ledger)),
+            (None, Precision::F64) => Box::new(CpuVolume::<f64>::new(shape, &self.ledger)),
+        })
+    }
+
+    /// The bytes for submaps that are held ready for a pullback.
+    pub fn chain_memory(&self) -> usize {
+        self.chain_budget.bytes
+    }
+
+    pub fn retracing(&self) -> Box<dyn Retracing> {
+        match (&self.gpu, self.precision) {
+            (Some(gpu), _) => Box::new(GpuRetracer::new(gpu)),
+            (None, Precision::F32) => Box::new(CpuRetracer::<f32>(self.ledger.clone(), PhantomData)),
+            (None, Precision::F64) => Box::new(CpuRetracer::<f64>(self.ledger.clone(), PhantomData)),
+        }
     }
 
     /// Where the coarse twins go of a run whose step is so much `work`.

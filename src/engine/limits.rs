@@ -2,6 +2,8 @@
 
 use super::device::Backend;
 use super::gpu::AdapterKind;
+use super::gpu::volume::{FEWEST_SLAB_ROWS, rows_in_a_slab};
+use super::volume::Shape;
 use crate::error::{Result, refuse};
 use crate::memory;
 use crate::text::{bytes, size_text};
@@ -9,6 +11,11 @@ use crate::text::{bytes, size_text};
 /// Beyond this, node indices are no longer safe in the kernels' 32-bit arithmetic.
 pub const MAX_CELLS: usize = 16_384;
 const MAX_MAP_NODES: f64 = 1.3e8;
+
+/// In two velocities: the most cells in a velocity, and the most nodes in x and y together. A kernel runs along a whole
+/// velocity, and lavapipe ends a long loop without a word. The positions are one side of a dispatch.
+pub const MAX_VELOCITY_CELLS: usize = 1024;
+pub const MAX_POSITIONS: usize = 1 << 20;
 
 /// The sizes of a run: `[nx, nv]` of the map grid, of the sampling grid and of the base.
 #[derive(Debug, Clone, Copy)]
@@ -107,6 +114,58 @@ impl Backend {
         let is_discrete = self.gpu.as_ref().is_some_and(|gpu| gpu.context.kind == AdapterKind::Discrete);
         let on_host = sizes.twin + if is_discrete { 0.0 } else { 1.0 };
         32e6 + if self.gpu.is_some() { 20e6 * real } else { 0.0 } + species * output + on_host * arrays
+    }
+}
+
+/// In two velocities, where `shapes` has the grid of each species, and `twin` is the memory of a twin over its run's.
+impl Backend {
+    /// What keeps the grids from fitting, if the host has so much `memory` free.
+    pub fn obstacle_to_volumes(&self, shapes: &[Shape], twin: f64, memory: f64) -> Option<String> {
+        let needed = self.bytes_for_volumes(shapes, twin);
+        if shapes.iter().any(|&[_, _, ni, nj]| ni.max(nj) > MAX_VELOCITY_CELLS) {
+            return Some(format!("is past the limit of {MAX_VELOCITY_CELLS} cells in a velocity"));
+        } else if shapes.iter().any(|&[nx, ny, ..]| nx.max(ny) > MAX_CELLS || nx * ny > MAX_POSITIONS) {
+            return Some(format!(
+                "is past the limits of {MAX_CELLS} cells in x or y, and {MAX_POSITIONS} in both together"
+            ));
+        } else if needed > memory {
+            return Some(format!("needs about {} of memory, and {} is free", bytes(needed), bytes(memory)));
+        }
+        let (context, on_device) = (&self.gpu.as_ref()?.context, self.volumes_on_device(shapes, twin));
+        if shapes.iter().any(|&shape| rows_in_a_slab(context, shape) < shape[3].min(2 * FEWEST_SLAB_ROWS)) {
+            return Some(format!(
+                "has more in {} cells of vy than one array on {} may hold",
+                2 * FEWEST_SLAB_ROWS,
+                self.name
+            ));
+        }
+        (!context.has_room(on_device))
+            .then(|| format!("needs {} of device memory, which {} does not have free", bytes(on_device), self.name))
+    }
+
+    /// The host's peak memory, but for the recorded kicks.
+    pub fn bytes_for_volumes(&self, shapes: &[Shape], twin: f64) -> f64 {
+        /// The host's moments, fields and kicks, and the sums of a drift.
+        const BYTES_PER_POSITION: f64 = 3000.0;
+        let positions: f64 = shapes.iter().map(|&[nx, ny, ..]| nx as f64 * ny as f64).sum();
+        // A checkpoint is a copy of f. `resume` holds the file, and the arrays that it makes of that, beside the engine's.
+        let f = self.bytes_of_volumes(shapes, twin);
+        let arrays = match &self.gpu {
+            None => 3.0 * f,
+            Some(gpu) if gpu.context.kind == AdapterKind::Discrete => 100e6 + 2.0 * f,
+            Some(_) => 100e6 + 2.0 * f + self.volumes_on_device(shapes, twin),
+        };
+        32e6 + BYTES_PER_POSITION * positions + arrays
+    }
+
+    fn bytes_of_volumes(&self, shapes: &[Shape], twin: f64) -> f64 {
+        let nodes = shapes.iter().map(|shape| shape.iter().map(|&cells| cells as f64).product::<f64>());
+        (1.0 + twin) * self.precision.bytes() as f64 * nodes.sum::<f64>()
+    }
+
+    /// Two copies of f, and the partial sums of a drift.
+    fn volumes_on_device(&self, shapes: &[Shape], twin: f64) -> f64 {
+        2.25 * self.bytes_of_volumes(shapes, twin)
     }
 }
 

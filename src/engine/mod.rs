@@ -20,6 +20,9 @@ mod submap;
 #[cfg(test)]
 mod tests;
 mod values;
+pub mod volume;
+mod volume_check;
+mod volume_table;
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -38,7 +41,8 @@ pub use origin::Origin;
 pub use path::{Leg, MAX_LEGS, Path, Row, Tables};
 pub use slots::Slots;
 pub use submap::{Chain, ResidentSubmap, Submap};
-pub use values::{Precision, Values};
+pub use values::{Lent, Precision, Values};
+pub use volume_table::{VolumeTable, plane_at};
 
 use crate::error::Result;
 use crate::grid::{Frame, Grid};
@@ -275,7 +279,7 @@ fn stage_by_kernels<E: Shifts + ?Sized>(
 }
 
 /// Locks `mutex`, even if a thread has panicked with it.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::VolumeTable;
 use super::cpu::{self, Hermite};
 use crate::formula::{Formula, Inputs, Surface, Variable};
 use crate::grid::{Frame, Grid};
@@ -12,6 +13,8 @@ use crate::grid::{Frame, Grid};
 pub enum Origin {
     Formula(Formula),
     Table(Arc<Hermite<f64>>),
+    /// A table in two velocities.
+    Volume(Arc<VolumeTable>),
 }
 
 impl Origin {
@@ -40,6 +43,22 @@ impl Origin {
         values
     }
 
+    /// In two velocities, at the points that have these coordinates. A list of one value stands for all points.
+    /// `given` has the other variables that a formula may use.
+    pub fn at_points(&self, lists: [&[f64]; 4], t: f64, given: &[(Variable, &[f64])]) -> Vec<f64> {
+        let [x, y, vx, vy] = lists;
+        let mut values = vec![0.0; lists.iter().map(|list| list.len()).max().unwrap_or(0)];
+        let given = [&[(Variable::Y, y), (Variable::Vy, vy)], given].concat();
+        self.evaluate(&Inputs { x, v: vx, t, given: &given }, None, &mut values);
+        values
+    }
+
+    /// In two velocities and at t = 0, at every position for each velocity in turn.
+    pub fn at_pairs(&self, [x, y]: [&[f64]; 2], [vx, vy]: [&[f64]; 2]) -> Surface {
+        let inputs = Inputs { x, v: vx, t: 0.0, given: &[(Variable::Y, y), (Variable::Vy, vy)] };
+        self.formula().map_or_else(|| self.tabulate(&inputs), |formula| formula.tabulate_at_once(&inputs))
+    }
+
     pub fn tabulate(&self, inputs: &Inputs) -> Surface {
         let Inputs { x, v, .. } = *inputs;
         match self {
@@ -48,6 +67,9 @@ impl Origin {
                 let mut values = vec![0.0; x.len() * v.len()];
                 values.chunks_mut(x.len()).zip(v).for_each(|(row, &v)| cpu::interpolate_table(table, x, &[v], row));
                 Surface::Dense(values)
+            }
+            Self::Volume(table) => {
+                Surface::Dense(table.tabulate([x, &inputs.values(Variable::Y), v, &inputs.values(Variable::Vy)]))
             }
         }
     }
@@ -58,6 +80,12 @@ impl Origin {
         match self {
             Self::Formula(formula) => formula.evaluate_on(inputs, weights, values),
             Self::Table(table) => cpu::interpolate_table(table, x, v, values),
+            Self::Volume(table) => {
+                let lists = Variable::COORDINATES.map(|coordinate| inputs.values(coordinate));
+                for (point, value) in values.iter_mut().enumerate() {
+                    *value = table.at(lists.each_ref().map(|list| list[point.min(list.len() - 1)]));
+                }
+            }
         }
     }
 }

@@ -115,6 +115,28 @@ impl Values {
     }
 }
 
+/// An array that can be written to a file as it lies in memory, which may be in pieces.
+pub trait Lent: Send + Sync {
+    fn precision(&self) -> Precision;
+
+    /// Its bytes, in order.
+    fn parts(&self) -> Vec<&[u8]>;
+
+    fn copied(&self) -> Values {
+        Values::from_bytes(self.precision(), &self.parts().concat())
+    }
+}
+
+impl Lent for Values {
+    fn precision(&self) -> Precision {
+        self.precision()
+    }
+
+    fn parts(&self) -> Vec<&[u8]> {
+        vec![self.as_bytes()]
+    }
+}
+
 /// f32 or f64.
 pub trait Real: bytemuck::Pod + Default + Send + Sync + std::fmt::Debug {
     const PRECISION: Precision;

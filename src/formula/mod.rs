@@ -37,6 +37,29 @@ pub struct Parameters {
     pub species: Vec<String>,
     /// The species' index, if it has several streams. `rho` then means the sum over the streams, as `rho_NAME` does.
     pub streamed_species: Option<usize>,
+    pub phase_space: PhaseSpace,
+}
+
+/// The coordinates of a case. Where a formula may use x, v or u, it may use each of their components.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub enum PhaseSpace {
+    #[default]
+    OneVelocity,
+    /// With the domain's length in y, if it has one.
+    TwoVelocities { period_in_y: Option<f64> },
+}
+
+impl PhaseSpace {
+    fn components(self, variable: Variable) -> Vec<Variable> {
+        match (self, variable) {
+            (Self::TwoVelocities { period_in_y: Some(_) }, Variable::X) => vec![Variable::X, Variable::Y],
+            (Self::TwoVelocities { .. }, Variable::V) => vec![Variable::Vx, Variable::Vy],
+            (Self::TwoVelocities { .. }, Variable::OfThisSpecies(Quantity::U)) => {
+                [Quantity::Ux, Quantity::Uy].map(Variable::OfThisSpecies).into()
+            }
+            _ => vec![variable],
+        }
+    }
 }
 
 /// Where a formula is evaluated. A slice of one value stands for all points.
@@ -55,11 +78,12 @@ impl<'a> Inputs<'a> {
         Self { x, v, t, given: &[] }
     }
 
-    fn values(&self, variable: Variable) -> Vec<f64> {
+    /// `v` stands for vx too.
+    pub fn values(&self, variable: Variable) -> Vec<f64> {
         match (self.given.iter().find(|(known, _)| *known == variable), variable) {
             (Some((_, values)), _) => values.to_vec(),
             (_, Variable::X) => self.x.to_vec(),
-            (_, Variable::V) => self.v.to_vec(),
+            (_, Variable::V | Variable::Vx) => self.v.to_vec(),
             (_, Variable::T) => vec![self.t],
             _ => vec![0.0],
         }
@@ -69,7 +93,10 @@ impl<'a> Inputs<'a> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Variable {
     X,
+    Y,
     V,
+    Vx,
+    Vy,
     T,
     /// A quantity of the species that the formula belongs to.
     OfThisSpecies(Quantity),
@@ -78,6 +105,8 @@ pub enum Variable {
 }
 
 impl Variable {
+    /// In two velocities.
+    pub const COORDINATES: [Self; 4] = [Self::X, Self::Y, Self::Vx, Self::Vy];
     pub const MOMENTS: [Self; 3] = [
         Self::OfThisSpecies(Quantity::Rho),
         Self::OfThisSpecies(Quantity::U),
@@ -93,13 +122,16 @@ pub enum Quantity {
     Temperature,
     /// The particles that strike an end in unit time.
     Flux,
+    Ux,
+    Uy,
 }
 
 impl Quantity {
     pub const MOMENTS: [Self; 3] = [Self::Rho, Self::U, Self::Temperature];
+    pub const IN_TWO_VELOCITIES: [Self; 4] = [Self::Rho, Self::Ux, Self::Uy, Self::Temperature];
 
     fn name(self) -> &'static str {
-        ["rho", "u", "temperature", "flux"][self as usize]
+        ["rho", "u", "temperature", "flux", "u_x", "u_y"][self as usize]
     }
 }
 
@@ -253,11 +285,11 @@ impl Formula {
         product
     }
 
-    /// The Maxwellian of three formulas in x.
-    pub fn maxwellian(rho: &Self, u: &Self, temperature: &Self) -> Self {
+    /// The Maxwellian of formulas for ρ, for each component of u, and for T.
+    pub fn maxwellian(moments: &[Self]) -> Self {
         let mut formula = Self { nodes: Vec::new() };
-        let moments = [rho, u, temperature].map(|part| formula.append(part));
-        formula.push_maxwellian(moments);
+        let moments: Vec<usize> = moments.iter().map(|part| formula.append(part)).collect();
+        formula.push_maxwellian(&moments);
         formula
     }
 
@@ -352,21 +384,31 @@ impl Formula {
         self.push(Node::Binary(Binary::Multiply, amplitude, sum))
     }
 
-    /// ρ/√(2πT) · exp(−(v − u)²/(2T))
-    fn push_maxwellian(&mut self, [rho, u, temperature]: [usize; 3]) -> usize {
+    /// ρ/√(2πT)ᵈ · exp(−|v − u|²/(2T)), where `moments` are ρ, the d components of u, and T.
+    fn push_maxwellian(&mut self, moments: &[usize]) -> usize {
+        let (rho, temperature) = (moments[0], moments[moments.len() - 1]);
         let two_pi = self.push(Node::Number(TAU));
         let variance = self.push(Node::Binary(Binary::Multiply, two_pi, temperature));
-        let width = self.push(Node::Unary(Unary::Sqrt, variance));
-        let amplitude = self.push(Node::Binary(Binary::Divide, rho, width));
-        let shape = self.push_gaussian(u, temperature);
+        let (amplitude, shape) = if let [_, u_x, u_y, _] = *moments {
+            let amplitude = self.push(Node::Binary(Binary::Divide, rho, variance));
+            let [in_x, in_y] =
+                [(Variable::Vx, u_x), (Variable::Vy, u_y)].map(|(v, u)| self.push_gaussian(v, u, temperature));
+            (amplitude, self.push(Node::Binary(Binary::Multiply, in_x, in_y)))
+        } else {
+            let width = self.push(Node::Unary(Unary::Sqrt, variance));
+            (
+                self.push(Node::Binary(Binary::Divide, rho, width)),
+                self.push_gaussian(Variable::V, moments[1], temperature),
+            )
+        };
         self.push(Node::Binary(Binary::Multiply, amplitude, shape))
     }
 
     /// exp(−(v − u)²/(2T))
-    fn push_gaussian(&mut self, u: usize, temperature: usize) -> usize {
+    fn push_gaussian(&mut self, v: Variable, u: usize, temperature: usize) -> usize {
         let minus_half = self.push(Node::Number(-0.5));
         let rate = self.push(Node::Binary(Binary::Divide, minus_half, temperature));
-        let v = self.push(Node::Variable(Variable::V));
+        let v = self.push(Node::Variable(v));
         let peculiar = self.push(Node::Binary(Binary::Subtract, v, u));
         let square = self.push(Node::Binary(Binary::Multiply, peculiar, peculiar));
         let exponent = self.push(Node::Binary(Binary::Multiply, rate, square));
@@ -376,7 +418,7 @@ impl Formula {
     /// flux/T · exp(−v²/(2T))
     fn push_emission(&mut self, flux: usize, temperature: usize) -> usize {
         let at_rest = self.push(Node::Number(0.0));
-        let shape = self.push_gaussian(at_rest, temperature);
+        let shape = self.push_gaussian(Variable::V, at_rest, temperature);
         let carried = self.push(Node::Binary(Binary::Carried, shape, temperature));
         let amplitude = self.push(Node::Binary(Binary::Divide, flux, carried));
         self.push(Node::Binary(Binary::Multiply, amplitude, shape))

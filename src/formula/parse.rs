@@ -4,14 +4,16 @@ use std::ops::Range;
 
 use super::functions::{self, Function};
 use super::lex::{Token, is_name_character, tokens};
-use super::{Binary, Formula, FormulaError, Node, Parameters, Unary, Variable};
+use super::{Binary, Formula, FormulaError, Node, Parameters, PhaseSpace, Unary, Variable};
 use crate::text::suggest;
 
 const MAX_LENGTH: usize = 4096;
 const MAX_NESTING: usize = 64;
 const STRAY_COMMA: &str = "unexpected `,`: decimals take a point, as in 0.5";
 
-const VARIABLES: [(&str, Variable); 3] = [("x", Variable::X), ("v", Variable::V), ("t", Variable::T)];
+#[rustfmt::skip]
+const VARIABLES: [(&str, Variable); 6] =
+    [("x", Variable::X), ("y", Variable::Y), ("v", Variable::V), ("vx", Variable::Vx), ("vy", Variable::Vy), ("t", Variable::T)];
 
 #[rustfmt::skip]
 const COMPARISONS: [(&str, Binary); 6] = [
@@ -222,7 +224,7 @@ impl<'a> Parser<'a> {
     /// The variables that this formula may use. If it may use `rho`, it may use `rho_NAME` of every species too.
     fn allowed(&self) -> Vec<(String, Variable)> {
         let mut names = Vec::new();
-        for &variable in self.variables {
+        for variable in self.variables.iter().flat_map(|&variable| self.parameters.phase_space.components(variable)) {
             let coordinate = VARIABLES.into_iter().find(|&(_, known)| known == variable);
             names.extend(coordinate.map(|(name, _)| (name.to_owned(), variable)));
             if let Variable::OfThisSpecies(quantity) = variable {
@@ -249,6 +251,8 @@ impl<'a> Parser<'a> {
         } else {
             let message = if self.peek() == Token::Symbol("(") {
                 format!("unknown function `{name}`: {}", functions::hint(name))
+            } else if let Some(mix_up) = self.mix_up(name) {
+                mix_up.to_owned()
             } else if VARIABLES.iter().any(|(known, _)| *known == name) {
                 format!("this formula cannot depend on `{name}`")
             } else if name == "e" {
@@ -263,6 +267,25 @@ impl<'a> Parser<'a> {
         self.push(first, node)
     }
 
+    /// What is wrong with a `name` that belongs to a case with other coordinates.
+    fn mix_up(&self, name: &str) -> Option<&'static str> {
+        Some(match (self.parameters.phase_space, name) {
+            (PhaseSpace::OneVelocity, "y" | "vx" | "vy") => {
+                "this case has only x and v: for two velocities, give `vx` and `vy` in place of `v` under [domain]"
+            }
+            (PhaseSpace::TwoVelocities { .. }, "v") => {
+                "this case has two velocities: write `vx` or `vy` in place of `v`"
+            }
+            (PhaseSpace::TwoVelocities { .. }, "u") => {
+                "this case has two velocities: write `u_x` or `u_y` in place of `u`"
+            }
+            (PhaseSpace::TwoVelocities { period_in_y: None }, "y") => {
+                "this case has no y: give its bounds under [domain]"
+            }
+            _ => return None,
+        })
+    }
+
     fn call(&mut self, first: usize, name: &str, function: Function) -> Parsed {
         if !self.take("(") {
             return Err(self.fault_since(first, format!("`{name}` is a function: write `{name}(...)`")));
@@ -272,13 +295,21 @@ impl<'a> Parser<'a> {
             arguments.push(self.disjunction()?);
         }
         self.close(first + 1)?;
+        let has_one_velocity = self.parameters.phase_space == PhaseSpace::OneVelocity;
         let usage = match (function, arguments.as_slice()) {
             (Function::Unary(operation), &[a]) => return self.push(first, Node::Unary(operation, a)),
             (Function::Binary(operation), &[a, b]) => return self.push(first, Node::Binary(operation, a, b)),
             (Function::If, &[condition, yes, no]) => return self.push(first, Node::If(condition, yes, no)),
-            (Function::Maxwellian, &[rho, u, temperature]) => {
+            (Function::Maxwellian, moments @ &[.., temperature])
+                if moments.len() == if has_one_velocity { 3 } else { 4 } =>
+            {
                 self.check_maxwellian(first, name, temperature)?;
-                return Ok(self.formula.push_maxwellian([rho, u, temperature]));
+                return Ok(self.formula.push_maxwellian(moments));
+            }
+            (Function::Emission, _) if !has_one_velocity => {
+                return Err(
+                    self.fault_since(first, "`emission` is for walls, which a case in two velocities cannot have")
+                );
             }
             (Function::Emission, &[flux, temperature]) => {
                 self.check_maxwellian(first, name, temperature)?;
@@ -294,7 +325,8 @@ impl<'a> Parser<'a> {
             (Function::Unary(_) | Function::Heaviside, _) => "a",
             (Function::Binary(_), _) => "a, b",
             (Function::If, _) => "condition, a, b",
-            (Function::Maxwellian, _) => "rho, u, T",
+            (Function::Maxwellian, _) if has_one_velocity => "rho, u, T",
+            (Function::Maxwellian, _) => "rho, u_x, u_y, T",
             (Function::Emission, _) => "flux, T",
         };
         Err(self.fault_since(first, format!("wrong number of arguments: write `{name}({usage})`")))
@@ -307,7 +339,11 @@ impl<'a> Parser<'a> {
     }
 
     fn noise(&mut self, first: usize, x: usize, seed: usize) -> Parsed {
-        match (self.formula.number(seed), self.parameters.period) {
+        let period = match self.parameters.phase_space {
+            PhaseSpace::TwoVelocities { period_in_y } if self.formula.dependants(Variable::Y)[x] => period_in_y,
+            _ => self.parameters.period,
+        };
+        match (self.formula.number(seed), period) {
             (Some(seed), Some(period)) => Ok(self.formula.push_noise(x, seed, period)),
             (None, _) => Err(self.fault_since(first, "the seed of `noise` must be a number, as in `noise(x, 1)`")),
             (_, None) => {

@@ -122,14 +122,15 @@ impl Formula {
         Surface::Dense(values)
     }
 
-    fn tabulate_at_once(&self, inputs: &Inputs) -> Surface {
+    /// [`Self::tabulate`], with a whole table for each operation. y goes with x, and vy with v.
+    pub fn tabulate_at_once(&self, inputs: &Inputs) -> Surface {
         let size = [inputs.x.len(), inputs.v.len()];
         let last_uses = self.last_uses();
         let mut results: Vec<Surface> = Vec::with_capacity(self.nodes.len());
         for (index, node) in self.nodes.iter().enumerate() {
             results.push(match *node {
                 Node::Number(number) => Surface::of_x(vec![number]),
-                Node::Variable(Variable::V) => Surface::of_v(inputs.v.to_vec()),
+                Node::Variable(v @ (Variable::V | Variable::Vx | Variable::Vy)) => Surface::of_v(inputs.values(v)),
                 Node::Variable(variable) => Surface::of_x(inputs.values(variable)),
                 Node::Unary(operation, a) => Surface::apply(&[&results[a]], size, |a| operation.apply_fast(&a[0])),
                 Node::Binary(operation, a, b) => results[a].combine(operation, &results[b], size),

@@ -1,8 +1,10 @@
 //! Uniform grids and frames of phase space. Arrays over them have a row for each v, with x contiguous.
 
 mod lines;
+mod volume;
 
 pub use lines::{extremes, max_abs, occupied, peak, sum, sum_of, transpose, transpose_into, vectorised};
+pub use volume::{Area, Cloud, Coordinate, Section, Volume, turned};
 
 use crate::error::{Result, refuse};
 

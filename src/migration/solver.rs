@@ -34,7 +34,7 @@ pub fn restore_solver(simulation: &mut Simulation, version: u32, mut saved: Save
 
 /// In format 1 each species has its Casimirs and one array, a base. A fluid never used its base, and needs the round-off
 /// of its four moments instead. The time levels lack the third moment.
-fn to_format_2(Saved { scalars, arrays }: &mut Saved, case: &Case) -> Option<()> {
+fn to_format_2(Saved { scalars, arrays, .. }: &mut Saved, case: &Case) -> Option<()> {
     let species = scalars.get("species")?.as_array()?;
     let (count, casimirs): (_, Value) = (species.len(), species.iter().map(|state| state["bulk"].clone()).collect());
     (scalars["arrays"], scalars["bulks"]) = (json!(vec![1; count]), casimirs);

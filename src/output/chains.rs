@@ -9,9 +9,10 @@ use serde::{Deserialize, Serialize};
 use super::container::{self, corrupt};
 use super::folder::Folder;
 use crate::case::{Case, Discretisation, Regime, Stream};
+use crate::cmm::turning;
 use crate::engine::{Chain, Exposure, Held, Submap, Values};
 use crate::error::Result;
-use crate::simulation::plane;
+use crate::simulation::space;
 use crate::solver::Lineage;
 
 /// The header of a submap's file.
@@ -45,13 +46,17 @@ struct SubmapFile {
     path: PathBuf,
     stream: usize,
     index: usize,
+    /// The values that it has. In two velocities it may have any whole number of `kick_length` instead.
     length: usize,
+    kick_length: Option<usize>,
 }
 
 impl SubmapFile {
     fn checked(&self, header: &SubmapHeader, values: Option<Values>) -> Result<Values> {
-        let expected = [self.stream, self.index, self.length];
-        let values = values.filter(|values| [header.stream, header.index, values.len()] == expected);
+        let is_whole =
+            |length: usize| self.kick_length.map_or(length == self.length, |kick| length.is_multiple_of(kick));
+        let values = values
+            .filter(|values| [header.stream, header.index] == [self.stream, self.index] && is_whole(values.len()));
         values.ok_or_else(|| corrupt(&self.path, "it holds another submap than its name says"))
     }
 
@@ -107,9 +112,11 @@ impl ChainFiles {
     }
 
     fn file(&self, stream: usize, index: usize) -> SubmapFile {
-        let [length, _] = plane::submap_and_root_lengths(&self.case, self.streams[stream].species);
+        let species = self.streams[stream].species;
+        let [length, _] = space::submap_and_root_lengths(&self.case, species);
+        let kick_length = self.case.area().map(|_| turning::kick_length(&self.case, species));
         let stream = self.first_stream + stream;
-        SubmapFile { path: self.folder.submap(stream, index), stream, index, length }
+        SubmapFile { path: self.folder.submap(stream, index), stream, index, length, kick_length }
     }
 
     /// The oldest submap that stays in memory, in a chain that ends before `end`.
@@ -167,7 +174,7 @@ impl ChainFiles {
         for (stream, (entry, values)) in entries.into_iter().zip(heads).enumerate() {
             let species = self.streams[stream].species;
             self.case.discretise(species, if entry.is_fluid { Regime::Fluid } else { Regime::Kinetic }, entry.unit);
-            let [_, root_length] = plane::submap_and_root_lengths(&self.case, species);
+            let [_, root_length] = space::submap_and_root_lengths(&self.case, species);
             let root = entry.has_root.then(|| roots.next()).flatten();
             if root.as_ref().is_some_and(|root| root.len() != root_length) {
                 return Err(corrupt(path, "its base is for another grid"));

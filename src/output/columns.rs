@@ -25,6 +25,13 @@ pub fn diagnostics(simulation: &Simulation) -> NamedValues {
     add("f_min", now.f_min);
     add("f_max", now.f_max);
     add("submaps", now.submaps as f64);
+    if let Some(over) = &observation.over_area {
+        let of_species = case.species.iter().zip(&over.moments);
+        add(
+            "momentum_y",
+            of_species.map(|(species, moments)| species.mass * over.area.integrate(|i| moments[i].current()[1])).sum(),
+        );
+    }
     if case.does_work() {
         add("work", now.work);
     }
@@ -68,13 +75,17 @@ pub fn diagnostics(simulation: &Simulation) -> NamedValues {
     row
 }
 
-/// The row of `modes.csv`: the first Fourier modes of E, and with light those of E_y and B_z.
+/// The row of `modes.csv`: the first Fourier modes of E, and with light those of E_y and B_z. In two velocities they are
+/// those of the potential.
 pub fn modes(observation: &Observation) -> NamedValues {
+    let mut row = vec![("t".to_owned(), tidy(observation.t))];
+    if let Some(over) = &observation.over_area {
+        return [row, super::volume::modes(over)].concat();
+    }
     let mut fields = vec![("e", &observation.field.e_field[..observation.x.cells])];
     if let Some(Radiance { x, fields: light, .. }) = &observation.light {
         fields.extend([("e_y", &light.e_y[..x.cells]), ("b_z", &light.b_z[..x.cells])]);
     }
-    let mut row = vec![("t".to_owned(), tidy(observation.t))];
     for (stem, field) in fields {
         for (mode, [re, im]) in (1..=MODES).zip(field_modes(field)) {
             row.extend([(format!("{stem}{mode}_re"), re), (format!("{stem}{mode}_im"), im)]);

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::files::Draft;
-use crate::engine::{Precision, Values};
+use crate::engine::{Lent, Precision, Values};
 use crate::error::{Error, Result, refuse};
 
 #[cfg(target_endian = "big")]
@@ -43,13 +43,15 @@ struct Envelope<T> {
     arrays: Vec<(Precision, usize)>,
 }
 
-pub fn draft<T: Serialize>(path: &Path, content: &T, arrays: &[&Values]) -> Result<Draft> {
-    let header = Envelope { content, arrays: arrays.iter().map(|array| (array.precision(), array.len())).collect() };
+pub fn draft<T: Serialize>(path: &Path, content: &T, arrays: &[&dyn Lent]) -> Result<Draft> {
+    let bytes = |array: &dyn Lent| array.parts().iter().map(|part| part.len()).sum::<usize>();
+    let described = |&array: &&dyn Lent| (array.precision(), bytes(array) / array.precision().bytes());
+    let header = Envelope { content, arrays: arrays.iter().map(described).collect() };
     let header = serde_json::to_vec(&header).map_err(|cause| Error::writing(path, cause))?;
-    let array_bytes: u64 = arrays.iter().map(|array| array.as_bytes().len() as u64).sum();
+    let array_bytes: u64 = arrays.iter().map(|&array| bytes(array) as u64).sum();
     let prefix = Prefix { magic: MAGIC, version: VERSION, header_bytes: header.len() as u32, array_bytes };
     let mut parts = vec![bytemuck::bytes_of(&prefix), &header];
-    parts.extend(arrays.iter().map(|array| array.as_bytes()));
+    parts.extend(arrays.iter().flat_map(|array| array.parts()));
     let mut hasher = crc32fast::Hasher::new();
     parts.iter().for_each(|part| hasher.update(part));
     let checksum = hasher.finalize().to_le_bytes();

@@ -2,9 +2,9 @@
 
 use super::folder::Folder;
 use super::plot::{Band, Chart, Picture, Series, draw_charts};
-use super::profiles::MOMENTS;
+use super::profiles::{MOMENTS, MOMENTS_IN_TWO};
 use super::tables::Columns;
-use super::{dispersion, files, history, netcdf, reflectivity};
+use super::{dispersion, files, history, netcdf, reflectivity, volume};
 use crate::case::Case;
 use crate::error::Result;
 use crate::physics::Channel;
@@ -123,17 +123,24 @@ pub fn spread(count: usize, most: usize) -> Vec<usize> {
 }
 
 /// The moments and the field along x, at a few times out of the `snapshots` that the run has written.
+/// With a y they are drawn over x and y, at the last of those times.
 pub fn moments(folder: &Folder, case: &Case, snapshots: usize) -> Result<Picture> {
+    let last = (0..snapshots).map(|index| folder.snapshot(index)).rfind(|path| path.exists());
+    if let Some((area, last)) = case.area().filter(|area| area.y.is_some()).zip(last) {
+        return volume::draw_moments(&last, case, &area);
+    }
+    let (moments, e_field) =
+        if case.area().is_some() { (&MOMENTS_IN_TWO[..4], "e_x") } else { (&MOMENTS[..3], "e_field") };
     let mut charts = Vec::new();
     for species in &case.species {
-        for (name, long_name) in &MOMENTS[..3] {
+        for (name, long_name) in moments {
             let title = format!("{}: {long_name}", species.name.as_deref().unwrap_or(case.name()));
             charts.push(Chart::new(&title, "x", &species.label(name), Vec::new()));
         }
     }
     let fields = [
-        ("Electric field", "e_field", case.field.is_some()),
-        ("Potential", "potential", case.field.is_some() && !case.x.is_periodic()),
+        ("Electric field", e_field, case.field.is_some()),
+        ("Potential", "potential", case.field.is_some() && (!case.x.is_periodic() || case.area().is_some())),
         ("Electric field in y", "e_y", case.light.is_some()),
         ("Magnetic field", "b_z", case.light.is_some()),
     ];

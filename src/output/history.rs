@@ -22,6 +22,9 @@ const DEFAULT_RECORDS: f64 = 500.0;
 const RECORDS_PER_PERIOD: f64 = 3.0;
 const MOST_RECORDS: f64 = 2000.0;
 const MOST_BYTES: f64 = 256e6;
+/// In two velocities a record is large, and there are as many as fill this, but at least [`FEWEST_RECORDS`].
+const BYTES_OVER_AREA: f64 = 32e6;
+const FEWEST_RECORDS: f64 = 20.0;
 /// Where a classic NetCDF file counts its records.
 const COUNT_OFFSET: u64 = 4;
 
@@ -83,9 +86,9 @@ impl History {
         let variables = profiles::along(case, observation, &x, 3);
         if count == 0 {
             let (mut dataset, along_t) = Dataset::growing(case.name(), time);
-            let along_x = dataset.coordinate("x", "position", x.points(x.nodes()));
+            let dimensions = [vec![along_t], profiles::dimensions(&mut dataset, case, &x)].concat();
             for NamedProfile { name, long_name, values } in &variables {
-                dataset.variable(name, long_name, &[along_t, along_x], values);
+                dataset.variable(name, long_name, &dimensions, values);
             }
             self.records = Records { count: 1, bytes: dataset.save(&self.path)?, last_time: t };
             return Ok(());
@@ -101,7 +104,8 @@ impl History {
 pub fn bytes(case: &Case, observation: &Observation) -> f64 {
     let (x, dt) = (case.fields_axis(), case.numerics.dt);
     let every = case.numerics.fields_every.unwrap_or(default_stride(case) as f64 * dt).max(dt);
-    let record = size_of::<f64>() * profiles::along(case, observation, &x, 3).len() * x.nodes();
+    let record: usize =
+        profiles::along(case, observation, &x, 3).iter().map(|profile| size_of_val(&profile.values[..])).sum();
     ((case.t_end() / every).ceil().max(1.0) + 1.0) * record as f64
 }
 
@@ -109,6 +113,11 @@ pub fn bytes(case: &Case, observation: &Observation) -> f64 {
 fn default_stride(case: &Case) -> u64 {
     let dt = case.numerics.dt.min(case.numerics.snapshot_every);
     let (steps, scales) = (case.t_end() / dt, &case.scales);
+    if let Some(area) = case.area() {
+        let record = size_of::<f64>() * (7 * case.species.len() + 3) * case.fields_axis().nodes() * area.cells()[1];
+        let records = (BYTES_OVER_AREA / record as f64).clamp(FEWEST_RECORDS, MOST_RECORDS);
+        return (steps / records).ceil().max(1.0) as u64;
+    }
     let variables = 3 * case.species.len() + if case.light.is_some() { 4 } else { 2 };
     let most_records =
         MOST_RECORDS.max(MOST_BYTES / (size_of::<f64>() * variables * case.fields_axis().nodes()) as f64);
@@ -125,14 +134,15 @@ fn default_stride(case: &Case) -> u64 {
 pub struct FieldHistory {
     pub times: Vec<f64>,
     pub x: Vec<f64>,
-    /// A row for each time.
+    /// A row for each time. With a y, it is that at the first y.
     pub values: Vec<f64>,
 }
 
 pub fn read(path: &Path, name: &str) -> Result<FieldHistory> {
     match <[_; 3]>::try_from(netcdf::read(path, &["t", "x", name])?) {
-        Ok([times, x, values]) if x.len() >= 2 && values.len() == times.len() * x.len() => {
-            Ok(FieldHistory { times, x, values })
+        Ok([times, x, values]) if x.len() >= 2 && values.len().is_multiple_of(times.len() * x.len()) => {
+            let across = values.len().checked_div(times.len() * x.len()).unwrap_or(1).max(1);
+            Ok(FieldHistory { times, x, values: values.into_iter().step_by(across).collect() })
         }
         _ => Err(Error::reading(path, "it is not a run's field history")),
     }

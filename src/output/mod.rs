@@ -18,6 +18,7 @@ pub mod snapshot;
 pub mod store;
 pub mod summary;
 pub mod tables;
+pub mod volume;
 
 pub use folder::Folder;
 pub use history::History;

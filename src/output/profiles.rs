@@ -1,10 +1,12 @@
-//! The moments and the field along x, as snapshots and `fields.nc` give them.
+//! The moments and the field along x, and along any y, as snapshots and `fields.nc` give them.
 
+use super::netcdf::{Dataset, Dimension};
 use crate::case::{Case, Discretisation};
-use crate::grid::{Axis, max_abs};
+use crate::fourier;
+use crate::grid::{Axis, Points, max_abs, transpose};
 use crate::interpolation::{Slopes, onto, resample};
-use crate::physics::Moments;
-use crate::solver::{MomentProfile, Observation};
+use crate::physics::{Moments, Tensor, central_lines};
+use crate::solver::{MomentProfile, Observation, OverArea};
 
 /// The variable and the long name of each moment.
 pub const MOMENTS: [(&str, &str); 4] = [
@@ -12,6 +14,16 @@ pub const MOMENTS: [(&str, &str); 4] = [
     ("u", "mean velocity"),
     ("temperature", "temperature (velocity variance)"),
     ("heat_flux", "heat flux, half the third central moment"),
+];
+/// The variable and the long name of each moment in two velocities.
+pub const MOMENTS_IN_TWO: [(&str, &str); 7] = [
+    ("rho", "density"),
+    ("u_x", "mean velocity in x"),
+    ("u_y", "mean velocity in y"),
+    ("temperature", "temperature (half the velocity variance)"),
+    ("p_xx", "stress over the mass, xx"),
+    ("p_xy", "stress over the mass, xy"),
+    ("p_yy", "stress over the mass, yy"),
 ];
 /// Below this share of the peak density, u and T would be ratios of round-off, and are written as zero.
 const EMPTY: f64 = 1e-9;
@@ -22,8 +34,23 @@ pub struct NamedProfile {
     pub values: Vec<f64>,
 }
 
-/// Each species' first `count` moments, then E, φ and any light, at the nodes of `x`.
+/// The name and the nodes of each coordinate that [`along`] gives values over. The last changes fastest.
+pub fn coordinates(case: &Case, x: &Axis) -> Vec<(&'static str, Points)> {
+    let y = case.area().and_then(|area| area.y).map(|y| ("y", y.points(y.cells)));
+    [("x", x.points(x.nodes()))].into_iter().chain(y).collect()
+}
+
+/// Adds the [`coordinates`] to `dataset`.
+pub fn dimensions(dataset: &mut Dataset, case: &Case, x: &Axis) -> Vec<Dimension> {
+    coordinates(case, x).into_iter().map(|(name, points)| dataset.coordinate(name, "position", points)).collect()
+}
+
+/// Each species' first `count` moments, then E, φ and any light, at the nodes of `x`. In two velocities it has all the
+/// moments, and the nodes of any y too.
 pub fn along(case: &Case, observation: &Observation, x: &Axis, count: usize) -> Vec<NamedProfile> {
+    if let Some(over) = &observation.over_area {
+        return over_area(case, over, x.cells);
+    }
     let mut variables = Vec::new();
     let mut add =
         |name: &str, long_name, values| variables.push(NamedProfile { name: name.to_owned(), long_name, values });
@@ -52,4 +79,34 @@ fn moments(profile: &MomentProfile, discretisation: Discretisation, x: &Axis) ->
         [rho, ..] => [rho, 0.0, 0.0, 0.0],
     };
     Moments::of_nodes(moments.nodes().map(state)).map(|line| resample(on, line, x, Slopes::Monotone)).0
+}
+
+/// Each species' moments, then E and φ, as `[x][y]` with so many `cells` in x.
+fn over_area(case: &Case, over: &OverArea, cells: usize) -> Vec<NamedProfile> {
+    let area = over.area.with_cells([cells, over.area.cells()[1]]);
+    let on_area = |values: &[f64]| transpose(&fourier::resample(&over.area, values, &area), cells);
+    let mut variables = Vec::new();
+    for (species, moments) in case.species.iter().zip(&over.moments) {
+        let lines =
+            [0, 1, 2, 3, 4, 5].map(|part| on_area(&moments.iter().map(|here| here.0[part]).collect::<Vec<_>>()));
+        let empty = EMPTY * max_abs(lines[0].iter().copied());
+        let tensors = (0..area.nodes()).map(|node| Tensor(lines.each_ref().map(|line| line[node])));
+        let mut central = central_lines(tensors);
+        for node in (0..area.nodes()).filter(|&node| lines[0][node] <= empty) {
+            central[1..].iter_mut().for_each(|line| line[node] = 0.0);
+        }
+        let named = |((name, long_name), values)| NamedProfile { name: species.label(name), long_name, values };
+        variables.extend(MOMENTS_IN_TWO.into_iter().zip(central).map(named));
+    }
+    let fields = [
+        ("e_x", "electric field in x, without the drive", &over.component(0)),
+        ("e_y", "electric field in y, without the drive", &over.component(1)),
+        ("potential", "electric potential", &over.field.potential),
+    ];
+    variables.extend(fields.map(|(name, long_name, values)| NamedProfile {
+        name: name.to_owned(),
+        long_name,
+        values: on_area(values),
+    }));
+    variables
 }

@@ -14,7 +14,7 @@ use crate::solver::Observation;
 use crate::text::short;
 
 /// Even with offsets of 64 bits, the size of a NetCDF variable has only 32.
-const MOST_IN_VARIABLE: u64 = (1 << 32) - 4;
+pub const MOST_IN_VARIABLE: u64 = (1 << 32) - 4;
 
 // A grid or a frame with more cells a side is refused before any work, so every f fits, even in f64.
 const _: () = assert!(8 * (MAX_CELLS as u64).pow(2) <= MOST_IN_VARIABLE && Frame::MAX_SIDE <= MAX_CELLS);
@@ -34,9 +34,7 @@ impl Dataset {
         precision: Precision,
     ) {
         let width = f.frame.x.count;
-        // An f in SI units may be beyond the range of f32, in which the engines hold it only after scaling.
-        let peak = peak(&f.values);
-        if precision == Precision::F32 && (peak == 0.0 || (1e-25..1e35).contains(&peak)) {
+        if fits_f32(&f.values, precision) {
             let mut values = vec![0.0; f.values.len()];
             transpose_into(&f.values, width, &mut values, |value| value as f32);
             self.variable(name, long_name, &dimensions, &values);
@@ -44,6 +42,13 @@ impl Dataset {
             self.variable(name, long_name, &dimensions, &transpose(&f.values, width));
         }
     }
+}
+
+/// Whether an `f` that was computed in `precision` is written in f32. In SI units it may be beyond the range of f32, in
+/// which the engines hold it only after scaling.
+pub fn fits_f32(f: &[f64], precision: Precision) -> bool {
+    let peak = peak(f);
+    precision == Precision::F32 && (peak == 0.0 || (1e-25..1e35).contains(&peak))
 }
 
 /// `distributions` holds each species' f on its sampling grid. The moments and the field come from `observation`.

@@ -12,7 +12,7 @@ use super::folder::Folder;
 use super::history::Records;
 use super::tables::Mark;
 use crate::case::Case;
-use crate::engine::Values;
+use crate::engine::{Lent, Values};
 use crate::error::{Result, refuse};
 use crate::migration;
 use crate::simulation::estimate::{TwinChains, TwinSettings};
@@ -115,6 +115,12 @@ impl Store {
         Some(self.peek_heads(&path)?.t)
     }
 
+    /// The time of the latest checkpoint.
+    pub fn checkpoint_time(&self) -> Option<f64> {
+        let migrate = |version, header: &mut _| migration::checkpoint(version, header, &self.run.case, &self.checksums);
+        container::peek(&self.folder.checkpoints()[0], migrate).map(|header: CheckpointHeader| header.heads.t)
+    }
+
     /// Whether a snapshot's chain file has the twin's chains too.
     pub fn has_twin(&self, index: usize) -> bool {
         self.peek_heads(&self.folder.heads(index)).is_some_and(|heads| heads.twin.is_some())
@@ -127,8 +133,12 @@ impl Store {
     pub fn write_snapshot(&mut self, index: usize, t: f64, mut chains: Chains) -> Result<()> {
         chains.twin.take_if(|twin| !twin.settings.can_be_zoomed());
         let (heads, arrays) = self.write_chains(t, &chains)?;
-        container::draft(&self.folder.heads(index), &heads, &arrays.iter().map(Arc::as_ref).collect::<Vec<_>>())?
-            .publish()
+        container::draft(
+            &self.folder.heads(index),
+            &heads,
+            &arrays.iter().map(|array| &**array as _).collect::<Vec<_>>(),
+        )?
+        .publish()
     }
 
     /// Writes the sealed submaps alone, so that they can leave the memory.
@@ -151,13 +161,13 @@ impl Store {
     /// Writes a checkpoint, and keeps the one before it.
     pub fn write_checkpoint(&mut self, checkpoint: Checkpoint) -> Result<()> {
         let Checkpoint { progress, written, chains, solver, estimator, .. } = checkpoint;
-        let (estimator, twin) = estimator.map(|Saved { scalars, arrays }| ((scalars, arrays.len()), arrays)).unzip();
         let (heads, arrays) = self.write_chains(progress.accounts.latest.t, &chains)?;
         let needed_before = std::mem::replace(&mut self.needed, heads.firsts());
-        let header = CheckpointHeader { heads, progress, written, solver: solver.scalars, estimator };
+        let counted = estimator.as_ref().map(|saved| (saved.scalars.clone(), saved.all_arrays().count()));
+        let header = CheckpointHeader { heads, progress, written, solver: solver.scalars.clone(), estimator: counted };
         let [latest, previous] = self.folder.checkpoints();
-        let arrays: Vec<&Values> =
-            arrays.iter().map(Arc::as_ref).chain(&solver.arrays).chain(twin.iter().flatten()).collect();
+        let saved = solver.all_arrays().chain(estimator.iter().flat_map(Saved::all_arrays));
+        let arrays: Vec<&dyn Lent> = arrays.iter().map(|array| &**array as _).chain(saved).collect();
         let draft = container::draft(&latest, &header, &arrays)?;
         self.folder.subfolders().iter().for_each(|folder| files::sync_folder(folder));
         if latest.exists() {
@@ -207,9 +217,9 @@ impl Store {
                 migration::checkpoint(found, header, &self.run.case, &self.checksums);
             })?;
         let chains = self.read_chains(path, heads, &mut arrays)?;
-        let estimator = estimator
-            .map(|(scalars, count)| Saved { scalars, arrays: arrays.split_off(arrays.len().saturating_sub(count)) });
-        Ok(Checkpoint { version, progress, written, chains, solver: Saved { scalars: solver, arrays }, estimator })
+        let estimator =
+            estimator.map(|(scalars, count)| Saved::of(scalars, arrays.split_off(arrays.len().saturating_sub(count))));
+        Ok(Checkpoint { version, progress, written, chains, solver: Saved::of(solver, arrays), estimator })
     }
 
     /// Notes that the sealed submaps of `chains` are on disk already.

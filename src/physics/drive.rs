@@ -4,13 +4,17 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
+use super::area::over_area;
 use crate::formula::Formula;
-use crate::grid::Axis;
+use crate::grid::{Area, Axis, max_abs};
 use crate::random::normal_pair;
 
 #[derive(Debug, Clone)]
 pub struct Drive {
+    /// Along x.
     pub formula: Formula,
+    /// Along y. It is zero in one velocity.
+    pub across: Formula,
     pub random: Option<RandomDrive>,
 }
 
@@ -31,7 +35,18 @@ const MEMORY: i64 = 480;
 
 impl Drive {
     pub fn along_x(&self, axis: &Axis, t: f64) -> Vec<f64> {
-        let mut field = self.formula.along_x(axis, t);
+        self.with_random_modes(self.formula.along_x(axis, t), axis, t)
+    }
+
+    /// Its two components at the nodes of `area`. The random modes are in E_x, and vary in x alone.
+    pub fn over_area(&self, area: &Area, t: f64) -> [Vec<f64>; 2] {
+        let [mut along, across] = [&self.formula, &self.across].map(|formula| over_area(formula, area, t, &[]));
+        let random = self.with_random_modes(vec![0.0; area.x.cells], &area.x, t);
+        along.iter_mut().zip(random.iter().cycle()).for_each(|(field, random)| *field += random);
+        [along, across]
+    }
+
+    fn with_random_modes(&self, mut field: Vec<f64>, axis: &Axis, t: f64) -> Vec<f64> {
         let Some(random) = &self.random else { return field };
         for &mode in &random.modes {
             let [cosine, sine] = random.amplitudes(mode, t);
@@ -59,6 +74,12 @@ impl NormalSum {
 }
 
 impl RandomDrive {
+    /// Its greatest wavenumber on a domain of this `length`, and the greatest frequency that it is taken to have.
+    pub fn finest(&self, length: f64) -> (f64, f64) {
+        const BANDWIDTH: f64 = 7.0;
+        (max_abs(self.modes.iter().map(|&mode| TAU * f64::from(mode) / length)), BANDWIDTH / self.correlation_time)
+    }
+
     /// The amplitudes of the cosine and of the sine.
     fn amplitudes(&self, mode: u32, t: f64) -> [f64; 2] {
         let position = t / self.correlation_time * KNOTS;

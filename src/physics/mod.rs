@@ -1,5 +1,6 @@
 //! The terms of the equation, on the host and in f64. Nothing here knows a time step or a case file.
 
+mod area;
 pub mod budget;
 pub mod collisions;
 pub mod drive;
@@ -8,6 +9,7 @@ pub mod light;
 pub mod maxwellian;
 mod moments;
 
+pub use area::{AreaField, Potential, Tensor, central_lines, gas, over_area};
 pub use budget::{Budget, Channel};
 pub use collisions::{
     Bgk, Coefficients, CollisionModel, Collisions, Dougherty, Exchange, Form, Gas, Krook, SourceTerm, State, Supply,

@@ -1,4 +1,4 @@
-//! Frames of f in the x–v plane, on their way to and from NumPy.
+//! Frames of f, on their way to and from NumPy.
 
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
@@ -6,12 +6,20 @@ use pyo3::prelude::*;
 use crate::error::Result;
 use crate::grid::{Frame, Samples};
 use crate::simulation::plane::FrameError;
+use crate::simulation::volume::Cut;
 
 pub type NumpyArray<'py> = Bound<'py, PyArray1<f64>>;
 /// x, v, and f with a row for each v.
 pub type SampleArrays<'py> = [NumpyArray<'py>; 3];
 /// The centre, the size and the pixels.
 pub type FrameArguments = ([f64; 2], [f64; 2], [usize; 2]);
+
+/// The names of a plane's axes, and those of its fixed coordinates with their values.
+pub type CutArguments = (Vec<String>, Vec<(String, f64)>);
+
+pub fn cut_of((axes, at): &CutArguments) -> Result<Cut> {
+    Cut::new(axes, at)
+}
 
 pub fn frame_of((center, size, pixels): FrameArguments) -> Result<Frame> {
     Frame::new(center, size, pixels)

@@ -1,11 +1,14 @@
-//! A stored run, as Python holds it: its zooms in the x–v plane, its pictures and its fits.
+//! A stored run, as Python holds it: its zooms, its pictures and its fits.
 
 use std::path::PathBuf;
 
 use clap::ValueEnum;
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
-use super::arrays::{ErrorArrays, FrameArguments, SampleArrays, arrays, error_arrays, frame_of};
+use super::arrays::{
+    CutArguments, ErrorArrays, FrameArguments, NumpyArray, SampleArrays, arrays, cut_of, error_arrays, frame_of,
+};
 use super::case::Case;
 use super::job::pool;
 use super::shared::{Inherited, Shared};
@@ -35,8 +38,9 @@ fn choice<T: ValueEnum>(keyword: &str, word: &str) -> Result<T> {
 }
 
 /// What a zoom warns of. A run that was made without a twin is known to have no estimate.
-fn doubts(run: &Run, snapshot: usize, errors: &[FrameError]) -> Vec<String> {
-    let lack = run.lack_of_estimate(snapshot).filter(|_| run.case.numerics.estimate && !run.is_pruned(snapshot));
+fn doubts(run: &Run, snapshot: usize, species: usize, errors: &[FrameError]) -> Vec<String> {
+    let lack =
+        run.lack_of_estimate(snapshot, species).filter(|_| run.case.numerics.estimate && !run.is_pruned(snapshot));
     run.doubts(snapshot, errors).into_iter().chain(lack).collect()
 }
 
@@ -52,6 +56,7 @@ struct ZoomKeywords {
     show: String,
     range: Option<[f64; 2]>,
     levels: usize,
+    cut: CutArguments,
 }
 
 impl Inherited for Run {
@@ -93,14 +98,30 @@ impl Stored {
         py: Python<'py>,
         t: Option<f64>,
         species: Option<&str>,
+        cut: CutArguments,
         frame: FrameArguments,
     ) -> Result<(f64, Vec<String>, SampleArrays<'py>, Option<ErrorArrays<'py>>)> {
         let (t, doubts, samples, error) = self.with(py, |run| {
             let (snapshot, species) = (run.snapshot_at(t)?, run.case.species_index(species)?);
+            run.cut = cut_of(&cut)?;
             let (samples, error) = run.sample_with_error(snapshot, species, &frame_of(frame)?)?;
-            Ok((run.times()[snapshot], doubts(run, snapshot, error.as_slice()), samples, error))
+            Ok((run.times()[snapshot], doubts(run, snapshot, species, error.as_slice()), samples, error))
         })?;
         Ok((t, doubts, arrays(py, samples), error.map(|error| error_arrays(py, error))))
+    }
+
+    /// The snapshot's time, the doubts about it, and f at every node.
+    fn distribution<'py>(
+        &self,
+        py: Python<'py>,
+        t: Option<f64>,
+        species: Option<&str>,
+    ) -> Result<(f64, Vec<String>, NumpyArray<'py>)> {
+        let (t, doubts, f) = self.with(py, |run| {
+            let (snapshot, species) = (run.snapshot_at(t)?, run.case.species_index(species)?);
+            Ok((run.times()[snapshot], run.doubts(snapshot, &[]), run.whole_f(snapshot, species)?))
+        })?;
+        Ok((t, doubts, f.into_pyarray(py)))
     }
 
     fn plot_energy(&self, py: Python) -> Result<Png> {
@@ -131,16 +152,23 @@ impl Stored {
         }
         let (species, shading) = (zoom.species.as_deref(), choice("show", &zoom.show)?);
         self.with(py, |run| {
+            run.cut = cut_of(&zoom.cut)?;
             let [overview, inner] =
                 run.views(&Framing { time, species, center, size, pixels, shading, range }, frame_pixels(levels))?;
             let (picture, errors) = run.nested(&overview.down_to(&inner, levels))?;
-            Ok((png(picture)?, doubts(run, inner.snapshot, &errors)))
+            Ok((png(picture)?, doubts(run, inner.snapshot, inner.species, &errors)))
         })
     }
 
     /// The start, the end, the frequency, the growth rate and the misfit; then the picture and the doubts.
-    fn fit(&self, py: Python, field: &str, mode: u16, span: [Option<f64>; 2]) -> Result<([f64; 5], Png, Vec<String>)> {
-        let mode = Mode { field: choice("field", field)?, number: mode };
+    fn fit(
+        &self,
+        py: Python,
+        field: &str,
+        mode: (u16, i16),
+        span: [Option<f64>; 2],
+    ) -> Result<([f64; 5], Png, Vec<String>)> {
+        let mode = Mode { field: choice("field", field)?, number: mode.0, across: mode.1 };
         self.with(py, |run| {
             let fit = mode.fit(&run.folder, &run.case, span)?;
             let picture = png(fit.picture())?;

@@ -8,7 +8,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use crate::case::Case;
 use crate::engine::{Company, Precision, Request};
 use crate::error::{Error, Result};
-use crate::simulation::plane;
+use crate::simulation::space;
 
 /// On an adapter, at least so many runs share each round trip, since most of their time goes in waiting for it.
 const RUNS_ON_AN_ADAPTER: usize = 16;
@@ -27,12 +27,14 @@ impl Crew {
     pub fn new(cases: &[Case], request: &Request, jobs: Option<NonZero<usize>>) -> Self {
         let cores = rayon::current_num_threads();
         let by_default = || {
-            let largest = cases.iter().max_by(|a, b| plane::size(a).total_cmp(&plane::size(b)))?;
-            let request = plane::request_for(largest, request);
+            let largest = cases.iter().max_by(|a, b| space::size(a).total_cmp(&space::size(b)))?;
+            let request = space::request_for(largest, request);
             // A device that cannot be opened is reported by each run.
             let backend = request.open(largest.numerics.precision).or_else(|_| request.open(Precision::F32)).ok()?;
             let most = if backend.driver().is_some() { cores.max(RUNS_ON_AN_ADAPTER) } else { cores };
-            Some(plane::runs_that_fit(largest, &backend, most.min(cases.len())))
+            // A run may refine its grids, and with a `tol` it may do so several times.
+            let growth = if largest.numerics.tol.is_some() { 16.0 } else { 2.0 };
+            Some(space::runs_that_fit(largest, &backend, growth, most.min(cases.len())))
         };
         let runs = jobs.map(usize::from).or_else(by_default).unwrap_or(1).min(cases.len()).max(1);
         Self { runs, threads: (cores / runs).max(1), company: (runs > 1).then(Arc::default) }

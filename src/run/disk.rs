@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
+use crate::simulation::Simulation;
+use crate::simulation::space;
 use crate::simulation::warning::Kind;
-use crate::simulation::{Simulation, plane};
 use crate::text::{bytes, short};
 
 /// The growth of the chains is measured over at least this many new submaps in each.
@@ -28,7 +29,7 @@ impl DiskWatch {
         if !has_grown && simulation.progress.steps > 0 {
             return;
         }
-        let (left, sizes) = (case.t_end() - now.t, plane::FileSizes::of(case));
+        let (left, sizes) = (case.t_end() - now.t, space::file_sizes(case));
         let is_unbounded = has_grown && case.numerics.chain_depth.is_none();
         let for_chain = if is_unbounded { new_submaps as f64 / (now.t - self.t) * left * sizes.submap } else { 0.0 };
         let for_snapshots = (left / case.numerics.snapshot_every).ceil().max(1.0) * sizes.snapshot;

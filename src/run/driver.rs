@@ -12,7 +12,8 @@ use crate::error::{Error, Result, refuse};
 use crate::migration;
 use crate::output::{Checkpoint, Folder, Outset, StepTables, Store, Summary, Written, files};
 use crate::simulation::estimate::search::Listener;
-use crate::simulation::{Progress, Simulation, plane};
+use crate::simulation::space;
+use crate::simulation::{Progress, Simulation};
 use crate::text::{duration, short};
 
 /// A run or a trial that is foreseen to take longer than this says so as it starts.
@@ -46,7 +47,7 @@ impl Listener for Driver<'_> {
         if let Some(time) = long_time(case) {
             self.tell(&format!(
                 "trying {}, which takes {time}; the run will take at least as long again",
-                plane::describe(case)
+                space::describe(case)
             ));
         }
         Ok(())
@@ -197,6 +198,9 @@ impl Driver<'_> {
         let (t, shorter) = (short(simulation.diagnostics().t), short(0.25 * simulation.case.numerics.dt));
         let (shown, resume) = (folder.0.display(), folder.resume_command());
         recorder.close(&simulation, outcome).map_err(|error| match error {
+            Error::BlowUp(_) if !simulation.solver.is_whole() => error.advise(format!(
+                "the results up to t = {t} are in {shown}. To go on from the last checkpoint, or else from the start, with a shorter step: {resume} --dt {shorter}"
+            )),
             Error::BlowUp(_) => error.advise(format!(
                 "the last good state, at t = {t}, is kept in {shown}. To go on from there with a shorter step: {resume} --dt {shorter}"
             )),
@@ -251,7 +255,7 @@ impl Driver<'_> {
 
 /// How long a run of `case` takes, if that is worth saying.
 fn long_time(case: &Case) -> Option<String> {
-    let seconds = plane::seconds(case);
+    let seconds = space::seconds(case);
     (seconds > LONG_SECONDS).then(|| format!("roughly {} on two cores of a CPU", duration(seconds)))
 }
 
@@ -281,7 +285,7 @@ fn restore(simulation: &mut Simulation, checkpoint: Checkpoint) -> Result<()> {
             let lineages = migration::twin_lineages(version, &mut saved, chains.twin)?;
             estimator.restore(
                 &simulation.case,
-                &plane::twin_backend(&simulation.case, &simulation.backend),
+                &space::twin_backend(&simulation.case, &simulation.backend),
                 saved,
                 lineages,
             )?;

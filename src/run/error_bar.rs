@@ -11,6 +11,7 @@ use crate::output::{Summary, container};
 use crate::simulation::estimate::{Calibration, Convergence};
 use crate::simulation::plane::{FrameError, Source};
 use crate::simulation::resolution::longest_step;
+use crate::simulation::space;
 use crate::text::{shell_word, short, significant, size_text};
 
 /// Twice the resolution is counted on to divide a frame's error by this factor, and by less if f has jumps.
@@ -28,10 +29,12 @@ pub enum ErrorBars {
 
 impl Run {
     /// Why a zoom of `snapshot` has no estimate, unless it has one or none was asked for.
-    pub(crate) fn lack_of_estimate(&self, snapshot: usize) -> Option<String> {
+    pub(crate) fn lack_of_estimate(&self, snapshot: usize, species: usize) -> Option<String> {
         let version = || container::version(&self.folder.heads(0));
-        let cause = if self.error_bars == ErrorBars::Skipped || self.has_estimate(snapshot) {
+        let cause = if self.error_bars == ErrorBars::Skipped || self.has_estimate(snapshot, species) {
             return None;
+        } else if !self.has_chain(snapshot, species) {
+            "the species has no recorded kicks, and is interpolated from its grid"
         } else if self.is_pruned(snapshot) {
             "`chain_depth` has taken its maps"
         } else if !self.case.numerics.estimate {
@@ -44,8 +47,8 @@ impl Run {
         Some(format!("this zoom has no error estimate, since {cause}"))
     }
 
-    pub(crate) fn has_estimate(&self, snapshot: usize) -> bool {
-        self.error_bars == ErrorBars::Measured && self.has_twin(snapshot)
+    pub(crate) fn has_estimate(&self, snapshot: usize, species: usize) -> bool {
+        self.error_bars == ErrorBars::Measured && self.has_twin(snapshot) && self.has_chain(snapshot, species)
     }
 
     /// f at the points of `frame`, with its error if the snapshot has an estimate.
@@ -57,7 +60,7 @@ impl Run {
     ) -> Result<(Samples, Option<FrameError>)> {
         let precision = self.precision_for(species, frame);
         let f = self.sample_in(precision, snapshot, species, frame)?;
-        if !self.has_estimate(snapshot) {
+        if !self.has_estimate(snapshot, species) {
             return Ok((f, None));
         }
         let of_twin = self.sample_of(Source::Twin, precision, snapshot, species, frame)?.values;
@@ -74,9 +77,9 @@ impl Run {
         f: &Samples,
         of_twin: &[f64],
     ) -> Result<FrameError> {
-        let (described, calibration) = (self.case.species[species].clone(), self.calibration());
+        let (slice, calibration) = (self.slice(species)?, self.calibration());
         let sample = |source, frame: &Frame| Ok(self.sample_of(source, precision, snapshot, species, frame)?.values);
-        FrameError::measure(&described, calibration, f, of_twin, sample)
+        FrameError::measure((&slice.grid, slice.names[1]), calibration, f, of_twin, sample)
     }
 
     /// What a zoom of `snapshot` warns of, if its frames have these `errors`.
@@ -118,7 +121,8 @@ impl Run {
     /// `highest` is the highest of so many frames that are `failing`.
     fn too_deep(&self, highest: &FrameError, failing: usize) -> String {
         let (height, percent) = (significant(highest.height, 3), significant(100.0 * highest.mean, 2));
-        let is_zoomed = self.case.species.iter().all(|species| highest.height < ZOOMED * species.map.v.length);
+        let mut slices = (0..self.case.species.len()).flat_map(|species| self.slice(species));
+        let is_zoomed = slices.all(|slice| highest.height < ZOOMED * slice.grid.v.length);
         let verdict = if is_zoomed { "is too deep for this run" } else { "is too finely folded for this run" };
         let others = if failing > 1 { format!(", and so are {} more", failing - 1) } else { String::new() };
         format!("the frame of height {height} {verdict}, with a mean error of about {percent} % of its range{others}")
@@ -133,6 +137,18 @@ impl Run {
     fn finer_run(&self, factor: f64, precision: Precision) -> String {
         let (numerics, is_rough) = (&self.case.numerics, self.calibration().convergence == Convergence::Rough);
         let wanted = factor.log(if is_rough { GAIN_WITH_JUMPS } else { GAIN }).ceil().max(1.0).exp2();
+        let path = shell_word(&self.folder.case().to_string_lossy()).to_string();
+        if self.case.area().is_some() {
+            // Twice the cells in every direction is sixteen times the memory, so it is one notch at a time.
+            let finer = space::grid_flags(&space::refined(&self.case, [1; 2], &vec![1; self.case.species.len()]));
+            let dt = short(round_step(numerics.dt / 1.5));
+            let verdict = if factor > GAIN {
+                "take a larger frame or an earlier time, or come closer with"
+            } else {
+                "run again with"
+            };
+            return format!("{verdict} `cmm-gpu --case {path} {finer} --dt {dt} --precision {}`", precision.name());
+        }
         let most_cells = numerics.grid.into_iter().chain(numerics.base).max().unwrap_or(MAX_CELLS);
         let times = wanted.min((MAX_CELLS / most_cells) as f64).log2().floor().exp2();
         if times < 2.0 {
@@ -143,9 +159,8 @@ impl Run {
         // A submap's errors are of fourth order, except where f has a jump.
         let tighter = if is_rough { times } else { times.powi(4) };
         format!(
-            "{} `cmm-gpu --case {} --grid {grid} --set numerics.base={base} --dt {} --remap-tol {:.0e} --precision {}`",
+            "{} `cmm-gpu --case {path} --grid {grid} --set numerics.base={base} --dt {} --remap-tol {:.0e} --precision {}`",
             if times < wanted { "no run may do, and the finest is" } else { "run again with" },
-            shell_word(&self.folder.case().to_string_lossy()),
             short(round_step(longest_step(&self.case) / times)),
             (numerics.remap_tol / tighter).max(100.0 * precision.epsilon()).min(numerics.remap_tol),
             precision.name()

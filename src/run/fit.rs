@@ -7,8 +7,9 @@ use clap::ValueEnum;
 use crate::analysis::waves::{self, WaveFit};
 use crate::case::Case;
 use crate::error::{Result, refuse};
-use crate::grid::max_abs;
-use crate::output::{Chart, Columns, Folder, Picture, Series, draw_charts, history};
+use crate::fourier;
+use crate::grid::{Area, max_abs, transpose};
+use crate::output::{Chart, Columns, Folder, Picture, Series, draw_charts, history, netcdf, volume};
 use crate::simulation::diagnostics::{MODES, field_modes};
 use crate::simulation::estimate::light_of_round_off;
 use crate::simulation::resolution::round_off_field;
@@ -44,9 +45,9 @@ impl Component {
         ["E", "E_y", "B_z"][self as usize]
     }
 
-    /// The highest frequency that the case foresees in `mode`: that of the mode's own wave, or of what drives it.
-    fn fastest(self, case: &Case, mode: u16) -> f64 {
-        let (scales, wavenumber) = (&case.scales, TAU * f64::from(mode) / case.x.length);
+    /// The highest frequency that the case foresees at `wavenumber`: that of the mode's own wave, or of what drives it.
+    fn fastest(self, case: &Case, wavenumber: f64) -> f64 {
+        let scales = &case.scales;
         let (speed, driven) = match case.light.as_ref().filter(|_| self != Self::Longitudinal) {
             Some(light) => (light.speed, scales.light.frequency),
             None => {
@@ -57,10 +58,11 @@ impl Component {
         driven.max(scales.plasma_frequency.hypot(wavenumber * speed))
     }
 
-    /// Its amplitude in `mode`, if a density is off by one rounding.
-    fn round_off(self, case: &Case, mode: u16) -> f64 {
+    /// Its amplitude at `wavenumber`, if a density is off by one rounding.
+    fn round_off(self, case: &Case, wavenumber: f64) -> f64 {
         let Some(light) = case.light.as_ref().filter(|_| self != Self::Longitudinal) else {
-            return round_off_field(case) / f64::from(mode);
+            let field = round_off_field(case) * TAU / (wavenumber * case.x.length);
+            return if case.area().is_some() { field / wavenumber } else { field };
         };
         let e_y = (light_of_round_off(case) / (light.permittivity * case.x.length)).sqrt();
         if self == Self::Magnetic { e_y / light.speed } else { e_y }
@@ -69,8 +71,16 @@ impl Component {
 
 pub struct Mode {
     pub field: Component,
-    /// In wavelengths across the domain, from 1.
+    /// In wavelengths across the domain in x.
     pub number: u16,
+    /// Those in y. In two velocities the mode is of the potential.
+    pub across: i16,
+}
+
+impl std::fmt::Display for Mode {
+    fn fmt(&self, text: &mut std::fmt::Formatter) -> std::fmt::Result {
+        if self.across == 0 { write!(text, "{}", self.number) } else { write!(text, "{},{}", self.number, self.across) }
+    }
 }
 
 pub struct ModeFit {
@@ -92,11 +102,21 @@ impl ModeFit {
 impl Mode {
     /// The fit spans, by default, the last four fifths of the run in `folder`.
     pub fn fit(&self, folder: &Folder, case: &Case, [from, to]: [Option<f64>; 2]) -> Result<ModeFit> {
-        let (mode, variable, symbol) = (self.number, self.field.variable(), self.field.symbol());
-        if self.field != Component::Longitudinal && case.light.is_none() {
+        let (mode, variable) = (self, self.field.variable());
+        let symbol = if case.area().is_some() { "φ" } else { self.field.symbol() };
+        if (self.number, self.across) <= (0, 0) {
+            refuse!("mode {mode} is no wave of its own: the first number that is not zero must be positive");
+        } else if self.across != 0 && case.area().is_none_or(|area| area.y.is_none()) {
+            refuse!("this run has no y, so it has no mode {mode}: give one number");
+        } else if self.field != Component::Longitudinal && case.area().is_some() {
+            refuse!("in two velocities the modes are those of the potential: leave out --field");
+        } else if self.field != Component::Longitudinal && case.light.is_none() {
             refuse!("this run has no {variable}, since its equation is not \"vlasov_maxwell\": leave out --field");
         }
-        let [real, imaginary] = read_mode(folder, case, self.field, mode.into())?;
+        let [real, imaginary] = match case.area() {
+            Some(area) => self.read_over_area(folder, area.with_cells([case.fields_axis().cells, area.cells()[1]]))?,
+            None => read_mode(folder, case, self.field, self.number.into())?,
+        };
         let end = real.last().map_or(0.0, |point| point[0]);
         let to = to.unwrap_or(end);
         let from = from.unwrap_or(0.2 * to);
@@ -127,7 +147,7 @@ impl Mode {
         let turn = 2.0 * light * interval;
         let alias = (turn - TAU * (turn / TAU).round()).abs();
         let doubled = if (alias - fit.frequency * interval).abs() < SAME_PHASE { 2.0 * light } else { 0.0 };
-        let fastest = max_abs([self.field.fastest(case, mode), fit.frequency, doubled]);
+        let fastest = max_abs([self.field.fastest(case, self.wavenumber(case)), fit.frequency, doubled]);
         // Steps follow the waves that the case gives, so they get the whole of the margin.
         let may_be_alias = fastest * interval > if self.is_in_records() { MAX_PHASE_PER_RECORD } else { PI };
         if may_be_alias {
@@ -146,7 +166,26 @@ impl Mode {
 
     /// Whether the mode comes from `fields.nc`, and not from the table that has every step.
     fn is_in_records(&self) -> bool {
-        usize::from(self.number) > MODES
+        usize::from(self.number.max(self.across.unsigned_abs())) > MODES
+    }
+
+    fn wavenumber(&self, case: &Case) -> f64 {
+        TAU * (f64::from(self.number) / case.x.length).hypot(f64::from(self.across) / case.breadth())
+    }
+
+    /// The real and the imaginary part of the potential's mode against t, in a run whose fields are over `area`.
+    fn read_over_area(&self, folder: &Folder, area: Area) -> Result<[Vec<[f64; 2]>; 2]> {
+        let (mode, cells) = ([self.number as isize, self.across.into()], area.cells());
+        if let Some(axis) = (0..2).find(|&axis| 2 * mode[axis].unsigned_abs() >= cells[axis]) {
+            refuse!("the run's grid holds modes up to {} in {}: lower --mode", (cells[axis] - 1) / 2, ["x", "y"][axis]);
+        } else if let Some(stem) = volume::mode_column(mode) {
+            let table = Columns::read(&folder.modes())?;
+            return Ok(["re", "im"].map(|part| table.series(&format!("{stem}_{part}"))));
+        }
+        let records = netcdf::read(&folder.fields(), &["t", "potential"])?;
+        let wave = |record| volume::amplitude(&fourier::Series::of_real(&area, &transpose(record, cells[1])), mode);
+        let waves: Vec<[f64; 2]> = records[1].chunks_exact(area.nodes()).map(wave).collect();
+        Ok([0, 1].map(|part| records[0].iter().zip(&waves).map(|(&t, wave)| [t, wave[part]]).collect()))
     }
 
     /// Says that the mode is known at times `interval` apart, and how to make those follow a wave of `frequency`.
@@ -159,7 +198,7 @@ impl Mode {
 
     /// The reasons to distrust `fit`, if the mode's amplitude was `sizes`.
     fn doubts(&self, case: &Case, fit: &WaveFit, sizes: &[f64]) -> Vec<String> {
-        let (mut doubts, floor) = (Vec::new(), self.field.round_off(case, self.number));
+        let (mut doubts, floor) = (Vec::new(), self.field.round_off(case, self.wavenumber(case)));
         let mut quarters = sizes.chunks(sizes.len().div_ceil(4));
         if quarters.any(|quarter| max_abs(quarter.iter().copied()) < NOISE_MARGIN * floor) {
             doubts.push(format!(

@@ -11,6 +11,7 @@ mod sharpening;
 mod snapshots;
 pub mod stored;
 pub mod sweep;
+mod tracing;
 pub mod view;
 mod worker;
 

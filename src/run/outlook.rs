@@ -8,9 +8,10 @@ use crate::case::Case;
 use crate::engine::Device;
 use crate::error::{Error, Result};
 use crate::output::{columns, history};
+use crate::simulation::Simulation;
 use crate::simulation::estimate::flags;
 use crate::simulation::estimate::search::Listener;
-use crate::simulation::{Simulation, plane};
+use crate::simulation::space;
 
 /// A dry run makes no trial runs of settings that take longer than this.
 const LONGEST_TRIAL_SECONDS: f64 = 30.0;
@@ -46,7 +47,7 @@ struct Impatient<'a, 'b> {
 
 impl Listener for Impatient<'_, '_> {
     fn trying(&mut self, case: &Case) -> Result<()> {
-        if plane::seconds(case) <= LONGEST_TRIAL_SECONDS {
+        if space::seconds(case) <= LONGEST_TRIAL_SECONDS {
             return Ok(());
         }
         self.too_costly = Some(case.clone());
@@ -79,7 +80,7 @@ impl Driver<'_> {
 
         let Simulation { case, backend, progress, .. } = &simulation;
         let done = simulation.diagnostics().t / case.t_end();
-        let (steps, sizes) = ((progress.steps as f64 / done).round(), plane::FileSizes::of(case));
+        let (steps, sizes) = ((progress.steps as f64 / done).round(), space::file_sizes(case));
         let deepest = case.numerics.chain_depth.map_or(f64::INFINITY, |depth| (depth * case.streams().len()) as f64);
         let chain = (simulation.diagnostics().submaps as f64 / done).min(deepest) * sizes.submap;
         let snapshots = ((case.t_end() / case.numerics.snapshot_every).ceil().max(1.0) + 1.0) * sizes.snapshot;
@@ -94,9 +95,9 @@ impl Driver<'_> {
             precision: summary.precision,
             steps: steps as u64,
             seconds: preparation + timed / share,
-            memory_bytes: plane::memory(case, backend) + chain.min(CHAIN_MEMORY as f64),
+            memory_bytes: space::memory(case, backend) + chain.min(CHAIN_MEMORY as f64),
             disk_bytes: chain + snapshots + histories + 2.0 * sizes.checkpoint,
-            budget_seconds: progress.search.as_ref().map(|search| search.budget(case) * plane::SECONDS_PER_WORK),
+            budget_seconds: progress.search.as_ref().map(|search| search.budget(case) * space::SECONDS_PER_WORK),
         })
     }
 

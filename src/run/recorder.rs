@@ -12,7 +12,8 @@ use crate::output::container::VERSION;
 use crate::output::dispersion::Watch;
 use crate::output::{Checkpoint, History, NamedValues, Status, StepTables, Store, Summary, Written, columns, figures};
 use crate::simulation::estimate::Estimator;
-use crate::simulation::{Chains, Simulation, guards, plane};
+use crate::simulation::space;
+use crate::simulation::{Chains, Simulation, guards};
 use crate::solver::Shortfalls;
 
 /// The bytes of a run's newest submaps that stay in memory. Older ones are read from their files when they are needed.
@@ -73,7 +74,7 @@ impl Recorder {
             disk: DiskWatch::new(simulation),
             spill_time: Instant::now(),
             spill_submaps: simulation.diagnostics().submaps,
-            submap_bytes: plane::FileSizes::of(&simulation.case).submap,
+            submap_bytes: space::file_sizes(&simulation.case).submap,
             earlier_seconds: written.wall_seconds,
             started: Instant::now(),
             checkpoint_time: Instant::now(),
@@ -102,8 +103,12 @@ impl Recorder {
             let heads = chains.clone();
             self.worker.send(move |store| store.write_snapshot(index, t, heads))?;
             self.snapshots.take(simulation, &chains.run, &mut self.worker)?;
-            self.checkpoint_with(simulation, chains)
-        } else if self.checkpoint_time.elapsed().as_secs_f64() >= checkpoint_seconds {
+            // In two velocities a checkpoint is thousands of times a snapshot, so it waits for its time or for the end.
+            if simulation.case.area().is_none() || simulation.is_finished() {
+                return self.checkpoint_with(simulation, chains);
+            }
+        }
+        if self.checkpoint_time.elapsed().as_secs_f64() >= checkpoint_seconds {
             self.checkpoint(simulation)
         } else {
             self.spill(simulation)
@@ -131,7 +136,7 @@ impl Recorder {
     }
 
     pub fn checkpoint(&mut self, simulation: &mut Simulation) -> Result<()> {
-        if self.checkpoint_steps == simulation.progress.steps {
+        if self.checkpoint_steps == simulation.progress.steps || !simulation.solver.is_whole() {
             return Ok(());
         }
         let chains = simulation.chains()?;

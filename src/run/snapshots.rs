@@ -1,4 +1,4 @@
-//! Takes the snapshots of f over the x–v plane, and hands their files and pictures to the thread that writes.
+//! Takes the snapshots of f, and hands their files and pictures to the thread that writes.
 
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use super::worker::Worker;
 use crate::case::{Case, Detail};
 use crate::error::Result;
 use crate::grid::Samples;
-use crate::output::{Folder, snapshot};
+use crate::output::{Folder, snapshot, volume};
 use crate::simulation::Simulation;
 use crate::simulation::plane::{DEEP_CHAIN, finite_samples, initial_f, snapshot_detail};
 use crate::solver::Lineage;
@@ -28,6 +28,9 @@ pub struct Snapshots {
 impl Snapshots {
     pub fn take(&mut self, simulation: &mut Simulation, lineages: &[Lineage], worker: &mut Worker) -> Result<()> {
         let (case, observation) = (self.case.clone(), simulation.solver.observation().clone());
+        if case.area().is_some() {
+            return self.take_sums(simulation, worker);
+        }
         let mut distributions = Vec::new();
         for (index, species) in case.species.iter().enumerate() {
             let nodes = species.sample.snapshot_nodes();
@@ -64,6 +67,23 @@ impl Snapshots {
         worker.send(move |_| snapshot::write(&path, &case, &observation, &distributions, precision))?;
         self.count += 1;
         Ok(())
+    }
+
+    /// The snapshot of a run in two velocities.
+    fn take_sums(&mut self, simulation: &mut Simulation, worker: &mut Worker) -> Result<()> {
+        let (case, observation) = (self.case.clone(), simulation.solver.observation().clone());
+        let of_species = (0..case.species.len()).filter_map(|index| simulation.solver.projections(index).transpose());
+        let sums = of_species.collect::<Result<Vec<_>>>()?;
+        let (folder, count, are_drawn, precision) =
+            (self.folder.clone(), self.count, self.are_drawn, simulation.backend.precision);
+        self.count += 1;
+        worker.send(move |_| {
+            for (index, species) in case.species.iter().enumerate().filter(|_| are_drawn) {
+                volume::draw_snapshot(&case, &observation, index, &sums[index])
+                    .save(&folder.phase_space(species, count))?;
+            }
+            volume::write_snapshot(&folder.snapshot(count), &case, &observation, &sums, precision)
+        })
     }
 
     fn draw(&self, species: usize, t: f64, f: Arc<Samples>, worker: &mut Worker) -> Result<()> {

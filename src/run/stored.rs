@@ -1,10 +1,11 @@
-//! A run read back from its folder, and sampled in the x–v plane through its stored chain.
+//! A run read back from its folder, and sampled in a plane of phase space through its stored chain.
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::path::Path;
 
 use super::error_bar::ErrorBars;
+use super::tracing::Tracers;
 use crate::arrays::{self, FileContent, Placement};
 use crate::case::{Case, Detail, Method};
 use crate::engine::{Chain, Device, Origin, Precision, Request, Sampler};
@@ -14,6 +15,7 @@ use crate::memory::{self, check_frame_fits};
 use crate::output::{Folder, Store, netcdf};
 use crate::physics::sum_of_shares;
 use crate::simulation::plane::{Source, finite_samples};
+use crate::simulation::volume::{Cut, Slice};
 use crate::text::short;
 
 /// f64 takes over when a pixel is fewer than this many steps of f32 wide.
@@ -31,6 +33,9 @@ pub struct Run {
     pub(crate) precision: Option<Precision>,
     times: Vec<f64>,
     indices: Vec<usize>,
+    /// The plane that frames are in.
+    pub(crate) cut: Cut,
+    pub(super) tracers: Tracers,
     pub(super) store: Store,
     pub(crate) error_bars: ErrorBars,
     /// The snapshot whose chains the store has. Snapshot 0 is f₀ itself, and does not displace them.
@@ -70,6 +75,8 @@ impl Run {
             precision: None,
             times,
             indices,
+            cut: Cut::default(),
+            tracers: Tracers::default(),
             store,
             error_bars: ErrorBars::Measured,
             loaded: None,
@@ -83,7 +90,8 @@ impl Run {
     }
 
     /// f at a snapshot time, through the whole chain. `species` is a name, or `None` for the first or only one.
-    /// It is computed in f64 when the pixels are too fine for f32.
+    /// It is computed in f64 when the pixels are too fine for f32. In two velocities the frame is in x and vx, through
+    /// the middle of the domain.
     ///
     /// # Errors
     /// If there is no such time or species, a stored file is damaged, or the device fails.
@@ -109,8 +117,12 @@ impl Run {
         refuse!("there is no snapshot at t = {}: the {which} are {}", short(t), listed.join(", "))
     }
 
+    pub(crate) fn slice(&self, species: usize) -> Result<Slice> {
+        self.cut.slice(&self.case, species)
+    }
+
     pub(crate) fn precision_for(&self, species: usize, frame: &Frame) -> Precision {
-        let domain = &self.case.species[species].map;
+        let domain = self.slice(species).map_or(self.case.species[species].map, |slice| slice.grid);
         let is_fine = [(frame.x, domain.x), (frame.v, domain.v)].iter().any(|(points, axis)| {
             let magnitude = max_abs([axis.start, axis.end(), axis.length].into_iter().chain(points.edges()));
             points.step < F32_STEPS_PER_PIXEL * Precision::F32.epsilon() * magnitude
@@ -130,7 +142,9 @@ impl Run {
 
     /// Whether `chain_depth` has taken a snapshot's maps, and left only its f.
     pub(crate) fn is_pruned(&self, snapshot: usize) -> bool {
-        self.case.numerics.chain_depth.is_some() && !self.folder.heads(self.indices[snapshot]).exists()
+        self.case.numerics.chain_depth.is_some()
+            && self.case.area().is_none()
+            && !self.folder.heads(self.indices[snapshot]).exists()
     }
 
     /// Whether a snapshot has the twin's chain.
@@ -148,16 +162,32 @@ impl Run {
     /// Gives up its devices without a word to them, as the child of a `fork` must: their threads are the parent's.
     #[cfg(feature = "python")]
     pub(crate) fn forget_devices(&mut self) {
-        std::mem::forget(std::mem::take(&mut self.samplers));
+        std::mem::forget((std::mem::take(&mut self.samplers), std::mem::take(&mut self.tracers)));
     }
 
     /// The nodes of a snapshot, and f on them: from its file, or through the chain if that was deleted.
     pub(crate) fn snapshot_f(&mut self, snapshot: usize, species: usize) -> Result<Samples> {
-        if self.folder.snapshot(self.indices[snapshot]).exists() || self.check_zoomable().is_err() {
+        let is_in_file = self.folder.snapshot(self.indices[snapshot]).exists() && self.case.area().is_none();
+        if is_in_file || self.check_zoomable().is_err() {
             return self.read_snapshot(snapshot, species);
         }
-        let nodes = self.case.species[species].sample.snapshot_nodes();
-        self.sample_in(self.case.numerics.precision, snapshot, species, &nodes)
+        self.sample_in(self.case.numerics.precision, snapshot, species, &self.domain(species)?.snapshot_nodes())
+    }
+
+    /// The axes of the plane, with the cells of a snapshot.
+    pub(crate) fn domain(&self, species: usize) -> Result<Grid> {
+        let Slice { section, grid, .. } = self.slice(species)?;
+        Ok(section.map_or(self.case.species[species].sample, |_| grid))
+    }
+
+    /// Has the store read the chains of a snapshot. Returns whose chain stands for that of `source`: at t = 0 the twin has
+    /// the run's own f₀.
+    pub(super) fn load(&mut self, source: Source, snapshot: usize) -> Result<Source> {
+        if self.loaded.is_none_or(|index| self.times[snapshot] != 0.0 && index != snapshot) {
+            self.store.read_snapshot(self.indices[snapshot])?;
+            self.loaded = Some(snapshot);
+        }
+        Ok(if self.store.twin.is_some() && self.times[snapshot] != 0.0 { source } else { Source::Run })
     }
 
     pub(crate) fn sample_in(
@@ -180,19 +210,15 @@ impl Run {
     ) -> Result<Samples> {
         self.check_zoomable()?;
         check_frame_fits(frame.len())?;
-        if self.is_pruned(snapshot) {
+        if let Some(section) = self.slice(species)?.section {
+            return finite_samples(frame, self.trace(source, precision, snapshot, species, section.cloud(&[*frame]))?);
+        } else if self.is_pruned(snapshot) {
             let f = self.read_snapshot(snapshot, species)?;
             return finite_samples(frame, interpolant(&f, self.case.x).sample(frame));
         }
-        if self.loaded.is_none_or(|index| self.times[snapshot] != 0.0 && index != snapshot) {
-            self.store.read_snapshot(self.indices[snapshot])?;
-            self.loaded = Some(snapshot);
-        }
-        // At t = 0 the twin has the run's own f₀.
-        let (source, chains) = match (source, &self.store.twin) {
-            (Source::Twin, Some((_, chains))) if self.times[snapshot] != 0.0 => (Source::Twin, chains),
-            _ => (Source::Run, &self.store.run),
-        };
+        let source = self.load(source, snapshot)?;
+        let chains =
+            self.store.twin.as_ref().filter(|_| source == Source::Twin).map_or(&self.store.run, |(_, chains)| chains);
         let sampler = match self.samplers.entry((source, species, precision == Precision::F64)) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(slot) => {

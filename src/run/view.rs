@@ -110,16 +110,17 @@ impl Run {
         Ok((Picture::sheet(&frames, if views.len().is_multiple_of(3) || views.len() > 8 { 3 } else { 2 }), errors))
     }
 
-    /// All of x, and the velocities at which f shows at the start or at `snapshot`.
+    /// All of x, and the velocities at which f shows at the start or at `snapshot`. All of any other plane.
     pub(crate) fn overview(&mut self, snapshot: usize, species: usize, pixels: [usize; 2]) -> Result<View> {
-        let domain = self.case.species[species].sample;
+        let domain = self.domain(species)?;
         let probe = domain.with_cells([32, domain.v.cells.min(512)]).snapshot_nodes();
         let mut edges = Vec::new();
         for snapshot in [0, snapshot] {
             let f = self.sample_in(self.precision_for(species, &probe), snapshot, species, &probe)?;
             edges.extend(occupied_part(&f).frame.v.edges());
         }
-        let [low, high] = extremes(edges);
+        let is_phase_plane = matches!(self.slice(species)?.names, ["x" | "y", "v" | "vx" | "vy"]);
+        let [low, high] = if is_phase_plane { extremes(edges) } else { [domain.v.start, domain.v.end()] };
         let center = [domain.x.start + 0.5 * domain.x.length, 0.5 * (low + high)];
         let size = [domain.x.length, high - low];
         Ok(View { snapshot, species, center, size, pixels, shading: Shading::F, range: None })
@@ -140,7 +141,7 @@ impl Run {
         let coarseness = if quality == Quality::Coarse { COARSENESS } else { 1 };
         let frame = View { pixels: view.pixels.map(|count| count.div_ceil(coarseness)), ..*view }.frame()?;
         check_frame_fits(frame.len())?;
-        let has_error = quality == Quality::Means && self.has_estimate(view.snapshot);
+        let has_error = quality == Quality::Means && self.has_estimate(view.snapshot, view.species);
         let mut layers = vec![(Layer::Run, Vec::new())];
         layers.extend(has_error.then_some((Layer::Twin, Vec::new())));
         layers.extend((view.shading == Shading::Delta).then_some((Layer::Initial, Vec::new())));
@@ -173,10 +174,10 @@ impl Run {
         let f = Samples { frame, values: shown(&layers[0].1) };
         let of_twin = layer(Layer::Twin).map(shown);
         let error = of_twin.map(|of_twin| self.frame_error(precision, view.snapshot, view.species, &f, &of_twin));
-        let species = &self.case.species[view.species];
-        let title = caption(&self.case, species, self.times()[view.snapshot]);
+        let (species, slice) = (&self.case.species[view.species], self.slice(view.species)?);
+        let title = caption(&self.case, species, self.times()[view.snapshot]) + &slice.caption();
         let mut heatmap = Heatmap::new(&title, &species.label("f"), view.shading, f, view.range);
-        heatmap.error = error.transpose()?;
+        (heatmap.error, heatmap.axes) = (error.transpose()?, slice.names);
         Ok(Some(heatmap))
     }
 

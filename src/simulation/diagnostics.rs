@@ -21,7 +21,7 @@ pub struct Diagnostics {
     pub t: f64,
     /// Σ m∬f
     pub mass: f64,
-    /// Σ m∬v·f
+    /// Σ m∬v·f. In two velocities this is its part along x.
     pub momentum: f64,
     /// Σ ½m∬v²·f
     pub e_kin: f64,
@@ -186,7 +186,8 @@ fn diagnose(case: &Case, observation: &Observation, work: f64, budget: &Budget) 
     let Observation { t, species: profiles, field, submaps, .. } = observation;
     let moment = |power: usize| -> f64 {
         let named = case.species.iter().zip(profiles);
-        named.map(|(species, profile)| species.mass * profile.x.integral(&profile.moments.0[power])).sum()
+        named.map(|(species, profile)| species.mass * profile.x.integral(&profile.moments.0[power])).sum::<f64>()
+            * case.breadth()
     };
     let all_casimirs = || profiles.iter().map(|profile| &profile.casimirs);
     let [mass_in, energy_in] = budget.total();
@@ -218,14 +219,26 @@ fn diagnose(case: &Case, observation: &Observation, work: f64, budget: &Budget) 
     }
 }
 
-/// ½ε∫E² dx
-pub fn electric_energy(case: &Case, Observation { x, field, .. }: &Observation) -> f64 {
-    0.5 * case.field.as_ref().map_or(0.0, |field| field.permittivity) * x.integrate(|i| field.e_field[i].powi(2))
+/// ½ε∫E², over x and any y.
+pub fn electric_energy(case: &Case, Observation { x, field, over_area, .. }: &Observation) -> f64 {
+    let squares = match over_area {
+        Some(state) => state.area.integrate(|node| state.field.e[node].norm_sqr()),
+        None => x.integrate(|i| field.e_field[i].powi(2)),
+    };
+    0.5 * case.field.as_ref().map_or(0.0, |field| field.permittivity) * squares
 }
 
-/// ∫E_drive·J dx
+/// ∫E_drive·J, over x and any y.
 fn power(case: &Case, observation: &Observation) -> f64 {
     let Some(drive) = &case.drive else { return 0.0 };
+    if let Some(state) = &observation.over_area {
+        let [e_x, e_y] = drive.over_area(&state.area, observation.t);
+        let at = |node: usize, [j_x, j_y]: [f64; 2]| e_x[node] * j_x + e_y[node] * j_y;
+        let all = case.species.iter().zip(&state.moments);
+        return all
+            .map(|(species, moments)| species.charge * state.area.integrate(|node| at(node, moments[node].current())))
+            .sum();
+    }
     let power = |(species, profile): (&Species, &MomentProfile)| {
         let field = drive.along_x(&profile.x, observation.t);
         species.charge * profile.x.integrate(|i| field[i] * profile.moments.momentum()[i])

@@ -7,13 +7,19 @@ use crate::case::shares::{ACCURATE, FAINT, SLIGHT};
 use crate::case::{Case, Discretisation};
 use crate::error::{Error, Result};
 use crate::grid::{End, extremes, max_abs};
-use crate::physics::{Light, VACUUM};
+use crate::physics::{Light, VACUUM, over_area};
 use crate::solver::Observation;
 use crate::text::short;
 
 /// A run warns once the thermal speed of a colliding species is under this many cells of v.
 const COLDEST_IN_CELLS: f64 = 0.9;
-const REMEDIES: &str = "lower --dt, raise --grid and --sample, or widen `domain.v`";
+
+fn remedies(case: &Case) -> &'static str {
+    match case.area() {
+        Some(_) => "lower --dt, raise --grid, or widen the bounds of vx and vy",
+        None => "lower --dt, raise --grid and --sample, or widen `domain.v`",
+    }
+}
 
 /// The mean charge density and the sum of its parts' magnitudes, if a uniform background has to cancel that charge.
 /// No background is needed between walls, nor with Boltzmann electrons.
@@ -23,8 +29,10 @@ pub fn cancelled_charge(case: &Case, observation: &Observation) -> Option<[f64; 
     let profiles = case.species.iter().zip(&observation.species);
     let mut parts: Vec<f64> = profiles.map(|(species, profile)| species.charge * profile.moments.mean()[0]).collect();
     if let Some(formula) = &field.fixed_charge {
-        let fixed = formula.along_x(&case.x, observation.t);
-        parts.push(case.x.integral(&fixed) / case.x.length);
+        parts.push(match case.area() {
+            Some(area) => area.mean(&over_area(formula, &area, observation.t, &[])),
+            None => case.x.integral(&formula.along_x(&case.x, observation.t)) / case.x.length,
+        });
     }
     Some(parts.iter().fold([0.0; 2], |[net, gross], part| [net + part, gross + part.abs()]))
 }
@@ -66,12 +74,12 @@ pub fn check_state(
         let in_twin = twin.map_or(0.0, |twin| twin.species[index].casimirs.f_edge / fullest.undrained_peak(profile));
         if edge - (in_twin - edge).max(0.0) / 3.0 > SLIGHT {
             warnings.raise(Kind::VelocityBounds, &f, || {
-                let key = species.key("domain.v");
+                let keys = species.velocity_keys();
                 // Unresolved filaments make a Fourier series ring all the way to the bounds.
                 let or = if is_spectral && t > 0.0 { ", or raise --sample" } else { "" };
                 format!(
                     "{f} reaches the velocity bounds at t = {} ({edge:.1e} of its peak), and what crosses them \
-                         is lost: widen `{key}`{or}",
+                         is lost: widen {keys}{or}",
                     short(t)
                 )
             });
@@ -79,7 +87,8 @@ pub fn check_state(
         if !species.collisions.thermalise() || profile.casimirs.f_max == 0.0 || fullest.is_emptied(profile) {
             continue;
         }
-        let [thinnest, densest] = extremes(profile.moments.density().iter().copied());
+        let density = observation.over_area.as_ref().map(|state| state.density(index));
+        let [thinnest, densest] = extremes(density.as_deref().unwrap_or(profile.moments.density()).iter().copied());
         // A wall empties the plasma beside it, and that is no fault of the case.
         if thinnest < VACUUM * densest && !case.x.boundary.has(End::Absorbing) && species.entering == [None, None] {
             warnings.raise(Kind::Vacuum, &f, || {
@@ -91,7 +100,8 @@ pub fn check_state(
                 )
             });
         }
-        let is_measured = is_spectral || case.numerics.estimate;
+        // In two velocities, a beam that the grid does not hold shows as a drift of the energy.
+        let is_measured = is_spectral || case.numerics.estimate || species.volume.is_some();
         if !is_measured && let Some(advice) = plane::cold_beam(species, &profile.moments, COLDEST_IN_CELLS) {
             warnings.raise(Kind::ColdBeam, &f, || format!("at t = {}, {advice}", short(t)));
         }
@@ -104,7 +114,8 @@ pub fn check_state(
     let Drifts { mass, momentum, energy } = accounts.drifts;
     let mut check = |kind: Kind, name: &str, drift: f64, limit: f64| {
         if drift > limit {
-            let message = || format!("{name} has drifted by more than {limit:e} at t = {}: {REMEDIES}", short(t));
+            let message =
+                || format!("{name} has drifted by more than {limit:e} at t = {}: {}", short(t), remedies(case));
             warnings.raise(kind, name, message);
         }
     };
@@ -124,6 +135,7 @@ fn is_filled_with_light(case: &Case, accounts: &Accounts) -> bool {
 fn conserves_momentum(case: &Case) -> bool {
     case.x.is_periodic()
         && case.drive.is_none()
+        && case.b_z == 0.0
         && !case.light.as_ref().is_some_and(Light::is_fed)
         && case.field.as_ref().is_none_or(|field| field.fixed_charge.is_none())
         && case.species.iter().all(|species| species.collisions.channels().next().is_none())
@@ -134,8 +146,11 @@ pub fn check_sane(case: &Case, accounts: &Accounts) -> Result<()> {
     let Accounts { first, latest: now, .. } = accounts;
     let scales = &case.scales.species;
     // The first steps into a domain that is nearly empty can err by all that it holds so far.
-    let foreseen =
-        case.species.iter().zip(scales).map(|(species, scales)| species.mass * scales.density * case.x.length);
+    let foreseen = case
+        .species
+        .iter()
+        .zip(scales)
+        .map(|(species, scales)| species.mass * scales.density * case.x.length * case.breadth());
     let held = max_abs([first.mass, now.mass, now.mass_in]) / foreseen.sum::<f64>();
     let filled = if case.x.boundary.is_open() { (10.0 * held).min(1.0) } else { 1.0 };
     let foreseen_peak = max_abs(scales.iter().map(|scales| scales.peak).chain([first.f_max]));
@@ -152,5 +167,5 @@ pub fn check_sane(case: &Case, accounts: &Accounts) -> Result<()> {
     } else {
         return Ok(());
     };
-    Err(Error::BlowUp(format!("the solution blew up at t = {} ({cause}): {REMEDIES}", short(now.t))))
+    Err(Error::BlowUp(format!("the solution blew up at t = {} ({cause}): {}", short(now.t), remedies(case))))
 }

@@ -1,5 +1,5 @@
 //! A case being solved in memory: the schedule, the diagnostics, the guards and the error estimate around a [`Solver`].
-//! Only `plane/` knows that phase space is a plane with grids on it.
+//! Only `plane/` and `volume/` know the grids of phase space, and `space.rs` is the way to them.
 
 pub mod diagnostics;
 pub mod estimate;
@@ -8,6 +8,8 @@ pub mod outflow;
 pub mod plane;
 mod refinement;
 pub mod resolution;
+pub mod space;
+pub mod volume;
 pub mod warning;
 
 use std::cell::Cell;
@@ -84,14 +86,14 @@ impl Simulation {
             backend.request = request.clone();
             return Self::on(case, backend);
         }
-        plane::request_for(&case, request).open_for(case.numerics.precision, |backend| Self::on(case.clone(), backend))
+        space::request_for(&case, request).open_for(case.numerics.precision, |backend| Self::on(case.clone(), backend))
     }
 
     pub(crate) fn on(case: Case, backend: Backend) -> Result<Self> {
         let mut warnings = Warnings::default();
-        plane::check_fits(&case, &backend)?;
+        space::check_fits(&case, &backend)?;
         keep_freed_arrays();
-        plane::check_case(&case, &mut warnings)?;
+        space::check_case(&case, &mut warnings)?;
         // What is wrong at t = 0 is wrong in the case.
         let mut solver = match solver_for(&case, &backend) {
             Err(Error::BlowUp(cause)) => return Err(Error::Input(cause)),
@@ -123,7 +125,8 @@ impl Simulation {
     /// Takes one time step, and returns the diagnostics after it. At the end of the case it does nothing.
     ///
     /// # Errors
-    /// [`Error::BlowUp`] if the solution stops being physical, which leaves the last good state in place.
+    /// [`Error::BlowUp`] if the solution stops being physical, which leaves the last good state in place. In two
+    /// velocities no step can follow that.
     /// [`Error::Failed`] if the device fails, after which the simulation cannot go on.
     pub fn step(&mut self) -> Result<Diagnostics> {
         if self.is_finished() {

@@ -5,10 +5,11 @@ use std::time::Instant;
 use super::estimate::Estimator;
 use super::estimate::search::{Listener, Search, Verdict};
 use super::warning::Kind;
-use super::{Progress, Simulation, plane, resolution};
+use super::{Progress, Simulation, resolution};
 use crate::case::Case;
 use crate::engine::{Precision, Request};
 use crate::error::{Error, Result};
+use crate::simulation::space;
 
 impl Simulation {
     /// Starts a simulation whose settings are final. If a search is worth its cost, it is made first, in trial runs.
@@ -83,7 +84,7 @@ impl Simulation {
         let estimator = case
             .numerics
             .estimate
-            .then(|| Estimator::new(case, &plane::twin_backend(case, backend), simulation.state()));
+            .then(|| Estimator::new(case, &space::twin_backend(case, backend), simulation.state()));
         Ok(Self { estimator: estimator.transpose()?, ..simulation })
     }
 

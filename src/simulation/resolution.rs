@@ -6,13 +6,13 @@ use std::f64::consts::{PI, TAU};
 
 use serde::{Deserialize, Serialize};
 
-use super::plane;
 use super::warning::{Kind, Warnings};
 use crate::case::needs::round_step;
 use crate::case::shares::FAINT;
 use crate::case::{Case, Discretisation, Method};
 use crate::engine::Precision;
 use crate::formula::Variable;
+use crate::simulation::space;
 use crate::solver::{MOST_ACCEPTED, Observation, Shortfalls, Solver};
 use crate::text::short;
 
@@ -24,7 +24,7 @@ const GROSS_WEAR: f64 = 0.03;
 pub fn check_settings(case: &Case, warnings: &mut Warnings) {
     let (needs, dt) = (case.needs(), longest_step(case));
     if !case.numerics.estimate {
-        plane::check_grids_and_step(case, dt, warnings);
+        space::check_grids_and_step(case, dt, warnings);
     }
     // With ωΔt > π, a run and its twin could both take the light's force for a slow one. A plasma that shifts the
     // light's phase only faintly in the whole run is as good as a vacuum, where light has no force.
@@ -122,5 +122,9 @@ pub fn round_off_field(case: &Case) -> f64 {
     let scaled = case.species.iter().zip(&case.scales.species);
     let charge: f64 = scaled.map(|(species, scales)| species.charge.abs() * scales.density).sum();
     let permittivity = case.field.as_ref().map_or(f64::INFINITY, |field| field.permittivity);
-    precision_of(case).epsilon() * charge * case.x.length / TAU / permittivity
+    precision_of(case).epsilon()
+        * charge
+        * case.area().and_then(|area| area.y).map_or(0.0, |y| y.length).max(case.x.length)
+        / TAU
+        / permittivity
 }

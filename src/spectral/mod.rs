@@ -107,7 +107,7 @@ impl Spectral {
             MomentProfile { x: plasma.grid.x, moments: plasma.moments.clone(), casimirs, outflow: None }
         };
         let species = self.plasmas.iter().map(profile).collect();
-        Ok(Observation { t, species, field, light: None, ..self.observation })
+        Ok(Observation { t, species, field, light: None, over_area: None, ..self.observation })
     }
 }
 

@@ -142,6 +142,11 @@ impl Scene {
             .as_ref()
             .map(|error| format!(" ± {:.1e}", error.at_pixels[j * samples.frame.x.count + i]));
         let quantity = if shown.view.shading == Shading::Delta { "f − f₀" } else { "f" };
-        Some(format!("x = {x}   v = {v}   {quantity} = {:.7e}{}", samples.at(i, j), error.unwrap_or_default()))
+        let [across, up] = shown.heatmap.axes;
+        Some(format!(
+            "{across} = {x}   {up} = {v}   {quantity} = {:.7e}{}",
+            samples.at(i, j),
+            error.unwrap_or_default()
+        ))
     }
 }

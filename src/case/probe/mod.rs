@@ -90,7 +90,7 @@ fn has_jump(ring: &[f64]) -> bool {
 }
 
 /// `count` evenly spaced points along `axis`.
-fn across(axis: &Axis, count: usize) -> Vec<f64> {
+pub fn across(axis: &Axis, count: usize) -> Vec<f64> {
     let step = axis.length / count as f64;
     Points { first: axis.start + OFF_NODE * step, step, count }.to_vec()
 }

@@ -8,6 +8,7 @@ use crate::engine::Origin;
 use crate::formula::{Formula, Inputs, Surface, Variable};
 use crate::grid::{Axis, Grid, max_abs, transpose};
 
+#[derive(Clone)]
 pub struct Survey {
     pub in_x: Content,
     /// As [`Content::wavenumber`], along t.

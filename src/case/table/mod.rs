@@ -5,10 +5,10 @@ mod spreadsheet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::arrays::{self, FileContent, Placement};
-use crate::engine::Origin;
+use crate::arrays::{self, FileContent, Placement, VolumeContent};
+use crate::engine::{Origin, VolumeTable};
 use crate::error::{Error, Result, refuse};
-use crate::grid::{Axis, Boundary, Frame, Grid, Points, Samples, max_abs, transpose};
+use crate::grid::{Area, Axis, Boundary, Frame, Grid, Points, Samples, Volume, max_abs, peak, transpose};
 use crate::text::{read_limited, short};
 
 const MIN_POINTS: usize = 4;
@@ -26,14 +26,31 @@ pub struct InitialFile {
     pub time: Option<f64>,
 }
 
+/// A species' domain in x and v, and in two velocities the whole of it.
+pub type Domain = (Grid, Option<Volume>);
+
 /// Reads the file at `path`.
-pub fn read(path: &Path, species: Option<&str>, domain: Grid) -> Result<(Origin, InitialFile)> {
+pub fn read(path: &Path, species: Option<&str>, domain: Domain) -> Result<(Origin, InitialFile)> {
     let bytes = read_limited(path, arrays::MAX_BYTES)?.into();
     parse(path, bytes, species, domain).map_err(|cause| Error::Input(format!("{}: {cause}", path.display())))
 }
 
 /// Reads a file of any kind, told by its content. Its points must cover `domain`.
-pub fn parse(path: &Path, bytes: Arc<[u8]>, species: Option<&str>, domain: Grid) -> Result<(Origin, InitialFile)> {
+pub fn parse(
+    path: &Path,
+    bytes: Arc<[u8]>,
+    species: Option<&str>,
+    (domain, volume): Domain,
+) -> Result<(Origin, InitialFile)> {
+    if let Some(volume) = volume {
+        let coordinates: Vec<_> = volume.axes().map(|(coordinate, _)| coordinate).collect();
+        let VolumeContent { axes, values, time, extension } = arrays::read_volume(&bytes, species, &coordinates)?;
+        let table = VolumeTable { volume: fit_volume(&axes, volume)?, values };
+        if !peak(&table.values).is_finite() {
+            refuse!("some of its values of f are not finite");
+        }
+        return Ok((Origin::Volume(Arc::new(table)), InitialFile { path: path.to_owned(), bytes, extension, time }));
+    }
     let FileContent { placement, time, extension } = match arrays::read_distribution(&bytes, species)? {
         Some(content) => content,
         None => FileContent { placement: Placement::Placed(spreadsheet::read(&bytes)?), time: None, extension: "csv" },
@@ -80,6 +97,21 @@ fn fit(samples: &Samples, domain: Grid) -> Result<(Grid, Vec<f64>)> {
     Ok((grid, (0..grid.nodes()).map(value).collect()))
 }
 
+/// The nodes of a table in two velocities that has these `axes`. One without coordinates has the lower corners of cells.
+fn fit_volume(axes: &[(usize, Option<Points>)], domain: Volume) -> Result<Volume> {
+    let mut fitted = Vec::new();
+    for (&(count, points), (coordinate, axis)) in axes.iter().zip(domain.axes()) {
+        let (name, points) = (coordinate.name(), points.unwrap_or(axis.with_cells(count).points(count)));
+        let found = fit_axis(name, points, axis)?;
+        if axis.is_periodic() && found.cells != count {
+            refuse!("its last value of {name} repeats the first, a period later: leave that one out");
+        }
+        fitted.push(Axis { length: count as f64 * found.step(), cells: count, ..found });
+    }
+    let area = Area { x: fitted[0], y: domain.area.y.map(|_| fitted[1]) };
+    Ok(Volume { area, v: [fitted[fitted.len() - 2], fitted[fitted.len() - 1]] })
+}
+
 fn fit_axis(name: &str, points: Points, domain: Axis) -> Result<Axis> {
     let Points { first, step, count } = points;
     if !(MIN_POINTS..=MAX_POINTS).contains(&count) {
@@ -94,7 +126,7 @@ fn fit_axis(name: &str, points: Points, domain: Axis) -> Result<Axis> {
         if let Some(cells) = [count, count - 1].into_iter().find(|&cells| spans_domain(cells)) {
             return Ok(Axis { start: first, cells, ..domain });
         }
-    } else if covers || name == "v" && overlaps {
+    } else if covers || name.starts_with('v') && overlaps {
         // A table is zero beyond the velocities that it lists, so it need not fill the domain in v.
         let cells = count - 1;
         return Ok(Axis { start: first, length: cells as f64 * step, cells, boundary: Boundary::Bounded });

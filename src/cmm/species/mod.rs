@@ -59,5 +59,5 @@ pub trait Distribution {
 
 /// Reads what a species has saved as the struct that it was saved from.
 pub fn read_scalars<T: serde::de::DeserializeOwned>(scalars: Opaque) -> Result<T> {
-    Ok(Saved { scalars, arrays: Vec::new() }.open()?.0)
+    Ok(Saved::of(scalars, Vec::new()).open()?.0)
 }

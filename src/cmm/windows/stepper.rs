@@ -265,7 +265,7 @@ impl<'a> Stepper<'a> {
         self.gained = Budget::default().plus(-1.0, &closing);
         let light = self.now.forces.radiance(&x, species.iter().map(|profile| profile.moments.density()));
         let accuracy = Accuracy { order: Weights::ORDER, stiffness };
-        Ok(Observation { t, species, x, field, submaps: 0, gained, accuracy, light })
+        Ok(Observation { t, species, x, field, submaps: 0, gained, accuracy, light, over_area: None })
     }
 }
 

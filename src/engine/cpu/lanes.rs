@@ -118,6 +118,8 @@ pub trait Lanes: Copy + Neg<Output = Self>
     fn split_exponent(self) -> (Self, Self);
     /// `row * stride + column`, for lanes that hold whole numbers below 2²².
     fn index(column: Self, row: Self, stride: usize) -> Self::Index;
+    /// One lane of an index.
+    fn lane_of(index: &Self::Index, lane: usize) -> usize;
     /// The four components of `texels[index]`: the mirror of the shaders' `load`.
     /// An index past the end, as a NaN gives, reads the last texel.
     fn gather(self, texels: &[[Self::Real; 4]], index: Self::Index) -> [Self; 4];

@@ -29,6 +29,7 @@ mod table;
 mod trace;
 mod transport;
 mod vectors;
+pub(super) mod volume;
 mod walls;
 
 use std::ops::Range;

@@ -213,6 +213,9 @@ macro_rules! impl_lanes {
             }
 
             #[inline(always)]
+            fn lane_of(index: &$bits<S>, lane: usize) -> usize { index[lane] as usize }
+
+            #[inline(always)]
             fn gather(self, texels: &[[$real; 4]], index: $bits<S>) -> [Self; 4] {
                 if let Some(run) = self.run(texels, index, 0) {
                     return self.load_texels(run);

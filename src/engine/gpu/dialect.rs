@@ -28,6 +28,17 @@ impl Dialect {
         if self == Self::Portable { 32 } else { 1 }
     }
 
+    /// The rows of y that one invocation of the drift in two velocities takes. It reads eight more, and holds three sums
+    /// for each node.
+    pub fn tile_rows(self) -> usize {
+        if self == Self::Portable { 8 } else { 32 }
+    }
+
+    /// The invocations that keep the device busy. A pass in two velocities cuts its work into runs until it has so many.
+    pub fn busy_invocations(self) -> usize {
+        if self == Self::Portable { 1 << 17 } else { 256 }
+    }
+
     /// The lines that one invocation of `convolve` filters.
     pub fn convolved_lines(self) -> usize {
         if self == Self::Portable { 1 } else { 4 }

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::adapter::Adapter;
 use super::batch::{Delivery, Dispatch, MAX_WORK};
-use super::channel::{Company, State};
+use super::channel::Company;
 use super::context::Context;
 use super::faults::failure;
 use super::kernels::{DifferentiateBaseParams, DifferentiateParams, Geometry, Kernel, Params, Spacing};
@@ -39,15 +39,50 @@ impl Gpu {
     }
 
     fn compile(&self, kernel: &Kernel, layout: &Layout) -> Result<Arc<Pipeline>> {
-        let Context { link, faults, ledger, precision, dialect, .. } = &self.context;
-        let source = source(kernel, layout, *precision, *dialect) + faults.planned("shader").map_or("", |_| "spoilt");
-        let pipeline = link.pipeline(kernel.name, &source, faults)?;
+        self.pipeline(kernel.name, source(kernel, layout, self.context.precision, self.context.dialect))
+    }
+
+    pub(super) fn pipeline(&self, name: &str, source: String) -> Result<Arc<Pipeline>> {
+        let Context { link, faults, ledger, .. } = &self.context;
+        let pipeline = link.pipeline(name, &(source + faults.planned("shader").map_or("", |_| "spoilt")), faults)?;
         let mut used = lock(&self.pipelines);
         if !used.iter().any(|known| Arc::ptr_eq(known, &pipeline)) {
             used.push(pipeline.clone());
             ledger.with(|totals| totals.work.pipelines += 1);
         }
         Ok(pipeline)
+    }
+
+    /// Adds `dispatch` to the next submission, and counts it as so many points of a kernel. It finds the bytes `sent` in
+    /// the inbox, and leaves `returned` values in the outbox. `geometry` is told at which values those two start.
+    pub(super) fn enqueue(
+        &self,
+        (kernel, points): (&'static str, usize),
+        dispatch: Dispatch,
+        geometry: impl FnOnce([usize; 2]) -> Vec<u8>,
+        params: &[u8],
+        sent: &[u8],
+        returned: usize,
+    ) -> Result<Option<Arc<Delivery>>> {
+        let Context { ledger, seat, precision, .. } = &self.context;
+        let returned_bytes = returned * precision.bytes();
+        let mut state = seat.0.reserve(dispatch.work, sent.len(), returned_bytes, ledger)?;
+        let geometry =
+            geometry([state.submission.next_sent(), state.readback.end()].map(|byte| byte / precision.bytes()));
+        state.submission.push(dispatch, &geometry, params, sent);
+        let delivery = (returned > 0).then(|| state.readback.push(returned, *precision));
+        let is_timing = ledger.with(|totals| totals.is_timing);
+        let seconds = if is_timing { self.context.time(std::mem::take(&mut state.submission))? } else { 0.0 };
+        ledger.record(kernel, points, seconds);
+        ledger.dispatched(geometry.len() + params.len() + sent.len(), returned_bytes);
+        Ok(delivery)
+    }
+
+    pub(super) fn ticket(&self, delivery: Option<Arc<Delivery>>) -> Result<Ticket<Values>> {
+        let delivery = delivery.ok_or_else(|| failure("it was asked for no values"))?;
+        // A ticket may outlive its run, and must not keep the run's seat.
+        let (channel, ledger) = (self.context.seat.0.clone(), self.context.ledger.clone());
+        Ok(Ticket(Box::new(move || channel.collect(&delivery, &ledger))))
     }
 }
 
@@ -174,15 +209,12 @@ impl Dispatcher {
 
     /// Makes `call`, and asks for what it gives back without waiting for that.
     pub fn request(&self, call: Call) -> Result<Ticket<Values>> {
-        let delivery = self.enqueue(call)?.ok_or_else(|| failure("it was asked for no values"))?;
-        // A ticket may outlive its run, and must not keep the run's seat.
-        let (channel, ledger) = (self.context().seat.0.clone(), self.context().ledger.clone());
-        Ok(Ticket(Box::new(move || channel.collect(&delivery, &ledger))))
+        self.gpu.ticket(self.enqueue(call)?)
     }
 
     fn enqueue(&self, call: Call) -> Result<Option<Arc<Delivery>>> {
         let Call { kernel, params, coverage, invocations, arrays, sent, returned } = call;
-        let Context { link, faults, ledger, seat, precision, .. } = self.context();
+        let Context { link, faults, seat, precision, .. } = self.context();
         let compiled = self.pipelines.get(kernel.name).cloned();
         let pipeline = compiled.map_or_else(|| self.gpu.compile(&kernel, &self.layout), Ok)?;
         let mailboxes = [&seat.0.mailboxes.inbox, &seat.0.mailboxes.outbox];
@@ -191,21 +223,17 @@ impl Dispatcher {
         let group = faults.guard(|| Ok(lock(&self.groups).entry(key).or_insert_with_key(bind).clone()))?;
         let workgroups = [0, 1, 2].map(|axis| (invocations[axis] as u32).div_ceil(pipeline.workgroup[axis]));
         let points = coverage.columns * coverage.rows.len();
-        let (work, returned_bytes) = (points * coverage.depth, returned * precision.bytes());
-
-        let mut state = seat.0.reserve(work, sent.len(), returned_bytes, ledger)?;
-        let geometry = Packed::new(&self.geometry(&coverage, &state), *precision).bytes;
-        state.submission.push(Dispatch { pipeline, group, workgroups, work }, &geometry, &params, sent);
-        let delivery = (returned > 0).then(|| state.readback.push(returned, *precision));
-        let is_timing = ledger.with(|totals| totals.is_timing);
-        let seconds = if is_timing { self.context().time(std::mem::take(&mut state.submission))? } else { 0.0 };
-        ledger.record(kernel.name, if kernel.is_pullback() { work } else { points }, seconds);
-        ledger.dispatched(geometry.len() + params.len() + sent.len(), returned_bytes);
-        Ok(delivery)
+        let work = points * coverage.depth;
+        let counted = (kernel.name, if kernel.is_pullback() { work } else { points });
+        let geometry = |firsts| Packed::new(&self.geometry(&coverage, firsts), *precision).bytes;
+        self.gpu.enqueue(counted, Dispatch { pipeline, group, workgroups, work }, geometry, &params, sent, returned)
     }
 
-    /// The geometry of the dispatch that is to be added to `state`.
-    fn geometry(&self, Coverage { grid, columns, rows, .. }: &Coverage, state: &State) -> Geometry {
+    fn geometry(
+        &self,
+        Coverage { grid, columns, rows, .. }: &Coverage,
+        [first_sent, first_returned]: [usize; 2],
+    ) -> Geometry {
         let spacing = |map: Axis, base: Axis| {
             Padded(Spacing {
                 start: map.start,
@@ -218,7 +246,7 @@ impl Dispatcher {
                 base_cells: base.cells,
             })
         };
-        let (Layout { map, base, .. }, bytes) = (&self.layout, self.context().precision.bytes());
+        let Layout { map, base, .. } = &self.layout;
         Geometry {
             x: spacing(map.x, base.x),
             v: spacing(map.v, base.v),
@@ -227,8 +255,8 @@ impl Dispatcher {
             columns: *columns,
             first_row: rows.start,
             end_row: rows.end,
-            first_sent: state.submission.next_sent() / bytes,
-            first_returned: state.readback.end() / bytes,
+            first_sent,
+            first_returned,
         }
     }
 

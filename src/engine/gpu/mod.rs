@@ -23,6 +23,7 @@ mod sums;
 mod texels;
 mod transfers;
 mod uniform;
+pub mod volume;
 
 pub use adapter::{Adapter, AdapterKind, adapters, hidden_gpu};
 pub use arrays::GpuEngine;

@@ -16,14 +16,19 @@ macro_rules! shared {
     };
 }
 
-pub fn source(kernel: &Kernel, layout: &Layout, precision: Precision, dialect: Dialect) -> String {
-    let header = match precision {
+/// The start of every kernel: the type `real`, and its functions.
+pub fn arithmetic(precision: Precision) -> &'static str {
+    match precision {
         Precision::F32 => shared!("f32"),
         Precision::F64 => concat!("enable wgpu_f64;\n", shared!("f64")),
-    };
+    }
+}
+
+pub fn source(kernel: &Kernel, layout: &Layout, precision: Precision, dialect: Dialect) -> String {
+    let texels = if precision == Precision::F32 { shared!("texels_f32") } else { shared!("texels_f64") };
     let initial = if kernel.is_pullback() { initial(layout, precision) } else { String::new() };
     let written = preamble(kernel, dialect, precision) + &constants(layout, dialect) + &axes(kernel, layout, dialect);
-    [header, shared!("geometry"), &written, kernel.wgsl, &initial].concat()
+    [arithmetic(precision), texels, shared!("geometry"), &written, kernel.wgsl, &initial].concat()
 }
 
 /// The functions `map_x`, `base_x`, `map_v` and `base_v`, which read their sizes from `geometry`.
@@ -79,6 +84,7 @@ fn initial(layout: &Layout, precision: Precision) -> String {
             let Grid { x, v } = &table.grid;
             format!("const TABLE = Grid({}, {});\n{}", axis(x), axis(v), shared!("table"))
         }
+        Origin::Volume(_) => unreachable!("a layout has one velocity"),
     }
 }
 
@@ -178,7 +184,7 @@ fn axis(axis: &Axis) -> String {
 }
 
 #[cfg(test)]
-mod tests {
+pub(super) mod tests {
     use std::ops::Range;
 
     use naga::back::{hlsl, msl, spv};
@@ -202,26 +208,30 @@ mod tests {
         (module, info)
     }
 
+    /// Translates a shader for Vulkan, Metal and DX12, and returns its HLSL.
+    pub fn translate(name: &str, source: impl Fn(Precision) -> String) -> String {
+        let parsed = |precision| Shader::parse(&source(precision)).unwrap_or_else(|error| panic!("{name}: {error}"));
+        for Shader { module, info } in [Precision::F32, Precision::F64].map(parsed) {
+            assert!(spv::write_vec(&module, &info, &Default::default(), None).unwrap().len() > 100);
+        }
+        // Only Vulkan has f64.
+        let Shader { module, info } = parsed(Precision::F32);
+        let options = msl::Options { lang_version: (2, 1), ..Default::default() };
+        let (metal, translation) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
+        assert!(metal.contains("kernel void") && translation.entry_point_names.iter().all(Result::is_ok), "{name}");
+        let mut direct3d = String::new();
+        let reflection = hlsl::Writer::new(&mut direct3d, &Default::default(), &Default::default())
+            .write(&module, &info, None)
+            .unwrap();
+        assert!(direct3d.contains("numthreads") && reflection.entry_point_names.iter().all(Result::is_ok), "{name}");
+        direct3d
+    }
+
     #[test]
     fn every_shader_translates_for_vulkan_metal_and_dx12() {
         for (layout, kernel) in variants() {
-            let (name, module) = (kernel.name, |precision| parse(&kernel, &layout, precision));
-            for (module, info) in [Precision::F32, Precision::F64].map(module) {
-                assert!(spv::write_vec(&module, &info, &Default::default(), None).unwrap().len() > 100);
-            }
-            // Only Vulkan has f64.
-            let (module, info) = module(Precision::F32);
-            let options = msl::Options { lang_version: (2, 1), ..Default::default() };
-            let (metal, translation) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
-            assert!(metal.contains("kernel void") && translation.entry_point_names.iter().all(Result::is_ok), "{name}");
-            let mut direct3d = String::new();
-            let reflection = hlsl::Writer::new(&mut direct3d, &Default::default(), &Default::default())
-                .write(&module, &info, None)
-                .unwrap();
-            assert!(
-                direct3d.contains("numthreads") && reflection.entry_point_names.iter().all(Result::is_ok),
-                "{name}"
-            );
+            let name = kernel.name;
+            let direct3d = translate(name, |precision| source(&kernel, &layout, precision, Dialect::Portable));
             // DX12 orders a read after a write only if the read is not of a storage texture. FXC refuses the barrier
             // of `keep_in_step`, which is in a loop that not every invocation takes.
             let storage_textures = direct3d.lines().filter(|line| line.starts_with("RWTexture")).count();
@@ -248,7 +258,7 @@ mod tests {
     }
 
     /// Where the fields of `kind` lie if it starts at `start`. A struct within it gives its fields in its place.
-    fn fields<'a>(module: &'a naga::Module, kind: &'a naga::Type, start: usize) -> Vec<(&'a str, Range<usize>)> {
+    pub fn fields<'a>(module: &'a naga::Module, kind: &'a naga::Type, start: usize) -> Vec<(&'a str, Range<usize>)> {
         let naga::TypeInner::Struct { members, .. } = &kind.inner else { return Vec::new() };
         let leaves = |member: &'a naga::StructMember| {
             let (kind, start) = (&module.types[member.ty], start + member.offset as usize);

@@ -106,7 +106,10 @@ fn in_x_and_t(case: &Case, Seen { shown, raster, .. }: &Seen) -> Heatmap {
     let (title, symbol) = match shown {
         Shown::Potential => ("Potential".to_owned(), "φ"),
         Shown::Magnetic => ("Magnetic field".to_owned(), name.as_str()),
-        _ => (format!("{}: {name}", case.name()), name.as_str()),
+        _ => {
+            let line = case.area().and_then(|area| area.y).map(|y| format!(" at y = {}", short(y.start)));
+            (format!("{}: {name}{}", case.name(), line.unwrap_or_default()), name.as_str())
+        }
     };
     let [mean, size] = raster.means();
     let square = |samples: &Samples| samples.values.iter().map(|value| value * value).sum::<f64>();

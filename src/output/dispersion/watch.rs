@@ -47,6 +47,7 @@ impl Shown {
         match self {
             Self::Density => case.species[0].label("rho"),
             Self::Potential => "potential".to_owned(),
+            Self::Longitudinal if case.area().is_some() => "e_x".to_owned(),
             Self::Longitudinal => "e_field".to_owned(),
             Self::Magnetic => "b_z".to_owned(),
             Self::Transverse => "e_y".to_owned(),
@@ -76,6 +77,11 @@ impl Shown {
 
     fn along(self, observation: &Observation, x: &Axis) -> Vec<f64> {
         let Observation { species, field, light, .. } = observation;
+        // A mean over y would hide every oblique wave, so the line at the first y is shown.
+        if let Some(over) = &observation.over_area {
+            let values = if self == Self::Density { over.density(0) } else { over.component(0) };
+            return onto(&over.area.x, &values[..over.area.x.cells], x);
+        }
         match (self, light) {
             (Self::Density, _) => onto(&species[0].x, species[0].moments.density(), x),
             (Self::Potential, _) => onto(&observation.x, &field.potential, x),
@@ -174,6 +180,7 @@ impl Watch {
         self.seen.iter_mut().for_each(|(seen, gatherer)| seen.finish(gatherer.as_mut()));
         let all: Vec<&Seen> = self.seen.iter().map(|(seen, _)| seen).collect();
         let arrays: Vec<Values> = all.iter().flat_map(|seen| seen.arrays()).collect();
-        container::draft(&folder.fields_seen(), &all, &arrays.iter().collect::<Vec<_>>())?.publish()
+        container::draft(&folder.fields_seen(), &all, &arrays.iter().map(|array| array as _).collect::<Vec<_>>())?
+            .publish()
     }
 }

@@ -9,8 +9,8 @@ use crate::case::shares::ACCURATE;
 use crate::case::{Case, Method, REMAP_TOL};
 use crate::engine::Backend;
 use crate::grid::max_abs;
-use crate::simulation::plane;
 use crate::simulation::resolution::longest_step;
+use crate::simulation::space;
 use crate::simulation::warning::{Kind, Warnings};
 use crate::text::{short, significant};
 
@@ -115,11 +115,11 @@ impl Estimator {
 /// Twice the resolution, in as many directions as fit.
 fn remedy(case: &Case, backend: &Backend) -> String {
     let dt = round_step(0.5 * longest_step(case));
-    let Some(mut finer) = plane::doubled(case, backend).map(|finer| finer.restreamed(2.0, |_| true)) else {
+    let Some(mut finer) = space::doubled(case, backend).map(|finer| finer.restreamed(2.0, |_| true)) else {
         return format!("no finer grid fits, so try --dt {}, or lower --t-end", short(dt));
     };
     if case.numerics.method == Method::Spectral {
-        return format!("use {}", plane::grid_flags(&finer));
+        return format!("use {}", space::grid_flags(&finer));
     }
     finer.numerics.dt = dt;
     let or = if case.numerics.tol.is_none() { ", or --tol 1e-2 to refine only what errs" } else { "" };
@@ -134,5 +134,5 @@ pub fn flags(case: &Case) -> String {
     let remap_tol = case.numerics.remap_tol;
     let looser =
         if remap_tol > REMAP_TOL { format!(" --remap-tol {}", significant(remap_tol, 2)) } else { String::new() };
-    format!("{}{streams} --dt {}{looser}", plane::grid_flags(case), short(case.numerics.dt))
+    format!("{}{streams} --dt {}{looser}", space::grid_flags(case), short(case.numerics.dt))
 }

@@ -22,7 +22,10 @@ impl Convergence {
     pub fn of(case: &Case) -> Self {
         let mut fluids = case.species.iter().filter(|species| species.discretisation.regime() == Regime::Fluid);
         let has_shocks = fluids.any(|fluid| !case.feels_field(fluid));
-        if case.scales.has_jump || has_shocks || case.x.boundary.is_open() {
+        // In two velocities there is no fluid regime, and stiff collisions make the splitting of first order.
+        let is_stiff = case.area().is_some()
+            && case.scales.species.iter().any(|own| (own.decay_rate() + own.diffusion_rate) * case.numerics.dt > 1.0);
+        if case.scales.has_jump || has_shocks || is_stiff || case.x.boundary.is_open() {
             Self::Rough
         } else if case.fluids() < case.species.len() {
             Self::Filamented
@@ -63,7 +66,7 @@ impl Calibration {
         let Observable::Species(_, reading) = observable else { return self };
         match (reading, self.convergence) {
             // u and T give the most weight to the filaments that a base has lost.
-            (Reading::U | Reading::Temperature, Convergence::Filamented) => {
+            (_, Convergence::Filamented) if reading.is_per_particle() => {
                 Self { convergence: Convergence::Rough, ..self }
             }
             (Reading::HeatFlux, _) => self.in_means(),

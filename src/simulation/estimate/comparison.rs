@@ -16,7 +16,7 @@ use super::history::{History, Mean, Span};
 use crate::case::{Case, Observable, Reading};
 use crate::error::Result;
 use crate::grid::max_abs;
-use crate::simulation::plane;
+use crate::simulation::space;
 use crate::solver::Solver;
 
 /// A flux is late from this share of the run on.
@@ -65,11 +65,8 @@ impl Comparison {
                 (Observable::Field(field), _) => gaps::add_field(&mut histories[0], field, observations),
                 // The other moments follow ρ.
                 (Observable::Species(species, Reading::Rho), _) => {
-                    let profiles = observations.map(|observation| &observation.species[species]);
-                    histories
-                        .first_chunk_mut()
-                        .into_iter()
-                        .for_each(|four| gaps::add_moments(four, t, profiles, floors::perturbation(case)));
+                    let lines = gaps::moments(species, observations);
+                    gaps::add_moments(histories, case.moments(), t, lines, floors::perturbation(case));
                 }
                 _ => {}
             }
@@ -80,7 +77,7 @@ impl Comparison {
     pub fn add_snapshot(&mut self, case: &Case, solvers: [(&Case, &mut dyn Solver); 2]) -> Result<()> {
         let [(run_case, run), (twin_case, twin)] = solvers;
         for species in 0..case.species.len() {
-            let (gap, extremes) = plane::snapshot_distance(species, [(run_case, run), (twin_case, twin)])?;
+            let (gap, extremes) = space::snapshot_distance(run_case, species, run, (twin_case, twin))?;
             let history = &mut self.0[index_of(case, Observable::Species(species, Reading::F))];
             history.widen(extremes);
             history.add(Span { end: run.observation().t, gap, ..Span::default() });
@@ -113,7 +110,7 @@ impl Comparison {
             let all = || history.timed_spans().filter(move |(_, span)| span.end > from);
             let begun = || all().take_while(|&(start, _)| start < t);
             let distance = |span: &Span| match observable {
-                Observable::Species(_, Reading::U | Reading::Temperature) => {
+                Observable::Species(_, reading) if reading.is_per_particle() => {
                     share(span.gap, scale * span.size.max(LEAST_MASS * peak))
                 }
                 _ => share(span.gap, scale),
@@ -151,15 +148,14 @@ impl Comparison {
         let history = |observable| self.history(case, observable);
         let least = floors::of_scale(case, observable, &history);
         let Observable::Species(species, reading) = observable else { return least };
-        let moments = Reading::MOMENTS.map(|moment| history(Observable::Species(species, moment)));
-        let natural = floors::natural_sizes(moments);
-        let variations = [0, 1, 2, 3].map(|moment| share(moments[moment].range(), natural[moment]).min(1.0));
-        let liveliest = max_abs(variations);
-        match Reading::MOMENTS.iter().position(|&moment| moment == reading) {
-            Some(moment) if strictness == Strictness::WhatMatters && variations[moment] < BY_PRODUCT * liveliest => {
-                least.max(liveliest * natural[moment])
-            }
-            _ => least,
+        let natural = |moment| floors::natural_size(species, moment, &history);
+        let variation = |moment| share(history(Observable::Species(species, moment)).range(), natural(moment)).min(1.0);
+        let liveliest = max_abs(case.moments().iter().map(|&moment| variation(moment)));
+        let is_by_product = case.moments().contains(&reading) && variation(reading) < BY_PRODUCT * liveliest;
+        if strictness == Strictness::WhatMatters && is_by_product {
+            least.max(liveliest * natural(reading))
+        } else {
+            least
         }
     }
 

@@ -5,12 +5,14 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::gaps::over_area;
 use super::light::LightTracks;
 use super::track::Track;
 use crate::case::Case;
 use crate::engine::Precision;
 use crate::grid::{Axis, max_abs};
 use crate::interpolation::{Slopes, resample};
+use crate::physics::Tensor;
 use crate::simulation::diagnostics::electric_energy;
 use crate::simulation::resolution::{precision_of, round_off_field};
 use crate::solver::Observation;
@@ -115,7 +117,7 @@ impl Distance {
             (self.measure, self.densities) = (measure_of_field(case), Vec::new());
         }
         for (track, species) in self.density_tracks(case) {
-            track.raise_peak(max_abs(run.species[species].moments.density().iter().copied()));
+            track.raise_peak(greatest_density(run, species));
         }
     }
 
@@ -133,6 +135,13 @@ impl Distance {
             track.add(run.t, max_abs(gaps));
         }
         for (track, species) in self.density_tracks(case) {
+            if let Some([own, of_other]) = over_area([run, other], |state| [state.density(species)]) {
+                track.add(
+                    run.t,
+                    own[0].iter().zip(&of_other[0]).map(|(a, b)| (a - b).abs()).sum::<f64>() / own[0].len() as f64,
+                );
+                continue;
+            }
             let profiles = [run, other].map(|state| &state.species[species]);
             let (x, gaps) = differences(profiles.map(|profile| (&profile.x, profile.moments.density())));
             track.add(run.t, x.integrate(|i| gaps[i].abs()) / x.length);
@@ -220,16 +229,40 @@ impl Distance {
 
 /// The e_pot of the longest wave, if its density is off by one rounding.
 pub fn rounding_energy(case: &Case) -> f64 {
-    0.25 * case.field.as_ref().map_or(0.0, |field| field.permittivity) * case.x.length * round_off_field(case).powi(2)
+    0.25 * case.field.as_ref().map_or(0.0, |field| field.permittivity)
+        * case.x.length
+        * case.breadth()
+        * round_off_field(case).powi(2)
 }
 
 /// The greatest ε·∂ₓE, over one rounding of the species' charge densities.
 fn charge_in_roundings(case: &Case, now: &Observation) -> f64 {
     let Some(field) = &case.field else { return 0.0 };
-    let net = max_abs(now.field.e_field.windows(2).map(|pair| pair[1] - pair[0])) * field.permittivity / now.x.step();
-    let densest = now.species.iter().map(|profile| max_abs(profile.moments.density().iter().copied()));
+    let slope = |e: &[f64], gap: usize, step: f64| {
+        max_abs(e.iter().zip(&e[gap..]).map(|(before, after)| after - before)) / step
+    };
+    let steepest = match &now.over_area {
+        Some(state) => {
+            let ([x, y], e_x) = (state.area.points(), state.component(0));
+            max_abs(e_x.chunks(x.count).map(|row| slope(row, 1, x.step))).max(slope(
+                &state.component(1),
+                x.count,
+                y.step,
+            ))
+        }
+        None => slope(&now.field.e_field, 1, now.x.step()),
+    };
+    let (net, densest) =
+        (steepest * field.permittivity, (0..case.species.len()).map(|species| greatest_density(now, species)));
     let gross: f64 = case.species.iter().zip(densest).map(|(species, density)| species.charge.abs() * density).sum();
     if gross > 0.0 { net / (precision_of(case).epsilon() * gross) } else { 0.0 }
+}
+
+fn greatest_density(now: &Observation, species: usize) -> f64 {
+    match &now.over_area {
+        Some(state) => max_abs(state.moments[species].iter().map(Tensor::density)),
+        None => max_abs(now.species[species].moments.density().iter().copied()),
+    }
 }
 
 /// The coarser of two profiles' axes, and their differences at its nodes.

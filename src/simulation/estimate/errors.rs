@@ -53,7 +53,7 @@ impl Estimator {
                 observable,
                 Observable::Energy(Energy::Electric)
                     | Observable::Field(FieldProfile::EField | FieldProfile::Potential)
-            );
+            ) || case.area().is_some() && matches!(observable, Observable::Field(_));
             self.tally.comparison.is_some() && !(is_electrostatic && self.tally.to_twin.measure == Measure::Rho)
         };
         let error = |observable| self.error_of(case, observable, Strictness::AllErrors, f64::INFINITY);

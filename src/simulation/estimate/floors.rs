@@ -28,28 +28,34 @@ pub fn of_scale<'a>(case: &Case, observable: Observable, history: &impl Fn(Obser
         Observable::Energy(_) => return round_off * peak_of(Energy::Total),
         Observable::Field(FieldProfile::EField) => return round_off_field(case),
         Observable::Field(FieldProfile::Potential) => return round_off_field(case) * case.x.length / TAU,
-        Observable::Field(FieldProfile::Ey | FieldProfile::Bz) => return 0.0,
+        // A component that is next to nothing is judged against the other.
+        Observable::Field(FieldProfile::Ex | FieldProfile::Ey) if let Some(area) = case.area() => {
+            let components = [FieldProfile::Ex].into_iter().chain(area.y.map(|_| FieldProfile::Ey));
+            return round_off_field(case)
+                .max(FAINT * max_abs(components.map(|field| history(Observable::Field(field)).range())));
+        }
+        Observable::Field(FieldProfile::Ex | FieldProfile::Ey | FieldProfile::Bz) => return 0.0,
         Observable::LightIn(_) | Observable::LightOut(_) => {
             return SLIGHT * (peak_of(Energy::Transverse) + peak_of(Energy::Magnetic));
         }
         Observable::Species(species, reading) => (species, reading),
     };
-    let moments @ [_, u, ..] = Reading::MOMENTS.map(|moment| history(Observable::Species(species, moment)));
-    let [rho, thermal_speed, temperature, heat_flux] = natural_sizes(moments);
+    let natural = |reading| natural_size(species, reading, history);
     // A moment is taken to vary by at least a faint share of the perturbation that the case gives.
-    let (least, speed) = (round_off.max(FAINT * perturbation(case)), u.magnitude() + thermal_speed);
+    let (least, rho) = (round_off.max(FAINT * perturbation(case)), natural(Reading::Rho));
+    let speed = || history(Observable::Species(species, Reading::U)).magnitude() + natural(Reading::U);
     // However small a flux is, it is its own scale if both runs agree that it is there, as a flux over a barrier is.
     let own = history(observable);
     let is_sure = max_abs(own.spans.iter().map(|span| span.gap)) < MAY_BE_ZERO * own.magnitude();
     match reading {
-        Reading::Rho => least * rho,
-        Reading::U => least * thermal_speed,
-        Reading::Temperature => least.max(LEAST_IN_TEMPERATURE) * temperature,
-        Reading::HeatFlux => least.max(LEAST_IN_TEMPERATURE) * heat_flux,
+        Reading::Rho | Reading::U | Reading::Ux | Reading::Uy => least * natural(reading),
+        Reading::Temperature | Reading::HeatFlux | Reading::Stress(_) => {
+            least.max(LEAST_IN_TEMPERATURE) * natural(reading)
+        }
         Reading::ParticleFlux(side) | Reading::EnergyFlux(side) if is_sure && !has_inlet(case, species, side) => 0.0,
         // A flux that may be zero is judged against what the densest gas of its species would carry.
-        Reading::ParticleFlux(_) => SLIGHT * rho * speed,
-        Reading::EnergyFlux(_) => SLIGHT * 0.5 * case.species[species].mass * rho * speed.powi(3),
+        Reading::ParticleFlux(_) => SLIGHT * rho * speed(),
+        Reading::EnergyFlux(_) => SLIGHT * 0.5 * case.species[species].mass * rho * speed().powi(3),
         Reading::F => 0.0,
     }
 }
@@ -59,10 +65,17 @@ pub fn perturbation(case: &Case) -> f64 {
     if case.scales.perturbation > 0.0 { case.scales.perturbation.min(1.0) } else { 1.0 }
 }
 
-/// The natural sizes of ρ, u, T and the heat flux: ρ, √T, T and ρT√T at their greatest.
-pub fn natural_sizes(moments: [&History; 4]) -> [f64; 4] {
-    let [rho, _, temperature, _] = moments.map(History::magnitude);
-    [rho, temperature.sqrt(), temperature, rho * temperature.powf(1.5)]
+/// The natural size of a moment, from the greatest ρ and T of its species: ρ, √T for u, T, ρT for a stress, and ρT√T.
+pub fn natural_size<'a>(species: usize, moment: Reading, history: &impl Fn(Observable) -> &'a History) -> f64 {
+    let [rho, temperature] =
+        [Reading::Rho, Reading::Temperature].map(|of| history(Observable::Species(species, of)).magnitude());
+    match moment {
+        Reading::U | Reading::Ux | Reading::Uy => temperature.sqrt(),
+        Reading::Temperature => temperature,
+        Reading::Stress(_) => rho * temperature,
+        Reading::HeatFlux => rho * temperature.powf(1.5),
+        _ => rho,
+    }
 }
 
 /// The share of its peak that a flux is judged against, once it has died away to less.

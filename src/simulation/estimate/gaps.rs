@@ -5,12 +5,13 @@ use std::cmp::Ordering;
 use super::history::{History, Span};
 use crate::case::shares::THIN;
 use crate::case::{Case, Energy, FieldProfile, Observable, Reading};
+use crate::fourier;
 use crate::grid::{Axis, extremes, max_abs, peak, sum, sum_of};
 use crate::interpolation::{Slopes, resample};
-use crate::physics::Moments;
+use crate::physics::{Moments, Tensor, central_lines};
 use crate::simulation::diagnostics::Accounts;
 use crate::simulation::outflow::outflow;
-use crate::solver::{MomentProfile, Observation};
+use crate::solver::{Observation, OverArea};
 
 /// A run or a twin, at the time of a comparison.
 #[derive(Clone, Copy)]
@@ -53,35 +54,74 @@ pub fn add_numbers(history: &mut History, observable: Observable, t: f64, values
     history.add(Span { end: t, gap: excess.abs(), size: value.abs(), totals, weighted });
 }
 
+/// Lines of a run and of its twin, at the nodes of whichever is the coarser. `None` in one velocity.
+pub fn over_area<const N: usize>(
+    states: [&Observation; 2],
+    lines: impl Fn(&OverArea) -> [Vec<f64>; N],
+) -> Option<[Vec<Vec<f64>>; 2]> {
+    let both = [states[0].over_area.as_ref()?, states[1].over_area.as_ref()?];
+    let coarser =
+        both[0].area.with_cells([0, 1].map(|axis| both[0].area.cells()[axis].min(both[1].area.cells()[axis])));
+    Some(both.map(|state| lines(state).iter().map(|line| fourier::resample(&state.area, line, &coarser)).collect()))
+}
+
 pub fn add_field(history: &mut History, field: FieldProfile, states: [&Observation; 2]) {
-    let profiles = states.map(|state| match (field, &state.light) {
-        (FieldProfile::Ey, Some(light)) => (&light.x, &light.fields.e_y),
-        (FieldProfile::Bz, Some(light)) => (&light.x, &light.fields.b_z),
-        (FieldProfile::Potential, _) => (&state.x, &state.field.potential),
-        _ => (&state.x, &state.field.e_field),
+    let along_x = || {
+        let profiles = states.map(|state| match (field, &state.light) {
+            (FieldProfile::Ey, Some(light)) => (&light.x, &light.fields.e_y),
+            (FieldProfile::Bz, Some(light)) => (&light.x, &light.fields.b_z),
+            (FieldProfile::Potential, _) => (&state.x, &state.field.potential),
+            _ => (&state.x, &state.field.e_field),
+        });
+        let x = coarser(profiles.map(|(x, _)| x));
+        profiles.map(|(from, values)| resample(from, values, x, Slopes::Free))
+    };
+    let in_area = over_area(states, |state| match field {
+        FieldProfile::Potential => [state.field.potential.clone()],
+        component => [state.component(usize::from(component == FieldProfile::Ey))],
     });
-    let x = coarser(profiles.map(|(x, _)| x));
-    let [run, twin] = profiles.map(|(from, values)| resample(from, values, x, Slopes::Free));
+    let [run, twin] = in_area.map_or_else(along_x, |both| both.map(|lines| lines.concat()));
     history.widen(run.iter().copied());
-    let (gap, size) = (mean(x, |i| (run[i] - twin[i]).abs()), peak(&run));
+    let (gap, size) = (sum(run.len(), |i| (run[i] - twin[i]).abs()) / run.len() as f64, peak(&run));
     history.add(Span { end: states[0].t, gap, size, ..Span::default() });
 }
 
-/// `histories` are those of [`Reading::MOMENTS`]. `perturbation` is the share by which the case is not uniform.
-pub fn add_moments(histories: &mut [History; 4], t: f64, profiles: [&MomentProfile; 2], perturbation: f64) {
+/// The [`Case::moments`] of a species in a run and in its twin, at the nodes of whichever is the coarser.
+pub fn moments(species: usize, states: [&Observation; 2]) -> [Vec<Vec<f64>>; 2] {
+    let raw = |state: &OverArea| {
+        std::array::from_fn::<_, 6, _>(|power| state.moments[species].iter().map(|here| here.0[power]).collect())
+    };
+    if let Some(both) = over_area(states, raw) {
+        let at = |raw: &[Vec<f64>], node: usize| Tensor(std::array::from_fn(|power| raw[power][node]));
+        return both.map(|raw| central_lines((0..raw[0].len()).map(|node| at(&raw, node))).into());
+    }
+    let profiles = states.map(|state| &state.species[species]);
     let x = coarser(profiles.map(|profile| &profile.x));
-    let [Moments(run), Moments(twin)] = profiles.map(|profile| {
+    profiles.map(|profile| {
         let moments = profile.moments.map(|line| resample(&profile.x, line, x, Slopes::Free));
-        Moments::of_nodes(moments.nodes().map(Moments::central))
-    });
+        Moments::of_nodes(moments.nodes().map(Moments::central)).0.into()
+    })
+}
+
+/// `histories` start with those of `readings`. `perturbation` is the share by which the case is not uniform.
+pub fn add_moments(
+    histories: &mut [History],
+    readings: &[Reading],
+    t: f64,
+    [run, twin]: [Vec<Vec<f64>>; 2],
+    perturbation: f64,
+) {
+    let nodes = run[0].len() as f64;
     histories[0].widen(run[0].iter().copied());
     // Where there is next to nothing, u and T are ratios of ripples, and so is the heat flux that is taken about u.
-    let (thin, mass) = (THIN * histories[0].magnitude(), sum_of(&run[0], |rho| rho) / x.nodes() as f64);
+    let (thin, mass) = (THIN * histories[0].magnitude(), sum_of(&run[0], |rho| rho) / nodes);
     let shared: Vec<f64> = run[0].iter().zip(&twin[0]).map(|(run, twin)| run.min(*twin).max(0.0)).collect();
-    for (((history, run_line), twin_line), reading) in histories.iter_mut().zip(&run).zip(&twin).zip(Reading::MOMENTS) {
-        let is_per_particle = matches!(reading, Reading::U | Reading::Temperature);
+    for (((history, run_line), twin_line), reading) in
+        histories.iter_mut().zip(&run).zip(&twin).zip(readings.iter().copied())
+    {
+        let is_per_particle = reading.is_per_particle();
         let weights: Vec<f64> = match reading {
-            Reading::U | Reading::Temperature => shared.clone(),
+            _ if is_per_particle => shared.clone(),
             Reading::HeatFlux => shared.iter().map(|&rho| f64::from(rho > THIN * thin)).collect(),
             _ => vec![1.0; shared.len()],
         };
@@ -100,14 +140,10 @@ pub fn add_moments(histories: &mut [History; 4], t: f64, profiles: [&MomentProfi
         let gaps: Vec<f64> =
             excesses().map(|(excess, weight)| weight * (excess - (1.0 - perturbation) * offset)).collect();
         let size = if is_per_particle { mass } else { max_abs(range.into_iter().flatten()) };
-        history.add(Span { end: t, gap: sum_of(&gaps, f64::abs) / x.nodes() as f64, size, ..Span::default() });
+        history.add(Span { end: t, gap: sum_of(&gaps, f64::abs) / nodes, size, ..Span::default() });
     }
 }
 
 fn coarser([first, second]: [&Axis; 2]) -> &Axis {
     if first.cells < second.cells { first } else { second }
-}
-
-fn mean(x: &Axis, value_at: impl Fn(usize) -> f64) -> f64 {
-    sum(x.nodes(), value_at) / x.nodes() as f64
 }

@@ -25,6 +25,7 @@ pub use advice::flags;
 pub use calibration::{Calibration, Convergence};
 use comparison::Comparison;
 use demands::Demand;
+pub use directions::Direction;
 pub use distance::Measure;
 use distance::{Distance, Noise, rounding_energy};
 pub use gaps::State;
@@ -43,6 +44,7 @@ use crate::schedule::Interval;
 use crate::simulation::diagnostics::Accounts;
 use crate::simulation::plane::{self, Echoes};
 use crate::simulation::resolution::precision_of;
+use crate::simulation::space;
 use crate::solver::{Lineage, Observation, Opaque, Saved, Solver, mismatch};
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -111,7 +113,7 @@ impl Estimator {
         let mut estimator = Self {
             twin: Twin::new(case, backend, None, TwinChain::Kept)?,
             calibration: Calibration::of(case),
-            unseen_in_space: plane::unseen_in_space(case, plane::WOUND).map(unseen::unless_seen),
+            unseen_in_space: space::unseen_in_space(case, plane::WOUND).map(unseen::unless_seen),
             rounding_energy: rounding_energy(case),
             seed: case.scales.perturbation / precision_of(case).epsilon(),
             tally,
@@ -174,7 +176,7 @@ impl Estimator {
 
     pub fn twin_chains(&mut self) -> Result<Option<TwinChains>> {
         let Some(twin) = &mut self.twin else { return Ok(None) };
-        let resolution = plane::Resolution::of(&twin.case);
+        let resolution = space::Resolution::of(&twin.case);
         let settings = TwinSettings { resolution, calibration: self.calibration, chain: twin.chain };
         Ok(Some(TwinChains { settings, lineages: twin.solver.lineages()? }))
     }

@@ -18,7 +18,7 @@ use crate::error::Result;
 use crate::grid::max_abs;
 use crate::schedule::Interval;
 use crate::simulation::diagnostics::Accounts;
-use crate::simulation::plane;
+use crate::simulation::space;
 use crate::solver::Observation;
 
 /// The trial runs go side by side through a stretch of steps, whose states are kept until they have been compared.
@@ -181,7 +181,7 @@ fn run_side_by_side(
     let teams = Teams::new(backend, runs.len())?;
     let mut trials = teams.each(runs, |(case, backend, kept)| Trial::new(case, backend, kept, chain))?;
     let steps = (case.t_end() / case.numerics.dt) as usize;
-    let length = (COLUMNS_IN_STRETCH / plane::columns(case)).min(steps / FEWEST_STRETCHES).max(2);
+    let length = (COLUMNS_IN_STRETCH / space::columns(case)).min(steps / FEWEST_STRETCHES).max(2);
     let mut now = Interval::default();
     loop {
         listener.stepped()?;

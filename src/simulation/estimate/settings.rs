@@ -3,8 +3,8 @@
 use crate::case::Case;
 use crate::case::shares::ACCURATE;
 use crate::engine::{Precision, Request};
-use crate::simulation::plane;
 use crate::simulation::resolution::precision_of;
+use crate::simulation::space;
 
 /// The round-off of a run has been seen to reach ten times what is foreseen.
 const MOST_ROUND_OFF: f64 = 30.0;
@@ -14,7 +14,7 @@ pub fn goal(case: &Case) -> f64 {
 }
 
 pub fn fits(case: &Case, request: &Request) -> bool {
-    request.open_for(case.numerics.precision, |backend| plane::check_fits(case, &backend)).is_ok()
+    request.open_for(case.numerics.precision, |backend| space::check_fits(case, &backend)).is_ok()
 }
 
 /// Runs that differ only in resolution share some of their round-off, so it is foreseen as well as measured.
@@ -25,7 +25,7 @@ pub fn round_off(case: &Case) -> f64 {
 
 /// `case`, with the notice that tells the user why it has these settings.
 pub fn noted(mut case: Case) -> Case {
-    case.raised = vec![format!("{} for a tolerance of {:e}", plane::describe(&case), goal(&case))];
+    case.raised = vec![format!("{} for a tolerance of {:e}", space::describe(&case), goal(&case))];
     case
 }
 

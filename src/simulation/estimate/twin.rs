@@ -5,12 +5,12 @@ use serde::{Deserialize, Serialize};
 use super::Calibration;
 use super::directions::Direction;
 use super::gaps::State;
-use crate::case::{Case, Species, Stepping};
+use crate::case::{Case, Species};
 use crate::engine::{Backend, Values};
 use crate::error::{Error, Result};
 use crate::schedule::Interval;
 use crate::simulation::diagnostics::Accounts;
-use crate::simulation::{guards, plane, solver_for};
+use crate::simulation::{guards, plane, solver_for, space};
 use crate::solver::{Lineage, Opaque, Saved, Solver, mismatch};
 
 /// Whether a twin keeps its submaps.
@@ -34,7 +34,7 @@ pub struct Twin {
 /// What a zoom must know of a twin.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct TwinSettings {
-    pub resolution: plane::Resolution,
+    pub resolution: space::Resolution,
     pub calibration: Calibration,
     pub chain: TwinChain,
 }
@@ -62,9 +62,7 @@ pub struct SavedTwin {
 /// Whether the twin is the finer of the two in some direction.
 pub fn is_finer(case: &Case) -> bool {
     let halves_steps = Interval::default().advanced(&case.numerics).is_single_step();
-    halves_steps
-        || plane::twin_shares(case).into_iter().any(|share| share > 1.0)
-        || case.species.iter().any(has_few_streams)
+    halves_steps || space::has_finer_twin(case) || case.species.iter().any(has_few_streams)
 }
 
 /// A species needs two streams for its temperature, so with under four its twin has more.
@@ -74,34 +72,13 @@ fn has_few_streams(species: &Species) -> bool {
 
 /// `case` at its twin's resolution, but for a direction that is `kept`.
 fn coarsened(case: &Case, kept: Option<&Direction>, chain: TwinChain) -> Case {
-    let [x, v] = plane::twin_shares(case);
-    let unless_kept = |direction: Direction, share: f64| if kept == Some(&direction) { 1.0 } else { share };
-    let [x, t] = [unless_kept(Direction::X, x), unless_kept(Direction::T, 0.5)];
-    let mut twin = case.clone().rescaled([x, v], [x, v], [x, v]);
-    if let Some(Direction::V(kept)) = kept {
-        twin = plane::with_some_bases_of(case.clone().rescaled([x, 1.0], [x, 1.0], [x, 1.0]), &twin, |index| {
-            !kept.contains(&index)
-        });
-    }
+    let mut twin = space::coarsened(case, kept);
     if kept != Some(&Direction::Streams) {
         let has_few = |species: usize| has_few_streams(&case.species[species]);
         twin = twin.restreamed(0.5, |species| !has_few(species)).restreamed(2.0, has_few);
     }
-    twin.numerics.dt /= t;
+    twin.numerics.dt *= if kept == Some(&Direction::T) { 1.0 } else { 2.0 };
     twin.numerics.steps_in_group = if kept == Some(&Direction::T) { 2 } else { 1 };
-    // A submap's errors are of fourth order, so this keeps the windows about as long. But in a staged scheme each remap
-    // blurs a wall's cut-off, so there a twin with fewer of them would be no worse than its run.
-    if case.numerics.stepping.in_windows() || !case.x.boundary.is_open() {
-        // Between walls a window ends with a filter in v, so trial runs with other windows would differ by that alone.
-        let cells_kept = if case.numerics.stepping == Stepping::OnBases { None } else { kept };
-        let [x, v] = plane::twin_shares(case);
-        let share = match cells_kept {
-            Some(Direction::X) => v,
-            Some(Direction::V(_)) => x,
-            _ => x * v,
-        };
-        twin.numerics.remap_tol /= share.powi(2);
-    }
     twin.numerics.splitting = Some(case.splitting());
     twin.numerics.full_chain = false;
     if chain == TwinChain::Dropped {
@@ -164,7 +141,8 @@ impl Twin {
 
     /// Everything but its lineages.
     pub fn save(&mut self) -> Result<Saved> {
-        let Saved { scalars: solver, arrays } = self.solver.save()?;
+        let Saved { scalars: solver, mut arrays, lent } = self.solver.save()?;
+        arrays.extend(lent.iter().map(|array| array.copied()));
         let (accounts, cells) = (self.accounts.clone(), plane::cells(&self.case));
         Ok(Saved::new(&SavedTwin { accounts, cells, chain: self.chain, solver }, arrays))
     }
@@ -174,6 +152,6 @@ impl Twin {
             return Err(mismatch());
         }
         self.accounts = saved.accounts;
-        self.solver.restore(Saved { scalars: saved.solver, arrays }, lineages)
+        self.solver.restore(Saved::of(saved.solver, arrays), lineages)
     }
 }

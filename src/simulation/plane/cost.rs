@@ -4,8 +4,6 @@
 use super::scaling::{area, work_of_motion};
 use crate::case::{Case, Species};
 
-/// The seconds that a unit of work takes on two cores, with the twin's share.
-pub const SECONDS_PER_WORK: f64 = 4e-9;
 /// The host's work in a step, for each node in x of a stream or of the light.
 const WORK_PER_COLUMN: f64 = 40.0;
 /// The ends, and the planes of a submap that record what entered, make a step this many times the work.
@@ -29,11 +27,6 @@ pub fn work(case: &Case) -> f64 {
     };
     (case.species.iter().map(of_species).sum::<f64>() + on_host) * case.t_end()
         / case.numerics.dt.min(case.numerics.snapshot_every)
-}
-
-/// The seconds that [`work`] stands for.
-pub fn seconds(case: &Case) -> f64 {
-    work(case) * SECONDS_PER_WORK
 }
 
 /// What a run takes out of a budget: its work, or else its memory.

@@ -25,7 +25,7 @@ pub fn check_grids_and_step(case: &Case, dt: f64, warnings: &mut Warnings) {
     let (needs, numerics) = (case.needs(), &case.numerics);
     let cells = match numerics.stepping {
         Stepping::Spectral => 4 * numerics.sample[0],
-        Stepping::OnBases => numerics.base[0],
+        Stepping::OnBases | Stepping::Turning => numerics.base[0],
         Stepping::OnStepGrids | Stepping::InStages => numerics.grid[0].min(numerics.base[0]),
     };
     let (mut needed, mut reason) = needs.cells_for_waves();
@@ -45,7 +45,7 @@ pub fn check_grids_and_step(case: &Case, dt: f64, warnings: &mut Warnings) {
     let (longest, reason) = needs.step(dx);
     let allowed = match numerics.stepping {
         Stepping::Spectral => f64::INFINITY,
-        Stepping::InStages => longest,
+        Stepping::InStages | Stepping::Turning => longest,
         Stepping::OnStepGrids | Stepping::OnBases => needs.step_of_splitting(dx, f64::INFINITY).unwrap_or(longest),
     };
     if dt > SLACK * allowed {
@@ -90,7 +90,7 @@ pub fn unseen_in_space(case: &Case, phase: f64) -> [f64; 2] {
     for (species, given) in case.species.iter().zip(&scales.species) {
         let Species { map, sample, base, .. } = species;
         let (cells, v) = match species.discretisation {
-            Discretisation::Mapped | Discretisation::OnGrid(_) => (base.x.cells, base.v),
+            Discretisation::Mapped | Discretisation::OnGrid(_) | Discretisation::Turning => (base.x.cells, base.v),
             Discretisation::Staged => (base.x.cells.min(map.x.cells), base.v),
             Discretisation::Fluid => (base.x.cells.min(map.x.cells), map.v),
             Discretisation::Spectral(_) => (sample.x.cells, sample.v),
@@ -104,7 +104,7 @@ pub fn unseen_in_space(case: &Case, phase: f64) -> [f64; 2] {
 }
 
 /// The share of the waves in `lines` that nodes on `cells` lose or take for others, by the energy of their fields.
-fn aliased(lines: &[Vec<f64>], cells: usize) -> f64 {
+pub fn aliased(lines: &[Vec<f64>], cells: usize) -> f64 {
     let (mut missed, mut whole) = (0.0, 0.0);
     for waves in lines.iter().map(|line| spectrum(line)) {
         let mut aliases = vec![Complex64::ZERO; cells.div_ceil(2)];

@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use crate::case::{Case, Detail, Species};
+use crate::case::{Case, Detail};
 use crate::engine::{Origin, Precision};
 use crate::error::Result;
-use crate::grid::{Axis, Frame, Points, Samples, extremes, max_abs};
+use crate::grid::{Axis, Frame, Grid, Points, Samples, extremes, max_abs};
 use crate::simulation::estimate::Calibration;
 use crate::solver::{Lineage, Solver};
 
@@ -28,10 +28,14 @@ pub fn snapshot_detail(case: &Case, species: usize, lineages: &[Lineage]) -> Det
 }
 
 /// The mean difference between the f of two solvers at a snapshot, and the extremes of the first one's f.
-/// Each solver comes with its own case.
-pub fn snapshot_distance(species: usize, solvers: [(&Case, &mut dyn Solver); 2]) -> Result<(f64, [f64; 2])> {
-    let [(case, run), (twin_case, twin)] = solvers;
-    let frame = whole_domain(&case.species[species])?;
+/// The twin comes with its own case.
+pub fn snapshot_distance(
+    case: &Case,
+    species: usize,
+    run: &mut dyn Solver,
+    (twin_case, twin): (&Case, &mut dyn Solver),
+) -> Result<(f64, [f64; 2])> {
+    let frame = whole_domain(&case.species[species].map)?;
     let detail = snapshot_detail(case, species, &run.lineages()?);
     let f_of = |case: &Case, solver: &mut dyn Solver| {
         let base = if detail == Detail::Base { solver.smooth(species)? } else { None };
@@ -63,12 +67,15 @@ pub struct FrameError {
     /// How far in v the filaments may lie from their place: the mean error over the mean of |∂f/∂v|.
     /// `None` if f has no slope in the frame.
     pub shift: Option<f64>,
+    /// The name of the upright axis, which stands for v here.
+    pub upright: &'static str,
 }
 
 impl FrameError {
+    /// `grid` is the map grid, or in two velocities the plane of the grid that the frame is in.
     /// For a run that has `f`, where its twin has `of_twin`. `sample` gives either one's f on other frames.
     pub fn measure(
-        species: &Species,
+        (grid, upright): (&Grid, &'static str),
         calibration: Calibration,
         f: &Samples,
         of_twin: &[f64],
@@ -79,13 +86,13 @@ impl FrameError {
             Ok([mean(&differences(&f, &sample(Source::Twin, frame)?)), range(&f)])
         };
         // The run and its twin cross here and there, and in a small frame they may agree by chance.
-        let [least, _] = surroundings(species, &f.frame).map(|near| apart(&near)).transpose()?.unwrap_or_default();
-        let [overall, whole_range] = apart(&whole_domain(species)?)?;
+        let [least, _] = surroundings(grid, &f.frame).map(|near| apart(&near)).transpose()?.unwrap_or_default();
+        let [overall, whole_range] = apart(&whole_domain(grid)?)?;
         let factor = calibration.error_per_distance_in_frames(share(overall, whole_range));
         let at_pixel = |distance: f64| factor * distance.max(least);
         let at_pixels: Vec<f64> = differences(&f.values, of_twin).into_iter().map(at_pixel).collect();
 
-        let v = species.map.v;
+        let v = grid.v;
         let reach =
             f.frame.v.step.min(SLOPE_ROUNDINGS * Precision::F32.epsilon() * max_abs([v.start, v.end(), v.length]));
         let probe = Frame { x: spread(f.frame.x.edges()), v: spread(f.frame.v.edges()) };
@@ -98,6 +105,7 @@ impl FrameError {
             at_pixels,
             mean: share(error, range(&f.values)),
             shift: Some(error / slope).filter(|shift| shift.is_finite()),
+            upright,
         })
     }
 }
@@ -105,18 +113,18 @@ impl FrameError {
 impl fmt::Display for FrameError {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         write!(formatter, "mean error {:.1e}", self.mean)?;
-        self.shift.iter().try_for_each(|shift| write!(formatter, ", shift in v {shift:.1e}"))
+        self.shift.iter().try_for_each(|shift| write!(formatter, ", shift in {} {shift:.1e}", self.upright))
     }
 }
 
-fn whole_domain(species: &Species) -> Result<Frame> {
-    let axes = [species.sample.x, species.sample.v];
+fn whole_domain(grid: &Grid) -> Result<Frame> {
+    let axes = [grid.x, grid.v];
     Frame::new(axes.map(|axis| axis.start + 0.5 * axis.length), axes.map(|axis| axis.length), SNAPSHOT_POINTS)
 }
 
 /// A few points around `frame`, unless it is as large as its surroundings would be.
-fn surroundings(species: &Species, frame: &Frame) -> Option<Frame> {
-    let sides = [(frame.x, species.map.x), (frame.v, species.map.v)];
+fn surroundings(grid: &Grid, frame: &Frame) -> Option<Frame> {
+    let sides = [(frame.x, grid.x), (frame.v, grid.v)];
     let shortfall = |(points, axis): (Points, Axis)| SURROUNDINGS * axis.step() - points.step * points.count as f64;
     let [x, v] = sides.map(|side @ (points, axis)| {
         let ([low, high], margin) = (points.edges(), 0.5 * shortfall(side).max(0.0));

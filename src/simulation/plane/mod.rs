@@ -1,6 +1,6 @@
 //! All that a simulation knows of the x–v plane: its grids, and the values of f on them.
 //!
-//! The rest of `simulation/` sees only a solver's observations, and calls the functions that this file exports.
+//! The rest of `simulation/` sees only a solver's observations, and asks `space.rs` about the grids.
 
 mod cost;
 mod coverage;
@@ -11,15 +11,15 @@ mod preflight;
 mod relativity;
 mod scaling;
 
-pub use cost::{SECONDS_PER_WORK, columns, cost, seconds, work};
-pub use coverage::{WOUND, check_grids_and_step, cold_beam, unseen_in_space};
+pub use cost::{columns, cost, work};
+pub use coverage::{WOUND, aliased, check_grids_and_step, cold_beam, unseen_in_space};
 pub use distance::{DEEP_CHAIN, FrameError, Source, snapshot_detail, snapshot_distance};
 pub use echoes::Echoes;
-pub use preflight::check_case;
+pub use preflight::{END_MISMATCH, PEAK_RANGE, check_case};
 pub use relativity::check_speeds;
 pub use scaling::{
-    FileSizes, GridCells, Resolution, cells, check_fits, describe, doubled, grid_flags, is_within_limits, memory,
-    refined, request_for, runs_that_fit, size, twin_backend, twin_shares, with_some_bases_of,
+    GridCells, Resolution, cells, check_fits, coarsened, describe, file_sizes, grid_flags, has_finer_twin,
+    is_within_limits, memory, refined, runs_that_fit, size, work_per_step,
 };
 
 use super::Simulation;
@@ -39,19 +39,30 @@ impl Simulation {
         self.sample_index(self.case.species_index(species)?, frame)
     }
 
-    /// The error of a sample `f` of the present state. `None` without a twin, and after a step that the twin skips.
+    /// f at the points of `frame` in the plane of `slice`, and its error. That is `None` without a twin, and after a step
+    /// that the twin skips.
     #[cfg(feature = "python")]
-    pub(crate) fn frame_error(&mut self, species: usize, f: &Samples) -> Result<Option<FrameError>> {
-        let Self { case, solver, estimator, .. } = self;
+    pub(crate) fn sample_with_error(
+        &mut self,
+        species: usize,
+        slice: &super::volume::Slice,
+        frame: &Frame,
+    ) -> Result<(Samples, Option<FrameError>)> {
+        check_frame_fits(frame.len())?;
+        let values = |solver: &mut dyn crate::solver::Solver, frame: &Frame| match slice.section {
+            Some(section) => solver.sample_at(species, section.cloud(&[*frame])),
+            None => solver.sample(species, &[*frame]),
+        };
+        let Self { solver, estimator, .. } = self;
+        let f = finite_samples(frame, values(solver.as_mut(), frame)?)?;
         let Some((twin, calibration)) = estimator.as_mut().and_then(|estimator| estimator.level_twin()) else {
-            return Ok(None);
+            return Ok((f, None));
         };
-        let of_twin = twin.sample(species, &[f.frame])?;
-        let sample = |source, frame: &Frame| match source {
-            Source::Run => solver.sample(species, &[*frame]),
-            Source::Twin => twin.sample(species, &[*frame]),
-        };
-        FrameError::measure(&case.species[species], calibration, f, &of_twin, sample).map(Some)
+        let of_twin = values(twin, frame)?;
+        let sample =
+            |source, frame: &Frame| values(if source == Source::Run { solver.as_mut() } else { &mut *twin }, frame);
+        let error = FrameError::measure((&slice.grid, slice.names[1]), calibration, &f, &of_twin, sample)?;
+        Ok((f, Some(error)))
     }
 
     pub(crate) fn sample_index(&mut self, species: usize, frame: &Frame) -> Result<Samples> {

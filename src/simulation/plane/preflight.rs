@@ -11,10 +11,10 @@ use crate::simulation::warning::{Kind, Warnings};
 use crate::text::short;
 
 /// Beyond this, f² is not safe in f64.
-const PEAK_RANGE: std::ops::Range<f64> = 1e-100..1e100;
+pub const PEAK_RANGE: std::ops::Range<f64> = 1e-100..1e100;
 
 /// The ends of a periodic domain may differ by this share of a wave's amplitude, as they do when 2π/k is typed to three digits.
-const END_MISMATCH: f64 = 0.02;
+pub const END_MISMATCH: f64 = 0.02;
 /// A colliding species is refused if its thermal speed is under this many cells of v.
 const COLDEST_IN_CELLS: f64 = 0.75;
 

@@ -3,10 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use super::submap_and_root_lengths;
-use crate::case::{Case, Discretisation, Method, Numerics, Species};
-use crate::engine::{Backend, MAX_CELLS, Request, Sizes};
+use crate::case::{Case, Discretisation, Method, Numerics, Species, Stepping};
+use crate::engine::{Backend, MAX_CELLS, Sizes};
 use crate::error::Result;
 use crate::grid::{Grid, MIN_CELLS};
+use crate::simulation::estimate::Direction;
+use crate::simulation::space::{FileSizes, notched};
 use crate::text::{short, size_text};
 
 /// A twin has half the cells in x and half in v.
@@ -54,24 +56,15 @@ impl Resolution {
     }
 }
 
-/// Roughly the bytes that a run writes for each snapshot, and with the twin's share for each submap and checkpoint.
-pub struct FileSizes {
-    pub checkpoint: f64,
-    pub snapshot: f64,
-    pub submap: f64,
-}
-
-impl FileSizes {
-    pub fn of(case: &Case) -> Self {
-        let (bytes, streams) = (case.numerics.precision.bytes() as f64, case.streams());
-        let with_twin = if case.numerics.estimate { 1.0 + TWIN_MEMORY } else { 1.0 };
-        let values: usize = streams.iter().map(|stream| submap_and_root_lengths(case, stream.species)[0]).sum();
-        let in_bases: f64 = streams.iter().map(|stream| case.species[stream.species].base.nodes() as f64).sum();
-        Self {
-            checkpoint: bytes * with_twin * in_bases,
-            snapshot: bytes * case.species.iter().map(|species| species.sample.nodes() as f64).sum::<f64>(),
-            submap: bytes * with_twin * values as f64 / streams.len() as f64,
-        }
+pub fn file_sizes(case: &Case) -> FileSizes {
+    let (bytes, streams) = (case.numerics.precision.bytes() as f64, case.streams());
+    let with_twin = if case.numerics.estimate { 1.0 + TWIN_MEMORY } else { 1.0 };
+    let values: usize = streams.iter().map(|stream| submap_and_root_lengths(case, stream.species)[0]).sum();
+    let in_bases: f64 = streams.iter().map(|stream| case.species[stream.species].base.nodes() as f64).sum();
+    FileSizes {
+        checkpoint: bytes * with_twin * in_bases,
+        snapshot: bytes * case.species.iter().map(|species| species.sample.nodes() as f64).sum::<f64>(),
+        submap: bytes * with_twin * values as f64 / streams.len() as f64,
     }
 }
 
@@ -100,10 +93,8 @@ pub fn is_within_limits(case: &Case) -> bool {
     case.species.iter().flat_map(|species| species.base.cells()).all(|cells| cells <= MAX_CELLS)
 }
 
-/// How many runs of `case` fit on `backend` at once, up to `most`.
-pub fn runs_that_fit(case: &Case, backend: &Backend, most: usize) -> usize {
-    // A run may refine its grids, and with a `tol` it may do so several times.
-    backend.runs_that_fit(sizes(case), if case.numerics.tol.is_some() { 16.0 } else { 2.0 }, most)
+pub fn runs_that_fit(case: &Case, backend: &Backend, growth: f64, most: usize) -> usize {
+    backend.runs_that_fit(sizes(case), growth, most)
 }
 
 fn sizes(case: &Case) -> Sizes {
@@ -127,7 +118,7 @@ pub fn size(case: &Case) -> f64 {
     case.species.iter().map(of_species).sum()
 }
 
-fn work_per_step(case: &Case) -> f64 {
+pub fn work_per_step(case: &Case) -> f64 {
     case.species.iter().map(|species| work_of_motion(case, species)).sum()
 }
 
@@ -140,18 +131,8 @@ pub(super) fn area(grid: Grid) -> f64 {
     grid.x.cells as f64 * grid.v.cells as f64
 }
 
-/// `request`, for a run of `case`.
-pub fn request_for(case: &Case, request: &Request) -> Request {
-    Request { work_per_stream: Some(work_per_step(case) / case.streams().len() as f64), ..request.clone() }
-}
-
-/// Where the twins go of a run of `case` on `backend`.
-pub fn twin_backend(case: &Case, backend: &Backend) -> Backend {
-    backend.for_twins(work_per_step(case))
-}
-
 /// A twin's cells in x and in v, as shares of its run's. Grids that cannot all be made coarser are made finer.
-pub fn twin_shares(case: &Case) -> [f64; 2] {
+fn twin_shares(case: &Case) -> [f64; 2] {
     let grids = case.species.iter().flat_map(|species| match species.discretisation {
         Discretisation::Spectral(_) => [species.sample; 2],
         _ => [species.map, species.base],
@@ -163,15 +144,36 @@ pub fn twin_shares(case: &Case) -> [f64; 2] {
     [if is_uniform { x.min(1.0) } else { x }, v]
 }
 
-/// `cells` after so many `notches` of refinement. Two notches double it, and one takes 2ⁿ to 3·2ⁿ⁻¹, or that to 2ⁿ⁺¹.
-fn notched(cells: usize, notches: u32) -> usize {
-    let half = if cells.is_multiple_of(3) { cells / 3 } else { cells / 2 };
-    (cells + half * (notches % 2) as usize) << (notches / 2)
+pub fn has_finer_twin(case: &Case) -> bool {
+    twin_shares(case).into_iter().any(|share| share > 1.0)
+}
+
+pub fn coarsened(case: &Case, kept: Option<&Direction>) -> Case {
+    let shares @ [x, v] = twin_shares(case);
+    let in_x = if kept == Some(&Direction::X) { 1.0 } else { x };
+    let mut twin = case.clone().rescaled([in_x, v], [in_x, v], [in_x, v]);
+    if let Some(Direction::V(kept)) = kept {
+        twin = with_some_bases_of(case.clone().rescaled([x, 1.0], [x, 1.0], [x, 1.0]), &twin, |index| {
+            !kept.contains(&index)
+        });
+    }
+    // A submap's errors are of fourth order, so this keeps the windows about as long. But in a staged scheme each remap
+    // blurs a wall's cut-off, so there a twin with fewer of them would be no worse than its run.
+    if case.numerics.stepping.in_windows() || !case.x.boundary.is_open() {
+        // Between walls a window ends with a filter in v, so trial runs with other windows would differ by that alone.
+        let share: f64 = match kept.filter(|_| case.numerics.stepping != Stepping::OnBases) {
+            Some(Direction::X) => v,
+            Some(Direction::V(_)) => x,
+            _ => shares.iter().product(),
+        };
+        twin.numerics.remap_tol /= share.powi(2);
+    }
+    twin
 }
 
 /// `case`, refined by so many notches `in_x`, and for each species `in_v`. Its snapshots keep their nodes, if the method
 /// lets them.
-pub fn refined(case: &Case, in_x: u32, in_v: &[u32]) -> Case {
+pub fn refined(case: &Case, [in_x, _]: [u32; 2], in_v: &[u32]) -> Case {
     let Numerics { grid, sample, base, method, .. } = case.numerics;
     let factor = |cells: usize, notches: u32| notched(cells, notches) as f64 / cells as f64;
     if method == Method::Spectral {
@@ -191,7 +193,7 @@ pub fn refined(case: &Case, in_x: u32, in_v: &[u32]) -> Case {
 }
 
 /// `case`, whose `chosen` species have as many cells in v in their bases as they have in `other`.
-pub fn with_some_bases_of(case: Case, other: &Case, chosen: impl Fn(usize) -> bool) -> Case {
+fn with_some_bases_of(case: Case, other: &Case, chosen: impl Fn(usize) -> bool) -> Case {
     let cells = |index: usize| if chosen(index) { other } else { &case }.species[index].base.v.cells;
     let bases: Vec<usize> = (0..case.species.len()).map(cells).collect();
     case.with_bases_in_v(&bases)
@@ -209,17 +211,12 @@ pub fn grid_flags(case: &Case) -> String {
     }
 }
 
-/// `case` with twice the cells, in as many directions as fit on `backend`. `None` if none does.
-pub fn doubled(case: &Case, backend: &Backend) -> Option<Case> {
-    let mut candidates =
-        [[2, 2], [0, 2], [2, 0]].into_iter().map(|[x, v]| refined(case, x, &vec![v; case.species.len()]));
-    candidates.find(|finer| check_fits(finer, backend).is_ok())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::Device;
+    use crate::engine::Request;
+    use crate::simulation::space::request_for;
 
     #[test]
     fn auto_leaves_to_the_cpu_the_runs_that_a_gpu_was_measured_to_lose() {

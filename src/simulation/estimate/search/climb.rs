@@ -12,7 +12,7 @@ use crate::simulation::estimate::ladder::{AIM, Forecast};
 use crate::simulation::estimate::parts::{HOPELESS, Parts};
 use crate::simulation::estimate::settings::{fits, in_f64};
 use crate::simulation::estimate::{Convergence, Estimator, flags};
-use crate::simulation::plane::{self, SECONDS_PER_WORK, cost, work};
+use crate::simulation::space::{self, SECONDS_PER_WORK, cost, work};
 use crate::text::duration;
 
 /// In a costly case, the moments and the fluxes that nobody has asked for are refined within this share of the budget.
@@ -53,7 +53,7 @@ impl Search {
             let may_take_f64 = self.free_precision && case.numerics.precision == Precision::F32;
             let in_f64 = may_take_f64.then(|| in_f64(case, &backend.request)).flatten();
             let parts =
-                Parts::measure(case, in_f64.as_ref(), below.as_ref(), &plane::twin_backend(case, backend), listener)?;
+                Parts::measure(case, in_f64.as_ref(), below.as_ref(), &space::twin_backend(case, backend), listener)?;
             let Parts { of_demands, of_round_off, t, .. } = below.insert(parts).clone();
             // Round-off shows in every other part too, and finer settings have more of it. Runs that are wholly apart
             // are unstable or chaotic, and part at any rounding.
@@ -218,7 +218,7 @@ impl Search {
         }
         let is_converging = forecasts[Demand::MAIN].after(notches) < HOPELESS;
         let finer = Some(self.refined(case, &enough))
-            .filter(|finer| enough != notches && is_converging && plane::is_within_limits(finer))?;
-        Some(format!("{}, which should take about {}", flags(&finer), duration(plane::seconds(&finer))))
+            .filter(|finer| enough != notches && is_converging && space::is_within_limits(finer))?;
+        Some(format!("{}, which should take about {}", flags(&finer), duration(space::seconds(&finer))))
     }
 }

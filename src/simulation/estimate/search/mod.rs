@@ -18,7 +18,8 @@ use crate::case::shares::FAINT;
 use crate::case::{Case, Method};
 use crate::engine::{Backend, Request};
 use crate::error::Result;
-use crate::simulation::plane::{self, SECONDS_PER_WORK, cost, describe, work};
+use crate::simulation::plane;
+use crate::simulation::space::{self, SECONDS_PER_WORK, cost, describe, work};
 use crate::simulation::warning::Warnings;
 use crate::text::short;
 
@@ -133,9 +134,13 @@ impl Search {
         let first = case.numerics.clone();
         if !case.names_grids() && first.stepping.in_windows() && work(&case) > CHEAP {
             // Coarse nodes could miss what is wrong with the case.
-            plane::check_case(&case, &mut Warnings::default())?;
+            space::check_case(&case, &mut Warnings::default())?;
             (self.due, self.start) = (0.0, Start::Coarsest { names_fields: case.names("fields_cells") });
-            case = case.coarsest(|coarse| plane::check_case(coarse, &mut Warnings::default()).is_ok());
+            case = case.coarsest(|coarse| space::check_case(coarse, &mut Warnings::default()).is_ok());
+        }
+        // In two velocities the first guess is the coarsest, and trial runs cost a small part of the run.
+        if case.area().is_some() && !self.free.is_empty() {
+            self.due = 0.0;
         }
         if let Some(tol) = first.tol {
             case.numerics.remap_tol = first.remap_tol.min(FAINT);
@@ -145,10 +150,11 @@ impl Search {
         }
         while self.free.contains(&Dimension::X) {
             // The twin must hold a wound wave too.
-            let [x, v] = plane::unseen_in_space(&case, 0.5 * plane::WOUND)
+            let [x, v] = space::unseen_in_space(&case, 0.5 * plane::WOUND)
                 .map(|share| unseen::unless_seen(share) > AIM * goal(&case));
-            let is_blind =
-                |direction: &Direction| *direction == Direction::X && x || matches!(direction, Direction::V(_)) && v;
+            let is_blind = |direction: &Direction| {
+                direction.dimension() == Dimension::X && x || matches!(direction, Direction::V(_)) && v
+            };
             let next = self.refined(&case, &notches_in(&case, 2, is_blind)).discretised();
             if !(x || v) || cost(&next) > self.budget(&case) || !fits(&next, request) {
                 break;
