@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Checks and times a GPU beside the CPU engine, and writes one report. It needs no network, and under eight minutes.
+# Checks and times a GPU beside the CPU engine, and writes one report. It needs no network, and under ten minutes.
 #
 # usage: hardware.sh PROGRAM [REPORT]
 #
@@ -15,15 +15,17 @@ command -v "$program" >/dev/null || refuse "there is no program $program: build 
 work=$(mktemp -d) || exit 2
 trap 'kill $(jobs -p) 2>/dev/null; rm -rf "$work"' EXIT
 
-names=("main job" "large periodic run" "wall case" "sweep of 16 runs")
+names=("main job" "large periodic run" "wall case" "sweep of 16 runs" "two velocities")
+volume="--case crossed_waves --dt 0.1 --no-estimate --no-plots"
 sweep="sweep --case landau --vary kn=0.1,1,10,100 --vary alpha=0.05,0.1,0.3,0.5"
 if [[ ${SIZE:-} == small ]]; then
     small="--grid 32 --sample 64 --t-end 1"
-    runs=("--case bump_on_tail $small" "--case two_stream $small" "--case sheath $small" "$sweep $small")
-    bench="--grid 32 --sample 64" patience=10
+    runs=("--case bump_on_tail $small" "--case two_stream $small" "--case sheath $small" "$sweep $small"
+        "$volume --grid 8x8x32x32 --t-end 1")
+    bench="--grid 32 --sample 64 --volume 8x8x32x32" patience=10
 else
     runs=("--case bump_on_tail --grid 256 --sample 1024" "--case bump_on_tail --grid 1024 --sample 4096"
-        "--case sheath --grid 512 --sample 1024" "$sweep")
+        "--case sheath --grid 512 --sample 1024" "$sweep" "$volume --grid 128 --t-end 12.8")
     bench="" patience=1
 fi
 

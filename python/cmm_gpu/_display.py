@@ -41,6 +41,7 @@ class Fit:
     """The strongest wave a·exp((γ − iω)t) in a Fourier mode, from t = `start` to `end`.
 
     `frequency` is |ω| and `growth_rate` is γ. `misfit` is the share of the mode that the fit misses.
+    `waves` has the frequency, the growth rate and the share of the power of every wave that was found.
     """
 
     mode: int | tuple[int, int]
@@ -50,6 +51,7 @@ class Fit:
     growth_rate: float
     misfit: float
     picture: Picture = field(repr=False, compare=False)
+    waves: tuple[tuple[float, float, float], ...] = field(default=(), repr=False, compare=False)
 
     def _repr_png_(self) -> bytes:
         return self.picture.png

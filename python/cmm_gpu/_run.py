@@ -133,10 +133,10 @@ class Run:
         In two velocities the mode is of the potential, and may be a pair: its wavelengths in x and in y.
         """
         in_x, in_y = _arrays.wavelengths(mode)
-        numbers, png, doubts = self._stored.fit(field, (in_x, in_y), [start, end])
+        numbers, waves, png, doubts = self._stored.fit(field, (in_x, in_y), [start, end])
         _warn(doubts)
         start, end, frequency, growth_rate, misfit = numbers
-        return Fit((in_x, in_y) if in_y else in_x, start, end, frequency, growth_rate, misfit, Picture(png))
+        return Fit((in_x, in_y) if in_y else in_x, start, end, frequency, growth_rate, misfit, Picture(png), tuple(waves))
 
     def plot_f(
         self,

@@ -1,4 +1,4 @@
-// Copies `count` values from the inbox to an array, or with IS_LOAD false, from an array to the outbox.
+// Copies `count` values from the inbox to an array, or from an array to the outbox, as `transfer` says.
 // They are the array's values from `first` on, if its rows of `width` values lie `pitch` apart.
 
 struct Params {
@@ -9,7 +9,6 @@ struct Params {
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(1) var<storage, read_write> values: array<real>;
 @group(0) @binding(8) var<storage, read> inbox: array<real>;
 @group(0) @binding(9) var<storage, read_write> outbox: array<real>;
 
@@ -20,9 +19,5 @@ fn copy(@builtin(global_invocation_id) id: vec3<u32>) {
         return;
     }
     let place = params.first + index + (params.first + index) / params.width * (params.pitch - params.width);
-    if IS_LOAD {
-        values[place] = inbox[geometry.first_sent + index];
-    } else {
-        outbox[geometry.first_returned + index] = values[place];
-    }
+    transfer(index, place);
 }

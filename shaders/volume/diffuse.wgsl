@@ -50,7 +50,7 @@ fn diffuse(@builtin(global_invocation_id) id: vec3<u32>) {
         for (var j = geometry.first_row; j < geometry.end_row; j++) {
             let f = in_row(j, middle);
             let change = dot(shares[0], in_row(j, low)) + dot(shares[1], f) + shares[2].x * in_row(j, high).x;
-            written[start_of_row(j) + middle.x] = f.x + change;
+            write_one(start_of_row(j) + middle.x, f.x + change);
         }
     }
 }

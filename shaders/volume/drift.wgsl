@@ -17,8 +17,6 @@ struct Params {
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(1) var<storage, read_write> written: array<real4>;
-@group(0) @binding(2) var<storage, read> source: array<real>;
 @group(0) @binding(3) var<storage, read_write> partial: array<real4>;
 
 // Whole numbers, less whole periods. It divides in floating point, because integer division is slow on every GPU.
@@ -28,7 +26,7 @@ fn wrapped(nodes: real4, cells: i32) -> vec4<i32> {
 }
 
 fn four(at: vec4<i32>) -> real4 {
-    return real4(source[at.x], source[at.y], source[at.z], source[at.w]);
+    return real4(in_own(at.x), in_own(at.y), in_own(at.z), in_own(at.w));
 }
 
 fn x_log_x(f: real) -> real {
@@ -95,7 +93,7 @@ fn drift(@builtin(global_invocation_id) id: vec3<u32>) {
                 f = across(in_y, rows);
             }
             if first_y + r < geometry.ny {
-                written[plane + corner + r * geometry.quads] = f;
+                write_four(plane + corner + r * geometry.quads, f);
             }
             m0[r] += f;
             if WANTS_MOMENTS {

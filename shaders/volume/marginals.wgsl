@@ -1,7 +1,6 @@
 // For each plane of a slab, its sums over y at every x, and then its sums over x at every y. An invocation makes one sum.
 
 @group(0) @binding(1) var<storage, read_write> sums: array<real>;
-@group(0) @binding(2) var<storage, read> source: array<real>;
 
 @compute @workgroup_size(64)
 fn marginals(@builtin(global_invocation_id) id: vec3<u32>) {
@@ -15,7 +14,7 @@ fn marginals(@builtin(global_invocation_id) id: vec3<u32>) {
     let first = plane * plane_length() + select((node - geometry.nx) * pitch, node, is_x);
     var sum: real = 0.0;
     for (var other = 0; other < select(geometry.nx, geometry.ny, is_x); other++) {
-        sum += source[first + other * select(1, pitch, is_x)];
+        sum += in_own(first + other * select(1, pitch, is_x));
     }
     sums[plane * (geometry.nx + geometry.ny) + node] = sum;
 }

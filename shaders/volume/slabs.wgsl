@@ -1,9 +1,5 @@
 // f for a kernel that reads across j: the slab that it writes, and the two beside that. Without SPANS there is only one.
 
-@group(0) @binding(1) var<storage, read_write> written: array<real>;
-@group(0) @binding(2) var<storage, read> own: array<real>;
-@group(0) @binding(3) var<storage, read> lower: array<real>;
-@group(0) @binding(4) var<storage, read> upper: array<real>;
 // Lines of a value for every column, and whatever follows them.
 @group(0) @binding(5) var<storage, read> table: array<real>;
 
@@ -19,14 +15,14 @@ fn start_of_row(j: i32) -> i32 {
 fn in_row(j: i32, places: vec4<i32>) -> real4 {
     if SPANS && j < geometry.first_row {
         let at = start_of_row(j + geometry.slab_rows) + places;
-        return real4(lower[at.x], lower[at.y], lower[at.z], lower[at.w]);
+        return real4(in_lower(at.x), in_lower(at.y), in_lower(at.z), in_lower(at.w));
     }
     if SPANS && j >= geometry.end_row {
         let at = start_of_row(j - geometry.slab_rows) + places;
-        return real4(upper[at.x], upper[at.y], upper[at.z], upper[at.w]);
+        return real4(in_upper(at.x), in_upper(at.y), in_upper(at.z), in_upper(at.w));
     }
     let at = start_of_row(j) + places;
-    return real4(own[at.x], own[at.y], own[at.z], own[at.w]);
+    return real4(in_own(at.x), in_own(at.y), in_own(at.z), in_own(at.w));
 }
 
 // Four nodes in i. One that is past the bounds is held at the nearer bound, and has a `weight` of zero.
@@ -46,8 +42,8 @@ fn quad(first: i32, place: i32) -> Quad {
 fn write_quad(j: i32, to: Quad, values: real4) {
     let at = start_of_row(j) + to.places;
     let kept = select(values, real4(0.0), abs(values) < real4(FAINTEST));
-    written[at.x] = kept.x;
-    if to.weight.y > 0.0 { written[at.y] = kept.y; }
-    if to.weight.z > 0.0 { written[at.z] = kept.z; }
-    if to.weight.w > 0.0 { written[at.w] = kept.w; }
+    write_one(at.x, kept.x);
+    if to.weight.y > 0.0 { write_one(at.y, kept.y); }
+    if to.weight.z > 0.0 { write_one(at.z, kept.z); }
+    if to.weight.w > 0.0 { write_one(at.w, kept.w); }
 }

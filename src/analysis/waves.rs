@@ -10,14 +10,37 @@ use rustfft::num_complex::Complex64;
 use super::norms::interpolate;
 use crate::grid::max_abs;
 
-const MAX_WAVES: usize = 4;
 /// A longer signal is thinned to this many points, as far as that leaves it under [`MAX_TURN`] from point to point.
 const MAX_POINTS: usize = 8192;
 /// In radians.
 const MAX_TURN: f64 = 1.0;
-/// A further wave is kept only if it cuts the squared misfit to under this share.
-const WORTHWHILE: f64 = 0.7;
-const ITERATIONS: usize = 80;
+/// A wave is listed if it has this share of the signal's power. Two within [`SAME_WAVE`] radians over the span are one.
+const LISTED: f64 = 1e-3;
+const SAME_WAVE: f64 = 1.0;
+
+/// How many waves a signal may hold.
+#[derive(Clone, Copy)]
+pub struct Richness {
+    most_waves: usize,
+    /// A further wave is kept only if it cuts the squared misfit to under this share.
+    worthwhile: f64,
+    iterations: usize,
+}
+
+impl Richness {
+    pub const FEW: Self = Self { most_waves: 4, worthwhile: 0.7, iterations: 80 };
+    /// Across a magnetic field a mode has a pair of waves for each harmonic of the gyration.
+    pub const HARMONICS: Self = Self { most_waves: 12, worthwhile: 0.92, iterations: 20 };
+}
+
+/// One of the waves that were fitted, together with any that runs the other way at its frequency.
+#[derive(Debug, Clone, Copy, serde::Serialize)]
+pub struct FittedWave {
+    pub frequency: f64,
+    pub growth_rate: f64,
+    /// Its share of the power of all the waves.
+    pub share: f64,
+}
 
 pub struct WaveFit {
     /// |ω| of the strongest wave.
@@ -26,6 +49,8 @@ pub struct WaveFit {
     pub growth_rate: f64,
     /// The root-mean-square misfit of all the waves together, relative to the signal.
     pub misfit: f64,
+    /// By frequency.
+    pub waves: Vec<FittedWave>,
     /// (t, |fit|) over the time span.
     pub curve: Vec<[f64; 2]>,
 }
@@ -34,7 +59,7 @@ pub struct WaveFit {
 type Wave = [Complex64; 2];
 
 /// Fits the signal with these parts, each a list of (t, value), from `from` to `to`. `None` if it vanishes there.
-pub fn fit([real, imaginary]: [&[[f64; 2]]; 2], from: f64, to: f64) -> Option<WaveFit> {
+pub fn fit([real, imaginary]: [&[[f64; 2]]; 2], from: f64, to: f64, richness: Richness) -> Option<WaveFit> {
     let within = real.iter().zip(imaginary).filter(|([t, _], _)| (from..=to).contains(t));
     let count = count_points(&within.map(|(&[_, re], &[_, im])| Complex64::new(re, im)).collect::<Vec<_>>());
     let s: Vec<f64> = (0..count).map(|index| 2.0 * index as f64 / (count - 1) as f64 - 1.0).collect();
@@ -55,21 +80,33 @@ pub fn fit([real, imaginary]: [&[[f64; 2]]; 2], from: f64, to: f64) -> Option<Wa
     let total = problem.misfit(&[]);
     let energy = |wave: &Wave| problem.s.iter().map(|&s| value(&[*wave], s).norm_sqr()).sum::<f64>();
     let mut waves: Vec<Wave> = Vec::new();
-    while waves.len() < MAX_WAVES {
-        let more = problem.refine([waves.clone(), vec![problem.strongest_left(&waves)]].concat());
+    while waves.len() < richness.most_waves {
+        let more = problem.refine([waves.clone(), vec![problem.strongest_left(&waves)]].concat(), richness.iterations);
         // Waves that mostly cancel each other fit anything, and mean nothing.
         let is_meaningful = more.iter().map(energy).sum::<f64>() < 2.0 * total;
-        let is_gain = is_meaningful && problem.misfit(&more) < WORTHWHILE * problem.misfit(&waves);
+        let is_gain = is_meaningful && problem.misfit(&more) < richness.worthwhile * problem.misfit(&waves);
         if !is_gain && !waves.is_empty() {
             break;
         }
         waves = more;
     }
-    let [_, rate] = waves.iter().max_by(|a, b| energy(a).total_cmp(&energy(b)))?;
+    waves.sort_by(|a, b| energy(b).total_cmp(&energy(a)));
+    let (power, mut listed): (f64, Vec<FittedWave>) = (waves.iter().map(energy).sum(), Vec::new());
+    for wave @ [_, rate] in &waves {
+        let (frequency, share) = (rate.im.abs() / half, energy(wave) / power);
+        match listed.iter_mut().find(|known| (known.frequency - frequency).abs() * (to - from) < SAME_WAVE) {
+            Some(known) => known.share += share,
+            None => listed.push(FittedWave { frequency, growth_rate: (rate.re + trend) / half, share }),
+        }
+    }
+    let FittedWave { frequency, growth_rate, .. } = *listed.first()?;
+    listed.retain(|wave| wave.share >= LISTED);
+    listed.sort_by(|a, b| a.frequency.total_cmp(&b.frequency));
     let size_at = |s: f64| value(&waves, s).norm() * (trend * s).exp() * scale;
     Some(WaveFit {
-        frequency: rate.im.abs() / half,
-        growth_rate: (rate.re + trend) / half,
+        frequency,
+        growth_rate,
+        waves: listed,
         misfit: (problem.misfit(&waves) / total).sqrt(),
         curve: problem.s.iter().map(|&s| [middle + half * s, size_at(s)]).collect(),
     })
@@ -114,9 +151,9 @@ impl Problem {
 
     /// Levenberg–Marquardt on all amplitudes and rates. The model is holomorphic in them,
     /// so the equations stay complex.
-    fn refine(&self, mut waves: Vec<Wave>) -> Vec<Wave> {
+    fn refine(&self, mut waves: Vec<Wave>, iterations: usize) -> Vec<Wave> {
         let (unknowns, mut damping) = (2 * waves.len(), 1e-3);
-        for _ in 0..ITERATIONS {
+        for _ in 0..iterations {
             // The normal equations, with their right side as a last column.
             let mut normal = vec![vec![Complex64::ZERO; unknowns + 1]; unknowns];
             for (&s, residual) in self.s.iter().zip(self.residuals(&waves)) {
@@ -159,7 +196,7 @@ mod tests {
         let times = || (0..=40_000).map(|step| 0.5 * f64::from(step));
         let [real, imaginary] =
             [f64::cos, f64::sin].map(|part| times().map(|t| [t, part(1.5 * t)]).collect::<Vec<_>>());
-        let WaveFit { frequency, .. } = fit([&real, &imaginary], 0.0, 20_000.0).unwrap();
+        let WaveFit { frequency, .. } = fit([&real, &imaginary], 0.0, 20_000.0, Richness::FEW).unwrap();
         assert!((frequency - 1.5).abs() < 1e-7, "{frequency}");
     }
 
@@ -178,7 +215,7 @@ mod tests {
                 (0..400).map(|step| 0.1 * f64::from(step)).map(|t| (t, signal(t))).collect();
             let [real, imaginary] =
                 [0, 1].map(|part| points.iter().map(|(t, value)| [*t, [value.re, value.im][part]]).collect::<Vec<_>>());
-            let WaveFit { frequency, growth_rate, .. } = fit([&real, &imaginary], 5.0, 35.0).unwrap();
+            let WaveFit { frequency, growth_rate, .. } = fit([&real, &imaginary], 5.0, 35.0, Richness::FEW).unwrap();
             let error = max_abs([frequency - omega, growth_rate - gamma]);
             assert!(error < 1e-4, "{omega}: {frequency} {growth_rate}");
         }

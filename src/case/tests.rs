@@ -75,7 +75,7 @@ fn damaged_tables_are_read_or_refused_without_a_panic() {
     });
     let mut random = fastrand::Rng::with_seed(7);
     let domain = Case::load("landau").unwrap().species[0].sample;
-    let read = |bytes: Vec<u8>| table::parse(Path::new("f0"), bytes.into(), None, domain);
+    let read = |bytes: Vec<u8>| table::parse(Path::new("f0"), bytes.into(), None, (domain, None));
     for original in [snapshot.to_vec(), array, format!("x;v;f\n{rows}").into_bytes()].into_iter().chain(python) {
         read(original.clone()).unwrap();
         let refusals = (0..2000).filter(|_| {

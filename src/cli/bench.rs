@@ -272,7 +272,7 @@ impl Bench {
             let seconds = round(false).and_then(|_| round(false))?;
             round(true).map(|_| (backend.ledger.restart(false).kernels, seconds))
         };
-        let (mut kernels, _) = time(start("collisions.dougherty.rate=1e-4 grid=32x32x64x64")?, 1)?;
+        let (mut kernels, _) = time(start("collisions.dougherty.rate=1e-4")?, 1)?;
         let plain = start("")?;
         let volume = plain.case.volume(0);
         let (stepping, seconds) = time(plain, STEPS)?;

@@ -65,18 +65,26 @@ impl Fit {
             files::check_writable(&output)?;
             fit.picture().save(&output)?;
         }
-        let ModeFit { span: [from, to], frequency, growth_rate, misfit, doubts, .. } = fit;
+        let ModeFit { span: [from, to], frequency, growth_rate, misfit, waves, doubts, .. } = fit;
         doubts.iter().for_each(|doubt| note(format!("warning: {doubt}")));
         if self.json {
             let mode = if across == 0 { serde_json::json!(number) } else { serde_json::json!((number, across)) };
             return print(serde_json::json!({
-                "mode": mode, "from": from, "to": to, "frequency": frequency, "growth_rate": growth_rate, "misfit": misfit
+                "mode": mode, "from": from, "to": to, "frequency": frequency, "growth_rate": growth_rate, "misfit": misfit,
+                "waves": waves
             }));
         }
         let [from, to, frequency, growth_rate] = [from, to, frequency, growth_rate].map(short);
         print(format!(
             "mode {mode}, t = {from} to {to}: frequency {frequency}, growth rate {growth_rate}, misfit {misfit:.1e}"
         ))?;
+        for wave in waves.iter().filter(|_| waves.len() > 1 && case.b_z != 0.0) {
+            let [frequency, growth_rate] = [wave.frequency, wave.growth_rate].map(short);
+            print(format!(
+                "  {:4.1} % of its power: frequency {frequency}, growth rate {growth_rate}",
+                100.0 * wave.share
+            ))?;
+        }
         tell(self.quiet || self.no_plots, format!("wrote {}", output.display()))
     }
 }

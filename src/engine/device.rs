@@ -283,6 +283,11 @@ impl Backend {
         self.gpu.as_ref().map(|gpu| gpu.context.driver.clone())
     }
 
+    /// Whether it is a GPU, and neither the CPU engine nor WGSL in software.
+    pub fn is_hardware(&self) -> bool {
+        self.gpu.as_ref().is_some_and(|gpu| gpu.context.kind != AdapterKind::Software)
+    }
+
     pub fn has_timestamps(&self) -> bool {
         self.gpu.as_ref().is_some_and(|gpu| gpu.context.has_timestamps())
     }

@@ -127,7 +127,7 @@ mod tests {
     fn the_random_drive_has_its_stated_strength_and_correlation_time() {
         let axis = Axis { start: 1.0, length: 5.0, cells: 8, boundary: Boundary::Periodic };
         let random = RandomDrive { modes: vec![1, 3], amplitude: 0.02, correlation_time: 7.0, seed: 5 };
-        let drive = Drive { formula: Formula::of(0.0), random: Some(random) };
+        let drive = Drive { formula: Formula::of(0.0), across: Formula::of(0.0), random: Some(random) };
         let fields: Vec<Vec<f64>> = (0..12_000).map(|step| drive.along_x(&axis, 3.5 * f64::from(step))).collect();
         let covariance = |lag: usize| {
             let products = fields.iter().zip(&fields[lag..]).flat_map(|(a, b)| a.iter().zip(b).map(|(a, b)| a * b));

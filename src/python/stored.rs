@@ -21,6 +21,8 @@ use crate::text::suggest;
 
 /// The bytes of a PNG file.
 type Png = Vec<u8>;
+/// The frequency, the growth rate and the share of each wave of a fit.
+type Waves = Vec<(f64, f64, f64)>;
 
 fn png(picture: Picture) -> Result<Png> {
     let mut bytes = Vec::new();
@@ -160,20 +162,25 @@ impl Stored {
         })
     }
 
-    /// The start, the end, the frequency, the growth rate and the misfit; then the picture and the doubts.
+    /// The start, the end, the frequency, the growth rate and the misfit; then the waves, the picture and the doubts.
     fn fit(
         &self,
         py: Python,
         field: &str,
         mode: (u16, i16),
         span: [Option<f64>; 2],
-    ) -> Result<([f64; 5], Png, Vec<String>)> {
+    ) -> Result<([f64; 5], Waves, Png, Vec<String>)> {
         let mode = Mode { field: choice("field", field)?, number: mode.0, across: mode.1 };
         self.with(py, |run| {
             let fit = mode.fit(&run.folder, &run.case, span)?;
             let picture = png(fit.picture())?;
-            let ModeFit { span: [from, to], frequency, growth_rate, misfit, doubts, .. } = fit;
-            Ok(([from, to, frequency, growth_rate, misfit], picture, doubts))
+            let ModeFit { span: [from, to], frequency, growth_rate, misfit, waves, doubts, .. } = fit;
+            Ok((
+                [from, to, frequency, growth_rate, misfit],
+                waves.iter().map(|wave| (wave.frequency, wave.growth_rate, wave.share)).collect(),
+                picture,
+                doubts,
+            ))
         })
     }
 }

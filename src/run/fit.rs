@@ -4,7 +4,7 @@ use std::f64::consts::{PI, TAU};
 
 use clap::ValueEnum;
 
-use crate::analysis::waves::{self, WaveFit};
+use crate::analysis::waves::{self, FittedWave, Richness, WaveFit};
 use crate::case::Case;
 use crate::error::{Result, refuse};
 use crate::fourier;
@@ -89,6 +89,7 @@ pub struct ModeFit {
     pub frequency: f64,
     pub growth_rate: f64,
     pub misfit: f64,
+    pub waves: Vec<FittedWave>,
     pub doubts: Vec<String>,
     chart: Chart,
 }
@@ -138,7 +139,8 @@ impl Mode {
                 self.sampling(interval, light)
             );
         }
-        let Some(fit) = waves::fit([&real, &imaginary], from, to) else {
+        let richness = if case.b_z == 0.0 { Richness::FEW } else { Richness::HARMONICS };
+        let Some(fit) = waves::fit([&real, &imaginary], from, to, richness) else {
             let cause = if case.field.is_some() { "" } else { ": the Boltzmann equation has no field" };
             refuse!("mode {mode} of {symbol} is zero in this time span{cause}");
         };
@@ -156,12 +158,12 @@ impl Mode {
                 "this mode may have waves up to ω = {fastest}, which can pass for slower ones, since {sampling}"
             ));
         }
-        let WaveFit { frequency, growth_rate, misfit, curve } = fit;
+        let WaveFit { frequency, growth_rate, misfit, waves, curve } = fit;
         let [omega, gamma] = [frequency, growth_rate].map(|rate| significant(rate, 5));
         let label = format!("fit: ω = {omega}{}, γ = {gamma}", if may_be_alias { " or an alias" } else { "" });
         let series = vec![Series::line("run", measured), Series::line(&label, curve).dashed_if(true)];
         let chart = Chart::new(&format!("{}: mode {mode} of {symbol}", case.name()), "t", "amplitude", series).log_y();
-        Ok(ModeFit { span: [from, to], frequency, growth_rate, misfit, doubts, chart })
+        Ok(ModeFit { span: [from, to], frequency, growth_rate, misfit, waves, doubts, chart })
     }
 
     /// Whether the mode comes from `fields.nc`, and not from the table that has every step.

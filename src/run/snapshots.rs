@@ -1,4 +1,4 @@
-//! Takes the snapshots of f, and hands their files and pictures to the thread that writes.
+//! Takes the snapshots of f, over the x–v plane or as sums, and hands their files and pictures to the thread that writes.
 
 use std::sync::Arc;
 

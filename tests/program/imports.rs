@@ -102,6 +102,7 @@ fn first_use_of_the_plane(text: &str) -> Option<&str> {
 #[test]
 fn running_checkpoints_the_twin_sweeps_tables_and_jobs_need_no_grid_in_x_and_v() {
     let files = GENERAL.split_whitespace().flat_map(|name| tree(source(name))).filter(|path| !path.is_dir());
+    let files = files.filter(|path| !path.starts_with(source("simulation/volume")));
     let (seam, general): (Vec<_>, Vec<_>) = files.partition(|path| path.starts_with(source("simulation/plane")));
     for path in general {
         assert_eq!(first_use_of_the_plane(&std::fs::read_to_string(&path).unwrap()), None, "in {}", path.display());

@@ -26,6 +26,7 @@ mod species;
 mod streams;
 mod support;
 mod sweep;
+mod two_velocities;
 mod users_files;
 #[cfg(all(target_os = "linux", feature = "viewer"))]
 mod viewer;

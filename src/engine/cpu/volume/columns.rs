@@ -36,12 +36,25 @@ impl<T> Columns<'_, T> {
         }
     }
 
-    /// Starts the values in a plane on their way to the cache. A processor does not foresee a stride this long.
+    /// The lanes from `column` on, in the planes from `first` on.
     #[inline(always)]
-    pub fn prefetch(&self, index: usize) {
-        for column in self.range.clone().step_by(64 / size_of::<T>()) {
-            prefetch(self.origin.wrapping_add(index * self.stride + column));
-        }
+    pub fn ahead(&self, first: usize, column: usize) -> Ahead<T> {
+        Ahead { next: self.origin.wrapping_add(first * self.stride + column), stride: self.stride }
+    }
+}
+
+/// Values that will soon be read, plane after plane. A processor does not foresee a stride this long.
+pub struct Ahead<T> {
+    next: *const T,
+    stride: usize,
+}
+
+impl<T> Ahead<T> {
+    /// Starts the next plane's on their way to the cache.
+    #[inline(always)]
+    pub fn prefetch(&mut self) {
+        prefetch(self.next);
+        self.next = self.next.wrapping_add(self.stride);
     }
 }
 

@@ -50,7 +50,7 @@ fn diffuse_columns<V: Lanes>(
     let mut spare = f.clone();
     for (offset, column) in columns.range.clone().enumerate().step_by(V::LEN) {
         for plane in 0..ni * nj {
-            columns.prefetch(plane + ni);
+            columns.ahead(plane + ni, column).prefetch();
             f[place(plane % ni, plane / ni)] = zero.load(&columns.in_plane(plane)[offset..]);
         }
         let shares = [shares(zero, ni, &lines[0], column), shares(zero, nj, &lines[1], column)];

@@ -13,6 +13,8 @@ use crate::engine::volume::{FAINTEST, Shape, Shear, Totals, VelocitySums, Wanted
 const BANDS: usize = 32;
 /// The sums of a band take as much memory as a dozen planes, so it has at least this many rows.
 const LEAST_ROWS: usize = 4;
+/// So many planes are added to the sums at a time, while they are still in the cache.
+const GROUP: usize = 4;
 /// The most values in a vector.
 const LANES: usize = 16;
 
@@ -46,6 +48,27 @@ impl<T: CpuReal> Sums<T> {
     fn new(columns: usize, wanted: Wanted) -> Self {
         let moments = vec![vec![0.0; columns]; if wanted == Wanted::Density { 1 } else { 6 }];
         Self { wanted, in_row: [(); 3].map(|()| vec![T::default(); padded(columns)]), moments, totals: Totals::NONE }
+    }
+
+    /// Adds the first `length` values of each of `planes`, of which the first is at `first_p`.
+    #[inline(always)]
+    fn add<V: Lanes<Real = T>>(&mut self, first_p: V, planes: &[T], stride: usize, length: usize) {
+        let (zero, [m0, m1, m2]) = (first_p.splat(0.0), &mut self.in_row);
+        for at in (0..length).step_by(V::LEN) {
+            let (mut p, mut sums) = (first_p, [zero; 3]);
+            for plane in planes.chunks_exact(stride) {
+                let f = zero.load(&plane[at..]);
+                sums[0] = sums[0] + f;
+                if self.wanted >= Wanted::Moments {
+                    (sums[1], sums[2], p) = (p.mul_add(f, sums[1]), p.mul_add(p * f, sums[2]), p + 1.0);
+                }
+            }
+            (zero.load(&m0[at..]) + sums[0]).store(&mut m0[at..at + V::LEN]);
+            if self.wanted >= Wanted::Moments {
+                (zero.load(&m1[at..]) + sums[1]).store(&mut m1[at..at + V::LEN]);
+                (zero.load(&m2[at..]) + sums[2]).store(&mut m2[at..at + V::LEN]);
+            }
+        }
     }
 
     #[inline(always)]
@@ -118,11 +141,15 @@ fn unroll<V: Lanes>(zero: V, row: &[V::Real], cells: usize, first: usize, line: 
 #[inline(always)]
 fn shifted<V: Lanes>(weights: &[V; TAPS], nodes: &[&[V::Real]; TAPS], at: usize) -> V {
     let middle = weights[0].load(&nodes[REACH][at..]);
-    let mut change = weights[REACH] * middle;
-    for tap in [0, 8, 1, 7, 2, 6, 3, 5] {
-        change = weights[tap].mul_add(middle.load(&nodes[tap][at..]), change);
+    // Two sums, so that neither waits long for its last term.
+    let (mut below, mut above) = (weights[REACH] * middle, weights[TAPS - 1] * middle.load(&nodes[TAPS - 1][at..]));
+    for tap in 0..REACH {
+        below = weights[tap].mul_add(middle.load(&nodes[tap][at..]), below);
     }
-    middle + change
+    for tap in REACH + 1..TAPS - 1 {
+        above = weights[tap].mul_add(middle.load(&nodes[tap][at..]), above);
+    }
+    middle + (below + above)
 }
 
 /// `length` values of `values`, from each of nine starts that are `step` apart.
@@ -157,7 +184,8 @@ fn drift_rows<V: Lanes>(
         in_x.update(zero, nx, first(0), shear.per_i[0]);
         in_y.update(zero, ny, first(1), shear.per_i[1]);
         let mut tally = Tally::new(zero);
-        for (i, plane) in planes.chunks_exact_mut(stride).enumerate() {
+        for i in 0..ni {
+            let plane = &mut planes[i * stride..][..stride];
             let (weights, mut row) = (in_x.of(zero, i), in_y.firsts[i]);
             unroll(zero, &plane[row * nx..], nx, in_x.firsts[i], &mut line);
             for place in 0..ny {
@@ -178,22 +206,18 @@ fn drift_rows<V: Lanes>(
             }
             let length = columns.next_multiple_of(V::LEN);
             let (weights, nodes) = (in_y.of(zero, i), taps(&between, if ny > 1 { nx } else { 0 }, length));
-            let ([m0, m1, m2], p) = (&mut sums.in_row, zero + (first_p + i as f64));
-            let (m0, m1, m2, following) =
-                (&mut m0[..length], &mut m1[..length], &mut m2[..length], plane.as_ptr_range().end);
+            let following = plane.as_ptr_range().end;
             for (at, room) in (0..).step_by(V::LEN).zip(plane[..length].chunks_exact_mut(V::LEN)) {
                 prefetch(following.wrapping_add(at));
-                let f = if ny > 1 { shifted(&weights, &nodes, at) } else { zero.load(&nodes[0][at..]) };
-                f.store(room);
-                (zero.load(&m0[at..]) + f).store(&mut m0[at..at + V::LEN]);
-                if sums.wanted >= Wanted::Moments {
-                    p.mul_add(f, zero.load(&m1[at..])).store(&mut m1[at..at + V::LEN]);
-                    p.mul_add(p * f, zero.load(&m2[at..])).store(&mut m2[at..at + V::LEN]);
-                }
+                if ny > 1 { shifted(&weights, &nodes, at) } else { zero.load(&nodes[0][at..]) }.store(room);
             }
             plane[columns..length].fill(none);
             if sums.wanted == Wanted::Everything {
                 tally.add(&plane[..length], columns, i == 0 || i + 1 == ni || j == 0 || j + 1 == nj);
+            }
+            if (i + 1) % GROUP == 0 || i + 1 == ni {
+                let first = i / GROUP * GROUP;
+                sums.add(zero + (first_p + first as f64), &planes[first * stride..(i + 1) * stride], stride, length);
             }
         }
         sums.end_row(q);

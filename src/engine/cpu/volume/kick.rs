@@ -3,7 +3,7 @@
 //! Each row of velocities is shifted in i into a ring of the last few rows, and a row that the ring surrounds is shifted
 //! in j back into f.
 
-use super::columns::{Columns, share_columns};
+use super::columns::{Ahead, Columns, share_columns};
 use super::{Planes, balanced, in_lanes};
 use crate::engine::cpu::lagrange::{REACH, TAPS, weights};
 use crate::engine::cpu::lanes::{CpuReal, Lanes, with_lanes};
@@ -74,8 +74,9 @@ impl<V: Lanes> Stencil<V> {
     }
 
     /// Fills `shifted`, which is whole blocks. The `n`th node of the stencil has its values in `nodes` from `starts[n]` on.
+    /// Meanwhile it asks for half as many values from `ahead`, so that the memory works while the processor does.
     #[inline(always)]
-    fn apply(&self, nodes: &[V], starts: &[usize], shifted: &mut [V]) {
+    fn apply(&self, nodes: &[V], starts: &[usize], shifted: &mut [V], mut ahead: Ahead<V::Real>) {
         let shifted = shifted.as_chunks_mut::<BLOCK>().0;
         for (group, (weights, starts)) in self.groups.iter().zip(starts.as_chunks::<TAPS>().0).enumerate() {
             let mut taps: [&[[V; BLOCK]]; TAPS] = [&[]; TAPS];
@@ -83,6 +84,9 @@ impl<V: Lanes> Stencil<V> {
                 *tap = &nodes[start..].as_chunks().0[..shifted.len()];
             }
             for block in 0..shifted.len() {
+                if group == 0 {
+                    (0..BLOCK / 2).for_each(|_| ahead.prefetch());
+                }
                 let mut change = [weights[0].splat(0.0); BLOCK];
                 for tap in 0..TAPS {
                     for node in 0..BLOCK {
@@ -100,6 +104,7 @@ impl<V: Lanes> Stencil<V> {
 
 /// One lane's worth of columns, on its way through the rows.
 struct Sweep<V> {
+    column: usize,
     stencils: [Stencil<V>; 2],
     /// The row that is being shifted in i, from `margin` on, between zeros.
     row: Vec<V>,
@@ -140,6 +145,7 @@ impl<V: Lanes> Sweep<V> {
         let in_j = Stencil::new(lines[Line::SourceJ as usize], given.cells[1], given.ripple);
         let (margin, width) = ((-in_i.first).max(0), given.cells[0].next_multiple_of(BLOCK));
         Self {
+            column,
             row: vec![zero; (margin + in_i.last().max(0)) as usize + width],
             margin: margin as usize,
             starts_in_row: (margin + in_i.first..=margin + in_i.last()).map(|start| start as usize).collect(),
@@ -185,26 +191,30 @@ fn kick_columns<V: Lanes>(zero: V, given: &Given<V::Real>, columns: &mut Columns
     for read in 0..nj + lead {
         if read < nj {
             for i in 0..ni {
-                columns.prefetch((read + 1) * ni + i);
                 for (sweep, values) in sweeps.iter_mut().zip(columns.in_plane(read * ni + i).chunks_exact(V::LEN)) {
                     let f = zero.load(values);
                     sweep.row[sweep.margin + i] = if relaxes { f * sweep.lines[Line::Keep as usize] } else { f };
                 }
             }
-            for Sweep { stencils, row, margin, starts_in_row, ring, lines, factors, .. } in &mut sweeps {
+            for Sweep { column, stencils, row, margin, starts_in_row, ring, lines, factors, .. } in &mut sweeps {
                 if has_gain {
                     add_gain(given, factors, lines[Line::Before as usize], read * ni, &mut row[*margin..][..ni]);
                 }
-                stencils[0].apply(row, starts_in_row, &mut ring[read % slots * pitch..][..width]);
+                stencils[0].apply(
+                    row,
+                    starts_in_row,
+                    &mut ring[read % slots * pitch..][..width],
+                    columns.ahead((read + 1) * ni, *column),
+                );
             }
         }
         let Some(j) = read.checked_sub(lead) else { continue };
-        for Sweep { stencils: [_, in_j], ring, shifted, lines, factors, bell: bell_in_i, .. } in &mut sweeps {
+        for Sweep { column, stencils: [_, in_j], ring, shifted, lines, factors, bell: bell_in_i, .. } in &mut sweeps {
             starts.clear();
             for row in j as isize + in_j.first..=j as isize + in_j.last() {
                 starts.push(pitch * if (0..nj as isize).contains(&row) { row as usize % slots } else { slots });
             }
-            in_j.apply(ring, &starts, shifted);
+            in_j.apply(ring, &starts, shifted, columns.ahead((read + 1) * ni + width / 2, *column));
             if has_gain {
                 add_gain(given, factors, lines[Line::After as usize], j * ni, &mut shifted[..ni]);
             }

@@ -6,9 +6,12 @@ use std::sync::Arc;
 
 use crate::engine::gpu::batch::{Delivery, Dispatch, TRANSFER_BYTES};
 use crate::engine::gpu::context::Context;
+use crate::engine::gpu::dialect::Dialect;
 use crate::engine::gpu::dispatcher::Gpu;
+use crate::engine::gpu::format::Components;
 use crate::engine::gpu::pipeline::{Binding, Pipeline};
 use crate::engine::gpu::shader::arithmetic;
+use crate::engine::gpu::texels::Texels;
 use crate::engine::gpu::uniform::{Packed, Uniform, uniform};
 use crate::engine::volume::{FAINTEST, GAUSS_HERMITE, Line, Wanted};
 use crate::engine::{Precision, Ticket, Values};
@@ -46,6 +49,16 @@ pub enum Slabs {
     Several,
 }
 
+/// What the slabs of f are. Lavapipe reads a texture several times as fast as a buffer.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Storage {
+    Buffers,
+    Textures,
+}
+
+/// A row of a slab's texture has two to this power of values.
+const ROW_BITS: u32 = 14;
+
 /// A shader, with all that is compiled into it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Kernel {
@@ -79,7 +92,7 @@ impl Kernel {
         }
     }
 
-    pub fn source(self, precision: Precision) -> String {
+    pub fn source(self, precision: Precision, storage: Storage) -> String {
         let of_terms = |terms| {
             format!("const RELAXES = {};\nconst GAINS = {};\n", terms >= Terms::Maxwellian, terms == Terms::Gain)
         };
@@ -91,7 +104,14 @@ impl Kernel {
             )
         };
         let (constants, files) = match self {
-            Self::Load | Self::Unload => (format!("const IS_LOAD = {};\n", self == Self::Load), wgsl!("volume/copy")),
+            Self::Load | Self::Unload => {
+                // An array cannot be bound for both at once.
+                let transfer = match self {
+                    Self::Load => "write_one(place, inbox[geometry.first_sent + index])",
+                    _ => "outbox[geometry.first_returned + index] = in_own(place)",
+                };
+                (format!("fn transfer(index: i32, place: i32) {{ {transfer}; }}\n"), wgsl!("volume/copy"))
+            }
             Self::Kick(terms, slabs) => (
                 of_terms(terms) + &of_slabs(slabs) + &names_of_lines(),
                 wgsl!("shared/lagrange", "volume/window", "volume/slabs", "volume/kick"),
@@ -108,12 +128,12 @@ impl Kernel {
             Self::Marginals => (String::new(), wgsl!("volume/marginals")),
             Self::Retrace(terms) => (of_terms(terms), wgsl!("volume/retrace")),
         };
-        let tuned = std::env::var("TUNE_DIR")
-            .ok()
-            .and_then(|dir| std::fs::read_to_string(format!("{dir}/{}.wgsl", self.name())).ok());
-        let files = tuned.as_deref().unwrap_or(files); //TUNE
+        let slabs = match storage {
+            Storage::Buffers => wgsl!("volume/in_buffers").to_owned(),
+            Storage::Textures => format!("const ROW_BITS = {ROW_BITS}u;\n{}", wgsl!("volume/in_textures")),
+        };
         format!(
-            "{}const FAINTEST: real = {FAINTEST:e};\n{constants}{}{files}",
+            "{}const FAINTEST: real = {FAINTEST:e};\n{constants}{}{slabs}{files}",
             arithmetic(precision),
             wgsl!("volume/cells")
         )
@@ -143,29 +163,29 @@ pub struct Call<'a> {
     pub params: &'a dyn Uniform,
     pub invocations: [usize; 3],
     /// Its bindings from 1 on.
-    pub arrays: &'a [&'a wgpu::Buffer],
+    pub arrays: &'a [&'a Binding],
     /// The nodes that it goes through, or the points times the kicks.
     pub nodes: usize,
 }
 
-/// The values of a buffer whose rows of `width` lie `pitch` apart.
+/// The values of an array whose rows of `width` lie `pitch` apart.
 #[derive(Clone, Copy)]
 pub struct Rows<'a> {
-    pub buffer: &'a wgpu::Buffer,
+    pub array: &'a Binding,
     pub width: usize,
     pub pitch: usize,
 }
 
-impl<'a> From<&'a wgpu::Buffer> for Rows<'a> {
-    fn from(buffer: &'a wgpu::Buffer) -> Self {
-        Self { buffer, width: 1, pitch: 1 }
+impl<'a> From<&'a Binding> for Rows<'a> {
+    fn from(array: &'a Binding) -> Self {
+        Self { array, width: 1, pitch: 1 }
     }
 }
 
 /// Puts an engine's dispatches into its run's channel, in order. It compiles each kernel when that is first used.
 pub struct Caller {
     gpu: Arc<Gpu>,
-    pipelines: HashMap<Kernel, Arc<Pipeline>>,
+    pipelines: HashMap<(Kernel, Storage), Arc<Pipeline>>,
     groups: HashMap<(Kernel, Vec<Binding>), wgpu::BindGroup>,
 }
 
@@ -178,29 +198,42 @@ impl Caller {
         &self.gpu.context
     }
 
-    /// A buffer of zeros.
-    pub fn buffer(&self, values: usize) -> Result<wgpu::Buffer> {
+    fn buffer(&self, values: usize) -> Result<wgpu::Buffer> {
         self.context()
             .buffer(values.next_multiple_of(4) * self.context().precision.bytes(), wgpu::BufferUsages::STORAGE)
     }
 
+    /// A slab of zeros.
+    pub fn slab(&self, values: usize) -> Result<Binding> {
+        let context = self.context();
+        if context.dialect == Dialect::Lavapipe && context.precision == Precision::F32 {
+            let size = [1 << ROW_BITS, values.div_ceil(1 << ROW_BITS)];
+            return Ok((&Texels::of(Components::One, context, size, 1)?).into());
+        }
+        self.buffer(values).map(Binding::Buffer)
+    }
+
     /// The buffer in `slot`, which is replaced if it has no room for so many `values`.
-    pub fn room(&mut self, slot: &mut Option<wgpu::Buffer>, values: usize) -> Result<wgpu::Buffer> {
+    pub fn room(&mut self, slot: &mut Option<wgpu::Buffer>, values: usize) -> Result<Binding> {
         if let Some(buffer) =
             slot.as_ref().filter(|buffer| buffer.size() as usize >= values * self.context().precision.bytes())
         {
-            return Ok(buffer.clone());
+            return Ok(Binding::Buffer(buffer.clone()));
         }
         // A bind group keeps its buffers alive.
         self.groups.clear();
-        Ok(slot.insert(self.buffer(values)?).clone())
+        Ok(Binding::Buffer(slot.insert(self.buffer(values)?).clone()))
     }
 
-    pub fn pipeline(&mut self, kernel: Kernel) -> Result<Arc<Pipeline>> {
-        if !self.pipelines.contains_key(&kernel) {
-            self.pipelines.insert(kernel, self.gpu.pipeline(kernel.name(), kernel.source(self.context().precision))?);
+    /// For a call with these `arrays`.
+    pub fn pipeline(&mut self, kernel: Kernel, arrays: &[&Binding]) -> Result<Arc<Pipeline>> {
+        let has_texture = arrays.iter().any(|array| matches!(array, Binding::Texture(_)));
+        let key @ (_, storage) = (kernel, if has_texture { Storage::Textures } else { Storage::Buffers });
+        if !self.pipelines.contains_key(&key) {
+            self.pipelines
+                .insert(key, self.gpu.pipeline(kernel.name(), kernel.source(self.context().precision, storage))?);
         }
-        Ok(self.pipelines[&kernel].clone())
+        Ok(self.pipelines[&key].clone())
     }
 
     pub fn call(&mut self, call: Call) -> Result<()> {
@@ -209,10 +242,10 @@ impl Caller {
 
     fn enqueue(&mut self, call: Call, sent: &[u8], returned: usize) -> Result<Option<Arc<Delivery>>> {
         let Call { kernel, geometry, params, invocations, arrays, nodes } = call;
-        let pipeline = self.pipeline(kernel)?;
+        let pipeline = self.pipeline(kernel, arrays)?;
         let Context { link, faults, seat, precision, .. } = &self.gpu.context;
         let mailboxes = [&seat.0.mailboxes.inbox, &seat.0.mailboxes.outbox];
-        let key = (kernel, arrays.iter().map(|&buffer| Binding::Buffer(buffer.clone())).collect());
+        let key = (kernel, arrays.iter().map(|&array| array.clone()).collect());
         let bind = |(_, arrays): &(Kernel, Vec<Binding>)| pipeline.bind(&link.device, mailboxes, arrays);
         let group = faults.guard(|| Ok(self.groups.entry(key).or_insert_with_key(bind).clone()))?;
         let workgroups = [0, 1, 2].map(|axis| (invocations[axis] as u32).div_ceil(pipeline.workgroup[axis]));
@@ -235,7 +268,8 @@ impl Caller {
     ) -> Result<Option<Arc<Delivery>>> {
         let (params, geometry) =
             (&CopyParams { first, count, width: rows.width, pitch: rows.pitch }, Geometry::default());
-        let call = Call { kernel, geometry, params, invocations: [count, 1, 1], arrays: &[rows.buffer], nodes: count };
+        let call =
+            Call { kernel, geometry, params, invocations: [count, 1, 1], arrays: &[rows.array; 2], nodes: count };
         self.enqueue(call, sent, if kernel == Kernel::Unload { count } else { 0 })
     }
 
@@ -290,9 +324,10 @@ mod tests {
     #[test]
     fn every_shader_translates_and_has_the_layouts_that_rust_packs() {
         for (kernel, params) in variants() {
-            translate(kernel.name(), |precision| kernel.source(precision));
+            translate(kernel.name(), |precision| kernel.source(precision, Storage::Buffers));
+            assert!(Shader::parse(&kernel.source(Precision::F32, Storage::Textures)).is_ok(), "{kernel:?}");
             for precision in [Precision::F32, Precision::F64] {
-                let module = Shader::parse(&kernel.source(precision)).unwrap().module;
+                let module = Shader::parse(&kernel.source(precision, Storage::Buffers)).unwrap().module;
                 for (name, uniform) in [("Params", &*params), ("Geometry", &Geometry::default())] {
                     let mut in_rust = Packed::new(&NoParams {}, precision);
                     uniform.append_to(&mut in_rust, "");

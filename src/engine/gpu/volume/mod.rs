@@ -1,4 +1,4 @@
-//! The WGSL engine in two velocities. f lies in buffers, twice: each pass reads one copy and writes the other.
+//! The WGSL engine in two velocities. f is held twice: each pass reads one copy and writes the other.
 
 mod kernels;
 mod retrace;
@@ -10,6 +10,7 @@ pub use retrace::GpuRetracer;
 
 use super::context::Context;
 use super::dispatcher::Gpu;
+use super::pipeline::Binding;
 use super::uniform::Uniform;
 use crate::engine::volume::{Impulse, Line, Scatter, Shape, Shear, Totals, Turning, VelocitySums, Wanted};
 use crate::engine::{Lent, Ticket, Values};
@@ -24,9 +25,8 @@ pub const FEWEST_SLAB_ROWS: usize = 8;
 const PARTIAL_LINES: usize = 5;
 const GATHERED_LINES: usize = 8;
 
-fn tune(name: &str, usual: usize) -> usize {
-    std::env::var(name).map_or(usual, |text| text.parse().unwrap())
-} //TUNE
+/// `gather.wgsl` has about this many invocations. Any more would add to what is read back.
+const GATHERERS: usize = 4096;
 
 /// The rows of velocities that one binding holds.
 pub fn rows_in_a_slab(context: &Context, [nx, ny, ni, _]: Shape) -> usize {
@@ -40,8 +40,8 @@ pub struct GpuVolume {
     shape: Shape,
     slab_rows: usize,
     /// The slabs of f, and those that the next pass writes.
-    f: Vec<wgpu::Buffer>,
-    spare: Vec<wgpu::Buffer>,
+    f: Vec<Binding>,
+    spare: Vec<Binding>,
     /// What a kernel is given, a drift's partial sums, and what is to be read back.
     table: Option<wgpu::Buffer>,
     partial: Option<wgpu::Buffer>,
@@ -55,7 +55,7 @@ impl GpuVolume {
         let slabs = || {
             (0..nj)
                 .step_by(slab_rows)
-                .map(|_| caller.buffer(nx.next_multiple_of(4) * ny * ni * slab_rows))
+                .map(|_| caller.slab(nx.next_multiple_of(4) * ny * ni * slab_rows))
                 .collect::<Result<_>>()
         };
         let (f, spare) = (slabs()?, slabs()?);
@@ -63,7 +63,7 @@ impl GpuVolume {
         // A driver that refuses a shader of a stage then does so before any work.
         for kernel in [Kernel::Kick(Terms::None, engine.slabs()), Kernel::Drift(Wanted::Everything, engine.tile_rows())]
         {
-            engine.caller.pipeline(kernel)?;
+            engine.caller.pipeline(kernel, &[&engine.f[0]])?;
         }
         Ok(engine)
     }
@@ -73,7 +73,7 @@ impl GpuVolume {
     }
 
     fn tile_rows(&self) -> usize {
-        if self.shape[1] > 1 { tune("TUNE_ROWS", self.caller.context().dialect.tile_rows()) } else { 1 }
+        if self.shape[1] > 1 { self.caller.context().dialect.tile_rows() } else { 1 }
     }
 
     fn geometry(&self, slab: usize) -> Geometry {
@@ -90,17 +90,17 @@ impl GpuVolume {
         self.shape[..3].iter().product()
     }
 
-    fn rows_of<'a>(&self, buffer: &'a wgpu::Buffer) -> Rows<'a> {
-        Rows { buffer, width: self.shape[0], pitch: self.shape[0].next_multiple_of(4) }
+    fn rows_of<'a>(&self, array: &'a Binding) -> Rows<'a> {
+        Rows { array, width: self.shape[0], pitch: self.shape[0].next_multiple_of(4) }
     }
 
     /// The length of the runs, out of `length`, that keep the device busy if there are `others` invocations for each run.
     fn run(&self, length: usize, others: usize, shortest: usize) -> usize {
-        let runs = tune("TUNE_BUSY", self.caller.context().dialect.busy_invocations()).div_ceil(others);
+        let runs = self.caller.context().dialect.busy_invocations().div_ceil(others);
         length.div_ceil(runs).max(shortest).min(length)
     }
 
-    fn give<'a>(&mut self, lines: impl Iterator<Item = &'a Vec<f64>>) -> Result<wgpu::Buffer> {
+    fn give<'a>(&mut self, lines: impl Iterator<Item = &'a Vec<f64>>) -> Result<Binding> {
         let values =
             Values::new(self.caller.context().precision, lines.map(Vec::as_slice).collect::<Vec<_>>().concat());
         let table = self.caller.room(&mut self.table, values.len())?;
@@ -112,7 +112,7 @@ impl GpuVolume {
         &mut self,
         kernel: Kernel,
         params: &dyn Uniform,
-        table: &wgpu::Buffer,
+        table: &Binding,
         lines: impl Fn(usize) -> [usize; 2],
     ) -> Result<()> {
         for slab in 0..self.f.len() {
@@ -143,8 +143,8 @@ impl Turning for GpuVolume {
 
     fn lend(&mut self) -> Result<Arc<dyn Lent>> {
         let mut values = Values::with_capacity(self.caller.context().precision, self.shape.iter().product());
-        for (slab, buffer) in self.f.iter().enumerate() {
-            let (from, count) = (self.rows_of(buffer), self.rows_in(slab) * self.nodes_in_row());
+        for (slab, array) in self.f.iter().enumerate() {
+            let (from, count) = (self.rows_of(array), self.rows_in(slab) * self.nodes_in_row());
             self.caller.fetch(from, count, &mut values)?;
         }
         Ok(Arc::new(values))
@@ -178,7 +178,7 @@ impl Turning for GpuVolume {
         // With runs of at least as many planes as the partial sums have lines, those fit in a binding as the slab does.
         let run = self.run(ni, tiles * self.slab_rows, 2 * PARTIAL_LINES);
         let (parts, lines) = (ni.div_ceil(run), if wanted == Wanted::Density { 1 } else { GATHERED_LINES });
-        let rows = self.slab_rows.div_ceil(tune("TUNE_GATHER", 4096).div_ceil(quads)).max(4);
+        let rows = self.slab_rows.div_ceil(GATHERERS.div_ceil(quads)).max(4);
         let partial = self.caller.room(&mut self.partial, 4 * quads * PARTIAL_LINES * parts * self.slab_rows)?;
         let results =
             self.caller.room(&mut self.results, 4 * quads * GATHERED_LINES * self.slab_rows.div_ceil(rows))?;

@@ -6,6 +6,7 @@ use super::kernels::{Call, Caller, Geometry, Kernel, RetraceParams, Terms};
 use crate::engine::Values;
 use crate::engine::gpu::batch::MAX_WORK;
 use crate::engine::gpu::dispatcher::Gpu;
+use crate::engine::gpu::pipeline::Binding;
 use crate::engine::volume::{Retraced, Retracing, SplinedKick};
 use crate::error::Result;
 
@@ -26,7 +27,7 @@ impl GpuRetracer {
     }
 
     /// Takes the `count` points that are in the buffer through `kicks`, each of which has so many `pairs`.
-    fn through(&mut self, points: &wgpu::Buffer, count: usize, kicks: &[&SplinedKick], pairs: usize) -> Result<()> {
+    fn through(&mut self, points: &Binding, count: usize, kicks: &[&SplinedKick], pairs: usize) -> Result<()> {
         let (precision, [x_cells, y_cells], length) =
             (self.caller.context().precision, kicks[0].cells, pairs * kicks[0].pair_length());
         let mut bytes = Vec::new();
