@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
-"""Times whole processes against scripts/grid_solver.c, as medians of interleaved rounds.
+"""Times whole processes against scripts/grid_solver.c and scripts/plane_solver.c, as medians of interleaved rounds.
 
-usage: speed.py table|estimate|climb|walls|light|adapter|precision [ROUNDS]
+usage: speed.py table|estimate|climb|walls|light|volume|adapter|precision [ROUNDS]
        speed.py against OTHER_BINARY ROUNDS CASE...
 
-`precision` draws the plot of docs/performance.md into runs/speed, and the other six print its times.
+`precision` draws the plot of docs/performance.md into runs/speed, and the other seven print its times.
 `against` times cases at their defaults beside another build.
 With CMM_GPU_SIMD=avx2, the grid solver is held to AVX2 as cmm-gpu is.
 It needs cmm-gpu on the PATH, Python 3.11, a C compiler for x86-64 with OpenMP, SciPy, xarray and matplotlib.
@@ -31,6 +31,7 @@ MAIN = "--case bump_on_tail --grid 256 --sample 1024"
 RACE = f"--no-plots --no-estimate --device cpu --case {ROOT}/benches/races"
 KEEN = "--case keen --snapshot-every 10 --device cpu"
 DRIVEN = "--case driven_wave --snapshot-every inf --device cpu"
+SOLVERS = ("grid_solver", "plane_solver")
 # A name, and a command. A line that starts with a flag is for cmm-gpu.
 Runs = dict[str, str]
 
@@ -41,11 +42,12 @@ def measure(name: str, line: str) -> float:
     (OUT / name).mkdir()
     program, *words = (f"cmm-gpu {line}" if line.startswith("-") else line).split()
     start = time.perf_counter()
-    if program == "grid_solver":
+    if program in SOLVERS:
         with (OUT / name / "diagnostics.csv").open("w") as table:
             subprocess.run([OUT / program, *words], stdout=table, check=True)
     else:
-        subprocess.run([program, *words, "--quiet", "--out", OUT / name], check=True)
+        out = OUT / name / name if words[0] == "zoom" else OUT / name
+        subprocess.run([program, *words, "--quiet", "--out", out], check=True)
     return time.perf_counter() - start
 
 
@@ -153,6 +155,20 @@ def light(count: int) -> None:
     race({"grid": "grid_solver bump 1024 1024 0.5 100 50", **runs, "weibel": "--case weibel --device cpu"}, count)
 
 
+def volume(count: int) -> None:
+    plain = "--case crossed_waves --dt 0.25 --t-end 10 --no-estimate --no-plots"
+    race({"plane": "plane_solver crossed 64 64 64 0.25 0 0 10", "cpu": f"{plain} --grid 64 --device cpu"}, count)
+    # It is the greatest of any child so far, in KiB.
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024
+    print(f"{'its memory':24} {peak / 1e6:6.0f} MB {peak / (4 * 64**4):5.2f} x f")
+    small = f"{plain} --grid 32x32x64x64 --device software"
+    race({"plane-small": "plane_solver crossed 32 32 64 0.25 0 0 10", "software": small}, count)
+    names = ["crossed_waves", "magnetised_waves", "oblique_landau", "ring", "four_beams"]
+    runs = {name: f"--case {ROOT}/tests/data/cases/{name}.toml --device cpu" for name in names}
+    zoom = f"cmm-gpu zoom {OUT}/crossed_waves --at y=3,vy=0.5 --pixels 512 --device cpu"
+    race({"grid": "grid_solver bump 1024 1024 0.5 100 50", **runs, "zoom.nc": zoom, "zoom.png": zoom}, count)
+
+
 def adapter(count: int) -> None:
     grid = {"grid": "grid_solver bump 1024 1024 0.5 100 50"}
     race({**grid, "main-alone": f"{MAIN} --no-estimate --device software", "main": f"{MAIN} --device software"}, count)
@@ -225,10 +241,11 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["against"] and sys.argv[4:]:
         against(sys.argv[2], int(sys.argv[3]), sys.argv[4:])
         sys.exit()
-    parts = {part.__name__: part for part in (table, estimate, climb, walls, light, adapter, precision)}
+    parts = {part.__name__: part for part in (table, estimate, climb, walls, light, volume, adapter, precision)}
     if not sys.argv[1:] or sys.argv[1] not in parts:
         sys.exit(__doc__)
     processor = "haswell" if os.environ.get("CMM_GPU_SIMD") == "avx2" else "native"
     flags = ["-O3", f"-march={processor}", "-ffast-math", "-fopenmp"]
-    subprocess.run(["cc", *flags, ROOT / "scripts/grid_solver.c", "-lm", "-o", OUT / "grid_solver"], check=True)
+    for solver in SOLVERS:
+        subprocess.run(["cc", *flags, ROOT / f"scripts/{solver}.c", "-lm", "-o", OUT / solver], check=True)
     parts[sys.argv[1]](int(sys.argv[2]) if sys.argv[2:] else 5)

@@ -1,4 +1,4 @@
-//! Solves the 1D+1V Vlasov–Poisson, Vlasov–Maxwell and Boltzmann equations by the characteristic mapping method.
+//! Solves the Vlasov–Poisson, Vlasov–Maxwell and Boltzmann equations, in 1D+1V to 2D+2V, by characteristic mapping.
 //!
 //! Load a [`Case`], step a [`Simulation`] of it, and sample f on any [`Window`] of phase space, however small:
 //!

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::engine::{Chain, Lent, Submap, Values};
 use crate::error::{Error, Result};
-use crate::grid::{Area, Axis, Cloud, Frame, Samples};
+use crate::grid::{Area, Axis, Cloud, Frame, Samples, Section};
 use crate::physics::{AreaField, Budget, Field, Moments, Tensor, Trade, Transverse};
 use crate::schedule::Interval;
 
@@ -44,6 +44,12 @@ pub trait Solver: Send {
     #[cfg(feature = "python")]
     fn on_grid(&mut self, _species: usize) -> Result<Interpolant> {
         Err(Error::Input(NO_VOLUME.to_owned()))
+    }
+
+    /// In two velocities, the f that the grid holds at all the nodes of a plane of x and vx, and of one of any y and vy.
+    /// Each goes through the other velocity where that has the most particles.
+    fn cross_sections(&mut self, _species: usize) -> Result<Vec<(Section, Samples)>> {
+        Ok(Vec::new())
     }
 
     /// `None` in one velocity. They are right only at a stop.

@@ -1,4 +1,4 @@
-"""Solves 1D+1V Vlasov–Poisson, Vlasov–Maxwell and Boltzmann equations by the characteristic mapping method.
+"""Solves Vlasov–Poisson, Vlasov–Maxwell and Boltzmann equations, in 1D+1V to 2D+2V, by characteristic mapping.
 
 >>> run = cmm_gpu.run("landau", kn=10, t_end=10)  # doctest: +SKIP
 >>> run.diagnostics["e_pot"].plot()  # doctest: +SKIP

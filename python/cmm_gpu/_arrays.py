@@ -159,7 +159,9 @@ def whole(case: _native.Case, species: str | None, t: float, f: NDArray[np.float
     sides = next(sides for name, sides in case.domains() if species in (None, name))
     nodes = {name: named(name, name, np.linspace(low, high, cells, endpoint=False)) for name, low, high, cells in sides}
     values = f.reshape([cells for *_, cells in sides])
-    return xr.DataArray(values, nodes | {"t": named("t", (), t)}, list(nodes), "f", {"long_name": "distribution function"})
+    return xr.DataArray(
+        values, nodes | {"t": named("t", (), t)}, list(nodes), "f", {"long_name": "distribution function"}
+    )
 
 
 def wavelengths(mode: int | Sequence[int]) -> tuple[int, int]:

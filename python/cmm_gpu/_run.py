@@ -125,7 +125,12 @@ class Run:
         return _arrays.whole(self._stored.case(), species, t, f)
 
     def fit(
-        self, mode: int | Sequence[int] = 1, start: float | None = None, end: float | None = None, *, field: str = "e_field"
+        self,
+        mode: int | Sequence[int] = 1,
+        start: float | None = None,
+        end: float | None = None,
+        *,
+        field: str = "e_field",
     ) -> Fit:
         """The frequency and the growth rate of a Fourier mode, as `cmm-gpu fit` finds them. A notebook shows its plot.
 
@@ -136,7 +141,9 @@ class Run:
         numbers, waves, png, doubts = self._stored.fit(field, (in_x, in_y), [start, end])
         _warn(doubts)
         start, end, frequency, growth_rate, misfit = numbers
-        return Fit((in_x, in_y) if in_y else in_x, start, end, frequency, growth_rate, misfit, Picture(png), tuple(waves))
+        return Fit(
+            (in_x, in_y) if in_y else in_x, start, end, frequency, growth_rate, misfit, Picture(png), tuple(waves)
+        )
 
     def plot_f(
         self,

@@ -31,7 +31,7 @@ Examples:
 
 Exit codes: 0 done, 1 the run failed, 2 bad input, 130 interrupted.";
 
-/// Solves the 1D+1V Vlasov–Poisson, Vlasov–Maxwell and Boltzmann equations by characteristic mapping
+/// Solves the Vlasov–Poisson, Vlasov–Maxwell and Boltzmann equations, in 1D+1V to 2D+2V, by characteristic mapping
 #[derive(Parser)]
 #[command(name = "cmm-gpu", version, args_override_self = true, after_help = EXAMPLES)]
 #[command(args_conflicts_with_subcommands = true, subcommand_negates_reqs = true, arg_required_else_help = true)]

@@ -142,9 +142,7 @@ impl Run {
 
     /// Whether `chain_depth` has taken a snapshot's maps, and left only its f.
     pub(crate) fn is_pruned(&self, snapshot: usize) -> bool {
-        self.case.numerics.chain_depth.is_some()
-            && self.case.area().is_none()
-            && !self.folder.heads(self.indices[snapshot]).exists()
+        self.case.numerics.chain_depth.is_some() && !self.folder.heads(self.indices[snapshot]).exists()
     }
 
     /// Whether a snapshot has the twin's chain.

@@ -73,7 +73,7 @@ impl Run {
         let checkpoint = self.has_grid(snapshot).then(|| self.store.read_checkpoint(&path)).transpose()?;
         let Some(checkpoint) = checkpoint.filter(|checkpoint| checkpoint.progress.accounts.latest.t == t) else {
             refuse!(
-                "{} has no recorded kicks, since it has Dougherty collisions or `chain_depth = 0`, so it is known only at the start \
+                "{} has no recorded kicks, since it has Dougherty collisions, so it is known only at the start \
                  and at the end of a finished run. The snapshots hold its sums; for a zoom, run again with --t-end {}",
                 self.case.species[species].label("f"),
                 short(t)

@@ -233,6 +233,25 @@ fn the_budgets_of_a_source_and_a_sink_close_and_the_zoom_has_both() {
     assert!(error > 0.0 && error < 2e-3, "{error:e}");
 }
 
+/// The grid has dropped the wave's filaments long before the pulse unwinds them, and so has the twin's.
+#[test]
+fn an_echo_that_the_grid_misses_is_in_the_estimate() {
+    let lab = Lab::new();
+    let rest = "[initial]\nf = \"(1 + 0.01*cos(2*X))*maxwellian(1, 0, 0, 1)\"\n[drive]\ne_X = \"0.02*cos(3*X)*exp(-(t - 20)^2*8)/0.6267\"";
+    for (along, positions, grid) in
+        [("x", "x = [0, \"2*pi\"]", "32x64x32"), ("y", "x = [0, 1]\ny = [0, \"2*pi\"]", "8x32x32x64")]
+    {
+        write_case(&lab, "", positions, &rest.replace('X', along));
+        lab.run("run", &format!("--case case.toml --grid {grid} --dt 0.1 --t-end 66 --no-plots"));
+        assert!(lab.warning("run", "inaccurate").contains("echo"), "along {along}");
+    }
+    let late_peak = |run: &str| greatest(&lab.column(&format!("{run}/diagnostics.csv"), "e_pot")[500..]);
+    write_case(&lab, "", "x = [0, \"2*pi\"]", &rest.replace('X', "x"));
+    lab.run("fine", "--case case.toml --grid 32x512x32 --dt 0.1 --t-end 66 --no-plots --no-estimate");
+    let error = (late_peak("fine") - late_peak("run")) / greatest(&lab.column("fine/diagnostics.csv", "e_pot"));
+    assert!(error > 0.05 && lab.figure("run", "error_estimate") > 0.5 * error, "{error}");
+}
+
 #[test]
 fn a_resumed_run_is_the_same_bit_for_bit() {
     let lab = Lab::new();

@@ -50,7 +50,7 @@ pub fn kick_length(case: &Case, species: usize) -> usize {
 
 /// Diffusion has no characteristics, so a species with Dougherty collisions keeps no kicks.
 pub fn keeps_kicks(case: &Case, species: usize) -> bool {
-    !case.species[species].collisions.has(Form::Diffusion) && case.numerics.chain_depth != Some(0)
+    !case.species[species].collisions.has(Form::Diffusion)
 }
 
 /// The kicks that a species has had.

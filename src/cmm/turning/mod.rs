@@ -23,7 +23,7 @@ use crate::case::{Case, Scheme};
 use crate::engine::volume::Wanted;
 use crate::engine::{Backend, Values};
 use crate::error::{Error, Result};
-use crate::grid::{Cloud, Frame, Section};
+use crate::grid::{Cloud, Frame, Samples, Section};
 use crate::physics::{AreaField, Budget, Field, Moments, Potential, Tensor};
 use crate::schedule::Interval;
 use crate::solver::{
@@ -205,6 +205,10 @@ impl Solver for Turning {
     fn on_grid(&mut self, species: usize) -> Result<crate::solver::Interpolant> {
         self.check_whole()?;
         self.species[species].on_grid(self.closing.get(species), self.t)
+    }
+
+    fn cross_sections(&mut self, species: usize) -> Result<Vec<(Section, Samples)>> {
+        self.species[species].cross_sections(self.closing.get(species), self.t)
     }
 
     fn projections(&mut self, species: usize) -> Result<Option<Projections>> {

@@ -13,7 +13,7 @@ use crate::engine::volume::{FAINTEST, Impulse, Shear, Totals, Turning, VelocityS
 use crate::engine::{Backend, Lent, Origin, Ticket, Values, VolumeTable, plane_at};
 use crate::error::Result;
 use crate::formula::Surface;
-use crate::grid::{Cloud, Frame, Samples, Volume, peak, turned};
+use crate::grid::{Area, Cloud, Coordinate, Frame, Samples, Section, Volume, peak, turned};
 use crate::physics::Tensor;
 use crate::solver::{Casimirs, Interpolant, Projections};
 
@@ -159,6 +159,50 @@ impl Gyrating {
         let (table, unit, angle) =
             (VolumeTable { volume: self.volume, values: f.to_f64() }, self.unit, self.gyration.to_grid(t));
         Ok(Box::new(move |points| sample_table(&table, unit, angle, points)))
+    }
+
+    /// See [`crate::solver::Solver::cross_sections`]. They are at the time `t`, and after any `closing` kick.
+    pub fn cross_sections(&mut self, closing: Option<&Kick>, t: f64) -> Result<Vec<(Section, Samples)>> {
+        let (f, Volume { area, v }, angle) = (self.lend()?, self.volume, self.gyration.to_grid(t));
+        let mut sections = Vec::new();
+        for (along, axis) in [Some(area.x), area.y].into_iter().flatten().enumerate() {
+            let columns: Vec<usize> = (0..axis.cells).map(|node| node * [1, area.x.cells][along]).collect();
+            let volume = Volume { area: Area { x: axis, y: None }, v };
+            let table = VolumeTable { volume, values: self.kicked_columns(f.as_ref(), &columns, closing)? };
+            let sample = |axes, through, frame| {
+                sample_table(&table, self.unit, angle, &Section { axes, through }.cloud(&[frame]))
+            };
+            let (own, other) = (Coordinate::ALL[2 + along], Coordinate::ALL[3 - along]);
+            let [in_own, in_other] = [v[along], v[1 - along]].map(|axis| axis.points(axis.nodes()));
+            let in_v = sample([own, other], [axis.start; 4], Frame { x: in_own, v: in_other });
+            let rows: Vec<f64> = in_v.chunks_exact(in_own.count).map(|row| row.iter().sum()).collect();
+            let fullest = in_other.at((0..rows.len()).max_by(|&a, &b| rows[a].total_cmp(&rows[b])).unwrap_or(0));
+            let through = [area.x.start, area.y.map_or(0.0, |y| y.start), fullest, fullest];
+            let frame = Frame { x: axis.points(axis.cells), v: in_own };
+            let values = sample([Coordinate::X, own], through, frame);
+            sections.push((Section { axes: [Coordinate::ALL[along], own], through }, Samples { frame, values }));
+        }
+        Ok(sections)
+    }
+
+    /// Some `columns` of `f`, as an f of their own, after any `closing` kick. A kick keeps the columns apart.
+    fn kicked_columns(&self, f: &dyn Lent, columns: &[usize], closing: Option<&Kick>) -> Result<Vec<f64>> {
+        let (size, [nx, ny, ni, nj], mut bytes) = (f.precision().bytes(), self.volume.cells(), Vec::new());
+        for plane in f.parts().into_iter().flat_map(|part| part.chunks_exact(nx * ny * size)) {
+            columns.iter().for_each(|column| bytes.extend(&plane[column * size..][..size]));
+        }
+        let values = Values::from_bytes(f.precision(), &bytes);
+        let Some(Kick { impulse, .. }) = closing else { return Ok(values.to_f64()) };
+        let picked = |line: &Vec<f64>| columns.iter().map(|&column| line[column]).collect();
+        let products = impulse.products.iter().map(|[a, b]| [picked(a), b.clone()]).collect();
+        let mut engine = self.backend.turning([columns.len(), 1, ni, nj])?;
+        engine.store(0, &values)?;
+        engine.kick(&Impulse {
+            lines: impulse.lines.iter().map(picked).collect(),
+            products,
+            ripple: impulse.ripple,
+        })?;
+        Ok(engine.lend()?.copied().to_f64())
     }
 
     /// The integrals of f over pairs of coordinates, turned back to the laboratory's frame from where the grid is at `t`.

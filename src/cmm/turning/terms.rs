@@ -11,6 +11,9 @@ use crate::grid::{Volume, turned};
 use crate::physics::{Channel, CollisionModel, Collisions, Form, Tensor, over_area};
 use crate::text::short;
 
+/// The shapes that never change, once they have been worked out.
+type Steady = [Option<(f64, Arc<Shape>)>; 2];
+
 /// ρ, u_x, u_y and T over the area.
 pub type State = [Vec<f64>; 4];
 
@@ -41,7 +44,7 @@ pub struct Terms {
     /// How closely a shape is followed, over its peak.
     tolerance: f64,
     /// For the target and for the source, the last shape that no moment has changed, with its time.
-    known: Mutex<[Option<(f64, Arc<Shape>)>; 2]>,
+    known: Mutex<Steady>,
 }
 
 impl Terms {

@@ -3,18 +3,20 @@
 //! A base drops the filaments that it cannot hold. A later field can unwind them, and they then come back as an echo.
 //! A run and its twin that have both dropped them agree, but their chains have lost nothing. Free streaming takes a
 //! wave exp(i(kx + qv)) to q = 0, where it shows in the density, after a time q/k. So the spectrum of the chain's f less
-//! the base's gives each echo that the base is about to miss.
+//! the base's gives each echo that the base is about to miss. In two velocities the grid stands for the base, and
+//! the planes of x and vx, and of y and vy, stand for the whole.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 
 use serde::{Deserialize, Serialize};
 
 use super::lack::{Lack, Spectrum, Wave};
 use super::{DEEP_CHAIN, WOUND};
 use crate::case::shares::FAINT;
-use crate::case::{Case, Species};
+use crate::case::{Case, Discretisation, Species};
 use crate::error::Result;
-use crate::grid::{Samples, max_abs};
+use crate::grid::{Frame, Grid, Samples, Section, max_abs, sum_of};
+use crate::physics::Form;
 use crate::schedule::Interval;
 use crate::solver::Solver;
 
@@ -66,9 +68,50 @@ struct Echo {
     amplitude: f64,
 }
 
+/// A plane in which echoes are looked for.
+struct Searched {
+    /// `None` in one velocity.
+    section: Option<Section>,
+    grid: Grid,
+    /// The f that the solver holds at the nodes of `grid`.
+    base: Samples,
+    /// The density over the integral of f across the plane.
+    weight: f64,
+}
+
+/// None within a window.
+fn planes(case: &Case, index: usize, solver: &mut dyn Solver) -> Result<Vec<Searched>> {
+    let Some(volume) = case.species[index].volume else {
+        let grid = case.species[index].base;
+        return Ok(solver
+            .smooth(index)?
+            .map(|base| Searched { section: None, grid, base, weight: 1.0 })
+            .into_iter()
+            .collect());
+    };
+    let mean = |values: &[f64]| sum_of(values, |value| value) / values.len() as f64;
+    let density = mean(solver.observation().species[index].moments.density());
+    let searched = |(section, base): (Section, Samples)| {
+        let grid = section.grid(&volume);
+        let weight = density / (mean(&base.values) * grid.v.length);
+        let has_waves = case.scales.wavenumbers[section.axes[0] as usize] > 0.0;
+        (has_waves && weight.is_finite() && weight > 0.0).then_some(Searched {
+            section: Some(section),
+            grid,
+            base,
+            weight,
+        })
+    };
+    Ok(solver.cross_sections(index)?.into_iter().filter_map(searched).collect())
+}
+
 /// Whether a force acts on the species, and its filaments stay in the domain.
 fn can_echo(case: &Case, species: &Species) -> bool {
-    case.has_force() && species.charge != 0.0 && species.discretisation.has_chain() && !case.x.boundary.is_open()
+    let has_chain = match species.discretisation {
+        Discretisation::Turning => !species.collisions.has(Form::Diffusion),
+        other => other.has_chain(),
+    };
+    case.has_force() && species.charge != 0.0 && has_chain && !case.x.boundary.is_open()
 }
 
 /// The submaps in the chain of a stream.
@@ -97,18 +140,25 @@ impl Echoes {
             // In this time the shortest wave of the case is wound up past the base. An echo takes at least as long to unwind.
             let (winding_time, looked) = (WOUND / (case.scales.wavenumber * species.base.v.step()), self.looks[index]);
             let spacing = winding_time.max(LEAST_SPACING * t * (depth(case, solver) / DEEP_CHAIN).clamp(1, 8) as f64);
-            if t < winding_time || t < looked + if now.is_at_stop() { AT_SNAPSHOTS } else { 1.0 } * spacing {
+            // Filaments that gyration brings back are not streaming freely, and the grid is made to hold those.
+            let gyrates = case.area().is_some() && case.gyration(index).0.abs() * t > PI;
+            if gyrates || t < winding_time || t < looked + if now.is_at_stop() { AT_SNAPSHOTS } else { 1.0 } * spacing {
                 continue;
             }
-            let Some(base) = solver.smooth(index)? else { return Ok(()) };
+            let planes = planes(case, index, solver)?;
+            if planes.is_empty() && case.area().is_none() {
+                return Ok(());
+            }
             // A wave that arrived long ago has been wound up again, and may have been dropped since.
             let horizon = [looked.max(t - JUST_PASSED * winding_time), t + spacing];
             self.looks[index] = t;
-            for Echo { arrival, wavenumber, amplitude } in missed(case, index, solver, &base, horizon, seen(index))? {
+            let echoes = planes.iter().map(|plane| missed(case, index, solver, plane, horizon, seen(index)));
+            for Echo { arrival, wavenumber, amplitude } in echoes.collect::<Result<Vec<_>>>()?.into_iter().flatten() {
                 self.densities[index].add(arrival, amplitude);
                 self.e_pot.add(
                     arrival,
-                    0.25 * case.x.length * (species.charge * amplitude / wavenumber).powi(2) / permittivity,
+                    0.25 * case.x.length * case.breadth() * (species.charge * amplitude / wavenumber).powi(2)
+                        / permittivity,
                 );
             }
         }
@@ -129,24 +179,28 @@ impl Echoes {
     }
 }
 
-/// The waves that the chain of a species has and its `base` has not, and that arrive within `horizon`.
+/// The waves that the chain of a species has in a `plane` and its base has not, and that arrive within `horizon`.
 /// They are greater than what is `seen` anyway.
 fn missed(
     case: &Case,
     index: usize,
     solver: &mut dyn Solver,
-    base: &Samples,
+    plane: &Searched,
     horizon: [f64; 2],
     seen: f64,
 ) -> Result<Vec<Echo>> {
     let (species, t) = (&case.species[index], solver.observation().t);
-    let (x, v) = (species.base.x, species.base.v);
+    let &Searched { section, grid: grid @ Grid { x, v }, ref base, weight } = plane;
     // An echo has the difference of two wavenumbers, or of their harmonics.
-    let modes = ((2.0 * case.scales.wavenumber * x.length / TAU).ceil() as usize).clamp(1, x.cells / 4);
-    let faint = FAINT * case.scales.perturbation * case.scales.species[index].density;
+    let modes = ((2.0 * case.scales.wavenumber * x.length / TAU).ceil() as usize).clamp(1, (x.cells / 4).max(1));
+    let faint = FAINT * case.scales.perturbation * case.scales.species[index].density / weight;
     let most_points = MOST_POINTS * DEEP_CHAIN / depth(case, solver).max(DEEP_CHAIN);
     // Only an echo over `seen` counts, so tails in v that add under a quarter of `seen` can be left out.
-    let mut lack = Lack::new(solver, index, species.base, base, modes, 0.25 * seen);
+    let mut through_chain = |frames: &[Frame]| match section {
+        Some(section) => solver.sample_at(index, section.cloud(frames)),
+        None => solver.sample(index, frames),
+    };
+    let mut lack = Lack::new(&mut through_chain, grid, base, modes, 0.25 * seen / weight);
     let mut points = [2 * modes + 9, v.cells];
     let spectra = loop {
         let spectra = lack.spectra(points)?;
@@ -162,7 +216,7 @@ fn missed(
             let wavenumber = TAU * f64::from(mode) / x.length;
             for Wave { winding, size, spread } in waves {
                 let delay = winding / wavenumber;
-                let amplitude = (size - 2.0 * (spread + noise)) * (-rate * delay.max(0.0)).exp();
+                let amplitude = weight * (size - 2.0 * (spread + noise)) * (-rate * delay.max(0.0)).exp();
                 if amplitude > seen && (horizon[0]..horizon[1]).contains(&(t + delay)) {
                     echoes.push(Echo { arrival: t + delay, wavenumber, amplitude });
                 }

@@ -10,7 +10,6 @@ use crate::engine::Origin;
 use crate::error::Result;
 use crate::grid::{Frame, Grid, Points, Samples, max_abs, sum_of};
 use crate::interpolation::{spectrum, transform};
-use crate::solver::Solver;
 
 /// The chain is sampled on frames that have these many more columns and rows than the waves need, as shares. Finer
 /// filaments alias to other waves on each frame, so only a true wave is the same on all.
@@ -31,10 +30,12 @@ pub struct Wave {
     pub spread: f64,
 }
 
+/// Gives the chain's f, frame after frame.
+pub type ThroughChain<'a> = &'a mut dyn FnMut(&[Frame]) -> Result<Vec<f64>>;
+
 /// The chain's f less the base's, in the first `modes` in x.
 pub struct Lack<'a> {
-    solver: &'a mut dyn Solver,
-    species: usize,
+    through_chain: ThroughChain<'a>,
     grid: Grid,
     base: Origin,
     modes: usize,
@@ -49,18 +50,11 @@ type RowWaves = Vec<Vec<Complex64>>;
 
 impl<'a> Lack<'a> {
     /// `base` has the values at the nodes of `grid`.
-    pub fn new(
-        solver: &'a mut dyn Solver,
-        species: usize,
-        grid: Grid,
-        base: &Samples,
-        modes: usize,
-        slight: f64,
-    ) -> Self {
+    pub fn new(through_chain: ThroughChain<'a>, grid: Grid, base: &Samples, modes: usize, slight: f64) -> Self {
         // f is positive, so no wave in a row is greater than twice its mean.
         let most = |row: &[f64]| 2.0 * grid.v.step() * sum_of(row, f64::abs) / row.len() as f64;
         let occupied = without_tails(base.frame.v, &[base.rows().map(most).collect()], slight);
-        Self { solver, species, grid, base: Origin::table(grid, &base.values), modes, slight, occupied }
+        Self { through_chain, grid, base: Origin::table(grid, &base.values), modes, slight, occupied }
     }
 
     /// A spectrum for each mode. The smallest of the frames has `points` in x and in v. It shows where anything is
@@ -101,7 +95,7 @@ impl<'a> Lack<'a> {
         let part = |frame: &Frame| Frame { v: frame.v.part(rows(frame).start, rows(frame).len()), ..*frame };
         let parts: Vec<Frame> = frames.iter().map(part).collect();
         let is_empty = parts.iter().all(|part| part.len() == 0);
-        let mut f = &if is_empty { Vec::new() } else { self.solver.sample(self.species, &parts)? }[..];
+        let mut f = &if is_empty { Vec::new() } else { (self.through_chain)(&parts)? }[..];
         let on_frame = |(frame, part): (&Frame, &Frame)| {
             let through_chain = f.split_off(..part.len()).unwrap_or_default();
             let lacking: Vec<f64> =

@@ -1,9 +1,9 @@
 //! The kick in two velocities: the mirror of `shaders/volume/kick.wgsl`. A lane is a column.
 //!
-//! Each row of velocities is shifted in i into a ring of the last few rows, and a row that the ring surrounds is shifted
+//! Each row of velocities is shifted in i into a ring of the last few rows, and a block of rows that the ring surrounds is shifted
 //! in j back into f.
 
-use super::columns::{Ahead, Columns, share_columns};
+use super::columns::{Columns, share_columns};
 use super::{Planes, balanced, in_lanes};
 use crate::engine::cpu::lagrange::{REACH, TAPS, weights};
 use crate::engine::cpu::lanes::{CpuReal, Lanes, with_lanes};
@@ -12,8 +12,10 @@ use crate::engine::volume::{FAINTEST, Impulse, Line};
 
 /// −δ⁸/256, at one to four nodes from the middle.
 const RIPPLE: [f64; REACH] = [56.0 / 256.0, -28.0 / 256.0, 8.0 / 256.0, -1.0 / 256.0];
-/// The nodes that share each load of the weights.
+/// The nodes that share each load of the weights, and most loads of the values.
 const BLOCK: usize = 4;
+/// The nodes that nine weights reach from a block.
+const SPAN: usize = TAPS + BLOCK - 1;
 
 /// An [`Impulse`] in the engine's precision.
 struct Given<T> {
@@ -73,32 +75,54 @@ impl<V: Lanes> Stencil<V> {
         self.first + (self.groups.len() * TAPS) as isize - 1
     }
 
-    /// Fills `shifted`, which is whole blocks. The `n`th node of the stencil has its values in `nodes` from `starts[n]` on.
-    /// Meanwhile it asks for half as many values from `ahead`, so that the memory works while the processor does.
+    /// The shifted values of a block of neighbouring nodes. `nodes` has a value for each of the stencil's, from those of
+    /// the block's first node to those of its last.
     #[inline(always)]
-    fn apply(&self, nodes: &[V], starts: &[usize], shifted: &mut [V], mut ahead: Ahead<V::Real>) {
-        let shifted = shifted.as_chunks_mut::<BLOCK>().0;
-        for (group, (weights, starts)) in self.groups.iter().zip(starts.as_chunks::<TAPS>().0).enumerate() {
-            let mut taps: [&[[V; BLOCK]]; TAPS] = [&[]; TAPS];
-            for (tap, &start) in taps.iter_mut().zip(starts) {
-                *tap = &nodes[start..].as_chunks().0[..shifted.len()];
-            }
-            for block in 0..shifted.len() {
-                if group == 0 {
-                    (0..BLOCK / 2).for_each(|_| ahead.prefetch());
-                }
-                let mut change = [weights[0].splat(0.0); BLOCK];
-                for tap in 0..TAPS {
-                    for node in 0..BLOCK {
-                        change[node] = weights[tap].mul_add(taps[tap][block][node], change[node]);
-                    }
-                }
-                let so_far = if group == 0 { taps[REACH][block] } else { shifted[block] };
+    fn apply(&self, nodes: &impl Nodes<V>) -> [V; BLOCK] {
+        let mut shifted = [self.groups[0][0].splat(0.0); BLOCK];
+        for (group, weights) in self.groups.iter().enumerate() {
+            let values = nodes.values_from(group * TAPS);
+            for tap in 0..TAPS {
                 for node in 0..BLOCK {
-                    shifted[block][node] = so_far[node] + change[node];
+                    shifted[node] = weights[tap].mul_add(*values[tap + node], shifted[node]);
                 }
             }
         }
+        let values = nodes.values_from(0);
+        for node in 0..BLOCK {
+            shifted[node] = shifted[node] + *values[REACH + node];
+        }
+        shifted
+    }
+}
+
+/// Values along one velocity.
+trait Nodes<V> {
+    fn values_from(&self, first: usize) -> [&V; SPAN];
+}
+
+impl<V> Nodes<V> for &[V] {
+    #[inline(always)]
+    fn values_from(&self, first: usize) -> [&V; SPAN] {
+        self[first..].first_chunk().expect("a row has margins").each_ref()
+    }
+}
+
+/// The node `i` of each of `rows`.
+struct Across<'a, V> {
+    rows: &'a [&'a [V]],
+    i: usize,
+}
+
+impl<V> Nodes<V> for Across<'_, V> {
+    #[inline(always)]
+    fn values_from(&self, first: usize) -> [&V; SPAN] {
+        let rows = &self.rows[first..][..SPAN];
+        let mut values = [&rows[0][self.i]; SPAN];
+        for n in 1..SPAN {
+            values[n] = &rows[n][self.i];
+        }
+        values
     }
 }
 
@@ -109,9 +133,9 @@ struct Sweep<V> {
     /// The row that is being shifted in i, from `margin` on, between zeros.
     row: Vec<V>,
     margin: usize,
-    starts_in_row: Vec<usize>,
     /// The last rows that were shifted in i, and then a row of zeros.
     ring: Vec<V>,
+    /// A block of rows that have been shifted in j too.
     shifted: Vec<V>,
     /// The lines of the impulse from `Keep` on, and the factor of each product.
     lines: Vec<V>,
@@ -148,9 +172,8 @@ impl<V: Lanes> Sweep<V> {
             column,
             row: vec![zero; (margin + in_i.last().max(0)) as usize + width],
             margin: margin as usize,
-            starts_in_row: (margin + in_i.first..=margin + in_i.last()).map(|start| start as usize).collect(),
             ring: Vec::new(),
-            shifted: vec![zero; width],
+            shifted: vec![zero; BLOCK * (width + 1)],
             stencils: [in_i, in_j],
             lines,
             factors,
@@ -179,56 +202,64 @@ fn kick_columns<V: Lanes>(zero: V, given: &Given<V::Real>, columns: &mut Columns
     // A row is written once it has been read, and so have all the rows that it takes its values from.
     let lead = sweeps.iter().map(|sweep| sweep.stencils[1].last()).fold(0, isize::max);
     let earliest = sweeps.iter().map(|sweep| sweep.stencils[1].first).fold(0, isize::min);
-    let (slots, width) = (((lead - earliest + 1) as usize).min(nj), ni.next_multiple_of(BLOCK));
+    let (slots, width) = (((lead - earliest) as usize + BLOCK).min(nj), ni.next_multiple_of(BLOCK));
     // Rows of a power of two would crowd into the same sets of the cache.
-    let (lead, pitch, mut starts) = (lead as usize, width + 1, Vec::new());
+    let (lead, pitch, mut read) = (lead as usize, width + 1, 0);
     for sweep in &mut sweeps {
         sweep.ring = vec![zero; (slots + 1) * pitch];
     }
     let (relaxes, has_gain) = (given.lines.len() > Line::Keep as usize, !given.products.is_empty());
     // A sum with this rounds away what is fainter than `FAINTEST`.
     let rounder = zero + FAINTEST / V::Real::PRECISION.epsilon();
-    for read in 0..nj + lead {
-        if read < nj {
-            for i in 0..ni {
-                for (sweep, values) in sweeps.iter_mut().zip(columns.in_plane(read * ni + i).chunks_exact(V::LEN)) {
-                    let f = zero.load(values);
-                    sweep.row[sweep.margin + i] = if relaxes { f * sweep.lines[Line::Keep as usize] } else { f };
+    for first in (0..nj).step_by(BLOCK) {
+        while read < nj.min(first + BLOCK + lead) {
+            for Sweep { column, stencils: [in_i, _], row, margin, ring, lines, factors, .. } in &mut sweeps {
+                let offset = *column - columns.range.start;
+                for (i, value) in row[*margin..][..ni].iter_mut().enumerate() {
+                    let f = zero.load(&columns.in_plane(read * ni + i)[offset..]);
+                    *value = if relaxes { f * lines[Line::Keep as usize] } else { f };
                 }
-            }
-            for Sweep { column, stencils, row, margin, starts_in_row, ring, lines, factors, .. } in &mut sweeps {
                 if has_gain {
                     add_gain(given, factors, lines[Line::Before as usize], read * ni, &mut row[*margin..][..ni]);
                 }
-                stencils[0].apply(
-                    row,
-                    starts_in_row,
-                    &mut ring[read % slots * pitch..][..width],
-                    columns.ahead((read + 1) * ni, *column),
-                );
-            }
-        }
-        let Some(j) = read.checked_sub(lead) else { continue };
-        for Sweep { column, stencils: [_, in_j], ring, shifted, lines, factors, bell: bell_in_i, .. } in &mut sweeps {
-            starts.clear();
-            for row in j as isize + in_j.first..=j as isize + in_j.last() {
-                starts.push(pitch * if (0..nj as isize).contains(&row) { row as usize % slots } else { slots });
-            }
-            in_j.apply(ring, &starts, shifted, columns.ahead((read + 1) * ni + width / 2, *column));
-            if has_gain {
-                add_gain(given, factors, lines[Line::After as usize], j * ni, &mut shifted[..ni]);
-            }
-            if relaxes {
-                let bell_in_j = bell(lines[Line::ColdnessJ as usize], lines[Line::MeanJ as usize], j);
-                let amplitude = (bell_in_j * lines[Line::Amplitude as usize] + rounder) - rounder;
-                for (value, &bell_in_i) in shifted.iter_mut().zip(&*bell_in_i) {
-                    *value = amplitude.mul_add(bell_in_i, *value);
+                // The next row is asked for bit by bit, so that the memory works while the processor does.
+                let (row, mut ahead) =
+                    (&row[margin.saturating_add_signed(in_i.first)..], columns.ahead((read + 1) * ni, *column));
+                for (block, room) in
+                    ring[read % slots * pitch..][..width].as_chunks_mut::<BLOCK>().0.iter_mut().enumerate()
+                {
+                    (0..BLOCK).for_each(|_| ahead.prefetch());
+                    *room = in_i.apply(&&row[block * BLOCK..]);
                 }
             }
+            read += 1;
         }
-        for i in 0..ni {
-            for (sweep, values) in sweeps.iter().zip(columns.in_plane(j * ni + i).chunks_exact_mut(V::LEN)) {
-                ((sweep.shifted[i] + rounder) - rounder).store(values);
+        for Sweep { column, stencils: [_, in_j], ring, shifted, lines, factors, bell: bell_in_i, .. } in &mut sweeps {
+            let slot = |row: isize| if (0..read as isize).contains(&row) { row as usize % slots } else { slots };
+            let rows: Vec<&[V]> = (in_j.first..in_j.last() + BLOCK as isize)
+                .map(|row| &ring[pitch * slot(first as isize + row)..][..ni])
+                .collect();
+            for i in 0..ni {
+                let block = in_j.apply(&Across { rows: &rows, i });
+                for row in 0..BLOCK {
+                    shifted[row * pitch + i] = block[row];
+                }
+            }
+            let offset = *column - columns.range.start;
+            for (j, shifted) in (first..nj).zip(shifted.chunks_exact_mut(pitch)) {
+                if has_gain {
+                    add_gain(given, factors, lines[Line::After as usize], j * ni, &mut shifted[..ni]);
+                }
+                if relaxes {
+                    let bell_in_j = bell(lines[Line::ColdnessJ as usize], lines[Line::MeanJ as usize], j);
+                    let amplitude = (bell_in_j * lines[Line::Amplitude as usize] + rounder) - rounder;
+                    for (value, &bell_in_i) in shifted.iter_mut().zip(&*bell_in_i) {
+                        *value = amplitude.mul_add(bell_in_i, *value);
+                    }
+                }
+                for (i, &value) in shifted[..ni].iter().enumerate() {
+                    ((value + rounder) - rounder).store(&mut columns.in_plane(j * ni + i)[offset..][..V::LEN]);
+                }
             }
         }
     }

@@ -31,7 +31,7 @@ const GATHERERS: usize = 4096;
 /// The rows of velocities that one binding holds.
 pub fn rows_in_a_slab(context: &Context, [nx, ny, ni, _]: Shape) -> usize {
     let limits = context.link.device.limits();
-    let bytes = (limits.max_storage_buffer_binding_size as u64).min(limits.max_buffer_size) as usize;
+    let bytes = limits.max_storage_buffer_binding_size.min(limits.max_buffer_size) as usize;
     bytes.min(MOST_SLAB_BYTES) / (nx.next_multiple_of(4) * ny * ni * context.precision.bytes())
 }
 
@@ -204,7 +204,10 @@ impl Turning for GpuVolume {
                 arrays: &[&results, &partial],
                 nodes: 4 * quads * parts * in_slab,
             })?;
-            self.caller.unload((&results).into(), 4 * quads * lines * bands, |piece| Ok(pieces.push(piece)))?;
+            self.caller.unload((&results).into(), 4 * quads * lines * bands, |piece| {
+                let _: () = pieces.push(piece);
+                Ok(())
+            })?;
         }
         std::mem::swap(&mut self.f, &mut self.spare);
         Ok(Ticket(Box::new(move || {
