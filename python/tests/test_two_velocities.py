@@ -55,3 +55,17 @@ def test_a_fit_takes_a_pair_and_lists_its_waves():
     for wrong in [lambda: run.fit((1, 1)), lambda: run.zoom(axes=("x", "y")), lambda: run.zoom(at=3)]:
         with pytest.raises(ValueError, match=r"no y|is a dict"):
             wrong()
+
+
+@pytest.mark.filterwarnings("ignore:the grid is too coarse")
+def test_a_file_whose_axes_could_be_misread_is_refused_and_a_sharp_edge_is_not():
+    f = cmm_gpu.Simulation("crossed_waves", **SMALL).distribution().drop_vars("t")
+    f.rename(vx="v_y", vy="v_x").to_netcdf("names.nc", engine="scipy")
+    np.savez("other.npz", f=f.values, v_x=f["vx"].values, v_y=f["vy"].values)
+    np.save("transposed.npy", f.values.T)
+    for name, cause in [("names.nc", "rename them"), ("other.npz", "`v_x`"), ("transposed.npy", "looks transposed")]:
+        with pytest.raises(ValueError, match=cause):
+            cmm_gpu.Case("crossed_waves", **{"initial.file": name})
+    bag = (f > 0.02 * f.max()).astype(float)
+    simulation = cmm_gpu.Simulation("crossed_waves", f=bag / bag.mean() / 196, estimate=False, **SMALL)
+    assert simulation.state.mass == pytest.approx(20 * np.pi**2, rel=1e-5)

@@ -17,20 +17,15 @@ const MAX_TURN: f64 = 1.0;
 /// A wave is listed if it has this share of the signal's power. Two within [`SAME_WAVE`] radians over the span are one.
 const LISTED: f64 = 1e-3;
 const SAME_WAVE: f64 = 1.0;
+/// A wave stands still if its phase and the logarithm of its size change by less than this over the span.
+const STILL: f64 = 0.5;
 
 /// How many waves a signal may hold.
-#[derive(Clone, Copy)]
-pub struct Richness {
-    most_waves: usize,
-    /// A further wave is kept only if it cuts the squared misfit to under this share.
-    worthwhile: f64,
-    iterations: usize,
-}
-
-impl Richness {
-    pub const FEW: Self = Self { most_waves: 4, worthwhile: 0.7, iterations: 80 };
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Richness {
+    Few,
     /// Across a magnetic field a mode has a pair of waves for each harmonic of the gyration.
-    pub const HARMONICS: Self = Self { most_waves: 12, worthwhile: 0.92, iterations: 20 };
+    Harmonics,
 }
 
 /// One of the waves that were fitted, together with any that runs the other way at its frequency.
@@ -79,12 +74,14 @@ pub fn fit([real, imaginary]: [&[[f64; 2]]; 2], from: f64, to: f64, richness: Ri
 
     let total = problem.misfit(&[]);
     let energy = |wave: &Wave| problem.s.iter().map(|&s| value(&[*wave], s).norm_sqr()).sum::<f64>();
+    // A further wave is kept only if it cuts the squared misfit to under the share `worthwhile`.
+    let (most_waves, worthwhile, iterations) = if richness == Richness::Few { (4, 0.7, 80) } else { (12, 0.92, 20) };
     let mut waves: Vec<Wave> = Vec::new();
-    while waves.len() < richness.most_waves {
-        let more = problem.refine([waves.clone(), vec![problem.strongest_left(&waves)]].concat(), richness.iterations);
+    while waves.len() < most_waves {
+        let more = problem.refine([waves.clone(), vec![problem.strongest_left(&waves)]].concat(), iterations);
         // Waves that mostly cancel each other fit anything, and mean nothing.
         let is_meaningful = more.iter().map(energy).sum::<f64>() < 2.0 * total;
-        let is_gain = is_meaningful && problem.misfit(&more) < richness.worthwhile * problem.misfit(&waves);
+        let is_gain = is_meaningful && problem.misfit(&more) < worthwhile * problem.misfit(&waves);
         if !is_gain && !waves.is_empty() {
             break;
         }
@@ -99,7 +96,13 @@ pub fn fit([real, imaginary]: [&[[f64; 2]]; 2], from: f64, to: f64, richness: Ri
             None => listed.push(FittedWave { frequency, growth_rate: (rate.re + trend) / half, share }),
         }
     }
-    let FittedWave { frequency, growth_rate, .. } = *listed.first()?;
+    let strongest = *listed.first()?;
+    // Across a magnetic field a part of any ripple stands still, and that is no wave.
+    let moves =
+        |wave: &&FittedWave| (wave.frequency + wave.growth_rate.abs()) * (to - from) > STILL && wave.share >= LISTED;
+    let moving = listed.iter().filter(moves).max_by(|a, b| a.share.total_cmp(&b.share));
+    let FittedWave { frequency, growth_rate, .. } =
+        moving.filter(|_| richness == Richness::Harmonics).copied().unwrap_or(strongest);
     listed.retain(|wave| wave.share >= LISTED);
     listed.sort_by(|a, b| a.frequency.total_cmp(&b.frequency));
     let size_at = |s: f64| value(&waves, s).norm() * (trend * s).exp() * scale;
@@ -196,7 +199,7 @@ mod tests {
         let times = || (0..=40_000).map(|step| 0.5 * f64::from(step));
         let [real, imaginary] =
             [f64::cos, f64::sin].map(|part| times().map(|t| [t, part(1.5 * t)]).collect::<Vec<_>>());
-        let WaveFit { frequency, .. } = fit([&real, &imaginary], 0.0, 20_000.0, Richness::FEW).unwrap();
+        let WaveFit { frequency, .. } = fit([&real, &imaginary], 0.0, 20_000.0, Richness::Few).unwrap();
         assert!((frequency - 1.5).abs() < 1e-7, "{frequency}");
     }
 
@@ -215,7 +218,7 @@ mod tests {
                 (0..400).map(|step| 0.1 * f64::from(step)).map(|t| (t, signal(t))).collect();
             let [real, imaginary] =
                 [0, 1].map(|part| points.iter().map(|(t, value)| [*t, [value.re, value.im][part]]).collect::<Vec<_>>());
-            let WaveFit { frequency, growth_rate, .. } = fit([&real, &imaginary], 5.0, 35.0, Richness::FEW).unwrap();
+            let WaveFit { frequency, growth_rate, .. } = fit([&real, &imaginary], 5.0, 35.0, Richness::Few).unwrap();
             let error = max_abs([frequency - omega, growth_rate - gamma]);
             assert!(error < 1e-4, "{omega}: {frequency} {growth_rate}");
         }

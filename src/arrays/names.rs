@@ -7,7 +7,7 @@ pub struct Names<'a> {
     pub species: Option<&'a str>,
 }
 
-fn leaf(path: &str) -> &str {
+pub fn leaf(path: &str) -> &str {
     path.rsplit('/').next().unwrap_or(path)
 }
 

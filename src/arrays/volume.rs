@@ -44,13 +44,7 @@ pub fn read_volume(bytes: &[u8], species: Option<&str>, coordinates: &[Coordinat
         |coordinate: &Coordinate| named.as_ref()?.iter().position(|name| name.eq_ignore_ascii_case(coordinate.name()));
     let order: Vec<usize> = match coordinates.iter().map(place_of).collect::<Option<Vec<_>>>() {
         Some(places) => places.into_iter().map(|place| kept[place]).collect(),
-        None if coordinates
-            .iter()
-            .enumerate()
-            .all(|(index, coordinate)| place_of(coordinate).is_none_or(|place| place == index)) =>
-        {
-            kept
-        }
+        None if coordinates.iter().all(|coordinate| place_of(coordinate).is_none()) => kept,
         None => refuse!(
             "its `{f}` has the dimensions ({}), and must have ({wanted}): rename them",
             named.unwrap_or_default().join(", ")
@@ -73,6 +67,18 @@ pub fn read_volume(bytes: &[u8], species: Option<&str>, coordinates: &[Coordinat
         let points = Points::through(&given)
             .ok_or_else(|| Error::Input(format!("its `{name}` does not ascend in equal steps")))?;
         found.push((shape[axis], Some(points)));
+    }
+    // An axis without coordinates is spread over the domain, which would be wrong if it has them by another name.
+    let is_known =
+        |name: &str| coordinates.iter().any(|coordinate| names::leaf(name).eq_ignore_ascii_case(coordinate.name()));
+    for (coordinate, &(count, _)) in coordinates.iter().zip(&found).filter(|(_, (_, points))| points.is_none()) {
+        let mut others = names.all.iter().filter(|name| *name != f && !is_known(name));
+        if let Some(other) = others.find(|name| file.read(name).is_ok_and(|array| array.values.len() == count)) {
+            refuse!(
+                "it has no `{}`, but `{other}` has as many values as that axis: name the coordinates ({wanted})",
+                coordinate.name()
+            );
+        }
     }
     Ok(VolumeContent { axes: found, values: reordered(&values, &shape, &order), time, extension: file.extension(f) })
 }

@@ -19,7 +19,7 @@ pub struct Fit {
     #[arg(value_hint = clap::ValueHint::DirPath)]
     run: PathBuf,
     /// The mode, in wavelengths across x, and then across any y; those past 4 come from fields.nc
-    #[arg(long, value_name = "M|M,N", default_value = "1", value_parser = wavelengths)]
+    #[arg(long, value_name = "M|M,N", default_value = "1", value_parser = wavelengths, allow_hyphen_values = true)]
     mode: (u16, i16),
     /// The field; a run with light has all three
     #[arg(long, value_enum, default_value = "e_field")]
@@ -46,7 +46,7 @@ pub struct Fit {
 fn wavelengths(text: &str) -> Result<(u16, i16), &'static str> {
     let (in_x, in_y) = text.split_once(',').unwrap_or((text, "0"));
     let mode = in_x.trim().parse().ok().zip(in_y.trim().parse().ok()).filter(|&mode| mode != (0, 0));
-    mode.ok_or("give a whole number from 1, or with a y a pair such as 1,0 or 2,-1")
+    mode.ok_or("give a whole number from 1, or with a y a pair such as 1,0 or 2,-1, whose first number is not negative")
 }
 
 impl Fit {

@@ -25,14 +25,12 @@ impl Viewer {
     #[cfg(feature = "viewer")]
     pub fn execute(self) -> Result<()> {
         use crate::text::shell_word;
-        let (mut run, overview, view) = self.view.open([1000, 600])?;
-        // The plane is the same for every species.
-        run.cut = run.slice(view.species)?.cut();
+        let (run, overview, view) = self.view.open([1000, 600])?;
         super::options::warn_of_zoom(&run, &view, &[], false);
         let mut command = format!("cmm-gpu zoom {}", shell_word(&self.view.run.to_string_lossy()));
         command.extend(self.view.device.device.map(|device| format!(" --device={}", shell_word(&device.to_string()))));
         command.extend(self.view.precision.map(|precision| format!(" --precision={}", precision.name())));
-        command += &run.slice(view.species)?.flags();
+        command += &run.cut.flags();
         command.extend(self.view.no_estimate.then_some(" --no-estimate"));
         crate::viewer::show(run, overview, view, &|options| drop(super::console::print(format!("{command} {options}"))))
     }

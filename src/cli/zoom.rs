@@ -98,6 +98,14 @@ impl Zoom {
         }
         let mut run = view.device.open_run(&view.run)?;
         run.precision = view.precision;
+        if let [first, _, ..] = &run.case.species[..]
+            && view.species.is_none()
+        {
+            refuse!(
+                "a file holds the whole f of one species: say which, such as --species {}",
+                first.name.as_deref().unwrap_or_default()
+            );
+        }
         let (snapshot, species) = (run.snapshot_at(view.time)?, run.case.species_index(view.species.as_deref())?);
         let precision = view.precision.unwrap_or(run.case.numerics.precision);
         if run.case.species[species]
@@ -110,7 +118,7 @@ impl Zoom {
         }
         files::check_writable(&self.output)?;
         let f = run.whole_f(snapshot, species)?;
-        volume::write_whole(&self.output, dataset(&run, snapshot, species), &run.case.volume(species), &f, precision)?;
+        volume::write_whole(&self.output, dataset(&run, snapshot, species), &run.case, species, &f, precision)?;
         run.doubts(snapshot, &[]).into_iter().for_each(|doubt| note(format!("warning: {doubt}")));
         tell(self.quiet, format!("wrote {}", self.output.display()))
     }

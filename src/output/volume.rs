@@ -87,21 +87,30 @@ pub fn write_snapshot(
     dataset.save(path).map(drop)
 }
 
-/// Writes `f`, which is at the nodes of `volume` as `[x][y][vx][vy]`.
-pub fn write_whole(path: &Path, mut dataset: Dataset, volume: &Volume, f: &[f64], precision: Precision) -> Result<()> {
+/// Writes `f`, which is at the nodes of a species, as `[x][y][vx][vy]`.
+pub fn write_whole(
+    path: &Path,
+    mut dataset: Dataset,
+    case: &Case,
+    species: usize,
+    f: &[f64],
+    precision: Precision,
+) -> Result<()> {
     let add = |(coordinate, axis): (Coordinate, Axis)| {
         dataset.coordinate(coordinate.name(), coordinate.long_name(), axis.points(axis.cells))
     };
-    let dimensions: Vec<_> = volume.axes().map(add).collect();
+    let dimensions: Vec<_> = case.volume(species).axes().map(add).collect();
+    // With its name on it, it cannot start another species by mistake.
+    let name = if case.species.len() > 1 { case.species[species].label("f") } else { "f".to_owned() };
     if super::snapshot::fits_f32(f, precision) {
         dataset.variable(
-            "f",
+            &name,
             "distribution function",
             &dimensions,
             &f.iter().map(|&value| value as f32).collect::<Vec<_>>(),
         );
     } else {
-        dataset.variable("f", "distribution function", &dimensions, f);
+        dataset.variable(&name, "distribution function", &dimensions, f);
     }
     dataset.save(path).map(drop)
 }

@@ -13,6 +13,7 @@ use crate::migration;
 use crate::output::{Checkpoint, Folder, Outset, StepTables, Store, Summary, Written, files};
 use crate::simulation::estimate::search::Listener;
 use crate::simulation::space;
+use crate::simulation::warning::Kind;
 use crate::simulation::{Progress, Simulation};
 use crate::text::{duration, short};
 
@@ -197,7 +198,12 @@ impl Driver<'_> {
         };
         let (t, shorter) = (short(simulation.diagnostics().t), short(0.25 * simulation.case.numerics.dt));
         let (shown, resume) = (folder.0.display(), folder.resume_command());
+        let has_left_its_bounds =
+            simulation.progress.warnings.0.iter().any(|warning| warning.kind == Kind::VelocityBounds);
         recorder.close(&simulation, outcome).map_err(|error| match error {
+            Error::BlowUp(_) if !simulation.solver.is_whole() && has_left_its_bounds => error.advise(format!(
+                "the results up to t = {t} are in {shown}. f had reached its bounds in velocity, so widen those, and run the case again"
+            )),
             Error::BlowUp(_) if !simulation.solver.is_whole() => error.advise(format!(
                 "the results up to t = {t} are in {shown}. To go on from the last checkpoint, or else from the start, with a shorter step: {resume} --dt {shorter}"
             )),

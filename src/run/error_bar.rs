@@ -34,7 +34,7 @@ impl Run {
         let cause = if self.error_bars == ErrorBars::Skipped || self.has_estimate(snapshot, species) {
             return None;
         } else if !self.has_chain(snapshot, species) {
-            "the species has no recorded kicks, and is interpolated from its grid"
+            "Dougherty collisions leave no chain, and f is interpolated from the grid"
         } else if self.is_pruned(snapshot) {
             "`chain_depth` has taken its maps"
         } else if !self.case.numerics.estimate {

@@ -139,7 +139,7 @@ impl Mode {
                 self.sampling(interval, light)
             );
         }
-        let richness = if case.b_z == 0.0 { Richness::FEW } else { Richness::HARMONICS };
+        let richness = if case.b_z == 0.0 { Richness::Few } else { Richness::Harmonics };
         let Some(fit) = waves::fit([&real, &imaginary], from, to, richness) else {
             let cause = if case.field.is_some() { "" } else { ": the Boltzmann equation has no field" };
             refuse!("mode {mode} of {symbol} is zero in this time span{cause}");

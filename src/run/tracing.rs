@@ -73,8 +73,8 @@ impl Run {
         let checkpoint = self.has_grid(snapshot).then(|| self.store.read_checkpoint(&path)).transpose()?;
         let Some(checkpoint) = checkpoint.filter(|checkpoint| checkpoint.progress.accounts.latest.t == t) else {
             refuse!(
-                "{} has no recorded kicks, since it has Dougherty collisions, so it is known only at the start \
-                 and at the end of a finished run. The snapshots hold its sums; for a zoom, run again with --t-end {}",
+                "Dougherty collisions leave no chain to zoom through, so {} is known only at the start and at the end of a finished \
+                 run. The snapshots and their pictures hold its sums at every time. For a zoom at this time, run with --t-end {}",
                 self.case.species[species].label("f"),
                 short(t)
             );

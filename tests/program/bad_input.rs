@@ -7,7 +7,7 @@ fn mistakes_in_a_case_file_are_pointed_at() {
     let lab = Lab::new();
     let case = lab.ok("cases landau").stdout;
     #[rustfmt::skip]
-    let mistakes: [(&str, &str, &[&str]); 18] = [
+    let mistakes: [(&str, &str, &[&str]); 19] = [
         ("t_end =", "t_edn =", &["case.toml:20:1", "did you mean `t_end`", "^^^^^"]),
         ("[numerics]", "[numeric]", &["did you mean `numerics`"]),
         ("kn = 1", "kn = 1\ndt = 1", &["case.toml:6:1", "under [numerics]"]),
@@ -24,7 +24,8 @@ fn mistakes_in_a_case_file_are_pointed_at() {
         ("k = 0.5", "k = 0.5\nα = 1", &["case.toml:10", "\"α\" = 1"]),
         ("dt = 0.05", "estimate = False", &["case.toml:23", "estimate = false"]),
         ("[0, \"2*pi/k\"]", "[0 12]", &["case.toml:12", "commas"]),
-        ("cos(k*x)", "cos(k*y)", &["case.toml:17", "the choices are"]),
+        ("cos(k*x)", "cos(k*z)", &["case.toml:17", "the choices are"]),
+        ("cos(k*x)", "cos(k*y)", &["case.toml:17", "only x and v"]),
         ("t_end = 30", "", &["`numerics.t_end` is missing"]),
     ];
     for (right, wrong, phrases) in mistakes {

@@ -78,12 +78,12 @@ fn between_walls_the_potential_is_measured_as_e_pot_hardly_sees_it() {
 }
 
 #[test]
-fn no_built_in_case_warns_but_the_chaotic_one() {
+fn no_built_in_case_warns_but_the_chaotic_one_and_the_one_with_a_kink() {
     let lab = Lab::new();
     let listing = lab.ok("cases").stdout;
     for name in listing.lines().filter_map(|line| line.split_whitespace().next()) {
         lab.run("run", &format!("--case {name} --no-plots"));
-        assert!(lab.warning_kinds("run").is_empty() || name == "keen", "{name}");
+        assert!(lab.warning_kinds("run").is_empty() || ["keen", "hole_breakup"].contains(&name), "{name}");
     }
     lab.run("run", "--case two_stream --grid 64x128 --sample 128x512 --set k=0.05 --set initial.f=(1+0.01*noise(x,1))*(maxwellian(.5,-3,1)+maxwellian(.5,3,1)) --t-end 200 --no-plots");
     assert!(lab.warning("run", "inaccurate").contains("hold only as statistics"));

@@ -96,6 +96,7 @@ fn bernstein_waves_have_their_frequencies() {
     lab.run("run", "--case bernstein --no-plots");
     // A part of the ripple stands still, in balance with the magnetic force.
     let found = waves(&lab, "");
+    assert!((lab.fit("run", 40.0, 200.0)[0] - 0.55419).abs() < 5e-5);
     assert!(max_difference(&found[..4], &[0.0, 0.55419, 1.08881, 1.58999]) < 5e-5, "{found:?}");
 }
 
@@ -209,7 +210,7 @@ fn collisions_relax_the_stress_at_their_rates() {
         assert!(max_difference(&found, &[1.0 + excess, 1.0 - excess, 1.0]) < 1e-4, "{model}: {found:?}");
     }
     // Diffusion keeps a Gaussian one, and leaves no chain.
-    lab.ok("zoom run --axes vx,vy --center 0,0 --size 0.1,0.1 --pixels 1 -o zoom.nc").expect(0, &["no recorded kicks"]);
+    lab.ok("zoom run --axes vx,vy --center 0,0 --size 0.1,0.1 --pixels 1 -o zoom.nc").expect(0, &["leave no chain"]);
     let peak = 1.0 / (TAU * (1.0 - (0.5 * (-1.2_f64).exp()).powi(2)).sqrt());
     assert!(max_difference(&lab.variable("zoom.nc", "f"), &[peak]) < 1e-4 * peak);
     lab.fails("zoom run --time 1 -o zoom.nc", 2, &["Dougherty", "--t-end 1"]);
@@ -286,6 +287,17 @@ fn a_run_goes_on_from_the_whole_f_of_another() {
 }
 
 #[test]
+fn the_whole_f_of_one_species_cannot_start_another() {
+    let lab = Lab::new();
+    let case = "--case cyclotron_drift --t-end 1 --grid 8x48x48 --no-estimate --no-plots";
+    lab.run("run", case);
+    lab.fails("zoom run --axes all -o f.nc", 2, &["--species electron"]);
+    lab.ok("zoom run --axes all --species electron -o f.nc");
+    lab.run("again", &format!("{case} --set species.electron.initial.file=f.nc"));
+    lab.fails(&format!("{case} --set species.ion.initial.file=f.nc"), 2, &["f_electron"]);
+}
+
+#[test]
 fn the_other_commands_serve_it() {
     let lab = Lab::new();
     let case = "--case crossed_waves --t-end 4 --snapshot-every 2 --dt 0.2";
@@ -351,6 +363,7 @@ fn what_cannot_work_is_refused_with_its_fix() {
         ("run --axes vx,vx", "two different"),
         ("run --axes x,vz", "`vz` is no coordinate"),
         ("run --at vx=1", "one of the axes"),
+        ("run --at vy=20", "its bounds are -7 and 7"),
         ("run --at vy=1,vy=2", "one finite number"),
         ("run --axes all --pixels 8", "leave out"),
         ("plane --at y=1", "one velocity"),

@@ -35,12 +35,15 @@ fn option(command: &str, name: &str) -> Vec<f64> {
 
 #[test]
 fn the_viewer_zooms_pans_and_saves_what_zoom_draws_at_any_scale_factor() {
-    [1, 2].into_iter().for_each(explore);
+    [1, 2].into_iter().for_each(|scale| explore(scale, ["landau", SMALL, ""]));
+    let volume = "--case crossed_waves --grid 8x8x32x32 --dt 0.25 --t-end 2 --snapshot-every 1";
+    explore(1, ["crossed_waves", volume, "--axes y,vy --at x=1,vx=0.5"]);
 }
 
-fn explore(scale: usize) {
+/// `case` has that `name`, and `plane` is the flags that choose one in it.
+fn explore(scale: usize, [name, case, plane]: [&str; 3]) {
     let lab = Lab::new();
-    lab.run("run", SMALL);
+    lab.run("run", case);
     let mut server = Running::start(Command::new("Xvfb").args([
         "-displayfd",
         "1",
@@ -53,16 +56,16 @@ fn explore(scale: usize) {
     ]));
     let display = format!(":{}", server.next_line());
     let xdotool = |line: &str| finish(Command::new("xdotool").args(line.split(' ')).env("DISPLAY", &display)).stdout;
-    let view = "view run --center 6,0 --size 8,4 --pixels 400x200 --device cpu";
+    let view = format!("view run {plane} --center 6,0 --size 8,4 --pixels 400x200 --device cpu");
     let mut viewer = Running::start(
-        lab.command(view)
+        lab.command(&view)
             .env("WINIT_X11_SCALE_FACTOR", scale.to_string())
             .env("DISPLAY", &display)
             .env_remove("WAYLAND_DISPLAY"),
     );
     let mut window = String::new();
     wait_until(|| {
-        window = xdotool("search --onlyvisible --name landau$").trim().to_owned();
+        window = xdotool(&format!("search --onlyvisible --name {name}$")).trim().to_owned();
         !window.is_empty()
     });
     xdotool(&format!("windowfocus --sync {window}"));

@@ -48,6 +48,13 @@ pub fn parse(
         let table = VolumeTable { volume: fit_volume(&axes, volume)?, values };
         if !peak(&table.values).is_finite() {
             refuse!("some of its values of f are not finite");
+        } else if axes.iter().all(|(_, points)| points.is_none()) && has_velocities_first(&table) {
+            let order: Vec<_> = coordinates.iter().map(|coordinate| coordinate.name()).collect();
+            refuse!(
+                "the array looks transposed: it fades towards both ends of x, and not of vy. Its axes must be ({}): \
+                 reorder them, or save it as NetCDF with named dimensions",
+                order.join(", ")
+            );
         }
         return Ok((Origin::Volume(Arc::new(table)), InitialFile { path: path.to_owned(), bytes, extension, time }));
     }
@@ -75,14 +82,25 @@ pub fn parse(
 
 /// Whether f is slight at the ends of x and large at the ends of v, which is the wrong way round for a distribution.
 fn looks_transposed(samples: &Samples) -> bool {
+    let Frame { x, v } = samples.frame;
+    let at_ends_of_x = max_abs(samples.rows().flat_map(|row| [row[0], row[x.count - 1]]));
+    let [low, high] = [0, v.count - 1].map(|j| max_abs((0..x.count).map(|i| samples.at(i, j))));
+    fades_the_wrong_way(at_ends_of_x, low.min(high), &samples.values)
+}
+
+/// The same in two velocities.
+fn has_velocities_first(VolumeTable { volume, values }: &VolumeTable) -> bool {
+    let (nx, row) = (volume.area.x.cells, values.len() / volume.v[1].cells);
+    let at_ends_of_x = max_abs(values.chunks_exact(nx).flat_map(|line| [line[0], line[nx - 1]]));
+    fades_the_wrong_way(at_ends_of_x, peak(&values[..row]).min(peak(&values[values.len() - row..])), values)
+}
+
+fn fades_the_wrong_way(at_ends_of_x: f64, at_ends_of_v: f64, f: &[f64]) -> bool {
     /// f is large at the ends of v if it is above this share of its peak.
     const LARGE: f64 = 0.02;
     /// f is slight at the ends of x if it is below this share of its value at the ends of v.
     const SLIGHT: f64 = 0.1;
-    let Frame { x, v } = samples.frame;
-    let at_ends_of_x = max_abs(samples.rows().flat_map(|row| [row[0], row[x.count - 1]]));
-    let [low, high] = [0, v.count - 1].map(|j| max_abs((0..x.count).map(|i| samples.at(i, j))));
-    low.min(high) > LARGE * max_abs(samples.values.iter().copied()) && at_ends_of_x < SLIGHT * low.min(high)
+    at_ends_of_v > LARGE * max_abs(f.iter().copied()) && at_ends_of_x < SLIGHT * at_ends_of_v
 }
 
 /// The grid that the samples lie on, and their values at all of its nodes.

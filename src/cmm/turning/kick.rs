@@ -8,7 +8,7 @@ use rustfft::num_complex::Complex64;
 
 use super::chain::Recorded;
 use super::forces::Forces;
-use super::species::Gyrating;
+use super::species::{Gyrating, Kick};
 use super::terms::{Coefficients, State};
 use crate::engine::NARROWEST;
 use crate::engine::volume::{Impulse, Scatter};
@@ -20,16 +20,6 @@ use crate::physics::{AreaField, Budget, Channel, Form, Potential, Tensor, gas};
 const LEAST_RELAXATION: f64 = 1e-5;
 /// Diffusion acts for at most this ν·h, which leaves 1e-7 of any anisotropy.
 const MOST_DIFFUSION: f64 = 8.0;
-
-pub struct Kick {
-    pub length: f64,
-    pub impulse: Impulse,
-    pub scatter: Option<Scatter>,
-    pub recorded: Recorded,
-    /// The moments that it leaves.
-    pub moments: Vec<Tensor>,
-    pub gained: Budget,
-}
 
 /// A kick of this `length` for each species, at the time `t`, when their moments have this `field`.
 /// For `reach`, see [`Forces::accelerations`].

@@ -15,9 +15,8 @@ use std::sync::Arc;
 
 pub use chain::{KICKS_IN_SUBMAP, Tracer, keeps_kicks, kick_length, sample_table};
 use forces::Forces;
-use kick::Kick;
 use serde::{Deserialize, Serialize};
-use species::{Gyrating, SavedSpecies};
+use species::{Gyrating, Kick, SavedSpecies};
 
 use crate::case::{Case, Scheme};
 use crate::engine::volume::Wanted;

@@ -5,17 +5,27 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::chain::{Record, Tracer, sample_table};
-use super::kick::Kick;
+use super::chain::{Record, Recorded, Tracer, sample_table};
 use super::terms::Terms;
 use crate::case::{Case, Gyration};
-use crate::engine::volume::{FAINTEST, Impulse, Shear, Totals, Turning, VelocitySums, Wanted};
+use crate::engine::volume::{FAINTEST, Impulse, Scatter, Shear, Totals, Turning, VelocitySums, Wanted};
 use crate::engine::{Backend, Lent, Origin, Ticket, Values, VolumeTable, plane_at};
 use crate::error::Result;
 use crate::formula::Surface;
 use crate::grid::{Area, Cloud, Coordinate, Frame, Samples, Section, Volume, peak, turned};
-use crate::physics::Tensor;
+use crate::physics::{Budget, Tensor};
 use crate::solver::{Casimirs, Interpolant, Projections};
+
+/// What the forces and the collisions do to a species in one stage.
+pub struct Kick {
+    pub length: f64,
+    pub impulse: Impulse,
+    pub scatter: Option<Scatter>,
+    pub recorded: Recorded,
+    /// The moments that it leaves.
+    pub moments: Vec<Tensor>,
+    pub gained: Budget,
+}
 
 pub struct Gyrating {
     pub volume: Volume,

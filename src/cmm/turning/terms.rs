@@ -11,8 +11,8 @@ use crate::grid::{Volume, turned};
 use crate::physics::{Channel, CollisionModel, Collisions, Form, Tensor, over_area};
 use crate::text::short;
 
-/// The shapes that never change, once they have been worked out.
-type Steady = [Option<(f64, Arc<Shape>)>; 2];
+/// A shape, with its time.
+type Dated = (f64, Arc<Shape>);
 
 /// ρ, u_x, u_y and T over the area.
 pub type State = [Vec<f64>; 4];
@@ -43,8 +43,8 @@ pub struct Terms {
     gyration: Gyration,
     /// How closely a shape is followed, over its peak.
     tolerance: f64,
-    /// For the target and for the source, the last shape that no moment has changed, with its time.
-    known: Mutex<Steady>,
+    /// For the target and for the source, the last shape that no moment has changed.
+    known: Mutex<[Option<Dated>; 2]>,
 }
 
 impl Terms {

@@ -52,6 +52,15 @@ impl Cut {
         Ok(Self { axes, at })
     }
 
+    /// The flags that give it, each after a space.
+    #[cfg(feature = "viewer")]
+    pub fn flags(&self) -> String {
+        let axes = self.axes.map(|[across, up]| format!(" --axes={},{}", across.name(), up.name()));
+        axes.into_iter()
+            .chain(self.at.iter().map(|(coordinate, value)| format!(" --at={}={value}", coordinate.name())))
+            .collect()
+    }
+
     /// What is not given is the plane of x and vx, through the middle of the domain.
     pub fn slice(&self, case: &Case, species: usize) -> Result<Slice> {
         let Some(volume) = case.species[species].volume else {
@@ -74,6 +83,16 @@ impl Cut {
                     "`at` fixes {name}, which is one of the axes {names}: choose other `axes`, or use `center` for {name}"
                 );
             }
+            if let Some(axis) = volume
+                .axis(coordinate)
+                .filter(|axis| !axis.is_periodic() && !(axis.start..=axis.end()).contains(&value))
+            {
+                let [value, low, high] = [value, axis.start, axis.end()].map(short);
+                refuse!(
+                    "`at` has {} = {value}, where there is no f: its bounds are {low} and {high}",
+                    coordinate.name()
+                );
+            }
             section.through[coordinate as usize] = value;
         }
         let (grid, long_names) = (section.grid(&volume), section.axes.map(Coordinate::long_name));
@@ -90,14 +109,6 @@ impl Slice {
     /// Such as ", y = 3, vy = 0.5", to end a title with.
     pub fn caption(&self) -> String {
         self.fixed.iter().map(|&(coordinate, value)| format!(", {} = {}", coordinate.name(), short(value))).collect()
-    }
-
-    /// The flags that give it, each after a space.
-    #[cfg(feature = "viewer")]
-    pub fn flags(&self) -> String {
-        let at: Vec<String> =
-            self.fixed.iter().map(|(coordinate, value)| format!("{}={value}", coordinate.name())).collect();
-        self.section.map(|_| format!(" --axes={} --at={}", self.names.join(","), at.join(","))).unwrap_or_default()
     }
 }
 

@@ -15,6 +15,8 @@ use crate::simulation::warning::{Kind, Warnings};
 use crate::text::short;
 
 const CHECKED_POINTS: usize = 1 << 14;
+/// The f that a run leaves has ripples below zero. A file with more than this share of its peak is no distribution.
+const MOST_NEGATIVE: f64 = 0.1;
 /// A grid or a step may be this many times as coarse as the first guess, before the error is about 1 %.
 const SLACK: f64 = 2.5;
 /// Past this kᵥ·Δv, the nodes miss a tenth of a beam's mass, or the Maxwellian that collisions would give it.
@@ -105,13 +107,17 @@ fn check_species(case: &Case, index: usize, warnings: &mut Warnings) -> Result<(
     let (species, scales, volume) = (&case.species[index], &case.scales.species[index], case.volume(index));
     let (key, bounds) = (species.key("initial"), species.velocity_keys());
     let f0 = Checked::new(&key, &species.initial, volume, 0.0)?;
-    let [least, _] = extremes(f0.values.iter().copied());
-    // Between the nodes of a table, f may undershoot a little.
-    if least < -scales.peak * if species.file.is_some() { 0.02 } else { 1e-9 } {
+    // Between the nodes of a table f may undershoot, and that is no fault of the file.
+    let given = if let Origin::Volume(table) = &species.initial { &table.values } else { &f0.values };
+    let [least, _] = extremes(given.iter().copied());
+    if species.file.is_none() && least < -1e-9 * scales.peak {
         let place = f0.place(f0.values.iter().position(|&value| value == least).unwrap_or(0));
-        let fix =
-            if species.file.is_some() { "clip the file at 0" } else { "lower the perturbation, or write max(0, ...)" };
-        refuse!("`{key}` gives a negative f, {} at {place}: {fix}", short(least));
+        refuse!(
+            "`{key}` gives a negative f, {} at {place}: lower the perturbation, or write max(0, ...)",
+            short(least)
+        );
+    } else if least < -MOST_NEGATIVE * scales.peak {
+        refuse!("`{key}.file` has a negative f, down to {}: clip the file at 0", short(least));
     } else if least < -SLIGHT * scales.peak {
         warnings.raise(Kind::Negative, &key, || {
             format!("`{key}.file` has negative values, down to {}: they are used as they are", short(least))
