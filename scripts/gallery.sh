@@ -13,7 +13,7 @@ cmm-gpu zoom runs/gallery/sheath --center 21,0 --size 8,7 --show log --range=-3,
 run raman --no-plots
 cmm-gpu zoom runs/gallery/raman --center 18,3.2 --size 36,6.4 --show log --range=-4.5,-0.4 --pixels 360x260 -o docs/raman.png
 run crossed_waves --no-plots
-cmm-gpu zoom runs/gallery/crossed_waves --axes vx,vy --at x=3,y=2 --center 1.5,1.5 --size 0.55,0.55 --levels 3 --pixels 280 -o docs/crossed_waves.png
+cmm-gpu zoom runs/gallery/crossed_waves --axes vx,vy --at x=3,y=2 --center 2.2,2.25 --size 0.44,0.44 --levels 3 --pixels 280 -o docs/crossed_waves.png
 run wave_packet
 cp runs/gallery/wave_packet/fields.png docs/fields.png
 

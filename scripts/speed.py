@@ -158,9 +158,6 @@ def light(count: int) -> None:
 def volume(count: int) -> None:
     plain = "--case crossed_waves --dt 0.25 --t-end 10 --no-estimate --no-plots"
     race({"plane": "plane_solver crossed 64 64 64 0.25 0 0 10", "cpu": f"{plain} --grid 64 --device cpu"}, count)
-    # It is the greatest of any child so far, in KiB.
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024
-    print(f"{'its memory':24} {peak / 1e6:6.0f} MB {peak / (4 * 64**4):5.2f} x f")
     small = f"{plain} --grid 32x32x64x64 --device software"
     race({"plane-small": "plane_solver crossed 32 32 64 0.25 0 0 10", "software": small}, count)
     names = ["crossed_waves", "magnetised_waves", "oblique_landau", "ring", "four_beams"]

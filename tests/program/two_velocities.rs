@@ -42,7 +42,7 @@ fn zoom_error(lab: &Lab, name: &str, device: &str) -> f64 {
 #[test]
 fn crossing_waves_and_their_zooms_follow_the_tables() {
     let lab = Lab::new();
-    for (name, by_default, when_fine) in [("crossed_waves", 8e-3, 5e-3), ("magnetised_waves", 1e-3, 1e-3)] {
+    for (name, by_default, when_fine) in [("crossed_waves", 8e-3, 1.5e-3), ("magnetised_waves", 5e-4, 2e-4)] {
         assert_follows_its_table(&lab, name, "", 5e-5);
         assert!(lab.warning_kinds("run").is_empty());
         let error = zoom_error(&lab, name, "cpu");
@@ -133,7 +133,7 @@ fn a_problem_in_x_alone_or_in_y_alone_is_that_of_one_velocity() {
         "[initial]\nf = \"(1 + 0.3*cos(X/2))*M(1; 0; 1)\"\n[source]\nf = \"M(0.05*sin(X/4)^2; 2; 1)\"\n[collisions.krook]\nrate = \"0.2*cos(X/4)^2\"",
         "[[species]]\nname = \"e\"\ncharge = -1\nmass = 1\ninitial.f = \"M(1; 0; 1)\"\n\
          [[species]]\nname = \"i\"\ncharge = 2\nmass = 4\ninitial.f = \"(1 + 0.3*cos(X/2))*M(0.5; 1; 0.5)\"",
-        "[field]\nmodel = \"boltzmann\"\nelectron_temperature = 2\n\
+        "[field]\nelectron_temperature = 2\n\
          [[species]]\nname = \"i\"\ncharge = 1\nmass = 1\ninitial.f = \"(1 + 0.3*cos(X/2))*M(1; 0; 1)\"",
     ];
     let forms = [
@@ -240,7 +240,7 @@ fn an_echo_that_the_grid_misses_is_in_the_estimate() {
     let lab = Lab::new();
     let rest = "[initial]\nf = \"(1 + 0.01*cos(2*X))*maxwellian(1, 0, 0, 1)\"\n[drive]\ne_X = \"0.02*cos(3*X)*exp(-(t - 20)^2*8)/0.6267\"";
     for (along, positions, grid) in
-        [("x", "x = [0, \"2*pi\"]", "32x64x32"), ("y", "x = [0, 1]\ny = [0, \"2*pi\"]", "8x32x32x64")]
+        [("x", "x = [0, \"2*pi\"]", "24x64x64"), ("y", "x = [0, 1]\ny = [0, \"2*pi\"]", "8x24x64x64")]
     {
         write_case(&lab, "", positions, &rest.replace('X', along));
         lab.run("run", &format!("--case case.toml --grid {grid} --dt 0.1 --t-end 66 --no-plots"));
@@ -248,7 +248,7 @@ fn an_echo_that_the_grid_misses_is_in_the_estimate() {
     }
     let late_peak = |run: &str| greatest(&lab.column(&format!("{run}/diagnostics.csv"), "e_pot")[500..]);
     write_case(&lab, "", "x = [0, \"2*pi\"]", &rest.replace('X', "x"));
-    lab.run("fine", "--case case.toml --grid 32x512x32 --dt 0.1 --t-end 66 --no-plots --no-estimate");
+    lab.run("fine", "--case case.toml --grid 24x512x32 --dt 0.1 --t-end 66 --no-plots --no-estimate");
     let error = (late_peak("fine") - late_peak("run")) / greatest(&lab.column("fine/diagnostics.csv", "e_pot"));
     assert!(error > 0.05 && lab.figure("run", "error_estimate") > 0.5 * error, "{error}");
 }

@@ -107,11 +107,13 @@ fn planes(case: &Case, index: usize, solver: &mut dyn Solver) -> Result<Vec<Sear
 
 /// Whether a force acts on the species, and its filaments stay in the domain.
 fn can_echo(case: &Case, species: &Species) -> bool {
-    let has_chain = match species.discretisation {
-        Discretisation::Turning => !species.collisions.has(Form::Diffusion),
+    let is_searched = match species.discretisation {
+        // One plane overstates the filaments of a flow that rolls up by itself, since they cancel across the other
+        // coordinates. So it is searched only if something that is given in t could unwind them.
+        Discretisation::Turning => !species.collisions.has(Form::Diffusion) && case.scales.forcing_frequency > 0.0,
         other => other.has_chain(),
     };
-    case.has_force() && species.charge != 0.0 && has_chain && !case.x.boundary.is_open()
+    case.has_force() && species.charge != 0.0 && is_searched && !case.x.boundary.is_open()
 }
 
 /// The submaps in the chain of a stream.

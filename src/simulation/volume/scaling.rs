@@ -21,7 +21,7 @@ const WORK_OF_DIFFUSION: f64 = 1.0;
 const WORK_PER_COLUMN: f64 = 60.0;
 /// A node costs at least this much work, so that a budget bounds the memory of a short run too.
 const COST_OF_HOLDING: f64 = 40.0;
-/// A node counts for this much in the choice of a device. Beside 16 cores, an H100 then takes the runs that it wins.
+/// A node counts for this much in the choice of a device. A GPU is then taken once a step lasts several round trips.
 const WORK_FOR_A_GPU: f64 = 0.06;
 
 /// The memory of the twin, over its run's.
