@@ -24,7 +24,7 @@ def test_any_plane_and_the_whole_f_are_labelled_and_agree():
     assert abs(f.integrate(["vx", "vy"]) - last["rho"]).max(skipna=False) < 1e-4
     assert abs(f.sum(["x", "vx"]) * (5 * np.pi / 12) * (14 / 40) - last["f_y_vy"]).max(skipna=False) < 1e-3
     node = f[3, 5, 22, 21]
-    point = run.zoom((node["x"], node["vx"]), (1e-3, 1e-3), 1, at={"y": node["y"], "vy": node["vy"]})
+    point = run.zoom((node["x"], node["vx"]), (1, 1), 3, at={"y": node["y"], "vy": node["vy"]})[1, 1]
     assert 0 < abs(point.item() - node.item()) < 2e-5 and point["f_error"].item() < 1e-3
     assert run.plot_f(axes="vx,vy", pixels=64).png.startswith(b"\x89PNG")
 
@@ -57,7 +57,6 @@ def test_a_fit_takes_a_pair_and_lists_its_waves():
             wrong()
 
 
-@pytest.mark.filterwarnings("ignore:the grid is too coarse")
 def test_a_file_whose_axes_could_be_misread_is_refused_and_a_sharp_edge_is_not():
     f = cmm_gpu.Simulation("crossed_waves", **SMALL).distribution().drop_vars("t")
     f.rename(vx="v_y", vy="v_x").to_netcdf("names.nc", engine="scipy")

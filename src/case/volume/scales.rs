@@ -13,6 +13,20 @@ use crate::formula::{Formula, Quantity, Variable};
 use crate::grid::{Volume, max_abs};
 use crate::physics::{Drive, Electrostatics, Form};
 
+/// The most radians in a cell of a table that its content is taken to have.
+const PHASE_IN_TABLE: f64 = 0.5;
+
+/// A table knows nothing finer than its own cells. A sharp edge in it is a jump, and no narrow beam.
+fn as_coarse_as_given(mut likeness: Likeness, given: &Origin) -> Likeness {
+    if let Origin::Volume(table) = given {
+        for (coordinate, axis) in table.volume.axes() {
+            let wavenumber = &mut likeness.content[coordinate as usize].wavenumber;
+            *wavenumber = wavenumber.min(PHASE_IN_TABLE / axis.step());
+        }
+    }
+    likeness
+}
+
 /// What all the given functions hold together.
 #[derive(Default)]
 struct Findings {
@@ -87,7 +101,7 @@ impl SpeciesScales {
             }
         }
         // f nears a Krook target at the rate of loss, and a source builds up until that loss takes as much as it gives.
-        let mut parts = vec![(1.0, f0.clone())];
+        let mut parts = vec![(1.0, as_coarse_as_given(f0.clone(), &species.initial))];
         for (model, shape) in species.collisions.0.iter().filter_map(|model| Some((model, model.shape()?))) {
             let likeness = Likeness::of(&shape.with_values(values), volume, t_end);
             let signal = likeness.in_time.as_ref().and_then(|survey| survey.signal.as_ref());
