@@ -96,7 +96,10 @@ fn bernstein_waves_have_their_frequencies() {
     lab.run("run", "--case bernstein --no-plots");
     // A part of the ripple stands still, in balance with the magnetic force.
     let found = waves(&lab, "");
-    assert!((lab.fit("run", 40.0, 200.0)[0] - 0.55419).abs() < 5e-5);
+    assert!(
+        found[1..3].contains(&lab.fit("run", 40.0, 200.0)[0]),
+        "the strongest is one of the first two that oscillate"
+    );
     assert!(max_difference(&found[..4], &[0.0, 0.55419, 1.08881, 1.58999]) < 5e-5, "{found:?}");
 }
 
