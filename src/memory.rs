@@ -1,4 +1,4 @@
-//! How much memory the host has free.
+//! How much memory the host has free, and how the allocator uses it.
 
 use sysinfo::{Pid, ProcessRefreshKind, ProcessesToUpdate, System};
 
@@ -23,7 +23,7 @@ pub fn check_frame_fits(points: usize) -> Result<()> {
 
 /// Free memory in bytes, within the limit of any container, batch job or `ulimit`.
 pub fn available() -> f64 {
-    let under_ulimit = [process_headroom("Max address space", "VmSize:"), process_headroom("Max data size", "VmData:")];
+    let under_ulimit = [free_addresses(), process_headroom("Max data size", "VmData:")];
     under_ulimit.into_iter().chain([system_headroom()]).flatten().min().map_or(f64::INFINITY, |free| free as f64)
 }
 
@@ -40,6 +40,11 @@ fn system_headroom() -> Option<u64> {
     Some(system.available_memory().min(unused)).filter(|&free| free > 0).into_iter().chain(in_group).min()
 }
 
+/// What is left under `ulimit -v`, if that is set.
+fn free_addresses() -> Option<u64> {
+    process_headroom("Max address space", "VmSize:")
+}
+
 /// What is left under one of Linux's limits on this process.
 fn process_headroom(limit: &str, usage: &str) -> Option<u64> {
     let field = |file: &str, name: &str| -> Option<u64> {
@@ -49,12 +54,31 @@ fn process_headroom(limit: &str, usage: &str) -> Option<u64> {
     Some(field("/proc/self/limits", limit)?.saturating_sub(1024 * field("/proc/self/status", usage)?))
 }
 
+/// Suits glibc's allocator to a run. It is best called before any thread starts.
+pub fn tune_allocator() {
+    keep_freed_arrays();
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    limit_heaps();
+}
+
 /// Makes glibc keep freed arrays for the next snapshot. Until it has seen a larger block freed, it returns each array
 /// to the system, and pays for every page again.
-pub fn keep_freed_arrays() {
+fn keep_freed_arrays() {
     /// Just under the largest block that glibc learns from.
     const BYTES: usize = 31 << 20;
     let mut block = Vec::<u8>::new();
     let _ = block.try_reserve_exact(BYTES);
     std::hint::black_box(block);
+}
+
+/// glibc gives each new thread a heap, which takes 64 MiB of addresses however little it holds. Under `ulimit -v` a few
+/// threads would so take what [`available`] had promised to the arrays. This leaves the heaps a sixteenth of the room.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn limit_heaps() {
+    const ROOM_FOR_A_HEAP: u64 = 16 * (64 << 20);
+    if let Some(room) = free_addresses() {
+        let heaps = (room / ROOM_FOR_A_HEAP).clamp(1, 1024) as libc::c_int;
+        // SAFETY: `mallopt` takes the allocator's lock, and this setting only bounds how many heaps are made from now on.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, heaps) };
+    }
 }

@@ -81,6 +81,7 @@ pub fn run(arguments: impl IntoIterator<Item = std::ffi::OsString>) -> u8 {
 }
 
 fn execute(cli: Cli) -> Result<()> {
+    crate::memory::tune_allocator();
     // With this thread in the pool, a kernel starts at once and no thread sleeps waiting for it.
     let pool = rayon::ThreadPoolBuilder::new().use_current_thread().build_global();
     pool.map_err(|cause| Error::Failed(format!("cannot start threads: {cause}; RAYON_NUM_THREADS=1 needs none")))?;

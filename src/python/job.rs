@@ -117,13 +117,14 @@ impl Job<'_> {
         let checkpoint_seconds = self.checkpoint_every;
         let (received, mut raised) = (Mutex::new(received), None::<PyErr>);
         let outcome = std::thread::scope(|scope| {
-            let worker = scope.spawn(move || {
+            let worker = std::thread::Builder::new().spawn_scoped(scope, move || {
                 let observer = &mut Relay { events, last_sent: Instant::now() };
                 let chain_memory = None;
                 pool.install(|| {
                     work(&mut Driver { home, chain_memory, company, checkpoint_seconds, pictures, stop, observer })
                 })
             });
+            let worker = worker.map_err(|cause| Error::Failed(format!("cannot start a thread: {cause}")))?;
             let wait = || received.lock().map_err(|_| RecvTimeoutError::Disconnected)?.recv_timeout(POLL);
             loop {
                 let handled = match py.detach(wait) {

@@ -25,7 +25,7 @@ use crate::case::{Case, Method};
 use crate::cmm;
 use crate::engine::{Backend, Device, Precision, Request};
 use crate::error::{Error, Result, refuse};
-use crate::memory::keep_freed_arrays;
+use crate::memory::tune_allocator;
 use crate::schedule::Interval;
 use crate::solver::{Lineage, Solver};
 use crate::spectral::Spectral;
@@ -92,7 +92,7 @@ impl Simulation {
     pub(crate) fn on(case: Case, backend: Backend) -> Result<Self> {
         let mut warnings = Warnings::default();
         space::check_fits(&case, &backend)?;
-        keep_freed_arrays();
+        tune_allocator();
         space::check_case(&case, &mut warnings)?;
         // What is wrong at t = 0 is wrong in the case.
         let mut solver = match solver_for(&case, &backend) {

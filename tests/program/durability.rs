@@ -76,7 +76,6 @@ fn a_sweep_with_another_setting_is_refused_and_keeps_its_table() {
 #[test]
 fn a_chain_that_is_larger_than_the_memory_is_run_zoomed_and_resumed() {
     let lab = Lab::new();
-    // The limit has room for the 64 MiB of addresses that glibc takes for a moment, as a thread starts.
     let limited = |line: &str| lab.under("export RAYON_NUM_THREADS=2; ulimit -v 640000", line).expect(0, &[]);
     let line = "--case landau --kn inf --grid 512 --sample 512 --set base=512 --dt 0.1 --snapshot-every 10 \
         --remap-tol 1e-12 --set snapshot_f=chain --no-plots --device cpu";

@@ -135,6 +135,7 @@ fn a_tolerance_is_met_and_its_estimate_is_honest() {
 fn a_tolerance_that_memory_puts_out_of_reach_says_how_far_the_result_holds() {
     let lab = Lab::new();
     let line = "--case landau --kn inf --grid 32x64 --sample 256x2048 --dt 0.2 --t-end 40 --tol 5e-6 --no-plots --device cpu --out run --chain-memory 8";
-    lab.under("export RAYON_NUM_THREADS=2; ulimit -v 400000", line).expect(0, &["out of reach", "up to t = "]);
+    // If each thread took a heap of its own, these would leave no addresses for the arrays.
+    lab.under("export RAYON_NUM_THREADS=8; ulimit -v 400000", line).expect(0, &["out of reach", "up to t = "]);
     assert!(lab.figure("run", "error_estimate") > 5e-6 && lab.figure("run", "holds_until") < 40.0);
 }

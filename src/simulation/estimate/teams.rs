@@ -26,8 +26,18 @@ impl Teams {
                 *result = Some(work(task));
             }
         };
-        std::thread::scope(|scope| self.0.iter().for_each(|pool| drop(scope.spawn(|| pool.install(take_turns)))));
+        in_each(&self.0, &take_turns);
         drop(queue);
         results.into_iter().flatten().collect()
+    }
+}
+
+/// Calls `work` in all of `pools` at once, and waits for them. It starts no thread, so it cannot fail.
+fn in_each(pools: &[ThreadPool], work: &(dyn Fn() + Sync)) {
+    if let [pool, others @ ..] = pools {
+        pool.in_place_scope(|scope| {
+            scope.spawn(|_| work());
+            in_each(others, work);
+        });
     }
 }
