@@ -50,6 +50,11 @@ pub struct Ahead<T> {
 }
 
 impl<T> Ahead<T> {
+    #[inline(always)]
+    pub fn new(next: *const T, stride: usize) -> Self {
+        Self { next, stride }
+    }
+
     /// Starts the next plane's on their way to the cache.
     #[inline(always)]
     pub fn prefetch(&mut self) {

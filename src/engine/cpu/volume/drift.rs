@@ -1,10 +1,11 @@
 //! The drift in two velocities, with its sums: the mirror of `shaders/volume/drift.wgsl` and `gather.wgsl`.
 //! A lane is a node in x.
 
-use super::{Planes, balanced};
+use super::columns::Ahead;
+use super::{BLOCK, Planes, SPAN, balanced};
 use crate::engine::cpu::lagrange::{REACH, TAPS, weights};
 use crate::engine::cpu::lanes::{CpuReal, Lanes, padded, with_lanes};
-use crate::engine::cpu::picks::prefetch;
+use crate::engine::cpu::pages::Pages;
 use crate::engine::cpu::share::map_shared;
 use crate::engine::values::Real;
 use crate::engine::volume::{FAINTEST, Shape, Shear, Totals, VelocitySums, Wanted};
@@ -26,14 +27,14 @@ pub fn drift<T: CpuReal>(f: &mut Planes<T>, shear: &Shear, wanted: Wanted) -> Ve
         with_lanes!(T, zero => drift_rows(zero, shape, stride, shear, band * rows, planes, &mut sums));
         (sums.moments, sums.totals)
     });
-    let mut all = VelocitySums { moments: vec![[0.0; 6]; columns], totals: Totals::NONE };
-    for (moments, totals) in bands {
-        for (power, line) in moments.iter().enumerate() {
-            all.moments.iter_mut().zip(line).for_each(|(sums, part)| sums[power] += part);
+    let (mut lines, mut totals) = ([(); 6].map(|()| vec![0.0; columns]), Totals::NONE);
+    for (moments, of_band) in bands {
+        for (sums, parts) in lines.iter_mut().zip(moments) {
+            sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part);
         }
-        all.totals = all.totals.with(totals);
+        totals = totals.with(of_band);
     }
-    all
+    VelocitySums { moments: (0..columns).map(|column| lines.each_ref().map(|line| line[column])).collect(), totals }
 }
 
 struct Sums<T> {
@@ -125,41 +126,103 @@ impl<T: CpuReal> Stencils<T> {
     }
 }
 
-/// Fills the first `cells + 2·REACH` values of `line` with the periodic `row` from its node `first` on. Lanes run over
-/// the ends of both.
-#[inline(always)]
-fn unroll<V: Lanes>(zero: V, row: &[V::Real], cells: usize, first: usize, line: &mut [V::Real]) {
-    let (mut from, mut filled) = (first, 0);
-    while filled < cells + 2 * REACH {
-        zero.load(&row[from..]).store(&mut line[filled..filled + V::LEN]);
-        let copied = V::LEN.min(cells - from);
-        (from, filled) = (if from + copied == cells { 0 } else { from + copied }, filled + copied);
+/// A plane between its shift in y and its shift in x. Each row goes on into the next period, as far as a stencil in x
+/// reaches from a vector that starts on its last node.
+struct Between<T> {
+    cells: [usize; 2],
+    pitch: usize,
+    values: Pages<T>,
+}
+
+impl<T: CpuReal> Between<T> {
+    fn new(cells @ [nx, ny]: [usize; 2], lanes: usize) -> Self {
+        let pitch = nx.next_multiple_of(lanes) + (lanes + 2 * REACH).next_multiple_of(lanes);
+        Self { cells, pitch, values: Pages::zeroed(pitch * ny.next_multiple_of(BLOCK)) }
+    }
+
+    /// Takes `plane`, shifted by a stencil that starts on the row `first`. Lanes run over the end of each row.
+    #[inline(always)]
+    fn shift_in_y<V: Lanes<Real = T>>(&mut self, plane: &[T], first: usize, weights: &[V; TAPS], ahead: &mut Ahead<T>) {
+        let (zero, [nx, ny], pitch) = (weights[0].splat(0.0), self.cells, self.pitch);
+        let (width, mut top) = (nx.next_multiple_of(V::LEN), first);
+        if ny == 1 {
+            return self.values[..width].copy_from_slice(&plane[..width]);
+        }
+        for mut block in self.values.chunks_exact_mut(BLOCK * pitch) {
+            let (mut rows, mut y): ([&[T]; SPAN], _) = ([&[]; SPAN], top);
+            for (n, row) in rows.iter_mut().enumerate() {
+                top = if n == BLOCK { y } else { top };
+                *row = &plane[y * nx..][..width];
+                y = if y + 1 == ny { 0 } else { y + 1 };
+            }
+            // With one length for all the rows, no check of bounds comes between the sums.
+            let mut rooms: [&mut [T]; BLOCK] = Default::default();
+            for room in &mut rooms {
+                *room = &mut block.split_off_mut(..pitch).expect("a block is whole")[..width];
+            }
+            for x in (0..width).step_by(V::LEN) {
+                let mut changes = [zero; BLOCK];
+                for n in 0..SPAN {
+                    let f = zero.load(&rows[n][x..]);
+                    for (row, change) in changes.iter_mut().enumerate() {
+                        if (row..row + TAPS).contains(&n) {
+                            *change = weights[n - row].mul_add(f, *change);
+                        }
+                    }
+                }
+                for (row, &change) in changes.iter().enumerate() {
+                    ahead.prefetch();
+                    (zero.load(&rows[row + REACH][x..]) + change).store(&mut rooms[row][x..][..V::LEN]);
+                }
+            }
+        }
+    }
+
+    /// Writes the shift by a stencil that starts on the node `first` to `plane`, and whole lanes past its end.
+    #[inline(always)]
+    fn shift_in_x<V: Lanes<Real = T>>(
+        &mut self,
+        plane: &mut [T],
+        first: usize,
+        weights: &[V; TAPS],
+        ahead: &mut Ahead<T>,
+    ) {
+        let (zero, [nx, ny], pitch) = (weights[0].splat(0.0), self.cells, self.pitch);
+        let rows = &mut self.values[..ny * pitch];
+        // All rows are continued before any is read, since a load waits long for a store that it overlaps in part.
+        for row in rows.chunks_exact_mut(pitch) {
+            if nx < V::LEN {
+                (nx..pitch).for_each(|x| row[x] = row[x - nx]);
+                continue;
+            }
+            for x in (0..V::LEN + 2 * REACH).step_by(V::LEN) {
+                zero.load(&row[x..]).store(&mut row[nx + x..][..V::LEN]);
+            }
+        }
+        for (y, row) in rows.chunks_exact(pitch).enumerate() {
+            let mut from = first;
+            for room in plane[y * nx..][..nx.next_multiple_of(V::LEN)].chunks_exact_mut(V::LEN) {
+                ahead.prefetch();
+                shifted(weights, &row[from..from + V::LEN + 2 * REACH]).store(room);
+                from = if from + V::LEN >= nx { from + V::LEN - nx } else { from + V::LEN };
+            }
+        }
     }
 }
 
-/// The middle one of `nodes`, plus its change. Their values for the lanes start at `at`.
+/// The lanes from the node `REACH` of `nodes` on, plus their change.
 #[inline(always)]
-fn shifted<V: Lanes>(weights: &[V; TAPS], nodes: &[&[V::Real]; TAPS], at: usize) -> V {
-    let middle = weights[0].load(&nodes[REACH][at..]);
+fn shifted<V: Lanes>(weights: &[V; TAPS], nodes: &[V::Real]) -> V {
+    let middle = weights[0].load(&nodes[REACH..]);
     // Two sums, so that neither waits long for its last term.
-    let (mut below, mut above) = (weights[REACH] * middle, weights[TAPS - 1] * middle.load(&nodes[TAPS - 1][at..]));
+    let (mut below, mut above) = (weights[REACH] * middle, weights[TAPS - 1] * middle.load(&nodes[TAPS - 1..]));
     for tap in 0..REACH {
-        below = weights[tap].mul_add(middle.load(&nodes[tap][at..]), below);
+        below = weights[tap].mul_add(middle.load(&nodes[tap..]), below);
     }
     for tap in REACH + 1..TAPS - 1 {
-        above = weights[tap].mul_add(middle.load(&nodes[tap][at..]), above);
+        above = weights[tap].mul_add(middle.load(&nodes[tap..]), above);
     }
     middle + (below + above)
-}
-
-/// `length` values of `values`, from each of nine starts that are `step` apart.
-#[inline(always)]
-fn taps<T>(values: &[T], step: usize, length: usize) -> [&[T]; TAPS] {
-    let mut nodes: [&[T]; TAPS] = [&[]; TAPS];
-    for (tap, node) in nodes.iter_mut().enumerate() {
-        *node = &values[tap * step..][..length];
-    }
-    nodes
 }
 
 #[inline(always)]
@@ -174,10 +237,7 @@ fn drift_rows<V: Lanes>(
 ) {
     let (columns, none) = (nx * ny, V::Real::default());
     let [mut in_x, mut in_y] = [Stencils::new(ni), Stencils::new(ni)];
-    // A row is unrolled while the one before it is shifted, since a load waits long for a store that it overlaps in part.
-    let [mut line, mut next_line] = [(); 2].map(|()| vec![none; padded(nx) + 2 * LANES]);
-    // The plane after its shift in x, from the first row that the shift in y reads.
-    let mut between = vec![none; (ny + 2 * REACH) * nx + 2 * LANES];
+    let (mut between, length) = (Between::new([nx, ny], V::LEN), columns.next_multiple_of(V::LEN));
     for (j, planes) in (first_row..).zip(planes.chunks_exact_mut(ni * stride)) {
         let (first_p, q) = (-0.5 * ni as f64, j as f64 - 0.5 * nj as f64);
         let first = |axis: usize| shear.middle[axis] + first_p * shear.per_i[axis] + q * shear.per_j[axis];
@@ -186,32 +246,10 @@ fn drift_rows<V: Lanes>(
         let mut tally = Tally::new(zero);
         for i in 0..ni {
             let plane = &mut planes[i * stride..][..stride];
-            let (weights, mut row) = (in_x.of(zero, i), in_y.firsts[i]);
-            unroll(zero, &plane[row * nx..], nx, in_x.firsts[i], &mut line);
-            for place in 0..ny {
-                row = if row + 1 == ny { 0 } else { row + 1 };
-                if place + 1 < ny {
-                    unroll(zero, &plane[row * nx..], nx, in_x.firsts[i], &mut next_line);
-                }
-                let room = &mut between[place * nx..][..nx.next_multiple_of(V::LEN)];
-                for (x, room) in (0..).step_by(V::LEN).zip(room.chunks_exact_mut(V::LEN)) {
-                    shifted(&weights, &taps(&line[x..][..V::LEN + 2 * REACH], 1, V::LEN), 0).store(room);
-                }
-                std::mem::swap(&mut line, &mut next_line);
-            }
-            if ny > 1 {
-                for place in (0..2 * REACH).step_by(ny) {
-                    between.copy_within(..nx * ny.min(2 * REACH - place), (ny + place) * nx);
-                }
-            }
-            let length = columns.next_multiple_of(V::LEN);
-            let (weights, nodes) = (in_y.of(zero, i), taps(&between, if ny > 1 { nx } else { 0 }, length));
-            let following = plane.as_ptr_range().end;
-            for (at, room) in (0..).step_by(V::LEN).zip(plane[..length].chunks_exact_mut(V::LEN)) {
-                prefetch(following.wrapping_add(at));
-                if ny > 1 { shifted(&weights, &nodes, at) } else { zero.load(&nodes[0][at..]) }.store(room);
-            }
-            plane[columns..length].fill(none);
+            let ahead = &mut Ahead::new(plane.as_ptr_range().end, V::LEN / 2);
+            between.shift_in_y(plane, in_y.firsts[i], &in_y.of(zero, i), ahead);
+            between.shift_in_x(plane, in_x.firsts[i], &in_x.of(zero, i), ahead);
+            plane[columns..columns + V::LEN].fill(none);
             if sums.wanted == Wanted::Everything {
                 tally.add(&plane[..length], columns, i == 0 || i + 1 == ni || j == 0 || j + 1 == nj);
             }
@@ -263,7 +301,7 @@ impl<V: Lanes> Tally<V> {
         for values in plane.chunks_exact(V::LEN) {
             let f = zero.load(values);
             square = f.mul_add(f, square);
-            entropy = entropy - f.max(zero) * f.max(zero + FAINTEST).ln();
+            entropy = (-f.max(zero)).mul_add(f.max(zero + FAINTEST).ln(), entropy);
         }
         (self.square, self.entropy) = (self.square + square, self.entropy + entropy);
     }

@@ -3,8 +3,8 @@
 //! Each row of velocities is shifted in i into a ring of the last few rows, and a block of rows that the ring surrounds is shifted
 //! in j back into f.
 
-use super::columns::{Columns, share_columns};
-use super::{Planes, balanced, in_lanes};
+use super::columns::{Ahead, Columns, share_columns};
+use super::{BLOCK, Planes, SPAN, balanced, in_lanes};
 use crate::engine::cpu::lagrange::{REACH, TAPS, weights};
 use crate::engine::cpu::lanes::{CpuReal, Lanes, with_lanes};
 use crate::engine::values::Real;
@@ -12,10 +12,6 @@ use crate::engine::volume::{FAINTEST, Impulse, Line};
 
 /// −δ⁸/256, at one to four nodes from the middle.
 const RIPPLE: [f64; REACH] = [56.0 / 256.0, -28.0 / 256.0, 8.0 / 256.0, -1.0 / 256.0];
-/// The nodes that share each load of the weights, and most loads of the values.
-const BLOCK: usize = 4;
-/// The nodes that nine weights reach from a block.
-const SPAN: usize = TAPS + BLOCK - 1;
 
 /// An [`Impulse`] in the engine's precision.
 struct Given<T> {
@@ -127,8 +123,9 @@ impl<V> Nodes<V> for Across<'_, V> {
 }
 
 /// One lane's worth of columns, on its way through the rows.
-struct Sweep<V> {
+struct Sweep<V: Lanes> {
     column: usize,
+    ahead: Ahead<V::Real>,
     stencils: [Stencil<V>; 2],
     /// The row that is being shifted in i, from `margin` on, between zeros.
     row: Vec<V>,
@@ -152,7 +149,7 @@ fn bell<V: Lanes>(coldness: V, mean: V, node: usize) -> V {
 
 impl<V: Lanes> Sweep<V> {
     #[inline(always)]
-    fn new(zero: V, given: &Given<V::Real>, column: usize) -> Self {
+    fn new(zero: V, given: &Given<V::Real>, column: usize, ahead: Ahead<V::Real>) -> Self {
         let (mut lines, mut factors, mut bells) = (Vec::new(), Vec::new(), Vec::new());
         for line in &given.lines {
             lines.push(zero.load(&line[column..]));
@@ -170,6 +167,7 @@ impl<V: Lanes> Sweep<V> {
         let (margin, width) = ((-in_i.first).max(0), given.cells[0].next_multiple_of(BLOCK));
         Self {
             column,
+            ahead,
             row: vec![zero; (margin + in_i.last().max(0)) as usize + width],
             margin: margin as usize,
             ring: Vec::new(),
@@ -197,7 +195,7 @@ fn add_gain<V: Lanes>(given: &Given<V::Real>, factors: &[V], weight: V, first: u
 fn kick_columns<V: Lanes>(zero: V, given: &Given<V::Real>, columns: &mut Columns<V::Real>) {
     let ([ni, nj], mut sweeps) = (given.cells, Vec::new());
     for column in columns.range.clone().step_by(V::LEN) {
-        sweeps.push(Sweep::new(zero, given, column));
+        sweeps.push(Sweep::new(zero, given, column, columns.ahead(0, column)));
     }
     // A row is written once it has been read, and so have all the rows that it takes its values from.
     let lead = sweeps.iter().map(|sweep| sweep.stencils[1].last()).fold(0, isize::max);
@@ -212,8 +210,12 @@ fn kick_columns<V: Lanes>(zero: V, given: &Given<V::Real>, columns: &mut Columns
     // A sum with this rounds away what is fainter than `FAINTEST`.
     let rounder = zero + FAINTEST / V::Real::PRECISION.epsilon();
     for first in (0..nj).step_by(BLOCK) {
+        // The next block of rows is asked for bit by bit, half in each shift, so that the memory works while the processor does.
+        for sweep in &mut sweeps {
+            sweep.ahead = columns.ahead((first + BLOCK + lead) * ni, sweep.column);
+        }
         while read < nj.min(first + BLOCK + lead) {
-            for Sweep { column, stencils: [in_i, _], row, margin, ring, lines, factors, .. } in &mut sweeps {
+            for Sweep { column, stencils: [in_i, _], row, margin, ring, lines, factors, ahead, .. } in &mut sweeps {
                 let offset = *column - columns.range.start;
                 for (i, value) in row[*margin..][..ni].iter_mut().enumerate() {
                     let f = zero.load(&columns.in_plane(read * ni + i)[offset..]);
@@ -222,24 +224,25 @@ fn kick_columns<V: Lanes>(zero: V, given: &Given<V::Real>, columns: &mut Columns
                 if has_gain {
                     add_gain(given, factors, lines[Line::Before as usize], read * ni, &mut row[*margin..][..ni]);
                 }
-                // The next row is asked for bit by bit, so that the memory works while the processor does.
-                let (row, mut ahead) =
-                    (&row[margin.saturating_add_signed(in_i.first)..], columns.ahead((read + 1) * ni, *column));
+                let row = &row[margin.saturating_add_signed(in_i.first)..];
                 for (block, room) in
                     ring[read % slots * pitch..][..width].as_chunks_mut::<BLOCK>().0.iter_mut().enumerate()
                 {
-                    (0..BLOCK).for_each(|_| ahead.prefetch());
+                    (0..BLOCK / 2).for_each(|_| ahead.prefetch());
                     *room = in_i.apply(&&row[block * BLOCK..]);
                 }
             }
             read += 1;
         }
-        for Sweep { column, stencils: [_, in_j], ring, shifted, lines, factors, bell: bell_in_i, .. } in &mut sweeps {
+        for Sweep { column, stencils: [_, in_j], ring, shifted, lines, factors, bell: bell_in_i, ahead, .. } in
+            &mut sweeps
+        {
             let slot = |row: isize| if (0..read as isize).contains(&row) { row as usize % slots } else { slots };
             let rows: Vec<&[V]> = (in_j.first..in_j.last() + BLOCK as isize)
                 .map(|row| &ring[pitch * slot(first as isize + row)..][..ni])
                 .collect();
             for i in 0..ni {
+                (0..BLOCK / 2).for_each(|_| ahead.prefetch());
                 let block = in_j.apply(&Across { rows: &rows, i });
                 for row in 0..BLOCK {
                     shifted[row * pitch + i] = block[row];

@@ -19,6 +19,11 @@ use crate::engine::volume::{Impulse, Scatter, Shape, Shear, Turning, VelocitySum
 use crate::engine::{Lent, Precision, Ticket, Values};
 use crate::error::Result;
 
+/// The nodes that share each load of the weights, and most loads of the values.
+const BLOCK: usize = 4;
+/// The nodes that nine weights reach from a block.
+const SPAN: usize = TAPS + BLOCK - 1;
+
 /// f, with a gap of zeros after each plane.
 struct Planes<T> {
     shape: Shape,
