@@ -6,6 +6,7 @@ mod maxwellians;
 mod operation;
 mod parse;
 mod profile;
+mod separation;
 mod series;
 mod surface;
 #[cfg(test)]
@@ -20,6 +21,7 @@ use std::ops::Range;
 pub use maxwellians::Maxwellians;
 use operation::{Binary, Unary};
 pub use parse::is_reserved;
+pub use separation::Separation;
 pub use series::INVERSE_FACTORIALS;
 pub use surface::Surface;
 
@@ -249,9 +251,17 @@ impl Formula {
 
     /// For each node, whether it depends on `variable`.
     fn dependants(&self, variable: Variable) -> Vec<bool> {
+        self.depend_on_any(|other| other == variable)
+    }
+
+    /// For each node, whether it depends on a variable that is `chosen`.
+    fn depend_on_any(&self, chosen: impl Fn(Variable) -> bool) -> Vec<bool> {
         let mut depends = Vec::with_capacity(self.nodes.len());
         for node in &self.nodes {
-            depends.push(*node == Node::Variable(variable) || node.operands().any(|operand| depends[operand]));
+            depends.push(
+                matches!(*node, Node::Variable(variable) if chosen(variable))
+                    || node.operands().any(|operand| depends[operand]),
+            );
         }
         depends
     }

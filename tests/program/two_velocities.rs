@@ -115,6 +115,35 @@ fn the_cyclotron_drift_instability_grows_as_in_linear_theory() {
     );
 }
 
+/// `scripts/hole_theory.py` gives the rate. A small kink stays linear for long.
+#[test]
+fn an_electron_hole_kinks_as_in_linear_theory() {
+    let lab = Lab::new();
+    lab.run("run", "--case hole_breakup --set kink=0.005 --t-end 60 --grid 128x8x128x32 --no-estimate --no-plots");
+    let fit: serde_json::Value =
+        serde_json::from_str(&lab.ok("fit run --mode 1,1 --from 25 --json --no-plots").stdout).unwrap();
+    assert_below((fit["growth_rate"].as_f64().unwrap() / 0.0652 - 1.0).abs(), 0.025, "the growth rate");
+}
+
+/// The spot has nine positions and 36 velocities, which is one node in 13,000.
+#[test]
+fn a_small_source_beside_a_wide_one_is_found_however_it_is_written() {
+    let lab = Lab::new();
+    let sides = ["abs(x - at) < 1.5", "abs(y - 16) < 1.5", "abs(vx - 2.125) < 0.75", "abs(vy - 0.125) < 0.75"];
+    let spots = [format!("({})", sides.join(")*(")), format!("if({}, 1, 0)", sides.join(" and "))];
+    for (spot, at) in spots.iter().flat_map(|spot| [3, 10, 17, 24].map(|at| (spot, at))) {
+        let case = format!(
+            "equation = \"boltzmann\"\n[parameters]\nat = {at}\n[domain]\nx = [0, 32]\ny = [0, 32]\nvx = [-8, 8]\nvy = [-8, 8]\n\
+             [initial]\nf = \"maxwellian(1, 0, 0, 1)\"\n[source]\nf = \"maxwellian(0.01, 0.3*sin(pi*x/16), 0, 1) + {spot}\"\n\
+             [numerics]\nt_end = 0.1\ndt = 0.1\ngrid = \"32x32x64x64\""
+        );
+        lab.write("spot.toml", case);
+        lab.run("run", "--case spot.toml --no-estimate --no-plots");
+        let expected = 0.1 * (0.01 * 32.0 * 32.0 + 3.0 * 3.0 * 1.5 * 1.5);
+        assert_below((last(&lab, "mass_source") / expected - 1.0).abs(), 1e-6, &format!("{spot} at {at}"));
+    }
+}
+
 #[test]
 fn the_step_is_of_fourth_order_in_a_magnetic_field() {
     let lab = Lab::new();

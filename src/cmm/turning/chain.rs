@@ -9,7 +9,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use rustfft::num_complex::Complex64;
 
-use super::terms::Terms;
+use super::terms::{EXCHANGES, Terms};
 use crate::case::{Case, Gyration};
 use crate::engine::volume::{Retraced, Retracing, SplinedKick};
 use crate::engine::{Backend, Chain, Held, Origin, Precision, Submap, Values, VolumeTable};
@@ -228,7 +228,7 @@ impl Tracer {
         for (weights, [wx, wy]) in [(&planes[0], [&*wx, &*wy]), (&planes[1], later.each_ref())] {
             let (vx, vy): (Vec<f64>, Vec<f64>) =
                 wx.iter().zip(wy).map(|(&wx, &wy)| <(f64, f64)>::from(turned([wx, wy], angle))).unzip();
-            for channel in [Channel::Krook, Channel::Source] {
+            for channel in EXCHANGES {
                 let Some(shape) = self.terms.shape_of(channel) else { continue };
                 for (point, value) in evaluate(shape, [&x, &y, &vx, &vy], t, &given).into_iter().enumerate() {
                     let rate = if channel == Channel::Krook { planes[2][point] } else { 1.0 };

@@ -1,12 +1,18 @@
-//! A function of position and velocity as a short sum of products a(position)·b(velocity), by cross approximation.
+//! A function of position and velocity as a short sum of products a(position)·b(velocity).
 //!
 //! A source or a target may be any formula, and to tabulate it at every node for each kick would cost many steps.
-//! Most are a single product, and a Maxwellian whose u or T varies is ten or twenty.
+//! Most are written as a sum of products. What is left, such as a Maxwellian whose u or T varies, takes ten or twenty
+//! more, which are found by cross approximation.
 
-use crate::grid::max_abs;
+use crate::engine::Origin;
+use crate::formula::Separation;
+use crate::grid::{max_abs, peak};
 
-/// The pairs of a position and a velocity at which the sum is held against the function.
-const PROBES: usize = 4096;
+/// The least and the most pairs of a position and a velocity at which a cross approximation is held against its function.
+const PROBES: [usize; 2] = [4096, 1 << 20];
+/// The tails of a smooth function lead from any probe to its peak. One with edges must be hit, so one node in so many
+/// is probed.
+const NODES_PER_PROBE: usize = 8;
 const MOST_PRODUCTS: usize = 256;
 
 pub type Products = Vec<[Vec<f64>; 2]>;
@@ -22,22 +28,60 @@ fn greatest(values: &[f64]) -> usize {
     (0..values.len()).max_by(|&a, &b| values[a].abs().total_cmp(&values[b].abs())).unwrap_or(0)
 }
 
-/// Products that give `function` to `tolerance` times its peak, on so many positions and velocities.
-/// `function` takes lists of their indices, and a list of one stands for all.
-pub fn products(
-    [positions, velocities]: [usize; 2],
+/// A function, taken apart as far as its formula shows how.
+pub struct Factored(Separation<Origin>);
+
+impl Factored {
+    pub fn new(origin: &Origin) -> Self {
+        let Some(formula) = origin.formula() else {
+            return Self(Separation { products: Vec::new(), rest: Some(origin.clone()) });
+        };
+        let Separation { products, rest } = formula.separated();
+        let products = products.into_iter().map(|factors| factors.map(Origin::Formula)).collect();
+        Self(Separation { products, rest: rest.map(Origin::Formula) })
+    }
+
+    /// Products that give it to `tolerance` times its peak, on so many positions and velocities. Each has a peak of 1 in
+    /// velocity. `values` gives a function at lists of their indices, where a list of one stands for all.
+    pub fn products(
+        &self,
+        size @ [positions, velocities]: [usize; 2],
+        tolerance: f64,
+        values: impl Fn(&Origin, &[usize], &[usize]) -> Vec<f64>,
+    ) -> Result<Products, Failure> {
+        let (all, mut found) = (size.map(|count| (0..count).collect::<Vec<_>>()), Products::new());
+        for [a, b] in &self.0.products {
+            let (a, b) = (values(a, &all[0], &[0]), values(b, &[0], &all[1]));
+            let scale = max_abs(b.iter().copied());
+            if let Some(position) = a.iter().position(|a| !(a * scale).is_finite()) {
+                return Err(Failure::NotFinite(position));
+            } else if scale * peak(&a) > 0.0 {
+                found.push([a.iter().map(|a| a * scale).collect(), b.iter().map(|b| b / scale).collect()]);
+            }
+        }
+        if let Some(rest) = &self.0.rest {
+            let has_edge = rest.formula().is_some_and(|formula| formula.has_edge_in_velocity());
+            let probes = if has_edge { positions * velocities / NODES_PER_PROBE } else { 0 };
+            let probes = probes.clamp(PROBES[0], PROBES[1]).max(positions).max(2 * velocities);
+            found.extend(cross_approximation(&all, probes, tolerance, |at, with| values(rest, at, with))?);
+        }
+        Ok(found)
+    }
+}
+
+/// Products that give `function` on `all` the positions and the velocities, as far as `count` probes can tell.
+fn cross_approximation(
+    all: &[Vec<usize>; 2],
+    count: usize,
     tolerance: f64,
     function: impl Fn(&[usize], &[usize]) -> Vec<f64>,
 ) -> Result<Products, Failure> {
-    // Every position and every velocity has a probe. Their pairing follows the golden ratio.
-    let count = PROBES.max(positions).max(velocities);
-    let mut order: Vec<usize> = (0..count).collect();
-    order.sort_by_key(|&probe| (probe as u32).wrapping_mul(0x9e37_79b9));
-    let probes = [
-        (0..count).map(|probe| probe * positions / count).collect::<Vec<_>>(),
-        order.iter().map(|probe| probe * velocities / count).collect(),
+    /// Steps of this share of the velocities leave no wide gap between them.
+    const GOLDEN: f64 = 0.618_033_988_749_894_9;
+    let probes: [Vec<usize>; 2] = [
+        (0..count).map(|probe| probe * all[0].len() / count).collect(),
+        (0..count).map(|probe| ((probe as f64 * GOLDEN).fract() * all[1].len() as f64) as usize).collect(),
     ];
-    let all = [positions, velocities].map(|count| (0..count).collect::<Vec<_>>());
     let mut found = Products::new();
     let left = |found: &Products, at_positions: &[usize], at_velocities: &[usize]| {
         let (mut values, pick) =
@@ -90,7 +134,8 @@ mod tests {
             let function = |is: &[usize], js: &[usize]| {
                 is.iter().cycle().zip(js.iter().cycle()).take(is.len().max(js.len())).map(|(&i, &j)| at(i, j)).collect()
             };
-            let Ok(found) = products([628, 1400], 1e-8, function) else { panic!("no products") };
+            let all = [628, 1400].map(|count| (0..count).collect());
+            let Ok(found) = cross_approximation(&all, PROBES[0], 1e-8, function) else { panic!("no products") };
             let sum = |i: usize, j: usize| found.iter().map(|[a, b]| a[i] * b[j]).sum::<f64>();
             let error = max_abs((0..628 * 1400).map(|n| sum(n % 628, n / 628) - at(n % 628, n / 628)));
             assert!(found.len() <= most && error < 1e-7, "{} products, {error}", found.len());

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::products::{Failure, Products, products};
+use super::products::{Factored, Failure, Products};
 use crate::case::{Case, Gyration};
 use crate::engine::{Origin, lock};
 use crate::error::{Error, Result};
@@ -10,6 +10,9 @@ use crate::formula::{Formula, Quantity, Variable};
 use crate::grid::{Volume, turned};
 use crate::physics::{Channel, CollisionModel, Collisions, Form, Tensor, over_area};
 use crate::text::short;
+
+/// The terms that have a shape.
+pub const EXCHANGES: [Channel; 2] = [Channel::Krook, Channel::Source];
 
 /// A shape, with its time.
 type Dated = (f64, Arc<Shape>);
@@ -43,8 +46,14 @@ pub struct Terms {
     gyration: Gyration,
     /// How closely a shape is followed, over its peak.
     tolerance: f64,
+    /// The target and the source, where there is one.
+    factored: [Option<Factored>; 2],
     /// For the target and for the source, the last shape that no moment has changed.
     known: Mutex<[Option<Dated>; 2]>,
+}
+
+fn model(collisions: &Collisions, form: Form) -> Option<&dyn CollisionModel> {
+    collisions.0.iter().find(|model| model.form() == form).map(Arc::as_ref)
 }
 
 impl Terms {
@@ -57,7 +66,10 @@ impl Terms {
         }
         used.retain(|&(variable, ..)| collisions.depend_on(&[variable]));
         let tolerance = case.numerics.precision.epsilon().max(1e-12);
+        let factored =
+            EXCHANGES.map(|channel| Some(Factored::new(model(&collisions, Form::Exchange(channel))?.shape()?)));
         Self {
+            factored,
             collisions,
             used,
             volume: case.volume(index),
@@ -80,12 +92,8 @@ impl Terms {
         self.exchange() || self.collisions.has(Form::Maxwellian)
     }
 
-    fn model(&self, form: Form) -> Option<&dyn CollisionModel> {
-        self.collisions.0.iter().find(|model| model.form() == form).map(Arc::as_ref)
-    }
-
     pub fn shape_of(&self, channel: Channel) -> Option<&Origin> {
-        self.model(Form::Exchange(channel))?.shape()
+        model(&self.collisions, Form::Exchange(channel))?.shape()
     }
 
     /// `states` are those of all the species. They may be left out if no moment is [`Self::used`].
@@ -93,7 +101,8 @@ impl Terms {
         let given: Vec<_> =
             self.used.iter().map(|&(variable, species, place)| (variable, &states[species][place][..])).collect();
         let rate = |form| {
-            let Some((model, formula)) = self.model(form).and_then(|model| Some((model, model.rate()?))) else {
+            let Some((model, formula)) = model(&self.collisions, form).and_then(|model| Some((model, model.rate()?)))
+            else {
                 return Ok(vec![0.0; self.volume.area.nodes()]);
             };
             let rates = over_area(formula, &self.volume.area, t, &given);
@@ -123,25 +132,27 @@ impl Terms {
     }
 
     fn shape(&self, channel: Channel, key: &str, t: f64, given: &[(Variable, &[f64])]) -> Result<Arc<Shape>> {
-        let Some(origin) = self.shape_of(channel) else { return Ok(Arc::default()) };
+        let slot = usize::from(channel == EXCHANGES[1]);
+        let Some((origin, factored)) = self.shape_of(channel).zip(self.factored[slot].as_ref()) else {
+            return Ok(Arc::default());
+        };
         let is_steady =
             self.gyration.0 == 0.0 && origin.formula().is_none_or(|formula| !formula.depends_on(Variable::T));
-        let slot = usize::from(channel == Channel::Source);
         if let Some((_, shape)) = lock(&self.known)[slot].as_ref().filter(|(when, _)| is_steady || *when == t) {
             return Ok(shape.clone());
         }
         let (positions, [wx, wy], angle) =
             (self.volume.area.coordinates(), self.volume.velocities(), self.gyration.to_laboratory(t));
         let velocities: Vec<[f64; 2]> = wx.into_iter().zip(wy).map(|w| turned(w.into(), angle)).collect();
-        let function = |at_positions: &[usize], at_velocities: &[usize]| {
+        let function = |part: &Origin, at_positions: &[usize], at_velocities: &[usize]| {
             let pick = |line: &[f64]| at_positions.iter().map(|&node| line[node]).collect::<Vec<_>>();
             let [vx, vy] =
                 [0, 1].map(|axis| at_velocities.iter().map(|&node| velocities[node][axis]).collect::<Vec<_>>());
             let picked: Vec<_> = given.iter().map(|(_, line)| pick(line)).collect();
             let given: Vec<_> = given.iter().zip(&picked).map(|((variable, _), line)| (*variable, &line[..])).collect();
-            origin.at_points([&pick(&positions[0]), &pick(&positions[1]), &vx, &vy], t, &given)
+            part.at_points([&pick(&positions[0]), &pick(&positions[1]), &vx, &vy], t, &given)
         };
-        let products = products([positions[0].len(), velocities.len()], self.tolerance, function).map_err(|failure| match failure {
+        let products = factored.products([positions[0].len(), velocities.len()], self.tolerance, function).map_err(|failure| match failure {
             Failure::NotFinite(node) => self.fault(&format!("`{key}` is not finite"), node, t, "finite at every velocity"),
             Failure::TooMany => Error::BlowUp(format!(
                 "at t = {}, the shape of `{key}` in velocity changes too sharply from place to place to be followed: smooth its edges",
