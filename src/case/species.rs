@@ -273,7 +273,8 @@ impl<'a> SpeciesReader<'a> {
                 };
                 if let Some(i) = variances.iter().position(|&variance| variance <= 0.0) {
                     let [value, x] = [variances[i], area.x.node(i % area.x.nodes())].map(short);
-                    return Err(temperature.error(format!("must be positive everywhere, but is {value} at x = {x}")));
+                    let y = area.y.map(|y| format!(", y = {}", short(y.node(i / area.x.nodes())))).unwrap_or_default();
+                    return Err(temperature.error(format!("must be positive everywhere, but is {value} at x = {x}{y}")));
                 }
                 Ok((Origin::Formula(Formula::maxwellian(&[vec![density], drifts, vec![variance]].concat())), None))
             }

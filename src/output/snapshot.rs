@@ -26,29 +26,28 @@ impl Dataset {
     }
 
     /// Adds values over (x, v), with their name and their long name.
-    pub fn plane(
+    pub fn plane(&mut self, names: [&str; 2], dimensions: [Dimension; 2], f: &Samples, precision: Precision) {
+        self.transposed(names, &dimensions, (&f.values, f.frame.x.count), precision);
+    }
+
+    /// Adds the columns of `f`, whose rows have this `width`, in the precision that it was computed in.
+    pub fn transposed(
         &mut self,
         [name, long_name]: [&str; 2],
-        dimensions: [Dimension; 2],
-        f: &Samples,
+        dimensions: &[Dimension],
+        (f, width): (&[f64], usize),
         precision: Precision,
     ) {
-        let width = f.frame.x.count;
-        if fits_f32(&f.values, precision) {
-            let mut values = vec![0.0; f.values.len()];
-            transpose_into(&f.values, width, &mut values, |value| value as f32);
-            self.variable(name, long_name, &dimensions, &values);
+        // An f in SI units may be beyond the range of f32, in which the engines hold it only after scaling.
+        let peak = peak(f);
+        if precision == Precision::F32 && (peak == 0.0 || (1e-25..1e35).contains(&peak)) {
+            let mut values = vec![0.0; f.len()];
+            transpose_into(f, width, &mut values, |value| value as f32);
+            self.variable(name, long_name, dimensions, &values);
         } else {
-            self.variable(name, long_name, &dimensions, &transpose(&f.values, width));
+            self.variable(name, long_name, dimensions, &transpose(f, width));
         }
     }
-}
-
-/// Whether an `f` that was computed in `precision` is written in f32. In SI units it may be beyond the range of f32, in
-/// which the engines hold it only after scaling.
-pub fn fits_f32(f: &[f64], precision: Precision) -> bool {
-    let peak = peak(f);
-    precision == Precision::F32 && (peak == 0.0 || (1e-25..1e35).contains(&peak))
 }
 
 /// `distributions` holds each species' f on its sampling grid. The moments and the field come from `observation`.

@@ -16,6 +16,7 @@ use crate::engine::{Lent, Values};
 use crate::error::{Result, refuse};
 use crate::migration;
 use crate::simulation::estimate::{TwinChains, TwinSettings};
+use crate::simulation::plane::Source;
 use crate::simulation::{Chains, Progress};
 use crate::solver::{Opaque, Saved};
 
@@ -113,6 +114,11 @@ impl Store {
         let path = self.folder.heads(index);
         container::version(&path).filter(|&version| migration::chain_has_time(version))?;
         Some(self.peek_heads(&path)?.t)
+    }
+
+    /// The chains of `source`, or the run's if no twin's have been read.
+    pub fn chains(&self, source: Source) -> &ChainFiles {
+        self.twin.as_ref().filter(|_| source == Source::Twin).map_or(&self.run, |(_, chains)| chains)
     }
 
     /// The time of the latest checkpoint.

@@ -102,16 +102,8 @@ pub fn write_whole(
     let dimensions: Vec<_> = case.volume(species).axes().map(add).collect();
     // With its name on it, it cannot start another species by mistake.
     let name = if case.species.len() > 1 { case.species[species].label("f") } else { "f".to_owned() };
-    if super::snapshot::fits_f32(f, precision) {
-        dataset.variable(
-            &name,
-            "distribution function",
-            &dimensions,
-            &f.iter().map(|&value| value as f32).collect::<Vec<_>>(),
-        );
-    } else {
-        dataset.variable(&name, "distribution function", &dimensions, f);
-    }
+    // It is in the file's order already, which is that of a single column.
+    dataset.transposed([&name, "distribution function"], &dimensions, (f, 1), precision);
     dataset.save(path).map(drop)
 }
 
@@ -154,19 +146,19 @@ pub fn draw_snapshot(case: &Case, observation: &Observation, index: usize, sums:
 
 /// The moments and the field over `area`, in the snapshot at `path`.
 pub fn draw_moments(path: &Path, case: &Case, area: &Area) -> Result<Picture> {
+    let moments = || MOMENTS_IN_TWO.iter().zip([Shading::F, Shading::Delta, Shading::Delta, Shading::F]);
     let of_species =
-        case.species.iter().flat_map(|species| MOMENTS_IN_TWO[..4].iter().map(|(name, _)| species.label(name)));
+        case.species.iter().flat_map(|species| moments().map(|((name, _), shading)| (species.label(name), shading)));
     let fields = ["e_x", "e_y", "potential"].into_iter().filter(|_| case.field.is_some());
-    let names: Vec<String> = of_species.chain(fields.map(str::to_owned)).collect();
+    let (names, shadings): (Vec<String>, Vec<Shading>) =
+        of_species.chain(fields.map(|name| (name.to_owned(), Shading::Delta))).unzip();
     let variables = netcdf::read(path, &names.iter().map(String::as_str).chain(["t"]).collect::<Vec<_>>())?;
     let t = variables[names.len()].first().map_or(String::new(), |&t| short(t));
-    let panel = |(name, values): (&String, &Vec<f64>)| {
+    let panel = |((name, shading), values): ((&String, Shading), &Vec<f64>)| {
         if values.len() != area.nodes() {
             return Err(Error::reading(path, "it is for another grid"));
         }
-        let shading =
-            if name.starts_with("rho") || name.starts_with("temperature") { Shading::F } else { Shading::Delta };
         Ok(over_x_and_y(&format!("{name}, t = {t}"), name, shading, area, &transpose(values, area.cells()[1])))
     };
-    Ok(Picture::sheet(&names.iter().zip(&variables).map(panel).collect::<Result<Vec<_>>>()?, 4))
+    Ok(Picture::sheet(&names.iter().zip(shadings).zip(&variables).map(panel).collect::<Result<Vec<_>>>()?, 4))
 }

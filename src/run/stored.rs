@@ -215,8 +215,7 @@ impl Run {
             return finite_samples(frame, interpolant(&f, self.case.x).sample(frame));
         }
         let source = self.load(source, snapshot)?;
-        let chains =
-            self.store.twin.as_ref().filter(|_| source == Source::Twin).map_or(&self.store.run, |(_, chains)| chains);
+        let chains = self.store.chains(source);
         let sampler = match self.samplers.entry((source, species, precision == Precision::F64)) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(slot) => {

@@ -45,8 +45,7 @@ impl Run {
             return self.interpolate(snapshot, species, &points);
         }
         let (source, t) = (self.load(source, snapshot)?, self.times()[snapshot]);
-        let chains =
-            self.store.twin.as_ref().filter(|_| source == Source::Twin).map_or(&self.store.run, |(_, chains)| chains);
+        let chains = self.store.chains(source);
         let tracer = match self.tracers.known.entry((source, species, precision == Precision::F64)) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(slot) => slot

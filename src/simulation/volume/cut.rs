@@ -5,9 +5,9 @@ use clap::ValueEnum;
 use crate::case::Case;
 use crate::error::{Error, Result, refuse};
 use crate::grid::{Cloud, Coordinate, Grid, Section, Volume};
-use crate::memory::check_frame_fits;
+use crate::memory::available;
 use crate::solver::ONLY_X_AND_V;
-use crate::text::short;
+use crate::text::{bytes, short};
 
 /// A plane, as far as the user has chosen it.
 #[derive(Debug, Clone, Default)]
@@ -116,8 +116,16 @@ impl Slice {
 pub fn over_nodes(volume: &Volume, mut sample: impl FnMut(Cloud) -> Result<Vec<f64>>) -> Result<Vec<f64>> {
     /// So many points are sampled at a time.
     const BATCH: usize = 1 << 20;
-    let count = volume.nodes() as usize;
-    check_frame_fits(count)?;
+    /// The values in f64, and the two copies that a file is made from.
+    const BYTES_PER_NODE: f64 = 24.0;
+    let (count, needed, free) = (volume.nodes() as usize, BYTES_PER_NODE * volume.nodes(), available());
+    if needed > free {
+        refuse!(
+            "the whole f needs {} of memory, and {} is free: take it plane by plane with a zoom",
+            bytes(needed),
+            bytes(free)
+        );
+    }
     let ([x, y], [vx, vy]) = (volume.area.points(), volume.v.map(|axis| axis.points(axis.cells)));
     let strides = [(x, count / x.count), (y, vx.count * vy.count), (vx, vy.count), (vy, 1)];
     let mut f = Vec::with_capacity(count);
