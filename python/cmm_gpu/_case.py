@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,6 +12,7 @@ import numpy as np
 import tomli_w
 
 from . import _display, _native, _tables
+from ._job import ResultWarning
 
 CaseLike: TypeAlias = "Case | str | os.PathLike[str] | Mapping[str, Any]"
 
@@ -26,10 +28,9 @@ class Case:
     Keywords change it as `--set` does: `Case("landau", kn=10, alpha=0.1, **{"domain.v": [-8, 8]})`.
 
     `initial.f` may be a formula, a function of (x, v), an array of shape (Nx, Nv), or a DataArray over x and v.
-    A function is tabulated on twice the cells of the sampling grid, up to 2048 a side, or on as many as that grid
-    has, up to 8192. It is interpolated by cubics between them. So a zoom shows no detail of f₀ finer than that, as it
-    does for a formula. In two velocities the coordinates are (x, vx, vy) or (x, y, vx, vy), and a function is tabulated
-    on the grid, with at least 32 cells in a position and 64 in a velocity.
+    In two velocities the coordinates are (x, vx, vy) or (x, y, vx, vy). A function is tabulated on at least the cells
+    of the sampling grid, and on more until the table follows it, up to 8192 a side. So a zoom shows no detail of f₀
+    finer than that table, as it does for a formula.
 
     Its files are read once, when it is made. It holds what they held, and so does a pickle of it.
 
@@ -117,14 +118,19 @@ class Case:
                 self._lines.append((key, setting_text(key, value)))
         # The grid that a function is tabulated on follows from the function, so it starts from a stand-in's.
         self._native = self._build()
+        doubts: list[str] = []
         for _ in range(2 if functions else 0):
+            doubts.clear()
             domains = self._native.domains()
             for name, (key, function) in functions.items():
                 sides = next(sides for species, sides in domains if species is None or key.split(".")[1] == species)
-                self._files[name] = _tables.from_function(function, sides, self._native.is_periodic())
+                self._files[name], doubt = _tables.from_function(function, sides, self._native.is_periodic())
+                doubts.extend([doubt] if doubt else [])
             self._native = self._build()
             if self._native.domains() == domains:
                 break
+        for doubt in doubts:
+            warnings.warn(doubt, ResultWarning, stacklevel=3)
 
     def _build(self) -> _native.Case:
         def is_pending(value: str) -> bool:

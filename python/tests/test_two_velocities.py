@@ -68,3 +68,25 @@ def test_a_file_whose_axes_could_be_misread_is_refused_and_a_sharp_edge_is_not()
     bag = (f > 0.02 * f.max()).astype(float)
     simulation = cmm_gpu.Simulation("crossed_waves", f=bag / bag.mean() / 196, estimate=False, **SMALL)
     assert simulation.state.mass == pytest.approx(20 * np.pi**2, rel=1e-5)
+
+
+GAS = {"domain.x": [0, "2*pi"], "t_end": 0.01, "device": "cpu", "estimate": False}
+
+
+@pytest.mark.parametrize("k", [12, 20, 31, 64])
+def test_a_function_is_tabulated_as_finely_as_its_waves_need(k):
+    def f(vx, vy, x):
+        return (1 + 0.1 * np.cos(k * x)) * np.exp(-(vx * vx + vy * vy) / 2) / (2 * np.pi)
+
+    assert cmm_gpu.Simulation("bernstein", f=f, **GAS).state.e_pot == pytest.approx(0.005 * np.pi / k**2, rel=3e-4)
+
+
+def test_a_function_that_no_table_follows_warns_and_a_wrong_one_is_refused():
+    with pytest.warns(cmm_gpu.ResultWarning, match="along y"):
+        cmm_gpu.Case("crossed_waves", f=lambda x, y, vx, vy: crossed(x, 1000 * y, vx, vy))
+    with pytest.raises(TypeError, match=r"must take \(x, y, vx, vy\)"):
+        cmm_gpu.Case("crossed_waves", f=lambda x, v: x)
+    x, v = np.linspace(0, 2 * np.pi, 32, endpoint=False), np.linspace(-7, 7, 32, endpoint=False)
+    _, vx, vy = np.meshgrid(x, v, v)
+    with pytest.raises(ValueError, match="looks transposed"):
+        cmm_gpu.Case("bernstein", f=np.exp(-(vx * vx + vy * vy) / 2))
