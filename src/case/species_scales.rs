@@ -7,7 +7,7 @@ use super::shares::FAINT;
 use super::species::Species;
 use crate::engine::Origin;
 use crate::formula::{Formula, Inputs, Quantity, Variable};
-use crate::grid::{Axis, Grid, max_abs};
+use crate::grid::{Axis, Grid, extremes, max_abs};
 use crate::physics::Form;
 
 /// A beam that drifts outward at this many thermal speeds has next to nothing that could enter.
@@ -46,6 +46,14 @@ pub struct SpeciesScales {
     pub enters_vacuum: bool,
     /// An end whose `entering` has next to nothing that points inward.
     pub misdirected: Option<usize>,
+    /// The keys of its sources, targets and inflows that lie outside the bounds of velocity.
+    pub astray: Vec<&'static str>,
+    /// In two velocities: the keys of those that jump in velocity.
+    pub sharp_in_velocity: Vec<&'static str>,
+    /// In two velocities: whether the bounds cut off a part of it, even before it turns.
+    pub is_cut_off: bool,
+    /// Whether a source takes particles away anywhere.
+    pub has_sink: bool,
     pub(super) in_x: Content,
     /// The density on an end, over the peak density.
     pub(super) share_at_ends: f64,
@@ -132,6 +140,14 @@ impl Part {
     }
 }
 
+/// Whether a `shape` that has this `peak` within the bounds of velocity, and so much `on_bounds`, lies outside them.
+/// One that is zero within them may only be waiting for its time, or for a moment to change.
+pub(super) fn is_astray(shape: &Origin, peak: f64, on_bounds: f64) -> bool {
+    let is_fixed =
+        |formula: &Formula| !(formula.is_zero() || formula.depends_on(Variable::T) || formula.sees_moments());
+    if peak > 0.0 { on_bounds > 0.5 * peak } else { shape.formula().is_some_and(is_fixed) }
+}
+
 /// Numbers for the variables that name a species, such as `rho_ions`, from each species' `typical` ρ, u and T.
 fn named_values(typical: &[[f64; 3]]) -> Vec<(Variable, f64)> {
     let mut values = Vec::new();
@@ -190,6 +206,9 @@ impl SpeciesScales {
         for model in models {
             let Some(shape) = model.shape() else { continue };
             let part = Part::new(shape.with_values(&moments).with_values(named), domain, t_end);
+            scales.astray.extend(is_astray(shape, part.portrait.peak, part.portrait.on_bounds).then_some(model.key()));
+            scales.has_sink |=
+                extremes(part.portrait.moments.density().iter().copied())[0] < -FAINT * part.portrait.density();
             // f nears a Krook target at the rate of loss. A source builds up until that loss, or an open end, takes
             // away as much as it gives.
             let transit = if x.boundary.is_open() { x.length / part.portrait.signal_speed() } else { f64::INFINITY };
@@ -206,6 +225,10 @@ impl SpeciesScales {
             if is_given && outward * u > OUTWARD_DRIFT * temperature.sqrt() {
                 scales.misdirected.get_or_insert(side);
             }
+            let Portrait { peak, on_bounds, .. } = part.portrait;
+            scales.astray.extend(
+                (is_given && is_astray(&inlet, peak, on_bounds)).then_some(["entering.left", "entering.right"][side]),
+            );
             scales.enters_vacuum |= starts_empty && part.portrait.peak > 0.0;
             added.push(part);
         }

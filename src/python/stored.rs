@@ -15,7 +15,7 @@ use super::shared::{Inherited, Shared};
 use crate::Run;
 use crate::error::{Error, Result, refuse};
 use crate::output::{Picture, Summary, dispersion, figures};
-use crate::run::{Framing, MAX_LEVELS, Mode, ModeFit, frame_pixels};
+use crate::run::{Component, Framing, MAX_LEVELS, Mode, ModeFit, frame_pixels};
 use crate::simulation::plane::FrameError;
 use crate::text::suggest;
 
@@ -170,8 +170,11 @@ impl Stored {
         mode: (u16, i16),
         span: [Option<f64>; 2],
     ) -> Result<([f64; 5], Waves, Png, Vec<String>)> {
-        let mode = Mode { field: choice("field", field)?, number: mode.0, across: mode.1 };
         self.with(py, |run| {
+            if run.case.area().is_some() && field != Component::Longitudinal.variable() {
+                refuse!("in two velocities the modes are those of the potential: leave out `field`");
+            }
+            let mode = Mode { field: choice("field", field)?, number: mode.0, across: mode.1 };
             let fit = mode.fit(&run.folder, &run.case, span)?;
             let picture = png(fit.picture())?;
             let ModeFit { span: [from, to], frequency, growth_rate, misfit, waves, doubts, .. } = fit;

@@ -141,7 +141,11 @@ impl Mode {
         }
         let richness = if case.b_z == 0.0 { Richness::Few } else { Richness::Harmonics };
         let Some(fit) = waves::fit([&real, &imaginary], from, to, richness) else {
-            let cause = if case.field.is_some() { "" } else { ": the Boltzmann equation has no field" };
+            let cause = match (&case.field, case.area().and_then(|area| area.y)) {
+                (None, _) => ": the Boltzmann equation has no field",
+                (_, Some(_)) => ": give the wavelengths in x and in y of a wave that the run has, such as 1,-1",
+                _ => "",
+            };
             refuse!("mode {mode} of {symbol} is zero in this time span{cause}");
         };
         let mut doubts = self.doubts(case, &fit, &sizes);

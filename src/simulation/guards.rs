@@ -7,7 +7,7 @@ use crate::case::shares::{ACCURATE, FAINT, SLIGHT};
 use crate::case::{Case, Discretisation};
 use crate::error::{Error, Result};
 use crate::grid::{End, extremes, max_abs};
-use crate::physics::{Light, VACUUM, over_area};
+use crate::physics::{Light, Tensor, VACUUM, over_area};
 use crate::solver::Observation;
 use crate::text::short;
 
@@ -84,11 +84,25 @@ pub fn check_state(
                 )
             });
         }
+        let densities = || match &observation.over_area {
+            Some(state) => extremes(state.moments[index].iter().map(Tensor::density)),
+            None => extremes(profile.moments.density().iter().copied()),
+        };
+        let scales = &case.scales.species[index];
+        if scales.has_sink && densities()[0] < -ACCURATE * scales.density {
+            warnings.raise(Kind::Negative, &species.key("source"), || {
+                format!(
+                    "`{}` has taken more than there was, and the density is negative at t = {}: for a loss in proportion to f, \
+                     use Krook collisions with the target 0",
+                    species.key("source"),
+                    short(t)
+                )
+            });
+        }
         if !species.collisions.thermalise() || profile.casimirs.f_max == 0.0 || fullest.is_emptied(profile) {
             continue;
         }
-        let density = observation.over_area.as_ref().map(|state| state.density(index));
-        let [thinnest, densest] = extremes(density.as_deref().unwrap_or(profile.moments.density()).iter().copied());
+        let [thinnest, densest] = densities();
         // A wall empties the plasma beside it, and that is no fault of the case.
         if thinnest < VACUUM * densest && !case.x.boundary.has(End::Absorbing) && species.entering == [None, None] {
             warnings.raise(Kind::Vacuum, &f, || {

@@ -23,6 +23,7 @@ const GROSS_WEAR: f64 = 0.03;
 
 pub fn check_settings(case: &Case, warnings: &mut Warnings) {
     let (needs, dt) = (case.needs(), longest_step(case));
+    check_terms(case, warnings);
     if !case.numerics.estimate {
         space::check_grids_and_step(case, dt, warnings);
     }
@@ -52,6 +53,29 @@ pub fn check_settings(case: &Case, warnings: &mut Warnings) {
         warnings.raise(Kind::RoundOff, "initial", || {
             "the perturbation of `initial` is lost in the round-off even of f64: make it at least 1e-12".to_owned()
         });
+    }
+}
+
+/// Warns of the terms that a run and its twin would get wrong alike.
+fn check_terms(case: &Case, warnings: &mut Warnings) {
+    for (species, scales) in case.species.iter().zip(&case.scales.species) {
+        for key in scales.astray.iter().map(|key| species.key(key)) {
+            warnings.raise(Kind::VelocityBounds, &key, || {
+                format!(
+                    "`{key}` has no peak inside the domain, and what lies outside is lost: check it, or widen {}",
+                    species.velocity_keys()
+                )
+            });
+        }
+        let is_pushed = species.charge != 0.0 && (case.has_force() || case.b_z != 0.0);
+        for key in scales.sharp_in_velocity.iter().filter(|_| is_pushed).map(|key| species.key(key)) {
+            warnings.raise(Kind::Unresolved, &key, || {
+                format!(
+                    "`{key}` jumps in velocity, and particles cross that edge within a step. A zoom shows this as stripes, \
+                     which its error estimate can miss: smooth the edge with tanh, or lower --dt until they fade"
+                )
+            });
+        }
     }
 }
 

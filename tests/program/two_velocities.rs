@@ -145,6 +145,37 @@ fn a_small_source_beside_a_wide_one_is_found_however_it_is_written() {
 }
 
 #[test]
+fn a_term_that_a_run_and_its_twin_get_wrong_alike_warns_in_one_velocity_and_in_two() {
+    let lab = Lab::new();
+    for (bounds, at_rest) in [("v = [-7, 7]", ""), ("vx = [-7, 7]\nvy = [-7, 7]", "0,")] {
+        let bell = |u: f64, temperature: f64| format!("maxwellian(1,{u},{at_rest}{temperature})");
+        let case =
+            format!("[domain]\nx = [0, 6]\n{bounds}\n[initial]\nf = \"{}\"\n[numerics]\nt_end = 2", bell(0.0, 1.0));
+        lab.write("gas.toml", format!("equation = \"boltzmann\"\n{case}"));
+        let terms = [
+            (format!("source.f={}", bell(12.0, 0.2)), Some("velocity_bounds")),
+            (format!("source.f={}", bell(-30.0, 0.1)), Some("velocity_bounds")),
+            (
+                format!("collisions.krook.rate=1 --set collisions.krook.target={}", bell(12.0, 0.2)),
+                Some("velocity_bounds"),
+            ),
+            (format!("source.f=-{}", bell(0.0, 1.0)), Some("negative")),
+            (format!("source.f=-0.4*{}", bell(0.0, 1.0)), None),
+            (format!("source.f=(t>5)*{}", bell(2.0, 1.0)), None),
+        ];
+        for (term, kind) in terms {
+            lab.run("run", &format!("--case gas.toml --no-plots --set {term}"));
+            let kinds = lab.warning_kinds("run");
+            assert!(kind.map_or(kinds.is_empty(), |kind| kinds.iter().any(|found| found == kind)), "{term}: {kinds:?}");
+        }
+    }
+    let in_field = "--case gas.toml --no-plots --set b_z=1 --set source.f=";
+    lab.run("run", &format!("{in_field}0.1*(abs(vx-2)<0.7)*(abs(vy)<0.4) --grid 8x64x64"));
+    assert!(lab.warning("run", "unresolved").contains("jumps in velocity"));
+    lab.fails(&format!("{in_field}maxwellian(1,9,0,0.2)"), 2, &["even before it turns"]);
+}
+
+#[test]
 fn the_step_is_of_fourth_order_in_a_magnetic_field() {
     let lab = Lab::new();
     let potentials = [0.5, 0.25, 0.125, 0.0625].map(|dt| {

@@ -16,6 +16,8 @@ const ROUND_OFF_OF_MOMENTS: f64 = 4e-15;
 
 pub struct Portrait {
     pub peak: f64,
+    /// Its greatest magnitude on the bounds of v.
+    pub on_bounds: f64,
     /// The content of `profiles`.
     pub in_x: Content,
     /// The moments, and the densities that wound waves will come to have, each over its natural scale.
@@ -88,6 +90,7 @@ impl Portrait {
         let places = strongest(&rough_x, &rough_lines, if is_product { 1 } else { 4 });
         let lines = subject.lines(&places, &v.coordinates());
         let peak = max_abs(lines.iter().copied().filter(|f| f.is_finite()));
+        let on_bounds = max_abs(lines.chunks_exact(v.nodes()).flat_map(|line| [line[0], line[v.cells]]));
         let wavenumber_in_v = Content::of(&v, lines.chunks_exact(v.nodes()), ROUND_OFF * peak).wavenumber;
         let windings = if is_product { Vec::new() } else { subject.windings(&v) };
 
@@ -115,7 +118,7 @@ impl Portrait {
         }
         let in_x = Content::of(&x, scaled.iter().map(Vec::as_slice), ROUND_OFF_OF_MOMENTS);
         let profiles = profiles(&x, in_x, scaled.iter().map(Vec::as_slice));
-        Self { peak, in_x, profiles, wavenumber_in_v, windings, x, moments, subject, places }
+        Self { peak, on_bounds, in_x, profiles, wavenumber_in_v, windings, x, moments, subject, places }
     }
 
     /// The wavenumber in v past which the spectrum is under a millionth of the mass, however faint the narrowest beam.

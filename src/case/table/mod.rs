@@ -51,8 +51,8 @@ pub fn parse(
         } else if axes.iter().all(|(_, points)| points.is_none()) && has_velocities_first(&table) {
             let order: Vec<_> = coordinates.iter().map(|coordinate| coordinate.name()).collect();
             refuse!(
-                "the array looks transposed: it fades towards both ends of x, and not of vy. Its axes must be ({}): \
-                 reorder them, or save it as NetCDF with named dimensions",
+                "the array looks transposed: it fades towards both ends of x, and not of a velocity. Its axes must be ({}): \
+                 reorder them, give np.meshgrid indexing=\"ij\", or save it as NetCDF with named dimensions",
                 order.join(", ")
             );
         }
@@ -92,7 +92,10 @@ fn looks_transposed(samples: &Samples) -> bool {
 fn has_velocities_first(VolumeTable { volume, values }: &VolumeTable) -> bool {
     let (nx, row) = (volume.area.x.cells, values.len() / volume.v[1].cells);
     let at_ends_of_x = max_abs(values.chunks_exact(nx).flat_map(|line| [line[0], line[nx - 1]]));
-    fades_the_wrong_way(at_ends_of_x, peak(&values[..row]).min(peak(&values[values.len() - row..])), values)
+    let (plane, rows) = (row / volume.v[0].cells, || values.chunks_exact(row));
+    let in_vx = [0, row - plane].map(|first| max_abs(rows().map(|row| peak(&row[first..][..plane]))));
+    let in_vy = [0, values.len() - row].map(|first| peak(&values[first..][..row]));
+    fades_the_wrong_way(at_ends_of_x, max_abs([in_vx, in_vy].map(|[low, high]| low.min(high))), values)
 }
 
 fn fades_the_wrong_way(at_ends_of_x: f64, at_ends_of_v: f64, f: &[f64]) -> bool {

@@ -114,11 +114,16 @@ impl NumericsReader<'_> {
         };
         let key = ["vx", "vy"][axis];
         let bounds = Entry::top(entry.document, "domain").get(key);
+        let fix = match self.needs.scales.species[index].is_cut_off {
+            true => {
+                "They cut off a part of it even before it turns, so widen them to hold the whole circle that it sweeps"
+                    .to_owned()
+            }
+            false => format!("Use vx = {} and vy = {}", wide(0), wide(1)),
+        };
         Err(if entry.exists() { entry.get(key).or(bounds) } else { bounds }.error(format!(
-            "is too narrow: b_z turns every velocity about 0, and {} would turn out of its bounds. Use vx = {} and vy = {}",
+            "is too narrow: b_z turns every velocity about 0, and {} would turn out of its bounds. {fix}",
             self.needs.species[index].label("f"),
-            wide(0),
-            wide(1)
         )))
     }
 }

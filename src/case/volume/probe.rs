@@ -5,7 +5,7 @@ use crate::case::probe::{Content, Survey, across};
 use crate::case::shares::{ROUND_OFF, SLIGHT};
 use crate::engine::Origin;
 use crate::formula::Variable;
-use crate::grid::{Axis, Cloud, Coordinate, Volume, max_abs};
+use crate::grid::{Axis, Cloud, Coordinate, Volume, extremes, max_abs};
 use crate::physics::Tensor;
 
 const SCATTERED_POINTS: usize = 8192;
@@ -16,10 +16,17 @@ const LINE_CELLS: usize = 768;
 const CELLS_IN_X_ALONE: usize = 8192;
 /// The most cells a side of the table that the moments are summed on.
 const MOST_FOR_MOMENTS: usize = 384;
+/// Cells gain little on a jump, and in four dimensions they cost much. So a first guess gives it this share of those that
+/// it has in one velocity, and trial runs tell whether it needs more.
+const WEIGHT_OF_JUMP: f64 = 1.0 / 3.0;
 
 #[derive(Clone, Default)]
 pub struct Likeness {
     pub peak: f64,
+    /// Its greatest magnitude on the bounds of vx and vy.
+    pub on_bounds: f64,
+    /// Its least value at the scattered points, or along the lines.
+    pub least: f64,
     /// Along each [`Coordinate`]. The amplitude is a share of the peak.
     pub content: [Content; 4],
     /// Lines along x and along y.
@@ -84,7 +91,8 @@ impl Prober<'_> {
         let lines = self.lines[coordinate as usize].iter().map(Vec::as_slice);
         let content =
             self.fine_axis(coordinate).map(|axis| Content::of(&axis, lines, ROUND_OFF * peak)).unwrap_or_default();
-        Content { amplitude: content.amplitude / peak.max(f64::MIN_POSITIVE), ..content }
+        let wavenumber = content.wavenumber * if content.has_jump { WEIGHT_OF_JUMP } else { 1.0 };
+        Content { wavenumber, amplitude: content.amplitude / peak.max(f64::MIN_POSITIVE), ..content }
     }
 
     fn peak(&self) -> f64 {
@@ -121,6 +129,9 @@ impl Likeness {
             }
         }
         likeness.peak = prober.peak();
+        [likeness.least, _] = extremes(prober.lines.iter().flatten().flatten().chain(&scattered).copied());
+        likeness.on_bounds =
+            max_abs(prober.lines[2..].iter().flatten().flat_map(|line| [line[0], line[line.len() - 1]]));
         let is_occupied = |&index: &usize| has_velocity && scattered[index].abs() > SLIGHT * likeness.peak;
         likeness
             .occupied

@@ -5,9 +5,9 @@ use std::f64::consts::{PI, TAU};
 use super::probe::Likeness;
 use crate::case::probe::{Content, Given};
 use crate::case::scales::{Scales, squared_frequency};
-use crate::case::shares::FAINT;
+use crate::case::shares::{ACCURATE, FAINT};
 use crate::case::species::Species;
-use crate::case::species_scales::SpeciesScales;
+use crate::case::species_scales::{SpeciesScales, is_astray};
 use crate::engine::Origin;
 use crate::formula::{Formula, Quantity, Variable};
 use crate::grid::{Volume, max_abs};
@@ -104,6 +104,11 @@ impl SpeciesScales {
         let mut parts = vec![(1.0, as_coarse_as_given(f0.clone(), &species.initial))];
         for (model, shape) in species.collisions.0.iter().filter_map(|model| Some((model, model.shape()?))) {
             let likeness = Likeness::of(&shape.with_values(values), volume, t_end);
+            scales.astray.extend(is_astray(shape, likeness.peak, likeness.on_bounds).then_some(model.key()));
+            scales
+                .sharp_in_velocity
+                .extend(likeness.content[2..].iter().any(|content| content.has_jump).then_some(model.key()));
+            scales.has_sink |= likeness.least < -FAINT * likeness.peak;
             let signal = likeness.in_time.as_ref().and_then(|survey| survey.signal.as_ref());
             let duration =
                 signal.map_or(t_end, |signal| signal.impulse / likeness.peak).min(1.0 / scales.exchange_rate);
@@ -116,6 +121,7 @@ impl SpeciesScales {
         scales.density = max_abs(parts.iter().map(|(weight, part)| weight * part.density()));
         for (weight, part) in &parts {
             findings.add(part, (weight * part.density() / scales.density).min(1.0));
+            scales.is_cut_off |= part.on_bounds > ACCURATE * part.peak;
             scales.peak = scales.peak.max(weight * part.peak);
             for [_, u_x, u_y, temperature, ..] in
                 part.moments.iter().filter(|here| here.density() > FAINT * part.density()).map(|here| here.central())
