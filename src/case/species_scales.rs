@@ -91,6 +91,12 @@ impl Part {
         self.weight * self.portrait.density()
     }
 
+    /// `given` is its shape as the case gives it. The density finds a part that is too narrow in x to show a peak.
+    fn is_astray(&self, given: &Origin) -> bool {
+        let Portrait { peak, on_bounds, .. } = self.portrait;
+        (peak > 0.0 || self.portrait.density() == 0.0) && is_astray(given, peak, on_bounds)
+    }
+
     /// ρ, u and T. An empty part has no T, and is given a thermal speed that `v` can hold.
     fn typical(&self, v: &Axis) -> [f64; 3] {
         let [_, u, temperature] = self.portrait.moments.mean();
@@ -206,7 +212,7 @@ impl SpeciesScales {
         for model in models {
             let Some(shape) = model.shape() else { continue };
             let part = Part::new(shape.with_values(&moments).with_values(named), domain, t_end);
-            scales.astray.extend(is_astray(shape, part.portrait.peak, part.portrait.on_bounds).then_some(model.key()));
+            scales.astray.extend(part.is_astray(shape).then_some(model.key()));
             scales.has_sink |=
                 extremes(part.portrait.moments.density().iter().copied())[0] < -FAINT * part.portrait.density();
             // f nears a Krook target at the rate of loss. A source builds up until that loss, or an open end, takes
@@ -225,10 +231,9 @@ impl SpeciesScales {
             if is_given && outward * u > OUTWARD_DRIFT * temperature.sqrt() {
                 scales.misdirected.get_or_insert(side);
             }
-            let Portrait { peak, on_bounds, .. } = part.portrait;
-            scales.astray.extend(
-                (is_given && is_astray(&inlet, peak, on_bounds)).then_some(["entering.left", "entering.right"][side]),
-            );
+            scales
+                .astray
+                .extend((is_given && part.is_astray(&inlet)).then_some(["entering.left", "entering.right"][side]));
             scales.enters_vacuum |= starts_empty && part.portrait.peak > 0.0;
             added.push(part);
         }

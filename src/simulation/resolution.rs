@@ -62,7 +62,7 @@ fn check_terms(case: &Case, warnings: &mut Warnings) {
         for key in scales.astray.iter().map(|key| species.key(key)) {
             warnings.raise(Kind::VelocityBounds, &key, || {
                 format!(
-                    "`{key}` has no peak inside the domain, and what lies outside is lost: check it, or widen {}",
+                    "`{key}` has no peak that could be found inside the domain, and what lies outside is lost: check it, or widen {}",
                     species.velocity_keys()
                 )
             });

@@ -25,7 +25,7 @@ pub struct Likeness {
     pub peak: f64,
     /// Its greatest magnitude on the bounds of vx and vy.
     pub on_bounds: f64,
-    /// Its least value at the scattered points, or along the lines.
+    /// Its least value among those that were looked at.
     pub least: f64,
     /// Along each [`Coordinate`]. The amplitude is a share of the peak.
     pub content: [Content; 4],
@@ -105,10 +105,18 @@ impl Likeness {
     pub fn of(shape: &Origin, volume: &Volume, t_end: f64) -> Self {
         let depends_on =
             |variable| shape.formula().map_or(variable != Variable::T, |formula| formula.depends_on(variable));
-        let cloud = volume.scattered(SCATTERED_POINTS);
+        let mut cloud = volume.scattered(SCATTERED_POINTS);
         let times: Vec<f64> =
             (0..SCATTERED_POINTS).map(|index| t_end * (index as f64 * std::f64::consts::SQRT_2).fract()).collect();
-        let scattered = shape.at_points(cloud.each_ref().map(Vec::as_slice), 0.0, &[(Variable::T, &times)]);
+        let at = |shape: &Origin, cloud: &Cloud| {
+            shape.at_points(cloud.each_ref().map(Vec::as_slice), 0.0, &[(Variable::T, &times)])
+        };
+        // A product that is small both in position and in velocity is found by its factors, each in its own plane.
+        for factors in shape.formula().into_iter().flat_map(|formula| formula.separated().products) {
+            let [position, velocity] = factors.map(|factor| best(&at(&Origin::Formula(factor), &cloud), f64::abs));
+            cloud[2..].iter_mut().for_each(|list| list.swap(position, velocity));
+        }
+        let scattered = at(shape, &cloud);
         let first = best(&scattered, f64::abs);
         let mut prober = Prober { shape, volume: *volume, t: times[first], lines: Default::default() };
         let [positions, velocities] = [[Coordinate::X, Coordinate::Y], [Coordinate::Vx, Coordinate::Vy]];

@@ -43,7 +43,8 @@ impl<T> Columns<'_, T> {
     }
 }
 
-/// Values that will soon be read, plane after plane. A processor does not foresee a stride this long.
+/// Values that will soon be read, a `stride` apart. A processor does not foresee a stride as long as a plane, nor a read
+/// that starts only after much arithmetic.
 pub struct Ahead<T> {
     next: *const T,
     stride: usize,
@@ -55,7 +56,7 @@ impl<T> Ahead<T> {
         Self { next, stride }
     }
 
-    /// Starts the next plane's on their way to the cache.
+    /// Starts the next of them on their way to the cache.
     #[inline(always)]
     pub fn prefetch(&mut self) {
         prefetch(self.next);
