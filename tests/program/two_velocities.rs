@@ -163,10 +163,10 @@ fn a_term_that_a_run_and_its_twin_get_wrong_alike_warns_in_one_velocity_and_in_t
             (format!("source.f=-0.4*{}", bell(0.0, 1.0)), None),
             (format!("source.f=(t>5)*{}", bell(2.0, 1.0)), None),
         ];
-        let spot = format!("(abs(x-2.91)<0.01)*max({}-0.75,0)", bell(2.0, 0.2));
+        let spot = format!("(abs(x-2.91)<0.01)*max({}-0.1,0)", bell(2.0, 1.0));
         lab.run(
             "run",
-            &format!("--case gas.toml --no-plots --no-estimate --grid 64 --t-end 0.1 --set source.f={spot}"),
+            &format!("--case gas.toml --no-plots --no-estimate --grid 192 --t-end 0.1 --dt 0.1 --set source.f={spot}"),
         );
         assert!(!lab.warning_kinds("run").iter().any(|kind| kind == "velocity_bounds"));
         for (term, kind) in terms {
