@@ -20,8 +20,8 @@ _MOST_CELLS = 2048
 _LIMIT_CELLS = 8192
 # In two velocities it starts with the cells of the grid, but with no fewer than these.
 _FEWEST_CELLS = {"x": 32, "y": 32, "vx": 64, "vy": 64}
-# It is refined until it errs by this share of the function's variation, or would have too many values. Past the second
-# share it warns.
+# A table is refined until it errs by the share _AIM of the function's variation, or would pass _MOST_VALUES.
+# An error that is then over _ACCURATE raises a warning.
 _AIM, _ACCURATE = 1e-4, 1e-2
 _MOST_VALUES, _VALUES_AT_ONCE, _PROBES = 1 << 24, 1 << 20, 1 << 15
 _ROUND_OFF = 1e-11
@@ -62,10 +62,13 @@ def from_function(f: Callable[..., Any], sides: list[Side], is_periodic: bool) -
         min(max(count, min(2 * count, _MOST_CELLS) if len(sides) == 2 else _FEWEST_CELLS[name]), _LIMIT_CELLS)
         for name, *_, count in sides
     ]
+    if not _is_pointwise(f, sides):
+        nodes = _nodes(sides, cells, is_periodic)
+        return _archive(f=f(*np.meshgrid(*nodes.values(), indexing="ij")), **nodes), None
     error_of = functools.cache(functools.partial(_error_along, f, sides))
 
     def is_coarse(axis: int) -> bool:
-        # Twice the cells only halve the error at a jump, which is not worth them.
+        # Twice the cells only halve the error at a jump, so a jump is refined only down to _ACCURATE.
         error, finer = error_of(axis, cells[axis]), 2 * cells[axis]
         return finer <= _LIMIT_CELLS and (error > _ACCURATE or (error > _AIM and error > 5 * error_of(axis, finer)))
 
@@ -73,10 +76,7 @@ def from_function(f: Callable[..., Any], sides: list[Side], is_periodic: bool) -
         cells[max(coarse, key=lambda axis: error_of(axis, cells[axis]))] *= 2
     errors = [error_of(axis, count) for axis, count in enumerate(cells)]
 
-    nodes = {}
-    for (name, low, high, _), count in zip(sides, cells, strict=True):
-        line = np.linspace(low, high, count + 1)
-        nodes[name] = line[:-1] if is_periodic and name in ("x", "y") else line
+    nodes = _nodes(sides, cells, is_periodic)
     first, *others = nodes.values()
     slabs = np.array_split(first, min(len(first), math.ceil(math.prod(cells) / _VALUES_AT_ONCE)))
     values = np.concatenate([f(*np.meshgrid(slab, *others, indexing="ij")) for slab in slabs])
@@ -86,6 +86,25 @@ def from_function(f: Callable[..., Any], sides: list[Side], is_periodic: bool) -
         "and the error estimate does not include that: give it as a formula, or smooth it"
     )
     return _archive(f=values, **nodes), doubt if errors[worst] > _ACCURATE else None
+
+
+def _nodes(sides: list[Side], cells: list[int], is_periodic: bool) -> dict[str, NDArray[np.float64]]:
+    nodes = {}
+    for (name, low, high, _), count in zip(sides, cells, strict=True):
+        line = np.linspace(low, high, count + 1)
+        nodes[name] = line[:-1] if is_periodic and name in ("x", "y") else line
+    return nodes
+
+
+def _is_pointwise(f: Callable[..., NDArray[np.float64]], sides: list[Side]) -> bool:
+    """Whether `f` at a point depends on that point alone. A function that normalises itself needs the whole table."""
+    points = np.meshgrid(*_nodes(sides, [8] * len(sides), False).values(), indexing="ij")
+    try:
+        on_table, on_few = f(*points).ravel()[::7], f(*(axis.ravel()[::7] for axis in points))
+    except Exception:
+        # A fault of the function itself is raised again when its table is made.
+        return False
+    return bool(np.allclose(on_few, on_table, rtol=1e-6, atol=0))
 
 
 def _on_arrays(f: Callable[..., Any], names: list[str]) -> Callable[..., NDArray[np.float64]]:

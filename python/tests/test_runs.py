@@ -245,3 +245,13 @@ def test_a_dry_run_foresees_the_steps_and_writes_nothing(tmp_path):
     assert 0 < outlook.seconds and 1e5 < outlook.disk_bytes < outlook.memory_bytes
     with pytest.raises(ValueError, match="t_end"):
         cmm_gpu.dry_run("landau", t_end=-1)
+
+
+@pytest.mark.parametrize("over", [None, 1])
+def test_a_function_that_normalises_itself_is_given_the_whole_table(over):
+    def f(x, v):
+        bell = np.exp(-v * v / 2) * (1 + (over is None) * np.cos(x / 2) / 2)
+        return bell / (bell.mean(axis=over, keepdims=True) * v.shape[1] * (v[0, 1] - v[0, 0]))
+
+    settings = {"grid": 64, "sample": 1024, "estimate": False, "device": "cpu"}
+    assert cmm_gpu.Simulation("landau", f=f, **settings).state.mass == pytest.approx(4 * np.pi, rel=1e-5)
