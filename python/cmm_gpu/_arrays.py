@@ -33,7 +33,7 @@ _LONG_NAMES = {
     "momentum": "momentum",
     "momentum_y": "momentum in y",
     "e_kin": "kinetic energy",
-    "e_pot": "electric energy",
+    "e_pot": "energy of the electric or gravitational field",
     "e_tot": "total energy",
     "e_electrons": "free energy of the Boltzmann electrons",
     "e_transverse": "energy of the electric field in y",

@@ -9,10 +9,12 @@ use crate::formula::Variable::{T, X};
 use crate::formula::{Formula, Parameters, PhaseSpace};
 use crate::grid::{Boundary, End};
 use crate::physics::{
-    BoltzmannElectrons, Condition, Drive, Electrostatics, FieldModel, Neutralised, RandomDrive, Walled,
+    BoltzmannElectrons, Condition, Drive, Electrostatics, FieldModel, Isolated, Neutralised, RandomDrive, Walled,
 };
 
 const MAX_RANDOM_MODES: usize = 256;
+pub const CHARGES_WITH_GRAVITY: &str =
+    "is for charged particles, and `field.gravity` for neutral matter: a case cannot have both, so remove one";
 
 pub fn boundary(entry: &Entry) -> Result<Boundary> {
     let end = |entry: &Entry| {
@@ -38,6 +40,9 @@ pub fn boundary(entry: &Entry) -> Result<Boundary> {
 
 pub fn field(section: Entry, boundary: Boundary, parameters: &Parameters) -> Result<Electrostatics> {
     let section = section.section(keys::FIELD)?;
+    if section.get("gravity").exists() {
+        return gravity(&section, boundary, parameters);
+    }
     let positive = |key| section.get(key).optional(|entry| entry.positive(parameters));
     let temperature = positive("electron_temperature")?;
     let density = positive("electron_density")?;
@@ -82,6 +87,20 @@ pub fn field(section: Entry, boundary: Boundary, parameters: &Parameters) -> Res
     };
     let fixed_charge = section.get("fixed_charge").optional(|entry| entry.formula(&[X, T], parameters))?;
     Ok(Electrostatics { permittivity: positive("epsilon")?.unwrap_or(1.0), fixed_charge, model })
+}
+
+fn gravity(section: &Entry, boundary: Boundary, parameters: &Parameters) -> Result<Electrostatics> {
+    if let Some(key) = section.keys()?.into_iter().find(|&key| key != "gravity") {
+        let fault = if keys::SIDES.contains(&key) {
+            "cannot be given with `field.gravity`, whose slab is isolated: remove it, and give any outside pull under [drive]"
+        } else {
+            CHARGES_WITH_GRAVITY
+        };
+        return Err(section.get(key).error(fault));
+    }
+    let model: Arc<dyn FieldModel> =
+        if boundary == Boundary::Periodic { Arc::new(Neutralised) } else { Arc::new(Isolated::between(boundary)) };
+    Ok(Electrostatics::gravity(section.get("gravity").positive(parameters)?, model))
 }
 
 fn condition(side: &Entry, end: End, parameters: &Parameters) -> Result<Condition> {

@@ -13,8 +13,9 @@ pub const SPECIES: &[&str] = &[
 pub const COLLISIONS: &[&str] = &["bgk", "dougherty", "krook"];
 pub const DRIVE: &[&str] = &["e_field", "e_x", "e_y", "random"];
 pub const RANDOM_DRIVE: &[&str] = &["modes", "amplitude", "correlation_time", "seed"];
+#[rustfmt::skip]
 pub const FIELD: &[&str] =
-    &["fixed_charge", "electron_temperature", "electron_density", "electron_charge", "epsilon", "b_z", "left", "right"];
+    &["fixed_charge", "electron_temperature", "electron_density", "electron_charge", "epsilon", "b_z", "gravity", "left", "right"];
 pub const LIGHT: &[&str] = &["speed", "a_y", "b_z", "e_y", "j_y", "left", "right"];
 pub const END: &[&str] = &["potential", "e_field", "surface_charge"];
 pub const SIDES: &[&str] = &["left", "right"];

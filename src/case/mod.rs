@@ -178,6 +178,15 @@ impl Case {
         self.field.is_some() || self.drive.is_some()
     }
 
+    pub(crate) fn has_gravity(&self) -> bool {
+        self.field.as_ref().is_some_and(Electrostatics::is_gravity)
+    }
+
+    /// |ε|, by which a source of the field is divided. It is infinite without a field.
+    pub(crate) fn permittivity(&self) -> f64 {
+        self.field.as_ref().map_or(f64::INFINITY, |field| field.permittivity.abs())
+    }
+
     pub(crate) fn feels_field(&self, species: &Species) -> bool {
         self.field.is_some() && species.charge != 0.0
     }

@@ -191,7 +191,8 @@ impl Needs<'_> {
         let radians = frequency * self.t_end;
         if radians > 1.0 + 1e-9 {
             // The blame goes to the greater part of ω² = ωₚ² + k²c².
-            let wave = if frequency < SQRT_2 * plasma_frequency { "the plasma frequency" } else { "the fastest wave" };
+            let oscillation = if self.scales.has_gravity { "the Jeans frequency" } else { "the plasma frequency" };
+            let wave = if frequency < SQRT_2 * plasma_frequency { oscillation } else { "the fastest wave" };
             limit(PHASE_PER_STEP / frequency, wave);
             if self.is_stiff() {
                 limit((STIFF_PHASE_ERROR / radians).cbrt() / frequency, "the collision rate");
@@ -205,10 +206,12 @@ impl Needs<'_> {
     /// The longest step for a gas in which fronts can form. It is infinite if there is no such gas.
     fn step_of_fronts(&self, dx: f64) -> f64 {
         let &Scales { plasma_frequency, perturbation, has_jump, .. } = self.scales;
-        // A field holds a charged gas together, but not a neutral one beside it.
+        // A field holds a charged gas together, but not a neutral one beside it. Gravity can make shocks in any gas
+        // that collides within the time of its fall.
         let front_speed = self.greatest(|species, scales| {
             let is_free = plasma_frequency == 0.0 || species.charge == 0.0;
-            let has_fronts = has_jump || is_free && perturbation > STEEPENING_PERTURBATION;
+            let falls = self.scales.has_gravity && scales.usual_rates.iter().sum::<f64>() > plasma_frequency;
+            let has_fronts = has_jump || falls || is_free && perturbation > STEEPENING_PERTURBATION;
             if has_fronts && species.collisions.thermalise() { scales.signal_speed } else { 0.0 }
         });
         let meets_jump = has_jump && front_speed > 0.0;

@@ -35,7 +35,9 @@ pub struct Scales {
     pub layer_wavenumber: f64,
     /// How far from uniform the plasma starts or is driven, as a share of its moments.
     pub perturbation: f64,
+    /// With gravity, the Jeans frequency.
     pub plasma_frequency: f64,
+    pub has_gravity: bool,
     /// Bohm and Gross's ω = √(ωₚ² + k²c²), with c the greatest signal speed. It is at least 1/t_end.
     pub frequency: f64,
     /// The highest frequency in whatever is given as a function of t.
@@ -116,7 +118,8 @@ impl Scales {
         let needs_windows = features.into_iter().find_map(|(is_used, name)| is_used.then_some(name));
         // Of all open ends, only an inflow of the initial state can leave the plasma as it was.
         let has_wall = x.boundary.has(End::Absorbing) || has_entering || floats;
-        let has_sheath = has_wall || x.boundary.is_open() && imposed_field > 0.0;
+        let has_gravity = field.is_some_and(Electrostatics::is_gravity);
+        let has_sheath = !has_gravity && (has_wall || x.boundary.is_open() && imposed_field > 0.0);
         // A laser's target often stands clear of the ends. Without light, outputs keep the nodes of a dense sheath.
         let wall_share = if light.is_some() && !in_x.has_jump { greatest(|scales| scales.share_at_ends) } else { 1.0 };
         let per_debye_length = (wall_share * screening(all, &measured, field)).sqrt();
@@ -129,8 +132,10 @@ impl Scales {
             fixed_charge,
             is_kinetic: needs_windows.is_some() || measured.iter().any(|scales| scales.enters_vacuum),
             needs_windows,
-            perturbation: if has_wall { 1.0 } else { in_x.amplitude.max(driven) },
+            // Nothing holds up a slab against its own weight.
+            perturbation: if has_wall || has_gravity && !x.is_periodic() { 1.0 } else { in_x.amplitude.max(driven) },
             plasma_frequency,
+            has_gravity,
             frequency,
             forcing_frequency,
             light: light_scales,
@@ -142,9 +147,9 @@ impl Scales {
     }
 }
 
-/// A species' ωₚ² = q²ρ/(mε).
+/// A species' ωₚ² = q²ρ/(mε), or with gravity the square of its Jeans frequency, 4πG·mρ.
 pub(super) fn squared_frequency(species: &Species, scales: &SpeciesScales, field: Option<&Electrostatics>) -> f64 {
-    field.map_or(0.0, |field| species.charge.powi(2) * scales.density / (species.mass * field.permittivity))
+    field.map_or(0.0, |field| species.charge.powi(2) * scales.density / (species.mass * field.permittivity.abs()))
 }
 
 /// 1/λ_D² of what screens a wall: Boltzmann electrons, or else the lightest species, judged by its ωₚ.

@@ -41,7 +41,11 @@ pub fn read(mut document: Document) -> Result<Case> {
         &Parameters { period: Some(x.length), species: species::names(&document), phase_space, ..parameters };
 
     let equation = top("equation").optional(|entry| entry.choice(Equation::NAMES))?.unwrap_or(Equation::VlasovPoisson);
-    let has_field = equation != Equation::Boltzmann;
+    let has_gravity = top("field").get("gravity").exists();
+    let has_field = equation != Equation::Boltzmann || has_gravity;
+    if has_gravity && equation == Equation::VlasovMaxwell {
+        return Err(top("equation").error(format!("= \"vlasov_maxwell\" {}", forces::CHARGES_WITH_GRAVITY)));
+    }
     if equation != Equation::VlasovMaxwell && top("light").exists() {
         return Err(top("light").error(NEEDS_LIGHT));
     }
@@ -64,7 +68,7 @@ pub fn read(mut document: Document) -> Result<Case> {
         Some(_) => Scales::in_volume(&species, field.as_ref(), drive.as_ref(), b_z, t_end),
         None => Scales::measure(&species, field.as_ref(), drive.as_ref(), light.as_ref(), t_end),
     };
-    if has_field {
+    if has_field && !has_gravity {
         units::check(&top("field"), &species, &scales, parameters)?;
     }
     let needs = Needs { scales: &scales, species: &species, has_force: has_field || drive.is_some(), t_end };

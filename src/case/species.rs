@@ -6,6 +6,7 @@ use super::choices::Equation;
 use super::discretisation::Discretisation;
 use super::document::Document;
 use super::entry::Entry;
+use super::forces::CHARGES_WITH_GRAVITY;
 use super::streams::{MAX_STREAMS, Spread};
 use super::table::{self, Domain, InitialFile};
 use super::{keys, terms};
@@ -21,6 +22,7 @@ use crate::text::short;
 pub struct Species {
     /// `None` in a case without `[[species]]`.
     pub name: Option<String>,
+    /// With gravity, this is the mass.
     pub charge: f64,
     pub mass: f64,
     pub in_y: Spread,
@@ -158,7 +160,7 @@ impl<'a> SpeciesReader<'a> {
                 && ["grid", "sample", "base"].iter().any(|key| self.top("numerics").get(key).is_overridden());
             all.push(Species {
                 base_v: entry.get("base_v").optional(count)?.filter(|_| !is_outdated),
-                charge: entry.get("charge").number(self.parameters)?,
+                charge: self.charge(&entry)?,
                 mass: entry.get("mass").positive(self.parameters)?,
                 cells_in_v: match self.area {
                     Some(_) => [None; 2],
@@ -174,6 +176,18 @@ impl<'a> SpeciesReader<'a> {
             }
         }
         Ok(all)
+    }
+
+    /// With gravity a species has no charge, and its mass is the source of the field.
+    fn charge(&self, species: &Entry) -> Result<f64> {
+        let charge = species.get("charge");
+        if !self.top("field").get("gravity").exists() {
+            charge.number(self.parameters)
+        } else if charge.exists() && charge.number(self.parameters)? != 0.0 {
+            Err(charge.error(CHARGES_WITH_GRAVITY))
+        } else {
+            species.get("mass").positive(self.parameters)
+        }
     }
 
     /// A species of unit charge and mass, which is yet to be discretised.

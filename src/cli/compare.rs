@@ -10,7 +10,7 @@ use crate::analysis::norms::{differences, interpolate};
 use crate::case::{Detail, Discretisation};
 use crate::error::{Result, refuse};
 use crate::grid::{Frame, Samples, max_abs};
-use crate::output::figures::{drift, spread};
+use crate::output::figures::{drift, magnitudes, spread};
 use crate::output::snapshot::occupied_part;
 use crate::output::{Chart, Columns, Heatmap, Picture, Series, Shading, draw_charts, files, write_table};
 use crate::run::Run;
@@ -194,9 +194,10 @@ fn overlay(runs: &[Compared], points: impl Fn(usize) -> Vec<[f64; 2]>) -> Vec<Se
 
 fn energy_charts(runs: &[Compared]) -> [Chart; 4] {
     let column = |name: &str| overlay(runs, |index| runs[index].table.series(name));
+    let field = overlay(runs, |index| magnitudes(runs[index].table.series("e_pot")));
     let change = |name: &str| overlay(runs, |index| drift(&runs[index].table, name));
     [
-        Chart::new("Electric energy", "t", "e_pot", column("e_pot")).log_y(),
+        Chart::new("Energy of the field", "t", "|e_pot|", field).log_y(),
         Chart::new("Kinetic energy", "t", "e_kin", column("e_kin")),
         Chart::new("Change of total energy", "t", "relative change", change("e_tot")).log_y(),
         Chart::new("Change of mass", "t", "relative change", change("mass")).log_y(),

@@ -12,6 +12,7 @@ use super::options::{CaseOptions, RunOptions, assignment, split_list};
 use crate::case::{Case, Override};
 use crate::error::{Error, Result, refuse};
 use crate::grid::max_abs;
+use crate::output::figures::magnitudes;
 use crate::output::files::{self, plain_name};
 use crate::output::{Chart, Columns, Folder, Series, Summary, draw_charts, write_table};
 use crate::run::sweep::{folder_name, standing};
@@ -218,7 +219,7 @@ impl Sweep {
                 estimates.extend(
                     summary.worst().into_iter().flat_map(|(name, error)| [name.to_owned(), format!("{error:.1e}")]),
                 );
-                electric.push(Series::line(&run.label, table.series("e_pot")));
+                electric.push(Series::line(&run.label, magnitudes(table.series("e_pot"))));
                 kinetic.push(Series::line("", table.series("e_kin")));
             }
             cells.resize(RESULTS.len(), String::new());
@@ -228,7 +229,7 @@ impl Sweep {
         }
         write_table(&out.join("sweep.csv"), &rows)?;
         let charts = [
-            Chart::new(&format!("{title}: electric energy"), "t", "e_pot", electric).log_y(),
+            Chart::new(&format!("{title}: energy of the field"), "t", "|e_pot|", electric).log_y(),
             Chart::new("Kinetic energy", "t", "e_kin", kinetic),
         ];
         if !self.options.no_plots {

@@ -49,6 +49,10 @@ pub fn energies(folder: &Folder, case: &Case, measure: Option<Measure>) -> Resul
         Chart::new("Field energies", "t", "energy", parts.map(curve).into_iter().chain([sum]).collect()).log_y()
     } else if case.field.is_none() {
         history("Momentum", "momentum", "momentum")
+    } else if case.has_gravity() {
+        field_energy = magnitudes(field_energy);
+        let chart = Chart::new("Binding energy", "t", "−e_pot", vec![Series::line("", field_energy.clone())]);
+        if case.x.is_periodic() { chart.log_y() } else { chart }
     } else if case.x.boundary.is_open() {
         // A sheath's field grows out of round-off in the first step and stays, which a logarithmic axis would flatten.
         history("Electric energy", "e_pot", "e_pot")
@@ -73,6 +77,11 @@ pub fn energies(folder: &Folder, case: &Case, measure: Option<Measure>) -> Resul
         charts.extend(reflectivity::charts(&table, light, case.scales.light.frequency));
     }
     Ok(draw_charts(&charts, 2))
+}
+
+/// `series` without its sign, for a logarithmic axis: e_pot is negative with gravity.
+pub fn magnitudes(series: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
+    series.into_iter().map(|[t, value]| [t, value.abs()]).collect()
 }
 
 /// Each species' net flux of `quantity` through each open end.
@@ -102,15 +111,17 @@ pub fn drift(table: &Columns, name: &str) -> Vec<[f64; 2]> {
     let stem = if name == "e_tot" { "energy" } else { name };
     let mut gains =
         ["source", "krook", "left", "right"].map(|channel| table.get(&format!("{stem}_{channel}"))).to_vec();
-    let mut lasers = Vec::new();
+    let (mut lasers, mut binding) = (Vec::new(), 0.0);
     if name == "e_tot" {
         gains.push(table.get("work"));
+        // The parts of e_tot count by their sizes.
+        binding = table.get("e_pot").first().map_or(0.0, |e_pot| -2.0 * e_pot.min(0.0));
         lasers.extend([table.get("light_in_left"), table.get("light_in_right")]);
     }
     let sum = |columns: &[&[f64]], row: usize| columns.iter().filter_map(|column| column.get(row)).sum::<f64>();
     let change = |(row, &[t, value]): (usize, &[f64; 2])| {
         let ([_, initial], gained) = (values[0], sum(&gains, row));
-        let scale = initial.max(gained.abs()).max(sum(&lasers, row));
+        let scale = (initial + binding).max(gained.abs()).max(sum(&lasers, row));
         [t, ((value - gained - initial) / scale).abs()]
     };
     values.iter().enumerate().map(change).collect()
@@ -139,7 +150,7 @@ pub fn moments(folder: &Folder, case: &Case, snapshots: usize) -> Result<Picture
         }
     }
     let fields = [
-        ("Electric field", e_field, case.field.is_some()),
+        (if case.has_gravity() { "Acceleration" } else { "Electric field" }, e_field, case.field.is_some()),
         ("Potential", "potential", case.field.is_some() && (!case.x.is_periodic() || case.area().is_some())),
         ("Electric field in y", "e_y", case.light.is_some()),
         ("Magnetic field", "b_z", case.light.is_some()),

@@ -60,13 +60,33 @@ pub fn along(case: &Case, observation: &Observation, x: &Axis, count: usize) -> 
             add(&species.label(name), long_name, values);
         }
     }
-    add("e_field", "electric field, without the drive", onto(&observation.x, &observation.field.e_field, x));
-    add("potential", "electric potential", onto(&observation.x, &observation.field.potential, x));
+    let [field, _, _, potential] = field_names(case);
+    add("e_field", field, onto(&observation.x, &observation.field.e_field, x));
+    add("potential", potential, onto(&observation.x, &observation.field.potential, x));
     if let Some(light) = &observation.light {
         add("e_y", "electric field in y", onto(&light.x, &light.fields.e_y, x));
         add("b_z", "magnetic field in z", onto(&light.x, &light.fields.b_z, x));
     }
     variables
+}
+
+/// The long names of the field in one velocity, of its components in two, and of its potential.
+fn field_names(case: &Case) -> [&'static str; 4] {
+    if case.has_gravity() {
+        [
+            "acceleration of gravity, without the drive",
+            "acceleration of gravity in x, without the drive",
+            "acceleration of gravity in y, without the drive",
+            "gravitational potential",
+        ]
+    } else {
+        [
+            "electric field, without the drive",
+            "electric field in x, without the drive",
+            "electric field in y, without the drive",
+            "electric potential",
+        ]
+    }
 }
 
 fn moments(profile: &MomentProfile, discretisation: Discretisation, x: &Axis) -> [Vec<f64>; 4] {
@@ -98,10 +118,11 @@ fn over_area(case: &Case, over: &OverArea, cells: usize) -> Vec<NamedProfile> {
         let named = |((name, long_name), values)| NamedProfile { name: species.label(name), long_name, values };
         variables.extend(MOMENTS_IN_TWO.into_iter().zip(central).map(named));
     }
+    let [_, in_x, in_y, potential] = field_names(case);
     let fields = [
-        ("e_x", "electric field in x, without the drive", &over.component(0)),
-        ("e_y", "electric field in y, without the drive", &over.component(1)),
-        ("potential", "electric potential", &over.field.potential),
+        ("e_x", in_x, &over.component(0)),
+        ("e_y", in_y, &over.component(1)),
+        ("potential", potential, &over.field.potential),
     ];
     variables.extend(fields.map(|(name, long_name, values)| NamedProfile {
         name: name.to_owned(),

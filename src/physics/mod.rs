@@ -15,7 +15,7 @@ pub use collisions::{
     Bgk, Coefficients, CollisionModel, Collisions, Dougherty, Exchange, Form, Gas, Krook, SourceTerm, State, Supply,
 };
 pub use drive::{Drive, RandomDrive};
-pub use field::{BoltzmannElectrons, Condition, Electrostatics, Field, FieldModel, Neutralised, Walled};
+pub use field::{BoltzmannElectrons, Condition, Electrostatics, Field, FieldModel, Isolated, Neutralised, Walled};
 pub use light::{Light, Medium, Trade, Transverse, Waves};
 pub use maxwellian::Maxwellian;
 pub use moments::{Moments, VACUUM, sum_of_shares, weighted_sum};

@@ -104,6 +104,7 @@ impl Case {
                 Some(volume) => format!("vx from {}, vy from {}", span(volume.v[0]), span(volume.v[1])),
                 None => format!("v from {}", span(species.map.v)),
             };
+            let charge = if case.has_gravity() { "0" } else { &charge };
             let text = format!("charge {charge}, mass {mass}, {velocities}, {}", species.collisionality());
             rows.push((species.name.clone().unwrap_or("species".to_owned()), text));
         }

@@ -25,7 +25,7 @@ pub struct Diagnostics {
     pub momentum: f64,
     /// Σ ½m∬v²·f
     pub e_kin: f64,
-    /// ½ε∫E², without the drive.
+    /// ½ε∫E², without the drive. With gravity it is −∫a²/(8πG), where a is the acceleration.
     pub e_pot: f64,
     /// `e_kin + e_pot`, with the energy of any Boltzmann electrons and the three of light.
     pub e_tot: f64,
@@ -55,6 +55,13 @@ pub struct Diagnostics {
     light_momentum: f64,
 }
 
+impl Diagnostics {
+    /// The sum of the sizes of the parts of `e_tot`, which with gravity may itself be zero.
+    pub(crate) fn gross_energy(&self) -> f64 {
+        self.e_tot - 2.0 * self.e_pot.min(0.0)
+    }
+}
+
 /// The greatest changes since t = 0, each relative to its natural scale.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Drifts {
@@ -68,7 +75,7 @@ impl Drifts {
     fn scales(case: &Case, first: &Diagnostics, now: &Diagnostics, budget: &Budget, light: &LightBudget) -> Self {
         let [mass_passed, energy_passed] = budget.turnover();
         let mass = first.mass.max(mass_passed).max(f64::MIN_POSITIVE);
-        let energy = (first.e_tot + now.work.abs() + energy_passed.max(light.most_fed)).max(f64::MIN_POSITIVE);
+        let energy = (first.gross_energy() + now.work.abs() + energy_passed.max(light.most_fed)).max(f64::MIN_POSITIVE);
         // The most momentum that the energy could carry: in particles, or as light, which needs no mass.
         let as_light = case.light.as_ref().map_or(0.0, |light| energy / light.speed);
         Self { mass, momentum: as_light.max((2.0 * mass).sqrt() * energy.sqrt()), energy }
@@ -219,7 +226,7 @@ fn diagnose(case: &Case, observation: &Observation, work: f64, budget: &Budget) 
     }
 }
 
-/// ½ε∫E², over x and any y.
+/// ½ε∫E², over x and any y. It is negative with gravity.
 pub fn electric_energy(case: &Case, Observation { x, field, over_area, .. }: &Observation) -> f64 {
     let squares = match over_area {
         Some(state) => state.area.integrate(|node| state.field.e[node].norm_sqr()),

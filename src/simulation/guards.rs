@@ -43,7 +43,7 @@ pub fn check_start(warnings: &mut Warnings, case: &Case, observation: &Observati
     // A lone species always has a background. It is as expected in scaled units, or wherever the units are given.
     let has_units = field.permittivity != 1.0 || case.light.is_some();
     let is_usual = field.fixed_charge.is_none() && (charge.abs() - 1.0).abs() <= FAINT || is_alone && has_units;
-    if !is_usual && charge.abs() > FAINT * gross {
+    if !is_usual && !field.is_gravity() && charge.abs() > FAINT * gross {
         warnings.raise(Kind::Background, "initial", || {
             format!(
                 "the mean charge density is {}, not {}: an equal and opposite background neutralises it, and the plasma \

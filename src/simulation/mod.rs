@@ -100,7 +100,9 @@ impl Simulation {
             started => started?,
         };
         let accounts = Accounts::open(&case, solver.observation());
-        if guards::check_sane(&case, &accounts).is_err() || accounts.first.e_tot <= 0.0 && accounts.first.f_max != 0.0 {
+        if guards::check_sane(&case, &accounts).is_err()
+            || accounts.first.gross_energy() <= 0.0 && accounts.first.f_max != 0.0
+        {
             let name = backend.precision.name();
             refuse!("the initial state has no finite, positive energy in {name}: rescale it, or use --precision f64");
         }

@@ -145,10 +145,9 @@ pub fn precision_of(case: &Case) -> Precision {
 pub fn round_off_field(case: &Case) -> f64 {
     let scaled = case.species.iter().zip(&case.scales.species);
     let charge: f64 = scaled.map(|(species, scales)| species.charge.abs() * scales.density).sum();
-    let permittivity = case.field.as_ref().map_or(f64::INFINITY, |field| field.permittivity);
     precision_of(case).epsilon()
         * charge
         * case.area().and_then(|area| area.y).map_or(0.0, |y| y.length).max(case.x.length)
         / TAU
-        / permittivity
+        / case.permittivity()
 }

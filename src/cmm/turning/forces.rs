@@ -54,7 +54,7 @@ impl Forces {
         }
         if !e.iter().all(|e| e.is_finite()) {
             return Err(Error::BlowUp(format!(
-                "the electric field is not finite at t = {}: check [drive] and [field], or lower --dt",
+                "the field is not finite at t = {}: check [drive] and [field], or lower --dt",
                 short(t)
             )));
         }

@@ -1,14 +1,19 @@
 //! The electrostatic field: ε·∂ₓE = Σ qρ + fixed charge − n·exp(φ/Tₑ), with E = −∂ₓφ.
+//!
+//! Gravity is the same equation, with each mass for its charge and ε = −1/(4πG). E is then the acceleration.
 
 mod boltzmann;
+mod isolated;
 mod numerov;
 mod periodic;
 mod walled;
 
+use std::f64::consts::PI;
 use std::fmt::Debug;
 use std::sync::Arc;
 
 pub use boltzmann::BoltzmannElectrons;
+pub use isolated::Isolated;
 use numerov::EndValue;
 pub use periodic::Neutralised;
 use serde::{Deserialize, Serialize};
@@ -123,12 +128,22 @@ impl Charges<'_> {
 
 #[derive(Debug, Clone)]
 pub struct Electrostatics {
+    /// Negative for gravity.
     pub permittivity: f64,
     pub fixed_charge: Option<Formula>,
     pub model: Arc<dyn FieldModel>,
 }
 
 impl Electrostatics {
+    /// The gravity of the species' masses, with Newton's `constant` G.
+    pub fn gravity(constant: f64, model: Arc<dyn FieldModel>) -> Self {
+        Self { permittivity: -1.0 / (4.0 * PI * constant), fixed_charge: None, model }
+    }
+
+    pub fn is_gravity(&self) -> bool {
+        self.permittivity < 0.0
+    }
+
     /// `species` has the charge of each species, and its density at the nodes of `x`.
     /// `earlier` is the field a moment ago, with what the ends have collected up to now.
     pub fn solve(&self, x: &Axis, t: f64, species: &[(f64, &[f64])], earlier: Option<&Field>) -> Result<Field> {

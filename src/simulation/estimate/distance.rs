@@ -100,7 +100,7 @@ impl Distance {
 
     /// Takes the peaks from a state of the run.
     pub fn see(&mut self, case: &Case, run: &Observation) {
-        self.e_pot.raise_peak(electric_energy(case, run));
+        self.e_pot.raise_peak(electric_energy(case, run).abs());
         if let Some(track) = &mut self.potential {
             let extreme = |pick| run.field.potential.iter().copied().reduce(pick).unwrap_or(0.0);
             let [least, greatest] = [f64::min, f64::max].map(extreme);
@@ -229,7 +229,7 @@ impl Distance {
 
 /// The e_pot of the longest wave, if its density is off by one rounding.
 pub fn rounding_energy(case: &Case) -> f64 {
-    0.25 * case.field.as_ref().map_or(0.0, |field| field.permittivity)
+    0.25 * case.field.as_ref().map_or(0.0, |field| field.permittivity.abs())
         * case.x.length
         * case.breadth()
         * round_off_field(case).powi(2)
@@ -253,7 +253,7 @@ fn charge_in_roundings(case: &Case, now: &Observation) -> f64 {
         None => slope(&now.field.e_field, 1, now.x.step()),
     };
     let (net, densest) =
-        (steepest * field.permittivity, (0..case.species.len()).map(|species| greatest_density(now, species)));
+        (steepest * field.permittivity.abs(), (0..case.species.len()).map(|species| greatest_density(now, species)));
     let gross: f64 = case.species.iter().zip(densest).map(|(species, density)| species.charge.abs() * density).sum();
     if gross > 0.0 { net / (precision_of(case).epsilon() * gross) } else { 0.0 }
 }

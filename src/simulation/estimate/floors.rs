@@ -25,7 +25,7 @@ pub fn of_scale<'a>(case: &Case, observable: Observable, history: &impl Fn(Obser
     let (species, reading) = match observable {
         Observable::Energy(Energy::Electric) => return ROUNDINGS * rounding_energy(case),
         Observable::Energy(Energy::Transverse | Energy::Magnetic) => return ROUNDINGS * light_of_round_off(case),
-        Observable::Energy(_) => return round_off * peak_of(Energy::Total),
+        Observable::Energy(_) => return round_off * peak_of(Energy::Total).max(peak_of(Energy::Kinetic)),
         Observable::Field(FieldProfile::EField) => return round_off_field(case),
         Observable::Field(FieldProfile::Potential) => return round_off_field(case) * case.x.length / TAU,
         // A component that is next to nothing is judged against the other.

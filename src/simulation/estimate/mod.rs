@@ -132,7 +132,7 @@ impl Estimator {
         let run = solver.observation();
         // A field that lacks δE has an energy that is off by up to 2E·δE + δE².
         let missed = echoes.e_pot_until(run.t);
-        echoes_in_e_pot.add(run.t, missed + 2.0 * (missed * accounts.latest.e_pot).sqrt());
+        echoes_in_e_pot.add(run.t, missed + 2.0 * (missed * accounts.latest.e_pot.abs()).sqrt());
         unseen_in_time.add(case, [std::mem::replace(t, run.t), run.t]);
         to_twin.see(case, run);
         in_windows.see(case, run);

@@ -137,7 +137,6 @@ impl Echoes {
     ) -> Result<()> {
         let t = solver.observation().t;
         self.looks.resize(case.species.len(), 0.0);
-        let permittivity = case.field.as_ref().map_or(f64::INFINITY, |field| field.permittivity);
         for (index, species) in case.species.iter().enumerate().filter(|(_, species)| can_echo(case, species)) {
             // In this time the shortest wave of the case is wound up past the base. An echo takes at least as long to unwind.
             let (winding_time, looked) = (WOUND / (case.scales.wavenumber * species.base.v.step()), self.looks[index]);
@@ -160,7 +159,7 @@ impl Echoes {
                 self.e_pot.add(
                     arrival,
                     0.25 * case.x.length * case.breadth() * (species.charge * amplitude / wavenumber).powi(2)
-                        / permittivity,
+                        / case.permittivity(),
                 );
             }
         }
