@@ -2,6 +2,8 @@
 // L = ∂ᵥ((v − u)· + T∂ᵥ) by central fluxes, and B = 1 + δ²/6, which makes the heat flux decay at its exact rate.
 // M·(a + b·c + d·c²) is then taken from Δ, so that it has no mass, momentum or energy.
 // The host sends two lines: λ and θ. Velocities are in cells.
+// With hidden velocities it also sends the u and the T of L, which are then not those of the column. Δ is given the
+// momentum and the energy by which the θ-method relaxes the column's toward them, at the rates 1 and 2.
 //
 // Each invocation of a team eliminates a stretch of its column's rows, with Δ on the row below the stretch left
 // unknown. That leaves a short system for the top rows of the stretches, which the first invocation solves.
@@ -11,6 +13,8 @@ struct Params {
     least_mass: real,
     // Where the band starts. It is `geometry.columns` wide.
     first_column: i32,
+    // Whether u and T are sent.
+    has_centres: i32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -49,7 +53,7 @@ fn state(column: i32, rows: vec2<i32>, place: u32) -> vec3<real> {
     let sums = team_sums(place, array(mine, real4()))[0];
     let mean = sums.yz / max(sums.x, 1e-30);
     let u = clamp(mean.x, -middle, middle);
-    return vec3(sums.x, middle + u, clamp(mean.y - u * u, NARROWEST * NARROWEST, middle * middle));
+    return vec3(sums.x, middle + u, mean.y - u * u);
 }
 
 // Between the row `row` and the next, where f − M is `excess`: the weight of each one's Δ in the equation of the other,
@@ -102,12 +106,18 @@ fn diffuse(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocati
     let length = (geometry.v_cells + TEAM) / TEAM;
     let end = select(0, min((rank + 1) * length, geometry.v_cells + 1), i32(id.x) == in_band);
     let first = rank * length;
-    let gas = state(column, vec2(first, end), place);
+    let own = state(column, vec2(first, end), place);
+    var gas = own;
+    if params.has_centres != 0 {
+        gas = vec3(own.x, sent(2, in_band), sent(3, in_band));
+    }
+    gas.z = clamp(gas.z, NARROWEST * NARROWEST, 0.25 * real(geometry.v_cells * geometry.v_cells));
     let shape = vec3(1.0, gas.y, 0.5 / gas.z);
     let peak = gas.x / sqrt(6.283185307179586 * gas.z);
     let per_width = 1.0 / sqrt(gas.z);
+    let whole_time = select(0.0, sent(0, in_band), gas.x > params.least_mass);
     // Past this bound the last pivot would be round-off.
-    let time = select(0.0, min(sent(0, in_band), 0.01 / (EPSILON * gas.z)), gas.x > params.least_mass);
+    let time = min(whole_time, 0.01 / (EPSILON * gas.z));
     let implicit = sent(1, in_band) * time;
 
     // The row below the stretch is as if its equation were Δ = Δ.
@@ -146,7 +156,12 @@ fn diffuse(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocati
     }
     let sums = team_sums(place, mine);
     // Cramer's rule on the Gram matrix of 1, s and s².
-    let defect = sums[0].xyz;
+    var defect = sums[0].xyz;
+    if params.has_centres != 0 {
+        let drift = (own.y - gas.y) * per_width;
+        let lost = whole_time / (sent(1, in_band) * whole_time + vec2<real>(1.0, 0.5));
+        defect += own.x * vec3(0.0, lost * vec2(drift, own.z / gas.z + drift * drift - 1.0));
+    }
     let low = vec3(sums[0].w, sums[1].xy);
     let middle = sums[1].xyz;
     let last = sums[1].yzw;

@@ -1,5 +1,6 @@
 // Relaxation, or any other sum that is local in x: p(x)·first + q(x)·second + a(x)·exp(−β(x)·(v − u(x))²).
-// The host sends five lines: p, q, a, u and β. An invocation is RUN_LENGTH rows of one column of the map grid.
+// The host sends five lines: p, q, a, u and β. An invocation is RUN_LENGTH rows of one column.
+// v is that of the map grid, so on any other grid a must be zero.
 
 @group(0) @binding(2) var first: Scalars;
 @group(0) @binding(3) var second: Scalars;

@@ -86,8 +86,8 @@ impl Case {
             return Regime::Kinetic;
         } else if let Some(regime) = self.numerics.regime {
             return regime;
-        } else if self.scales.is_kinetic && self.numerics.stepping.in_windows() {
-            return Regime::Kinetic;
+        } else if let Some(regime) = scales.regime.filter(|_| self.numerics.stepping.in_windows()) {
+            return regime;
         }
         let exceed = |rates: [f64; 3], limits: [f64; 3]| {
             rates.iter().zip(limits).any(|(rate, limit)| rate * self.numerics.dt > limit * (1.0 + 1e-9))
@@ -124,9 +124,10 @@ impl Case {
     pub(crate) fn layout(&self, index: usize) -> Layout {
         let species = &self.species[index];
         let discretisation = species.discretisation;
-        // To a splitting, an inflow is a wall that lets f₀ in.
+        // With inlets, an inflow is a wall that lets f₀ in.
+        let has_inlets = discretisation.is_split() || species.has_entering();
         let with_walls = |grid: Grid| match grid.x.boundary {
-            Boundary::Walls(ends) if discretisation.is_split() => {
+            Boundary::Walls(ends) if has_inlets => {
                 let ends = ends.map(|end| if end == End::Inflow { End::Absorbing } else { end });
                 Grid { x: Axis { boundary: Boundary::Walls(ends), ..grid.x }, ..grid }
             }
@@ -135,7 +136,7 @@ impl Case {
         Layout {
             map: with_walls(species.map),
             base: with_walls(species.base),
-            inlets: if discretisation.is_split() { species.inlets() } else { [None, None] },
+            inlets: if has_inlets { species.inlets() } else { [None, None] },
             has_force: self.has_force() && species.charge != 0.0,
             sources: match discretisation.regime() {
                 Regime::Kinetic => species.collisions.sources(),
@@ -188,7 +189,11 @@ impl Case {
         match self.numerics.stepping {
             Stepping::Spectral => self.check_spectral()?,
             Stepping::InStages => self.check_staged()?,
-            _ if self.numerics.regime == Some(Regime::Fluid) => self.check_needs_no_windows("regime")?,
+            _ if self.numerics.regime == Some(Regime::Fluid)
+                && let Some(feature) = self.scales.needs_kinetic =>
+            {
+                self.refuse("regime", &format!("\"fluid\" does not have {feature}: leave it out"))?;
+            }
             Stepping::OnStepGrids | Stepping::OnBases | Stepping::Turning => {}
         }
         self.check_contradictions()
@@ -207,15 +212,21 @@ impl Case {
         }
     }
 
+    /// The key that gives a species hidden velocities, if any has them.
+    fn hidden_velocities(&self) -> Option<&'static str> {
+        self.species.iter().any(|species| species.hidden.is_some()).then_some("`degrees_of_freedom`")
+    }
+
     /// `key` is a setting that asks for steps without windows.
     fn check_needs_no_windows(&self, key: &str) -> Result<()> {
-        let Some(feature) = self.scales.needs_windows else { return Ok(()) };
+        let Some(feature) = self.scales.needs_windows.or(self.hidden_velocities()) else { return Ok(()) };
         self.refuse(key, &format!("leaves the windows, and only they have {feature}: leave it out"))
     }
 
     fn check_spectral(&self) -> Result<()> {
         let light = self.light.as_ref().map(|_| "light".to_owned());
-        if let Some(term) = light.or_else(|| self.unusual_term()) {
+        let hidden = self.hidden_velocities().map(str::to_owned);
+        if let Some(term) = light.or(hidden).or_else(|| self.unusual_term()) {
             self.refuse("method", &format!("\"spectral\" does not have {term}: use \"cmm\""))
         } else if !self.x.is_periodic() {
             self.refuse("method", "\"spectral\" needs a periodic domain: use \"cmm\" with any other `domain.boundary`")
@@ -227,7 +238,10 @@ impl Case {
     }
 
     fn check_staged(&self) -> Result<()> {
-        if let Some(term) = self.unusual_term().filter(|_| self.numerics.scheme == Some(Scheme::Exp)) {
+        if let Some(term) = self
+            .unusual_term()
+            .filter(|_| self.hidden_velocities().is_none() && self.numerics.scheme == Some(Scheme::Exp))
+        {
             let fault = format!("\"exp\" is for the paper's collisions, and does not have {term}: use \"auto\"");
             return self.refuse("scheme", &fault);
         }

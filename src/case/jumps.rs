@@ -23,7 +23,7 @@ pub fn is_supersonic(moments: &Moments) -> bool {
 pub fn jump_nodes(moments: &Moments, Grid { x, .. }: &Grid) -> Vec<usize> {
     let scales = moments.scales();
     let jumps_at = |cell: isize, power: usize| {
-        let rise = |cell: isize| (moments.0[power][x.fold(cell + 1)] - moments.0[power][x.fold(cell)]).abs();
+        let rise = |cell: isize| (moments.powers[power][x.fold(cell + 1)] - moments.powers[power][x.fold(cell)]).abs();
         rise(cell) > FAINT * scales[power] && rise(cell) > 4.0 * (rise(cell - 2) + rise(cell + 2))
     };
     let cells = (0..x.cells as isize).filter(|&cell| (0..3).any(|power| jumps_at(cell, power)));

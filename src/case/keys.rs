@@ -2,13 +2,13 @@
 
 #[rustfmt::skip]
 pub const TOP: &[&str] =
-    &["name", "equation", "kn", "parameters", "domain", "initial", "species", "collisions", "source", "entering", "field", "drive", "light", "numerics"];
+    &["name", "equation", "kn", "degrees_of_freedom", "parameters", "domain", "initial", "species", "collisions", "source", "entering", "field", "drive", "light", "numerics"];
 pub const DOMAIN: &[&str] = &["x", "y", "v", "vx", "vy", "boundary"];
-pub const INITIAL: &[&str] = &["f", "rho", "u", "u_x", "u_y", "temperature", "file"];
+pub const INITIAL: &[&str] = &["f", "rho", "u", "u_x", "u_y", "temperature", "temperature_perp", "file"];
 #[rustfmt::skip]
 pub const SPECIES: &[&str] = &[
     "name", "charge", "mass", "kn", "v", "vx", "vy", "initial", "collisions", "source", "entering", "grid_v", "sample_v",
-    "base_v", "v_y", "temperature_y", "streams",
+    "base_v", "v_y", "temperature_y", "streams", "degrees_of_freedom",
 ];
 pub const COLLISIONS: &[&str] = &["bgk", "dougherty", "krook"];
 pub const DRIVE: &[&str] = &["e_field", "e_x", "e_y", "random"];
@@ -23,12 +23,14 @@ pub const SIDES: &[&str] = &["left", "right"];
 pub const NUMERICS: &[&str] = &[
     "t_end", "grid", "sample", "dt", "cfl", "snapshot_every", "scheme", "method", "precision", "remap_tol", "full_chain",
     "regime", "chain_depth", "tol", "fields_every", "snapshot_f", "base", "splitting", "estimate", "fields_cells",
-    "watch",
+    "watch", "until_steady",
 ];
 /// The paths of the collision and source formulas, below the top level or below a species.
 #[rustfmt::skip]
-pub const TERMS: &[&str] =
-    &["collisions.bgk.rate", "collisions.dougherty.rate", "collisions.krook.rate", "collisions.krook.target", "source.f"];
+pub const TERMS: &[&str] = &[
+    "collisions.bgk.rate", "collisions.bgk.prandtl", "collisions.dougherty.rate", "collisions.krook.rate",
+    "collisions.krook.target", "source.f",
+];
 
 /// The keys that end as a key of [light] does. In two velocities, where there is no light, their last part means them.
 pub const IN_PLACE_OF_LIGHT: [&str; 2] = ["field.b_z", "drive.e_y"];
@@ -36,7 +38,7 @@ pub const IN_PLACE_OF_LIGHT: [&str; 2] = ["field.b_z", "drive.e_y"];
 /// Where a key that was typed in the wrong section belongs.
 pub fn home_of(key: &str) -> Option<&'static str> {
     let homes = [
-        (&["equation", "kn"][..], "at the top, before the first [section]"),
+        (&["equation", "kn", "degrees_of_freedom"][..], "at the top, before the first [section]"),
         (NUMERICS, "under [numerics]"),
         (DOMAIN, "under [domain]"),
         (INITIAL, "under [initial], or in a species as `initial.f`, `initial.rho` and so on"),
@@ -50,6 +52,7 @@ pub fn home_of(key: &str) -> Option<&'static str> {
         (&["potential"], "under [field], as `left.potential` or `right.potential`"),
         (&["surface_charge"], "under [field], as `left.surface_charge` or `right.surface_charge`"),
         (COLLISIONS, "under [collisions], as in [collisions.bgk]"),
+        (&["prandtl"], "under [collisions.bgk]"),
         (&["rate", "target"], "under a model such as [collisions.krook]; only that one has a target"),
         (&["charge", "mass", "grid_v", "sample_v", "base_v", "v_y", "temperature_y", "streams"], "under [[species]]"),
     ];

@@ -9,6 +9,7 @@ mod document;
 mod entry;
 mod forces;
 mod grids;
+mod hidden;
 pub mod jumps;
 mod keys;
 mod light;
@@ -194,6 +195,13 @@ impl Case {
     /// Whether a drive or an antenna does work on the plasma.
     pub(crate) fn does_work(&self) -> bool {
         self.drive.is_some() || self.light.as_ref().is_some_and(|light| light.antenna.is_some())
+    }
+
+    /// The time in which the slowest species' sound crosses the domain.
+    pub(crate) fn crossing_time(&self) -> f64 {
+        let speeds = self.scales.species.iter().map(|scales| scales.signal_speed).filter(|&speed| speed > 0.0);
+        let length = self.area().and_then(|area| area.y).map_or(0.0, |y| y.length).max(self.x.length);
+        speeds.map(|speed| length / speed).reduce(f64::max).unwrap_or(f64::INFINITY)
     }
 
     /// The nodes of `fields.nc`.

@@ -181,11 +181,10 @@ impl Needs<'_> {
             }
         };
         let &Scales { frequency, forcing_frequency, plasma_frequency, .. } = self.scales;
-        if self.scales.is_kinetic {
-            limit(STIFFEST / self.greatest(|_, scales| scales.decay_rate()), "the collision rate");
-        }
+        let rate = self.greatest(|_, scales| if scales.stays_kinetic() { scales.decay_rate() } else { 0.0 });
+        limit(STIFFEST / rate, "the collision rate");
         let entering_speed =
-            self.greatest(|species, scales| if species.entering == [None, None] { 0.0 } else { scales.signal_speed });
+            self.greatest(|species, scales| if species.has_entering() { scales.signal_speed } else { 0.0 });
         limit(self.crossing_step(entering_speed), "what enters");
         // ω is 1/t_end if the case has no faster wave.
         let radians = frequency * self.t_end;
@@ -249,7 +248,8 @@ impl Needs<'_> {
         let limits = [
             FORCING_PHASE_PER_STEP / fastest,
             1.0 / scales.frequency,
-            STIFFEST / self.greatest(|_, given| if scales.is_kinetic { self.rate_outside_layers(given) } else { 0.0 }),
+            STIFFEST
+                / self.greatest(|_, given| if given.stays_kinetic() { self.rate_outside_layers(given) } else { 0.0 }),
             self.crossing_step(self.greatest(|_, given| if is_open { given.signal_speed } else { 0.0 })),
             self.step_of_fronts(dx),
             self.t_end / FEWEST_STEPS,

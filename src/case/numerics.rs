@@ -24,7 +24,10 @@ const REMAP_TOL_OF_STREAMS: f64 = 1e-5;
 /// A choice that is `None` is `auto`.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Numerics {
+    /// With `until_steady`, a simulation brings this forward once it is steady.
     pub t_end: f64,
+    /// The change of the moments in a crossing time, as a share of them, under which the run ends.
+    pub until_steady: Option<f64>,
     pub grid: [usize; 2],
     pub sample: [usize; 2],
     pub base: [usize; 2],
@@ -100,6 +103,11 @@ impl Numerics {
         if tol.is_some_and(|tol| !(1e-12..1.0).contains(&tol)) {
             return Err(section.get("tol").error("is a share of the peak, from 1e-12 to under 1, such as 1e-3"));
         }
+        let until_steady = section.get("until_steady").optional(|entry| entry.number(parameters))?;
+        if until_steady.is_some_and(|share| !(0.0..1.0).contains(&share)) {
+            let fault = "is the share by which the moments may change in a crossing time, such as 1e-5; 0 turns it off";
+            return Err(section.get("until_steady").error(fault));
+        }
         let estimate = section.get("estimate").optional(Entry::switch)?.unwrap_or(true);
         if tol.is_some() && !estimate {
             return Err(section.get("estimate").error("is off, and `tol` is met by means of it: leave one out"));
@@ -110,6 +118,7 @@ impl Numerics {
         depth.value.take_if(|value| keeps_all(value));
         let numerics = Self {
             t_end,
+            until_steady: until_steady.filter(|&share| share > 0.0),
             grid,
             sample,
             base,

@@ -46,6 +46,9 @@ pub enum Reading {
     U,
     Temperature,
     HeatFlux,
+    /// With hidden velocities: the temperature in v, and that in those.
+    TemperatureX,
+    TemperaturePerp,
     Ux,
     Uy,
     /// p_xx (0), p_xy (1) or p_yy (2).
@@ -57,15 +60,16 @@ pub enum Reading {
 }
 
 impl Reading {
-    /// The profiles along x.
-    pub const MOMENTS: [Self; 4] = [Self::Rho, Self::U, Self::Temperature, Self::HeatFlux];
+    /// The profiles along x, in the order of [`crate::physics::Moments::central_lines`].
+    const ALONG_X: [Self; 6] =
+        [Self::Rho, Self::U, Self::Temperature, Self::HeatFlux, Self::TemperatureX, Self::TemperaturePerp];
     /// Those of two velocities, in the order of [`crate::physics::Tensor::central`].
     pub const OVER_AREA: [Self; 7] =
         [Self::Rho, Self::Ux, Self::Uy, Self::Temperature, Self::Stress(0), Self::Stress(1), Self::Stress(2)];
 
     /// Whether it is a mean over the particles, which has no meaning where there are none.
     pub fn is_per_particle(self) -> bool {
-        matches!(self, Self::U | Self::Ux | Self::Uy | Self::Temperature)
+        matches!(self, Self::U | Self::Ux | Self::Uy | Self::Temperature | Self::TemperatureX | Self::TemperaturePerp)
     }
 }
 
@@ -93,6 +97,8 @@ impl Observable {
             Self::Species(_, Reading::Uy) => "u_y",
             Self::Species(_, Reading::Stress(part)) => ["p_xx", "p_xy", "p_yy"][part],
             Self::Species(_, Reading::Temperature) => "temperature",
+            Self::Species(_, Reading::TemperatureX) => "temperature_x",
+            Self::Species(_, Reading::TemperaturePerp) => "temperature_perp",
             Self::Species(_, Reading::HeatFlux) => "heat_flux",
             Self::Species(_, Reading::ParticleFlux(side)) => ["particle_flux_left", "particle_flux_right"][side],
             Self::Species(_, Reading::EnergyFlux(side)) => ["energy_flux_left", "energy_flux_right"][side],
@@ -119,9 +125,13 @@ impl Observable {
 }
 
 impl Case {
-    /// The moments of each species that the outputs have. ρ comes first.
-    pub(crate) fn moments(&self) -> &'static [Reading] {
-        if self.area().is_some() { &Reading::OVER_AREA } else { &Reading::MOMENTS }
+    /// The moments of a species that the outputs have. ρ comes first.
+    pub(crate) fn moments(&self, species: usize) -> &'static [Reading] {
+        match (self.area(), &self.species[species].hidden) {
+            (Some(_), _) => &Reading::OVER_AREA,
+            (None, Some(_)) => &Reading::ALONG_X,
+            (None, None) => &Reading::ALONG_X[..4],
+        }
     }
 
     pub(crate) fn observables(&self) -> Vec<Observable> {
@@ -143,7 +153,7 @@ impl Case {
         }
         for species in 0..self.species.len() {
             let fluxes = open_ends().flat_map(|side| [Reading::ParticleFlux(side), Reading::EnergyFlux(side)]);
-            let readings = self.moments().iter().copied().chain(fluxes).chain([Reading::F]);
+            let readings = self.moments(species).iter().copied().chain(fluxes).chain([Reading::F]);
             all.extend(readings.map(|reading| Observable::Species(species, reading)));
         }
         all

@@ -85,7 +85,7 @@ impl Document {
         };
         let parameters = self.table.get("parameters").and_then(Value::as_table);
         let parameters: Vec<&str> = parameters.into_iter().flat_map(|table| table.keys()).map(String::as_str).collect();
-        add("", "", &["name", "equation", "kn"]);
+        add("", "", &["name", "equation", "kn", "degrees_of_freedom"]);
         add("", "parameters.", &parameters);
         for (section, leaves) in [
             ("parameters.", parameters.as_slice()),
@@ -120,6 +120,7 @@ impl Document {
             ("numerics", "cfl") => &["dt"],
             ("initial", "f") => &["rho", "u", "u_x", "u_y", "temperature", "file"],
             ("initial", "file") => &["rho", "u", "u_x", "u_y", "temperature", "f"],
+            ("initial", "temperature_perp") => &[],
             ("initial", _) => &["f", "file"],
             ("left" | "right", _) => keys::END,
             _ => &[],
@@ -131,7 +132,7 @@ impl Document {
         let species = self.table.get("species").and_then(Value::as_array).filter(|_| prefix.is_empty());
         for prefix in (0..species.map_or(0, Vec::len)).map(|index| format!("species.{index}.")).chain([prefix.into()]) {
             self.remove(&prefix, &["kn"]);
-            self.remove(&format!("{prefix}collisions"), &["bgk"]);
+            self.remove(&format!("{prefix}collisions.bgk"), &["rate"]);
         }
     }
 

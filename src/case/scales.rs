@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use super::choices::Regime;
 use super::light_scales::LightScales;
 use super::probe::{Content, Signal, Survey};
 use super::species::Species;
 use super::species_scales::SpeciesScales;
+use crate::formula::{Formula, Quantity, Variable};
 use crate::grid::{End, max_abs};
 use crate::physics::{Condition, Drive, Electrostatics, Light};
 
@@ -13,6 +15,11 @@ use crate::physics::{Condition, Drive, Electrostatics, Light};
 pub(super) const SHEATH_WAVENUMBER: f64 = 3.0;
 /// The ripple that light makes in the density counts for a quarter, as e_pot goes with the fourth power of the light.
 const WEIGHT_OF_RIPPLE: f64 = 0.25;
+
+/// With `[entering]`, a gas is a fluid if the domain is more free paths long than this. A charged gas must also collide
+/// so many times in a radian of the plasma's oscillation, or its sheath would be thinner than a free path.
+const DENSE_IN_FREE_PATHS: f64 = 200.0;
+const DENSE_PER_PLASMA_FREQUENCY: f64 = 10.0;
 
 #[derive(Debug, Clone, Default)]
 pub struct Scales {
@@ -27,10 +34,10 @@ pub struct Scales {
     pub has_jump: bool,
     /// The greatest magnitude of the fixed charge.
     pub fixed_charge: f64,
-    /// The name of a feature of the case that only windows can solve.
+    /// The name of a feature of the case that the staged schemes and the spectral method do not have.
     pub needs_windows: Option<&'static str>,
-    /// Whether `auto` keeps every species in the kinetic regime: the case needs windows, or a gas enters a vacuum.
-    pub is_kinetic: bool,
+    /// The name of one that the fluid regime does not have either.
+    pub needs_kinetic: Option<&'static str>,
     /// The k of the thinnest layer in a rate that varies in x.
     pub layer_wavenumber: f64,
     /// How far from uniform the plasma starts or is driven, as a share of its moments.
@@ -59,7 +66,7 @@ impl Scales {
         t_end: f64,
     ) -> Self {
         let x = all[0].map.x;
-        let (measured, mut given) = SpeciesScales::measure_all(all, t_end);
+        let (mut measured, mut given) = SpeciesScales::measure_all(all, t_end);
         let greatest = |value: fn(&SpeciesScales) -> f64| max_abs(measured.iter().map(value));
         let mut in_x = measured.iter().fold(Content::default(), |sum, scales| sum.with(scales.in_x));
         let mut forcing_frequency = greatest(|scales| scales.forcing_frequency);
@@ -107,15 +114,34 @@ impl Scales {
         };
         let driven = max_abs(all.iter().zip(&measured).map(response).filter(|response| response.is_finite()));
 
-        let has_entering = all.iter().any(|species| species.entering != [None, None]);
+        let has_entering = all.iter().any(Species::has_entering);
         let floats = field.into_iter().flat_map(Electrostatics::ends).any(|end| matches!(end, Condition::Floating(_)));
-        let features = [
-            (has_entering, "[entering]"),
+        let names_a_species = |(index, species): (usize, &Species)| {
+            let sees = |formula: &Formula| {
+                (0..all.len()).any(|of| of != index && formula.depends_on(Variable::Of(Quantity::Flux, of)))
+            };
+            species.collisions.see_species() || species.entering.iter().flatten().any(sees)
+        };
+        let first_used =
+            |features: &[(bool, &'static str)]| features.iter().find_map(|&(is_used, name)| is_used.then_some(name));
+        let needs_kinetic = first_used(&[
             (floats, "a floating wall"),
-            (all.iter().any(|species| species.collisions.see_species()), "terms that name a species"),
+            (all.iter().enumerate().any(names_a_species), "terms that name a species"),
             (light.is_some(), "light"),
-        ];
-        let needs_windows = features.into_iter().find_map(|(is_used, name)| is_used.then_some(name));
+        ]);
+        let needs_windows = first_used(&[(has_entering, "[entering]")]).or(needs_kinetic);
+        let enters_vacuum = measured.iter().any(|scales| scales.enters_vacuum);
+        for (species, scales) in all.iter().zip(&mut measured) {
+            let [bgk, _, diffusion] = scales.usual_rates;
+            let screens = if species.charge == 0.0 { 0.0 } else { DENSE_PER_PLASMA_FREQUENCY * plasma_frequency };
+            let is_dense = bgk + diffusion > screens.max(DENSE_IN_FREE_PATHS * scales.thermal_speed / x.length);
+            scales.regime = match (needs_kinetic.is_some() || enters_vacuum, has_entering) {
+                (true, _) => Some(Regime::Kinetic),
+                (false, true) => Some(if is_dense { Regime::Fluid } else { Regime::Kinetic }),
+                (false, false) => None,
+            };
+        }
+        let greatest = |value: fn(&SpeciesScales) -> f64| max_abs(measured.iter().map(value));
         // Of all open ends, only an inflow of the initial state can leave the plasma as it was.
         let has_wall = x.boundary.has(End::Absorbing) || has_entering || floats;
         let has_gravity = field.is_some_and(Electrostatics::is_gravity);
@@ -130,8 +156,8 @@ impl Scales {
             has_jump: in_x.has_jump,
             layer_wavenumber: greatest(|scales| scales.layer_wavenumber),
             fixed_charge,
-            is_kinetic: needs_windows.is_some() || measured.iter().any(|scales| scales.enters_vacuum),
             needs_windows,
+            needs_kinetic,
             // Nothing holds up a slab against its own weight.
             perturbation: if has_wall || has_gravity && !x.is_periodic() { 1.0 } else { in_x.amplitude.max(driven) },
             plasma_frequency,

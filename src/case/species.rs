@@ -7,6 +7,7 @@ use super::discretisation::Discretisation;
 use super::document::Document;
 use super::entry::Entry;
 use super::forces::CHARGES_WITH_GRAVITY;
+use super::hidden::Hidden;
 use super::streams::{MAX_STREAMS, Spread};
 use super::table::{self, Domain, InitialFile};
 use super::{keys, terms};
@@ -26,6 +27,8 @@ pub struct Species {
     pub charge: f64,
     pub mass: f64,
     pub in_y: Spread,
+    /// `None` with one degree of freedom.
+    pub hidden: Option<Hidden>,
     pub collisions: Collisions,
     /// What `[entering]` gives at the left end and at the right.
     pub entering: [Option<Formula>; 2],
@@ -70,7 +73,10 @@ impl Species {
     /// The species' collisions in a word or two, for captions.
     pub fn collisionality(&self) -> String {
         let model = |form: Form| self.collisions.0.iter().find(|model| model.form() == form);
-        let rate = |form: Form| model(form)?.rate().map(Formula::as_number);
+        let rate = |form: Form| {
+            let model = model(form)?;
+            Some(model.rate()?.as_number().map(|rate| rate / model.prandtl()))
+        };
         match (rate(Form::Maxwellian), rate(Form::Diffusion)) {
             (Some(Some(rate)), _) => format!("Kn = {}", short(1.0 / rate)),
             (None, Some(Some(rate))) => format!("ν = {}", short(rate)),
@@ -82,6 +88,16 @@ impl Species {
     /// The name in a run's folder, and the bytes, of the file that f₀ came from.
     pub fn initial_file(&self) -> Option<(String, &[u8])> {
         self.file.as_ref().map(|file| (format!("{}.{}", self.label("initial"), file.extension), &file.bytes[..]))
+    }
+
+    /// How many functions of x and v it is solved for: g and h, or f alone.
+    pub fn functions(&self) -> usize {
+        1 + usize::from(self.hidden.is_some())
+    }
+
+    /// Whether `[entering]` gives anything at an end, even if that is zero.
+    pub fn has_entering(&self) -> bool {
+        self.entering != [None, None]
     }
 
     /// f where v points inward at each end, unless that is zero.
@@ -211,15 +227,20 @@ impl<'a> SpeciesReader<'a> {
             .area
             .zip(in_vy)
             .map(|(area, bounds)| Volume { area, v: [domain.v, Axis::bounded(bounds, self.x.cells)] });
-        let (initial, file) = self.initial(&initial.section(keys::INITIAL)?, name, (domain, volume))?;
+        let initial = initial.section(keys::INITIAL)?;
+        let [degrees, warmth] =
+            [section.get("degrees_of_freedom").or(self.top("degrees_of_freedom")), initial.get("temperature_perp")];
+        let hidden = Hidden::read(&degrees, &warmth, (self.equation, &self.x), self.parameters)?;
+        let (initial, file) = self.initial(&initial, name, (domain, volume))?;
         let in_y = Spread::read(section, self.equation, self.parameters)?;
         let parameters = &Parameters { streamed_species: in_y.is_warm().then_some(index), ..self.parameters.clone() };
-        let collisions = terms::read(|key| [section.get(key), self.top(key)], &initial, parameters)?;
+        let collisions = terms::read(|key| [section.get(key), self.top(key)], &initial, hidden.as_ref(), parameters)?;
         Ok(Species {
             name: name.map(str::to_owned),
             charge: 1.0,
             mass: 1.0,
             in_y,
+            hidden,
             collisions,
             entering: self.entering(&entering.section(keys::SIDES)?, index, domain)?,
             discretisation: Discretisation::Mapped,

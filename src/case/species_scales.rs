@@ -2,6 +2,7 @@
 
 use std::f64::consts::TAU;
 
+use super::choices::Regime;
 use super::probe::{Content, Given, Portrait, Survey, pulse};
 use super::shares::FAINT;
 use super::species::Species;
@@ -42,6 +43,8 @@ pub struct SpeciesScales {
     pub usual_rates: [f64; 3],
     /// Whether a rate, a source or a target jumps in x.
     pub has_sharp_terms: bool,
+    /// The regime that `auto` gives it whatever the grid and the step, if the case settles that.
+    pub regime: Option<Regime>,
     /// Whether the species starts empty, and comes in through an end.
     pub enters_vacuum: bool,
     /// An end whose `entering` has next to nothing that points inward.
@@ -168,6 +171,11 @@ impl SpeciesScales {
     /// The rate at which f is forgotten along a characteristic.
     pub fn decay_rate(&self) -> f64 {
         self.bgk_rate + self.exchange_rate
+    }
+
+    /// Whether it stays out of the fluid regime, so that the step must follow its collisions.
+    pub fn stays_kinetic(&self) -> bool {
+        self.regime == Some(Regime::Kinetic)
     }
 
     /// Formulas that depend on moments are given those of the initial state. A species that starts empty has none, so

@@ -42,6 +42,9 @@ pub struct CaseOptions {
     /// The time to stop at
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     pub t_end: Option<String>,
+    /// Stop before --t-end, once the moments change by less than this share in a crossing time
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    pub until_steady: Option<String>,
     /// The time between snapshots; the start and the end are always written
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     pub snapshot_every: Option<String>,
@@ -93,6 +96,7 @@ impl CaseOptions {
             ("--dt", "numerics.dt", &self.dt),
             ("--cfl", "numerics.cfl", &self.cfl),
             ("--t-end", "numerics.t_end", &self.t_end),
+            ("--until-steady", "numerics.until_steady", &self.until_steady),
             ("--snapshot-every", "numerics.snapshot_every", &self.snapshot_every),
             ("--scheme", "numerics.scheme", &self.scheme),
             ("--method", "numerics.method", &self.method),

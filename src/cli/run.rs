@@ -55,6 +55,9 @@ pub struct Resume {
     /// A new time to stop at
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     t_end: Option<String>,
+    /// A new share for --until-steady; 0 goes on to --t-end
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    until_steady: Option<String>,
     /// A new time step from here on
     #[arg(long, value_name = "X", conflicts_with = "cfl", allow_negative_numbers = true)]
     dt: Option<String>,
@@ -70,6 +73,7 @@ impl Resume {
         let folder = Folder(self.run);
         let changes = Override::flags(&[
             ("--t-end", "numerics.t_end", &self.t_end),
+            ("--until-steady", "numerics.until_steady", &self.until_steady),
             ("--dt", "numerics.dt", &self.dt),
             ("--cfl", "numerics.cfl", &self.cfl),
         ]);
@@ -105,7 +109,10 @@ fn report(options: &RunOptions, folder: &Folder, summary: &Summary) -> Result<()
     }
     let Summary { case, t, steps, scheme, submaps, wall_seconds, mass_drift, energy_drift, warnings, .. } = summary;
     let end = short(*t);
-    print(format!("{case} reached t = {end} in {wall_seconds:.1} s: {steps} {scheme} steps, {submaps} submaps"))?;
+    let state = if summary.steady == Some(true) { "a steady state at " } else { "" };
+    print(format!(
+        "{case} reached {state}t = {end} in {wall_seconds:.1} s: {steps} {scheme} steps, {submaps} submaps"
+    ))?;
     if summary.regime != Regime::Kinetic.name() {
         let who =
             if summary.fluid_species.is_empty() { "the gas".to_owned() } else { summary.fluid_species.join(", ") };

@@ -28,6 +28,7 @@ pub fn layouts() -> Vec<Layout> {
         (Boundary::Walls([Inflow; 2]), false, sources(true, false, false), Transport::Paths),
         (Boundary::Periodic, false, Sources::default(), Transport::Fluxes),
         (Boundary::Walls([Inflow, Reflecting]), true, Sources::default(), Transport::Fluxes),
+        (Boundary::Walls([Absorbing; 2]), true, Sources::default(), Transport::Fluxes),
         (Boundary::Walls([Reflecting, Absorbing]), true, sources(true, true, true), Transport::Shifts),
         (Boundary::Walls([Absorbing; 2]), false, Sources::default(), Transport::Shifts),
         (Boundary::Walls([Reflecting; 2]), true, sources(true, false, false), Transport::Shifts),
@@ -38,7 +39,7 @@ pub fn layouts() -> Vec<Layout> {
     let layout = |(boundary, has_force, sources, transport)| {
         let map = Grid { x: Axis { start: -1.0, length: TAU, cells: 27, boundary }, v: Axis::bounded([-5.5, 5.5], 41) };
         let origin = if has_force { formula.clone() } else { Origin::table(map, &formula.sample(&map.all_nodes())) };
-        let inlet = |end| (end == Some(Absorbing) && transport == Transport::Shifts).then(|| origin.clone());
+        let inlet = |end| (end == Some(Absorbing) && transport != Transport::Paths).then(|| origin.clone());
         let (inlets, base) = (boundary.ends().map(inlet), map.with_cells([75, 100]));
         Layout { map, base, has_force, sources, transport, origin, inlets, unit: if has_force { 1.0 } else { 0.5 } }
     };
@@ -224,8 +225,13 @@ impl Workbench<'_> {
     fn fluid(&mut self) -> Result<()> {
         let (map, path) = (self.layout.map, self.path()?);
         let [first, second, sum] = [self.gas(map)?.0, self.gas(map)?.0, self.gas(map)?.0];
-        self.engine.transport(&path, 0.5, first)?;
+        self.engine.transport(&path, Outside { of_f: [0.7, 1.2], of_layers: 0.5 }, first)?;
         self.keep("transport", first)?;
+        if self.layout.is_continued() {
+            let crossed = self.engine.nodal(map.with_cells([1, map.v.cells]), 1)?;
+            self.engine.crossing(&path, crossed)?;
+            self.keep("crossing", crossed)?;
+        }
         let mixture = |x: f64| Mixture { weights: [x.cos(), 0.3], maxwellian: [0.4, x.sin(), 0.7] };
         self.engine.relax(&map.x.coordinates().into_iter().map(mixture).collect::<Vec<_>>(), [first, second], sum)?;
         self.keep("relax", sum)
@@ -240,8 +246,11 @@ impl Workbench<'_> {
             let grid = map.with_cells([map.x.cells, cells]);
             let ((before, _), (diffused, _)) = (self.gas(grid)?, self.gas(grid)?);
             let times: Vec<[f64; 2]> = map.x.coordinates().iter().map(|x| [(2.0 * x - 7.0).exp(), 0.8]).collect();
-            self.engine.diffuse(&times, 0.0, before, diffused)?;
-            self.keep("diffuse", diffused)?;
+            let centre = |x: &f64| [(0.5 + 0.1 * x.sin()) * cells as f64, (0.1 * cells as f64).powi(2)];
+            for centres in [Vec::new(), map.x.coordinates().iter().map(centre).collect()] {
+                self.engine.diffuse(&Diffusing { times: &times, centres: &centres, floor: 0.0 }, before, diffused)?;
+                self.keep("diffuse", diffused)?;
+            }
         }
         for rows in [0..map.v.nodes(), 8..27] {
             let summation = Summation { rows, middle: 21.3, scope: Scope::Moments, floors: [1e-3, 0.27] };

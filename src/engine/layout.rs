@@ -12,7 +12,7 @@ pub struct Layout {
     pub sources: Sources,
     pub transport: Transport,
     pub origin: Origin,
-    /// In a splitting, the f that enters at the left end and at the right, as a function of v, t and the fluxes.
+    /// In a splitting, and in a fluid with `[entering]`, the f that enters at the left end and at the right, as a function of v, t and the fluxes.
     pub inlets: [Option<Origin>; 2],
     /// Arrays hold f over this power of two, which keeps any system of units within f32.
     pub unit: f64,
@@ -79,10 +79,15 @@ impl Layout {
         self.inlets.iter().any(Option::is_some)
     }
 
+    /// Whether the layers of a fluid go on past its open ends, as they do with an inlet.
+    pub(super) fn is_continued(&self) -> bool {
+        self.transport == Transport::Fluxes && self.has_inlet()
+    }
+
     /// Whether a particle that came from a wall can have brought anything, or gained it since.
     pub fn has_entry(&self) -> bool {
-        let can_gain = self.transport == Transport::Shifts && self.sources != Sources::default();
-        self.has_plane(Plane::Exit) && (can_gain || self.has_inlet())
+        let can_bring = self.sources != Sources::default() || self.has_inlet();
+        self.has_plane(Plane::Exit) && self.transport == Transport::Shifts && can_bring
     }
 
     /// How many of the [`EntryPlane`] planes a submap has.

@@ -104,8 +104,17 @@ pub trait Arrays: Sampler {
 
     fn convolve(&mut self, from: Nodal, filter: &Arc<Filter>, rows: Range<usize>, into: Nodal) -> Result<()>;
 
-    /// Dougherty collisions. `columns` has (ν·Δt, θ) for each x node; those whose Σf is under `floor` are left.
-    fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()>;
+    /// Dougherty collisions.
+    fn diffuse(&mut self, diffusing: &Diffusing, from: Nodal, into: Nodal) -> Result<()>;
+
+    /// Only on the map grid can the mixtures have a Maxwellian.
+    fn relax(&mut self, columns: &[Mixture], from: [Nodal; 2], into: Nodal) -> Result<()>;
+
+    /// Asks for the `count` columns that are nearest to the two ends, row after row, without waiting for them.
+    fn margins(&mut self, of: Nodal, count: usize) -> Result<Ticket<Vec<f64>>>;
+
+    /// Writes the columns that `margins` reads.
+    fn store_margins(&mut self, values: &[f64], into: Nodal) -> Result<()>;
 
     /// Asks for sums over v, without waiting for them.
     fn moments(&mut self, of: Nodal, summation: &Summation) -> Result<Ticket<Sums>>;
@@ -142,12 +151,6 @@ pub trait Shifts: Maps {
         false
     }
 
-    /// Asks for the `count` columns that are nearest to the two ends, row after row, without waiting for them.
-    fn margins(&mut self, of: Nodal, count: usize) -> Result<Ticket<Vec<f64>>>;
-
-    /// Writes the columns that `margins` reads.
-    fn store_margins(&mut self, values: &[f64], into: Nodal) -> Result<()>;
-
     /// The submap that goes on from `later` back through at most [`Kick::BATCH`] kicks, on the map grid.
     fn trace(&mut self, kicks: Kicks, later: Traced, into: Nodal) -> Result<()>;
 }
@@ -167,9 +170,10 @@ pub trait Paths: Maps {
 /// The limited fluxes of the fluid regime.
 pub trait Fluxes: Arrays {
     /// The layers of `path`, with f in the first, shifted along it by limited fluxes.
-    fn transport(&mut self, path: &Path, entering: f64, into: Nodal) -> Result<()>;
+    fn transport(&mut self, path: &Path, outside: Outside, into: Nodal) -> Result<()>;
 
-    fn relax(&mut self, columns: &[Mixture], from: [Nodal; 2], into: Nodal) -> Result<()>;
+    /// With an inlet: what `transport` carries out through each end, in the two columns of `into`.
+    fn crossing(&mut self, path: &Path, into: Nodal) -> Result<()>;
 }
 
 pub trait Sampler: Send {
@@ -217,7 +221,26 @@ pub fn margin_columns(nodes: usize, count: usize) -> [Range<usize>; 2] {
     [0..count.div_ceil(2), nodes - count / 2..nodes]
 }
 
-/// What [`Fluxes::relax`] makes of one column: a weighted sum of two arrays and a Maxwellian.
+/// One pass of [`Arrays::diffuse`].
+pub struct Diffusing<'a> {
+    /// (ν·Δt, θ) for each x node.
+    pub times: &'a [[f64; 2]],
+    /// The u and the T of the operator at each x node, in cells. If this is empty, they are those of the column.
+    pub centres: &'a [[f64; 2]],
+    /// Columns whose Σf is under this are left as they are.
+    pub floor: f64,
+}
+
+/// What the layers of a fluid without an inlet are outside its ends, as multiples of the f₀ that flows in there.
+#[derive(Debug, Clone, Copy)]
+pub struct Outside {
+    /// The first layer, at the left end and at the right.
+    pub of_f: [f64; 2],
+    /// Each other layer, over the first.
+    pub of_layers: f64,
+}
+
+/// What [`Arrays::relax`] makes of one column: a weighted sum of two arrays and a Maxwellian.
 #[derive(Debug, Clone, Copy)]
 pub struct Mixture {
     /// The weights of the two arrays.

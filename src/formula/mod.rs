@@ -1,6 +1,7 @@
 //! Formulas in x, v and t. One parsed list of operations gives both the CPU value and the WGSL source.
 
 mod functions;
+mod gaussians;
 mod lex;
 mod maxwellians;
 mod operation;

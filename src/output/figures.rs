@@ -2,7 +2,7 @@
 
 use super::folder::Folder;
 use super::plot::{Band, Chart, Picture, Series, draw_charts};
-use super::profiles::{MOMENTS, MOMENTS_IN_TWO};
+use super::profiles::{MOMENTS, MOMENTS_IN_TWO, WITH_HIDDEN};
 use super::tables::Columns;
 use super::{dispersion, files, history, netcdf, reflectivity, volume};
 use crate::case::Case;
@@ -144,7 +144,8 @@ pub fn moments(folder: &Folder, case: &Case, snapshots: usize) -> Result<Picture
         if case.area().is_some() { (&MOMENTS_IN_TWO[..4], "e_x") } else { (&MOMENTS[..3], "e_field") };
     let mut charts = Vec::new();
     for species in &case.species {
-        for (name, long_name) in moments {
+        let of_hidden = if species.hidden.is_some() { &WITH_HIDDEN[1..] } else { &[] };
+        for (name, long_name) in moments.iter().chain(of_hidden) {
             let title = format!("{}: {long_name}", species.name.as_deref().unwrap_or(case.name()));
             charts.push(Chart::new(&title, "x", &species.label(name), Vec::new()));
         }

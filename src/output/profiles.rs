@@ -5,7 +5,7 @@ use crate::case::{Case, Discretisation};
 use crate::fourier;
 use crate::grid::{Axis, Points, max_abs, transpose};
 use crate::interpolation::{Slopes, onto, resample};
-use crate::physics::{Moments, Tensor, central_lines};
+use crate::physics::{Tensor, central_lines};
 use crate::solver::{MomentProfile, Observation, OverArea};
 
 /// The variable and the long name of each moment.
@@ -14,6 +14,13 @@ pub const MOMENTS: [(&str, &str); 4] = [
     ("u", "mean velocity"),
     ("temperature", "temperature (velocity variance)"),
     ("heat_flux", "heat flux, half the third central moment"),
+];
+/// What a species with hidden velocities has in place of the last two of those, and then two more.
+pub const WITH_HIDDEN: [(&str, &str); 4] = [
+    ("temperature", "temperature (mean variance of all the velocities)"),
+    ("heat_flux", "heat flux, with that of the hidden velocities"),
+    ("temperature_x", "temperature in v"),
+    ("temperature_perp", "temperature in the hidden velocities"),
 ];
 /// The variable and the long name of each moment in two velocities.
 pub const MOMENTS_IN_TWO: [(&str, &str); 7] = [
@@ -45,7 +52,7 @@ pub fn dimensions(dataset: &mut Dataset, case: &Case, x: &Axis) -> Vec<Dimension
     coordinates(case, x).into_iter().map(|(name, points)| dataset.coordinate(name, "position", points)).collect()
 }
 
-/// Each species' first `count` moments, then E, φ and any light, at the nodes of `x`. In two velocities it has all the
+/// Each species' first `count` moments and any temperatures of hidden velocities, then E, φ and any light, at the nodes of `x`. In two velocities it has all the
 /// moments, and the nodes of any y too.
 pub fn along(case: &Case, observation: &Observation, x: &Axis, count: usize) -> Vec<NamedProfile> {
     if let Some(over) = &observation.over_area {
@@ -56,7 +63,9 @@ pub fn along(case: &Case, observation: &Observation, x: &Axis, count: usize) -> 
         |name: &str, long_name, values| variables.push(NamedProfile { name: name.to_owned(), long_name, values });
     for (species, profile) in case.species.iter().zip(&observation.species) {
         let moments = moments(profile, species.discretisation, x);
-        for ((name, long_name), values) in MOMENTS.into_iter().zip(moments).take(count) {
+        let later = if species.hidden.is_some() { &WITH_HIDDEN[..] } else { &MOMENTS[2..] };
+        let named = MOMENTS[..2].iter().chain(later).zip(moments).enumerate();
+        for (_, (&(name, long_name), values)) in named.filter(|(index, _)| !(count..MOMENTS.len()).contains(index)) {
             add(&species.label(name), long_name, values);
         }
     }
@@ -89,16 +98,12 @@ fn field_names(case: &Case) -> [&'static str; 4] {
     }
 }
 
-fn moments(profile: &MomentProfile, discretisation: Discretisation, x: &Axis) -> [Vec<f64>; 4] {
+fn moments(profile: &MomentProfile, discretisation: Discretisation, x: &Axis) -> Vec<Vec<f64>> {
     // Across a shock the primitive variables are monotone, and waves would ring.
     let on = if discretisation == Discretisation::Fluid { &profile.x } else { x };
     let moments = profile.moments.map(|line| onto(&profile.x, line, on));
     let empty = EMPTY * max_abs(moments.density().iter().copied());
-    let state = move |node: [f64; 4]| match Moments::central(node) {
-        state @ [rho, ..] if rho > empty => state,
-        [rho, ..] => [rho, 0.0, 0.0, 0.0],
-    };
-    Moments::of_nodes(moments.nodes().map(state)).map(|line| resample(on, line, x, Slopes::Monotone)).0
+    moments.central_lines(empty).iter().map(|line| resample(on, line, x, Slopes::Monotone)).collect()
 }
 
 /// Each species' moments, then E and φ, as `[x][y]` with so many `cells` in x.

@@ -263,7 +263,8 @@ pub fn is_same_problem(earlier: &str, later: &str) -> bool {
         let mut physics = text.parse::<toml::Table>().ok()?;
         physics.remove("name");
         let mut numerics = physics.remove("numerics")?.as_table()?.clone();
-        numerics.retain(|key, _| !["t_end", "snapshot_every", "fields_every", "dt", "cfl"].contains(&key));
+        numerics
+            .retain(|key, _| !["t_end", "until_steady", "snapshot_every", "fields_every", "dt", "cfl"].contains(&key));
         Some((physics, numerics))
     };
     let Some((physics, numerics)) = parse(earlier) else { return false };

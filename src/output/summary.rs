@@ -37,6 +37,9 @@ pub struct Summary {
     pub method: String,
     pub scheme: String,
     pub t: f64,
+    /// With `until_steady`: whether the run has become so.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub steady: Option<bool>,
     pub steps: u64,
     pub submaps: usize,
     pub snapshots: usize,

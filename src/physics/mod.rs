@@ -5,6 +5,7 @@ pub mod budget;
 pub mod collisions;
 pub mod drive;
 pub mod field;
+mod hidden;
 pub mod light;
 pub mod maxwellian;
 mod moments;
@@ -16,6 +17,7 @@ pub use collisions::{
 };
 pub use drive::{Drive, RandomDrive};
 pub use field::{BoltzmannElectrons, Condition, Electrostatics, Field, FieldModel, Isolated, Neutralised, Walled};
+pub use hidden::{HiddenMoments, Reduced, Warmth};
 pub use light::{Light, Medium, Trade, Transverse, Waves};
 pub use maxwellian::Maxwellian;
 pub use moments::{Moments, VACUUM, sum_of_shares, weighted_sum};

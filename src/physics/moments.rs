@@ -1,5 +1,6 @@
 //! The velocity moments of f along x.
 
+use super::HiddenMoments;
 use crate::error::Result;
 use crate::formula::Surface;
 use crate::grid::{Axis, Points, Samples, extremes, max_abs, sum_of, vectorised};
@@ -7,19 +8,28 @@ use crate::grid::{Axis, Points, Samples, extremes, max_abs, sum_of, vectorised};
 /// Below this share of the peak density, u and T are mostly noise.
 pub const VACUUM: f64 = 1e-5;
 
-/// ∫f·vᵖ dv at each x, for p from 0 to 3.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Moments(pub [Vec<f64>; 4]);
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Moments {
+    /// ∫f·vᵖ dv at each x, for p from 0 to 3. With hidden velocities, f is g.
+    pub powers: [Vec<f64>; 4],
+    pub hidden: Option<Box<HiddenMoments>>,
+}
+
+impl From<[Vec<f64>; 4]> for Moments {
+    fn from(powers: [Vec<f64>; 4]) -> Self {
+        Self { powers, hidden: None }
+    }
+}
 
 impl Moments {
     pub fn zeros(count: usize) -> Self {
-        Self(std::array::from_fn(|_| vec![0.0; count]))
+        Self::from(std::array::from_fn(|_| vec![0.0; count]))
     }
 
     pub fn of(samples: &Samples) -> Self {
         let mut moments = Self::zeros(samples.frame.x.count);
         for (row, v) in samples.rows().zip(samples.frame.v.to_vec()) {
-            for (power, sums) in (0..).zip(&mut moments.0) {
+            for (power, sums) in (0..).zip(&mut moments.powers) {
                 let weight = v.powi(power) * samples.frame.v.step;
                 sums.iter_mut().zip(row).for_each(|(sum, f)| *sum += weight * f);
             }
@@ -29,7 +39,7 @@ impl Moments {
 
     pub fn of_surface(surface: &Surface, columns: usize, v: Points) -> Self {
         let mut weights = vec![v.step; v.count];
-        Self(std::array::from_fn(|_| {
+        Self::from(std::array::from_fn(|_| {
             let sums = surface.sum_over_v(columns, &weights);
             weights.iter_mut().enumerate().for_each(|(j, weight)| *weight *= v.at(j));
             sums
@@ -53,7 +63,7 @@ impl Moments {
             }
         }
         let mut moments = Self::zeros(nodes.len());
-        let [m0, m1, m2, m3] = &mut moments.0;
+        let [m0, m1, m2, m3] = &mut moments.powers;
         vectorised(
             #[inline(always)]
             || fill(m0, m1, m2, m3, nodes),
@@ -70,7 +80,7 @@ impl Moments {
     /// The four moments at each node.
     #[inline(always)]
     pub fn nodes(&self) -> impl ExactSizeIterator<Item = [f64; 4]> {
-        Self::zip(self.0.each_ref())
+        Self::zip(self.powers.each_ref())
     }
 
     /// The four moments at a node, once every velocity there has grown by `push`.
@@ -80,25 +90,25 @@ impl Moments {
     }
 
     pub fn map(&self, change: impl Fn(&[f64]) -> Vec<f64>) -> Self {
-        Self(self.0.each_ref().map(|values| change(values)))
+        self.for_each_function(|_, moments| moments.powers.each_ref().map(|values| change(values)).into())
     }
 
     #[inline(always)]
     pub fn at(&self, i: usize) -> [f64; 4] {
-        [self.0[0][i], self.0[1][i], self.0[2][i], self.0[3][i]]
+        [self.powers[0][i], self.powers[1][i], self.powers[2][i], self.powers[3][i]]
     }
 
     pub fn density(&self) -> &[f64] {
-        &self.0[0]
+        &self.powers[0]
     }
 
     pub fn momentum(&self) -> &[f64] {
-        &self.0[1]
+        &self.powers[1]
     }
 
     /// The natural scale of each of the first three moments. That of ρu is √(ρ·∫f·v² dv), since u itself may vanish.
     pub fn scales(&self) -> [f64; 3] {
-        let [density, second] = [0, 2].map(|power| max_abs(self.0[power].iter().copied()));
+        let [density, second] = [0, 2].map(|power| max_abs(self.powers[power].iter().copied()));
         [density, (density * second).sqrt(), second]
     }
 
@@ -106,11 +116,6 @@ impl Moments {
     pub fn primitive(&self, i: usize) -> [f64; 3] {
         let [rho, u, temperature, _] = Self::central(self.at(i));
         [rho, u, temperature]
-    }
-
-    /// ∫f·(v − u)³ dv at node `i`.
-    pub fn skewness(&self, i: usize) -> f64 {
-        2.0 * Self::central(self.at(i))[3]
     }
 
     /// ρ, u, T and the heat flux, from the four moments at a node. Where there is nothing, u and T are zero.
@@ -122,26 +127,30 @@ impl Moments {
         [rho, u, temperature, 0.5 * (third - rho * u * (u * u + 3.0 * temperature))]
     }
 
-    /// These moments with only the share `kept(i)` of the skewness at node i. Collisions damp it, and keep ρ, u and T.
-    pub fn with_heat_flux(mut self, kept: impl Fn(usize) -> f64) -> Self {
-        (0..self.density().len()).for_each(|i| self.0[3][i] -= (1.0 - kept(i)) * self.skewness(i));
-        self
-    }
-
     /// (ρ, u, T) of the nodes taken together.
     pub fn mean(&self) -> [f64; 3] {
-        let means = self.0.each_ref().map(|line| sum_of(line, |moment| moment) / line.len() as f64);
+        let means = self.powers.each_ref().map(|line| sum_of(line, |moment| moment) / line.len() as f64);
         let [rho, u, temperature, _] = Self::central(means);
         [rho, u, temperature]
     }
 
-    /// ρ, u and T along x, as collisions see them: T is at least `coldest`, and u is within `v`.
+    /// ρ, u and the whole T along x, as collisions see them: T is at least `coldest`, and u is within `v`.
     pub fn gas(&self, v: &Axis, coldest: f64) -> [Vec<f64>; 3] {
+        let hottest = v.length.powi(2);
+        let Some(hidden) = &self.hidden else { return self.gas_in_v(v, [coldest, hottest]) };
+        let degrees = 1.0 + hidden.count;
+        // To one velocity, the energy of all is a temperature that is d times as high.
+        let [rho, u, temperature] = self.whole().gas_in_v(v, [degrees * coldest, degrees * hottest]);
+        [rho, u, temperature.into_iter().map(|temperature| temperature / degrees).collect()]
+    }
+
+    /// The same with the temperature in v alone, which is held within two limits.
+    pub fn gas_in_v(&self, v: &Axis, [coldest, hottest]: [f64; 2]) -> [Vec<f64>; 3] {
         // Beside a jump into vacuum, interpolation leaves ripples of either sign that are far above round-off.
         let [least, greatest] = extremes(self.density().iter().copied());
         let thin = (VACUUM * greatest).max(-4.0 * least);
         let [_, mean_u, mean_temperature] = self.mean();
-        let (bounds, hottest) = ([v.start, v.end()], v.length.powi(2));
+        let bounds = [v.start, v.end()];
         let state = move |[rho, momentum, second, _]: [f64; 4]| {
             // Near vacuum, gas of the mean state is mixed in to find u and T, though not ρ.
             let filler = (thin - rho).max(0.0);
@@ -150,15 +159,18 @@ impl Moments {
             let temperature = (second + filler * (mean_temperature + mean_u * mean_u)) * per_particle - u * u;
             [rho, u, temperature.max(coldest).min(hottest), 0.0]
         };
-        let Self([rho, u, temperature, _]) = Self::of_nodes(self.nodes().map(state));
+        let [rho, u, temperature, _] = Self::of_nodes(self.nodes().map(state)).powers;
         [rho, u, temperature]
     }
 
-    /// Σ weight · moments
+    /// Σ weight · moments. A term that has no h adds none.
     pub fn combine(terms: &[(f64, &Self)]) -> Self {
-        Self(std::array::from_fn(|power| {
-            weighted_sum(terms.iter().map(|(weight, moments)| (*weight, &moments.0[power][..])))
-        }))
+        let sum =
+            |power: usize| weighted_sum(terms.iter().map(|(weight, moments)| (*weight, &moments.powers[power][..])));
+        let of_g = Self::from(std::array::from_fn(sum));
+        let Some(hidden) = terms.iter().find_map(|(_, moments)| moments.hidden.as_ref()) else { return of_g };
+        let of_h: Vec<_> = terms.iter().filter_map(|(weight, moments)| Some((*weight, moments.of_h()?))).collect();
+        of_g.with_hidden(hidden.count, Self::combine(&of_h))
     }
 }
 

@@ -133,6 +133,7 @@ impl Driver<'_> {
         let mut written = checkpoint.written;
         store.continue_from(&checkpoint.chains);
         restore(&mut simulation, checkpoint)?;
+        let changed = simulation.case.to_toml();
         simulation.go_on_from(&earlier);
         migration::doubt_tolerance(&mut simulation, &earlier);
         // Otherwise the next checkpoint would push the bad one over the good one.
@@ -143,7 +144,7 @@ impl Driver<'_> {
         folder.create_subfolders()?;
         summarise(&simulation).write(folder)?;
         if !changes.is_empty() {
-            files::write(&folder.case(), simulation.case.to_toml().as_bytes())?;
+            files::write(&folder.case(), changed.as_bytes())?;
         }
         written.wall_seconds += started.elapsed().as_secs_f64();
         let recorder = Recorder::open(&simulation, store, written, self.pictures)?;
@@ -262,7 +263,8 @@ impl Driver<'_> {
 /// How long a run of `case` takes, if that is worth saying.
 fn long_time(case: &Case) -> Option<String> {
     let seconds = space::seconds(case);
-    (seconds > LONG_SECONDS).then(|| format!("roughly {} on two cores of a CPU", duration(seconds)))
+    let bound = if case.numerics.until_steady.is_some() { "up to " } else { "" };
+    (seconds > LONG_SECONDS).then(|| format!("{bound}roughly {} on two cores of a CPU", duration(seconds)))
 }
 
 /// The start of a run that was stopped before its first checkpoint, when it had the case `earlier`.

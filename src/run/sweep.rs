@@ -52,7 +52,9 @@ pub fn standing(case: &Case, folder: &Folder) -> Result<Standing> {
             short(summary.t)
         );
     }
-    let is_finished = summary.is_some_and(|summary| summary.status == Status::Finished && summary.t == case.t_end());
+    let is_finished = summary.is_some_and(|summary| {
+        summary.status == Status::Finished && (summary.t == case.t_end() || summary.steady == Some(true))
+    });
     Ok(if is_finished { Standing::Finished } else { Standing::Unfinished })
 }
 

@@ -193,7 +193,9 @@ fn diagnose(case: &Case, observation: &Observation, work: f64, budget: &Budget) 
     let Observation { t, species: profiles, field, submaps, .. } = observation;
     let moment = |power: usize| -> f64 {
         let named = case.species.iter().zip(profiles);
-        named.map(|(species, profile)| species.mass * profile.x.integral(&profile.moments.0[power])).sum::<f64>()
+        named
+            .map(|(species, profile)| species.mass * profile.x.integral(&profile.moments.whole().powers[power]))
+            .sum::<f64>()
             * case.breadth()
     };
     let all_casimirs = || profiles.iter().map(|profile| &profile.casimirs);

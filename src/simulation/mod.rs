@@ -9,6 +9,7 @@ pub mod plane;
 mod refinement;
 pub mod resolution;
 pub mod space;
+mod steady;
 pub mod volume;
 pub mod warning;
 
@@ -19,6 +20,7 @@ use estimate::search::Search;
 use estimate::{Estimate, Estimator, State, TwinChains};
 use resolution::StepWatch;
 use serde::{Deserialize, Serialize};
+use steady::Steadiness;
 use warning::Warnings;
 
 use crate::case::{Case, Method};
@@ -57,6 +59,9 @@ pub struct Progress {
     pub search_seconds: Option<f64>,
     /// The settings that the user gave, which a search may have replaced. `None` in a run that kept no record of them.
     pub asked: Option<String>,
+    /// With `until_steady`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub steadiness: Option<Steadiness>,
 }
 
 /// The submaps of a run and of its twin, at one time.
@@ -120,6 +125,7 @@ impl Simulation {
             search: None,
             search_seconds: None,
             asked: None,
+            steadiness: Steadiness::watch(&case, solver.observation()),
         };
         Ok(Self { case, backend, solver, progress, estimator: None })
     }
@@ -152,6 +158,9 @@ impl Simulation {
         plane::check_speeds(case, solver.as_mut(), &progress.accounts, Some(before), &mut progress.warnings)?;
         if let Some(estimator) = estimator {
             estimator.follow(case, interval, solver.as_mut(), &progress.accounts)?;
+        }
+        if let Some(steadiness) = &mut progress.steadiness {
+            steadiness.follow(case, interval, solver.observation(), &mut progress.warnings);
         }
         self.conclude(None);
         Ok(self.diagnostics())
@@ -186,7 +195,7 @@ impl Simulation {
         self.estimator.as_ref().map(Estimator::error)
     }
 
-    /// Whether the case's `t_end` has been reached.
+    /// Whether the case's `t_end` has been reached, or with `until_steady` a steady state.
     pub fn is_finished(&self) -> bool {
         self.diagnostics().t >= self.case.t_end()
     }

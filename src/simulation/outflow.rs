@@ -10,8 +10,11 @@ use crate::solver::MomentProfile;
 pub fn outflow(species: &Species, profile: &MomentProfile, t: f64, side: usize) -> [f64; 2] {
     let from_moments = || {
         let is_first = t == 0.0 && profile.x.boundary.ends()[side] == Some(End::Absorbing);
-        let [_, particles, _, squares] =
-            if is_first { plane::first_outflow(species, side) } else { profile.moments.at(side * profile.x.cells) };
+        let [_, particles, _, squares] = if is_first {
+            plane::first_outflow(species, side)
+        } else {
+            profile.moments.whole_at(side * profile.x.cells)
+        };
         if side == 0 { [-particles, -squares] } else { [particles, squares] }
     };
     let [particles, squares] = profile.outflow.map_or_else(from_moments, |counted| counted[side]);

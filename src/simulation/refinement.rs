@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use super::estimate::Estimator;
 use super::estimate::search::{Listener, Search, Verdict};
+use super::steady::Steadiness;
 use super::warning::Kind;
 use super::{Progress, Simulation, resolution};
 use crate::case::Case;
@@ -64,7 +65,8 @@ impl Simulation {
     }
 
     /// Starts again with `case`, once `seconds` have gone into the search.
-    pub(crate) fn again(self, case: Case, seconds: f64) -> Result<Self> {
+    pub(crate) fn again(self, mut case: Case, seconds: f64) -> Result<Self> {
+        self.progress.steadiness.iter().for_each(|steadiness| steadiness.lengthen(&mut case));
         let (Progress { search, asked, .. }, request) = (self.progress.clone(), self.backend.request.clone());
         drop(self);
         let mut simulation = Self::with_twin(case, &request)?;
@@ -90,10 +92,18 @@ impl Simulation {
 
     /// Reviews the search and the warnings of a resumed run, whose end and step may differ from those of `earlier`.
     pub(crate) fn go_on_from(&mut self, earlier: &Case) {
-        let Self { case, progress, estimator, .. } = self;
+        let Self { case, progress, estimator, solver, .. } = self;
         resolution::check_settings(case, &mut progress.warnings);
         if [case.t_end(), case.numerics.dt] != [earlier.t_end(), earlier.numerics.dt] {
             progress.search = None;
+        }
+        let settings = |case: &Case| (case.t_end(), case.numerics.dt, case.numerics.until_steady);
+        match &progress.steadiness {
+            Some(steadiness) if settings(case) == settings(earlier) => steadiness.shorten(case),
+            _ => {
+                progress.steadiness = Steadiness::watch(case, solver.observation());
+                progress.warnings.0.retain(|warning| warning.kind != Kind::NotSteady);
+            }
         }
         if estimator.is_some() {
             progress.warnings.0.retain(|warning| ![Kind::Tolerance, Kind::Inaccurate].contains(&warning.kind));

@@ -101,7 +101,7 @@ impl StepWatch {
         if accuracy.stiffness > STIFFNESS && has_maps && !case.numerics.estimate {
             warnings.raise(Kind::Regime, "numerics.regime", || {
                 let [t, shorter] = [t, round_step(0.5 * dt / accuracy.stiffness)].map(short);
-                let or = if case.scales.needs_windows.is_none() { "--set regime=fluid, or " } else { "" };
+                let or = if case.scales.needs_kinetic.is_none() { "--set regime=fluid, or " } else { "" };
                 format!(
                     "at t = {t} a collision rate has become stiff, which maps follow poorly: use {or}--dt {shorter}"
                 )

@@ -26,6 +26,7 @@ pub enum Kind {
     Relativistic,
     GaveUp,
     Disk,
+    NotSteady,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -54,7 +54,7 @@ impl Plasma {
             f_modes: modes,
             slope_modes: transform.zeros(),
             nodes,
-            moments: Moments(Default::default()),
+            moments: Moments::default(),
             transform,
         };
         (plasma, coefficients)

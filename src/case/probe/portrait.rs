@@ -108,7 +108,7 @@ impl Portrait {
 
         let over = |line: &[f64], scale: f64| line.iter().map(|value| value / scale).collect::<Vec<f64>>();
         let scales @ [peak_density, ..] = moments.scales();
-        let mut scaled: Vec<_> = moments.0.iter().zip(scales).map(|(line, scale)| over(line, scale)).collect();
+        let mut scaled: Vec<_> = moments.powers.iter().zip(scales).map(|(line, scale)| over(line, scale)).collect();
         for winding in &windings {
             for phase in [0.0, 0.25 * TAU] {
                 let weight = |j: usize| velocities.step * (winding * velocities.at(j) + phase).cos();

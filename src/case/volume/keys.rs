@@ -35,6 +35,13 @@ pub fn check_mixture(document: &Document) -> Result<()> {
     sections.iter().try_for_each(|section| refuse_any(section, &["v"], fault))?;
     initials().try_for_each(|initial| refuse_any(&initial, &["u"], "is for one velocity: give `u_x` and `u_y`"))?;
     refuse_any(&top("drive"), &["e_field"], "is for one velocity: give `e_x` and `e_y`")?;
+    let of_hidden = "is for one velocity `v`, and a case in `vx` and `vy` has just those two: remove it, or use `v`";
+    initials().try_for_each(|initial| refuse_any(&initial, &["temperature_perp"], of_hidden))?;
+    let of_species = sections[1..].iter().map(|species| [species.get("degrees_of_freedom"), species.get("collisions")]);
+    for [degrees, collisions] in of_species.chain([[top("degrees_of_freedom"), top("collisions")]]) {
+        refuse_any(&collisions.get("bgk"), &["prandtl"], of_hidden)?;
+        degrees.optional(|entry| Err::<(), _>(entry.error(of_hidden)))?;
+    }
     let of_light = "is for light, which a case in two velocities cannot have: remove it, or use one velocity `v`";
     let equation = top("equation");
     if equation.text().is_ok_and(|name| name.trim().eq_ignore_ascii_case("vlasov_maxwell")) {

@@ -188,6 +188,7 @@ impl Scales {
         let squares: Vec<f64> =
             all.iter().zip(&measured).map(|(species, scales)| squared_frequency(species, scales, field)).collect();
         for ((scales, square), omega) in measured.iter_mut().zip(&squares).zip(&gyrofrequencies) {
+            scales.regime = Some(crate::case::Regime::Kinetic);
             scales.winding_rate = max_abs([square.sqrt(), wavenumber * scales.thermal_speed]);
             // Gyration winds a wave up to 2k/Ω, and then unwinds it. The grid must hold it, if that happens in the run.
             let comes_back = omega.abs() * t_end > 1.5 * PI
@@ -208,7 +209,6 @@ impl Scales {
             wavenumbers,
             has_jump: findings.content.iter().any(|content| content.has_jump),
             fixed_charge,
-            is_kinetic: true,
             perturbation: max_abs(findings.content.map(|content| content.amplitude)).max(driven),
             plasma_frequency,
             frequency,

@@ -1,25 +1,31 @@
 //! A species in the fluid regime. Collisions leave it no fine structure but shocks, so f on the map grid is all of it.
 //!
-//! A stage is f = g + h·Q(f). g is f at the start of the step and a layer for each earlier stage, all shifted by limited
-//! fluxes. With the paper's collisions a layer is that stage's Maxwellian. With any others it is the stage's h·Q.
+//! A stage is f = e + h·Q(f). Its explicit part e is f at the start of the step and a layer for each earlier stage, all
+//! shifted by limited fluxes. With the paper's collisions a layer is that stage's Maxwellian. With any others, or with an
+//! inlet, it is the stage's h·Q. With hidden velocities, all this is done for each of the two functions.
 
 mod implicit;
+mod relaxing;
 mod saving;
+mod walls;
 
 use std::sync::Arc;
 
 use implicit::implicit_moments;
+use relaxing::round_off;
+use walls::PendingCrossing;
 
 use super::integrators::{CollisionTerms, LEAST_Z, Occasion, StageWeights, Staged, StepSoFar, StepWeights, TimeLevel};
-use super::species::{Spec, Winding, initial_values};
+use super::species::{Functions, PendingMeasurement, Spec, Winding, initial_values};
 use crate::case::{Case, Stream};
 use crate::engine::{
-    ALL_ROWS, Backend, Direction, Filter, Fluxes, Leg, Mixture, Nodal, Path, Precision, Slopes, Slots, Spline, Values,
+    ALL_ROWS, Backend, Direction, Filter, Fluxes, Leg, Nodal, Outside, Path, Precision, Scope, Slopes, Slots, Spline,
+    Values,
 };
 use crate::error::Result;
 use crate::formula::Variable;
 use crate::grid::max_abs;
-use crate::physics::{Form, Moments};
+use crate::physics::{Moments, Reduced};
 use crate::solver::{Casimirs, MomentProfile};
 
 /// The most layers in a stage, besides f.
@@ -31,24 +37,28 @@ pub struct Fluid {
     pub spec: Spec,
     engine: Box<dyn Fluxes>,
     /// f when it was last sealed, which a checkpoint holds and `rewind` goes back to. `excess` explains the next field.
-    sealed: Nodal,
+    sealed: Functions,
     excess_of_sealed: Moments,
     /// f after the last step. It is in `sealed`, or else in `unsealed`.
-    f: Nodal,
-    unsealed: Nodal,
+    f: Functions,
+    unsealed: Functions,
     /// f at the end of the step on trial.
-    next: Nodal,
+    next: Functions,
     /// The explicit part of the latest stage.
-    g: Nodal,
+    explicit_part: Functions,
     work: [Nodal; 2],
+    /// With an inlet: two columns, for what crosses the ends.
+    crossed: Option<Functions>,
+    /// Without one: h over g in what flows in at each end, as the engine holds the two.
+    inflowing_h: [f64; 2],
     /// f is the first, and `slots` says which terms the others belong to.
-    layers: Spline,
+    layers: Functions<Spline>,
     slots: Slots<CollisionTerms>,
     /// Round-off gives a Maxwellian on the device slightly other moments than it should have, always in the same way.
     /// This is that excess for each of `layers`. It is taken out of what is measured, so it cannot build up.
     excess: [Moments; LAYERS + 1],
     excess_of_next: Moments,
-    /// The moments of `g`, less its excess.
+    /// The moments of `explicit_part`, less its excess.
     explicit: Moments,
     /// A rate that is given in x or t may let filaments form. This filter removes them at this period, before they alias.
     dealiasing: Option<(Arc<Filter>, f64)>,
@@ -72,17 +82,32 @@ impl Fluid {
         let values = initial_values(&spec.layout, &map);
         let peak = spec.layout.unit * max_abs(values.iter().copied());
         let zeros = Moments::zeros(map.x.nodes());
-        let f = engine.nodal(map, 1)?;
-        engine.store(&Values::new(backend.precision, values), f)?;
+        let mut arrays = |grid| Functions::new(&spec, || engine.nodal(grid, 1));
+        let [f, unsealed, next, explicit_part] = [arrays(map)?, arrays(map)?, arrays(map)?, arrays(map)?];
+        let crossed = spec.layout.has_inlet().then(|| arrays(map.with_cells([1, map.v.cells]))).transpose()?;
+        engine.store(&Values::new(backend.precision, values), f.g)?;
+        if let Some((h, values)) = f.h.zip(spec.first_hidden(&map)) {
+            engine.store(&Values::new(backend.precision, values), h)?;
+        }
+        let mut first = spec.measure_first(engine.as_mut(), f, map, peak)?.profile;
+        first.outflow = crossed.map(|_| walls::first_outflow(&spec)).transpose()?;
+        let h_over_g = |node: usize| {
+            let [g, h] = [Reduced::G, Reduced::H].map(|function| {
+                first.moments.of_function(function).map_or(0.0, |moments| moments.density()[node] / spec.unit(function))
+            });
+            if g > 0.0 { h / g } else { 0.0 }
+        };
         let mut fluid = Self {
             f,
             sealed: f,
             excess_of_sealed: zeros.clone(),
-            unsealed: engine.nodal(map, 1)?,
-            next: engine.nodal(map, 1)?,
-            g: engine.nodal(map, 1)?,
+            unsealed,
+            next,
+            explicit_part,
             work: [engine.nodal(map, 1)?, engine.nodal(map, 1)?],
-            layers: engine.spline(map, 1, LAYERS + 1)?,
+            crossed,
+            inflowing_h: [0, map.x.nodes() - 1].map(h_over_g),
+            layers: Functions::new(&spec, || engine.spline(map, 1, LAYERS + 1))?,
             slots: Slots::new(LAYERS),
             excess: std::array::from_fn(|_| zeros.clone()),
             excess_of_next: zeros.clone(),
@@ -92,8 +117,7 @@ impl Fluid {
             engine,
         };
         fluid.rewind()?;
-        let profile = fluid.spec.measure_first(fluid.engine.as_mut(), f, map, peak)?.profile;
-        Ok((fluid, profile))
+        Ok((fluid, first))
     }
 
     /// Makes the steps so far final.
@@ -111,86 +135,33 @@ impl Fluid {
 
     /// Makes `f` the first layer, and forgets the others: their excess depends on the step that measured it, and a
     /// resumed run could not repeat that.
-    fn start_from(&mut self, f: Nodal, excess: Moments) -> Result<()> {
+    fn start_from(&mut self, f: Functions, excess: Moments) -> Result<()> {
         (self.f, self.excess[0]) = (f, excess);
         self.slots = Slots::new(LAYERS);
-        self.engine.differentiate(f, ALL_ROWS, Slopes::Free, self.layers)
+        let mut functions = self.spec.functions().iter();
+        functions.try_for_each(|&which| {
+            self.engine.differentiate(f.of(which), ALL_ROWS, Slopes::Free, self.layers.of(which))
+        })
     }
 
-    fn measure(&mut self, f: Nodal, step: &StepSoFar) -> Result<MomentProfile> {
-        let reference = step.history[0].profile(&self.spec).into();
-        Ok(self.spec.measure(self.engine.as_mut(), f, self.spec.layout.map, reference)?.profile)
+    fn measure(&mut self, f: Functions, step: &StepSoFar, scope: Scope) -> Result<MomentProfile> {
+        let map = self.spec.layout.map;
+        let summation = self.spec.summation(&map, ALL_ROWS, step.history[0].profile(&self.spec).into(), scope);
+        Ok(PendingMeasurement::ask(self.engine.as_mut(), f, map, summation)?.wait(&self.spec)?.profile)
     }
 
-    /// Whether the collisions are the paper's: BGK at a constant rate, and nothing else.
+    /// The rate, if the collisions are the paper's, which is BGK at a constant rate and nothing else, and there is no inlet.
+    fn plain_rate(&self) -> Option<f64> {
+        self.spec.collisions.plain_rate().filter(|_| self.crossed.is_none())
+    }
+
     fn is_plain(&self) -> bool {
-        self.spec.collisions.plain_rate().is_some()
+        self.plain_rate().is_some()
     }
 
-    /// For other collisions than the paper's, these are the plain Runge–Kutta weights times [`LEAST_Z`].
+    /// Unless the fluid is plain, these are the Runge–Kutta weights times [`LEAST_Z`].
     fn weights(&self, step: &StepSoFar) -> StepWeights {
-        step.rule.weights(self.spec.collisions.plain_rate().map_or(LEAST_Z, |rate| rate * step.dt()))
-    }
-
-    /// Writes weights·`from` + share·M, where `column` gives the weights and the share at each x, and `terms` has M.
-    fn mix(
-        &mut self,
-        terms: Option<&CollisionTerms>,
-        column: impl Fn(usize) -> ([f64; 2], f64),
-        from: [Nodal; 2],
-        into: Nodal,
-    ) -> Result<()> {
-        let layout = &self.spec.layout;
-        let mixture = |i: usize| {
-            let (weights, share) = column(i);
-            let maxwellian = terms.and_then(|terms| terms.maxwellians.get(i));
-            let scaled = maxwellian.map(|at| [share * at.amplitude / layout.unit, at.velocity, at.coldness]);
-            Mixture { weights, maxwellian: scaled.unwrap_or_default() }
-        };
-        self.engine.relax(&(0..layout.map.x.nodes()).map(mixture).collect::<Vec<_>>(), from, into)
-    }
-
-    /// Solves f = g + h·Q(f) for the latest stage, whose implicit weight is `implicit`.
-    fn relax(&mut self, step: &StepSoFar, terms: Option<&CollisionTerms>, implicit: f64, into: Nodal) -> Result<()> {
-        let Some(terms) = terms.filter(|_| !self.is_plain()) else {
-            return self.mix(terms, |_| ([1.0 - implicit, 0.0], implicit), [self.g; 2], into);
-        };
-        let (h, coefficients) = (implicit / LEAST_Z * step.dt(), &terms.coefficients);
-        let [gain, undiffused] = self.work;
-        let has_gain = !coefficients.exchanges.is_empty();
-        if has_gain {
-            let values = coefficients.gain(&self.spec.layout.map, &[h / self.spec.layout.unit]);
-            self.engine.store(&Values::new(self.spec.precision, values), gain)?;
-        }
-        // f = (g + h·G + h·ν_BGK·M)/(1 + h·ν), and then a backward Euler step of any diffusion.
-        let kept: Vec<f64> = coefficients.decay_rate().iter().map(|rate| 1.0 / (1.0 + h * rate)).collect();
-        let column = |i: usize| ([kept[i], kept[i] * f64::from(has_gain)], kept[i] * h * coefficients.bgk[i]);
-        let from = [self.g, if has_gain { gain } else { self.g }];
-        if !self.spec.collisions.has(Form::Diffusion) {
-            return self.mix(Some(terms), column, from, into);
-        }
-        self.mix(Some(terms), column, from, undiffused)?;
-        let rates = coefficients.diffusion.iter().zip(&kept);
-        let columns: Vec<[f64; 2]> = rates.map(|(rate, kept)| [h * rate * kept, 1.0]).collect();
-        self.engine.diffuse(&columns, self.spec.vacuum(terms.moments.density()), undiffused, into)
-    }
-
-    /// Makes the layer of `terms` in `slot`. For other collisions than the paper's they must be the latest stage's.
-    fn make_layer(&mut self, step: &StepSoFar, terms: &CollisionTerms, implicit: f64, slot: usize) -> Result<()> {
-        let layer = self.work[0];
-        if self.is_plain() {
-            self.mix(Some(terms), |_| ([0.0; 2], 1.0), [self.f; 2], layer)?;
-        } else {
-            self.relax(step, Some(terms), implicit, self.next)?;
-            self.mix(None, |_| ([1.0, -1.0], 0.0), [self.next, self.g], layer)?;
-        }
-        if self.spec.precision == Precision::F32 {
-            let found = self.measure(layer, step)?.moments;
-            let share_of_g = if self.is_plain() { 0.0 } else { 1.0 };
-            let difference = Moments::combine(&[(1.0, &found), (-1.0, &terms.moments), (share_of_g, &self.explicit)]);
-            self.excess[slot] = round_off(&difference, &terms.moments);
-        }
-        self.engine.differentiate(layer, ALL_ROWS, Slopes::Free, self.layers.slot(slot))
+        step.rule.weights(self.plain_rate().map_or(LEAST_Z, |rate| rate * step.dt()))
     }
 
     /// The layers of `stage`, latest first, with their weights times `scale`. The stage's time and the step's start
@@ -211,8 +182,15 @@ impl Fluid {
         Ok(layers)
     }
 
-    /// Writes the sum of `layers` and of `survival` times f, each shifted to the time of the first layer.
-    fn transport(&mut self, step: &StepSoFar, layers: &[Layer], survival: f64, into: Nodal) -> Result<MomentProfile> {
+    /// Writes the sum of `layers` and of `survival` times f, each shifted to the time of the first layer. If that is the
+    /// end of the step, any inlet then lets in what has entered.
+    fn transport(
+        &mut self,
+        step: &StepSoFar,
+        layers: &[Layer],
+        survival: f64,
+        into: Functions,
+    ) -> Result<MomentProfile> {
         let mut later = layers[0].t;
         let leg = |&Layer { t, weight, slot }: &Layer| {
             let later = std::mem::replace(&mut later, t);
@@ -223,33 +201,37 @@ impl Fluid {
         let survival = self.rounded(survival);
         // What enters through an end is a distribution, as a Maxwellian is and h·Q is not.
         let entering = f64::from(self.is_plain());
-        self.engine.transport(&Path { legs, foot, survival, rate: 0.0, layers: Some(self.layers) }, entering, into)?;
+        let mut path = Path { legs, foot, survival, rate: 0.0, layers: None };
+        let (crossed, mut pending) = (self.crossed.filter(|_| layers[0].t == step.to), Vec::new());
+        for &function in self.spec.functions() {
+            path.layers = Some(self.layers.of(function));
+            let of_f = if function == Reduced::H { self.inflowing_h } else { [1.0; 2] };
+            self.engine.transport(&path, Outside { of_f, of_layers: entering }, into.of(function))?;
+            let Some(crossed) = crossed.map(|crossed| crossed.of(function)) else { continue };
+            self.engine.crossing(&path, crossed)?;
+            pending.push(PendingCrossing {
+                crossed: self.engine.request(crossed)?.map(|values| values.to_f64()),
+                margins: self.engine.margins(into.of(function), PendingCrossing::COLUMNS)?,
+            });
+        }
 
-        let found = self.measure(into, step)?;
+        let found = self.measure(into, step, Scope::Moments)?;
         // The weights of f and of the Maxwellians should sum to one, and in f32 they miss it.
         let total = survival + entering * layers.iter().map(|layer| layer.weight).sum::<f64>();
         let excesses = layers.iter().map(|layer| (-layer.weight, &self.excess[layer.slot]));
         let parts = [(1.0 / total, &found.moments), (-survival, &self.excess[0])].into_iter().chain(excesses);
         self.explicit = Moments::combine(&parts.collect::<Vec<_>>());
-        Ok(MomentProfile { moments: self.explicit.clone(), ..found })
+        let mut profile = MomentProfile { moments: self.explicit.clone(), ..found };
+        if crossed.is_some() {
+            self.cross_ends(step, pending, &mut profile)?;
+        }
+        Ok(profile)
     }
 
     /// `weight` as the device will have it.
     fn rounded(&self, weight: f64) -> f64 {
         if self.spec.precision == Precision::F32 { f64::from(weight as f32) } else { weight }
     }
-}
-
-/// `difference` where it is no more than round-off in `moments`. Anything larger is no bias, and must show as a drift.
-fn round_off(difference: &Moments, moments: &Moments) -> Moments {
-    let limit = 64.0 * Precision::F32.epsilon();
-    Moments::from_fn(moments.density().len(), |i| {
-        let [rho, _, second, _] = moments.at(i);
-        let [mass, momentum, energy, _] = difference.at(i);
-        let sizes = [(mass, rho), (momentum, (rho * second).sqrt()), (energy, second)];
-        let is_round_off = sizes.iter().all(|(error, size)| error.abs() <= limit * size);
-        if is_round_off { [mass, momentum, energy, 0.0] } else { [0.0; 4] }
-    })
 }
 
 impl Staged for Fluid {
@@ -259,12 +241,12 @@ impl Staged for Fluid {
             // The implicit term has the moments of the others, so those follow without it.
             let scale = 1.0 / stage.explicit_share();
             let layers = self.layers(step, &stage, scale)?;
-            let profile = self.transport(step, &layers, scale * stage.survival, self.g)?;
-            let moments = profile.moments.with_heat_flux(|_| stage.explicit_share());
+            let profile = self.transport(step, &layers, scale * stage.survival, self.explicit_part)?;
+            let moments = profile.moments.damped(|_| [stage.explicit_share(); 2]);
             return Ok(MomentProfile { moments, ..profile });
         }
         let layers = self.layers(step, &stage, 1.0 / stage.implicit)?;
-        let profile = self.transport(step, &layers, stage.survival, self.g)?;
+        let profile = self.transport(step, &layers, stage.survival, self.explicit_part)?;
         let h = stage.implicit / LEAST_Z * step.dt();
         let moments = implicit_moments(&self.spec, step.time(stage.fraction), h, &profile.moments)?;
         Ok(MomentProfile { moments, ..profile })
@@ -275,24 +257,27 @@ impl Staged for Fluid {
         let exact = if weights.ends_on_last_stage {
             let last = step.stages.len() - 1;
             let terms = step.stages[last].terms(&self.spec).map(Arc::as_ref);
-            self.relax(step, terms, weights.stages[last].implicit, self.next)?;
-            step.stages[last].profile(&self.spec).moments.clone()
+            self.relax(step, terms, weights.stages[last].implicit)?;
+            step.stages[last].profile(&self.spec).clone()
         } else {
             let layers = self.layers(step, &weights.update, 1.0)?;
-            self.transport(step, &layers, weights.update.survival, self.next)?.moments
+            self.transport(step, &layers, weights.update.survival, self.next)?
         };
         if let Some((filter, period)) = &self.dealiasing
             && (step.to / period).floor() > (step.from() / period).floor()
         {
-            self.engine.convolve(self.next, filter, ALL_ROWS, self.work[0])?;
-            std::mem::swap(&mut self.next, &mut self.work[0]);
+            for next in [Some(&mut self.next.g), self.next.h.as_mut()].into_iter().flatten() {
+                self.engine.convolve(*next, filter, ALL_ROWS, self.work[0])?;
+                std::mem::swap(next, &mut self.work[0]);
+            }
         }
-        let found = self.measure(self.next, step)?;
+        let found = self.measure(self.next, step, Scope::Everything)?;
         if self.spec.precision == Precision::F32 {
-            self.excess_of_next = round_off(&Moments::combine(&[(1.0, &found.moments), (-1.0, &exact)]), &exact);
+            self.excess_of_next =
+                round_off(&Moments::combine(&[(1.0, &found.moments), (-1.0, &exact.moments)]), &exact.moments);
         }
         let moments = Moments::combine(&[(1.0, &found.moments), (-1.0, &self.excess_of_next)]);
-        Ok(Some(MomentProfile { moments, ..found }))
+        Ok(Some(MomentProfile { moments, outflow: exact.outflow, ..found }))
     }
 
     fn accept(&mut self, _: &StepSoFar, _: &[TimeLevel], occasion: Occasion) -> Result<Option<Casimirs>> {

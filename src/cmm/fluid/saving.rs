@@ -26,15 +26,16 @@ impl Distribution for Fluid {
     }
 
     fn lineage(&mut self) -> Result<Lineage> {
-        self.as_lineage(self.sealed)
+        self.as_lineage(self.sealed.g)
     }
 
     fn chain(&mut self) -> Result<Chain> {
-        Ok(self.as_lineage(self.f)?.chain())
+        Ok(self.as_lineage(self.f.g)?.chain())
     }
 
     fn save(&mut self) -> Result<Saved> {
-        Ok(Saved::new(&(), vec![Values::F64(self.excess_of_sealed.0.concat())]))
+        let h = self.sealed.h.map(|h| self.engine.fetch(h)).transpose()?;
+        Ok(Saved::new(&(), [Values::F64(self.excess_of_sealed.powers.concat())].into_iter().chain(h).collect()))
     }
 
     fn restore(&mut self, _: Opaque, arrays: &mut SavedArrays, lineage: Lineage) -> Result<()> {
@@ -42,8 +43,11 @@ impl Distribution for Fluid {
         let (width, place) = (layout.map.x.nodes(), layout.index_of(Plane::Integral));
         let planes = lineage.head.ok_or_else(mismatch)?.values.get()?.to_f64();
         let f = planes.chunks_exact(width).skip(place).step_by(layout.planes()).flatten().copied().collect();
-        self.engine.store(&Values::new(self.spec.precision, f), self.sealed)?;
-        self.excess_of_sealed = moments_from(&arrays.take(4 * width)?);
+        self.engine.store(&Values::new(self.spec.precision, f), self.sealed.g)?;
+        self.excess_of_sealed = moments_from(&arrays.take(4 * width)?.to_f64());
+        if let Some(h) = self.sealed.h {
+            self.engine.store(&arrays.take(layout.map.nodes())?, h)?;
+        }
         self.rewind()
     }
 }

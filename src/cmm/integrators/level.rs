@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use crate::case::{Case, Stream};
 use crate::cmm::field::FieldSolver;
-use crate::cmm::species::{Arrivals, Spec, check_finite, worth_along};
+use crate::cmm::species::{Arrivals, Spec, Targets, check_finite, worth_along};
 use crate::engine::Precision;
 use crate::error::Result;
 use crate::grid::{Axis, max_abs};
 use crate::interpolation::resample_waves;
-use crate::physics::{Budget, Channel, Coefficients, Collisions, Exchange, Field, Form, Maxwellian, Moments, VACUUM};
+use crate::physics::{Budget, Channel, Coefficients, Collisions, Exchange, Field, Form, Moments, VACUUM};
 use crate::solver::MomentProfile;
 
 #[derive(Clone)]
@@ -35,15 +35,16 @@ pub struct CollisionTerms {
     pub moments: Moments,
     pub coefficients: Coefficients,
     /// Empty without BGK collisions.
-    pub maxwellians: Vec<Maxwellian>,
+    pub targets: Targets,
 }
 
 impl CollisionTerms {
     /// `moments` are on the map grid.
     pub fn new(spec: &Spec, t: f64, moments: Moments) -> Result<Self> {
         let coefficients = spec.coefficients(&spec.layout.map.x, t, &moments, &[])?;
-        let maxwellians = if spec.collisions.has(Form::Maxwellian) { spec.maxwellians(&moments) } else { Vec::new() };
-        Ok(Self { moments, coefficients, maxwellians })
+        let targets =
+            spec.collisions.has(Form::Maxwellian).then(|| spec.targets(&moments, |_| 1.0 - 1.0 / coefficients.prandtl));
+        Ok(Self { moments, coefficients, targets: targets.unwrap_or_default() })
     }
 }
 
@@ -56,14 +57,16 @@ impl TimeLevel {
         self.species[spec.stream.index].terms.as_ref()
     }
 
-    /// The rates at which a species takes in mass and energy, from its exchanges and through open ends.
+    /// The rates at which a species takes in mass and energy, from its exchanges and through open ends. With an inlet
+    /// the ends are left out: [`Self::counted_inflow`] has those.
     pub fn inflow(&self, spec: &Spec) -> Budget {
         let mut budget = Budget::default();
         if let Some(terms) = self.terms(spec).filter(|terms| !terms.coefficients.exchanges.is_empty()) {
             let potential = spec.on_map(&self.x, &self.field.potential);
             for Exchange { channel, gain_moments, loss, .. } in &terms.coefficients.exchanges {
+                let (gains, moments) = (gain_moments.whole(), terms.moments.whole());
                 let [number, square_speed] = [0, 2].map(|power| {
-                    let nodes = gain_moments.0[power].iter().zip(loss).zip(&terms.moments.0[power]);
+                    let nodes = gains.powers[power].iter().zip(loss).zip(&moments.powers[power]);
                     nodes.map(|((gain, rate), moment)| gain - rate * moment).collect::<Vec<f64>>()
                 });
                 let lines = [&number[..], &square_speed, &potential];
@@ -72,11 +75,24 @@ impl TimeLevel {
         }
         let profile = self.profile(spec);
         for (side, node, inward) in [(0, 0, 1.0), (1, profile.x.cells, -1.0)] {
-            if self.x.boundary.is_open_at(side) {
-                let [_, number, _, square_speed] = profile.moments.at(node).map(|flux| inward * flux);
+            if self.x.boundary.is_open_at(side) && !spec.layout.has_inlet() {
+                let [_, number, _, square_speed] = profile.moments.whole_at(node).map(|flux| inward * flux);
                 let potential = self.field.at_end(side)[0] + self.field.gauge;
                 budget.add(Channel::ENDS[side], Arrivals { number, square_speed, potential }.worth(spec));
             }
+        }
+        budget
+    }
+
+    /// The mean rates at which a fluid with an inlet has taken in mass and energy through the ends, since the level `before`.
+    pub fn counted_inflow(&self, spec: &Spec, before: &Self) -> Budget {
+        let mut budget = Budget::default();
+        for (side, [number, square_speed]) in self.profile(spec).outflow.into_iter().flatten().enumerate() {
+            let potential = 0.5 * (before.field.at_end(side)[0] + self.field.at_end(side)[0]);
+            budget.add(
+                Channel::ENDS[side],
+                Arrivals { number: -number, square_speed: -square_speed, potential }.worth(spec),
+            );
         }
         budget
     }
@@ -85,8 +101,9 @@ impl TimeLevel {
     pub fn has_lost_positivity(&self, spec: &Spec) -> bool {
         let MomentProfile { x, moments, .. } = self.profile(spec);
         let thin = VACUUM * max_abs(moments.density().iter().copied());
-        let mut states = (0..x.nodes()).map(|i| moments.primitive(i));
-        states.any(|[rho, _, temperature]| rho < -thin || rho > thin && temperature <= 0.0)
+        let is_too_cold =
+            |i: usize| moments.primitive(i)[2] <= 0.0 || moments.of_h().is_some_and(|of_h| of_h.density()[i] < 0.0);
+        (0..x.nodes()).zip(moments.density()).any(|(i, &rho)| rho < -thin || rho > thin && is_too_cold(i))
     }
 }
 
@@ -130,7 +147,7 @@ impl Coupling {
     }
 
     pub fn level(&self, t: f64, profiles: Vec<MomentProfile>) -> Result<TimeLevel> {
-        check_finite(t, profiles.iter().flat_map(|profile| &profile.moments.0))?;
+        check_finite(t, profiles.iter().flat_map(|profile| &profile.moments.powers))?;
         let finest = profiles.iter().map(|profile| profile.x.cells).fold(self.x.cells, usize::max);
         let x = self.x.with_cells(finest);
         let density = |profile: &MomentProfile| resample_waves(&profile.x, profile.moments.density(), &x);

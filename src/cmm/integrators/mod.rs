@@ -170,6 +170,7 @@ impl Integrator {
             for (level, weight) in rule.quadrature() {
                 sum = sum.plus(weight * step.dt(), &step.level(level).inflow(spec));
             }
+            sum = sum.plus(step.dt(), &end.counted_inflow(spec, &self.history[0]));
         }
         sum
     }

@@ -1,4 +1,5 @@
-//! An integrator's part of a checkpoint. The arrays of its species come first, and then the moments of each level.
+//! An integrator's part of a checkpoint. The arrays of its species come first, and then the moments of each level:
+//! for each species those of g, followed by those of any h.
 
 use serde::{Deserialize, Serialize};
 
@@ -31,7 +32,16 @@ impl Integrator {
             casimirs: self.history[0].species.iter().map(|species| species.profile.casimirs).collect(),
         };
         let levels = self.history.iter().flat_map(|level| &level.species);
-        let moments = levels.map(|species| Values::F64(species.profile.moments.0.concat()));
+        let moments = levels.map(|species| {
+            let moments = &species.profile.moments;
+            Values::F64(
+                [Some(moments), moments.of_h()]
+                    .into_iter()
+                    .flatten()
+                    .flat_map(|moments| moments.powers.concat())
+                    .collect(),
+            )
+        });
         (scalars, species.into_iter().flat_map(|saved| saved.arrays).chain(moments).collect())
     }
 
@@ -43,8 +53,17 @@ impl Integrator {
             return Err(mismatch());
         }
         let mut profile = |(spec, &casimirs): (&Spec, &Casimirs)| {
-            let values = arrays.0.next().filter(|array| array.len() >= 4 * FEWEST_NODES).ok_or_else(mismatch)?;
-            let moments = moments_from(&values);
+            let values = arrays
+                .0
+                .next()
+                .filter(|array| array.len() >= 4 * spec.functions().len() * FEWEST_NODES)
+                .ok_or_else(mismatch)?;
+            let values = values.to_f64();
+            let (of_g, of_h) = values.split_at(values.len() / spec.functions().len());
+            let moments = match &spec.hidden {
+                Some(hidden) => moments_from(of_g).with_hidden(hidden.count, moments_from(of_h)),
+                None => moments_from(of_g),
+            };
             let x = spec.x_with_nodes(moments.density().len());
             Ok(MomentProfile { x, moments, casimirs, outflow: None })
         };
@@ -58,7 +77,7 @@ impl Integrator {
 }
 
 /// The four moments, which follow one another in `values`.
-pub fn moments_from(values: &Values) -> Moments {
-    let (nodes, values) = (values.len() / 4, values.to_f64());
-    Moments(std::array::from_fn(|power| values[power * nodes..][..nodes].to_vec()))
+pub fn moments_from(values: &[f64]) -> Moments {
+    let nodes = values.len() / 4;
+    std::array::from_fn(|power| values[power * nodes..][..nodes].to_vec()).into()
 }

@@ -146,7 +146,7 @@ impl<'a> Timeline<'a> {
 
 /// a, u and β of ν_BGK·M, in the engine's unit of f.
 pub fn maxwellian_cubics(spec: &Spec, terms: &CollisionTerms) -> [Cubics; 3] {
-    let (x, maxwellians) = (&spec.layout.map.x, terms.maxwellians.iter());
+    let (x, maxwellians) = (&spec.layout.map.x, terms.targets.maxwellians.iter());
     let rates = maxwellians.clone().zip(&terms.coefficients.bgk);
     let amplitude: Vec<f64> = rates.map(|(at, rate)| rate * at.amplitude / spec.layout.unit).collect();
     let (velocity, coldness): (Vec<f64>, Vec<f64>) = maxwellians.map(|at| (at.velocity, at.coldness)).unzip();

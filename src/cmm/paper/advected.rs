@@ -91,7 +91,7 @@ impl Advected {
     }
 
     fn measure(&mut self, f: Nodal, recent: &TimeLevel) -> Result<Measurement> {
-        self.spec.measure(self.engine.as_mut(), f, self.base.grid, recent.profile(&self.spec).into())
+        self.spec.measure(self.engine.as_mut(), f.into(), self.base.grid, recent.profile(&self.spec).into())
     }
 
     /// The moments of f at the start of `path`.
@@ -150,11 +150,18 @@ impl Advected {
     /// Diffuses the base for what is owed, and for half of a submap that is expected to last `steps` steps of `dt`.
     fn diffuse(&mut self, now: &TimeLevel, dt: f64, steps: usize) -> Result<()> {
         let Some(diffusion) = &mut self.diffusion else { return Ok(()) };
-        let (density, rates) = (now.profile(&self.spec).moments.density(), diffusion_rates(now, &self.spec));
+        let (moments, rates) = (&now.profile(&self.spec).moments, diffusion_rates(now, &self.spec));
         self.most_steps = if steps == 0 { 0 } else { diffusion.longest(rates, dt) };
         let ahead = 0.5 * dt * steps.min(self.most_steps) as f64;
         self.archive.restart();
-        diffusion.apply(&self.spec, self.engine.as_mut(), density, rates, ahead, [self.base.values, self.base.spare])
+        diffusion.apply(
+            &self.spec,
+            self.engine.as_mut(),
+            moments,
+            rates,
+            ahead,
+            [self.base.values, self.base.spare].map(Into::into),
+        )
     }
 }
 

@@ -31,7 +31,9 @@ impl Guess {
             let [gain, guessed_gain] = [&better, &terms.coefficients].map(|at| at.gain_moments());
             let [loss, guessed_loss] = [&better, &terms.coefficients].map(|at| at.exchange_rate());
             let net = |power: usize, i: usize| {
-                gain.0[power][i] - guessed_gain.0[power][i] - (loss[i] - guessed_loss[i]) * terms.moments.0[power][i]
+                gain.powers[power][i]
+                    - guessed_gain.powers[power][i]
+                    - (loss[i] - guessed_loss[i]) * terms.moments.powers[power][i]
             };
             change = Moments::from_fn(map_x.nodes(), |i| [0, 1, 2, 3].map(|power| net(power, i))).map(at_nodes);
         }
@@ -47,9 +49,10 @@ impl Guess {
             });
             rates = at_nodes(&terms.coefficients.bgk);
         }
-        for (power, line) in found.moments.0.iter_mut().enumerate().take(3) {
+        for (power, line) in found.moments.powers.iter_mut().enumerate().take(3) {
             for (i, moment) in line.iter_mut().enumerate() {
-                *moment = (*moment + weight * (change.0[power][i] - guessed.0[power][i])) / (1.0 - weight * rates[i]);
+                *moment = (*moment + weight * (change.powers[power][i] - guessed.powers[power][i]))
+                    / (1.0 - weight * rates[i]);
             }
         }
         Ok(())

@@ -14,6 +14,7 @@ use crate::engine::{ALL_ROWS, Arrays, Leg, MAX_LEGS, Nodal, Path, Slopes, Slots,
 use crate::error::Result;
 use crate::formula::Variable;
 use crate::grid::extremes;
+use crate::physics::Reduced;
 
 /// A time that a path passes, and the weight of the sources there.
 struct Waypoint {
@@ -161,7 +162,7 @@ impl Gains {
             None => vec![(0, !std::mem::replace(&mut self.is_loaded, true))],
         };
         for (terms, &(slot, _)) in terms.iter().zip(&places).filter(|(_, (_, is_new))| *is_new) {
-            let gain = terms.coefficients.gain(&spec.layout.map, &[1.0 / spec.layout.unit]);
+            let gain = terms.coefficients.gain(Reduced::G, &spec.layout.map, &[1.0 / spec.layout.unit]);
             engine.store(&Values::new(spec.precision, gain), self.values)?;
             engine.differentiate(self.values, ALL_ROWS, Slopes::Free, self.layers.slot(slot))?;
         }

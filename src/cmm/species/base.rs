@@ -33,6 +33,15 @@ pub fn rows_between([low, high]: [f64; 2], v: &Axis) -> Range<usize> {
 impl Base {
     /// f₀ in all rows, and what it measures. The spline is yet to be made.
     pub fn first(spec: &Spec, engine: &mut dyn Arrays) -> Result<(Self, Measurement)> {
+        let values = spec.first_base();
+        let peak = spec.layout.unit * peak(&values);
+        let base = Self::new(spec, values, engine)?;
+        let found = spec.measure_first(engine, base.values.into(), base.grid, peak)?;
+        Ok((base, found))
+    }
+
+    /// With these `values` in all rows, and no spline yet.
+    pub fn new(spec: &Spec, values: Vec<f64>, engine: &mut dyn Arrays) -> Result<Self> {
         let (layout, grid) = (&spec.layout, spec.layout.base);
         let in_x = grid.x.is_periodic().then(|| Filter::dealiasing(Direction::X, &grid.x));
         // The paper's solver keeps the cut-off beside an absorbing wall positive, which a filter would undo.
@@ -47,11 +56,8 @@ impl Base {
             dealiasing: in_x.into_iter().chain(in_v).map(Arc::new).collect(),
             slopes: layout.base_slopes(),
         };
-        let values = spec.first_base();
-        let peak = layout.unit * peak(&values);
         engine.store(&Values::new(spec.precision, values), base.values)?;
-        let found = spec.measure_first(engine, base.values, grid, peak)?;
-        Ok((base, found))
+        Ok(base)
     }
 
     /// Sets the base to `values`, which are zero beyond `band`.

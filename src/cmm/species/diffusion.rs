@@ -1,14 +1,15 @@
 //! Dougherty collisions, which no map can carry. They act on f every few steps, by Strang's splitting:
 //! for what is left of the stretch that ends there, and for half of the one to come.
 
+use super::measure::Functions;
 use super::spec::Spec;
 use crate::case::Case;
 use crate::case::shares::FAINT;
-use crate::engine::{Arrays, Nodal};
+use crate::engine::{Arrays, Diffusing, Mixture};
 use crate::error::Result;
 use crate::grid::max_abs;
 use crate::interpolation::{Slopes, resample};
-use crate::physics::Form;
+use crate::physics::{Form, Moments};
 
 /// The splitting's error is about ν·ω·Δ² for stretches of length Δ. It is held to this many times `remap_tol`.
 const ERROR_PER_TOLERANCE: f64 = 10.0;
@@ -38,15 +39,16 @@ impl Diffusion {
         (((self.allowance / max_abs(rates.iter().copied())).sqrt() / dt) as usize).max(1)
     }
 
-    /// Diffuses `f`, which is on the base's grid and has `density`, for what is owed and for `ahead` more time at `rates`.
+    /// Diffuses `f`, which is on the base's grid and has `moments`, for what is owed and for `ahead` more time at `rates`.
+    /// It leaves g where it was, and any h in `spare`.
     pub fn apply(
         &mut self,
         spec: &Spec,
         engine: &mut dyn Arrays,
-        density: &[f64],
+        moments: &Moments,
         rates: &[f64],
         ahead: f64,
-        [f, spare]: [Nodal; 2],
+        [f, spare]: [Functions; 2],
     ) -> Result<()> {
         let take = |(owed, rate): (&mut f64, &f64)| {
             let taken = (*owed + ahead * rate).max(0.0);
@@ -55,9 +57,30 @@ impl Diffusion {
         };
         let taken: Vec<f64> = self.owed.iter_mut().zip(rates).map(take).collect();
         let times = resample(&spec.x_with_nodes(taken.len()), &taken, &spec.layout.base.x, Slopes::Positive);
-        let pass = |index: usize| times.iter().map(|&time| passes(time)[index]).collect::<Vec<_>>();
-        engine.diffuse(&pass(0), spec.vacuum(density), f, spare)?;
-        engine.diffuse(&pass(1), spec.vacuum(density), spare, f)
+        let passes: Vec<[[f64; 2]; 2]> = times.into_iter().map(passes).collect();
+        let centres = &spec.centres_of_diffusion(moments, &spec.layout.base.v);
+        for &function in spec.functions() {
+            let (floor, arrays) = (spec.vacuum(function, moments), [f.of(function), spare.of(function)]);
+            let [first, second] = [0, 1].map(|index| passes.iter().map(|passes| passes[index]).collect::<Vec<_>>());
+            engine.diffuse(&Diffusing { times: &first, centres, floor }, arrays[0], arrays[1])?;
+            engine.diffuse(&Diffusing { times: &second, centres, floor }, arrays[1], arrays[0])?;
+        }
+        let Some((h, mixed)) = f.h.zip(spare.h) else { return Ok(()) };
+        // The term 2ν((d − 1)T·g − h) commutes with the diffusion. It gives h the energy that the passes took from g.
+        let mixture = |(passes, h_per_g): (&[[f64; 2]; 2], f64)| {
+            let kept = share_kept(*passes, 2.0);
+            Mixture { weights: [kept, (1.0 - kept) * h_per_g], maxwellian: [0.0; 3] }
+        };
+        engine.relax(
+            &passes.iter().zip(spec.h_per_g_at_rest(moments)).map(mixture).collect::<Vec<_>>(),
+            [h, f.g],
+            mixed,
+        )
+    }
+
+    /// `moments` as they would be if what is owed had been paid, with `time` more at `rates`.
+    pub fn settled(&self, moments: Moments, rates: &[f64], time: f64) -> Moments {
+        moments.damped(|i| [2.0, 3.0].map(|mode| (-mode * (self.owed[i] + time * rates[i])).exp()))
     }
 }
 
@@ -71,6 +94,11 @@ fn passes(time: f64) -> [[f64; 2]; 2] {
     [[GAMMA * time, 1.0], [(1.0 - GAMMA) * time, if z < 1e-4 { GAMMA / (1.0 - GAMMA) } else { exact() }]]
 }
 
+/// What `passes` leave of the mode that decays at `rate` times ν.
+fn share_kept(passes: [[f64; 2]; 2], rate: f64) -> f64 {
+    passes.iter().map(|[time, theta]| 1.0 - rate * time / (1.0 + theta * rate * time)).product()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -78,11 +106,7 @@ mod tests {
     #[test]
     fn the_heat_flux_decays_exactly_and_fine_ripples_die_out() {
         for time in [1e-7, 1e-3, 0.1, 3.0, 1e3] {
-            // What is left of the mode that decays at `rate` times ν.
-            let kept = |rate: f64| {
-                let pass = |[time, theta]: [f64; 2]| 1.0 - rate * time / (1.0 + theta * rate * time);
-                passes(time).map(pass).iter().product::<f64>()
-            };
+            let kept = |rate: f64| share_kept(passes(time), rate);
             assert!((kept(3.0) - (-3.0 * time).exp()).abs() < 1e-12, "{time}");
             assert!([5.0, 10.0, 100.0, 1e6].iter().all(|z| kept(z / time).abs() < 0.21), "{time}");
         }

@@ -9,7 +9,7 @@ use crate::case::shares::SLIGHT;
 use crate::engine::{ALL_ROWS, Arrays, Nodal, STRIP_ROWS, Scope, Summation, Sums, Ticket};
 use crate::error::{Error, Result};
 use crate::grid::{Grid, sum_of};
-use crate::physics::Moments;
+use crate::physics::{Moments, Reduced};
 use crate::solver::{Casimirs, MomentProfile};
 use crate::text::short;
 
@@ -36,24 +36,70 @@ pub struct Measurement {
     pub core: [f64; 2],
 }
 
+/// The arrays that hold g, and any h, on one grid.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Functions<T = Nodal> {
+    pub g: T,
+    pub h: Option<T>,
+}
+
+impl From<Nodal> for Functions {
+    fn from(g: Nodal) -> Self {
+        Self { g, h: None }
+    }
+}
+
+impl<T: Copy> Functions<T> {
+    /// What `make` gives for each function of `spec`.
+    pub fn new(spec: &Spec, mut make: impl FnMut() -> Result<T>) -> Result<Self> {
+        Ok(Self { g: make()?, h: spec.hidden.as_ref().map(|_| make()).transpose()? })
+    }
+
+    /// `function` must be one of [`Spec::functions`].
+    pub fn of(&self, function: Reduced) -> T {
+        self.h.filter(|_| function == Reduced::H).unwrap_or(self.g)
+    }
+}
+
 /// A measurement that an engine has been asked for.
 pub struct PendingMeasurement {
     pub grid: Grid,
     pub summation: Summation,
     pub sums: Ticket<Sums>,
+    pub sums_of_h: Option<Ticket<Sums>>,
+}
+
+impl Summation {
+    /// h needs only its moments.
+    pub fn for_h(&self) -> Self {
+        Self { scope: Scope::Moments, ..self.clone() }
+    }
 }
 
 impl PendingMeasurement {
+    /// Asks for `summation` of `f`, which is on `grid`.
+    pub fn ask(engine: &mut dyn Arrays, f: Functions, grid: Grid, summation: Summation) -> Result<Self> {
+        let sums = engine.moments(f.g, &summation)?;
+        let sums_of_h = f.h.map(|h| engine.moments(h, &summation.for_h())).transpose()?;
+        Ok(Self { grid, summation, sums, sums_of_h })
+    }
+
     pub fn wait(self, spec: &Spec) -> Result<Measurement> {
-        let Self { grid: Grid { x, v }, summation, sums } = self;
+        let Self { grid: Grid { x, v }, summation, sums, sums_of_h } = self;
         let sums = sums.wait()?;
         let (unit, dv) = (spec.layout.unit, v.step());
         let drift = v.start + summation.middle * dv;
-        let [zeroth, first, second, third, square, entropy] = &sums.columns;
-        let scales = [1.0, dv, dv * dv, dv * dv * dv].map(|scale| unit * dv * scale);
-        let moments = Moments::of_nodes(Moments::zip([zeroth, first, second, third]).map(|[m0, m1, m2, m3]| {
-            Moments::pushed([scales[0] * m0, scales[1] * m1, scales[2] * m2, scales[3] * m3], drift)
-        }));
+        let moments_of = |Sums { columns: [zeroth, first, second, third, ..], .. }: &Sums, unit: f64| {
+            let scales = [1.0, dv, dv * dv, dv * dv * dv].map(|scale| unit * dv * scale);
+            Moments::of_nodes(Moments::zip([zeroth, first, second, third]).map(|[m0, m1, m2, m3]| {
+                Moments::pushed([scales[0] * m0, scales[1] * m1, scales[2] * m2, scales[3] * m3], drift)
+            }))
+        };
+        let mut moments = moments_of(&sums, unit);
+        if let Some((sums, hidden)) = sums_of_h.zip(spec.hidden.as_ref()) {
+            moments = moments.with_hidden(hidden.count, moments_of(&sums.wait()?, spec.unit(Reduced::H)));
+        }
+        let [zeroth, .., square, entropy] = &sums.columns;
         let f_edge = unit * sums.f_edge;
         let casimirs = match summation.scope {
             Scope::Moments => Casimirs { f_edge, ..Casimirs::default() },
@@ -82,13 +128,19 @@ impl Spec {
     }
 
     /// Measures everything of `f`, which is on `grid`.
-    pub fn measure(&self, engine: &mut dyn Arrays, f: Nodal, grid: Grid, reference: Reference) -> Result<Measurement> {
+    pub fn measure(
+        &self,
+        engine: &mut dyn Arrays,
+        f: Functions,
+        grid: Grid,
+        reference: Reference,
+    ) -> Result<Measurement> {
         let summation = self.summation(&grid, ALL_ROWS, reference, Scope::Everything);
-        PendingMeasurement { grid, sums: engine.moments(f, &summation)?, summation }.wait(self)
+        PendingMeasurement::ask(engine, f, grid, summation)?.wait(self)
     }
 
     /// Measures an `f` of which only the peak is known. If it turns out to drift, it is measured again about its drift.
-    pub fn measure_first(&self, engine: &mut dyn Arrays, f: Nodal, grid: Grid, f_max: f64) -> Result<Measurement> {
+    pub fn measure_first(&self, engine: &mut dyn Arrays, f: Functions, grid: Grid, f_max: f64) -> Result<Measurement> {
         let at_rest = self.measure(engine, f, grid, Reference { velocity: 0.0, f_max })?;
         let found = Reference::from(&at_rest.profile);
         if found.velocity.abs() < grid.v.step() { Ok(at_rest) } else { self.measure(engine, f, grid, found) }

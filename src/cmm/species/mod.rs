@@ -2,6 +2,7 @@
 
 mod archive;
 mod base;
+mod beam;
 mod budget;
 mod diffusion;
 mod measure;
@@ -11,11 +12,12 @@ mod wear;
 
 pub use archive::Archive;
 pub use base::{Base, rows_between};
+pub use beam::{Beam, EndSums, INWARD};
 pub use budget::{Arrivals, worth_along};
 pub use diffusion::Diffusion;
-pub use measure::{Measurement, PendingMeasurement, Reference, check_finite};
+pub use measure::{Functions, Measurement, PendingMeasurement, Reference, check_finite};
 pub use projection::initial_values;
-pub use spec::Spec;
+pub use spec::{Spec, Targets};
 pub use wear::{Winding, wear};
 
 use crate::engine::{Chain, Sampler};

@@ -7,9 +7,9 @@ use crate::case::jumps::{initial_moments, jump_nodes};
 use crate::case::shares::{ACCURATE, FAINT};
 use crate::engine::{Layout, Origin};
 use crate::formula::{Inputs, Surface};
-use crate::grid::{Axis, Frame, Grid, Points, max_abs, transpose};
+use crate::grid::{Axis, Frame, Grid, Points, Samples, max_abs, transpose};
 use crate::lagrange;
-use crate::physics::Moments;
+use crate::physics::{Moments, Warmth};
 
 /// The nodes on each side that share a value. This near a bound, nodes keep their point values.
 const REACH: usize = 4;
@@ -81,7 +81,9 @@ impl Fineness {
         let [points, shared] = with_parts(most);
         let [found, expected] = [&points, &shared].map(|surface| Moments::of_surface(surface, COLUMNS, cells));
         let missed_by = |found: &Moments| -> [f64; COLUMNS] {
-            std::array::from_fn(|place| max_abs([0, 1].map(|power| found.0[power][place] - expected.0[power][place])))
+            std::array::from_fn(|place| {
+                max_abs([0, 1].map(|power| found.powers[power][place] - expected.powers[power][place]))
+            })
         };
         let missed = max_abs(missed_by(&found));
         // Sharing moves a smooth f a little too, and that cancels but for what is near the bounds.
@@ -134,12 +136,24 @@ impl Fineness {
 /// f₀ for the nodes of `grid`, in the engine's unit. Beside a jump in x it is the mean over the node's cell,
 /// which puts the jump in its true place.
 pub fn initial_values(layout: &Layout, grid: &Grid) -> Vec<f64> {
+    weighted_values(layout, grid, None, layout.unit)
+}
+
+/// The same for f₀ times any `warmth`, over `unit`.
+pub fn weighted_values(layout: &Layout, grid: &Grid, warmth: Option<&Warmth>, unit: f64) -> Vec<f64> {
     const SUBCELLS: usize = 64;
     let (origin, frame) = (&layout.origin, grid.all_nodes());
     let fineness = Fineness::of(origin, grid);
-    let at = |x: Points| match &fineness {
-        Some(fineness) => fineness.shared(origin, &x.to_vec(), &grid.v),
-        None => origin.sample(&Frame { x, ..frame }),
+    let at = |x: Points| {
+        let frame = Frame { x, ..frame };
+        let values = match &fineness {
+            Some(fineness) => fineness.shared(origin, &x.to_vec(), &grid.v),
+            None => origin.sample(&frame),
+        };
+        let Some(warmth) = warmth else { return values };
+        let f = Samples { frame, values };
+        let temperatures = warmth.along(&x.to_vec(), &grid.v, &Moments::of(&f));
+        f.values.iter().zip(temperatures.iter().cycle()).map(|(f, temperature)| f * temperature).collect()
     };
     let mut values = at(frame.x);
     let probe = grid.with_cells([grid.x.cells, grid.v.cells.min(512)]);
@@ -156,7 +170,7 @@ pub fn initial_values(layout: &Layout, grid: &Grid) -> Vec<f64> {
         }
         values[node..].iter_mut().step_by(frame.x.count).zip(means).for_each(|(value, mean)| *value = mean);
     }
-    let per_unit = 1.0 / layout.unit;
+    let per_unit = 1.0 / unit;
     values.iter_mut().for_each(|f| *f *= per_unit);
     values
 }

@@ -139,7 +139,7 @@ impl Turning {
         };
         let profile = |(species, moments): (&Gyrating, &Vec<Tensor>)| {
             let parts: [fn(&Tensor) -> f64; 4] = [Tensor::density, |here| here.current()[0], Tensor::trace, |_| 0.0];
-            let moments = Moments(parts.map(|part| area.along_x(|i| part(&moments[i]))));
+            let moments = Moments::from(parts.map(|part| area.along_x(|i| part(&moments[i]))));
             MomentProfile { x: area.x, moments, casimirs: species.casimirs_after(self.owed), outflow: None }
         };
         let (e_field, potential) = (area.along_x(|i| field.e[i].re), area.along_x(|i| field.potential[i]));

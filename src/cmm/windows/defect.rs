@@ -39,7 +39,10 @@ impl Defect {
         let (mut square, mut product, mut error_square) = (0.0, 0.0, 0.0);
         for (share, Ending { profile, check }) in streams {
             let Some(check) = check else { continue };
-            let spectra = |profile: &MomentProfile| [0, 1, 2].map(|power| spectrum(&profile.moments.0[power]));
+            let spectra = |profile: &MomentProfile| {
+                let moments = profile.moments.whole();
+                [0, 1, 2].map(|power| spectrum(&moments.powers[power]))
+            };
             let (fine, coarse) = (spectra(profile), spectra(check));
             let [rho, second] = [0, 2].map(|power| max_abs([fine[power][0].re, coarse[power][0].re]));
             if rho == 0.0 || second == 0.0 {

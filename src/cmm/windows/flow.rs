@@ -65,8 +65,9 @@ impl Mapped {
     pub fn new(case: &Case, stream: Stream, backend: &Backend) -> Result<(Self, MomentProfile)> {
         let (mut stream, first) = KineticStream::new(case, stream, backend, Tracing::Submaps)?;
         // Remaps work only on the rows that particles have reached.
-        stream.base.narrow(first.occupied, stream.engine.as_mut())?;
-        stream.base.interpolate(stream.engine.as_mut())?;
+        stream.for_each_base(|base, engine| {
+            base.narrow(first.occupied, engine).and_then(|()| base.interpolate(engine))
+        })?;
         Ok((Self(stream), first.profile))
     }
 }
@@ -78,15 +79,19 @@ impl Flow for Mapped {
 
     /// The remap: the next base is f = F + D·base∘X at its nodes.
     fn finish(&mut self) -> Result<PendingEnding<'_>> {
-        let KineticStream { base, engine, submap, next_base, steps, .. } = &mut self.0;
+        let KineticStream { spec, base, engine, submap, spare_submap, next_base, steps, companion, .. } = &mut self.0;
         base.widen(steps.last.occupied);
         base.through(*submap, *next_base, engine.as_mut())?;
+        if let Some(companion) = companion {
+            companion.base.widen(steps.last.occupied);
+            companion.remap(spec, *submap, spare_submap, engine.as_mut())?;
+        }
         ending_of(&mut self.0)
     }
 
     fn seal(&mut self, end: &MomentProfile) -> Result<()> {
         self.0.seal(end)?;
-        self.0.base.interpolate(self.0.engine.as_mut())
+        self.0.for_each_base(|base, engine| base.interpolate(engine))
     }
 }
 
@@ -112,8 +117,9 @@ impl Flow for OnGrid {
 
     /// The next base is the step grid, less the filaments that are about to alias on it.
     fn finish(&mut self) -> Result<PendingEnding<'_>> {
-        let KineticStream { base, engine, step_grid, next_base, .. } = &mut self.0;
+        let KineticStream { base, engine, step_grid, next_base, companion, .. } = &mut self.0;
         base.dealias(step_grid.f, *next_base, engine.as_mut())?;
+        companion.iter().try_for_each(|h| h.base.dealias(h.step_grid.f, h.next_base, engine.as_mut()))?;
         ending_of(&mut self.0)
     }
 

@@ -7,16 +7,17 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::casimirs::Evolution;
+use super::companion::Companion;
 use super::defect::Ending;
 use super::splitting::Weights;
 use super::step_grid::{StepGrid, first_cells};
 use crate::case::{Case, Stream};
 use crate::cmm::species::{
-    Archive, Base, Diffusion, Distribution, Measurement, PendingMeasurement, Reference, Spec, Winding, read_scalars,
-    wear,
+    Archive, Base, Diffusion, Distribution, Functions, Measurement, PendingMeasurement, Reference, Spec, Winding,
+    read_scalars, wear,
 };
 use crate::engine::{
-    Backend, Chain, Exposure, Kick, Nodal, ResidentSubmap, Sampler, Scope, Shifts, Submap, Ticket, Traced, Values, Wear,
+    Backend, Chain, Exposure, Kick, Nodal, ResidentSubmap, Sampler, Scope, Shifts, Submap, Ticket, Values, Wear,
 };
 use crate::error::Result;
 use crate::grid::{Samples, extremes, max_abs};
@@ -42,11 +43,13 @@ pub struct KineticStream {
     pub base: Base,
     pub start: BaseSummary,
     pub step_grid: StepGrid,
+    /// With hidden velocities. The f of the other fields is then g.
+    pub companion: Option<Companion>,
     pub diffusion: Option<Diffusion>,
     pub steps: StepRecord,
     /// The submap of `steps`, once it has been traced. A trace goes back and forth between its values and `spare_submap`.
     pub submap: ResidentSubmap,
-    spare_submap: Nodal,
+    pub spare_submap: Nodal,
     /// f at the window's end.
     pub next_base: Nodal,
     archive: Archive,
@@ -97,7 +100,12 @@ impl KineticStream {
     pub fn new(case: &Case, stream: Stream, backend: &Backend, tracing: Tracing) -> Result<(Self, Measurement)> {
         let mut spec = Spec::new(case, stream, backend.precision);
         let mut engine = backend.shared_by(case.streams().len()).shifts(&spec.layout)?;
-        let (base, first) = Base::first(&spec, engine.as_mut())?;
+        let (base, mut first) = Base::first(&spec, engine.as_mut())?;
+        let companion = Companion::new(&spec, first_cells(case, stream.species), engine.as_mut())?;
+        if let Some(companion) = &companion {
+            let both = Functions { g: base.values, h: Some(companion.base.values) };
+            first = spec.measure(engine.as_mut(), both, base.grid, (&first.profile).into())?;
+        }
         spec.begin_with(&first.profile);
         let steps =
             StepRecord { duration: 0.0, kicks: Vec::new(), exposure: None, first: first.clone(), last: first.clone() };
@@ -112,6 +120,7 @@ impl KineticStream {
             fetched_base: None,
             case_winding: Winding::new(case),
             closing_kick: Weights::of(case.splitting()).end,
+            companion,
             tracing,
             steps,
             base,
@@ -132,9 +141,25 @@ impl KineticStream {
 
     pub fn rewind(&mut self) {
         self.steps.duration = 0.0;
-        self.steps.kicks.clear();
+        self.forget_kicks();
         self.submap.reset();
         self.diffusion.iter_mut().for_each(|diffusion| diffusion.owed.fill(0.0));
+    }
+
+    pub fn forget_kicks(&mut self) {
+        self.steps.kicks.clear();
+        self.companion.iter_mut().for_each(|companion| companion.kicks.clear());
+    }
+
+    /// The array `g`, with the one that `of_h` picks from any companion.
+    pub fn with_h(&self, g: Nodal, of_h: impl Fn(&Companion) -> Nodal) -> Functions {
+        Functions { g, h: self.companion.as_ref().map(of_h) }
+    }
+
+    /// Does `work` on the base of g, and on that of any h.
+    pub fn for_each_base(&mut self, work: impl Fn(&mut Base, &mut dyn Shifts) -> Result<()>) -> Result<()> {
+        work(&mut self.base, self.engine.as_mut())?;
+        self.companion.iter_mut().try_for_each(|companion| work(&mut companion.base, self.engine.as_mut()))
     }
 
     /// What the step grid must measure for a row. Without collisions or an inlet, the base alone gives the Casimirs.
@@ -143,19 +168,13 @@ impl KineticStream {
         if keeps_casimirs { Scope::Moments } else { Scope::Everything }
     }
 
-    /// Takes the nodes of the map grid back through the kicks, the latest batch first.
+    /// Takes the nodes of the map grid back through the kicks.
     pub fn trace(&mut self) -> Result<()> {
         if self.tracing == Tracing::Nothing {
             return Ok(());
         }
-        let mut traced = Traced { values: None, duration: 0.0, decay: 1.0, whole: self.steps.duration };
-        for batch in self.steps.kicks.rchunks(Kick::BATCH) {
-            let kicks = self.step_grid.load(batch, self.engine.as_mut())?;
-            std::mem::swap(&mut self.submap.values, &mut self.spare_submap);
-            self.engine.trace(kicks, traced, self.submap.values)?;
-            traced = batch.iter().rev().fold(Traced { values: Some(self.submap.values), ..traced }, Traced::past);
-        }
-        self.submap.interpolate(self.steps.duration, traced.decay, self.engine.as_mut())
+        let Self { step_grid, steps, submap, spare_submap, engine, .. } = self;
+        step_grid.trace(&steps.kicks, steps.duration, submap, spare_submap, engine.as_mut())
     }
 
     /// The error of the traced submap, in the measure of `remap_tol`.
@@ -178,8 +197,8 @@ impl KineticStream {
     pub fn measure_next_base(&mut self) -> Result<PendingMeasurement> {
         let (grid, band) = (self.base.grid, self.base.band.clone());
         let summation = self.spec.summation(&grid, band, (&self.steps.last.profile).into(), Scope::Everything);
-        let sums = self.engine.moments(self.next_base, &summation)?;
-        Ok(PendingMeasurement { grid, summation, sums })
+        let next = self.with_h(self.next_base, |companion| companion.next_base);
+        PendingMeasurement::ask(self.engine.as_mut(), next, grid, summation)
     }
 
     /// Gives `rows` their Casimirs and their counts of submaps, now that the `next_base` has been asked for.
@@ -205,6 +224,9 @@ impl KineticStream {
 
     pub fn seal(&mut self, end: &MomentProfile) -> Result<()> {
         std::mem::swap(&mut self.base.values, &mut self.next_base);
+        if let Some(Companion { base, next_base, .. }) = &mut self.companion {
+            std::mem::swap(&mut base.values, next_base);
+        }
         self.fetched_base = None;
         self.start = BaseSummary::new(&self.spec, end, self.case_winding);
         match self.fetch_submap()? {
@@ -227,8 +249,8 @@ impl KineticStream {
 
     /// The moments of the base.
     pub fn profile(&mut self) -> Result<MomentProfile> {
-        let Base { values, grid, .. } = self.base;
-        Ok(self.spec.measure(self.engine.as_mut(), values, grid, self.start.reference)?.profile)
+        let values = self.with_h(self.base.values, |companion| companion.base.values);
+        Ok(self.spec.measure(self.engine.as_mut(), values, self.base.grid, self.start.reference)?.profile)
     }
 
     /// Goes on from the paper's solver, which has left `f` on the base's grid at the end of `lineage`. The submap that
@@ -238,7 +260,7 @@ impl KineticStream {
         let values = Values::new(self.spec.precision, f.values.iter().map(|f| f / unit).collect());
         self.fetched_base = None;
         self.base.load(&values, 0..grid.v.nodes(), self.engine.as_mut())?;
-        let profile = self.spec.measure_first(self.engine.as_mut(), self.base.values, grid, peak)?.profile;
+        let profile = self.spec.measure_first(self.engine.as_mut(), self.base.values.into(), grid, peak)?.profile;
         self.start = BaseSummary::new(&self.spec, &profile, self.case_winding);
         self.archive.restore(&lineage);
         match (self.tracing, lineage.head) {
@@ -280,12 +302,13 @@ impl Distribution for KineticStream {
         self.archive.chain.submaps.len() + 1
     }
 
-    /// The arrays are the base, unless that is the chain's root; then the archive's next root, if it has one.
+    /// The arrays are the base, unless that is the chain's root; then the archive's next root, if it has one; then any h.
     fn save(&mut self) -> Result<Saved> {
         let (next_root, root) = self.archive.next_root.clone().unzip();
         let base = (self.tracing == Tracing::Submaps).then(|| self.fetch_base()).transpose()?;
         let scalars = SavedStream { start: self.start, band: self.base.band.clone(), next_root };
-        Ok(Saved::new(&scalars, base.into_iter().chain(root.map(Arc::unwrap_or_clone)).collect()))
+        let h = self.companion.as_ref().map(|companion| self.engine.fetch(companion.base.values)).transpose()?;
+        Ok(Saved::new(&scalars, base.into_iter().chain(root.map(Arc::unwrap_or_clone)).chain(h).collect()))
     }
 
     fn restore(&mut self, scalars: Opaque, arrays: &mut SavedArrays, lineage: Lineage) -> Result<()> {
@@ -302,6 +325,9 @@ impl Distribution for KineticStream {
         };
         if let Some(index) = next_root {
             self.archive.next_root = Some((index, Arc::new(arrays.take(grid.nodes())?)));
+        }
+        if let Some(companion) = &mut self.companion {
+            companion.base.load(&arrays.take(grid.nodes())?, band.clone(), self.engine.as_mut())?;
         }
         base.map_or(Ok(()), |base| self.base.load(&base, band, self.engine.as_mut()))
     }

@@ -38,7 +38,7 @@ pub struct Margins {
 
 /// The margins after a drift.
 pub struct Drifted {
-    /// As [`crate::engine::Shifts::store_margins`] takes them.
+    /// As [`crate::engine::Arrays::store_margins`] takes them.
     pub values: Vec<f64>,
     /// ∬f and ∬v²f of what has left through each end.
     pub struck: [[f64; 2]; 2],
@@ -190,12 +190,12 @@ impl Margins {
         let mut sums = Moments::zeros(written);
         for (row, f) in drifted.values.chunks_exact(written).enumerate() {
             let (velocity, mut weight) = (v.node(row), scale * v.step());
-            for sums in &mut sums.0 {
+            for sums in &mut sums.powers {
                 sums.iter_mut().zip(f).for_each(|(sum, f)| *sum += weight * f);
                 weight *= velocity;
             }
         }
-        for (line, sums) in moments.0.iter_mut().zip(sums.0) {
+        for (line, sums) in moments.powers.iter_mut().zip(sums.powers) {
             margin_columns(line.len(), written)
                 .into_iter()
                 .flatten()

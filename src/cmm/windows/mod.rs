@@ -7,6 +7,7 @@
 
 mod bounce;
 mod casimirs;
+mod companion;
 mod control;
 mod defect;
 mod flow;
@@ -212,7 +213,7 @@ fn kinetic(flows: &mut [Box<dyn Flow>]) -> Vec<&mut KineticStream> {
 
 /// The state between two windows, where the streams have `profiles`. The fields of `now` are brought up to it.
 fn observe(flows: &mut [Box<dyn Flow>], profiles: Vec<MomentProfile>, now: &mut Surroundings) -> Result<Observation> {
-    check_finite(now.t, profiles.iter().flat_map(|profile| &profile.moments.0))?;
+    check_finite(now.t, profiles.iter().flat_map(|profile| &profile.moments.powers))?;
     let x = kinetic(flows)[0].base.grid.x;
     let density = |profile: &MomentProfile| resample_waves(&profile.x, profile.moments.density(), &x);
     let densities: Vec<Vec<f64>> = profiles.iter().map(density).collect();

@@ -2,13 +2,14 @@
 //!
 //! The push commutes with BGK collisions, so those are exact. G is put in at the mean age of what survives of it.
 //! The moments have a closed solution, so the host knows them after any part of a kick without a kernel.
+//! The target of the ellipsoidal model changes during a kick. The one Gaussian that stands for it keeps the stress exact.
 
-use crate::cmm::species::{Spec, worth_along};
+use crate::cmm::species::{Spec, Targets, worth_along};
 use crate::engine::{Column, Gain, Kick, Values};
 use crate::formula::Surface;
 use crate::grid::{Grid, max_abs};
 use crate::interpolation::{Slopes, cubics};
-use crate::physics::{Budget, Coefficients, Exchange, Field, Moments, Supply};
+use crate::physics::{Budget, Coefficients, Exchange, Field, Moments, Reduced, Supply};
 use crate::solver::MomentProfile;
 
 /// Decay at a rate ν over a time h.
@@ -82,12 +83,21 @@ impl Relaxation {
         }
     }
 
-    /// `moments` after a time `h` of `acceleration` and of the exchanges. BGK collisions would change only the third.
+    /// `moments` after a time `h` of `acceleration` and of the exchanges. BGK collisions would keep ρ, u and T.
     pub fn exchanged(&self, moments: &Moments, acceleration: &[f64], h: f64) -> Moments {
+        moments.for_each_function(|function, moments| self.exchanged_in(function, moments, acceleration, h))
+    }
+
+    /// The moments of ΣG for `function`. If there are no exchanges, those of g are zero and serve for both.
+    fn gains_of(&self, function: Reduced) -> &Moments {
+        self.gains.of_function(function).unwrap_or(&self.gains)
+    }
+
+    fn exchanged_in(&self, function: Reduced, moments: &Moments, acceleration: &[f64], h: f64) -> Moments {
         let after = move |((f, gain), a): (([f64; 4], [f64; 4]), &f64), Decay { loss, weight, age }: Decay| {
             mixed([(1.0 - loss, Moments::pushed(f, a * h)), (weight, Moments::pushed(gain, age * (a * h)))])
         };
-        let nodes = moments.nodes().zip(self.gains.nodes()).zip(acceleration);
+        let nodes = moments.nodes().zip(self.gains_of(function).nodes()).zip(acceleration);
         match Decay::if_uniform(&self.losses, h) {
             Some(decay) => Moments::of_nodes(nodes.map(move |node| after(node, decay))),
             None => {
@@ -103,7 +113,14 @@ impl Relaxation {
             return exchanged;
         }
         let decays = Decay::along(&self.coefficients.bgk, h);
-        exchanged.with_heat_flux(|i| 1.0 - decays[i].loss)
+        let of_stress = self.decays_of_stress(h);
+        exchanged.damped(|i| [of_stress.as_ref().unwrap_or(&decays)[i], decays[i]].map(|decay| 1.0 - decay.loss))
+    }
+
+    /// How the stress decays under BGK collisions, unless that is as f does.
+    fn decays_of_stress(&self, h: f64) -> Option<Vec<Decay>> {
+        let Coefficients { bgk, prandtl, .. } = &self.coefficients;
+        (*prandtl != 1.0).then(|| Decay::along(&bgk.iter().map(|rate| rate / prandtl).collect::<Vec<_>>(), h))
     }
 
     /// What the exchanges bring to f with `profile` over `h`. Each brings its gain h·G. What the moments then lack has
@@ -112,18 +129,20 @@ impl Relaxation {
         if self.coefficients.exchanges.is_empty() || h == 0.0 {
             return Budget::default();
         }
-        let (old, new) = (&profile.moments, self.exchanged(&profile.moments, acceleration, h));
+        let exchanged = self.exchanged(&profile.moments, acceleration, h);
+        let (old, new, gains) = (profile.moments.whole(), exchanged.whole(), self.gains.whole());
         let mut budget = Budget::default();
         for Exchange { channel, gain_moments, loss, .. } in &self.coefficients.exchanges {
             let shares = loss.iter().zip(&self.losses).map(|(loss, all)| loss / all.max(f64::MIN_POSITIVE));
-            let (changes, gains) = (old.nodes().zip(new.nodes()), gain_moments.nodes().zip(self.gains.nodes()));
+            let gain_moments = gain_moments.whole();
+            let (changes, gains) = (old.nodes().zip(new.nodes()), gain_moments.nodes().zip(gains.nodes()));
             let brought =
                 changes.zip(gains).zip(shares.zip(acceleration)).map(move |(((old, new), (gain, all)), (share, a))| {
                     let work = a * h * (old[1] + new[1]);
                     let number = h * gain[0] - share * (h * all[0] - (new[0] - old[0]));
                     [number, 0.0, h * gain[2] - share * (h * all[2] - (new[2] - old[2] - work)), 0.0]
                 });
-            let Moments([number, _, mut square_speed, _]) = Moments::of_nodes(brought);
+            let [number, _, mut square_speed, _] = Moments::of_nodes(brought).powers;
             (0..field.a_y.len()).for_each(|i| square_speed[i] += number[i] * spec.square_in_y(field, i));
             let lines = [&number[..], &square_speed, &field.potential];
             budget.add(*channel, worth_along(spec, &profile.x, lines, field.gauge));
@@ -131,31 +150,47 @@ impl Relaxation {
         budget
     }
 
-    /// Adds the collisions and the exchanges to `kick`, which lasts `h` and acts on f with `moments`.
-    pub fn add_to(&self, kick: &mut Kick, spec: &Spec, moments: &Moments, h: f64) {
-        let (sources, unit) = (spec.layout.sources, spec.layout.unit);
+    /// `kick` with the collisions and the exchanges, for g and for any h. It lasts `h`, and acts on f with `moments`.
+    pub fn kicks(&self, mut kick: Kick, spec: &Spec, moments: &Moments, h: f64) -> (Kick, Option<Kick>) {
+        let sources = spec.layout.sources;
         let decays = Decay::along(&self.coefficients.decay_rate(), h);
         let pushes = kick.columns[Column::Push as usize].clone();
         kick.survival = spec.collisions.uniform_rate().map_or(1.0, |rate| (-rate * h).exp());
         kick.columns[Column::Loss as usize] = decays.iter().map(|decay| decay.loss).collect();
+        let (mut shares, mut targets) = (Vec::new(), Targets::default());
         if sources.has_maxwellian {
-            let (shares, maxwellians) =
-                (Decay::along(&self.coefficients.bgk, h), spec.maxwellians(&self.collided(moments, &pushes, h)));
-            let amplitudes = maxwellians.iter().zip(shares).map(|(at, share)| share.loss * at.amplitude / unit);
-            kick.columns[Column::Amplitude as usize] = amplitudes.collect();
-            kick.columns[Column::Velocity as usize] = maxwellians.iter().map(|at| at.velocity).collect();
-            kick.columns[Column::Coldness as usize] = maxwellians.iter().map(|at| at.coldness).collect();
+            shares = Decay::along(&self.coefficients.bgk, h);
+            // What collides loses all the stress that is lost: loss·(1 − this share) = 1 − exp(−νh/Pr).
+            let of_stress = self.decays_of_stress(h);
+            let stress = |i: usize| {
+                let ratio = |of_stress: &Vec<Decay>| of_stress[i].weight / shares[i].weight / self.coefficients.prandtl;
+                of_stress.as_ref().filter(|_| h != 0.0).map_or(0.0, |of_stress| 1.0 - ratio(of_stress))
+            };
+            let collided = moments.for_each_function(|function, moments| self.collided(function, moments, &pushes, h));
+            targets = spec.targets(&collided, stress);
+            kick.columns[Column::Velocity as usize] = targets.maxwellians.iter().map(|at| at.velocity).collect();
+            kick.columns[Column::Coldness as usize] = targets.maxwellians.iter().map(|at| at.coldness).collect();
         }
         if sources.has_gain {
             kick.columns[Column::Lag as usize] = decays.iter().zip(pushes).map(|(at, push)| at.age * push).collect();
-            let weights: Vec<f64> = decays.iter().map(|decay| decay.weight / unit).collect();
-            self.add_gain(kick, spec, &weights);
         }
+        let filled = |function: Reduced, mut kick: Kick| {
+            let unit = spec.unit(function);
+            let amplitude = |(i, share): (usize, &Decay)| share.loss * targets.amplitude(function, i) / unit;
+            kick.columns[Column::Amplitude as usize] = shares.iter().enumerate().map(amplitude).collect();
+            if sources.has_gain {
+                let weights: Vec<f64> = decays.iter().map(|decay| decay.weight / unit).collect();
+                self.add_gain(function, &mut kick, spec, &weights);
+            }
+            kick
+        };
+        let of_h = spec.hidden.as_ref().map(|_| filled(Reduced::H, kick.clone()));
+        (filled(Reduced::G, kick), of_h)
     }
 
     /// The moments of what collides in a kick, over the share 1 − exp(−ν_BGK·h): all that the exchanges leave,
     /// less what is still uncollided. So collisions conserve beside any exchange.
-    fn collided(&self, moments: &Moments, pushes: &[f64], h: f64) -> Moments {
+    fn collided(&self, function: Reduced, moments: &Moments, pushes: &[f64], h: f64) -> Moments {
         Moments::from_fn(pushes.len(), |i| {
             let pushed = Moments::pushed(moments.at(i), pushes[i]);
             if self.coefficients.exchanges.is_empty() {
@@ -164,16 +199,16 @@ impl Relaxation {
             // The ratio has a limit where the rate is zero, which this comes within round-off of.
             let rate = self.coefficients.bgk[i].max(1e-6 / h.abs());
             let [bgk, exchange, both] = [rate, self.losses[i], rate + self.losses[i]].map(|rate| Decay::new(rate, h));
-            let gained = |decay: Decay| Moments::pushed(self.gains.at(i), decay.age * pushes[i]);
+            let gained = |decay: Decay| Moments::pushed(self.gains_of(function).at(i), decay.age * pushes[i]);
             let collided = mixed([(exchange.weight, gained(exchange)), (-both.weight, gained(both))]);
             mixed([(1.0 - exchange.loss, pushed), (1.0 / bgk.loss, collided)])
         })
     }
 
     /// Gives `kick` G times `weights`: as products of x and v if it can, else as Maxwellians, and else as a table.
-    fn add_gain(&self, kick: &mut Kick, spec: &Spec, weights: &[f64]) {
+    fn add_gain(&self, function: Reduced, kick: &mut Kick, spec: &Spec, weights: &[f64]) {
         let (v, exchanges) = (spec.layout.map.v, &self.coefficients.exchanges);
-        let supplies = || exchanges.iter().map(|exchange| &exchange.gain);
+        let supplies = || self.coefficients.supplies(function);
         let along_x = |line: &[f64]| line.repeat(weights.len() / line.len());
         let weighted =
             |line: &[f64], scale: f64| weights.iter().zip(along_x(line)).map(|(a, b)| a * b * scale).collect();
@@ -197,7 +232,7 @@ impl Relaxation {
             }
             Gain::Maxwellians(exchanges.len())
         } else {
-            Gain::Dense(Values::new(spec.precision, self.coefficients.gain(&Grid { x: kick.x, v }, weights)))
+            Gain::Dense(Values::new(spec.precision, self.coefficients.gain(function, &Grid { x: kick.x, v }, weights)))
         };
     }
 }

@@ -109,12 +109,17 @@ fn is_stale(spec: &Spec, profile: &MomentProfile, density: &[f64]) -> bool {
 }
 
 impl KickTerms {
-    /// The kick of these `parts`, after a drift of `drift`.
-    pub fn kick(&self, spec: &Spec, drift: f64, parts: [f64; 2]) -> Kick {
+    /// The kick of these `parts` after a drift of `drift`: for g, and for any h.
+    pub fn kicks(&self, spec: &Spec, drift: f64, parts: [f64; 2]) -> (Kick, Option<Kick>) {
         let h = parts[0] + parts[1];
-        let mut kick = Kick::push(self.profile.x, drift, parts, self.acceleration.iter().map(|a| a * h).collect());
-        self.relaxation.iter().for_each(|relaxation| relaxation.add_to(&mut kick, spec, &self.profile.moments, h));
-        kick
+        let push = Kick::push(self.profile.x, drift, parts, self.acceleration.iter().map(|a| a * h).collect());
+        match &self.relaxation {
+            Some(relaxation) => relaxation.kicks(push, spec, &self.profile.moments, h),
+            None => {
+                let of_h = spec.hidden.as_ref().map(|_| push.clone());
+                (push, of_h)
+            }
+        }
     }
 
     /// The moments that a kick of length `h` leaves.
@@ -122,7 +127,9 @@ impl KickTerms {
         let Self { profile: MomentProfile { moments, .. }, acceleration, relaxation } = self;
         match relaxation {
             Some(relaxation) => relaxation.relaxed(moments, acceleration, h),
-            None => Moments::of_nodes(moments.nodes().zip(acceleration).map(|(f, a)| Moments::pushed(f, a * h))),
+            None => moments.for_each_function(|_, moments| {
+                Moments::of_nodes(moments.nodes().zip(acceleration).map(|(f, a)| Moments::pushed(f, a * h)))
+            }),
         }
     }
 

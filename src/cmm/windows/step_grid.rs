@@ -9,8 +9,8 @@ use crate::case::needs::PHASE_PER_CELL;
 use crate::case::{Case, Discretisation, Species};
 use crate::cmm::species::{Base, rows_between};
 use crate::engine::{
-    ALL_ROWS, Direction, Drift, Filter, Gain, Kick, Kicks, Layout, Nodal, Shifts, Slopes, Spline, Summation, Sums,
-    Ticket,
+    ALL_ROWS, Direction, Drift, Filter, Gain, Kick, Kicks, Layout, Nodal, ResidentSubmap, Shifts, Slopes, Spline,
+    Summation, Sums, Ticket, Traced,
 };
 use crate::error::Result;
 use crate::grid::Grid;
@@ -78,14 +78,21 @@ impl StepGrid {
         })
     }
 
-    pub fn release(self, engine: &mut dyn Shifts) {
+    /// Makes f the low-passed `base`, on a grid of `cells`.
+    pub fn fill(&mut self, cells: [usize; 2], base: &Base, layout: &Layout, engine: &mut dyn Shifts) -> Result<()> {
+        if cells != self.grid.cells() {
+            std::mem::replace(self, Self::new(cells, layout, engine)?).release(engine);
+        }
+        self.copy(base, engine)
+    }
+
+    fn release(self, engine: &mut dyn Shifts) {
         let (layer, splines) = self.gains.unzip();
         let nodals = [Some(self.f), Some(self.spare), self.first_pass.map(|(_, nodal)| nodal), layer];
         engine.release(&nodals.into_iter().flatten().collect::<Vec<_>>(), splines.as_slice());
     }
 
-    /// Makes f the low-passed `base`.
-    pub fn copy(&self, base: &Base, engine: &mut dyn Shifts) -> Result<()> {
+    fn copy(&self, base: &Base, engine: &mut dyn Shifts) -> Result<()> {
         let mut from = base.values;
         if let Some((filter, into)) = &self.first_pass {
             // The result is zero beyond these rows from the start, and the band never shrinks.
@@ -130,8 +137,28 @@ impl StepGrid {
         Ok(shifted.sums)
     }
 
+    /// Writes the `submap` of `kicks`, which last `duration`: it takes the nodes of the map grid back through them, the
+    /// latest batch first. It goes back and forth between the submap's values and `spare`.
+    pub fn trace(
+        &mut self,
+        kicks: &[Kick],
+        duration: f64,
+        submap: &mut ResidentSubmap,
+        spare: &mut Nodal,
+        engine: &mut dyn Shifts,
+    ) -> Result<()> {
+        let mut traced = Traced { values: None, duration: 0.0, decay: 1.0, whole: duration };
+        for batch in kicks.rchunks(Kick::BATCH) {
+            let kicks = self.load(batch, engine)?;
+            std::mem::swap(&mut submap.values, spare);
+            engine.trace(kicks, traced, submap.values)?;
+            traced = batch.iter().rev().fold(Traced { values: Some(submap.values), ..traced }, Traced::past);
+        }
+        submap.interpolate(duration, traced.decay, engine)
+    }
+
     /// `kicks` as the kernels take them.
-    pub fn load<'a>(&mut self, kicks: &'a [Kick], engine: &mut dyn Shifts) -> Result<Kicks<'a>> {
+    fn load<'a>(&mut self, kicks: &'a [Kick], engine: &mut dyn Shifts) -> Result<Kicks<'a>> {
         let grid = self.gain_grid;
         for (slot, kick) in kicks.iter().enumerate() {
             let Gain::Dense(values) = &kick.gain else { continue };

@@ -249,7 +249,14 @@ impl<'a> Stepper<'a> {
         let kicked = on_streams(&x, specs.iter().zip(terms), |(spec, terms)| {
             (terms.moments_after(before), terms.gained(spec, &field, before))
         });
-        for ((spec, terms), (moments, brought)) in specs.iter().zip(terms).zip(kicked) {
+        for ((stream, terms), (mut moments, brought)) in self.kinetic.iter().zip(terms).zip(kicked) {
+            let spec = &stream.spec;
+            // Diffusion acts only every few steps, and the temperatures must not show that.
+            if let Some((diffusion, relaxation)) = stream.diffusion.as_ref().zip(terms.relaxation.as_ref())
+                && spec.hidden.is_some()
+            {
+                moments = diffusion.settled(moments, &relaxation.coefficients.diffusion, before);
+            }
             species.push(MomentProfile { moments, ..terms.profile });
             closing = closing.plus(1.0, &brought);
             if let Some(relaxation) = terms.relaxation.as_ref().filter(|_| spec.layout.sources.rate_varies) {
@@ -287,6 +294,6 @@ fn measure(
 }
 
 fn finite_profiles(t: f64, found: Vec<Measurement>) -> Result<Vec<MomentProfile>> {
-    check_finite(t, found.iter().flat_map(|found| &found.profile.moments.0))?;
+    check_finite(t, found.iter().flat_map(|found| &found.profile.moments.powers))?;
     Ok(found.into_iter().map(|found| found.profile).collect())
 }

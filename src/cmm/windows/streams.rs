@@ -23,9 +23,14 @@ fn total<T>(group: &[(f64, T)], quantity: impl Fn(&T) -> f64) -> f64 {
     group.iter().map(|(share, item)| share * quantity(item)).sum()
 }
 
-/// A value for each species, from the `values` of the streams with `specs`.
+/// A value for each species up to the last of `specs`, from the `values` of those streams. Any other's is zero.
 pub fn species_totals<'a>(specs: impl Iterator<Item = &'a Spec>, values: impl IntoIterator<Item = f64>) -> Vec<f64> {
-    by_species(specs.map(|spec| spec.stream), values).iter().map(|group| total(group, |value| *value)).collect()
+    let mut totals = Vec::new();
+    for (Spec { stream, .. }, value) in specs.zip(values) {
+        totals.resize(stream.species + 1, 0.0);
+        totals[stream.species] += stream.share * value;
+    }
+    totals
 }
 
 /// The state of each species, from the moments of each stream.

@@ -7,22 +7,15 @@ use serde::{Deserialize, Serialize};
 
 use super::kinetic::KineticStream;
 use super::margins::Margins;
+use super::step_grid::StepGrid;
 use super::streams::species_totals;
-use crate::cmm::species::{Arrivals, Spec};
-use crate::engine::{Column, Drift, Exposure, Origin};
-use crate::error::{Error, Result};
-use crate::formula::{Inputs, Quantity, Variable};
+use crate::cmm::species::{Arrivals, Beam, EndSums, Spec};
+use crate::engine::{Column, Drift, Exposure};
+use crate::error::Result;
 use crate::grid::{Axis, Boundary, max_abs};
 use crate::interpolation::{Slopes, cubics};
-use crate::physics::{Budget, Channel, Field};
+use crate::physics::{Budget, Channel, Field, Reduced};
 use crate::solver::MomentProfile;
-use crate::text::short;
-
-/// For the left end and the right: a number of particles, and the sum of their v². Either amounts or rates.
-type EndSums = [[f64; 2]; 2];
-
-/// The sign of v that enters through each end.
-const INWARD: [f64; 2] = [1.0, -1.0];
 
 /// The rates at which each kinetic stream strikes the ends, at one time.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -48,87 +41,43 @@ pub struct Walls {
     fluxes: Vec<(f64, [Vec<f64>; 2])>,
 }
 
-/// The half of f at an end that moves inward, or the half that moves outward, on the base's nodes in v.
-struct Beam {
-    first_row: usize,
-    f: Vec<f64>,
-    /// Its fluxes of particles and of v².
-    rates: [f64; 2],
+/// A beam `f` as it enters during a drift, on the nodes of `v` from `first_row` on: the mean of f, and its rise from start to end.
+///
+/// Kicks run ahead of the time and then fall behind it, so every velocity on the grid is off by a lead, which is
+/// the acceleration times that difference. `leads` has it at the drift's start and at its end. What enters must be
+/// off by as much, or the kicks would spread its velocities by aΔt/6, and too many would pass a barrier.
+fn during_drift(f: &[f64], first_row: usize, v: &Axis, leads: [f64; 2]) -> Vec<[f64; 2]> {
+    let count = f.len();
+    let flux = |at: &dyn Fn(usize) -> f64| (0..count).map(|j| v.node(first_row + j).abs() * at(j)).sum::<f64>();
+    let (given_flux, density) = (flux(&|j| f[j]), f.iter().sum::<f64>());
+    let unshifted = || f.iter().map(|&f| [f, 0.0]).collect();
+    if count < 2 || given_flux <= 0.0 || density <= 0.0 || leads == [0.0; 2] {
+        return unshifted();
+    }
+    // A slow beam must not be turned around.
+    let scale = (0.5 * given_flux / density / max_abs(leads)).min(1.0) / v.step();
+    let rows = Axis { start: 0.0, length: (count - 1) as f64, cells: count - 1, boundary: Boundary::Bounded };
+    let cubics = cubics(&rows, f, Slopes::Positive);
+    // At Gauss's two times in the drift.
+    let [early, late] = [-1.0, 1.0].map(|sign| {
+        let lead = scale * (leads[0] + (leads[1] - leads[0]) * (0.5 + sign / 12_f64.sqrt()));
+        let at = |j: usize| {
+            let position = (j as f64 - lead).clamp(0.0, rows.length);
+            let cell = (position as usize).min(rows.cells - 1);
+            cubics[cell].iter().rev().fold(0.0, |sum, coefficient| sum * (position - cell as f64) + coefficient)
+        };
+        (0..count).map(at).collect::<Vec<f64>>()
+    });
+    // The number that enters stays exactly what the wall gives.
+    let shifted_flux = flux(&|j| early[j] + late[j]);
+    if shifted_flux <= 0.0 {
+        return unshifted();
+    }
+    let line = |(early, late): (&f64, &f64)| [early + late, 12_f64.sqrt() * (late - early)];
+    early.iter().zip(&late).map(line).map(|line| line.map(|f| f * given_flux / shifted_flux)).collect()
 }
 
-impl Beam {
-    /// Evaluates `shape` at `x` and `t`, where v has the sign of `direction`. `fluxes` are every species' on that end.
-    fn new(spec: &Spec, shape: &Origin, x: f64, direction: f64, t: f64, fluxes: &[f64]) -> Self {
-        let (all, step) = (spec.layout.base.v.coordinates(), spec.layout.base.v.step());
-        let counts = |v: &f64| v * direction > 1e-9 * step;
-        let first_row = all.iter().position(counts).unwrap_or(0);
-        let v: Vec<f64> = all.into_iter().filter(counts).collect();
-        let weights: Vec<f64> = v.iter().map(|v| v.abs() * step).collect();
-        let given: Vec<_> =
-            fluxes.chunks(1).enumerate().map(|(of, flux)| (Variable::Of(Quantity::Flux, of), flux)).collect();
-        let mut f = vec![0.0; v.len()];
-        if !v.is_empty() {
-            shape.evaluate(&Inputs { x: &[x], v: &v, t, given: &given }, Some(&weights), &mut f);
-        }
-        let weight = spec.weight_at(x);
-        f.iter_mut().for_each(|f| *f *= weight);
-        let rates = [0, 2].map(|power| (0..v.len()).map(|j| weights[j] * v[j].powi(power) * f[j]).sum());
-        Self { first_row, f, rates }
-    }
-
-    /// What enters through `side` at `t`, unless that is nothing.
-    fn entering(spec: &Spec, side: usize, t: f64, fluxes: &[f64]) -> Result<Option<Self>> {
-        let (Some(inlet), x) = (&spec.layout.inlets[side], spec.layout.base.x) else { return Ok(None) };
-        let x = [x.start, x.end()][side];
-        let beam = Self::new(spec, inlet, x, INWARD[side], t, fluxes);
-        // An initial file may undershoot a little.
-        let least = if inlet.formula().is_some() { -1e-9 * max_abs(beam.f.iter().copied()) } else { f64::MIN };
-        let Some(at) = beam.f.iter().position(|&f| !f.is_finite() || f < least) else { return Ok(Some(beam)) };
-        let [f, x, v, t] = [beam.f[at], x, spec.layout.base.v.node(beam.first_row + at), t].map(short);
-        let key = format!("{}.{}", spec.entering_key, Channel::ENDS[side].name());
-        Err(Error::BlowUp(format!(
-            "`{key}` gives f = {f} at x = {x}, v = {v}, t = {t}: it must be finite and not negative"
-        )))
-    }
-
-    /// The beam as it enters during a drift, on the nodes of `v`: the mean of f, and its rise from start to end.
-    ///
-    /// Kicks run ahead of the time and then fall behind it, so every velocity on the grid is off by a lead, which is
-    /// the acceleration times that difference. `leads` has it at the drift's start and at its end. What enters must be
-    /// off by as much, or the kicks would spread its velocities by aΔt/6, and too many would pass a barrier.
-    fn during_drift(&self, v: &Axis, leads: [f64; 2]) -> Vec<[f64; 2]> {
-        let count = self.f.len();
-        let flux = |f: &dyn Fn(usize) -> f64| (0..count).map(|j| v.node(self.first_row + j).abs() * f(j)).sum::<f64>();
-        let (given_flux, density) = (flux(&|j| self.f[j]), self.f.iter().sum::<f64>());
-        let unshifted = || self.f.iter().map(|&f| [f, 0.0]).collect();
-        if count < 2 || given_flux <= 0.0 || density <= 0.0 || leads == [0.0; 2] {
-            return unshifted();
-        }
-        // A slow beam must not be turned around.
-        let scale = (0.5 * given_flux / density / max_abs(leads)).min(1.0) / v.step();
-        let rows = Axis { start: 0.0, length: (count - 1) as f64, cells: count - 1, boundary: Boundary::Bounded };
-        let cubics = cubics(&rows, &self.f, Slopes::Positive);
-        // At Gauss's two times in the drift.
-        let [early, late] = [-1.0, 1.0].map(|sign| {
-            let lead = scale * (leads[0] + (leads[1] - leads[0]) * (0.5 + sign / 12_f64.sqrt()));
-            let at = |j: usize| {
-                let position = (j as f64 - lead).clamp(0.0, rows.length);
-                let cell = (position as usize).min(rows.cells - 1);
-                cubics[cell].iter().rev().fold(0.0, |sum, coefficient| sum * (position - cell as f64) + coefficient)
-            };
-            (0..count).map(at).collect::<Vec<f64>>()
-        });
-        // The number that enters stays exactly what the wall gives.
-        let shifted_flux = flux(&|j| early[j] + late[j]);
-        if shifted_flux <= 0.0 {
-            return unshifted();
-        }
-        let line = |(early, late): (&f64, &f64)| [early + late, 12_f64.sqrt() * (late - early)];
-        early.iter().zip(&late).map(line).map(|line| line.map(|f| f * given_flux / shifted_flux)).collect()
-    }
-}
-
-/// The flux of the true v², which is (v − lead)², that `f` brings in. See [`Beam::during_drift`] for `f` and `leads`.
+/// The flux of the true v², which is (v − lead)², that `f` brings in. See [`during_drift`] for `f` and `leads`.
 fn flux_of_square_speed(v: &Axis, first_row: usize, f: &[[f64; 2]], leads: [f64; 2]) -> f64 {
     let (middle, change) = (0.5 * (leads[0] + leads[1]), leads[1] - leads[0]);
     let in_row = |(&[mean, rise], row): (&[f64; 2], usize)| {
@@ -141,14 +90,8 @@ fn flux_of_square_speed(v: &Axis, first_row: usize, f: &[[f64; 2]], leads: [f64;
 impl Strikes {
     /// At t = 0, for the kinetic streams with `specs`.
     pub fn first(specs: &[&Spec]) -> Self {
-        let rates = |spec: &&Spec| {
-            let x = spec.layout.base.x;
-            // Just inside, since f₀ may have a jump on the end itself.
-            let inside = [x.start + 1e-9 * x.length, x.end() - 1e-9 * x.length];
-            let leaving = |side: usize| Beam::new(spec, &spec.layout.origin, inside[side], -INWARD[side], 0.0, &[]);
-            [0, 1].map(|side| if x.boundary.is_open_at(side) { leaving(side).rates } else { [0.0; 2] })
-        };
-        Self { t: 0.0, rates: specs.iter().map(rates).collect(), owed: vec![[0.0; 2]; specs.len()] }
+        let rates = specs.iter().map(|spec| Beam::first_strikes(spec)).collect();
+        Self { t: 0.0, rates, owed: vec![[0.0; 2]; specs.len()] }
     }
 
     pub fn fits(&self, streams: usize) -> bool {
@@ -160,12 +103,7 @@ impl Strikes {
         let striking = |side: usize| self.rates.iter().map(move |rates| rates[side][0].max(0.0));
         let fluxes = [0, 1].map(|side| species_totals(specs.iter().copied(), striking(side)));
         for (spec, rates) in specs.iter().zip(&self.rates).filter(|(spec, _)| spec.layout.base.x.boundary.is_open()) {
-            let mut outflow = *rates;
-            for side in 0..2 {
-                let entering = Beam::entering(spec, side, self.t, &fluxes[side])?.map_or([0.0; 2], |beam| beam.rates);
-                outflow[side].iter_mut().zip(entering).for_each(|(net, entering)| *net -= entering);
-            }
-            profiles[spec.stream.index].outflow = Some(outflow);
+            profiles[spec.stream.index].outflow = Some(Beam::outflow(spec, self.t, *rates, &fluxes)?);
         }
         Ok(())
     }
@@ -208,9 +146,17 @@ impl Walls {
         let t = end - (later_parts as f64 + 0.5) * self.part;
         let (mut drifted, mut rates) = (Vec::new(), Vec::new());
         for (stream, margins) in streams.iter_mut().zip(&self.margins) {
-            let found = margins.drift(&stream.step_grid.margins.take().map_or(Ok(Vec::new()), |ticket| ticket.wait())?);
-            rates.push(found.struck.map(|amounts| amounts.map(|amount| amount * stream.spec.layout.unit / self.part)));
-            drifted.push(found);
+            let drift = |step_grid: &mut StepGrid| -> Result<_> {
+                Ok(margins.drift(&step_grid.margins.take().map_or(Ok(Vec::new()), |ticket| ticket.wait())?))
+            };
+            let of_g = drift(&mut stream.step_grid)?;
+            let of_h = stream.companion.as_mut().map(|companion| drift(&mut companion.step_grid)).transpose()?;
+            let [g_unit, h_unit] = [Reduced::G, Reduced::H].map(|function| stream.spec.unit(function));
+            rates.push([0, 1].map(|side| {
+                let [number, in_v] = of_g.struck[side].map(|amount| amount * g_unit / self.part);
+                [number, in_v + of_h.as_ref().map_or(0.0, |of_h| of_h.struck[side][0] * h_unit / self.part)]
+            }));
+            drifted.push((of_g, of_h));
         }
         let fluxes: [Vec<f64>; 2] = [0, 1].map(|side| {
             let flux = |(rates, owed): (&EndSums, &mut [f64; 2])| {
@@ -223,17 +169,27 @@ impl Walls {
                 rates.iter().zip(&mut self.strikes.owed).map(flux),
             )
         });
-        for (index, (stream, drifted)) in streams.iter_mut().zip(&mut drifted).enumerate() {
-            let (margins, unit) = (&self.margins[index], stream.spec.layout.unit);
+        for (index, (stream, (drifted, drifted_h))) in streams.iter_mut().zip(&mut drifted).enumerate() {
+            let (margins, unit, h_unit) = (&self.margins[index], stream.spec.layout.unit, stream.spec.unit(Reduced::H));
             for side in 0..2 {
                 let entering = Beam::entering(&stream.spec, side, t, &fluxes[side])?;
                 let (struck, mut entered) = (rates[index][side], [0.0; 2]);
                 let (acceleration, leads) = self.leads(stream, side, later_parts);
                 if let Some(beam) = entering {
                     let v = stream.spec.layout.base.v;
-                    let f = beam.during_drift(&v, leads);
+                    let f = during_drift(&beam.g, beam.first_row, &v, leads);
                     margins.admit(drifted, side, beam.first_row, &f, 1.0 / unit);
                     entered = [beam.rates[0], flux_of_square_speed(&v, beam.first_row, &f, leads)];
+                    if let Some(drifted_h) = drifted_h {
+                        let h = during_drift(&beam.h, beam.first_row, &v, leads);
+                        margins.admit(drifted_h, side, beam.first_row, &h, 1.0 / h_unit);
+                        entered[1] += beam
+                            .h
+                            .iter()
+                            .zip(beam.first_row..)
+                            .map(|(h, row)| v.node(row).abs() * h * v.step())
+                            .sum::<f64>();
+                    }
                 }
                 // The leads make the v² of what strikes too large, by (aΔt)²/12 in the mean over a step.
                 let excess = (acceleration * 2.0 * self.part * self.parts as f64).powi(2) / 12.0;
@@ -246,6 +202,12 @@ impl Walls {
             }
             margins.measure(drifted, unit, &mut profiles[index].moments);
             stream.engine.store_margins(&drifted.values, stream.step_grid.f)?;
+            if let (Some(drifted), Some(companion), Some(hidden)) =
+                (drifted_h, &stream.companion, &mut profiles[index].moments.hidden)
+            {
+                margins.measure(drifted, h_unit, &mut hidden.of_h);
+                stream.engine.store_margins(&drifted.values, companion.step_grid.f)?;
+            }
         }
         self.fluxes.push((t, fluxes));
         Ok(())

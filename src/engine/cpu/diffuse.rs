@@ -3,20 +3,26 @@
 use super::characteristics::maxwellian;
 use super::lanes::{CpuReal, Lanes, with_lanes};
 use super::share::share;
-use crate::engine::NARROWEST;
 use crate::engine::values::Real;
+use crate::engine::{Diffusing, NARROWEST};
 
 /// The columns that a thread takes at a time.
 const COLUMNS_PER_TASK: usize = 16;
 
-pub fn diffuse<T: CpuReal>(columns: &[[f64; 2]], floor: f64, values: &[T], diffused: &mut [T]) {
+pub fn diffuse<T: CpuReal>(
+    &Diffusing { times: columns, centres, floor }: &Diffusing,
+    values: &[T],
+    diffused: &mut [T],
+) {
     let width = columns.len();
     let mut bands: Vec<Vec<&mut [T]>> = columns.chunks(COLUMNS_PER_TASK).map(|_| Vec::new()).collect();
     for row in diffused.chunks_exact_mut(width) {
         bands.iter_mut().zip(row.chunks_mut(COLUMNS_PER_TASK)).for_each(|(band, part)| band.push(part));
     }
     share(bands.into_iter().zip(columns.chunks(COLUMNS_PER_TASK)).enumerate(), |(task, (mut band, columns))| {
-        let given = [0, 1].map(|part| columns.iter().map(|column| T::of(column[part])).collect::<Vec<T>>());
+        let lines =
+            |pairs: &[[f64; 2]]| [0, 1].map(|part| pairs.iter().map(|pair| T::of(pair[part])).collect::<Vec<T>>());
+        let given = [columns, centres.chunks(COLUMNS_PER_TASK).nth(task).unwrap_or_default()].map(lines);
         let rows: Vec<&[T]> =
             values.chunks_exact(width).map(|row| &row[task * COLUMNS_PER_TASK..][..columns.len()]).collect();
         with_lanes!(T, zero => diffuse_band(zero, &given, floor, &rows, &mut band));
@@ -26,7 +32,7 @@ pub fn diffuse<T: CpuReal>(columns: &[[f64; 2]], floor: f64, values: &[T], diffu
 #[inline(always)]
 fn diffuse_band<V: Lanes>(
     zero: V,
-    [times, thetas]: &[Vec<V::Real>; 2],
+    [[times, thetas], centres]: &[[Vec<V::Real>; 2]; 2],
     floor: f64,
     rows: &[&[V::Real]],
     band: &mut [&mut [V::Real]],
@@ -37,14 +43,27 @@ fn diffuse_band<V: Lanes>(
         for (f, row) in f.iter_mut().zip(rows) {
             *f = zero.load_partial(&row[column..]);
         }
-        let [rho, u, temperature] = state(&f);
+        let (middle, [rho, own_u, own_temperature]) = (0.5 * (f.len() - 1) as f64, state(&f));
+        let is_given = !centres[0].is_empty();
+        let (u, temperature) = if is_given {
+            (zero.load_partial(&centres[0][column..]), zero.load_partial(&centres[1][column..]))
+        } else {
+            (own_u, own_temperature)
+        };
+        let temperature = temperature.clamp(NARROWEST * NARROWEST, middle * middle);
         let longest = (zero + 0.01 / V::Real::PRECISION.epsilon()) / temperature;
-        let time = (zero + floor).if_below(rho, zero.load_partial(&times[column..]).min(longest), zero);
-        eliminate(&f, [rho, u, temperature], time, time * zero.load_partial(&thetas[column..]), &mut nodes);
+        let time = (zero + floor).if_below(rho, zero.load_partial(&times[column..]), zero);
+        let (theta, held) = (zero.load_partial(&thetas[column..]), time.min(longest));
+        eliminate(&f, [rho, u, temperature], held, held * theta, &mut nodes);
 
         let per_width = (zero + 1.0) / temperature.sqrt();
         let mut change = zero;
         let mut defect = [zero; 3];
+        if is_given {
+            let drift = (own_u - u) * per_width;
+            defect[1] = rho * drift * time / (theta * time + 1.0);
+            defect[2] = rho * (own_temperature / temperature + drift * drift - 1.0) * time / (theta * time + 0.5);
+        }
         let mut gram = [zero; 5];
         for (row, [upper, right, shape]) in nodes.iter_mut().enumerate().rev() {
             let (s, mut power) = ((-u + row as f64) * per_width, zero + 1.0);
@@ -84,7 +103,7 @@ fn state<V: Lanes>(f: &[V]) -> [V; 3] {
     }
     let mass = sums[0].max(sums[0].splat(1e-30));
     let u = (sums[1] / mass).clamp(-middle, middle);
-    [sums[0], u + middle, (sums[2] / mass - u * u).clamp(NARROWEST * NARROWEST, middle * middle)]
+    [sums[0], u + middle, sums[2] / mass - u * u]
 }
 
 /// Leaves in each node the upper coefficient and the right side after elimination, and the Maxwellian's shape.

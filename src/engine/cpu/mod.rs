@@ -54,9 +54,9 @@ use walls::Inflow;
 
 use super::ledger::Ledger;
 use super::{
-    ALL_ROWS, Arrays, Chain, Drift, Filter, Fluxes, Kicks, Layout, Maps, Mixture, Nodal, Path, Paths, ResidentSubmap,
-    Sampler, Shifted, Shifts, Slopes, Spline, Summation, Sums, Ticket, Traced, Values, Wear, margin_columns, rows_of,
-    stage_by_kernels,
+    ALL_ROWS, Arrays, Chain, Diffusing, Drift, Filter, Fluxes, Kicks, Layout, Maps, Mixture, Nodal, Outside, Path,
+    Paths, ResidentSubmap, Sampler, Shifted, Shifts, Slopes, Spline, Summation, Sums, Ticket, Traced, Values, Wear,
+    margin_columns, rows_of, stage_by_kernels,
 };
 use crate::error::Result;
 use crate::grid::{Frame, Grid};
@@ -168,10 +168,35 @@ impl<T: CpuReal> Arrays for CpuEngine<T> {
         })
     }
 
-    fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()> {
+    fn diffuse(&mut self, diffusing: &Diffusing, from: Nodal, into: Nodal) -> Result<()> {
         self.write("diffuse", into, ALL_ROWS, |engine, _, values| {
-            diffuse::diffuse(columns, floor, &engine.nodals[from.0].values, values)
+            diffuse::diffuse(diffusing, &engine.nodals[from.0].values, values)
         })
+    }
+
+    fn relax(&mut self, columns: &[Mixture], from: [Nodal; 2], into: Nodal) -> Result<()> {
+        self.write("relax", into, ALL_ROWS, |engine, grid, values| {
+            relax::relax(columns, &grid.v, from.map(|from| &engine.nodals[from.0].values[..]), values);
+        })
+    }
+
+    fn margins(&mut self, of: Nodal, count: usize) -> Result<Ticket<Vec<f64>>> {
+        let CpuArray { grid, values } = &self.nodals[of.0];
+        let mut margins = Vec::new();
+        stage::add_margins(values, grid.x.nodes(), count, &mut margins);
+        Ok(Ticket::ready(margins))
+    }
+
+    fn store_margins(&mut self, margins: &[f64], into: Nodal) -> Result<()> {
+        let CpuArray { grid, values } = &mut self.nodals[into.0];
+        let count = margins.len() / grid.v.nodes();
+        for (row, given) in values.chunks_exact_mut(grid.x.nodes()).zip(margins.chunks_exact(count)) {
+            let [left, right] = margin_columns(row.len(), count);
+            for (columns, given) in [(left.clone(), given), (right, &given[left.end..])] {
+                row[columns].iter_mut().zip(given).for_each(|(f, &given)| *f = T::of(given));
+            }
+        }
+        Ok(())
     }
 
     fn moments(&mut self, of: Nodal, summation: &Summation) -> Result<Ticket<Sums>> {
@@ -224,25 +249,6 @@ impl<T: CpuReal> Shifts for CpuEngine<T> {
         stage::is_single_threaded(grid)
     }
 
-    fn margins(&mut self, of: Nodal, count: usize) -> Result<Ticket<Vec<f64>>> {
-        let CpuArray { grid, values } = &self.nodals[of.0];
-        let mut margins = Vec::new();
-        stage::add_margins(values, grid.x.nodes(), count, &mut margins);
-        Ok(Ticket::ready(margins))
-    }
-
-    fn store_margins(&mut self, margins: &[f64], into: Nodal) -> Result<()> {
-        let CpuArray { grid, values } = &mut self.nodals[into.0];
-        let count = margins.len() / grid.v.nodes();
-        for (row, given) in values.chunks_exact_mut(grid.x.nodes()).zip(margins.chunks_exact(count)) {
-            let [left, right] = margin_columns(row.len(), count);
-            for (columns, given) in [(left.clone(), given), (right, &given[left.end..])] {
-                row[columns].iter_mut().zip(given).for_each(|(f, &given)| *f = T::of(given));
-            }
-        }
-        Ok(())
-    }
-
     fn trace(&mut self, Kicks { kicks, layers }: Kicks, later: Traced, into: Nodal) -> Result<()> {
         self.write("trace", into, ALL_ROWS, |engine, _, values| {
             let so_far = later.values.map(|values| &engine.nodals[values.0].values[..]);
@@ -279,15 +285,14 @@ impl<T: CpuReal> Paths for CpuEngine<T> {
 }
 
 impl<T: CpuReal> Fluxes for CpuEngine<T> {
-    fn transport(&mut self, path: &Path, entering: f64, into: Nodal) -> Result<()> {
+    fn transport(&mut self, path: &Path, outside: Outside, into: Nodal) -> Result<()> {
         let places = self.tables.load(path, &self.layout);
-        self.write("transport", into, ALL_ROWS, |engine, _, f| engine.follower(path, places).transport(entering, f))
+        self.write("transport", into, ALL_ROWS, |engine, _, f| engine.follower(path, places).transport(outside, f))
     }
 
-    fn relax(&mut self, columns: &[Mixture], from: [Nodal; 2], into: Nodal) -> Result<()> {
-        self.write("relax", into, ALL_ROWS, |engine, grid, values| {
-            relax::relax(columns, &grid.v, from.map(|from| &engine.nodals[from.0].values[..]), values);
-        })
+    fn crossing(&mut self, path: &Path, into: Nodal) -> Result<()> {
+        let places = self.tables.load(path, &self.layout);
+        self.write("crossing", into, ALL_ROWS, |engine, _, amounts| engine.follower(path, places).crossing(amounts))
     }
 }
 

@@ -1,21 +1,55 @@
-//! A stage in the fluid regime, by limited fluxes in x: the mirror of `shaders/transport.wgsl`.
+//! A stage in the fluid regime, by limited fluxes in x: the mirror of `shaders/transport.wgsl`, of
+//! `shaders/crossing.wgsl`, and of the `shared/fluxes.wgsl` that both use.
 
 use super::characteristics::{Trace, Tracer};
 use super::duhamel::PathFollower;
-use super::hermite::Basis;
+use super::hermite::{Basis, HermiteReader};
 use super::lanes::{CpuReal, Lanes, with_lanes};
 use super::share::for_every_row;
+use crate::engine::Outside;
+
+/// A shock beside an end must not turn the four cells past it negative.
+const STEEPEST_OUTSIDE: f64 = 0.25;
+
+/// How characteristics have moved: `whole` cells and `theta` of one in the direction `down`, and up by `rise` cells in v.
+struct Shift<V> {
+    whole: V,
+    theta: V,
+    down: V,
+    rise: V,
+}
+
+impl<V: Lanes> Shift<V> {
+    #[inline(always)]
+    fn of(tracer: &Tracer<V>, trace: &Trace<V>) -> Self {
+        let (zero, whole) = (trace.travel.splat(0.0), trace.travel.abs().floor());
+        let down = zero.if_below(trace.travel, zero - 1.0, zero + 1.0);
+        Self { whole, theta: trace.travel.abs() - whole, down, rise: trace.shift_v * tracer.v.per_step }
+    }
+}
 
 impl<T: CpuReal> PathFollower<'_, T> {
-    /// Writes g at the nodes of the map grid. Outside an open end the layers are `entering` times f there.
-    pub fn transport(&self, entering: f64, into: &mut [T]) {
+    /// Writes the sum of the shifted layers at the nodes of the map grid.
+    pub fn transport(&self, outside: Outside, into: &mut [T]) {
         for_every_row(into, self.layout.map.x.nodes(), |row, g| {
-            with_lanes!(T, zero => self.transport_in(zero, entering, row, g));
+            with_lanes!(T, zero => self.transport_in(zero, outside, row, g));
         });
     }
 
+    /// Writes what `transport` carries out through the left end and the right, row after row.
+    pub fn crossing(&self, into: &mut [T]) {
+        with_lanes!(T, zero => self.crossing_in(zero, into));
+    }
+
+    /// The layers that are read at the end of the leg `index`, each with its weight.
     #[inline(always)]
-    fn transport_in<V: Lanes<Real = T>>(&self, zero: V, entering: f64, row: usize, g: &mut [T]) {
+    fn layers_after(&self, index: usize) -> [(usize, f64); 2] {
+        let leg = &self.path.legs[index];
+        [(leg.layer, leg.weight), (0, if index == self.path.foot { self.path.survival } else { 0.0 })]
+    }
+
+    #[inline(always)]
+    fn transport_in<V: Lanes<Real = T>>(&self, zero: V, outside: Outside, row: usize, g: &mut [T]) {
         let tracer = Tracer::new(zero, self.layout, self.path, &self.tables, row as f64);
         for start in (0..g.len()).step_by(V::LEN) {
             let mut trace = [tracer.start(zero.counting_from(start).min(tracer.x.cells))];
@@ -24,10 +58,9 @@ impl<T: CpuReal> PathFollower<'_, T> {
             for (index, leg) in self.path.legs.iter().enumerate() {
                 tracer.step_back(&mut trace, index, elapsed);
                 elapsed += leg.span;
-                let survival = if index == self.path.foot { self.path.survival } else { 0.0 };
-                for (layer, weight, entering) in [(leg.layer, leg.weight, entering), (0, survival, 1.0)] {
+                for (layer, weight) in self.layers_after(index) {
                     if weight != 0.0 {
-                        sum = sum + self.carried(&tracer, layer, entering, &trace[0], row) * weight;
+                        sum = sum + self.carried(&tracer, layer, outside, &trace[0], zero + row as f64) * weight;
                     }
                 }
             }
@@ -35,42 +68,112 @@ impl<T: CpuReal> PathFollower<'_, T> {
         }
     }
 
-    /// A layer on the characteristic, from the six nodes around it.
+    #[inline(always)]
+    fn crossing_in<V: Lanes<Real = T>>(&self, zero: V, into: &mut [T]) {
+        for (row, amounts) in into.chunks_exact_mut(2).enumerate() {
+            let tracer = Tracer::new(zero, self.layout, self.path, &self.tables, row as f64);
+            let side = zero.counting_from(0).min(zero + 1.0);
+            let (mut trace, mut sum, mut elapsed) = ([tracer.start(side * tracer.x.cells)], zero, 0.0);
+            for (index, leg) in self.path.legs.iter().enumerate() {
+                tracer.step_back(&mut trace, index, elapsed);
+                elapsed += leg.span;
+                for (layer, weight) in self.layers_after(index) {
+                    if weight != 0.0 {
+                        sum = sum + self.passed(&tracer, layer, &trace[0], zero + row as f64) * weight;
+                    }
+                }
+            }
+            (sum * (side * 2.0 - 1.0)).store(amounts);
+        }
+    }
+
+    /// The layer at the x `node`, and `rise` cells above `row`. With an inlet it goes on past an open end, with the slope
+    /// that it has there.
+    #[inline(always)]
+    fn layer_at<V: Lanes<Real = T>>(
+        &self,
+        tracer: &Tracer<V>,
+        layer: &HermiteReader<V>,
+        node: V,
+        row: V,
+        rise: V,
+    ) -> V {
+        let (zero, at) = (node.splat(0.0), tracer.x.image(node));
+        let column = tracer.x.fold((at.x + 0.5).floor());
+        let seen_row = at.sign.if_below(zero, tracer.v.cells - row, row);
+        let (lower, up) =
+            if self.layout.has_force { tracer.v.locate(seen_row, at.sign * rise) } else { (seen_row, zero) };
+        let below = zero.gather(layer.texels, layer.index(column, lower));
+        let (mut value, mut slope) = (below[0], below[1]);
+        if self.layout.has_force {
+            let (above, up) = (zero.gather(&layer.texels[layer.stride..], layer.index(column, lower)), Basis::new(up));
+            value = up.blend([below[0], below[2]], [above[0], above[2]]);
+            if self.layout.is_continued() {
+                slope = up.blend([below[1], below[3]], [above[1], above[3]]);
+            }
+        }
+        if !self.layout.is_continued() {
+            return value;
+        }
+        let steepest = value.abs() * STEEPEST_OUTSIDE;
+        value + (at.x - column) * slope.max(-steepest).min(steepest)
+    }
+
+    /// The six nodes around the start of a characteristic from `column`, in the direction that it moves in.
+    #[inline(always)]
+    fn upstream<V: Lanes<Real = T>>(
+        &self,
+        tracer: &Tracer<V>,
+        layer: &HermiteReader<V>,
+        [column, row]: [V; 2],
+        shift: &Shift<V>,
+    ) -> [V; 6] {
+        let mut g = [column; 6];
+        for (k, g) in g.iter_mut().enumerate() {
+            *g = self.layer_at(tracer, layer, column - shift.down * (shift.whole + (3.0 - k as f64)), row, shift.rise);
+        }
+        g
+    }
+
+    /// A layer on the characteristic.
     #[inline(always)]
     fn carried<V: Lanes<Real = T>>(
         &self,
         tracer: &Tracer<V>,
         layer: usize,
-        entering: f64,
+        outside: Outside,
         trace: &Trace<V>,
-        row: usize,
+        row: V,
     ) -> V {
-        let zero = trace.travel.splat(0.0);
-        let layer = self.layers[layer].reader(zero);
-        let row = zero + row as f64;
-        let rise = trace.shift_v * tracer.v.per_step;
-        let whole = trace.travel.abs().floor();
-        let downstream = zero.if_below(trace.travel, zero - 1.0, zero + 1.0);
-        let mut g = [zero; 6];
-        for (k, g) in g.iter_mut().enumerate() {
-            let at = tracer.x.image(trace.column - downstream * (whole + (3.0 - k as f64)));
-            let column = tracer.x.fold((at.x + 0.5).floor());
-            let seen_row = at.sign.if_below(zero, tracer.v.cells - row, row);
-            let (lower, up) =
-                if self.layout.has_force { tracer.v.locate(seen_row, at.sign * rise) } else { (seen_row, zero) };
-            let below = zero.gather(layer.texels, layer.index(column, lower));
-            *g = below[0];
-            if self.layout.has_force {
-                let above = zero.gather(&layer.texels[layer.stride..], layer.index(column, lower));
-                *g = Basis::new(up).blend([below[0], below[2]], [above[0], above[2]]);
-            }
-        }
-        let inside = tracer.v.within_bounds(row + rise, shifted(&g, trace.travel.abs() - whole));
-        if !tracer.x.is_open() {
+        let (zero, shift) = (row.splat(0.0), Shift::of(tracer, trace));
+        let g = self.upstream(tracer, &self.layers[layer].reader(zero), [trace.column, row], &shift);
+        let inside = tracer.v.within_bounds(row + shift.rise, shifted(&g, shift.theta));
+        if !tracer.x.is_open() || self.layout.is_continued() {
             return inside;
         }
-        let outside = self.inflow.outside(&tracer.x, trace.at, tracer.velocity(trace)) * entering;
+        let [left, right] = outside.of_f.map(|of_f| if layer == 0 { of_f } else { of_f * outside.of_layers });
+        let scale = tracer.x.cells.if_below(trace.at.x * 2.0, zero + right, zero + left);
+        let outside = self.inflow.outside(&tracer.x, trace.at, tracer.velocity(trace)) * scale;
         tracer.share_inside(trace, 0.0).if_below(zero + 0.25, outside, inside)
+    }
+
+    /// What of a layer passes the node of `trace` toward the right: whole cells, and then a part of the next.
+    #[inline(always)]
+    fn passed<V: Lanes<Real = T>>(&self, tracer: &Tracer<V>, layer: usize, trace: &Trace<V>, row: V) -> V {
+        let (zero, shift) = (row.splat(0.0), Shift::of(tracer, trace));
+        let layer = self.layers[layer].reader(zero);
+        let [g0, g1, g2, g3, g4, g5] = self.upstream(tracer, &layer, [trace.column, row], &shift);
+        let mut sum =
+            shift.theta * (face([g1, g2, g3, g4, g5], shift.theta) + face([g0, g1, g2, g3, g4], shift.theta)) * 0.5;
+        let mut wholes = [T::of(0.0); 2];
+        shift.whole.store(&mut wholes);
+        let mut nearer = self.layer_at(tracer, &layer, trace.column, row, shift.rise);
+        for cell in 1..=wholes[0].to_f64().max(wholes[1].to_f64()) as usize {
+            let further = self.layer_at(tracer, &layer, trace.column - shift.down * cell as f64, row, shift.rise);
+            sum = sum + shift.whole.if_below(zero + cell as f64, zero, (nearer + further) * 0.5);
+            nearer = further;
+        }
+        shift.down * tracer.v.within_bounds(row + shift.rise, sum)
     }
 }
 

@@ -4,14 +4,15 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::dispatcher::{Call, Coverage, Dispatcher, Gpu};
-use super::kernels::{ConvolveParams, DiffuseParams, ResampleParams, needed_for};
+use super::kernels::{ConvolveParams, DiffuseParams, RelaxParams, ResampleParams, needed_for};
 use super::pipeline::Binding;
 use super::pullback::GpuSampler;
 use super::texels::{GpuArray, Texels};
+use super::transfers::Patch;
 use crate::engine::slots::Slots;
 use crate::engine::{
-    ALL_ROWS, Arrays, Chain, ChainBudget, Direction, Filter, Gain, Held, Kick, Layout, Maps, Nodal, ResidentSubmap,
-    Sampler, Slopes, Spline, Summation, Sums, Tables, Ticket, Transport, Values, Wear,
+    ALL_ROWS, Arrays, Chain, ChainBudget, Diffusing, Direction, Filter, Gain, Held, Kick, Layout, Maps, Mixture, Nodal,
+    ResidentSubmap, Sampler, Slopes, Spline, Summation, Sums, Tables, Ticket, Transport, Values, Wear, margin_columns,
 };
 use crate::error::Result;
 use crate::grid::{Frame, Grid};
@@ -38,6 +39,13 @@ pub struct GpuEngine {
 }
 
 impl GpuEngine {
+    /// The `count` columns of `f` that are nearest to the ends.
+    fn margins_of(&self, f: Nodal, count: usize) -> Patch<'_> {
+        let whole = Patch::from(&self.nodals[f.0]);
+        let [left, right] = margin_columns(whole.columns, count);
+        Patch { columns: count, gap: left.end..right.start, ..whole }
+    }
+
     /// Compiles the kernels of the trait that `transport` names.
     pub fn new(gpu: &Arc<Gpu>, layout: &Layout, transport: Transport, chain_budget: ChainBudget) -> Result<Self> {
         let Layout { map, base, .. } = layout;
@@ -135,7 +143,12 @@ impl Arrays for GpuEngine {
         self.dispatcher.run(&params, coverage, &[&into.texels, &from.texels, &weights])
     }
 
-    fn diffuse(&mut self, columns: &[[f64; 2]], floor: f64, from: Nodal, into: Nodal) -> Result<()> {
+    fn diffuse(
+        &mut self,
+        &Diffusing { times: columns, centres, floor }: &Diffusing,
+        from: Nodal,
+        into: Nodal,
+    ) -> Result<()> {
         let (context, grid) = (self.dispatcher.context(), self.nodals[from.0].grid);
         let scratch = match &self.scratch {
             Some(scratch) => scratch,
@@ -145,14 +158,42 @@ impl Arrays for GpuEngine {
         let arrays = vec![into, from, Binding::Buffer(scratch.clone())];
         let widest = SCRATCH_BYTES / (4 * context.precision.bytes() * grid.v.nodes());
         for (first_column, band) in (0..).step_by(widest).zip(columns.chunks(widest)) {
-            let lines = (0..2).flat_map(|line| band.iter().map(move |column| column[line]));
+            let centres = centres.get(first_column..first_column + band.len()).unwrap_or_default();
+            let lines = [band, centres]
+                .into_iter()
+                .flat_map(|pairs| (0..2).flat_map(move |line| pairs.iter().map(move |pair| pair[line])));
             let lines = Values::new(context.precision, lines.collect());
             let coverage = Coverage { columns: band.len(), depth: DIFFUSION_DEPTH, ..Coverage::of(grid, ALL_ROWS) };
-            let call =
-                self.dispatcher.call(&DiffuseParams { least_mass: floor, first_column }, coverage, arrays.clone());
+            let call = self.dispatcher.call(
+                &DiffuseParams { least_mass: floor, first_column, has_centres: !centres.is_empty() },
+                coverage,
+                arrays.clone(),
+            );
             self.dispatcher.dispatch(Call { invocations: [band.len(), 1, 1], sent: lines.as_bytes(), ..call })?;
         }
         Ok(())
+    }
+
+    fn relax(&mut self, columns: &[Mixture], from: [Nodal; 2], into: Nodal) -> Result<()> {
+        let numbers = |&Mixture { weights: [p, q], maxwellian: [a, u, beta] }| [p, q, a, u, beta];
+        let lines = (0..5).flat_map(|line| columns.iter().map(move |column| numbers(column)[line])).collect();
+        let arrays = [into, from[0], from[1]].map(|nodal| self.nodal_texels(nodal));
+        let per_invocation = [1, self.dispatcher.context().dialect.run_length()];
+        let coverage = Coverage { per_invocation, ..Coverage::of(self.nodals[into.0].grid, ALL_ROWS) };
+        self.dispatcher.run_with(&RelaxParams {}, coverage, &arrays, lines)
+    }
+
+    fn margins(&mut self, of: Nodal, count: usize) -> Result<Ticket<Vec<f64>>> {
+        if count == 0 {
+            return Ok(Ticket::ready(Vec::new()));
+        }
+        Ok(self.dispatcher.request_patch(self.margins_of(of, count))?.map(|values| values.to_f64()))
+    }
+
+    fn store_margins(&mut self, values: &[f64], into: Nodal) -> Result<()> {
+        let count = values.len() / self.nodals[into.0].grid.v.nodes();
+        let values = Values::new(self.dispatcher.context().precision, values.to_vec());
+        self.dispatcher.upload(&values, self.margins_of(into, count))
     }
 
     fn moments(&mut self, of: Nodal, summation: &Summation) -> Result<Ticket<Sums>> {

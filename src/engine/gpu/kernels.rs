@@ -101,9 +101,10 @@ kernels! { ARRAYS:
     MomentsParams { middle: f64, band_floor: f64, core_floor: f64, wants_everything: bool }
 }
 
-// Few runs have Dougherty collisions, so this is compiled when it is first used.
+// Few runs have Dougherty collisions or a fluid, so these are compiled when they are first used.
 kernels! { RARE:
-    "diffuse" = wgsl!(diffuse with team) => One, DiffuseParams { least_mass: f64, first_column: usize }
+    "diffuse" = wgsl!(diffuse with team) => One, DiffuseParams { least_mass: f64, first_column: usize, has_centres: bool }
+    "relax" = wgsl!(relax) => One, RelaxParams {}
 }
 
 kernels! { MAPS:
@@ -138,10 +139,13 @@ kernels! { PATHS:
 }
 
 kernels! { FLUXES:
-    "relax" = wgsl!(relax) => One, RelaxParams {}
+    "transport" = wgsl!(transport with hermite, ends, walls, submap, characteristics, fluxes) => One,
+    TransportParams { left: f64, right: f64, of_layers: f64, path: PathParams }
+}
 
-    "transport" = wgsl!(transport with hermite, ends, walls, submap, characteristics) => One,
-    TransportParams { entering: f64, path: PathParams }
+kernels! { INLETS:
+    "crossing" = wgsl!(crossing with hermite, ends, walls, submap, characteristics, fluxes) => One,
+    CrossingParams { path: PathParams }
 }
 
 /// The kernels of the trait that `transport` names, and of its supertraits.

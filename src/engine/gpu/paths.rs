@@ -2,8 +2,8 @@
 
 use super::arrays::GpuEngine;
 use super::dispatcher::Coverage;
-use super::kernels::{AdvectParams, Params, PathParams, RelaxParams, SampleParams, TransportParams};
-use crate::engine::{ALL_ROWS, Chain, Fluxes, Mixture, Nodal, Path, Paths, ResidentSubmap, Spline, Tables};
+use super::kernels::{AdvectParams, CrossingParams, Params, PathParams, SampleParams, TransportParams};
+use crate::engine::{ALL_ROWS, Chain, Fluxes, Nodal, Outside, Path, Paths, ResidentSubmap, Spline, Tables};
 use crate::error::Result;
 
 impl GpuEngine {
@@ -54,17 +54,18 @@ impl Paths for GpuEngine {
 }
 
 impl Fluxes for GpuEngine {
-    fn transport(&mut self, path: &Path, entering: f64, into: Nodal) -> Result<()> {
-        let params = TransportParams { entering, path: self.load_path(path)? };
+    fn transport(
+        &mut self,
+        path: &Path,
+        Outside { of_f: [left, right], of_layers }: Outside,
+        into: Nodal,
+    ) -> Result<()> {
+        let params = TransportParams { left, right, of_layers, path: self.load_path(path)? };
         self.follow(&params, path, &[], into)
     }
 
-    fn relax(&mut self, columns: &[Mixture], from: [Nodal; 2], into: Nodal) -> Result<()> {
-        let numbers = |&Mixture { weights: [p, q], maxwellian: [a, u, beta] }| [p, q, a, u, beta];
-        let lines = (0..5).flat_map(|line| columns.iter().map(move |column| numbers(column)[line])).collect();
-        let arrays = [into, from[0], from[1]].map(|nodal| self.nodal_texels(nodal));
-        let per_invocation = [1, self.dispatcher.context().dialect.run_length()];
-        let coverage = Coverage { per_invocation, ..Coverage::of(self.dispatcher.layout.map, ALL_ROWS) };
-        self.dispatcher.run_with(&RelaxParams {}, coverage, &arrays, lines)
+    fn crossing(&mut self, path: &Path, into: Nodal) -> Result<()> {
+        let params = CrossingParams { path: self.load_path(path)? };
+        self.follow(&params, path, &[], into)
     }
 }

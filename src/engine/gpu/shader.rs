@@ -99,6 +99,7 @@ fn constants(layout: &Layout, dialect: Dialect) -> String {
         ("RIGHT_END", right),
         ("HAS_FORCE", layout.has_force.to_string()),
         ("HAS_MAXWELLIAN", layout.sources.has_maxwellian.to_string()),
+        ("IS_CONTINUED", layout.is_continued().to_string()),
         ("HAS_GAIN", layout.sources.has_gain.to_string()),
         ("RATE_VARIES", layout.sources.rate_varies.to_string()),
         ("SUBMAP_PLANES", layout.planes().to_string()),
@@ -189,7 +190,7 @@ pub(super) mod tests {
 
     use naga::back::{hlsl, msl, spv};
 
-    use super::super::kernels::{Geometry, RARE, needed_for};
+    use super::super::kernels::{Geometry, INLETS, RARE, needed_for};
     use super::super::uniform::{GEOMETRY_BYTES, PARAMS_BYTES, Packed};
     use super::*;
     use crate::engine::check::layouts;
@@ -197,7 +198,10 @@ pub(super) mod tests {
     /// Each layout of the check, with each of its kernels.
     fn variants() -> Vec<(Layout, Kernel)> {
         let with_kernels = |layout: Layout| {
-            [&needed_for(layout.transport), RARE].concat().into_iter().map(move |kernel| (layout.clone(), kernel))
+            [&needed_for(layout.transport)[..], RARE, if layout.is_continued() { INLETS } else { &[] }]
+                .concat()
+                .into_iter()
+                .map(move |kernel| (layout.clone(), kernel))
         };
         layouts().into_iter().flat_map(with_kernels).collect()
     }

@@ -1,21 +1,13 @@
-//! Drives the kernels of a splitting, and takes the columns beside the ends to the host and back.
+//! Drives the kernels of a splitting.
 
 use super::arrays::GpuEngine;
 use super::dispatcher::Coverage;
 use super::kernels::{DriftParams, KickParams, TraceParams};
-use super::transfers::Patch;
-use crate::engine::{ALL_ROWS, Column, Gain, Kick, Kicks, Nodal, Shifts, Ticket, Traced, Values, margin_columns};
+use crate::engine::{ALL_ROWS, Column, Gain, Kick, Kicks, Nodal, Shifts, Traced};
 use crate::error::Result;
 use crate::grid::Grid;
 
 impl GpuEngine {
-    /// The `count` columns of `f` that are nearest to the ends.
-    fn margins_of(&self, f: Nodal, count: usize) -> Patch<'_> {
-        let whole = Patch::from(&self.nodals[f.0]);
-        let [left, right] = margin_columns(whole.columns, count);
-        Patch { columns: count, gap: left.end..right.start, ..whole }
-    }
-
     /// Uploads the `profiles` of `gain.wgsl`. Returns how many products G is a sum of, and whether it is dense instead.
     fn load_gains(&self, kicks: &[Kick]) -> Result<(usize, bool)> {
         let products = kicks[0].profiles().len();
@@ -54,19 +46,6 @@ impl Shifts for GpuEngine {
         let arrays = [into, from, &self.dispatcher.nothing, &self.gain_profiles, self.spline_texels(layers)];
         let params = KickParams { v_step: grid.v.step(), products, maxwellians, has_dense_gain };
         self.dispatcher.run_with(&params, coverage, &arrays, lines)
-    }
-
-    fn margins(&mut self, of: Nodal, count: usize) -> Result<Ticket<Vec<f64>>> {
-        if count == 0 {
-            return Ok(Ticket::ready(Vec::new()));
-        }
-        Ok(self.dispatcher.request_patch(self.margins_of(of, count))?.map(|values| values.to_f64()))
-    }
-
-    fn store_margins(&mut self, values: &[f64], into: Nodal) -> Result<()> {
-        let count = values.len() / self.nodals[into.0].grid.v.nodes();
-        let values = Values::new(self.dispatcher.context().precision, values.to_vec());
-        self.dispatcher.upload(&values, self.margins_of(into, count))
     }
 
     fn trace(&mut self, Kicks { kicks, layers }: Kicks, later: Traced, into: Nodal) -> Result<()> {

@@ -1,15 +1,17 @@
 //! Krook relaxation to a given target: rate·(target − f).
 
-use super::{Channel, Coefficients, CollisionModel, Form, Gas};
+use super::{Channel, Coefficients, CollisionModel, Form, Gain, Gas};
 use crate::engine::Origin;
 use crate::error::Result;
 use crate::formula::Formula;
+use crate::physics::Warmth;
 
 #[derive(Debug)]
 pub struct Krook {
     pub rate: Formula,
     /// A function of x, v, t and the moments.
     pub target: Origin,
+    pub warmth: Warmth,
 }
 
 impl CollisionModel for Krook {
@@ -30,9 +32,8 @@ impl CollisionModel for Krook {
     }
 
     fn add_to(&self, sum: &mut Coefficients, gas: &Gas) -> Result<()> {
-        let rate = gas.rate(self)?;
-        let gain = gas.tabulate(&self.target).times(&rate);
-        sum.exchanges.push(gas.exchange(Channel::Krook, "collisions.krook.target", gain, rate)?);
+        let gain = Gain { key: "collisions.krook.target", shape: &self.target, warmth: &self.warmth };
+        sum.exchanges.push(gas.exchange(Channel::Krook, gain, Some(gas.rate(self)?))?);
         Ok(())
     }
 }

@@ -19,7 +19,7 @@ pub use source::SourceTerm;
 pub use supply::Supply;
 
 use super::budget::Channel;
-use super::{Moments, weighted_sum};
+use super::{Moments, Reduced, Warmth, weighted_sum};
 use crate::engine::{Origin, Sources};
 use crate::error::{Error, Result};
 use crate::formula::{Formula, Inputs, Quantity, Variable};
@@ -50,6 +50,11 @@ pub trait CollisionModel: Debug + Send + Sync {
         None
     }
 
+    /// The rate at which it damps the heat flux, over that at which it damps the stress, if it is of BGK's form.
+    fn prandtl(&self) -> f64 {
+        1.0
+    }
+
     fn add_to(&self, sum: &mut Coefficients, gas: &Gas) -> Result<()>;
 }
 
@@ -60,6 +65,15 @@ pub struct Gas<'a> {
     pub state: &'a State,
     /// The states of all the species, if any formula names a species.
     pub species: &'a [State],
+    /// How many hidden velocities it has, if any.
+    pub hidden: Option<f64>,
+}
+
+/// What a model puts in, and its key in the case.
+struct Gain<'a> {
+    key: &'static str,
+    shape: &'a Origin,
+    warmth: &'a Warmth,
 }
 
 /// ρ, u and T along x.
@@ -68,6 +82,7 @@ pub type State = [Vec<f64>; 3];
 #[derive(Debug)]
 pub struct Coefficients {
     pub bgk: Vec<f64>,
+    pub prandtl: f64,
     pub diffusion: Vec<f64>,
     pub exchanges: Vec<Exchange>,
 }
@@ -77,6 +92,8 @@ pub struct Coefficients {
 pub struct Exchange {
     pub channel: Channel,
     pub gain: Supply,
+    /// What h gains, with hidden velocities.
+    pub hidden_gain: Option<Supply>,
     pub gain_moments: Moments,
     pub loss: Vec<f64>,
 }
@@ -125,12 +142,27 @@ impl<'a> Gas<'a> {
         self.with_inputs(shape.formula(), |inputs| Supply::of(shape, inputs))
     }
 
-    /// `key` is the formula to blame if `gain` is not finite.
-    fn exchange(&self, channel: Channel, key: &str, gain: Supply, loss: Vec<f64>) -> Result<Exchange> {
-        let gain_moments = gain.moments(self.grid);
+    /// The exchange `rate`·(gain − f), or without a rate the source that `gain` is.
+    fn exchange(
+        &self,
+        channel: Channel,
+        Gain { key, shape, warmth }: Gain,
+        rate: Option<Vec<f64>>,
+    ) -> Result<Exchange> {
+        let at_rate = |supply: Supply| if let Some(rate) = &rate { supply.times(rate) } else { supply };
+        let (gain, nodes) = (at_rate(self.tabulate(shape)), self.grid.x.nodes());
+        let (mut gain_moments, mut hidden_gain) = (gain.moments(self.grid), None);
+        if let Some(count) = self.hidden {
+            let supply = match warmth.times_g() {
+                Some(weighted) => at_rate(self.tabulate(&weighted)),
+                None => gain.clone().times(&warmth.along(&self.grid.x.coordinates(), &self.grid.v, &gain_moments)),
+            };
+            let supply = hidden_gain.insert(supply.times(&vec![count; nodes]));
+            gain_moments = gain_moments.with_hidden(count, supply.moments(self.grid));
+        }
         match gain_moments.density().iter().position(|value| !value.is_finite()) {
             Some(node) => Err(self.fault(key, gain_moments.density()[node], node, "finite at every v")),
-            None => Ok(Exchange { channel, gain, gain_moments, loss }),
+            None => Ok(Exchange { channel, gain, hidden_gain, gain_moments, loss: rate.unwrap_or(vec![0.0; nodes]) }),
         }
     }
 }
@@ -176,16 +208,22 @@ impl Coefficients {
         if terms.is_empty() { Moments::zeros(self.bgk.len()) } else { Moments::combine(&terms) }
     }
 
+    /// The G of each exchange, for g or for h.
+    pub fn supplies(&self, function: Reduced) -> impl Iterator<Item = &Supply> {
+        self.exchanges.iter().filter_map(move |exchange| match function {
+            Reduced::G => Some(&exchange.gain),
+            Reduced::H => exchange.hidden_gain.as_ref(),
+        })
+    }
+
     /// ΣG at every node, times `factors`, which is a single number or has one for each x.
-    pub fn gain(&self, grid: &Grid, factors: &[f64]) -> Vec<f64> {
-        let dense = |exchange: &Exchange| {
-            exchange.gain.on_nodes(&grid.v).times(factors).into_dense([grid.x.nodes(), grid.v.nodes()])
-        };
+    pub fn gain(&self, function: Reduced, grid: &Grid, factors: &[f64]) -> Vec<f64> {
+        let dense = |gain: &Supply| gain.on_nodes(&grid.v).times(factors).into_dense([grid.x.nodes(), grid.v.nodes()]);
         let add = |mut sum: Vec<f64>, more: Vec<f64>| {
             sum.iter_mut().zip(more).for_each(|(sum, value)| *sum += value);
             sum
         };
-        self.exchanges.iter().map(dense).reduce(add).unwrap_or_else(|| vec![0.0; grid.nodes()])
+        self.supplies(function).map(dense).reduce(add).unwrap_or_else(|| vec![0.0; grid.nodes()])
     }
 }
 
@@ -227,7 +265,8 @@ impl Collisions {
 
     /// 1/Kn, if there is nothing but BGK at a constant rate, as in the paper.
     pub fn plain_rate(&self) -> Option<f64> {
-        self.uniform_rate().filter(|_| self.0.iter().all(|model| model.form() == Form::Maxwellian))
+        self.uniform_rate()
+            .filter(|_| self.0.iter().all(|model| model.form() == Form::Maxwellian && model.prandtl() == 1.0))
     }
 
     /// The key of the first model that is not BGK at a constant rate.
@@ -260,7 +299,7 @@ impl Collisions {
 
     pub fn coefficients(&self, gas: &Gas) -> Result<Coefficients> {
         let zeros = vec![0.0; gas.grid.x.nodes()];
-        let mut sum = Coefficients { bgk: zeros.clone(), diffusion: zeros, exchanges: Vec::new() };
+        let mut sum = Coefficients { bgk: zeros.clone(), prandtl: 1.0, diffusion: zeros, exchanges: Vec::new() };
         self.0.iter().try_for_each(|model| model.add_to(&mut sum, gas))?;
         Ok(sum)
     }

@@ -1,11 +1,15 @@
 //! A source: a function of x, v, t and the moments that is added to ∂ₜf.
 
-use super::{Channel, Coefficients, CollisionModel, Form, Gas};
+use super::{Channel, Coefficients, CollisionModel, Form, Gain, Gas};
 use crate::engine::Origin;
 use crate::error::Result;
+use crate::physics::Warmth;
 
 #[derive(Debug)]
-pub struct SourceTerm(pub Origin);
+pub struct SourceTerm {
+    pub f: Origin,
+    pub warmth: Warmth,
+}
 
 impl CollisionModel for SourceTerm {
     fn key(&self) -> &'static str {
@@ -17,12 +21,12 @@ impl CollisionModel for SourceTerm {
     }
 
     fn shape(&self) -> Option<&Origin> {
-        Some(&self.0)
+        Some(&self.f)
     }
 
     fn add_to(&self, sum: &mut Coefficients, gas: &Gas) -> Result<()> {
-        let no_loss = vec![0.0; gas.grid.x.nodes()];
-        sum.exchanges.push(gas.exchange(Channel::Source, "source.f", gas.tabulate(&self.0), no_loss)?);
+        let gain = Gain { key: "source.f", shape: &self.f, warmth: &self.warmth };
+        sum.exchanges.push(gas.exchange(Channel::Source, gain, None)?);
         Ok(())
     }
 }

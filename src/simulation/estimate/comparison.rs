@@ -66,7 +66,7 @@ impl Comparison {
                 // The other moments follow ρ.
                 (Observable::Species(species, Reading::Rho), _) => {
                     let lines = gaps::moments(species, observations);
-                    gaps::add_moments(histories, case.moments(), t, lines, floors::perturbation(case));
+                    gaps::add_moments(histories, case.moments(species), t, lines, floors::perturbation(case));
                 }
                 _ => {}
             }
@@ -150,8 +150,8 @@ impl Comparison {
         let Observable::Species(species, reading) = observable else { return least };
         let natural = |moment| floors::natural_size(species, moment, &history);
         let variation = |moment| share(history(Observable::Species(species, moment)).range(), natural(moment)).min(1.0);
-        let liveliest = max_abs(case.moments().iter().map(|&moment| variation(moment)));
-        let is_by_product = case.moments().contains(&reading) && variation(reading) < BY_PRODUCT * liveliest;
+        let liveliest = max_abs(case.moments(species).iter().map(|&moment| variation(moment)));
+        let is_by_product = case.moments(species).contains(&reading) && variation(reading) < BY_PRODUCT * liveliest;
         if strictness == Strictness::WhatMatters && is_by_product {
             least.max(liveliest * natural(reading))
         } else {

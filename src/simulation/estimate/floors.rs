@@ -49,9 +49,11 @@ pub fn of_scale<'a>(case: &Case, observable: Observable, history: &impl Fn(Obser
     let is_sure = max_abs(own.spans.iter().map(|span| span.gap)) < MAY_BE_ZERO * own.magnitude();
     match reading {
         Reading::Rho | Reading::U | Reading::Ux | Reading::Uy => least * natural(reading),
-        Reading::Temperature | Reading::HeatFlux | Reading::Stress(_) => {
-            least.max(LEAST_IN_TEMPERATURE) * natural(reading)
-        }
+        Reading::Temperature
+        | Reading::TemperatureX
+        | Reading::TemperaturePerp
+        | Reading::HeatFlux
+        | Reading::Stress(_) => least.max(LEAST_IN_TEMPERATURE) * natural(reading),
         Reading::ParticleFlux(side) | Reading::EnergyFlux(side) if is_sure && !has_inlet(case, species, side) => 0.0,
         // A flux that may be zero is judged against what the densest gas of its species would carry.
         Reading::ParticleFlux(_) => SLIGHT * rho * speed(),
@@ -71,7 +73,7 @@ pub fn natural_size<'a>(species: usize, moment: Reading, history: &impl Fn(Obser
         [Reading::Rho, Reading::Temperature].map(|of| history(Observable::Species(species, of)).magnitude());
     match moment {
         Reading::U | Reading::Ux | Reading::Uy => temperature.sqrt(),
-        Reading::Temperature => temperature,
+        Reading::Temperature | Reading::TemperatureX | Reading::TemperaturePerp => temperature,
         Reading::Stress(_) => rho * temperature,
         Reading::HeatFlux => rho * temperature.powf(1.5),
         _ => rho,

@@ -8,7 +8,7 @@ use crate::case::{Case, Energy, FieldProfile, Observable, Reading};
 use crate::fourier;
 use crate::grid::{Axis, extremes, max_abs, peak, sum, sum_of};
 use crate::interpolation::{Slopes, resample};
-use crate::physics::{Moments, Tensor, central_lines};
+use crate::physics::{Tensor, central_lines};
 use crate::simulation::diagnostics::Accounts;
 use crate::simulation::outflow::outflow;
 use crate::solver::{Observation, OverArea};
@@ -99,7 +99,7 @@ pub fn moments(species: usize, states: [&Observation; 2]) -> [Vec<Vec<f64>>; 2] 
     let x = coarser(profiles.map(|profile| &profile.x));
     profiles.map(|profile| {
         let moments = profile.moments.map(|line| resample(&profile.x, line, x, Slopes::Free));
-        Moments::of_nodes(moments.nodes().map(Moments::central)).0.into()
+        moments.central_lines(f64::NEG_INFINITY)
     })
 }
 

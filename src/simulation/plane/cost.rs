@@ -31,6 +31,6 @@ pub fn work(case: &Case) -> f64 {
 
 /// What a run takes out of a budget: its work, or else its memory.
 pub fn cost(case: &Case) -> f64 {
-    let held = |species: &Species| species.in_y.streams as f64 * area(species.base);
+    let held = |species: &Species| (species.in_y.streams * species.functions()) as f64 * area(species.base);
     work(case).max(COST_OF_HOLDING * case.species.iter().map(held).sum::<f64>())
 }

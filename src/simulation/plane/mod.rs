@@ -86,12 +86,16 @@ pub fn initial_f(species: &Species, frame: Frame) -> Samples {
 pub fn first_outflow(species: &Species, side: usize) -> [f64; 4] {
     let nodes = species.sample.all_nodes();
     let mut f = initial_f(species, Frame { x: nodes.x.part(side * species.sample.x.cells, 1), ..nodes });
+    let in_hidden = species.hidden.as_ref().map_or(0.0, |hidden| {
+        hidden.count * hidden.warmth.along(&f.frame.x.to_vec(), &species.sample.v, &Moments::of(&f))[0]
+    });
     for (value, v) in f.values.iter_mut().zip(nodes.v.to_vec()) {
         if (v > 0.0) != (side == 1) {
             *value = 0.0;
         }
     }
-    Moments::of(&f).at(0)
+    let [rho, flux, second, third] = Moments::of(&f).at(0);
+    [rho, flux, second + in_hidden * rho, third + in_hidden * flux]
 }
 
 /// The numbers of values in a submap of a species, and in the root of its chain.

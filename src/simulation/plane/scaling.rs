@@ -60,7 +60,10 @@ pub fn file_sizes(case: &Case) -> FileSizes {
     let (bytes, streams) = (case.numerics.precision.bytes() as f64, case.streams());
     let with_twin = if case.numerics.estimate { 1.0 + TWIN_MEMORY } else { 1.0 };
     let values: usize = streams.iter().map(|stream| submap_and_root_lengths(case, stream.species)[0]).sum();
-    let in_bases: f64 = streams.iter().map(|stream| case.species[stream.species].base.nodes() as f64).sum();
+    let in_bases: f64 = {
+        let species = streams.iter().map(|stream| &case.species[stream.species]);
+        species.map(|species| (species.functions() * species.base.nodes()) as f64).sum()
+    };
     FileSizes {
         checkpoint: bytes * with_twin * in_bases,
         snapshot: bytes * case.species.iter().map(|species| species.sample.nodes() as f64).sum::<f64>(),
@@ -104,7 +107,7 @@ fn sizes(case: &Case) -> Sizes {
         sample: largest(|species| species.sample).unwrap_or_default(),
         base: largest(|species| species.base).unwrap_or_default(),
         species: case.species.len(),
-        streams: case.streams().len(),
+        streams: case.species.iter().map(|species| species.in_y.streams * species.functions()).sum(),
         is_spectral: case.numerics.method == Method::Spectral,
         twin: if case.numerics.estimate { TWIN_MEMORY } else { 0.0 },
     }
@@ -123,8 +126,10 @@ pub fn work_per_step(case: &Case) -> f64 {
 }
 
 /// The work of moving all the streams of `species` through one step.
-pub(super) fn work_of_motion(case: &Case, Species { in_y, discretisation, map, base, .. }: &Species) -> f64 {
-    in_y.streams as f64 * discretisation.work_per_step(area(*map), area(*base), case.splitting())
+pub(super) fn work_of_motion(case: &Case, species: &Species) -> f64 {
+    let Species { in_y, discretisation, map, base, .. } = species;
+    (in_y.streams * species.functions()) as f64
+        * discretisation.work_per_step(area(*map), area(*base), case.splitting())
 }
 
 pub(super) fn area(grid: Grid) -> f64 {

@@ -58,6 +58,9 @@ pub struct Search {
     free_precision: bool,
     /// The cost of the first guess.
     first_cost: f64,
+    /// With `until_steady`, the `t_end` that it is the cost for. The run may end far sooner.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    latest_end: Option<f64>,
     /// When the run is next looked at. At zero, its settings are yet to be tried.
     due: f64,
     #[serde(default)]
@@ -103,6 +106,7 @@ impl Search {
             free_streams: case.free_streams(),
             free_precision,
             first_cost: cost(case),
+            latest_end: case.numerics.until_steady.map(|_| case.t_end()),
             due: EARLY * case.t_end(),
             start: Start::FirstGuess,
             climb: Climb::default(),
@@ -111,7 +115,7 @@ impl Search {
 
     /// Whether a run that cannot start again should be run through once first, to be judged.
     pub fn is_worth_a_rehearsal(&self, case: &Case) -> bool {
-        case.numerics.tol.is_some() || 2.0 * cost(case) <= AFFORDABLE
+        case.numerics.tol.is_some() || self.latest_end.is_some() || 2.0 * cost(case) <= AFFORDABLE
     }
 
     /// Whether the run has the coarsest settings, which it is yet to climb from.
@@ -126,7 +130,8 @@ impl Search {
 
     /// The most that a refined run of `case` may cost.
     pub fn budget(&self, case: &Case) -> f64 {
-        AFFORDABLE.max(self.first_cost) * if case.numerics.tol.is_some() { GROWTH_FOR_TOL } else { 1.0 }
+        let first_cost = self.first_cost * self.latest_end.map_or(1.0, |latest| case.t_end() / latest);
+        AFFORDABLE.max(first_cost) * if case.numerics.tol.is_some() { GROWTH_FOR_TOL } else { 1.0 }
     }
 
     /// The settings that `case` starts from, mended in what is known to fail before any step.
@@ -142,6 +147,8 @@ impl Search {
         if case.area().is_some() && !self.free.is_empty() {
             self.due = 0.0;
         }
+        // Trial runs need an end, and only a run can find when it is steady.
+        self.due = self.latest_end.unwrap_or(self.due);
         if let Some(tol) = first.tol {
             case.numerics.remap_tol = first.remap_tol.min(FAINT);
             if round_off(&case) > 0.2 * tol {
@@ -174,7 +181,7 @@ impl Search {
     ) -> Result<Verdict> {
         let (t, request) = (estimator.tally.t, &backend.request);
         let foresees_echo = self.free.contains(&Dimension::V) && estimator.foresees_echo(case);
-        if t < self.due && !foresees_echo {
+        if t < self.due.min(case.t_end()) && !foresees_echo {
             return Ok(Verdict::GoOn);
         }
         let (mut search, mut is_over) = (self.clone(), t >= case.t_end());
@@ -195,7 +202,8 @@ impl Search {
         } else {
             search.judge(case, estimator, backend, listener)?
         };
-        search.due = if finer.is_some() || self.is_yet_to_climb() { EARLY * case.t_end() } else { case.t_end() };
+        let share = if finer.is_some() || self.is_yet_to_climb() { EARLY } else { 1.0 };
+        search.due = self.latest_end.unwrap_or(share * case.t_end());
         *self = search;
         Ok(match finer {
             Some(finer) => Verdict::StartAgain(Box::new(noted(finer.discretised()))),
