@@ -222,6 +222,7 @@ def resume(
     *,
     t_end: float | None = None,
     dt: float | None = None,
+    until_steady: float | None = None,
     device: str | int | None = None,
     plots: bool = True,
     progress: bool | None = None,
@@ -229,7 +230,7 @@ def resume(
 ) -> Run:
     """Continue a run from its last checkpoint, or extend it. It keeps its device, unless one is given."""
     folder = Path(folder).absolute()
-    changes = {"numerics.t_end": t_end, "numerics.dt": dt}
+    changes = {"numerics.t_end": t_end, "numerics.dt": dt, "numerics.until_steady": until_steady}
     settings = [(key, setting_text(key, value)) for key, value in changes.items() if value is not None]
     with Job(plots=plots, progress=progress, checkpoint_every=checkpoint_every) as job:
         _native.resume(folder, settings, None if device is None else str(device), job)

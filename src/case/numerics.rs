@@ -28,6 +28,8 @@ pub struct Numerics {
     pub t_end: f64,
     /// The change of the moments in a crossing time, as a share of them, under which the run ends.
     pub until_steady: Option<f64>,
+    /// When the run became steady. No key sets it. Errors are judged from then on, also in trial runs.
+    pub steady_since: Option<f64>,
     pub grid: [usize; 2],
     pub sample: [usize; 2],
     pub base: [usize; 2],
@@ -119,6 +121,7 @@ impl Numerics {
         let numerics = Self {
             t_end,
             until_steady: until_steady.filter(|&share| share > 0.0),
+            steady_since: None,
             grid,
             sample,
             base,

@@ -11,6 +11,7 @@ use crate::case::{Override, Regime};
 use crate::error::Result;
 use crate::output::{Folder, Summary};
 use crate::run::Outlook;
+use crate::simulation::steady::Steady;
 use crate::simulation::warning::Kind;
 use crate::solver::{Shortfall, Shortfalls};
 use crate::text::{bytes, duration, short};
@@ -109,10 +110,15 @@ fn report(options: &RunOptions, folder: &Folder, summary: &Summary) -> Result<()
     }
     let Summary { case, t, steps, scheme, submaps, wall_seconds, mass_drift, energy_drift, warnings, .. } = summary;
     let end = short(*t);
-    let state = if summary.steady == Some(true) { "a steady state at " } else { "" };
+    let state = if summary.steady.is_some() { "a steady state at " } else { "" };
     print(format!(
         "{case} reached {state}t = {end} in {wall_seconds:.1} s: {steps} {scheme} steps, {submaps} submaps"
     ))?;
+    if let Some(Steady { change_to_come, earlier_error, .. }) = summary.steady {
+        let earlier = earlier_error
+            .map(|error| format!("; the errors below are of this state, and that of the way to it was {error:.1e}"));
+        print(format!("the moments would change by about {change_to_come:.1e} more{}", earlier.unwrap_or_default()))?;
+    }
     if summary.regime != Regime::Kinetic.name() {
         let who =
             if summary.fluid_species.is_empty() { "the gas".to_owned() } else { summary.fluid_species.join(", ") };

@@ -18,6 +18,8 @@ use crate::solver::Observation;
 /// The file's `source` attribute starts so, which tells it from a user's file of the same name.
 pub const SIGNATURE: &str = "cmm-gpu ";
 const DEFAULT_RECORDS: f64 = 500.0;
+/// With `until_steady`, records are as frequent as in a run of at most so many crossing times.
+const CROSSINGS_TO_STEADY: f64 = 200.0;
 /// A period of the fastest wave has this many records, if that makes at most [`MOST_RECORDS`] or [`MOST_BYTES`].
 const RECORDS_PER_PERIOD: f64 = 3.0;
 const MOST_RECORDS: f64 = 2000.0;
@@ -112,7 +114,9 @@ pub fn bytes(case: &Case, observation: &Observation) -> f64 {
 /// The steps from one record to the next.
 fn default_stride(case: &Case) -> u64 {
     let dt = case.numerics.dt.min(case.numerics.snapshot_every);
-    let (steps, scales) = (case.t_end() / dt, &case.scales);
+    // A run that ends once it is steady may last only a few crossing times, however late its `t_end` is.
+    let longest = case.numerics.until_steady.map_or(f64::INFINITY, |_| CROSSINGS_TO_STEADY * case.crossing_time());
+    let (steps, scales) = (case.t_end().min(longest) / dt, &case.scales);
     if let Some(area) = case.area() {
         let record = size_of::<f64>() * (7 * case.species.len() + 3) * case.fields_axis().nodes() * area.cells()[1];
         let records = (BYTES_OVER_AREA / record as f64).clamp(FEWEST_RECORDS, MOST_RECORDS);

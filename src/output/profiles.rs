@@ -1,11 +1,11 @@
 //! The moments and the field along x, and along any y, as snapshots and `fields.nc` give them.
 
 use super::netcdf::{Dataset, Dimension};
-use crate::case::{Case, Discretisation};
+use crate::case::{Case, Discretisation, Species};
 use crate::fourier;
 use crate::grid::{Axis, Points, max_abs, transpose};
 use crate::interpolation::{Slopes, onto, resample};
-use crate::physics::{Tensor, central_lines};
+use crate::physics::{Moments, Tensor, central_lines};
 use crate::solver::{MomentProfile, Observation, OverArea};
 
 /// The variable and the long name of each moment.
@@ -34,6 +34,8 @@ pub const MOMENTS_IN_TWO: [(&str, &str); 7] = [
 ];
 /// Below this share of the peak density, u and T would be ratios of round-off, and are written as zero.
 const EMPTY: f64 = 1e-9;
+/// A gas is slow if u² is under this share of its temperature.
+const SLOW: f64 = 0.25;
 
 pub struct NamedProfile {
     pub name: String,
@@ -62,7 +64,7 @@ pub fn along(case: &Case, observation: &Observation, x: &Axis, count: usize) -> 
     let mut add =
         |name: &str, long_name, values| variables.push(NamedProfile { name: name.to_owned(), long_name, values });
     for (species, profile) in case.species.iter().zip(&observation.species) {
-        let moments = moments(profile, species.discretisation, x);
+        let moments = moments(profile, species, x);
         let later = if species.hidden.is_some() { &WITH_HIDDEN[..] } else { &MOMENTS[2..] };
         let named = MOMENTS[..2].iter().chain(later).zip(moments).enumerate();
         for (_, (&(name, long_name), values)) in named.filter(|(index, _)| !(count..MOMENTS.len()).contains(index)) {
@@ -98,10 +100,26 @@ fn field_names(case: &Case) -> [&'static str; 4] {
     }
 }
 
-fn moments(profile: &MomentProfile, discretisation: Discretisation, x: &Axis) -> Vec<Vec<f64>> {
+/// The moments of `profile`, with the fluxes on a wall as they were counted there. Collisions give f a layer beside a wall
+/// that lets particles in, which is thinner the slower they are, so the sums on the wall's node are only of first order.
+/// The heat flux of a slow gas is a small remainder of them. In a fast one, the temperature would be.
+fn with_counted_fluxes(profile: &MomentProfile, species: &Species) -> Moments {
+    let mut moments = profile.moments.clone();
+    for (side, outflow) in profile.outflow.into_iter().flatten().enumerate() {
+        let (node, outward) = (side * profile.x.cells, [-1.0, 1.0][side]);
+        let ([_, u, temperature], [.., flux]) = (moments.primitive(node), moments.whole_at(node));
+        if species.entering[side].is_some() && species.collisions.thermalise() && u * u < SLOW * temperature {
+            moments.powers[1][node] = outward * outflow[0];
+            moments.powers[3][node] += outward * outflow[1] - flux;
+        }
+    }
+    moments
+}
+
+fn moments(profile: &MomentProfile, species: &Species, x: &Axis) -> Vec<Vec<f64>> {
     // Across a shock the primitive variables are monotone, and waves would ring.
-    let on = if discretisation == Discretisation::Fluid { &profile.x } else { x };
-    let moments = profile.moments.map(|line| onto(&profile.x, line, on));
+    let on = if species.discretisation == Discretisation::Fluid { &profile.x } else { x };
+    let moments = with_counted_fluxes(profile, species).map(|line| onto(&profile.x, line, on));
     let empty = EMPTY * max_abs(moments.density().iter().copied());
     moments.central_lines(empty).iter().map(|line| resample(on, line, x, Slopes::Monotone)).collect()
 }

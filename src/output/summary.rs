@@ -10,6 +10,7 @@ use crate::engine::DeviceWork;
 use crate::error::{Error, Result};
 use crate::migration;
 use crate::simulation::estimate::{Mean, Measure};
+use crate::simulation::steady::Steady;
 use crate::simulation::warning::Warning;
 use crate::solver::Shortfalls;
 
@@ -37,9 +38,9 @@ pub struct Summary {
     pub method: String,
     pub scheme: String,
     pub t: f64,
-    /// With `until_steady`: whether the run has become so.
+    /// With `until_steady`, once the run has become so.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub steady: Option<bool>,
+    pub steady: Option<Steady>,
     pub steps: u64,
     pub submaps: usize,
     pub snapshots: usize,

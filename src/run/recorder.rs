@@ -210,7 +210,7 @@ pub fn summarise(simulation: &Simulation) -> Summary {
         method: case.numerics.method.name().to_owned(),
         scheme: solver.scheme().to_owned(),
         t: progress.accounts.latest.t,
-        steady: progress.steadiness.as_ref().map(|steadiness| steadiness.end.is_some()),
+        steady: progress.steadiness.as_ref().and_then(|steadiness| steadiness.found),
         steps: progress.steps,
         submaps: progress.accounts.latest.submaps,
         snapshots: 0,

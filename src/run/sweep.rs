@@ -40,7 +40,9 @@ pub fn standing(case: &Case, folder: &Folder) -> Result<Standing> {
     let is_same_search =
         was_searched && case.t_end() == earlier.t_end() && asked.is_none_or(|asked| *asked == case.asked());
     let case = if is_same_search { case.clone().resolved_as(&earlier) } else { case.clone() };
-    let schedule = |Case { numerics, .. }: &Case| (numerics.dt, numerics.snapshot_every, numerics.fields_every);
+    let schedule = |Case { numerics, .. }: &Case| {
+        (numerics.dt, numerics.snapshot_every, numerics.fields_every, numerics.until_steady)
+    };
     if !earlier.initial_files().eq(case.initial_files()) {
         refuse!("{shown} holds a run of another initial file: add --overwrite, or choose another --out");
     } else if !is_same_problem(&text, &case.to_toml()) || schedule(&earlier) != schedule(&case) {
@@ -53,7 +55,7 @@ pub fn standing(case: &Case, folder: &Folder) -> Result<Standing> {
         );
     }
     let is_finished = summary.is_some_and(|summary| {
-        summary.status == Status::Finished && (summary.t == case.t_end() || summary.steady == Some(true))
+        summary.status == Status::Finished && (summary.t == case.t_end() || summary.steady.is_some())
     });
     Ok(if is_finished { Standing::Finished } else { Standing::Unfinished })
 }

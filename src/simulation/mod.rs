@@ -9,7 +9,7 @@ pub mod plane;
 mod refinement;
 pub mod resolution;
 pub mod space;
-mod steady;
+pub mod steady;
 pub mod volume;
 pub mod warning;
 
@@ -160,7 +160,7 @@ impl Simulation {
             estimator.follow(case, interval, solver.as_mut(), &progress.accounts)?;
         }
         if let Some(steadiness) = &mut progress.steadiness {
-            steadiness.follow(case, interval, solver.observation(), &mut progress.warnings);
+            steadiness.follow(case, (interval, solver.observation()), estimator.as_mut(), &mut progress.warnings);
         }
         self.conclude(None);
         Ok(self.diagnostics())

@@ -2,8 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::estimate::Estimator;
+use super::resolution::precision_of;
 use super::warning::{Kind, Warnings};
 use crate::case::Case;
+use crate::case::shares::{ACCURATE, FAINT};
 use crate::grid::{extremes, max_abs};
 use crate::interpolation::onto;
 use crate::schedule::Interval;
@@ -12,6 +15,8 @@ use crate::text::short;
 
 /// What the case gives in t is looked at so many times in the rest of the run.
 const LOOKS_AHEAD: u32 = 1021;
+/// A change of so many roundings may be noise, which does not fall.
+const ROUNDINGS: f64 = 16.0;
 
 /// The changes of the moments, one crossing time after another.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -21,11 +26,22 @@ pub struct Steadiness {
     /// When this crossing began, and the lines of moments then.
     since: f64,
     lines: Vec<Vec<f64>>,
-    /// The greatest change of a moment since then, and that in the crossing before.
+    /// The greatest change of a moment since then, and that in each earlier crossing.
     change: f64,
-    last_change: Option<f64>,
-    /// The end that the run has been given, now that it is steady.
-    pub end: Option<f64>,
+    changes: Vec<f64>,
+    pub found: Option<Steady>,
+}
+
+/// A steady state that a run has reached.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Steady {
+    pub since: f64,
+    /// The end that the run has been given.
+    pub end: f64,
+    /// The share by which the moments would still change, if their change went on falling as it has of late.
+    pub change_to_come: f64,
+    /// The error estimate of the way there. From then on, the estimates are of the steady state alone.
+    pub earlier_error: Option<f64>,
 }
 
 /// Lines of the density, the momentum and the energy of each species, each with its natural scale.
@@ -66,55 +82,83 @@ impl Steadiness {
             since: first.t,
             lines: lines_of(case, first).into_iter().map(|(line, _)| line).collect(),
             change: 0.0,
-            last_change: None,
-            end: None,
+            changes: Vec::new(),
+            found: None,
         })
     }
 
     /// Takes in the state after the step to `now`. Once that is steady, `case` is given an end two steps later, which
-    /// is one step of the twin. A change that is small but growing is an instability, and is not steady.
-    pub fn follow(&mut self, case: &mut Case, now: Interval, observation: &Observation, warnings: &mut Warnings) {
-        let (Some(share), None, t) = (case.numerics.until_steady, self.end, observation.t) else { return };
+    /// is one step of the twin, and the `estimator` turns to the steady state.
+    pub fn follow(
+        &mut self,
+        case: &mut Case,
+        (now, observation): (Interval, &Observation),
+        estimator: Option<&mut Estimator>,
+        warnings: &mut Warnings,
+    ) {
+        let (Some(share), None, t) = (case.numerics.until_steady, self.found, observation.t) else { return };
         let lines = lines_of(case, observation);
         for ((line, scale), earlier) in lines.iter().zip(&self.lines).filter(|((_, scale), _)| *scale > 0.0) {
             self.change = self.change.max(max_abs(line.iter().zip(earlier).map(|(new, old)| new - old)) / scale);
         }
-        if t - self.since >= case.crossing_time() && now.ends_pair() {
-            let change = std::mem::take(&mut self.change);
-            let has_settled = self.last_change.replace(change).is_some_and(|last| change < share && change <= last);
-            (self.since, self.lines) = (t, lines.into_iter().map(|(line, _)| line).collect());
-            if has_settled && !will_be_stirred(case, t, share) {
-                self.end = Some(case.t_end().min(t + 2.0 * now.step()));
-                return self.shorten(case);
-            }
-        }
         if t >= case.t_end() {
+            return warnings.raise(Kind::NotSteady, "until_steady", || self.complaint(case, share));
+        } else if t - self.since < case.crossing_time() || !now.ends_pair() {
+            return;
+        }
+        self.changes.push(std::mem::take(&mut self.change));
+        (self.since, self.lines) = (t, lines.into_iter().map(|(line, _)| line).collect());
+        let to_come = self.change_to_come(case).filter(|_| self.changes.last().is_some_and(|&change| change < share));
+        let Some(change_to_come) = to_come.filter(|_| !will_be_stirred(case, t, share)) else { return };
+        let (end, earlier_error) = (case.t_end().min(t + 2.0 * now.step()), estimator.map(Estimator::forget_the_past));
+        self.found = Some(Steady { since: t, end, change_to_come, earlier_error });
+        self.shorten(case);
+        if change_to_come > ACCURATE {
             warnings.raise(Kind::NotSteady, "until_steady", || {
-                let crossing = short(case.crossing_time());
-                let finding = match self.last_change {
-                    Some(change) if change >= share => {
-                        format!("its moments still change by {change:.1e} in a crossing time of {crossing}")
-                    }
-                    _ if will_be_stirred(case, self.since, share) => {
-                        "what the case gives in t still changes".to_owned()
-                    }
-                    _ => format!("it needs two crossing times of {crossing} in which the change does not grow"),
-                };
                 format!(
-                    "the run is not steady by t = {}, as {finding}: go on with `resume` and a later --t-end",
-                    short(t)
+                    "the moments change by under {share:e} in a crossing time, but that falls so slowly that they have about {:.0} % \
+                     still to go: go on with `resume --until-steady {:.0e}`",
+                    100.0 * change_to_come.min(1.0),
+                    share * FAINT / change_to_come.min(1.0)
                 )
             });
         }
     }
 
+    /// The sum of all later changes, if they fall by the factor that they have over the last eighth of the run.
+    /// `None` while they grow, as those of a faint instability do.
+    fn change_to_come(&self, case: &Case) -> Option<f64> {
+        let [.., before, latest] = self.changes[..] else { return None };
+        let crossings = self.changes.len().div_ceil(8);
+        let factor = (latest / self.changes[self.changes.len() - 1 - crossings]).powf(1.0 / crossings as f64);
+        if latest <= ROUNDINGS * precision_of(case).epsilon() && (latest <= before || factor <= 1.0) {
+            return Some(if factor < 1.0 { (latest * factor / (1.0 - factor)).min(FAINT) } else { latest });
+        }
+        (latest <= before && factor < 1.0).then(|| latest * factor / (1.0 - factor))
+    }
+
+    /// Why a run that has come to its `t_end` is not steady to within `share`.
+    fn complaint(&self, case: &Case, share: f64) -> String {
+        let [end, crossing] = [case.t_end(), case.crossing_time()].map(short);
+        let finding = match self.changes.last() {
+            Some(&change) if change >= share => {
+                format!("its moments still change by {change:.1e} in a crossing time of {crossing}")
+            }
+            _ if will_be_stirred(case, self.since, share) => "what the case gives in t still changes".to_owned(),
+            _ => format!("that takes two crossing times of {crossing}, in which the change does not grow"),
+        };
+        format!("the run is not steady by t = {end}, as {finding}: go on with `resume` and a later --t-end")
+    }
+
     /// Gives `case` the early end, if there is one.
     pub fn shorten(&self, case: &mut Case) {
-        case.numerics.t_end = self.end.unwrap_or(case.t_end());
+        if let Some(Steady { since, end, .. }) = self.found {
+            (case.numerics.steady_since, case.numerics.t_end) = (Some(since), end);
+        }
     }
 
     /// Gives `case` its own end back, for a run that starts again.
     pub fn lengthen(&self, case: &mut Case) {
-        case.numerics.t_end = self.latest_end;
+        (case.numerics.steady_since, case.numerics.t_end) = (None, self.latest_end);
     }
 }

@@ -7,8 +7,8 @@
 
 use super::Fluid;
 use crate::cmm::integrators::StepSoFar;
-use crate::cmm::species::{Beam, EndSums, Functions, INWARD, Spec};
-use crate::engine::Ticket;
+use crate::cmm::species::{Beam, EndSums, INWARD, Spec};
+use crate::engine::{Precision, Ticket};
 use crate::error::Result;
 use crate::grid::{Axis, Grid};
 use crate::physics::{Moments, Reduced};
@@ -60,6 +60,19 @@ fn unseen(x: &Axis, side: usize, [before, after]: [&Moments; 2]) -> [f64; 2] {
         };
         x.deficits(side).iter().enumerate().map(term).sum::<f64>() * x.step()
     })
+}
+
+/// A steady f is rounded in the same way at every step, and in a long run that would add up. So up to one rounding is
+/// taken out of what `moments` have in all, which must be what they had `before`, less the amounts that have `left`.
+/// No larger error is mended, or hidden. A force does work, so then only the mass is known.
+fn mend_round_off(spec: &Spec, before: &Moments, left: [f64; 2], moments: &mut Moments) {
+    let (x, limit) = (spec.layout.map.x, spec.precision.epsilon());
+    for (power, left) in [0, 2].into_iter().zip(left).take(if spec.layout.has_force { 1 } else { 2 }) {
+        let whole = moments.whole().powers[power].clone();
+        let expected = x.integral(&before.whole().powers[power]) - left;
+        let lack = (expected / x.integral(&whole) - 1.0).max(-limit).min(limit);
+        moments.powers[power].iter_mut().zip(whole).for_each(|(moment, whole)| *moment += lack * whole);
+    }
 }
 
 impl Fluid {
@@ -120,9 +133,12 @@ impl Fluid {
                 }
             }
         }
-        let explicit: Functions = self.explicit_part;
         for (&function, [_, margins]) in spec.functions().iter().zip(&found) {
-            self.engine.store_margins(margins, explicit.of(function))?;
+            self.engine.store_margins(margins, self.explicit_part.of(function))?;
+        }
+        if spec.precision == Precision::F32 && spec.collisions.channels().next().is_none() {
+            let left = [0, 1].map(|k| dt * (outflow[0][k] + outflow[1][k]));
+            mend_round_off(spec, before, left, &mut profile.moments);
         }
         (profile.outflow, self.explicit) = (Some(outflow), profile.moments.clone());
         Ok(())

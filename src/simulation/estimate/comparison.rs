@@ -50,6 +50,11 @@ impl Comparison {
         Self(vec![History::default(); case.observables().len()])
     }
 
+    /// Forgets the differences so far, and keeps how much each quantity has varied.
+    pub fn forget(&mut self) {
+        self.0.iter_mut().for_each(|history| history.spans.clear());
+    }
+
     pub fn fits(&self, case: &Case) -> bool {
         self.0.len() == case.observables().len()
     }

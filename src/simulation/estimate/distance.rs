@@ -158,12 +158,20 @@ impl Distance {
         self.compare(case, run, other);
     }
 
-    /// The other solution has not reached `t`, so nothing is known past their last comparison.
-    pub fn lose(&mut self, t: f64) {
+    fn all_tracks(&mut self) -> impl Iterator<Item = &mut Track> {
         let tracks =
             self.densities.iter_mut().chain(&mut self.neutrals).chain([&mut self.e_pot]).chain(&mut self.potential);
-        let tracks = tracks.chain(self.light.iter_mut().flat_map(|light| &mut light.tracks));
-        tracks.for_each(|track| track.add(t, f64::MAX));
+        tracks.chain(self.light.iter_mut().flat_map(|light| &mut light.tracks))
+    }
+
+    /// The other solution has not reached `t`, so nothing is known past their last comparison.
+    pub fn lose(&mut self, t: f64) {
+        self.all_tracks().for_each(|track| track.add(t, f64::MAX));
+    }
+
+    /// Forgets the differences so far, and keeps the peaks.
+    pub fn forget(&mut self) {
+        self.all_tracks().for_each(Track::forget);
     }
 
     /// Whether e_pot is a part of the measure.

@@ -149,6 +149,16 @@ impl Estimator {
         self.tally.echoes_of_twin.look(&twin.case, twin.solver.as_mut(), now, seen)
     }
 
+    /// From now on, the distance to the twin counts only as it is after this time. Returns the error so far.
+    pub fn forget_the_past(&mut self) -> f64 {
+        let error = self.error();
+        if self.twin.is_some() {
+            self.tally.to_twin.forget();
+            self.tally.comparison.iter_mut().for_each(Comparison::forget);
+        }
+        error
+    }
+
     /// The twin's last state, if it is coarser than its run.
     pub fn coarse_twin(&self, case: &Case) -> Option<&Observation> {
         self.twin.as_ref().filter(|_| !twin::is_finer(case)).map(|twin| twin.solver.observation())

@@ -84,6 +84,10 @@ impl Trial {
             self.distance.see(case, &finer.0);
             self.distance.compare(case, &finer.0, &coarse.0);
             self.comparison.add(case, [finer, coarse].map(|(observation, accounts)| State { observation, accounts }));
+            if case.numerics.steady_since.is_some_and(|since| finer.0.t <= since) {
+                self.distance.forget();
+                self.comparison.forget();
+            }
         }
     }
 

@@ -34,6 +34,11 @@ impl Track {
         self.last_time = t;
     }
 
+    /// Forgets the differences so far, and keeps the peak.
+    pub fn forget(&mut self) {
+        (self.greatest, self.stairs) = (0.0, Vec::new());
+    }
+
     pub fn greatest_until(&self, t: f64) -> f64 {
         let reached = self.stairs.partition_point(|&[time, _]| time < t);
         self.stairs[..reached].last().map_or(0.0, |[_, stair]| self.greatest.min(STAIR * stair))
