@@ -183,6 +183,14 @@ impl Workbench<'_> {
             let size = if self.layout.has_entry() { map.v.end() } else { 1.0 };
             let traced = self.engine.fetch(submaps[1])?.to_f64();
             self.results.push(("trace", traced.iter().map(|plane| plane / size).collect()));
+            let mut of_h = kicks.clone();
+            of_h.iter_mut().for_each(|kick| kick.columns[Column::Amplitude as usize].reverse());
+            let [g, h] = [self.engine.nodal(map, self.layout.planes())?, self.engine.nodal(map, self.layout.planes())?];
+            let both = [(&kicks, g), (&of_h, h)];
+            self.engine.trace_both(both.map(|(kicks, into)| (Kicks { kicks: &kicks[..2], layers }, later, into)))?;
+            for traced in [self.engine.fetch(g)?, self.engine.fetch(h)?] {
+                self.results.push(("trace", traced.to_f64().iter().map(|plane| plane / size).collect()));
+            }
         }
         Ok(())
     }
@@ -227,6 +235,12 @@ impl Workbench<'_> {
         let [first, second, sum] = [self.gas(map)?.0, self.gas(map)?.0, self.gas(map)?.0];
         self.engine.transport(&path, Outside { of_f: [0.7, 1.2], of_layers: 0.5 }, first)?;
         self.keep("transport", first)?;
+        if let Some(layers) = path.layers {
+            let outside = [[1.0; 2], [0.3, 2.0]].map(|of_f| Outside { of_f, of_layers: 1.0 });
+            self.engine.transport_both(&path, layers, [(outside[0], sum), (outside[1], second)])?;
+            self.keep("transport", sum)?;
+            self.keep("transport", second)?;
+        }
         if self.layout.is_continued() {
             let crossed = self.engine.nodal(map.with_cells([1, map.v.cells]), 1)?;
             self.engine.crossing(&path, crossed)?;

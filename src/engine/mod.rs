@@ -153,6 +153,11 @@ pub trait Shifts: Maps {
 
     /// The submap that goes on from `later` back through at most [`Kick::BATCH`] kicks, on the map grid.
     fn trace(&mut self, kicks: Kicks, later: Traced, into: Nodal) -> Result<()>;
+
+    /// `trace` for g and for h, whose kicks differ only in what they put in. An engine may follow each node just once.
+    fn trace_both(&mut self, both: [(Kicks, Traced, Nodal); 2]) -> Result<()> {
+        both.into_iter().try_for_each(|(kicks, later, into)| self.trace(kicks, later, into))
+    }
 }
 
 /// The backward characteristics of the paper's schemes.
@@ -171,6 +176,13 @@ pub trait Paths: Maps {
 pub trait Fluxes: Arrays {
     /// The layers of `path`, with f in the first, shifted along it by limited fluxes.
     fn transport(&mut self, path: &Path, outside: Outside, into: Nodal) -> Result<()>;
+
+    /// `transport` for g, and for h with its own layers. An engine may follow each node just once.
+    fn transport_both(&mut self, path: &Path, layers_of_h: Spline, both: [(Outside, Nodal); 2]) -> Result<()> {
+        let [(outside_g, g), (outside_h, h)] = both;
+        self.transport(path, outside_g, g)?;
+        self.transport(&Path { layers: Some(layers_of_h), legs: path.legs.clone(), ..*path }, outside_h, h)
+    }
 
     /// With an inlet: what `transport` carries out through each end, in the two columns of `into`.
     fn crossing(&mut self, path: &Path, into: Nodal) -> Result<()>;

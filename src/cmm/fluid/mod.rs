@@ -201,13 +201,16 @@ impl Fluid {
         let survival = self.rounded(survival);
         // What enters through an end is a distribution, as a Maxwellian is and h·Q is not.
         let entering = f64::from(self.is_plain());
-        let mut path = Path { legs, foot, survival, rate: 0.0, layers: None };
+        let mut path = Path { legs, foot, survival, rate: 0.0, layers: Some(self.layers.g) };
+        let [of_g, of_h] = [[1.0; 2], self.inflowing_h].map(|of_f| Outside { of_f, of_layers: entering });
+        match self.layers.h.zip(into.h) {
+            Some((layers, h)) => self.engine.transport_both(&path, layers, [(of_g, into.g), (of_h, h)])?,
+            None => self.engine.transport(&path, of_g, into.g)?,
+        }
         let (crossed, mut pending) = (self.crossed.filter(|_| layers[0].t == step.to), Vec::new());
         for &function in self.spec.functions() {
+            let Some(crossed) = crossed.map(|crossed| crossed.of(function)) else { break };
             path.layers = Some(self.layers.of(function));
-            let of_f = if function == Reduced::H { self.inflowing_h } else { [1.0; 2] };
-            self.engine.transport(&path, Outside { of_f, of_layers: entering }, into.of(function))?;
-            let Some(crossed) = crossed.map(|crossed| crossed.of(function)) else { continue };
             self.engine.crossing(&path, crossed)?;
             pending.push(PendingCrossing {
                 crossed: self.engine.request(crossed)?.map(|values| values.to_f64()),

@@ -79,12 +79,16 @@ impl Flow for Mapped {
 
     /// The remap: the next base is f = F + D·base∘X at its nodes.
     fn finish(&mut self) -> Result<PendingEnding<'_>> {
-        let KineticStream { spec, base, engine, submap, spare_submap, next_base, steps, companion, .. } = &mut self.0;
+        let KineticStream { base, engine, trace, next_base, steps, companion, .. } = &mut self.0;
         base.widen(steps.last.occupied);
-        base.through(*submap, *next_base, engine.as_mut())?;
+        base.through(trace.submap, *next_base, engine.as_mut())?;
         if let Some(companion) = companion {
             companion.base.widen(steps.last.occupied);
-            companion.remap(spec, *submap, spare_submap, engine.as_mut())?;
+            companion.base.through(
+                companion.trace.as_ref().unwrap_or(trace).submap,
+                companion.next_base,
+                engine.as_mut(),
+            )?;
         }
         ending_of(&mut self.0)
     }

@@ -11,14 +11,13 @@ use super::companion::Companion;
 use super::defect::Ending;
 use super::splitting::Weights;
 use super::step_grid::{StepGrid, first_cells};
+use super::tracing::{Recorded, Trace, trace};
 use crate::case::{Case, Stream};
 use crate::cmm::species::{
     Archive, Base, Diffusion, Distribution, Functions, Measurement, PendingMeasurement, Reference, Spec, Winding,
     read_scalars, wear,
 };
-use crate::engine::{
-    Backend, Chain, Exposure, Kick, Nodal, ResidentSubmap, Sampler, Scope, Shifts, Submap, Ticket, Values, Wear,
-};
+use crate::engine::{Backend, Chain, Exposure, Kick, Nodal, Sampler, Scope, Shifts, Submap, Ticket, Values, Wear};
 use crate::error::Result;
 use crate::grid::{Samples, extremes, max_abs};
 use crate::solver::{Casimirs, Lineage, MomentProfile, Observation, Opaque, Saved, SavedArrays, mismatch};
@@ -47,9 +46,8 @@ pub struct KineticStream {
     pub companion: Option<Companion>,
     pub diffusion: Option<Diffusion>,
     pub steps: StepRecord,
-    /// The submap of `steps`, once it has been traced. A trace goes back and forth between its values and `spare_submap`.
-    pub submap: ResidentSubmap,
-    pub spare_submap: Nodal,
+    /// The submap of `steps`.
+    pub trace: Trace,
     /// f at the window's end.
     pub next_base: Nodal,
     archive: Archive,
@@ -113,8 +111,7 @@ impl KineticStream {
             start: BaseSummary::new(&spec, &first.profile, Winding::new(case)),
             step_grid: StepGrid::new(first_cells(case, stream.species), &spec.layout, engine.as_mut())?,
             diffusion: Diffusion::new(case, &spec, base.grid.x.nodes()),
-            submap: ResidentSubmap::new(&spec.layout, engine.as_mut())?,
-            spare_submap: engine.nodal(spec.layout.map, spec.layout.planes())?,
+            trace: Trace::new(&spec.layout, engine.as_mut())?,
             next_base: engine.nodal(base.grid, 1)?,
             archive: Archive::new(case, &spec),
             fetched_base: None,
@@ -142,7 +139,7 @@ impl KineticStream {
     pub fn rewind(&mut self) {
         self.steps.duration = 0.0;
         self.forget_kicks();
-        self.submap.reset();
+        self.trace.submap.reset();
         self.diffusion.iter_mut().for_each(|diffusion| diffusion.owed.fill(0.0));
     }
 
@@ -173,13 +170,16 @@ impl KineticStream {
         if self.tracing == Tracing::Nothing {
             return Ok(());
         }
-        let Self { step_grid, steps, submap, spare_submap, engine, .. } = self;
-        step_grid.trace(&steps.kicks, steps.duration, submap, spare_submap, engine.as_mut())
+        let g = Recorded { trace: &mut self.trace, step_grid: &mut self.step_grid, kicks: &self.steps.kicks };
+        let h = self.companion.as_mut().and_then(|Companion { trace, step_grid, kicks, .. }| {
+            Some(Recorded { trace: trace.as_mut()?, step_grid, kicks })
+        });
+        trace(g, h, self.steps.duration, self.engine.as_mut())
     }
 
     /// The error of the traced submap, in the measure of `remap_tol`.
     pub fn wear(&mut self) -> Result<Ticket<f64>> {
-        if self.submap.is_identity() {
+        if self.trace.submap.is_identity() {
             return Ok(Ticket::ready(0.0));
         }
         let StepRecord { first, last, .. } = &self.steps;
@@ -189,7 +189,7 @@ impl KineticStream {
         if f_max == 0.0 {
             return Ok(Ticket::ready(0.0));
         }
-        let found = wear(&self.spec, self.engine.as_mut(), self.submap, core, f_max)?;
+        let found = wear(&self.spec, self.engine.as_mut(), self.trace.submap, core, f_max)?;
         Ok(found.map(|Wear { determinant, roughness }| max_abs([determinant / DETERMINANT_PER_TOLERANCE, roughness])))
     }
 
@@ -215,7 +215,7 @@ impl KineticStream {
         let (before_end, at_end) = rows.split_at_mut(rows.len() - 1);
         before_end.iter_mut().for_each(|row| row.submaps += self.submaps());
         at_end[0].submaps += match self.tracing {
-            Tracing::Submaps => self.archive.length_after(self.submap.decay, profile.casimirs.f_max) + 1,
+            Tracing::Submaps => self.archive.length_after(self.trace.submap.decay, profile.casimirs.f_max) + 1,
             Tracing::Nothing => 1,
         };
         // The check compares Fourier modes, which only a periodic domain has.
@@ -238,7 +238,7 @@ impl KineticStream {
     }
 
     fn fetch_submap(&mut self) -> Result<Option<Submap>> {
-        let submap = self.submap.fetch(self.engine.as_mut())?;
+        let submap = self.trace.submap.fetch(self.engine.as_mut())?;
         let exposure = self.steps.exposure.as_ref().map(|exposure| self.spec.exposed_to(exposure));
         Ok(submap.map(|submap| Submap { exposure, ..submap }))
     }

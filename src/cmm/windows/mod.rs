@@ -27,6 +27,7 @@ mod stepper;
 mod streams;
 #[cfg(test)]
 mod tests;
+mod tracing;
 mod walls;
 
 use bounce::Halfway;

@@ -5,7 +5,6 @@
 use super::companion::Companion;
 use super::kinetic::{KineticStream, Tracing};
 use super::stage::KickTerms;
-use crate::case::Discretisation;
 use crate::cmm::species::PendingMeasurement;
 use crate::engine::{ALL_ROWS, Drift, Kick, Scope, Summation};
 use crate::error::Result;
@@ -33,8 +32,7 @@ impl KineticStream {
         let (of_g, of_h) = terms.kicks(&self.spec, drift, parts);
         self.steps.kicks.push(of_g);
         if let Some(companion) = &mut self.companion {
-            // Between walls h is never traced.
-            if self.spec.discretisation != Discretisation::Mapped {
+            if companion.trace.is_none() {
                 companion.kicks.clear();
             }
             companion.kicks.extend(of_h);

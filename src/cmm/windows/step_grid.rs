@@ -9,8 +9,8 @@ use crate::case::needs::PHASE_PER_CELL;
 use crate::case::{Case, Discretisation, Species};
 use crate::cmm::species::{Base, rows_between};
 use crate::engine::{
-    ALL_ROWS, Direction, Drift, Filter, Gain, Kick, Kicks, Layout, Nodal, ResidentSubmap, Shifts, Slopes, Spline,
-    Summation, Sums, Ticket, Traced,
+    ALL_ROWS, Direction, Drift, Filter, Gain, Kick, Kicks, Layout, Nodal, Shifts, Slopes, Spline, Summation, Sums,
+    Ticket,
 };
 use crate::error::Result;
 use crate::grid::Grid;
@@ -137,28 +137,8 @@ impl StepGrid {
         Ok(shifted.sums)
     }
 
-    /// Writes the `submap` of `kicks`, which last `duration`: it takes the nodes of the map grid back through them, the
-    /// latest batch first. It goes back and forth between the submap's values and `spare`.
-    pub fn trace(
-        &mut self,
-        kicks: &[Kick],
-        duration: f64,
-        submap: &mut ResidentSubmap,
-        spare: &mut Nodal,
-        engine: &mut dyn Shifts,
-    ) -> Result<()> {
-        let mut traced = Traced { values: None, duration: 0.0, decay: 1.0, whole: duration };
-        for batch in kicks.rchunks(Kick::BATCH) {
-            let kicks = self.load(batch, engine)?;
-            std::mem::swap(&mut submap.values, spare);
-            engine.trace(kicks, traced, submap.values)?;
-            traced = batch.iter().rev().fold(Traced { values: Some(submap.values), ..traced }, Traced::past);
-        }
-        submap.interpolate(duration, traced.decay, engine)
-    }
-
     /// `kicks` as the kernels take them.
-    fn load<'a>(&mut self, kicks: &'a [Kick], engine: &mut dyn Shifts) -> Result<Kicks<'a>> {
+    pub fn load<'a>(&mut self, kicks: &'a [Kick], engine: &mut dyn Shifts) -> Result<Kicks<'a>> {
         let grid = self.gain_grid;
         for (slot, kick) in kicks.iter().enumerate() {
             let Gain::Dense(values) = &kick.gain else { continue };

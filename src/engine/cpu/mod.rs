@@ -49,7 +49,7 @@ use rayon::prelude::*;
 use resample::Resampling;
 use submap::ReadySubmap;
 pub use table::{hermite_through, interpolate_table};
-use trace::KickTrace;
+use trace::{KickTrace, OfH};
 use walls::Inflow;
 
 use super::ledger::Ledger;
@@ -104,6 +104,19 @@ impl<T: CpuReal> CpuEngine<T> {
         let result = self.ledger.time(name, grid.x.nodes() * rows.len(), || kernel(self, grid, written));
         self.nodals[into.0].values = values;
         Ok(result)
+    }
+
+    /// [`Self::write`] for a kernel that writes all rows of two arrays.
+    fn write_both(
+        &mut self,
+        name: &'static str,
+        into: [Nodal; 2],
+        kernel: impl FnOnce(&Self, [&mut [T]; 2]),
+    ) -> Result<()> {
+        let mut second = std::mem::replace(&mut self.nodals[into[1].0].values, Pages::empty());
+        self.write(name, into[0], ALL_ROWS, |engine, _, first| kernel(engine, [first, &mut second]))?;
+        self.nodals[into[1].0].values = second;
+        Ok(())
     }
 
     /// For a `path` whose tables have been loaded into `places`.
@@ -255,6 +268,18 @@ impl<T: CpuReal> Shifts for CpuEngine<T> {
             KickTrace { layout: &engine.layout, kicks, layers: engine.slots_of(layers), later, so_far }.trace(values)
         })
     }
+
+    fn trace_both(&mut self, both @ [(of_g, later, g), (of_h, later_h, h)]: [(Kicks, Traced, Nodal); 2]) -> Result<()> {
+        // What sources put into h takes as long to look up as the whole trace of g.
+        if self.layout.sources.has_gain || !self.layout.map.x.is_periodic() {
+            return both.into_iter().try_for_each(|(kicks, later, into)| self.trace(kicks, later, into));
+        }
+        self.write_both("trace", [g, h], |engine, values| {
+            let [so_far, h_so_far] = [later, later_h].map(|later| Some(&engine.nodals[later.values?.0].values[..]));
+            let trace = KickTrace { layout: &engine.layout, kicks: of_g.kicks, layers: &[], later, so_far };
+            trace.trace_both(OfH { kicks: of_h.kicks, so_far: h_so_far }, values);
+        })
+    }
 }
 
 impl<T: CpuReal> Paths for CpuEngine<T> {
@@ -288,6 +313,14 @@ impl<T: CpuReal> Fluxes for CpuEngine<T> {
     fn transport(&mut self, path: &Path, outside: Outside, into: Nodal) -> Result<()> {
         let places = self.tables.load(path, &self.layout);
         self.write("transport", into, ALL_ROWS, |engine, _, f| engine.follower(path, places).transport(outside, f))
+    }
+
+    fn transport_both(&mut self, path: &Path, layers_of_h: Spline, both: [(Outside, Nodal); 2]) -> Result<()> {
+        let places = self.tables.load(path, &self.layout);
+        self.write_both("transport", both.map(|(_, into)| into), |engine, values| {
+            let outside = both.map(|(outside, _)| outside);
+            engine.follower(path, places).transport_both(engine.slots_of(Some(layers_of_h)), outside, values);
+        })
     }
 
     fn crossing(&mut self, path: &Path, into: Nodal) -> Result<()> {

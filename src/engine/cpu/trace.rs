@@ -8,7 +8,7 @@ use super::entry::{Approach, KickedPoint};
 use super::gain::GainTables;
 use super::hermite::{Hermite, Ruler};
 use super::lanes::{CpuReal, Lanes, with_lanes};
-use super::share::share_rows;
+use super::share::{ROWS_PER_TASK, share, share_rows};
 use crate::engine::{Column, Kick, Layout, Plane, Traced};
 
 /// A kick with `ROWS` columns, ready to be read at any x.
@@ -16,6 +16,8 @@ struct LoadedKick<'a, T, const ROWS: usize> {
     kick: &'a Kick,
     cubics: CubicRows<T, ROWS>,
     gain: GainTables<'a, T>,
+    /// The amplitude of the Maxwellian of h, if that is traced too.
+    of_h: Option<CubicRows<T, 1>>,
 }
 
 pub struct KickTrace<'a, T> {
@@ -24,6 +26,13 @@ pub struct KickTrace<'a, T> {
     pub layers: &'a [Hermite<T>],
     pub later: Traced,
     /// The values of the submap so far, unless that is the identity.
+    pub so_far: Option<&'a [T]>,
+}
+
+/// The kicks of h, which have no gain, and its submap so far. Its F is summed along the characteristics of g.
+#[derive(Clone, Copy)]
+pub struct OfH<'a, T> {
+    pub kicks: &'a [Kick],
     pub so_far: Option<&'a [T]>,
 }
 
@@ -40,29 +49,63 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
         }
     }
 
+    /// Writes the submaps of g and of h, on a periodic domain.
+    pub fn trace_both(&self, of_h: OfH<T>, into: [&mut [T]; 2]) {
+        match self.kicks[0].rows_used(self.layout.sources) {
+            ..=4 => self.trace_both_with::<4>(of_h, into),
+            _ => self.trace_both_with::<8>(of_h, into),
+        }
+    }
+
     fn trace_with<const ROWS: usize>(&self, into: &mut [T]) {
-        let load = |(slot, kick): (usize, &'a Kick)| {
-            let given: Vec<_> = kick.cubics(ROWS).collect();
-            let cubics = CubicRows::new(
-                &kick.x,
-                kick.x.cells as f64 / self.layout.map.x.cells as f64,
-                given.iter().map(|(row, cubics)| (*row, cubics)),
-            );
-            LoadedKick { kick, cubics, gain: GainTables::new(&self.layout.map.v, kick, self.layers, slot) }
-        };
-        let kicks: Vec<LoadedKick<T, ROWS>> = self.kicks.par_iter().enumerate().rev().map(load).collect();
+        let kicks = self.load::<ROWS>(None);
         share_rows(into, self.layout.planes() * self.layout.map.x.nodes(), |first_row, into| {
-            with_lanes!(T, zero => self.trace_rows(zero, &kicks, first_row, into));
+            with_lanes!(T, zero => self.trace_rows::<_, ROWS, false>(zero, &kicks, first_row, into, &mut []));
         });
     }
 
+    fn trace_both_with<const ROWS: usize>(&self, of_h: OfH<T>, [g, h]: [&mut [T]; 2]) {
+        let (kicks, width, planes) =
+            (self.load::<ROWS>(Some(of_h.kicks)), self.layout.map.x.nodes(), self.layout.planes());
+        let (task_length, place) = (ROWS_PER_TASK * planes * width, self.layout.index_of(Plane::Integral));
+        share(g.chunks_mut(task_length).zip(h.chunks_mut(task_length)).enumerate(), |(task, (g, h))| {
+            let mut integrals = vec![T::default(); g.len() / planes];
+            if let Some(so_far) = of_h.so_far {
+                let rows = so_far[task * task_length..].chunks_exact(width).skip(place).step_by(planes);
+                integrals.chunks_exact_mut(width).zip(rows).for_each(|(into, row)| into.copy_from_slice(row));
+            }
+            let first_row = task * ROWS_PER_TASK;
+            with_lanes!(T, zero => self.trace_rows::<_, ROWS, true>(zero, &kicks, first_row, g, &mut integrals));
+            h.copy_from_slice(g);
+            let rows = h.chunks_exact_mut(width).skip(place).step_by(planes);
+            rows.zip(integrals.chunks_exact(width)).for_each(|(into, row)| into.copy_from_slice(row));
+        });
+    }
+
+    /// The kicks, newest first.
+    fn load<const ROWS: usize>(&self, of_h: Option<&[Kick]>) -> Vec<LoadedKick<'a, T, ROWS>> {
+        let load = |(slot, kick): (usize, &'a Kick)| {
+            let given: Vec<_> = kick.cubics(ROWS).collect();
+            let spacing = kick.x.cells as f64 / self.layout.map.x.cells as f64;
+            let cubics = CubicRows::new(&kick.x, spacing, given.iter().map(|(row, cubics)| (*row, cubics)));
+            let of_h = of_h.map(|kicks| {
+                let amplitude = kicks[slot].cubics(ROWS).find(|&(row, _)| row == Column::Amplitude as usize);
+                CubicRows::new(&kick.x, spacing, amplitude.iter().map(|(_, cubics)| (0, cubics)))
+            });
+            LoadedKick { kick, cubics, gain: GainTables::new(&self.layout.map.v, kick, self.layers, slot), of_h }
+        };
+        self.kicks.par_iter().enumerate().rev().map(load).collect()
+    }
+
+    /// If `HAS_H`, it adds to the F of h in `integrals`, which has the same rows.
     #[inline(always)]
-    fn trace_rows<V: Lanes<Real = T>, const ROWS: usize>(
+    fn trace_rows<V: Lanes<Real = T>, const ROWS: usize, const HAS_H: bool>(
         &self,
         zero: V,
         kicks: &[LoadedKick<T, ROWS>],
         first_row: usize,
         into: &mut [T],
+        integrals: &mut [T],
     ) {
         let layout = self.layout;
         let (width, planes, has_exit) = (layout.map.x.nodes(), layout.planes(), layout.has_plane(Plane::Exit));
@@ -81,14 +124,21 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
                     zero.load_partial(&so_far[(row * planes + plane) * width..][column..width]);
             }
         }
-        let (mut traced, mut collided) = (self.later, vec![[zero; 2]; vectors]);
+        let mut of_h = Vec::new();
+        for part in integrals.chunks_exact(width).flat_map(|row| row.chunks(V::LEN)) {
+            of_h.push(zero.load_partial(part));
+        }
+        let (mut traced, mut collided) = (self.later, vec![[zero; 3]; vectors]);
         for loaded in kicks {
-            if axis.is_periodic() {
-                self.follow(loaded, traced, first_row, &mut points, &mut collided);
+            if HAS_H || axis.is_periodic() {
+                self.follow::<V, ROWS, HAS_H>(loaded, traced, first_row, (&mut points, &mut of_h), &mut collided);
             } else {
                 self.follow_between_walls(loaded, traced, first_row, &mut points, &mut approaches);
             }
             traced = traced.past(loaded.kick);
+        }
+        for (part, integral) in integrals.chunks_exact_mut(width).flat_map(|row| row.chunks_mut(V::LEN)).zip(of_h) {
+            integral.store(part);
         }
         for (line, values) in into.chunks_exact_mut(width).enumerate() {
             for (at, part) in (line / planes * vectors..).zip(values.chunks_mut(V::LEN)) {
@@ -160,17 +210,18 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
 
     /// Takes the `points` of a few rows back through one kick, and the drift before it. `collided` is work space.
     #[inline(always)]
-    fn follow<V: Lanes<Real = T>, const ROWS: usize>(
+    fn follow<V: Lanes<Real = T>, const ROWS: usize, const HAS_H: bool>(
         &self,
         loaded: &LoadedKick<T, ROWS>,
         traced: Traced,
         first_row: usize,
-        points: &mut [Point<V>],
-        collided: &mut [[V; 2]],
+        (points, of_h): (&mut [Point<V>], &mut [V]),
+        collided: &mut [[V; 3]],
     ) {
         let (zero, kick, map, sources) = (points[0][0].splat(0.0), loaded.kick, self.layout.map, self.layout.sources);
         let (step_x, map_v) = (Ruler::new(zero, &kick.x), Ruler::new(zero, &map.v));
         let (cubics, gain) = (loaded.cubics.reader(), loaded.gain.reader());
+        let amplitude_of_h = loaded.of_h.as_ref().filter(|_| HAS_H).map(CubicRows::reader);
         let (back, decay) = (zero.splat(-kick.drift), zero.splat(traced.decay));
         let (v_step, turns_per_velocity) = (map.v.step(), traced.duration / kick.x.length);
         for (row, points) in (first_row..).zip(points.chunks_exact_mut(map.x.cells.div_ceil(V::LEN))) {
@@ -185,7 +236,10 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
                 let [_, a, u, beta, loss, ..] = columns;
                 if ROWS > 1 {
                     let (v, survival) = (*dv + velocity, *varying + decay);
-                    *collided = [survival * a, -(beta * (v - u) * (v - u))];
+                    (collided[0], collided[1]) = (survival * a, -(beta * (v - u) * (v - u)));
+                    if let Some(amplitude) = &amplitude_of_h {
+                        collided[2] = survival * amplitude.around(&step_x, x)[0];
+                    }
                     if ROWS > 4 && sources.has_gain {
                         *integral = survival.mul_add(gain.at(&map_v, &columns, x, v), *integral);
                     }
@@ -198,8 +252,15 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
             }
             // A separate loop is short enough for the processor to overlap several exponentials.
             if ROWS > 1 && sources.has_maxwellian {
-                for ([_, _, integral, ..], [amplitude, exponent]) in points.iter_mut().zip(&*collided) {
-                    *integral = amplitude.mul_add(exponent.exp(), *integral);
+                let first = (row - first_row) * points.len();
+                for (at, ([_, _, integral, ..], [amplitude, exponent, for_h])) in
+                    (first..).zip(points.iter_mut().zip(&*collided))
+                {
+                    let shape = exponent.exp();
+                    *integral = amplitude.mul_add(shape, *integral);
+                    if HAS_H {
+                        of_h[at] = for_h.mul_add(shape, of_h[at]);
+                    }
                 }
             }
         }

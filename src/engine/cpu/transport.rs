@@ -3,13 +3,16 @@
 
 use super::characteristics::{Trace, Tracer};
 use super::duhamel::PathFollower;
-use super::hermite::{Basis, HermiteReader};
+use super::hermite::{Basis, Hermite};
 use super::lanes::{CpuReal, Lanes, with_lanes};
-use super::share::for_every_row;
+use super::share::{ROWS_PER_TASK, for_every_row, share};
 use crate::engine::Outside;
 
 /// A shock beside an end must not turn the four cells past it negative.
 const STEEPEST_OUTSIDE: f64 = 0.25;
+
+/// The slots of each of `N` functions, and the index of a layer among those.
+type Layer<'a, T, const N: usize> = ([&'a [Hermite<T>]; N], usize);
 
 /// How characteristics have moved: `whole` cells and `theta` of one in the direction `down`, and up by `rise` cells in v.
 struct Shift<V> {
@@ -31,9 +34,24 @@ impl<V: Lanes> Shift<V> {
 impl<T: CpuReal> PathFollower<'_, T> {
     /// Writes the sum of the shifted layers at the nodes of the map grid.
     pub fn transport(&self, outside: Outside, into: &mut [T]) {
-        for_every_row(into, self.layout.map.x.nodes(), |row, g| {
-            with_lanes!(T, zero => self.transport_in(zero, outside, row, g));
+        for_every_row(into, self.layout.map.x.nodes(), |row, f| {
+            with_lanes!(T, zero => self.transport_in(zero, [self.layers], [outside], row, [f]));
         });
+    }
+
+    /// The same for g and for h at once.
+    pub fn transport_both(&self, layers_of_h: &[Hermite<T>], outside: [Outside; 2], [g, h]: [&mut [T]; 2]) {
+        let (width, layers) = (self.layout.map.x.nodes(), [self.layers, layers_of_h]);
+        share(
+            g.chunks_mut(ROWS_PER_TASK * width).zip(h.chunks_mut(ROWS_PER_TASK * width)).enumerate(),
+            |(task, (g, h))| {
+                for (row, (g, h)) in
+                    (task * ROWS_PER_TASK..).zip(g.chunks_exact_mut(width).zip(h.chunks_exact_mut(width)))
+                {
+                    with_lanes!(T, zero => self.transport_in(zero, layers, outside, row, [g, h]));
+                }
+            },
+        );
     }
 
     /// Writes what `transport` carries out through the left end and the right, row after row.
@@ -49,22 +67,33 @@ impl<T: CpuReal> PathFollower<'_, T> {
     }
 
     #[inline(always)]
-    fn transport_in<V: Lanes<Real = T>>(&self, zero: V, outside: Outside, row: usize, g: &mut [T]) {
+    fn transport_in<V: Lanes<Real = T>, const N: usize>(
+        &self,
+        zero: V,
+        layers: [&[Hermite<T>]; N],
+        outside: [Outside; N],
+        row: usize,
+        into: [&mut [T]; N],
+    ) {
         let tracer = Tracer::new(zero, self.layout, self.path, &self.tables, row as f64);
-        for start in (0..g.len()).step_by(V::LEN) {
+        for start in (0..into[0].len()).step_by(V::LEN) {
             let mut trace = [tracer.start(zero.counting_from(start).min(tracer.x.cells))];
-            let mut sum = zero;
-            let mut elapsed = 0.0;
+            let (mut sums, mut elapsed) = ([zero; N], 0.0);
             for (index, leg) in self.path.legs.iter().enumerate() {
                 tracer.step_back(&mut trace, index, elapsed);
                 elapsed += leg.span;
                 for (layer, weight) in self.layers_after(index) {
                     if weight != 0.0 {
-                        sum = sum + self.carried(&tracer, layer, outside, &trace[0], zero + row as f64) * weight;
+                        let carried = self.carried(&tracer, (layers, layer), outside, &trace[0], zero + row as f64);
+                        for function in 0..N {
+                            sums[function] = sums[function] + carried[function] * weight;
+                        }
                     }
                 }
             }
-            sum.store(&mut g[start..]);
+            for function in 0..N {
+                sums[function].store(&mut into[function][start..]);
+            }
         }
     }
 
@@ -87,89 +116,107 @@ impl<T: CpuReal> PathFollower<'_, T> {
         }
     }
 
-    /// The layer at the x `node`, and `rise` cells above `row`. With an inlet it goes on past an open end, with the slope
-    /// that it has there.
+    /// A layer of each of `N` functions at the x `node`, and `rise` cells above `row`. With an inlet it goes on past an
+    /// open end, with the slope that it has there.
     #[inline(always)]
-    fn layer_at<V: Lanes<Real = T>>(
+    fn layer_at<V: Lanes<Real = T>, const N: usize>(
         &self,
         tracer: &Tracer<V>,
-        layer: &HermiteReader<V>,
+        (layers, layer): Layer<T, N>,
         node: V,
         row: V,
         rise: V,
-    ) -> V {
+    ) -> [V; N] {
         let (zero, at) = (node.splat(0.0), tracer.x.image(node));
         let column = tracer.x.fold((at.x + 0.5).floor());
         let seen_row = at.sign.if_below(zero, tracer.v.cells - row, row);
         let (lower, up) =
             if self.layout.has_force { tracer.v.locate(seen_row, at.sign * rise) } else { (seen_row, zero) };
-        let below = zero.gather(layer.texels, layer.index(column, lower));
-        let (mut value, mut slope) = (below[0], below[1]);
-        if self.layout.has_force {
-            let (above, up) = (zero.gather(&layer.texels[layer.stride..], layer.index(column, lower)), Basis::new(up));
-            value = up.blend([below[0], below[2]], [above[0], above[2]]);
-            if self.layout.is_continued() {
-                slope = up.blend([below[1], below[3]], [above[1], above[3]]);
+        let stride = layers[0][layer].stride();
+        let (index, mut values) = (V::index(column, lower, stride), [zero; N]);
+        for function in 0..N {
+            let texels = &layers[function][layer].texels[..];
+            let below = zero.gather(texels, index);
+            let (mut value, mut slope) = (below[0], below[1]);
+            if self.layout.has_force {
+                let (above, up) = (zero.gather(&texels[stride..], index), Basis::new(up));
+                value = up.blend([below[0], below[2]], [above[0], above[2]]);
+                if self.layout.is_continued() {
+                    slope = up.blend([below[1], below[3]], [above[1], above[3]]);
+                }
             }
+            if self.layout.is_continued() {
+                let steepest = value.abs() * STEEPEST_OUTSIDE;
+                value = value + (at.x - column) * slope.max(-steepest).min(steepest);
+            }
+            values[function] = value;
         }
-        if !self.layout.is_continued() {
-            return value;
-        }
-        let steepest = value.abs() * STEEPEST_OUTSIDE;
-        value + (at.x - column) * slope.max(-steepest).min(steepest)
+        values
     }
 
-    /// The six nodes around the start of a characteristic from `column`, in the direction that it moves in.
+    /// For each function, the six nodes around the start of a characteristic from `column`, in the direction that it moves in.
     #[inline(always)]
-    fn upstream<V: Lanes<Real = T>>(
+    fn upstream<V: Lanes<Real = T>, const N: usize>(
         &self,
         tracer: &Tracer<V>,
-        layer: &HermiteReader<V>,
+        layer: Layer<T, N>,
         [column, row]: [V; 2],
         shift: &Shift<V>,
-    ) -> [V; 6] {
-        let mut g = [column; 6];
-        for (k, g) in g.iter_mut().enumerate() {
-            *g = self.layer_at(tracer, layer, column - shift.down * (shift.whole + (3.0 - k as f64)), row, shift.rise);
+    ) -> [[V; 6]; N] {
+        let mut stencils = [[column; 6]; N];
+        for k in 0..6 {
+            let node = column - shift.down * (shift.whole + (3.0 - k as f64));
+            for (stencil, value) in stencils.iter_mut().zip(self.layer_at(tracer, layer, node, row, shift.rise)) {
+                stencil[k] = value;
+            }
         }
-        g
+        stencils
     }
 
-    /// A layer on the characteristic.
+    /// A layer of each function on the characteristic.
     #[inline(always)]
-    fn carried<V: Lanes<Real = T>>(
+    fn carried<V: Lanes<Real = T>, const N: usize>(
         &self,
         tracer: &Tracer<V>,
-        layer: usize,
-        outside: Outside,
+        layer @ (_, index): Layer<T, N>,
+        outside: [Outside; N],
         trace: &Trace<V>,
         row: V,
-    ) -> V {
+    ) -> [V; N] {
         let (zero, shift) = (row.splat(0.0), Shift::of(tracer, trace));
-        let g = self.upstream(tracer, &self.layers[layer].reader(zero), [trace.column, row], &shift);
-        let inside = tracer.v.within_bounds(row + shift.rise, shifted(&g, shift.theta));
-        if !tracer.x.is_open() || self.layout.is_continued() {
-            return inside;
+        let mut values = [zero; N];
+        for (value, stencil) in values.iter_mut().zip(&self.upstream(tracer, layer, [trace.column, row], &shift)) {
+            *value = tracer.v.within_bounds(row + shift.rise, shifted(stencil, shift.theta));
         }
-        let [left, right] = outside.of_f.map(|of_f| if layer == 0 { of_f } else { of_f * outside.of_layers });
-        let scale = tracer.x.cells.if_below(trace.at.x * 2.0, zero + right, zero + left);
-        let outside = self.inflow.outside(&tracer.x, trace.at, tracer.velocity(trace)) * scale;
-        tracer.share_inside(trace, 0.0).if_below(zero + 0.25, outside, inside)
+        if !tracer.x.is_open() || self.layout.is_continued() {
+            return values;
+        }
+        let share_inside = tracer.share_inside(trace, 0.0);
+        if share_inside.least() >= 0.25 {
+            return values;
+        }
+        let inflow = self.inflow.outside(&tracer.x, trace.at, tracer.velocity(trace));
+        for (value, Outside { of_f: [left, right], of_layers }) in values.iter_mut().zip(outside) {
+            let share = if index == 0 { 1.0 } else { of_layers };
+            let scale = tracer.x.cells.if_below(trace.at.x * 2.0, zero + share * right, zero + share * left);
+            *value = share_inside.if_below(zero + 0.25, inflow * scale, *value);
+        }
+        values
     }
 
     /// What of a layer passes the node of `trace` toward the right: whole cells, and then a part of the next.
     #[inline(always)]
     fn passed<V: Lanes<Real = T>>(&self, tracer: &Tracer<V>, layer: usize, trace: &Trace<V>, row: V) -> V {
         let (zero, shift) = (row.splat(0.0), Shift::of(tracer, trace));
-        let layer = self.layers[layer].reader(zero);
-        let [g0, g1, g2, g3, g4, g5] = self.upstream(tracer, &layer, [trace.column, row], &shift);
+        let layer = ([self.layers], layer);
+        let [[g0, g1, g2, g3, g4, g5]] = self.upstream(tracer, layer, [trace.column, row], &shift);
         let mut sum =
             shift.theta * (face([g1, g2, g3, g4, g5], shift.theta) + face([g0, g1, g2, g3, g4], shift.theta)) * 0.5;
         let mut wholes = [T::of(0.0); 2];
         shift.whole.store(&mut wholes);
-        let mut nearer = self.layer_at(tracer, &layer, trace.column, row, shift.rise);
+        let [mut nearer] = self.layer_at(tracer, layer, trace.column, row, shift.rise);
         for cell in 1..=wholes[0].to_f64().max(wholes[1].to_f64()) as usize {
-            let further = self.layer_at(tracer, &layer, trace.column - shift.down * cell as f64, row, shift.rise);
+            let [further] = self.layer_at(tracer, layer, trace.column - shift.down * cell as f64, row, shift.rise);
             sum = sum + shift.whole.if_below(zero + cell as f64, zero, (nearer + further) * 0.5);
             nearer = further;
         }
