@@ -50,6 +50,7 @@ use resample::Resampling;
 use submap::ReadySubmap;
 pub use table::{hermite_through, interpolate_table};
 use trace::{KickTrace, OfH};
+use transport::Function;
 use walls::Inflow;
 
 use super::ledger::Ledger;
@@ -312,14 +313,19 @@ impl<T: CpuReal> Paths for CpuEngine<T> {
 impl<T: CpuReal> Fluxes for CpuEngine<T> {
     fn transport(&mut self, path: &Path, outside: Outside, into: Nodal) -> Result<()> {
         let places = self.tables.load(path, &self.layout);
-        self.write("transport", into, ALL_ROWS, |engine, _, f| engine.follower(path, places).transport(outside, f))
+        self.write("transport", into, ALL_ROWS, |engine, _, f| {
+            let function = Function { layers: engine.slots_of(path.layers), outside };
+            engine.follower(path, places).transport(&[function], [f, &mut []]);
+        })
     }
 
     fn transport_both(&mut self, path: &Path, layers_of_h: Spline, both: [(Outside, Nodal); 2]) -> Result<()> {
         let places = self.tables.load(path, &self.layout);
         self.write_both("transport", both.map(|(_, into)| into), |engine, values| {
-            let outside = both.map(|(outside, _)| outside);
-            engine.follower(path, places).transport_both(engine.slots_of(Some(layers_of_h)), outside, values);
+            let function = |(layers, (outside, _))| Function { layers: engine.slots_of(layers), outside };
+            engine
+                .follower(path, places)
+                .transport(&[(path.layers, both[0]), (Some(layers_of_h), both[1])].map(function), values);
         })
     }
 

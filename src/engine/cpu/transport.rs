@@ -5,14 +5,24 @@ use super::characteristics::{Trace, Tracer};
 use super::duhamel::PathFollower;
 use super::hermite::{Basis, Hermite};
 use super::lanes::{CpuReal, Lanes, with_lanes};
-use super::share::{ROWS_PER_TASK, for_every_row, share};
+use super::share::{ROWS_PER_TASK, share};
 use crate::engine::Outside;
 
 /// A shock beside an end must not turn the four cells past it negative.
 const STEEPEST_OUTSIDE: f64 = 0.25;
 
-/// The slots of each of `N` functions, and the index of a layer among those.
-type Layer<'a, T, const N: usize> = ([&'a [Hermite<T>]; N], usize);
+/// What is carried: g or h.
+pub struct Function<'a, T> {
+    pub layers: &'a [Hermite<T>],
+    pub outside: Outside,
+}
+
+/// Nodes of a layer, with how far above each a characteristic is, and how far past an end, in cells.
+struct Place<V: Lanes> {
+    index: V::Index,
+    up: V,
+    past: V,
+}
 
 /// How characteristics have moved: `whole` cells and `theta` of one in the direction `down`, and up by `rise` cells in v.
 struct Shift<V> {
@@ -32,26 +42,16 @@ impl<V: Lanes> Shift<V> {
 }
 
 impl<T: CpuReal> PathFollower<'_, T> {
-    /// Writes the sum of the shifted layers at the nodes of the map grid.
-    pub fn transport(&self, outside: Outside, into: &mut [T]) {
-        for_every_row(into, self.layout.map.x.nodes(), |row, f| {
-            with_lanes!(T, zero => self.transport_in(zero, [self.layers], [outside], row, [f]));
+    /// Writes the sum of the shifted layers at the nodes of the map grid, for one of `functions` or two. `h` is empty for one.
+    pub fn transport(&self, functions: &[Function<T>], [g, h]: [&mut [T]; 2]) {
+        let (width, length) = (self.layout.map.x.nodes(), ROWS_PER_TASK * self.layout.map.x.nodes());
+        let of_h = h.chunks_mut(length).chain(std::iter::repeat_with(Default::default));
+        share(g.chunks_mut(length).zip(of_h).enumerate(), |(task, (g, h))| {
+            let of_h = h.chunks_exact_mut(width).chain(std::iter::repeat_with(Default::default));
+            for (row, (g, h)) in (task * ROWS_PER_TASK..).zip(g.chunks_exact_mut(width).zip(of_h)) {
+                with_lanes!(T, zero => self.transport_in(zero, functions, row, [g, h]));
+            }
         });
-    }
-
-    /// The same for g and for h at once.
-    pub fn transport_both(&self, layers_of_h: &[Hermite<T>], outside: [Outside; 2], [g, h]: [&mut [T]; 2]) {
-        let (width, layers) = (self.layout.map.x.nodes(), [self.layers, layers_of_h]);
-        share(
-            g.chunks_mut(ROWS_PER_TASK * width).zip(h.chunks_mut(ROWS_PER_TASK * width)).enumerate(),
-            |(task, (g, h))| {
-                for (row, (g, h)) in
-                    (task * ROWS_PER_TASK..).zip(g.chunks_exact_mut(width).zip(h.chunks_exact_mut(width)))
-                {
-                    with_lanes!(T, zero => self.transport_in(zero, layers, outside, row, [g, h]));
-                }
-            },
-        );
     }
 
     /// Writes what `transport` carries out through the left end and the right, row after row.
@@ -67,32 +67,23 @@ impl<T: CpuReal> PathFollower<'_, T> {
     }
 
     #[inline(always)]
-    fn transport_in<V: Lanes<Real = T>, const N: usize>(
-        &self,
-        zero: V,
-        layers: [&[Hermite<T>]; N],
-        outside: [Outside; N],
-        row: usize,
-        into: [&mut [T]; N],
-    ) {
+    fn transport_in<V: Lanes<Real = T>>(&self, zero: V, functions: &[Function<T>], row: usize, [g, h]: [&mut [T]; 2]) {
         let tracer = Tracer::new(zero, self.layout, self.path, &self.tables, row as f64);
-        for start in (0..into[0].len()).step_by(V::LEN) {
+        for start in (0..g.len()).step_by(V::LEN) {
             let mut trace = [tracer.start(zero.counting_from(start).min(tracer.x.cells))];
-            let (mut sums, mut elapsed) = ([zero; N], 0.0);
+            let (mut sums, mut elapsed) = ([zero; 2], 0.0);
             for (index, leg) in self.path.legs.iter().enumerate() {
                 tracer.step_back(&mut trace, index, elapsed);
                 elapsed += leg.span;
-                for (layer, weight) in self.layers_after(index) {
+                for layer @ (_, weight) in self.layers_after(index) {
                     if weight != 0.0 {
-                        let carried = self.carried(&tracer, (layers, layer), outside, &trace[0], zero + row as f64);
-                        for function in 0..N {
-                            sums[function] = sums[function] + carried[function] * weight;
-                        }
+                        self.add_carried(&tracer, layer, functions, (&trace[0], zero + row as f64), &mut sums);
                     }
                 }
             }
-            for function in 0..N {
-                sums[function].store(&mut into[function][start..]);
+            sums[0].store(&mut g[start..]);
+            if !h.is_empty() {
+                sums[1].store(&mut h[start..]);
             }
         }
     }
@@ -116,107 +107,114 @@ impl<T: CpuReal> PathFollower<'_, T> {
         }
     }
 
-    /// A layer of each of `N` functions at the x `node`, and `rise` cells above `row`. With an inlet it goes on past an
-    /// open end, with the slope that it has there.
+    /// Where a layer is read at the x `node`, and `rise` cells above `row`.
     #[inline(always)]
-    fn layer_at<V: Lanes<Real = T>, const N: usize>(
-        &self,
-        tracer: &Tracer<V>,
-        (layers, layer): Layer<T, N>,
-        node: V,
-        row: V,
-        rise: V,
-    ) -> [V; N] {
+    fn place<V: Lanes<Real = T>>(&self, tracer: &Tracer<V>, node: V, row: V, rise: V) -> Place<V> {
         let (zero, at) = (node.splat(0.0), tracer.x.image(node));
         let column = tracer.x.fold((at.x + 0.5).floor());
         let seen_row = at.sign.if_below(zero, tracer.v.cells - row, row);
         let (lower, up) =
             if self.layout.has_force { tracer.v.locate(seen_row, at.sign * rise) } else { (seen_row, zero) };
-        let stride = layers[0][layer].stride();
-        let (index, mut values) = (V::index(column, lower, stride), [zero; N]);
-        for function in 0..N {
-            let texels = &layers[function][layer].texels[..];
-            let below = zero.gather(texels, index);
-            let (mut value, mut slope) = (below[0], below[1]);
-            if self.layout.has_force {
-                let (above, up) = (zero.gather(&texels[stride..], index), Basis::new(up));
-                value = up.blend([below[0], below[2]], [above[0], above[2]]);
-                if self.layout.is_continued() {
-                    slope = up.blend([below[1], below[3]], [above[1], above[3]]);
-                }
-            }
-            if self.layout.is_continued() {
-                let steepest = value.abs() * STEEPEST_OUTSIDE;
-                value = value + (at.x - column) * slope.max(-steepest).min(steepest);
-            }
-            values[function] = value;
-        }
-        values
+        Place { index: V::index(column, lower, self.layers[0].stride()), up, past: at.x - column }
     }
 
-    /// For each function, the six nodes around the start of a characteristic from `column`, in the direction that it moves in.
+    /// The six places around the start of a characteristic from `column`, in the direction that it moves in.
     #[inline(always)]
-    fn upstream<V: Lanes<Real = T>, const N: usize>(
+    fn upstream<V: Lanes<Real = T>>(
         &self,
         tracer: &Tracer<V>,
-        layer: Layer<T, N>,
         [column, row]: [V; 2],
         shift: &Shift<V>,
-    ) -> [[V; 6]; N] {
-        let mut stencils = [[column; 6]; N];
-        for k in 0..6 {
-            let node = column - shift.down * (shift.whole + (3.0 - k as f64));
-            for (stencil, value) in stencils.iter_mut().zip(self.layer_at(tracer, layer, node, row, shift.rise)) {
-                stencil[k] = value;
-            }
-        }
-        stencils
+    ) -> [Place<V>; 6] {
+        let foot = column - shift.down * shift.whole;
+        [
+            self.place(tracer, foot - shift.down * 3.0, row, shift.rise),
+            self.place(tracer, foot - shift.down * 2.0, row, shift.rise),
+            self.place(tracer, foot - shift.down, row, shift.rise),
+            self.place(tracer, foot, row, shift.rise),
+            self.place(tracer, foot + shift.down, row, shift.rise),
+            self.place(tracer, foot + shift.down * 2.0, row, shift.rise),
+        ]
     }
 
-    /// A layer of each function on the characteristic.
+    /// `layer` at a place. With an inlet it goes on past an open end, with the slope that it has there.
     #[inline(always)]
-    fn carried<V: Lanes<Real = T>, const N: usize>(
-        &self,
-        tracer: &Tracer<V>,
-        layer @ (_, index): Layer<T, N>,
-        outside: [Outside; N],
-        trace: &Trace<V>,
-        row: V,
-    ) -> [V; N] {
-        let (zero, shift) = (row.splat(0.0), Shift::of(tracer, trace));
-        let mut values = [zero; N];
-        for (value, stencil) in values.iter_mut().zip(&self.upstream(tracer, layer, [trace.column, row], &shift)) {
-            *value = tracer.v.within_bounds(row + shift.rise, shifted(stencil, shift.theta));
+    fn layer_at<V: Lanes<Real = T>>(&self, layer: &Hermite<T>, &Place { index, up, past }: &Place<V>) -> V {
+        let below = up.gather(&layer.texels, index);
+        let (mut value, mut slope) = (below[0], below[1]);
+        if self.layout.has_force {
+            let (above, up) = (up.gather(&layer.texels[layer.stride()..], index), Basis::new(up));
+            value = up.blend([below[0], below[2]], [above[0], above[2]]);
+            slope = up.blend([below[1], below[3]], [above[1], above[3]]);
         }
-        if !tracer.x.is_open() || self.layout.is_continued() {
-            return values;
+        if !self.layout.is_continued() {
+            return value;
         }
-        let share_inside = tracer.share_inside(trace, 0.0);
-        if share_inside.least() >= 0.25 {
-            return values;
-        }
-        let inflow = self.inflow.outside(&tracer.x, trace.at, tracer.velocity(trace));
-        for (value, Outside { of_f: [left, right], of_layers }) in values.iter_mut().zip(outside) {
-            let share = if index == 0 { 1.0 } else { of_layers };
-            let scale = tracer.x.cells.if_below(trace.at.x * 2.0, zero + share * right, zero + share * left);
-            *value = share_inside.if_below(zero + 0.25, inflow * scale, *value);
+        let steepest = value.abs() * STEEPEST_OUTSIDE;
+        value + past * slope.max(-steepest).min(steepest)
+    }
+
+    /// `layer` at six `places`.
+    #[inline(always)]
+    fn stencil<V: Lanes<Real = T>>(&self, layer: &Hermite<T>, places: &[Place<V>; 6]) -> [V; 6] {
+        let mut values = [places[0].up; 6];
+        // Most fluids need only the values, and a loop of their own leaves out the work on the slopes.
+        if self.layout.has_force || self.layout.is_continued() {
+            for (value, place) in values.iter_mut().zip(places) {
+                *value = self.layer_at(layer, place);
+            }
+        } else {
+            for (value, place) in values.iter_mut().zip(places) {
+                *value = place.up.gather(&layer.texels, place.index)[0];
+            }
         }
         values
+    }
+
+    /// Adds `weight` times the layer `index` of each function, on the characteristic, to that function's sum.
+    #[inline(always)]
+    fn add_carried<V: Lanes<Real = T>>(
+        &self,
+        tracer: &Tracer<V>,
+        (index, weight): (usize, f64),
+        functions: &[Function<T>],
+        (trace, row): (&Trace<V>, V),
+        sums: &mut [V; 2],
+    ) {
+        let (zero, shift) = (row.splat(0.0), Shift::of(tracer, trace));
+        let places = self.upstream(tracer, [trace.column, row], &shift);
+        let has_inflow = tracer.x.is_open() && !self.layout.is_continued();
+        let (mut share_inside, mut inflow) = (zero + 1.0, zero);
+        if has_inflow {
+            share_inside = tracer.share_inside(trace, 0.0);
+            inflow = self.inflow.outside(&tracer.x, trace.at, tracer.velocity(trace));
+        }
+        for (Function { layers, outside }, sum) in functions.iter().zip(sums) {
+            let mut value =
+                tracer.v.within_bounds(row + shift.rise, shifted(&self.stencil(&layers[index], &places), shift.theta));
+            if has_inflow {
+                let ([left, right], share) = (outside.of_f, if index == 0 { 1.0 } else { outside.of_layers });
+                let scale = tracer.x.cells.if_below(trace.at.x * 2.0, zero + share * right, zero + share * left);
+                value = share_inside.if_below(zero + 0.25, inflow * scale, value);
+            }
+            *sum = *sum + value * weight;
+        }
     }
 
     /// What of a layer passes the node of `trace` toward the right: whole cells, and then a part of the next.
     #[inline(always)]
     fn passed<V: Lanes<Real = T>>(&self, tracer: &Tracer<V>, layer: usize, trace: &Trace<V>, row: V) -> V {
         let (zero, shift) = (row.splat(0.0), Shift::of(tracer, trace));
-        let layer = ([self.layers], layer);
-        let [[g0, g1, g2, g3, g4, g5]] = self.upstream(tracer, layer, [trace.column, row], &shift);
+        let (layer, places) = (&self.layers[layer], self.upstream(tracer, [trace.column, row], &shift));
+        let [g0, g1, g2, g3, g4, g5] = self.stencil(layer, &places);
         let mut sum =
             shift.theta * (face([g1, g2, g3, g4, g5], shift.theta) + face([g0, g1, g2, g3, g4], shift.theta)) * 0.5;
         let mut wholes = [T::of(0.0); 2];
         shift.whole.store(&mut wholes);
-        let [mut nearer] = self.layer_at(tracer, layer, trace.column, row, shift.rise);
+        let mut nearer = self.layer_at(layer, &self.place(tracer, trace.column, row, shift.rise));
         for cell in 1..=wholes[0].to_f64().max(wholes[1].to_f64()) as usize {
-            let [further] = self.layer_at(tracer, layer, trace.column - shift.down * cell as f64, row, shift.rise);
+            let further =
+                self.layer_at(layer, &self.place(tracer, trace.column - shift.down * cell as f64, row, shift.rise));
             sum = sum + shift.whole.if_below(zero + cell as f64, zero, (nearer + further) * 0.5);
             nearer = further;
         }
