@@ -4,8 +4,8 @@
 
 // How many times the upstream difference a face may exceed its cell by.
 const STEEPEST: real = 2.0;
-// A shock beside an end must not turn the four cells past it negative.
-const STEEPEST_OUTSIDE: real = 0.25;
+// Past an end, a layer differs from its value there by at most this share, or a shock would turn it negative.
+const MOST_OUTSIDE: real = 0.5;
 
 // The curvature between two cells where they agree on it, else zero.
 fn smooth_bend(a: real, b: real) -> real {
@@ -34,7 +34,7 @@ fn face(g0: real, g1: real, g2: real, g3: real, g4: real, theta: real) -> real {
 }
 
 // The layer at the x node `node`, and `rise` cells above the row `row`. If IS_CONTINUED, it goes on past an open end with
-// the slope that it has there, as far as that is no more than STEEPEST_OUTSIDE of its value in a cell.
+// the slope that it has there.
 fn layer_at(layer: i32, node: real, row: i32, rise: real) -> real {
     let at = image(map_x(), node);
     let column = fold(map_x(), floor(at.x + 0.5));
@@ -52,8 +52,8 @@ fn layer_at(layer: i32, node: real, row: i32, rise: real) -> real {
     if !IS_CONTINUED {
         return found.x;
     }
-    let steepest = STEEPEST_OUTSIDE * abs(found.x);
-    return found.x + (at.x - real(column)) * clamp(found.y, -steepest, steepest);
+    let most = MOST_OUTSIDE * abs(found.x);
+    return found.x + clamp((at.x - real(column)) * found.y, -most, most);
 }
 
 // How a characteristic has moved: `whole` cells and `theta` of one in the direction `down`, from the node `foot` on,

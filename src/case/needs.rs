@@ -4,6 +4,7 @@
 
 use std::f64::consts::SQRT_2;
 
+use super::discretisation::Discretisation;
 use super::scales::{SHEATH_WAVENUMBER, Scales};
 use super::species::Species;
 use super::species_scales::SpeciesScales;
@@ -42,6 +43,10 @@ const WEIGHT_OF_DIFFUSION: f64 = 25.0;
 const COURANT: f64 = 0.5;
 /// A gas without a field is taken to steepen into shocks if its moments vary by more than this share.
 const STEEPENING_PERTURBATION: f64 = 0.05;
+/// In cells of so many free paths, the heat flux within a shock is right to 1 % of its peak. Shocks are resolved if that
+/// takes no more than so many cells.
+const FREE_PATHS_PER_CELL: f64 = 0.8;
+const MOST_FOR_SHOCKS: f64 = 384.0;
 /// The fewest steps in which particles that enter may cross the domain. A run in vacuum, or at its coarsest settings,
 /// also has its step bounded by t_end over this number.
 pub(super) const FEWEST_STEPS: f64 = 64.0;
@@ -231,7 +236,18 @@ impl Needs<'_> {
     pub fn fewest_cells_in_x(&self) -> f64 {
         let Scales { wavenumber, layer_wavenumber, sheath_wavenumber, light, .. } = self.scales;
         let finest = max_abs([*wavenumber, *layer_wavenumber, light.radiated, sheath_wavenumber / SHEATH_WAVENUMBER]);
-        finest * self.length() / (SLACK * PHASE_PER_CELL)
+        (finest * self.length() / (SLACK * PHASE_PER_CELL)).max(self.cells_for_shocks())
+    }
+
+    /// The cells that resolve the inside of a fluid's shocks, if that is within reach. Errors are means over x, in which
+    /// a thin shock counts for little, so the twin would not ask for them.
+    fn cells_for_shocks(&self) -> f64 {
+        self.greatest(|species, scales| {
+            let [bgk, _, diffusion] = scales.usual_rates;
+            let cells = self.length() * (bgk + diffusion) / (FREE_PATHS_PER_CELL * scales.thermal_speed);
+            let has_shocks = self.scales.has_jump && species.discretisation == Discretisation::Fluid;
+            if has_shocks && cells <= MOST_FOR_SHOCKS { cells } else { 0.0 }
+        })
     }
 
     /// The fewest cells in v that hold the narrowest beam of a species.

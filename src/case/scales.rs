@@ -16,7 +16,7 @@ pub(super) const SHEATH_WAVENUMBER: f64 = 3.0;
 /// The ripple that light makes in the density counts for a quarter, as e_pot goes with the fourth power of the light.
 const WEIGHT_OF_RIPPLE: f64 = 0.25;
 
-/// With `[entering]`, a gas is a fluid if the domain is more free paths long than this. A charged gas must also collide
+/// With `[entering]`, a gas is a fluid if the domain is longer than so many of f₀'s longest free path. A charged gas must also collide
 /// so many times in a radian of the plasma's oscillation, or its sheath would be thinner than a free path.
 const DENSE_IN_FREE_PATHS: f64 = 200.0;
 const DENSE_PER_PLASMA_FREQUENCY: f64 = 10.0;
@@ -132,9 +132,9 @@ impl Scales {
         let needs_windows = first_used(&[(has_entering, "[entering]")]).or(needs_kinetic);
         let enters_vacuum = measured.iter().any(|scales| scales.enters_vacuum);
         for (species, scales) in all.iter().zip(&mut measured) {
-            let [bgk, _, diffusion] = scales.usual_rates;
             let screens = if species.charge == 0.0 { 0.0 } else { DENSE_PER_PLASMA_FREQUENCY * plasma_frequency };
-            let is_dense = bgk + diffusion > screens.max(DENSE_IN_FREE_PATHS * scales.thermal_speed / x.length);
+            let is_dense =
+                scales.least_thermalising_rate > screens.max(DENSE_IN_FREE_PATHS * scales.thermal_speed / x.length);
             scales.regime = match (needs_kinetic.is_some() || enters_vacuum, has_entering) {
                 (true, _) => Some(Regime::Kinetic),
                 (false, true) => Some(if is_dense { Regime::Fluid } else { Regime::Kinetic }),

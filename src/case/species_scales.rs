@@ -41,6 +41,8 @@ pub struct SpeciesScales {
     pub diffusion_rate: f64,
     /// The medians in time of the BGK, exchange and diffusion rates.
     pub usual_rates: [f64; 3],
+    /// The least that the BGK and diffusion rates add up to, anywhere in f₀.
+    pub(super) least_thermalising_rate: f64,
     /// Whether a rate, a source or a target jumps in x.
     pub has_sharp_terms: bool,
     /// The regime that `auto` gives it whatever the grid and the step, if the case settles that.
@@ -82,6 +84,8 @@ struct Part {
 struct Rate {
     highest: f64,
     median: f64,
+    /// And its least value anywhere.
+    lowest: f64,
 }
 
 impl Part {
@@ -122,8 +126,9 @@ impl Part {
                 Form::Exchange(_) => &mut exchange,
                 Form::Diffusion => &mut diffusion,
             };
-            let Rate { highest, median } = self.rate(formula, v, t_end);
-            *total = Rate { highest: total.highest + highest, median: total.median + median };
+            let Rate { highest, median, lowest } = self.rate(formula, v, t_end);
+            *total =
+                Rate { highest: total.highest + highest, median: total.median + median, lowest: total.lowest + lowest };
         }
         [bgk, exchange, diffusion]
     }
@@ -131,21 +136,22 @@ impl Part {
     /// Values that are not finite are left out here. They stop the run when it meets them.
     fn rate(&self, formula: &Formula, v: &Axis, t_end: f64) -> Rate {
         if let Some(number) = formula.as_number() {
-            return Rate { highest: number, median: number };
+            return Rate { highest: number, median: number, lowest: number };
         }
         let [rho, u, temperature] = self.portrait.moments.gas(v, 0.0);
         let rho: Vec<f64> = rho.iter().map(|rho| self.weight * rho.max(0.0)).collect();
         let given: Vec<_> = Variable::MOMENTS.into_iter().zip([&rho[..], &u, &temperature]).collect();
         let x = self.portrait.x.coordinates();
         let mut along_x = vec![0.0; x.len()];
-        let mut in_time = Vec::new();
+        let (mut in_time, mut lowest) = (Vec::new(), f64::INFINITY);
         for interval in 0..=if formula.depends_on(Variable::T) { RATE_INTERVALS } else { 0 } {
             let t = t_end * f64::from(interval) / f64::from(RATE_INTERVALS);
             formula.evaluate(&Inputs { x: &x, v: &[0.0], t, given: &given }, &mut along_x);
             in_time.push(max_abs(along_x.iter().copied().filter(|rate| rate.is_finite())));
+            lowest = along_x.iter().copied().fold(lowest, f64::min);
         }
         in_time.sort_by(f64::total_cmp);
-        Rate { highest: in_time[in_time.len() - 1], median: in_time[in_time.len() / 2] }
+        Rate { highest: in_time[in_time.len() - 1], median: in_time[in_time.len() / 2], lowest }
     }
 }
 
@@ -214,8 +220,8 @@ impl SpeciesScales {
         let moments: Vec<_> = Variable::MOMENTS.into_iter().zip(typical).collect();
         let rates: Vec<(Form, Formula)> =
             models.iter().filter_map(|model| Some((model.form(), model.rate()?.with_values(named)))).collect();
-        let [_, loss_rate, _] = f0.total_rates(&rates, v, t_end).map(|rate| rate.highest);
-        let mut scales = Self::default();
+        let [bgk, Rate { highest: loss_rate, .. }, diffusion] = f0.total_rates(&rates, v, t_end);
+        let mut scales = Self { least_thermalising_rate: bgk.lowest + diffusion.lowest, ..Self::default() };
         let mut added = Vec::new();
         for model in models {
             let Some(shape) = model.shape() else { continue };

@@ -160,7 +160,7 @@ impl Simulation {
             estimator.follow(case, interval, solver.as_mut(), &progress.accounts)?;
         }
         if let Some(steadiness) = &mut progress.steadiness {
-            steadiness.follow(case, (interval, solver.observation()), estimator.as_mut(), &mut progress.warnings);
+            steadiness.follow(case, (interval, solver.observation()), estimator.as_mut());
         }
         self.conclude(None);
         Ok(self.diagnostics())
@@ -170,6 +170,9 @@ impl Simulation {
     /// `remedy` is what a search that has just ended foresees would mend it.
     fn conclude(&mut self, remedy: Option<&str>) {
         let is_final = self.is_finished() && self.progress.search.is_none();
+        if is_final && let Some(steadiness) = &self.progress.steadiness {
+            steadiness.warn(&self.case, &mut self.progress.warnings);
+        }
         if is_final && let Some(estimator) = &self.estimator {
             estimator.warn(&self.case, &self.backend, remedy, &mut self.progress.warnings);
         }

@@ -94,16 +94,13 @@ impl Steadiness {
         case: &mut Case,
         (now, observation): (Interval, &Observation),
         estimator: Option<&mut Estimator>,
-        warnings: &mut Warnings,
     ) {
         let (Some(share), None, t) = (case.numerics.until_steady, self.found, observation.t) else { return };
         let lines = lines_of(case, observation);
         for ((line, scale), earlier) in lines.iter().zip(&self.lines).filter(|((_, scale), _)| *scale > 0.0) {
             self.change = self.change.max(max_abs(line.iter().zip(earlier).map(|(new, old)| new - old)) / scale);
         }
-        if t >= case.t_end() {
-            return warnings.raise(Kind::NotSteady, "until_steady", || self.complaint(case, share));
-        } else if t - self.since < case.crossing_time() || !now.ends_pair() {
+        if t >= case.t_end() || t - self.since < case.crossing_time() || !now.ends_pair() {
             return;
         }
         self.changes.push(std::mem::take(&mut self.change));
@@ -113,15 +110,22 @@ impl Steadiness {
         let (end, earlier_error) = (case.t_end().min(t + 2.0 * now.step()), estimator.map(Estimator::forget_the_past));
         self.found = Some(Steady { since: t, end, change_to_come, earlier_error });
         self.shorten(case);
-        if change_to_come > ACCURATE {
-            warnings.raise(Kind::NotSteady, "until_steady", || {
+    }
+
+    /// Warns if a run that has ended is not steady, or is far from its steady state although it changes little.
+    pub fn warn(&self, case: &Case, warnings: &mut Warnings) {
+        let Some(share) = case.numerics.until_steady else { return };
+        match self.found.map(|steady| steady.change_to_come.min(1.0)) {
+            None => warnings.raise(Kind::NotSteady, "until_steady", || self.complaint(case, share)),
+            Some(to_come) if to_come > ACCURATE => warnings.raise(Kind::NotSteady, "until_steady", || {
                 format!(
                     "the moments change by under {share:e} in a crossing time, but that falls so slowly that they have about {:.0} % \
                      still to go: go on with `resume --until-steady {:.0e}`",
-                    100.0 * change_to_come.min(1.0),
-                    share * FAINT / change_to_come.min(1.0)
+                    100.0 * to_come,
+                    share * FAINT / to_come
                 )
-            });
+            }),
+            Some(_) => {}
         }
     }
 

@@ -214,7 +214,7 @@ impl Fluid {
             self.engine.crossing(&path, crossed)?;
             pending.push(PendingCrossing {
                 crossed: self.engine.request(crossed)?.map(|values| values.to_f64()),
-                margins: self.engine.margins(into.of(function), PendingCrossing::COLUMNS)?,
+                margins: self.engine.margins(into.of(function), 2 * walls::reach(&self.spec.layout.map, step.dt()))?,
             });
         }
 

@@ -7,15 +7,15 @@
 
 use super::Fluid;
 use crate::cmm::integrators::StepSoFar;
-use crate::cmm::species::{Beam, EndSums, INWARD, Spec};
+use crate::cmm::species::{Beam, EndSums, INWARD, Instant, Spec};
 use crate::engine::{Precision, Ticket};
 use crate::error::Result;
 use crate::grid::{Axis, Grid};
 use crate::physics::{Moments, Reduced};
 use crate::solver::MomentProfile;
 
-/// The columns at each end that can take the difference.
-const REACH: usize = 4;
+/// What enters is taken to be wholly out of balance with the gas once the two differ by this share of their sum.
+const OUT_OF_BALANCE: f64 = 0.25;
 
 /// What has been asked of the engine for one function: what crossed the ends in each row, and the columns beside them.
 pub struct PendingCrossing {
@@ -23,8 +23,9 @@ pub struct PendingCrossing {
     pub margins: Ticket<Vec<f64>>,
 }
 
-impl PendingCrossing {
-    pub const COLUMNS: usize = 2 * REACH;
+/// The columns at each end that what enters can reach in a step of `dt`.
+pub fn reach(Grid { x, v }: &Grid, dt: f64) -> usize {
+    ((v.start.abs().max(v.end().abs()) * dt / x.step()) as usize + 2).min(x.nodes() / 2)
 }
 
 /// The fluxes that a formula of what enters sees: it can name only its own species.
@@ -38,13 +39,13 @@ pub fn first_outflow(spec: &Spec) -> Result<EndSums> {
     Beam::outflow(spec, 0.0, striking, &striking.map(|[flux, _]| own_flux(spec, flux)))
 }
 
-/// The values at the first nodes from the end `side` whose integral is one cell, and is spread evenly over `cells`.
-fn spread(x: &Axis, side: usize, cells: f64) -> [f64; REACH] {
-    let cells = cells.clamp(1e-9, (REACH - 1) as f64);
+/// The values at the first `reach` nodes from the end `side` whose integral is one cell, and is spread evenly over `cells`.
+fn spread(x: &Axis, side: usize, cells: f64, reach: usize) -> impl Iterator<Item = f64> {
+    let (cells, deficits) = (cells.clamp(1e-9, (reach - 1) as f64), x.deficits(side));
     // The integral, up to `s` cells past a node, of the hat function on that node.
     let hat = |s: f64| 0.5 + s.clamp(-1.0, 1.0) * (1.0 - 0.5 * s.abs().min(1.0));
-    std::array::from_fn(|node| {
-        let weight = 1.0 - x.deficits(side).get(node).unwrap_or(&0.0);
+    (0..=cells.ceil() as usize).map(move |node| {
+        let weight = 1.0 - deficits.get(node).unwrap_or(&0.0);
         (hat(cells - node as f64) - hat(-(node as f64))) / (cells * weight)
     })
 }
@@ -75,6 +76,74 @@ fn mend_round_off(spec: &Spec, before: &Moments, left: [f64; 2], moments: &mut M
     }
 }
 
+/// One open end in one step.
+struct Wall<'a> {
+    spec: &'a Spec,
+    side: usize,
+    dt: f64,
+    /// What the force adds to a velocity from the middle of the step, when its particles cross on average, to the end.
+    lead: f64,
+    /// For each function, what has gone out in each row, in cells times the engine's unit.
+    crossed: Vec<Vec<f64>>,
+}
+
+impl Wall<'_> {
+    /// The rows whose particles come in, or else those whose particles go out, each with its velocity on the wall.
+    fn rows(&self, are_inward: bool) -> impl Iterator<Item = (usize, f64)> {
+        let v = self.spec.layout.map.v;
+        let rows = (0..v.nodes()).map(move |row| (row, v.node(row) - self.lead));
+        rows.filter(move |(_, velocity)| (velocity * INWARD[self.side] > 1e-9 * v.step()) == are_inward)
+    }
+
+    /// The number of the particles that have struck, and the sum of their squared speeds.
+    fn struck(&self) -> [f64; 2] {
+        let Grid { x, v } = self.spec.layout.map;
+        let sum = |function: Reduced, power: i32| {
+            let Some(crossed) = self.crossed.get(function as usize) else { return 0.0 };
+            let sum: f64 = self.rows(false).map(|(row, velocity)| crossed[row] * velocity.powi(power)).sum();
+            sum * self.spec.unit(function) * x.step() * v.step()
+        };
+        [sum(Reduced::G, 0), sum(Reduced::G, 2) + sum(Reduced::H, 0)]
+    }
+
+    /// For each row that comes in: its index and velocity, what `beam` brings of `function`, and what the stages brought.
+    fn entered(&self, function: Reduced, beam: Option<&Beam>) -> impl Iterator<Item = (usize, f64, [f64; 2])> {
+        let scale = self.dt / (self.spec.layout.map.x.step() * self.spec.unit(function));
+        self.rows(true).map(move |(row, velocity)| {
+            let f = beam.map_or(0.0, |beam| [&beam.g, &beam.h][function as usize][row - beam.first_row]);
+            (row, velocity, [velocity.abs() * scale * f, -self.crossed[function as usize][row]])
+        })
+    }
+
+    /// Exchanges what the stages brought for `beam`, in the `margins` of each function and in `moments`.
+    ///
+    /// A slight difference gets as far as its particles go in the time `flight`, until they collide, or as far as sound
+    /// does at the speed `signal`. A large one is put where the stages put it, or f could turn negative.
+    fn admit(&self, beam: Option<&Beam>, [flight, signal]: [f64; 2], margins: &mut [Vec<f64>], moments: &mut Moments) {
+        let (Grid { x, v }, side) = (self.spec.layout.map, self.side);
+        let add = |[apart, both]: [f64; 2], (.., [wanted, got]): (_, _, [f64; 2])| {
+            [apart + (wanted - got).abs(), both + wanted.abs() + got.abs()]
+        };
+        let [apart, both] = self.entered(Reduced::G, beam).fold([0.0; 2], add);
+        let flight = flight.max(self.dt * apart / (OUT_OF_BALANCE * both)).min(self.dt);
+        for (&function, margins) in self.spec.functions().iter().zip(margins) {
+            let (columns, scale) = (margins.len() / v.nodes(), self.spec.unit(function) * v.step());
+            let powers = moments.powers_mut(function);
+            for (row, velocity, [wanted, got]) in self.entered(function, beam) {
+                let cells = (signal * self.dt).max(velocity.abs() * flight) / x.step();
+                for (inward, share) in spread(&x, side, cells, columns / 2).enumerate() {
+                    margins[row * columns + [inward, columns - 1 - inward][side]] += share * (wanted - got);
+                    let added = Moments::pushed([share * (wanted - got) * scale, 0.0, 0.0, 0.0], v.node(row));
+                    powers
+                        .iter_mut()
+                        .zip(added)
+                        .for_each(|(line, added)| line[[inward, x.cells - inward][side]] += added);
+                }
+            }
+        }
+    }
+}
+
 impl Fluid {
     /// Finishes the explicit part of the last stage of `step`, which has `profile`, at the open ends. `pending` has an
     /// item for each function.
@@ -84,56 +153,28 @@ impl Fluid {
         pending: Vec<PendingCrossing>,
         profile: &mut MomentProfile,
     ) -> Result<()> {
-        let (spec, dt, start) = (&self.spec, step.dt(), &step.history[0]);
-        let Grid { x, v } = spec.layout.map;
-        let found = pending.into_iter().map(|pending| Ok([pending.crossed.wait()?, pending.margins.wait()?]));
-        let mut found: Vec<[Vec<f64>; 2]> = found.collect::<Result<_>>()?;
-        let before = &start.profile(spec).moments;
+        let (spec, dt, t, start) = (&self.spec, step.dt(), step.time(0.5), &step.history[0]);
+        let found = pending.into_iter().map(|pending| Ok((pending.crossed.wait()?, pending.margins.wait()?)));
+        let (crossed, mut margins): (Vec<_>, Vec<_>) = found.collect::<Result<_>>()?;
+        let (x, before) = (spec.layout.map.x, &start.profile(spec).moments);
         let ([_, u, temperature], rates) = (spec.gas(before), start.terms(spec).map(|terms| &terms.coefficients));
+        let acceleration = spec.layout.has_force.then(|| step.timeline.acceleration(spec, t));
         let left_unseen = [0, 1].map(|side| unseen(&x, side, [before, &profile.moments]));
         let mut outflow = EndSums::default();
         for side in (0..2).filter(|&side| x.boundary.is_open_at(side)) {
-            let is_inward = |row: usize| v.node(row) * INWARD[side] > 1e-9 * v.step();
-            let struck = |function: Reduced, power: i32| {
-                let Some([crossed, _]) = found.get(function as usize) else { return 0.0 };
-                let rows = (0..v.nodes()).filter(|&row| !is_inward(row));
-                let sum: f64 = rows.map(|row| crossed[2 * row + side] * v.node(row).powi(power)).sum();
-                sum * spec.unit(function) * x.step() * v.step()
-            };
-            let amounts = [struck(Reduced::G, 0), struck(Reduced::G, 2) + struck(Reduced::H, 0)];
-            let striking = [0, 1].map(|k| (amounts[k] + left_unseen[side][k]) / dt);
-            let beam = Beam::entering(spec, side, step.time(0.5), &own_flux(spec, striking[0]))?;
-            outflow[side] = [0, 1].map(|k| striking[k] - beam.as_ref().map_or(0.0, |beam| beam.rates[k]));
-
-            // A difference gets as far as its particles go before they collide, or as sound does.
             let node = side * x.cells;
-            let rate = rates.map_or(0.0, |rates| rates.bgk[node] + rates.diffusion[node]);
-            let (flight, signal) = (dt.min(1.0 / rate), dt * (u[node].abs() + (3.0 * temperature[node]).sqrt()));
-            for (&function, [crossed, margins]) in spec.functions().iter().zip(&mut found) {
-                let entering = beam.as_ref().map(|beam| (beam.first_row, [&beam.g, &beam.h][function as usize]));
-                let (unit, mut added) = (spec.unit(function), [[0.0; 4]; REACH]);
-                for row in (0..v.nodes()).filter(|&row| is_inward(row)) {
-                    let velocity = v.node(row);
-                    let f = entering.map_or(0.0, |(first_row, f)| f[row - first_row] / unit);
-                    let difference = velocity.abs() * dt / x.step() * f + crossed[2 * row + side];
-                    let shares = spread(&x, side, signal.max(velocity.abs() * flight) / x.step());
-                    for (inward, (share, added)) in shares.into_iter().zip(&mut added).enumerate() {
-                        let column = [inward, PendingCrossing::COLUMNS - 1 - inward][side];
-                        margins[row * PendingCrossing::COLUMNS + column] += share * difference;
-                        let pushed = Moments::pushed([share * difference * unit * v.step(), 0.0, 0.0, 0.0], velocity);
-                        added.iter_mut().zip(pushed).for_each(|(sum, moment)| *sum += moment);
-                    }
-                }
-                let powers = profile.moments.powers_mut(function);
-                for (inward, added) in added.into_iter().enumerate() {
-                    powers
-                        .iter_mut()
-                        .zip(added)
-                        .for_each(|(line, added)| line[[inward, x.cells - inward][side]] += added);
-                }
-            }
+            let lead = acceleration.as_ref().map_or(0.0, |acceleration| 0.5 * dt * acceleration[node]);
+            let crossed = crossed.iter().map(|both| both[side..].iter().step_by(2).copied().collect()).collect();
+            let wall = Wall { spec, side, dt, lead, crossed };
+            let struck = wall.struck();
+            let striking = [0, 1].map(|k| (struck[k] + left_unseen[side][k]) / dt);
+            let beam = Beam::entering(spec, side, Instant { t, fluxes: &own_flux(spec, striking[0]), lead })?;
+            outflow[side] = [0, 1].map(|k| striking[k] - beam.as_ref().map_or(0.0, |beam| beam.rates[k]));
+            let flight = 1.0 / rates.map_or(0.0, |rates| rates.bgk[node] + rates.diffusion[node]);
+            let signal = u[node].abs() + (3.0 * temperature[node]).sqrt();
+            wall.admit(beam.as_ref(), [flight, signal], &mut margins, &mut profile.moments);
         }
-        for (&function, [_, margins]) in spec.functions().iter().zip(&found) {
+        for (&function, margins) in spec.functions().iter().zip(&margins) {
             self.engine.store_margins(margins, self.explicit_part.of(function))?;
         }
         if spec.precision == Precision::F32 && spec.collisions.channels().next().is_none() {

@@ -25,24 +25,27 @@ pub struct Beam {
     pub rates: [f64; 2],
 }
 
-/// Where and when a beam is taken, and every species' flux on that end then.
-struct Place<'a> {
-    x: f64,
-    t: f64,
-    fluxes: &'a [f64],
+/// When a beam is taken.
+#[derive(Default)]
+pub struct Instant<'a> {
+    pub t: f64,
+    /// Every species' flux on that end then.
+    pub fluxes: &'a [f64],
+    /// The particles of a row cross the end with a velocity that is less than the row's by this much.
+    pub lead: f64,
 }
 
 impl Beam {
-    /// Evaluates `shape` where v has the sign of `direction`.
+    /// Evaluates `shape` at `x`, where v has the sign of `direction`.
     fn new(
         spec: &Spec,
         shape: &Origin,
         warmth: Option<&Warmth>,
-        direction: f64,
-        Place { x, t, fluxes }: Place,
+        [x, direction]: [f64; 2],
+        Instant { t, fluxes, lead }: Instant,
     ) -> Self {
         let axis = spec.velocities();
-        let (all, step) = (axis.coordinates(), axis.step());
+        let (all, step): (Vec<f64>, _) = (axis.coordinates().into_iter().map(|v| v - lead).collect(), axis.step());
         let counts = |v: &f64| v * direction > 1e-9 * step;
         let first_row = all.iter().position(counts).unwrap_or(0);
         let v: Vec<f64> = all.iter().copied().filter(counts).collect();
@@ -76,16 +79,16 @@ impl Beam {
         // Just inside, since f₀ may have a jump on the end itself.
         let inside = [x.start + 1e-9 * x.length, x.end() - 1e-9 * x.length];
         let leaving = |side: usize| {
-            Self::new(spec, &spec.layout.origin, warmth, -INWARD[side], Place { x: inside[side], t: 0.0, fluxes: &[] })
+            Self::new(spec, &spec.layout.origin, warmth, [inside[side], -INWARD[side]], Instant::default())
         };
         [0, 1].map(|side| if x.boundary.is_open_at(side) { leaving(side).rates } else { [0.0; 2] })
     }
 
-    /// What enters through `side` at `t`, unless that is nothing. `fluxes` are every species' on that end.
-    pub fn entering(spec: &Spec, side: usize, t: f64, fluxes: &[f64]) -> Result<Option<Self>> {
+    /// What enters through `side`, unless that is nothing.
+    pub fn entering(spec: &Spec, side: usize, instant @ Instant { t, .. }: Instant) -> Result<Option<Self>> {
         let (Some(inlet), x) = (&spec.layout.inlets[side], spec.layout.base.x) else { return Ok(None) };
         let (x, warmth) = ([x.start, x.end()][side], spec.hidden.as_ref().map(|hidden| &hidden.entering[side]));
-        let beam = Self::new(spec, inlet, warmth, INWARD[side], Place { x, t, fluxes });
+        let beam = Self::new(spec, inlet, warmth, [x, INWARD[side]], instant);
         // An initial file may undershoot a little.
         let least = if inlet.formula().is_some() { -1e-9 * max_abs(beam.g.iter().copied()) } else { f64::MIN };
         let Some(at) = beam.g.iter().position(|&f| !f.is_finite() || f < least) else { return Ok(Some(beam)) };
@@ -99,7 +102,8 @@ impl Beam {
     /// The net rates out through the ends at `t`, if the species strikes them at the rates `striking`.
     pub fn outflow(spec: &Spec, t: f64, mut striking: EndSums, fluxes: &[Vec<f64>; 2]) -> Result<EndSums> {
         for (side, rates) in striking.iter_mut().enumerate() {
-            let entering = Self::entering(spec, side, t, &fluxes[side])?.map_or([0.0; 2], |beam| beam.rates);
+            let entering = Self::entering(spec, side, Instant { t, fluxes: &fluxes[side], lead: 0.0 })?
+                .map_or([0.0; 2], |beam| beam.rates);
             rates.iter_mut().zip(entering).for_each(|(net, entering)| *net -= entering);
         }
         Ok(striking)

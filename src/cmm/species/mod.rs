@@ -12,7 +12,7 @@ mod wear;
 
 pub use archive::Archive;
 pub use base::{Base, rows_between};
-pub use beam::{Beam, EndSums, INWARD};
+pub use beam::{Beam, EndSums, INWARD, Instant};
 pub use budget::{Arrivals, worth_along};
 pub use diffusion::Diffusion;
 pub use measure::{Functions, Measurement, PendingMeasurement, Reference, check_finite};

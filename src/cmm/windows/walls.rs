@@ -9,7 +9,7 @@ use super::kinetic::KineticStream;
 use super::margins::Margins;
 use super::step_grid::StepGrid;
 use super::streams::species_totals;
-use crate::cmm::species::{Arrivals, Beam, EndSums, Spec};
+use crate::cmm::species::{Arrivals, Beam, EndSums, Instant, Spec};
 use crate::engine::{Column, Drift, Exposure};
 use crate::error::Result;
 use crate::grid::{Axis, Boundary, max_abs};
@@ -172,7 +172,7 @@ impl Walls {
         for (index, (stream, (drifted, drifted_h))) in streams.iter_mut().zip(&mut drifted).enumerate() {
             let (margins, unit, h_unit) = (&self.margins[index], stream.spec.layout.unit, stream.spec.unit(Reduced::H));
             for side in 0..2 {
-                let entering = Beam::entering(&stream.spec, side, t, &fluxes[side])?;
+                let entering = Beam::entering(&stream.spec, side, Instant { t, fluxes: &fluxes[side], lead: 0.0 })?;
                 let (struck, mut entered) = (rates[index][side], [0.0; 2]);
                 let (acceleration, leads) = self.leads(stream, side, later_parts);
                 if let Some(beam) = entering {

@@ -8,8 +8,8 @@ use super::lanes::{CpuReal, Lanes, with_lanes};
 use super::share::{ROWS_PER_TASK, share};
 use crate::engine::Outside;
 
-/// A shock beside an end must not turn the four cells past it negative.
-const STEEPEST_OUTSIDE: f64 = 0.25;
+/// Past an end, a layer differs from its value there by at most this share, or a shock would turn it negative.
+const MOST_OUTSIDE: f64 = 0.5;
 
 /// What is carried: g or h.
 pub struct Function<'a, T> {
@@ -150,8 +150,8 @@ impl<T: CpuReal> PathFollower<'_, T> {
         if !self.layout.is_continued() {
             return value;
         }
-        let steepest = value.abs() * STEEPEST_OUTSIDE;
-        value + past * slope.max(-steepest).min(steepest)
+        let most = value.abs() * MOST_OUTSIDE;
+        value + (past * slope).max(-most).min(most)
     }
 
     /// `layer` at six `places`.

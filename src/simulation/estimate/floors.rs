@@ -45,8 +45,9 @@ pub fn of_scale<'a>(case: &Case, observable: Observable, history: &impl Fn(Obser
     let (least, rho) = (round_off.max(FAINT * perturbation(case)), natural(Reading::Rho));
     let speed = || history(Observable::Species(species, Reading::U)).magnitude() + natural(Reading::U);
     // However small a flux is, it is its own scale if both runs agree that it is there, as a flux over a barrier is.
+    // But the ends of a self-gravitating slab are only where its box stops, and next to nothing gets there.
     let own = history(observable);
-    let is_sure = max_abs(own.spans.iter().map(|span| span.gap)) < MAY_BE_ZERO * own.magnitude();
+    let is_sure = !case.has_gravity() && max_abs(own.spans.iter().map(|span| span.gap)) < MAY_BE_ZERO * own.magnitude();
     match reading {
         Reading::Rho | Reading::U | Reading::Ux | Reading::Uy => least * natural(reading),
         Reading::Temperature
