@@ -14,6 +14,10 @@ run raman --no-plots
 cmm-gpu zoom runs/gallery/raman --center 18,3.2 --size 36,6.4 --show log --range=-4.5,-0.4 --pixels 360x260 -o docs/raman.png
 run crossed_waves --no-plots
 cmm-gpu zoom runs/gallery/crossed_waves --axes vx,vy --at x=3,y=2 --center 2.2,2.25 --size 0.44,0.44 --levels 3 --pixels 280 -o docs/crossed_waves.png
+run argon_shock
+cp runs/gallery/argon_shock/moments.png docs/argon_shock.png
+run phase_spiral --no-plots
+cmm-gpu zoom runs/gallery/phase_spiral --center 1,1 --size 0.15,0.15 --levels 3 --pixels 280 -o docs/phase_spiral.png
 run wave_packet
 cp runs/gallery/wave_packet/fields.png docs/fields.png
 

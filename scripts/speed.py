@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
 """Times whole processes against scripts/grid_solver.c and scripts/plane_solver.c, as medians of interleaved rounds.
 
-usage: speed.py table|estimate|climb|walls|light|volume|adapter|precision [ROUNDS]
+usage: speed.py table|estimate|climb|walls|light|gases|volume|adapter|precision [ROUNDS]
        speed.py against OTHER_BINARY ROUNDS CASE...
 
-`precision` draws the plot of docs/performance.md into runs/speed, and the other seven print its times.
+`precision` draws the plot of docs/performance.md into runs/speed, and the other eight print its times.
 `against` times cases at their defaults beside another build.
 With CMM_GPU_SIMD=avx2, the grid solver is held to AVX2 as cmm-gpu is.
 It needs cmm-gpu on the PATH, Python 3.11, a C compiler for x86-64 with OpenMP, SciPy, xarray and matplotlib.
@@ -155,6 +155,25 @@ def light(count: int) -> None:
     race({"grid": "grid_solver bump 1024 1024 0.5 100 50", **runs, "weibel": "--case weibel --device cpu"}, count)
 
 
+def gases(count: int) -> None:
+    names = ["three_degrees", "jeans", "argon_shock", "argon_plates", "air_tube"]
+    runs = {name: f"--case {ROOT}/tests/data/cases/{name}.toml --device cpu" for name in names}
+    dense = f"{runs['argon_plates']} --set collisions.bgk.rate=1000*rho*temperature^0.19"
+    runs |= {f"dense-{share}": f"{dense} --t-end 1e4 --until-steady {share}" for share in ("1e-5", "1e-6")}
+    race({"grid": "grid_solver bump 1024 1024 0.5 100 50", **runs}, count)
+    alike = {
+        "main": f"{MAIN} --device cpu",
+        "bgk": runs["three_degrees"],
+        "fluid": runs["air_tube"],
+        "walls": f"{runs['argon_plates']} --grid 64 --sample 256x128 --dt 0.01",
+        "dense": f"{dense} --t-end 10 --grid 64x32 --sample 64x32 --dt 0.005",
+        "dougherty": f"{DRIVEN} --t-end 100",
+        "source": f"--case {ROOT}/tests/data/cases/beam_source.toml --device cpu",
+    }
+    for name, line in alike.items():
+        race({f"{name}-{degrees}": f"{line} --set degrees_of_freedom={degrees}" for degrees in (1, 3)}, count)
+
+
 def volume(count: int) -> None:
     plain = "--case crossed_waves --dt 0.25 --t-end 10 --no-estimate --no-plots"
     race({"plane": "plane_solver crossed 64 64 64 0.25 0 0 10", "cpu": f"{plain} --grid 64 --device cpu"}, count)
@@ -238,7 +257,7 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["against"] and sys.argv[4:]:
         against(sys.argv[2], int(sys.argv[3]), sys.argv[4:])
         sys.exit()
-    parts = {part.__name__: part for part in (table, estimate, climb, walls, light, volume, adapter, precision)}
+    parts = {part.__name__: part for part in (table, estimate, climb, walls, light, gases, volume, adapter, precision)}
     if not sys.argv[1:] or sys.argv[1] not in parts:
         sys.exit(__doc__)
     processor = "haswell" if os.environ.get("CMM_GPU_SIMD") == "avx2" else "native"

@@ -255,3 +255,14 @@ def test_a_function_that_normalises_itself_is_given_the_whole_table(over):
 
     settings = {"grid": 64, "sample": 1024, "estimate": False, "device": "cpu"}
     assert cmm_gpu.Simulation("landau", f=f, **settings).state.mass == pytest.approx(4 * np.pi, rel=1e-5)
+
+
+def test_a_real_gas_gives_its_temperatures_and_stops_once_it_is_steady():
+    settings = {"degrees_of_freedom": 3, "prandtl": "2/3", "grid": "16x64", "sample": 64, "dt": 0.02, "t_end": 100}
+    run = cmm_gpu.run("heat_flow", until_steady=1e-3, snapshot_every=math.inf, device="cpu", plots=False, **settings)
+    last = run.fields.isel(t=-1)
+    assert abs((last.temperature_x + 2 * last.temperature_perp) / 3 - last.temperature).max() < 1e-4
+    *_, state = cmm_gpu.Simulation("heat_flow", until_steady=1e-3, device="cpu", **settings)
+    assert state.t < 20 and state.t == pytest.approx(float(last.t), abs=0.1)
+    assert abs(state["temperature_perp"] - last.temperature_perp).max() < 1e-3
+    assert state.t + 1 < cmm_gpu.resume(run.folder, until_steady=1e-5, plots=False).times[-1] < 100

@@ -14,7 +14,7 @@ use crate::grid::max_abs;
 use crate::simulation::Simulation;
 
 /// A name, a built-in case and its changes. Together they take every kernel through remaps.
-const RUNS: [[&str; 3]; 10] = [
+const RUNS: [[&str; 3]; 12] = [
     ["BGK collisions", "bump_on_tail", "grid=64 sample=256 dt=0.15 t_end=9 snapshot_every=3"],
     ["two species", "ion_acoustic", "grid=32x64 sample=64x128 alpha=0.1 t_end=3 snapshot_every=1"],
     ["a shock", "sod", "grid=64 sample=64 kn=1e-5 t_end=0.06"],
@@ -30,6 +30,12 @@ const RUNS: [[&str; 3]; 10] = [
     ],
     ["a sheath", "bohm_sheath", "grid=64 sample=128 dt=0.1 t_end=3 snapshot_every=1"],
     ["an emitting wall", "emitting_wall", "grid=32x64 sample=64x128 dt=0.2 t_end=2 snapshot_every=1"],
+    ["a dense real gas", "heat_flow", "grid=32 sample=32 degrees_of_freedom=3 kn=1e-3 prandtl=2/3 dt=0.01 t_end=0.3"],
+    [
+        "a real gas under gravity",
+        "jeans",
+        "grid=32x64 sample=64x128 alpha=0.2 degrees_of_freedom=3 kn=2 collisions.dougherty.rate=0.01 dt=0.1 t_end=3",
+    ],
     ["2D+2V", "crossed_waves", "grid=16x16x32x32 dt=0.25 t_end=2"],
     ["1D+2V, B and BGK", "bernstein", "grid=16x32x32 alpha=0.2 kn=2 source.f=maxwellian(0.01,1,0,1) dt=0.25 t_end=2"],
     [

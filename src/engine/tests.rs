@@ -32,7 +32,7 @@ fn difference(a: &[f64], b: &[f64]) -> f64 {
 fn assert_mirrors_match(precision: Precision) {
     let [shaders, cpu] = backends(precision);
     let errors = compare_kernels(&shaders, &cpu).unwrap();
-    assert!(errors.len() == 19 && errors.iter().all(|(_, error)| *error < tolerance(precision)), "{errors:?}");
+    assert!(errors.len() == 20 && errors.iter().all(|(_, error)| *error < tolerance(precision)), "{errors:?}");
 }
 
 #[test]

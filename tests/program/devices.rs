@@ -236,5 +236,5 @@ fn check_passes_in_the_shaders_that_hardware_gets_and_fails_on_a_device_that_dro
 
 #[test]
 fn check_passes_where_there_is_no_gpu() {
-    assert!(Lab::new().ok("check --device cpu").stdout.contains("all 29 checks passed"));
+    assert!(Lab::new().ok("check --device cpu").stdout.contains("all 32 checks passed"));
 }

@@ -25,6 +25,10 @@ fn an_extended_run_equals_an_unbroken_one() {
         "sheath --set species.ion.kn=0.01",
         "emitting_wall --set field.right.surface_charge=0 --chain-depth 2",
         "rf_discharge --set species.ion.collisions.dougherty.rate=0.01",
+        "landau --set degrees_of_freedom=3 --set prandtl=2/3 --set temperature_perp=2 --chain-depth 2",
+        "jeans --set degrees_of_freedom=3 --kn 1e-3 --set collisions.dougherty.rate=0.1",
+        "sheath --set degrees_of_freedom=3 --set species.ion.kn=0.01 --set species.electron.collisions.dougherty.rate=0.01",
+        "heat_flow --set degrees_of_freedom=5 --kn 1e-4 --set x=[0,10]",
         "weibel --set streams=4 --set a_y=0.01*cos(k*x) --chain-depth 2",
         "raman --set boundary=absorbing --set fixed_charge=1 --set light.left=sin(3*t) --set temperature_y=1 --set streams=2",
     ];

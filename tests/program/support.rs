@@ -153,7 +153,7 @@ impl Lab {
 
     /// [`Self::e_pot_error`] over the table's peak.
     pub fn relative_error(&self, run: &str, table: &Path) -> f64 {
-        self.e_pot_error(run, table) / column(table, "e_pot").into_iter().fold(0.0, f64::max)
+        self.e_pot_error(run, table) / greatest(&column(table, "e_pot"))
     }
 
     pub fn read(&self, name: &str) -> Vec<u8> {
