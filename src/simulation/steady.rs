@@ -1,5 +1,7 @@
 //! `until_steady`: ending a run once its moments no longer change.
 
+use std::f64::consts::PI;
+
 use serde::{Deserialize, Serialize};
 
 use super::estimate::Estimator;
@@ -26,10 +28,48 @@ pub struct Steadiness {
     /// When this crossing began, and the lines of moments then.
     since: f64,
     lines: Vec<Vec<f64>>,
-    /// The greatest change of a moment since then, and that in each earlier crossing.
-    change: f64,
+    /// The greatest change of a moment since then.
+    swing: f64,
+    /// If the moments flicker: their means over this crossing so far, and over the last.
+    means: Option<[TimeMean; 2]>,
+    /// The change in each earlier crossing: its swing, or else how far its means were from the last, in the mean over x.
     changes: Vec<f64>,
     pub found: Option<Steady>,
+}
+
+/// Weighted sums over time of the lines of moments.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+struct TimeMean {
+    sums: Vec<Vec<f64>>,
+    weight: f64,
+}
+
+impl TimeMean {
+    /// Adds `lines`, at this share of the way through a crossing. Hann's weight keeps what is fast out of the mean.
+    fn add(&mut self, lines: &[(Vec<f64>, f64)], share: f64) {
+        let weight = (PI * share.min(1.0)).sin().powi(2).max(f64::EPSILON);
+        self.sums.resize_with(lines.len(), Vec::new);
+        for (sums, (line, _)) in self.sums.iter_mut().zip(lines) {
+            sums.resize(line.len(), 0.0);
+            sums.iter_mut().zip(line).for_each(|(sum, value)| *sum += weight * value);
+        }
+        self.weight += weight;
+    }
+
+    /// The greatest distance of a line from that of `other`, in the mean over x and over its scale in `lines`.
+    fn distance(&self, other: &Self, lines: &[(Vec<f64>, f64)]) -> f64 {
+        let apart = |((new, old), (_, scale)): ((&Vec<f64>, &Vec<f64>), &(Vec<f64>, f64))| {
+            let gaps = new.iter().zip(old).map(|(new, old)| (new / self.weight - old / other.weight).abs());
+            if *scale > 0.0 { gaps.sum::<f64>() / (new.len() as f64 * scale) } else { 0.0 }
+        };
+        max_abs(self.sums.iter().zip(&other.sums).zip(lines).map(apart))
+    }
+}
+
+/// Whether the moments never settle from step to step. Beside an open end a kinetic f is filtered every few steps, and
+/// that moves them by about 1e-4.
+fn flickers(case: &Case) -> bool {
+    case.x.boundary.is_open() && case.has_windows()
 }
 
 /// A steady state that a run has reached.
@@ -81,7 +121,8 @@ impl Steadiness {
             latest_end: case.t_end(),
             since: first.t,
             lines: lines_of(case, first).into_iter().map(|(line, _)| line).collect(),
-            change: 0.0,
+            swing: 0.0,
+            means: flickers(case).then(Default::default),
             changes: Vec::new(),
             found: None,
         })
@@ -98,14 +139,23 @@ impl Steadiness {
         let (Some(share), None, t) = (case.numerics.until_steady, self.found, observation.t) else { return };
         let lines = lines_of(case, observation);
         for ((line, scale), earlier) in lines.iter().zip(&self.lines).filter(|((_, scale), _)| *scale > 0.0) {
-            self.change = self.change.max(max_abs(line.iter().zip(earlier).map(|(new, old)| new - old)) / scale);
+            self.swing = self.swing.max(max_abs(line.iter().zip(earlier).map(|(new, old)| new - old)) / scale);
         }
+        self.means.iter_mut().for_each(|[now, _]| now.add(&lines, (t - self.since) / case.crossing_time()));
         if t >= case.t_end() || t - self.since < case.crossing_time() || !now.ends_pair() {
             return;
         }
-        self.changes.push(std::mem::take(&mut self.change));
+        let swing = std::mem::take(&mut self.swing);
+        let of_means = self.means.as_mut().and_then(|[now, last]| {
+            let change = (last.weight > 0.0).then(|| now.distance(last, &lines));
+            *last = std::mem::take(now);
+            change
+        });
+        self.changes.push(of_means.unwrap_or(swing));
+        // A greater swing is no flicker, but an oscillation that the means hide.
+        let is_calm = self.changes[self.changes.len() - 1] < share && swing < share.max(FAINT);
         (self.since, self.lines) = (t, lines.into_iter().map(|(line, _)| line).collect());
-        let to_come = self.change_to_come(case).filter(|_| self.changes.last().is_some_and(|&change| change < share));
+        let to_come = self.change_to_come(case).filter(|_| is_calm);
         let Some(change_to_come) = to_come.filter(|_| !will_be_stirred(case, t, share)) else { return };
         let (end, earlier_error) = (case.t_end().min(t + 2.0 * now.step()), estimator.map(Estimator::forget_the_past));
         self.found = Some(Steady { since: t, end, change_to_come, earlier_error });
@@ -149,6 +199,7 @@ impl Steadiness {
                 format!("its moments still change by {change:.1e} in a crossing time of {crossing}")
             }
             _ if will_be_stirred(case, self.since, share) => "what the case gives in t still changes".to_owned(),
+            Some(_) if self.swing >= share.max(FAINT) => format!("its moments still oscillate by {:.1e}", self.swing),
             _ => format!("that takes two crossing times of {crossing}, in which the change does not grow"),
         };
         format!("the run is not steady by t = {end}, as {finding}: go on with `resume` and a later --t-end")

@@ -46,7 +46,8 @@ fn both_engines_give_a_dense_gas_the_same_walls_and_its_zoom_is_its_f() {
 fn a_dense_atmosphere_stays_at_rest_between_walls_at_its_own_temperature() {
     let lab = Lab::new();
     let air = "--set drive.e_field=-1 --set f=maxwellian(2*exp(-x),0,1) --set entering.right=emission(flux,1)";
-    lab.run_known("argon_plates", &format!("{DENSE} {COARSE} {air} --t-end 10 --no-estimate"));
+    lab.write("plates.toml", std::fs::read(known("argon_plates", "toml")).unwrap());
+    lab.run("run", &format!("--case plates.toml {DENSE} {COARSE} {air} --t-end 10 --no-estimate --no-plots"));
     let temperature = last_snapshot(&lab, "temperature");
     assert_below(max_difference(&temperature, &vec![1.0; temperature.len()]), 3e-4, "T");
     assert_below(greatest(&last_snapshot(&lab, "u")), 1e-4, "u");
@@ -59,7 +60,7 @@ fn a_supersonic_inflow_is_stopped_by_a_shock_with_the_exact_jump() {
     lab.write(
         "piston.toml",
         "equation = 'boltzmann'\nkn = 1e-4\ndomain = {x = [0, 1], v = [-14, 14], boundary = ['absorbing', 'reflecting']}\n\
-         initial.f = 'maxwellian(1, 2, 1)'\nentering.left = 'maxwellian(1, 2, 1)'\nnumerics.t_end = 0.3",
+         initial.f = 'maxwellian(1, 2, 1)'\nentering.left = 'maxwellian(1, 2, 1)'\nnumerics = {t_end = 0.3, grid = '128x64'}",
     );
     for degrees in [1.0, 3.0] {
         lab.run("run", &format!("--case piston.toml --set degrees_of_freedom={degrees} --no-plots"));
@@ -89,8 +90,8 @@ fn a_steady_run_ends_early_knows_what_is_left_and_can_be_taken_further() {
     assert!(t < 10.0 && (0.2 * left()..5.0 * left()).contains(&foreseen), "{t}: {foreseen} for {}", left());
     let rows = lab.text("run/diagnostics.csv");
     assert!(lab.ok("resume run").stdout.contains("steady state") && lab.text("run/diagnostics.csv") == rows);
-    lab.ok("resume run --until-steady 1e-5");
-    assert!(lab.figure("run", "t") < 30.0 && left() < 2e-5);
+    lab.ok("resume run --until-steady 1e-6");
+    assert!((t + 1.0..20.0).contains(&lab.figure("run", "t")) && lab.warning_kinds("run").is_empty());
     lab.ok("resume run --until-steady 0");
     assert!(lab.figure("run", "t") == 30.0 && lab.summary("run")["steady"].is_null());
 }

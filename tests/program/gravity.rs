@@ -26,7 +26,7 @@ fn a_wave_grows_at_the_rate_of_linear_theory_in_one_velocity_and_in_two_and_in_a
         field.gravity = '1/(4*pi)'\ninitial.f = 'maxwellian(1 + 1e-3*cos(0.48*x + 0.64*y), 0, 0, 1)'\nnumerics.t_end = 14";
     lab.write("stars.toml", stars);
     lab.write("plane.toml", plane);
-    let spectral = "jeans --t-end 14 --method spectral --sample 16x128";
+    let spectral = "jeans --t-end 14 --method spectral --sample 32x256";
     for (case, mode) in [("jeans --t-end 14", ""), (spectral, ""), ("stars.toml", ""), ("plane.toml", "--mode 1,1")] {
         assert!(!lab.run("run", &format!("--case {case}")).stderr.contains("warning"), "{case}");
         assert_near(lab.fit_of("run", mode, 6.0, 13.0)[1], exact, 2e-3);

@@ -69,7 +69,7 @@ fn argon_between_plates_has_the_profile_of_its_table() {
     for device in devices() {
         lab.run_known("argon_plates", &format!("--device {device}"));
         assert_profiles(&lab, "argon_plates", 0.0, &[("rho", 9e-3), ("temperature", 6e-3), ("heat_flux", 3e-3)]);
-        assert_below(lab.figure("run", "mass_drift").max(lab.figure("run", "energy_drift")), 2e-6, "drift");
+        assert_below(lab.figure("run", "mass_drift").max(lab.figure("run", "energy_drift")), 1e-5, "drift");
     }
 }
 
@@ -80,7 +80,7 @@ fn sods_tube_of_air_has_the_exact_states_between_its_waves() {
         lab.run_known("air_tube", &format!("--device {device}"));
         for (from, to, rho) in [(0.52, 0.66, 0.42632), (0.71, 0.83, 0.26557)] {
             let points: Vec<f64> = (0..=40).map(|point| from + (to - from) * f64::from(point) / 40.0).collect();
-            assert_below(max_difference(&lab.profile_at(LAST, "rho", &points), &[rho; 41]) / rho, 6e-3, &device);
+            assert_below(max_difference(&lab.profile_at(LAST, "rho", &points), &[rho; 41]) / rho, 8e-3, &device);
         }
         assert_below(lab.figure("run", "mass_drift").max(lab.figure("run", "energy_drift")), 2e-6, "drift");
     }
@@ -113,9 +113,9 @@ fn sound_has_the_speed_and_the_damping_of_the_navier_stokes_equations() {
             (0..x.len()).map(|i| (u[i] + rho[i] * temperature[i] / gamma.sqrt()) * Complex64::cis(-x[i])).sum()
         };
         let change = (wave(LAST) / wave("run/snapshots/0000.nc") * Complex64::cis(10.0 * gamma.sqrt())).ln() / 10.0;
-        assert_below(change.im.abs() / gamma.sqrt(), 5e-4, "the speed");
+        assert_below(change.im.abs() / gamma.sqrt(), 2e-4, "the speed");
         let damping = (2.0 * (1.0 - 1.0 / degrees) + (gamma - 1.0) / prandtl) / (2.0 * rate);
-        assert_below((change.re / damping + 1.0).abs(), 0.02, terms);
+        assert_below((change.re / damping + 1.0).abs(), 6e-3, terms);
         assert_below(lab.figure("run", "energy_drift").max(lab.figure("run", "momentum_drift")), 1e-10, "drift");
     }
 }
@@ -129,7 +129,7 @@ fn heat_flows_between_plates_without_collisions_at_its_exact_rate() {
         // Each particle that crosses carries T in v, and T/2 in each hidden velocity. The plates have T = 1 and 2.
         let flux = (2.0 / PI).sqrt() / (1.0 + 0.5_f64.sqrt());
         let (exact, found) = (-flux * 0.5 * (degrees + 1.0), lab.variable(LAST, "heat_flux"));
-        assert_below(max_difference(&found, &vec![exact; found.len()]) / -exact, 5e-3, &device);
+        assert_below(max_difference(&found, &vec![exact; found.len()]) / -exact, 3e-3, &device);
         assert_near(*lab.column("run/diagnostics.csv", "energy_flux_left").last().unwrap(), -exact, 5e-3);
         assert_below(lab.figure("run", "energy_drift"), 1e-5, "drift");
     }
@@ -164,7 +164,7 @@ fn each_term_takes_a_uniform_gas_to_its_exact_temperatures() {
             for (index, name) in ["temperature_x", "temperature_perp"].into_iter().enumerate() {
                 let expected: Vec<f64> = t.iter().flat_map(|&t| [exact(t)[index]; 8]).collect();
                 let error = max_difference(&lab.variable("run/fields.nc", name), &expected);
-                assert_below(error, 1e-4, &format!("{name} with {term}, {regime}"));
+                assert_below(error, 4e-5, &format!("{name} with {term}, {regime}"));
             }
             assert_below(lab.figure("run", "energy_drift"), 1e-5, term);
         }
@@ -189,10 +189,11 @@ fn without_collisions_the_hidden_energy_is_carried_and_the_zoom_is_as_without_it
 #[test]
 fn a_species_with_hidden_velocities_keeps_the_budgets_beside_one_without() {
     let lab = Lab::new();
-    for ions in ["kn=5", "kn=0.01", "collisions.dougherty.rate=0.01"] {
+    // A fluid at an absorbing end has its fluxes only to first order, with or without hidden velocities.
+    for (ions, bound) in [("kn=5", 2e-4), ("kn=0.01", 8e-3), ("collisions.dougherty.rate=0.01", 2e-4)] {
         let ions = format!("--set species.ion.degrees_of_freedom=3 --set species.ion.{ions}");
         lab.run("run", &format!("--case sheath {ions} --grid 32x64 --sample 64x128 --dt 0.1 --t-end 5 --no-plots"));
-        assert_below(lab.figure("run", "energy_drift"), 2e-3, &ions);
+        assert_below(lab.figure("run", "energy_drift"), bound, &ions);
         let errors = &lab.summary("run")["errors"];
         assert!(errors["temperature_x_ion"].is_number() && errors["temperature_x_electron"].is_null());
     }

@@ -79,7 +79,7 @@ impl Fluid {
         let mut rates = spec.collisions.0.iter().filter_map(|model| model.rate());
         let has_filaments = rates.any(|rate| rate.depends_on(Variable::X) || rate.depends_on(Variable::T));
         let period = Winding::new(case).longest(&map.v, FILTER_TOLERANCE);
-        let values = initial_values(&spec.layout, &map);
+        let values = walls::mirrored(&map, initial_values(&spec.layout, &map));
         let peak = spec.layout.unit * max_abs(values.iter().copied());
         let zeros = Moments::zeros(map.x.nodes());
         let mut arrays = |grid| Functions::new(&spec, || engine.nodal(grid, 1));
@@ -87,7 +87,7 @@ impl Fluid {
         let crossed = spec.layout.has_inlet().then(|| arrays(map.with_cells([1, map.v.cells]))).transpose()?;
         engine.store(&Values::new(backend.precision, values), f.g)?;
         if let Some((h, values)) = f.h.zip(spec.first_hidden(&map)) {
-            engine.store(&Values::new(backend.precision, values), h)?;
+            engine.store(&Values::new(backend.precision, walls::mirrored(&map, values)), h)?;
         }
         let mut first = spec.measure_first(engine.as_mut(), f, map, peak)?.profile;
         first.outflow = crossed.map(|_| walls::first_outflow(&spec)).transpose()?;

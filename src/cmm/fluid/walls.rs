@@ -10,7 +10,7 @@ use crate::cmm::integrators::StepSoFar;
 use crate::cmm::species::{Beam, EndSums, INWARD, Instant, Spec};
 use crate::engine::{Precision, Ticket};
 use crate::error::Result;
-use crate::grid::{Axis, Grid};
+use crate::grid::{Axis, End, Grid};
 use crate::physics::{Moments, Reduced};
 use crate::solver::MomentProfile;
 
@@ -26,6 +26,19 @@ pub struct PendingCrossing {
 /// The columns at each end that what enters can reach in a step of `dt`.
 pub fn reach(Grid { x, v }: &Grid, dt: f64) -> usize {
     ((v.start.abs().max(v.end().abs()) * dt / x.step()) as usize + 2).min(x.nodes() / 2)
+}
+
+/// `f` on `grid`, made even in v on each reflecting end. The node there is also that of the mirror image, and a flow into
+/// the wall would give it two values, and the fluxes through it no balance.
+pub fn mirrored(Grid { x, v }: &Grid, mut f: Vec<f64>) -> Vec<f64> {
+    for side in (0..2).filter(|&side| x.boundary.ends()[side] == Some(End::Reflecting)) {
+        for row in 0..v.nodes() / 2 {
+            let [here, image] = [row, v.cells - row].map(|row| row * x.nodes() + side * x.cells);
+            let mean = 0.5 * (f[here] + f[image]);
+            (f[here], f[image]) = (mean, mean);
+        }
+    }
+    f
 }
 
 /// The fluxes that a formula of what enters sees: it can name only its own species.
