@@ -16,6 +16,7 @@ class Outlook:
 
     If `is_settled` is false, the settings were too costly to try, and the figures are the least that it takes.
     A run that misses its goal goes on to finer settings, which take up to `budget_seconds`.
+    With `until_steady`, the figures are for a run to `t_end`, and the real one may end far sooner.
     """
 
     settings: str
@@ -27,6 +28,7 @@ class Outlook:
     memory_bytes: float
     disk_bytes: float
     budget_seconds: float | None
+    until_steady: bool = False
 
 
 def dry_run(case: CaseLike, /, *, device: str | int = "auto", **settings: Any) -> Outlook:

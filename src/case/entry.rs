@@ -87,7 +87,8 @@ impl<'a> Entry<'a> {
     }
 
     pub fn unknown(&self, key: &str, known: &[&str]) -> Error {
-        let advice = super::keys::home_of(key).map_or_else(|| suggest(key, known), |home| format!("it belongs {home}"));
+        let advice = super::keys::home_of(key).map(|home| format!("it belongs {home}"));
+        let advice = advice.or(super::keys::instead_of(key).map(str::to_owned)).unwrap_or_else(|| suggest(key, known));
         self.document.error(&self.path, Place::Key, &format!("unknown key `{}`: {advice}", self.path.escape_debug()))
     }
 
@@ -181,7 +182,7 @@ impl<'a> Entry<'a> {
             let [low, high] = [low, high].map(short);
             Err(self.error(format!("must go from a lower to a higher bound, not from {low} to {high}")))
         } else if high - low < MIN_WIDTH || low.abs().max(high.abs()) > MAX_BOUND {
-            let fix = "choose units in which it is, such as Debye lengths and thermal speeds";
+            let fix = "choose units in which it is, such as Debye lengths and thermal speeds, or parsecs and km/s";
             Err(self.error(format!("must be wider than {MIN_WIDTH:e} and lie within ±{MAX_BOUND:e}: {fix}")))
         } else {
             Ok([low, high])

@@ -58,3 +58,13 @@ pub fn home_of(key: &str) -> Option<&'static str> {
     ];
     homes.iter().find(|(keys, _)| keys.contains(&key)).map(|(_, home)| *home)
 }
+
+/// What to give in place of a name that people know a key by.
+pub fn instead_of(name: &str) -> Option<&'static str> {
+    match name.to_lowercase().as_str() {
+        "gamma" | "dof" => Some("give `degrees_of_freedom`, which is 2/(γ − 1), so 3 for argon and 5 for air"),
+        "pr" => Some("the Prandtl number is `collisions.bgk.prandtl`"),
+        "g" => Some("Newton's constant is `field.gravity`, and a pull from outside is `drive.e_field`"),
+        _ => None,
+    }
+}

@@ -223,11 +223,13 @@ impl Case {
         self.setting(key).is_some()
     }
 
-    /// The settings that the user gave, but for the end. A search keeps them on record, since it replaces some.
+    /// The settings that the user gave, but for when it ends. A search keeps them on record, since it replaces some.
     pub(crate) fn asked(&self) -> String {
         let settings = self.document.table.get("numerics").and_then(toml::Value::as_table).into_iter().flatten();
-        let mut asked: Vec<String> =
-            settings.filter(|(key, _)| *key != "t_end").map(|(key, value)| format!("{key} = {value}")).collect();
+        let mut asked: Vec<String> = settings
+            .filter(|(key, _)| !["t_end", "until_steady"].contains(&key.as_str()))
+            .map(|(key, value)| format!("{key} = {value}"))
+            .collect();
         asked.sort();
         asked.join(", ")
     }

@@ -67,6 +67,9 @@ impl Document {
         let candidates: Vec<_> = known.iter().filter(|(name, _)| is_short_for(name)).collect();
         match (known.iter().find(|(name, _)| name == key), candidates.as_slice()) {
             (Some((_, path)), _) | (None, [(_, path)]) => Ok(path.clone()),
+            (None, []) if let Some(advice) = key.rsplit('.').next().and_then(keys::instead_of) => {
+                refuse!("unknown key or parameter `{key}`: {advice}")
+            }
             (None, []) => {
                 refuse!("unknown key or parameter `{key}`: {}", suggest(key, known.iter().map(|(name, _)| name)))
             }

@@ -49,7 +49,7 @@ pub fn read(mut document: Document) -> Result<Case> {
     if equation != Equation::VlasovMaxwell && top("light").exists() {
         return Err(top("light").error(NEEDS_LIGHT));
     }
-    if !has_field && top("field").exists() && top("field").keys()? != ["b_z"] {
+    if !has_field && top("field").exists() && top("field").section(keys::FIELD)?.keys()? != ["b_z"] {
         let fault = "has no effect with equation = \"boltzmann\": remove it, or use \"vlasov_poisson\"";
         return Err(top("field").error(fault));
     }

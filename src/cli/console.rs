@@ -89,7 +89,13 @@ impl Console {
 fn progress(simulation: &Simulation, left: Duration) -> String {
     let (now, end) = (simulation.diagnostics(), short(simulation.case.t_end()));
     let error = simulation.error_estimate().map(|error| format!(", error {error:.0e}")).unwrap_or_default();
-    format!("t = {} of {end}, {} submaps{error}, {} left", significant(now.t, 4), now.submaps, HumanDuration(left))
+    let bound = if simulation.case.numerics.until_steady.is_some() { "up to " } else { "" };
+    format!(
+        "t = {} of {end}, {} submaps{error}, {bound}{} left",
+        significant(now.t, 4),
+        now.submaps,
+        HumanDuration(left)
+    )
 }
 
 impl Observer for Console {

@@ -86,7 +86,13 @@ impl Resume {
 
 fn report_outlook(outlook: &Outlook) -> Result<()> {
     let Outlook { settings, is_settled, device, precision, steps, seconds, memory_bytes, disk_bytes, .. } = outlook;
-    let about = if *is_settled { "about" } else { "at least" };
+    let about = if outlook.until_steady {
+        "up to"
+    } else if *is_settled {
+        "about"
+    } else {
+        "at least"
+    };
     let rows = [
         ["settings", settings],
         ["device", &format!("{device} in {precision}")],
@@ -95,6 +101,9 @@ fn report_outlook(outlook: &Outlook) -> Result<()> {
         ["disk", &format!("{about} {}", bytes(*disk_bytes))],
     ];
     print_table(&rows.map(|row| row.map(str::to_owned)))?;
+    if outlook.until_steady {
+        print("these are for a run to --t-end, and --until-steady may end it far sooner")?;
+    }
     let Some(budget) = outlook.budget_seconds.map(duration) else { return Ok(()) };
     let doubt = if *is_settled {
         "if these settings miss the goal"
@@ -117,7 +126,7 @@ fn report(options: &RunOptions, folder: &Folder, summary: &Summary) -> Result<()
     if let Some(Steady { change_to_come, earlier_error, .. }) = summary.steady {
         let earlier = earlier_error
             .map(|error| format!("; the errors below are of this state, and that of the way to it was {error:.1e}"));
-        print(format!("the moments would change by about {change_to_come:.1e} more{}", earlier.unwrap_or_default()))?;
+        print(format!("the change still to come is about {change_to_come:.1e}{}", earlier.unwrap_or_default()))?;
     }
     if summary.regime != Regime::Kinetic.name() {
         let who =

@@ -211,6 +211,8 @@ impl Sweep {
             {
                 let e_pot = table.get("e_pot");
                 let (last, greatest) = (e_pot.last().copied().unwrap_or(0.0), max_abs(e_pot.iter().copied()));
+                // With gravity, the greatest in size is negative.
+                let greatest = if last < 0.0 { -greatest } else { greatest };
                 let numbers = [last, greatest, summary.mass_drift, summary.energy_drift];
                 cells = vec![format!("{:?}", summary.status).to_lowercase(), summary.t.to_string()];
                 cells.extend(numbers.map(|number| format!("{number:.6e}")));

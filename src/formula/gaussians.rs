@@ -35,7 +35,7 @@ impl Formula {
             };
             weighted.push(found.map(|node| formula.push(node)));
         }
-        weighted[self.nodes.len() - 1].map(|result| formula.ending_at(result))
+        weighted[self.nodes.len() - 1].map(|result| formula.part(result))
     }
 
     /// The highest term of `node`, which depends on v, from those of the `earlier` nodes. `None` if it is no polynomial.
@@ -55,23 +55,6 @@ impl Formula {
             _ => return None,
         };
         Some((power, self.push(coefficient)))
-    }
-
-    /// The formula whose value is that of the node `result`, with only the nodes that it needs.
-    fn ending_at(&self, result: usize) -> Self {
-        let mut is_needed = vec![false; result + 1];
-        is_needed[result] = true;
-        for index in (0..=result).rev() {
-            if is_needed[index] {
-                self.nodes[index].operands().for_each(|operand| is_needed[operand] = true);
-            }
-        }
-        let (mut nodes, mut places) = (Vec::new(), Vec::new());
-        for (node, is_needed) in self.nodes.iter().zip(is_needed) {
-            places.push(nodes.len());
-            nodes.extend(is_needed.then(|| node.renumbered(|operand| places[operand])));
-        }
-        Self { nodes }
     }
 }
 

@@ -88,7 +88,7 @@ impl Formula {
     }
 
     /// The formula whose result is the node `root`.
-    fn part(&self, root: usize) -> Self {
+    pub(super) fn part(&self, root: usize) -> Self {
         let mut is_needed = vec![false; root + 1];
         is_needed[root] = true;
         for index in (0..=root).rev() {

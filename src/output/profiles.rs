@@ -3,7 +3,7 @@
 use super::netcdf::{Dataset, Dimension};
 use crate::case::{Case, Discretisation, Species};
 use crate::fourier;
-use crate::grid::{Axis, Points, max_abs, transpose};
+use crate::grid::{Axis, Points, extremes, max_abs, transpose};
 use crate::interpolation::{Slopes, onto, resample};
 use crate::physics::{Moments, Tensor, central_lines};
 use crate::solver::{MomentProfile, Observation, OverArea};
@@ -120,7 +120,9 @@ fn moments(profile: &MomentProfile, species: &Species, x: &Axis) -> Vec<Vec<f64>
     // Across a shock the primitive variables are monotone, and waves would ring.
     let on = if species.discretisation == Discretisation::Fluid { &profile.x } else { x };
     let moments = with_counted_fluxes(profile, species).map(|line| onto(&profile.x, line, on));
-    let empty = EMPTY * max_abs(moments.density().iter().copied());
+    // Where the density rings below zero, a density as small as those ripples is no gas either.
+    let [least, greatest] = extremes(moments.density().iter().copied());
+    let empty = (EMPTY * greatest).max(-4.0 * least);
     moments.central_lines(empty).iter().map(|line| resample(on, line, x, Slopes::Monotone)).collect()
 }
 

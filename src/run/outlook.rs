@@ -37,6 +37,8 @@ pub struct Outlook {
     pub disk_bytes: f64,
     /// The most seconds that the run may refine itself to, if it misses its goal. `None` if it refines nothing.
     pub budget_seconds: Option<f64>,
+    /// Whether the run ends once it is steady. The steps, the seconds and the disk are then those of one that never is.
+    pub until_steady: bool,
 }
 
 /// Follows a search, and ends it at the first settings that are too costly to try.
@@ -98,6 +100,7 @@ impl Driver<'_> {
             memory_bytes: space::memory(case, backend) + chain.min(CHAIN_MEMORY as f64),
             disk_bytes: chain + snapshots + histories + 2.0 * sizes.checkpoint,
             budget_seconds: progress.search.as_ref().map(|search| search.budget(case) * space::SECONDS_PER_WORK),
+            until_steady: case.numerics.until_steady.is_some(),
         })
     }
 

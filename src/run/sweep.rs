@@ -40,9 +40,7 @@ pub fn standing(case: &Case, folder: &Folder) -> Result<Standing> {
     let is_same_search =
         was_searched && case.t_end() == earlier.t_end() && asked.is_none_or(|asked| *asked == case.asked());
     let case = if is_same_search { case.clone().resolved_as(&earlier) } else { case.clone() };
-    let schedule = |Case { numerics, .. }: &Case| {
-        (numerics.dt, numerics.snapshot_every, numerics.fields_every, numerics.until_steady)
-    };
+    let schedule = |Case { numerics, .. }: &Case| (numerics.dt, numerics.snapshot_every, numerics.fields_every);
     if !earlier.initial_files().eq(case.initial_files()) {
         refuse!("{shown} holds a run of another initial file: add --overwrite, or choose another --out");
     } else if !is_same_problem(&text, &case.to_toml()) || schedule(&earlier) != schedule(&case) {
@@ -55,7 +53,9 @@ pub fn standing(case: &Case, folder: &Folder) -> Result<Standing> {
         );
     }
     let is_finished = summary.is_some_and(|summary| {
-        summary.status == Status::Finished && (summary.t == case.t_end() || summary.steady.is_some())
+        summary.status == Status::Finished
+            && (summary.t == case.t_end()
+                || summary.steady.is_some() && case.numerics.until_steady == earlier.numerics.until_steady)
     });
     Ok(if is_finished { Standing::Finished } else { Standing::Unfinished })
 }
@@ -87,7 +87,11 @@ impl Driver<'_> {
             Standing::Unfinished => {
                 self.observer.tell("resuming");
                 let end = Override::flag("--t-end", "numerics.t_end", &case.t_end().to_string());
-                self.resume(folder, &[end], device).map(drop)
+                let shares = [&case, &folder.read_case()?.0].map(|case| case.numerics.until_steady);
+                let steady = (shares[0] != shares[1]).then(|| {
+                    Override::flag("--until-steady", "numerics.until_steady", &shares[0].unwrap_or(0.0).to_string())
+                });
+                self.resume(folder, &[end].into_iter().chain(steady).collect::<Vec<_>>(), device).map(drop)
             }
             Standing::Finished => {
                 self.observer.tell("already finished");

@@ -1,24 +1,26 @@
 //! `until_steady`: ending a run once its moments no longer change.
 
-use std::f64::consts::PI;
+use std::f64::consts::{PI, TAU};
 
 use serde::{Deserialize, Serialize};
 
 use super::estimate::Estimator;
 use super::resolution::precision_of;
 use super::warning::{Kind, Warnings};
-use crate::case::Case;
 use crate::case::shares::{ACCURATE, FAINT};
+use crate::case::{Case, SpeciesScales};
 use crate::grid::{extremes, max_abs};
 use crate::interpolation::onto;
 use crate::schedule::Interval;
-use crate::solver::Observation;
+use crate::solver::{MomentProfile, Observation};
 use crate::text::short;
 
 /// What the case gives in t is looked at so many times in the rest of the run.
-const LOOKS_AHEAD: u32 = 1021;
+const LOOKS_AHEAD: u32 = 16_381;
 /// A change of so many roundings may be noise, which does not fall.
 const ROUNDINGS: f64 = 16.0;
+/// A variation in x will last if it is this many times the change to come.
+const LASTING: f64 = 3.0;
 
 /// The changes of the moments, one crossing time after another.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -37,6 +39,9 @@ pub struct Steadiness {
     pub found: Option<Steady>,
 }
 
+/// A moment along x, and its natural scale.
+type Line = (Vec<f64>, f64);
+
 /// Weighted sums over time of the lines of moments.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 struct TimeMean {
@@ -46,7 +51,7 @@ struct TimeMean {
 
 impl TimeMean {
     /// Adds `lines`, at this share of the way through a crossing. Hann's weight keeps what is fast out of the mean.
-    fn add(&mut self, lines: &[(Vec<f64>, f64)], share: f64) {
+    fn add(&mut self, lines: &[Line], share: f64) {
         let weight = (PI * share.min(1.0)).sin().powi(2).max(f64::EPSILON);
         self.sums.resize_with(lines.len(), Vec::new);
         for (sums, (line, _)) in self.sums.iter_mut().zip(lines) {
@@ -57,8 +62,8 @@ impl TimeMean {
     }
 
     /// The greatest distance of a line from that of `other`, in the mean over x and over its scale in `lines`.
-    fn distance(&self, other: &Self, lines: &[(Vec<f64>, f64)]) -> f64 {
-        let apart = |((new, old), (_, scale)): ((&Vec<f64>, &Vec<f64>), &(Vec<f64>, f64))| {
+    fn distance(&self, other: &Self, lines: &[Line]) -> f64 {
+        let apart = |((new, old), (_, scale)): ((&Vec<f64>, &Vec<f64>), &Line)| {
             let gaps = new.iter().zip(old).map(|(new, old)| (new / self.weight - old / other.weight).abs());
             if *scale > 0.0 { gaps.sum::<f64>() / (new.len() as f64 * scale) } else { 0.0 }
         };
@@ -78,14 +83,14 @@ pub struct Steady {
     pub since: f64,
     /// The end that the run has been given.
     pub end: f64,
-    /// The share by which the moments would still change, if their change went on falling as it has of late.
+    /// How much the moments would still change, as a share of how much they vary in x, or if they hardly do, of themselves.
     pub change_to_come: f64,
     /// The error estimate of the way there. From then on, the estimates are of the steady state alone.
     pub earlier_error: Option<f64>,
 }
 
-/// Lines of the density, the momentum and the energy of each species, each with its natural scale.
-fn lines_of(case: &Case, observation: &Observation) -> Vec<(Vec<f64>, f64)> {
+/// Lines of the density, the momentum and the energy of each species.
+fn lines_of(case: &Case, observation: &Observation) -> Vec<Line> {
     let mut lines = Vec::new();
     for (species, profile) in observation.species.iter().enumerate() {
         let moments = profile.moments.whole();
@@ -100,6 +105,18 @@ fn lines_of(case: &Case, observation: &Observation) -> Vec<(Vec<f64>, f64)> {
         }
     }
     lines
+}
+
+/// The longest time in which heat diffuses out of a wave as long as the domain, at the diffusivity T/ν, unless the flow
+/// carries it out sooner. Sound dies away faster, and can hide this from the changes so far.
+fn diffusion_time(case: &Case, observation: &Observation) -> f64 {
+    let of_species = |(scales, profile): (&SpeciesScales, &MomentProfile)| {
+        let ([bgk, _, diffusion], [_, u, temperature]) = (scales.usual_rates, profile.moments.mean());
+        let flushing = if case.x.boundary.is_open() { u.abs() / case.x.length } else { 0.0 };
+        let diffusing = temperature / (bgk + 3.0 * diffusion) * (TAU / case.x.length).powi(2);
+        1.0 / (diffusing + flushing + scales.usual_rates[1])
+    };
+    max_abs(case.scales.species.iter().zip(&observation.species).map(of_species).filter(|time| time.is_finite()))
 }
 
 /// Whether a drive, a source or anything else that the case gives will change by `share` of itself after the time `t`.
@@ -154,9 +171,16 @@ impl Steadiness {
         self.changes.push(of_means.unwrap_or(swing));
         // A greater swing is no flicker, but an oscillation that the means hide.
         let is_calm = self.changes[self.changes.len() - 1] < share && swing < share.max(FAINT);
+        let variations = lines.iter().filter(|(_, scale)| *scale > 0.0).map(|(line, scale)| {
+            let [least, greatest] = extremes(line.iter().copied());
+            (greatest - least) / scale
+        });
+        let variation = max_abs(variations).min(1.0);
         (self.since, self.lines) = (t, lines.into_iter().map(|(line, _)| line).collect());
-        let to_come = self.change_to_come(case).filter(|_| is_calm);
-        let Some(change_to_come) = to_come.filter(|_| !will_be_stirred(case, t, share)) else { return };
+        let to_come = self.change_to_come(case, observation).filter(|_| is_calm);
+        let Some(to_come) = to_come.filter(|_| !will_be_stirred(case, t, share)) else { return };
+        // Gradients that will outlast the change drive fluxes, which are as far from steady as the gradients are.
+        let change_to_come = if variation > FAINT.max(LASTING * to_come) { to_come / variation } else { to_come };
         let (end, earlier_error) = (case.t_end().min(t + 2.0 * now.step()), estimator.map(Estimator::forget_the_past));
         self.found = Some(Steady { since: t, end, change_to_come, earlier_error });
         self.shorten(case);
@@ -179,16 +203,17 @@ impl Steadiness {
         }
     }
 
-    /// The sum of all later changes, if they fall by the factor that they have over the last eighth of the run.
-    /// `None` while they grow, as those of a faint instability do.
-    fn change_to_come(&self, case: &Case) -> Option<f64> {
+    /// The sum of all later changes, if they fall by the factor that they have over the last eighth of the run, or as
+    /// heat diffuses if that is slower. `None` while they grow, as those of a faint instability do.
+    fn change_to_come(&self, case: &Case, observation: &Observation) -> Option<f64> {
         let [.., before, latest] = self.changes[..] else { return None };
         let crossings = self.changes.len().div_ceil(8);
         let factor = (latest / self.changes[self.changes.len() - 1 - crossings]).powf(1.0 / crossings as f64);
+        let to_come = latest * (factor / (1.0 - factor)).max(diffusion_time(case, observation) / case.crossing_time());
         if latest <= ROUNDINGS * precision_of(case).epsilon() && (latest <= before || factor <= 1.0) {
-            return Some(if factor < 1.0 { (latest * factor / (1.0 - factor)).min(FAINT) } else { latest });
+            return Some(if factor < 1.0 { to_come.min(FAINT) } else { latest });
         }
-        (latest <= before && factor < 1.0).then(|| latest * factor / (1.0 - factor))
+        (latest <= before && factor < 1.0).then_some(to_come)
     }
 
     /// Why a run that has come to its `t_end` is not steady to within `share`.

@@ -27,6 +27,7 @@ pub enum Kind {
     GaveUp,
     Disk,
     NotSteady,
+    Unfelt,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

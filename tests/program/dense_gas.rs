@@ -87,7 +87,7 @@ fn a_steady_run_ends_early_knows_what_is_left_and_can_be_taken_further() {
         max_difference(&lab.variable(&found, "rho"), &lab.variable(&steady, "rho"))
     };
     let (t, foreseen) = (lab.figure("run", "t"), lab.summary("run")["steady"]["change_to_come"].as_f64().unwrap());
-    assert!(t < 10.0 && (0.2 * left()..5.0 * left()).contains(&foreseen), "{t}: {foreseen} for {}", left());
+    assert!(t < 10.0 && (left()..20.0 * left()).contains(&foreseen), "{t}: {foreseen} for {}", left());
     let rows = lab.text("run/diagnostics.csv");
     assert!(lab.ok("resume run").stdout.contains("steady state") && lab.text("run/diagnostics.csv") == rows);
     lab.ok("resume run --until-steady 1e-6");
@@ -107,7 +107,32 @@ fn a_run_that_is_not_steady_goes_on_and_says_so() {
     let faint = "--case jeans --set alpha=1e-5 --grid 32x64 --sample 32x64 --dt 0.1 --t-end 24 --until-steady 0.05";
     lab.run("run", &format!("{faint} --no-plots"));
     assert!(lab.figure("run", "t") == 24.0 && lab.warning("run", "not_steady").contains("does not grow"));
-    lab.run("run", &format!("--case heat_flow --kn 1e-3 {COARSE} --t-end 100 --until-steady 3e-3 --no-plots"));
-    assert!(lab.warning("run", "not_steady").contains("still to go"));
+    // Heat that is still diffusing, behind sound that dies away sooner; and a gradient that is slight beside the change.
+    for gas in
+        ["--kn 1e-3 --set degrees_of_freedom=3 --until-steady 1e-3", "--kn 3e-3 --set hot=1.05 --until-steady 1e-4"]
+    {
+        lab.run(
+            "run",
+            &format!("--case heat_flow {gas} {COARSE} --t-end 300 --snapshot-every inf --no-plots --no-estimate"),
+        );
+        assert!(lab.warning("run", "not_steady").contains("still to go"), "{gas}");
+    }
     lab.fails("--case heat_flow --until-steady 2", 2, &["until_steady", "such as 1e-5"]);
+}
+
+#[test]
+fn a_sweep_takes_its_steady_runs_further_for_a_smaller_share() {
+    let lab = Lab::new();
+    let ends = ["1e-2", "1e-2", "1e-4"].map(|share| {
+        lab.ok(&format!("sweep {RARE} --t-end 50 --vary hot=1.5,2 --until-steady {share} --device cpu --out sweep"));
+        lab.column("sweep/sweep.csv", "t")[1]
+    });
+    assert!(ends[0] == ends[1] && (ends[1] + 1.0..50.0).contains(&ends[2]), "{ends:?}");
+}
+
+#[test]
+fn a_drive_that_a_neutral_gas_cannot_feel_is_warned_of() {
+    let lab = Lab::new();
+    lab.run("run", "--case argon_shock --set drive.e_field=9.8 --grid 64 --t-end 1e-6 --no-plots");
+    assert!(lab.warning("run", "unfelt").contains("equal to its `mass`"));
 }

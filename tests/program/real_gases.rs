@@ -202,12 +202,13 @@ fn a_species_with_hidden_velocities_keeps_the_budgets_beside_one_without() {
 #[test]
 fn what_hidden_velocities_cannot_have_is_refused_by_name() {
     let lab = Lab::new();
-    let refusals: [(&str, &[&str]); 9] = [
+    let refusals: [(&str, &[&str]); 10] = [
         ("landau --set degrees_of_freedom=5 --set prandtl=0.71", &["prandtl", "the least that is allowed is 0.8"]),
         ("landau --set degrees_of_freedom=3 --set prandtl=0.66", &["the least that is allowed is 0.6667"]),
         ("landau --set degrees_of_freedom=0.5", &["degrees_of_freedom", "from 1"]),
         ("landau --set temperature_perp=1", &["give `degrees_of_freedom` too"]),
         ("landau --set degrees_of_freedom=3 --set temperature_perp=cos(x)", &["temperature_perp", "not negative"]),
+        ("sod --set gamma=1.4", &["degrees_of_freedom", "5 for air"]),
         ("raman --set degrees_of_freedom=3", &["degrees_of_freedom", "light"]),
         ("bernstein --set degrees_of_freedom=3", &["degrees_of_freedom", "one velocity"]),
         ("landau --set degrees_of_freedom=3 --method spectral", &["spectral", "degrees_of_freedom"]),

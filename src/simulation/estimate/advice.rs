@@ -65,6 +65,7 @@ impl Estimator {
         let (measure, others): (Vec<_>, Vec<_>) = unmet.into_iter().partition(|&(demand, _)| demand == Demand::Measure);
         let leading = if measure.is_empty() { &others } else { &measure };
         let since = leading.iter().map(|&(demand, _)| self.holds_in(case, demand, ACCURATE)).fold(f64::MAX, f64::min);
+        let since = since.max(case.numerics.steady_since.unwrap_or(0.0));
         let (t, what, others) = (short(since), self.measure().name(), self.listed(case, others));
         let mut missed =
             ["the grid in x", "the grid in v", "the time step"].into_iter().zip(self.unseen_until(f64::INFINITY));

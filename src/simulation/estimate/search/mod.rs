@@ -29,6 +29,8 @@ const EARLY: f64 = 0.1;
 const CHEAP: f64 = 4.0 / SECONDS_PER_WORK;
 /// A run may always be refined up to this cost, or to that of its first guess.
 const AFFORDABLE: f64 = 20.0 / SECONDS_PER_WORK;
+/// A steady state can take so long that its first guess would cost hours. That raises the budget to no more than this.
+const MOST_UNTIL_STEADY: f64 = 4.0 * AFFORDABLE;
 /// With `tol`, the budget is this many times that.
 const GROWTH_FOR_TOL: f64 = 16.0;
 
@@ -130,7 +132,8 @@ impl Search {
 
     /// The most that a refined run of `case` may cost.
     pub fn budget(&self, case: &Case) -> f64 {
-        let first_cost = self.first_cost * self.latest_end.map_or(1.0, |latest| case.t_end() / latest);
+        let until_steady = |latest: f64| (self.first_cost * case.t_end() / latest).min(MOST_UNTIL_STEADY);
+        let first_cost = self.latest_end.map_or(self.first_cost, until_steady);
         AFFORDABLE.max(first_cost) * if case.numerics.tol.is_some() { GROWTH_FOR_TOL } else { 1.0 }
     }
 
