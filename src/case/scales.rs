@@ -16,8 +16,8 @@ pub(super) const SHEATH_WAVENUMBER: f64 = 3.0;
 /// The ripple that light makes in the density counts for a quarter, as e_pot goes with the fourth power of the light.
 const WEIGHT_OF_RIPPLE: f64 = 0.25;
 
-/// With `[entering]`, a gas is a fluid if the domain is longer than so many of f₀'s longest free path. A charged gas must also collide
-/// so many times in a radian of the plasma's oscillation, or its sheath would be thinner than a free path.
+/// With `[entering]`, a gas is a fluid if the domain is over so many times f₀'s longest free path. A charged gas must
+/// also collide so many times in a radian of the plasma's oscillation, or its sheath would be thinner than a free path.
 const DENSE_IN_FREE_PATHS: f64 = 200.0;
 const DENSE_PER_PLASMA_FREQUENCY: f64 = 10.0;
 

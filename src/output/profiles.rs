@@ -54,8 +54,8 @@ pub fn dimensions(dataset: &mut Dataset, case: &Case, x: &Axis) -> Vec<Dimension
     coordinates(case, x).into_iter().map(|(name, points)| dataset.coordinate(name, "position", points)).collect()
 }
 
-/// Each species' first `count` moments and any temperatures of hidden velocities, then E, φ and any light, at the nodes of `x`. In two velocities it has all the
-/// moments, and the nodes of any y too.
+/// Each species' first `count` moments and any temperatures of hidden velocities, then E, φ and any light, at the nodes
+/// of `x`. In two velocities it has all the moments, and the nodes of any y too.
 pub fn along(case: &Case, observation: &Observation, x: &Axis, count: usize) -> Vec<NamedProfile> {
     if let Some(over) = &observation.over_area {
         return over_area(case, over, x.cells);

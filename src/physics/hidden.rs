@@ -38,7 +38,8 @@ impl Warmth {
         g.gaussians_times_temperatures().map_or(Self::Variance, Self::OfGaussians)
     }
 
-    /// The temperature at each of `x`, where g has `moments` on the velocities `v`. Gaussians give their mean.
+    /// The temperature at each of `x`, where g has `moments` on the velocities `v`.
+    /// It is for a warmth that has no [`Self::times_g`].
     pub fn along(&self, x: &[f64], v: &Axis, moments: &Moments) -> Vec<f64> {
         let mut temperatures = vec![0.0; x.len()];
         if let Self::Given(formula) = self {

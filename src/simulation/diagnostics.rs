@@ -23,7 +23,7 @@ pub struct Diagnostics {
     pub mass: f64,
     /// Σ m∬v·f. In two velocities this is its part along x.
     pub momentum: f64,
-    /// Σ ½m∬v²·f
+    /// Σ ½m∬v²·f, with the energy of any hidden velocities.
     pub e_kin: f64,
     /// ½ε∫E², without the drive. With gravity it is −∫a²/(8πG), where a is the acceleration.
     pub e_pot: f64,

@@ -169,7 +169,7 @@ fn what_cannot_enter_is_refused_or_stops_the_run_with_its_place_and_time() {
         ("heat_flow --set entering.right=maxwellian(1,3,0.1)", &["entering.right", "outward", "negative"]),
         ("heat_flow --set entering.right=x", &["cannot depend on `x`"]),
         ("heat_flow --set entering.right=-flux", &["entering.right", "x = 1", "t = 0", "not negative"]),
-        ("heat_flow --set regime=fluid", &["[entering]", "leave it out"]),
+        ("emitting_wall --kn 1 --set regime=fluid --set field.right.surface_charge=0", &["floating wall", "leave it out"]),
         ("bohm_sheath --set entering.right=1", &["inward", "hold none"]),
     ];
     for (line, phrases) in refusals {

@@ -384,3 +384,16 @@ fn runs_between_walls_open_zoom_and_go_on_in_the_scheme_that_stored_them() {
         assert_near(lab.figure("run", "error_estimate"), lab.figure("whole", "error_estimate"), in_estimate);
     }
 }
+
+#[test]
+fn real_gases_stored_in_format_7_open_zoom_and_resume() {
+    let lab = Lab::new();
+    lab.unpack("format-7-gas");
+    assert_zooms_as_stored(&lab, "thin", 8.0, [16, 32]);
+    assert!(!lab.ok("resume run --t-end 2").stderr.contains("going on from"));
+    lab.run("whole", "--case run/case.toml");
+    for name in ["temperature_perp_thin", "temperature_perp_dense"] {
+        let [found, expected] = ["run", "whole"].map(|run| lab.variable(&format!("{run}/snapshots/0002.nc"), name));
+        assert_below(max_difference(&found, &expected), 1e-4, name);
+    }
+}

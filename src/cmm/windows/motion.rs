@@ -99,7 +99,10 @@ impl KineticStream {
         let stretch = left.div_ceil(stretches);
         let ahead = 0.5 * dt * stretch as f64;
         diffusion.apply(&self.spec, self.engine.as_mut(), moments, rates, ahead, arrays)?;
-        self.companion.as_mut().map(|companion| companion.step_grid.turn());
+        if let Some(companion) = &mut self.companion {
+            // That has left h in its spare array.
+            companion.step_grid.turn();
+        }
         Ok(stretch)
     }
 }

@@ -277,7 +277,13 @@ impl<T: CpuReal> Shifts for CpuEngine<T> {
         }
         self.write_both("trace", [g, h], |engine, values| {
             let [so_far, h_so_far] = [later, later_h].map(|later| Some(&engine.nodals[later.values?.0].values[..]));
-            let trace = KickTrace { layout: &engine.layout, kicks: of_g.kicks, layers: &[], later, so_far };
+            let trace = KickTrace {
+                layout: &engine.layout,
+                kicks: of_g.kicks,
+                layers: engine.slots_of(of_g.layers),
+                later,
+                so_far,
+            };
             trace.trace_both(OfH { kicks: of_h.kicks, so_far: h_so_far }, values);
         })
     }

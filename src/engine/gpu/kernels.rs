@@ -101,10 +101,9 @@ kernels! { ARRAYS:
     MomentsParams { middle: f64, band_floor: f64, core_floor: f64, wants_everything: bool }
 }
 
-// Few runs have Dougherty collisions or a fluid, so these are compiled when they are first used.
+// Few runs have Dougherty collisions, so this is compiled when it is first used.
 kernels! { RARE:
     "diffuse" = wgsl!(diffuse with team) => One, DiffuseParams { least_mass: f64, first_column: usize, has_centres: bool }
-    "relax" = wgsl!(relax) => One, RelaxParams {}
 }
 
 kernels! { MAPS:
@@ -138,11 +137,15 @@ kernels! { PATHS:
     SampleParams { duration: f64, decay: f64, path_duration: f64, has_current: bool, path: PathParams }
 }
 
+// The diffusion of hidden velocities needs `relax` in any engine, which then compiles it when it is first used.
 kernels! { FLUXES:
+    "relax" = wgsl!(relax) => One, RelaxParams {}
+
     "transport" = wgsl!(transport with hermite, ends, walls, submap, characteristics, fluxes) => One,
     TransportParams { left: f64, right: f64, of_layers: f64, path: PathParams }
 }
 
+// Only a fluid with an inlet needs this.
 kernels! { INLETS:
     "crossing" = wgsl!(crossing with hermite, ends, walls, submap, characteristics, fluxes) => One,
     CrossingParams { path: PathParams }
