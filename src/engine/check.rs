@@ -184,7 +184,9 @@ impl Workbench<'_> {
             let traced = self.engine.fetch(submaps[1])?.to_f64();
             self.results.push(("trace", traced.iter().map(|plane| plane / size).collect()));
             let mut of_h = kicks.clone();
-            of_h.iter_mut().for_each(|kick| kick.columns[Column::Amplitude as usize].reverse());
+            for column in [Column::Amplitude as usize, Column::Strength as usize, Column::Strength as usize + 1] {
+                of_h.iter_mut().for_each(|kick| kick.columns[column].reverse());
+            }
             let [g, h] = [self.engine.nodal(map, self.layout.planes())?, self.engine.nodal(map, self.layout.planes())?];
             let both = [(&kicks, g), (&of_h, h)];
             self.engine.trace_both(both.map(|(kicks, into)| (Kicks { kicks: &kicks[..2], layers }, later, into)))?;

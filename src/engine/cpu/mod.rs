@@ -271,8 +271,7 @@ impl<T: CpuReal> Shifts for CpuEngine<T> {
     }
 
     fn trace_both(&mut self, both @ [(of_g, later, g), (of_h, later_h, h)]: [(Kicks, Traced, Nodal); 2]) -> Result<()> {
-        // What sources put into h takes as long to look up as the whole trace of g.
-        if self.layout.sources.has_gain || !self.layout.map.x.is_periodic() {
+        if !trace::have_the_same_shapes(of_g.kicks, of_h.kicks) || !self.layout.map.x.is_periodic() {
             return both.into_iter().try_for_each(|(kicks, later, into)| self.trace(kicks, later, into));
         }
         self.write_both("trace", [g, h], |engine, values| {
@@ -284,7 +283,7 @@ impl<T: CpuReal> Shifts for CpuEngine<T> {
                 later,
                 so_far,
             };
-            trace.trace_both(OfH { kicks: of_h.kicks, so_far: h_so_far }, values);
+            trace.trace_both(OfH { kicks: of_h.kicks, layers: engine.slots_of(of_h.layers), so_far: h_so_far }, values);
         })
     }
 }

@@ -16,9 +16,19 @@ struct LoadedKick<'a, T, const ROWS: usize> {
     kick: &'a Kick,
     cubics: CubicRows<T, ROWS>,
     gain: GainTables<'a, T>,
-    /// The amplitude of the Maxwellian of h, if that is traced too.
-    of_h: Option<CubicRows<T, 1>>,
+    /// If h is traced too.
+    of_h: Option<PutIntoH<'a, T>>,
 }
+
+/// What a kick has for h that it has not for g.
+enum PutIntoH<'a, T> {
+    /// The amplitude of the Maxwellian.
+    Collisions(CubicRows<T, 1>),
+    /// That and the strengths of G, in the order of [`OWN_COLUMNS`], and the tables of G.
+    Gains(CubicRows<T, 4>, GainTables<'a, T>),
+}
+
+const OWN_COLUMNS: [usize; 3] = [Column::Amplitude as usize, Column::Strength as usize, Column::Strength as usize + 1];
 
 pub struct KickTrace<'a, T> {
     pub layout: &'a Layout,
@@ -29,11 +39,18 @@ pub struct KickTrace<'a, T> {
     pub so_far: Option<&'a [T]>,
 }
 
-/// The kicks of h, which have no gain, and its submap so far. Its F is summed along the characteristics of g.
+/// The kicks of h, the layers of any dense G, and its submap so far. Its F is summed along the characteristics of g.
 #[derive(Clone, Copy)]
 pub struct OfH<'a, T> {
     pub kicks: &'a [Kick],
+    pub layers: &'a [Hermite<T>],
     pub so_far: Option<&'a [T]>,
+}
+
+/// Whether the kicks of g and of h differ in no columns but [`OWN_COLUMNS`]. The shapes of a G differ if only one of the
+/// two is made of Maxwellians.
+pub fn have_the_same_shapes(of_g: &[Kick], of_h: &[Kick]) -> bool {
+    of_g.iter().zip(of_h).all(|(g, h)| g.columns[Column::Shape as usize..] == h.columns[Column::Shape as usize..])
 }
 
 /// dₓ, d_v, F and D less its uniform part; and the node's x in cells of the step grid.
@@ -50,10 +67,11 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
     }
 
     /// Writes the submaps of g and of h, on a periodic domain.
-    pub fn trace_both(&self, of_h: OfH<T>, into: [&mut [T]; 2]) {
+    pub fn trace_both(&self, of_h: OfH<'a, T>, into: [&mut [T]; 2]) {
         match self.kicks[0].rows_used(self.layout.sources) {
             ..=4 => self.trace_both_with::<4>(of_h, into),
-            _ => self.trace_both_with::<8>(of_h, into),
+            8 => self.trace_both_with::<8>(of_h, into),
+            _ => self.trace_both_with::<{ Kick::COLUMNS }>(of_h, into),
         }
     }
 
@@ -64,9 +82,8 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
         });
     }
 
-    fn trace_both_with<const ROWS: usize>(&self, of_h: OfH<T>, [g, h]: [&mut [T]; 2]) {
-        let (kicks, width, planes) =
-            (self.load::<ROWS>(Some(of_h.kicks)), self.layout.map.x.nodes(), self.layout.planes());
+    fn trace_both_with<const ROWS: usize>(&self, of_h: OfH<'a, T>, [g, h]: [&mut [T]; 2]) {
+        let (kicks, width, planes) = (self.load::<ROWS>(Some(of_h)), self.layout.map.x.nodes(), self.layout.planes());
         let (task_length, place) = (ROWS_PER_TASK * planes * width, self.layout.index_of(Plane::Integral));
         share(g.chunks_mut(task_length).zip(h.chunks_mut(task_length)).enumerate(), |(task, (g, h))| {
             let mut integrals = vec![T::default(); g.len() / planes];
@@ -83,14 +100,21 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
     }
 
     /// The kicks, newest first.
-    fn load<const ROWS: usize>(&self, of_h: Option<&[Kick]>) -> Vec<LoadedKick<'a, T, ROWS>> {
+    fn load<const ROWS: usize>(&self, of_h: Option<OfH<'a, T>>) -> Vec<LoadedKick<'a, T, ROWS>> {
         let load = |(slot, kick): (usize, &'a Kick)| {
             let given: Vec<_> = kick.cubics(ROWS).collect();
             let spacing = kick.x.cells as f64 / self.layout.map.x.cells as f64;
             let cubics = CubicRows::new(&kick.x, spacing, given.iter().map(|(row, cubics)| (*row, cubics)));
-            let of_h = of_h.map(|kicks| {
-                let amplitude = kicks[slot].cubics(ROWS).find(|&(row, _)| row == Column::Amplitude as usize);
-                CubicRows::new(&kick.x, spacing, amplitude.iter().map(|(_, cubics)| (0, cubics)))
+            let of_h = of_h.map(|OfH { kicks, layers, .. }| {
+                let own = |(row, cubics)| Some((OWN_COLUMNS.iter().position(|&own| own == row)?, cubics));
+                let given: Vec<_> = kicks[slot].cubics(ROWS).filter_map(own).collect();
+                let given = given.iter().map(|(row, cubics)| (*row, cubics));
+                if self.layout.sources.has_gain {
+                    let gain = GainTables::new(&self.layout.map.v, &kicks[slot], layers, slot);
+                    PutIntoH::Gains(CubicRows::new(&kick.x, spacing, given), gain)
+                } else {
+                    PutIntoH::Collisions(CubicRows::new(&kick.x, spacing, given.filter(|(row, _)| *row == 0)))
+                }
             });
             LoadedKick { kick, cubics, gain: GainTables::new(&self.layout.map.v, kick, self.layers, slot), of_h }
         };
@@ -221,7 +245,11 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
         let (zero, kick, map, sources) = (points[0][0].splat(0.0), loaded.kick, self.layout.map, self.layout.sources);
         let (step_x, map_v) = (Ruler::new(zero, &kick.x), Ruler::new(zero, &map.v));
         let (cubics, gain) = (loaded.cubics.reader(), loaded.gain.reader());
-        let amplitude_of_h = loaded.of_h.as_ref().filter(|_| HAS_H).map(CubicRows::reader);
+        let (amplitude_of_h, gains_of_h) = match loaded.of_h.as_ref().filter(|_| HAS_H) {
+            Some(PutIntoH::Collisions(amplitude)) => (Some(amplitude.reader()), None),
+            Some(PutIntoH::Gains(columns, gain)) if ROWS > 4 => (None, Some((columns.reader(), gain.reader()))),
+            _ => (None, None),
+        };
         let (back, decay) = (zero.splat(-kick.drift), zero.splat(traced.decay));
         let (v_step, turns_per_velocity) = (map.v.step(), traced.duration / kick.x.length);
         for (row, points) in (first_row..).zip(points.chunks_exact_mut(map.x.cells.div_ceil(V::LEN))) {
@@ -229,7 +257,10 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
             let turns = velocity * turns_per_velocity;
             let streamed = zero.splat(((turns + 0.5).floor() - turns) * kick.x.cells as f64);
             let velocity = zero.splat(velocity);
-            for ([dx, dv, integral, varying, node], collided) in points.iter_mut().zip(&mut *collided) {
+            let first = (row - first_row) * points.len();
+            for (at, ([dx, dv, integral, varying, node], collided)) in
+                (first..).zip(points.iter_mut().zip(&mut *collided))
+            {
                 let x = dx.mul_add(step_x.per_step, *node + streamed);
                 let mut columns = [zero; Kick::COLUMNS];
                 columns[..ROWS].copy_from_slice(&cubics.around(&step_x, x));
@@ -243,6 +274,12 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
                     if ROWS > 4 && sources.has_gain {
                         *integral = survival.mul_add(gain.at(&map_v, &columns, x, v), *integral);
                     }
+                    if let Some((own, gain)) = &gains_of_h {
+                        let own = own.around(&step_x, x);
+                        (columns[OWN_COLUMNS[1]], columns[OWN_COLUMNS[2]]) = (own[1], own[2]);
+                        collided[2] = survival * own[0];
+                        of_h[at] = survival.mul_add(gain.at(&map_v, &columns, x, v), of_h[at]);
+                    }
                     if ROWS > 4 && sources.rate_varies {
                         *varying = *varying - survival * loss;
                     }
@@ -252,7 +289,6 @@ impl<'a, T: CpuReal> KickTrace<'a, T> {
             }
             // A separate loop is short enough for the processor to overlap several exponentials.
             if ROWS > 1 && sources.has_maxwellian {
-                let first = (row - first_row) * points.len();
                 for (at, ([_, _, integral, ..], [amplitude, exponent, for_h])) in
                     (first..).zip(points.iter_mut().zip(&*collided))
                 {
