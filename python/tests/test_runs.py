@@ -259,7 +259,8 @@ def test_a_function_that_normalises_itself_is_given_the_whole_table(over):
 
 def test_a_real_gas_gives_its_temperatures_and_stops_once_it_is_steady():
     settings = {"degrees_of_freedom": 3, "prandtl": "2/3", "grid": "16x64", "sample": 64, "dt": 0.02, "t_end": 100}
-    run = cmm_gpu.run("heat_flow", until_steady=1e-3, snapshot_every=math.inf, device="cpu", plots=False, **settings)
+    settings["snapshot_every"] = math.inf
+    run = cmm_gpu.run("heat_flow", until_steady=1e-3, device="cpu", plots=False, **settings)
     last = run.fields.isel(t=-1)
     assert abs((last.temperature_x + 2 * last.temperature_perp) / 3 - last.temperature).max() < 1e-4
     *_, state = cmm_gpu.Simulation("heat_flow", until_steady=1e-3, device="cpu", **settings)
