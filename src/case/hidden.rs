@@ -15,7 +15,7 @@ const MOST_DEGREES: f64 = 1000.0;
 pub struct Hidden {
     /// The degrees of freedom, less one.
     pub count: f64,
-    /// That of f₀.
+    /// The temperature that f₀ has in them.
     pub warmth: Warmth,
 }
 

@@ -197,11 +197,15 @@ impl Case {
         self.drive.is_some() || self.light.as_ref().is_some_and(|light| light.antenna.is_some())
     }
 
+    /// The length of the domain in x, or in any y if that is greater.
+    pub(crate) fn longest_side(&self) -> f64 {
+        self.area().and_then(|area| area.y).map_or(0.0, |y| y.length).max(self.x.length)
+    }
+
     /// The time in which the slowest species' sound crosses the domain.
     pub(crate) fn crossing_time(&self) -> f64 {
         let speeds = self.scales.species.iter().map(|scales| scales.signal_speed).filter(|&speed| speed > 0.0);
-        let length = self.area().and_then(|area| area.y).map_or(0.0, |y| y.length).max(self.x.length);
-        speeds.map(|speed| length / speed).reduce(f64::max).unwrap_or(f64::INFINITY)
+        speeds.map(|speed| self.longest_side() / speed).reduce(f64::max).unwrap_or(f64::INFINITY)
     }
 
     /// The nodes of `fields.nc`.

@@ -46,7 +46,7 @@ pub enum Reading {
     U,
     Temperature,
     HeatFlux,
-    /// With hidden velocities: the temperature in v, and that in those.
+    /// With hidden velocities: the temperature in v, and the temperature in the hidden velocities.
     TemperatureX,
     TemperaturePerp,
     Ux,

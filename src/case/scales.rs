@@ -36,7 +36,7 @@ pub struct Scales {
     pub fixed_charge: f64,
     /// The name of a feature of the case that the staged schemes and the spectral method do not have.
     pub needs_windows: Option<&'static str>,
-    /// The name of one that the fluid regime does not have either.
+    /// The name of a feature of the case that the fluid regime does not have.
     pub needs_kinetic: Option<&'static str>,
     /// The k of the thinnest layer in a rate that varies in x.
     pub layer_wavenumber: f64,

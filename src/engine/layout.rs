@@ -12,7 +12,8 @@ pub struct Layout {
     pub sources: Sources,
     pub transport: Transport,
     pub origin: Origin,
-    /// In a splitting, and in a fluid with `[entering]`, the f that enters at the left end and at the right, as a function of v, t and the fluxes.
+    /// In a splitting, and in a fluid with `[entering]`, the f that enters at the left end and at the right,
+    /// as a function of v, t and the fluxes.
     pub inlets: [Option<Origin>; 2],
     /// Arrays hold f over this power of two, which keeps any system of units within f32.
     pub unit: f64,

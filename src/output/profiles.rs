@@ -15,7 +15,7 @@ pub const MOMENTS: [(&str, &str); 4] = [
     ("temperature", "temperature (velocity variance)"),
     ("heat_flux", "heat flux, half the third central moment"),
 ];
-/// What a species with hidden velocities has in place of the last two of those, and then two more.
+/// The moments after ρ and u, for a species with hidden velocities.
 pub const WITH_HIDDEN: [(&str, &str); 4] = [
     ("temperature", "temperature (mean variance of all the velocities)"),
     ("heat_flux", "heat flux, with that of the hidden velocities"),

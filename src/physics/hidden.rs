@@ -25,7 +25,7 @@ pub struct HiddenMoments {
 #[derive(Debug, Clone)]
 pub enum Warmth {
     /// g is a sum of Gaussians in v, which each have their own. This is the sum of each times its temperature.
-    OfGaussians(Formula),
+    OfGaussians(Origin),
     /// A formula in x.
     Given(Formula),
     /// The variance of g in v, at each x.
@@ -35,7 +35,7 @@ pub enum Warmth {
 impl Warmth {
     /// For a source, a target or what enters.
     pub fn of(g: &Formula) -> Self {
-        g.gaussians_times_temperatures().map_or(Self::Variance, Self::OfGaussians)
+        g.gaussians_times_temperatures().map(Origin::Formula).map_or(Self::Variance, Self::OfGaussians)
     }
 
     /// The temperature at each of `x`, where g has `moments` on the velocities `v`.
@@ -52,8 +52,8 @@ impl Warmth {
     }
 
     /// g times its temperature, if a formula gives that.
-    pub fn times_g(&self) -> Option<Origin> {
-        if let Self::OfGaussians(formula) = self { Some(Origin::Formula(formula.clone())) } else { None }
+    pub fn times_g(&self) -> Option<&Origin> {
+        if let Self::OfGaussians(weighted) = self { Some(weighted) } else { None }
     }
 }
 

@@ -152,9 +152,5 @@ pub fn precision_of(case: &Case) -> Precision {
 pub fn round_off_field(case: &Case) -> f64 {
     let scaled = case.species.iter().zip(&case.scales.species);
     let charge: f64 = scaled.map(|(species, scales)| species.charge.abs() * scales.density).sum();
-    precision_of(case).epsilon()
-        * charge
-        * case.area().and_then(|area| area.y).map_or(0.0, |y| y.length).max(case.x.length)
-        / TAU
-        / case.permittivity()
+    precision_of(case).epsilon() * charge * case.longest_side() / TAU / case.permittivity()
 }

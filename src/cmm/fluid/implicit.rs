@@ -32,7 +32,7 @@ pub fn implicit_moments(spec: &Spec, t: f64, h: f64, explicit: &Moments) -> Resu
         let has_settled =
             |power: usize| max_abs(changes(power)) <= tolerance * max_abs(next.powers[power].iter().copied());
         if !is_nonlinear || has_settled(2) && has_settled(0) {
-            // The stress relaxes at the BGK rate over Pr and at twice Dougherty's, the heat flux at once and three times those.
+            // The stress relaxes at ν_BGK/Pr + 2ν_Dougherty, and the heat flux at ν_BGK + 3ν_Dougherty.
             let Coefficients { bgk, prandtl, diffusion, .. } = &coefficients;
             let rates = |i: usize| [bgk[i] / prandtl + 2.0 * diffusion[i], bgk[i] + 3.0 * diffusion[i]];
             return Ok(next.damped(|i| rates(i).map(|rate| 1.0 / (1.0 + h * rate / (1.0 + h * loss[i])))));

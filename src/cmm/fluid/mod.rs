@@ -49,7 +49,7 @@ pub struct Fluid {
     work: [Nodal; 2],
     /// With an inlet: two columns, for what crosses the ends.
     crossed: Option<Functions>,
-    /// Without one: h over g in what flows in at each end, as the engine holds the two.
+    /// Without an inlet: h over g in what flows in at each end, as the engine holds the two.
     inflowing_h: [f64; 2],
     /// f is the first, and `slots` says which terms the others belong to.
     layers: Functions<Spline>,
@@ -208,14 +208,18 @@ impl Fluid {
             None => self.engine.transport(&path, of_g, into.g)?,
         }
         let (crossed, mut pending) = (self.crossed.filter(|_| layers[0].t == step.to), Vec::new());
-        for &function in self.spec.functions() {
-            let Some(crossed) = crossed.map(|crossed| crossed.of(function)) else { break };
-            path.layers = Some(self.layers.of(function));
-            self.engine.crossing(&path, crossed)?;
-            pending.push(PendingCrossing {
-                crossed: self.engine.request(crossed)?.map(|values| values.to_f64()),
-                margins: self.engine.margins(into.of(function), 2 * walls::reach(&self.spec.layout.map, step.dt()))?,
-            });
+        if let Some(crossed) = crossed {
+            for &function in self.spec.functions() {
+                let crossed = crossed.of(function);
+                path.layers = Some(self.layers.of(function));
+                self.engine.crossing(&path, crossed)?;
+                pending.push(PendingCrossing {
+                    crossed: self.engine.request(crossed)?.map(|values| values.to_f64()),
+                    margins: self
+                        .engine
+                        .margins(into.of(function), 2 * walls::reach(&self.spec.layout.map, step.dt()))?,
+                });
+            }
         }
 
         let found = self.measure(into, step, Scope::Moments)?;

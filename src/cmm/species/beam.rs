@@ -62,7 +62,7 @@ impl Beam {
         let g = evaluate(shape, &v, Some(&weights), spec.weight_at(x));
         let hidden = |(warmth, count): (&Warmth, f64)| {
             if let Some(weighted) = warmth.times_g() {
-                return evaluate(&weighted, &v, Some(&weights), count);
+                return evaluate(weighted, &v, Some(&weights), count);
             }
             let whole = Surface::Dense(evaluate(shape, &all, None, 1.0));
             let temperature = warmth.along(&[x], axis, &Moments::of_surface(&whole, 1, axis.points(all.len())))[0];

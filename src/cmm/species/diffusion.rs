@@ -58,10 +58,10 @@ impl Diffusion {
         let taken: Vec<f64> = self.owed.iter_mut().zip(rates).map(take).collect();
         let times = resample(&spec.x_with_nodes(taken.len()), &taken, &spec.layout.base.x, Slopes::Positive);
         let passes: Vec<[[f64; 2]; 2]> = times.into_iter().map(passes).collect();
+        let [first, second] = [0, 1].map(|index| passes.iter().map(|passes| passes[index]).collect::<Vec<_>>());
         let centres = &spec.centres_of_diffusion(moments, &spec.layout.base.v);
         for &function in spec.functions() {
             let (floor, arrays) = (spec.vacuum(function, moments), [f.of(function), spare.of(function)]);
-            let [first, second] = [0, 1].map(|index| passes.iter().map(|passes| passes[index]).collect::<Vec<_>>());
             engine.diffuse(&Diffusing { times: &first, centres, floor }, arrays[0], arrays[1])?;
             engine.diffuse(&Diffusing { times: &second, centres, floor }, arrays[1], arrays[0])?;
         }

@@ -42,7 +42,7 @@ impl<V: Lanes> Shift<V> {
 }
 
 impl<T: CpuReal> PathFollower<'_, T> {
-    /// Writes the sum of the shifted layers at the nodes of the map grid, for one of `functions` or two. `h` is empty for one.
+    /// Writes the sum of the shifted layers at the nodes of the map grid, for g and for any h. Without h, its array is empty.
     pub fn transport(&self, functions: &[Function<T>], [g, h]: [&mut [T]; 2]) {
         let (width, length) = (self.layout.map.x.nodes(), ROWS_PER_TASK * self.layout.map.x.nodes());
         let of_h = h.chunks_mut(length).chain(std::iter::repeat_with(Default::default));

@@ -154,7 +154,7 @@ impl<'a> Gas<'a> {
         let (mut gain_moments, mut hidden_gain) = (gain.moments(self.grid), None);
         if let Some(count) = self.hidden {
             let supply = match warmth.times_g() {
-                Some(weighted) => at_rate(self.tabulate(&weighted)),
+                Some(weighted) => at_rate(self.tabulate(weighted)),
                 None => gain.clone().times(&warmth.along(&self.grid.x.coordinates(), &self.grid.v, &gain_moments)),
             };
             let supply = hidden_gain.insert(supply.times(&vec![count; nodes]));
@@ -162,7 +162,13 @@ impl<'a> Gas<'a> {
         }
         match gain_moments.density().iter().position(|value| !value.is_finite()) {
             Some(node) => Err(self.fault(key, gain_moments.density()[node], node, "finite at every v")),
-            None => Ok(Exchange { channel, gain, hidden_gain, gain_moments, loss: rate.unwrap_or(vec![0.0; nodes]) }),
+            None => Ok(Exchange {
+                channel,
+                gain,
+                hidden_gain,
+                gain_moments,
+                loss: rate.unwrap_or_else(|| vec![0.0; nodes]),
+            }),
         }
     }
 }
