@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::document::Document;
 use super::entry::Entry;
 use super::hidden::Hidden;
 use super::keys;
@@ -33,10 +34,10 @@ pub fn read<'a>(
         [of_species.get("bgk"), of_top.get("bgk")].map(|bgk| bgk.section(&["rate", "prandtl"]));
     let (species_bgk, top_bgk) = (species_bgk?, top_bgk?);
     let stress_rate = bgk_rate(&species_kn, &species_bgk, parameters)?.or(bgk_rate(&top_kn, &top_bgk, parameters)?);
-    // A section at the top may lack a rate, if each species that it is for gives its own.
-    let has_other_rates = top_bgk.document.table.contains_key("species");
-    if stress_rate.is_none() && (species_bgk.exists() || top_bgk.exists() && !has_other_rates) {
-        rate(&species_bgk.clone().or(top_bgk.clone()), parameters)?;
+    // The section at the top may give just a Prandtl number, for the species that have rates of their own.
+    if stress_rate.is_none() && (species_bgk.exists() || top_bgk.exists() && !any_species_has_bgk(top_bgk.document)) {
+        let missing = species_bgk.or(top_bgk).get("rate");
+        return Err(missing.error("is missing: give the pressure over the viscosity, or its inverse as `kn`"));
     }
     let prandtl = species_bgk.get("prandtl").or(top_bgk.get("prandtl"));
     let prandtl = prandtl.optional(|entry| read_prandtl(entry, hidden, parameters))?.unwrap_or(1.0);
@@ -65,6 +66,12 @@ pub fn read<'a>(
 
 pub(super) fn is_nonzero(formula: &Formula) -> bool {
     formula.as_number() != Some(0.0)
+}
+
+fn any_species_has_bgk(document: &Document) -> bool {
+    let list = Entry::top(document, "species");
+    let mut all = (0..).map(|index| list.item(index)).take_while(Entry::exists);
+    all.any(|species| species.get("kn").or(species.get("collisions").get("bgk").get("rate")).exists())
 }
 
 fn bgk_rate(kn: &Entry, section: &Entry, parameters: &Parameters) -> Result<Option<Formula>> {

@@ -200,6 +200,22 @@ fn a_species_with_hidden_velocities_keeps_the_budgets_beside_one_without() {
 }
 
 #[test]
+fn a_prandtl_number_is_refused_unless_some_species_has_a_rate() {
+    const GAS: &str = "equation = 'boltzmann'\ndegrees_of_freedom = 3\ncollisions.bgk.prandtl = '2/3'\n\
+        domain = {x = [0, 1], v = [-7, 7]}\nnumerics.t_end = 0.1\n";
+    const INITIAL: &str = "initial.f = 'maxwellian(1, 0, 1)'\n";
+    let named = |name: &str| format!("[[species]]\nname = '{name}'\ncharge = 0\nmass = 1\n{INITIAL}");
+    let lab = Lab::new();
+    for species in [INITIAL.to_owned(), named("first") + &named("second")] {
+        lab.write("gas.toml", format!("{GAS}{species}"));
+        lab.fails("--case gas.toml", 2, &["`collisions.bgk.rate` is missing", "`kn`"]);
+    }
+    for rate in ["kn", "collisions.bgk.rate"] {
+        lab.ok(&format!("--case gas.toml --set species.second.{rate}=1 --dry-run"));
+    }
+}
+
+#[test]
 fn what_hidden_velocities_cannot_have_is_refused_by_name() {
     let lab = Lab::new();
     let refusals: [(&str, &[&str]); 10] = [
