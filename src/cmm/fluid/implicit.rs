@@ -9,9 +9,10 @@ use crate::text::short;
 
 const MAX_ITERATIONS: usize = 200;
 
-/// The moments m that solve m = `explicit` + h·Σ(G − ν·m) at the time `t`, by iteration if G or ν depends on m.
+/// The moments m that solve m = `explicit` + δ·Σ(G − ν·m) at the time `t`, by iteration if G or ν depends on m.
+/// δ is `span`.
 /// BGK and Dougherty collisions change only the heat flux, and any stress.
-pub fn implicit_moments(spec: &Spec, t: f64, h: f64, explicit: &Moments) -> Result<Moments> {
+pub fn implicit_moments(spec: &Spec, t: f64, span: f64, explicit: &Moments) -> Result<Moments> {
     let is_nonlinear = spec.collisions.exchanges_depend_on(&Variable::MOMENTS);
     let mut moments = explicit.clone();
     // The density of the last iterate, and how the iteration changed it.
@@ -23,7 +24,8 @@ pub fn implicit_moments(spec: &Spec, t: f64, h: f64, explicit: &Moments) -> Resu
             // If there are no exchanges, the gains of g are zero and serve for both functions.
             let gain = gain.of_function(function).unwrap_or(&gain);
             Moments::from_fn(loss.len(), |i| {
-                [0, 1, 2, 3].map(|power| (explicit.powers[power][i] + h * gain.powers[power][i]) / (1.0 + h * loss[i]))
+                [0, 1, 2, 3]
+                    .map(|power| (explicit.powers[power][i] + span * gain.powers[power][i]) / (1.0 + span * loss[i]))
             })
         });
         let changes = |power: usize| next.powers[power].iter().zip(&moments.powers[power]).map(|(new, old)| new - old);
@@ -35,7 +37,7 @@ pub fn implicit_moments(spec: &Spec, t: f64, h: f64, explicit: &Moments) -> Resu
             // The stress relaxes at ν_BGK/Pr + 2ν_Dougherty, and the heat flux at ν_BGK + 3ν_Dougherty.
             let Coefficients { bgk, prandtl, diffusion, .. } = &coefficients;
             let rates = |i: usize| [bgk[i] / prandtl + 2.0 * diffusion[i], bgk[i] + 3.0 * diffusion[i]];
-            return Ok(next.damped(|i| rates(i).map(|rate| 1.0 / (1.0 + h * rate / (1.0 + h * loss[i])))));
+            return Ok(next.damped(|i| rates(i).map(|rate| 1.0 / (1.0 + span * rate / (1.0 + span * loss[i])))));
         }
         // A stiff target that goes as ρ would converge slowly, and the secant finds it at once.
         let (density, change): (_, Vec<f64>) = (moments.density().to_vec(), changes(0).collect());

@@ -1,8 +1,9 @@
 //! A species in the fluid regime. Collisions leave it no fine structure but shocks, so f on the map grid is all of it.
 //!
-//! A stage is f = e + h·Q(f). Its explicit part e is f at the start of the step and a layer for each earlier stage, all
-//! shifted by limited fluxes. With the paper's collisions a layer is that stage's Maxwellian. With any others, or with an
-//! inlet, it is the stage's h·Q. With hidden velocities, all this is done for each of the two functions.
+//! A stage is f = e + δ·Q(f), where δ is the time that it takes implicitly. Its explicit part e is f at the start of the
+//! step and a layer for each earlier stage, all shifted by limited fluxes. With the paper's collisions a layer is that
+//! stage's Maxwellian. With any others, or with an inlet, it is the stage's δ·Q.
+//! With hidden velocities, all this is done for each of the two functions.
 
 mod implicit;
 mod relaxing;
@@ -199,7 +200,7 @@ impl Fluid {
         let legs = layers.iter().map(leg).collect();
         let foot = layers.partition_point(|layer| layer.t > step.from());
         let survival = self.rounded(survival);
-        // What enters through an end is a distribution, as a Maxwellian is and h·Q is not.
+        // What enters through an end is a distribution, as a Maxwellian is and δ·Q is not.
         let entering = f64::from(self.is_plain());
         let mut path = Path { legs, foot, survival, rate: 0.0, layers: Some(self.layers.g) };
         let [of_g, of_h] = [[1.0; 2], self.inflowing_h].map(|of_f| Outside { of_f, of_layers: entering });
@@ -254,8 +255,8 @@ impl Staged for Fluid {
         }
         let layers = self.layers(step, &stage, 1.0 / stage.implicit)?;
         let profile = self.transport(step, &layers, stage.survival, self.explicit_part)?;
-        let h = stage.implicit / LEAST_Z * step.dt();
-        let moments = implicit_moments(&self.spec, step.time(stage.fraction), h, &profile.moments)?;
+        let span = stage.implicit / LEAST_Z * step.dt();
+        let moments = implicit_moments(&self.spec, step.time(stage.fraction), span, &profile.moments)?;
         Ok(MomentProfile { moments, ..profile })
     }
 

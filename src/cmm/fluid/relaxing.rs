@@ -29,7 +29,7 @@ impl Fluid {
         self.engine.relax(&columns, from, into)
     }
 
-    /// Solves f = e + h·Q(f) for the latest stage, whose explicit part is e and whose implicit weight is `implicit`.
+    /// Solves f = e + δ·Q(f) for the latest stage, whose explicit part is e and whose implicit weight is `implicit`.
     /// It leaves f in `next`.
     pub(super) fn relax(&mut self, step: &StepSoFar, terms: Option<&CollisionTerms>, implicit: f64) -> Result<()> {
         for &function in self.spec.functions() {
@@ -45,21 +45,22 @@ impl Fluid {
         Ok(())
     }
 
-    /// f = (e + h·G + h·ν_BGK·M)/(1 + h·ν), and then a backward Euler step of any diffusion. g must come before h.
-    fn solve(&mut self, function: Reduced, terms: &CollisionTerms, h: f64) -> Result<()> {
+    /// f = (e + δ·G + δ·ν_BGK·M)/(1 + δ·ν), and then a backward Euler step of any diffusion. δ is `span`.
+    /// g must be solved for before h.
+    fn solve(&mut self, function: Reduced, terms: &CollisionTerms, span: f64) -> Result<()> {
         let (CollisionTerms { moments, coefficients, .. }, map) = (terms, self.spec.layout.map);
         let (explicit, into) = (self.explicit_part.of(function), self.next.of(function));
         let [mut spare, mut undiffused] = self.work;
         let has_gain = !coefficients.exchanges.is_empty();
         if has_gain {
-            let values = coefficients.gain(function, &map, &[h / self.spec.unit(function)]);
+            let values = coefficients.gain(function, &map, &[span / self.spec.unit(function)]);
             self.engine.store(&Values::new(self.spec.precision, values), spare)?;
         }
         // Dougherty's term also takes h toward (d − 1)T·g, at twice its rate.
-        let toward_g = |i: usize| if function == Reduced::H { 2.0 * h * coefficients.diffusion[i] } else { 0.0 };
+        let toward_g = |i: usize| if function == Reduced::H { 2.0 * span * coefficients.diffusion[i] } else { 0.0 };
         let rates = coefficients.decay_rate().into_iter().enumerate();
-        let kept: Vec<f64> = rates.map(|(i, rate)| 1.0 / (1.0 + h * rate + toward_g(i))).collect();
-        let column = |i: usize| ([kept[i], kept[i] * f64::from(has_gain)], kept[i] * h * coefficients.bgk[i]);
+        let kept: Vec<f64> = rates.map(|(i, rate)| 1.0 / (1.0 + span * rate + toward_g(i))).collect();
+        let column = |i: usize| ([kept[i], kept[i] * f64::from(has_gain)], kept[i] * span * coefficients.bgk[i]);
         let (target, from) = (Some((function, terms)), [explicit, if has_gain { spare } else { explicit }]);
         if !self.spec.collisions.has(Form::Diffusion) {
             return self.mix(target, column, from, into);
@@ -71,7 +72,7 @@ impl Fluid {
             self.mix(None, |i| ([1.0, kept[i] * toward_g(i) * h_per_g[i]], 0.0), [spare, self.next.g], undiffused)?;
         }
         let times: Vec<_> =
-            coefficients.diffusion.iter().zip(&kept).map(|(rate, kept)| [h * rate * kept, 1.0]).collect();
+            coefficients.diffusion.iter().zip(&kept).map(|(rate, kept)| [span * rate * kept, 1.0]).collect();
         let (centres, floor) = (&self.spec.centres_of_diffusion(moments, &map.v), self.spec.vacuum(function, moments));
         self.engine.diffuse(&Diffusing { times: &times, centres, floor }, undiffused, into)
     }

@@ -12,38 +12,38 @@ use crate::interpolation::{Slopes, cubics};
 use crate::physics::{Budget, Coefficients, Exchange, Field, Moments, Reduced, Supply};
 use crate::solver::MomentProfile;
 
-/// Decay at a rate ν over a time h.
+/// Decay at a rate ν over a time δ, which the code calls `span`.
 #[derive(Clone, Copy)]
 struct Decay {
     /// 1 − exp(−νh)
     loss: f64,
-    /// ∫exp(−ν·age) over the ages up to h: what is left of a unit source.
+    /// ∫exp(−ν·age) over the ages up to δ: what is left of a unit source.
     weight: f64,
-    /// The mean age of what is left, over h.
+    /// The mean age of what is left, over δ.
     age: f64,
 }
 
 impl Decay {
-    fn new(rate: f64, h: f64) -> Self {
-        let z = rate * h;
+    fn new(rate: f64, span: f64) -> Self {
+        let z = rate * span;
         if z.abs() < 1e-4 {
             let share = 1.0 - 0.5 * z * (1.0 - z / 3.0);
-            return Self { loss: z * share, weight: h * share, age: 0.5 - z / 12.0 };
+            return Self { loss: z * share, weight: span * share, age: 0.5 - z / 12.0 };
         }
         let loss = -(-z).exp_m1();
         Self { loss, weight: loss / rate, age: 1.0 / z + 1.0 - 1.0 / loss }
     }
 
     /// The decay at every node, if `rates` are all the same.
-    fn if_uniform(rates: &[f64], h: f64) -> Option<Self> {
-        rates.iter().fold(true, |is_same, rate| is_same & (*rate == rates[0])).then(|| Self::new(rates[0], h))
+    fn if_uniform(rates: &[f64], span: f64) -> Option<Self> {
+        rates.iter().fold(true, |is_same, rate| is_same & (*rate == rates[0])).then(|| Self::new(rates[0], span))
     }
 
     /// For each of `rates`. Neighbours often have the same rate, and then share the work.
-    fn along(rates: &[f64], h: f64) -> Vec<Self> {
+    fn along(rates: &[f64], span: f64) -> Vec<Self> {
         let mut decays = Vec::with_capacity(rates.len());
         for run in rates.chunk_by(|a, b| a == b) {
-            decays.resize(decays.len() + run.len(), Self::new(run[0], h));
+            decays.resize(decays.len() + run.len(), Self::new(run[0], span));
         }
         decays
     }
@@ -74,18 +74,18 @@ fn mixed([(a, first), (b, second)]: [(f64, [f64; 4]); 2]) -> [f64; 4] {
 }
 
 impl Relaxation {
-    pub fn density_after(&self, density: &[f64], h: f64) -> Vec<f64> {
+    pub fn density_after(&self, density: &[f64], span: f64) -> Vec<f64> {
         let after = |(rho, gain): (&f64, &f64), decay: Decay| rho - decay.loss * rho + decay.weight * gain;
         let nodes = density.iter().zip(self.gains.density());
-        match Decay::if_uniform(&self.losses, h) {
+        match Decay::if_uniform(&self.losses, span) {
             Some(decay) => nodes.map(|node| after(node, decay)).collect(),
-            None => nodes.zip(Decay::along(&self.losses, h)).map(|(node, decay)| after(node, decay)).collect(),
+            None => nodes.zip(Decay::along(&self.losses, span)).map(|(node, decay)| after(node, decay)).collect(),
         }
     }
 
-    /// `moments` after a time `h` of `acceleration` and of the exchanges. BGK collisions would keep ρ, u and T.
-    pub fn exchanged(&self, moments: &Moments, acceleration: &[f64], h: f64) -> Moments {
-        moments.for_each_function(|function, moments| self.exchanged_in(function, moments, acceleration, h))
+    /// `moments` after a time `span` of `acceleration` and of the exchanges. BGK collisions would keep ρ, u and T.
+    pub fn exchanged(&self, moments: &Moments, acceleration: &[f64], span: f64) -> Moments {
+        moments.for_each_function(|function, moments| self.exchanged_in(function, moments, acceleration, span))
     }
 
     /// The moments of ΣG for `function`. If there are no exchanges, those of g are zero and serve for both.
@@ -93,43 +93,50 @@ impl Relaxation {
         self.gains.of_function(function).unwrap_or(&self.gains)
     }
 
-    fn exchanged_in(&self, function: Reduced, moments: &Moments, acceleration: &[f64], h: f64) -> Moments {
+    fn exchanged_in(&self, function: Reduced, moments: &Moments, acceleration: &[f64], span: f64) -> Moments {
         let after = move |((f, gain), a): (([f64; 4], [f64; 4]), &f64), Decay { loss, weight, age }: Decay| {
-            mixed([(1.0 - loss, Moments::pushed(f, a * h)), (weight, Moments::pushed(gain, age * (a * h)))])
+            mixed([(1.0 - loss, Moments::pushed(f, a * span)), (weight, Moments::pushed(gain, age * (a * span)))])
         };
         let nodes = moments.nodes().zip(self.gains_of(function).nodes()).zip(acceleration);
-        match Decay::if_uniform(&self.losses, h) {
+        match Decay::if_uniform(&self.losses, span) {
             Some(decay) => Moments::of_nodes(nodes.map(move |node| after(node, decay))),
             None => {
-                Moments::of_nodes(nodes.zip(&Decay::along(&self.losses, h)).map(|(node, &decay)| after(node, decay)))
+                Moments::of_nodes(nodes.zip(&Decay::along(&self.losses, span)).map(|(node, &decay)| after(node, decay)))
             }
         }
     }
 
-    /// `moments` after a time `h` of `acceleration`, of the exchanges and of BGK collisions.
-    pub fn relaxed(&self, moments: &Moments, acceleration: &[f64], h: f64) -> Moments {
-        let exchanged = self.exchanged(moments, acceleration, h);
+    /// `moments` after a time `span` of `acceleration`, of the exchanges and of BGK collisions.
+    pub fn relaxed(&self, moments: &Moments, acceleration: &[f64], span: f64) -> Moments {
+        let exchanged = self.exchanged(moments, acceleration, span);
         if self.coefficients.bgk.iter().all(|&rate| rate == 0.0) {
             return exchanged;
         }
-        let decays = Decay::along(&self.coefficients.bgk, h);
-        let of_stress = self.decays_of_stress(h);
+        let decays = Decay::along(&self.coefficients.bgk, span);
+        let of_stress = self.decays_of_stress(span);
         exchanged.damped(|i| [of_stress.as_ref().unwrap_or(&decays)[i], decays[i]].map(|decay| 1.0 - decay.loss))
     }
 
     /// How the stress decays under BGK collisions, unless that is as f does.
-    fn decays_of_stress(&self, h: f64) -> Option<Vec<Decay>> {
+    fn decays_of_stress(&self, span: f64) -> Option<Vec<Decay>> {
         let Coefficients { bgk, prandtl, .. } = &self.coefficients;
-        (*prandtl != 1.0).then(|| Decay::along(&bgk.iter().map(|rate| rate / prandtl).collect::<Vec<_>>(), h))
+        (*prandtl != 1.0).then(|| Decay::along(&bgk.iter().map(|rate| rate / prandtl).collect::<Vec<_>>(), span))
     }
 
-    /// What the exchanges bring to f with `profile` over `h`. Each brings its gain h·G. What the moments then lack has
+    /// What the exchanges bring to f with `profile` over `span`. Each brings its gain δ·G. What the moments then lack has
     /// been lost, and the exchanges share that in proportion to their rates.
-    pub fn gained(&self, spec: &Spec, field: &Field, profile: &MomentProfile, acceleration: &[f64], h: f64) -> Budget {
-        if self.coefficients.exchanges.is_empty() || h == 0.0 {
+    pub fn gained(
+        &self,
+        spec: &Spec,
+        field: &Field,
+        profile: &MomentProfile,
+        acceleration: &[f64],
+        span: f64,
+    ) -> Budget {
+        if self.coefficients.exchanges.is_empty() || span == 0.0 {
             return Budget::default();
         }
-        let exchanged = self.exchanged(&profile.moments, acceleration, h);
+        let exchanged = self.exchanged(&profile.moments, acceleration, span);
         let (old, new, gains) = (profile.moments.whole(), exchanged.whole(), self.gains.whole());
         let mut budget = Budget::default();
         for Exchange { channel, gain_moments, loss, .. } in &self.coefficients.exchanges {
@@ -138,9 +145,9 @@ impl Relaxation {
             let (changes, gains) = (old.nodes().zip(new.nodes()), gain_moments.nodes().zip(gains.nodes()));
             let brought =
                 changes.zip(gains).zip(shares.zip(acceleration)).map(move |(((old, new), (gain, all)), (share, a))| {
-                    let work = a * h * (old[1] + new[1]);
-                    let number = h * gain[0] - share * (h * all[0] - (new[0] - old[0]));
-                    [number, 0.0, h * gain[2] - share * (h * all[2] - (new[2] - old[2] - work)), 0.0]
+                    let work = a * span * (old[1] + new[1]);
+                    let number = span * gain[0] - share * (span * all[0] - (new[0] - old[0]));
+                    [number, 0.0, span * gain[2] - share * (span * all[2] - (new[2] - old[2] - work)), 0.0]
                 });
             let [number, _, mut square_speed, _] = Moments::of_nodes(brought).powers;
             (0..field.a_y.len()).for_each(|i| square_speed[i] += number[i] * spec.square_in_y(field, i));
@@ -150,23 +157,24 @@ impl Relaxation {
         budget
     }
 
-    /// `kick` with the collisions and the exchanges, for g and for any h. It lasts `h`, and acts on f with `moments`.
-    pub fn kicks(&self, mut kick: Kick, spec: &Spec, moments: &Moments, h: f64) -> (Kick, Option<Kick>) {
+    /// `kick` with the collisions and the exchanges, for g and for any h. It lasts `span`, and acts on f with `moments`.
+    pub fn kicks(&self, mut kick: Kick, spec: &Spec, moments: &Moments, span: f64) -> (Kick, Option<Kick>) {
         let sources = spec.layout.sources;
-        let decays = Decay::along(&self.coefficients.decay_rate(), h);
+        let decays = Decay::along(&self.coefficients.decay_rate(), span);
         let pushes = kick.columns[Column::Push as usize].clone();
-        kick.survival = spec.collisions.uniform_rate().map_or(1.0, |rate| (-rate * h).exp());
+        kick.survival = spec.collisions.uniform_rate().map_or(1.0, |rate| (-rate * span).exp());
         kick.columns[Column::Loss as usize] = decays.iter().map(|decay| decay.loss).collect();
         let (mut shares, mut targets) = (Vec::new(), Targets::default());
         if sources.has_maxwellian {
-            shares = Decay::along(&self.coefficients.bgk, h);
+            shares = Decay::along(&self.coefficients.bgk, span);
             // What collides loses all the stress that is lost: loss·(1 − this share) = 1 − exp(−νh/Pr).
-            let of_stress = self.decays_of_stress(h);
+            let of_stress = self.decays_of_stress(span);
             let stress = |i: usize| {
                 let ratio = |of_stress: &Vec<Decay>| of_stress[i].weight / shares[i].weight / self.coefficients.prandtl;
-                of_stress.as_ref().filter(|_| h != 0.0).map_or(0.0, |of_stress| 1.0 - ratio(of_stress))
+                of_stress.as_ref().filter(|_| span != 0.0).map_or(0.0, |of_stress| 1.0 - ratio(of_stress))
             };
-            let collided = moments.for_each_function(|function, moments| self.collided(function, moments, &pushes, h));
+            let collided =
+                moments.for_each_function(|function, moments| self.collided(function, moments, &pushes, span));
             targets = spec.targets(&collided, stress);
             kick.columns[Column::Velocity as usize] = targets.maxwellians.iter().map(|at| at.velocity).collect();
             kick.columns[Column::Coldness as usize] = targets.maxwellians.iter().map(|at| at.coldness).collect();
@@ -188,17 +196,18 @@ impl Relaxation {
         (filled(Reduced::G, kick), of_h)
     }
 
-    /// The moments of what collides in a kick, over the share 1 − exp(−ν_BGK·h): all that the exchanges leave,
+    /// The moments of what collides in a kick, over the share 1 − exp(−ν_BGK·δ): all that the exchanges leave,
     /// less what is still uncollided. So collisions conserve beside any exchange.
-    fn collided(&self, function: Reduced, moments: &Moments, pushes: &[f64], h: f64) -> Moments {
+    fn collided(&self, function: Reduced, moments: &Moments, pushes: &[f64], span: f64) -> Moments {
         Moments::from_fn(pushes.len(), |i| {
             let pushed = Moments::pushed(moments.at(i), pushes[i]);
             if self.coefficients.exchanges.is_empty() {
                 return pushed;
             }
             // The ratio has a limit where the rate is zero, which this comes within round-off of.
-            let rate = self.coefficients.bgk[i].max(1e-6 / h.abs());
-            let [bgk, exchange, both] = [rate, self.losses[i], rate + self.losses[i]].map(|rate| Decay::new(rate, h));
+            let rate = self.coefficients.bgk[i].max(1e-6 / span.abs());
+            let [bgk, exchange, both] =
+                [rate, self.losses[i], rate + self.losses[i]].map(|rate| Decay::new(rate, span));
             let gained = |decay: Decay| Moments::pushed(self.gains_of(function).at(i), decay.age * pushes[i]);
             let collided = mixed([(exchange.weight, gained(exchange)), (-both.weight, gained(both))]);
             mixed([(1.0 - exchange.loss, pushed), (1.0 / bgk.loss, collided)])

@@ -111,10 +111,10 @@ fn is_stale(spec: &Spec, profile: &MomentProfile, density: &[f64]) -> bool {
 impl KickTerms {
     /// The kick of these `parts` after a drift of `drift`: for g, and for any h.
     pub fn kicks(&self, spec: &Spec, drift: f64, parts: [f64; 2]) -> (Kick, Option<Kick>) {
-        let h = parts[0] + parts[1];
-        let push = Kick::push(self.profile.x, drift, parts, self.acceleration.iter().map(|a| a * h).collect());
+        let span = parts[0] + parts[1];
+        let push = Kick::push(self.profile.x, drift, parts, self.acceleration.iter().map(|a| a * span).collect());
         match &self.relaxation {
-            Some(relaxation) => relaxation.kicks(push, spec, &self.profile.moments, h),
+            Some(relaxation) => relaxation.kicks(push, spec, &self.profile.moments, span),
             None => {
                 let of_h = spec.hidden.as_ref().map(|_| push.clone());
                 (push, of_h)
@@ -122,20 +122,20 @@ impl KickTerms {
         }
     }
 
-    /// The moments that a kick of length `h` leaves.
-    pub fn moments_after(&self, h: f64) -> Moments {
+    /// The moments that a kick of length `span` leaves.
+    pub fn moments_after(&self, span: f64) -> Moments {
         let Self { profile: MomentProfile { moments, .. }, acceleration, relaxation } = self;
         match relaxation {
-            Some(relaxation) => relaxation.relaxed(moments, acceleration, h),
+            Some(relaxation) => relaxation.relaxed(moments, acceleration, span),
             None => moments.for_each_function(|_, moments| {
-                Moments::of_nodes(moments.nodes().zip(acceleration).map(|(f, a)| Moments::pushed(f, a * h)))
+                Moments::of_nodes(moments.nodes().zip(acceleration).map(|(f, a)| Moments::pushed(f, a * span)))
             }),
         }
     }
 
-    /// The mass and the energy that a kick of length `h` brings in.
-    pub fn gained(&self, spec: &Spec, field: &Field, h: f64) -> Budget {
-        let gained = |relaxation: &Relaxation| relaxation.gained(spec, field, &self.profile, &self.acceleration, h);
+    /// The mass and the energy that a kick of length `span` brings in.
+    pub fn gained(&self, spec: &Spec, field: &Field, span: f64) -> Budget {
+        let gained = |relaxation: &Relaxation| relaxation.gained(spec, field, &self.profile, &self.acceleration, span);
         self.relaxation.as_ref().map(gained).unwrap_or_default()
     }
 }
