@@ -86,13 +86,7 @@ impl Resume {
 
 fn report_outlook(outlook: &Outlook) -> Result<()> {
     let Outlook { settings, is_settled, device, precision, steps, seconds, memory_bytes, disk_bytes, .. } = outlook;
-    let about = if outlook.until_steady {
-        "up to"
-    } else if *is_settled {
-        "about"
-    } else {
-        "at least"
-    };
+    let about = if *is_settled { "about" } else { "at least" };
     let rows = [
         ["settings", settings],
         ["device", &format!("{device} in {precision}")],
