@@ -85,6 +85,11 @@ impl Layout {
         self.transport == Transport::Fluxes && self.has_inlet()
     }
 
+    /// Whether a force can press a fluid against a reflecting end.
+    pub fn leans_on_mirror(&self) -> bool {
+        self.transport == Transport::Fluxes && self.has_force && self.map.x.boundary.has(End::Reflecting)
+    }
+
     /// Whether a particle that came from a wall can have brought anything, or gained it since.
     pub fn has_entry(&self) -> bool {
         let can_bring = self.sources != Sources::default() || self.has_inlet();

@@ -55,6 +55,8 @@ pub struct Path {
     pub rate: f64,
     /// The 2D terms, on the map grid.
     pub layers: Option<Spline>,
+    /// If a fluid leans on a mirror: how much ln p rises in a cell on the left end and on the right, which is aΔx/T.
+    pub lean: [f64; 2],
 }
 
 impl Path {

@@ -73,6 +73,7 @@ pub struct Tracer<'a, V: Lanes> {
     pub x: Ruler<V>,
     pub v: Ruler<V>,
     row_velocity: f64,
+    pub leans_on_mirror: bool,
 }
 
 impl<'a, V: Lanes> Tracer<'a, V> {
@@ -81,7 +82,8 @@ impl<'a, V: Lanes> Tracer<'a, V> {
     pub fn new(zero: V, layout: &'a Layout, path: &'a Path, tables: &'a [&'a [[V::Real; 4]]], row: f64) -> Self {
         let x = Ruler::new(zero, &layout.map.x);
         let v = Ruler::new(zero, &layout.map.v);
-        Self { layout, path, tables, x, v, row_velocity: layout.map.v.start + row * layout.map.v.step() }
+        let row_velocity = layout.map.v.start + row * layout.map.v.step();
+        Self { layout, path, tables, x, v, row_velocity, leans_on_mirror: layout.leans_on_mirror() }
     }
 
     #[inline(always)]
@@ -133,6 +135,18 @@ impl<'a, V: Lanes> Tracer<'a, V> {
         kick.splat(0.0).if_below(now.max(then), kick * share, kick)
     }
 
+    /// The acceleration that `table` gives. Past a mirror it is reversed: for a fluid, about its value on the mirror.
+    #[inline(always)]
+    fn acceleration(&self, trace: &Trace<V>, table: &[[V::Real; 4]]) -> V {
+        let reversed = trace.at.sign * cubic(table, trace.cell);
+        if !self.leans_on_mirror {
+            return reversed;
+        }
+        let zero = reversed.splat(0.0);
+        let end = self.x.cell((trace.column + trace.travel).if_below(zero, zero, self.x.cells));
+        reversed + (-trace.at.sign + 1.0) * cubic(table, end)
+    }
+
     /// Chin's symplectic step back along leg `leg`, which starts `elapsed` from the node, for up to [`GROUP`] traces.
     #[inline(always)]
     pub fn step_back(&self, traces: &mut [Trace<V>], leg: usize, elapsed: f64) {
@@ -151,7 +165,7 @@ impl<'a, V: Lanes> Tracer<'a, V> {
             }
             for (trace, kick) in traces.iter_mut().zip(&kicks) {
                 if has_force {
-                    let middle = trace.at.sign * cubic(&tables[Row::MiddleAcceleration as usize * nodes..], trace.cell);
+                    let middle = self.acceleration(trace, &tables[Row::MiddleAcceleration as usize * nodes..]);
                     trace.shift_v = middle.mul_add(*kick * -4.0, trace.shift_v);
                 }
                 if sources.rate_varies {
@@ -169,7 +183,7 @@ impl<'a, V: Lanes> Tracer<'a, V> {
                     V::weigh(tables, V::index(cell * 4.0, zero, 0), [0], &[V::by_lane(powers)]);
                 (trace.acceleration, trace.maxwellian) = (trace.at.sign * acceleration, [a, u, beta]);
             } else if has_force {
-                trace.acceleration = trace.at.sign * cubic(tables, trace.cell);
+                trace.acceleration = self.acceleration(trace, tables);
             }
             trace.shift_v = trace.acceleration.mul_add(-*kick, trace.shift_v);
             if sources.rate_varies {

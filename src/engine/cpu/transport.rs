@@ -10,6 +10,8 @@ use crate::engine::Outside;
 
 /// Past an end, a layer differs from its value there by at most this share, or a shock would turn it negative.
 const MOST_OUTSIDE: f64 = 0.5;
+/// The most that the logarithm of an image is changed by. Only the fastest rows of a long step come from so far.
+const MOST_LEANT: f64 = 4.0;
 
 /// What is carried: g or h.
 pub struct Function<'a, T> {
@@ -22,6 +24,8 @@ struct Place<V: Lanes> {
     index: V::Index,
     up: V,
     past: V,
+    /// What an image is scaled by, so that the pressure has no kink on a mirror.
+    scale: V,
 }
 
 /// How characteristics have moved: `whole` cells and `theta` of one in the direction `down`, and up by `rise` cells in v.
@@ -115,7 +119,12 @@ impl<T: CpuReal> PathFollower<'_, T> {
         let seen_row = at.sign.if_below(zero, tracer.v.cells - row, row);
         let (lower, up) =
             if self.layout.has_force { tracer.v.locate(seen_row, at.sign * rise) } else { (seen_row, zero) };
-        Place { index: V::index(column, lower, self.layers[0].stride()), up, past: at.x - column }
+        let mut scale = zero + 1.0;
+        if tracer.leans_on_mirror {
+            let lean = node.if_below(zero, zero + self.path.lean[0], zero + self.path.lean[1]);
+            scale = (lean * (node - at.x)).clamp(-MOST_LEANT, MOST_LEANT).exp();
+        }
+        Place { index: V::index(column, lower, self.layers[0].stride()), up, past: at.x - column, scale }
     }
 
     /// The six places around the start of a characteristic from `column`, in the direction that it moves in.
@@ -139,13 +148,13 @@ impl<T: CpuReal> PathFollower<'_, T> {
 
     /// `layer` at a place. With an inlet it goes on past an open end, with the slope that it has there.
     #[inline(always)]
-    fn layer_at<V: Lanes<Real = T>>(&self, layer: &Hermite<T>, &Place { index, up, past }: &Place<V>) -> V {
+    fn layer_at<V: Lanes<Real = T>>(&self, layer: &Hermite<T>, &Place { index, up, past, scale }: &Place<V>) -> V {
         let below = up.gather(&layer.texels, index);
         let (mut value, mut slope) = (below[0], below[1]);
         if self.layout.has_force {
             let (above, up) = (up.gather(&layer.texels[layer.stride()..], index), Basis::new(up));
-            value = up.blend([below[0], below[2]], [above[0], above[2]]);
-            slope = up.blend([below[1], below[3]], [above[1], above[3]]);
+            value = scale * up.blend([below[0], below[2]], [above[0], above[2]]);
+            slope = scale * up.blend([below[1], below[3]], [above[1], above[3]]);
         }
         if !self.layout.is_continued() {
             return value;

@@ -20,7 +20,8 @@ impl GpuEngine {
             }
             legs.push([leg.span, leg.weight, slot as f64, leg.layer as f64]);
         }
-        Ok(PathParams { leg_count: legs.len(), legs, survival: path.survival, rate: path.rate, foot_leg: path.foot })
+        let &Path { survival, rate, foot: foot_leg, lean: [left_lean, right_lean], .. } = path;
+        Ok(PathParams { leg_count: legs.len(), legs, survival, rate, left_lean, right_lean, foot_leg })
     }
 
     /// Runs a kernel that follows `path` from each node of `into`, and then reads `splines`.
