@@ -8,7 +8,7 @@ use super::shares::FAINT;
 use super::species::Species;
 use crate::engine::Origin;
 use crate::formula::{Formula, Inputs, Quantity, Variable};
-use crate::grid::{Axis, Grid, extremes, max_abs};
+use crate::grid::{Axis, End, Grid, extremes, max_abs};
 use crate::physics::Form;
 
 /// A beam that drifts outward at this many thermal speeds has next to nothing that could enter.
@@ -108,6 +108,19 @@ impl Part {
     fn typical(&self, v: &Axis) -> [f64; 3] {
         let [_, u, temperature] = self.portrait.moments.mean();
         [self.density(), u, if temperature > 0.0 { temperature } else { (v.length / 16.0).powi(2) }]
+    }
+
+    /// A flow into a reflecting end, or away from it, meets its image in a jump.
+    fn jump_on_mirrors(&self, x: &Axis) -> Content {
+        let moments = &self.portrait.moments;
+        let mirrors = (0..2).filter(|&side| x.boundary.ends()[side] == Some(End::Reflecting));
+        let flow = max_abs(mirrors.map(|side| moments.momentum()[side * self.portrait.x.cells]));
+        let amplitude = flow / moments.scales()[1];
+        if amplitude > FAINT {
+            Content { wavenumber: TAU / x.length, has_jump: true, amplitude }
+        } else {
+            Content::default()
+        }
     }
 
     /// Surveys a formula in x and t, with this part's mean state for the moments and for v.
@@ -257,6 +270,7 @@ impl SpeciesScales {
         for part in parts() {
             scales.include_part(part, densest.density(), part.total_rates(&rates, v, t_end), given);
         }
+        scales.in_x = scales.in_x.with(f0.jump_on_mirrors(x));
         for part in &added {
             scales.has_sharp_terms |= part.portrait.in_x.has_jump;
             if let Some(shape) = part.shape.formula().filter(|shape| shape.depends_on(Variable::T)) {
