@@ -89,9 +89,9 @@ impl Console {
 fn progress(simulation: &Simulation, left: Duration) -> String {
     let (now, end) = (simulation.diagnostics(), short(simulation.case.t_end()));
     let error = simulation.error_estimate().map(|error| format!(", error {error:.0e}")).unwrap_or_default();
-    let bound = if simulation.case.numerics.until_steady.is_some() { "up to " } else { "" };
+    let unless = if simulation.case.numerics.until_steady.is_some() { " if it is never steady" } else { "" };
     format!(
-        "t = {} of {end}, {} submaps{error}, {bound}{} left",
+        "t = {} of {end}, {} submaps{error}, {} left{unless}",
         significant(now.t, 4),
         now.submaps,
         HumanDuration(left)

@@ -263,8 +263,8 @@ impl Driver<'_> {
 /// How long a run of `case` takes, if that is worth saying.
 fn long_time(case: &Case) -> Option<String> {
     let seconds = space::seconds(case);
-    let bound = if case.numerics.until_steady.is_some() { "up to " } else { "" };
-    (seconds > LONG_SECONDS).then(|| format!("{bound}roughly {} on two cores of a CPU", duration(seconds)))
+    let unless = if case.numerics.until_steady.is_some() { ", unless it is steady before --t-end" } else { "" };
+    (seconds > LONG_SECONDS).then(|| format!("roughly {} on two cores of a CPU{unless}", duration(seconds)))
 }
 
 /// The start of a run that was stopped before its first checkpoint, when it had the case `earlier`.

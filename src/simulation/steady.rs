@@ -1,6 +1,7 @@
 //! `until_steady`: ending a run once its moments no longer change.
 
 use std::f64::consts::{PI, TAU};
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
@@ -21,6 +22,10 @@ const LOOKS_AHEAD: u32 = 16_381;
 const ROUNDINGS: f64 = 16.0;
 /// A variation in x will last if it is this many times the change to come.
 const LASTING: f64 = 3.0;
+/// A stretch has at least so many crossings, and a quarter as many as came before it.
+const SHORTEST_STRETCH: usize = 8;
+/// The swing has stalled if its mean in a stretch is within these multiples of its mean in the stretch before.
+const STALLED: Range<f64> = 0.9..1.1;
 
 /// The changes of the moments, one crossing time after another.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -36,6 +41,7 @@ pub struct Steadiness {
     means: Option<[TimeMean; 2]>,
     /// The change in each earlier crossing: its swing, or else how far its means were from the last, in the mean over x.
     changes: Vec<f64>,
+    stretch: Stretch,
     pub found: Option<Steady>,
 }
 
@@ -71,6 +77,42 @@ impl TimeMean {
     }
 }
 
+/// Many crossings in a row. Beside an open end, a limiter or round-off can keep the moments swinging for ever. Over a
+/// stretch such noise does not add up, and a slow drift does.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+struct Stretch {
+    /// The lines at its start, and the swing in each of its crossings so far.
+    start: Vec<Vec<f64>>,
+    swings: Vec<f64>,
+    /// The mean swing in the stretch before, and if the swing had stalled there, its net change per crossing.
+    earlier_swing: f64,
+    earlier_drift: Option<f64>,
+}
+
+impl Stretch {
+    /// Adds the last of `crossings`, which ends with `lines`.
+    fn add(&mut self, swing: f64, lines: &[Line], crossings: usize) {
+        self.swings.push(swing);
+        let count = self.swings.len();
+        if count >= SHORTEST_STRETCH.max((crossings - count) / 4) {
+            let earlier_swing = self.swings.iter().sum::<f64>() / count as f64;
+            let has_stalled = STALLED.contains(&(earlier_swing / self.earlier_swing));
+            let earlier_drift = has_stalled.then(|| greatest_change(lines, &self.start) / count as f64);
+            *self = Self { start: values_of(lines), swings: Vec::new(), earlier_swing, earlier_drift };
+        }
+    }
+}
+
+fn values_of(lines: &[Line]) -> Vec<Vec<f64>> {
+    lines.iter().map(|(line, _)| line.clone()).collect()
+}
+
+/// The greatest change anywhere from `earlier` to `lines`, each over its scale.
+fn greatest_change(lines: &[Line], earlier: &[Vec<f64>]) -> f64 {
+    let pairs = lines.iter().zip(earlier).filter(|((_, scale), _)| *scale > 0.0);
+    max_abs(pairs.map(|((line, scale), earlier)| max_abs(line.iter().zip(earlier).map(|(new, old)| new - old)) / scale))
+}
+
 /// Whether the moments never settle from step to step. Beside an open end a kinetic f is filtered every few steps, and
 /// that moves them by about 1e-4.
 fn flickers(case: &Case) -> bool {
@@ -83,7 +125,7 @@ pub struct Steady {
     pub since: f64,
     /// The end that the run has been given.
     pub end: f64,
-    /// How much the moments would still change, as a share of how much they vary in x, or if they hardly do, of themselves.
+    /// The share by which the fluxes would still change, or in a gas that is next to uniform, the moments.
     pub change_to_come: f64,
     /// The error estimate of the way there. From then on, the estimates are of the steady state alone.
     pub earlier_error: Option<f64>,
@@ -107,16 +149,31 @@ fn lines_of(case: &Case, observation: &Observation) -> Vec<Line> {
     lines
 }
 
-/// The longest time in which heat diffuses out of a wave as long as the domain, at the diffusivity T/ν, unless the flow
-/// carries it out sooner. Sound dies away faster, and can hide this from the changes so far.
-fn diffusion_time(case: &Case, observation: &Observation) -> f64 {
-    let of_species = |(scales, profile): (&SpeciesScales, &MomentProfile)| {
-        let ([bgk, _, diffusion], [_, u, temperature]) = (scales.usual_rates, profile.moments.mean());
-        let flushing = if case.x.boundary.is_open() { u.abs() / case.x.length } else { 0.0 };
-        let diffusing = temperature / (bgk + 3.0 * diffusion) * (TAU / case.x.length).powi(2);
-        1.0 / (diffusing + flushing + scales.usual_rates[1])
-    };
-    max_abs(case.scales.species.iter().zip(&observation.species).map(of_species).filter(|time| time.is_finite()))
+/// How a wave of heat that is as long as the domain dies away. Sound dies away faster, and can hide it from the changes so far.
+#[derive(Clone, Copy)]
+struct HeatWave {
+    /// Its lifetime, in crossing times.
+    crossings: f64,
+    /// Whether it outlasts a crossing, and is lost more by conduction than by the flow or by Krook's term.
+    is_conducted: bool,
+}
+
+impl HeatWave {
+    /// In the species where it lasts longest, and at least for one crossing. The diffusivity is T/ν.
+    fn slowest(case: &Case, observation: &Observation) -> Self {
+        let of_species = |(scales, profile): (&SpeciesScales, &MomentProfile)| {
+            let ([bgk, exchange, diffusion], [_, u, temperature]) = (scales.usual_rates, profile.moments.mean());
+            let removal = exchange + if case.x.boundary.is_open() { u.abs() / case.x.length } else { 0.0 };
+            let conduction = temperature / (bgk + 3.0 * diffusion) * (TAU / case.x.length).powi(2);
+            Self {
+                crossings: 1.0 / ((conduction + removal) * case.crossing_time()),
+                is_conducted: conduction > removal,
+            }
+        };
+        let waves = case.scales.species.iter().zip(&observation.species).map(of_species);
+        let slower = |a: Self, b: Self| if b.crossings > a.crossings && b.crossings.is_finite() { b } else { a };
+        waves.fold(Self { crossings: 1.0, is_conducted: false }, slower)
+    }
 }
 
 /// Whether a drive, a source or anything else that the case gives will change by `share` of itself after the time `t`.
@@ -137,10 +194,11 @@ impl Steadiness {
         case.numerics.until_steady.map(|_| Self {
             latest_end: case.t_end(),
             since: first.t,
-            lines: lines_of(case, first).into_iter().map(|(line, _)| line).collect(),
+            lines: values_of(&lines_of(case, first)),
             swing: 0.0,
             means: flickers(case).then(Default::default),
             changes: Vec::new(),
+            stretch: Stretch::default(),
             found: None,
         })
     }
@@ -155,9 +213,7 @@ impl Steadiness {
     ) {
         let (Some(share), None, t) = (case.numerics.until_steady, self.found, observation.t) else { return };
         let lines = lines_of(case, observation);
-        for ((line, scale), earlier) in lines.iter().zip(&self.lines).filter(|((_, scale), _)| *scale > 0.0) {
-            self.swing = self.swing.max(max_abs(line.iter().zip(earlier).map(|(new, old)| new - old)) / scale);
-        }
+        self.swing = self.swing.max(greatest_change(&lines, &self.lines));
         self.means.iter_mut().for_each(|[now, _]| now.add(&lines, (t - self.since) / case.crossing_time()));
         if t >= case.t_end() || t - self.since < case.crossing_time() || !now.ends_pair() {
             return;
@@ -169,21 +225,37 @@ impl Steadiness {
             change
         });
         self.changes.push(of_means.unwrap_or(swing));
-        // A greater swing is no flicker, but an oscillation that the means hide.
-        let is_calm = self.changes[self.changes.len() - 1] < share && swing < share.max(FAINT);
+        if case.x.boundary.is_open() {
+            self.stretch.add(swing, &lines, self.changes.len());
+        }
+        (self.since, self.lines) = (t, values_of(&lines));
+        // A swing that is greater than the run's own error is no noise, but an oscillation that means would hide.
+        let noise = estimator.as_ref().map_or(0.0, |estimator| estimator.error()).clamp(FAINT, ACCURATE);
+        let (heat, is_calm) = (HeatWave::slowest(case, observation), self.changes[self.changes.len() - 1] < share);
+        let drift = self.stretch.earlier_drift.filter(|&drift| drift < share && self.stretch.swings.is_empty());
+        let to_come = self.change_to_come(case, heat).filter(|_| is_calm).or(drift.map(|drift| drift * heat.crossings));
+        let Some(to_come) = to_come.filter(|_| swing < share.max(noise) && !will_be_stirred(case, t, share)) else {
+            return;
+        };
+        let change_to_come = self.share_of_fluxes(to_come, &lines, heat).max(swing);
+        let (end, earlier_error) = (case.t_end().min(t + 2.0 * now.step()), estimator.map(Estimator::forget_the_past));
+        self.found = Some(Steady { since: t, end, change_to_come, earlier_error });
+        self.shorten(case);
+    }
+
+    /// How far the fluxes are from steady, if the moments `lines` have the share `to_come` still to go.
+    fn share_of_fluxes(&self, to_come: f64, lines: &[Line], heat: HeatWave) -> f64 {
         let variations = lines.iter().filter(|(_, scale)| *scale > 0.0).map(|(line, scale)| {
             let [least, greatest] = extremes(line.iter().copied());
             (greatest - least) / scale
         });
-        let variation = max_abs(variations).min(1.0);
-        (self.since, self.lines) = (t, lines.into_iter().map(|(line, _)| line).collect());
-        let to_come = self.change_to_come(case, observation).filter(|_| is_calm);
-        let Some(to_come) = to_come.filter(|_| !will_be_stirred(case, t, share)) else { return };
-        // Gradients that will outlast the change drive fluxes, which are as far from steady as the gradients are.
-        let change_to_come = if variation > FAINT.max(LASTING * to_come) { to_come / variation } else { to_come };
-        let (end, earlier_error) = (case.t_end().min(t + 2.0 * now.step()), estimator.map(Estimator::forget_the_past));
-        self.found = Some(Steady { since: t, end, change_to_come, earlier_error });
-        self.shorten(case);
+        let variation = max_abs(variations);
+        // Conduction goes by the gradient, and that of the wave to come is 2π times its size over the domain's length.
+        // Any other flux is as great as the disturbance that it has made.
+        let (steepness, disturbance) =
+            if heat.is_conducted { (TAU, variation) } else { (1.0, variation.max(self.changes.iter().sum())) };
+        // What will not outlast the change drives no steady flux.
+        if variation > FAINT.max(LASTING * to_come) { steepness * to_come / disturbance.min(1.0) } else { to_come }
     }
 
     /// Warns if a run that has ended is not steady, or is far from its steady state although it changes little.
@@ -193,8 +265,8 @@ impl Steadiness {
             None => warnings.raise(Kind::NotSteady, "until_steady", || self.complaint(case, share)),
             Some(to_come) if to_come > ACCURATE => warnings.raise(Kind::NotSteady, "until_steady", || {
                 format!(
-                    "the moments change by under {share:e} in a crossing time, but that falls so slowly that they have about {:.0} % \
-                     still to go: go on with `resume --until-steady {:.0e}`",
+                    "the moments change by under {share:e} in a crossing time, but that falls so slowly that they or their fluxes \
+                     have about {:.0} % still to go: go on with `resume --until-steady {:.0e}`",
                     100.0 * to_come,
                     share * FAINT / to_come
                 )
@@ -205,11 +277,11 @@ impl Steadiness {
 
     /// The sum of all later changes, if they fall by the factor that they have over the last eighth of the run, or as
     /// heat diffuses if that is slower. `None` while they grow, as those of a faint instability do.
-    fn change_to_come(&self, case: &Case, observation: &Observation) -> Option<f64> {
+    fn change_to_come(&self, case: &Case, heat: HeatWave) -> Option<f64> {
         let [.., before, latest] = self.changes[..] else { return None };
         let crossings = self.changes.len().div_ceil(8);
         let factor = (latest / self.changes[self.changes.len() - 1 - crossings]).powf(1.0 / crossings as f64);
-        let to_come = latest * (factor / (1.0 - factor)).max(diffusion_time(case, observation) / case.crossing_time());
+        let to_come = latest * (factor / (1.0 - factor)).max(heat.crossings);
         if latest <= ROUNDINGS * precision_of(case).epsilon() && (latest <= before || factor <= 1.0) {
             return Some(if factor < 1.0 { to_come.min(FAINT) } else { latest });
         }
@@ -220,6 +292,14 @@ impl Steadiness {
     fn complaint(&self, case: &Case, share: f64) -> String {
         let [end, crossing] = [case.t_end(), case.crossing_time()].map(short);
         let finding = match self.changes.last() {
+            Some(&change)
+                if let Some(drift) =
+                    self.stretch.earlier_drift.filter(|&drift| drift >= share && drift < 0.5 * change) =>
+            {
+                format!(
+                    "its moments keep swinging by {change:.1e}, which could hide a drift of {drift:.1e} in a crossing time"
+                )
+            }
             Some(&change) if change >= share => {
                 format!("its moments still change by {change:.1e} in a crossing time of {crossing}")
             }
@@ -227,7 +307,9 @@ impl Steadiness {
             Some(_) if self.swing >= share.max(FAINT) => format!("its moments still oscillate by {:.1e}", self.swing),
             _ => format!("that takes two crossing times of {crossing}, in which the change does not grow"),
         };
-        format!("the run is not steady by t = {end}, as {finding}: go on with `resume` and a later --t-end")
+        format!(
+            "the run is not steady by t = {end}, as {finding}: go on with `resume` and a later --t-end, or ask for less"
+        )
     }
 
     /// Gives `case` the early end, if there is one.

@@ -1,4 +1,6 @@
-//! A fluid between walls that let particles in, and runs that end once they are steady.
+//! A fluid between walls, and runs that end once they are steady.
+
+use std::f64::consts::PI;
 
 use crate::support::*;
 
@@ -52,6 +54,53 @@ fn a_dense_atmosphere_stays_at_rest_between_walls_at_its_own_temperature() {
     assert_below(max_difference(&temperature, &vec![1.0; temperature.len()]), 3e-4, "T");
     assert_below(greatest(&last_snapshot(&lab, "u")), 1e-4, "u");
     assert_below(lab.figure("run", "energy_drift"), 2e-5, "drift");
+}
+
+#[test]
+fn an_atmosphere_rests_on_a_mirror_and_rings_at_its_exact_frequency() {
+    const AIR: &str = "equation = 'boltzmann'\nkn = 1e-6\ndegrees_of_freedom = 3\nparameters.kick = 0\n\
+        domain = {x = [0, 1], v = [-7, 7], boundary = 'reflecting'}\ndrive.e_field = -1\n\
+        initial.f = 'maxwellian(exp(-x), kick*exp(x/2)*sin(pi*x), 1)'\n\
+        numerics = {t_end = 1, grid = '32x48', sample = '32x48', dt = 0.01, estimate = false}";
+    let lab = Lab::new();
+    lab.write("air.toml", AIR);
+    let lids = ["", "--set boundary=[reflecting,absorbing] --set entering.right=emission(flux,1)"];
+    for (device, lid) in devices().into_iter().flat_map(|device| lids.map(|lid| (device.clone(), lid))) {
+        lab.run("run", &format!("--case air.toml {lid} --device {device} --no-plots"));
+        let exact: Vec<f64> = last_snapshot(&lab, "x").iter().map(|x| (-x).exp()).collect();
+        assert_below(max_difference(&last_snapshot(&lab, "rho"), &exact), 1e-5, &format!("rho on {device} {lid}"));
+        assert_below(lab.figure("run", "mass_drift").max(lab.figure("run", "energy_drift")), 3e-6, "drift");
+    }
+    for degrees in [1.0, 3.0] {
+        lab.run("run", &format!("--case air.toml --set kick=1e-3 --set degrees_of_freedom={degrees} --precision f64"));
+        // Lamb's ω² = c²(k² + 1/(4H²)), with the scale height H = 1.
+        let frequency = ((1.0 + 2.0 / degrees) * (PI * PI + 0.25)).sqrt();
+        let wave = |x: &f64| 1e-3 * (0.5 * x).exp() * (PI * x).sin() * frequency.cos();
+        let exact: Vec<f64> = last_snapshot(&lab, "x").iter().map(wave).collect();
+        assert_below(max_difference(&last_snapshot(&lab, "u"), &exact) / 1e-3, 3e-3, "u");
+    }
+}
+
+#[test]
+fn a_uniform_stream_is_stopped_by_a_mirror_at_default_settings_in_any_units() {
+    let lab = Lab::new();
+    for (speed, boundary, [far, near]) in
+        [(1000.0, "['inflow', 'reflecting']", [0.02, 0.85]), (-1.0, "['reflecting', 'inflow']", [0.98, 0.15])]
+    {
+        lab.write(
+            "stream.toml",
+            format!(
+                "equation = 'boltzmann'\ndegrees_of_freedom = 3\nkn = '1e-5/abs(c)'\nparameters.c = {speed}\n\
+                 domain = {{x = [0, 1], v = ['-14*abs(c)', '14*abs(c)'], boundary = {boundary}}}\n\
+                 initial.f = 'maxwellian(1, 2*c, c^2)'\nnumerics.t_end = '0.3/abs(c)'"
+            ),
+        );
+        lab.run("run", "--case stream.toml --no-plots");
+        // The shock runs into the gas at 4/3 + √(16/9 + 5/3) thermal speeds.
+        let shock = (4.0 + 31_f64.sqrt()) / 3.0;
+        let rho = lab.profile_at("run/snapshots/0001.nc", "rho", &[far, near]);
+        assert_below(max_difference(&rho, &[1.0, shock / (shock - 2.0)]), 0.01, boundary);
+    }
 }
 
 #[test]
@@ -121,6 +170,37 @@ fn a_run_that_is_not_steady_goes_on_and_says_so() {
 }
 
 #[test]
+fn the_change_to_come_is_that_of_the_fluxes_on_the_walls() {
+    let lab = Lab::new();
+    let flux = || *lab.column("run/diagnostics.csv", "energy_flux_left").last().unwrap();
+    lab.write("plates.toml", std::fs::read(known("argon_plates", "toml")).unwrap());
+    lab.run("run", &format!("--case plates.toml {DENSE} {COARSE} --t-end 1e4 --until-steady 1e-4 --no-estimate"));
+    let (early, foreseen) = (flux(), lab.summary("run")["steady"]["change_to_come"].as_f64().unwrap());
+    assert!(lab.warning("run", "not_steady").contains("still to go"));
+    lab.ok("resume run --until-steady 1e-6");
+    let found = (early / flux() - 1.0).abs();
+    assert!((found..2.0 * found).contains(&foreseen), "{foreseen} for {found}");
+}
+
+#[test]
+fn the_noise_of_a_grid_keeps_no_run_from_its_steady_state() {
+    let lab = Lab::new();
+    // On the coarsest settings, a rarefied gas flickers beside the walls by over 1e-3.
+    let rare = "--set collisions.bgk.rate=0.2 --t-end 3000 --until-steady 1e-5";
+    // A limiter keeps the layer beside an evaporating wall swinging.
+    let evaporating = "--set collisions.bgk.rate=2000*rho --set prandtl=1 --set f=maxwellian(0.75,0,1) --set v=[-7,7] \
+        --set entering.left=maxwellian(1,0,1) --set entering.right=maxwellian(0.5,0,1) \
+        --grid 64 --sample 64 --dt 0.012 --t-end 100 --until-steady 1e-4";
+    for gas in [rare, evaporating] {
+        lab.run_known("argon_plates", gas);
+        assert!(lab.figure("run", "t") < 40.0 && !lab.warning_kinds("run").contains(&"not_steady".to_owned()), "{gas}");
+        let [left, right] = ["left", "right"]
+            .map(|end| *lab.column("run/diagnostics.csv", &format!("energy_flux_{end}")).last().unwrap());
+        assert_near(left, -right, 2e-3);
+    }
+}
+
+#[test]
 fn a_sweep_takes_its_steady_runs_further_for_a_smaller_share() {
     let lab = Lab::new();
     let ends = ["1e-2", "1e-2", "1e-4"].map(|share| {
@@ -128,11 +208,4 @@ fn a_sweep_takes_its_steady_runs_further_for_a_smaller_share() {
         lab.column("sweep/sweep.csv", "t")[1]
     });
     assert!(ends[0] == ends[1] && (ends[1] + 1.0..50.0).contains(&ends[2]), "{ends:?}");
-}
-
-#[test]
-fn a_drive_that_a_neutral_gas_cannot_feel_is_warned_of() {
-    let lab = Lab::new();
-    lab.run("run", "--case argon_shock --set drive.e_field=9.8 --grid 64 --t-end 1e-6 --no-plots");
-    assert!(lab.warning("run", "unfelt").contains("equal to its `mass`"));
 }
