@@ -37,6 +37,11 @@ impl<'a> Entry<'a> {
         Self { value: self.value.and_then(|array| array.get(index)), ..self.get(&index.to_string()) }
     }
 
+    /// The items of a list, which may be absent.
+    pub fn items(self) -> impl Iterator<Item = Self> {
+        (0..).map(move |index| self.item(index)).take_while(Self::exists)
+    }
+
     pub fn exists(&self) -> bool {
         self.value.is_some()
     }

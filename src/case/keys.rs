@@ -52,7 +52,7 @@ pub fn home_of(key: &str) -> Option<&'static str> {
         (&["potential"], "under [field], as `left.potential` or `right.potential`"),
         (&["surface_charge"], "under [field], as `left.surface_charge` or `right.surface_charge`"),
         (COLLISIONS, "under [collisions], as in [collisions.bgk]"),
-        (&["prandtl"], "under [collisions.bgk]"),
+        (&["prandtl"], "under [collisions.bgk]; that of Dougherty's collisions is always 3/2"),
         (&["rate", "target"], "under a model such as [collisions.krook]; only that one has a target"),
         (&["charge", "mass", "grid_v", "sample_v", "base_v", "v_y", "temperature_y", "streams"], "under [[species]]"),
     ];

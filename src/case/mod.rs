@@ -10,6 +10,7 @@ mod entry;
 mod forces;
 mod grids;
 mod hidden;
+mod idle;
 pub mod jumps;
 mod keys;
 mod light;

@@ -197,9 +197,10 @@ impl<'a> SpeciesReader<'a> {
     /// With gravity a species has no charge, and its mass is the source of the field.
     fn charge(&self, species: &Entry) -> Result<f64> {
         let charge = species.get("charge");
+        let given = charge.optional(|entry| entry.number(self.parameters))?;
         if !self.top("field").get("gravity").exists() {
-            charge.number(self.parameters)
-        } else if charge.exists() && charge.number(self.parameters)? != 0.0 {
+            given.ok_or_else(|| charge.error("is missing: it must be a number, which is 0 for a neutral gas"))
+        } else if given.is_some_and(|charge| charge != 0.0) {
             Err(charge.error(CHARGES_WITH_GRAVITY))
         } else {
             species.get("mass").positive(self.parameters)

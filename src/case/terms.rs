@@ -69,8 +69,7 @@ pub(super) fn is_nonzero(formula: &Formula) -> bool {
 }
 
 fn any_species_has_bgk(document: &Document) -> bool {
-    let list = Entry::top(document, "species");
-    let mut all = (0..).map(|index| list.item(index)).take_while(Entry::exists);
+    let mut all = Entry::top(document, "species").items();
     all.any(|species| species.get("kn").or(species.get("collisions").get("bgk").get("rate")).exists())
 }
 

@@ -20,7 +20,7 @@ pub fn check(field: &Entry, all: &[Species], scales: &Scales, parameters: &Param
     if looks_si && !field.get("epsilon").exists() {
         return Err(field.get("epsilon").error(
             "is missing, and the plasma looks typed in SI units: give epsilon = 8.8541878e-12 under [field], with each species' \
-             charge and mass, or scale the units so that the density is near 1",
+             charge and mass, or scale the units so that the density is near 1. For a neutral gas, give equation = \"boltzmann\"",
         ));
     }
     // Without `electron_charge`, `electron_density` is a density of charge. It was meant to count particles if it is

@@ -24,12 +24,8 @@ const GROSS_WEAR: f64 = 0.03;
 pub fn check_settings(case: &Case, warnings: &mut Warnings) {
     let (needs, dt) = (case.needs(), longest_step(case));
     check_terms(case, warnings);
-    if case.drive.is_some() && case.species.iter().all(|species| species.charge == 0.0) {
-        warnings.raise(Kind::Unfelt, "drive", || {
-            "[drive] is an electric field, and no species has a charge to feel it: for it to be an acceleration, as of a weight, \
-             use equation = \"boltzmann\" and give each species a `charge` equal to its `mass`"
-                .to_owned()
-        });
+    for (key, advice) in case.idle_settings() {
+        warnings.raise(Kind::Unfelt, &key, || advice);
     }
     if !case.numerics.estimate {
         space::check_grids_and_step(case, dt, warnings);

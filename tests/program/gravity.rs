@@ -35,6 +35,28 @@ fn a_wave_grows_at_the_rate_of_linear_theory_in_one_velocity_and_in_two_and_in_a
     }
 }
 
+#[test]
+fn a_gas_with_one_hidden_velocity_collapses_as_it_does_in_two_velocities() {
+    const BOTH: &str = "field.gravity = '1/(4*pi)'\ndomain.x = [0, '4*pi']\nnumerics = {t_end = 3, dt = 0.025}\n";
+    let hidden = "degrees_of_freedom = 2\ndomain.v = [-8, 8]\ninitial.f = 'maxwellian(1 + 0.2*cos(x/2), 0, 1)'";
+    let whole = "domain.vx = [-8, 8]\ndomain.vy = [-8, 8]\ninitial.f = 'maxwellian(1 + 0.2*cos(x/2), 0, 0, 1)'";
+    let lab = Lab::new();
+    lab.write("hidden.toml", format!("{BOTH}{hidden}"));
+    lab.write("whole.toml", format!("{BOTH}{whole}"));
+    for (collisions, bound) in [("kn=1", 1e-4), ("collisions.dougherty.rate=0.3", 4e-4)] {
+        let options = format!("--set {collisions} --no-estimate --no-plots");
+        lab.run("hidden", &format!("--case hidden.toml --grid 64x128 --sample 64x256 {options}"));
+        lab.run("whole", &format!("--case whole.toml --grid 64x96x64 {options}"));
+        let last = |run: &str, name: &str| lab.variable(&format!("{run}/snapshots/0001.nc"), name);
+        // By then the two pressures are about 4 apart.
+        for (temperature, pressure) in [("temperature_x", "p_xx"), ("temperature_perp", "p_yy")] {
+            let states = last("hidden", "rho").into_iter().zip(last("hidden", temperature));
+            let found: Vec<f64> = states.map(|(rho, temperature)| rho * temperature).collect();
+            assert_below(max_difference(&found, &last("whole", pressure)), bound, pressure);
+        }
+    }
+}
+
 const SLAB: &str = "--case phase_spiral --grid 64 --sample 128 --dt 0.05 --t-end 5 --snapshot-every inf";
 
 #[test]

@@ -216,6 +216,25 @@ fn a_prandtl_number_is_refused_unless_some_species_has_a_rate() {
 }
 
 #[test]
+fn settings_that_have_no_effect_are_warned_of() {
+    const GAS: &str = "equation = 'boltzmann'\nkn = 1\ndomain = {x = [0, 1], v = [-7, 7]}\n\
+        initial.f = 'maxwellian(mass, 0, 1)'\nnumerics = {t_end = 0.1, grid = '8x32', sample = '8x32'}\n[parameters]\nmass = 1\n";
+    let lab = Lab::new();
+    lab.run("run", "--case argon_shock --set drive.e_field=9.8 --grid 64 --t-end 1e-6 --no-plots");
+    assert!(lab.warning("run", "unfelt").contains("equal to its `mass`"));
+    for (more, advice) in [
+        ("degrees_of_freedom = 3", "at the top"),
+        ("gamma = 1.4", "5 for air"),
+        ("gravity = 1", "under [field]"),
+        ("[collisions.bgk]\nprandtl = 0.7", "give `degrees_of_freedom` too"),
+    ] {
+        lab.write("gas.toml", format!("{GAS}{more}"));
+        lab.run("run", "--case gas.toml --no-plots");
+        assert!(lab.warning_kinds("run") == ["unfelt"] && lab.warning("run", "unfelt").contains(advice), "{more}");
+    }
+}
+
+#[test]
 fn what_hidden_velocities_cannot_have_is_refused_by_name() {
     let lab = Lab::new();
     let refusals: [(&str, &[&str]); 10] = [
