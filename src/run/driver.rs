@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use super::recorder::{CHAIN_MEMORY, Pictures, Recorder, summarise};
-use crate::case::{Case, Override};
+use crate::case::{Case, Override, Species};
 use crate::engine::{Company, Device, Request};
 use crate::error::{Error, Result, refuse};
 use crate::migration;
@@ -263,7 +263,13 @@ impl Driver<'_> {
 /// How long a run of `case` takes, if that is worth saying.
 fn long_time(case: &Case) -> Option<String> {
     let seconds = space::seconds(case);
-    let unless = if case.numerics.until_steady.is_some() { ", unless it is steady before --t-end" } else { "" };
+    let unless = if case.numerics.until_steady.is_some() {
+        ", unless it is steady before --t-end"
+    } else if case.fluids() > 0 && case.species.iter().any(Species::has_entering) {
+        " (far less with --until-steady, if you want only its steady state)"
+    } else {
+        ""
+    };
     (seconds > LONG_SECONDS).then(|| format!("roughly {} on two cores of a CPU{unless}", duration(seconds)))
 }
 
