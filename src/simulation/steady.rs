@@ -233,7 +233,7 @@ impl Steadiness {
         let noise = estimator.as_ref().map_or(0.0, |estimator| estimator.error()).clamp(FAINT, ACCURATE);
         let (heat, is_calm) = (HeatWave::slowest(case, observation), self.changes[self.changes.len() - 1] < share);
         let drift = self.stretch.earlier_drift.filter(|&drift| drift < share && self.stretch.swings.is_empty());
-        let to_come = self.change_to_come(case, heat).filter(|_| is_calm).or(drift.map(|drift| drift * heat.crossings));
+        let to_come = if is_calm { self.change_to_come(case, heat) } else { drift.map(|drift| drift * heat.crossings) };
         let Some(to_come) = to_come.filter(|_| swing < share.max(noise) && !will_be_stirred(case, t, share)) else {
             return;
         };

@@ -153,6 +153,12 @@ fn a_run_that_is_not_steady_goes_on_and_says_so() {
     // A wall that will be heated later, and an instability that is still faint.
     lab.run("run", &format!("{RARE} --t-end 60 --until-steady 1e-3 --set entering.right=emission(flux,2+(t>20))"));
     assert!((22.0..40.0).contains(&lab.figure("run", "t")));
+    // A gas that fills slowly, for ever.
+    lab.run(
+        "run",
+        &format!("{RARE} --t-end 30 --until-steady 1e-2 --set hot=1 --set source.f=maxwellian(1e-3*rho^3,0,1)"),
+    );
+    assert!(lab.warning("run", "not_steady").contains("does not grow"));
     let faint = "--case jeans --set alpha=1e-5 --grid 32x64 --sample 32x64 --dt 0.1 --t-end 24 --until-steady 0.05";
     lab.run("run", &format!("{faint} --no-plots"));
     assert!(lab.figure("run", "t") == 24.0 && lab.warning("run", "not_steady").contains("does not grow"));
