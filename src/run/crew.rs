@@ -3,10 +3,10 @@
 use std::num::NonZero;
 use std::sync::Arc;
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon::ThreadPool;
 
 use crate::case::Case;
-use crate::engine::{Company, Precision, Request};
+use crate::engine::{Company, Precision, Request, thread_pool};
 use crate::error::{Error, Result};
 use crate::simulation::space;
 
@@ -56,6 +56,5 @@ impl Crew {
 }
 
 fn pool_of(threads: usize) -> Result<ThreadPool> {
-    let pool = ThreadPoolBuilder::new().num_threads(threads).build();
-    pool.map_err(|cause| Error::Failed(format!("cannot start threads: {cause}; fewer jobs need fewer")))
+    thread_pool(threads).map_err(|error| Error::Failed(format!("{error}; fewer jobs need fewer")))
 }
