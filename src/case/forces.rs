@@ -100,11 +100,12 @@ fn gravity(section: &Entry, boundary: Boundary, parameters: &Parameters) -> Resu
     }
     let model: Arc<dyn FieldModel> =
         if boundary == Boundary::Periodic { Arc::new(Neutralised) } else { Arc::new(Isolated::between(boundary)) };
-    let constant = section.get("gravity");
-    if constant.number(parameters)? <= 0.0 {
-        return Err(constant.error("must be positive, as it is Newton's constant: give a weight under [drive]"));
+    let entry = section.get("gravity");
+    let constant = entry.number(parameters)?;
+    if constant <= 0.0 {
+        return Err(entry.error("must be positive, as it is Newton's constant: give a weight under [drive]"));
     }
-    Ok(Electrostatics::gravity(constant.number(parameters)?, model))
+    Ok(Electrostatics::gravity(constant, model))
 }
 
 fn condition(side: &Entry, end: End, parameters: &Parameters) -> Result<Condition> {
