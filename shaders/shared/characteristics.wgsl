@@ -11,9 +11,9 @@ struct Path {
     // The weight of f at the foot, and the collision rate that the legs' weights allow for.
     survival: real,
     rate: real,
-    // If LEANS_ON_MIRROR, how much ln p rises in a cell on each end.
-    left_lean: real,
-    right_lean: real,
+    // If PRESSES_ON_WALL, how much the logarithm of the pressure rises in a cell on each end.
+    left_rise: real,
+    right_rise: real,
     leg_count: i32,
     // The leg at whose end f is known.
     foot_leg: i32,
@@ -86,9 +86,9 @@ fn share_in_field(trace: Trace, time: real) -> real {
     return select(1.0, clamp(-now / max(then - now, 1e-20), 0.0, 1.0), HAS_INFLOW && max(now, then) > 0.0);
 }
 
-// Past a mirror the acceleration is reversed. For a fluid it is reversed about its value on the mirror, and so has no jump.
+// Past a reflecting end the acceleration is reversed. For a fluid it is reversed about its value on that end, so it has no jump.
 fn acceleration(trace: Trace, row: i32) -> real {
-    if LEANS_ON_MIRROR {
+    if PRESSES_ON_WALL {
         let end = locate(map_x(), 0.0, select(real(map_x().cells), 0.0, position(trace) < 0.0));
         return trace.at.sign * cubic(tables, row, trace.cell) + (1.0 - trace.at.sign) * cubic(tables, row, end);
     }

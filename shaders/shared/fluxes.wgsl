@@ -6,8 +6,8 @@
 const STEEPEST: real = 2.0;
 // Past an end, a layer differs from its value there by at most this share, or a shock would turn it negative.
 const MOST_OUTSIDE: real = 0.5;
-// The most that the logarithm of an image is changed by. Only the fastest rows of a long step come from so far.
-const MOST_LEANT: real = 4.0;
+// Past a reflecting end, f is scaled by at most the exponential of this. Only the fastest particles of a long step reach it.
+const MOST_LOG_SCALE: real = 4.0;
 
 // The curvature between two cells where they agree on it, else zero.
 fn smooth_bend(a: real, b: real) -> real {
@@ -36,7 +36,7 @@ fn face(g0: real, g1: real, g2: real, g3: real, g4: real, theta: real) -> real {
 }
 
 // The layer at the x node `node`, and `rise` cells above the row `row`. If IS_CONTINUED, it goes on past an open end with
-// the slope that it has there. If LEANS_ON_MIRROR, its image is scaled so that the pressure has no kink on the mirror.
+// the slope that it has there. If PRESSES_ON_WALL, its image past a reflecting end is scaled so that the pressure has no kink.
 fn layer_at(layer: i32, node: real, row: i32, rise: real) -> real {
     let at = image(map_x(), node);
     let column = fold(map_x(), floor(at.x + 0.5));
@@ -51,9 +51,9 @@ fn layer_at(layer: i32, node: real, row: i32, rise: real) -> real {
     } else {
         found = load(layers, layer, column, seen_row).xy;
     }
-    if LEANS_ON_MIRROR {
-        let lean = select(params.path.right_lean, params.path.left_lean, node < 0.0);
-        found *= exponential(clamp(lean * (node - at.x), -MOST_LEANT, MOST_LEANT));
+    if PRESSES_ON_WALL {
+        let slope = select(params.path.right_rise, params.path.left_rise, node < 0.0);
+        found *= exponential(clamp(slope * (node - at.x), -MOST_LOG_SCALE, MOST_LOG_SCALE));
     }
     if !IS_CONTINUED {
         return found.x;

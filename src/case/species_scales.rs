@@ -111,10 +111,10 @@ impl Part {
     }
 
     /// A flow into a reflecting end, or away from it, meets its image in a jump.
-    fn jump_on_mirrors(&self, x: &Axis) -> Content {
+    fn jump_on_reflecting_ends(&self, x: &Axis) -> Content {
         let moments = &self.portrait.moments;
-        let mirrors = (0..2).filter(|&side| x.boundary.ends()[side] == Some(End::Reflecting));
-        let flow = max_abs(mirrors.map(|side| moments.momentum()[side * self.portrait.x.cells]));
+        let sides = (0..2).filter(|&side| x.boundary.ends()[side] == Some(End::Reflecting));
+        let flow = max_abs(sides.map(|side| moments.momentum()[side * self.portrait.x.cells]));
         let amplitude = flow / moments.scales()[1];
         if amplitude > FAINT {
             Content { wavenumber: TAU / x.length, has_jump: true, amplitude }
@@ -270,7 +270,7 @@ impl SpeciesScales {
         for part in parts() {
             scales.include_part(part, densest.density(), part.total_rates(&rates, v, t_end), given);
         }
-        scales.in_x = scales.in_x.with(f0.jump_on_mirrors(x));
+        scales.in_x = scales.in_x.with(f0.jump_on_reflecting_ends(x));
         for part in &added {
             scales.has_sharp_terms |= part.portrait.in_x.has_jump;
             if let Some(shape) = part.shape.formula().filter(|shape| shape.depends_on(Variable::T)) {

@@ -123,7 +123,7 @@ impl Workbench<'_> {
         };
         let legs = [(0.0, 0.1), (0.23, 0.3), (0.17, -0.1)].into_iter().enumerate().map(leg).collect();
         let layers = Some(self.gas(self.layout.map)?.1);
-        Ok(Path { legs, foot: 1, survival: 0.7, rate: 0.6, layers, lean: [-0.1, 0.15] })
+        Ok(Path { legs, foot: 1, survival: 0.7, rate: 0.6, layers, pressure_rise: [-0.1, 0.15] })
     }
 
     /// A kick along `x` with seeded profiles. Its pushes reach over several cells of any step grid.

@@ -86,7 +86,7 @@ impl Layout {
     }
 
     /// Whether a force can press a fluid against a reflecting end.
-    pub fn leans_on_mirror(&self) -> bool {
+    pub fn presses_on_wall(&self) -> bool {
         self.transport == Transport::Fluxes && self.has_force && self.map.x.boundary.has(End::Reflecting)
     }
 

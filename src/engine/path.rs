@@ -55,8 +55,9 @@ pub struct Path {
     pub rate: f64,
     /// The 2D terms, on the map grid.
     pub layers: Option<Spline>,
-    /// If a fluid leans on a mirror: how much ln p rises in a cell on the left end and on the right, which is aΔx/T.
-    pub lean: [f64; 2],
+    /// If a force presses a fluid on a reflecting end: how much the logarithm of the pressure rises in a cell, on the
+    /// left end and on the right. That rise is aΔx/T.
+    pub pressure_rise: [f64; 2],
 }
 
 impl Path {

@@ -202,8 +202,8 @@ impl Fluid {
         let survival = self.rounded(survival);
         // What enters through an end is a distribution, as a Maxwellian is and δ·Q is not.
         let entering = f64::from(self.is_plain());
-        let lean = walls::lean(&self.spec, step, layers[0].t);
-        let mut path = Path { legs, foot, survival, rate: 0.0, layers: Some(self.layers.g), lean };
+        let pressure_rise = walls::pressure_rise(&self.spec, step, layers[0].t);
+        let mut path = Path { legs, foot, survival, rate: 0.0, layers: Some(self.layers.g), pressure_rise };
         let [of_g, of_h] = [[1.0; 2], self.inflowing_h].map(|of_f| Outside { of_f, of_layers: entering });
         match self.layers.h.zip(into.h) {
             Some((layers, h)) => self.engine.transport_both(&path, layers, [(of_g, into.g), (of_h, h)])?,

@@ -1,9 +1,9 @@
-//! A fluid at its ends: what it trades at an inlet in a step, and how it rests on a mirror.
+//! A fluid at its ends: what it trades at an inlet in a step, and how it rests on a reflecting end.
 //!
-//! With an inlet, the stages carry f on past an open end as if there were no wall, which is right everywhere but in the layer, a few
-//! free paths thick, that the wall disturbs. The last stage then counts what that has carried across the end in each
-//! row. What went out has struck the wall. What came in is exchanged for what truly enters, and the difference is put
-//! beside the wall. So particles are conserved exactly, and cells may be far wider than a free path.
+//! With an inlet, the stages carry f on past an open end as if there were no wall, which is right everywhere but in the
+//! layer, a few free paths thick, that the wall disturbs. The last stage then counts what that has carried across the
+//! end in each row. What went out has struck the wall. What came in is exchanged for what truly enters, and the
+//! difference is put beside the wall. So particles are conserved exactly, and cells may be far wider than a free path.
 
 use super::Fluid;
 use crate::cmm::integrators::StepSoFar;
@@ -16,8 +16,8 @@ use crate::solver::MomentProfile;
 
 /// What enters is taken to be wholly out of balance with the gas once the two differ by this share of their sum.
 const OUT_OF_BALANCE: f64 = 0.25;
-/// A steeper atmosphere is thinner than the stencil, which then could not hold it in any case.
-const STEEPEST_LEAN: f64 = 0.5;
+/// The most that ln p is taken to rise in a cell. A steeper atmosphere is too thin for the grid to resolve.
+const STEEPEST_RISE: f64 = 0.5;
 
 /// What has been asked of the engine for one function: what crossed the ends in each row, and the columns beside them.
 pub struct PendingCrossing {
@@ -43,14 +43,15 @@ pub fn mirrored(Grid { x, v }: &Grid, mut f: Vec<f64>) -> Vec<f64> {
     f
 }
 
-/// [`crate::engine::Path::lean`] for a stage of `step` that ends at `t`. The gas on a mirror is at rest, so ∂ₓp = ρa there.
-pub fn lean(spec: &Spec, step: &StepSoFar, t: f64) -> [f64; 2] {
-    if !spec.layout.leans_on_mirror() {
+/// [`crate::engine::Path::pressure_rise`] for a stage of `step` that ends at `t`.
+/// The gas on a reflecting end is at rest, so ∂ₓp = ρa there.
+pub fn pressure_rise(spec: &Spec, step: &StepSoFar, t: f64) -> [f64; 2] {
+    if !spec.layout.presses_on_wall() {
         return [0.0; 2];
     }
     let (x, acceleration) = (spec.layout.map.x, step.timeline.acceleration(spec, 0.5 * (step.from() + t)));
     let [_, _, temperature] = spec.gas(&step.history[0].profile(spec).moments);
-    [0, x.cells].map(|node| (acceleration[node] * x.step() / temperature[node]).clamp(-STEEPEST_LEAN, STEEPEST_LEAN))
+    [0, x.cells].map(|node| (acceleration[node] * x.step() / temperature[node]).clamp(-STEEPEST_RISE, STEEPEST_RISE))
 }
 
 /// The fluxes that a formula of what enters sees: it can name only its own species.

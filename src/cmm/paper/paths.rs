@@ -149,7 +149,14 @@ impl PathMaker {
         let legs = waypoints.into_iter().zip(layers).map(leg).collect();
         // Where the rate varies, all of the decay is in a plane of the submap.
         let survival = if spec.layout.sources.rate_varies { 1.0 } else { survival };
-        Ok(Path { legs, foot, survival, rate, layers: self.gains.as_ref().map(|gains| gains.layers), lean: [0.0; 2] })
+        Ok(Path {
+            legs,
+            foot,
+            survival,
+            rate,
+            layers: self.gains.as_ref().map(|gains| gains.layers),
+            pressure_rise: [0.0; 2],
+        })
     }
 }
 

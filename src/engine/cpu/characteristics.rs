@@ -73,7 +73,7 @@ pub struct Tracer<'a, V: Lanes> {
     pub x: Ruler<V>,
     pub v: Ruler<V>,
     row_velocity: f64,
-    pub leans_on_mirror: bool,
+    pub presses_on_wall: bool,
 }
 
 impl<'a, V: Lanes> Tracer<'a, V> {
@@ -83,7 +83,7 @@ impl<'a, V: Lanes> Tracer<'a, V> {
         let x = Ruler::new(zero, &layout.map.x);
         let v = Ruler::new(zero, &layout.map.v);
         let row_velocity = layout.map.v.start + row * layout.map.v.step();
-        Self { layout, path, tables, x, v, row_velocity, leans_on_mirror: layout.leans_on_mirror() }
+        Self { layout, path, tables, x, v, row_velocity, presses_on_wall: layout.presses_on_wall() }
     }
 
     #[inline(always)]
@@ -135,11 +135,11 @@ impl<'a, V: Lanes> Tracer<'a, V> {
         kick.splat(0.0).if_below(now.max(then), kick * share, kick)
     }
 
-    /// The acceleration that `table` gives. Past a mirror it is reversed: for a fluid, about its value on the mirror.
+    /// The acceleration that `table` gives. Past a reflecting end it is reversed: for a fluid, about its value on that end.
     #[inline(always)]
     fn acceleration(&self, trace: &Trace<V>, table: &[[V::Real; 4]]) -> V {
         let reversed = trace.at.sign * cubic(table, trace.cell);
-        if !self.leans_on_mirror {
+        if !self.presses_on_wall {
             return reversed;
         }
         let zero = reversed.splat(0.0);

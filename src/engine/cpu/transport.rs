@@ -10,8 +10,8 @@ use crate::engine::Outside;
 
 /// Past an end, a layer differs from its value there by at most this share, or a shock would turn it negative.
 const MOST_OUTSIDE: f64 = 0.5;
-/// The most that the logarithm of an image is changed by. Only the fastest rows of a long step come from so far.
-const MOST_LEANT: f64 = 4.0;
+/// Past a reflecting end, f is scaled by at most the exponential of this. Only the fastest particles of a long step reach it.
+const MOST_LOG_SCALE: f64 = 4.0;
 
 /// What is carried: g or h.
 pub struct Function<'a, T> {
@@ -24,7 +24,7 @@ struct Place<V: Lanes> {
     index: V::Index,
     up: V,
     past: V,
-    /// What an image is scaled by, so that the pressure has no kink on a mirror.
+    /// What f is scaled by past a reflecting end, so that the pressure has no kink there.
     scale: V,
 }
 
@@ -120,9 +120,9 @@ impl<T: CpuReal> PathFollower<'_, T> {
         let (lower, up) =
             if self.layout.has_force { tracer.v.locate(seen_row, at.sign * rise) } else { (seen_row, zero) };
         let mut scale = zero + 1.0;
-        if tracer.leans_on_mirror {
-            let lean = node.if_below(zero, zero + self.path.lean[0], zero + self.path.lean[1]);
-            scale = (lean * (node - at.x)).clamp(-MOST_LEANT, MOST_LEANT).exp();
+        if tracer.presses_on_wall {
+            let slope = node.if_below(zero, zero + self.path.pressure_rise[0], zero + self.path.pressure_rise[1]);
+            scale = (slope * (node - at.x)).clamp(-MOST_LOG_SCALE, MOST_LOG_SCALE).exp();
         }
         Place { index: V::index(column, lower, self.layers[0].stride()), up, past: at.x - column, scale }
     }

@@ -73,7 +73,7 @@ uniform! { Geometry {
 uniform! { PatchParams { planes: usize, gap_start: usize, gap: usize } }
 
 // `Path` in `shared/characteristics.wgsl`.
-uniform! { PathParams { legs: Items, survival: f64, rate: f64, left_lean: f64, right_lean: f64, leg_count: usize, foot_leg: usize } }
+uniform! { PathParams { legs: Items, survival: f64, rate: f64, left_rise: f64, right_rise: f64, leg_count: usize, foot_leg: usize } }
 
 kernels! { SAMPLER:
     "upload" = wgsl!(upload with patch) => Four, UploadParams { patch: PatchParams }

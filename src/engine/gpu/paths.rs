@@ -20,8 +20,8 @@ impl GpuEngine {
             }
             legs.push([leg.span, leg.weight, slot as f64, leg.layer as f64]);
         }
-        let &Path { survival, rate, foot: foot_leg, lean: [left_lean, right_lean], .. } = path;
-        Ok(PathParams { leg_count: legs.len(), legs, survival, rate, left_lean, right_lean, foot_leg })
+        let &Path { survival, rate, foot: foot_leg, pressure_rise: [left_rise, right_rise], .. } = path;
+        Ok(PathParams { leg_count: legs.len(), legs, survival, rate, left_rise, right_rise, foot_leg })
     }
 
     /// Runs a kernel that follows `path` from each node of `into`, and then reads `splines`.

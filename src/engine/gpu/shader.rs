@@ -100,7 +100,7 @@ fn constants(layout: &Layout, dialect: Dialect) -> String {
         ("HAS_FORCE", layout.has_force.to_string()),
         ("HAS_MAXWELLIAN", layout.sources.has_maxwellian.to_string()),
         ("IS_CONTINUED", layout.is_continued().to_string()),
-        ("LEANS_ON_MIRROR", layout.leans_on_mirror().to_string()),
+        ("PRESSES_ON_WALL", layout.presses_on_wall().to_string()),
         ("HAS_GAIN", layout.sources.has_gain.to_string()),
         ("RATE_VARIES", layout.sources.rate_varies.to_string()),
         ("SUBMAP_PLANES", layout.planes().to_string()),
